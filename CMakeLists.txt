@@ -1,0 +1,49 @@
+cmake_minimum_required(VERSION 3.20)
+project(twigcache VERSION 0.1.0 LANGUAGES C
+        DESCRIPTION "A materialized-view query cache for XML stores")
+
+string(COMPARE EQUAL "${CMAKE_SOURCE_DIR}" "${PROJECT_SOURCE_DIR}" top_level)
+option(TWIGCACHE_TESTS "Build the tests" ${top_level})
+option(TWIGCACHE_FAULTS "Compile in the fault injection that some tests need" OFF)
+set(TWIGCACHE_SANITIZE "" CACHE STRING "Sanitizers, such as address,undefined or thread")
+
+if(top_level AND NOT CMAKE_BUILD_TYPE)
+  set(CMAKE_BUILD_TYPE Release CACHE STRING "" FORCE)
+endif()
+set(CMAKE_C_STANDARD 11)
+set(CMAKE_C_EXTENSIONS OFF)
+set(CMAKE_C_VISIBILITY_PRESET hidden)
+set(CMAKE_POSITION_INDEPENDENT_CODE ON)
+set(CMAKE_EXPORT_COMPILE_COMMANDS ON)
+
+add_compile_options(-Wall -Wextra -Wshadow -Wstrict-prototypes -Wmissing-prototypes -Wvla
+                    $<$<BOOL:${top_level}>:-Werror>)
+add_compile_definitions(_GNU_SOURCE TWIGCACHE_VERSION="${PROJECT_VERSION}"
+                        $<$<BOOL:${TWIGCACHE_FAULTS}>:TWIGCACHE_FAULTS>)
+if(TWIGCACHE_SANITIZE)
+  add_compile_options(-fsanitize=${TWIGCACHE_SANITIZE} -fno-sanitize-recover=all
+                      -fno-omit-frame-pointer -O1)
+  add_link_options(-fsanitize=${TWIGCACHE_SANITIZE})
+endif()
+
+include(packaging/dependencies.cmake)
+
+# One static library per layer. Each links only the layer below it.
+function(add_layer name)
+  file(GLOB_RECURSE sources CONFIGURE_DEPENDS ${name}/*.c ${name}/*.h)
+  add_library(twig_${name} STATIC ${sources})
+  set_target_properties(twig_${name} PROPERTIES LINKER_LANGUAGE C)
+  target_include_directories(twig_${name} PUBLIC ${PROJECT_SOURCE_DIR})
+  target_link_libraries(twig_${name} PUBLIC ${ARGN})
+endfunction()
+
+add_layer(base Threads::Threads PkgConfig::xxhash m)
+add_layer(storage twig_base PkgConfig::rocksdb roaring)
+add_layer(planner twig_storage unistring)
+add_layer(views twig_planner PkgConfig::expat PkgConfig::zlib PkgConfig::jansson)
+add_layer(cache twig_views PkgConfig::libuv PkgConfig::libcrypto PkgConfig::libcurl llhttp)
+
+if(TWIGCACHE_TESTS)
+  enable_testing()
+  add_subdirectory(tests)
+endif()

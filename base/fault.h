@@ -1,0 +1,18 @@
+/* The seam through which tests make allocations and storage calls fail. It exists only in builds
+ * with TWIGCACHE_FAULTS. There, the variable TWIGCACHE_FAULT=storage:N or memory:N arms it at
+ * start; with "N+" every call from the Nth on fails. */
+#pragma once
+
+#include <stdbool.h>
+
+enum fault { FAULT_MEMORY, FAULT_STORAGE, FAULT_KINDS };
+
+#ifdef TWIGCACHE_FAULTS
+/* Makes the nth call from now fail, counting from 1. */
+void fault_arm(enum fault kind, long nth);
+/* Returns whether the armed fault was reached. */
+bool fault_disarm(enum fault kind);
+bool fault_fires(enum fault kind);
+#else
+#define fault_fires(kind) false
+#endif

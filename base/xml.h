@@ -1,0 +1,26 @@
+/* The vocabulary of XML that every layer shares. */
+#pragma once
+
+#include "base/span.h"
+
+#define XML_NAMESPACE "http://www.w3.org/XML/1998/namespace"
+
+enum node_kind {
+    NODE_DOCUMENT,
+    NODE_ELEMENT,
+    NODE_ATTRIBUTE,
+    NODE_TEXT,
+    NODE_COMMENT,
+    NODE_INSTRUCTION,
+    NODE_KINDS
+};
+
+/* Sets of kinds. */
+#define KIND(kind) (1u << (kind))
+#define ANY_KIND (KIND(NODE_KINDS) - 1)
+#define CHILD_KINDS (ANY_KIND & ~KIND(NODE_DOCUMENT) & ~KIND(NODE_ATTRIBUTE))
+
+/* An instruction's target is its local name. Absent parts are empty. */
+struct xml_name {
+    struct span uri, local, prefix;
+};
