@@ -1,0 +1,77 @@
+/* The cache of one folder: its sources, their views, and the current edition of each.
+ * Every function is thread-safe. This header is what a front needs, and none of it blocks but
+ * engine_open() and engine_close(). */
+#pragma once
+
+#include "planner/answer.h"
+#include "views/edition.h"
+
+enum verdict { VERDICT_HIT, VERDICT_MISS, VERDICT_PASS };
+
+#define REASONS(X)                                                                    \
+    X(REASON_NONE, VERDICT_HIT, "hit")                                                \
+    X(REASON_UNCOVERED, VERDICT_MISS, "uncovered") /* no views cover it */            \
+    X(REASON_STALE, VERDICT_MISS, "stale")         /* the edition is out of date */   \
+    X(REASON_NO_LEASE, VERDICT_MISS, "no-lease")   /* the token check failed */       \
+    X(REASON_UNSURE, VERDICT_MISS, "unsure")       /* the store might differ */       \
+    X(REASON_ERROR, VERDICT_MISS, "error")         /* the query raises an error */    \
+    X(REASON_FAULT, VERDICT_MISS, "fault")         /* damage, no memory, and so on */ \
+    X(REASON_SYNTAX, VERDICT_PASS, "syntax")                                          \
+    X(REASON_LANGUAGE, VERDICT_PASS, "language") /* an unsupported construct */       \
+    X(REASON_LIMIT, VERDICT_PASS, "limit")                                            \
+    X(REASON_SESSION, VERDICT_PASS, "session")     /* an option changes the result */ \
+    X(REASON_NO_SOURCE, VERDICT_PASS, "no-source") /* it reads no database, or several */
+
+enum reason {
+#define X(name, verdict, word) name,
+    REASONS(X)
+#undef X
+        REASON_COUNT
+};
+
+/* For a failure of query_compile(), and of answer_open() or renderer_open(). */
+enum reason reason_for_pass(enum status status);
+enum reason reason_for_miss(enum status status);
+
+struct engine_options {
+    const char *folder;
+    const char *upstream; /* its databases are sources under their own names; may be NULL */
+    const char *password; /* for every source that needs one; may be NULL */
+    uint64_t max_stale;
+    size_t memory;
+    uint64_t budget;
+    bool learn;
+    bool background; /* refresh and learn on a thread, rather than within a query */
+};
+
+struct engine;
+
+MUST_USE enum status engine_open(const struct engine_options *options, struct engine **out);
+void engine_close(struct engine *engine);
+
+/* The edition that the upstream's database is answered from, retained, or NULL. It may be stale:
+ * a hit also needs a lease on its token. */
+struct edition *engine_edition(struct engine *engine, struct span database);
+
+/* A client's check gave this token. If the edition has another, a refresh follows. */
+void engine_saw_token(struct engine *engine, struct span database, struct span token);
+/* Something may have been written at the upstream: sources are checked once that calms down. */
+void engine_saw_write(struct engine *engine);
+/* The edition is damaged, or gave a wrong answer. It stops being served, and is rebuilt. */
+void engine_discard(struct engine *engine, struct span database, struct edition *edition,
+                    const char *why);
+
+/* How a query ended. Fields that do not apply are zero. */
+struct outcome {
+    enum reason reason;
+    struct span database;
+    const struct query *query;
+    const struct edition *edition;
+    const struct answer *answer; /* of a hit */
+    uint64_t duration;           /* for a miss or a pass, mostly the store's */
+    bool store_failed;           /* the store refused it, so nothing is to be learned from it */
+};
+
+void engine_report(struct engine *engine, const struct outcome *outcome);
+/* A hit was compared with the store's own reply. */
+void engine_report_verification(struct engine *engine, bool differed);

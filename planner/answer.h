@@ -1,0 +1,33 @@
+/* Answers a query from a snapshot: covers it, ANDs the bitmaps, joins the lists, and evaluates
+ * what the pattern does not say. One thread at a time may use an answer. */
+#pragma once
+
+#include "planner/eval/evaluate.h"
+#include "planner/query.h"
+#include "storage/snapshot.h"
+
+/* All of it must outlast the answer. Names of databases in the query are the caller's to check:
+ * every one is taken to be this snapshot's source. */
+struct question {
+    const struct query *query;
+    const struct snapshot *snapshot;
+    const struct view_index *views;
+    const struct binding *bindings;
+    size_t binding_count;
+    struct span context_path; /* the open documents are those at or under it; empty for all */
+    /* On an event loop: give up with ERR_WOULD_BLOCK rather than read the disk or work for more
+     * than about a millisecond. */
+    bool hurried;
+};
+
+struct answer;
+
+/* OK is a hit. The usual reasons for a miss are ERR_UNCOVERED, ERR_UNSURE, ERR_QUERY and ERR_LIMIT.
+ * After ERR_DAMAGED the snapshot must be rebuilt. */
+MUST_USE enum status answer_open(const struct question *question, struct answer **out);
+/* Accepts NULL. */
+void answer_close(struct answer *answer);
+
+const struct items *answer_items(const struct answer *answer);
+/* The views that covered it, as distinct indexes into snapshot->views. */
+const uint32_t *answer_views(const struct answer *answer, size_t *count);

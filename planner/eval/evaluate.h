@@ -1,0 +1,38 @@
+/* Evaluates a syntax tree over a navigator, with the semantics of XQuery 3.1.
+ *
+ * A dynamic error is ERR_QUERY, with its code in the message. Under a BaseX dialect, whatever
+ * that server might answer differently is ERR_UNSURE. */
+#pragma once
+
+#include "base/buffer.h"
+#include "planner/eval/navigator.h"
+#include "storage/dialect.h"
+
+/* One item of an external variable, as a client sends it. Several with one name are a sequence. */
+struct binding {
+    struct span name;
+    struct span value;
+    struct span type; /* such as "xs:integer"; empty means xs:string */
+};
+
+struct evaluation {
+    const struct xpath *xpath;
+    struct dialect dialect;
+    struct arena *arena; /* holds the results */
+    struct navigator *navigator;
+    /* Counts down, by about one per item touched. Running out is ERR_WOULD_BLOCK. */
+    int64_t work_left;
+    struct items *variables; /* by slot; set by evaluation_bind() */
+};
+
+/* Gives the external variables their values. Comes before any evaluate(). */
+MUST_USE enum status evaluation_bind(struct evaluation *evaluation, const struct binding *bindings,
+                                     size_t count);
+/* The query's body, or a part of it that has no focus and only external variables. The navigator
+ * may be NULL for a part with no nodes in it. */
+MUST_USE enum status evaluate(struct evaluation *evaluation, const struct expr *expr,
+                              struct items *out);
+
+/* Appends an atomic item as the dialect serializes it. */
+MUST_USE enum status atomic_serialize(struct dialect dialect, const struct item *item,
+                                      struct buffer *out);

@@ -1,0 +1,44 @@
+/* How the evaluator reaches nodes.
+ *
+ * For each step of a query, a navigator offers only the step's *candidates*: nodes that pass its
+ * test, among them all that can affect the result. The plain navigator of the tests offers every
+ * node; the real one offers what the join has left. */
+#pragma once
+
+#include "planner/xpath/syntax.h"
+
+/* What the join has done already, per expression. */
+enum note {
+    /* A predicate, a `where` condition or an operand of their `and` that holds for every
+     * candidate. It must not be evaluated: its steps have no candidates. */
+    NOTE_SETTLED = 1,
+    /* A step of a path, at which evaluation starts: candidates() is the value of the path up to
+     * here, before this step's unsettled predicates. Earlier operands must not be evaluated. Set on
+     * at most one step per path. If the step has positional predicates, it is a child step or
+     * counts per parent. */
+    NOTE_JOINED = 2,
+};
+
+struct node_facts {
+    enum node_kind kind;
+    struct xml_name name;
+    uint32_t parent; /* its `begin`; meaningless for a document */
+};
+
+/* Results are appended to `out`, growing it in `arena`, in document order without duplicates.
+ * The navigator keeps nothing in that arena, so the caller may rewind it. */
+struct navigator {
+    enum status (*documents)(struct navigator *self, const struct expr *documents,
+                             struct arena *arena, struct items *out);
+    /* The candidates on the step's axis from any of `from`: nodes in document order without
+     * duplicates. Predicates are left to the caller. */
+    enum status (*step)(struct navigator *self, const struct expr *step, const struct item *from,
+                        size_t count, struct arena *arena, struct items *out);
+    enum status (*candidates)(struct navigator *self, const struct expr *step, struct arena *arena,
+                              struct items *out);
+    /* The bytes are in `arena`, or last as long as the navigator. */
+    enum status (*string_value)(struct navigator *self, struct node node, struct arena *arena,
+                                struct span *out);
+    struct node_facts (*describe)(struct navigator *self, struct node node);
+    const uint8_t *notes; /* by expr.id, or NULL for none */
+};

@@ -1,0 +1,41 @@
+/* Why a query is a hit or a miss, node by node. */
+#pragma once
+
+#include "planner/answer.h"
+
+enum cover_rule {
+    COVER_NONE,
+    COVER_VIEWS,   /* rule 1: homomorphisms of views */
+    COVER_KEPT,    /* rule 2: inside a kept subtree */
+    COVER_SUMMARY, /* rule 3: its path classes are listed whole */
+    COVER_PATH,    /* rule 3: it only spells out the path */
+    COVER_EMPTY,   /* rule 3: the summary has no such path */
+};
+
+struct explained_node {
+    int parent;       /* an earlier node, or -1 for a root */
+    const char *step; /* such as "//person" or "/@id[. = 'p1']" */
+    bool optional;    /* its parent may match without it */
+    bool result;
+    enum cover_rule rule;
+    bool lacks_content;    /* its value is needed and not kept */
+    const uint32_t *views; /* indexes into snapshot->views */
+    size_t view_count;
+    uint64_t listed, after_and, matched; /* nodes; `matched` is 0 for a miss */
+};
+
+struct explanation {
+    enum status status; /* of answer_open() */
+    const char *reason; /* its message; NULL for a hit */
+    struct explained_node *nodes;
+    size_t node_count;
+    size_t item_count;
+    /* For ERR_UNCOVERED: one view that would make this a hit, whatever its constants. */
+    const char *suggestion;
+    bool suggestion_structure_only;
+};
+
+/* The question's snapshot and views may both be NULL, for a source that has none yet.
+ * The explanation lives in the arena. */
+MUST_USE enum status explain(const struct question *question, struct arena *arena,
+                             struct explanation *out);

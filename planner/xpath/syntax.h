@@ -1,0 +1,143 @@
+/* The syntax tree of a query, in the normal form that patterns are built from.
+ *
+ * - Axes are relations of containment, and the node test says which kinds qualify: `@a` is a child
+ *   step for attributes, and `node()` on the child axis leaves attributes out.
+ * - `//` is folded into the step after it wherever that is a child, attribute, descendant or self
+ *   step, so `//b[1]` is one descendant step that counts positions per parent.
+ * - `/` with no focus of its own is EXPR_DOCUMENTS, as is `.` there, and a relative path there
+ *   starts with it. Under a focus, `/` and root() are ancestor-or-self steps.
+ * - Nothing reads the focus implicitly but steps, position() and last(): `name()` has `.` as its
+ *   operand, and lang() has the path to the nearest xml:lang as its second.
+ * - A step's leading `[local-name() = 'n']` is part of its node test.
+ *
+ * A tree is immutable, and no deeper than XPATH_MAX_DEPTH, so it is safe to recurse on. */
+#pragma once
+
+#include "base/xml.h"
+#include "planner/xpath/functions.h"
+#include "planner/xpath/item.h"
+
+enum { XPATH_MAX_LENGTH = 1 << 20, XPATH_MAX_DEPTH = 200 };
+
+#define AXES(X)                                                             \
+    X(AXIS_SELF, AXIS_SELF, "self")                                         \
+    X(AXIS_CHILD, AXIS_PARENT, "child")                                     \
+    X(AXIS_PARENT, AXIS_CHILD, "parent")                                    \
+    X(AXIS_DESCENDANT, AXIS_ANCESTOR, "descendant")                         \
+    X(AXIS_ANCESTOR, AXIS_DESCENDANT, "ancestor")                           \
+    X(AXIS_DESCENDANT_OR_SELF, AXIS_ANCESTOR_OR_SELF, "descendant-or-self") \
+    X(AXIS_ANCESTOR_OR_SELF, AXIS_DESCENDANT_OR_SELF, "ancestor-or-self")   \
+    X(AXIS_FOLLOWING_SIBLING, AXIS_PRECEDING_SIBLING, "following-sibling")  \
+    X(AXIS_PRECEDING_SIBLING, AXIS_FOLLOWING_SIBLING, "preceding-sibling")  \
+    X(AXIS_FOLLOWING, AXIS_PRECEDING, "following")                          \
+    X(AXIS_PRECEDING, AXIS_FOLLOWING, "preceding")
+
+enum axis {
+#define X(name, inverse, word) name,
+    AXES(X)
+#undef X
+        AXIS_COUNT
+};
+
+/* Only elements, attributes and instructions have names: a test for one has no other kinds. */
+struct node_test {
+    unsigned kinds;
+    bool has_uri, has_local;
+    struct span uri, local;
+};
+
+struct step {
+    enum axis axis;
+    /* On descendant-or-self, an attribute passes only as the context node itself. */
+    struct node_test test;
+    bool per_parent; /* positions count among the nodes that share a parent */
+};
+
+/* Which documents a path starts from. */
+struct documents {
+    enum {
+        DOCUMENTS_OPEN,       /* the context, or collection() */
+        DOCUMENTS_DOC,        /* doc("db/path"): must select exactly one */
+        DOCUMENTS_COLLECTION, /* collection("db/path") */
+        DOCUMENTS_DB_OPEN,    /* db:open("db", "path") */
+        DOCUMENTS_DB_GET,     /* db:get("db", "path") */
+    } form;
+    struct span database;
+    struct span path; /* no leading, trailing or doubled slash; empty for all documents */
+};
+
+enum comparison { EQUAL, NOT_EQUAL, LESS, LESS_EQUAL, GREATER, GREATER_EQUAL };
+enum arithmetic { ADD, SUBTRACT, MULTIPLY, DIVIDE, DIVIDE_INTEGERS, MODULO };
+
+enum expr_kind {
+    EXPR_LITERAL,
+    EXPR_SEQUENCE,
+    EXPR_VARIABLE,
+    EXPR_CONTEXT,
+    EXPR_DOCUMENTS,
+    EXPR_STEP,   /* operands: its predicates. A lone step is the only operand of a path. */
+    EXPR_PATH,   /* each operand after the first has the results so far as its focus */
+    EXPR_FILTER, /* operands: a value, then its predicates */
+    EXPR_OR,     /* two or more operands */
+    EXPR_AND,    /* two or more operands */
+    EXPR_GENERAL_COMPARISON,
+    EXPR_VALUE_COMPARISON,
+    EXPR_NODE_COMPARISON, /* `is`, `<<` and `>>` as EQUAL, LESS and GREATER */
+    EXPR_ARITHMETIC,
+    EXPR_SIGN, /* unary ADD or SUBTRACT */
+    EXPR_UNION,
+    EXPR_INTERSECT,
+    EXPR_EXCEPT,
+    EXPR_IF, /* operands: condition, then, else */
+    EXPR_CALL,
+    EXPR_FLWOR, /* operands: its clauses, then the return expression */
+    EXPR_FOR,   /* the clauses have one operand, or one per key */
+    EXPR_LET,
+    EXPR_WHERE,
+    EXPR_ORDER_BY,
+    EXPR_ORDER_KEY,
+};
+
+struct expr {
+    enum expr_kind kind;
+    uint32_t id; /* dense, below xpath.expr_count, for tables on the side */
+    /* Set on a predicate whose verdict may depend on the position or size of the focus: one that
+     * calls position() or last(), or whose value could be a number. */
+    bool positional;
+    struct expr **operands;
+    size_t count;
+    union {
+        struct item literal;
+        uint32_t variable; /* EXPR_VARIABLE, EXPR_FOR, EXPR_LET: each binding has its own slot */
+        struct documents documents;
+        struct step step;
+        enum comparison comparison;
+        enum arithmetic arithmetic;
+        enum function function;
+        struct {
+            bool descending, empty_greatest;
+        } order;
+    };
+};
+
+struct xpath {
+    struct span text;
+    struct expr *body;
+    uint32_t expr_count;
+    /* The first `external_count` slots are the external variables. */
+    uint32_t variable_count, external_count;
+    struct external *externals;
+    /* The distinct databases that the query names, in order. */
+    struct span *databases;
+    size_t database_count;
+    unsigned document_forms; /* bit n is set if the form with value n occurs */
+    enum { INDENT_UNSAID, INDENT_YES, INDENT_NO } indent; /* declare option output:indent */
+};
+
+const char *axis_name(enum axis axis);
+enum axis axis_inverse(enum axis axis);
+
+/* The tree lives in the arena, with its own copy of the text. Fails with ERR_SYNTAX,
+ * ERR_UNSUPPORTED naming the construct, or ERR_LIMIT, and sets `*error_offset` to the byte. */
+MUST_USE enum status xpath_parse(struct arena *arena, struct span text, struct xpath **out,
+                                 size_t *error_offset);

@@ -1,0 +1,46 @@
+/* A snapshot: one source's lists, bitmaps and content at one token. Immutable. */
+#pragma once
+
+#include <stdint.h>
+
+#include "base/arena.h"
+#include "storage/dialect.h"
+#include "storage/store.h"
+
+struct view_definition {
+    uint64_t id; /* the catalog's; never used for another view */
+    struct span xpath;
+    bool structure_only;
+};
+
+struct snapshot {
+    struct span token;
+    struct dialect dialect;
+    struct view_definition *views;
+    size_t view_count;
+    /* A hash of the patterns that the bitmaps were made for. */
+    uint64_t fingerprint;
+    struct segment **segments;
+    size_t segment_count;
+    struct arena arena;
+};
+
+struct snapshot_size {
+    uint64_t documents, source_bytes; /* of the source */
+    uint64_t listed_nodes, stored_bytes;
+};
+
+struct view_size {
+    uint64_t nodes; /* in its bitmaps */
+    uint64_t bytes; /* an estimate of what it would take if it were the only view */
+};
+
+struct snapshot_size snapshot_measure(const struct snapshot *snapshot);
+struct view_size snapshot_measure_view(const struct snapshot *snapshot, size_t view);
+
+/* Makes this the source's snapshot on disk by one atomic write. NULL removes it. The data of the
+ * one before is deleted after its last reader has left. */
+MUST_USE enum status store_publish(struct store *store, const char *name,
+                                   const struct snapshot *snapshot);
+MUST_USE enum status snapshot_load(struct store *store, const char *name, struct snapshot **out);
+void snapshot_free(struct snapshot *snapshot);

@@ -1,0 +1,35 @@
+/* The two RocksDB databases of a cache folder. Thread-safe; one process at a time.
+ *
+ * `catalog/` is the user's data: small records, synced before a write returns, under a format
+ * version. `data/` holds snapshots, and is emptied whenever it cannot be opened. */
+#pragma once
+
+#include <stdint.h>
+
+#include "base/span.h"
+#include "base/status.h"
+
+struct store;
+
+/* The folder must exist. `memory` bounds the bytes of snapshots that stay loaded. Fails with
+ * ERR_VERSION on a folder from a newer release. */
+MUST_USE enum status store_open(const char *folder, size_t memory, struct store **out);
+/* Every snapshot must have been freed. */
+void store_close(struct store *store);
+
+/* The bytes that the published snapshots take. */
+uint64_t store_bytes(struct store *store);
+
+/* Keys that start with '.' belong to the store. */
+struct record {
+    struct span key;
+    struct span value; /* NULL data deletes the record */
+};
+
+/* All or nothing. */
+MUST_USE enum status store_write_records(struct store *store, const struct record *records,
+                                         size_t count);
+/* In the order of their keys. A status other than OK ends the visit and is returned. */
+MUST_USE enum status store_visit_records(struct store *store, struct span prefix,
+                                         enum status (*visit)(void *context, struct record record),
+                                         void *context);

@@ -1,0 +1,35 @@
+/* A source: an ordered set of documents, with a token that changes when they do.
+ * Its calls block, and may come from several threads at once. */
+#pragma once
+
+#include <stdatomic.h>
+#include <stdint.h>
+
+#include "base/buffer.h"
+#include "storage/dialect.h"
+#include "views/xml/reader.h"
+
+/* Shared between a long job and whoever watches it. */
+struct progress {
+    _Atomic uint64_t done, total; /* bytes; `total` is 0 while unknown */
+    atomic_bool cancelled;        /* the job ends soon with ERR_CANCELLED */
+};
+
+/* Takes the documents of a pull: start(), then begin(), bytes()... and end() for each. */
+struct document_sink {
+    enum status (*start)(struct document_sink *self, struct dialect dialect);
+    enum status (*begin)(struct document_sink *self, const struct xml_origin *origin);
+    enum status (*bytes)(struct document_sink *self, struct span bytes);
+    enum status (*end)(struct document_sink *self);
+    uint64_t nodes;            /* of every kind, in the documents that have ended */
+    struct progress *progress; /* never NULL; the source moves it */
+};
+
+struct source {
+    /* Appends the current token: opaque bytes, to be compared for equality. */
+    enum status (*token)(struct source *self, struct buffer *token);
+    /* Streams every document, and appends the token of exactly that content. ERR_BUSY means that
+     * the source changed too recently or too often to be sure of that. */
+    enum status (*pull)(struct source *self, struct document_sink *sink, struct buffer *token);
+    void (*close)(struct source *self);
+};
