@@ -1,0 +1,34 @@
+/* A BaseX database as a source, and as the evaluator of what the views cannot answer.
+ *
+ * Every call blocks, under a deadline. With no password, the user admin tries the factory's.
+ * A refused login or right is ERR_DENIED, a missing database ERR_NOT_FOUND, and a server that is
+ * unreachable, too slow or out of protocol ERR_UPSTREAM. */
+#pragma once
+
+#include "cache/basex/location.h"
+#include "planner/eval/evaluate.h"
+#include "views/source.h"
+
+/* Checks the URL, but does not connect yet. A pull is spooled to an unnamed file in TMPDIR. */
+MUST_USE enum status basex_source_open(const char *url, const char *password, struct source **out);
+
+struct basex_item {
+    enum item_type type; /* ITEM_STRING for a type that we do not model */
+    enum node_kind kind; /* of a node */
+    struct span text;    /* serialized */
+};
+
+struct basex_evaluation {
+    struct span query;
+    const struct binding *bindings;
+    size_t binding_count;
+    bool indent; /* unless the query says otherwise */
+    /* A status other than OK ends the evaluation, which returns it. */
+    enum status (*take)(void *context, const struct basex_item *item);
+    void *context;
+};
+
+/* Has the store evaluate a query with the database open, on a connection that lasts for this call
+ * only. ERR_QUERY carries the store's own message, and may come after some items. */
+MUST_USE enum status basex_evaluate(const char *url, const char *password,
+                                    const struct basex_evaluation *evaluation);
