@@ -2,13 +2,15 @@
  *
  * - Axes are relations of containment, and the node test says which kinds qualify: `@a` is a child
  *   step for attributes, and `node()` on the child axis leaves attributes out.
- * - `//` is folded into the step after it wherever that is a child, attribute, descendant or self
- *   step, so `//b[1]` is one descendant step that counts positions per parent.
+ * - `//` is folded into a child or attribute step after it, so `//b[1]` is one descendant step that
+ *   counts positions per parent, and into a descendant or self step that counts no positions.
  * - `/` with no focus of its own is EXPR_DOCUMENTS, as is `.` there, and a relative path there
  *   starts with it. Under a focus, `/` and root() are ancestor-or-self steps.
  * - Nothing reads the focus implicitly but steps, position() and last(): `name()` has `.` as its
- *   operand, and lang() has the path to the nearest xml:lang as its second.
- * - A step's leading `[local-name() = 'n']` is part of its node test.
+ *   operand, and lang() has the path to every xml:lang at or above the node as its second.
+ * - A step's leading `[local-name() = 'n']` is part of its node test, as is `namespace-uri()`.
+ * - A test has only the kinds that its axis can reach, which may be none.
+ * - `||` and `to` are calls. `some` and `every` are exists() and empty() of a FLWOR.
  *
  * A tree is immutable, and no deeper than XPATH_MAX_DEPTH, so it is safe to recurse on. */
 #pragma once
@@ -17,7 +19,7 @@
 #include "planner/xpath/functions.h"
 #include "planner/xpath/item.h"
 
-enum { XPATH_MAX_LENGTH = 1 << 20, XPATH_MAX_DEPTH = 200 };
+enum { XPATH_MAX_LENGTH = 1 << 20, XPATH_MAX_DEPTH = 200, XPATH_MAX_NAMES = 1000 };
 
 #define AXES(X)                                                             \
     X(AXIS_SELF, AXIS_SELF, "self")                                         \
@@ -104,6 +106,7 @@ struct expr {
     /* Set on a predicate whose verdict may depend on the position or size of the focus: one that
      * calls position() or last(), or whose value could be a number. */
     bool positional;
+    uint16_t height; /* of the tree from here down, a FLWOR's clauses counting as nested */
     struct expr **operands;
     size_t count;
     union {
@@ -118,6 +121,14 @@ struct expr {
             bool descending, empty_greatest;
         } order;
     };
+};
+
+struct external {
+    struct span name;
+    bool typed; /* if not, the next three fields say nothing */
+    enum item_type type;
+    bool may_be_empty, may_be_many;
+    struct expr *fallback; /* the default value, made of literals; or NULL */
 };
 
 struct xpath {
