@@ -1,9 +1,13 @@
 /* Reads one XML document with expat, as its bytes arrive, and reports what the XPath data model
- * sees in it, in UTF-8. Nothing is kept after it has been reported. */
+ * sees in it, in UTF-8. Nothing is kept after it has been reported. The bytes may be in any
+ * encoding that iconv knows, and gzipped. */
 #pragma once
 
+#include "base/dictionary.h"
 #include "base/status.h"
 #include "base/xml.h"
+
+enum { XML_MAX_DEPTH = 10000 };
 
 struct xml_declaration {
     struct span prefix, uri; /* either may be empty */
@@ -50,4 +54,8 @@ MUST_USE enum status xml_reader_open(const struct xml_origin *origin, struct xml
 /* A malformed document is ERR_MALFORMED, with its name, line and column in the message. */
 MUST_USE enum status xml_reader_feed(struct xml_reader *reader, struct span bytes);
 MUST_USE enum status xml_reader_finish(struct xml_reader *reader);
+/* The names of the files in the origin's folder that the DTD has mentioned so far. Once the root
+ * element has started, no others can be read. */
+const struct dictionary *xml_reader_companions(const struct xml_reader *reader);
+/* Accepts NULL. */
 void xml_reader_close(struct xml_reader *reader);

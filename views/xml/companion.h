@@ -1,0 +1,15 @@
+/* Companions: the only files that a document may make us read, as its DTD or as entities. They lie
+ * in the document's own folder, are no links, are not hidden, and end in .dtd, .ent, .mod or .xml.
+ */
+#pragma once
+
+#include "base/span.h"
+#include "base/status.h"
+
+/* Whether `name` ends in `extension`, which is in lower case, in any case. */
+bool has_extension(const char *name, const char *extension);
+
+/* The file name that a system identifier stands for, or NULL if it cannot be a companion's. */
+const char *companion_name(const char *system_id);
+/* `folder` may be NULL. ERR_NOT_FOUND says that there is no such companion, and why. */
+MUST_USE enum status companion_open(const char *folder, const char *system_id, int *descriptor);

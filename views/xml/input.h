@@ -1,0 +1,45 @@
+/* One file on its way through one expat parser: the document, or an external entity that it
+ * includes. Bytes written to `gunzip.stage` are inflated, turned into UTF-8 and parsed. */
+#pragma once
+
+#include <stdint.h>
+
+#define XML_DTD /* expat.h declares the limits on expansion only with this */
+#include <expat.h>
+
+#include "views/xml/gunzip.h"
+#include "views/xml/transcoder.h"
+
+/* Of a tag, a comment, an instruction or a declaration. Text is streamed, and has no limit. */
+enum { MAX_TOKEN_SIZE = 64 << 20 };
+
+struct input {
+    struct gunzip gunzip;
+    struct transcoder transcoder;
+    struct stage parsing;
+    XML_Parser parser;
+    const char *name;
+    uint64_t fed, parsed; /* bytes of UTF-8 */
+    enum status stopped;  /* by a handler */
+};
+
+/* Takes over the parser. The strings must outlast the input; `encoding` may be NULL. */
+void input_init(struct input *input, XML_Parser parser, const char *name, const char *encoding);
+void input_free(struct input *input);
+
+MUST_USE enum status input_write(struct input *input, struct span bytes);
+MUST_USE enum status input_finish(struct input *input);
+
+/* For handlers: unless `status` is OK, parsing ends with it. */
+static inline void input_stop(struct input *input, enum status status)
+{
+    if (status != OK && input->stopped == OK) {
+        input->stopped = status;
+        XML_StopParser(input->parser, XML_FALSE);
+    }
+}
+
+/* Unless `status` is OK, puts the name, line and column before the failure's message. */
+MUST_USE enum status input_locate(const struct input *input, enum status status);
+/* The bytes in the parser's buffer from the current event or error on. */
+struct span input_ahead(const struct input *input);
