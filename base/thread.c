@@ -1,0 +1,41 @@
+#include "base/thread.h"
+
+#include <signal.h>
+#include <string.h>
+
+#include "base/clock.h"
+
+#define LONGEST_WAIT (3600 * SECOND)
+
+enum status thread_start(pthread_t *thread, void *(*run)(void *), void *argument)
+{
+    sigset_t all, before;
+    sigfillset(&all);
+    pthread_sigmask(SIG_SETMASK, &all, &before);
+    int error = pthread_create(thread, NULL, run, argument);
+    pthread_sigmask(SIG_SETMASK, &before, NULL);
+    return error ? fail(ERR_MEMORY, "cannot start a thread: %s", strerror(error)) : OK;
+}
+
+static struct timespec as_timespec(uint64_t time)
+{
+    return (struct timespec){.tv_sec = (time_t)(time / SECOND), .tv_nsec = (long)(time % SECOND)};
+}
+
+void thread_sleep(uint64_t duration)
+{
+    struct timespec time = as_timespec(duration);
+    nanosleep(&time, NULL);
+}
+
+void thread_wait_until(pthread_cond_t *condition, pthread_mutex_t *mutex, uint64_t deadline)
+{
+    uint64_t now = clock_now();
+    if (deadline <= now)
+        return;
+    uint64_t duration = deadline - now < LONGEST_WAIT ? deadline - now : LONGEST_WAIT;
+    struct timespec end;
+    clock_gettime(CLOCK_MONOTONIC, &end);
+    end = as_timespec((uint64_t)end.tv_sec * SECOND + (uint64_t)end.tv_nsec + duration);
+    pthread_cond_clockwait(condition, mutex, CLOCK_MONOTONIC, &end);
+}

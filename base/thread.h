@@ -1,0 +1,14 @@
+/* Threads, and waits on the clock of clock_now(). */
+#pragma once
+
+#include <pthread.h>
+#include <stdint.h>
+
+#include "base/status.h"
+
+/* The thread blocks every signal: those are the application's, and a write to a closed socket is
+ * then a plain error. */
+MUST_USE enum status thread_start(pthread_t *thread, void *(*run)(void *), void *argument);
+void thread_sleep(uint64_t duration);
+/* As pthread_cond_wait(), but no longer than until `deadline`. It may return early. */
+void thread_wait_until(pthread_cond_t *condition, pthread_mutex_t *mutex, uint64_t deadline);

@@ -1,0 +1,49 @@
+/* The catalog: the sources and view definitions of a folder. It is the user's data, kept as one
+ * JSON record each, so that a later release can add fields. Callers take turns to change it. */
+#pragma once
+
+#include "base/arena.h"
+#include "storage/store.h"
+
+struct catalog_source {
+    const char *name, *location;
+};
+
+struct catalog_view {
+    uint64_t id;
+    const char *source; /* a name that no catalog_source has is a database of the upstream */
+    const char *name, *xpath;
+    bool structure_only, learned;
+};
+
+struct catalog {
+    const char *upstream;  /* the last one that was served; may be NULL */
+    uint64_t last_view_id; /* no view has ever had a higher one */
+    struct catalog_source *sources;
+    struct catalog_view *views; /* by rising id */
+    size_t source_count, view_count;
+};
+
+/* The catalog lives in the arena. */
+MUST_USE enum status catalog_read(struct store *store, struct arena *arena, struct catalog *out);
+
+/* Edits that take effect together. Start from CATALOG_CHANGE, and end with catalog_commit(), which
+ * also reports a failure of any edit. */
+struct catalog_change {
+    struct arena arena;
+    struct record *records;
+    size_t count, capacity;
+    enum status status;
+};
+
+#define CATALOG_CHANGE ((struct catalog_change){.arena = ARENA(SIZE_MAX)})
+
+void catalog_set_upstream(struct catalog_change *change, const char *url);
+void catalog_set_last_view_id(struct catalog_change *change, uint64_t id);
+void catalog_put_source(struct catalog_change *change, const struct catalog_source *source);
+void catalog_remove_source(struct catalog_change *change, const char *name);
+void catalog_put_view(struct catalog_change *change, const struct catalog_view *view);
+void catalog_remove_view(struct catalog_change *change, uint64_t id);
+
+/* The change is on disk when this succeeds, and is released either way. */
+MUST_USE enum status catalog_commit(struct store *store, struct catalog_change *change);
