@@ -2,10 +2,33 @@
 
 #include <unistr.h>
 
+#include "base/memory.h"
+
 /* expat starts an unfinished token afresh with every write, unless it may wait for the input to
  * double. It may do so only for a token this long: others are reported as soon as they are whole.
  */
 enum { LONG_TOKEN_SIZE = 4096 };
+
+/* expat reports some failed allocations as faults of the document. */
+static _Thread_local unsigned failed_allocations;
+
+static void *resize(void *block, size_t size)
+{
+    block = memory_resize(block, size, 1);
+    failed_allocations += !block;
+    return block;
+}
+
+static void *allocate(size_t size)
+{
+    return resize(NULL, size);
+}
+
+XML_Parser input_create_parser(const char *separator)
+{
+    static const XML_Memory_Handling_Suite memory = {allocate, resize, free};
+    return XML_ParserCreate_MM("UTF-8", &memory, separator);
+}
 
 enum status input_locate(const struct input *input, enum status status)
 {
@@ -37,7 +60,7 @@ static enum status describe_error(const struct input *input)
     enum XML_Error error = XML_GetErrorCode(input->parser);
     const struct encoding *encoding = &input->transcoder.encoding;
     if (error == XML_ERROR_NO_MEMORY)
-        return fail_memory();
+        return fail(ERR_LIMIT, "parsing takes over 100 times the document's size in memory");
     if (error == XML_ERROR_AMPLIFICATION_LIMIT_BREACH)
         return fail(ERR_LIMIT, "entity expansion makes the document over 100 times its size");
     if (error == XML_ERROR_PARTIAL_CHAR ||
@@ -58,7 +81,10 @@ static enum status parse(struct input *input, struct span bytes, bool is_last)
     bool may_wait = pending > LONG_TOKEN_SIZE && pending <= MAX_TOKEN_SIZE;
     XML_SetReparseDeferralEnabled(input->parser, may_wait);
     input->fed += bytes.size;
+    unsigned failed_before = failed_allocations;
     enum XML_Status result = XML_Parse(input->parser, bytes.data, (int)bytes.size, is_last);
+    if (failed_allocations != failed_before)
+        return fail_memory();
     if (input->stopped != OK)
         return input->stopped;
     if (result != XML_STATUS_OK)

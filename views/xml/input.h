@@ -23,6 +23,8 @@ struct input {
     enum status stopped;  /* by a handler */
 };
 
+/* A parser for a document, with namespaces. NULL if there is no memory. */
+XML_Parser input_create_parser(const char *separator);
 /* Takes over the parser. The strings must outlast the input; `encoding` may be NULL. */
 void input_init(struct input *input, XML_Parser parser, const char *name, const char *encoding);
 void input_free(struct input *input);

@@ -127,20 +127,9 @@ static void on_instruction(void *data, const char *target, const char *text)
                    reader->handler->instruction(reader->handler, span_of(target), span_of(text)));
 }
 
-static void *allocate(size_t size)
-{
-    return memory_allocate(size, 1);
-}
-
-static void *resize(void *block, size_t size)
-{
-    return memory_resize(block, size, 1);
-}
-
 static enum status start_parser(struct xml_reader *reader)
 {
-    static const XML_Memory_Handling_Suite memory = {allocate, resize, free};
-    XML_Parser parser = XML_ParserCreate_MM("UTF-8", &memory, SEPARATOR);
+    XML_Parser parser = input_create_parser(SEPARATOR);
     if (!parser)
         return fail_memory();
     input_init(&reader->document, parser, reader->path, reader->encoding);
