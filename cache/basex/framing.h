@@ -1,0 +1,77 @@
+/* Finds the boundaries in BaseX's client/server protocol, in bytes that arrive in any portions.
+ * The scanners keep no bytes, accept any input, and take time linear in it. */
+#pragma once
+
+#include <stdint.h>
+
+#include "base/buffer.h"
+
+enum opcode {
+    OP_QUERY = 0x00,
+    OP_NEXT = 0x01,
+    OP_CLOSE = 0x02,
+    OP_BIND = 0x03,
+    OP_RESULTS = 0x04,
+    OP_EXECUTE = 0x05,
+    OP_INFO = 0x06,
+    OP_OPTIONS = 0x07,
+    OP_CREATE = 0x08,
+    OP_ADD = 0x09,
+    OP_PUT = 0x0C,
+    OP_PUT_BINARY = 0x0D,
+    OP_CONTEXT = 0x0E,
+    OP_UPDATING = 0x1E,
+    OP_FULL = 0x1F,
+    /* These two have no byte of their own. */
+    OP_COMMAND = 0x100,
+    OP_LOGIN, /* its reply is the greeting, which comes first, and then the server's verdict */
+};
+
+enum opcode opcode_of(char first_byte);
+bool opcode_is_upload(enum opcode opcode);
+/* Whether its first string is the id of a query object. */
+bool opcode_takes_id(enum opcode opcode);
+bool opcode_executes(enum opcode opcode);
+/* The strings that follow the id. The server reads them only if it knows the id. */
+unsigned opcode_strings_after_id(enum opcode opcode);
+
+/* The strings must have no byte 0x00. Not for uploads. */
+void request_append(struct buffer *out, enum opcode opcode, const struct span *strings,
+                    size_t count);
+/* Takes the text up to the next delimiter, or all of it, off the front of `rest`. */
+struct span take_until(struct span *rest, char delimiter);
+/* Reads a number as Java prints one. */
+bool parse_count(struct span text, uint32_t *out);
+
+struct request_scanner {
+    enum opcode opcode;
+    unsigned strings_left; /* 0 at the end; raise it to read on after an id */
+    bool started, escaping;
+};
+
+struct request_scanner request_scanner(enum opcode opcode);
+/* Returns how many of the bytes belong to the request, which starts with its opcode. */
+size_t request_scan(struct request_scanner *scanner, struct span bytes);
+
+enum reply_part { REPLY_TYPE, REPLY_RESULT, REPLY_MESSAGE, REPLY_STATUS, REPLY_END };
+
+struct reply_scanner {
+    enum opcode opcode;
+    enum reply_part part; /* the next to come */
+    bool escaping, failed;
+};
+
+/* Some of one part. A result is still escaped; a message is an info string or an error. */
+struct reply_piece {
+    enum reply_part part;
+    struct span bytes; /* without the terminator; empty for the type byte that ends the items */
+    bool complete;     /* the part ends here */
+};
+
+struct reply_scanner reply_scanner(enum opcode opcode);
+/* Takes one piece off `bytes`, which must not be empty, before REPLY_END. */
+struct reply_piece reply_next(struct reply_scanner *scanner, struct span *bytes);
+/* Returns how many of the bytes belong to the reply. */
+size_t reply_scan(struct reply_scanner *scanner, struct span bytes);
+/* In place, on a whole result. */
+void result_unescape(struct buffer *result);
