@@ -92,6 +92,12 @@ enum status arena_grow(struct arena *arena, void *array_pointer, size_t *capacit
     return OK;
 }
 
+enum status arena_make_room(struct arena *arena, size_t size)
+{
+    bool roomy = arena->block && size <= arena->block->size - arena->used;
+    return roomy || add_block(arena, size) ? OK : arena_failure(arena);
+}
+
 void arena_rewind(struct arena *arena, struct arena_mark mark)
 {
     while (arena->block != mark.block) {

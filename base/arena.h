@@ -44,6 +44,9 @@ static inline struct arena_mark arena_mark(const struct arena *arena)
     return (struct arena_mark){arena->block, arena->used};
 }
 
+/* Makes sure that the newest block has `size` bytes free. A loop that allocates less than that and
+ * rewinds then leaves the heap alone. */
+MUST_USE enum status arena_make_room(struct arena *arena, size_t size);
 /* Releases everything allocated since the mark. */
 void arena_rewind(struct arena *arena, struct arena_mark mark);
 /* Releases everything. The arena can be used again. */

@@ -25,7 +25,8 @@ struct evaluation {
     struct items *variables; /* by slot; set by evaluation_bind() */
 };
 
-/* Gives the external variables their values. Comes before any evaluate(). */
+/* Gives the external variables their values. Comes before any evaluate(), and before any answer
+ * that needs none: it also fails for a query that BaseX might reject without evaluating it. */
 MUST_USE enum status evaluation_bind(struct evaluation *evaluation, const struct binding *bindings,
                                      size_t count);
 /* The query's body, or a part of it that has no focus and only external variables. The navigator

@@ -74,6 +74,23 @@ bool is_ncname(struct span text)
     return size && size == text.size;
 }
 
+enum status normalize_space(struct arena *arena, struct span *text)
+{
+    struct span trimmed = span_trim(*text);
+    char *normal = arena_allocate(arena, trimmed.size, 1);
+    if (!normal)
+        return arena_failure(arena);
+    size_t size = 0;
+    for (size_t i = 0; i < trimmed.size; i++) {
+        if (!is_xml_space(trimmed.data[i]))
+            normal[size++] = trimmed.data[i];
+        else if (!is_xml_space(trimmed.data[i + 1]))
+            normal[size++] = ' ';
+    }
+    *text = (struct span){normal, size};
+    return OK;
+}
+
 /* NULL if the comment is not closed. */
 static const char *past_comment(const char *at)
 {

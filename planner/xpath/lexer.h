@@ -25,6 +25,8 @@ struct written_name {
 /* Whether the bytes are UTF-8, with no character that XML 1.0 forbids. `*size` is how many are. */
 bool is_xml_text(struct span text, size_t *size);
 bool is_ncname(struct span text);
+/* Trims white space, and makes each run of it one space. */
+MUST_USE enum status normalize_space(struct arena *arena, struct span *text);
 
 /* `text` must be terminated, and outlast the lexer and the spans that it gives. */
 MUST_USE enum status lexer_start(struct lexer *lexer, struct arena *arena, struct span text);

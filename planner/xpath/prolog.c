@@ -33,14 +33,10 @@ static bool find_prefix(const struct parser *parser, struct span name, struct sp
     return false;
 }
 
-/* Stores differ in how they normalize white space in a URI. */
-static enum status check_uri(struct parser *parser, const char *place, struct span uri)
+static enum status normalize_uri(struct parser *parser, const char *place, struct span *uri)
 {
-    for (size_t i = 0; i < uri.size; i++)
-        if (is_xml_space(uri.data[i]))
-            return fail_at(&parser->lexer, place, ERR_UNSUPPORTED,
-                           "white space in a namespace URI is not supported");
-    if (span_equal(uri, SPAN(XMLNS_NAMESPACE)))
+    TRY(normalize_space(parser->arena, uri));
+    if (span_equal(*uri, SPAN(XMLNS_NAMESPACE)))
         return fail_at(&parser->lexer, place, ERR_SYNTAX, "the xmlns namespace is reserved");
     return OK;
 }
@@ -50,7 +46,7 @@ enum status resolve_name(struct parser *parser, const struct written_name *name,
 {
     *uri = name->form == NAME_BRACED ? name->qualifier : fallback;
     if (name->form == NAME_BRACED)
-        return check_uri(parser, name->text.data, *uri);
+        return normalize_uri(parser, name->text.data, uri);
     if (name->form == NAME_PREFIXED && !find_prefix(parser, name->qualifier, uri))
         return fail_at(&parser->lexer, name->text.data, ERR_SYNTAX,
                        "the prefix '%.*s' is not declared", SPAN_ARG(name->qualifier));
@@ -118,9 +114,10 @@ static enum status parse_uri(struct parser *parser, struct span *uri)
 {
     const char *start = parser->lexer.at;
     TRY(lexer_string(&parser->lexer, uri));
+    TRY(normalize_uri(parser, start, uri));
     if (span_equal(*uri, SPAN(XML_NAMESPACE)))
         return fail_at(&parser->lexer, start, ERR_SYNTAX, "the xml namespace is reserved");
-    return check_uri(parser, start, *uri);
+    return OK;
 }
 
 static enum status parse_namespace(struct parser *parser)

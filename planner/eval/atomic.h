@@ -1,0 +1,54 @@
+/* Atomic values: their casts, their order and their arithmetic. Where a BaseX dialect might give
+ * another result, these fail with ERR_UNSURE. */
+#pragma once
+
+#include "planner/xpath/types.h"
+#include "storage/dialect.h"
+
+/* Errors carry their code from the XQuery specification. */
+#define fail_query(code, ...) fail(ERR_QUERY, "[" code "] " __VA_ARGS__)
+
+#define BOOLEAN(value) ((struct item){.type = ITEM_BOOLEAN, .boolean = (value)})
+#define INTEGER(value) ((struct item){.type = ITEM_INTEGER, .integer = (int64_t)(value)})
+#define DOUBLE(value) ((struct item){.type = ITEM_DOUBLE, .real = (value)})
+#define STRING(value) ((struct item){.type = ITEM_STRING, .text = (value)})
+
+enum order { BEFORE = -1, SAME, AFTER, UNORDERED /* one is NaN */ };
+
+static inline bool is_number(const struct item *item)
+{
+    return TYPE(item->type) & NUMBER_TYPES;
+}
+
+static inline bool has_text(const struct item *item)
+{
+    return TYPE(item->type) & (TEXT_TYPES | TYPE(ITEM_UNTYPED));
+}
+
+/* cast.c */
+bool atomic_truth(const struct item *item);
+double number_as_double(const struct item *number);
+/* Of an integer or a decimal. */
+struct decimal number_as_decimal(const struct item *number);
+/* To any type but xs:string, unless the item has text already. */
+MUST_USE enum status atomic_cast(struct dialect dialect, struct item *item, enum item_type type);
+MUST_USE enum status atomic_to_string(struct dialect dialect, struct arena *arena,
+                                      struct item *item);
+
+/* arithmetic.c. The operands are numbers, and the result replaces the first. */
+enum rounding { ROUND_DOWN, ROUND_UP, ROUND_NEAREST };
+
+MUST_USE enum status number_apply(struct dialect dialect, enum arithmetic arithmetic,
+                                  struct item *left, const struct item *right);
+void number_negate(struct item *number);
+void number_round(struct item *number, enum rounding rounding);
+double double_round(double value);
+enum order number_order(const struct item *a, const struct item *b);
+
+/* compare.c. An untyped value counts as a string. */
+bool types_are_comparable(unsigned types);
+/* The two must be comparable. */
+enum order atomic_order(const struct item *a, const struct item *b);
+/* Checks that the items can be sorted together, and that the store would sort them alike. */
+MUST_USE enum status atomics_check_order(struct dialect dialect, const struct item *first,
+                                         size_t count, size_t stride);

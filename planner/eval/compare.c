@@ -1,0 +1,235 @@
+/* Comparisons. Both sides are first brought to one family of types, so that an error does not
+ * depend on the order of the items. No comparison is quadratic. */
+#include <math.h>
+#include <stdlib.h>
+
+#include "planner/eval/evaluator.h"
+
+#define STRING_TYPES (TEXT_TYPES | TYPE(ITEM_UNTYPED))
+
+/* Up to this many items on one side, trying every pair is faster than sorting. */
+enum { FEW_TO_SCAN = 8 };
+
+static const int64_t plain_digits_end = 1000000000000000;
+
+bool types_are_comparable(unsigned types)
+{
+    return !(types & ~STRING_TYPES) || !(types & ~NUMBER_TYPES) || types == TYPE(ITEM_BOOLEAN);
+}
+
+enum order atomic_order(const struct item *a, const struct item *b)
+{
+    if (is_number(a))
+        return number_order(a, b);
+    int order = has_text(a) ? span_compare(a->text, b->text) : a->boolean - b->boolean;
+    return order < 0 ? BEFORE : order > 0 ? AFTER : SAME;
+}
+
+static unsigned types_among(const struct item *first, size_t count, size_t stride)
+{
+    unsigned types = 0;
+    for (size_t i = 0; i < count; i++)
+        types |= first[i * stride].type == ITEM_NODE ? 0 : TYPE(first[i * stride].type);
+    return types;
+}
+
+static enum status fail_comparing(unsigned types)
+{
+    enum item_type first = (enum item_type)__builtin_ctz(types), other = first;
+    while (!(types & TYPE(other)) || types_are_comparable(TYPE(first) | TYPE(other)))
+        other++;
+    return fail_query("XPTY0004", "%s cannot be compared with %s", type_name(first),
+                      type_name(other));
+}
+
+/* Stores differ in whether they compare numbers of two types as doubles or exactly. Either gives
+ * the same order to those of at most 15 digits. */
+static enum status check_digits(const struct item *first, size_t count, size_t stride)
+{
+    for (size_t i = 0; i < count; i++) {
+        const struct item *item = &first[i * stride];
+        if ((item->type == ITEM_INTEGER || item->type == ITEM_DECIMAL) &&
+            llabs(number_as_decimal(item).digits) >= plain_digits_end)
+            return fail(ERR_UNSURE, "the store may round a number of more than 15 digits");
+    }
+    return OK;
+}
+
+enum status atomics_check_order(struct dialect dialect, const struct item *first, size_t count,
+                                size_t stride)
+{
+    unsigned types = types_among(first, count, stride);
+    if (!types_are_comparable(types))
+        return fail_comparing(types);
+    return dialect.basex && types & NUMBER_TYPES ? check_digits(first, count, stride) : OK;
+}
+
+static bool satisfies(enum order order, enum comparison comparison)
+{
+    switch (comparison) {
+    case EQUAL:
+        return order == SAME;
+    case NOT_EQUAL:
+        return order != SAME;
+    case LESS:
+        return order == BEFORE;
+    case LESS_EQUAL:
+        return order == BEFORE || order == SAME;
+    case GREATER:
+        return order == AFTER;
+    default:
+        return order == AFTER || order == SAME;
+    }
+}
+
+static bool holds(const struct item *a, enum comparison comparison, const struct item *b)
+{
+    if (has_text(a) && (comparison == EQUAL || comparison == NOT_EQUAL))
+        return span_equal(a->text, b->text) == (comparison == EQUAL);
+    return satisfies(atomic_order(a, b), comparison);
+}
+
+static bool any_pair_holds(const struct items *left, enum comparison comparison,
+                           const struct items *right)
+{
+    for (size_t i = 0; i < left->count; i++)
+        for (size_t j = 0; j < right->count; j++)
+            if (holds(&left->at[i], comparison, &right->at[j]))
+                return true;
+    return false;
+}
+
+static int by_value(const void *a, const void *b, void *unused)
+{
+    (void)unused;
+    return atomic_order(a, b);
+}
+
+/* Leaves out NaN, and says whether there was one. */
+static enum status sort_values(struct evaluation *evaluation, struct items *values, bool *had_nan)
+{
+    TRY(items_own(evaluation, values));
+    size_t kept = 0;
+    for (size_t i = 0; i < values->count; i++)
+        if (values->at[i].type != ITEM_DOUBLE || !isnan(values->at[i].real))
+            values->at[kept++] = values->at[i];
+    *had_nan |= kept < values->count;
+    values->count = kept;
+    return sort_array(evaluation, values->at, kept, sizeof *values->at, by_value, NULL);
+}
+
+static bool any_sorted_pair_holds(const struct items *left, enum comparison comparison,
+                                  const struct items *right)
+{
+    if (!left->count || !right->count)
+        return false;
+    if (comparison != EQUAL)
+        return holds(left->at, comparison, &right->at[right->count - 1]) ||
+               holds(&left->at[left->count - 1], comparison, right->at);
+    for (size_t i = 0, j = 0; i < left->count && j < right->count;) {
+        enum order order = atomic_order(&left->at[i], &right->at[j]);
+        if (order == SAME)
+            return true;
+        i += order == BEFORE;
+        j += order == AFTER;
+    }
+    return false;
+}
+
+/* BaseX may answer a range from an index, which lacks the longer values. */
+static enum status check_indexed(struct dialect dialect, const struct items *values)
+{
+    for (size_t i = 0; i < values->count; i++)
+        if (values->at[i].type == ITEM_UNTYPED && values->at[i].text.size > dialect.longest_indexed)
+            return fail(ERR_UNSURE, "the store's index may miss a value of more than %u bytes",
+                        dialect.longest_indexed);
+    return OK;
+}
+
+/* BaseX 12 compares a double with a decimal exactly, so that 0.1e0 is not 0.1. */
+static enum status check_fractions(const struct items *decimals, unsigned other_types)
+{
+    for (size_t i = 0; i < decimals->count && other_types & TYPE(ITEM_DOUBLE); i++) {
+        if (decimals->at[i].type != ITEM_DECIMAL)
+            continue;
+        struct decimal decimal = decimals->at[i].decimal;
+        for (; decimal.scale && decimal.digits % 5 == 0; decimal.scale--)
+            decimal.digits /= 5;
+        if (decimal.scale)
+            return fail(ERR_UNSURE, "the store may compare a double with a decimal exactly");
+    }
+    return OK;
+}
+
+static enum status check_side(struct dialect dialect, enum comparison comparison,
+                              const struct items *side, unsigned other_types)
+{
+    if (other_types & NUMBER_TYPES || (comparison != EQUAL && comparison != NOT_EQUAL))
+        TRY(check_indexed(dialect, side));
+    if (dialect.basex > 10)
+        TRY(check_fractions(side, other_types));
+    return check_digits(side->at, side->count, 1);
+}
+
+/* An untyped value takes the type of what it is compared with. Updates `*types`. */
+static enum status adapt_untyped(struct evaluation *evaluation, struct items *side, unsigned *types,
+                                 unsigned other_types)
+{
+    if (!(*types & TYPE(ITEM_UNTYPED)) || other_types & STRING_TYPES)
+        return OK;
+    enum item_type wanted = other_types & NUMBER_TYPES ? ITEM_DOUBLE : ITEM_BOOLEAN;
+    *types = (*types & ~TYPE(ITEM_UNTYPED)) | TYPE(wanted);
+    TRY(items_own(evaluation, side));
+    for (size_t i = 0; i < side->count; i++)
+        if (side->at[i].type == ITEM_UNTYPED)
+            TRY(atomic_cast(evaluation->dialect, &side->at[i], wanted));
+    return OK;
+}
+
+/* Neither side is empty. */
+static enum status compare_values(struct evaluation *evaluation, const struct expr *expr,
+                                  struct items *left, struct items *right, bool *out)
+{
+    unsigned left_types = types_among(left->at, left->count, 1);
+    unsigned right_types = types_among(right->at, right->count, 1), original = left_types;
+    if (evaluation->dialect.basex) {
+        TRY(check_side(evaluation->dialect, expr->comparison, left, right_types));
+        TRY(check_side(evaluation->dialect, expr->comparison, right, left_types));
+    }
+    if (expr->kind == EXPR_GENERAL_COMPARISON) {
+        TRY(adapt_untyped(evaluation, left, &left_types, right_types));
+        TRY(adapt_untyped(evaluation, right, &right_types, original));
+    }
+    if (!types_are_comparable(left_types | right_types))
+        return fail_comparing(left_types | right_types);
+    if (left->count <= FEW_TO_SCAN || right->count <= FEW_TO_SCAN) {
+        *out = any_pair_holds(left, expr->comparison, right);
+        return OK;
+    }
+    bool had_nan = false;
+    TRY(sort_values(evaluation, left, &had_nan));
+    TRY(sort_values(evaluation, right, &had_nan));
+    *out = (had_nan && expr->comparison == NOT_EQUAL) ||
+           any_sorted_pair_holds(left, expr->comparison, right);
+    return OK;
+}
+
+enum status eval_comparison(struct evaluation *evaluation, const struct expr *expr,
+                            const struct focus *focus, struct items *out)
+{
+    LOCAL_ITEMS(left);
+    LOCAL_ITEMS(right);
+    TRY(eval_operand(evaluation, expr, 0, focus, &left));
+    TRY(eval_operand(evaluation, expr, 1, focus, &right));
+    bool truth = false;
+    if (!left.count || !right.count) {
+        if (expr->kind != EXPR_GENERAL_COMPARISON)
+            return OK;
+    } else if (expr->kind == EXPR_NODE_COMPARISON) {
+        uint64_t a = node_rank(left.at), b = node_rank(right.at);
+        truth = satisfies(a < b ? BEFORE : a > b ? AFTER : SAME, expr->comparison);
+    } else {
+        TRY(compare_values(evaluation, expr, &left, &right, &truth));
+    }
+    return yield(evaluation, out, BOOLEAN(truth));
+}

@@ -1,0 +1,119 @@
+#include "planner/eval/evaluator.h"
+
+static enum status eval_connective(struct evaluation *evaluation, const struct expr *expr,
+                                   const struct focus *focus, bool *out)
+{
+    bool undecided = expr->kind == EXPR_AND;
+    *out = undecided;
+    for (size_t i = 0; i < expr->count && *out == undecided; i++)
+        TRY(eval_truth(evaluation, expr->operands[i], focus, out));
+    return OK;
+}
+
+enum status eval_truth(struct evaluation *evaluation, const struct expr *expr,
+                       const struct focus *focus, bool *out)
+{
+    *out = true;
+    if (has_note(evaluation, expr, NOTE_SETTLED))
+        return OK;
+    if (expr->kind == EXPR_AND || expr->kind == EXPR_OR)
+        return eval_connective(evaluation, expr, focus, out);
+    struct arena_mark mark = arena_mark(evaluation->arena);
+    LOCAL_ITEMS(value);
+    TRY(eval(evaluation, expr, focus, &value));
+    TRY(items_truth(&value, out));
+    arena_rewind(evaluation->arena, mark);
+    return OK;
+}
+
+enum status eval_onto(struct evaluation *evaluation, const struct expr *expr,
+                      const struct focus *focus, struct items *items)
+{
+    LOCAL_ITEMS(value);
+    TRY(eval(evaluation, expr, focus, &value));
+    return items_append(evaluation, items, value.at, value.count);
+}
+
+static enum status eval_arithmetic(struct evaluation *evaluation, const struct expr *expr,
+                                   const struct focus *focus, struct items *out)
+{
+    LOCAL_ITEMS(left);
+    LOCAL_ITEMS(right);
+    TRY(eval_operand(evaluation, expr, 0, focus, &left));
+    if (expr->kind == EXPR_ARITHMETIC)
+        TRY(eval_operand(evaluation, expr, 1, focus, &right));
+    if (!left.count || (expr->kind == EXPR_ARITHMETIC && !right.count))
+        return OK;
+    struct item result = *left.at;
+    if (expr->kind == EXPR_ARITHMETIC)
+        TRY(number_apply(evaluation->dialect, expr->arithmetic, &result, right.at));
+    else if (expr->arithmetic == SUBTRACT)
+        number_negate(&result);
+    return yield(evaluation, out, result);
+}
+
+static enum status eval_documents(struct evaluation *evaluation, const struct expr *expr,
+                                  struct items *out)
+{
+    TRY(evaluation->navigator->documents(evaluation->navigator, expr, evaluation->arena, out));
+    return spend(evaluation, out->count);
+}
+
+enum status eval(struct evaluation *evaluation, const struct expr *expr, const struct focus *focus,
+                 struct items *out)
+{
+    bool truth;
+    TRY(spend(evaluation, 1));
+    switch (expr->kind) {
+    case EXPR_LITERAL:
+        *out = items_borrow(&expr->literal, 1);
+        return OK;
+    case EXPR_VARIABLE:
+        *out = evaluation->variables[expr->variable];
+        out->capacity = 0;
+        return OK;
+    case EXPR_CONTEXT:
+        return focus ? yield(evaluation, out, *focus->item) : fail_without_focus();
+    case EXPR_SEQUENCE:
+        for (size_t i = 0; i < expr->count; i++)
+            TRY(eval_onto(evaluation, expr->operands[i], focus, out));
+        return OK;
+    case EXPR_DOCUMENTS:
+        return eval_documents(evaluation, expr, out);
+    case EXPR_PATH:
+        return eval_path(evaluation, expr, focus, out);
+    case EXPR_FILTER:
+        return eval_filter(evaluation, expr, focus, out);
+    case EXPR_OR:
+    case EXPR_AND:
+        TRY(eval_connective(evaluation, expr, focus, &truth));
+        return yield(evaluation, out, BOOLEAN(truth));
+    case EXPR_GENERAL_COMPARISON:
+    case EXPR_VALUE_COMPARISON:
+    case EXPR_NODE_COMPARISON:
+        return eval_comparison(evaluation, expr, focus, out);
+    case EXPR_ARITHMETIC:
+    case EXPR_SIGN:
+        return eval_arithmetic(evaluation, expr, focus, out);
+    case EXPR_UNION:
+    case EXPR_INTERSECT:
+    case EXPR_EXCEPT:
+        return eval_set_operation(evaluation, expr, focus, out);
+    case EXPR_IF:
+        TRY(eval_truth(evaluation, expr->operands[0], focus, &truth));
+        return eval(evaluation, expr->operands[truth ? 1 : 2], focus, out);
+    case EXPR_CALL:
+        return eval_call(evaluation, expr, focus, out);
+    case EXPR_FLWOR:
+        return eval_flwor(evaluation, expr, focus, out);
+    default:
+        return fail(ERR_INVALID, "a step or a clause has no value of its own");
+    }
+}
+
+enum status evaluate(struct evaluation *evaluation, const struct expr *expr, struct items *out)
+{
+    *out = (struct items){0};
+    TRY(eval(evaluation, expr, NULL, out));
+    return items_own(evaluation, out);
+}

@@ -1,0 +1,140 @@
+/* What the parts of the evaluator share. It is strict: each expression yields its whole value.
+ *
+ * A function that yields a sequence is given an empty one, usually with room on the caller's stack,
+ * so that small values cost no allocation. It may instead yield a *borrowed* one, whose capacity is
+ * 0: call items_own() before changing a sequence. */
+#pragma once
+
+#include "planner/eval/atomic.h"
+#include "planner/eval/evaluate.h"
+
+enum { FEW = 4, BYTES_PER_WORK = 32 };
+
+struct few {
+    struct item at[FEW];
+};
+
+/* Declares an empty sequence with room for a few items. */
+#define LOCAL_ITEMS(name)   \
+    struct few name##_room; \
+    struct items name = {name##_room.at, 0, FEW}
+
+/* Where there is none, the pointer is NULL. */
+struct focus {
+    const struct item *item;
+    size_t position, size;
+};
+
+#define fail_without_focus() fail_query("XPDY0002", "there is no context item")
+
+/* What an operator or a function takes as an operand. */
+enum parameter {
+    TAKES_ITEMS,
+    TAKES_NODES,
+    TAKES_OPTIONAL_NODE,
+    TAKES_TRUTH, /* its effective boolean value */
+    /* The rest are atomized, and an untyped value is cast to the type that is wanted. */
+    TAKES_ATOMICS,
+    TAKES_NUMBERS,
+    TAKES_OPTIONAL_ATOMIC,
+    TAKES_OPTIONAL_NUMBER,
+    TAKES_OPTIONAL_INTEGER,
+    TAKES_DOUBLE,
+    TAKES_STRING,
+    TAKES_OPTIONAL_STRING, /* nothing becomes the empty string */
+};
+
+MUST_USE static inline enum status spend(struct evaluation *evaluation, size_t work)
+{
+    evaluation->work_left -= (int64_t)work;
+    return evaluation->work_left >= 0 ? OK : fail(ERR_WOULD_BLOCK, "the query takes too much work");
+}
+
+static inline bool has_note(const struct evaluation *evaluation, const struct expr *expr,
+                            enum note note)
+{
+    const struct navigator *navigator = evaluation->navigator;
+    return navigator && navigator->notes && navigator->notes[expr->id] & note;
+}
+
+/* `out` must be empty. */
+MUST_USE static inline enum status yield(struct evaluation *evaluation, struct items *out,
+                                         struct item item)
+{
+    return items_add(evaluation->arena, out, item);
+}
+
+static inline struct items items_borrow(const struct item *at, size_t count)
+{
+    return (struct items){(struct item *)at, count, 0};
+}
+
+static inline uint64_t node_rank(const struct item *item)
+{
+    return (uint64_t)item->node.segment << 32 | item->node.begin;
+}
+
+/* sequence.c */
+MUST_USE enum status items_own(struct evaluation *evaluation, struct items *items);
+MUST_USE enum status items_append(struct evaluation *evaluation, struct items *items,
+                                  const struct item *more, size_t count);
+/* qsort_r(), with its work counted. */
+MUST_USE enum status sort_array(struct evaluation *evaluation, void *array, size_t count,
+                                size_t size, int (*compare)(const void *, const void *, void *),
+                                void *context);
+/* Puts nodes in document order, without duplicates. */
+MUST_USE enum status nodes_sort(struct evaluation *evaluation, struct items *nodes);
+MUST_USE enum status eval_set_operation(struct evaluation *evaluation, const struct expr *expr,
+                                        const struct focus *focus, struct items *out);
+
+/* One turn of a loop that adds to a sequence. Its end releases what the turn allocated, unless the
+ * sequence may point there. */
+struct turn {
+    struct arena_mark mark;
+    struct items before;
+};
+
+struct turn turn_begin(const struct evaluation *evaluation, const struct items *items);
+bool turn_left_nothing(const struct turn *turn, const struct items *items);
+
+/* evaluate.c */
+MUST_USE enum status eval(struct evaluation *evaluation, const struct expr *expr,
+                          const struct focus *focus, struct items *out);
+/* Appends the value to `items`, which are not borrowed. */
+MUST_USE enum status eval_onto(struct evaluation *evaluation, const struct expr *expr,
+                               const struct focus *focus, struct items *items);
+/* The effective boolean value. It leaves nothing in the arena. */
+MUST_USE enum status eval_truth(struct evaluation *evaluation, const struct expr *expr,
+                                const struct focus *focus, bool *out);
+
+/* operand.c */
+MUST_USE enum status items_truth(const struct items *items, bool *out);
+enum parameter operand_parameter(const struct expr *expr, size_t index);
+/* The types that it takes, once atomized if it atomizes. */
+unsigned parameter_types(enum parameter parameter);
+bool parameter_takes_many(enum parameter parameter);
+/* Evaluates an operand of `expr`, and converts it to what that takes. */
+MUST_USE enum status eval_operand(struct evaluation *evaluation, const struct expr *expr,
+                                  size_t index, const struct focus *focus, struct items *out);
+
+/* compare.c. The result is one boolean, or nothing. */
+MUST_USE enum status eval_comparison(struct evaluation *evaluation, const struct expr *expr,
+                                     const struct focus *focus, struct items *out);
+
+/* path.c */
+MUST_USE enum status eval_path(struct evaluation *evaluation, const struct expr *path,
+                               const struct focus *focus, struct items *out);
+MUST_USE enum status eval_filter(struct evaluation *evaluation, const struct expr *filter,
+                                 const struct focus *focus, struct items *out);
+
+/* flwor.c */
+MUST_USE enum status eval_flwor(struct evaluation *evaluation, const struct expr *flwor,
+                                const struct focus *focus, struct items *out);
+
+/* call.c */
+enum parameter function_parameter(enum function function, size_t index);
+MUST_USE enum status eval_call(struct evaluation *evaluation, const struct expr *expr,
+                               const struct focus *focus, struct items *out);
+
+/* screen.c. Fails with ERR_UNSURE if BaseX might reject the query while it compiles it. */
+MUST_USE enum status screen_query(struct evaluation *evaluation);

@@ -1,0 +1,131 @@
+/* FLWOR expressions, as nested loops. With `order by`, the loops note each tuple's keys and where
+ * its results end, and the results are moved afterwards. */
+#include <math.h>
+
+#include "planner/eval/evaluator.h"
+
+struct loops {
+    struct evaluation *evaluation;
+    const struct expr *flwor, *order_by;
+    const struct focus *focus;
+    struct items results;
+    /* A row per tuple: its keys, then the count of results so far. */
+    struct items rows;
+};
+
+/* Keys are atomic, so a node can stand for the empty sequence. */
+static const struct item no_key = {.type = ITEM_NODE};
+
+static size_t row_width(const struct loops *loops)
+{
+    return loops->order_by->count + 1;
+}
+
+static enum status finish_tuple(struct loops *loops)
+{
+    struct evaluation *evaluation = loops->evaluation;
+    const struct expr *flwor = loops->flwor;
+    TRY(eval_onto(evaluation, flwor->operands[flwor->count - 1], loops->focus, &loops->results));
+    if (!loops->order_by)
+        return OK;
+    for (size_t i = 0; i < loops->order_by->count; i++) {
+        LOCAL_ITEMS(key);
+        TRY(eval_operand(evaluation, loops->order_by->operands[i], 0, loops->focus, &key));
+        TRY(items_add(evaluation->arena, &loops->rows, key.count ? *key.at : no_key));
+    }
+    return items_add(evaluation->arena, &loops->rows, INTEGER(loops->results.count));
+}
+
+static enum status run_clauses(struct loops *loops, size_t index);
+
+static enum status run_binding(struct loops *loops, size_t index)
+{
+    struct evaluation *evaluation = loops->evaluation;
+    const struct expr *clause = loops->flwor->operands[index];
+    LOCAL_ITEMS(value);
+    TRY(eval(evaluation, clause->operands[0], loops->focus, &value));
+    bool each = clause->kind == EXPR_FOR;
+    enum status status = OK;
+    for (size_t i = 0; i < (each ? value.count : 1) && status == OK; i++) {
+        struct turn results = turn_begin(evaluation, &loops->results);
+        struct turn rows = turn_begin(evaluation, &loops->rows);
+        evaluation->variables[clause->variable] = each ? items_borrow(&value.at[i], 1) : value;
+        status = run_clauses(loops, index + 1);
+        if (turn_left_nothing(&results, &loops->results) && turn_left_nothing(&rows, &loops->rows))
+            arena_rewind(evaluation->arena, results.mark);
+    }
+    evaluation->variables[clause->variable] = (struct items){0};
+    return status;
+}
+
+static enum status run_clauses(struct loops *loops, size_t index)
+{
+    const struct expr *clause = loops->flwor->operands[index];
+    TRY(spend(loops->evaluation, 1));
+    if (clause->kind == EXPR_FOR || clause->kind == EXPR_LET)
+        return run_binding(loops, index);
+    if (clause->kind != EXPR_WHERE)
+        return finish_tuple(loops);
+    bool truth;
+    TRY(eval_truth(loops->evaluation, clause->operands[0], loops->focus, &truth));
+    return truth ? run_clauses(loops, index + 1) : OK;
+}
+
+/* Nothing and NaN stand at one end, with nothing outermost. */
+static int distance_from_values(const struct item *key)
+{
+    return key->type == no_key.type ? 2 : key->type == ITEM_DOUBLE && isnan(key->real);
+}
+
+static int by_keys(const void *first, const void *second, void *context)
+{
+    const struct item *a = *(const struct item *const *)first;
+    const struct item *b = *(const struct item *const *)second;
+    const struct expr *order_by = ((const struct loops *)context)->order_by;
+    for (size_t i = 0; i < order_by->count; i++) {
+        const struct expr *key = order_by->operands[i];
+        int x = distance_from_values(&a[i]), y = distance_from_values(&b[i]);
+        int order = !x && !y                    ? atomic_order(&a[i], &b[i])
+                    : key->order.empty_greatest ? x - y
+                                                : y - x;
+        if (order)
+            return key->order.descending ? -order : order;
+    }
+    return (a > b) - (a < b);
+}
+
+static enum status reorder(struct loops *loops, struct items *out)
+{
+    struct evaluation *evaluation = loops->evaluation;
+    size_t width = row_width(loops), count = loops->rows.count / width;
+    const struct item **rows = arena_allocate(evaluation->arena, count, sizeof *rows);
+    if (!rows)
+        return arena_failure(evaluation->arena);
+    for (size_t key = 0; key + 1 < width; key++)
+        TRY(atomics_check_order(evaluation->dialect, loops->rows.at + key, count, width));
+    for (size_t i = 0; i < count; i++)
+        rows[i] = &loops->rows.at[i * width];
+    TRY(sort_array(evaluation, rows, count, sizeof *rows, by_keys, loops));
+    for (size_t i = 0; i < count; i++) {
+        int64_t first = rows[i] == loops->rows.at ? 0 : rows[i][-1].integer;
+        TRY(items_append(evaluation, out, loops->results.at + first,
+                         (size_t)(rows[i][width - 1].integer - first)));
+    }
+    return OK;
+}
+
+enum status eval_flwor(struct evaluation *evaluation, const struct expr *flwor,
+                       const struct focus *focus, struct items *out)
+{
+    const struct expr *last_clause = flwor->operands[flwor->count - 2];
+    struct loops loops = {.evaluation = evaluation, .flwor = flwor, .focus = focus};
+    if (last_clause->kind == EXPR_ORDER_BY) {
+        loops.order_by = last_clause;
+        TRY(run_clauses(&loops, 0));
+        return loops.results.count ? reorder(&loops, out) : OK;
+    }
+    loops.results = *out;
+    TRY(run_clauses(&loops, 0));
+    *out = loops.results;
+    return OK;
+}

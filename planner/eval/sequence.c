@@ -1,0 +1,95 @@
+/* Sequences: copying them, sorting them, and combining them as sets of nodes. */
+#include <stdlib.h>
+
+#include "planner/eval/evaluator.h"
+
+enum status items_own(struct evaluation *evaluation, struct items *items)
+{
+    if (items->capacity)
+        return OK;
+    struct items borrowed = *items;
+    *items = (struct items){0};
+    return items_append(evaluation, items, borrowed.at, borrowed.count);
+}
+
+enum status items_append(struct evaluation *evaluation, struct items *items,
+                         const struct item *more, size_t count)
+{
+    if (!count)
+        return OK;
+    TRY(spend(evaluation, count));
+    TRY(ARENA_RESERVE(evaluation->arena, items->at, items->capacity, items->count + count));
+    memcpy(items->at + items->count, more, count * sizeof *more);
+    items->count += count;
+    return OK;
+}
+
+struct turn turn_begin(const struct evaluation *evaluation, const struct items *items)
+{
+    return (struct turn){arena_mark(evaluation->arena), *items};
+}
+
+bool turn_left_nothing(const struct turn *turn, const struct items *items)
+{
+    for (size_t i = turn->before.count; i < items->count; i++)
+        if (has_text(&items->at[i]))
+            return false;
+    return items->at == turn->before.at;
+}
+
+enum status sort_array(struct evaluation *evaluation, void *array, size_t count, size_t size,
+                       int (*compare)(const void *, const void *, void *), void *context)
+{
+    if (count < 2)
+        return OK;
+    TRY(spend(evaluation, count * (size_t)(64 - __builtin_clzll(count))));
+    qsort_r(array, count, size, compare, context);
+    return OK;
+}
+
+static int by_rank(const void *a, const void *b, void *unused)
+{
+    (void)unused;
+    return (node_rank(a) > node_rank(b)) - (node_rank(a) < node_rank(b));
+}
+
+enum status nodes_sort(struct evaluation *evaluation, struct items *nodes)
+{
+    size_t sorted = 1;
+    while (sorted < nodes->count &&
+           node_rank(&nodes->at[sorted - 1]) < node_rank(&nodes->at[sorted]))
+        sorted++;
+    if (sorted >= nodes->count)
+        return spend(evaluation, nodes->count);
+    TRY(items_own(evaluation, nodes));
+    TRY(sort_array(evaluation, nodes->at, nodes->count, sizeof *nodes->at, by_rank, NULL));
+    size_t kept = 1;
+    for (size_t i = 1; i < nodes->count; i++)
+        if (node_rank(&nodes->at[i]) != node_rank(&nodes->at[kept - 1]))
+            nodes->at[kept++] = nodes->at[i];
+    nodes->count = kept;
+    return OK;
+}
+
+enum status eval_set_operation(struct evaluation *evaluation, const struct expr *expr,
+                               const struct focus *focus, struct items *out)
+{
+    LOCAL_ITEMS(left);
+    LOCAL_ITEMS(right);
+    TRY(eval_operand(evaluation, expr, 0, focus, &left));
+    TRY(eval_operand(evaluation, expr, 1, focus, &right));
+    TRY(nodes_sort(evaluation, &left));
+    TRY(nodes_sort(evaluation, &right));
+    size_t most = left.count + (expr->kind == EXPR_UNION ? right.count : 0);
+    TRY(ARENA_RESERVE(evaluation->arena, out->at, out->capacity, most));
+    for (size_t i = 0, j = 0; i < left.count || j < right.count;) {
+        int order = i == left.count    ? 1
+                    : j == right.count ? -1
+                                       : by_rank(&left.at[i], &right.at[j], NULL);
+        if (expr->kind == EXPR_UNION || (expr->kind == EXPR_INTERSECT ? order == 0 : order < 0))
+            out->at[out->count++] = order <= 0 ? left.at[i] : right.at[j];
+        i += order <= 0;
+        j += order >= 0;
+    }
+    return OK;
+}

@@ -1,0 +1,249 @@
+/* The functions on strings. They count code points, and all text is valid UTF-8. */
+#include <stdlib.h>
+#include <unicase.h>
+#include <unistr.h>
+
+#include "planner/eval/builtin.h"
+#include "planner/xpath/lexer.h"
+
+enum { ASCII_END = 0x80, LONGEST_CHARACTER = 4 };
+
+static struct span operand_text(const struct call *call, size_t index)
+{
+    return call->operands[index].at->text;
+}
+
+static enum status yield_text(struct call *call, const char *data, size_t size, struct items *out)
+{
+    return yield(call->evaluation, out, STRING(((struct span){data, size})));
+}
+
+static enum status allocate_text(struct call *call, size_t size, char **out)
+{
+    TRY(spend(call->evaluation, size / (BYTES_PER_WORK / 4)));
+    *out = arena_allocate(call->evaluation->arena, size, 1);
+    return *out ? OK : arena_failure(call->evaluation->arena);
+}
+
+static size_t put(char *out, size_t at, struct span text)
+{
+    if (text.size)
+        memcpy(out + at, text.data, text.size);
+    return at + text.size;
+}
+
+static bool starts_character(char byte)
+{
+    return (byte & 0xC0) != 0x80;
+}
+
+static struct span skip_characters(struct span text, size_t count)
+{
+    size_t at = 0;
+    for (; at < text.size && (count || !starts_character(text.data[at])); at++)
+        count -= starts_character(text.data[at]);
+    return span_after(text, at);
+}
+
+static ucs4_t take_character(struct span *text)
+{
+    ucs4_t c = (uint8_t)*text->data;
+    int size = c < ASCII_END ? 1 : u8_mbtouc(&c, (const uint8_t *)text->data, text->size);
+    *text = span_after(*text, (size_t)size);
+    return c;
+}
+
+enum status fn_search(struct call *call, struct items *out)
+{
+    struct span text = operand_text(call, 0), part = operand_text(call, 1);
+    enum function function = call->expr->function;
+    return yield(call->evaluation, out,
+                 BOOLEAN(function == FN_CONTAINS      ? span_contains(text, part)
+                         : function == FN_STARTS_WITH ? span_starts_with(text, part)
+                                                      : span_ends_with(text, part)));
+}
+
+enum status fn_split(struct call *call, struct items *out)
+{
+    struct span text = operand_text(call, 0), part = operand_text(call, 1);
+    const char *found = !text.size   ? NULL
+                        : !part.size ? text.data
+                                     : memmem(text.data, text.size, part.data, part.size);
+    if (!found)
+        return yield_text(call, "", 0, out);
+    size_t before = (size_t)(found - text.data);
+    if (call->expr->function == FN_SUBSTRING_BEFORE)
+        return yield_text(call, text.data, before, out);
+    return yield(call->evaluation, out, STRING(span_after(text, before + part.size)));
+}
+
+enum status fn_string_length(struct call *call, struct items *out)
+{
+    struct span text = operand_text(call, 0);
+    size_t length = 0;
+    for (size_t i = 0; i < text.size; i++)
+        length += starts_character(text.data[i]);
+    return yield(call->evaluation, out, INTEGER(length));
+}
+
+enum status fn_substring(struct call *call, struct items *out)
+{
+    struct span text = operand_text(call, 0);
+    size_t first, end;
+    TRY(select_range(call, text.size, &first, &end));
+    text = skip_characters(text, first);
+    return yield_text(call, text.data, text.size - skip_characters(text, end - first).size, out);
+}
+
+static enum status join(struct call *call, struct items *values, struct span separator,
+                        struct items *out)
+{
+    struct evaluation *evaluation = call->evaluation;
+    size_t size = 0;
+    TRY(items_own(evaluation, values));
+    for (size_t i = 0; i < values->count; i++) {
+        TRY(atomic_to_string(evaluation->dialect, evaluation->arena, &values->at[i]));
+        size += values->at[i].text.size + (i ? separator.size : 0);
+    }
+    char *text;
+    TRY(allocate_text(call, size, &text));
+    for (size_t i = 0, at = 0; i < values->count; i++)
+        at = put(text, i ? put(text, at, separator) : at, values->at[i].text);
+    return yield_text(call, text, size, out);
+}
+
+enum status fn_string_join(struct call *call, struct items *out)
+{
+    return join(call, &call->operands[0], call->expr->count == 2 ? operand_text(call, 1) : SPAN(""),
+                out);
+}
+
+enum status fn_concat(struct call *call, struct items *out)
+{
+    LOCAL_ITEMS(values);
+    for (size_t i = 0; i < call->expr->count; i++) {
+        LOCAL_ITEMS(value);
+        TRY(eval_operand(call->evaluation, call->expr, i, call->focus, &value));
+        TRY(items_append(call->evaluation, &values, value.at, value.count));
+    }
+    return join(call, &values, SPAN(""), out);
+}
+
+enum status fn_normalize_space(struct call *call, struct items *out)
+{
+    struct span text = operand_text(call, 0);
+    TRY(normalize_space(call->evaluation->arena, &text));
+    return yield(call->evaluation, out, STRING(text));
+}
+
+static struct span first_character(struct span text)
+{
+    return (struct span){text.data, text.size - skip_characters(text, 1).size};
+}
+
+static struct span translation_of(struct span character, struct span from, struct span to)
+{
+    const char *found =
+        !from.size ? NULL : memmem(from.data, from.size, character.data, character.size);
+    if (!found)
+        return character;
+    size_t index = 0;
+    for (const char *at = from.data; at < found; at++)
+        index += starts_character(*at);
+    return first_character(skip_characters(to, index));
+}
+
+enum status fn_translate(struct call *call, struct items *out)
+{
+    struct span text = operand_text(call, 0), from = operand_text(call, 1);
+    char *translated;
+    size_t size = 0;
+    TRY(spend(call->evaluation, text.size * (1 + from.size / BYTES_PER_WORK)));
+    TRY(allocate_text(call, text.size * LONGEST_CHARACTER, &translated));
+    while (text.size) {
+        struct span character = first_character(text);
+        size = put(translated, size, translation_of(character, from, operand_text(call, 2)));
+        text = span_after(text, character.size);
+    }
+    return yield_text(call, translated, size, out);
+}
+
+static bool is_ascii(struct span text)
+{
+    unsigned bits = 0;
+    for (size_t i = 0; i < text.size; i++)
+        bits |= (uint8_t)text.data[i];
+    return bits < ASCII_END;
+}
+
+static char ascii_case(char c, bool upper)
+{
+    char first = upper ? 'a' : 'A';
+    return c >= first && c < first + 26 ? (char)(c ^ 0x20) : c;
+}
+
+/* Whether every version of Java and of Unicode gives the character the same cases, whatever is
+ * around it. Capital sigma and dotted capital I are left out. */
+static bool has_settled_case(ucs4_t c)
+{
+    static const ucs4_t ranges[][2] = {
+        {0, 0x12F},       {0x131, 0x17F},   {0x386, 0x3A1},     {0x3A4, 0x3CE},
+        {0x400, 0x45F},   {0x590, 0xFFF},   {0x1EA0, 0x1EF9},   {0x2000, 0x20CF},
+        {0x3000, 0x9FFF}, {0xAC00, 0xD7A3}, {0x1F300, 0x2FFFF},
+    };
+    for (size_t i = 0; i < COUNT_OF(ranges); i++)
+        if (c >= ranges[i][0] && c <= ranges[i][1])
+            return true;
+    return false;
+}
+
+static enum status change_unicode_case(struct call *call, struct span text, bool upper,
+                                       struct span *out)
+{
+    for (struct span rest = text; rest.size && call->evaluation->dialect.basex;) {
+        ucs4_t c = take_character(&rest);
+        if (!has_settled_case(c))
+            return fail(ERR_UNSURE, "the store may change the case of U+%04X another way", c);
+    }
+    TRY(spend(call->evaluation, text.size));
+    uint8_t *changed = (upper ? u8_toupper : u8_tolower)((const uint8_t *)text.data, text.size,
+                                                         NULL, NULL, NULL, &out->size);
+    if (!changed)
+        return fail_memory();
+    out->data = (const char *)changed;
+    enum status status = arena_keep(call->evaluation->arena, out);
+    free(changed);
+    return status;
+}
+
+static enum status change_case(struct call *call, struct span text, bool upper, struct span *out)
+{
+    if (!is_ascii(text))
+        return change_unicode_case(call, text, upper, out);
+    char *changed;
+    TRY(allocate_text(call, text.size, &changed));
+    for (size_t i = 0; i < text.size; i++)
+        changed[i] = ascii_case(text.data[i], upper);
+    *out = (struct span){changed, text.size};
+    return OK;
+}
+
+enum status fn_change_case(struct call *call, struct items *out)
+{
+    struct span changed;
+    TRY(change_case(call, operand_text(call, 0), call->expr->function == FN_UPPER_CASE, &changed));
+    return yield(call->evaluation, out, STRING(changed));
+}
+
+enum status fn_lang(struct call *call, struct items *out)
+{
+    const struct items *declared = &call->operands[1];
+    if (!declared->count)
+        return yield(call->evaluation, out, BOOLEAN(false));
+    struct span wanted, nearest;
+    TRY(change_case(call, operand_text(call, 0), false, &wanted));
+    TRY(change_case(call, declared->at[declared->count - 1].text, false, &nearest));
+    return yield(call->evaluation, out,
+                 BOOLEAN(span_starts_with(nearest, wanted) &&
+                         (nearest.size == wanted.size || nearest.data[wanted.size] == '-')));
+}
