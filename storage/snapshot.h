@@ -7,6 +7,8 @@
 #include "storage/dialect.h"
 #include "storage/store.h"
 
+struct segment;
+
 struct view_definition {
     uint64_t id; /* the catalog's; never used for another view */
     struct span xpath;
@@ -21,9 +23,15 @@ struct snapshot {
     /* A hash of the patterns that the bitmaps were made for. */
     uint64_t fingerprint;
     struct segment **segments;
-    size_t segment_count;
+    size_t segment_count, segment_capacity;
     struct arena arena;
 };
+
+/* One with no segments yet, and its own copy of the views. Free `*out` even after a failure. */
+MUST_USE enum status snapshot_new(const struct view_definition *views, size_t count,
+                                  struct snapshot **out);
+/* Takes the caller's reference, even on failure. */
+MUST_USE enum status snapshot_add_segment(struct snapshot *snapshot, struct segment *segment);
 
 struct snapshot_size {
     uint64_t documents, source_bytes; /* of the source */
@@ -43,4 +51,5 @@ struct view_size snapshot_measure_view(const struct snapshot *snapshot, size_t v
 MUST_USE enum status store_publish(struct store *store, const char *name,
                                    const struct snapshot *snapshot);
 MUST_USE enum status snapshot_load(struct store *store, const char *name, struct snapshot **out);
+/* Accepts NULL. */
 void snapshot_free(struct snapshot *snapshot);

@@ -20,6 +20,10 @@ void store_close(struct store *store);
 /* The bytes that the published snapshots take. */
 uint64_t store_bytes(struct store *store);
 
+/* Gives back the disk space of snapshots whose last reader has left. Publishing and closing do so
+ * too. Returns at once if there are none. */
+void store_sweep(struct store *store);
+
 /* Keys that start with '.' belong to the store. */
 struct record {
     struct span key;

@@ -1,0 +1,38 @@
+/* The encoding of everything stored: varints, sized strings, and a checksum at the end. */
+#pragma once
+
+#include <stdint.h>
+
+#include "base/buffer.h"
+
+void put_number(struct buffer *out, uint64_t number);
+void put_span(struct buffer *out, struct span span);
+
+/* Never reads past its bytes. After the first fault it yields zeros and empty spans, so decode
+ * freely and ask decoder_finish() before trusting anything. */
+struct decoder {
+    struct span rest;
+    bool faulty;
+};
+
+uint64_t get_number(struct decoder *in);
+/* A number below `bound`. */
+uint32_t get_below(struct decoder *in, uint64_t bound);
+/* The count of things that follow, each of at least a byte: safe to allocate by. */
+uint32_t get_count(struct decoder *in);
+/* Points into the decoder's bytes. */
+struct span get_span(struct decoder *in);
+
+static inline bool decoder_expect(struct decoder *in, bool holds)
+{
+    in->faulty |= !holds;
+    return !in->faulty;
+}
+
+/* ERR_DAMAGED unless every byte was read without a fault. */
+MUST_USE enum status decoder_finish(const struct decoder *in, const char *what);
+
+/* The checksum covers the key too, so a value cannot pass for another. */
+void seal(struct buffer *value, struct span key);
+/* Checks the checksum and cuts it off. */
+MUST_USE enum status unseal(struct span *value, struct span key);

@@ -1,0 +1,18 @@
+/* Segments in the `data/` database, under keys of their id and a part's key.
+ *
+ * Each is one table file. No two overlap, so RocksDB never has to compact them, and deleting one
+ * gives its space back at once. A crash leaves at worst segments that no snapshot names. */
+#pragma once
+
+#include "storage/segment.h"
+#include "storage/store.h"
+
+/* Writes a sealed segment and frees its parts. From then on they are read when needed. */
+MUST_USE enum status data_save(struct store *store, struct segment *segment);
+MUST_USE enum status data_load(struct store *store, uint64_t id, struct segment **out);
+MUST_USE enum status data_read_part(const struct segment *segment, enum part_kind kind,
+                                    uint32_t index, struct part_value *out);
+/* The last step of a stored segment's life in memory. */
+void data_detach(struct segment *segment);
+/* Deletes the segments that are neither in memory nor among `published`. */
+MUST_USE enum status data_sweep(struct store *store, const uint64_t *published, size_t count);

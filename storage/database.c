@@ -1,0 +1,197 @@
+#include "storage/database.h"
+
+#include <unistd.h>
+
+#include "base/fault.h"
+
+enum { ONLY_FATAL_LOGS = 4, ZSTD_WINDOW = -14, ZSTD_FASTEST = 1, MOST_OPEN_FILES = 128 };
+
+/* Turns RocksDB's message into a status, and frees it. */
+static enum status outcome(char *error, const char *action)
+{
+    if (!error)
+        return OK;
+    enum status status =
+        span_starts_with(span_of(error), SPAN("Corruption")) ? ERR_DAMAGED : ERR_IO;
+    failure_record("cannot %s the cache: %s", action, error);
+    rocksdb_free(error);
+    return status;
+}
+
+static enum status injected_fault(void)
+{
+    return fault_fires(FAULT_STORAGE) ? fail(ERR_IO, "injected storage fault") : OK;
+}
+
+static rocksdb_options_t *options_for(enum database_role role)
+{
+    rocksdb_options_t *options = rocksdb_options_create();
+    rocksdb_options_set_create_if_missing(options, true);
+    rocksdb_options_set_info_log_level(options, ONLY_FATAL_LOGS);
+    rocksdb_options_set_keep_log_file_num(options, 1);
+    rocksdb_options_set_stats_dump_period_sec(options, 0);
+    rocksdb_options_set_stats_persist_period_sec(options, 0);
+    rocksdb_options_set_max_open_files(options, MOST_OPEN_FILES);
+    rocksdb_options_set_max_file_opening_threads(options, 1);
+    rocksdb_options_set_manifest_preallocation_size(options, 64 << 10);
+    rocksdb_options_set_write_buffer_size(options, 1 << 20);
+    rocksdb_options_set_disable_auto_compactions(options, role == DATABASE_DATA);
+    rocksdb_options_set_compression(options, rocksdb_zstd_compression);
+    rocksdb_options_set_compression_options(options, ZSTD_WINDOW, ZSTD_FASTEST, 0, 0);
+
+    /* Decoded parts are cached above RocksDB, so its own cache would hold them twice. */
+    rocksdb_block_based_table_options_t *table = rocksdb_block_based_options_create();
+    rocksdb_block_based_options_set_no_block_cache(table, true);
+    rocksdb_options_set_block_based_table_factory(options, table);
+    rocksdb_block_based_options_destroy(table);
+    return options;
+}
+
+enum status database_open(const char *path, enum database_role role, struct database *out)
+{
+    TRY(injected_fault());
+    char *error = NULL;
+    rocksdb_options_t *options = options_for(role);
+    out->rocks = rocksdb_open(options, path, &error);
+    rocksdb_options_destroy(options);
+    TRY(outcome(error, "open"));
+    out->reading = rocksdb_readoptions_create();
+    out->writing = rocksdb_writeoptions_create();
+    rocksdb_writeoptions_set_sync(out->writing, true);
+    return OK;
+}
+
+enum status database_destroy(const char *path)
+{
+    char *error = NULL;
+    rocksdb_options_t *options = rocksdb_options_create();
+    rocksdb_destroy_db(options, path, &error);
+    rocksdb_options_destroy(options);
+    return outcome(error, "empty");
+}
+
+void database_close(struct database *database)
+{
+    if (!database->rocks)
+        return;
+    rocksdb_readoptions_destroy(database->reading);
+    rocksdb_writeoptions_destroy(database->writing);
+    rocksdb_close(database->rocks);
+    database->rocks = NULL;
+}
+
+enum status database_get(struct database *database, struct span key, struct span *value,
+                         rocksdb_pinnableslice_t **holder)
+{
+    TRY(injected_fault());
+    char *error = NULL;
+    *holder = rocksdb_get_pinned(database->rocks, database->reading, key.data, key.size, &error);
+    TRY(outcome(error, "read"));
+    if (!*holder)
+        return fail(ERR_NOT_FOUND, "nothing is stored there");
+    value->data = rocksdb_pinnableslice_value(*holder, &value->size);
+    return OK;
+}
+
+enum status database_write(struct database *database, const struct record *records, size_t count)
+{
+    TRY(injected_fault());
+    rocksdb_writebatch_t *batch = rocksdb_writebatch_create();
+    for (size_t i = 0; i < count; i++) {
+        struct span key = records[i].key, value = records[i].value;
+        if (value.data)
+            rocksdb_writebatch_put(batch, key.data, key.size, value.data, value.size);
+        else
+            rocksdb_writebatch_delete(batch, key.data, key.size);
+    }
+    char *error = NULL;
+    rocksdb_write(database->rocks, database->writing, batch, &error);
+    rocksdb_writebatch_destroy(batch);
+    return outcome(error, "write to");
+}
+
+enum status database_visit(struct database *database, struct span prefix,
+                           enum status (*visit)(void *context, struct record record), void *context)
+{
+    TRY(injected_fault());
+    enum status status = OK;
+    rocksdb_iterator_t *iterator = rocksdb_create_iterator(database->rocks, database->reading);
+    rocksdb_iter_seek(iterator, prefix.data, prefix.size);
+    for (; status == OK && rocksdb_iter_valid(iterator); rocksdb_iter_next(iterator)) {
+        struct record record;
+        record.key.data = rocksdb_iter_key(iterator, &record.key.size);
+        record.value.data = rocksdb_iter_value(iterator, &record.value.size);
+        if (!span_starts_with(record.key, prefix))
+            break;
+        status = visit(context, record);
+    }
+    char *error = NULL;
+    rocksdb_iter_get_error(iterator, &error);
+    rocksdb_iter_destroy(iterator);
+    TRY(outcome(error, "read"));
+    return status;
+}
+
+enum status table_begin(const char *path, struct table *table)
+{
+    rocksdb_envoptions_t *environment = rocksdb_envoptions_create();
+    rocksdb_options_t *options = options_for(DATABASE_DATA);
+    *table = (struct table){rocksdb_sstfilewriter_create(environment, options), path};
+    rocksdb_options_destroy(options);
+    rocksdb_envoptions_destroy(environment);
+    TRY(injected_fault());
+
+    /* What a crash left there may be a second link to a file of the database. */
+    unlink(path);
+    char *error = NULL;
+    rocksdb_sstfilewriter_open(table->writer, path, &error);
+    return outcome(error, "write to");
+}
+
+enum status table_put(struct table *table, struct record record)
+{
+    TRY(injected_fault());
+    char *error = NULL;
+    rocksdb_sstfilewriter_put(table->writer, record.key.data, record.key.size, record.value.data,
+                              record.value.size, &error);
+    return outcome(error, "write to");
+}
+
+enum status table_commit(struct table *table, struct database *database, uint64_t *size)
+{
+    TRY(injected_fault());
+    char *error = NULL;
+    rocksdb_sstfilewriter_finish(table->writer, &error);
+    TRY(outcome(error, "write to"));
+    rocksdb_sstfilewriter_file_size(table->writer, size);
+
+    rocksdb_ingestexternalfileoptions_t *options = rocksdb_ingestexternalfileoptions_create();
+    rocksdb_ingestexternalfileoptions_set_move_files(options, true);
+    rocksdb_ingest_external_file(database->rocks, &table->path, 1, options, &error);
+    rocksdb_ingestexternalfileoptions_destroy(options);
+    return outcome(error, "write to");
+}
+
+void table_end(struct table *table)
+{
+    rocksdb_sstfilewriter_destroy(table->writer);
+    unlink(table->path);
+}
+
+enum status database_drop_tables(struct database *database,
+                                 bool (*stays)(void *context, struct span first_key), void *context)
+{
+    TRY(injected_fault());
+    char *error = NULL;
+    const rocksdb_livefiles_t *files = rocksdb_livefiles(database->rocks);
+    for (int i = 0; !error && i < rocksdb_livefiles_count(files); i++) {
+        struct span first, last;
+        first.data = rocksdb_livefiles_smallestkey(files, i, &first.size);
+        last.data = rocksdb_livefiles_largestkey(files, i, &last.size);
+        if (!stays(context, first))
+            rocksdb_delete_file_in_range(database->rocks, first.data, first.size, last.data,
+                                         last.size, &error);
+    }
+    rocksdb_livefiles_destroy(files);
+    return outcome(error, "clean");
+}

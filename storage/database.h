@@ -1,0 +1,60 @@
+/* The inside of a store, and the few RocksDB calls that it makes. Private to this layer. */
+#pragma once
+
+#include <pthread.h>
+#include <rocksdb/c.h>
+#include <stdatomic.h>
+#include <sys/queue.h>
+
+#include "storage/store.h"
+
+struct database {
+    rocksdb_t *rocks;
+    rocksdb_readoptions_t *reading;
+    rocksdb_writeoptions_t *writing;
+};
+
+struct store {
+    struct database catalog, data;
+    struct part_cache *parts;
+    pthread_mutex_t publishing; /* held to publish or sweep */
+    pthread_mutex_t saving;     /* held to write the file at `incoming` */
+    char *incoming;
+    pthread_mutex_t lock; /* guards `segments`; never held during I/O */
+    LIST_HEAD(, segment) segments;
+    atomic_bool has_garbage;
+    _Atomic uint64_t published_bytes;
+};
+
+enum database_role { DATABASE_CATALOG, DATABASE_DATA };
+
+MUST_USE enum status database_open(const char *path, enum database_role role, struct database *out);
+MUST_USE enum status database_destroy(const char *path);
+void database_close(struct database *database);
+
+/* `*holder` keeps `*value` alive until rocksdb_pinnableslice_destroy(). ERR_NOT_FOUND if absent. */
+MUST_USE enum status database_get(struct database *database, struct span key, struct span *value,
+                                  rocksdb_pinnableslice_t **holder);
+MUST_USE enum status database_write(struct database *database, const struct record *records,
+                                    size_t count);
+MUST_USE enum status database_visit(struct database *database, struct span prefix,
+                                    enum status (*visit)(void *context, struct record record),
+                                    void *context);
+
+/* A table file in the making. Keys come in ascending order. */
+struct table {
+    rocksdb_sstfilewriter_t *writer;
+    const char *path;
+};
+
+MUST_USE enum status table_begin(const char *path, struct table *table);
+MUST_USE enum status table_put(struct table *table, struct record record);
+/* Moves the file into the database. */
+MUST_USE enum status table_commit(struct table *table, struct database *database, uint64_t *size);
+/* Follows table_begin(), whatever happened since. */
+void table_end(struct table *table);
+
+/* Removes each table file for whose first key `stays` is false, without reading it. */
+MUST_USE enum status database_drop_tables(struct database *database,
+                                          bool (*stays)(void *context, struct span first_key),
+                                          void *context);

@@ -1,0 +1,331 @@
+#include "storage/format.h"
+
+#include <roaring/roaring.h>
+
+#include "base/memory.h"
+#include "storage/codec.h"
+
+static uint64_t content_size(const struct segment *segment, uint32_t chunks)
+{
+    return chunks ? segment->chunk_ends[chunks - 1] : 0;
+}
+
+uint32_t format_part_count(const struct segment *segment, enum part_kind kind)
+{
+    return kind == PART_HEADER   ? 1
+           : kind == PART_CHUNK  ? segment->chunk_count
+           : kind == PART_BITMAP ? segment->bitmap_count
+                                 : segment->label_count;
+}
+
+/* ---- The header ---- */
+
+static void encode_class(const struct path_class *class, struct buffer *out)
+{
+    put_number(out, class->parent);
+    put_number(out, class->label);
+    put_span(out, class->prefix);
+    put_span(out, class->declarations);
+    put_number(out, class->total);
+    put_number(out, class->listed);
+    put_number(out, class->kept);
+    put_number(out, class->longest_value);
+    put_number(out, class->plain_numbers);
+}
+
+static void encode_view(const struct segment_view *view, struct buffer *out)
+{
+    put_number(out, view->entry_count);
+    for (uint32_t i = 0; i < view->entry_count; i++) {
+        put_number(out, view->entries[i].node);
+        put_number(out, view->entries[i].bitmap);
+    }
+    put_number(out, view->kept_bytes);
+    put_number(out, view->kept_nodes);
+}
+
+void format_encode_header(const struct segment *segment, struct buffer *out)
+{
+    put_number(out, segment->node_count);
+    put_number(out, segment->label_count);
+    put_number(out, segment->class_count);
+    put_number(out, segment->document_count);
+    put_number(out, segment->chunk_count);
+    put_number(out, segment->bitmap_count);
+    put_number(out, segment->view_count);
+    for (uint32_t i = 0; i < segment->label_count; i++) {
+        put_number(out, segment->labels[i].kind);
+        put_span(out, segment->labels[i].uri);
+        put_span(out, segment->labels[i].local);
+    }
+    for (uint32_t i = 0; i < segment->class_count; i++)
+        encode_class(&segment->classes[i], out);
+    for (uint32_t i = 0; i < segment->document_count; i++) {
+        put_span(out, segment->documents[i].path);
+        put_number(out, segment->documents[i].source_bytes);
+        put_number(out, segment->documents[i].only_element_child);
+    }
+    for (uint32_t i = 0; i < segment->chunk_count; i++)
+        put_number(out, segment->chunk_ends[i] - content_size(segment, i));
+    for (uint32_t i = 0; i < segment->bitmap_count; i++) {
+        put_number(out, segment->bitmaps[i].label);
+        put_number(out, segment->bitmaps[i].cardinality);
+    }
+    for (uint32_t i = 0; i < segment->view_count; i++)
+        encode_view(&segment->views[i], out);
+    put_number(out, 0); /* so that a count is never the last byte */
+}
+
+static enum status decode_counts(struct decoder *in, struct segment *segment)
+{
+    struct arena *arena = &segment->arena;
+    segment->node_count = get_below(in, NO_NODE);
+    segment->labels = ARENA_ARRAY(arena, struct label, segment->label_count = get_count(in));
+    segment->classes = ARENA_ARRAY(arena, struct path_class, segment->class_count = get_count(in));
+    segment->documents =
+        ARENA_ARRAY(arena, struct document, segment->document_count = get_count(in));
+    segment->chunk_ends = ARENA_ARRAY(arena, uint64_t, segment->chunk_count = get_count(in));
+    segment->bitmaps =
+        ARENA_ARRAY(arena, struct bitmap_facts, segment->bitmap_count = get_count(in));
+    segment->views = ARENA_ARRAY(arena, struct segment_view, segment->view_count = get_count(in));
+    if (!segment->labels || !segment->classes || !segment->documents || !segment->chunk_ends ||
+        !segment->bitmaps || !segment->views)
+        return arena_failure(arena);
+    decoder_expect(in, segment->label_count && segment->class_count);
+    return OK;
+}
+
+/* In pre-order, a class's parent is the class before it or an ancestor of that one. */
+static bool continues_preorder(const struct segment *segment, uint32_t id)
+{
+    uint32_t ancestor = id - 1;
+    while (ancestor != NO_NODE && ancestor != segment->classes[id].parent)
+        ancestor = segment->classes[ancestor].parent;
+    return ancestor != NO_NODE;
+}
+
+static void decode_classes(struct decoder *in, struct segment *segment)
+{
+    uint64_t nodes = 0;
+    for (uint32_t id = 0; id < segment->class_count && !in->faulty; id++) {
+        struct path_class *class = &segment->classes[id];
+        class->parent = get_below(in, NO_NODE + 1);
+        class->label = get_below(in, segment->label_count);
+        class->prefix = get_span(in);
+        class->declarations = get_span(in);
+        nodes += class->total = get_below(in, NO_NODE);
+        class->listed = get_below(in, class->total + 1);
+        class->kept = get_below(in, class->listed + 1);
+        class->longest_value = get_below(in, UINT64_MAX);
+        class->plain_numbers = get_below(in, 2);
+        decoder_expect(in, (id == DOCUMENT_CLASS) == (class->label == DOCUMENT_LABEL));
+        decoder_expect(in, id == DOCUMENT_CLASS ? class->parent == NO_NODE &&
+                                                      class->listed == segment->document_count
+                                                : continues_preorder(segment, id));
+    }
+    decoder_expect(in, nodes == segment->node_count);
+}
+
+static enum status decode_view(struct decoder *in, struct segment *segment,
+                               struct segment_view *view)
+{
+    view->entry_count = get_count(in);
+    if (!(view->entries = ARENA_ARRAY(&segment->arena, struct view_entry, view->entry_count)))
+        return arena_failure(&segment->arena);
+    for (uint32_t i = 0; i < view->entry_count; i++) {
+        view->entries[i].node = get_below(in, UINT32_MAX);
+        view->entries[i].bitmap = get_below(in, segment->bitmap_count);
+    }
+    view->kept_bytes = get_number(in);
+    view->kept_nodes = get_number(in);
+    return OK;
+}
+
+enum status format_decode_header(struct span bytes, struct segment *segment)
+{
+    TRY(arena_keep(&segment->arena, &bytes));
+    struct decoder *in = &(struct decoder){.rest = bytes};
+    TRY(decode_counts(in, segment));
+    for (uint32_t i = 0; i < segment->label_count; i++) {
+        segment->labels[i].kind = get_below(in, NODE_KINDS);
+        segment->labels[i].uri = get_span(in);
+        segment->labels[i].local = get_span(in);
+        decoder_expect(in, (i == DOCUMENT_LABEL) == (segment->labels[i].kind == NODE_DOCUMENT));
+    }
+    decode_classes(in, segment);
+    for (uint32_t i = 0; i < segment->document_count; i++) {
+        segment->documents[i].path = get_span(in);
+        segment->documents[i].source_bytes = get_number(in);
+        segment->documents[i].only_element_child = get_below(in, 2);
+    }
+    for (uint32_t i = 0; i < segment->chunk_count; i++)
+        segment->chunk_ends[i] = content_size(segment, i) + get_below(in, UINT32_MAX);
+    for (uint32_t i = 0; i < segment->bitmap_count; i++) {
+        segment->bitmaps[i].label = get_below(in, segment->label_count);
+        segment->bitmaps[i].cardinality = get_below(in, NO_NODE);
+    }
+    for (uint32_t i = 0; i < segment->view_count; i++)
+        TRY(decode_view(in, segment, &segment->views[i]));
+    get_below(in, 1);
+    TRY(decoder_finish(in, "segment"));
+    return segment_seal(segment);
+}
+
+/* ---- Lists and places: differences, a column at a time, which compresses well ---- */
+
+static void encode_list(const struct node_list *list, struct buffer *out)
+{
+    for (uint32_t i = 0; i < list->count; i++)
+        put_number(out, list->begin[i] - (i ? list->begin[i - 1] + 1 : 0));
+    for (uint32_t i = 0; i < list->count; i++)
+        put_number(out, list->end[i] - list->begin[i]);
+    for (uint32_t i = 0; i < list->count; i++)
+        put_number(out, list->parent[i] == NO_NODE ? 0 : list->begin[i] - list->parent[i]);
+    for (uint32_t i = 0; i < list->count; i++)
+        put_number(out, list->path_class[i]);
+}
+
+static enum status decode_list(struct decoder *in, const struct segment *segment, uint32_t label,
+                               uint32_t count, struct part_value *out)
+{
+    struct node_list *list = list_new(count, false);
+    if (!list)
+        return ERR_MEMORY;
+    for (uint32_t i = 0, next = 0; i < count; next = list->begin[i++] + 1)
+        list->begin[i] = next + get_below(in, segment->node_count - next);
+    for (uint32_t i = 0; i < count; i++)
+        list->end[i] = list->begin[i] + get_below(in, segment->node_count - list->begin[i]);
+    for (uint32_t i = 0; i < count; i++) {
+        uint32_t distance = get_below(in, list->begin[i] + 1);
+        list->parent[i] = distance ? list->begin[i] - distance : NO_NODE;
+    }
+    for (uint32_t i = 0; i < count; i++) {
+        list->path_class[i] = get_below(in, segment->class_count);
+        decoder_expect(in, segment->classes[list->path_class[i]].label == label);
+    }
+    list->count = count;
+    list_seal(list);
+    *out = (struct part_value){list, list_size(count, false), free};
+    return OK;
+}
+
+static void encode_places(const struct place *places, uint32_t count, struct buffer *out)
+{
+    for (uint32_t i = 0; i < count; i++)
+        put_number(out, places[i].size);
+    uint64_t last = 0;
+    for (uint32_t i = 0; i < count; i++) {
+        if (places[i].size) {
+            put_number(out, places[i].offset - last);
+            last = places[i].offset;
+        }
+    }
+}
+
+static enum status decode_places(struct decoder *in, const struct segment *segment, uint32_t count,
+                                 struct part_value *out)
+{
+    struct place *places = NEW_ARRAY(struct place, count);
+    if (!places)
+        return ERR_MEMORY;
+    for (uint32_t i = 0; i < count; i++)
+        places[i].size = get_number(in);
+    uint64_t last = 0, total = content_size(segment, segment->chunk_count);
+    for (uint32_t i = 0; i < count; i++) {
+        if (places[i].size) {
+            places[i].offset = last += get_number(in);
+            decoder_expect(in, last <= total && places[i].size <= total - last);
+        }
+    }
+    *out = (struct part_value){places, count * sizeof *places, free};
+    return OK;
+}
+
+/* ---- Chunks as they are, and bitmaps in Roaring's portable format ---- */
+
+struct part_value chunk_value(struct span bytes)
+{
+    struct chunk *chunk = memory_allocate(1, sizeof *chunk + bytes.size);
+    if (chunk) {
+        chunk->size = bytes.size;
+        memcpy(chunk->bytes, bytes.data, bytes.size);
+    }
+    return (struct part_value){chunk, bytes.size, free};
+}
+
+static void free_bitmap(void *bitmap)
+{
+    roaring_bitmap_free(bitmap);
+}
+
+struct part_value bitmap_value(const uint32_t *positions, size_t count)
+{
+    roaring_bitmap_t *bitmap = roaring_bitmap_of_ptr(count, positions);
+    if (!bitmap) {
+        failure_record("out of memory");
+        return (struct part_value){0};
+    }
+    roaring_bitmap_run_optimize(bitmap);
+    roaring_bitmap_shrink_to_fit(bitmap);
+    return (struct part_value){bitmap, roaring_bitmap_portable_size_in_bytes(bitmap), free_bitmap};
+}
+
+static void encode_bitmap(const roaring_bitmap_t *bitmap, struct buffer *out)
+{
+    if (buffer_reserve(out, roaring_bitmap_portable_size_in_bytes(bitmap)))
+        out->size += roaring_bitmap_portable_serialize(bitmap, out->data + out->size);
+}
+
+static enum status decode_bitmap(struct span bytes, const struct segment *segment, uint32_t index,
+                                 struct part_value *out)
+{
+    struct bitmap_facts facts = segment->bitmaps[index];
+    roaring_bitmap_t *bitmap = roaring_bitmap_portable_deserialize_safe(bytes.data, bytes.size);
+    if (bitmap && facts.cardinality &&
+        roaring_bitmap_get_cardinality(bitmap) == facts.cardinality &&
+        roaring_bitmap_maximum(bitmap) < segment->labels[facts.label].listed) {
+        *out = (struct part_value){bitmap, bytes.size, free_bitmap};
+        return OK;
+    }
+    if (bitmap)
+        roaring_bitmap_free(bitmap);
+    return fail(ERR_DAMAGED, "a stored bitmap is damaged");
+}
+
+void format_encode_part(const struct segment *segment, enum part_kind kind, uint32_t index,
+                        const void *data, struct buffer *out)
+{
+    const struct chunk *chunk = data;
+    if (kind == PART_LIST)
+        encode_list(data, out);
+    else if (kind == PART_PLACES)
+        encode_places(data, segment->labels[index].listed, out);
+    else if (kind == PART_BITMAP)
+        encode_bitmap(data, out);
+    else
+        buffer_append(out, (struct span){chunk->bytes, chunk->size});
+}
+
+enum status format_decode_part(const struct segment *segment, enum part_kind kind, uint32_t index,
+                               struct span bytes, struct part_value *out)
+{
+    if (kind == PART_BITMAP)
+        return decode_bitmap(bytes, segment, index, out);
+    if (kind == PART_CHUNK) {
+        if (bytes.size != segment->chunk_ends[index] - content_size(segment, index))
+            return fail(ERR_DAMAGED, "stored content is damaged");
+        *out = chunk_value(bytes);
+        return out->data ? OK : ERR_MEMORY;
+    }
+
+    struct decoder in = {.rest = bytes};
+    uint32_t count = segment->labels[index].listed;
+    if (count > bytes.size)
+        return fail(ERR_DAMAGED, "a stored list is too short");
+    TRY(kind == PART_LIST ? decode_list(&in, segment, index, count, out)
+                          : decode_places(&in, segment, count, out));
+    enum status status = decoder_finish(&in, "list");
+    if (status != OK)
+        free(out->data);
+    return status;
+}

@@ -1,0 +1,58 @@
+/* Nodes in document order, as columns.
+ *
+ * Nodes are numbered in pre-order within their segment, an element's attributes right after it.
+ * A node's `end` is the number of its last descendant, so it contains those in (begin, end]. */
+#pragma once
+
+#include <stdint.h>
+
+#include "base/arena.h"
+
+/* Above every node's number. The parent of a document. */
+#define NO_NODE ((uint32_t)INT32_MAX)
+
+/* Past `count`, `begin` and `end` hold this many NO_NODE, so that scans need no bounds check. */
+enum { LIST_PADDING = 8 };
+
+struct node_list {
+    uint32_t count;
+    bool nests; /* some node may contain another */
+    uint32_t *begin, *end, *parent, *path_class;
+    uint32_t *position; /* in the label's union list; NULL in the union list itself */
+};
+
+extern const struct node_list empty_list;
+
+/* An empty list with room for `capacity` nodes: one block of `list_size()` bytes. */
+size_t list_size(size_t capacity, bool with_positions);
+struct node_list *list_init(void *block, size_t capacity, bool with_positions);
+/* The same on the heap, to be released with free(), and in an arena. NULL on failure. */
+struct node_list *list_new(size_t capacity, bool with_positions);
+struct node_list *list_new_in(struct arena *arena, size_t capacity);
+/* Call once the nodes are in. */
+void list_seal(struct node_list *list);
+
+static inline uint32_t list_position(const struct node_list *list, uint32_t index)
+{
+    return list->position ? list->position[index] : index;
+}
+
+static inline void list_set(struct node_list *list, uint32_t at, const struct node_list *from,
+                            uint32_t index)
+{
+    list->begin[at] = from->begin[index];
+    list->end[at] = from->end[index];
+    list->parent[at] = from->parent[index];
+    list->path_class[at] = from->path_class[index];
+    if (list->position)
+        list->position[at] = list_position(from, index);
+}
+
+static inline void list_append(struct node_list *list, const struct node_list *from, uint32_t index)
+{
+    list_set(list, list->count++, from, index);
+}
+
+/* The first index from `from` on whose value in an ascending column is at least `target`, or
+ * `count`. Costs the logarithm of the distance. */
+uint32_t gallop(const uint32_t *column, uint32_t from, uint32_t count, uint32_t target);

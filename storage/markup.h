@@ -1,0 +1,15 @@
+/* Content: XML as BaseX serializes it without indentation. These write it and read it back. */
+#pragma once
+
+#include "base/buffer.h"
+
+void markup_escape_text(struct buffer *out, struct span text);
+void markup_escape_attribute(struct buffer *out, struct span value);
+void markup_unescape(struct buffer *out, struct span escaped);
+/* Appends ` xmlns:prefix="uri"`. */
+void markup_declare(struct buffer *out, struct span prefix, struct span uri);
+
+enum token { TOKEN_TEXT, TOKEN_START_TAG, TOKEN_EMPTY_TAG, TOKEN_END_TAG, TOKEN_REMARK };
+
+/* Takes the first token off content that is not empty. A remark is a comment or an instruction. */
+enum token markup_next(struct span *content, struct span *token);

@@ -1,0 +1,150 @@
+#include "storage/segment.h"
+
+#include <endian.h>
+
+#include "base/memory.h"
+#include "storage/data.h"
+
+/* For what is derived from a segment that lives in memory. Its own parts stay pinned. */
+enum { DERIVED_LIMIT = 32 << 20 };
+
+enum status segment_new(struct segment **out)
+{
+    struct segment *segment = NEW(struct segment);
+    if (!segment || part_cache_new(DERIVED_LIMIT, &segment->parts) != OK) {
+        free(segment);
+        return ERR_MEMORY;
+    }
+    segment->arena = ARENA(SIZE_MAX);
+    segment->references = 1;
+    *out = segment;
+    return OK;
+}
+
+struct span part_key(struct part_key *key, enum part_kind kind, uint32_t index)
+{
+    uint32_t ordered = htobe32(index);
+    key->bytes[0] = (char)kind;
+    memcpy(key->bytes + 1, &ordered, sizeof ordered);
+    return (struct span){key->bytes, sizeof key->bytes};
+}
+
+enum status segment_put(struct segment *segment, enum part_kind kind, uint32_t index,
+                        struct part_value value)
+{
+    struct part_key key;
+    struct part *pinned_for_good;
+    return part_add(segment->parts, segment, part_key(&key, kind, index), value, &pinned_for_good);
+}
+
+static void derive_class_facts(struct segment *segment)
+{
+    struct path_class *classes = segment->classes;
+    for (uint32_t id = 0; id < segment->class_count; id++) {
+        const struct path_class *parent = id ? &classes[classes[id].parent] : NULL;
+        classes[id].end = id;
+        classes[id].text_only = true;
+        classes[id].inherits_namespaces =
+            parent && (parent->inherits_namespaces || parent->declarations.size);
+    }
+    for (uint32_t id = segment->class_count - 1; id > DOCUMENT_CLASS; id--) {
+        struct path_class *parent = &classes[classes[id].parent];
+        enum node_kind kind = class_label(segment, id)->kind;
+        if (parent->end < classes[id].end)
+            parent->end = classes[id].end;
+        parent->text_only &= kind == NODE_TEXT || kind == NODE_ATTRIBUTE;
+    }
+}
+
+static enum status list_classes_by_label(struct segment *segment)
+{
+    struct arena *arena = &segment->arena;
+    uint32_t *counts = ARENA_ARRAY(arena, uint32_t, segment->label_count);
+    struct node_list **lists = ARENA_ARRAY(arena, struct node_list *, segment->label_count);
+    if (!counts || !lists)
+        return arena_failure(arena);
+    for (uint32_t id = 0; id < segment->class_count; id++)
+        counts[segment->classes[id].label]++;
+    for (uint32_t id = 0; id < segment->label_count; id++) {
+        void *block = arena_allocate(arena, 1, list_size(counts[id], false));
+        if (!(segment->labels[id].classes = lists[id] = list_init(block, counts[id], false)))
+            return arena_failure(arena);
+        segment->labels[id].listed = 0;
+        segment->labels[id].text_only = true;
+    }
+    for (uint32_t id = 0; id < segment->class_count; id++) {
+        const struct path_class *class = &segment->classes[id];
+        struct node_list *list = lists[class->label];
+        list->begin[list->count] = list->path_class[list->count] = id;
+        list->end[list->count] = class->end;
+        list->parent[list->count++] = class->parent;
+        segment->labels[class->label].listed += class->listed;
+        segment->labels[class->label].text_only &= class->text_only;
+    }
+    for (uint32_t id = 0; id < segment->label_count; id++)
+        list_seal(lists[id]);
+    return OK;
+}
+
+static enum status chain_namesakes(struct segment *segment)
+{
+    segment->first_namesake = ARENA_ARRAY(&segment->arena, uint32_t, segment->label_count);
+    if (!segment->first_namesake)
+        return arena_failure(&segment->arena);
+    for (uint32_t id = segment->label_count; id-- > 0;) {
+        size_t known = segment->local_names.count;
+        uint32_t name;
+        TRY(dictionary_add(&segment->local_names, segment->labels[id].local, &name));
+        segment->labels[id].next_namesake = name < known ? segment->first_namesake[name] : NO_ID;
+        segment->first_namesake[name] = id;
+    }
+    return OK;
+}
+
+enum status segment_seal(struct segment *segment)
+{
+    derive_class_facts(segment);
+    TRY(list_classes_by_label(segment));
+    return chain_namesakes(segment);
+}
+
+uint32_t segment_first_namesake(const struct segment *segment, struct span local)
+{
+    uint32_t name = dictionary_find(&segment->local_names, local);
+    return name == NO_ID ? NO_ID : segment->first_namesake[name];
+}
+
+static struct span take_field(struct span *fields)
+{
+    struct span field = {fields->data, strnlen(fields->data, fields->size)};
+    *fields = span_after(*fields, field.size + (field.size < fields->size));
+    return field;
+}
+
+bool declarations_next(struct span *declarations, struct span *prefix, struct span *uri)
+{
+    if (!declarations->size)
+        return false;
+    *prefix = take_field(declarations);
+    *uri = take_field(declarations);
+    return true;
+}
+
+struct segment *segment_retain(struct segment *segment)
+{
+    segment->references++;
+    return segment;
+}
+
+void segment_release(struct segment *segment)
+{
+    if (!segment || --segment->references > 0)
+        return;
+    if (segment->store)
+        data_detach(segment);
+    else
+        part_cache_free(segment->parts);
+    dictionary_free(&segment->local_names);
+    arena_free(&segment->arena);
+    free(segment);
+}

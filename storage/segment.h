@@ -1,0 +1,137 @@
+/* A segment: a run of whole documents, with all that is stored about them.
+ *
+ * What stands in this struct is always in memory. Union lists, places, bitmaps and content are
+ * parts, which a reading fetches. A segment starts in memory: its maker fills the fields, puts the
+ * parts and calls segment_seal(). From then on it is immutable, and reference-counted. */
+#pragma once
+
+#include <stdatomic.h>
+#include <sys/queue.h>
+
+#include "base/dictionary.h"
+#include "base/xml.h"
+#include "storage/list.h"
+#include "storage/parts.h"
+
+/* A node kind with an expanded name. Label 0 is that of documents, which are always listed. */
+struct label {
+    enum node_kind kind;
+    struct span uri, local;
+
+    uint32_t listed;                 /* the length of its union list */
+    bool text_only;                  /* no such node has a child other than text */
+    uint32_t next_namesake;          /* the next label with this local name, or NO_ID */
+    const struct node_list *classes; /* its path classes, as nodes of the summary's tree */
+};
+
+enum { DOCUMENT_LABEL = 0, DOCUMENT_CLASS = 0 };
+
+/* A node of the path summary: the nodes that share their labels, prefixes and namespace
+ * declarations all the way from the root. Classes are numbered in pre-order. */
+struct path_class {
+    uint32_t parent, label;
+    struct span prefix;
+    struct span declarations; /* prefix, NUL, URI, NUL, and so on */
+    uint32_t total;           /* nodes in the documents */
+    uint32_t listed, kept;    /* those in the union list, and those with content */
+    uint32_t longest_value;   /* in bytes */
+    bool plain_numbers;       /* every string value is one; see base/number.h */
+
+    uint32_t end;
+    bool text_only;
+    bool inherits_namespaces;
+};
+
+struct document {
+    struct span path;
+    uint64_t source_bytes;
+    bool only_element_child;
+};
+
+/* Where a node's serialization lies in the segment's content. Size 0 means that it is not kept. */
+struct place {
+    uint64_t offset, size;
+};
+
+/* Content is cut only between tags, comments and instructions, or inside text between
+ * characters, so whoever scans a chunk never meets half of one. */
+struct chunk {
+    size_t size;
+    char bytes[];
+};
+
+struct bitmap_facts {
+    uint32_t label, cardinality;
+};
+
+/* A view node has one entry for each label that it matched, by node and then by label. */
+struct view_entry {
+    uint32_t node, bitmap;
+};
+
+struct segment_view {
+    struct view_entry *entries;
+    uint32_t entry_count;
+    uint64_t kept_bytes, kept_nodes;
+};
+
+enum part_kind {
+    PART_HEADER = 'H',
+    PART_LIST = 'L',   /* by label: struct node_list */
+    PART_PLACES = 'P', /* by label: a struct place for each listed node */
+    PART_CHUNK = 'C',
+    PART_BITMAP = 'B', /* roaring_bitmap_t */
+    /* The rest are derived when first wanted, and never stored. */
+    PART_NUMBERS = 'n',
+    PART_VALUE_INDEX = 'v',
+    PART_JOIN_INPUT = 'j',
+};
+
+struct segment {
+    struct label *labels;
+    struct path_class *classes;
+    struct document *documents;
+    uint64_t *chunk_ends;
+    struct bitmap_facts *bitmaps;
+    struct segment_view *views; /* in the order of the snapshot's */
+    uint32_t label_count, class_count, document_count, chunk_count, bitmap_count, view_count;
+    uint32_t node_count; /* listed or not */
+    struct arena arena;  /* holds all of the above */
+
+    struct dictionary local_names;
+    uint32_t *first_namesake; /* by id in local_names */
+
+    struct part_cache *parts;
+    struct store *store; /* NULL while it lives in memory alone */
+    uint64_t id, stored_bytes;
+    LIST_ENTRY(segment) in_store;
+    atomic_uint references;
+};
+
+MUST_USE enum status segment_new(struct segment **out);
+/* Takes the value, even on failure. */
+MUST_USE enum status segment_put(struct segment *segment, enum part_kind kind, uint32_t index,
+                                 struct part_value value);
+/* Derives the fields that stand after a blank line above. */
+MUST_USE enum status segment_seal(struct segment *segment);
+struct segment *segment_retain(struct segment *segment);
+/* Accepts NULL. Never blocks. */
+void segment_release(struct segment *segment);
+
+/* The first label with this local name, or NO_ID. */
+uint32_t segment_first_namesake(const struct segment *segment, struct span local);
+
+static inline const struct label *class_label(const struct segment *segment, uint32_t path_class)
+{
+    return &segment->labels[segment->classes[path_class].label];
+}
+
+/* Takes the next declaration off the front of a class's. */
+bool declarations_next(struct span *declarations, struct span *prefix, struct span *uri);
+
+/* The key of a part that has an index. */
+struct part_key {
+    char bytes[5];
+};
+
+struct span part_key(struct part_key *key, enum part_kind kind, uint32_t index);

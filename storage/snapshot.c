@@ -1,0 +1,221 @@
+/* A snapshot is published by its manifest: one record in the catalog that names its segments. */
+#include "storage/snapshot.h"
+
+#include "base/log.h"
+#include "base/memory.h"
+#include "storage/codec.h"
+#include "storage/data.h"
+#include "storage/database.h"
+
+#define MANIFEST_PREFIX ".snapshot/"
+
+/* What a listed node takes on disk, and by how much content shrinks there, in typical XML. */
+enum { BYTES_PER_NODE = 2, CONTENT_COMPRESSION = 3 };
+
+enum status snapshot_new(const struct view_definition *views, size_t count, struct snapshot **out)
+{
+    struct snapshot *snapshot = *out = NEW(struct snapshot);
+    if (!snapshot)
+        return ERR_MEMORY;
+    snapshot->arena = ARENA(SIZE_MAX);
+    if (!(snapshot->views = ARENA_ARRAY(&snapshot->arena, struct view_definition, count)))
+        return arena_failure(&snapshot->arena);
+    for (; snapshot->view_count < count; snapshot->view_count++) {
+        snapshot->views[snapshot->view_count] = views[snapshot->view_count];
+        TRY(arena_keep(&snapshot->arena, &snapshot->views[snapshot->view_count].xpath));
+    }
+    return OK;
+}
+
+enum status snapshot_add_segment(struct snapshot *snapshot, struct segment *segment)
+{
+    enum status status = ARENA_RESERVE(&snapshot->arena, snapshot->segments,
+                                       snapshot->segment_capacity, snapshot->segment_count + 1);
+    if (status == OK)
+        snapshot->segments[snapshot->segment_count++] = segment;
+    else
+        segment_release(segment);
+    return status;
+}
+
+void snapshot_free(struct snapshot *snapshot)
+{
+    if (!snapshot)
+        return;
+    for (size_t i = 0; i < snapshot->segment_count; i++)
+        segment_release(snapshot->segments[i]);
+    arena_free(&snapshot->arena);
+    free(snapshot);
+}
+
+struct snapshot_size snapshot_measure(const struct snapshot *snapshot)
+{
+    struct snapshot_size size = {0};
+    for (size_t s = 0; s < snapshot->segment_count; s++) {
+        const struct segment *segment = snapshot->segments[s];
+        size.documents += segment->document_count;
+        size.stored_bytes += segment->stored_bytes;
+        for (uint32_t i = 0; i < segment->document_count; i++)
+            size.source_bytes += segment->documents[i].source_bytes;
+        for (uint32_t i = 0; i < segment->label_count; i++)
+            size.listed_nodes += segment->labels[i].listed;
+    }
+    return size;
+}
+
+struct view_size snapshot_measure_view(const struct snapshot *snapshot, size_t index)
+{
+    struct view_size size = {0};
+    for (size_t s = 0; s < snapshot->segment_count; s++) {
+        const struct segment *segment = snapshot->segments[s];
+        const struct segment_view *view = &segment->views[index];
+        for (uint32_t i = 0; i < view->entry_count; i++)
+            size.nodes += segment->bitmaps[view->entries[i].bitmap].cardinality;
+        size.bytes += view->kept_bytes / CONTENT_COMPRESSION + view->kept_nodes * BYTES_PER_NODE;
+    }
+    size.bytes += size.nodes * BYTES_PER_NODE;
+    return size;
+}
+
+static void encode_manifest(const struct snapshot *snapshot, struct buffer *out)
+{
+    put_number(out, snapshot->segment_count);
+    for (size_t i = 0; i < snapshot->segment_count; i++) {
+        put_number(out, snapshot->segments[i]->id);
+        put_number(out, snapshot->segments[i]->stored_bytes);
+    }
+    put_number(out, snapshot->view_count);
+    for (size_t i = 0; i < snapshot->view_count; i++) {
+        put_number(out, snapshot->views[i].id);
+        put_span(out, snapshot->views[i].xpath);
+        put_number(out, snapshot->views[i].structure_only);
+    }
+    put_span(out, snapshot->token);
+    put_number(out, snapshot->dialect.basex);
+    put_number(out, snapshot->dialect.longest_indexed);
+    put_number(out, snapshot->fingerprint);
+}
+
+static enum status decode_manifest(struct store *store, struct span bytes,
+                                   struct snapshot *snapshot)
+{
+    TRY(arena_keep(&snapshot->arena, &bytes));
+    struct decoder *in = &(struct decoder){.rest = bytes};
+    for (uint32_t left = get_count(in); left > 0 && !in->faulty; left--) {
+        struct segment *segment;
+        TRY(data_load(store, get_number(in), &segment));
+        segment->stored_bytes = get_number(in);
+        TRY(snapshot_add_segment(snapshot, segment));
+    }
+    uint32_t view_count = get_count(in);
+    if (!(snapshot->views = ARENA_ARRAY(&snapshot->arena, struct view_definition, view_count)))
+        return arena_failure(&snapshot->arena);
+    for (; snapshot->view_count < view_count; snapshot->view_count++) {
+        struct view_definition *view = &snapshot->views[snapshot->view_count];
+        view->id = get_number(in);
+        view->xpath = get_span(in);
+        view->structure_only = get_below(in, 2);
+    }
+    snapshot->token = get_span(in);
+    snapshot->dialect.basex = get_below(in, UINT32_MAX);
+    snapshot->dialect.longest_indexed = get_below(in, UINT64_MAX);
+    snapshot->fingerprint = get_number(in);
+    for (size_t i = 0; i < snapshot->segment_count; i++)
+        decoder_expect(in, snapshot->segments[i]->view_count == view_count);
+    return decoder_finish(in, "snapshot");
+}
+
+static enum status read_manifest(struct store *store, struct span key, struct snapshot *snapshot)
+{
+    struct span manifest;
+    rocksdb_pinnableslice_t *holder;
+    TRY(database_get(&store->catalog, key, &manifest, &holder));
+    enum status status = unseal(&manifest, key);
+    if (status == OK)
+        status = decode_manifest(store, manifest, snapshot);
+    rocksdb_pinnableslice_destroy(holder);
+    return status;
+}
+
+enum status snapshot_load(struct store *store, const char *name, struct snapshot **out)
+{
+    struct snapshot *snapshot = NULL;
+    char *key = memory_format(MANIFEST_PREFIX "%s", name);
+    enum status status = key ? snapshot_new(NULL, 0, &snapshot) : ERR_MEMORY;
+    if (status == OK) {
+        pthread_mutex_lock(&store->publishing);
+        status = read_manifest(store, span_of(key), snapshot);
+        pthread_mutex_unlock(&store->publishing);
+    }
+    free(key);
+    if (status == OK)
+        *out = snapshot;
+    else
+        snapshot_free(snapshot);
+    return status;
+}
+
+struct census {
+    uint64_t *ids;
+    size_t count, capacity;
+    uint64_t bytes;
+};
+
+static enum status count_segments(void *context, struct record manifest)
+{
+    struct census *census = context;
+    if (unseal(&manifest.value, manifest.key) != OK)
+        return OK;
+    struct decoder in = {.rest = manifest.value};
+    for (uint32_t left = get_count(&in); left > 0; left--) {
+        TRY(RESERVE(census->ids, census->capacity, census->count + 1));
+        census->ids[census->count++] = get_number(&in);
+        census->bytes += get_number(&in);
+    }
+    return OK;
+}
+
+void store_sweep(struct store *store)
+{
+    if (!store->has_garbage)
+        return;
+    pthread_mutex_lock(&store->publishing);
+    store->has_garbage = false;
+    struct census census = {0};
+    enum status status =
+        database_visit(&store->catalog, SPAN(MANIFEST_PREFIX), count_segments, &census);
+    if (status == OK) {
+        store->published_bytes = census.bytes;
+        status = data_sweep(store, census.ids, census.count);
+    }
+    pthread_mutex_unlock(&store->publishing);
+    if (status != OK)
+        log_line(LOG_WARNING, "old data stays on the disk for now: %s", failure_message());
+    free(census.ids);
+}
+
+enum status store_publish(struct store *store, const char *name, const struct snapshot *snapshot)
+{
+    char *key = memory_format(MANIFEST_PREFIX "%s", name);
+    if (!key)
+        return ERR_MEMORY;
+    struct buffer manifest = {0};
+    if (snapshot) {
+        encode_manifest(snapshot, &manifest);
+        seal(&manifest, span_of(key));
+    }
+    enum status status = buffer_status(&manifest);
+    if (status == OK) {
+        pthread_mutex_lock(&store->publishing);
+        status = database_write(&store->catalog,
+                                &(struct record){span_of(key), buffer_span(&manifest)}, 1);
+        pthread_mutex_unlock(&store->publishing);
+    }
+    buffer_free(&manifest);
+    free(key);
+    if (status == OK) {
+        store->has_garbage = true;
+        store_sweep(store);
+    }
+    return status;
+}

@@ -1,0 +1,21 @@
+/* The string values of listed nodes, and two aids to testing them that are built when first
+ * wanted: a column of numbers and a hash index, per label. */
+#pragma once
+
+#include "storage/reading.h"
+
+/* Appends the string value of a kept node. */
+MUST_USE enum status read_string_value(struct reading *reading, const struct segment *segment,
+                                       enum node_kind kind, struct place place, struct buffer *out);
+
+/* By position; NaN where the value is no plain number, or is not kept. */
+MUST_USE enum status read_numbers(struct reading *reading, const struct segment *segment,
+                                  uint32_t label, const double **out);
+
+struct value_index;
+
+MUST_USE enum status read_value_index(struct reading *reading, const struct segment *segment,
+                                      uint32_t label, const struct value_index **out);
+/* The positions, ascending, of all kept nodes with this value, and maybe of a few others. */
+const uint32_t *value_index_find(const struct value_index *index, struct span value,
+                                 uint32_t *count);
