@@ -1,6 +1,6 @@
 /* The cache of one folder: its sources, their views, and the current edition of each.
  * Every function is thread-safe. This header is what a front needs, and none of it blocks but
- * engine_open() and engine_close(). */
+ * engine_open() and engine_close(). cache/control.h has the rest. */
 #pragma once
 
 #include "planner/answer.h"
@@ -47,6 +47,7 @@ struct engine_options {
 struct engine;
 
 MUST_USE enum status engine_open(const struct engine_options *options, struct engine **out);
+/* Accepts NULL. */
 void engine_close(struct engine *engine);
 
 /* The edition that the upstream's database is answered from, retained, or NULL. It may be stale:
@@ -57,6 +58,9 @@ struct edition *engine_edition(struct engine *engine, struct span database);
 void engine_saw_token(struct engine *engine, struct span database, struct span token);
 /* Something may have been written at the upstream: sources are checked once that calms down. */
 void engine_saw_write(struct engine *engine);
+/* Counts those, and the possible writes that were forwarded for the admin API. A lease ends when
+ * this moves on. */
+uint64_t engine_write_epoch(const struct engine *engine);
 /* The edition is damaged, or gave a wrong answer. It stops being served, and is rebuilt. */
 void engine_discard(struct engine *engine, struct span database, struct edition *edition,
                     const char *why);
@@ -68,8 +72,10 @@ struct outcome {
     const struct query *query;
     const struct edition *edition;
     const struct answer *answer; /* of a hit */
-    uint64_t duration;           /* for a miss or a pass, mostly the store's */
-    bool store_failed;           /* the store refused it, so nothing is to be learned from it */
+    const uint32_t *views;       /* of a hit with no answer, as answer_views() gave them once */
+    size_t view_count;
+    uint64_t duration; /* for a miss or a pass, mostly the store's */
+    bool store_failed; /* the store refused it, so nothing is to be learned from it */
 };
 
 void engine_report(struct engine *engine, const struct outcome *outcome);

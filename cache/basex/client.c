@@ -306,6 +306,8 @@ enum status basex_client_query(struct basex_client *client, const struct basex_q
     TRY(check_bindings(query));
     struct span setting =
         query->indent ? SPAN("SET SERIALIZER indent=yes") : SPAN("SET SERIALIZER indent=no");
+    if (query->usual_indent)
+        setting = SPAN("SET SERIALIZER");
     TRY(basex_client_call(client, OP_COMMAND, &setting, 1, NULL));
 
     struct buffer number = {0};

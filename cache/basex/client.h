@@ -37,6 +37,7 @@ struct basex_query {
     size_t binding_count;
     enum opcode opcode; /* one that executes */
     bool indent;
+    bool usual_indent; /* as this version does by default, whatever `indent` says */
 };
 
 /* Runs a query with the default serialization, whatever the server's configuration says. */

@@ -112,7 +112,8 @@ static enum status run(struct basex_client *client, const struct basex_evaluatio
                                       .bindings = evaluation->bindings,
                                       .binding_count = evaluation->binding_count,
                                       .opcode = OP_RESULTS,
-                                      .indent = evaluation->indent};
+                                      .indent = evaluation->indent,
+                                      .usual_indent = evaluation->usual_indent};
     struct item_reader items = {
         .reader = {read_items}, .evaluation = evaluation, .scanner = reply_scanner(OP_RESULTS)};
     enum status status = basex_client_query(client, &query, &items.reader);

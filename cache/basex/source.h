@@ -22,7 +22,8 @@ struct basex_evaluation {
     struct span query;
     const struct binding *bindings;
     size_t binding_count;
-    bool indent; /* unless the query says otherwise */
+    bool indent;       /* unless the query says otherwise */
+    bool usual_indent; /* as the server's version does by default, whatever `indent` says */
     /* A status other than OK ends the evaluation, which returns it. */
     enum status (*take)(void *context, const struct basex_item *item);
     void *context;

@@ -1,0 +1,335 @@
+/* The routes, and the way from a request to one of them. */
+#include <curl/curl.h>
+
+#include "base/memory.h"
+#include "cache/admin/call.h"
+
+#define JSON_TYPE "Content-Type: application/json\r\n"
+
+enum status field_text(const json_t *object, const char *name, bool required, const char **out)
+{
+    const json_t *field = json_object_get(object, name);
+    *out = json_string_value(field);
+    if (!*out && (required || (field && !json_is_null(field))))
+        return fail(ERR_INVALID, "\"%s\" must be given as a string", name);
+    return OK;
+}
+
+enum status fields_check(const json_t *object, const char *const *known)
+{
+    const char *key;
+    json_t *value;
+    json_object_foreach((json_t *)object, key, value)
+    {
+        const char *const *name = known;
+        while (*name && strcmp(*name, key) != 0)
+            name++;
+        if (!*name)
+            return fail(ERR_INVALID, "\"%s\" means nothing here", key);
+    }
+    return OK;
+}
+
+static enum status acknowledge(struct api_call *call)
+{
+    return json_made(json_pack("{sb}", "ok", true), &call->report);
+}
+
+static enum status get_stats(struct api_call *call)
+{
+    return engine_stats(call->engine, &call->report);
+}
+
+static enum status list_sources(struct api_call *call)
+{
+    return engine_list_sources(call->engine, &call->report);
+}
+
+static enum status add_source(struct api_call *call)
+{
+    const char *name, *location;
+    TRY(fields_check(call->input, (const char *[]){"name", "location", NULL}));
+    TRY(field_text(call->input, "name", true, &name));
+    TRY(field_text(call->input, "location", true, &location));
+    return engine_add_source(call->engine, name, location, &call->report);
+}
+
+static enum status drop_source(struct api_call *call)
+{
+    TRY(engine_drop_source(call->engine, call->name));
+    return acknowledge(call);
+}
+
+static enum status read_view_request(const json_t *view, struct view_request *out)
+{
+    const json_t *flag = json_object_get(view, "structure_only");
+    if (flag && !json_is_boolean(flag))
+        return fail(ERR_INVALID, "\"structure_only\" must be true or false");
+    out->structure_only = json_is_true(flag);
+    TRY(fields_check(view, (const char *[]){"xpath", "name", "structure_only", NULL}));
+    TRY(field_text(view, "xpath", true, &out->xpath));
+    return field_text(view, "name", false, &out->name);
+}
+
+static enum status add_views(struct api_call *call)
+{
+    TRY(fields_check(call->input, (const char *[]){"views", NULL}));
+    const json_t *views = json_object_get(call->input, "views");
+    if (!json_is_array(views))
+        return fail(ERR_INVALID, "\"views\" must be given as an array");
+    size_t count = json_array_size(views);
+    struct view_request *requests = NEW_ARRAY(struct view_request, count);
+    enum status status = requests ? OK : ERR_MEMORY;
+    for (size_t i = 0; i < count && status == OK; i++)
+        status = read_view_request(json_array_get(views, i), &requests[i]);
+    if (status == OK)
+        status = engine_add_views(call->engine, call->name, requests, count, &call->refused,
+                                  &call->report);
+    free(requests);
+    return status;
+}
+
+static enum status refresh(struct api_call *call)
+{
+    return engine_refresh(call->engine, call->name, &call->report);
+}
+
+static enum status list_views(struct api_call *call)
+{
+    return engine_list_views(call->engine, &call->report);
+}
+
+static enum status show_view(struct api_call *call)
+{
+    return engine_show_view(call->engine, call->name, &call->report);
+}
+
+static enum status drop_view(struct api_call *call)
+{
+    TRY(engine_drop_view(call->engine, call->name));
+    return acknowledge(call);
+}
+
+static enum status suggest(struct api_call *call)
+{
+    return engine_suggest(call->engine, &call->report);
+}
+
+/* A '*' stands for one segment of the path, which is a name. */
+static const struct route {
+    const char *method, *path;
+    enum status (*run)(struct api_call *call);
+} routes[] = {
+    {"GET", "/healthz", acknowledge},
+    {"GET", "/v1/stats", get_stats},
+    {"GET", "/v1/sources", list_sources},
+    {"POST", "/v1/sources", add_source},
+    {"DELETE", "/v1/sources/*", drop_source},
+    {"GET", "/v1/sources/*/query", route_query},
+    {"POST", "/v1/sources/*/query", route_query},
+    {"GET", "/v1/sources/*/explain", route_explain},
+    {"POST", "/v1/sources/*/explain", route_explain},
+    {"POST", "/v1/sources/*/views", add_views},
+    {"POST", "/v1/sources/*/refresh", refresh},
+    {"POST", "/v1/refresh", refresh},
+    {"GET", "/v1/views", list_views},
+    {"GET", "/v1/views/*", show_view},
+    {"DELETE", "/v1/views/*", drop_view},
+    {"GET", "/v1/suggestions", suggest},
+};
+
+/* Takes what comes before the separator off the front, and the separator too. */
+static struct span take_until(struct span *rest, char separator)
+{
+    const char *found = rest->size ? memchr(rest->data, separator, rest->size) : NULL;
+    struct span taken = {rest->data, found ? (size_t)(found - rest->data) : rest->size};
+    *rest = span_after(*rest, taken.size + (found != NULL));
+    return taken;
+}
+
+static bool path_matches(const char *route, struct span path, struct span *name)
+{
+    struct span pattern = span_of(route);
+    *name = (struct span){0};
+    while (pattern.size && path.size) {
+        struct span wanted = take_until(&pattern, '/'), found = take_until(&path, '/');
+        if (span_equal(wanted, SPAN("*")) && found.size)
+            *name = found;
+        else if (!span_equal(wanted, found))
+            return false;
+    }
+    return !pattern.size && !path.size;
+}
+
+/* The text lives in the arena. Among parameters, '+' is a space. */
+static enum status decode(struct arena *arena, struct span text, bool parameter, const char **out)
+{
+    TRY(arena_keep(arena, &text));
+    char *copy = (char *)text.data;
+    for (char *plus = copy; parameter && (plus = strchr(plus, '+'));)
+        *plus = ' ';
+    int size;
+    char *decoded = curl_easy_unescape(NULL, copy, 0, &size);
+    if (!decoded)
+        return fail_memory();
+    *out = memcpy(copy, decoded, (size_t)size + 1);
+    curl_free(decoded);
+    if (strlen(copy) != (size_t)size)
+        return fail(ERR_INVALID, "the URL has a zero byte in it");
+    return json_require_utf8(copy, "the URL");
+}
+
+static enum status add_variable(json_t *input, const char *name, const char *value)
+{
+    json_t *variables = json_object_get(input, "variables");
+    if (!variables && json_object_set_new(input, "variables", variables = json_object()))
+        return fail_memory();
+    json_t *values = json_object_get(variables, name);
+    if (!values && json_object_set_new(variables, name, values = json_array()))
+        return fail_memory();
+    return json_array_append_new(values, json_string(value)) ? fail_memory() : OK;
+}
+
+/* A parameter whose name starts with '$' gives a variable an item. */
+static enum status read_parameters(struct arena *arena, struct span parameters, json_t *input)
+{
+    while (parameters.size) {
+        struct span pair = take_until(&parameters, '&');
+        const char *name, *value;
+        TRY(decode(arena, take_until(&pair, '='), true, &name));
+        TRY(decode(arena, pair, true, &value));
+        if (name[0] == '$')
+            TRY(add_variable(input, name + 1, value));
+        else if (json_object_get(input, name) || strcmp(name, "variables") == 0)
+            return fail(ERR_INVALID, "the parameter \"%s\" is out of place or repeated", name);
+        else if (*name && json_object_set_new(input, name, json_string(value)))
+            return fail_memory();
+    }
+    return OK;
+}
+
+static enum status read_input(struct arena *arena, struct span parameters, struct span body,
+                              json_t **out)
+{
+    if (body.size == 0) {
+        TRY(json_made(json_object(), out));
+        return read_parameters(arena, parameters, *out);
+    }
+    if (parameters.size)
+        return fail(ERR_INVALID, "a request has parameters or a body, not both");
+    TRY(json_read(body, out));
+    return json_is_object(*out) ? OK : fail(ERR_INVALID, "the body must be a JSON object");
+}
+
+static enum status dispatch(struct api_call *call, const struct api_request *request,
+                            struct arena *arena)
+{
+    struct span parameters = span_of(request->target), path = take_until(&parameters, '?'), name;
+    const char *method = strcmp(request->method, "HEAD") == 0 ? "GET" : request->method;
+    for (const struct route *route = routes; route < routes + COUNT_OF(routes); route++) {
+        if (!path_matches(route->path, path, &name) || strcmp(route->method, method) != 0)
+            continue;
+        if (name.size)
+            TRY(decode(arena, name, false, &call->name));
+        TRY(read_input(arena, parameters, request->body, &call->input));
+        return route->run(call);
+    }
+
+    struct buffer *headers = &call->reply->headers;
+    for (const struct route *route = routes; route < routes + COUNT_OF(routes); route++) {
+        if (path_matches(route->path, path, &name))
+            buffer_printf(headers, "%s%s", headers->size ? ", " : "Allow: ", route->method);
+    }
+    if (headers->size == 0)
+        return fail(ERR_NOT_FOUND, "there is no route %.*s", SPAN_ARG(path));
+    buffer_append(headers, SPAN("\r\n"));
+    call->reply->status = 405;
+    return fail(ERR_INVALID, "%.*s does not take %s", SPAN_ARG(path), method);
+}
+
+static unsigned http_status_of(enum status status)
+{
+    switch (status) {
+    case ERR_INVALID:
+    case ERR_SYNTAX:
+    case ERR_UNSUPPORTED:
+        return 400;
+    case ERR_NOT_FOUND:
+        return 404;
+    case ERR_EXISTS:
+        return 409;
+    case ERR_LIMIT:
+    case ERR_QUERY:
+    case ERR_MALFORMED:
+        return 422;
+    case ERR_DENIED: /* by the source: the caller has been let in */
+    case ERR_UPSTREAM:
+        return 502;
+    case ERR_MEMORY:
+    case ERR_BUSY:
+    case ERR_CANCELLED:
+        return 503;
+    default:
+        return 500;
+    }
+}
+
+json_t *describe_failure(enum status status, const struct text_position *refused)
+{
+    json_t *error = json_pack("{ss so}", "code", status_word(status), "message",
+                              json_from_text(failure_message()));
+    if (refused && refused->known) {
+        json_put(&error, "index", json_integer((json_int_t)refused->index));
+        json_put(&error, "offset", json_integer((json_int_t)refused->offset));
+    }
+    return json_pack("{so}", "error", error);
+}
+
+/* Takes over the value. */
+static enum status reply_with(struct api_reply *reply, unsigned http_status, json_t *value)
+{
+    reply->status = http_status;
+    buffer_append(&reply->headers, SPAN(JSON_TYPE));
+    enum status status = value ? json_write(value, &reply->body) : fail_memory();
+    json_decref(value);
+    TRY(status);
+    buffer_push(&reply->body, '\n');
+    TRY(buffer_status(&reply->headers));
+    return buffer_status(&reply->body);
+}
+
+enum status api_refuse(struct api_reply *reply, unsigned http_status, enum status status)
+{
+    return reply_with(reply, http_status, describe_failure(status, NULL));
+}
+
+enum status api_handle(struct engine *engine, const struct api_request *request,
+                       struct api_reply *reply)
+{
+    *reply = (struct api_reply){0};
+    struct arena arena = ARENA(SIZE_MAX);
+    struct api_call call = {.engine = engine, .reply = reply};
+    enum status status = dispatch(&call, request, &arena);
+    json_decref(call.input);
+    arena_free(&arena);
+    if (status != OK)
+        return reply_with(reply, reply->status ? reply->status : http_status_of(status),
+                          describe_failure(status, &call.refused));
+    return reply->stream ? buffer_status(&reply->headers) : reply_with(reply, 200, call.report);
+}
+
+enum status api_read(struct api_reply *reply, struct buffer *out, bool *done)
+{
+    if (reply->stream)
+        return stream_read(reply->stream, out, done);
+    buffer_append(out, buffer_span(&reply->body));
+    *done = true;
+    return buffer_status(out);
+}
+
+void api_close(struct api_reply *reply)
+{
+    stream_close(reply->stream);
+    buffer_free(&reply->headers);
+    buffer_free(&reply->body);
+}

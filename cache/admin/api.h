@@ -1,0 +1,43 @@
+/* The JSON API, apart from any transport: the admin listener calls it for its clients, and the
+ * library calls it directly. docs/cli.md lists the routes. Every call may block.
+ *
+ * A failure is {"error": {"code": a status word, "message": ...}}, with "index" and "offset" if it
+ * lies in an XPath. */
+#pragma once
+
+#include "cache/control.h"
+
+enum { API_MAX_BODY = 16 << 20 };
+
+struct api_request {
+    const char *method, *target;
+    struct span body;
+};
+
+struct api_reply {
+    unsigned status;
+    struct buffer headers; /* whole lines */
+    struct buffer body;    /* all of it, unless there is a stream */
+    struct api_stream *stream;
+};
+
+/* Trouble with the request becomes a reply. Close the reply even if this fails. */
+MUST_USE enum status api_handle(struct engine *engine, const struct api_request *request,
+                                struct api_reply *reply);
+/* Makes the reply for a failure, with the current failure_message(). It does not block. */
+MUST_USE enum status api_refuse(struct api_reply *reply, unsigned http_status, enum status status);
+/* Appends the next part of the body. After a failure, the body must not pass for a whole one. */
+MUST_USE enum status api_read(struct api_reply *reply, struct buffer *out, bool *done);
+void api_close(struct api_reply *reply);
+
+/* The format "frames" of a query's result, which the library reads. A frame is one of these bytes,
+ * the size of its payload in four bytes, lowest first, and the payload. */
+enum frame {
+    FRAME_VERDICT = 'V', /* the first frame: "hit", "miss" or "pass" */
+    FRAME_ITEM = 'I',    /* an item starts: its type */
+    FRAME_BYTES = 'B',   /* more of that item */
+    FRAME_END = 'Z',
+    FRAME_ERROR = 'E', /* instead of the end: a failure, as JSON */
+};
+
+enum { FRAME_HEAD_SIZE = 5, FRAME_MAX_PAYLOAD = 1 << 20 };

@@ -1,0 +1,27 @@
+/* What the routes of the API share. */
+#pragma once
+
+#include "cache/admin/api.h"
+
+struct api_call {
+    struct engine *engine;
+    const char *name; /* the one in the route's path */
+    json_t *input;    /* the body, or the URL's parameters in the same form */
+    struct text_position refused;
+    json_t *report; /* the reply, unless the route has made one itself */
+    struct api_reply *reply;
+};
+
+/* A missing field is NULL, unless it is `required`. */
+MUST_USE enum status field_text(const json_t *object, const char *name, bool required,
+                                const char **out);
+/* Refuses a misspelt field rather than ignore it. `known` ends with NULL. */
+MUST_USE enum status fields_check(const json_t *object, const char *const *known);
+/* With the current failure_message(). `refused` may be NULL. */
+json_t *describe_failure(enum status status, const struct text_position *refused);
+
+MUST_USE enum status route_query(struct api_call *call);
+MUST_USE enum status route_explain(struct api_call *call);
+MUST_USE enum status stream_read(struct api_stream *stream, struct buffer *out, bool *done);
+/* Accepts NULL. */
+void stream_close(struct api_stream *stream);

@@ -1,0 +1,77 @@
+/* What an operator or a program asks of the engine. Every call is thread-safe, and may block for as
+ * long as a pull takes. Reports are JSON as docs/cli.md describes it; the caller releases them. */
+#pragma once
+
+#include "cache/engine.h"
+#include "views/json.h"
+
+enum verdict reason_verdict(enum reason reason);
+const char *reason_word(enum reason reason);
+const char *verdict_word(enum reason reason);
+
+/* Loads every edition now rather than on first use, and has each source checked. */
+void engine_warm(struct engine *engine);
+/* Ends the builds that are under way with ERR_CANCELLED, and any that follow. */
+void engine_cancel(struct engine *engine);
+
+/* `location` is an absolute path or a URL. */
+MUST_USE enum status engine_add_source(struct engine *engine, const char *name,
+                                       const char *location, json_t **report);
+/* With its views. */
+MUST_USE enum status engine_drop_source(struct engine *engine, const char *name);
+
+struct view_request {
+    const char *xpath;
+    const char *name; /* NULL to have one made up */
+    bool structure_only;
+};
+
+/* Where a text was refused. */
+struct text_position {
+    bool known;
+    size_t index;  /* among the texts of the call */
+    size_t offset; /* in bytes */
+};
+
+/* All or nothing, in one pull. A view that is defined already is left as it is. */
+MUST_USE enum status engine_add_views(struct engine *engine, const char *source,
+                                      const struct view_request *requests, size_t count,
+                                      struct text_position *refused, json_t **report);
+MUST_USE enum status engine_drop_view(struct engine *engine, const char *name);
+/* Pulls the source, changed or not. NULL stands for every source that has views. */
+MUST_USE enum status engine_refresh(struct engine *engine, const char *source, json_t **report);
+
+/* These two never wait for a source. */
+MUST_USE enum status engine_stats(struct engine *engine, json_t **report);
+MUST_USE enum status engine_suggest(struct engine *engine, json_t **report);
+/* These check each source's token, to tell its state. */
+MUST_USE enum status engine_list_sources(struct engine *engine, json_t **report);
+MUST_USE enum status engine_list_views(struct engine *engine, json_t **report);
+MUST_USE enum status engine_show_view(struct engine *engine, const char *name, json_t **report);
+
+struct query_request {
+    const char *source;
+    struct span text;
+    const struct binding *bindings; /* must outlast the result */
+    size_t binding_count;
+};
+
+MUST_USE enum status engine_explain(struct engine *engine, const struct query_request *request,
+                                    json_t **report);
+
+/* The items of one query, serialized. One thread at a time may use it. */
+struct result;
+
+MUST_USE enum status engine_query(struct engine *engine, const struct query_request *request,
+                                  struct text_position *refused, struct result **out);
+enum reason result_reason(const struct result *result);
+
+struct result_piece {
+    const char *type;  /* set if an item starts here, such as "element" or "xs:integer" */
+    struct span bytes; /* valid until the next call */
+    bool end;          /* there is no more, and nothing else is set */
+};
+
+MUST_USE enum status result_next(struct result *result, struct result_piece *out);
+/* Accepts NULL. */
+void result_close(struct result *result);

@@ -1,0 +1,225 @@
+/* Drafts: the one way in which a holding's views and edition change. */
+#include "base/thread.h"
+#include "cache/engine/internal.h"
+
+#define BUSY_PAUSE (20 * MILLISECOND)
+
+enum status draft_open(struct holding *holding, struct draft *out)
+{
+    *out = (struct draft){.holding = holding};
+    TRY(RESERVE(out->views, out->capacity, holding->view_count + 1));
+    for (; out->count < holding->view_count; out->count++)
+        out->views[out->count] = holding->views[out->count];
+
+    pthread_rwlock_rdlock(&holding->engine->table);
+    out->edition = holding->edition ? edition_retain(holding->edition) : NULL;
+    out->generation = holding->generation;
+    pthread_rwlock_unlock(&holding->engine->table);
+    return OK;
+}
+
+static void let_go(struct held_view *view)
+{
+    if (!view->committed)
+        free(view);
+}
+
+void draft_close(struct draft *draft)
+{
+    for (size_t i = 0; i < draft->count; i++)
+        let_go(draft->views[i]);
+    free(draft->views);
+    edition_release(draft->edition);
+}
+
+void draft_forget_edition(struct draft *draft)
+{
+    edition_release(draft->edition);
+    draft->edition = NULL;
+}
+
+enum status draft_add(struct draft *draft, struct catalog_view entry)
+{
+    TRY(RESERVE(draft->views, draft->capacity, draft->count + 1));
+    entry.id = ++draft->holding->engine->last_view_id;
+    TRY(held_view_new(draft->holding, entry, &draft->views[draft->count]));
+    draft->count++;
+    draft_forget_edition(draft);
+    return OK;
+}
+
+enum status draft_narrow(struct draft *draft, const bool *stays)
+{
+    size_t staying = 0;
+    for (size_t i = 0; i < draft->count; i++)
+        staying += stays[i];
+    if (staying == draft->count)
+        return OK;
+
+    struct edition *narrowed = NULL;
+    if (draft->edition && staying > 0)
+        TRY(edition_narrow(draft->holding->engine->store, draft->edition, stays, &narrowed));
+    draft_forget_edition(draft);
+    draft->edition = narrowed;
+
+    size_t count = draft->count;
+    draft->count = 0;
+    for (size_t i = 0; i < count; i++) {
+        if (stays[i])
+            draft->views[draft->count++] = draft->views[i];
+        else
+            let_go(draft->views[i]);
+    }
+    return OK;
+}
+
+static enum status pull_once(struct draft *draft, const struct view_definition *definitions)
+{
+    struct holding *holding = draft->holding;
+    struct engine *engine = holding->engine;
+    struct source *source;
+    TRY(holding_source(holding, &source));
+
+    uint64_t start = clock_now();
+    struct edition *edition;
+    holding->progress.done = holding->progress.total = 0;
+    holding->pulling = true;
+    enum status status = edition_build(engine->store, source, definitions, draft->count,
+                                       &holding->progress, &edition);
+    holding->pulling = false;
+    TRY(status);
+
+    uint64_t now = clock_now();
+    draft->edition = edition;
+    draft->pulled = true;
+    holding->hits_since_pull = 0;
+    pthread_mutex_lock(&engine->state);
+    pacing_pulled(&holding->pacing, now - start, now);
+    pthread_mutex_unlock(&engine->state);
+    log_line(LOG_INFO, "%s: pulled in %.2f s; views: %zu", holding->name,
+             (double)(now - start) / (double)SECOND, draft->count);
+    return OK;
+}
+
+enum status draft_pull(struct draft *draft, uint64_t patience)
+{
+    struct view_definition *definitions = NEW_ARRAY(struct view_definition, draft->count);
+    if (!definitions)
+        return ERR_MEMORY;
+    for (size_t i = 0; i < draft->count; i++) {
+        const struct catalog_view *entry = &draft->views[i]->entry;
+        definitions[i] =
+            (struct view_definition){entry->id, span_of(entry->xpath), entry->structure_only};
+    }
+    draft_forget_edition(draft);
+
+    uint64_t deadline = clock_now() + patience, pause = BUSY_PAUSE;
+    enum status status;
+    while ((status = pull_once(draft, definitions)) == ERR_BUSY && clock_now() < deadline) {
+        thread_sleep(pause);
+        pause += pause / 2;
+    }
+    free(definitions);
+    struct counters *counters = &draft->holding->engine->counters;
+    atomic_fetch_add(status == OK ? &counters->pulls : &counters->failed_pulls, 1);
+    return status;
+}
+
+/* Whether the draft has kept this view of its holding. Ask by rising id, with one cursor. */
+static bool has_kept(const struct draft *draft, const struct held_view *view, size_t *cursor)
+{
+    bool kept = *cursor < draft->count && draft->views[*cursor] == view;
+    *cursor += kept;
+    return kept;
+}
+
+static enum status write_catalog(const struct draft *draft)
+{
+    const struct holding *holding = draft->holding;
+    struct catalog_change change = CATALOG_CHANGE;
+    size_t kept = 0;
+    for (size_t i = 0; i < holding->view_count; i++) {
+        if (!has_kept(draft, holding->views[i], &kept))
+            catalog_remove_view(&change, holding->views[i]->entry.id);
+    }
+    for (size_t i = kept; i < draft->count; i++)
+        catalog_put_view(&change, &draft->views[i]->entry);
+    if (kept < draft->count)
+        catalog_set_last_view_id(&change, holding->engine->last_view_id);
+    return catalog_commit(holding->engine->store, &change);
+}
+
+/* Another source may have taken a name while this one was pulled. */
+static enum status check_names(const struct draft *draft)
+{
+    for (size_t i = 0; i < draft->count; i++) {
+        const struct held_view *view = draft->views[i];
+        if (!view->committed && view->named)
+            TRY(view_name_is_free(draft->holding->engine, view->entry.name));
+    }
+    return OK;
+}
+
+/* Takes over `views`, which has room for the draft's. */
+static void install(struct draft *draft, struct held_view **views)
+{
+    struct holding *holding = draft->holding;
+    struct engine *engine = holding->engine;
+    for (size_t i = 0; i < draft->count; i++) {
+        views[i] = draft->views[i];
+        views[i]->committed = true;
+    }
+
+    pthread_rwlock_wrlock(&engine->table);
+    struct held_view **old_views = holding->views;
+    size_t old_count = holding->view_count;
+    struct edition *old_edition = holding->edition;
+    /* What was narrowed from an edition that has since been discarded is no better than that. */
+    bool sound = draft->pulled || draft->generation == holding->generation;
+    holding->edition = sound && draft->edition ? edition_retain(draft->edition) : NULL;
+    holding->narrowed = !draft->pulled;
+    holding->stale = holding->stale && !draft->pulled;
+    holding->views = views;
+    holding->view_count = draft->count;
+    holding->generation++;
+    pthread_mutex_lock(&engine->state);
+    holding->discarded = !sound;
+    if (draft->pulled || draft->count == 0)
+        holding->trouble[0] = '\0';
+    pthread_mutex_unlock(&engine->state);
+    pthread_rwlock_unlock(&engine->table);
+
+    for (size_t i = 0, cursor = 0; i < old_count; i++) {
+        if (!has_kept(draft, old_views[i], &cursor))
+            free(old_views[i]);
+    }
+    free(old_views);
+    edition_release(old_edition);
+}
+
+/* The edition goes first: one that the catalog does not describe is thrown away when loaded. For
+ * the same reason, it does not matter if one cannot be removed. */
+static enum status write_draft(const struct draft *draft)
+{
+    const struct holding *holding = draft->holding;
+    TRY(check_names(draft));
+    enum status status = store_publish(holding->engine->store, holding->name,
+                                       draft->edition ? draft->edition->snapshot : NULL);
+    return status == OK || !draft->edition ? write_catalog(draft) : status;
+}
+
+enum status draft_commit(struct draft *draft)
+{
+    struct engine *engine = draft->holding->engine;
+    struct held_view **views = NEW_ARRAY(struct held_view *, draft->count);
+    if (!views)
+        return ERR_MEMORY;
+    pthread_mutex_lock(&engine->committing);
+    enum status status = write_draft(draft);
+    if (status == OK)
+        install(draft, views);
+    else
+        free(views);
+    pthread_mutex_unlock(&engine->committing);
+    return status;
+}

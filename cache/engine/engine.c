@@ -1,0 +1,139 @@
+/* Opening and closing the engine. */
+#include "cache/basex/location.h"
+#include "cache/engine/internal.h"
+
+static enum status copy_text(const char *text, const char **out)
+{
+    *out = text ? memory_string(span_of(text)) : NULL;
+    return text && !*out ? ERR_MEMORY : OK;
+}
+
+/* Commands that run with no server need to know where the upstream's databases are. */
+static enum status settle_upstream(struct engine *engine, const char *given, const char *known)
+{
+    TRY(copy_text(given ? given : known, &engine->options.upstream));
+    if (!given || (known && strcmp(given, known) == 0))
+        return OK;
+    struct catalog_change change = CATALOG_CHANGE;
+    catalog_set_upstream(&change, given);
+    if (catalog_commit(engine->store, &change) != OK)
+        log_line(LOG_WARNING, "cannot remember the upstream: %s", failure_message());
+    return OK;
+}
+
+static enum status restore_source(struct engine *engine, const char *name, const char *location)
+{
+    struct holding *holding;
+    TRY(holding_new(engine, span_of(name), location, &holding));
+    enum status status = holding_enter(holding);
+    holding_release(holding);
+    return status;
+}
+
+static enum status restore_view(struct engine *engine, const struct catalog_view *entry)
+{
+    if (!holding_at(engine, span_of(entry->source)))
+        TRY(restore_source(engine, entry->source, NULL));
+    struct holding *holding = holding_at(engine, span_of(entry->source));
+    struct held_view **views =
+        memory_resize(holding->views, holding->view_count + 1, sizeof *views);
+    if (!views)
+        return ERR_MEMORY;
+    holding->views = views;
+    TRY(held_view_new(holding, *entry, &views[holding->view_count]));
+    views[holding->view_count++]->committed = true;
+    return OK;
+}
+
+static enum status restore(struct engine *engine, const char *upstream, struct arena *arena)
+{
+    struct catalog catalog;
+    TRY(catalog_read(engine->store, arena, &catalog));
+    engine->last_view_id = catalog.last_view_id;
+    TRY(settle_upstream(engine, upstream, catalog.upstream));
+    for (size_t i = 0; i < catalog.source_count; i++)
+        TRY(restore_source(engine, catalog.sources[i].name, catalog.sources[i].location));
+    for (size_t i = 0; i < catalog.view_count; i++)
+        TRY(restore_view(engine, &catalog.views[i]));
+    return OK;
+}
+
+static enum status start(struct engine *engine, const struct engine_options *options)
+{
+    struct basex_location upstream;
+    if (options->upstream)
+        TRY(basex_parse_server(options->upstream, &upstream));
+    TRY(copy_text(options->password, &engine->options.password));
+    TRY(store_open(options->folder, options->memory, &engine->store));
+
+    struct arena arena = ARENA(SIZE_MAX);
+    enum status status = restore(engine, options->upstream, &arena);
+    arena_free(&arena);
+    return status == OK && options->background ? keepers_start(engine) : status;
+}
+
+enum status engine_open(const struct engine_options *options, struct engine **out)
+{
+    struct engine *engine = NEW(struct engine);
+    if (!engine)
+        return ERR_MEMORY;
+    engine->options = *options;
+    engine->options.folder = engine->options.upstream = engine->options.password = NULL;
+    engine->opened_at = clock_now();
+    engine->committing = engine->state = (pthread_mutex_t)PTHREAD_MUTEX_INITIALIZER;
+    engine->table = (pthread_rwlock_t)PTHREAD_RWLOCK_WRITER_NONRECURSIVE_INITIALIZER_NP;
+    engine->changed = (pthread_cond_t)PTHREAD_COND_INITIALIZER;
+
+    enum status status = start(engine, options);
+    if (status != OK)
+        engine_close(engine);
+    else
+        *out = engine;
+    return status;
+}
+
+void engine_warm(struct engine *engine)
+{
+    struct holding **holdings;
+    size_t count;
+    if (holdings_list(engine, &holdings, &count) != OK)
+        return; /* a keeper loads each one when it is first missed */
+    for (size_t i = 0; i < count; i++) {
+        holding_load(holdings[i]);
+        if (holding_view_count(holdings[i]) > 0)
+            holding_suspect(holdings[i]);
+    }
+    holdings_release(holdings, count);
+}
+
+void engine_cancel(struct engine *engine)
+{
+    pthread_rwlock_rdlock(&engine->table);
+    pthread_mutex_lock(&engine->state);
+    engine->cancelled = true;
+    for (size_t i = 0; i < engine->holding_count; i++)
+        engine->holdings[i]->progress.cancelled = true;
+    pthread_cond_broadcast(&engine->changed);
+    pthread_mutex_unlock(&engine->state);
+    pthread_rwlock_unlock(&engine->table);
+}
+
+void engine_close(struct engine *engine)
+{
+    if (!engine)
+        return;
+    engine_cancel(engine);
+    keepers_stop(engine);
+    for (size_t i = 0; i < engine->holding_count; i++)
+        holding_bury(engine->holdings[i]);
+    holdings_release(engine->holdings, engine->holding_count);
+    if (engine->store)
+        store_close(engine->store);
+
+    char *password = (char *)engine->options.password;
+    if (password)
+        explicit_bzero(password, strlen(password));
+    free(password);
+    free((char *)engine->options.upstream);
+    free(engine);
+}

@@ -1,0 +1,135 @@
+/* The report of `explain`: the verdict that a query would get now, and why. */
+#include "planner/explain.h"
+#include "cache/engine/internal.h"
+
+static const char *rule_word(enum cover_rule rule)
+{
+    static const char *const words[] = {
+        [COVER_NONE] = "none",       [COVER_VIEWS] = "views", [COVER_KEPT] = "kept",
+        [COVER_SUMMARY] = "summary", [COVER_PATH] = "path",   [COVER_EMPTY] = "empty"};
+    return words[rule];
+}
+
+static json_t *describe_node(struct holding *holding, const struct edition *edition,
+                             const struct explained_node *node)
+{
+    json_t *views = json_array();
+    pthread_rwlock_rdlock(&holding->engine->table);
+    for (size_t i = 0; edition && i < node->view_count; i++) {
+        size_t index;
+        const struct held_view *view =
+            holding_view(holding, edition->snapshot->views[node->views[i]].id, &index);
+        if (view)
+            json_push(&views, json_string(view->entry.name));
+    }
+    pthread_rwlock_unlock(&holding->engine->table);
+
+    return json_pack("{so so sb sb ss sb so sI sI sI}", "parent",
+                     node->parent < 0 ? json_null() : json_integer(node->parent), "step",
+                     json_from_text(node->step), "optional", node->optional, "result", node->result,
+                     "rule", rule_word(node->rule), "lacks_content", node->lacks_content, "views",
+                     views, "listed", (json_int_t)node->listed, "after_and",
+                     (json_int_t)node->after_and, "matched", (json_int_t)node->matched);
+}
+
+static json_t *describe_verdict(const struct holding *holding, enum reason reason,
+                                const char *message)
+{
+    json_t *report = json_pack("{so ss}", "source", json_from_text(holding->name), "verdict",
+                               verdict_word(reason));
+    if (reason != REASON_NONE) {
+        json_put(&report, "reason", json_string(reason_word(reason)));
+        json_put(&report, "message", json_from_text(message));
+    }
+    return report;
+}
+
+static void add_details(struct holding *holding, const struct edition *edition,
+                        const struct explanation *explanation, json_t **report)
+{
+    json_t *nodes = json_array();
+    for (size_t i = 0; i < explanation->node_count; i++)
+        json_push(&nodes, describe_node(holding, edition, &explanation->nodes[i]));
+    json_put(report, "nodes", nodes);
+    if (explanation->status == OK)
+        json_put(report, "items", json_integer((json_int_t)explanation->item_count));
+    if (explanation->status == ERR_UNCOVERED && explanation->suggestion)
+        json_put(report, "suggestion",
+                 json_pack("{ss sb}", "xpath", explanation->suggestion, "structure_only",
+                           explanation->suggestion_structure_only));
+}
+
+/* A stale edition still shows which views will cover the query. */
+static enum status explain_against(struct holding *holding, const struct edition *edition,
+                                   bool fresh, struct question question, json_t **report)
+{
+    question.snapshot = edition ? edition->snapshot : NULL;
+    question.views = edition ? edition->views : NULL;
+    struct arena arena = ARENA(SIZE_MAX);
+    struct explanation explanation;
+    enum status status = explain(&question, &arena, &explanation);
+    if (status == OK) {
+        enum reason reason = explanation.status ? reason_for_miss(explanation.status) : REASON_NONE;
+        const char *message = explanation.reason;
+        if (explanation.status == ERR_DAMAGED && edition)
+            holding_discard(holding, edition, message);
+        if (!fresh && (edition ? reason != REASON_UNCOVERED : holding_view_count(holding) > 0)) {
+            reason = REASON_STALE;
+            message = "the views are out of date";
+            explanation.suggestion = NULL;
+        }
+        json_t *described = describe_verdict(holding, reason, message);
+        add_details(holding, edition, &explanation, &described);
+        status = json_made(described, report);
+    }
+    arena_free(&arena);
+    return status;
+}
+
+static enum status explain_query(struct holding *holding, struct question question, json_t **report)
+{
+    struct edition *edition;
+    TRY(holding_fresh_edition(holding, true, &edition));
+    bool fresh = edition;
+    if (!fresh)
+        edition = holding_edition(holding);
+    enum status status = explain_against(holding, edition, fresh, question, report);
+    edition_release(edition);
+    return status;
+}
+
+static enum status explain_text(struct holding *holding, const struct query_request *request,
+                                json_t **report)
+{
+    /* Any name might be a database of the upstream. */
+    if (holding_view_count(holding) == 0)
+        TRY(holding_probe(holding));
+
+    struct query *query;
+    enum reason reason;
+    struct text_position position = {0};
+    enum status status = holding_compile(holding, request->text, &query, &reason, &position);
+    if (status == OK) {
+        struct question question = {
+            .query = query, .bindings = request->bindings, .binding_count = request->binding_count};
+        status = explain_query(holding, question, report);
+    } else if (status != ERR_MEMORY) {
+        json_t *described = describe_verdict(holding, reason, failure_message());
+        if (position.known)
+            json_put(&described, "offset", json_integer((json_int_t)position.offset));
+        json_put(&described, "nodes", json_array());
+        status = json_made(described, report);
+    }
+    query_free(query);
+    return status;
+}
+
+enum status engine_explain(struct engine *engine, const struct query_request *request,
+                           json_t **report)
+{
+    struct holding *holding;
+    TRY(holding_find(engine, span_of(request->source), false, &holding));
+    enum status status = explain_text(holding, request, report);
+    holding_release(holding);
+    return status;
+}

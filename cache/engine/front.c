@@ -1,0 +1,197 @@
+/* The calls of cache/engine.h that event loops make. */
+#include "cache/engine/internal.h"
+
+enum { MOST_LEARNING_SOURCES = 4096, MISS_COST_SMOOTHING = 8 };
+
+static const struct {
+    enum verdict verdict;
+    const char *word;
+} reasons[] = {
+#define X(name, verdict, word) {verdict, word},
+    REASONS(X)
+#undef X
+};
+
+const char *reason_word(enum reason reason)
+{
+    return reasons[reason].word;
+}
+
+enum verdict reason_verdict(enum reason reason)
+{
+    return reasons[reason].verdict;
+}
+
+const char *verdict_word(enum reason reason)
+{
+    static const char *const words[] = {"hit", "miss", "pass"};
+    return words[reason_verdict(reason)];
+}
+
+enum reason reason_for_pass(enum status status)
+{
+    switch (status) {
+    case ERR_SYNTAX:
+        return REASON_SYNTAX;
+    case ERR_UNSUPPORTED:
+        return REASON_LANGUAGE;
+    case ERR_LIMIT:
+        return REASON_LIMIT;
+    default:
+        return REASON_FAULT;
+    }
+}
+
+enum reason reason_for_miss(enum status status)
+{
+    switch (status) {
+    case ERR_UNCOVERED:
+        return REASON_UNCOVERED;
+    case ERR_UNSURE:
+    case ERR_UNSUPPORTED:
+        return REASON_UNSURE;
+    case ERR_QUERY:
+        return REASON_ERROR;
+    case ERR_LIMIT:
+        return REASON_LIMIT;
+    default:
+        return REASON_FAULT;
+    }
+}
+
+/* The caller holds `table`. A source that was added by name hides the database of that name. */
+static struct holding *database_at(const struct engine *engine, struct span database)
+{
+    struct holding *holding = holding_at(engine, database);
+    return holding && holding->of_upstream ? holding : NULL;
+}
+
+struct edition *engine_edition(struct engine *engine, struct span database)
+{
+    pthread_rwlock_rdlock(&engine->table);
+    struct holding *holding = database_at(engine, database);
+    struct edition *edition = holding && holding->edition ? edition_retain(holding->edition) : NULL;
+    if (holding && !edition && holding->view_count > 0)
+        holding_suspect(holding);
+    pthread_rwlock_unlock(&engine->table);
+    return edition;
+}
+
+void engine_saw_token(struct engine *engine, struct span database, struct span token)
+{
+    pthread_rwlock_rdlock(&engine->table);
+    struct holding *holding = database_at(engine, database);
+    if (holding && holding->edition && !span_equal(token, holding->edition->snapshot->token))
+        holding_suspect(holding);
+    pthread_rwlock_unlock(&engine->table);
+}
+
+void engine_saw_write(struct engine *engine)
+{
+    engine->writes++;
+    pthread_rwlock_rdlock(&engine->table);
+    for (size_t i = 0; i < engine->holding_count; i++) {
+        struct holding *holding = engine->holdings[i];
+        if (holding->evaluates && holding->view_count > 0)
+            holding_suspect(holding);
+    }
+    pthread_rwlock_unlock(&engine->table);
+}
+
+uint64_t engine_write_epoch(const struct engine *engine)
+{
+    return engine->writes;
+}
+
+void engine_discard(struct engine *engine, struct span database, struct edition *edition,
+                    const char *why)
+{
+    pthread_rwlock_rdlock(&engine->table);
+    struct holding *holding = database_at(engine, database);
+    if (holding)
+        holding_retain(holding);
+    pthread_rwlock_unlock(&engine->table);
+    if (holding)
+        holding_discard(holding, edition, why);
+    holding_release(holding);
+}
+
+static void tally(_Atomic uint64_t *counter)
+{
+    atomic_fetch_add_explicit(counter, 1, memory_order_relaxed);
+}
+
+/* The caller holds `table`. */
+static void credit_views(struct holding *holding, const struct outcome *hit)
+{
+    tally(&holding->hits_since_pull);
+    if (hit->edition != holding->edition)
+        return;
+    size_t count = hit->view_count;
+    const uint32_t *views = hit->answer ? answer_views(hit->answer, &count) : hit->views;
+    for (size_t i = 0; i < count; i++)
+        tally(&holding->views[views[i]]->hits);
+}
+
+static void note_cost(struct holding *holding, uint64_t cost)
+{
+    pthread_mutex_lock(&holding->engine->state);
+    uint64_t mean = holding->miss_cost ? holding->miss_cost : cost;
+    holding->miss_cost = mean - mean / MISS_COST_SMOOTHING + cost / MISS_COST_SMOOTHING;
+    pthread_mutex_unlock(&holding->engine->state);
+}
+
+static bool is_instructive(const struct outcome *outcome)
+{
+    return (outcome->reason == REASON_UNCOVERED || outcome->reason == REASON_STALE) &&
+           outcome->query && !outcome->store_failed;
+}
+
+/* With views and no edition, nobody can tell whether they would cover a query. */
+static bool awaits_rebuild(struct holding *holding)
+{
+    pthread_rwlock_rdlock(&holding->engine->table);
+    bool awaits = !holding->edition && holding->view_count > 0;
+    pthread_rwlock_unlock(&holding->engine->table);
+    return awaits;
+}
+
+void engine_account(struct engine *engine, struct holding *holding, const struct outcome *outcome)
+{
+    enum reason reason = outcome->reason;
+    if (holding && reason == REASON_NONE) {
+        pthread_rwlock_rdlock(&engine->table);
+        credit_views(holding, outcome);
+        pthread_rwlock_unlock(&engine->table);
+    } else if (holding && is_instructive(outcome)) {
+        note_cost(holding, outcome->duration);
+        if (awaits_rebuild(holding))
+            reason = REASON_STALE;
+        if (reason == REASON_UNCOVERED)
+            holding_note_miss(holding, outcome->query, outcome->duration);
+    }
+    tally(&engine->counters.reasons[reason]);
+}
+
+void engine_report(struct engine *engine, const struct outcome *outcome)
+{
+    pthread_rwlock_rdlock(&engine->table);
+    struct holding *holding = database_at(engine, outcome->database);
+    if (holding && outcome->reason == REASON_NONE)
+        credit_views(holding, outcome);
+    bool room = holding || engine->holding_count < MOST_LEARNING_SOURCES;
+    pthread_rwlock_unlock(&engine->table);
+
+    holding = NULL;
+    if (is_instructive(outcome) && room &&
+        holding_find(engine, outcome->database, true, &holding) != OK)
+        holding = NULL;
+    engine_account(engine, holding && holding->of_upstream ? holding : NULL, outcome);
+    holding_release(holding);
+}
+
+void engine_report_verification(struct engine *engine, bool differed)
+{
+    engine->counters.differences += differed;
+    engine->counters.verified++;
+}

@@ -1,0 +1,240 @@
+/* The engine's state, shared by the files of this folder.
+ *
+ * A holding is what the engine has of one source. Whoever changes a holding's views or edition has
+ * claimed it, prepares a draft with no lock held, and commits that.
+ *
+ * Locks, in the order in which they are taken:
+ *   engine.committing   across the writes of a commit, and the checks of names before them
+ *   holding.opening     across loading the edition or opening the source
+ *   engine.table        the list of holdings, and each one's edition and views
+ *   engine.state        everything else that changes
+ * Event loops take the last two, so nothing blocks under those. A hit only reads `table`. */
+#pragma once
+
+#include <pthread.h>
+
+#include "base/clock.h"
+#include "base/log.h"
+#include "base/memory.h"
+#include "cache/control.h"
+#include "views/catalog.h"
+#include "views/learning.h"
+#include "views/pacing.h"
+
+#define AUTOMATIC_NAME "view-"
+/* How long a command waits for a source that is being written. */
+#define COMMAND_PATIENCE (5 * SECOND)
+
+enum { KEEPER_THREADS = 2, LONGEST_NAME = 128 };
+
+struct held_view {
+    struct catalog_view entry; /* its strings are in `text`, or the holding's */
+    bool committed;
+    bool named; /* by the user, so the name might be taken */
+    _Atomic uint64_t hits;
+    struct merit merit; /* belongs to whoever has claimed the holding */
+    char text[];
+};
+
+/* A token check that found the edition fresh, with how things stood before it. */
+struct token_check {
+    uint64_t time, writes, generation;
+};
+
+struct holding {
+    struct engine *engine;
+    atomic_uint references;
+    char *name;
+    char *location;   /* NULL for a database of an upstream that is not known */
+    char *database;   /* what queries call it */
+    bool of_upstream; /* it has no record of its own in the catalog */
+    bool evaluates;   /* its store answers misses and passes */
+
+    pthread_mutex_t opening;
+    atomic_bool loaded;
+    struct source *source;
+
+    /* Under `table`. The edition, if there is one, has exactly these views in this order. */
+    struct edition *edition;
+    struct held_view **views;
+    size_t view_count;
+    uint64_t generation; /* counts the changes of `edition` */
+    bool narrowed;       /* it was made from the one before, with no pull */
+
+    /* Under `state`. */
+    bool claimed, dropped;
+    bool discarded;     /* the published edition is bad */
+    uint64_t check_at;  /* when a keeper compares tokens, or NEVER */
+    uint64_t learn_at;  /* when a keeper learns, or NEVER */
+    uint64_t miss_cost; /* a running mean */
+    struct token_check check;
+    struct pacing pacing;
+    struct learner learner;
+    char trouble[FAILURE_MESSAGE_SIZE]; /* why it could not be read; usually empty */
+
+    /* Hashes of tokens. They belong to whoever has claimed the holding. */
+    uint64_t seen_token, unreadable_token;
+
+    struct progress progress;
+    atomic_bool pulling;
+    atomic_bool stale; /* at the last check; for reports only */
+    _Atomic uint64_t hits_since_pull;
+};
+
+struct counters {
+    _Atomic uint64_t reasons[REASON_COUNT];
+    _Atomic uint64_t pulls, failed_pulls, discards;
+    _Atomic uint64_t learned, evicted, verified, differences;
+};
+
+struct engine {
+    struct engine_options options; /* with strings of its own */
+    struct store *store;
+    uint64_t opened_at;
+    _Atomic uint64_t last_view_id;
+    _Atomic uint64_t writes; /* suspected, at any store */
+    atomic_bool cancelled;
+
+    pthread_mutex_t committing;
+    pthread_rwlock_t table;
+    struct holding **holdings; /* by name */
+    size_t holding_count, holding_capacity;
+
+    pthread_mutex_t state;
+    pthread_cond_t changed; /* a claim has ended, or work is due sooner */
+    pthread_t keepers[KEEPER_THREADS];
+    size_t keeper_count;
+
+    struct counters counters;
+};
+
+/* holding.c */
+
+/* With no location, it is a database of the upstream. It is not in the table yet. */
+MUST_USE enum status holding_new(struct engine *engine, struct span name, const char *location,
+                                 struct holding **out);
+/* Takes a reference for the table. Fails with ERR_EXISTS. */
+MUST_USE enum status holding_enter(struct holding *holding);
+void holding_leave(struct holding *holding);
+/* The caller holds `table`. NULL if there is none. */
+struct holding *holding_at(const struct engine *engine, struct span name);
+/* These retain what they return. Any database of the upstream can be found, even one that the
+ * table lacks: it is entered if `enter` says so. */
+MUST_USE enum status holding_find(struct engine *engine, struct span name, bool enter,
+                                  struct holding **out);
+MUST_USE enum status holdings_list(struct engine *engine, struct holding ***out, size_t *count);
+bool holding_entered(struct engine *engine, struct span name, struct holding **out);
+void holdings_release(struct holding **holdings, size_t count);
+struct holding *holding_retain(struct holding *holding);
+/* Accepts NULL. */
+void holding_release(struct holding *holding);
+
+/* Reads the published edition, the first time. */
+void holding_load(struct holding *holding);
+MUST_USE enum status holding_source(struct holding *holding, struct source **out);
+MUST_USE enum status holding_token(struct holding *holding, struct buffer *token);
+/* Whether the source is there and lets us in. */
+MUST_USE enum status holding_probe(struct holding *holding);
+/* The caller holds `table`. NULL if there is none. */
+struct held_view *holding_view(const struct holding *holding, uint64_t id, size_t *index);
+/* Retained, or NULL. */
+struct edition *holding_edition(struct holding *holding);
+size_t holding_view_count(struct holding *holding);
+/* Adds the view keys of its views. */
+MUST_USE enum status holding_keys(struct holding *holding, struct dictionary *keys);
+
+/* Waits for its turn to build. */
+MUST_USE enum status holding_claim(struct holding *holding);
+bool holding_try_claim(struct holding *holding);
+void holding_unclaim(struct holding *holding);
+
+/* A NULL name becomes the automatic one. Release it with free(). */
+MUST_USE enum status held_view_new(struct holding *holding, struct catalog_view entry,
+                                   struct held_view **out);
+/* The holding, retained, that has a view of this name. */
+MUST_USE enum status view_find(struct engine *engine, const char *name, struct holding **holding,
+                               uint64_t *id);
+/* Fails with ERR_EXISTS. */
+MUST_USE enum status view_name_is_free(struct engine *engine, const char *name);
+
+/* draft.c */
+
+/* The next views and edition of a claimed holding. */
+struct draft {
+    struct holding *holding;
+    struct held_view **views; /* by rising id; it owns those that are not committed */
+    size_t count, capacity;
+    struct edition *edition; /* has exactly these views, or is NULL */
+    uint64_t generation;     /* of the holding, when the draft was opened */
+    bool pulled;
+};
+
+/* Close it even if this fails. */
+MUST_USE enum status draft_open(struct holding *holding, struct draft *out);
+void draft_close(struct draft *draft);
+/* Gives the view an id. The draft has no edition until the next pull. */
+MUST_USE enum status draft_add(struct draft *draft, struct catalog_view entry);
+void draft_forget_edition(struct draft *draft);
+/* Keeps the views whose flag is set. With no edition, it cannot fail. */
+MUST_USE enum status draft_narrow(struct draft *draft, const bool *stays);
+/* A source that is changing gets more tries for as long as `patience` lasts. */
+MUST_USE enum status draft_pull(struct draft *draft, uint64_t patience);
+/* Makes it the holding's, on disk and then in memory. A failure changes nothing that a user has
+ * defined. */
+MUST_USE enum status draft_commit(struct draft *draft);
+
+/* budget.c */
+
+/* Evicts learned views, of any source, until the draft's edition is within the budget. Defined
+ * views stay even so: `*excess` is what they need beyond it. */
+MUST_USE enum status draft_fit(struct draft *draft, uint64_t *excess);
+
+/* refresh.c */
+
+/* Pulls the views of a claimed holding again. */
+MUST_USE enum status holding_refresh(struct holding *holding, uint64_t patience);
+/* The edition, retained, if the source's token shows it to be fresh, or else NULL. With no
+ * keepers, `mend` has a stale one refreshed. Fails if the token cannot be had. */
+MUST_USE enum status holding_fresh_edition(struct holding *holding, bool mend,
+                                           struct edition **out);
+/* Has a keeper check the token soon. */
+void holding_suspect(struct holding *holding);
+void holding_discard(struct holding *holding, const struct edition *edition, const char *why);
+/* Removes a discarded edition from the disk, so that a restart does not serve it. */
+void holding_bury(struct holding *holding);
+/* Records the outcome of reading the source, for reports. */
+void holding_note(struct holding *holding, enum status status);
+
+/* sources.c */
+
+/* Whether a user may give this name to a `what`. */
+MUST_USE enum status name_check(const char *name, const char *what);
+
+/* keeper.c */
+
+MUST_USE enum status keepers_start(struct engine *engine);
+/* After engine_cancel(). */
+void keepers_stop(struct engine *engine);
+
+/* learn.c */
+
+void holding_note_miss(struct holding *holding, const struct query *query, uint64_t cost);
+/* Builds the views that the misses of a claimed holding ask for. */
+MUST_USE enum status holding_learn(struct holding *holding);
+
+/* front.c */
+
+/* As engine_report(), for any source. The holding may be NULL. */
+void engine_account(struct engine *engine, struct holding *holding, const struct outcome *outcome);
+
+/* query.c */
+
+/* Compiles the query for this source. A failure makes it a pass, for the reason given. */
+MUST_USE enum status holding_compile(struct holding *holding, struct span text, struct query **out,
+                                     enum reason *reason, struct text_position *refused);
+
+/* reports.c */
+
+json_t *describe_source(struct holding *holding);
+/* Appends the views with these ids to an array as json_push() does. */
+void describe_views(struct holding *holding, const uint64_t *ids, size_t count, json_t **array);

@@ -1,0 +1,209 @@
+/* Applies the policy of views/learning.h to a holding. */
+#include "cache/engine/internal.h"
+#include "planner/explain.h"
+
+/* Misses come in bursts. A short wait lets one pull serve more of them. */
+#define GATHERING_TIME (100 * MILLISECOND)
+
+enum { MOST_LEARNED_VIEWS = 8192, MOST_SUGGESTIONS = 20, SHAPE_ARENA = 1 << 20 };
+
+static enum status shape_of(const struct query *query, struct buffer *shape)
+{
+    struct arena arena = ARENA(SHAPE_ARENA);
+    struct explanation explanation;
+    enum status status = explain(&(struct question){.query = query}, &arena, &explanation);
+    if (status == OK && explanation.suggestion)
+        view_key_append(shape, span_of(explanation.suggestion),
+                        explanation.suggestion_structure_only);
+    arena_free(&arena);
+    return status == OK ? buffer_status(shape) : status;
+}
+
+/* The caller holds `state`. */
+static void schedule(struct holding *holding, uint64_t now)
+{
+    struct engine *engine = holding->engine;
+    if (!engine->options.learn || !engine->options.background)
+        return;
+    uint64_t due = learner_next_pull(&holding->learner, now);
+    if (due != NEVER && due + GATHERING_TIME < holding->learn_at) {
+        holding->learn_at = due + GATHERING_TIME;
+        pthread_cond_broadcast(&engine->changed);
+    }
+}
+
+void holding_note_miss(struct holding *holding, const struct query *query, uint64_t cost)
+{
+    struct buffer shape = {0};
+    if (shape_of(query, &shape) == OK && shape.size > 0) {
+        uint64_t now = clock_now();
+        pthread_mutex_lock(&holding->engine->state);
+        if (learner_note_miss(&holding->learner, buffer_span(&shape), cost, now) == OK)
+            schedule(holding, now);
+        pthread_mutex_unlock(&holding->engine->state);
+    }
+    buffer_free(&shape);
+}
+
+static enum status propose(struct holding *holding, bool attempt, struct arena *arena,
+                           struct proposal **proposals, size_t *count)
+{
+    struct dictionary held = {0};
+    enum status status = holding_keys(holding, &held);
+    pthread_mutex_lock(&holding->engine->state);
+    if (status == OK)
+        status = learner_propose(&holding->learner, &held, attempt, clock_now(), arena, proposals,
+                                 count);
+    pthread_mutex_unlock(&holding->engine->state);
+    dictionary_free(&held);
+    return status;
+}
+
+/* At the cap, the learned views that are worth least make room. */
+static enum status make_room(struct draft *draft, size_t newcomers, struct arena *arena)
+{
+    bool *stays = ARENA_ARRAY(arena, bool, draft->count + 1);
+    struct tenant *tenants = ARENA_ARRAY(arena, struct tenant, draft->count + 1);
+    if (!stays || !tenants)
+        return ERR_MEMORY;
+    size_t learned = 0, before = draft->count;
+    for (size_t i = 0; i < draft->count; i++) {
+        struct held_view *view = draft->views[i];
+        stays[i] = true;
+        if (view->entry.learned)
+            tenants[learned++] =
+                (struct tenant){merit_update(&view->merit, view->hits, clock_now()), 1, &stays[i]};
+    }
+    if (learned + newcomers > MOST_LEARNED_VIEWS)
+        tenants_evict(tenants, learned, learned + newcomers - MOST_LEARNED_VIEWS);
+    draft_forget_edition(draft);
+    TRY(draft_narrow(draft, stays));
+    draft->holding->engine->counters.evicted += before - draft->count;
+    return OK;
+}
+
+static enum status adopt(struct draft *draft, const struct proposal *proposal)
+{
+    size_t offset;
+    enum status status = view_check(span_of(proposal->xpath), &offset);
+    if (status != OK) /* past a limit, say, which is no reason to give up the others */
+        return status == ERR_MEMORY ? status : OK;
+    TRY(draft_add(draft, (struct catalog_view){.xpath = proposal->xpath,
+                                               .structure_only = proposal->structure_only,
+                                               .learned = true}));
+    draft->views[draft->count - 1]->merit = merit_of_proposal(proposal, clock_now());
+    return OK;
+}
+
+static enum status learn(struct draft *draft, struct arena *arena)
+{
+    struct proposal *proposals;
+    size_t count;
+    TRY(propose(draft->holding, true, arena, &proposals, &count));
+    if (count == 0)
+        return OK;
+    if (count > MOST_LEARNED_VIEWS / 2)
+        count = MOST_LEARNED_VIEWS / 2;
+    TRY(make_room(draft, count, arena));
+    size_t before = draft->count;
+    for (size_t i = 0; i < count; i++)
+        TRY(adopt(draft, &proposals[i]));
+    size_t adopted = draft->count - before;
+    if (adopted == 0)
+        return OK;
+
+    uint64_t excess;
+    TRY(draft_pull(draft, 0));
+    TRY(draft_fit(draft, &excess));
+    TRY(draft_commit(draft));
+    draft->holding->engine->counters.learned += adopted;
+    return OK;
+}
+
+static enum status settle(struct holding *holding, bool pulled)
+{
+    struct dictionary held = {0};
+    enum status status = holding_keys(holding, &held);
+    pthread_mutex_lock(&holding->engine->state);
+    if (status == OK) {
+        uint64_t now = clock_now();
+        learner_settle(&holding->learner, &held, pulled ? holding->pacing.pull_time : 0, now);
+        holding->learn_at = NEVER;
+        schedule(holding, now);
+    }
+    pthread_mutex_unlock(&holding->engine->state);
+    dictionary_free(&held);
+    return status;
+}
+
+enum status holding_learn(struct holding *holding)
+{
+    struct arena arena = ARENA(SIZE_MAX);
+    struct draft draft;
+    enum status status = draft_open(holding, &draft);
+    if (status == OK)
+        status = learn(&draft, &arena);
+    /* Views that are too much to build would be too much the next time. */
+    if (status == OK || status == ERR_LIMIT) {
+        enum status settled = settle(holding, draft.pulled);
+        status = status == OK ? settled : status;
+    }
+    draft_close(&draft);
+    arena_free(&arena);
+    return status;
+}
+
+struct suggestion {
+    const char *source;
+    struct proposal proposal;
+};
+
+static int by_falling_benefit(const void *left, const void *right)
+{
+    double a = ((const struct suggestion *)left)->proposal.benefit;
+    double b = ((const struct suggestion *)right)->proposal.benefit;
+    return (a < b) - (a > b);
+}
+
+static json_t *describe_suggestion(const struct suggestion *suggestion)
+{
+    const struct proposal *proposal = &suggestion->proposal;
+    return json_pack("{so ss sb sI sf}", "source", json_from_text(suggestion->source), "xpath",
+                     proposal->xpath, "structure_only", proposal->structure_only, "misses",
+                     (json_int_t)proposal->misses, "cost_seconds",
+                     (double)proposal->cost / (double)SECOND);
+}
+
+static enum status suggest_among(struct holding *const *holdings, size_t holding_count,
+                                 struct arena *arena, json_t **report)
+{
+    struct suggestion *all = NULL;
+    size_t total = 0, capacity = 0;
+    for (size_t h = 0; h < holding_count; h++) {
+        struct proposal *proposals;
+        size_t count;
+        TRY(propose(holdings[h], false, arena, &proposals, &count));
+        for (size_t i = 0; i < count && i < MOST_SUGGESTIONS; i++) {
+            TRY(ARENA_RESERVE(arena, all, capacity, total + 1));
+            all[total++] = (struct suggestion){holdings[h]->name, proposals[i]};
+        }
+    }
+    if (all)
+        qsort(all, total, sizeof *all, by_falling_benefit);
+    json_t *list = json_array();
+    for (size_t i = 0; i < total && i < MOST_SUGGESTIONS; i++)
+        json_push(&list, describe_suggestion(&all[i]));
+    return json_made(json_pack("{so}", "suggestions", list), report);
+}
+
+enum status engine_suggest(struct engine *engine, json_t **report)
+{
+    struct holding **holdings;
+    size_t count;
+    TRY(holdings_list(engine, &holdings, &count));
+    struct arena arena = ARENA(SIZE_MAX);
+    enum status status = suggest_among(holdings, count, &arena, report);
+    arena_free(&arena);
+    holdings_release(holdings, count);
+    return status;
+}

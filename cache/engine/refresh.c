@@ -1,0 +1,161 @@
+/* Whether an edition is fresh, and what happens when it is not. */
+#include <inttypes.h>
+#include <stdio.h>
+
+#include "cache/engine/internal.h"
+
+void holding_note(struct holding *holding, enum status status)
+{
+    if (status == ERR_BUSY || status == ERR_CANCELLED)
+        return;
+    const char *message = status == OK ? "" : failure_message();
+    pthread_mutex_lock(&holding->engine->state);
+    bool news = strcmp(holding->trouble, message) != 0;
+    snprintf(holding->trouble, sizeof holding->trouble, "%s", message);
+    pthread_mutex_unlock(&holding->engine->state);
+    if (news && status != OK)
+        log_line(LOG_WARNING, "%s cannot be cached: %s", holding->name, message);
+}
+
+static enum status rebuild(struct draft *draft, uint64_t patience)
+{
+    struct engine *engine = draft->holding->engine;
+    if (draft->count == 0)
+        return OK;
+    TRY(draft_pull(draft, patience));
+    /* A single command need not know the budget that the folder is served with. */
+    uint64_t excess = 0;
+    if (engine->options.background)
+        TRY(draft_fit(draft, &excess));
+    if (excess > 0)
+        log_line(LOG_WARNING, "%s: the defined views have outgrown the budget by %" PRIu64 " bytes",
+                 draft->holding->name, excess);
+    return draft_commit(draft);
+}
+
+enum status holding_refresh(struct holding *holding, uint64_t patience)
+{
+    struct draft draft;
+    enum status status = draft_open(holding, &draft);
+    if (status == OK)
+        status = rebuild(&draft, patience);
+    draft_close(&draft);
+    holding_note(holding, status);
+    return status;
+}
+
+void holding_suspect(struct holding *holding)
+{
+    struct engine *engine = holding->engine;
+    pthread_mutex_lock(&engine->state);
+    if (holding->check_at == NEVER) {
+        uint64_t soon = clock_now() + PACING_DEBOUNCE;
+        holding->check_at = soon > holding->pacing.retry_at ? soon : holding->pacing.retry_at;
+        pthread_cond_broadcast(&engine->changed);
+    }
+    pthread_mutex_unlock(&engine->state);
+}
+
+void holding_discard(struct holding *holding, const struct edition *edition, const char *why)
+{
+    struct engine *engine = holding->engine;
+    pthread_rwlock_wrlock(&engine->table);
+    struct edition *current = holding->edition;
+    bool tainted =
+        current == edition || (current && holding->narrowed &&
+                               span_equal(current->snapshot->token, edition->snapshot->token));
+    if (tainted) {
+        holding->edition = NULL;
+        holding->generation++;
+        pthread_mutex_lock(&engine->state);
+        holding->discarded = true;
+        pacing_changed(&holding->pacing, 0, clock_now());
+        pthread_mutex_unlock(&engine->state);
+    }
+    pthread_rwlock_unlock(&engine->table);
+    if (!tainted)
+        return;
+    engine->counters.discards++;
+    log_line(LOG_ERROR, "%s will be rebuilt: %s", holding->name, why);
+    edition_release(current);
+    holding_suspect(holding);
+}
+
+void holding_bury(struct holding *holding)
+{
+    struct engine *engine = holding->engine;
+    pthread_mutex_lock(&engine->state);
+    bool discarded = holding->discarded;
+    holding->discarded = false;
+    pthread_mutex_unlock(&engine->state);
+    if (discarded && store_publish(engine->store, holding->name, NULL) != OK)
+        log_line(LOG_WARNING, "%s: %s", holding->name, failure_message());
+}
+
+/* A file's token is cheap enough to be checked every time. */
+static bool is_leased(struct holding *holding, struct token_check now)
+{
+    struct engine *engine = holding->engine;
+    pthread_mutex_lock(&engine->state);
+    struct token_check last = holding->check;
+    pthread_mutex_unlock(&engine->state);
+    return holding->evaluates && last.generation == now.generation && last.writes == now.writes &&
+           engine->options.max_stale > 0 && now.time < last.time + engine->options.max_stale;
+}
+
+static enum status check_token(struct holding *holding, struct token_check check,
+                               const struct edition *edition, bool *fresh)
+{
+    struct buffer token = {0};
+    enum status status = holding_token(holding, &token);
+    *fresh = status == OK && edition && span_equal(buffer_span(&token), edition->snapshot->token);
+    buffer_free(&token);
+    holding->stale = !*fresh;
+    pthread_mutex_lock(&holding->engine->state);
+    holding->check = *fresh ? check : (struct token_check){0};
+    pthread_mutex_unlock(&holding->engine->state);
+    return status == ERR_BUSY ? OK : status;
+}
+
+static enum status edition_if_fresh(struct holding *holding, struct edition **out)
+{
+    struct engine *engine = holding->engine;
+    struct token_check check = {.time = clock_now(), .writes = engine->writes};
+    pthread_rwlock_rdlock(&engine->table);
+    struct edition *edition = holding->edition ? edition_retain(holding->edition) : NULL;
+    check.generation = holding->generation;
+    pthread_rwlock_unlock(&engine->table);
+
+    bool fresh = edition && is_leased(holding, check);
+    enum status status = fresh ? OK : check_token(holding, check, edition, &fresh);
+    if (!fresh)
+        edition_release(edition);
+    *out = fresh ? edition : NULL;
+    return status;
+}
+
+/* If the refresh fails, the query is merely a miss. */
+static enum status mend_now(struct holding *holding, struct edition **out)
+{
+    TRY(holding_claim(holding));
+    enum status status = edition_if_fresh(holding, out);
+    if (status == OK && !*out && holding_refresh(holding, COMMAND_PATIENCE) == OK)
+        *out = holding_edition(holding);
+    holding_unclaim(holding);
+    return status;
+}
+
+enum status holding_fresh_edition(struct holding *holding, bool mend, struct edition **out)
+{
+    *out = NULL;
+    if (holding_view_count(holding) == 0)
+        return OK;
+    holding_load(holding);
+    enum status status = edition_if_fresh(holding, out);
+    if (*out)
+        return OK;
+    holding_suspect(holding);
+    if (status == OK && mend && !holding->engine->options.background)
+        return mend_now(holding, out);
+    return status;
+}

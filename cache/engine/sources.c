@@ -1,0 +1,161 @@
+/* Adding, dropping and refreshing sources. */
+#include "cache/engine/internal.h"
+
+enum status name_check(const char *name, const char *what)
+{
+    static const char allowed[] =
+        "abcdefghijklmnopqrstuvwxyzABCDEFGHIJKLMNOPQRSTUVWXYZ0123456789_-.";
+    size_t size = strlen(name);
+    if (size == 0 || size > LONGEST_NAME || strspn(name, allowed) < size || strchr("-.", name[0]))
+        return fail(ERR_INVALID,
+                    "a %s's name has 1 to %d letters, digits, '_', '-' and '.', and does not start "
+                    "with '-' or '.'",
+                    what, LONGEST_NAME);
+    return OK;
+}
+
+/* A database of the upstream that has no views gives up its name. Sets `*same` if the rival is what
+ * the newcomer would be. */
+static enum status make_way(const struct holding *newcomer, struct holding *rival, bool *same)
+{
+    if (!rival->of_upstream) {
+        *same = strcmp(rival->location, newcomer->location) == 0;
+        return *same ? OK
+                     : fail(ERR_EXISTS, "there is a source named '%s' already, at %s", rival->name,
+                            rival->location);
+    }
+    TRY(holding_claim(rival));
+    if (rival->view_count == 0)
+        holding_leave(rival);
+    holding_unclaim(rival);
+    return OK;
+}
+
+static enum status record_source(struct holding *holding)
+{
+    holding->claimed = true;
+    TRY(holding_enter(holding));
+    struct catalog_change change = CATALOG_CHANGE;
+    catalog_put_source(&change, &(struct catalog_source){holding->name, holding->location});
+    enum status status = catalog_commit(holding->engine->store, &change);
+    if (status != OK)
+        holding_leave(holding);
+    holding_unclaim(holding);
+    return status;
+}
+
+static enum status add_source(struct holding *holding)
+{
+    TRY(holding_probe(holding));
+    struct holding *rival;
+    bool same = false;
+    enum status status = holding_entered(holding->engine, span_of(holding->name), &rival)
+                             ? make_way(holding, rival, &same)
+                             : OK;
+    holding_release(rival);
+    return status == OK && !same ? record_source(holding) : status;
+}
+
+enum status engine_add_source(struct engine *engine, const char *name, const char *location,
+                              json_t **report)
+{
+    struct holding *holding;
+    TRY(name_check(name, "source"));
+    TRY(holding_new(engine, span_of(name), location, &holding));
+    enum status status = add_source(holding);
+    holding_release(holding);
+    TRY(status);
+    TRY(holding_find(engine, span_of(name), false, &holding));
+    status = json_made(describe_source(holding), report);
+    holding_release(holding);
+    return status;
+}
+
+static enum status erase(struct holding *holding)
+{
+    struct store *store = holding->engine->store;
+    if (store_publish(store, holding->name, NULL) != OK)
+        log_line(LOG_WARNING, "%s: %s", holding->name, failure_message());
+
+    struct catalog_change change = CATALOG_CHANGE;
+    catalog_remove_source(&change, holding->name);
+    for (size_t i = 0; i < holding->view_count; i++)
+        catalog_remove_view(&change, holding->views[i]->entry.id);
+    TRY(catalog_commit(store, &change));
+    holding_leave(holding);
+    return OK;
+}
+
+static enum status refresh_now(struct holding *holding)
+{
+    return holding_refresh(holding, COMMAND_PATIENCE);
+}
+
+static enum status with_claim(struct holding *holding, enum status (*work)(struct holding *))
+{
+    TRY(holding_claim(holding));
+    enum status status = work(holding);
+    holding_unclaim(holding);
+    return status;
+}
+
+enum status engine_drop_source(struct engine *engine, const char *name)
+{
+    struct holding *holding;
+    if (!holding_entered(engine, span_of(name), &holding))
+        return fail(ERR_NOT_FOUND, "there is no source named '%s'", name);
+    enum status status = with_claim(holding, erase);
+    holding_release(holding);
+    return status;
+}
+
+/* One that fails does not keep the others from being refreshed. */
+static enum status refresh_each(struct holding *const *holdings, size_t count, json_t **report)
+{
+    struct buffer failures = {0};
+    enum status status = OK;
+    json_t *refreshed = json_array();
+    for (size_t i = 0; i < count; i++) {
+        if (holding_view_count(holdings[i]) == 0)
+            continue;
+        enum status outcome = with_claim(holdings[i], refresh_now);
+        if (outcome != OK) {
+            buffer_printf(&failures, "%s%s: %s", status == OK ? "" : "; ", holdings[i]->name,
+                          failure_message());
+            status = outcome;
+        }
+        json_push(&refreshed, describe_source(holdings[i]));
+    }
+    if (status == OK)
+        status = json_made(json_pack("{sO}", "sources", refreshed), report);
+    else if (!failures.failed)
+        failure_record("%.*s", SPAN_ARG(buffer_span(&failures)));
+    json_decref(refreshed);
+    buffer_free(&failures);
+    return status;
+}
+
+static enum status refresh_one(struct holding *holding, json_t **report)
+{
+    if (holding_view_count(holding) == 0)
+        TRY(holding_probe(holding));
+    return refresh_each(&holding, 1, report);
+}
+
+enum status engine_refresh(struct engine *engine, const char *source, json_t **report)
+{
+    enum status status;
+    if (source) {
+        struct holding *holding;
+        TRY(holding_find(engine, span_of(source), false, &holding));
+        status = refresh_one(holding, report);
+        holding_release(holding);
+    } else {
+        struct holding **holdings;
+        size_t count;
+        TRY(holdings_list(engine, &holdings, &count));
+        status = refresh_each(holdings, count, report);
+        holdings_release(holdings, count);
+    }
+    return status;
+}

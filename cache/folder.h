@@ -1,0 +1,43 @@
+/* A cache folder, and how the processes that use it find each other.
+ *
+ * Besides the store it holds `token`, the admin API's; `server.json`, the addresses of the running
+ * server; and `twigcache.lock`. Three bytes of that are locks, which end with their process: one to
+ * open the store, one that a server takes as it starts, and one that it takes once `server.json` is
+ * its own. */
+#pragma once
+
+#include <stdint.h>
+
+#include "base/address.h"
+
+enum { TOKEN_SIZE = 256 };
+
+struct folder {
+    char *path;
+    int directory, lock;
+};
+
+/* Creates it if need be, with mode 0700. Close it even if this fails. */
+MUST_USE enum status folder_open(const char *path, struct folder *out);
+/* Gives up the locks. */
+void folder_close(struct folder *folder);
+
+/* Waits until a server answers for the folder, or else until the store is this caller's to open.
+ * With `take_store` false it never does the latter, and fails with ERR_NOT_FOUND if no server is
+ * running or starting. */
+MUST_USE enum status folder_enter(struct folder *folder, bool take_store, uint64_t patience,
+                                  bool *served, struct address *admin);
+
+/* Takes the store for a server. ERR_BUSY if there is a server already. */
+MUST_USE enum status folder_enter_to_serve(struct folder *folder, uint64_t patience);
+/* Makes the server known. `listen` may be NULL. */
+MUST_USE enum status folder_announce(struct folder *folder, const struct address *admin,
+                                     const struct address *listen);
+/* Commands that come from now on wait for the server to end. */
+void folder_withdraw(struct folder *folder);
+
+/* With `create`, a token is made if there is none. */
+MUST_USE enum status folder_token(struct folder *folder, bool create, char token[TOKEN_SIZE]);
+
+/* The first line of a small file, relative to `directory`, which may be AT_FDCWD. */
+MUST_USE enum status read_first_line(int directory, const char *path, char *line, size_t size);

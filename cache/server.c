@@ -1,0 +1,101 @@
+#include "cache/server.h"
+
+#include "base/clock.h"
+#include "base/log.h"
+#include "base/memory.h"
+#include "cache/admin/listener.h"
+#include "cache/basex/proxy.h"
+#include "cache/control.h"
+#include "cache/folder.h"
+
+#define SHUTDOWN_PATIENCE (10 * SECOND)
+
+struct server {
+    struct folder folder;
+    struct engine *engine;
+    struct basex_proxy *proxy;
+    struct admin *admin;
+    struct address_text listen_text, admin_text;
+    bool announced;
+};
+
+static enum status start_proxy(struct server *server, const struct server_options *options)
+{
+    struct front_options front = {.engine = server->engine,
+                                  .listen = options->listen,
+                                  .upstream = options->engine.upstream,
+                                  .password = options->engine.password,
+                                  .max_stale = options->engine.max_stale,
+                                  .verify = options->verify,
+                                  .result_cache = options->result_cache};
+    TRY(basex_proxy_start(&front, &server->proxy));
+    server->listen_text = address_format(basex_proxy_address(server->proxy));
+    return OK;
+}
+
+static enum status start(struct server *server, const struct server_options *options)
+{
+    char token[TOKEN_SIZE];
+    TRY(folder_open(options->engine.folder, &server->folder));
+    TRY(folder_enter_to_serve(&server->folder, options->patience));
+    TRY(engine_open(&options->engine, &server->engine));
+    TRY(folder_token(&server->folder, true, token));
+    engine_warm(server->engine);
+
+    if (options->engine.upstream)
+        TRY(start_proxy(server, options));
+    struct address admin = options->admin;
+    TRY(admin_start(server->engine, &admin, token, &server->admin));
+    server->admin_text = address_format(&admin);
+    TRY(folder_announce(&server->folder, &admin,
+                        server->proxy ? basex_proxy_address(server->proxy) : NULL));
+    server->announced = true;
+
+    if (server->proxy)
+        log_line(LOG_INFO, "listening on %s for %s", server->listen_text.text,
+                 options->engine.upstream);
+    log_line(LOG_INFO, "admin API on http://%s for the folder %s", server->admin_text.text,
+             options->engine.folder);
+    return OK;
+}
+
+enum status server_start(const struct server_options *options, struct server **out)
+{
+    struct server *server = NEW(struct server);
+    if (!server)
+        return ERR_MEMORY;
+    enum status status = start(server, options);
+    if (status != OK)
+        server_stop(server);
+    else
+        *out = server;
+    return status;
+}
+
+const char *server_listen_address(const struct server *server)
+{
+    return server->proxy ? server->listen_text.text : NULL;
+}
+
+const char *server_admin_address(const struct server *server)
+{
+    return server->admin_text.text;
+}
+
+void server_stop(struct server *server)
+{
+    if (!server)
+        return;
+    if (server->announced) {
+        log_line(LOG_INFO, "stopping");
+        folder_withdraw(&server->folder);
+    }
+    if (server->admin)
+        admin_stop(server->admin, SHUTDOWN_PATIENCE);
+    basex_proxy_stop(server->proxy, SHUTDOWN_PATIENCE);
+    if (server->admin)
+        admin_close(server->admin);
+    engine_close(server->engine);
+    folder_close(&server->folder);
+    free(server);
+}

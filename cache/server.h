@@ -1,0 +1,23 @@
+/* A server: the engine of a folder, its admin listener, and the proxy for its upstream. It runs on
+ * threads of its own. */
+#pragma once
+
+#include "cache/front/options.h"
+
+struct server_options {
+    struct engine_options engine;
+    struct address listen, admin; /* with no upstream, nothing listens on the first */
+    double verify;
+    size_t result_cache;
+    uint64_t patience; /* with a command that has the folder open */
+};
+
+struct server;
+
+/* Clients can connect once it returns. */
+MUST_USE enum status server_start(const struct server_options *options, struct server **out);
+/* As bound. The first is NULL with no upstream. */
+const char *server_listen_address(const struct server *server);
+const char *server_admin_address(const struct server *server);
+/* Lets requests in flight finish, within reason, and frees the server. Accepts NULL. */
+void server_stop(struct server *server);

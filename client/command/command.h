@@ -1,0 +1,147 @@
+/* The twigcache command. It knows the library through twigcache.h alone. */
+#pragma once
+
+#include <jansson.h>
+#include <stdbool.h>
+#include <stdio.h>
+
+#include "twigcache.h"
+
+#define COUNT_OF(array) (sizeof(array) / sizeof((array)[0]))
+
+enum exit_status { DONE = 0, FAILED = 1, WRONG_USAGE = 2 };
+
+/* name, its value or NULL, whether it is a setting of the library, help */
+#define OPTIONS(X)                                                                              \
+    X(UPSTREAM, "upstream", "URL", true, "the store to stand in for: basex://USER@HOST:PORT")   \
+    X(LISTEN, "listen", "HOST:PORT", true, "where its clients connect (127.0.0.1:1985)")        \
+    X(ADMIN, "admin", "HOST:PORT", true, "where the admin API listens (127.0.0.1:1986)")        \
+    X(MAX_STALE, "max-stale", "TIME", true, "how soon a write that bypasses us is seen (1s)")   \
+    X(LEARN, "learn", "on|off", true, "make views from the queries that miss (on)")             \
+    X(NAME, "name", "NAME", false, "what to call the view")                                     \
+    X(FROM_FILE, "file", "FILE", false, "add a view for each line; - is standard input")        \
+    X(STRUCTURE_ONLY, "structure-only", NULL, false, "keep no content, only which nodes match") \
+    X(BUDGET, "budget", "SIZE", true, "the most that views may take on disk (1G)")              \
+    X(MEMORY, "memory", "SIZE", true, "the most of that to keep loaded (512M)")                 \
+    X(RESULT_CACHE, "result-cache", "SIZE", true, "memory for finished replies (64M)")          \
+    X(VERIFY, "verify", "FRACTION", true, "the share of hits to compare with the store's (0)")  \
+    X(LOG_LEVEL, "log-level", "LEVEL", true, "debug, info, warning, error or off (info)")       \
+    X(BIND, "bind", "NAME=VALUE", false, "an external variable; repeat it for a sequence")      \
+    X(JSON, "json", NULL, false, "report as JSON")                                              \
+    X(DIR, "dir", "DIR", true, "the cache folder ($TWIGCACHE_DIR, or ~/.cache/twigcache)")      \
+    X(SERVER, "server", "URL", true, "use the admin API of a server elsewhere")                 \
+    X(TOKEN_FILE, "token-file", "FILE", true, "its token, unless that is in $TWIGCACHE_TOKEN")  \
+    X(PASSWORD_FILE, "password-file", "FILE", true,                                             \
+      "the store's password, unless in $TWIGCACHE_PASSWORD")                                    \
+    X(WAIT, "wait", "TIME", true, "for another process that has the folder open (10m)")         \
+    X(HELP, "help", NULL, false, "show this")                                                   \
+    X(VERSION, "version", NULL, false, "show the version")
+
+enum option {
+#define X(id, name, value, is_setting, help) OPTION_##id,
+    OPTIONS(X)
+#undef X
+        OPTION_COUNT
+};
+
+#define TAKES(id) (1UL << OPTION_##id)
+
+struct variable {
+    char *name;
+    const char *value;
+};
+
+struct invocation {
+    const struct command *command;
+    const char *options[OPTION_COUNT]; /* NULL if absent, "" for a switch that is given */
+    const char **operands;             /* they end with NULL */
+    struct variable *bindings;
+    size_t operand_count, binding_count;
+
+    struct twig *cache;
+    /* The XPaths that the command is about, to show where one was refused. */
+    const char *const *xpaths;
+    size_t xpath_count;
+    const size_t *line_numbers; /* of each, if they are from a file */
+};
+
+struct command {
+    const char *group, *name; /* the first may be NULL */
+    const char *usage;
+    size_t fewest_operands, most_operands;
+    unsigned long options;
+    bool reads_source; /* which may be a database of the upstream */
+    const char *summary, *details;
+    enum exit_status (*run)(struct invocation *invocation);
+};
+
+/* commands.c */
+
+extern const struct command commands[];
+extern const size_t command_count;
+
+/* arguments.c */
+
+/* Returns whether there is a command to run. If not, it has said what there is to say. */
+bool invocation_read(struct invocation *invocation, int count, char **arguments,
+                     enum exit_status *status);
+void invocation_free(struct invocation *invocation);
+__attribute__((format(printf, 2, 3))) enum exit_status wrong_usage(const struct command *command,
+                                                                   const char *format, ...);
+
+enum { MOST_SETTINGS = 2 * OPTION_COUNT + 5 };
+
+/* Fills in names and values for the library, and returns where the final NULL is. */
+const char **invocation_settings(const struct invocation *invocation,
+                                 const char *settings[MOST_SETTINGS]);
+
+/* session.c */
+
+typedef enum twig_status (*action)(struct invocation *invocation, void *result);
+
+/* Opens the cache and runs the action, showing its progress. It reports a failure. */
+enum exit_status perform(struct invocation *invocation, action act, void *result);
+/* Prints twig_error(). */
+enum exit_status complain(const struct invocation *invocation);
+enum exit_status out_of_memory(void);
+enum exit_status serve(struct invocation *invocation);
+
+/* progress.c */
+
+/* While it lasts, builds are shown on standard error if that is a terminal. May be NULL. */
+struct progress_meter *progress_start(struct twig *cache);
+void progress_stop(struct progress_meter *meter);
+
+/* text.c */
+
+struct short_text {
+    char text[32];
+};
+
+struct short_text size_text(json_int_t bytes);
+struct short_text count_text(json_int_t count);
+/* Control characters become spaces, so that text cannot drive the terminal. */
+void print_plain(FILE *out, const char *text);
+void print_shell_word(const char *word);
+/* The line of the XPath that has this byte, and a caret under it. */
+void print_caret(FILE *out, const char *xpath, size_t offset);
+/* Counted from 1, in characters. */
+void locate_offset(const char *xpath, size_t offset, size_t *line, size_t *column);
+
+/* A missing field is "", 0 or false. */
+const char *text_at(const json_t *object, const char *key);
+json_int_t count_at(const json_t *object, const char *key);
+bool flag_at(const json_t *object, const char *key);
+
+/* print.c */
+
+typedef void (*printer)(const struct invocation *invocation, const json_t *report);
+
+void print_added_source(const struct invocation *invocation, const json_t *report);
+void print_sources(const struct invocation *invocation, const json_t *report);
+void print_added_views(const struct invocation *invocation, const json_t *report);
+void print_views(const struct invocation *invocation, const json_t *report);
+void print_view(const struct invocation *invocation, const json_t *report);
+void print_suggestions(const struct invocation *invocation, const json_t *report);
+void print_explanation(const struct invocation *invocation, const json_t *report);
+void print_stats(const struct invocation *invocation, const json_t *report);

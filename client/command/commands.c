@@ -1,0 +1,360 @@
+/* The commands, and their table. */
+#include <errno.h>
+#include <stdlib.h>
+#include <string.h>
+
+#include "command.h"
+
+#define BYTE_ORDER_MARK "\xEF\xBB\xBF"
+
+/* Runs an action that yields a report, and prints that. With no printer, only as JSON. */
+static enum exit_status report(struct invocation *invocation, action act, printer print)
+{
+    char *text = NULL;
+    enum exit_status status = perform(invocation, act, &text);
+    if (status != DONE)
+        return status;
+    json_t *parsed = json_loads(text ? text : "{\"ok\": true}", 0, NULL);
+    twig_free(text);
+    if (!parsed) {
+        fputs("twigcache: the reply is not that of a twigcache server\n", stderr);
+        return FAILED;
+    }
+    if (invocation->options[OPTION_JSON]) {
+        json_dumpf(parsed, stdout, JSON_INDENT(2) | JSON_REAL_PRECISION(15));
+        putchar('\n');
+    } else if (print) {
+        print(invocation, parsed);
+    }
+    json_decref(parsed);
+    return DONE;
+}
+
+/* Defines a command that is one call of the library, where `cache`, `operand` and `out` are known.
+ */
+#define REPORTING(name, call, print)                                                \
+    static enum twig_status name##_action(struct invocation *invocation, void *out) \
+    {                                                                               \
+        struct twig *cache = invocation->cache;                                     \
+        const char **operand = invocation->operands;                                \
+        (void)operand, (void)out;                                                   \
+        return call;                                                                \
+    }                                                                               \
+    static enum exit_status name(struct invocation *invocation)                     \
+    {                                                                               \
+        return report(invocation, name##_action, print);                            \
+    }
+
+REPORTING(source_add, twig_source_add(cache, operand[0], operand[1], out), print_added_source)
+REPORTING(source_list, twig_source_list(cache, out), print_sources)
+REPORTING(source_drop, twig_source_drop(cache, operand[0]), NULL)
+REPORTING(view_list, twig_view_list(cache, out), print_views)
+REPORTING(view_show, twig_view_show(cache, operand[0], out), print_view)
+REPORTING(view_drop, twig_view_drop(cache, operand[0]), NULL)
+REPORTING(view_refresh, twig_view_refresh(cache, operand[0], out), print_sources)
+REPORTING(view_suggest, twig_view_suggest(cache, out), print_suggestions)
+REPORTING(stats, twig_stats(cache, out), print_stats)
+
+static void take_xpath_operand(struct invocation *invocation)
+{
+    invocation->xpaths = &invocation->operands[1];
+    invocation->xpath_count = 1;
+}
+
+static enum twig_status add_views(struct invocation *invocation, void *out)
+{
+    unsigned flags = invocation->options[OPTION_STRUCTURE_ONLY] ? TWIG_STRUCTURE_ONLY : 0;
+    if (invocation->options[OPTION_FROM_FILE])
+        return twig_view_add_many(invocation->cache, invocation->operands[0], invocation->xpaths,
+                                  invocation->xpath_count, flags, out);
+    return twig_view_add(invocation->cache, invocation->operands[0], invocation->xpaths[0],
+                         invocation->options[OPTION_NAME], flags, out);
+}
+
+/* Blank lines are left out, and so are those that start with '#'. */
+static size_t split_lines(char *text, const char **xpaths, size_t *line_numbers)
+{
+    if (strncmp(text, BYTE_ORDER_MARK, strlen(BYTE_ORDER_MARK)) == 0)
+        text += strlen(BYTE_ORDER_MARK);
+    size_t count = 0, number = 1;
+    for (char *line; (line = strsep(&text, "\n")); number++) {
+        size_t size = strlen(line);
+        if (size > 0 && line[size - 1] == '\r')
+            line[size - 1] = '\0';
+        char first = line[strspn(line, " \t")];
+        if (first && first != '#') {
+            xpaths[count] = line;
+            line_numbers[count++] = number;
+        }
+    }
+    return count;
+}
+
+static enum exit_status add_lines(struct invocation *invocation, char *text)
+{
+    size_t lines = 1;
+    for (const char *c = text; *c; c++)
+        lines += *c == '\n';
+    const char **xpaths = calloc(lines, sizeof *xpaths);
+    size_t *line_numbers = calloc(lines, sizeof *line_numbers);
+    enum exit_status status = xpaths && line_numbers ? DONE : out_of_memory();
+    if (xpaths && line_numbers) {
+        invocation->xpath_count = split_lines(text, xpaths, line_numbers);
+        invocation->xpaths = xpaths;
+        invocation->line_numbers = line_numbers;
+        status = report(invocation, add_views, print_added_views);
+    }
+    free(xpaths);
+    free(line_numbers);
+    return status;
+}
+
+static enum exit_status add_file(struct invocation *invocation, const char *path)
+{
+    FILE *file = strcmp(path, "-") == 0 ? stdin : fopen(path, "r");
+    char *text = NULL;
+    size_t capacity = 0;
+    ssize_t size = file ? getdelim(&text, &capacity, '\0', file) : -1;
+    const char *trouble = !file || ferror(file) ? strerror(errno)
+                          : size <= 0           ? "it is empty"
+                          : !text[size - 1]     ? "it is not UTF-8 text"
+                                                : NULL;
+    if (file && file != stdin)
+        fclose(file);
+    if (trouble)
+        fprintf(stderr, "twigcache: cannot read %s: %s\n", path, trouble);
+    enum exit_status status = trouble ? FAILED : add_lines(invocation, text);
+    free(text);
+    return status;
+}
+
+static enum exit_status view_add(struct invocation *invocation)
+{
+    const char *path = invocation->options[OPTION_FROM_FILE];
+    if ((invocation->operand_count == 2) == (path != NULL))
+        return wrong_usage(invocation->command, "give either an XPath or --file");
+    if (path && invocation->options[OPTION_NAME])
+        return wrong_usage(invocation->command, "--name is for one view, not for --file");
+    if (path)
+        return add_file(invocation, path);
+    take_xpath_operand(invocation);
+    return report(invocation, add_views, print_added_views);
+}
+
+static enum twig_status prepare(const struct invocation *invocation, struct twig_query **query)
+{
+    enum twig_status status =
+        twig_prepare(invocation->cache, invocation->operands[0], invocation->operands[1], query);
+    for (size_t i = 0; i < invocation->binding_count && status == TWIG_OK; i++) {
+        const struct variable *variable = &invocation->bindings[i];
+        status = twig_bind_more(*query, variable->name, variable->value, NULL);
+    }
+    return status;
+}
+
+static enum twig_status explain_action(struct invocation *invocation, void *out)
+{
+    struct twig_query *query;
+    enum twig_status status = prepare(invocation, &query);
+    if (status == TWIG_OK)
+        status = twig_explain(query, out);
+    twig_query_close(query);
+    return status;
+}
+
+static enum exit_status explain(struct invocation *invocation)
+{
+    take_xpath_operand(invocation);
+    return report(invocation, explain_action, print_explanation);
+}
+
+static enum twig_status execute(struct invocation *invocation, void *result)
+{
+    struct twig_query *query;
+    enum twig_status status = prepare(invocation, &query);
+    if (status == TWIG_OK)
+        status = twig_execute(query, result);
+    twig_query_close(query);
+    return status;
+}
+
+static enum exit_status print_items(const struct invocation *invocation, struct twig_result *result)
+{
+    const struct twig_item *item;
+    while (twig_next(result, &item) == TWIG_OK) {
+        if (!item || ferror(stdout))
+            return DONE;
+        fwrite(item->data, 1, item->size, stdout);
+        putchar('\n');
+    }
+    return complain(invocation);
+}
+
+/* After a failure the object stays open, so that it cannot pass for a whole result. */
+static enum exit_status print_json_items(const struct invocation *invocation,
+                                         struct twig_result *result)
+{
+    static const char *const verdicts[] = {"hit", "miss", "pass"};
+    printf("{\"verdict\": \"%s\", \"items\": [", verdicts[twig_verdict(result)]);
+    const struct twig_item *item;
+    for (const char *separator = ""; twig_next(result, &item) == TWIG_OK; separator = ",") {
+        if (!item || ferror(stdout)) {
+            puts("]}");
+            return DONE;
+        }
+        json_t *object = json_pack("{ss ss%}", "type", item->type, "value", item->data, item->size);
+        if (!object) {
+            fputs("twigcache: an item is not text, so JSON cannot carry it\n", stderr);
+            return FAILED;
+        }
+        printf("%s\n  ", separator);
+        json_dumpf(object, stdout, 0);
+        json_decref(object);
+    }
+    return complain(invocation);
+}
+
+static enum exit_status query(struct invocation *invocation)
+{
+    struct twig_result *result = NULL;
+    take_xpath_operand(invocation);
+    enum exit_status status = perform(invocation, execute, &result);
+    if (status == DONE)
+        status =
+            (invocation->options[OPTION_JSON] ? print_json_items : print_items)(invocation, result);
+    twig_result_close(result);
+    return status;
+}
+
+#define CLIENT (TAKES(SERVER) | TAKES(TOKEN_FILE) | TAKES(JSON))
+
+const struct command commands[] = {
+    {.name = "serve",
+     .usage = "",
+     .options = TAKES(UPSTREAM) | TAKES(LISTEN) | TAKES(ADMIN) | TAKES(MAX_STALE) | TAKES(LEARN) |
+                TAKES(BUDGET) | TAKES(MEMORY) | TAKES(RESULT_CACHE) | TAKES(VERIFY) |
+                TAKES(LOG_LEVEL),
+     .summary = "stand in for a store, and run the admin API",
+     .details =
+         "Runs until SIGTERM or SIGINT. Point the store's clients at --listen. Every database\n"
+         "of the upstream is a source under its own name. With no --upstream, it serves the\n"
+         "folder's sources through the admin API alone. Port 0 picks a free port.",
+     .run = serve},
+    {.group = "source",
+     .name = "add",
+     .usage = "NAME LOCATION",
+     .fewest_operands = 2,
+     .most_operands = 2,
+     .options = CLIENT,
+     .summary = "add a file, a folder or a BaseX database",
+     .details = "Adds a source. LOCATION is an XML file, a folder of them, or\n"
+                "basex://USER@HOST:PORT/DB. The databases of --upstream need no adding.",
+     .run = source_add},
+    {.group = "source",
+     .name = "list",
+     .usage = "",
+     .options = CLIENT,
+     .summary = "list the sources",
+     .details = "Lists the sources that were added, and the upstream's databases that have views.",
+     .run = source_list},
+    {.group = "source",
+     .name = "drop",
+     .usage = "NAME",
+     .fewest_operands = 1,
+     .most_operands = 1,
+     .options = CLIENT,
+     .summary = "forget a source and its views",
+     .details = "Forgets a source and its views. Its documents are not touched.",
+     .run = source_drop},
+    {.group = "view",
+     .name = "add",
+     .usage = "SOURCE XPATH",
+     .fewest_operands = 1,
+     .most_operands = 2,
+     .options = CLIENT | TAKES(NAME) | TAKES(FROM_FILE) | TAKES(STRUCTURE_ONLY) | TAKES(BUDGET) |
+                TAKES(MEMORY),
+     .reads_source = true,
+     .summary = "define a view, and build it",
+     .details =
+         "Defines a view, and returns when it is ready. It keeps the subtrees of its result\n"
+         "and of its leaves, so //person also answers //person[@id='p1']/address/city.\n"
+         "With --file in place of XPATH, all of the file's views are built in one pass.\n"
+         "A running server uses its own --budget and --memory.",
+     .run = view_add},
+    {.group = "view",
+     .name = "list",
+     .usage = "",
+     .options = CLIENT,
+     .summary = "list the views",
+     .details = "Lists the views with their origin, state, size and hits. A size is what the view\n"
+                "would take alone: views share what they have in common.",
+     .run = view_list},
+    {.group = "view",
+     .name = "show",
+     .usage = "NAME",
+     .fewest_operands = 1,
+     .most_operands = 1,
+     .options = CLIENT,
+     .summary = "describe a view",
+     .details = "Describes one view.",
+     .run = view_show},
+    {.group = "view",
+     .name = "drop",
+     .usage = "NAME",
+     .fewest_operands = 1,
+     .most_operands = 1,
+     .options = CLIENT,
+     .summary = "drop a view",
+     .details = "Drops a view, and frees what no other view needs. The source is not read.",
+     .run = view_drop},
+    {.group = "view",
+     .name = "refresh",
+     .usage = "[SOURCE]",
+     .most_operands = 1,
+     .options = CLIENT | TAKES(MEMORY),
+     .reads_source = true,
+     .summary = "build views again now",
+     .details = "Builds the views of one source or of all again, whether or not it has changed.\n"
+                "This is seldom needed: a change is noticed and followed without it.",
+     .run = view_refresh},
+    {.group = "view",
+     .name = "suggest",
+     .usage = "",
+     .options = CLIENT,
+     .summary = "list the views that would help most",
+     .details = "Lists the views that would have saved the store most time, as commands to paste.\n"
+                "They come from the misses that the running server has seen.",
+     .run = view_suggest},
+    {.name = "query",
+     .usage = "SOURCE XPATH",
+     .fewest_operands = 2,
+     .most_operands = 2,
+     .options = CLIENT | TAKES(BIND) | TAKES(MEMORY),
+     .reads_source = true,
+     .summary = "print the items of a query",
+     .details =
+         "Prints the items of a query, each followed by a newline. If the views do not cover\n"
+         "it, the source is asked.",
+     .run = query},
+    {.name = "explain",
+     .usage = "SOURCE XPATH",
+     .fewest_operands = 2,
+     .most_operands = 2,
+     .options = CLIENT | TAKES(BIND) | TAKES(MEMORY),
+     .reads_source = true,
+     .summary = "show why a query hits or misses",
+     .details =
+         "Shows whether a query is a hit, a miss or a pass, and which views cover each node\n"
+         "of its pattern. For a miss, it gives the command that would make it a hit.",
+     .run = explain},
+    {.name = "stats",
+     .usage = "",
+     .options = CLIENT,
+     .summary = "count hits, misses and passes",
+     .details =
+         "Counts hits, misses and passes by reason since the server started, and shows what\n"
+         "is stored.",
+     .run = stats},
+};
+
+const size_t command_count = COUNT_OF(commands);

@@ -1,0 +1,34 @@
+#include <errno.h>
+#include <fcntl.h>
+#include <string.h>
+#include <unistd.h>
+
+#include "command.h"
+
+/* Otherwise a file of the store could become standard output. */
+static void occupy_standard_descriptors(void)
+{
+    int descriptor;
+    do
+        descriptor = open("/dev/null", O_RDWR);
+    while (descriptor >= 0 && descriptor <= STDERR_FILENO);
+    if (descriptor >= 0)
+        close(descriptor);
+}
+
+int main(int count, char **arguments)
+{
+    occupy_standard_descriptors();
+    struct invocation invocation;
+    enum exit_status status;
+    if (invocation_read(&invocation, count - 1, arguments + 1, &status))
+        status = invocation.command->run(&invocation);
+
+    if (fflush(stdout) || ferror(stdout)) {
+        fprintf(stderr, "twigcache: cannot write the output: %s\n", strerror(errno));
+        status = FAILED;
+    }
+    twig_close(invocation.cache);
+    invocation_free(&invocation);
+    return status;
+}

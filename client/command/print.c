@@ -1,0 +1,286 @@
+/* The library's JSON reports, for people. */
+#include <stdlib.h>
+#include <string.h>
+
+#include "command.h"
+
+enum { MOST_COLUMNS = 8, STEP_COLUMN = 36 };
+
+struct column {
+    const char *title, *key;
+    enum { WORDS, COUNT, SIZE } kind;
+};
+
+/* `row` is NULL for the titles. A number is written into `scratch`. */
+static const char *cell(const struct column *column, const json_t *row, struct short_text *scratch)
+{
+    if (!row)
+        return column->title;
+    if (column->kind == WORDS)
+        return text_at(row, column->key);
+    *scratch = (column->kind == SIZE ? size_text : count_text)(count_at(row, column->key));
+    return scratch->text;
+}
+
+static void print_row(const struct column *columns, size_t count, const int *widths,
+                      const json_t *row)
+{
+    for (size_t i = 0; i < count; i++) {
+        struct short_text scratch;
+        const char *text = cell(&columns[i], row, &scratch);
+        int padding = widths[i] - (int)strlen(text);
+        printf("%*s", columns[i].kind == WORDS ? 0 : padding, "");
+        print_plain(stdout, text);
+        if (i + 1 < count)
+            printf("%*s", columns[i].kind == WORDS ? padding + 2 : 2, "");
+    }
+    puts(flag_at(row, "structure_only") ? "  (structure only)" : "");
+}
+
+/* Below the table stands what is wrong with each source, whose name is at `source_key`. */
+static void print_table(const struct column *columns, size_t count, const json_t *rows,
+                        const char *source_key)
+{
+    int widths[MOST_COLUMNS] = {0};
+    for (size_t r = 0; r <= json_array_size(rows); r++) {
+        for (size_t i = 0; i < count; i++) {
+            struct short_text scratch;
+            int width = (int)strlen(cell(&columns[i], json_array_get(rows, r), &scratch));
+            widths[i] = width > widths[i] ? width : widths[i];
+        }
+    }
+    print_row(columns, count, widths, NULL);
+    for (size_t r = 0; r < json_array_size(rows); r++)
+        print_row(columns, count, widths, json_array_get(rows, r));
+
+    const char *last = "";
+    for (size_t r = 0; r < json_array_size(rows); r++) {
+        const json_t *row = json_array_get(rows, r);
+        if (*text_at(row, "error") && strcmp(last, text_at(row, source_key)) != 0) {
+            last = text_at(row, source_key);
+            putchar('\n');
+            print_plain(stdout, last);
+            fputs(": ", stdout);
+            print_plain(stdout, text_at(row, "error"));
+            putchar('\n');
+        }
+    }
+}
+
+static void print_field(const char *label, const char *text)
+{
+    printf("%-14s", label);
+    print_plain(stdout, text);
+    putchar('\n');
+}
+
+void print_added_source(const struct invocation *invocation, const json_t *report)
+{
+    (void)invocation;
+    printf("%s is ", text_at(report, "name"));
+    print_plain(stdout, text_at(report, "location"));
+    putchar('\n');
+}
+
+void print_sources(const struct invocation *invocation, const json_t *report)
+{
+    (void)invocation;
+    static const struct column columns[] = {
+        {"NAME", "name", WORDS},         {"STATE", "state", WORDS},
+        {"VIEWS", "views", COUNT},       {"DOCUMENTS", "documents", COUNT},
+        {"STORED", "store_bytes", SIZE}, {"LOCATION", "location", WORDS}};
+    const json_t *sources = json_object_get(report, "sources");
+    if (json_array_size(sources) > 0)
+        print_table(columns, COUNT_OF(columns), sources, "name");
+}
+
+void print_added_views(const struct invocation *invocation, const json_t *report)
+{
+    const json_t *views = json_object_get(report, "views"), *view = json_array_get(views, 0);
+    if (invocation->options[OPTION_FROM_FILE] && json_array_size(views) != 1)
+        printf("%zu views are ready\n", json_array_size(views));
+    else
+        printf("%s is ready: %s nodes, %s\n", text_at(view, "name"),
+               count_text(count_at(view, "nodes")).text, size_text(count_at(view, "bytes")).text);
+}
+
+void print_views(const struct invocation *invocation, const json_t *report)
+{
+    (void)invocation;
+    static const struct column columns[] = {
+        {"NAME", "name", WORDS},   {"SOURCE", "source", WORDS}, {"ORIGIN", "origin", WORDS},
+        {"STATE", "state", WORDS}, {"SIZE", "bytes", SIZE},     {"HITS", "hits", COUNT},
+        {"XPATH", "xpath", WORDS}};
+    const json_t *views = json_object_get(report, "views");
+    if (json_array_size(views) > 0)
+        print_table(columns, COUNT_OF(columns), views, "source");
+}
+
+void print_view(const struct invocation *invocation, const json_t *report)
+{
+    (void)invocation;
+    static const char *const keys[] = {"name", "source", "xpath", "origin", "state", "error"};
+    for (size_t i = 0; i < COUNT_OF(keys); i++) {
+        if (*text_at(report, keys[i]))
+            print_field(keys[i], text_at(report, keys[i]));
+    }
+    print_field("keeps", flag_at(report, "structure_only") ? "structure only" : "subtrees");
+    print_field("nodes", count_text(count_at(report, "nodes")).text);
+    print_field("size", size_text(count_at(report, "bytes")).text);
+    print_field("hits", count_text(count_at(report, "hits")).text);
+}
+
+/* A command that a shell reads back exactly, aimed at the same cache as this one. */
+static void print_view_add(const struct invocation *invocation, const char *source,
+                           const json_t *view)
+{
+    static const struct {
+        enum option option;
+        const char *flag;
+    } carried[] = {{OPTION_DIR, " --dir "},
+                   {OPTION_SERVER, " --server "},
+                   {OPTION_TOKEN_FILE, " --token-file "},
+                   {OPTION_PASSWORD_FILE, " --password-file "}};
+    fputs("twigcache", stdout);
+    for (size_t i = 0; i < COUNT_OF(carried); i++) {
+        if (invocation->options[carried[i].option]) {
+            fputs(carried[i].flag, stdout);
+            print_shell_word(invocation->options[carried[i].option]);
+        }
+    }
+    printf(" view add %s%s", flag_at(view, "structure_only") ? "--structure-only " : "",
+           source[0] == '-' ? "-- " : "");
+    print_shell_word(source);
+    putchar(' ');
+    print_shell_word(text_at(view, "xpath"));
+}
+
+void print_suggestions(const struct invocation *invocation, const json_t *report)
+{
+    const json_t *suggestions = json_object_get(report, "suggestions");
+    for (size_t i = 0; i < json_array_size(suggestions); i++) {
+        const json_t *view = json_array_get(suggestions, i);
+        print_view_add(invocation, text_at(view, "source"), view);
+        json_int_t misses = count_at(view, "misses");
+        printf("  # %s %s, %.3f s\n", count_text(misses).text, misses == 1 ? "miss" : "misses",
+               json_number_value(json_object_get(view, "cost_seconds")));
+    }
+    if (json_array_size(suggestions) == 0)
+        fputs(twig_url(invocation->cache)
+                  ? "Nothing to suggest: no miss has been seen that a view would prevent.\n"
+                  : "Nothing to suggest: misses are recorded by a running server.\n",
+              stderr);
+}
+
+static void print_cover(const json_t *node)
+{
+    static const struct {
+        const char *rule, *words;
+    } rules[] = {{"none", "NOT COVERED"},
+                 {"kept", "inside a kept subtree"},
+                 {"summary", "listed whole"},
+                 {"path", "checked on the path summary"},
+                 {"empty", "no such path"}};
+    const json_t *views = json_object_get(node, "views");
+    const char *rule = text_at(node, "rule"), *separator = "";
+    for (size_t i = 0; i < COUNT_OF(rules); i++) {
+        if (strcmp(rule, rules[i].rule) == 0) {
+            fputs(rules[i].words, stdout);
+            separator = ": ";
+        }
+    }
+    for (size_t i = 0; i < json_array_size(views); i++, separator = ", ")
+        printf("%s%s", separator, json_string_value(json_array_get(views, i)));
+    if (flag_at(node, "lacks_content"))
+        fputs("; its content is NOT KEPT", stdout);
+}
+
+static json_int_t parent_of(const json_t *nodes, size_t index)
+{
+    const json_t *parent = json_object_get(json_array_get(nodes, index), "parent");
+    json_int_t value = json_integer_value(parent);
+    return json_is_integer(parent) && value < (json_int_t)index ? value : -1;
+}
+
+static void print_subtrees(const json_t *nodes, json_int_t parent, int depth, bool hit)
+{
+    for (size_t i = (size_t)(parent + 1); i < json_array_size(nodes); i++) {
+        if (parent_of(nodes, i) != parent)
+            continue;
+        const json_t *node = json_array_get(nodes, i);
+        int width = printf("%*s", 2 * depth, "") + (int)strlen(text_at(node, "step"));
+        print_plain(stdout, text_at(node, "step"));
+        width += printf("%s%s", flag_at(node, "optional") ? " (optional)" : "",
+                        flag_at(node, "result") ? " (result)" : "");
+        printf("%*s %9s %9s %9s  ", width < STEP_COLUMN ? STEP_COLUMN - width : 0, "",
+               count_text(count_at(node, "listed")).text,
+               count_text(count_at(node, "after_and")).text,
+               hit ? count_text(count_at(node, "matched")).text : "-");
+        print_cover(node);
+        putchar('\n');
+        print_subtrees(nodes, (json_int_t)i, depth + 1, hit);
+    }
+}
+
+void print_explanation(const struct invocation *invocation, const json_t *report)
+{
+    bool hit = strcmp(text_at(report, "verdict"), "hit") == 0;
+    json_int_t items = count_at(report, "items");
+    if (hit)
+        printf("hit: %s %s", count_text(items).text, items == 1 ? "item" : "items");
+    else
+        printf("%s (%s): ", text_at(report, "verdict"), text_at(report, "reason"));
+    print_plain(stdout, text_at(report, "message"));
+    putchar('\n');
+    if (json_object_get(report, "offset"))
+        print_caret(stdout, invocation->xpaths[0], (size_t)count_at(report, "offset"));
+
+    const json_t *nodes = json_object_get(report, "nodes");
+    if (json_array_size(nodes) > 0) {
+        printf("\n%-*s %9s %9s %9s  %s\n", STEP_COLUMN, "PATTERN", "LISTED", "AFTER AND", "MATCHED",
+               "COVERED BY");
+        print_subtrees(nodes, -1, 0, hit);
+    }
+    const json_t *suggestion = json_object_get(report, "suggestion");
+    if (suggestion) {
+        fputs("\nThis would make it a hit:\n  ", stdout);
+        print_view_add(invocation, text_at(report, "source"), suggestion);
+        putchar('\n');
+    }
+}
+
+static void print_verdict(const json_t *report, const char *key, const char *reasons_key)
+{
+    json_int_t all =
+        count_at(report, "hits") + count_at(report, "misses") + count_at(report, "passes");
+    json_int_t count = count_at(report, key);
+    printf("%-14s%s", key, count_text(count).text);
+    if (all > 0)
+        printf(" (%.1f%%)", 100.0 * (double)count / (double)all);
+    putchar('\n');
+
+    const char *reason;
+    json_t *reasons = json_object_get(report, reasons_key), *value;
+    json_object_foreach(reasons, reason, value)
+    {
+        if (json_integer_value(value) > 0)
+            printf("  %-12s%s\n", reason, count_text(json_integer_value(value)).text);
+    }
+}
+
+void print_stats(const struct invocation *invocation, const json_t *report)
+{
+    print_verdict(report, "hits", "hit_reasons");
+    print_verdict(report, "misses", "miss_reasons");
+    print_verdict(report, "passes", "pass_reasons");
+    printf("%-14s%s of %s\n", "stored", size_text(count_at(report, "store_bytes")).text,
+           size_text(count_at(report, "budget_bytes")).text);
+    static const char *const keys[][2] = {
+        {"views", "views"},       {"learned", "learned"},           {"evicted", "evicted"},
+        {"pulls", "pulls"},       {"failed pulls", "failed_pulls"}, {"discards", "discards"},
+        {"verified", "verified"}, {"differences", "differences"}};
+    for (size_t i = 0; i < COUNT_OF(keys); i++)
+        print_field(keys[i][0], count_text(count_at(report, keys[i][1])).text);
+    if (!twig_url(invocation->cache))
+        fputs("Queries are counted by a running server, and there is none.\n", stderr);
+}

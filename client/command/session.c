@@ -1,0 +1,163 @@
+/* Reaching the cache or serving it, and saying what went wrong. */
+#include <pthread.h>
+#include <signal.h>
+#include <sys/resource.h>
+#include <unistd.h>
+
+#include "command.h"
+
+/* A second in all. */
+enum { SERVER_POLLS = 40, POLL_MICROSECONDS = 25000 };
+
+enum exit_status out_of_memory(void)
+{
+    fputs("twigcache: out of memory\n", stderr);
+    return FAILED;
+}
+
+static void print_position(const struct invocation *invocation, size_t index, size_t offset)
+{
+    size_t line, column;
+    locate_offset(invocation->xpaths[index], offset, &line, &column);
+    if (invocation->line_numbers) {
+        print_plain(stderr, invocation->options[OPTION_FROM_FILE]);
+        fprintf(stderr, ", line %zu, ", invocation->line_numbers[index]);
+    } else if (line > 1) {
+        fprintf(stderr, "line %zu, ", line);
+    }
+    fprintf(stderr, "column %zu: ", column);
+}
+
+enum exit_status complain(const struct invocation *invocation)
+{
+    const struct twig_error *error = twig_error();
+    bool placed = error->offset >= 0 && (size_t)error->index < invocation->xpath_count;
+    fputs("twigcache: ", stderr);
+    if (placed)
+        print_position(invocation, (size_t)error->index, (size_t)error->offset);
+    print_plain(stderr, error->message);
+    fputc('\n', stderr);
+    if (placed)
+        print_caret(stderr, invocation->xpaths[error->index], (size_t)error->offset);
+    return FAILED;
+}
+
+static enum exit_status complain_of_settings(const struct invocation *invocation,
+                                             enum twig_status status)
+{
+    if (status == TWIG_INVALID)
+        return wrong_usage(invocation->command, "%s", twig_error()->message);
+    return complain(invocation);
+}
+
+static enum twig_status open_cache(struct invocation *invocation, const char *mode)
+{
+    const char *settings[MOST_SETTINGS];
+    const char **more = invocation_settings(invocation, settings);
+    more[0] = "background";
+    more[1] = "off";
+    more[2] = "mode";
+    more[3] = mode;
+    more[4] = NULL;
+    return twig_open(settings, &invocation->cache);
+}
+
+static enum twig_status act_in_view(struct invocation *invocation, action act, void *result)
+{
+    struct progress_meter *meter = progress_start(invocation->cache);
+    enum twig_status status = act(invocation, result);
+    progress_stop(meter);
+    return status;
+}
+
+/* In `twigcache serve --upstream URL & twigcache view add DB ...` the second command may reach the
+ * folder first, where nothing is known yet of the upstream or its password. */
+static bool a_server_might_help(const struct invocation *invocation, enum twig_status status)
+{
+    return invocation->command->reads_source && !twig_url(invocation->cache) &&
+           (status == TWIG_NOT_FOUND || status == TWIG_UNREACHABLE || status == TWIG_DENIED);
+}
+
+static bool await_server(struct invocation *invocation)
+{
+    twig_close(invocation->cache);
+    for (int poll = 0; poll < SERVER_POLLS; poll++) {
+        if (open_cache(invocation, "server") != TWIG_NOT_FOUND)
+            break;
+        usleep(POLL_MICROSECONDS);
+    }
+    return invocation->cache;
+}
+
+enum exit_status perform(struct invocation *invocation, action act, void *result)
+{
+    enum twig_status status = open_cache(invocation, "auto");
+    if (status != TWIG_OK)
+        return complain_of_settings(invocation, status);
+    status = act_in_view(invocation, act, result);
+    if (a_server_might_help(invocation, status)) {
+        char first_failure[1024];
+        snprintf(first_failure, sizeof first_failure, "%s", twig_error()->message);
+        if (!await_server(invocation)) {
+            fputs("twigcache: ", stderr);
+            print_plain(stderr, first_failure);
+            fputc('\n', stderr);
+            return FAILED;
+        }
+        status = act_in_view(invocation, act, result);
+    }
+    return status == TWIG_OK ? DONE : complain(invocation);
+}
+
+/* Each proxied client takes two descriptors. */
+static void allow_many_connections(void)
+{
+    struct rlimit limit;
+    if (getrlimit(RLIMIT_NOFILE, &limit) == 0) {
+        limit.rlim_cur = limit.rlim_max;
+        setrlimit(RLIMIT_NOFILE, &limit);
+    }
+}
+
+static volatile sig_atomic_t stop_requested;
+
+/* The first signal asks for a graceful end, and a second one does not ask. */
+static void on_stop_signal(int number)
+{
+    (void)number;
+    stop_requested = true;
+    signal(SIGTERM, SIG_DFL);
+    signal(SIGINT, SIG_DFL);
+}
+
+static void await_stop_signal(void)
+{
+    sigset_t stops, before;
+    sigemptyset(&stops);
+    sigaddset(&stops, SIGTERM);
+    sigaddset(&stops, SIGINT);
+    pthread_sigmask(SIG_BLOCK, &stops, &before);
+    while (!stop_requested)
+        sigsuspend(&before);
+    pthread_sigmask(SIG_SETMASK, &before, NULL);
+}
+
+enum exit_status serve(struct invocation *invocation)
+{
+    const char *settings[MOST_SETTINGS];
+    invocation_settings(invocation, settings);
+    allow_many_connections();
+    signal(SIGPIPE, SIG_IGN);
+    signal(SIGXFSZ, SIG_IGN);
+    signal(SIGHUP, SIG_IGN);
+    signal(SIGTERM, on_stop_signal);
+    signal(SIGINT, on_stop_signal);
+
+    struct twig_server *server;
+    enum twig_status status = twig_serve(settings, &server);
+    if (status != TWIG_OK)
+        return complain_of_settings(invocation, status);
+    await_stop_signal();
+    twig_server_stop(server);
+    return DONE;
+}

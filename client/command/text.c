@@ -1,0 +1,129 @@
+/* Text for people and for shells. */
+#include <locale.h>
+#include <string.h>
+#include <wchar.h>
+
+#include "command.h"
+
+enum { CARET_CONTEXT = 60 };
+
+const char *text_at(const json_t *object, const char *key)
+{
+    const char *text = json_string_value(json_object_get(object, key));
+    return text ? text : "";
+}
+
+json_int_t count_at(const json_t *object, const char *key)
+{
+    return json_integer_value(json_object_get(object, key));
+}
+
+bool flag_at(const json_t *object, const char *key)
+{
+    return json_is_true(json_object_get(object, key));
+}
+
+struct short_text size_text(json_int_t bytes)
+{
+    static const char *const units[] = {"B", "KiB", "MiB", "GiB", "TiB"};
+    double size = (double)bytes;
+    size_t unit = 0;
+    for (; size >= 1024 && unit + 1 < COUNT_OF(units); unit++)
+        size /= 1024;
+    struct short_text out;
+    snprintf(out.text, sizeof out.text, "%.*f %s", unit > 0, size, units[unit]);
+    return out;
+}
+
+struct short_text count_text(json_int_t count)
+{
+    struct short_text out;
+    snprintf(out.text, sizeof out.text, "%" JSON_INTEGER_FORMAT, count);
+    return out;
+}
+
+static bool is_control(char c)
+{
+    return (unsigned char)c < ' ' || c == 0x7F;
+}
+
+static bool is_continuation(char c)
+{
+    return (c & 0xC0) == 0x80;
+}
+
+static void print_plain_part(FILE *out, const char *text, const char *end)
+{
+    for (; text < end; text++) {
+        bool c1_control = text[0] == '\xC2' && text + 1 < end && (text[1] & 0xE0) == 0x80;
+        text += c1_control;
+        fputc(c1_control || is_control(*text) ? ' ' : *text, out);
+    }
+}
+
+void print_plain(FILE *out, const char *text)
+{
+    print_plain_part(out, text, text + strlen(text));
+}
+
+void print_shell_word(const char *word)
+{
+    static const char harmless[] =
+        "abcdefghijklmnopqrstuvwxyzABCDEFGHIJKLMNOPQRSTUVWXYZ0123456789_-.";
+    if (*word && strspn(word, harmless) == strlen(word)) {
+        fputs(word, stdout);
+        return;
+    }
+    putchar('\'');
+    for (; *word; word++) {
+        if (*word == '\'')
+            fputs("'\\''", stdout);
+        else
+            putchar(*word);
+    }
+    putchar('\'');
+}
+
+void locate_offset(const char *xpath, size_t offset, size_t *line, size_t *column)
+{
+    *line = *column = 1;
+    for (size_t i = 0; i < offset && xpath[i]; i++) {
+        *line += xpath[i] == '\n';
+        *column = xpath[i] == '\n' ? 1 : *column + !is_continuation(xpath[i]);
+    }
+}
+
+/* On a terminal, where some characters take two cells and some none. */
+static int width_of(const char *text, const char *end)
+{
+    locale_t utf8 = newlocale(LC_CTYPE_MASK, "C.UTF-8", (locale_t)0);
+    locale_t before = uselocale(utf8);
+    int width = 0;
+    for (; text < end; text++) {
+        if (is_continuation(*text))
+            continue;
+        wchar_t wide;
+        mbstate_t state = {0};
+        bool decoded = mbrtowc(&wide, text, (size_t)(end - text), &state) <= 4;
+        width += decoded && wcwidth(wide) >= 0 ? wcwidth(wide) : 1;
+    }
+    uselocale(before);
+    if (utf8)
+        freelocale(utf8);
+    return width;
+}
+
+void print_caret(FILE *out, const char *xpath, size_t offset)
+{
+    const char *at = xpath + strnlen(xpath, offset), *start = at, *end = at;
+    while (start > xpath && start[-1] != '\n' &&
+           (at - start < CARET_CONTEXT || is_continuation(*start)))
+        start--;
+    while (*end && *end != '\n' && (end - at < CARET_CONTEXT || is_continuation(*end)))
+        end++;
+    const char *lead = start > xpath && start[-1] != '\n' ? "  ..." : "  ";
+    fputs(lead, out);
+    print_plain_part(out, start, end);
+    fprintf(out, "%s\n%*s^\n", *end && *end != '\n' ? "..." : "",
+            (int)strlen(lead) + width_of(start, at), "");
+}

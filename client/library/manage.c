@@ -1,0 +1,161 @@
+/* The calls on sources, views and reports. */
+#include <errno.h>
+#include <unistd.h>
+
+#include "base/memory.h"
+#include "client/library/library.h"
+
+#define SOURCES "/v1/sources/"
+#define VIEWS "/v1/views/"
+
+void twig_free(char *report)
+{
+    free(report);
+}
+
+/* Makes the request if `checked` is OK. It takes over `input`. */
+static enum twig_status call(struct twig *cache, enum status checked, struct route route,
+                             json_t *input, char **report)
+{
+    if (report)
+        *report = NULL;
+    if (checked == OK)
+        return conclude(request_report(cache, route, input, report));
+    json_decref(input);
+    return conclude(checked);
+}
+
+static enum twig_status get(struct twig *cache, const char *path, char **report)
+{
+    return call(cache, OK, (struct route){.method = "GET", .before = path}, NULL, report);
+}
+
+static enum twig_status call_named(struct twig *cache, struct route route, char **report)
+{
+    return call(cache, argument_check(route.name, "the name"), route, NULL, report);
+}
+
+/* The server has another working directory. Links stay, so that one can be pointed elsewhere. */
+static enum status make_absolute(const char *location, char **out)
+{
+    if (location[0] == '/' || strstr(location, "://")) {
+        *out = memory_string(span_of(location));
+        return *out ? OK : ERR_MEMORY;
+    }
+    if (!*location)
+        return fail(ERR_INVALID, "the location is empty");
+    char *here = getcwd(NULL, 0);
+    if (!here)
+        return fail(ERR_IO, "cannot find the working directory: %s", strerror(errno));
+    while (strncmp(location, "./", 2) == 0)
+        location += 2;
+    bool itself = !*location || strcmp(location, ".") == 0;
+    *out = memory_format("%s%s%s", here, itself || !here[1] ? "" : "/", itself ? "" : location);
+    free(here);
+    return *out ? OK : ERR_MEMORY;
+}
+
+static enum status describe_new_source(const char *name, const char *location, json_t **out)
+{
+    char *absolute;
+    TRY(argument_check(name, "the name"));
+    TRY(argument_check(location, "the location"));
+    TRY(make_absolute(location, &absolute));
+    enum status status = argument_check(absolute, "the location");
+    if (status == OK)
+        status = json_made(json_pack("{ss ss}", "name", name, "location", absolute), out);
+    free(absolute);
+    return status;
+}
+
+enum twig_status twig_source_add(struct twig *cache, const char *name, const char *location,
+                                 char **report)
+{
+    json_t *input = NULL;
+    enum status status = describe_new_source(name, location, &input);
+    return call(cache, status, (struct route){.method = "POST", .before = "/v1/sources"}, input,
+                report);
+}
+
+enum twig_status twig_source_drop(struct twig *cache, const char *name)
+{
+    return call_named(cache, (struct route){"DELETE", SOURCES, name, ""}, NULL);
+}
+
+enum twig_status twig_source_list(struct twig *cache, char **report)
+{
+    return get(cache, "/v1/sources", report);
+}
+
+static enum status describe_new_views(const char *const *xpaths, size_t count, const char *name,
+                                      unsigned flags, json_t **out)
+{
+    if (flags & ~(unsigned)TWIG_STRUCTURE_ONLY)
+        return fail(ERR_INVALID, "this release does not know the flags %#x", flags);
+    TRY(json_require_utf8(name, "the name"));
+    for (size_t i = 0; i < count; i++)
+        TRY(argument_check(xpaths[i], "the XPath"));
+
+    json_t *views = json_array();
+    for (size_t i = 0; i < count; i++) {
+        json_t *view = json_pack("{ss sb}", "xpath", xpaths[i], "structure_only", flags != 0);
+        if (name)
+            json_put(&view, "name", json_string(name));
+        json_push(&views, view);
+    }
+    return json_made(json_pack("{so}", "views", views), out);
+}
+
+static enum twig_status add_views(struct twig *cache, const char *source, const char *const *xpaths,
+                                  size_t count, const char *name, unsigned flags, char **report)
+{
+    json_t *input = NULL;
+    enum status status = argument_check(source, "the source");
+    if (status == OK)
+        status = describe_new_views(xpaths, count, name, flags, &input);
+    return call(cache, status, (struct route){"POST", SOURCES, source, "/views"}, input, report);
+}
+
+enum twig_status twig_view_add(struct twig *cache, const char *source, const char *xpath,
+                               const char *name, unsigned flags, char **report)
+{
+    return add_views(cache, source, &xpath, 1, name, flags, report);
+}
+
+enum twig_status twig_view_add_many(struct twig *cache, const char *source,
+                                    const char *const *xpaths, size_t count, unsigned flags,
+                                    char **report)
+{
+    return add_views(cache, source, xpaths, count, NULL, flags, report);
+}
+
+enum twig_status twig_view_drop(struct twig *cache, const char *name)
+{
+    return call_named(cache, (struct route){"DELETE", VIEWS, name, ""}, NULL);
+}
+
+enum twig_status twig_view_show(struct twig *cache, const char *name, char **report)
+{
+    return call_named(cache, (struct route){"GET", VIEWS, name, ""}, report);
+}
+
+enum twig_status twig_view_list(struct twig *cache, char **report)
+{
+    return get(cache, "/v1/views", report);
+}
+
+enum twig_status twig_view_refresh(struct twig *cache, const char *source, char **report)
+{
+    struct route route = {"POST", source ? SOURCES : "/v1/refresh", source, "/refresh"};
+    return call(cache, OK, route, NULL, report);
+}
+
+enum twig_status twig_view_suggest(struct twig *cache, char **report)
+{
+    return get(cache, "/v1/suggestions", report);
+}
+
+enum twig_status twig_stats(struct twig *cache, char **report)
+{
+    return get(cache, "/v1/stats", report);
+}

@@ -1,0 +1,179 @@
+/* Choosing a transport, the one to an engine in this process, and starting a server. */
+#include <fcntl.h>
+#include <stdio.h>
+
+#include "base/memory.h"
+#include "cache/folder.h"
+#include "client/library/library.h"
+
+struct local {
+    struct twig twig;
+    struct folder folder;
+    struct engine *engine;
+};
+
+struct local_reply {
+    struct reply reply;
+    struct api_reply api;
+};
+
+static enum status read_local_reply(struct reply *self, struct buffer *out, bool *done)
+{
+    return api_read(&CONTAINER_OF(self, struct local_reply, reply)->api, out, done);
+}
+
+static void close_local_reply(struct reply *self)
+{
+    struct local_reply *reply = CONTAINER_OF(self, struct local_reply, reply);
+    api_close(&reply->api);
+    free(reply);
+}
+
+static enum status send_locally(struct twig *self, const struct api_request *request,
+                                struct reply **out)
+{
+    struct local_reply *reply = NEW(struct local_reply);
+    if (!reply)
+        return ERR_MEMORY;
+    enum status status =
+        api_handle(CONTAINER_OF(self, struct local, twig)->engine, request, &reply->api);
+    reply->reply = (struct reply){reply->api.status, read_local_reply, close_local_reply};
+    if (status != OK)
+        close_local_reply(&reply->reply);
+    else
+        *out = &reply->reply;
+    return status;
+}
+
+static void close_local(struct twig *self)
+{
+    struct local *local = CONTAINER_OF(self, struct local, twig);
+    engine_close(local->engine);
+    folder_close(&local->folder);
+    free(local);
+}
+
+/* On success it has taken over the folder. */
+static enum status local_open(struct settings *settings, struct folder *folder, struct twig **out)
+{
+    TRY(settings_read_password(settings));
+    struct local *local = NEW(struct local);
+    enum status status = local ? engine_open(&settings->server.engine, &local->engine) : ERR_MEMORY;
+    if (status != OK) {
+        free(local);
+        return status;
+    }
+    local->twig = (struct twig){.send = send_locally, .close = close_local};
+    local->folder = *folder;
+    *folder = (struct folder){0};
+    *out = &local->twig;
+    return OK;
+}
+
+static enum status reach_folder_server(struct folder *folder, struct address admin,
+                                       struct twig **out)
+{
+    char token[TOKEN_SIZE], url[sizeof "http://" + sizeof(struct address_text)];
+    TRY(folder_token(folder, false, token));
+    if (strcmp(admin.host, "0.0.0.0") == 0)
+        memcpy(admin.host, "127.0.0.1", sizeof "127.0.0.1");
+    else if (strcmp(admin.host, "::") == 0)
+        memcpy(admin.host, "::1", sizeof "::1");
+    snprintf(url, sizeof url, "http://%s", address_format(&admin).text);
+    return remote_open(url, token, true, out);
+}
+
+static enum status open_folder(struct settings *settings, struct folder *folder, struct twig **out)
+{
+    bool served;
+    struct address admin;
+    TRY(folder_open(settings->server.engine.folder, folder));
+    TRY(folder_enter(folder, settings->mode == MODE_AUTO, settings->server.patience, &served,
+                     &admin));
+    return served ? reach_folder_server(folder, admin, out) : local_open(settings, folder, out);
+}
+
+/* The default folder's token is not sent to a server that may have nothing to do with it. */
+static enum status open_url(const struct settings *settings, struct folder *folder,
+                            struct twig **out)
+{
+    char read[TOKEN_SIZE];
+    const char *token = getenv("TWIGCACHE_TOKEN");
+    if (settings->token_file) {
+        TRY(read_first_line(AT_FDCWD, settings->token_file, read, sizeof read));
+        token = read;
+    } else if (!token || !*token) {
+        if (!settings->folder_named)
+            return fail(ERR_DENIED, "the server needs its token: set TWIGCACHE_TOKEN, or name the "
+                                    "file 'token' of its cache folder with --token-file");
+        TRY(folder_open(settings->server.engine.folder, folder));
+        TRY(folder_token(folder, false, read));
+        token = read;
+    }
+    return remote_open(settings->url, token, false, out);
+}
+
+enum twig_status twig_open(const char *const *settings, struct twig **cache)
+{
+    *cache = NULL;
+    struct settings parsed;
+    struct folder folder = {0};
+    enum status status = settings_read(settings, &parsed);
+    if (status == OK)
+        status =
+            parsed.url ? open_url(&parsed, &folder, cache) : open_folder(&parsed, &folder, cache);
+    folder_close(&folder);
+    settings_free(&parsed);
+    return conclude(status);
+}
+
+void twig_close(struct twig *cache)
+{
+    if (cache)
+        cache->close(cache);
+}
+
+const char *twig_url(const struct twig *cache)
+{
+    return cache->url;
+}
+
+const char *twig_version(void)
+{
+    return TWIGCACHE_VERSION;
+}
+
+static enum status serve(struct settings *settings, struct server **out)
+{
+    if (settings->url || !settings->server.engine.background)
+        return fail(ERR_INVALID, "a server runs on a folder, and works in the background");
+    TRY(settings_read_password(settings));
+    log_set_level(settings->log_level);
+    return server_start(&settings->server, out);
+}
+
+enum twig_status twig_serve(const char *const *settings, struct twig_server **server)
+{
+    struct settings parsed;
+    struct server *started = NULL;
+    enum status status = settings_read(settings, &parsed);
+    if (status == OK)
+        status = serve(&parsed, &started);
+    settings_free(&parsed);
+    *server = (struct twig_server *)started;
+    return conclude(status);
+}
+
+const char *twig_server_address(const struct twig_server *server, const char *listener)
+{
+    if (strcmp(listener, "listen") == 0)
+        return server_listen_address((const struct server *)server);
+    if (strcmp(listener, "admin") == 0)
+        return server_admin_address((const struct server *)server);
+    return NULL;
+}
+
+void twig_server_stop(struct twig_server *server)
+{
+    server_stop((struct server *)server);
+}

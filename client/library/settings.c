@@ -1,0 +1,238 @@
+#include "client/library/settings.h"
+
+#include <fcntl.h>
+#include <stdlib.h>
+#include <strings.h>
+
+#include "base/clock.h"
+#include "base/number.h"
+#include "cache/basex/location.h"
+#include "cache/folder.h"
+
+struct unit {
+    const char *suffix;
+    uint64_t factor;
+};
+
+/* A number and a unit. `units` ends with a NULL suffix. Zero needs no unit. */
+static bool parse_quantity(const char *text, const struct unit *units, uint64_t *out)
+{
+    size_t digits = strspn(text, "0123456789.");
+    double number;
+    if (!number_parse_plain((struct span){text, digits}, &number))
+        return false;
+    while (units->suffix && strcasecmp(units->suffix, text + digits) != 0)
+        units++;
+    double value = number * (double)units->factor;
+    if (value >= 0x1p62 || (!units->suffix && (number != 0 || text[digits])))
+        return false;
+    *out = (uint64_t)value;
+    return true;
+}
+
+static enum status parse_size(const char *text, void *out)
+{
+    static const struct unit units[] = {{"", 1},
+                                        {"B", 1},
+                                        {"K", 1 << 10},
+                                        {"KB", 1 << 10},
+                                        {"KiB", 1 << 10},
+                                        {"M", 1 << 20},
+                                        {"MB", 1 << 20},
+                                        {"MiB", 1 << 20},
+                                        {"G", 1 << 30},
+                                        {"GB", 1 << 30},
+                                        {"GiB", 1 << 30},
+                                        {"T", 1ULL << 40},
+                                        {"TB", 1ULL << 40},
+                                        {"TiB", 1ULL << 40},
+                                        {NULL, 0}};
+    if (!parse_quantity(text, units, out))
+        return fail(ERR_INVALID, "'%s' is not a size such as 512K, 64M or 1.5G", text);
+    return OK;
+}
+
+static enum status parse_memory(const char *text, void *out)
+{
+    uint64_t size;
+    TRY(parse_size(text, &size));
+    *(size_t *)out = size < SIZE_MAX ? (size_t)size : SIZE_MAX;
+    return OK;
+}
+
+static enum status parse_duration(const char *text, void *out)
+{
+    static const struct unit units[] = {
+        {"ms", MILLISECOND}, {"s", SECOND}, {"m", 60 * SECOND}, {"h", 3600 * SECOND}, {NULL, 0}};
+    if (!parse_quantity(text, units, out))
+        return fail(ERR_INVALID, "'%s' is not a duration such as 0, 250ms, 1s, 5m or 2h", text);
+    return OK;
+}
+
+static enum status parse_fraction(const char *text, void *out)
+{
+    double *fraction = out;
+    if (!number_parse_plain(span_of(text), fraction) || *fraction < 0 || *fraction > 1)
+        return fail(ERR_INVALID, "'%s' is not a fraction from 0 to 1", text);
+    return OK;
+}
+
+/* The word's place among `words`, which end with NULL, or -1. */
+static int index_of(const char *word, const char *const *words)
+{
+    for (int i = 0; words[i]; i++) {
+        if (strcmp(word, words[i]) == 0)
+            return i;
+    }
+    return -1;
+}
+
+static enum status parse_switch(const char *text, void *out)
+{
+    int index = index_of(text, (const char *[]){"off", "on", NULL});
+    *(bool *)out = index == 1;
+    return index < 0 ? fail(ERR_INVALID, "'%s' is neither on nor off", text) : OK;
+}
+
+static enum status parse_mode(const char *text, void *out)
+{
+    int index = index_of(text, (const char *[]){"auto", "server", NULL});
+    *(enum mode *)out = index == 1 ? MODE_SERVER : MODE_AUTO;
+    return index < 0 ? fail(ERR_INVALID, "'%s' is neither auto nor server", text) : OK;
+}
+
+static enum status parse_level(const char *text, void *out)
+{
+    int index = index_of(text, (const char *[]){"debug", "info", "warning", "error", "off", NULL});
+    if (index < 0)
+        return fail(ERR_INVALID, "'%s' is not debug, info, warning, error or off", text);
+    *(enum log_level *)out = (enum log_level)index;
+    return OK;
+}
+
+static enum status parse_address(const char *text, void *out)
+{
+    return address_parse(span_of(text), out);
+}
+
+static enum status parse_text(const char *text, void *out)
+{
+    *(const char **)out = text;
+    return *text ? OK : fail(ERR_INVALID, "it is empty");
+}
+
+static enum status parse_upstream(const char *text, void *out)
+{
+    struct basex_location location;
+    TRY(basex_parse_server(text, &location));
+    return parse_text(text, out);
+}
+
+/* It is never quoted, as it might hold a password. */
+static enum status parse_url(const char *text, void *out)
+{
+    if (strncmp(text, "http://", 7) != 0 && strncmp(text, "https://", 8) != 0)
+        return fail(ERR_INVALID, "write the admin listener's URL, such as http://127.0.0.1:1986");
+    if (strpbrk(text, "@?#"))
+        return fail(ERR_INVALID,
+                    "the URL has no user, password or parameters: the token comes from "
+                    "TWIGCACHE_TOKEN or --token-file");
+    return parse_text(text, out);
+}
+
+#define AT(field) offsetof(struct settings, field)
+
+static const struct setting {
+    const char *name, *usual;
+    enum status (*parse)(const char *text, void *out);
+    size_t offset;
+} table[] = {
+    {"dir", NULL, parse_text, AT(server.engine.folder)},
+    {"server", NULL, parse_url, AT(url)},
+    {"token-file", NULL, parse_text, AT(token_file)},
+    {"password-file", NULL, parse_text, AT(password_file)},
+    {"mode", "auto", parse_mode, AT(mode)},
+    {"wait", "10m", parse_duration, AT(server.patience)},
+    {"upstream", NULL, parse_upstream, AT(server.engine.upstream)},
+    {"max-stale", "1s", parse_duration, AT(server.engine.max_stale)},
+    {"memory", "512M", parse_memory, AT(server.engine.memory)},
+    {"budget", "1G", parse_size, AT(server.engine.budget)},
+    {"learn", "on", parse_switch, AT(server.engine.learn)},
+    {"background", "on", parse_switch, AT(server.engine.background)},
+    {"listen", "127.0.0.1:1985", parse_address, AT(server.listen)},
+    {"admin", "127.0.0.1:1986", parse_address, AT(server.admin)},
+    {"result-cache", "64M", parse_memory, AT(server.result_cache)},
+    {"verify", "0", parse_fraction, AT(server.verify)},
+    {"log-level", "info", parse_level, AT(log_level)},
+};
+
+static enum status apply(struct settings *settings, const char *name, const char *value)
+{
+    for (const struct setting *setting = table; setting < table + COUNT_OF(table); setting++) {
+        if (strcmp(setting->name, name) != 0)
+            continue;
+        if (!value)
+            return fail(ERR_INVALID, "%s: it has no value", name);
+        if (setting->parse(value, (char *)settings + setting->offset) != OK)
+            return fail(ERR_INVALID, "%s: %s", name, failure_message());
+        return OK;
+    }
+    return fail(ERR_INVALID, "there is no setting '%s'", name);
+}
+
+static const char *environment(const char *name)
+{
+    const char *value = getenv(name);
+    return value && *value ? value : NULL;
+}
+
+static enum status find_folder(struct settings *settings)
+{
+    const char **folder = &settings->server.engine.folder;
+    if (!*folder)
+        *folder = environment("TWIGCACHE_DIR");
+    settings->folder_named = *folder;
+    if (*folder || settings->url)
+        return OK;
+
+    const char *caches = environment("XDG_CACHE_HOME"), *home = environment("HOME");
+    if (caches && caches[0] != '/')
+        caches = NULL;
+    if (!caches && !home)
+        return fail(ERR_INVALID, "there is no HOME: name a cache folder with --dir");
+    const char *base = caches ? caches : home, *rest = caches ? "/twigcache" : "/.cache/twigcache";
+    char *path = arena_allocate(&settings->arena, strlen(base) + strlen(rest) + 1, 1);
+    if (!path)
+        return ERR_MEMORY;
+    stpcpy(stpcpy(path, base), rest);
+    *folder = path;
+    return OK;
+}
+
+enum status settings_read(const char *const *pairs, struct settings *out)
+{
+    *out = (struct settings){.arena = ARENA(SIZE_MAX)};
+    for (size_t i = 0; i < COUNT_OF(table); i++) {
+        if (table[i].usual)
+            TRY(apply(out, table[i].name, table[i].usual));
+    }
+    for (; pairs && pairs[0]; pairs += 2)
+        TRY(apply(out, pairs[0], pairs[1]));
+    return find_folder(out);
+}
+
+enum status settings_read_password(struct settings *settings)
+{
+    settings->server.engine.password =
+        settings->password_file ? settings->password : environment("TWIGCACHE_PASSWORD");
+    if (settings->password_file && read_first_line(AT_FDCWD, settings->password_file,
+                                                   settings->password, sizeof settings->password))
+        return ERR_IO;
+    return OK;
+}
+
+void settings_free(struct settings *settings)
+{
+    explicit_bzero(settings->password, sizeof settings->password);
+    arena_free(&settings->arena);
+}

@@ -1,0 +1,24 @@
+/* The settings of twig_open() and twig_serve(): their names, defaults and syntax. */
+#pragma once
+
+#include "base/arena.h"
+#include "base/log.h"
+#include "cache/server.h"
+
+enum mode { MODE_AUTO, MODE_SERVER };
+
+struct settings {
+    struct server_options server;
+    const char *url, *token_file, *password_file;
+    bool folder_named; /* rather than the default one */
+    enum mode mode;
+    enum log_level log_level;
+    char password[1024];
+    struct arena arena;
+};
+
+/* It points into `pairs`. Release it even if this fails. */
+MUST_USE enum status settings_read(const char *const *pairs, struct settings *out);
+/* Fills in the password, which only a process with an engine needs. */
+MUST_USE enum status settings_read_password(struct settings *settings);
+void settings_free(struct settings *settings);

@@ -1,0 +1,164 @@
+/* libtwigcache: XPath queries, answered from materialized views.
+ *
+ * Open a cache folder in this process or reach the server that has it, and use the same calls on
+ * either. docs/cli.md describes the settings and the JSON reports.
+ *
+ * Text is UTF-8. The library copies what it keeps of an argument. A call that fails leaves its
+ * out-parameters NULL, and the details with twig_error().
+ *
+ * Any number of threads may share a `struct twig`. A query or a result may move between threads,
+ * but only one may use it at a time. No handle survives fork(). The library installs no signal
+ * handlers, and its own threads block every signal. */
+#ifndef TWIGCACHE_H
+#define TWIGCACHE_H
+
+#include <stddef.h>
+
+#ifdef __cplusplus
+extern "C" {
+#endif
+
+#ifdef __GNUC__
+#define TWIG_API __attribute__((visibility("default")))
+#else
+#define TWIG_API
+#endif
+
+/* A later release may add to these. */
+enum twig_status {
+    TWIG_OK = 0,
+    TWIG_FAILED = 1, /* for a cause that has no code of its own */
+    TWIG_NO_MEMORY = 2,
+    TWIG_INVALID = 3,     /* an argument or a setting makes no sense */
+    TWIG_SYNTAX = 4,      /* the XPath does not parse */
+    TWIG_UNSUPPORTED = 5, /* it is outside the understood language */
+    TWIG_QUERY_ERROR = 6, /* evaluating it raised an error */
+    TWIG_MALFORMED = 7,   /* a document cannot be read */
+    TWIG_LIMIT = 8,
+    TWIG_NOT_FOUND = 9,
+    TWIG_EXISTS = 10,
+    TWIG_DENIED = 11,
+    TWIG_BUSY = 12,        /* worth another try */
+    TWIG_UNREACHABLE = 13, /* the store, or the twigcache server */
+    TWIG_IO = 14,
+    TWIG_DAMAGED = 15,
+    TWIG_VERSION = 16, /* the folder is from a newer release */
+};
+
+/* The library allocates this, and may add fields at the end. */
+struct twig_error {
+    const char *message;
+    /* Which of the call's XPaths was refused, and at which byte; otherwise both are -1. */
+    long index, offset;
+};
+
+/* The calling thread's last failure. It is the library's, and lasts until that thread's next. */
+TWIG_API const struct twig_error *twig_error(void);
+/* Such as "1.2.3". Static. */
+TWIG_API const char *twig_version(void);
+
+/* The cache */
+
+struct twig;
+
+/* `settings` is NULL, or names and values in turn with a NULL name at the end:
+ *
+ *     twig_open((const char *[]){"dir", "/var/cache/app", "max-stale", "0", NULL}, &cache);
+ *
+ * The names are those of the command's options. If a server is running on the folder, the handle
+ * talks to it. Otherwise this process has the folder to itself until twig_close(). */
+TWIG_API enum twig_status twig_open(const char *const *settings, struct twig **cache);
+/* Its queries and results must have been closed. Accepts NULL. */
+TWIG_API void twig_close(struct twig *cache);
+/* The server that the handle talks to, or NULL in process. It lasts as long as the handle. */
+TWIG_API const char *twig_url(const struct twig *cache);
+
+/* Sources, views and reports
+ *
+ * A `report` may be NULL. Otherwise it gets a JSON object, which is the caller's to twig_free(). */
+
+/* Accepts NULL. */
+TWIG_API void twig_free(char *report);
+
+/* `location` is a file, a folder, or basex://USER@HOST:PORT/DB. */
+TWIG_API enum twig_status twig_source_add(struct twig *cache, const char *name,
+                                          const char *location, char **report);
+/* Drops its views too. */
+TWIG_API enum twig_status twig_source_drop(struct twig *cache, const char *name);
+TWIG_API enum twig_status twig_source_list(struct twig *cache, char **report);
+
+enum { TWIG_STRUCTURE_ONLY = 1 };
+
+/* Returns when the view is ready. `name` may be NULL. `flags` is 0 or TWIG_STRUCTURE_ONLY. */
+TWIG_API enum twig_status twig_view_add(struct twig *cache, const char *source, const char *xpath,
+                                        const char *name, unsigned flags, char **report);
+/* All or none of them, in one pass over the source. */
+TWIG_API enum twig_status twig_view_add_many(struct twig *cache, const char *source,
+                                             const char *const *xpaths, size_t count,
+                                             unsigned flags, char **report);
+TWIG_API enum twig_status twig_view_drop(struct twig *cache, const char *name);
+TWIG_API enum twig_status twig_view_show(struct twig *cache, const char *name, char **report);
+TWIG_API enum twig_status twig_view_list(struct twig *cache, char **report);
+/* Builds the views of a source again. NULL stands for every source. */
+TWIG_API enum twig_status twig_view_refresh(struct twig *cache, const char *source, char **report);
+TWIG_API enum twig_status twig_view_suggest(struct twig *cache, char **report);
+
+/* Never waits for a source, so another thread can follow a build with it. */
+TWIG_API enum twig_status twig_stats(struct twig *cache, char **report);
+
+/* Queries */
+
+struct twig_query;
+struct twig_result;
+
+/* A fault in the XPath is found when the query runs, since the source's store may know more of the
+ * language than the cache does. */
+TWIG_API enum twig_status twig_prepare(struct twig *cache, const char *source, const char *xpath,
+                                       struct twig_query **query);
+/* Gives an external variable a value, in place of any that it had. `type` is such as "xs:integer",
+ * or NULL for a string. Values stay bound from one execution to the next. */
+TWIG_API enum twig_status twig_bind(struct twig_query *query, const char *name, const char *value,
+                                    const char *type);
+/* Adds an item to the variable's value, to make a sequence. */
+TWIG_API enum twig_status twig_bind_more(struct twig_query *query, const char *name,
+                                         const char *value, const char *type);
+TWIG_API enum twig_status twig_explain(struct twig_query *query, char **report);
+/* The result does not depend on the query, which may be changed or closed. */
+TWIG_API enum twig_status twig_execute(struct twig_query *query, struct twig_result **result);
+/* Accepts NULL. */
+TWIG_API void twig_query_close(struct twig_query *query);
+
+enum twig_verdict { TWIG_HIT = 0, TWIG_MISS = 1, TWIG_PASS = 2 };
+
+/* The library allocates this, and may add fields at the end. */
+struct twig_item {
+    const char *type; /* such as "element", "attribute", "text" or "xs:integer" */
+    const char *data; /* serialized, with a terminator that `size` does not count */
+    size_t size;
+};
+
+TWIG_API enum twig_verdict twig_verdict(const struct twig_result *result);
+/* `*item` is NULL after the last. It is the result's, and lasts until the next call on that. Items
+ * are produced as they are asked for, so a failure may come after some of them. */
+TWIG_API enum twig_status twig_next(struct twig_result *result, const struct twig_item **item);
+/* At any point. Accepts NULL. */
+TWIG_API void twig_result_close(struct twig_result *result);
+
+/* Serving */
+
+struct twig_server;
+
+/* Starts what `twigcache serve` runs, on threads of its own, and returns when clients can connect.
+ * It logs to standard error. To use its cache, twig_open() the same folder. */
+TWIG_API enum twig_status twig_serve(const char *const *settings, struct twig_server **server);
+/* HOST:PORT as bound for the setting "listen" or "admin", or NULL if nothing listens there. It
+ * lasts as long as the server. */
+TWIG_API const char *twig_server_address(const struct twig_server *server, const char *listener);
+/* Lets requests in flight finish, and frees the server. Accepts NULL. */
+TWIG_API void twig_server_stop(struct twig_server *server);
+
+#ifdef __cplusplus
+}
+#endif
+
+#endif
