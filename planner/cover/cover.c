@@ -1,0 +1,147 @@
+#include "planner/cover/cover.h"
+
+#include "planner/cover/relations.h"
+
+/* One block of the query, which views are matched against. */
+struct target {
+    const struct pattern *pattern;
+    const struct condition *const *conditions;
+    node_set block, text_only, kept;
+    struct relations relations;
+};
+
+static bool test_includes(const struct pattern_node *wide, const struct pattern_node *narrow)
+{
+    const struct node_test *w = &wide->test, *n = &narrow->test;
+    return (!w->has_local || (wide->name_hash == narrow->name_hash && n->has_local &&
+                              span_equal(w->local, n->local))) &&
+           (!w->has_uri || (n->has_uri && span_equal(w->uri, n->uri))) && !(n->kinds & ~w->kinds);
+}
+
+/* The query nodes whose string value is that of this one. */
+static node_set equal_in_value(const struct target *target, int node)
+{
+    node_set same = target->relations.on[AXIS_SELF][node], texts = 0;
+    if (same & target->text_only)
+        FOR_EACH_BIT(child, target->relations.on[AXIS_CHILD][node])
+            texts |= target->pattern->nodes[child].test.kinds == KIND(NODE_TEXT) ? BIT(child) : 0;
+    return same | texts;
+}
+
+static bool is_implied(const struct target *target, int node, const struct condition *weak)
+{
+    FOR_EACH_BIT(other, equal_in_value(target, node))
+        for (const struct condition *strong = target->conditions[other]; strong;
+             strong = strong->next)
+            if (condition_implies(strong, weak))
+                return true;
+    return false;
+}
+
+/* The query nodes that a view node could map to, edges aside. */
+static node_set possible_images(const struct target *target, const struct view *view, int node)
+{
+    node_set images = 0;
+    FOR_EACH_BIT(q, target->relations.context)
+        if (test_includes(&view->pattern->nodes[node], &target->pattern->nodes[q]))
+            images |= target->relations.on[AXIS_SELF][q];
+    for (const struct condition *weak = view->conditions[node]; weak; weak = weak->next)
+        FOR_EACH_BIT(q, images)
+            if (!is_implied(target, (int)q, weak))
+                images &= ~BIT(q);
+    return images;
+}
+
+static node_set reached(const struct target *target, enum axis axis, node_set from)
+{
+    node_set nodes = 0;
+    FOR_EACH_BIT(q, from)
+        nodes |= target->relations.on[axis][q];
+    return nodes;
+}
+
+/* Upwards, a node keeps the images from which its subtree can be mapped. Downwards, it keeps those
+ * that its parent's reach. On a tree, what remains is exactly what homomorphisms use. */
+static bool find_match_sets(const struct target *target, const struct view *view, node_set context,
+                            node_set images[PATTERN_MAX])
+{
+    const struct pattern_node *nodes = view->pattern->nodes;
+    FOR_EACH_BIT_DOWN(v, context) {
+        images[v] = possible_images(target, view, (int)v);
+        FOR_EACH_BIT(child, nodes[v].children & context)
+            images[v] &= reached(target, axis_inverse(nodes[child].axis), images[child]);
+        if (!images[v])
+            return false;
+    }
+    FOR_EACH_BIT(v, context)
+        FOR_EACH_BIT(child, nodes[v].children & context)
+            images[child] &= reached(target, nodes[child].axis, images[v]);
+    return true;
+}
+
+static enum status try_block(struct target *target, const struct view_index *index,
+                             struct view_block block, struct arena *arena, struct coverage *out)
+{
+    const struct view *view = &index->views[block.view];
+    const struct pattern_node *head = &view->pattern->nodes[block.head];
+    node_set images[PATTERN_MAX];
+    if (!find_match_sets(target, view, head->context, images))
+        return OK;
+    FOR_EACH_BIT(v, head->block & head->context) {
+        target->kept |= view->keeps & BIT(v) ? images[v] : 0;
+        out->by_views |= images[v] & target->block;
+        FOR_EACH_BIT(q, images[v] & target->block) {
+            struct coverer *coverer = arena_allocate(arena, 1, sizeof *coverer);
+            if (!coverer)
+                return arena_failure(arena);
+            *coverer = (struct coverer){block.view, (uint32_t)v, out->coverers[q]};
+            out->coverers[q] = coverer;
+        }
+    }
+    return OK;
+}
+
+static enum status cover_block(struct target *target, const struct view_index *index,
+                               struct arena *arena, struct coverage *out)
+{
+    uint32_t shelves[PATTERN_MAX + 1] = {NAMELESS_SHELF}, shelf_count = 1;
+    uint64_t signature = 0;
+    FOR_EACH_BIT(q, target->relations.context) {
+        const struct pattern_node *node = &target->pattern->nodes[q];
+        uint32_t shelf = node->name_hash % NAME_SHELVES, seen = 0;
+        while (seen < shelf_count && shelves[seen] != shelf)
+            seen++;
+        if (node->test.has_local && seen == shelf_count)
+            shelves[shelf_count++] = shelf;
+        signature |= name_signature(node);
+    }
+    for (uint32_t i = 0; i < shelf_count; i++) {
+        const struct shelf *shelf = &index->shelves[shelves[i]];
+        for (size_t k = 0; k < shelf->count; k++)
+            if (!(shelf->blocks[k].signature & ~signature))
+                TRY(try_block(target, index, shelf->blocks[k], arena, out));
+    }
+    out->kept |= target->kept & target->block;
+    out->inside_kept |= reached(target, AXIS_DESCENDANT_OR_SELF, target->kept) & target->block;
+    return OK;
+}
+
+enum status cover(const struct view_index *index, const struct pattern *pattern,
+                  const struct condition *const *conditions, node_set text_only,
+                  struct arena *arena, struct coverage *out)
+{
+    *out = (struct coverage){.coverers = ARENA_ARRAY(arena, struct coverer *, pattern->count)};
+    if (!out->coverers)
+        return arena_failure(arena);
+    struct target target;
+    target.pattern = pattern;
+    target.conditions = conditions;
+    target.text_only = text_only;
+    FOR_EACH_BIT(head, index ? pattern->heads : 0) {
+        target.block = pattern->nodes[head].block;
+        target.kept = 0;
+        relations_derive(pattern, pattern->nodes[head].context, &target.relations);
+        TRY(cover_block(&target, index, arena, out));
+    }
+    return OK;
+}

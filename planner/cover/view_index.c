@@ -1,0 +1,110 @@
+#include "planner/cover/view_index.h"
+
+#include <xxhash.h>
+
+#include "base/memory.h"
+
+enum status view_index_new(struct view_index **out)
+{
+    if (!(*out = NEW(struct view_index)))
+        return ERR_MEMORY;
+    (*out)->arena = ARENA(SIZE_MAX);
+    return OK;
+}
+
+void view_index_free(struct view_index *index)
+{
+    if (index)
+        arena_free(&index->arena);
+    free(index);
+}
+
+static void mix(uint64_t *hash, const void *bytes, size_t size)
+{
+    *hash = XXH3_64bits_withSeed(bytes, size, *hash);
+}
+
+static void mix_number(uint64_t *hash, uint64_t number)
+{
+    mix(hash, &number, sizeof number);
+}
+
+static void mix_condition(uint64_t *hash, const struct condition *condition)
+{
+    mix_number(hash, condition->comparison);
+    if (condition->numeric)
+        mix(hash, condition->numbers, condition->count * sizeof *condition->numbers);
+    for (size_t i = 0; !condition->numeric && i < condition->count; i++)
+        mix(hash, condition->strings[i].data, condition->strings[i].size);
+}
+
+static void mix_view(uint64_t *hash, const struct view *view)
+{
+    mix_number(hash, view->keeps);
+    FOR_EACH_BIT(i, view->pattern->all) {
+        const struct pattern_node *node = &view->pattern->nodes[i];
+        int shape[] = {node->parent,          node->axis,         node->optional,
+                       (int)node->test.kinds, node->test.has_uri, node->test.has_local};
+        mix(hash, shape, sizeof shape);
+        mix(hash, node->test.uri.data, node->test.uri.size);
+        mix(hash, node->test.local.data, node->test.local.size);
+        for (const struct condition *c = view->conditions[i]; c; c = c->next)
+            mix_condition(hash, c);
+    }
+}
+
+/* A shelf that is short so far is likely to be that of a rare name. */
+static enum status shelve(struct view_index *index, const struct pattern *pattern, int head)
+{
+    struct view_block block = {.view = (uint32_t)index->count, .head = head};
+    struct shelf *shelf = NULL;
+    FOR_EACH_BIT_DOWN(i, pattern->nodes[head].context) {
+        const struct pattern_node *node = &pattern->nodes[i];
+        struct shelf *own = &index->shelves[node->name_hash % NAME_SHELVES];
+        block.signature |= name_signature(node);
+        if (node->test.has_local && (!shelf || own->count < shelf->count))
+            shelf = own;
+    }
+    if (!shelf)
+        shelf = &index->shelves[NAMELESS_SHELF];
+    TRY(ARENA_RESERVE(&index->arena, shelf->blocks, shelf->capacity, shelf->count + 1));
+    shelf->blocks[shelf->count++] = block;
+    return OK;
+}
+
+static enum status add(struct view_index *index, const struct xpath *xpath, struct view view)
+{
+    TRY(conditions_bind_view(view.pattern, xpath, &index->arena, &view.conditions));
+    TRY(ARENA_RESERVE(&index->arena, index->views, index->capacity, index->count + 1));
+    FOR_EACH_BIT(head, view.pattern->heads)
+        TRY(shelve(index, view.pattern, (int)head));
+    mix_view(&index->fingerprint, &view);
+    index->views[index->count++] = view;
+    return OK;
+}
+
+enum status view_index_add(struct view_index *index, struct span text, bool structure_only)
+{
+    struct xpath *xpath;
+    size_t error_offset;
+    struct view view = {0};
+    TRY(xpath_parse(&index->arena, text, &xpath, &error_offset));
+    TRY(pattern_build(&index->arena, xpath, true, &view.pattern));
+    if (!structure_only) {
+        view.keeps = view.pattern->atomized | view.pattern->tested;
+        FOR_EACH_BIT(node, view.pattern->all)
+            view.keeps |= view.pattern->nodes[node].children ? 0 : BIT(node);
+    }
+    return add(index, xpath, view);
+}
+
+enum status view_index_add_for(struct view_index *index, const struct query *query)
+{
+    struct xpath *xpath;
+    size_t error_offset;
+    struct view view = {0};
+    TRY(xpath_parse(&index->arena, query->xpath->text, &xpath, &error_offset));
+    TRY(pattern_build(&index->arena, xpath, false, &view.pattern));
+    view.keeps = view.pattern->atomized;
+    return add(index, xpath, view);
+}

@@ -1,0 +1,47 @@
+/* Which nodes of one list lie on an axis from those of another. */
+#pragma once
+
+#include "planner/xpath/syntax.h"
+#include "storage/list.h"
+
+/* Some nodes of a list, by ascending index. */
+struct selection {
+    const struct node_list *list;
+    uint32_t *at; /* NULL for all of them */
+    uint32_t count;
+};
+
+static inline struct selection select_all(const struct node_list *list)
+{
+    return (struct selection){list, NULL, list->count};
+}
+
+static inline uint32_t selected(const struct selection *selection, uint32_t i)
+{
+    return selection->at ? selection->at[i] : i;
+}
+
+/* The selection as a list of its own, copied into the arena if need be. */
+MUST_USE enum status selection_gather(struct selection selection, struct arena *arena,
+                                      const struct node_list **out);
+
+/* Writes the indexes of those `nodes` that lie on a vertical axis from some node of `from`, and
+ * returns their count. One merge with a stack. `out` may be `nodes.at`, and `scratch` has room for
+ * twice the longer selection. */
+uint32_t axis_merge(struct selection nodes, enum axis axis, struct selection from,
+                    uint32_t *scratch, uint32_t *out);
+
+/* A list that is searched again and again, with aids that are built when first needed. */
+struct axis_index {
+    const struct node_list *list;
+    const struct node_list *documents;
+    struct arena *arena; /* for the aids */
+    uint32_t *enclosing; /* by index: the nearest node of the list around that one */
+    uint64_t *by_parent; /* pairs of parent and index */
+    uint32_t hint;       /* where the last search ended */
+};
+
+/* The nodes of the list on any axis from some node of `from`. Few of those are looked up one by
+ * one, and many are merged. */
+MUST_USE enum status axis_select(struct axis_index *index, enum axis axis, struct selection from,
+                                 struct arena *arena, struct selection *out);

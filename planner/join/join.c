@@ -1,0 +1,92 @@
+#include "planner/join/join.h"
+
+/* Keeps those of `*nodes` that lie on the axis from some node of `from`. */
+static enum status restrict_to(struct join *join, struct selection *nodes, enum axis axis,
+                               struct selection from)
+{
+    if (nodes->at && !axis_is_sideways(axis)) {
+        size_t longer = nodes->count > from.count ? nodes->count : from.count;
+        struct arena_mark mark = arena_mark(join->arena);
+        uint32_t *scratch = arena_allocate(join->arena, 2 * longer, sizeof *scratch);
+        if (!scratch)
+            return arena_failure(join->arena);
+        nodes->count = axis_merge(*nodes, axis, from, scratch, nodes->at);
+        arena_rewind(join->arena, mark);
+        return OK;
+    }
+    struct axis_index index = {.documents = join->documents, .arena = join->arena};
+    TRY(selection_gather(*nodes, join->arena, &index.list));
+    return axis_select(&index, axis, from, join->arena, nodes);
+}
+
+static enum status narrow_input(struct join *join, struct join_node *node, enum axis axis,
+                                struct selection from)
+{
+    struct selection nodes = select_all(node->input);
+    TRY(restrict_to(join, &nodes, axis, from));
+    return selection_gather(nodes, join->arena, &node->input);
+}
+
+static enum status match_upwards(struct join *join, int root);
+
+/* Turns each required link that leaves the twig into a filter on the list that it leaves from. */
+static enum status resolve_links(struct join *join, int index)
+{
+    struct join_node *node = &join->nodes[index];
+    FOR_EACH_BIT(i, node->children) {
+        struct join_node *child = &join->nodes[i];
+        if (joins_twig(child)) {
+            TRY(resolve_links(join, (int)i));
+        } else if (!child->optional) {
+            if (node->input->count < child->input->count)
+                TRY(narrow_input(join, child, child->axis, select_all(node->input)));
+            TRY(match_upwards(join, (int)i));
+            TRY(narrow_input(join, node, axis_inverse(child->axis), child->matches));
+        }
+    }
+    return OK;
+}
+
+static enum status match_upwards(struct join *join, int root)
+{
+    TRY(resolve_links(join, root));
+    return twig_match(join, root);
+}
+
+/* The node's matches are final. Makes those of the wanted nodes below it so. */
+static enum status finish_downwards(struct join *join, int index)
+{
+    const struct join_node *node = &join->nodes[index];
+    FOR_EACH_BIT(i, node->children & join->wanted) {
+        struct join_node *child = &join->nodes[i];
+        if (child->optional) {
+            TRY(narrow_input(join, child, child->axis, node->matches));
+            TRY(match_upwards(join, (int)i));
+        } else if (!joins_twig(child) || join->loose & BIT(index)) {
+            uint32_t before = child->matches.count;
+            TRY(restrict_to(join, &child->matches, child->axis, node->matches));
+            join->loose |= child->matches.count < before ? BIT(i) : 0;
+        }
+        TRY(finish_downwards(join, (int)i));
+    }
+    return OK;
+}
+
+static void want_ancestors(struct join *join, int index)
+{
+    FOR_EACH_BIT(child, join->nodes[index].children)
+        want_ancestors(join, (int)child);
+    if (join->nodes[index].children & join->wanted)
+        join->wanted |= BIT(index);
+}
+
+enum status join_run(struct join *join)
+{
+    join->loose = 0;
+    FOR_EACH_BIT(root, join->roots) {
+        want_ancestors(join, (int)root);
+        TRY(match_upwards(join, (int)root));
+        TRY(finish_downwards(join, (int)root));
+    }
+    return OK;
+}

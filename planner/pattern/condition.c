@@ -1,0 +1,142 @@
+#include "planner/pattern/condition.h"
+
+#include <math.h>
+
+#define LARGEST_PLAIN INT64_C(999999999999999)
+
+static bool is_text(const struct item *item)
+{
+    return item->type == ITEM_STRING || item->type == ITEM_UNTYPED || item->type == ITEM_URI;
+}
+
+static bool to_plain_number(const struct item *item, double *out)
+{
+    enum { EXACT_POWERS = 22 };
+    if (item->type == ITEM_DOUBLE) {
+        *out = item->real;
+        return !isnan(item->real);
+    }
+    if (item->type != ITEM_INTEGER && item->type != ITEM_DECIMAL)
+        return false;
+    struct decimal decimal =
+        item->type == ITEM_DECIMAL ? item->decimal : (struct decimal){item->integer, 0};
+    double divisor = 1;
+    for (int i = 0; i < decimal.scale; i++)
+        divisor *= 10;
+    *out = (double)decimal.digits / divisor;
+    return decimal.digits >= -LARGEST_PLAIN && decimal.digits <= LARGEST_PLAIN &&
+           decimal.scale >= 0 && decimal.scale <= EXACT_POWERS;
+}
+
+static enum status bind_test(const struct value_test *test, struct evaluation *evaluation,
+                             const struct condition **list)
+{
+    struct arena *arena = evaluation->arena;
+    struct items items = {0};
+    TRY(evaluate(evaluation, test->operand, &items));
+    struct condition *condition = ARENA_NEW(arena, struct condition);
+    struct span *constants = ARENA_ARRAY(arena, struct span, items.count);
+    if (!condition || !constants)
+        return arena_failure(arena);
+    *condition = (struct condition){test->comparison, items.count && !is_text(&items.at[0]),
+                                    items.count, .strings = constants, *list};
+
+    bool usable = !test->one_string || (items.count == 1 && !condition->numeric);
+    for (size_t i = 0; usable && i < items.count; i++) {
+        if (condition->numeric)
+            usable = to_plain_number(&items.at[i], &condition->numbers[i]);
+        else if ((usable = is_text(&items.at[i])))
+            condition->strings[i] = items.at[i].text;
+    }
+    if (!usable)
+        return fail(ERR_UNSURE,
+                    "a node is compared with something other than strings or plain numbers");
+    *list = condition;
+    return OK;
+}
+
+static enum status bind_nodes(const struct pattern *pattern, node_set nodes,
+                              struct evaluation *evaluation, bool lenient,
+                              const struct condition ***out)
+{
+    if (!(*out = ARENA_ARRAY(evaluation->arena, const struct condition *, pattern->count)))
+        return arena_failure(evaluation->arena);
+    FOR_EACH_BIT(node, nodes) {
+        for (const struct value_test *test = pattern->nodes[node].value_tests; test;
+             test = test->next) {
+            enum status status = bind_test(test, evaluation, &(*out)[node]);
+            if (status != OK && (!lenient || status == ERR_MEMORY))
+                return status;
+        }
+    }
+    return OK;
+}
+
+enum status conditions_bind(const struct pattern *pattern, struct evaluation *evaluation,
+                            const struct condition ***out)
+{
+    return bind_nodes(pattern, pattern->tested, evaluation, false, out);
+}
+
+enum status conditions_bind_view(const struct pattern *pattern, const struct xpath *xpath,
+                                 struct arena *arena, const struct condition ***out)
+{
+    struct evaluation evaluation = {.xpath = xpath, .arena = arena, .work_left = INT64_MAX};
+    node_set nodes = xpath->external_count ? 0 : pattern->tested;
+    if (nodes)
+        TRY(evaluation_bind(&evaluation, NULL, 0));
+    return bind_nodes(pattern, nodes, &evaluation, true, out);
+}
+
+static int compare_numbers(double a, double b)
+{
+    return (a > b) - (a < b);
+}
+
+bool condition_holds_for_number(const struct condition *condition, double value)
+{
+    for (size_t i = 0; i < condition->count; i++)
+        if (comparison_holds(condition->comparison, compare_numbers(value, condition->numbers[i])))
+            return !isnan(value);
+    return false;
+}
+
+bool condition_holds_for_string(const struct condition *condition, struct span value)
+{
+    for (size_t i = 0; i < condition->count; i++)
+        if (comparison_holds(condition->comparison, span_compare(value, condition->strings[i])))
+            return true;
+    return false;
+}
+
+/* `order` is that of the strong constant against the weak one. A value lies below the strong
+ * constant, on it or above it, and each place that `strong` allows must suit `weak`. */
+static bool comparison_implies(enum comparison strong, enum comparison weak, int order)
+{
+    for (int place = -1; place <= 1; place++) {
+        if (!comparison_holds(strong, place))
+            continue;
+        bool may_be_anywhere = place * order < 0;
+        if (may_be_anywhere || !comparison_holds(weak, place ? place : order))
+            return false;
+    }
+    return true;
+}
+
+bool condition_implies(const struct condition *strong, const struct condition *weak)
+{
+    if (strong->numeric != weak->numeric)
+        return false;
+    for (size_t i = 0; i < strong->count; i++) {
+        bool implied = false;
+        for (size_t k = 0; !implied && k < weak->count; k++) {
+            int order = strong->numeric ? compare_numbers(strong->numbers[i], weak->numbers[k])
+                                        : span_compare(strong->strings[i], weak->strings[k]);
+            implied =
+                comparison_implies(strong->comparison, weak->comparison, compare_numbers(order, 0));
+        }
+        if (!implied)
+            return false;
+    }
+    return true;
+}

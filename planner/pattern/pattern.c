@@ -1,0 +1,416 @@
+/* Builds the pattern by walking the syntax tree once.
+ *
+ * All rests on which nodes are *open*: those whose matches may be thinned out by what comes next,
+ * because a match that leads nowhere is seen by nobody. An edge from an open node is required.
+ * Each function takes the existing nodes that are open for its expression, should that turn out
+ * empty or false. */
+#include "planner/pattern/pattern.h"
+
+#include <xxhash.h>
+
+#include "planner/eval/navigator.h"
+
+/* Where the nodes in an expression's value come from. */
+struct origin {
+    node_set nodes, open;
+    /* The value is not empty exactly if the pattern matches: nothing is left to evaluate. */
+    bool exact;
+};
+
+struct variable {
+    struct origin origin;
+    const struct expr *constant;
+};
+
+struct builder {
+    struct arena *arena;
+    const struct xpath *xpath;
+    struct pattern *pattern;
+    size_t capacity;
+    struct variable *variables;
+    bool value_tests;
+};
+
+static enum status translate(struct builder *b, const struct expr *expr, node_set focus,
+                             node_set open, struct origin *out);
+static enum status condition(struct builder *b, const struct expr *expr, node_set focus,
+                             node_set open, bool *settled);
+
+static struct origin existing(node_set nodes, node_set open)
+{
+    return (struct origin){nodes, nodes & open, nodes && !(nodes & ~open)};
+}
+
+static enum status add_node(struct builder *b, struct pattern_node node, node_set *added)
+{
+    struct pattern *pattern = b->pattern;
+    if (pattern->count == PATTERN_MAX)
+        return fail(ERR_LIMIT, "the query has more than %d steps", PATTERN_MAX - 1);
+    TRY(ARENA_RESERVE(b->arena, pattern->nodes, b->capacity, (size_t)pattern->count + 1));
+    node_set bit = BIT(pattern->count);
+    node.name_hash = (uint32_t)XXH3_64bits(node.test.local.data, node.test.local.size);
+    pattern->nodes[pattern->count++] = node;
+    if (node.parent != NO_PARENT)
+        pattern->nodes[node.parent].children |= bit;
+    pattern->all |= bit;
+    pattern->visited |= bit;
+    pattern->nodes_of[node.expr->id] |= bit;
+    *added |= bit;
+    return OK;
+}
+
+/* The kinds of node that an axis can reach from nodes of the given kinds. */
+static unsigned reachable_kinds(enum axis axis, unsigned from)
+{
+    unsigned containers = KIND(NODE_DOCUMENT) | KIND(NODE_ELEMENT);
+    unsigned below = from & containers ? ANY_KIND & ~KIND(NODE_DOCUMENT) : 0;
+    unsigned above = from & ~KIND(NODE_DOCUMENT) ? containers : 0;
+    switch (axis) {
+    case AXIS_SELF:
+        return from;
+    case AXIS_CHILD:
+    case AXIS_DESCENDANT:
+        return below;
+    case AXIS_DESCENDANT_OR_SELF:
+        return from | (below & CHILD_KINDS);
+    case AXIS_PARENT:
+    case AXIS_ANCESTOR:
+        return above;
+    case AXIS_ANCESTOR_OR_SELF:
+        return from | above;
+    default:
+        return !axis_is_sibling(axis) || from & CHILD_KINDS ? CHILD_KINDS : 0;
+    }
+}
+
+/* To the join, an attribute is just a first child. On these axes that is wrong, and the kinds of
+ * the nodes put it right only if attributes are not mixed with others. */
+static enum status check_attributes(const struct builder *b, const struct step *step, node_set from)
+{
+    unsigned kinds = 0;
+    FOR_EACH_BIT(node, from)
+        kinds |= b->pattern->nodes[node].test.kinds;
+    bool mixed = kinds & KIND(NODE_ATTRIBUTE) && kinds != KIND(NODE_ATTRIBUTE);
+    if (mixed && (axis_is_sibling(step->axis) || (step->axis == AXIS_DESCENDANT_OR_SELF &&
+                                                  step->test.kinds & KIND(NODE_ATTRIBUTE))))
+        return fail(ERR_UNSUPPORTED,
+                    "the %s axis from attributes mixed with other nodes is not supported",
+                    axis_name(step->axis));
+    return OK;
+}
+
+/* A position counts the nodes that are left at that point, so it closes them. */
+static enum status apply_predicates(struct builder *b, struct expr *const *predicates, size_t count,
+                                    struct origin *origin)
+{
+    for (size_t i = 0; i < count; i++) {
+        if (predicates[i]->positional)
+            origin->open = 0;
+        bool settled;
+        TRY(condition(b, predicates[i], origin->nodes, origin->open, &settled));
+        origin->exact &= settled;
+    }
+    return OK;
+}
+
+static enum status take_step(struct builder *b, const struct expr *expr, struct origin *origin)
+{
+    TRY(check_attributes(b, &expr->step, origin->nodes));
+    node_set added = 0;
+    FOR_EACH_BIT(from, origin->nodes) {
+        struct pattern_node node = {(int)from, expr->step.axis, !(origin->open & BIT(from)),
+                                    expr->step.test, .expr = expr};
+        node.test.kinds &= reachable_kinds(node.axis, b->pattern->nodes[from].test.kinds);
+        TRY(add_node(b, node, &added));
+    }
+    origin->nodes = origin->open = added;
+    return apply_predicates(b, expr->operands, expr->count, origin);
+}
+
+/* Whether a step's matches, seen apart from the nodes that led to them, are enough to count
+ * positions. */
+static bool stands_alone(const struct expr *step)
+{
+    for (size_t i = 0; i < step->count; i++)
+        if (step->operands[i]->positional)
+            return step->step.axis == AXIS_CHILD || step->step.per_parent;
+    return true;
+}
+
+static enum status translate_path(struct builder *b, const struct expr *path, node_set focus,
+                                  node_set open, struct origin *origin)
+{
+    struct pattern *pattern = b->pattern;
+    node_set before = pattern->all, skipped = 0;
+    const struct expr *head = path->operands[0], *joined = NULL;
+    size_t next = head->kind != EXPR_STEP;
+    *origin = existing(focus, open);
+    if (next)
+        TRY(translate(b, head, focus, open, origin));
+
+    bool from_root = head->kind == EXPR_DOCUMENTS;
+    origin->exact |= from_root;
+    for (; next < path->count; next++) {
+        const struct expr *operand = path->operands[next];
+        if (operand->kind != EXPR_STEP) {
+            TRY(translate(b, operand, origin->nodes, 0, origin));
+            origin->exact = false;
+            continue;
+        }
+        if (from_root && origin->exact && stands_alone(operand)) {
+            joined = operand;
+            skipped = pattern->all & ~before;
+        }
+        TRY(take_step(b, operand, origin));
+    }
+    if (joined) {
+        pattern->notes[joined->id] |= NOTE_JOINED;
+        pattern->visited &= ~skipped;
+    }
+    origin->exact &= !from_root; /* such a path says nothing about the focus */
+    return OK;
+}
+
+static enum status atomize(struct builder *b, const struct expr *expr, node_set focus)
+{
+    struct origin origin;
+    TRY(translate(b, expr, focus, 0, &origin));
+    b->pattern->atomized |= origin.nodes;
+    return OK;
+}
+
+/* The expression to evaluate for a value that no node or loop affects, or NULL. */
+static const struct expr *constant(const struct builder *b, const struct expr *expr)
+{
+    if (expr->kind == EXPR_VARIABLE)
+        return expr->variable < b->xpath->external_count ? expr
+                                                         : b->variables[expr->variable].constant;
+    if (expr->kind != EXPR_LITERAL && expr->kind != EXPR_SEQUENCE && expr->kind != EXPR_SIGN)
+        return NULL;
+    for (size_t i = 0; i < expr->count; i++)
+        if (constant(b, expr->operands[i]) != expr->operands[i])
+            return NULL;
+    return expr;
+}
+
+static bool is_one_node_at_most(const struct expr *expr)
+{
+    if (expr->kind == EXPR_CONTEXT)
+        return true;
+    if (expr->kind != EXPR_PATH)
+        return false;
+    const struct expr *head = expr->operands[0], *last = expr->operands[expr->count - 1];
+    bool from_one = head->kind == EXPR_CONTEXT || head->kind == EXPR_VARIABLE;
+    return expr->count == 1u + from_one && last->kind == EXPR_STEP &&
+           last->step.axis == AXIS_CHILD && last->step.test.kinds == KIND(NODE_ATTRIBUTE) &&
+           last->step.test.has_uri && last->step.test.has_local;
+}
+
+static enum status add_value_test(struct builder *b, node_set nodes, struct value_test test)
+{
+    FOR_EACH_BIT(node, nodes) {
+        struct value_test *added = ARENA_NEW(b->arena, struct value_test);
+        if (!added)
+            return arena_failure(b->arena);
+        *added = test;
+        added->next = b->pattern->nodes[node].value_tests;
+        b->pattern->nodes[node].value_tests = added;
+    }
+    b->pattern->tested |= nodes;
+    return OK;
+}
+
+/* A comparison is false if either side is empty, so both sides are required. */
+static enum status compare(struct builder *b, const struct expr *expr, node_set focus,
+                           node_set open, bool *settled)
+{
+    static const enum comparison mirrored[] = {[EQUAL] = EQUAL,  [NOT_EQUAL] = NOT_EQUAL,
+                                               [LESS] = GREATER, [LESS_EQUAL] = GREATER_EQUAL,
+                                               [GREATER] = LESS, [GREATER_EQUAL] = LESS_EQUAL};
+    bool general = expr->kind == EXPR_GENERAL_COMPARISON;
+    for (int side = 0; side < 2; side++) {
+        struct origin origin;
+        TRY(translate(b, expr->operands[side], focus, open, &origin));
+        const struct expr *other = constant(b, expr->operands[!side]);
+        if (b->value_tests && origin.exact && other &&
+            (general || is_one_node_at_most(expr->operands[side]))) {
+            enum comparison comparison = side ? mirrored[expr->comparison] : expr->comparison;
+            TRY(add_value_test(b, origin.nodes,
+                               (struct value_test){comparison, other, .one_string = !general}));
+            *settled = true;
+        } else {
+            b->pattern->atomized |= origin.nodes;
+        }
+    }
+    return OK;
+}
+
+/* An expression of which only the effective boolean value is used. */
+static enum status condition(struct builder *b, const struct expr *expr, node_set focus,
+                             node_set open, bool *settled)
+{
+    node_set before = b->pattern->all;
+    *settled = false;
+    if (expr->kind == EXPR_AND) {
+        *settled = true;
+        for (size_t i = 0; i < expr->count; i++) {
+            bool operand_settled;
+            TRY(condition(b, expr->operands[i], focus, open, &operand_settled));
+            *settled &= operand_settled;
+        }
+    } else if (expr->kind == EXPR_GENERAL_COMPARISON || expr->kind == EXPR_VALUE_COMPARISON) {
+        TRY(compare(b, expr, focus, open, settled));
+    } else {
+        bool wrapped = expr->kind == EXPR_CALL &&
+                       (expr->function == FN_EXISTS || expr->function == FN_BOOLEAN);
+        struct origin origin;
+        TRY(translate(b, wrapped ? expr->operands[0] : expr, focus, open, &origin));
+        *settled = origin.exact;
+    }
+    if (*settled) {
+        b->pattern->notes[expr->id] |= NOTE_SETTLED;
+        b->pattern->visited &= before;
+    }
+    return OK;
+}
+
+/* A binding of `for` that fails a `where`, or that leads to nothing, adds nothing to the result. */
+static enum status translate_flwor(struct builder *b, const struct expr *flwor, node_set focus,
+                                   struct origin *out)
+{
+    node_set open = 0;
+    for (size_t i = 0; i + 1 < flwor->count; i++) {
+        const struct expr *clause = flwor->operands[i];
+        struct origin origin;
+        bool settled;
+        if (clause->kind == EXPR_FOR) {
+            TRY(translate(b, clause->operands[0], focus, open, &origin));
+            b->variables[clause->variable].origin = origin;
+            open |= origin.open;
+        } else if (clause->kind == EXPR_LET) {
+            TRY(translate(b, clause->operands[0], focus, 0, &origin));
+            b->variables[clause->variable] =
+                (struct variable){{.nodes = origin.nodes}, constant(b, clause->operands[0])};
+        } else if (clause->kind == EXPR_WHERE) {
+            TRY(condition(b, clause->operands[0], focus, open, &settled));
+        } else {
+            TRY(translate(b, clause, focus, 0, &origin));
+        }
+    }
+    TRY(translate(b, flwor->operands[flwor->count - 1], focus, open, out));
+    *out = (struct origin){.nodes = out->nodes};
+    return OK;
+}
+
+static enum need operand_need(const struct expr *expr, size_t index)
+{
+    switch (expr->kind) {
+    case EXPR_SEQUENCE:
+    case EXPR_UNION:
+        return NEED_AS_RESULT;
+    case EXPR_INTERSECT:
+    case EXPR_EXCEPT:
+        return index == 0 ? NEED_AS_RESULT : NEED_NODES;
+    case EXPR_IF:
+        return index == 0 ? NEED_EXISTENCE : NEED_AS_RESULT;
+    case EXPR_OR:
+    case EXPR_AND:
+        return NEED_EXISTENCE;
+    case EXPR_NODE_COMPARISON:
+        return NEED_NODES;
+    case EXPR_CALL:
+        return index == 0 ? function_need(expr->function) : NEED_CONTENT;
+    default:
+        return NEED_CONTENT;
+    }
+}
+
+/* Any other expression: it leaves the existing nodes alone. */
+static enum status translate_operands(struct builder *b, const struct expr *expr, node_set focus,
+                                      struct origin *out)
+{
+    bool is_set =
+        expr->kind == EXPR_UNION || expr->kind == EXPR_INTERSECT || expr->kind == EXPR_EXCEPT;
+    struct origin all = {0};
+    for (size_t i = 0; i < expr->count; i++) {
+        enum need need = operand_need(expr, i);
+        struct origin origin = {0};
+        TRY(need == NEED_CONTENT ? atomize(b, expr->operands[i], focus)
+                                 : translate(b, expr->operands[i], focus, 0, &origin));
+        if (need == NEED_AS_RESULT) {
+            all.nodes |= origin.nodes;
+            all.open |= is_set ? origin.open : 0;
+        }
+    }
+    *out = all;
+    return OK;
+}
+
+static enum status translate(struct builder *b, const struct expr *expr, node_set focus,
+                             node_set open, struct origin *out)
+{
+    switch (expr->kind) {
+    case EXPR_CONTEXT:
+        *out = existing(focus, open);
+        return OK;
+    case EXPR_VARIABLE:
+        *out = b->variables[expr->variable].origin;
+        *out = existing(out->nodes, out->open & open);
+        return OK;
+    case EXPR_DOCUMENTS:
+        *out = (struct origin){0};
+        TRY(add_node(
+            b, (struct pattern_node){NO_PARENT, .test.kinds = KIND(NODE_DOCUMENT), .expr = expr},
+            &out->nodes));
+        out->open = out->nodes;
+        return OK;
+    case EXPR_PATH:
+        return translate_path(b, expr, focus, open, out);
+    case EXPR_FILTER:
+        TRY(translate(b, expr->operands[0], focus, open, out));
+        return apply_predicates(b, expr->operands + 1, expr->count - 1, out);
+    case EXPR_FLWOR:
+        return translate_flwor(b, expr, focus, out);
+    default:
+        return translate_operands(b, expr, focus, out);
+    }
+}
+
+static void find_blocks(struct pattern *pattern)
+{
+    struct pattern_node *nodes = pattern->nodes;
+    FOR_EACH_BIT_DOWN(node, pattern->all) {
+        nodes[node].block |= BIT(node);
+        if (nodes[node].parent == NO_PARENT || nodes[node].optional)
+            pattern->heads |= BIT(node);
+        else
+            nodes[nodes[node].parent].block |= nodes[node].block;
+    }
+    FOR_EACH_BIT(node, pattern->all) {
+        const struct pattern_node *parent =
+            nodes[node].parent == NO_PARENT ? NULL : &nodes[nodes[node].parent];
+        if (parent && !nodes[node].optional)
+            nodes[node].block = parent->block;
+        nodes[node].context = nodes[node].block | (parent ? parent->context : 0);
+    }
+}
+
+enum status pattern_build(struct arena *arena, const struct xpath *xpath, bool value_tests,
+                          const struct pattern **out)
+{
+    struct pattern *pattern = ARENA_NEW(arena, struct pattern);
+    struct variable *variables = ARENA_ARRAY(arena, struct variable, xpath->variable_count);
+    if (!pattern || !variables ||
+        !(pattern->nodes_of = ARENA_ARRAY(arena, node_set, xpath->expr_count)) ||
+        !(pattern->notes = ARENA_ARRAY(arena, uint8_t, xpath->expr_count)))
+        return arena_failure(arena);
+
+    struct builder b = {arena, xpath, pattern, .variables = variables, .value_tests = value_tests};
+    struct origin result;
+    TRY(translate(&b, xpath->body, 0, 0, &result));
+    pattern->results = result.nodes;
+    pattern->atomized |= result.nodes;
+    find_blocks(pattern);
+    *out = pattern;
+    return OK;
+}

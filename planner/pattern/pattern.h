@@ -1,0 +1,84 @@
+/* The tree pattern of a query: one node for each step, below the node that the step starts from.
+ * It is a forest, with a root for each mention of the documents. Parents come before children.
+ *
+ * An edge is *required* where a node that has no such neighbour cannot affect the result, and
+ * *optional* elsewhere: under not(), `or` or count(), and after a position. Required edges join
+ * nodes into *blocks*. A node's *context* is its block and the blocks above it. The document nodes
+ * that matter to a step are those that take part in a match of its context: these are what a view
+ * stores, what covering must preserve, and what the join finds. */
+#pragma once
+
+#include "planner/xpath/syntax.h"
+
+enum { PATTERN_MAX = 64, NO_PARENT = -1 };
+
+/* A set of pattern nodes. */
+typedef uint64_t node_set;
+
+#define BIT(node) ((node_set)1 << (node))
+#define FOR_EACH_BIT(node, set)                                                  \
+    for (node_set node##_rest = (set), node = 0;                                 \
+         node##_rest && ((node) = (node_set)__builtin_ctzll(node##_rest), true); \
+         node##_rest &= node##_rest - 1)
+#define FOR_EACH_BIT_DOWN(node, set)                                                    \
+    for (node_set node##_rest = (set), node = 0;                                        \
+         node##_rest && ((node) = (node_set)(63 - __builtin_clzll(node##_rest)), true); \
+         node##_rest &= ~BIT(node))
+
+/* The node's value must compare thus with some item of a constant expression. */
+struct value_test {
+    enum comparison comparison;
+    const struct expr *operand;
+    bool one_string; /* as `eq` demands of it */
+    const struct value_test *next;
+};
+
+struct pattern_node {
+    int parent;
+    enum axis axis; /* on which it lies, seen from its parent */
+    bool optional;
+    struct node_test test;
+    uint32_t name_hash; /* of test.local */
+    const struct value_test *value_tests;
+    node_set children, block, context;
+    const struct expr *expr; /* its step, or for a root its EXPR_DOCUMENTS */
+};
+
+struct pattern {
+    struct pattern_node *nodes;
+    int count;
+    node_set all;
+    node_set heads;     /* the first node of each block */
+    node_set visited;   /* the evaluator asks for their matches */
+    node_set results;   /* they may be returned */
+    node_set atomized;  /* their content is read: to return it, or by the evaluator */
+    node_set tested;    /* they have value tests */
+    node_set *nodes_of; /* by expr.id: a step after a union has several */
+    uint8_t *notes;     /* by expr.id; see navigator.h */
+};
+
+/* Without value tests, comparisons are left to the evaluator, which can raise their errors.
+ * Fails with ERR_LIMIT or ERR_UNSUPPORTED. */
+MUST_USE enum status pattern_build(struct arena *arena, const struct xpath *xpath, bool value_tests,
+                                   const struct pattern **out);
+
+static inline bool axis_descends(enum axis axis)
+{
+    return axis == AXIS_CHILD || axis == AXIS_DESCENDANT;
+}
+
+/* Whether the axis stays within the subtree that it starts from. */
+static inline bool axis_stays_inside(enum axis axis)
+{
+    return axis_descends(axis) || axis == AXIS_SELF || axis == AXIS_DESCENDANT_OR_SELF;
+}
+
+static inline bool axis_is_sibling(enum axis axis)
+{
+    return axis == AXIS_FOLLOWING_SIBLING || axis == AXIS_PRECEDING_SIBLING;
+}
+
+static inline bool axis_is_sideways(enum axis axis)
+{
+    return axis_is_sibling(axis) || axis == AXIS_FOLLOWING || axis == AXIS_PRECEDING;
+}
