@@ -24,6 +24,15 @@ static inline struct span span_after(struct span span, size_t skipped)
     return skipped ? (struct span){span.data + skipped, span.size - skipped} : span;
 }
 
+/* Takes what comes before the separator off the front, and the separator too. */
+static inline struct span span_take_until(struct span *rest, char separator)
+{
+    const char *found = rest->size ? memchr(rest->data, separator, rest->size) : NULL;
+    struct span taken = {rest->data, found ? (size_t)(found - rest->data) : rest->size};
+    *rest = span_after(*rest, taken.size + (found != NULL));
+    return taken;
+}
+
 static inline bool span_starts_with(struct span span, struct span prefix)
 {
     return span.size >= prefix.size &&

@@ -9,77 +9,79 @@
 #define LAST_VIEW_KEY "last-view"
 #define SOURCE_PREFIX "source/"
 #define VIEW_PREFIX "view/"
+/* Leaves room to count on within JSON's integers. */
+#define HIGHEST_ID (INT64_MAX / 2)
 
-struct reading {
-    struct arena *arena;
-    struct catalog *catalog;
-    size_t source_capacity, view_capacity;
-};
-
-static enum status keep_text(struct reading *reading, const json_t *record, const char *field,
+static enum status keep_text(struct arena *arena, const json_t *record, const char *field,
                              const char **out)
 {
     const char *text = json_string_value(json_object_get(record, field));
     if (!text)
         return fail(ERR_DAMAGED, "it has no \"%s\"", field);
     struct span copy = span_of(text);
-    TRY(arena_keep(reading->arena, &copy));
+    TRY(arena_keep(arena, &copy));
     *out = copy.data;
     return OK;
 }
 
-static enum status read_id(const json_t *record, uint64_t *out)
+/* Every id that is read counts as used. */
+static enum status read_id(struct catalog *catalog, const json_t *record, uint64_t *out)
 {
     json_int_t id = json_integer_value(json_object_get(record, "id"));
+    if (id <= 0 || id > HIGHEST_ID)
+        return fail(ERR_DAMAGED, "it has no valid \"id\"");
     *out = (uint64_t)id;
-    return id > 0 ? OK : fail(ERR_DAMAGED, "it has no \"id\"");
-}
-
-static enum status read_source(struct reading *reading, const json_t *record)
-{
-    struct catalog *catalog = reading->catalog;
-    TRY(ARENA_RESERVE(reading->arena, catalog->sources, reading->source_capacity,
-                      catalog->source_count + 1));
-    struct catalog_source *source = &catalog->sources[catalog->source_count++];
-    TRY(keep_text(reading, record, "name", &source->name));
-    return keep_text(reading, record, "location", &source->location);
-}
-
-static enum status read_view(struct reading *reading, const json_t *record)
-{
-    struct catalog *catalog = reading->catalog;
-    TRY(ARENA_RESERVE(reading->arena, catalog->views, reading->view_capacity,
-                      catalog->view_count + 1));
-    struct catalog_view *view = &catalog->views[catalog->view_count++];
-    view->structure_only = json_is_true(json_object_get(record, "structure_only"));
-    view->learned = json_is_true(json_object_get(record, "learned"));
-    TRY(read_id(record, &view->id));
-    TRY(keep_text(reading, record, "source", &view->source));
-    TRY(keep_text(reading, record, "name", &view->name));
-    return keep_text(reading, record, "xpath", &view->xpath);
-}
-
-static enum status read_value(struct reading *reading, struct span key, const json_t *value)
-{
-    if (span_starts_with(key, SPAN(VIEW_PREFIX)))
-        return read_view(reading, value);
-    if (span_starts_with(key, SPAN(SOURCE_PREFIX)))
-        return read_source(reading, value);
-    if (span_equal(key, SPAN(UPSTREAM_KEY)))
-        return keep_text(reading, value, "url", &reading->catalog->upstream);
-    if (span_equal(key, SPAN(LAST_VIEW_KEY)))
-        return read_id(value, &reading->catalog->last_view_id);
+    if (catalog->last_view_id < *out)
+        catalog->last_view_id = *out;
     return OK;
 }
 
-static enum status read_record(void *reading, struct record record)
+static enum status read_source(struct catalog *catalog, const json_t *record)
 {
-    if (span_starts_with(record.key, SPAN(".")))
-        return OK;
+    struct catalog_source source;
+    TRY(keep_text(&catalog->arena, record, "name", &source.name));
+    TRY(keep_text(&catalog->arena, record, "location", &source.location));
+    TRY(ARENA_RESERVE(&catalog->arena, catalog->sources, catalog->source_capacity,
+                      catalog->source_count + 1));
+    catalog->sources[catalog->source_count++] = source;
+    return OK;
+}
+
+static enum status read_view(struct catalog *catalog, const json_t *record)
+{
+    struct catalog_view view = {.structure_only =
+                                    json_is_true(json_object_get(record, "structure_only")),
+                                .learned = json_is_true(json_object_get(record, "learned"))};
+    TRY(read_id(catalog, record, &view.id));
+    if (catalog->view_count > 0 && view.id <= catalog->views[catalog->view_count - 1].id)
+        return fail(ERR_DAMAGED, "its \"id\" is out of order");
+    TRY(keep_text(&catalog->arena, record, "source", &view.source));
+    TRY(keep_text(&catalog->arena, record, "name", &view.name));
+    TRY(keep_text(&catalog->arena, record, "xpath", &view.xpath));
+    TRY(ARENA_RESERVE(&catalog->arena, catalog->views, catalog->view_capacity,
+                      catalog->view_count + 1));
+    catalog->views[catalog->view_count++] = view;
+    return OK;
+}
+
+static enum status read_upstream(struct catalog *catalog, const json_t *record)
+{
+    return keep_text(&catalog->arena, record, "url", &catalog->upstream);
+}
+
+static enum status read_last_id(struct catalog *catalog, const json_t *record)
+{
+    uint64_t id;
+    return read_id(catalog, record, &id);
+}
+
+static enum status decode_with(enum status (*read)(struct catalog *, const json_t *),
+                               struct catalog *catalog, struct record record)
+{
     json_t *value;
     enum status status = json_read(record.value, &value);
     if (status == OK)
-        status = read_value(reading, record.key, value);
+        status = read(catalog, value);
     json_decref(value);
     if (status == ERR_INVALID || status == ERR_DAMAGED)
         return fail(ERR_DAMAGED, "the catalog's record '%.*s' is damaged: %s", SPAN_ARG(record.key),
@@ -87,11 +89,33 @@ static enum status read_record(void *reading, struct record record)
     return status;
 }
 
-enum status catalog_read(struct store *store, struct arena *arena, struct catalog *out)
+enum status catalog_decode(struct catalog *catalog, struct record record)
 {
-    *out = (struct catalog){0};
-    struct reading reading = {.arena = arena, .catalog = out};
-    return store_visit_records(store, SPAN(""), read_record, &reading);
+    if (span_starts_with(record.key, SPAN(VIEW_PREFIX)))
+        return decode_with(read_view, catalog, record);
+    if (span_starts_with(record.key, SPAN(SOURCE_PREFIX)))
+        return decode_with(read_source, catalog, record);
+    if (span_equal(record.key, SPAN(UPSTREAM_KEY)))
+        return decode_with(read_upstream, catalog, record);
+    if (span_equal(record.key, SPAN(LAST_VIEW_KEY)))
+        return decode_with(read_last_id, catalog, record);
+    return OK;
+}
+
+static enum status visit_record(void *catalog, struct record record)
+{
+    return catalog_decode(catalog, record);
+}
+
+enum status catalog_read(struct store *store, struct catalog *out)
+{
+    *out = EMPTY_CATALOG;
+    return store_visit_records(store, SPAN(""), visit_record, out);
+}
+
+void catalog_free(struct catalog *catalog)
+{
+    arena_free(&catalog->arena);
 }
 
 static enum status add_record(struct catalog_change *change, struct buffer *key,

@@ -21,11 +21,18 @@ struct catalog {
     uint64_t last_view_id; /* no view has ever had a higher one */
     struct catalog_source *sources;
     struct catalog_view *views; /* by rising id */
-    size_t source_count, view_count;
+    size_t source_count, source_capacity, view_count, view_capacity;
+    struct arena arena;
 };
 
-/* The catalog lives in the arena. */
-MUST_USE enum status catalog_read(struct store *store, struct arena *arena, struct catalog *out);
+#define EMPTY_CATALOG ((struct catalog){.arena = ARENA(SIZE_MAX)})
+
+/* Free the catalog even if this fails. */
+MUST_USE enum status catalog_read(struct store *store, struct catalog *out);
+/* Adds one record; they come in the order of their keys. It ignores a kind that it does not know,
+ * and otherwise fails with ERR_DAMAGED. */
+MUST_USE enum status catalog_decode(struct catalog *catalog, struct record record);
+void catalog_free(struct catalog *catalog);
 
 /* Edits that take effect together. Start from CATALOG_CHANGE, and end with catalog_commit(), which
  * also reports a failure of any edit. */

@@ -138,21 +138,12 @@ static const struct route {
     {"GET", "/v1/suggestions", suggest},
 };
 
-/* Takes what comes before the separator off the front, and the separator too. */
-static struct span take_until(struct span *rest, char separator)
-{
-    const char *found = rest->size ? memchr(rest->data, separator, rest->size) : NULL;
-    struct span taken = {rest->data, found ? (size_t)(found - rest->data) : rest->size};
-    *rest = span_after(*rest, taken.size + (found != NULL));
-    return taken;
-}
-
 static bool path_matches(const char *route, struct span path, struct span *name)
 {
     struct span pattern = span_of(route);
     *name = (struct span){0};
     while (pattern.size && path.size) {
-        struct span wanted = take_until(&pattern, '/'), found = take_until(&path, '/');
+        struct span wanted = span_take_until(&pattern, '/'), found = span_take_until(&path, '/');
         if (span_equal(wanted, SPAN("*")) && found.size)
             *name = found;
         else if (!span_equal(wanted, found))
@@ -194,9 +185,9 @@ static enum status add_variable(json_t *input, const char *name, const char *val
 static enum status read_parameters(struct arena *arena, struct span parameters, json_t *input)
 {
     while (parameters.size) {
-        struct span pair = take_until(&parameters, '&');
+        struct span pair = span_take_until(&parameters, '&');
         const char *name, *value;
-        TRY(decode(arena, take_until(&pair, '='), true, &name));
+        TRY(decode(arena, span_take_until(&pair, '='), true, &name));
         TRY(decode(arena, pair, true, &value));
         if (name[0] == '$')
             TRY(add_variable(input, name + 1, value));
@@ -224,7 +215,8 @@ static enum status read_input(struct arena *arena, struct span parameters, struc
 static enum status dispatch(struct api_call *call, const struct api_request *request,
                             struct arena *arena)
 {
-    struct span parameters = span_of(request->target), path = take_until(&parameters, '?'), name;
+    struct span parameters = span_of(request->target), path = span_take_until(&parameters, '?'),
+                name;
     const char *method = strcmp(request->method, "HEAD") == 0 ? "GET" : request->method;
     for (const struct route *route = routes; route < routes + COUNT_OF(routes); route++) {
         if (!path_matches(route->path, path, &name) || strcmp(route->method, method) != 0)

@@ -45,16 +45,15 @@ static enum status restore_view(struct engine *engine, const struct catalog_view
     return OK;
 }
 
-static enum status restore(struct engine *engine, const char *upstream, struct arena *arena)
+static enum status restore(struct engine *engine, const char *upstream, struct catalog *catalog)
 {
-    struct catalog catalog;
-    TRY(catalog_read(engine->store, arena, &catalog));
-    engine->last_view_id = catalog.last_view_id;
-    TRY(settle_upstream(engine, upstream, catalog.upstream));
-    for (size_t i = 0; i < catalog.source_count; i++)
-        TRY(restore_source(engine, catalog.sources[i].name, catalog.sources[i].location));
-    for (size_t i = 0; i < catalog.view_count; i++)
-        TRY(restore_view(engine, &catalog.views[i]));
+    TRY(catalog_read(engine->store, catalog));
+    engine->last_view_id = catalog->last_view_id;
+    TRY(settle_upstream(engine, upstream, catalog->upstream));
+    for (size_t i = 0; i < catalog->source_count; i++)
+        TRY(restore_source(engine, catalog->sources[i].name, catalog->sources[i].location));
+    for (size_t i = 0; i < catalog->view_count; i++)
+        TRY(restore_view(engine, &catalog->views[i]));
     return OK;
 }
 
@@ -66,9 +65,9 @@ static enum status start(struct engine *engine, const struct engine_options *opt
     TRY(copy_text(options->password, &engine->options.password));
     TRY(store_open(options->folder, options->memory, &engine->store));
 
-    struct arena arena = ARENA(SIZE_MAX);
-    enum status status = restore(engine, options->upstream, &arena);
-    arena_free(&arena);
+    struct catalog catalog;
+    enum status status = restore(engine, options->upstream, &catalog);
+    catalog_free(&catalog);
     return status == OK && options->background ? keepers_start(engine) : status;
 }
 
