@@ -182,7 +182,7 @@ static enum status parse_primary(struct parser *parser, struct expr **out)
         return parse_variable(parser, out);
     if (lexer_symbol(lexer, "."))
         return expr_context(parser, out);
-    if (!lexer_symbol(lexer, "("))
+    if (strncmp(lexer->at, "(#", 2) == 0 || !lexer_symbol(lexer, "("))
         return lexer_unexpected(lexer, "an expression");
     TRY(*lexer->at == ')' ? expr_new(parser, EXPR_SEQUENCE, out) : parse_sequence(parser, out));
     return lexer_expect(lexer, ")");

@@ -1,0 +1,215 @@
+"""Random documents and queries that fit each other, for comparing us with a real store.
+
+Elements a, b and c nest freely and hold anything. Element n and attribute x always hold a number,
+so that numeric tests succeed often. The queries go out of their way to meet what a store's
+optimizer rewrites: constants, ranges, repeated tests, positions and known-empty paths.
+"""
+
+import re
+
+NUMBERS = ["1", "2", "3", "1", "2", "10", "2.5", "02", "0", "-1", "0.1", "2.0"]
+WORDS = ["u", "v", "uv", "U", "u v"]
+AWKWARD = [" ", "\n  ", " u  v ", "&lt;&amp;&gt;", "&quot;'", "&#9;&#10;", "&#13;", "\u00e9",
+           "]]&gt;", "\U0001F600", "&#x85;&#x2028;&#x7f;", " 2 ", "", "\u00a0", "true", "1e0"]
+ASIDES = ["<!--1-->", "<!--u-->", "<!-- <&> -->", "<!---->", "<?a 1?>", "<?t?>", "<?t <&> ?>"]
+
+
+class DocumentWriter:
+    def __init__(self, random, namespaces, awkward, elements):
+        self.random = random
+        self.namespaces = namespaces
+        self.awkward = awkward
+        self.elements_left = elements
+
+    def chance(self, percent):
+        return self.random.random() * 100 < percent
+
+    def value(self):
+        if self.awkward and self.chance(30):
+            return "1" + " " * 100 + "u" if self.chance(1) else self.random.choice(AWKWARD)
+        return self.random.choice(NUMBERS if self.chance(55) else WORDS)
+
+    def text(self):
+        return "<![CDATA[<u>&]]>" if self.awkward and self.chance(4) else self.value()
+
+    def aside(self, percent):
+        return self.random.choice(ASIDES) if self.chance(percent) else ""
+
+    def attributes(self, depth):
+        pick = self.random.choice
+        offers = [("x", 55, pick(NUMBERS)), ("y", 35, self.value())]
+        if self.awkward:
+            offers.append(("xml:space", 6, pick(["preserve", "default"])))
+        if self.namespaces:
+            offers += [("xmlns:p", 4 if depth else 100, pick(["urn:p", "urn:p", "urn:q"])),
+                       ("xmlns:q", 4, "urn:q"), ("xmlns", 12, pick(["urn:p", "urn:q", ""])),
+                       ("p:x", 20, self.value()), ("xml:lang", 12, pick(["u", "U-v", "v", ""]))]
+        self.random.shuffle(offers)
+        return "".join(f' {name}="{value}"' for name, odds, value in offers if self.chance(odds))
+
+    def content(self, depth):
+        wanted = self.random.choice([0, 0, 1, 2, 2, 3, 4]) if depth else self.elements_left
+        parts = []
+        while wanted and self.elements_left > 0 and depth < 6:
+            parts += [self.text() if self.chance(15) else "", self.aside(7),
+                      self.element(depth + 1)]
+            wanted -= 1
+        if self.chance(15 if parts else 80):
+            parts += [self.text(), self.aside(5), self.text() if self.chance(5) else ""]
+        return "".join(parts)
+
+    def element(self, depth):
+        self.elements_left -= 1
+        local = self.random.choice("aabbccn" if depth else "abc")
+        name = "p:" + local if self.namespaces and self.chance(25) else local
+        content = self.random.choice(NUMBERS) if local == "n" else self.content(depth)
+        return f"<{name}{self.attributes(depth)}>{content}</{name}>"
+
+
+def document(random, namespaces):
+    writer = DocumentWriter(random, namespaces, awkward=random.random() < 0.5,
+                            elements=random.choice([3, 10, 25, 40, 60]))
+    return writer.aside(12) + writer.element(0) + writer.aside(6)
+
+
+# A rule is "WEIGHT TEXT", where `%` and a letter stand for another rule. The first rule of each
+# symbol leads to an end, and is the only one taken at great depth.
+GRAMMAR = {
+    # Q: a query
+    "Q": """30 %A ; 12 %G ; 5 count(%G) ; 2 exists(%G) ; 1 empty(%G) ; 1 boolean(%G) ; 1 not(%G)
+          ; 5 %M/%s ; 5 %M/%i ; 5 %M/(%C) ; 2 data(%G) ; 1 %A/data() ; 1 %A/string() ; 1 %A/name()
+          ; 2 distinct-values(%G) ; 1 count(distinct-values(%G)) ; 1 distinct-values(%M/%s)
+          ; 2 string-join(%G, '|') ; 3 %g(%Z) ; 1 %g(%M/%i) ; 1 %G %o %G ; 1 %G %o %w ; 1 %Z %o %n
+          ; 1 count(%G) %o %k ; 1 (count(%A), %G, %w) ; 1 if (%A) then %G else %w
+          ; 1 (%M/%s)[%p] ; 1 (%M/%i)[. %o %n] ; 1 %h(%M/%s) ; 1 count(%M/%s) ; 1 (%A)[1]/%s
+          ; 20 %F ; 2 count(%F) ; 1 (%F)[%p] ; 1 exists(%F) ; 1 %q $v in %M satisfies %W""",
+    # F: a FLWOR. V, W, K: what it returns, asks and sorts by
+    "F": """4 for $v in %M return %V ; 5 for $v in %M where %W return %V
+          ; 4 for $v in %M order by %K return %V ; 1 for $v in %M where %W order by %K, %K return %V
+          ; 2 for $u in %M, $v in $u/%R where %W return ($u/@x, %V)
+          ; 1 for $u in %M for $v in $u/%R return $v ; 1 for $u in %M, $v in %M return %V
+          ; 2 for $u in %M, $v in %M where $u/@x %o $v/@x and %W return %V
+          ; 2 for $v in %M let $u := $v/%R where $u return (count($u), %V)
+          ; 1 for $v in %M let $u := $v/%i where $u %o %n return ($u, %V)
+          ; 1 for $v in %M let $u := $v/%R return count($u) ; 1 for $v in %M return %M[@x = $v/@x]
+          ; 2 let $v := %M return ($v/%R, count($v)) ; 1 let $v := %M where $v/%R return $v[%P]
+          ; 1 let $u := %w return %M[%R %o $u] ; 1 for $u in (%w, %w) return %M[%R = $u]
+          ; 1 for $u in 1 to 3 return %M[$u] ; 1 for $v in %G where %W where %W return %V
+          ; 1 for $u in distinct-values(%Z) order by $u%d return ($u, count(%M[@x = $u]))
+          ; 1 for $v in %A order by $v%d return $v""",
+    "V": """4 $v ; 4 $v/%R ; 2 $v/%s ; 1 count($v/%R) ; 1 if (%W) then $v else name($v)
+          ; 1 $v[%P] ; 1 ($v/%R)[%p] ; 1 %w ; 1 string($v) ; 1 (%W)""",
+    "W": """4 $v/%R ; 3 $v/%R %o %w ; 3 $v/@x %o %n ; 2 %W and %W ; 1 (%W or %W) ; 1 not(%W)
+          ; 1 %f($v, %w) ; 1 $v %o %w ; 1 $v/%i ; 1 $v/%s ; 1 count($v/%R) %o %k ; 1 $v[%P]""",
+    "K": "3 $v/@x%d ; 1 $v%d ; 1 number($v/@y)%d ; 2 $v/%s%d ; 1 count($v/%R)%d",
+    # G: nodes, from the documents. Z: those with numbers
+    "G": """12 %A ; 4 (%A %u %A) ; 4 (%A)[%p] ; 1 (%A)[%p][%P] ; 1 (%M)[%P]/%R ; 2 (%M %u %M)/%R
+          ; 2 %M/(%R %u %R) ; 1 (%M, %M)/%R ; 1 %M/(%R, %R) ; 1 %M/(%R)[%p] ; 1 (%M, %M)[%P]
+          ; 1 subsequence(%A, %k, %k) ; 1 subsequence(%A, %k) ; 1 %h(%A) ; 1 %h(%G)[%p]
+          ; 1 %M/root() ; 1 (//%e[%P] %u //%e[%P]) ; 1 (%M %u %M %u %M)[%P]""",
+    "Z": "2 //@x ; 3 %M/@x ; 1 //n ; 1 %M/n ; 1 //n/text() ; 1 /*/*/@x",
+    # A: an absolute path. M: one that ends on elements. R: a relative path
+    "A": "12 %M ; 3 %M%/%L ; 3 %M/%X ; 1 %M%/%L/%X ; 1 %D//%L ; 1 %D/%X ; 1 %D//%X",
+    "M": """12 %D//%E ; 1 %D/%E ; 2 %D/*/%E ; 1 %D/descendant::%E ; 8 %M%/%E ; 3 %M/%a::%E
+          ; 1 %M/..""",
+    "R": """10 %E ; 4 .//%E ; 6 %L ; 3 %E%/%E ; 2 %E%/%L ; 5 %X ; 2 %X/%E ; 1 ../%E ; 1 .//%L
+          ; 1 ./%E""",
+    # E: a step to elements. L: to leaves. X: on any axis
+    "E": "16 %e ; 8 %e[%P] ; 2 %e[%P][%P]",
+    "L": """5 @%t ; 3 text() ; 1 @%t[. %o %w] ; 1 text()[. %o %w] ; 1 %y ; 1 %y[%p] ; 1 @*[%p]
+          ; 1 %y[%P] ; 1 @%t[%P]""",
+    "X": "6 %a::%E ; 2 %a::%y ; 2 %a::%e[%p] ; 1 %a::node()[%P] ; 1 ..",
+    # P: a predicate. C: a condition. p: a position
+    "P": "4 %C ; 1 %p",
+    "C": """16 %R ; 4 %C and %C ; 7 %R %o %w ; 3 . %o %w ; 5 %N %o %n ; 1 %n %o %N ; 1 %w %o %R
+          ; 1 %R %o %n ; 1 %R %o (%w, %w) ; 1 %N %o (%n, %n) ; 1 %N = %k to 3 ; 3 %f(%z, %w)
+          ; 2 %z %v %w ; 4 not(%C) ; 4 (%C or %C) ; 1 exists(%R) ; 1 empty(%R) ; 3 count(%R) %o %k
+          ; 2 %R %o %R ; 1 %j() %o %l ; 1 %j() = (%l, %l) ; 1 %M ; 1 @x = %Z ; 3 %s %o %w
+          ; 3 %i %o %n ; 1 %i %v %i ; 1 %f(%s, %s) ; 2 (%R %u %R) ; 1 (%R)[1] %b (%R)[last()]
+          ; 1 %s ; 1 lang('u') ; 1 (%C) %o (%C) ; 1 (%C) %o %B ; 1 (if (%C) then %R else %R)
+          ; 1 (if (%C) then %B else %C) ; 1 (%q $v in %R satisfies %W) ; 1 %B ; 1 boolean(%i)
+          ; 2 @x %o %n and @x %o %n ; 1 (@x %o %n or @x %o %n) ; 1 %N %o %n and %N %o %n
+          ; 1 %z %o %w and %z %o %w ; 1 (%z %o %w or %z %o %w) ; 1 %e %o %w and %e %o %w
+          ; 1 text() %o %w and text() %o %w ; 1 not(%z %o %w) ; 1 not(%i %o %n) ; 1 %R/%s %o %w
+          ; 1 string-length(%z) %o %k ; 1 %R/(%C) ; 1 (%R, %R)""",
+    "N": "5 @x ; 2 n ; 1 %e/@x ; 1 .//@x ; 1 .//n ; 1 n/text() ; 1 ../@x",
+    "p": """8 %k ; 3 last() ; 3 position() %o %k ; 1 last() - %k ; 1 position() %o last()
+          ; 1 position() mod 2 = 1 ; 1 position() %o %k and %C ; 1 position() = %k to 3 ; 1 %i
+          ; 1 position() %v %n ; 1 %n %o position() ; 1 position() %o %k and position() %o %k
+          ; 1 position() %o last() - %k ; 1 not(position() %o %k) ; 1 position() %o %i ; 1 %n
+          ; 1 (position() %o %k or %C) ; 1 last() %o %k ; 1 position() %o (%k, %k)""",
+    # s: a string. i: a number
+    "s": """4 string() ; 2 string(%z) ; 2 name() ; 1 local-name((%R)[1]) ; 1 namespace-uri()
+          ; 1 normalize-space(%z) ; 1 normalize-space() ; 1 concat(%z, %w, %i) ; 1 (%s || %z)
+          ; 1 substring(%s, %k) ; 1 substring(%z, %i, %k) ; 1 substring-before(%z, %w)
+          ; 1 substring-after(%z, %w) ; 1 translate(%z, 'u1v', %w) ; 1 upper-case(%s) ; 1 data(%z)
+          ; 1 lower-case(%z) ; 1 string-join(%R, %w) ; 1 string(%i) ; 1 xs:string(%z) ; 1 name(..)""",
+    "i": """5 count(%R) ; 2 string-length(%z) ; 2 number(%z) ; 2 %g(%N) ; 3 (%i %m %n)
+          ; 2 (@x %m %n) ; 1 (%n %m %i) ; 1 (%i %m %i) ; 1 (-%i) ; 2 %r(%i) ; 1 %r(@x)
+          ; 1 xs:%T(@x) ; 1 xs:%T(%i)""",
+}
+RULES = {symbol: [rule.strip().split(" ", 1) for rule in rules.split(";")]
+         for symbol, rules in GRAMMAR.items()}
+
+# Symbols that stand for one of a few words.
+VOCABULARY = {
+    "/": "/ / //",
+    "a": "child descendant descendant-or-self self parent parent ancestor ancestor "
+         "ancestor-or-self following-sibling preceding-sibling following preceding",
+    "B": "true() false()",
+    "b": "is << >>",
+    "d": ["", "", " descending", " empty greatest", " descending empty greatest"],
+    "e": "a b c a b c n * * * * nope",
+    "f": "contains contains starts-with ends-with",
+    "g": "sum min max avg",
+    "h": "head tail reverse",
+    "j": "name local-name",
+    "k": "1 1 1 2 2 3 0",
+    "l": "'a' 'b' 'x' 'p:a' ''",
+    "m": "+ - * div idiv mod",
+    "n": "1 2 2 3 2.5 10 2e0 0 -1 0.1 1.0 1e0",
+    "o": "= = = != < <= > >=",
+    "q": "some every",
+    "r": "round floor ceiling abs",
+    "T": "integer decimal double",
+    "t": "x x y y *",
+    "u": "| | union intersect except",
+    "v": "eq eq ne lt le gt ge",
+    "w": ["'1'", "'1'", "'2'", "'2'", "'3'", "'u'", "'u'", "'v'", "''", "' '", "'u v'", "'\u00e9'"],
+    "y": "node() node() node() text() comment() processing-instruction() "
+         "processing-instruction(t) element() attribute() document-node()",
+    "z": ". . @x @y",
+}
+NAMESPACED = {"e": "a b c n * * * * p:a p:* *:a *:b *:c *:n Q{urn:q}* Q{}b",
+              "t": "x x y * p:x *:x xml:lang"}
+DEEPEST_CHOICE = 9
+
+
+class QueryWriter:
+    """`roots` are the ways to name the documents, where "" stands for the open ones."""
+
+    def __init__(self, random, namespaces, roots=("",)):
+        self.random = random
+        self.namespaces = namespaces
+        self.words = {symbol: words.split() if isinstance(words, str) else words
+                      for symbol, words in (VOCABULARY | (NAMESPACED if namespaces else {})).items()}
+        self.words["D"] = roots
+
+    def expand(self, symbol, depth=0):
+        if symbol in self.words:
+            return self.random.choice(self.words[symbol])
+        rules = RULES[symbol][:1 if depth > DEEPEST_CHOICE else None]
+        _, text = self.random.choices(rules, [int(weight) for weight, _ in rules])[0]
+        return re.sub("%(.)", lambda found: self.expand(found[1], depth + 1), text)
+
+    def prolog(self):
+        if not self.namespaces:
+            return ""
+        default = "declare default element namespace 'urn:p'; " * (self.random.random() < 0.1)
+        return f"declare namespace p = 'urn:p'; {default}"
+
+    def body(self, symbol="Q", longest=160):
+        """Long queries select nothing, so they show little."""
+        while len(text := self.expand(symbol)) > longest:
+            pass
+        return text

@@ -1,0 +1,58 @@
+/* Any bytes as a query: no crash, an error inside the text, and what parses can be planned and
+ * evaluated. A store's dialect may add doubts, but never changes an answer. */
+#include <stdint.h>
+#include <stdlib.h>
+
+#include "planner/pattern/pattern.h"
+#include "tests/support/dom.h"
+
+int LLVMFuzzerTestOneInput(const uint8_t *data, size_t size);
+
+static enum status answer(struct dom *dom, const struct xpath *xpath, struct dialect dialect,
+                          struct arena *arena, struct buffer *out)
+{
+    const struct binding binding = {SPAN("v"), SPAN("1"), SPAN("")};
+    struct evaluation evaluation = {xpath, dialect, arena, &dom->navigator, .work_left = 20000};
+    struct items items;
+    TRY(evaluation_bind(&evaluation, &binding, 1));
+    TRY(evaluate(&evaluation, xpath->body, &items));
+    for (size_t i = 0; i < items.count; i++) {
+        if (items.at[i].type == ITEM_NODE)
+            buffer_printf(out, "<%u>", items.at[i].node.begin);
+        else
+            TRY(atomic_serialize(dialect, &items.at[i], out));
+    }
+    return OK;
+}
+
+static void check(const struct xpath *xpath, struct arena *arena)
+{
+    struct dom dom;
+    const struct pattern *pattern;
+    struct buffer ours = {0}, stores = {0};
+    dom_init(&dom);
+    if (dom_add(&dom, SPAN("a.xml"),
+                SPAN("<a x='1'><b>2<!--c--></b><b y='\u00e9'>u<a/>v<?p d?></b></a>")) != OK ||
+        pattern_build(arena, xpath, true, &pattern) == ERR_MEMORY)
+        abort();
+    if (answer(&dom, xpath, (struct dialect){12, 96}, arena, &stores) == OK &&
+        answer(&dom, xpath, (struct dialect){0}, arena, &ours) == OK &&
+        !span_equal(buffer_span(&ours), buffer_span(&stores)))
+        abort();
+    buffer_free(&ours);
+    buffer_free(&stores);
+    dom_free(&dom);
+}
+
+int LLVMFuzzerTestOneInput(const uint8_t *data, size_t size)
+{
+    struct arena arena = ARENA((size_t)1 << 26);
+    struct xpath *xpath;
+    size_t offset;
+    if (xpath_parse(&arena, (struct span){(const char *)data, size}, &xpath, &offset) == OK)
+        check(xpath, &arena);
+    else if (offset > size)
+        abort();
+    arena_free(&arena);
+    return 0;
+}
