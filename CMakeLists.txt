@@ -5,6 +5,8 @@ project(twigcache VERSION 0.1.0 LANGUAGES C
 string(COMPARE EQUAL "${CMAKE_SOURCE_DIR}" "${PROJECT_SOURCE_DIR}" top_level)
 option(TWIGCACHE_TESTS "Build the tests" ${top_level})
 option(TWIGCACHE_FAULTS "Compile in the fault injection that some tests need" OFF)
+option(TWIGCACHE_FUZZ "Build the fuzzers; needs clang and a sanitizer" OFF)
+option(TWIGCACHE_BENCH "Build the benchmark's programs" OFF)
 set(TWIGCACHE_SANITIZE "" CACHE STRING "Sanitizers, such as address,undefined or thread")
 
 if(top_level AND NOT CMAKE_BUILD_TYPE)
@@ -16,14 +18,18 @@ set(CMAKE_C_VISIBILITY_PRESET hidden)
 set(CMAKE_POSITION_INDEPENDENT_CODE ON)
 set(CMAKE_EXPORT_COMPILE_COMMANDS ON)
 
-add_compile_options(-Wall -Wextra -Wshadow -Wstrict-prototypes -Wmissing-prototypes -Wvla
-                    $<$<BOOL:${top_level}>:-Werror>)
+add_compile_options(-Wall -Wextra -Wshadow -Wvla $<$<BOOL:${top_level}>:-Werror>
+                    "$<$<COMPILE_LANGUAGE:C>:-Wstrict-prototypes;-Wmissing-prototypes>")
 add_compile_definitions(_GNU_SOURCE TWIGCACHE_VERSION="${PROJECT_VERSION}"
                         $<$<BOOL:${TWIGCACHE_FAULTS}>:TWIGCACHE_FAULTS>)
 if(TWIGCACHE_SANITIZE)
   add_compile_options(-fsanitize=${TWIGCACHE_SANITIZE} -fno-sanitize-recover=all
                       -fno-omit-frame-pointer -O1)
   add_link_options(-fsanitize=${TWIGCACHE_SANITIZE})
+endif()
+if(TWIGCACHE_FUZZ)
+  # The tests run on this build too, and tracing comparisons would slow them down.
+  add_compile_options(-fsanitize=fuzzer-no-link -fno-sanitize-coverage=trace-cmp)
 endif()
 
 include(packaging/dependencies.cmake)
@@ -43,6 +49,10 @@ add_layer(planner twig_storage unistring)
 add_layer(views twig_planner PkgConfig::expat PkgConfig::zlib PkgConfig::jansson)
 add_layer(cache twig_views PkgConfig::libuv PkgConfig::libcrypto PkgConfig::libcurl llhttp)
 
+add_subdirectory(client EXCLUDE_FROM_ALL)
+if(top_level)
+  add_subdirectory(bench)
+endif()
 if(TWIGCACHE_TESTS)
   enable_testing()
   add_subdirectory(tests)

@@ -44,7 +44,7 @@ struct view_size {
 };
 
 struct snapshot_size snapshot_measure(const struct snapshot *snapshot);
-struct view_size snapshot_measure_view(const struct snapshot *snapshot, size_t view);
+struct view_size snapshot_measure_view(const struct snapshot *snapshot, size_t index);
 
 /* Makes this the source's snapshot on disk by one atomic write. NULL removes it. The data of the
  * one before is deleted after its last reader has left. */

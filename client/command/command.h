@@ -11,6 +11,12 @@
 
 enum exit_status { DONE = 0, FAILED = 1, WRONG_USAGE = 2 };
 
+static inline enum exit_status out_of_memory(void)
+{
+    fputs("twigcache: out of memory\n", stderr);
+    return FAILED;
+}
+
 /* name, its value or NULL, whether it is a setting of the library, help */
 #define OPTIONS(X)                                                                              \
     X(UPSTREAM, "upstream", "URL", true, "the store to stand in for: basex://USER@HOST:PORT")   \
@@ -103,7 +109,6 @@ typedef enum twig_status (*action)(struct invocation *invocation, void *result);
 enum exit_status perform(struct invocation *invocation, action act, void *result);
 /* Prints twig_error(). */
 enum exit_status complain(const struct invocation *invocation);
-enum exit_status out_of_memory(void);
 enum exit_status serve(struct invocation *invocation);
 
 /* progress.c */

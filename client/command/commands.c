@@ -123,7 +123,7 @@ static enum exit_status add_file(struct invocation *invocation, const char *path
         fclose(file);
     if (trouble)
         fprintf(stderr, "twigcache: cannot read %s: %s\n", path, trouble);
-    enum exit_status status = trouble ? FAILED : add_lines(invocation, text);
+    enum exit_status status = trouble || !text ? FAILED : add_lines(invocation, text);
     free(text);
     return status;
 }

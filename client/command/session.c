@@ -9,12 +9,6 @@
 /* A second in all. */
 enum { SERVER_POLLS = 40, POLL_MICROSECONDS = 25000 };
 
-enum exit_status out_of_memory(void)
-{
-    fputs("twigcache: out of memory\n", stderr);
-    return FAILED;
-}
-
 static void print_position(const struct invocation *invocation, size_t index, size_t offset)
 {
     size_t line, column;

@@ -16,6 +16,7 @@ enum { PATTERN_MAX = 64, NO_PARENT = -1 };
 typedef uint64_t node_set;
 
 #define BIT(node) ((node_set)1 << (node))
+/* NOLINTBEGIN(bugprone-macro-parentheses): `node` is being declared */
 #define FOR_EACH_BIT(node, set)                                                  \
     for (node_set node##_rest = (set), node = 0;                                 \
          node##_rest && ((node) = (node_set)__builtin_ctzll(node##_rest), true); \
@@ -24,6 +25,7 @@ typedef uint64_t node_set;
     for (node_set node##_rest = (set), node = 0;                                        \
          node##_rest && ((node) = (node_set)(63 - __builtin_clzll(node##_rest)), true); \
          node##_rest &= ~BIT(node))
+/* NOLINTEND(bugprone-macro-parentheses) */
 
 /* The node's value must compare thus with some item of a constant expression. */
 struct value_test {

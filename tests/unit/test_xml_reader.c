@@ -189,6 +189,7 @@ static void inflates_gzip(void **state)
     struct span whole = buffer_span(&packed);
     reads(whole, buffer_string(&text));
     refuses((struct span){whole.data, whole.size - 1}, ERR_MALFORMED, "gzip data is cut short");
+    require(packed.data);
     packed.data[packed.size - 6] ^= 1;
     refuses(whole, ERR_MALFORMED, "doc.xml: damaged gzip data");
     buffer_free(&text);

@@ -185,7 +185,8 @@ class Server:
 
     names = itertools.count()
 
-    def __init__(self, **options):
+    def __init__(self, jvm=JAVA, **options):
+        self.jvm = jvm
         self.home = tempfile.mkdtemp(prefix="twigcache-basex-")
         self.port = free_port()
         self.url = f"basex://admin@127.0.0.1:{self.port}"
@@ -208,7 +209,7 @@ class Server:
     def java(self, main, *arguments):
         """The command line of one of BaseX's programs, such as BaseXClient."""
         options = [f"-Dorg.basex.{name}={value}" for name, value in self.options.items()]
-        return [*JAVA, *options, "-cp", JAR, f"org.basex.{main}", *arguments]
+        return [*self.jvm, *options, "-cp", JAR, f"org.basex.{main}", *arguments]
 
     def start(self):
         with open(f"{self.home}/server.log", "a+") as log:

@@ -143,7 +143,8 @@ GRAMMAR = {
           ; 1 normalize-space(%z) ; 1 normalize-space() ; 1 concat(%z, %w, %i) ; 1 (%s || %z)
           ; 1 substring(%s, %k) ; 1 substring(%z, %i, %k) ; 1 substring-before(%z, %w)
           ; 1 substring-after(%z, %w) ; 1 translate(%z, 'u1v', %w) ; 1 upper-case(%s) ; 1 data(%z)
-          ; 1 lower-case(%z) ; 1 string-join(%R, %w) ; 1 string(%i) ; 1 xs:string(%z) ; 1 name(..)""",
+          ; 1 lower-case(%z) ; 1 string-join(%R, %w) ; 1 string(%i) ; 1 xs:string(%z)
+          ; 1 name(..)""",
     "i": """5 count(%R) ; 2 string-length(%z) ; 2 number(%z) ; 2 %g(%N) ; 3 (%i %m %n)
           ; 2 (@x %m %n) ; 1 (%n %m %i) ; 1 (%i %m %i) ; 1 (-%i) ; 2 %r(%i) ; 1 %r(@x)
           ; 1 xs:%T(@x) ; 1 xs:%T(%i)""",
@@ -191,8 +192,9 @@ class QueryWriter:
     def __init__(self, random, namespaces, roots=("",)):
         self.random = random
         self.namespaces = namespaces
+        vocabulary = VOCABULARY | (NAMESPACED if namespaces else {})
         self.words = {symbol: words.split() if isinstance(words, str) else words
-                      for symbol, words in (VOCABULARY | (NAMESPACED if namespaces else {})).items()}
+                      for symbol, words in vocabulary.items()}
         self.words["D"] = roots
 
     def expand(self, symbol, depth=0):
