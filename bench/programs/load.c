@@ -13,7 +13,7 @@
 #include "base/memory.h"
 #include "bench/programs/measure.h"
 
-enum { READ_SIZE = 256 * 1024 };
+enum { MAX_CONNECTIONS = 256, READ_SIZE = 256 * 1024 };
 
 struct connection {
     int socket;

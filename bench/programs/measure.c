@@ -34,6 +34,7 @@ struct run run_start(double seconds, size_t request_count)
                       .request_count = request_count};
     if (!run.answers || !request_count)
         die("no requests, or no memory for them");
+    run.processor_time = clock();
     run.started = clock_now();
     run.deadline = run.started + (uint64_t)(seconds * SECOND);
     return run;
@@ -53,7 +54,9 @@ void run_add_latency(struct run *run, uint64_t latency)
 
 void run_report_and_free(struct run *run, uint64_t ended)
 {
-    printf("{\"seconds\": %.9f, \"latencies\": [", (double)(ended - run->started) / SECOND);
+    printf("{\"seconds\": %.9f, \"busy\": %.6f, \"latencies\": [",
+           (double)(ended - run->started) / SECOND,
+           (double)(clock() - run->processor_time) / CLOCKS_PER_SEC);
     for (size_t i = 0; i < run->count; i++)
         printf("%s%" PRIu64, i ? "," : "", run->latencies[i]);
     printf("], \"answers\": [");

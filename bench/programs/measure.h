@@ -1,18 +1,17 @@
 /* What the measuring programs share. Each reports a run to the driver as one line of JSON:
- *   {"seconds": 1.0, "latencies": [nanoseconds...], "answers": [[size, crc32] or null...]}
- * There is one answer for each distinct request, and null stands for one that was not answered.
- * Any failure ends the program. */
+ *   {"seconds": 1.0, "busy": 0.4, "latencies": [ns...], "answers": [[size, crc32] or null...]}
+ * "busy" is the program's own processor time. There is one answer for each distinct request, and
+ * null stands for one that was not answered. Any failure ends the program. */
 #pragma once
 
 #include <stdbool.h>
 #include <stddef.h>
 #include <stdint.h>
+#include <time.h>
 
 #ifdef __cplusplus
 extern "C" {
 #endif
-
-enum { MAX_CONNECTIONS = 256 };
 
 struct digest {
     bool answered;
@@ -22,6 +21,7 @@ struct digest {
 
 struct run {
     uint64_t started, deadline;
+    clock_t processor_time; /* at the start */
     uint64_t *latencies;
     size_t count, capacity;
     struct digest *answers;

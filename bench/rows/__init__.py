@@ -1,0 +1,22 @@
+"""The rows, in the order of docs/benchmarks.md. A row's docstring is its line in --help."""
+
+from . import building, hit_rates, queries, serving
+
+ROWS = {row.__name__.replace("_", "-"): row for row in [
+    queries.proxy,
+    queries.in_process,
+    queries.values,
+    queries.real_data,
+    queries.remote,
+    queries.bitmaps,
+    queries.many_views,
+    serving.lookup,
+    serving.passed,
+    serving.repeated,
+    serving.refresh,
+    building.build,
+    building.one_shot,
+    building.tenfold,
+    hit_rates.zipf,
+    hit_rates.coverage,
+]}
