@@ -17,6 +17,8 @@ enum status snapshot_new(const struct view_definition *views, size_t count, stru
     struct snapshot *snapshot = *out = NEW(struct snapshot);
     if (!snapshot)
         return ERR_MEMORY;
+    static _Atomic uint64_t serials;
+    snapshot->serial = ++serials;
     snapshot->arena = ARENA(SIZE_MAX);
     if (!(snapshot->views = ARENA_ARRAY(&snapshot->arena, struct view_definition, count)))
         return arena_failure(&snapshot->arena);

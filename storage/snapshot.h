@@ -16,6 +16,7 @@ struct view_definition {
 };
 
 struct snapshot {
+    uint64_t serial; /* no other snapshot of this process has it */
     struct span token;
     struct dialect dialect;
     struct view_definition *views;

@@ -164,9 +164,11 @@ struct reply_piece reply_next(struct reply_scanner *scanner, struct span *bytes)
     bool zero = bytes->data[0] == '\0';
     piece.bytes = (struct span){bytes->data, !zero};
     *bytes = span_after(*bytes, 1);
-    if (piece.part == REPLY_TYPE) {
+    /* An error within an item ends that item, and its status stands where a type would. */
+    if (piece.part == REPLY_TYPE && !span_equal(piece.bytes, SPAN("\1"))) {
         scanner->part = zero ? REPLY_STATUS : REPLY_RESULT;
     } else {
+        piece.part = REPLY_STATUS;
         scanner->failed = !zero;
         scanner->part = zero || ends_with_status(scanner->opcode) ? REPLY_END : REPLY_MESSAGE;
     }

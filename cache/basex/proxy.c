@@ -1,0 +1,138 @@
+#include "cache/basex/proxy.h"
+
+#include "base/clock.h"
+#include "base/memory.h"
+#include "cache/basex/session.h"
+#include "cache/basex/verify.h"
+
+#define LOGIN_PATIENCE (120 * SECOND)
+/* A client that has stopped sending may still be reading, or it may be gone. */
+#define ABANDONED_PATIENCE (600 * SECOND)
+
+enum { STEPS_PER_TURN = 64 };
+
+static struct session *session_of(struct connection *connection)
+{
+    return CONTAINER_OF(connection, struct session, connection);
+}
+
+void session_break_off(struct session *session, const char *why)
+{
+    complain(&session->proxy->broken_off, "closing a client's connection", why);
+    connection_close(&session->connection);
+}
+
+/* The login is relayed like a request that has begun, whose reply starts with the greeting. */
+static void open_session(struct connection *connection)
+{
+    struct session *session = session_of(connection);
+    session->proxy = CONTAINER_OF(connection->loop->front, struct basex_proxy, front);
+    session->request =
+        (struct request){.stage = REQUEST_STREAMING, .scanner = request_scanner(OP_LOGIN)};
+    upstream_expect(session, OP_LOGIN, (struct pending){.purpose = FOR_CLIENT});
+    connection_set_deadline(connection, LOGIN_PATIENCE);
+    channel_connect(&session->upstream.channel, &connection->task,
+                    &session->proxy->location.address);
+}
+
+/* For a session that has done all that it can for now. */
+static bool is_over(const struct session *session)
+{
+    const struct channel *client = &session->connection.client;
+    const struct upstream *upstream = &session->upstream;
+    enum request_stage stage = session->request.stage;
+    if (client->error || channel_is_congested(client))
+        return client->error != 0;
+    if (session->refused || (upstream->channel.ended && !session->ask.hit.taken))
+        return true;
+    if (client->ended && session->starved)
+        return stage == REQUEST_STREAMING || !upstream->owed;
+    return session->connection.loop->draining &&
+           (!session->logged_in || (stage == REQUEST_NONE && !upstream->owed));
+}
+
+static void advance(struct connection *connection)
+{
+    struct session *session = session_of(connection);
+    struct channel *upstream = &session->upstream.channel;
+    bool moved = true;
+    for (unsigned steps = 0; moved && steps < STEPS_PER_TURN && !connection->closed; steps++)
+        moved = upstream_advance(session) || (!connection->closed && requests_advance(session));
+    if (connection->closed)
+        return;
+    channel_flush(&connection->client);
+    channel_flush(upstream);
+
+    if (moved) {
+        connection_yield(connection);
+    } else if (is_over(session)) {
+        if (upstream->error && upstream->state != CHANNEL_OPEN)
+            complain(&session->proxy->unreachable, "cannot reach the upstream",
+                     uv_strerror(upstream->error));
+        connection_close(connection);
+    } else if (connection->client.ended && !session->abandoned) {
+        session->abandoned = true;
+        connection_set_deadline(connection, ABANDONED_PATIENCE);
+    }
+}
+
+static void close_session(struct connection *connection)
+{
+    upstream_close(session_of(connection));
+}
+
+static void release_session(struct connection *connection)
+{
+    struct session *session = session_of(connection);
+    ask_free(&session->ask);
+    known_query_release(session->request.query);
+    upstream_free(&session->upstream);
+    objects_free(&session->objects);
+    leases_free(&session->leases);
+    state_free(&session->state);
+    buffer_free(&session->guess);
+    buffer_free(&session->scratch);
+}
+
+static const struct protocol protocol = {.size = sizeof(struct session),
+                                         .open = open_session,
+                                         .advance = advance,
+                                         .close = close_session,
+                                         .release = release_session};
+
+static enum status start(struct basex_proxy *proxy, const struct front_options *options)
+{
+    TRY(basex_parse_server(options->upstream, &proxy->location));
+    if (options->verify > 0)
+        TRY(verifier_start(options->engine, &proxy->location, options->password, &proxy->verifier));
+    return front_start(&proxy->front, options, &protocol);
+}
+
+enum status basex_proxy_start(const struct front_options *options, struct basex_proxy **out)
+{
+    struct basex_proxy *proxy = NEW(struct basex_proxy);
+    if (!proxy)
+        return ERR_MEMORY;
+    enum status status = start(proxy, options);
+    if (status == OK) {
+        *out = proxy;
+    } else {
+        verifier_stop(proxy->verifier);
+        free(proxy);
+    }
+    return status;
+}
+
+const struct address *basex_proxy_address(const struct basex_proxy *proxy)
+{
+    return &proxy->front.address;
+}
+
+void basex_proxy_stop(struct basex_proxy *proxy, uint64_t patience)
+{
+    if (!proxy)
+        return;
+    front_stop(&proxy->front, patience);
+    verifier_stop(proxy->verifier);
+    free(proxy);
+}

@@ -1,0 +1,43 @@
+/* What a session's replies depend on, and the queries that we slip into a session to learn it.
+ *
+ * Commands are not interpreted. After any that may change the session, the server itself is asked
+ * for the outcome, so a failed OPEN, a script or a server-wide default needs no case of its own.
+ * Both queries are XQUERY commands, which use up no query id and change nothing. */
+#pragma once
+
+#include <stdint.h>
+
+#include "base/buffer.h"
+
+/* Zeroed, it allows no hits. */
+struct state {
+    bool plain;   /* no option keeps us from answering; if one does, only `info` is valid */
+    bool settled; /* it will hold until a request changes it */
+    uint32_t major;
+    bool indent;
+    struct buffer version;
+    struct buffer database; /* the open one; empty if there is none, or it has no documents */
+    struct buffer binds;
+    struct buffer info; /* of an XQUERY command, in the server's language */
+    size_t timing_start, timing_end;
+};
+
+extern const struct span state_probe;
+
+/* Takes the reply to the probe. The result of one that failed is empty. */
+void state_read(struct state *state, struct span result, struct span info);
+void state_free(struct state *state);
+
+/* What a check can show besides the right to read the database. */
+enum proof {
+    PROOF_OPEN = 1, /* the open database is this one, and no private one of the same name */
+    PROOF_DOC = 2,  /* the user may call doc(), which takes more than that right on version 12 */
+};
+
+/* The command whose result is a database's dates (see token.h), or empty if a proof fails. */
+void state_append_check(struct buffer *out, struct span database, unsigned proofs, uint32_t major);
+
+/* What the server would say about a query that took this long, after an XQUERY command and in the
+ * INFO of a query object. The state must have been plain at some time. */
+void state_append_command_info(const struct state *state, uint64_t duration, struct buffer *out);
+void state_append_object_info(const struct state *state, uint64_t duration, struct buffer *out);

@@ -1,0 +1,23 @@
+/* Work on an event loop that callbacks move along. It outlives the last callback that can name it:
+ * whatever has one pending holds the task. Only its loop's thread may touch it. */
+#pragma once
+
+#include <uv.h>
+
+struct task {
+    uv_loop_t *loop;
+    unsigned holds;
+    void (*wake)(struct task *self);   /* something that it may be waiting for has happened */
+    void (*finish)(struct task *self); /* the last hold has gone */
+};
+
+static inline void task_hold(struct task *task)
+{
+    task->holds++;
+}
+
+static inline void task_drop(struct task *task)
+{
+    if (--task->holds == 0)
+        task->finish(task);
+}
