@@ -249,7 +249,12 @@ static void on_end(struct http_exchange *exchange)
         return;
     }
 
-    job->request = (struct api_request){exchange->method, job->target, buffer_span(&job->body)};
+    const char *accept = http_header(exchange, "Accept");
+    job->request = (struct api_request){
+        .method = exchange->method,
+        .target = job->target,
+        .body = buffer_span(&job->body),
+        .prefers_json = accept && span_starts_with(span_of(accept), SPAN("application/json"))};
     uv_async_init(&admin->loop, &job->news, on_news); /* the loop has what this needs already */
     job->news.data = job;
     enum status status = thread_start(&job->thread, work, job);

@@ -204,7 +204,7 @@ static enum status read_question(const struct api_call *call, struct question_in
         return fail(ERR_INVALID, "\"variables\" must be an object");
     json_object_foreach(variables, name, value)
     {
-        if (!json_is_array(value))
+        if (json_array_size(value) == 0) /* an empty array is refused as no item */
             TRY(bind_value(input, name, value));
         for (size_t i = 0; i < json_array_size(value); i++)
             TRY(bind_value(input, name, json_array_get(value, i)));
@@ -228,12 +228,14 @@ enum status route_explain(struct api_call *call)
     return status;
 }
 
-static enum status find_format(const json_t *input, const struct format **out)
+static enum status find_format(const struct api_call *call, const struct format **out)
 {
     const char *name;
-    TRY(field_text(input, "format", false, &name));
+    TRY(field_text(call->input, "format", false, &name));
+    if (!name)
+        name = call->prefers_json ? "json" : "xml";
     for (*out = formats; *out < formats + COUNT_OF(formats); ++*out) {
-        if (!name || strcmp(name, (*out)->name) == 0)
+        if (strcmp(name, (*out)->name) == 0)
             return OK;
     }
     return fail(ERR_INVALID, "the format is xml, json or frames, not '%s'", name);
@@ -255,7 +257,7 @@ static void put_cache_status(enum reason reason, struct buffer *headers)
 static enum status open_stream(struct api_call *call, struct api_stream *stream)
 {
     TRY(read_question(call, &stream->input));
-    TRY(find_format(call->input, &stream->format));
+    TRY(find_format(call, &stream->format));
     return engine_query(call->engine, &stream->input.request, &call->refused, &stream->result);
 }
 

@@ -119,10 +119,10 @@ static enum status build_within_budget(struct draft *draft)
     TRY(draft_fit(draft, &excess));
     if (excess > 0)
         return fail(ERR_LIMIT,
-                    "the defined views of '%s' would take %" PRIu64 " bytes, which is %" PRIu64
-                    " more than --budget leaves",
+                    "the defined views of '%s' would take %" PRIu64
+                    " bytes, which needs a --budget of %" PRIu64 "K",
                     draft->holding->name, snapshot_measure(draft->edition->snapshot).stored_bytes,
-                    excess);
+                    (draft->holding->engine->options.budget + excess + 1023) / 1024);
     return draft_commit(draft);
 }
 

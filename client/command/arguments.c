@@ -6,13 +6,7 @@
 
 #include "command.h"
 
-#define EVERYWHERE (TAKES(DIR) | TAKES(PASSWORD_FILE) | TAKES(WAIT) | TAKES(HELP))
-
-static const struct {
-    const char *name, *value;
-    bool is_setting;
-    const char *help;
-} options[] = {
+const struct option_facts options[OPTION_COUNT] = {
 #define X(id, name, value, is_setting, help) {name, value, is_setting, help},
     OPTIONS(X)
 #undef X
@@ -60,7 +54,7 @@ static void print_options(unsigned long wanted)
     }
 }
 
-static bool is_in_group(const struct command *command, const char *group)
+bool command_is_in(const struct command *command, const char *group)
 {
     return command->group && strcmp(command->group, group) == 0;
 }
@@ -74,7 +68,7 @@ static void print_overview(FILE *out, const char *group)
         fputs("A cache that answers XPath queries from materialized views.\n\n", out);
     fputs("Commands:\n", out);
     for (const struct command *command = commands; command < commands + command_count; command++) {
-        if (!group || is_in_group(command, group)) {
+        if (!group || command_is_in(command, group)) {
             fputs("  ", out);
             int width = print_name(out, command) + fprintf(out, " %s", command->usage);
             fprintf(out, "%*s%s\n", 28 - width, "", command->summary);
@@ -139,8 +133,13 @@ static enum exit_status read_option(struct invocation *invocation, char **argume
     return option == OPTION_BIND ? add_binding(invocation, value) : DONE;
 }
 
-static enum exit_status sort_arguments(struct invocation *invocation, int count, char **arguments)
+enum exit_status invocation_sort(struct invocation *invocation, int count, char **arguments)
 {
+    *invocation =
+        (struct invocation){.operands = calloc((size_t)count + 2, sizeof(char *)),
+                            .bindings = calloc((size_t)count + 2, sizeof(struct variable))};
+    if (!invocation->operands || !invocation->bindings)
+        return out_of_memory();
     bool options_ended = false;
     for (int at = 0; at < count; at++) {
         if (options_ended || !is_option(arguments[at]))
@@ -160,17 +159,17 @@ static void drop_operands(struct invocation *invocation, size_t count)
             (invocation->operand_count + 1) * sizeof *invocation->operands);
 }
 
-/* Takes the command's words off the operands. `*group` is set if the first of them is one. */
-static const struct command *find_command(struct invocation *invocation, const char **group)
+const struct command *invocation_find_command(struct invocation *invocation, const char **group)
 {
+    *group = NULL;
     const char **words = invocation->operands;
     for (size_t i = 0; i < command_count && words[0]; i++) {
         const struct command *command = &commands[i];
-        if (is_in_group(command, words[0]))
+        if (command_is_in(command, words[0]))
             *group = command->group;
-        const char *name = !command->group                  ? words[0]
-                           : is_in_group(command, words[0]) ? words[1]
-                                                            : NULL;
+        const char *name = !command->group                    ? words[0]
+                           : command_is_in(command, words[0]) ? words[1]
+                                                              : NULL;
         if (name && strcmp(name, command->name) == 0) {
             drop_operands(invocation, command->group ? 2 : 1);
             return command;
@@ -203,20 +202,14 @@ static enum exit_status without_command(const struct invocation *invocation, con
     bool asked = invocation->options[OPTION_HELP];
     print_overview(asked ? stdout : stderr, group);
     if (asked)
-        print_options(EVERYWHERE | TAKES(SERVER) | TAKES(TOKEN_FILE) | TAKES(JSON) |
-                      TAKES(VERSION));
+        print_options(WITHOUT_COMMAND);
     return asked ? DONE : WRONG_USAGE;
 }
 
 bool invocation_read(struct invocation *invocation, int count, char **arguments,
                      enum exit_status *status)
 {
-    *invocation =
-        (struct invocation){.operands = calloc((size_t)count + 2, sizeof(char *)),
-                            .bindings = calloc((size_t)count + 2, sizeof(struct variable))};
-    *status = invocation->operands && invocation->bindings
-                  ? sort_arguments(invocation, count, arguments)
-                  : out_of_memory();
+    *status = invocation_sort(invocation, count, arguments);
     if (*status != DONE)
         return false;
     if (invocation->options[OPTION_VERSION]) {
@@ -228,8 +221,8 @@ bool invocation_read(struct invocation *invocation, int count, char **arguments,
         drop_operands(invocation, 1);
     }
 
-    const char *group = NULL;
-    invocation->command = find_command(invocation, &group);
+    const char *group;
+    invocation->command = invocation_find_command(invocation, &group);
     if (!invocation->command) {
         *status = without_command(invocation, group);
         return false;

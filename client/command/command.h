@@ -51,6 +51,15 @@ enum option {
 };
 
 #define TAKES(id) (1UL << OPTION_##id)
+#define EVERYWHERE (TAKES(DIR) | TAKES(PASSWORD_FILE) | TAKES(WAIT) | TAKES(HELP))
+#define CLIENT (TAKES(SERVER) | TAKES(TOKEN_FILE) | TAKES(JSON))
+#define WITHOUT_COMMAND (EVERYWHERE | CLIENT | TAKES(VERSION))
+
+struct option_facts {
+    const char *name, *value;
+    bool is_setting;
+    const char *help;
+};
 
 struct variable {
     char *name;
@@ -76,7 +85,8 @@ struct command {
     const char *usage;
     size_t fewest_operands, most_operands;
     unsigned long options;
-    bool reads_source; /* which may be a database of the upstream */
+    enum { NO_SUBJECT, A_SOURCE, A_VIEW } subject; /* what its first operand names */
+    bool reads_source;                             /* which may be a database of the upstream */
     const char *summary, *details;
     enum exit_status (*run)(struct invocation *invocation);
 };
@@ -88,7 +98,16 @@ extern const size_t command_count;
 
 /* arguments.c */
 
-/* Returns whether there is a command to run. If not, it has said what there is to say. */
+extern const struct option_facts options[OPTION_COUNT];
+
+bool command_is_in(const struct command *command, const char *group);
+/* Parts the options from the operands. `arguments` end with NULL. Free the invocation after it. */
+enum exit_status invocation_sort(struct invocation *invocation, int count, char **arguments);
+/* Takes the command's words off the operands. `*group` is the first of them if that is one. */
+const struct command *invocation_find_command(struct invocation *invocation, const char **group);
+
+/* Both of those, and the checks. Returns whether there is a command to run. If not, it has said
+ * what there is to say. */
 bool invocation_read(struct invocation *invocation, int count, char **arguments,
                      enum exit_status *status);
 void invocation_free(struct invocation *invocation);
@@ -101,7 +120,13 @@ enum { MOST_SETTINGS = 2 * OPTION_COUNT + 5 };
 const char **invocation_settings(const struct invocation *invocation,
                                  const char *settings[MOST_SETTINGS]);
 
+/* complete.c */
+
+void complete(struct invocation *invocation, int count, char **words);
+
 /* session.c */
+
+enum twig_status open_cache(struct invocation *invocation, const char *mode);
 
 typedef enum twig_status (*action)(struct invocation *invocation, void *result);
 

@@ -226,8 +226,6 @@ static enum exit_status query(struct invocation *invocation)
     return status;
 }
 
-#define CLIENT (TAKES(SERVER) | TAKES(TOKEN_FILE) | TAKES(JSON))
-
 const struct command commands[] = {
     {.name = "serve",
      .usage = "",
@@ -263,6 +261,7 @@ const struct command commands[] = {
      .fewest_operands = 1,
      .most_operands = 1,
      .options = CLIENT,
+     .subject = A_SOURCE,
      .summary = "forget a source and its views",
      .details = "Forgets a source and its views. Its documents are not touched.",
      .run = source_drop},
@@ -273,6 +272,7 @@ const struct command commands[] = {
      .most_operands = 2,
      .options = CLIENT | TAKES(NAME) | TAKES(FROM_FILE) | TAKES(STRUCTURE_ONLY) | TAKES(BUDGET) |
                 TAKES(MEMORY),
+     .subject = A_SOURCE,
      .reads_source = true,
      .summary = "define a view, and build it",
      .details =
@@ -295,6 +295,7 @@ const struct command commands[] = {
      .fewest_operands = 1,
      .most_operands = 1,
      .options = CLIENT,
+     .subject = A_VIEW,
      .summary = "describe a view",
      .details = "Describes one view.",
      .run = view_show},
@@ -304,6 +305,7 @@ const struct command commands[] = {
      .fewest_operands = 1,
      .most_operands = 1,
      .options = CLIENT,
+     .subject = A_VIEW,
      .summary = "drop a view",
      .details = "Drops a view, and frees what no other view needs. The source is not read.",
      .run = view_drop},
@@ -312,6 +314,7 @@ const struct command commands[] = {
      .usage = "[SOURCE]",
      .most_operands = 1,
      .options = CLIENT | TAKES(MEMORY),
+     .subject = A_SOURCE,
      .reads_source = true,
      .summary = "build views again now",
      .details = "Builds the views of one source or of all again, whether or not it has changed.\n"
@@ -330,6 +333,7 @@ const struct command commands[] = {
      .fewest_operands = 2,
      .most_operands = 2,
      .options = CLIENT | TAKES(BIND) | TAKES(MEMORY),
+     .subject = A_SOURCE,
      .reads_source = true,
      .summary = "print the items of a query",
      .details =
@@ -341,6 +345,7 @@ const struct command commands[] = {
      .fewest_operands = 2,
      .most_operands = 2,
      .options = CLIENT | TAKES(BIND) | TAKES(MEMORY),
+     .subject = A_SOURCE,
      .reads_source = true,
      .summary = "show why a query hits or misses",
      .details =

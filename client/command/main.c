@@ -1,5 +1,6 @@
 #include <errno.h>
 #include <fcntl.h>
+#include <signal.h>
 #include <string.h>
 #include <unistd.h>
 
@@ -19,9 +20,12 @@ static void occupy_standard_descriptors(void)
 int main(int count, char **arguments)
 {
     occupy_standard_descriptors();
+    signal(SIGXFSZ, SIG_IGN); /* a write that is too large fails like any other */
     struct invocation invocation;
-    enum exit_status status;
-    if (invocation_read(&invocation, count - 1, arguments + 1, &status))
+    enum exit_status status = DONE;
+    if (count > 1 && strcmp(arguments[1], "__complete") == 0)
+        complete(&invocation, count - 2, arguments + 2);
+    else if (invocation_read(&invocation, count - 1, arguments + 1, &status))
         status = invocation.command->run(&invocation);
 
     if (fflush(stdout) || ferror(stdout)) {

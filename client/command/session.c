@@ -44,7 +44,7 @@ static enum exit_status complain_of_settings(const struct invocation *invocation
     return complain(invocation);
 }
 
-static enum twig_status open_cache(struct invocation *invocation, const char *mode)
+enum twig_status open_cache(struct invocation *invocation, const char *mode)
 {
     const char *settings[MOST_SETTINGS];
     const char **more = invocation_settings(invocation, settings);
@@ -142,7 +142,6 @@ enum exit_status serve(struct invocation *invocation)
     invocation_settings(invocation, settings);
     allow_many_connections();
     signal(SIGPIPE, SIG_IGN);
-    signal(SIGXFSZ, SIG_IGN);
     signal(SIGHUP, SIG_IGN);
     signal(SIGTERM, on_stop_signal);
     signal(SIGINT, on_stop_signal);

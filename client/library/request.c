@@ -30,9 +30,10 @@ enum status request_send(struct twig *cache, struct route route, const json_t *i
         status = json_write(input, &body);
     if (status == OK && body.size > API_MAX_BODY)
         status = fail(ERR_LIMIT, "the request is larger than %d bytes", API_MAX_BODY);
+    struct api_request request = {
+        .method = route.method, .target = target.data, .body = buffer_span(&body)};
     if (status == OK)
-        status = cache->send(
-            cache, &(struct api_request){route.method, target.data, buffer_span(&body)}, out);
+        status = cache->send(cache, &request, out);
     buffer_free(&target);
     buffer_free(&body);
     return status;

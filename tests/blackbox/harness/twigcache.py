@@ -100,6 +100,11 @@ class Cache:
             spawn["stdin"] = subprocess.PIPE
         return self.finish(self.spawn(*arguments, **spawn), status, input)
 
+    def paste(self, lines):
+        """Runs what the command printed, in a shell."""
+        path = f"{Path(executable()).parent}:{os.environ['PATH']}"
+        subprocess.run(["sh", "-ec", lines], env={**self.env, "PATH": path}, check=True)
+
     def json(self, *arguments):
         return json.loads(self.run("--json", *arguments).stdout)
 

@@ -1,0 +1,64 @@
+/* `twigcache __complete WORD...`, which the shells' completions call: it lists what the last word
+ * could become. */
+#include <string.h>
+
+#include "command.h"
+
+static void offer(const char *typed, const char *prefix, const char *word)
+{
+    char whole[512];
+    snprintf(whole, sizeof whole, "%s%s", prefix, word);
+    if (strncmp(whole, typed, strlen(typed)) == 0) {
+        print_plain(stdout, whole);
+        putchar('\n');
+    }
+}
+
+static void offer_options(const char *typed, unsigned long wanted)
+{
+    for (size_t i = 0; i < OPTION_COUNT; i++) {
+        if (wanted & 1UL << i)
+            offer(typed, "--", options[i].name);
+    }
+}
+
+static void offer_commands(const char *typed, const char *group)
+{
+    for (size_t i = 0; i < command_count; i++) {
+        const struct command *command = &commands[i];
+        if (group ? command_is_in(command, group) : !command->group)
+            offer(typed, "", command->name);
+        else if (!group && (i == 0 || !command_is_in(command - 1, command->group)))
+            offer(typed, "", command->group);
+    }
+}
+
+static void offer_names(const char *typed, struct invocation *invocation, bool views)
+{
+    char *text = NULL;
+    invocation->options[OPTION_WAIT] = "0";
+    if (open_cache(invocation, "auto") != TWIG_OK ||
+        (views ? twig_view_list : twig_source_list)(invocation->cache, &text) != TWIG_OK)
+        return;
+    json_t *report = json_loads(text, 0, NULL);
+    const json_t *rows = json_object_get(report, views ? "views" : "sources");
+    for (size_t i = 0; i < json_array_size(rows); i++)
+        offer(typed, "", text_at(json_array_get(rows, i), "name"));
+    json_decref(report);
+    twig_free(text);
+}
+
+void complete(struct invocation *invocation, int count, char **words)
+{
+    const char *typed = count > 0 ? words[--count] : "", *group;
+    words[count] = NULL;
+    if (invocation_sort(invocation, count, words) != DONE) /* an option's value is being typed */
+        return;
+    const struct command *command = invocation_find_command(invocation, &group);
+    if (typed[0] == '-')
+        offer_options(typed, command ? command->options | EVERYWHERE : WITHOUT_COMMAND);
+    else if (!command && invocation->operand_count == (group ? 1 : 0))
+        offer_commands(typed, group);
+    else if (command && command->subject != NO_SUBJECT && invocation->operand_count == 0)
+        offer_names(typed, invocation, command->subject == A_VIEW);
+}

@@ -1,0 +1,407 @@
+openapi: 3.1.0
+info:
+  title: twigcache admin API
+  version: "1"
+  description: >
+    Sources, views, queries and counters of a running server. A later release may add routes,
+    fields and enum values, so ignore those that you do not know. A request with a field that the
+    server does not know is refused.
+servers:
+  - url: http://127.0.0.1:1986
+security:
+  - token: []
+
+paths:
+  /healthz:
+    get:
+      summary: Whether the server is up
+      security: []
+      responses:
+        "200": {$ref: "#/components/responses/Done"}
+  /v1/stats:
+    get:
+      summary: Counters since the server started
+      responses:
+        "200":
+          description: It never waits for a source.
+          content: {application/json: {schema: {$ref: "#/components/schemas/Stats"}}}
+        default: {$ref: "#/components/responses/Failure"}
+  /v1/sources:
+    get:
+      summary: List the sources that were added, and the upstream's databases that have views
+      responses:
+        "200": {$ref: "#/components/responses/Sources"}
+        default: {$ref: "#/components/responses/Failure"}
+    post:
+      summary: Add a source
+      requestBody:
+        required: true
+        content:
+          application/json:
+            schema:
+              type: object
+              required: [name, location]
+              properties:
+                name: {$ref: "#/components/schemas/Name"}
+                location:
+                  type: string
+                  description: An absolute path on the server, or basex://USER@HOST:PORT/DB.
+      responses:
+        "200":
+          description: The source, also if it was there already with this location.
+          content: {application/json: {schema: {$ref: "#/components/schemas/Source"}}}
+        default: {$ref: "#/components/responses/Failure"}
+  /v1/sources/{source}:
+    parameters: [{$ref: "#/components/parameters/source"}]
+    delete:
+      summary: Forget a source and its views
+      responses:
+        "200": {$ref: "#/components/responses/Done"}
+        default: {$ref: "#/components/responses/Failure"}
+  /v1/sources/{source}/query:
+    parameters: [{$ref: "#/components/parameters/source"}]
+    get:
+      summary: Run a query
+      parameters:
+        - $ref: "#/components/parameters/query"
+        - $ref: "#/components/parameters/variables"
+        - {name: format, in: query, schema: {$ref: "#/components/schemas/Format"}}
+      responses:
+        "200": {$ref: "#/components/responses/Result"}
+        default: {$ref: "#/components/responses/Failure"}
+    post:
+      summary: Run a query
+      requestBody: {$ref: "#/components/requestBodies/Question"}
+      responses:
+        "200": {$ref: "#/components/responses/Result"}
+        default: {$ref: "#/components/responses/Failure"}
+  /v1/sources/{source}/explain:
+    parameters: [{$ref: "#/components/parameters/source"}]
+    get:
+      summary: The verdict that a query would get now, and why
+      parameters:
+        - $ref: "#/components/parameters/query"
+        - $ref: "#/components/parameters/variables"
+      responses:
+        "200": {$ref: "#/components/responses/Explanation"}
+        default: {$ref: "#/components/responses/Failure"}
+    post:
+      summary: The verdict that a query would get now, and why
+      requestBody: {$ref: "#/components/requestBodies/Question"}
+      responses:
+        "200": {$ref: "#/components/responses/Explanation"}
+        default: {$ref: "#/components/responses/Failure"}
+  /v1/sources/{source}/views:
+    parameters: [{$ref: "#/components/parameters/source"}]
+    post:
+      summary: Define views, all or none, and build them in one pass
+      requestBody:
+        required: true
+        content:
+          application/json:
+            schema:
+              type: object
+              required: [views]
+              properties:
+                views:
+                  type: array
+                  minItems: 1
+                  items:
+                    type: object
+                    required: [xpath]
+                    properties:
+                      xpath: {type: string}
+                      name: {$ref: "#/components/schemas/Name"}
+                      structure_only: {type: boolean, default: false}
+      responses:
+        "200": {$ref: "#/components/responses/Views"}
+        default: {$ref: "#/components/responses/Failure"}
+  /v1/sources/{source}/refresh:
+    parameters: [{$ref: "#/components/parameters/source"}]
+    post:
+      summary: Build the views of a source again
+      responses:
+        "200": {$ref: "#/components/responses/Sources"}
+        default: {$ref: "#/components/responses/Failure"}
+  /v1/refresh:
+    post:
+      summary: Build the views of every source again
+      responses:
+        "200": {$ref: "#/components/responses/Sources"}
+        default: {$ref: "#/components/responses/Failure"}
+  /v1/views:
+    get:
+      summary: List the views
+      responses:
+        "200": {$ref: "#/components/responses/Views"}
+        default: {$ref: "#/components/responses/Failure"}
+  /v1/views/{view}:
+    parameters: [{name: view, in: path, required: true, schema: {type: string}}]
+    get:
+      summary: Describe a view
+      responses:
+        "200":
+          description: The view.
+          content: {application/json: {schema: {$ref: "#/components/schemas/View"}}}
+        default: {$ref: "#/components/responses/Failure"}
+    delete:
+      summary: Drop a view
+      responses:
+        "200": {$ref: "#/components/responses/Done"}
+        default: {$ref: "#/components/responses/Failure"}
+  /v1/suggestions:
+    get:
+      summary: The views that would have saved the store most time
+      responses:
+        "200":
+          description: Up to 20, the most valuable first.
+          content:
+            application/json:
+              schema:
+                type: object
+                required: [suggestions]
+                properties:
+                  suggestions: {type: array, items: {$ref: "#/components/schemas/Suggestion"}}
+        default: {$ref: "#/components/responses/Failure"}
+
+components:
+  securitySchemes:
+    token:
+      type: http
+      scheme: bearer
+      description: The first line of the file `token` in the cache folder.
+
+  parameters:
+    source: {name: source, in: path, required: true, schema: {type: string}}
+    query: {name: query, in: query, required: true, schema: {type: string}}
+    variables:
+      name: variables
+      in: query
+      style: form
+      explode: true
+      description: Each `$NAME=VALUE` adds a string to that external variable.
+      schema: {type: object, patternProperties: {"^\\$": {type: string}}}
+
+  requestBodies:
+    Question:
+      required: true
+      content:
+        application/json:
+          schema:
+            type: object
+            required: [query]
+            properties:
+              query: {type: string}
+              format: {$ref: "#/components/schemas/Format"}
+              variables:
+                type: object
+                additionalProperties:
+                  oneOf:
+                    - $ref: "#/components/schemas/Value"
+                    - {type: array, minItems: 1, items: {$ref: "#/components/schemas/Value"}}
+
+  responses:
+    Done:
+      description: It is done.
+      content:
+        application/json:
+          schema: {type: object, required: [ok], properties: {ok: {const: true}}}
+    Sources:
+      description: By name.
+      content:
+        application/json:
+          schema:
+            type: object
+            required: [sources]
+            properties:
+              sources: {type: array, items: {$ref: "#/components/schemas/Source"}}
+    Views:
+      description: The views.
+      content:
+        application/json:
+          schema:
+            type: object
+            required: [views]
+            properties:
+              views: {type: array, items: {$ref: "#/components/schemas/View"}}
+    Result:
+      description: The items, streamed. After a failure on the way, the last chunk is not sent.
+      headers:
+        Cache-Status:
+          description: RFC 9211, such as `twigcache; fwd=miss; detail=uncovered`.
+          schema: {type: string}
+      content:
+        application/xml:
+          schema: {type: string, description: "The serialized items, each followed by a newline."}
+        application/json:
+          schema:
+            type: object
+            required: [verdict, items]
+            properties:
+              verdict: {$ref: "#/components/schemas/Verdict"}
+              reason: {$ref: "#/components/schemas/Reason"}
+              items:
+                type: array
+                items:
+                  type: object
+                  required: [type, value]
+                  properties:
+                    type: {type: string, examples: [element, attribute, text, "xs:integer"]}
+                    value: {type: string, description: Serialized.}
+        application/octet-stream:
+          schema:
+            description: >
+              Frames: a letter, the payload's size in four bytes with the lowest first, and the
+              payload. V has the verdict, I starts an item with its type, B has more of its bytes,
+              Z ends the result, and E ends it with a failure as JSON.
+    Explanation:
+      description: The verdict, and the query's pattern.
+      content: {application/json: {schema: {$ref: "#/components/schemas/Explanation"}}}
+    Failure:
+      description: >
+        400 a bad request or XPath; 401 a missing or wrong token; 404 no such route, source or
+        view; 405 a wrong method; 409 a name that is taken; 413 a body over 16 MiB; 422 a query's
+        error, a malformed document or a limit; 500 a fault of the cache; 502 a source that refuses
+        or cannot be reached; 503 worth another try. Broken HTTP (400), a head over 64 KiB (431)
+        and too many connections (503) get no body.
+      content:
+        application/json:
+          schema:
+            type: object
+            required: [error]
+            properties:
+              error:
+                type: object
+                required: [code, message]
+                properties:
+                  code: {type: string, examples: [invalid, syntax, not-found, malformed, limit]}
+                  message: {type: string}
+                  index: {type: integer, description: Which of the request's XPaths was refused.}
+                  offset: {type: integer, description: At which of its bytes.}
+
+  schemas:
+    Name: {type: string, pattern: "^[A-Za-z0-9_][A-Za-z0-9_.-]{0,127}$"}
+    Count: {type: integer, minimum: 0}
+    Verdict: {enum: [hit, miss, pass]}
+    Reason:
+      enum: [uncovered, stale, no-lease, unsure, error, fault,
+             syntax, language, limit, session, no-source]
+    State: {enum: [ready, stale, building, failed]}
+    Format:
+      enum: [xml, json, frames]
+      description: By default json if the Accept header starts with application/json, or else xml.
+    Value:
+      description: A JSON number or boolean has the type that it would have as a literal.
+      oneOf:
+        - type: [string, number, boolean]
+        - type: object
+          required: [value]
+          properties:
+            value: {type: string}
+            type: {type: string, examples: ["xs:decimal"]}
+    Source:
+      type: object
+      required: [name, location, upstream, views, state, documents, source_bytes, store_bytes]
+      properties:
+        name: {type: string}
+        location: {type: [string, "null"]}
+        upstream: {type: boolean, description: It is a database of the upstream.}
+        views: {$ref: "#/components/schemas/Count"}
+        state: {$ref: "#/components/schemas/State"}
+        error: {type: string, description: Why its state is failed.}
+        documents: {$ref: "#/components/schemas/Count"}
+        source_bytes: {$ref: "#/components/schemas/Count"}
+        store_bytes: {$ref: "#/components/schemas/Count"}
+    View:
+      type: object
+      required: [name, source, xpath, structure_only, origin, state, nodes, bytes, hits]
+      properties:
+        name: {type: string}
+        source: {type: string}
+        xpath: {type: string}
+        structure_only: {type: boolean}
+        origin: {enum: [defined, learned]}
+        state: {$ref: "#/components/schemas/State"}
+        error: {type: string, description: Why its state is failed.}
+        nodes: {$ref: "#/components/schemas/Count"}
+        bytes: {type: integer, description: An estimate of what it would take as the only view.}
+        hits: {$ref: "#/components/schemas/Count"}
+    Suggestion:
+      type: object
+      required: [source, xpath, structure_only, misses, cost_seconds]
+      properties:
+        source: {type: string}
+        xpath: {type: string}
+        structure_only: {type: boolean}
+        misses: {$ref: "#/components/schemas/Count"}
+        cost_seconds: {type: number}
+    Explanation:
+      type: object
+      required: [source, verdict, nodes]
+      properties:
+        source: {type: string}
+        verdict: {$ref: "#/components/schemas/Verdict"}
+        reason: {$ref: "#/components/schemas/Reason"}
+        message: {type: string}
+        offset: {type: integer, description: The byte of the query that makes it a pass.}
+        items: {$ref: "#/components/schemas/Count"}
+        suggestion:
+          type: object
+          description: A view that would make it a hit.
+          required: [xpath, structure_only]
+          properties:
+            xpath: {type: string}
+            structure_only: {type: boolean}
+        nodes:
+          type: array
+          items:
+            type: object
+            required: [parent, step, optional, result, rule, lacks_content, views,
+                       listed, after_and, matched]
+            properties:
+              parent: {type: [integer, "null"], description: The index of an earlier node.}
+              step: {type: string}
+              optional: {type: boolean, description: Its parent may match without it.}
+              result: {type: boolean}
+              rule: {enum: [none, views, kept, summary, path, empty]}
+              lacks_content: {type: boolean, description: Its value is needed and not kept.}
+              views: {type: array, items: {type: string}}
+              listed: {$ref: "#/components/schemas/Count"}
+              after_and: {$ref: "#/components/schemas/Count"}
+              matched: {$ref: "#/components/schemas/Count"}
+    Reasons:
+      type: object
+      propertyNames: {$ref: "#/components/schemas/Reason"}
+      additionalProperties: {$ref: "#/components/schemas/Count"}
+    Stats:
+      type: object
+      required: [hits, misses, passes, miss_reasons, pass_reasons, store_bytes, budget_bytes, views,
+                 pulls, failed_pulls, discards, learned, evicted, verified, differences,
+                 uptime_seconds, builds]
+      properties:
+        hits: {$ref: "#/components/schemas/Count"}
+        misses: {$ref: "#/components/schemas/Count"}
+        passes: {$ref: "#/components/schemas/Count"}
+        miss_reasons: {$ref: "#/components/schemas/Reasons"}
+        pass_reasons: {$ref: "#/components/schemas/Reasons"}
+        store_bytes: {$ref: "#/components/schemas/Count"}
+        budget_bytes: {$ref: "#/components/schemas/Count"}
+        views: {$ref: "#/components/schemas/Count"}
+        pulls: {type: integer, description: Passes over a source to build its views.}
+        failed_pulls: {$ref: "#/components/schemas/Count"}
+        discards: {type: integer, description: Times that cached data was found bad and dropped.}
+        learned: {type: integer, description: Views that were learned.}
+        evicted: {type: integer, description: Learned views that were given up.}
+        verified: {type: integer, description: Hits that were compared with the store's reply.}
+        differences: {type: integer, description: Those that differed.}
+        uptime_seconds: {$ref: "#/components/schemas/Count"}
+        builds:
+          type: array
+          description: The pulls under way.
+          items:
+            type: object
+            required: [source, done, total]
+            properties:
+              source: {type: string}
+              done: {type: integer, description: Bytes.}
+              total: {type: integer, description: "Bytes, or 0 while unknown."}
