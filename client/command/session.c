@@ -56,6 +56,22 @@ enum twig_status open_cache(struct invocation *invocation, const char *mode)
     return twig_open(settings, &invocation->cache);
 }
 
+/* A silent wait would look like a hang. */
+static enum twig_status open_patiently(struct invocation *invocation)
+{
+    if (isatty(STDERR_FILENO) && !invocation->options[OPTION_WAIT]) {
+        invocation->options[OPTION_WAIT] = "1s";
+        enum twig_status status = open_cache(invocation, "auto");
+        invocation->options[OPTION_WAIT] = NULL;
+        if (status != TWIG_BUSY)
+            return status;
+        fputs("Waiting: ", stderr);
+        print_plain(stderr, twig_error()->message);
+        fputc('\n', stderr);
+    }
+    return open_cache(invocation, "auto");
+}
+
 static enum twig_status act_in_view(struct invocation *invocation, action act, void *result)
 {
     struct progress_meter *meter = progress_start(invocation->cache);
@@ -85,7 +101,7 @@ static bool await_server(struct invocation *invocation)
 
 enum exit_status perform(struct invocation *invocation, action act, void *result)
 {
-    enum twig_status status = open_cache(invocation, "auto");
+    enum twig_status status = open_patiently(invocation);
     if (status != TWIG_OK)
         return complain_of_settings(invocation, status);
     status = act_in_view(invocation, act, result);
