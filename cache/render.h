@@ -14,7 +14,8 @@ struct rendering {
     bool indent;
     struct span separator;  /* between items */
     struct span terminator; /* after each item */
-    /* Optional: appends what goes before each item. */
+    /* Optional: appends what goes before each item. renderer_open() calls it too, for the output
+     * that the first renderer_write() will append. */
     void (*introduce)(void *context, const struct item_facts *item, struct buffer *out);
     void *context;
 };
@@ -27,7 +28,7 @@ struct renderer;
  */
 MUST_USE enum status renderer_open(struct answer *answer, const struct rendering *rendering,
                                    struct renderer **out);
-/* Whether all the content is in memory. If not, renderer_write() belongs on a worker thread. */
+/* Whether all the output is in memory. If not, renderer_write() belongs on a worker thread. */
 bool renderer_is_loaded(const struct renderer *renderer);
 /* Appends until `out` holds at least `enough` bytes, or sets `*done`. */
 MUST_USE enum status renderer_write(struct renderer *renderer, struct buffer *out, size_t enough,

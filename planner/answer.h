@@ -4,7 +4,10 @@
 
 #include "planner/eval/evaluate.h"
 #include "planner/query.h"
+#include "storage/reading.h"
 #include "storage/snapshot.h"
+
+enum { WITHOUT_BITMAPS = 1, WITHOUT_KEPT_RULE = 2, WITHOUT_SUMMARY_RULE = 4 };
 
 /* All of it must outlast the answer. Names of databases in the query are the caller's to check:
  * every one is taken to be this snapshot's source. */
@@ -18,6 +21,7 @@ struct question {
     /* On an event loop: give up with ERR_WOULD_BLOCK rather than read the disk or work for more
      * than about a millisecond. */
     bool hurried;
+    unsigned without; /* for measuring what a technique adds */
 };
 
 struct answer;
@@ -31,3 +35,17 @@ void answer_close(struct answer *answer);
 const struct items *answer_items(const struct answer *answer);
 /* The views that covered it, as distinct indexes into snapshot->views. */
 const uint32_t *answer_views(const struct answer *answer, size_t *count);
+
+/* Where a node among the items is stored. */
+struct stored_node {
+    const struct segment *segment;
+    uint32_t path_class;
+    uint32_t position; /* in its label's list; for a document, also in segment->documents */
+    struct place place;
+};
+
+MUST_USE enum status answer_locate(struct answer *answer, struct node node,
+                                   struct stored_node *out);
+/* The reading that holds the answer's data, through which its content is read. */
+struct reading *answer_reading(struct answer *answer);
+struct dialect answer_dialect(const struct answer *answer);

@@ -205,7 +205,7 @@ static enum status decode_list(struct decoder *in, const struct segment *segment
     }
     list->count = count;
     list_seal(list);
-    *out = (struct part_value){list, list_size(count, false), free};
+    *out = (struct part_value){list, LIST_SIZE(count, false), free};
     return OK;
 }
 

@@ -8,12 +8,6 @@ static uint32_t padding[LIST_PADDING] = {NO_NODE, NO_NODE, NO_NODE, NO_NODE,
 const struct node_list empty_list = {
     .begin = padding, .end = padding, .parent = padding, .path_class = padding};
 
-size_t list_size(size_t capacity, bool with_positions)
-{
-    return sizeof(struct node_list) +
-           (4 + with_positions) * (capacity + LIST_PADDING) * sizeof(uint32_t);
-}
-
 struct node_list *list_init(void *block, size_t capacity, bool with_positions)
 {
     struct node_list *list = block;
@@ -33,13 +27,13 @@ struct node_list *list_init(void *block, size_t capacity, bool with_positions)
 
 struct node_list *list_new(size_t capacity, bool with_positions)
 {
-    return list_init(memory_allocate(1, list_size(capacity, with_positions)), capacity,
+    return list_init(memory_allocate(1, LIST_SIZE(capacity, with_positions)), capacity,
                      with_positions);
 }
 
 struct node_list *list_new_in(struct arena *arena, size_t capacity)
 {
-    return list_init(arena_allocate(arena, 1, list_size(capacity, true)), capacity, true);
+    return list_init(arena_allocate(arena, 1, LIST_SIZE(capacity, true)), capacity, true);
 }
 
 void list_seal(struct node_list *list)

@@ -23,8 +23,10 @@ struct node_list {
 
 extern const struct node_list empty_list;
 
-/* An empty list with room for `capacity` nodes: one block of `list_size()` bytes. */
-size_t list_size(size_t capacity, bool with_positions);
+/* An empty list with room for `capacity` nodes: one block of `LIST_SIZE()` bytes. */
+#define LIST_SIZE(capacity, with_positions) \
+    (sizeof(struct node_list) +             \
+     (4 + (with_positions)) * ((size_t)(capacity) + LIST_PADDING) * sizeof(uint32_t))
 struct node_list *list_init(void *block, size_t capacity, bool with_positions);
 /* The same on the heap, to be released with free(), and in an arena. NULL on failure. */
 struct node_list *list_new(size_t capacity, bool with_positions);

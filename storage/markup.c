@@ -67,13 +67,57 @@ void markup_escape_attribute(struct buffer *out, struct span value)
     escape(out, value, IN_ATTRIBUTE);
 }
 
-void markup_declare(struct buffer *out, struct span prefix, struct span uri)
+void markup_name(struct buffer *out, struct span prefix, struct span local)
 {
-    buffer_append(out, prefix.size ? SPAN(" xmlns:") : SPAN(" xmlns"));
     buffer_append(out, prefix);
-    buffer_append(out, SPAN("=\""));
-    markup_escape_attribute(out, uri);
-    buffer_push(out, '"');
+    buffer_append(out, prefix.size ? SPAN(":") : SPAN(""));
+    buffer_append(out, local);
+}
+
+void markup_open(struct buffer *out, struct span prefix, struct span local,
+                 struct span declarations)
+{
+    buffer_push(out, '<');
+    markup_name(out, prefix, local);
+    for (struct span uri; declarations_next(&declarations, &prefix, &uri);) {
+        buffer_append(out, prefix.size ? SPAN(" xmlns:") : SPAN(" xmlns"));
+        buffer_append(out, prefix);
+        buffer_append(out, SPAN("=\""));
+        markup_escape_attribute(out, uri);
+        buffer_push(out, '"');
+    }
+}
+
+void declarations_add(struct buffer *declarations, struct span prefix, struct span uri)
+{
+    buffer_append(declarations, prefix);
+    buffer_push(declarations, '\0');
+    buffer_append(declarations, uri);
+    buffer_push(declarations, '\0');
+}
+
+static struct span take_field(struct span *fields)
+{
+    struct span field = {fields->data, strnlen(fields->data, fields->size)};
+    *fields = span_after(*fields, field.size + (field.size < fields->size));
+    return field;
+}
+
+bool declarations_next(struct span *declarations, struct span *prefix, struct span *uri)
+{
+    if (!declarations->size)
+        return false;
+    *prefix = take_field(declarations);
+    *uri = take_field(declarations);
+    return true;
+}
+
+bool declarations_find(struct span declarations, struct span prefix, struct span *uri)
+{
+    for (struct span declared; declarations_next(&declarations, &declared, uri);)
+        if (span_equal(declared, prefix))
+            return true;
+    return false;
 }
 
 /* The size of `text` up to and including `mark`, or all of it. */

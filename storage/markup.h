@@ -6,8 +6,16 @@
 void markup_escape_text(struct buffer *out, struct span text);
 void markup_escape_attribute(struct buffer *out, struct span value);
 void markup_unescape(struct buffer *out, struct span escaped);
-/* Appends ` xmlns:prefix="uri"`. */
-void markup_declare(struct buffer *out, struct span prefix, struct span uri);
+void markup_name(struct buffer *out, struct span prefix, struct span local);
+/* The opening of a start tag: all that comes before its attributes. */
+void markup_open(struct buffer *out, struct span prefix, struct span local,
+                 struct span declarations);
+
+/* Namespace declarations are packed as prefix, NUL, URI, NUL, and so on. */
+void declarations_add(struct buffer *declarations, struct span prefix, struct span uri);
+/* Takes one off the front. */
+bool declarations_next(struct span *declarations, struct span *prefix, struct span *uri);
+bool declarations_find(struct span declarations, struct span prefix, struct span *uri);
 
 enum token { TOKEN_TEXT, TOKEN_START_TAG, TOKEN_EMPTY_TAG, TOKEN_END_TAG, TOKEN_REMARK };
 

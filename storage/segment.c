@@ -34,7 +34,22 @@ enum status segment_put(struct segment *segment, enum part_kind kind, uint32_t i
 {
     struct part_key key;
     struct part *pinned_for_good;
+    if (!value.data)
+        return ERR_MEMORY;
     return part_add(segment->parts, segment, part_key(&key, kind, index), value, &pinned_for_good);
+}
+
+enum status segment_put_list(struct segment *segment, uint32_t label, struct node_list *list,
+                             struct place *places)
+{
+    size_t count = list ? list->count : 0;
+    if (list)
+        list_seal(list);
+    enum status status = segment_put(segment, PART_LIST, label,
+                                     (struct part_value){list, LIST_SIZE(count, false), free});
+    enum status other = segment_put(segment, PART_PLACES, label,
+                                    (struct part_value){places, count * sizeof *places, free});
+    return status != OK ? status : other;
 }
 
 static void derive_class_facts(struct segment *segment)
@@ -66,20 +81,15 @@ static enum status list_classes_by_label(struct segment *segment)
     for (uint32_t id = 0; id < segment->class_count; id++)
         counts[segment->classes[id].label]++;
     for (uint32_t id = 0; id < segment->label_count; id++) {
-        void *block = arena_allocate(arena, 1, list_size(counts[id], false));
+        void *block = arena_allocate(arena, 1, LIST_SIZE(counts[id], false));
         if (!(segment->labels[id].classes = lists[id] = list_init(block, counts[id], false)))
             return arena_failure(arena);
         segment->labels[id].listed = 0;
-        segment->labels[id].text_only = true;
     }
     for (uint32_t id = 0; id < segment->class_count; id++) {
         const struct path_class *class = &segment->classes[id];
-        struct node_list *list = lists[class->label];
-        list->begin[list->count] = list->path_class[list->count] = id;
-        list->end[list->count] = class->end;
-        list->parent[list->count++] = class->parent;
+        list_append_class(lists[class->label], segment, id);
         segment->labels[class->label].listed += class->listed;
-        segment->labels[class->label].text_only &= class->text_only;
     }
     for (uint32_t id = 0; id < segment->label_count; id++)
         list_seal(lists[id]);
@@ -112,22 +122,6 @@ uint32_t segment_first_namesake(const struct segment *segment, struct span local
 {
     uint32_t name = dictionary_find(&segment->local_names, local);
     return name == NO_ID ? NO_ID : segment->first_namesake[name];
-}
-
-static struct span take_field(struct span *fields)
-{
-    struct span field = {fields->data, strnlen(fields->data, fields->size)};
-    *fields = span_after(*fields, field.size + (field.size < fields->size));
-    return field;
-}
-
-bool declarations_next(struct span *declarations, struct span *prefix, struct span *uri)
-{
-    if (!declarations->size)
-        return false;
-    *prefix = take_field(declarations);
-    *uri = take_field(declarations);
-    return true;
 }
 
 struct segment *segment_retain(struct segment *segment)

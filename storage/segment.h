@@ -19,7 +19,6 @@ struct label {
     struct span uri, local;
 
     uint32_t listed;                 /* the length of its union list */
-    bool text_only;                  /* no such node has a child other than text */
     uint32_t next_namesake;          /* the next label with this local name, or NO_ID */
     const struct node_list *classes; /* its path classes, as nodes of the summary's tree */
 };
@@ -31,14 +30,14 @@ enum { DOCUMENT_LABEL = 0, DOCUMENT_CLASS = 0 };
 struct path_class {
     uint32_t parent, label;
     struct span prefix;
-    struct span declarations; /* prefix, NUL, URI, NUL, and so on */
+    struct span declarations; /* of namespaces; see markup.h */
     uint32_t total;           /* nodes in the documents */
     uint32_t listed, kept;    /* those in the union list, and those with content */
     uint32_t longest_value;   /* in bytes */
     bool plain_numbers;       /* every string value is one; see base/number.h */
 
     uint32_t end;
-    bool text_only;
+    bool text_only; /* no such node has a child other than text */
     bool inherits_namespaces;
 };
 
@@ -109,9 +108,12 @@ struct segment {
 };
 
 MUST_USE enum status segment_new(struct segment **out);
-/* Takes the value, even on failure. */
+/* Takes the value, even on failure. One without data is an allocation that failed. */
 MUST_USE enum status segment_put(struct segment *segment, enum part_kind kind, uint32_t index,
                                  struct part_value value);
+/* Seals and takes a label's list, with its places. Either may be NULL, as above. */
+MUST_USE enum status segment_put_list(struct segment *segment, uint32_t label,
+                                      struct node_list *list, struct place *places);
 /* Derives the fields that stand after a blank line above. */
 MUST_USE enum status segment_seal(struct segment *segment);
 struct segment *segment_retain(struct segment *segment);
@@ -126,8 +128,14 @@ static inline const struct label *class_label(const struct segment *segment, uin
     return &segment->labels[segment->classes[path_class].label];
 }
 
-/* Takes the next declaration off the front of a class's. */
-bool declarations_next(struct span *declarations, struct span *prefix, struct span *uri);
+/* Appends a class to a list of nodes of the summary's tree. */
+static inline void list_append_class(struct node_list *list, const struct segment *segment,
+                                     uint32_t id)
+{
+    list->begin[list->count] = list->path_class[list->count] = id;
+    list->end[list->count] = segment->classes[id].end;
+    list->parent[list->count++] = segment->classes[id].parent;
+}
 
 /* The key of a part that has an index. */
 struct part_key {

@@ -97,14 +97,3 @@ enum status view_index_add(struct view_index *index, struct span text, bool stru
     }
     return add(index, xpath, view);
 }
-
-enum status view_index_add_for(struct view_index *index, const struct query *query)
-{
-    struct xpath *xpath;
-    size_t error_offset;
-    struct view view = {0};
-    TRY(xpath_parse(&index->arena, query->xpath->text, &xpath, &error_offset));
-    TRY(pattern_build(&index->arena, xpath, false, &view.pattern));
-    view.keeps = view.pattern->atomized;
-    return add(index, xpath, view);
-}

@@ -44,5 +44,3 @@ void view_index_free(struct view_index *index);
 /* Unless it is structure-only, a view keeps its leaves and all that it returns or compares. */
 MUST_USE enum status view_index_add(struct view_index *index, struct span xpath,
                                     bool structure_only);
-/* A view that covers this query under any bindings, and keeps no more than that takes. */
-MUST_USE enum status view_index_add_for(struct view_index *index, const struct query *query);

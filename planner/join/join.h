@@ -26,6 +26,21 @@ struct join {
     struct join_node nodes[PATTERN_MAX];
 };
 
+static inline void join_init(struct join *join, const struct node_list *documents,
+                             struct arena *arena)
+{
+    join->roots = join->wanted = 0;
+    join->documents = documents;
+    join->arena = arena;
+}
+
+/* Its parent must have been added. */
+static inline void join_add(struct join *join, int index, int parent, struct join_node node)
+{
+    join->nodes[index] = node;
+    *(parent == NO_PARENT ? &join->roots : &join->nodes[parent].children) |= BIT(index);
+}
+
 MUST_USE enum status join_run(struct join *join);
 
 static inline bool joins_twig(const struct join_node *node)

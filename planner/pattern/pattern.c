@@ -50,8 +50,7 @@ static enum status add_node(struct builder *b, struct pattern_node node, node_se
     node_set bit = BIT(pattern->count);
     node.name_hash = (uint32_t)XXH3_64bits(node.test.local.data, node.test.local.size);
     pattern->nodes[pattern->count++] = node;
-    if (node.parent != NO_PARENT)
-        pattern->nodes[node.parent].children |= bit;
+    *(node.parent == NO_PARENT ? &pattern->roots : &pattern->nodes[node.parent].children) |= bit;
     pattern->all |= bit;
     pattern->visited |= bit;
     pattern->nodes_of[node.expr->id] |= bit;

@@ -49,7 +49,7 @@ struct pattern_node {
 struct pattern {
     struct pattern_node *nodes;
     int count;
-    node_set all;
+    node_set all, roots;
     node_set heads;     /* the first node of each block */
     node_set visited;   /* the evaluator asks for their matches */
     node_set results;   /* they may be returned */
@@ -63,6 +63,15 @@ struct pattern {
  * Fails with ERR_LIMIT or ERR_UNSUPPORTED. */
 MUST_USE enum status pattern_build(struct arena *arena, const struct xpath *xpath, bool value_tests,
                                    const struct pattern **out);
+
+/* The node and those above it. */
+static inline node_set pattern_path(const struct pattern *pattern, int node)
+{
+    node_set path = 0;
+    for (; node != NO_PARENT; node = pattern->nodes[node].parent)
+        path |= BIT(node);
+    return path;
+}
 
 static inline bool axis_descends(enum axis axis)
 {

@@ -1,0 +1,279 @@
+/* Content is stored as it is sent, so most of this is copying. Two things depend on where a node
+ * stands in the reply: its indentation, and the namespaces that it inherits. */
+#include "cache/render.h"
+
+#include "base/memory.h"
+#include "planner/xpath/lexer.h"
+#include "storage/markup.h"
+
+/* A reply up to this size is rendered whole before any of it is sent. */
+enum { HEAD_SIZE = 1 << 20, INDENT_WIDTH = 2 };
+
+struct indentation {
+    size_t level;
+    size_t preserved; /* the level inside xml:space="preserve", or 0 */
+    bool due;         /* no text has come since the last tag */
+};
+
+/* How a class's start tag opens at the top of an item. */
+struct opening {
+    const struct path_class *class;
+    struct buffer text;
+    size_t stored_size; /* of the opening that it replaces */
+};
+
+struct renderer {
+    struct answer *answer;
+    struct reading *reading;
+    struct rendering rendering;
+    struct buffer head;
+    struct opening opening;
+    bool done, loaded;
+
+    size_t next_item;
+    /* What is left of the current node. */
+    struct stored_node node;
+    bool indents, reopens;
+    struct indentation indentation;
+};
+
+/* ---- Inherited namespaces ---- */
+
+/* The element's own prefix comes first, then the others from the innermost outwards. */
+static enum status gather_namespaces(const struct renderer *renderer, struct buffer *seen,
+                                     struct buffer *in_scope)
+{
+    const struct segment *segment = renderer->node.segment;
+    uint32_t id = renderer->node.path_class;
+    struct span prefix = segment->classes[id].prefix, uri = class_label(segment, id)->uri, other;
+    declarations_add(seen, prefix, uri);
+    for (; id != DOCUMENT_CLASS; id = segment->classes[id].parent) {
+        for (struct span rest = segment->classes[id].declarations;
+             declarations_next(&rest, &prefix, &uri);) {
+            if (answer_dialect(renderer->answer).basex && is_ncname(uri))
+                return fail(ERR_UNSURE, "BaseX may take the namespace '%.*s' for a prefix",
+                            SPAN_ARG(uri));
+            if (!declarations_find(buffer_span(seen), prefix, &other))
+                declarations_add(seen, prefix, uri);
+        }
+    }
+    TRY(buffer_status(seen));
+    for (struct span rest = buffer_span(seen); declarations_next(&rest, &prefix, &uri);)
+        if (uri.size && !span_equal(prefix, SPAN("xml")))
+            declarations_add(in_scope, prefix, uri);
+    return buffer_status(in_scope);
+}
+
+static enum status prepare_opening(struct renderer *renderer, const struct path_class *class)
+{
+    struct opening *opening = &renderer->opening;
+    if (opening->class == class)
+        return OK;
+    struct span local = renderer->node.segment->labels[class->label].local;
+    struct buffer seen = {0}, in_scope = {0};
+    enum status status = gather_namespaces(renderer, &seen, &in_scope);
+    opening->text.size = 0;
+    markup_open(&opening->text, class->prefix, local, class->declarations);
+    opening->stored_size = opening->text.size;
+    opening->text.size = 0;
+    markup_open(&opening->text, class->prefix, local, buffer_span(&in_scope));
+    buffer_free(&seen);
+    buffer_free(&in_scope);
+    TRY(status);
+    opening->class = class;
+    return buffer_status(&opening->text);
+}
+
+static enum status write_markup(struct renderer *renderer, struct span markup, struct buffer *out)
+{
+    if (renderer->reopens) {
+        if (markup.size < renderer->opening.stored_size)
+            return fail(ERR_DAMAGED, "a stored start tag is cut short");
+        buffer_append(out, buffer_span(&renderer->opening.text));
+        markup = span_after(markup, renderer->opening.stored_size);
+        renderer->reopens = false;
+    }
+    buffer_append(out, markup);
+    return OK;
+}
+
+/* ---- Indentation ---- */
+
+static void indent_for(struct indentation *state, enum token kind, struct span token,
+                       struct buffer *out)
+{
+    bool due = state->due && !state->preserved;
+    state->due = kind != TOKEN_TEXT;
+    if (kind == TOKEN_END_TAG && state->level) {
+        state->preserved = state->preserved == state->level ? 0 : state->preserved;
+        state->level--;
+    }
+    size_t width = state->level * INDENT_WIDTH;
+    if (due && kind != TOKEN_TEXT && buffer_reserve(out, 1 + width)) {
+        out->data[out->size] = '\n';
+        memset(out->data + out->size + 1, ' ', width);
+        out->size += 1 + width;
+    }
+    if (kind == TOKEN_START_TAG) {
+        state->level++;
+        /* Quotes inside attribute values are escaped, so this finds nothing but the attribute. */
+        if (!state->preserved && span_contains(token, SPAN(" xml:space=\"preserve\"")))
+            state->preserved = state->level;
+    }
+}
+
+static enum status write_indented(struct renderer *renderer, struct span piece, struct buffer *out,
+                                  size_t enough)
+{
+    do {
+        struct span token;
+        enum token kind = markup_next(&piece, &token);
+        indent_for(&renderer->indentation, kind, token, out);
+        TRY(write_markup(renderer, token, out));
+    } while (piece.size && out->size < enough);
+    renderer->node.place.offset -= piece.size;
+    renderer->node.place.size += piece.size;
+    return OK;
+}
+
+/* ---- Items ---- */
+
+static enum status start_node(struct renderer *renderer, struct node node)
+{
+    TRY(answer_locate(renderer->answer, node, &renderer->node));
+    const struct path_class *class = &renderer->node.segment->classes[renderer->node.path_class];
+    renderer->indents = renderer->rendering.indent && !class->text_only;
+    renderer->indentation = (struct indentation){0};
+    renderer->reopens = class->inherits_namespaces &&
+                        renderer->node.segment->labels[class->label].kind == NODE_ELEMENT;
+    return renderer->reopens ? prepare_opening(renderer, class) : OK;
+}
+
+static void introduce(const struct renderer *renderer, enum item_type type, struct buffer *out)
+{
+    const struct stored_node *node = &renderer->node;
+    struct item_facts facts = {.type = type};
+    if (type == ITEM_NODE) {
+        const struct label *label = class_label(node->segment, node->path_class);
+        facts.kind = label->kind;
+        facts.uri = label->uri;
+    }
+    if (type == ITEM_NODE && facts.kind == NODE_DOCUMENT) {
+        facts.uri = node->segment->documents[node->position].path;
+        facts.only_element_child = node->segment->documents[node->position].only_element_child;
+    }
+    renderer->rendering.introduce(renderer->rendering.context, &facts, out);
+}
+
+static enum status start_item(struct renderer *renderer, const struct item *item,
+                              struct buffer *out)
+{
+    if (renderer->next_item++)
+        buffer_append(out, renderer->rendering.separator);
+    if (item->type == ITEM_NODE)
+        TRY(start_node(renderer, item->node));
+    if (renderer->rendering.introduce)
+        introduce(renderer, item->type, out);
+    return item->type == ITEM_NODE ? OK
+                                   : atomic_serialize(answer_dialect(renderer->answer), item, out);
+}
+
+static enum status write_items(struct renderer *renderer, struct buffer *out, size_t enough)
+{
+    const struct items *items = answer_items(renderer->answer);
+    struct place *rest = &renderer->node.place;
+    while ((rest->size || renderer->next_item < items->count) && out->size < enough &&
+           !out->failed) {
+        if (!rest->size)
+            TRY(start_item(renderer, &items->at[renderer->next_item], out));
+        if (rest->size) {
+            struct span piece;
+            TRY(read_piece(renderer->reading, renderer->node.segment, rest, &piece));
+            TRY(renderer->indents ? write_indented(renderer, piece, out, enough)
+                                  : write_markup(renderer, piece, out));
+        }
+        if (!rest->size)
+            buffer_append(out, renderer->rendering.terminator);
+    }
+    renderer->done = !rest->size && renderer->next_item == items->count;
+    return buffer_status(out);
+}
+
+/* ---- A dry run over the rest of a long reply ---- */
+
+static enum status check_content(struct renderer *probe)
+{
+    for (struct span piece; probe->node.place.size;)
+        TRY(read_piece(probe->reading, probe->node.segment, &probe->node.place, &piece));
+    return OK;
+}
+
+static enum status check_items(struct renderer *probe)
+{
+    const struct items *items = answer_items(probe->answer);
+    TRY(check_content(probe));
+    while (probe->next_item < items->count) {
+        probe->head.size = 0;
+        TRY(start_item(probe, &items->at[probe->next_item], &probe->head));
+        TRY(check_content(probe));
+    }
+    return OK;
+}
+
+static void free_buffers(struct renderer *renderer)
+{
+    buffer_free(&renderer->head);
+    buffer_free(&renderer->opening.text);
+}
+
+static enum status check_rest(const struct renderer *renderer)
+{
+    if (renderer->reading->hurried)
+        return fail(ERR_WOULD_BLOCK, "the reply is long");
+    struct renderer probe = {renderer->answer, renderer->reading, .next_item = renderer->next_item,
+                             .node = renderer->node};
+    enum status status = check_items(&probe);
+    free_buffers(&probe);
+    return status;
+}
+
+enum status renderer_open(struct answer *answer, const struct rendering *rendering,
+                          struct renderer **out)
+{
+    struct renderer *renderer = NEW(struct renderer);
+    if (!renderer)
+        return ERR_MEMORY;
+    renderer->answer = answer;
+    renderer->reading = answer_reading(answer);
+    renderer->rendering = *rendering;
+    enum status status = write_items(renderer, &renderer->head, HEAD_SIZE);
+    renderer->loaded = renderer->done;
+    if (status == OK && !renderer->done)
+        status = check_rest(renderer);
+    if (status == OK)
+        *out = renderer;
+    else
+        renderer_close(renderer);
+    return status;
+}
+
+bool renderer_is_loaded(const struct renderer *renderer)
+{
+    return renderer->loaded;
+}
+
+enum status renderer_write(struct renderer *renderer, struct buffer *out, size_t enough, bool *done)
+{
+    buffer_append(out, buffer_span(&renderer->head));
+    buffer_free(&renderer->head);
+    TRY(write_items(renderer, out, enough));
+    *done = renderer->done;
+    return OK;
+}
+
+void renderer_close(struct renderer *renderer)
+{
+    if (renderer)
+        free_buffers(renderer);
+    free(renderer);
+}

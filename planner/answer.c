@@ -1,0 +1,123 @@
+#include "planner/answer.h"
+
+#include "base/memory.h"
+#include "planner/plan/navigator.h"
+
+/* Work is counted in units of about ten nanoseconds. Where a store could answer instead, a query
+ * may take a few passes over the data and no more: the store's optimizer may know a better way. */
+enum { HURRIED_WORK = 150000, PATIENT_WORK = 30000000, PATIENT_WORK_PER_NODE = 50 };
+
+#define ANSWER_MEMORY ((size_t)1 << 30)
+
+struct answer {
+    struct reading reading;
+    struct arena plan_arena, item_arena;
+    struct plan plan;
+    struct plan_navigator navigator;
+    struct items items;
+    uint32_t *views;
+    size_t view_count;
+};
+
+static int64_t allowed_work(const struct question *question)
+{
+    const struct snapshot *snapshot = question->snapshot;
+    if (question->hurried)
+        return HURRIED_WORK;
+    if (!snapshot->dialect.basex)
+        return INT64_MAX;
+    int64_t work = PATIENT_WORK;
+    for (size_t i = 0; i < snapshot->segment_count; i++)
+        work += (int64_t)snapshot->segments[i]->node_count * PATIENT_WORK_PER_NODE;
+    return work;
+}
+
+static enum status collect_views(struct answer *answer)
+{
+    const struct plan *plan = &answer->plan;
+    struct arena *arena = &answer->plan_arena;
+    uint64_t *seen = ARENA_ARRAY(arena, uint64_t, plan->question->snapshot->view_count / 64 + 1);
+    if (!seen)
+        return arena_failure(arena);
+    size_t capacity = 0;
+    FOR_EACH_BIT(node, plan->coverage.by_views & ~plan->matcher.pattern->roots) {
+        for (const struct coverer *c = plan->coverage.coverers[node]; c; c = c->next) {
+            if (seen[c->view / 64] & BIT(c->view % 64))
+                continue;
+            seen[c->view / 64] |= BIT(c->view % 64);
+            TRY(ARENA_RESERVE(arena, answer->views, capacity, answer->view_count + 1));
+            answer->views[answer->view_count++] = c->view;
+        }
+    }
+    return OK;
+}
+
+static enum status compute(struct answer *answer, const struct question *question)
+{
+    const struct xpath *xpath = question->query->xpath;
+    struct evaluation evaluation = {xpath, question->snapshot->dialect, &answer->item_arena,
+                                    .work_left = answer->reading.work_left};
+    struct plan *plan = &answer->plan;
+    *plan = (struct plan){question,
+                          .matcher = {.reading = &answer->reading, .arena = &answer->plan_arena}};
+    TRY(plan_cover(plan, &evaluation));
+    TRY(plan_join(plan, plan->matcher.pattern->visited));
+    plan_navigator_init(&answer->navigator, plan);
+    evaluation.navigator = &answer->navigator.base;
+    TRY(evaluate(&evaluation, xpath->body, &answer->items));
+    return collect_views(answer);
+}
+
+enum status answer_open(const struct question *question, struct answer **out)
+{
+    struct answer *answer = NEW(struct answer);
+    if (!answer)
+        return ERR_MEMORY;
+    answer->reading = (struct reading){question->hurried, .work_left = allowed_work(question)};
+    answer->plan_arena = answer->item_arena = ARENA(ANSWER_MEMORY);
+    enum status status = compute(answer, question);
+    if (status == ERR_WOULD_BLOCK && !question->hurried)
+        status = fail(ERR_LIMIT, "the query takes too long to evaluate from views");
+    if (status == OK)
+        *out = answer;
+    else
+        answer_close(answer);
+    return status;
+}
+
+void answer_close(struct answer *answer)
+{
+    if (!answer)
+        return;
+    plan_navigator_free(&answer->navigator);
+    reading_end(&answer->reading);
+    arena_free(&answer->plan_arena);
+    arena_free(&answer->item_arena);
+    free(answer);
+}
+
+const struct items *answer_items(const struct answer *answer)
+{
+    return &answer->items;
+}
+
+const uint32_t *answer_views(const struct answer *answer, size_t *count)
+{
+    *count = answer->view_count;
+    return answer->views;
+}
+
+enum status answer_locate(struct answer *answer, struct node node, struct stored_node *out)
+{
+    return plan_navigator_locate(&answer->navigator, node, out);
+}
+
+struct reading *answer_reading(struct answer *answer)
+{
+    return &answer->reading;
+}
+
+struct dialect answer_dialect(const struct answer *answer)
+{
+    return answer->plan.question->snapshot->dialect;
+}

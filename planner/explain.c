@@ -1,0 +1,159 @@
+#include "planner/explain.h"
+
+#include "planner/pattern/notation.h"
+#include "planner/plan/plan.h"
+#include "planner/suggest.h"
+
+/* Moves the text into the arena, and empties the buffer. */
+static enum status keep_text(struct buffer *text, struct arena *arena, const char **out)
+{
+    struct span kept = buffer_span(text);
+    enum status status = buffer_status(text);
+    if (status == OK)
+        status = arena_keep(arena, &kept);
+    buffer_free(text);
+    *out = kept.data;
+    return status;
+}
+
+static enum cover_rule rule_of(const struct plan *plan, int node)
+{
+    node_set empty = BIT(node), spelled = BIT(node);
+    for (size_t i = 0; i < plan->question->snapshot->segment_count; i++) {
+        empty &= plan->matches[i].survey.empty;
+        spelled &= plan->matches[i].survey.empty | plan->matches[i].elided;
+    }
+    return plan->unlisted & BIT(node)               ? COVER_NONE
+           : empty                                  ? COVER_EMPTY
+           : spelled                                ? COVER_PATH
+           : plan->coverage.by_views & BIT(node)    ? COVER_VIEWS
+           : plan->coverage.inside_kept & BIT(node) ? COVER_KEPT
+                                                    : COVER_SUMMARY;
+}
+
+static enum status list_views(const struct coverer *coverers, struct arena *arena,
+                              struct explained_node *out)
+{
+    uint32_t *views = NULL;
+    size_t capacity = 0;
+    /* The nodes of one view stand together. */
+    for (const struct coverer *c = coverers; c; c = c->next) {
+        if (out->view_count && views[out->view_count - 1] == c->view)
+            continue;
+        TRY(ARENA_RESERVE(arena, views, capacity, out->view_count + 1));
+        views[out->view_count++] = c->view;
+    }
+    out->views = views;
+    return OK;
+}
+
+static enum status measure_node(const struct plan *plan, int node, struct arena *arena,
+                                struct explained_node *out)
+{
+    out->rule = rule_of(plan, node);
+    out->lacks_content = plan->unkept & BIT(node);
+    if (out->rule == COVER_VIEWS)
+        TRY(list_views(plan->coverage.coverers[node], arena, out));
+    for (size_t i = 0; i < plan->question->snapshot->segment_count; i++) {
+        const struct match *match = &plan->matches[i];
+        if (match->elided & BIT(node))
+            continue;
+        struct input input;
+        TRY(match_input(match, node, &input));
+        out->listed += input.listed;
+        out->after_and += input.list->count;
+        out->matched += match->matches ? match->matches[node].count : 0;
+    }
+    return OK;
+}
+
+/* `plan` is NULL where there is no verdict on the nodes. */
+static enum status describe_nodes(const struct pattern *pattern,
+                                  const struct condition *const *conditions,
+                                  const struct plan *plan, struct arena *arena,
+                                  struct explanation *out)
+{
+    if (!(out->nodes = ARENA_ARRAY(arena, struct explained_node, pattern->count)))
+        return arena_failure(arena);
+    FOR_EACH_BIT(i, pattern->all) {
+        const struct pattern_node *node = &pattern->nodes[i];
+        struct explained_node *explained = &out->nodes[out->node_count++];
+        *explained = (struct explained_node){node->parent, .optional = node->optional,
+                                             .result = pattern->results & BIT(i)};
+        struct buffer step = {0};
+        notation_step(node, &step);
+        notation_conditions(conditions[i], &step);
+        TRY(keep_text(&step, arena, &explained->step));
+        if (plan)
+            TRY(measure_node(plan, (int)i, arena, explained));
+    }
+    return OK;
+}
+
+static enum status suggest(const struct query *query, node_set missing, struct arena *arena,
+                           struct explanation *out)
+{
+    struct suggested_views views;
+    TRY(suggest_views(query, missing, arena, &views));
+    struct buffer text = {0};
+    out->suggestion_structure_only = true;
+    for (size_t i = 0; i < views.count; i++) {
+        buffer_append(&text, i ? SPAN(" | ") : SPAN(""));
+        bool lone_slash = views.count > 1 && views.at[i].xpath.size == 1;
+        buffer_append(&text, lone_slash ? SPAN("(/)") : views.at[i].xpath);
+        out->suggestion_structure_only &= views.at[i].structure_only;
+    }
+    return views.count ? keep_text(&text, arena, &out->suggestion) : OK;
+}
+
+static enum status describe_without_plan(const struct query *query, struct arena *arena,
+                                         struct explanation *out)
+{
+    const struct condition **conditions;
+    TRY(conditions_bind_view(query->pattern, query->xpath, arena, &conditions));
+    TRY(describe_nodes(query->pattern, conditions, NULL, arena, out));
+    return out->status == ERR_UNCOVERED ? suggest(query, query->pattern->all, arena, out) : OK;
+}
+
+static enum status describe_plan(const struct question *question, struct reading *reading,
+                                 struct arena *scratch, struct arena *arena,
+                                 struct explanation *out)
+{
+    struct evaluation evaluation = {question->query->xpath, question->snapshot->dialect, scratch,
+                                    .work_left = INT64_MAX};
+    struct plan plan = {question, {.reading = reading, .arena = scratch}, .thorough = true};
+    enum status status = plan_cover(&plan, &evaluation);
+    if (status != OK && status != ERR_UNCOVERED)
+        return status == ERR_MEMORY ? status : describe_without_plan(question->query, arena, out);
+    if (out->status == OK)
+        TRY(plan_join(&plan, plan.matcher.pattern->all));
+    TRY(describe_nodes(plan.matcher.pattern, plan.matcher.conditions, &plan, arena, out));
+    return status == OK ? OK : suggest(question->query, plan.unlisted | plan.unkept, arena, out);
+}
+
+enum status explain(const struct question *question, struct arena *arena, struct explanation *out)
+{
+    if (!question->snapshot) {
+        *out = (struct explanation){ERR_UNCOVERED, .reason = "the source has no views"};
+        return describe_without_plan(question->query, arena, out);
+    }
+    struct answer *answer = NULL;
+    *out = (struct explanation){.status = answer_open(question, &answer)};
+    if (out->status == OK) {
+        out->item_count = answer_items(answer)->count;
+        answer_close(answer);
+    } else {
+        struct span reason = span_of(failure_message());
+        TRY(arena_keep(arena, &reason));
+        out->reason = reason.data;
+    }
+    if (out->status == ERR_DAMAGED)
+        return describe_without_plan(question->query, arena, out);
+
+    struct reading reading = PATIENT_READING;
+    struct arena scratch = ARENA(SIZE_MAX);
+    enum status status = describe_plan(question, &reading, &scratch, arena, out);
+    reading_end(&reading);
+    arena_free(&scratch);
+    return status;
+}

@@ -1,0 +1,88 @@
+#include "planner/pattern/notation.h"
+
+/* Character references keep it on one line, and keep `special` from ending it. */
+static void write_quoted(struct span text, const char *special, struct buffer *out)
+{
+    for (size_t i = 0; i < text.size; i++) {
+        unsigned char byte = (unsigned char)text.data[i];
+        if (byte < ' ' || byte == '&' || strchr(special, byte))
+            buffer_printf(out, "&#%u;", byte);
+        else
+            buffer_push(out, (char)byte);
+    }
+}
+
+static void write_name(const struct node_test *test, struct buffer *out)
+{
+    if (test->has_uri && (test->uri.size || !test->has_local)) {
+        buffer_append(out, SPAN("Q{"));
+        write_quoted(test->uri, "{}", out);
+        buffer_push(out, '}');
+    } else if (!test->has_uri && test->has_local) {
+        buffer_append(out, SPAN("*:"));
+    }
+    buffer_append(out, test->has_local ? test->local : SPAN("*"));
+}
+
+static void write_test(const struct pattern_node *node, struct buffer *out)
+{
+    const struct node_test *test = &node->test;
+    if (test->kinds == KIND(NODE_ATTRIBUTE) && axis_descends(node->axis)) {
+        buffer_push(out, '@');
+        write_name(test, out);
+    } else if (test->kinds == KIND(NODE_ELEMENT) || (!test->kinds && test->has_local)) {
+        write_name(test, out);
+    } else if (test->kinds == KIND(NODE_INSTRUCTION)) {
+        buffer_printf(out, "processing-instruction(%.*s)", SPAN_ARG(test->local));
+    } else {
+        buffer_append(out, test->kinds == KIND(NODE_TEXT)       ? SPAN("text()")
+                           : test->kinds == KIND(NODE_COMMENT)  ? SPAN("comment()")
+                           : test->kinds == KIND(NODE_DOCUMENT) ? SPAN("document-node()")
+                                                                : SPAN("node()"));
+    }
+}
+
+void notation_step(const struct pattern_node *node, struct buffer *out)
+{
+    buffer_push(out, '/');
+    if (node->parent == NO_PARENT)
+        return;
+    if (node->axis == AXIS_DESCENDANT)
+        buffer_push(out, '/');
+    else if (node->axis != AXIS_CHILD)
+        buffer_printf(out, "%s::", axis_name(node->axis));
+    write_test(node, out);
+}
+
+void notation_path(const struct pattern *pattern, int node, struct buffer *out)
+{
+    node_set steps = pattern_path(pattern, node) & ~pattern->roots;
+    FOR_EACH_BIT(step, steps ? steps : BIT(node))
+        notation_step(&pattern->nodes[step], out);
+}
+
+static void write_constant(const struct condition *condition, size_t i, struct buffer *out)
+{
+    if (condition->numeric) {
+        buffer_printf(out, "%.15g", condition->numbers[i]);
+        return;
+    }
+    buffer_push(out, '\'');
+    write_quoted(condition->strings[i], "'", out);
+    buffer_push(out, '\'');
+}
+
+void notation_conditions(const struct condition *conditions, struct buffer *out)
+{
+    static const char *const signs[] = {
+        [EQUAL] = "=",       [NOT_EQUAL] = "!=", [LESS] = "<",
+        [LESS_EQUAL] = "<=", [GREATER] = ">",    [GREATER_EQUAL] = ">="};
+    for (const struct condition *c = conditions; c; c = c->next) {
+        buffer_printf(out, "[. %s %s", signs[c->comparison], c->count == 1 ? "" : "(");
+        for (size_t i = 0; i < c->count; i++) {
+            buffer_append(out, i ? SPAN(", ") : SPAN(""));
+            write_constant(c, i, out);
+        }
+        buffer_append(out, c->count == 1 ? SPAN("]") : SPAN(")]"));
+    }
+}

@@ -1,0 +1,11 @@
+/* Patterns as XPath text. Where no step says exactly what a node does, it is written wider. */
+#pragma once
+
+#include "planner/pattern/condition.h"
+
+/* Such as "//person" or "/parent::*". A root is "/". */
+void notation_step(const struct pattern_node *node, struct buffer *out);
+/* The steps from the node's root to it, with no predicates. */
+void notation_path(const struct pattern *pattern, int node, struct buffer *out);
+/* Such as "[. = 'p1']". */
+void notation_conditions(const struct condition *conditions, struct buffer *out);

@@ -1,0 +1,59 @@
+/* A value test silently drops a value that is no plain number, where the store would raise an
+ * error or read it in a way of its own. And BaseX's range index misses long values. The summary
+ * tells whether such a value lies anywhere on a tested path, before any predicate has filtered. */
+#include "planner/plan/plan.h"
+
+struct needs {
+    bool numbers;
+    uint32_t longest; /* 0 for any length */
+};
+
+static struct needs needs_of(const struct condition *conditions, struct dialect dialect)
+{
+    struct needs needs = {0};
+    for (const struct condition *c = conditions; c; c = c->next) {
+        needs.numbers |= c->numeric;
+        if (dialect.basex && c->comparison != EQUAL && c->comparison != NOT_EQUAL)
+            needs.longest = dialect.longest_indexed;
+    }
+    return needs;
+}
+
+static enum status check_classes(const struct segment *segment, const struct selection *classes,
+                                 struct needs needs)
+{
+    for (uint32_t i = 0; i < classes->count; i++) {
+        const struct path_class *class = selected_class(segment, classes, i);
+        if (needs.numbers && !class->plain_numbers)
+            return fail(ERR_UNSURE, "a number is compared with values that are not all numbers");
+        if (needs.longest && class->longest_value > needs.longest)
+            return fail(ERR_UNSURE, "a range meets values that are too long for the store's index");
+    }
+    return OK;
+}
+
+/* The survey has gone by labels alone so far, which mostly settles it. */
+static enum status check_node(const struct match *match, int node, struct needs needs)
+{
+    if (check_classes(match->segment, &match->survey.classes[node], needs) == OK)
+        return OK;
+    const struct pattern *pattern = match->matcher->pattern;
+    struct selection classes[PATTERN_MAX];
+    struct survey on_path = {classes, match->survey.empty};
+    memcpy(classes, match->survey.classes, (size_t)pattern->count * sizeof *classes);
+    node_set path = pattern_path(pattern, node);
+    on_path.empty |= ~path;
+    TRY(survey_paths(&on_path, pattern, path, match->matcher->arena));
+    return check_classes(match->segment, &classes[node], needs);
+}
+
+enum status plan_check_values(const struct plan *plan)
+{
+    const struct snapshot *snapshot = plan->question->snapshot;
+    FOR_EACH_BIT(node, plan->matcher.pattern->tested) {
+        struct needs needs = needs_of(plan->matcher.conditions[node], snapshot->dialect);
+        for (size_t i = 0; (needs.numbers || needs.longest) && i < snapshot->segment_count; i++)
+            TRY(check_node(&plan->matches[i], (int)node, needs));
+    }
+    return OK;
+}

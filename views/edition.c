@@ -1,0 +1,179 @@
+#include "views/edition.h"
+
+#include "base/memory.h"
+#include "storage/data.h"
+#include "views/materialize/bitmaps.h"
+#include "views/materialize/compact.h"
+#include "views/materialize/pull.h"
+
+enum status view_check(struct span xpath, size_t *error_offset)
+{
+    struct query *query;
+    TRY(query_compile(xpath, &query, error_offset));
+    bool has_path = query->pattern->count > 0;
+    query_free(query);
+    return has_path ? OK : fail(ERR_UNSUPPORTED, "a view needs a path into the documents");
+}
+
+static enum status compile_views(struct edition *edition)
+{
+    const struct snapshot *snapshot = edition->snapshot;
+    TRY(view_index_new(&edition->views));
+    for (size_t i = 0; i < snapshot->view_count; i++)
+        TRY(view_index_add(edition->views, snapshot->views[i].xpath,
+                           snapshot->views[i].structure_only));
+    return OK;
+}
+
+static struct edition *new_edition(void)
+{
+    struct edition *edition = NEW(struct edition);
+    if (edition)
+        edition->references = 1;
+    return edition;
+}
+
+/* Gives the edition its views, and no segments yet. */
+static enum status start(struct edition *edition, const struct view_definition *views, size_t count)
+{
+    if (!edition)
+        return ERR_MEMORY;
+    TRY(snapshot_new(views, count, &edition->snapshot));
+    TRY(compile_views(edition));
+    edition->snapshot->fingerprint = edition->views->fingerprint;
+    return OK;
+}
+
+static enum status conclude(struct edition *edition, enum status status, struct edition **out)
+{
+    if (status == OK)
+        *out = edition;
+    else
+        edition_release(edition);
+    return status;
+}
+
+/* Takes the segment's reference, even on failure. */
+static enum status add_segment(struct edition *edition, struct store *store,
+                               struct segment *segment)
+{
+    TRY(snapshot_add_segment(edition->snapshot, segment));
+    return store ? data_save(store, segment) : OK;
+}
+
+struct build {
+    struct pull_plan plan;
+    struct edition *edition;
+    struct store *store;
+    const struct progress *progress;
+};
+
+static enum status materialize(struct pull_plan *plan, struct segment *drafted)
+{
+    struct build *build = CONTAINER_OF(plan, struct build, plan);
+    struct segment *segment;
+    enum status status = bitmaps_add(drafted, build->edition->views, build->progress);
+    if (status == OK)
+        status = segment_compact(drafted, build->edition->views, NULL, &segment);
+    segment_release(drafted);
+    return status == OK ? add_segment(build->edition, build->store, segment) : status;
+}
+
+enum status edition_build(struct store *store, struct source *source,
+                          const struct view_definition *views, size_t count,
+                          struct progress *progress, struct edition **out)
+{
+    struct edition *edition = new_edition();
+    enum status status = start(edition, views, count);
+    if (status == OK) {
+        struct build build = {
+            {edition->views->views, count, materialize}, edition, store, progress};
+        status = pull_segments(source, &build.plan, progress, edition->snapshot);
+    }
+    return conclude(edition, status, out);
+}
+
+static enum status keep_as_drafted(struct pull_plan *plan, struct segment *drafted)
+{
+    return add_segment(CONTAINER_OF(plan, struct build, plan)->edition, NULL, drafted);
+}
+
+/* A draft lists whole path classes, so the summary alone covers the query: it needs no view. */
+enum status edition_build_for(const struct query *query, struct source *source,
+                              struct progress *progress, struct edition **out)
+{
+    struct edition *edition = new_edition();
+    struct view wanted = {query->pattern, .keeps = query->pattern->atomized};
+    struct build build = {{&wanted, 1, keep_as_drafted}, .edition = edition};
+    enum status status = start(edition, NULL, 0);
+    if (status == OK)
+        status = pull_segments(source, &build.plan, progress, edition->snapshot);
+    return conclude(edition, status, out);
+}
+
+static enum status narrow(struct store *store, const struct edition *wide, const bool *stays,
+                          struct edition *edition)
+{
+    const struct snapshot *snapshot = wide->snapshot;
+    struct view_definition *views = NEW_ARRAY(struct view_definition, snapshot->view_count);
+    if (!views)
+        return ERR_MEMORY;
+    size_t count = 0;
+    for (size_t i = 0; i < snapshot->view_count; i++)
+        if (stays[i])
+            views[count++] = snapshot->views[i];
+    enum status status = start(edition, views, count);
+    free(views);
+    TRY(status);
+
+    edition->snapshot->dialect = snapshot->dialect;
+    edition->snapshot->token = snapshot->token;
+    TRY(arena_keep(&edition->snapshot->arena, &edition->snapshot->token));
+    for (size_t i = 0; i < snapshot->segment_count; i++) {
+        struct segment *segment;
+        TRY(segment_compact(snapshot->segments[i], wide->views, stays, &segment));
+        TRY(add_segment(edition, store, segment));
+    }
+    return OK;
+}
+
+enum status edition_narrow(struct store *store, const struct edition *edition, const bool *stays,
+                           struct edition **out)
+{
+    struct edition *narrowed = new_edition();
+    return conclude(narrowed, narrow(store, edition, stays, narrowed), out);
+}
+
+static enum status load(struct store *store, const char *name, struct edition *edition)
+{
+    if (!edition)
+        return ERR_MEMORY;
+    TRY(snapshot_load(store, name, &edition->snapshot));
+    enum status status = compile_views(edition);
+    if (status == ERR_MEMORY)
+        return status;
+    if (status != OK || edition->views->fingerprint != edition->snapshot->fingerprint)
+        return fail(ERR_DAMAGED, "the stored views were built for other patterns");
+    return OK;
+}
+
+enum status edition_load(struct store *store, const char *name, struct edition **out)
+{
+    struct edition *edition = new_edition();
+    return conclude(edition, load(store, name, edition), out);
+}
+
+struct edition *edition_retain(struct edition *edition)
+{
+    edition->references++;
+    return edition;
+}
+
+void edition_release(struct edition *edition)
+{
+    if (!edition || --edition->references > 0)
+        return;
+    view_index_free(edition->views);
+    snapshot_free(edition->snapshot);
+    free(edition);
+}

@@ -1,0 +1,17 @@
+/* One pass over a source, which leaves it as drafted segments. */
+#pragma once
+
+#include "planner/cover/view_index.h"
+#include "storage/snapshot.h"
+#include "views/source.h"
+
+struct pull_plan {
+    const struct view *views;
+    size_t view_count;
+    /* Takes each segment's reference, even on failure. */
+    enum status (*take)(struct pull_plan *self, struct segment *drafted);
+};
+
+/* Sets the snapshot's token and dialect. */
+MUST_USE enum status pull_segments(struct source *source, struct pull_plan *plan,
+                                   struct progress *progress, struct snapshot *snapshot);
