@@ -49,7 +49,7 @@ add_layer(planner twig_storage unistring)
 add_layer(views twig_planner PkgConfig::expat PkgConfig::zlib PkgConfig::jansson)
 add_layer(cache twig_views PkgConfig::libuv PkgConfig::libcrypto PkgConfig::libcurl llhttp)
 
-add_subdirectory(client EXCLUDE_FROM_ALL)
+add_subdirectory(client)
 if(top_level)
   add_subdirectory(bench)
 endif()

@@ -18,7 +18,7 @@ static struct session *session_of(struct connection *connection)
 
 void session_break_off(struct session *session, const char *why)
 {
-    complain(&session->proxy->broken_off, "closing a client's connection", why);
+    front_complain(&session->proxy->broken_off, "closing a client's connection", why);
     connection_close(&session->connection);
 }
 
@@ -67,8 +67,8 @@ static void advance(struct connection *connection)
         connection_yield(connection);
     } else if (is_over(session)) {
         if (upstream->error && upstream->state != CHANNEL_OPEN)
-            complain(&session->proxy->unreachable, "cannot reach the upstream",
-                     uv_strerror(upstream->error));
+            front_complain(&session->proxy->unreachable, "cannot reach the upstream",
+                           uv_strerror(upstream->error));
         connection_close(connection);
     } else if (connection->client.ended && !session->abandoned) {
         session->abandoned = true;

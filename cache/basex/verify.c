@@ -243,7 +243,7 @@ static void *run(void *argument)
         if (verifier->stopping || verify(verifier, sample) == OK)
             continue;
         if (!verifier->stopping)
-            complain(&verifier->inconclusive, "cannot verify a hit", failure_message());
+            front_complain(&verifier->inconclusive, "cannot verify a hit", failure_message());
         disconnect(verifier);
     }
     return NULL;

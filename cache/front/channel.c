@@ -134,7 +134,7 @@ void channel_send(struct channel *channel, struct span bytes, struct span more)
     size_t written = writable ? write_at_once(channel, parts) : 0;
     buffer_consume(output, share_of(&written, output->size));
     buffer_append(output, span_after(bytes, share_of(&written, bytes.size)));
-    buffer_append(output, span_after(more, written));
+    buffer_append(output, span_after(more, share_of(&written, more.size)));
     if (output->failed)
         set_error(channel, UV_ENOMEM);
     else if (output->size == 0)

@@ -109,7 +109,7 @@ static bool hand_over(struct front *front, int socket)
     return queued;
 }
 
-void complain(struct complaint *complaint, const char *what, const char *cause)
+void front_complain(struct complaint *complaint, const char *what, const char *cause)
 {
     uint64_t now = clock_now(), next = complaint->next;
     if (now >= next &&
@@ -128,14 +128,14 @@ static void *run_acceptor(void *argument)
         if (socket >= 0) {
             bool full = front->connection_count >= front->max_connections;
             if (full || !hand_over(front, socket)) {
-                complain(&refusals, "refusing connections",
-                         full ? "the limit is reached" : "out of memory");
+                front_complain(&refusals, "refusing connections",
+                               full ? "the limit is reached" : "out of memory");
                 close(socket);
             }
         } else if (errno == EINVAL) {
             return NULL;
         } else if (errno != EAGAIN && errno != ECONNABORTED && errno != EINTR) {
-            complain(&refusals, "refusing connections", strerror(errno));
+            front_complain(&refusals, "refusing connections", strerror(errno));
             thread_sleep(ACCEPT_PAUSE);
         }
     }

@@ -67,4 +67,4 @@ struct complaint {
     _Atomic uint64_t next;
 };
 
-void complain(struct complaint *complaint, const char *what, const char *cause);
+void front_complain(struct complaint *complaint, const char *what, const char *cause);
