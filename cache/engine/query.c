@@ -30,7 +30,7 @@ struct result {
     struct item_start *starts;
     size_t start_count, start_capacity;
     size_t offset, next_start;
-    bool last_part;
+    bool started, last_part;
 };
 
 static const char *type_word(enum item_type type, enum node_kind kind)
@@ -49,18 +49,17 @@ static const char *type_word(enum item_type type, enum node_kind kind)
     return type == ITEM_NODE ? kinds[kind] : types[type];
 }
 
-static void start_item(struct result *result, const char *type)
+static void start_item(struct result *result, const char *type, struct buffer *out)
 {
     if (RESERVE(result->starts, result->start_capacity, result->start_count + 1) == OK)
-        result->starts[result->start_count++] = (struct item_start){result->part.size, type};
+        result->starts[result->start_count++] = (struct item_start){out->size, type};
     else
-        result->part.failed = true;
+        out->failed = true;
 }
 
 static void introduce(void *result, const struct item_facts *item, struct buffer *out)
 {
-    (void)out; /* it is the result's part */
-    start_item(result, type_word(item->type, item->kind));
+    start_item(result, type_word(item->type, item->kind), out);
 }
 
 static void close_answer(struct result *result)
@@ -71,6 +70,7 @@ static void close_answer(struct result *result)
     result->renderer = NULL;
     result->answer = NULL;
     result->edition = NULL;
+    result->start_count = 0;
 }
 
 static enum status open_answer(struct result *result)
@@ -126,7 +126,7 @@ static enum status take_item(void *context, const struct basex_item *item)
     if (result->part.size + item->text.size + result->start_count * sizeof *result->starts >
         LARGEST_FORWARDED_RESULT)
         return fail(ERR_LIMIT, "the store's result is over 1 GiB: ask through the proxy instead");
-    start_item(result, type_word(item->type, item->kind));
+    start_item(result, type_word(item->type, item->kind), &result->part);
     buffer_append(&result->part, item->text);
     return buffer_status(&result->part);
 }
@@ -142,7 +142,7 @@ static enum status ask_store(struct result *result, struct span text)
                                           .usual_indent = true,
                                           .take = take_item,
                                           .context = result};
-    result->last_part = true;
+    result->started = result->last_part = true;
     enum status status =
         basex_evaluate(holding->location, holding->engine->options.password, &evaluation);
     if (!result->query)
@@ -228,7 +228,10 @@ enum reason result_reason(const struct result *result)
 static enum status render_part(struct result *result)
 {
     buffer_clear(&result->part);
-    result->start_count = result->next_start = result->offset = 0;
+    /* The first part's items were noted when the renderer opened. */
+    result->start_count = result->started ? 0 : result->start_count;
+    result->started = true;
+    result->next_start = result->offset = 0;
     enum status status =
         renderer_write(result->renderer, &result->part, PART_SIZE, &result->last_part);
     if (status == ERR_DAMAGED && result->reason == REASON_NONE)
@@ -239,7 +242,8 @@ static enum status render_part(struct result *result)
 enum status result_next(struct result *result, struct result_piece *out)
 {
     *out = (struct result_piece){0};
-    while (result->offset == result->part.size && result->next_start == result->start_count) {
+    while (!result->started ||
+           (result->offset == result->part.size && result->next_start == result->start_count)) {
         out->end = result->last_part;
         if (out->end)
             return OK;
