@@ -2,7 +2,9 @@ pkg_check_modules(cmocka REQUIRED IMPORTED_TARGET cmocka)
 
 file(GLOB support CONFIGURE_DEPENDS support/*.c)
 add_library(test_support STATIC ${support})
-target_link_libraries(test_support PUBLIC twig_cache PkgConfig::cmocka)
+target_link_libraries(test_support PUBLIC twigcache_static twig_cache PkgConfig::cmocka)
+
+add_subdirectory(../examples ${PROJECT_BINARY_DIR}/examples)
 
 # A test that starts threads runs under ThreadSanitizer too.
 add_custom_target(threaded_tests)

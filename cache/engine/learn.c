@@ -1,6 +1,6 @@
 /* Applies the policy of views/learning.h to a holding. */
 #include "cache/engine/internal.h"
-#include "planner/explain.h"
+#include "planner/suggest.h"
 
 /* Misses come in bursts. A short wait lets one pull serve more of them. */
 #define GATHERING_TIME (100 * MILLISECOND)
@@ -10,11 +10,10 @@ enum { MOST_LEARNED_VIEWS = 8192, MOST_SUGGESTIONS = 20, SHAPE_ARENA = 1 << 20 }
 static enum status shape_of(const struct query *query, struct buffer *shape)
 {
     struct arena arena = ARENA(SHAPE_ARENA);
-    struct explanation explanation;
-    enum status status = explain(&(struct question){.query = query}, &arena, &explanation);
-    if (status == OK && explanation.suggestion)
-        view_key_append(shape, span_of(explanation.suggestion),
-                        explanation.suggestion_structure_only);
+    struct suggested_views views;
+    enum status status = suggest_views(query, query->pattern->all, &arena, &views);
+    for (size_t i = 0; status == OK && i < views.count; i++)
+        view_key_append(shape, views.at[i].xpath, views.at[i].structure_only);
     arena_free(&arena);
     return status == OK ? buffer_status(shape) : status;
 }
