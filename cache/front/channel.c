@@ -122,6 +122,12 @@ static size_t share_of(size_t *written, size_t size)
     return share;
 }
 
+static struct span unwritten(size_t *written, struct span part)
+{
+    size_t share = share_of(written, part.size);
+    return share < part.size ? span_after(part, share) : SPAN("");
+}
+
 void channel_send(struct channel *channel, struct span bytes, struct span more)
 {
     struct buffer *output = &channel->output;
@@ -133,8 +139,8 @@ void channel_send(struct channel *channel, struct span bytes, struct span more)
     const struct span parts[] = {buffer_span(output), bytes, more};
     size_t written = writable ? write_at_once(channel, parts) : 0;
     buffer_consume(output, share_of(&written, output->size));
-    buffer_append(output, span_after(bytes, share_of(&written, bytes.size)));
-    buffer_append(output, span_after(more, share_of(&written, more.size)));
+    buffer_append(output, unwritten(&written, bytes));
+    buffer_append(output, unwritten(&written, more));
     if (output->failed)
         set_error(channel, UV_ENOMEM);
     else if (output->size == 0)

@@ -1,0 +1,110 @@
+#include "tests/support/corpus.h"
+
+#include <stdio.h>
+
+#include "cache/render.h"
+#include "tests/support/check.h"
+
+enum { MOST_VIEWS = 256, PIECE = 5000 };
+
+static enum status give_token(struct source *source, struct buffer *token)
+{
+    (void)source;
+    buffer_append(token, SPAN("token"));
+    return buffer_status(token);
+}
+
+static enum status give_documents(struct source *source, struct document_sink *sink,
+                                  struct buffer *token)
+{
+    const struct corpus *corpus = CONTAINER_OF(source, struct corpus, source);
+    TRY(sink->start(sink, corpus->dialect));
+    for (struct span rest = buffer_span(&corpus->texts); rest.size;) {
+        struct span path = span_of(rest.data), xml = span_of(path.data + path.size + 1);
+        rest = span_after(rest, path.size + xml.size + 2);
+        TRY(sink->begin(sink, &(struct xml_origin){.path = path}));
+        while (xml.size) {
+            struct span piece = {xml.data, xml.size < PIECE ? xml.size : PIECE};
+            TRY(sink->bytes(sink, piece));
+            xml = span_after(xml, piece.size);
+        }
+        TRY(sink->end(sink));
+    }
+    assert_int_equal(sink->nodes, corpus->dom.count);
+    return give_token(source, token);
+}
+
+void corpus_init(struct corpus *corpus, uint32_t basex)
+{
+    *corpus = (struct corpus){{.token = give_token, .pull = give_documents},
+                              .dialect = {basex, basex ? 96 : 0}};
+    dom_init(&corpus->dom);
+}
+
+void corpus_add(struct corpus *corpus, const char *path, struct span xml)
+{
+    assert_ok(dom_add(&corpus->dom, span_of(path), xml));
+    buffer_printf(&corpus->texts, "%s%c%.*s%c", path, 0, SPAN_ARG(xml), 0);
+    assert_ok(buffer_status(&corpus->texts));
+}
+
+void corpus_add_random(struct corpus *corpus, struct random *random, struct document_style style)
+{
+    char path[32];
+    struct buffer xml = {0};
+    snprintf(path, sizeof path, "%u.xml", corpus->dom.count);
+    generate_document(random, style, &xml);
+    corpus_add(corpus, path, buffer_span(&xml));
+    buffer_free(&xml);
+}
+
+void corpus_free(struct corpus *corpus)
+{
+    dom_free(&corpus->dom);
+    buffer_free(&corpus->texts);
+}
+
+struct edition *corpus_materialize(struct corpus *corpus, struct store *store, const char *views)
+{
+    struct view_definition definitions[MOST_VIEWS];
+    size_t count = 0;
+    for (; *views; count++) {
+        require(count < MOST_VIEWS);
+        bool structure_only = *views == '!';
+        struct span xpath = {views + structure_only, strcspn(views + structure_only, "\n")};
+        definitions[count] = (struct view_definition){count, xpath, structure_only};
+        views = xpath.data + xpath.size + (xpath.data[xpath.size] == '\n');
+    }
+    struct edition *edition;
+    assert_ok(
+        edition_build(store, &corpus->source, definitions, count, &(struct progress){0}, &edition));
+    return edition;
+}
+
+uint32_t corpus_rank(const struct snapshot *snapshot, uint32_t segment, uint32_t begin)
+{
+    while (segment--)
+        begin += snapshot->segments[segment]->node_count;
+    return begin;
+}
+
+enum status edition_reply(const struct edition *edition, const char *xpath, bool indent,
+                          struct buffer *out)
+{
+    struct query *query;
+    size_t offset;
+    TRY(query_compile(span_of(xpath), &query, &offset));
+    struct question question = {query, edition->snapshot, .views = edition->views};
+    struct answer *answer = NULL;
+    struct renderer *renderer = NULL;
+    enum status status = answer_open(&question, &answer);
+    if (status == OK)
+        status =
+            renderer_open(answer, &(struct rendering){indent, .terminator = SPAN("\n")}, &renderer);
+    for (bool done = false; status == OK && !done;)
+        status = renderer_write(renderer, out, out->size + PIECE, &done);
+    renderer_close(renderer);
+    answer_close(answer);
+    query_free(query);
+    return status;
+}

@@ -1,0 +1,288 @@
+/* Every hit equals an evaluation that tries every node, on random documents, views and queries. */
+#include "planner/explain.h"
+#include "planner/suggest.h"
+#include "tests/support/check.h"
+#include "tests/support/corpus.h"
+
+enum { QUERIES_PER_ROUND = 20 };
+
+struct round {
+    struct random random;
+    struct corpus corpus;
+    struct query_style style;
+    unsigned number;
+    unsigned asked, hits, full_hits; /* the last have items */
+};
+
+static void start_round(struct round *round, unsigned number)
+{
+    struct random *random = &round->random;
+    round->number = number;
+    round->style = (struct query_style){number % (QUERY_ANYTHING + 1), random_chance(random, 20)};
+    corpus_init(&round->corpus, random_chance(random, 50) ? 10 : 0);
+    /* Enough documents for a second segment, now and then. */
+    unsigned documents = number % 31 == 30 ? 135 : 1 + random_below(random, 3);
+    struct document_style style = {documents > 3 ? 3 : 8 + random_below(random, 70),
+                                   random_chance(random, 50), round->style.namespaces,
+                                   random_chance(random, 20)};
+    while (documents--)
+        corpus_add_random(&round->corpus, random, style);
+}
+
+static struct query *random_query(struct round *round)
+{
+    struct query *query = NULL;
+    struct buffer text = {0};
+    size_t offset;
+    do {
+        query_free(query);
+        query = NULL;
+        buffer_clear(&text);
+        generate_query(&round->random, round->style, &text);
+    } while (query_compile(buffer_span(&text), &query, &offset) != OK || !query->pattern->count ||
+             span_contains(buffer_span(&text), SPAN("\n")));
+    buffer_free(&text);
+    return query;
+}
+
+static void add_view(struct buffer *views, struct span xpath, bool structure_only)
+{
+    buffer_printf(views, "%s%.*s\n", structure_only ? "!" : "", SPAN_ARG(xpath));
+}
+
+static void add_random_views(struct round *round, unsigned count, struct buffer *views)
+{
+    while (count--) {
+        struct query *view = random_query(round);
+        add_view(views, view->xpath->text, random_chance(&round->random, 30));
+        query_free(view);
+    }
+}
+
+static struct edition *materialize(struct round *round, struct buffer *views)
+{
+    struct edition *edition = corpus_materialize(&round->corpus, NULL, buffer_string(views));
+    buffer_free(views);
+    return edition;
+}
+
+static bool items_agree(const struct snapshot *snapshot, const struct item *ours,
+                        const struct item *oracle)
+{
+    if (ours->type != oracle->type)
+        return false;
+    if (ours->type == ITEM_NODE)
+        return corpus_rank(snapshot, ours->node.segment, ours->node.begin) == oracle->node.begin;
+    struct buffer one = {0}, other = {0};
+    assert_ok(atomic_serialize((struct dialect){0}, ours, &one));
+    assert_ok(atomic_serialize((struct dialect){0}, oracle, &other));
+    bool equal = span_equal(buffer_span(&one), buffer_span(&other));
+    buffer_free(&one);
+    buffer_free(&other);
+    return equal;
+}
+
+/* Where the oracle raises an error, a hit may have skipped the node that caused it. */
+static void compare(struct round *round, const struct question *question, enum status status,
+                    const struct answer *answer)
+{
+    struct arena arena = ARENA(SIZE_MAX);
+    struct items expected;
+    const struct xpath *xpath = question->query->xpath;
+    if (dom_evaluate(&round->corpus.dom, xpath, round->corpus.dialect, NULL, 0, &arena,
+                     &expected) == OK) {
+        const struct items *items = answer ? answer_items(answer) : NULL;
+        bool agree = items ? items->count == expected.count : status != ERR_QUERY;
+        for (size_t i = 0; items && agree && i < expected.count; i++)
+            agree = items_agree(question->snapshot, &items->at[i], &expected.at[i]);
+        if (!agree)
+            fail_msg("round %u: %.*s", round->number, SPAN_ARG(xpath->text));
+    }
+    arena_free(&arena);
+}
+
+static enum status ask(struct round *round, const struct edition *edition,
+                       const struct query *query, unsigned without)
+{
+    struct question question = {query, edition->snapshot, edition->views, .without = without};
+    struct answer *answer = NULL;
+    enum status status = answer_open(&question, &answer);
+    if (status != OK && status != ERR_UNCOVERED && status != ERR_UNSURE && status != ERR_QUERY)
+        fail_msg("round %u: %.*s: %s", round->number, SPAN_ARG(query->xpath->text),
+                 failure_message());
+    if (status != ERR_UNCOVERED)
+        compare(round, &question, status, answer);
+    round->asked++;
+    round->hits += status == OK;
+    round->full_hits += status == OK && answer_items(answer)->count;
+    answer_close(answer);
+    return status;
+}
+
+static void expect_covered(struct round *round, const struct edition *edition,
+                           const struct query *query)
+{
+    if (ask(round, edition, query, 0) == ERR_UNCOVERED)
+        fail_msg("round %u: %.*s: %s", round->number, SPAN_ARG(query->xpath->text),
+                 failure_message());
+}
+
+/* At least `percent` of the questions must be hits with items. */
+static void play(void (*turn)(struct round *), uint64_t seed, unsigned rounds, unsigned percent)
+{
+    struct round round = {.random = {seed}};
+    for (unsigned number = 0; number < random_rounds(rounds); number++) {
+        start_round(&round, number);
+        turn(&round);
+        corpus_free(&round.corpus);
+    }
+    print_message("%u questions, %u hits, %u with items\n", round.asked, round.hits,
+                  round.full_hits);
+    assert_true(round.full_hits * UINT64_C(100) >= (uint64_t)round.asked * percent);
+}
+
+static void ask_of_random_views(struct round *round)
+{
+    struct buffer views = {0};
+    add_random_views(round, 1u << random_below(&round->random, 7), &views);
+    struct edition *edition = materialize(round, &views);
+    for (unsigned i = 0; i < QUERIES_PER_ROUND; i++) {
+        struct query *query = random_query(round);
+        ask(round, edition, query, i % 2 ? 0 : random_below(&round->random, 8));
+        query_free(query);
+    }
+    edition_release(edition);
+}
+
+static void random_views_give_only_right_answers(void **state)
+{
+    (void)state;
+    play(ask_of_random_views, 1, 200, 5);
+}
+
+static void ask_of_its_own_view(struct round *round)
+{
+    struct query *query = random_query(round);
+    struct buffer views = {0};
+    add_view(&views, query->xpath->text, false);
+    add_random_views(round, random_below(&round->random, 3), &views);
+    struct edition *edition = materialize(round, &views);
+    /* A file's comparisons with what is no number need the nodes that the view's have dropped. */
+    if (round->corpus.dialect.basex || !query->pattern->tested)
+        expect_covered(round, edition, query);
+    else
+        ask(round, edition, query, 0);
+    edition_release(edition);
+    query_free(query);
+}
+
+static void a_view_answers_its_own_text(void **state)
+{
+    (void)state;
+    play(ask_of_its_own_view, 2, 800, 20);
+}
+
+static void ask_of_suggested_views(struct round *round)
+{
+    struct query *query = random_query(round);
+    struct suggested_views suggested;
+    struct buffer views = {0};
+    assert_ok(suggest_views(query, query->pattern->all, &query->arena, &suggested));
+    for (size_t i = 0; i < suggested.count; i++)
+        add_view(&views, suggested.at[i].xpath, suggested.at[i].structure_only);
+    struct edition *edition = materialize(round, &views);
+    expect_covered(round, edition, query);
+    edition_release(edition);
+    query_free(query);
+}
+
+static void suggested_views_cover_the_query(void **state)
+{
+    (void)state;
+    play(ask_of_suggested_views, 3, 800, 20);
+}
+
+static void follow_the_explanation(struct round *round)
+{
+    struct query *query = random_query(round);
+    struct buffer views = {0};
+    add_random_views(round, 3, &views);
+    struct edition *edition = corpus_materialize(&round->corpus, NULL, buffer_string(&views));
+    struct explanation explanation;
+    assert_ok(explain(&(struct question){query, edition->snapshot, .views = edition->views},
+                      &query->arena, &explanation));
+    assert_int_equal(explanation.node_count, query->pattern->count);
+    assert_int_equal(explanation.status == ERR_UNCOVERED, explanation.suggestion != NULL);
+    edition_release(edition);
+    if (explanation.suggestion)
+        add_view(&views, span_of(explanation.suggestion), explanation.suggestion_structure_only);
+    edition = materialize(round, &views);
+    expect_covered(round, edition, query);
+    edition_release(edition);
+    query_free(query);
+}
+
+static void the_view_that_explain_suggests_makes_a_hit(void **state)
+{
+    (void)state;
+    play(follow_the_explanation, 4, 400, 20);
+}
+
+static void ask_with_no_views(struct round *round)
+{
+    struct query *query = random_query(round);
+    struct edition *edition;
+    assert_ok(edition_build_for(query, &round->corpus.source, &(struct progress){0}, &edition));
+    expect_covered(round, edition, query);
+    edition_release(edition);
+    query_free(query);
+}
+
+static void an_edition_for_one_query_answers_it(void **state)
+{
+    (void)state;
+    play(ask_with_no_views, 5, 1000, 20);
+}
+
+static void drop_some_views(struct round *round)
+{
+    struct buffer all = {0}, some = {0};
+    bool stays[12];
+    for (size_t i = 0; i < COUNT_OF(stays); i++) {
+        size_t start = all.size;
+        add_random_views(round, 1, &all);
+        if ((stays[i] = random_chance(&round->random, 50)))
+            buffer_append(&some, span_after(buffer_span(&all), start));
+    }
+    struct edition *wide = materialize(round, &all), *fresh = materialize(round, &some), *narrowed;
+    assert_ok(edition_narrow(NULL, wide, stays, &narrowed));
+    edition_release(wide);
+    assert_int_equal(snapshot_measure(narrowed->snapshot).listed_nodes,
+                     snapshot_measure(fresh->snapshot).listed_nodes);
+    for (unsigned i = 0; i < QUERIES_PER_ROUND; i++) {
+        struct query *query = random_query(round);
+        assert_int_equal(ask(round, narrowed, query, 0), ask(round, fresh, query, 0));
+        query_free(query);
+    }
+    edition_release(narrowed);
+    edition_release(fresh);
+}
+
+static void dropping_views_equals_building_without_them(void **state)
+{
+    (void)state;
+    play(drop_some_views, 6, 60, 3);
+}
+
+int main(void)
+{
+    const struct CMUnitTest tests[] = {
+        cmocka_unit_test(random_views_give_only_right_answers),
+        cmocka_unit_test(a_view_answers_its_own_text),
+        cmocka_unit_test(suggested_views_cover_the_query),
+        cmocka_unit_test(the_view_that_explain_suggests_makes_a_hit),
+        cmocka_unit_test(an_edition_for_one_query_answers_it),
+        cmocka_unit_test(dropping_views_equals_building_without_them),
+    };
+    return cmocka_run_group_tests(tests, NULL, NULL);
+}
