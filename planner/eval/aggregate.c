@@ -1,6 +1,4 @@
 /* The functions that sum up a sequence of values. */
-#include <math.h>
-
 #include "base/dictionary.h"
 #include "planner/eval/builtin.h"
 
@@ -11,17 +9,14 @@ enum status fn_sum(struct call *call, struct items *out)
     bool average = call->expr->function == FN_AVG;
     if (!numbers->count)
         return average ? OK : yield(call->evaluation, out, INTEGER(0));
+    if (is_watched(call->evaluation, call->expr, WATCH_STATISTICS))
+        TRY(watch_sum(numbers));
     struct item sum = *numbers->at;
     for (size_t i = 1; i < numbers->count; i++)
         TRY(number_apply(dialect, ADD, &sum, &numbers->at[i]));
     if (average)
         TRY(number_apply(dialect, DIVIDE, &sum, &INTEGER(numbers->count)));
     return yield(call->evaluation, out, sum);
-}
-
-static bool is_nan(const struct item *item)
-{
-    return item->type == ITEM_DOUBLE && isnan(item->real);
 }
 
 /* Among equal values of several types, versions of BaseX pick differently. */

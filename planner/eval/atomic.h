@@ -2,6 +2,8 @@
  * another result, these fail with ERR_UNSURE. */
 #pragma once
 
+#include <math.h>
+
 #include "planner/xpath/types.h"
 #include "storage/dialect.h"
 
@@ -18,6 +20,11 @@ enum order { BEFORE = -1, SAME, AFTER, UNORDERED /* one is NaN */ };
 static inline bool is_number(const struct item *item)
 {
     return TYPE(item->type) & NUMBER_TYPES;
+}
+
+static inline bool is_nan(const struct item *item)
+{
+    return item->type == ITEM_DOUBLE && isnan(item->real);
 }
 
 static inline bool has_text(const struct item *item)

@@ -79,5 +79,8 @@ enum status evaluation_bind(struct evaluation *evaluation, const struct binding 
     for (uint32_t slot = 0; slot < xpath->external_count; slot++)
         TRY(bind_external(evaluation, &xpath->externals[slot], bindings, count,
                           &evaluation->variables[slot]));
-    return evaluation->dialect.basex ? screen_query(evaluation) : OK;
+    if (!evaluation->dialect.basex)
+        return OK;
+    TRY(watch_constructs(evaluation));
+    return screen_query(evaluation);
 }

@@ -1,6 +1,5 @@
 /* Comparisons. Both sides are first brought to one family of types, so that an error does not
  * depend on the order of the items. No comparison is quadratic. */
-#include <math.h>
 #include <stdlib.h>
 
 #include "planner/eval/evaluator.h"
@@ -111,7 +110,7 @@ static enum status sort_values(struct evaluation *evaluation, struct items *valu
     TRY(items_own(evaluation, values));
     size_t kept = 0;
     for (size_t i = 0; i < values->count; i++)
-        if (values->at[i].type != ITEM_DOUBLE || !isnan(values->at[i].real))
+        if (!is_nan(&values->at[i]))
             values->at[kept++] = values->at[i];
     *had_nan |= kept < values->count;
     values->count = kept;
@@ -188,7 +187,8 @@ static enum status adapt_untyped(struct evaluation *evaluation, struct items *si
 
 /* Neither side is empty. */
 static enum status compare_values(struct evaluation *evaluation, const struct expr *expr,
-                                  struct items *left, struct items *right, bool *out)
+                                  const struct focus *focus, struct items *left,
+                                  struct items *right, bool *out)
 {
     unsigned left_types = types_among(left->at, left->count, 1);
     unsigned right_types = types_among(right->at, right->count, 1), original = left_types;
@@ -202,6 +202,8 @@ static enum status compare_values(struct evaluation *evaluation, const struct ex
     }
     if (!types_are_comparable(left_types | right_types))
         return fail_comparing(left_types | right_types);
+    if (evaluation->dialect.basex)
+        TRY(watch_comparison(evaluation, expr, focus, left, right));
     if (left->count <= FEW_TO_SCAN || right->count <= FEW_TO_SCAN) {
         *out = any_pair_holds(left, expr->comparison, right);
         return OK;
@@ -229,7 +231,7 @@ enum status eval_comparison(struct evaluation *evaluation, const struct expr *ex
         uint64_t a = node_rank(left.at), b = node_rank(right.at);
         truth = satisfies(a < b ? BEFORE : a > b ? AFTER : SAME, expr->comparison);
     } else {
-        TRY(compare_values(evaluation, expr, &left, &right, &truth));
+        TRY(compare_values(evaluation, expr, focus, &left, &right, &truth));
     }
     return yield(evaluation, out, BOOLEAN(truth));
 }

@@ -114,6 +114,8 @@ enum status eval(struct evaluation *evaluation, const struct expr *expr, const s
 enum status evaluate(struct evaluation *evaluation, const struct expr *expr, struct items *out)
 {
     *out = (struct items){0};
+    if (expr == evaluation->xpath->body)
+        TRY(watch_twins(evaluation));
     TRY(eval(evaluation, expr, NULL, out));
     return items_own(evaluation, out);
 }

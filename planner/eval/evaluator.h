@@ -57,6 +57,12 @@ static inline bool has_note(const struct evaluation *evaluation, const struct ex
     return navigator && navigator->notes && navigator->notes[expr->id] & note;
 }
 
+static inline bool is_watched(const struct evaluation *evaluation, const struct expr *expr,
+                              enum watch watch)
+{
+    return expr->watch & watch && evaluation->dialect.basex;
+}
+
 /* `out` must be empty. */
 MUST_USE static inline enum status yield(struct evaluation *evaluation, struct items *out,
                                          struct item item)
@@ -135,6 +141,19 @@ MUST_USE enum status eval_flwor(struct evaluation *evaluation, const struct expr
 enum parameter function_parameter(enum function function, size_t index);
 MUST_USE enum status eval_call(struct evaluation *evaluation, const struct expr *expr,
                                const struct focus *focus, struct items *out);
+
+#define fail_rewriting(...) fail(ERR_UNSURE, "the store's optimizer may misjudge " __VA_ARGS__)
+
+/* watch.c. Each fails with ERR_UNSURE where BaseX's optimizer might change the result. */
+MUST_USE enum status watch_constructs(const struct evaluation *evaluation);
+MUST_USE enum status watch_twins(struct evaluation *evaluation);
+MUST_USE enum status watch_nesting(const struct evaluation *evaluation, const struct items *bound);
+MUST_USE enum status watch_distinct(const struct evaluation *evaluation, const struct items *items);
+MUST_USE enum status watch_sum(const struct items *numbers);
+/* The two sides are atomic, comparable and not empty. */
+MUST_USE enum status watch_comparison(struct evaluation *evaluation, const struct expr *expr,
+                                      const struct focus *focus, const struct items *left,
+                                      const struct items *right);
 
 /* screen.c. Fails with ERR_UNSURE if BaseX might reject the query while it compiles it. */
 MUST_USE enum status screen_query(struct evaluation *evaluation);

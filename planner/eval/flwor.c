@@ -1,7 +1,5 @@
 /* FLWOR expressions, as nested loops. With `order by`, the loops note each tuple's keys and where
  * its results end, and the results are moved afterwards. */
-#include <math.h>
-
 #include "planner/eval/evaluator.h"
 
 struct loops {
@@ -44,6 +42,8 @@ static enum status run_binding(struct loops *loops, size_t index)
     const struct expr *clause = loops->flwor->operands[index];
     LOCAL_ITEMS(value);
     TRY(eval(evaluation, clause->operands[0], loops->focus, &value));
+    if (is_watched(evaluation, clause, WATCH_NESTING))
+        TRY(watch_nesting(evaluation, &value));
     bool each = clause->kind == EXPR_FOR;
     enum status status = OK;
     for (size_t i = 0; i < (each ? value.count : 1) && status == OK; i++) {
@@ -74,14 +74,11 @@ static enum status run_clauses(struct loops *loops, size_t index)
 /* Nothing and NaN stand at one end, with nothing outermost. */
 static int distance_from_values(const struct item *key)
 {
-    return key->type == no_key.type ? 2 : key->type == ITEM_DOUBLE && isnan(key->real);
+    return key->type == no_key.type ? 2 : is_nan(key);
 }
 
-static int by_keys(const void *first, const void *second, void *context)
+static int compare_keys(const struct expr *order_by, const struct item *a, const struct item *b)
 {
-    const struct item *a = *(const struct item *const *)first;
-    const struct item *b = *(const struct item *const *)second;
-    const struct expr *order_by = ((const struct loops *)context)->order_by;
     for (size_t i = 0; i < order_by->count; i++) {
         const struct expr *key = order_by->operands[i];
         int x = distance_from_values(&a[i]), y = distance_from_values(&b[i]);
@@ -91,7 +88,15 @@ static int by_keys(const void *first, const void *second, void *context)
         if (order)
             return key->order.descending ? -order : order;
     }
-    return (a > b) - (a < b);
+    return 0;
+}
+
+static int by_keys(const void *first, const void *second, void *loops)
+{
+    const struct item *a = *(const struct item *const *)first;
+    const struct item *b = *(const struct item *const *)second;
+    int order = compare_keys(((const struct loops *)loops)->order_by, a, b);
+    return order ? order : (a > b) - (a < b);
 }
 
 static enum status reorder(struct loops *loops, struct items *out)
@@ -107,6 +112,9 @@ static enum status reorder(struct loops *loops, struct items *out)
         rows[i] = &loops->rows.at[i * width];
     TRY(sort_array(evaluation, rows, count, sizeof *rows, by_keys, loops));
     for (size_t i = 0; i < count; i++) {
+        if (i && is_watched(evaluation, loops->order_by, WATCH_TIES) &&
+            compare_keys(loops->order_by, rows[i - 1], rows[i]) == 0)
+            return fail_rewriting("the order of ties");
         int64_t first = rows[i] == loops->rows.at ? 0 : rows[i][-1].integer;
         TRY(items_append(evaluation, out, loops->results.at + first,
                          (size_t)(rows[i][width - 1].integer - first)));

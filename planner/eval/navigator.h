@@ -22,7 +22,9 @@ enum note {
 struct node_facts {
     enum node_kind kind;
     struct xml_name name;
-    uint32_t parent; /* its `begin`; meaningless for a document */
+    uint32_t parent;     /* its `begin`; meaningless for a document */
+    uint32_t end;        /* its descendants begin before this */
+    uint32_t path_class; /* nodes of a segment that share it have the same names from the root */
 };
 
 /* Results are appended to `out`, growing it in `arena`, in document order without duplicates.

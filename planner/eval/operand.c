@@ -123,26 +123,35 @@ static enum status convert_item(struct evaluation *evaluation, const struct expr
     return atomic_cast(evaluation->dialect, &items->at[at], wanted);
 }
 
-enum status eval_operand(struct evaluation *evaluation, const struct expr *expr, size_t index,
-                         const struct focus *focus, struct items *out)
+static enum status convert_operand(struct evaluation *evaluation, const struct expr *expr,
+                                   size_t index, struct items *items)
 {
     static const struct item empty_string = {.type = ITEM_STRING, .text = {"", 0}};
     enum parameter parameter = operand_parameter(expr, index);
-    if (parameter == TAKES_TRUTH) {
+    if (parameter == TAKES_ITEMS)
+        return OK;
+    if (items->count > 1 && !parameters[parameter].takes_many)
+        return fail_operand(expr, parameter, "several items");
+    if (!items->count && !parameters[parameter].takes_none)
+        return fail_operand(expr, parameter, "the empty sequence");
+    for (size_t i = 0; i < items->count; i++)
+        TRY(convert_item(evaluation, expr, index, parameter, items, i));
+    if (!items->count && parameter == TAKES_OPTIONAL_STRING)
+        *items = items_borrow(&empty_string, 1);
+    return OK;
+}
+
+enum status eval_operand(struct evaluation *evaluation, const struct expr *expr, size_t index,
+                         const struct focus *focus, struct items *out)
+{
+    if (operand_parameter(expr, index) == TAKES_TRUTH) {
         bool truth;
         TRY(eval_truth(evaluation, expr->operands[index], focus, &truth));
         return yield(evaluation, out, BOOLEAN(truth));
     }
     TRY(eval(evaluation, expr->operands[index], focus, out));
-    if (parameter == TAKES_ITEMS)
-        return OK;
-    if (out->count > 1 && !parameters[parameter].takes_many)
-        return fail_operand(expr, parameter, "several items");
-    if (!out->count && !parameters[parameter].takes_none)
-        return fail_operand(expr, parameter, "the empty sequence");
-    for (size_t i = 0; i < out->count; i++)
-        TRY(convert_item(evaluation, expr, index, parameter, out, i));
-    if (!out->count && parameter == TAKES_OPTIONAL_STRING)
-        *out = items_borrow(&empty_string, 1);
-    return OK;
+    if (expr->kind == EXPR_CALL && expr->function == FN_DISTINCT_VALUES &&
+        is_watched(evaluation, expr, WATCH_STATISTICS))
+        TRY(watch_distinct(evaluation, out));
+    return convert_operand(evaluation, expr, index, out);
 }

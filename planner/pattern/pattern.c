@@ -170,14 +170,6 @@ static enum status translate_path(struct builder *b, const struct expr *path, no
     return OK;
 }
 
-static enum status atomize(struct builder *b, const struct expr *expr, node_set focus)
-{
-    struct origin origin;
-    TRY(translate(b, expr, focus, 0, &origin));
-    b->pattern->atomized |= origin.nodes;
-    return OK;
-}
-
 /* The expression to evaluate for a value that no node or loop affects, or NULL. */
 static const struct expr *constant(const struct builder *b, const struct expr *expr)
 {
@@ -223,17 +215,15 @@ static enum status add_value_test(struct builder *b, node_set nodes, struct valu
 static enum status compare(struct builder *b, const struct expr *expr, node_set focus,
                            node_set open, bool *settled)
 {
-    static const enum comparison mirrored[] = {[EQUAL] = EQUAL,  [NOT_EQUAL] = NOT_EQUAL,
-                                               [LESS] = GREATER, [LESS_EQUAL] = GREATER_EQUAL,
-                                               [GREATER] = LESS, [GREATER_EQUAL] = LESS_EQUAL};
     bool general = expr->kind == EXPR_GENERAL_COMPARISON;
     for (int side = 0; side < 2; side++) {
         struct origin origin;
         TRY(translate(b, expr->operands[side], focus, open, &origin));
+        b->pattern->compared |= origin.nodes;
         const struct expr *other = constant(b, expr->operands[!side]);
         if (b->value_tests && origin.exact && other &&
             (general || is_one_node_at_most(expr->operands[side]))) {
-            enum comparison comparison = side ? mirrored[expr->comparison] : expr->comparison;
+            enum comparison comparison = comparison_seen_from(expr, side);
             TRY(add_value_test(b, origin.nodes,
                                (struct value_test){comparison, other, .one_string = !general}));
             *settled = true;
@@ -333,9 +323,12 @@ static enum status translate_operands(struct builder *b, const struct expr *expr
     struct origin all = {0};
     for (size_t i = 0; i < expr->count; i++) {
         enum need need = operand_need(expr, i);
-        struct origin origin = {0};
-        TRY(need == NEED_CONTENT ? atomize(b, expr->operands[i], focus)
-                                 : translate(b, expr->operands[i], focus, 0, &origin));
+        struct origin origin;
+        TRY(translate(b, expr->operands[i], focus, 0, &origin));
+        if (need == NEED_CONTENT)
+            b->pattern->atomized |= origin.nodes;
+        if (expr->kind == EXPR_GENERAL_COMPARISON || expr->kind == EXPR_VALUE_COMPARISON)
+            b->pattern->compared |= origin.nodes;
         if (need == NEED_AS_RESULT) {
             all.nodes |= origin.nodes;
             all.open |= is_set ? origin.open : 0;
@@ -407,6 +400,9 @@ enum status pattern_build(struct arena *arena, const struct xpath *xpath, bool v
     struct builder b = {arena, xpath, pattern, .variables = variables, .value_tests = value_tests};
     struct origin result;
     TRY(translate(&b, xpath->body, 0, 0, &result));
+    for (const struct twins *twins = xpath->quirks.twins; twins; twins = twins->next)
+        pattern->visited |=
+            pattern->nodes_of[twins->step->id] | pattern->nodes_of[twins->other->id];
     pattern->results = result.nodes;
     pattern->atomized |= result.nodes;
     find_blocks(pattern);

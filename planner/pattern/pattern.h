@@ -55,6 +55,7 @@ struct pattern {
     node_set results;   /* they may be returned */
     node_set atomized;  /* their content is read: to return it, or by the evaluator */
     node_set tested;    /* they have value tests */
+    node_set compared;  /* by a value test or by the evaluator */
     node_set *nodes_of; /* by expr.id: a step after a union has several */
     uint8_t *notes;     /* by expr.id; see navigator.h */
 };

@@ -165,8 +165,11 @@ static struct node_facts describe(struct navigator *base, struct node node)
     const struct node_list *list = list_of(self, node);
     const struct path_class *class = &segment->classes[list->path_class[node.position]];
     const struct label *label = &segment->labels[class->label];
-    return (struct node_facts){
-        label->kind, {label->uri, label->local, class->prefix}, list->parent[node.position]};
+    return (struct node_facts){label->kind,
+                               {label->uri, label->local, class->prefix},
+                               list->parent[node.position],
+                               list->end[node.position] + 1,
+                               list->path_class[node.position]};
 }
 
 void plan_navigator_init(struct plan_navigator *navigator, struct plan *plan)

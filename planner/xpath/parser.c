@@ -288,7 +288,9 @@ static enum status parse_query(struct parser *parser)
     TRY(lexer_start(lexer, parser->arena, parser->xpath->text));
     TRY(parse_prolog(parser));
     TRY(parse_sequence(parser, &parser->xpath->body));
-    return *lexer->at ? lexer_unexpected(lexer, "an operator or the end of the query") : OK;
+    if (*lexer->at)
+        return lexer_unexpected(lexer, "an operator or the end of the query");
+    return quirks_find(parser->arena, parser->xpath);
 }
 
 enum status xpath_parse(struct arena *arena, struct span text, struct xpath **out,

@@ -18,6 +18,7 @@
 #include "base/xml.h"
 #include "planner/xpath/functions.h"
 #include "planner/xpath/item.h"
+#include "planner/xpath/quirks.h"
 
 enum { XPATH_MAX_LENGTH = 1 << 20, XPATH_MAX_DEPTH = 200, XPATH_MAX_NAMES = 1000 };
 
@@ -106,6 +107,8 @@ struct expr {
     /* Set on a predicate whose verdict may depend on the position or size of the focus: one that
      * calls position() or last(), or whose value could be a number. */
     bool positional;
+    bool constant;   /* made of literals, external variables and loops over those */
+    uint8_t watch;   /* see quirks.h */
     uint16_t height; /* of the tree from here down, a FLWOR's clauses counting as nested */
     struct expr **operands;
     size_t count;
@@ -143,10 +146,13 @@ struct xpath {
     size_t database_count;
     unsigned document_forms; /* bit n is set if the form with value n occurs */
     enum { INDENT_UNSAID, INDENT_YES, INDENT_NO } indent; /* declare option output:indent */
+    struct quirks quirks;
 };
 
 const char *axis_name(enum axis axis);
 enum axis axis_inverse(enum axis axis);
+/* How a comparison's operand 0 or 1 must relate to the other. */
+enum comparison comparison_seen_from(const struct expr *expr, int side);
 
 /* The tree lives in the arena, with its own copy of the text. Fails with ERR_SYNTAX,
  * ERR_UNSUPPORTED naming the construct, or ERR_LIMIT, and sets `*error_offset` to the byte. */

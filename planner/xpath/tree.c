@@ -21,6 +21,14 @@ enum axis axis_inverse(enum axis axis)
     return inverses[axis];
 }
 
+enum comparison comparison_seen_from(const struct expr *expr, int side)
+{
+    static const enum comparison mirrored[] = {[EQUAL] = EQUAL,  [NOT_EQUAL] = NOT_EQUAL,
+                                               [LESS] = GREATER, [LESS_EQUAL] = GREATER_EQUAL,
+                                               [GREATER] = LESS, [GREATER_EQUAL] = LESS_EQUAL};
+    return side ? mirrored[expr->comparison] : expr->comparison;
+}
+
 enum status expr_new(struct parser *parser, enum expr_kind kind, struct expr **out)
 {
     if (!(*out = arena_allocate(parser->arena, 1, sizeof **out)))

@@ -223,7 +223,8 @@ static struct node_facts describe(struct navigator *self, struct node node)
 {
     const struct dom_node *described =
         &CONTAINER_OF(self, struct dom, navigator)->nodes[node.begin];
-    return (struct node_facts){described->kind, described->name, described->parent};
+    return (struct node_facts){described->kind, described->name, described->parent, described->end,
+                               .path_class = node.begin};
 }
 
 void dom_init(struct dom *dom)

@@ -138,7 +138,8 @@ static void axes_reach_the_right_nodes(void **state)
     expect("//@m/following-sibling::node()", "");
     expect("//text(), //comment(), //processing-instruction(p), //processing-instruction(q)",
            "text:x text:y comment:top pi:p");
-    expect("//c[/a]/root()", "/one.xml");
+    expect("//c[/a/@n = @n]", "c1");
+    expect_on_files("//c/root()", "/one.xml");
 }
 
 static void positions_count_along_the_axis(void **state)
@@ -234,7 +235,8 @@ static void nodes_compare_as_what_they_meet(void **state)
     (void)state;
     given("<r><v> 1 </v><v>01</v><v>+1</v><v>1.0</v><v>1e0</v><v>10</v><t>true</t></r>");
     expect("count(//v[. = 1]), count(//v[. = '1']), count(//v[. != 1])", "5 0 1");
-    expect("//v[6] < '2', //v[6] < 2, //v[6] < //t", "true false true");
+    expect("//v[6] < '2'", "true");
+    expect("//v[6] < 2, //v[6] < //t", "false true");
     expect("//v = ('x', '10'), //v != //v, //v = (), () != ()", "true true false false");
     expect("//t = true(), //t eq 'true', //none eq 'true'", "true true");
     expect("'\uFFEE' < '\U00010000', 'a' lt 'ab', 1 eq 1.0, 2 ge 2e0, true() gt false()",
@@ -357,7 +359,8 @@ static void sequences_are_counted_cut_and_summed(void **state)
            "c1 b2 b3 b2 b1 c2 c3 c4");
     expect("sum(//c/@n), sum(()), sum((1, 2.5)), avg((1, 2)), avg(())", "10e0 0 3.5d 1.5d");
     expect("min(//c/@n), max(//c/@n), max(('a', 'b')), min(())", "1e0 4e0 'b'");
-    expect("distinct-values(//@n), distinct-values((2, 1, 2))", "`1` `2` `3` `4` 2 1");
+    expect("count(distinct-values(//@n)), distinct-values((2, 1, 2))", "4 2 1");
+    expect_on_files("distinct-values(//@n)", "`1` `2` `3` `4`");
     expect("zero-or-one(()), exactly-one(/a), one-or-more(/a/b)", "a1 b1 b2");
     expect_on_files("distinct-values((1, 1.0, 1e0, '1'))", "1 '1'");
     expect_on_files("max((3, 2e0))", "3e0");

@@ -409,6 +409,8 @@ static enum status run(struct span query)
         assert_int_not_equal(pattern_build(&arena, xpath, true, &pattern), ERR_MEMORY);
         assert_ok(dom_add(&dom, SPAN("a.xml"), SPAN("<a/>")));
         status = dom_evaluate(&dom, xpath, (struct dialect){9, 96}, NULL, 0, &arena, &items);
+        if (status == ERR_UNSURE)
+            status = dom_evaluate(&dom, xpath, (struct dialect){0}, NULL, 0, &arena, &items);
     }
     dom_free(&dom);
     arena_free(&arena);

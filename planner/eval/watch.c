@@ -1,0 +1,153 @@
+/* Looks for the data on which the rewrites of planner/xpath/quirks.h go wrong. */
+#include <math.h>
+
+#include "planner/eval/evaluator.h"
+
+static struct node_facts describe(const struct evaluation *evaluation, const struct item *item)
+{
+    return evaluation->navigator->describe(evaluation->navigator, item->node);
+}
+
+enum status watch_constructs(const struct evaluation *evaluation)
+{
+    const char *const *misread = evaluation->xpath->quirks.misread;
+    for (int i = 0; i < OPTIMIZERS; i++)
+        if (misread[i] && optimizers_of(evaluation->dialect.basex) & 1u << i)
+            return fail_rewriting("%s", misread[i]);
+    return OK;
+}
+
+static enum status check_twins(struct evaluation *evaluation, const struct twins *twins)
+{
+    struct navigator *navigator = evaluation->navigator;
+    struct items some = {0}, all = {0};
+    if (twins->settled && !has_note(evaluation, twins->settled, NOTE_SETTLED))
+        return fail_rewriting("a step that repeats the start of a predicate");
+    TRY(navigator->candidates(navigator, twins->step, evaluation->arena, &some));
+    TRY(navigator->candidates(navigator, twins->other, evaluation->arena, &all));
+    for (size_t i = 0, k = 0; i < some.count; i++) {
+        while (k < all.count && node_rank(&all.at[k]) < node_rank(&some.at[i]))
+            k++;
+        if (k == all.count || node_rank(&all.at[k]) != node_rank(&some.at[i]))
+            return fail_rewriting("two like steps that reach different nodes");
+    }
+    return OK;
+}
+
+enum status watch_twins(struct evaluation *evaluation)
+{
+    struct arena_mark mark = arena_mark(evaluation->arena);
+    for (const struct twins *twins = evaluation->xpath->quirks.twins; twins; twins = twins->next) {
+        if (twins->optimizers & optimizers_of(evaluation->dialect.basex))
+            TRY(check_twins(evaluation, twins));
+        arena_rewind(evaluation->arena, mark);
+    }
+    return OK;
+}
+
+enum status watch_nesting(const struct evaluation *evaluation, const struct items *bound)
+{
+    for (size_t i = 1; i < bound->count; i++) {
+        const struct item *outer = &bound->at[i - 1], *inner = &bound->at[i];
+        if (outer->type == ITEM_NODE && inner->type == ITEM_NODE &&
+            outer->node.segment == inner->node.segment && outer->node.begin < inner->node.begin &&
+            inner->node.begin < describe(evaluation, outer).end)
+            return fail_rewriting("the order of a loop over nested nodes");
+    }
+    return OK;
+}
+
+/* The statistics list the values of each path in turn, and the empty one wherever an element lacks
+ * text. */
+enum status watch_distinct(const struct evaluation *evaluation, const struct items *items)
+{
+    for (size_t i = 0; i < items->count; i++) {
+        const struct item *item = &items->at[i];
+        if (item->type != ITEM_NODE)
+            continue;
+        struct node_facts facts = describe(evaluation, item);
+        if (facts.kind == NODE_TEXT ||
+            (i && (item[-1].type != ITEM_NODE || node_rank(item - 1) > node_rank(item) ||
+                   item[-1].node.segment != item->node.segment ||
+                   describe(evaluation, item - 1).path_class != facts.path_class)))
+            return fail_rewriting(
+                "the distinct values of text nodes, or of nodes on several paths");
+    }
+    return OK;
+}
+
+/* Sums and products of a few such numbers are exact. */
+static bool is_round(const struct item *number)
+{
+    double scaled = number_as_double(number) * 1024;
+    return scaled == trunc(scaled) && fabs(scaled) < 0x1p44;
+}
+
+enum status watch_sum(const struct items *numbers)
+{
+    for (size_t i = 0; i < numbers->count && numbers->count > 2; i++)
+        if (numbers->at[i].type == ITEM_DOUBLE && !is_round(&numbers->at[i]))
+            return fail_rewriting("a sum that depends on the order of its terms");
+    return OK;
+}
+
+static enum status check_exact(struct evaluation *evaluation, const struct expr *expr,
+                               const struct focus *focus)
+{
+    if (expr->kind == EXPR_VARIABLE && !expr->constant)
+        return fail_rewriting("a tie after arithmetic");
+    for (size_t i = 0; i < expr->count && expr->kind == EXPR_ARITHMETIC; i++) {
+        LOCAL_ITEMS(value);
+        TRY(eval_operand(evaluation, expr, i, focus, &value));
+        if (value.count && !is_round(value.at))
+            return fail_rewriting("a tie after arithmetic that rounds");
+        if (expr->operands[i]->kind == EXPR_ARITHMETIC)
+            TRY(check_exact(evaluation, expr->operands[i], focus));
+    }
+    return OK;
+}
+
+static bool is_close(double a, double b)
+{
+    return fabs(a - b) <= 1e-9 * fmax(1, fabs(a));
+}
+
+static bool has_nan(const struct items *items)
+{
+    for (size_t i = 0; i < items->count; i++)
+        if (is_nan(&items->at[i]))
+            return true;
+    return false;
+}
+
+static bool has_empty_text(const struct items *items)
+{
+    for (size_t i = 0; i < items->count; i++)
+        if (has_text(&items->at[i]) && !items->at[i].text.size)
+            return true;
+    return false;
+}
+
+enum status watch_comparison(struct evaluation *evaluation, const struct expr *expr,
+                             const struct focus *focus, const struct items *left,
+                             const struct items *right)
+{
+    const struct expr *first = expr->operands[0], *second = expr->operands[1];
+    bool orders = expr->comparison != EQUAL && expr->comparison != NOT_EQUAL;
+    bool is_range =
+        expr->kind == EXPR_GENERAL_COMPARISON && !(expr->watch & WATCH_MERGING) &&
+        ((first->constant && left->count == 1) || (second->constant && right->count == 1));
+    if (expr->watch & WATCH_MERGING && (first->constant ? right : left)->count > 1)
+        return fail_rewriting("two comparisons of the same several nodes");
+    /* It takes `not(a < b)` for `a >= b`, unless it has made a range of the comparison. */
+    if (orders && !is_range && (has_nan(left) || has_nan(right)))
+        return fail_rewriting("an order with NaN");
+    if (expr->watch & WATCH_LOOKUP && has_empty_text(left) && has_empty_text(right))
+        return fail_rewriting("a lookup of the empty string");
+    if (!(expr->watch & WATCH_ROUNDING) || !is_number(left->at) || !is_number(right->at) ||
+        (left->count == 1 && right->count == 1 &&
+         !is_close(number_as_double(left->at), number_as_double(right->at))))
+        return OK;
+    TRY(check_exact(evaluation, first, focus));
+    return check_exact(evaluation, second, focus);
+}

@@ -1,0 +1,272 @@
+"""Every query goes to a real BaseX twice, directly and through the proxy. The bytes must agree.
+
+TWIGCACHE_TEST_EFFORT multiplies the number of databases, and TWIGCACHE_TEST_SEED picks others.
+"""
+
+import os
+import re
+import subprocess
+from random import Random
+
+import pytest
+
+from harness import generate, twigcache
+from harness.basex import EXECUTE, FULL, RESULTS
+
+FIRST_SEED = int(os.environ.get("TWIGCACHE_TEST_SEED", "0"))
+EVERYTHING = "/"
+XQUERY = None
+DYNAMIC_ERROR = re.compile(r"\[(FORG000[16]|FOAR000[12]|FOCA0002|XPTY0004)\]")
+DECLARATIONS = re.compile(rb'(?: xmlns(?::\w+)?="[^"]*")+')
+
+
+def with_sorted_declarations(reply):
+    """The order of namespace declarations in a start tag is not promised."""
+    def sort(text):
+        return DECLARATIONS.sub(lambda found: b" ".join(sorted(found[0].split(b" "))), text)
+
+    reply.result = sort(reply.result)
+    reply.items = [(kind, sort(text)) for kind, text in reply.items]
+    return reply
+
+
+class Pair:
+    """Two sessions on one new database, of which one goes through the proxy."""
+
+    def __init__(self, basex, proxy, documents, views, optimize=False):
+        self.proxy = proxy
+        self.documents = documents
+        self.skippable_errors = 0
+        self.direct = basex.connect()
+        self.name = basex.new_name()
+        self.direct.execute("SET CHOP false" if basex.major < 10 else "SET STRIPWS false")
+        if isinstance(documents, str):
+            self.direct.create(self.name, documents)
+        else:
+            self.direct.create(self.name)
+            for path, xml in documents.items():
+                self.direct.add(path, xml)
+        if optimize:
+            self.direct.execute("OPTIMIZE")
+        proxy.cache.run("view", "add", self.name, "--file", "/dev/stdin",
+                        input="\n".join(views).encode())
+        self.proxied = proxy.connect()
+        self.execute(f"OPEN {self.name}")
+
+    def __enter__(self):
+        return self
+
+    def __exit__(self, *_):
+        self.proxied.close()
+        self.direct.close()
+
+    def execute(self, command):
+        self.direct.execute(command)
+        self.proxied.execute(command)
+
+    def hits(self):
+        return self.proxy.stats()["hits"]
+
+    def compare(self, query, opcode=XQUERY, bindings=()):
+        """Returns the reply."""
+        theirs, ours = (
+            with_sorted_declarations(client.command(f"XQUERY {query}") if opcode is XQUERY
+                                     else client.query(query, opcode, bindings))
+            for client in (self.direct, self.proxied))
+        # XQuery lets an evaluator skip an error on a node that the result does not depend on.
+        if ours.ok and DYNAMIC_ERROR.search(theirs.info) and self.skippable_errors:
+            self.skippable_errors -= 1
+        else:
+            assert ours == theirs, f"{query}\nwith {bindings} on {self.documents}"
+        return ours
+
+    def hit(self, query, opcode=XQUERY, bindings=()):
+        before = self.hits()
+        reply = self.compare(query, opcode, bindings)
+        assert self.hits() == before + 1, f"{query} was no hit"
+        return reply
+
+
+@pytest.fixture(scope="module")
+def proxy(basex, tmp_path_factory):
+    cache = twigcache.Cache(tmp_path_factory.mktemp("differential") / "cache")
+    yield cache.serve(basex.url)
+    cache.close()
+
+
+def seeds(usual):
+    return range(FIRST_SEED, FIRST_SEED + usual * twigcache.EFFORT)
+
+
+def random_documents(random, namespaces):
+    paths = random.choice([None, None, ["1.xml", "sub/2.xml"], ["sub/2.xml", "1.xml", "sub/3.xml"]])
+    if not paths:
+        return generate.document(random, namespaces)
+    return {path: generate.document(random, namespaces) for path in paths}
+
+
+def ask_in_some_way(pair, random, prolog, body):
+    """As a command or a query object, perhaps with one constant bound to a variable."""
+    opcode = random.choice([XQUERY, EXECUTE, RESULTS, FULL])
+    constants = list(re.finditer(r"(?<=[=<>,] )(?:'([^']*)'|(\d+)(?![\d.e]))(?!\))", body))
+    if opcode is XQUERY or not constants or random.random() < 0.7:
+        return pair.compare(prolog + body, opcode)
+    constant = random.choice(constants)
+    binding = ("k", constant[2], "xs:integer") if constant[2] else ("k", constant[1], "")
+    body = f"{body[:constant.start()]}$k{body[constant.end():]}"
+    return pair.compare(f"{prolog}declare variable $k external; {body}", opcode, [binding])
+
+
+@pytest.mark.parametrize("seed", seeds(8))
+def test_any_query_on_a_view_of_everything(basex, proxy, seed):
+    random = Random(seed)
+    namespaces = seed % 3 == 0
+    documents = random_documents(random, namespaces)
+    with Pair(basex, proxy, documents, [EVERYTHING], optimize=random.random() < 0.5) as pair:
+        roots = [""] * 12 + [f"collection('{pair.name}')", f"{basex.db_get}('{pair.name}', 'sub')",
+                             f"doc('{pair.name}{'' if isinstance(documents, str) else '/1.xml'}')"]
+        writer = generate.QueryWriter(random, namespaces, roots)
+        before, count = pair.hits(), 0
+        pair.skippable_errors = 5
+        for indent in ("", "indent=yes", "indent=no"):
+            pair.execute(f"SET SERIALIZER {indent}")
+            for count in range(count + 1, count + 81):
+                ask_in_some_way(pair, random, writer.prolog(), writer.body())
+        assert pair.hits() - before >= 0.6 * count
+
+
+@pytest.mark.parametrize("seed", seeds(4))
+def test_any_query_on_narrow_views(basex, proxy, seed):
+    """The views are random paths, and the queries are those, others, and mixtures of both."""
+    random = Random(-1 - seed)
+    namespaces = seed % 3 == 0
+    writer = generate.QueryWriter(random, namespaces)
+    prolog = writer.prolog()
+    paths = [writer.body("M", longest=40) for _ in range(30)]
+    with Pair(basex, proxy, random_documents(random, namespaces),
+              [prolog + path for path in paths]) as pair:
+        before = pair.hits()
+        pair.skippable_errors = 5
+        for path in paths:
+            for query in (path, f"{path}[{writer.body('P', 40)}]", f"{path}/{writer.body('R', 40)}",
+                          f"count({path} | {random.choice(paths)})", writer.body()):
+                ask_in_some_way(pair, random, prolog, query)
+        assert pair.hits() - before >= len(paths)
+
+
+@pytest.mark.parametrize("xml, query, expected", [
+    ('<s><b><i c="r"/></b><b><i c="r"/></b></s>', "//i[@c='r'][2]", ""),
+    ("<l><d><by>A</by><by>B</by></d><d><by>C</by></d></l>", "count(//by[1]), count((//by)[1])",
+     "2\n1"),
+    ('<a><r l="x"/><r l=""/><r/></a>', "count(//r[@l != ''])", "1"),
+    ('<db><p id="1" gone="no"/><p id="2"/></db>',
+     "for $x in //* where $x/@id = '1' and $x/@gone = 'no' return $x", '<p id="1" gone="no"/>'),
+    ("<r><n>one<br/>two</n></r>", "count(//n[contains(., 'two')])", "1"),
+])
+def test_queries_that_caches_get_wrong(basex, proxy, xml, query, expected):
+    with Pair(basex, proxy, xml, [EVERYTHING]) as pair:
+        assert pair.hit(query).text == expected
+
+
+SHOP = """<shop>
+  <entry id="e1"><name>Lima</name><price>250</price><tag>old</tag><tag>far</tag></entry>
+  <entry id="e2"><name>Oslo</name><price>150.5</price><tag>far</tag><by><who>A</who></by></entry>
+  <entry id="e3"><name>Bern<br/>two</name><price>50</price></entry>
+</shop>"""
+
+
+@pytest.mark.parametrize("view, queries", [
+    ("//entry[name]", ["//entry[name='Lima']", "//name[.='Lima']/parent::entry",
+                       "//entry/name[text()='Lima']/..", "//*[local-name()='entry'][name]"]),
+    ("//entry[price > 100]", ["//entry[price > 200]"]),
+    ("//entry", [
+        "xquery version '3.1'; (: c :) //entry[@id eq 'e2']/name/string()",
+        "//entry[name = ('Lima', 'Oslo')]/@id/data()",
+        "//entry[price > 100 and price < 200]/*/name()",
+        "//entry[price * 2 = 500 or price + 1 < 60]/name",
+        "//entry[by/who]/by",
+        "//entry[tag] intersect //entry[price < 200], //entry except //entry[tag]",
+        "//entry[empty(tag) or ends-with(lower-case(name), 'ma')]/upper-case(name)",
+        "distinct-values(//entry/tag), string-join(//entry/@id, ',')",
+        "subsequence(//entry, 2, 1), sum(//entry[not(by)]/price), min(//price), max(//price)",
+        "//entry/tag[last()]/preceding-sibling::*[1]",
+        "//who/ancestor-or-self::*[@id]/following::price",
+        "for $e in //entry return $e/name",
+        "for $e in //entry let $p := number($e/price) where $p > 60 order by $p descending "
+        "return $e/name/text()",
+    ]),
+])
+def test_everyday_queries_hit(basex, proxy, view, queries):
+    with Pair(basex, proxy, SHOP, [view]) as pair:
+        for query in queries:
+            for opcode in (XQUERY, EXECUTE, RESULTS, FULL):
+                reply = pair.hit(query, opcode)
+                assert reply.result or reply.items
+
+
+def test_one_plan_serves_all_bound_values(basex, proxy):
+    query = "declare variable $id external; //entry[@id = $id]/price/string()"
+    with Pair(basex, proxy, SHOP, ["//entry"]) as pair:
+        for value, expected in (("e1", "250"), ("e3", "50"), ("' or '", "")):
+            assert pair.hit(query, EXECUTE, [("id", value, "")]).text == expected
+        pair.execute("SET BINDINGS id=e2")
+        assert pair.hit(query).text == "150.5"
+
+
+def test_an_error_is_the_stores_own(basex, proxy):
+    with Pair(basex, proxy, SHOP, [EVERYTHING]) as pair:
+        before = pair.hits()
+        assert "XPTY0004" in pair.compare("//name[contains(text(), 'two')]").info
+        assert pair.hits() == before
+
+
+TRAPS = """<r x="1">
+  <a x="2"><b>1</b><a><b>2<!--c--></b><c y="u"/></a><b>9<c/></b><e z=""/><k>0.1</k></a>
+  <a x="02"><a x="3"><e/></a><k>0.7</k><k>0.1</k><k>0.1</k></a><c y="v"/><c y="u">t</c>
+</r>"""
+
+
+def test_where_the_optimizer_departs_from_the_standard(basex, proxy):
+    """Some version of BaseX gives each of these another answer than XQuery does."""
+    with Pair(basex, proxy, TRAPS, [EVERYTHING]) as pair:
+        for query in [
+            "for $v in //a return $v/b",
+            "for $u in //a, $v in $u/b return string($v)",
+            "for $v in //c order by $v descending return $v",
+            "//a/(../name())",
+            "count(//root())",
+            "distinct-values(//@x), distinct-values(//e/text())",
+            "distinct-values(reverse(//k))",
+            "//a[b/c]/b",
+            "for $v in //a where $v/b/c return $v/b",
+            "//a[b > '3'][b < '4']",
+            "//a[b = '1' and b > '2']",
+            "//a[@x > '1' and @x >= '2']",
+            "//a[@x < 10 or @x > 0]",
+            "//a[@x * -1 > -3]",
+            "//k[. + 0.2 = 0.3]",
+            "//*[not(number(@y) < count(*))]",
+            "//a/(every $v in @x satisfies true())",
+            "for $u in ('', 'u') return //a[e = $u]",
+            "descendant-or-self::a/*",
+            "//* intersect //b",
+            "//*[position() != (1, 0)]",
+        ]:
+            pair.compare(query)
+    with Pair(basex, proxy, "<r><a>u</a></r>", [EVERYTHING]) as pair:
+        pair.compare("/r[. = 'u']")
+
+
+def test_basexclient_prints_the_same(basex, proxy):
+    with Pair(basex, proxy, SHOP, [EVERYTHING]) as pair:
+        queries = ["//entry[@id = $id]", "count(//tag), //@id", "/"]
+        arguments = ["-Uadmin", "-Padmin", "-c", f"OPEN {pair.name}", "-bid=e2"]
+        for query in queries:
+            arguments += ["-q", f"declare variable $id external; {query}"]
+        before = pair.hits()
+        theirs, ours = (
+            subprocess.run(basex.java("BaseXClient", "-n127.0.0.1", f"-p{port}", *arguments),
+                           capture_output=True, check=True, timeout=120).stdout
+            for port in (basex.port, proxy.port))
+        assert ours == theirs and b"Oslo" in ours
+        assert pair.hits() == before + len(queries)
