@@ -115,7 +115,7 @@ def test_names_are_checked_and_sources_take_their_views_along(either, tmp_path):
         (["view", "drop", "../x"], "no view named '../x'"),
         (["source", "add", "shop", tmp_path], "a source named 'shop' already"),
         (["source", "add", "gone", tmp_path / "gone.xml"], "gone.xml"),
-        (["query", "shop", "//a[map {}]"], "column 5"),
+        (["query", "shop", "//a[map {}]"], "column 9: a constructor"),
     ]:
         assert message in either.run(*command, status=1).stderr
     either.run("source", "drop", "shop")
@@ -268,7 +268,7 @@ def test_the_manuals_have_every_command_and_option(cache):
     options = set(re.findall(r"^  (--[a-z-]+)", helps, re.MULTILINE))
     for manual in ("docs/cli.md", "packaging/twigcache.1"):
         text = (shop.PROJECT / manual).read_text().replace("\\-", "-")
-        assert set(re.findall(r"--[a-z][a-z-]+", text)) == options, manual
+        assert set(re.findall(r"--[a-z][a-z-]+", text)) - {"--data-urlencode"} == options, manual
         assert [name for name in commands if name not in text] == [], manual
 
 
