@@ -5,6 +5,7 @@ import gzip
 import itertools
 import lzma
 import shutil
+import socket
 import subprocess
 from collections.abc import Iterator, Sequence
 from contextlib import ExitStack, closing, contextmanager
@@ -64,21 +65,21 @@ class Folder:
 
 
 @dataclass
-class Proxy:
+class Proxy(Endpoint):
     folder: Folder
     server: Any
-    endpoint: Endpoint
+    verdict: str | None = "hits"  # the counter that every measured request must raise
 
-    def run(self, queries: Sequence[str], seconds: float, connections: int = 1,
-            verdict: str = "hits") -> Run:
-        """Every request must be counted under `verdict`."""
+    def measure(self, sockets: Sequence[socket.socket], queries: Sequence[str],
+                seconds: float) -> Run:
         before = self.server.stats()
-        run = self.endpoint.run(queries, seconds, connections)
+        run = super().measure(sockets, queries, seconds)
         after = self.server.stats()
-        counted = after[verdict] - before[verdict]
-        require(counted == len(run.latencies),
-                f"{counted} of {len(run.latencies)} requests like {queries[0]} were {verdict}: "
-                f"{after['miss_reasons']}, {after['pass_reasons']}")
+        if self.verdict:
+            counted = after[self.verdict] - before[self.verdict]
+            require(counted == len(run.latencies),
+                    f"{counted} of {len(run.latencies)} requests like {queries[0]} were "
+                    f"{self.verdict}: {after['miss_reasons']}, {after['pass_reasons']}")
         return run
 
 
@@ -154,9 +155,8 @@ class Lab:
                                         **{"result_cache": 0, "learn": "off", **options})
             if workload:
                 folder.cover(store.database, workload)
-            yield Proxy(folder, server, Endpoint(server.port, store.database))
+            yield Proxy(server.port, store.database, folder, server)
 
-    def warm(self, runner: Endpoint | Proxy | Evaluator, query: str, **options: Any) -> Run:
+    def warm(self, runner: Endpoint | Evaluator, query: str, **options: Any) -> Run:
         """Measures one query after a warm-up."""
-        runner.run([query], self.seconds / 4, **options)
-        return runner.run([query], self.seconds, **options)
+        return runner.run([query], self.seconds, warm_up=self.seconds / 4, **options)

@@ -105,13 +105,21 @@ class Endpoint:
     port: int
     database: str
 
-    def run(self, queries: Sequence[str], seconds: float, connections: int = 1) -> Run:
+    def run(self, queries: Sequence[str], seconds: float, connections: int = 1,
+            warm_up: float = 0) -> Run:
         with ExitStack() as stack:
             clients = [stack.enter_context(basex.Client(self.port)) for _ in range(connections)]
             for client in clients:
                 client.execute(f"OPEN {self.database}")
-            run = load("basex", [client.socket for client in clients], queries, seconds)
+            sockets = [client.socket for client in clients]
+            if warm_up:
+                load("basex", sockets, queries, warm_up)
+            run = self.measure(sockets, queries, seconds)
         return run
+
+    def measure(self, sockets: Sequence[socket.socket], queries: Sequence[str],
+                seconds: float) -> Run:
+        return load("basex", sockets, queries, seconds)
 
 
 def connect(stack: ExitStack, port: int, count: int) -> list[socket.socket]:
@@ -143,7 +151,10 @@ class Evaluator:
     def __init__(self, process: "subprocess.Popen[str]"):
         self.process = process
 
-    def run(self, queries: Sequence[str], seconds: float, variant: str = "nodes") -> Run:
+    def run(self, queries: Sequence[str], seconds: float, variant: str = "nodes",
+            warm_up: float = 0) -> Run:
+        if warm_up:
+            self.run(queries, warm_up, variant)
         assert self.process.stdin and self.process.stdout
         print(seconds, variant, *queries, sep="\t", file=self.process.stdin, flush=True)
         return Run.parse(self.process.stdout.readline(), queries)

@@ -11,8 +11,11 @@ from ..templates import zipf_requests
 
 WINDOWS, LEARNING_WINDOWS = 12, 4
 QUERY_COUNT, QUERY_DEPTH, POOL_STEPS = 100, 9, 8
-RULES = {"Rule 1": "no-kept-rule no-summary-rule", "Rules 1 and 2": "no-summary-rule",
-         "Rules 1 and 3": "no-kept-rule", "All three": "nodes"}
+RULE_1 = "Rule 1"
+# By the planner's variant. A structure-only view keeps no subtree for rule 2 to use.
+STRUCTURE_RULES = {RULE_1: "no-kept-rule no-summary-rule", "Rules 1 and 3": "nodes"}
+CONTENT_RULES = {"Rules 1 and 2, with content": "no-summary-rule",
+                 "All three, with content": "nodes"}
 
 
 def zipf(lab: Lab, out: Findings) -> None:
@@ -26,8 +29,9 @@ def zipf(lab: Lab, out: Findings) -> None:
 
     runs, totals = [], [0]
     with lab.proxy(store, None, learn="on", budget=budget) as cache:
+        cache.verdict = None
         for end in ends:
-            runs.append(cache.endpoint.run(queries[end - width:end], 0))
+            runs.append(cache.run(queries[end - width:end], 0))
             totals.append(cache.server.stats()["hits"])
         stats = cache.server.stats()
     require(stats["store_bytes"] <= budget, "the views are over their budget")
@@ -54,31 +58,35 @@ def zipf(lab: Lab, out: Findings) -> None:
                settled >= 0.95)
 
 
-def coverage(lab: Lab, out: Findings) -> None:
-    """Wu's curve: 100 random queries against 1,000 to 8,000 random views"""
+def curves(lab: Lab, counts: range, queries: list[str], rules: dict[str, str],
+           *options: str) -> dict[str, list[float]]:
+    """The share of hits under each set of rules, as the pool grows."""
     document = lab.generated(lab.scale / 25)
-    queries = lab.patterns.distinct(QUERY_COUNT, QUERY_DEPTH)
     with evaluator("pugixml", document) as pugixml:
         expected = pugixml.run(queries, 0).answers
-
-    step = len(lab.pool) // POOL_STEPS
-    counts = range(step, len(lab.pool) + 1, step)
-    rates: dict[str, list[float]] = {name: [] for name in RULES}
+    rates: dict[str, list[float]] = {name: [] for name in rules}
     folder = lab.folder(document)
     for count in counts:
-        folder.add_views(SOURCE, lab.pool[count - step:count])
+        folder.add_views(SOURCE, lab.pool[count - counts.step:count], *options)
         with folder.planner() as planner:
-            for name, variant in RULES.items():
+            for name, variant in rules.items():
                 hits = {query: answer for query, answer
                         in planner.run(queries, 0, variant).answers.items() if answer}
                 for query, answer in hits.items():
                     require(answer == expected[query], f"the answers to {query} differ")
                 rates[name].append(len(hits) / len(queries))
+    return rates
 
-    out.table(["Views", *RULES], [[f"{count:,}", *map(percent, shares)]
+
+def coverage(lab: Lab, out: Findings) -> None:
+    """Wu's curve: 100 random queries against 1,000 to 8,000 random views"""
+    paths = lab.patterns.distinct(QUERY_COUNT, QUERY_DEPTH)
+    step = len(lab.pool) // POOL_STEPS
+    counts = range(step, len(lab.pool) + 1, step)
+    rates = curves(lab, counts, [f"count({path})" for path in paths], STRUCTURE_RULES,
+                   "--structure-only") | curves(lab, counts, paths, CONTENT_RULES)
+    out.table(["Views", *rates], [[f"{count:,}", *map(percent, shares)]
                                   for count, *shares in zip(counts, *rates.values())])
-    empty = sum(answer == (0, 0) for answer in expected.values())
-    out.blocks.append(f"{empty} of the {len(queries)} queries have an empty result.")
     out.percent_lines("Random queries that hit, %", "Views", counts, rates)
-    out.target(f"Hits by rule 1 alone with {len(lab.pool):,} views", percent(rates["Rule 1"][-1]),
-               "97%, as in the thesis", rates["Rule 1"][-1] >= 0.97)
+    out.target(f"Hits by rule 1 alone with {len(lab.pool):,} views", percent(rates[RULE_1][-1]),
+               "97%, as in the thesis", rates[RULE_1][-1] >= 0.97)

@@ -88,7 +88,8 @@ def remote(lab: Lab, out: Findings) -> None:
         with lab.proxy(far, WU) as cache:
             for name, query in WU.queries.items():
                 # Long enough for leases to be renewed. Unlike a median, a mean counts that.
-                theirs, ours = lab.warm(far, query), cache.run([query], 3 * lab.seconds)
+                ours = cache.run([query], 3 * lab.seconds, warm_up=lab.seconds / 4)
+                theirs = lab.warm(far, query)
                 ours.require_answers_of(theirs)
                 lines.append([name, duration(theirs.mean), duration(ours.mean),
                               duration(max(ours.latencies)), times(theirs.mean / ours.mean)])

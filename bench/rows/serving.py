@@ -13,7 +13,7 @@ from ..report import Findings, duration, number, size, times
 from ..workloads import LOOKUP_VIEW, WU, Workload
 
 CONNECTIONS = 16
-TURNS = 5  # Rivals that are close take turns, so that a drift in the machine's speed hits them all.
+TURNS = 3  # Rivals that are close take turns, so that a drift in the machine's speed hits them all.
 LOOKUPS = Workload({}, [LOOKUP_VIEW])
 
 # The constructors keep these outside the understood language.
@@ -45,10 +45,11 @@ def passed(lab: Lab, out: Findings) -> None:
     store = lab.store(lab.xmark)
     lines = []
     with lab.proxy(store, LOOKUPS) as cache:
+        cache.verdict = "passes"
         for name, query in PASSED.items():
             store.run([query], 2 * lab.seconds)
-            turns = [(store.run([query], lab.seconds / 3),
-                      cache.run([query], lab.seconds / 3, verdict="passes"),
+            turns = [(store.run([query], lab.seconds / 2),
+                      cache.run([query], lab.seconds / 2),
                       loopback_floor(1, lab.seconds / 10)) for _ in range(TURNS)]
             direct, relayed, floor = (reduce(add, runs) for runs in zip(*turns))
             relayed.require_answers_of(direct)
@@ -63,12 +64,16 @@ def passed(lab: Lab, out: Findings) -> None:
 
 def repeated(lab: Lab, out: Findings) -> None:
     """one query over and over on 16 connections, against nginx and Varnish"""
-    def over_http(port: int, path: str, connections: int, seconds: float) -> Run:
-        with ExitStack() as sockets:
-            run = load("http", connect(sockets, port, connections), [path], seconds)
+    def over_http(port: int, path: str, connections: int = CONNECTIONS) -> Run:
+        with ExitStack() as stack:
+            sockets = connect(stack, port, connections)
+            load("http", sockets, [path], warm_up)
+            run = load("http", sockets, [path], seconds)
         require(run.answers[path] == digest(bodies[path]), "an HTTP cache sent other bytes")
         return run
 
+    # A turn is as long as a lease, so it includes a renewal on each connection.
+    seconds, warm_up = lab.seconds, lab.seconds / 10
     store = lab.store(lab.xmark)
     queries = {"/small": workloads.lookup(1), "/large": WU.queries["Q1"]}
     bodies = {path: lab.ask(store, query).encode() for path, query in queries.items()}
@@ -78,14 +83,12 @@ def repeated(lab: Lab, out: Findings) -> None:
             peers.nginx(lab.new_path("nginx"), origin.server_port) as nginx, \
             peers.varnish(lab.new_path("varnish"), origin.server_port) as varnish:
         for path, query in queries.items():
-            require(cache.run([query], 0).answers[query] == digest(bodies[path]),
-                    f"the answers to {query} differ")
+            first = cache.run([query], 0, CONNECTIONS, warm_up=2 * seconds)
+            require(first.answers[query] == digest(bodies[path]), f"the answers to {query} differ")
             for port in (nginx, varnish):
-                over_http(port, path, 1, 0)
-            seconds = lab.seconds / 2
-            turns = [(cache.run([query], seconds, CONNECTIONS),
-                      over_http(nginx, path, CONNECTIONS, seconds),
-                      over_http(varnish, path, CONNECTIONS, seconds)) for _ in range(TURNS)]
+                over_http(port, path, connections=1)
+            turns = [(cache.run([query], seconds, CONNECTIONS, warm_up), over_http(nginx, path),
+                      over_http(varnish, path)) for _ in range(TURNS)]
             require(origin.requests[path] == 2, "an HTTP cache did not serve from its cache")
             for name, own_turns in zip(runs, zip(*turns)):
                 runs[name].append(reduce(add, own_turns))
@@ -107,8 +110,7 @@ def refresh(lab: Lab, out: Findings) -> None:
     queries = [workloads.lookup(0), workloads.lookup(1)]
     with lab.proxy(store, LOOKUPS) as cache, ThreadPoolExecutor() as background:
         cache.folder.cover(large.database, WU)
-        cache.run(queries, lab.seconds / 4)
-        idle = cache.run(queries, 2 * lab.seconds)
+        idle = cache.run(queries, 2 * lab.seconds, warm_up=lab.seconds / 4)
         loading = background.submit(cache.run, queries, 4 * lab.seconds)
         refreshes = [cache.folder.command("view", "refresh", large.database)]
         while not loading.done():
