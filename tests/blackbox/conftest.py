@@ -5,6 +5,8 @@ import pytest
 pytest.register_assert_rewrite("harness")
 
 from harness import basex as basex_harness, twigcache  # noqa: E402
+from harness.proxy import Proxy  # noqa: E402
+from harness.relay import Relay  # noqa: E402
 
 
 @pytest.fixture
@@ -19,3 +21,18 @@ def cache(tmp_path):
 def basex():
     """A real BaseX server, shared by all tests of this process."""
     return basex_harness.shared_server()
+
+
+@pytest.fixture(scope="module")
+def proxy(tmp_path_factory, basex):
+    """A proxy that a module's tests share. Its leases end by writes alone."""
+    cache = twigcache.Cache(tmp_path_factory.mktemp("cache"))
+    yield Proxy(cache, basex, max_stale="3600s")
+    cache.close()
+
+
+@pytest.fixture
+def relay(basex):
+    relay = Relay(basex.port)
+    yield relay
+    relay.close()

@@ -129,11 +129,11 @@ class Cache:
     def stats(self):
         return self.json("stats")
 
-    def serve(self, upstream=None, *, env=None, ready=True, **options):
+    def serve(self, upstream=None, *, env=None, ready=True, popen=None, **options):
         """Starts a server on free ports. Unlike the product's, it learns only with learn="on"."""
         options = {"upstream": upstream, "listen": "127.0.0.1:0", "admin": "127.0.0.1:0",
                    "learn": "off", **options}
-        self.servers.append(Server(self, as_options(options), env))
+        self.servers.append(Server(self, as_options(options), env, popen or {}))
         return self.servers[-1].wait_until_ready() if ready else self.servers[-1]
 
     def close(self):
@@ -142,12 +142,12 @@ class Cache:
 
 
 class Server:
-    def __init__(self, cache, arguments, env):
+    def __init__(self, cache, arguments, env, popen):
         self.cache = cache
         self.ended = False
         self.log_file = tempfile.TemporaryFile("a+b")
         self.process = cache.spawn("serve", *arguments, env=env, stdout=self.log_file,
-                                   stderr=self.log_file)
+                                   stderr=self.log_file, **popen)
 
     @property
     def log(self):

@@ -1,0 +1,90 @@
+/* Any bytes as a stream of requests and as replies: the boundaries do not depend on the portions in
+ * which they arrive, and whatever reads the parts copes with them. */
+#include <stdint.h>
+#include <stdlib.h>
+
+#include "cache/basex/binds.h"
+#include "cache/basex/commands.h"
+#include "cache/basex/framing.h"
+#include "cache/basex/state.h"
+#include "cache/basex/verify.h"
+#include "cache/front/read_only.h"
+
+int LLVMFuzzerTestOneInput(const uint8_t *data, size_t size);
+
+static struct span portion_at(struct span bytes, size_t at, size_t portion)
+{
+    bytes = span_after(bytes, at);
+    return (struct span){bytes.data, bytes.size < portion ? bytes.size : portion};
+}
+
+static size_t request_size(struct span bytes, size_t portion)
+{
+    struct request_scanner scanner = request_scanner(opcode_of(bytes.data[0]));
+    scanner.strings_left += opcode_strings_after_id(scanner.opcode);
+    size_t size = 0;
+    while (scanner.strings_left && size < bytes.size)
+        size += request_scan(&scanner, portion_at(bytes, size, portion));
+    return size;
+}
+
+/* Doubled, with the status in the last bit. */
+static size_t reply_size(enum opcode opcode, struct span bytes, size_t portion)
+{
+    struct reply_scanner scanner = reply_scanner(opcode);
+    size_t size = 0;
+    while (scanner.part != REPLY_END && size < bytes.size)
+        size += reply_scan(&scanner, portion_at(bytes, size, portion));
+    return 2 * size + scanner.failed;
+}
+
+static void read_request(struct span request, struct buffer *binds)
+{
+    enum opcode opcode = opcode_of(request.data[0]);
+    if (opcode == OP_COMMAND)
+        xquery_is_read_only(command_study(take_until(&request, '\0')).argument);
+    if (opcode == OP_BIND) {
+        take_until(&request, '\0');
+        binds_add(binds, request);
+    }
+}
+
+static void read_as_probe_reply(struct span bytes)
+{
+    struct state state = {0};
+    struct span result = take_until(&bytes, '\0'), info = take_until(&bytes, '\0');
+    struct buffer out = {0};
+    state_read(&state, result, info);
+    if (state.plain) {
+        state_append_command_info(&state, bytes.size, &out);
+        state_append_object_info(&state, bytes.size, &out);
+    }
+    buffer_free(&out);
+    state_free(&state);
+}
+
+int LLVMFuzzerTestOneInput(const uint8_t *data, size_t size)
+{
+    const struct span all = {(const char *)data, size};
+    size_t portion = 1 + size % 5;
+    struct buffer binds = {0};
+    for (struct span rest = all; rest.size;) {
+        struct span request = {rest.data, request_size(rest, SIZE_MAX)};
+        if (request.size != request_size(rest, portion))
+            abort();
+        read_request(request, &binds);
+        rest = span_after(rest, request.size);
+    }
+    struct binding_list list = {0};
+    if (binds_list(buffer_span(&binds), &list) != OK || !replies_agree(all, all))
+        abort();
+    free(list.at);
+    buffer_free(&binds);
+
+    const enum opcode shapes[] = {OP_COMMAND, OP_LOGIN, OP_ADD, OP_EXECUTE, OP_FULL};
+    for (size_t i = 0; i < COUNT_OF(shapes); i++)
+        if (reply_size(shapes[i], all, SIZE_MAX) != reply_size(shapes[i], all, portion))
+            abort();
+    read_as_probe_reply(all);
+    return 0;
+}
