@@ -276,14 +276,28 @@ static void encode_bitmap(const roaring_bitmap_t *bitmap, struct buffer *out)
         out->size += roaring_bitmap_portable_serialize(bitmap, out->data + out->size);
 }
 
+struct ascent {
+    uint32_t next, count;
+};
+
+static bool ascends(uint32_t position, void *context)
+{
+    struct ascent *ascent = context;
+    bool in_order = position >= ascent->next && position < NO_NODE;
+    *ascent = (struct ascent){position + 1, ascent->count + 1};
+    return in_order;
+}
+
+/* CRoaring checks the size of what it reads, but not the order. */
 static enum status decode_bitmap(struct span bytes, const struct segment *segment, uint32_t index,
                                  struct part_value *out)
 {
     struct bitmap_facts facts = segment->bitmaps[index];
     roaring_bitmap_t *bitmap = roaring_bitmap_portable_deserialize_safe(bytes.data, bytes.size);
-    if (bitmap && facts.cardinality &&
-        roaring_bitmap_get_cardinality(bitmap) == facts.cardinality &&
-        roaring_bitmap_maximum(bitmap) < segment->labels[facts.label].listed) {
+    struct ascent ascent = {0};
+    if (bitmap && roaring_bitmap_get_cardinality(bitmap) == facts.cardinality &&
+        roaring_iterate(bitmap, ascends, &ascent) && ascent.count == facts.cardinality &&
+        ascent.next <= segment->labels[facts.label].listed) {
         *out = (struct part_value){bitmap, bytes.size, free_bitmap};
         return OK;
     }
