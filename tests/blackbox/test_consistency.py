@@ -272,7 +272,7 @@ def test_reads_that_are_passed_on_end_no_lease(cache, basex, relay):
         reader.hit(values_in(name))
         with relay.holding(b"Z "):  # between a token's two dates
             direct.xquery(UPDATE.format(db=name))
-            for command in f"OPEN {name}", "SET RUNS 1", "LIST", "XQUERY <a>{ map:size(map {}) }</a>":
+            for command in f"OPEN {name}", "SET RUNS 1", "LIST", "XQUERY <a>{ fn:true() }</a>":
                 other.execute(command)
             reader.send(None, f"XQUERY {values_in(name)}")
             assert reader.receive(None).text == "old"

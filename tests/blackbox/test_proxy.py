@@ -33,9 +33,13 @@ def run_basexclient(basex, port, *arguments):
     program = basex.java("BaseXClient")
     if "TWIGCACHE_BASEX_JAR" not in os.environ:
         program = [shutil.which("basexclient")]
-    return subprocess.run([*program, "-n127.0.0.1", f"-p{port}", "-Uadmin", "-Padmin", *arguments],
-                          env={**os.environ, "HOME": basex.home}, cwd=basex.home, check=True,
-                          capture_output=True, timeout=120).stdout
+    command = [*program, "-n127.0.0.1", f"-p{port}", "-Uadmin", "-Padmin", *arguments]
+    return subprocess.run(command, env={**os.environ, "HOME": basex.home}, cwd=basex.home,
+                          check=True, capture_output=True, text=True, timeout=120).stdout
+
+
+def printed(basex, *results):
+    return "".join(result + "\n" * (basex.major >= 12) for result in results)
 
 
 def test_two_views_answer_a_query_that_the_store_never_sees(cache, basex, relay):
@@ -45,7 +49,7 @@ def test_two_views_answer_a_query_that_the_store_never_sees(cache, basex, relay)
     query = "//site/people/person[.//interest]/name"
     with proxy.counting(hits=1, misses=0, passes=0):
         output = run_basexclient(basex, proxy.server.port, "-c", f"OPEN {name}", "-q", query)
-    assert output == b"<name>Ann</name>"
+    assert output == printed(basex, "<name>Ann</name>")
     with proxy.twin() as twin:
         twin.execute(f"OPEN {name}")
         with proxy.counting(hits=1):
@@ -60,7 +64,7 @@ def test_basexclient_with_its_options(proxy, basex, people):
     arguments = ["-i", people, "-bid=p2", "-sindent=no", "-q", BY_ID, "-q", "/site"]
     with proxy.counting(hits=2):
         output = run_basexclient(basex, proxy.server.port, *arguments)
-    assert output == f"Bob & Co{PEOPLE}".encode()
+    assert output == printed(basex, "Bob & Co", PEOPLE)
 
 
 NODE_SCRIPT = """
