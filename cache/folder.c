@@ -186,8 +186,11 @@ enum status folder_enter(struct folder *folder, bool take_store, uint64_t patien
         *served = is_locked(folder, ADDRESS_LOCK);
         if (*served) {
             enum status status = read_address(folder, admin);
-            if (status == OK || is_locked(folder, ADDRESS_LOCK))
-                return status;
+            if (status == OK)
+                return OK;
+            if (is_locked(folder, ADDRESS_LOCK))
+                return fail(ERR_IO, "the server on %s has left no address, so use --server: %s",
+                            folder->path, failure_message());
         } else if (!is_locked(folder, SERVER_LOCK)) {
             if (!take_store)
                 return fail(ERR_NOT_FOUND, "no server is running on %s", folder->path);
@@ -247,8 +250,8 @@ enum status folder_announce(struct folder *folder, const struct address *admin,
         status = text.failed ? fail_memory() : write_file(folder, SERVER_FILE, buffer_span(&text));
     json_decref(server);
     buffer_free(&text);
-    TRY(status);
-    return set_lock(folder, ADDRESS_LOCK, F_WRLCK) ? OK : fail_at(folder, "lock");
+    /* Even with no file: a command had better fail than wait for one. */
+    return set_lock(folder, ADDRESS_LOCK, F_WRLCK) ? status : fail_at(folder, "lock");
 }
 
 void folder_withdraw(struct folder *folder)

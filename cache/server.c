@@ -47,8 +47,9 @@ static enum status start(struct server *server, const struct server_options *opt
     struct address admin = options->admin;
     TRY(admin_start(server->engine, &admin, token, &server->admin));
     server->admin_text = address_format(&admin);
-    TRY(folder_announce(&server->folder, &admin,
-                        server->proxy ? basex_proxy_address(server->proxy) : NULL));
+    if (folder_announce(&server->folder, &admin,
+                        server->proxy ? basex_proxy_address(server->proxy) : NULL) != OK)
+        log_line(LOG_WARNING, "commands will need --server: %s", failure_message());
     server->announced = true;
 
     if (server->proxy)

@@ -26,6 +26,16 @@ static enum status check_view_name(const char *name)
     return OK;
 }
 
+static enum status check_database(struct holding *holding, const char *xpath)
+{
+    struct query *query;
+    enum reason reason;
+    struct text_position position;
+    enum status status = holding_compile(holding, span_of(xpath), &query, &reason, &position);
+    query_free(query);
+    return status;
+}
+
 static enum status check_requests(const struct view_request *requests, size_t count,
                                   struct text_position *refused)
 {
@@ -148,6 +158,8 @@ static enum status add(struct addition *addition, struct arena *arena)
 static enum status add_views(struct holding *holding, const struct view_request *requests,
                              size_t count, json_t **report)
 {
+    for (size_t i = 0; i < count; i++)
+        TRY(check_database(holding, requests[i].xpath));
     TRY(holding_claim(holding));
     struct arena arena = ARENA(SIZE_MAX);
     struct addition addition = {.requests = requests, .count = count};

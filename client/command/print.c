@@ -92,6 +92,8 @@ void print_sources(const struct invocation *invocation, const json_t *report)
     const json_t *sources = json_object_get(report, "sources");
     if (json_array_size(sources) > 0)
         print_table(columns, COUNT_OF(columns), sources, "name");
+    else
+        fputs("There are no sources to show.\n", stderr);
 }
 
 void print_added_views(const struct invocation *invocation, const json_t *report)
@@ -99,6 +101,8 @@ void print_added_views(const struct invocation *invocation, const json_t *report
     const json_t *views = json_object_get(report, "views"), *view = json_array_get(views, 0);
     if (invocation->options[OPTION_FROM_FILE] && json_array_size(views) != 1)
         printf("%zu views are ready\n", json_array_size(views));
+    else if (count_at(view, "nodes") == 0)
+        printf("%s is ready, but matches nothing\n", text_at(view, "name"));
     else
         printf("%s is ready: %s nodes, %s\n", text_at(view, "name"),
                count_text(count_at(view, "nodes")).text, size_text(count_at(view, "bytes")).text);
@@ -114,6 +118,8 @@ void print_views(const struct invocation *invocation, const json_t *report)
     const json_t *views = json_object_get(report, "views");
     if (json_array_size(views) > 0)
         print_table(columns, COUNT_OF(columns), views, "source");
+    else
+        fputs("There are no views.\n", stderr);
 }
 
 void print_view(const struct invocation *invocation, const json_t *report)
@@ -191,7 +197,7 @@ static void print_cover(const json_t *node)
     }
     for (size_t i = 0; i < json_array_size(views); i++, separator = ", ")
         printf("%s%s", separator, json_string_value(json_array_get(views, i)));
-    if (flag_at(node, "lacks_content"))
+    if (flag_at(node, "lacks_content") && strcmp(rule, "none") != 0)
         fputs("; its content is NOT KEPT", stdout);
 }
 
@@ -212,10 +218,11 @@ static void print_subtrees(const json_t *nodes, json_int_t parent, int depth, bo
         print_plain(stdout, text_at(node, "step"));
         width += printf("%s%s", flag_at(node, "optional") ? " (optional)" : "",
                         flag_at(node, "result") ? " (result)" : "");
+        bool has_list = strcmp(text_at(node, "rule"), "path") != 0;
         printf("%*s %9s %9s %9s  ", width < STEP_COLUMN ? STEP_COLUMN - width : 0, "",
-               count_text(count_at(node, "listed")).text,
-               count_text(count_at(node, "after_and")).text,
-               hit ? count_text(count_at(node, "matched")).text : "-");
+               has_list ? count_text(count_at(node, "listed")).text : "-",
+               has_list ? count_text(count_at(node, "after_and")).text : "-",
+               has_list && hit ? count_text(count_at(node, "matched")).text : "-");
         print_cover(node);
         putchar('\n');
         print_subtrees(nodes, (json_int_t)i, depth + 1, hit);

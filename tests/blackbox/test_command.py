@@ -112,6 +112,7 @@ def test_names_are_checked_and_sources_take_their_views_along(either, tmp_path):
     for command, message in [
         (["view", "add", "shop", "//item", "--name", "v"], "a view named 'v' already"),
         (["view", "add", "shop", "//item", "--name", "a/b"], "letters, digits"),
+        (["view", "add", "shop", "doc('other')//a"], "reads 'other'"),
         (["view", "drop", "../x"], "no view named '../x'"),
         (["source", "add", "shop", tmp_path], "a source named 'shop' already"),
         (["source", "add", "gone", tmp_path / "gone.xml"], "gone.xml"),

@@ -153,7 +153,8 @@ def test_failed_writes_stop_caching_but_not_proxying(cache, basex):
             assert client.xquery("(//person/name)[1]/text()") == f"New {size}"
         assert "cannot write" in cache.run("view", "drop", "people", status=1).stderr
 
-    limit_files(resource.RLIM_INFINITY)
+    server.stop()
+    server = cache.serve(basex.url)
     await_hit(server.ask, database, ["New 1"] + shop.names(people)[1:])
     cache.add_view(database, "//item", "--name", "items")
     server.stop()
