@@ -7,6 +7,9 @@ enum status fn_sum(struct call *call, struct items *out)
     struct dialect dialect = call->evaluation->dialect;
     const struct items *numbers = &call->operands[0];
     bool average = call->expr->function == FN_AVG;
+    if (!numbers->count && is_watched(call->evaluation, call->expr, WATCH_EMPTY) &&
+        optimizers_of(dialect.basex) & BASEX_12)
+        return fail_rewriting("the type of an empty sum");
     if (!numbers->count)
         return average ? OK : yield(call->evaluation, out, INTEGER(0));
     if (is_watched(call->evaluation, call->expr, WATCH_STATISTICS))

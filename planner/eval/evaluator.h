@@ -148,7 +148,8 @@ MUST_USE enum status eval_call(struct evaluation *evaluation, const struct expr 
 MUST_USE enum status watch_constructs(const struct evaluation *evaluation);
 MUST_USE enum status watch_twins(struct evaluation *evaluation);
 MUST_USE enum status watch_nesting(const struct evaluation *evaluation, const struct items *bound);
-MUST_USE enum status watch_distinct(const struct evaluation *evaluation, const struct items *items);
+MUST_USE enum status watch_distinct(const struct evaluation *evaluation, const struct expr *call,
+                                    const struct items *items);
 MUST_USE enum status watch_sum(const struct items *numbers);
 /* The two sides are atomic, comparable and not empty. */
 MUST_USE enum status watch_comparison(struct evaluation *evaluation, const struct expr *expr,

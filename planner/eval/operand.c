@@ -152,6 +152,6 @@ enum status eval_operand(struct evaluation *evaluation, const struct expr *expr,
     TRY(eval(evaluation, expr->operands[index], focus, out));
     if (expr->kind == EXPR_CALL && expr->function == FN_DISTINCT_VALUES &&
         is_watched(evaluation, expr, WATCH_STATISTICS))
-        TRY(watch_distinct(evaluation, out));
+        TRY(watch_distinct(evaluation, expr, out));
     return convert_operand(evaluation, expr, index, out);
 }

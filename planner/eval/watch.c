@@ -59,19 +59,22 @@ enum status watch_nesting(const struct evaluation *evaluation, const struct item
 
 /* The statistics list the values of each path in turn, and the empty one wherever an element lacks
  * text. */
-enum status watch_distinct(const struct evaluation *evaluation, const struct items *items)
+enum status watch_distinct(const struct evaluation *evaluation, const struct expr *call,
+                           const struct items *items)
 {
+    uint32_t path_class = 0;
     for (size_t i = 0; i < items->count; i++) {
         const struct item *item = &items->at[i];
         if (item->type != ITEM_NODE)
             continue;
         struct node_facts facts = describe(evaluation, item);
-        if (facts.kind == NODE_TEXT ||
-            (i && (item[-1].type != ITEM_NODE || node_rank(item - 1) > node_rank(item) ||
-                   item[-1].node.segment != item->node.segment ||
-                   describe(evaluation, item - 1).path_class != facts.path_class)))
-            return fail_rewriting(
-                "the distinct values of text nodes, or of nodes on several paths");
+        if (facts.kind == NODE_TEXT)
+            return fail_rewriting("the distinct values of text nodes");
+        if (i && call->watch & WATCH_ORDER &&
+            (item[-1].type != ITEM_NODE || item[-1].node.segment != item->node.segment ||
+             item[-1].node.begin > item->node.begin || path_class != facts.path_class))
+            return fail_rewriting("the order of the distinct values of several paths");
+        path_class = facts.path_class;
     }
     return OK;
 }

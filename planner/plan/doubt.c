@@ -50,9 +50,22 @@ static enum status check_node(const struct match *match, int node, struct needs 
     return check_classes(match->segment, &classes[node], needs);
 }
 
+static enum status check_aggregates(const struct question *question)
+{
+    const struct snapshot *snapshot = question->snapshot;
+    const struct quirks *quirks = &question->query->xpath->quirks;
+    bool several = snapshot->segment_count > 1 ||
+                   (snapshot->segment_count && snapshot->segments[0]->document_count > 1);
+    if (snapshot->dialect.basex && several &&
+        (quirks->aggregates_some || (quirks->aggregates_open && question->context_path.size)))
+        return fail(ERR_UNSURE, "the store may sum up some documents from the statistics of all");
+    return OK;
+}
+
 enum status plan_check_values(const struct plan *plan)
 {
     const struct snapshot *snapshot = plan->question->snapshot;
+    TRY(check_aggregates(plan->question));
     FOR_EACH_BIT(node, plan->matcher.pattern->compared) {
         const struct node_test *test = &plan->matcher.pattern->nodes[node].test;
         struct needs needs = needs_of(plan->matcher.conditions[node], snapshot->dialect);

@@ -16,6 +16,8 @@ struct place {
     bool negated;                 /* the condition asks that it be empty */
     bool alternative;             /* below `or`, not() or `if` */
     bool in_condition;            /* of a predicate or a `where` */
+    bool compared;                /* an operand of a comparison */
+    bool extensible;              /* predicates may be added to its last step */
     bool unordered;               /* the order of its items does not matter */
 };
 
@@ -214,20 +216,43 @@ static void check_path_operand(struct survey *survey, const struct expr *path, s
         misread(survey, BASEX_12, "a step after descendant-or-self with a test");
 }
 
+/* Such a step loses its "or self" when it is turned around for an index, or given predicates. */
+static void check_or_self(struct survey *survey, const struct expr *path, size_t index,
+                          struct place place)
+{
+    const struct expr *expr = path->operands[index];
+    const struct step *step = &expr->step;
+    bool filtered = false, last = index + 1 == path->count;
+    for (size_t i = 0; i < path->count; i++)
+        filtered |= path->operands[i]->kind == EXPR_STEP && path->operands[i]->count;
+    bool written = (step->axis == AXIS_DESCENDANT_OR_SELF || step->axis == AXIS_ANCESTOR_OR_SELF) &&
+                   !(step->test.kinds & KIND(NODE_DOCUMENT));
+    bool implied = step->axis == AXIS_DESCENDANT && step->test.kinds == KIND(NODE_ATTRIBUTE);
+    bool relative = path->operands[0]->kind != EXPR_DOCUMENTS;
+    if (((written || implied) && place.in_condition && relative && (place.compared || filtered)) ||
+        (written && last && place.extensible) ||
+        (written && filtered && step->axis == AXIS_DESCENDANT_OR_SELF))
+        misread(survey, ANY_BASEX, "an or-self axis, or //@, under a condition");
+}
+
 static enum status walk_path(struct survey *survey, struct expr *path, struct place place,
                              anchor *out)
 {
     struct expr *const *end = path->operands + path->count;
+    struct place whole = place;
     *out = place.focus;
     for (size_t i = 0; i < path->count; i++) {
         struct expr *operand = path->operands[i];
         check_path_operand(survey, path, i);
         if (operand->kind != EXPR_STEP) {
             TRY(walk(survey, operand,
-                     (struct place){*out, .in_condition = !i && place.in_condition}, out));
+                     (struct place){*out, .in_condition = !i && place.in_condition,
+                                    .compared = whole.compared, .extensible = true},
+                     out));
             continue;
         }
         TRY(add_fact(survey, (struct fact){*out, place, .steps = path->operands + i, .end = end}));
+        check_or_self(survey, path, i, whole);
         if (operand->step.axis != AXIS_SELF) {
             *out = operand;
             place = (struct place){0};
@@ -247,6 +272,17 @@ static anchor start_of(const struct survey *survey, const struct expr *expr, anc
                                                   : focus;
 }
 
+static bool may_be_missing_truth(const struct expr *subject, const struct expr *other)
+{
+    if (subject->kind == EXPR_VALUE_COMPARISON || subject->kind == EXPR_NODE_COMPARISON ||
+        is_call(subject, FN_XS_BOOLEAN))
+        return true;
+    bool computed = subject->kind == EXPR_PATH
+                        ? last_of(subject)->kind != EXPR_STEP
+                        : subject->kind == EXPR_FILTER || subject->kind == EXPR_FLWOR;
+    return computed && (is_call(other, FN_TRUE) || is_call(other, FN_FALSE));
+}
+
 static enum status check_comparison(struct survey *survey, struct expr *expr, struct place place)
 {
     for (int side = 0; side < 2; side++) {
@@ -258,6 +294,10 @@ static enum status check_comparison(struct survey *survey, struct expr *expr, st
         if (is_call(subject, FN_POSITION) && expr->comparison != EQUAL &&
             (other->kind == EXPR_SEQUENCE || is_call(other, FN_RANGE)))
             misread(survey, BASEX_10 | BASEX_12, "position() against several numbers");
+        if (subject->kind == EXPR_IF)
+            misread(survey, ANY_BASEX, "the comparison of an 'if'");
+        if (may_be_missing_truth(subject, other))
+            misread(survey, ANY_BASEX, "the comparison of a truth that may be missing");
         if (subject->kind == EXPR_ARITHMETIC)
             expr->watch |= WATCH_ROUNDING;
         if (expr->comparison == EQUAL && other->kind != EXPR_LITERAL &&
@@ -284,6 +324,9 @@ static bool has_constant_operand(const struct expr *expr)
 
 static void check_arithmetic(struct survey *survey, const struct expr *expr)
 {
+    for (int side = 0; side < 2; side++)
+        if (is_call(expr->operands[side], FN_SUM))
+            expr->operands[side]->watch |= WATCH_EMPTY;
     for (int side = 0; side < 2 && has_constant_operand(expr); side++) {
         const struct expr *operand = inlined(survey, expr->operands[side]);
         double number;
@@ -329,6 +372,11 @@ static enum status walk_order_by(struct survey *survey, struct expr *clause, str
     const struct expr *sorted = inlined(survey, key->operands[0]);
     if (clause->count == 1 && last_of(sorted)->kind != EXPR_STEP && key->order.descending)
         clause->watch |= WATCH_TIES;
+    const struct expr *loop =
+        sorted->kind == EXPR_VARIABLE ? survey->binders[sorted->variable].clause : NULL;
+    if (clause->count == 1 && loop && !is_call(loop->operands[0], FN_DISTINCT_VALUES) &&
+        !loop->operands[0]->constant)
+        misread(survey, BASEX_12, "nodes that are sorted by their own value");
     return walk(survey, clause, place, &ignored);
 }
 
@@ -350,14 +398,15 @@ static enum status walk_flwor(struct survey *survey, struct expr *flwor, struct 
         struct expr *clause = flwor->operands[i], *operand = clause->operands[0];
         if (clause->kind == EXPR_WHERE) {
             TRY(walk_condition(survey, operand, outer.focus));
-            if (operand->constant)
-                misread(survey, BASEX_9, "a loop with a constant condition");
+            if (flwor->operands[flwor->count - 1]->kind == EXPR_LITERAL && is_call(operand, FN_NOT))
+                misread(survey, BASEX_9, "'every'");
         } else if (clause->kind == EXPR_ORDER_BY) {
             TRY(walk_order_by(survey, clause, place));
         } else {
             struct binder *binder = &survey->binders[clause->variable];
             TRY(walk(survey, operand,
-                     (struct place){outer.focus, .unordered = !i && sorts_first_loop(flwor)},
+                     (struct place){outer.focus, .extensible = true,
+                                    .unordered = !i && sorts_first_loop(flwor)},
                      &binder->anchor));
             binder->clause = clause;
             if (clause->kind == EXPR_FOR)
@@ -369,26 +418,105 @@ static enum status walk_flwor(struct survey *survey, struct expr *flwor, struct 
     return OK;
 }
 
-static void check_call(struct survey *survey, struct expr *call, struct place place)
+/* Whether a predicate that cannot be optimized away keeps the statistics from standing in. */
+static bool is_filtered(const struct expr *path)
 {
-    const struct expr *operand = call->count ? inlined(survey, call->operands[0]) : call;
-    if (call->constant)
-        return;
-    if ((call->function == FN_SUM || call->function == FN_AVG) &&
-        !(place.in_condition && operand->kind == EXPR_PATH &&
-          operand->operands[0]->kind != EXPR_DOCUMENTS))
-        call->watch |= WATCH_STATISTICS;
-    if (call->function != FN_DISTINCT_VALUES)
-        return;
-    const struct expr *last = last_of(operand);
-    if (last->kind == EXPR_STEP && last->step.test.kinds == KIND(NODE_TEXT))
-        call->watch |= WATCH_STATISTICS;
-    if (place.unordered)
+    for (size_t i = 0; i < path->count && path->kind == EXPR_PATH; i++) {
+        const struct expr *step = path->operands[i];
+        if (step->kind == EXPR_STEP && step->count &&
+            step->operands[0]->kind == EXPR_GENERAL_COMPARISON &&
+            step->operands[0]->operands[0]->kind == EXPR_PATH)
+            return true;
+    }
+    return false;
+}
+
+static bool is_documents(const struct expr *expr)
+{
+    return expr && (expr->kind == EXPR_DOCUMENTS ||
+                    (expr->kind == EXPR_STEP && expr->step.test.kinds == KIND(NODE_DOCUMENT)));
+}
+
+/* Notes whose documents an aggregate starts from, if any. */
+static bool note_aggregate(struct survey *survey, const struct expr *expr, anchor focus)
+{
+    expr = inlined(survey, expr);
+    if (expr->kind == EXPR_DOCUMENTS) {
+        survey->quirks->aggregates_open |= expr->documents.form == DOCUMENTS_OPEN;
+        survey->quirks->aggregates_some |= expr->documents.path.size > 0;
+        return true;
+    }
+    if (expr->count && expr->kind != EXPR_STEP)
+        return !is_filtered(expr) && note_aggregate(survey, expr->operands[0], focus);
+    bool rooted = is_documents(expr) || is_documents(start_of(survey, expr, focus));
+    survey->quirks->aggregates_some |= rooted;
+    return rooted;
+}
+
+static void check_distinct(struct survey *survey, struct expr *call, struct place place)
+{
+    const struct expr *operand = inlined(survey, call->operands[0]), *last = last_of(operand);
+    if (is_filtered(operand) && last->kind == EXPR_STEP)
         return;
     call->watch |= WATCH_STATISTICS;
-    if (operand != call->operands[0] || (operand->kind == EXPR_CALL) || is_call(last, FN_DATA) ||
-        operand->kind == EXPR_SEQUENCE)
+    if (place.unordered)
+        return;
+    call->watch |= WATCH_ORDER;
+    if (operand->kind == EXPR_CALL || operand->kind == EXPR_SEQUENCE || is_call(last, FN_DATA) ||
+        is_call(call->operands[0], FN_DATA))
         misread(survey, ANY_BASEX, "the order of these distinct values");
+}
+
+static void check_call(struct survey *survey, struct expr *call, struct place place)
+{
+    enum function function = call->function;
+    if ((function == FN_NORMALIZE_SPACE || function == FN_STRING_LENGTH) &&
+        is_call(call->operands[0], FN_STRING) &&
+        call->operands[0]->operands[0]->kind == EXPR_CONTEXT &&
+        !(place.focus && place.focus->kind == EXPR_STEP))
+        misread(survey, ANY_BASEX, "a string function on a focus that may be no string");
+    bool sums = function == FN_SUM || function == FN_AVG;
+    if (call->constant ||
+        (!sums && function != FN_MIN && function != FN_MAX && function != FN_DISTINCT_VALUES))
+        return;
+    bool rooted = note_aggregate(survey, call->operands[0], place.focus);
+    if (sums && (rooted || !place.in_condition))
+        call->watch |= WATCH_STATISTICS;
+    if (function == FN_AVG && last_of(inlined(survey, call->operands[0]))->kind != EXPR_STEP)
+        misread(survey, ANY_BASEX, "the type of an average of computed values");
+    if (function == FN_DISTINCT_VALUES)
+        check_distinct(survey, call, place);
+}
+
+/* Version 9 may pick the nodes instead of their values. */
+static void check_picking(struct survey *survey, const struct expr *from)
+{
+    if (is_call(last_of(from), FN_DATA))
+        misread(survey, BASEX_9, "a position in data()");
+}
+
+/* The kinds of node that an expression yields, as far as its first branch tells. */
+static unsigned kinds_of(const struct survey *survey, const struct expr *expr)
+{
+    expr = last_of(inlined(survey, expr));
+    if (expr->kind == EXPR_STEP)
+        return expr->step.test.kinds;
+    if (expr->constant || expr->kind == EXPR_ARITHMETIC ||
+        (expr->kind == EXPR_CALL && function_need(expr->function) != NEED_AS_RESULT))
+        return 0;
+    return expr->count ? kinds_of(survey, expr->operands[0]) : ANY_KIND;
+}
+
+/* Version 12 gives the whole the node test of a part. */
+static void check_mixture(struct survey *survey, const struct expr *expr)
+{
+    unsigned seen = 0;
+    for (size_t i = 0; i < expr->count; i++) {
+        unsigned kinds = kinds_of(survey, expr->operands[i]);
+        if (seen && kinds && kinds != seen)
+            misread(survey, BASEX_12, "a union of different kinds of node");
+        seen |= kinds;
+    }
 }
 
 static void check_set_operation(struct survey *survey, const struct expr *expr,
@@ -418,6 +546,9 @@ static struct place place_within(const struct expr *expr, size_t index, struct p
     bool negates = is_call(expr, FN_NOT) || is_call(expr, FN_EMPTY);
     bool asks = expr->kind == EXPR_CALL && function_need(expr->function) == NEED_EXISTENCE;
     bool compares = expr->kind == EXPR_GENERAL_COMPARISON || expr->kind == EXPR_VALUE_COMPARISON;
+    place.compared =
+        compares || (outer.compared && expr->kind != EXPR_CALL) || is_call(expr, FN_DATA);
+    place.extensible = expr->kind != EXPR_CALL && !compares;
     place.negated ^= negates;
     place.alternative |= negates || expr->kind == EXPR_OR || expr->kind == EXPR_IF;
     place.unordered = asks || is_call(expr, FN_COUNT) || expr->kind == EXPR_GENERAL_COMPARISON;
@@ -443,8 +574,13 @@ static enum status walk_operands(struct survey *survey, struct expr *expr, struc
         return check_comparison(survey, expr, place);
     if (expr->kind == EXPR_ARITHMETIC)
         check_arithmetic(survey, expr);
+    if (expr->kind == EXPR_CALL && function_need(expr->function) == NEED_AS_RESULT)
+        check_picking(survey, expr->operands[0]);
     if (expr->kind == EXPR_CALL)
         check_call(survey, expr, place);
+    if (expr->kind == EXPR_UNION || (expr->kind == EXPR_SEQUENCE &&
+                                     (place.extensible || place.in_condition || place.unordered)))
+        check_mixture(survey, expr);
     if (expr->kind == EXPR_UNION || expr->kind == EXPR_INTERSECT || expr->kind == EXPR_EXCEPT)
         check_set_operation(survey, expr, anchors);
     return OK;
@@ -467,6 +603,8 @@ static enum status walk(struct survey *survey, struct expr *expr, struct place p
     case EXPR_PATH:
         return walk_path(survey, expr, place, out);
     case EXPR_FILTER:
+        check_picking(survey, expr->operands[0]);
+        place.extensible = true;
         TRY(walk(survey, expr->operands[0], place, out));
         return walk_predicates(survey, expr, 1, *out);
     case EXPR_FLWOR:

@@ -28,10 +28,14 @@ enum watch {
     WATCH_NESTING = 4,
     /* An `order by` that may become a reversed sort, which also reverses ties. */
     WATCH_TIES = 8,
-    /* distinct-values(), sum() or avg() that may be read from the statistics, in their order. */
+    /* distinct-values(), sum() or avg() that may be read from the statistics. */
     WATCH_STATISTICS = 16,
     /* A comparison that may look a computed value up in an index, which lacks empty elements. */
     WATCH_LOOKUP = 32,
+    /* A sum() in arithmetic, which is taken for a double even if it is the integer 0. */
+    WATCH_EMPTY = 64,
+    /* distinct-values() whose order shows. */
+    WATCH_ORDER = 128,
 };
 
 /* Two steps from the same nodes, which the optimizers may take for one. That is sound if each
@@ -47,6 +51,8 @@ struct quirks {
     /* By optimizer: a construct of the query that it may get wrong on any data, or NULL. */
     const char *misread[OPTIMIZERS];
     const struct twins *twins;
+    /* The statistics that may stand in for min(), sum() and their kin are of all documents. */
+    bool aggregates_open, aggregates_some;
 };
 
 struct xpath;

@@ -246,13 +246,33 @@ def test_where_the_optimizer_departs_from_the_standard(basex, proxy):
             "//a[@x * -1 > -3]",
             "//k[. + 0.2 = 0.3]",
             "//*[not(number(@y) < count(*))]",
-            "//a/(every $v in @x satisfies true())",
+            "//a/(every $v in b satisfies $v)",
             "for $u in ('', 'u') return //a[e = $u]",
             "descendant-or-self::a/*",
             "//* intersect //b",
+            "//a[.//@x = '3']",
+            "//a/descendant-or-self::*[@x = '3']",
+            "(//a/descendant-or-self::*)[@x]",
+            "for $v in //b/ancestor-or-self::* where $v/c return $v",
+            "for $v in //ancestor::a order by $v return $v",
+            "(//../data())[last()]",
+            "count(//b | //comment())",
+            "count((//b, //@x)/.)",
+            "(count(//a))[normalize-space()]",
+            "//a[every $v in preceding::e[2] satisfies $v/@z = 'u']",
+            "//a/(c[1]/contains(., 'u') = false())",
+            "count(distinct-values(//e/text()))",
+            "//a[(if (@x = '2') then 0 else count(b)) != 0]",
+            "avg(//count(nope))",
+            "//a/(2.5 - sum(nope))",
+            "(//nope le '') <= true()",
             "//*[position() != (1, 0)]",
         ]:
-            pair.compare(query)
+            pair.compare(query, RESULTS)
+    with Pair(basex, proxy, {"1.xml": "<r><n>1</n></r>", "2.xml": "<r><n>2</n></r>"}, [EVERYTHING],
+              optimize=True) as pair:
+        pair.compare(f"max(doc('{pair.name}/1.xml')//n)")
+        pair.compare("//n[. = max(//n)]")
     with Pair(basex, proxy, "<r><a>u</a></r>", [EVERYTHING]) as pair:
         pair.compare("/r[. = 'u']")
 

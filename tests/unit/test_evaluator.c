@@ -383,7 +383,9 @@ static void loops_keep_order_and_duplicates(void **state)
     expect("for $b in //b order by $b/@m return $b", "b1 b3 b2");
     expect("for $b in //b order by $b/@m empty greatest, -$b/@n return ($b, 0)", "b2 0 b3 0 b1 0");
     expect("for $v in ('10', '9') order by $v return $v", "'10' '9'");
-    expect("some $c in //c satisfies $c/@n = 4, every $c in //c satisfies $c/@n = 4", "true false");
+    expect("some $c in //c satisfies $c/@n = 4", "true");
+    expect_under(0, "every $c in //c satisfies $c/@n = 4", "false");
+    expect_under(10, "every $c in //d satisfies $c/@n = 4", "true");
     expect("for $b in //b return if ($b/c) then name($b) else ()", "'b' 'b'");
     expect_on_files("for $b in //b order by $b/c return $b", "[XPTY0004]");
     expect_on_files("for $v in (1, 'a') order by $v return $v", "[XPTY0004]");

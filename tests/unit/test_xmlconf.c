@@ -1,9 +1,9 @@
 /* The reader against the W3C XML Conformance Test Suite, from $TWIGCACHE_CASES/xmlconf. */
-#include <jansson.h>
 #include <stdio.h>
 
 #include "base/memory.h"
 #include "tests/support/check.h"
+#include "tests/support/suite.h"
 #include "tests/support/transcript.h"
 
 /* The expected counts come from a parser that drops white space where a DTD allows only elements.
@@ -29,9 +29,9 @@ static void expect_space_kept(json_t *expected, const char *name)
     }
 }
 
-static struct buffer load(const char *cases, const char *name)
+static struct buffer load(const char *folder, const char *name)
 {
-    char *path = memory_format("%s/xmlconf/%s", cases, name);
+    char *path = memory_format("%s/%s", folder, name);
     require(path);
     FILE *file = fopen(path, "r");
     if (!file)
@@ -45,9 +45,9 @@ static struct buffer load(const char *cases, const char *name)
     return content;
 }
 
-static struct transcript read_case(const char *cases, const char *name)
+static struct transcript read_case(const char *folder, const char *name)
 {
-    struct buffer document = load(cases, name);
+    struct buffer document = load(folder, name);
     struct transcript transcript = transcript_new();
     struct xml_origin origin = {.path = span_of(name)};
     assert_ok(transcript_read(&transcript, &origin, buffer_span(&document), 61));
@@ -63,12 +63,12 @@ static void check_count(const json_t *expected, const char *key, size_t actual)
                  actual, key, wanted);
 }
 
-static void check_document(const char *cases, const json_t *expected, const char *key)
+static void check_document(const char *folder, const json_t *expected, const char *key)
 {
     const char *name = json_string_value(json_object_get(expected, key));
     if (!name)
         return;
-    struct transcript transcript = read_case(cases, name);
+    struct transcript transcript = read_case(folder, name);
     /* The canonical form has no comments. */
     if (strcmp(key, "doc") == 0)
         check_count(expected, "nodes", transcript.nodes);
@@ -81,27 +81,17 @@ static void check_document(const char *cases, const json_t *expected, const char
 static void every_case_has_the_expected_nodes(void **state)
 {
     (void)state;
-    const char *cases = getenv("TWIGCACHE_CASES");
-    if (!cases) {
-        print_message("TWIGCACHE_CASES is not set\n");
-        skip();
-        return;
-    }
-    struct buffer list = load(cases, "cases.jsonl");
-    require(buffer_string(&list));
-    size_t count = 0;
-    for (char *rest, *line = strtok_r(list.data, "\n", &rest); line;
-         line = strtok_r(NULL, "\n", &rest), count++) {
-        json_t *expected = json_loads(line, 0, NULL);
+    struct suite suite;
+    suite_open(&suite, "xmlconf");
+    for (size_t i = 0; i < json_array_size(suite.cases); i++) {
+        json_t *expected = json_array_get(suite.cases, i);
         const char *name = json_string_value(json_object_get(expected, "doc"));
         require(name);
         expect_space_kept(expected, name);
-        check_document(cases, expected, "doc");
-        check_document(cases, expected, "out");
-        json_decref(expected);
+        check_document(suite.folder, expected, "doc");
+        check_document(suite.folder, expected, "out");
     }
-    assert_true(count > 0);
-    buffer_free(&list);
+    suite_close(&suite);
 }
 
 int main(void)

@@ -96,7 +96,11 @@ GRAMMAR = {
           ; 1 let $u := %w return %M[%R %o $u] ; 1 for $u in (%w, %w) return %M[%R = $u]
           ; 1 for $u in 1 to 3 return %M[$u] ; 1 for $v in %G where %W where %W return %V
           ; 1 for $u in distinct-values(%Z) order by $u%d return ($u, count(%M[@x = $u]))
-          ; 1 for $v in %A order by $v%d return $v""",
+          ; 1 for $v in %A order by $v%d return $v ; 1 for $v in (%F) return $v
+          ; 1 for $u in %M return for $v in $u/%R where %W return %V
+          ; 1 for $u in %M return count(for $v in $u/%R return %V)
+          ; 1 for $v in %M let $u := $v/%R order by count($u)%d return $u
+          ; 1 for $u in %M/%s return ($u, $u %o %w) ; 1 let $u := %g(%Z) return %M[@x %o $u]""",
     "V": """4 $v ; 4 $v/%R ; 2 $v/%s ; 1 count($v/%R) ; 1 if (%W) then $v else name($v)
           ; 1 $v[%P] ; 1 ($v/%R)[%p] ; 1 %w ; 1 string($v) ; 1 (%W)""",
     "W": """4 $v/%R ; 3 $v/%R %o %w ; 3 $v/@x %o %n ; 2 %W and %W ; 1 (%W or %W) ; 1 not(%W)
@@ -124,14 +128,17 @@ GRAMMAR = {
     "C": """16 %R ; 4 %C and %C ; 7 %R %o %w ; 3 . %o %w ; 5 %N %o %n ; 1 %n %o %N ; 1 %w %o %R
           ; 1 %R %o %n ; 1 %R %o (%w, %w) ; 1 %N %o (%n, %n) ; 1 %N = %k to 3 ; 3 %f(%z, %w)
           ; 2 %z %v %w ; 4 not(%C) ; 4 (%C or %C) ; 1 exists(%R) ; 1 empty(%R) ; 3 count(%R) %o %k
-          ; 2 %R %o %R ; 1 %j() %o %l ; 1 %j() = (%l, %l) ; 1 %M ; 1 @x = %Z ; 3 %s %o %w
+          ; 2 %R %o %R ; 1 %j() %o %l ; 1 %j() = (%l, %l) ; 1 %M ; 1 @x = %Z ; 1 @x %o %g(%Z) ; 3 %s %o %w
           ; 3 %i %o %n ; 1 %i %v %i ; 1 %f(%s, %s) ; 2 (%R %u %R) ; 1 (%R)[1] %b (%R)[last()]
           ; 1 %s ; 1 lang('u') ; 1 (%C) %o (%C) ; 1 (%C) %o %B ; 1 (if (%C) then %R else %R)
           ; 1 (if (%C) then %B else %C) ; 1 (%q $v in %R satisfies %W) ; 1 %B ; 1 boolean(%i)
           ; 2 @x %o %n and @x %o %n ; 1 (@x %o %n or @x %o %n) ; 1 %N %o %n and %N %o %n
           ; 1 %z %o %w and %z %o %w ; 1 (%z %o %w or %z %o %w) ; 1 %e %o %w and %e %o %w
           ; 1 text() %o %w and text() %o %w ; 1 not(%z %o %w) ; 1 not(%i %o %n) ; 1 %R/%s %o %w
-          ; 1 string-length(%z) %o %k ; 1 %R/(%C) ; 1 (%R, %R)""",
+          ; 1 string-length(%z) %o %k ; 1 %R/(%C) ; 1 (%R, %R)
+          ; 1 (if (%C) then %w else %z) %o %w ; 1 %R/(%C) %o %B ; 1 %s %o %s ; 1 %N %o %i
+          ; 1 count(%R) %o count(%R) ; 1 %R/%i %o %n ; 1 %h(%R) %o %w ; 1 distinct-values(%R) %o %w
+          ; 1 not(%C) and not(%C) ; 1 (%e[%P] or %e[%P]) ; 1 self::%E ; 1 (%R)[%p] %o %w""",
     "N": "5 @x ; 2 n ; 1 %e/@x ; 1 .//@x ; 1 .//n ; 1 n/text() ; 1 ../@x",
     "p": """8 %k ; 3 last() ; 3 position() %o %k ; 1 last() - %k ; 1 position() %o last()
           ; 1 position() mod 2 = 1 ; 1 position() %o %k and %C ; 1 position() = %k to 3 ; 1 %i
@@ -147,7 +154,8 @@ GRAMMAR = {
           ; 1 name(..)""",
     "i": """5 count(%R) ; 2 string-length(%z) ; 2 number(%z) ; 2 %g(%N) ; 3 (%i %m %n)
           ; 2 (@x %m %n) ; 1 (%n %m %i) ; 1 (%i %m %i) ; 1 (-%i) ; 2 %r(%i) ; 1 %r(@x)
-          ; 1 xs:%T(@x) ; 1 xs:%T(%i)""",
+          ; 1 xs:%T(@x) ; 1 xs:%T(%i) ; 1 (if (%C) then %n else %i) ; 1 sum(%R/%i)
+          ; 1 count(distinct-values(%R)) ; 1 %g((%i, %n)) ; 1 number(%s)""",
 }
 RULES = {symbol: [rule.strip().split(" ", 1) for rule in rules.split(";")]
          for symbol, rules in GRAMMAR.items()}
