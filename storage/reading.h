@@ -52,6 +52,13 @@ MUST_USE enum status read_derived(struct reading *reading, const struct segment 
 MUST_USE enum status reading_turn_to(struct reading *reading, const struct segment *segment,
                                      uint64_t offset);
 
+/* A hint that the place will soon be read. */
+static inline void reading_expect(const struct reading *reading, struct place place)
+{
+    if (place.offset >= reading->chunk.start && place.offset < reading->chunk.end)
+        __builtin_prefetch(reading->chunk.bytes + (place.offset - reading->chunk.start));
+}
+
 /* Takes from the front of a kept place as much as lies in one chunk. The piece is valid only until
  * the next call. */
 MUST_USE static inline enum status read_piece(struct reading *reading,

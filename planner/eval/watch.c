@@ -137,9 +137,10 @@ enum status watch_comparison(struct evaluation *evaluation, const struct expr *e
 {
     const struct expr *first = expr->operands[0], *second = expr->operands[1];
     bool orders = expr->comparison != EQUAL && expr->comparison != NOT_EQUAL;
-    bool is_range =
-        expr->kind == EXPR_GENERAL_COMPARISON && !(expr->watch & WATCH_MERGING) &&
-        ((first->constant && left->count == 1) || (second->constant && right->count == 1));
+    const struct expr *subject = first->constant ? second : first;
+    bool is_range = expr->kind == EXPR_GENERAL_COMPARISON && !(expr->watch & WATCH_MERGING) &&
+                    subject->kind == EXPR_CALL && subject->function == FN_NUMBER &&
+                    (first->constant || second->constant) && left->count + right->count == 2;
     if (expr->watch & WATCH_MERGING && (first->constant ? right : left)->count > 1)
         return fail_rewriting("two comparisons of the same several nodes");
     /* It takes `not(a < b)` for `a >= b`, unless it has made a range of the comparison. */

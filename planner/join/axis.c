@@ -101,8 +101,7 @@ static enum status found(struct search *search, uint32_t at)
     return OK;
 }
 
-/* The first node that begins at or after `place`. */
-static uint32_t seek(struct axis_index *index, uint32_t place)
+uint32_t axis_seek(struct axis_index *index, uint32_t place)
 {
     const struct node_list *list = index->list;
     uint32_t from = index->hint && list->begin[index->hint - 1] < place ? index->hint : 0;
@@ -111,14 +110,14 @@ static uint32_t seek(struct axis_index *index, uint32_t place)
 
 static enum status find_one(struct search *search, uint32_t place)
 {
-    uint32_t at = seek(search->index, place);
+    uint32_t at = axis_seek(search->index, place);
     return place != NO_NODE && search->index->list->begin[at] == place ? found(search, at) : OK;
 }
 
 static enum status find_children(struct search *search, uint32_t begin, uint32_t end)
 {
     const struct node_list *list = search->index->list;
-    for (uint32_t at = seek(search->index, begin + 1); list->begin[at] <= end;) {
+    for (uint32_t at = axis_seek(search->index, begin + 1); list->begin[at] <= end;) {
         if (list->parent[at] == begin)
             TRY(found(search, at));
         at = list->nests ? gallop(list->begin, at + 1, list->count, list->end[at] + 1) : at + 1;
@@ -130,7 +129,7 @@ static enum status find_children(struct search *search, uint32_t begin, uint32_t
 static enum status find_between(struct search *search, uint32_t first, uint32_t last)
 {
     const struct node_list *list = search->index->list;
-    for (uint32_t at = seek(search->index, first); list->begin[at] <= last; at++)
+    for (uint32_t at = axis_seek(search->index, first); list->begin[at] <= last; at++)
         if (list->end[at] <= last)
             TRY(found(search, at));
     return OK;
@@ -157,7 +156,7 @@ static enum status find_around(struct search *search, uint32_t place, bool or_se
     struct axis_index *index = search->index;
     if (index->list->nests && !index->enclosing)
         TRY(link_enclosing(index));
-    for (uint32_t at = seek(index, place + or_self) - 1; at != NOWHERE;
+    for (uint32_t at = axis_seek(index, place + or_self) - 1; at != NOWHERE;
          at = index->enclosing ? index->enclosing[at] : NOWHERE)
         if (index->list->end[at] >= place)
             TRY(found(search, at));
@@ -223,8 +222,8 @@ static enum status find_siblings(struct search *search, bool following, struct s
         uint32_t neighbour = following ? i - 1 : i + 1;
         if (parent == NO_NODE || (neighbour < from.count && starts[neighbour] >> 32 == parent))
             continue;
-        TRY(following ? find_family(search, parent, seek(index, begin + 1), NOWHERE)
-                      : find_family(search, parent, 0, seek(index, begin)));
+        TRY(following ? find_family(search, parent, axis_seek(index, begin + 1), NOWHERE)
+                      : find_family(search, parent, 0, axis_seek(index, begin)));
     }
     return OK;
 }

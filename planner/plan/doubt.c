@@ -1,11 +1,11 @@
 /* A value test silently drops a value that is no plain number, where the store would raise an
- * error or read it in a way of its own. And BaseX's range index misses long values, and its text
- * index takes a root element for one without children. The summary tells whether such a value lies
- * anywhere on a tested path, before any predicate has filtered. */
+ * error or read it in a way of its own. BaseX's range index misses long values, and its text index
+ * takes a root element, or after OPTIMIZE any element, for one without children. The summary tells
+ * whether such a value lies anywhere on a compared path, before any predicate has filtered. */
 #include "planner/plan/plan.h"
 
 struct needs {
-    bool numbers, below_root;
+    bool numbers, leaves;
     uint32_t longest; /* 0 for any length */
 };
 
@@ -27,8 +27,9 @@ static enum status check_classes(const struct segment *segment, const struct sel
         const struct path_class *class = selected_class(segment, classes, i);
         if (needs.numbers && !class->plain_numbers)
             return fail(ERR_UNSURE, "a number is compared with values that are not all numbers");
-        if (needs.below_root && class->parent == DOCUMENT_CLASS)
-            return fail(ERR_UNSURE, "the store's index may misjudge the value of a root element");
+        if (needs.leaves && (!class->text_only || class->parent == DOCUMENT_CLASS))
+            return fail(ERR_UNSURE,
+                        "the store's index may misjudge a root, or an element with children");
         if (needs.longest && class->longest_value > needs.longest)
             return fail(ERR_UNSURE, "a range meets values that are too long for the store's index");
     }
@@ -69,11 +70,10 @@ enum status plan_check_values(const struct plan *plan)
     FOR_EACH_BIT(node, plan->matcher.pattern->compared) {
         const struct node_test *test = &plan->matcher.pattern->nodes[node].test;
         struct needs needs = needs_of(plan->matcher.conditions[node], snapshot->dialect);
-        needs.below_root =
+        needs.leaves =
             snapshot->dialect.basex && test->has_local && test->kinds == KIND(NODE_ELEMENT);
         for (size_t i = 0;
-             (needs.numbers || needs.longest || needs.below_root) && i < snapshot->segment_count;
-             i++)
+             (needs.numbers || needs.longest || needs.leaves) && i < snapshot->segment_count; i++)
             TRY(check_node(&plan->matches[i], (int)node, needs));
     }
     return OK;

@@ -6,7 +6,7 @@
 
 #include "storage/values.h"
 
-enum { GATHERED = PATTERN_MAX, FEW_NODES = 4 };
+enum { GATHERED = PATTERN_MAX, FEW_NODES = 4, READ_AHEAD = 4 };
 
 static struct plan_navigator *from_base(struct navigator *base)
 {
@@ -120,10 +120,41 @@ static enum status step_in_segment(struct plan_navigator *self, const struct exp
     return OK;
 }
 
+/* What a predicate does for each node: a step down from one, to a list that is at hand and does not
+ * nest. Returns NULL for any other step. */
+static struct axis_index *index_for_scan(const struct plan_navigator *self, const struct expr *step,
+                                         const struct item *from, size_t count)
+{
+    node_set nodes = self->plan->matcher.pattern->nodes_of[step->id];
+    if (count != 1 || !self->indexes || !axis_descends(step->step.axis) || !nodes ||
+        nodes & (nodes - 1))
+        return NULL;
+    struct axis_index *index = index_of(self, from->node.segment, (size_t)__builtin_ctzll(nodes));
+    return index->list && !index->list->nests ? index : NULL;
+}
+
+static enum status scan_below(const struct plan_navigator *self, const struct expr *step,
+                              struct axis_index *index, struct node from, struct arena *arena,
+                              struct items *out)
+{
+    const struct node_list *list = index->list;
+    uint32_t end = list_of(self, from)->end[from.position];
+    uint32_t label = GATHERED + (uint32_t)(index - index_of(self, from.segment, 0));
+    for (uint32_t at = axis_seek(index, from.begin + 1); list->begin[at] <= end; at++)
+        if (step->step.axis == AXIS_DESCENDANT || list->parent[at] == from.begin)
+            TRY(items_add(
+                arena, out,
+                (struct item){ITEM_NODE, .node = {from.segment, list->begin[at], label, at}}));
+    return OK;
+}
+
 static enum status take_step(struct navigator *base, const struct expr *step,
                              const struct item *from, size_t count, struct arena *arena,
                              struct items *out)
 {
+    struct axis_index *index = index_for_scan(from_base(base), step, from, count);
+    if (index)
+        return scan_below(from_base(base), step, index, from->node, arena, out);
     for (size_t first = 0, end = 0; first < count; first = end) {
         while (end < count && from[end].node.segment == from[first].node.segment)
             end++;
@@ -144,12 +175,29 @@ enum status plan_navigator_locate(struct plan_navigator *navigator, struct node 
     return out->place.size ? OK : fail(ERR_DAMAGED, "the content of a kept node is missing");
 }
 
+/* Values are mostly read in the order of their list, and waiting for memory is most of the cost. */
+static enum status read_ahead(struct plan_navigator *self, struct node node)
+{
+    const struct node_list *list = list_of(self, node);
+    struct place place;
+    if (node.position + READ_AHEAD >= list->count)
+        return OK;
+    struct match *match = &self->plan->matches[node.segment];
+    uint32_t next = node.position + READ_AHEAD;
+    if (list->path_class[next] != list->path_class[node.position])
+        return OK;
+    TRY(match_place(match, list, next, &place));
+    reading_expect(self->plan->matcher.reading, place);
+    return OK;
+}
+
 static enum status string_value(struct navigator *base, struct node node, struct arena *arena,
                                 struct span *out)
 {
     struct plan_navigator *self = from_base(base);
     struct stored_node stored;
     TRY(plan_navigator_locate(self, node, &stored));
+    TRY(read_ahead(self, node));
     buffer_clear(&self->value);
     TRY(read_string_value(self->plan->matcher.reading, stored.segment,
                           class_label(stored.segment, stored.path_class)->kind, stored.place,

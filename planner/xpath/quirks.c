@@ -66,7 +66,7 @@ static bool is_step_on(const struct expr *expr, enum axis axis)
     return expr->kind == EXPR_STEP && expr->step.axis == axis;
 }
 
-/* Looks through `let` and data(), as the optimizers do. */
+/* Looks through `let`, data() and the string() of an item, as the optimizers do. */
 static const struct expr *inlined(const struct survey *survey, const struct expr *expr)
 {
     for (;;) {
@@ -74,11 +74,25 @@ static const struct expr *inlined(const struct survey *survey, const struct expr
             expr->kind == EXPR_VARIABLE ? survey->binders[expr->variable].clause : NULL;
         if (clause && clause->kind == EXPR_LET)
             expr = clause->operands[0];
-        else if (is_call(expr, FN_DATA))
+        else if (is_call(expr, FN_DATA) ||
+                 (is_call(expr, FN_STRING) && (expr->operands[0]->kind == EXPR_CONTEXT ||
+                                               expr->operands[0]->kind == EXPR_VARIABLE)))
             expr = expr->operands[0];
         else
             return expr;
     }
+}
+
+/* The kinds of node that an expression yields, as far as its first branch tells. */
+static unsigned kinds_of(const struct survey *survey, const struct expr *expr)
+{
+    expr = last_of(inlined(survey, expr));
+    if (expr->kind == EXPR_STEP)
+        return expr->step.test.kinds;
+    if (expr->constant || expr->kind == EXPR_ARITHMETIC ||
+        (expr->kind == EXPR_CALL && function_need(expr->function) != NEED_AS_RESULT))
+        return 0;
+    return expr->count ? kinds_of(survey, expr->operands[0]) : ANY_KIND;
 }
 
 static bool are_alike(const struct expr *a, const struct expr *b)
@@ -484,6 +498,9 @@ static void check_call(struct survey *survey, struct expr *call, struct place pl
         call->watch |= WATCH_STATISTICS;
     if (function == FN_AVG && last_of(inlined(survey, call->operands[0]))->kind != EXPR_STEP)
         misread(survey, ANY_BASEX, "the type of an average of computed values");
+    if ((function == FN_MIN || function == FN_MAX) &&
+        kinds_of(survey, call->operands[0]) & (KIND(NODE_COMMENT) | KIND(NODE_INSTRUCTION)))
+        misread(survey, ANY_BASEX, "min() or max() of comments or instructions");
     if (function == FN_DISTINCT_VALUES)
         check_distinct(survey, call, place);
 }
@@ -493,18 +510,6 @@ static void check_picking(struct survey *survey, const struct expr *from)
 {
     if (is_call(last_of(from), FN_DATA))
         misread(survey, BASEX_9, "a position in data()");
-}
-
-/* The kinds of node that an expression yields, as far as its first branch tells. */
-static unsigned kinds_of(const struct survey *survey, const struct expr *expr)
-{
-    expr = last_of(inlined(survey, expr));
-    if (expr->kind == EXPR_STEP)
-        return expr->step.test.kinds;
-    if (expr->constant || expr->kind == EXPR_ARITHMETIC ||
-        (expr->kind == EXPR_CALL && function_need(expr->function) != NEED_AS_RESULT))
-        return 0;
-    return expr->count ? kinds_of(survey, expr->operands[0]) : ANY_KIND;
 }
 
 /* Version 12 gives the whole the node test of a part. */
@@ -519,14 +524,37 @@ static void check_mixture(struct survey *survey, const struct expr *expr)
     }
 }
 
+static bool calls_last(const struct expr *expr)
+{
+    for (size_t i = 0; i < expr->count && expr->kind != EXPR_PATH; i++)
+        if (calls_last(expr->operands[i]))
+            return true;
+    return is_call(expr, FN_LAST);
+}
+
+/* A range that ends near last() overflows when it is merged with an earlier one. */
+static void check_filter(struct survey *survey, const struct expr *filter)
+{
+    const struct expr *from = inlined(survey, filter->operands[0]);
+    bool cut = from->kind == EXPR_FILTER || from->kind == EXPR_CALL;
+    check_picking(survey, filter->operands[0]);
+    for (size_t i = 1; i < filter->count; i++) {
+        const struct expr *predicate = filter->operands[i];
+        if (cut && predicate->positional && calls_last(predicate) && !is_call(predicate, FN_LAST))
+            misread(survey, BASEX_10 | BASEX_12, "a range of positions within another");
+        cut |= predicate->positional;
+    }
+}
+
 static void check_set_operation(struct survey *survey, const struct expr *expr,
                                 const anchor *anchors)
 {
     const struct expr *x = last_of(inlined(survey, expr->operands[0]));
     const struct expr *y = last_of(inlined(survey, expr->operands[1]));
     bool parallel = x->kind == EXPR_STEP && is_step_on(y, x->step.axis);
-    if (expr->kind != EXPR_UNION && parallel && !are_alike(x, y))
-        misread(survey, BASEX_12, "intersect or except of steps with different tests");
+    if (expr->kind != EXPR_UNION && parallel && (!are_alike(x, y) || !x->step.test.has_local))
+        misread(survey, BASEX_12,
+                "intersect or except of steps that differ in their tests, or name nothing");
     /* Their predicates may be joined into one. */
     for (size_t i = 0; i < survey->fact_count; i++) {
         struct fact a = survey->facts[i];
@@ -603,7 +631,7 @@ static enum status walk(struct survey *survey, struct expr *expr, struct place p
     case EXPR_PATH:
         return walk_path(survey, expr, place, out);
     case EXPR_FILTER:
-        check_picking(survey, expr->operands[0]);
+        check_filter(survey, expr);
         place.extensible = true;
         TRY(walk(survey, expr->operands[0], place, out));
         return walk_predicates(survey, expr, 1, *out);

@@ -171,7 +171,7 @@ def test_queries_that_caches_get_wrong(basex, proxy, xml, query, expected):
 SHOP = """<shop>
   <entry id="e1"><name>Lima</name><price>250</price><tag>old</tag><tag>far</tag></entry>
   <entry id="e2"><name>Oslo</name><price>150.5</price><tag>far</tag><by><who>A</who></by></entry>
-  <entry id="e3"><name>Bern<br/>two</name><price>50</price></entry>
+  <entry id="e3"><name>Bern</name><note>one<br/>two</note><price>50</price></entry>
 </shop>"""
 
 
@@ -216,7 +216,7 @@ def test_one_plan_serves_all_bound_values(basex, proxy):
 def test_an_error_is_the_stores_own(basex, proxy):
     with Pair(basex, proxy, SHOP, [EVERYTHING]) as pair:
         before = pair.hits()
-        assert "XPTY0004" in pair.compare("//name[contains(text(), 'two')]").info
+        assert "XPTY0004" in pair.compare("//note[contains(text(), 'two')]").info
         assert pair.hits() == before
 
 
@@ -263,6 +263,11 @@ def test_where_the_optimizer_departs_from_the_standard(basex, proxy):
             "//a/(c[1]/contains(., 'u') = false())",
             "count(distinct-values(//e/text()))",
             "//a[(if (@x = '2') then 0 else count(b)) != 0]",
+            "max(//b/comment())",
+            "//@x[. >= '2'][string() > '1']",
+            "(//*)[position() > 3][position() <= last() - 1]",
+            "not(ceiling(number(nope)) < 2e0)",
+            "* intersect element()",
             "avg(//count(nope))",
             "//a/(2.5 - sum(nope))",
             "(//nope le '') <= true()",
@@ -273,8 +278,9 @@ def test_where_the_optimizer_departs_from_the_standard(basex, proxy):
               optimize=True) as pair:
         pair.compare(f"max(doc('{pair.name}/1.xml')//n)")
         pair.compare("//n[. = max(//n)]")
-    with Pair(basex, proxy, "<r><a>u</a></r>", [EVERYTHING]) as pair:
+    with Pair(basex, proxy, "<r><a><b>u</b></a><a/><a/></r>", [EVERYTHING], optimize=True) as pair:
         pair.compare("/r[. = 'u']")
+        pair.compare("//a[. = 'u']")
 
 
 def test_basexclient_prints_the_same(basex, proxy):

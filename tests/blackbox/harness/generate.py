@@ -7,7 +7,8 @@ optimizer rewrites: constants, ranges, repeated tests, positions and known-empty
 
 import re
 
-NUMBERS = ["1", "2", "3", "1", "2", "10", "2.5", "02", "0", "-1", "0.1", "2.0"]
+INTEGERS = ["1", "2", "3", "1", "2", "10", "02", "0", "-1"]
+NUMBERS = [*INTEGERS, "2.5", "0.1", "2.0", " 2 "]
 WORDS = ["u", "v", "uv", "U", "u v"]
 AWKWARD = [" ", "\n  ", " u  v ", "&lt;&amp;&gt;", "&quot;'", "&#9;&#10;", "&#13;", "\u00e9",
            "]]&gt;", "\U0001F600", "&#x85;&#x2028;&#x7f;", " 2 ", "", "\u00a0", "true", "1e0"]
@@ -15,11 +16,16 @@ ASIDES = ["<!--1-->", "<!--u-->", "<!-- <&> -->", "<!---->", "<?a 1?>", "<?t?>",
 
 
 class DocumentWriter:
-    def __init__(self, random, namespaces, awkward, elements):
+    """In a `regular` document, c is a leaf and nothing nests, which brings a store's indexes and
+    statistics into play."""
+
+    def __init__(self, random, namespaces):
         self.random = random
         self.namespaces = namespaces
-        self.awkward = awkward
-        self.elements_left = elements
+        self.awkward = self.chance(40)
+        self.regular = self.chance(40)
+        self.numbers = INTEGERS if self.chance(40) else NUMBERS
+        self.elements_left = random.choice([3, 10, 25, 40, 60])
 
     def chance(self, percent):
         return self.random.random() * 100 < percent
@@ -27,7 +33,7 @@ class DocumentWriter:
     def value(self):
         if self.awkward and self.chance(30):
             return "1" + " " * 100 + "u" if self.chance(1) else self.random.choice(AWKWARD)
-        return self.random.choice(NUMBERS if self.chance(55) else WORDS)
+        return self.random.choice(self.numbers if self.chance(55) else WORDS)
 
     def text(self):
         return "<![CDATA[<u>&]]>" if self.awkward and self.chance(4) else self.value()
@@ -37,7 +43,7 @@ class DocumentWriter:
 
     def attributes(self, depth):
         pick = self.random.choice
-        offers = [("x", 55, pick(NUMBERS)), ("y", 35, self.value())]
+        offers = [("x", 55, pick(self.numbers)), ("y", 35, self.value())]
         if self.awkward:
             offers.append(("xml:space", 6, pick(["preserve", "default"])))
         if self.namespaces:
@@ -60,15 +66,16 @@ class DocumentWriter:
 
     def element(self, depth):
         self.elements_left -= 1
-        local = self.random.choice("aabbccn" if depth else "abc")
+        names = ["r", "aaacn", "bccnn", "cn"][depth] if self.regular else "aabbccn"
+        local = self.random.choice(names if depth or self.regular else "abc")
         name = "p:" + local if self.namespaces and self.chance(25) else local
-        content = self.random.choice(NUMBERS) if local == "n" else self.content(depth)
+        content = (self.random.choice(self.numbers) if local == "n"
+                   else self.value() if local == "c" and self.regular else self.content(depth))
         return f"<{name}{self.attributes(depth)}>{content}</{name}>"
 
 
 def document(random, namespaces):
-    writer = DocumentWriter(random, namespaces, awkward=random.random() < 0.5,
-                            elements=random.choice([3, 10, 25, 40, 60]))
+    writer = DocumentWriter(random, namespaces)
     return writer.aside(12) + writer.element(0) + writer.aside(6)
 
 
