@@ -62,7 +62,7 @@ static bool needs_probe(const struct session *session)
  * check of the wrong database does no harm. */
 static enum ask_progress probe(struct session *session, const struct query *query)
 {
-    struct span guess = buffer_span(&session->guess), database = database_of(query, guess);
+    struct span guess = buffer_span(&session->state.database), database = database_of(query, guess);
     struct edition *edition = engine_edition(session->proxy->front.engine, database);
     if (!edition && !USES(query, DOCUMENTS_OPEN))
         return decline(session, REASON_UNCOVERED);
@@ -83,10 +83,10 @@ static enum ask_progress find_edition(struct session *session)
     const struct query *query = session->request.query->compiled;
     if (!query->xpath->document_forms || query->xpath->database_count > 1)
         return decline(session, REASON_NO_SOURCE);
+    if (session->upstream.changes || session->upstream.probing)
+        return ASK_WAITING;
     if (!ask->claim.arrived.time)
         ask->claim.arrived = moment_now(&session->proxy->front);
-    if (session->upstream.probing)
-        return ASK_WAITING;
     if (needs_probe(session))
         return upstream_has_room(&session->upstream) ? probe(session, query) : ASK_WAITING;
 

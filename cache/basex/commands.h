@@ -1,18 +1,20 @@
-/* What a command may do, judging by its first word. Whatever is not known to be harmless counts as
- * a write, scripts and the XML syntax among it. */
+/* What a command may do, judging by its first word. Any other command may do anything, scripts
+ * and the XML syntax among them. */
 #pragma once
 
 #include "base/span.h"
 
+/* What a request may do besides reading. A set of these is its effects. */
 enum effect {
-    EFFECT_NONE,
-    EFFECT_SESSION, /* it may change the session's options or its open database */
-    EFFECT_STORE,   /* it may do that, and change data or rights too */
+    EFFECT_WRITE = 1,   /* change data or rights */
+    EFFECT_SESSION = 2, /* change the session's options or its open database, in any way */
+    EFFECT_OPEN = 4,    /* open the database that it names, or none if it names none */
+    EFFECT_ANY = EFFECT_WRITE | EFFECT_SESSION,
 };
 
 struct command {
-    enum { COMMAND_XQUERY, COMMAND_OPEN, COMMAND_OTHER } kind;
-    enum effect effect; /* of XQUERY, the worst that its text could have */
+    bool is_query;
+    unsigned effects; /* of a query, the most that its text could have */
     struct span argument;
 };
 

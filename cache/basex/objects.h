@@ -12,7 +12,8 @@ struct query_object {
     uint32_t store_id;
     bool closed;
     bool at_store;
-    bool held; /* the server knows more of it than we do, until it has executed it */
+    bool held;     /* the server knows more of it than we do, until it has executed it */
+    bool compiled; /* at some time, by the server, ahead of an execution */
     bool read_only;
     uint32_t hits;
     uint64_t last_duration;    /* of a hit */

@@ -90,7 +90,7 @@ static void release_session(struct connection *connection)
     objects_free(&session->objects);
     leases_free(&session->leases);
     state_free(&session->state);
-    buffer_free(&session->guess);
+    buffer_free(&session->opening);
     buffer_free(&session->scratch);
 }
 

@@ -73,7 +73,7 @@ static bool leave(struct session *session)
     if (!upstream_has_room(&session->upstream))
         return false;
     /* The server reads some options at an object's first BIND, so no change may overtake that. */
-    if (opcode == OP_COMMAND && request->effect != EFFECT_NONE && session->objects.bound_count)
+    if (opcode == OP_COMMAND && request->effects & EFFECT_SESSION && session->objects.bound_count)
         return upstream_hand_over(session, objects_bound(&session->objects));
 
     if (object && opcode != OP_INFO) {
@@ -89,7 +89,7 @@ static bool leave(struct session *session)
     }
     upstream_expect(session, opcode,
                     (struct pending){.purpose = FOR_CLIENT,
-                                     .effect = request->effect,
+                                     .effects = request->effects,
                                      .has_object = object != NULL,
                                      .id = object ? object->id : 0,
                                      .reason = request->reason,
@@ -131,18 +131,18 @@ static bool take_command(struct session *session)
     struct span text = bytes_of(session);
     text.size -= is_whole(request);
     struct command command = command_study(text);
-    request->effect = command.effect;
-    if (command.kind == COMMAND_OPEN && command.argument.size < BASEX_NAME_SIZE) {
-        buffer_clear(&session->guess);
-        buffer_append(&session->guess, command.argument);
+    request->effects = is_whole(request) ? command.effects : EFFECT_ANY;
+    if (request->effects & EFFECT_OPEN) {
+        buffer_clear(&session->opening);
+        buffer_append(&session->opening, command.argument);
     }
-    if (command.kind != COMMAND_XQUERY)
+    if (!command.is_query)
         return enter(request, REQUEST_LEAVING);
 
     if (is_whole(request))
         request->query = queries_get(&session->connection.loop->queries, command.argument);
     if (request->query && request->query->read_only)
-        request->effect = EFFECT_NONE;
+        request->effects = 0;
     return take_query(session, is_whole(request) ? REASON_FAULT : REASON_LIMIT);
 }
 
@@ -215,9 +215,10 @@ static bool take_for_object(struct session *session, struct query_object *object
         objects_bind(&session->objects, object, span_after(bytes_of(session), request->id_size)))
         return reply(session, DONE);
 
-    /* UPDATING and OPTIONS compile the query, which can set options. */
+    /* After UPDATING or OPTIONS, the options in a query's prolog hold until it has executed. */
     if (!object->read_only && !opcode_strings_after_id(opcode))
-        request->effect = EFFECT_STORE;
+        request->effects = opcode_executes(opcode) && !object->compiled ? EFFECT_WRITE : EFFECT_ANY;
+    object->compiled |= opcode == OP_UPDATING || opcode == OP_OPTIONS;
     if (!opcode_executes(opcode))
         return enter(request, REQUEST_LEAVING);
     request->query = ours ? known_query_retain(object->query) : NULL;
@@ -247,7 +248,7 @@ static bool take(struct session *session)
     if (opcode == OP_COMMAND)
         return take_command(session);
     if (opcode_is_upload(opcode)) {
-        request->effect = EFFECT_STORE;
+        request->effects = opcode == OP_CREATE ? EFFECT_ANY : EFFECT_WRITE;
         return enter(request, REQUEST_LEAVING);
     }
     /* An earlier reply may yet end an object, and ours must not overtake it. */

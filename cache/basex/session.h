@@ -38,7 +38,7 @@ struct pending {
         FOR_CLOSE,
     } purpose;
     struct reply_scanner scanner;
-    enum effect effect;
+    unsigned effects;
     bool has_object;
     uint32_t id; /* the client's, of that object; FOR_QUERY, the one that the server must give */
 
@@ -54,9 +54,10 @@ struct upstream {
     struct channel channel;
     struct pending pending[MOST_PENDING]; /* a ring */
     unsigned first, count;
-    unsigned owed; /* how many of them are for the client */
+    unsigned owed;    /* how many of them are for the client */
+    unsigned changes; /* how many have effects */
     bool probing, checking, binding;
-    struct lease check;         /* the one in flight; void if its time is 0 */
+    struct lease check;         /* the one in flight */
     struct buffer result, info; /* of a reply to ourselves */
     uint32_t next_id;
 };
@@ -78,7 +79,7 @@ struct request {
     size_t id_size; /* with the opcode and the terminator, once the id has been looked up */
     struct query_object *object;
     struct known_query *query;
-    enum effect effect;
+    unsigned effects;
     enum reason reason; /* why a query is no hit */
 };
 
@@ -101,8 +102,8 @@ struct session {
     bool abandoned; /* the client has stopped sending */
 
     struct state state;
-    uint64_t probed_at;  /* 0 if the state may have changed since */
-    struct buffer guess; /* which database is open, until the probe has told */
+    uint64_t probed_at;    /* 0 if the state may have changed since */
+    struct buffer opening; /* the name in the last request with EFFECT_OPEN */
     struct leases leases;
     struct objects objects;
 

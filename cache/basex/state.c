@@ -24,6 +24,11 @@ static bool replace(struct buffer *buffer, struct span text)
     return !buffer->failed;
 }
 
+bool state_open(struct state *state, struct span database)
+{
+    return replace(&state->database, database);
+}
+
 static bool read_info(struct state *state, struct span info)
 {
     size_t end = info.size;
@@ -53,7 +58,7 @@ void state_read(struct state *state, struct span result, struct span info)
     buffer_clear(&state->binds);
     state->plain = span_equal(verdict, SPAN("plain")) && state->major &&
                    replace(&state->version, version) &&
-                   replace(&state->database, is_empty ? SPAN("") : database) &&
+                   state_open(state, is_empty ? SPAN("") : database) &&
                    binds_add_option(&state->binds, result) && read_info(state, info);
     state->settled = state->plain ? !is_empty : span_equal(verdict, SPAN("other"));
 }

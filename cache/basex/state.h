@@ -1,8 +1,11 @@
 /* What a session's replies depend on, and the queries that we slip into a session to learn it.
  *
- * Commands are not interpreted. After any that may change the session, the server itself is asked
- * for the outcome, so a failed OPEN, a script or a server-wide default needs no case of its own.
- * Both queries are XQUERY commands, which use up no query id and change nothing. */
+ * After a request that may change the session, the probe asks the server itself for the outcome, so
+ * a failed OPEN, a script or a server-wide default needs no case of its own. The probe takes the
+ * server a millisecond or two, and is spared after a plain OPEN or CLOSE and after a write. That is
+ * safe because the check, which every hit needs, proves which database is open.
+ *
+ * Both are XQUERY commands, which use up no query id and change nothing. */
 #pragma once
 
 #include <stdint.h>
@@ -11,7 +14,7 @@
 
 /* Zeroed, it allows no hits. */
 struct state {
-    bool plain;   /* no option keeps us from answering; if one does, only `info` is valid */
+    bool plain;   /* no option keeps us from answering; if one does, the rest may be out of date */
     bool settled; /* it will hold until a request changes it */
     uint32_t major;
     bool indent;
@@ -26,6 +29,8 @@ extern const struct span state_probe;
 
 /* Takes the reply to the probe. The result of one that failed is empty. */
 void state_read(struct state *state, struct span result, struct span info);
+/* Notes the open database. Returns false if there is no memory. */
+bool state_open(struct state *state, struct span database);
 void state_free(struct state *state);
 
 /* What a check can show besides the right to read the database. */

@@ -13,14 +13,6 @@ bool upstream_has_room(const struct upstream *upstream)
            !channel_is_congested(&upstream->channel);
 }
 
-/* Whatever was learned about the session before this request says nothing about it afterwards. */
-static void forget_session(struct session *session)
-{
-    session->probed_at = 0;
-    session->upstream.check.sent.time = 0;
-    leases_forget(&session->leases);
-}
-
 void upstream_expect(struct session *session, enum opcode opcode, struct pending pending)
 {
     struct upstream *upstream = &session->upstream;
@@ -28,8 +20,7 @@ void upstream_expect(struct session *session, enum opcode opcode, struct pending
     pending.scanner = reply_scanner(opcode);
     upstream->pending[(upstream->first + upstream->count++) % MOST_PENDING] = pending;
     upstream->owed += pending.purpose == FOR_CLIENT;
-    if (pending.effect != EFFECT_NONE)
-        forget_session(session);
+    upstream->changes += pending.effects != 0;
 }
 
 void upstream_probe(struct session *session)
@@ -102,6 +93,20 @@ static void report(struct session *session, const struct pending *pending)
     engine_report(session->proxy->front.engine, &outcome);
 }
 
+/* A failure can leave anything behind: a closed database, or the options of a query's prolog. */
+static void follow_change(struct session *session, const struct pending *pending)
+{
+    session->upstream.changes--;
+    leases_forget(&session->leases);
+    bool is_known =
+        !pending->scanner.failed && !(pending->effects & EFFECT_SESSION) && session->state.settled;
+    if (pending->effects & EFFECT_OPEN)
+        is_known &=
+            !session->opening.failed && state_open(&session->state, buffer_span(&session->opening));
+    if (!is_known)
+        session->probed_at = 0;
+}
+
 static void conclude_for_client(struct session *session, const struct pending *pending)
 {
     bool failed = pending->scanner.failed;
@@ -112,6 +117,8 @@ static void conclude_for_client(struct session *session, const struct pending *p
         if (!session->abandoned)
             connection_set_deadline(&session->connection, 0);
     }
+    if (pending->effects)
+        follow_change(session, pending);
     if (pending->reason != REASON_NONE)
         report(session, pending);
     known_query_release(pending->query);
@@ -127,7 +134,7 @@ static size_t pass_on(struct session *session, struct pending *pending, struct s
         return 0;
     bytes.size = reply_scan(&pending->scanner, bytes);
     /* Before every portion, since a script's output may tell of the writes so far. */
-    if (pending->effect == EFFECT_STORE)
+    if (pending->effects & EFFECT_WRITE)
         leases_end_all(&session->proxy->front);
     if (pending->scanner.part == REPLY_END)
         conclude_for_client(session, pending);
@@ -139,8 +146,9 @@ static void conclude_check(struct session *session, struct span dates)
 {
     struct lease *check = &session->upstream.check;
     session->upstream.checking = false;
-    if (!check->sent.time)
-        return;
+    /* An update may have dropped or renamed the open database. */
+    if (!dates.size && check->proofs & PROOF_OPEN)
+        session->state.settled = false;
     buffer_clear(&check->token);
     if (dates.size && session->state.plain)
         token_append(&check->token, buffer_span(&session->state.version), dates);
@@ -161,8 +169,6 @@ static void conclude_for_us(struct session *session, const struct pending *pendi
     if (pending->purpose == FOR_PROBE) {
         upstream->probing = false;
         state_read(&session->state, result, buffer_span(&upstream->info));
-        buffer_clear(&session->guess);
-        buffer_append(&session->guess, buffer_span(&session->state.database));
     } else if (pending->purpose == FOR_CHECK) {
         conclude_check(session, result);
     } else if (pending->scanner.failed || (pending->purpose == FOR_QUERY &&
@@ -224,7 +230,7 @@ void upstream_close(struct session *session)
     channel_close(&upstream->channel);
     /* A write that nobody will hear of may have happened all the same. */
     for (unsigned i = 0; i < upstream->count; i++)
-        if (upstream->pending[(upstream->first + i) % MOST_PENDING].effect == EFFECT_STORE)
+        if (upstream->pending[(upstream->first + i) % MOST_PENDING].effects & EFFECT_WRITE)
             leases_end_all(&session->proxy->front);
 }
 

@@ -2,18 +2,19 @@
 
 #include "base/status.h"
 
-/* A query can write, or set an option, only by an update expression or through a function from
- * outside the standard library. To name such a function it needs a prefix or one of these. */
+/* A query can write, or set an option of the session, only by an update expression, a declaration,
+ * or a function from outside the standard library. To name such a function it needs a prefix, a
+ * default namespace for functions, or one of these. */
 static const char *const escapes[] = {
-    "Q{",        "(#",     "import",          "namespace",
-    "xmlns",     "option", "function-lookup", "load-xquery-module",
-    "transform",
-};
+    "Q{", "(#", "import", "function-lookup", "load-xquery-module", "transform"};
 /* Every update expression has one of these, and the word "node". */
 static const char *const update_verbs[] = {"insert", "delete", "replace", "rename"};
 static const char *const harmless_prefixes[] = {"fn:", "xs:", "map:", "array:", "math:", "local:"};
 static const char *const harmless_functions[] = {"db:open", "db:get",  "db:exists",  "db:list",
                                                  "db:path", "db:name", "db:property"};
+
+/* The prefixes that we rely on to have their usual meaning. */
+static const char *const trusted[] = {"fn", "xs", "map", "array", "math", "local", "db", "output"};
 
 static bool is_name_byte(unsigned char c)
 {
@@ -44,17 +45,26 @@ static bool is_harmless_function(struct span name)
            HAS_ANY(name, span_equal, harmless_functions);
 }
 
-/* A comment after a name starts with a parenthesis too, so it cannot hide a call. */
-static bool may_be_called(struct span rest)
+static bool is_harmless_name(struct span name, struct span rest)
 {
     while (rest.size && (unsigned char)rest.data[0] <= ' ')
         rest = span_after(rest, 1);
-    return rest.size && (rest.data[0] == '(' || rest.data[0] == '#');
+    if (span_equal(name, SPAN("option")))
+        return span_starts_with(rest, SPAN("output:"));
+    struct span prefix =
+        span_after(name, span_starts_with(name, SPAN("xmlns:")) ? strlen("xmlns:") : 0);
+    if (span_starts_with(rest, SPAN("=")) || span_starts_with(rest, SPAN("(:")))
+        if (HAS_ANY(prefix, span_equal, trusted))
+            return false;
+    /* A comment after a name starts with a parenthesis too, so it cannot hide a call. */
+    bool may_be_called = span_starts_with(rest, SPAN("(")) || span_starts_with(rest, SPAN("#"));
+    return !may_be_called || is_harmless_function(name);
 }
 
 bool xquery_is_read_only(struct span text)
 {
     if (HAS_ANY(text, span_contains, escapes) ||
+        (span_contains(text, SPAN("default")) && span_contains(text, SPAN("function"))) ||
         (HAS_ANY(text, span_contains, update_verbs) && span_contains(text, SPAN("node"))))
         return false;
     while (text.size) {
@@ -62,7 +72,7 @@ bool xquery_is_read_only(struct span text)
         while (name.size < text.size && is_name_byte(text.data[name.size]))
             name.size++;
         text = span_after(text, name.size ? name.size : 1);
-        if (name.size && may_be_called(text) && !is_harmless_function(name))
+        if (name.size && !is_harmless_name(name, text))
             return false;
     }
     return true;

@@ -193,11 +193,46 @@ def test_a_private_database_hides_the_real_one(proxy, stays_on):
         twin.no_hit(f"collection('{name}')//name")
 
 
-def test_an_option_that_updating_leaves_behind(twin):
+@pytest.mark.parametrize("body", ["1", "1 div 0", "declare variable $v external; $v"])
+@pytest.mark.parametrize("opcodes", [[EXECUTE], [UPDATING, EXECUTE], [OPTIONS, RESULTS]], ids=str)
+def test_options_that_a_prolog_leaves_behind(twin, basex, opcodes, body):
+    unusual = "indent=no" if basex.major < 10 else "indent=yes"
+    query = twin.call(QUERY, f"declare option db:serializer '{unusual}'; {body}").text
     twin.hit("//person")
-    query = twin.call(QUERY, "declare option db:serializer 'method=text'; 1").text
-    twin.call(UPDATING, query)
-    twin.command("XQUERY //person")
+    for opcode in opcodes:
+        twin.call(opcode, query)
+        twin.hit("//person")
+    twin.command(f"XQUERY declare option db:serializer '{unusual}'; {body}")
+    twin.hit("//person")
+
+
+def test_opening_and_writing_cost_no_probe(cache, basex, relay):
+    proxy = Proxy(cache, basex, relay.url)
+    first, second = proxy.new_database("<a>1</a>"), proxy.new_database("<a>2</a>")
+    with proxy.connect() as client, proxy.counting(hits=4):
+        for name, value in 2 * [(first, "1"), (second, "2")]:
+            client.execute(f"OPEN {name}")
+            client.xquery("delete node ()")
+            assert client.xquery("string(/a)") == value
+            client.execute("CLOSE")
+            assert not client.command("XQUERY string(/a)").ok
+    assert relay.sent.count(b"localoptions") == 1
+
+
+@pytest.mark.parametrize("update", ["db:drop('{0}')", "db:alter('{0}', '{0}x')",
+                                    "db:create('{0}', <name>new</name>, 'a.xml')"])
+def test_an_update_that_takes_the_open_database_away(proxy, update):
+    name = proxy.new_database()
+    with proxy.connect() as client:
+        client.execute(f"OPEN {name}")
+        proxy.until_hit(client, "//name")
+        updated = client.command(f"XQUERY {update.format(name)}").ok  # version 12 refuses
+        # What the store says, since no view has a constructor.
+        expected = client.command("XQUERY (//name, <a/>)[name() = 'name']")
+        reply = client.command("XQUERY //name")
+        assert (reply.ok, reply.result) == (expected.ok, expected.result)
+        if updated and "create" in update:
+            assert proxy.until_hit(client, f"collection('{name}')/name/string()") == "new"
 
 
 @pytest.mark.parametrize("option, hit", [

@@ -2,6 +2,7 @@
 
 import contextlib
 import os
+import random
 import resource
 import signal
 import socket
@@ -11,10 +12,11 @@ import pytest
 
 from harness import basex as basex_harness
 from harness.basex import EXECUTE, QUERY, RESULTS, request
-from harness.proxy import Proxy
-from harness.twigcache import EFFORT, wait_until
+from harness.proxy import PEOPLE, Proxy
+from harness.twigcache import EFFORT, SANITIZER_REPORT, has_faults, wait_until
 
 ENDLESS = "XQUERY (1 to 1000000000) ! <a>{ . }</a>"
+ALLOCATIONS = 250  # more than a server makes in starting and in one conversation
 MEGABYTE = "<a>" + f"<b>{'x' * 993}</b>" * 1000 + "</a>"
 
 
@@ -89,6 +91,42 @@ def test_a_store_that_breaks_the_protocol(cache, basex, relay):
         relay.on_reply = lambda data: data.replace(b"0\0\0", b"7\0\0")
         client.query("<a/>")
     assert "did not take a query object" in proxy.server.log
+
+
+def converse(client, name):
+    by_id = "declare variable $id external; //person[@id = $id]/name"
+    return [client.command(f"OPEN {name}"), client.command("SET BINDINGS other=1"),
+            client.command("XQUERY //name"), client.command("XQUERY <a/>"),
+            client.query(by_id, RESULTS, [("id", "p1", "")]),
+            client.query(f"{by_id}/<a/>", EXECUTE, [("id", "p1", ""), ("more", "", "")])]
+
+
+def test_a_failed_allocation_changes_no_reply(cache, basex):
+    """It may keep the server from starting, or cost a client its connection."""
+    if not has_faults():
+        pytest.skip("needs a build with TWIGCACHE_FAULTS")
+    name = basex.new_database(PEOPLE)
+    first = cache.serve(basex.url)
+    cache.add_view(name, "//person")
+    first.stop()
+    with basex.connect() as direct:
+        expected = converse(direct, name)
+
+    completed = 0
+    for nth in [ALLOCATIONS, *random.Random(1).sample(range(1, ALLOCATIONS),
+                                                      min(6 * EFFORT, ALLOCATIONS - 1))]:
+        server = cache.serve(basex.url, verify="1", ready=False,
+                             env={"TWIGCACHE_FAULT": f"memory:{nth}"})
+        wait_until(lambda: server.process.poll() is not None or "admin API on" in server.log)
+        if server.process.poll() is not None:
+            server.ended = True
+            assert server.process.returncode == 1 and not SANITIZER_REPORT.search(server.log)
+            continue
+        with contextlib.suppress(ConnectionError), server.wait_until_ready().connect() as client:
+            assert converse(client, name) == expected, nth
+            completed += 1
+        server.stop()
+    assert completed > 0
 
 
 def test_hits_alone_keep_a_session_alive(cache):
