@@ -136,6 +136,19 @@ enum exit_status perform(struct invocation *invocation, action act, void *result
 enum exit_status complain(const struct invocation *invocation);
 enum exit_status serve(struct invocation *invocation);
 
+/* view_file.c */
+
+struct view_file {
+    char *text;
+    const char **xpaths; /* in the text */
+    size_t *line_numbers;
+    size_t count;
+};
+
+/* "-" is standard input. It reports a failure. Free the file even then. */
+enum exit_status view_file_read(const char *path, struct view_file *out);
+void view_file_free(struct view_file *file);
+
 /* progress.c */
 
 /* While it lasts, builds are shown on standard error if that is a terminal. May be NULL. */

@@ -1,11 +1,5 @@
 /* The commands, and their table. */
-#include <errno.h>
-#include <stdlib.h>
-#include <string.h>
-
 #include "command.h"
-
-#define BYTE_ORDER_MARK "\xEF\xBB\xBF"
 
 /* Runs an action that yields a report, and prints that. With no printer, only as JSON. */
 static enum exit_status report(struct invocation *invocation, action act, printer print)
@@ -71,60 +65,16 @@ static enum twig_status add_views(struct invocation *invocation, void *out)
                          invocation->options[OPTION_NAME], flags, out);
 }
 
-/* Blank lines are left out, and so are those that start with '#'. */
-static size_t split_lines(char *text, const char **xpaths, size_t *line_numbers)
-{
-    if (strncmp(text, BYTE_ORDER_MARK, strlen(BYTE_ORDER_MARK)) == 0)
-        text += strlen(BYTE_ORDER_MARK);
-    size_t count = 0, number = 1;
-    for (char *line; (line = strsep(&text, "\n")); number++) {
-        size_t size = strlen(line);
-        if (size > 0 && line[size - 1] == '\r')
-            line[size - 1] = '\0';
-        char first = line[strspn(line, " \t")];
-        if (first && first != '#') {
-            xpaths[count] = line;
-            line_numbers[count++] = number;
-        }
-    }
-    return count;
-}
-
-static enum exit_status add_lines(struct invocation *invocation, char *text)
-{
-    size_t lines = 1;
-    for (const char *c = text; *c; c++)
-        lines += *c == '\n';
-    const char **xpaths = calloc(lines, sizeof *xpaths);
-    size_t *line_numbers = calloc(lines, sizeof *line_numbers);
-    enum exit_status status = xpaths && line_numbers ? DONE : out_of_memory();
-    if (xpaths && line_numbers) {
-        invocation->xpath_count = split_lines(text, xpaths, line_numbers);
-        invocation->xpaths = xpaths;
-        invocation->line_numbers = line_numbers;
-        status = report(invocation, add_views, print_added_views);
-    }
-    free(xpaths);
-    free(line_numbers);
-    return status;
-}
-
 static enum exit_status add_file(struct invocation *invocation, const char *path)
 {
-    FILE *file = strcmp(path, "-") == 0 ? stdin : fopen(path, "r");
-    char *text = NULL;
-    size_t capacity = 0;
-    ssize_t size = file ? getdelim(&text, &capacity, '\0', file) : -1;
-    const char *trouble = !file || ferror(file) ? strerror(errno)
-                          : size <= 0           ? "it is empty"
-                          : !text[size - 1]     ? "it is not UTF-8 text"
-                                                : NULL;
-    if (file && file != stdin)
-        fclose(file);
-    if (trouble)
-        fprintf(stderr, "twigcache: cannot read %s: %s\n", path, trouble);
-    enum exit_status status = trouble || !text ? FAILED : add_lines(invocation, text);
-    free(text);
+    struct view_file file;
+    enum exit_status status = view_file_read(path, &file);
+    invocation->xpaths = file.xpaths;
+    invocation->xpath_count = file.count;
+    invocation->line_numbers = file.line_numbers;
+    if (status == DONE)
+        status = report(invocation, add_views, print_added_views);
+    view_file_free(&file);
     return status;
 }
 

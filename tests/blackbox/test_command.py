@@ -100,10 +100,12 @@ def test_a_malformed_document_is_named_with_its_place_and_changes_nothing(either
 def test_views_from_a_file_are_built_in_one_pass_and_not_twice(cache):
     server = cache.serve()
     shop.add(cache)
-    lines = b"\xef\xbb\xbf//person/name\r\n//item/price\r\n//person/name\r\n"
-    for _ in range(2):
-        cache.run("view", "add", "shop", "--file", "-", input=lines)
-    assert [view["xpath"] for view in cache.views()] == ["//person/name", "//item/price"]
+    add, lines = ["view", "add", "shop", "--file", "-"], ["# all", "//name", "//é", "//name"]
+    for end, encoding in [("\r\n", "utf-8-sig"), ("\r", "utf-8"), ("\r\n", "utf-16")]:
+        cache.run(*add, input=end.join(lines).encode(encoding))
+    error = cache.run(*add, input="\r\n".join(lines).encode("latin-1"), status=1).stderr
+    assert "line 3: it is not UTF-8" in error
+    assert [view["xpath"] for view in cache.views()] == ["//name", "//é"]
     assert server.stats()["pulls"] == 1
 
 
