@@ -74,7 +74,8 @@ def test_which_files_of_a_folder_are_documents(cache, source):
     source({"b.xml": "<n>b</n>", "A.XML": "<n>A</n>", "c/d é.Xml.GZ": gzip.compress(b"<n>d</n>"),
             "e.xml.gz": gzip.compress("<n>e</n>".encode("utf-16")),
             "notes.txt": "<", "b.xml~": "<", "._b.xml": "<", ".git/f.xml": "<"})
-    expect(cache, {"/n/text()": ["A", "b", "d", "e"], "collection('s/c')/n": ["<n>d</n>"]})
+    expect(cache, {"/n/text()": ["A", "b", "d", "e"], "collection('s/c')/n": ["<n>d</n>"],
+                   "db:get('s', 'c/d é.Xml.GZ')/n": ["<n>d</n>"]})
 
 
 def test_a_lone_file_may_have_any_name(cache, source):
