@@ -68,8 +68,8 @@ MUST_USE enum status pattern_build(struct arena *arena, const struct xpath *xpat
 /* The node and those above it. */
 static inline node_set pattern_path(const struct pattern *pattern, int node)
 {
-    node_set path = 0;
-    for (; node != NO_PARENT; node = pattern->nodes[node].parent)
+    node_set path = BIT(node);
+    while ((node = pattern->nodes[node].parent) != NO_PARENT)
         path |= BIT(node);
     return path;
 }

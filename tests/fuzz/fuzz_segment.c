@@ -59,7 +59,7 @@ static enum status decode(size_t which, struct span patches, struct segment *seg
     buffer_append(&bytes, buffer_span(&part->bytes));
     for (; patches.size >= PATCH_SIZE; patches = span_after(patches, PATCH_SIZE)) {
         const uint8_t *patch = (const uint8_t *)patches.data;
-        if (patch[0] % part_count == which)
+        if (patch[0] % part_count == which && bytes.size)
             bytes.data[(patch[1] | patch[2] << 8) % bytes.size] = (char)patch[3];
     }
     struct part_value value;

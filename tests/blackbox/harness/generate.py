@@ -135,7 +135,8 @@ GRAMMAR = {
     "C": """16 %R ; 4 %C and %C ; 7 %R %o %w ; 3 . %o %w ; 5 %N %o %n ; 1 %n %o %N ; 1 %w %o %R
           ; 1 %R %o %n ; 1 %R %o (%w, %w) ; 1 %N %o (%n, %n) ; 1 %N = %k to 3 ; 3 %f(%z, %w)
           ; 2 %z %v %w ; 4 not(%C) ; 4 (%C or %C) ; 1 exists(%R) ; 1 empty(%R) ; 3 count(%R) %o %k
-          ; 2 %R %o %R ; 1 %j() %o %l ; 1 %j() = (%l, %l) ; 1 %M ; 1 @x = %Z ; 1 @x %o %g(%Z) ; 3 %s %o %w
+          ; 2 %R %o %R ; 1 %j() %o %l ; 1 %j() = (%l, %l) ; 1 %M ; 1 @x = %Z ; 1 @x %o %g(%Z)
+          ; 3 %s %o %w
           ; 3 %i %o %n ; 1 %i %v %i ; 1 %f(%s, %s) ; 2 (%R %u %R) ; 1 (%R)[1] %b (%R)[last()]
           ; 1 %s ; 1 lang('u') ; 1 (%C) %o (%C) ; 1 (%C) %o %B ; 1 (if (%C) then %R else %R)
           ; 1 (if (%C) then %B else %C) ; 1 (%q $v in %R satisfies %W) ; 1 %B ; 1 boolean(%i)
