@@ -145,10 +145,13 @@ static enum status check_indexed(struct dialect dialect, const struct items *val
     return OK;
 }
 
-/* BaseX 12 compares a double with a decimal exactly, so that 0.1e0 is not 0.1. */
-static enum status check_fractions(const struct items *decimals, unsigned other_types)
+/* BaseX may compare a decimal with a double exactly, so that 0.1 is not 0.1e0. Before version 12,
+ * it does not do so with a constant. */
+static enum status check_fractions(const struct items *decimals, unsigned other_types,
+                                   bool constant)
 {
-    for (size_t i = 0; i < decimals->count && other_types & TYPE(ITEM_DOUBLE); i++) {
+    unsigned inexact = TYPE(ITEM_DOUBLE) | (constant ? 0 : TYPE(ITEM_UNTYPED));
+    for (size_t i = 0; i < decimals->count && other_types & inexact; i++) {
         if (decimals->at[i].type != ITEM_DECIMAL)
             continue;
         struct decimal decimal = decimals->at[i].decimal;
@@ -160,13 +163,15 @@ static enum status check_fractions(const struct items *decimals, unsigned other_
     return OK;
 }
 
-static enum status check_side(struct dialect dialect, enum comparison comparison,
+static enum status check_side(struct dialect dialect, const struct expr *expr, size_t index,
                               const struct items *side, unsigned other_types)
 {
+    enum comparison comparison = expr->comparison;
+    bool constant = expr->operands[index]->constant;
     if (other_types & NUMBER_TYPES || (comparison != EQUAL && comparison != NOT_EQUAL))
         TRY(check_indexed(dialect, side));
-    if (dialect.basex > 10)
-        TRY(check_fractions(side, other_types));
+    if (dialect.basex > 10 || !constant)
+        TRY(check_fractions(side, other_types, constant));
     return check_digits(side->at, side->count, 1);
 }
 
@@ -193,8 +198,8 @@ static enum status compare_values(struct evaluation *evaluation, const struct ex
     unsigned left_types = types_among(left->at, left->count, 1);
     unsigned right_types = types_among(right->at, right->count, 1), original = left_types;
     if (evaluation->dialect.basex) {
-        TRY(check_side(evaluation->dialect, expr->comparison, left, right_types));
-        TRY(check_side(evaluation->dialect, expr->comparison, right, left_types));
+        TRY(check_side(evaluation->dialect, expr, 0, left, right_types));
+        TRY(check_side(evaluation->dialect, expr, 1, right, left_types));
     }
     if (expr->kind == EXPR_GENERAL_COMPARISON) {
         TRY(adapt_untyped(evaluation, left, &left_types, right_types));

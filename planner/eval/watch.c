@@ -17,13 +17,25 @@ enum status watch_constructs(const struct evaluation *evaluation)
     return OK;
 }
 
-static enum status check_twins(struct evaluation *evaluation, const struct twins *twins)
+static enum status check_bounds(struct evaluation *evaluation, const struct twins *twins)
+{
+    LOCAL_ITEMS(one);
+    LOCAL_ITEMS(other);
+    TRY(eval(evaluation, twins->one, NULL, &one));
+    TRY(eval(evaluation, twins->other, NULL, &other));
+    if (one.count && other.count && has_text(one.at) && has_text(other.at) &&
+        span_equal(one.at->text, other.at->text))
+        return fail_rewriting("a range whose bounds are equal");
+    return OK;
+}
+
+static enum status check_steps(struct evaluation *evaluation, const struct twins *twins)
 {
     struct navigator *navigator = evaluation->navigator;
     struct items some = {0}, all = {0};
     if (twins->settled && !has_note(evaluation, twins->settled, NOTE_SETTLED))
         return fail_rewriting("a step that repeats the start of a predicate");
-    TRY(navigator->candidates(navigator, twins->step, evaluation->arena, &some));
+    TRY(navigator->candidates(navigator, twins->one, evaluation->arena, &some));
     TRY(navigator->candidates(navigator, twins->other, evaluation->arena, &all));
     for (size_t i = 0, k = 0; i < some.count; i++) {
         while (k < all.count && node_rank(&all.at[k]) < node_rank(&some.at[i]))
@@ -39,7 +51,7 @@ enum status watch_twins(struct evaluation *evaluation)
     struct arena_mark mark = arena_mark(evaluation->arena);
     for (const struct twins *twins = evaluation->xpath->quirks.twins; twins; twins = twins->next) {
         if (twins->optimizers & optimizers_of(evaluation->dialect.basex))
-            TRY(check_twins(evaluation, twins));
+            TRY((twins->one->kind == EXPR_STEP ? check_steps : check_bounds)(evaluation, twins));
         arena_rewind(evaluation->arena, mark);
     }
     return OK;
@@ -141,7 +153,8 @@ enum status watch_comparison(struct evaluation *evaluation, const struct expr *e
     bool is_range = expr->kind == EXPR_GENERAL_COMPARISON && !(expr->watch & WATCH_MERGING) &&
                     subject->kind == EXPR_CALL && subject->function == FN_NUMBER &&
                     (first->constant || second->constant) && left->count + right->count == 2;
-    if (expr->watch & WATCH_MERGING && (first->constant ? right : left)->count > 1)
+    if (expr->watch & WATCH_MERGING &&
+        ((!first->constant && left->count > 1) || (!second->constant && right->count > 1)))
         return fail_rewriting("two comparisons of the same several nodes");
     /* It takes `not(a < b)` for `a >= b`, unless it has made a range of the comparison. */
     if (orders && !is_range && (has_nan(left) || has_nan(right)))

@@ -401,8 +401,7 @@ enum status pattern_build(struct arena *arena, const struct xpath *xpath, bool v
     struct origin result;
     TRY(translate(&b, xpath->body, 0, 0, &result));
     for (const struct twins *twins = xpath->quirks.twins; twins; twins = twins->next)
-        pattern->visited |=
-            pattern->nodes_of[twins->step->id] | pattern->nodes_of[twins->other->id];
+        pattern->visited |= pattern->nodes_of[twins->one->id] | pattern->nodes_of[twins->other->id];
     pattern->results = result.nodes;
     pattern->atomized |= result.nodes;
     find_blocks(pattern);

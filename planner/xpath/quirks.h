@@ -38,10 +38,10 @@ enum watch {
     WATCH_ORDER = 128,
 };
 
-/* Two steps from the same nodes, which the optimizers may take for one. That is sound if each
- * candidate of `step` is one of `other`. */
+/* Two expressions that the optimizers may take for one. For steps from the same nodes, that is
+ * sound if each candidate of `one` is a candidate of `other`. Bounds of a range must differ. */
 struct twins {
-    const struct expr *step, *other;
+    const struct expr *one, *other;
     const struct expr *settled; /* or NULL; the join must have settled this condition */
     unsigned optimizers;
     const struct twins *next;

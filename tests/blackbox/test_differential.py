@@ -192,6 +192,7 @@ SHOP = """<shop>
         "//entry/tag[last()]/preceding-sibling::*[1]",
         "//who/ancestor-or-self::*[@id]/following::price",
         "for $e in //entry return $e/name",
+        "for $e in //entry order by count($e/by) descending return string($e/@id)",
         "for $e in //entry let $p := number($e/price) where $p > 60 order by $p descending "
         "return $e/name/text()",
     ]),
@@ -209,6 +210,10 @@ def test_one_plan_serves_all_bound_values(basex, proxy):
     with Pair(basex, proxy, SHOP, ["//entry"]) as pair:
         for value, expected in (("e1", "250"), ("e3", "50"), ("' or '", "")):
             assert pair.hit(query, EXECUTE, [("id", value, "")]).text == expected
+        between = ("declare variable $from external; declare variable $to external; "
+                   "count(//entry[@id >= $from and @id < $to])")
+        assert pair.hit(between, EXECUTE, [("from", "e1", ""), ("to", "e3", "")]).text == "2"
+        pair.compare(between, EXECUTE, [("from", "e1", ""), ("to", "e1", "")])
         pair.execute("SET BINDINGS id=e2")
         assert pair.hit(query).text == "150.5"
 
@@ -268,6 +273,13 @@ def test_where_the_optimizer_departs_from_the_standard(basex, proxy):
             "(//*)[position() > 3][position() <= last() - 1]",
             "not(ceiling(number(nope)) < 2e0)",
             "* intersect element()",
+            "//a[k > count(//nope)][k > 0.5][k < 0.2]",
+            "//c[@y >= 'u' and @y < 'u']",
+            "//k[xs:decimal(.) lt abs(.)]",
+            "//text()[namespace-uri() = 'u']",
+            "xs:double(sum(nope))",
+            "(//a)[2][position() = 2 or /b]",
+            "//@*[../@y = 'v']",
             "avg(//count(nope))",
             "//a/(2.5 - sum(nope))",
             "(//nope le '') <= true()",

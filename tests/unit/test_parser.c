@@ -491,6 +491,21 @@ static void long_flat_queries_need_no_depth(void **state)
     assert_status(run_repeated((struct repetition){"(:", "", ":)"}, 20000), ERR_SYNTAX);
 }
 
+static void variables_are_not_expanded_without_bound(void **state)
+{
+    (void)state;
+    struct buffer query = {0};
+    buffer_printf(&query, "for $v in * ");
+    for (int i = 0; i < 90; i++)
+        buffer_printf(&query, "let $v := if ($v) then $v else $v ");
+    buffer_printf(&query, "return (1");
+    for (int i = 0; i < 20000; i++)
+        buffer_printf(&query, ", $v = 'a'");
+    buffer_push(&query, ')');
+    assert_ok(run(buffer_span(&query)));
+    buffer_free(&query);
+}
+
 static void sizes_are_bounded(void **state)
 {
     (void)state;
@@ -543,6 +558,7 @@ int main(void)
         cmocka_unit_test(other_xquery_is_refused_by_name),
         cmocka_unit_test(nesting_is_bounded_within_a_small_stack),
         cmocka_unit_test(long_flat_queries_need_no_depth),
+        cmocka_unit_test(variables_are_not_expanded_without_bound),
         cmocka_unit_test(sizes_are_bounded),
         cmocka_unit_test(every_prefix_of_a_query_parses_or_is_refused),
     };

@@ -128,7 +128,7 @@ GRAMMAR = {
     # E: a step to elements. L: to leaves. X: on any axis
     "E": "16 %e ; 8 %e[%P] ; 2 %e[%P][%P]",
     "L": """5 @%t ; 3 text() ; 1 @%t[. %o %w] ; 1 text()[. %o %w] ; 1 %y ; 1 %y[%p] ; 1 @*[%p]
-          ; 1 %y[%P] ; 1 @%t[%P]""",
+          ; 1 %y[%P] ; 1 @%t[%P] ; 1 @%t[%X/@x %o %w]""",
     "X": "6 %a::%E ; 2 %a::%y ; 2 %a::%e[%p] ; 1 %a::node()[%P] ; 1 ..",
     # P: a predicate. C: a condition. p: a position
     "P": "4 %C ; 1 %p",

@@ -1,0 +1,135 @@
+/* Rules for two conditions or steps that an optimizer may bring together. */
+#include "planner/xpath/quirks/rules.h"
+
+static enum status add_twins(struct quirk_search *search, struct twins twins)
+{
+    struct twins *added = ARENA_NEW(search->arena, struct twins);
+    if (!added)
+        return arena_failure(search->arena);
+    *added = twins;
+    added->next = search->quirks->twins;
+    search->quirks->twins = added;
+    return OK;
+}
+
+/* 1 for a lower bound, -1 for an upper one, and otherwise 0. */
+static int bound_of(const struct fact *fact)
+{
+    return fact->relation >= GREATER ? 1 : fact->relation >= LESS ? -1 : 0;
+}
+
+static bool may_cover_all_numbers(const struct fact *a, const struct fact *b)
+{
+    double x, y;
+    return bound_of(a) * bound_of(b) < 0 && a->place.alternative && b->place.alternative &&
+           (!expr_number(a->constant, &x) || !expr_number(b->constant, &y) ||
+            (x - y) * bound_of(a) <= 0);
+}
+
+static bool is_strict(const struct fact *fact)
+{
+    return fact->relation == LESS || fact->relation == GREATER;
+}
+
+static bool is_known_when_bound(const struct quirk_search *search, const struct expr *expr)
+{
+    return expr->kind == EXPR_LITERAL || (expr->kind == EXPR_VARIABLE && !clause_of(search, expr));
+}
+
+/* Version 9 may find something between 'a' inclusive and 'a' exclusive. */
+static enum status part_bounds(struct quirk_search *search, const struct expr *a,
+                               const struct expr *b)
+{
+    if (is_known_when_bound(search, a) && is_known_when_bound(search, b))
+        return add_twins(search, (struct twins){a, b, .optimizers = BASEX_9});
+    note_misreading(search, BASEX_9, "a half-open range with computed bounds");
+    return OK;
+}
+
+static bool is_one_attribute(const struct expr *path)
+{
+    const struct step *step = &last_of(path)->step;
+    return path->count == 1 && step->axis == AXIS_CHILD &&
+           step->test.kinds == KIND(NODE_ATTRIBUTE) && step->test.has_uri && step->test.has_local;
+}
+
+/* `[b > 1][b < 5]` asks for one b in the range, where two might share the work. */
+static enum status pair_comparisons(struct quirk_search *search, const struct fact *a,
+                                    const struct fact *b)
+{
+    const struct expr *x = last_of(a->subject), *y = last_of(b->subject);
+    if (!exprs_are_alike(x, y) || (!bound_of(a) && !bound_of(b)) || is_call(x, FN_POSITION))
+        return OK;
+    double number;
+    if (bound_of(a) == bound_of(b) && !expr_number(a->constant, &number))
+        note_misreading(search, BASEX_9, "two bounds on the same side of a value");
+    if (bound_of(a) * bound_of(b) < 0 && is_strict(a) != is_strict(b) &&
+        !expr_number(a->constant, &number))
+        TRY(part_bounds(search, a->constant, b->constant));
+    if (may_cover_all_numbers(a, b))
+        note_misreading(search, ANY_BASEX, "alternative ranges that overlap");
+    a->comparison->watch |= WATCH_MERGING;
+    b->comparison->watch |= WATCH_MERGING;
+    if (x->kind != EXPR_STEP || x == y ||
+        (is_one_attribute(a->subject) && is_one_attribute(b->subject)))
+        return OK;
+    unsigned optimizers = bound_of(a) && bound_of(b) ? ANY_BASEX : BASEX_10 | BASEX_12;
+    TRY(add_twins(search, (struct twins){x, y, .optimizers = optimizers}));
+    return add_twins(search, (struct twins){y, x, .optimizers = optimizers});
+}
+
+/* Version 9 reads `a[b/c]/b` as `a/b[c]`. */
+static enum status pair_paths(struct quirk_search *search, const struct fact *test,
+                              const struct fact *onward)
+{
+    if (!test->place.condition || test->place.negated || onward->place.in_condition)
+        return OK;
+    for (struct expr *const *x = test->steps, *const *y = onward->steps;
+         x < test->end && y < onward->end && (*x)->kind == EXPR_STEP && exprs_are_alike(*x, *y);
+         x++, y++)
+        if (x + 1 < test->end || (*x)->count)
+            TRY(add_twins(search,
+                          (struct twins){*y, *x, test->place.condition, .optimizers = BASEX_9}));
+    return OK;
+}
+
+enum status rules_add_fact(struct quirk_search *search, struct fact fact)
+{
+    if (search->fact_count == MOST_FACTS) {
+        note_misreading(search, ANY_BASEX, "so many steps and comparisons");
+        return OK;
+    }
+    for (size_t i = 0; i < search->fact_count; i++) {
+        const struct fact *earlier = &search->facts[i];
+        if (earlier->anchor != fact.anchor)
+            continue;
+        if (earlier->comparison && fact.comparison)
+            TRY(pair_comparisons(search, earlier, &fact));
+        TRY(pair_paths(search, earlier, &fact));
+        TRY(pair_paths(search, &fact, earlier));
+    }
+    TRY(ARENA_RESERVE(search->arena, search->facts, search->fact_capacity, search->fact_count + 1));
+    search->facts[search->fact_count++] = fact;
+    return OK;
+}
+
+void rules_for_set_operation(struct quirk_search *search, const struct expr *expr,
+                             const anchor *anchors)
+{
+    const struct expr *x = last_of(expr_inlined(search, expr->operands[0]));
+    const struct expr *y = last_of(expr_inlined(search, expr->operands[1]));
+    bool parallel = x->kind == EXPR_STEP && is_step_on(y, x->step.axis);
+    if (expr->kind != EXPR_UNION && parallel && (!exprs_are_alike(x, y) || !x->step.test.has_local))
+        note_misreading(search, BASEX_12,
+                        "intersect or except of steps that differ in their tests, or name nothing");
+    /* Their predicates may be joined into one. */
+    for (size_t i = 0; i < search->fact_count; i++) {
+        struct fact a = search->facts[i];
+        for (size_t k = 0; k < i && a.comparison && a.anchor == anchors[1]; k++) {
+            const struct fact *b = &search->facts[k];
+            if (b->comparison && b->anchor == anchors[0] && (bound_of(&a) || bound_of(b)) &&
+                exprs_are_alike(last_of(a.subject), last_of(b->subject)))
+                note_misreading(search, ANY_BASEX, "a set operation on two ranges");
+        }
+    }
+}

@@ -1,0 +1,112 @@
+/* What the search for quirks shares. One walk of the tree offers each expression to the rules.
+ * Each rule stands for a wrong answer from a real server; tests/blackbox/test_differential.py has
+ * the cases. */
+#pragma once
+
+#include "planner/xpath/types.h"
+
+/* Past these, a query is left to the store, so that the search stays quick. */
+enum { MOST_FACTS = 128, MOST_INLININGS = 2000 };
+
+/* An *anchor* is the expression that brings in some nodes. Self steps, filters and variables keep
+ * it, so conditions with one anchor are those that an optimizer can bring together. */
+typedef const struct expr *anchor;
+
+struct place {
+    anchor focus;
+    const struct expr *condition; /* the one that asks whether this expression is empty, or NULL */
+    bool negated;                 /* the condition asks that it be empty */
+    bool alternative;             /* below `or`, not() or `if` */
+    bool in_condition;            /* of a predicate or a `where` */
+    bool compared;                /* an operand of a comparison */
+    bool extensible;              /* predicates may be added to its last step */
+    bool unordered;               /* the order of its items does not matter */
+};
+
+/* A comparison with a constant, or else a run of steps, with the anchor that it starts from. */
+struct fact {
+    anchor anchor;
+    struct place place;
+    struct expr *comparison;
+    const struct expr *subject, *constant;
+    enum comparison relation; /* of the subject to the constant */
+    struct expr *const *steps, *const *end;
+};
+
+struct binder {
+    struct expr *clause; /* NULL for an external variable */
+    anchor anchor;
+};
+
+struct quirk_search {
+    struct arena *arena;
+    struct quirks *quirks;
+    struct binder *binders;
+    struct fact *facts;
+    size_t fact_count, fact_capacity;
+    unsigned inlinings;
+};
+
+static inline bool is_call(const struct expr *expr, enum function function)
+{
+    return expr->kind == EXPR_CALL && expr->function == function;
+}
+
+static inline const struct expr *last_of(const struct expr *expr)
+{
+    return expr->kind == EXPR_PATH ? expr->operands[expr->count - 1] : expr;
+}
+
+static inline bool is_step_on(const struct expr *expr, enum axis axis)
+{
+    return expr->kind == EXPR_STEP && expr->step.axis == axis;
+}
+
+static inline bool is_documents(const struct expr *expr)
+{
+    return expr && (expr->kind == EXPR_DOCUMENTS ||
+                    (expr->kind == EXPR_STEP && expr->step.test.kinds == KIND(NODE_DOCUMENT)));
+}
+
+static inline bool compares_values(const struct expr *expr)
+{
+    return expr->kind == EXPR_GENERAL_COMPARISON || expr->kind == EXPR_VALUE_COMPARISON;
+}
+
+/* The `for` or `let` that binds a variable; NULL for anything else. */
+static inline struct expr *clause_of(const struct quirk_search *search, const struct expr *expr)
+{
+    return expr->kind == EXPR_VARIABLE ? search->binders[expr->variable].clause : NULL;
+}
+
+/* shapes.c */
+void note_misreading(struct quirk_search *search, unsigned optimizers, const char *construct);
+/* Looks through `let`, data() and the string() of an item, as the optimizers do. */
+const struct expr *expr_inlined(struct quirk_search *search, const struct expr *expr);
+/* The kinds of node that an expression yields, as far as its first branch tells. */
+unsigned expr_kinds(struct quirk_search *search, const struct expr *expr);
+/* The anchor of the nodes that a value is reached from. */
+anchor expr_start(struct quirk_search *search, const struct expr *expr, anchor focus);
+bool exprs_are_alike(const struct expr *a, const struct expr *b);
+/* The value of a number that is written out, with or without a sign. */
+bool expr_number(const struct expr *expr, double *out);
+
+/* pairs.c */
+MUST_USE enum status rules_add_fact(struct quirk_search *search, struct fact fact);
+void rules_for_set_operation(struct quirk_search *search, const struct expr *expr,
+                             const anchor *anchors);
+
+/* nodes.c */
+void rules_for_path(struct quirk_search *search, const struct expr *path, struct place place);
+void rules_for_picking(struct quirk_search *search, const struct expr *from);
+void rules_for_filter(struct quirk_search *search, const struct expr *filter);
+void rules_for_mixture(struct quirk_search *search, const struct expr *expr);
+/* Marks the loops whose nodes `expr` maps to their children, if it may. */
+void rules_for_mapping(struct quirk_search *search, const struct expr *expr);
+void rules_for_order_by(struct quirk_search *search, struct expr *clause);
+
+/* values.c */
+MUST_USE enum status rules_for_comparison(struct quirk_search *search, struct expr *expr, int side,
+                                          struct place place);
+void rules_for_arithmetic(struct quirk_search *search, const struct expr *expr);
+void rules_for_call(struct quirk_search *search, struct expr *call, struct place place);

@@ -1,0 +1,71 @@
+/* What the rules ask about an expression. */
+#include "planner/xpath/quirks/rules.h"
+
+void note_misreading(struct quirk_search *search, unsigned optimizers, const char *construct)
+{
+    for (int i = 0; i < OPTIMIZERS; i++)
+        if (optimizers & 1u << i)
+            search->quirks->misread[i] = construct;
+}
+
+const struct expr *expr_inlined(struct quirk_search *search, const struct expr *expr)
+{
+    for (;;) {
+        const struct expr *clause = clause_of(search, expr);
+        if (clause && clause->kind == EXPR_LET && ++search->inlinings <= MOST_INLININGS)
+            expr = clause->operands[0];
+        else if (is_call(expr, FN_DATA) ||
+                 (is_call(expr, FN_STRING) && (expr->operands[0]->kind == EXPR_CONTEXT ||
+                                               expr->operands[0]->kind == EXPR_VARIABLE)))
+            expr = expr->operands[0];
+        else
+            return expr;
+    }
+}
+
+unsigned expr_kinds(struct quirk_search *search, const struct expr *expr)
+{
+    for (;; expr = expr->operands[0]) {
+        expr = last_of(expr_inlined(search, expr));
+        if (expr->kind == EXPR_STEP)
+            return expr->step.test.kinds;
+        if (expr->constant || expr->kind == EXPR_ARITHMETIC ||
+            (expr->kind == EXPR_CALL && function_need(expr->function) != NEED_AS_RESULT))
+            return 0;
+        if (!expr->count)
+            return ANY_KIND;
+    }
+}
+
+anchor expr_start(struct quirk_search *search, const struct expr *expr, anchor focus)
+{
+    expr = expr_inlined(search, expr);
+    while (expr->count && expr->kind != EXPR_STEP)
+        expr = expr_inlined(search, expr->operands[0]);
+    return expr->kind == EXPR_VARIABLE ? search->binders[expr->variable].anchor : focus;
+}
+
+bool exprs_are_alike(const struct expr *a, const struct expr *b)
+{
+    if (a->kind != EXPR_STEP || b->kind != EXPR_STEP)
+        return a->kind == b->kind && (a->kind != EXPR_CALL || a->function == b->function);
+    const struct node_test *x = &a->step.test, *y = &b->step.test;
+    return a->step.axis == b->step.axis && x->kinds & y->kinds && x->has_local == y->has_local &&
+           span_equal(x->local, y->local);
+}
+
+bool expr_number(const struct expr *expr, double *out)
+{
+    bool negative = expr->kind == EXPR_SIGN && expr->arithmetic == SUBTRACT;
+    expr = expr->kind == EXPR_SIGN ? expr->operands[0] : expr;
+    if (expr->kind != EXPR_LITERAL || !(TYPE(expr->literal.type) & NUMBER_TYPES))
+        return false;
+    const struct item *item = &expr->literal;
+    *out = item->type == ITEM_DOUBLE    ? item->real
+           : item->type == ITEM_INTEGER ? (double)item->integer
+                                        : (double)item->decimal.digits;
+    for (int i = 0; item->type == ITEM_DECIMAL && i < item->decimal.scale; i++)
+        *out /= 10;
+    *out = negative ? -*out : *out;
+    return true;
+}
