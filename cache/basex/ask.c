@@ -31,8 +31,11 @@ struct span ask_database(const struct session *session, const struct query *quer
 static unsigned proofs_for(const struct query *query, struct span database, struct span open,
                            uint32_t major)
 {
-    return (span_equal(database, open) ? PROOF_OPEN : 0) |
-           (USES(query, DOCUMENTS_DOC) && major >= 12 ? PROOF_DOC : 0);
+    bool is_open = span_equal(database, open);
+    unsigned proofs = is_open ? PROOF_OPEN : 0;
+    if (USES(query, DOCUMENTS_DOC) || USES(query, DOCUMENTS_COLLECTION))
+        proofs |= PROOF_OWN_INPUT | (open.size && !is_open ? PROOF_OTHER_INPUT : 0);
+    return proofs | (USES(query, DOCUMENTS_DOC) && major >= 12 ? PROOF_DOC : 0);
 }
 
 static enum ask_progress end(struct ask *ask, enum ask_progress progress)

@@ -71,21 +71,48 @@ void state_free(struct state *state)
     buffer_free(&state->info);
 }
 
-void state_append_check(struct buffer *out, struct span database, unsigned proofs, uint32_t major)
+static void append_is_open(struct buffer *out, struct span database, uint32_t major)
 {
-    buffer_append(out, SPAN("XQUERY "));
-    if (proofs & PROOF_OPEN) {
-        buffer_append(out, SPAN("if (not(head(.) is head("));
-        append_documents(out, database, major);
-        buffer_append(out, SPAN("))) then () else "));
-    }
+    buffer_append(out, SPAN("head(.) is head("));
+    append_documents(out, database, major);
+    buffer_append(out, SPAN(") and "));
+}
+
+/* Starts an expression with the path of one database's input, and a folder named like another. */
+static void append_input(struct buffer *out, struct span made, struct span named)
+{
+    buffer_append(out, SPAN("(let $input := translate("));
+    append_property(out, made, "inputpath");
+    buffer_append(out, SPAN(", '\\', '/') let $folder := concat('/', "));
+    append_literal(out, named);
+    buffer_append(out, SPAN(", '/') return "));
+}
+
+void state_append_check(const struct state *state, struct span database, unsigned proofs,
+                        uint32_t major, struct buffer *out)
+{
+    buffer_append(out, SPAN("XQUERY if ("));
+    if (proofs & PROOF_OPEN)
+        append_is_open(out, database, major);
     if (proofs & PROOF_DOC) {
-        buffer_append(out, SPAN("if (try { empty(doc("));
+        buffer_append(out, SPAN("(try { exists(doc("));
         append_literal(out, database);
-        buffer_append(out, SPAN(")) } catch basex:doc { false() }) then () else "));
+        buffer_append(out, SPAN(")) } catch basex:doc { true() }) and "));
     }
+    if (proofs & PROOF_OWN_INPUT) {
+        append_input(out, database, database);
+        buffer_append(out, SPAN("not(substring-after($input, $folder)) or (every $d in "));
+        append_documents(out, database, major);
+        buffer_append(out, SPAN(" satisfies ends-with($input, base-uri($d)))) and "));
+    }
+    if (proofs & PROOF_OTHER_INPUT) {
+        append_is_open(out, buffer_span(&state->database), major);
+        append_input(out, buffer_span(&state->database), database);
+        buffer_append(out, SPAN("not(contains($input || '/', $folder))) and "));
+    }
+    buffer_append(out, SPAN("true()) then "));
     append_dates(out, database);
-    buffer_push(out, '\0');
+    buffer_append(out, SPAN(" else ()\0"));
 }
 
 static void append_timing(const struct state *state, uint64_t duration, struct buffer *out)

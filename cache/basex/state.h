@@ -35,12 +35,19 @@ void state_free(struct state *state);
 
 /* What a check can show besides the right to read the database. */
 enum proof {
-    PROOF_OPEN = 1, /* the open database is this one, and no private one of the same name */
-    PROOF_DOC = 2,  /* the user may call doc(), which takes more than that right on version 12 */
+    /* The open database is this one, and no private one of the same name. */
+    PROOF_OPEN = 1,
+    /* The user may call doc(), which takes more than that right on version 12. */
+    PROOF_DOC = 2,
+    /* The server first tries a URI as the file that a database in use was made from. These show
+     * that no URI in this database could be taken for its own input, or for the open one's. */
+    PROOF_OWN_INPUT = 4,
+    PROOF_OTHER_INPUT = 8,
 };
 
 /* The command whose result is a database's dates (see token.h), or empty if a proof fails. */
-void state_append_check(struct buffer *out, struct span database, unsigned proofs, uint32_t major);
+void state_append_check(const struct state *state, struct span database, unsigned proofs,
+                        uint32_t major, struct buffer *out);
 
 /* What the server would say about a query that took this long, after an XQUERY command and in the
  * INFO of a query object. The state must have been plain at some time. */

@@ -42,7 +42,7 @@ bool upstream_check(struct session *session, struct span database, unsigned proo
         return false;
     check->proofs = proofs;
     check->sent = moment_now(&session->proxy->front);
-    state_append_check(&upstream->channel.output, database, proofs, major);
+    state_append_check(&session->state, database, proofs, major, &upstream->channel.output);
     upstream_expect(session, OP_COMMAND, (struct pending){.purpose = FOR_CHECK});
     upstream->checking = true;
     return true;
@@ -147,7 +147,7 @@ static void conclude_check(struct session *session, struct span dates)
     struct lease *check = &session->upstream.check;
     session->upstream.checking = false;
     /* An update may have dropped or renamed the open database. */
-    if (!dates.size && check->proofs & PROOF_OPEN)
+    if (!dates.size && check->proofs & (PROOF_OPEN | PROOF_OTHER_INPUT))
         session->state.settled = false;
     buffer_clear(&check->token);
     if (dates.size && session->state.plain)

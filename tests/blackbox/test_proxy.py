@@ -5,6 +5,7 @@ import shutil
 import socket
 import subprocess
 import time
+from pathlib import Path
 
 import pytest
 
@@ -179,6 +180,26 @@ def test_a_named_database_hits_whatever_is_open(proxy, twin, people):
     assert twin.no_hit(f"count((collection('{other}')//name, //name))").text == "3"
     twin.execute("CLOSE")
     assert twin.hit(f"count(collection('{people}')//name)") == "2"
+
+
+def test_a_uri_that_is_also_the_input_of_a_database(proxy, basex):
+    name = basex.new_name()
+    file = Path(basex.home, name, "a.xml")
+    file.parent.mkdir()
+    file.write_text("<a>file</a>")
+    query = f"collection('{name}/a.xml')/a/string()"
+    with proxy.twin() as twin, proxy.connect() as writer:
+        for database in f"{name}x", name:
+            writer.execute(f"CREATE DB {database} {file}")
+        writer.xquery("replace value of node /a with 'database'")
+        proxy.cache.add_view(name, "/*")
+        twin.execute(f"OPEN {name}x")
+        twin.no_hit(query)
+        twin.execute(f"OPEN {name}")
+        assert twin.hit(query) == "database"
+        writer.add("b.xml", "<a>more</a>")
+        proxy.until_hit(twin, "/a")
+        twin.no_hit(query)
 
 
 @pytest.mark.parametrize("stays_on", [True, False])
