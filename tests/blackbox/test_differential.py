@@ -280,6 +280,7 @@ def test_where_the_optimizer_departs_from_the_standard(basex, proxy):
             "xs:double(sum(nope))",
             "(//a)[2][position() = 2 or /b]",
             "//@*[../@y = 'v']",
+            "//a/node()[1]/@x, /r/node()[1]/@x",
             "avg(//count(nope))",
             "//a/(2.5 - sum(nope))",
             "(//nope le '') <= true()",

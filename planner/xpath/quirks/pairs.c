@@ -62,7 +62,7 @@ static enum status pair_comparisons(struct quirk_search *search, const struct fa
         return OK;
     double number;
     if (bound_of(a) == bound_of(b) && !expr_number(a->constant, &number))
-        note_misreading(search, BASEX_9, "two bounds on the same side of a value");
+        note_misreading(search, ANY_BASEX, "two bounds on the same side of a value");
     if (bound_of(a) * bound_of(b) < 0 && is_strict(a) != is_strict(b) &&
         !expr_number(a->constant, &number))
         TRY(part_bounds(search, a->constant, b->constant));
@@ -93,8 +93,23 @@ static enum status pair_paths(struct quirk_search *search, const struct fact *te
     return OK;
 }
 
+/* `node()[1]/@a` is read as `*[1]/@a`. */
+static bool narrows_counted_nodes(const struct fact *fact)
+{
+    const struct expr *from = fact->anchor;
+    if (fact->comparison || (*fact->steps)->step.test.kinds != KIND(NODE_ATTRIBUTE) || !from ||
+        from->kind != EXPR_STEP || from->step.test.kinds == KIND(NODE_ELEMENT))
+        return false;
+    for (size_t i = 0; i < from->count; i++)
+        if (from->operands[i]->positional)
+            return true;
+    return false;
+}
+
 enum status rules_add_fact(struct quirk_search *search, struct fact fact)
 {
+    if (narrows_counted_nodes(&fact))
+        note_misreading(search, ANY_BASEX, "an attribute of a node() at a position");
     if (search->fact_count == MOST_FACTS) {
         note_misreading(search, ANY_BASEX, "so many steps and comparisons");
         return OK;

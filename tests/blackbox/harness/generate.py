@@ -124,7 +124,7 @@ GRAMMAR = {
     "M": """12 %D//%E ; 1 %D/%E ; 2 %D/*/%E ; 1 %D/descendant::%E ; 8 %M%/%E ; 3 %M/%a::%E
           ; 1 %M/..""",
     "R": """10 %E ; 4 .//%E ; 6 %L ; 3 %E%/%E ; 2 %E%/%L ; 5 %X ; 2 %X/%E ; 1 ../%E ; 1 .//%L
-          ; 1 ./%E""",
+          ; 1 ./%E ; 1 %y[%P]/%R ; 1 %X/%L""",
     # E: a step to elements. L: to leaves. X: on any axis
     "E": "16 %e ; 8 %e[%P] ; 2 %e[%P][%P]",
     "L": """5 @%t ; 3 text() ; 1 @%t[. %o %w] ; 1 text()[. %o %w] ; 1 %y ; 1 %y[%p] ; 1 @*[%p]
