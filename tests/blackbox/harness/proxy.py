@@ -64,7 +64,12 @@ class Proxy:
         return int(re.search(r"VmRSS:\s*(\d+)", status)[1]) / 1024
 
     def descriptors(self):
-        return len(list(Path(f"/proc/{self.server.process.pid}/fd").iterdir()))
+        """But for the spare one on /dev/null that each libuv loop opens with its first socket."""
+        count = 0
+        for link in Path(f"/proc/{self.server.process.pid}/fd").iterdir():
+            with contextlib.suppress(FileNotFoundError):
+                count += link.readlink() != Path("/dev/null")
+        return count
 
 
 class Twin(basex.Client):
