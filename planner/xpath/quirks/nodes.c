@@ -38,8 +38,9 @@ void rules_for_path(struct quirk_search *search, const struct expr *path, struct
         if (place.in_condition && (place.compared || filtered) &&
             leaves_attribute(search, path, i, place.focus))
             note_misreading(search, ANY_BASEX, "a condition on what lies around an attribute");
-        if (i && expr->kind == EXPR_PATH && last_of(expr)->kind != EXPR_STEP)
-            note_misreading(search, ANY_BASEX, "a path to values in parentheses after a slash");
+        if (i && (expr->kind == EXPR_FLWOR ||
+                  (expr->kind == EXPR_PATH && last_of(expr)->kind != EXPR_STEP)))
+            note_misreading(search, ANY_BASEX, "a loop, or a path to values, after a slash");
         if (expr->kind == EXPR_STEP && may_lose_self(path, i, filtered, place))
             note_misreading(search, ANY_BASEX, "an or-self axis, or //@, under a condition");
         if (i + 1 < path->count && is_step_on(expr, AXIS_DESCENDANT_OR_SELF) &&
