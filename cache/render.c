@@ -7,7 +7,7 @@
 #include "storage/markup.h"
 
 /* A reply up to this size is rendered whole before any of it is sent. */
-enum { HEAD_SIZE = 1 << 20, INDENT_WIDTH = 2 };
+enum { HEAD_SIZE = 1 << 20, INDENT_WIDTH = 2, BATCH = 64 };
 
 struct indentation {
     size_t level;
@@ -31,6 +31,10 @@ struct renderer {
     bool done, loaded;
 
     size_t next_item;
+    /* The nodes from that item on, as far as they have been located. */
+    struct stored_node batch[BATCH];
+    size_t batch_next, batch_count;
+
     /* What is left of the current node. */
     struct stored_node node;
     bool indents, reopens;
@@ -138,9 +142,24 @@ static enum status write_indented(struct renderer *renderer, struct span piece, 
 
 /* ---- Items ---- */
 
-static enum status start_node(struct renderer *renderer, struct node node)
+static enum status locate_next(struct renderer *renderer)
 {
-    TRY(answer_locate(renderer->answer, node, &renderer->node));
+    if (renderer->batch_next < renderer->batch_count)
+        return OK;
+    const struct items *items = answer_items(renderer->answer);
+    size_t left = items->count - renderer->next_item;
+    if (left == 0)
+        return OK;
+    renderer->batch_next = 0;
+    renderer->batch_count = left < BATCH ? left : BATCH;
+    return answer_locate(renderer->answer, items->at + renderer->next_item, &renderer->batch_count,
+                         renderer->batch);
+}
+
+static enum status start_node(struct renderer *renderer)
+{
+    TRY(locate_next(renderer));
+    renderer->node = renderer->batch[renderer->batch_next++];
     const struct path_class *class = &renderer->node.segment->classes[renderer->node.path_class];
     renderer->indents = renderer->rendering.indent && !class->text_only;
     renderer->indentation = (struct indentation){0};
@@ -168,14 +187,63 @@ static void introduce(const struct renderer *renderer, enum item_type type, stru
 static enum status start_item(struct renderer *renderer, const struct item *item,
                               struct buffer *out)
 {
-    if (renderer->next_item++)
+    if (renderer->next_item)
         buffer_append(out, renderer->rendering.separator);
     if (item->type == ITEM_NODE)
-        TRY(start_node(renderer, item->node));
+        TRY(start_node(renderer));
+    renderer->next_item++;
     if (renderer->rendering.introduce)
         introduce(renderer, item->type, out);
     return item->type == ITEM_NODE ? OK
                                    : atomic_serialize(answer_dialect(renderer->answer), item, out);
+}
+
+static char *put(char *at, struct span mark)
+{
+    for (size_t i = 0; i < mark.size; i++)
+        *at++ = mark.data[i];
+    return at;
+}
+
+/* The common case, after a node that was sent as it is stored: more of its class follow, in the
+ * same chunk. Copies those of the batch that fit in the room that `out` has. */
+static void copy_alike(struct renderer *renderer, struct buffer *out)
+{
+    const struct rendering *rendering = &renderer->rendering;
+    const struct reading *reading = renderer->reading;
+    const struct stored_node *first = renderer->batch + renderer->batch_next, *node = first;
+    char *at = out->data + out->size, *end = out->data + out->capacity;
+    size_t marks = rendering->separator.size + rendering->terminator.size;
+    for (; node < renderer->batch + renderer->batch_count; node++) {
+        struct place place = node->place;
+        if (node->segment != renderer->node.segment ||
+            node->path_class != renderer->node.path_class || place.offset < reading->chunk.start ||
+            place.offset + place.size > reading->chunk.end ||
+            place.size + marks > (size_t)(end - at))
+            break;
+        at = put(at, rendering->separator);
+        at = mempcpy(at, reading->chunk.bytes + (place.offset - reading->chunk.start), place.size);
+        at = put(at, rendering->terminator);
+    }
+    out->size = (size_t)(at - out->data);
+    renderer->batch_next += (size_t)(node - first);
+    renderer->next_item += (size_t)(node - first);
+}
+
+static enum status write_piece(struct renderer *renderer, struct buffer *out, size_t enough)
+{
+    struct span piece;
+    TRY(read_piece(renderer->reading, renderer->node.segment, &renderer->node.place, &piece));
+    TRY(renderer->indents ? write_indented(renderer, piece, out, enough)
+                          : write_markup(renderer, piece, out));
+    if (renderer->node.place.size)
+        return OK;
+    buffer_append(out, renderer->rendering.terminator);
+    const struct path_class *class = &renderer->node.segment->classes[renderer->node.path_class];
+    if (!renderer->indents && class != renderer->opening.class && !renderer->rendering.introduce &&
+        !out->failed)
+        copy_alike(renderer, out);
+    return OK;
 }
 
 static enum status write_items(struct renderer *renderer, struct buffer *out, size_t enough)
@@ -186,13 +254,9 @@ static enum status write_items(struct renderer *renderer, struct buffer *out, si
            !out->failed) {
         if (!rest->size)
             TRY(start_item(renderer, &items->at[renderer->next_item], out));
-        if (rest->size) {
-            struct span piece;
-            TRY(read_piece(renderer->reading, renderer->node.segment, rest, &piece));
-            TRY(renderer->indents ? write_indented(renderer, piece, out, enough)
-                                  : write_markup(renderer, piece, out));
-        }
-        if (!rest->size)
+        if (rest->size)
+            TRY(write_piece(renderer, out, enough));
+        else
             buffer_append(out, renderer->rendering.terminator);
     }
     renderer->done = !rest->size && renderer->next_item == items->count;
@@ -237,6 +301,19 @@ static enum status check_rest(const struct renderer *renderer)
     return status;
 }
 
+/* Guesses the reply's size from its first nodes, since a buffer that grows is copied. */
+static enum status reserve_head(struct renderer *renderer)
+{
+    TRY(locate_next(renderer));
+    uint64_t size = 0;
+    for (size_t i = 0; i < renderer->batch_count && size < HEAD_SIZE; i++)
+        size += renderer->batch[i].place.size * 5 / 4 + 2;
+    if (size)
+        size = size * answer_items(renderer->answer)->count / renderer->batch_count;
+    buffer_reserve(&renderer->head, size < HEAD_SIZE ? size : HEAD_SIZE);
+    return buffer_status(&renderer->head);
+}
+
 enum status renderer_open(struct answer *answer, const struct rendering *rendering,
                           struct renderer **out)
 {
@@ -246,7 +323,9 @@ enum status renderer_open(struct answer *answer, const struct rendering *renderi
     renderer->answer = answer;
     renderer->reading = answer_reading(answer);
     renderer->rendering = *rendering;
-    enum status status = write_items(renderer, &renderer->head, HEAD_SIZE);
+    enum status status = reserve_head(renderer);
+    if (status == OK)
+        status = write_items(renderer, &renderer->head, HEAD_SIZE);
     renderer->loaded = renderer->done;
     if (status == OK && !renderer->done)
         status = check_rest(renderer);
@@ -264,6 +343,11 @@ bool renderer_is_loaded(const struct renderer *renderer)
 
 enum status renderer_write(struct renderer *renderer, struct buffer *out, size_t enough, bool *done)
 {
+    if (out->size == 0 && out->capacity < renderer->head.size) {
+        struct buffer spare = *out;
+        *out = renderer->head;
+        renderer->head = spare;
+    }
     buffer_append(out, buffer_span(&renderer->head));
     buffer_free(&renderer->head);
     TRY(write_items(renderer, out, enough));

@@ -107,9 +107,10 @@ const uint32_t *answer_views(const struct answer *answer, size_t *count)
     return answer->views;
 }
 
-enum status answer_locate(struct answer *answer, struct node node, struct stored_node *out)
+enum status answer_locate(struct answer *answer, const struct item *items, size_t *count,
+                          struct stored_node *out)
 {
-    return plan_navigator_locate(&answer->navigator, node, out);
+    return plan_navigator_locate(&answer->navigator, items, count, out);
 }
 
 struct reading *answer_reading(struct answer *answer)

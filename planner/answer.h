@@ -44,7 +44,8 @@ struct stored_node {
     struct place place;
 };
 
-MUST_USE enum status answer_locate(struct answer *answer, struct node node,
+/* Locates the items up to the first that is no node, and at most `*count`. Sets that. */
+MUST_USE enum status answer_locate(struct answer *answer, const struct item *items, size_t *count,
                                    struct stored_node *out);
 /* The reading that holds the answer's data, through which its content is read. */
 struct reading *answer_reading(struct answer *answer);

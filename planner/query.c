@@ -17,7 +17,7 @@ enum status query_compile(struct span text, struct query **out, size_t *error_of
     if (status == OK) {
         query->xpath = xpath;
         *error_offset = 0;
-        status = pattern_build(&query->arena, xpath, true, &query->pattern);
+        status = pattern_build(&query->arena, xpath, TEST_HOPEFULLY, &query->pattern);
     }
     if (status == OK)
         *out = query;

@@ -31,6 +31,7 @@ static void encode_class(const struct path_class *class, struct buffer *out)
     put_number(out, class->kept);
     put_number(out, class->longest_value);
     put_number(out, class->plain_numbers);
+    put_number(out, class->repeats);
 }
 
 static void encode_view(const struct segment_view *view, struct buffer *out)
@@ -118,6 +119,7 @@ static void decode_classes(struct decoder *in, struct segment *segment)
         class->kept = get_below(in, class->listed + 1);
         class->longest_value = get_below(in, UINT64_MAX);
         class->plain_numbers = get_below(in, 2);
+        class->repeats = get_below(in, 2);
         decoder_expect(in, (id == DOCUMENT_CLASS) == (class->label == DOCUMENT_LABEL));
         decoder_expect(in, id == DOCUMENT_CLASS ? class->parent == NO_NODE &&
                                                       class->listed == segment->document_count

@@ -35,6 +35,7 @@ struct path_class {
     uint32_t listed, kept;    /* those in the union list, and those with content */
     uint32_t longest_value;   /* in bytes */
     bool plain_numbers;       /* every string value is one; see base/number.h */
+    bool repeats;             /* two of its nodes have one parent */
 
     uint32_t end;
     bool text_only; /* no such node has a child other than text */

@@ -7,7 +7,7 @@
 #include "base/number.h"
 #include "storage/markup.h"
 
-enum { WORK_PER_VALUE = 3, BYTES_PER_WORK = 32 };
+enum { WORK_PER_VALUE = 2, BYTES_PER_WORK = 32, LONGEST_LITERAL = 4096 };
 
 /* What is left of `text` after `head` bytes and before `tail` bytes. */
 static struct span inside(struct span text, size_t head, size_t tail)
@@ -37,16 +37,38 @@ static void append_value(enum node_kind kind, struct span piece, struct buffer *
     }
 }
 
+/* Most values are short, and are stored just as they read: one run of text between two tags or
+ * quotes, with no references. */
+static bool find_literal_value(enum node_kind kind, struct span node, struct span *value)
+{
+    if (node.size > LONGEST_LITERAL || kind == NODE_DOCUMENT || kind > NODE_TEXT)
+        return false;
+    const char *at = node.data, *end = at + node.size;
+    if (kind != NODE_TEXT)
+        at += length_through(node, kind == NODE_ELEMENT ? '>' : '"');
+    const char *stop = kind == NODE_ELEMENT ? memchr(at, '<', (size_t)(end - at))
+                                            : end - (kind == NODE_ATTRIBUTE && at < end);
+    if (!stop || (kind == NODE_ELEMENT && (stop + 1 == end || stop[1] != '/')))
+        return false;
+    *value = (struct span){at, (size_t)(stop - at)};
+    return !memchr(value->data, '&', value->size);
+}
+
 enum status read_string_value(struct reading *reading, const struct segment *segment,
-                              enum node_kind kind, struct place place, struct buffer *out)
+                              enum node_kind kind, struct place place, struct buffer *scratch,
+                              struct span *out)
 {
     TRY(reading_spend(reading, WORK_PER_VALUE + place.size / BYTES_PER_WORK));
-    while (place.size) {
+    buffer_clear(scratch);
+    for (uint64_t size = place.size; place.size;) {
         struct span piece;
         TRY(read_piece(reading, segment, &place, &piece));
-        append_value(kind, piece, out);
+        if (piece.size == size && find_literal_value(kind, piece, out))
+            return OK;
+        append_value(kind, piece, scratch);
     }
-    return buffer_status(out);
+    *out = buffer_span(scratch);
+    return buffer_status(scratch);
 }
 
 /* Calls `take` with the value of each kept node of the label. */
@@ -57,16 +79,17 @@ static enum status scan_values(struct reading *reading, const struct segment *se
     const struct place *places;
     TRY(read_places(reading, segment, label, &places));
     enum status status = OK;
-    struct buffer value = {0};
+    struct buffer scratch = {0};
     for (uint32_t i = 0; status == OK && i < segment->labels[label].listed; i++) {
         if (!places[i].size)
             continue;
-        buffer_clear(&value);
-        status =
-            read_string_value(reading, segment, segment->labels[label].kind, places[i], &value);
-        take(context, i, buffer_span(&value));
+        struct span value;
+        status = read_string_value(reading, segment, segment->labels[label].kind, places[i],
+                                   &scratch, &value);
+        if (status == OK)
+            take(context, i, value);
     }
-    buffer_free(&value);
+    buffer_free(&scratch);
     return status;
 }
 

@@ -4,9 +4,11 @@
 
 #include "storage/reading.h"
 
-/* Appends the string value of a kept node. */
+/* The string value of a kept node. It lies in the content or in `scratch`, and is valid until
+ * either is used again. */
 MUST_USE enum status read_string_value(struct reading *reading, const struct segment *segment,
-                                       enum node_kind kind, struct place place, struct buffer *out);
+                                       enum node_kind kind, struct place place,
+                                       struct buffer *scratch, struct span *out);
 
 /* By position; NaN where the value is no plain number, or is not kept. */
 MUST_USE enum status read_numbers(struct reading *reading, const struct segment *segment,

@@ -89,7 +89,7 @@ enum status view_index_add(struct view_index *index, struct span text, bool stru
     size_t error_offset;
     struct view view = {0};
     TRY(xpath_parse(&index->arena, text, &xpath, &error_offset));
-    TRY(pattern_build(&index->arena, xpath, true, &view.pattern));
+    TRY(pattern_build(&index->arena, xpath, TEST_COMPARISONS, &view.pattern));
     if (!structure_only) {
         view.keeps = view.pattern->atomized | view.pattern->tested;
         FOR_EACH_BIT(node, view.pattern->all)

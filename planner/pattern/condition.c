@@ -38,8 +38,9 @@ static enum status bind_test(const struct value_test *test, struct evaluation *e
     struct span *constants = ARENA_ARRAY(arena, struct span, items.count);
     if (!condition || !constants)
         return arena_failure(arena);
-    *condition = (struct condition){test->comparison, items.count && !is_text(&items.at[0]),
-                                    items.count, .strings = constants, *list};
+    *condition = (struct condition){
+        test->comparison, test->extent,         items.count && !is_text(&items.at[0]),
+        items.count,      .strings = constants, *list};
 
     bool usable = !test->one_string || (items.count == 1 && !condition->numeric);
     for (size_t i = 0; usable && i < items.count; i++) {
@@ -51,6 +52,8 @@ static enum status bind_test(const struct value_test *test, struct evaluation *e
     if (!usable)
         return fail(ERR_UNSURE,
                     "a node is compared with something other than strings or plain numbers");
+    if (test->extent != WHOLE_VALUE && !condition->strings->size)
+        return fail(ERR_UNSURE, "the empty string is part of anything, even of no node");
     *list = condition;
     return OK;
 }
@@ -103,6 +106,10 @@ bool condition_holds_for_number(const struct condition *condition, double value)
 
 bool condition_holds_for_string(const struct condition *condition, struct span value)
 {
+    if (condition->extent != WHOLE_VALUE)
+        return condition->extent == ANY_PART     ? span_contains(value, *condition->strings)
+               : condition->extent == FIRST_PART ? span_starts_with(value, *condition->strings)
+                                                 : span_ends_with(value, *condition->strings);
     for (size_t i = 0; i < condition->count; i++)
         if (comparison_holds(condition->comparison, span_compare(value, condition->strings[i])))
             return true;
@@ -125,7 +132,8 @@ static bool comparison_implies(enum comparison strong, enum comparison weak, int
 
 bool condition_implies(const struct condition *strong, const struct condition *weak)
 {
-    if (strong->numeric != weak->numeric)
+    if (strong->numeric != weak->numeric || strong->extent != WHOLE_VALUE ||
+        weak->extent != WHOLE_VALUE)
         return false;
     for (size_t i = 0; i < strong->count; i++) {
         bool implied = false;

@@ -8,6 +8,7 @@
  * fails every numeric condition. */
 struct condition {
     enum comparison comparison;
+    enum extent extent;
     bool numeric;
     size_t count;
     union {

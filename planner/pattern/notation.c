@@ -77,12 +77,18 @@ void notation_conditions(const struct condition *conditions, struct buffer *out)
     static const char *const signs[] = {
         [EQUAL] = "=",       [NOT_EQUAL] = "!=", [LESS] = "<",
         [LESS_EQUAL] = "<=", [GREATER] = ">",    [GREATER_EQUAL] = ">="};
+    static const char *const searches[] = {
+        [ANY_PART] = "contains", [FIRST_PART] = "starts-with", [LAST_PART] = "ends-with"};
     for (const struct condition *c = conditions; c; c = c->next) {
-        buffer_printf(out, "[. %s %s", signs[c->comparison], c->count == 1 ? "" : "(");
+        bool bare = c->count == 1 && c->extent == WHOLE_VALUE;
+        if (c->extent == WHOLE_VALUE)
+            buffer_printf(out, "[. %s %s", signs[c->comparison], bare ? "" : "(");
+        else
+            buffer_printf(out, "[%s(., ", searches[c->extent]);
         for (size_t i = 0; i < c->count; i++) {
             buffer_append(out, i ? SPAN(", ") : SPAN(""));
             write_constant(c, i, out);
         }
-        buffer_append(out, c->count == 1 ? SPAN("]") : SPAN(")]"));
+        buffer_append(out, bare ? SPAN("]") : SPAN(")]"));
     }
 }

@@ -28,7 +28,7 @@ struct builder {
     struct pattern *pattern;
     size_t capacity;
     struct variable *variables;
-    bool value_tests;
+    enum testing testing;
 };
 
 static enum status translate(struct builder *b, const struct expr *expr, node_set focus,
@@ -184,17 +184,32 @@ static const struct expr *constant(const struct builder *b, const struct expr *e
     return expr;
 }
 
-static bool is_one_node_at_most(const struct expr *expr)
+/* The node or variable that a path of plain child steps starts from, the context being itself. NULL
+ * for any other expression. */
+static const struct expr *start_of_child_path(const struct expr *expr)
 {
-    if (expr->kind == EXPR_CONTEXT)
-        return true;
+    static const struct expr context = {.kind = EXPR_CONTEXT};
     if (expr->kind != EXPR_PATH)
-        return false;
-    const struct expr *head = expr->operands[0], *last = expr->operands[expr->count - 1];
-    bool from_one = head->kind == EXPR_CONTEXT || head->kind == EXPR_VARIABLE;
-    return expr->count == 1u + from_one && last->kind == EXPR_STEP &&
-           last->step.axis == AXIS_CHILD && last->step.test.kinds == KIND(NODE_ATTRIBUTE) &&
-           last->step.test.has_uri && last->step.test.has_local;
+        return expr->kind == EXPR_CONTEXT || expr->kind == EXPR_VARIABLE ? expr : NULL;
+    const struct expr *head = expr->operands[0];
+    bool has_head = head->kind == EXPR_CONTEXT || head->kind == EXPR_VARIABLE;
+    for (size_t i = has_head; i < expr->count; i++) {
+        const struct expr *step = expr->operands[i];
+        if (step->kind != EXPR_STEP || step->step.axis != AXIS_CHILD || step->count)
+            return NULL;
+    }
+    return has_head ? head : &context;
+}
+
+/* Of some child steps, those that could select two nodes. */
+static node_set repeatable(const struct pattern *pattern, node_set steps)
+{
+    FOR_EACH_BIT(step, steps) {
+        const struct node_test *test = &pattern->nodes[step].test;
+        if (test->kinds == KIND(NODE_ATTRIBUTE) && test->has_uri && test->has_local)
+            steps &= ~BIT(step);
+    }
+    return steps;
 }
 
 static enum status add_value_test(struct builder *b, node_set nodes, struct value_test test)
@@ -217,15 +232,18 @@ static enum status compare(struct builder *b, const struct expr *expr, node_set 
 {
     bool general = expr->kind == EXPR_GENERAL_COMPARISON;
     for (int side = 0; side < 2; side++) {
+        node_set before = b->pattern->all;
         struct origin origin;
         TRY(translate(b, expr->operands[side], focus, open, &origin));
+        node_set single = general ? 0 : repeatable(b->pattern, b->pattern->all & ~before);
         b->pattern->compared |= origin.nodes;
         const struct expr *other = constant(b, expr->operands[!side]);
-        if (b->value_tests && origin.exact && other &&
-            (general || is_one_node_at_most(expr->operands[side]))) {
-            enum comparison comparison = comparison_seen_from(expr, side);
-            TRY(add_value_test(b, origin.nodes,
-                               (struct value_test){comparison, other, .one_string = !general}));
+        if (b->testing >= (single ? TEST_HOPEFULLY : TEST_COMPARISONS) && origin.exact && other &&
+            (general || start_of_child_path(expr->operands[side]))) {
+            struct value_test test = {comparison_seen_from(expr, side), WHOLE_VALUE, other,
+                                      .one_string = !general};
+            TRY(add_value_test(b, origin.nodes, test));
+            b->pattern->single |= single;
             *settled = true;
         } else {
             b->pattern->atomized |= origin.nodes;
@@ -234,12 +252,44 @@ static enum status compare(struct builder *b, const struct expr *expr, node_set 
     return OK;
 }
 
+static enum extent extent_of(const struct expr *expr)
+{
+    if (expr->kind != EXPR_CALL)
+        return WHOLE_VALUE;
+    return expr->function == FN_CONTAINS      ? ANY_PART
+           : expr->function == FN_STARTS_WITH ? FIRST_PART
+           : expr->function == FN_ENDS_WITH   ? LAST_PART
+                                              : WHOLE_VALUE;
+}
+
+/* Makes a value test of a search for a constant in one node, if that is what the expression is. */
+static enum status search(struct builder *b, const struct expr *expr, node_set focus, node_set open,
+                          bool *settled)
+{
+    if (b->testing < TEST_HOPEFULLY || extent_of(expr) == WHOLE_VALUE)
+        return OK;
+    const struct expr *start = start_of_child_path(expr->operands[0]);
+    const struct expr *part = constant(b, expr->operands[1]);
+    struct origin origin = {0};
+    if (start && part)
+        TRY(translate(b, start, focus, open, &origin));
+    if (!origin.exact)
+        return OK;
+    node_set before = b->pattern->all;
+    TRY(translate(b, expr->operands[0], focus, open, &origin));
+    b->pattern->single |= repeatable(b->pattern, b->pattern->all & ~before);
+    *settled = true;
+    return add_value_test(b, origin.nodes,
+                          (struct value_test){EQUAL, extent_of(expr), part, .one_string = true});
+}
+
 /* An expression of which only the effective boolean value is used. */
 static enum status condition(struct builder *b, const struct expr *expr, node_set focus,
                              node_set open, bool *settled)
 {
     node_set before = b->pattern->all;
     *settled = false;
+    TRY(search(b, expr, focus, open, settled));
     if (expr->kind == EXPR_AND) {
         *settled = true;
         for (size_t i = 0; i < expr->count; i++) {
@@ -249,7 +299,7 @@ static enum status condition(struct builder *b, const struct expr *expr, node_se
         }
     } else if (expr->kind == EXPR_GENERAL_COMPARISON || expr->kind == EXPR_VALUE_COMPARISON) {
         TRY(compare(b, expr, focus, open, settled));
-    } else {
+    } else if (!*settled) {
         bool wrapped = expr->kind == EXPR_CALL &&
                        (expr->function == FN_EXISTS || expr->function == FN_BOOLEAN);
         struct origin origin;
@@ -387,7 +437,7 @@ static void find_blocks(struct pattern *pattern)
     }
 }
 
-enum status pattern_build(struct arena *arena, const struct xpath *xpath, bool value_tests,
+enum status pattern_build(struct arena *arena, const struct xpath *xpath, enum testing testing,
                           const struct pattern **out)
 {
     struct pattern *pattern = ARENA_NEW(arena, struct pattern);
@@ -397,7 +447,7 @@ enum status pattern_build(struct arena *arena, const struct xpath *xpath, bool v
         !(pattern->notes = ARENA_ARRAY(arena, uint8_t, xpath->expr_count)))
         return arena_failure(arena);
 
-    struct builder b = {arena, xpath, pattern, .variables = variables, .value_tests = value_tests};
+    struct builder b = {arena, xpath, pattern, .variables = variables, .testing = testing};
     struct origin result;
     TRY(translate(&b, xpath->body, 0, 0, &result));
     for (const struct twins *twins = xpath->quirks.twins; twins; twins = twins->next)

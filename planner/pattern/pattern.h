@@ -27,11 +27,15 @@ typedef uint64_t node_set;
          node##_rest &= ~BIT(node))
 /* NOLINTEND(bugprone-macro-parentheses) */
 
+/* The part of a value that a test looks at. Only the whole can be other than EQUAL. */
+enum extent { WHOLE_VALUE, ANY_PART, FIRST_PART, LAST_PART };
+
 /* The node's value must compare thus with some item of a constant expression. */
 struct value_test {
     enum comparison comparison;
+    enum extent extent;
     const struct expr *operand;
-    bool one_string; /* as `eq` demands of it */
+    bool one_string; /* as `eq` and contains() demand of it */
     const struct value_test *next;
 };
 
@@ -56,14 +60,24 @@ struct pattern {
     node_set atomized;  /* their content is read: to return it, or by the evaluator */
     node_set tested;    /* they have value tests */
     node_set compared;  /* by a value test or by the evaluator */
+    node_set single;    /* those tests hold only if no node has two such children */
     node_set *nodes_of; /* by expr.id: a step after a union has several */
     uint8_t *notes;     /* by expr.id; see navigator.h */
 };
 
-/* Without value tests, comparisons are left to the evaluator, which can raise their errors.
- * Fails with ERR_LIMIT or ERR_UNSUPPORTED. */
-MUST_USE enum status pattern_build(struct arena *arena, const struct xpath *xpath, bool value_tests,
-                                   const struct pattern **out);
+/* Which comparisons with constants become value tests. The others are left to the evaluator, which
+ * is slower, but can raise their errors. The nodes are the same at each level. */
+enum testing {
+    TEST_NOTHING,
+    TEST_COMPARISONS,
+    /* Also contains(), starts-with(), ends-with(), and `eq` on child elements. They assume that
+     * there is one node at most, and that the part to look for is not empty. */
+    TEST_HOPEFULLY,
+};
+
+/* Fails with ERR_LIMIT or ERR_UNSUPPORTED. */
+MUST_USE enum status pattern_build(struct arena *arena, const struct xpath *xpath,
+                                   enum testing testing, const struct pattern **out);
 
 /* The node and those above it. */
 static inline node_set pattern_path(const struct pattern *pattern, int node)

@@ -5,7 +5,7 @@
 #include "planner/plan/plan.h"
 
 struct needs {
-    bool numbers, leaves;
+    bool numbers, leaves, single;
     uint32_t longest; /* 0 for any length */
 };
 
@@ -20,6 +20,16 @@ static struct needs needs_of(const struct condition *conditions, struct dialect 
     return needs;
 }
 
+static bool may_repeat(const struct segment *segment, const struct selection *classes, uint32_t i)
+{
+    enum { MOST_COMPARED = 256 };
+    const struct path_class *class = selected_class(segment, classes, i);
+    bool repeats = class->repeats || classes->count > MOST_COMPARED;
+    while (!repeats && i-- > 0)
+        repeats = selected_class(segment, classes, i)->parent == class->parent;
+    return repeats;
+}
+
 static enum status check_classes(const struct segment *segment, const struct selection *classes,
                                  struct needs needs)
 {
@@ -27,6 +37,8 @@ static enum status check_classes(const struct segment *segment, const struct sel
         const struct path_class *class = selected_class(segment, classes, i);
         if (needs.numbers && !class->plain_numbers)
             return fail(ERR_UNSURE, "a number is compared with values that are not all numbers");
+        if (needs.single && may_repeat(segment, classes, i))
+            return fail(ERR_UNSURE, "a test for one node may meet several");
         if (needs.leaves && (!class->text_only || class->parent == DOCUMENT_CLASS))
             return fail(ERR_UNSURE,
                         "the store's index may misjudge a root, or an element with children");
@@ -66,14 +78,16 @@ static enum status check_aggregates(const struct question *question)
 enum status plan_check_values(const struct plan *plan)
 {
     const struct snapshot *snapshot = plan->question->snapshot;
+    const struct pattern *pattern = plan->matcher.pattern;
     TRY(check_aggregates(plan->question));
-    FOR_EACH_BIT(node, plan->matcher.pattern->compared) {
-        const struct node_test *test = &plan->matcher.pattern->nodes[node].test;
+    FOR_EACH_BIT(node, pattern->compared | pattern->single) {
+        const struct node_test *test = &pattern->nodes[node].test;
         struct needs needs = needs_of(plan->matcher.conditions[node], snapshot->dialect);
-        needs.leaves =
-            snapshot->dialect.basex && test->has_local && test->kinds == KIND(NODE_ELEMENT);
-        for (size_t i = 0;
-             (needs.numbers || needs.longest || needs.leaves) && i < snapshot->segment_count; i++)
+        needs.single = pattern->single & BIT(node);
+        needs.leaves = snapshot->dialect.basex && pattern->compared & BIT(node) &&
+                       test->has_local && test->kinds == KIND(NODE_ELEMENT);
+        bool any = needs.numbers || needs.longest || needs.leaves || needs.single;
+        for (size_t i = 0; any && i < snapshot->segment_count; i++)
             TRY(check_node(&plan->matches[i], (int)node, needs));
     }
     return OK;

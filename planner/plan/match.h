@@ -47,13 +47,14 @@ MUST_USE enum status match_conditions(struct match *match, const struct conditio
 
 MUST_USE enum status match_read_places(struct match *match, uint32_t label);
 
-MUST_USE static inline enum status match_place(struct match *match, const struct node_list *list,
-                                               uint32_t index, struct place *out)
+/* The places of the nodes with this class's label, by position. */
+MUST_USE static inline enum status match_places(struct match *match, uint32_t path_class,
+                                                const struct place **out)
 {
-    uint32_t label = match->segment->classes[list->path_class[index]].label;
+    uint32_t label = match->segment->classes[path_class].label;
     if (!match->columns || !match->columns[label].places)
         TRY(match_read_places(match, label));
-    *out = match->columns[label].places[list_position(list, index)];
+    *out = match->columns[label].places;
     return OK;
 }
 

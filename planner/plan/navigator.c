@@ -163,31 +163,47 @@ static enum status take_step(struct navigator *base, const struct expr *step,
     return OK;
 }
 
-enum status plan_navigator_locate(struct plan_navigator *navigator, struct node node,
-                                  struct stored_node *out)
+/* Neighbours mostly share their list and their class, which saves looking up either again. */
+enum status plan_navigator_locate(struct plan_navigator *navigator, const struct item *items,
+                                  size_t *count, struct stored_node *out)
 {
-    struct match *match = &navigator->plan->matches[node.segment];
-    const struct node_list *list = list_of(navigator, node);
-    out->segment = match->segment;
-    out->path_class = list->path_class[node.position];
-    out->position = list_position(list, node.position);
-    TRY(match_place(match, list, node.position, &out->place));
-    return out->place.size ? OK : fail(ERR_DAMAGED, "the content of a kept node is missing");
+    size_t done = 0;
+    while (done < *count && items[done].type == ITEM_NODE) {
+        struct node first = items[done].node;
+        struct match *match = &navigator->plan->matches[first.segment];
+        const struct node_list *list = list_of(navigator, first);
+        uint32_t path_class = list->path_class[first.position];
+        const struct place *places;
+        TRY(match_places(match, path_class, &places));
+        for (; done < *count && items[done].type == ITEM_NODE; done++) {
+            const struct node *node = &items[done].node;
+            if (node->segment != first.segment || node->label != first.label ||
+                list->path_class[node->position] != path_class)
+                break;
+            uint32_t position = list_position(list, node->position);
+            if (!places[position].size)
+                return fail(ERR_DAMAGED, "the content of a kept node is missing");
+            out[done] =
+                (struct stored_node){match->segment, path_class, position, places[position]};
+        }
+    }
+    *count = done;
+    return OK;
 }
 
 /* Values are mostly read in the order of their list, and waiting for memory is most of the cost. */
 static enum status read_ahead(struct plan_navigator *self, struct node node)
 {
     const struct node_list *list = list_of(self, node);
-    struct place place;
+    const struct place *places;
     if (node.position + READ_AHEAD >= list->count)
         return OK;
     struct match *match = &self->plan->matches[node.segment];
     uint32_t next = node.position + READ_AHEAD;
     if (list->path_class[next] != list->path_class[node.position])
         return OK;
-    TRY(match_place(match, list, next, &place));
-    reading_expect(self->plan->matcher.reading, place);
+    TRY(match_places(match, list->path_class[next], &places));
+    reading_expect(self->plan->matcher.reading, places[list_position(list, next)]);
     return OK;
 }
 
@@ -196,13 +212,12 @@ static enum status string_value(struct navigator *base, struct node node, struct
 {
     struct plan_navigator *self = from_base(base);
     struct stored_node stored;
-    TRY(plan_navigator_locate(self, node, &stored));
+    TRY(plan_navigator_locate(self, &(struct item){ITEM_NODE, .node = node}, &(size_t){1},
+                              &stored));
     TRY(read_ahead(self, node));
-    buffer_clear(&self->value);
     TRY(read_string_value(self->plan->matcher.reading, stored.segment,
                           class_label(stored.segment, stored.path_class)->kind, stored.place,
-                          &self->value));
-    *out = buffer_span(&self->value);
+                          &self->value, out));
     return arena_keep(arena, out);
 }
 

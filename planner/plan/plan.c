@@ -178,11 +178,14 @@ enum status plan_cover(struct plan *plan, struct evaluation *evaluation)
     TRY(evaluation_bind(evaluation, question->bindings, question->binding_count));
     matcher->pattern = question->query->pattern;
     enum status status = cover_pattern(plan, evaluation);
-    if (status != ERR_UNSURE || evaluation->dialect.basex)
-        return status;
-    /* With no store to ask, the evaluator makes the comparisons, and raises their errors. */
-    TRY(pattern_build(matcher->arena, evaluation->xpath, false, &matcher->pattern));
-    return cover_pattern(plan, evaluation);
+    /* What is in doubt goes to the evaluator. It gets the comparisons with what is no plain number
+     * only where there is no store to ask. */
+    enum testing least = evaluation->dialect.basex ? TEST_COMPARISONS : TEST_NOTHING;
+    for (enum testing testing = TEST_HOPEFULLY; status == ERR_UNSURE && testing > least;) {
+        TRY(pattern_build(matcher->arena, evaluation->xpath, --testing, &matcher->pattern));
+        status = cover_pattern(plan, evaluation);
+    }
+    return status;
 }
 
 enum status plan_join(struct plan *plan, node_set wanted)

@@ -84,7 +84,7 @@ static enum status test_numbers(struct match *match, const struct condition *con
 }
 
 static enum status test_strings(struct match *match, const struct condition *condition,
-                                struct selection nodes, struct buffer *value,
+                                struct selection nodes, struct buffer *scratch,
                                 struct selection *passed)
 {
     struct reading *reading = match->matcher->reading;
@@ -93,11 +93,12 @@ static enum status test_strings(struct match *match, const struct condition *con
     for (uint32_t i = 0; i < nodes.count; i++) {
         uint32_t at = selected(&nodes, i);
         enum node_kind kind = class_label(match->segment, nodes.list->path_class[at])->kind;
-        struct place place;
-        TRY(match_place(match, nodes.list, at, &place));
-        buffer_clear(value);
-        TRY(read_string_value(reading, match->segment, kind, place, value));
-        if (place.size && condition_holds_for_string(condition, buffer_span(value)))
+        const struct place *places;
+        TRY(match_places(match, nodes.list->path_class[at], &places));
+        struct place place = places[list_position(nodes.list, at)];
+        struct span value;
+        TRY(read_string_value(reading, match->segment, kind, place, scratch, &value));
+        if (place.size && condition_holds_for_string(condition, value))
             passed->at[passed->count++] = at;
     }
     return OK;
@@ -112,9 +113,9 @@ static enum status test(struct match *match, const struct condition *condition,
         return arena_failure(match->matcher->arena);
     if (condition->numeric)
         return test_numbers(match, condition, before, nodes);
-    struct buffer value = {0};
-    enum status status = test_strings(match, condition, before, &value, nodes);
-    buffer_free(&value);
+    struct buffer scratch = {0};
+    enum status status = test_strings(match, condition, before, &scratch, nodes);
+    buffer_free(&scratch);
     return status;
 }
 
@@ -123,8 +124,8 @@ enum status match_conditions(struct match *match, const struct condition *condit
 {
     struct selection nodes = select_all(input->list);
     for (const struct condition *c = conditions; c && !nodes.at; c = c->next)
-        if (!c->numeric && c->comparison == EQUAL && input->label != NO_ID &&
-            nodes.count >= WORTH_AN_INDEX)
+        if (!c->numeric && c->comparison == EQUAL && c->extent == WHOLE_VALUE &&
+            input->label != NO_ID && nodes.count >= WORTH_AN_INDEX)
             TRY(look_up(match, input->label, c, &nodes));
     for (const struct condition *c = conditions; c; c = c->next)
         TRY(test(match, c, &nodes));

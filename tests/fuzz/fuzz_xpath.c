@@ -33,7 +33,7 @@ static void check(const struct xpath *xpath, struct arena *arena)
     dom_init(&dom);
     if (dom_add(&dom, SPAN("a.xml"),
                 SPAN("<a x='1'><b>2<!--c--></b><b y='\u00e9'>u<a/>v<?p d?></b></a>")) != OK ||
-        pattern_build(arena, xpath, true, &pattern) == ERR_MEMORY)
+        pattern_build(arena, xpath, TEST_HOPEFULLY, &pattern) == ERR_MEMORY)
         abort();
     if (answer(&dom, xpath, (struct dialect){12, 96}, arena, &stores) == OK &&
         answer(&dom, xpath, (struct dialect){0}, arena, &ours) == OK &&

@@ -274,6 +274,59 @@ static void dropping_views_equals_building_without_them(void **state)
     play(drop_some_views, 6, 60, 3);
 }
 
+static void expect_reply(const char *xml, const char *views, const char *xpath, enum status status,
+                         const char *expected)
+{
+    struct corpus corpus;
+    struct buffer reply = {0};
+    corpus_init(&corpus, 10);
+    corpus_add(&corpus, "d.xml", span_of(xml));
+    struct edition *edition = corpus_materialize(&corpus, NULL, views);
+    assert_status(edition_reply(edition, xpath, false, &reply), status);
+    assert_span(buffer_span(&reply), expected);
+    buffer_free(&reply);
+    edition_release(edition);
+    corpus_free(&corpus);
+}
+
+static void a_search_in_one_node_notices_where_there_are_two(void **state)
+{
+    (void)state;
+    const char *xml = "<r><e><n>ab</n></e><e x='1'><n>c</n><n>d</n></e><e/></r>";
+    expect_reply(xml, "//e", "//e[contains(n, 'z')]", ERR_QUERY, "");
+    expect_reply(xml, "//e", "//e[n eq 'z']", ERR_QUERY, "");
+    expect_reply(xml, "//e", "//e[not(@x)][ends-with(n, 'b')]/n", OK, "<n>ab</n>\n");
+    expect_reply("<r><e><n>a</n><n xmlns:p='u:p'/></e></r>", "//e", "//e[contains(n, 'z')]",
+                 ERR_QUERY, "");
+}
+
+static void the_empty_string_is_found_in_no_node_too(void **state)
+{
+    (void)state;
+    const char *xml = "<r><e><n>a</n></e><e/></r>";
+    expect_reply(xml, "//e", "count(//e[starts-with(n, '')])", OK, "2\n");
+    expect_reply(xml, "//e[n]", "count(//e[starts-with(n, '')])", ERR_UNCOVERED, "");
+    expect_reply(xml, "//e[n]", "count(//e[starts-with(n, 'a')])", OK, "1\n");
+}
+
+static void a_position_needs_every_sibling(void **state)
+{
+    (void)state;
+    const char *xml = "<a><b/><b><c/></b></a>";
+    expect_reply(xml, "//a/b[c]", "//a/b[1][c]", ERR_UNCOVERED, "");
+    expect_reply(xml, "//a/b[c]", "//a/b[c][1]", OK, "<b><c/></b>\n");
+}
+
+static void a_wider_value_test_covers_a_narrower(void **state)
+{
+    (void)state;
+    const char *xml = "<r><i><p>50</p></i><i><p>150</p></i><i><p>250</p></i></r>";
+    expect_reply(xml, "//i[p > 100]", "//i[p > 200]", OK, "<i><p>250</p></i>\n");
+    expect_reply(xml, "//i[p > 100]", "//i[p >= 100]", ERR_UNCOVERED, "");
+    expect_reply("<r><i><p>150</p></i><i><p>INF</p></i></r>", "//i[p > 100]", "//i[p > 200]",
+                 ERR_UNSURE, "");
+}
+
 int main(void)
 {
     const struct CMUnitTest tests[] = {
@@ -283,6 +336,10 @@ int main(void)
         cmocka_unit_test(the_view_that_explain_suggests_makes_a_hit),
         cmocka_unit_test(an_edition_for_one_query_answers_it),
         cmocka_unit_test(dropping_views_equals_building_without_them),
+        cmocka_unit_test(a_search_in_one_node_notices_where_there_are_two),
+        cmocka_unit_test(the_empty_string_is_found_in_no_node_too),
+        cmocka_unit_test(a_position_needs_every_sibling),
+        cmocka_unit_test(a_wider_value_test_covers_a_narrower),
     };
     return cmocka_run_group_tests(tests, NULL, NULL);
 }

@@ -63,7 +63,8 @@ static struct growing_class *innermost_class(const struct draft *draft)
 
 /* ---- Nodes ---- */
 
-static enum status list_node(struct draft *draft, uint32_t label, struct open_node *node)
+static enum status list_node(struct draft *draft, uint32_t label, uint32_t parent,
+                             struct open_node *node)
 {
     if (label >= draft->list_count) {
         TRY(RESERVE(draft->lists, draft->list_capacity, (size_t)label + 1));
@@ -75,7 +76,7 @@ static enum status list_node(struct draft *draft, uint32_t label, struct open_no
     node->position = list->count++;
     list->nodes[node->position] = (struct drafted_node){
         .begin = node->begin,
-        .parent = draft->depth ? draft->stack[draft->depth - 1].begin : NO_NODE,
+        .parent = parent,
         .path_class = node->path_class,
         .place.offset = content_offset(&draft->content),
     };
@@ -89,9 +90,11 @@ static enum status open_node(struct draft *draft, uint32_t path_class)
     struct growing_class *class = &draft->summary.classes[path_class];
     struct open_node node = {draft->segment->node_count++, path_class,
                              .text_start = draft->recent.total};
-    class->facts.total++;
+    uint32_t parent = draft->depth ? draft->stack[draft->depth - 1].begin : NO_NODE;
+    class->facts.repeats |= class->facts.total++ && class->last_parent == parent;
+    class->last_parent = parent;
     if (class->listed)
-        TRY(list_node(draft, class->facts.label, &node));
+        TRY(list_node(draft, class->facts.label, parent, &node));
     TRY(RESERVE(draft->stack, draft->stack_capacity, draft->depth + 1));
     draft->stack[draft->depth++] = node;
     return OK;

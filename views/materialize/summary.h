@@ -13,7 +13,8 @@ struct growing_class {
      * element's end tag. */
     struct span opening, closing;
     uint32_t depth;
-    uint32_t text_class; /* of its text children, or NO_ID so far */
+    uint32_t last_parent; /* that of its latest node */
+    uint32_t text_class;  /* of its text children, or NO_ID so far */
 };
 
 /* Classes are numbered as they come, until summary_finish(). */
