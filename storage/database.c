@@ -1,8 +1,10 @@
 #include "storage/database.h"
 
+#include <errno.h>
 #include <unistd.h>
 
 #include "base/fault.h"
+#include "base/memory.h"
 
 enum { ONLY_FATAL_LOGS = 4, ZSTD_WINDOW = -14, ZSTD_FASTEST = 1, MOST_OPEN_FILES = 128 };
 
@@ -47,46 +49,107 @@ static rocksdb_options_t *options_for(enum database_role role)
     return options;
 }
 
-enum status database_open(const char *path, enum database_role role, struct database *out)
+static bool says_full(const char *error)
+{
+    return strstr(error, strerror(ENOSPC)) || strstr(error, strerror(EDQUOT)) ||
+           strstr(error, strerror(EFBIG));
+}
+
+static enum status reopen(struct database *database)
 {
     TRY(injected_fault());
-    char *error = NULL;
-    rocksdb_options_t *options = options_for(role);
-    out->rocks = rocksdb_open(options, path, &error);
+    if (database->rocks)
+        rocksdb_close(database->rocks);
+    char *error = NULL, *ignored = NULL;
+    rocksdb_options_t *options = options_for(database->role);
+    database->rocks = rocksdb_open(options, database->path, &error);
+    database->writable = !error;
+    if (error && says_full(error))
+        database->rocks = rocksdb_open_for_read_only(options, database->path, false, &ignored);
     rocksdb_options_destroy(options);
-    TRY(outcome(error, "open"));
+    rocksdb_free(ignored);
+    return outcome(error, database->rocks ? "write to" : "open");
+}
+
+enum status database_open(const char *folder, enum database_role role, struct database *out)
+{
+    *out = (struct database){
+        .path = memory_format("%s/%s", folder, role == DATABASE_DATA ? "data" : "catalog"),
+        .role = role,
+        .reopening = PTHREAD_RWLOCK_INITIALIZER};
+    if (!out->path)
+        return ERR_MEMORY;
     out->reading = rocksdb_readoptions_create();
     out->writing = rocksdb_writeoptions_create();
     rocksdb_writeoptions_set_sync(out->writing, true);
-    return OK;
+    enum status status = reopen(out);
+    return out->rocks ? OK : status;
 }
 
-enum status database_destroy(const char *path)
+enum status database_empty(struct database *database)
 {
     char *error = NULL;
     rocksdb_options_t *options = rocksdb_options_create();
-    rocksdb_destroy_db(options, path, &error);
+    rocksdb_destroy_db(options, database->path, &error);
     rocksdb_options_destroy(options);
-    return outcome(error, "empty");
+    TRY(outcome(error, "empty"));
+    return reopen(database);
 }
 
 void database_close(struct database *database)
 {
-    if (!database->rocks)
+    if (!database->path)
         return;
     rocksdb_readoptions_destroy(database->reading);
     rocksdb_writeoptions_destroy(database->writing);
-    rocksdb_close(database->rocks);
-    database->rocks = NULL;
+    if (database->rocks)
+        rocksdb_close(database->rocks);
+    free(database->path);
 }
 
+/* Keeps `rocks` as it is until leave(). */
+static enum status enter(struct database *database)
+{
+    TRY(injected_fault());
+    pthread_rwlock_rdlock(&database->reopening);
+    if (database->rocks)
+        return OK;
+    pthread_rwlock_unlock(&database->reopening);
+    return fail(ERR_IO, "cannot open %s", database->path);
+}
+
+static enum status leave(struct database *database, char *error, const char *action)
+{
+    pthread_rwlock_unlock(&database->reopening);
+    return outcome(error, action);
+}
+
+static enum status enter_to_write(struct database *database)
+{
+    if (!database->writable) {
+        pthread_rwlock_wrlock(&database->reopening);
+        enum status status = database->writable ? OK : reopen(database);
+        pthread_rwlock_unlock(&database->reopening);
+        TRY(status);
+    }
+    return enter(database);
+}
+
+static enum status leave_written(struct database *database, char *error)
+{
+    if (error)
+        database->writable = false;
+    return leave(database, error, "write to");
+}
+
+/* With no block cache, a pinned value is a copy that outlasts a reopening. */
 enum status database_get(struct database *database, struct span key, struct span *value,
                          rocksdb_pinnableslice_t **holder)
 {
-    TRY(injected_fault());
+    TRY(enter(database));
     char *error = NULL;
     *holder = rocksdb_get_pinned(database->rocks, database->reading, key.data, key.size, &error);
-    TRY(outcome(error, "read"));
+    TRY(leave(database, error, "read"));
     if (!*holder)
         return fail(ERR_NOT_FOUND, "nothing is stored there");
     value->data = rocksdb_pinnableslice_value(*holder, &value->size);
@@ -95,7 +158,7 @@ enum status database_get(struct database *database, struct span key, struct span
 
 enum status database_write(struct database *database, const struct record *records, size_t count)
 {
-    TRY(injected_fault());
+    TRY(enter_to_write(database));
     rocksdb_writebatch_t *batch = rocksdb_writebatch_create();
     for (size_t i = 0; i < count; i++) {
         struct span key = records[i].key, value = records[i].value;
@@ -107,13 +170,13 @@ enum status database_write(struct database *database, const struct record *recor
     char *error = NULL;
     rocksdb_write(database->rocks, database->writing, batch, &error);
     rocksdb_writebatch_destroy(batch);
-    return outcome(error, "write to");
+    return leave_written(database, error);
 }
 
 enum status database_visit(struct database *database, struct span prefix,
                            enum status (*visit)(void *context, struct record record), void *context)
 {
-    TRY(injected_fault());
+    TRY(enter(database));
     enum status status = OK;
     rocksdb_iterator_t *iterator = rocksdb_create_iterator(database->rocks, database->reading);
     rocksdb_iter_seek(iterator, prefix.data, prefix.size);
@@ -128,7 +191,7 @@ enum status database_visit(struct database *database, struct span prefix,
     char *error = NULL;
     rocksdb_iter_get_error(iterator, &error);
     rocksdb_iter_destroy(iterator);
-    TRY(outcome(error, "read"));
+    TRY(leave(database, error, "read"));
     return status;
 }
 
@@ -165,11 +228,12 @@ enum status table_commit(struct table *table, struct database *database, uint64_
     TRY(outcome(error, "write to"));
     rocksdb_sstfilewriter_file_size(table->writer, size);
 
+    TRY(enter_to_write(database));
     rocksdb_ingestexternalfileoptions_t *options = rocksdb_ingestexternalfileoptions_create();
     rocksdb_ingestexternalfileoptions_set_move_files(options, true);
     rocksdb_ingest_external_file(database->rocks, &table->path, 1, options, &error);
     rocksdb_ingestexternalfileoptions_destroy(options);
-    return outcome(error, "write to");
+    return leave_written(database, error);
 }
 
 void table_end(struct table *table)
@@ -181,7 +245,7 @@ void table_end(struct table *table)
 enum status database_drop_tables(struct database *database,
                                  bool (*stays)(void *context, struct span first_key), void *context)
 {
-    TRY(injected_fault());
+    TRY(enter_to_write(database));
     char *error = NULL;
     const rocksdb_livefiles_t *files = rocksdb_livefiles(database->rocks);
     for (int i = 0; !error && i < rocksdb_livefiles_count(files); i++) {
@@ -193,5 +257,5 @@ enum status database_drop_tables(struct database *database,
                                          last.size, &error);
     }
     rocksdb_livefiles_destroy(files);
-    return outcome(error, "clean");
+    return leave_written(database, error);
 }

@@ -8,8 +8,15 @@
 
 #include "storage/store.h"
 
+enum database_role { DATABASE_CATALOG, DATABASE_DATA };
+
+/* After a failed write RocksDB refuses all others, so the next one first opens it again. */
 struct database {
-    rocksdb_t *rocks;
+    char *path;
+    enum database_role role;
+    pthread_rwlock_t reopening;
+    atomic_bool writable;
+    rocksdb_t *rocks; /* NULL if it cannot even be read */
     rocksdb_readoptions_t *reading;
     rocksdb_writeoptions_t *writing;
 };
@@ -26,10 +33,11 @@ struct store {
     _Atomic uint64_t published_bytes;
 };
 
-enum database_role { DATABASE_CATALOG, DATABASE_DATA };
-
-MUST_USE enum status database_open(const char *path, enum database_role role, struct database *out);
-MUST_USE enum status database_destroy(const char *path);
+/* On a full disk, it opens for reading only. Close it even if this fails. */
+MUST_USE enum status database_open(const char *folder, enum database_role role,
+                                   struct database *out);
+/* Starts again from nothing. After a failure, each write tries to open it. */
+MUST_USE enum status database_empty(struct database *database);
 void database_close(struct database *database);
 
 /* `*holder` keeps `*value` alive until rocksdb_pinnableslice_destroy(). ERR_NOT_FOUND if absent. */

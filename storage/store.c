@@ -38,28 +38,17 @@ static enum status check_format(struct database *catalog, const char *folder)
     return OK;
 }
 
-static enum status open_data(const char *path, struct database *data)
-{
-    if (database_open(path, DATABASE_DATA, data) == OK)
-        return OK;
-    log_line(LOG_WARNING, "dropping the cached data: %s", failure_message());
-    TRY(database_destroy(path));
-    return database_open(path, DATABASE_DATA, data);
-}
-
 static enum status open_databases(struct store *store, const char *folder)
 {
-    char *catalog = memory_format("%s/catalog", folder), *data = memory_format("%s/data", folder);
-    enum status status = catalog && data ? OK : ERR_MEMORY;
-    if (status == OK)
-        status = database_open(catalog, DATABASE_CATALOG, &store->catalog);
-    if (status == OK)
-        status = check_format(&store->catalog, folder);
-    if (status == OK)
-        status = open_data(data, &store->data);
-    free(catalog);
-    free(data);
-    return status;
+    TRY(database_open(folder, DATABASE_CATALOG, &store->catalog));
+    TRY(check_format(&store->catalog, folder));
+    enum status status = database_open(folder, DATABASE_DATA, &store->data);
+    if (status == OK || status == ERR_MEMORY)
+        return status;
+    log_line(LOG_WARNING, "dropping the cached data: %s", failure_message());
+    if (database_empty(&store->data) != OK)
+        log_line(LOG_WARNING, "nothing is cached for now: %s", failure_message());
+    return OK;
 }
 
 enum status store_open(const char *folder, size_t memory, struct store **out)

@@ -10,6 +10,7 @@ import time
 import pytest
 
 from harness import shop
+from harness.basex import Client
 from harness.twigcache import EFFORT, has_faults, wait_until
 
 NAMES = "//person/name/text()"
@@ -153,12 +154,33 @@ def test_failed_writes_stop_caching_but_not_proxying(cache, basex):
             assert client.xquery("(//person/name)[1]/text()") == f"New {size}"
         assert "cannot write" in cache.run("view", "drop", "people", status=1).stderr
 
-    server.stop()
-    server = cache.serve(basex.url)
+    limit_files(resource.RLIM_INFINITY)
     await_hit(server.ask, database, ["New 1"] + shop.names(people)[1:])
     cache.add_view(database, "//item", "--name", "items")
     server.stop()
     assert [view["name"] for view in cache.views()] == ["people", "items"]
+
+
+def test_a_server_starts_on_a_disk_that_takes_no_writes(cache, basex):
+    database = basex.new_database(shop.document())
+    cache.serve(basex.url)
+    cache.add_view(database, "//person")
+    cache.close()
+
+    process = cache.spawn(
+        "serve", "--upstream", basex.url, "--listen", "127.0.0.1:0", "--admin", "127.0.0.1:0",
+        preexec_fn=lambda: resource.setrlimit(resource.RLIMIT_FSIZE, (1, 1)))
+    try:
+        port = next(found[1] for line in process.stderr
+                    if (found := re.search(rb"listening on [\d.]+:(\d+)", line)))
+        with Client(int(port)) as client:
+            client.execute(f"OPEN {database}")
+            assert client.xquery("count(//person), count(//item)") == "3\n3"
+        assert "--server" in cache.run("stats", status=1).stderr
+    finally:
+        process.terminate()
+        cache.finish(process)
+    assert cache.ask(database, NAMES) == ("hit", shop.names())
 
 
 def test_a_server_whose_storage_fails_for_good_still_answers(cache, basex):
