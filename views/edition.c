@@ -66,6 +66,7 @@ struct build {
     struct edition *edition;
     struct store *store;
     const struct progress *progress;
+    struct view_choice *choice;
 };
 
 static enum status materialize(struct pull_plan *plan, struct segment *drafted)
@@ -79,18 +80,26 @@ static enum status materialize(struct pull_plan *plan, struct segment *drafted)
     return status == OK ? add_segment(build->edition, build->store, segment) : status;
 }
 
-enum status edition_build(struct store *store, struct source *source,
-                          const struct view_definition *views, size_t count,
+static enum status settle_views(struct pull_plan *plan)
+{
+    struct build *build = CONTAINER_OF(plan, struct build, plan);
+    struct view_choice *choice = build->choice;
+    if (choice->settle)
+        TRY(choice->settle(choice));
+    TRY(start(build->edition, choice->views, choice->count));
+    plan->views = build->edition->views->views;
+    plan->view_count = choice->count;
+    plan->snapshot = build->edition->snapshot;
+    return OK;
+}
+
+enum status edition_build(struct store *store, struct source *source, struct view_choice *choice,
                           struct progress *progress, struct edition **out)
 {
-    struct edition *edition = new_edition();
-    enum status status = start(edition, views, count);
-    if (status == OK) {
-        struct build build = {
-            {edition->views->views, count, materialize}, edition, store, progress};
-        status = pull_segments(source, &build.plan, progress, edition->snapshot);
-    }
-    return conclude(edition, status, out);
+    struct build build = {
+        {.take = materialize, .settle = settle_views}, new_edition(), store, progress, choice};
+    enum status status = build.edition ? pull_segments(source, &build.plan, progress) : ERR_MEMORY;
+    return conclude(build.edition, status, out);
 }
 
 static enum status keep_as_drafted(struct pull_plan *plan, struct segment *drafted)
@@ -104,10 +113,12 @@ enum status edition_build_for(const struct query *query, struct source *source,
 {
     struct edition *edition = new_edition();
     struct view wanted = {query->pattern, .keeps = query->pattern->atomized};
-    struct build build = {{&wanted, 1, keep_as_drafted}, .edition = edition};
     enum status status = start(edition, NULL, 0);
-    if (status == OK)
-        status = pull_segments(source, &build.plan, progress, edition->snapshot);
+    if (status == OK) {
+        struct build build = {{&wanted, 1, keep_as_drafted, .snapshot = edition->snapshot},
+                              .edition = edition};
+        status = pull_segments(source, &build.plan, progress);
+    }
     return conclude(edition, status, out);
 }
 

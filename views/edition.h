@@ -15,10 +15,18 @@ struct edition {
 /* Whether the text can be a view. Fails as query_compile() does. */
 MUST_USE enum status view_check(struct span xpath, size_t *error_offset);
 
+struct view_choice {
+    const struct view_definition *views;
+    size_t count;
+    /* Optional: sets those two when the source is about to deliver, which for one that downloads
+     * first is late in the pull. */
+    enum status (*settle)(struct view_choice *self);
+};
+
 /* Materializes the views in one pull. With no store, the edition lives in memory alone. */
 MUST_USE enum status edition_build(struct store *store, struct source *source,
-                                   const struct view_definition *views, size_t count,
-                                   struct progress *progress, struct edition **out);
+                                   struct view_choice *choice, struct progress *progress,
+                                   struct edition **out);
 /* An edition in memory that covers this one query, for a source that evaluates none. */
 MUST_USE enum status edition_build_for(const struct query *query, struct source *source,
                                        struct progress *progress, struct edition **out);

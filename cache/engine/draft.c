@@ -73,7 +73,30 @@ enum status draft_narrow(struct draft *draft, const bool *stays)
     return OK;
 }
 
-static enum status pull_once(struct draft *draft, const struct view_definition *definitions)
+struct choosing {
+    struct view_choice choice;
+    struct draft *draft;
+};
+
+static enum status list_definitions(struct view_choice *choice)
+{
+    struct draft *draft = CONTAINER_OF(choice, struct choosing, choice)->draft;
+    if (draft->amend)
+        TRY(draft->amend(draft));
+    struct view_definition *definitions = NEW_ARRAY(struct view_definition, draft->count);
+    if (!definitions)
+        return ERR_MEMORY;
+    for (size_t i = 0; i < draft->count; i++) {
+        const struct catalog_view *entry = &draft->views[i]->entry;
+        definitions[i] =
+            (struct view_definition){entry->id, span_of(entry->xpath), entry->structure_only};
+    }
+    choice->views = definitions;
+    choice->count = draft->count;
+    return OK;
+}
+
+static enum status pull_once(struct draft *draft)
 {
     struct holding *holding = draft->holding;
     struct engine *engine = holding->engine;
@@ -84,9 +107,11 @@ static enum status pull_once(struct draft *draft, const struct view_definition *
     struct edition *edition;
     holding->progress.done = holding->progress.total = 0;
     holding->pulling = true;
-    enum status status = edition_build(engine->store, source, definitions, draft->count,
-                                       &holding->progress, &edition);
+    struct choosing choosing = {{.settle = list_definitions}, draft};
+    enum status status =
+        edition_build(engine->store, source, &choosing.choice, &holding->progress, &edition);
     holding->pulling = false;
+    free((void *)choosing.choice.views);
     TRY(status);
 
     uint64_t now = clock_now();
@@ -103,23 +128,13 @@ static enum status pull_once(struct draft *draft, const struct view_definition *
 
 enum status draft_pull(struct draft *draft, uint64_t patience)
 {
-    struct view_definition *definitions = NEW_ARRAY(struct view_definition, draft->count);
-    if (!definitions)
-        return ERR_MEMORY;
-    for (size_t i = 0; i < draft->count; i++) {
-        const struct catalog_view *entry = &draft->views[i]->entry;
-        definitions[i] =
-            (struct view_definition){entry->id, span_of(entry->xpath), entry->structure_only};
-    }
     draft_forget_edition(draft);
-
     uint64_t deadline = clock_now() + patience, pause = BUSY_PAUSE;
     enum status status;
-    while ((status = pull_once(draft, definitions)) == ERR_BUSY && clock_now() < deadline) {
+    while ((status = pull_once(draft)) == ERR_BUSY && clock_now() < deadline) {
         thread_sleep(pause);
         pause += pause / 2;
     }
-    free(definitions);
     struct counters *counters = &draft->holding->engine->counters;
     atomic_fetch_add(status == OK ? &counters->pulls : &counters->failed_pulls, 1);
     return status;

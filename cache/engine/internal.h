@@ -167,6 +167,8 @@ struct draft {
     struct edition *edition; /* has exactly these views, or is NULL */
     uint64_t generation;     /* of the holding, when the draft was opened */
     bool pulled;
+    /* Optional: changes the views in the course of a pull, at the last moment. */
+    enum status (*amend)(struct draft *self);
 };
 
 /* Close it even if this fails. */

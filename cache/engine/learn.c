@@ -94,28 +94,46 @@ static enum status adopt(struct draft *draft, const struct proposal *proposal)
     return OK;
 }
 
-static enum status learn(struct draft *draft, struct arena *arena)
+struct lesson {
+    struct draft draft;
+    struct arena arena;
+    size_t adopted;
+};
+
+/* Most of a pull from a store is the download. The misses that come meanwhile are served by the
+ * same pull. */
+static enum status adopt_proposals(struct draft *draft)
 {
+    struct lesson *lesson = CONTAINER_OF(draft, struct lesson, draft);
     struct proposal *proposals;
     size_t count;
-    TRY(propose(draft->holding, true, arena, &proposals, &count));
-    if (count == 0)
-        return OK;
+    TRY(propose(draft->holding, true, &lesson->arena, &proposals, &count));
     if (count > MOST_LEARNED_VIEWS / 2)
         count = MOST_LEARNED_VIEWS / 2;
-    TRY(make_room(draft, count, arena));
+    TRY(make_room(draft, count, &lesson->arena));
     size_t before = draft->count;
     for (size_t i = 0; i < count; i++)
         TRY(adopt(draft, &proposals[i]));
-    size_t adopted = draft->count - before;
-    if (adopted == 0)
-        return OK;
+    lesson->adopted = draft->count - before;
+    return OK;
+}
 
-    uint64_t excess;
+static enum status learn(struct lesson *lesson)
+{
+    struct draft *draft = &lesson->draft;
+    struct proposal *proposals;
+    size_t count;
+    TRY(propose(draft->holding, true, &lesson->arena, &proposals, &count));
+    if (count == 0)
+        return OK;
+    draft->amend = adopt_proposals;
     TRY(draft_pull(draft, 0));
+    if (draft->count == 0)
+        return OK;
+    uint64_t excess;
     TRY(draft_fit(draft, &excess));
     TRY(draft_commit(draft));
-    draft->holding->engine->counters.learned += adopted;
+    draft->holding->engine->counters.learned += lesson->adopted;
     return OK;
 }
 
@@ -137,18 +155,17 @@ static enum status settle(struct holding *holding, bool pulled)
 
 enum status holding_learn(struct holding *holding)
 {
-    struct arena arena = ARENA(SIZE_MAX);
-    struct draft draft;
-    enum status status = draft_open(holding, &draft);
+    struct lesson lesson = {.arena = ARENA(SIZE_MAX)};
+    enum status status = draft_open(holding, &lesson.draft);
     if (status == OK)
-        status = learn(&draft, &arena);
+        status = learn(&lesson);
     /* Views that are too much to build would be too much the next time. */
     if (status == OK || status == ERR_LIMIT) {
-        enum status settled = settle(holding, draft.pulled);
+        enum status settled = settle(holding, lesson.draft.pulled);
         status = status == OK ? settled : status;
     }
-    draft_close(&draft);
-    arena_free(&arena);
+    draft_close(&lesson.draft);
+    arena_free(&lesson.arena);
     return status;
 }
 

@@ -76,8 +76,9 @@ struct edition *corpus_materialize(struct corpus *corpus, struct store *store, c
         views = xpath.data + xpath.size + (xpath.data[xpath.size] == '\n');
     }
     struct edition *edition;
-    assert_ok(
-        edition_build(store, &corpus->source, definitions, count, &(struct progress){0}, &edition));
+    assert_ok(edition_build(store, &corpus->source,
+                            &(struct view_choice){definitions, .count = count},
+                            &(struct progress){0}, &edition));
     return edition;
 }
 

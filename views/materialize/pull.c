@@ -32,8 +32,9 @@ static enum status finish_segment(struct pull *pull)
 
 static enum status on_start(struct document_sink *sink, struct dialect dialect)
 {
-    from_sink(sink)->dialect = dialect;
-    return OK;
+    struct pull *pull = from_sink(sink);
+    pull->dialect = dialect;
+    return pull->plan->settle ? pull->plan->settle(pull->plan) : OK;
 }
 
 static enum status on_begin(struct document_sink *sink, const struct xml_origin *origin)
@@ -70,23 +71,22 @@ static enum status on_end(struct document_sink *sink)
     return OK;
 }
 
-static enum status run(struct pull *pull, struct source *source, struct buffer *token,
-                       struct snapshot *snapshot)
+static enum status run(struct pull *pull, struct source *source, struct buffer *token)
 {
     TRY(source->pull(source, &pull->sink, token));
     TRY(buffer_status(token));
+    struct snapshot *snapshot = pull->plan->snapshot;
     snapshot->dialect = pull->dialect;
     snapshot->token = buffer_span(token);
     TRY(arena_keep(&snapshot->arena, &snapshot->token));
     return pull->draft ? finish_segment(pull) : OK;
 }
 
-enum status pull_segments(struct source *source, struct pull_plan *plan, struct progress *progress,
-                          struct snapshot *snapshot)
+enum status pull_segments(struct source *source, struct pull_plan *plan, struct progress *progress)
 {
     struct pull pull = {{on_start, on_begin, on_bytes, on_end, .progress = progress}, .plan = plan};
     struct buffer token = {0};
-    enum status status = run(&pull, source, &token, snapshot);
+    enum status status = run(&pull, source, &token);
     buffer_free(&token);
     xml_reader_close(pull.reader);
     draft_free(pull.draft);

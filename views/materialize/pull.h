@@ -10,8 +10,10 @@ struct pull_plan {
     size_t view_count;
     /* Takes each segment's reference, even on failure. */
     enum status (*take)(struct pull_plan *self, struct segment *drafted);
+    struct snapshot *snapshot; /* gets the token and the dialect */
+    /* Optional: sets the views and the snapshot, when the source is about to deliver. */
+    enum status (*settle)(struct pull_plan *self);
 };
 
-/* Sets the snapshot's token and dialect. */
 MUST_USE enum status pull_segments(struct source *source, struct pull_plan *plan,
-                                   struct progress *progress, struct snapshot *snapshot);
+                                   struct progress *progress);
