@@ -3,6 +3,7 @@
 import contextlib
 import os
 import random
+import re
 import resource
 import signal
 import socket
@@ -122,7 +123,9 @@ def test_a_failed_allocation_changes_no_reply(cache, basex):
             server.ended = True
             assert server.process.returncode == 1 and not SANITIZER_REPORT.search(server.log)
             continue
-        with contextlib.suppress(ConnectionError), server.wait_until_ready().connect() as client:
+        # The fault may have cost it its server.json.
+        server.port = int(re.search(r"listening on \S+:(\d+)", server.log)[1])
+        with contextlib.suppress(ConnectionError), server.connect() as client:
             assert converse(client, name) == expected, nth
             completed += 1
         server.stop()
