@@ -46,8 +46,9 @@ endfunction()
 add_layer(base Threads::Threads PkgConfig::xxhash m)
 add_layer(storage twig_base PkgConfig::rocksdb roaring)
 add_layer(planner twig_storage unistring)
-add_layer(views twig_planner PkgConfig::expat PkgConfig::zlib PkgConfig::jansson)
-add_layer(cache twig_views PkgConfig::libuv PkgConfig::libcrypto PkgConfig::libcurl llhttp)
+add_layer(views twig_planner PkgConfig::expat PkgConfig::zlib PkgConfig::jansson
+          PkgConfig::libcurl)
+add_layer(cache twig_views PkgConfig::libuv PkgConfig::libcrypto llhttp)
 
 add_subdirectory(client)
 if(top_level)

@@ -37,6 +37,7 @@ struct engine_options {
     const char *folder;
     const char *upstream; /* its databases are sources under their own names; may be NULL */
     const char *password; /* for every source that needs one; may be NULL */
+    const char *ca_file;  /* for https, in place of the system's certificates; may be NULL */
     uint64_t max_stale;
     size_t memory;
     uint64_t budget;

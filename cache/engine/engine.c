@@ -63,6 +63,7 @@ static enum status start(struct engine *engine, const struct engine_options *opt
     if (options->upstream)
         TRY(basex_parse_server(options->upstream, &upstream));
     TRY(copy_text(options->password, &engine->options.password));
+    TRY(copy_text(options->ca_file, &engine->options.ca_file));
     TRY(store_open(options->folder, options->memory, &engine->store));
 
     struct catalog catalog;
@@ -78,6 +79,7 @@ enum status engine_open(const struct engine_options *options, struct engine **ou
         return ERR_MEMORY;
     engine->options = *options;
     engine->options.folder = engine->options.upstream = engine->options.password = NULL;
+    engine->options.ca_file = NULL;
     engine->opened_at = clock_now();
     engine->committing = engine->state = (pthread_mutex_t)PTHREAD_MUTEX_INITIALIZER;
     engine->table = (pthread_rwlock_t)PTHREAD_RWLOCK_WRITER_NONRECURSIVE_INITIALIZER_NP;
@@ -134,5 +136,6 @@ void engine_close(struct engine *engine)
         explicit_bzero(password, strlen(password));
     free(password);
     free((char *)engine->options.upstream);
+    free((char *)engine->options.ca_file);
     free(engine);
 }

@@ -151,6 +151,7 @@ static const struct setting {
     {"server", NULL, parse_url, AT(url)},
     {"token-file", NULL, parse_text, AT(token_file)},
     {"password-file", NULL, parse_text, AT(password_file)},
+    {"ca-file", NULL, parse_text, AT(server.engine.ca_file)},
     {"mode", "auto", parse_mode, AT(mode)},
     {"wait", "10m", parse_duration, AT(server.patience)},
     {"upstream", NULL, parse_upstream, AT(server.engine.upstream)},
