@@ -4,6 +4,7 @@ They need a build without sanitizers, so `scripts/test install` runs them on the
 """
 
 import os
+import re
 import shutil
 import subprocess
 from pathlib import Path
@@ -49,13 +50,11 @@ def cmake_build(source, build, *options):
 def test_the_package_depends_on_every_library_that_it_loads(package, usr):
     depends = run("dpkg-deb", "--field", package, "Depends")
     named = {entry.split()[0] for entry in depends.split(",")}
-    for binary in (usr / "bin/twigcache", *usr.rglob("libtwigcache.so")):
-        dynamic = run("readelf", "-d", binary)
-        assert "PATH" not in dynamic
-        for line in dynamic.splitlines():
-            if "(NEEDED)" in line:
-                owners = run("dpkg", "--search", "*/" + line.split("[")[1].rstrip("]"))
-                assert named & {owner.split(":")[0] for owner in owners.splitlines()}, line
+    dynamic = run("readelf", "-d", usr / "bin/twigcache", *usr.rglob("libtwigcache.so"))
+    assert "PATH" not in dynamic
+    needed = set(re.findall(r"\(NEEDED\).*\[(.+)\]", dynamic))
+    delivered = {Path(path).name for path in run("dpkg", "--listfiles", *named).splitlines()}
+    assert needed and needed <= delivered
 
 
 def test_the_unpacked_package_does_the_main_job(usr, cache, basex, monkeypatch, tmp_path):
