@@ -50,6 +50,8 @@ struct engine;
 MUST_USE enum status engine_open(const struct engine_options *options, struct engine **out);
 /* Accepts NULL. */
 void engine_close(struct engine *engine);
+/* Its own copy of the options, which lasts as long as it does. */
+const struct engine_options *engine_settings(const struct engine *engine);
 
 /* The edition that the upstream's database is answered from, retained, or NULL. It may be stale:
  * a hit also needs a lease on its token. */

@@ -24,7 +24,6 @@ static enum status start_proxy(struct server *server, const struct server_option
     struct front_options front = {.engine = server->engine,
                                   .listen = options->listen,
                                   .upstream = options->engine.upstream,
-                                  .password = options->engine.password,
                                   .max_stale = options->engine.max_stale,
                                   .verify = options->verify,
                                   .result_cache = options->result_cache};

@@ -1,45 +1,53 @@
-/* A blocking client of BaseX, for our own requests. One thread at a time may use it.
- * After a failure other than ERR_QUERY, all that is left to do is to close it. */
+/* A blocking client of BaseX, for our own requests, over its own protocol or over REST.
+ * One thread at a time may use it. After a failure other than ERR_QUERY, all that is left to do is
+ * to close it. */
 #pragma once
-
-#include <stdatomic.h>
 
 #include "cache/basex/framing.h"
 #include "cache/basex/location.h"
 #include "planner/eval/evaluate.h"
+#include "views/source.h"
 
-struct basex_client;
+/* What it takes to get in. The strings must outlast whatever is given this. */
+struct basex_access {
+    struct basex_location location;
+    const char *password; /* with none, the user admin tries the factory's */
+    const char *ca_file;  /* may be NULL */
+};
 
-/* Logs in. `cancelled` may be NULL; once it is set, every call soon ends with ERR_CANCELLED. */
-MUST_USE enum status basex_client_open(const struct basex_location *location, const char *password,
-                                       const atomic_bool *cancelled, struct basex_client **out);
-/* Accepts NULL. */
-void basex_client_close(struct basex_client *client);
-/* How long the server may stay silent from now on. At first it is ten seconds. */
-void basex_client_set_patience(struct basex_client *client, uint64_t patience);
-
-/* Takes a reply as it came over the wire, in portions. */
+/* Takes a reply in portions, framed as BaseX's own protocol frames it. */
 struct reply_reader {
     enum status (*read)(struct reply_reader *self, struct span bytes);
 };
-
-/* In each of these, ERR_QUERY is the server's refusal, with its message. `result` may be NULL. */
-MUST_USE enum status basex_client_call(struct basex_client *client, enum opcode opcode,
-                                       const struct span *strings, size_t count,
-                                       struct buffer *result);
-/* Sends the buffer as one command, and frees it. */
-MUST_USE enum status basex_client_command(struct basex_client *client, struct buffer *command,
-                                          struct buffer *result);
 
 struct basex_query {
     struct span text;
     const struct binding *bindings;
     size_t binding_count;
-    enum opcode opcode; /* one that executes */
+    struct span database; /* open while it runs, unless empty */
+    struct span path;     /* only the documents at or under it are; for REST alone */
+    enum opcode opcode;   /* one that executes; OP_FULL is not for REST */
     bool indent;
     bool usual_indent; /* as this version does by default, whatever `indent` says */
 };
 
+struct basex_client {
+    const struct basex_transport *transport;
+    const struct basex_access *access;
+    const struct progress *job; /* may be NULL; its cancellation soon ends every call */
+    uint64_t patience;          /* how long the server may stay silent; at first ten seconds */
+};
+
+MUST_USE enum status basex_client_open(const struct basex_access *access,
+                                       const struct progress *job, struct basex_client **out);
+/* Accepts NULL. */
+void basex_client_close(struct basex_client *client);
+
+/* In both of these, ERR_QUERY is the server's refusal, with its message. */
+
+/* Appends the short result of a query to `result`, which may be NULL. Frees the text. */
+MUST_USE enum status basex_client_ask(struct basex_client *client, struct buffer *text,
+                                      struct buffer *result);
 /* Runs a query with the default serialization, whatever the server's configuration says. */
 MUST_USE enum status basex_client_query(struct basex_client *client,
                                         const struct basex_query *query,

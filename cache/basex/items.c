@@ -6,8 +6,10 @@ static const char node_types[NODE_KINDS] = {
 };
 
 static const char atomic_types[] = {
-    [ITEM_UNTYPED] = 0x25, [ITEM_STRING] = 0x26,  [ITEM_DOUBLE] = 0x31, [ITEM_DECIMAL] = 0x32,
-    [ITEM_INTEGER] = 0x34, [ITEM_BOOLEAN] = 0x4D, [ITEM_URI] = 0x51,
+    [ITEM_UNTYPED] = 0x25, [ITEM_STRING] = STRING_TYPE_BYTE,
+    [ITEM_DOUBLE] = 0x31,  [ITEM_DECIMAL] = 0x32,
+    [ITEM_INTEGER] = 0x34, [ITEM_BOOLEAN] = 0x4D,
+    [ITEM_URI] = 0x51,
 };
 
 /* Before version 12, a document whose only child is an element has a type of its own. */
@@ -54,4 +56,30 @@ struct item_facts item_facts_of(char type_byte)
         return (struct item_facts){.type = ITEM_NODE, .kind = (enum node_kind)(node - node_types)};
     const char *atom = memchr(atomic_types, type_byte, sizeof atomic_types);
     return (struct item_facts){.type = atom ? (enum item_type)(atom - atomic_types) : ITEM_STRING};
+}
+
+void append_type_switch(struct buffer *query, const char *variable)
+{
+    /* A type goes before the one that it is derived from. */
+    const struct {
+        const char *test;
+        char byte;
+    } cases[] = {
+        {"element()", node_types[NODE_ELEMENT]},
+        {"attribute()", node_types[NODE_ATTRIBUTE]},
+        {"text()", node_types[NODE_TEXT]},
+        {"comment()", node_types[NODE_COMMENT]},
+        {"processing-instruction()", node_types[NODE_INSTRUCTION]},
+        {"document-node()", node_types[NODE_DOCUMENT]},
+        {"xs:untypedAtomic", atomic_types[ITEM_UNTYPED]},
+        {"xs:integer", atomic_types[ITEM_INTEGER]},
+        {"xs:decimal", atomic_types[ITEM_DECIMAL]},
+        {"xs:double", atomic_types[ITEM_DOUBLE]},
+        {"xs:boolean", atomic_types[ITEM_BOOLEAN]},
+        {"xs:anyURI", atomic_types[ITEM_URI]},
+    };
+    buffer_printf(query, "(typeswitch(%s)", variable);
+    for (size_t i = 0; i < COUNT_OF(cases); i++)
+        buffer_printf(query, " case %s return %d", cases[i].test, cases[i].byte);
+    buffer_printf(query, " default return %d)", atomic_types[ITEM_STRING]);
 }

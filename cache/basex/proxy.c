@@ -104,7 +104,7 @@ static enum status start(struct basex_proxy *proxy, const struct front_options *
 {
     TRY(basex_parse_server(options->upstream, &proxy->location));
     if (options->verify > 0)
-        TRY(verifier_start(options->engine, &proxy->location, options->password, &proxy->verifier));
+        TRY(verifier_start(options->engine, &proxy->location, &proxy->verifier));
     return front_start(&proxy->front, options, &protocol);
 }
 

@@ -69,16 +69,16 @@ static double wait_for_date(double age, double margin, double request_time)
 /* Reads the token, and how many milliseconds must pass before any write is sure to change it. */
 static enum status read_token(struct pull *pull, double *wait)
 {
-    struct buffer command = {0};
-    buffer_append(&command, SPAN("XQUERY concat(" VERSION_EXPRESSION ",'|',"));
-    append_dates(&command, pull->database);
-    buffer_append(&command, SPAN(",'|'"));
-    append_age(&command, pull->database, "timestamp");
-    append_age(&command, pull->database, "inputdate");
-    buffer_push(&command, ')');
+    struct buffer text = {0};
+    buffer_append(&text, SPAN("concat(" VERSION_EXPRESSION ",'|',"));
+    append_dates(&text, pull->database);
+    buffer_append(&text, SPAN(",'|'"));
+    append_age(&text, pull->database, "timestamp");
+    append_age(&text, pull->database, "inputdate");
+    buffer_push(&text, ')');
     buffer_clear(&pull->line);
     uint64_t start = clock_now();
-    TRY(basex_client_command(pull->client, &command, &pull->line));
+    TRY(basex_client_ask(pull->client, &text, &pull->line));
     double took = (double)(clock_now() - start) / MILLISECOND;
 
     struct span rest = buffer_span(&pull->line);
@@ -166,7 +166,7 @@ static enum status download(struct pull *pull)
     buffer_append(&text, SPAN(" return (base-uri($d), $d)"));
 
     const struct basex_query query = {.text = buffer_span(&text), .opcode = OP_RESULTS};
-    basex_client_set_patience(pull->client, PULL_PATIENCE);
+    pull->client->patience = PULL_PATIENCE;
     enum status status = buffer_status(&text);
     if (status == OK)
         status = basex_client_query(pull->client, &query, &pull->spooler);
@@ -215,14 +215,14 @@ static enum status check_namespaces(struct pull *pull)
     if (!suspect)
         return OK;
 
-    struct buffer command = {0};
-    buffer_append(&command, SPAN("XQUERY head(for $e in "));
-    append_documents(&command, pull->database, pull->dialect.basex);
-    buffer_append(&command, SPAN("//* let $u := string(namespace-uri($e)) "
-                                 "where $u and not(contains($u, ':')) "
-                                 "where $u = in-scope-prefixes($e) return $u)"));
+    struct buffer text = {0};
+    buffer_append(&text, SPAN("head(for $e in "));
+    append_documents(&text, pull->database, pull->dialect.basex);
+    buffer_append(&text, SPAN("//* let $u := string(namespace-uri($e)) "
+                              "where $u and not(contains($u, ':')) "
+                              "where $u = in-scope-prefixes($e) return $u)"));
     buffer_clear(&pull->line);
-    TRY(basex_client_command(pull->client, &command, &pull->line));
+    TRY(basex_client_ask(pull->client, &text, &pull->line));
     if (pull->line.size)
         return fail(ERR_MALFORMED,
                     "in the database '%.*s', '%.*s' is both a namespace URI and a prefix, "
@@ -313,17 +313,17 @@ static enum status fetch(struct pull *pull)
     return check_namespaces(pull);
 }
 
-enum status basex_pull(const struct basex_location *location, const char *password,
-                       struct document_sink *sink, struct buffer *token)
+enum status basex_pull(const struct basex_access *access, struct document_sink *sink,
+                       struct buffer *token)
 {
     struct pull pull = {.spooler = {spool},
-                        .database = span_of(location->database),
+                        .database = span_of(access->location.database),
                         .sink = sink,
                         .spool = -1,
                         .window = memory_allocate(WINDOW_SIZE, 1)};
     enum status status = pull.window ? OK : ERR_MEMORY;
     if (status == OK)
-        status = basex_client_open(location, password, &sink->progress->cancelled, &pull.client);
+        status = basex_client_open(access, sink->progress, &pull.client);
     if (status == OK)
         status = status_of_refusal(fetch(&pull), pull.database);
     basex_client_close(pull.client);

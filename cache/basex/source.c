@@ -10,16 +10,15 @@
 
 struct basex_source {
     struct source source;
-    struct basex_location location;
-    char *password;
+    struct basex_access access;
 };
 
 static enum status source_token(struct source *source, struct buffer *token)
 {
     const struct basex_source *self = CONTAINER_OF(source, struct basex_source, source);
     struct basex_client *client;
-    TRY(basex_client_open(&self->location, self->password, NULL, &client));
-    enum status status = token_fetch(client, span_of(self->location.database), token);
+    TRY(basex_client_open(&self->access, NULL, &client));
+    enum status status = token_fetch(client, span_of(self->access.location.database), token);
     basex_client_close(client);
     return status;
 }
@@ -28,17 +27,16 @@ static enum status source_pull(struct source *source, struct document_sink *sink
                                struct buffer *token)
 {
     const struct basex_source *self = CONTAINER_OF(source, struct basex_source, source);
-    return basex_pull(&self->location, self->password, sink, token);
+    return basex_pull(&self->access, sink, token);
 }
 
 static void source_close(struct source *source)
 {
-    struct basex_source *self = CONTAINER_OF(source, struct basex_source, source);
-    free(self->password);
-    free(self);
+    free(CONTAINER_OF(source, struct basex_source, source));
 }
 
-enum status basex_source_open(const char *url, const char *password, struct source **out)
+enum status basex_source_open(const char *url, const char *password, const char *ca_file,
+                              struct source **out)
 {
     struct basex_location location;
     TRY(basex_parse_database(url, &location));
@@ -47,12 +45,7 @@ enum status basex_source_open(const char *url, const char *password, struct sour
         return ERR_MEMORY;
     self->source =
         (struct source){.token = source_token, .pull = source_pull, .close = source_close};
-    self->location = location;
-    self->password = password ? memory_string(span_of(password)) : NULL;
-    if (password && !self->password) {
-        free(self);
-        return ERR_MEMORY;
-    }
+    self->access = (struct basex_access){location, password, ca_file};
     *out = &self->source;
     return OK;
 }
@@ -91,24 +84,20 @@ static enum status read_items(struct reply_reader *reader, struct span bytes)
     return OK;
 }
 
-/* The token query goes first because its refusals have codes, which those of OPEN lack. */
-static enum status open_database(struct basex_client *client, struct span database)
+/* The refusals of this query have codes, which those of opening a database lack. */
+static enum status check_database(struct basex_client *client, struct span database)
 {
-    struct buffer command = {0};
-    buffer_append(&command, SPAN("XQUERY "));
-    append_dates(&command, database);
-    TRY(status_of_refusal(basex_client_command(client, &command, NULL), database));
-
-    /* In XML syntax, no name can end the command. A literal is a valid attribute value too. */
-    buffer_append(&command, SPAN("<open name="));
-    append_literal(&command, database);
-    buffer_append(&command, SPAN("/>"));
-    return status_of_refusal(basex_client_command(client, &command, NULL), database);
+    struct buffer text = {0};
+    append_dates(&text, database);
+    return status_of_refusal(basex_client_ask(client, &text, NULL), database);
 }
 
 static enum status run(struct basex_client *client, const struct basex_evaluation *evaluation)
 {
+    struct span database = span_of(client->access->location.database);
+    TRY(check_database(client, database));
     const struct basex_query query = {.text = evaluation->query,
+                                      .database = database,
                                       .bindings = evaluation->bindings,
                                       .binding_count = evaluation->binding_count,
                                       .opcode = OP_RESULTS,
@@ -121,20 +110,13 @@ static enum status run(struct basex_client *client, const struct basex_evaluatio
     return status;
 }
 
-enum status basex_evaluate(const char *url, const char *password,
-                           const struct basex_evaluation *evaluation)
+enum status basex_evaluate(struct source *source, const struct basex_evaluation *evaluation)
 {
-    struct basex_location location;
+    const struct basex_source *self = CONTAINER_OF(source, struct basex_source, source);
     struct basex_client *client;
-    TRY(basex_parse_database(url, &location));
-    TRY(basex_client_open(&location, password, NULL, &client));
-    basex_client_set_patience(client, EVALUATION_PATIENCE);
-    enum status status = open_database(client, span_of(location.database));
-    if (status == OK)
-        status = run(client, evaluation);
-    /* The server closes the database after our socket too, but only some time later. */
-    if (status == OK)
-        status = basex_client_call(client, OP_COMMAND, &SPAN("CLOSE"), 1, NULL);
+    TRY(basex_client_open(&self->access, NULL, &client));
+    client->patience = EVALUATION_PATIENCE;
+    enum status status = run(client, evaluation);
     basex_client_close(client);
     return status;
 }

@@ -9,8 +9,10 @@
 #include "planner/eval/evaluate.h"
 #include "views/source.h"
 
-/* Checks the URL, but does not connect yet. A pull is spooled to an unnamed file in TMPDIR. */
-MUST_USE enum status basex_source_open(const char *url, const char *password, struct source **out);
+/* Checks the URL, but does not connect yet. A pull is spooled to an unnamed file in TMPDIR.
+ * The password and the CA file may be NULL, and must outlast the source. */
+MUST_USE enum status basex_source_open(const char *url, const char *password, const char *ca_file,
+                                       struct source **out);
 
 struct basex_item {
     enum item_type type; /* ITEM_STRING for a type that we do not model */
@@ -31,5 +33,5 @@ struct basex_evaluation {
 
 /* Has the store evaluate a query with the database open, on a connection that lasts for this call
  * only. ERR_QUERY carries the store's own message, and may come after some items. */
-MUST_USE enum status basex_evaluate(const char *url, const char *password,
+MUST_USE enum status basex_evaluate(struct source *source,
                                     const struct basex_evaluation *evaluation);

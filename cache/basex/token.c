@@ -66,9 +66,9 @@ enum status status_of_refusal(enum status status, struct span database)
 
 enum status token_fetch(struct basex_client *client, struct span database, struct buffer *token)
 {
-    struct buffer command = {0};
-    buffer_append(&command, SPAN("XQUERY concat(" VERSION_EXPRESSION ",' ',"));
-    append_dates(&command, database);
-    buffer_push(&command, ')');
-    return status_of_refusal(basex_client_command(client, &command, token), database);
+    struct buffer text = {0};
+    buffer_append(&text, SPAN("concat(" VERSION_EXPRESSION ",' ',"));
+    append_dates(&text, database);
+    buffer_push(&text, ')');
+    return status_of_refusal(basex_client_ask(client, &text, token), database);
 }

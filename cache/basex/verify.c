@@ -22,12 +22,11 @@ struct sample {
 
 struct verifier {
     struct engine *engine;
-    struct basex_location location;
-    char *password;
+    struct basex_access access;
     struct basex_client *client; /* while samples keep coming */
     struct complaint inconclusive;
     pthread_t thread;
-    atomic_bool stopping;
+    struct progress job; /* cancelled to stop it */
 
     pthread_mutex_t mutex; /* over the rest */
     pthread_cond_t changed;
@@ -93,6 +92,8 @@ static enum status copy_question(struct sample *sample, const struct question *q
     sample->query.bindings = bindings;
     sample->query.binding_count = question->binding_count;
     sample->reads_open_database = question->query->xpath->document_forms & 1u << DOCUMENTS_OPEN;
+    sample->query.path = question->context_path;
+    TRY(arena_keep(arena, &sample->query.path));
     sample->text = question->query->xpath->text;
     TRY(arena_keep(arena, &sample->text));
     return arena_keep(arena, &sample->database);
@@ -171,7 +172,10 @@ static enum status compare(struct basex_client *client, struct sample *sample, b
     struct span ours = sample->reply->body;
     struct collector theirs = {.reader = {collect}, .limit = ours.size + ENDING_SIZE};
     struct buffer text = {0};
-    if (sample->reads_open_database)
+    /* Over REST, a database is open only while its lock is held anyway. */
+    if (sample->reads_open_database && client->access->location.scheme != SCHEME_BASEX)
+        sample->query.database = sample->database;
+    if (sample->reads_open_database && !sample->query.database.size)
         append_with_context(&text, sample);
     else
         buffer_append(&text, sample->text);
@@ -189,9 +193,8 @@ static enum status compare(struct basex_client *client, struct sample *sample, b
 static enum status verify(struct verifier *verifier, struct sample *sample)
 {
     if (!verifier->client) {
-        TRY(basex_client_open(&verifier->location, verifier->password, &verifier->stopping,
-                              &verifier->client));
-        basex_client_set_patience(verifier->client, QUERY_PATIENCE);
+        TRY(basex_client_open(&verifier->access, &verifier->job, &verifier->client));
+        verifier->client->patience = QUERY_PATIENCE;
     }
     bool agree;
     TRY(compare(verifier->client, sample, &agree));
@@ -223,7 +226,7 @@ static struct sample *next_sample(struct verifier *verifier)
     pthread_mutex_lock(&verifier->mutex);
     if (!verifier->first)
         disconnect(verifier);
-    while (!verifier->first && !verifier->stopping)
+    while (!verifier->first && !verifier->job.cancelled)
         pthread_cond_wait(&verifier->changed, &verifier->mutex);
     struct sample *sample = verifier->first;
     if (sample) {
@@ -240,9 +243,9 @@ static void *run(void *argument)
 {
     struct verifier *verifier = argument;
     for (struct sample *sample; (sample = next_sample(verifier)); free_sample(sample)) {
-        if (verifier->stopping || verify(verifier, sample) == OK)
+        if (verifier->job.cancelled || verify(verifier, sample) == OK)
             continue;
-        if (!verifier->stopping)
+        if (!verifier->job.cancelled)
             front_complain(&verifier->inconclusive, "cannot verify a hit", failure_message());
         disconnect(verifier);
     }
@@ -253,24 +256,22 @@ static void free_verifier(struct verifier *verifier)
 {
     pthread_cond_destroy(&verifier->changed);
     pthread_mutex_destroy(&verifier->mutex);
-    free(verifier->password);
     free(verifier);
 }
 
 enum status verifier_start(struct engine *engine, const struct basex_location *location,
-                           const char *password, struct verifier **out)
+                           struct verifier **out)
 {
     struct verifier *verifier = NEW(struct verifier);
     if (!verifier)
         return ERR_MEMORY;
     verifier->engine = engine;
-    verifier->location = *location;
+    const struct engine_options *settings = engine_settings(engine);
+    verifier->access = (struct basex_access){*location, settings->password, settings->ca_file};
     verifier->end = &verifier->first;
     pthread_mutex_init(&verifier->mutex, NULL);
     pthread_cond_init(&verifier->changed, NULL);
-    enum status status = ERR_MEMORY;
-    if (!password || (verifier->password = memory_string(span_of(password))))
-        status = thread_start(&verifier->thread, run, verifier);
+    enum status status = thread_start(&verifier->thread, run, verifier);
     if (status == OK)
         *out = verifier;
     else
@@ -283,7 +284,7 @@ void verifier_stop(struct verifier *verifier)
     if (!verifier)
         return;
     pthread_mutex_lock(&verifier->mutex);
-    verifier->stopping = true;
+    verifier->job.cancelled = true;
     pthread_cond_signal(&verifier->changed);
     pthread_mutex_unlock(&verifier->mutex);
     pthread_join(verifier->thread, NULL);

@@ -12,7 +12,7 @@
 struct verifier;
 
 MUST_USE enum status verifier_start(struct engine *engine, const struct basex_location *location,
-                                    const char *password, struct verifier **out);
+                                    struct verifier **out);
 /* Takes a hit whose reply has been recorded, and copies what it needs. Thread-safe. */
 void verifier_submit(struct verifier *verifier, const struct hit *hit,
                      const struct reply_style *style);

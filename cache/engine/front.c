@@ -66,6 +66,11 @@ static struct holding *database_at(const struct engine *engine, struct span data
     return holding && holding->of_upstream ? holding : NULL;
 }
 
+const struct engine_options *engine_settings(const struct engine *engine)
+{
+    return &engine->options;
+}
+
 struct edition *engine_edition(struct engine *engine, struct span database)
 {
     pthread_rwlock_rdlock(&engine->table);

@@ -232,7 +232,8 @@ static enum status open_source(const struct holding *holding, struct source **ou
         return fail(ERR_NOT_FOUND, "'%s' is a database of the upstream, and none is known",
                     holding->name);
     if (holding->evaluates)
-        return basex_source_open(holding->location, holding->engine->options.password, out);
+        return basex_source_open(holding->location, holding->engine->options.password,
+                                 holding->engine->options.ca_file, out);
     return file_source_open(holding->location, out);
 }
 

@@ -143,8 +143,7 @@ static enum status ask_store(struct result *result, struct span text)
                                           .take = take_item,
                                           .context = result};
     result->started = result->last_part = true;
-    enum status status =
-        basex_evaluate(holding->location, holding->engine->options.password, &evaluation);
+    enum status status = basex_evaluate(source, &evaluation);
     if (!result->query)
         engine_saw_write(holding->engine);
     return status;

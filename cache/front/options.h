@@ -8,7 +8,6 @@ struct front_options {
     struct engine *engine; /* must outlast the proxy */
     struct address listen; /* port 0 lets the system choose */
     const char *upstream;  /* a URL */
-    const char *password;  /* of the URL's user, who verifies hits; may be NULL */
     uint64_t max_stale;
     double verify;            /* the share of hits that are compared with the store's reply */
     size_t result_cache;      /* bytes of finished replies; 0 keeps none */

@@ -1,0 +1,9 @@
+/* Finds where the body of any XQuery starts, without parsing it. */
+#pragma once
+
+#include "base/span.h"
+
+/* An element constructor in a declaration can mislead it. Then the body is not an expression. */
+size_t prolog_size(struct span query);
+/* Whether it may set a serialization parameter other than indent. */
+bool prolog_sets_output(struct span prolog);
