@@ -82,7 +82,13 @@ enum status database_open(const char *folder, enum database_role role, struct da
     out->reading = rocksdb_readoptions_create();
     out->writing = rocksdb_writeoptions_create();
     rocksdb_writeoptions_set_sync(out->writing, true);
-    enum status status = reopen(out);
+    TRY(injected_fault());
+    char *ignored = NULL;
+    rocksdb_options_t *options = options_for(role);
+    out->rocks = rocksdb_open_for_read_only(options, out->path, false, &ignored);
+    rocksdb_options_destroy(options);
+    rocksdb_free(ignored);
+    enum status status = out->rocks ? OK : reopen(out);
     return out->rocks ? OK : status;
 }
 
@@ -242,20 +248,39 @@ void table_end(struct table *table)
     unlink(table->path);
 }
 
-enum status database_drop_tables(struct database *database,
-                                 bool (*stays)(void *context, struct span first_key), void *context)
+/* Goes through the files that are to go, and returns whether there are any. With no `error`, it
+ * only looks. */
+static bool drop_tables(struct database *database,
+                        bool (*stays)(void *context, struct span first_key), void *context,
+                        char **error)
 {
-    TRY(enter_to_write(database));
-    char *error = NULL;
+    bool found = false;
     const rocksdb_livefiles_t *files = rocksdb_livefiles(database->rocks);
-    for (int i = 0; !error && i < rocksdb_livefiles_count(files); i++) {
+    for (int i = 0; i < rocksdb_livefiles_count(files); i++) {
         struct span first, last;
         first.data = rocksdb_livefiles_smallestkey(files, i, &first.size);
         last.data = rocksdb_livefiles_largestkey(files, i, &last.size);
-        if (!stays(context, first))
+        if (stays(context, first))
+            continue;
+        found = true;
+        if (error && !*error)
             rocksdb_delete_file_in_range(database->rocks, first.data, first.size, last.data,
-                                         last.size, &error);
+                                         last.size, error);
     }
     rocksdb_livefiles_destroy(files);
+    return found;
+}
+
+enum status database_drop_tables(struct database *database,
+                                 bool (*stays)(void *context, struct span first_key), void *context)
+{
+    TRY(enter(database));
+    bool found = drop_tables(database, stays, context, NULL);
+    TRY(leave(database, NULL, "read"));
+    if (!found)
+        return OK;
+    TRY(enter_to_write(database));
+    char *error = NULL;
+    drop_tables(database, stays, context, &error);
     return leave_written(database, error);
 }

@@ -10,7 +10,8 @@
 
 enum database_role { DATABASE_CATALOG, DATABASE_DATA };
 
-/* After a failed write RocksDB refuses all others, so the next one first opens it again. */
+/* It is open for reading only until the first write, which saves a command that only reads ten
+ * syncs. After a failed write RocksDB refuses all others, so the next one opens it again too. */
 struct database {
     char *path;
     enum database_role role;
@@ -33,7 +34,7 @@ struct store {
     _Atomic uint64_t published_bytes;
 };
 
-/* On a full disk, it opens for reading only. Close it even if this fails. */
+/* Close it even if this fails. */
 MUST_USE enum status database_open(const char *folder, enum database_role role,
                                    struct database *out);
 /* Starts again from nothing. After a failure, each write tries to open it. */

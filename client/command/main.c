@@ -1,5 +1,6 @@
 #include <errno.h>
 #include <fcntl.h>
+#include <malloc.h>
 #include <signal.h>
 #include <string.h>
 #include <unistd.h>
@@ -17,9 +18,20 @@ static void occupy_standard_descriptors(void)
         close(descriptor);
 }
 
+/* A reply of some hundred kilobytes would otherwise cost fresh pages from the system each time. */
+static void keep_freed_memory(void)
+{
+#ifdef M_TRIM_THRESHOLD
+    mallopt(M_MMAP_THRESHOLD, 2 << 20);
+    mallopt(M_TRIM_THRESHOLD, 8 << 20);
+    mallopt(M_TOP_PAD, 1 << 20);
+#endif
+}
+
 int main(int count, char **arguments)
 {
     occupy_standard_descriptors();
+    keep_freed_memory();
     signal(SIGXFSZ, SIG_IGN); /* a write that is too large fails like any other */
     struct invocation invocation;
     enum exit_status status = DONE;

@@ -2,12 +2,18 @@
 
 #include "planner/cover/relations.h"
 
+enum { REMEMBERED_TESTS = 128, COVERERS_AT_ONCE = 32 };
+
 /* One block of the query, which views are matched against. */
 struct target {
     const struct pattern *pattern;
     const struct condition *const *conditions;
     node_set block, text_only, kept;
     struct relations relations;
+    /* Views have the same few tests. These are the nodes that pass the latest ones. */
+    uint32_t tests[REMEMBERED_TESTS];
+    node_set passing[REMEMBERED_TESTS];
+    struct coverer *spare, *spare_end;
 };
 
 static bool test_includes(const struct pattern_node *wide, const struct pattern_node *narrow)
@@ -38,13 +44,23 @@ static bool is_implied(const struct target *target, int node, const struct condi
     return false;
 }
 
-/* The query nodes that a view node could map to, edges aside. */
-static node_set possible_images(const struct target *target, const struct view *view, int node)
+static node_set passing_nodes(struct target *target, const struct view *view, int node)
 {
-    node_set images = 0;
+    uint32_t slot = view->tests[node] % REMEMBERED_TESTS;
+    if (target->tests[slot] == view->tests[node])
+        return target->passing[slot];
+    node_set passing = 0;
     FOR_EACH_BIT(q, target->relations.context)
         if (test_includes(&view->pattern->nodes[node], &target->pattern->nodes[q]))
-            images |= target->relations.on[AXIS_SELF][q];
+            passing |= target->relations.on[AXIS_SELF][q];
+    target->tests[slot] = view->tests[node];
+    return target->passing[slot] = passing;
+}
+
+/* The query nodes that a view node could map to, edges aside. */
+static node_set possible_images(struct target *target, const struct view *view, int node)
+{
+    node_set images = passing_nodes(target, view, node);
     for (const struct condition *weak = view->conditions[node]; weak; weak = weak->next)
         FOR_EACH_BIT(q, images)
             if (!is_implied(target, (int)q, weak))
@@ -62,21 +78,29 @@ static node_set reached(const struct target *target, enum axis axis, node_set fr
 
 /* Upwards, a node keeps the images from which its subtree can be mapped. Downwards, it keeps those
  * that its parent's reach. On a tree, what remains is exactly what homomorphisms use. */
-static bool find_match_sets(const struct target *target, const struct view *view, node_set context,
+static bool find_match_sets(struct target *target, const struct view *view, node_set context,
                             node_set images[PATTERN_MAX])
 {
     const struct pattern_node *nodes = view->pattern->nodes;
-    FOR_EACH_BIT_DOWN(v, context) {
-        images[v] = possible_images(target, view, (int)v);
-        FOR_EACH_BIT(child, nodes[v].children & context)
-            images[v] &= reached(target, axis_inverse(nodes[child].axis), images[child]);
-        if (!images[v])
-            return false;
-    }
+    node_set below_root = context & (context - 1);
     FOR_EACH_BIT(v, context)
-        FOR_EACH_BIT(child, nodes[v].children & context)
-            images[child] &= reached(target, nodes[child].axis, images[v]);
+        images[v] = possible_images(target, view, (int)v);
+    FOR_EACH_BIT_DOWN(v, below_root)
+        if (!(images[nodes[v].parent] &= reached(target, axis_inverse(nodes[v].axis), images[v])))
+            return false;
+    FOR_EACH_BIT(v, below_root)
+        images[v] &= reached(target, nodes[v].axis, images[nodes[v].parent]);
     return true;
+}
+
+static struct coverer *new_coverer(struct target *target, struct arena *arena)
+{
+    if (target->spare == target->spare_end) {
+        if (!(target->spare = arena_allocate(arena, COVERERS_AT_ONCE, sizeof *target->spare)))
+            return NULL;
+        target->spare_end = target->spare + COVERERS_AT_ONCE;
+    }
+    return target->spare++;
 }
 
 static enum status try_block(struct target *target, const struct view_index *index,
@@ -91,7 +115,7 @@ static enum status try_block(struct target *target, const struct view_index *ind
         target->kept |= view->keeps & BIT(v) ? images[v] : 0;
         out->by_views |= images[v] & target->block;
         FOR_EACH_BIT(q, images[v] & target->block) {
-            struct coverer *coverer = arena_allocate(arena, 1, sizeof *coverer);
+            struct coverer *coverer = new_coverer(target, arena);
             if (!coverer)
                 return arena_failure(arena);
             *coverer = (struct coverer){block.view, (uint32_t)v, out->coverers[q]};
@@ -101,11 +125,23 @@ static enum status try_block(struct target *target, const struct view_index *ind
     return OK;
 }
 
+static struct signature sign(const struct target *target)
+{
+    const struct pattern_node *nodes = target->pattern->nodes;
+    struct signature signature = {0};
+    FOR_EACH_BIT(q, target->relations.context) {
+        signature_add_name(&signature, &nodes[q]);
+        FOR_EACH_BIT(below, target->relations.on[AXIS_DESCENDANT][q])
+            signature_add_descent(&signature, &nodes[q], &nodes[below]);
+    }
+    return signature;
+}
+
 static enum status cover_block(struct target *target, const struct view_index *index,
                                struct arena *arena, struct coverage *out)
 {
     uint32_t shelves[PATTERN_MAX + 1] = {NAMELESS_SHELF}, shelf_count = 1;
-    uint64_t signature = 0;
+    struct signature signature = sign(target);
     FOR_EACH_BIT(q, target->relations.context) {
         const struct pattern_node *node = &target->pattern->nodes[q];
         uint32_t shelf = node->name_hash % NAME_SHELVES, seen = 0;
@@ -113,12 +149,11 @@ static enum status cover_block(struct target *target, const struct view_index *i
             seen++;
         if (node->test.has_local && seen == shelf_count)
             shelves[shelf_count++] = shelf;
-        signature |= name_signature(node);
     }
     for (uint32_t i = 0; i < shelf_count; i++) {
         const struct shelf *shelf = &index->shelves[shelves[i]];
         for (size_t k = 0; k < shelf->count; k++)
-            if (!(shelf->blocks[k].signature & ~signature))
+            if (signature_within(shelf->blocks[k].signature, signature))
                 TRY(try_block(target, index, shelf->blocks[k], arena, out));
     }
     out->kept |= target->kept & target->block;
@@ -137,9 +172,11 @@ enum status cover(const struct view_index *index, const struct pattern *pattern,
     target.pattern = pattern;
     target.conditions = conditions;
     target.text_only = text_only;
+    target.spare = target.spare_end = NULL;
     FOR_EACH_BIT(head, index ? pattern->heads : 0) {
         target.block = pattern->nodes[head].block;
         target.kept = 0;
+        memset(target.tests, 0xFF, sizeof target.tests);
         relations_derive(pattern, pattern->nodes[head].context, &target.relations);
         TRY(cover_block(&target, index, arena, out));
     }

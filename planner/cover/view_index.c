@@ -14,8 +14,10 @@ enum status view_index_new(struct view_index **out)
 
 void view_index_free(struct view_index *index)
 {
-    if (index)
-        arena_free(&index->arena);
+    if (!index)
+        return;
+    dictionary_free(&index->tests);
+    arena_free(&index->arena);
     free(index);
 }
 
@@ -61,7 +63,9 @@ static enum status shelve(struct view_index *index, const struct pattern *patter
     FOR_EACH_BIT_DOWN(i, pattern->nodes[head].context) {
         const struct pattern_node *node = &pattern->nodes[i];
         struct shelf *own = &index->shelves[node->name_hash % NAME_SHELVES];
-        block.signature |= name_signature(node);
+        signature_add_name(&block.signature, node);
+        if (node->parent != NO_PARENT && axis_descends(node->axis))
+            signature_add_descent(&block.signature, &pattern->nodes[node->parent], node);
         if (node->test.has_local && (!shelf || own->count < shelf->count))
             shelf = own;
     }
@@ -72,9 +76,28 @@ static enum status shelve(struct view_index *index, const struct pattern *patter
     return OK;
 }
 
+static enum status number_tests(struct view_index *index, struct view *view)
+{
+    if (!(view->tests = ARENA_ARRAY(&index->arena, uint32_t, view->pattern->count)))
+        return arena_failure(&index->arena);
+    enum status status = OK;
+    struct buffer key = {0};
+    for (int i = 0; status == OK && i < view->pattern->count; i++) {
+        const struct node_test *test = &view->pattern->nodes[i].test;
+        buffer_clear(&key);
+        buffer_printf(&key, "%u %d%d %.*s %.*s", test->kinds, test->has_uri, test->has_local,
+                      SPAN_ARG(test->local), SPAN_ARG(test->uri));
+        if ((status = buffer_status(&key)) == OK)
+            status = dictionary_add(&index->tests, buffer_span(&key), &view->tests[i]);
+    }
+    buffer_free(&key);
+    return status;
+}
+
 static enum status add(struct view_index *index, const struct xpath *xpath, struct view view)
 {
     TRY(conditions_bind_view(view.pattern, xpath, &index->arena, &view.conditions));
+    TRY(number_tests(index, &view));
     TRY(ARENA_RESERVE(&index->arena, index->views, index->capacity, index->count + 1));
     FOR_EACH_BIT(head, view.pattern->heads)
         TRY(shelve(index, view.pattern, (int)head));

@@ -2,6 +2,7 @@
  * only those that could match it. Filled once, then read by any number of threads. */
 #pragma once
 
+#include "base/dictionary.h"
 #include "planner/pattern/condition.h"
 #include "planner/query.h"
 
@@ -9,11 +10,36 @@ struct view {
     const struct pattern *pattern;
     const struct condition **conditions; /* by node */
     node_set keeps;                      /* the nodes whose subtrees it keeps */
+    uint32_t *tests;                     /* by node: a number that equal tests of all views share */
 };
+
+/* A bit for each name in a context, and for each pair of names of which one lies below the other.
+ * A view can only map into a query that has all its bits. */
+struct signature {
+    uint64_t names, descents;
+};
+
+static inline void signature_add_name(struct signature *signature, const struct pattern_node *node)
+{
+    signature->names |= (uint64_t)node->test.has_local << (node->name_hash >> 26);
+}
+
+static inline void signature_add_descent(struct signature *signature,
+                                         const struct pattern_node *above,
+                                         const struct pattern_node *below)
+{
+    uint64_t named = above->test.has_local && below->test.has_local;
+    signature->descents |= named << ((above->name_hash >> 20 ^ below->name_hash >> 14) % 64);
+}
+
+static inline bool signature_within(struct signature view, struct signature query)
+{
+    return !((view.names & ~query.names) | (view.descents & ~query.descents));
+}
 
 /* One block of a view, which is matched together with its context. */
 struct view_block {
-    uint64_t signature; /* a bit for each name in its context */
+    struct signature signature;
     uint32_t view;
     int head;
 };
@@ -28,14 +54,10 @@ struct view_index {
         struct view_block *blocks;
         size_t count, capacity;
     } shelves[NAME_SHELVES + 1];
+    struct dictionary tests;
     uint64_t fingerprint; /* changes with anything that decides what the views store */
     struct arena arena;
 };
-
-static inline uint64_t name_signature(const struct pattern_node *node)
-{
-    return node->test.has_local ? (uint64_t)1 << (node->name_hash >> 26) : 0;
-}
 
 MUST_USE enum status view_index_new(struct view_index **out);
 /* Accepts NULL. */

@@ -150,7 +150,16 @@ struct xpath {
 };
 
 const char *axis_name(enum axis axis);
-enum axis axis_inverse(enum axis axis);
+
+static inline enum axis axis_inverse(enum axis axis)
+{
+    static const enum axis inverses[] = {
+#define X(name, inverse, word) inverse,
+        AXES(X)
+#undef X
+    };
+    return inverses[axis];
+}
 /* How a comparison's operand 0 or 1 must relate to the other. */
 enum comparison comparison_seen_from(const struct expr *expr, int side);
 

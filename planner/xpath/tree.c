@@ -11,16 +11,6 @@ const char *axis_name(enum axis axis)
     return names[axis];
 }
 
-enum axis axis_inverse(enum axis axis)
-{
-    static const enum axis inverses[] = {
-#define X(name, inverse, word) inverse,
-        AXES(X)
-#undef X
-    };
-    return inverses[axis];
-}
-
 enum comparison comparison_seen_from(const struct expr *expr, int side)
 {
     static const enum comparison mirrored[] = {[EQUAL] = EQUAL,  [NOT_EQUAL] = NOT_EQUAL,
