@@ -7,10 +7,21 @@
 #define MILLISECOND UINT64_C(1000000)
 #define SECOND (1000 * MILLISECOND)
 
+static inline uint64_t clock_read(clockid_t clock)
+{
+    struct timespec now;
+    clock_gettime(clock, &now);
+    return (uint64_t)now.tv_sec * SECOND + (uint64_t)now.tv_nsec;
+}
+
 /* Never goes back, and counts the time that the machine was suspended, as a lease must. */
 static inline uint64_t clock_now(void)
 {
-    struct timespec now;
-    clock_gettime(CLOCK_BOOTTIME, &now);
-    return (uint64_t)now.tv_sec * SECOND + (uint64_t)now.tv_nsec;
+    return clock_read(CLOCK_BOOTTIME);
+}
+
+/* Since 1970. It can be set back. */
+static inline uint64_t clock_calendar(void)
+{
+    return clock_read(CLOCK_REALTIME);
 }

@@ -3,6 +3,7 @@
 #pragma once
 
 #include "cache/engine.h"
+#include "views/catalog.h"
 #include "views/json.h"
 
 enum verdict reason_verdict(enum reason reason);
@@ -14,9 +15,9 @@ void engine_warm(struct engine *engine);
 /* Ends the builds that are under way with ERR_CANCELLED, and any that follow. */
 void engine_cancel(struct engine *engine);
 
-/* `location` is an absolute path or a URL. */
-MUST_USE enum status engine_add_source(struct engine *engine, const char *name,
-                                       const char *location, json_t **report);
+/* Its location is an absolute path or a URL. */
+MUST_USE enum status engine_add_source(struct engine *engine, const struct catalog_source *source,
+                                       json_t **report);
 /* With its views. */
 MUST_USE enum status engine_drop_source(struct engine *engine, const char *name);
 
@@ -65,6 +66,8 @@ struct result;
 MUST_USE enum status engine_query(struct engine *engine, const struct query_request *request,
                                   struct text_position *refused, struct result **out);
 enum reason result_reason(const struct result *result);
+/* Whether it is a hit on views that an outage keeps from being checked, and their age then. */
+bool result_is_stale(const struct result *result, uint64_t *age);
 
 struct result_piece {
     const char *type;  /* set if an item starts here, such as "element" or "xs:integer" */

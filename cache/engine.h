@@ -38,7 +38,9 @@ struct engine_options {
     const char *upstream; /* its databases are sources under their own names; may be NULL */
     const char *password; /* for every source that needs one; may be NULL */
     const char *ca_file;  /* for https, in place of the system's certificates; may be NULL */
+    uint64_t timeout;     /* the longest silence of an HTTP host; 0 for no limit */
     uint64_t max_stale;
+    uint64_t stale_if_error;
     size_t memory;
     uint64_t budget;
     bool learn;

@@ -80,9 +80,14 @@ TWIG_API const char *twig_url(const struct twig *cache);
 /* Accepts NULL. */
 TWIG_API void twig_free(char *report);
 
-/* `location` is a file, a folder, or basex://USER@HOST:PORT/DB. */
+/* `location` is a file, a folder, an http or https URL, or basex://USER@HOST:PORT/DB. */
 TWIG_API enum twig_status twig_source_add(struct twig *cache, const char *name,
                                           const char *location, char **report);
+/* With settings that stay with a source at a URL, given as to twig_open(): "ca-file", "timeout" and
+ * "stale-if-error". */
+TWIG_API enum twig_status twig_source_add_with(struct twig *cache, const char *name,
+                                               const char *location, const char *const *settings,
+                                               char **report);
 /* Drops its views too. */
 TWIG_API enum twig_status twig_source_drop(struct twig *cache, const char *name);
 TWIG_API enum twig_status twig_source_list(struct twig *cache, char **report);
@@ -138,6 +143,9 @@ struct twig_item {
 };
 
 TWIG_API enum twig_verdict twig_verdict(const struct twig_result *result);
+/* -1, unless the source is down and "stale-if-error" has let the views answer. Then it is the time
+ * since they were last known to be fresh. */
+TWIG_API long twig_stale_seconds(const struct twig_result *result);
 /* `*item` is NULL after the last. It is the result's, and lasts until the next call on that. Items
  * are produced as they are asked for, so a failure may come after some of them. */
 TWIG_API enum twig_status twig_next(struct twig_result *result, const struct twig_item **item);

@@ -45,10 +45,16 @@ paths:
                 name: {$ref: "#/components/schemas/Name"}
                 location:
                   type: string
-                  description: An absolute path on the server, or basex://USER@HOST:PORT/DB.
+                  description: >
+                    An absolute path on the server, an http or https URL, or
+                    basex://USER@HOST:PORT/DB. The other fields are for a URL. Where they are
+                    missing or 0, the server's own options apply.
+                ca_file: {type: string, description: An absolute path on the server.}
+                timeout_seconds: {type: number, minimum: 0}
+                stale_if_error_seconds: {type: number, minimum: 0}
       responses:
         "200":
-          description: The source, also if it was there already with this location.
+          description: The source, also if it was there already with this location and options.
           content: {application/json: {schema: {$ref: "#/components/schemas/Source"}}}
         default: {$ref: "#/components/responses/Failure"}
   /v1/sources/{source}:
@@ -228,8 +234,13 @@ components:
       description: The items, streamed. After a failure on the way, the last chunk is not sent.
       headers:
         Cache-Status:
-          description: RFC 9211, such as `twigcache; fwd=miss; detail=uncovered`.
+          description: >
+            RFC 9211, such as `twigcache; fwd=miss; detail=uncovered`. A stale answer has
+            `twigcache; hit; detail=stale-if-error`.
           schema: {type: string}
+        Age:
+          description: Of a stale answer, in seconds.
+          schema: {type: integer}
       content:
         application/xml:
           schema: {type: string, description: "The serialized items, each followed by a newline."}
@@ -240,6 +251,8 @@ components:
             properties:
               verdict: {$ref: "#/components/schemas/Verdict"}
               reason: {$ref: "#/components/schemas/Reason"}
+              stale: {$ref: "#/components/schemas/Stale"}
+              age_seconds: {$ref: "#/components/schemas/Count"}
               items:
                 type: array
                 items:
@@ -252,8 +265,9 @@ components:
           schema:
             description: >
               Frames: a letter, the payload's size in four bytes with the lowest first, and the
-              payload. V has the verdict, I starts an item with its type, B has more of its bytes,
-              Z ends the result, and E ends it with a failure as JSON.
+              payload. V has the verdict, S the age of a stale answer in seconds, I starts an item
+              with its type, B has more of its bytes, Z ends the result, and E ends it with a
+              failure as JSON.
     Explanation:
       description: The verdict, and the query's pattern.
       content: {application/json: {schema: {$ref: "#/components/schemas/Explanation"}}}
@@ -286,6 +300,9 @@ components:
     Reason:
       enum: [uncovered, stale, no-lease, unsure, error, fault,
              syntax, language, limit, session, no-source]
+    Stale:
+      const: true
+      description: The source is down, and last confirmed the views `age_seconds` ago.
     State: {enum: [ready, stale, building, failed]}
     Format:
       enum: [xml, json, frames]
@@ -343,6 +360,8 @@ components:
         verdict: {$ref: "#/components/schemas/Verdict"}
         reason: {$ref: "#/components/schemas/Reason"}
         message: {type: string}
+        stale: {$ref: "#/components/schemas/Stale"}
+        age_seconds: {$ref: "#/components/schemas/Count"}
         offset: {type: integer, description: The byte of the query that makes it a pass.}
         items: {$ref: "#/components/schemas/Count"}
         suggestion:
@@ -377,7 +396,7 @@ components:
       type: object
       required: [hits, misses, passes, miss_reasons, pass_reasons, store_bytes, budget_bytes, views,
                  pulls, failed_pulls, discards, learned, evicted, verified, differences,
-                 uptime_seconds, builds]
+                 stale_hits, uptime_seconds, builds]
       properties:
         hits: {$ref: "#/components/schemas/Count"}
         misses: {$ref: "#/components/schemas/Count"}
@@ -387,6 +406,7 @@ components:
         store_bytes: {$ref: "#/components/schemas/Count"}
         budget_bytes: {$ref: "#/components/schemas/Count"}
         views: {$ref: "#/components/schemas/Count"}
+        stale_hits: {type: integer, description: The hits that were stale answers.}
         pulls: {type: integer, description: Passes over a source to build its views.}
         failed_pulls: {$ref: "#/components/schemas/Count"}
         discards: {type: integer, description: Times that cached data was found bad and dropped.}

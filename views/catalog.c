@@ -36,9 +36,21 @@ static enum status read_id(struct catalog *catalog, const json_t *record, uint64
     return OK;
 }
 
+/* 0 if there is none. */
+static uint64_t nanoseconds_at(const json_t *record, const char *field)
+{
+    json_int_t time = json_integer_value(json_object_get(record, field));
+    return time > 0 ? (uint64_t)time : 0;
+}
+
 static enum status read_source(struct catalog *catalog, const json_t *record)
 {
-    struct catalog_source source;
+    struct catalog_source source = {
+        .url_options = {.timeout = nanoseconds_at(record, "timeout"),
+                        .stale_if_error = nanoseconds_at(record, "stale_if_error")},
+        .confirmed = nanoseconds_at(record, "confirmed")};
+    if (json_object_get(record, "ca_file"))
+        TRY(keep_text(&catalog->arena, record, "ca_file", &source.url_options.ca_file));
     TRY(keep_text(&catalog->arena, record, "name", &source.name));
     TRY(keep_text(&catalog->arena, record, "location", &source.location));
     TRY(ARENA_RESERVE(&catalog->arena, catalog->sources, catalog->source_capacity,
@@ -164,8 +176,16 @@ void catalog_set_last_view_id(struct catalog_change *change, uint64_t id)
 
 void catalog_put_source(struct catalog_change *change, const struct catalog_source *source)
 {
-    edit(change, SOURCE_PREFIX, source->name,
-         json_pack("{ss ss}", "name", source->name, "location", source->location));
+    const struct url_options *options = &source->url_options;
+    json_t *record = json_pack("{ss ss}", "name", source->name, "location", source->location);
+    if (options->ca_file)
+        json_put(&record, "ca_file", json_string(options->ca_file));
+    if (is_http_url(source->location)) {
+        json_put(&record, "timeout", json_integer((json_int_t)options->timeout));
+        json_put(&record, "stale_if_error", json_integer((json_int_t)options->stale_if_error));
+        json_put(&record, "confirmed", json_integer((json_int_t)source->confirmed));
+    }
+    edit(change, SOURCE_PREFIX, source->name, record);
 }
 
 void catalog_remove_source(struct catalog_change *change, const char *name)

@@ -4,9 +4,12 @@
 
 #include "base/arena.h"
 #include "storage/store.h"
+#include "views/http/url_source.h"
 
 struct catalog_source {
     const char *name, *location;
+    struct url_options url_options; /* what is zero is left to the cache's settings */
+    uint64_t confirmed;             /* when a URL's views were last fresh, by clock_calendar() */
 };
 
 struct catalog_view {

@@ -1,6 +1,7 @@
 /* The routes, and the way from a request to one of them. */
 #include <curl/curl.h>
 
+#include "base/clock.h"
 #include "base/memory.h"
 #include "cache/admin/call.h"
 
@@ -45,13 +46,29 @@ static enum status list_sources(struct api_call *call)
     return engine_list_sources(call->engine, &call->report);
 }
 
+/* A missing field is 0. */
+static enum status field_seconds(const json_t *object, const char *name, uint64_t *out)
+{
+    const json_t *field = json_object_get(object, name);
+    double duration = json_number_value(field) * (double)SECOND;
+    if (field && (!json_is_number(field) || duration < 0 || duration >= 0x1p62))
+        return fail(ERR_INVALID, "\"%s\" must be a number of seconds", name);
+    *out = (uint64_t)(duration + 0.5);
+    return OK;
+}
+
 static enum status add_source(struct api_call *call)
 {
-    const char *name, *location;
-    TRY(fields_check(call->input, (const char *[]){"name", "location", NULL}));
-    TRY(field_text(call->input, "name", true, &name));
-    TRY(field_text(call->input, "location", true, &location));
-    return engine_add_source(call->engine, name, location, &call->report);
+    struct catalog_source source = {0};
+    struct url_options *options = &source.url_options;
+    TRY(fields_check(call->input, (const char *[]){"name", "location", "ca_file", "timeout_seconds",
+                                                   "stale_if_error_seconds", NULL}));
+    TRY(field_text(call->input, "name", true, &source.name));
+    TRY(field_text(call->input, "location", true, &source.location));
+    TRY(field_text(call->input, "ca_file", false, &options->ca_file));
+    TRY(field_seconds(call->input, "timeout_seconds", &options->timeout));
+    TRY(field_seconds(call->input, "stale_if_error_seconds", &options->stale_if_error));
+    return engine_add_source(call->engine, &source, &call->report);
 }
 
 static enum status drop_source(struct api_call *call)

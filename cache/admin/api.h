@@ -35,6 +35,7 @@ void api_close(struct api_reply *reply);
  * the size of its payload in four bytes, lowest first, and the payload. */
 enum frame {
     FRAME_VERDICT = 'V', /* the first frame: "hit", "miss" or "pass" */
+    FRAME_STALE = 'S',   /* before any item of a stale hit: its age in seconds, as digits */
     FRAME_ITEM = 'I',    /* an item starts: its type */
     FRAME_BYTES = 'B',   /* more of that item */
     FRAME_END = 'Z',

@@ -1,4 +1,8 @@
 /* The routes that take a query, and the formats in which its result streams out. */
+#include <inttypes.h>
+#include <stdio.h>
+
+#include "base/clock.h"
 #include "base/memory.h"
 #include "cache/admin/call.h"
 
@@ -55,6 +59,9 @@ static void json_start(const struct api_stream *stream, struct buffer *out)
     buffer_printf(out, "{\"verdict\": \"%s\", ", verdict_word(reason));
     if (reason != REASON_NONE)
         buffer_printf(out, "\"reason\": \"%s\", ", reason_word(reason));
+    uint64_t age;
+    if (result_is_stale(stream->result, &age))
+        buffer_printf(out, "\"stale\": true, \"age_seconds\": %" PRIu64 ", ", age / SECOND);
     buffer_append(out, SPAN("\"items\": ["));
 }
 
@@ -79,6 +86,12 @@ static void frame(enum frame kind, struct span payload, struct buffer *out)
 static void frames_start(const struct api_stream *stream, struct buffer *out)
 {
     frame(FRAME_VERDICT, span_of(verdict_word(result_reason(stream->result))), out);
+    uint64_t age;
+    if (result_is_stale(stream->result, &age)) {
+        char digits[sizeof "18446744073709551615"];
+        snprintf(digits, sizeof digits, "%" PRIu64, age / SECOND);
+        frame(FRAME_STALE, span_of(digits), out);
+    }
 }
 
 static void frames_item(const struct api_stream *stream, const char *type, struct buffer *out)
@@ -272,7 +285,13 @@ enum status route_query(struct api_call *call)
     call->reply->status = 200;
     call->reply->stream = stream;
     buffer_printf(&call->reply->headers, "Content-Type: %s\r\n", stream->format->content_type);
-    put_cache_status(result_reason(stream->result), &call->reply->headers);
+    uint64_t age;
+    if (result_is_stale(stream->result, &age))
+        buffer_printf(&call->reply->headers,
+                      "Cache-Status: twigcache; hit; detail=stale-if-error\r\nAge: %" PRIu64 "\r\n",
+                      age / SECOND);
+    else
+        put_cache_status(result_reason(stream->result), &call->reply->headers);
     return OK;
 }
 

@@ -112,11 +112,13 @@ static enum status pull_once(struct draft *draft)
         edition_build(engine->store, source, &choosing.choice, &holding->progress, &edition);
     holding->pulling = false;
     free((void *)choosing.choice.views);
+    holding_heed(holding, status, start);
     TRY(status);
 
     uint64_t now = clock_now();
     draft->edition = edition;
     draft->pulled = true;
+    draft->pulled_at = start;
     holding->hits_since_pull = 0;
     pthread_mutex_lock(&engine->state);
     pacing_pulled(&holding->pacing, now - start, now);
@@ -236,5 +238,9 @@ enum status draft_commit(struct draft *draft)
     else
         free(views);
     pthread_mutex_unlock(&engine->committing);
+    if (status == OK && draft->pulled) {
+        holding_confirm(draft->holding, draft->pulled_at);
+        holding_save_outage(draft->holding);
+    }
     return status;
 }

@@ -21,10 +21,11 @@ static enum status settle_upstream(struct engine *engine, const char *given, con
     return OK;
 }
 
-static enum status restore_source(struct engine *engine, const char *name, const char *location)
+static enum status restore_source(struct engine *engine, const char *name,
+                                  const struct catalog_source *entry)
 {
     struct holding *holding;
-    TRY(holding_new(engine, span_of(name), location, &holding));
+    TRY(holding_new(engine, span_of(name), entry, &holding));
     enum status status = holding_enter(holding);
     holding_release(holding);
     return status;
@@ -51,7 +52,7 @@ static enum status restore(struct engine *engine, const char *upstream, struct c
     engine->last_view_id = catalog->last_view_id;
     TRY(settle_upstream(engine, upstream, catalog->upstream));
     for (size_t i = 0; i < catalog->source_count; i++)
-        TRY(restore_source(engine, catalog->sources[i].name, catalog->sources[i].location));
+        TRY(restore_source(engine, catalog->sources[i].name, &catalog->sources[i]));
     for (size_t i = 0; i < catalog->view_count; i++)
         TRY(restore_view(engine, &catalog->views[i]));
     return OK;
@@ -125,8 +126,10 @@ void engine_close(struct engine *engine)
         return;
     engine_cancel(engine);
     keepers_stop(engine);
-    for (size_t i = 0; i < engine->holding_count; i++)
+    for (size_t i = 0; i < engine->holding_count; i++) {
         holding_bury(engine->holdings[i]);
+        holding_save_outage(engine->holdings[i]);
+    }
     holdings_release(engine->holdings, engine->holding_count);
     if (engine->store)
         store_close(engine->store);

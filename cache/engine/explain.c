@@ -89,13 +89,22 @@ static enum status explain_against(struct holding *holding, const struct edition
 static enum status explain_query(struct holding *holding, struct question question, json_t **report)
 {
     struct edition *edition;
-    TRY(holding_fresh_edition(holding, true, &edition));
+    uint64_t age;
+    enum status checked = holding_fresh_edition(holding, true, &edition);
+    if (checked == ERR_UPSTREAM)
+        edition = holding_stale_edition(holding, &age);
+    if (checked != OK && !edition)
+        return checked;
     bool fresh = edition;
     if (!fresh)
         edition = holding_edition(holding);
     enum status status = explain_against(holding, edition, fresh, question, report);
     edition_release(edition);
-    return status;
+    if (status != OK || checked == OK)
+        return status;
+    json_put(report, "stale", json_true());
+    json_put(report, "age_seconds", json_integer((json_int_t)(age / SECOND)));
+    return json_made(*report, report);
 }
 
 static enum status explain_text(struct holding *holding, const struct query_request *request,

@@ -13,8 +13,25 @@ static enum status locate_database(struct holding *holding)
     return upstream ? basex_database_url(upstream, span_of(holding->name), &holding->location) : OK;
 }
 
-static enum status locate(struct holding *holding, const char *location)
+/* Opening it checks the URL, and makes no request. */
+static enum status locate_url(struct holding *holding, const struct catalog_source *entry)
 {
+    const struct engine_options *usual = &holding->engine->options;
+    struct url_options options = entry->url_options;
+    if (options.ca_file && !(options.ca_file = memory_string(span_of(options.ca_file))))
+        return ERR_MEMORY;
+    holding->at_url = true;
+    holding->url_options = options;
+    holding->outage.confirmed = entry->confirmed;
+    options.ca_file = options.ca_file ? options.ca_file : usual->ca_file;
+    options.timeout = options.timeout ? options.timeout : usual->timeout;
+    return url_source_open(entry->location, usual->password, options, &holding->progress,
+                           &holding->source);
+}
+
+static enum status locate(struct holding *holding, const struct catalog_source *entry)
+{
+    const char *location = entry ? entry->location : NULL;
     struct basex_location parsed;
     const char *database = holding->name;
     if (!location) {
@@ -23,9 +40,12 @@ static enum status locate(struct holding *holding, const char *location)
         TRY(basex_parse_database(location, &parsed));
         database = parsed.database;
         holding->evaluates = true;
+    } else if (is_http_url(location)) {
+        TRY(locate_url(holding, entry));
     } else if (location[0] != '/') {
         /* It is not quoted, as a URL might hold a password. */
-        return fail(ERR_INVALID, "a location is a file, a folder, or basex://USER@HOST:PORT/DB");
+        return fail(ERR_INVALID, "a location is a file, a folder, an http or https URL, "
+                                 "or basex://USER@HOST:PORT/DB");
     }
     if (location)
         holding->location = memory_string(span_of(location));
@@ -33,7 +53,7 @@ static enum status locate(struct holding *holding, const char *location)
     return holding->database && (holding->location || !location) ? OK : ERR_MEMORY;
 }
 
-enum status holding_new(struct engine *engine, struct span name, const char *location,
+enum status holding_new(struct engine *engine, struct span name, const struct catalog_source *entry,
                         struct holding **out)
 {
     struct holding *holding = NEW(struct holding);
@@ -45,7 +65,7 @@ enum status holding_new(struct engine *engine, struct span name, const char *loc
     holding->check_at = holding->learn_at = NEVER;
     holding->name = memory_string(name);
 
-    enum status status = holding->name ? locate(holding, location) : ERR_MEMORY;
+    enum status status = holding->name ? locate(holding, entry) : ERR_MEMORY;
     if (status != OK)
         holding_release(holding);
     else
@@ -70,6 +90,7 @@ void holding_release(struct holding *holding)
         holding->source->close(holding->source);
     learner_free(&holding->learner);
     free(holding->views);
+    free((char *)holding->url_options.ca_file);
     free(holding->database);
     free(holding->location);
     free(holding->name);
@@ -252,7 +273,15 @@ enum status holding_token(struct holding *holding, struct buffer *token)
 {
     struct source *source;
     TRY(holding_source(holding, &source));
-    TRY(source->token(source, token));
+    struct edition *edition = source->recall ? holding_edition(holding) : NULL;
+    if (edition)
+        source->recall(source, edition->snapshot->token);
+    edition_release(edition);
+
+    uint64_t start = clock_now();
+    enum status status = source->token(source, token);
+    holding_heed(holding, status, start);
+    TRY(status);
     return buffer_status(token);
 }
 

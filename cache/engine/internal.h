@@ -41,14 +41,24 @@ struct token_check {
     uint64_t time, writes, generation;
 };
 
+/* How long a source has been out of reach. */
+struct outage {
+    uint64_t confirmed; /* when the edition was last fresh, by clock_calendar(); 0 if unknown */
+    bool unsaved;       /* the catalog has another time */
+    uint64_t retry_at;  /* 0 unless the last try failed */
+    uint64_t pause;
+};
+
 struct holding {
     struct engine *engine;
     atomic_uint references;
     char *name;
-    char *location;   /* NULL for a database of an upstream that is not known */
-    char *database;   /* what queries call it */
-    bool of_upstream; /* it has no record of its own in the catalog */
-    bool evaluates;   /* its store answers misses and passes */
+    char *location;                 /* NULL for a database of an upstream that is not known */
+    char *database;                 /* what queries call it */
+    bool of_upstream;               /* it has no record of its own in the catalog */
+    bool evaluates;                 /* its store answers misses and passes */
+    bool at_url;                    /* it is one document at an http or https URL */
+    struct url_options url_options; /* with text of its own */
 
     pthread_mutex_t opening;
     atomic_bool loaded;
@@ -68,6 +78,7 @@ struct holding {
     uint64_t learn_at;  /* when a keeper learns, or NEVER */
     uint64_t miss_cost; /* a running mean */
     struct token_check check;
+    struct outage outage;
     struct pacing pacing;
     struct learner learner;
     char trouble[FAILURE_MESSAGE_SIZE]; /* why it could not be read; usually empty */
@@ -83,6 +94,7 @@ struct holding {
 
 struct counters {
     _Atomic uint64_t reasons[REASON_COUNT];
+    _Atomic uint64_t stale_hits;
     _Atomic uint64_t pulls, failed_pulls, discards;
     _Atomic uint64_t learned, evicted, verified, differences;
 };
@@ -110,9 +122,9 @@ struct engine {
 
 /* holding.c */
 
-/* With no location, it is a database of the upstream. It is not in the table yet. */
-MUST_USE enum status holding_new(struct engine *engine, struct span name, const char *location,
-                                 struct holding **out);
+/* With no entry, it is a database of the upstream. It is not in the table yet. */
+MUST_USE enum status holding_new(struct engine *engine, struct span name,
+                                 const struct catalog_source *entry, struct holding **out);
 /* Takes a reference for the table. Fails with ERR_EXISTS. */
 MUST_USE enum status holding_enter(struct holding *holding);
 void holding_leave(struct holding *holding);
@@ -167,6 +179,7 @@ struct draft {
     struct edition *edition; /* has exactly these views, or is NULL */
     uint64_t generation;     /* of the holding, when the draft was opened */
     bool pulled;
+    uint64_t pulled_at; /* when that began */
     /* Optional: changes the views in the course of a pull, at the last moment. */
     enum status (*amend)(struct draft *self);
 };
@@ -207,8 +220,23 @@ void holding_bury(struct holding *holding);
 /* Records the outcome of reading the source, for reports. */
 void holding_note(struct holding *holding, enum status status);
 
+/* outage.c */
+
+/* A request that was sent at this time has shown the edition to be fresh. */
+void holding_confirm(struct holding *holding, uint64_t asked_at);
+/* Takes note of how a request to the source ended. */
+void holding_heed(struct holding *holding, enum status status, uint64_t asked_at);
+/* Whether the source failed so recently that asking again would only make a query wait. */
+bool holding_is_down(struct holding *holding);
+/* The edition, retained, if it may stand in for a source that is down, or else NULL. */
+struct edition *holding_stale_edition(struct holding *holding, uint64_t *age);
+/* For a holding that is claimed, or that nobody else uses. */
+void holding_save_outage(struct holding *holding);
+
 /* sources.c */
 
+/* Writes a claimed holding's own record to the catalog. */
+MUST_USE enum status holding_record(struct holding *holding);
 /* Whether a user may give this name to a `what`. */
 MUST_USE enum status name_check(const char *name, const char *what);
 

@@ -72,9 +72,12 @@ static enum status tend(struct holding *holding)
     holding_load(holding);
     holding_bury(holding);
     bool fresh;
+    uint64_t start = clock_now();
     TRY(observe(holding, &fresh));
-    if (fresh)
+    if (fresh) {
         holding_note(holding, OK);
+        holding_confirm(holding, start);
+    }
 
     pthread_mutex_lock(&holding->engine->state);
     enum chore chore = choose(holding, fresh);

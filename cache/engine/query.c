@@ -1,4 +1,6 @@
 /* Queries that come through the API: from the views if they can, and otherwise from the source. */
+#include <stdio.h>
+
 #include "base/thread.h"
 #include "cache/basex/source.h"
 #include "cache/engine/internal.h"
@@ -17,6 +19,9 @@ struct result {
     struct holding *holding;
     enum reason reason;
     struct query *query;
+    enum status checked; /* how asking for the token ended */
+    bool stale;
+    uint64_t age; /* if it is stale */
 
     /* What renders it here, if anything does. */
     struct edition *edition;
@@ -89,10 +94,30 @@ static enum status open_answer(struct result *result)
     return renderer_open(result->answer, &result->rendering, &result->renderer);
 }
 
+/* Leaves the failure's message as it is, since that tells of the outage. */
+static bool answer_stale(struct result *result)
+{
+    char message[FAILURE_MESSAGE_SIZE];
+    snprintf(message, sizeof message, "%s", failure_message());
+    result->edition = holding_stale_edition(result->holding, &result->age);
+    result->stale = result->edition && open_answer(result) == OK;
+    if (result->stale) {
+        result->reason = REASON_NONE;
+        result->holding->engine->counters.stale_hits++;
+    } else {
+        close_answer(result);
+        failure_record("%s", message);
+    }
+    return result->stale;
+}
+
 static enum reason ask_views(struct result *result)
 {
     struct holding *holding = result->holding;
-    if (holding_fresh_edition(holding, true, &result->edition) != OK)
+    if (holding->at_url && holding_is_down(holding) && answer_stale(result))
+        return REASON_NONE;
+    result->checked = holding_fresh_edition(holding, true, &result->edition);
+    if (result->checked != OK)
         return REASON_NO_LEASE;
     if (!result->edition)
         return holding_view_count(holding) > 0 ? REASON_STALE : REASON_UNCOVERED;
@@ -117,6 +142,18 @@ static enum status read_documents(struct result *result)
            clock_now() < deadline)
         thread_sleep(BUSY_PAUSE);
     return status == OK ? open_answer(result) : status;
+}
+
+/* A host that has just failed the check is not waited for a second time. */
+static enum status ask_host(struct result *result)
+{
+    uint64_t start = clock_now();
+    enum status status = result->checked;
+    if (status == OK) {
+        status = read_documents(result);
+        holding_heed(result->holding, status, start);
+    }
+    return status == ERR_UPSTREAM && answer_stale(result) ? OK : status;
 }
 
 /* The store's lock lasts until its reply has been read, so that does not wait for our reader. */
@@ -183,7 +220,7 @@ static enum status run(struct result *result, struct span text, struct text_posi
     if (result->reason != REASON_NONE && holding->evaluates)
         status = ask_store(result, text);
     else if (result->reason != REASON_NONE && status == OK)
-        status = read_documents(result);
+        status = holding->at_url ? ask_host(result) : read_documents(result);
     else
         *refused = position;
 
@@ -222,6 +259,12 @@ enum status engine_query(struct engine *engine, const struct query_request *requ
 enum reason result_reason(const struct result *result)
 {
     return result->reason;
+}
+
+bool result_is_stale(const struct result *result, uint64_t *age)
+{
+    *age = result->age;
+    return result->stale;
 }
 
 static enum status render_part(struct result *result)

@@ -99,8 +99,9 @@ static bool is_leased(struct holding *holding, struct token_check now)
     pthread_mutex_lock(&engine->state);
     struct token_check last = holding->check;
     pthread_mutex_unlock(&engine->state);
-    return holding->evaluates && last.generation == now.generation && last.writes == now.writes &&
-           engine->options.max_stale > 0 && now.time < last.time + engine->options.max_stale;
+    return (holding->evaluates || holding->at_url) && last.generation == now.generation &&
+           last.writes == now.writes && engine->options.max_stale > 0 &&
+           now.time < last.time + engine->options.max_stale;
 }
 
 static enum status check_token(struct holding *holding, struct token_check check,
@@ -111,6 +112,8 @@ static enum status check_token(struct holding *holding, struct token_check check
     *fresh = status == OK && edition && span_equal(buffer_span(&token), edition->snapshot->token);
     buffer_free(&token);
     holding->stale = !*fresh;
+    if (*fresh)
+        holding_confirm(holding, check.time);
     pthread_mutex_lock(&holding->engine->state);
     holding->check = *fresh ? check : (struct token_check){0};
     pthread_mutex_unlock(&holding->engine->state);

@@ -209,6 +209,7 @@ enum status engine_stats(struct engine *engine, json_t **report)
     } figures[] = {
         {"store_bytes", store_bytes(engine->store)},
         {"budget_bytes", engine->options.budget},
+        {"stale_hits", counters->stale_hits},
         {"pulls", counters->pulls},
         {"failed_pulls", counters->failed_pulls},
         {"discards", counters->discards},

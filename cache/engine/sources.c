@@ -14,15 +14,22 @@ enum status name_check(const char *name, const char *what)
     return OK;
 }
 
+static bool same_options(struct url_options a, struct url_options b)
+{
+    return a.timeout == b.timeout && a.stale_if_error == b.stale_if_error &&
+           strcmp(a.ca_file ? a.ca_file : "", b.ca_file ? b.ca_file : "") == 0;
+}
+
 /* A database of the upstream that has no views gives up its name. Sets `*same` if the rival is what
  * the newcomer would be. */
 static enum status make_way(const struct holding *newcomer, struct holding *rival, bool *same)
 {
     if (!rival->of_upstream) {
-        *same = strcmp(rival->location, newcomer->location) == 0;
+        bool same_place = strcmp(rival->location, newcomer->location) == 0;
+        *same = same_place && same_options(rival->url_options, newcomer->url_options);
         return *same ? OK
-                     : fail(ERR_EXISTS, "there is a source named '%s' already, at %s", rival->name,
-                            rival->location);
+                     : fail(ERR_EXISTS, "there is a source named '%s' already, at %s%s",
+                            rival->name, rival->location, same_place ? " with other options" : "");
     }
     TRY(holding_claim(rival));
     if (rival->view_count == 0)
@@ -31,13 +38,22 @@ static enum status make_way(const struct holding *newcomer, struct holding *riva
     return OK;
 }
 
+enum status holding_record(struct holding *holding)
+{
+    pthread_mutex_lock(&holding->engine->state);
+    struct catalog_source entry = {holding->name, holding->location, holding->url_options,
+                                   holding->outage.confirmed};
+    pthread_mutex_unlock(&holding->engine->state);
+    struct catalog_change change = CATALOG_CHANGE;
+    catalog_put_source(&change, &entry);
+    return catalog_commit(holding->engine->store, &change);
+}
+
 static enum status record_source(struct holding *holding)
 {
     holding->claimed = true;
     TRY(holding_enter(holding));
-    struct catalog_change change = CATALOG_CHANGE;
-    catalog_put_source(&change, &(struct catalog_source){holding->name, holding->location});
-    enum status status = catalog_commit(holding->engine->store, &change);
+    enum status status = holding_record(holding);
     if (status != OK)
         holding_leave(holding);
     holding_unclaim(holding);
@@ -56,12 +72,18 @@ static enum status add_source(struct holding *holding)
     return status == OK && !same ? record_source(holding) : status;
 }
 
-enum status engine_add_source(struct engine *engine, const char *name, const char *location,
+enum status engine_add_source(struct engine *engine, const struct catalog_source *source,
                               json_t **report)
 {
+    const char *name = source->name, *ca_file = source->url_options.ca_file;
+    if (!is_http_url(source->location) &&
+        !same_options(source->url_options, (struct url_options){0}))
+        return fail(ERR_INVALID, "only a source at an http or https URL has options");
+    if (ca_file && ca_file[0] != '/')
+        return fail(ERR_INVALID, "the CA file needs an absolute path");
     struct holding *holding;
     TRY(name_check(name, "source"));
-    TRY(holding_new(engine, span_of(name), location, &holding));
+    TRY(holding_new(engine, span_of(name), source, &holding));
     enum status status = add_source(holding);
     holding_release(holding);
     TRY(status);

@@ -243,11 +243,11 @@ void invocation_free(struct invocation *invocation)
     free(invocation->bindings);
 }
 
-const char **invocation_settings(const struct invocation *invocation,
+const char **invocation_settings(const struct invocation *invocation, unsigned long wanted,
                                  const char *settings[MOST_SETTINGS])
 {
     for (size_t i = 0; i < OPTION_COUNT; i++) {
-        if (options[i].is_setting && invocation->options[i]) {
+        if (options[i].is_setting && invocation->options[i] && wanted & 1UL << i) {
             *settings++ = options[i].name;
             *settings++ = invocation->options[i];
         }

@@ -32,6 +32,10 @@ static inline enum exit_status out_of_memory(void)
     X(RESULT_CACHE, "result-cache", "SIZE", true, "memory for finished replies (64M)")          \
     X(VERIFY, "verify", "FRACTION", true, "the share of hits to compare with the store's (0)")  \
     X(LOG_LEVEL, "log-level", "LEVEL", true, "debug, info, warning, error or off (info)")       \
+    X(CA_FILE, "ca-file", "FILE", true, "certificates to trust for https (the system's)")       \
+    X(TIMEOUT, "timeout", "TIME", true, "the longest silence of an HTTP host (30s)")            \
+    X(STALE_IF_ERROR, "stale-if-error", "TIME", true,                                           \
+      "how long views answer while a URL is down (0)")                                          \
     X(BIND, "bind", "NAME=VALUE", false, "an external variable; repeat it for a sequence")      \
     X(JSON, "json", NULL, false, "report as JSON")                                              \
     X(DIR, "dir", "DIR", true, "the cache folder ($TWIGCACHE_DIR, or ~/.cache/twigcache)")      \
@@ -53,6 +57,7 @@ enum option {
 #define TAKES(id) (1UL << OPTION_##id)
 #define EVERYWHERE (TAKES(DIR) | TAKES(PASSWORD_FILE) | TAKES(WAIT) | TAKES(HELP))
 #define CLIENT (TAKES(SERVER) | TAKES(TOKEN_FILE) | TAKES(JSON))
+#define URLS (TAKES(CA_FILE) | TAKES(TIMEOUT) | TAKES(STALE_IF_ERROR))
 #define WITHOUT_COMMAND (EVERYWHERE | CLIENT | TAKES(VERSION))
 
 struct option_facts {
@@ -116,8 +121,10 @@ __attribute__((format(printf, 2, 3))) enum exit_status wrong_usage(const struct 
 
 enum { MOST_SETTINGS = 2 * OPTION_COUNT + 5 };
 
+#define ANY_OPTION (~0UL)
+
 /* Fills in names and values for the library, and returns where the final NULL is. */
-const char **invocation_settings(const struct invocation *invocation,
+const char **invocation_settings(const struct invocation *invocation, unsigned long wanted,
                                  const char *settings[MOST_SETTINGS]);
 
 /* complete.c */
@@ -180,6 +187,8 @@ bool flag_at(const json_t *object, const char *key);
 
 typedef void (*printer)(const struct invocation *invocation, const json_t *report);
 
+/* On standard error. */
+void warn_of_staleness(json_int_t seconds);
 void print_added_source(const struct invocation *invocation, const json_t *report);
 void print_sources(const struct invocation *invocation, const json_t *report);
 void print_added_views(const struct invocation *invocation, const json_t *report);

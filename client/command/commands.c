@@ -31,7 +31,7 @@ static enum exit_status report(struct invocation *invocation, action act, printe
     {                                                                               \
         struct twig *cache = invocation->cache;                                     \
         const char **operand = invocation->operands;                                \
-        (void)operand, (void)out;                                                   \
+        (void)cache, (void)operand, (void)out;                                      \
         return call;                                                                \
     }                                                                               \
     static enum exit_status name(struct invocation *invocation)                     \
@@ -39,7 +39,15 @@ static enum exit_status report(struct invocation *invocation, action act, printe
         return report(invocation, name##_action, print);                            \
     }
 
-REPORTING(source_add, twig_source_add(cache, operand[0], operand[1], out), print_added_source)
+static enum twig_status add_source(const struct invocation *invocation, char **out)
+{
+    const char *settings[MOST_SETTINGS];
+    invocation_settings(invocation, URLS, settings);
+    return twig_source_add_with(invocation->cache, invocation->operands[0], invocation->operands[1],
+                                settings, out);
+}
+
+REPORTING(source_add, add_source(invocation, out), print_added_source)
 REPORTING(source_list, twig_source_list(cache, out), print_sources)
 REPORTING(source_drop, twig_source_drop(cache, operand[0]), NULL)
 REPORTING(view_list, twig_view_list(cache, out), print_views)
@@ -145,7 +153,10 @@ static enum exit_status print_json_items(const struct invocation *invocation,
                                          struct twig_result *result)
 {
     static const char *const verdicts[] = {"hit", "miss", "pass"};
-    printf("{\"verdict\": \"%s\", \"items\": [", verdicts[twig_verdict(result)]);
+    printf("{\"verdict\": \"%s\", ", verdicts[twig_verdict(result)]);
+    if (twig_stale_seconds(result) >= 0)
+        printf("\"stale\": true, \"age_seconds\": %ld, ", twig_stale_seconds(result));
+    fputs("\"items\": [", stdout);
     const struct twig_item *item;
     for (const char *separator = ""; twig_next(result, &item) == TWIG_OK; separator = ",") {
         if (!item || ferror(stdout)) {
@@ -169,6 +180,8 @@ static enum exit_status query(struct invocation *invocation)
     struct twig_result *result = NULL;
     take_xpath_operand(invocation);
     enum exit_status status = perform(invocation, execute, &result);
+    if (status == DONE && twig_stale_seconds(result) >= 0)
+        warn_of_staleness(twig_stale_seconds(result));
     if (status == DONE)
         status =
             (invocation->options[OPTION_JSON] ? print_json_items : print_items)(invocation, result);
@@ -181,7 +194,7 @@ const struct command commands[] = {
      .usage = "",
      .options = TAKES(UPSTREAM) | TAKES(LISTEN) | TAKES(ADMIN) | TAKES(MAX_STALE) | TAKES(LEARN) |
                 TAKES(BUDGET) | TAKES(MEMORY) | TAKES(RESULT_CACHE) | TAKES(VERIFY) |
-                TAKES(LOG_LEVEL),
+                TAKES(LOG_LEVEL) | URLS,
      .summary = "stand in for a store, and run the admin API",
      .details =
          "Runs until SIGTERM or SIGINT. Point the store's clients at --listen. Every database\n"
@@ -193,10 +206,12 @@ const struct command commands[] = {
      .usage = "NAME LOCATION",
      .fewest_operands = 2,
      .most_operands = 2,
-     .options = CLIENT,
-     .summary = "add a file, a folder or a BaseX database",
-     .details = "Adds a source. LOCATION is an XML file, a folder of them, or\n"
-                "basex://USER@HOST:PORT/DB. The databases of --upstream need no adding.",
+     .options = CLIENT | URLS,
+     .summary = "add a file, a folder, a URL or a BaseX database",
+     .details =
+         "Adds a source. LOCATION is an XML file, a folder of them, the http or https URL of\n"
+         "a document, or basex://USER@HOST:PORT/DB. The databases of --upstream need no\n"
+         "adding. The options for a URL stay with the source.",
      .run = source_add},
     {.group = "source",
      .name = "list",
@@ -221,7 +236,7 @@ const struct command commands[] = {
      .fewest_operands = 1,
      .most_operands = 2,
      .options = CLIENT | TAKES(NAME) | TAKES(FROM_FILE) | TAKES(STRUCTURE_ONLY) | TAKES(BUDGET) |
-                TAKES(MEMORY),
+                TAKES(MEMORY) | URLS,
      .subject = A_SOURCE,
      .reads_source = true,
      .summary = "define a view, and build it",
@@ -263,7 +278,7 @@ const struct command commands[] = {
      .name = "refresh",
      .usage = "[SOURCE]",
      .most_operands = 1,
-     .options = CLIENT | TAKES(MEMORY),
+     .options = CLIENT | TAKES(MEMORY) | URLS,
      .subject = A_SOURCE,
      .reads_source = true,
      .summary = "build views again now",
@@ -282,7 +297,7 @@ const struct command commands[] = {
      .usage = "SOURCE XPATH",
      .fewest_operands = 2,
      .most_operands = 2,
-     .options = CLIENT | TAKES(BIND) | TAKES(MEMORY),
+     .options = CLIENT | TAKES(BIND) | TAKES(MEMORY) | URLS,
      .subject = A_SOURCE,
      .reads_source = true,
      .summary = "print the items of a query",
@@ -294,7 +309,7 @@ const struct command commands[] = {
      .usage = "SOURCE XPATH",
      .fewest_operands = 2,
      .most_operands = 2,
-     .options = CLIENT | TAKES(BIND) | TAKES(MEMORY),
+     .options = CLIENT | TAKES(BIND) | TAKES(MEMORY) | URLS,
      .subject = A_SOURCE,
      .reads_source = true,
      .summary = "show why a query hits or misses",

@@ -229,10 +229,19 @@ static void print_subtrees(const json_t *nodes, json_int_t parent, int depth, bo
     }
 }
 
+void warn_of_staleness(json_int_t seconds)
+{
+    fprintf(stderr,
+            "twigcache: the answer is stale: the source is down, and was last checked %s s ago\n",
+            count_text(seconds).text);
+}
+
 void print_explanation(const struct invocation *invocation, const json_t *report)
 {
     bool hit = strcmp(text_at(report, "verdict"), "hit") == 0;
     json_int_t items = count_at(report, "items");
+    if (hit && flag_at(report, "stale"))
+        warn_of_staleness(count_at(report, "age_seconds"));
     if (hit)
         printf("hit: %s %s", count_text(items).text, items == 1 ? "item" : "items");
     else
@@ -285,7 +294,7 @@ void print_stats(const struct invocation *invocation, const json_t *report)
     static const char *const keys[][2] = {
         {"views", "views"},       {"learned", "learned"},           {"evicted", "evicted"},
         {"pulls", "pulls"},       {"failed pulls", "failed_pulls"}, {"discards", "discards"},
-        {"verified", "verified"}, {"differences", "differences"}};
+        {"verified", "verified"}, {"differences", "differences"},   {"stale hits", "stale_hits"}};
     for (size_t i = 0; i < COUNT_OF(keys); i++)
         print_field(keys[i][0], count_text(count_at(report, keys[i][1])).text);
     if (!twig_url(invocation->cache))

@@ -47,7 +47,7 @@ static enum exit_status complain_of_settings(const struct invocation *invocation
 enum twig_status open_cache(struct invocation *invocation, const char *mode)
 {
     const char *settings[MOST_SETTINGS];
-    const char **more = invocation_settings(invocation, settings);
+    const char **more = invocation_settings(invocation, ANY_OPTION, settings);
     more[0] = "background";
     more[1] = "off";
     more[2] = "mode";
@@ -155,7 +155,7 @@ static void await_stop_signal(void)
 enum exit_status serve(struct invocation *invocation)
 {
     const char *settings[MOST_SETTINGS];
-    invocation_settings(invocation, settings);
+    invocation_settings(invocation, ANY_OPTION, settings);
     allow_many_connections();
     signal(SIGPIPE, SIG_IGN);
     signal(SIGHUP, SIG_IGN);

@@ -2,6 +2,7 @@
 #include <errno.h>
 #include <unistd.h>
 
+#include "base/clock.h"
 #include "base/memory.h"
 #include "client/library/library.h"
 
@@ -55,26 +56,49 @@ static enum status make_absolute(const char *location, char **out)
     return *out ? OK : ERR_MEMORY;
 }
 
-static enum status describe_new_source(const char *name, const char *location, json_t **out)
+/* Puts an absolute path, or a URL. */
+static enum status put_location(json_t **source, const char *key, const char *location,
+                                const char *what)
 {
     char *absolute;
-    TRY(argument_check(name, "the name"));
-    TRY(argument_check(location, "the location"));
+    TRY(argument_check(location, what));
     TRY(make_absolute(location, &absolute));
-    enum status status = argument_check(absolute, "the location");
+    enum status status = argument_check(absolute, what);
     if (status == OK)
-        status = json_made(json_pack("{ss ss}", "name", name, "location", absolute), out);
+        json_put(source, key, json_string(absolute));
     free(absolute);
     return status;
+}
+
+static enum status describe_new_source(const char *name, const char *location,
+                                       const char *const *settings, json_t **out)
+{
+    struct url_options options = {0};
+    TRY(argument_check(name, "the name"));
+    for (; settings && settings[0]; settings += 2)
+        TRY(url_options_set(&options, settings[0], settings[1]));
+    *out = json_pack("{ss sf sf}", "name", name, "timeout_seconds",
+                     (double)options.timeout / (double)SECOND, "stale_if_error_seconds",
+                     (double)options.stale_if_error / (double)SECOND);
+    TRY(put_location(out, "location", location, "the location"));
+    if (options.ca_file)
+        TRY(put_location(out, "ca_file", options.ca_file, "the CA file"));
+    return json_made(*out, out);
+}
+
+enum twig_status twig_source_add_with(struct twig *cache, const char *name, const char *location,
+                                      const char *const *settings, char **report)
+{
+    json_t *input = NULL;
+    enum status status = describe_new_source(name, location, settings, &input);
+    return call(cache, status, (struct route){.method = "POST", .before = "/v1/sources"}, input,
+                report);
 }
 
 enum twig_status twig_source_add(struct twig *cache, const char *name, const char *location,
                                  char **report)
 {
-    json_t *input = NULL;
-    enum status status = describe_new_source(name, location, &input);
-    return call(cache, status, (struct route){.method = "POST", .before = "/v1/sources"}, input,
-                report);
+    return twig_source_add_with(cache, name, location, NULL, report);
 }
 
 enum twig_status twig_source_drop(struct twig *cache, const char *name)

@@ -1,5 +1,6 @@
 /* Queries, and the reading of their results from frames. */
 #include "base/memory.h"
+#include "base/number.h"
 #include "client/library/library.h"
 
 enum { TYPE_SIZE = 64 };
@@ -17,6 +18,7 @@ struct twig_result {
     bool all_received;
 
     enum twig_verdict verdict;
+    long stale_seconds;
     enum { AT_ITEM, AT_END, BROKEN } place;
     char next_type[TYPE_SIZE], type[TYPE_SIZE];
     struct buffer data;
@@ -125,6 +127,15 @@ static enum status read_frame(struct twig_result *result, enum frame *kind, stru
     return OK;
 }
 
+static enum status read_age(struct twig_result *result, struct span digits)
+{
+    double seconds;
+    if (!number_parse_plain(digits, &seconds) || seconds < 0 || seconds > INT32_MAX)
+        return fail_framing();
+    result->stale_seconds = (long)seconds;
+    return OK;
+}
+
 /* Gathers bytes until another item starts or the result ends. */
 static enum status read_to_next_item(struct twig_result *result)
 {
@@ -136,6 +147,8 @@ static enum status read_to_next_item(struct twig_result *result)
         TRY(read_frame(result, &kind, &payload));
         if (kind == FRAME_ERROR)
             return failure_adopt(payload);
+        if (kind == FRAME_STALE)
+            TRY(read_age(result, payload));
         if (kind == FRAME_BYTES)
             buffer_append(&result->data, payload);
         if (kind != FRAME_ITEM && kind != FRAME_END) /* a newer server may send other kinds */
@@ -160,6 +173,7 @@ static enum status execute(const struct twig_query *query, struct twig_result *r
 
     enum frame kind;
     struct span verdict;
+    result->stale_seconds = -1;
     TRY(read_frame(result, &kind, &verdict));
     result->verdict = span_equal(verdict, SPAN("hit"))    ? TWIG_HIT
                       : span_equal(verdict, SPAN("miss")) ? TWIG_MISS
@@ -181,6 +195,11 @@ enum twig_status twig_execute(struct twig_query *query, struct twig_result **res
 enum twig_verdict twig_verdict(const struct twig_result *result)
 {
     return result->verdict;
+}
+
+long twig_stale_seconds(const struct twig_result *result)
+{
+    return result->stale_seconds;
 }
 
 static enum status next(struct twig_result *result, const struct twig_item **item)

@@ -156,6 +156,8 @@ static const struct setting {
     {"wait", "10m", parse_duration, AT(server.patience)},
     {"upstream", NULL, parse_upstream, AT(server.engine.upstream)},
     {"max-stale", "1s", parse_duration, AT(server.engine.max_stale)},
+    {"stale-if-error", "0", parse_duration, AT(server.engine.stale_if_error)},
+    {"timeout", "30s", parse_duration, AT(server.engine.timeout)},
     {"memory", "512M", parse_memory, AT(server.engine.memory)},
     {"budget", "1G", parse_size, AT(server.engine.budget)},
     {"learn", "on", parse_switch, AT(server.engine.learn)},
@@ -165,11 +167,20 @@ static const struct setting {
     {"result-cache", "64M", parse_memory, AT(server.result_cache)},
     {"verify", "0", parse_fraction, AT(server.verify)},
     {"log-level", "info", parse_level, AT(log_level)},
+    {0},
 };
 
-static enum status apply(struct settings *settings, const char *name, const char *value)
+static const struct setting url_table[] = {
+    {"ca-file", NULL, parse_text, offsetof(struct url_options, ca_file)},
+    {"timeout", NULL, parse_duration, offsetof(struct url_options, timeout)},
+    {"stale-if-error", NULL, parse_duration, offsetof(struct url_options, stale_if_error)},
+    {0},
+};
+
+static enum status apply(const struct setting *known, void *settings, const char *name,
+                         const char *value)
 {
-    for (const struct setting *setting = table; setting < table + COUNT_OF(table); setting++) {
+    for (const struct setting *setting = known; setting->name; setting++) {
         if (strcmp(setting->name, name) != 0)
             continue;
         if (!value)
@@ -179,6 +190,11 @@ static enum status apply(struct settings *settings, const char *name, const char
         return OK;
     }
     return fail(ERR_INVALID, "there is no setting '%s'", name);
+}
+
+enum status url_options_set(struct url_options *options, const char *name, const char *value)
+{
+    return apply(url_table, options, name, value);
 }
 
 static const char *environment(const char *name)
@@ -213,12 +229,13 @@ static enum status find_folder(struct settings *settings)
 enum status settings_read(const char *const *pairs, struct settings *out)
 {
     *out = (struct settings){.arena = ARENA(SIZE_MAX)};
-    for (size_t i = 0; i < COUNT_OF(table); i++) {
+    for (size_t i = 0; table[i].name; i++) {
         if (table[i].usual)
-            TRY(apply(out, table[i].name, table[i].usual));
+            TRY(apply(table, out, table[i].name, table[i].usual));
     }
+    out->server.engine.ca_file = environment("SSL_CERT_FILE");
     for (; pairs && pairs[0]; pairs += 2)
-        TRY(apply(out, pairs[0], pairs[1]));
+        TRY(apply(table, out, pairs[0], pairs[1]));
     return find_folder(out);
 }
 

@@ -4,6 +4,7 @@
 #include "base/arena.h"
 #include "base/log.h"
 #include "cache/server.h"
+#include "views/http/url_source.h"
 
 enum mode { MODE_AUTO, MODE_SERVER };
 
@@ -22,3 +23,7 @@ MUST_USE enum status settings_read(const char *const *pairs, struct settings *ou
 /* Fills in the password, which only a process with an engine needs. */
 MUST_USE enum status settings_read_password(struct settings *settings);
 void settings_free(struct settings *settings);
+
+/* One of the settings that a source at a URL may have of its own. It points into `value`. */
+MUST_USE enum status url_options_set(struct url_options *options, const char *name,
+                                     const char *value);

@@ -22,8 +22,8 @@ static void edit_both(struct random *random, struct model *model, struct catalog
     size_t source = random_below(random, COUNT_OF(source_names));
     if (random_chance(random, 10)) {
         model->locations[source] = RANDOM_PICK(random, texts);
-        catalog_put_source(
-            change, &(struct catalog_source){source_names[source], model->locations[source]});
+        catalog_put_source(change, &(struct catalog_source){.name = source_names[source],
+                                                            .location = model->locations[source]});
     } else if (random_chance(random, 10)) {
         model->locations[source] = NULL;
         catalog_remove_source(change, source_names[source]);
@@ -98,7 +98,8 @@ static void a_change_with_a_bad_edit_writes_nothing(void **state)
     assert_ok(store_open(*state, 1 << 20, &store));
     struct catalog_change change = CATALOG_CHANGE;
     catalog_set_upstream(&change, "basex://h");
-    catalog_put_source(&change, &(struct catalog_source){"s", "/not UTF-8: \xFF"});
+    catalog_put_source(&change,
+                       &(struct catalog_source){.name = "s", .location = "/not UTF-8: \xFF"});
     assert_int_not_equal(catalog_commit(store, &change), OK);
 
     struct catalog catalog;

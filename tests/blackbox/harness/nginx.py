@@ -1,0 +1,94 @@
+"""A real nginx on two loopback ports, one of them with TLS and a certificate of its own."""
+
+import os
+import shutil
+import socket
+import subprocess
+import time
+
+from .twigcache import wait_until
+
+CONFIGURATION = """
+daemon off;
+master_process off;
+pid nginx.pid;
+events {{}}
+http {{
+    log_format brief '$request_uri $status $remote_user';
+    access_log access.log brief;
+    client_body_temp_path temp;
+    proxy_temp_path temp;
+    fastcgi_temp_path temp;
+    uwsgi_temp_path temp;
+    scgi_temp_path temp;
+    default_type application/xml;
+    server {{
+        listen 127.0.0.1:{port};
+        listen 127.0.0.1:{tls_port} ssl;
+        ssl_certificate certificate.pem;
+        ssl_certificate_key key.pem;
+        root www;
+        {directives}
+    }}
+}}
+"""
+
+
+def free_ports(count):
+    sockets = [socket.create_server(("127.0.0.1", 0)) for _ in range(count)]
+    ports = [each.getsockname()[1] for each in sockets]
+    for each in sockets:
+        each.close()
+    return ports
+
+
+class Nginx:
+    """In `directives`, PLAIN and SECURE stand for its two URLs. The file `users` has `logins`."""
+
+    def __init__(self, folder, directives="", logins=None, certified="IP:127.0.0.1"):
+        self.folder = folder
+        self.port, self.tls_port = free_ports(2)
+        self.url = f"http://127.0.0.1:{self.port}"
+        self.tls_url = f"https://127.0.0.1:{self.tls_port}"
+        self.certificate = folder / "certificate.pem"
+        subprocess.run(
+            ["openssl", "req", "-x509", "-newkey", "ec", "-pkeyopt", "ec_paramgen_curve:P-256",
+             "-nodes", "-subj", "/CN=test", "-addext", f"subjectAltName={certified}",
+             "-keyout", folder / "key.pem", "-out", self.certificate],
+            check=True, capture_output=True)
+        (folder / "users").write_text(
+            "".join(f"{user}:{{PLAIN}}{password}\n" for user, password in (logins or {}).items()))
+        directives = directives.replace("PLAIN", self.url).replace("SECURE", self.tls_url)
+        (folder / "nginx.conf").write_text(
+            CONFIGURATION.format(port=self.port, tls_port=self.tls_port, directives=directives))
+        self.start()
+
+    def start(self):
+        program = shutil.which("nginx", path=f"{os.environ['PATH']}:/usr/sbin")
+        self.process = subprocess.Popen(
+            [program, "-p", self.folder, "-c", "nginx.conf", "-e", "error.log"])
+
+        def listens():
+            assert self.process.poll() is None, (self.folder / "error.log").read_text()
+            with socket.socket() as probe:
+                return probe.connect_ex(("127.0.0.1", self.tls_port)) == 0
+
+        wait_until(listens, "nginx's start")
+
+    def stop(self):
+        self.process.kill()
+        self.process.wait()
+
+    def publish(self, path, content, age=60):
+        """Puts a file there that is `age` seconds old, and returns it."""
+        file = self.folder / "www" / path
+        file.parent.mkdir(parents=True, exist_ok=True)
+        unfinished = file.with_name(".unfinished")
+        unfinished.write_bytes(content if isinstance(content, bytes) else content.encode())
+        os.utime(unfinished, (time.time() - age,) * 2)
+        return unfinished.replace(file)
+
+    def requests(self, path):
+        """The status and the user ("-" for none) of each request for the path so far."""
+        lines = (line.split() for line in (self.folder / "access.log").read_text().splitlines())
+        return [(int(status), user) for target, status, user in lines if target == f"/{path}"]
