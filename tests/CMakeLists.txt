@@ -6,14 +6,19 @@ target_link_libraries(test_support PUBLIC twigcache_static twig_cache PkgConfig:
 
 add_subdirectory(../examples ${PROJECT_BINARY_DIR}/examples)
 
+# Leaves the program's name in `name`.
+macro(add_test_program source)
+  get_filename_component(name ${source} NAME_WE)
+  add_executable(${name} ${source})
+  target_link_libraries(${name} PRIVATE test_support)
+endmacro()
+
 # A test that starts threads runs under ThreadSanitizer too.
 add_custom_target(threaded_tests)
 
 file(GLOB units CONFIGURE_DEPENDS unit/test_*.c)
 foreach(source ${units})
-  get_filename_component(name ${source} NAME_WE)
-  add_executable(${name} ${source})
-  target_link_libraries(${name} PRIVATE test_support)
+  add_test_program(${source})
   add_test(NAME ${name} COMMAND ${name})
   file(STRINGS ${source} starts_threads REGEX "pthread_create|uv_thread_create")
   if(starts_threads)
@@ -25,9 +30,7 @@ endforeach()
 if(TWIGCACHE_FUZZ)
   file(GLOB fuzzers CONFIGURE_DEPENDS fuzz/fuzz_*.c)
   foreach(source ${fuzzers})
-    get_filename_component(name ${source} NAME_WE)
-    add_executable(${name} ${source})
-    target_link_libraries(${name} PRIVATE test_support)
+    add_test_program(${source})
     target_link_options(${name} PRIVATE -fsanitize=fuzzer)
   endforeach()
 endif()
