@@ -43,9 +43,9 @@ function(add_layer name)
   target_link_libraries(twig_${name} PUBLIC ${ARGN})
 endfunction()
 
-add_layer(base Threads::Threads PkgConfig::xxhash m)
+add_layer(base Threads::Threads PkgConfig::xxhash unistring m)
 add_layer(storage twig_base PkgConfig::rocksdb roaring)
-add_layer(planner twig_storage unistring)
+add_layer(planner twig_storage)
 add_layer(views twig_planner PkgConfig::expat PkgConfig::zlib PkgConfig::jansson
           PkgConfig::libcurl)
 add_layer(cache twig_views PkgConfig::libuv PkgConfig::libcrypto llhttp)

@@ -2,16 +2,43 @@
 
 #include <stdarg.h>
 #include <stdatomic.h>
+#include <stdbool.h>
 #include <stdio.h>
+#include <string.h>
 #include <time.h>
+#include <unistr.h>
 
-enum { LONGEST_MESSAGE = 2048, LONGEST_ESCAPE = 4, LONGEST_PREFIX = 64 };
+enum { LONGEST_MESSAGE = 2048, LONGEST_ESCAPE = 6, LONGEST_FRAME = 128 };
 
 static _Atomic enum log_level threshold = LOG_NOTHING;
+static _Atomic enum log_format chosen_format = LOG_TEXT;
 
-void log_set_level(enum log_level level)
+void log_configure(enum log_level level, enum log_format format)
 {
     threshold = level;
+    chosen_format = format;
+}
+
+/* Returns the new end. */
+static char *escape(const char *message, bool json, char *end)
+{
+    for (const uint8_t *at = (const uint8_t *)message; *at;) {
+        ucs4_t c;
+        int size = u8_strmbtouc(&c, at);
+        if (size < 0) {
+            c = json ? 0xFFFD : *at;
+            size = 1;
+        }
+        bool plain = c >= ' ' && (c < 0x7F || (c >= 0xA0 && size > 1));
+        if (json && (c == '"' || c == '\\'))
+            *end++ = '\\';
+        if (plain)
+            end = mempcpy(end, at, (size_t)size);
+        else
+            end += sprintf(end, json ? "\\u%04X" : "\\x%02X", (unsigned)c);
+        at += size;
+    }
+    return end;
 }
 
 void log_line(enum log_level level, const char *format, ...)
@@ -26,18 +53,18 @@ void log_line(enum log_level level, const char *format, ...)
     vsnprintf(message, sizeof message, format, arguments);
     va_end(arguments);
 
-    char line[LONGEST_PREFIX + LONGEST_MESSAGE * LONGEST_ESCAPE];
     struct timespec now;
     struct tm calendar;
+    char second[sizeof "2000-01-01T00:00:00"];
     clock_gettime(CLOCK_REALTIME, &now);
-    char *end = line + strftime(line, LONGEST_PREFIX, "%FT%T", gmtime_r(&now.tv_sec, &calendar));
-    end += sprintf(end, ".%03ldZ %s ", now.tv_nsec / 1000000, words[level]);
-    for (const unsigned char *c = (const unsigned char *)message; *c; c++) {
-        if (*c < ' ' || *c == 0x7F)
-            end += sprintf(end, "\\x%02X", *c);
-        else
-            *end++ = (char)*c;
-    }
-    *end++ = '\n';
+    strftime(second, sizeof second, "%FT%T", gmtime_r(&now.tv_sec, &calendar));
+
+    bool json = chosen_format == LOG_JSON;
+    char line[LONGEST_FRAME + LONGEST_MESSAGE * LONGEST_ESCAPE];
+    char *end = line + sprintf(line,
+                               json ? "{\"time\": \"%s.%03ldZ\", \"level\": \"%s\", \"message\": \""
+                                    : "%s.%03ldZ %s ",
+                               second, now.tv_nsec / 1000000, words[level]);
+    end = stpcpy(escape(message, json, end), json ? "\"}\n" : "\n");
     fwrite(line, 1, end - line, stderr);
 }

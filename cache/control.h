@@ -15,7 +15,16 @@ void engine_warm(struct engine *engine);
 /* Ends the builds that are under way with ERR_CANCELLED, and any that follow. */
 void engine_cancel(struct engine *engine);
 
-/* Its location is an absolute path or a URL. */
+/* Takes the options that may change while it runs. */
+void engine_retune(struct engine *engine, const struct engine_options *options);
+/* Adds, replaces and drops sources and views, until those that are declared are `wanted`'s. It logs
+ * each source that fails, carries on, and then fails with ERR_BUSY. One thread at a time. */
+MUST_USE enum status engine_conform(struct engine *engine, const struct catalog *wanted);
+
+/* What can be told without the source. Its location is an absolute path or a URL. */
+MUST_USE enum status source_check(const struct catalog_source *source);
+MUST_USE enum status view_name_check(const char *name);
+
 MUST_USE enum status engine_add_source(struct engine *engine, const struct catalog_source *source,
                                        json_t **report);
 /* With its views. */
@@ -42,7 +51,8 @@ MUST_USE enum status engine_drop_view(struct engine *engine, const char *name);
 /* Pulls the source, changed or not. NULL stands for every source that has views. */
 MUST_USE enum status engine_refresh(struct engine *engine, const char *source, json_t **report);
 
-/* These two never wait for a source. */
+/* These three never wait for a source. The first appends Prometheus's text format. */
+MUST_USE enum status engine_metrics(struct engine *engine, struct buffer *out);
 MUST_USE enum status engine_stats(struct engine *engine, json_t **report);
 MUST_USE enum status engine_suggest(struct engine *engine, json_t **report);
 /* These check each source's token, to tell its state. */

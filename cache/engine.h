@@ -39,12 +39,12 @@ struct engine_options {
     const char *password; /* for every source that needs one; may be NULL */
     const char *ca_file;  /* for https, in place of the system's certificates; may be NULL */
     uint64_t timeout;     /* the longest silence of an HTTP host; 0 for no limit */
-    uint64_t max_stale;
-    uint64_t stale_if_error;
     size_t memory;
-    uint64_t budget;
-    bool learn;
     bool background; /* refresh and learn on a thread, rather than within a query */
+
+    /* engine_retune() changes these. */
+    _Atomic uint64_t max_stale, stale_if_error, budget;
+    atomic_bool learn, log_queries;
 };
 
 struct engine;
@@ -75,6 +75,7 @@ struct outcome {
     enum reason reason;
     struct span database;
     const struct query *query;
+    struct span text; /* needed only where there is no `query` */
     const struct edition *edition;
     const struct answer *answer; /* of a hit */
     const uint32_t *views;       /* of a hit with no answer, as answer_views() gave them once */

@@ -7,14 +7,18 @@
 #include "cache/basex/proxy.h"
 #include "cache/control.h"
 #include "cache/folder.h"
+#include "cache/steward.h"
 
 #define SHUTDOWN_PATIENCE (10 * SECOND)
+/* Commands that are started with the server find the declared views, unless those take long. */
+#define DECLARATION_PATIENCE (5 * SECOND)
 
 struct server {
     struct folder folder;
     struct engine *engine;
     struct basex_proxy *proxy;
     struct admin *admin;
+    struct steward *steward; /* NULL with no configuration file */
     struct address_text listen_text, admin_text;
     bool announced;
 };
@@ -24,7 +28,6 @@ static enum status start_proxy(struct server *server, const struct server_option
     struct front_options front = {.engine = server->engine,
                                   .listen = options->listen,
                                   .upstream = options->engine.upstream,
-                                  .max_stale = options->engine.max_stale,
                                   .verify = options->verify,
                                   .result_cache = options->result_cache};
     TRY(basex_proxy_start(&front, &server->proxy));
@@ -46,6 +49,10 @@ static enum status start(struct server *server, const struct server_options *opt
     struct address admin = options->admin;
     TRY(admin_start(server->engine, &admin, token, &server->admin));
     server->admin_text = address_format(&admin);
+    if (options->declared) {
+        TRY(steward_start(server->engine, &server->steward));
+        steward_assign(server->steward, options->declared, DECLARATION_PATIENCE);
+    }
     if (folder_announce(&server->folder, &admin,
                         server->proxy ? basex_proxy_address(server->proxy) : NULL) != OK)
         log_line(LOG_WARNING, "commands will need --server: %s", failure_message());
@@ -72,6 +79,13 @@ enum status server_start(const struct server_options *options, struct server **o
     return status;
 }
 
+void server_reload(struct server *server, const struct server_options *options)
+{
+    engine_retune(server->engine, &options->engine);
+    if (server->steward && options->declared)
+        steward_assign(server->steward, options->declared, 0);
+}
+
 const char *server_listen_address(const struct server *server)
 {
     return server->proxy ? server->listen_text.text : NULL;
@@ -95,6 +109,9 @@ void server_stop(struct server *server)
     basex_proxy_stop(server->proxy, SHUTDOWN_PATIENCE);
     if (server->admin)
         admin_close(server->admin);
+    if (server->steward)
+        engine_cancel(server->engine);
+    steward_stop(server->steward);
     engine_close(server->engine);
     folder_close(&server->folder);
     free(server);

@@ -3,6 +3,7 @@
 #pragma once
 
 #include "cache/front/options.h"
+#include "views/catalog.h"
 
 struct server_options {
     struct engine_options engine;
@@ -10,12 +11,16 @@ struct server_options {
     double verify;
     size_t result_cache;
     uint64_t patience; /* with a command that has the folder open */
+    /* The sources and views of a configuration file, which the server takes over; may be NULL. */
+    struct catalog *declared;
 };
 
 struct server;
 
 /* Clients can connect once it returns. */
 MUST_USE enum status server_start(const struct server_options *options, struct server **out);
+/* Takes the engine's options that can change, and the declarations, which follow soon. */
+void server_reload(struct server *server, const struct server_options *options);
 /* As bound. The first is NULL with no upstream. */
 const char *server_listen_address(const struct server *server);
 const char *server_admin_address(const struct server *server);

@@ -162,6 +162,10 @@ TWIG_API enum twig_status twig_serve(const char *const *settings, struct twig_se
 /* HOST:PORT as bound for the setting "listen" or "admin", or NULL if nothing listens there. It
  * lasts as long as the server. */
 TWIG_API const char *twig_server_address(const struct twig_server *server, const char *listener);
+/* Takes all the settings anew, and reads their "config" file again, as docs/operations.md says. No
+ * client is dropped. A failure is logged too, and changes nothing. One thread at a time. */
+TWIG_API enum twig_status twig_server_reload(struct twig_server *server,
+                                             const char *const *settings);
 /* Lets requests in flight finish, and frees the server. Accepts NULL. */
 TWIG_API void twig_server_stop(struct twig_server *server);
 

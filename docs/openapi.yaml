@@ -18,6 +18,14 @@ paths:
       security: []
       responses:
         "200": {$ref: "#/components/responses/Done"}
+  /metrics:
+    get:
+      summary: Counters and gauges for Prometheus, as operations.md lists them
+      security: []
+      responses:
+        "200":
+          description: It never waits for a source.
+          content: {text/plain: {schema: {type: string}}}
   /v1/stats:
     get:
       summary: Counters since the server started

@@ -7,6 +7,7 @@
 
 #define UPSTREAM_KEY "upstream"
 #define LAST_VIEW_KEY "last-view"
+#define DECLARED_KEY "declared"
 #define SOURCE_PREFIX "source/"
 #define VIEW_PREFIX "view/"
 /* Leaves room to count on within JSON's integers. */
@@ -81,6 +82,12 @@ static enum status read_upstream(struct catalog *catalog, const json_t *record)
     return keep_text(&catalog->arena, record, "url", &catalog->upstream);
 }
 
+static enum status read_declared(struct catalog *catalog, const json_t *record)
+{
+    TRY(keep_text(&catalog->arena, record, "sources", &catalog->declared_sources));
+    return keep_text(&catalog->arena, record, "views", &catalog->declared_views);
+}
+
 static enum status read_last_id(struct catalog *catalog, const json_t *record)
 {
     uint64_t id;
@@ -109,6 +116,8 @@ enum status catalog_decode(struct catalog *catalog, struct record record)
         return decode_with(read_source, catalog, record);
     if (span_equal(record.key, SPAN(UPSTREAM_KEY)))
         return decode_with(read_upstream, catalog, record);
+    if (span_equal(record.key, SPAN(DECLARED_KEY)))
+        return decode_with(read_declared, catalog, record);
     if (span_equal(record.key, SPAN(LAST_VIEW_KEY)))
         return decode_with(read_last_id, catalog, record);
     return OK;
@@ -123,6 +132,15 @@ enum status catalog_read(struct store *store, struct catalog *out)
 {
     *out = EMPTY_CATALOG;
     return store_visit_records(store, SPAN(""), visit_record, out);
+}
+
+const struct catalog_source *catalog_source_named(const struct catalog *catalog, const char *name)
+{
+    for (size_t i = 0; i < catalog->source_count; i++) {
+        if (strcmp(catalog->sources[i].name, name) == 0)
+            return &catalog->sources[i];
+    }
+    return NULL;
 }
 
 void catalog_free(struct catalog *catalog)
@@ -172,6 +190,19 @@ void catalog_set_upstream(struct catalog_change *change, const char *url)
 void catalog_set_last_view_id(struct catalog_change *change, uint64_t id)
 {
     edit(change, LAST_VIEW_KEY, "", json_pack("{sI}", "id", (json_int_t)id));
+}
+
+void catalog_set_declared(struct catalog_change *change, const struct catalog *declared)
+{
+    struct buffer sources = {0}, views = {0};
+    for (size_t i = 0; i < declared->source_count; i++)
+        buffer_printf(&sources, "%s ", declared->sources[i].name);
+    for (size_t i = 0; i < declared->view_count; i++)
+        buffer_printf(&views, "%s ", declared->views[i].name);
+    edit(change, DECLARED_KEY, "",
+         json_pack("{ss ss}", "sources", buffer_string(&sources), "views", buffer_string(&views)));
+    buffer_free(&sources);
+    buffer_free(&views);
 }
 
 void catalog_put_source(struct catalog_change *change, const struct catalog_source *source)

@@ -22,6 +22,8 @@ struct catalog_view {
 struct catalog {
     const char *upstream;  /* the last one that was served; may be NULL */
     uint64_t last_view_id; /* no view has ever had a higher one */
+    /* The names that a configuration file last had, with a space after each; may be NULL. */
+    const char *declared_sources, *declared_views;
     struct catalog_source *sources;
     struct catalog_view *views; /* by rising id */
     size_t source_count, source_capacity, view_count, view_capacity;
@@ -35,6 +37,8 @@ MUST_USE enum status catalog_read(struct store *store, struct catalog *out);
 /* Adds one record; they come in the order of their keys. It ignores a kind that it does not know,
  * and otherwise fails with ERR_DAMAGED. */
 MUST_USE enum status catalog_decode(struct catalog *catalog, struct record record);
+/* NULL if there is none. */
+const struct catalog_source *catalog_source_named(const struct catalog *catalog, const char *name);
 void catalog_free(struct catalog *catalog);
 
 /* Edits that take effect together. Start from CATALOG_CHANGE, and end with catalog_commit(), which
@@ -50,6 +54,7 @@ struct catalog_change {
 
 void catalog_set_upstream(struct catalog_change *change, const char *url);
 void catalog_set_last_view_id(struct catalog_change *change, uint64_t id);
+void catalog_set_declared(struct catalog_change *change, const struct catalog *declared);
 void catalog_put_source(struct catalog_change *change, const struct catalog_source *source);
 void catalog_remove_source(struct catalog_change *change, const char *name);
 void catalog_put_view(struct catalog_change *change, const struct catalog_view *view);

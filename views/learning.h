@@ -13,11 +13,10 @@
 
 #include "base/arena.h"
 #include "base/buffer.h"
+#include "base/clock.h"
 #include "base/dictionary.h"
 
 enum { LEARNER_MAX_SHAPES = 1024, LEARNER_MAX_SHAPE_SIZE = 4096 };
-
-#define NEVER UINT64_MAX
 
 struct learner {
     struct shape *shapes;

@@ -5,6 +5,7 @@
 #include "base/memory.h"
 #include "cache/admin/call.h"
 
+#define METRICS_TYPE "Content-Type: text/plain; version=0.0.4; charset=utf-8\r\n"
 #define JSON_TYPE "Content-Type: application/json\r\n"
 
 enum status field_text(const json_t *object, const char *name, bool required, const char **out)
@@ -34,6 +35,19 @@ enum status fields_check(const json_t *object, const char *const *known)
 static enum status acknowledge(struct api_call *call)
 {
     return json_made(json_pack("{sb}", "ok", true), &call->report);
+}
+
+static enum status get_metrics(struct api_call *call)
+{
+    struct api_reply *reply = call->reply;
+    enum status status = engine_metrics(call->engine, &reply->body);
+    if (status != OK) {
+        buffer_clear(&reply->body);
+        return status;
+    }
+    reply->status = 200;
+    buffer_append(&reply->headers, SPAN(METRICS_TYPE));
+    return OK;
 }
 
 static enum status get_stats(struct api_call *call)
@@ -138,6 +152,7 @@ static const struct route {
     enum status (*run)(struct api_call *call);
 } routes[] = {
     {"GET", "/healthz", acknowledge},
+    {"GET", "/metrics", get_metrics},
     {"GET", "/v1/stats", get_stats},
     {"GET", "/v1/sources", list_sources},
     {"POST", "/v1/sources", add_source},
@@ -325,7 +340,7 @@ enum status api_handle(struct engine *engine, const struct api_request *request,
     if (status != OK)
         return reply_with(reply, reply->status ? reply->status : http_status_of(status),
                           describe_failure(status, &call.refused));
-    return reply->stream ? buffer_status(&reply->headers) : reply_with(reply, 200, call.report);
+    return reply->status ? buffer_status(&reply->headers) : reply_with(reply, 200, call.report);
 }
 
 enum status api_read(struct api_reply *reply, struct buffer *out, bool *done)

@@ -188,7 +188,9 @@ static void on_news(uv_async_t *news)
 
 static bool is_open_to_all(const struct http_exchange *exchange)
 {
-    return strcmp(exchange->target, "/healthz") == 0 && exchange->length == 0;
+    return (strcmp(exchange->target, "/healthz") == 0 ||
+            strcmp(exchange->target, "/metrics") == 0) &&
+           exchange->length == 0;
 }
 
 static bool has_token(const struct http_exchange *exchange, const char *token)
@@ -242,7 +244,7 @@ static void on_end(struct http_exchange *exchange)
 {
     struct admin *admin = exchange->context;
     struct job *job = exchange->data;
-    if (!job) { /* a health check, which does not block */
+    if (!job) { /* a route that is open to all, which does not block */
         struct api_request request = {.method = exchange->method, .target = exchange->target};
         struct api_reply reply;
         send_reply(exchange, &reply, api_handle(admin->engine, &request, &reply));

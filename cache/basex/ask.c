@@ -149,7 +149,8 @@ static enum ask_progress obtain_lease(struct session *session)
 {
     struct ask *ask = &session->ask;
     struct leases *leases = &session->leases;
-    enum standing standing = leases_judge(leases, &ask->claim, session->proxy->front.max_stale);
+    uint64_t max_stale = engine_settings(session->proxy->front.engine)->max_stale;
+    enum standing standing = leases_judge(leases, &ask->claim, max_stale);
     if (standing == LEASE_STALE || standing == LEASE_REFUSED)
         return decline(session, standing == LEASE_STALE ? REASON_STALE : REASON_NO_LEASE);
     if (ask->hit.state == HIT_UNUSED &&

@@ -85,9 +85,12 @@ bool upstream_hand_over(struct session *session, struct query_object *object)
 static void report(struct session *session, const struct pending *pending)
 {
     const struct query *query = pending->query ? pending->query->compiled : NULL;
+    struct span text =
+        pending->query ? (struct span){pending->query->text, pending->query->size} : SPAN("");
     const struct outcome outcome = {.reason = pending->reason,
                                     .database = query ? ask_database(session, query) : SPAN(""),
                                     .query = query,
+                                    .text = text,
                                     .duration = clock_now() - pending->sent,
                                     .store_failed = pending->scanner.failed};
     engine_report(session->proxy->front.engine, &outcome);

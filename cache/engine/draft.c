@@ -112,6 +112,8 @@ static enum status pull_once(struct draft *draft)
         edition_build(engine->store, source, &choosing.choice, &holding->progress, &edition);
     holding->pulling = false;
     free((void *)choosing.choice.views);
+    engine->counters.pull_time += clock_now() - start;
+    engine->counters.pulled_bytes += holding->progress.done;
     holding_heed(holding, status, start);
     TRY(status);
 
@@ -195,6 +197,8 @@ static void install(struct draft *draft, struct held_view **views)
     bool sound = draft->pulled || draft->generation == holding->generation;
     holding->edition = sound && draft->edition ? edition_retain(draft->edition) : NULL;
     holding->narrowed = !draft->pulled;
+    if (draft->pulled)
+        holding->built_at = clock_now();
     holding->stale = holding->stale && !draft->pulled;
     holding->views = views;
     holding->view_count = draft->count;

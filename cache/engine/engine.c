@@ -108,6 +108,15 @@ void engine_warm(struct engine *engine)
     holdings_release(holdings, count);
 }
 
+void engine_retune(struct engine *engine, const struct engine_options *options)
+{
+    engine->options.max_stale = options->max_stale;
+    engine->options.stale_if_error = options->stale_if_error;
+    engine->options.budget = options->budget;
+    engine->options.learn = options->learn;
+    engine->options.log_queries = options->log_queries;
+}
+
 void engine_cancel(struct engine *engine)
 {
     pthread_rwlock_rdlock(&engine->table);

@@ -1,4 +1,6 @@
 /* The calls of cache/engine.h that event loops make. */
+#include <inttypes.h>
+
 #include "cache/engine/internal.h"
 
 enum { MOST_LEARNING_SOURCES = 4096, MISS_COST_SMOOTHING = 8 };
@@ -161,6 +163,15 @@ static bool awaits_rebuild(struct holding *holding)
     return awaits;
 }
 
+static void log_query(enum reason reason, const struct outcome *outcome)
+{
+    struct span text = outcome->query ? outcome->query->xpath->text : outcome->text;
+    struct span source = outcome->database.size ? outcome->database : SPAN("-");
+    log_line(LOG_INFO, "query verdict=%s reason=%s microseconds=%" PRIu64 " source=%.*s: %.*s",
+             verdict_word(reason), reason_word(reason), outcome->duration / 1000, SPAN_ARG(source),
+             SPAN_ARG(text));
+}
+
 void engine_account(struct engine *engine, struct holding *holding, const struct outcome *outcome)
 {
     enum reason reason = outcome->reason;
@@ -176,6 +187,9 @@ void engine_account(struct engine *engine, struct holding *holding, const struct
             holding_note_miss(holding, outcome->query, outcome->duration);
     }
     tally(&engine->counters.reasons[reason]);
+    latencies_add(&engine->counters.latencies[reason_verdict(reason)], outcome->duration);
+    if (engine->options.log_queries)
+        log_query(reason, outcome);
 }
 
 void engine_report(struct engine *engine, const struct outcome *outcome)

@@ -13,7 +13,6 @@ static enum status locate_database(struct holding *holding)
     return upstream ? basex_database_url(upstream, span_of(holding->name), &holding->location) : OK;
 }
 
-/* Opening it checks the URL, and makes no request. */
 static enum status locate_url(struct holding *holding, const struct catalog_source *entry)
 {
     const struct engine_options *usual = &holding->engine->options;
@@ -42,10 +41,6 @@ static enum status locate(struct holding *holding, const struct catalog_source *
         holding->evaluates = true;
     } else if (is_http_url(location)) {
         TRY(locate_url(holding, entry));
-    } else if (location[0] != '/') {
-        /* It is not quoted, as a URL might hold a password. */
-        return fail(ERR_INVALID, "a location is a file, a folder, an http or https URL, "
-                                 "or basex://USER@HOST:PORT/DB");
     }
     if (location)
         holding->location = memory_string(span_of(location));
@@ -221,6 +216,7 @@ static void load(struct holding *holding)
     if (status == OK && agrees_with_catalog(holding, edition->snapshot)) {
         pthread_rwlock_wrlock(&engine->table);
         holding->edition = edition;
+        holding->built_at = clock_now();
         holding->generation++;
         pthread_rwlock_unlock(&engine->table);
         return;

@@ -25,7 +25,7 @@
 /* How long a command waits for a source that is being written. */
 #define COMMAND_PATIENCE (5 * SECOND)
 
-enum { KEEPER_THREADS = 2, LONGEST_NAME = 128 };
+enum { KEEPER_THREADS = 2, LONGEST_NAME = 128, LATENCY_BUCKETS = 13 };
 
 struct held_view {
     struct catalog_view entry; /* its strings are in `text`, or the holding's */
@@ -69,6 +69,7 @@ struct holding {
     struct held_view **views;
     size_t view_count;
     uint64_t generation; /* counts the changes of `edition` */
+    uint64_t built_at;   /* when the last was pulled or loaded */
     bool narrowed;       /* it was made from the one before, with no pull */
 
     /* Under `state`. */
@@ -92,10 +93,15 @@ struct holding {
     _Atomic uint64_t hits_since_pull;
 };
 
+struct latencies {
+    _Atomic uint64_t buckets[LATENCY_BUCKETS], sum;
+};
+
 struct counters {
+    struct latencies latencies[VERDICT_PASS + 1];
     _Atomic uint64_t reasons[REASON_COUNT];
     _Atomic uint64_t stale_hits;
-    _Atomic uint64_t pulls, failed_pulls, discards;
+    _Atomic uint64_t pulls, failed_pulls, pull_time, pulled_bytes, discards;
     _Atomic uint64_t learned, evicted, verified, differences;
 };
 
@@ -262,6 +268,10 @@ void engine_account(struct engine *engine, struct holding *holding, const struct
 /* Compiles the query for this source. A failure makes it a pass, for the reason given. */
 MUST_USE enum status holding_compile(struct holding *holding, struct span text, struct query **out,
                                      enum reason *reason, struct text_position *refused);
+
+/* metrics.c */
+
+void latencies_add(struct latencies *latencies, uint64_t duration);
 
 /* reports.c */
 

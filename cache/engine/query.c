@@ -212,11 +212,13 @@ static enum status run(struct result *result, struct span text, struct text_posi
 {
     struct holding *holding = result->holding;
     struct text_position position = {0};
+    uint64_t arrived = clock_now();
     enum status status = holding_compile(holding, text, &result->query, &result->reason, &position);
     if (status == OK)
         result->reason = ask_views(result);
 
-    uint64_t start = clock_now();
+    /* What a miss costs is the source's time alone. */
+    uint64_t start = result->reason == REASON_NONE ? arrived : clock_now();
     if (result->reason != REASON_NONE && holding->evaluates)
         status = ask_store(result, text);
     else if (result->reason != REASON_NONE && status == OK)
@@ -227,6 +229,7 @@ static enum status run(struct result *result, struct span text, struct text_posi
     struct outcome outcome = {.reason = result->reason,
                               .database = span_of(holding->name),
                               .query = result->query,
+                              .text = text,
                               .edition = result->edition,
                               .answer = result->answer,
                               .duration = clock_now() - start,

@@ -1,4 +1,5 @@
 /* Adding, dropping and refreshing sources. */
+#include "cache/basex/location.h"
 #include "cache/engine/internal.h"
 
 enum status name_check(const char *name, const char *what)
@@ -14,10 +15,28 @@ enum status name_check(const char *name, const char *what)
     return OK;
 }
 
-static bool same_options(struct url_options a, struct url_options b)
+enum status source_check(const struct catalog_source *source)
 {
-    return a.timeout == b.timeout && a.stale_if_error == b.stale_if_error &&
-           strcmp(a.ca_file ? a.ca_file : "", b.ca_file ? b.ca_file : "") == 0;
+    struct url_options options = source->url_options;
+    TRY(name_check(source->name, "source"));
+    if (is_http_url(source->location)) {
+        struct source *opened;
+        if (options.ca_file && options.ca_file[0] != '/')
+            return fail(ERR_INVALID, "the CA file needs an absolute path");
+        TRY(url_source_open(source->location, NULL, options, NULL, &opened));
+        opened->close(opened);
+        return OK;
+    }
+    if (!url_options_equal(options, (struct url_options){0}))
+        return fail(ERR_INVALID, "only a source at an http or https URL has options");
+    struct basex_location parsed;
+    if (basex_is_url(source->location))
+        return basex_parse_database(source->location, &parsed);
+    /* It is not quoted, as a URL might hold a password. */
+    if (source->location[0] != '/')
+        return fail(ERR_INVALID, "a location is a file, a folder, an http or https URL, "
+                                 "or basex://USER@HOST:PORT/DB");
+    return OK;
 }
 
 /* A database of the upstream that has no views gives up its name. Sets `*same` if the rival is what
@@ -26,7 +45,7 @@ static enum status make_way(const struct holding *newcomer, struct holding *riva
 {
     if (!rival->of_upstream) {
         bool same_place = strcmp(rival->location, newcomer->location) == 0;
-        *same = same_place && same_options(rival->url_options, newcomer->url_options);
+        *same = same_place && url_options_equal(rival->url_options, newcomer->url_options);
         return *same ? OK
                      : fail(ERR_EXISTS, "there is a source named '%s' already, at %s%s",
                             rival->name, rival->location, same_place ? " with other options" : "");
@@ -75,14 +94,9 @@ static enum status add_source(struct holding *holding)
 enum status engine_add_source(struct engine *engine, const struct catalog_source *source,
                               json_t **report)
 {
-    const char *name = source->name, *ca_file = source->url_options.ca_file;
-    if (!is_http_url(source->location) &&
-        !same_options(source->url_options, (struct url_options){0}))
-        return fail(ERR_INVALID, "only a source at an http or https URL has options");
-    if (ca_file && ca_file[0] != '/')
-        return fail(ERR_INVALID, "the CA file needs an absolute path");
+    const char *name = source->name;
     struct holding *holding;
-    TRY(name_check(name, "source"));
+    TRY(source_check(source));
     TRY(holding_new(engine, span_of(name), source, &holding));
     enum status status = add_source(holding);
     holding_release(holding);

@@ -14,7 +14,7 @@ struct addition {
     struct buffer key;
 };
 
-static enum status check_view_name(const char *name)
+enum status view_name_check(const char *name)
 {
     TRY(name_check(name, "view"));
     if (span_starts_with(span_of(name), SPAN(AUTOMATIC_NAME))) {
@@ -45,7 +45,7 @@ static enum status check_requests(const struct view_request *requests, size_t co
         *refused = (struct text_position){status != OK && status != ERR_MEMORY, i, offset};
         TRY(status);
         if (requests[i].name)
-            TRY(check_view_name(requests[i].name));
+            TRY(view_name_check(requests[i].name));
     }
     return OK;
 }

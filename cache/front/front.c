@@ -181,7 +181,6 @@ enum status front_start(struct front *front, const struct front_options *options
         .protocol = protocol,
         .engine = options->engine,
         .address = options->listen,
-        .max_stale = options->max_stale,
         .verify = options->verify,
         .listener = -1,
         .max_connections = make_room_for(connections ? connections : FRONT_DEFAULT_CONNECTIONS),

@@ -25,7 +25,6 @@ struct front {
     const struct protocol *protocol;
     struct engine *engine;
     struct address address;
-    uint64_t max_stale;
     double verify;
     struct replies *replies; /* NULL if none are kept */
 

@@ -5,10 +5,9 @@
 #include "cache/engine.h"
 
 struct front_options {
-    struct engine *engine; /* must outlast the proxy */
-    struct address listen; /* port 0 lets the system choose */
-    const char *upstream;  /* a URL */
-    uint64_t max_stale;
+    struct engine *engine;    /* must outlast the proxy */
+    struct address listen;    /* port 0 lets the system choose */
+    const char *upstream;     /* a URL */
     double verify;            /* the share of hits that are compared with the store's reply */
     size_t result_cache;      /* bytes of finished replies; 0 keeps none */
     unsigned threads;         /* event loops; 0 for one per core */

@@ -32,12 +32,15 @@ static inline enum exit_status out_of_memory(void)
     X(RESULT_CACHE, "result-cache", "SIZE", true, "memory for finished replies (64M)")          \
     X(VERIFY, "verify", "FRACTION", true, "the share of hits to compare with the store's (0)")  \
     X(LOG_LEVEL, "log-level", "LEVEL", true, "debug, info, warning, error or off (info)")       \
+    X(LOG_FORMAT, "log-format", "FORMAT", true, "text or json (text)")                          \
+    X(LOG_QUERIES, "log-queries", "on|off", true, "log each query with its verdict (off)")      \
     X(CA_FILE, "ca-file", "FILE", true, "certificates to trust for https (the system's)")       \
     X(TIMEOUT, "timeout", "TIME", true, "the longest silence of an HTTP host (30s)")            \
     X(STALE_IF_ERROR, "stale-if-error", "TIME", true,                                           \
       "how long views answer while a URL is down (0)")                                          \
     X(BIND, "bind", "NAME=VALUE", false, "an external variable; repeat it for a sequence")      \
     X(JSON, "json", NULL, false, "report as JSON")                                              \
+    X(CONFIG, "config", "FILE", true, "an INI file of options, sources and views")              \
     X(DIR, "dir", "DIR", true, "the cache folder ($TWIGCACHE_DIR, or ~/.cache/twigcache)")      \
     X(SERVER, "server", "URL", true, "use the admin API of a server elsewhere")                 \
     X(TOKEN_FILE, "token-file", "FILE", true, "its token, unless that is in $TWIGCACHE_TOKEN")  \
@@ -55,7 +58,7 @@ enum option {
 };
 
 #define TAKES(id) (1UL << OPTION_##id)
-#define EVERYWHERE (TAKES(DIR) | TAKES(PASSWORD_FILE) | TAKES(WAIT) | TAKES(HELP))
+#define EVERYWHERE (TAKES(CONFIG) | TAKES(DIR) | TAKES(PASSWORD_FILE) | TAKES(WAIT) | TAKES(HELP))
 #define CLIENT (TAKES(SERVER) | TAKES(TOKEN_FILE) | TAKES(JSON))
 #define URLS (TAKES(CA_FILE) | TAKES(TIMEOUT) | TAKES(STALE_IF_ERROR))
 #define WITHOUT_COMMAND (EVERYWHERE | CLIENT | TAKES(VERSION))

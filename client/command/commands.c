@@ -194,12 +194,13 @@ const struct command commands[] = {
      .usage = "",
      .options = TAKES(UPSTREAM) | TAKES(LISTEN) | TAKES(ADMIN) | TAKES(MAX_STALE) | TAKES(LEARN) |
                 TAKES(BUDGET) | TAKES(MEMORY) | TAKES(RESULT_CACHE) | TAKES(VERIFY) |
-                TAKES(LOG_LEVEL) | URLS,
+                TAKES(LOG_LEVEL) | TAKES(LOG_FORMAT) | TAKES(LOG_QUERIES) | URLS,
      .summary = "stand in for a store, and run the admin API",
      .details =
          "Runs until SIGTERM or SIGINT. Point the store's clients at --listen. Every database\n"
          "of the upstream is a source under its own name. With no --upstream, it serves the\n"
-         "folder's sources through the admin API alone. Port 0 picks a free port.",
+         "folder's sources through the admin API alone. Port 0 picks a free port.\n"
+         "SIGHUP reloads --config.",
      .run = serve},
     {.group = "source",
      .name = "add",

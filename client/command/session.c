@@ -129,7 +129,7 @@ static void allow_many_connections(void)
     }
 }
 
-static volatile sig_atomic_t stop_requested;
+static volatile sig_atomic_t stop_requested, reload_requested;
 
 /* The first signal asks for a graceful end, and a second one does not ask. */
 static void on_stop_signal(int number)
@@ -140,16 +140,26 @@ static void on_stop_signal(int number)
     signal(SIGINT, SIG_DFL);
 }
 
-static void await_stop_signal(void)
+static void on_reload_signal(int number)
 {
-    sigset_t stops, before;
-    sigemptyset(&stops);
-    sigaddset(&stops, SIGTERM);
-    sigaddset(&stops, SIGINT);
-    pthread_sigmask(SIG_BLOCK, &stops, &before);
-    while (!stop_requested)
+    (void)number;
+    reload_requested = true;
+}
+
+/* Returns false when it is time to stop. */
+static bool await_reload(void)
+{
+    sigset_t awaited, before;
+    sigemptyset(&awaited);
+    sigaddset(&awaited, SIGTERM);
+    sigaddset(&awaited, SIGINT);
+    sigaddset(&awaited, SIGHUP);
+    pthread_sigmask(SIG_BLOCK, &awaited, &before);
+    while (!stop_requested && !reload_requested)
         sigsuspend(&before);
+    reload_requested = false;
     pthread_sigmask(SIG_SETMASK, &before, NULL);
+    return !stop_requested;
 }
 
 enum exit_status serve(struct invocation *invocation)
@@ -158,7 +168,7 @@ enum exit_status serve(struct invocation *invocation)
     invocation_settings(invocation, ANY_OPTION, settings);
     allow_many_connections();
     signal(SIGPIPE, SIG_IGN);
-    signal(SIGHUP, SIG_IGN);
+    signal(SIGHUP, on_reload_signal);
     signal(SIGTERM, on_stop_signal);
     signal(SIGINT, on_stop_signal);
 
@@ -166,7 +176,8 @@ enum exit_status serve(struct invocation *invocation)
     enum twig_status status = twig_serve(settings, &server);
     if (status != TWIG_OK)
         return complain_of_settings(invocation, status);
-    await_stop_signal();
+    while (await_reload())
+        twig_server_reload(server, settings); /* it logs a failure */
     twig_server_stop(server);
     return DONE;
 }

@@ -1,7 +1,4 @@
 /* The calls on sources, views and reports. */
-#include <errno.h>
-#include <unistd.h>
-
 #include "base/clock.h"
 #include "base/memory.h"
 #include "client/library/library.h"
@@ -36,27 +33,7 @@ static enum twig_status call_named(struct twig *cache, struct route route, char 
     return call(cache, argument_check(route.name, "the name"), route, NULL, report);
 }
 
-/* The server has another working directory. Links stay, so that one can be pointed elsewhere. */
-static enum status make_absolute(const char *location, char **out)
-{
-    if (location[0] == '/' || strstr(location, "://")) {
-        *out = memory_string(span_of(location));
-        return *out ? OK : ERR_MEMORY;
-    }
-    if (!*location)
-        return fail(ERR_INVALID, "the location is empty");
-    char *here = getcwd(NULL, 0);
-    if (!here)
-        return fail(ERR_IO, "cannot find the working directory: %s", strerror(errno));
-    while (strncmp(location, "./", 2) == 0)
-        location += 2;
-    bool itself = !*location || strcmp(location, ".") == 0;
-    *out = memory_format("%s%s%s", here, itself || !here[1] ? "" : "/", itself ? "" : location);
-    free(here);
-    return *out ? OK : ERR_MEMORY;
-}
-
-/* Puts an absolute path, or a URL. */
+/* Puts an absolute path or a URL: the server has another working directory. */
 static enum status put_location(json_t **source, const char *key, const char *location,
                                 const char *what)
 {

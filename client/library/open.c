@@ -143,37 +143,67 @@ const char *twig_version(void)
     return TWIGCACHE_VERSION;
 }
 
-static enum status serve(struct settings *settings, struct server **out)
+struct twig_server {
+    struct server *running;
+    struct settings_digest digest; /* of the settings that it started with */
+};
+
+static enum status serve(struct settings *settings, struct twig_server **out)
 {
     if (settings->url || !settings->server.engine.background)
         return fail(ERR_INVALID, "a server runs on a folder, and works in the background");
     TRY(settings_read_password(settings));
-    log_set_level(settings->log_level);
-    return server_start(&settings->server, out);
+    log_configure(settings->log_level, settings->log_format);
+    struct twig_server *server = NEW(struct twig_server);
+    enum status status = server ? server_start(&settings->server, &server->running) : ERR_MEMORY;
+    if (status != OK) {
+        free(server);
+        return status;
+    }
+    server->digest = settings->digest;
+    *out = server;
+    return OK;
 }
 
 enum twig_status twig_serve(const char *const *settings, struct twig_server **server)
 {
+    *server = NULL;
     struct settings parsed;
-    struct server *started = NULL;
     enum status status = settings_read(settings, &parsed);
     if (status == OK)
-        status = serve(&parsed, &started);
+        status = serve(&parsed, server);
     settings_free(&parsed);
-    *server = (struct twig_server *)started;
+    return conclude(status);
+}
+
+enum twig_status twig_server_reload(struct twig_server *server, const char *const *settings)
+{
+    struct settings parsed;
+    enum status status = settings_read(settings, &parsed);
+    if (status == OK) {
+        log_configure(parsed.log_level, parsed.log_format);
+        settings_warn_of_changes(&parsed, &server->digest);
+        server_reload(server->running, &parsed.server);
+        log_line(LOG_INFO, "reloaded the settings");
+    } else {
+        log_line(LOG_ERROR, "keeping the old settings: %s", failure_message());
+    }
+    settings_free(&parsed);
     return conclude(status);
 }
 
 const char *twig_server_address(const struct twig_server *server, const char *listener)
 {
     if (strcmp(listener, "listen") == 0)
-        return server_listen_address((const struct server *)server);
+        return server_listen_address(server->running);
     if (strcmp(listener, "admin") == 0)
-        return server_admin_address((const struct server *)server);
+        return server_admin_address(server->running);
     return NULL;
 }
 
 void twig_server_stop(struct twig_server *server)
 {
-    server_stop((struct server *)server);
+    if (server)
+        server_stop(server->running);
+    free(server);
 }

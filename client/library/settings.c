@@ -1,13 +1,18 @@
 #include "client/library/settings.h"
 
+#include <errno.h>
 #include <fcntl.h>
 #include <stdlib.h>
 #include <strings.h>
+#include <unistd.h>
+#include <xxhash.h>
 
 #include "base/clock.h"
+#include "base/memory.h"
 #include "base/number.h"
 #include "cache/basex/location.h"
 #include "cache/folder.h"
+#include "client/library/config.h"
 
 struct unit {
     const char *suffix;
@@ -87,7 +92,7 @@ static int index_of(const char *word, const char *const *words)
     return -1;
 }
 
-static enum status parse_switch(const char *text, void *out)
+enum status parse_switch(const char *text, void *out)
 {
     int index = index_of(text, (const char *[]){"off", "on", NULL});
     *(bool *)out = index == 1;
@@ -108,6 +113,13 @@ static enum status parse_level(const char *text, void *out)
         return fail(ERR_INVALID, "'%s' is not debug, info, warning, error or off", text);
     *(enum log_level *)out = (enum log_level)index;
     return OK;
+}
+
+static enum status parse_format(const char *text, void *out)
+{
+    int index = index_of(text, (const char *[]){"text", "json", NULL});
+    *(enum log_format *)out = index == 1 ? LOG_JSON : LOG_TEXT;
+    return index < 0 ? fail(ERR_INVALID, "'%s' is neither text nor json", text) : OK;
 }
 
 static enum status parse_address(const char *text, void *out)
@@ -140,6 +152,20 @@ static enum status parse_url(const char *text, void *out)
     return parse_text(text, out);
 }
 
+/* The engine's options that can change while it runs are atomic. */
+#define ATOMIC_PARSER(name, parse, type)                 \
+    static enum status name(const char *text, void *out) \
+    {                                                    \
+        type value;                                      \
+        TRY(parse(text, &value));                        \
+        *(_Atomic(type) *)out = value;                   \
+        return OK;                                       \
+    }
+
+ATOMIC_PARSER(parse_live_duration, parse_duration, uint64_t)
+ATOMIC_PARSER(parse_live_size, parse_size, uint64_t)
+ATOMIC_PARSER(parse_live_switch, parse_switch, bool)
+
 #define AT(field) offsetof(struct settings, field)
 
 static const struct setting {
@@ -147,6 +173,7 @@ static const struct setting {
     enum status (*parse)(const char *text, void *out);
     size_t offset;
 } table[] = {
+    {"config", NULL, parse_text, AT(config)},
     {"dir", NULL, parse_text, AT(server.engine.folder)},
     {"server", NULL, parse_url, AT(url)},
     {"token-file", NULL, parse_text, AT(token_file)},
@@ -155,20 +182,27 @@ static const struct setting {
     {"mode", "auto", parse_mode, AT(mode)},
     {"wait", "10m", parse_duration, AT(server.patience)},
     {"upstream", NULL, parse_upstream, AT(server.engine.upstream)},
-    {"max-stale", "1s", parse_duration, AT(server.engine.max_stale)},
-    {"stale-if-error", "0", parse_duration, AT(server.engine.stale_if_error)},
+    {"max-stale", "1s", parse_live_duration, AT(server.engine.max_stale)},
+    {"stale-if-error", "0", parse_live_duration, AT(server.engine.stale_if_error)},
     {"timeout", "30s", parse_duration, AT(server.engine.timeout)},
     {"memory", "512M", parse_memory, AT(server.engine.memory)},
-    {"budget", "1G", parse_size, AT(server.engine.budget)},
-    {"learn", "on", parse_switch, AT(server.engine.learn)},
+    {"budget", "1G", parse_live_size, AT(server.engine.budget)},
+    {"learn", "on", parse_live_switch, AT(server.engine.learn)},
     {"background", "on", parse_switch, AT(server.engine.background)},
     {"listen", "127.0.0.1:1985", parse_address, AT(server.listen)},
     {"admin", "127.0.0.1:1986", parse_address, AT(server.admin)},
     {"result-cache", "64M", parse_memory, AT(server.result_cache)},
     {"verify", "0", parse_fraction, AT(server.verify)},
     {"log-level", "info", parse_level, AT(log_level)},
+    {"log-format", "text", parse_format, AT(log_format)},
+    {"log-queries", "off", parse_live_switch, AT(server.engine.log_queries)},
     {0},
 };
+
+_Static_assert(COUNT_OF(table) <= MOST_SETTING_NAMES, "the digest needs more room");
+
+static const char *const reloadable[] = {"max-stale", "stale-if-error", "budget",      "learn",
+                                         "log-level", "log-format",     "log-queries", NULL};
 
 static const struct setting url_table[] = {
     {"ca-file", NULL, parse_text, offsetof(struct url_options, ca_file)},
@@ -190,6 +224,25 @@ static enum status apply(const struct setting *known, void *settings, const char
         return OK;
     }
     return fail(ERR_INVALID, "there is no setting '%s'", name);
+}
+
+enum status settings_set(struct settings *settings, const char *name, const char *value)
+{
+    TRY(apply(table, settings, name, value));
+    for (size_t i = 0; table[i].name; i++) {
+        if (strcmp(table[i].name, name) == 0)
+            settings->digest.hashes[i] = XXH3_64bits(value, strlen(value));
+    }
+    return OK;
+}
+
+void settings_warn_of_changes(const struct settings *settings, const struct settings_digest *start)
+{
+    for (size_t i = 0; table[i].name; i++) {
+        if (settings->digest.hashes[i] != start->hashes[i] &&
+            index_of(table[i].name, reloadable) < 0)
+            log_line(LOG_WARNING, "the change of '%s' needs a restart", table[i].name);
+    }
 }
 
 enum status url_options_set(struct url_options *options, const char *name, const char *value)
@@ -226,16 +279,27 @@ static enum status find_folder(struct settings *settings)
     return OK;
 }
 
+static enum status set_all(struct settings *settings, const char *const *pairs)
+{
+    for (; pairs && pairs[0]; pairs += 2)
+        TRY(settings_set(settings, pairs[0], pairs[1]));
+    return OK;
+}
+
 enum status settings_read(const char *const *pairs, struct settings *out)
 {
-    *out = (struct settings){.arena = ARENA(SIZE_MAX)};
+    *out = (struct settings){.arena = ARENA(SIZE_MAX), .declared = EMPTY_CATALOG};
     for (size_t i = 0; table[i].name; i++) {
         if (table[i].usual)
-            TRY(apply(table, out, table[i].name, table[i].usual));
+            TRY(settings_set(out, table[i].name, table[i].usual));
     }
     out->server.engine.ca_file = environment("SSL_CERT_FILE");
-    for (; pairs && pairs[0]; pairs += 2)
-        TRY(apply(table, out, pairs[0], pairs[1]));
+    TRY(set_all(out, pairs));
+    if (out->config) {
+        out->server.declared = &out->declared;
+        TRY(config_read(out->config, out));
+        TRY(set_all(out, pairs));
+    }
     return find_folder(out);
 }
 
@@ -252,5 +316,25 @@ enum status settings_read_password(struct settings *settings)
 void settings_free(struct settings *settings)
 {
     explicit_bzero(settings->password, sizeof settings->password);
+    catalog_free(&settings->declared);
     arena_free(&settings->arena);
+}
+
+enum status make_absolute(const char *location, char **out)
+{
+    if (location[0] == '/' || strstr(location, "://")) {
+        *out = memory_string(span_of(location));
+        return *out ? OK : ERR_MEMORY;
+    }
+    if (!*location)
+        return fail(ERR_INVALID, "the location is empty");
+    char *here = getcwd(NULL, 0);
+    if (!here)
+        return fail(ERR_IO, "cannot find the working directory: %s", strerror(errno));
+    while (strncmp(location, "./", 2) == 0)
+        location += 2;
+    bool itself = !*location || strcmp(location, ".") == 0;
+    *out = memory_format("%s%s%s", here, itself || !here[1] ? "" : "/", itself ? "" : location);
+    free(here);
+    return *out ? OK : ERR_MEMORY;
 }

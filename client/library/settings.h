@@ -8,18 +8,33 @@
 
 enum mode { MODE_AUTO, MODE_SERVER };
 
+enum { MOST_SETTING_NAMES = 48 };
+
+/* A hash of each setting's text. */
+struct settings_digest {
+    uint64_t hashes[MOST_SETTING_NAMES];
+};
+
 struct settings {
     struct server_options server;
-    const char *url, *token_file, *password_file;
+    const char *url, *token_file, *password_file, *config;
     bool folder_named; /* rather than the default one */
     enum mode mode;
     enum log_level log_level;
+    enum log_format log_format;
+    struct catalog declared; /* by the configuration file */
+    struct settings_digest digest;
     char password[1024];
     struct arena arena;
 };
 
-/* It points into `pairs`. Release it even if this fails. */
+/* The pairs outrank the configuration file that they name. It points into them. Release it even if
+ * this fails. */
 MUST_USE enum status settings_read(const char *const *pairs, struct settings *out);
+/* It points into `value`. */
+MUST_USE enum status settings_set(struct settings *settings, const char *name, const char *value);
+/* Logs each setting that has changed since the start, and that a running server cannot take. */
+void settings_warn_of_changes(const struct settings *settings, const struct settings_digest *start);
 /* Fills in the password, which only a process with an engine needs. */
 MUST_USE enum status settings_read_password(struct settings *settings);
 void settings_free(struct settings *settings);
@@ -27,3 +42,7 @@ void settings_free(struct settings *settings);
 /* One of the settings that a source at a URL may have of its own. It points into `value`. */
 MUST_USE enum status url_options_set(struct url_options *options, const char *name,
                                      const char *value);
+/* "on" or "off", into a bool. */
+MUST_USE enum status parse_switch(const char *text, void *out);
+/* A URL stays as it is. So do links, so that one can be pointed elsewhere. */
+MUST_USE enum status make_absolute(const char *location, char **out);

@@ -71,13 +71,18 @@ def test_every_operation_answers_as_documented(cache, tmp_path):
         path = route.format(source="shop", view="v")
         response = server.request(method, f"{path}?{urlencode(parameters)}", body)
         assert response.status == status, response.body
-        validate(response.json, operation["responses"]["200" if status == 200 else "default"])
+        documented = operation["responses"]["200" if status == 200 else "default"]
         if status == 200:
             succeeded.add((method, route))
+        if "text/plain" in documented.get("content", {}):
+            assert response.headers["Content-Type"].startswith("text/plain")
+            return None
+        validate(response.json, documented)
         return response.json
 
     source = "/v1/sources/{source}"
     call("GET", "/healthz")
+    call("GET", "/metrics")
     call("POST", "/v1/sources", {"name": "shop", "location": str(file)})
     call("POST", "/v1/sources", {"name": "shop", "location": str(tmp_path)}, 409)
     call("POST", f"{source}/views", {"views": [{"xpath": "//person", "name": "v"}]})
@@ -103,12 +108,12 @@ def test_every_operation_answers_as_documented(cache, tmp_path):
     assert succeeded == set(OPERATIONS)
 
 
-def test_only_the_health_check_is_open(server):
+def test_only_health_and_metrics_are_open(server):
     for method, route in OPERATIONS:
         path = route.format(source="shop", view="view-1")
         for headers in ({}, {"Authorization": f"Bearer {server.token[:-1]}"}):
             response = server.request(method, path, headers=headers)
-            assert response.status == (200 if path == "/healthz" else 401), path
+            assert response.status == (200 if path in ("/healthz", "/metrics") else 401), path
     assert server.ask("shop", "count(//person)") == ("hit", [str(MANY)])
 
 

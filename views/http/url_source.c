@@ -58,6 +58,12 @@ bool is_http_url(const char *text)
     return strncasecmp(text, "http://", 7) == 0 || strncasecmp(text, "https://", 8) == 0;
 }
 
+bool url_options_equal(struct url_options a, struct url_options b)
+{
+    return a.timeout == b.timeout && a.stale_if_error == b.stale_if_error &&
+           strcmp(a.ca_file ? a.ca_file : "", b.ca_file ? b.ca_file : "") == 0;
+}
+
 static enum status fail_visit(enum status status, const struct visit *visit, const char *what)
 {
     const char *url = visit->source->url;

@@ -16,6 +16,7 @@ struct url_options {
     uint64_t stale_if_error; /* for the cache, not the source, to heed */
 };
 
+bool url_options_equal(struct url_options a, struct url_options b);
 bool is_http_url(const char *text);
 /* Makes no request. `password` is for the URL's user, and cancelling `progress` ends every request,
  * checks too. Either may be NULL. They must outlast the source, as must the options' text. Fails
