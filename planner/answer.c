@@ -32,22 +32,52 @@ static int64_t allowed_work(const struct question *question)
     return work;
 }
 
+struct credits {
+    uint64_t *seen; /* a bit for each view */
+    size_t capacity;
+};
+
+static enum status credit(struct answer *answer, struct credits *credits, uint32_t view)
+{
+    if (view == NO_ID || credits->seen[view / 64] & BIT(view % 64))
+        return OK;
+    credits->seen[view / 64] |= BIT(view % 64);
+    TRY(ARENA_RESERVE(&answer->plan_arena, answer->views, credits->capacity,
+                      answer->view_count + 1));
+    answer->views[answer->view_count++] = view;
+    return OK;
+}
+
+/* The summary does not say whose nodes it relies on. The likeliest is the view with the most of
+ * their label, or else of the nearest label above, whose subtrees it may keep. */
+static uint32_t likely_provider(const struct plan *plan, int node)
+{
+    for (size_t i = 0; i < plan->question->snapshot->segment_count; i++) {
+        const struct match *match = &plan->matches[i];
+        if ((match->survey.empty | match->elided) & BIT(node) || !match->survey.classes[node].count)
+            continue;
+        const struct segment *segment = match->segment;
+        const struct path_class *class = selected_class(segment, &match->survey.classes[node], 0);
+        while (segment->labels[class->label].main_view == NO_ID && class->parent != NO_NODE)
+            class = &segment->classes[class->parent];
+        return segment->labels[class->label].main_view;
+    }
+    return NO_ID;
+}
+
 static enum status collect_views(struct answer *answer)
 {
     const struct plan *plan = &answer->plan;
-    struct arena *arena = &answer->plan_arena;
-    uint64_t *seen = ARENA_ARRAY(arena, uint64_t, plan->question->snapshot->view_count / 64 + 1);
-    if (!seen)
-        return arena_failure(arena);
-    size_t capacity = 0;
-    FOR_EACH_BIT(node, plan->coverage.by_views & ~plan->matcher.pattern->roots) {
-        for (const struct coverer *c = plan->coverage.coverers[node]; c; c = c->next) {
-            if (seen[c->view / 64] & BIT(c->view % 64))
-                continue;
-            seen[c->view / 64] |= BIT(c->view % 64);
-            TRY(ARENA_RESERVE(arena, answer->views, capacity, answer->view_count + 1));
-            answer->views[answer->view_count++] = c->view;
-        }
+    const struct pattern *pattern = plan->matcher.pattern;
+    size_t words = plan->question->snapshot->view_count / 64 + 1;
+    struct credits credits = {ARENA_ARRAY(&answer->plan_arena, uint64_t, words), 0};
+    if (!credits.seen)
+        return arena_failure(&answer->plan_arena);
+    FOR_EACH_BIT(node, pattern->all & ~(pattern->roots & ~plan->coverage.kept)) {
+        for (const struct coverer *c = plan->coverage.coverers[node]; c; c = c->next)
+            TRY(credit(answer, &credits, c->view));
+        if (!((plan->coverage.by_views | plan->coverage.inside_kept) & BIT(node)))
+            TRY(credit(answer, &credits, likely_provider(plan, (int)node)));
     }
     return OK;
 }

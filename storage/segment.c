@@ -111,10 +111,31 @@ static enum status chain_namesakes(struct segment *segment)
     return OK;
 }
 
+static enum status find_main_views(struct segment *segment)
+{
+    uint32_t *largest = NEW_ARRAY(uint32_t, segment->label_count);
+    if (!largest)
+        return ERR_MEMORY;
+    for (uint32_t id = 0; id < segment->label_count; id++)
+        segment->labels[id].main_view = NO_ID;
+    for (uint32_t view = 0; view < segment->view_count; view++) {
+        for (uint32_t i = 0; i < segment->views[view].entry_count; i++) {
+            struct bitmap_facts bitmap = segment->bitmaps[segment->views[view].entries[i].bitmap];
+            if (bitmap.cardinality > largest[bitmap.label]) {
+                largest[bitmap.label] = bitmap.cardinality;
+                segment->labels[bitmap.label].main_view = view;
+            }
+        }
+    }
+    free(largest);
+    return OK;
+}
+
 enum status segment_seal(struct segment *segment)
 {
     derive_class_facts(segment);
     TRY(list_classes_by_label(segment));
+    TRY(find_main_views(segment));
     return chain_namesakes(segment);
 }
 

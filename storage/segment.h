@@ -20,6 +20,7 @@ struct label {
 
     uint32_t listed;                 /* the length of its union list */
     uint32_t next_namesake;          /* the next label with this local name, or NO_ID */
+    uint32_t main_view;              /* the view with its largest bitmap, or NO_ID */
     const struct node_list *classes; /* its path classes, as nodes of the summary's tree */
 };
 

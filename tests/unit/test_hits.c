@@ -327,6 +327,28 @@ static void a_wider_value_test_covers_a_narrower(void **state)
                  ERR_UNSURE, "");
 }
 
+static void a_hit_by_the_summary_credits_the_view_that_has_the_nodes(void **state)
+{
+    (void)state;
+    struct corpus corpus;
+    corpus_init(&corpus, 0);
+    corpus_add(&corpus, "d.xml", SPAN("<r><a><b/></a><c/></r>"));
+    struct edition *edition = corpus_materialize(&corpus, NULL, "/r/c\n/r/a");
+    struct query *query;
+    struct answer *answer;
+    size_t offset, count;
+    assert_ok(query_compile(SPAN("//b"), &query, &offset));
+    assert_ok(answer_open(&(struct question){query, edition->snapshot, .views = edition->views},
+                          &answer));
+    const uint32_t *views = answer_views(answer, &count);
+    assert_int_equal(count, 1);
+    assert_int_equal(views[0], 1);
+    answer_close(answer);
+    query_free(query);
+    edition_release(edition);
+    corpus_free(&corpus);
+}
+
 int main(void)
 {
     const struct CMUnitTest tests[] = {
@@ -340,6 +362,7 @@ int main(void)
         cmocka_unit_test(the_empty_string_is_found_in_no_node_too),
         cmocka_unit_test(a_position_needs_every_sibling),
         cmocka_unit_test(a_wider_value_test_covers_a_narrower),
+        cmocka_unit_test(a_hit_by_the_summary_credits_the_view_that_has_the_nodes),
     };
     return cmocka_run_group_tests(tests, NULL, NULL);
 }
