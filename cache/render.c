@@ -2,6 +2,8 @@
  * stands in the reply: its indentation, and the namespaces that it inherits. */
 #include "cache/render.h"
 
+#include <assert.h>
+
 #include "base/memory.h"
 #include "planner/xpath/lexer.h"
 #include "storage/markup.h"
@@ -159,6 +161,7 @@ static enum status locate_next(struct renderer *renderer)
 static enum status start_node(struct renderer *renderer)
 {
     TRY(locate_next(renderer));
+    assert(renderer->batch_next < renderer->batch_count);
     renderer->node = renderer->batch[renderer->batch_next++];
     const struct path_class *class = &renderer->node.segment->classes[renderer->node.path_class];
     renderer->indents = renderer->rendering.indent && !class->text_only;

@@ -63,6 +63,7 @@ void format_encode_header(const struct segment *segment, struct buffer *out)
         encode_class(&segment->classes[i], out);
     for (uint32_t i = 0; i < segment->document_count; i++) {
         put_span(out, segment->documents[i].path);
+        put_span(out, stamp_span(&segment->documents[i].stamp));
         put_number(out, segment->documents[i].source_bytes);
         put_number(out, segment->documents[i].only_element_child);
     }
@@ -92,7 +93,7 @@ static enum status decode_counts(struct decoder *in, struct segment *segment)
     if (!segment->labels || !segment->classes || !segment->documents || !segment->chunk_ends ||
         !segment->bitmaps || !segment->views)
         return arena_failure(arena);
-    decoder_expect(in, segment->label_count && segment->class_count);
+    decoder_expect(in, segment->label_count && segment->class_count && segment->document_count);
     return OK;
 }
 
@@ -157,6 +158,9 @@ enum status format_decode_header(struct span bytes, struct segment *segment)
     decode_classes(in, segment);
     for (uint32_t i = 0; i < segment->document_count; i++) {
         segment->documents[i].path = get_span(in);
+        struct span stamp = get_span(in);
+        if (decoder_expect(in, stamp.size == sizeof(struct stamp)))
+            memcpy(&segment->documents[i].stamp, stamp.data, stamp.size);
         segment->documents[i].source_bytes = get_number(in);
         segment->documents[i].only_element_child = get_below(in, 2);
     }

@@ -12,6 +12,7 @@
 #include "base/xml.h"
 #include "storage/list.h"
 #include "storage/parts.h"
+#include "storage/stamp.h"
 
 /* A node kind with an expanded name. Label 0 is that of documents, which are always listed. */
 struct label {
@@ -45,6 +46,7 @@ struct path_class {
 
 struct document {
     struct span path;
+    struct stamp stamp;
     uint64_t source_bytes;
     bool only_element_child;
 };

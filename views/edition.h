@@ -21,6 +21,9 @@ struct view_choice {
     /* Optional: sets those two when the source is about to deliver, which for one that downloads
      * first is late in the pull. */
     enum status (*settle)(struct view_choice *self);
+    /* Optional: an edition of the same source with exactly these views. Only the documents of its
+     * segments that have changed are pulled. */
+    const struct edition *earlier;
 };
 
 /* Materializes the views in one pull. With no store, the edition lives in memory alone. */

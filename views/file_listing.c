@@ -33,6 +33,11 @@ enum status fail_to_read(const char *root, const char *path)
                 "cannot read %s%s%s: %s", root, needs_slash ? "/" : "", path, strerror(error));
 }
 
+bool is_document_name(struct span name)
+{
+    return has_extension(name, ".xml") || has_extension(name, ".xml.gz");
+}
+
 static uint64_t nanoseconds(struct timespec time)
 {
     return (uint64_t)time.tv_sec * SECOND + (uint64_t)time.tv_nsec;
@@ -79,7 +84,7 @@ static enum status visit_entry(struct walk *walk, DIR *folder, const struct dire
         TRY(buffer_status(path));
         return queue_folder(walk, buffer_span(path));
     }
-    bool is_document = has_extension(name, ".xml") || has_extension(name, ".xml.gz");
+    bool is_document = is_document_name(span_of(name));
     if (!is_document && !companion_name(name))
         return OK;
     if (!buffer_string(path))
@@ -142,19 +147,38 @@ enum status listing_add_folder(struct file_listing *listing, const char *root)
     return status;
 }
 
-struct listing_digest listing_digest(const struct file_listing *listing)
+static XXH128_hash_t chain(XXH128_hash_t before, const struct listed_file *file)
 {
     struct {
         XXH128_hash_t before, path;
         struct file_stamp stamp;
-    } link = {0};
+    } link = {before, XXH3_128bits(file->path, strlen(file->path)), file->stamp};
+    return XXH3_128bits(&link, sizeof link);
+}
+
+struct listing_digest listing_digest(const struct file_listing *listing)
+{
+    XXH128_hash_t hash = {0};
+    for (size_t i = 0; i < listing->count; i++)
+        hash = chain(hash, &listing->files[i]);
+    return (struct listing_digest){hash.low64, hash.high64};
+}
+
+size_t listing_stamps(const struct file_listing *listing, struct stamp *out)
+{
+    XXH128_hash_t companions = {0};
+    for (size_t i = 0; i < listing->count; i++)
+        if (!listing->files[i].is_document)
+            companions = chain(companions, &listing->files[i]);
+    size_t count = 0;
     for (size_t i = 0; i < listing->count; i++) {
-        const struct listed_file *file = &listing->files[i];
-        link.path = XXH3_128bits(file->path, strlen(file->path));
-        link.stamp = file->stamp;
-        link.before = XXH3_128bits(&link, sizeof link);
+        if (!listing->files[i].is_document)
+            continue;
+        XXH128_hash_t hash = chain(companions, &listing->files[i]);
+        out[count] = (struct stamp){0};
+        memcpy(out[count++].bytes, &hash, sizeof hash);
     }
-    return (struct listing_digest){link.before.low64, link.before.high64};
+    return count;
 }
 
 uint64_t listing_unsettled_for(const struct file_listing *listing)

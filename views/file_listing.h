@@ -5,6 +5,7 @@
 #include <sys/stat.h>
 
 #include "base/arena.h"
+#include "storage/stamp.h"
 
 struct listed_file {
     const char *path; /* relative to the listing's root */
@@ -28,11 +29,16 @@ struct listing_digest {
 
 #define FILE_LISTING ((struct file_listing){.arena = ARENA(SIZE_MAX)})
 
+/* Whether a file of this name in a folder is one of its documents. */
+bool is_document_name(struct span name);
+
 MUST_USE enum status listing_add(struct file_listing *listing, struct span path,
                                  const struct stat *facts, bool is_document);
 /* Adds the documents and companions under `root`, sorted by path. */
 MUST_USE enum status listing_add_folder(struct file_listing *listing, const char *root);
 struct listing_digest listing_digest(const struct file_listing *listing);
+/* Writes a stamp for each document, and returns their count. Any companion's change is in all. */
+size_t listing_stamps(const struct file_listing *listing, struct stamp *out);
 /* Timestamps move in ticks, so a file that changed during this one could change again unseen.
  * Returns how long that remains so, or 0. */
 uint64_t listing_unsettled_for(const struct file_listing *listing);

@@ -199,24 +199,44 @@ static enum status send_document(const struct listed_file *file, char *path,
     return status;
 }
 
-static enum status send_documents(const struct survey *survey, struct document_sink *sink)
+/* `stamps` and `wanted` have room for every file, and go by document. */
+static enum status send_chosen(const struct survey *survey, struct stamp *stamps, bool *wanted,
+                               struct document_sink *sink, char *chunk)
 {
     const struct file_listing *listing = &survey->listing;
+    size_t count = listing_stamps(listing, stamps);
+    memset(wanted, true, count);
+    if (sink->choose)
+        TRY(sink->choose(sink, stamps, count, wanted));
     uint64_t total = 0;
-    for (size_t i = 0; i < listing->count; i++)
-        total += listing->files[i].is_document ? listing->files[i].stamp.size : 0;
+    for (size_t i = 0, document = 0; i < listing->count; i++)
+        if (listing->files[i].is_document && wanted[document++])
+            total += listing->files[i].stamp.size;
     sink->progress->done = 0;
     sink->progress->total = total;
-    char *chunk = memory_allocate(READ_SIZE, 1);
-    enum status status = chunk ? sink->start(sink, (struct dialect){0}) : ERR_MEMORY;
-    for (size_t i = 0; status == OK && i < listing->count; i++) {
+
+    enum status status = sink->start(sink, (struct dialect){0});
+    for (size_t i = 0, document = 0; status == OK && i < listing->count; i++) {
         const struct listed_file *file = &listing->files[i];
-        if (!file->is_document)
+        if (!file->is_document || !wanted[document++])
             continue;
+        sink->stamp = stamps[document - 1];
         char *path = memory_format("%s/%s", survey->root, file->path);
         status = path ? send_document(file, path, sink, chunk) : ERR_MEMORY;
         free(path);
     }
+    return status;
+}
+
+static enum status send_documents(const struct survey *survey, struct document_sink *sink)
+{
+    struct stamp *stamps = NEW_ARRAY(struct stamp, survey->listing.count);
+    bool *wanted = NEW_ARRAY(bool, survey->listing.count);
+    char *chunk = memory_allocate(READ_SIZE, 1);
+    enum status status =
+        stamps && wanted && chunk ? send_chosen(survey, stamps, wanted, sink, chunk) : ERR_MEMORY;
+    free(stamps);
+    free(wanted);
     free(chunk);
     return status;
 }

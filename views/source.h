@@ -7,6 +7,7 @@
 
 #include "base/buffer.h"
 #include "storage/dialect.h"
+#include "storage/stamp.h"
 #include "views/xml/reader.h"
 
 /* Shared between a long job and whoever watches it. */
@@ -23,6 +24,12 @@ struct document_sink {
     enum status (*end)(struct document_sink *self);
     uint64_t nodes;            /* of every kind, in the documents that have ended */
     struct progress *progress; /* never NULL; the source moves it */
+
+    struct stamp stamp; /* of the current document; a source that has one sets it before end() */
+    /* Set if the sink has some documents already. Before start(), the source may give it the stamps
+     * of all documents. It then delivers only those that are marked as wanted. */
+    enum status (*choose)(struct document_sink *self, const struct stamp *stamps, size_t count,
+                          bool *wanted);
 };
 
 struct source {

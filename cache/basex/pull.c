@@ -6,9 +6,11 @@
 #include <unistd.h>
 
 #include "base/clock.h"
+#include "base/log.h"
 #include "base/memory.h"
 #include "base/number.h"
 #include "base/thread.h"
+#include "cache/basex/stamps.h"
 #include "cache/basex/token.h"
 
 enum { WINDOW_SIZE = 256 * 1024, WINDOW_OVERLAP = 1024, LONGEST_LINE = 64 * 1024 };
@@ -28,6 +30,9 @@ struct pull {
     struct buffer token;
     struct span dates; /* in the token */
     uint64_t nodes;    /* by the server's count */
+    bool is_partial;
+    struct buffer runs; /* if so, the wanted documents: each run's start and length, in XQuery */
+    struct stamper stamper;
     int spool;
     uint64_t spooled;
     char *window;
@@ -152,6 +157,46 @@ static enum status spool(struct reply_reader *reader, struct span bytes)
     return OK;
 }
 
+static enum status choose_among(struct pull *pull, struct span stamps)
+{
+    size_t count = stamps.size / sizeof(struct stamp);
+    bool *wanted = NEW_ARRAY(bool, count + 1);
+    if (!wanted)
+        return ERR_MEMORY;
+    enum status status =
+        pull->sink->choose(pull->sink, (const struct stamp *)stamps.data, count, wanted);
+    for (size_t first = 0, end = 0; first < count; first = ++end) {
+        while (wanted[end])
+            end++;
+        if (end > first)
+            buffer_printf(&pull->runs, "%s[%zu, %zu]", pull->runs.size ? ", " : "", first + 1,
+                          end - first);
+    }
+    free(wanted);
+    pull->is_partial = true;
+    return status == OK ? buffer_status(&pull->runs) : status;
+}
+
+/* If the server will not say what has changed, everything is pulled. */
+static enum status choose_documents(struct pull *pull)
+{
+    struct buffer reply = {0};
+    enum status status = stamps_fetch(pull->client, pull->database, pull->dialect.basex, &reply);
+    if (status == ERR_QUERY) {
+        log_line(LOG_WARNING, "all of '%.*s' is pulled, as BaseX lists no changes: %s",
+                 SPAN_ARG(pull->database), failure_message());
+        status = OK;
+    } else if (status == OK && !span_starts_with(buffer_span(&reply), pull->dates)) {
+        status = fail_busy(pull);
+    } else if (status == OK && reply.size > pull->dates.size) {
+        struct span stamps = span_after(buffer_span(&reply), pull->dates.size);
+        status =
+            stamps.size % sizeof(struct stamp) ? fail_garbled(pull) : choose_among(pull, stamps);
+    }
+    buffer_free(&reply);
+    return status;
+}
+
 static enum status download(struct pull *pull)
 {
     struct buffer text = {0};
@@ -161,12 +206,16 @@ static enum status download(struct pull *pull)
     append_property(&text, pull->database, "nodes");
     buffer_append(&text, SPAN(",'|',"));
     append_property(&text, pull->database, "maxlen");
-    buffer_append(&text, SPAN("), for $d in "));
+    buffer_append(&text, SPAN("), let $all := "));
     append_documents(&text, pull->database, pull->dialect.basex);
+    if (pull->is_partial)
+        buffer_printf(&text, " for $run in (%.*s), $d in subsequence($all, $run(1), $run(2))",
+                      SPAN_ARG(buffer_span(&pull->runs)));
+    else
+        buffer_append(&text, SPAN(" for $d in $all"));
     buffer_append(&text, SPAN(" return (base-uri($d), $d)"));
 
     const struct basex_query query = {.text = buffer_span(&text), .opcode = OP_RESULTS};
-    pull->client->patience = PULL_PATIENCE;
     enum status status = buffer_status(&text);
     if (status == OK)
         status = basex_client_query(pull->client, &query, &pull->spooler);
@@ -248,6 +297,7 @@ static enum status take_header(struct pull *pull)
 static enum status take_path(struct pull *pull)
 {
     struct xml_origin origin = {.path = buffer_span(&pull->line)};
+    TRY(stamper_begin(&pull->stamper, origin.path));
     if (take_until(&origin.path, '/').size || !take_until(&origin.path, '/').size)
         return fail_garbled(pull);
     return pull->sink->begin(pull->sink, &origin);
@@ -261,7 +311,11 @@ static enum status take_document(struct pull *pull, struct reply_piece piece)
                     SPAN_ARG(buffer_span(&pull->line)));
     if (piece.bytes.size)
         TRY(pull->sink->bytes(pull->sink, piece.bytes));
-    return piece.complete ? pull->sink->end(pull->sink) : OK;
+    TRY(stamper_add(&pull->stamper, piece.bytes));
+    if (!piece.complete)
+        return OK;
+    TRY(stamper_end(&pull->stamper, &pull->sink->stamp));
+    return pull->sink->end(pull->sink);
 }
 
 static enum status take_piece(struct pull *pull, struct reply_piece piece)
@@ -309,6 +363,9 @@ static enum status fetch(struct pull *pull)
 {
     TRY(settle(pull));
     TRY(open_spool(pull));
+    pull->client->patience = PULL_PATIENCE;
+    if (pull->sink->choose)
+        TRY(choose_documents(pull));
     TRY(download(pull));
     return check_namespaces(pull);
 }
@@ -337,6 +394,8 @@ enum status basex_pull(const struct basex_access *access, struct document_sink *
         close(pull.spool);
     buffer_free(&pull.token);
     buffer_free(&pull.line);
+    buffer_free(&pull.runs);
+    stamper_free(&pull.stamper);
     free(pull.window);
     return status;
 }

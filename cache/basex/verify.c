@@ -193,8 +193,10 @@ static enum status compare(struct basex_client *client, struct sample *sample, b
 static enum status verify(struct verifier *verifier, struct sample *sample)
 {
     if (!verifier->client) {
-        TRY(basex_client_open(&verifier->access, &verifier->job, &verifier->client));
-        verifier->client->patience = QUERY_PATIENCE;
+        struct basex_client *client;
+        TRY(basex_client_open(&verifier->access, &verifier->job, &client));
+        client->patience = QUERY_PATIENCE;
+        verifier->client = client;
     }
     bool agree;
     TRY(compare(verifier->client, sample, &agree));

@@ -96,7 +96,7 @@ static enum status list_definitions(struct view_choice *choice)
     return OK;
 }
 
-static enum status pull_once(struct draft *draft)
+static enum status pull_once(struct draft *draft, const struct edition *earlier)
 {
     struct holding *holding = draft->holding;
     struct engine *engine = holding->engine;
@@ -107,7 +107,7 @@ static enum status pull_once(struct draft *draft)
     struct edition *edition;
     holding->progress.done = holding->progress.total = 0;
     holding->pulling = true;
-    struct choosing choosing = {{.settle = list_definitions}, draft};
+    struct choosing choosing = {{.settle = list_definitions, .earlier = earlier}, draft};
     enum status status =
         edition_build(engine->store, source, &choosing.choice, &holding->progress, &edition);
     holding->pulling = false;
@@ -132,13 +132,15 @@ static enum status pull_once(struct draft *draft)
 
 enum status draft_pull(struct draft *draft, uint64_t patience)
 {
+    struct edition *earlier = draft->incremental ? edition_retain(draft->edition) : NULL;
     draft_forget_edition(draft);
     uint64_t deadline = clock_now() + patience, pause = BUSY_PAUSE;
     enum status status;
-    while ((status = pull_once(draft)) == ERR_BUSY && clock_now() < deadline) {
+    while ((status = pull_once(draft, earlier)) == ERR_BUSY && clock_now() < deadline) {
         thread_sleep(pause);
         pause += pause / 2;
     }
+    edition_release(earlier);
     struct counters *counters = &draft->holding->engine->counters;
     atomic_fetch_add(status == OK ? &counters->pulls : &counters->failed_pulls, 1);
     return status;
@@ -193,8 +195,8 @@ static void install(struct draft *draft, struct held_view **views)
     struct held_view **old_views = holding->views;
     size_t old_count = holding->view_count;
     struct edition *old_edition = holding->edition;
-    /* What was narrowed from an edition that has since been discarded is no better than that. */
-    bool sound = draft->pulled || draft->generation == holding->generation;
+    /* What was made from an edition that has since been discarded is no better than that. */
+    bool sound = (draft->pulled && !draft->incremental) || draft->generation == holding->generation;
     holding->edition = sound && draft->edition ? edition_retain(draft->edition) : NULL;
     holding->narrowed = !draft->pulled;
     if (draft->pulled)

@@ -185,6 +185,8 @@ struct draft {
     struct edition *edition; /* has exactly these views, or is NULL */
     uint64_t generation;     /* of the holding, when the draft was opened */
     bool pulled;
+    /* The next pull starts from the draft's edition, and takes only what has changed. */
+    bool incremental;
     uint64_t pulled_at; /* when that began */
     /* Optional: changes the views in the course of a pull, at the last moment. */
     enum status (*amend)(struct draft *self);
@@ -212,8 +214,11 @@ MUST_USE enum status draft_fit(struct draft *draft, uint64_t *excess);
 
 /* refresh.c */
 
+enum refresh_scope { REFRESH_CHANGES, REFRESH_ALL };
+
 /* Pulls the views of a claimed holding again. */
-MUST_USE enum status holding_refresh(struct holding *holding, uint64_t patience);
+MUST_USE enum status holding_refresh(struct holding *holding, enum refresh_scope scope,
+                                     uint64_t patience);
 /* The edition, retained, if the source's token shows it to be fresh, or else NULL. With no
  * keepers, `mend` has a stale one refreshed. Fails if the token cannot be had. */
 MUST_USE enum status holding_fresh_edition(struct holding *holding, bool mend,

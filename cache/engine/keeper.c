@@ -84,7 +84,7 @@ static enum status tend(struct holding *holding)
     pthread_mutex_unlock(&holding->engine->state);
     if (chore == CHORE_LEARN)
         return holding_learn(holding);
-    return chore == CHORE_REFRESH ? holding_refresh(holding, 0) : OK;
+    return chore == CHORE_REFRESH ? holding_refresh(holding, REFRESH_CHANGES, 0) : OK;
 }
 
 static void back_off(struct holding *holding, enum status status, uint64_t start)

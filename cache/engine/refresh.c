@@ -33,10 +33,11 @@ static enum status rebuild(struct draft *draft, uint64_t patience)
     return draft_commit(draft);
 }
 
-enum status holding_refresh(struct holding *holding, uint64_t patience)
+enum status holding_refresh(struct holding *holding, enum refresh_scope scope, uint64_t patience)
 {
     struct draft draft;
     enum status status = draft_open(holding, &draft);
+    draft.incremental = scope == REFRESH_CHANGES && draft.edition;
     if (status == OK)
         status = rebuild(&draft, patience);
     draft_close(&draft);
@@ -142,7 +143,7 @@ static enum status mend_now(struct holding *holding, struct edition **out)
 {
     TRY(holding_claim(holding));
     enum status status = edition_if_fresh(holding, out);
-    if (status == OK && !*out && holding_refresh(holding, COMMAND_PATIENCE) == OK)
+    if (status == OK && !*out && holding_refresh(holding, REFRESH_CHANGES, COMMAND_PATIENCE) == OK)
         *out = holding_edition(holding);
     holding_unclaim(holding);
     return status;

@@ -124,7 +124,7 @@ static enum status erase(struct holding *holding)
 
 static enum status refresh_now(struct holding *holding)
 {
-    return holding_refresh(holding, COMMAND_PATIENCE);
+    return holding_refresh(holding, REFRESH_ALL, COMMAND_PATIENCE);
 }
 
 static enum status with_claim(struct holding *holding, enum status (*work)(struct holding *))

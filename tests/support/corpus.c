@@ -1,11 +1,12 @@
 #include "tests/support/corpus.h"
 
 #include <stdio.h>
+#include <xxhash.h>
 
 #include "cache/render.h"
 #include "tests/support/check.h"
 
-enum { MOST_VIEWS = 256, PIECE = 5000 };
+enum { MOST_VIEWS = 256, MOST_DOCUMENTS = 2048, PIECE = 5000 };
 
 static enum status give_token(struct source *source, struct buffer *token)
 {
@@ -14,21 +15,56 @@ static enum status give_token(struct source *source, struct buffer *token)
     return buffer_status(token);
 }
 
+struct entry {
+    struct span path, xml;
+};
+
+static struct entry take_entry(struct span *texts)
+{
+    struct span path = span_of(texts->data), xml = span_of(path.data + path.size + 1);
+    *texts = span_after(*texts, path.size + xml.size + 2);
+    return (struct entry){path, xml};
+}
+
+static struct stamp stamp_of(struct entry entry)
+{
+    struct stamp stamp = {0};
+    XXH128_hash_t hash = XXH3_128bits(entry.path.data, entry.path.size + 1 + entry.xml.size);
+    memcpy(stamp.bytes, &hash, sizeof hash);
+    return stamp;
+}
+
+static enum status give_document(struct entry entry, struct document_sink *sink)
+{
+    sink->stamp = stamp_of(entry);
+    TRY(sink->begin(sink, &(struct xml_origin){.path = entry.path}));
+    for (struct span xml = entry.xml; xml.size;) {
+        struct span piece = {xml.data, xml.size < PIECE ? xml.size : PIECE};
+        TRY(sink->bytes(sink, piece));
+        xml = span_after(xml, piece.size);
+    }
+    return sink->end(sink);
+}
+
 static enum status give_documents(struct source *source, struct document_sink *sink,
                                   struct buffer *token)
 {
-    const struct corpus *corpus = CONTAINER_OF(source, struct corpus, source);
+    struct corpus *corpus = CONTAINER_OF(source, struct corpus, source);
+    struct stamp stamps[MOST_DOCUMENTS];
+    bool wanted[MOST_DOCUMENTS];
+    size_t count = 0;
+    for (struct span rest = buffer_span(&corpus->texts); rest.size; wanted[count++] = true) {
+        require(count < MOST_DOCUMENTS);
+        stamps[count] = stamp_of(take_entry(&rest));
+    }
+    if (sink->choose)
+        TRY(sink->choose(sink, stamps, count, wanted));
     TRY(sink->start(sink, corpus->dialect));
-    for (struct span rest = buffer_span(&corpus->texts); rest.size;) {
-        struct span path = span_of(rest.data), xml = span_of(path.data + path.size + 1);
-        rest = span_after(rest, path.size + xml.size + 2);
-        TRY(sink->begin(sink, &(struct xml_origin){.path = path}));
-        while (xml.size) {
-            struct span piece = {xml.data, xml.size < PIECE ? xml.size : PIECE};
-            TRY(sink->bytes(sink, piece));
-            xml = span_after(xml, piece.size);
-        }
-        TRY(sink->end(sink));
+    struct span rest = buffer_span(&corpus->texts);
+    for (size_t i = 0; i < count; i++) {
+        struct entry entry = take_entry(&rest);
+        corpus->delivered += wanted[i];
+        TRY(wanted[i] ? give_document(entry, sink) : OK);
     }
     assert_int_equal(sink->nodes, corpus->dom.count);
     return give_token(source, token);

@@ -11,6 +11,7 @@ struct corpus {
     struct dom dom;
     struct dialect dialect;
     struct buffer texts; /* each document's path and XML, terminated */
+    size_t delivered;    /* documents, in all pulls */
 };
 
 void corpus_init(struct corpus *corpus, uint32_t basex);

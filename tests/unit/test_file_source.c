@@ -48,8 +48,8 @@ static enum status on_end(struct document_sink *self)
 
 static enum status pull(struct source *source, struct recorder *recorder)
 {
-    recorder->sink =
-        (struct document_sink){on_start, on_begin, on_bytes, on_end, 0, &recorder->progress};
+    recorder->sink = (struct document_sink){on_start, on_begin, on_bytes, on_end,
+                                            .progress = &recorder->progress};
     buffer_clear(&recorder->text);
     buffer_clear(&recorder->token);
     return source->pull(source, &recorder->sink, &recorder->token);

@@ -294,10 +294,12 @@ enum status draft_begin_document(struct draft *draft, struct span path,
     return open_node(draft, path_class);
 }
 
-enum status draft_end_document(struct draft *draft, uint64_t source_bytes, uint32_t *node_count)
+enum status draft_end_document(struct draft *draft, uint64_t source_bytes, struct stamp stamp,
+                               uint32_t *node_count)
 {
     struct document *document = &draft->segment->documents[draft->segment->document_count - 1];
     document->source_bytes = source_bytes;
+    document->stamp = stamp;
     document->only_element_child = draft->document_children == 1;
     *node_count = draft->segment->node_count - draft->stack[0].begin;
     close_container(draft);

@@ -19,6 +19,6 @@ void draft_free(struct draft *draft);
 MUST_USE enum status draft_begin_document(struct draft *draft, struct span path,
                                           struct xml_handler **handler);
 MUST_USE enum status draft_end_document(struct draft *draft, uint64_t source_bytes,
-                                        uint32_t *node_count);
+                                        struct stamp stamp, uint32_t *node_count);
 /* After at least one document. The segment is sealed, and has no views yet. */
 MUST_USE enum status draft_finish(struct draft *draft, struct segment **out);

@@ -1,9 +1,9 @@
 #include "views/materialize/pull.h"
 
+#include "base/memory.h"
+#include "views/file_listing.h"
 #include "views/materialize/draft.h"
-
-/* A query pays a little for every segment, and a build holds one whole in memory. */
-enum { SEGMENT_DOCUMENTS = 128, SEGMENT_BYTES = 16 << 20 };
+#include "views/materialize/reuse.h"
 
 struct pull {
     struct document_sink sink;
@@ -13,6 +13,9 @@ struct pull {
     struct xml_reader *reader;
     uint64_t documents, bytes; /* in the draft */
     uint64_t document_bytes;
+    size_t position; /* of the next document in the source */
+    struct reused_segment *reused;
+    size_t reused_count, next_reused;
 };
 
 static struct pull *from_sink(struct document_sink *sink)
@@ -30,11 +33,49 @@ static enum status finish_segment(struct pull *pull)
     return pull->plan->take(pull->plan, segment);
 }
 
+static enum status on_choose(struct document_sink *sink, const struct stamp *stamps, size_t count,
+                             bool *wanted)
+{
+    struct pull *pull = from_sink(sink);
+    TRY(reuse_find(pull->plan->earlier, stamps, count, &pull->reused, &pull->reused_count));
+    memset(wanted, true, count);
+    for (size_t i = 0; i < pull->reused_count; i++)
+        memset(wanted + pull->reused[i].position, false, pull->reused[i].segment->document_count);
+    return OK;
+}
+
+/* Adds the reused segments that come next, and counts their nodes as delivered. */
+static enum status catch_up(struct pull *pull)
+{
+    while (pull->next_reused < pull->reused_count &&
+           pull->reused[pull->next_reused].position == pull->position) {
+        struct segment *segment = pull->reused[pull->next_reused++].segment;
+        if (pull->draft)
+            TRY(finish_segment(pull));
+        TRY(snapshot_add_segment(pull->plan->snapshot, segment_retain(segment)));
+        pull->position += segment->document_count;
+        pull->sink.nodes += segment->node_count;
+    }
+    return OK;
+}
+
+/* A document that takes in another of the source changes with that one, which no stamp shows. */
+static bool includes_a_document(const struct xml_reader *reader)
+{
+    const struct dictionary *names = xml_reader_companions(reader);
+    for (uint32_t i = 0; i < names->count; i++)
+        if (is_document_name(dictionary_key(names, i)))
+            return true;
+    return false;
+}
+
 static enum status on_start(struct document_sink *sink, struct dialect dialect)
 {
     struct pull *pull = from_sink(sink);
     pull->dialect = dialect;
-    return pull->plan->settle ? pull->plan->settle(pull->plan) : OK;
+    if (pull->plan->settle)
+        TRY(pull->plan->settle(pull->plan));
+    return catch_up(pull);
 }
 
 static enum status on_begin(struct document_sink *sink, const struct xml_origin *origin)
@@ -62,19 +103,23 @@ static enum status on_end(struct document_sink *sink)
     struct pull *pull = from_sink(sink);
     uint32_t nodes;
     TRY(xml_reader_finish(pull->reader));
+    struct stamp stamp = includes_a_document(pull->reader) ? (struct stamp){0} : sink->stamp;
     xml_reader_close(pull->reader);
     pull->reader = NULL;
-    TRY(draft_end_document(pull->draft, pull->document_bytes, &nodes));
+    TRY(draft_end_document(pull->draft, pull->document_bytes, stamp, &nodes));
     sink->nodes += nodes;
     pull->documents++;
     pull->bytes += pull->document_bytes;
-    return OK;
+    pull->position++;
+    return catch_up(pull);
 }
 
 static enum status run(struct pull *pull, struct source *source, struct buffer *token)
 {
     TRY(source->pull(source, &pull->sink, token));
     TRY(buffer_status(token));
+    if (pull->next_reused < pull->reused_count)
+        return fail(ERR_UPSTREAM, "the source sent fewer documents than it has");
     struct snapshot *snapshot = pull->plan->snapshot;
     snapshot->dialect = pull->dialect;
     snapshot->token = buffer_span(token);
@@ -85,10 +130,12 @@ static enum status run(struct pull *pull, struct source *source, struct buffer *
 enum status pull_segments(struct source *source, struct pull_plan *plan, struct progress *progress)
 {
     struct pull pull = {{on_start, on_begin, on_bytes, on_end, .progress = progress}, .plan = plan};
+    pull.sink.choose = plan->earlier ? on_choose : NULL;
     struct buffer token = {0};
     enum status status = run(&pull, source, &token);
     buffer_free(&token);
     xml_reader_close(pull.reader);
     draft_free(pull.draft);
+    free(pull.reused);
     return status;
 }

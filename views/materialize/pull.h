@@ -13,6 +13,8 @@ struct pull_plan {
     struct snapshot *snapshot; /* gets the token and the dialect */
     /* Optional: sets the views and the snapshot, when the source is about to deliver. */
     enum status (*settle)(struct pull_plan *self);
+    /* Optional: a snapshot with the same views. Its unchanged segments go into the new one. */
+    const struct snapshot *earlier;
 };
 
 MUST_USE enum status pull_segments(struct source *source, struct pull_plan *plan,

@@ -7,13 +7,13 @@
 
 #include "base/memory.h"
 
-bool has_extension(const char *name, const char *extension)
+bool has_extension(struct span name, const char *extension)
 {
-    size_t size = strlen(name), wanted = strlen(extension);
-    if (size < wanted)
+    size_t wanted = strlen(extension);
+    if (name.size < wanted)
         return false;
-    for (name += size - wanted; *name; name++, extension++)
-        if ((*name >= 'A' && *name <= 'Z' ? *name - 'A' + 'a' : *name) != *extension)
+    for (const char *at = name.data + name.size - wanted; *extension; at++, extension++)
+        if ((*at >= 'A' && *at <= 'Z' ? *at - 'A' + 'a' : *at) != *extension)
             return false;
     return true;
 }
@@ -25,7 +25,7 @@ const char *companion_name(const char *system_id)
     if (name[0] == '.' || strpbrk(name, "/\\:"))
         return NULL;
     for (size_t i = 0; i < COUNT_OF(extensions); i++)
-        if (has_extension(name, extensions[i]))
+        if (has_extension(span_of(name), extensions[i]))
             return name;
     return NULL;
 }

@@ -7,7 +7,7 @@
 #include "base/status.h"
 
 /* Whether `name` ends in `extension`, which is in lower case, in any case. */
-bool has_extension(const char *name, const char *extension);
+bool has_extension(struct span name, const char *extension);
 
 /* The file name that a system identifier stands for, or NULL if it cannot be a companion's. */
 const char *companion_name(const char *system_id);
