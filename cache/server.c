@@ -28,6 +28,7 @@ static enum status start_proxy(struct server *server, const struct server_option
     struct front_options front = {.engine = server->engine,
                                   .listen = options->listen,
                                   .upstream = options->engine.upstream,
+                                  .timeout = options->upstream_timeout,
                                   .verify = options->verify,
                                   .result_cache = options->result_cache};
     TRY(basex_proxy_start(&front, &server->proxy));

@@ -8,6 +8,7 @@
 struct server_options {
     struct engine_options engine;
     struct address listen, admin; /* with no upstream, nothing listens on the first */
+    uint64_t upstream_timeout;
     double verify;
     size_t result_cache;
     uint64_t patience; /* with a command that has the folder open */

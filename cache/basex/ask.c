@@ -8,34 +8,10 @@
 /* How soon a probe is repeated whose outcome could change with no request from this client. */
 #define PROBE_INTERVAL SECOND
 
-#define USES(query, form) ((query)->xpath->document_forms & 1u << (form))
-
-/* `open` is the session's database. */
-static struct span database_of(const struct query *query, struct span open)
-{
-    const struct xpath *xpath = query->xpath;
-    bool uses_open = USES(query, DOCUMENTS_OPEN);
-    if (xpath->database_count == 0)
-        return uses_open ? open : SPAN("");
-    bool single =
-        xpath->database_count == 1 && (!uses_open || span_equal(xpath->databases[0], open));
-    return single ? xpath->databases[0] : SPAN("");
-}
-
 struct span ask_database(const struct session *session, const struct query *query)
 {
-    return database_of(query,
-                       session->state.plain ? buffer_span(&session->state.database) : SPAN(""));
-}
-
-static unsigned proofs_for(const struct query *query, struct span database, struct span open,
-                           uint32_t major)
-{
-    bool is_open = span_equal(database, open);
-    unsigned proofs = is_open ? PROOF_OPEN : 0;
-    if (USES(query, DOCUMENTS_DOC) || USES(query, DOCUMENTS_COLLECTION))
-        proofs |= PROOF_OWN_INPUT | (open.size && !is_open ? PROOF_OTHER_INPUT : 0);
-    return proofs | (USES(query, DOCUMENTS_DOC) && major >= 12 ? PROOF_DOC : 0);
+    return database_read_by(query, session->state.plain ? buffer_span(&session->state.database)
+                                                        : SPAN(""));
 }
 
 static enum ask_progress end(struct ask *ask, enum ask_progress progress)
@@ -65,7 +41,8 @@ static bool needs_probe(const struct session *session)
  * check of the wrong database does no harm. */
 static enum ask_progress probe(struct session *session, const struct query *query)
 {
-    struct span guess = buffer_span(&session->state.database), database = database_of(query, guess);
+    struct span guess = buffer_span(&session->state.database),
+                database = database_read_by(query, guess);
     struct edition *edition = engine_edition(session->proxy->front.engine, database);
     if (!edition && !USES(query, DOCUMENTS_OPEN))
         return decline(session, REASON_UNCOVERED);
@@ -100,9 +77,7 @@ static enum ask_progress find_edition(struct session *session)
     struct span database = ask_database(session, query);
     if (!database.size)
         return decline(session, REASON_NO_SOURCE);
-    /* Version 10 has both names for the function. */
-    if ((USES(query, DOCUMENTS_DB_GET) && state->major < 10) ||
-        (USES(query, DOCUMENTS_DB_OPEN) && state->major > 10))
+    if (!has_functions_of(query, state->major))
         return decline(session, REASON_ERROR);
     if (!(ask->edition = engine_edition(session->proxy->front.engine, database)))
         return decline(session, REASON_UNCOVERED);

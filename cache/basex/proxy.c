@@ -4,6 +4,7 @@
 #include "base/memory.h"
 #include "cache/basex/session.h"
 #include "cache/basex/verify.h"
+#include "cache/rest/proxy.h"
 
 #define LOGIN_PATIENCE (120 * SECOND)
 /* A client that has stopped sending may still be reading, or it may be gone. */
@@ -105,7 +106,9 @@ static enum status start(struct basex_proxy *proxy, const struct front_options *
     TRY(basex_parse_server(options->upstream, &proxy->location));
     if (options->verify > 0)
         TRY(verifier_start(options->engine, &proxy->location, &proxy->verifier));
-    return front_start(&proxy->front, options, &protocol);
+    proxy->timeout = options->timeout;
+    return front_start(&proxy->front, options,
+                       proxy->location.scheme == SCHEME_BASEX ? &protocol : &rest_protocol);
 }
 
 enum status basex_proxy_start(const struct front_options *options, struct basex_proxy **out)

@@ -1,10 +1,17 @@
-/* The proxy for BaseX's client/server protocol. It runs on threads of its own, which block every
- * signal, and it needs no upstream to start. */
+/* The proxy for BaseX. It speaks what its upstream does: the client/server protocol, or REST. It
+ * runs on threads of its own, which block every signal, and it needs no upstream to start. */
 #pragma once
 
-#include "cache/front/options.h"
+#include "cache/basex/location.h"
+#include "cache/front/front.h"
 
-struct basex_proxy;
+struct basex_proxy {
+    struct front front;
+    struct basex_location location;
+    struct verifier *verifier; /* NULL if no hits are verified */
+    uint64_t timeout;          /* the longest silence of a REST upstream */
+    struct complaint unreachable, broken_off;
+};
 
 /* Copies what it needs of `options`. Clients can connect once it returns. */
 MUST_USE enum status basex_proxy_start(const struct front_options *options,

@@ -13,19 +13,12 @@
 #include "cache/basex/binds.h"
 #include "cache/basex/commands.h"
 #include "cache/basex/items.h"
-#include "cache/basex/location.h"
 #include "cache/basex/objects.h"
+#include "cache/basex/proxy.h"
 #include "cache/basex/state.h"
 #include "cache/front/connection.h"
 #include "cache/front/hit.h"
 #include "cache/front/lease.h"
-
-struct basex_proxy {
-    struct front front;
-    struct basex_location location;
-    struct verifier *verifier; /* NULL if no hits are verified */
-    struct complaint unreachable, broken_off;
-};
 
 /* A request whose reply is still to come from the server. */
 struct pending {

@@ -7,10 +7,7 @@
 /* The result is "other", or else: plain/version/serializer/database/bindings. The database is "*"
  * if the context is empty. Under an unusual serializer the result may be anything but that. */
 #define PROBE                                                                                    \
-    "XQUERY let $s := db:system() let $o := $s/localoptions return "                             \
-    "if ($o/(serialize, runquery, withdb, checkstrings) != 'true' or $o/runs != '1' or "         \
-    "$o/(queryinfo, xmlplan, defaultdb, enforceindex, mainmem) != 'false' or "                   \
-    "not($o/serializer = ('', 'indent=yes', 'indent=no'))) then 'other' else "                   \
+    "XQUERY " LET_OPTIONS "if (" OPTIONS_ARE_UNUSUAL ") then 'other' else "                      \
     "string-join(('plain', $s/generalinformation/version, $o/serializer, "                       \
     "try { (head(.) ! db:name(.), '*')[1] } catch err:XPDY0002 { '' }, db:option('bindings')), " \
     "'/')\0"
@@ -71,48 +68,12 @@ void state_free(struct state *state)
     buffer_free(&state->info);
 }
 
-static void append_is_open(struct buffer *out, struct span database, uint32_t major)
-{
-    buffer_append(out, SPAN("head(.) is head("));
-    append_documents(out, database, major);
-    buffer_append(out, SPAN(") and "));
-}
-
-/* Starts an expression with the path of one database's input, and a folder named like another. */
-static void append_input(struct buffer *out, struct span made, struct span named)
-{
-    buffer_append(out, SPAN("(let $input := translate("));
-    append_property(out, made, "inputpath");
-    buffer_append(out, SPAN(", '\\', '/') let $folder := concat('/', "));
-    append_literal(out, named);
-    buffer_append(out, SPAN(", '/') return "));
-}
-
 void state_append_check(const struct state *state, struct span database, unsigned proofs,
                         uint32_t major, struct buffer *out)
 {
-    buffer_append(out, SPAN("XQUERY if ("));
-    if (proofs & PROOF_OPEN)
-        append_is_open(out, database, major);
-    if (proofs & PROOF_DOC) {
-        buffer_append(out, SPAN("(try { exists(doc("));
-        append_literal(out, database);
-        buffer_append(out, SPAN(")) } catch basex:doc { true() }) and "));
-    }
-    if (proofs & PROOF_OWN_INPUT) {
-        append_input(out, database, database);
-        buffer_append(out, SPAN("not(substring-after($input, $folder)) or (every $d in "));
-        append_documents(out, database, major);
-        buffer_append(out, SPAN(" satisfies ends-with($input, base-uri($d)))) and "));
-    }
-    if (proofs & PROOF_OTHER_INPUT) {
-        append_is_open(out, buffer_span(&state->database), major);
-        append_input(out, buffer_span(&state->database), database);
-        buffer_append(out, SPAN("not(contains($input || '/', $folder))) and "));
-    }
-    buffer_append(out, SPAN("true()) then "));
-    append_dates(out, database);
-    buffer_append(out, SPAN(" else ()\0"));
+    buffer_append(out, SPAN("XQUERY "));
+    append_proven_dates(out, database, buffer_span(&state->database), proofs, major);
+    buffer_push(out, '\0');
 }
 
 static void append_timing(const struct state *state, uint64_t duration, struct buffer *out)

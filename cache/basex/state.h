@@ -10,7 +10,7 @@
 
 #include <stdint.h>
 
-#include "base/buffer.h"
+#include "cache/basex/proof.h"
 
 /* Zeroed, it allows no hits. */
 struct state {
@@ -32,18 +32,6 @@ void state_read(struct state *state, struct span result, struct span info);
 /* Notes the open database. Returns false if there is no memory. */
 bool state_open(struct state *state, struct span database);
 void state_free(struct state *state);
-
-/* What a check can show besides the right to read the database. */
-enum proof {
-    /* The open database is this one, and no private one of the same name. */
-    PROOF_OPEN = 1,
-    /* The user may call doc(), which takes more than that right on version 12. */
-    PROOF_DOC = 2,
-    /* The server first tries a URI as the file that a database in use was made from. These show
-     * that no URI in this database could be taken for its own input, or for the open one's. */
-    PROOF_OWN_INPUT = 4,
-    PROOF_OTHER_INPUT = 8,
-};
 
 /* The command whose result is a database's dates (see token.h), or empty if a proof fails. */
 void state_append_check(const struct state *state, struct span database, unsigned proofs,

@@ -275,6 +275,21 @@ void channel_close(struct channel *channel)
     set_error(channel, UV_ECANCELED);
 }
 
+void channel_shut(struct channel *channel)
+{
+    uv_os_fd_t socket;
+    if (uv_fileno((uv_handle_t *)&channel->tcp, &socket) == 0)
+        shutdown(socket, SHUT_WR);
+}
+
+void channel_reset(struct channel *channel)
+{
+    const struct linger at_once = {.l_onoff = 1};
+    uv_os_fd_t socket;
+    if (uv_fileno((uv_handle_t *)&channel->tcp, &socket) == 0)
+        setsockopt(socket, SOL_SOCKET, SO_LINGER, &at_once, sizeof at_once);
+}
+
 void channel_free(struct channel *channel)
 {
     uv_freeaddrinfo(channel->places);

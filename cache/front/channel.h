@@ -44,6 +44,10 @@ void channel_adopt(struct channel *channel, struct task *task, int socket);
 void channel_connect(struct channel *channel, struct task *task, const struct address *address);
 /* Drops what has not been written. */
 void channel_close(struct channel *channel);
+/* Tells the peer that nothing more will come. Not while it is congested. */
+void channel_shut(struct channel *channel);
+/* Has the close that follows be a reset, which the peer sees as an error. */
+void channel_reset(struct channel *channel);
 /* For when the task finishes. */
 void channel_free(struct channel *channel);
 

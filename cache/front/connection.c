@@ -74,7 +74,9 @@ void connection_yield(struct connection *connection)
 
 static void on_deadline(uv_timer_t *timer)
 {
-    connection_close(timer->data);
+    struct connection *connection = timer->data;
+    const struct protocol *protocol = connection->loop->front->protocol;
+    (protocol->expire ? protocol->expire : connection_close)(connection);
 }
 
 void connection_set_deadline(struct connection *connection, uint64_t duration)

@@ -20,7 +20,7 @@ void connection_open(struct front_loop *loop, int socket);
 void connection_wake(struct connection *connection);
 /* Lets the loop's other connections have their turn before this one advances again. */
 void connection_yield(struct connection *connection);
-/* It is closed after this long, unless the deadline is set again. 0 lifts it. */
+/* It expires after this long, unless the deadline is set again. 0 lifts it. */
 void connection_set_deadline(struct connection *connection, uint64_t duration);
 /* At once. The memory stays valid until the caller returns to the loop. */
 void connection_close(struct connection *connection);

@@ -60,6 +60,8 @@ static void close_loop(struct front_loop *loop)
     if (!uv_is_closing((uv_handle_t *)&loop->doorbell))
         uv_close((uv_handle_t *)&loop->doorbell, NULL);
     uv_close((uv_handle_t *)&loop->patience_timer, NULL);
+    if (loop->shared)
+        loop->front->protocol->free_shared(loop->shared);
     uv_run(&loop->uv, UV_RUN_DEFAULT);
     uv_loop_close(&loop->uv);
     queries_free(&loop->queries);

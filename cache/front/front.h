@@ -17,8 +17,10 @@ struct protocol {
     void (*open)(struct connection *connection);
     /* Does what can be done now. It is called after every event, and when the loop drains. */
     void (*advance)(struct connection *connection);
+    void (*expire)(struct connection *connection);  /* at its deadline; NULL to just close it */
     void (*close)(struct connection *connection);   /* closes its own handles */
     void (*release)(struct connection *connection); /* frees, after the last callback */
+    void (*free_shared)(void *shared); /* of a loop that has any; it may close handles */
 };
 
 struct front {
@@ -42,6 +44,7 @@ struct front_loop {
     struct front *front;
     bool draining; /* connections are to close as soon as they are between requests */
     struct queries queries;
+    void *shared; /* the protocol's */
     double verify_credit;
     struct connection *connections;
     atomic_uint connection_count;

@@ -188,30 +188,6 @@ static void flush(struct http_connection *connection)
         allow(connection, STALL_TIME);
 }
 
-static const char *phrase_of(unsigned status)
-{
-    static const struct {
-        unsigned status;
-        const char *phrase;
-    } phrases[] = {{200, "OK"},
-                   {400, "Bad Request"},
-                   {401, "Unauthorized"},
-                   {404, "Not Found"},
-                   {405, "Method Not Allowed"},
-                   {409, "Conflict"},
-                   {413, "Content Too Large"},
-                   {422, "Unprocessable Content"},
-                   {431, "Request Header Fields Too Large"},
-                   {500, "Internal Server Error"},
-                   {502, "Bad Gateway"},
-                   {503, "Service Unavailable"}};
-    for (size_t i = 0; i < COUNT_OF(phrases); i++) {
-        if (phrases[i].status == status)
-            return phrases[i].phrase;
-    }
-    return "";
-}
-
 void http_respond(struct http_exchange *exchange, unsigned status, struct span headers,
                   uint64_t length)
 {
@@ -223,7 +199,7 @@ void http_respond(struct http_exchange *exchange, unsigned status, struct span h
     connection->keep_alive &=
         modern && connection->phase == ANSWERING && !connection->server->stopping;
 
-    buffer_printf(out, "HTTP/1.1 %u %s\r\n", status, phrase_of(status));
+    buffer_printf(out, "HTTP/1.1 %u %s\r\n", status, http_phrase(status));
     buffer_append(out, headers);
     if (connection->chunked)
         buffer_append(out, SPAN("Transfer-Encoding: chunked\r\n"));

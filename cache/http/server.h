@@ -5,11 +5,7 @@
 
 #include <uv.h>
 
-#include "base/buffer.h"
-
-enum { HTTP_MAX_HEAD = 64 * 1024 };
-
-#define HTTP_UNKNOWN_LENGTH UINT64_MAX
+#include "cache/http/message.h"
 
 /* The handler's from begin() until it calls http_finish() or http_abort(), or is told lost(). */
 struct http_exchange {

@@ -103,12 +103,17 @@ static bool append_variable(struct buffer *out, const struct basex_query *query,
     return count > 1;
 }
 
-static void append_wrapped(struct buffer *out, struct span text)
+/* One output declaration voids all of a request's parameters, so ours are declarations too. */
+static void append_wrapped(struct buffer *out, const struct call *call)
 {
-    size_t prolog = prolog_size(text);
-    append_escaped(out, (struct span){text.data, prolog});
+    struct span text = call->query->text, prolog = {text.data, prolog_size(text)};
+    append_escaped(out, prolog);
+    buffer_printf(out, "declare option output:item-separator '%s';", call->client->separator);
+    if (!call->query->usual_indent && !span_contains(prolog, SPAN("output:indent")))
+        buffer_printf(out, "declare option output:indent '%s';",
+                      call->query->indent ? "yes" : "no");
     buffer_append(out, SPAN("(for " ITEM " in ("));
-    append_escaped(out, span_after(text, prolog));
+    append_escaped(out, span_after(text, prolog.size));
     buffer_append(out, SPAN("\n) return ("));
     append_type_switch(out, ITEM);
     buffer_append(out, SPAN(", " ITEM ")), 0"));
@@ -120,13 +125,10 @@ static void append_body(struct buffer *out, const struct call *call, bool wrappe
     buffer_append(out,
                   SPAN("<?xml version=\"1.0\"?><query xmlns=\"http://basex.org/rest\"><text>"));
     if (wrapped)
-        append_wrapped(out, query->text);
+        append_wrapped(out, call);
     else
         append_escaped(out, query->text);
     buffer_append(out, SPAN("</text>"));
-    if (wrapped)
-        buffer_printf(out, "<parameter name=\"item-separator\" value=\"%s\"/>",
-                      call->client->separator);
     if (!query->usual_indent)
         buffer_printf(out, "<parameter name=\"indent\" value=\"%s\"/>",
                       query->indent ? "yes" : "no");

@@ -19,7 +19,10 @@ static inline enum exit_status out_of_memory(void)
 
 /* name, its value or NULL, whether it is a setting of the library, help */
 #define OPTIONS(X)                                                                              \
-    X(UPSTREAM, "upstream", "URL", true, "the store to stand in for: basex://USER@HOST:PORT")   \
+    X(UPSTREAM, "upstream", "URL", true,                                                        \
+      "basex://USER@HOST:PORT or http(s)://USER@HOST:PORT/rest")                                \
+    X(UPSTREAM_TIMEOUT, "upstream-timeout", "TIME", true,                                       \
+      "how long a REST upstream may be silent (10m)")                                           \
     X(LISTEN, "listen", "HOST:PORT", true, "where its clients connect (127.0.0.1:1985)")        \
     X(ADMIN, "admin", "HOST:PORT", true, "where the admin API listens (127.0.0.1:1986)")        \
     X(MAX_STALE, "max-stale", "TIME", true, "how soon a write that bypasses us is seen (1s)")   \

@@ -182,6 +182,7 @@ static const struct setting {
     {"mode", "auto", parse_mode, AT(mode)},
     {"wait", "10m", parse_duration, AT(server.patience)},
     {"upstream", NULL, parse_upstream, AT(server.engine.upstream)},
+    {"upstream-timeout", "10m", parse_duration, AT(server.upstream_timeout)},
     {"max-stale", "1s", parse_live_duration, AT(server.engine.max_stale)},
     {"stale-if-error", "0", parse_live_duration, AT(server.engine.stale_if_error)},
     {"timeout", "30s", parse_duration, AT(server.engine.timeout)},

@@ -145,7 +145,7 @@ struct xpath {
     struct span *databases;
     size_t database_count;
     unsigned document_forms; /* bit n is set if the form with value n occurs */
-    enum { INDENT_UNSAID, INDENT_YES, INDENT_NO } indent; /* declare option output:indent */
+    enum indent { INDENT_UNSAID, INDENT_YES, INDENT_NO } indent; /* declare option output:indent */
     struct quirks quirks;
 };
 

@@ -4,9 +4,15 @@ import pytest
 
 pytest.register_assert_rewrite("harness")
 
-from harness import basex as basex_harness, twigcache  # noqa: E402
+from harness import basex as basex_harness, rest, twigcache  # noqa: E402
 from harness.proxy import Proxy  # noqa: E402
 from harness.relay import Relay  # noqa: E402
+
+
+def pytest_terminal_summary(terminalreporter):
+    if any("test_rest.py" in report.nodeid for report in terminalreporter.stats.get("passed", [])):
+        terminalreporter.write_line("REST tests ran against " + (
+            rest.REAL_URL or "a stand-in over basexserver: TWIGCACHE_REST_URL names no real one"))
 
 
 @pytest.fixture

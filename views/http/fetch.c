@@ -1,6 +1,5 @@
 #include "views/http/fetch.h"
 
-#include <curl/curl.h>
 #include <strings.h>
 
 #include "base/clock.h"
@@ -127,17 +126,25 @@ static bool set_message(struct fetcher *fetcher, const struct fetch_request *req
            SET(ACCEPT_ENCODING, request->compressed ? "gzip" : NULL);
 }
 
+bool fetch_confine(CURL *easy, const char *ca_file)
+{
+    if (ca_file && (curl_easy_setopt(easy, CURLOPT_CAINFO, ca_file) ||
+                    curl_easy_setopt(easy, CURLOPT_CAPATH, NULL)))
+        return false;
+    return !curl_easy_setopt(easy, CURLOPT_PROTOCOLS_STR, "http,https") &&
+           !curl_easy_setopt(easy, CURLOPT_PROXY, "") &&
+           !curl_easy_setopt(easy, CURLOPT_TCP_KEEPALIVE, 1L) &&
+           !curl_easy_setopt(easy, CURLOPT_NOSIGNAL, 1L);
+}
+
 static bool set_transport(struct fetcher *fetcher, const struct fetch_request *request)
 {
-    if (request->ca_file && !(SET(CAINFO, request->ca_file) && SET(CAPATH, NULL)))
-        return false;
     bool secure = strncasecmp(request->url, "https:", 6) == 0;
-    return SET(PROTOCOLS_STR, "http,https") &&
+    return fetch_confine(fetcher->easy, request->ca_file) &&
            SET(REDIR_PROTOCOLS_STR, secure ? "https" : "http,https") &&
            SET(FOLLOWLOCATION, (long)request->follow) && SET(MAXREDIRS, (long)MOST_REDIRECTS) &&
-           SET(DISALLOW_USERNAME_IN_URL, 1L) && SET(PROXY, "") && SET(TCP_KEEPALIVE, 1L) &&
-           SET(NOSIGNAL, 1L) && SET(ERRORBUFFER, fetcher->error) && SET(WRITEFUNCTION, on_bytes) &&
-           SET(WRITEDATA, fetcher);
+           SET(DISALLOW_USERNAME_IN_URL, 1L) && SET(ERRORBUFFER, fetcher->error) &&
+           SET(WRITEFUNCTION, on_bytes) && SET(WRITEDATA, fetcher);
 }
 
 static enum status fail_to_fetch(enum status status, const char *url, const char *why)

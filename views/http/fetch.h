@@ -3,6 +3,8 @@
  * next. One thread at a time may use it. */
 #pragma once
 
+#include <curl/curl.h>
+
 #include "views/source.h"
 
 struct fetcher;
@@ -47,3 +49,6 @@ const char *fetched_header(const struct fetcher *fetcher, const char *name);
 const char *fetched_url(const struct fetcher *fetcher);
 /* Whether a body that is cut short would be noticed: it does not just end with the connection. */
 bool fetched_is_framed(const struct fetcher *fetcher);
+
+/* Holds any handle to the rules at the top. Returns false if libcurl refuses. */
+bool fetch_confine(CURL *easy, const char *ca_file);

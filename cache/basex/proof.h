@@ -1,0 +1,38 @@
+/* What the server must confirm before a query is answered from an edition, and the query text that
+ * asks it. It is the same for both of its protocols. `open` is the open database, or empty. */
+#pragma once
+
+#include "base/buffer.h"
+#include "planner/query.h"
+
+/* Starts a query that knows the system as $s. Then a condition: whether any option changes what a
+ * query gives. */
+#define LET_OPTIONS "let $s := db:system() let $o := $s/localoptions return "
+#define OPTIONS_ARE_UNUSUAL                                                          \
+    "$o/(serialize, runquery, withdb, checkstrings) != 'true' or $o/runs != '1' or " \
+    "$o/(queryinfo, xmlplan, defaultdb, enforceindex, mainmem) != 'false' or "       \
+    "not($o/serializer = ('', 'indent=yes', 'indent=no'))"
+
+#define USES(query, form) ((query)->xpath->document_forms & 1u << (form))
+
+/* What a check can show besides the right to read the database. */
+enum proof {
+    /* The open database is this one, and no private one of the same name. */
+    PROOF_OPEN = 1,
+    /* The user may call doc(), which takes more than that right on version 12. */
+    PROOF_DOC = 2,
+    /* The server first tries a URI as the file that a database in use was made from. These show
+     * that no URI in this database could be taken for its own input, or for the open one's. */
+    PROOF_OWN_INPUT = 4,
+    PROOF_OTHER_INPUT = 8,
+};
+
+/* The one database that a query reads, or nothing. */
+struct span database_read_by(const struct query *query, struct span open);
+/* Whether this version of the server has the functions that the query calls. */
+bool has_functions_of(const struct query *query, uint32_t major);
+unsigned proofs_for(const struct query *query, struct span database, struct span open,
+                    uint32_t major);
+/* An expression whose result is a database's dates (see token.h), or empty if a proof fails. */
+void append_proven_dates(struct buffer *out, struct span database, struct span open,
+                         unsigned proofs, uint32_t major);

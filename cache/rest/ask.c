@@ -1,0 +1,138 @@
+/* A query becomes a hit in three steps: the request says which edition it reads, a lease says that
+ * its credential may be answered from that edition, and the response is sent. */
+#include "base/clock.h"
+#include "cache/basex/proof.h"
+#include "cache/basex/verify.h"
+#include "cache/rest/exchange.h"
+
+enum reason rest_ask_begin(struct rest_session *client)
+{
+    struct exchange *exchange = &client->exchange;
+    const struct query *query = exchange->query->compiled;
+    struct span open = client->intent.database;
+    if (!query)
+        return exchange->query->reason;
+    if (!client->intent.plain || !exchange->credential)
+        return REASON_SESSION;
+    exchange->database = database_read_by(query, open);
+    if (!exchange->database.size || (open.size && !span_equal(open, exchange->database)))
+        return REASON_NO_SOURCE;
+    if (!(exchange->edition = engine_edition(client->proxy->front.engine, exchange->database)))
+        return REASON_UNCOVERED;
+    const struct snapshot *snapshot = exchange->edition->snapshot;
+    if (!has_functions_of(query, snapshot->dialect.basex))
+        return REASON_ERROR;
+    exchange->claim = (struct claim){
+        .database = exchange->database,
+        .token = snapshot->token,
+        .proofs = proofs_for(query, exchange->database, open, snapshot->dialect.basex),
+        .arrived = exchange->arrived};
+    return REASON_NONE;
+}
+
+static bool decline(struct rest_session *client, enum reason reason)
+{
+    hit_end(&client->hit);
+    edition_release(client->exchange.edition);
+    client->exchange.edition = NULL;
+    relay_begin(client, reason);
+    return true;
+}
+
+static enum status begin_hit(struct rest_session *client)
+{
+    struct exchange *exchange = &client->exchange;
+    const struct query *query = exchange->query->compiled;
+    uint32_t major = exchange->edition->snapshot->dialect.basex;
+    enum indent indent =
+        query->xpath->indent == INDENT_UNSAID ? client->intent.indent : query->xpath->indent;
+    client->bindings.count = 0;
+    TRY(binds_list(buffer_span(&client->intent.binds), &client->bindings));
+    exchange->style =
+        (struct reply_style){.opcode = OP_EXECUTE,
+                             .indent = indent == INDENT_UNSAID ? major < 10 : indent == INDENT_YES,
+                             .major = major,
+                             .database = exchange->database};
+    hit_begin(&client->hit, &client->connection.task, client->connection.loop,
+              &(struct hit_request){.database = exchange->database,
+                                    .edition = exchange->edition,
+                                    .question = {.query = query,
+                                                 .bindings = client->bindings.at,
+                                                 .binding_count = client->bindings.count,
+                                                 .context_path = client->intent.path},
+                                    .rendering = items_rendering(&exchange->style),
+                                    .variant = exchange->style.indent});
+    return OK;
+}
+
+static uint64_t max_stale_of(const struct rest_session *client)
+{
+    bool insists = http_lists(&client->request, "Cache-Control", SPAN("no-cache")) ||
+                   http_lists(&client->request, "Cache-Control", SPAN("max-age=0"));
+    return insists ? 0 : engine_settings(client->proxy->front.engine)->max_stale;
+}
+
+/* The views are tried before a lease is renewed, so that a miss does not pay for a check. But that
+ * is only for a credential that has had one: the time it takes says something about the data. */
+static bool obtain_lease(struct rest_session *client)
+{
+    struct exchange *exchange = &client->exchange;
+    struct credential *credential = exchange->credential;
+    if (credential->doubted)
+        return decline(client, REASON_NO_LEASE);
+    enum standing standing =
+        leases_judge(&credential->leases, &exchange->claim, max_stale_of(client));
+    if (standing == LEASE_STALE || standing == LEASE_REFUSED)
+        return decline(client, standing == LEASE_STALE ? REASON_STALE : REASON_NO_LEASE);
+    if (client->hit.state == HIT_UNUSED &&
+        (standing != LEASE_NEEDED || leases_were_granted(&credential->leases, exchange->database)))
+        return begin_hit(client) == OK || decline(client, REASON_FAULT);
+
+    bool wanted = standing == LEASE_NEEDED || (standing == LEASE_AGING && !credential->checks);
+    if (wanted && !client->check.credential && !check_begin(client))
+        return decline(client, REASON_FAULT);
+    exchange->leased = standing != LEASE_NEEDED;
+    return exchange->leased;
+}
+
+static bool send_part(struct rest_session *client)
+{
+    struct exchange *exchange = &client->exchange;
+    struct hit *hit = &client->hit;
+    if (channel_is_congested(&client->connection.client))
+        return false;
+    if (hit_poll(hit) != HIT_READY)
+        return true;
+    bool last;
+    struct span part = hit_take(hit, &last);
+    if (!exchange->status) {
+        respond_status(client, 200, SPAN("OK"));
+        respond_date(client);
+        buffer_append(&client->connection.client.output,
+                      buffer_span(&exchange->credential->headers));
+        respond_verdict(client);
+        respond_head_end(client, last ? part.size : HTTP_UNKNOWN_LENGTH);
+    }
+    if (last)
+        hit_report(hit, clock_now() - exchange->arrived.time);
+    if (last && hit->to_verify && hit->reply)
+        verifier_submit(client->proxy->verifier, hit, &exchange->style);
+    respond_body(client, part, last);
+    if (last)
+        exchange_end(client, true);
+    return true;
+}
+
+bool rest_ask_advance(struct rest_session *client)
+{
+    if (client->hit.state == HIT_WORKING)
+        return false;
+    if (client->hit.state != HIT_FAILED)
+        return client->exchange.leased ? send_part(client) : obtain_lease(client);
+    if (!client->exchange.status)
+        return decline(client, reason_for_miss(client->hit.status));
+    front_complain(&client->proxy->broken_off, "closing a client's connection",
+                   "a reply from the views failed halfway");
+    exchange_end(client, false);
+    return true;
+}

@@ -1,0 +1,28 @@
+/* What BaseX will make of a REST request, as far as that is certain. */
+#pragma once
+
+#include "cache/http/message.h"
+#include "planner/xpath/syntax.h"
+
+/* Zeroed, it is ready for use. */
+struct intent {
+    enum {
+        INTENT_UNKNOWN, /* it may write */
+        INTENT_READ,    /* no query and no write */
+        INTENT_QUERY,   /* it writes only if `text` does */
+    } kind;
+    /* Nothing but the fields below bears on the reply to this query. If not, only `text` counts. */
+    bool plain;
+    struct buffer text;
+    struct buffer place;        /* what the next two point into */
+    struct span database, path; /* the context; either may be empty */
+    struct buffer binds;        /* as in cache/basex/binds.h */
+    enum indent indent;
+    struct buffer scratch;
+};
+
+/* Whether the target is at or below `root`, the path of the REST API. */
+bool is_rest_target(struct span target, const char *root);
+/* The request's body counts only if it is complete. */
+void intent_read(struct intent *intent, const struct http_message *request, const char *root);
+void intent_free(struct intent *intent);

@@ -1,0 +1,8 @@
+/* The names that a GET request cannot give to a variable. */
+#pragma once
+
+#include "base/span.h"
+
+/* Whether BaseX 9, 10 or 12 may take a URL parameter of this name for the context, a serialization
+ * parameter or a database option. */
+bool is_rest_option(struct span name);
