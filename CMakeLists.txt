@@ -49,6 +49,7 @@ add_layer(planner twig_storage)
 add_layer(views twig_planner PkgConfig::expat PkgConfig::zlib PkgConfig::jansson
           PkgConfig::libcurl)
 add_layer(cache twig_views PkgConfig::libuv PkgConfig::libcrypto llhttp)
+include(cache/admin/page.cmake)
 
 add_subdirectory(client)
 if(top_level)

@@ -110,6 +110,9 @@ TWIG_API enum twig_status twig_view_suggest(struct twig *cache, char **report);
 
 /* Never waits for a source, so another thread can follow a build with it. */
 TWIG_API enum twig_status twig_stats(struct twig *cache, char **report);
+/* A link to the server's status page, which is the caller's to twig_free(). It contains the admin
+ * token. With no server, this fails with TWIG_NOT_FOUND. */
+TWIG_API enum twig_status twig_page_link(struct twig *cache, char **link);
 
 /* Queries */
 

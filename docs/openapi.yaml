@@ -12,6 +12,24 @@ security:
   - token: []
 
 paths:
+  /:
+    get:
+      summary: The status page
+      security: []
+      responses:
+        "200":
+          description: It holds no data. Its script takes the token from the fragment `#token=...`.
+          content: {text/html: {}}
+  /ui/{file}:
+    parameters: [{name: file, in: path, required: true, schema: {type: string}}]
+    get:
+      summary: A file of the status page
+      security: []
+      responses:
+        "200":
+          description: The files and their names may change in any release.
+          content: {text/html: {}, text/css: {}, text/javascript: {}, image/svg+xml: {}}
+        default: {$ref: "#/components/responses/Failure"}
   /healthz:
     get:
       summary: Whether the server is up

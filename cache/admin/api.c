@@ -4,6 +4,7 @@
 #include "base/clock.h"
 #include "base/memory.h"
 #include "cache/admin/call.h"
+#include "cache/admin/page.h"
 
 #define METRICS_TYPE "Content-Type: text/plain; version=0.0.4; charset=utf-8\r\n"
 #define JSON_TYPE "Content-Type: application/json\r\n"
@@ -47,6 +48,23 @@ static enum status get_metrics(struct api_call *call)
     }
     reply->status = 200;
     buffer_append(&reply->headers, SPAN(METRICS_TYPE));
+    return OK;
+}
+
+static enum status get_page_file(struct api_call *call)
+{
+    const char *name = call->name ? call->name : "index.html";
+    const struct page_file *file = page_files;
+    while (file->name && strcmp(file->name, name) != 0)
+        file++;
+    if (!file->name)
+        return fail(ERR_NOT_FOUND, "the status page has no file '%s'", name);
+    struct api_reply *reply = call->reply;
+    buffer_append(&reply->body, file->content);
+    TRY(buffer_status(&reply->body));
+    reply->status = 200;
+    reply->policy = PAGE_POLICY;
+    buffer_printf(&reply->headers, "Content-Type: %s; charset=utf-8\r\n", file->type);
     return OK;
 }
 
@@ -151,6 +169,8 @@ static const struct route {
     const char *method, *path;
     enum status (*run)(struct api_call *call);
 } routes[] = {
+    {"GET", "/", get_page_file},
+    {"GET", "/ui/*", get_page_file},
     {"GET", "/healthz", acknowledge},
     {"GET", "/metrics", get_metrics},
     {"GET", "/v1/stats", get_stats},
@@ -182,6 +202,17 @@ static bool path_matches(const char *route, struct span path, struct span *name)
             return false;
     }
     return !pattern.size && !path.size;
+}
+
+bool api_is_open(const char *target)
+{
+    static const char *const open_paths[] = {"/", "/ui/*", "/healthz", "/metrics"};
+    struct span parameters = span_of(target), path = span_take_until(&parameters, '?'), name;
+    for (size_t i = 0; i < COUNT_OF(open_paths); i++) {
+        if (path_matches(open_paths[i], path, &name))
+            return true;
+    }
+    return false;
 }
 
 /* The text lives in the arena. Among parameters, '+' is a space. */

@@ -20,8 +20,11 @@ struct api_reply {
     struct buffer headers; /* whole lines */
     struct buffer body;    /* all of it, unless there is a stream */
     struct api_stream *stream;
+    const char *policy; /* what a browser may let it do; NULL for nothing */
 };
 
+/* Whether the target needs no token. A request for such a one does not block. */
+bool api_is_open(const char *target);
 /* Trouble with the request becomes a reply. Close the reply even if this fails. */
 MUST_USE enum status api_handle(struct engine *engine, const struct api_request *request,
                                 struct api_reply *reply);

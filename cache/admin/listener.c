@@ -12,9 +12,7 @@
 
 #define BEARER "Bearer "
 /* Results are other people's XML, which a browser must not run. */
-#define SAFETY_HEADERS                                               \
-    "Cache-Control: no-store\r\nX-Content-Type-Options: nosniff\r\n" \
-    "Content-Security-Policy: default-src 'none'; sandbox\r\n"
+#define INERT_POLICY "default-src 'none'; frame-ancestors 'none'; sandbox"
 
 struct admin {
     struct engine *engine;
@@ -48,9 +46,20 @@ struct job {
     bool abandoned; /* nobody listens */
 };
 
+static void add_safety_headers(struct api_reply *reply)
+{
+    buffer_printf(&reply->headers,
+                  "Cache-Control: no-store\r\n"
+                  "X-Content-Type-Options: nosniff\r\n"
+                  "Cross-Origin-Opener-Policy: same-origin\r\n"
+                  "Cross-Origin-Resource-Policy: same-origin\r\n"
+                  "Content-Security-Policy: %s\r\n",
+                  reply->policy ? reply->policy : INERT_POLICY);
+}
+
 static void send_reply(struct http_exchange *exchange, struct api_reply *reply, enum status made)
 {
-    buffer_append(&reply->headers, SPAN(SAFETY_HEADERS));
+    add_safety_headers(reply);
     if (made == OK && !reply->headers.failed) {
         http_respond(exchange, reply->status, buffer_span(&reply->headers), reply->body.size);
         http_write(exchange, buffer_span(&reply->body));
@@ -112,7 +121,7 @@ static bool hand_over(struct job *job, struct api_reply *reply, struct buffer *p
 static enum status produce(struct job *job, struct api_reply *reply, struct buffer *part)
 {
     TRY(api_handle(job->admin->engine, &job->request, reply));
-    buffer_append(&reply->headers, SPAN(SAFETY_HEADERS));
+    add_safety_headers(reply);
     TRY(buffer_status(&reply->headers));
     bool done;
     do
@@ -186,13 +195,6 @@ static void on_news(uv_async_t *news)
     advance(news->data);
 }
 
-static bool is_open_to_all(const struct http_exchange *exchange)
-{
-    return (strcmp(exchange->target, "/healthz") == 0 ||
-            strcmp(exchange->target, "/metrics") == 0) &&
-           exchange->length == 0;
-}
-
 static bool has_token(const struct http_exchange *exchange, const char *token)
 {
     const char *header = http_header(exchange, "Authorization");
@@ -205,7 +207,7 @@ static bool has_token(const struct http_exchange *exchange, const char *token)
 static void on_begin(struct http_exchange *exchange)
 {
     struct admin *admin = exchange->context;
-    if (is_open_to_all(exchange))
+    if (api_is_open(exchange->target) && exchange->length == 0)
         return;
     if (!has_token(exchange, admin->token)) {
         refuse(exchange, 401,

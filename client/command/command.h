@@ -98,6 +98,7 @@ struct command {
     unsigned long options;
     enum { NO_SUBJECT, A_SOURCE, A_VIEW } subject; /* what its first operand names */
     bool reads_source;                             /* which may be a database of the upstream */
+    bool needs_server;
     const char *summary, *details;
     enum exit_status (*run)(struct invocation *invocation);
 };

@@ -1,6 +1,17 @@
 /* The commands, and their table. */
 #include "command.h"
 
+/* Takes over the value. */
+static enum exit_status print_json(json_t *value)
+{
+    if (!value)
+        return out_of_memory();
+    json_dumpf(value, stdout, JSON_INDENT(2) | JSON_REAL_PRECISION(15));
+    putchar('\n');
+    json_decref(value);
+    return DONE;
+}
+
 /* Runs an action that yields a report, and prints that. With no printer, only as JSON. */
 static enum exit_status report(struct invocation *invocation, action act, printer print)
 {
@@ -14,12 +25,10 @@ static enum exit_status report(struct invocation *invocation, action act, printe
         fputs("twigcache: the reply is not that of a twigcache server\n", stderr);
         return FAILED;
     }
-    if (invocation->options[OPTION_JSON]) {
-        json_dumpf(parsed, stdout, JSON_INDENT(2) | JSON_REAL_PRECISION(15));
-        putchar('\n');
-    } else if (print) {
+    if (invocation->options[OPTION_JSON])
+        return print_json(parsed);
+    if (print)
         print(invocation, parsed);
-    }
     json_decref(parsed);
     return DONE;
 }
@@ -189,6 +198,25 @@ static enum exit_status query(struct invocation *invocation)
     return status;
 }
 
+static enum twig_status link_action(struct invocation *invocation, void *link)
+{
+    return twig_page_link(invocation->cache, link);
+}
+
+static enum exit_status ui(struct invocation *invocation)
+{
+    char *link = NULL;
+    enum exit_status status = perform(invocation, link_action, &link);
+    if (status != DONE)
+        return status;
+    if (invocation->options[OPTION_JSON])
+        status = print_json(json_pack("{ss}", "link", link));
+    else
+        puts(link);
+    twig_free(link);
+    return status;
+}
+
 const struct command commands[] = {
     {.name = "serve",
      .usage = "",
@@ -327,6 +355,14 @@ const struct command commands[] = {
          "Counts hits, misses and passes by reason since the server started, and shows what\n"
          "is stored.",
      .run = stats},
+    {.name = "ui",
+     .usage = "",
+     .options = CLIENT,
+     .needs_server = true,
+     .summary = "print a link to the status page",
+     .details = "Prints a link to the running server's status page. The link contains the admin\n"
+                "token, so keep it as you would a password.",
+     .run = ui},
 };
 
 const size_t command_count = COUNT_OF(commands);

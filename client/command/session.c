@@ -84,7 +84,8 @@ static enum twig_status act_in_view(struct invocation *invocation, action act, v
  * folder first, where nothing is known yet of the upstream or its password. */
 static bool a_server_might_help(const struct invocation *invocation, enum twig_status status)
 {
-    return invocation->command->reads_source && !twig_url(invocation->cache) &&
+    const struct command *command = invocation->command;
+    return (command->reads_source || command->needs_server) && !twig_url(invocation->cache) &&
            (status == TWIG_NOT_FOUND || status == TWIG_UNREACHABLE || status == TWIG_DENIED);
 }
 

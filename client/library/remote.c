@@ -8,7 +8,7 @@ enum { CONNECT_SECONDS = 10, POLL_MILLISECONDS = 1000 };
 
 struct remote {
     struct twig twig;
-    char *url;
+    char *url, *token;
     struct curl_slist *headers;
     bool direct;           /* no proxy from the environment applies */
     _Atomic(CURLM *) idle; /* it keeps the last connection open */
@@ -127,6 +127,7 @@ static void close_remote(struct twig *self)
     curl_multi_cleanup(remote->idle);
     curl_slist_free_all(remote->headers);
     free(remote->url);
+    free(remote->token);
     free(remote);
     curl_global_cleanup();
 }
@@ -152,11 +153,12 @@ enum status remote_open(const char *url, const char *token, bool direct, struct 
     while (span_ends_with(base, SPAN("/")))
         base.size--;
     remote->url = memory_string(base);
+    remote->token = memory_string(span_of(token));
     remote->direct = direct;
     remote->twig = (struct twig){.url = remote->url, .send = send_request, .close = close_remote};
 
     char *authorization = memory_format("Authorization: Bearer %s", token);
-    bool ready = remote->url && add_header(remote, authorization) &&
+    bool ready = remote->url && remote->token && add_header(remote, authorization) &&
                  add_header(remote, "Content-Type: application/json");
     free(authorization);
     if (!ready) {
@@ -165,4 +167,23 @@ enum status remote_open(const char *url, const char *token, bool direct, struct 
     }
     *out = &remote->twig;
     return OK;
+}
+
+/* A browser sends a fragment to nobody, so the token stays out of logs. */
+static enum status make_page_link(struct twig *cache, char **link)
+{
+    if (!cache->url)
+        return fail(ERR_NOT_FOUND, "the status page needs a running server: see twigcache serve");
+    /* A link with a token that the server refuses would be of no use. */
+    TRY(request_report(cache, (struct route){.method = "GET", .before = "/v1/stats"}, NULL, NULL));
+    char *token = curl_easy_escape(NULL, CONTAINER_OF(cache, struct remote, twig)->token, 0);
+    *link = token ? memory_format("%s/#token=%s", cache->url, token) : NULL;
+    curl_free(token);
+    return *link ? OK : fail_memory();
+}
+
+enum twig_status twig_page_link(struct twig *cache, char **link)
+{
+    *link = NULL;
+    return conclude(make_page_link(cache, link));
 }

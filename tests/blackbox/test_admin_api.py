@@ -68,19 +68,21 @@ def test_every_operation_answers_as_documented(cache, tmp_path):
         operation = OPERATIONS[method, route]
         if body:
             validate(body, operation["requestBody"])
-        path = route.format(source="shop", view="v")
+        path = route.format(source="shop", view="v", file="style.css")
         response = server.request(method, f"{path}?{urlencode(parameters)}", body)
         assert response.status == status, response.body
         documented = operation["responses"]["200" if status == 200 else "default"]
         if status == 200:
             succeeded.add((method, route))
-        if "text/plain" in documented.get("content", {}):
-            assert response.headers["Content-Type"].startswith("text/plain")
+        if "application/json" not in (types := documented.get("content", ["application/json"])):
+            assert response.headers.get_content_type() in types
             return None
         validate(response.json, documented)
         return response.json
 
     source = "/v1/sources/{source}"
+    call("GET", "/")
+    call("GET", "/ui/{file}")
     call("GET", "/healthz")
     call("GET", "/metrics")
     call("POST", "/v1/sources", {"name": "shop", "location": str(file)})
@@ -108,12 +110,13 @@ def test_every_operation_answers_as_documented(cache, tmp_path):
     assert succeeded == set(OPERATIONS)
 
 
-def test_only_health_and_metrics_are_open(server):
+def test_only_health_metrics_and_the_files_of_the_page_are_open(server):
+    open_paths = ("/", "/ui/style.css", "/healthz", "/metrics")
     for method, route in OPERATIONS:
-        path = route.format(source="shop", view="view-1")
+        path = route.format(source="shop", view="view-1", file="style.css")
         for headers in ({}, {"Authorization": f"Bearer {server.token[:-1]}"}):
             response = server.request(method, path, headers=headers)
-            assert response.status == (200 if path in ("/healthz", "/metrics") else 401), path
+            assert response.status == (200 if path in open_paths else 401), path
     assert server.ask("shop", "count(//person)") == ("hit", [str(MANY)])
 
 

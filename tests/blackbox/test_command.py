@@ -287,7 +287,8 @@ def test_bash_completes_commands_options_and_names(cache):
 
     assert offers("twigcache s") == ["serve", "source", "stats"]
     assert offers("twigcache --json view s") == ["show", "suggest"]
-    assert offers("twigcache view add --st") == ["--structure-only"]
+    assert offers("twigcache view add --st") == ["--structure-only", "--stale-if-error"]
+    assert offers("twigcache u") == ["ui"]
     assert offers("twigcache query ") == ["shop"]
     assert offers("twigcache view drop p") == ["people"]
     assert offers("twigcache query --dir ") == offers("twigcache source add x ") == []

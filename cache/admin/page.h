@@ -1,0 +1,21 @@
+/* The status page: the files of page/, which page.cmake compiles in. They hold no data. The page
+ * gets that from the API, with the token that its link carries. */
+#pragma once
+
+#include "base/span.h"
+
+/* It may use its own origin and nothing else, cannot be framed, and cannot turn text into markup.
+ */
+#define PAGE_POLICY                                                                         \
+    "default-src 'none'; script-src 'self'; style-src 'self'; img-src 'self'; connect-src " \
+    "'self'; "                                                                              \
+    "base-uri 'none'; form-action 'none'; frame-ancestors 'none'; "                         \
+    "require-trusted-types-for 'script'; trusted-types 'none'"
+
+struct page_file {
+    const char *name, *type;
+    struct span content;
+};
+
+/* The last has no name. */
+extern const struct page_file page_files[];
