@@ -44,13 +44,15 @@ def host():
     class Handler(http.server.BaseHTTPRequestHandler):
         def do_GET(self):
             if server.reply is None:
-                over.wait(60)
+                server.asked_in_vain.set()
+                over.wait(300)
             else:
                 self.wfile.write(server.reply)
 
     over = threading.Event()
     server = http.server.ThreadingHTTPServer(("127.0.0.1", 0), Handler)
     server.url = f"http://127.0.0.1:{server.server_port}/shop.xml"
+    server.asked_in_vain = threading.Event()
     threading.Thread(target=server.serve_forever, args=(0.02,)).start()
     yield server
     over.set()
@@ -240,3 +242,12 @@ def test_stale_answers_of_the_api(cache, nginx):
     nginx.publish("down", "")
     server = cache.serve(max_stale=0, stale_if_error="1ms")
     assert ask().status == 502
+
+
+def test_a_silent_host_does_not_hold_up_a_stop(cache, host):
+    host.reply = f"HTTP/1.0 200 OK\r\n\r\n{shop.document()}".encode()
+    add(cache, host.url, "--timeout", "1h")
+    host.reply = None
+    server = cache.serve()
+    wait_until(host.asked_in_vain.is_set, "the check at the start")
+    server.stop()
