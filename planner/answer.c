@@ -73,10 +73,10 @@ static enum status collect_views(struct answer *answer)
     struct credits credits = {ARENA_ARRAY(&answer->plan_arena, uint64_t, words), 0};
     if (!credits.seen)
         return arena_failure(&answer->plan_arena);
-    FOR_EACH_BIT(node, pattern->all & ~(pattern->roots & ~plan->coverage.kept)) {
+    FOR_EACH_BIT(node, pattern->all) {
         for (const struct coverer *c = plan->coverage.coverers[node]; c; c = c->next)
             TRY(credit(answer, &credits, c->view));
-        if (!((plan->coverage.by_views | plan->coverage.inside_kept) & BIT(node)))
+        if (!((plan->coverage.by_views | plan->coverage.inside_kept | pattern->roots) & BIT(node)))
             TRY(credit(answer, &credits, likely_provider(plan, (int)node)));
     }
     return OK;

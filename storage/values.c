@@ -73,7 +73,7 @@ enum status read_string_value(struct reading *reading, const struct segment *seg
 
 /* Calls `take` with the value of each kept node of the label. */
 static enum status scan_values(struct reading *reading, const struct segment *segment,
-                               uint32_t label, void (*take)(void *, uint32_t, struct span),
+                               uint32_t label, enum status (*take)(void *, uint32_t, struct span),
                                void *context)
 {
     const struct place *places;
@@ -87,15 +87,16 @@ static enum status scan_values(struct reading *reading, const struct segment *se
         status = read_string_value(reading, segment, segment->labels[label].kind, places[i],
                                    &scratch, &value);
         if (status == OK)
-            take(context, i, value);
+            status = take(context, i, value);
     }
     buffer_free(&scratch);
     return status;
 }
 
-static void take_number(void *numbers, uint32_t position, struct span value)
+static enum status take_number(void *numbers, uint32_t position, struct span value)
 {
     number_parse_plain(value, (double *)numbers + position);
+    return OK;
 }
 
 static enum status make_numbers(struct reading *reading, const struct segment *segment,
@@ -127,59 +128,84 @@ enum status read_numbers(struct reading *reading, const struct segment *segment,
 }
 
 struct value_index {
-    uint32_t bucket_count;
-    uint32_t *positions; /* by bucket */
-    uint32_t starts[];   /* of each bucket in `positions`, and the end of the last */
+    struct dictionary keys;
+    uint32_t *positions; /* by key */
+    uint32_t *starts;    /* of each key's positions, and the end of the last */
 };
 
-struct bucketing {
-    uint32_t bucket_count;
-    uint32_t *buckets; /* by position: the bucket plus one, or 0 */
+struct long_key {
+    char bytes[LONGEST_EXACT_VALUE + 1];
 };
 
-static uint32_t bucket_of(struct span value, uint32_t bucket_count)
+static struct span key_of(struct span value, struct long_key *room)
 {
-    return (uint32_t)((XXH3_64bits(value.data, value.size) >> 32) * bucket_count >> 32);
+    if (value.size <= LONGEST_EXACT_VALUE)
+        return value;
+    XXH64_hash_t hash = XXH3_64bits(value.data, value.size);
+    *room = (struct long_key){0};
+    memcpy(room->bytes, &hash, sizeof hash);
+    return (struct span){room->bytes, sizeof room->bytes};
 }
 
-static void take_bucket(void *context, uint32_t position, struct span value)
+struct keying {
+    struct dictionary *keys;
+    uint32_t *ids; /* by position: the key's id plus one, or 0 */
+};
+
+static enum status take_key(void *context, uint32_t position, struct span value)
 {
-    struct bucketing *bucketing = context;
-    bucketing->buckets[position] = bucket_of(value, bucketing->bucket_count) + 1;
+    struct keying *keying = context;
+    struct long_key room;
+    TRY(dictionary_add(keying->keys, key_of(value, &room), &keying->ids[position]));
+    keying->ids[position]++;
+    return OK;
 }
 
 /* A counting sort. */
-static void fill_index(struct value_index *index, const uint32_t *buckets, uint32_t count)
+static enum status fill_index(struct value_index *index, const uint32_t *ids, uint32_t count)
 {
+    if (!(index->positions = NEW_ARRAY(uint32_t, count + index->keys.count + 1)))
+        return ERR_MEMORY;
+    index->starts = index->positions + count;
     for (uint32_t i = 0; i < count; i++)
-        if (buckets[i])
-            index->starts[buckets[i] - 1]++;
-    for (uint32_t bucket = 1; bucket <= index->bucket_count; bucket++)
-        index->starts[bucket] += index->starts[bucket - 1];
+        if (ids[i])
+            index->starts[ids[i] - 1]++;
+    for (size_t id = 1; id <= index->keys.count; id++)
+        index->starts[id] += index->starts[id - 1];
     for (uint32_t i = count; i-- > 0;)
-        if (buckets[i])
-            index->positions[--index->starts[buckets[i] - 1]] = i;
+        if (ids[i])
+            index->positions[--index->starts[ids[i] - 1]] = i;
+    return OK;
+}
+
+static void free_index(void *data)
+{
+    struct value_index *index = data;
+    dictionary_free(&index->keys);
+    free(index->positions);
+    free(index);
 }
 
 static enum status make_index(struct reading *reading, const struct segment *segment,
                               const void *recipe, struct part_value *out)
 {
+    enum { BYTES_PER_KEY = 40 }; /* apart from its text */
     uint32_t label = *(const uint32_t *)recipe, count = segment->labels[label].listed;
-    size_t size = sizeof(struct value_index) + (2 * (size_t)count + 1) * sizeof(uint32_t);
-    struct bucketing bucketing = {count, NEW_ARRAY(uint32_t, count)};
-    struct value_index *index = memory_zeroed(1, size);
-    enum status status = bucketing.buckets && index ? OK : ERR_MEMORY;
+    struct value_index *index = NEW(struct value_index);
+    if (!index)
+        return ERR_MEMORY;
+    struct keying keying = {&index->keys, NEW_ARRAY(uint32_t, count)};
+    enum status status =
+        keying.ids ? scan_values(reading, segment, label, take_key, &keying) : ERR_MEMORY;
     if (status == OK)
-        status = scan_values(reading, segment, label, take_bucket, &bucketing);
-    if (status == OK) {
-        index->bucket_count = count;
-        index->positions = index->starts + count + 1;
-        fill_index(index, bucketing.buckets, count);
-        *out = (struct part_value){index, size, free};
-    } else {
-        free(index);
-    }
-    free(bucketing.buckets);
+        status = fill_index(index, keying.ids, count);
+    free(keying.ids);
+    size_t size =
+        count * sizeof(uint32_t) + index->keys.keys.capacity + index->keys.count * BYTES_PER_KEY;
+    if (status == OK)
+        *out = (struct part_value){index, size, free_index};
+    else
+        free_index(index);
     return status;
 }
 
@@ -197,7 +223,8 @@ enum status read_value_index(struct reading *reading, const struct segment *segm
 const uint32_t *value_index_find(const struct value_index *index, struct span value,
                                  uint32_t *count)
 {
-    uint32_t bucket = bucket_of(value, index->bucket_count);
-    *count = index->starts[bucket + 1] - index->starts[bucket];
-    return index->positions + index->starts[bucket];
+    struct long_key room;
+    uint32_t id = dictionary_find(&index->keys, key_of(value, &room));
+    *count = id == NO_ID ? 0 : index->starts[id + 1] - index->starts[id];
+    return id == NO_ID ? NULL : index->positions + index->starts[id];
 }

@@ -1,5 +1,5 @@
 /* The string values of listed nodes, and two aids to testing them that are built when first
- * wanted: a column of numbers and a hash index, per label. */
+ * wanted: a column of numbers and an index, per label. */
 #pragma once
 
 #include "storage/reading.h"
@@ -18,6 +18,10 @@ struct value_index;
 
 MUST_USE enum status read_value_index(struct reading *reading, const struct segment *segment,
                                       uint32_t label, const struct value_index **out);
-/* The positions, ascending, of all kept nodes with this value, and maybe of a few others. */
+/* A longer value is indexed by its hash. */
+enum { LONGEST_EXACT_VALUE = 47 };
+
+/* The positions, ascending, of all kept nodes with this value. For a longer one than that, there
+ * may be others among them. */
 const uint32_t *value_index_find(const struct value_index *index, struct span value,
                                  uint32_t *count);

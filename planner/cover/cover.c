@@ -113,8 +113,11 @@ static enum status try_block(struct target *target, const struct view_index *ind
         return OK;
     FOR_EACH_BIT(v, head->block & head->context) {
         target->kept |= view->keeps & BIT(v) ? images[v] : 0;
-        out->by_views |= images[v] & target->block;
-        FOR_EACH_BIT(q, images[v] & target->block) {
+        node_set covered = images[v] & target->block;
+        if (!(view->keeps & BIT(v)))
+            covered &= ~target->pattern->roots;
+        out->by_views |= covered;
+        FOR_EACH_BIT(q, covered) {
             struct coverer *coverer = new_coverer(target, arena);
             if (!coverer)
                 return arena_failure(arena);

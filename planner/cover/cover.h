@@ -13,7 +13,8 @@ struct coverer {
 };
 
 struct coverage {
-    struct coverer **coverers; /* by query node */
+    /* By query node. Documents are always listed, so a root has only those that keep it. */
+    struct coverer **coverers;
     node_set by_views;
     node_set kept;        /* covered by a view node that keeps its subtrees */
     node_set inside_kept; /* at or below one of those */

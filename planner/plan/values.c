@@ -1,4 +1,4 @@
-/* Applies value tests to an input before it is joined: through the hash index where a string must
+/* Applies value tests to an input before it is joined: through the index where a string must
  * be equal, through the column of numbers for a number, and otherwise by reading each value. */
 #include "storage/values.h"
 
@@ -34,7 +34,7 @@ static enum status find_positions(struct match *match, uint32_t label,
     for (size_t i = 0; i < condition->count; i++) {
         uint32_t found;
         const uint32_t *positions = value_index_find(index, condition->strings[i], &found);
-        TRY(reading_spend(reading, 1 + found));
+        TRY(reading_spend(reading, 1 + found / NUMBERS_PER_WORK));
         TRY(ARENA_RESERVE(match->matcher->arena, *out, capacity, *count + found));
         for (uint32_t k = 0; k < found; k++)
             (*out)[(*count)++] = sort_pair(positions[k], 0);
@@ -119,15 +119,28 @@ static enum status test(struct match *match, const struct condition *condition,
     return status;
 }
 
+static bool has_long_string(const struct condition *condition)
+{
+    for (size_t i = 0; i < condition->count; i++)
+        if (condition->strings[i].size > LONGEST_EXACT_VALUE)
+            return true;
+    return false;
+}
+
 enum status match_conditions(struct match *match, const struct condition *conditions,
                              struct input *input)
 {
     struct selection nodes = select_all(input->list);
-    for (const struct condition *c = conditions; c && !nodes.at; c = c->next)
-        if (!c->numeric && c->comparison == EQUAL && c->extent == WHOLE_VALUE &&
-            input->label != NO_ID && nodes.count >= WORTH_AN_INDEX)
-            TRY(look_up(match, input->label, c, &nodes));
+    const struct condition *indexed = conditions;
+    while (indexed &&
+           (indexed->numeric || indexed->comparison != EQUAL || indexed->extent != WHOLE_VALUE))
+        indexed = indexed->next;
+    if (input->label == NO_ID || nodes.count < WORTH_AN_INDEX)
+        indexed = NULL;
+    if (indexed)
+        TRY(look_up(match, input->label, indexed, &nodes));
     for (const struct condition *c = conditions; c; c = c->next)
-        TRY(test(match, c, &nodes));
+        if (c != indexed || has_long_string(c))
+            TRY(test(match, c, &nodes));
     return selection_gather(nodes, match->matcher->arena, &input->list);
 }

@@ -94,10 +94,11 @@ static void covering_nodes_are_those_of_all_homomorphisms(void **state)
                 for (const struct coverer *c = coverage.coverers[q]; c; c = c->next)
                     found[c->node] |= BIT(q);
             enumerate(&mapping, 0);
+            with_homomorphism += mapping.covered[0] != 0;
+            mapping.covered[0] &= views->views->keeps; /* a root needs no list */
             if (memcmp(found, mapping.covered, sizeof found) != 0)
                 fail_msg("view %s, query %s", buffer_string(&view_text),
                          buffer_string(&query_text));
-            with_homomorphism += found[0] != 0;
         }
         view_index_free(views);
         view_index_free(queries);

@@ -327,6 +327,23 @@ static void a_wider_value_test_covers_a_narrower(void **state)
                  ERR_UNSURE, "");
 }
 
+static void values_of_any_length_are_looked_up(void **state)
+{
+    (void)state;
+    struct buffer xml = {0}, xpath = {0};
+    buffer_append(&xml, SPAN("<r><v/>"));
+    for (int length = 1; length < 60; length++)
+        buffer_printf(&xml, "<v>%0*d</v><v>%0*d</v><v>%0*d</v>", length, 1, length, 2, length, 1);
+    buffer_append(&xml, SPAN("</r>"));
+    for (int length = 45; length < 50; length++) {
+        buffer_clear(&xpath);
+        buffer_printf(&xpath, "count(//v[. = ('%0*d', '', 'none')])", length, 1);
+        expect_reply(buffer_string(&xml), "//v", buffer_string(&xpath), OK, "3\n");
+    }
+    buffer_free(&xml);
+    buffer_free(&xpath);
+}
+
 static void a_hit_by_the_summary_credits_the_view_that_has_the_nodes(void **state)
 {
     (void)state;
@@ -362,6 +379,7 @@ int main(void)
         cmocka_unit_test(the_empty_string_is_found_in_no_node_too),
         cmocka_unit_test(a_position_needs_every_sibling),
         cmocka_unit_test(a_wider_value_test_covers_a_narrower),
+        cmocka_unit_test(values_of_any_length_are_looked_up),
         cmocka_unit_test(a_hit_by_the_summary_credits_the_view_that_has_the_nodes),
     };
     return cmocka_run_group_tests(tests, NULL, NULL);
