@@ -48,7 +48,7 @@ add_layer(storage twig_base PkgConfig::rocksdb roaring)
 add_layer(planner twig_storage)
 add_layer(views twig_planner PkgConfig::expat PkgConfig::zlib PkgConfig::jansson
           PkgConfig::libcurl)
-add_layer(cache twig_views PkgConfig::libuv PkgConfig::libcrypto llhttp)
+add_layer(cache twig_views PkgConfig::libuv PkgConfig::libcrypto PkgConfig::hiredis llhttp)
 include(cache/admin/page.cmake)
 
 add_subdirectory(client)

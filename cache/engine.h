@@ -48,6 +48,7 @@ struct engine_options {
 };
 
 struct engine;
+struct fleet;
 
 MUST_USE enum status engine_open(const struct engine_options *options, struct engine **out);
 /* Accepts NULL. */
@@ -55,17 +56,24 @@ void engine_close(struct engine *engine);
 /* Its own copy of the options, which lasts as long as it does. */
 const struct engine_options *engine_settings(const struct engine *engine);
 
+/* NULL unless it is a member of one. */
+struct fleet *engine_fleet(const struct engine *engine);
+
 /* The edition that the upstream's database is answered from, retained, or NULL. It may be stale:
  * a hit also needs a lease on its token. */
 struct edition *engine_edition(struct engine *engine, struct span database);
 
 /* A client's check gave this token. If the edition has another, a refresh follows. */
 void engine_saw_token(struct engine *engine, struct span database, struct span token);
-/* Something may have been written at the upstream: sources are checked once that calms down. */
-void engine_saw_write(struct engine *engine);
+/* Something may have been written at the upstream: sources are checked once that calms down.
+ * In a fleet it returns a ticket for fleet_delay(), and else 0. */
+uint64_t engine_saw_write(struct engine *engine);
 /* Counts those, and the possible writes that were forwarded for the admin API. A lease ends when
  * this moves on. */
 uint64_t engine_write_epoch(const struct engine *engine);
+/* Checks that were sent before this time give no lease now, whatever `max_stale` is. It is 0 with
+ * no fleet. Ask before reading the write epoch. */
+uint64_t engine_lease_horizon(const struct engine *engine, uint64_t now);
 /* The edition is damaged, or gave a wrong answer. It stops being served, and is rebuilt. */
 void engine_discard(struct engine *engine, struct span database, struct edition *edition,
                     const char *why);

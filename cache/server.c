@@ -16,6 +16,7 @@
 struct server {
     struct folder folder;
     struct engine *engine;
+    struct fleet *fleet; /* NULL with no Redis */
     struct basex_proxy *proxy;
     struct admin *admin;
     struct steward *steward; /* NULL with no configuration file */
@@ -39,10 +40,14 @@ static enum status start_proxy(struct server *server, const struct server_option
 static enum status start(struct server *server, const struct server_options *options)
 {
     char token[TOKEN_SIZE];
+    if (options->fleet.url && !options->engine.upstream)
+        return fail(ERR_INVALID, "a fleet stands in for one store: --redis needs --upstream");
     TRY(folder_open(options->engine.folder, &server->folder));
     TRY(folder_enter_to_serve(&server->folder, options->patience));
     TRY(engine_open(&options->engine, &server->engine));
     TRY(folder_token(&server->folder, true, token));
+    if (options->fleet.url)
+        TRY(fleet_open(&options->fleet, server->engine, &server->fleet));
     engine_warm(server->engine);
 
     if (options->engine.upstream)
@@ -50,6 +55,8 @@ static enum status start(struct server *server, const struct server_options *opt
     struct address admin = options->admin;
     TRY(admin_start(server->engine, &admin, token, &server->admin));
     server->admin_text = address_format(&admin);
+    if (server->fleet)
+        TRY(fleet_share(server->fleet, &admin));
     if (options->declared) {
         TRY(steward_start(server->engine, &server->steward));
         steward_assign(server->steward, options->declared, DECLARATION_PATIENCE);
@@ -110,10 +117,12 @@ void server_stop(struct server *server)
     basex_proxy_stop(server->proxy, SHUTDOWN_PATIENCE);
     if (server->admin)
         admin_close(server->admin);
-    if (server->steward)
+    if (server->engine)
         engine_cancel(server->engine);
     steward_stop(server->steward);
+    fleet_stop(server->fleet);
     engine_close(server->engine);
+    fleet_close(server->fleet);
     folder_close(&server->folder);
     free(server);
 }

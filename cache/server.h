@@ -2,6 +2,7 @@
  * threads of its own. */
 #pragma once
 
+#include "cache/fleet/fleet.h"
 #include "cache/front/options.h"
 #include "views/catalog.h"
 
@@ -9,6 +10,7 @@ struct server_options {
     struct engine_options engine;
     struct address listen, admin; /* with no upstream, nothing listens on the first */
     uint64_t upstream_timeout;
+    struct fleet_options fleet;
     double verify;
     size_t result_cache;
     uint64_t patience; /* with a command that has the folder open */

@@ -196,6 +196,24 @@ paths:
                   suggestions: {type: array, items: {$ref: "#/components/schemas/Suggestion"}}
         default: {$ref: "#/components/responses/Failure"}
 
+  /v1/fleet/{source}:
+    parameters: [{$ref: "#/components/parameters/source"}]
+    get:
+      summary: A source's built views, for another member of the fleet
+      description: >
+        The token that the server leaves in Redis opens this route too. Only the same release can
+        read the bytes.
+      parameters:
+        - name: segment
+          in: query
+          description: One that the manifest names. Without it, the reply is the manifest.
+          schema: {type: string, pattern: "^[0-9a-f]{1,16}$"}
+      responses:
+        "200":
+          description: The manifest or the segment.
+          content: {application/octet-stream: {}}
+        default: {$ref: "#/components/responses/Failure"}
+
 components:
   securitySchemes:
     token:
@@ -422,7 +440,7 @@ components:
       type: object
       required: [hits, misses, passes, miss_reasons, pass_reasons, store_bytes, budget_bytes, views,
                  pulls, failed_pulls, discards, learned, evicted, verified, differences,
-                 stale_hits, uptime_seconds, builds]
+                 stale_hits, copies, copied_bytes, fleet_members, uptime_seconds, builds]
       properties:
         hits: {$ref: "#/components/schemas/Count"}
         misses: {$ref: "#/components/schemas/Count"}
@@ -435,6 +453,9 @@ components:
         stale_hits: {type: integer, description: The hits that were stale answers.}
         pulls: {type: integer, description: Passes over a source to build its views.}
         failed_pulls: {$ref: "#/components/schemas/Count"}
+        copies: {type: integer, description: Times that views came from another proxy instead.}
+        copied_bytes: {$ref: "#/components/schemas/Count"}
+        fleet_members: {type: integer, description: "Proxies in touch through Redis, with this one."}
         discards: {type: integer, description: Times that cached data was found bad and dropped.}
         learned: {type: integer, description: Views that were learned.}
         evicted: {type: integer, description: Learned views that were given up.}

@@ -1,7 +1,7 @@
 find_package(Threads REQUIRED)
 find_package(PkgConfig REQUIRED)
 
-foreach(module rocksdb expat zlib jansson libuv libcrypto libcurl inih)
+foreach(module rocksdb expat zlib jansson libuv libcrypto libcurl inih hiredis)
   pkg_check_modules(${module} REQUIRED IMPORTED_TARGET ${module})
 endforeach()
 pkg_check_modules(xxhash REQUIRED IMPORTED_TARGET libxxhash)

@@ -85,6 +85,8 @@ enum status data_save(struct store *store, struct segment *segment)
 {
     if (getrandom(&segment->id, sizeof segment->id, 0) != sizeof segment->id)
         return fail(ERR_IO, "the system gives no random numbers");
+    if (!segment->origin)
+        segment->origin = segment->id;
     /* First, so that a sweep leaves the new file alone. */
     enrol(store, segment);
 
@@ -137,7 +139,7 @@ enum status data_load(struct store *store, uint64_t id, struct segment **out)
         segment_release(segment);
         return status;
     }
-    segment->id = id;
+    segment->id = segment->origin = id;
     enrol(store, segment);
     read_from_now_on(store, segment);
     *out = segment;
@@ -155,6 +157,59 @@ enum status data_read_part(const struct segment *segment, enum part_kind kind, u
     enum status status = format_decode_part(segment, kind, index, bytes, out);
     rocksdb_pinnableslice_destroy(holder);
     return status;
+}
+
+/* An export is the header, and then the kind, index and bytes of each other part. */
+static enum status export_part(void *out, struct record record)
+{
+    struct data_key key;
+    if (record.key.size != sizeof key)
+        return fail(ERR_DAMAGED, "a stored key is damaged");
+    TRY(unseal(&record.value, record.key));
+    memcpy(&key, record.key.data, sizeof key);
+    uint32_t index;
+    memcpy(&index, key.part.bytes + 1, sizeof index);
+    if (key.part.bytes[0] != PART_HEADER) {
+        put_number(out, (unsigned char)key.part.bytes[0]);
+        put_number(out, be32toh(index));
+        put_span(out, record.value);
+    }
+    return buffer_status(out);
+}
+
+enum status data_export(const struct segment *segment, struct buffer *out)
+{
+    struct data_key key;
+    struct span header;
+    rocksdb_pinnableslice_t *holder;
+    TRY(read_value(segment->store, segment->id, PART_HEADER, 0, &header, &holder));
+    put_span(out, header);
+    rocksdb_pinnableslice_destroy(holder);
+    struct span id = {data_key(&key, segment->id, PART_HEADER, 0).data, sizeof key.id};
+    TRY(database_visit(&segment->store->data, id, export_part, out));
+    seal(out, data_key(&key, segment->origin, PART_HEADER, 0));
+    return buffer_status(out);
+}
+
+enum status data_import(struct span bytes, uint64_t origin, struct segment *segment)
+{
+    struct data_key key;
+    TRY(unseal(&bytes, data_key(&key, origin, PART_HEADER, 0)));
+    struct decoder in = {.rest = bytes};
+    TRY(format_decode_header(get_span(&in), segment));
+    segment->origin = origin;
+    while (in.rest.size && !in.faulty) {
+        enum part_kind kind = get_below(&in, UINT8_MAX);
+        uint32_t index = get_below(&in, format_part_count(segment, kind));
+        struct span part = get_span(&in);
+        struct part_value value;
+        if (decoder_expect(&in, kind == PART_BITMAP || kind == PART_CHUNK || kind == PART_LIST ||
+                                    kind == PART_PLACES)) {
+            TRY(format_decode_part(segment, kind, index, part, &value));
+            TRY(segment_put(segment, kind, index, value));
+        }
+    }
+    return decoder_finish(&in, "segment");
 }
 
 struct sweep {

@@ -12,6 +12,10 @@ MUST_USE enum status data_save(struct store *store, struct segment *segment);
 MUST_USE enum status data_load(struct store *store, uint64_t id, struct segment **out);
 MUST_USE enum status data_read_part(const struct segment *segment, enum part_kind kind,
                                     uint32_t index, struct part_value *out);
+/* A stored segment as bytes, for a cache of the same release. `out` must be empty. */
+MUST_USE enum status data_export(const struct segment *segment, struct buffer *out);
+/* Fills and seals a new segment with those, in memory. Fails with ERR_DAMAGED. */
+MUST_USE enum status data_import(struct span bytes, uint64_t origin, struct segment *segment);
 /* The last step of a stored segment's life in memory. */
 void data_detach(struct segment *segment);
 /* Deletes the segments that are neither in memory nor among `published`. */

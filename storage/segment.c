@@ -139,6 +139,18 @@ enum status segment_seal(struct segment *segment)
     return chain_namesakes(segment);
 }
 
+enum status segment_move_views(struct segment *segment, const uint32_t *places)
+{
+    struct segment_view *views =
+        ARENA_ARRAY(&segment->arena, struct segment_view, segment->view_count);
+    if (!views)
+        return arena_failure(&segment->arena);
+    for (uint32_t i = 0; i < segment->view_count; i++)
+        views[places[i]] = segment->views[i];
+    segment->views = views;
+    return find_main_views(segment);
+}
+
 uint32_t segment_first_namesake(const struct segment *segment, struct span local)
 {
     uint32_t name = dictionary_find(&segment->local_names, local);

@@ -107,6 +107,7 @@ struct segment {
     struct part_cache *parts;
     struct store *store; /* NULL while it lives in memory alone */
     uint64_t id, stored_bytes;
+    uint64_t origin; /* its id in the cache that built it, as far as this process knows */
     LIST_ENTRY(segment) in_store;
     atomic_uint references;
 };
@@ -120,6 +121,8 @@ MUST_USE enum status segment_put_list(struct segment *segment, uint32_t label,
                                       struct node_list *list, struct place *places);
 /* Derives the fields that stand after a blank line above. */
 MUST_USE enum status segment_seal(struct segment *segment);
+/* Moves each view to its place in a permutation. Only for the maker of a sealed segment. */
+MUST_USE enum status segment_move_views(struct segment *segment, const uint32_t *places);
 struct segment *segment_retain(struct segment *segment);
 /* Accepts NULL. Never blocks. */
 void segment_release(struct segment *segment);

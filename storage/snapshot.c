@@ -8,6 +8,8 @@
 #include "storage/database.h"
 
 #define MANIFEST_PREFIX ".snapshot/"
+/* So that another release's export fails its checksum. */
+#define EXPORT_KEY "twigcache " TWIGCACHE_VERSION
 
 /* What a listed node takes on disk, and by how much content shrinks there, in typical XML. */
 enum { BYTES_PER_NODE = 2, CONTENT_COMPRESSION = 3 };
@@ -79,13 +81,9 @@ struct view_size snapshot_measure_view(const struct snapshot *snapshot, size_t i
     return size;
 }
 
-static void encode_manifest(const struct snapshot *snapshot, struct buffer *out)
+/* All but the segments. */
+static void encode_facts(const struct snapshot *snapshot, struct buffer *out)
 {
-    put_number(out, snapshot->segment_count);
-    for (size_t i = 0; i < snapshot->segment_count; i++) {
-        put_number(out, snapshot->segments[i]->id);
-        put_number(out, snapshot->segments[i]->stored_bytes);
-    }
     put_number(out, snapshot->view_count);
     for (size_t i = 0; i < snapshot->view_count; i++) {
         put_number(out, snapshot->views[i].id);
@@ -98,17 +96,18 @@ static void encode_manifest(const struct snapshot *snapshot, struct buffer *out)
     put_number(out, snapshot->fingerprint);
 }
 
-static enum status decode_manifest(struct store *store, struct span bytes,
-                                   struct snapshot *snapshot)
+static void encode_manifest(const struct snapshot *snapshot, struct buffer *out)
 {
-    TRY(arena_keep(&snapshot->arena, &bytes));
-    struct decoder *in = &(struct decoder){.rest = bytes};
-    for (uint32_t left = get_count(in); left > 0 && !in->faulty; left--) {
-        struct segment *segment;
-        TRY(data_load(store, get_number(in), &segment));
-        segment->stored_bytes = get_number(in);
-        TRY(snapshot_add_segment(snapshot, segment));
+    put_number(out, snapshot->segment_count);
+    for (size_t i = 0; i < snapshot->segment_count; i++) {
+        put_number(out, snapshot->segments[i]->id);
+        put_number(out, snapshot->segments[i]->stored_bytes);
     }
+    encode_facts(snapshot, out);
+}
+
+static enum status decode_facts(struct decoder *in, struct snapshot *snapshot)
+{
     uint32_t view_count = get_count(in);
     if (!(snapshot->views = ARENA_ARRAY(&snapshot->arena, struct view_definition, view_count)))
         return arena_failure(&snapshot->arena);
@@ -125,6 +124,53 @@ static enum status decode_manifest(struct store *store, struct span bytes,
     for (size_t i = 0; i < snapshot->segment_count; i++)
         decoder_expect(in, snapshot->segments[i]->view_count == view_count);
     return decoder_finish(in, "snapshot");
+}
+
+static enum status decode_manifest(struct store *store, struct span bytes,
+                                   struct snapshot *snapshot)
+{
+    TRY(arena_keep(&snapshot->arena, &bytes));
+    struct decoder *in = &(struct decoder){.rest = bytes};
+    for (uint32_t left = get_count(in); left > 0 && !in->faulty; left--) {
+        struct segment *segment;
+        TRY(data_load(store, get_number(in), &segment));
+        segment->stored_bytes = get_number(in);
+        TRY(snapshot_add_segment(snapshot, segment));
+    }
+    return decode_facts(in, snapshot);
+}
+
+enum status snapshot_export(const struct snapshot *snapshot, struct buffer *out)
+{
+    put_number(out, snapshot->segment_count);
+    for (size_t i = 0; i < snapshot->segment_count; i++)
+        put_number(out, snapshot->segments[i]->origin);
+    encode_facts(snapshot, out);
+    seal(out, SPAN(EXPORT_KEY));
+    return buffer_status(out);
+}
+
+enum status snapshot_import(struct span bytes, struct snapshot *snapshot, uint64_t **origins,
+                            size_t *count)
+{
+    if (unseal(&bytes, SPAN(EXPORT_KEY)) != OK)
+        return fail(ERR_DAMAGED, "the manifest is damaged, or from another release");
+    TRY(arena_keep(&snapshot->arena, &bytes));
+    struct decoder *in = &(struct decoder){.rest = bytes};
+    *count = get_count(in);
+    if (!(*origins = ARENA_ARRAY(&snapshot->arena, uint64_t, *count)))
+        return arena_failure(&snapshot->arena);
+    for (size_t i = 0; i < *count; i++)
+        (*origins)[i] = get_number(in);
+    return decode_facts(in, snapshot);
+}
+
+struct segment *snapshot_segment_from(const struct snapshot *snapshot, uint64_t origin)
+{
+    for (size_t i = 0; i < snapshot->segment_count; i++)
+        if (snapshot->segments[i]->origin == origin)
+            return snapshot->segments[i];
+    return NULL;
 }
 
 static enum status read_manifest(struct store *store, struct span key, struct snapshot *snapshot)

@@ -4,6 +4,7 @@
 #include <stdint.h>
 
 #include "base/arena.h"
+#include "base/buffer.h"
 #include "storage/dialect.h"
 #include "storage/store.h"
 
@@ -52,5 +53,15 @@ struct view_size snapshot_measure_view(const struct snapshot *snapshot, size_t i
 MUST_USE enum status store_publish(struct store *store, const char *name,
                                    const struct snapshot *snapshot);
 MUST_USE enum status snapshot_load(struct store *store, const char *name, struct snapshot **out);
+
+/* Its manifest as bytes, for a cache of the same release. `out` must be empty. */
+MUST_USE enum status snapshot_export(const struct snapshot *snapshot, struct buffer *out);
+/* Fills a new snapshot with all but the segments, whose origins it keeps. Fails with ERR_DAMAGED.
+ */
+MUST_USE enum status snapshot_import(struct span bytes, struct snapshot *snapshot,
+                                     uint64_t **origins, size_t *count);
+/* NULL if it has none of that origin. */
+struct segment *snapshot_segment_from(const struct snapshot *snapshot, uint64_t origin);
+
 /* Accepts NULL. */
 void snapshot_free(struct snapshot *snapshot);

@@ -53,6 +53,12 @@ static enum status conclude(struct edition *edition, enum status status, struct 
     return status;
 }
 
+enum status edition_begin(const struct view_definition *views, size_t count, struct edition **out)
+{
+    struct edition *edition = new_edition();
+    return conclude(edition, start(edition, views, count), out);
+}
+
 /* Takes the segment's reference, even on failure. */
 static enum status add_segment(struct edition *edition, struct store *store,
                                struct segment *segment)

@@ -26,6 +26,9 @@ struct view_choice {
     const struct edition *earlier;
 };
 
+/* One with these views, and as yet no token and no segments. */
+MUST_USE enum status edition_begin(const struct view_definition *views, size_t count,
+                                   struct edition **out);
 /* Materializes the views in one pull. With no store, the edition lives in memory alone. */
 MUST_USE enum status edition_build(struct store *store, struct source *source,
                                    struct view_choice *choice, struct progress *progress,

@@ -1,6 +1,6 @@
 """The rows, in the order of docs/benchmarks.md. A row's docstring is its line in --help."""
 
-from . import building, changes, hit_rates, queries, serving
+from . import building, changes, fleets, hit_rates, queries, serving
 
 ROWS = {row.__name__.replace("_", "-"): row for row in [
     queries.proxy,
@@ -14,6 +14,7 @@ ROWS = {row.__name__.replace("_", "-"): row for row in [
     serving.passed,
     serving.repeated,
     serving.refresh,
+    fleets.fleet,
     building.build,
     changes.incremental,
     building.one_shot,

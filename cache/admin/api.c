@@ -7,6 +7,7 @@
 #include "cache/admin/page.h"
 
 #define METRICS_TYPE "Content-Type: text/plain; version=0.0.4; charset=utf-8\r\n"
+#define BINARY_TYPE "Content-Type: application/octet-stream\r\n"
 #define JSON_TYPE "Content-Type: application/json\r\n"
 
 enum status field_text(const json_t *object, const char *name, bool required, const char **out)
@@ -38,17 +39,21 @@ static enum status acknowledge(struct api_call *call)
     return json_made(json_pack("{sb}", "ok", true), &call->report);
 }
 
-static enum status get_metrics(struct api_call *call)
+/* For a body that is not JSON, with the outcome of making it. */
+static enum status reply_as_is(struct api_reply *reply, const char *type, enum status status)
 {
-    struct api_reply *reply = call->reply;
-    enum status status = engine_metrics(call->engine, &reply->body);
     if (status != OK) {
         buffer_clear(&reply->body);
         return status;
     }
     reply->status = 200;
-    buffer_append(&reply->headers, SPAN(METRICS_TYPE));
+    buffer_append(&reply->headers, span_of(type));
     return OK;
+}
+
+static enum status get_metrics(struct api_call *call)
+{
+    return reply_as_is(call->reply, METRICS_TYPE, engine_metrics(call->engine, &call->reply->body));
 }
 
 static enum status get_page_file(struct api_call *call)
@@ -164,6 +169,20 @@ static enum status suggest(struct api_call *call)
     return engine_suggest(call->engine, &call->report);
 }
 
+static enum status export_edition(struct api_call *call)
+{
+    const char *segment;
+    TRY(fields_check(call->input, (const char *[]){"segment", NULL}));
+    TRY(field_text(call->input, "segment", false, &segment));
+    size_t digits = segment ? strspn(segment, "0123456789abcdef") : 0;
+    if (segment && (digits == 0 || digits > 16 || segment[digits]))
+        return fail(ERR_INVALID, "\"segment\" must be 1 to 16 hexadecimal digits");
+    uint64_t origin = segment ? strtoull(segment, NULL, 16) : 0;
+    return reply_as_is(
+        call->reply, BINARY_TYPE,
+        engine_export(call->engine, call->name, segment ? &origin : NULL, &call->reply->body));
+}
+
 /* A '*' stands for one segment of the path, which is a name. */
 static const struct route {
     const char *method, *path;
@@ -188,6 +207,7 @@ static const struct route {
     {"GET", "/v1/views/*", show_view},
     {"DELETE", "/v1/views/*", drop_view},
     {"GET", "/v1/suggestions", suggest},
+    {"GET", "/v1/fleet/*", export_edition},
 };
 
 static bool path_matches(const char *route, struct span path, struct span *name)

@@ -8,6 +8,7 @@
 #include "base/memory.h"
 #include "base/thread.h"
 #include "cache/admin/api.h"
+#include "cache/fleet/fleet.h"
 #include "cache/http/server.h"
 
 #define BEARER "Bearer "
@@ -204,12 +205,19 @@ static bool has_token(const struct http_exchange *exchange, const char *token)
     return given.size == strlen(token) && CRYPTO_memcmp(given.data, token, given.size) == 0;
 }
 
+static bool is_from_peer(const struct http_exchange *exchange, const struct fleet *fleet)
+{
+    return fleet && span_starts_with(span_of(exchange->target), SPAN(FLEET_ROUTE)) &&
+           has_token(exchange, fleet_token(fleet));
+}
+
 static void on_begin(struct http_exchange *exchange)
 {
     struct admin *admin = exchange->context;
     if (api_is_open(exchange->target) && exchange->length == 0)
         return;
-    if (!has_token(exchange, admin->token)) {
+    if (!has_token(exchange, admin->token) &&
+        !is_from_peer(exchange, engine_fleet(admin->engine))) {
         refuse(exchange, 401,
                fail(ERR_DENIED, "the admin token is missing or wrong: it is in the file 'token' in "
                                 "the server's cache folder"));

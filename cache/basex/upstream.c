@@ -138,7 +138,7 @@ static size_t pass_on(struct session *session, struct pending *pending, struct s
     bytes.size = reply_scan(&pending->scanner, bytes);
     /* Before every portion, since a script's output may tell of the writes so far. */
     if (pending->effects & EFFECT_WRITE)
-        leases_end_all(&session->proxy->front);
+        leases_end_all(&session->connection);
     if (pending->scanner.part == REPLY_END)
         conclude_for_client(session, pending);
     channel_write(client, bytes, SPAN(""));
@@ -234,7 +234,7 @@ void upstream_close(struct session *session)
     /* A write that nobody will hear of may have happened all the same. */
     for (unsigned i = 0; i < upstream->count; i++)
         if (upstream->pending[(upstream->first + i) % MOST_PENDING].effects & EFFECT_WRITE)
-            leases_end_all(&session->proxy->front);
+            leases_end_all(&session->connection);
 }
 
 void upstream_free(struct upstream *upstream)

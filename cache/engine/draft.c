@@ -26,6 +26,7 @@ static void let_go(struct held_view *view)
 
 void draft_close(struct draft *draft)
 {
+    draft_end_turn(draft);
     for (size_t i = 0; i < draft->count; i++)
         let_go(draft->views[i]);
     free(draft->views);
@@ -78,22 +79,37 @@ struct choosing {
     struct draft *draft;
 };
 
+struct view_definition *draft_definitions(const struct draft *draft)
+{
+    struct view_definition *definitions = NEW_ARRAY(struct view_definition, draft->count);
+    for (size_t i = 0; definitions && i < draft->count; i++) {
+        const struct catalog_view *entry = &draft->views[i]->entry;
+        definitions[i] =
+            (struct view_definition){entry->id, span_of(entry->xpath), entry->structure_only};
+    }
+    return definitions;
+}
+
 static enum status list_definitions(struct view_choice *choice)
 {
     struct draft *draft = CONTAINER_OF(choice, struct choosing, choice)->draft;
     if (draft->amend)
         TRY(draft->amend(draft));
-    struct view_definition *definitions = NEW_ARRAY(struct view_definition, draft->count);
-    if (!definitions)
-        return ERR_MEMORY;
-    for (size_t i = 0; i < draft->count; i++) {
-        const struct catalog_view *entry = &draft->views[i]->entry;
-        definitions[i] =
-            (struct view_definition){entry->id, span_of(entry->xpath), entry->structure_only};
-    }
-    choice->views = definitions;
+    choice->views = draft_definitions(draft);
     choice->count = draft->count;
-    return OK;
+    return choice->views ? OK : ERR_MEMORY;
+}
+
+void draft_note_pull(struct draft *draft, uint64_t start)
+{
+    struct holding *holding = draft->holding;
+    uint64_t now = clock_now();
+    draft->pulled = true;
+    draft->pulled_at = start;
+    holding->hits_since_pull = 0;
+    pthread_mutex_lock(&holding->engine->state);
+    pacing_pulled(&holding->pacing, now - start, now);
+    pthread_mutex_unlock(&holding->engine->state);
 }
 
 static enum status pull_once(struct draft *draft, const struct edition *earlier)
@@ -117,21 +133,19 @@ static enum status pull_once(struct draft *draft, const struct edition *earlier)
     holding_heed(holding, status, start);
     TRY(status);
 
-    uint64_t now = clock_now();
     draft->edition = edition;
-    draft->pulled = true;
-    draft->pulled_at = start;
-    holding->hits_since_pull = 0;
-    pthread_mutex_lock(&engine->state);
-    pacing_pulled(&holding->pacing, now - start, now);
-    pthread_mutex_unlock(&engine->state);
+    draft_note_pull(draft, start);
     log_line(LOG_INFO, "%s: pulled in %.2f s; views: %zu", holding->name,
-             (double)(now - start) / (double)SECOND, draft->count);
+             (double)(clock_now() - start) / (double)SECOND, draft->count);
     return OK;
 }
 
 enum status draft_pull(struct draft *draft, uint64_t patience)
 {
+    bool copied;
+    TRY(draft_copy(draft, &copied));
+    if (copied)
+        return OK;
     struct edition *earlier = draft->incremental ? edition_retain(draft->edition) : NULL;
     draft_forget_edition(draft);
     uint64_t deadline = clock_now() + patience, pause = BUSY_PAUSE;
@@ -244,6 +258,8 @@ enum status draft_commit(struct draft *draft)
     else
         free(views);
     pthread_mutex_unlock(&engine->committing);
+    if (status == OK)
+        draft_share(draft);
     if (status == OK && draft->pulled) {
         holding_confirm(draft->holding, draft->pulled_at);
         holding_save_outage(draft->holding);

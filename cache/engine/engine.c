@@ -94,6 +94,11 @@ enum status engine_open(const struct engine_options *options, struct engine **ou
     return status;
 }
 
+void engine_join(struct engine *engine, struct fleet *fleet)
+{
+    engine->fleet = fleet;
+}
+
 void engine_warm(struct engine *engine)
 {
     struct holding **holdings;

@@ -73,6 +73,11 @@ const struct engine_options *engine_settings(const struct engine *engine)
     return &engine->options;
 }
 
+struct fleet *engine_fleet(const struct engine *engine)
+{
+    return engine->fleet;
+}
+
 struct edition *engine_edition(struct engine *engine, struct span database)
 {
     pthread_rwlock_rdlock(&engine->table);
@@ -93,7 +98,7 @@ void engine_saw_token(struct engine *engine, struct span database, struct span t
     pthread_rwlock_unlock(&engine->table);
 }
 
-void engine_saw_write(struct engine *engine)
+void engine_heard_of_write(struct engine *engine)
 {
     engine->writes++;
     pthread_rwlock_rdlock(&engine->table);
@@ -103,6 +108,17 @@ void engine_saw_write(struct engine *engine)
             holding_suspect(holding);
     }
     pthread_rwlock_unlock(&engine->table);
+}
+
+uint64_t engine_saw_write(struct engine *engine)
+{
+    engine_heard_of_write(engine);
+    return engine->fleet ? fleet_announce(engine->fleet) : 0;
+}
+
+uint64_t engine_lease_horizon(const struct engine *engine, uint64_t now)
+{
+    return engine->fleet ? fleet_horizon(engine->fleet, now) : 0;
 }
 
 uint64_t engine_write_epoch(const struct engine *engine)

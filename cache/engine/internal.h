@@ -17,6 +17,7 @@
 #include "base/log.h"
 #include "base/memory.h"
 #include "cache/control.h"
+#include "cache/fleet/fleet.h"
 #include "views/catalog.h"
 #include "views/learning.h"
 #include "views/pacing.h"
@@ -89,7 +90,8 @@ struct holding {
 
     struct progress progress;
     atomic_bool pulling;
-    atomic_bool stale; /* at the last check; for reports only */
+    atomic_bool distrusts_peers; /* an edition was bad, and theirs may be the same */
+    atomic_bool stale;           /* at the last check; for reports only */
     _Atomic uint64_t hits_since_pull;
 };
 
@@ -102,12 +104,14 @@ struct counters {
     _Atomic uint64_t reasons[REASON_COUNT];
     _Atomic uint64_t stale_hits;
     _Atomic uint64_t pulls, failed_pulls, pull_time, pulled_bytes, discards;
+    _Atomic uint64_t copies, copied_bytes;
     _Atomic uint64_t learned, evicted, verified, differences;
 };
 
 struct engine {
     struct engine_options options; /* with strings of its own */
     struct store *store;
+    struct fleet *_Atomic fleet; /* NULL with none */
     uint64_t opened_at;
     _Atomic uint64_t last_view_id;
     _Atomic uint64_t writes; /* suspected, at any store */
@@ -184,7 +188,8 @@ struct draft {
     size_t count, capacity;
     struct edition *edition; /* has exactly these views, or is NULL */
     uint64_t generation;     /* of the holding, when the draft was opened */
-    bool pulled;
+    bool pulled;             /* or copied */
+    bool has_turn;           /* in the fleet */
     /* The next pull starts from the draft's edition, and takes only what has changed. */
     bool incremental;
     uint64_t pulled_at; /* when that began */
@@ -200,11 +205,23 @@ MUST_USE enum status draft_add(struct draft *draft, struct catalog_view entry);
 void draft_forget_edition(struct draft *draft);
 /* Keeps the views whose flag is set. With no edition, it cannot fail. */
 MUST_USE enum status draft_narrow(struct draft *draft, const bool *stays);
+/* Release them with free(). NULL if there is no memory. */
+struct view_definition *draft_definitions(const struct draft *draft);
+/* The draft's edition is new, from work that began at this time. */
+void draft_note_pull(struct draft *draft, uint64_t start);
 /* A source that is changing gets more tries for as long as `patience` lasts. */
 MUST_USE enum status draft_pull(struct draft *draft, uint64_t patience);
 /* Makes it the holding's, on disk and then in memory. A failure changes nothing that a user has
  * defined. */
 MUST_USE enum status draft_commit(struct draft *draft);
+
+/* peers.c */
+
+/* In a fleet, waits for the draft's turn to pull, and copies the edition if a member has it. */
+MUST_USE enum status draft_copy(struct draft *draft, bool *copied);
+void draft_end_turn(struct draft *draft);
+/* Tells the fleet, if there is one, of a draft that has been committed. */
+void draft_share(struct draft *draft);
 
 /* budget.c */
 

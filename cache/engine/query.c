@@ -181,8 +181,9 @@ static enum status ask_store(struct result *result, struct span text)
                                           .context = result};
     result->started = result->last_part = true;
     enum status status = basex_evaluate(source, &evaluation);
-    if (!result->query)
-        engine_saw_write(holding->engine);
+    uint64_t ticket = result->query ? 0 : engine_saw_write(holding->engine);
+    if (ticket)
+        fleet_await(holding->engine->fleet, ticket);
     return status;
 }
 

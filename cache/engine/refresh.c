@@ -67,6 +67,7 @@ void holding_discard(struct holding *holding, const struct edition *edition, con
                                span_equal(current->snapshot->token, edition->snapshot->token));
     if (tainted) {
         holding->edition = NULL;
+        holding->distrusts_peers = true;
         holding->generation++;
         pthread_mutex_lock(&engine->state);
         holding->discarded = true;
@@ -94,14 +95,14 @@ void holding_bury(struct holding *holding)
 }
 
 /* A file's token is cheap enough to be checked every time. */
-static bool is_leased(struct holding *holding, struct token_check now)
+static bool is_leased(struct holding *holding, struct token_check now, uint64_t horizon)
 {
     struct engine *engine = holding->engine;
     pthread_mutex_lock(&engine->state);
     struct token_check last = holding->check;
     pthread_mutex_unlock(&engine->state);
     return (holding->evaluates || holding->at_url) && last.generation == now.generation &&
-           last.writes == now.writes && engine->options.max_stale > 0 &&
+           last.writes == now.writes && last.time >= horizon && engine->options.max_stale > 0 &&
            now.time < last.time + engine->options.max_stale;
 }
 
@@ -124,13 +125,15 @@ static enum status check_token(struct holding *holding, struct token_check check
 static enum status edition_if_fresh(struct holding *holding, struct edition **out)
 {
     struct engine *engine = holding->engine;
-    struct token_check check = {.time = clock_now(), .writes = engine->writes};
+    struct token_check check = {.time = clock_now()};
+    uint64_t horizon = holding->evaluates ? engine_lease_horizon(engine, check.time) : 0;
+    check.writes = engine->writes;
     pthread_rwlock_rdlock(&engine->table);
     struct edition *edition = holding->edition ? edition_retain(holding->edition) : NULL;
     check.generation = holding->generation;
     pthread_rwlock_unlock(&engine->table);
 
-    bool fresh = edition && is_leased(holding, check);
+    bool fresh = edition && is_leased(holding, check, horizon);
     enum status status = fresh ? OK : check_token(holding, check, edition, &fresh);
     if (!fresh)
         edition_release(edition);

@@ -119,6 +119,8 @@ static enum status erase(struct holding *holding)
         catalog_remove_view(&change, holding->views[i]->entry.id);
     TRY(catalog_commit(store, &change));
     holding_leave(holding);
+    if (holding->engine->fleet)
+        fleet_review(holding->engine->fleet);
     return OK;
 }
 

@@ -22,6 +22,7 @@ struct channel {
         CHANNEL_OPEN,
         CHANNEL_CLOSED,
     } state;
+    bool corked; /* nothing more is written for now */
     bool reading;
     bool streaming; /* the last read was large, so the next gets a large buffer */
     bool ended;     /* nothing more will be read */
@@ -74,5 +75,5 @@ static inline void channel_flush(struct channel *channel)
 /* Whether bytes that were sent are still waiting for the peer. */
 static inline bool channel_is_congested(const struct channel *channel)
 {
-    return channel->sending.size > 0 || channel->state != CHANNEL_OPEN;
+    return channel->sending.size > 0 || channel->corked || channel->state != CHANNEL_OPEN;
 }

@@ -99,6 +99,7 @@ void connection_close(struct connection *connection)
         return;
     connection->closed = true;
     connection->loop->front->protocol->close(connection);
+    gate_forget(connection);
     channel_close(&connection->client);
     uv_close((uv_handle_t *)&connection->deadline, on_closed);
     uv_close((uv_handle_t *)&connection->next_turn, on_closed);

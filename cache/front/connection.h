@@ -12,6 +12,8 @@ struct connection {
     uv_timer_t deadline;
     uv_idle_t next_turn;
     bool closed;
+    uint64_t ticket; /* of the write that it waits for at the gate, or 0 */
+    TAILQ_ENTRY(connection) in_line;
 };
 
 /* Takes the socket, and its place in the counts, even if it fails. */

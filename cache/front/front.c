@@ -59,6 +59,7 @@ static void close_loop(struct front_loop *loop)
 {
     if (!uv_is_closing((uv_handle_t *)&loop->doorbell))
         uv_close((uv_handle_t *)&loop->doorbell, NULL);
+    gate_close(&loop->gate);
     uv_close((uv_handle_t *)&loop->patience_timer, NULL);
     if (loop->shared)
         loop->front->protocol->free_shared(loop->shared);
@@ -86,6 +87,7 @@ static enum status start_loop(struct front *front, struct front_loop *loop)
     loop->front = front;
     uv_timer_init(&loop->uv, &loop->patience_timer);
     uv_unref((uv_handle_t *)&loop->patience_timer);
+    gate_open(&loop->gate, &loop->uv, engine_fleet(front->engine));
     pthread_mutex_init(&loop->mutex, NULL);
     enum status status = thread_start(&loop->thread, run_loop, loop);
     if (status != OK)

@@ -5,6 +5,7 @@
 #include <stdatomic.h>
 #include <uv.h>
 
+#include "cache/front/gate.h"
 #include "cache/front/options.h"
 #include "cache/front/queries.h"
 
@@ -46,6 +47,7 @@ struct front_loop {
     struct queries queries;
     void *shared; /* the protocol's */
     double verify_credit;
+    struct gate gate;
     struct connection *connections;
     atomic_uint connection_count;
 

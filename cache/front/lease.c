@@ -10,17 +10,20 @@
 
 struct moment moment_now(const struct front *front)
 {
-    return (struct moment){clock_now(), engine_write_epoch(front->engine)};
+    uint64_t now = clock_now(), horizon = engine_lease_horizon(front->engine, now);
+    return (struct moment){now, engine_write_epoch(front->engine), horizon};
 }
 
-void leases_end_all(struct front *front)
+void leases_end_all(struct connection *connection)
 {
 #ifdef TWIGCACHE_FAULTS
     /* Lets a test show that it would notice. */
     if (getenv("TWIGCACHE_FAULT_KEEP_LEASES"))
         return;
 #endif
-    engine_saw_write(front->engine);
+    uint64_t ticket = engine_saw_write(connection->loop->front->engine);
+    if (ticket && !connection->closed)
+        gate_hold(connection, ticket);
 }
 
 static struct lease *find(struct leases *leases, struct span database)
@@ -39,6 +42,8 @@ enum standing leases_judge(struct leases *leases, const struct claim *claim, uin
         return LEASE_NEEDED;
     bool made_since = lease->sent.time >= claim->arrived.time;
     uint64_t age = made_since ? 0 : claim->arrived.time - lease->sent.time;
+    if (claim->arrived.horizon && claim->arrived.time - claim->arrived.horizon < max_stale)
+        max_stale = claim->arrived.time - claim->arrived.horizon;
     if (age > max_stale)
         return LEASE_NEEDED;
 

@@ -6,15 +6,18 @@
  * request that starts after that reply finds every earlier check void, even one still in flight. */
 #pragma once
 
-#include "cache/front/front.h"
+#include "cache/front/connection.h"
 
 struct moment {
     uint64_t time, write_epoch;
+    uint64_t horizon; /* see engine_lease_horizon() */
 };
 
 struct moment moment_now(const struct front *front);
-/* The store may have been written to. */
-void leases_end_all(struct front *front);
+/* The store may have been written to for this client. In a fleet, what is written to the client
+ * from now on waits, and its channel is congested, until the other proxies' leases have ended too.
+ */
+void leases_end_all(struct connection *connection);
 
 struct lease {
     struct buffer database;

@@ -48,7 +48,7 @@ void relay_begin(struct rest_session *client, enum reason reason)
 static void note_write(struct rest_session *client)
 {
     if (client->exchange.may_write)
-        leases_end_all(&client->proxy->front);
+        leases_end_all(&client->connection);
 }
 
 void relay_end(struct rest_session *client)

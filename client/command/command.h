@@ -25,6 +25,7 @@ static inline enum exit_status out_of_memory(void)
       "how long a REST upstream may be silent (10m)")                                           \
     X(LISTEN, "listen", "HOST:PORT", true, "where its clients connect (127.0.0.1:1985)")        \
     X(ADMIN, "admin", "HOST:PORT", true, "where the admin API listens (127.0.0.1:1986)")        \
+    X(REDIS, "redis", "URL", true, "act as one with other proxies: redis://HOST:PORT")          \
     X(MAX_STALE, "max-stale", "TIME", true, "how soon a write that bypasses us is seen (1s)")   \
     X(LEARN, "learn", "on|off", true, "make views from the queries that miss (on)")             \
     X(NAME, "name", "NAME", false, "what to call the view")                                     \

@@ -11,6 +11,7 @@
 #include "base/memory.h"
 #include "base/number.h"
 #include "cache/basex/location.h"
+#include "cache/fleet/redis.h"
 #include "cache/folder.h"
 #include "client/library/config.h"
 
@@ -140,6 +141,14 @@ static enum status parse_upstream(const char *text, void *out)
     return parse_text(text, out);
 }
 
+static enum status parse_redis(const char *text, void *out)
+{
+    struct redis_location location;
+    enum status status = redis_parse(text, &location);
+    explicit_bzero(&location, sizeof location);
+    return status == OK ? parse_text(text, out) : status;
+}
+
 /* It is never quoted, as it might hold a password. */
 static enum status parse_url(const char *text, void *out)
 {
@@ -183,6 +192,7 @@ static const struct setting {
     {"wait", "10m", parse_duration, AT(server.patience)},
     {"upstream", NULL, parse_upstream, AT(server.engine.upstream)},
     {"upstream-timeout", "10m", parse_duration, AT(server.upstream_timeout)},
+    {"redis", NULL, parse_redis, AT(server.fleet.url)},
     {"max-stale", "1s", parse_live_duration, AT(server.engine.max_stale)},
     {"stale-if-error", "0", parse_live_duration, AT(server.engine.stale_if_error)},
     {"timeout", "30s", parse_duration, AT(server.engine.timeout)},
@@ -306,6 +316,7 @@ enum status settings_read(const char *const *pairs, struct settings *out)
 
 enum status settings_read_password(struct settings *settings)
 {
+    settings->server.fleet.password = environment("TWIGCACHE_REDIS_PASSWORD");
     settings->server.engine.password =
         settings->password_file ? settings->password : environment("TWIGCACHE_PASSWORD");
     if (settings->password_file && read_first_line(AT_FDCWD, settings->password_file,

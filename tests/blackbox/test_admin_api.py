@@ -100,6 +100,8 @@ def test_every_operation_answers_as_documented(cache, tmp_path):
     call("POST", f"{source}/refresh")
     call("POST", "/v1/refresh")
     call("GET", "/v1/stats")
+    call("GET", "/v1/fleet/{source}")
+    call("GET", "/v1/fleet/{source}", status=404, segment="1")
     call("GET", "/v1/views/{view}")
     file.unlink()
     assert call("GET", "/v1/sources")["sources"][0]["state"] == "failed"

@@ -1,22 +1,16 @@
 """No hit is older than an acknowledged write, or outlives a right. See docs/consistency.md."""
 
-import threading
 import time
-from concurrent.futures import ThreadPoolExecutor
 
 import pytest
 
 from harness.basex import ADD, CREATE, EXECUTE, FULL, PUT, QUERY, RESULTS, UPDATING
+from harness.history import History, values_in
 from harness.proxy import Proxy
 from harness.twigcache import EFFORT, has_faults, wait_until
 
 OLD, NEW = "<a><v>old</v></a>", "<a><v>new</v></a>"
 UPDATE = "replace value of node collection('{db}')//v with 'new'"
-
-
-def values_in(name):
-    return f"collection('{name}')//v/string()"
-
 
 # Each is a list of commands and (opcode, string...) requests, and what the values are afterwards.
 WRITES = {
@@ -121,63 +115,6 @@ def test_a_write_voids_a_check_in_flight(cache, basex, relay):
             writer.xquery(UPDATE.format(db=name))
         assert reader.receive(None).text in ("old", "new")
         assert reader.xquery(values_in(name)) == "new"
-
-
-class History:
-    """Writers count up, each in its own element. A read is wrong if it shows less than what had
-    been acknowledged when it started. An interleaving is a read that starts after an acknowledged
-    write which came after that reader's previous read had started."""
-
-    WRITERS, READERS, BURST = 2, 4, 8
-
-    def __init__(self, proxy):
-        self.proxy = proxy
-        self.name = proxy.new_database("<a>" + "<v>0</v>" * self.WRITERS + "</a>")
-        self.acknowledged = [0] * self.WRITERS
-        self.interleavings = [0] * self.READERS
-        self.stale_reads = []
-        self.over = threading.Event()
-
-    def read(self, reader):
-        previous = list(self.acknowledged)
-        query = values_in(self.name)
-        with self.proxy.connect() as client:
-            while not self.over.wait(0.001):
-                floor = list(self.acknowledged)
-                text = client.query(query).text if reader % 2 else client.xquery(query)
-                seen = [int(value) for value in text.split()]
-                if any(value < least for value, least in zip(seen, floor, strict=True)):
-                    self.stale_reads.append((seen, floor))
-                self.interleavings[reader] += floor != previous
-                previous = floor
-
-    def write(self, writer, client):
-        for _ in range(self.BURST):
-            value = self.acknowledged[writer] + 1
-            client.xquery(f"replace value of node (collection('{self.name}')//v)[{writer + 1}] "
-                          f"with {value}")
-            self.acknowledged[writer] = value
-
-    def await_leases(self):
-        wanted = self.proxy.stats()["hits"] + 3 * self.READERS
-        wait_until(lambda: self.proxy.stats()["hits"] >= wanted, "hits")
-
-    def run(self, interleavings):
-        """Each burst of writes starts while the readers are being served by hits."""
-        with ThreadPoolExecutor(self.READERS + self.WRITERS) as pool:
-            readers = [pool.submit(self.read, reader) for reader in range(self.READERS)]
-            writers = [self.proxy.connect() for _ in range(self.WRITERS)]
-            try:
-                while sum(self.interleavings) < interleavings and not self.stale_reads:
-                    self.await_leases()
-                    list(pool.map(self.write, range(self.WRITERS), writers))
-            finally:
-                self.over.set()
-                for client in writers:
-                    client.close()
-            for reader in readers:
-                reader.result()
-        return self.stale_reads
 
 
 @pytest.mark.threads

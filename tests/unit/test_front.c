@@ -121,19 +121,21 @@ static void standings_of_leases(void **state)
     (void)state;
     struct leases leases = {0};
     struct span t = SPAN("t"), u = SPAN("u");
-    assert_int_equal(judge(&leases, (struct moment){1000, 5}, t, 0), LEASE_NEEDED);
-    record(&leases, (struct moment){1000, 5}, t, 1);
-    assert_int_equal(judge(&leases, (struct moment){1010, 5}, u, 0), LEASE_STALE);
-    assert_int_equal(judge(&leases, (struct moment){1050, 5}, t, 1), LEASE_GOOD);
-    assert_int_equal(judge(&leases, (struct moment){1100, 5}, t, 0), LEASE_AGING);
-    assert_int_equal(judge(&leases, (struct moment){1101, 5}, t, 0), LEASE_NEEDED);
-    assert_int_equal(judge(&leases, (struct moment){1010, 6}, t, 0), LEASE_NEEDED);
-    assert_int_equal(judge(&leases, (struct moment){1010, 5}, t, 2), LEASE_NEEDED);
-    assert_int_equal(judge(&leases, (struct moment){1010, 5}, u, 0), LEASE_NEEDED);
+    assert_int_equal(judge(&leases, (struct moment){1000, 5, 0}, t, 0), LEASE_NEEDED);
+    record(&leases, (struct moment){1000, 5, 0}, t, 1);
+    assert_int_equal(judge(&leases, (struct moment){1010, 5, 0}, u, 0), LEASE_STALE);
+    assert_int_equal(judge(&leases, (struct moment){1050, 5, 0}, t, 1), LEASE_GOOD);
+    assert_int_equal(judge(&leases, (struct moment){1100, 5, 0}, t, 0), LEASE_AGING);
+    assert_int_equal(judge(&leases, (struct moment){1101, 5, 0}, t, 0), LEASE_NEEDED);
+    assert_int_equal(judge(&leases, (struct moment){1010, 5, 1010}, t, 0), LEASE_NEEDED);
+    assert_int_equal(judge(&leases, (struct moment){1010, 5, 995}, t, 0), LEASE_AGING);
+    assert_int_equal(judge(&leases, (struct moment){1010, 6, 0}, t, 0), LEASE_NEEDED);
+    assert_int_equal(judge(&leases, (struct moment){1010, 5, 0}, t, 2), LEASE_NEEDED);
+    assert_int_equal(judge(&leases, (struct moment){1010, 5, 0}, u, 0), LEASE_NEEDED);
 
-    record(&leases, (struct moment){2000, 5}, SPAN(""), 1);
-    assert_int_equal(judge(&leases, (struct moment){2000, 5}, t, 1), LEASE_REFUSED);
-    assert_int_equal(judge(&leases, (struct moment){2000, 5}, t, 0), LEASE_NEEDED);
+    record(&leases, (struct moment){2000, 5, 0}, SPAN(""), 1);
+    assert_int_equal(judge(&leases, (struct moment){2000, 5, 0}, t, 1), LEASE_REFUSED);
+    assert_int_equal(judge(&leases, (struct moment){2000, 5, 0}, t, 0), LEASE_NEEDED);
     assert_false(leases_were_granted(&leases, SPAN("d")));
     leases_free(&leases);
 }

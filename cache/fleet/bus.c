@@ -1,0 +1,243 @@
+/* The thread that keeps a member in touch, over one channel of Redis. Nothing here is stored in
+ * Redis, so nothing depends on what a restart, a flush or an eviction does to its keys.
+ *
+ * A message is a letter and three hexadecimal numbers: the sender, an addressee or 0, and a time by
+ * the clock of the one whose beat or write it is. */
+#include <poll.h>
+#include <stdio.h>
+#include <stdlib.h>
+#include <sys/eventfd.h>
+
+#include "cache/fleet/internal.h"
+
+/* Channels are common to all of Redis's databases. */
+#define CHANNEL "twigcache:%u"
+#define BEAT_INTERVAL (FLEET_TERM / 4)
+#define LONGEST_SILENCE (3 * SECOND)
+#define RETRY_PAUSE (250 * MILLISECOND)
+
+enum kind { BEAT = 'B', WRITE = 'W', HEARD = 'H', VIEWS = 'V', LEAVE = 'L' };
+
+enum { MESSAGE_SIZE = 64 };
+
+struct message {
+    enum kind kind;
+    uint64_t from, to, time;
+};
+
+struct bus {
+    struct fleet *fleet;
+    redisContext *listening, *speaking;
+    uint64_t beat_at, echoed_at; /* when the next is due, and when the last came back */
+    uint64_t told;               /* the last ticket that was sent */
+    bool joined, complained;
+};
+
+void bus_wake(struct fleet *fleet)
+{
+    eventfd_write(fleet->doorbell, 1);
+}
+
+static enum status say(struct bus *bus, enum kind kind, uint64_t to, uint64_t time)
+{
+    char text[MESSAGE_SIZE];
+    snprintf(text, sizeof text, "%c %" PRIx64 " %" PRIx64 " %" PRIx64, kind, bus->fleet->id, to,
+             time);
+    return redis_call(bus->speaking, NULL, "PUBLISH " CHANNEL " %s", bus->fleet->location.database,
+                      text);
+}
+
+/* Its kind is 0 if it makes no sense. */
+static struct message parse(const redisReply *reply)
+{
+    struct message message = {0};
+    if (reply->type != REDIS_REPLY_ARRAY || reply->elements != 3 ||
+        !redis_text(reply->element[2]).size)
+        return message;
+    char *text = reply->element[2]->str, *at = text + 1;
+    uint64_t *numbers[] = {&message.from, &message.to, &message.time};
+    for (size_t i = 0; i < COUNT_OF(numbers); i++) {
+        if (*at != ' ')
+            return message;
+        *numbers[i] = strtoull(at, &at, 16);
+    }
+    message.kind = (enum kind)text[0];
+    return message;
+}
+
+static void take_own_beat(struct bus *bus, uint64_t sent)
+{
+    struct fleet *fleet = bus->fleet;
+    uint64_t now = bus->echoed_at = clock_now();
+    if (sent > now)
+        return;
+    bool was_in_touch = now < fleet->in_touch_until;
+    fleet->in_touch_until = sent + FLEET_TERM;
+    if (!was_in_touch)
+        fleet_review(fleet);
+    if (!bus->joined)
+        log_line(LOG_INFO, "in the fleet of Redis at %s",
+                 address_format(&fleet->location.address).text);
+    bus->joined = true;
+    bus->complained = false;
+}
+
+/* The caller holds the lock. */
+static void update_roster(struct fleet *fleet, struct message message)
+{
+    struct roster *roster = &fleet->roster;
+    bool own = message.from == fleet->id;
+    switch (message.kind) {
+    case BEAT:
+        if (!own)
+            roster_beat(roster, message.from, clock_now());
+        break;
+    case WRITE:
+        if (own && message.time <= fleet->last_ticket)
+            roster->announced = message.time;
+        break;
+    case HEARD:
+        if (message.to == fleet->id)
+            roster_heard(roster, message.from, message.time);
+        break;
+    case LEAVE:
+        roster_leave(roster, message.from);
+        break;
+    case VIEWS:
+        break;
+    default:
+        roster_doubt(roster, clock_now());
+    }
+}
+
+static enum status take(struct bus *bus, struct message message)
+{
+    struct fleet *fleet = bus->fleet;
+    pthread_mutex_lock(&fleet->lock);
+    update_roster(fleet, message);
+    pthread_mutex_unlock(&fleet->lock);
+    if (message.from == fleet->id) {
+        if (message.kind == BEAT)
+            take_own_beat(bus, message.time);
+    } else if (message.kind == VIEWS) {
+        fleet_review(fleet);
+    } else if (message.kind == WRITE) {
+        engine_heard_of_write(fleet->engine);
+        return say(bus, HEARD, message.from, message.time);
+    }
+    return OK;
+}
+
+static enum status take_arrivals(struct bus *bus)
+{
+    for (;;) {
+        void *reply;
+        if (redisGetReplyFromReader(bus->listening, &reply) != REDIS_OK)
+            return redis_failure(bus->listening);
+        if (!reply)
+            return OK;
+        struct message message = parse(reply);
+        freeReplyObject(reply);
+        TRY(take(bus, message));
+    }
+}
+
+/* Lets go the writes that everyone has heard of. Returns when time alone may do that. */
+static uint64_t settle(struct fleet *fleet)
+{
+    pthread_mutex_lock(&fleet->lock);
+    uint64_t now = clock_now(), next = roster_expire(&fleet->roster, now);
+    uint64_t settled = roster_settled(&fleet->roster, now);
+    if (settled > fleet->settled) {
+        fleet->settled = settled;
+        pthread_cond_broadcast(&fleet->changed);
+        for (struct fleet_watcher *watcher = LIST_FIRST(&fleet->watchers); watcher;
+             watcher = LIST_NEXT(watcher, link))
+            watcher->notify(watcher);
+    }
+    pthread_mutex_unlock(&fleet->lock);
+    return next;
+}
+
+static enum status speak(struct bus *bus)
+{
+    struct fleet *fleet = bus->fleet;
+    pthread_mutex_lock(&fleet->lock);
+    uint64_t ticket = fleet->last_ticket, now = clock_now();
+    pthread_mutex_unlock(&fleet->lock);
+    if (ticket > bus->told)
+        TRY(say(bus, WRITE, 0, ticket));
+    bus->told = ticket;
+    if (now >= bus->beat_at) {
+        TRY(say(bus, BEAT, 0, now));
+        bus->beat_at = now + BEAT_INTERVAL;
+    }
+    return atomic_exchange(&fleet->views_to_tell, false) ? say(bus, VIEWS, 0, 0) : OK;
+}
+
+static enum status listen_until(struct bus *bus, uint64_t deadline)
+{
+    struct pollfd events[] = {{.fd = bus->listening->fd, .events = POLLIN},
+                              {.fd = bus->fleet->doorbell, .events = POLLIN}};
+    uint64_t now = clock_now();
+    poll(events, COUNT_OF(events), deadline > now ? (int)((deadline - now) / MILLISECOND) + 1 : 0);
+    if (events[1].revents)
+        eventfd_read(bus->fleet->doorbell, &(eventfd_t){0});
+    if (events[0].revents && redisBufferRead(bus->listening) != REDIS_OK)
+        return redis_failure(bus->listening);
+    TRY(take_arrivals(bus));
+    return clock_now() - bus->echoed_at > LONGEST_SILENCE ? fail(ERR_UPSTREAM, "it does not answer")
+                                                          : OK;
+}
+
+static enum status subscribe(struct bus *bus)
+{
+    struct fleet *fleet = bus->fleet;
+    TRY(redis_open(&fleet->location, &bus->listening));
+    TRY(redis_open(&fleet->location, &bus->speaking));
+    TRY(redis_call(bus->listening, NULL, "SUBSCRIBE " CHANNEL, fleet->location.database));
+
+    /* Any write and any beat may have been missed until now. */
+    engine_heard_of_write(fleet->engine);
+    pthread_mutex_lock(&fleet->lock);
+    bus->beat_at = bus->echoed_at = clock_now();
+    roster_doubt(&fleet->roster, bus->echoed_at);
+    pthread_mutex_unlock(&fleet->lock);
+    bus->told = 0;
+    return OK;
+}
+
+static enum status stay_in_touch(struct bus *bus)
+{
+    struct fleet *fleet = bus->fleet;
+    TRY(subscribe(bus));
+    while (!fleet->stopping) {
+        TRY(speak(bus));
+        uint64_t next = settle(fleet);
+        TRY(listen_until(bus, next < bus->beat_at ? next : bus->beat_at));
+    }
+    TRY(speak(bus));
+    fleet->in_touch_until = 0;
+    return say(bus, LEAVE, 0, 0);
+}
+
+void *bus_run(void *argument)
+{
+    struct fleet *fleet = argument;
+    struct bus bus = {.fleet = fleet};
+    while (!fleet->stopping) {
+        enum status status = stay_in_touch(&bus);
+        fleet->in_touch_until = 0;
+        redis_close(&bus.listening);
+        redis_close(&bus.speaking);
+        if (status == OK || fleet->stopping)
+            break;
+        if (!bus.complained)
+            log_line(LOG_WARNING, "every hit is checked until Redis at %s can be used: %s",
+                     address_format(&fleet->location.address).text, failure_message());
+        bus.complained = true;
+        bus.joined = false;
+        thread_sleep(RETRY_PAUSE);
+    }
+    return NULL;
+}

@@ -1,0 +1,172 @@
+#include <errno.h>
+#include <stdio.h>
+#include <sys/eventfd.h>
+#include <sys/random.h>
+#include <unistd.h>
+
+#include "base/memory.h"
+#include "cache/fleet/internal.h"
+
+static enum status make_identity(struct fleet *fleet)
+{
+    uint64_t random[5];
+    if (getrandom(random, sizeof random, 0) != sizeof random)
+        return fail(ERR_IO, "the system gives no random numbers");
+    fleet->id = random[4];
+    for (size_t i = 0; i < 4; i++)
+        snprintf(fleet->token + 16 * i, 17, "%016" PRIx64, random[i]);
+    return OK;
+}
+
+static enum status start(struct fleet *fleet, const struct fleet_options *options)
+{
+    if (fleet->doorbell < 0)
+        return fail(ERR_IO, "cannot make an eventfd: %s", strerror(errno));
+    TRY(redis_parse(options->url, &fleet->location));
+    char *password = fleet->location.password;
+    if (options->password && !*password &&
+        snprintf(password, REDIS_TEXT_SIZE, "%s", options->password) >= REDIS_TEXT_SIZE)
+        return fail(ERR_INVALID, "the Redis password is over %d bytes", REDIS_TEXT_SIZE - 1);
+    TRY(make_identity(fleet));
+    TRY(thread_start(&fleet->bus, bus_run, fleet));
+    fleet->has_bus = true;
+    engine_join(fleet->engine, fleet);
+    return OK;
+}
+
+enum status fleet_open(const struct fleet_options *options, struct engine *engine,
+                       struct fleet **out)
+{
+    struct fleet *fleet = NEW(struct fleet);
+    if (!fleet)
+        return ERR_MEMORY;
+    fleet->engine = engine;
+    fleet->lock = fleet->calling = (pthread_mutex_t)PTHREAD_MUTEX_INITIALIZER;
+    fleet->changed = (pthread_cond_t)PTHREAD_COND_INITIALIZER;
+    fleet->doorbell = eventfd(0, EFD_CLOEXEC | EFD_NONBLOCK);
+    enum status status = start(fleet, options);
+    if (status != OK)
+        fleet_close(fleet);
+    else
+        *out = fleet;
+    return status;
+}
+
+enum status fleet_share(struct fleet *fleet, const struct address *admin)
+{
+    pthread_mutex_lock(&fleet->lock);
+    fleet->admin = *admin;
+    pthread_mutex_unlock(&fleet->lock);
+    TRY(thread_start(&fleet->sharer, sharer_run, fleet));
+    fleet->has_sharer = true;
+    return OK;
+}
+
+void fleet_stop(struct fleet *fleet)
+{
+    if (!fleet)
+        return;
+    fleet->stopping = true;
+    fleet_review(fleet);
+    bus_wake(fleet);
+    if (fleet->has_sharer)
+        pthread_join(fleet->sharer, NULL);
+    if (fleet->has_bus)
+        pthread_join(fleet->bus, NULL);
+}
+
+void fleet_close(struct fleet *fleet)
+{
+    if (!fleet)
+        return;
+    redis_close(&fleet->commands);
+    if (fleet->doorbell >= 0)
+        close(fleet->doorbell);
+    explicit_bzero(fleet, sizeof *fleet);
+    free(fleet);
+}
+
+const char *fleet_token(const struct fleet *fleet)
+{
+    return fleet->token;
+}
+
+size_t fleet_size(struct fleet *fleet)
+{
+    pthread_mutex_lock(&fleet->lock);
+    size_t size = clock_now() < fleet->in_touch_until ? fleet->roster.count + 1 : 0;
+    pthread_mutex_unlock(&fleet->lock);
+    return size;
+}
+
+/* Even in touch, no lease outlasts a term: a writer that is cut off can only wait. */
+uint64_t fleet_horizon(const struct fleet *fleet, uint64_t now)
+{
+    return now < fleet->in_touch_until && now > FLEET_TERM ? now - FLEET_TERM : now;
+}
+
+uint64_t fleet_announce(struct fleet *fleet)
+{
+    pthread_mutex_lock(&fleet->lock);
+    uint64_t now = clock_now();
+    uint64_t ticket = fleet->last_ticket = now > fleet->last_ticket ? now : fleet->last_ticket + 1;
+    pthread_mutex_unlock(&fleet->lock);
+    bus_wake(fleet);
+    return ticket;
+}
+
+uint64_t fleet_delay(const struct fleet *fleet, uint64_t ticket)
+{
+    uint64_t now = clock_now(), lapsed = ticket + FLEET_LAPSE;
+    return ticket <= fleet->settled || now >= lapsed ? 0 : lapsed - now;
+}
+
+void fleet_await(struct fleet *fleet, uint64_t ticket)
+{
+    pthread_mutex_lock(&fleet->lock);
+    while (fleet_delay(fleet, ticket))
+        thread_wait_until(&fleet->changed, &fleet->lock, ticket + FLEET_LAPSE);
+    pthread_mutex_unlock(&fleet->lock);
+}
+
+void fleet_watch(struct fleet *fleet, struct fleet_watcher *watcher)
+{
+    pthread_mutex_lock(&fleet->lock);
+    LIST_INSERT_HEAD(&fleet->watchers, watcher, link);
+    pthread_mutex_unlock(&fleet->lock);
+}
+
+void fleet_unwatch(struct fleet *fleet, struct fleet_watcher *watcher)
+{
+    pthread_mutex_lock(&fleet->lock);
+    LIST_REMOVE(watcher, link);
+    pthread_mutex_unlock(&fleet->lock);
+}
+
+void fleet_review(struct fleet *fleet)
+{
+    pthread_mutex_lock(&fleet->lock);
+    fleet->review_due = true;
+    pthread_cond_broadcast(&fleet->changed);
+    pthread_mutex_unlock(&fleet->lock);
+}
+
+enum status fleet_dial(struct fleet *fleet)
+{
+    pthread_mutex_lock(&fleet->calling);
+    /* Nobody is to wait for a Redis that the bus has found silent. */
+    if (clock_now() >= fleet->in_touch_until)
+        return fail(ERR_BUSY, "it is out of reach");
+    if (fleet->commands && redis_call(fleet->commands, NULL, "PING") == OK)
+        return OK;
+    redis_close(&fleet->commands);
+    return redis_open(&fleet->location, &fleet->commands);
+}
+
+enum status fleet_hang_up(struct fleet *fleet, enum status status)
+{
+    if (status != OK)
+        redis_close(&fleet->commands);
+    pthread_mutex_unlock(&fleet->calling);
+    return status;
+}

@@ -1,0 +1,77 @@
+/* A proxy's part in a fleet: those in front of one store that share a Redis. docs/fleet.md says
+ * what is promised, and roster.h why it holds. Every function is thread-safe, and none blocks
+ * unless it says so.
+ *
+ *   bus.c    the channel: beats, writes and their acknowledgements
+ *   views.c  the shared definitions
+ *   turns.c  whose turn it is to pull, and who has the result */
+#pragma once
+
+#include <sys/queue.h>
+
+#include "base/address.h"
+#include "cache/fleet/roster.h"
+
+struct engine;
+struct fleet;
+
+struct fleet_options {
+    const char *url;      /* NULL for no fleet */
+    const char *password; /* unless the URL has one; may be NULL */
+};
+
+/* Makes the engine a member, before it is used. Redis need not be up. */
+MUST_USE enum status fleet_open(const struct fleet_options *options, struct engine *engine,
+                                struct fleet **out);
+/* Starts sharing, once the admin listener is there for the others to copy from. */
+MUST_USE enum status fleet_share(struct fleet *fleet, const struct address *admin);
+/* Blocks. After engine_cancel(), and before engine_close(). Accepts NULL. */
+void fleet_stop(struct fleet *fleet);
+/* After engine_close(). Accepts NULL. */
+void fleet_close(struct fleet *fleet);
+
+/* How many proxies are in touch, with this one. 0 if this one is not. */
+size_t fleet_size(struct fleet *fleet);
+/* Checks that were sent before this time give no lease now. Ask before reading the write epoch. */
+uint64_t fleet_horizon(const struct fleet *fleet, uint64_t now);
+
+/* Tells the others of a write that the store has made. Returns its ticket. */
+uint64_t fleet_announce(struct fleet *fleet);
+/* How much longer, at most, a write's acknowledgement must be held back. 0 if it may go. */
+uint64_t fleet_delay(const struct fleet *fleet, uint64_t ticket);
+/* Blocks until it may go. */
+void fleet_await(struct fleet *fleet, uint64_t ticket);
+
+/* Is told, on any thread and under a lock, whenever a delay may have ended early. */
+struct fleet_watcher {
+    void (*notify)(struct fleet_watcher *self);
+    LIST_ENTRY(fleet_watcher) link;
+};
+
+void fleet_watch(struct fleet *fleet, struct fleet_watcher *watcher);
+void fleet_unwatch(struct fleet *fleet, struct fleet_watcher *watcher);
+
+/* The definitions may have changed, here or elsewhere. */
+void fleet_review(struct fleet *fleet);
+
+enum { PEER_TOKEN_SIZE = 65 };
+
+/* Where the admin API has a database's edition, before the name. */
+#define FLEET_ROUTE "/v1/fleet/"
+
+/* Opens that route, and no other. */
+const char *fleet_token(const struct fleet *fleet);
+
+struct peer {
+    struct address admin;
+    char token[PEER_TOKEN_SIZE];
+};
+
+/* These block. With Redis out of reach, it is always our turn and nobody has an offer. */
+
+/* Waits until no other living member is pulling the database, and returns whether one was. */
+bool fleet_take_turn(struct fleet *fleet, const char *database, const _Atomic bool *cancelled);
+void fleet_end_turn(struct fleet *fleet, const char *database);
+/* We have an edition of the database with this digest. */
+void fleet_offer(struct fleet *fleet, const char *database, uint64_t digest);
+bool fleet_find_offer(struct fleet *fleet, const char *database, uint64_t digest, struct peer *out);

@@ -1,0 +1,46 @@
+/* Who in the fleet may be skipping checks, and which of our writes each has heard of.
+ *
+ * Every member sees the messages of one channel in the same order, its own included. A member may
+ * skip checks for a term from when it sent a beat that has come back. So whoever sees a beat knows
+ * that the right which it gives ends within a term. And when our announcement of a write comes
+ * back, we have seen the beat behind every right that began without knowledge of that write,
+ * but for those from before we listened.
+ *
+ * A write is known by its ticket, the time at which it was seen. This is policy alone: the caller
+ * supplies the time and the locking. */
+#pragma once
+
+#include <stdbool.h>
+#include <stddef.h>
+
+#include "base/clock.h"
+
+/* How long a beat counts, and the longest that a lease lasts in a fleet. */
+#define FLEET_TERM SECOND
+/* When a term has surely ended by another machine's clock, which may run slower than ours. */
+#define FLEET_LAPSE (FLEET_TERM + FLEET_TERM / 16)
+
+enum { MOST_MEMBERS = 256 };
+
+struct roster {
+    struct member {
+        uint64_t id, until;
+        uint64_t heard; /* the last ticket that it cannot be ignorant of */
+    } members[MOST_MEMBERS];
+    size_t count;
+    uint64_t blind_until; /* until then there may be members that it lacks */
+    uint64_t announced;   /* the last ticket that has come back */
+};
+
+/* For when messages may have been missed until now. */
+void roster_doubt(struct roster *roster, uint64_t now);
+void roster_beat(struct roster *roster, uint64_t id, uint64_t now);
+void roster_heard(struct roster *roster, uint64_t id, uint64_t ticket);
+/* The member has given up its right. */
+void roster_leave(struct roster *roster, uint64_t id);
+/* Removes the members whose right has ended. Returns when time alone next changes anything. */
+uint64_t roster_expire(struct roster *roster, uint64_t now);
+
+bool roster_has(const struct roster *roster, uint64_t id);
+/* No member can serve a hit that predates a write up to this ticket. */
+uint64_t roster_settled(const struct roster *roster, uint64_t now);

@@ -1,0 +1,142 @@
+/* Two keys for each database: who is pulling it, and who has its latest edition. They only save the
+ * store work, so a race or a lost key costs a pull, and nothing else. */
+#include <stdio.h>
+#include <stdlib.h>
+
+#include "cache/fleet/internal.h"
+
+#define TURN "twigcache:turn:%s"
+#define OFFER "twigcache:offer:%s"
+#define LONGEST_TURN_SECONDS "600"
+#define OFFER_SECONDS "604800"
+#define FIRST_PAUSE (5 * MILLISECOND)
+#define LONGEST_PAUSE (200 * MILLISECOND)
+
+struct number_text {
+    char text[sizeof "ffffffffffffffff"];
+};
+
+static struct number_text in_hex(uint64_t number)
+{
+    struct number_text out;
+    snprintf(out.text, sizeof out.text, "%" PRIx64, number);
+    return out;
+}
+
+/* Just after we have joined, a member's first beat may be still to come. */
+static bool may_be_alive(struct fleet *fleet, uint64_t id)
+{
+    pthread_mutex_lock(&fleet->lock);
+    bool alive = roster_has(&fleet->roster, id) || clock_now() < fleet->roster.blind_until;
+    pthread_mutex_unlock(&fleet->lock);
+    return alive && id != fleet->id;
+}
+
+/* 0 if it is nobody's. */
+static enum status whose_turn(struct fleet *fleet, const char *database, uint64_t *id)
+{
+    redisReply *reply;
+    TRY(redis_call(fleet->commands, &reply, "GET " TURN, database));
+    *id = redis_text(reply).size ? strtoull(reply->str, NULL, 16) : 0;
+    freeReplyObject(reply);
+    return OK;
+}
+
+static enum status try_turn(struct fleet *fleet, const char *database, bool *ours)
+{
+    uint64_t id;
+    redisReply *reply;
+    TRY(fleet_dial(fleet));
+    TRY(whose_turn(fleet, database, &id));
+    if (id && !may_be_alive(fleet, id))
+        TRY(redis_call(fleet->commands, NULL, "DEL " TURN, database));
+    TRY(redis_call(fleet->commands, &reply, "SET " TURN " %s NX EX " LONGEST_TURN_SECONDS, database,
+                   in_hex(fleet->id).text));
+    *ours = reply->type != REDIS_REPLY_NIL;
+    freeReplyObject(reply);
+    return OK;
+}
+
+bool fleet_take_turn(struct fleet *fleet, const char *database, const _Atomic bool *cancelled)
+{
+    bool ours = false, waited = false;
+    for (uint64_t pause = FIRST_PAUSE;
+         fleet_hang_up(fleet, try_turn(fleet, database, &ours)) == OK && !ours && !*cancelled;
+         pause += pause < LONGEST_PAUSE ? pause / 2 : 0) {
+        thread_sleep(pause);
+        waited = true;
+    }
+    return waited;
+}
+
+static enum status end_turn(struct fleet *fleet, const char *database)
+{
+    uint64_t id;
+    TRY(fleet_dial(fleet));
+    TRY(whose_turn(fleet, database, &id));
+    return id == fleet->id ? redis_call(fleet->commands, NULL, "DEL " TURN, database) : OK;
+}
+
+void fleet_end_turn(struct fleet *fleet, const char *database)
+{
+    fleet_hang_up(fleet, end_turn(fleet, database));
+}
+
+/* A listener on every address is reached at the one by which we reach Redis. */
+static enum status own_address(struct fleet *fleet, struct address *out)
+{
+    pthread_mutex_lock(&fleet->lock);
+    *out = fleet->admin;
+    pthread_mutex_unlock(&fleet->lock);
+    if (strcmp(out->host, "0.0.0.0") != 0 && strcmp(out->host, "::") != 0)
+        return OK;
+    struct sockaddr_storage local;
+    socklen_t size = sizeof local;
+    if (getsockname(fleet->commands->fd, (struct sockaddr *)&local, &size) ||
+        getnameinfo((struct sockaddr *)&local, size, out->host, sizeof out->host, NULL, 0,
+                    NI_NUMERICHOST))
+        return fail(ERR_IO, "cannot tell this machine's address");
+    return OK;
+}
+
+/* An offer is a digest, a token and an address. */
+static enum status offer(struct fleet *fleet, const char *database, uint64_t digest)
+{
+    struct address admin;
+    char text[sizeof(struct number_text) + PEER_TOKEN_SIZE + sizeof(struct address_text)];
+    TRY(fleet_dial(fleet));
+    TRY(own_address(fleet, &admin));
+    if (!admin.port)
+        return OK;
+    snprintf(text, sizeof text, "%s %s %s", in_hex(digest).text, fleet->token,
+             address_format(&admin).text);
+    return redis_call(fleet->commands, NULL, "SET " OFFER " %s EX " OFFER_SECONDS, database, text);
+}
+
+void fleet_offer(struct fleet *fleet, const char *database, uint64_t digest)
+{
+    fleet_hang_up(fleet, offer(fleet, database, digest));
+}
+
+static bool read_offer(struct span text, uint64_t digest, struct peer *out)
+{
+    if (!span_equal(span_take_until(&text, ' '), span_of(in_hex(digest).text)))
+        return false;
+    struct span token = span_take_until(&text, ' ');
+    snprintf(out->token, sizeof out->token, "%.*s", SPAN_ARG(token));
+    return strspn(out->token, "0123456789abcdef") == PEER_TOKEN_SIZE - 1 &&
+           address_parse(text, &out->admin) == OK && !strpbrk(out->admin.host, "/?#@\\");
+}
+
+bool fleet_find_offer(struct fleet *fleet, const char *database, uint64_t digest, struct peer *out)
+{
+    redisReply *reply = NULL;
+    enum status status = fleet_dial(fleet);
+    if (status == OK)
+        status = redis_call(fleet->commands, &reply, "GET " OFFER, database);
+    bool found = fleet_hang_up(fleet, status) == OK && reply &&
+                 read_offer(redis_text(reply), digest, out) &&
+                 strcmp(out->token, fleet->token) != 0;
+    freeReplyObject(reply);
+    return found;
+}

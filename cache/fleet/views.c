@@ -1,0 +1,235 @@
+/* The thread that shares view definitions.
+ *
+ * Each member keeps a ledger with a stamp for every definition that it knows of: a time in
+ * milliseconds, doubled, plus one unless the view was dropped then. The higher stamp wins. A hash
+ * in Redis is where ledgers meet, and each member writes to it what it lacks, so it fills again
+ * after a restart. */
+#include <stdlib.h>
+
+#include "cache/fleet/internal.h"
+
+#define LEDGER "twigcache:views"
+#define REVIEW_INTERVAL (10 * SECOND)
+/* A member that has been away for longer brings a dropped view back. */
+#define DROPS_ARE_KEPT (7 * 24 * 3600 * SECOND)
+/* For the views that a member starts with, so that a drop in its absence wins. */
+#define OLDEST_STAMP 1
+#define HIGHEST_STAMP (INT64_MAX / 2)
+
+struct sharer {
+    struct fleet *fleet;
+    json_t *ledger;
+    json_t *held;     /* the engine's views when it was last looked at; NULL before that */
+    json_t *troubles; /* the sources whose views could not be changed, and that were logged */
+};
+
+static json_int_t stamp_in(const json_t *ledger, const char *key)
+{
+    return json_integer_value(json_object_get(ledger, key));
+}
+
+static bool is_present(json_int_t stamp)
+{
+    return stamp % 2;
+}
+
+static json_int_t stamp_at(uint64_t time)
+{
+    return (json_int_t)(time / MILLISECOND) * 2;
+}
+
+static bool has_expired(json_int_t stamp)
+{
+    return !is_present(stamp) && stamp < stamp_at(clock_calendar() - DROPS_ARE_KEPT);
+}
+
+static enum status raise_stamp(json_t *ledger, const char *key, json_int_t stamp)
+{
+    if (stamp > stamp_in(ledger, key) && json_object_set_new(ledger, key, json_integer(stamp)))
+        return fail_memory();
+    return OK;
+}
+
+/* Records that each of `views` which `others` lacks has just come, or gone. */
+static enum status record(json_t *ledger, json_t *views, const json_t *others, bool present)
+{
+    json_int_t now = stamp_at(clock_calendar());
+    const char *key;
+    json_t *value;
+    json_object_foreach(views, key, value)
+    {
+        json_int_t last = stamp_in(ledger, key), next = last / 2 * 2 + 2;
+        if (!json_object_get(others, key))
+            TRY(raise_stamp(ledger, key,
+                            others ? (now > next ? now : next) + present : OLDEST_STAMP));
+    }
+    return OK;
+}
+
+static enum status look_at_engine(struct sharer *sharer)
+{
+    json_t *views;
+    TRY(engine_shared_views(sharer->fleet->engine, &views));
+    enum status status = record(sharer->ledger, views, sharer->held, true);
+    if (status == OK)
+        status = record(sharer->ledger, sharer->held, views, false);
+    json_decref(status == OK ? sharer->held : views);
+    if (status == OK)
+        sharer->held = views;
+    return status;
+}
+
+/* What makes no sense is left alone: it may be from a later release. */
+static enum status read_hash(const redisReply *hash, json_t *theirs)
+{
+    for (size_t i = 0; hash->type == REDIS_REPLY_ARRAY && i + 1 < hash->elements; i += 2) {
+        struct span key = redis_text(hash->element[i]), text = redis_text(hash->element[i + 1]);
+        json_int_t stamp = text.size ? strtoll(text.data, NULL, 10) : 0;
+        if (key.size && strlen(key.data) == key.size && stamp < HIGHEST_STAMP &&
+            json_require_utf8(key.data, "a view") == OK)
+            TRY(raise_stamp(theirs, key.data, stamp));
+    }
+    return OK;
+}
+
+static enum status merge(struct sharer *sharer, json_t *theirs)
+{
+    struct fleet *fleet = sharer->fleet;
+    const char *key;
+    json_t *value;
+    void *next;
+    json_object_foreach(theirs, key, value)
+    {
+        TRY(raise_stamp(sharer->ledger, key, json_integer_value(value)));
+    }
+    json_object_foreach_safe(sharer->ledger, next, key, value)
+    {
+        json_int_t stamp = json_integer_value(value);
+        if (has_expired(stamp)) {
+            TRY(redis_call(fleet->commands, NULL, "HDEL " LEDGER " %s", key));
+            json_object_del(sharer->ledger, key);
+        } else if (stamp > stamp_in(theirs, key)) {
+            /* If this overwrites a later stamp, its owner is about to look again. */
+            TRY(redis_call(fleet->commands, NULL, "HSET " LEDGER " %s %lld", key, stamp));
+            fleet->views_to_tell = true;
+        }
+    }
+    return OK;
+}
+
+static enum status exchange(struct sharer *sharer, json_t *theirs)
+{
+    redisReply *hash;
+    TRY(fleet_dial(sharer->fleet));
+    TRY(redis_call(sharer->fleet->commands, &hash, "HGETALL " LEDGER));
+    enum status status = read_hash(hash, theirs);
+    freeReplyObject(hash);
+    return status == OK ? merge(sharer, theirs) : status;
+}
+
+static enum status meet_others(struct sharer *sharer)
+{
+    json_t *theirs;
+    TRY(json_made(json_object(), &theirs));
+    enum status status = fleet_hang_up(sharer->fleet, exchange(sharer, theirs));
+    json_decref(theirs);
+    bus_wake(sharer->fleet);
+    return status;
+}
+
+/* By database, the views that the engine lacks (true) and those that it should not have (false). */
+static enum status list_changes(const struct sharer *sharer, json_t *changes)
+{
+    const char *key;
+    json_t *value;
+    json_object_foreach(sharer->ledger, key, value)
+    {
+        bool present = is_present(json_integer_value(value));
+        if (present == (json_object_get(sharer->held, key) != NULL))
+            continue;
+        size_t size = strcspn(key, "/");
+        if (!json_object_getn(changes, key, size))
+            json_object_setn_new(changes, key, size, json_object());
+        if (json_object_set_new(json_object_getn(changes, key, size), key, json_boolean(present)))
+            return fail_memory();
+    }
+    return OK;
+}
+
+/* What the engine does for the fleet is no news for it. */
+static enum status note_applied(struct sharer *sharer, json_t *applied)
+{
+    const char *key;
+    json_t *present;
+    json_object_foreach(applied, key, present)
+    {
+        if (json_is_false(present))
+            json_object_del(sharer->held, key);
+        else if (json_object_set(sharer->held, key, present))
+            return fail_memory();
+    }
+    return OK;
+}
+
+static enum status apply(struct sharer *sharer, json_t *changes)
+{
+    const char *database;
+    json_t *views;
+    json_object_foreach(changes, database, views)
+    {
+        size_t wanted = json_object_size(views);
+        enum status status = engine_amend_views(sharer->fleet->engine, database, views);
+        if (status == OK)
+            TRY(note_applied(sharer, views));
+        if (status == OK && json_object_size(views) == wanted) {
+            json_object_del(sharer->troubles, database);
+        } else if (status != ERR_CANCELLED && !json_object_get(sharer->troubles, database)) {
+            log_line(LOG_WARNING, "%s lacks changes to the fleet's views: %s", database,
+                     status == OK ? "a name is taken here, or a view is invalid"
+                                  : failure_message());
+            json_object_set_new(sharer->troubles, database, json_true());
+        }
+    }
+    return OK;
+}
+
+static enum status review(struct sharer *sharer)
+{
+    if ((!sharer->ledger && !(sharer->ledger = json_object())) ||
+        (!sharer->troubles && !(sharer->troubles = json_object())))
+        return fail_memory();
+    TRY(look_at_engine(sharer));
+    TRY(meet_others(sharer));
+    json_t *changes;
+    TRY(json_made(json_object(), &changes));
+    enum status status = list_changes(sharer, changes);
+    if (status == OK)
+        status = apply(sharer, changes);
+    json_decref(changes);
+    return status;
+}
+
+static void await_review(struct fleet *fleet)
+{
+    uint64_t due = clock_now() + REVIEW_INTERVAL;
+    pthread_mutex_lock(&fleet->lock);
+    while (!fleet->review_due && !fleet->stopping && clock_now() < due)
+        thread_wait_until(&fleet->changed, &fleet->lock, due);
+    fleet->review_due = false;
+    pthread_mutex_unlock(&fleet->lock);
+}
+
+void *sharer_run(void *argument)
+{
+    struct sharer sharer = {.fleet = argument};
+    for (enum status last = OK; !sharer.fleet->stopping; await_review(sharer.fleet)) {
+        enum status status = review(&sharer);
+        if (status != OK && status != ERR_BUSY && status != last)
+            log_line(LOG_WARNING, "cannot share views through Redis: %s", failure_message());
+        last = status;
+    }
+    json_decref(sharer.ledger);
+    json_decref(sharer.held);
+    json_decref(sharer.troubles);
+    return NULL;
+}

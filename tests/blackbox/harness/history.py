@@ -1,0 +1,69 @@
+"""The history checker: no read may be older than a write that had been acknowledged."""
+
+import threading
+from concurrent.futures import ThreadPoolExecutor
+
+from .twigcache import wait_until
+
+
+def values_in(name):
+    return f"collection('{name}')//v/string()"
+
+
+class History:
+    """Writers count up, each in its own element. A read is wrong if it shows less than what had
+    been acknowledged when it started. An interleaving is a read that starts after an acknowledged
+    write which came after that reader's previous read had started."""
+
+    WRITERS, READERS, BURST = 2, 4, 8
+
+    def __init__(self, proxy):
+        self.proxy = proxy
+        self.name = proxy.new_database("<a>" + "<v>0</v>" * self.WRITERS + "</a>")
+        self.acknowledged = [0] * self.WRITERS
+        self.interleavings = [0] * self.READERS
+        self.stale_reads = []
+        self.enough = False  # ends a run early
+        self.over = threading.Event()
+
+    def read(self, reader):
+        previous = list(self.acknowledged)
+        query = values_in(self.name)
+        with self.proxy.connect() as client:
+            while not self.over.wait(0.001):
+                floor = list(self.acknowledged)
+                text = client.query(query).text if reader % 2 else client.xquery(query)
+                seen = [int(value) for value in text.split()]
+                if any(value < least for value, least in zip(seen, floor, strict=True)):
+                    self.stale_reads.append((seen, floor))
+                self.interleavings[reader] += floor != previous
+                previous = floor
+
+    def write(self, writer, client):
+        for _ in range(self.BURST):
+            value = self.acknowledged[writer] + 1
+            client.xquery(f"replace value of node (collection('{self.name}')//v)[{writer + 1}] "
+                          f"with {value}")
+            self.acknowledged[writer] = value
+
+    def await_leases(self):
+        wanted = self.proxy.stats()["hits"] + 3 * self.READERS
+        wait_until(lambda: self.proxy.stats()["hits"] >= wanted, "hits")
+
+    def run(self, interleavings):
+        """Each burst of writes starts while the readers are being served by hits."""
+        with ThreadPoolExecutor(self.READERS + self.WRITERS) as pool:
+            readers = [pool.submit(self.read, reader) for reader in range(self.READERS)]
+            writers = [self.proxy.connect() for _ in range(self.WRITERS)]
+            try:
+                while sum(self.interleavings) < interleavings and not (self.stale_reads
+                                                                       or self.enough):
+                    self.await_leases()
+                    list(pool.map(self.write, range(self.WRITERS), writers))
+            finally:
+                self.over.set()
+                for client in writers:
+                    client.close()
+            for reader in readers:
+                reader.result()
+        return self.stale_reads

@@ -1,0 +1,118 @@
+#include "views/copy.h"
+
+#include "base/memory.h"
+#include "storage/data.h"
+
+struct copy {
+    struct store *store;
+    struct supplier *supplier;
+    const struct copy_order *order;
+    struct buffer bytes;
+    struct snapshot *theirs; /* with no segments */
+    uint64_t *origins;
+    size_t origin_count;
+    uint32_t *places; /* by view of theirs, its place among ours */
+    struct edition *edition;
+};
+
+static enum status get(struct copy *copy, const uint64_t *origin)
+{
+    buffer_clear(&copy->bytes);
+    TRY(copy->supplier->get(copy->supplier, origin, &copy->bytes));
+    return buffer_status(&copy->bytes);
+}
+
+static bool same_view(const struct view_definition *a, const struct view_definition *b)
+{
+    return a->structure_only == b->structure_only && span_equal(a->xpath, b->xpath);
+}
+
+static enum status place_views(struct copy *copy)
+{
+    const struct copy_order *order = copy->order;
+    size_t count = order->view_count;
+    if (copy->theirs->view_count != count)
+        return fail(ERR_NOT_FOUND, "it has other views");
+    if (!(copy->places = NEW_ARRAY(uint32_t, count)))
+        return ERR_MEMORY;
+    for (size_t i = 0; i < count; i++)
+        copy->places[i] = (uint32_t)i;
+    for (size_t i = 0; i < count; i++) {
+        size_t at = i;
+        while (at < count && !same_view(&copy->theirs->views[i], &order->views[copy->places[at]]))
+            at++;
+        if (at == count)
+            return fail(ERR_NOT_FOUND, "it has other views");
+        uint32_t place = copy->places[at];
+        copy->places[at] = copy->places[i];
+        copy->places[i] = place;
+    }
+    return OK;
+}
+
+static enum status check_patterns(const struct snapshot *theirs)
+{
+    struct edition *edition;
+    TRY(edition_begin(theirs->views, theirs->view_count, &edition));
+    bool same = edition->snapshot->fingerprint == theirs->fingerprint;
+    edition_release(edition);
+    return same ? OK : fail(ERR_DAMAGED, "its views were built for other patterns");
+}
+
+static enum status read_manifest(struct copy *copy)
+{
+    TRY(get(copy, NULL));
+    TRY(snapshot_new(NULL, 0, &copy->theirs));
+    TRY(snapshot_import(buffer_span(&copy->bytes), copy->theirs, &copy->origins,
+                        &copy->origin_count));
+    if (!span_equal(copy->theirs->token, copy->order->token))
+        return fail(ERR_NOT_FOUND, "it has another state of the source");
+    TRY(place_views(copy));
+    return check_patterns(copy->theirs);
+}
+
+static enum status add_segment(struct copy *copy, uint64_t origin)
+{
+    const struct edition *earlier = copy->order->earlier;
+    struct snapshot *snapshot = copy->edition->snapshot;
+    struct segment *segment = earlier ? snapshot_segment_from(earlier->snapshot, origin) : NULL;
+    if (segment)
+        return snapshot_add_segment(snapshot, segment_retain(segment));
+
+    TRY(get(copy, &origin));
+    TRY(segment_new(&segment));
+    TRY(snapshot_add_segment(snapshot, segment));
+    TRY(data_import(buffer_span(&copy->bytes), origin, segment));
+    if (segment->view_count != snapshot->view_count)
+        return fail(ERR_DAMAGED, "a segment has other views than its snapshot");
+    TRY(segment_move_views(segment, copy->places));
+    return data_save(copy->store, segment);
+}
+
+static enum status run(struct copy *copy)
+{
+    TRY(read_manifest(copy));
+    TRY(edition_begin(copy->order->views, copy->order->view_count, &copy->edition));
+    struct snapshot *snapshot = copy->edition->snapshot;
+    snapshot->dialect = copy->theirs->dialect;
+    snapshot->token = copy->order->token;
+    TRY(arena_keep(&snapshot->arena, &snapshot->token));
+    for (size_t i = 0; i < copy->origin_count; i++)
+        TRY(add_segment(copy, copy->origins[i]));
+    return OK;
+}
+
+enum status edition_copy(struct store *store, struct supplier *supplier,
+                         const struct copy_order *order, struct edition **out)
+{
+    struct copy copy = {.store = store, .supplier = supplier, .order = order};
+    enum status status = run(&copy);
+    if (status == OK)
+        *out = copy.edition;
+    else
+        edition_release(copy.edition);
+    free(copy.places);
+    snapshot_free(copy.theirs);
+    buffer_free(&copy.bytes);
+    return status;
+}
