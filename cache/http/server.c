@@ -1,8 +1,6 @@
 #include "cache/http/server.h"
 
 #include <inttypes.h>
-#include <llhttp.h>
-#include <strings.h>
 #include <unistd.h>
 
 #include "base/memory.h"
@@ -25,9 +23,7 @@ struct http_connection {
     unsigned open_handles, writes;
 
     enum phase phase;
-    llhttp_t parser;
-    size_t head_bytes;
-    struct buffer head;     /* the target, then each name and value, all terminated */
+    struct http_message request;
     struct buffer unparsed; /* what came after the current request */
     struct buffer output;
     bool handled; /* the handler has the exchange */
@@ -62,7 +58,7 @@ static void on_closed(uv_handle_t *handle)
     if (connection->next)
         connection->next->link = connection->link;
     connection->server->connection_count--;
-    buffer_free(&connection->head);
+    http_message_free(&connection->request);
     buffer_free(&connection->unparsed);
     buffer_free(&connection->output);
     free(connection);
@@ -113,10 +109,8 @@ static void start_reading(struct http_connection *connection)
 static void await_request(struct http_connection *connection)
 {
     connection->phase = HEAD;
-    connection->head_bytes = 0;
     connection->responded = connection->bodiless = false;
-    buffer_clear(&connection->head);
-    llhttp_reset(&connection->parser);
+    http_message_start(&connection->request, HTTP_REQUEST);
     allow(connection, HEAD_TIME);
     start_reading(connection);
 
@@ -193,7 +187,7 @@ void http_respond(struct http_exchange *exchange, unsigned status, struct span h
 {
     struct http_connection *connection = connection_of(exchange);
     struct buffer *out = &connection->output;
-    bool modern = connection->parser.http_major == 1 && connection->parser.http_minor == 1;
+    bool modern = connection->request.parser.http_minor == 1;
     connection->responded = true;
     connection->chunked = length == HTTP_UNKNOWN_LENGTH && modern;
     connection->keep_alive &=
@@ -252,17 +246,19 @@ void http_abort(struct http_exchange *exchange)
     end_response(connection);
 }
 
+/* For a part of a head. What follows it there is only white space. */
+static const char *terminated(struct span part)
+{
+    if (!part.size)
+        return "";
+    ((char *)part.data)[part.size] = '\0';
+    return part.data;
+}
+
 const char *http_header(const struct http_exchange *exchange, const char *name)
 {
-    const struct buffer *head = &connection_of(exchange)->head;
-    const char *end = head->data + head->size;
-    for (const char *field = strchr(head->data, '\0') + 1; field < end;) {
-        const char *value = strchr(field, '\0') + 1;
-        if (value < end && strcasecmp(field, name) == 0)
-            return value;
-        field = value < end ? strchr(value, '\0') + 1 : end;
-    }
-    return NULL;
+    struct span value;
+    return http_find(&connection_of(exchange)->request, name, &value) ? terminated(value) : NULL;
 }
 
 static void refuse(struct http_connection *connection, unsigned status)
@@ -276,103 +272,62 @@ static void refuse(struct http_connection *connection, unsigned status)
     http_abort(&connection->exchange);
 }
 
-/* Trailers come through here too, and are left out. */
-static int on_head_text(llhttp_t *parser, const char *data, size_t size)
+static void begin_request(struct http_connection *connection)
 {
-    struct http_connection *connection = parser->data;
-    if (connection->phase == HEAD)
-        buffer_append(&connection->head, (struct span){data, size});
-    return 0;
-}
-
-static int on_head_text_complete(llhttp_t *parser)
-{
-    return on_head_text(parser, "", 1);
-}
-
-static int on_headers_complete(llhttp_t *parser)
-{
-    struct http_connection *connection = parser->data;
-    if (connection->head.failed || connection->head.size == 0)
-        return -1;
-    parser->upgrade = 0; /* an offer that a server may ignore */
+    const struct http_message *request = &connection->request;
+    bool has_length = request->chunked || request->length != HTTP_UNKNOWN_LENGTH;
     connection->phase = BODY;
     connection->handled = true;
-    connection->keep_alive = llhttp_should_keep_alive(parser);
-    connection->bodiless = parser->method == HTTP_HEAD;
-    connection->exchange = (struct http_exchange){
-        .context = connection->server->context,
-        .method = llhttp_method_name(parser->method),
-        .target = connection->head.data,
-        .length = parser->flags & F_CHUNKED ? HTTP_UNKNOWN_LENGTH : parser->content_length};
+    connection->keep_alive = request->keep_alive;
+    connection->bodiless = request->parser.method == HTTP_HEAD;
+    connection->exchange =
+        (struct http_exchange){.context = connection->server->context,
+                               .method = llhttp_method_name(request->parser.method),
+                               .target = terminated(request->target),
+                               .length = has_length ? request->length : 0};
     connection->server->handler->begin(&connection->exchange);
-    if (connection->phase != BODY)
-        return -1;
-
-    const char *expectation = http_header(&connection->exchange, "Expect");
-    if (!connection->responded && expectation && strcasecmp(expectation, "100-continue") == 0) {
+    if (connection->phase == BODY && !connection->responded &&
+        http_lists(request, "Expect", SPAN("100-continue"))) {
         buffer_append(&connection->output, SPAN("HTTP/1.1 100 Continue\r\n\r\n"));
         flush(connection);
     }
-    return 0;
 }
 
-static int on_body(llhttp_t *parser, const char *data, size_t size)
+static unsigned read_body(struct http_connection *connection, struct span *bytes)
 {
-    struct http_connection *connection = parser->data;
-    if (connection->phase == BODY) {
+    struct buffer *body = &connection->request.body;
+    unsigned refusal = http_read_body(&connection->request, bytes);
+    if (!refusal && body->size) {
         allow(connection, STALL_TIME);
-        connection->server->handler->body(&connection->exchange, (struct span){data, size});
+        connection->server->handler->body(&connection->exchange, buffer_span(body));
+        buffer_clear(body);
     }
-    return connection->phase == BODY ? 0 : -1;
+    return refusal;
 }
 
-static int on_message_complete(llhttp_t *parser)
+static void end_request(struct http_connection *connection, struct span pipelined)
 {
-    struct http_connection *connection = parser->data;
-    if (connection->phase != BODY)
-        return -1;
+    buffer_append(&connection->unparsed, pipelined);
+    connection->keep_alive &= !connection->unparsed.failed;
     connection->phase = ANSWERING;
     uv_read_stop(stream_of(connection));
     if (connection->writes == 0)
         uv_timer_stop(&connection->timer);
     connection->server->handler->end(&connection->exchange);
-    return HPE_PAUSED;
 }
-
-static const llhttp_settings_t parser_settings = {
-    .on_url = on_head_text,
-    .on_url_complete = on_head_text_complete,
-    .on_header_field = on_head_text,
-    .on_header_field_complete = on_head_text_complete,
-    .on_header_value = on_head_text,
-    .on_header_value_complete = on_head_text_complete,
-    .on_headers_complete = on_headers_complete,
-    .on_body = on_body,
-    .on_message_complete = on_message_complete,
-};
 
 static void parse(struct http_connection *connection, struct span bytes)
 {
-    /* A head is fed no more than its limit, and whatever follows it afterwards. */
-    size_t size = bytes.size, room = HTTP_MAX_HEAD - connection->head_bytes;
-    if (connection->phase == HEAD) {
-        size = size < room ? size : room;
-        connection->head_bytes += size;
-    }
-    llhttp_errno_t error = llhttp_execute(&connection->parser, bytes.data, size);
-    if (error == HPE_OK && connection->phase == BODY && size < bytes.size)
-        error = llhttp_execute(&connection->parser, bytes.data + size, bytes.size - size);
-
-    if (error == HPE_PAUSED) {
-        size_t parsed = (size_t)(llhttp_get_error_pos(&connection->parser) - bytes.data);
-        buffer_append(&connection->unparsed, span_after(bytes, parsed));
-        connection->keep_alive &= !connection->unparsed.failed;
-    } else if (error != HPE_OK && (connection->phase == HEAD || connection->phase == BODY)) {
-        refuse(connection, connection->head.failed ? 503 : 400);
-    } else if (connection->phase == HEAD && connection->head_bytes == HTTP_MAX_HEAD) {
-        refuse(connection, 431);
-    }
+    struct http_message *request = &connection->request;
+    unsigned refusal = connection->phase == HEAD ? http_read_head(request, &bytes) : 0;
+    if (!refusal && connection->phase == HEAD && request->has_head)
+        begin_request(connection);
+    if (!refusal && connection->phase == BODY && !request->complete && bytes.size)
+        refusal = read_body(connection, &bytes);
+    if (refusal)
+        refuse(connection, refusal);
+    else if (connection->phase == BODY && request->complete)
+        end_request(connection, bytes);
 }
 
 static void accept_connection(uv_stream_t *listener, int error);
@@ -426,8 +381,7 @@ static void accept_connection(uv_stream_t *listener, int error)
     uv_tcp_init(listener->loop, &connection->socket);
     uv_timer_init(listener->loop, &connection->timer);
     connection->open_handles = 2;
-    llhttp_init(&connection->parser, HTTP_REQUEST, &parser_settings);
-    connection->socket.data = connection->timer.data = connection->parser.data = connection;
+    connection->socket.data = connection->timer.data = connection;
     if (uv_accept(listener, stream_of(connection)) || uv_tcp_nodelay(&connection->socket, 1))
         disconnect(connection);
     else

@@ -1,4 +1,4 @@
-/* An HTTP/1.1 server on a libuv loop, with llhttp. Bodies stream both ways, and a connection has
+/* An HTTP/1.1 server on a libuv loop. Bodies stream both ways, and a connection has
  * one exchange at a time. It answers malformed and oversized heads itself, and drops a client that
  * makes no progress. Everything here belongs to the loop's thread. */
 #pragma once
@@ -49,7 +49,7 @@ void http_server_stop(struct http_server *server);
 /* Closes every connection now. */
 void http_server_disconnect(struct http_server *server);
 
-/* The request's first header of this name, or NULL. */
+/* The request's last header of this name, or NULL. */
 const char *http_header(const struct http_exchange *exchange, const char *name);
 
 /* `headers` are whole lines, without those that frame the body or manage the connection. */

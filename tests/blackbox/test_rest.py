@@ -154,7 +154,8 @@ def test_whatever_could_change_the_reply_goes_to_the_store(front, database):
 
 
 def test_large_and_odd_documents_are_pulled_and_served_whole(front):
-    name = front.new_database({"big.xml": shop.document(1500, padding=400), "odd.xml": ODD})
+    people = f"<person>{'x' * 1000}</person>" * 1200
+    name = front.new_database({"big.xml": f"<a>{people}</a>", "odd.xml": ODD})
     response = front.get(name, "//person")
     assert (verdict(response), response.headers["Transfer-Encoding"]) == (HIT, "chunked")
     assert len(response.body) > 1_200_000

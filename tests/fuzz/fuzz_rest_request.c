@@ -1,0 +1,42 @@
+/* Any bytes as a REST request: no crash, and it means the same however the bytes are split. */
+#include <stdint.h>
+#include <stdlib.h>
+
+#include "cache/rest/intent.h"
+#include "cache/rest/prolog.h"
+
+int LLVMFuzzerTestOneInput(const uint8_t *data, size_t size);
+
+/* Returns how many bytes the request has, or 0 if it is refused or unfinished. */
+static size_t read_request(struct http_message *request, struct span all, size_t step)
+{
+    http_message_start(request, HTTP_REQUEST);
+    size_t at = 0;
+    while (at < all.size && !request->complete) {
+        struct span piece = {all.data + at, all.size - at < step ? all.size - at : step};
+        if ((request->has_head ? http_read_body : http_read_head)(request, &piece))
+            return 0;
+        at = (size_t)(piece.data - all.data);
+    }
+    return request->complete ? at : 0;
+}
+
+int LLVMFuzzerTestOneInput(const uint8_t *data, size_t size)
+{
+    const struct span all = {(const char *)data, size};
+    struct http_message whole = {0}, split = {0};
+    size_t taken = read_request(&whole, all, SIZE_MAX);
+    if (taken != read_request(&split, all, 1) ||
+        (taken && !span_equal(buffer_span(&whole.body), buffer_span(&split.body))))
+        abort();
+
+    struct intent intent = {0};
+    if (taken)
+        intent_read(&intent, &whole, "/rest");
+    if (prolog_size(buffer_span(&intent.text)) > intent.text.size)
+        abort();
+    intent_free(&intent);
+    http_message_free(&whole);
+    http_message_free(&split);
+    return 0;
+}
