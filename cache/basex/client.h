@@ -26,7 +26,8 @@ struct basex_query {
     size_t binding_count;
     struct span database; /* open while it runs, unless empty */
     struct span path;     /* only the documents at or under it are; for REST alone */
-    enum opcode opcode;   /* one that executes; OP_FULL is not for REST */
+    /* One that executes. Over REST, only OP_RESULTS notices a reply that is cut short. */
+    enum opcode opcode;
     bool indent;
     bool usual_indent; /* as this version does by default, whatever `indent` says */
 };

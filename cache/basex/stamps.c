@@ -42,8 +42,8 @@ enum status stamps_fetch(struct basex_client *client, struct span database, uint
                   major < 11 ? "hash:sha256($text)" : "xs:base64Binary(hash($text, 'SHA-256'))",
                   sizeof(struct stamp));
 
-    struct listing listing = {{collect}, reply_scanner(OP_EXECUTE), out};
-    struct basex_query query = {.text = buffer_span(&text), .opcode = OP_EXECUTE};
+    struct listing listing = {{collect}, reply_scanner(OP_RESULTS), out};
+    struct basex_query query = {.text = buffer_span(&text), .opcode = OP_RESULTS};
     enum status status = buffer_status(&text);
     if (status == OK)
         status = basex_client_query(client, &query, &listing.reader);

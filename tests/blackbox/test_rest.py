@@ -92,7 +92,8 @@ def test_a_get_is_a_hit_with_the_stores_bytes_and_headers(front, store, database
     before = front.server.stats()["hits"]
     assert front.hit(database, NAMES) == "\n".join(shop.names())
     queries = ["//person", "//person/@id", "count(//item)", "//nothing", "//item[price > 5]/name",
-               "declare option output:indent 'no'; //item", "declare option output:indent 'yes'; /*"]
+               "declare option output:indent 'no'; //item",
+               "declare option output:indent 'yes'; /*"]
     for query in queries:
         for indent in ({}, {"indent": "yes"}, {"indent": "no"}):
             front.hit(database, query, **indent)
@@ -128,7 +129,8 @@ def test_variables_come_from_the_url_or_the_body(front, database):
 
 
 def test_a_path_below_the_database_narrows_the_context(front):
-    name = front.new_database({"a/1.xml": "<d>1</d>", "a/é b.xml": "<d>2</d>", "ab.xml": "<d>3</d>"})
+    name = front.new_database({"a/1.xml": "<d>1</d>", "a/é b.xml": "<d>2</d>",
+                               "ab.xml": "<d>3</d>"})
     for path, wanted in {"": "123", "/": "123", "/a": "12", "/a/": "12", "/a/é b.xml": "2",
                          "/ab.xml": "3"}.items():
         assert front.hit(name + path, "/d/text()") == "\n".join(wanted)
@@ -175,7 +177,8 @@ WRITES = {
 
 @pytest.mark.parametrize("kind", WRITES)
 def test_a_write_through_the_proxy_is_seen_at_once(front, kind):
-    name = front.new_database({"only.xml": shop.document(), "z.xml": "<person><name>New</name></person>"})
+    name = front.new_database({"only.xml": shop.document(),
+                               "z.xml": "<person><name>New</name></person>"})
     assert front.hit(name, FIRST) == "Person 0"
     writer = front.alone()
     assert writer.send(*WRITES[kind](name)).status in (200, 201)
@@ -304,7 +307,8 @@ def test_an_upstream_behind_tls_needs_a_certificate_that_we_trust(cache, store, 
         front.hit(name, NAMES)
         assert verdict(front.get(name, "<a/>")) == "fwd=bypass; detail=language"
         for options in ({"url": url},
-                        {"url": url.replace("127.0.0.1", "localhost"), "ca_file": nginx.certificate}):
+                        {"url": url.replace("127.0.0.1", "localhost"),
+                         "ca_file": nginx.certificate}):
             front.server.stop()
             front = Front(cache, store, **options)
             assert front.alone().get(name, NAMES).status == 502
@@ -312,3 +316,15 @@ def test_an_upstream_behind_tls_needs_a_certificate_that_we_trust(cache, store, 
             assert "certificate" in cache.run("view", "refresh", name, status=1).stderr
     finally:
         nginx.stop()
+
+
+def test_a_database_of_several_segments_is_refreshed(front):
+    name = front.store.new_database({})
+    front.store.update(
+        name, f"for $i in 1 to 300 return db:add('{name}', <d>{{$i}}</d>, $i || '.xml')")
+    front.cache.add_view(name, "/d")
+    writer = front.alone()
+    assert writer.get(name, "replace value of node /d[. = '200'] with 'new'").status == 200
+    writer.close()
+    front.until_hit(name, "/d/text()")
+    assert "lists no changes" not in front.server.log

@@ -19,7 +19,8 @@ PUT = b"PUT /rest/db HTTP/1.1\r\nHost: a\r\n"
 class Peer:
     def __init__(self, connection):
         connection.settimeout(60)
-        self.socket, self.input, self.send = connection, connection.makefile("rb"), connection.sendall
+        self.socket, self.send = connection, connection.sendall
+        self.input = connection.makefile("rb")
 
     def head(self):
         """The first line, and the fields."""
@@ -99,12 +100,13 @@ def test_only_end_to_end_fields_cross(scene):
     store = scene.accept()
     line, fields, _ = store.message()
     assert line == "GET /a/../b%2f?c=%zz HTTP/1.1"
-    assert fields.items() == [("Host", scene.origin), ("X-Empty", ""), ("X-Two", "1"), ("X-Two", "2"),
-                              ("Accept-Encoding", "gzip"), ("Via", "1.1 twigcache")]
+    assert fields.items() == [("Host", scene.origin), ("X-Empty", ""), ("X-Two", "1"),
+                              ("X-Two", "2"), ("Accept-Encoding", "gzip"),
+                              ("Via", "1.1 twigcache")]
     store.send(b"HTTP/1.1 103 Early\r\nX-Early: 1\r\n\r\nHTTP/1.1 302 Look There\r\nDate: d\r\n"
-               b"Connection: x-hop\r\nX-Hop: 1\r\nKeep-Alive: timeout=5\r\nContent-Encoding: gzip\r\n"
-               b"Location: http://%b/next\r\nCache-Status: inner; hit\r\nContent-Length: 3\r\n\r\nraw"
-               % scene.origin.encode())
+               b"Connection: x-hop\r\nX-Hop: 1\r\nKeep-Alive: timeout=5\r\n"
+               b"Content-Encoding: gzip\r\nLocation: http://%b/next\r\n"
+               b"Cache-Status: inner; hit\r\nContent-Length: 3\r\n\r\nraw" % scene.origin.encode())
     line, fields, body = client.message()
     assert (line, body) == ("HTTP/1.1 302 Look There", b"raw")
     assert fields.items() == [
@@ -115,7 +117,8 @@ def test_only_end_to_end_fields_cross(scene):
 
 def test_pipelined_requests_keep_their_order_on_one_pooled_connection(scene):
     client = scene.ask(READ + b"HEAD /rest HTTP/1.1\r\nHost: a\r\n\r\n" + READ
-                       + PUT + b"Content-Length: 1\r\n\r\nx\r\n" + PUT + b"Content-Length: 0\r\n\r\n")
+                       + PUT + b"Content-Length: 1\r\n\r\nx\r\n"
+                       + PUT + b"Content-Length: 0\r\n\r\n")
     store = scene.accept()
     for method, body, reply in [("GET", b"", OK), ("HEAD", b"", OK[:-2]),
                                 ("GET", b"", b"HTTP/1.1 304 Same\r\n\r\n"),
@@ -200,7 +203,8 @@ def test_a_body_that_may_be_a_query_is_asked_for_at_once(scene):
                        b"Transfer-Encoding: chunked\r\n\r\n")
     assert client.status() == 100
     body = b"x" * 600_000
-    sender = threading.Thread(target=client.send, args=(b"%x\r\n%b\r\n0\r\n\r\n" % (len(body), body),))
+    chunks = b"%x\r\n%b\r\n0\r\n\r\n" % (len(body), body)
+    sender = threading.Thread(target=client.send, args=(chunks,))
     sender.start()
     _, fields, got = scene.accept().message()
     sender.join()
