@@ -29,7 +29,7 @@ def pulled_bytes(member: Any) -> float:
 def load_of_changes(lab: Lab, database: str, count: int, shared: bool) -> list[str]:
     with ExitStack() as stack:
         proxies = stack.enter_context(closing(Fleet(lab.new_path("fleet"), lab.basex.url)))
-        options = {"max_stale": "1s"} if shared else {"max_stale": "1s", "redis": None}
+        options = {"max_stale": "1s", "redis": proxies.redis.url if shared else None}
         members = [proxies.add(**options) for _ in range(count)]
         for member in members[:1] if shared else members:
             member.cache.add_view(database, VIEW)
@@ -56,6 +56,7 @@ def fleet(lab: Lab, out: Findings) -> None:
     database = lab.basex.new_name()
     with lab.basex.connect() as client:
         client.execute(f"CREATE DB {database} {lab.generated(lab.scale / 20)}")
+    load_of_changes(lab, database, 1, True)  # warms up the JVM
     out.table(["For each change", "Pulls", "Pulled", "BaseX's processor time", "Copied"],
               [[name, *load_of_changes(lab, database, count, shared)]
                for name, count, shared in [("One proxy", 1, True), ("A fleet of three", 3, True),

@@ -37,9 +37,9 @@ struct fleet {
     redisContext *commands;  /* NULL while there is no connection */
 };
 
-/* The two threads. */
-void *bus_run(void *fleet);
-void *sharer_run(void *fleet);
+/* The two threads, whose argument is the fleet. */
+void *bus_run(void *argument);
+void *sharer_run(void *argument);
 
 void bus_wake(struct fleet *fleet);
 
