@@ -1,24 +1,17 @@
 """Several proxies in front of one store."""
 
-import os
 import re
 from contextlib import ExitStack, closing
-from pathlib import Path
 from typing import Any
 
 from harness.fleet import Fleet, await_views, until_hit
 from harness.twigcache import wait_until
 
 from ..lab import Lab
-from ..report import Findings, duration, size
+from ..report import Findings, size
 
 VIEW = "//person/name"
 CHANGES = 3
-
-
-def processor_time(pid: int) -> float:
-    fields = Path(f"/proc/{pid}/stat").read_text().rpartition(")")[2].split()
-    return (int(fields[11]) + int(fields[12])) / os.sysconf("SC_CLK_TCK")
 
 
 def pulled_bytes(member: Any) -> float:
@@ -44,11 +37,11 @@ def load_of_changes(lab: Lab, database: str, count: int, shared: bool) -> list[s
             for member, client in zip(members, clients):
                 wait_until(lambda: until_hit(member, client, f"string({first})") == value)
             return [proxies.total("pulls"), sum(map(pulled_bytes, members)),
-                    processor_time(lab.basex.process.pid), proxies.total("copied_bytes")]
+                    proxies.total("copied_bytes")]
 
         totals = [change() for _ in range(1 + CHANGES)]
-    pulls, pulled, seconds, copied = ((b - a) / CHANGES for a, b in zip(totals[0], totals[-1]))
-    return [f"{pulls:.1f}", size(pulled), duration(seconds), size(copied)]
+    pulls, pulled, copied = ((b - a) / CHANGES for a, b in zip(totals[0], totals[-1]))
+    return [f"{pulls:.1f}", size(pulled), size(copied)]
 
 
 def fleet(lab: Lab, out: Findings) -> None:
@@ -56,8 +49,7 @@ def fleet(lab: Lab, out: Findings) -> None:
     database = lab.basex.new_name()
     with lab.basex.connect() as client:
         client.execute(f"CREATE DB {database} {lab.generated(lab.scale / 20)}")
-    load_of_changes(lab, database, 1, True)  # warms up the JVM
-    out.table(["For each change", "Pulls", "Pulled", "BaseX's processor time", "Copied"],
+    out.table(["For each change", "Pulls", "Pulled", "Copied"],
               [[name, *load_of_changes(lab, database, count, shared)]
                for name, count, shared in [("One proxy", 1, True), ("A fleet of three", 3, True),
                                            ("Three with no Redis", 3, False)]])
