@@ -32,24 +32,27 @@ def measure(out: Findings, title: str, folder: Folder, server: Any, source: str,
             replace: Callable[[int], object], moved: Callable[[], int]) -> list[str]:
     """`replace` changes one more document, and `moved` counts the bytes so far."""
     folder.add_views(source, [VIEW])
+
+    def is_fresh() -> bool:
+        """With a query that reads next to nothing, so that the bytes are the refresh's."""
+        reply = server.api("POST", f"/v1/sources/{source}/explain", {"query": "count(/)"})
+        return bool(reply["verdict"] == "hit")
+
     fulls, parts = [], []
     for turn in range(TURNS):
         before = moved()
         fulls.append((folder.command("view", "refresh", source).seconds, moved() - before))
+    for turn in range(TURNS):
         # An edition that dies young makes the next refresh wait.
-        time.sleep(8 * fulls[-1][0])
+        time.sleep(8 * (parts or fulls)[-1][0])
         before, pulls = moved(), server.stats()["pulls"]
         replace(turn)
         start = time.monotonic()
-        server.api("POST", f"/v1/sources/{source}/explain", {"query": QUERY})
-        while server.stats()["pulls"] == pulls:
-            require(time.monotonic() < start + PATIENCE, "no refresh came")
-            time.sleep(0.002)
-        transferred = moved() - before
-        while server.api("POST", f"/v1/sources/{source}/explain",
-                         {"query": QUERY})["verdict"] != "hit":
+        require(not is_fresh(), "the change was not noticed")
+        while server.stats()["pulls"] == pulls or not is_fresh():
             require(time.monotonic() < start + PATIENCE, "hits did not resume")
-        parts.append((time.monotonic() - start, transferred))
+            time.sleep(0.005)
+        parts.append((time.monotonic() - start, moved() - before))
         require(server.ask(source, QUERY) == ("hit", [str(turn + 1)]), "the change was lost")
 
     full_time, full_bytes, part_time, part_bytes = (
