@@ -43,8 +43,7 @@ def test_remote(cache):
 
 def test_the_library_exports_the_header_and_nothing_else():
     library = Path(executable()).parent / "client/libtwigcache.so"
-    symbols = subprocess.check_output(["nm", "-D", "--defined-only", "--extern-only", "-j", library],
-                                      text=True)
+    symbols = subprocess.check_output(["nm", "-Dgj", "--defined-only", library], text=True)
     header = (shop.PROJECT / "client/twigcache.h").read_text()
     assert set(symbols.split()) == set(re.findall(r"^TWIG_API .*?(twig_\w+)\(", header, re.M))
     dynamic = subprocess.check_output(["readelf", "-d", library], text=True)
