@@ -208,8 +208,18 @@ static char *put(char *at, struct span mark)
     return at;
 }
 
-/* The common case, after a node that was sent as it is stored: more of its class follow, in the
- * same chunk. Copies those of the batch that fit in the room that `out` has. */
+/* Whether a node has the class of the last one, and lies whole in the chunk where that ended. */
+static inline bool is_alike(const struct renderer *renderer, const struct stored_node *node)
+{
+    const struct reading *reading = renderer->reading;
+    return node->segment == renderer->node.segment &&
+           node->path_class == renderer->node.path_class &&
+           node->place.offset >= reading->chunk.start &&
+           node->place.offset + node->place.size <= reading->chunk.end;
+}
+
+/* The common case, after a node that was sent as it is stored: alike ones follow.
+ * Copies those of the batch that fit in the room that `out` has. */
 static void copy_alike(struct renderer *renderer, struct buffer *out)
 {
     const struct rendering *rendering = &renderer->rendering;
@@ -219,10 +229,7 @@ static void copy_alike(struct renderer *renderer, struct buffer *out)
     size_t marks = rendering->separator.size + rendering->terminator.size;
     for (; node < renderer->batch + renderer->batch_count; node++) {
         struct place place = node->place;
-        if (node->segment != renderer->node.segment ||
-            node->path_class != renderer->node.path_class || place.offset < reading->chunk.start ||
-            place.offset + place.size > reading->chunk.end ||
-            place.size + marks > (size_t)(end - at))
+        if (!is_alike(renderer, node) || place.size + marks > (size_t)(end - at))
             break;
         at = put(at, rendering->separator);
         at = mempcpy(at, reading->chunk.bytes + (place.offset - reading->chunk.start), place.size);
@@ -283,6 +290,10 @@ static enum status check_items(struct renderer *probe)
         probe->head.size = 0;
         TRY(start_item(probe, &items->at[probe->next_item], &probe->head));
         TRY(check_content(probe));
+        for (; probe->batch_next < probe->batch_count &&
+               is_alike(probe, &probe->batch[probe->batch_next]);
+             probe->batch_next++)
+            probe->next_item++;
     }
     return OK;
 }
@@ -313,7 +324,7 @@ static enum status reserve_head(struct renderer *renderer)
         size += renderer->batch[i].place.size * 5 / 4 + 2;
     if (size)
         size = size * answer_items(renderer->answer)->count / renderer->batch_count;
-    buffer_reserve(&renderer->head, size < HEAD_SIZE ? size : HEAD_SIZE);
+    buffer_reserve(&renderer->head, size < HEAD_SIZE ? size : HEAD_SIZE + HEAD_SIZE / 4);
     return buffer_status(&renderer->head);
 }
 

@@ -1,11 +1,13 @@
 """How long a hit takes when its join runs."""
 
 from dataclasses import replace
+from functools import reduce
+from operator import add
 from pathlib import Path
 from statistics import geometric_mean
 
 from ..lab import SOURCE, Lab
-from ..measure import Endpoint, Run, evaluator, loopback_floor
+from ..measure import Endpoint, Evaluator, Run, evaluator, loopback_floor
 from ..peers import slow_link
 from ..report import Findings, duration, size, times
 from ..workloads import CLDR, KANJIDIC, VALUES, WU, Workload
@@ -13,6 +15,7 @@ from ..workloads import CLDR, KANJIDIC, VALUES, WU, Workload
 KANJIDIC_FILE = Path("/usr/share/edict/kanjidic2.xml.gz")
 CLDR_FOLDER = Path("/usr/share/unicode/cldr/common/main")
 ROUND_TRIP = 0.020
+TURNS = 20
 
 Pairs = dict[str, tuple[Run, Run]]  # by query: the reference's run, and ours
 
@@ -27,6 +30,14 @@ def compare(out: Findings, pairs: Pairs, *header: str) -> list[float]:
                       duration(ours.median), duration(ours.p99), times(ratios[-1])])
     out.table([header[0], "Result", *header[1:], "Its p99", "Speed-up"], lines)
     return ratios
+
+
+def in_turns(lab: Lab, query: str, *both: tuple[Evaluator, str]) -> tuple[Run, Run]:
+    """For two sides that are close: a machine's speed drifts, and must do so for both alike."""
+    turns = [[planner.run([query], lab.seconds / TURNS, variant) for planner, variant in both]
+             for _ in range(TURNS + 1)]
+    first, second = (reduce(add, runs) for runs in zip(*turns[1:]))
+    return first, second
 
 
 def through_proxy(lab: Lab, store: Endpoint, workload: Workload) -> Pairs:
@@ -100,7 +111,7 @@ def bitmaps(lab: Lab, out: Findings) -> None:
     """what the views' bitmaps gain over the same join on whole lists"""
     every_element = replace(WU, structure_views=[*WU.structure_views, "//*"])
     with lab.folder(lab.xmark).cover(SOURCE, every_element).planner() as planner:
-        pairs = {name: (lab.warm(planner, query, variant="no-bitmaps"), lab.warm(planner, query))
+        pairs = {name: in_turns(lab, query, (planner, "no-bitmaps"), (planner, "nodes"))
                  for name, query in WU.queries.items()}
     compare(out, pairs, "Query", "Whole lists", "With bitmaps")
 
@@ -113,7 +124,7 @@ def many_views(lab: Lab, out: Findings) -> None:
             lab.folder(lab.xmark).cover(SOURCE, crowd).planner() as many:
         for name, query in WU.queries.items():
             firsts = [planner.run([query], 0).median for planner in (few, many)]
-            alone, crowded = lab.warm(few, query), lab.warm(many, query)
+            alone, crowded = in_turns(lab, query, (few, "nodes"), (many, "nodes"))
             crowded.require_answers_of(alone)
             ratios.append(crowded.median / alone.median)
             lines.append([name, duration(alone.median), duration(crowded.median),
