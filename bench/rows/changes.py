@@ -38,7 +38,8 @@ def measure(out: Findings, title: str, folder: Folder, server: Any, source: str,
         reply = server.api("POST", f"/v1/sources/{source}/explain", {"query": "count(/)"})
         return bool(reply["verdict"] == "hit")
 
-    fulls, parts = [], []
+    fulls: list[tuple[float, int]] = []
+    parts: list[tuple[float, int]] = []
     for turn in range(TURNS):
         before = moved()
         fulls.append((folder.command("view", "refresh", source).seconds, moved() - before))
