@@ -1,5 +1,6 @@
 #include "base/thread.h"
 
+#include <errno.h>
 #include <signal.h>
 #include <string.h>
 
@@ -24,8 +25,9 @@ static struct timespec as_timespec(uint64_t time)
 
 void thread_sleep(uint64_t duration)
 {
-    struct timespec time = as_timespec(duration);
-    nanosleep(&time, NULL);
+    struct timespec left = as_timespec(duration);
+    while (duration && nanosleep(&left, &left) != 0 && errno == EINTR)
+        continue;
 }
 
 void thread_wait_until(pthread_cond_t *condition, pthread_mutex_t *mutex, uint64_t deadline)

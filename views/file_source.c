@@ -5,8 +5,8 @@
 #include <pthread.h>
 #include <unistd.h>
 
-#include "base/clock.h"
 #include "base/memory.h"
+#include "base/thread.h"
 #include "views/file_listing.h"
 
 enum { READ_SIZE = 64 * 1024, PROLOG_READ_SIZE = 4096 };
@@ -241,18 +241,11 @@ static enum status send_documents(const struct survey *survey, struct document_s
     return status;
 }
 
-static void pause_for(uint64_t duration)
-{
-    struct timespec left = {(time_t)(duration / SECOND), (long)(duration % SECOND)};
-    while (duration && nanosleep(&left, &left) != 0 && errno == EINTR)
-        continue;
-}
-
 static enum status pull_surveyed(struct file_source *files, const struct survey *survey,
                                  struct document_sink *sink, struct buffer *token)
 {
     /* A write before the pause ends is in what we read. One after it moves the token. */
-    pause_for(listing_unsettled_for(&survey->listing));
+    thread_sleep(listing_unsettled_for(&survey->listing));
     enum status status = send_documents(survey, sink);
     /* A file that is being rewritten may look broken, or be gone. */
     if (status != OK && status != ERR_MALFORMED && status != ERR_NOT_FOUND)
