@@ -45,11 +45,15 @@ static bool enter(struct request *request, enum request_stage stage)
     return true;
 }
 
+/* Never past the window, though more may be here: whether a request counts as whole must not depend
+ * on how its bytes arrive. */
 static void scan(struct session *session)
 {
     struct request *request = &session->request;
-    struct span more = span_after(channel_unread(&session->connection.client), request->size);
-    request->size += request_scan(&request->scanner, more);
+    struct span held = channel_unread(&session->connection.client);
+    if (held.size > CHANNEL_WINDOW)
+        held.size = CHANNEL_WINDOW;
+    request->size += request_scan(&request->scanner, span_after(held, request->size));
 }
 
 static bool stream(struct session *session)

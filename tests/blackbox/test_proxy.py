@@ -15,7 +15,8 @@ from harness.proxy import PEOPLE, Proxy
 
 NAMES = "//person/name"
 BY_ID = "declare variable $id external; //person[@id = $id]/name/string()"
-LONG = 300_000  # more than the proxy holds of one request
+WINDOW = 256 * 1024  # what the proxy holds of one request
+LONG = WINDOW + 40_000
 
 
 @pytest.fixture(scope="module")
@@ -381,6 +382,13 @@ def test_long_queries_are_passed_on(proxy, twin):
     query = f"{NAMES} (:{'x' * LONG}:)"
     with proxy.counting(hits=1, passes=2):
         assert twin.xquery(query) == twin.query(query).text == twin.query(NAMES).text
+
+
+@pytest.mark.parametrize("excess", [0, 1])
+def test_the_longest_request_that_hits(proxy, twin, excess):
+    padding = WINDOW + excess - len(request(None, f"XQUERY {NAMES} (::)"))
+    with proxy.counting(hits=1 - excess, passes=excess):
+        assert twin.xquery(f"{NAMES} (:{'x' * padding}:)").startswith("<name>")
 
 
 def test_uploads_and_binary_results(proxy, basex):
