@@ -9,6 +9,13 @@
 
 enum { WITHOUT_BITMAPS = 1, WITHOUT_KEPT_RULE = 2, WITHOUT_SUMMARY_RULE = 4 };
 
+/* What is wanted of a partial pattern's distinct tuples. */
+struct portion {
+    bool limited; /* only the first `limit` */
+    uint64_t limit;
+    bool counted; /* their number, as one integer */
+};
+
 /* All of it must outlast the answer. Names of databases in the query are the caller's to check:
  * every one is taken to be this snapshot's source. */
 struct question {
@@ -18,6 +25,7 @@ struct question {
     const struct binding *bindings;
     size_t binding_count;
     struct span context_path; /* the open documents are those at or under it; empty for all */
+    struct portion portion;
     /* On an event loop: give up with ERR_WOULD_BLOCK rather than read the disk or work for more
      * than about a millisecond. */
     bool hurried;
@@ -32,7 +40,11 @@ MUST_USE enum status answer_open(const struct question *question, struct answer 
 /* Accepts NULL. */
 void answer_close(struct answer *answer);
 
+/* Tuples stand one after another, in document order by their first column, then their second, and
+ * so on. They come a batch at a time; any other answer is one batch. */
 const struct items *answer_items(const struct answer *answer);
+/* Replaces the items by the next batch, which is empty at the end. Close any renderer first. */
+MUST_USE enum status answer_continue(struct answer *answer);
 /* The views that covered it, as distinct indexes into snapshot->views. */
 const uint32_t *answer_views(const struct answer *answer, size_t *count);
 

@@ -13,5 +13,11 @@ struct query {
 /* Any failure makes the query a pass. For ERR_SYNTAX, ERR_UNSUPPORTED and ERR_LIMIT,
  * `*error_offset` is the byte where it was found. */
 MUST_USE enum status query_compile(struct span text, struct query **out, size_t *error_offset);
+/* The same for a partial pattern, in the language of docs/patterns.md. Its syntax tree has only the
+ * text and the declarations. */
+MUST_USE enum status query_compile_pattern(struct span text, struct query **out,
+                                           size_t *error_offset);
+/* How many items make one tuple of the answer: more than 1 only for a partial pattern. */
+size_t query_width(const struct query *query);
 /* Accepts NULL. */
 void query_free(struct query *query);

@@ -63,6 +63,8 @@ struct pattern {
     node_set single;    /* those tests hold only if no node has two such children */
     node_set *nodes_of; /* by expr.id: a step after a union has several */
     uint8_t *notes;     /* by expr.id; see navigator.h */
+
+    const struct partial *partial; /* NULL for XPath; see partial.h */
 };
 
 /* Which comparisons with constants become value tests. The others are left to the evaluator, which
