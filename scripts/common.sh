@@ -12,6 +12,15 @@ step() {
     printf '\n== %s (at %d s)\n' "$*" "$SECONDS" >&2
 }
 
+# conclude PRAISE [FAILED_NAME...]
+conclude() {
+    if (($# > 1)); then
+        step "Failed: ${*:2}"
+        exit 1
+    fi
+    step "$1"
+}
+
 missing_packages() {
     local group package command
     while read -r group package command; do
