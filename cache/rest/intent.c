@@ -230,7 +230,7 @@ static bool read_body(struct intent *intent, const struct http_message *request)
     struct body_reader body = {{on_start, on_end, on_text, on_comment, on_instruction},
                                .intent = intent};
     struct xml_reader *reader;
-    if (!request->complete || !is_plain_xml(request) ||
+    if (!request->complete || request->body.size > LONGEST_QUERY_BODY || !is_plain_xml(request) ||
         xml_reader_open(&(struct xml_origin){.path = SPAN("request")}, &body.handler, &reader) !=
             OK)
         return false;

@@ -4,6 +4,8 @@
 #include "cache/http/message.h"
 #include "planner/xpath/syntax.h"
 
+enum { LONGEST_QUERY_BODY = 256 * 1024 };
+
 /* Zeroed, it is ready for use. */
 struct intent {
     enum {
@@ -23,6 +25,7 @@ struct intent {
 
 /* Whether the target is at or below `root`, the path of the REST API. */
 bool is_rest_target(struct span target, const char *root);
-/* The request's body counts only if it is complete. */
+/* The request's body counts only if it is complete, and within LONGEST_QUERY_BODY: whether a longer
+ * one is complete depends on how its bytes arrive. */
 void intent_read(struct intent *intent, const struct http_message *request, const char *root);
 void intent_free(struct intent *intent);

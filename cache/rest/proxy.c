@@ -8,7 +8,7 @@
 #define CLIENT_PATIENCE (120 * SECOND)
 #define LINGER_TIME (2 * SECOND)
 
-enum { STEPS_PER_TURN = 64, LONGEST_COLLECTED = 256 * 1024, LONGEST_CREDENTIAL = 1024 };
+enum { STEPS_PER_TURN = 64, LONGEST_CREDENTIAL = 1024 };
 
 static struct rest_session *client_of(struct connection *connection)
 {
@@ -175,7 +175,7 @@ static void begin_exchange(struct rest_session *client)
         exchange_refuse(client, 417, "the only expectation is 100-continue");
     else if (request->parser.method == HTTP_POST &&
              is_rest_target(request->target, client->proxy->location.root) &&
-             (request->chunked || request->length <= LONGEST_COLLECTED))
+             (request->chunked || request->length <= LONGEST_QUERY_BODY))
         client->stage = STAGE_COLLECTING;
     else
         dispatch(client);
@@ -184,7 +184,7 @@ static void begin_exchange(struct rest_session *client)
 static bool collect(struct rest_session *client)
 {
     respond_continue(client);
-    if (!client->request.complete && client->request.body.size <= LONGEST_COLLECTED)
+    if (!client->request.complete && client->request.body.size <= LONGEST_QUERY_BODY)
         return request_read_body(client);
     dispatch(client);
     return true;

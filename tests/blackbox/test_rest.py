@@ -128,6 +128,13 @@ def test_variables_come_from_the_url_or_the_body(front, database):
     assert verdict(front.send("POST", f"{database}?indent=ignored", pieces)) == HIT
 
 
+@pytest.mark.parametrize("chunked", [False, True])
+@pytest.mark.parametrize("excess, wanted", [(0, HIT), (1, "fwd=bypass; detail=no-query")])
+def test_the_longest_body_that_hits(front, database, excess, wanted, chunked):
+    body = query_body(NAMES).encode().ljust(256 * 1024 + excess)
+    assert verdict(front.send("POST", database, [body] if chunked else body)) == wanted
+
+
 def test_a_path_below_the_database_narrows_the_context(front):
     name = front.new_database({"a/1.xml": "<d>1</d>", "a/é b.xml": "<d>2</d>",
                                "ab.xml": "<d>3</d>"})
