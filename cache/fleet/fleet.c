@@ -28,6 +28,7 @@ static enum status start(struct fleet *fleet, const struct fleet_options *option
         snprintf(password, REDIS_TEXT_SIZE, "%s", options->password) >= REDIS_TEXT_SIZE)
         return fail(ERR_INVALID, "the Redis password is over %d bytes", REDIS_TEXT_SIZE - 1);
     TRY(make_identity(fleet));
+    TRY(json_made(json_object(), &fleet->unended_turns));
     TRY(thread_start(&fleet->bus, bus_run, fleet));
     fleet->has_bus = true;
     engine_join(fleet->engine, fleet);
@@ -80,6 +81,7 @@ void fleet_close(struct fleet *fleet)
     if (!fleet)
         return;
     redis_close(&fleet->commands);
+    json_decref(fleet->unended_turns);
     if (fleet->doorbell >= 0)
         close(fleet->doorbell);
     explicit_bzero(fleet, sizeof *fleet);

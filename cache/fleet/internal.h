@@ -33,8 +33,9 @@ struct fleet {
     bool review_due;
     struct address admin; /* with port 0 until it is known */
 
-    pthread_mutex_t calling; /* over `commands` */
+    pthread_mutex_t calling; /* over the rest */
     redisContext *commands;  /* NULL while there is no connection */
+    json_t *unended_turns;   /* by database: those that Redis could not be told the end of */
 };
 
 /* The two threads, whose argument is the fleet. */
@@ -47,3 +48,5 @@ void bus_wake(struct fleet *fleet);
 MUST_USE enum status fleet_dial(struct fleet *fleet);
 /* Takes the outcome of the calls, and returns it. */
 enum status fleet_hang_up(struct fleet *fleet, enum status status);
+/* The others wait for as long as a living member has a turn. The caller has dialled. */
+MUST_USE enum status fleet_end_old_turns(struct fleet *fleet);

@@ -42,11 +42,28 @@ static enum status whose_turn(struct fleet *fleet, const char *database, uint64_
     return OK;
 }
 
+static enum status end_turn(struct fleet *fleet, const char *database)
+{
+    uint64_t id;
+    TRY(whose_turn(fleet, database, &id));
+    return id == fleet->id ? redis_call(fleet->commands, NULL, "DEL " TURN, database) : OK;
+}
+
+enum status fleet_end_old_turns(struct fleet *fleet)
+{
+    for (void *turn; (turn = json_object_iter(fleet->unended_turns));) {
+        TRY(end_turn(fleet, json_object_iter_key(turn)));
+        json_object_del(fleet->unended_turns, json_object_iter_key(turn));
+    }
+    return OK;
+}
+
 static enum status try_turn(struct fleet *fleet, const char *database, bool *ours)
 {
     uint64_t id;
     redisReply *reply;
     TRY(fleet_dial(fleet));
+    TRY(fleet_end_old_turns(fleet));
     TRY(whose_turn(fleet, database, &id));
     if (id && !may_be_alive(fleet, id))
         TRY(redis_call(fleet->commands, NULL, "DEL " TURN, database));
@@ -69,17 +86,14 @@ bool fleet_take_turn(struct fleet *fleet, const char *database, const _Atomic bo
     return waited;
 }
 
-static enum status end_turn(struct fleet *fleet, const char *database)
-{
-    uint64_t id;
-    TRY(fleet_dial(fleet));
-    TRY(whose_turn(fleet, database, &id));
-    return id == fleet->id ? redis_call(fleet->commands, NULL, "DEL " TURN, database) : OK;
-}
-
 void fleet_end_turn(struct fleet *fleet, const char *database)
 {
-    fleet_hang_up(fleet, end_turn(fleet, database));
+    enum status status = fleet_dial(fleet);
+    if (status == OK)
+        status = end_turn(fleet, database);
+    if (status != OK)
+        json_object_set_new(fleet->unended_turns, database, json_true());
+    fleet_hang_up(fleet, status);
 }
 
 /* A listener on every address is reached at the one by which we reach Redis. */

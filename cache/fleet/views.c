@@ -121,6 +121,7 @@ static enum status exchange(struct sharer *sharer, json_t *theirs)
 {
     redisReply *hash;
     TRY(fleet_dial(sharer->fleet));
+    TRY(fleet_end_old_turns(sharer->fleet));
     TRY(redis_call(sharer->fleet->commands, &hash, "HGETALL " LEDGER));
     enum status status = read_hash(hash, theirs);
     freeReplyObject(hash);
