@@ -1,6 +1,7 @@
 /* Reaching the cache or serving it, and saying what went wrong. */
-#include <pthread.h>
+#include <semaphore.h>
 #include <signal.h>
+#include <stdatomic.h>
 #include <sys/resource.h>
 #include <unistd.h>
 
@@ -130,7 +131,9 @@ static void allow_many_connections(void)
     }
 }
 
-static volatile sig_atomic_t stop_requested, reload_requested;
+/* A handler may run on a library's thread, and must wake the main one from there. */
+static sem_t signalled;
+static atomic_bool stop_requested;
 
 /* The first signal asks for a graceful end, and a second one does not ask. */
 static void on_stop_signal(int number)
@@ -139,27 +142,20 @@ static void on_stop_signal(int number)
     stop_requested = true;
     signal(SIGTERM, SIG_DFL);
     signal(SIGINT, SIG_DFL);
+    sem_post(&signalled);
 }
 
 static void on_reload_signal(int number)
 {
     (void)number;
-    reload_requested = true;
+    sem_post(&signalled);
 }
 
 /* Returns false when it is time to stop. */
 static bool await_reload(void)
 {
-    sigset_t awaited, before;
-    sigemptyset(&awaited);
-    sigaddset(&awaited, SIGTERM);
-    sigaddset(&awaited, SIGINT);
-    sigaddset(&awaited, SIGHUP);
-    pthread_sigmask(SIG_BLOCK, &awaited, &before);
-    while (!stop_requested && !reload_requested)
-        sigsuspend(&before);
-    reload_requested = false;
-    pthread_sigmask(SIG_SETMASK, &before, NULL);
+    while (sem_wait(&signalled) != 0)
+        continue;
     return !stop_requested;
 }
 
@@ -168,6 +164,7 @@ enum exit_status serve(struct invocation *invocation)
     const char *settings[MOST_SETTINGS];
     invocation_settings(invocation, ANY_OPTION, settings);
     allow_many_connections();
+    sem_init(&signalled, 0, 0);
     signal(SIGPIPE, SIG_IGN);
     signal(SIGHUP, on_reload_signal);
     signal(SIGTERM, on_stop_signal);
