@@ -174,6 +174,7 @@ def test_a_password_stays_out_of_the_folder_the_log_and_the_messages(cache, base
     said = (cache.run("source", "add", "x", f"{url}/{database}", status=1).stderr
             + cache.run("serve", "--upstream", url, status=2).stderr
             + cache.run("source", "list").stdout)
+    server.kill()  # so that no file comes or goes while they are read
     assert secret not in said + server.log
     files = [path for path in cache.folder.rglob("*") if path.is_file()]
     assert not any(secret.encode() in path.read_bytes() for path in files)

@@ -1,6 +1,7 @@
 """Proxies that share a Redis act as one. See docs/fleet.md."""
 
 import contextlib
+import http.client
 import signal
 import time
 from concurrent.futures import ThreadPoolExecutor
@@ -194,6 +195,21 @@ def test_one_member_pulls_and_the_others_copy(fleet, basex):
     assert "cannot copy from" in late.log and late.stats()["pulls"] == 1
 
 
+def test_a_turn_that_ends_while_redis_hangs_is_given_up_afterwards(tmp_path, basex, relay):
+    with contextlib.closing(Fleet(tmp_path, relay.url)) as fleet, ThreadPoolExecutor(1) as pool:
+        member, = fleet.grow(1)
+        name = basex.new_database(DOCUMENT)
+        with relay.holding(b"<v>0</v>") as pulling:
+            adding = pool.submit(add_view, member, name, "//v")
+            assert pulling.wait(60)
+            assert fleet.redis.call("GET", f"twigcache:turn:{name}")
+            fleet.redis.process.send_signal(signal.SIGSTOP)
+            wait_until(lambda: member.stats()["fleet_members"] == 0, "the loss of touch")
+        adding.result()
+        fleet.redis.process.send_signal(signal.SIGCONT)
+        wait_until(lambda: not fleet.redis.call("GET", f"twigcache:turn:{name}"), "the turn's end")
+
+
 def test_damaged_copies_are_refused(fleet, basex):
     first, = fleet.grow(1)
     name = shared_database(fleet, basex, "<a><v>right</v></a>")
@@ -235,7 +251,7 @@ class Balanced:
 
     def stats(self):
         for member in self.fleet.running:
-            with contextlib.suppress(OSError):
+            with contextlib.suppress(OSError, http.client.HTTPException):
                 self.hits[member] = member.stats()["hits"]
         return {"hits": sum(self.hits.values())}
 
@@ -296,6 +312,7 @@ def test_no_stale_read_while_a_proxy_is_killed_and_redis_restarts(fleet, basex):
                 wanted = sum(history.acknowledged) + writes * EFFORT
                 wait_until(lambda: run.done() or sum(history.acknowledged) >= wanted, "writes",
                            60 * EFFORT)
+            wait_until(lambda: run.done() or sum(history.interleavings) >= 50, "interleavings")
         finally:
             history.enough = True
         assert run.result() == []

@@ -1,7 +1,6 @@
 """Learned views: from misses to hits, within the budget, without loading the store."""
 
 import re
-import time
 
 import pytest
 
@@ -138,18 +137,29 @@ def test_defining_a_learned_view_makes_it_the_users(cache):
     assert [view["origin"] for view in cache.views()] == ["defined"]
 
 
-def test_a_source_that_keeps_changing_is_left_alone_until_it_calms_down(cache, basex):
+def test_a_source_that_keeps_changing_is_left_alone_until_it_calms_down(cache, basex, relay):
     database = basex.new_database(shop.document(PEOPLE))
-    server = cache.serve(basex.url, learn="on")
+    server = cache.serve(relay.url, learn="on")
     cache.add_view(database, "//person")
-    writes, pauses, last = 60, 0, time.monotonic()
+    looks = []
+
+    def write_after_each_look(data):
+        """However slow the machine is, the server then never sees one token twice."""
+        if re.match(rb"[\d.]+ \d{4}-", data):
+            with basex.connect() as direct:
+                direct.xquery(f"replace value of node (collection('{database}')//price)[1] "
+                              f"with {len(looks)}")
+            looks.append(data)
+        return data
+
+    relay.on_reply = write_after_each_look
     with server.connect() as client:
         client.execute(f"OPEN {database}")
-        for write in range(writes):
+        for write in range(60):
             client.xquery(f"replace value of node (//name)[1] with {write}")
             assert client.xquery("(//person/name)[1]/text()") == str(write)
-            # On a loaded machine, the source may really be calm for a moment.
-            pauses += time.monotonic() - last > 0.045
-            last = time.monotonic()
-        assert server.stats()["pulls"] <= 2 + pauses
+    wait_until(lambda: len(looks) >= 10, "ten looks at the token")
+    stats = server.stats()
+    assert stats["pulls"] + stats["failed_pulls"] <= 2
+    relay.on_reply = lambda data: data
     learn(server, database, "//person/name")

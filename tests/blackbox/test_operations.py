@@ -154,7 +154,8 @@ def test_metrics(cache, config):
               'views{source="shop"}': 1, 'source_failed{source="shop"}': 0}
     assert {name: found[name] for name in wanted} == wanted
     assert 0 < found['request_duration_seconds_sum{verdict="hit"}'] < found["uptime_seconds"]
-    assert 0 < found['snapshot_age_seconds{source="shop"}'] < found["uptime_seconds"]
+    uptime_since = samples(metrics(server))["uptime_seconds"]  # one reply has it before the age
+    assert 0 < found['snapshot_age_seconds{source="shop"}'] < uptime_since
     manual = (shop.PROJECT / "docs/operations.md").read_text()
     assert [name for name in re.findall(r"TYPE twigcache_(\w+)", text)
             if f"`{name}`" not in manual] == []

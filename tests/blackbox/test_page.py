@@ -34,9 +34,10 @@ def browser(chromium, server):
 
 
 def visit(browser, cache):
+    """Returns when all parts are drawn, so that nothing moves away under a click."""
     browser.get(cache.run("ui").stdout.strip())
     browser.wait_for("#connection", "live")
-    wait_until(lambda: browser.texts("#sources tbody tr"))
+    wait_until(lambda: browser.texts("#totals b") and browser.texts("#sources tbody tr"))
 
 
 def ask(browser, query, button="#explain", variables=""):

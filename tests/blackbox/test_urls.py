@@ -76,7 +76,7 @@ def test_changes_are_followed(cache, nginx, path, status):
     add(cache, f"{nginx.url}/{path}")
     before = len(nginx.requests(path))
     assert cache.ask("shop", NAMES) == ("hit", shop.names())
-    assert wait_until(lambda: nginx.requests(path)[before:]) == [(status, "-")]
+    assert nginx.requests(path)[before:] == [(status, "-")]
 
     nginx.publish(path, shop.document(edition="b"), age=600)  # as when a backup is restored
     assert cache.ask("shop", NAMES) == ("hit", shop.names(edition="b"))
@@ -96,7 +96,7 @@ def test_a_young_document_settles_without_a_pull(cache, nginx):
     add(cache, f"{nginx.url}/shop.xml")
     os.utime(file, (time.time() - 60,) * 2)
     assert [server.ask("shop", NAMES) for _ in range(2)] == [("hit", shop.names())] * 2
-    wait_until(lambda: nginx.requests("shop.xml")[-1] == (304, "-"))
+    assert nginx.requests("shop.xml")[-1] == (304, "-")
     assert server.stats()["pulls"] == 1
 
 
@@ -166,7 +166,7 @@ def test_a_password_goes_to_its_host_alone(cache, nginx):
     add(cache, f"{site}/inward")
     assert server.ask("shop", NAMES) == ("hit", shop.names())
     cache.run("source", "add", "outward", f"{site}/outward")
-    assert wait_until(lambda: nginx.requests("public.xml")) == [(200, "-")]
+    assert nginx.requests("public.xml") == [(200, "-")]
     said = cache.run("source", "list", "--json").stdout
     server.stop()
     assert "s3cret" not in said + server.log

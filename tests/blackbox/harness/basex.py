@@ -175,9 +175,13 @@ class Client:
 
 
 def free_port():
-    with socket.socket() as probe:
-        probe.bind(("127.0.0.1", 0))
-        return probe.getsockname()[1]
+    """It stays bound, so the system gives it to nobody else, even while its server is down.
+    A server that sets SO_REUSEADDR can listen on it all the same."""
+    claim = socket.socket()
+    atexit.register(claim.close)
+    claim.setsockopt(socket.SOL_SOCKET, socket.SO_REUSEADDR, 1)
+    claim.bind(("127.0.0.1", 0))
+    return claim.getsockname()[1]
 
 
 class Server:
@@ -243,8 +247,9 @@ class Server:
         return Client(self.port, user, password)
 
     def new_name(self, prefix="db"):
-        """A name for a database or a user that no other test has."""
-        return f"{prefix}{next(self.names)}"
+        """A name for a database or a user that no other test has. Its length does not depend on
+        the tests that ran before, since random queries are chosen by their length."""
+        return f"{prefix}{next(self.names):04}"
 
     def new_database(self, documents):
         """Creates a database from one document or from {path: document}, and returns its name."""

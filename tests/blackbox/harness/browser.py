@@ -6,6 +6,7 @@ import shutil
 from selenium import webdriver
 from selenium.webdriver.chrome.service import Service
 
+from .basex import free_port
 from .twigcache import wait_until
 
 FLAGS = ["--headless", "--disable-gpu", "--disable-quic", "--no-first-run", "--disable-sync",
@@ -27,7 +28,7 @@ class Browser(webdriver.Chrome):
         for flag in FLAGS + (["--no-sandbox"] if os.geteuid() == 0 else []):
             options.add_argument(flag)
         options.set_capability("goog:loggingPrefs", {"browser": "ALL"})
-        super().__init__(service=Service(program("chromedriver")), options=options)
+        super().__init__(service=Service(program("chromedriver"), free_port()), options=options)
 
     def texts(self, selector):
         """Of the visible elements. It is one step, so the page cannot change halfway."""

@@ -26,10 +26,10 @@ class History:
         self.enough = False  # ends a run early
         self.over = threading.Event()
 
-    def read(self, reader):
+    def read(self, reader, client):
         previous = list(self.acknowledged)
         query = values_in(self.name)
-        with self.proxy.connect() as client:
+        with client:
             while not self.over.wait(0.001):
                 floor = list(self.acknowledged)
                 text = client.query(query).text if reader % 2 else client.xquery(query)
@@ -40,10 +40,11 @@ class History:
                 previous = floor
 
     def write(self, writer, client):
+        """A write that was cut off may take effect after later ones, so none lowers a value."""
         for _ in range(self.BURST):
             value = self.acknowledged[writer] + 1
-            client.xquery(f"replace value of node (collection('{self.name}')//v)[{writer + 1}] "
-                          f"with {value}")
+            client.xquery(f"let $v := (collection('{self.name}')//v)[{writer + 1}] return "
+                          f"replace value of node $v with max((xs:integer($v), {value}))")
             self.acknowledged[writer] = value
 
     def await_leases(self):
@@ -53,7 +54,9 @@ class History:
     def run(self, interleavings):
         """Each burst of writes starts while the readers are being served by hits."""
         with ThreadPoolExecutor(self.READERS + self.WRITERS) as pool:
-            readers = [pool.submit(self.read, reader) for reader in range(self.READERS)]
+            # The readers connect in a row, so that a balancer gives each proxy one.
+            readers = [pool.submit(self.read, reader, self.proxy.connect())
+                       for reader in range(self.READERS)]
             writers = [self.proxy.connect() for _ in range(self.WRITERS)]
             try:
                 while sum(self.interleavings) < interleavings and not (self.stale_reads

@@ -6,6 +6,7 @@ import socket
 import subprocess
 import time
 
+from .basex import free_port
 from .twigcache import wait_until
 
 CONFIGURATION = """
@@ -34,20 +35,12 @@ http {{
 """
 
 
-def free_ports(count):
-    sockets = [socket.create_server(("127.0.0.1", 0)) for _ in range(count)]
-    ports = [each.getsockname()[1] for each in sockets]
-    for each in sockets:
-        each.close()
-    return ports
-
-
 class Nginx:
     """In `directives`, PLAIN and SECURE stand for its two URLs. The file `users` has `logins`."""
 
     def __init__(self, folder, directives="", logins=None, certified="IP:127.0.0.1"):
         self.folder = folder
-        self.port, self.tls_port = free_ports(2)
+        self.port, self.tls_port = free_port(), free_port()
         self.url = f"http://127.0.0.1:{self.port}"
         self.tls_url = f"https://127.0.0.1:{self.tls_port}"
         self.certificate = folder / "certificate.pem"
@@ -90,5 +83,9 @@ class Nginx:
 
     def requests(self, path):
         """The status and the user ("-" for none) of each request for the path so far."""
+        # It logs a request after replying, but before it takes the next.
+        with socket.create_connection(("127.0.0.1", self.port), 60) as barrier:
+            barrier.sendall(b"HEAD /.barrier HTTP/1.0\r\n\r\n")
+            barrier.makefile("rb").read()
         lines = (line.split() for line in (self.folder / "access.log").read_text().splitlines())
         return [(int(status), user) for target, status, user in lines if target == f"/{path}"]

@@ -9,6 +9,7 @@ import http.client
 import http.server
 import os
 import secrets
+import socket
 import threading
 from urllib.parse import parse_qsl, quote, unquote, urlencode, urlsplit
 from xml.etree import ElementTree
@@ -121,6 +122,8 @@ class Refusal(Exception):
 
 class StandIn(http.server.ThreadingHTTPServer):
     """As much of the REST API as the tests use. A real BaseX server does all the work."""
+
+    request_queue_size = socket.SOMAXCONN
 
     def __init__(self, server):
         super().__init__(("127.0.0.1", 0), Handler)
