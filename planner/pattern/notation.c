@@ -24,10 +24,9 @@ static void write_name(const struct node_test *test, struct buffer *out)
     buffer_append(out, test->has_local ? test->local : SPAN("*"));
 }
 
-static void write_test(const struct pattern_node *node, struct buffer *out)
+void notation_test(const struct node_test *test, struct buffer *out)
 {
-    const struct node_test *test = &node->test;
-    if (test->kinds == KIND(NODE_ATTRIBUTE) && axis_descends(node->axis)) {
+    if (test->kinds == KIND(NODE_ATTRIBUTE)) {
         buffer_push(out, '@');
         write_name(test, out);
     } else if (test->kinds == KIND(NODE_ELEMENT) || (!test->kinds && test->has_local)) {
@@ -51,7 +50,10 @@ void notation_step(const struct pattern_node *node, struct buffer *out)
         buffer_push(out, '/');
     else if (node->axis != AXIS_CHILD)
         buffer_printf(out, "%s::", axis_name(node->axis));
-    write_test(node, out);
+    if (node->test.kinds == KIND(NODE_ATTRIBUTE) && !axis_descends(node->axis))
+        buffer_append(out, SPAN("node()"));
+    else
+        notation_test(&node->test, out);
 }
 
 void notation_path(const struct pattern *pattern, int node, struct buffer *out)
@@ -61,15 +63,19 @@ void notation_path(const struct pattern *pattern, int node, struct buffer *out)
         notation_step(&pattern->nodes[step], out);
 }
 
+void notation_string(struct span text, struct buffer *out)
+{
+    buffer_push(out, '\'');
+    write_quoted(text, "'", out);
+    buffer_push(out, '\'');
+}
+
 static void write_constant(const struct condition *condition, size_t i, struct buffer *out)
 {
-    if (condition->numeric) {
+    if (condition->numeric)
         buffer_printf(out, "%.15g", condition->numbers[i]);
-        return;
-    }
-    buffer_push(out, '\'');
-    write_quoted(condition->strings[i], "'", out);
-    buffer_push(out, '\'');
+    else
+        notation_string(condition->strings[i], out);
 }
 
 void notation_conditions(const struct condition *conditions, struct buffer *out)

@@ -3,6 +3,10 @@
 
 #include "planner/pattern/condition.h"
 
+/* Such as "person", "@id" or "text()". */
+void notation_test(const struct node_test *test, struct buffer *out);
+/* A string literal, on one line. */
+void notation_string(struct span text, struct buffer *out);
 /* Such as "//person" or "/parent::*". A root is "/". */
 void notation_step(const struct pattern_node *node, struct buffer *out);
 /* The steps from the node's root to it, with no predicates. */

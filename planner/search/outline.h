@@ -1,0 +1,31 @@
+/* A shape with its nodes spelled out, for writing it as a pattern and as an XPath. */
+#pragma once
+
+#include "planner/search/shape.h"
+
+struct outline_node {
+    uint32_t path;
+    int parent;
+    node_set children;
+    const struct span *value; /* or NULL */
+};
+
+/* Node 0 is the document, and parents come before children. */
+struct outline {
+    const struct space *space;
+    struct outline_node nodes[PATTERN_MAX];
+    int count;
+    int node_of[MOST_TERMS];
+    const uint8_t *columns; /* the term of each */
+    size_t width;
+    /* It asks a node for two values, or to be apart from one on its own path. */
+    bool contradictory;
+    /* Two of its nodes can only be one in a document. */
+    bool redundant;
+};
+
+/* The caller sets `space`, `columns` and `width`. Fails with ERR_LIMIT. */
+MUST_USE enum status outline_draw(struct outline *outline, const struct shape *shape);
+void outline_write_pattern(const struct outline *outline, struct buffer *out);
+/* Selects the lowest common ancestor of the columns. It leaves `apart` out. */
+void outline_write_xpath(const struct outline *outline, struct buffer *out);
