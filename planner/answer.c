@@ -1,6 +1,7 @@
 #include "planner/answer.h"
 
 #include "base/memory.h"
+#include "planner/plan/harvest.h"
 #include "planner/plan/navigator.h"
 
 /* Work is counted in units of about ten nanoseconds. Where a store could answer instead, a query
@@ -14,6 +15,7 @@ struct answer {
     struct arena plan_arena, item_arena;
     struct plan plan;
     struct plan_navigator navigator;
+    struct harvest harvest;
     struct items items;
     uint32_t *views;
     size_t view_count;
@@ -24,7 +26,7 @@ static int64_t allowed_work(const struct question *question)
     const struct snapshot *snapshot = question->snapshot;
     if (question->hurried)
         return HURRIED_WORK;
-    if (!snapshot->dialect.basex)
+    if (!snapshot->dialect.basex || question->query->pattern->partial)
         return INT64_MAX;
     int64_t work = PATIENT_WORK;
     for (size_t i = 0; i < snapshot->segment_count; i++)
@@ -91,10 +93,15 @@ static enum status compute(struct answer *answer, const struct question *questio
     *plan = (struct plan){question,
                           .matcher = {.reading = &answer->reading, .arena = &answer->plan_arena}};
     TRY(plan_cover(plan, &evaluation));
-    TRY(plan_join(plan, plan->matcher.pattern->visited));
     plan_navigator_init(&answer->navigator, plan);
-    evaluation.navigator = &answer->navigator.base;
-    TRY(evaluate(&evaluation, xpath->body, &answer->items));
+    if (plan->matcher.pattern->partial) {
+        TRY(harvest_start(&answer->harvest, plan));
+        TRY(answer_continue(answer));
+    } else {
+        TRY(plan_join(plan, plan->matcher.pattern->visited));
+        evaluation.navigator = &answer->navigator.base;
+        TRY(evaluate(&evaluation, xpath->body, &answer->items));
+    }
     return collect_views(answer);
 }
 
@@ -119,6 +126,7 @@ void answer_close(struct answer *answer)
 {
     if (!answer)
         return;
+    harvest_free(&answer->harvest);
     plan_navigator_free(&answer->navigator);
     reading_end(&answer->reading);
     arena_free(&answer->plan_arena);
@@ -129,6 +137,14 @@ void answer_close(struct answer *answer)
 const struct items *answer_items(const struct answer *answer)
 {
     return &answer->items;
+}
+
+enum status answer_continue(struct answer *answer)
+{
+    answer->items.count = 0;
+    if (!answer->harvest.plan)
+        return OK;
+    return harvest_batch(&answer->harvest, &answer->item_arena, &answer->items);
 }
 
 const uint32_t *answer_views(const struct answer *answer, size_t *count)

@@ -82,6 +82,8 @@ static enum status describe_nodes(const struct pattern *pattern,
                                              .result = pattern->results & BIT(i)};
         struct buffer step = {0};
         notation_step(node, &step);
+        if (pattern->partial && pattern->partial->nodes[i].id.size)
+            buffer_printf(&step, "#%.*s", SPAN_ARG(pattern->partial->nodes[i].id));
         notation_conditions(conditions[i], &step);
         TRY(keep_text(&step, arena, &explained->step));
         if (plan)
@@ -138,9 +140,12 @@ enum status explain(const struct question *question, struct arena *arena, struct
         return describe_without_plan(question->query, arena, out);
     }
     struct answer *answer = NULL;
-    *out = (struct explanation){.status = answer_open(question, &answer)};
+    struct question counting = *question;
+    counting.portion.counted = question->query->pattern->partial != NULL;
+    *out = (struct explanation){.status = answer_open(&counting, &answer)};
     if (out->status == OK) {
-        out->item_count = answer_items(answer)->count;
+        const struct items *items = answer_items(answer);
+        out->item_count = counting.portion.counted ? (size_t)items->at->integer : items->count;
         answer_close(answer);
     } else {
         struct span reason = span_of(failure_message());

@@ -29,7 +29,7 @@ struct explanation {
     const char *reason; /* its message; NULL for a hit */
     struct explained_node *nodes;
     size_t node_count;
-    size_t item_count;
+    size_t item_count; /* or that of a partial pattern's tuples */
     /* For ERR_UNCOVERED: one view that would make this a hit, whatever its constants. */
     const char *suggestion;
     bool suggestion_structure_only;

@@ -40,9 +40,10 @@ static enum status add(struct suggested_views *views, struct suggested_view view
 enum status suggest_views(const struct query *query, node_set nodes, struct arena *arena,
                           struct suggested_views *out)
 {
-    const struct pattern *pattern;
-    TRY(pattern_build(arena, query->xpath, TEST_NOTHING, &pattern));
-    node_set content = pattern->atomized;
+    const struct pattern *pattern = query->pattern;
+    if (!pattern->partial)
+        TRY(pattern_build(arena, query->xpath, TEST_NOTHING, &pattern));
+    node_set content = pattern->atomized | pattern->tested;
     *out = (struct suggested_views){ARENA_ARRAY(arena, struct suggested_view, pattern->count), 0};
     if (!out->at)
         return arena_failure(arena);

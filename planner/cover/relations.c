@@ -1,5 +1,7 @@
 #include "planner/cover/relations.h"
 
+#include "planner/pattern/partial.h"
+
 /* The facts are gathered for these axes, and mirrored for their inverses. */
 static const enum axis gathered[] = {
     AXIS_SELF,     AXIS_PARENT, AXIS_ANCESTOR, AXIS_ANCESTOR_OR_SELF, AXIS_PRECEDING_SIBLING,
@@ -75,6 +77,30 @@ static void infer(struct closure *closure, int node)
     }
 }
 
+static bool tests_exclude(const struct node_test *a, const struct node_test *b)
+{
+    return !(a->kinds & b->kinds) ||
+           (a->has_local && b->has_local && !span_equal(a->local, b->local)) ||
+           (a->has_uri && b->has_uri && !span_equal(a->uri, b->uri));
+}
+
+/* The edges of a dag, and the order that is forced on nodes of one path. */
+static void infer_from_partial(const struct pattern *pattern, struct closure *closure, int node)
+{
+    node_set(*on)[PATTERN_MAX] = closure->relations->on;
+    const struct partial_node *stated = &pattern->partial->nodes[node];
+    const struct node_test *test = &pattern->nodes[node].test;
+    learn(closure, &on[AXIS_PARENT][node], stated->parents);
+    learn(closure, &on[AXIS_ANCESTOR][node], stated->ancestors);
+    /* Nothing lies below an attribute, or between a parent and its child. */
+    FOR_EACH_BIT(other, stated->same_path)
+        if (test->kinds == KIND(NODE_ATTRIBUTE) || on[AXIS_PARENT][other] & on[AXIS_ANCESTOR][node])
+            learn(closure, &on[AXIS_ANCESTOR_OR_SELF][node], BIT(other));
+    FOR_EACH_BIT(other, on[AXIS_ANCESTOR_OR_SELF][node])
+        if (tests_exclude(test, &pattern->nodes[other].test))
+            learn(closure, &on[AXIS_ANCESTOR][node], BIT(other));
+}
+
 void relations_derive(const struct pattern *pattern, node_set context, struct relations *out)
 {
     struct closure closure;
@@ -85,6 +111,8 @@ void relations_derive(const struct pattern *pattern, node_set context, struct re
         closure.grew = false;
         FOR_EACH_BIT(node, context)
             infer(&closure, (int)node);
+        FOR_EACH_BIT(node, pattern->partial ? context : 0)
+            infer_from_partial(pattern, &closure, (int)node);
     } while (closure.grew);
 
     for (size_t i = 1; i < COUNT_OF(gathered); i++) {

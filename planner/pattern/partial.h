@@ -19,6 +19,14 @@ struct partial {
     struct partial_node nodes[PATTERN_MAX];
     uint8_t returned[PATTERN_MAX]; /* the node of each column */
     int width;
-    /* The nodes that are returned, or that a constraint outside the tree speaks of. */
-    node_set bound;
+    /* The nodes of the edges and same-path constraints that do not follow from the tree. */
+    node_set entangled;
+    node_set constrained; /* those, and the nodes that are apart */
 };
+
+/* The nodes that are returned or constrained, and those above them. The rest are branches that only
+ * have to exist, which the twig join settles. */
+static inline node_set partial_core(const struct pattern *pattern)
+{
+    return pattern_paths(pattern, pattern->visited);
+}

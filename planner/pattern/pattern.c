@@ -41,6 +41,15 @@ static struct origin existing(node_set nodes, node_set open)
     return (struct origin){nodes, nodes & open, nodes && !(nodes & ~open)};
 }
 
+void pattern_append(struct pattern *pattern, struct pattern_node node)
+{
+    node_set bit = BIT(pattern->count);
+    node.name_hash = (uint32_t)XXH3_64bits(node.test.local.data, node.test.local.size);
+    pattern->nodes[pattern->count++] = node;
+    *(node.parent == NO_PARENT ? &pattern->roots : &pattern->nodes[node.parent].children) |= bit;
+    pattern->all |= bit;
+}
+
 static enum status add_node(struct builder *b, struct pattern_node node, node_set *added)
 {
     struct pattern *pattern = b->pattern;
@@ -48,10 +57,7 @@ static enum status add_node(struct builder *b, struct pattern_node node, node_se
         return fail(ERR_LIMIT, "the query has more than %d steps", PATTERN_MAX - 1);
     TRY(ARENA_RESERVE(b->arena, pattern->nodes, b->capacity, (size_t)pattern->count + 1));
     node_set bit = BIT(pattern->count);
-    node.name_hash = (uint32_t)XXH3_64bits(node.test.local.data, node.test.local.size);
-    pattern->nodes[pattern->count++] = node;
-    *(node.parent == NO_PARENT ? &pattern->roots : &pattern->nodes[node.parent].children) |= bit;
-    pattern->all |= bit;
+    pattern_append(pattern, node);
     pattern->visited |= bit;
     pattern->nodes_of[node.expr->id] |= bit;
     *added |= bit;
@@ -212,17 +218,18 @@ static node_set repeatable(const struct pattern *pattern, node_set steps)
     return steps;
 }
 
-static enum status add_value_test(struct builder *b, node_set nodes, struct value_test test)
+enum status pattern_add_value_test(struct arena *arena, struct pattern *pattern, node_set nodes,
+                                   struct value_test test)
 {
     FOR_EACH_BIT(node, nodes) {
-        struct value_test *added = ARENA_NEW(b->arena, struct value_test);
+        struct value_test *added = ARENA_NEW(arena, struct value_test);
         if (!added)
-            return arena_failure(b->arena);
+            return arena_failure(arena);
         *added = test;
-        added->next = b->pattern->nodes[node].value_tests;
-        b->pattern->nodes[node].value_tests = added;
+        added->next = pattern->nodes[node].value_tests;
+        pattern->nodes[node].value_tests = added;
     }
-    b->pattern->tested |= nodes;
+    pattern->tested |= nodes;
     return OK;
 }
 
@@ -242,7 +249,7 @@ static enum status compare(struct builder *b, const struct expr *expr, node_set 
             (general || start_of_child_path(expr->operands[side]))) {
             struct value_test test = {comparison_seen_from(expr, side), WHOLE_VALUE, other,
                                       .one_string = !general};
-            TRY(add_value_test(b, origin.nodes, test));
+            TRY(pattern_add_value_test(b->arena, b->pattern, origin.nodes, test));
             b->pattern->single |= single;
             *settled = true;
         } else {
@@ -279,8 +286,9 @@ static enum status search(struct builder *b, const struct expr *expr, node_set f
     TRY(translate(b, expr->operands[0], focus, open, &origin));
     b->pattern->single |= repeatable(b->pattern, b->pattern->all & ~before);
     *settled = true;
-    return add_value_test(b, origin.nodes,
-                          (struct value_test){EQUAL, extent_of(expr), part, .one_string = true});
+    return pattern_add_value_test(
+        b->arena, b->pattern, origin.nodes,
+        (struct value_test){EQUAL, extent_of(expr), part, .one_string = true});
 }
 
 /* An expression of which only the effective boolean value is used. */
@@ -418,7 +426,7 @@ static enum status translate(struct builder *b, const struct expr *expr, node_se
     }
 }
 
-static void find_blocks(struct pattern *pattern)
+void pattern_find_blocks(struct pattern *pattern)
 {
     struct pattern_node *nodes = pattern->nodes;
     FOR_EACH_BIT_DOWN(node, pattern->all) {
@@ -454,7 +462,7 @@ enum status pattern_build(struct arena *arena, const struct xpath *xpath, enum t
         pattern->visited |= pattern->nodes_of[twins->one->id] | pattern->nodes_of[twins->other->id];
     pattern->results = result.nodes;
     pattern->atomized |= result.nodes;
-    find_blocks(pattern);
+    pattern_find_blocks(pattern);
     *out = pattern;
     return OK;
 }

@@ -47,7 +47,7 @@ struct pattern_node {
     uint32_t name_hash; /* of test.local */
     const struct value_test *value_tests;
     node_set children, block, context;
-    const struct expr *expr; /* its step, or for a root its EXPR_DOCUMENTS */
+    const struct expr *expr; /* its step in XPath, or for a root its EXPR_DOCUMENTS */
 };
 
 struct pattern {
@@ -81,6 +81,12 @@ enum testing {
 MUST_USE enum status pattern_build(struct arena *arena, const struct xpath *xpath,
                                    enum testing testing, const struct pattern **out);
 
+/* For those that build one. There must be room for the node, and the blocks are found last. */
+void pattern_append(struct pattern *pattern, struct pattern_node node);
+MUST_USE enum status pattern_add_value_test(struct arena *arena, struct pattern *pattern,
+                                            node_set nodes, struct value_test test);
+void pattern_find_blocks(struct pattern *pattern);
+
 /* The node and those above it. */
 static inline node_set pattern_path(const struct pattern *pattern, int node)
 {
@@ -88,6 +94,14 @@ static inline node_set pattern_path(const struct pattern *pattern, int node)
     while ((node = pattern->nodes[node].parent) != NO_PARENT)
         path |= BIT(node);
     return path;
+}
+
+static inline node_set pattern_paths(const struct pattern *pattern, node_set nodes)
+{
+    node_set paths = 0;
+    FOR_EACH_BIT(node, nodes)
+        paths |= pattern_path(pattern, (int)node);
+    return paths;
 }
 
 static inline bool axis_descends(enum axis axis)

@@ -1,9 +1,10 @@
 #include "planner/plan/match.h"
 
 #include "planner/join/join.h"
+#include "planner/partial/forest.h"
 
 /* The join skips much of its input. */
-enum { JOINED_PER_WORK = 8 };
+enum { JOINED_PER_WORK = 8, SELECTIVE_RATIO = 32 };
 
 static enum status select_documents(const struct match *match, struct span path,
                                     const struct node_list **out)
@@ -47,6 +48,56 @@ static enum status add_node(struct match *match, struct join *join, int index)
     return OK;
 }
 
+/* Whether some list is so short that the twig join would skip most of the others. */
+static bool is_selective(const struct join *join, node_set members, node_set core)
+{
+    uint64_t shortest = UINT32_MAX, total = 0;
+    FOR_EACH_BIT(node, members & ~join->roots) {
+        uint32_t count = join->nodes[node].input->count;
+        shortest = count < shortest ? count : shortest;
+        total += core & BIT(node) ? count : 0;
+    }
+    return shortest * SELECTIVE_RATIO < total;
+}
+
+/* Makes a twig of each core node with the branches that hang from it, if it has any. */
+static void cut_core_edges(struct join *join, node_set core)
+{
+    join->roots = 0;
+    FOR_EACH_BIT(i, core) {
+        struct join_node *node = &join->nodes[i];
+        node->children &= ~core;
+        node->matches = select_all(node->input);
+        join->roots |= node->children ? BIT(i) : 0;
+    }
+}
+
+/* The automaton checks every edge of the core, so the twig join only does where it saves time. */
+static enum status join_partial(struct match *match, struct join *join, node_set members)
+{
+    const struct matcher *matcher = match->matcher;
+    node_set core = match_core(match), wanted = join->wanted;
+    if (!is_selective(join, members, core))
+        cut_core_edges(join, core);
+    join->wanted = core;
+    TRY(join_run(join));
+
+    FOR_EACH_BIT(node, core)
+        match->matches[node] = join->nodes[node].matches;
+    TRY(partial_narrow(matcher->pattern->partial, core, true, wanted & ~core ? core : wanted,
+                       match->matches, matcher->arena));
+    FOR_EACH_BIT(node, core)
+        join->nodes[node].matches = match->matches[node];
+    if (!(wanted & ~core))
+        return OK;
+
+    FOR_EACH_BIT(node, core)
+        TRY(selection_gather(match->matches[node], matcher->arena, &join->nodes[node].input));
+    cut_core_edges(join, core);
+    join->wanted = wanted;
+    return join_run(join);
+}
+
 enum status match_join(struct match *match, node_set wanted)
 {
     const struct matcher *matcher = match->matcher;
@@ -63,7 +114,8 @@ enum status match_join(struct match *match, node_set wanted)
     join.wanted = wanted &= members;
     FOR_EACH_BIT(node, members)
         TRY(add_node(match, &join, (int)node));
-    TRY(join_run(&join));
+    bool constrained = members && pattern->partial && pattern->partial->constrained;
+    TRY(constrained ? join_partial(match, &join, members) : join_run(&join));
     FOR_EACH_BIT(node, pattern->all)
         match->matches[node] =
             wanted & BIT(node) ? join.nodes[node].matches : select_all(&empty_list);

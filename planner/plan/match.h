@@ -3,6 +3,7 @@
 #pragma once
 
 #include "planner/cover/cover.h"
+#include "planner/pattern/partial.h"
 #include "planner/plan/survey.h"
 
 /* What the matches of one pattern have in common. */
@@ -32,6 +33,12 @@ struct match {
 };
 
 MUST_USE enum status match_join(struct match *match, node_set wanted);
+
+/* The nodes of a partial pattern that its automaton has to place. */
+static inline node_set match_core(const struct match *match)
+{
+    return partial_core(match->matcher->pattern) & ~match->elided;
+}
 
 struct input {
     const struct node_list *list;

@@ -43,7 +43,8 @@ static enum status find_documents(struct plan *plan)
                 survey_rule_out(&plan->matches[i].survey, pattern, BIT(root));
             total += count;
         }
-        TRY(check_documents(snapshot, documents, total));
+        if (!pattern->partial)
+            TRY(check_documents(snapshot, documents, total));
     }
     return OK;
 }
@@ -63,9 +64,11 @@ static enum status survey_segments(struct plan *plan)
     TRY(plan_check_values(plan));
     if (plan->question->without & WITHOUT_SUMMARY_RULE)
         return OK;
-    for (size_t i = 0; i < snapshot->segment_count; i++)
-        TRY(survey_paths(&plan->matches[i].survey, matcher->pattern, matcher->pattern->all,
-                         matcher->arena));
+    for (size_t i = 0; i < snapshot->segment_count; i++) {
+        struct survey *survey = &plan->matches[i].survey;
+        TRY(survey_constraints(survey, matcher->pattern, matcher->arena));
+        TRY(survey_paths(survey, matcher->pattern, matcher->pattern->all, matcher->arena));
+    }
     return OK;
 }
 

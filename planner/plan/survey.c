@@ -1,6 +1,7 @@
 #include "planner/plan/survey.h"
 
 #include "planner/join/join.h"
+#include "planner/partial/forest.h"
 
 #define NAMELESS_KINDS (KIND(NODE_DOCUMENT) | KIND(NODE_TEXT) | KIND(NODE_COMMENT))
 
@@ -67,6 +68,23 @@ enum status survey_labels(const struct segment *segment, const struct pattern *p
         if (!list && !(list = scan_classes(segment, test, arena)))
             return arena_failure(arena);
         out->classes[node] = select_all(list);
+    }
+    return OK;
+}
+
+enum status survey_constraints(struct survey *survey, const struct pattern *pattern,
+                               struct arena *arena)
+{
+    if (!pattern->partial || !pattern->partial->entangled)
+        return OK;
+    node_set members = pattern_paths(pattern, pattern->partial->entangled);
+    if (__builtin_popcountll(members) > ROLE_MAX) /* in the join, some may be elided */
+        return OK;
+    TRY(partial_narrow(pattern->partial, members, false, members, survey->classes, arena));
+    FOR_EACH_BIT(node, members) {
+        const struct node_list *classes;
+        TRY(selection_gather(survey->classes[node], arena, &classes));
+        survey->classes[node] = select_all(classes);
     }
     return OK;
 }

@@ -282,11 +282,10 @@ enum status parse_sequence(struct parser *parser, struct expr **out)
     return OK;
 }
 
-static enum status parse_query(struct parser *parser)
+static enum status parse_query(struct parser *parser, void *context)
 {
+    (void)context;
     struct lexer *lexer = &parser->lexer;
-    TRY(lexer_start(lexer, parser->arena, parser->xpath->text));
-    TRY(parse_prolog(parser));
     TRY(parse_sequence(parser, &parser->xpath->body));
     if (*lexer->at)
         return lexer_unexpected(lexer, "an operator or the end of the query");
@@ -295,6 +294,13 @@ static enum status parse_query(struct parser *parser)
 
 enum status xpath_parse(struct arena *arena, struct span text, struct xpath **out,
                         size_t *error_offset)
+{
+    return parse_text(arena, text, parse_query, NULL, out, error_offset);
+}
+
+enum status parse_text(struct arena *arena, struct span text,
+                       enum status (*parse_body)(struct parser *parser, void *context),
+                       void *context, struct xpath **out, size_t *error_offset)
 {
     *error_offset = 0;
     if (text.size > XPATH_MAX_LENGTH) {
@@ -307,7 +313,11 @@ enum status xpath_parse(struct arena *arena, struct span text, struct xpath **ou
     TRY(arena_keep(arena, &text));
     xpath->text = text;
     struct parser parser = {.arena = arena, .xpath = xpath, .focus.types = TYPE(ITEM_NODE)};
-    enum status status = parse_query(&parser);
+    enum status status = lexer_start(&parser.lexer, arena, text);
+    if (status == OK)
+        status = parse_prolog(&parser);
+    if (status == OK)
+        status = parse_body(&parser, context);
     *error_offset = (size_t)(parser.lexer.error_at - text.data);
     if (status == OK)
         *out = xpath;

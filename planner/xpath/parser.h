@@ -73,10 +73,17 @@ MUST_USE enum status variable_declare(struct parser *parser, struct span name, u
                                       uint32_t *slot);
 
 /* parser.c */
+/* As xpath_parse(), with any language after the declarations. */
+MUST_USE enum status parse_text(struct arena *arena, struct span text,
+                                enum status (*parse_body)(struct parser *parser, void *context),
+                                void *context, struct xpath **out, size_t *error_offset);
 MUST_USE enum status parse_sequence(struct parser *parser, struct expr **out);
 MUST_USE enum status parse_single(struct parser *parser, struct expr **out);
 
 /* path.c */
+/* The test's kinds must be set. */
+MUST_USE enum status set_name_test(struct parser *parser, const struct written_name *name,
+                                   struct node_test *test);
 MUST_USE enum status parse_path(struct parser *parser, struct expr **out);
 
 /* call.c. The cursor is past the opening parenthesis. */

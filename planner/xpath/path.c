@@ -14,8 +14,8 @@ static enum status parse_predicate(struct parser *parser, unsigned focus_types, 
     return lexer_expect(&parser->lexer, "]");
 }
 
-static enum status set_name_test(struct parser *parser, const struct written_name *name,
-                                 struct node_test *test)
+enum status set_name_test(struct parser *parser, const struct written_name *name,
+                          struct node_test *test)
 {
     test->has_local = name->local.size > 0;
     test->local = name->local;

@@ -1,0 +1,135 @@
+/* A tree automaton for a partial pattern, built as the data asks for it.
+ *
+ * A *role* is a node of the pattern. A *share* is a set of roles that some part of a document can
+ * play at once, with no constraint broken so far. A *state* is all the shares of one such part: a
+ * subtree, or a run of sibling subtrees. Whether two shares combine depends on their roles alone,
+ * for edges, same-path constraints and `apart` alike. So a document is matched in linear time, with
+ * no partial match ever stored, and the pattern's size only decides how many states there are.
+ *
+ * Every step is remembered. A failure is too: steps then give IMPOSSIBLE, so take them freely and
+ * ask automaton_status() once before using the result. */
+#pragma once
+
+#include "base/dictionary.h"
+#include "base/memo.h"
+#include "planner/pattern/partial.h"
+
+enum { ROLE_MAX = 32 };
+
+typedef uint32_t role_set;
+
+/* States. The second has only the empty share. */
+enum { IMPOSSIBLE, IDLE };
+/* The situation above the documents. */
+enum { OUTSIDE };
+
+/* All that matters about a node and the path to it. */
+struct situation {
+    role_set listed; /* the roles in whose lists it is */
+    role_set above;  /* those of its ancestors */
+    role_set parent; /* those of its parent */
+};
+
+/* Narrows the roles that one node plays. */
+struct casting {
+    role_set must, barred;
+};
+
+enum step_kind { STEP_ENTER, STEP_CLOSE, STEP_JOIN, STEP_OPEN, STEP_SPLIT, STEP_KINDS };
+
+struct automaton {
+    node_set members; /* role n is the nth of these */
+    struct role {
+        role_set parents, ancestors, descendants, same_path, apart, later;
+    } roles[ROLE_MAX];
+    uint32_t complete; /* the state whose one share has every role */
+
+    struct dictionary states, situations;
+    struct memo memos[STEP_KINDS];
+    int64_t work_left;
+    enum status status;
+};
+
+/* The members hold the pattern's root, and all that the wanted constraints speak of. Free it even
+ * if this fails. */
+MUST_USE enum status automaton_init(struct automaton *automaton, const struct partial *partial,
+                                    node_set members, bool heeds_apart);
+void automaton_free(struct automaton *automaton);
+
+MUST_USE static inline enum status automaton_status(const struct automaton *automaton)
+{
+    return automaton->status;
+}
+
+static inline role_set automaton_roles(const struct automaton *automaton, node_set nodes)
+{
+    role_set roles = 0;
+    FOR_EACH_BIT(node, nodes & automaton->members)
+        roles |= (role_set)1 << __builtin_popcountll(automaton->members & (BIT(node) - 1));
+    return roles;
+}
+
+static inline struct situation automaton_situation(const struct automaton *automaton, uint32_t id)
+{
+    struct situation situation;
+    memcpy(&situation, dictionary_key(&automaton->situations, id).data, sizeof situation);
+    return situation;
+}
+
+/* Private: works out a step, and remembers it. */
+struct words automaton_learn(struct automaton *automaton, enum step_kind kind, struct words key);
+
+static inline struct words automaton_step(struct automaton *automaton, enum step_kind kind,
+                                          struct words key)
+{
+    const struct words *known = memo_find(&automaton->memos[kind], key);
+    return known ? *known : automaton_learn(automaton, kind, key);
+}
+
+/* The situation of a node, from that of its nearest ancestor in any list. */
+static inline uint32_t automaton_enter(struct automaton *automaton, uint32_t outer, role_set listed,
+                                       bool is_child)
+{
+    return automaton_step(automaton, STEP_ENTER, (struct words){outer, listed, is_child, 0}).a;
+}
+
+/* Upwards: the state of a node's subtree, from that of all that is inside it. */
+static inline uint32_t automaton_close(struct automaton *automaton, uint32_t inside,
+                                       uint32_t situation, struct casting casting)
+{
+    struct words key = {inside, situation, casting.must, casting.barred};
+    return automaton_step(automaton, STEP_CLOSE, key).a;
+}
+
+/* Upwards: the state of two runs of siblings together. */
+static inline uint32_t automaton_join(struct automaton *automaton, uint32_t left, uint32_t right)
+{
+    return automaton_step(automaton, STEP_JOIN, (struct words){left, right, 0, 0}).a;
+}
+
+/* Some of a state's shares: those that take part in a match of the whole pattern. */
+struct wanted {
+    uint32_t state;
+    role_set roles; /* in any of them */
+};
+
+/* Downwards, undoing automaton_close(). Returns the roles that the node itself plays. */
+static inline role_set automaton_open(struct automaton *automaton, uint32_t wanted, uint32_t inside,
+                                      uint32_t situation, role_set must,
+                                      struct wanted *wanted_inside)
+{
+    struct words out =
+        automaton_step(automaton, STEP_OPEN, (struct words){wanted, inside, situation, must});
+    *wanted_inside = (struct wanted){out.a, out.b};
+    return out.c;
+}
+
+/* Downwards, undoing automaton_join(). */
+static inline void automaton_split(struct automaton *automaton, uint32_t wanted, uint32_t left,
+                                   uint32_t right, struct wanted halves[static 2])
+{
+    struct words out =
+        automaton_step(automaton, STEP_SPLIT, (struct words){wanted, left, right, 0});
+    halves[0] = (struct wanted){out.a, out.b};
+    halves[1] = (struct wanted){out.c, out.d};
+}

@@ -1,0 +1,152 @@
+/* Counts tuples without making them. Mark a node for each returned role, and let no other play it:
+ * then each marking leads to one state. So it is enough to tally, from the bottom up, how many
+ * markings lead to each. */
+#include "base/memory.h"
+#include "planner/partial/tuples.h"
+
+/* With many columns there are many tallies, and then the tuples are mostly few. */
+enum { FIRST_STEPS = 1000000, STEPS_PER_NODE = 500, MOST_ENUMERATED = 100000000 };
+
+struct tallies {
+    struct tally {
+        uint32_t state;
+        uint64_t markings; /* it stops at the largest */
+    } * at;
+    size_t count, capacity;
+};
+
+struct counter {
+    struct forest forest;
+    role_set returned;
+    struct tallies *levels; /* by depth, for the siblings there */
+    struct tallies subtree, joined;
+    uint32_t *places; /* by state: where it was last put */
+    size_t place_count, place_capacity;
+    int64_t steps_left;
+};
+
+static enum status add(struct counter *counter, struct tallies *tallies, struct tally tally)
+{
+    if (--counter->steps_left < 0)
+        return ERR_WOULD_BLOCK;
+    if (tally.state == IMPOSSIBLE)
+        return OK;
+    TRY(RESERVE(counter->places, counter->place_capacity, (size_t)tally.state + 1));
+    while (counter->place_count <= tally.state)
+        counter->places[counter->place_count++] = 0;
+
+    uint32_t *place = &counter->places[tally.state];
+    if (*place < tallies->count && tallies->at[*place].state == tally.state) {
+        uint64_t *sum = &tallies->at[*place].markings;
+        if (__builtin_add_overflow(*sum, tally.markings, sum))
+            *sum = UINT64_MAX;
+        return OK;
+    }
+    TRY(RESERVE(tallies->at, tallies->capacity, tallies->count + 1));
+    *place = (uint32_t)tallies->count;
+    tallies->at[tallies->count++] = tally;
+    return OK;
+}
+
+static enum status reset(struct counter *counter, struct tallies *tallies)
+{
+    tallies->count = 0;
+    return add(counter, tallies, (struct tally){IDLE, 1});
+}
+
+static enum status close_subtree(struct counter *counter, const struct tallies *inside,
+                                 uint32_t situation)
+{
+    struct automaton *automaton = &counter->forest.automaton;
+    role_set markable = automaton_situation(automaton, situation).listed & counter->returned;
+    role_set marked = 0;
+    counter->subtree.count = 0;
+    do {
+        struct casting casting = {marked, markable & ~marked};
+        for (size_t i = 0; i < inside->count; i++) {
+            uint32_t state = automaton_close(automaton, inside->at[i].state, situation, casting);
+            TRY(add(counter, &counter->subtree, (struct tally){state, inside->at[i].markings}));
+        }
+        marked = (marked - markable) & markable;
+    } while (marked);
+    return automaton_status(automaton);
+}
+
+static enum status join_siblings(struct counter *counter, struct tallies *later)
+{
+    counter->joined.count = 0;
+    for (size_t l = 0; l < counter->subtree.count; l++) {
+        for (size_t r = 0; r < later->count; r++) {
+            struct tally left = counter->subtree.at[l], right = later->at[r];
+            struct tally both = {
+                .state = automaton_join(&counter->forest.automaton, left.state, right.state)};
+            if (__builtin_mul_overflow(left.markings, right.markings, &both.markings))
+                both.markings = UINT64_MAX;
+            TRY(add(counter, &counter->joined, both));
+        }
+    }
+    struct tallies spare = *later;
+    *later = counter->joined;
+    counter->joined = spare;
+    return automaton_status(&counter->forest.automaton);
+}
+
+/* ERR_WOULD_BLOCK if there are too many tallies. */
+static enum status tally_markings(struct counter *counter, uint64_t *out)
+{
+    const struct forest *forest = &counter->forest;
+    if (!(counter->levels = NEW_ARRAY(struct tallies, (size_t)forest->height + 1)))
+        return ERR_MEMORY;
+    counter->steps_left = FIRST_STEPS + (int64_t)forest->height;
+    for (size_t depth = 0; depth <= forest->height; depth++)
+        TRY(reset(counter, &counter->levels[depth]));
+    for (uint32_t i = forest->count; i-- > 0;) {
+        struct tallies *level = &counter->levels[forest->nodes[i].depth];
+        counter->steps_left += STEPS_PER_NODE;
+        TRY(close_subtree(counter, level + 1, forest->nodes[i].situation));
+        TRY(reset(counter, level + 1));
+        TRY(join_siblings(counter, level));
+    }
+    *out = 0;
+    for (size_t i = 0; i < counter->levels->count; i++)
+        if (counter->levels->at[i].state == forest->automaton.complete)
+            *out = counter->levels->at[i].markings;
+    return OK;
+}
+
+static enum status count_one_by_one(struct tuples *tuples, uint64_t *out)
+{
+    for (*out = 0; *out <= MOST_ENUMERATED; ++*out) {
+        const uint32_t *tuple;
+        TRY(tuples_next(tuples, &tuple));
+        if (!tuple)
+            return OK;
+    }
+    return fail(ERR_LIMIT, "there are too many tuples to count: return fewer nodes");
+}
+
+enum status tuples_count(const struct partial *partial, node_set members,
+                         const struct selection *lists, uint64_t *out)
+{
+    struct counter counter = {0};
+    enum status status = forest_grow(&counter.forest, partial, members, true, lists);
+    for (int i = 0; status == OK && i < partial->width; i++)
+        counter.returned |= automaton_roles(&counter.forest.automaton, BIT(partial->returned[i]));
+    if (status == OK)
+        status = tally_markings(&counter, out);
+    for (size_t depth = 0; counter.levels && depth <= counter.forest.height; depth++)
+        free(counter.levels[depth].at);
+    free(counter.levels);
+    free(counter.subtree.at);
+    free(counter.joined.at);
+    free(counter.places);
+    forest_free(&counter.forest);
+    if (status != ERR_WOULD_BLOCK && status != ERR_LIMIT)
+        return status;
+
+    struct tuples *tuples;
+    TRY(tuples_open(partial, members, lists, &tuples));
+    status = count_one_by_one(tuples, out);
+    tuples_close(tuples);
+    return status;
+}

@@ -1,0 +1,28 @@
+/* The lists of a partial pattern's nodes, merged into the tree that their nodes form. As in Wu's
+ * PartialPathStack-R, it takes one pass with one stack, and a node stands once for all its roles.
+ */
+#pragma once
+
+#include "planner/join/axis.h"
+#include "planner/partial/automaton.h"
+
+struct forest {
+    struct automaton automaton;
+    /* In document order. */
+    struct forest_node {
+        uint32_t depth; /* among the nodes here, from 0 */
+        uint32_t situation;
+    } * nodes;
+    uint32_t count, height;
+};
+
+/* `lists` are by pattern node; the other arguments are those of automaton_init(). Free the forest
+ * even if this fails. */
+MUST_USE enum status forest_grow(struct forest *forest, const struct partial *partial,
+                                 node_set members, bool heeds_apart, const struct selection *lists);
+void forest_free(struct forest *forest);
+
+/* Narrows the lists of the wanted members to the nodes that take part in a match of all members. */
+MUST_USE enum status partial_narrow(const struct partial *partial, node_set members,
+                                    bool heeds_apart, node_set wanted, struct selection *lists,
+                                    struct arena *arena);

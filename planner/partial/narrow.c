@@ -1,0 +1,138 @@
+/* Finds the roles that each node of a forest plays in some match. One pass from the end finds what
+ * each subtree could do, and one from the start finds which of that is wanted. Each takes one
+ * remembered *move* for a node, and writes its result over what the node held. */
+#include "base/memory.h"
+#include "planner/partial/forest.h"
+
+/* Puts a node in front of its later siblings. */
+struct move {
+    uint32_t inside, situation, later;
+};
+
+struct passes {
+    struct forest *forest;
+    uint32_t *states; /* by depth, for the siblings there */
+    struct memo rising, falling;
+    struct move *moves;
+    size_t move_count, move_capacity;
+};
+
+static enum status learn_rising(struct passes *passes, struct words key, struct words *out)
+{
+    struct automaton *automaton = &passes->forest->automaton;
+    struct move move = {key.a, key.b, key.c};
+    uint32_t subtree = automaton_close(automaton, move.inside, move.situation, (struct casting){0});
+    *out = (struct words){automaton_join(automaton, subtree, move.later),
+                          .b = (uint32_t)passes->move_count};
+    TRY(automaton_status(automaton));
+    TRY(RESERVE(passes->moves, passes->move_capacity, passes->move_count + 1));
+    passes->moves[passes->move_count++] = move;
+    memo_add(&passes->rising, key, *out);
+    return OK;
+}
+
+/* Leaves each node's move in place of its situation. */
+static enum status rise(struct passes *passes)
+{
+    struct forest_node *first = passes->forest->nodes;
+    for (struct forest_node *node = first + passes->forest->count; node > first;) {
+        uint32_t *states = passes->states + (--node)->depth;
+        struct words key = {states[1], node->situation, states[0], 0}, learned;
+        const struct words *result = memo_find(&passes->rising, key);
+        if (!result) {
+            TRY(learn_rising(passes, key, &learned));
+            result = &learned;
+        }
+        states[0] = result->a;
+        states[1] = IDLE;
+        node->situation = result->b;
+    }
+    return OK;
+}
+
+static enum status learn_falling(struct passes *passes, struct words key, struct words *out)
+{
+    struct automaton *automaton = &passes->forest->automaton;
+    struct move move = passes->moves[key.b - 1];
+    uint32_t subtree = automaton_close(automaton, move.inside, move.situation, (struct casting){0});
+    struct wanted halves[2], inside;
+    automaton_split(automaton, key.a, subtree, move.later, halves);
+    role_set played =
+        automaton_open(automaton, halves[0].state, move.inside, move.situation, 0, &inside);
+    *out = (struct words){halves[1].state, inside.state,
+                          automaton_situation(automaton, move.situation).listed, played};
+    memo_add(&passes->falling, key, *out);
+    return automaton_status(automaton);
+}
+
+/* Leaves each node's listed roles in place of its depth, and those that it plays after them. */
+static enum status fall(struct passes *passes)
+{
+    struct forest_node *node = passes->forest->nodes, *end = node + passes->forest->count;
+    passes->states[0] = passes->forest->automaton.complete;
+    for (; node < end; node++) {
+        uint32_t *states = passes->states + node->depth;
+        struct words key = {.a = states[0], .b = node->situation + 1}, learned;
+        const struct words *result = memo_find(&passes->falling, key);
+        if (!result) {
+            TRY(learn_falling(passes, key, &learned));
+            result = &learned;
+        }
+        states[0] = result->a;
+        states[1] = result->b;
+        *node = (struct forest_node){result->c, result->d};
+    }
+    return OK;
+}
+
+static enum status keep_players(const struct forest *forest, role_set role, struct selection *list,
+                                struct arena *arena)
+{
+    uint32_t *kept = arena_allocate(arena, (size_t)list->count + 1, sizeof *kept);
+    if (!kept)
+        return arena_failure(arena);
+    uint32_t count = 0, listed = 0;
+    const struct forest_node *node = forest->nodes, *end = node + forest->count;
+    for (; node < end && listed < list->count; node++) {
+        kept[count] = listed;
+        listed += (node->depth & role) != 0;
+        count += (node->situation & role) != 0;
+    }
+    for (uint32_t i = 0; list->at && i < count; i++)
+        kept[i] = list->at[kept[i]];
+    *list = (struct selection){list->list, kept, count};
+    return OK;
+}
+
+static enum status run_passes(struct passes *passes)
+{
+    size_t levels = (size_t)passes->forest->height + 1;
+    if (!(passes->states = memory_allocate(levels, sizeof *passes->states)))
+        return ERR_MEMORY;
+    for (size_t depth = 0; depth < levels; depth++)
+        passes->states[depth] = IDLE;
+    TRY(memo_init(&passes->rising));
+    TRY(memo_init(&passes->falling));
+    TRY(rise(passes));
+    return fall(passes);
+}
+
+enum status partial_narrow(const struct partial *partial, node_set members, bool heeds_apart,
+                           node_set wanted, struct selection *lists, struct arena *arena)
+{
+    struct forest forest;
+    struct passes passes = {.forest = &forest};
+    enum status status = forest_grow(&forest, partial, members, heeds_apart, lists);
+    if (status == OK)
+        status = run_passes(&passes);
+    FOR_EACH_BIT(node, wanted & members)
+        if (status == OK)
+            status = keep_players(&forest, automaton_roles(&forest.automaton, BIT(node)),
+                                  &lists[node], arena);
+    memo_free(&passes.rising);
+    memo_free(&passes.falling);
+    free(passes.moves);
+    free(passes.states);
+    forest_free(&forest);
+    return status;
+}
