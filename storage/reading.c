@@ -1,5 +1,7 @@
 #include "storage/reading.h"
 
+#include <roaring/roaring.h>
+
 #include "base/memory.h"
 #include "storage/data.h"
 

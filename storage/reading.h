@@ -2,9 +2,10 @@
  * One thread at a time may use a reading. */
 #pragma once
 
-#include <roaring/roaring.h>
-
 #include "storage/segment.h"
+
+/* CRoaring's header takes longer to compile than most of the files that include this one. */
+typedef struct roaring_bitmap_s roaring_bitmap_t;
 
 struct reading {
     bool hurried;      /* fail with ERR_WOULD_BLOCK rather than read the disk */

@@ -2,6 +2,8 @@
  *
  * A *recipe* says how to make it, and is also the key under which the result stays in the part
  * cache. So queries that differ only in their constants share their ANDs. */
+#include <roaring/roaring.h>
+
 #include "base/memory.h"
 #include "base/sort.h"
 #include "planner/plan/match.h"

@@ -1,6 +1,8 @@
 /* Covering and materializing, against their definitions. */
 #include "planner/cover/cover.h"
 
+#include <roaring/roaring.h>
+
 #include "base/number.h"
 #include "storage/reading.h"
 #include "tests/support/check.h"

@@ -1,5 +1,7 @@
 #include "views/materialize/compact.h"
 
+#include <roaring/roaring.h>
+
 #include "base/memory.h"
 #include "base/sort.h"
 #include "storage/format.h"
