@@ -29,13 +29,9 @@ def update(name, value):
     return f"replace value of node (collection('{name}')//v)[1] with '{value}'"
 
 
-def add_view(member, name, xpath, /, **fields):
-    member.api("POST", f"/v1/sources/{name}/views", {"views": [{"xpath": xpath, **fields}]})
-
-
 def shared_database(fleet, basex, documents=DOCUMENT):
     name = basex.new_database(documents)
-    add_view(fleet.running[0], name, "//v")
+    fleet.running[0].add_view(name, "//v")
     await_views(fleet.running, "//v")
     return name
 
@@ -119,8 +115,8 @@ def test_with_no_redis_every_hit_is_checked(fleet, basex):
 def test_views_are_shared_and_outlive_redis(fleet, basex):
     first, second = fleet.grow(2)
     name = basex.new_database(DOCUMENT)
-    add_view(first, name, "//v", name="values")
-    add_view(second, name, "//w", name="words", structure_only=True)
+    first.add_view(name, "//v", name="values")
+    second.add_view(name, "//w", name="words", structure_only=True)
     await_views(fleet.running, "//v", "//w")
     assert first.api("GET", "/v1/views/words")["structure_only"]
 
@@ -129,7 +125,7 @@ def test_views_are_shared_and_outlive_redis(fleet, basex):
     wait_until(lambda: any(int(stamp) % 2 == 0
                            for stamp in fleet.redis.call("HVALS", "twigcache:views").split()))
     fleet.redis.close()
-    add_view(first, name, "/a/v")
+    first.add_view(name, "/a/v")
     fleet.redis.start()
     fleet.add(second.cache)
     late = fleet.add()
@@ -152,7 +148,7 @@ def test_one_member_pulls_and_the_others_copy(fleet, basex):
     fleet.redis.close()
     members = [fleet.add() for _ in range(3)]
     for member, xpath in zip(members, ["//v", "//a[v = '7']/w", "//a[v = '8']/w"]):
-        add_view(member, name, xpath)
+        member.add_view(name, xpath)
     fleet.redis.start()
     await_views(members, "//v", "//a[v = '7']/w", "//a[v = '8']/w")
     fleet.await_touch()
@@ -200,7 +196,7 @@ def test_a_turn_that_ends_while_redis_hangs_is_given_up_afterwards(tmp_path, bas
         member, = fleet.grow(1)
         name = basex.new_database(DOCUMENT)
         with relay.holding(b"<v>0</v>") as pulling:
-            adding = pool.submit(add_view, member, name, "//v")
+            adding = pool.submit(member.add_view, name, "//v")
             assert pulling.wait(60)
             assert fleet.redis.call("GET", f"twigcache:turn:{name}")
             fleet.redis.process.send_signal(signal.SIGSTOP)

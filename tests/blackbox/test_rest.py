@@ -51,7 +51,7 @@ class Front(rest.Client):
 
     def new_database(self, documents=shop.document(), view="/*"):
         name = self.store.new_database(documents)
-        self.cache.add_view(name, view)
+        self.server.add_view(name, view)
         return name
 
     def hit(self, *arguments, **options):

@@ -24,7 +24,7 @@ class Proxy:
     def new_database(self, documents=PEOPLE, view="/*"):
         """By default, its view covers every query on elements."""
         name = self.store.new_database(documents)
-        self.cache.add_view(name, view)
+        self.server.add_view(name, view)
         return name
 
     def new_user(self, permission):

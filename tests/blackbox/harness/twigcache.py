@@ -200,6 +200,10 @@ class Server:
         reply = self.api("POST", f"/v1/sources/{source}/query", {"query": xpath, "format": "json"})
         return reply["verdict"], [item["value"] for item in reply["items"]]
 
+    def add_view(self, source, xpath, /, **fields):
+        """Quicker than the command."""
+        self.api("POST", f"/v1/sources/{source}/views", {"views": [{"xpath": xpath, **fields}]})
+
     def end(self, how, expected):
         if self.ended:
             return
