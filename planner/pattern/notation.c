@@ -12,6 +12,14 @@ static void write_quoted(struct span text, const char *special, struct buffer *o
     }
 }
 
+bool notation_fits_braces(struct span uri)
+{
+    for (size_t i = 0; i < uri.size; i++)
+        if ((unsigned char)uri.data[i] <= ' ' || strchr("{}&", uri.data[i]))
+            return false;
+    return true;
+}
+
 static void write_name(const struct node_test *test, struct buffer *out)
 {
     if (test->has_uri && (test->uri.size || !test->has_local)) {

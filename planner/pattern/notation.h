@@ -3,6 +3,8 @@
 
 #include "planner/pattern/condition.h"
 
+/* Whether Q{uri} reads back as the same namespace. */
+bool notation_fits_braces(struct span uri);
 /* Such as "person", "@id" or "text()". */
 void notation_test(const struct node_test *test, struct buffer *out);
 /* A string literal, on one line. */

@@ -39,6 +39,10 @@ static enum status parse_keyword(struct span text, struct keyword *out)
                     "the keyword \"%.*s\" has a prefix: leave it out to match any namespace, or "
                     "write Q{uri}name",
                     SPAN_ARG(text));
+    if (!notation_fits_braces(test.uri))
+        return fail(ERR_SYNTAX,
+                    "the namespace of \"%.*s\" has a brace, an ampersand or a space: leave it out",
+                    SPAN_ARG(text));
     if (!is_ncname(test.local))
         return fail(ERR_SYNTAX,
                     "the keyword \"%.*s\" is not name, @name, name=value or @name=value",

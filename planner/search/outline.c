@@ -39,6 +39,16 @@ static void add_term(struct outline *outline, const struct shape *shape, size_t 
         outline->contradictory |= shape_has_on_one_path(shape, term, other);
 }
 
+static enum status check_name(const struct paths *paths, uint32_t path)
+{
+    const struct label *label = path_label(paths, path);
+    if (notation_fits_braces(label->uri) || !paths_have_namesake(paths, label))
+        return OK;
+    return fail(ERR_UNSUPPORTED,
+                "\"%.*s\" is in several namespaces, and one cannot be written as Q{uri}",
+                SPAN_ARG(label->local));
+}
+
 enum status outline_draw(struct outline *outline, const struct shape *shape)
 {
     if (shape_size(shape) >= PATTERN_MAX)
@@ -54,13 +64,20 @@ enum status outline_draw(struct outline *outline, const struct shape *shape)
             add_term(outline, shape, term, drawn);
         drawn |= BIT(term);
     }
+    for (int i = 1; i < outline->count; i++)
+        TRY(check_name(&outline->space->paths, outline->nodes[i].path));
     return OK;
 }
 
-static struct node_test exact_test(const struct outline *outline, size_t node)
+/* A short name spells out its namespace only if the source has the name in another one too. */
+static void write_name(const struct outline *outline, size_t node, bool shortly, struct buffer *out)
 {
-    const struct label *label = path_label(&outline->space->paths, outline->nodes[node].path);
-    return (struct node_test){KIND(label->kind), true, true, label->uri, label->local};
+    const struct paths *paths = &outline->space->paths;
+    const struct label *label = path_label(paths, outline->nodes[node].path);
+    bool has_uri = !label->uri.size || (!shortly && notation_fits_braces(label->uri)) ||
+                   paths_have_namesake(paths, label);
+    notation_test(&(struct node_test){KIND(label->kind), has_uri, true, label->uri, label->local},
+                  out);
 }
 
 static void write_value(const struct outline_node *node, const char *before, const char *after,
@@ -78,11 +95,10 @@ void outline_write_pattern(const struct outline *outline, struct buffer *out)
     buffer_append(out, SPAN("path "));
     for (int i = 1; i < outline->count; i++) {
         const struct outline_node *node = &outline->nodes[i];
-        struct node_test test = exact_test(outline, (size_t)i);
         if (node->parent != i - 1)
             buffer_printf(out, "; path #%d", node->parent);
         buffer_push(out, '/');
-        notation_test(&test, out);
+        write_name(outline, (size_t)i, false, out);
         buffer_printf(out, "#%d", i);
         write_value(node, "=", "", out);
     }
@@ -97,20 +113,6 @@ void outline_write_pattern(const struct outline *outline, struct buffer *out)
 }
 
 /* ---- XPath ---- */
-
-/* A namespace is spelled out only if the source has the name in another one too. */
-static void write_short_name(const struct outline *outline, size_t node, struct buffer *out)
-{
-    const struct paths *paths = &outline->space->paths;
-    struct node_test test = exact_test(outline, node);
-    test.has_uri = !test.uri.size;
-    for (size_t i = 0; i < paths->label_ids.count && !test.has_uri; i++) {
-        const struct label *label = paths->labels[i].label;
-        test.has_uri = test.kinds == KIND(label->kind) && span_equal(label->local, test.local) &&
-                       !span_equal(label->uri, test.uri);
-    }
-    notation_test(&test, out);
-}
 
 static void write_branch(const struct outline *outline, size_t index, struct buffer *out);
 
@@ -128,7 +130,7 @@ static void write_predicates(const struct outline *outline, size_t index, node_s
 static void write_branch(const struct outline *outline, size_t index, struct buffer *out)
 {
     const struct outline_node *node = &outline->nodes[index];
-    write_short_name(outline, index, out);
+    write_name(outline, index, true, out);
     if (!node->children) {
         write_value(node, " = ", "", out);
     } else if (!node->value && node->children == BIT(first_bit(node->children))) {
@@ -151,7 +153,7 @@ void outline_write_xpath(const struct outline *outline, struct buffer *out)
     }
     FOR_EACH_BIT(node, trunk) {
         buffer_push(out, '/');
-        write_short_name(outline, node, out);
+        write_name(outline, node, true, out);
         write_predicates(outline, node, outline->nodes[node].children & ~trunk, out);
     }
 }

@@ -24,7 +24,7 @@ struct outline {
     bool redundant;
 };
 
-/* The caller sets `space`, `columns` and `width`. Fails with ERR_LIMIT. */
+/* The caller sets `space`, `columns` and `width`. Fails with ERR_LIMIT or ERR_UNSUPPORTED. */
 MUST_USE enum status outline_draw(struct outline *outline, const struct shape *shape);
 void outline_write_pattern(const struct outline *outline, struct buffer *out);
 /* Selects the lowest common ancestor of the columns. It leaves `apart` out. */

@@ -155,7 +155,9 @@ enum status paths_gather(struct paths *paths, const struct snapshot *snapshot,
     }
     for (size_t i = 0; i < paths->count; i++) {
         struct path *path = &paths->at[i];
-        path->solitary = path->depth <= 1 || (!path->repeats && paths->at[path->parent].solitary &&
+        const struct path *parent = &paths->at[path->depth ? path->parent : i];
+        path->once = path->depth <= 1 || (parent->once && !path->repeats);
+        path->solitary = path->depth <= 1 || (parent->solitary && path->once &&
                                               paths->labels[path->label].path_count == 1);
     }
     return OK;
@@ -180,6 +182,17 @@ uint32_t paths_graft(const struct paths *paths, uint32_t path, uint32_t depth, u
     return parent == NO_ID
                ? NO_ID
                : dictionary_find(&paths->ids, step_key((uint32_t[]){parent, last->label}));
+}
+
+bool paths_have_namesake(const struct paths *paths, const struct label *label)
+{
+    for (size_t i = 0; i < paths->label_ids.count; i++) {
+        const struct label *other = paths->labels[i].label;
+        if (other->kind == label->kind && span_equal(other->local, label->local) &&
+            !span_equal(other->uri, label->uri))
+            return true;
+    }
+    return false;
 }
 
 uint32_t paths_meet(const struct paths *paths, uint32_t a, uint32_t b)

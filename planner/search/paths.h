@@ -11,9 +11,9 @@ enum { DOCUMENT_PATH = 0 };
 
 struct path {
     uint32_t parent, label, depth;
-    bool repeats; /* two of its nodes have one parent */
-    /* A document has one such node at most, and no other path could stand in for it. */
-    bool solitary;
+    bool repeats;    /* two of its nodes have one parent */
+    bool once;       /* a document has one such node at most */
+    bool solitary;   /* and no other path could stand in for it, or for one above it */
     node_set fits;   /* the terms whose test it passes */
     node_set viable; /* of those, the ones whose value one of its nodes may have */
 };
@@ -46,6 +46,8 @@ void paths_free(struct paths *paths);
 
 /* The path that leads on from `onto` as `path` does from its ancestor at `depth`, or NO_ID. */
 uint32_t paths_graft(const struct paths *paths, uint32_t path, uint32_t depth, uint32_t onto);
+/* Whether the label's local name occurs in another namespace too. */
+bool paths_have_namesake(const struct paths *paths, const struct label *label);
 /* The lowest path that is, or is above, both. */
 uint32_t paths_meet(const struct paths *paths, uint32_t a, uint32_t b);
 

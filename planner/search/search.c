@@ -7,7 +7,7 @@
 #include "planner/pattern/partial.h"
 #include "planner/search/outline.h"
 
-enum { SEARCH_WORK = 20000000, JUDGE_WORK = 40, MOST_EVALUATED = 1000, SEARCH_MEMORY = 256 << 20 };
+enum { SEARCH_WORK = 20000000, JUDGE_WORK = 40, MOST_EVALUATED = 4000, SEARCH_MEMORY = 256 << 20 };
 
 enum verdict {
     MEANINGLESS, /* something tighter has an answer */
@@ -17,9 +17,8 @@ enum verdict {
 
 struct finding {
     struct search_group group;
-    /* What ranks it. Nodes that share only a document's skeleton are the least related. */
-    bool meets_at_solitary;
-    size_t edges;
+    bool is_product;
+    size_t edges; /* below the lowest common ancestor */
     struct shape shape;
 };
 
@@ -114,6 +113,23 @@ static enum status keep_text(struct search *search, struct span *out)
     return arena_keep(search->arena, out);
 }
 
+/* Whether two terms that recur meet only at a node that a document has once. That pairs every node
+ * of one with every node of the other, which says little about either. */
+static bool is_product(const struct paths *paths, const struct shape *shape)
+{
+    node_set recurring = 0;
+    FOR_EACH_BIT(term, shape->placed) {
+        const struct spot *spot = &shape->spots[term];
+        if (paths->at[spot->path].once)
+            continue;
+        FOR_EACH_BIT(other, recurring)
+            if (paths->at[paths_ancestor(paths, spot->path, spot->meets[other])].once)
+                return true;
+        recurring |= BIT(term);
+    }
+    return false;
+}
+
 /* The outline is the shape's, and the text its pattern. */
 static enum status add_finding(struct search *search, const struct shape *shape)
 {
@@ -124,12 +140,10 @@ static enum status add_finding(struct search *search, const struct shape *shape)
     outline_write_xpath(&search->outline, &search->text);
     TRY(keep_text(search, &xpath));
     TRY(RESERVE(search->findings, search->finding_capacity, search->finding_count + 1));
-    const struct paths *paths = &search->space.paths;
-    unsigned top = shape_top(shape, shape->placed);
     search->findings[search->finding_count++] = (struct finding){
         {xpath.data, pattern},
-        paths->at[paths_ancestor(paths, shape->spots[0].path, top)].solitary,
-        shape_size(shape) - top,
+        is_product(&search->space.paths, shape),
+        shape_size(shape) - shape_top(shape),
         *shape,
     };
     return OK;
@@ -232,8 +246,8 @@ static enum status explore(struct search *search)
 static int compare_findings(const void *left, const void *right)
 {
     const struct finding *a = left, *b = right;
-    if (a->meets_at_solitary != b->meets_at_solitary)
-        return a->meets_at_solitary ? 1 : -1;
+    if (a->is_product != b->is_product)
+        return a->is_product ? 1 : -1;
     if (a->edges != b->edges)
         return a->edges < b->edges ? -1 : 1;
     FOR_EACH_BIT(term, a->shape.placed)

@@ -32,11 +32,11 @@ node_set shape_below(const struct shape *shape, size_t term, unsigned depth)
     return below;
 }
 
-unsigned shape_top(const struct shape *shape, node_set terms)
+unsigned shape_top(const struct shape *shape)
 {
     unsigned top = UINT8_MAX;
-    FOR_EACH_BIT(term, terms)
-        top = smaller(top, shape->spots[first_bit(terms)].meets[term]);
+    FOR_EACH_BIT(term, shape->placed)
+        top = smaller(top, shape->spots[first_bit(shape->placed)].meets[term]);
     return top;
 }
 

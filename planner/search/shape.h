@@ -64,8 +64,8 @@ static inline bool shape_has_on_one_path(const struct shape *shape, size_t a, si
 
 /* The terms at or below the node that lies above `term` at this depth. */
 node_set shape_below(const struct shape *shape, size_t term, unsigned depth);
-/* The depth of the lowest node that has all these terms at or below it. */
-unsigned shape_top(const struct shape *shape, node_set terms);
+/* The depth of the lowest node that has all terms at or below it. */
+unsigned shape_top(const struct shape *shape);
 size_t shape_size(const struct shape *shape);
 /* Whether each term is on a path where its value may be. */
 bool shape_is_viable(const struct space *space, const struct shape *shape);
