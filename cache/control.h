@@ -77,15 +77,24 @@ MUST_USE enum status engine_list_sources(struct engine *engine, json_t **report)
 MUST_USE enum status engine_list_views(struct engine *engine, json_t **report);
 MUST_USE enum status engine_show_view(struct engine *engine, const char *name, json_t **report);
 
+enum language { LANGUAGE_XPATH, LANGUAGE_PATTERN, LANGUAGE_KEYWORDS };
+
 struct query_request {
     const char *source;
-    struct span text;
-    const struct binding *bindings; /* must outlast the result */
+    enum language language;
+    struct span text; /* an XPath or a partial pattern */
+    const struct span *keywords;
+    size_t keyword_count;
+
+    const struct binding *bindings; /* of an XPath; they must outlast the result */
     size_t binding_count;
+    bool meaningful;        /* of a pattern: its answers are grouped and sifted as for keywords */
+    struct portion portion; /* of a pattern or keywords, across all groups */
 };
 
+/* A fault in an XPath is reported as a pass. One in a pattern or a keyword is a failure. */
 MUST_USE enum status engine_explain(struct engine *engine, const struct query_request *request,
-                                    json_t **report);
+                                    struct text_position *refused, json_t **report);
 
 /* The items of one query, serialized. One thread at a time may use it. */
 struct result;
@@ -96,10 +105,30 @@ enum reason result_reason(const struct result *result);
 /* Whether it is a hit on views that an outage keeps from being checked, and their age then. */
 bool result_is_stale(const struct result *result, uint64_t *age);
 
+struct result_shape {
+    size_t width; /* so many items in a row are one tuple */
+    bool grouped; /* a group's XPath comes before its tuples, of which it has at least one */
+    bool counted; /* the only item is the number of tuples */
+};
+
+struct result_shape result_shape(const struct result *result);
+
+static inline bool shape_has_tuples(struct result_shape shape)
+{
+    return shape.width > 1 || shape.grouped;
+}
+
+enum piece_kind {
+    PIECE_ITEM,  /* an item starts */
+    PIECE_GROUP, /* a group's XPath starts */
+    PIECE_MORE,  /* more of either */
+    PIECE_END,
+};
+
 struct result_piece {
-    const char *type;  /* set if an item starts here, such as "element" or "xs:integer" */
+    enum piece_kind kind;
+    const char *type;  /* of an item that starts, such as "element" or "xs:integer" */
     struct span bytes; /* valid until the next call */
-    bool end;          /* there is no more, and nothing else is set */
 };
 
 MUST_USE enum status result_next(struct result *result, struct result_piece *out);

@@ -83,7 +83,7 @@ struct outcome {
     enum reason reason;
     struct span database;
     const struct query *query;
-    struct span text; /* needed only where there is no `query` */
+    struct span text; /* needed only where it is not `query`'s */
     const struct edition *edition;
     const struct answer *answer; /* of a hit */
     const uint32_t *views;       /* of a hit with no answer, as answer_views() gave them once */

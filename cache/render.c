@@ -56,7 +56,8 @@ static enum status gather_namespaces(const struct renderer *renderer, struct buf
     for (; id != DOCUMENT_CLASS; id = segment->classes[id].parent) {
         for (struct span rest = segment->classes[id].declarations;
              declarations_next(&rest, &prefix, &uri);) {
-            if (answer_dialect(renderer->answer).basex && is_ncname(uri))
+            if (answer_dialect(renderer->answer).basex && !renderer->rendering.unrivalled &&
+                is_ncname(uri))
                 return fail(ERR_UNSURE, "BaseX may take the namespace '%.*s' for a prefix",
                             SPAN_ARG(uri));
             if (!declarations_find(buffer_span(seen), prefix, &other))
@@ -308,8 +309,9 @@ static enum status check_rest(const struct renderer *renderer)
 {
     if (renderer->reading->hurried)
         return fail(ERR_WOULD_BLOCK, "the reply is long");
-    struct renderer probe = {renderer->answer, renderer->reading, .next_item = renderer->next_item,
-                             .node = renderer->node};
+    struct renderer probe = {renderer->answer, renderer->reading,
+                             .rendering.unrivalled = renderer->rendering.unrivalled,
+                             .next_item = renderer->next_item, .node = renderer->node};
     enum status status = check_items(&probe);
     free_buffers(&probe);
     return status;

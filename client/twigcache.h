@@ -30,7 +30,7 @@ enum twig_status {
     TWIG_FAILED = 1, /* for a cause that has no code of its own */
     TWIG_NO_MEMORY = 2,
     TWIG_INVALID = 3,     /* an argument or a setting makes no sense */
-    TWIG_SYNTAX = 4,      /* the XPath does not parse */
+    TWIG_SYNTAX = 4,      /* the XPath, the pattern or a keyword does not parse */
     TWIG_UNSUPPORTED = 5, /* it is outside the understood language */
     TWIG_QUERY_ERROR = 6, /* evaluating it raised an error */
     TWIG_MALFORMED = 7,   /* a document cannot be read */
@@ -48,7 +48,8 @@ enum twig_status {
 /* The library allocates this, and may add fields at the end. */
 struct twig_error {
     const char *message;
-    /* Which of the call's XPaths was refused, and at which byte; otherwise both are -1. */
+    /* Which of the call's XPaths, patterns or keywords was refused, and at which byte; otherwise
+     * both are -1. */
     long index, offset;
 };
 
@@ -130,6 +131,25 @@ TWIG_API enum twig_status twig_bind(struct twig_query *query, const char *name, 
 /* Adds an item to the variable's value, to make a sequence. */
 TWIG_API enum twig_status twig_bind_more(struct twig_query *query, const char *name,
                                          const char *value, const char *type);
+
+enum { TWIG_MEANINGFUL = 2 };
+
+/* A partial pattern, as docs/patterns.md describes it. `flags` is 0, or TWIG_MEANINGFUL for only
+ * the meaningful answers, in groups. A fault in it is found when it runs or is explained. */
+TWIG_API enum twig_status twig_prepare_match(struct twig *cache, const char *source,
+                                             const char *pattern, unsigned flags,
+                                             struct twig_query **query);
+/* The meaningful answers to keywords, such as "title" or "author=Mary", in groups. A tuple has one
+ * node for each keyword. */
+TWIG_API enum twig_status twig_prepare_search(struct twig *cache, const char *source,
+                                              const char *const *keywords, size_t count,
+                                              struct twig_query **query);
+/* A match or a search stops after so many tuples, across all groups. A negative limit is none. */
+TWIG_API enum twig_status twig_set_limit(struct twig_query *query, long long limit);
+/* Unless `counting` is 0, the result of a match or a search is one xs:integer, in no group: the
+ * number of its tuples, up to the limit. */
+TWIG_API enum twig_status twig_set_counting(struct twig_query *query, int counting);
+
 TWIG_API enum twig_status twig_explain(struct twig_query *query, char **report);
 /* The result does not depend on the query, which may be changed or closed. */
 TWIG_API enum twig_status twig_execute(struct twig_query *query, struct twig_result **result);
@@ -143,12 +163,17 @@ struct twig_item {
     const char *type; /* such as "element", "attribute", "text" or "xs:integer" */
     const char *data; /* serialized, with a terminator that `size` does not count */
     size_t size;
+    size_t column;           /* its place in its tuple, from 0 to twig_width() - 1 */
+    const char *group_xpath; /* NULL unless the answers come in groups */
+    size_t group_index;      /* counts those from 0 */
 };
 
 TWIG_API enum twig_verdict twig_verdict(const struct twig_result *result);
 /* -1, unless the source is down and "stale-if-error" has let the views answer. Then it is the time
  * since they were last known to be fresh. */
 TWIG_API long twig_stale_seconds(const struct twig_result *result);
+/* So many items in a row are one tuple. It is 1 for an XPath. */
+TWIG_API size_t twig_width(const struct twig_result *result);
 /* `*item` is NULL after the last. It is the result's, and lasts until the next call on that. Items
  * are produced as they are asked for, so a failure may come after some of them. */
 TWIG_API enum twig_status twig_next(struct twig_result *result, const struct twig_item **item);

@@ -93,16 +93,21 @@ paths:
   /v1/sources/{source}/query:
     parameters: [{$ref: "#/components/parameters/source"}]
     get:
-      summary: Run a query
+      summary: Run an XPath, a partial pattern or a search
       parameters:
         - $ref: "#/components/parameters/query"
         - $ref: "#/components/parameters/variables"
+        - $ref: "#/components/parameters/pattern"
+        - $ref: "#/components/parameters/keywords"
+        - $ref: "#/components/parameters/count"
+        - $ref: "#/components/parameters/limit"
+        - $ref: "#/components/parameters/meaningful"
         - {name: format, in: query, schema: {$ref: "#/components/schemas/Format"}}
       responses:
         "200": {$ref: "#/components/responses/Result"}
         default: {$ref: "#/components/responses/Failure"}
     post:
-      summary: Run a query
+      summary: Run an XPath, a partial pattern or a search
       requestBody: {$ref: "#/components/requestBodies/Question"}
       responses:
         "200": {$ref: "#/components/responses/Result"}
@@ -114,6 +119,11 @@ paths:
       parameters:
         - $ref: "#/components/parameters/query"
         - $ref: "#/components/parameters/variables"
+        - $ref: "#/components/parameters/pattern"
+        - $ref: "#/components/parameters/keywords"
+        - $ref: "#/components/parameters/count"
+        - $ref: "#/components/parameters/limit"
+        - $ref: "#/components/parameters/meaningful"
       responses:
         "200": {$ref: "#/components/responses/Explanation"}
         default: {$ref: "#/components/responses/Failure"}
@@ -223,7 +233,20 @@ components:
 
   parameters:
     source: {name: source, in: path, required: true, schema: {type: string}}
-    query: {name: query, in: query, required: true, schema: {type: string}}
+    query:
+      name: query
+      in: query
+      description: Give exactly one of query, pattern and keywords, as in the body of a POST.
+      schema: {type: string}
+    pattern: {name: pattern, in: query, schema: {type: string}}
+    keywords:
+      name: keywords
+      in: query
+      description: Repeat it for each keyword.
+      schema: {type: array, items: {type: string}}
+    count: {name: count, in: query, schema: {type: boolean}}
+    limit: {name: limit, in: query, schema: {$ref: "#/components/schemas/Count"}}
+    meaningful: {name: meaningful, in: query, schema: {type: boolean}}
     variables:
       name: variables
       in: query
@@ -239,9 +262,19 @@ components:
         application/json:
           schema:
             type: object
-            required: [query]
+            oneOf: [{required: [query]}, {required: [pattern]}, {required: [keywords]}]
+            dependentRequired: {variables: [query], meaningful: [pattern]}
+            dependentSchemas: {count: {not: {required: [query]}}, limit: {not: {required: [query]}}}
             properties:
-              query: {type: string}
+              query: {type: string, description: An XPath.}
+              pattern: {type: string, description: "A partial pattern, as in patterns.md."}
+              keywords:
+                type: array
+                minItems: 1
+                items: {type: string, examples: [title, "@id", author=Mary]}
+              count: {type: boolean, description: "Only the number of tuples, up to the limit."}
+              limit: {type: integer, minimum: 0, description: "The most tuples, across all groups."}
+              meaningful: {type: boolean, description: "Only meaningful answers, in groups."}
               format: {$ref: "#/components/schemas/Format"}
               variables:
                 type: object
@@ -287,37 +320,50 @@ components:
           schema: {type: integer}
       content:
         application/xml:
-          schema: {type: string, description: "The serialized items, each followed by a newline."}
+          schema:
+            type: string
+            description: >
+              The serialized items, each followed by a newline. Tuples, groups and a count are
+              lines as the command prints them.
         application/json:
           schema:
             type: object
-            required: [verdict, items]
+            required: [verdict]
+            oneOf:
+              - {required: [items], description: "For an XPath, or one returned node."}
+              - {required: [tuples], description: For several returned nodes.}
+              - {required: [groups], description: "For keywords, or with `meaningful`."}
+              - {required: [count]}
             properties:
               verdict: {$ref: "#/components/schemas/Verdict"}
               reason: {$ref: "#/components/schemas/Reason"}
               stale: {$ref: "#/components/schemas/Stale"}
               age_seconds: {$ref: "#/components/schemas/Count"}
-              items:
+              items: {$ref: "#/components/schemas/Items"}
+              tuples: {$ref: "#/components/schemas/Tuples"}
+              groups:
                 type: array
                 items:
                   type: object
-                  required: [type, value]
+                  required: [xpath, tuples]
                   properties:
-                    type: {type: string, examples: [element, attribute, text, "xs:integer"]}
-                    value: {type: string, description: Serialized.}
+                    xpath: {type: string}
+                    tuples: {$ref: "#/components/schemas/Tuples"}
+              count: {$ref: "#/components/schemas/Count"}
         application/octet-stream:
           schema:
             description: >
               Frames: a letter, the payload's size in four bytes with the lowest first, and the
-              payload. V has the verdict, S the age of a stale answer in seconds, I starts an item
-              with its type, B has more of its bytes, Z ends the result, and E ends it with a
-              failure as JSON.
+              payload. V has the verdict, S the age of a stale answer in seconds, and W the number
+              of items in a tuple if that is not 1. I starts an item with its type, G starts a
+              group, and B has more of the item's bytes or of the group's XPath. Z ends the result,
+              and E ends it with a failure as JSON. A count is one xs:integer.
     Explanation:
       description: The verdict, and the query's pattern.
       content: {application/json: {schema: {$ref: "#/components/schemas/Explanation"}}}
     Failure:
       description: >
-        400 a bad request or XPath; 401 a missing or wrong token; 404 no such route, source or
+        400 a bad request or query; 401 a missing or wrong token; 404 no such route, source or
         view; 405 a wrong method; 409 a name that is taken; 413 a body over 16 MiB; 422 a query's
         error, a malformed document or a limit; 500 a fault of the cache; 502 a source that refuses
         or cannot be reached; 503 worth another try. Broken HTTP (400), a head over 64 KiB (431)
@@ -334,7 +380,7 @@ components:
                 properties:
                   code: {type: string, examples: [invalid, syntax, not-found, malformed, limit]}
                   message: {type: string}
-                  index: {type: integer, description: Which of the request's XPaths was refused.}
+                  index: {type: integer, description: Which XPath or keyword was refused.}
                   offset: {type: integer, description: At which of its bytes.}
 
   schemas:
@@ -351,6 +397,15 @@ components:
     Format:
       enum: [xml, json, frames]
       description: By default json if the Accept header starts with application/json, or else xml.
+    Items:
+      type: array
+      items:
+        type: object
+        required: [type, value]
+        properties:
+          type: {type: string, examples: [element, attribute, text, "xs:integer"]}
+          value: {type: string, description: Serialized.}
+    Tuples: {type: array, items: {$ref: "#/components/schemas/Items"}}
     Value:
       description: A JSON number or boolean has the type that it would have as a literal.
       oneOf:
@@ -408,6 +463,12 @@ components:
         age_seconds: {$ref: "#/components/schemas/Count"}
         offset: {type: integer, description: The byte of the query that makes it a pass.}
         items: {$ref: "#/components/schemas/Count"}
+        tuples: {type: integer, description: "In place of items, for several returned nodes."}
+        groups:
+          type: array
+          description: "In place of items and nodes, for keywords or with `meaningful`."
+          items: {type: object, required: [xpath], properties: {xpath: {type: string}}}
+        complete_patterns: {type: integer, description: How many the groups were chosen from.}
         suggestion:
           type: object
           description: A view that would make it a hit.

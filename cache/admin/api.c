@@ -19,6 +19,15 @@ enum status field_text(const json_t *object, const char *name, bool required, co
     return OK;
 }
 
+enum status field_flag(const json_t *object, const char *name, bool *out)
+{
+    const json_t *field = json_object_get(object, name);
+    *out = json_is_true(field);
+    if (field && !json_is_boolean(field))
+        return fail(ERR_INVALID, "\"%s\" must be true or false", name);
+    return OK;
+}
+
 enum status fields_check(const json_t *object, const char *const *known)
 {
     const char *key;
@@ -116,10 +125,7 @@ static enum status drop_source(struct api_call *call)
 
 static enum status read_view_request(const json_t *view, struct view_request *out)
 {
-    const json_t *flag = json_object_get(view, "structure_only");
-    if (flag && !json_is_boolean(flag))
-        return fail(ERR_INVALID, "\"structure_only\" must be true or false");
-    out->structure_only = json_is_true(flag);
+    TRY(field_flag(view, "structure_only", &out->structure_only));
     TRY(fields_check(view, (const char *[]){"xpath", "name", "structure_only", NULL}));
     TRY(field_text(view, "xpath", true, &out->xpath));
     return field_text(view, "name", false, &out->name);
@@ -253,18 +259,33 @@ static enum status decode(struct arena *arena, struct span text, bool parameter,
     return json_require_utf8(copy, "the URL");
 }
 
+/* Appends to the array that the object has under this name, or to a new one. */
+static enum status add_to_array(json_t *object, const char *name, const char *value)
+{
+    json_t *values = json_object_get(object, name);
+    if (!values && json_object_set_new(object, name, values = json_array()))
+        return fail_memory();
+    return json_array_append_new(values, json_string(value)) ? fail_memory() : OK;
+}
+
 static enum status add_variable(json_t *input, const char *name, const char *value)
 {
     json_t *variables = json_object_get(input, "variables");
     if (!variables && json_object_set_new(input, "variables", variables = json_object()))
         return fail_memory();
-    json_t *values = json_object_get(variables, name);
-    if (!values && json_object_set_new(variables, name, values = json_array()))
-        return fail_memory();
-    return json_array_append_new(values, json_string(value)) ? fail_memory() : OK;
+    return add_to_array(variables, name, value);
 }
 
-/* A parameter whose name starts with '$' gives a variable an item. */
+/* What is not text in a body is written in a URL as it would be there. */
+static json_t *parameter_value(const char *name, const char *value)
+{
+    bool is_text =
+        strcmp(name, "count") != 0 && strcmp(name, "limit") != 0 && strcmp(name, "meaningful") != 0;
+    json_t *parsed = is_text ? NULL : json_loads(value, JSON_DECODE_ANY, NULL);
+    return parsed ? parsed : json_string(value);
+}
+
+/* A parameter whose name starts with '$' gives a variable an item. "keywords" may repeat too. */
 static enum status read_parameters(struct arena *arena, struct span parameters, json_t *input)
 {
     while (parameters.size) {
@@ -274,9 +295,11 @@ static enum status read_parameters(struct arena *arena, struct span parameters, 
         TRY(decode(arena, pair, true, &value));
         if (name[0] == '$')
             TRY(add_variable(input, name + 1, value));
+        else if (strcmp(name, "keywords") == 0)
+            TRY(add_to_array(input, name, value));
         else if (json_object_get(input, name) || strcmp(name, "variables") == 0)
             return fail(ERR_INVALID, "the parameter \"%s\" is out of place or repeated", name);
-        else if (*name && json_object_set_new(input, name, json_string(value)))
+        else if (*name && json_object_set_new(input, name, parameter_value(name, value)))
             return fail_memory();
     }
     return OK;

@@ -2,7 +2,7 @@
  * library calls it directly. docs/cli.md lists the routes. Every call may block.
  *
  * A failure is {"error": {"code": a status word, "message": ...}}, with "index" and "offset" if it
- * lies in an XPath. */
+ * lies in an XPath, a pattern or a keyword. */
 #pragma once
 
 #include "cache/control.h"
@@ -39,8 +39,10 @@ void api_close(struct api_reply *reply);
 enum frame {
     FRAME_VERDICT = 'V', /* the first frame: "hit", "miss" or "pass" */
     FRAME_STALE = 'S',   /* before any item of a stale hit: its age in seconds, as digits */
+    FRAME_WIDTH = 'W',   /* before any item, if a tuple has several: their number, as digits */
+    FRAME_GROUP = 'G',   /* a group starts, with its XPath in the frames of bytes that follow */
     FRAME_ITEM = 'I',    /* an item starts: its type */
-    FRAME_BYTES = 'B',   /* more of that item */
+    FRAME_BYTES = 'B',   /* more of that item or XPath */
     FRAME_END = 'Z',
     FRAME_ERROR = 'E', /* instead of the end: a failure, as JSON */
 };

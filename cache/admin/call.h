@@ -16,6 +16,8 @@ struct api_call {
 /* A missing field is NULL, unless it is `required`. */
 MUST_USE enum status field_text(const json_t *object, const char *name, bool required,
                                 const char **out);
+/* A missing field is false. */
+MUST_USE enum status field_flag(const json_t *object, const char *name, bool *out);
 /* Refuses a misspelt field rather than ignore it. `known` ends with NULL. */
 MUST_USE enum status fields_check(const json_t *object, const char *const *known);
 /* With the current failure_message(). `refused` may be NULL. */

@@ -1,6 +1,7 @@
 /* The report of `explain`: the verdict that a query would get now, and why. */
 #include "planner/explain.h"
 #include "cache/engine/internal.h"
+#include "planner/search/search.h"
 
 static const char *rule_word(enum cover_rule rule)
 {
@@ -44,49 +45,91 @@ static json_t *describe_verdict(const struct holding *holding, enum reason reaso
     return report;
 }
 
-static void add_details(struct holding *holding, const struct edition *edition,
-                        const struct explanation *explanation, json_t **report)
+struct findings {
+    struct explanation explanation;
+    struct search_groups groups;
+};
+
+static void add_groups(const struct search_groups *groups, json_t **report)
 {
+    json_t *list = json_array();
+    for (size_t i = 0; i < groups->count; i++)
+        json_push(&list, json_pack("{so}", "xpath", json_from_text(groups->at[i].xpath)));
+    json_put(report, "groups", list);
+    json_put(report, "complete_patterns", json_integer((json_int_t)groups->complete));
+}
+
+static void add_details(struct holding *holding, const struct inquiry *inquiry,
+                        const struct edition *edition, const struct findings *findings,
+                        json_t **report)
+{
+    const struct explanation *explanation = &findings->explanation;
     json_t *nodes = json_array();
     for (size_t i = 0; i < explanation->node_count; i++)
         json_push(&nodes, describe_node(holding, edition, &explanation->nodes[i]));
     json_put(report, "nodes", nodes);
-    if (explanation->status == OK)
-        json_put(report, "items", json_integer((json_int_t)explanation->item_count));
+    if (explanation->status == OK && inquiry->needs)
+        add_groups(&findings->groups, report);
+    else if (explanation->status == OK)
+        json_put(report, query_width(inquiry->query) > 1 ? "tuples" : "items",
+                 json_integer((json_int_t)explanation->item_count));
     if (explanation->status == ERR_UNCOVERED && explanation->suggestion)
         json_put(report, "suggestion",
                  json_pack("{ss sb}", "xpath", explanation->suggestion, "structure_only",
                            explanation->suggestion_structure_only));
 }
 
+/* A search has many patterns, so it shows no nodes. What it lacks is told by what it needs. */
+static enum status explain_search(const struct inquiry *inquiry, struct question question,
+                                  struct arena *arena, struct findings *out)
+{
+    enum status status = question.snapshot ? search_groups(&question, arena, &out->groups)
+                                           : fail(ERR_UNCOVERED, "the source has no views");
+    if (status == OK)
+        return OK;
+    struct span reason = span_of(failure_message());
+    TRY(arena_keep(arena, &reason));
+    if (status == ERR_UNCOVERED) {
+        question.query = inquiry->needs;
+        question.portion = (struct portion){0};
+        TRY(explain(&question, arena, &out->explanation));
+    }
+    out->explanation.status = status;
+    out->explanation.reason = reason.data;
+    out->explanation.node_count = 0;
+    return OK;
+}
+
 /* A stale edition still shows which views will cover the query. */
 static enum status explain_against(struct holding *holding, const struct edition *edition,
-                                   bool fresh, struct question question, json_t **report)
+                                   bool fresh, const struct inquiry *inquiry, json_t **report)
 {
-    question.snapshot = edition ? edition->snapshot : NULL;
-    question.views = edition ? edition->views : NULL;
+    struct question question = inquiry_question(inquiry, edition);
     struct arena arena = ARENA(SIZE_MAX);
-    struct explanation explanation;
-    enum status status = explain(&question, &arena, &explanation);
+    struct findings findings = {0};
+    struct explanation *explanation = &findings.explanation;
+    enum status status = inquiry->needs ? explain_search(inquiry, question, &arena, &findings)
+                                        : explain(&question, &arena, explanation);
     if (status == OK) {
-        enum reason reason = explanation.status ? reason_for_miss(explanation.status) : REASON_NONE;
-        const char *message = explanation.reason;
-        if (explanation.status == ERR_DAMAGED && edition)
+        enum reason reason = inquiry_reason(inquiry, explanation->status);
+        const char *message = explanation->reason;
+        if (explanation->status == ERR_DAMAGED && edition)
             holding_discard(holding, edition, message);
         if (!fresh && (edition ? reason != REASON_UNCOVERED : holding_view_count(holding) > 0)) {
             reason = REASON_STALE;
             message = "the views are out of date";
-            explanation.suggestion = NULL;
+            explanation->suggestion = NULL;
         }
         json_t *described = describe_verdict(holding, reason, message);
-        add_details(holding, edition, &explanation, &described);
+        add_details(holding, inquiry, edition, &findings, &described);
         status = json_made(described, report);
     }
     arena_free(&arena);
     return status;
 }
 
-static enum status explain_query(struct holding *holding, struct question question, json_t **report)
+static enum status explain_query(struct holding *holding, const struct inquiry *inquiry,
+                                 json_t **report)
 {
     struct edition *edition;
     uint64_t age;
@@ -98,7 +141,7 @@ static enum status explain_query(struct holding *holding, struct question questi
     bool fresh = edition;
     if (!fresh)
         edition = holding_edition(holding);
-    enum status status = explain_against(holding, edition, fresh, question, report);
+    enum status status = explain_against(holding, edition, fresh, inquiry, report);
     edition_release(edition);
     if (status != OK || checked == OK)
         return status;
@@ -108,20 +151,20 @@ static enum status explain_query(struct holding *holding, struct question questi
 }
 
 static enum status explain_text(struct holding *holding, const struct query_request *request,
-                                json_t **report)
+                                struct text_position *refused, json_t **report)
 {
     /* Any name might be a database of the upstream. */
     if (holding_view_count(holding) == 0)
         TRY(holding_probe(holding));
 
-    struct query *query;
+    struct inquiry inquiry;
     enum reason reason;
     struct text_position position = {0};
-    enum status status = holding_compile(holding, request->text, &query, &reason, &position);
+    enum status status = inquiry_open(holding, request, &inquiry, &reason, &position);
     if (status == OK) {
-        struct question question = {
-            .query = query, .bindings = request->bindings, .binding_count = request->binding_count};
-        status = explain_query(holding, question, report);
+        status = explain_query(holding, &inquiry, report);
+    } else if (request->language != LANGUAGE_XPATH) {
+        *refused = position;
     } else if (status != ERR_MEMORY) {
         json_t *described = describe_verdict(holding, reason, failure_message());
         if (position.known)
@@ -129,16 +172,16 @@ static enum status explain_text(struct holding *holding, const struct query_requ
         json_put(&described, "nodes", json_array());
         status = json_made(described, report);
     }
-    query_free(query);
+    inquiry_close(&inquiry);
     return status;
 }
 
 enum status engine_explain(struct engine *engine, const struct query_request *request,
-                           json_t **report)
+                           struct text_position *refused, json_t **report)
 {
     struct holding *holding;
     TRY(holding_find(engine, span_of(request->source), false, &holding));
-    enum status status = explain_text(holding, request, report);
+    enum status status = explain_text(holding, request, refused, report);
     holding_release(holding);
     return status;
 }

@@ -181,7 +181,8 @@ static bool awaits_rebuild(struct holding *holding)
 
 static void log_query(enum reason reason, const struct outcome *outcome)
 {
-    struct span text = outcome->query ? outcome->query->xpath->text : outcome->text;
+    struct span text =
+        outcome->text.size || !outcome->query ? outcome->text : outcome->query->xpath->text;
     struct span source = outcome->database.size ? outcome->database : SPAN("-");
     log_line(LOG_INFO, "query verdict=%s reason=%s microseconds=%" PRIu64 " source=%.*s: %.*s",
              verdict_word(reason), reason_word(reason), outcome->duration / 1000, SPAN_ARG(source),

@@ -285,11 +285,32 @@ MUST_USE enum status holding_learn(struct holding *holding);
 /* As engine_report(), for any source. The holding may be NULL. */
 void engine_account(struct engine *engine, struct holding *holding, const struct outcome *outcome);
 
-/* query.c */
+/* inquiry.c */
 
 /* Compiles the query for this source. A failure makes it a pass, for the reason given. */
 MUST_USE enum status holding_compile(struct holding *holding, struct span text, struct query **out,
                                      enum reason *reason, struct text_position *refused);
+
+/* A request, compiled. */
+struct inquiry {
+    struct query_request request; /* for keywords, its text is their pattern */
+    struct buffer text;
+    struct query *query; /* NULL if it does not compile */
+    struct query *needs; /* only if meaningful answers are searched for; see search_needs() */
+    struct result_shape shape;
+};
+
+/* Fails as holding_compile() does. Close it even then. */
+MUST_USE enum status inquiry_open(struct holding *holding, const struct query_request *request,
+                                  struct inquiry *out, enum reason *reason,
+                                  struct text_position *refused);
+void inquiry_close(struct inquiry *inquiry);
+/* The query that says what to read from the documents, and what views to learn. */
+const struct query *inquiry_needs(const struct inquiry *inquiry);
+/* For how answering from the views ended. REASON_LIMIT says that the source is not worth asking. */
+enum reason inquiry_reason(const struct inquiry *inquiry, enum status status);
+/* The edition may be NULL. */
+struct question inquiry_question(const struct inquiry *inquiry, const struct edition *edition);
 
 /* metrics.c */
 

@@ -42,11 +42,11 @@ enum exit_status wrong_usage(const struct command *command, const char *format, 
     return WRONG_USAGE;
 }
 
-static void print_options(unsigned long wanted)
+static void print_options(option_set wanted)
 {
     puts("\nOptions:");
     for (size_t i = 0; i < OPTION_COUNT; i++) {
-        if (wanted & 1UL << i) {
+        if (wanted & OPTION_BIT(i)) {
             int width =
                 printf("  --%s %s", options[i].name, options[i].value ? options[i].value : "");
             printf("%*s%s\n", 24 - width, "", options[i].help);
@@ -178,18 +178,25 @@ const struct command *invocation_find_command(struct invocation *invocation, con
     return NULL;
 }
 
+static enum exit_status too_many_arguments(const struct command *command)
+{
+    return wrong_usage(command, "there are too many arguments%s",
+                       strstr(command->usage, "XPATH")     ? "; an XPath needs quotes"
+                       : strstr(command->usage, "PATTERN") ? "; a pattern needs quotes"
+                                                           : "");
+}
+
 static enum exit_status check(const struct invocation *invocation)
 {
     const struct command *command = invocation->command;
     for (size_t i = 0; i < OPTION_COUNT; i++) {
-        if (invocation->options[i] && !((command->options | EVERYWHERE) & 1UL << i))
+        if (invocation->options[i] && !((command->options | EVERYWHERE) & OPTION_BIT(i)))
             return wrong_usage(command, "this command does not take --%s", options[i].name);
     }
     if (invocation->operand_count < command->fewest_operands)
         return wrong_usage(command, "an argument is missing");
     if (invocation->operand_count > command->most_operands)
-        return wrong_usage(command, "there are too many arguments%s",
-                           strstr(command->usage, "XPATH") ? "; an XPath needs quotes" : "");
+        return too_many_arguments(command);
     return DONE;
 }
 
@@ -243,11 +250,11 @@ void invocation_free(struct invocation *invocation)
     free(invocation->bindings);
 }
 
-const char **invocation_settings(const struct invocation *invocation, unsigned long wanted,
+const char **invocation_settings(const struct invocation *invocation, option_set wanted,
                                  const char *settings[MOST_SETTINGS])
 {
     for (size_t i = 0; i < OPTION_COUNT; i++) {
-        if (options[i].is_setting && invocation->options[i] && wanted & 1UL << i) {
+        if (options[i].is_setting && invocation->options[i] && wanted & OPTION_BIT(i)) {
             *settings++ = options[i].name;
             *settings++ = invocation->options[i];
         }

@@ -3,6 +3,7 @@
 
 #include <jansson.h>
 #include <stdbool.h>
+#include <stdint.h>
 #include <stdio.h>
 
 #include "twigcache.h"
@@ -43,6 +44,11 @@ static inline enum exit_status out_of_memory(void)
     X(STALE_IF_ERROR, "stale-if-error", "TIME", true,                                           \
       "how long views answer while a URL is down (0)")                                          \
     X(BIND, "bind", "NAME=VALUE", false, "an external variable; repeat it for a sequence")      \
+    X(MATCH, "match", NULL, false, "the text is a pattern")                                     \
+    X(SEARCH, "search", NULL, false, "keywords follow the source")                              \
+    X(MEANINGFUL, "meaningful", NULL, false, "only a pattern's meaningful answers, in groups")  \
+    X(COUNTING, "count", NULL, false, "only the number of answers")                             \
+    X(LIMIT, "limit", "N", false, "stop after so many answers")                                 \
     X(JSON, "json", NULL, false, "report as JSON")                                              \
     X(CONFIG, "config", "FILE", true, "an INI file of options, sources and views")              \
     X(DIR, "dir", "DIR", true, "the cache folder ($TWIGCACHE_DIR, or ~/.cache/twigcache)")      \
@@ -61,7 +67,10 @@ enum option {
         OPTION_COUNT
 };
 
-#define TAKES(id) (1UL << OPTION_##id)
+typedef uint64_t option_set;
+
+#define OPTION_BIT(option) ((option_set)1 << (option))
+#define TAKES(id) OPTION_BIT(OPTION_##id)
 #define EVERYWHERE (TAKES(CONFIG) | TAKES(DIR) | TAKES(PASSWORD_FILE) | TAKES(WAIT) | TAKES(HELP))
 #define CLIENT (TAKES(SERVER) | TAKES(TOKEN_FILE) | TAKES(JSON))
 #define URLS (TAKES(CA_FILE) | TAKES(TIMEOUT) | TAKES(STALE_IF_ERROR))
@@ -85,8 +94,11 @@ struct invocation {
     struct variable *bindings;
     size_t operand_count, binding_count;
 
+    enum language { XPATH, PATTERN, KEYWORDS } language; /* of the operands after the source */
+    long long limit;                                     /* negative for none */
+
     struct twig *cache;
-    /* The XPaths that the command is about, to show where one was refused. */
+    /* The XPaths, patterns or keywords that the command is about, to show where one was refused. */
     const char *const *xpaths;
     size_t xpath_count;
     const size_t *line_numbers; /* of each, if they are from a file */
@@ -96,7 +108,7 @@ struct command {
     const char *group, *name; /* the first may be NULL */
     const char *usage;
     size_t fewest_operands, most_operands;
-    unsigned long options;
+    option_set options;
     enum { NO_SUBJECT, A_SOURCE, A_VIEW } subject; /* what its first operand names */
     bool reads_source;                             /* which may be a database of the upstream */
     bool needs_server;
@@ -104,10 +116,31 @@ struct command {
     enum exit_status (*run)(struct invocation *invocation);
 };
 
+typedef enum twig_status (*action)(struct invocation *invocation, void *result);
+typedef void (*printer)(const struct invocation *invocation, const json_t *report);
+
 /* commands.c */
 
 extern const struct command commands[];
 extern const size_t command_count;
+
+/* Runs an action that yields a report, and prints that. With no printer, only as JSON. */
+enum exit_status run_report(struct invocation *invocation, action act, printer print);
+
+/* ask.c */
+
+enum exit_status run_query(struct invocation *invocation);
+enum exit_status run_match(struct invocation *invocation);
+enum exit_status run_search(struct invocation *invocation);
+enum exit_status run_explain(struct invocation *invocation);
+
+/* output.c */
+
+enum layout { AS_ITEMS, AS_TUPLES, AS_GROUPS, AS_COUNT };
+
+/* As lines, or as JSON if the invocation says so. It reports a failure. */
+enum exit_status print_result(const struct invocation *invocation, struct twig_result *result,
+                              enum layout layout, bool *empty);
 
 /* arguments.c */
 
@@ -129,10 +162,10 @@ __attribute__((format(printf, 2, 3))) enum exit_status wrong_usage(const struct 
 
 enum { MOST_SETTINGS = 2 * OPTION_COUNT + 5 };
 
-#define ANY_OPTION (~0UL)
+#define ANY_OPTION (~(option_set)0)
 
 /* Fills in names and values for the library, and returns where the final NULL is. */
-const char **invocation_settings(const struct invocation *invocation, unsigned long wanted,
+const char **invocation_settings(const struct invocation *invocation, option_set wanted,
                                  const char *settings[MOST_SETTINGS]);
 
 /* complete.c */
@@ -142,8 +175,6 @@ void complete(struct invocation *invocation, int count, char **words);
 /* session.c */
 
 enum twig_status open_cache(struct invocation *invocation, const char *mode);
-
-typedef enum twig_status (*action)(struct invocation *invocation, void *result);
 
 /* Opens the cache and runs the action, showing its progress. It reports a failure. */
 enum exit_status perform(struct invocation *invocation, action act, void *result);
@@ -180,11 +211,17 @@ struct short_text size_text(json_int_t bytes);
 struct short_text count_text(json_int_t count);
 /* Control characters become spaces, so that text cannot drive the terminal. */
 void print_plain(FILE *out, const char *text);
+/* Tabs and line ends become character references. A terminator must follow the text. */
+void print_on_one_line(const char *text, size_t size);
 void print_shell_word(const char *word);
 /* The line of the XPath that has this byte, and a caret under it. */
 void print_caret(FILE *out, const char *xpath, size_t offset);
 /* Counted from 1, in characters. */
 void locate_offset(const char *xpath, size_t offset, size_t *line, size_t *column);
+
+/* What follows the first word, if after any declarations that is the keyword of a clause of a
+ * pattern. Otherwise NULL. */
+const char *after_first_clause_keyword(const char *text);
 
 /* A missing field is "", 0 or false. */
 const char *text_at(const json_t *object, const char *key);
@@ -192,8 +229,6 @@ json_int_t count_at(const json_t *object, const char *key);
 bool flag_at(const json_t *object, const char *key);
 
 /* print.c */
-
-typedef void (*printer)(const struct invocation *invocation, const json_t *report);
 
 /* On standard error. */
 void warn_of_staleness(json_int_t seconds);

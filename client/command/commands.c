@@ -12,8 +12,7 @@ static enum exit_status print_json(json_t *value)
     return DONE;
 }
 
-/* Runs an action that yields a report, and prints that. With no printer, only as JSON. */
-static enum exit_status report(struct invocation *invocation, action act, printer print)
+enum exit_status run_report(struct invocation *invocation, action act, printer print)
 {
     char *text = NULL;
     enum exit_status status = perform(invocation, act, &text);
@@ -45,7 +44,7 @@ static enum exit_status report(struct invocation *invocation, action act, printe
     }                                                                               \
     static enum exit_status name(struct invocation *invocation)                     \
     {                                                                               \
-        return report(invocation, name##_action, print);                            \
+        return run_report(invocation, name##_action, print);                        \
     }
 
 static enum twig_status add_source(const struct invocation *invocation, char **out)
@@ -66,12 +65,6 @@ REPORTING(view_refresh, twig_view_refresh(cache, operand[0], out), print_sources
 REPORTING(view_suggest, twig_view_suggest(cache, out), print_suggestions)
 REPORTING(stats, twig_stats(cache, out), print_stats)
 
-static void take_xpath_operand(struct invocation *invocation)
-{
-    invocation->xpaths = &invocation->operands[1];
-    invocation->xpath_count = 1;
-}
-
 static enum twig_status add_views(struct invocation *invocation, void *out)
 {
     unsigned flags = invocation->options[OPTION_STRUCTURE_ONLY] ? TWIG_STRUCTURE_ONLY : 0;
@@ -90,7 +83,7 @@ static enum exit_status add_file(struct invocation *invocation, const char *path
     invocation->xpath_count = file.count;
     invocation->line_numbers = file.line_numbers;
     if (status == DONE)
-        status = report(invocation, add_views, print_added_views);
+        status = run_report(invocation, add_views, print_added_views);
     view_file_free(&file);
     return status;
 }
@@ -104,98 +97,9 @@ static enum exit_status view_add(struct invocation *invocation)
         return wrong_usage(invocation->command, "--name is for one view, not for --file");
     if (path)
         return add_file(invocation, path);
-    take_xpath_operand(invocation);
-    return report(invocation, add_views, print_added_views);
-}
-
-static enum twig_status prepare(const struct invocation *invocation, struct twig_query **query)
-{
-    enum twig_status status =
-        twig_prepare(invocation->cache, invocation->operands[0], invocation->operands[1], query);
-    for (size_t i = 0; i < invocation->binding_count && status == TWIG_OK; i++) {
-        const struct variable *variable = &invocation->bindings[i];
-        status = twig_bind_more(*query, variable->name, variable->value, NULL);
-    }
-    return status;
-}
-
-static enum twig_status explain_action(struct invocation *invocation, void *out)
-{
-    struct twig_query *query;
-    enum twig_status status = prepare(invocation, &query);
-    if (status == TWIG_OK)
-        status = twig_explain(query, out);
-    twig_query_close(query);
-    return status;
-}
-
-static enum exit_status explain(struct invocation *invocation)
-{
-    take_xpath_operand(invocation);
-    return report(invocation, explain_action, print_explanation);
-}
-
-static enum twig_status execute(struct invocation *invocation, void *result)
-{
-    struct twig_query *query;
-    enum twig_status status = prepare(invocation, &query);
-    if (status == TWIG_OK)
-        status = twig_execute(query, result);
-    twig_query_close(query);
-    return status;
-}
-
-static enum exit_status print_items(const struct invocation *invocation, struct twig_result *result)
-{
-    const struct twig_item *item;
-    while (twig_next(result, &item) == TWIG_OK) {
-        if (!item || ferror(stdout))
-            return DONE;
-        fwrite(item->data, 1, item->size, stdout);
-        putchar('\n');
-    }
-    return complain(invocation);
-}
-
-/* After a failure the object stays open, so that it cannot pass for a whole result. */
-static enum exit_status print_json_items(const struct invocation *invocation,
-                                         struct twig_result *result)
-{
-    static const char *const verdicts[] = {"hit", "miss", "pass"};
-    printf("{\"verdict\": \"%s\", ", verdicts[twig_verdict(result)]);
-    if (twig_stale_seconds(result) >= 0)
-        printf("\"stale\": true, \"age_seconds\": %ld, ", twig_stale_seconds(result));
-    fputs("\"items\": [", stdout);
-    const struct twig_item *item;
-    for (const char *separator = ""; twig_next(result, &item) == TWIG_OK; separator = ",") {
-        if (!item || ferror(stdout)) {
-            puts("]}");
-            return DONE;
-        }
-        json_t *object = json_pack("{ss ss%}", "type", item->type, "value", item->data, item->size);
-        if (!object) {
-            fputs("twigcache: an item is not text, so JSON cannot carry it\n", stderr);
-            return FAILED;
-        }
-        printf("%s\n  ", separator);
-        json_dumpf(object, stdout, 0);
-        json_decref(object);
-    }
-    return complain(invocation);
-}
-
-static enum exit_status query(struct invocation *invocation)
-{
-    struct twig_result *result = NULL;
-    take_xpath_operand(invocation);
-    enum exit_status status = perform(invocation, execute, &result);
-    if (status == DONE && twig_stale_seconds(result) >= 0)
-        warn_of_staleness(twig_stale_seconds(result));
-    if (status == DONE)
-        status =
-            (invocation->options[OPTION_JSON] ? print_json_items : print_items)(invocation, result);
-    twig_result_close(result);
-    return status;
+    invocation->xpaths = &invocation->operands[1];
+    invocation->xpath_count = 1;
+    return run_report(invocation, add_views, print_added_views);
 }
 
 static enum twig_status link_action(struct invocation *invocation, void *link)
@@ -216,6 +120,8 @@ static enum exit_status ui(struct invocation *invocation)
     twig_free(link);
     return status;
 }
+
+#define ASKING (CLIENT | TAKES(MEMORY) | URLS)
 
 const struct command commands[] = {
     {.name = "serve",
@@ -327,26 +233,67 @@ const struct command commands[] = {
      .usage = "SOURCE XPATH",
      .fewest_operands = 2,
      .most_operands = 2,
-     .options = CLIENT | TAKES(BIND) | TAKES(MEMORY) | URLS,
+     .options = ASKING | TAKES(BIND),
      .subject = A_SOURCE,
      .reads_source = true,
      .summary = "print the items of a query",
      .details =
          "Prints the items of a query, each followed by a newline. If the views do not cover\n"
          "it, the source is asked.",
-     .run = query},
+     .run = run_query},
+    {.name = "match",
+     .usage = "SOURCE PATTERN",
+     .fewest_operands = 2,
+     .most_operands = 2,
+     .options = ASKING | TAKES(MEANINGFUL) | TAKES(COUNTING) | TAKES(LIMIT),
+     .subject = A_SOURCE,
+     .reads_source = true,
+     .summary = "query XML whose structure is partly known",
+     .details = "Prints the matches of a partial pattern: clauses with \";\" between them.\n"
+                "\n"
+                "  path CHAIN, ...           all of these nodes lie on one path from the root\n"
+                "  apart [ordered] #ID, ...  none contains another; ordered: from left to right\n"
+                "  return #ID, ...           what to print\n"
+                "\n"
+                "A chain is nodes with / or // between them. A node is NAME, @NAME or *, with an\n"
+                "optional #ID and =\"VALUE\". #ID alone is the same node again. For example:\n"
+                "\n"
+                "  'path year//book#b, publisher//#b; path #b/title#t; return #t'\n"
+                "\n"
+                "One returned node gives items as query does. Several give distinct tuples, one a\n"
+                "line, with tabs between their items.",
+     .run = run_match},
+    {.name = "search",
+     .usage = "SOURCE KEYWORD...",
+     .fewest_operands = 2,
+     .most_operands = SIZE_MAX,
+     .options = ASKING | TAKES(COUNTING) | TAKES(LIMIT),
+     .subject = A_SOURCE,
+     .reads_source = true,
+     .summary = "find related nodes by their names alone",
+     .details =
+         "Finds the nodes that belong together, one for each keyword. A keyword is NAME or\n"
+         "@NAME, with an optional =VALUE:\n"
+         "\n"
+         "  twigcache search bib title year author=Mary\n"
+         "\n"
+         "The answers are printed one a line, below the XPath of each way in which they are\n"
+         "related.",
+     .run = run_search},
     {.name = "explain",
      .usage = "SOURCE XPATH",
      .fewest_operands = 2,
-     .most_operands = 2,
-     .options = CLIENT | TAKES(BIND) | TAKES(MEMORY) | URLS,
+     .most_operands = SIZE_MAX,
+     .options =
+         ASKING | TAKES(BIND) | TAKES(MATCH) | TAKES(SEARCH) | TAKES(MEANINGFUL) | TAKES(COUNTING),
      .subject = A_SOURCE,
      .reads_source = true,
      .summary = "show why a query hits or misses",
      .details =
          "Shows whether a query is a hit, a miss or a pass, and which views cover each node\n"
-         "of its pattern. For a miss, it gives the command that would make it a hit.",
-     .run = explain},
+         "of its pattern. For a miss, it gives the command that would make it a hit.\n"
+         "In place of XPATH it takes a pattern as match does, or --search and keywords.",
+     .run = run_explain},
     {.name = "stats",
      .usage = "",
      .options = CLIENT,

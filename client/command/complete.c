@@ -14,10 +14,10 @@ static void offer(const char *typed, const char *prefix, const char *word)
     }
 }
 
-static void offer_options(const char *typed, unsigned long wanted)
+static void offer_options(const char *typed, option_set wanted)
 {
     for (size_t i = 0; i < OPTION_COUNT; i++) {
-        if (wanted & 1UL << i)
+        if (wanted & OPTION_BIT(i))
             offer(typed, "--", options[i].name);
     }
 }

@@ -236,14 +236,34 @@ void warn_of_staleness(json_int_t seconds)
             count_text(seconds).text);
 }
 
+static void print_amount(json_int_t count, const char *noun)
+{
+    printf("%s %s%s", count_text(count).text, noun, count == 1 ? "" : "s");
+}
+
+static void print_hit(const json_t *report)
+{
+    const json_t *groups = json_object_get(report, "groups");
+    fputs("hit: ", stdout);
+    if (groups) {
+        print_amount((json_int_t)json_array_size(groups), "group");
+        fputs(" from ", stdout);
+        print_amount(count_at(report, "complete_patterns"), "complete pattern");
+    } else if (json_object_get(report, "tuples")) {
+        print_amount(count_at(report, "tuples"), "tuple");
+    } else {
+        print_amount(count_at(report, "items"), "item");
+    }
+}
+
 void print_explanation(const struct invocation *invocation, const json_t *report)
 {
     bool hit = strcmp(text_at(report, "verdict"), "hit") == 0;
-    json_int_t items = count_at(report, "items");
+    const json_t *groups = json_object_get(report, "groups");
     if (hit && flag_at(report, "stale"))
         warn_of_staleness(count_at(report, "age_seconds"));
     if (hit)
-        printf("hit: %s %s", count_text(items).text, items == 1 ? "item" : "items");
+        print_hit(report);
     else
         printf("%s (%s): ", text_at(report, "verdict"), text_at(report, "reason"));
     print_plain(stdout, text_at(report, "message"));
@@ -251,6 +271,12 @@ void print_explanation(const struct invocation *invocation, const json_t *report
     if (json_object_get(report, "offset"))
         print_caret(stdout, invocation->xpaths[0], (size_t)count_at(report, "offset"));
 
+    for (size_t i = 0; i < json_array_size(groups); i++) {
+        const char *xpath = text_at(json_array_get(groups, i), "xpath");
+        fputs(i ? "" : "\n", stdout);
+        print_on_one_line(xpath, strlen(xpath));
+        putchar('\n');
+    }
     const json_t *nodes = json_object_get(report, "nodes");
     if (json_array_size(nodes) > 0) {
         printf("\n%-*s %9s %9s %9s  %s\n", STEP_COLUMN, "PATTERN", "LISTED", "AFTER AND", "MATCHED",

@@ -27,6 +27,7 @@ enum exit_status complain(const struct invocation *invocation)
 {
     const struct twig_error *error = twig_error();
     bool placed = error->offset >= 0 && (size_t)error->index < invocation->xpath_count;
+    placed &= invocation->language != KEYWORDS; /* the message names the keyword */
     fputs("twigcache: ", stderr);
     if (placed)
         print_position(invocation, (size_t)error->index, (size_t)error->offset);

@@ -1,4 +1,5 @@
 /* Text for people and for shells. */
+#include <ctype.h>
 #include <locale.h>
 #include <string.h>
 #include <wchar.h>
@@ -66,6 +67,17 @@ void print_plain(FILE *out, const char *text)
     print_plain_part(out, text, text + strlen(text));
 }
 
+void print_on_one_line(const char *text, size_t size)
+{
+    for (const char *end = text + size; text < end;) {
+        size_t plain = strcspn(text, "\t\n\r");
+        fwrite(text, 1, plain, stdout);
+        text += plain;
+        if (text < end)
+            printf("&#x%X;", (unsigned)*text++);
+    }
+}
+
 void print_shell_word(const char *word)
 {
     static const char harmless[] =
@@ -82,6 +94,50 @@ void print_shell_word(const char *word)
             putchar(*word);
     }
     putchar('\'');
+}
+
+/* Past white space and comments, which nest. */
+static const char *skip_blanks(const char *at)
+{
+    for (size_t depth = 0; *at; at++) {
+        if (at[0] == '(' && at[1] == ':')
+            depth++, at++;
+        else if (depth > 0 && at[0] == ':' && at[1] == ')')
+            depth--, at++;
+        else if (depth == 0 && !isspace((unsigned char)*at))
+            break;
+    }
+    return at;
+}
+
+/* NULL unless the text starts with this whole word. */
+static const char *after_word(const char *text, const char *word)
+{
+    size_t size = strlen(word);
+    if (strncmp(text, word, size) != 0)
+        return NULL;
+    unsigned char next = (unsigned char)text[size];
+    return isalnum(next) || next > 0x7F || (next && strchr("_-.:", next)) ? NULL : text + size;
+}
+
+static const char *skip_declaration(const char *at)
+{
+    while (*(at = skip_blanks(at)) && *at != ';') {
+        const char *closing = *at == '"' || *at == '\'' ? strchr(at + 1, *at) : NULL;
+        at = (closing ? closing : at) + 1;
+    }
+    return *at ? at + 1 : at;
+}
+
+const char *after_first_clause_keyword(const char *text)
+{
+    while (after_word(text = skip_blanks(text), "declare"))
+        text = skip_declaration(text);
+    static const char *const keywords[] = {"path", "apart", "return"};
+    const char *rest = NULL;
+    for (size_t i = 0; i < COUNT_OF(keywords) && !rest; i++)
+        rest = after_word(text, keywords[i]);
+    return rest;
 }
 
 void locate_offset(const char *xpath, size_t offset, size_t *line, size_t *column)

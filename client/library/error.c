@@ -50,6 +50,13 @@ enum status argument_check(const char *text, const char *what)
     return text ? json_require_utf8(text, what) : fail(ERR_INVALID, "%s is missing", what);
 }
 
+enum status flags_check(unsigned flags, unsigned known)
+{
+    if (flags & ~known)
+        return fail(ERR_INVALID, "this release does not know the flags %#x", flags);
+    return OK;
+}
+
 static enum twig_status public_code(enum status status)
 {
     static const enum twig_status codes[] = {

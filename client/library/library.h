@@ -37,9 +37,17 @@ MUST_USE enum status reply_finish(struct reply *reply, struct buffer *body, bool
 MUST_USE enum status request_report(struct twig *cache, struct route route, json_t *input,
                                     char **report);
 
+struct twig_query {
+    struct twig *cache;
+    char *source;
+    json_t *input; /* the request's body */
+};
+
 /* Makes the API's description of a failure this thread's. */
 MUST_USE enum status failure_adopt(struct span json);
 /* Fails with ERR_INVALID unless there is UTF-8 text. */
 MUST_USE enum status argument_check(const char *text, const char *what);
+/* Fails with ERR_INVALID if a flag is not among the `known`. */
+MUST_USE enum status flags_check(unsigned flags, unsigned known);
 /* Every public call that can fail ends with this. */
 enum twig_status conclude(enum status status);

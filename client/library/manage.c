@@ -91,8 +91,7 @@ enum twig_status twig_source_list(struct twig *cache, char **report)
 static enum status describe_new_views(const char *const *xpaths, size_t count, const char *name,
                                       unsigned flags, json_t **out)
 {
-    if (flags & ~(unsigned)TWIG_STRUCTURE_ONLY)
-        return fail(ERR_INVALID, "this release does not know the flags %#x", flags);
+    TRY(flags_check(flags, TWIG_STRUCTURE_ONLY));
     TRY(json_require_utf8(name, "the name"));
     for (size_t i = 0; i < count; i++)
         TRY(argument_check(xpaths[i], "the XPath"));

@@ -96,6 +96,12 @@ def test_every_operation_answers_as_documented(cache, tmp_path):
     assert [call("GET", f"{source}/explain", query=query)["verdict"]
             for query in ("//person", "//item", "<a/>")] == ["hit", "miss", "pass"]
     call("POST", f"{source}/explain", {"query": LOOKUP, "variables": {"id": ["p0", "p1"]}})
+    pairs = "path person#p/name#n; return #p, #n"
+    for route in (f"{source}/query", f"{source}/explain"):
+        for body in ({"pattern": pairs, "limit": 1}, {"pattern": pairs, "count": True},
+                     {"pattern": pairs, "meaningful": True}, {"keywords": ["interest"]},
+                     {"keywords": ["name", "price"]}):
+            call("POST", route, {**body, "format": "json"})
     assert call("GET", "/v1/suggestions")["suggestions"]
     call("POST", f"{source}/refresh")
     call("POST", "/v1/refresh")

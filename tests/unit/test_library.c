@@ -12,6 +12,7 @@
 
 #define DOCUMENT "<r><p id='1'><n>One</n></p><p id='2'><n>Two</n></p><q><n>Three</n></q></r>"
 #define LOOKUP "declare variable $id external; //p[@id = $id]/n"
+#define PAIRS "path p#p/@id#i; path #p/n#n; return #i, #n"
 
 #define assert_twig(call)                                     \
     do {                                                      \
@@ -158,6 +159,68 @@ static void a_failure_has_a_code_a_message_and_a_place(void **state)
     assert_int_equal(twig_open((const char *[]){"colour", "red", NULL}, &other), TWIG_INVALID);
 }
 
+/* Such as "0.1 <n>One</n>|" for an item in the group 0 and the column 1. */
+static void expect_tuples(struct twig_query *query, size_t width, bool grouped,
+                          const char *expected)
+{
+    struct twig_result *result;
+    assert_twig(twig_execute(query, &result));
+    assert_int_equal(twig_width(result), width);
+    struct transcript got = {""};
+    char *end = got.text;
+    const struct twig_item *item;
+    while (twig_next(result, &item) == TWIG_OK && item) {
+        end += snprintf(end, 32, "%zu.%zu %s|", item->group_index, item->column, item->data);
+        assert_int_equal(item->group_xpath != NULL, grouped);
+    }
+    twig_result_close(result);
+    assert_string_equal(got.text, expected);
+}
+
+static void a_match_can_be_limited_and_counted_in_turn(void **state)
+{
+    (void)state;
+    struct twig_query *query;
+    assert_twig(twig_prepare_match(cache, "s", PAIRS, 0, &query));
+    assert_twig(twig_set_limit(query, 1));
+    expect_tuples(query, 2, false, "0.0 id=\"1\"|0.1 <n>One</n>|");
+    assert_twig(twig_set_limit(query, 0));
+    expect_tuples(query, 2, false, "");
+    assert_twig(twig_set_limit(query, -1));
+    assert_twig(twig_set_counting(query, 1));
+    expect(query, "hit|xs:integer 2");
+    assert_twig(twig_set_counting(query, 0));
+    expect_tuples(query, 2, false, "0.0 id=\"1\"|0.1 <n>One</n>|0.0 id=\"2\"|0.1 <n>Two</n>|");
+    assert_int_equal(twig_bind(query, "id", "1", NULL), TWIG_INVALID);
+    twig_query_close(query);
+
+    assert_twig(twig_prepare(cache, "s", "//p", &query));
+    assert_int_equal(twig_set_limit(query, 1), TWIG_INVALID);
+    assert_int_equal(twig_set_counting(query, 1), TWIG_INVALID);
+    twig_query_close(query);
+    assert_int_equal(twig_prepare_match(cache, "s", PAIRS, TWIG_STRUCTURE_ONLY, &query),
+                     TWIG_INVALID);
+    assert_null(query);
+}
+
+static void a_search_has_groups_and_names_a_bad_keyword(void **state)
+{
+    (void)state;
+    struct twig_query *query;
+    assert_twig(twig_prepare_search(cache, "s", (const char *[]){"n"}, 1, &query));
+    expect_tuples(query, 1, true, "0.0 <n>One</n>|0.0 <n>Two</n>|1.0 <n>Three</n>|");
+    twig_query_close(query);
+
+    struct transcript unused;
+    assert_twig(twig_prepare_search(cache, "s", (const char *[]){"n", "a b"}, 2, &query));
+    assert_int_equal(transcribe(query, &unused), TWIG_SYNTAX);
+    assert_int_equal(twig_error()->index, 1);
+    twig_query_close(query);
+    assert_int_equal(twig_prepare_search(cache, "s", NULL, 0, &query), TWIG_INVALID);
+    assert_int_equal(twig_prepare_search(cache, "s", (const char *[]){"\xFF"}, 1, &query),
+                     TWIG_INVALID);
+}
+
 static void *look_up_often(void *failures)
 {
     for (int i = 0; i < 60; i++) {
@@ -231,6 +294,31 @@ static enum twig_status explain(void)
     return status;
 }
 
+static enum twig_status match(void)
+{
+    struct twig_query *query;
+    struct transcript got;
+    enum twig_status status = twig_prepare_match(cache, "s", PAIRS, 0, &query);
+    if (status == TWIG_OK && (status = twig_set_limit(query, 1)) == TWIG_OK &&
+        (status = transcribe(query, &got)) == TWIG_OK)
+        assert_string_equal(strchr(got.text, '|'), "|attribute id=\"1\"|element <n>One</n>");
+    twig_query_close(query);
+    return status;
+}
+
+static enum twig_status search(void)
+{
+    struct twig_query *query;
+    struct transcript got;
+    enum twig_status status =
+        twig_prepare_search(cache, "s", (const char *[]){"@id=2", "n"}, 2, &query);
+    if (status == TWIG_OK && (status = twig_explain(query, NULL)) == TWIG_OK &&
+        (status = transcribe(query, &got)) == TWIG_OK)
+        assert_string_equal(strchr(got.text, '|'), "|attribute id=\"2\"|element <n>Two</n>");
+    twig_query_close(query);
+    return status;
+}
+
 static enum twig_status report(void)
 {
     enum twig_status (*const calls[])(struct twig *, char **) = {twig_stats, twig_source_list,
@@ -292,8 +380,15 @@ static void each_allocation_may_fail(void **state)
 {
     (void)state;
     fill_cache("off");
-    enum twig_status (*const steps[])(void) = {
-        look_up, miss, explain, report, add_and_drop_view, add_and_drop_source, load_and_look_up};
+    enum twig_status (*const steps[])(void) = {look_up,
+                                               miss,
+                                               match,
+                                               search,
+                                               explain,
+                                               report,
+                                               add_and_drop_view,
+                                               add_and_drop_source,
+                                               load_and_look_up};
     for (size_t i = 0; i < COUNT_OF(steps); i++)
         fail_each_call(FAULT_MEMORY, steps[i]);
 }
@@ -313,6 +408,8 @@ static void each_allocation_of_jansson_may_fail(void **state)
     json_set_alloc_funcs(allocate_for_jansson, free);
     fail_each_call(FAULT_MEMORY, look_up);
     fail_each_call(FAULT_MEMORY, explain);
+    fail_each_call(FAULT_MEMORY, match);
+    fail_each_call(FAULT_MEMORY, search);
     fail_each_call(FAULT_MEMORY, report);
     json_set_alloc_funcs(malloc, free);
 }
@@ -330,6 +427,8 @@ int main(void)
         BOTH_WAYS(a_prepared_query_takes_one_value_after_another),
         BOTH_WAYS(a_result_outlives_its_query_and_its_source),
         BOTH_WAYS(a_failure_has_a_code_a_message_and_a_place),
+        BOTH_WAYS(a_match_can_be_limited_and_counted_in_turn),
+        BOTH_WAYS(a_search_has_groups_and_names_a_bad_keyword),
         BOTH_WAYS(threads_share_a_handle_while_views_change),
 #ifdef TWIGCACHE_FAULTS
         UNOPENED(each_storage_call_may_fail),

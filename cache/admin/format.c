@@ -1,0 +1,188 @@
+#include "cache/admin/format.h"
+
+#include <inttypes.h>
+#include <stdio.h>
+
+#include "base/clock.h"
+
+static bool is_inside_tuple(const struct writing *writing)
+{
+    return writing->items % writing->shape.width != 0;
+}
+
+/* ---- xml: a line for each item, tuple or group ---- */
+
+static void xml_end_line(const struct writing *writing, struct buffer *out)
+{
+    if (writing->items > 0 || writing->groups > 0)
+        buffer_push(out, '\n');
+}
+
+static void xml_item(const struct writing *writing, const char *type, struct buffer *out)
+{
+    (void)type;
+    if (is_inside_tuple(writing)) {
+        buffer_push(out, '\t');
+        return;
+    }
+    xml_end_line(writing, out);
+    if (writing->shape.grouped)
+        buffer_append(out, SPAN("  "));
+}
+
+static void xml_bytes(const struct writing *writing, struct span bytes, struct buffer *out)
+{
+    if (!shape_has_tuples(writing->shape)) {
+        buffer_append(out, bytes);
+        return;
+    }
+    for (size_t i = 0; i < bytes.size; i++) {
+        char c = bytes.data[i];
+        if (c == '\t' || c == '\n' || c == '\r')
+            buffer_printf(out, "&#x%X;", (unsigned)c);
+        else
+            buffer_push(out, c);
+    }
+}
+
+/* ---- json ---- */
+
+static void json_start(const struct writing *writing, struct buffer *out)
+{
+    enum reason reason = result_reason(writing->result);
+    buffer_printf(out, "{\"verdict\": \"%s\", ", verdict_word(reason));
+    if (reason != REASON_NONE)
+        buffer_printf(out, "\"reason\": \"%s\", ", reason_word(reason));
+    uint64_t age;
+    if (result_is_stale(writing->result, &age))
+        buffer_printf(out, "\"stale\": true, \"age_seconds\": %" PRIu64 ", ", age / SECOND);
+    struct result_shape shape = writing->shape;
+    buffer_append(out, shape.counted     ? SPAN("\"count\": ")
+                       : shape.grouped   ? SPAN("\"groups\": [")
+                       : shape.width > 1 ? SPAN("\"tuples\": [")
+                                         : SPAN("\"items\": ["));
+}
+
+/* Closes the last item, and its tuple if that is complete. */
+static void json_close_item(const struct writing *writing, struct buffer *out)
+{
+    bool ends_tuple = shape_has_tuples(writing->shape) && !is_inside_tuple(writing);
+    buffer_append(out, ends_tuple ? SPAN("\"}]") : SPAN("\"}"));
+}
+
+static void json_group(const struct writing *writing, struct buffer *out)
+{
+    if (writing->groups > 0) {
+        json_close_item(writing, out);
+        buffer_append(out, SPAN("]}, "));
+    }
+    buffer_append(out, SPAN("{\"xpath\": \""));
+}
+
+static void json_item(const struct writing *writing, const char *type, struct buffer *out)
+{
+    if (writing->shape.counted)
+        return;
+    if (writing->items > 0) {
+        json_close_item(writing, out);
+        buffer_append(out, SPAN(", "));
+    } else if (writing->shape.grouped) {
+        buffer_append(out, SPAN("\", \"tuples\": ["));
+    }
+    bool starts_tuple = shape_has_tuples(writing->shape) && !is_inside_tuple(writing);
+    buffer_printf(out, "%s{\"type\": \"%s\", \"value\": \"", starts_tuple ? "[" : "", type);
+}
+
+static void json_bytes(const struct writing *writing, struct span bytes, struct buffer *out)
+{
+    (void)writing;
+    json_escape(bytes, out);
+}
+
+static void json_end(const struct writing *writing, struct buffer *out)
+{
+    if (!writing->shape.counted) {
+        if (writing->items > 0)
+            json_close_item(writing, out);
+        buffer_append(out, writing->groups > 0 ? SPAN("]}]") : SPAN("]"));
+    }
+    buffer_append(out, SPAN("}\n"));
+}
+
+/* ---- frames ---- */
+
+static void frame(enum frame kind, struct span payload, struct buffer *out)
+{
+    buffer_push(out, (char)kind);
+    for (unsigned shift = 0; shift < 32; shift += 8)
+        buffer_push(out, (char)(payload.size >> shift));
+    buffer_append(out, payload);
+}
+
+static void number_frame(enum frame kind, uint64_t number, struct buffer *out)
+{
+    char digits[sizeof "18446744073709551615"];
+    snprintf(digits, sizeof digits, "%" PRIu64, number);
+    frame(kind, span_of(digits), out);
+}
+
+static void frames_start(const struct writing *writing, struct buffer *out)
+{
+    frame(FRAME_VERDICT, span_of(verdict_word(result_reason(writing->result))), out);
+    uint64_t age;
+    if (result_is_stale(writing->result, &age))
+        number_frame(FRAME_STALE, age / SECOND, out);
+    if (writing->shape.width > 1)
+        number_frame(FRAME_WIDTH, writing->shape.width, out);
+}
+
+static void frames_group(const struct writing *writing, struct buffer *out)
+{
+    (void)writing;
+    frame(FRAME_GROUP, SPAN(""), out);
+}
+
+static void frames_item(const struct writing *writing, const char *type, struct buffer *out)
+{
+    (void)writing;
+    frame(FRAME_ITEM, span_of(type), out);
+}
+
+static void frames_bytes(const struct writing *writing, struct span bytes, struct buffer *out)
+{
+    (void)writing;
+    frame(FRAME_BYTES, bytes, out);
+}
+
+static void frames_end(const struct writing *writing, struct buffer *out)
+{
+    (void)writing;
+    frame(FRAME_END, SPAN(""), out);
+}
+
+static enum status frames_failure(enum status status, struct buffer *out)
+{
+    struct buffer text = {0};
+    json_t *failure = describe_failure(status, NULL);
+    status = failure ? json_write(failure, &text) : fail_memory();
+    frame(FRAME_ERROR, buffer_span(&text), out);
+    json_decref(failure);
+    buffer_free(&text);
+    return status;
+}
+
+enum status format_find(const char *name, const struct format **out)
+{
+    static const struct format formats[] = {
+        {"xml", "application/xml; charset=UTF-8", NULL, xml_end_line, xml_item, xml_bytes,
+         xml_end_line, NULL},
+        {"json", "application/json", json_start, json_group, json_item, json_bytes, json_end, NULL},
+        {"frames", "application/octet-stream", frames_start, frames_group, frames_item,
+         frames_bytes, frames_end, frames_failure},
+    };
+    for (*out = formats; *out < formats + COUNT_OF(formats); ++*out) {
+        if (strcmp(name, (*out)->name) == 0)
+            return OK;
+    }
+    return fail(ERR_INVALID, "the format is xml, json or frames, not '%s'", name);
+}

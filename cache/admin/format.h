@@ -1,0 +1,27 @@
+/* The formats in which a result streams out, as docs/openapi.yaml describes them. */
+#pragma once
+
+#include "cache/admin/call.h"
+
+/* How far a result has been written, without the piece that a format is given. */
+struct writing {
+    const struct result *result;
+    struct result_shape shape;
+    uint64_t groups;
+    uint64_t items; /* since the last group began */
+};
+
+struct format {
+    const char *name, *content_type;
+    void (*start)(const struct writing *writing, struct buffer *out); /* may be NULL */
+    void (*group)(const struct writing *writing, struct buffer *out);
+    void (*item)(const struct writing *writing, const char *type, struct buffer *out);
+    /* More of the item, or of the group's XPath. */
+    void (*bytes)(const struct writing *writing, struct span bytes, struct buffer *out);
+    void (*end)(const struct writing *writing, struct buffer *out);
+    /* For a format that can say so itself. */
+    enum status (*failure)(enum status status, struct buffer *out);
+};
+
+/* Fails with ERR_INVALID. */
+MUST_USE enum status format_find(const char *name, const struct format **out);

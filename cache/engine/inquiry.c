@@ -1,0 +1,104 @@
+/* From the text of a request, in any of the languages, to what the planner takes. */
+#include "cache/engine/internal.h"
+#include "planner/search/search.h"
+
+static enum status refuse(enum status status, struct text_position at, enum reason *reason,
+                          struct text_position *refused)
+{
+    *reason = reason_for_pass(status);
+    *refused = at;
+    refused->known &= status != ERR_MEMORY;
+    return status;
+}
+
+enum status holding_compile(struct holding *holding, struct span text, struct query **out,
+                            enum reason *reason, struct text_position *refused)
+{
+    struct text_position at = {.known = true};
+    enum status status = query_compile(text, out, &at.offset);
+    if (status != OK) {
+        *out = NULL;
+        return refuse(status, at, reason, refused);
+    }
+    const struct xpath *xpath = (*out)->xpath;
+    for (size_t i = 0; i < xpath->database_count; i++) {
+        if (!span_equal(xpath->databases[i], span_of(holding->database))) {
+            *reason = REASON_NO_SOURCE;
+            return fail(ERR_UNSUPPORTED, "the query reads '%.*s', and this source is '%s'",
+                        SPAN_ARG(xpath->databases[i]), holding->database);
+        }
+    }
+    return OK;
+}
+
+/* The user has not seen the pattern of keywords, so a position in that would mean nothing. */
+static enum status compile_keywords(struct inquiry *inquiry, struct text_position *at)
+{
+    struct query_request *request = &inquiry->request;
+    enum status status =
+        search_pattern(request->keywords, request->keyword_count, &inquiry->text, &at->index);
+    at->known = status == ERR_SYNTAX;
+    TRY(status);
+    TRY(buffer_status(&inquiry->text));
+    request->text = buffer_span(&inquiry->text);
+    return query_compile_pattern(request->text, &inquiry->query, &at->offset);
+}
+
+static enum status compile_pattern(struct inquiry *inquiry, struct text_position *at)
+{
+    const struct query_request *request = &inquiry->request;
+    at->known = true;
+    TRY(request->language == LANGUAGE_KEYWORDS
+            ? compile_keywords(inquiry, at)
+            : query_compile_pattern(request->text, &inquiry->query, &at->offset));
+    at->known = false;
+    if (request->language == LANGUAGE_KEYWORDS || request->meaningful)
+        TRY(search_needs(inquiry->query, &inquiry->needs));
+    if (request->portion.counted)
+        inquiry->shape.counted = true;
+    else
+        inquiry->shape = (struct result_shape){query_width(inquiry->query), inquiry->needs != NULL,
+                                               .counted = false};
+    return OK;
+}
+
+enum status inquiry_open(struct holding *holding, const struct query_request *request,
+                         struct inquiry *out, enum reason *reason, struct text_position *refused)
+{
+    *out = (struct inquiry){*request, .shape.width = 1};
+    if (request->language == LANGUAGE_XPATH)
+        return holding_compile(holding, request->text, &out->query, reason, refused);
+    struct text_position at = {0};
+    enum status status = compile_pattern(out, &at);
+    return status == OK ? OK : refuse(status, at, reason, refused);
+}
+
+void inquiry_close(struct inquiry *inquiry)
+{
+    query_free(inquiry->needs);
+    query_free(inquiry->query);
+    buffer_free(&inquiry->text);
+}
+
+const struct query *inquiry_needs(const struct inquiry *inquiry)
+{
+    return inquiry->needs ? inquiry->needs : inquiry->query;
+}
+
+/* A pattern would meet the same limit again after its documents had been read. */
+enum reason inquiry_reason(const struct inquiry *inquiry, enum status status)
+{
+    if (status == ERR_LIMIT && inquiry->request.language != LANGUAGE_XPATH)
+        return REASON_LIMIT;
+    return status == OK ? REASON_NONE : reason_for_miss(status);
+}
+
+struct question inquiry_question(const struct inquiry *inquiry, const struct edition *edition)
+{
+    return (struct question){.query = inquiry->query,
+                             .snapshot = edition ? edition->snapshot : NULL,
+                             .views = edition ? edition->views : NULL,
+                             .bindings = inquiry->request.bindings,
+                             .binding_count = inquiry->request.binding_count,
+                             .portion = inquiry->request.portion};
+}

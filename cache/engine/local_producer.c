@@ -1,0 +1,174 @@
+/* Output that is evaluated and rendered here. A search has one answer for each group, and anything
+ * else has one in all. Only one answer is open at a time, and one batch of its tuples. */
+#include <inttypes.h>
+
+#include "cache/engine/producer.h"
+#include "cache/render.h"
+#include "planner/search/search.h"
+
+enum { PART_SIZE = 64 * 1024 };
+
+struct local_producer {
+    struct producer base;
+    const struct inquiry *inquiry;
+    struct question question; /* of the open answer; its limit is what the earlier ones have left */
+    struct rendering rendering;
+
+    struct arena arena;
+    struct search_groups groups;
+    size_t answers_opened;
+    struct query *group_query;
+    uint64_t tuples; /* that the open answer has given */
+
+    struct answer *answer;
+    struct renderer *renderer; /* of its batch; NULL once that is written */
+};
+
+static void introduce(void *producer, const struct item_facts *item, struct buffer *out)
+{
+    producer_mark_item(producer, item->type, item->kind, out);
+}
+
+static bool has_next_answer(const struct local_producer *local)
+{
+    const struct portion *portion = &local->question.portion;
+    if (!local->inquiry->needs)
+        return local->answers_opened == 0;
+    return local->answers_opened < local->groups.count &&
+           (!portion->limited || local->tuples < portion->limit);
+}
+
+static enum status open_next_answer(struct local_producer *local)
+{
+    answer_close(local->answer);
+    query_free(local->group_query);
+    local->answer = NULL;
+    local->group_query = NULL;
+    if (local->question.portion.limited)
+        local->question.portion.limit -= local->tuples;
+    local->tuples = 0;
+    if (local->inquiry->needs) {
+        size_t offset;
+        TRY(query_compile_pattern(local->groups.at[local->answers_opened].pattern,
+                                  &local->group_query, &offset));
+        local->question.query = local->group_query;
+    }
+    local->answers_opened++;
+    return answer_open(&local->question, &local->answer);
+}
+
+static enum status write_count(struct local_producer *local)
+{
+    int64_t count = 0;
+    while (has_next_answer(local)) {
+        TRY(open_next_answer(local));
+        local->tuples = (uint64_t)answer_items(local->answer)->at[0].integer;
+        if (__builtin_add_overflow(count, local->tuples, &count))
+            return fail(ERR_LIMIT, "there are too many tuples to count");
+    }
+    struct producer *base = &local->base;
+    producer_mark_item(base, ITEM_INTEGER, NODE_DOCUMENT, &base->bytes);
+    buffer_printf(&base->bytes, "%" PRId64, count);
+    base->last = true;
+    return buffer_status(&base->bytes);
+}
+
+static bool has_batch(const struct local_producer *local)
+{
+    return local->answer && answer_items(local->answer)->count > 0;
+}
+
+static enum status open_batch(struct local_producer *local)
+{
+    local->tuples += answer_items(local->answer)->count / local->inquiry->shape.width;
+    return renderer_open(local->answer, &local->rendering, &local->renderer);
+}
+
+/* A group's XPath is a part of its own, since a renderer marks its items from the part's start. */
+static enum status write_heading(struct local_producer *local)
+{
+    struct producer *base = &local->base;
+    producer_mark_group(base, &base->bytes);
+    buffer_append(&base->bytes, span_of(local->groups.at[local->answers_opened - 1].xpath));
+    return buffer_status(&base->bytes);
+}
+
+static enum status write_items(struct local_producer *local)
+{
+    bool done;
+    if (!local->renderer)
+        TRY(open_batch(local));
+    TRY(renderer_write(local->renderer, &local->base.bytes, PART_SIZE, &done));
+    if (done) {
+        renderer_close(local->renderer);
+        local->renderer = NULL;
+    }
+    return buffer_status(&local->base.bytes);
+}
+
+static enum status produce(struct producer *base)
+{
+    struct local_producer *local = CONTAINER_OF(base, struct local_producer, base);
+    if (!local->renderer && local->tuples > 0)
+        TRY(answer_continue(local->answer));
+    if (has_batch(local))
+        return write_items(local);
+    base->last = !has_next_answer(local);
+    if (base->last)
+        return OK;
+    TRY(open_next_answer(local));
+    if (!has_batch(local))
+        return OK;
+    return local->inquiry->shape.grouped ? write_heading(local) : write_items(local);
+}
+
+static void close_local_producer(struct producer *base)
+{
+    struct local_producer *local = CONTAINER_OF(base, struct local_producer, base);
+    renderer_close(local->renderer);
+    answer_close(local->answer);
+    query_free(local->group_query);
+    arena_free(&local->arena);
+    free(local);
+}
+
+static bool indents(const struct inquiry *inquiry, struct dialect dialect)
+{
+    const struct xpath *xpath = inquiry->query->xpath;
+    return !shape_has_tuples(inquiry->shape) &&
+           (xpath->indent == INDENT_YES || (xpath->indent == INDENT_UNSAID && dialect.basex == 9));
+}
+
+static enum status start(struct local_producer *local, struct outcome *hit)
+{
+    if (local->inquiry->needs)
+        TRY(search_groups(&local->question, &local->arena, &local->groups));
+    TRY(local->inquiry->shape.counted ? write_count(local) : produce(&local->base));
+    hit->answer = local->inquiry->needs ? NULL : local->answer;
+    hit->views = local->groups.views;
+    hit->view_count = local->groups.view_count;
+    return OK;
+}
+
+enum status local_producer_open(const struct inquiry *inquiry, const struct edition *edition,
+                                struct outcome *hit, struct producer **out)
+{
+    struct local_producer *local = NEW(struct local_producer);
+    if (!local)
+        return ERR_MEMORY;
+    *local = (struct local_producer){
+        .base = {produce, close_local_producer},
+        .inquiry = inquiry,
+        .question = inquiry_question(inquiry, edition),
+        .rendering = {.indent = indents(inquiry, edition->snapshot->dialect),
+                      .unrivalled = inquiry->request.language != LANGUAGE_XPATH,
+                      .introduce = introduce,
+                      .context = &local->base},
+        .arena = ARENA(SIZE_MAX)};
+    enum status status = start(local, hit);
+    if (status == OK)
+        *out = &local->base;
+    else
+        producer_close(&local->base);
+    return status;
+}

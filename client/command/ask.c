@@ -1,0 +1,160 @@
+/* The commands that ask a source: with an XPath, a pattern or keywords. */
+#include <ctype.h>
+#include <errno.h>
+#include <stdlib.h>
+#include <string.h>
+
+#include "command.h"
+
+static enum exit_status take_question(struct invocation *invocation, enum language language)
+{
+    invocation->language = language;
+    invocation->xpaths = &invocation->operands[1];
+    invocation->xpath_count = invocation->operand_count - 1;
+    invocation->limit = -1;
+    const char *limit = invocation->options[OPTION_LIMIT];
+    if (!limit)
+        return DONE;
+    char *end;
+    errno = 0;
+    invocation->limit = strtoll(limit, &end, 10);
+    if (!isdigit((unsigned char)limit[0]) || *end || errno)
+        return wrong_usage(invocation->command, "--limit takes a whole number, 0 or more");
+    return DONE;
+}
+
+static enum twig_status prepare_xpath(const struct invocation *invocation,
+                                      struct twig_query **query)
+{
+    enum twig_status status =
+        twig_prepare(invocation->cache, invocation->operands[0], invocation->xpaths[0], query);
+    for (size_t i = 0; i < invocation->binding_count && status == TWIG_OK; i++) {
+        const struct variable *variable = &invocation->bindings[i];
+        status = twig_bind_more(*query, variable->name, variable->value, NULL);
+    }
+    return status;
+}
+
+static enum twig_status prepare(const struct invocation *invocation, struct twig_query **query)
+{
+    if (invocation->language == XPATH)
+        return prepare_xpath(invocation, query);
+    const char *source = invocation->operands[0];
+    unsigned flags = invocation->options[OPTION_MEANINGFUL] ? TWIG_MEANINGFUL : 0;
+    enum twig_status status =
+        invocation->language == PATTERN
+            ? twig_prepare_match(invocation->cache, source, invocation->xpaths[0], flags, query)
+            : twig_prepare_search(invocation->cache, source, invocation->xpaths,
+                                  invocation->xpath_count, query);
+    if (status == TWIG_OK)
+        status = twig_set_limit(*query, invocation->limit);
+    if (status == TWIG_OK)
+        status = twig_set_counting(*query, invocation->options[OPTION_COUNTING] != NULL);
+    return status;
+}
+
+static enum twig_status execute(struct invocation *invocation, void *result)
+{
+    struct twig_query *query;
+    enum twig_status status = prepare(invocation, &query);
+    if (status == TWIG_OK)
+        status = twig_execute(query, result);
+    twig_query_close(query);
+    return status;
+}
+
+static enum layout layout_of(const struct invocation *invocation, const struct twig_result *result)
+{
+    if (invocation->options[OPTION_COUNTING])
+        return AS_COUNT;
+    if (invocation->language == KEYWORDS || invocation->options[OPTION_MEANINGFUL])
+        return AS_GROUPS;
+    return twig_width(result) > 1 ? AS_TUPLES : AS_ITEMS;
+}
+
+static enum exit_status ask(struct invocation *invocation, enum language language)
+{
+    struct twig_result *result = NULL;
+    enum exit_status status = take_question(invocation, language);
+    if (status == DONE)
+        status = perform(invocation, execute, &result);
+    if (status != DONE)
+        return status;
+    if (twig_stale_seconds(result) >= 0)
+        warn_of_staleness(twig_stale_seconds(result));
+    bool empty;
+    enum layout layout = layout_of(invocation, result);
+    status = print_result(invocation, result, layout, &empty);
+    if (status == DONE && empty && layout == AS_GROUPS && invocation->limit != 0)
+        fputs("There is no answer: names and values must match exactly and whole.\n", stderr);
+    twig_result_close(result);
+    return status;
+}
+
+enum exit_status run_query(struct invocation *invocation)
+{
+    return ask(invocation, XPATH);
+}
+
+enum exit_status run_match(struct invocation *invocation)
+{
+    return ask(invocation, PATTERN);
+}
+
+enum exit_status run_search(struct invocation *invocation)
+{
+    return ask(invocation, KEYWORDS);
+}
+
+static enum twig_status explain_once(const struct invocation *invocation, char **report)
+{
+    struct twig_query *query;
+    enum twig_status status = prepare(invocation, &query);
+    if (status == TWIG_OK)
+        status = twig_explain(query, report);
+    twig_query_close(query);
+    return status;
+}
+
+/* `path[matches(@d, "z")]` is an XPath, though not one that is understood. */
+static bool is_rather_a_pattern(const char *text, const char *xpath_report)
+{
+    const char *rest = after_first_clause_keyword(text);
+    json_t *report = rest ? json_loads(xpath_report, 0, NULL) : NULL;
+    bool is =
+        json_object_get(report, "offset") && (strcmp(text_at(report, "reason"), "syntax") == 0 ||
+                                              isspace((unsigned char)*rest) || *rest == '#');
+    json_decref(report);
+    return is;
+}
+
+static enum twig_status explain_action(struct invocation *invocation, void *out)
+{
+    char **report = out;
+    enum twig_status status = explain_once(invocation, report);
+    if (status != TWIG_OK || invocation->language != XPATH || invocation->binding_count > 0 ||
+        !is_rather_a_pattern(invocation->xpaths[0], *report))
+        return status;
+    twig_free(*report);
+    *report = NULL;
+    invocation->language = PATTERN;
+    return explain_once(invocation, report);
+}
+
+enum exit_status run_explain(struct invocation *invocation)
+{
+    const char *const *given = invocation->options;
+    bool of_pattern = given[OPTION_MATCH] || given[OPTION_MEANINGFUL];
+    enum language language = given[OPTION_SEARCH]                   ? KEYWORDS
+                             : of_pattern || given[OPTION_COUNTING] ? PATTERN
+                                                                    : XPATH;
+    if (language == KEYWORDS && of_pattern)
+        return wrong_usage(invocation->command, "--match and --meaningful are not for --search");
+    if (language != XPATH && given[OPTION_BIND])
+        return wrong_usage(invocation->command, "--bind is for an XPath");
+    if (language != KEYWORDS && invocation->operand_count > 2)
+        return wrong_usage(invocation->command, "there are too many arguments; an XPath needs "
+                                                "quotes, and keywords need --search");
+    enum exit_status status = take_question(invocation, language);
+    return status == DONE ? run_report(invocation, explain_action, print_explanation) : status;
+}

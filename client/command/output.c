@@ -1,0 +1,122 @@
+/* A result on standard output, as lines or as JSON. */
+#include <string.h>
+
+#include "command.h"
+
+struct output {
+    enum layout layout;
+    size_t width;
+    bool empty;   /* no item has been printed */
+    size_t group; /* of the last that has */
+};
+
+static bool starts_group(const struct output *output, const struct twig_item *item)
+{
+    return item->group_xpath && (output->empty || item->group_index != output->group);
+}
+
+static bool has_tuples(const struct output *output)
+{
+    return output->layout == AS_TUPLES || output->layout == AS_GROUPS;
+}
+
+static bool ends_tuple(const struct output *output, const struct twig_item *item)
+{
+    return item->column + 1 == output->width;
+}
+
+static bool print_text_item(const struct output *output, const struct twig_item *item)
+{
+    if (starts_group(output, item)) {
+        print_on_one_line(item->group_xpath, strlen(item->group_xpath));
+        putchar('\n');
+    }
+    if (item->group_xpath && item->column == 0)
+        fputs("  ", stdout);
+    if (has_tuples(output))
+        print_on_one_line(item->data, item->size);
+    else
+        fwrite(item->data, 1, item->size, stdout);
+    putchar(ends_tuple(output, item) ? '\n' : '\t');
+    return true;
+}
+
+/* Takes over the value. */
+static bool print_json_value(json_t *value)
+{
+    if (value)
+        json_dumpf(value, stdout, JSON_ENCODE_ANY);
+    else
+        fputs("twigcache: an item is not text, so JSON cannot carry it\n", stderr);
+    json_decref(value);
+    return value != NULL;
+}
+
+static bool print_json_item(const struct output *output, const struct twig_item *item)
+{
+    if (output->layout == AS_COUNT)
+        return print_json_value(json_loadb(item->data, item->size, JSON_DECODE_ANY, NULL));
+    const char *separator = output->empty ? "" : ",";
+    if (starts_group(output, item)) {
+        printf("%s\n  {\"xpath\": ", output->empty ? "" : "]},");
+        if (!print_json_value(json_string(item->group_xpath)))
+            return false;
+        fputs(", \"tuples\": [", stdout);
+        separator = "";
+    }
+    if (item->column > 0)
+        fputs(", ", stdout);
+    else
+        printf("%s\n%s%s", separator, item->group_xpath ? "    " : "  ",
+               has_tuples(output) ? "[" : "");
+    if (!print_json_value(
+            json_pack("{ss ss%}", "type", item->type, "value", item->data, item->size)))
+        return false;
+    if (has_tuples(output) && ends_tuple(output, item))
+        putchar(']');
+    return true;
+}
+
+static void open_json(const struct twig_result *result, enum layout layout)
+{
+    static const char *const verdicts[] = {"hit", "miss", "pass"};
+    static const char *const openings[] = {[AS_ITEMS] = "\"items\": [",
+                                           [AS_TUPLES] = "\"tuples\": [",
+                                           [AS_GROUPS] = "\"groups\": [",
+                                           [AS_COUNT] = "\"count\": "};
+    printf("{\"verdict\": \"%s\", ", verdicts[twig_verdict(result)]);
+    if (twig_stale_seconds(result) >= 0)
+        printf("\"stale\": true, \"age_seconds\": %ld, ", twig_stale_seconds(result));
+    fputs(openings[layout], stdout);
+}
+
+static void close_json(const struct output *output)
+{
+    if (output->layout == AS_GROUPS && !output->empty)
+        fputs("]}", stdout);
+    puts(output->layout == AS_COUNT ? "}" : "]}");
+}
+
+/* After a failure a JSON object stays open, so that it cannot pass for a whole result. */
+enum exit_status print_result(const struct invocation *invocation, struct twig_result *result,
+                              enum layout layout, bool *empty)
+{
+    bool json = invocation->options[OPTION_JSON];
+    struct output output = {layout, twig_width(result), .empty = true};
+    if (json)
+        open_json(result, layout);
+    const struct twig_item *item;
+    while (twig_next(result, &item) == TWIG_OK) {
+        if (!item || ferror(stdout)) {
+            if (json)
+                close_json(&output);
+            *empty = output.empty;
+            return DONE;
+        }
+        if (!(json ? print_json_item : print_text_item)(&output, item))
+            return FAILED;
+        output.empty = false;
+        output.group = item->group_index;
+    }
+    return complain(invocation);
+}
