@@ -1,15 +1,36 @@
 #include "views/json.h"
 
+#include <ctype.h>
 #include <errno.h>
 #include <unistr.h>
+
+/* jansson's lexer drops a byte that it has no room for, and carries on. Only errno tells, and
+ * converting a number clears that. So it is fed up to each digit, and watched. */
+struct feed {
+    struct span rest;
+    bool starved;
+};
+
+static size_t feed_part(void *part, size_t room, void *context)
+{
+    struct feed *feed = context;
+    feed->starved |= errno == ENOMEM;
+    size_t size = 0;
+    for (bool digit = false; !digit && size < room && size < feed->rest.size; size++) {
+        ((char *)part)[size] = feed->rest.data[size];
+        digit = isdigit((unsigned char)feed->rest.data[size]);
+    }
+    feed->rest = span_after(feed->rest, size);
+    return size;
+}
 
 enum status json_read(struct span text, json_t **out)
 {
     json_error_t error;
+    struct feed feed = {.rest = text};
     errno = 0;
-    *out = json_loadb(text.size ? text.data : "", text.size, JSON_REJECT_DUPLICATES, &error);
-    /* jansson's lexer drops a byte that it has no room for, and carries on. */
-    if (errno == ENOMEM) {
+    *out = json_load_callback(feed_part, &feed, JSON_REJECT_DUPLICATES, &error);
+    if (feed.starved || errno == ENOMEM) {
         json_decref(*out);
         *out = NULL;
         return fail_memory();
