@@ -132,7 +132,7 @@ static enum status explain_query(struct holding *holding, const struct inquiry *
                                  json_t **report)
 {
     struct edition *edition;
-    uint64_t age;
+    uint64_t age = 0;
     enum status checked = holding_fresh_edition(holding, true, &edition);
     if (checked == ERR_UPSTREAM)
         edition = holding_stale_edition(holding, &age);

@@ -157,7 +157,7 @@ enum status local_producer_open(const struct inquiry *inquiry, const struct edit
     if (!local)
         return ERR_MEMORY;
     *local = (struct local_producer){
-        .base = {produce, close_local_producer},
+        .base = {.produce = produce, .close = close_local_producer},
         .inquiry = inquiry,
         .question = inquiry_question(inquiry, edition),
         .rendering = {.indent = indents(inquiry, edition->snapshot->dialect),

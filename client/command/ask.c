@@ -93,7 +93,11 @@ static enum exit_status ask(struct invocation *invocation, enum language languag
 
 enum exit_status run_query(struct invocation *invocation)
 {
-    return ask(invocation, XPATH);
+    enum exit_status status = ask(invocation, XPATH);
+    const char *rest = after_first_clause_keyword(invocation->operands[1]);
+    if (status == FAILED && rest && isspace((unsigned char)*rest))
+        fputs("If this is a pattern, the command for it is 'twigcache match'.\n", stderr);
+    return status;
 }
 
 enum exit_status run_match(struct invocation *invocation)
@@ -120,7 +124,9 @@ static enum twig_status explain_once(const struct invocation *invocation, char *
 static bool is_rather_a_pattern(const char *text, const char *xpath_report)
 {
     const char *rest = after_first_clause_keyword(text);
-    json_t *report = rest ? json_loads(xpath_report, 0, NULL) : NULL;
+    if (!rest)
+        return false;
+    json_t *report = json_loads(xpath_report, 0, NULL);
     bool is =
         json_object_get(report, "offset") && (strcmp(text_at(report, "reason"), "syntax") == 0 ||
                                               isspace((unsigned char)*rest) || *rest == '#');

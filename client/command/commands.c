@@ -253,7 +253,7 @@ const struct command commands[] = {
                 "\n"
                 "  path CHAIN, ...           all of these nodes lie on one path from the root\n"
                 "  apart [ordered] #ID, ...  none contains another; ordered: from left to right\n"
-                "  return #ID, ...           what to print\n"
+                "  return #ID, ...           what to print; without it, every node\n"
                 "\n"
                 "A chain is nodes with / or // between them. A node is NAME, @NAME or *, with an\n"
                 "optional #ID and =\"VALUE\". #ID alone is the same node again. For example:\n"
@@ -278,7 +278,7 @@ const struct command commands[] = {
          "  twigcache search bib title year author=Mary\n"
          "\n"
          "The answers are printed one a line, below the XPath of each way in which they are\n"
-         "related.",
+         "related. NAME matches in any namespace, and Q{URI}NAME in one.",
      .run = run_search},
     {.name = "explain",
      .usage = "SOURCE XPATH",

@@ -244,12 +244,13 @@ def test_wrong_usage(cache, arguments):
     assert "Usage" in cache.run(*arguments, status=2).stderr
 
 
-def test_a_fault_is_shown_and_never_reaches_a_store(cache, basex):
+def test_a_fault_is_shown_and_changes_nothing(cache, basex):
     name = basex.new_database(BIB)
     cache.serve(basex.url)
     said = cache.run("match", name, "path a#a;\npath #a/ ; return #a", status=1).stderr.splitlines()
     assert said[0].startswith("twigcache: line 2, column 10: ")
     assert said[1:] == ["  path #a/ ; return #a", "           ^"]
+    assert "twigcache match" in cache.run("query", name, TITLES, status=1).stderr
     cache.run("match", name, "delete node //title", status=1)
     assert '"1st"' in cache.run("search", name, "title", "1st", status=1).stderr
     assert cache.run("match", name, "path title#t; return #t", "--count").stdout == "3\n"
