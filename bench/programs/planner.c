@@ -1,7 +1,8 @@
 /* Usage: planner FOLDER SOURCE
  * Loads a source's views from a cache folder, and then serves runs (see measure.h). Each request is
  * parsed, covered and joined anew, and a miss is left unanswered. The variant is any of these
- * words: "bytes" serializes the result, and the others switch off one part of the planner. */
+ * words: "bytes" serializes the result, "pattern" and "count" are as in `twigcache match`, and the
+ * others switch off one part of the planner. */
 #include "bench/programs/measure.h"
 #include "cache/render.h"
 #include "views/edition.h"
@@ -36,17 +37,23 @@ static bool run_query(void *context, const char *variant, const char *text, stru
     const struct edition *edition = context;
     struct query *query;
     size_t offset;
-    if (query_compile(span_of(text), &query, &offset) != OK)
+    if ((strstr(variant, "pattern") ? query_compile_pattern : query_compile)(span_of(text), &query,
+                                                                             &offset) != OK)
         die("%s: %s", text, failure_message());
 
     struct question question = {.query = query,
                                 .snapshot = edition->snapshot,
                                 .views = edition->views,
+                                .portion.counted = strstr(variant, "count") != NULL,
                                 .without = switched_off(variant)};
     struct answer *answer = NULL;
     enum status status = answer_open(&question, &answer);
-    if (status == OK && (digest || strstr(variant, "bytes")))
-        status = render(answer, digest);
+    while (status == OK && answer_items(answer)->count) {
+        if (digest || strstr(variant, "bytes"))
+            status = render(answer, digest);
+        if (status == OK)
+            status = answer_continue(answer);
+    }
     if (status != OK && status != ERR_UNCOVERED)
         die("%s: %s", text, failure_message());
     answer_close(answer);

@@ -1,6 +1,6 @@
 """The rows, in the order of docs/benchmarks.md. A row's docstring is its line in --help."""
 
-from . import building, changes, fleets, hit_rates, queries, serving
+from . import building, changes, fleets, hit_rates, matching, queries, serving
 
 ROWS = {row.__name__.replace("_", "-"): row for row in [
     queries.proxy,
@@ -21,4 +21,5 @@ ROWS = {row.__name__.replace("_", "-"): row for row in [
     building.tenfold,
     hit_rates.zipf,
     hit_rates.coverage,
+    matching.partial,
 ]}

@@ -41,6 +41,21 @@ static inline void join_add(struct join *join, int index, int parent, struct joi
     *(parent == NO_PARENT ? &join->roots : &join->nodes[parent].children) |= BIT(index);
 }
 
+/* A pattern node's edge, which passes over the absent nodes above it. Those must be steps down.
+ * Returns the node that it then hangs from. */
+static inline int join_node_of(const struct pattern *pattern, int index, node_set absent,
+                               struct join_node *out)
+{
+    const struct pattern_node *nodes = pattern->nodes;
+    *out = (struct join_node){.axis = nodes[index].axis, .optional = nodes[index].optional};
+    int parent = nodes[index].parent;
+    for (; parent != NO_PARENT && absent & BIT(parent); parent = nodes[parent].parent) {
+        out->axis = AXIS_DESCENDANT;
+        out->optional = nodes[parent].optional;
+    }
+    return parent;
+}
+
 MUST_USE enum status join_run(struct join *join);
 
 static inline bool joins_twig(const struct join_node *node)

@@ -234,6 +234,12 @@ static struct words split_runs(struct automaton *automaton, struct words key)
 
 /* ---- The whole ---- */
 
+bool automaton_accepts(const struct automaton *automaton, uint32_t state)
+{
+    struct shares shares = shares_of(automaton, state);
+    return shares.count && shares.at[shares.count - 1] == automaton->all;
+}
+
 struct words automaton_learn(struct automaton *automaton, enum step_kind kind, struct words key)
 {
     static struct words (*const steps[])(struct automaton *, struct words) = {
@@ -249,8 +255,7 @@ struct words automaton_learn(struct automaton *automaton, enum step_kind kind, s
     return value;
 }
 
-static void assign_roles(struct automaton *automaton, const struct partial *partial,
-                         bool heeds_apart)
+static void assign_roles(struct automaton *automaton, const struct partial *partial, enum heed heed)
 {
     struct role *role = automaton->roles;
     FOR_EACH_BIT(member, automaton->members) {
@@ -259,13 +264,25 @@ static void assign_roles(struct automaton *automaton, const struct partial *part
         role->parents = automaton_roles(automaton, node->parents);
         role->ancestors = automaton_roles(automaton, node->ancestors);
         role->same_path = automaton_roles(automaton, node->same_path);
-        role->apart = heeds_apart ? automaton_roles(automaton, node->apart) : 0;
+        role->apart = heed == HEED_ALL ? automaton_roles(automaton, node->apart) : 0;
         FOR_EACH_BIT(above, role->ancestors)
             automaton->roles[above].descendants |= self;
         FOR_EACH_BIT(earlier, role->apart & automaton_roles(automaton, node->earlier))
             automaton->roles[earlier].later |= self;
         role++;
     }
+}
+
+static void turn_upside_down(struct automaton *automaton)
+{
+    struct role turned[ROLE_MAX] = {0};
+    FOR_EACH_BIT(i, automaton->all) {
+        turned[i].ancestors = automaton->roles[i].descendants;
+        turned[i].descendants = automaton->roles[i].ancestors;
+        FOR_EACH_BIT(parent, automaton->roles[i].parents)
+            turned[parent].parents |= (role_set)BIT(i);
+    }
+    memcpy(automaton->roles, turned, sizeof turned);
 }
 
 static uint32_t state_of_one(struct automaton *automaton, role_set share)
@@ -276,14 +293,17 @@ static uint32_t state_of_one(struct automaton *automaton, role_set share)
 }
 
 enum status automaton_init(struct automaton *automaton, const struct partial *partial,
-                           node_set members, bool heeds_apart)
+                           node_set members, enum heed heed)
 {
     *automaton = (struct automaton){.members = members, .work_left = ALLOWED_WORK};
     if (__builtin_popcountll(members) > ROLE_MAX)
         return fail(ERR_LIMIT,
                     "more than %d nodes of the pattern are returned or constrained, or above those",
                     ROLE_MAX - 1);
-    assign_roles(automaton, partial, heeds_apart);
+    automaton->all = automaton_roles(automaton, members);
+    assign_roles(automaton, partial, heed);
+    if (heed == HEED_ONE_PATH_DOWNWARDS)
+        turn_upside_down(automaton);
     for (size_t kind = 0; kind < STEP_KINDS; kind++)
         TRY(memo_init(&automaton->memos[kind]));
 
@@ -293,7 +313,7 @@ enum status automaton_init(struct automaton *automaton, const struct partial *pa
                        &first));
     TRY(dictionary_add(&automaton->states, SPAN(""), &first));
     state_of_one(automaton, 0);
-    automaton->complete = state_of_one(automaton, automaton_roles(automaton, members));
+    automaton->complete = state_of_one(automaton, automaton->all);
     return automaton->status;
 }
 

@@ -35,6 +35,14 @@ struct casting {
     role_set must, barred;
 };
 
+/* Which constraints hold. */
+enum heed {
+    HEED_ALL,
+    HEED_PATHS, /* all but `apart` */
+    /* For nodes of one path, which is read from the top: "inside" a node is what lies above it. */
+    HEED_ONE_PATH_DOWNWARDS,
+};
+
 enum step_kind { STEP_ENTER, STEP_CLOSE, STEP_JOIN, STEP_OPEN, STEP_SPLIT, STEP_KINDS };
 
 struct automaton {
@@ -42,6 +50,7 @@ struct automaton {
     struct role {
         role_set parents, ancestors, descendants, same_path, apart, later;
     } roles[ROLE_MAX];
+    role_set all;
     uint32_t complete; /* the state whose one share has every role */
 
     struct dictionary states, situations;
@@ -53,7 +62,7 @@ struct automaton {
 /* The members hold the pattern's root, and all that the wanted constraints speak of. Free it even
  * if this fails. */
 MUST_USE enum status automaton_init(struct automaton *automaton, const struct partial *partial,
-                                    node_set members, bool heeds_apart);
+                                    node_set members, enum heed heed);
 void automaton_free(struct automaton *automaton);
 
 MUST_USE static inline enum status automaton_status(const struct automaton *automaton)
@@ -75,6 +84,9 @@ static inline struct situation automaton_situation(const struct automaton *autom
     memcpy(&situation, dictionary_key(&automaton->situations, id).data, sizeof situation);
     return situation;
 }
+
+/* Whether one of the state's shares has every role. */
+bool automaton_accepts(const struct automaton *automaton, uint32_t state);
 
 /* Private: works out a step, and remembers it. */
 struct words automaton_learn(struct automaton *automaton, enum step_kind kind, struct words key);

@@ -129,7 +129,7 @@ enum status tuples_count(const struct partial *partial, node_set members,
                          const struct selection *lists, uint64_t *out)
 {
     struct counter counter = {0};
-    enum status status = forest_grow(&counter.forest, partial, members, true, lists);
+    enum status status = forest_grow(&counter.forest, partial, members, HEED_ALL, lists);
     for (int i = 0; status == OK && i < partial->width; i++)
         counter.returned |= automaton_roles(&counter.forest.automaton, BIT(partial->returned[i]));
     if (status == OK)

@@ -104,10 +104,10 @@ static enum status merge_lists(struct merge *merge, node_set members, const stru
 }
 
 enum status forest_grow(struct forest *forest, const struct partial *partial, node_set members,
-                        bool heeds_apart, const struct selection *lists)
+                        enum heed heed, const struct selection *lists)
 {
     *forest = (struct forest){0};
-    TRY(automaton_init(&forest->automaton, partial, members, heeds_apart));
+    TRY(automaton_init(&forest->automaton, partial, members, heed));
     struct merge merge = {.forest = forest};
     enum status status = merge_lists(&merge, members, lists);
     free(merge.stack);

@@ -117,12 +117,12 @@ static enum status run_passes(struct passes *passes)
     return fall(passes);
 }
 
-enum status partial_narrow(const struct partial *partial, node_set members, bool heeds_apart,
+enum status partial_narrow(const struct partial *partial, node_set members, enum heed heed,
                            node_set wanted, struct selection *lists, struct arena *arena)
 {
     struct forest forest;
     struct passes passes = {.forest = &forest};
-    enum status status = forest_grow(&forest, partial, members, heeds_apart, lists);
+    enum status status = forest_grow(&forest, partial, members, heed, lists);
     if (status == OK)
         status = run_passes(&passes);
     FOR_EACH_BIT(node, wanted & members)

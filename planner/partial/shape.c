@@ -1,5 +1,4 @@
-/* Sorts a sketch's nodes from the top down, picks a spanning tree, and finds what that leaves
- * unsaid. */
+/* Sorts a sketch's nodes from the top down, and picks a spanning tree. */
 #include "planner/partial/sketch.h"
 
 struct order {
@@ -29,14 +28,6 @@ static node_set renumber(const struct order *order, node_set sketched)
     return placed;
 }
 
-static node_set all_above(const struct partial *partial, node_set nodes)
-{
-    node_set above = 0;
-    FOR_EACH_BIT(node, nodes)
-        above |= partial->nodes[node].ancestors;
-    return above;
-}
-
 /* The tree keeps the edge that says most: one from a parent, or else from the deepest ancestor. */
 static int choose_parent(const struct partial *partial, int index)
 {
@@ -52,35 +43,6 @@ static int choose_parent(const struct partial *partial, int index)
     return best;
 }
 
-/* The nodes known to be on one path with this one because of the edges, or of a node below it. */
-static node_set implied_company(const struct partial *partial, int count, int index)
-{
-    node_set company = partial->nodes[index].ancestors;
-    for (int below = index + 1; below < count; below++) {
-        const struct partial_node *node = &partial->nodes[below];
-        if (node->ancestors & BIT(index))
-            company |= BIT(below) | node->ancestors | node->same_path;
-    }
-    return company;
-}
-
-static void find_constrained(const struct pattern *pattern, struct partial *partial)
-{
-    node_set implied[PATTERN_MAX];
-    FOR_EACH_BIT(i, pattern->all)
-        implied[i] = implied_company(partial, pattern->count, (int)i);
-    FOR_EACH_BIT(i, pattern->all & ~pattern->roots) {
-        const struct partial_node *node = &partial->nodes[i];
-        node_set edges = node->parents | (node->ancestors & ~all_above(partial, node->ancestors));
-        node_set partners = edges & ~BIT(pattern->nodes[i].parent);
-        FOR_EACH_BIT(other, node->same_path & ~implied[i])
-            partners |= implied[other] & BIT(i) ? 0 : BIT(other);
-        partial->entangled |= partners ? partners | BIT(i) : 0;
-        partial->constrained |= node->apart;
-    }
-    partial->constrained |= partial->entangled;
-}
-
 static enum status add_node(struct arena *arena, const struct sketch *sketch,
                             const struct order *order, struct partial *partial,
                             struct pattern *pattern)
@@ -92,7 +54,7 @@ static enum status add_node(struct arena *arena, const struct sketch *sketch,
     *node = (struct partial_node){
         .id = stated->id,
         .parents = renumber(order, stated->parents) & earlier,
-        .ancestors = (ancestors | all_above(partial, ancestors) | BIT(0)) & earlier,
+        .ancestors = (ancestors | partial_above(partial, ancestors) | BIT(0)) & earlier,
         .same_path = renumber(order, stated->same_path),
         .apart = renumber(order, stated->apart),
         .earlier = renumber(order, stated->earlier),
@@ -129,10 +91,9 @@ enum status sketch_to_pattern(struct arena *arena, const struct xpath *xpath,
         partial->returned[partial->width] = order.placed[sketch->stated.returned[partial->width]];
         pattern->results |= BIT(partial->returned[partial->width]);
     }
-    find_constrained(pattern, partial);
     pattern->atomized = pattern->results;
-    pattern->visited = pattern->results | partial->constrained;
     pattern->partial = partial;
+    sketch_sort_out_ties(pattern, partial);
     *out = pattern;
     return OK;
 }

@@ -17,3 +17,5 @@ MUST_USE enum status sketch_parse(struct arena *arena, struct span text, struct 
 /* If the edges form a cycle, nothing passes the test of one node. */
 MUST_USE enum status sketch_to_pattern(struct arena *arena, const struct xpath *xpath,
                                        const struct sketch *sketch, const struct pattern **out);
+/* Its last step: finds partners and trails, and the nodes that no join may elide. */
+void sketch_sort_out_ties(struct pattern *pattern, struct partial *partial);

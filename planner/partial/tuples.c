@@ -195,7 +195,7 @@ enum status tuples_next(struct tuples *tuples, const uint32_t **out)
 static enum status prepare(struct tuples *tuples, const struct partial *partial, node_set members,
                            const struct selection *lists)
 {
-    TRY(forest_grow(&tuples->forest, partial, members, true, lists));
+    TRY(forest_grow(&tuples->forest, partial, members, HEED_ALL, lists));
     TRY(build_cells(tuples));
     tuples->width = partial->width;
     for (int i = 0; i < partial->width; i++) {

@@ -12,6 +12,14 @@ struct partial_node {
     node_set same_path; /* each is it, or lies above or below it. Symmetric */
     node_set apart;     /* none is it, or lies above or below it. Symmetric */
     node_set earlier;   /* of those, the ones that come before it */
+    node_set partners;  /* by the edges and same-path constraints beyond the tree. Symmetric */
+};
+
+/* Nodes that only have to lie on one path with their anchor, in some order that suits their edges.
+ * They have no values, and nothing else in the pattern depends on them. */
+struct trail {
+    int anchor; /* the document, if they are tied to no other node */
+    node_set members;
 };
 
 struct partial {
@@ -19,14 +27,32 @@ struct partial {
     struct partial_node nodes[PATTERN_MAX];
     uint8_t returned[PATTERN_MAX]; /* the node of each column */
     int width;
-    /* The nodes of the edges and same-path constraints that do not follow from the tree. */
-    node_set entangled;
-    node_set constrained; /* those, and the nodes that are apart */
+    struct trail trails[PATTERN_MAX];
+    int trail_count;
 };
 
-/* The nodes that are returned or constrained, and those above them. The rest are branches that only
- * have to exist, which the twig join settles. */
-static inline node_set partial_core(const struct pattern *pattern)
+static inline node_set partial_above(const struct partial *partial, node_set nodes)
 {
-    return pattern_paths(pattern, pattern->visited);
+    node_set above = 0;
+    FOR_EACH_BIT(node, nodes)
+        above |= partial->nodes[node].ancestors;
+    return above;
+}
+
+/* The nodes that have partners, once the settled ones are left out. */
+static inline node_set partial_entangled(const struct pattern *pattern, node_set settled)
+{
+    node_set nodes = 0;
+    FOR_EACH_BIT(node, pattern->partial ? pattern->all & ~settled : 0)
+        nodes |= pattern->partial->nodes[node].partners & ~settled;
+    return nodes;
+}
+
+/* Those, and the nodes that are apart. If there are none, the tree says it all. */
+static inline node_set partial_constrained(const struct pattern *pattern, node_set settled)
+{
+    node_set nodes = partial_entangled(pattern, settled);
+    FOR_EACH_BIT(node, pattern->partial ? pattern->all : 0)
+        nodes |= pattern->partial->nodes[node].apart;
+    return nodes;
 }

@@ -1,6 +1,6 @@
 #include "planner/plan/harvest.h"
 
-enum { BATCH_ITEMS = 16384 };
+enum { BATCH_ITEMS = 4096 };
 
 static const struct partial *partial_of(const struct harvest *harvest)
 {
@@ -12,12 +12,11 @@ enum status harvest_start(struct harvest *harvest, struct plan *plan)
     const struct pattern *pattern = plan->matcher.pattern;
     struct portion portion = plan->question->portion;
     *harvest = (struct harvest){plan, .left = portion.limited ? portion.limit : UINT64_MAX};
-    return plan_join(plan, pattern->partial->width == 1 ? pattern->results : partial_core(pattern));
-}
-
-static bool has_tuples(const struct harvest *harvest, const struct match *match)
-{
-    return match->matches[partial_of(harvest)->returned[0]].count > 0;
+    for (size_t i = 0; i < plan->question->snapshot->segment_count; i++) {
+        struct match *match = &plan->matches[i];
+        TRY(match_join(match, pattern->partial->width == 1 ? pattern->results : match_core(match)));
+    }
+    return OK;
 }
 
 static enum status count_tuples(const struct harvest *harvest, uint64_t *out)
@@ -37,33 +36,45 @@ static enum status count_tuples(const struct harvest *harvest, uint64_t *out)
     return *out <= INT64_MAX ? OK : fail(ERR_LIMIT, "there are 2^63 tuples or more");
 }
 
-/* The next tuple of the current segment, as tuples_next() gives it. */
-static enum status next_tuple(struct harvest *harvest, const struct match *match, uint32_t *lone,
-                              const uint32_t **out)
+static struct item item_at(const struct harvest *harvest, int node, const struct selection *matches,
+                           uint32_t index)
 {
-    const struct partial *partial = partial_of(harvest);
-    if (partial->width == 1 || !has_tuples(harvest, match)) {
-        *lone = harvest->next++;
-        *out = *lone < match->matches[partial->returned[0]].count ? lone : NULL;
-        return OK;
-    }
-    if (!harvest->tuples)
-        TRY(tuples_open(partial, match_core(match), match->matches, &harvest->tuples));
-    return tuples_next(harvest->tuples, out);
+    uint32_t position = selected(matches, index);
+    return (struct item){ITEM_NODE,
+                         .node = {(uint32_t)harvest->segment, matches->list->begin[position],
+                                  (uint32_t)node, position}};
 }
 
-static enum status add_tuple(struct harvest *harvest, const struct match *match,
-                             const uint32_t *tuple, struct arena *arena, struct items *out)
+/* These two add at most `*count` tuples of the current segment, and set that. */
+static void take_nodes(struct harvest *harvest, const struct match *match, size_t *count,
+                       struct item *out)
+{
+    int node = partial_of(harvest)->returned[0];
+    struct selection matches = match->matches[node];
+    uint32_t first = harvest->next;
+    size_t taken = *count = *count < matches.count - first ? *count : matches.count - first;
+    for (uint32_t i = 0; i < taken; i++)
+        out[i] = item_at(harvest, node, &matches, first + i);
+    harvest->next += (uint32_t)taken;
+}
+
+static enum status take_tuples(struct harvest *harvest, const struct match *match, size_t *count,
+                               struct item *out)
 {
     const struct partial *partial = partial_of(harvest);
-    for (int column = 0; column < partial->width; column++) {
-        const struct selection *matches = &match->matches[partial->returned[column]];
-        uint32_t position = selected(matches, tuple[column]);
-        struct node node = {(uint32_t)harvest->segment, matches->list->begin[position],
-                            partial->returned[column], position};
-        TRY(items_add(arena, out, (struct item){ITEM_NODE, .node = node}));
+    if (!harvest->tuples)
+        TRY(tuples_open(partial, match_core(match), match->matches, &harvest->tuples));
+    size_t most = *count;
+    for (*count = 0; *count < most; ++*count) {
+        const uint32_t *tuple;
+        TRY(tuples_next(harvest->tuples, &tuple));
+        if (!tuple)
+            break;
+        for (int column = 0; column < partial->width; column++) {
+            int node = partial->returned[column];
+            *out++ = item_at(harvest, node, &match->matches[node], tuple[column]);
+        }
     }
-    harvest->left--;
     return OK;
 }
 
@@ -78,15 +89,18 @@ enum status harvest_batch(struct harvest *harvest, struct arena *arena, struct i
         harvest->left = 0;
         return items_add(arena, out, (struct item){ITEM_INTEGER, .integer = (int64_t)count});
     }
-    while (harvest->left && harvest->segment < question->snapshot->segment_count &&
-           out->count < BATCH_ITEMS) {
+    size_t width = (size_t)partial_of(harvest)->width;
+    TRY(ARENA_RESERVE(arena, out->at, out->capacity, BATCH_ITEMS));
+    while (harvest->left && harvest->segment < question->snapshot->segment_count && !out->count) {
         const struct match *match = &harvest->plan->matches[harvest->segment];
-        const uint32_t *tuple;
-        uint32_t lone;
-        TRY(next_tuple(harvest, match, &lone, &tuple));
-        if (tuple) {
-            TRY(add_tuple(harvest, match, tuple, arena, out));
-        } else {
+        size_t count = BATCH_ITEMS / width < harvest->left ? BATCH_ITEMS / width : harvest->left;
+        if (width > 1 && match->matches[partial_of(harvest)->returned[0]].count)
+            TRY(take_tuples(harvest, match, &count, out->at));
+        else
+            take_nodes(harvest, match, &count, out->at);
+        out->count = count * width;
+        harvest->left -= count;
+        if (count == 0) {
             harvest_free(harvest);
             harvest->next = 0;
             harvest->segment++;

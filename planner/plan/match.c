@@ -30,19 +30,16 @@ static enum status make_input(struct match *match, int node, const struct node_l
     else if (matcher->document_paths && matcher->document_paths[node].size)
         TRY(select_documents(match, matcher->document_paths[node], &input.list));
     TRY(match_conditions(match, matcher->conditions[node], &input));
+    TRY(match_trails(match, node, &input.list));
     *out = input.list;
     return reading_spend(matcher->reading, input.list->count / JOINED_PER_WORK);
 }
 
 static enum status add_node(struct match *match, struct join *join, int index)
 {
-    const struct pattern_node *nodes = match->matcher->pattern->nodes;
-    struct join_node node = {.axis = nodes[index].axis, .optional = nodes[index].optional};
-    int parent = nodes[index].parent;
-    for (; parent != NO_PARENT && match->elided & BIT(parent); parent = nodes[parent].parent) {
-        node.axis = AXIS_DESCENDANT;
-        node.optional = nodes[parent].optional;
-    }
+    struct join_node node;
+    int parent =
+        join_node_of(match->matcher->pattern, index, match->elided | match->trailing, &node);
     TRY(make_input(match, index, &node.input));
     join_add(join, index, parent, node);
     return OK;
@@ -84,7 +81,7 @@ static enum status join_partial(struct match *match, struct join *join, node_set
 
     FOR_EACH_BIT(node, core)
         match->matches[node] = join->nodes[node].matches;
-    TRY(partial_narrow(matcher->pattern->partial, core, true, wanted & ~core ? core : wanted,
+    TRY(partial_narrow(matcher->pattern->partial, core, HEED_ALL, wanted & ~core ? core : wanted,
                        match->matches, matcher->arena));
     FOR_EACH_BIT(node, core)
         join->nodes[node].matches = match->matches[node];
@@ -102,10 +99,12 @@ enum status match_join(struct match *match, node_set wanted)
 {
     const struct matcher *matcher = match->matcher;
     const struct pattern *pattern = matcher->pattern;
-    node_set members = pattern->all & ~match->survey.empty & ~match->elided;
+    node_set members = pattern->all & ~match->survey.empty & ~match->elided & ~match->trailing;
     match->matches = arena_allocate(matcher->arena, (size_t)pattern->count, sizeof *match->matches);
     if (!match->matches)
         return arena_failure(matcher->arena);
+    FOR_EACH_BIT(node, pattern->all)
+        match->matches[node] = select_all(&empty_list);
     if (members)
         TRY(read_list(matcher->reading, match->segment, DOCUMENT_LABEL, &match->documents));
 
@@ -114,10 +113,9 @@ enum status match_join(struct match *match, node_set wanted)
     join.wanted = wanted &= members;
     FOR_EACH_BIT(node, members)
         TRY(add_node(match, &join, (int)node));
-    bool constrained = members && pattern->partial && pattern->partial->constrained;
+    bool constrained = members && partial_constrained(pattern, match->trailing);
     TRY(constrained ? join_partial(match, &join, members) : join_run(&join));
-    FOR_EACH_BIT(node, pattern->all)
-        match->matches[node] =
-            wanted & BIT(node) ? join.nodes[node].matches : select_all(&empty_list);
+    FOR_EACH_BIT(node, wanted)
+        match->matches[node] = join.nodes[node].matches;
     return OK;
 }

@@ -30,15 +30,29 @@ struct match {
     struct selection *matches; /* by node, for those that were wanted */
     const struct node_list *documents;
     struct label_columns *columns; /* by label, as far as they have been needed */
+
+    /* The members of a partial pattern's trails, if those are settled; see trails.c. */
+    node_set trailing;
+    const uint8_t *depths; /* by class */
+    /* By trail and class: the depths of the anchors for which its nodes complete the trail. */
+    const uint64_t **completes;
 };
 
 MUST_USE enum status match_join(struct match *match, node_set wanted);
 
-/* The nodes of a partial pattern that its automaton has to place. */
+/* The nodes of a partial pattern that its automaton has to place: those that are returned or
+ * constrained, and those above them. The rest only have to exist, which the twig join settles. */
 static inline node_set match_core(const struct match *match)
 {
-    return partial_core(match->matcher->pattern) & ~match->elided;
+    const struct pattern *pattern = match->matcher->pattern;
+    node_set ends = pattern->results | partial_constrained(pattern, match->trailing);
+    return pattern_paths(pattern, ends) & ~match->elided & ~match->trailing;
 }
+
+/* Narrows the classes of each anchor, and leaves each member those of its witnesses alone. */
+MUST_USE enum status match_survey_trails(struct match *match);
+/* Drops the nodes that lack the witness of some trail that they anchor. */
+MUST_USE enum status match_trails(struct match *match, int node, const struct node_list **nodes);
 
 struct input {
     const struct node_list *list;

@@ -65,9 +65,11 @@ static enum status survey_segments(struct plan *plan)
     if (plan->question->without & WITHOUT_SUMMARY_RULE)
         return OK;
     for (size_t i = 0; i < snapshot->segment_count; i++) {
-        struct survey *survey = &plan->matches[i].survey;
-        TRY(survey_constraints(survey, matcher->pattern, matcher->arena));
-        TRY(survey_paths(survey, matcher->pattern, matcher->pattern->all, matcher->arena));
+        struct match *match = &plan->matches[i];
+        const struct pattern *pattern = matcher->pattern;
+        TRY(match_survey_trails(match));
+        TRY(survey_constraints(&match->survey, pattern, match->trailing, matcher->arena));
+        TRY(survey_paths(&match->survey, pattern, pattern->all & ~match->trailing, matcher->arena));
     }
     return OK;
 }

@@ -47,10 +47,10 @@ void survey_rule_out(struct survey *survey, const struct pattern *pattern, node_
     }
 }
 
-static void note_empty_nodes(struct survey *survey, const struct pattern *pattern)
+static void note_empty_nodes(struct survey *survey, const struct pattern *pattern, node_set nodes)
 {
     node_set empty = 0;
-    FOR_EACH_BIT(node, pattern->all & ~survey->empty)
+    FOR_EACH_BIT(node, nodes)
         empty |= survey->classes[node].count ? 0 : BIT(node);
     survey_rule_out(survey, pattern, empty);
 }
@@ -73,20 +73,12 @@ enum status survey_labels(const struct segment *segment, const struct pattern *p
 }
 
 enum status survey_constraints(struct survey *survey, const struct pattern *pattern,
-                               struct arena *arena)
+                               node_set settled, struct arena *arena)
 {
-    if (!pattern->partial || !pattern->partial->entangled)
+    node_set members = pattern_paths(pattern, partial_entangled(pattern, settled)) & ~settled;
+    if (!members || __builtin_popcountll(members) > ROLE_MAX) /* the join may elide some */
         return OK;
-    node_set members = pattern_paths(pattern, pattern->partial->entangled);
-    if (__builtin_popcountll(members) > ROLE_MAX) /* in the join, some may be elided */
-        return OK;
-    TRY(partial_narrow(pattern->partial, members, false, members, survey->classes, arena));
-    FOR_EACH_BIT(node, members) {
-        const struct node_list *classes;
-        TRY(selection_gather(survey->classes[node], arena, &classes));
-        survey->classes[node] = select_all(classes);
-    }
-    return OK;
+    return partial_narrow(pattern->partial, members, HEED_PATHS, members, survey->classes, arena);
 }
 
 enum status survey_paths(struct survey *survey, const struct pattern *pattern, node_set members,
@@ -94,18 +86,18 @@ enum status survey_paths(struct survey *survey, const struct pattern *pattern, n
 {
     struct join join;
     join_init(&join, NULL, arena);
+    node_set absent = ~members;
     join.wanted = members &= ~survey->empty;
     FOR_EACH_BIT(i, members) {
-        const struct pattern_node *node = &pattern->nodes[i];
-        bool is_root = node->parent == NO_PARENT || axis_is_sideways(node->axis);
-        join_add(
-            &join, (int)i, is_root ? NO_PARENT : node->parent,
-            (struct join_node){survey->classes[i].list, node->axis, .optional = node->optional});
+        struct join_node node;
+        int parent = join_node_of(pattern, (int)i, absent, &node);
+        TRY(selection_gather(survey->classes[i], arena, &node.input));
+        join_add(&join, (int)i, axis_is_sideways(node.axis) ? NO_PARENT : parent, node);
     }
     TRY(join_run(&join));
     FOR_EACH_BIT(node, members)
         survey->classes[node] = join.nodes[node].matches;
-    note_empty_nodes(survey, pattern);
+    note_empty_nodes(survey, pattern, members);
     return OK;
 }
 

@@ -33,8 +33,8 @@ MUST_USE enum status survey_labels(const struct segment *segment, const struct p
 /* Narrows that down by what a partial pattern says beyond its tree. Nodes that are apart may well
  * share a class, so that is left out. */
 MUST_USE enum status survey_constraints(struct survey *survey, const struct pattern *pattern,
-                                        struct arena *arena);
-/* Then by the edges between `members`, which hold the parent of each. */
+                                        node_set settled, struct arena *arena);
+/* Then by the edges between `members`, which hold the roots. */
 MUST_USE enum status survey_paths(struct survey *survey, const struct pattern *pattern,
                                   node_set members, struct arena *arena);
 /* These nodes have no match. Neither have the nodes in whose context they are. */

@@ -2,6 +2,7 @@
 #include <inttypes.h>
 
 #include "planner/explain.h"
+#include "planner/pattern/partial.h"
 #include "planner/suggest.h"
 #include "tests/support/check.h"
 #include "tests/support/corpus.h"
@@ -176,6 +177,10 @@ static void check_explanation(struct trial *trial, const struct edition *edition
     struct explanation told;
     assert_ok(explain(&question, &trial->query->arena, &told));
     assert_ok(told.status);
+    const struct partial *partial = trial->query->pattern->partial;
+    node_set trailing = 0; /* they count only their witnesses */
+    for (int i = 0; i < partial->trail_count; i++)
+        trailing |= partial->trails[i].members;
     for (size_t i = 1; i < told.node_count; i++) {
         struct made_pattern alone = trial->made;
         alone.width = 1;
@@ -183,7 +188,7 @@ static void check_explanation(struct trial *trial, const struct edition *edition
         size_t count;
         free(embed(&trial->corpus.dom, &alone, &count));
         if (told.nodes[i].rule != COVER_PATH && edition->snapshot->segment_count == 1 &&
-            told.nodes[i].matched != count)
+            !(trailing & BIT(i)) && told.nodes[i].matched != count)
             fail_trial(trial, told.nodes[i].step);
     }
 }
@@ -322,6 +327,7 @@ static void vast_numbers_of_tuples_are_counted_or_spared(void **state)
 
     repeat(&deep, "<a><b>", 2000);
     repeat(&deep, "</b></a>", 2000);
+    expect_count(buffer_span(&deep), "path a#x, b//b; return #x", 2000);
     expect_count(buffer_span(&deep), "path a, b, a, b", UINT64_C(2000) * 2000 * 2000 * 2000);
     buffer_free(&wide);
     buffer_free(&deep);
