@@ -1,6 +1,6 @@
 """The rows, in the order of docs/benchmarks.md. A row's docstring is its line in --help."""
 
-from . import building, changes, fleets, hit_rates, matching, queries, serving
+from . import building, changes, fleets, hit_rates, matching, queries, searching, serving
 
 ROWS = {row.__name__.replace("_", "-"): row for row in [
     queries.proxy,
@@ -22,4 +22,5 @@ ROWS = {row.__name__.replace("_", "-"): row for row in [
     hit_rates.zipf,
     hit_rates.coverage,
     matching.partial,
+    searching.search,
 ]}

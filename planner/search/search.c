@@ -7,7 +7,7 @@
 #include "planner/pattern/partial.h"
 #include "planner/search/outline.h"
 
-enum { SEARCH_WORK = 20000000, JUDGE_WORK = 40, MOST_EVALUATED = 4000, SEARCH_MEMORY = 256 << 20 };
+enum { SEARCH_WORK = 40000000, JUDGE_WORK = 40, MOST_EVALUATED = 4000, SEARCH_MEMORY = 256 << 20 };
 
 enum verdict {
     MEANINGLESS, /* something tighter has an answer */
@@ -221,14 +221,9 @@ static enum status judge_each(struct shape_visitor *visitor, const struct shape 
     return judge(CONTAINER_OF(visitor, struct search, judge_each), shape, &verdict);
 }
 
-static enum status explore(struct search *search)
+/* The shapes that this finds are appended, and so get their turn. */
+static enum status loosen_empty_shapes(struct search *search)
 {
-    const struct shape **tightest;
-    size_t count;
-    TRY(shapes_tightest(&search->space, &search->scratch, &tightest, &count));
-    TRY(check_evaluations(search, count));
-    for (size_t i = 0; i < count; i++)
-        TRY(judge_each(&search->judge_each, tightest[i]));
     for (uint32_t id = 0; id < search->shapes.count; id++) {
         if (search->verdicts[id] != EMPTY)
             continue;
@@ -239,6 +234,21 @@ static enum status explore(struct search *search)
             TRY(shape_loosen(&search->space, &shape, &search->judge_each));
     }
     return OK;
+}
+
+static enum status explore(struct search *search)
+{
+    const struct shape **tightest;
+    size_t count;
+    TRY(shapes_tightest(&search->space, &search->scratch, &tightest, &count));
+    TRY(check_evaluations(search, count));
+    for (size_t i = 0; i < count; i++)
+        TRY(judge_each(&search->judge_each, tightest[i]));
+    bool found_any = search->finding_count > 0;
+    enum status status = loosen_empty_shapes(search);
+    if (status == ERR_LIMIT && !found_any)
+        return fail(status, "the closest patterns have no answer, and %s", failure_message());
+    return status;
 }
 
 /* ---- The result ---- */

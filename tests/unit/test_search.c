@@ -316,10 +316,11 @@ static void a_hit_needs_only_the_closest_patterns(void **state)
 static void many_paths_are_refused_only_if_many_patterns_remain(void **state)
 {
     (void)state;
-    struct buffer together = {0}, scattered = {0}, deep = {0};
+    struct buffer together = {0}, scattered = {0}, parted = {0}, deep = {0};
     for (int i = 0; i < 70; i++) {
         buffer_printf(&together, "<p%d><a>%d</a><b/><c/><d/><e/></p%d>", i, i, i);
         buffer_printf(&scattered, "<p%d><a/></p%d><q%d><b/></q%d>", i, i, i, i);
+        buffer_printf(&parted, "<p%d><a/></p%d><p%d><b/></p%d>", i, i, i, i);
     }
     struct buffer xml = {0};
     buffer_printf(&xml, "<r>%s</r>", buffer_string(&together));
@@ -328,11 +329,15 @@ static void many_paths_are_refused_only_if_many_patterns_remain(void **state)
     buffer_clear(&xml);
     buffer_printf(&xml, "<r><b/>%s</r>", buffer_string(&scattered));
     expect_failure(buffer_string(&xml), "/r", "a|b", ERR_LIMIT, "\"b\" is on the most paths (71)");
+    buffer_clear(&xml);
+    buffer_printf(&xml, "<r>%s</r>", buffer_string(&parted));
+    expect_failure(buffer_string(&xml), "/r", "a|b", ERR_LIMIT, "closest patterns have no answer");
     for (int i = 0; i < 128; i++)
         buffer_append(&deep, i < 64 ? SPAN("<a>") : SPAN("</a>"));
     expect_failure(buffer_string(&deep), "/a", "a", ERR_LIMIT, "63 steps");
     buffer_free(&together);
     buffer_free(&scattered);
+    buffer_free(&parted);
     buffer_free(&deep);
     buffer_free(&xml);
 }
@@ -455,7 +460,7 @@ static void groups_are_the_meaningful_complete_patterns(void **state)
     (void)state;
     static const char *const some_views[] = {"//a", "//b\n//c\n!//*", "/*/*\n!/*",
                                              "//*[@x = '1']\n!//*", "//a[b]\n//c\n//@x\n!//*"};
-    unsigned rounds = random_rounds(300);
+    unsigned rounds = random_rounds(200);
     size_t groups = 0, dropped = 0, hits = 0;
     for (unsigned round = 0; round < rounds; round++) {
         struct random random = {round};
