@@ -1,5 +1,6 @@
 """The configuration file and its reloading, the metrics, and the log."""
 
+import itertools
 import json
 import re
 import signal
@@ -167,15 +168,27 @@ def test_the_log(cache, config):
     server.ask("shop", query)
     assert "name =" not in server.log
     reload(server, config, "log-format = json\nlog-queries = on\n" + SHOP + PEOPLE)
-    server.ask("shop", query)
-    for padding in ("", "x"):  # one of them is cut within a character
-        server.ask("shop", f"//person[name = '{padding}{'é' * 2000}']")
-    lines = [json.loads(line) for line in server.log.splitlines()]
-    assert all(set(line) == {"time", "level", "message"} for line in lines)
-    logged = [line["message"] for line in lines if line["message"].startswith("query verdict=hit")]
-    assert logged[0].endswith(f"source=shop: {query}")
-    assert sorted(message[-1] for message in logged[1:]) == ["é", "\ufffd"]
+
+    def logged(text):
+        server.ask("shop", text)
+        lines = [json.loads(line) for line in server.log.splitlines()]
+        assert all(set(line) == {"time", "level", "message"} for line in lines)
+        return [line["message"] for line in lines
+                if line["message"].startswith("query verdict=hit")][-1]
+
+    assert logged(query).endswith(f"source=shop: {query}")
+
+    # Whether a long line is cut within a character depends on the digits of its duration too.
+    paddings, endings = itertools.cycle(["", "x"]), set()
+
+    def is_cut_both_ways():
+        message = logged(f"//person[name = '{next(paddings)}{'é' * 2000}']")
+        endings.add((message.index("é") % 2, message[-1]))
+        return len(dict(endings)) == 2
+
+    wait_until(is_cut_both_ways)
+    assert sorted(ending for _, ending in endings) == ["é", "\ufffd"]
 
     reload(server, config, "log-queries = on\n" + SHOP + PEOPLE)
     server.ask("shop", query)
-    assert re.fullmatch(r'\S+Z info query .*"a\\b\\x0A\\x9B"\]', server.log.splitlines()[-1])
+    assert re.search(r'^\S+Z info query .*"a\\b\\x0A\\x9B"\]$', server.log, re.MULTILINE)
