@@ -1,6 +1,5 @@
 """A recursive document, and the expansion of partial patterns into tree patterns."""
 
-import itertools
 import random
 import re
 from collections.abc import Iterator
@@ -55,7 +54,7 @@ class Dag:
                 self.edges |= {(members[-1], node)} if axis else set()
                 self.children |= {(members[-1], node)} if axis == "/" else set()
                 members.append(node)
-            self.same_path |= set(itertools.permutations(set(members), 2))
+            self.same_path |= {(one, other) for one in members for other in members}
         self.returned = ids["#x"]
 
     def orders(self, edges: Edges) -> Iterator[Edges]:

@@ -8,7 +8,7 @@ from ..measure import digest, require
 from ..partial import Dag, write_recursive
 from ..report import Findings, duration, times
 
-# Each with the fastest equivalent XQuery that was found.
+# Each with an equivalent XQuery that makes one pass, rather than one for each order.
 PARTIAL = {
     "path d//c#x, a/b//#x; return #x":
         "//d//c[ancestor::b/parent::a]",

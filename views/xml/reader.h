@@ -46,6 +46,11 @@ struct xml_origin {
     const char *encoding; /* overrides what the document says; usually NULL */
 };
 
+/* Both count from 1. */
+struct xml_location {
+    uint64_t line, column;
+};
+
 struct xml_reader;
 
 /* Copies what it needs of `origin`. */
@@ -54,6 +59,8 @@ MUST_USE enum status xml_reader_open(const struct xml_origin *origin, struct xml
 /* A malformed document is ERR_MALFORMED, with its name, line and column in the message. */
 MUST_USE enum status xml_reader_feed(struct xml_reader *reader, struct span bytes);
 MUST_USE enum status xml_reader_finish(struct xml_reader *reader);
+/* For a handler: where its event starts, in the document or in the external entity that has it. */
+struct xml_location xml_reader_location(const struct xml_reader *reader);
 /* The names of the files in the origin's folder that the DTD has mentioned so far. Once the root
  * element has started, no others can be read. */
 const struct dictionary *xml_reader_companions(const struct xml_reader *reader);

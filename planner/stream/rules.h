@@ -1,0 +1,109 @@
+/* What the stream matcher runs: equations about a document's nodes, into which XPaths, partial
+ * patterns and grammars are all translated.
+ *
+ * A node has two successors, its first child and its next sibling, and an element's attributes are
+ * its first children. A *forward* variable is defined by a node and those two, so it speaks of what
+ * is still to come. A *backward* variable is handed on to the two, so it speaks of the context.
+ *
+ * A leaf that is no element and passes none of the tests may be left out, so no answer may depend
+ * on one. The matcher takes the forward variables of the future to be independent, and decides a
+ * node when no values of them could change its verdict: write one that always holds as ALWAYS.
+ *
+ * A failure is remembered, and every function then gives NEVER: build freely, and ask
+ * rules_status() once. Finished rules are immutable, and may be shared between threads. */
+#pragma once
+
+#include "base/dictionary.h"
+#include "planner/pattern/condition.h"
+
+/* A statement about one node. Equal ones have equal numbers. */
+typedef uint32_t formula;
+
+enum { NEVER, ALWAYS };
+
+enum { RULES_MAX_TESTS = 64, RULES_MAX_VARIABLES = 1024, RULES_MAX_FORMULAS = 100000 };
+
+/* The kind of a leaf that follows the attributes of each element, if some test asks for it. It lets
+ * a search among attributes end with the start tag. */
+enum { ATTRIBUTES_END = NODE_KINDS };
+
+enum term_kind {
+    TERM_CONSTANT,
+    TERM_TEST,
+    TERM_VALUE,
+    TERM_ERROR,
+    TERM_FIRST_CHILD,
+    TERM_NEXT_SIBLING,
+    TERM_BACKWARD,
+    TERM_CHOICE,
+};
+
+/* The operands of a choice are earlier formulas. The others have one, an index. */
+struct term {
+    uint32_t kind, operands[3];
+};
+
+struct forward {
+    formula definition;
+    bool at_end;     /* its value where there is no node */
+    uint32_t search; /* private: what it looks for, if it stands for an axis */
+};
+
+/* Its value at the document is false. */
+struct backward {
+    formula for_first_child, for_next_sibling;
+};
+
+/* With neither, the value must be all white space. */
+struct value_rule {
+    const struct condition *condition;
+    const char *error;
+};
+
+struct rules {
+    formula match; /* the nodes to report */
+    bool counts;   /* the query asks for their number */
+
+    struct dictionary terms; /* by formula */
+    struct node_test tests[RULES_MAX_TESTS];
+    struct value_rule values[RULES_MAX_TESTS];
+    struct forward forwards[RULES_MAX_VARIABLES];
+    struct backward backwards[RULES_MAX_VARIABLES];
+    uint32_t test_count, value_count, forward_count, backward_count;
+    struct arena arena;
+    enum status status;
+};
+
+MUST_USE enum status rules_new(struct rules **out);
+/* Accepts NULL. */
+void rules_free(struct rules *rules);
+MUST_USE enum status rules_status(const struct rules *rules);
+struct term rules_term(const struct rules *rules, formula id);
+
+formula rules_choose(struct rules *rules, formula condition, formula then, formula otherwise);
+formula rules_not(struct rules *rules, formula one);
+formula rules_and(struct rules *rules, formula one, formula other);
+formula rules_or(struct rules *rules, formula one, formula other);
+
+/* It copies the test. */
+formula rules_test(struct rules *rules, struct node_test test);
+formula rules_kinds(struct rules *rules, unsigned kinds);
+/* The node's string value meets the condition, which it copies. NULL asks for white space alone.
+ * Under a numeric one, a value that is no number is an error. */
+formula rules_value(struct rules *rules, const struct condition *condition);
+/* If a verdict depends on this, the match ends with ERR_QUERY and this static message. */
+formula rules_error(struct rules *rules, const char *message);
+
+/* These declare a variable, whose formulas the caller then sets in `forwards` or `backwards`. All
+ * the forward variables that a backward one depends on must be defined before it is declared. */
+uint32_t rules_forward(struct rules *rules, bool at_end);
+uint32_t rules_backward(struct rules *rules);
+formula rules_first_child(struct rules *rules, uint32_t forward);
+formula rules_next_sibling(struct rules *rules, uint32_t forward);
+formula rules_context(struct rules *rules, uint32_t backward);
+
+/* Some node that lies on the axis meets the formula. Axes are plain relations of position here: an
+ * attribute is a sibling of its element's children. */
+formula rules_on_axis(struct rules *rules, enum axis axis, formula wanted);
+/* The same for the node's own attributes, which `wanted` must imply. */
+formula rules_on_attributes(struct rules *rules, formula wanted);

@@ -1,0 +1,13 @@
+/* The three languages that can be streamed. Release the rules with rules_free(). */
+#pragma once
+
+#include "planner/query.h"
+#include "planner/stream/rules.h"
+
+/* For an XPath, or a partial pattern with one returned node. ERR_UNSUPPORTED names what cannot be
+ * streamed, and ERR_LIMIT says that it is too large for that. The rules do not need the query. */
+MUST_USE enum status rules_of_query(const struct query *query, const struct binding *bindings,
+                                    size_t binding_count, struct rules **out);
+
+/* For a regular tree grammar, in the language of docs/streaming.md. Fails as query_compile(). */
+MUST_USE enum status rules_of_grammar(struct span text, struct rules **out, size_t *error_offset);
