@@ -15,6 +15,15 @@ enum node_kind {
     NODE_KINDS
 };
 
+static inline const char *node_kind_word(enum node_kind kind)
+{
+    static const char *const words[] = {
+        [NODE_DOCUMENT] = "document",   [NODE_ELEMENT] = "element",
+        [NODE_ATTRIBUTE] = "attribute", [NODE_TEXT] = "text",
+        [NODE_COMMENT] = "comment",     [NODE_INSTRUCTION] = "processing-instruction"};
+    return words[kind];
+}
+
 /* Sets of kinds. */
 #define KIND(kind) (1u << (kind))
 #define ANY_KIND (KIND(NODE_KINDS) - 1)

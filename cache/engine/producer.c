@@ -2,10 +2,6 @@
 
 static const char *type_word(enum item_type type, enum node_kind kind)
 {
-    static const char *const kinds[] = {
-        [NODE_DOCUMENT] = "document",   [NODE_ELEMENT] = "element",
-        [NODE_ATTRIBUTE] = "attribute", [NODE_TEXT] = "text",
-        [NODE_COMMENT] = "comment",     [NODE_INSTRUCTION] = "processing-instruction"};
     static const char *const types[] = {[ITEM_UNTYPED] = "xs:untypedAtomic",
                                         [ITEM_STRING] = "xs:string",
                                         [ITEM_URI] = "xs:anyURI",
@@ -13,7 +9,7 @@ static const char *type_word(enum item_type type, enum node_kind kind)
                                         [ITEM_INTEGER] = "xs:integer",
                                         [ITEM_DECIMAL] = "xs:decimal",
                                         [ITEM_DOUBLE] = "xs:double"};
-    return type == ITEM_NODE ? kinds[kind] : types[type];
+    return type == ITEM_NODE ? node_kind_word(kind) : types[type];
 }
 
 static void mark(struct producer *producer, enum piece_kind kind, const char *type,
