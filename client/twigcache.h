@@ -177,6 +177,8 @@ TWIG_API size_t twig_width(const struct twig_result *result);
 /* `*item` is NULL after the last. It is the result's, and lasts until the next call on that. Items
  * are produced as they are asked for, so a failure may come after some of them. */
 TWIG_API enum twig_status twig_next(struct twig_result *result, const struct twig_item **item);
+/* 0 if twig_next() may have to wait for input, which is the time to flush output. */
+TWIG_API int twig_ready(const struct twig_result *result);
 /* At any point. Accepts NULL. */
 TWIG_API void twig_result_close(struct twig_result *result);
 

@@ -356,8 +356,9 @@ components:
               Frames: a letter, the payload's size in four bytes with the lowest first, and the
               payload. V has the verdict, S the age of a stale answer in seconds, and W the number
               of items in a tuple if that is not 1. I starts an item with its type, G starts a
-              group, and B has more of the item's bytes or of the group's XPath. Z ends the result,
-              and E ends it with a failure as JSON. A count is one xs:integer.
+              group, and B has more of the item's bytes or of the group's XPath. P says that the
+              item is whole, where the next frame may take a while. Z ends the result, and E ends
+              it with a failure as JSON. A count is one xs:integer.
     Explanation:
       description: The verdict, and the query's pattern.
       content: {application/json: {schema: {$ref: "#/components/schemas/Explanation"}}}

@@ -43,6 +43,7 @@ enum frame {
     FRAME_GROUP = 'G',   /* a group starts, with its XPath in the frames of bytes that follow */
     FRAME_ITEM = 'I',    /* an item starts: its type */
     FRAME_BYTES = 'B',   /* more of that item or XPath */
+    FRAME_PAUSE = 'P',   /* that item is whole, and the next frame may take a while */
     FRAME_END = 'Z',
     FRAME_ERROR = 'E', /* instead of the end: a failure, as JSON */
 };

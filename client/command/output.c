@@ -117,6 +117,8 @@ enum exit_status print_result(const struct invocation *invocation, struct twig_r
             return FAILED;
         output.empty = false;
         output.group = item->group_index;
+        if (!twig_ready(result) && fflush(stdout))
+            return DONE; /* main() reports it */
     }
     return complain(invocation);
 }

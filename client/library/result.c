@@ -13,7 +13,7 @@ struct twig_result {
 
     enum twig_verdict verdict;
     long stale_seconds, width;
-    enum { AT_ITEM, AT_GROUP, AT_END, BROKEN } place;
+    enum { AT_ITEM, AT_GROUP, AT_PAUSE, AT_END, BROKEN } place;
     char next_type[TYPE_SIZE], type[TYPE_SIZE];
     struct buffer data, group_xpath;
     size_t next_column, groups;
@@ -38,13 +38,24 @@ static enum status receive(struct twig_result *result, size_t size)
     return OK;
 }
 
+static size_t payload_size(const char *frame)
+{
+    const unsigned char *head = (const unsigned char *)frame;
+    return head[1] | (size_t)head[2] << 8 | (size_t)head[3] << 16 | (size_t)head[4] << 24;
+}
+
+static bool ends_item(enum frame kind)
+{
+    return kind == FRAME_ITEM || kind == FRAME_GROUP || kind == FRAME_PAUSE || kind == FRAME_END;
+}
+
 /* The payload lasts until the next call. */
 static enum status read_frame(struct twig_result *result, enum frame *kind, struct span *payload)
 {
     TRY(receive(result, FRAME_HEAD_SIZE));
-    const unsigned char *head = (const unsigned char *)result->received.data + result->used;
-    size_t size = head[1] | (size_t)head[2] << 8 | (size_t)head[3] << 16 | (size_t)head[4] << 24;
-    *kind = head[0];
+    const char *head = result->received.data + result->used;
+    size_t size = payload_size(head);
+    *kind = (unsigned char)head[0];
     if (size > FRAME_MAX_PAYLOAD)
         return fail_framing();
     TRY(receive(result, FRAME_HEAD_SIZE + size));
@@ -62,7 +73,7 @@ static enum status read_number(struct span digits, long least, long *out)
     return OK;
 }
 
-/* Gathers bytes until an item or a group starts, or the result ends. */
+/* Gathers bytes until an item or a group starts, or the result pauses or ends. */
 static enum status gather(struct twig_result *result, struct buffer *bytes)
 {
     buffer_clear(bytes);
@@ -79,14 +90,17 @@ static enum status gather(struct twig_result *result, struct buffer *bytes)
             TRY(read_number(payload, 1, &result->width));
         if (kind == FRAME_BYTES)
             buffer_append(bytes, payload);
-        if (kind != FRAME_ITEM && kind != FRAME_GROUP && kind != FRAME_END)
+        if (!ends_item(kind))
             continue; /* a newer server may send other kinds */
         if (!buffer_string(bytes))
             return fail_memory();
         if (payload.size >= TYPE_SIZE)
             return fail_framing();
         *(char *)mempcpy(result->next_type, payload.data, payload.size) = '\0';
-        result->place = kind == FRAME_ITEM ? AT_ITEM : kind == FRAME_GROUP ? AT_GROUP : AT_END;
+        result->place = kind == FRAME_ITEM    ? AT_ITEM
+                        : kind == FRAME_GROUP ? AT_GROUP
+                        : kind == FRAME_PAUSE ? AT_PAUSE
+                                              : AT_END;
         return OK;
     }
 }
@@ -140,6 +154,8 @@ static enum status next(struct twig_result *result, const struct twig_item **ite
 {
     if (result->place == BROKEN)
         return fail(ERR_INVALID, "the result has failed already");
+    while (result->place == AT_PAUSE)
+        TRY(gather(result, &result->data));
     for (; result->place == AT_GROUP; result->groups++)
         TRY(gather(result, &result->group_xpath));
     if (result->place == AT_END)
@@ -155,6 +171,20 @@ static enum status next(struct twig_result *result, const struct twig_item **ite
     result->next_column = (result->next_column + 1) % twig_width(result);
     *item = &result->item;
     return OK;
+}
+
+int twig_ready(const struct twig_result *result)
+{
+    if (result->all_received || result->place == AT_END || result->place == BROKEN)
+        return true;
+    struct span rest = span_after(buffer_span(&result->received), result->used);
+    while (result->place == AT_ITEM && rest.size >= FRAME_HEAD_SIZE &&
+           rest.size - FRAME_HEAD_SIZE >= payload_size(rest.data)) {
+        if (ends_item((unsigned char)rest.data[0]))
+            return true;
+        rest = span_after(rest, FRAME_HEAD_SIZE + payload_size(rest.data));
+    }
+    return false;
 }
 
 enum twig_status twig_next(struct twig_result *result, const struct twig_item **item)
