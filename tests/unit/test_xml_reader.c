@@ -98,11 +98,14 @@ static void reports_a_tag_as_soon_as_it_is_whole(void **state)
     struct xml_reader *reader;
     assert_ok(xml_reader_open(&origin, &transcript.handler, &reader));
     size_t tags = 0;
-    for (const char *at = "<a><longer name='value'><b>"; *at; at++) {
+    struct buffer document = {0};
+    buffer_printf(&document, "<a><longer name='value'><b><long name='%9000s'><c>", "");
+    for (const char *at = buffer_string(&document); *at; at++) {
         assert_ok(xml_reader_feed(reader, (struct span){at, 1}));
         tags += *at == '>';
         assert_int_equal(transcript.elements, tags);
     }
+    buffer_free(&document);
     xml_reader_close(reader);
     buffer_free(&transcript.text);
 }

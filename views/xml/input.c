@@ -1,22 +1,39 @@
 #include "views/xml/input.h"
 
+#include <malloc.h>
 #include <unistr.h>
 
 #include "base/memory.h"
 
-/* expat starts an unfinished token afresh with every write, unless it may wait for the input to
- * double. It may do so only for a token this long: others are reported as soon as they are whole.
- */
-enum { LONG_TOKEN_SIZE = 4096 };
+enum {
+    LONG_TOKEN_SIZE = 4096,
+    /* Parsing long tokens again may take so many bytes, and this factor of the input's size. */
+    FREE_REPARSING = 256 << 20,
+    REPARSING_FACTOR = 4,
+    /* expat never forgets a name or a declaration. Beside those, it holds copies of a token. */
+    MAX_TABLES_SIZE = 256 << 20,
+    TOKEN_COPIES = 16,
+};
 
 /* expat reports some failed allocations as faults of the document. */
 static _Thread_local unsigned failed_allocations;
+/* Allocated less released. Only its change across a call means anything. */
+static _Thread_local int64_t balance;
 
 static void *resize(void *block, size_t size)
 {
+    size_t before = malloc_usable_size(block);
     block = memory_resize(block, size, 1);
+    if (block)
+        balance += (int64_t)malloc_usable_size(block) - (int64_t)before;
     failed_allocations += !block;
     return block;
+}
+
+static void release(void *block)
+{
+    balance -= (int64_t)malloc_usable_size(block);
+    free(block);
 }
 
 static void *allocate(size_t size)
@@ -26,7 +43,7 @@ static void *allocate(size_t size)
 
 XML_Parser input_create_parser(const char *separator)
 {
-    static const XML_Memory_Handling_Suite memory = {allocate, resize, free};
+    static const XML_Memory_Handling_Suite memory = {allocate, resize, release};
     return XML_ParserCreate_MM("UTF-8", &memory, separator);
 }
 
@@ -75,14 +92,43 @@ static enum status describe_error(const struct input *input)
     return fail(ERR_MALFORMED, "%s", XML_ErrorString(error));
 }
 
-static enum status parse(struct input *input, struct span bytes, bool is_last)
+/* expat starts an unfinished token afresh with every write, unless it may wait for the input to
+ * double. That would hold back the events of a slow stream, so it may wait only in a long token,
+ * for bytes that cannot end it or once trying has cost too much. */
+static bool decide_to_wait(struct input *input, struct span bytes)
 {
     uint64_t pending = input->fed - input->parsed;
-    bool may_wait = pending > LONG_TOKEN_SIZE && pending <= MAX_TOKEN_SIZE;
+    if (pending > input->longest_token)
+        input->longest_token = pending;
+    if (pending <= LONG_TOKEN_SIZE || pending > MAX_TOKEN_SIZE)
+        return false;
+    if (!span_contains(bytes, SPAN(">")) ||
+        input->reparsed > FREE_REPARSING + REPARSING_FACTOR * input->fed)
+        return true;
+    input->reparsed += pending;
+    return false;
+}
+
+static enum status check_limits(const struct input *input, bool has_waited)
+{
+    if (!has_waited && input->fed - input->parsed > MAX_TOKEN_SIZE)
+        return fail(ERR_LIMIT, "a tag, comment or declaration is longer than %d MB",
+                    MAX_TOKEN_SIZE >> 20);
+    if (input->memory > MAX_TABLES_SIZE + TOKEN_COPIES * (int64_t)input->longest_token)
+        return fail(ERR_LIMIT, "the distinct names and the entities take over %d MB to remember",
+                    MAX_TABLES_SIZE >> 20);
+    return OK;
+}
+
+static enum status parse(struct input *input, struct span bytes, bool is_last)
+{
+    bool may_wait = decide_to_wait(input, bytes);
     XML_SetReparseDeferralEnabled(input->parser, may_wait);
     input->fed += bytes.size;
     unsigned failed_before = failed_allocations;
+    int64_t balance_before = balance;
     enum XML_Status result = XML_Parse(input->parser, bytes.data, (int)bytes.size, is_last);
+    input->memory += balance - balance_before;
     if (failed_allocations != failed_before)
         return fail_memory();
     if (input->stopped != OK)
@@ -92,11 +138,7 @@ static enum status parse(struct input *input, struct span bytes, bool is_last)
     XML_Index position = XML_GetCurrentByteIndex(input->parser);
     if (position >= 0)
         input->parsed = position;
-    if (!may_wait && input->fed - input->parsed > MAX_TOKEN_SIZE)
-        return input_locate(input,
-                            fail(ERR_LIMIT, "a tag, comment or declaration is longer than %d MB",
-                                 MAX_TOKEN_SIZE >> 20));
-    return OK;
+    return input_locate(input, check_limits(input, may_wait));
 }
 
 /* expat copies what it is given, so a huge write goes in pieces. */

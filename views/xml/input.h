@@ -19,8 +19,9 @@ struct input {
     struct stage parsing;
     XML_Parser parser;
     const char *name;
-    uint64_t fed, parsed; /* bytes of UTF-8 */
-    enum status stopped;  /* by a handler */
+    uint64_t fed, parsed, reparsed, longest_token; /* bytes of UTF-8 */
+    int64_t memory;                                /* that the parser has gained while parsing */
+    enum status stopped;                           /* by a handler */
 };
 
 /* A parser for a document, with namespaces. NULL if there is no memory. */
