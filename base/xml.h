@@ -4,6 +4,7 @@
 #include "base/span.h"
 
 #define XML_NAMESPACE "http://www.w3.org/XML/1998/namespace"
+#define XMLNS_NAMESPACE "http://www.w3.org/2000/xmlns/"
 
 enum node_kind {
     NODE_DOCUMENT,

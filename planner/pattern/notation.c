@@ -12,21 +12,24 @@ static void write_quoted(struct span text, const char *special, struct buffer *o
     }
 }
 
+/* A reader normalizes the white space between braces, even that from references. */
 bool notation_fits_braces(struct span uri)
 {
     for (size_t i = 0; i < uri.size; i++)
-        if ((unsigned char)uri.data[i] <= ' ' || strchr("{}&", uri.data[i]))
+        if (is_xml_space(uri.data[i]) &&
+            (uri.data[i] != ' ' || i == 0 || i + 1 == uri.size || uri.data[i + 1] == ' '))
             return false;
-    return true;
+    return !span_equal(uri, SPAN(XMLNS_NAMESPACE));
 }
 
 static void write_name(const struct node_test *test, struct buffer *out)
 {
-    if (test->has_uri && (test->uri.size || !test->has_local)) {
+    bool has_uri = test->has_uri && notation_fits_braces(test->uri);
+    if (has_uri && (test->uri.size || !test->has_local)) {
         buffer_append(out, SPAN("Q{"));
         write_quoted(test->uri, "{}", out);
         buffer_push(out, '}');
-    } else if (!test->has_uri && test->has_local) {
+    } else if (!has_uri && test->has_local) {
         buffer_append(out, SPAN("*:"));
     }
     buffer_append(out, test->has_local ? test->local : SPAN("*"));

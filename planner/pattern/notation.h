@@ -3,7 +3,7 @@
 
 #include "planner/pattern/condition.h"
 
-/* Whether Q{uri} reads back as the same namespace. */
+/* Whether Q{uri} reads back as the same namespace. If not, a name is written for any. */
 bool notation_fits_braces(struct span uri);
 /* Such as "person", "@id" or "text()". */
 void notation_test(const struct node_test *test, struct buffer *out);

@@ -41,7 +41,7 @@ static enum status parse_keyword(struct span text, struct keyword *out)
                     SPAN_ARG(text));
     if (!notation_fits_braces(test.uri))
         return fail(ERR_SYNTAX,
-                    "the namespace of \"%.*s\" has a brace, an ampersand or a space: leave it out",
+                    "the namespace of \"%.*s\" is reserved or has stray white space: leave it out",
                     SPAN_ARG(text));
     if (!is_ncname(test.local))
         return fail(ERR_SYNTAX,

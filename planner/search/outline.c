@@ -74,8 +74,7 @@ static void write_name(const struct outline *outline, size_t node, bool shortly,
 {
     const struct paths *paths = &outline->space->paths;
     const struct label *label = path_label(paths, outline->nodes[node].path);
-    bool has_uri = !label->uri.size || (!shortly && notation_fits_braces(label->uri)) ||
-                   paths_have_namesake(paths, label);
+    bool has_uri = !label->uri.size || !shortly || paths_have_namesake(paths, label);
     notation_test(&(struct node_test){KIND(label->kind), has_uri, true, label->uri, label->local},
                   out);
 }

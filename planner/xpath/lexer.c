@@ -175,7 +175,7 @@ bool lexer_name(struct lexer *lexer, struct written_name *out)
     *out = (struct written_name){.form = NAME_BARE};
     if (match(start, "Q{")) {
         out->form = NAME_BRACED;
-        out->qualifier = (struct span){start + 2, strcspn(start + 2, "{}&")};
+        out->qualifier = (struct span){start + 2, strcspn(start + 2, "{}")};
         end = start + 2 + out->qualifier.size;
         end = *end == '}' ? read_local(end + 1, &out->local) : NULL;
     } else if ((end = read_local(start, &out->local)) && *end == ':' &&
@@ -238,8 +238,8 @@ static enum status unescape(struct lexer *lexer, char quote, struct span *text)
             ucs4_t c;
             size_t length = read_reference(at, &c);
             if (!length)
-                return fail_at(lexer, at, ERR_SYNTAX,
-                               "invalid reference in a string: write & as &amp;");
+                return fail_at(lexer, at, ERR_SYNTAX, "invalid reference in a %s: write & as &amp;",
+                               quote == '}' ? "URI" : "string");
             size += (size_t)u8_uctomb((uint8_t *)plain + size, c, (int)length);
             at += length;
         } else {
@@ -249,6 +249,11 @@ static enum status unescape(struct lexer *lexer, char quote, struct span *text)
     }
     *text = (struct span){plain, size};
     return OK;
+}
+
+enum status lexer_braced_uri(struct lexer *lexer, struct span *uri)
+{
+    return unescape(lexer, '}', uri);
 }
 
 enum status lexer_string(struct lexer *lexer, struct span *out)

@@ -44,6 +44,8 @@ bool lexer_name(struct lexer *lexer, struct written_name *out);
 bool lexer_at_string(const struct lexer *lexer);
 bool lexer_at_number(const struct lexer *lexer);
 MUST_USE enum status lexer_string(struct lexer *lexer, struct span *out);
+/* Replaces the references in the qualifier of a braced name. */
+MUST_USE enum status lexer_braced_uri(struct lexer *lexer, struct span *uri);
 MUST_USE enum status lexer_number(struct lexer *lexer, struct item *out);
 /* As lexer_take(), or else as lexer_unexpected(). */
 MUST_USE enum status lexer_expect(struct lexer *lexer, const char *word);

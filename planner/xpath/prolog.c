@@ -3,8 +3,6 @@
 
 #include "planner/xpath/parser.h"
 
-#define XMLNS_NAMESPACE "http://www.w3.org/2000/xmlns/"
-
 static const struct prefix *declared_prefix(const struct parser *parser, struct span name)
 {
     const struct prefix *prefix = parser->prefixes;
@@ -45,8 +43,10 @@ enum status resolve_name(struct parser *parser, const struct written_name *name,
                          struct span fallback, struct span *uri)
 {
     *uri = name->form == NAME_BRACED ? name->qualifier : fallback;
-    if (name->form == NAME_BRACED)
+    if (name->form == NAME_BRACED) {
+        TRY(lexer_braced_uri(&parser->lexer, uri));
         return normalize_uri(parser, name->text.data, uri);
+    }
     if (name->form == NAME_PREFIXED && !find_prefix(parser, name->qualifier, uri))
         return fail_at(&parser->lexer, name->text.data, ERR_SYNTAX,
                        "the prefix '%.*s' is not declared", SPAN_ARG(name->qualifier));

@@ -193,6 +193,7 @@ static void names_are_resolved(void **state)
                 "open/child::E{u}a/child::E{u}/child::A{u}b");
     expect_tree("declare default element namespace 'u'; /a/@b/Q{}c/*",
                 "open/child::E{u}a/child::A{}b/child::E{}c/child::E");
+    expect_tree("/Q{&#32;u&amp;&#123;&#x7D;}a", "open/child::E{u&{}}a");
     expect_tree("/*:a/Q{ u }b/Q{u}*", "open/child::Ea/child::E{u}b/child::E{u}");
     expect_tree("/@xml:lang", "open/child::A{" XML_NAMESPACE "}lang");
     expect_tree("/\u00e9-1.\u00b7", "open/child::E{}\u00e9-1.\u00b7");
@@ -312,6 +313,7 @@ static void syntax_errors_have_a_place(void **state)
         {"1 ^(: a", "the comment is not closed"},
         {"'a ^& b'", "&amp;"},
         {"'^&nbsp;'", "invalid reference"},
+        {"Q{a^&b}c", "invalid reference in a URI"},
         {"'^&#0;'", "invalid reference"},
         {"'^&#xD800;'", "invalid reference"},
         {"'^&#99999999999999999999;'", "invalid reference"},

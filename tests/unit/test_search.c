@@ -273,7 +273,8 @@ static void names_match_in_any_namespace_and_values_stay_text(void **state)
            "/*:r/*:if[@n]: ,2 ']\"&lt;\r=,3\n");
     expect(xml, NULL, "@Q{v=w}n=1|@xml:lang|Q{u}if=|@m",
            "/*:r/*:if[. = ''][@Q{v=w}n = '1'][@*:lang][@*:m]: 1,en,,4\n");
-    expect_failure("<a><a xmlns='&amp;'/></a>", "/a", "a", ERR_UNSUPPORTED, "several namespaces");
+    expect("<a><a xmlns='&amp;{'>1</a></a>", NULL, "Q{&{}a", "/a/Q{&#38;&#123;}a: 1\n");
+    expect_failure("<a><a xmlns='u  v'/></a>", "/a", "a", ERR_UNSUPPORTED, "several namespaces");
     expect(xml, NULL, "*:return=']\"&lt;\r=|@Q{}n",
            "/*:r/*:if[*:return = '&#39;]\"&#38;lt;&#13;='][@n]: ']\"&lt;\r=,3\n");
 }
@@ -282,7 +283,7 @@ static void bad_keywords_are_refused_by_index(void **state)
 {
     (void)state;
     const char *const bad[] = {"",     "=x",  "@",      "*",    "a b",   "a#1", "a; path b", "p:a",
-                               "Q{ua", "a/b", "a=\xff", "a=\1", "@@a=1", "1a",  "Q{&}a"};
+                               "Q{ua", "a/b", "a=\xff", "a=\1", "@@a=1", "1a",  "Q{ u}a"};
     struct buffer pattern = {0};
     size_t refused;
     for (size_t i = 0; i < COUNT_OF(bad); i++) {
