@@ -470,13 +470,15 @@ components:
           description: "In place of items and nodes, for keywords or with `meaningful`."
           items: {type: object, required: [xpath], properties: {xpath: {type: string}}}
         complete_patterns: {type: integer, description: How many the groups were chosen from.}
-        suggestion:
-          type: object
-          description: A view that would make it a hit.
-          required: [xpath, structure_only]
-          properties:
-            xpath: {type: string}
-            structure_only: {type: boolean}
+        suggestions:
+          type: array
+          description: Views that together would make it a hit.
+          items:
+            type: object
+            required: [xpath, structure_only]
+            properties:
+              xpath: {type: string}
+              structure_only: {type: boolean}
         nodes:
           type: array
           items:

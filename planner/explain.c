@@ -2,7 +2,6 @@
 
 #include "planner/pattern/notation.h"
 #include "planner/plan/plan.h"
-#include "planner/suggest.h"
 
 /* Moves the text into the arena, and empties the buffer. */
 static enum status keep_text(struct buffer *text, struct arena *arena, const char **out)
@@ -92,20 +91,35 @@ static enum status describe_nodes(const struct pattern *pattern,
     return OK;
 }
 
+/* One view keeps content for all its parts or for none, so each sort gets its own union. */
+static enum status unite(const struct suggested_views *views, bool structure_only,
+                         struct arena *arena, struct explanation *out)
+{
+    size_t count = 0;
+    for (size_t i = 0; i < views->count; i++)
+        count += views->at[i].structure_only == structure_only;
+    if (!count)
+        return OK;
+    struct buffer text = {0};
+    for (const struct suggested_view *view = views->at; view < views->at + views->count; view++) {
+        if (view->structure_only != structure_only)
+            continue;
+        buffer_append(&text, text.size ? SPAN(" | ") : SPAN(""));
+        bool lone_slash = count > 1 && view->xpath.size == 1;
+        buffer_append(&text, lone_slash ? SPAN("(/)") : view->xpath);
+    }
+    struct suggested_view *united = &out->suggestions[out->suggestion_count++];
+    *united = (struct suggested_view){.xpath.size = text.size, .structure_only = structure_only};
+    return keep_text(&text, arena, &united->xpath.data);
+}
+
 static enum status suggest(const struct query *query, node_set missing, struct arena *arena,
                            struct explanation *out)
 {
     struct suggested_views views;
     TRY(suggest_views(query, missing, arena, &views));
-    struct buffer text = {0};
-    out->suggestion_structure_only = true;
-    for (size_t i = 0; i < views.count; i++) {
-        buffer_append(&text, i ? SPAN(" | ") : SPAN(""));
-        bool lone_slash = views.count > 1 && views.at[i].xpath.size == 1;
-        buffer_append(&text, lone_slash ? SPAN("(/)") : views.at[i].xpath);
-        out->suggestion_structure_only &= views.at[i].structure_only;
-    }
-    return views.count ? keep_text(&text, arena, &out->suggestion) : OK;
+    TRY(unite(&views, false, arena, out));
+    return unite(&views, true, arena, out);
 }
 
 static enum status describe_without_plan(const struct query *query, struct arena *arena,

@@ -2,6 +2,7 @@
 #pragma once
 
 #include "planner/answer.h"
+#include "planner/suggest.h"
 
 enum cover_rule {
     COVER_NONE,
@@ -30,9 +31,10 @@ struct explanation {
     struct explained_node *nodes;
     size_t node_count;
     size_t item_count; /* or that of a partial pattern's tuples */
-    /* For ERR_UNCOVERED: one view that would make this a hit, whatever its constants. */
-    const char *suggestion;
-    bool suggestion_structure_only;
+    /* For ERR_UNCOVERED: views that together would make this a hit, whatever its constants. At most
+     * one keeps content, and one is structure-only. */
+    struct suggested_view suggestions[2];
+    size_t suggestion_count;
 };
 
 /* The question's snapshot and views may both be NULL, for a source that has none yet.

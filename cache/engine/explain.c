@@ -59,6 +59,17 @@ static void add_groups(const struct search_groups *groups, json_t **report)
     json_put(report, "complete_patterns", json_integer((json_int_t)groups->complete));
 }
 
+static void add_suggestions(const struct explanation *explanation, json_t **report)
+{
+    json_t *list = json_array();
+    for (size_t i = 0; i < explanation->suggestion_count; i++) {
+        const struct suggested_view *view = &explanation->suggestions[i];
+        json_push(&list, json_pack("{ss sb}", "xpath", view->xpath.data, "structure_only",
+                                   view->structure_only));
+    }
+    json_put(report, "suggestions", list);
+}
+
 static void add_details(struct holding *holding, const struct inquiry *inquiry,
                         const struct edition *edition, const struct findings *findings,
                         json_t **report)
@@ -73,10 +84,8 @@ static void add_details(struct holding *holding, const struct inquiry *inquiry,
     else if (explanation->status == OK)
         json_put(report, query_width(inquiry->query) > 1 ? "tuples" : "items",
                  json_integer((json_int_t)explanation->item_count));
-    if (explanation->status == ERR_UNCOVERED && explanation->suggestion)
-        json_put(report, "suggestion",
-                 json_pack("{ss sb}", "xpath", explanation->suggestion, "structure_only",
-                           explanation->suggestion_structure_only));
+    if (explanation->status == ERR_UNCOVERED && explanation->suggestion_count)
+        add_suggestions(explanation, report);
 }
 
 /* A search has many patterns, so it shows no nodes. What it lacks is told by what it needs. */
@@ -118,7 +127,7 @@ static enum status explain_against(struct holding *holding, const struct edition
         if (!fresh && (edition ? reason != REASON_UNCOVERED : holding_view_count(holding) > 0)) {
             reason = REASON_STALE;
             message = "the views are out of date";
-            explanation->suggestion = NULL;
+            explanation->suggestion_count = 0;
         }
         json_t *described = describe_verdict(holding, reason, message);
         add_details(holding, inquiry, edition, &findings, &described);

@@ -291,7 +291,7 @@ const struct command commands[] = {
      .summary = "show why a query hits or misses",
      .details =
          "Shows whether a query is a hit, a miss or a pass, and which views cover each node\n"
-         "of its pattern. For a miss, it gives the command that would make it a hit.\n"
+         "of its pattern. For a miss, it gives the commands that would make it a hit.\n"
          "In place of XPATH it takes a pattern as match does, or --search and keywords.",
      .run = run_explain},
     {.name = "stats",

@@ -283,10 +283,10 @@ void print_explanation(const struct invocation *invocation, const json_t *report
                "COVERED BY");
         print_subtrees(nodes, -1, 0, hit);
     }
-    const json_t *suggestion = json_object_get(report, "suggestion");
-    if (suggestion) {
-        fputs("\nThis would make it a hit:\n  ", stdout);
-        print_view_add(invocation, text_at(report, "source"), suggestion);
+    const json_t *suggestions = json_object_get(report, "suggestions");
+    for (size_t i = 0; i < json_array_size(suggestions); i++) {
+        fputs(i ? "  " : "\nThis would make it a hit:\n  ", stdout);
+        print_view_add(invocation, text_at(report, "source"), json_array_get(suggestions, i));
         putchar('\n');
     }
 }

@@ -69,6 +69,15 @@ def test_explain_shows_the_views_of_each_node_and_mends_a_miss(either):
     assert either.ask("shop", query) == ("hit", ['id="i1"', 'id="i2"'])
 
 
+def test_explain_suggests_content_only_where_it_is_needed(either):
+    query = "//*[*]/price"
+    structure = " view add --structure-only shop '//*/*'"
+    lines = either.run("explain", "shop", query).stdout.splitlines()[-2:]
+    assert lines[0].endswith(" view add shop '//*/price'") and lines[1].endswith(structure)
+    either.paste("\n".join(lines))
+    assert either.ask("shop", query)[0] == "hit"
+
+
 def test_a_bad_xpath_gets_a_caret_and_changes_nothing(either, tmp_path):
     lines = either.run("view", "add", "shop", "//é[@id = ]/a", status=1).stderr.splitlines()
     assert lines[0].startswith("twigcache: column 11: ")

@@ -130,8 +130,9 @@ def test_the_examples_through_a_server_with_the_suggested_views(server, publish,
     before = server.stats()
     check("miss")
     for source, body in questions:
-        view = post(server, source, "explain", **body).json["suggestion"]
-        server.api("POST", f"/v1/sources/{source}/views", {"views": [view]})
+        views = post(server, source, "explain", **body).json["suggestions"]
+        server.api("POST", f"/v1/sources/{source}/views", {"views": views})
+    assert {"xpath": "//*", "structure_only": True} in views
     check("hit")
     assert [server.stats()[key] - before[key] for key in ("hits", "misses", "passes")] == [3, 3, 0]
 

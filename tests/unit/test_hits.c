@@ -202,30 +202,66 @@ static void suggested_views_cover_the_query(void **state)
     play(ask_of_suggested_views, 3, 800, 20);
 }
 
-static void follow_the_explanation(struct round *round)
+/* It frees the query. */
+static void follow_the_explanation_of(struct round *round, struct query *query, struct buffer views)
 {
-    struct query *query = random_query(round);
-    struct buffer views = {0};
-    add_random_views(round, 3, &views);
     struct edition *edition = corpus_materialize(&round->corpus, NULL, buffer_string(&views));
     struct explanation explanation;
     assert_ok(explain(&(struct question){query, edition->snapshot, .views = edition->views},
                       &query->arena, &explanation));
     assert_int_equal(explanation.node_count, query->pattern->count);
-    assert_int_equal(explanation.status == ERR_UNCOVERED, explanation.suggestion != NULL);
+    assert_int_equal(explanation.status == ERR_UNCOVERED, explanation.suggestion_count > 0);
     edition_release(edition);
-    if (explanation.suggestion)
-        add_view(&views, span_of(explanation.suggestion), explanation.suggestion_structure_only);
+    for (size_t i = 0; i < explanation.suggestion_count; i++)
+        add_view(&views, explanation.suggestions[i].xpath,
+                 explanation.suggestions[i].structure_only);
     edition = materialize(round, &views);
     expect_covered(round, edition, query);
     edition_release(edition);
     query_free(query);
 }
 
-static void the_view_that_explain_suggests_makes_a_hit(void **state)
+static void follow_the_explanation(struct round *round)
+{
+    struct query *query = random_query(round);
+    struct buffer views = {0};
+    add_random_views(round, 3, &views);
+    follow_the_explanation_of(round, query, views);
+}
+
+static void the_views_that_explain_suggests_make_a_hit(void **state)
 {
     (void)state;
     play(follow_the_explanation, 4, 400, 20);
+}
+
+static void views_are_suggested_for_any_namespace(void **state)
+{
+    (void)state;
+    static const char *const uris[] = {"u?a&amp;b", "&amp;#38;", "{u}",     "u v",
+                                       "u  v",      " u",        "u&#10;v", XMLNS_NAMESPACE};
+    struct round round = {0};
+    struct buffer text = {0};
+    corpus_init(&round.corpus, 0);
+    buffer_printf(&text, "<r><a/>");
+    for (size_t i = 0; i + 1 < COUNT_OF(uris); i++) /* nothing can be in the last */
+        buffer_printf(&text, "<p:a xmlns:p='%s' p:x='1'/>", uris[i]);
+    buffer_printf(&text, "</r>");
+    corpus_add(&round.corpus, "d.xml", buffer_span(&text));
+    for (size_t i = 0; i < COUNT_OF(uris); i++) {
+        struct query *query;
+        struct buffer views = {0};
+        size_t offset;
+        buffer_clear(&text);
+        buffer_printf(&text, "//*:a[namespace-uri() = '%s']/@*[namespace-uri() = '%s']", uris[i],
+                      uris[i]);
+        assert_ok(query_compile(buffer_span(&text), &query, &offset));
+        add_view(&views, SPAN("/r"), true);
+        follow_the_explanation_of(&round, query, views);
+    }
+    assert_int_equal(round.full_hits, COUNT_OF(uris) - 1);
+    buffer_free(&text);
+    corpus_free(&round.corpus);
 }
 
 static void ask_with_no_views(struct round *round)
@@ -372,7 +408,8 @@ int main(void)
         cmocka_unit_test(random_views_give_only_right_answers),
         cmocka_unit_test(a_view_answers_its_own_text),
         cmocka_unit_test(suggested_views_cover_the_query),
-        cmocka_unit_test(the_view_that_explain_suggests_makes_a_hit),
+        cmocka_unit_test(views_are_suggested_for_any_namespace),
+        cmocka_unit_test(the_views_that_explain_suggests_make_a_hit),
         cmocka_unit_test(an_edition_for_one_query_answers_it),
         cmocka_unit_test(dropping_views_equals_building_without_them),
         cmocka_unit_test(a_search_in_one_node_notices_where_there_are_two),

@@ -26,9 +26,9 @@ function markedQuery(query, offset) {
   return html("pre", {}, before, html("mark", {}, query.slice(before.length) || " "));
 }
 
-function offer(source, suggestion) {
+function offer(source, suggestion, lead) {
   const note = html("span");
-  return html("p", { class: "offer" }, "This view would make it a hit:", definition(suggestion),
+  return html("p", { class: "offer" }, lead, definition(suggestion),
     addButton(source, suggestion, note, () => ask(explain)), note);
 }
 
@@ -36,12 +36,16 @@ async function explain(source, body, signal) {
   const found = await report(sourcePath(source, "explain"), { body, signal });
   const words =
     found.verdict === "hit" ? counted(found.items, "item") : `${found.reason}: ${found.message}`;
+  const suggestions = found.suggestions ?? [];
+  const leads = suggestions.length > 1
+    ? ["Two views would make it a hit. This one:", "And this one:"]
+    : ["This view would make it a hit:"];
   return [
     html("p", { class: "verdict" }, badge(found.verdict), words,
       found.stale && trouble(`stale by ${time(found.age_seconds)}: the source is down`)),
     "offset" in found && markedQuery(body.query, found.offset),
     found.nodes.length > 0 && drawTree(found),
-    found.suggestion && offer(source, found.suggestion),
+    ...suggestions.map((suggestion, i) => offer(source, suggestion, leads[i])),
   ];
 }
 
