@@ -45,29 +45,22 @@ struct renderer {
 
 /* ---- Inherited namespaces ---- */
 
-/* The element's own prefix comes first, then the others from the innermost outwards. */
-static enum status gather_namespaces(const struct renderer *renderer, struct buffer *seen,
+static enum status gather_namespaces(const struct renderer *renderer, struct buffer *scope,
                                      struct buffer *in_scope)
 {
     const struct segment *segment = renderer->node.segment;
-    uint32_t id = renderer->node.path_class;
-    struct span prefix = segment->classes[id].prefix, uri = class_label(segment, id)->uri, other;
-    declarations_add(seen, prefix, uri);
-    for (; id != DOCUMENT_CLASS; id = segment->classes[id].parent) {
-        for (struct span rest = segment->classes[id].declarations;
-             declarations_next(&rest, &prefix, &uri);) {
-            if (answer_dialect(renderer->answer).basex && !renderer->rendering.unrivalled &&
-                is_ncname(uri))
-                return fail(ERR_UNSURE, "BaseX may take the namespace '%.*s' for a prefix",
-                            SPAN_ARG(uri));
-            if (!declarations_find(buffer_span(seen), prefix, &other))
-                declarations_add(seen, prefix, uri);
-        }
-    }
-    TRY(buffer_status(seen));
-    for (struct span rest = buffer_span(seen); declarations_next(&rest, &prefix, &uri);)
-        if (uri.size && !span_equal(prefix, SPAN("xml")))
-            declarations_add(in_scope, prefix, uri);
+    uint32_t own = renderer->node.path_class;
+    for (uint32_t id = own; id != DOCUMENT_CLASS; id = segment->classes[id].parent)
+        buffer_append(scope, segment->classes[id].declarations);
+    TRY(buffer_status(scope));
+    bool rivalled = answer_dialect(renderer->answer).basex && !renderer->rendering.unrivalled;
+    for (struct span rest = buffer_span(scope), prefix, uri;
+         rivalled && declarations_next(&rest, &prefix, &uri);)
+        if (is_ncname(uri))
+            return fail(ERR_UNSURE, "BaseX may take the namespace '%.*s' for a prefix",
+                        SPAN_ARG(uri));
+    declarations_inherit(in_scope, segment->classes[own].prefix, class_label(segment, own)->uri,
+                         buffer_span(scope));
     return buffer_status(in_scope);
 }
 
@@ -77,14 +70,14 @@ static enum status prepare_opening(struct renderer *renderer, const struct path_
     if (opening->class == class)
         return OK;
     struct span local = renderer->node.segment->labels[class->label].local;
-    struct buffer seen = {0}, in_scope = {0};
-    enum status status = gather_namespaces(renderer, &seen, &in_scope);
+    struct buffer scope = {0}, in_scope = {0};
+    enum status status = gather_namespaces(renderer, &scope, &in_scope);
     opening->text.size = 0;
     markup_open(&opening->text, class->prefix, local, class->declarations);
     opening->stored_size = opening->text.size;
     opening->text.size = 0;
     markup_open(&opening->text, class->prefix, local, buffer_span(&in_scope));
-    buffer_free(&seen);
+    buffer_free(&scope);
     buffer_free(&in_scope);
     TRY(status);
     opening->class = class;

@@ -88,6 +88,16 @@ void markup_open(struct buffer *out, struct span prefix, struct span local,
     }
 }
 
+void markup_remark(struct buffer *out, struct span target, struct span data, bool always_spaced)
+{
+    buffer_append(out, target.size ? SPAN("<?") : SPAN("<!--"));
+    buffer_append(out, target);
+    if (target.size && (data.size || always_spaced))
+        buffer_push(out, ' ');
+    buffer_append(out, data);
+    buffer_append(out, target.size ? SPAN("?>") : SPAN("-->"));
+}
+
 void declarations_add(struct buffer *declarations, struct span prefix, struct span uri)
 {
     buffer_append(declarations, prefix);
@@ -118,6 +128,24 @@ bool declarations_find(struct span declarations, struct span prefix, struct span
         if (span_equal(declared, prefix))
             return true;
     return false;
+}
+
+static void inherit(struct buffer *out, struct span prefix, struct span uri)
+{
+    if (uri.size && !span_equal(prefix, SPAN("xml")))
+        declarations_add(out, prefix, uri);
+}
+
+void declarations_inherit(struct buffer *out, struct span prefix, struct span uri,
+                          struct span scope)
+{
+    inherit(out, prefix, uri);
+    struct span inner = {scope.data, 0}, other, shadowing;
+    for (struct span rest = scope; declarations_next(&rest, &other, &uri);) {
+        if (!span_equal(other, prefix) && !declarations_find(inner, other, &shadowing))
+            inherit(out, other, uri);
+        inner.size = scope.size - rest.size;
+    }
 }
 
 /* The size of `text` up to and including `mark`, or all of it. */

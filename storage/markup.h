@@ -11,11 +11,19 @@ void markup_name(struct buffer *out, struct span prefix, struct span local);
 void markup_open(struct buffer *out, struct span prefix, struct span local,
                  struct span declarations);
 
+/* A comment has no target. BaseX before 12 has a space in an instruction with no data. */
+void markup_remark(struct buffer *out, struct span target, struct span data, bool always_spaced);
+
 /* Namespace declarations are packed as prefix, NUL, URI, NUL, and so on. */
 void declarations_add(struct buffer *declarations, struct span prefix, struct span uri);
 /* Takes one off the front. */
 bool declarations_next(struct span *declarations, struct span *prefix, struct span *uri);
 bool declarations_find(struct span declarations, struct span prefix, struct span *uri);
+
+/* Those of an element at the top of an item: that of its own name, and then all others that are in
+ * force. `scope` has what it and its ancestors declare, the innermost first. */
+void declarations_inherit(struct buffer *out, struct span prefix, struct span uri,
+                          struct span scope);
 
 enum token { TOKEN_TEXT, TOKEN_START_TAG, TOKEN_EMPTY_TAG, TOKEN_END_TAG, TOKEN_REMARK };
 

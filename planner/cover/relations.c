@@ -77,13 +77,6 @@ static void infer(struct closure *closure, int node)
     }
 }
 
-static bool tests_exclude(const struct node_test *a, const struct node_test *b)
-{
-    return !(a->kinds & b->kinds) ||
-           (a->has_local && b->has_local && !span_equal(a->local, b->local)) ||
-           (a->has_uri && b->has_uri && !span_equal(a->uri, b->uri));
-}
-
 /* The edges of a dag, and the order that is forced on nodes of one path. */
 static void infer_from_partial(const struct pattern *pattern, struct closure *closure, int node)
 {
@@ -97,7 +90,7 @@ static void infer_from_partial(const struct pattern *pattern, struct closure *cl
         if (test->kinds == KIND(NODE_ATTRIBUTE) || on[AXIS_PARENT][other] & on[AXIS_ANCESTOR][node])
             learn(closure, &on[AXIS_ANCESTOR_OR_SELF][node], BIT(other));
     FOR_EACH_BIT(other, on[AXIS_ANCESTOR_OR_SELF][node])
-        if (tests_exclude(test, &pattern->nodes[other].test))
+        if (node_tests_exclude(test, &pattern->nodes[other].test))
             learn(closure, &on[AXIS_ANCESTOR][node], BIT(other));
 }
 

@@ -28,8 +28,8 @@ static bool to_plain_number(const struct item *item, double *out)
            decimal.scale >= 0 && decimal.scale <= EXACT_POWERS;
 }
 
-static enum status bind_test(const struct value_test *test, struct evaluation *evaluation,
-                             const struct condition **list)
+enum status condition_bind(const struct value_test *test, struct evaluation *evaluation,
+                           const struct condition **list)
 {
     struct arena *arena = evaluation->arena;
     struct items items = {0};
@@ -67,7 +67,7 @@ static enum status bind_nodes(const struct pattern *pattern, node_set nodes,
     FOR_EACH_BIT(node, nodes) {
         for (const struct value_test *test = pattern->nodes[node].value_tests; test;
              test = test->next) {
-            enum status status = bind_test(test, evaluation, &(*out)[node]);
+            enum status status = condition_bind(test, evaluation, &(*out)[node]);
             if (status != OK && (!lenient || status == ERR_MEMORY))
                 return status;
         }

@@ -18,8 +18,11 @@ struct condition {
     const struct condition *next; /* on the same node */
 };
 
-/* Gives a list of conditions for each node, in the evaluation's arena. An operand that is neither
- * all strings nor all plain numbers is ERR_UNSURE. */
+/* Puts a condition in front of a list, in the evaluation's arena. An operand that is neither all
+ * strings nor all plain numbers is ERR_UNSURE. */
+MUST_USE enum status condition_bind(const struct value_test *test, struct evaluation *evaluation,
+                                    const struct condition **list);
+/* Gives such a list for each node. */
 MUST_USE enum status conditions_bind(const struct pattern *pattern, struct evaluation *evaluation,
                                      const struct condition ***out);
 /* For a view, which may hold more than it says: leaves out the tests that cannot be bound, and all

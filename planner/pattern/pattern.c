@@ -259,7 +259,7 @@ static enum status compare(struct builder *b, const struct expr *expr, node_set 
     return OK;
 }
 
-static enum extent extent_of(const struct expr *expr)
+enum extent search_extent(const struct expr *expr)
 {
     if (expr->kind != EXPR_CALL)
         return WHOLE_VALUE;
@@ -273,7 +273,7 @@ static enum extent extent_of(const struct expr *expr)
 static enum status search(struct builder *b, const struct expr *expr, node_set focus, node_set open,
                           bool *settled)
 {
-    if (b->testing < TEST_HOPEFULLY || extent_of(expr) == WHOLE_VALUE)
+    if (b->testing < TEST_HOPEFULLY || search_extent(expr) == WHOLE_VALUE)
         return OK;
     const struct expr *start = start_of_child_path(expr->operands[0]);
     const struct expr *part = constant(b, expr->operands[1]);
@@ -288,7 +288,7 @@ static enum status search(struct builder *b, const struct expr *expr, node_set f
     *settled = true;
     return pattern_add_value_test(
         b->arena, b->pattern, origin.nodes,
-        (struct value_test){EQUAL, extent_of(expr), part, .one_string = true});
+        (struct value_test){EQUAL, search_extent(expr), part, .one_string = true});
 }
 
 /* An expression of which only the effective boolean value is used. */

@@ -30,6 +30,9 @@ typedef uint64_t node_set;
 /* The part of a value that a test looks at. Only the whole can be other than EQUAL. */
 enum extent { WHOLE_VALUE, ANY_PART, FIRST_PART, LAST_PART };
 
+/* For contains(), starts-with() and ends-with(). WHOLE_VALUE for any other expression. */
+enum extent search_extent(const struct expr *expr);
+
 /* The node's value must compare thus with some item of a constant expression. */
 struct value_test {
     enum comparison comparison;

@@ -49,6 +49,14 @@ struct node_test {
     struct span uri, local;
 };
 
+/* Whether no node passes both. */
+static inline bool node_tests_exclude(const struct node_test *a, const struct node_test *b)
+{
+    return !(a->kinds & b->kinds) ||
+           (a->has_local && b->has_local && !span_equal(a->local, b->local)) ||
+           (a->has_uri && b->has_uri && !span_equal(a->uri, b->uri));
+}
+
 struct step {
     enum axis axis;
     /* On descendant-or-self, an attribute passes only as the context node itself. */

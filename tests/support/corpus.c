@@ -125,12 +125,9 @@ uint32_t corpus_rank(const struct snapshot *snapshot, uint32_t segment, uint32_t
     return begin;
 }
 
-enum status edition_reply(const struct edition *edition, const char *xpath, bool indent,
-                          struct buffer *out)
+enum status edition_reply_to(const struct edition *edition, const struct query *query, bool indent,
+                             struct buffer *out)
 {
-    struct query *query;
-    size_t offset;
-    TRY(query_compile(span_of(xpath), &query, &offset));
     struct question question = {query, edition->snapshot, .views = edition->views};
     struct answer *answer = NULL;
     struct renderer *renderer = NULL;
@@ -142,6 +139,16 @@ enum status edition_reply(const struct edition *edition, const char *xpath, bool
         status = renderer_write(renderer, out, out->size + PIECE, &done);
     renderer_close(renderer);
     answer_close(answer);
+    return status;
+}
+
+enum status edition_reply(const struct edition *edition, const char *xpath, bool indent,
+                          struct buffer *out)
+{
+    struct query *query;
+    size_t offset;
+    TRY(query_compile(span_of(xpath), &query, &offset));
+    enum status status = edition_reply_to(edition, query, indent, out);
     query_free(query);
     return status;
 }

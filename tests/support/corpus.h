@@ -28,3 +28,5 @@ uint32_t corpus_rank(const struct snapshot *snapshot, uint32_t segment, uint32_t
 /* Appends the reply to a question, each item followed by a newline. */
 MUST_USE enum status edition_reply(const struct edition *edition, const char *xpath, bool indent,
                                    struct buffer *out);
+MUST_USE enum status edition_reply_to(const struct edition *edition, const struct query *query,
+                                      bool indent, struct buffer *out);

@@ -236,29 +236,25 @@ static enum status on_text(struct xml_handler *handler, struct span piece)
 }
 
 static enum status add_remark(struct draft *draft, enum node_kind kind, struct span target,
-                              struct span value, const struct span markup[], size_t count)
+                              struct span value)
 {
     TRY(make_way_for_child(draft));
     TRY(open_named(draft, kind, &(struct xml_start){.joined_name = target}));
-    for (size_t i = 0; i < count && innermost_class(draft)->kept; i++)
-        buffer_append(&draft->content.pending, markup[i]);
+    if (innermost_class(draft)->kept)
+        markup_remark(&draft->content.pending, target, value,
+                      draft->dialect.basex && draft->dialect.basex < 12);
     close_node(draft, value);
     return OK;
 }
 
 static enum status on_comment(struct xml_handler *handler, struct span text)
 {
-    struct span markup[] = {SPAN("<!--"), text, SPAN("-->")};
-    return add_remark(from_handler(handler), NODE_COMMENT, SPAN(""), text, markup,
-                      COUNT_OF(markup));
+    return add_remark(from_handler(handler), NODE_COMMENT, SPAN(""), text);
 }
 
 static enum status on_instruction(struct xml_handler *handler, struct span target, struct span data)
 {
-    struct draft *draft = from_handler(handler);
-    bool spaced = data.size || (draft->dialect.basex && draft->dialect.basex < 12);
-    struct span markup[] = {SPAN("<?"), target, {" ", spaced}, data, SPAN("?>")};
-    return add_remark(draft, NODE_INSTRUCTION, target, data, markup, COUNT_OF(markup));
+    return add_remark(from_handler(handler), NODE_INSTRUCTION, target, data);
 }
 
 /* ---- Documents and the segment ---- */

@@ -3,6 +3,7 @@
 #include "base/memory.h"
 #include "planner/plan/survey.h"
 #include "storage/markup.h"
+#include "views/xml/scope.h"
 
 /* Below this depth, a name that fits is reason enough to list a class. */
 enum { LONGEST_TRACED_PATH = 64 };
@@ -84,28 +85,17 @@ static enum status find_label(struct summary *summary, enum node_kind kind, stru
     return OK;
 }
 
-static bool is_in_scope(const struct summary *summary, uint32_t id, struct xml_declaration wanted)
-{
-    struct span uri;
-    for (; id != NO_NODE; id = summary->classes[id].facts.parent)
-        if (declarations_find(summary->classes[id].facts.declarations, wanted.prefix, &uri))
-            return span_equal(uri, wanted.uri);
-    return !wanted.uri.size || span_equal(wanted.prefix, SPAN("xml"));
-}
-
-/* As BaseX writes them: the element's own prefix first, and nothing that is in scope already. */
 static enum status declare(struct summary *summary, const struct xml_start *element,
                            struct path_class *class)
 {
-    for (int own = 1; own >= 0; own--) {
-        for (size_t i = 0; i < element->declaration_count; i++) {
-            struct xml_declaration declaration = element->declarations[i];
-            if (span_equal(declaration.prefix, class->prefix) == own &&
-                !is_in_scope(summary, class->parent, declaration))
-                declarations_add(&summary->key, declaration.prefix, declaration.uri);
-        }
-    }
-    return keep_key(summary, &class->declarations);
+    struct buffer scope = {0};
+    for (uint32_t id = class->parent; element->declaration_count && id != NO_NODE;
+         id = summary->classes[id].facts.parent)
+        buffer_append(&scope, summary->classes[id].facts.declarations);
+    scope_declare(element, class->prefix, buffer_span(&scope), &summary->key);
+    enum status status = buffer_status(&scope);
+    buffer_free(&scope);
+    return status == OK ? keep_key(summary, &class->declarations) : status;
 }
 
 static enum status write_tags(struct summary *summary, enum node_kind kind, struct xml_name name,

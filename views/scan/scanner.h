@@ -24,7 +24,7 @@ struct scan_piece {
 
 struct scan_options {
     enum scan_output output;
-    /* With so many matches, the scan ends: the handler fails with ERR_CANCELLED. */
+    /* With so many matches, the scan ends: the call at hand fails with ERR_CANCELLED. */
     bool limited;
     uint64_t limit;
     /* Called from within the handler. A status other than OK ends the scan. */
@@ -39,7 +39,7 @@ MUST_USE enum status scanner_open(const struct rules *rules, const struct scan_o
                                   struct scanner **out);
 /* Give the handler a document's events, and then end it. Any number may follow each other. */
 MUST_USE enum status scanner_begin_document(struct scanner *scanner, struct xml_handler **handler);
-/* SCAN_LOCATIONS needs the document's reader before its first event. */
+/* SCAN_LOCATIONS needs the document's reader from its first event until it has been ended. */
 void scanner_locate_by(struct scanner *scanner, const struct xml_reader *reader);
 MUST_USE enum status scanner_end_document(struct scanner *scanner);
 

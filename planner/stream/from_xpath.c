@@ -1,0 +1,333 @@
+/* A predicate becomes a formula by following its paths forwards from the node. The query's own path
+ * is followed backwards from the node to the document. */
+#include "planner/eval/atomic.h"
+#include "planner/stream/from_partial.h"
+#include "planner/stream/translate.h"
+
+enum { LAST_POSITION = 100 };
+
+struct translation {
+    struct rules *rules;
+    struct evaluation evaluation;
+};
+
+static enum status truth(struct translation *t, const struct expr *expr, formula *out);
+
+static enum status refuse(const char *what)
+{
+    return fail(ERR_UNSUPPORTED, "%s cannot be streamed", what);
+}
+
+static enum status refuse_expr(const struct expr *expr)
+{
+    static const char *const names[] = {
+        [EXPR_LITERAL] = "a constant in this place",
+        [EXPR_SEQUENCE] = "a sequence in this place",
+        [EXPR_VARIABLE] = "a variable in this place",
+        [EXPR_DOCUMENTS] = "doc(), collection() or db:open() in this place",
+        [EXPR_OR] = "`or` outside a predicate",
+        [EXPR_AND] = "`and` outside a predicate",
+        [EXPR_GENERAL_COMPARISON] = "a comparison outside a predicate",
+        [EXPR_VALUE_COMPARISON] = "a comparison outside a predicate",
+        [EXPR_NODE_COMPARISON] = "`is`, `<<` or `>>`",
+        [EXPR_ARITHMETIC] = "arithmetic",
+        [EXPR_SIGN] = "arithmetic",
+        [EXPR_INTERSECT] = "`intersect` after a step",
+        [EXPR_EXCEPT] = "`except` after a step",
+        [EXPR_IF] = "`if` in this place",
+        [EXPR_FLWOR] = "`for`, `let`, `some` or `every`",
+    };
+    if (expr->kind == EXPR_CALL)
+        return fail(ERR_UNSUPPORTED, "%s() cannot be streamed", function_name(expr->function));
+    return refuse(expr->kind < COUNT_OF(names) && names[expr->kind] ? names[expr->kind]
+                                                                    : "this expression");
+}
+
+/* ---- Steps ---- */
+
+static formula no_attribute(struct rules *rules, formula wanted)
+{
+    return rules_choose(rules, rules_kinds(rules, KIND(NODE_ATTRIBUTE)), NEVER, wanted);
+}
+
+/* From the step's context to a node that it selects. An attribute has no siblings, and is on
+ * descendant-or-self only as the context itself. */
+static formula step_forwards(struct rules *rules, const struct step *step, formula wanted)
+{
+    if (step->axis == AXIS_CHILD && step->test.kinds == KIND(NODE_ATTRIBUTE))
+        return rules_on_attributes(rules, wanted);
+    if (step->axis == AXIS_DESCENDANT_OR_SELF && step->test.kinds & KIND(NODE_ATTRIBUTE))
+        return rules_or(rules, wanted,
+                        rules_on_axis(rules, AXIS_DESCENDANT, no_attribute(rules, wanted)));
+    formula found = rules_on_axis(rules, step->axis, wanted);
+    return axis_is_sibling(step->axis) ? no_attribute(rules, found) : found;
+}
+
+static formula step_backwards(struct rules *rules, const struct step *step, formula context)
+{
+    if (step->axis == AXIS_DESCENDANT_OR_SELF && step->test.kinds & KIND(NODE_ATTRIBUTE))
+        return rules_or(rules, context,
+                        no_attribute(rules, rules_on_axis(rules, AXIS_ANCESTOR, context)));
+    return rules_on_axis(rules, axis_inverse(step->axis),
+                         axis_is_sibling(step->axis) ? no_attribute(rules, context) : context);
+}
+
+/* Narrows `passes` to the nth of the siblings that meet it, or the last. */
+static enum status take_position(struct translation *t, const struct expr *step,
+                                 const struct expr *position, formula *passes)
+{
+    struct rules *rules = t->rules;
+    if (step->kind != EXPR_STEP || (step->step.axis != AXIS_CHILD && !step->step.per_parent))
+        return refuse("a position other than among the children of one node");
+    if (position->kind == EXPR_CALL && position->function == FN_LAST) {
+        formula later = rules_on_axis(rules, AXIS_FOLLOWING_SIBLING, *passes);
+        *passes = rules_choose(rules, later, NEVER, *passes);
+        return OK;
+    }
+    if (position->kind != EXPR_LITERAL || position->literal.type != ITEM_INTEGER ||
+        position->literal.integer > LAST_POSITION)
+        return fail(ERR_UNSUPPORTED,
+                    "a position other than [1] to [%d] or [last()] cannot be streamed",
+                    LAST_POSITION);
+    formula from_nth = NEVER, beyond = *passes;
+    for (int64_t n = 0; n < position->literal.integer; n++) {
+        from_nth = beyond;
+        beyond = rules_and(rules, *passes, rules_on_axis(rules, AXIS_PRECEDING_SIBLING, from_nth));
+    }
+    *passes = rules_choose(rules, beyond, NEVER, from_nth);
+    return OK;
+}
+
+/* A step's test and predicates, or a filter's predicates. */
+static enum status own_conditions(struct translation *t, const struct expr *expr, formula *out)
+{
+    *out = expr->kind == EXPR_STEP ? rules_test(t->rules, expr->step.test) : ALWAYS;
+    for (size_t i = expr->kind == EXPR_FILTER; i < expr->count; i++) {
+        formula holds = ALWAYS;
+        if (expr->operands[i]->positional)
+            TRY(take_position(t, expr, expr->operands[i], out));
+        else
+            TRY(truth(t, expr->operands[i], &holds));
+        *out = rules_and(t->rules, *out, holds);
+    }
+    return OK;
+}
+
+/* ---- Paths ---- */
+
+/* The expression selects some node that meets `wanted`. */
+static enum status reaches(struct translation *t, const struct expr *expr, formula wanted,
+                           formula *out)
+{
+    formula part;
+    switch (expr->kind) {
+    case EXPR_CONTEXT:
+        *out = wanted;
+        return OK;
+    case EXPR_STEP:
+        TRY(own_conditions(t, expr, &part));
+        *out = step_forwards(t->rules, &expr->step, rules_and(t->rules, part, wanted));
+        return OK;
+    case EXPR_FILTER:
+        TRY(own_conditions(t, expr, &part));
+        return reaches(t, expr->operands[0], rules_and(t->rules, part, wanted), out);
+    case EXPR_PATH:
+        *out = wanted;
+        for (size_t i = expr->count; i-- > 0;)
+            TRY(reaches(t, expr->operands[i], *out, out));
+        return OK;
+    case EXPR_UNION:
+    case EXPR_SEQUENCE:
+        *out = NEVER;
+        for (size_t i = 0; i < expr->count; i++) {
+            TRY(reaches(t, expr->operands[i], wanted, &part));
+            *out = rules_or(t->rules, *out, part);
+        }
+        return OK;
+    default:
+        return refuse_expr(expr);
+    }
+}
+
+static enum status selects(struct translation *t, const struct expr *expr, const formula *focus,
+                           formula *out);
+
+static enum status selects_by_operands(struct translation *t, const struct expr *expr,
+                                       const formula *focus, formula *out)
+{
+    *out = NEVER;
+    for (size_t i = 0; i < expr->count; i++) {
+        formula part;
+        TRY(selects(t, expr->operands[i], expr->kind == EXPR_PATH && i ? out : focus, &part));
+        if (i && expr->kind == EXPR_EXCEPT)
+            part = rules_not(t->rules, part);
+        *out = i == 0 || expr->kind == EXPR_PATH ? part
+               : expr->kind == EXPR_INTERSECT || expr->kind == EXPR_EXCEPT
+                   ? rules_and(t->rules, *out, part)
+                   : rules_or(t->rules, *out, part);
+    }
+    return OK;
+}
+
+/* The nodes that the expression selects from some node of the focus, which is NULL at the top. */
+static enum status selects(struct translation *t, const struct expr *expr, const formula *focus,
+                           formula *out)
+{
+    formula own = ALWAYS, reached;
+    if (expr->kind == EXPR_STEP || expr->kind == EXPR_FILTER)
+        TRY(own_conditions(t, expr, &own));
+    if (expr->kind == EXPR_DOCUMENTS && !focus && expr->documents.form == DOCUMENTS_OPEN)
+        reached = rules_kinds(t->rules, KIND(NODE_DOCUMENT));
+    else if (expr->kind == EXPR_CONTEXT && focus)
+        reached = *focus;
+    else if (expr->kind == EXPR_STEP && focus)
+        reached = step_backwards(t->rules, &expr->step, *focus);
+    else if (expr->kind == EXPR_FILTER)
+        TRY(selects(t, expr->operands[0], focus, &reached));
+    else if (expr->kind == EXPR_PATH || expr->kind == EXPR_UNION ||
+             (focus ? expr->kind == EXPR_SEQUENCE
+                    : expr->kind == EXPR_INTERSECT || expr->kind == EXPR_EXCEPT))
+        TRY(selects_by_operands(t, expr, focus, &reached));
+    else
+        return refuse_expr(expr);
+    *out = rules_and(t->rules, own, reached);
+    return OK;
+}
+
+/* ---- Predicates ---- */
+
+/* The expression selects two nodes or more. */
+static enum status is_repeated(struct translation *t, const struct expr *expr, formula *out)
+{
+    const struct expr *const *steps =
+        expr->kind == EXPR_PATH ? (const struct expr *const *)expr->operands : &expr;
+    formula exists = ALWAYS;
+    *out = NEVER;
+    for (size_t i = expr->kind == EXPR_PATH ? expr->count : 1; i-- > 0;) {
+        const struct step *step = &steps[i]->step;
+        if (steps[i]->kind == EXPR_CONTEXT)
+            continue;
+        if (steps[i]->kind != EXPR_STEP)
+            return refuse_expr(steps[i]);
+        if (step->axis != AXIS_CHILD && step->axis != AXIS_SELF && (step->axis != AXIS_PARENT || i))
+            return fail(ERR_UNSUPPORTED,
+                        "the %s axis, where one value is needed, cannot be streamed",
+                        axis_name(step->axis));
+        formula own;
+        TRY(own_conditions(t, steps[i], &own));
+        formula one = rules_and(t->rules, own, exists), twice = rules_and(t->rules, own, *out);
+        bool is_unique = step->axis != AXIS_CHILD || (step->test.kinds == KIND(NODE_ATTRIBUTE) &&
+                                                      step->test.has_local && step->test.has_uri);
+        if (!is_unique)
+            twice = rules_or(
+                t->rules, twice,
+                rules_and(t->rules, one, rules_on_axis(t->rules, AXIS_FOLLOWING_SIBLING, one)));
+        *out = step_forwards(t->rules, step, twice);
+        exists = step_forwards(t->rules, step, one);
+    }
+    return OK;
+}
+
+static enum status test_value(struct translation *t, const struct expr *nodes,
+                              struct value_test test, formula *out)
+{
+    const struct condition *condition = NULL;
+    if (!test.operand->constant)
+        return refuse("a comparison with anything but a constant");
+    enum status status = condition_bind(&test, &t->evaluation, &condition);
+    if (status == ERR_UNSURE)
+        return refuse(
+            "a comparison with anything but strings or plain numbers, or a search for ''");
+    TRY(status);
+    TRY(reaches(t, nodes, rules_value(t->rules, condition), out));
+
+    formula repeated = NEVER;
+    if (test.one_string)
+        TRY(is_repeated(t, nodes, &repeated));
+    if (repeated != NEVER) {
+        formula error = rules_error(t->rules, "[XPTY0004] one value is needed, and there are more");
+        *out = rules_choose(t->rules, repeated, error, *out);
+    }
+    return OK;
+}
+
+static enum status truth_of_call(struct translation *t, const struct expr *call, formula *out)
+{
+    enum extent extent = search_extent(call);
+    if (extent != WHOLE_VALUE)
+        return test_value(t, call->operands[0],
+                          (struct value_test){EQUAL, extent, call->operands[1], .one_string = true},
+                          out);
+    if (call->function == FN_NOT || call->function == FN_BOOLEAN)
+        TRY(truth(t, call->operands[0], out));
+    else if (call->function == FN_EXISTS || call->function == FN_EMPTY)
+        TRY(reaches(t, call->operands[0], ALWAYS, out));
+    else
+        return refuse_expr(call);
+    if (call->function == FN_NOT || call->function == FN_EMPTY)
+        *out = rules_not(t->rules, *out);
+    return OK;
+}
+
+static enum status truth_of_constant(struct translation *t, const struct expr *expr, formula *out)
+{
+    struct items items = {0};
+    TRY(evaluate(&t->evaluation, expr, &items));
+    *out = items.count && atomic_truth(items.at) ? ALWAYS : NEVER;
+    return items.count > 1 ? refuse_expr(expr) : OK;
+}
+
+static enum status truth(struct translation *t, const struct expr *expr, formula *out)
+{
+    if (expr->constant)
+        return truth_of_constant(t, expr, out);
+    if (expr->kind == EXPR_CALL)
+        return truth_of_call(t, expr, out);
+    if (expr->kind == EXPR_GENERAL_COMPARISON || expr->kind == EXPR_VALUE_COMPARISON) {
+        int side = expr->operands[0]->constant;
+        struct value_test test = {comparison_seen_from(expr, side), WHOLE_VALUE,
+                                  expr->operands[!side],
+                                  .one_string = expr->kind == EXPR_VALUE_COMPARISON};
+        return test_value(t, expr->operands[side], test, out);
+    }
+    if (expr->kind != EXPR_AND && expr->kind != EXPR_OR)
+        return reaches(t, expr, ALWAYS, out);
+    *out = expr->kind == EXPR_AND ? ALWAYS : NEVER;
+    for (size_t i = 0; i < expr->count; i++) {
+        formula part;
+        TRY(truth(t, expr->operands[i], &part));
+        *out = (expr->kind == EXPR_AND ? rules_and : rules_or)(t->rules, *out, part);
+    }
+    return OK;
+}
+
+static enum status translate(struct translation *t, const struct query *query,
+                             const struct binding *bindings, size_t binding_count)
+{
+    const struct expr *body = query->xpath->body;
+    if (query->xpath->indent == INDENT_YES)
+        return refuse("an indented result");
+    TRY(evaluation_bind(&t->evaluation, bindings, binding_count));
+    if (query->pattern->partial)
+        return rules_add_partial(t->rules, query->pattern, &t->evaluation);
+    t->rules->counts = body->kind == EXPR_CALL && body->function == FN_COUNT;
+    return selects(t, t->rules->counts ? body->operands[0] : body, NULL, &t->rules->match);
+}
+
+enum status rules_of_query(const struct query *query, const struct binding *bindings,
+                           size_t binding_count, struct rules **out)
+{
+    enum { CONSTANTS_MEMORY = 64 << 20 };
+    struct arena arena = ARENA(CONSTANTS_MEMORY);
+    struct translation t = {.evaluation = {query->xpath, .arena = &arena, .work_left = INT64_MAX}};
+    TRY(rules_new(&t.rules));
+    enum status status = translate(&t, query, bindings, binding_count);
+    arena_free(&arena);
+    if (status == OK)
+        status = rules_status(t.rules);
+    if (status == OK)
+        *out = t.rules;
+    else
+        rules_free(t.rules);
+    return status;
+}

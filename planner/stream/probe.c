@@ -1,0 +1,113 @@
+#include "planner/stream/probe.h"
+
+#include "planner/eval/atomic.h"
+
+enum { LONGEST_NUMBER = 4096 };
+
+static struct span first_bytes(struct span text, size_t most)
+{
+    return (struct span){text.data, text.size < most ? text.size : most};
+}
+
+static void keep_start(struct buffer *seen, struct span piece, size_t size)
+{
+    buffer_append(seen, first_bytes(piece, seen->size < size ? size - seen->size : 0));
+}
+
+static void keep_end(struct buffer *seen, struct span piece, size_t size)
+{
+    buffer_append(seen, span_after(piece, piece.size > size ? piece.size - size : 0));
+    if (seen->size > size)
+        buffer_consume(seen, seen->size - size);
+}
+
+static enum finding probe_comparison(const struct condition *condition, struct buffer *seen,
+                                     struct span piece)
+{
+    size_t longest = 0;
+    for (size_t i = 0; i < condition->count; i++)
+        longest = condition->strings[i].size > longest ? condition->strings[i].size : longest;
+    keep_start(seen, piece, longest + 1);
+
+    bool may_hold = false;
+    for (size_t i = 0; i < condition->count; i++) {
+        int least = span_compare(buffer_span(seen), condition->strings[i]);
+        bool can_grow = span_starts_with(condition->strings[i], buffer_span(seen));
+        bool holds = comparison_holds(condition->comparison, least), always = holds;
+        for (int order = 0; can_grow && order <= 1; order++) {
+            holds |= comparison_holds(condition->comparison, order);
+            always &= comparison_holds(condition->comparison, order);
+        }
+        if (always)
+            return VALUE_HOLDS;
+        may_hold |= holds;
+    }
+    return may_hold ? VALUE_UNDECIDED : VALUE_FAILS;
+}
+
+static enum finding probe_search(struct span part, struct buffer *seen, struct span piece)
+{
+    size_t before = seen->size;
+    buffer_append(seen, first_bytes(piece, part.size));
+    if (span_contains(piece, part) || span_contains(buffer_span(seen), part))
+        return VALUE_HOLDS;
+    seen->size = before;
+    keep_end(seen, piece, part.size);
+    return VALUE_UNDECIDED;
+}
+
+/* Any white space may stand around a number, so each run of it is kept as one byte. */
+static void probe_number(struct buffer *seen, struct span piece)
+{
+    for (size_t i = 0; i < piece.size && seen->size <= LONGEST_NUMBER; i++)
+        if (!is_xml_space(piece.data[i]) ||
+            (seen->size && !is_xml_space(seen->data[seen->size - 1])))
+            buffer_push(seen, piece.data[i]);
+}
+
+enum finding probe_piece(const struct condition *condition, struct buffer *seen, struct span piece)
+{
+    if (!condition)
+        return span_trim(piece).size ? VALUE_FAILS : VALUE_UNDECIDED;
+    if (condition->numeric) {
+        probe_number(seen, piece);
+        return VALUE_UNDECIDED;
+    }
+    if (condition->extent == WHOLE_VALUE)
+        return probe_comparison(condition, seen, piece);
+    struct span part = *condition->strings;
+    if (condition->extent == ANY_PART)
+        return probe_search(part, seen, piece);
+    if (condition->extent == LAST_PART) {
+        keep_end(seen, piece, part.size);
+        return VALUE_UNDECIDED;
+    }
+    keep_start(seen, piece, part.size);
+    return !span_starts_with(part, buffer_span(seen)) ? VALUE_FAILS
+           : seen->size == part.size                  ? VALUE_HOLDS
+                                                      : VALUE_UNDECIDED;
+}
+
+static enum status read_number(const struct buffer *seen, struct item *out)
+{
+    if (seen->size > LONGEST_NUMBER)
+        return fail_query("FORG0001", "a value of over %d bytes is compared with a number",
+                          LONGEST_NUMBER);
+    *out = (struct item){ITEM_UNTYPED, .text = buffer_span(seen)};
+    return atomic_cast((struct dialect){0}, out, ITEM_DOUBLE);
+}
+
+enum finding probe_end(const struct condition *condition, const struct buffer *seen)
+{
+    struct item number;
+    bool holds;
+    if (!condition || !condition->numeric)
+        holds = !condition || condition_holds_for_string(condition, buffer_span(seen));
+    else if (read_number(seen, &number) != OK)
+        return VALUE_INVALID;
+    else if (isnan(number.real))
+        holds = condition->comparison == NOT_EQUAL;
+    else
+        holds = condition_holds_for_number(condition, number.real);
+    return holds ? VALUE_HOLDS : VALUE_FAILS;
+}

@@ -1,0 +1,13 @@
+/* Tests a node's string value while it arrives, keeping little more of it than the test's constants
+ * are long. */
+#pragma once
+
+#include "planner/pattern/condition.h"
+
+enum finding { VALUE_FAILS, VALUE_HOLDS, VALUE_INVALID, VALUE_UNDECIDED };
+
+/* A NULL condition asks for white space alone. `seen` starts empty, and is the caller's to check
+ * with buffer_status(). */
+enum finding probe_piece(const struct condition *condition, struct buffer *seen, struct span piece);
+/* For a value that is still undecided. VALUE_INVALID leaves a failure's message. */
+enum finding probe_end(const struct condition *condition, const struct buffer *seen);

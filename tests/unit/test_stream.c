@@ -1,0 +1,421 @@
+/* The stream matcher agrees with the join and with brute force, however the bytes arrive, and it
+ * decides each node as early as it can. */
+#include <inttypes.h>
+#include <stdio.h>
+
+#include "planner/answer.h"
+#include "planner/stream/translate.h"
+#include "tests/support/check.h"
+#include "tests/support/corpus.h"
+#include "tests/support/embedding.h"
+#include "views/scan/scanner.h"
+
+/* What starts with "path" is a pattern. */
+static struct query *compile(const char *text)
+{
+    struct query *query;
+    size_t offset;
+    bool is_pattern = span_starts_with(span_of(text), SPAN("path "));
+    assert_ok((is_pattern ? query_compile_pattern : query_compile)(span_of(text), &query, &offset));
+    return query;
+}
+
+static enum status translate(const char *text, struct rules **out)
+{
+    struct query *query = compile(text);
+    enum status status = rules_of_query(query, NULL, 0, out);
+    query_free(query);
+    return status;
+}
+
+struct scan {
+    struct rules *rules;
+    struct scanner *scanner;
+    struct xml_reader *reader;
+    struct buffer out; /* each item and a newline, or each column and a space */
+    size_t pieces;
+};
+
+static enum status take(void *context, const struct scan_piece *piece)
+{
+    struct scan *scan = context;
+    scan->pieces++;
+    if (piece->location.line)
+        buffer_printf(&scan->out, "%" PRIu64 " ", piece->location.column);
+    buffer_append(&scan->out, piece->bytes);
+    if (piece->last && !piece->location.line)
+        buffer_push(&scan->out, '\n');
+    return buffer_status(&scan->out);
+}
+
+static enum status open_scan(struct scan *scan, const char *text, struct scan_options options)
+{
+    *scan = (struct scan){0};
+    options.take = take;
+    options.context = scan;
+    TRY(translate(text, &scan->rules));
+    return scanner_open(scan->rules, &options, &scan->scanner);
+}
+
+static enum status begin_document(struct scan *scan)
+{
+    struct xml_handler *handler;
+    xml_reader_close(scan->reader);
+    scan->reader = NULL;
+    TRY(scanner_begin_document(scan->scanner, &handler));
+    TRY(xml_reader_open(&(struct xml_origin){.path = SPAN("a.xml")}, handler, &scan->reader));
+    scanner_locate_by(scan->scanner, scan->reader);
+    return OK;
+}
+
+static enum status end_document(struct scan *scan)
+{
+    TRY(xml_reader_finish(scan->reader));
+    return scanner_end_document(scan->scanner);
+}
+
+/* With no random numbers, in one piece. */
+static enum status scan_document(struct scan *scan, struct span xml, struct random *random)
+{
+    TRY(begin_document(scan));
+    for (uint32_t most = random ? 1u << random_below(random, 8) : UINT32_MAX; xml.size;) {
+        size_t size = random ? 1 + random_below(random, most) : xml.size;
+        struct span piece = {xml.data, size < xml.size ? size : xml.size};
+        TRY(xml_reader_feed(scan->reader, piece));
+        xml = span_after(xml, piece.size);
+    }
+    return end_document(scan);
+}
+
+static void close_scan(struct scan *scan)
+{
+    xml_reader_close(scan->reader);
+    scanner_close(scan->scanner);
+    rules_free(scan->rules);
+    buffer_free(&scan->out);
+}
+
+/* ---- Against the join and the oracle ---- */
+
+struct trial {
+    struct random random;
+    struct corpus corpus;
+    struct edition *edition;
+    struct buffer text;
+    unsigned asked, full; /* the last were streamed, and had items */
+};
+
+static enum status scan_corpus(struct trial *trial, struct scan *scan, enum scan_output output)
+{
+    TRY(open_scan(scan, buffer_string(&trial->text), (struct scan_options){.output = output}));
+    for (struct span rest = buffer_span(&trial->corpus.texts); rest.size;) {
+        span_take_until(&rest, '\0');
+        TRY(scan_document(scan, span_take_until(&rest, '\0'), &trial->random));
+    }
+    return OK;
+}
+
+/* The join's items are known to be the oracle's, so its count is enough here. */
+static void compare(struct trial *trial, size_t oracle_count)
+{
+    struct scan items, counted = {0};
+    struct buffer joined = {0};
+    const char *text = buffer_string(&trial->text);
+    enum status status = scan_corpus(trial, &items, SCAN_ITEMS);
+    if (status == OK && items.rules->counts)
+        status = ERR_UNSUPPORTED;
+    if (status != OK && status != ERR_UNSUPPORTED)
+        fail_msg("trial %u: %s: %s", trial->asked, text, failure_message());
+    if (status == OK) {
+        struct query *query = compile(text);
+        assert_ok(edition_reply_to(trial->edition, query, false, &joined));
+        assert_ok(scan_corpus(trial, &counted, SCAN_COUNT));
+        if (!span_equal(buffer_span(&items.out), buffer_span(&joined)) ||
+            scanner_count(items.scanner) != oracle_count ||
+            scanner_count(counted.scanner) != oracle_count)
+            fail_msg("trial %u: %s gave\n%s\nand the join\n%s", trial->asked, text,
+                     buffer_string(&items.out), buffer_string(&joined));
+        trial->full += oracle_count > 0;
+        query_free(query);
+    }
+    buffer_free(&joined);
+    close_scan(&items);
+    close_scan(&counted);
+}
+
+enum { QUERIES_PER_ROUND = 20 };
+
+static void play(void (*turn)(struct trial *, struct query_style), uint64_t seed, unsigned rounds,
+                 unsigned percent)
+{
+    struct trial trial = {.random = {seed}};
+    struct random *random = &trial.random;
+    for (unsigned round = 0; round < random_rounds(rounds); round++) {
+        struct query_style style = {round % (QUERY_ANYTHING + 1), random_chance(random, 20)};
+        corpus_init(&trial.corpus, 0);
+        for (unsigned documents = 1 + random_below(random, 2); documents > 0; documents--)
+            corpus_add_random(&trial.corpus, random,
+                              (struct document_style){8 + random_below(random, 30), round % 3 == 0,
+                                                      style.namespaces, round % 5 == 0});
+        trial.edition = corpus_materialize(&trial.corpus, NULL, "/");
+        for (int i = 0; i < QUERIES_PER_ROUND; i++, trial.asked++) {
+            buffer_clear(&trial.text);
+            turn(&trial, style);
+        }
+        edition_release(trial.edition);
+        corpus_free(&trial.corpus);
+    }
+    buffer_free(&trial.text);
+    print_message("%u questions, %u streamed with items\n", trial.asked, trial.full);
+    assert_true(trial.full * UINT64_C(100) >= (uint64_t)trial.asked * percent);
+}
+
+static void ask_xpath(struct trial *trial, struct query_style style)
+{
+    struct query *query;
+    struct items expected;
+    generate_query(&trial->random, style, &trial->text);
+    if (query_compile(buffer_span(&trial->text), &query, &(size_t){0}) != OK)
+        return;
+    if (dom_evaluate(&trial->corpus.dom, query->xpath, (struct dialect){0}, NULL, 0, &query->arena,
+                     &expected) == OK)
+        compare(trial, expected.count);
+    query_free(query);
+}
+
+static void xpaths_agree(void **state)
+{
+    (void)state;
+    play(ask_xpath, 1, 200, 20);
+}
+
+static void ask_pattern(struct trial *trial, struct query_style style)
+{
+    (void)style;
+    struct made_pattern made;
+    size_t count;
+    generate_pattern(&trial->random, 1, &made, &trial->text);
+    free(embed(&trial->corpus.dom, &made, &count));
+    compare(trial, count);
+}
+
+static void patterns_agree(void **state)
+{
+    (void)state;
+    play(ask_pattern, 2, 40, 20);
+}
+
+/* ---- Earliness ---- */
+
+/* In the document, `^` stands before each node that matches, and a digit after the event that
+ * decides so many of them. Each tag, and each byte of text, is fed on its own. */
+static void expect_decisions(const char *text, const char *marked)
+{
+    struct scan scan;
+    struct buffer columns = {0};
+    size_t fed = 0, decided = 0;
+    assert_ok(open_scan(&scan, text, (struct scan_options){.output = SCAN_LOCATIONS}));
+    assert_ok(begin_document(&scan));
+    for (const char *at = marked; *at;) {
+        if (*at == '^') {
+            buffer_printf(&columns, " %zu ", fed + 1);
+            at++;
+        }
+        size_t size = *at == '<' ? strcspn(at, ">") + 1 : 1;
+        assert_ok(xml_reader_feed(scan.reader, (struct span){at, size}));
+        at += size;
+        fed += size;
+        decided += *at >= '1' && *at <= '9' ? (size_t)(*at++ - '0') : 0;
+        if (scan.pieces != decided)
+            fail_msg("%s: %zu matches after %.*s", text, scan.pieces, (int)(at - marked), marked);
+    }
+    assert_ok(end_document(&scan));
+    assert_int_equal(scan.pieces, decided);
+    for (struct span rest = buffer_span(&scan.out); rest.size;) {
+        char column[32];
+        snprintf(column, sizeof column, " %ld ",
+                 strtol(span_take_until(&rest, ' ').data, NULL, 10));
+        require(span_contains(buffer_span(&columns), span_of(column)));
+    }
+    buffer_free(&columns);
+    close_scan(&scan);
+}
+
+/* His Examples 1 and 2, and the XPath nearest to 3. test_grammar.c has 3 and 4 themselves. */
+static void berleas_examples(void **state)
+{
+    (void)state;
+    expect_decisions("//a/b", "<a><a>^<b/>1<c/></a><a>^<b/>1</a><a>^<b/>1<c/></a></a>");
+    expect_decisions("//a[c]/b", "<a><a>^<b/><c/>1</a><a><b/></a><a>^<b/><c/>1</a></a>");
+    expect_decisions("/*[not(d)]//*", "<a>^<a>^<b/>^<c/></a>^<a>^<b/></a>^<a>^<b/>^<c/></a></a>8");
+    expect_decisions("//a/b[1][following-sibling::c]",
+                     "<a><a>^<b/><c/>1</a><a><b/></a><a>^<b/><c/>1</a></a>");
+}
+
+/* His Example 6.5.1: w5 waits for u6, and w7 and w9 for nothing. */
+static void wus_example(void **state)
+{
+    (void)state;
+    const char *marked = "<r><z><y><z><v/>^<w/></z><u/>1^<w/>1<z>^<w/>1</z></y></z></r>";
+    expect_decisions("path y#y//w#w, z#z//#w; path #y//u; path #z//v; return #w", marked);
+    expect_decisions("//w[ancestor::y[.//u]][ancestor::z[.//v]]", marked);
+}
+
+static void other_decisions(void **state)
+{
+    (void)state;
+    expect_decisions("//a[not(@x)]", "<r><a x='1'></a>^<a y='1'>1</a></r>");
+    expect_decisions("//a[b or not(b)]", "<r>^<a>1</a></r>");
+    expect_decisions("//a[not(b)]", "<r>^<a><c/></a>1<a><b/></a></r>");
+    expect_decisions("//a[contains(., 'xy')]", "<r>^<a>x<b>y1z</b></a></r>");
+    expect_decisions("//a[starts-with(., 'x') or . = 'no']", "<r>^<a>x1y</a>^<a>no</a>1</r>");
+    expect_decisions("//a[not(. = 'no')]", "<r>^<a>nu1t</a>^<a>not1e</a><a>no</a></r>");
+    expect_decisions("//a[. >= 'm']", "<r>^<a>m1</a><a>l</a></r>");
+    expect_decisions("//a[following-sibling::b]", "<r>^<a/>^<a><a/></a><b>2</b><a/></r>");
+    expect_decisions("//b[../c]/..", "<r>^<a><b/><c>1</c></a></r>");
+    expect_decisions("//b[not(/x)]", "<r>^<b>1</b></r>");
+    expect_decisions("//a[last()]", "<r><a/>^<a/></r>1");
+    expect_decisions("path a#a, b, c; return #a", "<b>^<a><d><c>1^<a>1</a></c></d></a></b>");
+    expect_decisions("path a#a//b#1; path #a//c#2; apart #1, #2; return #a",
+                     "^<a><b><c/></b><c>1</c></a>");
+}
+
+/* The output after each of the pieces, which end in `|`. */
+static void expect_output(const char *text, const char *xml, const char *const *outputs)
+{
+    struct scan scan;
+    assert_ok(open_scan(&scan, text, (struct scan_options){0}));
+    assert_ok(begin_document(&scan));
+    for (struct span rest = span_of(xml); rest.size; buffer_clear(&scan.out), outputs++) {
+        assert_ok(xml_reader_feed(scan.reader, span_take_until(&rest, '|')));
+        assert_span(buffer_span(&scan.out), *outputs);
+    }
+    close_scan(&scan);
+}
+
+/* An item waits for those before it, so it shows when they are dropped. */
+static void candidates_are_dropped_early(void **state)
+{
+    (void)state;
+    expect_output("//*[self::b or not(.//c)]", "<r><b/>|<c>|", (const char *[]){"", "<b/>\n"});
+    expect_output("//*[self::b or @x]", "<r><b/>|", (const char *[]){"<b/>\n"});
+    expect_output("//*[self::b or . = 'xy']", "<r><b/>x|z|", (const char *[]){"", "<b/>\n"});
+    expect_output("path *#1/@x; return #1", "<r><b x='1'/>|", (const char *[]){"<b x=\"1\"/>\n"});
+    expect_output("//a", "<a><a/>|</a>|", (const char *[]){"", "<a><a/></a>\n<a/>\n"});
+}
+
+/* ---- Errors and limits ---- */
+
+static void what_cannot_be_streamed_is_named(void **state)
+{
+    (void)state;
+    static const char *const cases[][2] = {
+        {"sum(//a)", "sum()"},
+        {"//a[count(b) > 1]", "count()"},
+        {"//a[b = c]", "anything but a constant"},
+        {"(//a)[1]", "a position"},
+        {"//a[position() < 3]", "a position"},
+        {"//a/string()", "string()"},
+        {"//b, //a", "a sequence"},
+        {"for $a in //a return $a", "`for`"},
+        {"doc('a')//a", "doc()"},
+        {"//a[contains(.//b, 'x')]", "descendant axis"},
+        {"declare option output:indent 'yes'; //a", "indented"},
+        {"path a, b", "several nodes"},
+    };
+    for (size_t i = 0; i < COUNT_OF(cases); i++) {
+        struct rules *rules;
+        if (translate(cases[i][0], &rules) != ERR_UNSUPPORTED ||
+            !strstr(failure_message(), cases[i][1]))
+            fail_msg("%s: %s", cases[i][0], failure_message());
+    }
+}
+
+static void expect_scan(const char *text, struct span xml, struct scan_options options,
+                        enum status status, uint64_t count)
+{
+    struct scan scan;
+    assert_ok(open_scan(&scan, text, options));
+    assert_status(scan_document(&scan, xml, NULL), status);
+    assert_int_equal(scanner_count(scan.scanner), count);
+    close_scan(&scan);
+}
+
+static void an_error_counts_only_if_a_verdict_depends_on_it(void **state)
+{
+    (void)state;
+    struct span xml = SPAN("<r><i><p> 5e0 </p><t>x</t></i><i><p>n/a</p><t>y</t><t/></i></r>");
+    struct scan_options all = {0};
+    expect_scan("//i[p > 4][t = 'x']", xml, all, OK, 1);
+    expect_scan("//i[p > 4]", xml, all, ERR_QUERY, 1);
+    require(strstr(failure_message(), "FORG0001") && strstr(failure_message(), "n/a"));
+    expect_scan("//i[contains(t, 'x')]", xml, all, ERR_QUERY, 1);
+    require(strstr(failure_message(), "XPTY0004"));
+    expect_scan("//p[. != 1]", SPAN("<p>NaN</p>"), all, OK, 1);
+}
+
+static void a_limit_ends_the_scan(void **state)
+{
+    (void)state;
+    for (enum scan_output output = SCAN_ITEMS; output <= SCAN_COUNT; output++)
+        for (uint64_t limit = 0; limit <= 3; limit++)
+            expect_scan("//a[../b]", SPAN("<r><a/><a/><a/><b/><broken"),
+                        (struct scan_options){output, true, .limit = limit}, ERR_CANCELLED, limit);
+}
+
+static void a_large_item_comes_in_pieces(void **state)
+{
+    (void)state;
+    struct buffer xml = {0}, expected = {0};
+    buffer_append(&xml, SPAN("<r xmlns:p=\"urn:p\"><a>"));
+    for (int i = 0; i < 60000; i++)
+        buffer_append(&xml, i == 50000 ? SPAN("<a>inner</a>") : SPAN("<b x=\"1\">text</b>"));
+    buffer_printf(&expected, "<a xmlns:p=\"urn:p\">%s</a>\n<a xmlns:p=\"urn:p\">inner</a>\n",
+                  strstr(buffer_string(&xml), "<b"));
+    buffer_append(&xml, SPAN("</a></r>"));
+    struct scan scan;
+    assert_ok(open_scan(&scan, "//a", (struct scan_options){0}));
+    assert_ok(scan_document(&scan, buffer_span(&xml), NULL));
+    assert_true(scan.pieces > 3 && span_equal(buffer_span(&scan.out), buffer_span(&expected)));
+    close_scan(&scan);
+    buffer_free(&xml);
+    buffer_free(&expected);
+}
+
+/* Each level has conditions of its own, so the automaton's tables fill up and are collected. */
+static void deep_documents_outlast_collections(void **state)
+{
+    (void)state;
+    enum { DEPTH = 2000, ROUNDS = 3 };
+    struct buffer xml = {0};
+    buffer_append(&xml, SPAN("<r>"));
+    for (int round = 0; round < ROUNDS; round++) {
+        for (int i = 0; i < DEPTH; i++)
+            buffer_append(&xml, i % (round + 2) ? SPAN("<a><b/>") : SPAN("<x><b/>"));
+        for (int i = DEPTH - 1; i >= 0; i--)
+            buffer_printf(&xml, "%s</%c>", i == DEPTH / 2 + 1 ? "<c/>" : "",
+                          i % (round + 2) ? 'a' : 'x');
+    }
+    buffer_append(&xml, SPAN("</r>"));
+    expect_scan("//a[c]//b", buffer_span(&xml), (struct scan_options){0}, OK,
+                (uint64_t)ROUNDS * (DEPTH / 2 - 1));
+    buffer_free(&xml);
+}
+
+int main(void)
+{
+    const struct CMUnitTest tests[] = {
+        cmocka_unit_test(xpaths_agree),
+        cmocka_unit_test(patterns_agree),
+        cmocka_unit_test(berleas_examples),
+        cmocka_unit_test(wus_example),
+        cmocka_unit_test(other_decisions),
+        cmocka_unit_test(candidates_are_dropped_early),
+        cmocka_unit_test(what_cannot_be_streamed_is_named),
+        cmocka_unit_test(an_error_counts_only_if_a_verdict_depends_on_it),
+        cmocka_unit_test(a_limit_ends_the_scan),
+        cmocka_unit_test(a_large_item_comes_in_pieces),
+        cmocka_unit_test(deep_documents_outlast_collections),
+    };
+    return cmocka_run_group_tests(tests, NULL, NULL);
+}

@@ -1,0 +1,158 @@
+#include "views/scan/backlog.h"
+
+#include "base/memory.h"
+
+enum { LARGE_ITEM = 256 * 1024 };
+
+void backlog_init(struct backlog *backlog, const struct scan_options *options)
+{
+    *backlog = (struct backlog){.options = options};
+    TAILQ_INIT(&backlog->items);
+    TAILQ_INIT(&backlog->spare_items);
+}
+
+enum status backlog_add(struct backlog *backlog, enum node_kind kind, struct pending_item **out)
+{
+    struct pending_item *item = TAILQ_FIRST(&backlog->spare_items);
+    if (item)
+        TAILQ_REMOVE(&backlog->spare_items, item, link);
+    else if (!(item = NEW(struct pending_item)))
+        return ERR_MEMORY;
+    *item = (struct pending_item){.kind = kind};
+    TAILQ_INSERT_TAIL(&backlog->items, item, link);
+    *out = item;
+    return OK;
+}
+
+static void free_fragment(struct fragment *fragment)
+{
+    if (fragment)
+        buffer_free(&fragment->text);
+    free(fragment);
+}
+
+static void end_writing(struct backlog *backlog, struct pending_item *item)
+{
+    item->is_open = false;
+    if (--backlog->open_count == 0)
+        backlog->fragment = NULL;
+}
+
+void backlog_drop(struct backlog *backlog, struct pending_item *item)
+{
+    if (item->is_open)
+        end_writing(backlog, item);
+    struct fragment *fragment = item->fragment;
+    if (fragment && --fragment->items == 0) {
+        free_fragment(backlog->spare_fragment);
+        backlog->spare_fragment = fragment;
+    }
+    buffer_free(&item->head);
+    TAILQ_REMOVE(&backlog->items, item, link);
+    TAILQ_INSERT_HEAD(&backlog->spare_items, item, link);
+}
+
+enum status backlog_open(struct backlog *backlog, struct pending_item *item)
+{
+    if (!backlog->fragment) {
+        backlog->fragment =
+            backlog->spare_fragment ? backlog->spare_fragment : NEW(struct fragment);
+        backlog->spare_fragment = NULL;
+        if (!backlog->fragment)
+            return ERR_MEMORY;
+        buffer_clear(&backlog->fragment->text);
+    }
+    item->fragment = backlog->fragment;
+    item->fragment->items++;
+    item->start = item->fragment->text.size;
+    item->is_open = true;
+    backlog->open_count++;
+    return OK;
+}
+
+/* A buffer that has served a large item must not wait with each small one. */
+static void fit(struct buffer *text)
+{
+    char *data = text->size && text->capacity / 2 > text->size
+                     ? memory_resize(text->data, text->size, 1)
+                     : NULL;
+    if (data)
+        *text = (struct buffer){data, text->size, text->size, text->failed};
+}
+
+enum status backlog_close(struct backlog *backlog, struct pending_item *item)
+{
+    struct buffer *text = &item->fragment->text;
+    item->end = text->size;
+    end_writing(backlog, item);
+    if (!backlog->fragment && item != TAILQ_FIRST(&backlog->items))
+        fit(text);
+    return buffer_status(text);
+}
+
+static enum status hand_over(struct backlog *backlog, struct pending_item *item,
+                             const struct scan_piece *piece)
+{
+    const struct scan_options *options = backlog->options;
+    if (options->limited && backlog->taken == options->limit)
+        return fail_at_limit();
+    TRY(options->take(options->context, piece));
+    if (piece->last) {
+        backlog_drop(backlog, item);
+        backlog->taken++;
+    }
+    return OK;
+}
+
+static enum status hand_over_bytes(struct backlog *backlog, struct pending_item *item)
+{
+    struct scan_piece piece = {item->kind, !item->is_begun, .last = !item->is_open};
+    if (item->fragment) {
+        struct buffer *text = &item->fragment->text;
+        TRY(buffer_status(text));
+        size_t end = item->is_open ? text->size : item->end;
+        piece.bytes = span_after((struct span){text->data, end}, item->start);
+        item->start = end;
+        if (item->is_open && item->fragment->items == 1)
+            item->start = text->size = 0;
+    }
+    TRY(buffer_status(&item->head));
+    if (item->head.size && !item->is_begun) {
+        buffer_append(&item->head, piece.bytes);
+        TRY(buffer_status(&item->head));
+        piece.bytes = buffer_span(&item->head);
+    }
+    item->is_begun = true;
+    return hand_over(backlog, item, &piece);
+}
+
+enum status backlog_deliver(struct backlog *backlog)
+{
+    for (struct pending_item *item; (item = TAILQ_FIRST(&backlog->items)) && item->matches;) {
+        if (item->is_open)
+            return item->fragment->text.size - item->start < LARGE_ITEM
+                       ? OK
+                       : hand_over_bytes(backlog, item);
+        TRY(hand_over_bytes(backlog, item));
+    }
+    return OK;
+}
+
+enum status backlog_report(struct backlog *backlog, struct pending_item *item,
+                           struct xml_location decided)
+{
+    struct scan_piece piece = {item->kind, true, true, .location = item->location,
+                               .decided = decided};
+    return hand_over(backlog, item, &piece);
+}
+
+void backlog_free(struct backlog *backlog)
+{
+    while (!TAILQ_EMPTY(&backlog->items))
+        backlog_drop(backlog, TAILQ_FIRST(&backlog->items));
+    for (struct pending_item *item = TAILQ_FIRST(&backlog->spare_items), *next; item; item = next) {
+        next = TAILQ_NEXT(item, link);
+        free(item);
+    }
+    free_fragment(backlog->spare_fragment);
+}
