@@ -6,7 +6,7 @@
 
 #define MILLISECOND UINT64_C(1000000)
 #define SECOND (1000 * MILLISECOND)
-#define NEVER UINT64_MAX
+#define END_OF_TIME UINT64_MAX
 
 static inline uint64_t clock_read(clockid_t clock)
 {

@@ -25,7 +25,7 @@ static uint64_t attempt(struct engine *engine, const struct catalog *wanted, uin
     enum status status = engine_conform(engine, wanted);
     if (status == OK) {
         log_line(LOG_INFO, "the sources and views are as configured");
-        return NEVER;
+        return END_OF_TIME;
     }
     if (status != ERR_BUSY && status != ERR_CANCELLED)
         log_line(LOG_WARNING, "cannot apply the configuration yet: %s", failure_message());
@@ -38,7 +38,7 @@ static void *run(void *argument)
 {
     struct steward *steward = argument;
     struct catalog wanted = EMPTY_CATALOG;
-    uint64_t due = NEVER, pause = FIRST_PAUSE;
+    uint64_t due = END_OF_TIME, pause = FIRST_PAUSE;
     pthread_mutex_lock(&steward->lock);
     while (!steward->stopping) {
         uint64_t assignment = steward->assigned;
@@ -47,7 +47,7 @@ static void *run(void *argument)
             wanted = steward->next;
             steward->next = EMPTY_CATALOG;
             pause = FIRST_PAUSE;
-        } else if (due == NEVER) {
+        } else if (due == END_OF_TIME) {
             pthread_cond_wait(&steward->changed, &steward->lock);
             continue;
         } else if (clock_now() < due) {

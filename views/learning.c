@@ -136,7 +136,7 @@ uint64_t learner_next_pull(const struct learner *learner, uint64_t now)
         }
     }
     if (!repeated && (cost < NOTABLE_COST || cost < learner->pull_time))
-        return NEVER;
+        return END_OF_TIME;
     return now + minus(debt_at(learner, now), ALLOWANCE) * TIME_PER_PULL_TIME;
 }
 

@@ -33,7 +33,7 @@ void view_key_append(struct buffer *key, struct span xpath, bool structure_only)
 /* When full, it forgets the shape that matters least. */
 MUST_USE enum status learner_note_miss(struct learner *learner, struct span shape, uint64_t cost,
                                        uint64_t now);
-/* When the next pull is worthwhile and allowed, or NEVER. */
+/* When the next pull is worthwhile and allowed, or END_OF_TIME. */
 uint64_t learner_next_pull(const struct learner *learner, uint64_t now);
 
 struct proposal {

@@ -57,7 +57,7 @@ enum status holding_new(struct engine *engine, struct span name, const struct ca
     holding->engine = engine;
     holding->references = 1;
     holding->opening = (pthread_mutex_t)PTHREAD_MUTEX_INITIALIZER;
-    holding->check_at = holding->learn_at = NEVER;
+    holding->check_at = holding->learn_at = END_OF_TIME;
     holding->name = memory_string(name);
 
     enum status status = holding->name ? locate(holding, entry) : ERR_MEMORY;

@@ -76,8 +76,8 @@ struct holding {
     /* Under `state`. */
     bool claimed, dropped;
     bool discarded;     /* the published edition is bad */
-    uint64_t check_at;  /* when a keeper compares tokens, or NEVER */
-    uint64_t learn_at;  /* when a keeper learns, or NEVER */
+    uint64_t check_at;  /* when a keeper compares tokens, or END_OF_TIME */
+    uint64_t learn_at;  /* when a keeper learns, or END_OF_TIME */
     uint64_t miss_cost; /* a running mean */
     struct token_check check;
     struct outage outage;

@@ -53,7 +53,7 @@ enum chore { CHORE_NONE, CHORE_REFRESH, CHORE_LEARN };
 static enum chore choose(struct holding *holding, bool fresh)
 {
     if (!fresh && holding->seen_token == holding->unreadable_token) {
-        holding->learn_at = NEVER;
+        holding->learn_at = END_OF_TIME;
         return CHORE_NONE;
     }
     uint64_t now = clock_now(), calm_at = pacing_next_pull(&holding->pacing);
@@ -62,7 +62,7 @@ static enum chore choose(struct holding *holding, bool fresh)
         return CHORE_REFRESH;
     if (stale) /* learning may find nothing to pull for */
         holding->check_at = earlier(holding->check_at, calm_at);
-    if (fresh && holding->learn_at == NEVER)
+    if (fresh && holding->learn_at == END_OF_TIME)
         pacing_recovered(&holding->pacing);
     return learns ? CHORE_LEARN : CHORE_NONE;
 }
@@ -101,7 +101,7 @@ static void back_off(struct holding *holding, enum status status, uint64_t start
     /* A source that is gone is looked for again when a query or a write suggests that it is back.
      */
     if (status == ERR_NOT_FOUND)
-        holding->learn_at = NEVER;
+        holding->learn_at = END_OF_TIME;
     else if (holding->view_count > 0)
         holding->check_at = holding->pacing.retry_at;
     pthread_mutex_unlock(&holding->engine->state);
@@ -111,7 +111,7 @@ static void back_off(struct holding *holding, enum status status, uint64_t start
 static struct holding *most_urgent(const struct engine *engine, uint64_t *due)
 {
     struct holding *urgent = NULL;
-    *due = NEVER;
+    *due = END_OF_TIME;
     for (size_t i = 0; i < engine->holding_count; i++) {
         struct holding *holding = engine->holdings[i];
         uint64_t time = earlier(holding->check_at, learning_due(holding));
@@ -135,7 +135,7 @@ static struct holding *await_work(struct engine *engine)
         bool ready = holding && due <= clock_now();
         if (ready) {
             holding_retain(holding)->claimed = true;
-            holding->check_at = NEVER;
+            holding->check_at = END_OF_TIME;
         }
         pthread_rwlock_unlock(&engine->table);
         if (!ready && !engine->cancelled)

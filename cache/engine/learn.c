@@ -25,7 +25,7 @@ static void schedule(struct holding *holding, uint64_t now)
     if (!engine->options.learn || !engine->options.background)
         return;
     uint64_t due = learner_next_pull(&holding->learner, now);
-    if (due != NEVER && due + GATHERING_TIME < holding->learn_at) {
+    if (due != END_OF_TIME && due + GATHERING_TIME < holding->learn_at) {
         holding->learn_at = due + GATHERING_TIME;
         pthread_cond_broadcast(&engine->changed);
     }
@@ -145,7 +145,7 @@ static enum status settle(struct holding *holding, bool pulled)
     if (status == OK) {
         uint64_t now = clock_now();
         learner_settle(&holding->learner, &held, pulled ? holding->pacing.pull_time : 0, now);
-        holding->learn_at = NEVER;
+        holding->learn_at = END_OF_TIME;
         schedule(holding, now);
     }
     pthread_mutex_unlock(&holding->engine->state);

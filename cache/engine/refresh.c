@@ -49,7 +49,7 @@ void holding_suspect(struct holding *holding)
 {
     struct engine *engine = holding->engine;
     pthread_mutex_lock(&engine->state);
-    if (holding->check_at == NEVER) {
+    if (holding->check_at == END_OF_TIME) {
         uint64_t soon = clock_now() + PACING_DEBOUNCE;
         holding->check_at = soon > holding->pacing.retry_at ? soon : holding->pacing.retry_at;
         pthread_cond_broadcast(&engine->changed);

@@ -44,7 +44,7 @@ void roster_leave(struct roster *roster, uint64_t id)
 
 uint64_t roster_expire(struct roster *roster, uint64_t now)
 {
-    uint64_t next = roster->blind_until > now ? roster->blind_until : NEVER;
+    uint64_t next = roster->blind_until > now ? roster->blind_until : END_OF_TIME;
     for (size_t at = roster->count; at-- > 0;) {
         if (roster->members[at].until <= now)
             roster->members[at] = roster->members[--roster->count];

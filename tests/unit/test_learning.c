@@ -77,13 +77,13 @@ static void a_second_miss_is_worth_a_pull_that_takes_the_others_along(void **sta
     struct lesson *lesson = *state;
     miss(lesson, "//a", CHEAP);
     miss(lesson, "//b", CHEAP);
-    assert_int_equal(next_pull(lesson), NEVER);
+    assert_int_equal(next_pull(lesson), END_OF_TIME);
     miss(lesson, "//b", CHEAP);
     assert_int_equal(next_pull(lesson), lesson->now);
 
     pull(lesson, SECOND, true);
     assert_int_equal(lesson->count, 2);
-    assert_int_equal(next_pull(lesson), NEVER);
+    assert_int_equal(next_pull(lesson), END_OF_TIME);
     propose(lesson, false);
     assert_int_equal(lesson->count, 0);
 }
@@ -95,7 +95,7 @@ static void single_misses_are_worth_a_pull_when_they_cost_as_much(void **state)
     assert_int_equal(next_pull(lesson), lesson->now);
     pull(lesson, 3 * SECOND, true);
     miss(lesson, "//b", 2 * SECOND);
-    assert_int_equal(next_pull(lesson), NEVER);
+    assert_int_equal(next_pull(lesson), END_OF_TIME);
     miss(lesson, "//c", 2 * SECOND);
     assert_int_equal(next_pull(lesson), lesson->now);
 }
