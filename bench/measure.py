@@ -1,6 +1,7 @@
 """Runs the measuring programs of bench/programs, and checks what they report."""
 
 import json
+import select
 import socket
 import statistics
 import subprocess
@@ -176,18 +177,24 @@ class Usage:
     seconds: float
     peak_bytes: int
     output: bytes
+    first_seconds: float  # until the first byte of output
 
 
 def run_command(*command: Word) -> Usage:
     """GNU time gives the memory, since our own child would start with Python's peak."""
-    with tempfile.NamedTemporaryFile("r") as peak, tempfile.TemporaryFile() as output:
+    with tempfile.NamedTemporaryFile("r") as peak:
         start = time.perf_counter()
-        done = subprocess.run(["time", "-f%M", "-o", peak.name, *command], timeout=PATIENCE,
-                              stdin=subprocess.DEVNULL, stdout=output, stderr=subprocess.PIPE)
+        with subprocess.Popen(["time", "-f%M", "-o", peak.name, *command], stdin=subprocess.DEVNULL,
+                              stdout=subprocess.PIPE, stderr=subprocess.PIPE) as process:
+            try:
+                select.select([process.stdout, process.stderr], [], [], PATIENCE)
+                first_seconds = time.perf_counter() - start
+                output, complaint = process.communicate(timeout=PATIENCE)
+            finally:
+                process.kill()
         seconds = time.perf_counter() - start
-        require(done.returncode == 0, f"{command[0]} failed: {done.stderr.decode()}")
-        output.seek(0)
-        return Usage(seconds, int(peak.read()) * 1024, output.read())
+        require(process.returncode == 0, f"{command[0]} failed: {complaint.decode()}")
+        return Usage(seconds, int(peak.read()) * 1024, output, first_seconds)
 
 
 def typical(usages: Sequence[Usage]) -> Usage:

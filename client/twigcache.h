@@ -1,14 +1,14 @@
 /* libtwigcache: XPath queries, answered from materialized views.
  *
  * Open a cache folder in this process or reach the server that has it, and use the same calls on
- * either. docs/cli.md describes the settings and the JSON reports.
+ * either. A scan needs neither. docs/cli.md describes the settings and the JSON reports.
  *
  * Text is UTF-8. The library copies what it keeps of an argument. A call that fails leaves its
  * out-parameters NULL, and the details with twig_error().
  *
- * Any number of threads may share a `struct twig`. A query or a result may move between threads,
- * but only one may use it at a time. No handle survives fork(). The library installs no signal
- * handlers, and its own threads block every signal. */
+ * Any number of threads may share a `struct twig`. A query, a result or a scan may move between
+ * threads, but only one may use it at a time. No handle survives fork(). The library installs no
+ * signal handlers, and its own threads block every signal. */
 #ifndef TWIGCACHE_H
 #define TWIGCACHE_H
 
@@ -30,8 +30,8 @@ enum twig_status {
     TWIG_FAILED = 1, /* for a cause that has no code of its own */
     TWIG_NO_MEMORY = 2,
     TWIG_INVALID = 3,     /* an argument or a setting makes no sense */
-    TWIG_SYNTAX = 4,      /* the XPath, the pattern or a keyword does not parse */
-    TWIG_UNSUPPORTED = 5, /* it is outside the understood language */
+    TWIG_SYNTAX = 4,      /* an XPath, a pattern, a grammar or a keyword does not parse */
+    TWIG_UNSUPPORTED = 5, /* it is outside the understood language, or cannot be streamed */
     TWIG_QUERY_ERROR = 6, /* evaluating it raised an error */
     TWIG_MALFORMED = 7,   /* a document cannot be read */
     TWIG_LIMIT = 8,
@@ -48,8 +48,8 @@ enum twig_status {
 /* The library allocates this, and may add fields at the end. */
 struct twig_error {
     const char *message;
-    /* Which of the call's XPaths, patterns or keywords was refused, and at which byte; otherwise
-     * both are -1. */
+    /* Which of the call's XPaths, patterns, grammars or keywords was refused, and at which byte;
+     * otherwise both are -1. */
     long index, offset;
 };
 
@@ -144,10 +144,11 @@ TWIG_API enum twig_status twig_prepare_match(struct twig *cache, const char *sou
 TWIG_API enum twig_status twig_prepare_search(struct twig *cache, const char *source,
                                               const char *const *keywords, size_t count,
                                               struct twig_query **query);
-/* A match or a search stops after so many tuples, across all groups. A negative limit is none. */
+/* A match, a search or a scan stops after so many tuples, across all groups. A negative limit is
+ * none. */
 TWIG_API enum twig_status twig_set_limit(struct twig_query *query, long long limit);
-/* Unless `counting` is 0, the result of a match or a search is one xs:integer, in no group: the
- * number of its tuples, up to the limit. */
+/* Unless `counting` is 0, the result of a match, a search or a scan is one xs:integer, in no
+ * group: the number of its tuples, up to the limit. */
 TWIG_API enum twig_status twig_set_counting(struct twig_query *query, int counting);
 
 TWIG_API enum twig_status twig_explain(struct twig_query *query, char **report);
@@ -181,6 +182,55 @@ TWIG_API enum twig_status twig_next(struct twig_result *result, const struct twi
 TWIG_API int twig_ready(const struct twig_result *result);
 /* At any point. Accepts NULL. */
 TWIG_API void twig_result_close(struct twig_result *result);
+
+/* Scanning
+ *
+ * One pass over a document as its bytes arrive, with no cache: see docs/streaming.md. */
+
+struct twig_scan;
+
+enum twig_language { TWIG_XPATH = 0, TWIG_PATTERN = 1, TWIG_GRAMMAR = 2 };
+
+enum { TWIG_LOCATIONS = 4 };
+
+/* A query for twig_scan_open() alone. It takes bindings, a limit and counting as others do. `flags`
+ * is 0 for items in document order, or TWIG_LOCATIONS for where each node is, as it is decided. */
+TWIG_API enum twig_status twig_prepare_scan(enum twig_language language, const char *text,
+                                            unsigned flags, struct twig_query **query);
+
+/* An item, or a part of a large one. The library allocates this, and may add fields at the end. */
+struct twig_piece {
+    const char *type; /* of its item */
+    const char *data; /* serialized, with no terminator; empty for a location */
+    size_t size;
+    int first, last; /* whether it starts its item, and ends it */
+    /* Where the node starts, and where the event that decided it does. They count from 1, and are 0
+     * without TWIG_LOCATIONS. An attribute has the place of its start tag. */
+    unsigned long long line, column, decided_line, decided_column;
+};
+
+/* The piece lasts until this returns. Anything but 0 ends the scan, which is no failure. It must
+ * not call a function on its own scan. */
+typedef int (*twig_receiver)(void *context, const struct twig_piece *piece);
+
+/* Starts on one document. A fault in the query is found here, and what cannot be streamed is
+ * TWIG_UNSUPPORTED. The scan does not depend on the query, which may be changed or closed.
+ *
+ * `settings` are given as to twig_open(): the document's "name" in messages, the only "folder" in
+ * which its DTD and entities are looked for, and an "encoding" that outranks its declaration. */
+TWIG_API enum twig_status twig_scan_open(struct twig_query *query, const char *const *settings,
+                                         twig_receiver receive, void *context,
+                                         struct twig_scan **scan);
+/* The next bytes, which may be gzipped, and cut anywhere. Before it returns, the receiver has had
+ * all that they decide. A failure may come after some pieces, even within an item, and is final. */
+TWIG_API enum twig_status twig_scan_feed(struct twig_scan *scan, const void *bytes, size_t size);
+/* 0 once the scan has ended, as by its limit or its receiver. Further bytes are then ignored. */
+TWIG_API int twig_scan_wants_more(const struct twig_scan *scan);
+/* No more bytes will come. The receiver gets what had to wait for that, such as a count. The answer
+ * is whole only if this succeeds. */
+TWIG_API enum twig_status twig_scan_finish(struct twig_scan *scan);
+/* At any point. Accepts NULL. */
+TWIG_API void twig_scan_close(struct twig_scan *scan);
 
 /* Serving */
 

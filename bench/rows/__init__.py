@@ -1,6 +1,6 @@
 """The rows, in the order of docs/benchmarks.md. A row's docstring is its line in --help."""
 
-from . import building, changes, fleets, hit_rates, matching, queries, searching, serving
+from . import building, changes, fleets, hit_rates, matching, queries, searching, serving, streaming
 
 ROWS = {row.__name__.replace("_", "-"): row for row in [
     queries.proxy,
@@ -23,4 +23,5 @@ ROWS = {row.__name__.replace("_", "-"): row for row in [
     hit_rates.coverage,
     matching.partial,
     searching.search,
+    streaming.scan,
 ]}

@@ -77,11 +77,16 @@ static void print_overview(FILE *out, const char *group)
     fputs("\nEach has its own --help.\n", out);
 }
 
+option_set command_options(const struct command *command)
+{
+    return command->options | (command->needs_no_folder ? TAKES(HELP) : EVERYWHERE);
+}
+
 static void print_help(const struct command *command)
 {
     print_usage(stdout, command);
     printf("\n%s\n", command->details);
-    print_options(command->options | EVERYWHERE);
+    print_options(command_options(command));
 }
 
 /* A negative number, or anything else that could start an XPath, is no option. */

@@ -6,11 +6,8 @@
 
 #include "command.h"
 
-static enum exit_status take_question(struct invocation *invocation, enum language language)
+enum exit_status take_limit(struct invocation *invocation)
 {
-    invocation->language = language;
-    invocation->xpaths = &invocation->operands[1];
-    invocation->xpath_count = invocation->operand_count - 1;
     invocation->limit = -1;
     const char *limit = invocation->options[OPTION_LIMIT];
     if (!limit)
@@ -23,34 +20,41 @@ static enum exit_status take_question(struct invocation *invocation, enum langua
     return DONE;
 }
 
-static enum twig_status prepare_xpath(const struct invocation *invocation,
-                                      struct twig_query **query)
+static enum exit_status take_question(struct invocation *invocation, enum language language)
 {
-    enum twig_status status =
-        twig_prepare(invocation->cache, invocation->operands[0], invocation->xpaths[0], query);
+    invocation->language = language;
+    invocation->xpaths = &invocation->operands[1];
+    invocation->xpath_count = invocation->operand_count - 1;
+    return take_limit(invocation);
+}
+
+enum twig_status apply_options(const struct invocation *invocation, struct twig_query *query)
+{
+    enum twig_status status = TWIG_OK;
     for (size_t i = 0; i < invocation->binding_count && status == TWIG_OK; i++) {
         const struct variable *variable = &invocation->bindings[i];
-        status = twig_bind_more(*query, variable->name, variable->value, NULL);
+        status = twig_bind_more(query, variable->name, variable->value, NULL);
     }
+    if (status == TWIG_OK && invocation->limit >= 0)
+        status = twig_set_limit(query, invocation->limit);
+    if (status == TWIG_OK && invocation->options[OPTION_COUNTING])
+        status = twig_set_counting(query, true);
     return status;
 }
 
 static enum twig_status prepare(const struct invocation *invocation, struct twig_query **query)
 {
-    if (invocation->language == XPATH)
-        return prepare_xpath(invocation, query);
-    const char *source = invocation->operands[0];
+    struct twig *cache = invocation->cache;
+    const char *source = invocation->operands[0], *const *texts = invocation->xpaths;
     unsigned flags = invocation->options[OPTION_MEANINGFUL] ? TWIG_MEANINGFUL : 0;
-    enum twig_status status =
-        invocation->language == PATTERN
-            ? twig_prepare_match(invocation->cache, source, invocation->xpaths[0], flags, query)
-            : twig_prepare_search(invocation->cache, source, invocation->xpaths,
-                                  invocation->xpath_count, query);
-    if (status == TWIG_OK)
-        status = twig_set_limit(*query, invocation->limit);
-    if (status == TWIG_OK)
-        status = twig_set_counting(*query, invocation->options[OPTION_COUNTING] != NULL);
-    return status;
+    enum twig_status status;
+    if (invocation->language == XPATH)
+        status = twig_prepare(cache, source, texts[0], query);
+    else if (invocation->language == PATTERN)
+        status = twig_prepare_match(cache, source, texts[0], flags, query);
+    else
+        status = twig_prepare_search(cache, source, texts, invocation->xpath_count, query);
+    return status == TWIG_OK ? apply_options(invocation, *query) : status;
 }
 
 static enum twig_status execute(struct invocation *invocation, void *result)
@@ -91,11 +95,16 @@ static enum exit_status ask(struct invocation *invocation, enum language languag
     return status;
 }
 
+bool looks_like_a_pattern(const char *text)
+{
+    const char *rest = after_first_clause_keyword(text);
+    return rest && isspace((unsigned char)*rest);
+}
+
 enum exit_status run_query(struct invocation *invocation)
 {
     enum exit_status status = ask(invocation, XPATH);
-    const char *rest = after_first_clause_keyword(invocation->operands[1]);
-    if (status == FAILED && rest && isspace((unsigned char)*rest))
+    if (status == FAILED && looks_like_a_pattern(invocation->operands[1]))
         fputs("If this is a pattern, the command for it is 'twigcache match'.\n", stderr);
     return status;
 }

@@ -19,45 +19,48 @@ static inline enum exit_status out_of_memory(void)
 }
 
 /* name, its value or NULL, whether it is a setting of the library, help */
-#define OPTIONS(X)                                                                              \
-    X(UPSTREAM, "upstream", "URL", true,                                                        \
-      "basex://USER@HOST:PORT or http(s)://USER@HOST:PORT/rest")                                \
-    X(UPSTREAM_TIMEOUT, "upstream-timeout", "TIME", true,                                       \
-      "how long a REST upstream may be silent (10m)")                                           \
-    X(LISTEN, "listen", "HOST:PORT", true, "where its clients connect (127.0.0.1:1985)")        \
-    X(ADMIN, "admin", "HOST:PORT", true, "where the admin API listens (127.0.0.1:1986)")        \
-    X(REDIS, "redis", "URL", true, "act as one with other proxies: redis://HOST:PORT")          \
-    X(MAX_STALE, "max-stale", "TIME", true, "how soon a write that bypasses us is seen (1s)")   \
-    X(LEARN, "learn", "on|off", true, "make views from the queries that miss (on)")             \
-    X(NAME, "name", "NAME", false, "what to call the view")                                     \
-    X(FROM_FILE, "file", "FILE", false, "add a view for each line; - is standard input")        \
-    X(STRUCTURE_ONLY, "structure-only", NULL, false, "keep no content, only which nodes match") \
-    X(BUDGET, "budget", "SIZE", true, "the most that views may take on disk (1G)")              \
-    X(MEMORY, "memory", "SIZE", true, "the most of that to keep loaded (512M)")                 \
-    X(RESULT_CACHE, "result-cache", "SIZE", true, "memory for finished replies (64M)")          \
-    X(VERIFY, "verify", "FRACTION", true, "the share of hits to compare with the store's (0)")  \
-    X(LOG_LEVEL, "log-level", "LEVEL", true, "debug, info, warning, error or off (info)")       \
-    X(LOG_FORMAT, "log-format", "FORMAT", true, "text or json (text)")                          \
-    X(LOG_QUERIES, "log-queries", "on|off", true, "log each query with its verdict (off)")      \
-    X(CA_FILE, "ca-file", "FILE", true, "certificates to trust for https (the system's)")       \
-    X(TIMEOUT, "timeout", "TIME", true, "the longest silence of an HTTP host (30s)")            \
-    X(STALE_IF_ERROR, "stale-if-error", "TIME", true,                                           \
-      "how long views answer while a URL is down (0)")                                          \
-    X(BIND, "bind", "NAME=VALUE", false, "an external variable; repeat it for a sequence")      \
-    X(MATCH, "match", NULL, false, "the text is a pattern")                                     \
-    X(SEARCH, "search", NULL, false, "keywords follow the source")                              \
-    X(MEANINGFUL, "meaningful", NULL, false, "only a pattern's meaningful answers, in groups")  \
-    X(COUNTING, "count", NULL, false, "only the number of answers")                             \
-    X(LIMIT, "limit", "N", false, "stop after so many answers")                                 \
-    X(JSON, "json", NULL, false, "report as JSON")                                              \
-    X(CONFIG, "config", "FILE", true, "an INI file of options, sources and views")              \
-    X(DIR, "dir", "DIR", true, "the cache folder ($TWIGCACHE_DIR, or ~/.cache/twigcache)")      \
-    X(SERVER, "server", "URL", true, "use the admin API of a server elsewhere")                 \
-    X(TOKEN_FILE, "token-file", "FILE", true, "its token, unless that is in $TWIGCACHE_TOKEN")  \
-    X(PASSWORD_FILE, "password-file", "FILE", true,                                             \
-      "the store's password, unless in $TWIGCACHE_PASSWORD")                                    \
-    X(WAIT, "wait", "TIME", true, "for another process that has the folder open (10m)")         \
-    X(HELP, "help", NULL, false, "show this")                                                   \
+#define OPTIONS(X)                                                                               \
+    X(UPSTREAM, "upstream", "URL", true,                                                         \
+      "basex://USER@HOST:PORT or http(s)://USER@HOST:PORT/rest")                                 \
+    X(UPSTREAM_TIMEOUT, "upstream-timeout", "TIME", true,                                        \
+      "how long a REST upstream may be silent (10m)")                                            \
+    X(LISTEN, "listen", "HOST:PORT", true, "where its clients connect (127.0.0.1:1985)")         \
+    X(ADMIN, "admin", "HOST:PORT", true, "where the admin API listens (127.0.0.1:1986)")         \
+    X(REDIS, "redis", "URL", true, "act as one with other proxies: redis://HOST:PORT")           \
+    X(MAX_STALE, "max-stale", "TIME", true, "how soon a write that bypasses us is seen (1s)")    \
+    X(LEARN, "learn", "on|off", true, "make views from the queries that miss (on)")              \
+    X(NAME, "name", "NAME", false, "what to call the view")                                      \
+    X(FROM_FILE, "file", "FILE", false, "add a view for each line; - is standard input")         \
+    X(STRUCTURE_ONLY, "structure-only", NULL, false, "keep no content, only which nodes match")  \
+    X(BUDGET, "budget", "SIZE", true, "the most that views may take on disk (1G)")               \
+    X(MEMORY, "memory", "SIZE", true, "the most of that to keep loaded (512M)")                  \
+    X(RESULT_CACHE, "result-cache", "SIZE", true, "memory for finished replies (64M)")           \
+    X(VERIFY, "verify", "FRACTION", true, "the share of hits to compare with the store's (0)")   \
+    X(LOG_LEVEL, "log-level", "LEVEL", true, "debug, info, warning, error or off (info)")        \
+    X(LOG_FORMAT, "log-format", "FORMAT", true, "text or json (text)")                           \
+    X(LOG_QUERIES, "log-queries", "on|off", true, "log each query with its verdict (off)")       \
+    X(CA_FILE, "ca-file", "FILE", true, "certificates to trust for https (the system's)")        \
+    X(TIMEOUT, "timeout", "TIME", true, "the longest silence of an HTTP host (30s)")             \
+    X(STALE_IF_ERROR, "stale-if-error", "TIME", true,                                            \
+      "how long views answer while a URL is down (0)")                                           \
+    X(BIND, "bind", "NAME=VALUE", false, "an external variable; repeat it for a sequence")       \
+    X(MATCH, "match", NULL, false, "the text is a pattern")                                      \
+    X(SEARCH, "search", NULL, false, "keywords follow the source")                               \
+    X(MEANINGFUL, "meaningful", NULL, false, "only a pattern's meaningful answers, in groups")   \
+    X(PATTERN, "pattern", NULL, false, "a pattern stands in place of the XPath")                 \
+    X(GRAMMAR, "grammar", "FILE", false, "a regular tree grammar, in place of the XPath")        \
+    X(LOCATIONS, "locations", NULL, false, "LINE:COLUMN of each node, as soon as it is decided") \
+    X(COUNTING, "count", NULL, false, "only the number of answers")                              \
+    X(LIMIT, "limit", "N", false, "stop after so many answers")                                  \
+    X(JSON, "json", NULL, false, "report as JSON")                                               \
+    X(CONFIG, "config", "FILE", true, "an INI file of options, sources and views")               \
+    X(DIR, "dir", "DIR", true, "the cache folder ($TWIGCACHE_DIR, or ~/.cache/twigcache)")       \
+    X(SERVER, "server", "URL", true, "use the admin API of a server elsewhere")                  \
+    X(TOKEN_FILE, "token-file", "FILE", true, "its token, unless that is in $TWIGCACHE_TOKEN")   \
+    X(PASSWORD_FILE, "password-file", "FILE", true,                                              \
+      "the store's password, unless in $TWIGCACHE_PASSWORD")                                     \
+    X(WAIT, "wait", "TIME", true, "for another process that has the folder open (10m)")          \
+    X(HELP, "help", NULL, false, "show this")                                                    \
     X(VERSION, "version", NULL, false, "show the version")
 
 enum option {
@@ -71,7 +74,8 @@ typedef uint64_t option_set;
 
 #define OPTION_BIT(option) ((option_set)1 << (option))
 #define TAKES(id) OPTION_BIT(OPTION_##id)
-#define EVERYWHERE (TAKES(CONFIG) | TAKES(DIR) | TAKES(PASSWORD_FILE) | TAKES(WAIT) | TAKES(HELP))
+#define FOLDER (TAKES(CONFIG) | TAKES(DIR) | TAKES(PASSWORD_FILE) | TAKES(WAIT))
+#define EVERYWHERE (FOLDER | TAKES(HELP))
 #define CLIENT (TAKES(SERVER) | TAKES(TOKEN_FILE) | TAKES(JSON))
 #define URLS (TAKES(CA_FILE) | TAKES(TIMEOUT) | TAKES(STALE_IF_ERROR))
 #define WITHOUT_COMMAND (EVERYWHERE | CLIENT | TAKES(VERSION))
@@ -94,14 +98,15 @@ struct invocation {
     struct variable *bindings;
     size_t operand_count, binding_count;
 
-    enum language { XPATH, PATTERN, KEYWORDS } language; /* of the operands after the source */
-    long long limit;                                     /* negative for none */
+    enum language { XPATH, PATTERN, KEYWORDS, GRAMMAR } language; /* of the question */
+    long long limit;                                              /* negative for none */
 
     struct twig *cache;
-    /* The XPaths, patterns or keywords that the command is about, to show where one was refused. */
+    /* The texts that the command is about, to show where one was refused. */
     const char *const *xpaths;
     size_t xpath_count;
-    const size_t *line_numbers; /* of each, if they are from a file */
+    const char *file;           /* that they are from, or NULL */
+    const size_t *line_numbers; /* of each, if that file has one a line */
 };
 
 struct command {
@@ -112,6 +117,7 @@ struct command {
     enum { NO_SUBJECT, A_SOURCE, A_VIEW } subject; /* what its first operand names */
     bool reads_source;                             /* which may be a database of the upstream */
     bool needs_server;
+    bool needs_no_folder; /* the options for one are accepted, and not shown */
     const char *summary, *details;
     enum exit_status (*run)(struct invocation *invocation);
 };
@@ -129,14 +135,37 @@ enum exit_status run_report(struct invocation *invocation, action act, printer p
 
 /* ask.c */
 
+/* Reads --limit. */
+enum exit_status take_limit(struct invocation *invocation);
+/* Gives the query its --bind, --limit and --count. */
+enum twig_status apply_options(const struct invocation *invocation, struct twig_query *query);
+/* Whether a text that was refused as an XPath starts as a pattern does. */
+bool looks_like_a_pattern(const char *text);
+
 enum exit_status run_query(struct invocation *invocation);
 enum exit_status run_match(struct invocation *invocation);
 enum exit_status run_search(struct invocation *invocation);
 enum exit_status run_explain(struct invocation *invocation);
 
+/* scan.c */
+
+enum exit_status run_scan(struct invocation *invocation);
+
 /* output.c */
 
-enum layout { AS_ITEMS, AS_TUPLES, AS_GROUPS, AS_COUNT };
+enum layout { AS_ITEMS, AS_TUPLES, AS_GROUPS, AS_COUNT, AS_LOCATIONS };
+
+struct output {
+    bool json;
+    enum layout layout;
+    size_t width;
+    bool empty;   /* no item has been printed */
+    size_t group; /* of the last that has */
+};
+
+/* For a scan. Until the output is finished, its JSON cannot pass for a whole result. */
+void print_piece(struct output *output, const struct twig_piece *piece);
+void finish_pieces(const struct output *output);
 
 /* As lines, or as JSON if the invocation says so. It reports a failure. */
 enum exit_status print_result(const struct invocation *invocation, struct twig_result *result,
@@ -147,6 +176,8 @@ enum exit_status print_result(const struct invocation *invocation, struct twig_r
 extern const struct option_facts options[OPTION_COUNT];
 
 bool command_is_in(const struct command *command, const char *group);
+/* Those that help and completion offer. */
+option_set command_options(const struct command *command);
 /* Parts the options from the operands. `arguments` end with NULL. Free the invocation after it. */
 enum exit_status invocation_sort(struct invocation *invocation, int count, char **arguments);
 /* Takes the command's words off the operands. `*group` is the first of them if that is one. */
@@ -180,7 +211,16 @@ enum twig_status open_cache(struct invocation *invocation, const char *mode);
 enum exit_status perform(struct invocation *invocation, action act, void *result);
 /* Prints twig_error(). */
 enum exit_status complain(const struct invocation *invocation);
+enum exit_status complain_of_file(const char *path, const char *trouble);
 enum exit_status serve(struct invocation *invocation);
+
+/* text_file.c */
+
+/* Yields UTF-8 with LF for line ends. "-" is standard input. It reports a failure. Free the text
+ * even then. */
+enum exit_status text_file_read(const char *path, char **text);
+/* Reports the first line that is not UTF-8. The text starts at the line `number` of the file. */
+enum exit_status require_utf8(const char *path, size_t number, const char *text);
 
 /* view_file.c */
 
@@ -213,6 +253,8 @@ struct short_text count_text(json_int_t count);
 void print_plain(FILE *out, const char *text);
 /* Tabs and line ends become character references. A terminator must follow the text. */
 void print_on_one_line(const char *text, size_t size);
+/* As it stands between the quotes of a JSON string. It may be cut anywhere. */
+void print_json_text(const char *text, size_t size);
 void print_shell_word(const char *word);
 /* The line of the XPath that has this byte, and a caret under it. */
 void print_caret(FILE *out, const char *xpath, size_t offset);

@@ -81,6 +81,7 @@ static enum exit_status add_file(struct invocation *invocation, const char *path
     enum exit_status status = view_file_read(path, &file);
     invocation->xpaths = file.xpaths;
     invocation->xpath_count = file.count;
+    invocation->file = path;
     invocation->line_numbers = file.line_numbers;
     if (status == DONE)
         status = run_report(invocation, add_views, print_added_views);
@@ -280,6 +281,21 @@ const struct command commands[] = {
          "The answers are printed one a line, below the XPath of each way in which they are\n"
          "related. NAME matches in any namespace, and Q{URI}NAME in one.",
      .run = run_search},
+    {.name = "scan",
+     .usage = "XPATH [FILE]",
+     .most_operands = 2,
+     .options = TAKES(BIND) | TAKES(PATTERN) | TAKES(GRAMMAR) | TAKES(LOCATIONS) | TAKES(COUNTING) |
+                TAKES(LIMIT) | TAKES(JSON),
+     .needs_no_folder = true,
+     .summary = "query a file or a stream in one pass, with no cache",
+     .details =
+         "Reads FILE once, and prints items as query does, each as soon as it is decided and\n"
+         "complete. With no FILE, or with -, it reads standard input, which may be endless.\n"
+         "\n"
+         "  twigcache scan '//entry[@level = \"error\"]/message' log.xml.gz\n"
+         "  twigcache scan --pattern 'path year, book#b; return #b' bib.xml\n"
+         "  twigcache scan --grammar chapters.grammar book.xml",
+     .run = run_scan},
     {.name = "explain",
      .usage = "SOURCE XPATH",
      .fewest_operands = 2,

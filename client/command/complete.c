@@ -56,7 +56,7 @@ void complete(struct invocation *invocation, int count, char **words)
         return;
     const struct command *command = invocation_find_command(invocation, &group);
     if (typed[0] == '-')
-        offer_options(typed, command ? command->options | EVERYWHERE : WITHOUT_COMMAND);
+        offer_options(typed, command ? command_options(command) : WITHOUT_COMMAND);
     else if (!command && invocation->operand_count == (group ? 1 : 0))
         offer_commands(typed, group);
     else if (command && command->subject != NO_SUBJECT && invocation->operand_count == 0)

@@ -3,13 +3,6 @@
 
 #include "command.h"
 
-struct output {
-    enum layout layout;
-    size_t width;
-    bool empty;   /* no item has been printed */
-    size_t group; /* of the last that has */
-};
-
 static bool starts_group(const struct output *output, const struct twig_item *item)
 {
     return item->group_xpath && (output->empty || item->group_index != output->group);
@@ -77,13 +70,15 @@ static bool print_json_item(const struct output *output, const struct twig_item 
     return true;
 }
 
+static const char *const openings[] = {[AS_ITEMS] = "\"items\": [",
+                                       [AS_TUPLES] = "\"tuples\": [",
+                                       [AS_GROUPS] = "\"groups\": [",
+                                       [AS_COUNT] = "\"count\": ",
+                                       [AS_LOCATIONS] = "\"locations\": ["};
+
 static void open_json(const struct twig_result *result, enum layout layout)
 {
     static const char *const verdicts[] = {"hit", "miss", "pass"};
-    static const char *const openings[] = {[AS_ITEMS] = "\"items\": [",
-                                           [AS_TUPLES] = "\"tuples\": [",
-                                           [AS_GROUPS] = "\"groups\": [",
-                                           [AS_COUNT] = "\"count\": "};
     printf("{\"verdict\": \"%s\", ", verdicts[twig_verdict(result)]);
     if (twig_stale_seconds(result) >= 0)
         printf("\"stale\": true, \"age_seconds\": %ld, ", twig_stale_seconds(result));
@@ -102,7 +97,7 @@ enum exit_status print_result(const struct invocation *invocation, struct twig_r
                               enum layout layout, bool *empty)
 {
     bool json = invocation->options[OPTION_JSON];
-    struct output output = {layout, twig_width(result), .empty = true};
+    struct output output = {json, layout, twig_width(result), .empty = true};
     if (json)
         open_json(result, layout);
     const struct twig_item *item;
@@ -121,4 +116,53 @@ enum exit_status print_result(const struct invocation *invocation, struct twig_r
             return DONE; /* main() reports it */
     }
     return complain(invocation);
+}
+
+static void print_text_piece(const struct output *output, const struct twig_piece *piece)
+{
+    if (output->layout == AS_LOCATIONS)
+        printf("%llu:%llu", piece->line, piece->column);
+    else
+        fwrite_unlocked(piece->data, 1, piece->size, stdout);
+    if (piece->last)
+        putchar_unlocked('\n');
+}
+
+static void print_json_piece(const struct output *output, const struct twig_piece *piece)
+{
+    if (output->empty)
+        printf("{%s", openings[output->layout]);
+    if (output->layout == AS_COUNT) {
+        fwrite(piece->data, 1, piece->size, stdout);
+        return;
+    }
+    if (piece->first)
+        printf("%s\n  {\"type\": \"%s\", ", output->empty ? "" : ",", piece->type);
+    if (output->layout == AS_LOCATIONS) {
+        printf("\"line\": %llu, \"column\": %llu, \"decided\": {\"line\": %llu, \"column\": %llu}}",
+               piece->line, piece->column, piece->decided_line, piece->decided_column);
+        return;
+    }
+    if (piece->first)
+        fputs("\"value\": \"", stdout);
+    print_json_text(piece->data, piece->size);
+    if (piece->last)
+        fputs("\"}", stdout);
+}
+
+void print_piece(struct output *output, const struct twig_piece *piece)
+{
+    /* The XPath count(PATH) shows itself only now. */
+    if (output->empty && strcmp(piece->type, "xs:integer") == 0)
+        output->layout = AS_COUNT;
+    (output->json ? print_json_piece : print_text_piece)(output, piece);
+    output->empty = false;
+}
+
+void finish_pieces(const struct output *output)
+{
+    if (output->json && output->empty)
+        printf("{%s", openings[output->layout]);
+    if (output->json)
+        close_json(output);
 }

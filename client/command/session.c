@@ -14,9 +14,10 @@ static void print_position(const struct invocation *invocation, size_t index, si
 {
     size_t line, column;
     locate_offset(invocation->xpaths[index], offset, &line, &column);
-    if (invocation->line_numbers) {
-        print_plain(stderr, invocation->options[OPTION_FROM_FILE]);
-        fprintf(stderr, ", line %zu, ", invocation->line_numbers[index]);
+    if (invocation->file) {
+        print_plain(stderr, invocation->file);
+        fprintf(stderr, ", line %zu, ",
+                invocation->line_numbers ? invocation->line_numbers[index] : line);
     } else if (line > 1) {
         fprintf(stderr, "line %zu, ", line);
     }
@@ -35,6 +36,14 @@ enum exit_status complain(const struct invocation *invocation)
     fputc('\n', stderr);
     if (placed)
         print_caret(stderr, invocation->xpaths[error->index], (size_t)error->offset);
+    return FAILED;
+}
+
+enum exit_status complain_of_file(const char *path, const char *trouble)
+{
+    fputs("twigcache: cannot read ", stderr);
+    print_plain(stderr, path);
+    fprintf(stderr, ": %s\n", trouble);
     return FAILED;
 }
 

@@ -78,6 +78,23 @@ void print_on_one_line(const char *text, size_t size)
     }
 }
 
+void print_json_text(const char *text, size_t size)
+{
+    static const char letters[] = {['\b'] = 'b', ['\t'] = 't', ['\n'] = 'n', ['\f'] = 'f',
+                                   ['\r'] = 'r', ['"'] = '"',  ['\\'] = '\\'};
+    for (const char *end = text + size; text < end; text++) {
+        unsigned char c = (unsigned char)*text;
+        if (c < sizeof letters && letters[c]) {
+            putchar_unlocked('\\');
+            putchar_unlocked(letters[c]);
+        } else if (c < ' ') {
+            printf("\\u%04X", c);
+        } else {
+            putchar_unlocked(c);
+        }
+    }
+}
+
 void print_shell_word(const char *word)
 {
     static const char harmless[] =

@@ -45,6 +45,11 @@ enum status failure_adopt(struct span json)
     return status;
 }
 
+void failure_place(size_t offset)
+{
+    adopted = (struct text_position){.known = true, .offset = offset};
+}
+
 enum status argument_check(const char *text, const char *what)
 {
     return text ? json_require_utf8(text, what) : fail(ERR_INVALID, "%s is missing", what);

@@ -1,4 +1,4 @@
-/* What the files of the library share. Each public call is one request to the API of
+/* What the files of the library share. Each public call on a cache is one request to the API of
  * cache/admin/api.h, which a transport carries to an engine in this process or to a server. */
 #pragma once
 
@@ -38,13 +38,19 @@ MUST_USE enum status request_report(struct twig *cache, struct route route, json
                                     char **report);
 
 struct twig_query {
-    struct twig *cache;
+    struct twig *cache; /* NULL if it is for a scan */
     char *source;
-    json_t *input; /* the request's body */
+    json_t *input; /* the request's body, or the like for a scan */
 };
+
+/* Fails with ERR_INVALID if the query is for a scan. `after` ends the route's path. */
+MUST_USE enum status query_route(const struct twig_query *query, const char *after,
+                                 struct route *out);
 
 /* Makes the API's description of a failure this thread's. */
 MUST_USE enum status failure_adopt(struct span json);
+/* Says at which byte of the call's one text this thread's failure was found. */
+void failure_place(size_t offset);
 /* Fails with ERR_INVALID unless there is UTF-8 text. */
 MUST_USE enum status argument_check(const char *text, const char *what);
 /* Fails with ERR_INVALID if a flag is not among the `known`. */

@@ -55,6 +55,35 @@ enum twig_status twig_prepare_search(struct twig *cache, const char *source,
     return prepare(cache, source, checked, json_pack("{so}", "keywords", array), query);
 }
 
+static enum status prepare_scan(enum twig_language language, const char *text, unsigned flags,
+                                struct twig_query **out)
+{
+    static const char *const names[] = {
+        [TWIG_XPATH] = "the XPath", [TWIG_PATTERN] = "the pattern", [TWIG_GRAMMAR] = "the grammar"};
+    if ((unsigned)language >= COUNT_OF(names))
+        return fail(ERR_INVALID, "this release does not know the language %d", (int)language);
+    TRY(flags_check(flags, TWIG_LOCATIONS));
+    TRY(argument_check(text, names[language]));
+    json_t *input =
+        json_pack("{ss si sb}", "text", text, "language", (int)language, "locations", flags != 0);
+    if (language == TWIG_XPATH)
+        json_put(&input, "variables", json_object());
+    *out = input ? NEW(struct twig_query) : NULL;
+    if (!*out) {
+        json_decref(input);
+        return fail_memory();
+    }
+    (*out)->input = input;
+    return OK;
+}
+
+enum twig_status twig_prepare_scan(enum twig_language language, const char *text, unsigned flags,
+                                   struct twig_query **query)
+{
+    *query = NULL;
+    return conclude(prepare_scan(language, text, flags, query));
+}
+
 void twig_query_close(struct twig_query *query)
 {
     if (!query)
@@ -120,10 +149,19 @@ enum twig_status twig_set_counting(struct twig_query *query, int counting)
     return conclude(set_counting(query->input, counting != 0));
 }
 
+enum status query_route(const struct twig_query *query, const char *after, struct route *out)
+{
+    *out = (struct route){"POST", "/v1/sources/", query->source, after};
+    return query->cache ? OK : fail(ERR_INVALID, "the query is for twig_scan_open()");
+}
+
 enum twig_status twig_explain(struct twig_query *query, char **report)
 {
     if (report)
         *report = NULL;
-    struct route route = {"POST", "/v1/sources/", query->source, "/explain"};
-    return conclude(request_report(query->cache, route, json_incref(query->input), report));
+    struct route route;
+    enum status status = query_route(query, "/explain", &route);
+    if (status == OK)
+        status = request_report(query->cache, route, json_incref(query->input), report);
+    return conclude(status);
 }

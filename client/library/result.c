@@ -107,7 +107,8 @@ static enum status gather(struct twig_result *result, struct buffer *bytes)
 
 static enum status execute(const struct twig_query *query, struct twig_result *result)
 {
-    struct route route = {"POST", "/v1/sources/", query->source, "/query"};
+    struct route route;
+    TRY(query_route(query, "/query", &route));
     TRY(request_send(query->cache, route, query->input, &result->reply));
     TRY(result->reply->read(result->reply, &result->received, &result->all_received));
     if (result->reply->status != 200)

@@ -295,7 +295,7 @@ def test_bash_completes_commands_options_and_names(cache):
         return subprocess.check_output(["bash", "-c", script, file, line, executable()],
                                        env=cache.env, text=True).split()
 
-    assert offers("twigcache s") == ["serve", "source", "search", "stats"]
+    assert offers("twigcache s") == ["serve", "source", "search", "scan", "stats"]
     assert offers("twigcache --json view s") == ["show", "suggest"]
     assert offers("twigcache view add --st") == ["--structure-only", "--stale-if-error"]
     assert offers("twigcache u") == ["ui"]

@@ -41,6 +41,11 @@ def test_remote(cache):
     assert json.loads(result.stderr)["verdict"] == "hit"
 
 
+def test_scan(cache, tmp_path):
+    file = shop.write(tmp_path / "shop.xml", shop.document())
+    assert example(cache, "scan", file, "p2", "nobody", "p0").stdout == "Person 0\nPerson 2\n"
+
+
 def test_the_library_exports_the_header_and_nothing_else():
     library = Path(executable()).parent / "client/libtwigcache.so"
     symbols = subprocess.check_output(["nm", "-Dgj", "--defined-only", library], text=True)

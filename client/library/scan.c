@@ -1,0 +1,226 @@
+/* Scans: a reader that hands its events to a scanner, in the caller's thread. */
+#include <inttypes.h>
+#include <stdio.h>
+
+#include "base/memory.h"
+#include "client/library/library.h"
+#include "planner/eval/evaluate.h"
+#include "planner/stream/translate.h"
+#include "views/scan/scanner.h"
+
+struct twig_scan {
+    struct rules *rules;
+    struct scanner *scanner;
+    struct xml_reader *reader;
+    twig_receiver receive;
+    void *context;
+    bool counts;
+    enum { READING, SATISFIED, FINISHED, BROKEN } state;
+};
+
+/* twig_bind() has left an array of items under each name. */
+static enum status list_bindings(json_t *variables, struct binding **bindings, size_t *count)
+{
+    size_t capacity = 0;
+    const char *name;
+    const json_t *items;
+    json_object_foreach(variables, name, items)
+    {
+        TRY(RESERVE(*bindings, capacity, *count + json_array_size(items)));
+        for (size_t i = 0; i < json_array_size(items); i++) {
+            const json_t *item = json_array_get(items, i);
+            (*bindings)[(*count)++] = (struct binding){
+                span_of(name), span_of(json_string_value(json_object_get(item, "value"))),
+                span_of(json_string_value(json_object_get(item, "type")))};
+        }
+    }
+    return OK;
+}
+
+static enum status refuse_at(enum status status, size_t offset)
+{
+    if (status != ERR_MEMORY)
+        failure_place(offset);
+    return status;
+}
+
+static enum status translate(const json_t *input, struct rules **out)
+{
+    struct span text = span_of(json_string_value(json_object_get(input, "text")));
+    json_int_t language = json_integer_value(json_object_get(input, "language"));
+    struct query *query = NULL;
+    size_t offset = 0;
+    enum status status = language == TWIG_GRAMMAR
+                             ? fail(ERR_UNSUPPORTED, "this build has no grammars")
+                         : language == TWIG_PATTERN ? query_compile_pattern(text, &query, &offset)
+                                                    : query_compile(text, &query, &offset);
+    if (status != OK)
+        return refuse_at(status, offset);
+    if (language == TWIG_GRAMMAR)
+        return OK;
+
+    struct binding *bindings = NULL;
+    size_t count = 0;
+    status = list_bindings(json_object_get(input, "variables"), &bindings, &count);
+    if (status == OK)
+        status = rules_of_query(query, bindings, count, out);
+    free(bindings);
+    query_free(query);
+    return status;
+}
+
+static enum status read_settings(const char *const *settings, struct xml_origin *out)
+{
+    const char *name = "the document";
+    *out = (struct xml_origin){0};
+    for (; settings && settings[0]; settings += 2) {
+        const char **value = strcmp(settings[0], "name") == 0       ? &name
+                             : strcmp(settings[0], "folder") == 0   ? &out->folder
+                             : strcmp(settings[0], "encoding") == 0 ? &out->encoding
+                                                                    : NULL;
+        if (!value)
+            return fail(ERR_INVALID, "a scan has no setting '%s'", settings[0]);
+        if (!settings[1] || !*settings[1])
+            return fail(ERR_INVALID, "the setting '%s' has no value", settings[0]);
+        *value = settings[1];
+    }
+    out->path = span_of(name);
+    return OK;
+}
+
+static enum status take(void *context, const struct scan_piece *piece)
+{
+    const struct twig_scan *scan = context;
+    struct twig_piece given = {.type = node_kind_word(piece->kind),
+                               .data = piece->bytes.size ? piece->bytes.data : "",
+                               .size = piece->bytes.size,
+                               .first = piece->first,
+                               .last = piece->last,
+                               .line = piece->location.line,
+                               .column = piece->location.column,
+                               .decided_line = piece->decided.line,
+                               .decided_column = piece->decided.column};
+    return scan->receive(scan->context, &given) ? ERR_CANCELLED : OK;
+}
+
+static enum status choose_options(struct twig_scan *scan, const json_t *input,
+                                  struct scan_options *out)
+{
+    const json_t *limit = json_object_get(input, "limit");
+    bool locates = json_is_true(json_object_get(input, "locations"));
+    scan->counts = scan->rules->counts || json_is_true(json_object_get(input, "count"));
+    if (scan->counts && locates)
+        return fail(ERR_INVALID, "a count has no locations");
+    *out = (struct scan_options){.output = scan->counts ? SCAN_COUNT
+                                           : locates    ? SCAN_LOCATIONS
+                                                        : SCAN_ITEMS,
+                                 .limited = limit != NULL,
+                                 .limit = (uint64_t)json_integer_value(limit),
+                                 .take = take,
+                                 .context = scan};
+    return OK;
+}
+
+static enum status start(struct twig_scan *scan, const struct twig_query *query,
+                         const char *const *settings)
+{
+    if (query->cache)
+        return fail(ERR_INVALID, "the query is not from twig_prepare_scan()");
+    if (!scan->receive)
+        return fail(ERR_INVALID, "the receiver is missing");
+    struct xml_origin origin;
+    struct scan_options options;
+    TRY(read_settings(settings, &origin));
+    TRY(translate(query->input, &scan->rules));
+    TRY(choose_options(scan, query->input, &options));
+    TRY(scanner_open(scan->rules, &options, &scan->scanner));
+    if (options.limited && options.limit == 0)
+        return ERR_CANCELLED;
+    struct xml_handler *handler;
+    TRY(scanner_begin_document(scan->scanner, &handler));
+    TRY(xml_reader_open(&origin, handler, &scan->reader));
+    scanner_locate_by(scan->scanner, scan->reader);
+    return OK;
+}
+
+/* The limit and the receiver both stop the scanner with ERR_CANCELLED. */
+static enum status settle(struct twig_scan *scan, enum status status)
+{
+    if (status != OK)
+        scan->state = status == ERR_CANCELLED ? SATISFIED : BROKEN;
+    return scan->state == BROKEN ? status : OK;
+}
+
+enum twig_status twig_scan_open(struct twig_query *query, const char *const *settings,
+                                twig_receiver receive, void *context, struct twig_scan **scan)
+{
+    *scan = NEW(struct twig_scan);
+    if (!*scan)
+        return conclude(ERR_MEMORY);
+    **scan = (struct twig_scan){.receive = receive, .context = context};
+    enum status status = settle(*scan, start(*scan, query, settings));
+    if (status != OK) {
+        twig_scan_close(*scan);
+        *scan = NULL;
+    }
+    return conclude(status);
+}
+
+static enum status check_state(const struct twig_scan *scan)
+{
+    if (scan->state == READING || scan->state == SATISFIED)
+        return OK;
+    return fail(ERR_INVALID, "the scan has %s already",
+                scan->state == BROKEN ? "failed" : "finished");
+}
+
+enum twig_status twig_scan_feed(struct twig_scan *scan, const void *bytes, size_t size)
+{
+    if (scan->state != READING)
+        return conclude(check_state(scan));
+    return conclude(settle(scan, xml_reader_feed(scan->reader, (struct span){bytes, size})));
+}
+
+int twig_scan_wants_more(const struct twig_scan *scan)
+{
+    return scan->state == READING;
+}
+
+static enum status end_document(struct twig_scan *scan)
+{
+    TRY(xml_reader_finish(scan->reader));
+    return scanner_end_document(scan->scanner);
+}
+
+static void give_count(const struct twig_scan *scan)
+{
+    char digits[sizeof "18446744073709551615"];
+    int size = snprintf(digits, sizeof digits, "%" PRIu64, scanner_count(scan->scanner));
+    struct twig_piece piece = {
+        .type = "xs:integer", .data = digits, .size = (size_t)size, .first = true, .last = true};
+    scan->receive(scan->context, &piece);
+}
+
+static enum status finish(struct twig_scan *scan)
+{
+    TRY(scan->state == READING ? settle(scan, end_document(scan)) : check_state(scan));
+    scan->state = FINISHED;
+    if (scan->counts)
+        give_count(scan);
+    return OK;
+}
+
+enum twig_status twig_scan_finish(struct twig_scan *scan)
+{
+    return conclude(finish(scan));
+}
+
+void twig_scan_close(struct twig_scan *scan)
+{
+    if (!scan)
+        return;
+    xml_reader_close(scan->reader);
+    scanner_close(scan->scanner);
+    rules_free(scan->rules);
+    free(scan);
+}
