@@ -301,13 +301,27 @@ static enum status truth(struct translation *t, const struct expr *expr, formula
     return OK;
 }
 
+static enum status begin(struct translation *t, const struct binding *bindings,
+                         size_t binding_count)
+{
+    if (t->evaluation.xpath->indent == INDENT_YES)
+        return refuse("an indented result");
+    return evaluation_bind(&t->evaluation, bindings, binding_count);
+}
+
+enum status rules_add_step(struct rules *rules, const struct xpath *xpath, const struct expr *step,
+                           struct arena *arena, formula *out)
+{
+    struct translation t = {rules, {xpath, .arena = arena, .work_left = INT64_MAX}};
+    TRY(begin(&t, NULL, 0));
+    return own_conditions(&t, step, out);
+}
+
 static enum status translate(struct translation *t, const struct query *query,
                              const struct binding *bindings, size_t binding_count)
 {
     const struct expr *body = query->xpath->body;
-    if (query->xpath->indent == INDENT_YES)
-        return refuse("an indented result");
-    TRY(evaluation_bind(&t->evaluation, bindings, binding_count));
+    TRY(begin(t, bindings, binding_count));
     if (query->pattern->partial)
         return rules_add_partial(t->rules, query->pattern, &t->evaluation);
     t->rules->counts = body->kind == EXPR_CALL && body->function == FN_COUNT;

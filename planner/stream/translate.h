@@ -11,3 +11,6 @@ MUST_USE enum status rules_of_query(const struct query *query, const struct bind
 
 /* For a regular tree grammar, in the language of docs/streaming.md. Fails as query_compile(). */
 MUST_USE enum status rules_of_grammar(struct span text, struct rules **out, size_t *error_offset);
+/* For a grammar's nodes: one passes the step's test and predicates. The arena is for scratch. */
+MUST_USE enum status rules_add_step(struct rules *rules, const struct xpath *xpath,
+                                    const struct expr *step, struct arena *arena, formula *out);

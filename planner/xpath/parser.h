@@ -84,6 +84,9 @@ MUST_USE enum status parse_single(struct parser *parser, struct expr **out);
 /* The test's kinds must be set. */
 MUST_USE enum status set_name_test(struct parser *parser, const struct written_name *name,
                                    struct node_test *test);
+/* A step with no axis written, and its predicates. The cursor is past `name`. */
+MUST_USE enum status parse_abbreviated_step(struct parser *parser, const struct written_name *name,
+                                            struct expr **out);
 MUST_USE enum status parse_path(struct parser *parser, struct expr **out);
 
 /* call.c. The cursor is past the opening parenthesis. */

@@ -144,8 +144,8 @@ static enum status parse_step_on_named_axis(struct parser *parser, struct span n
                    SPAN_ARG(name));
 }
 
-static enum status parse_abbreviated_step(struct parser *parser, const struct written_name *name,
-                                          struct expr **out)
+enum status parse_abbreviated_step(struct parser *parser, const struct written_name *name,
+                                   struct expr **out)
 {
     struct node_test test;
     TRY(parse_node_test(parser, name, false, &test));

@@ -1,99 +1,10 @@
 /* The stream matcher agrees with the join and with brute force, however the bytes arrive, and it
  * decides each node as early as it can. */
-#include <inttypes.h>
-#include <stdio.h>
-
 #include "planner/answer.h"
-#include "planner/stream/translate.h"
 #include "tests/support/check.h"
 #include "tests/support/corpus.h"
 #include "tests/support/embedding.h"
-#include "views/scan/scanner.h"
-
-/* What starts with "path" is a pattern. */
-static struct query *compile(const char *text)
-{
-    struct query *query;
-    size_t offset;
-    bool is_pattern = span_starts_with(span_of(text), SPAN("path "));
-    assert_ok((is_pattern ? query_compile_pattern : query_compile)(span_of(text), &query, &offset));
-    return query;
-}
-
-static enum status translate(const char *text, struct rules **out)
-{
-    struct query *query = compile(text);
-    enum status status = rules_of_query(query, NULL, 0, out);
-    query_free(query);
-    return status;
-}
-
-struct scan {
-    struct rules *rules;
-    struct scanner *scanner;
-    struct xml_reader *reader;
-    struct buffer out; /* each item and a newline, or each column and a space */
-    size_t pieces;
-};
-
-static enum status take(void *context, const struct scan_piece *piece)
-{
-    struct scan *scan = context;
-    scan->pieces++;
-    if (piece->location.line)
-        buffer_printf(&scan->out, "%" PRIu64 " ", piece->location.column);
-    buffer_append(&scan->out, piece->bytes);
-    if (piece->last && !piece->location.line)
-        buffer_push(&scan->out, '\n');
-    return buffer_status(&scan->out);
-}
-
-static enum status open_scan(struct scan *scan, const char *text, struct scan_options options)
-{
-    *scan = (struct scan){0};
-    options.take = take;
-    options.context = scan;
-    TRY(translate(text, &scan->rules));
-    return scanner_open(scan->rules, &options, &scan->scanner);
-}
-
-static enum status begin_document(struct scan *scan)
-{
-    struct xml_handler *handler;
-    xml_reader_close(scan->reader);
-    scan->reader = NULL;
-    TRY(scanner_begin_document(scan->scanner, &handler));
-    TRY(xml_reader_open(&(struct xml_origin){.path = SPAN("a.xml")}, handler, &scan->reader));
-    scanner_locate_by(scan->scanner, scan->reader);
-    return OK;
-}
-
-static enum status end_document(struct scan *scan)
-{
-    TRY(xml_reader_finish(scan->reader));
-    return scanner_end_document(scan->scanner);
-}
-
-/* With no random numbers, in one piece. */
-static enum status scan_document(struct scan *scan, struct span xml, struct random *random)
-{
-    TRY(begin_document(scan));
-    for (uint32_t most = random ? 1u << random_below(random, 8) : UINT32_MAX; xml.size;) {
-        size_t size = random ? 1 + random_below(random, most) : xml.size;
-        struct span piece = {xml.data, size < xml.size ? size : xml.size};
-        TRY(xml_reader_feed(scan->reader, piece));
-        xml = span_after(xml, piece.size);
-    }
-    return end_document(scan);
-}
-
-static void close_scan(struct scan *scan)
-{
-    xml_reader_close(scan->reader);
-    scanner_close(scan->scanner);
-    rules_free(scan->rules);
-    buffer_free(&scan->out);
-}
+#include "tests/support/scanning.h"
 
 /* ---- Against the join and the oracle ---- */
 
@@ -127,7 +38,7 @@ static void compare(struct trial *trial, size_t oracle_count)
     if (status != OK && status != ERR_UNSUPPORTED)
         fail_msg("trial %u: %s: %s", trial->asked, text, failure_message());
     if (status == OK) {
-        struct query *query = compile(text);
+        struct query *query = compile_text(text);
         assert_ok(edition_reply_to(trial->edition, query, false, &joined));
         assert_ok(scan_corpus(trial, &counted, SCAN_COUNT));
         if (!span_equal(buffer_span(&items.out), buffer_span(&joined)) ||
@@ -206,40 +117,6 @@ static void patterns_agree(void **state)
 }
 
 /* ---- Earliness ---- */
-
-/* In the document, `^` stands before each node that matches, and a digit after the event that
- * decides so many of them. Each tag, and each byte of text, is fed on its own. */
-static void expect_decisions(const char *text, const char *marked)
-{
-    struct scan scan;
-    struct buffer columns = {0};
-    size_t fed = 0, decided = 0;
-    assert_ok(open_scan(&scan, text, (struct scan_options){.output = SCAN_LOCATIONS}));
-    assert_ok(begin_document(&scan));
-    for (const char *at = marked; *at;) {
-        if (*at == '^') {
-            buffer_printf(&columns, " %zu ", fed + 1);
-            at++;
-        }
-        size_t size = *at == '<' ? strcspn(at, ">") + 1 : 1;
-        assert_ok(xml_reader_feed(scan.reader, (struct span){at, size}));
-        at += size;
-        fed += size;
-        decided += *at >= '1' && *at <= '9' ? (size_t)(*at++ - '0') : 0;
-        if (scan.pieces != decided)
-            fail_msg("%s: %zu matches after %.*s", text, scan.pieces, (int)(at - marked), marked);
-    }
-    assert_ok(end_document(&scan));
-    assert_int_equal(scan.pieces, decided);
-    for (struct span rest = buffer_span(&scan.out); rest.size;) {
-        char column[32];
-        snprintf(column, sizeof column, " %ld ",
-                 strtol(span_take_until(&rest, ' ').data, NULL, 10));
-        require(span_contains(buffer_span(&columns), span_of(column)));
-    }
-    buffer_free(&columns);
-    close_scan(&scan);
-}
 
 /* His Examples 1 and 2, and the XPath nearest to 3. test_grammar.c has 3 and 4 themselves. */
 static void berleas_examples(void **state)
@@ -325,7 +202,7 @@ static void what_cannot_be_streamed_is_named(void **state)
     };
     for (size_t i = 0; i < COUNT_OF(cases); i++) {
         struct rules *rules;
-        if (translate(cases[i][0], &rules) != ERR_UNSUPPORTED ||
+        if (translate_text(cases[i][0], &rules) != ERR_UNSUPPORTED ||
             !strstr(failure_message(), cases[i][1]))
             fail_msg("%s: %s", cases[i][0], failure_message());
     }
