@@ -7,7 +7,7 @@ import subprocess
 import threading
 import time
 from collections.abc import Iterator, Sequence
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from http.server import SimpleHTTPRequestHandler, ThreadingHTTPServer
 from pathlib import Path
 from statistics import median
@@ -23,7 +23,7 @@ from ..workloads import WU
 EARLY = "//item/name"
 LOCAL = {**{name: WU.queries[name] for name in ("Q1", "Q2", "Q3")},
          f"`{EARLY}`": EARLY,
-         "`//closed_auction[price > 400]/date`": "//closed_auction[price > 400]/date"}
+         "`//closed_auction[price > 100]/date`": "//closed_auction[price > 100]/date"}
 HEAD_SIZE = 32 << 10  # less than a pipe holds
 ENTRIES_AT_SCALE_1 = 20_000
 
@@ -122,6 +122,10 @@ def siblings(lab: Lab, out: Findings) -> None:
 
 
 class QuietHandler(SimpleHTTPRequestHandler):
+    def do_GET(self) -> None:
+        with suppress(ConnectionError):  # A check of the token hangs up after the headers.
+            super().do_GET()
+
     def log_message(self, format: str, *arguments: object) -> None:
         pass
 

@@ -168,9 +168,12 @@ def test_input_that_cannot_be_read(cache, tmp_path):
         assert message in result.stderr and result.stdout == ""
 
 
-@pytest.mark.parametrize("content", ["<a><b>1</b>\n<b>2</c>", "<a><b>1</b><b>2", "<a><b>1</b></a><a/>",
-                                     b"<a><b>1</b>\xe9</a>", gzip.compress(b"<a><b>1</b></a>")[:-4]],
-                         ids=["mismatch", "cut", "two roots", "encoding", "gzip"])
+BROKEN = {"mismatch": "<a><b>1</b>\n<b>2</c>", "cut": "<a><b>1</b><b>2",
+          "two roots": "<a><b>1</b></a><a/>", "encoding": b"<a><b>1</b>\xe9</a>",
+          "gzip": gzip.compress(b"<a><b>1</b></a>")[:-4]}
+
+
+@pytest.mark.parametrize("content", BROKEN.values(), ids=BROKEN)
 def test_a_broken_document_gives_the_items_before_its_fault(cache, file, content):
     document = file(content)
     cache.run("source", "add", "s", document)
