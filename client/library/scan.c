@@ -50,8 +50,7 @@ static enum status translate(const json_t *input, struct rules **out)
     json_int_t language = json_integer_value(json_object_get(input, "language"));
     struct query *query = NULL;
     size_t offset = 0;
-    enum status status = language == TWIG_GRAMMAR
-                             ? fail(ERR_UNSUPPORTED, "this build has no grammars")
+    enum status status = language == TWIG_GRAMMAR   ? rules_of_grammar(text, out, &offset)
                          : language == TWIG_PATTERN ? query_compile_pattern(text, &query, &offset)
                                                     : query_compile(text, &query, &offset);
     if (status != OK)
