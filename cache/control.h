@@ -79,6 +79,12 @@ MUST_USE enum status engine_show_view(struct engine *engine, const char *name, j
 
 enum language { LANGUAGE_XPATH, LANGUAGE_PATTERN, LANGUAGE_KEYWORDS };
 
+/* Whoever waits for a result. */
+struct asker {
+    /* Called every so often while a streamed miss has nothing to give. True cancels that. */
+    bool (*is_gone)(struct asker *self);
+};
+
 struct query_request {
     const char *source;
     enum language language;
@@ -90,6 +96,7 @@ struct query_request {
     size_t binding_count;
     bool meaningful;        /* of a pattern: its answers are grouped and sifted as for keywords */
     struct portion portion; /* of a pattern or keywords, across all groups */
+    struct asker *asker;    /* may be NULL; it must outlast the result */
 };
 
 /* A fault in an XPath is reported as a pass. One in a pattern or a keyword is a failure. */
@@ -122,6 +129,8 @@ enum piece_kind {
     PIECE_ITEM,  /* an item starts */
     PIECE_GROUP, /* a group's XPath starts */
     PIECE_MORE,  /* more of either */
+    PIECE_PAUSE, /* the item is whole, and the next call may wait for the source */
+    PIECE_STALL, /* the next call may wait, and nothing is said of the item */
     PIECE_END,
 };
 

@@ -93,6 +93,8 @@ static enum status settle_views(struct pull_plan *plan)
     if (choice->settle)
         TRY(choice->settle(choice));
     TRY(start(build->edition, choice->views, choice->count));
+    if (!choice->earlier)
+        plan->earlier = NULL;
     if (plan->earlier && plan->earlier->fingerprint != build->edition->snapshot->fingerprint)
         return fail(ERR_INVALID, "the earlier edition has other views");
     plan->views = build->edition->views->views;
@@ -105,11 +107,15 @@ enum status edition_build(struct store *store, struct source *source, struct vie
                           struct progress *progress, struct edition **out)
 {
     struct build build = {
-        {.take = materialize, .settle = settle_views}, new_edition(), store, progress, choice};
+        {.take = materialize, .settle = settle_views, .onlooker = choice->onlooker}, new_edition(), store, progress, choice};
     /* With one segment, looking for changes could only add to the work. */
     if (choice->earlier && choice->earlier->snapshot->segment_count > 1)
         build.plan.earlier = choice->earlier->snapshot;
     enum status status = build.edition ? pull_segments(source, &build.plan, progress) : ERR_MEMORY;
+    if (!build.plan.fulfilled) {
+        edition_release(build.edition);
+        build.edition = NULL;
+    }
     return conclude(build.edition, status, out);
 }
 

@@ -4,6 +4,7 @@
 
 #include "planner/query.h"
 #include "storage/snapshot.h"
+#include "views/materialize/onlooker.h"
 #include "views/source.h"
 
 struct edition {
@@ -22,8 +23,10 @@ struct view_choice {
      * first is late in the pull. */
     enum status (*settle)(struct view_choice *self);
     /* Optional: an edition of the same source with exactly these views. Only the documents of its
-     * segments that have changed are pulled. */
+     * segments that have changed are pulled. It may be cleared until settle() returns. */
     const struct edition *earlier;
+    /* Optional. It decides whether there is a build, so the edition may be NULL after a success. */
+    struct onlooker *onlooker;
 };
 
 /* One with these views, and as yet no token and no segments. */

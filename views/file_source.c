@@ -28,6 +28,7 @@ struct file_source {
 struct survey {
     struct file_listing listing;
     const char *root;
+    bool hasty; /* the first chunk is read before the files have settled */
 };
 
 static bool same_digest(struct listing_digest a, struct listing_digest b)
@@ -131,7 +132,7 @@ static enum status list_lone_file(struct file_source *files, const struct stat *
 /* The listing is the caller's to free, whatever the outcome. */
 static enum status survey_files(struct file_source *files, struct survey *survey)
 {
-    *survey = (struct survey){FILE_LISTING, files->path};
+    *survey = (struct survey){FILE_LISTING, .root = files->path};
     struct stat facts;
     if (stat(files->path, &facts) != 0)
         return fail_to_read(files->path, "");
@@ -155,9 +156,14 @@ static enum status current_digest(struct file_source *files, struct listing_dige
     return status;
 }
 
+static struct span token_of(const struct listing_digest *digest)
+{
+    return (struct span){(const char *)digest, sizeof *digest};
+}
+
 static enum status append_token(struct listing_digest digest, struct buffer *token)
 {
-    buffer_append(token, (struct span){(const char *)&digest, sizeof digest});
+    buffer_append(token, token_of(&digest));
     return buffer_status(token);
 }
 
@@ -168,10 +174,32 @@ static enum status file_token(struct source *self, struct buffer *token)
     return append_token(digest, token);
 }
 
-static enum status send_bytes(int descriptor, const char *path, struct document_sink *sink,
-                              char *chunk)
+static enum status fail_changed(const char *path)
 {
-    for (;;) {
+    return fail(ERR_BUSY, "%s changed while it was being read", path);
+}
+
+/* A write before the file settles might not move the token, so what was read is read again. */
+static enum status confirm_start(const struct survey *survey, int descriptor, const char *path,
+                                 struct document_sink *sink, struct span start)
+{
+    TRY(sink->idle(sink));
+    thread_sleep(listing_unsettled_for(&survey->listing));
+    char *again = memory_allocate(start.size, 1);
+    if (!again)
+        return ERR_MEMORY;
+    ssize_t size = TEMP_FAILURE_RETRY(pread(descriptor, again, start.size, 0));
+    enum status status = size < 0                                        ? fail_to_read(path, "")
+                         : span_equal(start, (struct span){again, size}) ? OK
+                                                                         : fail_changed(path);
+    free(again);
+    return status;
+}
+
+static enum status send_bytes(const struct survey *survey, int descriptor, const char *path,
+                              struct document_sink *sink, char *chunk)
+{
+    for (bool early = survey->hasty;; early = false) {
         if (sink->progress->cancelled)
             return fail(ERR_CANCELLED, "reading %s was cancelled", path);
         ssize_t size = TEMP_FAILURE_RETRY(read(descriptor, chunk, READ_SIZE));
@@ -179,11 +207,13 @@ static enum status send_bytes(int descriptor, const char *path, struct document_
             return size < 0 ? fail_to_read(path, "") : sink->end(sink);
         TRY(sink->bytes(sink, (struct span){chunk, size}));
         sink->progress->done += size;
+        if (early)
+            TRY(confirm_start(survey, descriptor, path, sink, (struct span){chunk, size}));
     }
 }
 
 /* `path` is the document's full path. */
-static enum status send_document(const struct listed_file *file, char *path,
+static enum status send_document(const struct survey *survey, const struct listed_file *file, char *path,
                                  struct document_sink *sink, char *chunk)
 {
     int descriptor = open_document(path);
@@ -193,7 +223,7 @@ static enum status send_document(const struct listed_file *file, char *path,
     struct xml_origin origin = {.path = span_of(file->path), .folder = folder};
     enum status status = folder ? sink->begin(sink, &origin) : ERR_MEMORY;
     if (status == OK)
-        status = send_bytes(descriptor, path, sink, chunk);
+        status = send_bytes(survey, descriptor, path, sink, chunk);
     free(folder);
     close(descriptor);
     return status;
@@ -222,7 +252,7 @@ static enum status send_chosen(const struct survey *survey, struct stamp *stamps
             continue;
         sink->stamp = stamps[document - 1];
         char *path = memory_format("%s/%s", survey->root, file->path);
-        status = path ? send_document(file, path, sink, chunk) : ERR_MEMORY;
+        status = path ? send_document(survey, file, path, sink, chunk) : ERR_MEMORY;
         free(path);
     }
     return status;
@@ -241,21 +271,28 @@ static enum status send_documents(const struct survey *survey, struct document_s
     return status;
 }
 
-static enum status pull_surveyed(struct file_source *files, const struct survey *survey,
+static enum status pull_surveyed(struct file_source *files, struct survey *survey,
                                  struct document_sink *sink, struct buffer *token)
 {
+    const struct file_listing *listing = &survey->listing;
+    struct listing_digest before = listing_digest(listing), after;
+    uint64_t pause = listing_unsettled_for(listing);
+    survey->hasty =
+        pause > 0 && sink->idle && listing->count == 1 && listing->files->stamp.size > READ_SIZE;
     /* A write before the pause ends is in what we read. One after it moves the token. */
-    thread_sleep(listing_unsettled_for(&survey->listing));
+    if (!survey->hasty)
+        thread_sleep(pause);
+    sink->foreseen = token_of(&before);
     enum status status = send_documents(survey, sink);
+    sink->foreseen = SPAN("");
     /* A file that is being rewritten may look broken, or be gone. */
     if (status != OK && status != ERR_MALFORMED && status != ERR_NOT_FOUND)
         return status;
     char message[FAILURE_MESSAGE_SIZE];
     memcpy(message, failure_message(), strlen(failure_message()) + 1);
-    struct listing_digest before = listing_digest(&survey->listing), after;
     TRY(current_digest(files, &after));
     if (!same_digest(before, after))
-        return fail(ERR_BUSY, "%s changed while it was being read", files->path);
+        return fail_changed(files->path);
     return status == OK ? append_token(before, token) : fail(status, "%s", message);
 }
 

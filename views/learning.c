@@ -124,20 +124,32 @@ static bool is_waiting(const struct shape *shape, uint64_t now)
     return shape->misses > 0 && shape->rest_until <= now;
 }
 
-uint64_t learner_next_pull(const struct learner *learner, uint64_t now)
+/* `missing` is the key of a shape whose miss has not been noted yet. */
+static uint64_t next_pull(const struct learner *learner, struct span missing, uint64_t now)
 {
     bool repeated = false;
     uint64_t cost = 0;
     for (size_t i = 0; i < learner->count; i++) {
         const struct shape *shape = &learner->shapes[i];
         if (is_waiting(shape, now)) {
-            repeated |= shape->misses >= RIPE_MISSES;
+            bool again = span_equal((struct span){shape->key, shape->size}, missing);
+ repeated |= shape->misses + again >= RIPE_MISSES;
             cost += shape->cost;
         }
     }
     if (!repeated && (cost < NOTABLE_COST || cost < learner->pull_time))
         return END_OF_TIME;
     return now + minus(debt_at(learner, now), ALLOWANCE) * TIME_PER_PULL_TIME;
+}
+
+uint64_t learner_next_pull(const struct learner *learner, uint64_t now)
+{
+    return next_pull(learner, SPAN(""), now);
+}
+
+bool learner_is_due(const struct learner *learner, struct span key, uint64_t now)
+{
+    return next_pull(learner, key, now) <= now;
 }
 
 struct proposing {

@@ -35,6 +35,8 @@ MUST_USE enum status learner_note_miss(struct learner *learner, struct span shap
                                        uint64_t now);
 /* When the next pull is worthwhile and allowed, or END_OF_TIME. */
 uint64_t learner_next_pull(const struct learner *learner, uint64_t now);
+/* Whether a pull is worthwhile and allowed now, with one more miss of this shape. */
+bool learner_is_due(const struct learner *learner, struct span shape, uint64_t now);
 
 struct proposal {
     const char *xpath;

@@ -30,6 +30,14 @@ struct document_sink {
      * of all documents. It then delivers only those that are marked as wanted. */
     enum status (*choose)(struct document_sink *self, const struct stamp *stamps, size_t count,
                           bool *wanted);
+
+    /* Before start(), a source that can tell sets the token that the pull will give. */
+    struct span foreseen;
+    /* Optional: a token. A source that finds it unchanged may give it and deliver nothing. */
+    struct span held;
+    /* Set if the sink is in a hurry. The source calls it before it waits for input, and every so
+     * often while it does. A failure ends the pull. */
+    enum status (*idle)(struct document_sink *self);
 };
 
 struct source {

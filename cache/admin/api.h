@@ -13,6 +13,7 @@ struct api_request {
     const char *method, *target;
     struct span body;
     bool prefers_json; /* for a query that names no format */
+    struct asker *asker; /* may be NULL; it must outlast the reply */
 };
 
 struct api_reply {

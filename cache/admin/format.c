@@ -14,7 +14,7 @@ static bool is_inside_tuple(const struct writing *writing)
 
 static void xml_end_line(const struct writing *writing, struct buffer *out)
 {
-    if (writing->items > 0 || writing->groups > 0)
+    if ((writing->items > 0 || writing->groups > 0) && !writing->paused)
         buffer_push(out, '\n');
 }
 
@@ -67,6 +67,7 @@ static void json_start(const struct writing *writing, struct buffer *out)
 static void json_close_item(const struct writing *writing, struct buffer *out)
 {
     bool ends_tuple = shape_has_tuples(writing->shape) && !is_inside_tuple(writing);
+    if (!writing->paused)
     buffer_append(out, ends_tuple ? SPAN("\"}]") : SPAN("\"}"));
 }
 
@@ -154,6 +155,12 @@ static void frames_bytes(const struct writing *writing, struct span bytes, struc
     frame(FRAME_BYTES, bytes, out);
 }
 
+static void frames_pause(const struct writing *writing, struct buffer *out)
+{
+    (void)writing;
+    frame(FRAME_PAUSE, SPAN(""), out);
+}
+
 static void frames_end(const struct writing *writing, struct buffer *out)
 {
     (void)writing;
@@ -174,11 +181,11 @@ static enum status frames_failure(enum status status, struct buffer *out)
 enum status format_find(const char *name, const struct format **out)
 {
     static const struct format formats[] = {
-        {"xml", "application/xml; charset=UTF-8", NULL, xml_end_line, xml_item, xml_bytes,
+        {"xml", "application/xml; charset=UTF-8", NULL, xml_end_line, xml_item, xml_bytes, xml_end_line,
          xml_end_line, NULL},
-        {"json", "application/json", json_start, json_group, json_item, json_bytes, json_end, NULL},
+        {"json", "application/json", json_start, json_group, json_item, json_bytes, json_close_item, json_end, NULL},
         {"frames", "application/octet-stream", frames_start, frames_group, frames_item,
-         frames_bytes, frames_end, frames_failure},
+         frames_bytes, frames_pause, frames_end, frames_failure},
     };
     for (*out = formats; *out < formats + COUNT_OF(formats); ++*out) {
         if (strcmp(name, (*out)->name) == 0)

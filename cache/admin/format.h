@@ -9,6 +9,7 @@ struct writing {
     struct result_shape shape;
     uint64_t groups;
     uint64_t items; /* since the last group began */
+    bool paused;    /* since the last item, which the format has thus ended already */
 };
 
 struct format {
@@ -18,6 +19,8 @@ struct format {
     void (*item)(const struct writing *writing, const char *type, struct buffer *out);
     /* More of the item, or of the group's XPath. */
     void (*bytes)(const struct writing *writing, struct span bytes, struct buffer *out);
+    /* The item is whole, and the next one may take a while. Only single items come so. */
+    void (*pause)(const struct writing *writing, struct buffer *out);
     void (*end)(const struct writing *writing, struct buffer *out);
     /* For a format that can say so itself. */
     enum status (*failure)(enum status status, struct buffer *out);

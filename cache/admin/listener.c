@@ -32,6 +32,7 @@ struct job {
     struct http_exchange *exchange; /* NULL once that is over */
     char *target;
     struct api_request request;
+    struct asker asker;
     struct buffer body;
     pthread_t thread;
     uv_async_t news;
@@ -44,6 +45,7 @@ struct job {
     struct buffer headers, part;
     bool complete;  /* no part follows this one */
     bool finished;  /* the thread has nothing more to say */
+    bool waiting;   /* the thread has waited for a source, so the client's leaving matters */
     bool abandoned; /* nobody listens */
 };
 
@@ -119,6 +121,18 @@ static bool hand_over(struct job *job, struct api_reply *reply, struct buffer *p
     return wanted && !done;
 }
 
+static bool is_gone(struct asker *asker)
+{
+    struct job *job = CONTAINER_OF(asker, struct job, asker);
+    pthread_mutex_lock(&job->lock);
+    if (!job->waiting)
+        uv_async_send(&job->news);
+    job->waiting = true;
+    bool gone = job->abandoned;
+    pthread_mutex_unlock(&job->lock);
+    return gone;
+}
+
 static enum status produce(struct job *job, struct api_reply *reply, struct buffer *part)
 {
     TRY(api_handle(job->admin->engine, &job->request, reply));
@@ -136,7 +150,8 @@ static void *work(void *argument)
     struct job *job = argument;
     struct api_reply reply;
     struct buffer part = {0};
-    if (produce(job, &reply, &part) != OK)
+    enum status status = produce(job, &reply, &part);
+    if (status != OK && status != ERR_CANCELLED)
         log_line(LOG_WARNING, "a reply of the admin API broke off: %s", failure_message());
     api_close(&reply);
     buffer_free(&part);
@@ -157,6 +172,8 @@ static void on_job_closed(uv_handle_t *handle)
 static void pass_on(struct job *job)
 {
     struct http_exchange *exchange = job->exchange;
+    if (job->waiting)
+        http_watch(exchange);
     if (!job->responded && (job->status || job->finished)) {
         http_respond(exchange, job->status ? job->status : 503, buffer_span(&job->headers),
                      job->length);
@@ -232,6 +249,7 @@ static void on_begin(struct http_exchange *exchange)
         *job = (struct job){.admin = admin,
                             .exchange = exchange,
                             .target = memory_string(span_of(exchange->target)),
+                            .asker = {is_gone},
                             .lock = PTHREAD_MUTEX_INITIALIZER,
                             .taken = PTHREAD_COND_INITIALIZER};
     if (!job || !job->target)
@@ -266,6 +284,7 @@ static void on_end(struct http_exchange *exchange)
         .method = exchange->method,
         .target = job->target,
         .body = buffer_span(&job->body),
+        .asker = &job->asker,
         .prefers_json = accept && span_starts_with(span_of(accept), SPAN("application/json"))};
     uv_async_init(&admin->loop, &job->news, on_news); /* the loop has what this needs already */
     job->news.data = job;

@@ -23,10 +23,14 @@ static void begin_piece(struct api_stream *stream, struct buffer *out)
     if (stream->piece.kind == PIECE_ITEM) {
         stream->format->item(writing, stream->piece.type, out);
         writing->items++;
+        writing->paused = false;
     } else if (stream->piece.kind == PIECE_GROUP) {
         stream->format->group(writing, out);
         writing->groups++;
         writing->items = 0;
+    } else if (stream->piece.kind == PIECE_PAUSE) {
+        stream->format->pause(writing, out);
+        writing->paused = true;
     }
 }
 
@@ -42,6 +46,8 @@ static enum status write_items(struct api_stream *stream, struct buffer *out, bo
                 return OK;
             }
             begin_piece(stream, out);
+            if (piece->kind == PIECE_PAUSE || piece->kind == PIECE_STALL)
+                return OK;
         }
         size_t size = piece->bytes.size < PART_SIZE ? piece->bytes.size : PART_SIZE;
         stream->format->bytes(&stream->writing, (struct span){piece->bytes.data, size}, out);

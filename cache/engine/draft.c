@@ -90,14 +90,18 @@ struct view_definition *draft_definitions(const struct draft *draft)
     return definitions;
 }
 
-static enum status list_definitions(struct view_choice *choice)
+enum status draft_choose(struct draft *draft, struct view_choice *choice)
 {
-    struct draft *draft = CONTAINER_OF(choice, struct choosing, choice)->draft;
     if (draft->amend)
         TRY(draft->amend(draft));
     choice->views = draft_definitions(draft);
     choice->count = draft->count;
     return choice->views ? OK : ERR_MEMORY;
+}
+
+static enum status list_definitions(struct view_choice *choice)
+{
+    return draft_choose(CONTAINER_OF(choice, struct choosing, choice)->draft, choice);
 }
 
 void draft_note_pull(struct draft *draft, uint64_t start)
@@ -112,32 +116,43 @@ void draft_note_pull(struct draft *draft, uint64_t start)
     pthread_mutex_unlock(&holding->engine->state);
 }
 
-static enum status pull_once(struct draft *draft, const struct edition *earlier)
+void draft_begin_pull(struct draft *draft)
 {
     struct holding *holding = draft->holding;
-    struct engine *engine = holding->engine;
-    struct source *source;
-    TRY(holding_source(holding, &source));
-
-    uint64_t start = clock_now();
-    struct edition *edition;
     holding->progress.done = holding->progress.total = 0;
     holding->pulling = true;
-    struct choosing choosing = {{.settle = list_definitions, .earlier = earlier}, draft};
-    enum status status =
-        edition_build(engine->store, source, &choosing.choice, &holding->progress, &edition);
-    holding->pulling = false;
-    free((void *)choosing.choice.views);
-    engine->counters.pull_time += clock_now() - start;
-    engine->counters.pulled_bytes += holding->progress.done;
-    holding_heed(holding, status, start);
-    TRY(status);
+}
 
+void draft_end_pull(struct draft *draft, uint64_t start, struct edition *edition)
+{
+    struct holding *holding = draft->holding;
+    holding->pulling = false;
+    holding->engine->counters.pull_time += clock_now() - start;
+    holding->engine->counters.pulled_bytes += holding->progress.done;
+    if (!edition)
+        return;
     draft->edition = edition;
     draft_note_pull(draft, start);
     log_line(LOG_INFO, "%s: pulled in %.2f s; views: %zu", holding->name,
              (double)(clock_now() - start) / (double)SECOND, draft->count);
-    return OK;
+}
+
+static enum status pull_once(struct draft *draft, const struct edition *earlier)
+{
+    struct holding *holding = draft->holding;
+    struct source *source;
+    TRY(holding_source(holding, &source));
+
+    uint64_t start = clock_now();
+    struct edition *edition = NULL;
+    struct choosing choosing = {{.settle = list_definitions, .earlier = earlier}, draft};
+    draft_begin_pull(draft);
+    enum status status = edition_build(holding->engine->store, source, &choosing.choice,
+                                       &holding->progress, &edition);
+    free((void *)choosing.choice.views);
+    holding_heed(holding, status, start);
+    draft_end_pull(draft, start, edition);
+    return status;
 }
 
 enum status draft_pull(struct draft *draft, uint64_t patience)

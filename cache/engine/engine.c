@@ -140,6 +140,7 @@ void engine_close(struct engine *engine)
         return;
     engine_cancel(engine);
     keepers_stop(engine);
+    trawls_reap(engine, true);
     for (size_t i = 0; i < engine->holding_count; i++) {
         holding_bury(engine->holdings[i]);
         holding_save_outage(engine->holdings[i]);

@@ -93,6 +93,13 @@ enum reason inquiry_reason(const struct inquiry *inquiry, enum status status)
     return status == OK ? REASON_NONE : reason_for_miss(status);
 }
 
+bool inquiry_indents(const struct inquiry *inquiry, struct dialect dialect)
+{
+    const struct xpath *xpath = inquiry->query->xpath;
+    return !shape_has_tuples(inquiry->shape) &&
+           (xpath->indent == INDENT_YES || (xpath->indent == INDENT_UNSAID && dialect.basex == 9));
+}
+
 struct question inquiry_question(const struct inquiry *inquiry, const struct edition *edition)
 {
     return (struct question){.query = inquiry->query,

@@ -126,6 +126,7 @@ struct engine {
     pthread_cond_t changed; /* a claim has ended, or work is due sooner */
     pthread_t keepers[KEEPER_THREADS];
     size_t keeper_count;
+    struct trawler *strays; /* trawls that have outlived their results */
 
     struct counters counters;
 };
@@ -209,6 +210,11 @@ MUST_USE enum status draft_narrow(struct draft *draft, const bool *stays);
 struct view_definition *draft_definitions(const struct draft *draft);
 /* The draft's edition is new, from work that began at this time. */
 void draft_note_pull(struct draft *draft, uint64_t start);
+/* The steps of one pull, for a caller that makes it. The choice's views are the caller's to free.
+ * The draft takes over the edition, which is NULL after a failure. */
+void draft_begin_pull(struct draft *draft);
+MUST_USE enum status draft_choose(struct draft *draft, struct view_choice *choice);
+void draft_end_pull(struct draft *draft, uint64_t start, struct edition *edition);
 /* A source that is changing gets more tries for as long as `patience` lasts. */
 MUST_USE enum status draft_pull(struct draft *draft, uint64_t patience);
 /* Makes it the holding's, on disk and then in memory. A failure changes nothing that a user has
@@ -236,6 +242,14 @@ enum refresh_scope { REFRESH_CHANGES, REFRESH_ALL };
 /* Pulls the views of a claimed holding again. */
 MUST_USE enum status holding_refresh(struct holding *holding, enum refresh_scope scope,
                                      uint64_t patience);
+/* Commits a draft that has been pulled with the views that it had. */
+MUST_USE enum status draft_commit_refresh(struct draft *draft);
+/* Before and after the source's token is compared with that of the edition, which is returned
+ * retained, or NULL. The check's time is the caller's to set first. */
+struct edition *holding_begin_check(struct holding *holding, struct token_check *check);
+void holding_end_check(struct holding *holding, struct token_check check, bool fresh);
+/* The edition of a file or a URL, retained, if it is found fresh with no request, or else NULL. */
+struct edition *holding_ready_edition(struct holding *holding);
 /* The edition, retained, if the source's token shows it to be fresh, or else NULL. With no
  * keepers, `mend` has a stale one refreshed. Fails if the token cannot be had. */
 MUST_USE enum status holding_fresh_edition(struct holding *holding, bool mend,
@@ -279,6 +293,29 @@ void keepers_stop(struct engine *engine);
 void holding_note_miss(struct holding *holding, const struct query *query, uint64_t cost);
 /* Builds the views that the misses of a claimed holding ask for. */
 MUST_USE enum status holding_learn(struct holding *holding);
+/* Whether that is due, if this query's miss is counted in. */
+bool holding_would_learn(struct holding *holding, const struct query *query);
+
+/* The steps of holding_learn(), for a caller that makes the pull. */
+struct lesson {
+    struct draft draft;
+    struct arena arena;
+    size_t adopted;
+};
+
+/* Close it even if this fails. */
+MUST_USE enum status lesson_open(struct holding *holding, struct lesson *out);
+/* Sets the draft's `amend` if there is something to learn. */
+MUST_USE enum status lesson_plan(struct lesson *lesson);
+MUST_USE enum status lesson_commit(struct lesson *lesson);
+/* Tells the learner how it went, and passes a failure on. */
+MUST_USE enum status lesson_settle(struct lesson *lesson, enum status status);
+void lesson_close(struct lesson *lesson);
+
+/* trawl.c */
+
+/* Frees the strays that have ended, or with `wait`, all. */
+void trawls_reap(struct engine *engine, bool wait);
 
 /* front.c */
 
@@ -309,6 +346,7 @@ void inquiry_close(struct inquiry *inquiry);
 const struct query *inquiry_needs(const struct inquiry *inquiry);
 /* For how answering from the views ended. REASON_LIMIT says that the source is not worth asking. */
 enum reason inquiry_reason(const struct inquiry *inquiry, enum status status);
+bool inquiry_indents(const struct inquiry *inquiry, struct dialect dialect);
 /* The edition may be NULL. */
 struct question inquiry_question(const struct inquiry *inquiry, const struct edition *edition);
 

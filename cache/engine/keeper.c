@@ -127,6 +127,7 @@ static struct holding *most_urgent(const struct engine *engine, uint64_t *due)
 static struct holding *await_work(struct engine *engine)
 {
     while (!engine->cancelled) {
+        trawls_reap(engine, false);
         store_sweep(engine->store);
         uint64_t due;
         pthread_rwlock_rdlock(&engine->table);

@@ -18,11 +18,16 @@ static enum status shape_of(const struct query *query, struct buffer *shape)
     return status == OK ? buffer_status(shape) : status;
 }
 
+static bool learns(const struct engine *engine)
+{
+    return engine->options.learn && engine->options.background;
+}
+
 /* The caller holds `state`. */
 static void schedule(struct holding *holding, uint64_t now)
 {
     struct engine *engine = holding->engine;
-    if (!engine->options.learn || !engine->options.background)
+    if (!learns(engine))
         return;
     uint64_t due = learner_next_pull(&holding->learner, now);
     if (due != END_OF_TIME && due + GATHERING_TIME < holding->learn_at) {
@@ -42,6 +47,20 @@ void holding_note_miss(struct holding *holding, const struct query *query, uint6
         pthread_mutex_unlock(&holding->engine->state);
     }
     buffer_free(&shape);
+}
+
+bool holding_would_learn(struct holding *holding, const struct query *query)
+{
+    struct engine *engine = holding->engine;
+    struct buffer shape = {0};
+    bool due = false;
+    if (learns(engine) && shape_of(query, &shape) == OK) {
+        pthread_mutex_lock(&engine->state);
+        due = learner_is_due(&holding->learner, buffer_span(&shape), clock_now());
+        pthread_mutex_unlock(&engine->state);
+    }
+    buffer_free(&shape);
+    return due;
 }
 
 static enum status propose(struct holding *holding, bool attempt, struct arena *arena,
@@ -94,12 +113,6 @@ static enum status adopt(struct draft *draft, const struct proposal *proposal)
     return OK;
 }
 
-struct lesson {
-    struct draft draft;
-    struct arena arena;
-    size_t adopted;
-};
-
 /* Most of a pull from a store is the download. The misses that come meanwhile are served by the
  * same pull. */
 static enum status adopt_proposals(struct draft *draft)
@@ -118,16 +131,30 @@ static enum status adopt_proposals(struct draft *draft)
     return OK;
 }
 
-static enum status learn(struct lesson *lesson)
+enum status lesson_open(struct holding *holding, struct lesson *out)
 {
-    struct draft *draft = &lesson->draft;
+    *out = (struct lesson){.arena = ARENA(SIZE_MAX)};
+    return draft_open(holding, &out->draft);
+}
+
+void lesson_close(struct lesson *lesson)
+{
+    draft_close(&lesson->draft);
+    arena_free(&lesson->arena);
+}
+
+enum status lesson_plan(struct lesson *lesson)
+{
     struct proposal *proposals;
     size_t count;
-    TRY(propose(draft->holding, true, &lesson->arena, &proposals, &count));
-    if (count == 0)
-        return OK;
-    draft->amend = adopt_proposals;
-    TRY(draft_pull(draft, 0));
+    TRY(propose(lesson->draft.holding, true, &lesson->arena, &proposals, &count));
+    lesson->draft.amend = count > 0 ? adopt_proposals : NULL;
+    return OK;
+}
+
+enum status lesson_commit(struct lesson *lesson)
+{
+    struct draft *draft = &lesson->draft;
     if (draft->count == 0)
         return OK;
     uint64_t excess;
@@ -153,19 +180,32 @@ static enum status settle(struct holding *holding, bool pulled)
     return status;
 }
 
+enum status lesson_settle(struct lesson *lesson, enum status status)
+{
+    /* Views that are too much to build would be too much the next time. */
+    if (status != OK && status != ERR_LIMIT)
+        return status;
+    enum status settled = settle(lesson->draft.holding, lesson->draft.pulled);
+    return status == OK ? settled : status;
+}
+
+static enum status learn(struct lesson *lesson)
+{
+    TRY(lesson_plan(lesson));
+    if (!lesson->draft.amend)
+        return OK;
+    TRY(draft_pull(&lesson->draft, 0));
+    return lesson_commit(lesson);
+}
+
 enum status holding_learn(struct holding *holding)
 {
-    struct lesson lesson = {.arena = ARENA(SIZE_MAX)};
-    enum status status = draft_open(holding, &lesson.draft);
+    struct lesson lesson;
+    enum status status = lesson_open(holding, &lesson);
     if (status == OK)
         status = learn(&lesson);
-    /* Views that are too much to build would be too much the next time. */
-    if (status == OK || status == ERR_LIMIT) {
-        enum status settled = settle(holding, lesson.draft.pulled);
-        status = status == OK ? settled : status;
-    }
-    draft_close(&lesson.draft);
-    arena_free(&lesson.arena);
+    status = lesson_settle(&lesson, status);
+    lesson_close(&lesson);
     return status;
 }
 

@@ -1,7 +1,5 @@
 /* Output that is evaluated and rendered here. A search has one answer for each group, and anything
  * else has one in all. Only one answer is open at a time, and one batch of its tuples. */
-#include <inttypes.h>
-
 #include "cache/engine/producer.h"
 #include "cache/render.h"
 #include "planner/search/search.h"
@@ -67,8 +65,7 @@ static enum status write_count(struct local_producer *local)
             return fail(ERR_LIMIT, "there are too many tuples to count");
     }
     struct producer *base = &local->base;
-    producer_mark_item(base, ITEM_INTEGER, NODE_DOCUMENT, &base->bytes);
-    buffer_printf(&base->bytes, "%" PRId64, count);
+    producer_write_count(base, (uint64_t)count);
     base->last = true;
     return buffer_status(&base->bytes);
 }
@@ -132,13 +129,6 @@ static void close_local_producer(struct producer *base)
     free(local);
 }
 
-static bool indents(const struct inquiry *inquiry, struct dialect dialect)
-{
-    const struct xpath *xpath = inquiry->query->xpath;
-    return !shape_has_tuples(inquiry->shape) &&
-           (xpath->indent == INDENT_YES || (xpath->indent == INDENT_UNSAID && dialect.basex == 9));
-}
-
 static enum status start(struct local_producer *local, struct outcome *hit)
 {
     if (local->inquiry->needs)
@@ -160,7 +150,7 @@ enum status local_producer_open(const struct inquiry *inquiry, const struct edit
         .base = {.produce = produce, .close = close_local_producer},
         .inquiry = inquiry,
         .question = inquiry_question(inquiry, edition),
-        .rendering = {.indent = indents(inquiry, edition->snapshot->dialect),
+        .rendering = {.indent = inquiry_indents(inquiry, edition->snapshot->dialect),
                       .unrivalled = inquiry->request.language != LANGUAGE_XPATH,
                       .introduce = introduce,
                       .context = &local->base},

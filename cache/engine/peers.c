@@ -74,7 +74,7 @@ static enum status get(struct supplier *supplier, const uint64_t *origin, struct
 static bool copy_from(struct draft *draft, const struct peer *peer, const struct copy_order *order)
 {
     struct holding *holding = draft->holding;
-    struct download download = {{get}, {on_head, on_bytes}, holding, *peer, .fetcher = NULL};
+    struct download download = {{get}, {on_head, on_bytes, NULL}, holding, *peer, .fetcher = NULL};
     struct edition *edition = NULL;
     enum status status = fetcher_open(&download.fetcher);
     if (status == OK)

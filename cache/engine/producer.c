@@ -1,5 +1,7 @@
 #include "cache/engine/producer.h"
 
+#include <inttypes.h>
+
 static const char *type_word(enum item_type type, enum node_kind kind)
 {
     static const char *const types[] = {[ITEM_UNTYPED] = "xs:untypedAtomic",
@@ -30,6 +32,17 @@ void producer_mark_item(struct producer *producer, enum item_type type, enum nod
 void producer_mark_group(struct producer *producer, struct buffer *out)
 {
     mark(producer, PIECE_GROUP, NULL, out);
+}
+
+void producer_mark_pause(struct producer *producer, bool item_is_whole)
+{
+    mark(producer, item_is_whole ? PIECE_PAUSE : PIECE_STALL, NULL, &producer->bytes);
+}
+
+void producer_write_count(struct producer *producer, uint64_t count)
+{
+    producer_mark_item(producer, ITEM_INTEGER, NODE_DOCUMENT, &producer->bytes);
+    buffer_printf(&producer->bytes, "%" PRIu64, count);
 }
 
 enum status producer_next(struct producer *producer, struct result_piece *out)

@@ -2,7 +2,7 @@
  * made, so that what can go wrong early does so while there is another way to answer. */
 #pragma once
 
-#include "cache/engine/internal.h"
+#include "cache/engine/trawl.h"
 
 struct part_mark {
     size_t offset;
@@ -28,6 +28,9 @@ struct producer {
 void producer_mark_item(struct producer *producer, enum item_type type, enum node_kind kind,
                         struct buffer *out);
 void producer_mark_group(struct producer *producer, struct buffer *out);
+/* These two append to the part's bytes, and leave a failure with those. */
+void producer_mark_pause(struct producer *producer, bool item_is_whole);
+void producer_write_count(struct producer *producer, uint64_t count);
 
 MUST_USE enum status producer_next(struct producer *producer, struct result_piece *out);
 /* Accepts NULL. */
@@ -42,3 +45,19 @@ MUST_USE enum status local_producer_open(const struct inquiry *inquiry,
 MUST_USE enum status store_producer_open(struct holding *holding,
                                          const struct query_request *request,
                                          struct producer **out);
+
+/* NULL if the request cannot be streamed. */
+MUST_USE enum status inquiry_rules(const struct inquiry *inquiry, struct rules **out);
+
+/* What a trawl had found by the time of its first part, or of its failure. */
+struct stream_findings {
+    bool started, stale, outgrown; /* see struct trawl */
+    struct edition *fresh;         /* the caller's, to answer from instead if it can; may be NULL */
+};
+
+/* Answers while the documents are read, and takes over the order's rules. It opens no producer if
+ * the source turns out to be unchanged. `asker` may be NULL. */
+MUST_USE enum status stream_producer_open(struct trawl_order order, struct asker *asker,
+                                          struct stream_findings *findings, struct producer **out);
+/* How much of its time so far was the client's, and not the source's. */
+uint64_t stream_producer_idle_time(struct producer *producer);

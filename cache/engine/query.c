@@ -10,16 +10,25 @@ struct result {
     struct holding *holding;
     struct inquiry inquiry;
     struct outcome outcome;
+    uint64_t start; /* of what the outcome's duration counts */
     enum status checked; /* how asking for the token ended */
     bool stale;
     uint64_t age; /* if it is stale */
 
     struct edition *edition; /* what the producer reads, if that is local */
     struct producer *producer;
+
+    /* For a miss that can be streamed. */
+    struct rules *rules;
+    enum prospect prospect;
+    struct producer *unchecked; /* the hit, should its edition prove fresh */
+    bool streams;               /* and has yet to be accounted for */
 };
 
 static void forget_edition(struct result *result)
 {
+    producer_close(result->unchecked);
+    result->unchecked = NULL;
     edition_release(result->edition);
     result->edition = NULL;
 }
@@ -48,52 +57,147 @@ static bool answer_stale(struct result *result)
 }
 
 /* Sets the outcome's reason. It fails only where the source could do no better. */
-static enum status ask_views(struct result *result)
+static enum status ask_edition(struct result *result)
 {
-    struct holding *holding = result->holding;
-    enum reason *reason = &result->outcome.reason;
-    if (holding->at_url && holding_is_down(holding) && answer_stale(result))
-        return OK;
-    result->checked = holding_fresh_edition(holding, true, &result->edition);
-    if (result->checked != OK || !result->edition) {
-        *reason = result->checked != OK             ? REASON_NO_LEASE
-                  : holding_view_count(holding) > 0 ? REASON_STALE
-                                                    : REASON_UNCOVERED;
-        return OK;
-    }
     enum status status = answer_locally(result);
+    result->outcome.reason = inquiry_reason(&result->inquiry, status);
     if (status == OK)
         return OK;
     if (status == ERR_DAMAGED)
-        holding_discard(holding, result->edition, failure_message());
+        holding_discard(result->holding, result->edition, failure_message());
     forget_edition(result);
-    *reason = inquiry_reason(&result->inquiry, status);
-    return *reason == REASON_LIMIT ? status : OK;
+    return result->outcome.reason == REASON_LIMIT ? status : OK;
+}
+
+static enum reason reason_without_edition(struct holding *holding)
+{
+    return holding_view_count(holding) > 0 ? REASON_STALE : REASON_UNCOVERED;
+}
+
+/* A check of a URL, or a refresh, could take as long as the whole miss. So both are left to the
+ * trawl, which has to know what is at stake. Returns false if the views must be asked after all.
+ */
+static bool leave_check_to_trawl(struct result *result)
+{
+    struct holding *holding = result->holding;
+    if (inquiry_rules(&result->inquiry, &result->rules) != OK || !result->rules)
+        return false;
+    result->outcome.reason = reason_without_edition(holding);
+    result->prospect = PROSPECT_UNKNOWN;
+    result->edition = holding->at_url ? holding_edition(holding) : NULL;
+    if (!result->edition)
+        return true;
+    if (ask_edition(result) != OK) {
+        result->prospect = PROSPECT_MISS;
+        return false;
+    }
+    result->prospect = result->producer ? PROSPECT_HIT : PROSPECT_UNCOVERED;
+    if (result->producer)
+        result->outcome.reason = REASON_NO_LEASE;
+    result->unchecked = result->producer;
+    result->producer = NULL;
+    return true;
+}
+
+/* Ends as ask_edition() does. */
+static enum status ask_views(struct result *result)
+{
+    struct holding *holding = result->holding;
+    if (holding->at_url && holding_is_down(holding) && answer_stale(result))
+        return OK;
+    if (!holding->evaluates) {
+        result->edition = holding_ready_edition(holding);
+        if (result->edition)
+            return ask_edition(result);
+        if (leave_check_to_trawl(result))
+            return OK;
+    }
+    result->checked = holding_fresh_edition(holding, true, &result->edition);
+    if (result->edition)
+        return ask_edition(result);
+    result->outcome.reason =
+        result->checked != OK ? REASON_NO_LEASE : reason_without_edition(holding);
+    return OK;
+}
+
+static enum status draft_and_answer(struct result *result)
+{
+    struct source *source;
+    TRY(holding_source(result->holding, &source));
+    uint64_t start = clock_now();
+    enum status status = edition_build_for(inquiry_needs(&result->inquiry), source,
+                                           &(struct progress){0}, &result->edition);
+    holding_heed(result->holding, status, start);
+    return status == OK ? answer_locally(result) : status;
+}
+
+/* Takes over an edition that has just proved fresh. Returns whether it has made the query a hit. */
+static bool answer_after_all(struct result *result, struct edition *fresh)
+{
+    if (fresh == result->edition) {
+        edition_release(fresh);
+        result->outcome.reason = REASON_NONE;
+        result->producer = result->unchecked;
+        result->unchecked = NULL;
+        return true;
+    }
+    forget_edition(result);
+    result->edition = fresh;
+    result->outcome = (struct outcome){0};
+    if (ask_edition(result) != OK)
+        result->outcome.reason = REASON_UNCOVERED;
+    return result->producer;
+}
+
+/* Succeeds with no producer if the documents have to be drafted after all. */
+static enum status stream(struct result *result)
+{
+    const struct inquiry *inquiry = &result->inquiry;
+    enum reason *reason = &result->outcome.reason;
+    if (!result->rules && !result->holding->evaluates)
+        TRY(inquiry_rules(inquiry, &result->rules));
+    if (!result->rules)
+        return OK;
+    struct trawl_order order = {
+        result->holding, result->rules, inquiry->request.portion, result->prospect,
+        .learns = *reason == REASON_UNCOVERED && holding_would_learn(result->holding, inquiry->query)};
+    result->rules = NULL;
+    struct stream_findings found;
+    struct producer *streaming = NULL;
+    enum status status = stream_producer_open(order, inquiry->request.asker, &found, &streaming);
+    if (found.stale)
+        *reason = REASON_STALE;
+    else if (status != OK && !found.started && holding_view_count(result->holding) > 0)
+        *reason = REASON_NO_LEASE;
+    if (found.fresh && answer_after_all(result, found.fresh)) {
+        producer_close(streaming);
+        return OK;
+    }
+    forget_edition(result);
+    result->producer = streaming;
+    result->streams = streaming;
+    return found.outgrown ? OK : status;
+}
+
+static enum status read_once(struct result *result)
+{
+    TRY(stream(result));
+    return result->producer ? OK : draft_and_answer(result);
 }
 
 static enum status read_documents(struct result *result)
 {
-    struct source *source;
-    TRY(holding_source(result->holding, &source));
-    const struct query *needs = inquiry_needs(&result->inquiry);
-    struct progress progress = {0};
     uint64_t deadline = clock_now() + COMMAND_PATIENCE;
     enum status status;
-    while ((status = edition_build_for(needs, source, &progress, &result->edition)) == ERR_BUSY &&
-           clock_now() < deadline)
+    while ((status = read_once(result)) == ERR_BUSY && clock_now() < deadline)
         thread_sleep(BUSY_PAUSE);
-    return status == OK ? answer_locally(result) : status;
+    return status;
 }
 
 /* A host that has just failed the check is not waited for a second time. */
 static enum status ask_host(struct result *result)
 {
-    uint64_t start = clock_now();
-    enum status status = result->checked;
-    if (status == OK) {
-        status = read_documents(result);
-        holding_heed(result->holding, status, start);
-    }
+    enum status status = result->checked == OK ? read_documents(result) : result->checked;
     return status == ERR_UPSTREAM && answer_stale(result) ? OK : status;
 }
 
@@ -108,15 +212,17 @@ static enum status ask_store(struct result *result)
     return status;
 }
 
-static void account(struct result *result, enum status status, uint64_t duration)
+static void account(struct result *result, enum status status)
 {
+    uint64_t idle = result->streams ? stream_producer_idle_time(result->producer) : 0;
+    result->streams = false;
     struct holding *holding = result->holding;
     struct outcome *outcome = &result->outcome;
     outcome->database = span_of(holding->name);
     outcome->query = inquiry_needs(&result->inquiry);
     outcome->text = result->inquiry.request.text;
     outcome->edition = result->edition;
-    outcome->duration = duration;
+    outcome->duration = clock_now() - result->start - idle;
     outcome->store_failed = status != OK;
     if (holding->of_upstream)
         engine_report(holding->engine, outcome);
@@ -136,14 +242,15 @@ static enum status run(struct result *result, const struct query_request *reques
         status = ask_views(result);
 
     /* What a miss costs is the source's time alone. */
-    uint64_t start = result->producer ? arrived : clock_now();
+    result->start = result->producer ? arrived : clock_now();
     if (!result->producer && holding->evaluates && request->language == LANGUAGE_XPATH)
         status = ask_store(result);
     else if (!result->producer && status == OK)
         status = holding->at_url ? ask_host(result) : read_documents(result);
     else
         *refused = position;
-    account(result, status, clock_now() - start);
+    if (!result->streams)
+        account(result, status);
     return status;
 }
 
@@ -182,6 +289,8 @@ bool result_is_stale(const struct result *result, uint64_t *age)
 enum status result_next(struct result *result, struct result_piece *out)
 {
     enum status status = producer_next(result->producer, out);
+    if (result->streams && (status != OK || out->kind == PIECE_END))
+        account(result, status == ERR_CANCELLED ? OK : status);
     if (status == ERR_DAMAGED && result->outcome.reason == REASON_NONE)
         holding_discard(result->holding, result->edition, failure_message());
     return status;
@@ -191,8 +300,11 @@ void result_close(struct result *result)
 {
     if (!result)
         return;
+    if (result->streams)
+        account(result, OK);
     producer_close(result->producer);
-    edition_release(result->edition);
+    forget_edition(result);
+    rules_free(result->rules);
     inquiry_close(&result->inquiry);
     holding_release(result->holding);
     free(result);

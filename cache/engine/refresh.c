@@ -17,20 +17,24 @@ void holding_note(struct holding *holding, enum status status)
         log_line(LOG_WARNING, "%s cannot be cached: %s", holding->name, message);
 }
 
-static enum status rebuild(struct draft *draft, uint64_t patience)
+enum status draft_commit_refresh(struct draft *draft)
 {
-    struct engine *engine = draft->holding->engine;
-    if (draft->count == 0)
-        return OK;
-    TRY(draft_pull(draft, patience));
     /* A single command need not know the budget that the folder is served with. */
     uint64_t excess = 0;
-    if (engine->options.background)
+    if (draft->holding->engine->options.background)
         TRY(draft_fit(draft, &excess));
     if (excess > 0)
         log_line(LOG_WARNING, "%s: the defined views have outgrown the budget by %" PRIu64 " bytes",
                  draft->holding->name, excess);
     return draft_commit(draft);
+}
+
+static enum status rebuild(struct draft *draft, uint64_t patience)
+{
+    if (draft->count == 0)
+        return OK;
+    TRY(draft_pull(draft, patience));
+    return draft_commit_refresh(draft);
 }
 
 enum status holding_refresh(struct holding *holding, enum refresh_scope scope, uint64_t patience)
@@ -106,6 +110,27 @@ static bool is_leased(struct holding *holding, struct token_check now, uint64_t 
            now.time < last.time + engine->options.max_stale;
 }
 
+struct edition *holding_begin_check(struct holding *holding, struct token_check *check)
+{
+    struct engine *engine = holding->engine;
+    check->writes = engine->writes;
+    pthread_rwlock_rdlock(&engine->table);
+    struct edition *edition = holding->edition ? edition_retain(holding->edition) : NULL;
+    check->generation = holding->generation;
+    pthread_rwlock_unlock(&engine->table);
+    return edition;
+}
+
+void holding_end_check(struct holding *holding, struct token_check check, bool fresh)
+{
+    holding->stale = !fresh;
+    if (fresh)
+        holding_confirm(holding, check.time);
+    pthread_mutex_lock(&holding->engine->state);
+    holding->check = fresh ? check : (struct token_check){0};
+    pthread_mutex_unlock(&holding->engine->state);
+}
+
 static enum status check_token(struct holding *holding, struct token_check check,
                                const struct edition *edition, bool *fresh)
 {
@@ -113,39 +138,38 @@ static enum status check_token(struct holding *holding, struct token_check check
     enum status status = holding_token(holding, &token);
     *fresh = status == OK && edition && span_equal(buffer_span(&token), edition->snapshot->token);
     buffer_free(&token);
-    holding->stale = !*fresh;
-    if (*fresh)
-        holding_confirm(holding, check.time);
-    pthread_mutex_lock(&holding->engine->state);
-    holding->check = *fresh ? check : (struct token_check){0};
-    pthread_mutex_unlock(&holding->engine->state);
+    holding_end_check(holding, check, *fresh);
     return status == ERR_BUSY ? OK : status;
 }
 
-static enum status edition_if_fresh(struct holding *holding, struct edition **out)
+/* Unless it `asks` the source, only a lease will do. */
+static enum status edition_if_fresh(struct holding *holding, bool asks, struct edition **out)
 {
-    struct engine *engine = holding->engine;
     struct token_check check = {.time = clock_now()};
-    uint64_t horizon = holding->evaluates ? engine_lease_horizon(engine, check.time) : 0;
-    check.writes = engine->writes;
-    pthread_rwlock_rdlock(&engine->table);
-    struct edition *edition = holding->edition ? edition_retain(holding->edition) : NULL;
-    check.generation = holding->generation;
-    pthread_rwlock_unlock(&engine->table);
-
+    uint64_t horizon = holding->evaluates ? engine_lease_horizon(holding->engine, check.time) : 0;
+    struct edition *edition = holding_begin_check(holding, &check);
     bool fresh = edition && is_leased(holding, check, horizon);
-    enum status status = fresh ? OK : check_token(holding, check, edition, &fresh);
+    enum status status = fresh || !asks ? OK : check_token(holding, check, edition, &fresh);
     if (!fresh)
         edition_release(edition);
     *out = fresh ? edition : NULL;
     return status;
 }
 
+struct edition *holding_ready_edition(struct holding *holding)
+{
+    struct edition *edition;
+    if (holding_view_count(holding) == 0)
+        return NULL;
+    holding_load(holding);
+    return edition_if_fresh(holding, !holding->at_url, &edition) == OK ? edition : NULL;
+}
+
 /* If the refresh fails, the query is merely a miss. */
 static enum status mend_now(struct holding *holding, struct edition **out)
 {
     TRY(holding_claim(holding));
-    enum status status = edition_if_fresh(holding, out);
+    enum status status = edition_if_fresh(holding, true, out);
     if (status == OK && !*out && holding_refresh(holding, REFRESH_CHANGES, COMMAND_PATIENCE) == OK)
         *out = holding_edition(holding);
     holding_unclaim(holding);
@@ -158,7 +182,7 @@ enum status holding_fresh_edition(struct holding *holding, bool mend, struct edi
     if (holding_view_count(holding) == 0)
         return OK;
     holding_load(holding);
-    enum status status = edition_if_fresh(holding, out);
+    enum status status = edition_if_fresh(holding, true, out);
     if (*out)
         return OK;
     holding_suspect(holding);

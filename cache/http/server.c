@@ -90,11 +90,21 @@ static void on_allocate(uv_handle_t *handle, size_t suggested, uv_buf_t *out)
     *out = uv_buf_init(server->input, sizeof server->input);
 }
 
+/* Until the response has ended, nothing more is read. */
+static void set_aside(struct http_connection *connection, struct span pipelined)
+{
+    buffer_append(&connection->unparsed, pipelined);
+    connection->keep_alive &= !connection->unparsed.failed;
+    uv_read_stop(stream_of(connection));
+}
+
 static void on_read(uv_stream_t *stream, ssize_t size, const uv_buf_t *bytes)
 {
     struct http_connection *connection = stream->data;
     if (size < 0)
         disconnect(connection);
+    else if (size > 0 && connection->phase == ANSWERING)
+        set_aside(connection, (struct span){bytes->base, (size_t)size});
     else if (size > 0 && connection->phase != LINGERING)
         parse(connection, (struct span){bytes->base, (size_t)size});
 }
@@ -104,6 +114,13 @@ static void start_reading(struct http_connection *connection)
     int error = uv_read_start(stream_of(connection), on_allocate, on_read);
     if (error && error != UV_EALREADY)
         disconnect(connection);
+}
+
+void http_watch(struct http_exchange *exchange)
+{
+    struct http_connection *connection = connection_of(exchange);
+    if (connection->phase == ANSWERING && connection->unparsed.size == 0 && !connection->unparsed.failed)
+        start_reading(connection);
 }
 
 static void await_request(struct http_connection *connection)
@@ -307,10 +324,8 @@ static unsigned read_body(struct http_connection *connection, struct span *bytes
 
 static void end_request(struct http_connection *connection, struct span pipelined)
 {
-    buffer_append(&connection->unparsed, pipelined);
-    connection->keep_alive &= !connection->unparsed.failed;
+    set_aside(connection, pipelined);
     connection->phase = ANSWERING;
-    uv_read_stop(stream_of(connection));
     if (connection->writes == 0)
         uv_timer_stop(&connection->timer);
     connection->server->handler->end(&connection->exchange);

@@ -52,6 +52,9 @@ void http_server_disconnect(struct http_server *server);
 /* The request's last header of this name, or NULL. */
 const char *http_header(const struct http_exchange *exchange, const char *name);
 
+/* After end(): from now on, a client that closes its side is lost(), though nothing is written. */
+void http_watch(struct http_exchange *exchange);
+
 /* `headers` are whole lines, without those that frame the body or manage the connection. */
 void http_respond(struct http_exchange *exchange, unsigned status, struct span headers,
                   uint64_t length);

@@ -199,7 +199,7 @@ static enum status post(struct call *call, bool wrapped)
                                           .ca_file = client->access->ca_file,
                                           .timeout = client->patience,
                                           .progress = client->job};
-    call->sink = (struct fetch_sink){on_head, on_bytes};
+    call->sink = (struct fetch_sink){on_head, on_bytes, NULL};
     buffer_clear(&call->held);
     enum status status = request.url ? buffer_status(&body) : ERR_MEMORY;
     if (status == OK)

@@ -179,6 +179,8 @@ static enum status transfer(struct fetcher *fetcher, const struct fetch_request 
         TRY(fetcher->stopped);
         if (code == CURLM_OK && !running)
             return outcome_of(fetcher, request->url);
+        if (fetcher->sink->idle)
+            TRY(fetcher->sink->idle(fetcher->sink));
         if (code == CURLM_OK)
             code = curl_multi_poll(fetcher->multi, NULL, 0, POLL_MILLISECONDS, &ready);
         if (code != CURLM_OK)

@@ -25,10 +25,11 @@ struct fetch_request {
 };
 
 /* Takes the reply: head() once, then bytes()... A status other than OK ends the request, and
- * fetch() returns it. Either may be NULL. */
+ * fetch() returns it. Any may be NULL. */
 struct fetch_sink {
     enum status (*head)(struct fetch_sink *self, unsigned code);
     enum status (*bytes)(struct fetch_sink *self, struct span bytes);
+    enum status (*idle)(struct fetch_sink *self); /* before each wait, of at most 100 ms */
 };
 
 MUST_USE enum status fetcher_open(struct fetcher **out);

@@ -161,6 +161,24 @@ static struct span charset_of(struct span type)
     return SPAN("");
 }
 
+/* The token, if the reply's head tells it, or else an empty text. Unless the validators are those
+ * that are known, they are the token. */
+static const char *token_by_validators(const struct visit *visit)
+{
+    /* A document that was known by its hash keeps that token once it has settled. */
+    bool was_young = *visit->known.token && !*visit->known.validators;
+    if (was_young || !*visit->found.validators)
+        return "";
+    bool same = strcmp(visit->found.validators, visit->known.validators) == 0;
+    return same ? visit->known.token : visit->found.validators;
+}
+
+/* Whether this token is all that the caller wants. */
+static bool suffices(const struct visit *visit, const char *token)
+{
+    return *token && (!visit->documents || span_equal(visit->documents->held, span_of(token)));
+}
+
 static enum status begin_document(struct visit *visit)
 {
     char charset[ENCODING_NAME_SIZE];
@@ -179,15 +197,11 @@ static enum status begin_document(struct visit *visit)
     const char *name = strrchr(visit->source->path, '/') + 1;
     struct xml_origin origin = {.path = span_of(*name ? name : "index.xml"),
                                 .encoding = *charset ? charset : NULL};
+    /* A hash from an earlier process may be that of this very content. */
+    if (!span_starts_with(documents->held, SPAN(BY_HASH)))
+        documents->foreseen = span_of(token_by_validators(visit));
     TRY(documents->start(documents, (struct dialect){0}));
     return documents->begin(documents, &origin);
-}
-
-/* Unless the validators are those that are known, they are the token. */
-static void name_by_validators(struct visit *visit)
-{
-    bool same = strcmp(visit->found.validators, visit->known.validators) == 0;
-    memcpy(visit->found.token, same ? visit->known.token : visit->found.validators, TOKEN_SIZE);
 }
 
 static enum status on_head(struct fetch_sink *sink, unsigned code)
@@ -198,11 +212,10 @@ static enum status on_head(struct fetch_sink *sink, unsigned code)
     TRY(read_validators(visit, code));
     if (code == 304)
         return OK;
-    /* A document that was known by its hash keeps that token once it has settled. */
-    bool was_young = *visit->known.token && !*visit->known.validators;
-    if (visit->documents || !*visit->found.validators || was_young)
+    const char *token = token_by_validators(visit);
+    if (!suffices(visit, token))
         return begin_document(visit);
-    name_by_validators(visit);
+    memcpy(visit->found.token, token, TOKEN_SIZE);
     return ERR_CANCELLED; /* the body is not needed */
 }
 
@@ -214,6 +227,12 @@ static enum status on_bytes(struct fetch_sink *sink, struct span bytes)
         return OK;
     visit->documents->progress->done += bytes.size;
     return visit->documents->bytes(visit->documents, bytes);
+}
+
+static enum status on_idle(struct fetch_sink *sink)
+{
+    struct document_sink *documents = CONTAINER_OF(sink, struct visit, sink)->documents;
+    return documents && documents->idle ? documents->idle(documents) : OK;
 }
 
 static enum status end_document(struct visit *visit)
@@ -265,7 +284,7 @@ static enum status find_version(struct visit *visit)
         return fail_memory();
     if (!visit->fetcher)
         TRY(fetcher_open(&visit->fetcher));
-    visit->conditional = !visit->documents && *visit->known.validators;
+    visit->conditional = *visit->known.validators && suffices(visit, visit->known.token);
     TRY(request(visit));
     visit->conditional = false;
     return *visit->found.token ? OK : request(visit);
@@ -274,7 +293,7 @@ static enum status find_version(struct visit *visit)
 static enum status url_pull(struct source *self, struct document_sink *sink, struct buffer *token)
 {
     struct url_source *source = CONTAINER_OF(self, struct url_source, source);
-    struct visit visit = {.sink = {on_head, on_bytes},
+    struct visit visit = {.sink = {on_head, on_bytes, on_idle},
                           .source = source,
                           .fetcher = atomic_exchange(&source->idle, NULL),
                           .documents = sink};
