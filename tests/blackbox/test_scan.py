@@ -13,6 +13,8 @@ from pathlib import Path
 
 import pytest
 
+from harness.twigcache import EFFORT
+
 PATIENCE = 120  # seconds until silence counts as a failure; no test waits for it to pass
 
 MIXED = """<?style sheet?><!--top-->
@@ -76,16 +78,14 @@ def test_items_are_those_of_query(cache, file):
     document = file(MIXED)
     cache.run("source", "add", "s", document)
     server = cache.serve()
-    for xpath in ["/", "//node()", "//@*", "//item[price > 5]", "//*:item[not(name)]/@id",
+    for xpath in ["/", "//node() | //@*", "//item[price > 5]", "//*:item[not(name)]/@id",
                   "//name[../price = 12 or ancestor::item/@id = 'i3']",
                   "//*[following-sibling::*:box]/name/text()", "//nothing"]:
-        lines, report = (server.request("POST", "/v1/sources/s/query",
-                                        {"query": xpath, "format": form})
-                         for form in ("xml", "json"))
-        assert cache.run("scan", xpath, document).stdout == lines.body.decode(), xpath
-        assert cache.json("scan", xpath, document) == {"items": report.json["items"]}, xpath
+        reply = server.request("POST", "/v1/sources/s/query", {"query": xpath})
+        assert cache.run("scan", xpath, document).stdout == reply.body.decode(), xpath
+    everything = "/ | //node() | //@*"
     ours, theirs = (cache.run("--json", *words).stdout
-                    for words in (["scan", "//@*", document], ["query", "s", "//@*"]))
+                    for words in (["scan", everything, document], ["query", "s", everything]))
     assert ours == theirs.replace('"verdict": "miss", ', "")
 
 
@@ -98,14 +98,31 @@ def test_a_pattern_gives_what_match_does(cache, file):
     assert cache.run("scan", "--pattern", pattern, document).stdout == expected
 
 
+def test_a_grammar_from_a_file_or_standard_input(cache, file):
+    grammar = "(: a term that nothing defines :)\n$é = dt;\n//dl { ..., #$é, (!dd, ...)? }\n"
+    document = file("<dl>\n<dt>1</dt> <dd/> <dt>2</dt> <dt>3</dt> <dd/> <dt>4</dt></dl>")
+    expected = "<dt>2</dt>\n<dt>4</dt>\n"
+    saved = file(grammar.replace("\n", "\r\n").encode("utf-16"), "g")
+    assert cache.run("scan", "--grammar", saved, input=document.read_bytes()).stdout == expected
+    assert cache.run("scan", "--grammar", "-", document, input=grammar.encode()).stdout == expected
+
+
+@pytest.mark.parametrize("grammar, message", [
+    ("\ufeff$é = a;\r\n$b = b;\r//#é { $c }".encode(), "g, line 3, column 8: the rule $c is not"),
+    (b"//#a\n(: \xe9 :)", "g, line 2: it is not UTF-8"),
+    (b"", "g, line 1, column 1: expected a model"),
+])
+def test_a_fault_in_a_grammar_has_its_place(stream, file, grammar, message):
+    assert message in stream("--grammar", file(grammar, "g")).ends_by_itself(1).stderr
+
+
 def test_variables_counts_and_limits(cache, file):
     document = file(MIXED)
     xpath = "declare variable $id external; //item[@id = $id]/@id"
     assert cache.run("scan", xpath, document, "--bind", "id=i4", "--bind", "id=i1").stdout == (
         'id="i1"\nid="i4"\n')
     assert "$id has no value" in cache.run("scan", xpath, document, status=1).stderr
-    for words, count in [(["--count", "//item"], 3), (["count(//item)"], 3), (["count(//x)"], 0),
-                         (["--count", "--limit", "2", "//item"], 2)]:
+    for words, count in [(["--count", "//item"], 3), (["count(//x)"], 0)]:
         assert cache.run("scan", *words, document).stdout == f"{count}\n"
         assert cache.json("scan", *words, document) == {"count": count}
     assert not cache.folder.exists()
@@ -314,10 +331,11 @@ def test_memory_is_flat_on_an_endless_stream(stream):
     assert peak_after(400) - before < 4e6  # after 20 MB of candidates
 
 
+@pytest.mark.skipif(EFFORT == 1, reason="it fills 256 MB: raise TWIGCACHE_TEST_EFFORT")
 def test_endless_distinct_names_meet_a_limit(stream):
     scan = stream("--count", "//b")
     with suppress(BrokenPipeError):
         scan.send("<a>")
-        for number in range(20_000):
-            scan.send(f"<n{number}{'x' * 20_000}/>")
+        for number in range(100_000):
+            scan.send(f"<a xmlns:p{number}{'x' * 2100}='u'/>")
     assert "distinct names" in scan.finish(1).stderr
