@@ -283,7 +283,7 @@ const struct command commands[] = {
      .run = run_search},
     {.name = "scan",
      .usage = "XPATH [FILE]",
-     .most_operands = 2,
+     .most_operands = SIZE_MAX,
      .options = TAKES(BIND) | TAKES(PATTERN) | TAKES(GRAMMAR) | TAKES(LOCATIONS) | TAKES(COUNTING) |
                 TAKES(LIMIT) | TAKES(JSON),
      .needs_no_folder = true,

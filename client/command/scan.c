@@ -173,7 +173,9 @@ static enum exit_status check_options(struct invocation *invocation)
     if (invocation->operand_count < question_count(invocation))
         return wrong_usage(invocation->command, "an argument is missing");
     if (invocation->operand_count > question_count(invocation) + 1)
-        return wrong_usage(invocation->command, "with --grammar, the only argument is the file");
+        return wrong_usage(invocation->command,
+                           "there are too many arguments; a scan reads one file%s",
+                           invocation->language == GRAMMAR ? "" : ", and its query needs quotes");
     if (document_path(invocation) && !*document_path(invocation))
         return wrong_usage(invocation->command, "the name of the file is empty");
     return take_limit(invocation);

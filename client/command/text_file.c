@@ -15,12 +15,11 @@ enum { LARGEST_FILE = 16 << 20 };
 
 static const char *read_all(const char *path, char **text, size_t *size)
 {
-    *text = malloc(LARGEST_FILE + 1);
+    *text = calloc(LARGEST_FILE + 1, 1);
     FILE *file = !*text ? NULL : strcmp(path, "-") == 0 ? stdin : fopen(path, "r");
     if (!file)
         return strerror(errno);
     *size = fread(*text, 1, LARGEST_FILE, file);
-    (*text)[*size] = '\0';
     const char *trouble = ferror(file) ? strerror(errno) : feof(file) ? NULL : "it is too large";
     if (file != stdin)
         fclose(file);

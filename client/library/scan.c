@@ -26,8 +26,8 @@ static enum status list_bindings(json_t *variables, struct binding **bindings, s
     const json_t *items;
     json_object_foreach(variables, name, items)
     {
-        TRY(RESERVE(*bindings, capacity, *count + json_array_size(items)));
         for (size_t i = 0; i < json_array_size(items); i++) {
+            TRY(RESERVE(*bindings, capacity, *count + 1));
             const json_t *item = json_array_get(items, i);
             (*bindings)[(*count)++] = (struct binding){
                 span_of(name), span_of(json_string_value(json_object_get(item, "value"))),

@@ -223,7 +223,7 @@ def test_a_refusal_comes_before_any_input(stream, words, phrases):
     (["//a", "--count", "--locations"], "either --count or --locations"),
     (["--pattern", "--grammar", "g"], "either --pattern or --grammar"),
     (["--pattern", "path a", "--bind", "a=b"], "for an XPath"),
-    (["--grammar", "g", "//a", "file"], "the only argument"),
+    (["--grammar", "g", "//a", "file"], "reads one file"),
     (["--grammar", "-"], "cannot both"),
 ])
 def test_wrong_usage(cache, words, message):
