@@ -1,6 +1,7 @@
 /* The stream matcher agrees with the join and with brute force, however the bytes arrive, and it
  * decides each node as early as it can. */
 #include "planner/answer.h"
+#include "storage/markup.h"
 #include "tests/support/check.h"
 #include "tests/support/corpus.h"
 #include "tests/support/embedding.h"
@@ -117,6 +118,81 @@ static void patterns_agree(void **state)
 }
 
 /* ---- Earliness ---- */
+
+/* The document that ends right after these tags. */
+static void cut_short(struct span tags, struct dom *out)
+{
+    struct buffer xml = {0};
+    struct span open[64];
+    size_t depth = 0;
+    buffer_append(&xml, tags);
+    for (struct span token; tags.size;) {
+        enum token kind = markup_next(&tags, &token);
+        require(depth < COUNT_OF(open));
+        if (kind == TOKEN_START_TAG)
+            open[depth++] = (struct span){token.data + 1, strcspn(token.data + 1, " >")};
+        if (kind == TOKEN_END_TAG && depth)
+            depth--;
+    }
+    while (depth--)
+        buffer_printf(&xml, "</%.*s>", SPAN_ARG(open[depth]));
+    dom_init(out);
+    assert_ok(dom_add(out, SPAN("a.xml"), buffer_span(&xml)));
+    buffer_free(&xml);
+}
+
+static size_t count_matches(struct span tags, struct query *query, const struct made_pattern *made)
+{
+    struct dom dom;
+    struct items items = {0};
+    cut_short(tags, &dom);
+    if (made)
+        free(embed(&dom, made, &items.count));
+    else
+        assert_ok(
+            dom_evaluate(&dom, query->xpath, (struct dialect){0}, NULL, 0, &query->arena, &items));
+    dom_free(&dom);
+    return items.count;
+}
+
+/* With no negation and no values, a match lasts whatever follows. So it is decided just when it
+ * would be one if the document ended there. */
+static void ask_after_each_event(struct trial *trial, struct query_style style)
+{
+    struct made_pattern made;
+    bool is_pattern = style.level % 2;
+    style.level = QUERY_PATTERNS;
+    if (is_pattern)
+        generate_pattern(&trial->random, 1, &made, &trial->text);
+    else
+        generate_query(&trial->random, style, &trial->text);
+    const char *text = buffer_string(&trial->text);
+    if (strchr(text, '\'') && is_pattern)
+        return;
+    struct query *query = compile_text(text);
+    struct buffer xml = {0};
+    struct scan scan;
+    assert_ok(edition_reply(trial->edition, "(/*)[1]", false, &xml));
+    assert_ok(open_scan(&scan, text, (struct scan_options){.output = SCAN_COUNT}));
+    assert_ok(begin_document(&scan));
+    for (struct span rest = span_trim(span_of(buffer_string(&xml))), token; rest.size;) {
+        markup_next(&rest, &token);
+        assert_ok(xml_reader_feed(scan.reader, token));
+        struct span so_far = {xml.data, (size_t)(token.data - xml.data) + token.size};
+        if (scanner_count(scan.scanner) != count_matches(so_far, query, is_pattern ? &made : NULL))
+            fail_msg("trial %u: %s after %.*s", trial->asked, text, SPAN_ARG(so_far));
+    }
+    trial->full += scanner_count(scan.scanner) > 0;
+    close_scan(&scan);
+    buffer_free(&xml);
+    query_free(query);
+}
+
+static void each_match_comes_with_the_event_that_decides_it(void **state)
+{
+    (void)state;
+    play(ask_after_each_event, 3, 20, 20);
+}
 
 /* His Examples 1 and 2, and the XPath nearest to 3. test_grammar.c has 3 and 4 themselves. */
 static void berleas_examples(void **state)
@@ -284,6 +360,7 @@ int main(void)
     const struct CMUnitTest tests[] = {
         cmocka_unit_test(xpaths_agree),
         cmocka_unit_test(patterns_agree),
+        cmocka_unit_test(each_match_comes_with_the_event_that_decides_it),
         cmocka_unit_test(berleas_examples),
         cmocka_unit_test(wus_example),
         cmocka_unit_test(other_decisions),
