@@ -25,7 +25,7 @@ LOCAL = {**{name: WU.queries[name] for name in ("Q1", "Q2", "Q3")},
          f"`{EARLY}`": EARLY,
          "`//closed_auction[price > 100]/date`": "//closed_auction[price > 100]/date"}
 HEAD_SIZE = 32 << 10  # less than a pipe holds
-ENTRIES_AT_SCALE_1 = 20_000
+ENTRIES_AT_SCALE_1 = 40_000
 
 
 def command(*arguments: Word) -> list[Word]:
