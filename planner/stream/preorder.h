@@ -1,13 +1,14 @@
 /* The pre-order automaton of some rules (Berlea, section 4), built as the document asks for it.
  *
- * What is not known yet is an *atom*. Each open level has one for each forward variable, which
- * stands for its value at the next node to come there, and one for each value test of the node that
- * is open there. A *condition* is a diagram over those. When a node comes, the atoms of its level
- * are replaced by their definitions; when a level ends, by their values at the end.
+ * What is not known yet is an *atom*, and a *condition* is a diagram over atoms. Each level has:
+ * - for each forward variable, its value at the next node to come there. When a node comes, these
+ *   are replaced by their definitions, and when the level ends, by their values at the end;
+ * - for the node that is open there, each value test, and each forward variable at its first child.
  *
- * A *state* belongs to the next node of a level. It has a condition for each backward variable. It
- * also has one for each forward variable's value at the level's first node, where the parent's
- * later siblings depend on that. So only the deepest state changes with each event.
+ * A *state* belongs to the next node of a level. It has a condition for each backward variable, and
+ * one for each atom of the parent's first child that something waits for. Once such a condition no
+ * longer depends on the level, it is *news*, and replaces the atom. So an event changes only the
+ * deepest state, unless it settles something.
  *
  * Level 0 has no nodes. Its atoms stand for errors, and are never replaced. The document is on
  * level 1. A failure is remembered: ask preorder_status() after each step. */
@@ -19,31 +20,48 @@
 /* The state of the document. */
 enum { FIRST_STATE };
 
+enum {
+    NEXT_ATOMS = 1,
+    VALUE_ATOMS = NEXT_ATOMS + RULES_MAX_VARIABLES,
+    CHILD_ATOMS = VALUE_ATOMS + RULES_MAX_TESTS,
+    LEVEL_SHIFT = 12,
+};
+
 /* All that the rules can tell about a node when it starts. */
 struct arrival {
     uint64_t tests; /* those that it passes */
     uint32_t level;
     bool is_leaf, is_last; /* no child or no sibling can follow that passes any */
+    bool is_awaited;       /* a condition outside the automaton depends on its level */
 };
 
 struct entry {
-    uint32_t inside, after; /* the states of its first child, and so far of its next sibling */
+    uint32_t inside, after; /* the states of its first child and its next sibling */
     diagram match;
-    uint64_t values; /* the value tests whose atoms may now occur */
+    uint64_t values; /* the value tests that something waits for */
     struct replacement replacement;
 };
+
+struct news {
+    uint32_t state; /* that is left of the one that had it */
+    struct replacement replacement;
+};
+
+enum move { MOVE_ENTER, MOVE_TELL, MOVE_SETTLE, MOVES };
 
 struct preorder {
     const struct rules *rules;
     struct diagrams diagrams;
     struct dictionary states;
-    struct memo entries, exits, settlements;
-    const struct entry **known_entries;
-    size_t entry_count, entry_capacity;
-    struct arena arena;                   /* holds those */
-    diagram *formulas, *old, *new, *ends; /* scratch by formula, twice by state; by forward */
+    struct memo moves[MOVES];
+    const void **records; /* entries and news, which the arena holds */
+    size_t record_count, record_capacity;
+    struct arena arena;
+    diagram *formulas, *old, *new; /* scratch: by formula, and two states */
+    diagram *ends;                 /* by forward variable */
     uint32_t tickets;
     size_t budget;
+    uint64_t arrivals; /* since the last collection */
 };
 
 /* Free it even if this fails. */
@@ -54,8 +72,6 @@ MUST_USE static inline enum status preorder_status(const struct preorder *automa
 {
     return automaton->diagrams.status;
 }
-
-enum { LEVEL_SHIFT = 11, FIRST_FORWARD = 1, FIRST_VALUE = FIRST_FORWARD + RULES_MAX_VARIABLES };
 
 static inline uint32_t atom_at(uint32_t level, uint32_t index)
 {
@@ -68,42 +84,40 @@ static inline uint32_t condition_level(const struct preorder *automaton, diagram
     return diagram_top(&automaton->diagrams, condition).atom >> LEVEL_SHIFT;
 }
 
+/* The low bits of a state's number say what it has. */
+enum { STATE_HAS_NEWS = 1, STATE_IS_AWAITED = 2, STATE_SHIFT = 2 };
+
 /* Private. */
 MUST_USE enum status preorder_learn_entry(struct preorder *automaton, struct words key,
                                           struct arrival arrival, const struct entry **out);
-uint32_t preorder_learn_exit(struct preorder *automaton, struct words key);
 
 /* A node starts. The entry lasts until the next collection. */
 MUST_USE static inline enum status preorder_enter(struct preorder *automaton, uint32_t state,
                                                   struct arrival arrival, const struct entry **out)
 {
-    struct words key = {state, arrival.level << 2 | arrival.is_leaf << 1 | arrival.is_last,
-                        (uint32_t)arrival.tests, (uint32_t)(arrival.tests >> 32)};
-    const struct words *known = memo_find(&automaton->entries, key);
+    uint32_t place =
+        arrival.level << 3 | arrival.is_leaf << 2 | arrival.is_last << 1 | arrival.is_awaited;
+    struct words key = {state, place, (uint32_t)arrival.tests, (uint32_t)(arrival.tests >> 32)};
+    const struct words *known = memo_find(&automaton->moves[MOVE_ENTER], key);
+    automaton->arrivals++;
     if (!known)
         return preorder_learn_entry(automaton, key, arrival, out);
-    *out = automaton->known_entries[known->a];
+    *out = automaton->records[known->a];
     return OK;
 }
 
-/* A level ends in the state `last`. Completes the state of the level above. */
-static inline uint32_t preorder_exit(struct preorder *automaton, uint32_t level, uint32_t last,
-                                     uint32_t above)
-{
-    struct words key = {level, last, above, 0};
-    const struct words *known = memo_find(&automaton->exits, key);
-    return known ? known->a : preorder_learn_exit(automaton, key);
-}
-
-/* What that does to a condition. */
+/* What the end of a level does to a condition. */
 static inline struct replacement preorder_end_of(const struct preorder *automaton, uint32_t level)
 {
-    return (struct replacement){atom_at(level, FIRST_FORWARD), automaton->rules->forward_count,
+    return (struct replacement){atom_at(level, NEXT_ATOMS), automaton->rules->forward_count,
                                 automaton->ends, 0};
 }
 
-/* The state once one atom is known. The replacement's ticket is what it puts in. */
-uint32_t preorder_settle(struct preorder *automaton, uint32_t state,
+/* A state's news. When its level ends, that is all that is awaited. It lasts as an entry does. */
+MUST_USE enum status preorder_tell(struct preorder *automaton, uint32_t state, uint32_t level,
+                                   bool ends, const struct news **out);
+/* The state once something is known about an open node. */
+uint32_t preorder_settle(struct preorder *automaton, uint32_t state, uint32_t level,
                          struct replacement replacement);
 
 /* Whether so much has been remembered that it is time for a collection. */
@@ -114,7 +128,7 @@ static inline bool preorder_is_full(const struct preorder *automaton)
            automaton->budget;
 }
 
-/* Forgets all but these states and conditions, and renumbers them. */
+/* Forgets all but the states of the levels from 1 on and these conditions, and renumbers them. */
 MUST_USE enum status preorder_collect(struct preorder *automaton, uint32_t *states,
                                       size_t state_count, diagram *conditions,
                                       size_t condition_count);

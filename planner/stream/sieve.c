@@ -53,7 +53,7 @@ static enum status decide(struct sieve *sieve, struct group *group)
 {
     if (group->condition > DIAGRAM_TRUE) {
         uint32_t test =
-            diagram_top(&sieve->automaton.diagrams, group->condition).atom - FIRST_VALUE;
+            diagram_top(&sieve->automaton.diagrams, group->condition).atom - VALUE_ATOMS;
         const char *error = sieve->automaton.rules->values[test].error;
         return fail(ERR_QUERY, "%s", error ? error : sieve->errors[test]);
     }
@@ -162,6 +162,34 @@ static enum status collect(struct sieve *sieve)
     return status;
 }
 
+/* ---- News ---- */
+
+/* Something is known about an open node. */
+static enum status spread(struct sieve *sieve, struct replacement known)
+{
+    for (uint32_t level = known.first >> LEVEL_SHIFT; level <= sieve->level; level++)
+        sieve->states[level] =
+            preorder_settle(&sieve->automaton, sieve->states[level], level, known);
+    TRY(preorder_status(&sieve->automaton));
+    return update_groups(sieve, known);
+}
+
+/* The states from `changed` on may have news, and passing that up may make more. */
+static enum status pass_news_up(struct sieve *sieve, uint32_t changed)
+{
+    for (uint32_t level = sieve->level; level >= changed; level--) {
+        if (!(sieve->states[level] & STATE_HAS_NEWS))
+            continue;
+        const struct news *news;
+        TRY(preorder_tell(&sieve->automaton, sieve->states[level], level, false, &news));
+        sieve->states[level] = news->state;
+        TRY(spread(sieve, news->replacement));
+        changed = level - 1 < changed ? level - 1 : changed;
+        level = sieve->level + 1;
+    }
+    return OK;
+}
+
 /* ---- Values ---- */
 
 static enum status start_probes(struct sieve *sieve, uint64_t tests)
@@ -187,14 +215,12 @@ static enum status settle(struct sieve *sieve, const struct probe *probe, enum f
         if (!*error && !(*error = memory_allocate(FAILURE_MESSAGE_SIZE, 1)))
             return ERR_MEMORY;
         snprintf(*error, FAILURE_MESSAGE_SIZE, "%s", failure_message());
-        struct diagram_node unknowable = {FIRST_VALUE + probe->test, DIAGRAM_TRUE, DIAGRAM_FALSE};
+        struct diagram_node unknowable = {VALUE_ATOMS + probe->test, DIAGRAM_TRUE, DIAGRAM_FALSE};
         value = diagram_make(&sieve->automaton.diagrams, unknowable);
     }
-    struct replacement known = {atom_at(probe->level, FIRST_VALUE + probe->test), 1, &value, value};
-    for (uint32_t level = probe->level; level <= sieve->level; level++)
-        sieve->states[level] = preorder_settle(&sieve->automaton, sieve->states[level], known);
-    TRY(preorder_status(&sieve->automaton));
-    return update_groups(sieve, known);
+    struct replacement known = {atom_at(probe->level, VALUE_ATOMS + probe->test), 1, &value, value};
+    TRY(spread(sieve, known));
+    return pass_news_up(sieve, probe->level);
 }
 
 static const struct condition *condition_of(const struct sieve *sieve, const struct probe *probe)
@@ -246,7 +272,8 @@ static enum status enter(struct sieve *sieve, unsigned kind, uint64_t tests)
     bool remarks_matter = sieve->kinds & (KIND(NODE_COMMENT) | KIND(NODE_INSTRUCTION));
     struct arrival arrival = {
         tests, level, .is_leaf = kind != NODE_ELEMENT && kind != NODE_DOCUMENT,
-        .is_last = level == 1 || (level == 2 && kind == NODE_ELEMENT && !remarks_matter)};
+        .is_last = level == 1 || (level == 2 && kind == NODE_ELEMENT && !remarks_matter),
+        .is_awaited = sieve->groups[level] != NULL};
     const struct entry *entry;
     TRY(preorder_enter(&sieve->automaton, sieve->states[level], arrival, &entry));
 
@@ -255,10 +282,12 @@ static enum status enter(struct sieve *sieve, unsigned kind, uint64_t tests)
     sieve->states[level] = entry->after;
     sieve->states[++sieve->level] = entry->inside;
     sieve->groups[sieve->level] = NULL;
-    if (sieve->groups[level])
+    if (arrival.is_awaited)
         TRY(update_groups(sieve, entry->replacement));
     TRY(start_probes(sieve, entry->values));
-    return entry->match == DIAGRAM_FALSE ? OK : nominate(sieve, entry->match);
+    if (entry->match != DIAGRAM_FALSE)
+        TRY(nominate(sieve, entry->match));
+    return entry->after & STATE_HAS_NEWS ? pass_news_up(sieve, level) : OK;
 }
 
 enum status sieve_enter(struct sieve *sieve, unsigned kind, const struct xml_name *name)
@@ -294,10 +323,13 @@ enum status sieve_leave(struct sieve *sieve)
     }
     if (sieve->groups[level])
         TRY(update_groups(sieve, preorder_end_of(&sieve->automaton, level)));
-    sieve->states[level - 1] =
-        preorder_exit(&sieve->automaton, level, sieve->states[level], sieve->states[level - 1]);
     sieve->level--;
-    return preorder_status(&sieve->automaton);
+    if (!(sieve->states[level] & STATE_IS_AWAITED))
+        return OK;
+    const struct news *news;
+    TRY(preorder_tell(&sieve->automaton, sieve->states[level], level, true, &news));
+    TRY(spread(sieve, news->replacement));
+    return pass_news_up(sieve, sieve->level);
 }
 
 /* ---- The whole ---- */

@@ -335,6 +335,23 @@ static void a_large_item_comes_in_pieces(void **state)
     buffer_free(&expected);
 }
 
+/* A condition that told on which level each might yet be found would have 2^30 nodes. */
+static void many_descendant_predicates_stay_small(void **state)
+{
+    (void)state;
+    struct buffer query = {0}, xml = {0};
+    buffer_append(&query, SPAN("//a"));
+    buffer_append(&xml, SPAN("<a><b><a><b>"));
+    for (int i = 0; i < 30; i++) {
+        buffer_printf(&query, "[.//n%d]", i);
+        buffer_printf(&xml, "%s<n%d/>", i == 29 ? "</b></a>" : "", i);
+    }
+    buffer_append(&xml, SPAN("</b></a>"));
+    expect_scan(buffer_string(&query), buffer_span(&xml), (struct scan_options){0}, OK, 1);
+    buffer_free(&query);
+    buffer_free(&xml);
+}
+
 /* Each level has conditions of its own, so the automaton's tables fill up and are collected. */
 static void deep_documents_outlast_collections(void **state)
 {
@@ -369,6 +386,7 @@ int main(void)
         cmocka_unit_test(an_error_counts_only_if_a_verdict_depends_on_it),
         cmocka_unit_test(a_limit_ends_the_scan),
         cmocka_unit_test(a_large_item_comes_in_pieces),
+        cmocka_unit_test(many_descendant_predicates_stay_small),
         cmocka_unit_test(deep_documents_outlast_collections),
     };
     return cmocka_run_group_tests(tests, NULL, NULL);
