@@ -43,9 +43,11 @@ struct hedge {
     uint32_t atom_count, state_count;
 };
 
-#define FOR_EACH_EDGE(edge, state)                                                            \
-    for (struct hedge_edge *edge = (state)->edges, *edge##s_end = edge + (state)->edge_count; \
-         edge < edge##s_end; edge++)
+/* NOLINTBEGIN(bugprone-macro-parentheses): `edge` is being declared */
+#define FOR_EACH_EDGE(edge, state)                                                              \
+    for (struct hedge_edge *edge = (state)->edges; edge < (state)->edges + (state)->edge_count; \
+         edge++)
+/* NOLINTEND(bugprone-macro-parentheses) */
 
 /* The kinds of which every node passes the atom's step. */
 static inline unsigned hedge_atom_kinds(const struct hedge_atom *atom)

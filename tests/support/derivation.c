@@ -10,19 +10,19 @@ enum { MOST_NODES = 64 };
 enum { ELEMENT_TESTS = 10 };
 static const struct {
     const char *text;
-    unsigned kinds;
     const char *name, *attribute, *value; /* the value is the attribute's, if there is one */
+    unsigned kinds;
     bool negated;
 } node_tests[] = {
     {"*", .kinds = KIND(NODE_ELEMENT)},
     {"*", .kinds = KIND(NODE_ELEMENT)},
     {"*", .kinds = KIND(NODE_ELEMENT)},
-    {"a", .kinds = KIND(NODE_ELEMENT), "a"},
-    {"b", .kinds = KIND(NODE_ELEMENT), "b"},
-    {"c", .kinds = KIND(NODE_ELEMENT), "c"},
+    {"a", .kinds = KIND(NODE_ELEMENT), .name = "a"},
+    {"b", .kinds = KIND(NODE_ELEMENT), .name = "b"},
+    {"c", .kinds = KIND(NODE_ELEMENT), .name = "c"},
     {"*[@x]", .kinds = KIND(NODE_ELEMENT), .attribute = "x"},
-    {"a[not(@y)]", .kinds = KIND(NODE_ELEMENT), "a", "y", .negated = true},
-    {"*[@x = '1']", .kinds = KIND(NODE_ELEMENT), .attribute = "x", "1"},
+    {"a[not(@y)]", .kinds = KIND(NODE_ELEMENT), .name = "a", .attribute = "y", .negated = true},
+    {"*[@x = '1']", .kinds = KIND(NODE_ELEMENT), .attribute = "x", .value = "1"},
     {"*[. != '2']", .kinds = KIND(NODE_ELEMENT), .value = "2", .negated = true},
     {"text()", .kinds = KIND(NODE_TEXT)},
     {"text()[. = '1']", .kinds = KIND(NODE_TEXT), .value = "1"},
