@@ -46,6 +46,8 @@ struct source {
     /* Streams every document, and appends the token of exactly that content. ERR_BUSY means that
      * the source changed too recently or too often to be sure of that. */
     enum status (*pull)(struct source *self, struct document_sink *sink, struct buffer *token);
+    /* Optional: fails as token() would at its start, where the rest might take long. */
+    enum status (*probe)(struct source *self);
     /* Optional: tells of a token from an earlier process, which may make token() cheaper. */
     void (*recall)(struct source *self, struct span token);
     void (*close)(struct source *self);

@@ -283,6 +283,10 @@ enum status holding_token(struct holding *holding, struct buffer *token)
 
 enum status holding_probe(struct holding *holding)
 {
+    struct source *source;
+    TRY(holding_source(holding, &source));
+    if (source->probe)
+        return source->probe(source);
     struct buffer token = {0};
     enum status status = holding_token(holding, &token);
     buffer_free(&token);

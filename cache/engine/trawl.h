@@ -1,6 +1,6 @@
-/* A trawl: the one pass of a streamed miss over its source, on a thread of its own. It puts the matches in an
- * outbox, at the pace at which they are taken. For a source at a URL it is the token check too,
- * and if views need building, that rides on it. */
+/* A trawl: the one pass of a streamed miss over its source, on a thread of its own. It puts the
+ * matches in an outbox, at the pace at which they are taken. For a source at a URL it is the token
+ * check too, and if views need building, that rides on it. */
 #pragma once
 
 #include "cache/engine/outbox.h"

@@ -88,7 +88,10 @@ static enum exit_status ask(struct invocation *invocation, enum language languag
         warn_of_staleness(twig_stale_seconds(result));
     bool empty;
     enum layout layout = layout_of(invocation, result);
+    bool may_wait = twig_verdict(result) == TWIG_MISS;
+    struct reader_watch *watch = may_wait ? reader_watch_start() : NULL;
     status = print_result(invocation, result, layout, &empty);
+    reader_watch_stop(watch);
     if (status == DONE && empty && layout == AS_GROUPS && invocation->limit != 0)
         fputs("There is no answer: names and values must match exactly and whole.\n", stderr);
     twig_result_close(result);

@@ -214,6 +214,13 @@ enum exit_status complain(const struct invocation *invocation);
 enum exit_status complain_of_file(const char *path, const char *trouble);
 enum exit_status serve(struct invocation *invocation);
 
+/* reader_watch.c */
+
+/* Until it is stopped, closing the pipe at standard output raises SIGPIPE. It may give NULL. */
+struct reader_watch *reader_watch_start(void);
+/* Accepts NULL. */
+void reader_watch_stop(struct reader_watch *watch);
+
 /* text_file.c */
 
 /* Yields UTF-8 with LF for line ends. "-" is standard input. It reports a failure. Free the text

@@ -50,6 +50,7 @@ struct visit {
     struct document_sink *documents; /* NULL if only the token is wanted */
     struct version known, found;
     bool conditional;
+    bool probing, probed; /* a good head is enough, and has come */
     XXH3_state_t *hash;
 };
 
@@ -213,9 +214,10 @@ static enum status on_head(struct fetch_sink *sink, unsigned code)
     if (code == 304)
         return OK;
     const char *token = token_by_validators(visit);
-    if (!suffices(visit, token))
+    visit->probed = visit->probing && !*token;
+    if (!visit->probed && !suffices(visit, token))
         return begin_document(visit);
-    memcpy(visit->found.token, token, TOKEN_SIZE);
+    memcpy(visit->found.token, token, strlen(token) + 1);
     return ERR_CANCELLED; /* the body is not needed */
 }
 
@@ -272,7 +274,7 @@ static enum status request(struct visit *visit)
                                 .compressed = true,
                                 .progress = source->progress};
     enum status status = fetch(visit->fetcher, &get, &visit->sink);
-    if (*visit->found.token)
+    if (*visit->found.token || visit->probed)
         return OK;
     return status == OK && fetched_code(visit->fetcher) != 304 ? end_document(visit) : status;
 }
@@ -287,30 +289,42 @@ static enum status find_version(struct visit *visit)
     visit->conditional = *visit->known.validators && suffices(visit, visit->known.token);
     TRY(request(visit));
     visit->conditional = false;
-    return *visit->found.token ? OK : request(visit);
+    return *visit->found.token || visit->probed ? OK : request(visit);
+}
+
+static enum status pay_visit(struct source *self, struct visit *visit)
+{
+    struct url_source *source = CONTAINER_OF(self, struct url_source, source);
+    visit->sink = (struct fetch_sink){on_head, on_bytes, on_idle};
+    visit->source = source;
+    visit->fetcher = atomic_exchange(&source->idle, NULL);
+    pthread_mutex_lock(&source->lock);
+    visit->known = source->known;
+    pthread_mutex_unlock(&source->lock);
+
+    enum status status = find_version(visit);
+    XXH3_freeState(visit->hash);
+    fetcher_close(atomic_exchange(&source->idle, visit->fetcher));
+    if (status != OK || visit->probed)
+        return status;
+
+    pthread_mutex_lock(&source->lock);
+    source->known = visit->found;
+    pthread_mutex_unlock(&source->lock);
+    return OK;
 }
 
 static enum status url_pull(struct source *self, struct document_sink *sink, struct buffer *token)
 {
-    struct url_source *source = CONTAINER_OF(self, struct url_source, source);
-    struct visit visit = {.sink = {on_head, on_bytes, on_idle},
-                          .source = source,
-                          .fetcher = atomic_exchange(&source->idle, NULL),
-                          .documents = sink};
-    pthread_mutex_lock(&source->lock);
-    visit.known = source->known;
-    pthread_mutex_unlock(&source->lock);
-
-    enum status status = find_version(&visit);
-    XXH3_freeState(visit.hash);
-    fetcher_close(atomic_exchange(&source->idle, visit.fetcher));
-    TRY(status);
-
-    pthread_mutex_lock(&source->lock);
-    source->known = visit.found;
-    pthread_mutex_unlock(&source->lock);
+    struct visit visit = {.documents = sink};
+    TRY(pay_visit(self, &visit));
     buffer_append(token, span_of(visit.found.token));
     return buffer_status(token);
+}
+
+static enum status url_probe(struct source *self)
+{
+    return pay_visit(self, &(struct visit){.probing = true});
 }
 
 static enum status url_token(struct source *self, struct buffer *token)
@@ -370,12 +384,15 @@ enum status url_source_open(const char *url, const char *password, struct url_op
     struct url_source *source = NEW(struct url_source);
     if (!source)
         return ERR_MEMORY;
-    *source = (struct url_source){
-        .source = {.token = url_token, .pull = url_pull, .recall = url_recall, .close = url_close},
-        .password = password,
-        .options = options,
-        .progress = progress,
-        .lock = PTHREAD_MUTEX_INITIALIZER};
+    *source = (struct url_source){.source = {.token = url_token,
+                                             .pull = url_pull,
+                                             .probe = url_probe,
+                                             .recall = url_recall,
+                                             .close = url_close},
+                                  .password = password,
+                                  .options = options,
+                                  .progress = progress,
+                                  .lock = PTHREAD_MUTEX_INITIALIZER};
     CURLU *parts = curl_url();
     enum status status = parts ? take_apart(parts, url, source) : fail_memory();
     curl_url_cleanup(parts);
