@@ -5,8 +5,7 @@ enum { MOST_NODES = 2000000, MOST_DEPTH = 5000 };
 static diagram give_up(struct diagrams *diagrams)
 {
     if (diagrams->status == OK)
-        diagrams->status =
-            fail(ERR_LIMIT, "too many conditions on the rest of the document are open at once");
+        diagrams->status = fail_too_many_conditions();
     return DIAGRAM_FALSE;
 }
 
@@ -106,10 +105,11 @@ diagram diagram_replace(struct diagrams *diagrams, diagram id, struct replacemen
     if (!descend(diagrams))
         return DIAGRAM_FALSE;
 
-    diagram condition =
-        top.atom - replacement.first < replacement.count
-            ? replacement.with[top.atom - replacement.first]
-            : diagram_make(diagrams, (struct diagram_node){top.atom, DIAGRAM_TRUE, DIAGRAM_FALSE});
+    uint32_t index = top.atom - replacement.first;
+    diagram condition = index < replacement.count ? replacement.with[index] : NO_DIAGRAM;
+    if (condition == NO_DIAGRAM)
+        condition =
+            diagram_make(diagrams, (struct diagram_node){top.atom, DIAGRAM_TRUE, DIAGRAM_FALSE});
     if (condition != DIAGRAM_FALSE)
         top.high = diagram_replace(diagrams, top.high, replacement);
     if (condition != DIAGRAM_TRUE)

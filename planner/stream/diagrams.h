@@ -11,6 +11,7 @@
 typedef uint32_t diagram;
 
 enum { DIAGRAM_FALSE, DIAGRAM_TRUE };
+#define NO_DIAGRAM UINT32_MAX
 
 struct diagram_node {
     uint32_t atom; /* 0 for the two constants */
@@ -23,6 +24,9 @@ struct diagrams {
     unsigned depth; /* of the recursion */
     enum status status;
 };
+
+#define fail_too_many_conditions() \
+    fail(ERR_LIMIT, "too many conditions on the rest of the document are open at once")
 
 /* Free them even if this fails. */
 MUST_USE enum status diagrams_init(struct diagrams *diagrams);
@@ -40,7 +44,7 @@ diagram diagram_make(struct diagrams *diagrams, struct diagram_node node);
 diagram diagram_choose(struct diagrams *diagrams, diagram condition, diagram then,
                        diagram otherwise);
 
-/* Puts a function in place of each atom of a range. */
+/* Puts a function in place of each atom of a range, but for those that have NO_DIAGRAM. */
 struct replacement {
     uint32_t first, count;
     const diagram *with;

@@ -5,15 +5,17 @@
 
 #include "base/memory.h"
 
-static_assert(CHILD_ATOMS + RULES_MAX_VARIABLES <= 1 << LEVEL_SHIFT, "a level's atoms must fit");
+static_assert(MOST_RANKS < 1 << LEVEL_SHIFT, "a level's atoms must fit");
 
 /* In place of the condition of a forward variable. */
-#define UNAWAITED UINT32_MAX
+#define UNAWAITED NO_DIAGRAM
 
 /* In the bytes that preorder_is_full() counts. The tables around them take several times that. The
  * budget grows only if it is used up within few nodes, when relearning would cost more than
  * parsing. */
 enum { LEAST_BUDGET = 512 << 10, MOST_BUDGET = 16 << 20, FEW_ARRIVALS_PER_KIB = 100 };
+/* If even the most is used up at this rate, the scan would crawl. */
+enum { MOST_NODES_PER_ARRIVAL = 200 };
 
 static size_t state_size(const struct preorder *automaton)
 {
@@ -58,11 +60,22 @@ static enum status remember(struct preorder *automaton, enum move move, struct w
     return OK;
 }
 
+/* One that replaces none of a level's atoms yet. NULL on failure. */
+static diagram *new_replacement(struct preorder *automaton, uint32_t level, struct replacement *out)
+{
+    uint32_t count = automaton->ranks.count + 1;
+    diagram *with = arena_allocate(&automaton->arena, count, sizeof *with);
+    for (uint32_t rank = 0; with && rank < count; rank++)
+        with[rank] = NO_DIAGRAM;
+    *out = (struct replacement){atom_at(level, 0), count, with, ++automaton->tickets};
+    return with;
+}
+
 /* ---- A node starts ---- */
 
-static diagram atom(struct preorder *automaton, uint32_t level, uint32_t index)
+static diagram atom(struct preorder *automaton, uint32_t level, uint32_t rank)
 {
-    struct diagram_node node = {atom_at(level, index), DIAGRAM_TRUE, DIAGRAM_FALSE};
+    struct diagram_node node = {atom_at(level, rank), DIAGRAM_TRUE, DIAGRAM_FALSE};
     return diagram_make(&automaton->diagrams, node);
 }
 
@@ -71,7 +84,8 @@ static void gather_definitions(const struct preorder *automaton, formula end, di
 {
     for (uint32_t i = 0; i < automaton->rules->forward_count; i++) {
         formula definition = automaton->rules->forwards[i].definition;
-        out[i] = definition < end ? automaton->formulas[definition] : DIAGRAM_FALSE;
+        out[automaton->ranks.next[i]] =
+            definition < end ? automaton->formulas[definition] : DIAGRAM_FALSE;
     }
 }
 
@@ -79,21 +93,22 @@ static diagram evaluate_formula(struct preorder *automaton, formula id, struct a
                                 struct replacement replacement, diagram *definitions)
 {
     struct term term = rules_term(automaton->rules, id);
+    const struct ranking *ranks = &automaton->ranks;
     const diagram *earlier = automaton->formulas;
     uint32_t index = term.operands[0];
     switch (term.kind) {
     case TERM_TEST:
         return arrival.tests >> index & 1;
     case TERM_VALUE:
-        return atom(automaton, arrival.level, VALUE_ATOMS + index);
+        return atom(automaton, arrival.level, ranks->value[index]);
     case TERM_ERROR:
-        return atom(automaton, 0, VALUE_ATOMS + index);
+        return atom(automaton, 0, index + 1);
     case TERM_FIRST_CHILD:
-        return arrival.is_leaf ? automaton->ends[index]
-                               : atom(automaton, arrival.level, CHILD_ATOMS + index);
+        return arrival.is_leaf ? automaton->rules->forwards[index].at_end
+                               : atom(automaton, arrival.level, ranks->child[index]);
     case TERM_NEXT_SIBLING:
-        return arrival.is_last ? automaton->ends[index]
-                               : atom(automaton, arrival.level, NEXT_ATOMS + index);
+        return arrival.is_last ? automaton->rules->forwards[index].at_end
+                               : atom(automaton, arrival.level, ranks->next[index]);
     case TERM_BACKWARD: {
         diagram handed_on = automaton->old[automaton->rules->forward_count + index];
         if (condition_level(automaton, handed_on) == arrival.level)
@@ -111,8 +126,7 @@ static diagram evaluate_formula(struct preorder *automaton, formula id, struct a
 /* The atoms of an open node that something waits for. */
 struct awaited {
     uint32_t level;
-    uint64_t values;
-    bool children[RULES_MAX_VARIABLES];
+    bool ranks[MOST_RANKS + 1];
     struct dictionary visited;
 };
 
@@ -132,12 +146,9 @@ static enum status await(const struct preorder *automaton, const diagram *condit
     for (diagram id; next < awaited->visited.count; next++) {
         memcpy(&id, dictionary_key(&awaited->visited, next).data, sizeof id);
         struct diagram_node node = diagram_top(&automaton->diagrams, id);
-        if (node.atom >= atom_at(awaited->level, CHILD_ATOMS))
-            awaited->children[node.atom - atom_at(awaited->level, CHILD_ATOMS)] = true;
-        else if (node.atom >= atom_at(awaited->level, VALUE_ATOMS))
-            awaited->values |= BIT(node.atom - atom_at(awaited->level, VALUE_ATOMS));
-        else
+        if (node.atom < atom_at(awaited->level, 0))
             continue;
+        awaited->ranks[node.atom - atom_at(awaited->level, 0)] = true;
         TRY(visit(awaited, node.high));
         TRY(visit(awaited, node.low));
     }
@@ -162,12 +173,14 @@ static enum status find_states(struct preorder *automaton, struct arrival arriva
     TRY(await(automaton, contexts, rules->backward_count, awaited));
     TRY(await(automaton, &entry->match, 1, awaited));
     if (arrival.is_awaited)
-        TRY(await(automaton, entry->replacement.with, rules->forward_count, awaited));
+        TRY(await(automaton, entry->replacement.with, entry->replacement.count, awaited));
     for (uint32_t i = 0; i < rules->forward_count; i++)
-        firsts[i] =
-            awaited->children[i] ? atom(automaton, arrival.level + 1, NEXT_ATOMS + i) : UNAWAITED;
+        firsts[i] = awaited->ranks[automaton->ranks.child[i]]
+                        ? atom(automaton, arrival.level + 1, automaton->ranks.next[i])
+                        : UNAWAITED;
     entry->inside = intern_state(automaton, firsts, arrival.level + 1);
-    entry->values = awaited->values;
+    for (uint32_t i = 0; i < rules->value_count; i++)
+        entry->values |= awaited->ranks[automaton->ranks.value[i]] ? BIT(i) : 0;
     return OK;
 }
 
@@ -176,12 +189,10 @@ enum status preorder_learn_entry(struct preorder *automaton, struct words key,
 {
     const struct rules *rules = automaton->rules;
     struct entry *entry = ARENA_NEW(&automaton->arena, struct entry);
-    diagram *definitions = ARENA_ARRAY(&automaton->arena, diagram, rules->forward_count);
-    if (!entry || !definitions)
+    diagram *definitions =
+        entry ? new_replacement(automaton, arrival.level, &entry->replacement) : NULL;
+    if (!definitions)
         return arena_failure(&automaton->arena);
-    entry->replacement =
-        (struct replacement){atom_at(arrival.level, NEXT_ATOMS), rules->forward_count, definitions,
-                             ++automaton->tickets};
 
     read_state(automaton, key.a, automaton->old);
     for (formula id = 0; id < rules->terms.count; id++)
@@ -204,7 +215,7 @@ static void resolve_news(struct preorder *automaton, struct replacement told, di
 {
     for (uint32_t i = 0; i < told.count; i++) {
         out[i] = told.with[i];
-        for (diagram before = UNAWAITED; out[i] != before && preorder_status(automaton) == OK;)
+        for (diagram before = NO_DIAGRAM; out[i] != before && preorder_status(automaton) == OK;)
             out[i] = diagram_replace(&automaton->diagrams, before = out[i], told);
     }
 }
@@ -213,23 +224,23 @@ static enum status learn_news(struct preorder *automaton, struct words key, cons
 {
     uint32_t level = key.b, count = automaton->rules->forward_count;
     struct news *news = ARENA_NEW(&automaton->arena, struct news);
-    diagram *resolved = ARENA_ARRAY(&automaton->arena, diagram, count);
-    if (!news || !resolved)
+    struct replacement unresolved;
+    diagram *told = news ? new_replacement(automaton, level - 1, &unresolved) : NULL;
+    diagram *resolved = told ? new_replacement(automaton, level - 1, &news->replacement) : NULL;
+    if (!resolved)
         return arena_failure(&automaton->arena);
-    diagram *firsts = automaton->old, *told = automaton->new;
+    diagram *firsts = automaton->old;
     read_state(automaton, key.a, firsts);
     if (key.c)
         replace_all(automaton, firsts, count, preorder_end_of(automaton, level), firsts);
     for (uint32_t i = 0; i < count; i++) {
-        bool is_news = firsts[i] != UNAWAITED && condition_level(automaton, firsts[i]) < level;
-        told[i] = is_news ? firsts[i] : atom(automaton, level - 1, CHILD_ATOMS + i);
-        firsts[i] = is_news ? UNAWAITED : firsts[i];
+        if (firsts[i] != UNAWAITED && condition_level(automaton, firsts[i]) < level) {
+            told[automaton->ranks.child[i]] = firsts[i];
+            firsts[i] = UNAWAITED;
+        }
     }
-    uint32_t first = atom_at(level - 1, CHILD_ATOMS);
-    resolve_news(automaton, (struct replacement){first, count, told, ++automaton->tickets},
-                 resolved);
-    *news = (struct news){intern_state(automaton, firsts, level),
-                          {first, count, resolved, ++automaton->tickets}};
+    resolve_news(automaton, unresolved, resolved);
+    news->state = intern_state(automaton, firsts, level);
     *out = news;
     return remember(automaton, MOVE_TELL, key, news);
 }
@@ -261,6 +272,30 @@ uint32_t preorder_settle(struct preorder *automaton, uint32_t state, uint32_t le
 
 /* ---- The tables ---- */
 
+static void rank_atom(struct ranking *ranks, struct term term)
+{
+    uint16_t *of_kind = term.kind == TERM_NEXT_SIBLING  ? ranks->next
+                        : term.kind == TERM_FIRST_CHILD ? ranks->child
+                        : term.kind == TERM_VALUE       ? ranks->value
+                                                        : NULL;
+    if (of_kind && !of_kind[term.operands[0]])
+        of_kind[term.operands[0]] = (uint16_t)++ranks->count;
+}
+
+/* Diagrams stay small if the atoms that are combined have close ranks. */
+static void rank_atoms(const struct rules *rules, struct ranking *ranks)
+{
+    for (formula id = 0; id < rules->terms.count; id++) {
+        struct term term = rules_term(rules, id);
+        for (size_t i = 0; term.kind == TERM_CHOICE && i < COUNT_OF(term.operands); i++)
+            rank_atom(ranks, rules_term(rules, term.operands[i]));
+    }
+    for (formula id = 0; id < rules->terms.count; id++)
+        rank_atom(ranks, rules_term(rules, id));
+    for (uint32_t i = 0; i < rules->forward_count; i++)
+        rank_atom(ranks, (struct term){TERM_NEXT_SIBLING, {i}});
+}
+
 enum status preorder_init(struct preorder *automaton, const struct rules *rules)
 {
     *automaton = (struct preorder){rules, .arena = ARENA(SIZE_MAX), .budget = LEAST_BUDGET};
@@ -268,13 +303,17 @@ enum status preorder_init(struct preorder *automaton, const struct rules *rules)
     for (size_t move = 0; move < MOVES; move++)
         TRY(memo_init(&automaton->moves[move]));
     size_t size = state_size(automaton);
-    if (!(automaton->formulas = NEW_ARRAY(diagram, rules->terms.count + 3 * size)))
+    rank_atoms(rules, &automaton->ranks);
+    size_t ranks = automaton->ranks.count + 1;
+    if (!(automaton->formulas = NEW_ARRAY(diagram, rules->terms.count + 2 * size + ranks)))
         return ERR_MEMORY;
     automaton->old = automaton->formulas + rules->terms.count;
     automaton->new = automaton->old + size;
     automaton->ends = automaton->new + size;
+    for (size_t rank = 0; rank < ranks; rank++)
+        automaton->ends[rank] = NO_DIAGRAM;
     for (uint32_t i = 0; i < rules->forward_count; i++) {
-        automaton->ends[i] = rules->forwards[i].at_end;
+        automaton->ends[automaton->ranks.next[i]] = rules->forwards[i].at_end;
         automaton->new[i] = UNAWAITED;
     }
     intern_state(automaton, automaton->new, 1);
@@ -318,6 +357,9 @@ static enum status move_over(struct preorder *from, diagram *numbers, uint32_t *
 enum status preorder_collect(struct preorder *automaton, uint32_t *states, size_t state_count,
                              diagram *conditions, size_t condition_count)
 {
+    if (automaton->budget >= MOST_BUDGET &&
+        automaton->diagrams.nodes.count > automaton->arrivals * MOST_NODES_PER_ARRIVAL)
+        return fail_too_many_conditions();
     diagram *numbers = NEW_ARRAY(diagram, automaton->diagrams.nodes.count);
     if (!numbers)
         return ERR_MEMORY;

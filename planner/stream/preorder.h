@@ -20,12 +20,9 @@
 /* The state of the document. */
 enum { FIRST_STATE };
 
-enum {
-    NEXT_ATOMS = 1,
-    VALUE_ATOMS = NEXT_ATOMS + RULES_MAX_VARIABLES,
-    CHILD_ATOMS = VALUE_ATOMS + RULES_MAX_TESTS,
-    LEVEL_SHIFT = 12,
-};
+/* An atom is its level and then its rank there, from 1. On level 0, that is 1 more than its test.
+ */
+enum { LEVEL_SHIFT = 12, MOST_RANKS = 2 * RULES_MAX_VARIABLES + RULES_MAX_TESTS };
 
 /* All that the rules can tell about a node when it starts. */
 struct arrival {
@@ -52,13 +49,17 @@ enum move { MOVE_ENTER, MOVE_TELL, MOVE_SETTLE, MOVES };
 struct preorder {
     const struct rules *rules;
     struct diagrams diagrams;
+    struct ranking {
+        uint16_t next[RULES_MAX_VARIABLES], child[RULES_MAX_VARIABLES], value[RULES_MAX_TESTS];
+        uint32_t count;
+    } ranks;
     struct dictionary states;
     struct memo moves[MOVES];
     const void **records; /* entries and news, which the arena holds */
     size_t record_count, record_capacity;
     struct arena arena;
     diagram *formulas, *old, *new; /* scratch: by formula, and two states */
-    diagram *ends;                 /* by forward variable */
+    diagram *ends;                 /* by rank */
     uint32_t tickets;
     size_t budget;
     uint64_t arrivals; /* since the last collection */
@@ -73,9 +74,9 @@ MUST_USE static inline enum status preorder_status(const struct preorder *automa
     return automaton->diagrams.status;
 }
 
-static inline uint32_t atom_at(uint32_t level, uint32_t index)
+static inline uint32_t atom_at(uint32_t level, uint32_t rank)
 {
-    return level << LEVEL_SHIFT | index;
+    return level << LEVEL_SHIFT | rank;
 }
 
 /* The deepest level that the condition depends on. */
@@ -109,8 +110,7 @@ MUST_USE static inline enum status preorder_enter(struct preorder *automaton, ui
 /* What the end of a level does to a condition. */
 static inline struct replacement preorder_end_of(const struct preorder *automaton, uint32_t level)
 {
-    return (struct replacement){atom_at(level, NEXT_ATOMS), automaton->rules->forward_count,
-                                automaton->ends, 0};
+    return (struct replacement){atom_at(level, 0), automaton->ranks.count + 1, automaton->ends, 0};
 }
 
 /* A state's news. When its level ends, that is all that is awaited. It lasts as an entry does. */

@@ -52,8 +52,7 @@ static void retire(struct sieve *sieve, struct group *group)
 static enum status decide(struct sieve *sieve, struct group *group)
 {
     if (group->condition > DIAGRAM_TRUE) {
-        uint32_t test =
-            diagram_top(&sieve->automaton.diagrams, group->condition).atom - VALUE_ATOMS;
+        uint32_t test = diagram_top(&sieve->automaton.diagrams, group->condition).atom - 1;
         const char *error = sieve->automaton.rules->values[test].error;
         return fail(ERR_QUERY, "%s", error ? error : sieve->errors[test]);
     }
@@ -215,10 +214,11 @@ static enum status settle(struct sieve *sieve, const struct probe *probe, enum f
         if (!*error && !(*error = memory_allocate(FAILURE_MESSAGE_SIZE, 1)))
             return ERR_MEMORY;
         snprintf(*error, FAILURE_MESSAGE_SIZE, "%s", failure_message());
-        struct diagram_node unknowable = {VALUE_ATOMS + probe->test, DIAGRAM_TRUE, DIAGRAM_FALSE};
+        struct diagram_node unknowable = {probe->test + 1, DIAGRAM_TRUE, DIAGRAM_FALSE};
         value = diagram_make(&sieve->automaton.diagrams, unknowable);
     }
-    struct replacement known = {atom_at(probe->level, VALUE_ATOMS + probe->test), 1, &value, value};
+    struct replacement known = {atom_at(probe->level, sieve->automaton.ranks.value[probe->test]), 1,
+                                &value, value};
     TRY(spread(sieve, known));
     return pass_news_up(sieve, probe->level);
 }

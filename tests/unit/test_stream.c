@@ -352,6 +352,20 @@ static void many_descendant_predicates_stay_small(void **state)
     buffer_free(&xml);
 }
 
+/* So would one that had all that is said of children above all that is said of siblings. */
+static void many_alternatives_stay_small(void **state)
+{
+    (void)state;
+    struct buffer query = {0};
+    buffer_append(&query, SPAN("//*[false()"));
+    for (int i = 0; i < 29; i++)
+        buffer_printf(&query, " or (.//a%d and following-sibling::b%d)", i, i);
+    buffer_append(&query, SPAN("]"));
+    expect_scan(buffer_string(&query), SPAN("<r><x><a3/></x><x><a4/></x><b4/></r>"),
+                (struct scan_options){0}, OK, 1);
+    buffer_free(&query);
+}
+
 /* Each level has conditions of its own, so the automaton's tables fill up and are collected. */
 static void deep_documents_outlast_collections(void **state)
 {
@@ -387,6 +401,7 @@ int main(void)
         cmocka_unit_test(a_limit_ends_the_scan),
         cmocka_unit_test(a_large_item_comes_in_pieces),
         cmocka_unit_test(many_descendant_predicates_stay_small),
+        cmocka_unit_test(many_alternatives_stay_small),
         cmocka_unit_test(deep_documents_outlast_collections),
     };
     return cmocka_run_group_tests(tests, NULL, NULL);
