@@ -7,8 +7,8 @@
 enum { HOLD_FOR_BUILD = 1 << 20, HOLD_FOR_HASH = 16 << 20 };
 #define HOLD_TIME (100 * MILLISECOND)
 
-/* The outbox at which the trawler waits for the client. A build does so only this long in all, and
- * is then dropped. */
+/* With so many bytes in the outbox, the trawl waits for the client. A build waits only this long in
+ * all, and is then dropped. */
 enum { USUAL_ROOM = 256 << 10, ROOM_FOR_BUILD = 4 << 20 };
 #define BUILD_PATIENCE SECOND
 
@@ -87,7 +87,8 @@ static bool on_start(struct onlooker *onlooker, struct span token, uint64_t size
 {
     struct trawler *trawler = trawler_of(onlooker);
     bool has_views = holding_view_count(trawler->order.holding) > 0;
-    bool stale = has_views && (token.size ? !is_token_of_views(trawler, token) : !trawler->ride.seen);
+    bool stale =
+        has_views && (token.size ? !is_token_of_views(trawler, token) : !trawler->ride.seen);
     bool doubtful = has_views && !token.size && trawler->order.prospect != PROSPECT_MISS;
     trawler->trawl.started = true;
     trawler->trawl.stale = stale;
@@ -257,12 +258,12 @@ enum status trawl_start(const struct trawl_order *order, struct trawl **out)
     trawler->order = *order;
     trawler->patience = BUILD_PATIENCE;
     trawler->onlooker = (struct onlooker){.start = on_start,
-                                       .begin = on_begin,
-                                       .end = on_end,
-                                       .pause = on_pause,
-                                       .finish = on_finish,
-                                       .leave = on_leave,
-                                       .lose_build = on_lost_build};
+                                          .begin = on_begin,
+                                          .end = on_end,
+                                          .pause = on_pause,
+                                          .finish = on_finish,
+                                          .leave = on_leave,
+                                          .lose_build = on_lost_build};
     holding_retain(order->holding);
     enum status status = thread_start(&trawler->thread, run, trawler);
     if (status == OK)
