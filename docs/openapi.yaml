@@ -308,7 +308,9 @@ components:
             properties:
               views: {type: array, items: {$ref: "#/components/schemas/View"}}
     Result:
-      description: The items, streamed. After a failure on the way, the last chunk is not sent.
+      description: >
+        The items, streamed. A miss may start before its documents have been read to their end.
+        After a failure on the way, the last chunk is not sent.
       headers:
         Cache-Status:
           description: >

@@ -27,13 +27,13 @@ static inline enum exit_status out_of_memory(void)
     X(LISTEN, "listen", "HOST:PORT", true, "where its clients connect (127.0.0.1:1985)")         \
     X(ADMIN, "admin", "HOST:PORT", true, "where the admin API listens (127.0.0.1:1986)")         \
     X(REDIS, "redis", "URL", true, "act as one with other proxies: redis://HOST:PORT")           \
-    X(MAX_STALE, "max-stale", "TIME", true, "how soon a write that bypasses us is seen (1s)")    \
+    X(MAX_STALE, "max-stale", "TIME", true, "how soon a write made elsewhere is seen (1s)")      \
     X(LEARN, "learn", "on|off", true, "make views from the queries that miss (on)")              \
     X(NAME, "name", "NAME", false, "what to call the view")                                      \
     X(FROM_FILE, "file", "FILE", false, "add a view for each line; - is standard input")         \
     X(STRUCTURE_ONLY, "structure-only", NULL, false, "keep no content, only which nodes match")  \
     X(BUDGET, "budget", "SIZE", true, "the most that views may take on disk (1G)")               \
-    X(MEMORY, "memory", "SIZE", true, "the most of that to keep loaded (512M)")                  \
+    X(MEMORY, "memory", "SIZE", true, "memory for loaded views (512M)")                          \
     X(RESULT_CACHE, "result-cache", "SIZE", true, "memory for finished replies (64M)")           \
     X(VERIFY, "verify", "FRACTION", true, "the share of hits to compare with the store's (0)")   \
     X(LOG_LEVEL, "log-level", "LEVEL", true, "debug, info, warning, error or off (info)")        \
@@ -59,7 +59,7 @@ static inline enum exit_status out_of_memory(void)
     X(TOKEN_FILE, "token-file", "FILE", true, "its token, unless that is in $TWIGCACHE_TOKEN")   \
     X(PASSWORD_FILE, "password-file", "FILE", true,                                              \
       "the store's password, unless in $TWIGCACHE_PASSWORD")                                     \
-    X(WAIT, "wait", "TIME", true, "for another process that has the folder open (10m)")          \
+    X(WAIT, "wait", "TIME", true, "how long to wait for a folder in use (10m)")                  \
     X(HELP, "help", NULL, false, "show this")                                                    \
     X(VERSION, "version", NULL, false, "show the version")
 
