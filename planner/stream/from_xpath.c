@@ -18,7 +18,7 @@ static enum status refuse(const char *what)
     return fail(ERR_UNSUPPORTED, "%s cannot be streamed", what);
 }
 
-static enum status refuse_expr(const struct expr *expr)
+static const char *name_of(enum expr_kind kind)
 {
     static const char *const names[] = {
         [EXPR_LITERAL] = "a constant in this place",
@@ -37,10 +37,21 @@ static enum status refuse_expr(const struct expr *expr)
         [EXPR_IF] = "`if` in this place",
         [EXPR_FLWOR] = "`for`, `let`, `some` or `every`",
     };
+    return kind < COUNT_OF(names) && names[kind] ? names[kind] : "this expression";
+}
+
+static void name_refused(const struct expr *expr)
+{
     if (expr->kind == EXPR_CALL)
-        return fail(ERR_UNSUPPORTED, "%s() cannot be streamed", function_name(expr->function));
-    return refuse(expr->kind < COUNT_OF(names) && names[expr->kind] ? names[expr->kind]
-                                                                    : "this expression");
+        failure_record("%s() cannot be streamed", function_name(expr->function));
+    else
+        failure_record("%s cannot be streamed", name_of(expr->kind));
+}
+
+static enum status refuse_expr(const struct expr *expr)
+{
+    name_refused(expr);
+    return ERR_UNSUPPORTED;
 }
 
 /* ---- Steps ---- */

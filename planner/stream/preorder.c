@@ -272,23 +272,37 @@ uint32_t preorder_settle(struct preorder *automaton, uint32_t state, uint32_t le
 
 /* ---- The tables ---- */
 
+static uint16_t *ranks_of_kind(struct ranking *ranks, enum term_kind kind)
+{
+    return kind == TERM_NEXT_SIBLING  ? ranks->next
+           : kind == TERM_FIRST_CHILD ? ranks->child
+           : kind == TERM_VALUE       ? ranks->value
+                                      : NULL;
+}
+
 static void rank_atom(struct ranking *ranks, struct term term)
 {
-    uint16_t *of_kind = term.kind == TERM_NEXT_SIBLING  ? ranks->next
-                        : term.kind == TERM_FIRST_CHILD ? ranks->child
-                        : term.kind == TERM_VALUE       ? ranks->value
-                                                        : NULL;
+    uint16_t *of_kind = ranks_of_kind(ranks, term.kind);
     if (of_kind && !of_kind[term.operands[0]])
         of_kind[term.operands[0]] = (uint16_t)++ranks->count;
 }
 
-/* Diagrams stay small if the atoms that are combined have close ranks. */
-static void rank_atoms(const struct rules *rules, struct ranking *ranks)
+/* Diagrams stay small if the atoms that must hold together have close ranks. `samples` gets one
+ * atom of each formula, or NEVER. */
+static void rank_atoms(const struct rules *rules, formula *samples, struct ranking *ranks)
 {
     for (formula id = 0; id < rules->terms.count; id++) {
         struct term term = rules_term(rules, id);
-        for (size_t i = 0; term.kind == TERM_CHOICE && i < COUNT_OF(term.operands); i++)
-            rank_atom(ranks, rules_term(rules, term.operands[i]));
+        if (term.kind != TERM_CHOICE) {
+            samples[id] = ranks_of_kind(ranks, term.kind) ? id : NEVER;
+            continue;
+        }
+        formula first = samples[term.operands[0]], second = samples[term.operands[1]];
+        samples[id] = second ? second : first ? first : samples[term.operands[2]];
+        if (first && second) {
+            rank_atom(ranks, rules_term(rules, first));
+            rank_atom(ranks, rules_term(rules, second));
+        }
     }
     for (formula id = 0; id < rules->terms.count; id++)
         rank_atom(ranks, rules_term(rules, id));
@@ -303,14 +317,13 @@ enum status preorder_init(struct preorder *automaton, const struct rules *rules)
     for (size_t move = 0; move < MOVES; move++)
         TRY(memo_init(&automaton->moves[move]));
     size_t size = state_size(automaton);
-    rank_atoms(rules, &automaton->ranks);
-    size_t ranks = automaton->ranks.count + 1;
-    if (!(automaton->formulas = NEW_ARRAY(diagram, rules->terms.count + 2 * size + ranks)))
+    if (!(automaton->formulas = NEW_ARRAY(diagram, rules->terms.count + 2 * size + MOST_RANKS + 1)))
         return ERR_MEMORY;
+    rank_atoms(rules, automaton->formulas, &automaton->ranks);
     automaton->old = automaton->formulas + rules->terms.count;
     automaton->new = automaton->old + size;
     automaton->ends = automaton->new + size;
-    for (size_t rank = 0; rank < ranks; rank++)
+    for (size_t rank = 0; rank <= automaton->ranks.count; rank++)
         automaton->ends[rank] = NO_DIAGRAM;
     for (uint32_t i = 0; i < rules->forward_count; i++) {
         automaton->ends[automaton->ranks.next[i]] = rules->forwards[i].at_end;
