@@ -5,7 +5,7 @@
 /* Nothing is released for a moment if the views may yet answer, since a hit can fall back on stale
  * views and never breaks off. That ends after one of these many bytes, or this wait for them. */
 enum { HOLD_FOR_BUILD = 1 << 20, HOLD_FOR_HASH = 16 << 20 };
-#define HOLD_TIME (100 * MILLISECOND)
+#define HOLD_TIME (500 * MILLISECOND)
 
 /* With so many bytes in the outbox, the trawl waits for the client. A build waits only this long in
  * all, and is then dropped. */
