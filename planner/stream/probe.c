@@ -88,8 +88,11 @@ enum finding probe_piece(const struct condition *condition, struct buffer *seen,
                                                       : VALUE_UNDECIDED;
 }
 
-static enum status read_number(const struct buffer *seen, struct item *out)
+static enum status read_number(unsigned kind, const struct buffer *seen, struct item *out)
 {
+    if (kind == NODE_COMMENT || kind == NODE_INSTRUCTION)
+        return fail_query("XPTY0004", "a comment or an instruction is a string, and cannot be "
+                                      "compared with a number");
     if (seen->size > LONGEST_NUMBER)
         return fail_query("FORG0001", "a value of over %d bytes is compared with a number",
                           LONGEST_NUMBER);
@@ -97,13 +100,13 @@ static enum status read_number(const struct buffer *seen, struct item *out)
     return atomic_cast((struct dialect){0}, out, ITEM_DOUBLE);
 }
 
-enum finding probe_end(const struct condition *condition, const struct buffer *seen)
+enum finding probe_end(const struct condition *condition, unsigned kind, const struct buffer *seen)
 {
     struct item number;
     bool holds;
     if (!condition || !condition->numeric)
         holds = !condition || condition_holds_for_string(condition, buffer_span(seen));
-    else if (read_number(seen, &number) != OK)
+    else if (read_number(kind, seen, &number) != OK)
         return VALUE_INVALID;
     else if (isnan(number.real))
         holds = condition->comparison == NOT_EQUAL;

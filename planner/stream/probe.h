@@ -10,4 +10,4 @@ enum finding { VALUE_FAILS, VALUE_HOLDS, VALUE_INVALID, VALUE_UNDECIDED };
  * with buffer_status(). */
 enum finding probe_piece(const struct condition *condition, struct buffer *seen, struct span piece);
 /* For a value that is still undecided. VALUE_INVALID leaves a failure's message. */
-enum finding probe_end(const struct condition *condition, const struct buffer *seen);
+enum finding probe_end(const struct condition *condition, unsigned kind, const struct buffer *seen);

@@ -17,7 +17,7 @@ struct group {
 
 /* A value test that is under way on an open node. */
 struct probe {
-    uint32_t level, test;
+    uint32_t level, kind, test;
     struct buffer seen;
 };
 
@@ -191,7 +191,7 @@ static enum status pass_news_up(struct sieve *sieve, uint32_t changed)
 
 /* ---- Values ---- */
 
-static enum status start_probes(struct sieve *sieve, uint64_t tests)
+static enum status start_probes(struct sieve *sieve, unsigned kind, uint64_t tests)
 {
     FOR_EACH_BIT(test, tests) {
         size_t known = sieve->probe_capacity;
@@ -200,6 +200,7 @@ static enum status start_probes(struct sieve *sieve, uint64_t tests)
             sieve->probes[known++] = (struct probe){0};
         struct probe *probe = &sieve->probes[sieve->probe_count++];
         probe->level = sieve->level - 1;
+        probe->kind = kind;
         probe->test = (uint32_t)test;
         buffer_clear(&probe->seen);
     }
@@ -284,7 +285,7 @@ static enum status enter(struct sieve *sieve, unsigned kind, uint64_t tests)
     sieve->groups[sieve->level] = NULL;
     if (arrival.is_awaited)
         TRY(update_groups(sieve, entry->replacement));
-    TRY(start_probes(sieve, entry->values));
+    TRY(start_probes(sieve, kind, entry->values));
     if (entry->match != DIAGRAM_FALSE)
         TRY(nominate(sieve, entry->match));
     return entry->after & STATE_HAS_NEWS ? pass_news_up(sieve, level) : OK;
@@ -319,7 +320,7 @@ enum status sieve_leave(struct sieve *sieve)
     uint32_t level = sieve->level;
     while (sieve->probe_count && sieve->probes[sieve->probe_count - 1].level == level - 1) {
         const struct probe *probe = &sieve->probes[--sieve->probe_count];
-        TRY(settle(sieve, probe, probe_end(condition_of(sieve, probe), &probe->seen)));
+        TRY(settle(sieve, probe, probe_end(condition_of(sieve, probe), probe->kind, &probe->seen)));
     }
     if (sieve->groups[level])
         TRY(update_groups(sieve, preorder_end_of(&sieve->automaton, level)));

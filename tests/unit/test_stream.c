@@ -1,6 +1,8 @@
 /* The stream matcher agrees with the join and with brute force, however the bytes arrive, and it
  * decides each node as early as it can. */
+#include "base/fault.h"
 #include "planner/answer.h"
+#include "planner/stream/preorder.h"
 #include "storage/markup.h"
 #include "tests/support/check.h"
 #include "tests/support/corpus.h"
@@ -304,6 +306,8 @@ static void an_error_counts_only_if_a_verdict_depends_on_it(void **state)
     require(strstr(failure_message(), "FORG0001") && strstr(failure_message(), "n/a"));
     expect_scan("//i[contains(t, 'x')]", xml, all, ERR_QUERY, 1);
     require(strstr(failure_message(), "XPTY0004"));
+    expect_scan("//p[node() > 4]", SPAN("<r><p>7</p><p><!--7--></p></r>"), all, ERR_QUERY, 1);
+    require(strstr(failure_message(), "XPTY0004"));
     expect_scan("//p[. != 1]", SPAN("<p>NaN</p>"), all, OK, 1);
 }
 
@@ -386,6 +390,79 @@ static void deep_documents_outlast_collections(void **state)
     buffer_free(&xml);
 }
 
+#ifdef TWIGCACHE_FAULTS
+static enum status scan_with_fault(const char *text, struct span xml, long nth, bool *fired,
+                                   struct buffer *out)
+{
+    struct scan scan;
+    assert_ok(open_scan(&scan, text, (struct scan_options){0}));
+    fault_arm(FAULT_MEMORY, nth);
+    enum status status = scan_document(&scan, xml, NULL);
+    *fired = fault_disarm(FAULT_MEMORY);
+    buffer_clear(out);
+    buffer_append(out, buffer_span(&scan.out));
+    close_scan(&scan);
+    return status;
+}
+
+/* What comes before a failure must be right too. */
+static void fail_each_allocation(const char *text, struct span xml, const char *expected)
+{
+    struct buffer out = {0};
+    bool fired = true;
+    for (long nth = 1; fired; nth++) {
+        enum status status = scan_with_fault(text, xml, nth, &fired, &out);
+        if (status == OK)
+            assert_span(buffer_span(&out), expected);
+        else if (!fired || status != ERR_MEMORY ||
+                 !span_starts_with(span_of(expected), buffer_span(&out)))
+            fail_msg("%s: allocation %ld: %s", text, nth, buffer_string(&out));
+    }
+    buffer_free(&out);
+}
+
+static void each_allocation_may_fail(void **state)
+{
+    (void)state;
+    fail_each_allocation("//*:a[. > 1][contains(., '2')] | //@*[../b] | //comment()",
+                         SPAN("<r xmlns:p='u' x='1'><p:a>1<a y='1'>2</a><!--c--></p:a><b/></r>"),
+                         "x=\"1\"\n<p:a xmlns:p=\"u\">1<a y=\"1\">2</a><!--c--></p:a>\n"
+                         "<a xmlns:p=\"u\" y=\"1\">2</a>\n<!--c-->\n");
+}
+
+static void each_allocation_of_a_collection_may_fail(void **state)
+{
+    (void)state;
+    enum { DEPTH = 200 };
+    struct rules *rules;
+    assert_ok(translate_text("//a[c]//b", &rules));
+    for (long nth = 1, fired = true; fired; nth++) {
+        struct preorder automaton;
+        const struct entry *entry;
+        uint32_t states[DEPTH + 1] = {FIRST_STATE};
+        assert_ok(preorder_init(&automaton, rules));
+        for (uint32_t i = 0; i < DEPTH; i++) {
+            struct arrival arrival = {.tests = UINT64_MAX, .level = i + 1};
+            for (uint32_t test = 0; test < rules->test_count; test++)
+                if (span_equal(rules->tests[test].local, SPAN("c")))
+                    arrival.tests &= ~BIT(test);
+            assert_ok(preorder_enter(&automaton, states[i], arrival, &entry));
+            states[i] = entry->after;
+            states[i + 1] = entry->inside;
+        }
+        diagram match = entry->match;
+        uint32_t level = condition_level(&automaton, match);
+        fault_arm(FAULT_MEMORY, nth);
+        enum status status = preorder_collect(&automaton, states, DEPTH + 1, &match, 1);
+        fired = fault_disarm(FAULT_MEMORY);
+        require(status == OK ? level > 0 && condition_level(&automaton, match) == level
+                             : fired && status == ERR_MEMORY);
+        preorder_free(&automaton);
+    }
+    rules_free(rules);
+}
+#endif
+
 int main(void)
 {
     const struct CMUnitTest tests[] = {
@@ -403,6 +480,10 @@ int main(void)
         cmocka_unit_test(many_descendant_predicates_stay_small),
         cmocka_unit_test(many_alternatives_stay_small),
         cmocka_unit_test(deep_documents_outlast_collections),
+#ifdef TWIGCACHE_FAULTS
+        cmocka_unit_test(each_allocation_may_fail),
+        cmocka_unit_test(each_allocation_of_a_collection_may_fail),
+#endif
     };
     return cmocka_run_group_tests(tests, NULL, NULL);
 }
