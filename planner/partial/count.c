@@ -6,6 +6,8 @@
 
 /* With many columns there are many tallies, and then the tuples are mostly few. */
 enum { FIRST_STEPS = 1000000, STEPS_PER_NODE = 500, MOST_ENUMERATED = 100000000 };
+/* So many are quicker to make than to tally. */
+enum { FEW_TUPLES = 1000 };
 
 struct tallies {
     struct tally {
@@ -114,19 +116,19 @@ static enum status tally_markings(struct counter *counter, uint64_t *out)
     return OK;
 }
 
-static enum status count_one_by_one(struct tuples *tuples, uint64_t *out)
+static enum status count_one_by_one(struct tuples *tuples, uint64_t enough, uint64_t *out)
 {
     for (*out = 0; *out <= MOST_ENUMERATED; ++*out) {
         const uint32_t *tuple;
         TRY(tuples_next(tuples, &tuple));
-        if (!tuple)
+        if (!tuple || *out == enough)
             return OK;
     }
     return fail(ERR_LIMIT, "there are too many tuples to count: return fewer nodes");
 }
 
-enum status tuples_count(const struct partial *partial, node_set members,
-                         const struct selection *lists, uint64_t *out)
+static enum status count_by_tallies(const struct partial *partial, node_set members,
+                                    const struct selection *lists, uint64_t *out)
 {
     struct counter counter = {0};
     enum status status = forest_grow(&counter.forest, partial, members, HEED_ALL, lists);
@@ -141,12 +143,20 @@ enum status tuples_count(const struct partial *partial, node_set members,
     free(counter.joined.at);
     free(counter.places);
     forest_free(&counter.forest);
+    return status;
+}
+
+enum status tuples_count(const struct partial *partial, node_set members,
+                         const struct selection *lists, uint64_t enough, uint64_t *out)
+{
+    enum status status =
+        enough > FEW_TUPLES ? count_by_tallies(partial, members, lists, out) : ERR_WOULD_BLOCK;
     if (status != ERR_WOULD_BLOCK && status != ERR_LIMIT)
         return status;
 
     struct tuples *tuples;
     TRY(tuples_open(partial, members, lists, &tuples));
-    status = count_one_by_one(tuples, out);
+    status = count_one_by_one(tuples, enough, out);
     tuples_close(tuples);
     return status;
 }

@@ -17,6 +17,7 @@ MUST_USE enum status tuples_next(struct tuples *tuples, const uint32_t **out);
 /* Accepts NULL. */
 void tuples_close(struct tuples *tuples);
 
-/* Their number, or UINT64_MAX if that is too large to hold. Mostly it takes linear time. */
+/* Their number, or UINT64_MAX if that is too large to hold. It may stop at `enough`. Mostly it
+ * takes linear time. */
 MUST_USE enum status tuples_count(const struct partial *partial, node_set members,
-                                  const struct selection *lists, uint64_t *out);
+                                  const struct selection *lists, uint64_t enough, uint64_t *out);

@@ -27,7 +27,8 @@ static enum status count_tuples(const struct harvest *harvest, uint64_t *out)
         const struct match *match = &harvest->plan->matches[i];
         uint64_t count = match->matches[partial->returned[0]].count;
         if (count && partial->width > 1)
-            TRY(tuples_count(partial, match_core(match), match->matches, &count));
+            TRY(tuples_count(partial, match_core(match), match->matches, harvest->left - *out,
+                             &count));
         if (__builtin_add_overflow(*out, count, out) || *out >= harvest->left) {
             *out = harvest->left;
             break;

@@ -1,6 +1,7 @@
 /* Partial patterns: their language, their limits, and agreement with brute-force embedding. */
 #include <inttypes.h>
 
+#include "base/fault.h"
 #include "planner/explain.h"
 #include "planner/pattern/partial.h"
 #include "planner/suggest.h"
@@ -219,7 +220,8 @@ static void suggested_views_cover_the_pattern(void **state)
 /* ---- Examples ---- */
 
 /* On a miss. */
-static enum status count_in(struct span xml, const char *pattern, uint64_t *count)
+static enum status count_portion(struct span xml, const char *pattern, struct portion portion,
+                                 uint64_t *count)
 {
     struct corpus corpus;
     corpus_init(&corpus, 10);
@@ -227,11 +229,18 @@ static enum status count_in(struct span xml, const char *pattern, uint64_t *coun
         corpus_add(&corpus, "a.xml", xml);
     struct query *query = compile(span_of(pattern));
     struct edition *edition = draft_for(&corpus, query);
-    enum status status = count_of(question_of(query, edition), count);
+    struct question question = question_of(query, edition);
+    question.portion = portion;
+    enum status status = count_of(question, count);
     edition_release(edition);
     query_free(query);
     corpus_free(&corpus);
     return status;
+}
+
+static enum status count_in(struct span xml, const char *pattern, uint64_t *count)
+{
+    return count_portion(xml, pattern, (struct portion){0}, count);
 }
 
 static void expect_count(struct span xml, const char *pattern, uint64_t expected)
@@ -329,6 +338,9 @@ static void vast_numbers_of_tuples_are_counted_or_spared(void **state)
     repeat(&deep, "</b></a>", 2000);
     expect_count(buffer_span(&deep), "path a#x, b//b; return #x", 2000);
     expect_count(buffer_span(&deep), "path a, b, a, b", UINT64_C(2000) * 2000 * 2000 * 2000);
+    struct portion few = {.limited = true, .limit = 3};
+    assert_ok(count_portion(buffer_span(&deep), "path *, *, *, *, *, *, *", few, &count));
+    assert_int_equal(count, 3);
     buffer_free(&wide);
     buffer_free(&deep);
 }
@@ -366,6 +378,64 @@ static void too_large_a_pattern_is_refused(void **state)
     assert_status(query_compile_pattern(buffer_span(&pattern), &query, &(size_t){0}), ERR_LIMIT);
     buffer_free(&pattern);
 }
+
+#ifdef TWIGCACHE_FAULTS
+/* The number of items, or the one item of a count. */
+static enum status measure(const struct question *question, uint64_t *out)
+{
+    struct answer *answer;
+    TRY(answer_open(question, &answer));
+    enum status status = OK;
+    *out = 0;
+    for (const struct items *items = answer_items(answer); status == OK && items->count;) {
+        *out += question->portion.counted ? (uint64_t)items->at->integer : items->count;
+        status = answer_continue(answer);
+    }
+    answer_close(answer);
+    return status;
+}
+
+static void fail_each_allocation(const struct question *question, uint64_t expected)
+{
+    for (long nth = 1, fired = true; fired; nth++) {
+        uint64_t measured;
+        fault_arm(FAULT_MEMORY, nth);
+        enum status status = measure(question, &measured);
+        fired = fault_disarm(FAULT_MEMORY);
+        if (status == OK ? measured != expected : !fired || status != ERR_MEMORY)
+            fail_msg("%.*s: allocation %ld", SPAN_ARG(question->query->xpath->text), nth);
+    }
+}
+
+static void each_allocation_may_fail(void **state)
+{
+    (void)state;
+    static const struct {
+        const char *pattern;
+        uint64_t tuples;
+    } cases[] = {
+        {"path a#a, b, c; return #a", 2},
+        {"path a#a//b#b; path #a//c#c; apart #b, #c; return #a", 1},
+        {"path a#a//b#b; path #a//c#c; apart #b, #c", 2},
+        {"path *#1, *#2, b; return #1, #2", 43},
+    };
+    struct corpus corpus;
+    corpus_init(&corpus, 0);
+    corpus_add(&corpus, "a.xml",
+               SPAN("<d><a><c><b/></c><c><a/><b/></c></a><a><b><c/></b></a></d>"));
+    struct edition *edition = corpus_materialize(&corpus, NULL, "/");
+    for (size_t i = 0; i < COUNT_OF(cases); i++) {
+        struct query *query = compile(span_of(cases[i].pattern));
+        struct question question = question_of(query, edition);
+        fail_each_allocation(&question, cases[i].tuples * (uint64_t)query_width(query));
+        question.portion.counted = true;
+        fail_each_allocation(&question, cases[i].tuples);
+        query_free(query);
+    }
+    edition_release(edition);
+    corpus_free(&corpus);
+}
+#endif
 
 /* With rules 2 and 3 off, only a homomorphism can cover a node. */
 static void views_map_into_the_dag(void **state)
@@ -414,6 +484,9 @@ int main(void)
         cmocka_unit_test(vast_numbers_of_tuples_are_counted_or_spared),
         cmocka_unit_test(a_record_may_have_many_columns),
         cmocka_unit_test(too_large_a_pattern_is_refused),
+#ifdef TWIGCACHE_FAULTS
+        cmocka_unit_test(each_allocation_may_fail),
+#endif
         cmocka_unit_test(views_map_into_the_dag),
     };
     return cmocka_run_group_tests(tests, NULL, NULL);
