@@ -9,13 +9,24 @@ static diagram give_up(struct diagrams *diagrams)
     return DIAGRAM_FALSE;
 }
 
+static uint32_t least_atom(const struct diagrams *diagrams, struct diagram_node node)
+{
+    if (node.atom == 0)
+        return UINT32_MAX;
+    uint32_t high = diagram_record(diagrams, node.high).least_atom;
+    uint32_t low = diagram_record(diagrams, node.low).least_atom;
+    uint32_t below = high < low ? high : low;
+    return below < node.atom ? below : node.atom;
+}
+
 static diagram intern(struct diagrams *diagrams, struct diagram_node node)
 {
     diagram id = DIAGRAM_FALSE;
     if (diagrams->status != OK || diagrams->nodes.count == MOST_NODES)
         return give_up(diagrams);
+    struct diagram_record record = {node, least_atom(diagrams, node)};
     diagrams->status =
-        dictionary_add(&diagrams->nodes, (struct span){(char *)&node, sizeof node}, &id);
+        dictionary_add(&diagrams->nodes, (struct span){(char *)&record, sizeof record}, &id);
     return id;
 }
 
@@ -95,8 +106,9 @@ diagram diagram_choose(struct diagrams *diagrams, diagram condition, diagram the
 
 diagram diagram_replace(struct diagrams *diagrams, diagram id, struct replacement replacement)
 {
-    struct diagram_node top = diagram_top(diagrams, id);
-    if (top.atom < replacement.first)
+    struct diagram_record record = diagram_record(diagrams, id);
+    struct diagram_node top = record.top;
+    if (top.atom < replacement.first || record.least_atom >= replacement.first + replacement.count)
         return id;
     struct words key = {id, replacement.first, replacement.ticket, 0};
     const struct words *known = memo_find(&diagrams->replacements, key);

@@ -18,8 +18,13 @@ struct diagram_node {
     diagram high, low;
 };
 
+struct diagram_record {
+    struct diagram_node top;
+    uint32_t least_atom; /* anywhere in it; UINT32_MAX for the two constants */
+};
+
 struct diagrams {
-    struct dictionary nodes; /* each after its two branches */
+    struct dictionary nodes; /* records, each after its two branches */
     struct memo choices, replacements;
     unsigned depth; /* of the recursion */
     enum status status;
@@ -32,11 +37,16 @@ struct diagrams {
 MUST_USE enum status diagrams_init(struct diagrams *diagrams);
 void diagrams_free(struct diagrams *diagrams);
 
+static inline struct diagram_record diagram_record(const struct diagrams *diagrams, diagram id)
+{
+    struct diagram_record record;
+    memcpy(&record, diagrams->nodes.keys.data + id * sizeof record, sizeof record);
+    return record;
+}
+
 static inline struct diagram_node diagram_top(const struct diagrams *diagrams, diagram id)
 {
-    struct diagram_node node;
-    memcpy(&node, diagrams->nodes.keys.data + id * sizeof node, sizeof node);
-    return node;
+    return diagram_record(diagrams, id).top;
 }
 
 /* The branches must have only lesser atoms. */

@@ -39,6 +39,10 @@ static uint32_t intern_state(struct preorder *automaton, const diagram *conditio
         if (conditions[i] != UNAWAITED)
             marks |= STATE_IS_AWAITED |
                      (condition_level(automaton, conditions[i]) < level ? STATE_HAS_NEWS : 0);
+    for (size_t i = 0; i < state_size(automaton); i++)
+        if (conditions[i] != UNAWAITED &&
+            diagram_record(&automaton->diagrams, conditions[i]).least_atom < atom_at(level, 0))
+            marks |= STATE_LOOKS_UP;
     return id << STATE_SHIFT | marks;
 }
 

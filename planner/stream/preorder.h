@@ -85,8 +85,9 @@ static inline uint32_t condition_level(const struct preorder *automaton, diagram
     return diagram_top(&automaton->diagrams, condition).atom >> LEVEL_SHIFT;
 }
 
-/* The low bits of a state's number say what it has. */
-enum { STATE_HAS_NEWS = 1, STATE_IS_AWAITED = 2, STATE_SHIFT = 2 };
+/* The low bits of a state's number say what it has. One that looks up depends on a level above its
+ * own. */
+enum { STATE_HAS_NEWS = 1, STATE_IS_AWAITED = 2, STATE_LOOKS_UP = 4, STATE_SHIFT = 3 };
 
 /* Private. */
 MUST_USE enum status preorder_learn_entry(struct preorder *automaton, struct words key,

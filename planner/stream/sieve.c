@@ -166,9 +166,11 @@ static enum status collect(struct sieve *sieve)
 /* Something is known about an open node. */
 static enum status spread(struct sieve *sieve, struct replacement known)
 {
-    for (uint32_t level = known.first >> LEVEL_SHIFT; level <= sieve->level; level++)
-        sieve->states[level] =
-            preorder_settle(&sieve->automaton, sieve->states[level], level, known);
+    uint32_t own_level = known.first >> LEVEL_SHIFT;
+    for (uint32_t level = own_level; level <= sieve->level; level++)
+        if (level == own_level || sieve->states[level] & STATE_LOOKS_UP)
+            sieve->states[level] =
+                preorder_settle(&sieve->automaton, sieve->states[level], level, known);
     TRY(preorder_status(&sieve->automaton));
     return update_groups(sieve, known);
 }

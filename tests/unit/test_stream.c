@@ -390,6 +390,23 @@ static void deep_documents_outlast_collections(void **state)
     buffer_free(&xml);
 }
 
+/* The inner levels wait for other things, and only those that look up to it may change. */
+static void news_passes_through_many_levels(void **state)
+{
+    (void)state;
+    enum { DEPTH = 1000 };
+    struct buffer xml = {0};
+    for (int i = 0; i < DEPTH; i++)
+        buffer_append(&xml, SPAN("<a>t"));
+    buffer_append(&xml, SPAN("<b>x</b>"));
+    for (int i = 0; i < DEPTH; i++)
+        buffer_append(&xml, i == DEPTH / 2 ? SPAN("<d/></a>") : SPAN("</a>"));
+    struct scan_options counting = {.output = SCAN_COUNT};
+    expect_scan("//a[.//b]//a[not(.//d)]", buffer_span(&xml), counting, OK, DEPTH / 2);
+    expect_scan("//a[contains(., 'x')]/a[.//d]", buffer_span(&xml), counting, OK, DEPTH / 2 - 1);
+    buffer_free(&xml);
+}
+
 #ifdef TWIGCACHE_FAULTS
 static enum status scan_with_fault(const char *text, struct span xml, long nth, bool *fired,
                                    struct buffer *out)
@@ -480,6 +497,7 @@ int main(void)
         cmocka_unit_test(many_descendant_predicates_stay_small),
         cmocka_unit_test(many_alternatives_stay_small),
         cmocka_unit_test(deep_documents_outlast_collections),
+        cmocka_unit_test(news_passes_through_many_levels),
 #ifdef TWIGCACHE_FAULTS
         cmocka_unit_test(each_allocation_may_fail),
         cmocka_unit_test(each_allocation_of_a_collection_may_fail),
