@@ -76,9 +76,6 @@ enum status items_truth(const struct items *items, bool *out)
     return OK;
 }
 
-/* The value of a comment or an instruction is a string, and that of other nodes is untyped. */
-#define STRING_KINDS (KIND(NODE_COMMENT) | KIND(NODE_INSTRUCTION))
-
 static bool may_yield_string_kinds(const struct expr *expr)
 {
     const struct expr *last = expr->kind == EXPR_PATH ? expr->operands[expr->count - 1] : expr;

@@ -35,7 +35,8 @@ static enum status check_classes(const struct segment *segment, const struct sel
 {
     for (uint32_t i = 0; i < classes->count; i++) {
         const struct path_class *class = selected_class(segment, classes, i);
-        if (needs.numbers && !class->plain_numbers)
+        bool are_strings = KIND(segment->labels[class->label].kind) & STRING_KINDS;
+        if (needs.numbers && (!class->plain_numbers || are_strings))
             return fail(ERR_UNSURE, "a number is compared with values that are not all numbers");
         if (needs.single && may_repeat(segment, classes, i))
             return fail(ERR_UNSURE, "a test for one node may meet several");

@@ -90,7 +90,7 @@ enum finding probe_piece(const struct condition *condition, struct buffer *seen,
 
 static enum status read_number(unsigned kind, const struct buffer *seen, struct item *out)
 {
-    if (kind == NODE_COMMENT || kind == NODE_INSTRUCTION)
+    if (KIND(kind) & STRING_KINDS)
         return fail_query("XPTY0004", "a comment or an instruction is a string, and cannot be "
                                       "compared with a number");
     if (seen->size > LONGEST_NUMBER)

@@ -42,6 +42,9 @@ enum axis {
         AXIS_COUNT
 };
 
+/* The value of a comment or an instruction is a string, and that of other nodes is untyped. */
+#define STRING_KINDS (KIND(NODE_COMMENT) | KIND(NODE_INSTRUCTION))
+
 /* Only elements, attributes and instructions have names: a test for one has no other kinds. */
 struct node_test {
     unsigned kinds;

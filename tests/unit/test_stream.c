@@ -306,9 +306,27 @@ static void an_error_counts_only_if_a_verdict_depends_on_it(void **state)
     require(strstr(failure_message(), "FORG0001") && strstr(failure_message(), "n/a"));
     expect_scan("//i[contains(t, 'x')]", xml, all, ERR_QUERY, 1);
     require(strstr(failure_message(), "XPTY0004"));
-    expect_scan("//p[node() > 4]", SPAN("<r><p>7</p><p><!--7--></p></r>"), all, ERR_QUERY, 1);
-    require(strstr(failure_message(), "XPTY0004"));
     expect_scan("//p[. != 1]", SPAN("<p>NaN</p>"), all, OK, 1);
+}
+
+static void a_comment_is_no_number_to_the_matcher_or_the_join(void **state)
+{
+    (void)state;
+    static const char *const queries[] = {"//p[node() > 4]", "//processing-instruction()[. > 9]"};
+    struct span xml = SPAN("<r><p><!--7--></p><?t 7?></r>");
+    struct corpus corpus;
+    struct buffer reply = {0};
+    corpus_init(&corpus, 0);
+    corpus_add(&corpus, "a.xml", xml);
+    struct edition *edition = corpus_materialize(&corpus, NULL, "/");
+    for (size_t i = 0; i < COUNT_OF(queries); i++) {
+        expect_scan(queries[i], xml, (struct scan_options){0}, ERR_QUERY, 0);
+        require(strstr(failure_message(), "XPTY0004"));
+        assert_status(edition_reply(edition, queries[i], false, &reply), ERR_QUERY);
+    }
+    buffer_free(&reply);
+    edition_release(edition);
+    corpus_free(&corpus);
 }
 
 static void a_limit_ends_the_scan(void **state)
@@ -492,6 +510,7 @@ int main(void)
         cmocka_unit_test(candidates_are_dropped_early),
         cmocka_unit_test(what_cannot_be_streamed_is_named),
         cmocka_unit_test(an_error_counts_only_if_a_verdict_depends_on_it),
+        cmocka_unit_test(a_comment_is_no_number_to_the_matcher_or_the_join),
         cmocka_unit_test(a_limit_ends_the_scan),
         cmocka_unit_test(a_large_item_comes_in_pieces),
         cmocka_unit_test(many_descendant_predicates_stay_small),
