@@ -59,7 +59,7 @@ static enum finding probe_search(struct span part, struct buffer *seen, struct s
 /* Any white space may stand around a number, so each run of it is kept as one byte. */
 static void probe_number(struct buffer *seen, struct span piece)
 {
-    for (size_t i = 0; i < piece.size && seen->size <= LONGEST_NUMBER; i++)
+    for (size_t i = 0; i < piece.size && seen->size <= LONGEST_NUMBER + 1; i++)
         if (!is_xml_space(piece.data[i]) ||
             (seen->size && !is_xml_space(seen->data[seen->size - 1])))
             buffer_push(seen, piece.data[i]);
@@ -88,29 +88,36 @@ enum finding probe_piece(const struct condition *condition, struct buffer *seen,
                                                       : VALUE_UNDECIDED;
 }
 
+static bool has_only_number_characters(struct span text)
+{
+    for (size_t i = 0; i < text.size; i++)
+        if (!strchr("0123456789+-.eE", text.data[i]))
+            return false;
+    return true;
+}
+
 static enum status read_number(unsigned kind, const struct buffer *seen, struct item *out)
 {
     if (KIND(kind) & STRING_KINDS)
         return fail_query("XPTY0004", "a comment or an instruction is a string, and cannot be "
                                       "compared with a number");
-    if (seen->size > LONGEST_NUMBER)
-        return fail_query("FORG0001", "a value of over %d bytes is compared with a number",
-                          LONGEST_NUMBER);
-    *out = (struct item){ITEM_UNTYPED, .text = buffer_span(seen)};
+    struct span text = span_trim(buffer_span(seen));
+    if (text.size > LONGEST_NUMBER && has_only_number_characters(text))
+        return fail(ERR_LIMIT, "a number of over %d bytes cannot be streamed", LONGEST_NUMBER);
+    *out = (struct item){ITEM_UNTYPED, .text = text};
     return atomic_cast((struct dialect){0}, out, ITEM_DOUBLE);
 }
 
 enum finding probe_end(const struct condition *condition, unsigned kind, const struct buffer *seen)
 {
-    struct item number;
-    bool holds;
     if (!condition || !condition->numeric)
-        holds = !condition || condition_holds_for_string(condition, buffer_span(seen));
-    else if (read_number(kind, seen, &number) != OK)
-        return VALUE_INVALID;
-    else if (isnan(number.real))
-        holds = condition->comparison == NOT_EQUAL;
-    else
-        holds = condition_holds_for_number(condition, number.real);
+        return !condition || condition_holds_for_string(condition, buffer_span(seen)) ? VALUE_HOLDS
+                                                                                      : VALUE_FAILS;
+    struct item number;
+    enum status status = read_number(kind, seen, &number);
+    if (status != OK)
+        return status == ERR_LIMIT ? VALUE_TOO_LONG : VALUE_INVALID;
+    bool holds = isnan(number.real) ? condition->comparison == NOT_EQUAL
+                                    : condition_holds_for_number(condition, number.real);
     return holds ? VALUE_HOLDS : VALUE_FAILS;
 }

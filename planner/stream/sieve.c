@@ -38,7 +38,10 @@ struct sieve {
 
     struct probe *probes; /* the outermost first. Past the count, their buffers are spare */
     size_t probe_count, probe_capacity;
-    char *errors[RULES_MAX_TESTS]; /* the latest of each numeric test */
+    struct error {
+        enum status status;
+        char message[FAILURE_MESSAGE_SIZE];
+    } * errors[RULES_MAX_TESTS]; /* the latest of each numeric test */
 };
 
 /* ---- Groups of candidates ---- */
@@ -53,8 +56,9 @@ static enum status decide(struct sieve *sieve, struct group *group)
 {
     if (group->condition > DIAGRAM_TRUE) {
         uint32_t test = diagram_top(&sieve->automaton.diagrams, group->condition).atom - 1;
-        const char *error = sieve->automaton.rules->values[test].error;
-        return fail(ERR_QUERY, "%s", error ? error : sieve->errors[test]);
+        const struct error *error = sieve->errors[test];
+        return error ? fail(error->status, "%s", error->message)
+                     : fail(ERR_QUERY, "%s", sieve->automaton.rules->values[test].error);
     }
     bool matches = group->condition == DIAGRAM_TRUE;
     sieve->client->matches += matches ? group->count : 0;
@@ -212,11 +216,12 @@ static enum status start_probes(struct sieve *sieve, unsigned kind, uint64_t tes
 static enum status settle(struct sieve *sieve, const struct probe *probe, enum finding finding)
 {
     diagram value = finding == VALUE_HOLDS ? DIAGRAM_TRUE : DIAGRAM_FALSE;
-    if (finding == VALUE_INVALID) {
-        char **error = &sieve->errors[probe->test];
-        if (!*error && !(*error = memory_allocate(FAILURE_MESSAGE_SIZE, 1)))
+    if (finding == VALUE_INVALID || finding == VALUE_TOO_LONG) {
+        struct error **error = &sieve->errors[probe->test];
+        if (!*error && !(*error = NEW(struct error)))
             return ERR_MEMORY;
-        snprintf(*error, FAILURE_MESSAGE_SIZE, "%s", failure_message());
+        (*error)->status = finding == VALUE_INVALID ? ERR_QUERY : ERR_LIMIT;
+        snprintf((*error)->message, FAILURE_MESSAGE_SIZE, "%s", failure_message());
         struct diagram_node unknowable = {probe->test + 1, DIAGRAM_TRUE, DIAGRAM_FALSE};
         value = diagram_make(&sieve->automaton.diagrams, unknowable);
     }

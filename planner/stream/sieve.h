@@ -24,7 +24,8 @@ struct sieve_client {
 struct sieve;
 
 /* Both must outlast it. After a failure, it can only be closed. ERR_QUERY means that a verdict
- * depends on an error, such as a value that is no number. */
+ * depends on an error, such as a value that is no number, and ERR_LIMIT that a limit of
+ * docs/limits.md is reached. */
 MUST_USE enum status sieve_open(const struct rules *rules, struct sieve_client *client,
                                 struct sieve **out);
 /* Accepts NULL. */

@@ -309,6 +309,26 @@ static void an_error_counts_only_if_a_verdict_depends_on_it(void **state)
     expect_scan("//p[. != 1]", SPAN("<p>NaN</p>"), all, OK, 1);
 }
 
+/* A miss is answered another way after ERR_LIMIT, so that must not be taken for the query's error.
+ */
+static void a_long_number_is_past_a_limit(void **state)
+{
+    (void)state;
+    static const struct {
+        int digits;
+        const char *end;
+        enum status status;
+    } cases[] = {
+        {4096, " \n", OK}, {4097, "", ERR_LIMIT}, {4096, " 1", ERR_QUERY}, {4096, "x1", ERR_QUERY}};
+    for (size_t i = 0; i < COUNT_OF(cases); i++) {
+        struct buffer xml = {0};
+        buffer_printf(&xml, "<p> %0*d%s</p>", cases[i].digits, 7, cases[i].end);
+        expect_scan("/p[. = 7]", buffer_span(&xml), (struct scan_options){0}, cases[i].status,
+                    cases[i].status == OK);
+        buffer_free(&xml);
+    }
+}
+
 static void a_comment_is_no_number_to_the_matcher_or_the_join(void **state)
 {
     (void)state;
@@ -510,6 +530,7 @@ int main(void)
         cmocka_unit_test(candidates_are_dropped_early),
         cmocka_unit_test(what_cannot_be_streamed_is_named),
         cmocka_unit_test(an_error_counts_only_if_a_verdict_depends_on_it),
+        cmocka_unit_test(a_long_number_is_past_a_limit),
         cmocka_unit_test(a_comment_is_no_number_to_the_matcher_or_the_join),
         cmocka_unit_test(a_limit_ends_the_scan),
         cmocka_unit_test(a_large_item_comes_in_pieces),
