@@ -107,7 +107,11 @@ enum status edition_build(struct store *store, struct source *source, struct vie
                           struct progress *progress, struct edition **out)
 {
     struct build build = {
-        {.take = materialize, .settle = settle_views, .onlooker = choice->onlooker}, new_edition(), store, progress, choice};
+        {.take = materialize, .settle = settle_views, .onlooker = choice->onlooker},
+        new_edition(),
+        store,
+        progress,
+        choice};
     /* With one segment, looking for changes could only add to the work. */
     if (choice->earlier && choice->earlier->snapshot->segment_count > 1)
         build.plan.earlier = choice->earlier->snapshot;

@@ -213,8 +213,8 @@ static enum status send_bytes(const struct survey *survey, int descriptor, const
 }
 
 /* `path` is the document's full path. */
-static enum status send_document(const struct survey *survey, const struct listed_file *file, char *path,
-                                 struct document_sink *sink, char *chunk)
+static enum status send_document(const struct survey *survey, const struct listed_file *file,
+                                 char *path, struct document_sink *sink, char *chunk)
 {
     int descriptor = open_document(path);
     if (descriptor < 0)

@@ -133,7 +133,7 @@ static uint64_t next_pull(const struct learner *learner, struct span missing, ui
         const struct shape *shape = &learner->shapes[i];
         if (is_waiting(shape, now)) {
             bool again = span_equal((struct span){shape->key, shape->size}, missing);
- repeated |= shape->misses + again >= RIPE_MISSES;
+            repeated |= shape->misses + again >= RIPE_MISSES;
             cost += shape->cost;
         }
     }

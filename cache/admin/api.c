@@ -406,8 +406,10 @@ enum status api_handle(struct engine *engine, const struct api_request *request,
 {
     *reply = (struct api_reply){0};
     struct arena arena = ARENA(SIZE_MAX);
-    struct api_call call = {
-        .engine = engine, .prefers_json = request->prefers_json, .asker = request->asker, .reply = reply};
+    struct api_call call = {.engine = engine,
+                            .prefers_json = request->prefers_json,
+                            .asker = request->asker,
+                            .reply = reply};
     enum status status = dispatch(&call, request, &arena);
     json_decref(call.input);
     arena_free(&arena);

@@ -12,7 +12,7 @@ enum { API_MAX_BODY = 16 << 20 };
 struct api_request {
     const char *method, *target;
     struct span body;
-    bool prefers_json; /* for a query that names no format */
+    bool prefers_json;   /* for a query that names no format */
     struct asker *asker; /* may be NULL; it must outlast the reply */
 };
 

@@ -68,7 +68,7 @@ static void json_close_item(const struct writing *writing, struct buffer *out)
 {
     bool ends_tuple = shape_has_tuples(writing->shape) && !is_inside_tuple(writing);
     if (!writing->paused)
-    buffer_append(out, ends_tuple ? SPAN("\"}]") : SPAN("\"}"));
+        buffer_append(out, ends_tuple ? SPAN("\"}]") : SPAN("\"}"));
 }
 
 static void json_group(const struct writing *writing, struct buffer *out)
@@ -181,9 +181,10 @@ static enum status frames_failure(enum status status, struct buffer *out)
 enum status format_find(const char *name, const struct format **out)
 {
     static const struct format formats[] = {
-        {"xml", "application/xml; charset=UTF-8", NULL, xml_end_line, xml_item, xml_bytes, xml_end_line,
-         xml_end_line, NULL},
-        {"json", "application/json", json_start, json_group, json_item, json_bytes, json_close_item, json_end, NULL},
+        {"xml", "application/xml; charset=UTF-8", NULL, xml_end_line, xml_item, xml_bytes,
+         xml_end_line, xml_end_line, NULL},
+        {"json", "application/json", json_start, json_group, json_item, json_bytes, json_close_item,
+         json_end, NULL},
         {"frames", "application/octet-stream", frames_start, frames_group, frames_item,
          frames_bytes, frames_pause, frames_end, frames_failure},
     };

@@ -109,8 +109,9 @@ static enum status find_language(const json_t *json, enum language *out)
 
 enum status question_read(const struct api_call *call, struct question_input *input)
 {
-    *input = (struct question_input){
-        .request = {.source = call->name, .asker = call->asker}, .json = json_incref(call->input), .arena = ARENA(SIZE_MAX)};
+    *input = (struct question_input){.request = {.source = call->name, .asker = call->asker},
+                                     .json = json_incref(call->input),
+                                     .arena = ARENA(SIZE_MAX)};
     struct query_request *request = &input->request;
     TRY(find_language(input->json, &request->language));
     TRY(read_portion(input->json, &request->portion));

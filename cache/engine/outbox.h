@@ -25,7 +25,7 @@ struct outbox {
 
 /* Yields the bytes that are held now. Fails with ERR_CANCELLED once the taker has gone. */
 MUST_USE enum status outbox_put(struct outbox *outbox, const struct scan_piece *piece,
-                                 size_t *size);
+                                size_t *size);
 void outbox_release(struct outbox *outbox);
 /* Releases, and waits for the taker to empty or close it. The wait is taken off `*patience`, and
  * ends with false if that runs out. NULL waits for ever. */

@@ -10,7 +10,7 @@ struct result {
     struct holding *holding;
     struct inquiry inquiry;
     struct outcome outcome;
-    uint64_t start; /* of what the outcome's duration counts */
+    uint64_t start;      /* of what the outcome's duration counts */
     enum status checked; /* how asking for the token ended */
     bool stale;
     uint64_t age; /* if it is stale */
@@ -158,9 +158,10 @@ static enum status stream(struct result *result)
         TRY(inquiry_rules(inquiry, &result->rules));
     if (!result->rules)
         return OK;
-    struct trawl_order order = {
-        result->holding, result->rules, inquiry->request.portion, result->prospect,
-        .learns = *reason == REASON_UNCOVERED && holding_would_learn(result->holding, inquiry->query)};
+    struct trawl_order order = {result->holding, result->rules, inquiry->request.portion,
+                                result->prospect,
+                                .learns = *reason == REASON_UNCOVERED &&
+                                          holding_would_learn(result->holding, inquiry->query)};
     result->rules = NULL;
     struct stream_findings found;
     struct producer *streaming = NULL;

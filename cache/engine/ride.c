@@ -7,7 +7,8 @@ static enum status list_views(struct view_choice *choice)
 
 void ride_open(struct ride *ride, struct holding *holding)
 {
-    *ride = (struct ride){.choice.settle = list_views, .holding = holding, .check.time = clock_now()};
+    *ride =
+        (struct ride){.choice.settle = list_views, .holding = holding, .check.time = clock_now()};
     ride->choice.earlier = ride->seen = holding_begin_check(holding, &ride->check);
 }
 

@@ -39,7 +39,7 @@ enum status inquiry_rules(const struct inquiry *inquiry, struct rules **out)
 static enum status await_pieces(struct stream_producer *stream)
 {
     while (!outbox_take(&stream->trawl->outbox, clock_now() + WATCH_INTERVAL, &stream->pieces,
-                         &stream->all_taken)) {
+                        &stream->all_taken)) {
         if (stream->asker && stream->asker->is_gone(stream->asker))
             return fail(ERR_CANCELLED, "the client has gone");
     }

@@ -119,7 +119,8 @@ static void start_reading(struct http_connection *connection)
 void http_watch(struct http_exchange *exchange)
 {
     struct http_connection *connection = connection_of(exchange);
-    if (connection->phase == ANSWERING && connection->unparsed.size == 0 && !connection->unparsed.failed)
+    if (connection->phase == ANSWERING && connection->unparsed.size == 0 &&
+        !connection->unparsed.failed)
         start_reading(connection);
 }
 

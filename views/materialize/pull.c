@@ -73,11 +73,12 @@ static enum status after_looking(struct pull *pull, enum status status)
     return check_wanted(pull);
 }
 
-#define TELL_BOTH(self, event, ...) \
-    struct pull *pull = CONTAINER_OF(self, struct pull, both); \
-    if (pull->drafting) \
-        TRY(after_building(pull, pull->drafting->event(pull->drafting, ##__VA_ARGS__))); \
-    return pull->looking ? after_looking(pull, pull->looking->event(pull->looking, ##__VA_ARGS__)) : OK
+#define TELL_BOTH(self, event, ...)                                                                \
+    struct pull *pull = CONTAINER_OF(self, struct pull, both);                                     \
+    if (pull->drafting)                                                                            \
+        TRY(after_building(pull, pull->drafting->event(pull->drafting, ##__VA_ARGS__)));           \
+    return pull->looking ? after_looking(pull, pull->looking->event(pull->looking, ##__VA_ARGS__)) \
+                         : OK
 
 static enum status tell_start(struct xml_handler *self, const struct xml_start *element)
 {
