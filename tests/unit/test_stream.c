@@ -315,11 +315,11 @@ static void a_long_number_is_past_a_limit(void **state)
 {
     (void)state;
     static const struct {
-        int digits;
         const char *end;
+        int digits;
         enum status status;
     } cases[] = {
-        {4096, " \n", OK}, {4097, "", ERR_LIMIT}, {4096, " 1", ERR_QUERY}, {4096, "x1", ERR_QUERY}};
+        {" \n", 4096, OK}, {"", 4097, ERR_LIMIT}, {" 1", 4096, ERR_QUERY}, {"x1", 4096, ERR_QUERY}};
     for (size_t i = 0; i < COUNT_OF(cases); i++) {
         struct buffer xml = {0};
         buffer_printf(&xml, "<p> %0*d%s</p>", cases[i].digits, 7, cases[i].end);
