@@ -12,6 +12,9 @@ enum { HOLD_FOR_BUILD = 1 << 20, HOLD_FOR_HASH = 16 << 20 };
 enum { USUAL_ROOM = 256 << 10, ROOM_FOR_BUILD = 4 << 20 };
 #define BUILD_PATIENCE SECOND
 
+/* As much as the items of a hit may take. */
+enum { MOST_HELD = 1 << 30 };
+
 struct trawler {
     struct trawl trawl;
     struct trawl_order order;
@@ -185,8 +188,12 @@ static enum status pull(struct trawler *trawler, struct edition **built)
 {
     struct holding *holding = trawler->order.holding;
     const struct portion *portion = &trawler->order.portion;
-    struct scan_options options = {portion->counted ? SCAN_COUNT : SCAN_ITEMS, portion->limited,
-                                   portion->limit, take_piece, trawler};
+    struct scan_options options = {portion->counted ? SCAN_COUNT : SCAN_ITEMS,
+                                   portion->limited,
+                                   portion->limit,
+                                   MOST_HELD,
+                                   take_piece,
+                                   trawler};
     struct source *source;
     TRY(holding_source(holding, &source));
     TRY(scanner_open(trawler->order.rules, &options, &trawler->scanner));

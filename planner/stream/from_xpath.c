@@ -56,6 +56,12 @@ static enum status refuse_expr(const struct expr *expr)
 
 /* ---- Steps ---- */
 
+/* What a step's test and predicates, or a filter's predicates, say of a node. */
+struct own {
+    formula passes;
+    formula stop; /* with [1] on a sibling axis, the step ends at the first node that meets this */
+};
+
 static formula no_attribute(struct rules *rules, formula wanted)
 {
     return rules_choose(rules, rules_kinds(rules, KIND(NODE_ATTRIBUTE)), NEVER, wanted);
@@ -63,24 +69,37 @@ static formula no_attribute(struct rules *rules, formula wanted)
 
 /* From the step's context to a node that it selects. An attribute has no siblings, and is on
  * descendant-or-self only as the context itself. */
-static formula step_forwards(struct rules *rules, const struct step *step, formula wanted)
+static formula step_forwards(struct rules *rules, const struct step *step, struct own own,
+                             formula wanted)
 {
+    wanted = rules_and(rules, own.passes, wanted);
     if (step->axis == AXIS_CHILD && step->test.kinds == KIND(NODE_ATTRIBUTE))
         return rules_on_attributes(rules, wanted);
     if (step->axis == AXIS_DESCENDANT_OR_SELF && step->test.kinds & KIND(NODE_ATTRIBUTE))
         return rules_or(rules, wanted,
                         rules_on_axis(rules, AXIS_DESCENDANT, no_attribute(rules, wanted)));
-    formula found = rules_on_axis(rules, step->axis, wanted);
-    return axis_is_sibling(step->axis) ? no_attribute(rules, found) : found;
+    if (axis_is_sibling(step->axis))
+        return no_attribute(rules, rules_on_siblings_until(rules, step->axis, wanted, own.stop));
+    return rules_on_axis(rules, step->axis, wanted);
 }
 
-static formula step_backwards(struct rules *rules, const struct step *step, formula context)
+static formula step_backwards(struct rules *rules, const struct step *step, formula stop,
+                              formula context)
 {
+    enum axis inverse = axis_inverse(step->axis);
     if (step->axis == AXIS_DESCENDANT_OR_SELF && step->test.kinds & KIND(NODE_ATTRIBUTE))
         return rules_or(rules, context,
                         no_attribute(rules, rules_on_axis(rules, AXIS_ANCESTOR, context)));
-    return rules_on_axis(rules, axis_inverse(step->axis),
-                         axis_is_sibling(step->axis) ? no_attribute(rules, context) : context);
+    if (axis_is_sibling(step->axis))
+        return rules_on_siblings_until(rules, inverse, no_attribute(rules, context), stop);
+    return rules_on_axis(rules, inverse, context);
+}
+
+static bool takes_nearest_sibling(const struct expr *step, const struct expr *position)
+{
+    return step->kind == EXPR_STEP && axis_is_sibling(step->step.axis) &&
+           position->kind == EXPR_LITERAL && position->literal.type == ITEM_INTEGER &&
+           position->literal.integer == 1;
 }
 
 /* Narrows `passes` to the nth of the siblings that meet it, or the last. */
@@ -89,7 +108,7 @@ static enum status take_position(struct translation *t, const struct expr *step,
 {
     struct rules *rules = t->rules;
     if (step->kind != EXPR_STEP || (step->step.axis != AXIS_CHILD && !step->step.per_parent))
-        return refuse("a position other than among the children of one node");
+        return refuse("a position other than among one node's children, or [1] on a sibling axis,");
     if (position->kind == EXPR_CALL && position->function == FN_LAST) {
         formula later = rules_on_axis(rules, AXIS_FOLLOWING_SIBLING, *passes);
         *passes = rules_choose(rules, later, NEVER, *passes);
@@ -109,17 +128,19 @@ static enum status take_position(struct translation *t, const struct expr *step,
     return OK;
 }
 
-/* A step's test and predicates, or a filter's predicates. */
-static enum status own_conditions(struct translation *t, const struct expr *expr, formula *out)
+static enum status own_conditions(struct translation *t, const struct expr *expr, struct own *out)
 {
-    *out = expr->kind == EXPR_STEP ? rules_test(t->rules, expr->step.test) : ALWAYS;
+    *out = (struct own){expr->kind == EXPR_STEP ? rules_test(t->rules, expr->step.test) : ALWAYS,
+                        NEVER};
     for (size_t i = expr->kind == EXPR_FILTER; i < expr->count; i++) {
         formula holds = ALWAYS;
-        if (expr->operands[i]->positional)
-            TRY(take_position(t, expr, expr->operands[i], out));
+        if (takes_nearest_sibling(expr, expr->operands[i]))
+            out->stop = out->stop == NEVER ? out->passes : out->stop;
+        else if (expr->operands[i]->positional)
+            TRY(take_position(t, expr, expr->operands[i], &out->passes));
         else
             TRY(truth(t, expr->operands[i], &holds));
-        *out = rules_and(t->rules, *out, holds);
+        out->passes = rules_and(t->rules, out->passes, holds);
     }
     return OK;
 }
@@ -130,18 +151,18 @@ static enum status own_conditions(struct translation *t, const struct expr *expr
 static enum status reaches(struct translation *t, const struct expr *expr, formula wanted,
                            formula *out)
 {
-    formula part;
+    struct own own;
     switch (expr->kind) {
     case EXPR_CONTEXT:
         *out = wanted;
         return OK;
     case EXPR_STEP:
-        TRY(own_conditions(t, expr, &part));
-        *out = step_forwards(t->rules, &expr->step, rules_and(t->rules, part, wanted));
+        TRY(own_conditions(t, expr, &own));
+        *out = step_forwards(t->rules, &expr->step, own, wanted);
         return OK;
     case EXPR_FILTER:
-        TRY(own_conditions(t, expr, &part));
-        return reaches(t, expr->operands[0], rules_and(t->rules, part, wanted), out);
+        TRY(own_conditions(t, expr, &own));
+        return reaches(t, expr->operands[0], rules_and(t->rules, own.passes, wanted), out);
     case EXPR_PATH:
         *out = wanted;
         for (size_t i = expr->count; i-- > 0;)
@@ -151,6 +172,7 @@ static enum status reaches(struct translation *t, const struct expr *expr, formu
     case EXPR_SEQUENCE:
         *out = NEVER;
         for (size_t i = 0; i < expr->count; i++) {
+            formula part;
             TRY(reaches(t, expr->operands[i], wanted, &part));
             *out = rules_or(t->rules, *out, part);
         }
@@ -184,7 +206,8 @@ static enum status selects_by_operands(struct translation *t, const struct expr 
 static enum status selects(struct translation *t, const struct expr *expr, const formula *focus,
                            formula *out)
 {
-    formula own = ALWAYS, reached;
+    struct own own = {ALWAYS, NEVER};
+    formula reached;
     if (expr->kind == EXPR_STEP || expr->kind == EXPR_FILTER)
         TRY(own_conditions(t, expr, &own));
     if (expr->kind == EXPR_DOCUMENTS && !focus && expr->documents.form == DOCUMENTS_OPEN)
@@ -192,7 +215,7 @@ static enum status selects(struct translation *t, const struct expr *expr, const
     else if (expr->kind == EXPR_CONTEXT && focus)
         reached = *focus;
     else if (expr->kind == EXPR_STEP && focus)
-        reached = step_backwards(t->rules, &expr->step, *focus);
+        reached = step_backwards(t->rules, &expr->step, own.stop, *focus);
     else if (expr->kind == EXPR_FILTER)
         TRY(selects(t, expr->operands[0], focus, &reached));
     else if (expr->kind == EXPR_PATH || expr->kind == EXPR_UNION ||
@@ -201,7 +224,7 @@ static enum status selects(struct translation *t, const struct expr *expr, const
         TRY(selects_by_operands(t, expr, focus, &reached));
     else
         return refuse_expr(expr);
-    *out = rules_and(t->rules, own, reached);
+    *out = rules_and(t->rules, own.passes, reached);
     return OK;
 }
 
@@ -224,17 +247,16 @@ static enum status is_repeated(struct translation *t, const struct expr *expr, f
             return fail(ERR_UNSUPPORTED,
                         "the %s axis, where one value is needed, cannot be streamed",
                         axis_name(step->axis));
-        formula own;
+        struct own own;
         TRY(own_conditions(t, steps[i], &own));
-        formula one = rules_and(t->rules, own, exists), twice = rules_and(t->rules, own, *out);
+        formula one = rules_and(t->rules, own.passes, exists), twice = *out;
         bool is_unique = step->axis != AXIS_CHILD || (step->test.kinds == KIND(NODE_ATTRIBUTE) &&
                                                       step->test.has_local && step->test.has_uri);
         if (!is_unique)
-            twice = rules_or(
-                t->rules, twice,
-                rules_and(t->rules, one, rules_on_axis(t->rules, AXIS_FOLLOWING_SIBLING, one)));
-        *out = step_forwards(t->rules, step, twice);
-        exists = step_forwards(t->rules, step, one);
+            twice = rules_choose(t->rules, rules_on_axis(t->rules, AXIS_FOLLOWING_SIBLING, one),
+                                 exists, twice);
+        *out = step_forwards(t->rules, step, own, twice);
+        exists = step_forwards(t->rules, step, own, exists);
     }
     return OK;
 }
@@ -325,7 +347,10 @@ enum status rules_add_step(struct rules *rules, const struct xpath *xpath, const
 {
     struct translation t = {rules, {xpath, .arena = arena, .work_left = INT64_MAX}};
     TRY(begin(&t, NULL, 0));
-    return own_conditions(&t, step, out);
+    struct own own;
+    TRY(own_conditions(&t, step, &own));
+    *out = own.passes;
+    return OK;
 }
 
 static enum status translate(struct translation *t, const struct query *query,

@@ -266,3 +266,18 @@ formula rules_on_attributes(struct rules *rules, formula wanted)
     return wanted == NEVER ? NEVER
                            : rules_first_child(rules, search(rules, AMONG_ATTRIBUTES, wanted));
 }
+
+formula rules_on_siblings_until(struct rules *rules, enum axis axis, formula wanted, formula stop)
+{
+    if (stop == NEVER)
+        return rules_on_axis(rules, axis, wanted);
+    bool forwards = axis == AXIS_FOLLOWING_SIBLING;
+    uint32_t variable = forwards ? rules_forward(rules, false) : rules_backward(rules);
+    formula further = (forwards ? rules_next_sibling : rules_context)(rules, variable);
+    formula from_here = rules_or(rules, wanted, rules_choose(rules, stop, NEVER, further));
+    if (forwards)
+        rules->forwards[variable].definition = from_here;
+    else
+        rules->backwards[variable].for_next_sibling = from_here;
+    return further;
+}

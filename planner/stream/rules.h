@@ -107,3 +107,5 @@ formula rules_context(struct rules *rules, uint32_t backward);
 formula rules_on_axis(struct rules *rules, enum axis axis, formula wanted);
 /* The same for the node's own attributes, which `wanted` must imply. */
 formula rules_on_attributes(struct rules *rules, formula wanted);
+/* The same on a sibling axis, but only up to the first node that meets `stop`. */
+formula rules_on_siblings_until(struct rules *rules, enum axis axis, formula wanted, formula stop);

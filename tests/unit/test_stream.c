@@ -229,6 +229,11 @@ static void other_decisions(void **state)
     expect_decisions("//a[following-sibling::b]", "<r>^<a/>^<a><a/></a><b>2</b><a/></r>");
     expect_decisions("//b[../c]/..", "<r>^<a><b/><c>1</c></a></r>");
     expect_decisions("//b[not(/x)]", "<r>^<b>1</b></r>");
+    expect_decisions("//a[following-sibling::*[1][self::b]]",
+                     "<r><a/>^<a/><b>1</b><a/><c/><b/></r>");
+    expect_decisions("//a/following-sibling::b[1]", "<r><b/><a/><c/>^<b/>1<b/></r>");
+    expect_decisions("//a/preceding-sibling::b[1]", "<r><b/>^<b/><c/><a/>1<b/></r>");
+    expect_decisions("//a[preceding-sibling::*[1]/@x]", "<r><b x=''/>^<a/>1<a/></r>");
     expect_decisions("//a[last()]", "<r><a/>^<a/></r>1");
     expect_decisions("path a#a, b, c; return #a", "<b>^<a><d><c>1^<a>1</a></c></d></a></b>");
     expect_decisions("path a#a//b#1; path #a//c#2; apart #1, #2; return #a",
@@ -356,6 +361,22 @@ static void a_limit_ends_the_scan(void **state)
         for (uint64_t limit = 0; limit <= 3; limit++)
             expect_scan("//a[../b]", SPAN("<r><a/><a/><a/><b/><broken"),
                         (struct scan_options){output, true, .limit = limit}, ERR_CANCELLED, limit);
+}
+
+static void what_waits_can_be_bounded(void **state)
+{
+    (void)state;
+    struct buffer xml = {0};
+    buffer_append(&xml, SPAN("<r xmlns:p='urn:p'>"));
+    for (int i = 0; i < 2000; i++)
+        buffer_append(&xml, SPAN("<a x='1'><!--c-->text<b/></a>"));
+    buffer_append(&xml, SPAN("</r>"));
+    struct scan_options options = {.most_held = 10000};
+    expect_scan("//a[b] | //@x | //comment() | //a[c]/text()", buffer_span(&xml), options, OK,
+                6000);
+    expect_scan("/r[c]", buffer_span(&xml), options, ERR_LIMIT, 0);
+    expect_scan("/r[c]//@x", buffer_span(&xml), options, ERR_LIMIT, 0);
+    buffer_free(&xml);
 }
 
 static void a_large_item_comes_in_pieces(void **state)
@@ -533,6 +554,7 @@ int main(void)
         cmocka_unit_test(a_long_number_is_past_a_limit),
         cmocka_unit_test(a_comment_is_no_number_to_the_matcher_or_the_join),
         cmocka_unit_test(a_limit_ends_the_scan),
+        cmocka_unit_test(what_waits_can_be_bounded),
         cmocka_unit_test(a_large_item_comes_in_pieces),
         cmocka_unit_test(many_descendant_predicates_stay_small),
         cmocka_unit_test(many_alternatives_stay_small),

@@ -20,8 +20,14 @@ enum status backlog_add(struct backlog *backlog, enum node_kind kind, struct pen
         return ERR_MEMORY;
     *item = (struct pending_item){.kind = kind};
     TAILQ_INSERT_TAIL(&backlog->items, item, link);
+    backlog->held += sizeof *item;
     *out = item;
     return OK;
+}
+
+void backlog_count_head(struct backlog *backlog, struct pending_item *item)
+{
+    backlog->held += item->head_held = item->head.capacity;
 }
 
 static void free_fragment(struct fragment *fragment)
@@ -34,8 +40,10 @@ static void free_fragment(struct fragment *fragment)
 static void end_writing(struct backlog *backlog, struct pending_item *item)
 {
     item->is_open = false;
-    if (--backlog->open_count == 0)
-        backlog->fragment = NULL;
+    if (--backlog->open_count > 0)
+        return;
+    backlog->held += backlog->fragment->held = backlog->fragment->text.size;
+    backlog->fragment = NULL;
 }
 
 void backlog_drop(struct backlog *backlog, struct pending_item *item)
@@ -44,9 +52,11 @@ void backlog_drop(struct backlog *backlog, struct pending_item *item)
         end_writing(backlog, item);
     struct fragment *fragment = item->fragment;
     if (fragment && --fragment->items == 0) {
+        backlog->held -= fragment->held;
         free_fragment(backlog->spare_fragment);
         backlog->spare_fragment = fragment;
     }
+    backlog->held -= sizeof *item + item->head_held;
     buffer_free(&item->head);
     TAILQ_REMOVE(&backlog->items, item, link);
     TAILQ_INSERT_HEAD(&backlog->spare_items, item, link);
@@ -128,13 +138,15 @@ static enum status hand_over_bytes(struct backlog *backlog, struct pending_item 
 
 enum status backlog_deliver(struct backlog *backlog)
 {
-    for (struct pending_item *item; (item = TAILQ_FIRST(&backlog->items)) && item->matches;) {
-        if (item->is_open)
-            return item->fragment->text.size - item->start < LARGE_ITEM
-                       ? OK
-                       : hand_over_bytes(backlog, item);
+    struct pending_item *item;
+    while ((item = TAILQ_FIRST(&backlog->items)) && item->matches && !item->is_open)
         TRY(hand_over_bytes(backlog, item));
-    }
+    const struct buffer *text = backlog_text(backlog);
+    if (item && item->matches && item->fragment->text.size - item->start >= LARGE_ITEM)
+        TRY(hand_over_bytes(backlog, item));
+    size_t most = backlog->options->most_held;
+    if (most && backlog->held + (text ? text->size : 0) > most)
+        return fail(ERR_LIMIT, "over %zu MiB of items are waiting for their turn", most >> 20);
     return OK;
 }
 

@@ -13,6 +13,7 @@
 struct fragment {
     struct buffer text;
     size_t items;
+    size_t held; /* as counted by the backlog */
 };
 
 struct pending_item {
@@ -24,6 +25,7 @@ struct pending_item {
     bool matches, is_open, is_begun;
 
     struct buffer head; /* its first bytes, which it does not share; all of a small leaf */
+    size_t head_held;   /* as counted by the backlog */
     struct fragment *fragment;
     size_t start, end; /* of what is left of it there */
 };
@@ -33,6 +35,7 @@ struct backlog {
     uint64_t taken;
     TAILQ_HEAD(, pending_item) items, spare_items;
     size_t open_count;
+    size_t held; /* the bytes of the items, but for the fragment that is being written */
     struct fragment *fragment; /* of the open items */
     struct fragment *spare_fragment;
 };
@@ -44,6 +47,9 @@ void backlog_free(struct backlog *backlog);
 MUST_USE enum status backlog_add(struct backlog *backlog, enum node_kind kind,
                                  struct pending_item **out);
 void backlog_drop(struct backlog *backlog, struct pending_item *item);
+
+/* Call it once the head is written. */
+void backlog_count_head(struct backlog *backlog, struct pending_item *item);
 
 /* An item gets what is written between these two. */
 MUST_USE enum status backlog_open(struct backlog *backlog, struct pending_item *item);

@@ -109,14 +109,14 @@ static enum status leave(struct scanner *scanner)
     return item ? backlog_close(&scanner->backlog, item) : OK;
 }
 
-/* Returns where to write the leaf as an item of its own, if it may be one. */
+/* Gives the leaf's own item, if it may be one, for its head to be written. */
 static enum status sieve_whole(struct scanner *scanner, enum node_kind kind,
-                               const struct xml_name *name, struct span value, struct buffer **out)
+                               const struct xml_name *name, struct span value,
+                               struct pending_item **out)
 {
     TRY(push(scanner, kind));
     TRY(sieve_leaf(scanner->sieve, kind, name, value));
-    struct pending_item *item = scanner->stack[--scanner->depth].item;
-    *out = item ? &item->head : NULL;
+    *out = scanner->stack[--scanner->depth].item;
     return OK;
 }
 
@@ -151,10 +151,12 @@ static enum status sieve_attributes(struct scanner *scanner, const struct xml_st
     for (size_t i = 0; i < element->attribute_count; i++) {
         const struct xml_attribute *attribute = &element->attributes[i];
         struct xml_name name = xml_name_split(attribute->joined_name);
-        struct buffer *item;
+        struct pending_item *item;
         TRY(sieve_whole(scanner, NODE_ATTRIBUTE, &name, attribute->value, &item));
-        if (item)
-            write_attribute(item, attribute);
+        if (item) {
+            write_attribute(&item->head, attribute);
+            backlog_count_head(&scanner->backlog, item);
+        }
     }
     return sieve_leaf(scanner->sieve, ATTRIBUTES_END, NULL, SPAN(""));
 }
@@ -179,6 +181,7 @@ static enum status reopen(struct scanner *scanner, const struct xml_name *name,
     buffer_clear(&scanner->scratch);
     declarations_inherit(&scanner->scratch, name->prefix, name->uri, buffer_span(&scanner->scope));
     markup_open(&item->head, name->prefix, name->local, buffer_span(&scanner->scratch));
+    backlog_count_head(&scanner->backlog, item);
     item->start = backlog_text(&scanner->backlog)->size;
     return buffer_status(&scanner->scratch);
 }
@@ -261,12 +264,14 @@ static enum status on_text(struct xml_handler *handler, struct span piece)
 static enum status add_remark(struct scanner *scanner, enum node_kind kind, struct span target,
                               struct span value)
 {
-    struct buffer *item;
+    struct pending_item *item;
     end_start_tag(scanner);
     TRY(end_text(scanner));
     TRY(sieve_whole(scanner, kind, &(struct xml_name){.local = target}, value, &item));
-    if (item)
-        markup_remark(item, target, value, false);
+    if (item) {
+        markup_remark(&item->head, target, value, false);
+        backlog_count_head(&scanner->backlog, item);
+    }
     if (backlog_text(&scanner->backlog))
         markup_remark(backlog_text(&scanner->backlog), target, value, false);
     return conclude(scanner);
