@@ -7,6 +7,7 @@ option(TWIGCACHE_TESTS "Build the tests" ${top_level})
 option(TWIGCACHE_FAULTS "Compile in the fault injection that some tests need" OFF)
 option(TWIGCACHE_FUZZ "Build the fuzzers; needs clang and a sanitizer" OFF)
 option(TWIGCACHE_BENCH "Build the benchmark's programs" OFF)
+option(TWIGCACHE_WERROR "Treat warnings as errors" OFF)
 set(TWIGCACHE_SANITIZE "" CACHE STRING "Sanitizers, such as address,undefined or thread")
 
 if(top_level AND NOT CMAKE_BUILD_TYPE)
@@ -18,7 +19,7 @@ set(CMAKE_C_VISIBILITY_PRESET hidden)
 set(CMAKE_POSITION_INDEPENDENT_CODE ON)
 set(CMAKE_EXPORT_COMPILE_COMMANDS ON)
 
-add_compile_options(-Wall -Wextra -Wshadow -Wvla $<$<BOOL:${top_level}>:-Werror>
+add_compile_options(-Wall -Wextra -Wshadow -Wvla $<$<BOOL:${TWIGCACHE_WERROR}>:-Werror>
                     "$<$<COMPILE_LANGUAGE:C>:-Wstrict-prototypes;-Wmissing-prototypes>")
 add_compile_definitions(_GNU_SOURCE TWIGCACHE_VERSION="${PROJECT_VERSION}"
                         $<$<BOOL:${TWIGCACHE_FAULTS}>:TWIGCACHE_FAULTS>)

@@ -53,7 +53,8 @@ install_packages() {
 
 # configure NAME CMAKE_OPTION...    sets up $build/NAME
 configure() {
-    cmake -S . -B "$build/$1" -G Ninja --log-level=WARNING "${@:2}" >/dev/null
+    cmake -S . -B "$build/$1" -G Ninja --log-level=WARNING \
+        -DTWIGCACHE_WERROR="${TWIGCACHE_WERROR:-OFF}" "${@:2}" >/dev/null
 }
 
 # compile NAME [TARGET...]

@@ -15,6 +15,11 @@ enum {
     TOKEN_COPIES = 16,
 };
 
+/* A later expat holds bytes back even in short tokens, unless it is told not to. Distributions add
+ * this in security updates, so the library that we run with may have it though the header did not.
+ */
+XML_Bool XML_SetReparseDeferralEnabled(XML_Parser parser, XML_Bool enabled) __attribute__((weak));
+
 /* expat reports some failed allocations as faults of the document. */
 static _Thread_local unsigned failed_allocations;
 /* Allocated less released. Only its change across a call means anything. */
@@ -92,15 +97,15 @@ static enum status describe_error(const struct input *input)
     return fail(ERR_MALFORMED, "%s", XML_ErrorString(error));
 }
 
-/* expat starts an unfinished token afresh with every write, unless it may wait for the input to
- * double. That would hold back the events of a slow stream, so it may wait only in a long token,
- * for bytes that cannot end it or once trying has cost too much. */
-static bool decide_to_wait(struct input *input, struct span bytes)
+/* expat starts an unfinished token afresh with every write. So bytes are held back until they
+ * double it. That would delay the events of a slow stream, so it is done only in a long token, for
+ * bytes that cannot end it or once trying has cost too much. */
+static bool decide_to_hold(struct input *input, struct span bytes)
 {
-    uint64_t pending = input->fed - input->parsed;
+    uint64_t pending = input->fed - input->parsed, more = input->held.size + bytes.size;
     if (pending > input->longest_token)
         input->longest_token = pending;
-    if (pending <= LONG_TOKEN_SIZE || pending > MAX_TOKEN_SIZE)
+    if (pending <= LONG_TOKEN_SIZE || more >= pending || pending + more > MAX_TOKEN_SIZE)
         return false;
     if (!span_contains(bytes, SPAN(">")) ||
         input->reparsed > FREE_REPARSING + REPARSING_FACTOR * input->fed)
@@ -109,9 +114,9 @@ static bool decide_to_wait(struct input *input, struct span bytes)
     return false;
 }
 
-static enum status check_limits(const struct input *input, bool has_waited)
+static enum status check_limits(const struct input *input)
 {
-    if (!has_waited && input->fed - input->parsed > MAX_TOKEN_SIZE)
+    if (input->fed - input->parsed > MAX_TOKEN_SIZE)
         return fail(ERR_LIMIT, "a tag, comment or declaration is longer than %d MB",
                     MAX_TOKEN_SIZE >> 20);
     if (input->memory > MAX_TABLES_SIZE + TOKEN_COPIES * (int64_t)input->longest_token)
@@ -122,8 +127,6 @@ static enum status check_limits(const struct input *input, bool has_waited)
 
 static enum status parse(struct input *input, struct span bytes, bool is_last)
 {
-    bool may_wait = decide_to_wait(input, bytes);
-    XML_SetReparseDeferralEnabled(input->parser, may_wait);
     input->fed += bytes.size;
     unsigned failed_before = failed_allocations;
     int64_t balance_before = balance;
@@ -138,7 +141,24 @@ static enum status parse(struct input *input, struct span bytes, bool is_last)
     XML_Index position = XML_GetCurrentByteIndex(input->parser);
     if (position >= 0)
         input->parsed = position;
-    return input_locate(input, check_limits(input, may_wait));
+    return input_locate(input, check_limits(input));
+}
+
+static enum status parse_held(struct input *input, bool is_last)
+{
+    TRY(buffer_status(&input->held));
+    enum status status = parse(input, buffer_span(&input->held), is_last);
+    buffer_free(&input->held);
+    return status;
+}
+
+static enum status parse_or_hold(struct input *input, struct span bytes)
+{
+    bool holds = decide_to_hold(input, bytes);
+    if (!holds && !input->held.size)
+        return parse(input, bytes, false);
+    buffer_append(&input->held, bytes);
+    return holds ? buffer_status(&input->held) : parse_held(input, false);
 }
 
 /* expat copies what it is given, so a huge write goes in pieces. */
@@ -147,7 +167,7 @@ static enum status parsing_write(struct stage *stage, struct span bytes)
     struct input *input = CONTAINER_OF(stage, struct input, parsing);
     while (bytes.size) {
         struct span piece = {bytes.data, bytes.size < STAGE_CHUNK ? bytes.size : STAGE_CHUNK};
-        TRY(parse(input, piece, false));
+        TRY(parse_or_hold(input, piece));
         bytes = span_after(bytes, piece.size);
     }
     return OK;
@@ -155,13 +175,15 @@ static enum status parsing_write(struct stage *stage, struct span bytes)
 
 static enum status parsing_finish(struct stage *stage)
 {
-    return parse(CONTAINER_OF(stage, struct input, parsing), SPAN(""), true);
+    return parse_held(CONTAINER_OF(stage, struct input, parsing), true);
 }
 
 void input_init(struct input *input, XML_Parser parser, const char *name, const char *encoding)
 {
     *input =
         (struct input){.parsing = {parsing_write, parsing_finish}, .parser = parser, .name = name};
+    if (XML_SetReparseDeferralEnabled)
+        XML_SetReparseDeferralEnabled(parser, XML_FALSE);
     transcoder_init(&input->transcoder, name, encoding, &input->parsing);
     gunzip_init(&input->gunzip, name, &input->transcoder.stage);
 }
@@ -170,6 +192,7 @@ void input_free(struct input *input)
 {
     gunzip_free(&input->gunzip);
     transcoder_free(&input->transcoder);
+    buffer_free(&input->held);
     XML_ParserFree(input->parser);
 }
 

@@ -7,6 +7,7 @@
 #define XML_DTD /* expat.h declares the limits on expansion only with this */
 #include <expat.h>
 
+#include "base/buffer.h"
 #include "views/xml/gunzip.h"
 #include "views/xml/transcoder.h"
 
@@ -19,6 +20,7 @@ struct input {
     struct stage parsing;
     XML_Parser parser;
     const char *name;
+    struct buffer held;                            /* within a long token, and not yet fed */
     uint64_t fed, parsed, reparsed, longest_token; /* bytes of UTF-8 */
     int64_t memory;                                /* that the parser has gained while parsing */
     enum status stopped;                           /* by a handler */
