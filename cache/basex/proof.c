@@ -20,7 +20,7 @@ unsigned proofs_for(const struct query *query, struct span database, struct span
     unsigned proofs = is_open ? PROOF_OPEN : 0;
     if (USES(query, DOCUMENTS_DOC) || USES(query, DOCUMENTS_COLLECTION))
         proofs |= PROOF_OWN_INPUT | (open.size && !is_open ? PROOF_OTHER_INPUT : 0);
-    return proofs | (USES(query, DOCUMENTS_DOC) && major >= 12 ? PROOF_DOC : 0);
+    return proofs | (USES(query, DOCUMENTS_DOC) && major >= 11 ? PROOF_DOC : 0);
 }
 
 /* Version 10 has both names for the function. */

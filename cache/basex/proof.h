@@ -19,7 +19,7 @@
 enum proof {
     /* The open database is this one, and no private one of the same name. */
     PROOF_OPEN = 1,
-    /* The user may call doc(), which takes more than that right on version 12. */
+    /* The user may call doc(), which takes more than that right from version 11.9 on. */
     PROOF_DOC = 2,
     /* The server first tries a URI as the file that a database in use was made from. These show
      * that no URI in this database could be taken for its own input, or for the open one's. */

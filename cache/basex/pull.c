@@ -98,8 +98,8 @@ static enum status read_token(struct pull *pull, double *wait)
     TRY(buffer_status(&pull->token));
     pull->dates = span_after(buffer_span(&pull->token), pull->token.size - dates.size);
     pull->dialect.basex = version_major(version);
-    if (pull->dialect.basex < 9 || pull->dialect.basex > 12 || pull->dialect.basex == 11)
-        return fail(ERR_MALFORMED, "only the answers of BaseX 9, 10 and 12 are known, not of %.*s",
+    if (pull->dialect.basex < 9 || pull->dialect.basex > 12)
+        return fail(ERR_MALFORMED, "only the answers of BaseX 9 to 12 are known, not of %.*s",
                     SPAN_ARG(version));
 
     bool coarse = span_ends_with(take_until(&dates, ' '), SPAN(".000Z"));

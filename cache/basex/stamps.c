@@ -23,6 +23,15 @@ static enum status collect(struct reply_reader *reader, struct span bytes)
     return buffer_status(listing->out);
 }
 
+/* Up to 11.3, hash() takes the algorithm in a map only. In 12.4, it takes a string only. */
+static const char *sha256_of_text(uint32_t major)
+{
+    if (major < 11)
+        return "hash:sha256($text)";
+    return major == 11 ? "xs:base64Binary(hash($text, map { 'algorithm': 'SHA-256' }))"
+                       : "xs:base64Binary(hash($text, 'SHA-256'))";
+}
+
 enum status stamps_fetch(struct basex_client *client, struct span database, uint32_t major,
                          struct buffer *out)
 {
@@ -38,9 +47,7 @@ enum status stamps_fetch(struct basex_client *client, struct span database, uint
                   "let $text := concat(base-uri($d), '&#10;', "
                   "serialize($d, map { 'method': 'basex', 'indent': false() })) "
                   "return substring(string(%s), 1, %zu)))",
-                  MOST_NODES_PER_DOCUMENT,
-                  major < 11 ? "hash:sha256($text)" : "xs:base64Binary(hash($text, 'SHA-256'))",
-                  sizeof(struct stamp));
+                  MOST_NODES_PER_DOCUMENT, sha256_of_text(major), sizeof(struct stamp));
 
     struct listing listing = {{collect}, reply_scanner(OP_RESULTS), out};
     struct basex_query query = {.text = buffer_span(&text), .opcode = OP_RESULTS};

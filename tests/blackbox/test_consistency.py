@@ -179,7 +179,7 @@ def test_a_right_to_one_database_is_enough(proxy, basex):
         admin.execute(f"GRANT read ON {name} TO {user}")
     with proxy.twin(user) as twin:
         for query in 2 * queries_on(basex, name):
-            allowed = basex.major < 12 or not query.startswith("doc")
+            allowed = basex.major < 11 or not query.startswith("doc")
             with proxy.counting(hits=int(allowed)):
                 assert twin.command(f"XQUERY {query}").ok == allowed
         twin.execute(f"OPEN {name}")
