@@ -111,3 +111,9 @@ enum status address_listen(struct address *address, int *socket_out)
     *socket_out = fd;
     return OK;
 }
+
+void socket_reset_on_close(int socket, bool reset)
+{
+    const struct linger linger = {.l_onoff = reset};
+    setsockopt(socket, SOL_SOCKET, SO_LINGER, &linger, sizeof linger);
+}

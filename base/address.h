@@ -27,3 +27,6 @@ struct address_text address_format(const struct address *address);
 MUST_USE enum status address_resolve(const struct address *address, struct addrinfo **out);
 /* A listening, non-blocking socket. Port 0 is replaced by the one that the system chose. */
 MUST_USE enum status address_listen(struct address *address, int *socket_out);
+
+/* Whether closing the socket, even by the end of the process, resets the connection. */
+void socket_reset_on_close(int socket, bool reset);

@@ -70,6 +70,45 @@ bool parse_count(struct span text, uint32_t *out)
     return value <= UINT32_MAX;
 }
 
+bool login_awaits_client(enum login_stage stage)
+{
+    return stage == LOGIN_CREDENTIALS || stage == LOGIN_SALTED_HASH;
+}
+
+/* With its terminator, or 0 if that has not come. */
+static size_t string_size(struct span bytes)
+{
+    struct span rest = bytes;
+    size_t size = span_take_until(&rest, '\0').size;
+    return size < bytes.size ? size + 1 : 0;
+}
+
+size_t login_scan(enum login_stage *stage, struct span bytes)
+{
+    if (!bytes.size || *stage == LOGIN_ACCEPTED || *stage == LOGIN_REFUSED)
+        return 0;
+    unsigned char first = bytes.data[0];
+    if (*stage == LOGIN_VERDICT || (*stage == LOGIN_SALT && first <= 1)) {
+        *stage = *stage == LOGIN_VERDICT && first == 0 ? LOGIN_ACCEPTED : LOGIN_REFUSED;
+        return 1;
+    }
+
+    size_t size = string_size(bytes);
+    if (!size)
+        return 0;
+    if (*stage != LOGIN_CREDENTIALS) {
+        *stage = *stage == LOGIN_GREETING ? LOGIN_CREDENTIALS
+                 : *stage == LOGIN_SALT   ? LOGIN_SALTED_HASH
+                                          : LOGIN_VERDICT;
+        return size;
+    }
+    size_t hash_size = string_size(span_after(bytes, size));
+    if (!hash_size)
+        return 0;
+    *stage = hash_size == 1 ? LOGIN_SALT : LOGIN_VERDICT;
+    return size + hash_size;
+}
+
 /* Whether the byte after these is escaped, given whether the first of them was. */
 static bool ends_escaping(struct span bytes, bool escaping)
 {
@@ -101,7 +140,7 @@ struct request_scanner request_scanner(enum opcode opcode)
 {
     return (struct request_scanner){
         .opcode = opcode,
-        .strings_left = opcode == OP_LOGIN || opcode_is_upload(opcode) ? 2 : 1,
+        .strings_left = opcode_is_upload(opcode) ? 2 : 1,
         .started = opcode >= OP_COMMAND,
     };
 }

@@ -24,7 +24,7 @@ enum opcode {
     OP_FULL = 0x1F,
     /* These two have no byte of their own. */
     OP_COMMAND = 0x100,
-    OP_LOGIN, /* its reply is the greeting, which comes first, and then the server's verdict */
+    OP_LOGIN, /* by digest; its reply is the greeting, which comes first, and then the verdict */
 };
 
 enum opcode opcode_of(char first_byte);
@@ -42,6 +42,23 @@ void request_append(struct buffer *out, enum opcode opcode, const struct span *s
 struct span take_until(struct span *rest, char delimiter);
 /* Reads a number as Java prints one. */
 bool parse_count(struct span text, uint32_t *out);
+
+/* The next message of a login. From version 13 on, the server answers an empty hash with a salt.
+ * Earlier versions refuse it like any wrong one. */
+enum login_stage {
+    LOGIN_GREETING,    /* server: realm:nonce */
+    LOGIN_CREDENTIALS, /* client: a name and a hash */
+    LOGIN_SALT,        /* server, after an empty hash: algorithm:salt, or a refusal */
+    LOGIN_SALTED_HASH, /* client */
+    LOGIN_VERDICT,     /* server: one byte */
+    LOGIN_ACCEPTED,
+    LOGIN_REFUSED,
+};
+
+bool login_awaits_client(enum login_stage stage);
+/* Given the unread bytes of the side whose turn it is, returns the size of its message and moves
+ * to the next stage. Returns 0 if the message is not whole, or the login has ended. */
+size_t login_scan(enum login_stage *stage, struct span bytes);
 
 struct request_scanner {
     enum opcode opcode;

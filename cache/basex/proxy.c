@@ -6,7 +6,6 @@
 #include "cache/basex/verify.h"
 #include "cache/rest/proxy.h"
 
-#define LOGIN_PATIENCE (120 * SECOND)
 /* A client that has stopped sending may still be reading, or it may be gone. */
 #define ABANDONED_PATIENCE (600 * SECOND)
 
@@ -23,17 +22,16 @@ void session_break_off(struct session *session, const char *why)
     connection_close(&session->connection);
 }
 
-/* The login is relayed like a request that has begun, whose reply starts with the greeting. */
 static void open_session(struct connection *connection)
 {
     struct session *session = session_of(connection);
     session->proxy = CONTAINER_OF(connection->loop->front, struct basex_proxy, front);
-    session->request =
-        (struct request){.stage = REQUEST_STREAMING, .scanner = request_scanner(OP_LOGIN)};
-    upstream_expect(session, OP_LOGIN, (struct pending){.purpose = FOR_CLIENT});
-    connection_set_deadline(connection, LOGIN_PATIENCE);
-    channel_connect(&session->upstream.channel, &connection->task,
-                    &session->proxy->location.address);
+    login_begin(session);
+}
+
+static bool is_logged_in(const struct session *session)
+{
+    return session->login.stage == LOGIN_ACCEPTED;
 }
 
 /* For a session that has done all that it can for now. */
@@ -42,14 +40,22 @@ static bool is_over(const struct session *session)
     const struct channel *client = &session->connection.client;
     const struct upstream *upstream = &session->upstream;
     enum request_stage stage = session->request.stage;
+    if (!is_logged_in(session))
+        return login_is_over(session);
     if (client->error || channel_is_congested(client))
         return client->error != 0;
-    if (session->refused || (upstream->channel.ended && !session->ask.hit.taken))
+    if (upstream->channel.ended && !session->ask.hit.taken)
         return true;
     if (client->ended && session->starved)
         return stage == REQUEST_STREAMING || !upstream->owed;
-    return session->connection.loop->draining &&
-           (!session->logged_in || (stage == REQUEST_NONE && !upstream->owed));
+    return session->connection.loop->draining && stage == REQUEST_NONE && !upstream->owed;
+}
+
+static bool step(struct session *session)
+{
+    if (!is_logged_in(session))
+        return login_advance(session);
+    return upstream_advance(session) || (!session->connection.closed && requests_advance(session));
 }
 
 static void advance(struct connection *connection)
@@ -58,7 +64,7 @@ static void advance(struct connection *connection)
     struct channel *upstream = &session->upstream.channel;
     bool moved = true;
     for (unsigned steps = 0; moved && steps < STEPS_PER_TURN && !connection->closed; steps++)
-        moved = upstream_advance(session) || (!connection->closed && requests_advance(session));
+        moved = step(session);
     if (connection->closed)
         return;
     channel_flush(&connection->client);
@@ -71,6 +77,8 @@ static void advance(struct connection *connection)
             front_complain(&session->proxy->unreachable, "cannot reach the upstream",
                            uv_strerror(upstream->error));
         connection_close(connection);
+    } else if (connection->client.ended && !is_logged_in(session)) {
+        login_abandon(session);
     } else if (connection->client.ended && !session->abandoned) {
         session->abandoned = true;
         connection_set_deadline(connection, ABANDONED_PATIENCE);
@@ -79,6 +87,7 @@ static void advance(struct connection *connection)
 
 static void close_session(struct connection *connection)
 {
+    login_close(session_of(connection));
     upstream_close(session_of(connection));
 }
 
@@ -99,7 +108,8 @@ static const struct protocol protocol = {.size = sizeof(struct session),
                                          .open = open_session,
                                          .advance = advance,
                                          .close = close_session,
-                                         .release = release_session};
+                                         .release = release_session,
+                                         .free_shared = login_free_spare};
 
 static enum status start(struct basex_proxy *proxy, const struct front_options *options)
 {

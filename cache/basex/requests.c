@@ -296,6 +296,6 @@ bool requests_advance(struct session *session)
     if (stage == REQUEST_LEAVING)
         return leave(session);
     if (stage == REQUEST_READ)
-        return session->logged_in && take(session);
+        return take(session);
     return read_on(session);
 }

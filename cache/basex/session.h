@@ -1,6 +1,7 @@
 /* One client of the BaseX proxy, with its own connection to the server. Private to these files:
  *
  *   proxy.c     opens it, keeps it moving, and decides when it is over
+ *   login.c     relays the login, before anything else
  *   requests.c  reads the client's requests, and sends each on its way
  *   ask.c       answers a query from the views, if the session's state and a lease allow it
  *   upstream.c  sends requests to the server, and deals with their replies
@@ -86,11 +87,17 @@ struct ask {
     struct binding_list bindings;
 };
 
+struct login {
+    enum login_stage stage;
+    uint64_t connected_at;  /* to the server */
+    struct buffer greeting; /* while it is unanswered */
+};
+
 struct session {
     struct connection connection;
     struct basex_proxy *proxy;
     struct upstream upstream;
-    bool logged_in, refused;
+    struct login login;
     bool starved;   /* the request cannot go on without more from the client */
     bool abandoned; /* the client has stopped sending */
 
@@ -109,8 +116,19 @@ struct session {
 void session_break_off(struct session *session, const char *why);
 
 /* Each returns whether it got anywhere. */
+bool login_advance(struct session *session);
 bool requests_advance(struct session *session);
 bool upstream_advance(struct session *session);
+
+/* Connects to the server, unless the client has gone already. */
+void login_begin(struct session *session);
+/* For a login that has done all that it can for now, and has not been accepted. */
+bool login_is_over(const struct session *session);
+/* The client has stopped sending before it was accepted. */
+void login_abandon(struct session *session);
+/* Before the upstream is closed: it may keep that connection for the next client. */
+void login_close(struct session *session);
+void login_free_spare(void *shared);
 
 /* Whether it can take the most that one step of a request sends. */
 bool upstream_has_room(const struct upstream *upstream);

@@ -48,6 +48,8 @@ static enum status connect_to(struct tcp_client *client, const struct addrinfo *
     if (client->socket < 0 ||
         (connect(client->socket, place->ai_addr, place->ai_addrlen) && errno != EINPROGRESS))
         return client_fail(&client->base, strerror(errno));
+    /* BaseX counts a clean close before the login as a failed one, and delays later logins. */
+    socket_reset_on_close(client->socket, true);
     TRY(await(client, POLLOUT));
 
     int error = 0;
@@ -222,6 +224,7 @@ static enum status log_in(struct tcp_client *client, const char *user)
     if (scanner.part == REPLY_MESSAGE || !span_contains(text, SPAN(":")))
         return client_fail(&client->base, "this is not the greeting of a BaseX server");
     TRY(answer_greeting(client, text, user, client_password(&client->base)));
+    socket_reset_on_close(client->socket, false);
     TRY(fill(client));
     reply_next(&scanner, &client->unread);
     return scanner.failed ? client_fail_login(&client->base) : OK;

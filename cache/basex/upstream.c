@@ -114,12 +114,6 @@ static void conclude_for_client(struct session *session, const struct pending *p
 {
     bool failed = pending->scanner.failed;
     session->upstream.owed--;
-    if (pending->scanner.opcode == OP_LOGIN) {
-        session->logged_in = !failed;
-        session->refused = failed;
-        if (!session->abandoned)
-            connection_set_deadline(&session->connection, 0);
-    }
     if (pending->effects)
         follow_change(session, pending);
     if (pending->reason != REASON_NONE)

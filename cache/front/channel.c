@@ -1,5 +1,6 @@
 #include "cache/front/channel.h"
 
+#include <fcntl.h>
 #include <stdio.h>
 #include <unistd.h>
 
@@ -159,6 +160,13 @@ void channel_write(struct channel *channel, struct span bytes, struct span more)
     }
 }
 
+static void apply_reset(struct channel *channel)
+{
+    uv_os_fd_t socket;
+    if (uv_fileno((uv_handle_t *)&channel->tcp, &socket) == 0)
+        socket_reset_on_close(socket, channel->resets);
+}
+
 static void become_open(struct channel *channel)
 {
     channel->state = CHANNEL_OPEN;
@@ -185,6 +193,8 @@ void channel_adopt(struct channel *channel, struct task *task, int socket)
         close(socket);
         set_error(channel, error);
     } else {
+        if (channel->resets)
+            apply_reset(channel);
         become_open(channel);
     }
 }
@@ -229,6 +239,8 @@ static void try_next_place(struct channel *channel)
     channel->next_place = channel->next_place->ai_next;
     make_handle(channel);
     int error = uv_tcp_connect(&channel->request.connect, &channel->tcp, place, on_connected);
+    if (channel->resets)
+        apply_reset(channel);
     if (error)
         give_up_on_place(channel, error);
 }
@@ -282,12 +294,20 @@ void channel_shut(struct channel *channel)
         shutdown(socket, SHUT_WR);
 }
 
-void channel_reset(struct channel *channel)
+void channel_reset_on_close(struct channel *channel, bool reset)
 {
-    const struct linger at_once = {.l_onoff = 1};
+    channel->resets = reset;
+    if (channel->state == CHANNEL_CONNECTING || channel->state == CHANNEL_OPEN)
+        apply_reset(channel);
+}
+
+int channel_detach(struct channel *channel)
+{
     uv_os_fd_t socket;
-    if (uv_fileno((uv_handle_t *)&channel->tcp, &socket) == 0)
-        setsockopt(socket, SOL_SOCKET, SO_LINGER, &at_once, sizeof at_once);
+    bool has_socket = uv_fileno((uv_handle_t *)&channel->tcp, &socket) == 0;
+    int copy = has_socket ? fcntl(socket, F_DUPFD_CLOEXEC, 0) : -1;
+    channel_close(channel);
+    return copy;
 }
 
 void channel_free(struct channel *channel)

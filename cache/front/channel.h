@@ -23,6 +23,7 @@ struct channel {
         CHANNEL_CLOSED,
     } state;
     bool corked; /* nothing more is written for now */
+    bool resets; /* on close */
     bool reading;
     bool streaming; /* the last read was large, so the next gets a large buffer */
     bool ended;     /* nothing more will be read */
@@ -47,8 +48,11 @@ void channel_connect(struct channel *channel, struct task *task, const struct ad
 void channel_close(struct channel *channel);
 /* Tells the peer that nothing more will come. Not while it is congested. */
 void channel_shut(struct channel *channel);
-/* Has the close that follows be a reset, which the peer sees as an error. */
-void channel_reset(struct channel *channel);
+/* Whether a close, even by the end of the process, is a reset, which the peer sees as an error.
+ * It may be set before the channel has a socket. */
+void channel_reset_on_close(struct channel *channel, bool reset);
+/* Closes an open channel, but not its connection. Returns the socket, or -1 if it could not. */
+int channel_detach(struct channel *channel);
 /* For when the task finishes. */
 void channel_free(struct channel *channel);
 

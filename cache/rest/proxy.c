@@ -48,7 +48,7 @@ void exchange_end(struct rest_session *client, bool whole)
     if (keep_alive) {
         await_request(client);
     } else if (reset) {
-        channel_reset(&client->connection.client);
+        channel_reset_on_close(&client->connection.client, true);
         connection_close(&client->connection);
     } else {
         client->stage = STAGE_CLOSING;

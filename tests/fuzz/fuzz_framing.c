@@ -1,4 +1,4 @@
-/* Any bytes as a stream of requests and as replies: the boundaries do not depend on the portions in
+/* Any bytes as a login, as requests and as replies: the boundaries do not depend on the portions in
  * which they arrive, and whatever reads the parts copes with them. */
 #include <stdint.h>
 #include <stdlib.h>
@@ -36,6 +36,26 @@ static size_t reply_size(enum opcode opcode, struct span bytes, size_t portion)
     while (scanner.part != REPLY_END && size < bytes.size)
         size += reply_scan(&scanner, portion_at(bytes, size, portion));
     return 2 * size + scanner.failed;
+}
+
+/* The bytes are the messages of both sides in turn. Returns their size, with the last stage in the
+ * low bits. */
+static size_t login_size(struct span bytes, size_t portion)
+{
+    enum login_stage stage = LOGIN_GREETING;
+    size_t size = 0;
+    for (size_t held = 0; size + held < bytes.size && stage < LOGIN_ACCEPTED;) {
+        enum login_stage before = stage;
+        held += portion_at(bytes, size + held, portion).size;
+        size_t taken = login_scan(&stage, portion_at(bytes, size, held));
+        if (taken > held || (taken == 0) != (stage == before))
+            abort();
+        if (stage == LOGIN_ACCEPTED && (before != LOGIN_VERDICT || bytes.data[size] != '\0'))
+            abort();
+        size += taken;
+        held = taken ? 0 : held;
+    }
+    return 8 * size + stage;
 }
 
 static void read_request(struct span request, struct buffer *binds)
@@ -85,6 +105,8 @@ int LLVMFuzzerTestOneInput(const uint8_t *data, size_t size)
     for (size_t i = 0; i < COUNT_OF(shapes); i++)
         if (reply_size(shapes[i], all, SIZE_MAX) != reply_size(shapes[i], all, portion))
             abort();
+    if (login_size(all, SIZE_MAX) != login_size(all, portion))
+        abort();
     read_as_probe_reply(all);
     return 0;
 }
