@@ -53,3 +53,7 @@ MUST_USE enum status basex_client_ask(struct basex_client *client, struct buffer
 MUST_USE enum status basex_client_query(struct basex_client *client,
                                         const struct basex_query *query,
                                         struct reply_reader *reader);
+
+/* The server has sent a client a salt, so our own logins ask for one too. BaseX 13 keeps no digest
+ * of a password by default, and asking an older server would be a failed login. */
+void basex_note_salt(const struct address *server);

@@ -162,7 +162,7 @@ size_t request_scan(struct request_scanner *scanner, struct span bytes)
 }
 
 /*   command            result, message, status
- *   upload, login      message, status
+ *   upload             message, status
  *   RESULTS, FULL      (type, result)*, type 0, status, and a message if that is an error
  *   other opcodes      result, status, and a message if that is an error */
 static bool ends_with_status(enum opcode opcode)

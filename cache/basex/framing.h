@@ -24,7 +24,7 @@ enum opcode {
     OP_FULL = 0x1F,
     /* These two have no byte of their own. */
     OP_COMMAND = 0x100,
-    OP_LOGIN, /* by digest; its reply is the greeting, which comes first, and then the verdict */
+    OP_LOGIN, /* its replies are for login_scan() */
 };
 
 enum opcode opcode_of(char first_byte);

@@ -11,6 +11,7 @@
 
 #include "base/clock.h"
 #include "base/memory.h"
+#include "cache/basex/client.h"
 #include "cache/basex/session.h"
 
 #define LOGIN_TIMEOUT (120 * SECOND)
@@ -164,6 +165,8 @@ bool login_advance(struct session *session)
         buffer_append(&login->greeting, message);
     else
         buffer_free(&login->greeting);
+    if (login->stage == LOGIN_SALTED_HASH)
+        basex_note_salt(&session->proxy->location.address);
     if (login->stage == LOGIN_VERDICT)
         channel_reset_on_close(server, false);
     if (login->stage == LOGIN_ACCEPTED)

@@ -3,15 +3,17 @@
 #include <netinet/tcp.h>
 #include <openssl/evp.h>
 #include <poll.h>
+#include <stdatomic.h>
 #include <stdio.h>
 #include <unistd.h>
+#include <xxhash.h>
 
 #include "base/clock.h"
 #include "cache/basex/token.h"
 #include "cache/basex/transport.h"
 
 enum { INPUT_SIZE = 64 * 1024, LONGEST_GREETING = 256 };
-enum { CANCEL_CHECK_MILLISECONDS = 50, MD5_SIZE = 16 };
+enum { CANCEL_CHECK_MILLISECONDS = 50 };
 
 struct tcp_client {
     struct basex_client base;
@@ -181,53 +183,101 @@ static enum status ask(struct basex_client *client, struct span text, struct buf
     return command(tcp_of(client), &xquery, result);
 }
 
-/* Replaces the text by its digest in hexadecimal. */
-static enum status digest_in_place(struct buffer *text)
+/* A hash of the address of the server that the proxy last saw send a salt, or 0. */
+static _Atomic uint64_t salting_server;
+
+static uint64_t key_of(const struct address *address)
 {
-    unsigned char digest[MD5_SIZE];
+    return XXH3_64bits_withSeed(address->host, strlen(address->host), address->port);
+}
+
+void basex_note_salt(const struct address *server)
+{
+    salting_server = key_of(server);
+}
+
+/* Replaces the text by its digest in hexadecimal. */
+static enum status digest_in_place(struct buffer *text, const EVP_MD *algorithm)
+{
+    unsigned char digest[EVP_MAX_MD_SIZE];
+    unsigned size;
     TRY(buffer_status(text));
-    if (!EVP_Digest(text->data, text->size, digest, NULL, EVP_md5(), NULL))
-        return fail(ERR_DENIED, "BaseX's login needs MD5, which this system's OpenSSL refuses");
+    if (!EVP_Digest(text->data, text->size, digest, &size, algorithm, NULL))
+        return fail(ERR_DENIED, "BaseX's login needs %s, which this system's OpenSSL refuses",
+                    EVP_MD_name(algorithm));
     explicit_bzero(text->data, text->size);
     buffer_clear(text);
-    for (size_t i = 0; i < sizeof digest; i++)
+    for (size_t i = 0; i < size; i++)
         buffer_printf(text, "%02x", digest[i]);
     return buffer_status(text);
 }
 
-static enum status answer_greeting(struct tcp_client *client, struct span greeting,
-                                   const char *user, const char *password)
+/* Sends hash(hash(secret) + nonce), after the name unless that is NULL. Frees the secret. */
+static enum status send_hash(struct tcp_client *client, const char *name, struct buffer *secret,
+                             struct span nonce, const EVP_MD *algorithm)
 {
-    struct span realm = take_until(&greeting, ':');
-    struct buffer hash = {0};
-    buffer_printf(&hash, "%s:%.*s:%s", user, SPAN_ARG(realm), password);
-    enum status status = digest_in_place(&hash);
-    buffer_append(&hash, greeting);
+    enum status status = digest_in_place(secret, algorithm);
+    buffer_append(secret, nonce);
     if (status == OK)
-        status = digest_in_place(&hash);
-    const struct span strings[] = {span_of(user), buffer_span(&hash)};
+        status = digest_in_place(secret, algorithm);
+    const struct span strings[] = {span_of(name ? name : ""), buffer_span(secret)};
     if (status == OK)
-        status = send_request(client, OP_LOGIN, strings, COUNT_OF(strings));
-    buffer_free(&hash);
+        status = send_request(client, OP_LOGIN, name ? strings : strings + 1, name ? 2 : 1);
+    buffer_free(secret);
     return status;
+}
+
+/* The server's next message. A refusal is a failure. */
+static enum status receive_login(struct tcp_client *client, enum login_stage stage,
+                                 struct message *message)
+{
+    while (!login_scan(&stage, (struct span){message->text, message->size})) {
+        if (message->size >= LONGEST_GREETING)
+            return client_fail(&client->base, "this is not the greeting of a BaseX server");
+        TRY(fill(client));
+        message_add(message, (struct span){client->unread.data, 1});
+        client->unread = span_after(client->unread, 1);
+    }
+    message->size--;
+    return stage == LOGIN_REFUSED ? client_fail_login(&client->base) : OK;
+}
+
+static enum status answer_with_salt(struct tcp_client *client, const char *user, struct span nonce)
+{
+    struct message reply = {0};
+    TRY(send_request(client, OP_LOGIN, (struct span[]){span_of(user), SPAN("")}, 2));
+    enum status status = receive_login(client, LOGIN_SALT, &reply);
+    if (status == ERR_DENIED) /* an older server has taken its place */
+        salting_server = 0;
+    TRY(status);
+    struct span salt = {reply.text, reply.size};
+    take_until(&salt, ':');
+    struct buffer secret = {0};
+    buffer_printf(&secret, "%.*s%s", SPAN_ARG(salt), client_password(&client->base));
+    return send_hash(client, NULL, &secret, nonce, EVP_sha256());
+}
+
+static enum status answer_with_digest(struct tcp_client *client, const char *user,
+                                      struct span realm, struct span nonce)
+{
+    struct buffer secret = {0};
+    buffer_printf(&secret, "%s:%.*s:%s", user, SPAN_ARG(realm), client_password(&client->base));
+    return send_hash(client, user, &secret, nonce, EVP_md5());
 }
 
 static enum status log_in(struct tcp_client *client, const char *user)
 {
-    struct reply_scanner scanner = reply_scanner(OP_LOGIN);
-    struct message greeting = {0};
-    while (scanner.part == REPLY_MESSAGE && greeting.size < LONGEST_GREETING) {
-        TRY(fill(client));
-        message_add(&greeting, reply_next(&scanner, &client->unread).bytes);
-    }
-    struct span text = {greeting.text, greeting.size};
-    if (scanner.part == REPLY_MESSAGE || !span_contains(text, SPAN(":")))
+    struct message greeting = {0}, verdict = {0};
+    TRY(receive_login(client, LOGIN_GREETING, &greeting));
+    struct span nonce = {greeting.text, greeting.size};
+    if (!span_contains(nonce, SPAN(":")))
         return client_fail(&client->base, "this is not the greeting of a BaseX server");
-    TRY(answer_greeting(client, text, user, client_password(&client->base)));
+    struct span realm = take_until(&nonce, ':');
+    TRY(salting_server == key_of(&client->base.access->location.address)
+            ? answer_with_salt(client, user, nonce)
+            : answer_with_digest(client, user, realm, nonce));
     socket_reset_on_close(client->socket, false);
-    TRY(fill(client));
-    reply_next(&scanner, &client->unread);
-    return scanner.failed ? client_fail_login(&client->base) : OK;
+    return receive_login(client, LOGIN_VERDICT, &verdict);
 }
 
 static enum status open_client(struct basex_client *base)

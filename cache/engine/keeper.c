@@ -54,6 +54,8 @@ static enum chore choose(struct holding *holding, bool fresh)
 {
     if (!fresh && holding->seen_token == holding->unreadable_token) {
         holding->learn_at = END_OF_TIME;
+        /* Or every miss would have the store asked for the token again. */
+        pacing_failed(&holding->pacing, 0, clock_now());
         return CHORE_NONE;
     }
     uint64_t now = clock_now(), calm_at = pacing_next_pull(&holding->pacing);

@@ -43,7 +43,7 @@ class Session(socketserver.StreamRequestHandler):
         self.write(f"BaseX:{nonce}\0")
         self.server.names.append(self.read())
         if (given := self.read()) or not self.server.salts:
-            return given == digest(nonce)
+            return self.server.digests and given == digest(nonce)
         self.write(SALT + "\0")
         return self.read() == salted(nonce)
 
@@ -60,7 +60,7 @@ class Session(socketserver.StreamRequestHandler):
             self.write("\0" if accepted else "\1")
             while command := self.read():
                 self.server.commands.append(command)
-                self.write(f"{command}\0\0\0")
+                self.write("\0no queries\0\1" if "XQUERY" in command else f"{command}\0\0\0")
 
 
 class Store(socketserver.ThreadingTCPServer):
@@ -71,7 +71,7 @@ class Store(socketserver.ThreadingTCPServer):
 
     def __init__(self):
         super().__init__(("127.0.0.1", 0), Session)
-        self.salts = True
+        self.salts = self.digests = True
         self.connections, self.names, self.logins, self.commands = [], [], [], []
         self.may_greet = threading.Event()
         self.may_greet.set()
@@ -143,6 +143,21 @@ def test_a_salted_login_that_is_pipelined(server, store, portion, password):
         assert client.rest() == SALT.encode() + b"\0" + ending
     assert store.outcomes() == ["accepted" if password == "admin" else "failed"]
     assert store.commands == (["LIST"] if password == "admin" else [])
+
+
+def test_our_own_logins_follow_the_store_to_salts_and_back(cache, server, store):
+    def own_login():
+        cache.run("source", "add", "db", f"{store.url}/db", status=None)
+        return store.outcomes()[-1]
+
+    store.digests = False
+    with Visitor(server.port) as client:
+        client.send(None, "admin", "", salted(client.nonce()))
+        client.leave()
+    assert own_login() == "accepted"
+    store.salts, store.digests = False, True
+    assert [own_login(), own_login()] == ["failed", "accepted"]
+    assert store.logins.count("failed") == 1
 
 
 def test_an_empty_hash_fails_where_there_is_no_salt(server, store):

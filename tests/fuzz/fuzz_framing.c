@@ -101,7 +101,7 @@ int LLVMFuzzerTestOneInput(const uint8_t *data, size_t size)
     free(list.at);
     buffer_free(&binds);
 
-    const enum opcode shapes[] = {OP_COMMAND, OP_LOGIN, OP_ADD, OP_EXECUTE, OP_FULL};
+    const enum opcode shapes[] = {OP_COMMAND, OP_ADD, OP_EXECUTE, OP_FULL};
     for (size_t i = 0; i < COUNT_OF(shapes); i++)
         if (reply_size(shapes[i], all, SIZE_MAX) != reply_size(shapes[i], all, portion))
             abort();
