@@ -1,5 +1,6 @@
 #include "views/xml/input.h"
 
+#include <inttypes.h>
 #include <malloc.h>
 #include <unistr.h>
 
@@ -14,11 +15,6 @@ enum {
     MAX_TABLES_SIZE = 256 << 20,
     TOKEN_COPIES = 16,
 };
-
-/* A later expat holds bytes back even in short tokens, unless it is told not to. Distributions add
- * this in security updates, so the library that we run with may have it though the header did not.
- */
-XML_Bool XML_SetReparseDeferralEnabled(XML_Parser parser, XML_Bool enabled) __attribute__((weak));
 
 /* expat reports some failed allocations as faults of the document. */
 static _Thread_local unsigned failed_allocations;
@@ -56,16 +52,17 @@ enum status input_locate(const struct input *input, enum status status)
 {
     if (status == OK)
         return OK;
-    return fail(status, "%s, line %lu, column %lu: %s", input->name,
-                (unsigned long)XML_GetCurrentLineNumber(input->parser),
-                (unsigned long)XML_GetCurrentColumnNumber(input->parser) + 1, failure_message());
+    return fail(status, "%s, line %" PRIu64 ", column %" PRIu64 ": %s", input->name,
+                XML_GetCurrentLineNumber64(input->parser),
+                XML_GetCurrentColumnNumber64(input->parser) + 1, failure_message());
 }
 
 struct span input_ahead(const struct input *input)
 {
-    int offset, size;
-    const char *buffer = XML_GetInputContext(input->parser, &offset, &size);
-    if (!buffer || offset < 0 || offset > size)
+    int64_t offset;
+    uint64_t size;
+    const char *buffer = XML_GetInputContext64(input->parser, &offset, &size);
+    if (!buffer || offset < 0 || (uint64_t)offset > size)
         return SPAN("");
     return (struct span){buffer + offset, size - offset};
 }
@@ -138,7 +135,7 @@ static enum status parse(struct input *input, struct span bytes, bool is_last)
         return input->stopped;
     if (result != XML_STATUS_OK)
         return input_locate(input, describe_error(input));
-    XML_Index position = XML_GetCurrentByteIndex(input->parser);
+    int64_t position = XML_GetCurrentByteIndex64(input->parser);
     if (position >= 0)
         input->parsed = position;
     return input_locate(input, check_limits(input));
@@ -182,6 +179,7 @@ void input_init(struct input *input, XML_Parser parser, const char *name, const 
 {
     *input =
         (struct input){.parsing = {parsing_write, parsing_finish}, .parser = parser, .name = name};
+    /* A later expat holds bytes back even in short tokens, unless it is told not to. */
     if (XML_SetReparseDeferralEnabled)
         XML_SetReparseDeferralEnabled(parser, XML_FALSE);
     transcoder_init(&input->transcoder, name, encoding, &input->parsing);

@@ -2,12 +2,8 @@
  * includes. Bytes written to `gunzip.stage` are inflated, turned into UTF-8 and parsed. */
 #pragma once
 
-#include <stdint.h>
-
-#define XML_DTD /* expat.h declares the limits on expansion only with this */
-#include <expat.h>
-
 #include "base/buffer.h"
+#include "views/xml/expat_compat.h"
 #include "views/xml/gunzip.h"
 #include "views/xml/transcoder.h"
 

@@ -186,8 +186,8 @@ enum status xml_reader_finish(struct xml_reader *reader)
 struct xml_location xml_reader_location(const struct xml_reader *reader)
 {
     XML_Parser parser = reader->dtd.input->parser;
-    return (struct xml_location){XML_GetCurrentLineNumber(parser),
-                                 (uint64_t)XML_GetCurrentColumnNumber(parser) + 1};
+    return (struct xml_location){XML_GetCurrentLineNumber64(parser),
+                                 XML_GetCurrentColumnNumber64(parser) + 1};
 }
 
 const struct dictionary *xml_reader_companions(const struct xml_reader *reader)
