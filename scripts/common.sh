@@ -12,6 +12,12 @@ step() {
     printf '\n== %s (at %d s)\n' "$*" "$SECONDS" >&2
 }
 
+# Prints the comment that the script begins with, and exits.
+usage() {
+    sed -n '2,/^# shellcheck/{/shellcheck/d;s/^# \?//;p}' "scripts/${0##*/}" >&2
+    exit 2
+}
+
 # conclude PRAISE [FAILED_NAME...]
 conclude() {
     if (($# > 1)); then
@@ -22,9 +28,10 @@ conclude() {
 }
 
 missing_packages() {
-    local group package command
+    local group package command release=13
+    grep -qsE '^(12|bookworm)' /etc/debian_version && release=12
     while read -r group package command; do
-        [[ " $* " == *" $group "* ]] || continue
+        [[ " $* " == *" ${group%@"$release"} "* ]] || continue
         [[ $command ]] && command -v "$command" >/dev/null && continue
         [[ $(dpkg-query -W -f '${db:Status-Status}\n' "$package" 2>/dev/null | sort -u) == installed ]] ||
             echo "$package"
