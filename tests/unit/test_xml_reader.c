@@ -7,6 +7,7 @@
 
 #include "base/fault.h"
 #include "tests/support/check.h"
+#include "tests/support/random.h"
 #include "tests/support/scratch.h"
 #include "tests/support/transcript.h"
 
@@ -110,6 +111,80 @@ static void reports_a_tag_as_soon_as_it_is_whole(void **state)
     buffer_free(&transcript.text);
 }
 
+/* Reads in pieces of random sizes, and returns how many elements came before the end was told. */
+static size_t read_in_random_pieces(struct transcript *transcript, struct span document,
+                                    struct random *random)
+{
+    static const uint32_t bounds[] = {8, 300, 5000, 100000};
+    uint32_t bound = RANDOM_PICK(random, bounds);
+    struct xml_reader *reader;
+    assert_ok(xml_reader_open(&origin, &transcript->handler, &reader));
+    while (document.size) {
+        size_t size = 1 + random_below(random, bound);
+        struct span piece = {document.data, size < document.size ? size : document.size};
+        assert_ok(xml_reader_feed(reader, piece));
+        document = span_after(document, piece.size);
+    }
+    size_t elements = transcript->elements;
+    assert_ok(xml_reader_finish(reader));
+    xml_reader_close(reader);
+    return elements;
+}
+
+static void reads_long_tokens_alike_wherever_they_are_cut(void **state)
+{
+    (void)state;
+    /* What stands before and after the filler: in the document, then in the transcript. */
+    static const char *const tokens[][4] = {
+        {"<b c='", "'/>", "<b c=\"", "\"></>"},
+        {"<!--", "-->", "<!--", "-->"},
+        {"<?p ", "?>", "<?p ", "?>"},
+        {"<![CDATA[", "]]>", "", ""},
+        {"", "<b/>", "", "<b></>"},
+    };
+    static const char *const fillers[] = {"x", "é日", "some words, then >"};
+    /* Longer ones that are full of ">" may be reported late. */
+    static const size_t sizes[] = {20, 4090, 8190, 20000, 40000};
+    struct random random = {1};
+    for (unsigned round = random_rounds(100); round--;) {
+        struct buffer document = {0}, expected = {0};
+        repeat(&document, "<a>", 1);
+        repeat(&expected, "<a>", 1);
+        for (unsigned left = 1 + random_below(&random, 4); left--;) {
+            const char *const *token = RANDOM_PICK(&random, tokens);
+            const char *filler = RANDOM_PICK(&random, fillers);
+            size_t count = RANDOM_PICK(&random, sizes) / strlen(filler);
+            count += random_below(&random, 8);
+            repeat(&document, token[0], 1);
+            repeat(&document, filler, count);
+            repeat(&document, token[1], 1);
+            repeat(&expected, token[2], 1);
+            repeat(&expected, filler, count);
+            repeat(&expected, token[3], 1);
+        }
+        repeat(&document, "<z/></a>", 1);
+        repeat(&expected, "<z></></>", 1);
+        struct transcript transcript = transcript_new();
+        size_t early = read_in_random_pieces(&transcript, buffer_span(&document), &random);
+        assert_int_equal(early, transcript.elements);
+        assert_span(buffer_span(&transcript.text), buffer_string(&expected));
+        buffer_free(&transcript.text);
+        buffer_free(&document);
+        buffer_free(&expected);
+    }
+}
+
+static void finds_a_fault_in_bytes_that_were_held_back(void **state)
+{
+    (void)state;
+    struct buffer document = {0};
+    buffer_printf(&document, "<a>\n<b c='%9000s", "");
+    refuses(buffer_span(&document), ERR_MALFORMED, "line 2, column 1: unclosed token");
+    repeat(&document, "< and no end", 1);
+    refuses(buffer_span(&document), ERR_MALFORMED, "line 2, column 9007: not well-formed");
+    buffer_free(&document);
+}
+
 static void says_where_a_document_is_malformed(void **state)
 {
     (void)state;
@@ -167,6 +242,8 @@ static void says_when_bytes_do_not_fit_the_encoding(void **state)
             "line 2, column 4: the bytes do not fit the encoding UTF-8; declare");
     refuses(SPAN("<a b='\xE9  '/>"), ERR_MALFORMED, "do not fit the encoding UTF-8");
     refuses(SPAN("<a\xE9  />"), ERR_MALFORMED, "do not fit the encoding UTF-8");
+    refuses(SPAN("<a b\xC3 ='1'/>"), ERR_MALFORMED, "do not fit the encoding UTF-8");
+    refuses(SPAN("<?p\xC3 ?><a/>"), ERR_MALFORMED, "do not fit the encoding UTF-8");
     refuses(SPAN("<!--\xE9  --><a/>"), ERR_MALFORMED, "do not fit the encoding UTF-8");
     refuses(SPAN("<a>\xE6\x97"), ERR_MALFORMED, "do not fit the encoding UTF-8");
     refuses(SPAN("<?xml version='1.0' encoding='Shift_JIS'?>\n<a>\x95\x5C\x81 </a>"), ERR_MALFORMED,
@@ -323,6 +400,16 @@ static void write_entity_chain(struct buffer *document, int length)
     buffer_printf(document, "]><a b='&e%d;'>&e%d;</a>", length, length);
 }
 
+/* An older expat recurses into each of these, though no reference shows in the declarations. */
+static void write_hidden_parameter_chain(struct buffer *document, int length)
+{
+    buffer_clear(document);
+    buffer_printf(document, "<!DOCTYPE a [<!ENTITY %% p0 '<!ENTITY e \"x\">'>");
+    for (int i = 1; i <= length; i++)
+        buffer_printf(document, "<!ENTITY %% p%d '&#37;p%d;'>", i, i - 1);
+    buffer_printf(document, "%%p%d;]><a>&e;</a>", length);
+}
+
 static void bounds_expansion(void **state)
 {
     (void)state;
@@ -330,6 +417,10 @@ static void bounds_expansion(void **state)
     write_entity_chain(&document, 2000);
     reads(buffer_span(&document), "<a b=\"x\">x</>");
     write_entity_chain(&document, 2001);
+    refuses(buffer_span(&document), ERR_LIMIT, "refer to other entities");
+    write_hidden_parameter_chain(&document, 2000);
+    reads(buffer_span(&document), "<a>x</>");
+    write_hidden_parameter_chain(&document, 2001);
     refuses(buffer_span(&document), ERR_LIMIT, "refer to other entities");
 
     static const char *const bombs[][3] = {
@@ -349,6 +440,23 @@ static void bounds_expansion(void **state)
     scratch_write("own/self.xml", SPAN("&e;"));
     refuses(SPAN("<!DOCTYPE a [<!ENTITY e SYSTEM 'self.xml'>]><a>&e;</a>"), ERR_MALFORMED,
             "recursive");
+}
+
+/* expat spells out the namespace for each attribute, before it reports the tag. */
+static void bounds_the_memory_for_one_tag(void **state)
+{
+    (void)state;
+    struct buffer document = {0};
+    buffer_printf(&document, "<a xmlns:p='%08000d'", 0);
+    for (int i = 0; i < 50000; i++)
+        buffer_printf(&document, " p:a%d=''", i);
+    repeat(&document, "/>", 1);
+    struct transcript transcript = transcript_new();
+    assert_status(transcript_read(&transcript, &origin, buffer_span(&document), SIZE_MAX),
+                  ERR_LIMIT);
+    assert_int_equal(transcript.elements, 0);
+    buffer_free(&transcript.text);
+    buffer_free(&document);
 }
 
 static void streams_text_of_any_size_and_bounds_tokens(void **state)
@@ -412,6 +520,8 @@ int main(void)
     const struct CMUnitTest tests[] = {
         READER_TEST(reports_the_data_model),
         READER_TEST(reports_a_tag_as_soon_as_it_is_whole),
+        READER_TEST(reads_long_tokens_alike_wherever_they_are_cut),
+        READER_TEST(finds_a_fault_in_bytes_that_were_held_back),
         READER_TEST(says_where_a_document_is_malformed),
         READER_TEST(reads_declared_encodings),
         READER_TEST(a_mark_outranks_the_transport_which_outranks_the_declaration),
@@ -423,6 +533,7 @@ int main(void)
         READER_TEST(names_an_unknown_entity_wherever_it_stands),
         READER_TEST(bounds_depth),
         READER_TEST(bounds_expansion),
+        READER_TEST(bounds_the_memory_for_one_tag),
         READER_TEST(streams_text_of_any_size_and_bounds_tokens),
 #ifdef TWIGCACHE_FAULTS
         READER_TEST(survives_each_failed_allocation),

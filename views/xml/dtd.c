@@ -177,7 +177,7 @@ static enum status include(struct dtd *dtd, const char *context, const char *nam
         return fail(ERR_LIMIT, "external entities are included more than %d deep or %d times",
                     MAX_INCLUSION_DEPTH, MAX_INCLUSIONS);
     struct input *outer = dtd->input, inner;
-    XML_Parser parser = XML_ExternalEntityParserCreate(outer->parser, context, "UTF-8");
+    XML_Parser parser = input_create_entity_parser(outer, context);
     if (!parser)
         return fail_memory();
     input_init(&inner, parser, name, NULL);

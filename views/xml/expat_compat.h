@@ -1,6 +1,7 @@
 /* expat, with the calls of its latest release whichever one from 2.4 on is installed. */
 #pragma once
 
+#include <stdbool.h>
 #include <stdint.h>
 
 #define XML_DTD /* expat.h declares the limits on expansion only with this */
@@ -9,6 +10,13 @@
 /* NULL if the library lacks it. Distributions add it in security updates, so the library that we
  * run with may have it though the header did not. */
 XML_Bool XML_SetReparseDeferralEnabled(XML_Parser parser, XML_Bool enabled) __attribute__((weak));
+
+/* Before 2.4.5, a name could contain bytes that are not UTF-8. */
+static inline bool expat_checks_utf8(void)
+{
+    XML_Expat_Version version = XML_ExpatVersionInfo();
+    return version.major > 2 || version.minor > 4 || version.micro >= 5;
+}
 
 #ifndef HAVE_EXPAT_64_BIT_POSITIONS
 #define XML_GetCurrentLineNumber64(parser) ((uint64_t)XML_GetCurrentLineNumber(parser))

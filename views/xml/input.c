@@ -17,13 +17,20 @@ enum {
 };
 
 /* expat reports some failed allocations as faults of the document. */
-static _Thread_local unsigned failed_allocations;
+static _Thread_local unsigned failed_allocations, refused_allocations;
 /* Allocated less released. Only its change across a call means anything. */
 static _Thread_local int64_t balance;
+/* The most that `balance` may reach. One tag can ask for thousands of times its size, and only
+ * recent releases of expat set a limit of their own. */
+static _Thread_local int64_t ceiling = INT64_MAX;
 
 static void *resize(void *block, size_t size)
 {
     size_t before = malloc_usable_size(block);
+    if (size > INT64_MAX / 2 || balance + (int64_t)size - (int64_t)before > ceiling) {
+        refused_allocations++;
+        return NULL;
+    }
     block = memory_resize(block, size, 1);
     if (block)
         balance += (int64_t)malloc_usable_size(block) - (int64_t)before;
@@ -46,6 +53,17 @@ XML_Parser input_create_parser(const char *separator)
 {
     static const XML_Memory_Handling_Suite memory = {allocate, resize, release};
     return XML_ParserCreate_MM("UTF-8", &memory, separator);
+}
+
+/* The encoding is set apart: before 2.5, a creation that fails to copy it frees the outer DTD. */
+XML_Parser input_create_entity_parser(const struct input *outer, const char *context)
+{
+    XML_Parser parser = XML_ExternalEntityParserCreate(outer->parser, context, NULL);
+    if (parser && XML_SetEncoding(parser, "UTF-8") != XML_STATUS_OK) {
+        XML_ParserFree(parser);
+        return NULL;
+    }
+    return parser;
 }
 
 enum status input_locate(const struct input *input, enum status status)
@@ -111,24 +129,36 @@ static bool decide_to_hold(struct input *input, struct span bytes)
     return false;
 }
 
-static enum status check_limits(const struct input *input)
+static enum status check_token_size(const struct input *input)
 {
     if (input->fed - input->parsed > MAX_TOKEN_SIZE)
         return fail(ERR_LIMIT, "a tag, comment or declaration is longer than %d MB",
                     MAX_TOKEN_SIZE >> 20);
-    if (input->memory > MAX_TABLES_SIZE + TOKEN_COPIES * (int64_t)input->longest_token)
-        return fail(ERR_LIMIT, "the distinct names and the entities take over %d MB to remember",
-                    MAX_TABLES_SIZE >> 20);
     return OK;
+}
+
+/* A handler may parse another input meanwhile, which has a ceiling of its own. */
+static enum XML_Status parse_within_memory(struct input *input, struct span bytes, bool is_last)
+{
+    int64_t balance_before = balance, outer_ceiling = ceiling;
+    int64_t allowed = MAX_TABLES_SIZE + TOKEN_COPIES * (int64_t)input->longest_token;
+    ceiling = balance + allowed - input->memory;
+    enum XML_Status result = XML_Parse(input->parser, bytes.data, (int)bytes.size, is_last);
+    ceiling = outer_ceiling;
+    input->memory += balance - balance_before;
+    return result;
 }
 
 static enum status parse(struct input *input, struct span bytes, bool is_last)
 {
     input->fed += bytes.size;
-    unsigned failed_before = failed_allocations;
-    int64_t balance_before = balance;
-    enum XML_Status result = XML_Parse(input->parser, bytes.data, (int)bytes.size, is_last);
-    input->memory += balance - balance_before;
+    unsigned failed_before = failed_allocations, refused_before = refused_allocations;
+    enum XML_Status result = parse_within_memory(input, bytes, is_last);
+    if (refused_allocations != refused_before)
+        return input_locate(input,
+                            fail(ERR_LIMIT,
+                                 "the distinct names and the entities take over %d MB to remember",
+                                 MAX_TABLES_SIZE >> 20));
     if (failed_allocations != failed_before)
         return fail_memory();
     if (input->stopped != OK)
@@ -138,7 +168,7 @@ static enum status parse(struct input *input, struct span bytes, bool is_last)
     int64_t position = XML_GetCurrentByteIndex64(input->parser);
     if (position >= 0)
         input->parsed = position;
-    return input_locate(input, check_limits(input));
+    return input_locate(input, check_token_size(input));
 }
 
 static enum status parse_held(struct input *input, bool is_last)

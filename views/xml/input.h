@@ -24,6 +24,8 @@ struct input {
 
 /* A parser for a document, with namespaces. NULL if there is no memory. */
 XML_Parser input_create_parser(const char *separator);
+/* The same for an external entity, with the `context` that expat gave to the handler. */
+XML_Parser input_create_entity_parser(const struct input *outer, const char *context);
 /* Takes over the parser. The strings must outlast the input; `encoding` may be NULL. */
 void input_init(struct input *input, XML_Parser parser, const char *name, const char *encoding);
 void input_free(struct input *input);

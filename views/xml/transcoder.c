@@ -4,6 +4,7 @@
 #include <stdint.h>
 
 #include "base/memory.h"
+#include "views/xml/expat_compat.h"
 
 #define NOT_UTF8 SPAN("\xFF")
 
@@ -86,7 +87,7 @@ static enum status decide(struct transcoder *transcoder, bool is_all)
         return OK;
     head = span_after(head, encoding->mark_size);
     transcoder->held_size = 0;
-    if (encoding_is(encoding, "UTF8"))
+    if (encoding_is(encoding, "UTF8") && expat_checks_utf8())
         return transcoder->next->write(transcoder->next, head);
     TRY(open_converter(transcoder));
     return convert_and_hold_rest(transcoder, head);

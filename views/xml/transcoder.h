@@ -1,7 +1,8 @@
 /* Turns a document in any encoding that iconv knows into UTF-8 without a byte-order mark.
  *
- * UTF-8 is passed on unchecked. Bytes that do not fit another encoding come out as a byte that
- * UTF-8 never has. So the parser finds both faults, and knows their line and column. */
+ * UTF-8 is passed on unchecked, if the parser checks it. Otherwise bytes that do not fit the
+ * encoding come out as a byte that UTF-8 never has. So the parser finds every fault, and knows its
+ * line and column. */
 #pragma once
 
 #include <iconv.h>
@@ -15,7 +16,7 @@ struct transcoder {
     const char *name;  /* for messages */
     const char *given; /* see encoding_detect() */
     struct encoding encoding;
-    iconv_t converter; /* NULL for UTF-8 */
+    iconv_t converter; /* NULL if the bytes are passed on */
     bool is_shift_jis;
     char *chunk;
     /* The first bytes until the encoding is known, and then a character that was cut in two. */
