@@ -46,11 +46,12 @@ OPERATIONS = {(method.upper(), path): operation for path, item in OPENAPI["paths
 
 def validate(value, holder):
     """`holder` is a response or a request body."""
-    resolver = jsonschema.RefResolver.from_schema(OPENAPI)
+    components = OPENAPI["components"]
     if "$ref" in holder:
-        holder = resolver.resolve(holder["$ref"])[1]
+        kind, name = holder["$ref"].removeprefix("#/components/").split("/")
+        holder = components[kind][name]
     schema = holder["content"]["application/json"]["schema"]
-    jsonschema.Draft202012Validator(schema, resolver=resolver).validate(value)
+    jsonschema.Draft202012Validator({**schema, "components": components}).validate(value)
 
 
 def test_the_openapi_file_has_the_routes_of_the_server():

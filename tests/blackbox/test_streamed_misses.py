@@ -307,7 +307,8 @@ def test_a_file_that_changes_under_a_slow_reader(cache, tmp_path):
 
 
 @pytest.mark.threads
-@pytest.mark.parametrize("cut, cause", [(True, "bytes remaining"), (False, "mismatched tag")])
+@pytest.mark.parametrize("cut, cause", [(True, "bytes (remaining|missing)"),  # as curl words it
+                                        (False, "mismatched tag")])
 def test_a_broken_document_never_looks_whole(cache, host, cut, cause):
     server = serve(cache, host.url, "//item", stale_if_error="1h")
 
@@ -329,7 +330,7 @@ def test_a_broken_document_never_looks_whole(cache, host, cut, cause):
     with cache.spawn("query", "shop", NAMES, bufsize=0) as process:
         assert process.stdout.readline() == b"Person 0\n"
         host.go.set()
-        assert cause in cache.finish(process, status=1).stderr
+        assert re.search(cause, cache.finish(process, status=1).stderr)
     assert server.stats()["pulls"] == 1
 
 

@@ -147,7 +147,8 @@ def test_tls_is_verified(cache, nginx):
 def test_a_certificate_for_another_host(cache, tmp_path_factory):
     nginx = Nginx(tmp_path_factory.mktemp("nginx"), certified="DNS:other.invalid")
     try:
-        assert "host name" in refusal(cache, nginx.tls_url, "--ca-file", nginx.certificate)
+        message = refusal(cache, nginx.tls_url, "--ca-file", nginx.certificate)
+        assert "certificate subject name matches target" in message and "'127.0.0.1'" in message
     finally:
         nginx.stop()
 
