@@ -57,6 +57,28 @@ def test_the_package_depends_on_every_library_that_it_loads(package, usr):
     assert needed and needed <= delivered
 
 
+def test_the_package_needs_the_versions_that_it_was_built_against(package):
+    entries = run("dpkg-deb", "--field", package, "Depends").strip().split(", ")
+    bounds = dict(re.fullmatch(r"(\S+) \(>= (\S+)\)", entry).groups() for entry in entries)
+    assert len(bounds) == len(entries)
+    architecture = run("dpkg", "--print-architecture").strip()
+
+    def installed(name):
+        return run("dpkg-query", "--show", "--showformat=${Version}", f"{name}:{architecture}")
+
+    assert bounds["libexpat1"] == installed("libexpat1-dev")
+    assert bounds == {name: installed(name) for name in bounds}
+
+
+def test_an_expat_that_is_too_old_is_named(tmp_path):
+    (tmp_path / "expat.pc").write_text("Name: expat\nDescription: old\nVersion: 2.2.10\n")
+    result = subprocess.run(["cmake", "-S", shop.PROJECT, "-B", tmp_path / "build", "-G", "Ninja"],
+                            env={**os.environ, "PKG_CONFIG_PATH": tmp_path},
+                            text=True, capture_output=True)
+    message = " ".join(result.stderr.split())
+    assert result.returncode and "needs expat 2.4 or later" in message and "2.2.10" in message
+
+
 def test_the_unpacked_package_does_the_main_job(usr, cache, basex, monkeypatch, tmp_path):
     monkeypatch.setenv("TWIGCACHE", str(usr / "bin/twigcache"))
     monkeypatch.chdir(tmp_path)
