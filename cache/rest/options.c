@@ -7,15 +7,16 @@ static const char names[] =
     "autoflush autooptimize binary bindings byte-order-mark canonical casesens catalog catfile "
     "cdata-section-elements checkstrings chop compplan context copynode createfilter createonly "
     "csv csvparser defaultdb diacritics doctype-public doctype-system dtd dtdvalidation encoding "
-    "enforceindex escape-solidus escape-uri-attributes exporter forcecreate ftinclude ftindex "
-    "fullplan html-version htmlparser include-content-type indent indent-attributes indents "
-    "inlinelimit intparse item-separator json json-lines json-node-output-method jsonparser "
-    "language limit lserror mainmem maxcats maxlen maxstat media-type method mixupdates newline "
-    "normalization-form omit-xml-declaration optplan parameter-document parser queryinfo replace "
-    "runquery runs serialize serializer skipcorrupt splitsize standalone stemming stopwords "
-    "stripns stripws suppress-indentation tabulator tailcalls textinclude textindex textparser "
-    "tokeninclude tokenindex undeclare-prefixes unrolllimit updindex use-character-maps version "
-    "withdb wrapjava writeback xinclude xmlplan xsdvalidation xsilocation ";
+    "enforceindex entexpansion escape-solidus escape-uri-attributes exporter extentities "
+    "forcecreate ftinclude ftindex fullplan html-version htmlparser include-content-type indent "
+    "indent-attributes indents inlinelimit intparse item-separator json json-lines "
+    "json-node-output-method jsonparser language limit lserror mainmem maxcats maxlen maxstat "
+    "media-type method mixupdates newline normalization-form omit-xml-declaration optplan "
+    "parameter-document parser queryinfo replace runquery runs serialize serializer skipcorrupt "
+    "splitsize standalone stemming stopwords stripns stripws suppress-indentation tabulator "
+    "tailcalls textinclude textindex textparser tokeninclude tokenindex undeclare-prefixes "
+    "unrolllimit updindex use-character-maps version withdb wrapjava writeback xinclude xmlplan "
+    "xsdvalidation xsilocation ";
 
 bool is_rest_option(struct span name)
 {

@@ -3,6 +3,6 @@
 
 #include "base/span.h"
 
-/* Whether BaseX 9, 10 or 12 may take a URL parameter of this name for the context, a serialization
+/* Whether BaseX 9 to 12 may take a URL parameter of this name for the context, a serialization
  * parameter or a database option. */
 bool is_rest_option(struct span name);
