@@ -83,6 +83,6 @@ MUST_USE static inline enum status match_places(struct match *match, uint32_t pa
 static inline bool document_is_under(const struct document *document, struct span path)
 {
     return span_starts_with(document->path, path) &&
-           (!path.size || document->path.size == path.size ||
+           (!path.size || document->path.size == path.size || path.data[path.size - 1] == '/' ||
             document->path.data[path.size] == '/');
 }

@@ -1,6 +1,7 @@
 #include "planner/plan/plan.h"
 
 #include "planner/pattern/notation.h"
+#include "planner/plan/paths.h"
 
 static uint32_t count_documents(const struct segment *segment, struct span path)
 {
@@ -43,8 +44,10 @@ static enum status find_documents(struct plan *plan)
                 survey_rule_out(&plan->matches[i].survey, pattern, BIT(root));
             total += count;
         }
-        if (!pattern->partial)
-            TRY(check_documents(snapshot, documents, total));
+        if (pattern->partial)
+            continue;
+        TRY(check_path(snapshot, paths[root], total));
+        TRY(check_documents(snapshot, documents, total));
     }
     return OK;
 }

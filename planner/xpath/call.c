@@ -1,4 +1,6 @@
 /* Parses function calls, and rewrites those that reach documents or read the focus. */
+#include <ctype.h>
+
 #include "planner/xpath/parser.h"
 
 static bool is_name_character(char c)
@@ -7,36 +9,65 @@ static bool is_name_character(char c)
            c == '-' || c == '.';
 }
 
-/* Whether no store takes the segments for a URL, escapes them or resolves them. Outside a URI they
- * may have spaces and letters of any script. */
-static bool is_plain_path(struct span path, bool in_uri)
+static bool is_plain_name(struct span name)
 {
-    for (size_t i = 0; i < path.size; i++) {
-        char c = path.data[i];
-        bool first = i == 0 || path.data[i - 1] == '/';
-        bool last = i + 1 == path.size || path.data[i + 1] == '/';
-        if ((first || last) && (c == '.' || c == ' ' || c == '/'))
+    for (size_t i = 0; i < name.size; i++)
+        if (!is_name_character(name.data[i]))
             return false;
-        if (!is_name_character(c) && c != '/' && (in_uri || (c != ' ' && !(c & 0x80))))
-            return false;
-    }
-    return true;
+    return name.size && name.data[0] != '.' && name.data[name.size - 1] != '.';
 }
 
-static struct span without_leading_slash(struct span path)
+/* Whether BaseX takes a database's name and a path for a URI. It escapes spaces, quotes and the
+ * like for this test only, and never decodes a path. Its test fails on a long text. */
+static bool is_valid_uri(struct span uri)
 {
-    return span_after(path, span_starts_with(path, SPAN("/")));
+    enum { LONGEST_URI = 512 };
+    size_t fragments = 0;
+    for (size_t i = 0; i < uri.size; i++) {
+        const unsigned char *at = (const unsigned char *)uri.data + i;
+        fragments += *at == '#';
+        if (*at == '[' || *at == ']' ||
+            (*at == '%' && !(uri.size - i > 2 && isxdigit(at[1]) && isxdigit(at[2]))))
+            return false;
+    }
+    return fragments < 2 && uri.size <= LONGEST_URI;
+}
+
+static bool is_slash(char c)
+{
+    return c == '/' || c == '\\';
+}
+
+/* As BaseX does, takes a backslash for a slash, and drops the segments "" and ".". A last slash
+ * stays. Fails for a segment that BaseX refuses, or might resolve as a file's. `room` has the size
+ * of the path. */
+static bool normalize_path(struct span path, char *room, struct span *out)
+{
+    char *end = room;
+    while (path.size) {
+        struct span segment = {path.data, 0};
+        while (segment.size < path.size && !is_slash(path.data[segment.size]))
+            segment.size++;
+        bool has_slash = segment.size < path.size;
+        path = span_after(path, segment.size + has_slash);
+        if (!segment.size || (has_slash && span_equal(segment, SPAN("."))))
+            continue;
+        if (!span_trim(segment).size || span_ends_with(span_trim(segment), SPAN(".")))
+            return false;
+        end = mempcpy(end, segment.data, segment.size);
+        if (has_slash)
+            *end++ = '/';
+    }
+    *out = (struct span){room, (size_t)(end - room)};
+    return true;
 }
 
 static bool split_uri(struct span uri, struct documents *documents)
 {
-    uri = without_leading_slash(uri);
-    const char *slash = memchr(uri.data, '/', uri.size);
-    size_t size = slash ? (size_t)(slash - uri.data) : uri.size;
-    documents->database = (struct span){uri.data, size};
-    documents->path = span_after(uri, size + (slash != NULL));
-    return is_plain_path(documents->path, true) &&
-           (!slash || documents->path.size || documents->form == DOCUMENTS_COLLECTION);
+    documents->path = span_after(uri, span_starts_with(uri, SPAN("/")));
+    documents->database = span_take_until(&documents->path, '/');
+    return is_valid_uri(uri) &&
+           (documents->form == DOCUMENTS_COLLECTION || !span_ends_with(uri, SPAN("/")));
 }
 
 static bool read_location(const struct expr *call, struct documents *documents)
@@ -50,22 +81,24 @@ static bool read_location(const struct expr *call, struct documents *documents)
             return false;
     documents->database = call->operands[0]->literal.text;
     if (call->count == 2)
-        documents->path = without_leading_slash(call->operands[1]->literal.text);
-    if (is_uri ? !split_uri(documents->database, documents)
-               : !is_plain_path(documents->path, false))
-        return false;
-    return documents->database.size && is_plain_path(documents->database, true) &&
-           !span_contains(documents->database, SPAN("/"));
+        documents->path = call->operands[1]->literal.text;
+    return (!is_uri || split_uri(documents->database, documents)) &&
+           is_plain_name(documents->database);
 }
 
 static enum status rewrite_documents(struct parser *parser, const struct written_name *name,
                                      struct documents documents, struct expr **call)
 {
     if (documents.form == DOCUMENTS_COLLECTION && !(*call)->count)
-        documents.form = DOCUMENTS_OPEN;
-    else if (!read_location(*call, &documents))
+        return expr_documents(parser, (struct documents){.form = DOCUMENTS_OPEN}, call);
+    bool is_literal = read_location(*call, &documents);
+    char *room = ARENA_ARRAY(parser->arena, char, documents.path.size);
+    if (!room)
+        return arena_failure(parser->arena);
+    if (!is_literal || !normalize_path(documents.path, room, &documents.path))
         return fail_at(&parser->lexer, name->text.data, ERR_UNSUPPORTED,
-                       "%.*s() is supported only with a plain database name and path in quotes",
+                       "%.*s() is supported only with a plain database name and a valid path "
+                       "in quotes",
                        SPAN_ARG(name->text));
     return expr_documents(parser, documents, call);
 }

@@ -168,7 +168,8 @@ static enum status add_item(struct arena *arena, struct items *out, uint32_t nod
 static bool is_at_or_under(struct span path, struct span folder)
 {
     return !folder.size || (span_starts_with(path, folder) &&
-                            (path.size == folder.size || path.data[folder.size] == '/'));
+                            (path.size == folder.size || span_ends_with(folder, SPAN("/")) ||
+                             path.data[folder.size] == '/'));
 }
 
 static enum status list_documents(struct navigator *self, const struct expr *expr,

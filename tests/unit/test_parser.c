@@ -224,6 +224,9 @@ static void paths_start_from_named_documents(void **state)
     expect_tree("collection('d/')", "collection<d|>");
     expect_tree("db:open('d', '/a b')", "db:open<d|a b>");
     expect_tree("db:get('d')", "db:get<d|>");
+    expect_tree("db:get('d', 'a//./b\\50% [1]#a#.xml')", "db:get<d|a/b/50% [1]#a#.xml>");
+    expect_tree("collection('d/s%20p/')", "collection<d|s%20p/>");
+    expect_tree("doc('d/.a #\"&amp;\".xml')", "doc<d|.a #\"&\".xml>");
 
     struct arena arena = ARENA(ROOM);
     const struct xpath *xpath = parse(&arena, "doc('b'), db:get('a'), doc('b/c')");
@@ -370,9 +373,12 @@ static void other_xquery_is_refused_by_name(void **state)
         {"for $v in a order by $v ^where 1 return $v", "after 'order by'"},
         {"^doc('http://example.org/a')", "plain database name"},
         {"^doc('d/../a')", "plain database name"},
-        {"^collection('d/s%20p')", "plain database name"},
+        {"^collection('d/50% off')", "valid path"},
+        {"^collection('d/50%2')", "valid path"},
+        {"^doc('d/report[1].xml')", "valid path"},
+        {"^doc('d/a#b#c.xml')", "valid path"},
         {"^db:get('d/a')", "plain database name"},
-        {"^db:get('d', 'a//1.xml')", "plain database name"},
+        {"^db:get('d', 'a./1.xml')", "valid path"},
         {"^doc(//a)", "plain database name"},
         {"xquery version ^'4.0'; 1", "version"},
         {"^declare context item := 1; .", "'declare context'"},
@@ -410,7 +416,8 @@ static enum status run(struct span query)
         struct items items;
         assert_int_not_equal(pattern_build(&arena, xpath, TEST_HOPEFULLY, &pattern), ERR_MEMORY);
         assert_ok(dom_add(&dom, SPAN("a.xml"), SPAN("<a/>")));
-        status = dom_evaluate(&dom, xpath, (struct dialect){9, 96}, NULL, 0, &arena, &items);
+        status = dom_evaluate(&dom, xpath, (struct dialect){.basex = 9, .longest_indexed = 96},
+                              NULL, 0, &arena, &items);
         if (status == ERR_UNSURE)
             status = dom_evaluate(&dom, xpath, (struct dialect){0}, NULL, 0, &arena, &items);
     }
