@@ -1,10 +1,12 @@
 /* Content is stored as it is sent, so most of this is copying. Two things depend on where a node
- * stands in the reply: its indentation, and the namespaces that it inherits. */
+ * stands in the reply: its indentation, and the namespaces that it inherits. One depends on the
+ * server: the bytes of a line end. */
 #include "cache/render.h"
 
 #include <assert.h>
 
 #include "base/memory.h"
+#include "planner/eval/atomic.h"
 #include "planner/xpath/lexer.h"
 #include "storage/markup.h"
 
@@ -28,6 +30,7 @@ struct renderer {
     struct answer *answer;
     struct reading *reading;
     struct rendering rendering;
+    enum newline newline;
     struct buffer head;
     struct opening opening;
     bool done, loaded;
@@ -42,6 +45,23 @@ struct renderer {
     bool indents, reopens;
     struct indentation indentation;
 };
+
+static char *put(char *at, struct span mark)
+{
+    for (size_t i = 0; i < mark.size; i++)
+        *at++ = mark.data[i];
+    return at;
+}
+
+/* Appends text with the server's line ends. A carriage return in it stays as it is. */
+static void append_lines(struct buffer *out, struct span text, enum newline newline)
+{
+    while (newline != NEWLINE_LF && span_contains(text, SPAN("\n"))) {
+        buffer_append(out, span_take_until(&text, '\n'));
+        buffer_append(out, newline_bytes(newline));
+    }
+    buffer_append(out, text);
+}
 
 /* ---- Inherited namespaces ---- */
 
@@ -93,14 +113,14 @@ static enum status write_markup(struct renderer *renderer, struct span markup, s
         markup = span_after(markup, renderer->opening.stored_size);
         renderer->reopens = false;
     }
-    buffer_append(out, markup);
+    append_lines(out, markup, renderer->newline);
     return OK;
 }
 
 /* ---- Indentation ---- */
 
 static void indent_for(struct indentation *state, enum token kind, struct span token,
-                       struct buffer *out)
+                       struct span newline, struct buffer *out)
 {
     bool due = state->due && !state->preserved;
     state->due = kind != TOKEN_TEXT;
@@ -109,10 +129,9 @@ static void indent_for(struct indentation *state, enum token kind, struct span t
         state->level--;
     }
     size_t width = state->level * INDENT_WIDTH;
-    if (due && kind != TOKEN_TEXT && buffer_reserve(out, 1 + width)) {
-        out->data[out->size] = '\n';
-        memset(out->data + out->size + 1, ' ', width);
-        out->size += 1 + width;
+    if (due && kind != TOKEN_TEXT && buffer_reserve(out, newline.size + width)) {
+        memset(put(out->data + out->size, newline), ' ', width);
+        out->size += newline.size + width;
     }
     if (kind == TOKEN_START_TAG) {
         state->level++;
@@ -128,7 +147,7 @@ static enum status write_indented(struct renderer *renderer, struct span piece, 
     do {
         struct span token;
         enum token kind = markup_next(&piece, &token);
-        indent_for(&renderer->indentation, kind, token, out);
+        indent_for(&renderer->indentation, kind, token, newline_bytes(renderer->newline), out);
         TRY(write_markup(renderer, token, out));
     } while (piece.size && out->size < enough);
     renderer->node.place.offset -= piece.size;
@@ -191,15 +210,11 @@ static enum status start_item(struct renderer *renderer, const struct item *item
     renderer->next_item++;
     if (renderer->rendering.introduce)
         introduce(renderer, item->type, out);
-    return item->type == ITEM_NODE ? OK
-                                   : atomic_serialize(answer_dialect(renderer->answer), item, out);
-}
-
-static char *put(char *at, struct span mark)
-{
-    for (size_t i = 0; i < mark.size; i++)
-        *at++ = mark.data[i];
-    return at;
+    if (has_text(item))
+        append_lines(out, item->text, renderer->newline);
+    else if (item->type != ITEM_NODE)
+        return atomic_serialize(answer_dialect(renderer->answer), item, out);
+    return OK;
 }
 
 /* Whether a node has the class of the last one, and lies whole in the chunk where that ended. */
@@ -225,8 +240,11 @@ static void copy_alike(struct renderer *renderer, struct buffer *out)
         struct place place = node->place;
         if (!is_alike(renderer, node) || place.size + marks > (size_t)(end - at))
             break;
+        const char *stored = reading->chunk.bytes + (place.offset - reading->chunk.start);
+        if (renderer->newline != NEWLINE_LF && memchr(stored, '\n', place.size))
+            break;
         at = put(at, rendering->separator);
-        at = mempcpy(at, reading->chunk.bytes + (place.offset - reading->chunk.start), place.size);
+        at = mempcpy(at, stored, place.size);
         at = put(at, rendering->terminator);
     }
     out->size = (size_t)(at - out->data);
@@ -332,6 +350,9 @@ enum status renderer_open(struct answer *answer, const struct rendering *renderi
     renderer->answer = answer;
     renderer->reading = answer_reading(answer);
     renderer->rendering = *rendering;
+    renderer->newline = answer_dialect(answer).newline;
+    if (span_equal(rendering->separator, SPAN("\n")))
+        renderer->rendering.separator = newline_bytes(renderer->newline);
     enum status status = reserve_head(renderer);
     if (status == OK)
         status = write_items(renderer, &renderer->head, HEAD_SIZE);

@@ -94,6 +94,8 @@ static void encode_facts(const struct snapshot *snapshot, struct buffer *out)
     put_number(out, snapshot->dialect.basex);
     put_number(out, snapshot->dialect.longest_indexed);
     put_number(out, snapshot->fingerprint);
+    if (snapshot->dialect.newline != NEWLINE_LF)
+        put_number(out, snapshot->dialect.newline);
 }
 
 static void encode_manifest(const struct snapshot *snapshot, struct buffer *out)
@@ -121,6 +123,7 @@ static enum status decode_facts(struct decoder *in, struct snapshot *snapshot)
     snapshot->dialect.basex = get_below(in, UINT32_MAX);
     snapshot->dialect.longest_indexed = get_below(in, UINT64_MAX);
     snapshot->fingerprint = get_number(in);
+    snapshot->dialect.newline = in->rest.size ? (enum newline)get_below(in, NEWLINES) : NEWLINE_LF;
     for (size_t i = 0; i < snapshot->segment_count; i++)
         decoder_expect(in, snapshot->segments[i]->view_count == view_count);
     return decoder_finish(in, "snapshot");

@@ -62,7 +62,7 @@ void append_proven_dates(struct buffer *out, struct span database, struct span o
         append_input(out, database, database);
         buffer_append(out, SPAN("not(substring-after($input, $folder)) or (every $d in "));
         append_documents(out, database, major);
-        buffer_append(out, SPAN(" satisfies ends-with($input, base-uri($d)))) and "));
+        buffer_append(out, SPAN(" satisfies ends-with($input, document-uri($d)))) and "));
     }
     if (proofs & PROOF_OTHER_INPUT) {
         append_is_open(out, open, major);

@@ -6,8 +6,8 @@
 #include "planner/query.h"
 
 /* Starts a query that knows the system as $s. Then a condition: whether any option changes what a
- * query gives. */
-#define LET_OPTIONS "let $s := db:system() let $o := $s/localoptions return "
+ * query gives. The options' names are the same in every language, but their section's is not. */
+#define LET_OPTIONS "let $s := db:system() let $o := $s/*[bindings] return "
 #define OPTIONS_ARE_UNUSUAL                                                          \
     "$o/(serialize, runquery, withdb, checkstrings) != 'true' or $o/runs != '1' or " \
     "$o/(queryinfo, xmlplan, defaultdb, enforceindex, mainmem) != 'false' or "       \

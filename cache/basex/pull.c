@@ -98,6 +98,7 @@ static enum status read_token(struct pull *pull, double *wait)
     TRY(buffer_status(&pull->token));
     pull->dates = span_after(buffer_span(&pull->token), pull->token.size - dates.size);
     pull->dialect.basex = version_major(version);
+    pull->dialect.newline = version_newline(version);
     if (pull->dialect.basex < 9 || pull->dialect.basex > 12)
         return fail(ERR_MALFORMED, "only the answers of BaseX 9 to 12 are known, not of %.*s",
                     SPAN_ARG(version));
@@ -197,10 +198,12 @@ static enum status choose_documents(struct pull *pull)
     return status;
 }
 
+/* Only document-uri() takes any path and locks one database: base-uri() refuses a path that is no
+ * URI, and db:path() locks all databases on version 9. */
 static enum status download(struct pull *pull)
 {
     struct buffer text = {0};
-    buffer_append(&text, SPAN("concat("));
+    buffer_append(&text, SPAN("declare option output:newline '\\n'; concat("));
     append_dates(&text, pull->database);
     buffer_append(&text, SPAN(",'|',"));
     append_property(&text, pull->database, "nodes");
@@ -213,7 +216,7 @@ static enum status download(struct pull *pull)
                       SPAN_ARG(buffer_span(&pull->runs)));
     else
         buffer_append(&text, SPAN(" for $d in $all"));
-    buffer_append(&text, SPAN(" return (base-uri($d), $d)"));
+    buffer_append(&text, SPAN(" return (document-uri($d), $d)"));
 
     const struct basex_query query = {.text = buffer_span(&text), .opcode = OP_RESULTS};
     enum status status = buffer_status(&text);

@@ -4,6 +4,11 @@
 
 enum { MOST_NODES_PER_DOCUMENT = 1000000, LONGEST_LISTING = 1 << 30 };
 
+/* serialize() turns every line end into a line feed, and a carriage return in a comment or an
+ * instruction too. A document with one must not pass for the one that has a line feed there. */
+#define REMARKS "($d/descendant::comment(), $d/descendant::processing-instruction())"
+#define MARK_OF_RETURN "'!'[" REMARKS "[contains(., '&#13;')]]"
+
 struct listing {
     struct reply_reader reader;
     struct reply_scanner scanner;
@@ -44,9 +49,9 @@ enum status stamps_fetch(struct basex_client *client, struct span database, uint
     append_property(&text, database, "nodes");
     buffer_printf(&text,
                   ") > count($all) * %d) then () else for $d in $all "
-                  "let $text := concat(base-uri($d), '&#10;', "
-                  "serialize($d, map { 'method': 'basex', 'indent': false() })) "
-                  "return substring(string(%s), 1, %zu)))",
+                  "let $text := concat(document-uri($d), '&#10;', "
+                  "serialize($d, map { 'method': 'basex', 'indent': false() }), " MARK_OF_RETURN
+                  ") return substring(string(%s), 1, %zu)))",
                   MOST_NODES_PER_DOCUMENT, sha256_of_text(major), sizeof(struct stamp));
 
     struct listing listing = {{collect}, reply_scanner(OP_RESULTS), out};
@@ -63,12 +68,12 @@ static enum status outcome(int succeeded)
     return succeeded ? OK : fail(ERR_MEMORY, "cannot compute a SHA-256");
 }
 
-enum status stamper_begin(struct stamper *stamper, struct span base_uri)
+enum status stamper_begin(struct stamper *stamper, struct span uri)
 {
     if (!stamper->context)
         stamper->context = EVP_MD_CTX_new();
     TRY(outcome(stamper->context && EVP_DigestInit_ex(stamper->context, EVP_sha256(), NULL)));
-    TRY(stamper_add(stamper, base_uri));
+    TRY(stamper_add(stamper, uri));
     return stamper_add(stamper, SPAN("\n"));
 }
 

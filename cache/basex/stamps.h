@@ -1,4 +1,4 @@
-/* The stamp of a BaseX document: the start of the SHA-256 of its base URI and its XML, in Base64.
+/* The stamp of a BaseX document: the start of the SHA-256 of its URI and its XML, in Base64.
  * The server computes it to say which documents have changed, and we do for those that it sends. */
 #pragma once
 
@@ -16,7 +16,7 @@ struct stamper {
     EVP_MD_CTX *context;
 };
 
-MUST_USE enum status stamper_begin(struct stamper *stamper, struct span base_uri);
+MUST_USE enum status stamper_begin(struct stamper *stamper, struct span uri);
 MUST_USE enum status stamper_add(struct stamper *stamper, struct span xml);
 MUST_USE enum status stamper_end(struct stamper *stamper, struct stamp *out);
 void stamper_free(struct stamper *stamper);

@@ -8,7 +8,7 @@
  * if the context is empty. Under an unusual serializer the result may be anything but that. */
 #define PROBE                                                                                    \
     "XQUERY " LET_OPTIONS "if (" OPTIONS_ARE_UNUSUAL ") then 'other' else "                      \
-    "string-join(('plain', $s/generalinformation/version, $o/serializer, "                       \
+    "string-join(('plain', " VERSION_IN_S ", $o/serializer, "                                    \
     "try { (head(.) ! db:name(.), '*')[1] } catch err:XPDY0002 { '' }, db:option('bindings')), " \
     "'/')\0"
 
@@ -26,7 +26,8 @@ bool state_open(struct state *state, struct span database)
     return replace(&state->database, database);
 }
 
-static bool read_info(struct state *state, struct span info)
+/* In every language, the last number before " ms" is the timing. */
+static bool read_info(struct state *state, struct span info, struct span newline)
 {
     size_t end = info.size;
     while (end && !span_starts_with(span_after(info, end), SPAN(" ms")))
@@ -35,12 +36,13 @@ static bool read_info(struct state *state, struct span info)
     while (start && strchr("0123456789.", info.data[start - 1]))
         start--;
     struct buffer copy = {0};
-    if (start == end || !span_ends_with(info, SPAN("\n")) || !replace(&copy, info))
+    if (start == end || !span_ends_with(info, newline) || !replace(&copy, info))
         return false;
     buffer_free(&state->info);
     state->info = copy;
     state->timing_start = start;
     state->timing_end = end;
+    state->info_ending = newline.size;
     return true;
 }
 
@@ -56,7 +58,8 @@ void state_read(struct state *state, struct span result, struct span info)
     state->plain = span_equal(verdict, SPAN("plain")) && state->major &&
                    replace(&state->version, version) &&
                    state_open(state, is_empty ? SPAN("") : database) &&
-                   binds_add_option(&state->binds, result) && read_info(state, info);
+                   binds_add_option(&state->binds, result) &&
+                   read_info(state, info, newline_bytes(version_newline(version)));
     state->settled = state->plain ? !is_empty : span_equal(verdict, SPAN("other"));
 }
 
@@ -91,17 +94,19 @@ void state_append_command_info(const struct state *state, uint64_t duration, str
     append_timing(state, duration, out);
 }
 
-/* It lacks the quoted name that later versions give a command's query, and the last line feed. */
+/* It lacks the space and the quoted name that later versions give a command's query, and the last
+ * line end. Every language has the name before the timing, and no quotes of its own. */
 void state_append_object_info(const struct state *state, uint64_t duration, struct buffer *out)
 {
     struct span lead = {state->info.data, state->timing_start};
-    const char *last_quote = memrchr(lead.data, '"', lead.size);
-    if (last_quote) {
-        struct span after = span_after(lead, (size_t)(last_quote + 1 - lead.data));
-        buffer_append(out, take_until(&lead, '"'));
-        lead = span_after(after, span_starts_with(after, SPAN(" ")));
+    const char *name = memmem(lead.data, lead.size, " \"", 2);
+    if (name) {
+        const char *last_quote = memrchr(lead.data, '"', lead.size);
+        buffer_append(out, (struct span){lead.data, (size_t)(name - lead.data)});
+        lead = span_after(lead, (size_t)(last_quote + 1 - lead.data));
     }
     buffer_append(out, lead);
     append_timing(state, duration, out);
-    out->size -= !out->failed;
+    if (!out->failed)
+        out->size -= state->info_ending;
 }

@@ -23,6 +23,7 @@ struct state {
     struct buffer binds;
     struct buffer info; /* of an XQUERY command, in the server's language */
     size_t timing_start, timing_end;
+    size_t info_ending; /* the size of its last line end */
 };
 
 extern const struct span state_probe;

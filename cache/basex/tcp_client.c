@@ -285,7 +285,9 @@ static enum status open_client(struct basex_client *base)
     struct tcp_client *client = tcp_of(base);
     client->socket = -1;
     TRY(connect_to_any(client, &base->access->location.address));
-    return log_in(client, base->access->location.user);
+    TRY(log_in(client, base->access->location.user));
+    /* The server's configuration may have set one, which would change the token. */
+    return call(client, OP_COMMAND, &SPAN("SET SERIALIZER"), 1, NULL);
 }
 
 static void close_client(struct basex_client *client)

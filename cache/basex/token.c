@@ -42,6 +42,13 @@ uint32_t version_major(struct span version)
     return parse_count(take_until(&version, '.'), &major) ? major : 0;
 }
 
+enum newline version_newline(struct span version)
+{
+    if (span_ends_with(version, SPAN(" \\r\\n")))
+        return NEWLINE_CR_LF;
+    return span_ends_with(version, SPAN(" \\r")) ? NEWLINE_CR : NEWLINE_LF;
+}
+
 void token_append(struct buffer *token, struct span version, struct span dates)
 {
     buffer_append(token, version);

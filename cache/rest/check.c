@@ -1,6 +1,7 @@
 /* A check is one GET with the client's own Authorization header. Its reply is the database's token,
  * if that user may read it and the server's configuration leaves queries their usual meaning. */
 #include "cache/basex/proof.h"
+#include "cache/basex/token.h"
 #include "cache/rest/exchange.h"
 
 enum { LONGEST_TOKEN = 256 };
@@ -13,7 +14,7 @@ static void append_target(struct buffer *target, const struct rest_session *clie
                                           "then () else ("));
     append_proven_dates(&text, exchange->database, exchange->database, proofs,
                         exchange->edition->snapshot->dialect.basex);
-    buffer_append(&text, SPAN(") ! concat($s/generalinformation/version, ' ', .)"));
+    buffer_append(&text, SPAN(") ! concat(" VERSION_IN_S ", ' ', .)"));
 
     buffer_printf(target, "%s/", client->proxy->location.root);
     if (proofs & PROOF_OPEN)

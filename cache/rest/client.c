@@ -213,8 +213,9 @@ static enum status hold(struct call *call, struct span bytes)
 {
     buffer_append(&call->held, bytes);
     if (call->held.size >= SERVER_BUFFER)
-        return fail(ERR_LIMIT, "over REST, a result of 32 KiB or more may be cut short unnoticed, "
-                               "unless the query only reads and sets no output option but indent");
+        return fail(ERR_LIMIT,
+                    "over REST, a result of 32 KiB or more may be cut short unnoticed, "
+                    "unless the query only reads and sets no output option but indent and newline");
     return OK;
 }
 

@@ -49,7 +49,8 @@ bool prolog_sets_output(struct span prolog)
         return true;
     for (; prolog.size; prolog = span_after(prolog, 1))
         if (span_starts_with(prolog, SPAN("output:")) &&
-            !span_starts_with(prolog, SPAN("output:indent")))
+            !span_starts_with(prolog, SPAN("output:indent")) &&
+            !span_starts_with(prolog, SPAN("output:newline")))
             return true;
     return false;
 }

@@ -5,5 +5,5 @@
 
 /* An element constructor in a declaration can mislead it. Then the body is not an expression. */
 size_t prolog_size(struct span query);
-/* Whether it may set a serialization parameter other than indent. */
+/* Whether it may set a serialization parameter other than indent and newline. */
 bool prolog_sets_output(struct span prolog);

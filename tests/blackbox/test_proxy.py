@@ -238,7 +238,7 @@ def test_opening_and_writing_cost_no_probe(cache, basex, relay):
             assert client.xquery("string(/a)") == value
             client.execute("CLOSE")
             assert not client.command("XQUERY string(/a)").ok
-    assert relay.sent.count(b"localoptions") == 1
+    assert relay.sent.count(b"runquery") == 1
 
 
 @pytest.mark.parametrize("update", ["db:drop('{0}')", "db:alter('{0}', '{0}x')",

@@ -35,7 +35,8 @@ static void check(const struct xpath *xpath, struct arena *arena)
                 SPAN("<a x='1'><b>2<!--c--></b><b y='\u00e9'>u<a/>v<?p d?></b></a>")) != OK ||
         pattern_build(arena, xpath, TEST_HOPEFULLY, &pattern) == ERR_MEMORY)
         abort();
-    if (answer(&dom, xpath, (struct dialect){12, 96}, arena, &stores) == OK &&
+    const struct dialect basex = {.basex = 12, .longest_indexed = 96};
+    if (answer(&dom, xpath, basex, arena, &stores) == OK &&
         answer(&dom, xpath, (struct dialect){0}, arena, &ours) == OK &&
         !span_equal(buffer_span(&ours), buffer_span(&stores)))
         abort();

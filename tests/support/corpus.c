@@ -73,7 +73,7 @@ static enum status give_documents(struct source *source, struct document_sink *s
 void corpus_init(struct corpus *corpus, uint32_t basex)
 {
     *corpus = (struct corpus){{.token = give_token, .pull = give_documents},
-                              .dialect = {basex, basex ? 96 : 0}};
+                              .dialect = {.basex = basex, .longest_indexed = basex ? 96 : 0}};
     dom_init(&corpus->dom);
 }
 

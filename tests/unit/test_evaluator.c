@@ -63,7 +63,7 @@ static enum status print_item(struct dialect dialect, const struct item *item, s
 static enum status answer(const char *query, uint32_t version, struct arena *arena,
                           struct buffer *out)
 {
-    struct dialect dialect = {version, 96};
+    struct dialect dialect = {.basex = version, .longest_indexed = 96};
     struct xpath *xpath;
     struct items items;
     size_t offset;

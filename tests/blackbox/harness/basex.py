@@ -12,10 +12,12 @@ import subprocess
 import tempfile
 import time
 from dataclasses import dataclass, field
+from pathlib import Path
 
 JAR = os.environ.get("TWIGCACHE_BASEX_JAR", "/usr/share/java/basex.jar")
 JAVA = ["java", "-XX:TieredStopAtLevel=1", "-XX:+UseSerialGC", "-XX:-UsePerfData", "-Xmx1g"]
 PASSWORD = "admin"
+VERSION = "string(db:system()/*[1]/*[1])"  # the elements are named in the server's language
 
 QUERY, NEXT, CLOSE, BIND, RESULTS, EXECUTE, INFO, OPTIONS, CREATE, ADD = range(10)
 PUT, PUT_BINARY, CONTEXT, UPDATING, FULL = 0x0C, 0x0D, 0x0E, 0x1E, 0x1F
@@ -224,7 +226,7 @@ class Server:
             while self.process.poll() is None and time.monotonic() < deadline:
                 try:
                     with self.connect() as client:
-                        version = client.xquery("string(db:system()//version)")
+                        version = client.xquery(VERSION)
                     self.major = int(version.split(".")[0])
                     self.db_get = "db:open" if self.major < 10 else "db:get"
                     return self
@@ -233,6 +235,15 @@ class Server:
             self.kill()
             log.seek(0)
             raise RuntimeError(f"BaseX did not start: {log.read()}")
+
+    def restart(self, jvm=None, language=None):
+        """With another JVM command, or in another language, which only the file can set."""
+        self.kill()
+        self.jvm = jvm or self.jvm
+        if language:
+            file = Path(self.home, ".basex")
+            file.write_text(re.sub(r"(?m)^LANG =.*$", f"LANG = {language}", file.read_text()))
+        return self.start()
 
     def kill(self):
         if self.process:

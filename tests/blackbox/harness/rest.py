@@ -59,15 +59,16 @@ class Client:
 
 
 class Store:
-    """The REST server, reached directly."""
+    """The REST server, reached directly. Given a BaseX server, it is a stand-in over that."""
 
-    def __init__(self):
-        self.stand_in = None if REAL_URL else StandIn(basex.shared_server())
-        parts = urlsplit(REAL_URL or f"http://127.0.0.1:{self.stand_in.server_port}/rest")
+    def __init__(self, server=None):
+        real = None if server else REAL_URL
+        self.stand_in = None if real else StandIn(server or basex.shared_server())
+        parts = urlsplit(real or f"http://127.0.0.1:{self.stand_in.server_port}/rest")
         self.host, self.port, self.root = parts.hostname, parts.port, parts.path.rstrip("/")
         self.url = f"http://admin@{self.host}:{self.port}{self.root}"
         self.made = []
-        version = self.send("GET", "?query=string(db:system()//version)").body
+        version = self.send("GET", "?" + urlencode({"query": basex.VERSION})).body
         self.major = int(version.split(b".")[0])
         self.db_get = "db:open" if self.major < 10 else "db:get"
 
@@ -128,6 +129,7 @@ class StandIn(http.server.ThreadingHTTPServer):
     def __init__(self, server):
         super().__init__(("127.0.0.1", 0), Handler)
         self.basex = server
+        self.refused = ()  # what a stricter web server would not take in a path
         threading.Thread(target=self.serve_forever, args=(0.05,), daemon=True).start()
 
 
@@ -163,6 +165,8 @@ class Handler(http.server.BaseHTTPRequestHandler):
         target = urlsplit(self.path)
         self.database, _, self.below = unquote(target.path)[len("/rest/"):].partition("/")
         try:
+            if any(part in target.path for part in self.server.refused):
+                raise Refusal(400, "Ambiguous path.")
             with self.log_in() as self.session:
                 opened = self.session.command(f"OPEN {self.database}" if self.database else "CLOSE")
                 if not opened.ok:
@@ -221,7 +225,7 @@ class Handler(http.server.BaseHTTPRequestHandler):
     def query(self, text, variables, output):
         self.session.execute("SET SERIALIZER " + ",".join(map("=".join, output.items())))
         if self.below:  # the other protocol cannot open a part of a database
-            context = f'{self.server.basex.db_get}("{self.database}", "{self.below}")'
+            context = f'{self.server.basex.db_get}("{self.database}", {quoteattr(self.below)})'
             text = f'xquery:eval({quoteattr(text)}, map {{ "": {context} }})'
         reply = self.session.query(text, bindings=variables)
         if len(reply.result) < self.BUFFER:
