@@ -25,6 +25,11 @@ enum proof {
      * that no URI in this database could be taken for its own input, or for the open one's. */
     PROOF_OWN_INPUT = 4,
     PROOF_OTHER_INPUT = 8,
+    /* The web server takes a REST path with an encoded percent sign, or with a bracket that is not
+     * encoded. Some refuse them. */
+    PROOF_PERCENT_SIGN = 16,
+    PROOF_BRACKET = 32,
+    PROOFS_OF_PATH = PROOF_PERCENT_SIGN | PROOF_BRACKET,
 };
 
 /* The one database that a query reads, or nothing. */

@@ -25,7 +25,8 @@ enum reason rest_ask_begin(struct rest_session *client)
     exchange->claim = (struct claim){
         .database = exchange->database,
         .token = snapshot->token,
-        .proofs = proofs_for(query, exchange->database, open, snapshot->dialect.basex),
+        .proofs = proofs_for(query, exchange->database, open, snapshot->dialect.basex) |
+                  client->intent.proofs,
         .arrived = exchange->arrived};
     return REASON_NONE;
 }

@@ -6,18 +6,36 @@
 
 enum { LONGEST_TOKEN = 256 };
 
+/* A check with a proof of the path goes to that very path, and its context must be from there. */
+static void append_condition(struct buffer *text, const struct intent *intent, unsigned proofs)
+{
+    buffer_append(text, SPAN(OPTIONS_ARE_UNUSUAL " or db:option('bindings')"));
+    if (!(proofs & PROOFS_OF_PATH))
+        return;
+    buffer_append(text, SPAN(" or not(starts-with(head(.) ! document-uri(.), '/' || "));
+    append_literal(text, buffer_span(&intent->place));
+    buffer_append(text, SPAN("))"));
+}
+
 static void append_target(struct buffer *target, const struct rest_session *client, unsigned proofs)
 {
     const struct exchange *exchange = &client->exchange;
+    bool at_path = proofs & PROOFS_OF_PATH;
     struct buffer text = {0};
-    buffer_append(&text, SPAN(LET_OPTIONS "if (" OPTIONS_ARE_UNUSUAL " or db:option('bindings')) "
-                                          "then () else ("));
-    append_proven_dates(&text, exchange->database, exchange->database, proofs,
+    buffer_append(&text, SPAN(LET_OPTIONS "if ("));
+    append_condition(&text, &client->intent, proofs);
+    buffer_append(&text, SPAN(") then () else ("));
+    append_proven_dates(&text, exchange->database, exchange->database,
+                        at_path ? proofs & ~(unsigned)PROOF_OPEN : proofs,
                         exchange->edition->snapshot->dialect.basex);
     buffer_append(&text, SPAN(") ! concat(" VERSION_IN_S ", ' ', .)"));
 
-    buffer_printf(target, "%s/", client->proxy->location.root);
-    if (proofs & PROOF_OPEN)
+    struct span asked = client->request.target;
+    if (at_path)
+        buffer_append(target, span_take_until(&asked, '?'));
+    else
+        buffer_printf(target, "%s/", client->proxy->location.root);
+    if (!at_path && proofs & PROOF_OPEN)
         append_encoded(target, exchange->database);
     buffer_append(target, SPAN("?query="));
     append_encoded(target, buffer_span(&text));
@@ -33,7 +51,10 @@ bool check_begin(struct rest_session *client)
     buffer_append(&check->lease.database, client->exchange.database);
     if (check->lease.database.failed)
         return false;
-    check->lease.proofs = leases_proofs_to_ask(&credential->leases, &client->exchange.claim);
+    /* What an earlier request's path proved, this one's may not. */
+    unsigned unprovable = PROOFS_OF_PATH & ~client->intent.proofs;
+    check->lease.proofs =
+        leases_proofs_to_ask(&credential->leases, &client->exchange.claim) & ~unprovable;
     check->lease.sent = moment_now(&client->proxy->front);
     check->credential = credential;
     credential->references++;

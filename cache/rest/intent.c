@@ -2,6 +2,7 @@
 
 #include "cache/basex/binds.h"
 #include "cache/basex/location.h"
+#include "cache/basex/proof.h"
 #include "cache/rest/options.h"
 #include "planner/xpath/lexer.h"
 #include "views/xml/reader.h"
@@ -40,10 +41,31 @@ bool is_rest_target(struct span target, const char *root)
     return span_starts_with(path, span_of(root)) && (path.size == size || path.data[size] == '/');
 }
 
+/* Whether a server might resolve a decoded segment, or cut it at a semicolon and resolve that. */
+static bool may_climb(struct span segment)
+{
+    return has_any(segment, "/\\") || span_ends_with(segment, SPAN(".")) ||
+           span_starts_with(segment, SPAN(".;")) || span_starts_with(segment, SPAN("..;"));
+}
+
+/* The same, behind a gateway that decodes it once more, or several times. */
+static bool may_climb_decoded(struct intent *intent, struct span segment)
+{
+    struct buffer *again = &intent->scratch;
+    buffer_clear(again);
+    return http_decode(again, segment, false) &&
+           (again->failed || may_climb(buffer_span(again)) || has_any(buffer_span(again), "%"));
+}
+
 /* Returns false for a path that a server might normalize, perhaps to one outside the API. */
 static bool read_place(struct intent *intent, struct span path)
 {
     struct buffer *place = &intent->place;
+    if (has_any(path, ";"))
+        return false;
+    intent->plain &= !has_any(path, "\"<>^`{|}");
+    intent->proofs = (span_contains(path, SPAN("%25")) ? PROOF_PERCENT_SIGN : 0) |
+                     (has_any(path, "[]") ? PROOF_BRACKET : 0);
     for (path = span_after(path, path.size > 0); path.size;) {
         if (place->size)
             buffer_push(place, '/');
@@ -51,13 +73,16 @@ static bool read_place(struct intent *intent, struct span path)
         if (!http_decode(place, span_take_until(&path, '/'), false) || place->failed)
             return false;
         struct span segment = span_after(buffer_span(place), start);
-        if (!segment.size || !is_text(segment) || has_any(segment, "/\\;%\t\r\n") ||
-            span_ends_with(segment, SPAN(".")))
+        if (!segment.size || !is_text(segment) || has_any(segment, "\t\r\n") ||
+            may_climb(segment) || may_climb_decoded(intent, segment))
             return false;
-        intent->plain &= basex_is_database_name(segment) && span_trim(segment).size == segment.size;
+        intent->plain &= !has_any(segment, "\x7F");
     }
     intent->path = buffer_span(place);
     intent->database = span_take_until(&intent->path, '/');
+    if (intent->database.size)
+        intent->plain &= basex_is_database_name(intent->database) &&
+                         span_trim(intent->database).size == intent->database.size;
     return true;
 }
 

@@ -2,6 +2,7 @@
 
 import contextlib
 import zipfile
+from urllib.parse import quote, urlencode
 
 import pytest
 
@@ -9,7 +10,7 @@ from harness import basex as wire, fleet as fleets, rest
 from harness.proxy import Proxy
 from harness.relay import Relay
 from harness.twigcache import EFFORT, Cache, wait_until
-from test_rest import Front
+from test_rest import HIT, Front, verdict
 
 LINES = {"a.xml": '<!--top\n--><r xmlns:n="urn:n"><!--c\nd--><?p e\nf?><n:e a="1&#10;2&#13;&#10;3">'
                   "g\nh&#13;\ni&#13;j</n:e><m>t\nt<i>u</i><j><k/></j></m>"
@@ -289,3 +290,26 @@ def test_a_pull_locks_no_other_database(cache, basex, relay):
         admin.execute("SET QUERYINFO true")
         for query in queries:
             assert f"Read Locking: {name}\n" in admin.command(f"XQUERY {query}").info
+
+
+def test_a_rest_path_may_name_any_document(cache):
+    with contextlib.closing(rest.Store()) as store:
+        front = Front(cache, store, verify=1)
+        paths = URIS + NO_URIS
+        name = front.new_database({path: f"<d n='{n}'/>" for n, path in enumerate(paths)}, "/")
+        for number, path in enumerate(paths):
+            assert front.hit(f"{name}/{path}", "string(/d/@n)") == str(number)
+        bracketed = f"{name}/report[1].xml?query=/d"
+        assert verdict(front.send("GET", bracketed)) == HIT
+        expect_verified(front.server, len(paths) + 1)
+
+
+def test_a_path_that_the_web_server_refuses_is_no_hit(cache, basex):
+    with contextlib.closing(rest.Store(basex)) as store:
+        front = Front(cache, store)
+        name = front.new_database({"50% off.xml": "<a/>", "[1].xml": "<b/>"})
+        store.stand_in.refused = "%25", "["
+        for path, status in ((quote("[1].xml"), 200), (quote("50% off.xml"), 400),
+                             ("[1].xml", 400), ("", 200)):
+            response = front.send("GET", f"{name}/{path}?{urlencode({'query': '/*'})}")
+            assert (response.status, verdict(response) == HIT) == (status, status == 200)
