@@ -23,6 +23,7 @@
     X(ERR_UNSURE, "unsure")           /* the store's answer might differ from ours */         \
     X(ERR_QUERY, "query")             /* evaluating the query raised an error */              \
     X(ERR_WOULD_BLOCK, "would-block") /* too slow for an event loop: try again on a worker */ \
+    X(ERR_SLOW, "slow")               /* the store would answer sooner */                     \
     X(ERR_MALFORMED, "malformed")     /* a document that cannot be read */                    \
     X(ERR_IO, "io")                   /* the file system or RocksDB failed */                 \
     X(ERR_DAMAGED, "damaged")         /* stored bytes fail their checks */                    \

@@ -79,12 +79,6 @@ MUST_USE enum status engine_show_view(struct engine *engine, const char *name, j
 
 enum language { LANGUAGE_XPATH, LANGUAGE_PATTERN, LANGUAGE_KEYWORDS };
 
-/* Whoever waits for a result. */
-struct asker {
-    /* Called every so often while a streamed miss has nothing to give. True cancels that. */
-    bool (*is_gone)(struct asker *self);
-};
-
 struct query_request {
     const char *source;
     enum language language;
@@ -96,7 +90,7 @@ struct query_request {
     size_t binding_count;
     bool meaningful;        /* of a pattern: its answers are grouped and sifted as for keywords */
     struct portion portion; /* of a pattern or keywords, across all groups */
-    struct asker *asker;    /* may be NULL; it must outlast the result */
+    struct cancel_check *cancel; /* may be NULL; it must outlast the result */
 };
 
 /* A fault in an XPath is reported as a pass. One in a pattern or a keyword is a failure. */

@@ -1,11 +1,12 @@
 #include "planner/answer.h"
 
+#include "base/clock.h"
 #include "base/memory.h"
 #include "planner/plan/harvest.h"
 #include "planner/plan/navigator.h"
 
-/* Work is counted in units of about ten nanoseconds. Where a store could answer instead, a query
- * may take a few passes over the data and no more: the store's optimizer may know a better way. */
+/* Where a store could answer instead, a query may take a few passes over the data and no more: the
+ * store's optimizer may know a better way. */
 enum { HURRIED_WORK = 150000, PATIENT_WORK = 30000000, PATIENT_WORK_PER_NODE = 50 };
 
 #define ANSWER_MEMORY ((size_t)1 << 30)
@@ -13,6 +14,7 @@ enum { HURRIED_WORK = 150000, PATIENT_WORK = 30000000, PATIENT_WORK_PER_NODE = 5
 struct answer {
     struct reading reading;
     struct arena plan_arena, item_arena;
+    struct evaluation evaluation;
     struct plan plan;
     struct plan_navigator navigator;
     struct harvest harvest;
@@ -86,23 +88,34 @@ static enum status collect_views(struct answer *answer)
 
 static enum status compute(struct answer *answer, const struct question *question)
 {
-    const struct xpath *xpath = question->query->xpath;
-    struct evaluation evaluation = {xpath, question->snapshot->dialect, &answer->item_arena,
-                                    .work_left = answer->reading.work_left};
+    struct evaluation *evaluation = &answer->evaluation;
     struct plan *plan = &answer->plan;
     *plan = (struct plan){question,
                           .matcher = {.reading = &answer->reading, .arena = &answer->plan_arena}};
-    TRY(plan_cover(plan, &evaluation));
+    TRY(plan_cover(plan, evaluation));
     plan_navigator_init(&answer->navigator, plan);
     if (plan->matcher.pattern->partial) {
         TRY(harvest_start(&answer->harvest, plan));
         TRY(answer_continue(answer));
     } else {
         TRY(plan_join(plan, plan->matcher.pattern->visited));
-        evaluation.navigator = &answer->navigator.base;
-        TRY(evaluate(&evaluation, xpath->body, &answer->items));
+        if (question->allowance.time)
+            evaluation->work.deadline = clock_now() + question->allowance.time;
+        evaluation->navigator = &answer->navigator.base;
+        TRY(evaluate(evaluation, evaluation->xpath->body, &answer->items));
     }
     return collect_views(answer);
+}
+
+/* Says which bound was met. */
+static enum status give_up(const struct question *question, struct effort effort)
+{
+    int64_t allowed = question->allowance.work;
+    if (allowed && (effort.join_work > allowed || effort.evaluator_work > allowed))
+        return fail(ERR_SLOW, "the store may answer queries like this one sooner");
+    if (question->hurried)
+        return ERR_WOULD_BLOCK;
+    return fail(ERR_LIMIT, "the query takes too long to evaluate from views");
 }
 
 enum status answer_open(const struct question *question, struct answer **out)
@@ -110,11 +123,20 @@ enum status answer_open(const struct question *question, struct answer **out)
     struct answer *answer = NEW(struct answer);
     if (!answer)
         return ERR_MEMORY;
-    answer->reading = (struct reading){question->hurried, .work_left = allowed_work(question)};
+    struct work_budget work = {allowed_work(question), .cancel = question->cancel};
+    if (question->allowance.work && question->allowance.work < work.limit)
+        work.limit = question->allowance.work;
+    answer->reading = (struct reading){question->hurried, .work = work};
     answer->plan_arena = answer->item_arena = ARENA(ANSWER_MEMORY);
+    answer->evaluation = (struct evaluation){question->query->xpath, question->snapshot->dialect,
+                                             &answer->item_arena, .work = work};
     enum status status = compute(answer, question);
-    if (status == ERR_WOULD_BLOCK && !question->hurried)
-        status = fail(ERR_LIMIT, "the query takes too long to evaluate from views");
+    struct effort effort = {answer->reading.work.spent, answer->evaluation.work.spent,
+                            answer->items.count, answer->reading.cold};
+    if (question->effort)
+        *question->effort = effort;
+    if (status == ERR_WOULD_BLOCK)
+        status = give_up(question, effort);
     if (status == OK)
         *out = answer;
     else

@@ -16,6 +16,19 @@ struct portion {
     bool counted; /* their number, as one integer */
 };
 
+/* How far to go before giving up with ERR_SLOW, where a store could answer. 0 sets no bound. */
+struct allowance {
+    int64_t work;  /* for the join, and as much for the evaluator */
+    uint64_t time; /* for the evaluator; the join takes linear time, and keeps what it derives */
+};
+
+/* What an attempt to answer took, whatever its outcome. */
+struct effort {
+    int64_t join_work, evaluator_work;
+    size_t items;
+    bool cold; /* as in struct reading */
+};
+
 /* All of it must outlast the answer. Names of databases in the query are the caller's to check:
  * every one is taken to be this snapshot's source. */
 struct question {
@@ -30,12 +43,15 @@ struct question {
      * than about a millisecond. */
     bool hurried;
     unsigned without; /* for measuring what a technique adds */
+    struct allowance allowance;
+    struct cancel_check *cancel; /* may be NULL */
+    struct effort *effort;       /* may be NULL; answer_open() fills it in */
 };
 
 struct answer;
 
-/* OK is a hit. The usual reasons for a miss are ERR_UNCOVERED, ERR_UNSURE, ERR_QUERY and ERR_LIMIT.
- * After ERR_DAMAGED the snapshot must be rebuilt. */
+/* OK is a hit. The usual reasons for a miss are ERR_UNCOVERED, ERR_UNSURE, ERR_QUERY, ERR_SLOW and
+ * ERR_LIMIT. After ERR_DAMAGED the snapshot must be rebuilt. */
 MUST_USE enum status answer_open(const struct question *question, struct answer **out);
 /* Accepts NULL. */
 void answer_close(struct answer *answer);

@@ -136,7 +136,7 @@ static enum status describe_plan(const struct question *question, struct reading
                                  struct explanation *out)
 {
     struct evaluation evaluation = {question->query->xpath, question->snapshot->dialect, scratch,
-                                    .work_left = INT64_MAX};
+                                    .work = UNLIMITED_WORK};
     struct plan plan = {question, {.reading = reading, .arena = scratch}, .thorough = true};
     enum status status = plan_cover(&plan, &evaluation);
     if (status != OK && status != ERR_UNCOVERED)

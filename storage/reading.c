@@ -25,6 +25,7 @@ static enum status obtain(struct reading *reading, const struct segment *segment
     if ((*out = part_find(segment->parts, segment, key)))
         return OK;
     struct part_value value;
+    reading->cold = true;
     TRY(make(reading, segment, recipe, &value));
     return part_add(segment->parts, segment, key, value, out);
 }
@@ -118,5 +119,5 @@ void reading_end(struct reading *reading)
     while (reading->pin_count)
         part_unpin(reading->pins[--reading->pin_count]);
     free(reading->pins);
-    *reading = (struct reading){.hurried = reading->hurried, .work_left = reading->work_left};
+    *reading = (struct reading){.hurried = reading->hurried, .work = reading->work};
 }

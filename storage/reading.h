@@ -2,14 +2,16 @@
  * One thread at a time may use a reading. */
 #pragma once
 
+#include "base/work.h"
 #include "storage/segment.h"
 
 /* CRoaring's header takes longer to compile than most of the files that include this one. */
 typedef struct roaring_bitmap_s roaring_bitmap_t;
 
 struct reading {
-    bool hurried;      /* fail with ERR_WOULD_BLOCK rather than read the disk */
-    int64_t work_left; /* in units of about ten nanoseconds */
+    bool hurried; /* fail with ERR_WOULD_BLOCK rather than read the disk */
+    bool cold;    /* it has had to read or derive a part, which a later reading will find ready */
+    struct work_budget work;
 
     struct part **pins;
     size_t pin_count, pin_capacity;
@@ -22,15 +24,14 @@ struct reading {
     } chunk;
 };
 
-#define PATIENT_READING ((struct reading){.work_left = INT64_MAX})
+#define PATIENT_READING ((struct reading){.work = UNLIMITED_WORK})
 
 /* Lets go of everything. The reading can be used again. */
 void reading_end(struct reading *reading);
 
 MUST_USE static inline enum status reading_spend(struct reading *reading, uint64_t work)
 {
-    reading->work_left -= (int64_t)work;
-    return reading->work_left >= 0 ? OK : fail(ERR_WOULD_BLOCK, "the query takes too long");
+    return work_spend(&reading->work, work);
 }
 
 MUST_USE enum status read_list(struct reading *reading, const struct segment *segment,

@@ -200,7 +200,7 @@ static enum status send_bytes(const struct survey *survey, int descriptor, const
                               struct document_sink *sink, char *chunk)
 {
     for (bool early = survey->hasty;; early = false) {
-        if (sink->progress->cancelled)
+        if (progress_is_cancelled(sink->progress))
             return fail(ERR_CANCELLED, "reading %s was cancelled", path);
         ssize_t size = TEMP_FAILURE_RETRY(read(descriptor, chunk, READ_SIZE));
         if (size <= 0)

@@ -6,6 +6,7 @@
 #include <stdint.h>
 
 #include "base/buffer.h"
+#include "base/work.h"
 #include "storage/dialect.h"
 #include "storage/stamp.h"
 #include "views/xml/reader.h"
@@ -14,7 +15,14 @@
 struct progress {
     _Atomic uint64_t done, total; /* bytes; `total` is 0 while unknown */
     atomic_bool cancelled;        /* the job ends soon with ERR_CANCELLED */
+    struct cancel_check *client;  /* may be NULL; its leaving has the same effect */
 };
+
+static inline bool progress_is_cancelled(const struct progress *progress)
+{
+    return progress->cancelled ||
+           (progress->client && progress->client->is_cancelled(progress->client));
+}
 
 /* Takes the documents of a pull: start(), then begin(), bytes()... and end() for each. */
 struct document_sink {

@@ -408,7 +408,7 @@ enum status api_handle(struct engine *engine, const struct api_request *request,
     struct arena arena = ARENA(SIZE_MAX);
     struct api_call call = {.engine = engine,
                             .prefers_json = request->prefers_json,
-                            .asker = request->asker,
+                            .cancel = request->cancel,
                             .reply = reply};
     enum status status = dispatch(&call, request, &arena);
     json_decref(call.input);

@@ -12,8 +12,8 @@ enum { API_MAX_BODY = 16 << 20 };
 struct api_request {
     const char *method, *target;
     struct span body;
-    bool prefers_json;   /* for a query that names no format */
-    struct asker *asker; /* may be NULL; it must outlast the reply */
+    bool prefers_json;           /* for a query that names no format */
+    struct cancel_check *cancel; /* may be NULL; it must outlast the reply */
 };
 
 struct api_reply {

@@ -8,7 +8,7 @@ struct api_call {
     const char *name; /* the one in the route's path */
     json_t *input;    /* the body, or the URL's parameters in the same form */
     bool prefers_json;
-    struct asker *asker;
+    struct cancel_check *cancel;
     struct text_position refused;
     json_t *report; /* the reply, unless the route has made one itself */
     struct api_reply *reply;

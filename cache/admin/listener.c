@@ -12,6 +12,8 @@
 #include "cache/http/server.h"
 
 #define BEARER "Bearer "
+/* A client that closes its side looks like one that has gone. It gets this long for its answer. */
+#define HALF_CLOSED_TIME SECOND
 /* Results are other people's XML, which a browser must not run. */
 #define INERT_POLICY "default-src 'none'; frame-ancestors 'none'; sandbox"
 
@@ -32,9 +34,10 @@ struct job {
     struct http_exchange *exchange; /* NULL once that is over */
     char *target;
     struct api_request request;
-    struct asker asker;
+    struct cancel_check cancel;
     struct buffer body;
     pthread_t thread;
+    uint64_t started;
     uv_async_t news;
     bool running, responded;
 
@@ -45,7 +48,7 @@ struct job {
     struct buffer headers, part;
     bool complete;  /* no part follows this one */
     bool finished;  /* the thread has nothing more to say */
-    bool waiting;   /* the thread has waited for a source, so the client's leaving matters */
+    bool waiting;   /* the thread has taken long, so the client's leaving matters */
     bool abandoned; /* nobody listens */
 };
 
@@ -121,9 +124,11 @@ static bool hand_over(struct job *job, struct api_reply *reply, struct buffer *p
     return wanted && !done;
 }
 
-static bool is_gone(struct asker *asker)
+static bool is_gone(struct cancel_check *cancel)
 {
-    struct job *job = CONTAINER_OF(asker, struct job, asker);
+    struct job *job = CONTAINER_OF(cancel, struct job, cancel);
+    if (clock_now() - job->started < HALF_CLOSED_TIME)
+        return false;
     pthread_mutex_lock(&job->lock);
     if (!job->waiting)
         uv_async_send(&job->news);
@@ -249,7 +254,7 @@ static void on_begin(struct http_exchange *exchange)
         *job = (struct job){.admin = admin,
                             .exchange = exchange,
                             .target = memory_string(span_of(exchange->target)),
-                            .asker = {is_gone},
+                            .cancel = {is_gone},
                             .lock = PTHREAD_MUTEX_INITIALIZER,
                             .taken = PTHREAD_COND_INITIALIZER};
     if (!job || !job->target)
@@ -284,10 +289,11 @@ static void on_end(struct http_exchange *exchange)
         .method = exchange->method,
         .target = job->target,
         .body = buffer_span(&job->body),
-        .asker = &job->asker,
+        .cancel = &job->cancel,
         .prefers_json = accept && span_starts_with(span_of(accept), SPAN("application/json"))};
     uv_async_init(&admin->loop, &job->news, on_news); /* the loop has what this needs already */
     job->news.data = job;
+    job->started = clock_now();
     enum status status = thread_start(&job->thread, work, job);
     job->running = status == OK;
     if (!job->running) {

@@ -109,7 +109,7 @@ static enum status find_language(const json_t *json, enum language *out)
 
 enum status question_read(const struct api_call *call, struct question_input *input)
 {
-    *input = (struct question_input){.request = {.source = call->name, .asker = call->asker},
+    *input = (struct question_input){.request = {.source = call->name, .cancel = call->cancel},
                                      .json = json_incref(call->input),
                                      .arena = ARENA(SIZE_MAX)};
     struct query_request *request = &input->request;

@@ -49,7 +49,7 @@ static enum status fail_garbled(const struct pull *pull)
 
 static enum status check_cancelled(const struct pull *pull)
 {
-    return pull->sink->progress->cancelled ? fail(ERR_CANCELLED, "cancelled") : OK;
+    return progress_is_cancelled(pull->sink->progress) ? fail(ERR_CANCELLED, "cancelled") : OK;
 }
 
 static enum status fail_busy(const struct pull *pull)

@@ -114,7 +114,8 @@ enum status basex_evaluate(struct source *source, const struct basex_evaluation 
 {
     const struct basex_source *self = CONTAINER_OF(source, struct basex_source, source);
     struct basex_client *client;
-    TRY(basex_client_open(&self->access, NULL, &client));
+    const struct progress job = {.client = evaluation->cancel};
+    TRY(basex_client_open(&self->access, &job, &client));
     client->patience = EVALUATION_PATIENCE;
     enum status status = run(client, evaluation);
     basex_client_close(client);

@@ -29,6 +29,7 @@ struct basex_evaluation {
     /* A status other than OK ends the evaluation, which returns it. */
     enum status (*take)(void *context, const struct basex_item *item);
     void *context;
+    struct cancel_check *cancel; /* may be NULL */
 };
 
 /* Has the store evaluate a query with the database open, on a connection that lasts for this call

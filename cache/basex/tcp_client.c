@@ -31,7 +31,7 @@ static enum status await(const struct tcp_client *client, short events)
 {
     uint64_t deadline = clock_now() + client->base.patience;
     struct pollfd watch = {.fd = client->socket, .events = events};
-    while (!client->base.job || !client->base.job->cancelled) {
+    while (!client->base.job || !progress_is_cancelled(client->base.job)) {
         if (poll(&watch, 1, CANCEL_CHECK_MILLISECONDS) > 0)
             return OK;
         if (clock_now() > deadline)

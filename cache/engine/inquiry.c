@@ -107,5 +107,6 @@ struct question inquiry_question(const struct inquiry *inquiry, const struct edi
                              .views = edition ? edition->views : NULL,
                              .bindings = inquiry->request.bindings,
                              .binding_count = inquiry->request.binding_count,
-                             .portion = inquiry->request.portion};
+                             .portion = inquiry->request.portion,
+                             .cancel = inquiry->request.cancel};
 }

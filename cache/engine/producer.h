@@ -56,8 +56,8 @@ struct stream_findings {
 };
 
 /* Answers while the documents are read, and takes over the order's rules. It opens no producer if
- * the source turns out to be unchanged. `asker` may be NULL. */
-MUST_USE enum status stream_producer_open(struct trawl_order order, struct asker *asker,
+ * the source turns out to be unchanged. `cancel` may be NULL. */
+MUST_USE enum status stream_producer_open(struct trawl_order order, struct cancel_check *cancel,
                                           struct stream_findings *findings, struct producer **out);
 /* How much of its time so far was the client's, and not the source's. */
 uint64_t stream_producer_idle_time(struct producer *producer);

@@ -56,7 +56,7 @@ static bool answer_stale(struct result *result)
     return result->stale;
 }
 
-/* Sets the outcome's reason. It fails only where the source could do no better. */
+/* Sets the outcome's reason. It fails only where asking the source would be of no use. */
 static enum status ask_edition(struct result *result)
 {
     enum status status = answer_locally(result);
@@ -66,7 +66,7 @@ static enum status ask_edition(struct result *result)
     if (status == ERR_DAMAGED)
         holding_discard(result->holding, result->edition, failure_message());
     forget_edition(result);
-    return result->outcome.reason == REASON_LIMIT ? status : OK;
+    return result->outcome.reason == REASON_LIMIT || status == ERR_CANCELLED ? status : OK;
 }
 
 static enum reason reason_without_edition(struct holding *holding)
@@ -125,8 +125,9 @@ static enum status draft_and_answer(struct result *result)
     struct source *source;
     TRY(holding_source(result->holding, &source));
     uint64_t start = clock_now();
-    enum status status = edition_build_for(inquiry_needs(&result->inquiry), source,
-                                           &(struct progress){0}, &result->edition);
+    struct progress progress = {.client = result->inquiry.request.cancel};
+    enum status status =
+        edition_build_for(inquiry_needs(&result->inquiry), source, &progress, &result->edition);
     holding_heed(result->holding, status, start);
     return status == OK ? answer_locally(result) : status;
 }
@@ -165,7 +166,7 @@ static enum status stream(struct result *result)
     result->rules = NULL;
     struct stream_findings found;
     struct producer *streaming = NULL;
-    enum status status = stream_producer_open(order, inquiry->request.asker, &found, &streaming);
+    enum status status = stream_producer_open(order, inquiry->request.cancel, &found, &streaming);
     if (found.stale)
         *reason = REASON_STALE;
     else if (status != OK && !found.started && holding_view_count(result->holding) > 0)
@@ -241,6 +242,8 @@ static enum status run(struct result *result, const struct query_request *reques
         inquiry_open(holding, request, &result->inquiry, &result->outcome.reason, &position);
     if (status == OK)
         status = ask_views(result);
+    if (status == ERR_CANCELLED)
+        return status;
 
     /* What a miss costs is the source's time alone. */
     result->start = result->producer ? arrived : clock_now();

@@ -35,7 +35,8 @@ enum status store_producer_open(struct holding *holding, const struct query_requ
                                           .binding_count = request->binding_count,
                                           .usual_indent = true,
                                           .take = take_item,
-                                          .context = producer};
+                                          .context = producer,
+                                          .cancel = request->cancel};
     enum status status = basex_evaluate(source, &evaluation);
     if (status == OK)
         *out = producer;

@@ -9,7 +9,7 @@
 struct stream_producer {
     struct producer base;
     struct trawl *trawl;
-    struct asker *asker;
+    struct cancel_check *cancel;
     bool counts;
     struct buffer pieces;
     bool all_taken;
@@ -40,8 +40,7 @@ static enum status await_pieces(struct stream_producer *stream)
 {
     while (!outbox_take(&stream->trawl->outbox, clock_now() + WATCH_INTERVAL, &stream->pieces,
                         &stream->all_taken)) {
-        if (stream->asker && stream->asker->is_gone(stream->asker))
-            return fail(ERR_CANCELLED, "the client has gone");
+        TRY(cancel_check_run(stream->cancel));
     }
     return OK;
 }
@@ -105,7 +104,7 @@ static enum status start(struct stream_producer *stream, struct stream_findings 
     return write_part(stream);
 }
 
-enum status stream_producer_open(struct trawl_order order, struct asker *asker,
+enum status stream_producer_open(struct trawl_order order, struct cancel_check *cancel,
                                  struct stream_findings *findings, struct producer **out)
 {
     *findings = (struct stream_findings){0};
@@ -116,7 +115,7 @@ enum status stream_producer_open(struct trawl_order order, struct asker *asker,
     }
     order.portion.counted |= order.rules->counts;
     *stream = (struct stream_producer){.base = {.produce = produce, .close = close_stream_producer},
-                                       .asker = asker,
+                                       .cancel = cancel,
                                        .counts = order.portion.counted};
     enum status status = trawl_start(&order, &stream->trawl);
     if (status == OK)

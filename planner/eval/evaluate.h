@@ -5,6 +5,7 @@
 #pragma once
 
 #include "base/buffer.h"
+#include "base/work.h"
 #include "planner/eval/navigator.h"
 #include "storage/dialect.h"
 
@@ -20,8 +21,7 @@ struct evaluation {
     struct dialect dialect;
     struct arena *arena; /* holds the results */
     struct navigator *navigator;
-    /* Counts down, by about one per item touched. Running out is ERR_WOULD_BLOCK. */
-    int64_t work_left;
+    struct work_budget work; /* about one unit for each item touched */
     struct items *variables; /* by slot; set by evaluation_bind() */
 };
 

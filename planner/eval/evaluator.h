@@ -46,8 +46,7 @@ enum parameter {
 
 MUST_USE static inline enum status spend(struct evaluation *evaluation, size_t work)
 {
-    evaluation->work_left -= (int64_t)work;
-    return evaluation->work_left >= 0 ? OK : fail(ERR_WOULD_BLOCK, "the query takes too much work");
+    return work_spend(&evaluation->work, work);
 }
 
 static inline bool has_note(const struct evaluation *evaluation, const struct expr *expr,

@@ -84,7 +84,7 @@ enum status conditions_bind(const struct pattern *pattern, struct evaluation *ev
 enum status conditions_bind_view(const struct pattern *pattern, const struct xpath *xpath,
                                  struct arena *arena, const struct condition ***out)
 {
-    struct evaluation evaluation = {.xpath = xpath, .arena = arena, .work_left = INT64_MAX};
+    struct evaluation evaluation = {.xpath = xpath, .arena = arena, .work = UNLIMITED_WORK};
     node_set nodes = xpath->external_count ? 0 : pattern->tested;
     if (nodes)
         TRY(evaluation_bind(&evaluation, NULL, 0));

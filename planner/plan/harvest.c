@@ -26,6 +26,7 @@ static enum status count_tuples(const struct harvest *harvest, uint64_t *out)
     for (size_t i = 0; i < harvest->plan->question->snapshot->segment_count; i++) {
         const struct match *match = &harvest->plan->matches[i];
         uint64_t count = match->matches[partial->returned[0]].count;
+        TRY(cancel_check_run(harvest->plan->question->cancel));
         if (count && partial->width > 1)
             TRY(tuples_count(partial, match_core(match), match->matches, harvest->left - *out,
                              &count));

@@ -345,7 +345,7 @@ static enum status begin(struct translation *t, const struct binding *bindings,
 enum status rules_add_step(struct rules *rules, const struct xpath *xpath, const struct expr *step,
                            struct arena *arena, formula *out)
 {
-    struct translation t = {rules, {xpath, .arena = arena, .work_left = INT64_MAX}};
+    struct translation t = {rules, {xpath, .arena = arena, .work = UNLIMITED_WORK}};
     TRY(begin(&t, NULL, 0));
     struct own own;
     TRY(own_conditions(&t, step, &own));
@@ -369,7 +369,7 @@ enum status rules_of_query(const struct query *query, const struct binding *bind
 {
     enum { CONSTANTS_MEMORY = 64 << 20 };
     struct arena arena = ARENA(CONSTANTS_MEMORY);
-    struct translation t = {.evaluation = {query->xpath, .arena = &arena, .work_left = INT64_MAX}};
+    struct translation t = {.evaluation = {query->xpath, .arena = &arena, .work = UNLIMITED_WORK}};
     TRY(rules_new(&t.rules));
     enum status status = translate(&t, query, bindings, binding_count);
     arena_free(&arena);

@@ -12,7 +12,7 @@ static enum status answer(struct dom *dom, const struct xpath *xpath, struct dia
                           struct arena *arena, struct buffer *out)
 {
     const struct binding binding = {SPAN("v"), SPAN("1"), SPAN("")};
-    struct evaluation evaluation = {xpath, dialect, arena, &dom->navigator, .work_left = 20000};
+    struct evaluation evaluation = {xpath, dialect, arena, &dom->navigator, .work.limit = 20000};
     struct items items;
     TRY(evaluation_bind(&evaluation, &binding, 1));
     TRY(evaluate(&evaluation, xpath->body, &items));

@@ -252,7 +252,7 @@ enum status dom_evaluate(struct dom *dom, const struct xpath *xpath, struct dial
                                     .dialect = dialect,
                                     .arena = arena,
                                     .navigator = &dom->navigator,
-                                    .work_left = INT64_MAX};
+                                    .work = UNLIMITED_WORK};
     TRY(evaluation_bind(&evaluation, bindings, binding_count));
     return evaluate(&evaluation, xpath->body, out);
 }

@@ -430,7 +430,7 @@ static void work_is_bounded(void **state)
     assert_ok(xpath_parse(
         &arena, SPAN("for $a in 1 to 9999, $b in 1 to 9999, $c in 1 to 9999 where $a < 0 return 1"),
         &xpath, &offset));
-    struct evaluation evaluation = {.xpath = xpath, .arena = &arena, .work_left = 100000};
+    struct evaluation evaluation = {.xpath = xpath, .arena = &arena, .work.limit = 100000};
     assert_ok(evaluation_bind(&evaluation, NULL, 0));
     assert_status(evaluate(&evaluation, xpath->body, &items), ERR_WOULD_BLOCK);
     arena_free(&arena);

@@ -172,7 +172,7 @@ static enum status outcome_of(struct fetcher *fetcher, const char *url)
 static enum status transfer(struct fetcher *fetcher, const struct fetch_request *request)
 {
     for (;;) {
-        if (request->progress && request->progress->cancelled)
+        if (request->progress && progress_is_cancelled(request->progress))
             return fail_to_fetch(ERR_CANCELLED, request->url, "it was cancelled");
         int running = 0, ready = 0;
         CURLMcode code = curl_multi_perform(fetcher->multi, &running);

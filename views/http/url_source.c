@@ -234,6 +234,8 @@ static enum status on_bytes(struct fetch_sink *sink, struct span bytes)
 static enum status on_idle(struct fetch_sink *sink)
 {
     struct document_sink *documents = CONTAINER_OF(sink, struct visit, sink)->documents;
+    if (documents)
+        TRY(cancel_check_run(documents->progress->client));
     return documents && documents->idle ? documents->idle(documents) : OK;
 }
 

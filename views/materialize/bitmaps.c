@@ -90,9 +90,10 @@ enum status bitmaps_add(struct segment *segment, const struct view_index *views,
     enum status status = OK;
     for (; status == OK && segment->view_count < views->count; segment->view_count++) {
         struct reading reading = PATIENT_READING;
-        status = progress->cancelled ? fail(ERR_CANCELLED, "the build was cancelled")
-                                     : record_view(&recorder, &views->views[segment->view_count],
-                                                   &reading, &segment->views[segment->view_count]);
+        status = progress_is_cancelled(progress)
+                     ? fail(ERR_CANCELLED, "the build was cancelled")
+                     : record_view(&recorder, &views->views[segment->view_count], &reading,
+                                   &segment->views[segment->view_count]);
         reading_end(&reading);
         arena_free(&recorder.scratch);
     }

@@ -1,0 +1,35 @@
+/* Bounds a computation by its amount of work, by a deadline, and by whether anyone still waits for
+ * it. Work is counted in units of about ten nanoseconds. Counting is cheap: the clock and the
+ * client are looked at about once a millisecond. */
+#pragma once
+
+#include <stdbool.h>
+#include <stdint.h>
+
+#include "base/status.h"
+
+/* Tells whether whoever asked for a result has gone. */
+struct cancel_check {
+    bool (*is_cancelled)(struct cancel_check *self);
+};
+
+/* Fails with ERR_CANCELLED. Accepts NULL. */
+MUST_USE enum status cancel_check_run(struct cancel_check *check);
+
+struct work_budget {
+    int64_t limit;
+    uint64_t deadline;           /* by clock_now(); 0 for none */
+    struct cancel_check *cancel; /* may be NULL */
+    int64_t spent, next_check;
+};
+
+#define UNLIMITED_WORK ((struct work_budget){.limit = INT64_MAX})
+
+MUST_USE enum status work_check(struct work_budget *budget);
+
+/* Fails with ERR_WOULD_BLOCK past the limit, ERR_SLOW past the deadline, or ERR_CANCELLED. */
+MUST_USE static inline enum status work_spend(struct work_budget *budget, uint64_t work)
+{
+    budget->spent += (int64_t)work;
+    return budget->spent <= budget->next_check ? OK : work_check(budget);
+}
