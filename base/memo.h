@@ -13,10 +13,12 @@ struct words {
     uint32_t a, b, c, d;
 };
 
+struct memo_entry {
+    struct words key, value;
+};
+
 struct memo {
-    struct memo_entry {
-        struct words key, value;
-    } * entries; /* open addressing, at most a quarter full */
+    struct memo_entry *entries; /* open addressing, at most a quarter full */
     size_t count, mask;
 };
 

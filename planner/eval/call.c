@@ -177,10 +177,7 @@ static enum status fn_round(struct call *call, struct items *out)
     return yield(call->evaluation, out, number);
 }
 
-#define TWO_STRINGS                                  \
-    {                                                \
-        TAKES_OPTIONAL_STRING, TAKES_OPTIONAL_STRING \
-    }
+#define TWO_STRINGS TAKES_OPTIONAL_STRING, TAKES_OPTIONAL_STRING
 
 static const struct {
     builtin *run;
@@ -191,12 +188,12 @@ static const struct {
     [FN_BOOLEAN] = {fn_truth, {TAKES_TRUTH}},
     [FN_CEILING] = {fn_round, {TAKES_OPTIONAL_NUMBER}},
     [FN_CONCAT] = {fn_concat, {TAKES_OPTIONAL_ATOMIC}},
-    [FN_CONTAINS] = {fn_search, TWO_STRINGS},
+    [FN_CONTAINS] = {fn_search, {TWO_STRINGS}},
     [FN_COUNT] = {fn_count, {TAKES_ITEMS}},
     [FN_DATA] = {fn_part, {TAKES_ATOMICS}},
     [FN_DISTINCT_VALUES] = {fn_distinct_values, {TAKES_ATOMICS}},
     [FN_EMPTY] = {fn_count, {TAKES_ITEMS}},
-    [FN_ENDS_WITH] = {fn_search, TWO_STRINGS},
+    [FN_ENDS_WITH] = {fn_search, {TWO_STRINGS}},
     [FN_EXACTLY_ONE] = {fn_part, {TAKES_ITEMS}},
     [FN_EXISTS] = {fn_count, {TAKES_ITEMS}},
     [FN_FALSE] = {fn_truth, {TAKES_ITEMS}},
@@ -217,14 +214,14 @@ static const struct {
     [FN_POSITION] = {fn_focus, {TAKES_ITEMS}},
     [FN_REVERSE] = {fn_reverse, {TAKES_ITEMS}},
     [FN_ROUND] = {fn_round, {TAKES_OPTIONAL_NUMBER}},
-    [FN_STARTS_WITH] = {fn_search, TWO_STRINGS},
+    [FN_STARTS_WITH] = {fn_search, {TWO_STRINGS}},
     [FN_STRING] = {fn_string, {TAKES_OPTIONAL_ATOMIC}},
     [FN_STRING_JOIN] = {fn_string_join, {TAKES_ATOMICS, TAKES_STRING}},
     [FN_STRING_LENGTH] = {fn_string_length, {TAKES_OPTIONAL_STRING}},
     [FN_SUBSEQUENCE] = {fn_subsequence, {TAKES_ITEMS, TAKES_DOUBLE, TAKES_DOUBLE}},
     [FN_SUBSTRING] = {fn_substring, {TAKES_OPTIONAL_STRING, TAKES_DOUBLE, TAKES_DOUBLE}},
-    [FN_SUBSTRING_AFTER] = {fn_split, TWO_STRINGS},
-    [FN_SUBSTRING_BEFORE] = {fn_split, TWO_STRINGS},
+    [FN_SUBSTRING_AFTER] = {fn_split, {TWO_STRINGS}},
+    [FN_SUBSTRING_BEFORE] = {fn_split, {TWO_STRINGS}},
     [FN_SUM] = {fn_sum, {TAKES_NUMBERS}},
     [FN_TAIL] = {fn_part, {TAKES_ITEMS}},
     [FN_TRANSLATE] = {fn_translate, {TAKES_OPTIONAL_STRING, TAKES_STRING, TAKES_STRING}},

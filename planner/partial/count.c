@@ -9,11 +9,13 @@ enum { FIRST_STEPS = 1000000, STEPS_PER_NODE = 500, MOST_ENUMERATED = 100000000 
 /* So many are quicker to make than to tally. */
 enum { FEW_TUPLES = 1000 };
 
+struct tally {
+    uint32_t state;
+    uint64_t markings; /* it stops at the largest */
+};
+
 struct tallies {
-    struct tally {
-        uint32_t state;
-        uint64_t markings; /* it stops at the largest */
-    } * at;
+    struct tally *at;
     size_t count, capacity;
 };
 

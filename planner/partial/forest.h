@@ -6,13 +6,14 @@
 #include "planner/join/axis.h"
 #include "planner/partial/automaton.h"
 
+struct forest_node {
+    uint32_t depth; /* among the nodes here, from 0 */
+    uint32_t situation;
+};
+
 struct forest {
     struct automaton automaton;
-    /* In document order. */
-    struct forest_node {
-        uint32_t depth; /* among the nodes here, from 0 */
-        uint32_t situation;
-    } * nodes;
+    struct forest_node *nodes; /* in document order */
     uint32_t count, height;
 };
 

@@ -21,6 +21,11 @@ struct probe {
     struct buffer seen;
 };
 
+struct error {
+    enum status status;
+    char message[FAILURE_MESSAGE_SIZE];
+};
+
 struct sieve {
     struct preorder automaton;
     struct sieve_client *client;
@@ -38,10 +43,7 @@ struct sieve {
 
     struct probe *probes; /* the outermost first. Past the count, their buffers are spare */
     size_t probe_count, probe_capacity;
-    struct error {
-        enum status status;
-        char message[FAILURE_MESSAGE_SIZE];
-    } * errors[RULES_MAX_TESTS]; /* the latest of each numeric test */
+    struct error *errors[RULES_MAX_TESTS]; /* the latest of each numeric test */
 };
 
 /* ---- Groups of candidates ---- */

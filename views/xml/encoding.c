@@ -3,10 +3,7 @@
 #include <iconv.h>
 #include <stdint.h>
 
-#define BYTES(literal)               \
-    {                                \
-        literal, sizeof(literal) - 1 \
-    }
+#define BYTES(literal) literal, sizeof(literal) - 1
 
 /* Where one begins with another, the longer stands first. */
 static const struct signature {
@@ -14,11 +11,11 @@ static const struct signature {
     const char *encoding;
     bool is_mark;
 } signatures[] = {
-    {BYTES("\xEF\xBB\xBF"), "UTF-8", true},    {BYTES("\xFF\xFE\0\0"), "UTF-32LE", true},
-    {BYTES("\0\0\xFE\xFF"), "UTF-32BE", true}, {BYTES("\xFF\xFE"), "UTF-16LE", true},
-    {BYTES("\xFE\xFF"), "UTF-16BE", true},     {BYTES("<\0\0\0"), "UTF-32LE", false},
-    {BYTES("\0\0\0<"), "UTF-32BE", false},     {BYTES("<\0"), "UTF-16LE", false},
-    {BYTES("\0<"), "UTF-16BE", false},
+    {{BYTES("\xEF\xBB\xBF")}, "UTF-8", true},    {{BYTES("\xFF\xFE\0\0")}, "UTF-32LE", true},
+    {{BYTES("\0\0\xFE\xFF")}, "UTF-32BE", true}, {{BYTES("\xFF\xFE")}, "UTF-16LE", true},
+    {{BYTES("\xFE\xFF")}, "UTF-16BE", true},     {{BYTES("<\0\0\0")}, "UTF-32LE", false},
+    {{BYTES("\0\0\0<")}, "UTF-32BE", false},     {{BYTES("<\0")}, "UTF-16LE", false},
+    {{BYTES("\0<")}, "UTF-16BE", false},
 };
 
 #define DECLARATION SPAN("<?xml")
