@@ -9,6 +9,7 @@
 
 /* NULL if the library lacks it. Distributions add it in security updates, so the library that we
  * run with may have it though the header did not. */
+/* NOLINTNEXTLINE(readability-redundant-declaration): it adds the attribute */
 XML_Bool XML_SetReparseDeferralEnabled(XML_Parser parser, XML_Bool enabled) __attribute__((weak));
 
 /* Before 2.4.5, a name could contain bytes that are not UTF-8. */
