@@ -57,6 +57,11 @@ struct twig_error {
 TWIG_API const struct twig_error *twig_error(void);
 /* Such as "1.2.3". Static. */
 TWIG_API const char *twig_version(void);
+/* Reads a file of XPaths or a grammar as the configuration file is read: UTF-8, or UTF-16 with a
+ * byte-order mark, with LF, CR LF or CR for line ends. A NULL path is standard input. An invisible
+ * character at either end of a line is refused, but in a comment. The text has LF and no mark, is
+ * not checked to be UTF-8, and is the caller's to twig_free(). */
+TWIG_API enum twig_status twig_read_text(const char *path, char **text);
 
 /* The cache */
 

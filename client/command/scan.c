@@ -157,7 +157,7 @@ static enum exit_status scan_by_grammar(struct invocation *invocation)
     if (status == DONE)
         status = scan_input(invocation);
     invocation->xpaths = NULL;
-    free(text);
+    twig_free(text);
     return status;
 }
 

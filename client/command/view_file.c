@@ -35,7 +35,7 @@ enum exit_status view_file_read(const char *path, struct view_file *out)
 
 void view_file_free(struct view_file *file)
 {
-    free(file->text);
+    twig_free(file->text);
     free(file->xpaths);
     free(file->line_numbers);
 }

@@ -1,11 +1,12 @@
 #include "client/library/config.h"
 
-#include <errno.h>
 #include <ini.h>
 #include <pthread.h>
-#include <stdio.h>
+#include <sys/stat.h>
 
 #include "base/memory.h"
+#include "base/text.h"
+#include "cache/basex/location.h"
 #include "cache/control.h"
 
 /* inih cuts a section's title short without a word. */
@@ -16,7 +17,7 @@ enum section { SETTINGS, SOURCE, VIEW };
 struct config {
     struct settings *settings;
     struct catalog *declared;
-    FILE *file;
+    struct span text, unread;
     char *folder;
 
     int line;
@@ -27,8 +28,8 @@ struct config {
     bool entered;   /* it has had a setting */
     enum section section;
     struct dictionary titles, keys; /* the latter of this section */
-    int *view_lines;
-    size_t view_line_capacity;
+    int *source_lines;              /* where each view names its source */
+    size_t source_line_capacity;
 };
 
 static bool conclude_line(struct config *config, int line, enum status status)
@@ -83,17 +84,18 @@ static enum status enter_section(struct config *config, struct span title)
                           declared->source_count + 1));
         declared->sources[declared->source_count++] = (struct catalog_source){.name = name};
         config->section = SOURCE;
-    } else if (span_equal(kind, SPAN("view"))) {
+        /* Any location will do to check the name. */
+        return source_check(&(struct catalog_source){.name = name, .location = "/"});
+    }
+    if (span_equal(kind, SPAN("view"))) {
         TRY(ARENA_RESERVE(arena, declared->views, declared->view_capacity,
                           declared->view_count + 1));
-        TRY(RESERVE(config->view_lines, config->view_line_capacity, declared->view_count + 1));
-        config->view_lines[declared->view_count] = config->title_line;
+        TRY(RESERVE(config->source_lines, config->source_line_capacity, declared->view_count + 1));
         declared->views[declared->view_count++] = (struct catalog_view){.name = name};
         config->section = VIEW;
-    } else {
-        return fail(ERR_INVALID, "a section is [source NAME] or [view NAME]");
+        return view_name_check(name);
     }
-    return OK;
+    return fail(ERR_INVALID, "a section is [source NAME] or [view NAME]");
 }
 
 static enum status leave_section(const struct config *config)
@@ -101,16 +103,12 @@ static enum status leave_section(const struct config *config)
     const struct catalog *declared = config->declared;
     if (config->title_line && !config->entered)
         return fail(ERR_INVALID, "the section is empty");
-    if (config->section == SOURCE) {
-        const struct catalog_source *source = &declared->sources[declared->source_count - 1];
-        return source->location ? source_check(source)
-                                : fail(ERR_INVALID, "a source needs a location");
-    }
+    if (config->section == SOURCE && !declared->sources[declared->source_count - 1].location)
+        return fail(ERR_INVALID, "a source needs a location");
     if (config->section == VIEW) {
         const struct catalog_view *view = &declared->views[declared->view_count - 1];
-        return view->source && view->xpath
-                   ? view_name_check(view->name)
-                   : fail(ERR_INVALID, "a view needs a source and an xpath");
+        if (!view->source || !view->xpath)
+            return fail(ERR_INVALID, "a view needs a source and an xpath");
     }
     return OK;
 }
@@ -138,14 +136,17 @@ static enum status set(struct config *config, const char *name, const char *valu
     TRY(keep_value(config,
                    config->section == SETTINGS ? &config->settings->arena : &declared->arena, name,
                    value, &value));
+    if (config->section == VIEW && strcmp(name, "source") == 0)
+        config->source_lines[declared->view_count - 1] = config->line;
     if (config->section == VIEW)
         return set_of_view(&declared->views[declared->view_count - 1], name, value);
     if (config->section == SOURCE) {
         struct catalog_source *source = &declared->sources[declared->source_count - 1];
-        if (strcmp(name, "location") != 0)
-            return url_options_set(&source->url_options, name, value);
-        source->location = value;
-        return OK;
+        if (strcmp(name, "location") == 0)
+            source->location = value;
+        else
+            TRY(url_options_set(&source->url_options, name, value));
+        return source->location ? source_check(source) : OK;
     }
     if (strcmp(name, "config") == 0)
         return fail(ERR_INVALID, "one file cannot name another");
@@ -162,32 +163,76 @@ static int on_setting(void *context, const char *title, const char *name, const 
            conclude_line(config, config->line, set(config, name, value));
 }
 
-static enum status check_line(const struct config *config, const char *line, struct span title)
+/* Past the white space that inih skips. */
+static struct span content_of(struct span line)
 {
-    if (!strchr(line, '\n') && !feof(config->file))
-        return fail(ERR_INVALID, "the line is over 64 KiB long, or has a zero byte");
+    while (line.size && strchr(" \t\v\f", line.data[0]))
+        line = span_after(line, 1);
+    return span_trim(line);
+}
+
+static bool is_comment(struct span content)
+{
+    return span_starts_with(content, SPAN("#")) || span_starts_with(content, SPAN(";"));
+}
+
+static enum status check_title(struct span rest)
+{
+    struct span title = span_after(span_take_until(&rest, ']'), 1);
+    rest = span_trim(rest);
+    if (text_find_invisible(title).size)
+        return fail(ERR_INVALID, "remove it from the section's title");
     if (title.size > LONGEST_TITLE)
         return fail(ERR_INVALID, "a section's title has at most %d characters", LONGEST_TITLE);
-    return json_require_utf8(line, "the line");
+    if (rest.size && !is_comment(rest)) /* inih would skip it */
+        return fail(ERR_INVALID, "a section's title has a line of its own");
+    return OK;
+}
+
+/* Within a path or an XPath an invisible character may be meant. In a name or at a value's edge it
+ * was pasted by accident, and the fault would show much later, or never. */
+static enum status check_setting(struct span content)
+{
+    size_t size = 0;
+    while (size < content.size && !strchr("=:", content.data[size]))
+        size++;
+    struct span name = span_trim((struct span){content.data, size});
+    struct span value = span_trim(span_after(content, size + (size < content.size)));
+    if (text_find_invisible(name).size)
+        return fail(ERR_INVALID, "remove it");
+    if (text_find_invisible_edge(value).size)
+        return fail(ERR_INVALID, "remove it from the value of %.*s", SPAN_ARG(name));
+    return OK;
+}
+
+/* Also copies the line, with a terminator. */
+static enum status check_line(struct span line, char *copy, size_t room)
+{
+    if (line.size + 2 > room)
+        return fail(ERR_INVALID, "the line is over 64 KiB long");
+    memcpy(mempcpy(copy, line.data, line.size), "\n", sizeof "\n");
+    struct span content = content_of(line);
+    if (is_comment(content))
+        return OK;
+    TRY(json_require_utf8(copy, "the line"));
+    return span_starts_with(content, SPAN("[")) ? check_title(content) : check_setting(content);
 }
 
 /* inih tells of neither lines nor the starts of sections, so they are noted on their way in. */
-static char *read_line(char *line, int size, void *context)
+static char *read_line(char *copy, int size, void *context)
 {
     struct config *config = context;
-    if (config->status != OK || !fgets(line, size, config->file))
+    if (config->status != OK || !config->unread.size)
         return NULL;
-    struct span text = span_trim(span_of(line)), title = {0};
-    if (++config->line == 1 && span_starts_with(text, SPAN("\uFEFF")))
-        text = span_trim(span_after(text, strlen("\uFEFF")));
-    if (span_starts_with(text, SPAN("["))) {
+    struct span line = span_take_until(&config->unread, '\n');
+    config->line++;
+    if (span_starts_with(content_of(line), SPAN("["))) {
         if (!conclude_line(config, config->title_line, leave_section(config)))
             return NULL;
         config->title_line = config->line;
         config->entered = false;
-        title = span_after(span_take_until(&text, ']'), 1);
     }
-    return conclude_line(config, config->line, check_line(config, line, title)) ? line : NULL;
+    return conclude_line(config, config->line, check_line(line, copy, (size_t)size)) ? copy : NULL;
 }
 
 /* Debian's inih has its options in variables, which the library's host may use too. */
@@ -220,47 +265,72 @@ static int run_inih(struct config *config)
     return line;
 }
 
-/* With an upstream, any name might be one of its databases. */
+/* With an upstream, any name that BaseX allows might be one of its databases. */
 static enum status check_source_of(const struct config *config, const struct catalog_view *view)
 {
-    if (config->settings->server.engine.upstream ||
-        catalog_source_named(config->declared, view->source))
+    struct span name = span_of(view->source);
+    if (catalog_source_named(config->declared, view->source))
         return OK;
-    return fail(ERR_INVALID, "there is no [source %s], and no upstream", view->source);
+    if (!config->settings->server.engine.upstream)
+        return fail(ERR_INVALID, "there is no [source %s], and no upstream", view->source);
+    if (!basex_is_database_name(name) || strpbrk(view->source, " \t") ||
+        text_find_invisible(name).size)
+        return fail(ERR_INVALID, "'%s' is not the name of a source or a database", view->source);
+    return OK;
+}
+
+static enum status fail_at_line(const struct config *config, const char *path)
+{
+    struct span rest = config->text, line = SPAN("");
+    for (int i = 0; i < config->faulty_line; i++)
+        line = span_take_until(&rest, '\n');
+    struct span invisible = text_find_invisible_edge(line);
+    if (!invisible.size)
+        invisible = text_find_invisible(line);
+    if (!invisible.size)
+        return fail(config->status, "%s, line %d: %s", path, config->faulty_line,
+                    failure_message());
+    return fail(config->status, "%s, line %d: %s: %s", path, config->faulty_line,
+                text_point_out(line, invisible).text, failure_message());
 }
 
 static enum status parse(struct config *config, const char *path)
 {
     int line = run_inih(config);
-    if (ferror(config->file))
-        return fail(ERR_IO, "cannot read %s: %s", path, strerror(errno));
     if (config->status == OK && line)
         conclude_line(config, line, fail(ERR_INVALID, "write NAME = VALUE, or [SECTION]"));
     if (config->status == OK)
         conclude_line(config, config->title_line, leave_section(config));
     for (size_t i = 0; config->status == OK && i < config->declared->view_count; i++)
-        conclude_line(config, config->view_lines[i],
+        conclude_line(config, config->source_lines[i],
                       check_source_of(config, &config->declared->views[i]));
-    if (config->status == OK)
-        return OK;
-    return fail(config->status, "%s, line %d: %s", path, config->faulty_line, failure_message());
+    return config->status == OK ? OK : fail_at_line(config, path);
 }
 
 enum status config_read(const char *path, struct settings *settings)
 {
-    struct config config = {
-        .settings = settings, .declared = &settings->declared, .file = fopen(path, "re")};
-    if (!config.file)
-        return fail(ERR_IO, "cannot read %s: %s", path, strerror(errno));
-    enum status status = make_absolute(path, &config.folder);
+    struct buffer text = {0};
+    struct config config = {.settings = settings, .declared = &settings->declared};
+    enum status status = text_read_file(path, &text);
+    if (status == OK)
+        status = make_absolute(path, &config.folder);
     if (status == OK) {
         *strrchr(config.folder, '/') = '\0';
+        config.text = config.unread = buffer_span(&text);
         status = parse(&config, path);
     }
-    fclose(config.file);
+    buffer_free(&text);
     free(config.folder);
-    free(config.view_lines);
+    free(config.source_lines);
     dictionary_free(&config.titles);
     dictionary_free(&config.keys);
     return status;
+}
+
+enum status config_check_rereadable(const char *path)
+{
+    struct stat facts;
+    if (stat(path, &facts) == 0 && S_ISFIFO(facts.st_mode))
+        return fail(ERR_INVALID, "%s is a pipe, which cannot be read again", path);
+    return OK;
 }

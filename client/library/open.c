@@ -179,7 +179,7 @@ enum twig_status twig_serve(const char *const *settings, struct twig_server **se
 enum twig_status twig_server_reload(struct twig_server *server, const char *const *settings)
 {
     struct settings parsed;
-    enum status status = settings_read(settings, &parsed);
+    enum status status = settings_read_again(settings, &parsed);
     if (status == OK) {
         log_configure(parsed.log_level, parsed.log_format);
         settings_warn_of_changes(&parsed, &server->digest);

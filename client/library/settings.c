@@ -297,7 +297,7 @@ static enum status set_all(struct settings *settings, const char *const *pairs)
     return OK;
 }
 
-enum status settings_read(const char *const *pairs, struct settings *out)
+static enum status read_all(const char *const *pairs, bool again, struct settings *out)
 {
     *out = (struct settings){.arena = ARENA(SIZE_MAX), .declared = EMPTY_CATALOG};
     for (size_t i = 0; table[i].name; i++) {
@@ -308,10 +308,22 @@ enum status settings_read(const char *const *pairs, struct settings *out)
     TRY(set_all(out, pairs));
     if (out->config) {
         out->server.declared = &out->declared;
+        if (again)
+            TRY(config_check_rereadable(out->config));
         TRY(config_read(out->config, out));
         TRY(set_all(out, pairs));
     }
     return find_folder(out);
+}
+
+enum status settings_read(const char *const *pairs, struct settings *out)
+{
+    return read_all(pairs, false, out);
+}
+
+enum status settings_read_again(const char *const *pairs, struct settings *out)
+{
+    return read_all(pairs, true, out);
 }
 
 enum status settings_read_password(struct settings *settings)

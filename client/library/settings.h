@@ -31,6 +31,8 @@ struct settings {
 /* The pairs outrank the configuration file that they name. It points into them. Release it even if
  * this fails. */
 MUST_USE enum status settings_read(const char *const *pairs, struct settings *out);
+/* The same, for a reload. */
+MUST_USE enum status settings_read_again(const char *const *pairs, struct settings *out);
 /* It points into `value`. */
 MUST_USE enum status settings_set(struct settings *settings, const char *name, const char *value);
 /* Logs each setting that has changed since the start, and that a running server cannot take. */

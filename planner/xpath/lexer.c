@@ -4,6 +4,7 @@
 #include <stdio.h>
 #include <unistr.h>
 
+#include "base/text.h"
 #include "planner/xpath/numeral.h"
 
 enum { LONGEST_QUOTE = 40 };
@@ -377,6 +378,8 @@ bool lexer_diagnose(struct lexer *lexer, const char *expected)
         failure_record("the comment is not closed");
     else if (!*at)
         failure_record("expected %s, but the query ends", expected);
+    else if (text_find_invisible(found).data == at)
+        failure_record("expected %s, found %s", expected, text_name_character(found).text);
     else
         failure_record("expected %s, found '%.*s'", expected, SPAN_ARG(found));
     return construct != NULL;

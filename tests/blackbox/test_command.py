@@ -114,6 +114,10 @@ def test_views_from_a_file_are_built_in_one_pass_and_not_twice(cache):
         cache.run(*add, input=end.join(lines).encode(encoding))
     error = cache.run(*add, input="\r\n".join(lines).encode("latin-1"), status=1).stderr
     assert "line 3: it is not UTF-8" in error
+    for line, cause in [("\ufeff//a", "line 2: column 1 has the invisible character U+FEFF"),
+                        ("//é\u200d ", "line 2: column 4 has the invisible character U+200D"),
+                        ("//a[b\u00a0= 1]", "found U+00A0 NO-BREAK SPACE")]:
+        assert cause in cache.run(*add, input=f"# all\u00a0\n{line}".encode(), status=1).stderr
     assert [view["xpath"] for view in cache.views()] == ["//name", "//é"]
     assert server.stats()["pulls"] == 1
 

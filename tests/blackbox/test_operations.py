@@ -27,7 +27,7 @@ def config(tmp_path):
 
 def reload(server, config, text, awaited=CONFORMED):
     before = server.log.count(awaited)
-    config.write_text(text)
+    config.write_bytes(text if isinstance(text, bytes) else text.encode())
     server.process.send_signal(signal.SIGHUP)
     wait_until(lambda: server.log.count(awaited) > before, awaited)
 
@@ -105,10 +105,10 @@ def test_a_reload_follows_the_file_and_leaves_the_rest(cache, config):
     ("[server]\nlearn = on\n", 1, "a section is"),
     ("[source a]\n" + SHOP, 1, "empty"),
     (SHOP + SHOP, 3, "twice"),
-    ("[source a]\nlocation = http://me:s3cret@127.0.0.1/\n", 1, "password"),
+    ("[source a]\nlocation = http://me:s3cret@127.0.0.1/\n", 2, "password"),
     (SHOP + "[view v]\nsource = shop\n", 3, "needs a source and an xpath"),
     (SHOP + PEOPLE.replace("//person", "//person]"), 5, "byte 9"),
-    (SHOP + PEOPLE.replace("= shop", "= shpo"), 3, "no [source shpo]"),
+    (SHOP + PEOPLE.replace("= shop", "= shpo"), 4, "no [source shpo]"),
     (SHOP + PEOPLE.replace("people", "v" * 60), 3, "at most 49"),
     (f"# {'x' * 70000}\n", 1, "64 KiB"),
 ], ids=range(12))
@@ -116,6 +116,71 @@ def test_a_bad_file_is_refused_with_its_line(cache, config, text, line, cause):
     config.write_text(text)
     message = cache.run("stats", "--config", config, status=2).stderr
     assert f"{config}, line {line}: " in message and cause in message and "s3cret" not in message
+
+
+@pytest.mark.parametrize("encoding", ["utf-8", "utf-16-le", "utf-16-be"])
+def test_any_line_ends_and_byte_order_marks(cache, config, encoding):
+    server = serve(cache, config, "")
+    for number, end in enumerate(["\r", "\r\n", "\n"]):
+        xpath = f"//person[name = 'é\u00a0{number}']"
+        text = "\ufeff# first\n\n" + SHOP + PEOPLE.replace("//person\n", xpath)
+        reload(server, config, text.replace("\n", end).encode(encoding))
+        assert views(server) == {"people": xpath}
+
+
+def test_a_comment_may_be_in_any_encoding(cache, config):
+    server = serve(cache, config, "")
+    reload(server, config, ("# Zoé\r" + SHOP + PEOPLE).encode("latin-1"))
+    assert views(server) == {"people": "//person"}
+
+
+UNCLEAR = [
+    ("#\rlearn = on\r\rbudget = 1 G\r", 4, "not a size"),
+    ("#\r\nlearn = on\r\nbudget = x".encode("utf-16"), 3, "not a size"),
+    ("\nbudget = 1G\u00a0\n", 2, "column 12 has the invisible character U+00A0 NO-BREAK SPACE"),
+    ("budget = 1\u202fG\n", 1, "U+202F NARROW NO-BREAK SPACE: budget: "),
+    ("bud\u00adget = 1G\n", 1, "U+00AD SOFT HYPHEN"),
+    ("learn = on\n\x1a", 2, "U+001A"),
+    (SHOP + "\ufeff" + PEOPLE, 3, "U+FEFF"),
+    (SHOP.replace("source ", "source\u00a0"), 1, "U+00A0"),
+    (SHOP.replace(".xml", ".xml\u200b"), 2, "U+200B ZERO WIDTH SPACE"),
+    (SHOP + PEOPLE.replace("= shop", "= sh\u2060op"), 4, "U+2060 WORD JOINER"),
+    (SHOP + PEOPLE.replace("//person", "//person\u200d"), 5, "U+200D"),
+    *(("upstream = basex://admin@127.0.0.1:1\n" + PEOPLE.replace("shop", name), 3, "not the name")
+      for name in ("", '"shop"', "shop # ours", "sh\u2060op")),
+    (SHOP + "\ntimeout = 1s\n", 4, "only a source at an http"),
+    ("[source a/b]\nlocation = x\n", 1, "a source's name"),
+    (SHOP + PEOPLE.replace("]", "] structure-only = on"), 3, "a line of its own"),
+    (("#\n" + SHOP).replace("\n", "\u2028"), 1, "U+2028 LINE SEPARATOR"),
+    (("; a\n" + SHOP).replace("\n", "\x85"), 1, "U+0085"),
+    (("#\n" + SHOP).encode("utf-16-le"), 1, "zero byte"),
+    (("#\n" + SHOP).encode("utf-32"), 1, "zero byte"),
+    (b"#\n" + bytes(100), 2, "zero byte"),
+    (SHOP.encode("utf-16")[:-1], 2, "not valid UTF-16"),
+    (b"#\rdir = \xe9", 2, "not UTF-8"),
+]
+
+
+def test_a_file_that_is_not_understood_drops_nothing(cache, config):
+    server = serve(cache, config, SHOP + PEOPLE)
+    for text, line, cause in UNCLEAR:
+        reload(server, config, text, "keeping the old settings")
+        message = server.log.splitlines()[-1]
+        assert f"{config}, line {line}: " in message and cause in message
+    server.stop()
+    config.write_text(("#\n" + SHOP).replace("\n", "\v"))
+    assert "U+000B" in cache.run("serve", "--config", config, status=2).stderr
+    assert [view["name"] for view in cache.views()] == ["people"]
+
+
+def test_a_pipe_is_not_read_again_as_an_empty_file(cache, config):
+    server = cache.serve(config="/dev/stdin", ready=False, popen={"stdin": subprocess.PIPE})
+    with server.process.stdin as pipe:
+        pipe.write((SHOP.replace("= ", f"= {config.parent}/") + PEOPLE).encode())
+    wait_until(lambda: CONFORMED in server.log)
+    server.wait_until_ready().process.send_signal(signal.SIGHUP)
+    wait_until(lambda: "cannot be read again" in server.log)
+    assert views(server) == {"people": "//person"}
 
 
 def test_a_reload_keeps_the_clients_of_the_proxy(cache, config, basex):
