@@ -8,6 +8,8 @@
 #include <time.h>
 #include <unistr.h>
 
+#include "base/text.h"
+
 enum { LONGEST_MESSAGE = 2048, LONGEST_ESCAPE = 6, LONGEST_FRAME = 128 };
 
 static _Atomic enum log_level threshold = LOG_NOTHING;
@@ -29,13 +31,13 @@ static char *escape(const char *message, bool json, char *end)
             c = json ? 0xFFFD : *at;
             size = 1;
         }
-        bool plain = c >= ' ' && (c < 0x7F || (c >= 0xA0 && size > 1));
+        bool plain = c < 0x80 ? c >= ' ' && c != 0x7F : size > 1 && !text_is_control(c);
         if (json && (c == '"' || c == '\\'))
             *end++ = '\\';
         if (plain)
             end = mempcpy(end, at, (size_t)size);
         else
-            end += sprintf(end, json ? "\\u%04X" : "\\x%02X", (unsigned)c);
+            end += sprintf(end, json || c > 0xFF ? "\\u%04X" : "\\x%02X", (unsigned)c);
         at += size;
     }
     return end;

@@ -18,7 +18,8 @@ add_library(twigcache::twigcache ALIAS twigcache_shared)
 
 file(GLOB command_sources CONFIGURE_DEPENDS command/*.c)
 add_executable(twigcache ${command_sources})
-target_link_libraries(twigcache PRIVATE twigcache_static PkgConfig::jansson Threads::Threads)
+target_link_libraries(twigcache PRIVATE twigcache_static PkgConfig::jansson unistring
+                      Threads::Threads)
 set_target_properties(twigcache PROPERTIES RUNTIME_OUTPUT_DIRECTORY ${PROJECT_BINARY_DIR})
 
 include(../packaging/install.cmake)

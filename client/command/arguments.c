@@ -27,11 +27,14 @@ static void print_usage(FILE *out, const struct command *command)
 
 enum exit_status wrong_usage(const struct command *command, const char *format, ...)
 {
+    enum { LONGEST_MESSAGE = 2048 };
     va_list arguments;
     va_start(arguments, format);
-    fputs("twigcache: ", stderr);
-    vfprintf(stderr, format, arguments);
+    char message[LONGEST_MESSAGE];
+    vsnprintf(message, sizeof message, format, arguments);
     va_end(arguments);
+    fputs("twigcache: ", stderr);
+    print_plain(stderr, message);
     fputc('\n', stderr);
     if (command)
         print_usage(stderr, command);

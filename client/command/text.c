@@ -1,8 +1,9 @@
 /* Text for people and for shells. */
 #include <ctype.h>
-#include <locale.h>
 #include <string.h>
-#include <wchar.h>
+#include <unictype.h>
+#include <unistr.h>
+#include <uniwidth.h>
 
 #include "command.h"
 
@@ -43,9 +44,20 @@ struct short_text count_text(json_int_t count)
     return out;
 }
 
-static bool is_control(char c)
+/* What a terminal would act on: a control character, a separator of lines or paragraphs, or a
+ * change in the direction of writing. */
+static bool is_control(ucs4_t c)
 {
-    return (unsigned char)c < ' ' || c == 0x7F;
+    return uc_is_property_iso_control(c) || c == 0x2028 || c == 0x2029 ||
+           uc_is_property_bidi_control(c);
+}
+
+/* Takes a character off the text. Bytes that are not UTF-8 yield U+FFFD. */
+static ucs4_t take_character(const char **text, const char *end)
+{
+    ucs4_t c;
+    *text += u8_mbtouc(&c, (const uint8_t *)*text, (size_t)(end - *text));
+    return c;
 }
 
 static bool is_continuation(char c)
@@ -55,10 +67,10 @@ static bool is_continuation(char c)
 
 static void print_plain_part(FILE *out, const char *text, const char *end)
 {
-    for (; text < end; text++) {
-        bool c1_control = text[0] == '\xC2' && text + 1 < end && (text[1] & 0xE0) == 0x80;
-        text += c1_control;
-        fputc(c1_control || is_control(*text) ? ' ' : *text, out);
+    while (text < end) {
+        ucs4_t c = take_character(&text, end);
+        uint8_t bytes[4];
+        fwrite(bytes, 1, (size_t)u8_uctomb(bytes, is_control(c) ? ' ' : c, sizeof bytes), out);
     }
 }
 
@@ -104,11 +116,19 @@ void print_shell_word(const char *word)
         return;
     }
     putchar('\'');
-    for (; *word; word++) {
-        if (*word == '\'')
+    for (const char *end = word + strlen(word); word < end;) {
+        const char *start = word;
+        ucs4_t c = take_character(&word, end);
+        if (c == '\'') {
             fputs("'\\''", stdout);
-        else
-            putchar(*word);
+        } else if (is_control(c) && c != '\n' && c != '\t') {
+            fputs("'\"$(printf '", stdout);
+            for (; start < word; start++)
+                printf("\\%03o", (unsigned char)*start);
+            fputs("')\"'", stdout);
+        } else {
+            fwrite(start, 1, (size_t)(word - start), stdout);
+        }
     }
     putchar('\'');
 }
@@ -169,20 +189,11 @@ void locate_offset(const char *xpath, size_t offset, size_t *line, size_t *colum
 /* On a terminal, where some characters take two cells and some none. */
 static int width_of(const char *text, const char *end)
 {
-    locale_t utf8 = newlocale(LC_CTYPE_MASK, "C.UTF-8", (locale_t)0);
-    locale_t before = uselocale(utf8);
     int width = 0;
-    for (; text < end; text++) {
-        if (is_continuation(*text))
-            continue;
-        wchar_t wide;
-        mbstate_t state = {0};
-        bool decoded = mbrtowc(&wide, text, (size_t)(end - text), &state) <= 4;
-        width += decoded && wcwidth(wide) >= 0 ? wcwidth(wide) : 1;
+    while (text < end) {
+        ucs4_t c = take_character(&text, end);
+        width += is_control(c) ? 1 : uc_width(c, "UTF-8");
     }
-    uselocale(before);
-    if (utf8)
-        freelocale(utf8);
     return width;
 }
 

@@ -183,6 +183,35 @@ def test_a_pipe_is_not_read_again_as_an_empty_file(cache, config):
     assert views(server) == {"people": "//person"}
 
 
+CONTROLS = "\x85\x9b\u061c\u200f\u2028\u2029\u202e\u2066"
+
+
+@pytest.mark.parametrize("form", ["text", "json"])
+def test_no_character_breaks_or_turns_a_line_of_the_log(cache, config, form):
+    server = serve(cache, config, SHOP + PEOPLE, log_format=form, log_queries="on")
+    server.ask("shop", f"//person[name = 'é\u200c{CONTROLS}']")
+    lead = r"\x85\x9B" if form == "text" else r"\u0085\u009B"
+    assert f"'é\u200c{lead}" r"\u061C\u200F\u2028\u2029\u202E\u2066'" in server.log
+
+
+def test_no_character_acts_on_the_terminal(cache, config):
+    cache.run("source", "add", "shop", config.parent / "shop.xml")
+    cache.add_view("shop", f"//person[name = 'a{CONTROLS}é']")
+    assert f"'a{' ' * len(CONTROLS)}é'" in cache.run("view", "list").stdout
+    for word in (CONTROLS + "\x1b").encode(), b"\x9b\xff":
+        for words in [word], ["stats", b"--x" + word], ["stats", "--wait", word], [
+                "query", "shop", b"//a]" + word], ["view", "add", "shop", "--file", word]:
+            process = cache.spawn(*words)
+            message = process.communicate()[1].decode()
+            assert process.returncode in (1, 2) and message.replace("\n", "").isprintable(), words
+
+    query = f"declare namespace p = 'a{CONTROLS}b'; //p:a"
+    advice = cache.run("explain", "shop", query).stdout.partition("make it a hit:")[2]
+    assert advice.replace("\n", "").isprintable()
+    cache.paste(advice)
+    assert CONTROLS in cache.views()[-1]["xpath"] and cache.verdict("shop", query) == "hit"
+
+
 def test_a_reload_keeps_the_clients_of_the_proxy(cache, config, basex):
     database = basex.new_database(shop.document())
     declared = PEOPLE.replace("shop", database)
