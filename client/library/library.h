@@ -20,8 +20,7 @@ struct twig {
     void (*close)(struct twig *self);
 };
 
-MUST_USE enum status remote_open(const char *url, const char *token, bool direct,
-                                 struct twig **out);
+MUST_USE enum status remote_open(const char *url, const char *token, struct twig **out);
 
 /* A request's path is `before`, then `name` if there is one, then `after`. */
 struct route {

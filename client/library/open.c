@@ -80,7 +80,7 @@ static enum status reach_folder_server(struct folder *folder, struct address adm
     else if (strcmp(admin.host, "::") == 0)
         memcpy(admin.host, "::1", sizeof "::1");
     snprintf(url, sizeof url, "http://%s", address_format(&admin).text);
-    return remote_open(url, token, true, out);
+    return remote_open(url, token, out);
 }
 
 static enum status open_folder(struct settings *settings, struct folder *folder, struct twig **out)
@@ -110,7 +110,7 @@ static enum status open_url(const struct settings *settings, struct folder *fold
         TRY(folder_token(folder, false, read));
         token = read;
     }
-    return remote_open(settings->url, token, false, out);
+    return remote_open(settings->url, token, out);
 }
 
 enum twig_status twig_open(const char *const *settings, struct twig **cache)

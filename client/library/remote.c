@@ -3,6 +3,7 @@
 
 #include "base/memory.h"
 #include "client/library/library.h"
+#include "views/http/fetch.h"
 
 enum { CONNECT_SECONDS = 10, POLL_MILLISECONDS = 1000 };
 
@@ -10,7 +11,6 @@ struct remote {
     struct twig twig;
     char *url, *token;
     struct curl_slist *headers;
-    bool direct;           /* no proxy from the environment applies */
     _Atomic(CURLM *) idle; /* it keeps the last connection open */
 };
 
@@ -78,7 +78,7 @@ static void close_transfer(struct reply *self)
 static bool configure(struct transfer *transfer, const char *url, const struct api_request *request)
 {
     CURL *easy = transfer->easy;
-    if (transfer->remote->direct && curl_easy_setopt(easy, CURLOPT_NOPROXY, "*"))
+    if (!fetch_confine(easy, NULL))
         return false;
     if (strcmp(request->method, "POST") == 0 &&
         (curl_easy_setopt(easy, CURLOPT_POSTFIELDSIZE, (long)request->body.size) ||
@@ -90,8 +90,6 @@ static bool configure(struct transfer *transfer, const char *url, const struct a
            !curl_easy_setopt(easy, CURLOPT_CUSTOMREQUEST, request->method) &&
            !curl_easy_setopt(easy, CURLOPT_HTTPHEADER, transfer->remote->headers) &&
            !curl_easy_setopt(easy, CURLOPT_CONNECTTIMEOUT, (long)CONNECT_SECONDS) &&
-           !curl_easy_setopt(easy, CURLOPT_TCP_KEEPALIVE, 1L) &&
-           !curl_easy_setopt(easy, CURLOPT_NOSIGNAL, 1L) &&
            !curl_easy_setopt(easy, CURLOPT_ERRORBUFFER, transfer->error) &&
            !curl_easy_setopt(easy, CURLOPT_WRITEFUNCTION, on_bytes) &&
            !curl_easy_setopt(easy, CURLOPT_WRITEDATA, transfer) &&
@@ -140,7 +138,7 @@ static bool add_header(struct remote *remote, const char *line)
     return longer;
 }
 
-enum status remote_open(const char *url, const char *token, bool direct, struct twig **out)
+enum status remote_open(const char *url, const char *token, struct twig **out)
 {
     if (strpbrk(token, "\r\n"))
         return fail(ERR_INVALID, "the token has a line break in it");
@@ -154,7 +152,6 @@ enum status remote_open(const char *url, const char *token, bool direct, struct 
         base.size--;
     remote->url = memory_string(base);
     remote->token = memory_string(span_of(token));
-    remote->direct = direct;
     remote->twig = (struct twig){.url = remote->url, .send = send_request, .close = close_remote};
 
     char *authorization = memory_format("Authorization: Bearer %s", token);

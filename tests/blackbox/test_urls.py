@@ -4,6 +4,7 @@ import gzip
 import http.server
 import json
 import os
+import socket
 import threading
 import time
 
@@ -123,6 +124,23 @@ def test_a_redirect_to_another_document_with_the_same_etag(cache, nginx):
     add(cache, f"{nginx.url}/latest")
     nginx.publish("switched", "")
     assert cache.ask("shop", NAMES) == ("hit", shop.names(edition="b"))
+
+
+def test_no_proxy_of_the_environment_is_used(cache, nginx):
+    nginx.publish("shop.xml", shop.document())
+    with socket.create_server(("127.0.0.1", 0)) as proxy:
+        proxy.setblocking(False)
+        env = {name: f"http://127.0.0.1:{proxy.getsockname()[1]}"
+               for name in ("http_proxy", "https_proxy", "HTTPS_PROXY", "all_proxy", "ALL_PROXY")}
+        env.update(no_proxy=None, NO_PROXY=None)
+        server = cache.serve(env=env, ca_file=nginx.certificate)
+        cache.run("source", "add", "a", f"{nginx.url}/shop.xml", env=env)
+        cache.run("source", "add", "b", f"{nginx.tls_url}/shop.xml", "--server", server.url,
+                  env=env)
+        assert "certificate" in cache.run("stats", "--server", nginx.tls_url, env=env,
+                                          status=1).stderr
+        with pytest.raises(BlockingIOError):
+            proxy.accept()
 
 
 def test_encodings(cache, nginx):
