@@ -27,6 +27,7 @@ DIRECTIVES = """
     location = /inward { return 301 /private/shop.xml; }
     location = /outward { return 302 SECURE/public.xml; }
     location = /downward { return 302 PLAIN/public.xml; }
+    location = /up-and-down { return 302 SECURE/downward; }
     location = /loop { return 302 /loop; }
     location = /to-file { return 302 file://$document_root/public.xml; }
 """
@@ -156,6 +157,7 @@ def test_tls_is_verified(cache, nginx):
     url, trust = f"{nginx.tls_url}/public.xml", ("--ca-file", nginx.certificate)
     assert "certificate" in refusal(cache, url)
     assert "less secure" in refusal(cache, f"{nginx.tls_url}/downward", *trust)
+    assert "less secure" in refusal(cache, f"{nginx.url}/up-and-down", *trust)
     assert nginx.requests("public.xml") == []
     add(cache, url, *trust)
     assert cache.ask("shop", NAMES) == ("hit", shop.names())

@@ -15,7 +15,8 @@ struct fetcher {
     /* Of the request under way. */
     struct fetch_sink *sink;
     bool head_told;
-    enum status stopped; /* by the sink */
+    bool secure, downgraded; /* one of its hops was over https; a later one would not be */
+    enum status stopped;     /* by the sink */
     uint64_t heard_at;
 };
 
@@ -137,11 +138,27 @@ bool fetch_confine(CURL *easy, const char *ca_file)
            !curl_easy_setopt(easy, CURLOPT_NOSIGNAL, 1L);
 }
 
+static bool is_https(const char *url)
+{
+    return strncasecmp(url, "https:", 6) == 0;
+}
+
+/* Before each hop is sent. libcurl's own limit on schemes cannot tighten on the way. */
+static int on_sending(void *context, char *peer, char *local, int peer_port, int local_port)
+{
+    (void)peer, (void)local, (void)peer_port, (void)local_port;
+    struct fetcher *fetcher = context;
+    bool secure = is_https(fetched_url(fetcher));
+    fetcher->downgraded = fetcher->secure && !secure;
+    fetcher->secure = secure;
+    return fetcher->downgraded ? CURL_PREREQFUNC_ABORT : CURL_PREREQFUNC_OK;
+}
+
 static bool set_transport(struct fetcher *fetcher, const struct fetch_request *request)
 {
-    bool secure = strncasecmp(request->url, "https:", 6) == 0;
     return fetch_confine(fetcher->easy, request->ca_file) &&
-           SET(REDIR_PROTOCOLS_STR, secure ? "https" : "http,https") &&
+           SET(REDIR_PROTOCOLS_STR, is_https(request->url) ? "https" : "http,https") &&
+           SET(PREREQFUNCTION, on_sending) && SET(PREREQDATA, fetcher) &&
            SET(FOLLOWLOCATION, (long)request->follow) && SET(MAXREDIRS, (long)MOST_REDIRECTS) &&
            SET(DISALLOW_USERNAME_IN_URL, 1L) && SET(ERRORBUFFER, fetcher->error) &&
            SET(WRITEFUNCTION, on_bytes) && SET(WRITEDATA, fetcher);
@@ -163,7 +180,7 @@ static enum status outcome_of(struct fetcher *fetcher, const char *url)
         return fail_memory();
     long redirects = 0;
     curl_easy_getinfo(fetcher->easy, CURLINFO_REDIRECT_COUNT, &redirects);
-    if (code == CURLE_UNSUPPORTED_PROTOCOL && redirects > 0)
+    if (fetcher->downgraded || (code == CURLE_UNSUPPORTED_PROTOCOL && redirects > 0))
         return fail_to_fetch(ERR_UPSTREAM, url, "it redirects to a less secure or unknown scheme");
     return fail_to_fetch(ERR_UPSTREAM, url,
                          *fetcher->error ? fetcher->error : curl_easy_strerror(code));
@@ -198,7 +215,7 @@ enum status fetch(struct fetcher *fetcher, const struct fetch_request *request,
     curl_easy_reset(fetcher->easy);
     fetcher->error[0] = '\0';
     fetcher->sink = sink;
-    fetcher->head_told = false;
+    fetcher->head_told = fetcher->secure = fetcher->downgraded = false;
     fetcher->stopped = OK;
     fetcher->heard_at = clock_now();
 
