@@ -127,6 +127,28 @@ def test_a_redirect_to_another_document_with_the_same_etag(cache, nginx):
     assert cache.ask("shop", NAMES) == ("hit", shop.names(edition="b"))
 
 
+DECLARED = '<?xml version="1.0" encoding="ISO-8859-1"?><a>é</a>'.encode("latin1")
+UNDECLARED = "<a>é</a>".encode("latin1")
+
+
+def test_only_a_charset_of_the_document_counts(cache, host):
+    server = cache.serve(max_stale=0)
+    for media_type, body in [
+            ("application/gzip; charset=binary", gzip.compress(DECLARED)),
+            ("application/x-gzip;charset=UTF-8", gzip.compress(DECLARED)),
+            ("application/octet-stream; charset=utf-8", DECLARED),
+            ("text/xml; charset=BINARY", DECLARED),
+            ("text/xml; charset=unknown-8bit", DECLARED),
+            ('text/xml; charset=""', DECLARED),
+            ('application/xml; note="a\\"; charset=utf-8"', DECLARED),
+            ('Application/Atom+XML ; type="a;b" ;CHARSET = latin1 ; c=d', UNDECLARED),
+            ("text/plain; charset='latin1'", UNDECLARED),
+            ("application/xml; charset=latin1", gzip.compress(UNDECLARED))]:
+        host.reply = b"HTTP/1.0 200 OK\r\nContent-Type: %b\r\n\r\n%b" % (media_type.encode(), body)
+        server.api("POST", "/v1/sources", {"name": "shop", "location": host.url})
+        assert server.ask("shop", "string(/a)")[1] == ["é"], media_type
+
+
 def test_no_proxy_of_the_environment_is_used(cache, nginx):
     nginx.publish("shop.xml", shop.document())
     with socket.create_server(("127.0.0.1", 0)) as proxy:

@@ -10,6 +10,7 @@
 
 #include "base/memory.h"
 #include "views/http/fetch.h"
+#include "views/http/media_type.h"
 #include "views/xml/encoding.h"
 
 /* A token is one of these letters, and text. */
@@ -145,23 +146,6 @@ static enum status read_validators(struct visit *visit, unsigned code)
     return status;
 }
 
-/* Empty if the Content-Type names none. */
-static struct span charset_of(struct span type)
-{
-    span_take_until(&type, ';');
-    while (type.size) {
-        struct span value = span_take_until(&type, ';');
-        struct span name = span_trim(span_take_until(&value, '='));
-        if (name.size != strlen("charset") || strncasecmp(name.data, "charset", name.size) != 0)
-            continue;
-        value = span_trim(value);
-        if (span_starts_with(value, SPAN("\"")))
-            value = span_after(value, 1);
-        return span_take_until(&value, '"');
-    }
-    return SPAN("");
-}
-
 /* The token, if the reply's head tells it, or else an empty text. Unless the validators are those
  * that are known, they are the token. */
 static const char *token_by_validators(const struct visit *visit)
@@ -184,7 +168,7 @@ static enum status begin_document(struct visit *visit)
 {
     char charset[ENCODING_NAME_SIZE];
     snprintf(charset, sizeof charset, "%.*s",
-             SPAN_ARG(charset_of(span_of(header(visit, "Content-Type")))));
+             SPAN_ARG(media_type_charset(span_of(header(visit, "Content-Type")))));
     XXH3_128bits_reset(visit->hash);
     XXH3_128bits_update(visit->hash, charset, strlen(charset) + 1);
 
