@@ -60,6 +60,16 @@ bool http_is_hop_by_hop(const struct http_message *message, struct span name)
     return http_lists(message, "Connection", name);
 }
 
+bool http_is_standard_method(struct span method)
+{
+    static const char *const names[] = {"GET",     "POST",    "HEAD",  "PUT",  "DELETE",
+                                        "OPTIONS", "CONNECT", "TRACE", "PATCH"};
+    for (size_t i = 0; i < COUNT_OF(names); i++)
+        if (span_equal(method, span_of(names[i])))
+            return true;
+    return false;
+}
+
 const char *http_phrase(unsigned status)
 {
     static const struct {
@@ -229,9 +239,32 @@ static unsigned check_head(const struct http_message *message)
     return codings && !(message->chunked && http_is(coding, "chunked")) ? 501 : 0;
 }
 
+/* llhttp has a closed list of methods, which differs between its releases, so it gets only the
+ * standard ones. The space after the method becomes its terminator. */
+static bool take_method(struct http_message *message, struct span *head)
+{
+    struct span method = span_take_until(head, ' ');
+    for (size_t i = 0; i < method.size; i++) {
+        unsigned char c = method.data[i];
+        if (c <= ' ' || c >= 0x7F || strchr("\"(),/:;<=>?@[\\]{}", c))
+            return false;
+    }
+    if (!method.size || !head->size)
+        return false;
+    struct span fed = http_is_standard_method(method) ? (struct span){method.data, method.size + 1}
+                                                      : SPAN("PUT ");
+    bool taken = llhttp_execute(&message->parser, fed.data, fed.size) == HPE_OK;
+    message->head.data[method.size] = '\0';
+    message->method = method.data;
+    return taken;
+}
+
 static unsigned parse_head(struct http_message *message)
 {
-    llhttp_errno_t error = llhttp_execute(&message->parser, message->head.data, message->head.size);
+    struct span head = buffer_span(&message->head);
+    if (message->parser.type == HTTP_REQUEST && !take_method(message, &head))
+        return 400;
+    llhttp_errno_t error = llhttp_execute(&message->parser, head.data, head.size);
     if (error == HPE_USER)
         return message->field_count == HTTP_MAX_FIELDS ? 431 : 503;
     return message->has_head && (error == HPE_OK || error == HPE_PAUSED) ? check_head(message)

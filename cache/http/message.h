@@ -21,6 +21,8 @@ struct http_message {
     bool has_head, complete;
     struct buffer head; /* as it came; the spans point into it */
     size_t line_start;
+    /* Of a request: any token. The parser takes one that is not standard for PUT. */
+    const char *method;
     struct span target; /* of a request; of a response, its reason phrase */
     struct http_field *fields;
     size_t field_count, field_capacity;
@@ -48,6 +50,8 @@ size_t http_find(const struct http_message *message, const char *name, struct sp
 bool http_lists(const struct http_message *message, const char *name, struct span word);
 /* Whether the field is only for the next recipient, or frames the body. */
 bool http_is_hop_by_hop(const struct http_message *message, struct span name);
+/* Whether it is one of RFC 9110, or PATCH. */
+bool http_is_standard_method(struct span method);
 /* For a status that we give ourselves. */
 const char *http_phrase(unsigned status);
 /* Appends the text with its %XX decoded. Returns false if one is malformed. */

@@ -298,11 +298,10 @@ static void begin_request(struct http_connection *connection)
     connection->handled = true;
     connection->keep_alive = request->keep_alive;
     connection->bodiless = request->parser.method == HTTP_HEAD;
-    connection->exchange =
-        (struct http_exchange){.context = connection->server->context,
-                               .method = llhttp_method_name(request->parser.method),
-                               .target = terminated(request->target),
-                               .length = has_length ? request->length : 0};
+    connection->exchange = (struct http_exchange){.context = connection->server->context,
+                                                  .method = request->method,
+                                                  .target = terminated(request->target),
+                                                  .length = has_length ? request->length : 0};
     connection->server->handler->begin(&connection->exchange);
     if (connection->phase == BODY && !connection->responded &&
         http_lists(request, "Expect", SPAN("100-continue"))) {
@@ -336,8 +335,12 @@ static void parse(struct http_connection *connection, struct span bytes)
 {
     struct http_message *request = &connection->request;
     unsigned refusal = connection->phase == HEAD ? http_read_head(request, &bytes) : 0;
-    if (!refusal && connection->phase == HEAD && request->has_head)
-        begin_request(connection);
+    if (!refusal && connection->phase == HEAD && request->has_head) {
+        if (http_is_standard_method(span_of(request->method)))
+            begin_request(connection);
+        else
+            refusal = 501;
+    }
     if (!refusal && connection->phase == BODY && !request->complete && bytes.size)
         refusal = read_body(connection, &bytes);
     if (refusal)

@@ -33,7 +33,7 @@ void relay_begin(struct rest_session *client, enum reason reason)
                     (request->chunked || request->length != HTTP_UNKNOWN_LENGTH);
     transfer_begin(
         &client->relay, client->shared->agent,
-        &(struct transfer_request){.method = llhttp_method_name(request->parser.method),
+        &(struct transfer_request){.method = request->method,
                                    .target = headers.failed ? NULL : buffer_string(&target),
                                    .headers = buffer_span(&headers),
                                    .upload = has_body ? request : NULL,

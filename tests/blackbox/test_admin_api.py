@@ -224,6 +224,8 @@ def test_framing(server):
     post, body = f"POST {QUERY}", b'{"query": "1"}'
     length, last = f"Content-Length: {len(body)}", "Connection: close"
     assert statuses(server, b"not HTTP\r\n\r\n") == [400]
+    for method in "BREW", "get", "GETS", "PLAY", "QUERY":
+        assert statuses(server, head(server, f"{method} /v1/stats")) == [501]
     assert statuses(server, head(server, post, length, "Transfer-Encoding: chunked")) == [400]
     assert statuses(server, head(server, post, length, last, "Expect: 100-continue")
                     + body) == [100, 200]

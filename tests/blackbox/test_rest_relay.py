@@ -132,6 +132,18 @@ def test_pipelined_requests_keep_their_order_on_one_pooled_connection(scene):
     scene.assert_no_caller()
 
 
+def test_any_method_is_the_upstreams_to_judge(scene):
+    methods = ["BREW", "get", "GETS", "GE", "PLAY", "PRI", "QUERY", "PROPFIND", "M_1!"]
+    rest = b" /rest?query=1 HTTP/1.1\r\nHost: a\r\nContent-Length: 1\r\n\r\nx"
+    client = scene.ask(b"".join(method.encode() + rest for method in methods))
+    store = scene.accept()
+    for method in methods:
+        line, _, body = store.message()
+        assert (line, body) == (f"{method} /rest?query=1 HTTP/1.1", b"x")
+        store.send(b"HTTP/1.1 501 No\r\nContent-Length: 0\r\n\r\n")
+        assert client.status() == 501
+
+
 def test_bodies_stream_both_ways(scene):
     client = scene.ask(PUT + b"Transfer-Encoding: chunked\r\n\r\n3;x=y\r\none\r\n")
     store = scene.accept()
@@ -245,6 +257,9 @@ def test_an_old_client_gets_no_chunks(scene):
     (400, b"GET /rest HTTP/1.1\r\n\r\n"),
     (400, b"GET /a\tb HTTP/1.1\r\nHost: a\r\n\r\n"),
     (400, b"GET ftp://127.0.0.1/ HTTP/1.1\r\nHost: a\r\n\r\n"),
+    (400, b"G(T /rest HTTP/1.1\r\nHost: a\r\n\r\n"),
+    (400, b"G\0T /rest HTTP/1.1\r\nHost: a\r\n\r\n"),
+    (400, b"BREW\r\nHost: a\r\n\r\n"),
     (417, PUT + b"Expect: more\r\n\r\n"),
     (431, PUT + b"X: " + b"a" * 70_000),
     (431, PUT + b"X: a\r\n" * 200 + b"\r\n"),
