@@ -143,6 +143,17 @@ static bool refuse(struct session *session)
     return true;
 }
 
+/* No user has a control character in the name. The hello of TLS, with which some load balancers
+ * check a port, has them, and enough zero bytes to pass for a name and a hash. */
+static bool is_another_protocol(struct span credentials)
+{
+    struct span name = span_take_until(&credentials, '\0');
+    for (size_t i = 0; i < name.size; i++)
+        if ((unsigned char)name.data[i] < ' ')
+            return true;
+    return false;
+}
+
 bool login_advance(struct session *session)
 {
     struct login *login = &session->login;
@@ -160,6 +171,8 @@ bool login_advance(struct session *session)
         return refuse(session);
     if (!message.size)
         return false;
+    if (stage == LOGIN_CREDENTIALS && is_another_protocol(message))
+        return refuse(session);
 
     if (stage == LOGIN_GREETING)
         buffer_append(&login->greeting, message);

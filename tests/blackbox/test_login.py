@@ -181,8 +181,10 @@ def test_an_empty_hash_gets_what_the_real_store_gives(proxy, basex):
         basex.connect().close()  # ends the delay
 
 
-@pytest.mark.parametrize("login", [b"stop:\0", b"stop:\0hash\0", b"x" * 256 * 1024],
-                         ids=["stop", "stop with a hash", "endless"])
+@pytest.mark.parametrize("login", [b"stop:\0", b"stop:\0hash\0", b"x" * 256 * 1024,
+                                   b"\x16\3\1\0\x79\1\0\0\x75\3\3",
+                                   b"PRI * HTTP/2.0\r\n\r\nSM\r\n\r\n\0\0\0\4"],
+                         ids=["stop", "stop with a hash", "endless", "TLS", "HTTP 2"])
 def test_logins_that_the_store_never_sees(server, store, login):
     with Visitor(server.port) as client:
         client.nonce()
