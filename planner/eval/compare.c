@@ -1,5 +1,6 @@
 /* Comparisons. Both sides are first brought to one family of types, so that an error does not
- * depend on the order of the items. No comparison is quadratic. */
+ * depend on the order of the items. Sides that mix families are compared family by family. No
+ * comparison is quadratic. */
 #include <stdlib.h>
 
 #include "planner/eval/evaluator.h"
@@ -221,6 +222,52 @@ static enum status compare_values(struct evaluation *evaluation, const struct ex
     return OK;
 }
 
+static const unsigned families[] = {TYPE(ITEM_UNTYPED), TEXT_TYPES, NUMBER_TYPES,
+                                    TYPE(ITEM_BOOLEAN)};
+
+static bool mixes_families(const struct items *values)
+{
+    unsigned types = values->count > 1 ? types_among(values->at, values->count, 1) : 0;
+    for (size_t i = 0; i < COUNT_OF(families); i++)
+        if (types & families[i])
+            return types & ~families[i];
+    return false;
+}
+
+static enum status select_family(struct evaluation *evaluation, const struct items *values,
+                                 unsigned family, struct items *out)
+{
+    for (size_t i = 0; i < values->count; i++)
+        if (TYPE(values->at[i].type) & family)
+            TRY(items_append(evaluation, out, &values->at[i], 1));
+    return OK;
+}
+
+/* An untyped value takes another type for each family that it meets: `@k = ('1', 2)` compares it as
+ * a string and as a number. A pair of families that fails is an error only if no other holds. */
+static enum status compare_mixtures(struct evaluation *evaluation, const struct expr *expr,
+                                    const struct focus *focus, const struct items *left,
+                                    const struct items *right, bool *out)
+{
+    enum status failure = OK;
+    for (size_t i = 0; i < COUNT_OF(families); i++) {
+        for (size_t k = 0; k < COUNT_OF(families) && !*out; k++) {
+            LOCAL_ITEMS(some);
+            LOCAL_ITEMS(others);
+            TRY(select_family(evaluation, left, families[i], &some));
+            TRY(select_family(evaluation, right, families[k], &others));
+            enum status status = some.count && others.count
+                                     ? compare_values(evaluation, expr, focus, &some, &others, out)
+                                     : OK;
+            if (status == ERR_QUERY)
+                failure = status;
+            else
+                TRY(status);
+        }
+    }
+    return *out ? OK : failure;
+}
+
 enum status eval_comparison(struct evaluation *evaluation, const struct expr *expr,
                             const struct focus *focus, struct items *out)
 {
@@ -235,6 +282,9 @@ enum status eval_comparison(struct evaluation *evaluation, const struct expr *ex
     } else if (expr->kind == EXPR_NODE_COMPARISON) {
         uint64_t a = node_rank(left.at), b = node_rank(right.at);
         truth = satisfies(a < b ? BEFORE : a > b ? AFTER : SAME, expr->comparison);
+    } else if (!evaluation->dialect.basex && (mixes_families(&left) || mixes_families(&right))) {
+        /* In BaseX, whether such a comparison fails depends on the order in which it tries. */
+        TRY(compare_mixtures(evaluation, expr, focus, &left, &right, &truth));
     } else {
         TRY(compare_values(evaluation, expr, focus, &left, &right, &truth));
     }

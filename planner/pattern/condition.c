@@ -28,12 +28,9 @@ static bool to_plain_number(const struct item *item, double *out)
            decimal.scale >= 0 && decimal.scale <= EXACT_POWERS;
 }
 
-enum status condition_bind(const struct value_test *test, struct evaluation *evaluation,
-                           const struct condition **list)
+static enum status add_condition(const struct value_test *test, struct items items,
+                                 struct arena *arena, const struct condition **list)
 {
-    struct arena *arena = evaluation->arena;
-    struct items items = {0};
-    TRY(evaluate(evaluation, test->operand, &items));
     struct condition *condition = ARENA_NEW(arena, struct condition);
     struct span *constants = ARENA_ARRAY(arena, struct span, items.count);
     if (!condition || !constants)
@@ -56,6 +53,28 @@ enum status condition_bind(const struct value_test *test, struct evaluation *eva
         return fail(ERR_UNSURE, "the empty string is part of anything, even of no node");
     *list = condition;
     return OK;
+}
+
+static enum status condition_bind(const struct value_test *test, struct evaluation *evaluation,
+                                  const struct condition **list)
+{
+    struct items items = {0};
+    TRY(evaluate(evaluation, test->operand, &items));
+    return add_condition(test, items, evaluation->arena, list);
+}
+
+enum status condition_bind_alternatives(const struct value_test *test,
+                                        struct evaluation *evaluation,
+                                        const struct condition **list)
+{
+    struct items all = {0}, strings = {0}, others = {0};
+    TRY(evaluate(evaluation, test->operand, &all));
+    for (size_t i = 0; i < all.count; i++)
+        TRY(items_add(evaluation->arena, is_text(&all.at[i]) ? &strings : &others, all.at[i]));
+    if (test->one_string || !strings.count || !others.count)
+        return add_condition(test, all, evaluation->arena, list);
+    TRY(add_condition(test, others, evaluation->arena, list));
+    return add_condition(test, strings, evaluation->arena, list);
 }
 
 static enum status bind_nodes(const struct pattern *pattern, node_set nodes,

@@ -18,11 +18,13 @@ struct condition {
     const struct condition *next; /* on the same node */
 };
 
-/* Puts a condition in front of a list, in the evaluation's arena. An operand that is neither all
- * strings nor all plain numbers is ERR_UNSURE. */
-MUST_USE enum status condition_bind(const struct value_test *test, struct evaluation *evaluation,
-                                    const struct condition **list);
-/* Gives such a list for each node. */
+/* Puts on a list, in the evaluation's arena, conditions of which one must hold: one for the
+ * operand's strings and one for its plain numbers. Any other value is ERR_UNSURE. */
+MUST_USE enum status condition_bind_alternatives(const struct value_test *test,
+                                                 struct evaluation *evaluation,
+                                                 const struct condition **list);
+/* Gives each node a list of conditions that must all hold. An operand that is neither all strings
+ * nor all plain numbers is ERR_UNSURE. */
 MUST_USE enum status conditions_bind(const struct pattern *pattern, struct evaluation *evaluation,
                                      const struct condition ***out);
 /* For a view, which may hold more than it says: leaves out the tests that cannot be bound, and all

@@ -267,12 +267,15 @@ static enum status test_value(struct translation *t, const struct expr *nodes,
     const struct condition *condition = NULL;
     if (!test.operand->constant)
         return refuse("a comparison with anything but a constant");
-    enum status status = condition_bind(&test, &t->evaluation, &condition);
+    enum status status = condition_bind_alternatives(&test, &t->evaluation, &condition);
     if (status == ERR_UNSURE)
         return refuse(
             "a comparison with anything but strings or plain numbers, or a search for ''");
     TRY(status);
-    TRY(reaches(t, nodes, rules_value(t->rules, condition), out));
+    formula holds = NEVER;
+    for (; condition; condition = condition->next)
+        holds = rules_or(t->rules, holds, rules_value(t->rules, condition));
+    TRY(reaches(t, nodes, holds, out));
 
     formula repeated = NEVER;
     if (test.one_string)
