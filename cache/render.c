@@ -74,6 +74,8 @@ static enum status gather_namespaces(const struct renderer *renderer, struct buf
         buffer_append(scope, segment->classes[id].declarations);
     TRY(buffer_status(scope));
     bool rivalled = answer_dialect(renderer->answer).basex && !renderer->rendering.unrivalled;
+    if (rivalled && span_equal(segment->classes[own].prefix, SPAN("xml")))
+        return fail(ERR_UNSURE, "BaseX may leave the default namespace off an xml: element");
     for (struct span rest = buffer_span(scope), prefix, uri;
          rivalled && declarations_next(&rest, &prefix, &uri);)
         if (is_ncname(uri))
