@@ -288,5 +288,7 @@ enum status eval_comparison(struct evaluation *evaluation, const struct expr *ex
     } else {
         TRY(compare_values(evaluation, expr, focus, &left, &right, &truth));
     }
+    if (expr->watch & WATCH_FINDING && truth == (expr->comparison == EQUAL))
+        evaluation->awaits_finding = false;
     return yield(evaluation, out, BOOLEAN(truth));
 }

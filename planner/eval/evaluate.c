@@ -117,5 +117,7 @@ enum status evaluate(struct evaluation *evaluation, const struct expr *expr, str
     if (expr == evaluation->xpath->body)
         TRY(watch_twins(evaluation));
     TRY(eval(evaluation, expr, NULL, out));
+    if (expr == evaluation->xpath->body && evaluation->awaits_finding)
+        return fail_fruitless_lookup();
     return items_own(evaluation, out);
 }

@@ -23,7 +23,12 @@ struct evaluation {
     struct navigator *navigator;
     struct work_budget work; /* about one unit for each item touched */
     struct items *variables; /* by slot; set by evaluation_bind() */
+    /* The body is ERR_UNSURE unless a comparison that has WATCH_FINDING finds its value. */
+    bool awaits_finding;
 };
+
+#define fail_rewriting(...) fail(ERR_UNSURE, "the store's optimizer may misjudge " __VA_ARGS__)
+#define fail_fruitless_lookup() fail_rewriting("the size of a lookup that finds nothing")
 
 /* Gives the external variables their values. Comes before any evaluate(), and before any answer
  * that needs none: it also fails for a query that BaseX might reject without evaluating it. */

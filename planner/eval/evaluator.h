@@ -141,14 +141,15 @@ enum parameter function_parameter(enum function function, size_t index);
 MUST_USE enum status eval_call(struct evaluation *evaluation, const struct expr *expr,
                                const struct focus *focus, struct items *out);
 
-#define fail_rewriting(...) fail(ERR_UNSURE, "the store's optimizer may misjudge " __VA_ARGS__)
-
 /* watch.c. Each fails with ERR_UNSURE where BaseX's optimizer might change the result. */
 MUST_USE enum status watch_constructs(const struct evaluation *evaluation);
 MUST_USE enum status watch_twins(struct evaluation *evaluation);
+MUST_USE enum status watch_position(const struct evaluation *evaluation,
+                                    const struct expr *predicate, size_t size);
 MUST_USE enum status watch_nesting(const struct evaluation *evaluation, const struct items *bound);
 MUST_USE enum status watch_distinct(const struct evaluation *evaluation, const struct expr *call,
                                     const struct items *items);
+MUST_USE enum status watch_empty_values(const struct items *values);
 MUST_USE enum status watch_sum(const struct items *numbers);
 /* The two sides are atomic, comparable and not empty. */
 MUST_USE enum status watch_comparison(struct evaluation *evaluation, const struct expr *expr,

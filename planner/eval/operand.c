@@ -138,6 +138,18 @@ static enum status convert_operand(struct evaluation *evaluation, const struct e
     return OK;
 }
 
+/* Converts the operand of a distinct-values() that the store may read from its statistics. */
+static enum status convert_distinct(struct evaluation *evaluation, const struct expr *call,
+                                    struct items *items)
+{
+    struct navigator *navigator = evaluation->navigator;
+    bool elements = items->count && items->at->type == ITEM_NODE &&
+                    navigator->describe(navigator, items->at->node).kind == NODE_ELEMENT;
+    TRY(watch_distinct(evaluation, call, items));
+    TRY(convert_operand(evaluation, call, 0, items));
+    return elements && call->watch & WATCH_ORDER ? watch_empty_values(items) : OK;
+}
+
 enum status eval_operand(struct evaluation *evaluation, const struct expr *expr, size_t index,
                          const struct focus *focus, struct items *out)
 {
@@ -149,6 +161,6 @@ enum status eval_operand(struct evaluation *evaluation, const struct expr *expr,
     TRY(eval(evaluation, expr->operands[index], focus, out));
     if (expr->kind == EXPR_CALL && expr->function == FN_DISTINCT_VALUES &&
         is_watched(evaluation, expr, WATCH_STATISTICS))
-        TRY(watch_distinct(evaluation, expr, out));
+        return convert_distinct(evaluation, expr, out);
     return convert_operand(evaluation, expr, index, out);
 }

@@ -53,6 +53,8 @@ static enum status filter_by(struct evaluation *evaluation, const struct expr *p
                              bool backwards, struct items *items)
 {
     size_t size = items->count, kept = 0, position;
+    if (is_watched(evaluation, predicate, WATCH_POSITION | WATCH_POSITION_10_7))
+        TRY(watch_position(evaluation, predicate, size));
     if (picks_one(predicate, size, &position)) {
         size_t index = !position ? 0 : backwards ? size - position : position - 1;
         if (items->capacity)

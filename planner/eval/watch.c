@@ -69,6 +69,15 @@ enum status watch_nesting(const struct evaluation *evaluation, const struct item
     return OK;
 }
 
+enum status watch_position(const struct evaluation *evaluation, const struct expr *predicate,
+                           size_t size)
+{
+    unsigned optimizers = predicate->watch & WATCH_POSITION ? ANY_BASEX : BASEX_10_7 | BASEX_12;
+    if (size > 1 && optimizers & optimizers_of(evaluation->dialect.basex))
+        return fail_rewriting("like conditions before and after a position");
+    return OK;
+}
+
 /* The statistics list the values of each path in turn, and the empty one wherever an element lacks
  * text. */
 enum status watch_distinct(const struct evaluation *evaluation, const struct expr *call,
@@ -88,6 +97,16 @@ enum status watch_distinct(const struct evaluation *evaluation, const struct exp
             return fail_rewriting("the order of the distinct values of several paths");
         path_class = facts.path_class;
     }
+    return OK;
+}
+
+/* They list the value of empty elements last. */
+enum status watch_empty_values(const struct items *values)
+{
+    for (size_t i = 1; i < values->count; i++)
+        if (has_text(&values->at[i - 1]) && !values->at[i - 1].text.size &&
+            has_text(&values->at[i]) && values->at[i].text.size)
+            return fail_rewriting("the place of '' among distinct values");
     return OK;
 }
 

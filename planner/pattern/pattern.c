@@ -109,6 +109,7 @@ static enum status apply_predicates(struct builder *b, struct expr *const *predi
                                     struct origin *origin)
 {
     for (size_t i = 0; i < count; i++) {
+        b->pattern->filtered |= origin->nodes;
         if (predicates[i]->positional)
             origin->open = 0;
         bool settled;
@@ -333,6 +334,7 @@ static enum status translate_flwor(struct builder *b, const struct expr *flwor, 
         if (clause->kind == EXPR_FOR) {
             TRY(translate(b, clause->operands[0], focus, open, &origin));
             b->variables[clause->variable].origin = origin;
+            b->pattern->filtered |= origin.nodes;
             open |= origin.open;
         } else if (clause->kind == EXPR_LET) {
             TRY(translate(b, clause->operands[0], focus, 0, &origin));
@@ -396,8 +398,8 @@ static enum status translate_operands(struct builder *b, const struct expr *expr
     return OK;
 }
 
-static enum status translate(struct builder *b, const struct expr *expr, node_set focus,
-                             node_set open, struct origin *out)
+static enum status translate_by_kind(struct builder *b, const struct expr *expr, node_set focus,
+                                     node_set open, struct origin *out)
 {
     switch (expr->kind) {
     case EXPR_CONTEXT:
@@ -424,6 +426,14 @@ static enum status translate(struct builder *b, const struct expr *expr, node_se
     default:
         return translate_operands(b, expr, focus, out);
     }
+}
+
+static enum status translate(struct builder *b, const struct expr *expr, node_set focus,
+                             node_set open, struct origin *out)
+{
+    TRY(translate_by_kind(b, expr, focus, open, out));
+    b->pattern->nodes_of[expr->id] = out->nodes;
+    return OK;
 }
 
 void pattern_find_blocks(struct pattern *pattern)
@@ -460,6 +470,8 @@ enum status pattern_build(struct arena *arena, const struct xpath *xpath, enum t
     TRY(translate(&b, xpath->body, 0, 0, &result));
     for (const struct twins *twins = xpath->quirks.twins; twins; twins = twins->next)
         pattern->visited |= pattern->nodes_of[twins->one->id] | pattern->nodes_of[twins->other->id];
+    for (const struct lookup *lookup = xpath->quirks.lookups; lookup; lookup = lookup->next)
+        pattern->compared |= pattern->nodes_of[lookup->subject->id];
     pattern->results = result.nodes;
     pattern->atomized |= result.nodes;
     pattern_find_blocks(pattern);

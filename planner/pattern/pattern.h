@@ -64,7 +64,8 @@ struct pattern {
     node_set tested;    /* they have value tests */
     node_set compared;  /* by a value test or by the evaluator */
     node_set single;    /* those tests hold only if no node has two such children */
-    node_set *nodes_of; /* by expr.id: a step after a union has several */
+    node_set filtered;  /* they have predicates, or a loop over them may be turned into some */
+    node_set *nodes_of; /* by expr.id: those that it yields. A step after a union has several */
     uint8_t *notes;     /* by expr.id; see navigator.h */
 
     const struct partial *partial; /* NULL for XPath; see partial.h */

@@ -54,14 +54,11 @@ static enum status check_node(const struct match *match, int node, struct needs 
 {
     if (check_classes(match->segment, &match->survey.classes[node], needs) == OK)
         return OK;
-    const struct pattern *pattern = match->matcher->pattern;
-    struct selection classes[PATTERN_MAX];
-    struct survey on_path = {classes, match->survey.empty};
-    memcpy(classes, match->survey.classes, (size_t)pattern->count * sizeof *classes);
-    node_set path = pattern_path(pattern, node);
-    on_path.empty |= ~path;
-    TRY(survey_paths(&on_path, pattern, path, match->matcher->arena));
-    return check_classes(match->segment, &classes[node], needs);
+    const struct matcher *matcher = match->matcher;
+    struct selection classes;
+    TRY(survey_way(match->segment, matcher->pattern->nodes, node, matcher->reading, matcher->arena,
+                   &classes));
+    return check_classes(match->segment, &classes, needs);
 }
 
 static enum status check_aggregates(const struct question *question)
@@ -82,11 +79,10 @@ enum status plan_check_values(const struct plan *plan)
     const struct pattern *pattern = plan->matcher.pattern;
     TRY(check_aggregates(plan->question));
     FOR_EACH_BIT(node, pattern->compared | pattern->single) {
-        const struct node_test *test = &pattern->nodes[node].test;
         struct needs needs = needs_of(plan->matcher.conditions[node], snapshot->dialect);
         needs.single = pattern->single & BIT(node);
         needs.leaves = snapshot->dialect.basex && pattern->compared & BIT(node) &&
-                       test->has_local && test->kinds == KIND(NODE_ELEMENT);
+                       may_test_element_name(plan, (int)node);
         bool any = needs.numbers || needs.longest || needs.leaves || needs.single;
         for (size_t i = 0; any && i < snapshot->segment_count; i++)
             TRY(check_node(&plan->matches[i], (int)node, needs));

@@ -52,7 +52,7 @@ static enum status find_documents(struct plan *plan)
     return OK;
 }
 
-static enum status survey_segments(struct plan *plan)
+static enum status survey_segments(struct plan *plan, struct evaluation *evaluation)
 {
     const struct snapshot *snapshot = plan->question->snapshot;
     struct matcher *matcher = &plan->matcher;
@@ -65,6 +65,10 @@ static enum status survey_segments(struct plan *plan)
     }
     TRY(find_documents(plan));
     TRY(plan_check_values(plan));
+    if (snapshot->dialect.basex && !matcher->pattern->partial) {
+        TRY(plan_check_names(plan));
+        TRY(plan_check_lookups(plan, evaluation));
+    }
     if (plan->question->without & WITHOUT_SUMMARY_RULE)
         return OK;
     for (size_t i = 0; i < snapshot->segment_count; i++) {
@@ -160,7 +164,7 @@ static enum status cover_pattern(struct plan *plan, struct evaluation *evaluatio
     const struct condition **conditions;
     TRY(conditions_bind(matcher->pattern, evaluation, &conditions));
     matcher->conditions = conditions;
-    TRY(survey_segments(plan));
+    TRY(survey_segments(plan, evaluation));
 
     size_t count = question->snapshot->segment_count;
     struct class_facts *facts = arena_allocate(matcher->arena, count, sizeof *facts);
@@ -199,6 +203,6 @@ enum status plan_cover(struct plan *plan, struct evaluation *evaluation)
 enum status plan_join(struct plan *plan, node_set wanted)
 {
     for (size_t i = 0; i < plan->question->snapshot->segment_count; i++)
-        TRY(match_join(&plan->matches[i], wanted));
-    return OK;
+        TRY(match_join(&plan->matches[i], wanted | plan->awaited));
+    return plan_check_findings(plan);
 }

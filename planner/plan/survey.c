@@ -101,6 +101,29 @@ enum status survey_paths(struct survey *survey, const struct pattern *pattern, n
     return OK;
 }
 
+static void append_way(struct pattern *way, const struct pattern_node *nodes, int node)
+{
+    if (nodes[node].parent != NO_PARENT)
+        append_way(way, nodes, nodes[node].parent);
+    pattern_append(
+        way, (struct pattern_node){way->count - 1, nodes[node].axis, .test = nodes[node].test});
+}
+
+enum status survey_way(const struct segment *segment, const struct pattern_node *nodes, int node,
+                       struct reading *reading, struct arena *arena, struct selection *out)
+{
+    struct pattern way = {.nodes = ARENA_ARRAY(arena, struct pattern_node, node + 1)};
+    if (!way.nodes)
+        return arena_failure(arena);
+    append_way(&way, nodes, node);
+    pattern_find_blocks(&way);
+    struct survey survey;
+    TRY(survey_labels(segment, &way, reading, arena, &survey));
+    TRY(survey_paths(&survey, &way, way.all, arena));
+    *out = survey.classes[way.count - 1];
+    return OK;
+}
+
 bool classes_nest(const struct selection *classes)
 {
     const struct node_list *list = classes->list;

@@ -64,7 +64,8 @@ struct step {
     enum axis axis;
     /* On descendant-or-self, an attribute passes only as the context node itself. */
     struct node_test test;
-    bool per_parent; /* positions count among the nodes that share a parent */
+    bool per_parent;        /* positions count among the nodes that share a parent */
+    bool named_by_function; /* the test's local name was written as `[local-name() = 'n']` */
 };
 
 /* Which documents a path starts from. */
@@ -119,7 +120,7 @@ struct expr {
      * calls position() or last(), or whose value could be a number. */
     bool positional;
     bool constant;   /* made of literals, external variables and loops over those */
-    uint8_t watch;   /* see quirks.h */
+    uint16_t watch;  /* see quirks.h */
     uint16_t height; /* of the tree from here down, a FLWOR's clauses counting as nested */
     struct expr **operands;
     size_t count;

@@ -191,6 +191,7 @@ enum status step_add_predicate(struct parser *parser, struct expr *step, struct 
     bool named = test.kinds == KIND(NODE_ELEMENT) || test.kinds == KIND(NODE_ATTRIBUTE);
     if (step->count || !named || !absorb_name_condition(&test, predicate))
         return expr_add(parser, step, predicate);
+    step->step.named_by_function |= test.has_local && !step->step.test.has_local;
     step->step.test = test;
     return OK;
 }

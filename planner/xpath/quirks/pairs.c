@@ -36,13 +36,20 @@ static bool is_known_when_bound(const struct quirk_search *search, const struct 
     return expr->kind == EXPR_LITERAL || (expr->kind == EXPR_VARIABLE && !clause_of(search, expr));
 }
 
-/* Version 9 may find something between 'a' inclusive and 'a' exclusive. */
-static enum status part_bounds(struct quirk_search *search, const struct expr *a,
-                               const struct expr *b)
+/* Up to 10.5, it may find something between 'a' inclusive and 'a' exclusive. Every version makes
+ * `. = 'a'` of the range from 'a' to 'a', and may misjudge the size of that lookup. */
+static enum status part_bounds(struct quirk_search *search, const struct fact *a,
+                               const struct fact *b)
 {
-    if (is_known_when_bound(search, a) && is_known_when_bound(search, b))
-        return add_twins(search, (struct twins){a, b, .optimizers = BASEX_9});
-    note_misreading(search, BASEX_9, "a half-open range with computed bounds");
+    bool half_open = is_strict(a) != is_strict(b);
+    bool own = a->subject->kind == EXPR_CONTEXT || a->subject->kind == EXPR_VARIABLE;
+    unsigned optimizers = half_open ? BASEX_9 | BASEX_10_5 : own && !is_strict(a) ? ANY_BASEX : 0;
+    if (!optimizers)
+        return OK;
+    if (is_known_when_bound(search, a->constant) && is_known_when_bound(search, b->constant))
+        return add_twins(search,
+                         (struct twins){a->constant, b->constant, .optimizers = optimizers});
+    note_misreading(search, optimizers, "a range with computed bounds");
     return OK;
 }
 
@@ -63,9 +70,8 @@ static enum status pair_comparisons(struct quirk_search *search, const struct fa
     double number;
     if (bound_of(a) == bound_of(b) && !expr_number(a->constant, &number))
         note_misreading(search, ANY_BASEX, "two bounds on the same side of a value");
-    if (bound_of(a) * bound_of(b) < 0 && is_strict(a) != is_strict(b) &&
-        !expr_number(a->constant, &number))
-        TRY(part_bounds(search, a->constant, b->constant));
+    if (bound_of(a) * bound_of(b) < 0 && !expr_number(a->constant, &number))
+        TRY(part_bounds(search, a, b));
     if (may_cover_all_numbers(a, b))
         note_misreading(search, ANY_BASEX, "alternative ranges that overlap");
     a->comparison->watch |= WATCH_MERGING;
@@ -73,12 +79,12 @@ static enum status pair_comparisons(struct quirk_search *search, const struct fa
     if (x->kind != EXPR_STEP || x == y ||
         (is_one_attribute(a->subject) && is_one_attribute(b->subject)))
         return OK;
-    unsigned optimizers = bound_of(a) && bound_of(b) ? ANY_BASEX : BASEX_10 | BASEX_12;
+    unsigned optimizers = bound_of(a) && bound_of(b) ? ANY_BASEX : BASEX_10_7 | BASEX_12;
     TRY(add_twins(search, (struct twins){x, y, .optimizers = optimizers}));
     return add_twins(search, (struct twins){y, x, .optimizers = optimizers});
 }
 
-/* Version 9 reads `a[b/c]/b` as `a/b[c]`. */
+/* Up to 10.5, it reads `a[b/c]/b` as `a/b[c]`. */
 static enum status pair_paths(struct quirk_search *search, const struct fact *test,
                               const struct fact *onward)
 {
@@ -88,8 +94,8 @@ static enum status pair_paths(struct quirk_search *search, const struct fact *te
          x < test->end && y < onward->end && (*x)->kind == EXPR_STEP && exprs_are_alike(*x, *y);
          x++, y++)
         if (x + 1 < test->end || (*x)->count)
-            TRY(add_twins(search,
-                          (struct twins){*y, *x, test->place.condition, .optimizers = BASEX_9}));
+            TRY(add_twins(search, (struct twins){*y, *x, test->place.condition,
+                                                 .optimizers = BASEX_9 | BASEX_10_5}));
     return OK;
 }
 

@@ -33,6 +33,25 @@ struct fact {
     struct expr *const *steps, *const *end;
 };
 
+/* A comparison of a step's nodes with a literal by = or by !=, or any other. */
+enum comparison_form { FORM_ANY, FORM_EQUATION, FORM_INEQUATION };
+
+/* A condition that the optimizers may merge with another on the same nodes. */
+struct mergeable {
+    anchor anchor;
+    const struct expr *subject; /* of a comparison, or NULL */
+    enum comparison_form form;
+    bool absence; /* it may become a call of empty() */
+    enum { POSITION_MAY_FOLLOW, POSITION_FOLLOWS, NO_POSITION_FOLLOWS } position;
+};
+
+struct position {
+    struct expr *predicate;
+    anchor nodes;
+    size_t mergeables_before;
+    const struct position *previous;
+};
+
 struct binder {
     struct expr *clause; /* NULL for an external variable */
     anchor anchor;
@@ -44,6 +63,10 @@ struct quirk_search {
     struct binder *binders;
     struct fact *facts;
     size_t fact_count, fact_capacity;
+    struct mergeable *mergeables;
+    size_t mergeable_count, mergeable_capacity;
+    const struct position *positions;
+    const struct expr *choice; /* for the lookups that are found next */
     unsigned inlinings;
 };
 
@@ -83,6 +106,8 @@ static inline struct expr *clause_of(const struct quirk_search *search, const st
 void note_misreading(struct quirk_search *search, unsigned optimizers, const char *construct);
 /* Looks through `let`, data() and the string() of an item, as the optimizers do. */
 const struct expr *expr_inlined(struct quirk_search *search, const struct expr *expr);
+/* What yields the values of an operand: a step, `.` or a variable, if they are those of nodes. */
+const struct expr *expr_subject(struct quirk_search *search, const struct expr *expr);
 /* The kinds of node that an expression yields, as far as its first branch tells. */
 unsigned expr_kinds(struct quirk_search *search, const struct expr *expr);
 /* The anchor of the nodes that a value is reached from. */
@@ -95,6 +120,21 @@ bool expr_number(const struct expr *expr, double *out);
 MUST_USE enum status rules_add_fact(struct quirk_search *search, struct fact fact);
 void rules_for_set_operation(struct quirk_search *search, const struct expr *expr,
                              const anchor *anchors);
+
+/* positions.c */
+/* Takes any operator or call, and keeps those that are mergeable. */
+MUST_USE enum status rules_for_merging(struct quirk_search *search, const struct expr *expr,
+                                       anchor focus);
+/* A positional predicate on `nodes` follows the first `count` mergeables. */
+MUST_USE enum status rules_for_position(struct quirk_search *search, struct expr *predicate,
+                                        anchor nodes, size_t count);
+/* The step's predicates have ended. `outer` is the focus of the condition that it is in, if any. */
+MUST_USE enum status rules_for_step_end(struct quirk_search *search, anchor step, anchor outer);
+
+/* lookups.c */
+bool may_become_or(struct quirk_search *search, const struct expr *expr, struct place place);
+MUST_USE enum status rules_for_lookup(struct quirk_search *search, struct expr *comparison,
+                                      int side, struct place place);
 
 /* nodes.c */
 void rules_for_path(struct quirk_search *search, const struct expr *path, struct place place);

@@ -23,6 +23,11 @@ const struct expr *expr_inlined(struct quirk_search *search, const struct expr *
     }
 }
 
+const struct expr *expr_subject(struct quirk_search *search, const struct expr *expr)
+{
+    return expr_inlined(search, last_of(expr_inlined(search, expr)));
+}
+
 unsigned expr_kinds(struct quirk_search *search, const struct expr *expr)
 {
     for (;; expr = expr->operands[0]) {

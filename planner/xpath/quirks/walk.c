@@ -13,8 +13,12 @@ static enum status walk_condition(struct quirk_search *search, struct expr *expr
 static enum status walk_predicates(struct quirk_search *search, const struct expr *expr,
                                    size_t first, anchor focus)
 {
-    for (size_t i = first; i < expr->count; i++)
+    for (size_t i = first; i < expr->count; i++) {
+        size_t earlier = search->mergeable_count;
         TRY(walk_condition(search, expr->operands[i], focus));
+        if (expr->operands[i]->positional)
+            TRY(rules_for_position(search, expr->operands[i], focus, earlier));
+    }
     return OK;
 }
 
@@ -23,6 +27,7 @@ static enum status walk_path(struct quirk_search *search, struct expr *path, str
 {
     struct expr *const *end = path->operands + path->count;
     bool compared = place.compared;
+    anchor outer = place.in_condition ? expr_start(search, path, place.focus) : NULL;
     rules_for_path(search, path, place);
     *out = place.focus;
     for (size_t i = 0; i < path->count; i++) {
@@ -41,6 +46,8 @@ static enum status walk_path(struct quirk_search *search, struct expr *path, str
             place = (struct place){0};
         }
         TRY(walk_predicates(search, operand, 0, *out));
+        if (operand->step.axis != AXIS_SELF)
+            TRY(rules_for_step_end(search, operand, outer));
     }
     return OK;
 }
@@ -115,6 +122,9 @@ static enum status walk_operands(struct quirk_search *search, struct expr *expr,
                                  anchor *out)
 {
     anchor anchors[2] = {0};
+    const struct expr *choice = search->choice;
+    if (!choice && may_become_or(search, expr, place))
+        search->choice = expr;
     *out = expr;
     expr->constant = !is_call(expr, FN_POSITION) && !is_call(expr, FN_LAST);
     for (size_t i = 0; i < expr->count; i++) {
@@ -123,8 +133,12 @@ static enum status walk_operands(struct quirk_search *search, struct expr *expr,
             expr->operands[i]->watch |= WATCH_EMPTY;
         expr->constant &= expr->operands[i]->constant;
     }
-    for (int side = 0; side < 2 && compares_values(expr); side++)
+    search->choice = choice;
+    for (int side = 0; side < 2 && compares_values(expr); side++) {
         TRY(rules_for_comparison(search, expr, side, place));
+        TRY(rules_for_lookup(search, expr, side, place));
+    }
+    TRY(rules_for_merging(search, expr, place.focus));
     if (expr->kind == EXPR_ARITHMETIC)
         rules_for_arithmetic(search, expr);
     if (expr->kind == EXPR_CALL)
