@@ -135,6 +135,23 @@ def test_any_query_on_a_view_of_everything(basex, proxy, seed):
         assert pair.hits() - before >= 0.6 * count
 
 
+@pytest.mark.parametrize("seed", seeds(12))
+def test_lookups_and_positions_on_sparse_documents(basex, proxy, seed):
+    """Here the optimizer relies most on its indexes and statistics."""
+    random = Random(seed)
+    documents = generate.sparse_documents(random)
+    with Pair(basex, proxy, documents, [EVERYTHING], optimize=random.random() < 0.8) as pair:
+        roots = [""] * 12 + [f"collection('{pair.name}')",
+                             f"doc('{pair.name}{'' if isinstance(documents, str) else '/1.xml'}')"]
+        writer = generate.QueryWriter(random, False, roots)
+        prologs = ["", "declare default element namespace 'urn:p'; " * ("urn:p" in str(documents))]
+        before, count = pair.hits(), 150
+        pair.skippable_errors = 5
+        for _ in range(count):
+            ask_in_some_way(pair, random, random.choice(prologs), writer.body("O", longest=110))
+        assert pair.hits() - before >= 0.4 * count
+
+
 @pytest.mark.parametrize("seed", seeds(4))
 def test_any_query_on_narrow_views(basex, proxy, seed):
     """The views are random paths, and the queries are those, others, and mixtures of both."""
@@ -295,6 +312,188 @@ def test_where_the_optimizer_departs_from_the_standard(basex, proxy):
     with Pair(basex, proxy, "<r><a><b>u</b></a><a/><a/></r>", [EVERYTHING], optimize=True) as pair:
         pair.compare("/r[. = 'u']")
         pair.compare("//a[. = 'u']")
+
+
+# By document: its queries, each with the major versions on which it must go to the store. On the
+# others it must be a hit.
+NONE, ALL = (), range(9, 13)
+UP_TO_10, FROM_10, FROM_11 = range(9, 11), range(10, 13), range(11, 13)
+PADDING = "<z/>" * 20
+VERDICTS = {
+    "names": ('<r><p id="b" k="1"/><p xml:id="a"/><q id="c" xml:lang="en"/><s lang="de"/></r>', {
+        "//p/@id": ALL,
+        "//p/attribute(id)": ALL,
+        "//p[@id = 'a']": ALL,
+        "//p[not(@id)]": ALL,
+        "count(//p/@*:id)": ALL,
+        "//p/@*[local-name() = 'id']": ALL,
+        "//q/@lang": ALL,
+        "//p/@xml:id": NONE,
+        "//p/@k": NONE,
+        "//p/@*": NONE,
+        "//q/@id": NONE,
+        "//s/@lang": NONE,
+        "//q[lang('en')]": NONE,
+    }),
+    "names of elements": ("<r><a><e/><xml:e/></a><b><e/></b></r>", {
+        "//a/e": ALL,
+        "//b/e": NONE,
+        "//xml:e": NONE,
+    }),
+    "names beside a default namespace": ('<r xmlns="urn:p"><p id="b"/><p xml:id="a"/><xml:e/></r>', {
+        "//*:p/@id": ALL,
+        "//xml:e": ALL,
+        "//*:p": NONE,
+    }),
+    "names beside a prefix": ('<r xmlns:n="urn:n"><p id="b"/><p xml:id="a" n:id="c"/></r>', {
+        "//p/@id": NONE,
+        "//p/@*:id": NONE,
+    }),
+    "names in several documents": ({"1.xml": '<r xmlns="urn:p"><p k="1"/></r>',
+                                    "2.xml": '<r xmlns:n="urn:n"><p n:k="2"/></r>'}, {
+        "//*:p/@k": [9],
+        "//p": [9],
+        "//*:p": NONE,
+    }),
+    "positions": ('<r><p i="2" j="1"><a/></p><p i="3" j="2"><b/></p><q><s i="3"/></q></r>', {
+        "//p[@i > 1][1][@i > 2]": ALL,
+        "//p[@i < 5][last()][@i < 3]": ALL,
+        "//p[@i > 1][position() < 2][@i > 2]": ALL,
+        "//p[@i > 1 and @j][1][@j and @i > 2]": ALL,
+        "//p[not(c)][1][not(a)]": ALL,
+        "//p[empty(c)][1][count(a) = 0]": ALL,
+        "//p[count(*) < 5][1][count(*) > 1]": ALL,
+        "(//p)[@i > 1][1][@i > 2]": ALL,
+        "(/r/p[@i > 1][1])[@i > 2]": ALL,
+        "for $p in /r/p[@i > 1][1] where $p/@i > 2 return $p": ALL,
+        "/r[p[@i > 1][1][@i > 2]]": ALL,
+        "//p[@i > 1][1][@i = 3]": FROM_10,
+        "//p[@i > 1][1]": NONE,
+        "//p[1][@i > 1]": NONE,
+        "//p[@i > 1][@i > 2][1]": NONE,
+        "//p[1][@i > 1][@i < 3]": NONE,
+        "//p[@i > 1][1][@j > 1]": NONE,
+        "//p[@i != 1][1][@i != 2]": NONE,
+        "//p[@i = '2'][1][@i = '3']": NONE,
+        "//p[not(c)][1][a]": NONE,
+        "//p[@i][1][not(a)]": NONE,
+        "//p[@i > 1][1]/a[not(b)]": NONE,
+        "(//p[@i > 1])[1][@i > 2]": NONE,
+        "//s[@i > 1][1][@i > 2]": NONE,
+    }),
+    "node() steps": (f'<r k="1"><p k="1"><q k="1">x</q></p>{PADDING}</r>', {
+        "//node()[r/p/@k = '1']": ALL,
+        "//node()[r/p/q = 'x']": ALL,
+        "//node()[r/p/q/text() = 'x']": ALL,
+        "//node()/r[@k = '1']": ALL,
+        "for $n in //node() where $n/r/@k = '1' return $n": ALL,
+        "//node()//*[@k = '1']": ALL,
+        "/r/node()//*[@k = '1']": FROM_10,
+        "//node()[r/p/@k = 1]": FROM_11,
+        "/r//.[@k = '1']": UP_TO_10,
+        "/r//self::r[@k = '1']": UP_TO_10,
+        "//node()[p/@k = '1']": NONE,
+        "//node()[@k = '1']": NONE,
+        "//node()[r/p/@k]": NONE,
+        "//node()[r/p/@k != '2']": NONE,
+        "//node()/q[@k = '1']": NONE,
+        "//node()//*[@k]": NONE,
+        "//*[r/p/@k = '1']": NONE,
+        "//*//*[@k = '1']": NONE,
+        "/r/node()/q[@k = '1']": NONE,
+    }),
+    "ways back": (f'<r><a><c k="1"/></a><b/>{PADDING}</r>', {
+        "/r/b/c[@k = '1']": ALL,
+        "/r/*[not(c)]/c[@k = '1']": ALL,
+        "/r/a/c[@k = '1']": NONE,
+        "/r/*/c[@k = '1']": NONE,
+    }),
+    "instructions": ("<r><?p x?><?t y?><p>3</p><q><?p z?></q></r>", {
+        "//processing-instruction(p)": ALL,
+        "/r//processing-instruction('p')": ALL,
+        "/descendant::processing-instruction(p)": ALL,
+        "//processing-instruction()[name() = 'p']": ALL,
+        "//processing-instruction()": NONE,
+        "//processing-instruction(t)": NONE,
+        "/r/processing-instruction(p)": NONE,
+        "//q//processing-instruction(p)": NONE,
+    }),
+    "sizes of lookups": (f"<r><p>a</p><q>b</q><q>c</q><q>c</q>{PADDING}</r>", {
+        "count(//p[. = 'b'])": ALL,
+        "exists(//p[not(. != 'b')])": ALL,
+        "for $p in //p[. = ('b', 'none')] return 1": ALL,
+        "count(//p[. >= 'b' and . <= 'b'])": ALL,
+        "count(//p[. >= 'b' and . <= 'c'])": NONE,
+        "count(//p[. = 'a'])": NONE,
+        "count(//p[. = 'c'])": NONE,
+        "count(//p[. = 'none'])": NONE,
+        "count(//p[text() = 'b'])": NONE,
+        "//p[. = 'b']": NONE,
+    }),
+    "alternatives": (f'<r><a><c>u</c><n>2</n></a><a x="2">w</a>{PADDING}</r>', {
+        "//a[c = 'u' or @x = '2']": ALL,
+        "//a[c = 'u' or text() = 'w']": ALL,
+        "//a[c[. = 'u'] or @x eq '2']": ALL,
+        "//a[if (c = 'u') then true() else @x = '2']": ALL,
+        "//a[c = 'u'] | //a[@x = '2']": ALL,
+        "for $a in //a where $a/c = 'u' or $a/@x = '2' return $a": ALL,
+        "//a[c/text() = 'u' or @x = '2']": UP_TO_10,
+        "//a[n > 100 or @x = '2']": ALL,
+        "//a[n > 1 or @x = '2']": FROM_11,
+        "//a[c = 'u' or @x = 2]": FROM_11,
+        "//a[@x = '2' or c = 'u']": NONE,
+        "//a[c = 'u' or n = '3']": NONE,
+        "//a[c = 'u' or @x]": NONE,
+        "//a[c = 'u' and @x = '2']": NONE,
+        "//a[not(c = 'u' and @x = '2')]": NONE,
+        "//a[c = 'u'], //a[@x = '2']": NONE,
+        "//a[c = 'u'] | //z[@x = '2']": NONE,
+    }),
+    "empty values": ("<r><c/><c>v</c><d>v</d><d/></r>", {
+        "distinct-values(//c)": ALL,
+        "distinct-values(//d)": NONE,
+        "count(distinct-values(//c))": NONE,
+    }),
+}
+
+
+@pytest.mark.parametrize("kind", VERDICTS)
+def test_only_what_the_optimizer_may_change_goes_to_the_store(basex, proxy, kind):
+    documents, queries = VERDICTS[kind]
+    with Pair(basex, proxy, documents, [EVERYTHING], optimize=True) as pair:
+        hits, missed = pair.hits(), set()
+        for query in queries:
+            pair.compare(query)
+            before, hits = hits, pair.hits()
+            if hits == before:
+                missed.add(query)
+        assert missed == {query for query, versions in queries.items() if basex.major in versions}
+
+
+def test_a_value_outside_the_views_may_be_the_one_that_a_lookup_counts(basex, proxy):
+    with Pair(basex, proxy, "<r><p>a</p><q>b</q></r>", ["//p"]) as pair:
+        assert pair.compare("count(//p[. = 'b'])").text == "1"
+        assert pair.hit("count(//p[. = 'longer than any'])").text == "0"
+
+
+@pytest.mark.parametrize("xml, query, standard", [
+    ('<r><p id="b"/><p xml:id="a"/></r>', "//p/@id", 'id="b"'),
+    ('<r><p i="2"/><p i="3"/></r>', "//p[@i>1][1][@i>2]", ""),
+    ("<r><p><a/></p><p/><p><b/></p></r>", "//p[not(b)][1][not(a)]", ""),
+    ('<r><p k="1"><q k="1">x</q></p></r>', "//node()[r/p/@k='1']", ""),
+    ('<r k="1"><p/></r>', "//node()//*[@k='1']", ""),
+    ("<r><p>3</p></r>", "//processing-instruction(p)", ""),
+    ('<r><a><c>u</c></a><a x="2"/></r>', "count(//a[c='u' or @x='2'])", "2"),
+])
+def test_a_database_gives_its_own_answer_and_a_file_the_standards(basex, proxy, cache, tmp_path,
+                                                                  xml, query, standard):
+    with Pair(basex, proxy, xml, [EVERYTHING]) as pair:
+        assert pair.compare(query).text != standard
+    (tmp_path / "s.xml").write_text(xml)
+    cache.run("source", "add", "s", tmp_path / "s.xml")
+    cache.add_view("s", EVERYTHING)
+    assert cache.verdict("s", query) == "hit"
+    assert cache.query("s", query).strip() == standard
 
 
 def test_basexclient_prints_the_same(basex, proxy):

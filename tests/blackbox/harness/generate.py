@@ -79,6 +79,56 @@ def document(random, namespaces):
     return writer.aside(12) + writer.element(0) + writer.aside(6)
 
 
+class SparseWriter:
+    """Documents in which most names have one path and most values occur once, with no namespace or
+    just a default one. A store takes the most shortcuts on these. Elements n hold numbers."""
+
+    CHILDREN = {"r": "aab", "a": "ccn", "b": "dde", "d": "e"}
+
+    def __init__(self, random):
+        self.random = random
+        self.strays = random.choice([0, 0, 10])
+        self.xml_names = random.choice([0, 0, 15])
+        self.asides = random.choice([0, 15])
+
+    def some(self, percent, *choices):
+        return self.random.choice(choices) if self.random.random() * 100 < percent else ""
+
+    def element(self, name, depth, declarations="", prefixed=0):
+        pick = self.random.choice
+        attributes = (self.some(55, *(f' x="{n}"' for n in "1123"))
+                      + self.some(30, *(f' y="{word}"' for word in "uv1"))
+                      + self.some(10, ' id="u"', ' lang="v"')
+                      + self.some(self.xml_names, ' xml:id="u"', ' xml:lang="u"', ' xml:x="2"')
+                      + self.some(prefixed, ' p:x="1"', ' p:y="u"'))
+        if name == "n":
+            content = pick("12390")
+        elif name in self.CHILDREN and depth < 4:
+            content = "".join(
+                self.some(self.asides, "<?a 1?>", "<?c u?>", "<?t?>", "<!--u-->", "2", "7")
+                + self.element(self.some(self.strays, *"abcn") or pick(self.CHILDREN[name]),
+                               depth + 1, prefixed=prefixed)
+                for _ in range(pick([0, 1, 2, 3] if depth else [1, 2, 3, 6])))
+        else:
+            content = pick(["u", "v", "1", "2", "3", "u v", "w", ""])
+        name = (self.some(self.xml_names / 5, "xml:") or self.some(prefixed, "p:")) + name
+        return f"<{name}{declarations}{attributes}>{content}</{name}>"
+
+    def document(self, declarations):
+        return self.element(self.some(self.strays, "a") or "r", 0, declarations,
+                            20 * ("xmlns:p" in declarations))
+
+
+def sparse_documents(random):
+    """One document, or {path: document}."""
+    writer = SparseWriter(random)
+    default, prefix = ' xmlns="urn:p"', ' xmlns:p="urn:p"'
+    roots = random.choice([[""]] * 8 + [["", ""], ["", ""], [default], [prefix], [default, default],
+                                        [default, prefix], ["", default]])
+    documents = {f"{n + 1}.xml": writer.document(root) for n, root in enumerate(roots)}
+    return documents if len(roots) > 1 else documents["1.xml"]
+
+
 # A rule is "WEIGHT TEXT", where `%` and a letter stand for another rule. The first rule of each
 # symbol leads to an end, and is the only one taken at great depth.
 GRAMMAR = {
@@ -164,6 +214,41 @@ GRAMMAR = {
           ; 2 (@x %m %n) ; 1 (%n %m %i) ; 1 (%i %m %i) ; 1 (-%i) ; 2 %r(%i) ; 1 %r(@x)
           ; 1 xs:%T(@x) ; 1 xs:%T(%i) ; 1 (if (%C) then %n else %i) ; 1 sum(%R/%i)
           ; 1 count(distinct-values(%R)) ; 1 %g((%i, %n)) ; 1 number(%s)""",
+    # The rest are for sparse documents. O: a query that a store may answer from an index, or whose
+    # predicates it may merge. I: its nodes. H: a way down. S: a step of that
+    "O": """12 %I ; 4 count(%I) ; 1 exists(%I) ; 1 %I/.. ; 1 %I/name() ; 1 %I/string() ; 1 %I/%S
+          ; 1 (%I)[%k] ; 1 for $v in %I return 1 ; 2 for $v in %H where $v/%U return $v
+          ; 1 count(for $v in %H where $v %o %w return $v) ; 1 for $v in %H return $v%/%S[%U]
+          ; 1 let $v := %H return $v%/%S[%U] ; 1 for $v in %H let $u := $v/%Y where $u = %w return $v
+          ; 1 for $u in (%w, %w) return count(%H[%Y = $u]) ; 1 for $u in //@y return %H[%Y = $u]
+          ; 1 for $u in //c return count(%H[%Y = $u]) ; 1 for $v in %H[%J][%k] where $v[%J] return $v
+          ; 1 for $v in %H[%J][%k] where not($v/%x) return $v ; 1 some $v in %H satisfies $v/%U
+          ; 1 for $v in %H return if ($v/%U) then $v else () ; 1 distinct-values(%H/%Y)""",
+    "I": """10 %H[%U] ; 3 %H ; 3 %H/%Y ; 2 (%H)[%U] ; 2 %H[%J]%/%S[%U] ; 1 %H[%U][%J] ; 1 (%I | %I)
+          ; 5 %H[%J][%p][%J] ; 1 (%H)[%J][%p][%J] ; 1 (%H[%J][%p])[%J] ; 1 (%H[%J])[%p][%J]
+          ; 1 %H[%J and %J][%k][%J] ; 1 %H[%S[%J][%k][%J]] ; 1 %H/%Y[. %o %w] ; 1 %H[%H[%U]]
+          ; 3 %H[%V or %V] ; 1 (%D//%x[%V] | %D//%x[%V])
+          ; 1 %H/(*[%V] %u *[%V]) ; 1 (/)[%J]%/%S%/%S[%U] ; 1 (%H | %H)[%U] ; 1 %H[%J][%p]/self::*[%J]""",
+    "H": """6 %D//%S ; 2 %D/%S ; 6 %H%/%S ; 2 %D/r/%S ; 2 %D/*/%S ; 1 %D/r/%x/%x ; 1 %D/r/*/%x
+          ; 1 %D/*[%J]/%x ; 1 %D/r/*[%J]/%x ; 1 %D//*[%J]/%x""",
+    "S": """10 %x ; 4 * ; 5 node() ; 2 *:%x ; 1 (%x | %x) ; 1 descendant::%x ; 1 descendant::node()
+          ; 1 self::%x ; 1 descendant-or-self::node() ; 1 processing-instruction(%x) ; 1 text()
+          ; 1 %y[%j() = '%x'] ; 1 *[%j() %o '%x'] ; 1 *[%j() = ('%x', '%x')] ; 1 (%S) ; 1 element(%x)
+          ; 1 node()[self::%S] ; 1 processing-instruction()[%j() = '%x']""",
+    # Y: a way to values. U: a condition that an index can answer. V: one that often holds
+    # J: one that can be merged
+    "Y": """8 @%c ; 3 %x ; 3 text() ; 3 . ; 3 %S/%Y ; 2 .//%x ; 1 .//text() ; 1 @*:%c ; 1 @*
+          ; 1 @*[%j() = '%c'] ; 1 @*[name() = 'xml:%c'] ; 1 r/%S/@x ; 1 %a::%S/%Y ; 1 %a::text()
+          ; 1 data(.) ; 1 string(.) ; 1 %x/string()""",
+    "U": """10 %Y = %w ; 2 %Y = (%w, %w) ; 2 %N %o %n ; 1 %Y[. = %w] ; 1 (%U or %U) ; 1 (%U and %U)
+          ; 1 (@y >= %w and @y <= %w) ; 1 (. >= %w and . <= %w) ; 1 (@x >= %k and @x <= %n)
+          ; 1 %a::text() %o %n ; 1 .//text() %o %n ; 1 %S[%U] ; 1 not(. != %w) ; 1 @%c eq %w""",
+    "V": """4 @%c = %w ; 3 %x = %w ; 2 text() = %w ; 1 . = %w ; 1 %x/text() = %w ; 1 n %o %n
+          ; 1 @x %o %n ; 1 n %m %k %o %n ; 1 (%V and %V) ; 1 %x[%V] ; 1 %U""",
+    "J": """5 @x %o %n ; 3 not(%x) ; 2 not(@%c) ; 1 empty(%S) ; 2 %x ; 1 @%c ; 2 count(*) %o %k
+          ; 2 . %o %w ; 2 @y %o %w ; 1 name() %o '%x' ; 2 not(%J) ; 1 (%J or %J) ; 1 %x[. %o %w]
+          ; 1 c %o %w ; 1 string-length() %o %k ; 1 exists(%x/%s) ; 1 string() ; 1 @x = %k to 3
+          ; 1 (every $v in %x satisfies $v/@x) ; 1 contains(., %w) ; 1 number(@x) %o %n""",
 }
 RULES = {symbol: [rule.strip().split(" ", 1) for rule in rules.split(";")]
          for symbol, rules in GRAMMAR.items()}
@@ -175,6 +260,7 @@ VOCABULARY = {
          "ancestor-or-self following-sibling preceding-sibling following preceding",
     "B": "true() false()",
     "b": "is << >>",
+    "c": "x x x y y id lang",
     "d": ["", "", " descending", " empty greatest", " descending empty greatest"],
     "e": "a b c a b c n * * * * nope",
     "f": "contains contains starts-with ends-with",
@@ -193,6 +279,7 @@ VOCABULARY = {
     "u": "| | union intersect except",
     "v": "eq eq ne lt le gt ge",
     "w": ["'1'", "'1'", "'2'", "'2'", "'3'", "'u'", "'u'", "'v'", "''", "' '", "'u v'", "'\u00e9'"],
+    "x": "a a b b c c d e n r",
     "y": "node() node() node() text() comment() processing-instruction() "
          "processing-instruction(t) element() attribute() document-node()",
     "z": ". . @x @y",
