@@ -5,28 +5,38 @@
 
 #include "planner/plan/match.h"
 
-/* The one letter whose lower case is two characters. */
-enum { CAPITAL_I_WITH_DOT = 0x130 };
+/* The capital I with a dot is the one letter whose lower case is two characters: an i and this. */
+#define COMBINING_DOT "\xCC\x87"
 
-static ucs4_t take_character(struct span *rest)
+/* Takes a character, and returns one that is the same for all of its cases. */
+static ucs4_t take_folded(struct span *rest)
 {
     ucs4_t c;
     *rest = span_after(*rest, (size_t)u8_mbtouc(&c, (const uint8_t *)rest->data, rest->size));
-    return c;
+    while (span_starts_with(*rest, SPAN(COMBINING_DOT)))
+        *rest = span_after(*rest, strlen(COMBINING_DOT));
+    return uc_tolower(uc_toupper(c));
+}
+
+/* The usual case, and much quicker to see: they differ within ASCII, and not by case. */
+static bool differ_in_ascii(struct span a, struct span b)
+{
+    for (size_t i = 0; i < a.size && i < b.size && !((a.data[i] | b.data[i]) & 0x80); i++)
+        if ((a.data[i] | 0x20) != (b.data[i] | 0x20))
+            return true;
+    return false;
 }
 
 /* As document_is_under(), but in any case. In doubt it says yes. */
 static bool is_under_in_any_case(struct span document, struct span path)
 {
+    if (differ_in_ascii(document, path))
+        return false;
     bool is_folder = span_ends_with(path, SPAN("/"));
-    while (path.size && document.size) {
-        ucs4_t a = take_character(&document), b = take_character(&path);
-        if (a != b && (a == CAPITAL_I_WITH_DOT || b == CAPITAL_I_WITH_DOT))
-            return true;
-        if (a != b && uc_tolower(uc_toupper(a)) != uc_tolower(uc_toupper(b)))
+    while (path.size)
+        if (!document.size || take_folded(&document) != take_folded(&path))
             return false;
-    }
-    return !path.size && (is_folder || !document.size || document.data[0] == '/');
+    return is_folder || !document.size || document.data[0] == '/';
 }
 
 /* Windows refuses these characters. And if a URI names the file that the database was made from, it

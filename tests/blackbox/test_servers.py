@@ -255,11 +255,13 @@ def test_a_path_is_normalized_as_the_server_does_it(proxy, basex, odd):
 
 def test_a_path_that_differs_in_case_alone_is_left_to_the_server(proxy, basex):
     """On Windows and macOS, it selects those documents too."""
-    name = indexed_database(proxy, {"Dir/a.xml": "<a/>", "dir/b.xml": "<b/>", "É.xml": "<c/>"})
+    name = indexed_database(proxy, {"Dir/a.xml": "<a/>", "dir/b.xml": "<b/>", "É.xml": "<c/>",
+                                    "İz.xml": "<d/>"})
     with proxy.twin() as twin:
-        for path in "dir", "dir/", "DIR/A.xml", "é.xml":
+        for path in "dir", "dir/", "DIR/A.xml", "é.xml", "i\u0307z.xml":
             twin.no_hit(f"collection('{name}/{path}')")
-        for path, expected in ("É.xml", "<c/>"), ("dir/b.xml", "<b/>"), ("di", ""):
+        for path, expected in (("É.xml", "<c/>"), ("dir/b.xml", "<b/>"), ("di", ""),
+                               ("İz.xml", "<d/>")):
             assert twin.hit(f"collection('{name}/{path}')") == expected
 
 
