@@ -25,11 +25,13 @@ enum proof {
      * that no URI in this database could be taken for its own input, or for the open one's. */
     PROOF_OWN_INPUT = 4,
     PROOF_OTHER_INPUT = 8,
-    /* The web server takes a REST path with an encoded percent sign, or with a bracket that is not
-     * encoded. Some refuse them. */
+    /* The server takes a REST path that has such a character, and reads it as we do. Some refuse
+     * the first two, or decode another charset, and BaseX 11 garbles the last. */
     PROOF_PERCENT_SIGN = 16,
-    PROOF_BRACKET = 32,
-    PROOFS_OF_PATH = PROOF_PERCENT_SIGN | PROOF_BRACKET,
+    PROOF_BRACKET = 32, /* not encoded */
+    PROOF_NON_ASCII = 64,
+    PROOF_SUPPLEMENTARY = 128, /* above U+FFFF */
+    PROOFS_OF_PATH = PROOF_PERCENT_SIGN | PROOF_BRACKET | PROOF_NON_ASCII | PROOF_SUPPLEMENTARY,
 };
 
 /* The one database that a query reads, or nothing. */

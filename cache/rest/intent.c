@@ -57,6 +57,14 @@ static bool may_climb_decoded(struct intent *intent, struct span segment)
            (again->failed || may_climb(buffer_span(again)) || has_any(buffer_span(again), "%"));
 }
 
+static unsigned proofs_of_path(struct span encoded, struct span decoded)
+{
+    return (has_any(decoded, "%") ? PROOF_PERCENT_SIGN : 0) |
+           (has_any(encoded, "[]") ? PROOF_BRACKET : 0) |
+           (is_ascii(decoded) ? 0 : PROOF_NON_ASCII) |
+           (has_any(decoded, "\xF0\xF1\xF2\xF3\xF4") ? PROOF_SUPPLEMENTARY : 0);
+}
+
 /* Returns false for a path that a server might normalize, perhaps to one outside the API. */
 static bool read_place(struct intent *intent, struct span path)
 {
@@ -64,13 +72,11 @@ static bool read_place(struct intent *intent, struct span path)
     if (has_any(path, ";"))
         return false;
     intent->plain &= !has_any(path, "\"<>^`{|}");
-    intent->proofs = (span_contains(path, SPAN("%25")) ? PROOF_PERCENT_SIGN : 0) |
-                     (has_any(path, "[]") ? PROOF_BRACKET : 0);
-    for (path = span_after(path, path.size > 0); path.size;) {
+    for (struct span rest = span_after(path, path.size > 0); rest.size;) {
         if (place->size)
             buffer_push(place, '/');
         size_t start = place->size;
-        if (!http_decode(place, span_take_until(&path, '/'), false) || place->failed)
+        if (!http_decode(place, span_take_until(&rest, '/'), false) || place->failed)
             return false;
         struct span segment = span_after(buffer_span(place), start);
         if (!segment.size || !is_text(segment) || has_any(segment, "\t\r\n") ||
@@ -78,6 +84,7 @@ static bool read_place(struct intent *intent, struct span path)
             return false;
         intent->plain &= !has_any(segment, "\x7F");
     }
+    intent->proofs = proofs_of_path(path, buffer_span(place));
     intent->path = buffer_span(place);
     intent->database = span_take_until(&intent->path, '/');
     if (intent->database.size)

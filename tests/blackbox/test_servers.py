@@ -297,7 +297,8 @@ def test_a_pull_locks_no_other_database(cache, basex, relay):
 def test_a_rest_path_may_name_any_document(cache):
     with contextlib.closing(rest.Store()) as store:
         front = Front(cache, store, verify=1)
-        paths = URIS + NO_URIS
+        # The REST module of BaseX 11 does not find a path with a character above U+FFFF.
+        paths = [path for path in URIS + NO_URIS if store.major != 11 or "😀" not in path]
         name = front.new_database({path: f"<d n='{n}'/>" for n, path in enumerate(paths)}, "/")
         for number, path in enumerate(paths):
             assert front.hit(f"{name}/{path}", "string(/d/@n)") == str(number)
@@ -306,12 +307,14 @@ def test_a_rest_path_may_name_any_document(cache):
         expect_verified(front.server, len(paths) + 1)
 
 
-def test_a_path_that_the_web_server_refuses_is_no_hit(cache, basex):
+@pytest.mark.parametrize("refused", [("%25", "[", "%F0"), ("%C3", "%F0")])
+def test_a_path_that_the_web_server_refuses_is_no_hit(cache, basex, refused):
     with contextlib.closing(rest.Store(basex)) as store:
         front = Front(cache, store)
-        name = front.new_database({"50% off.xml": "<a/>", "[1].xml": "<b/>"})
-        store.stand_in.refused = "%25", "["
-        for path, status in ((quote("[1].xml"), 200), (quote("50% off.xml"), 400),
-                             ("[1].xml", 400), ("", 200)):
+        paths = "50% off.xml", "[1].xml", "é.xml", "😀.xml"
+        name = front.new_database({path: "<a/>" for path in paths})
+        store.stand_in.refused = refused
+        for path in quote("[1].xml"), "[1].xml", *map(quote, paths), "":
             response = front.send("GET", f"{name}/{path}?{urlencode({'query': '/*'})}")
-            assert (response.status, verdict(response) == HIT) == (status, status == 200)
+            expected = (400, False) if any(part in path for part in refused) else (200, True)
+            assert (response.status, verdict(response) == HIT) == expected
