@@ -14,6 +14,7 @@ enum verdict { VERDICT_HIT, VERDICT_MISS, VERDICT_PASS };
     X(REASON_STALE, VERDICT_MISS, "stale")         /* the edition is out of date */   \
     X(REASON_NO_LEASE, VERDICT_MISS, "no-lease")   /* the token check failed */       \
     X(REASON_UNSURE, VERDICT_MISS, "unsure")       /* the store might differ */       \
+    X(REASON_SLOWER, VERDICT_MISS, "slower")       /* the store is faster at it */    \
     X(REASON_ERROR, VERDICT_MISS, "error")         /* the query raises an error */    \
     X(REASON_FAULT, VERDICT_MISS, "fault")         /* damage, no memory, and so on */ \
     X(REASON_SYNTAX, VERDICT_PASS, "syntax")                                          \
@@ -63,6 +64,26 @@ struct fleet *engine_fleet(const struct engine *engine);
  * a hit also needs a lease on its token. */
 struct edition *engine_edition(struct engine *engine, struct span database);
 
+/* The one database that a query reads while this one is open, or nothing. */
+struct span database_read_by(const struct query *query, struct span open);
+
+/* The terms on which a query may be a hit. */
+struct admission {
+    struct span database;
+    struct edition *edition;
+    unsigned proofs; /* what the lease must show; see cache/basex/proof.h */
+    struct allowance allowance;
+};
+
+/* Whether a query to the upstream may be tried on the views, in a session with the usual options.
+ * `open` is the open database, or empty. With REASON_NONE, the edition is retained. */
+enum reason engine_admit(struct engine *engine, const struct query *query, struct span open,
+                         struct admission *out);
+/* Tells how answer_open() and renderer_open() ended for an admitted query. The question must have
+ * an effort. */
+void engine_report_attempt(struct engine *engine, struct span source,
+                           const struct question *question, enum status status);
+
 /* A client's check gave this token. If the edition has another, a refresh follows. */
 void engine_saw_token(struct engine *engine, struct span database, struct span token);
 /* Something may have been written at the upstream: sources are checked once that calms down.
@@ -83,7 +104,8 @@ struct outcome {
     enum reason reason;
     struct span database;
     const struct query *query;
-    struct span text; /* needed only where it is not `query`'s */
+    struct span text;   /* needed only where it is not `query`'s */
+    struct span sample; /* of an XPath that is uncovered; see cache/sample.h */
     const struct edition *edition;
     const struct answer *answer; /* of a hit */
     const uint32_t *views;       /* of a hit with no answer, as answer_views() gave them once */

@@ -393,3 +393,11 @@ void renderer_close(struct renderer *renderer)
         free_buffers(renderer);
     free(renderer);
 }
+
+enum status render_check(struct answer *answer)
+{
+    struct renderer *renderer;
+    TRY(renderer_open(answer, &(struct rendering){0}, &renderer));
+    renderer_close(renderer);
+    return OK;
+}

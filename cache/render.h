@@ -36,3 +36,6 @@ MUST_USE enum status renderer_write(struct renderer *renderer, struct buffer *ou
                                     bool *done);
 /* Accepts NULL. */
 void renderer_close(struct renderer *renderer);
+
+/* Fails if renderer_open() would. */
+MUST_USE enum status render_check(struct answer *answer);

@@ -391,7 +391,7 @@ components:
     Count: {type: integer, minimum: 0}
     Verdict: {enum: [hit, miss, pass]}
     Reason:
-      enum: [uncovered, stale, no-lease, unsure, error, fault,
+      enum: [uncovered, stale, no-lease, unsure, slower, error, fault,
              syntax, language, limit, session, no-source]
     Stale:
       const: true

@@ -112,7 +112,7 @@ static enum status give_up(const struct question *question, struct effort effort
 {
     int64_t allowed = question->allowance.work;
     if (allowed && (effort.join_work > allowed || effort.evaluator_work > allowed))
-        return fail(ERR_SLOW, "the store may answer queries like this one sooner");
+        return fail(ERR_SLOW, "queries like this one were answered sooner by the store");
     if (question->hurried)
         return ERR_WOULD_BLOCK;
     return fail(ERR_LIMIT, "the query takes too long to evaluate from views");
@@ -130,11 +130,14 @@ enum status answer_open(const struct question *question, struct answer **out)
     answer->plan_arena = answer->item_arena = ARENA(ANSWER_MEMORY);
     answer->evaluation = (struct evaluation){question->query->xpath, question->snapshot->dialect,
                                              &answer->item_arena, .work = work};
+    uint64_t start = question->effort ? clock_now() : 0;
     enum status status = compute(answer, question);
     struct effort effort = {answer->reading.work.spent, answer->evaluation.work.spent,
-                            answer->items.count, answer->reading.cold};
-    if (question->effort)
+                            answer->items.count, .cold = answer->reading.cold};
+    if (question->effort) {
+        effort.time = question->effort->time + clock_now() - start;
         *question->effort = effort;
+    }
     if (status == ERR_WOULD_BLOCK)
         status = give_up(question, effort);
     if (status == OK)

@@ -26,7 +26,8 @@ struct allowance {
 struct effort {
     int64_t join_work, evaluator_work;
     size_t items;
-    bool cold; /* as in struct reading */
+    uint64_t time; /* with that of earlier attempts that were given the same struct */
+    bool cold;     /* as in struct reading */
 };
 
 /* All of it must outlast the answer. Names of databases in the query are the caller's to check:

@@ -147,7 +147,8 @@ static enum status describe_plan(const struct question *question, struct reading
     return status == OK ? OK : suggest(question->query, plan.unlisted | plan.unkept, arena, out);
 }
 
-enum status explain(const struct question *question, struct arena *arena, struct explanation *out)
+enum status explain(const struct question *question, enum status (*check)(struct answer *answer),
+                    struct arena *arena, struct explanation *out)
 {
     if (!question->snapshot) {
         *out = (struct explanation){ERR_UNCOVERED, .reason = "the source has no views"};
@@ -157,11 +158,16 @@ enum status explain(const struct question *question, struct arena *arena, struct
     struct question counting = *question;
     counting.portion.counted = question->query->pattern->partial != NULL;
     *out = (struct explanation){.status = answer_open(&counting, &answer)};
+    if (out->status == OK && check)
+        out->status = check(answer);
     if (out->status == OK) {
         const struct items *items = answer_items(answer);
         out->item_count = counting.portion.counted ? (size_t)items->at->integer : items->count;
-        answer_close(answer);
-    } else {
+    }
+    answer_close(answer);
+    if (out->status == ERR_CANCELLED)
+        return ERR_CANCELLED;
+    if (out->status != OK) {
         struct span reason = span_of(failure_message());
         TRY(arena_keep(arena, &reason));
         out->reason = reason.data;

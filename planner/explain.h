@@ -38,6 +38,8 @@ struct explanation {
 };
 
 /* The question's snapshot and views may both be NULL, for a source that has none yet.
- * The explanation lives in the arena. */
-MUST_USE enum status explain(const struct question *question, struct arena *arena,
+ * `check` may be NULL, or fails for an answer that cannot be sent. The explanation lives in the
+ * arena. */
+MUST_USE enum status explain(const struct question *question,
+                             enum status (*check)(struct answer *answer), struct arena *arena,
                              struct explanation *out);

@@ -7,6 +7,7 @@
 struct query {
     const struct xpath *xpath;
     const struct pattern *pattern;
+    uint64_t template_hash; /* the same for XPaths that differ only in their constants */
     struct arena arena;
 };
 

@@ -26,6 +26,9 @@ struct shape {
     uint64_t time, rest_until;
     unsigned attempts;
     bool attempted; /* by the pull that is under way */
+    struct buffer samples[LEARNER_SAMPLES];
+    size_t samples_taken;
+    bool unsampled; /* a miss had no sample */
 };
 
 static double faded(double benefit, uint64_t then, uint64_t now)
@@ -38,10 +41,25 @@ static uint64_t minus(uint64_t from, uint64_t taken)
     return from > taken ? from - taken : 0;
 }
 
+static void drop_misses(struct shape *shape)
+{
+    for (size_t i = 0; i < LEARNER_SAMPLES; i++)
+        buffer_free(&shape->samples[i]);
+    shape->misses = shape->cost = shape->samples_taken = 0;
+    shape->benefit = 0;
+    shape->unsampled = false;
+}
+
+static void free_shape(struct shape *shape)
+{
+    drop_misses(shape);
+    free(shape->key);
+}
+
 void learner_free(struct learner *learner)
 {
     for (size_t i = 0; i < learner->count; i++)
-        free(learner->shapes[i].key);
+        free_shape(&learner->shapes[i]);
     free(learner->shapes);
     *learner = (struct learner){0};
 }
@@ -53,13 +71,18 @@ void view_key_append(struct buffer *key, struct span xpath, bool structure_only)
     buffer_push(key, '\0');
 }
 
-static bool next_view_key(const struct shape *shape, size_t *at, struct span *key)
+bool view_keys_next(struct span *shape, struct span *key)
 {
-    if (*at >= shape->size)
+    if (!shape->size)
         return false;
-    *key = (struct span){shape->key + *at, strlen(shape->key + *at) + 1};
-    *at += key->size;
+    *key = (struct span){shape->data, strlen(shape->data) + 1};
+    *shape = span_after(*shape, key->size);
     return true;
+}
+
+static struct span key_of(const struct shape *shape)
+{
+    return (struct span){shape->key, shape->size};
 }
 
 static struct shape *least_valuable(struct learner *learner, uint64_t now)
@@ -77,16 +100,21 @@ static struct shape *least_valuable(struct learner *learner, uint64_t now)
     return least;
 }
 
-static enum status find_shape(struct learner *learner, struct span key, uint64_t now,
-                              struct shape **out)
+/* NULL if there is none. */
+static struct shape *find_shape(struct learner *learner, struct span key)
 {
     uint64_t hash = XXH3_64bits(key.data, key.size);
     for (size_t i = 0; i < learner->count; i++) {
-        *out = &learner->shapes[i];
-        if ((*out)->hash == hash && span_equal((struct span){(*out)->key, (*out)->size}, key))
-            return OK;
+        struct shape *shape = &learner->shapes[i];
+        if (shape->hash == hash && span_equal(key_of(shape), key))
+            return shape;
     }
+    return NULL;
+}
 
+static enum status add_shape(struct learner *learner, struct span key, uint64_t now,
+                             struct shape **out)
+{
     bool full = learner->count == LEARNER_MAX_SHAPES;
     if (!full)
         TRY(RESERVE(learner->shapes, learner->capacity, learner->count + 1));
@@ -95,8 +123,8 @@ static enum status find_shape(struct learner *learner, struct span key, uint64_t
         return ERR_MEMORY;
     *out = full ? least_valuable(learner, now) : &learner->shapes[learner->count++];
     if (full)
-        free((*out)->key);
-    **out = (struct shape){.hash = hash, .key = copy, .size = key.size};
+        free_shape(*out);
+    **out = (struct shape){.hash = XXH3_64bits(key.data, key.size), .key = copy, .size = key.size};
     return OK;
 }
 
@@ -105,12 +133,27 @@ static uint64_t debt_at(const struct learner *learner, uint64_t now)
     return minus(learner->debt, minus(now, learner->debt_time) / TIME_PER_PULL_TIME);
 }
 
-enum status learner_note_miss(struct learner *learner, struct span key, uint64_t cost, uint64_t now)
+static void keep_sample(struct shape *shape, struct span sample)
+{
+    shape->unsampled |= sample.size == 0;
+    for (size_t i = 0; i < LEARNER_SAMPLES; i++)
+        if (shape->unsampled || span_equal(buffer_span(&shape->samples[i]), sample))
+            return;
+    struct buffer *oldest = &shape->samples[shape->samples_taken++ % LEARNER_SAMPLES];
+    buffer_clear(oldest);
+    buffer_append(oldest, sample);
+    shape->unsampled = oldest->failed;
+}
+
+enum status learner_note_miss(struct learner *learner, struct span key, struct span sample,
+                              uint64_t cost, uint64_t now)
 {
     if (key.size > LEARNER_MAX_SHAPE_SIZE)
         return fail(ERR_LIMIT, "the query's shape is too large to be learned");
-    struct shape *shape;
-    TRY(find_shape(learner, key, now, &shape));
+    struct shape *shape = find_shape(learner, key);
+    if (!shape)
+        TRY(add_shape(learner, key, now, &shape));
+    keep_sample(shape, sample);
     shape->misses++;
     shape->cost += cost;
     shape->benefit = faded(shape->benefit, shape->time, now) + (double)cost;
@@ -132,7 +175,7 @@ static uint64_t next_pull(const struct learner *learner, struct span missing, ui
     for (size_t i = 0; i < learner->count; i++) {
         const struct shape *shape = &learner->shapes[i];
         if (is_waiting(shape, now)) {
-            bool again = span_equal((struct span){shape->key, shape->size}, missing);
+            bool again = span_equal(key_of(shape), missing);
             repeated |= shape->misses + again >= RIPE_MISSES;
             cost += shape->cost;
         }
@@ -150,6 +193,41 @@ uint64_t learner_next_pull(const struct learner *learner, uint64_t now)
 bool learner_is_due(const struct learner *learner, struct span key, uint64_t now)
 {
     return next_pull(learner, key, now) <= now;
+}
+
+static enum status copy_samples(const struct shape *shape, struct arena *arena,
+                                struct shape_samples *out)
+{
+    *out = (struct shape_samples){.key = key_of(shape)};
+    size_t kept = shape->samples_taken < LEARNER_SAMPLES ? shape->samples_taken : LEARNER_SAMPLES;
+    for (; !shape->unsampled && out->count < kept; out->count++) {
+        out->samples[out->count] = buffer_span(&shape->samples[out->count]);
+        TRY(arena_keep(arena, &out->samples[out->count]));
+    }
+    return arena_keep(arena, &out->key);
+}
+
+enum status learner_samples(const struct learner *learner, bool attempted, struct arena *arena,
+                            struct shape_samples **out, size_t *count)
+{
+    *count = 0;
+    if (!(*out = ARENA_ARRAY(arena, struct shape_samples, learner->count + 1)))
+        return arena_failure(arena);
+    for (size_t i = 0; i < learner->count; i++) {
+        const struct shape *shape = &learner->shapes[i];
+        if (attempted ? shape->attempted : shape->misses > 0)
+            TRY(copy_samples(shape, arena, &(*out)[(*count)++]));
+    }
+    return OK;
+}
+
+void learner_forget(struct learner *learner, struct span key)
+{
+    struct shape *shape = find_shape(learner, key);
+    if (shape) {
+        drop_misses(shape);
+        shape->attempted = false;
+    }
 }
 
 struct proposing {
@@ -177,8 +255,7 @@ static enum status find_proposal(struct proposing *state, struct span key, struc
 
 static enum status propose_shape(struct proposing *state, const struct shape *shape, uint64_t now)
 {
-    struct span key;
-    for (size_t at = 0; next_view_key(shape, &at, &key);) {
+    for (struct span rest = key_of(shape), key; view_keys_next(&rest, &key);) {
         if (dictionary_find(state->held, key) != NO_ID)
             continue;
         struct proposal *proposal;
@@ -219,8 +296,7 @@ enum status learner_propose(struct learner *learner, const struct dictionary *he
 
 static bool is_held(const struct shape *shape, const struct dictionary *held)
 {
-    struct span key;
-    for (size_t at = 0; next_view_key(shape, &at, &key);) {
+    for (struct span rest = key_of(shape), key; view_keys_next(&rest, &key);) {
         if (dictionary_find(held, key) == NO_ID)
             return false;
     }
@@ -238,7 +314,7 @@ void learner_settle(struct learner *learner, const struct dictionary *held, uint
             shape->attempted = false;
         }
         if (is_held(shape, held))
-            shape->benefit = (double)(shape->misses = shape->cost = 0);
+            drop_misses(shape);
     }
     if (took)
         learner->pull_time = took;

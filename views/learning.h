@@ -16,7 +16,7 @@
 #include "base/clock.h"
 #include "base/dictionary.h"
 
-enum { LEARNER_MAX_SHAPES = 1024, LEARNER_MAX_SHAPE_SIZE = 4096 };
+enum { LEARNER_MAX_SHAPES = 1024, LEARNER_MAX_SHAPE_SIZE = 4096, LEARNER_SAMPLES = 3 };
 
 struct learner {
     struct shape *shapes;
@@ -29,14 +29,30 @@ void learner_free(struct learner *learner);
 
 /* Appends what identifies a view. A shape is the keys of its views, one after another. */
 void view_key_append(struct buffer *key, struct span xpath, bool structure_only);
+/* Takes the first view's key off a shape, unless that is empty. */
+bool view_keys_next(struct span *shape, struct span *key);
 
-/* When full, it forgets the shape that matters least. */
-MUST_USE enum status learner_note_miss(struct learner *learner, struct span shape, uint64_t cost,
-                                       uint64_t now);
+/* When full, it forgets the shape that matters least. The sample is what the caller needs to try
+ * the query again, or empty if it cannot. */
+MUST_USE enum status learner_note_miss(struct learner *learner, struct span shape,
+                                       struct span sample, uint64_t cost, uint64_t now);
 /* When the next pull is worthwhile and allowed, or END_OF_TIME. */
 uint64_t learner_next_pull(const struct learner *learner, uint64_t now);
 /* Whether a pull is worthwhile and allowed now, with one more miss of this shape. */
 bool learner_is_due(const struct learner *learner, struct span shape, uint64_t now);
+
+struct shape_samples {
+    struct span key;
+    struct span samples[LEARNER_SAMPLES]; /* the latest distinct ones */
+    size_t count;                         /* 0 if any miss had none */
+};
+
+/* Copies the shapes that have missed into the arena: all, or those that await learner_settle(). */
+MUST_USE enum status learner_samples(const struct learner *learner, bool attempted,
+                                     struct arena *arena, struct shape_samples **out,
+                                     size_t *count);
+/* Drops a shape's misses, since its views would not have helped them. It does not rest for that. */
+void learner_forget(struct learner *learner, struct span shape);
 
 struct proposal {
     const char *xpath;

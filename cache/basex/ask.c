@@ -4,6 +4,7 @@
 #include "base/memory.h"
 #include "cache/basex/session.h"
 #include "cache/basex/verify.h"
+#include "cache/sample.h"
 
 /* How soon a probe is repeated whose outcome could change with no request from this client. */
 #define PROBE_INTERVAL SECOND
@@ -17,16 +18,33 @@ struct span ask_database(const struct session *session, const struct query *quer
 static enum ask_progress end(struct ask *ask, enum ask_progress progress)
 {
     hit_end(&ask->hit);
-    edition_release(ask->edition);
-    ask->edition = NULL;
+    edition_release(ask->admission.edition);
+    ask->admission = (struct admission){0};
     ask->claim = (struct claim){0};
     ask->probed = ask->leased = false;
     return progress;
 }
 
+static enum status make_question(struct session *session, struct question *out)
+{
+    struct ask *ask = &session->ask;
+    const struct query_object *object = session->request.object;
+    ask->bindings.count = 0;
+    TRY(binds_list(buffer_span(&session->state.binds), &ask->bindings));
+    TRY(binds_list(object ? buffer_span(&object->binds) : SPAN(""), &ask->bindings));
+    *out = (struct question){.query = session->request.query->compiled,
+                             .bindings = ask->bindings.at,
+                             .binding_count = ask->bindings.count,
+                             .allowance = ask->admission.allowance};
+    return OK;
+}
+
 static enum ask_progress decline(struct session *session, enum reason reason)
 {
+    struct question question;
     session->request.reason = reason;
+    if (reason == REASON_UNCOVERED && make_question(session, &question) == OK)
+        sample_append(&session->request.sample, &question);
     return end(&session->ask, ASK_DECLINED);
 }
 
@@ -74,16 +92,13 @@ static enum ask_progress find_edition(struct session *session)
     if (!state->plain ||
         (object && binds_overlap(buffer_span(&object->binds), buffer_span(&state->binds))))
         return decline(session, REASON_SESSION);
-    struct span database = ask_database(session, query);
-    if (!database.size)
-        return decline(session, REASON_NO_SOURCE);
-    if (!has_functions_of(query, state->major))
-        return decline(session, REASON_ERROR);
-    if (!(ask->edition = engine_edition(session->proxy->front.engine, database)))
-        return decline(session, REASON_UNCOVERED);
-    ask->claim.database = database;
-    ask->claim.token = ask->edition->snapshot->token;
-    ask->claim.proofs = proofs_for(query, database, buffer_span(&state->database), state->major);
+    enum reason reason = engine_admit(session->proxy->front.engine, query,
+                                      buffer_span(&state->database), &ask->admission);
+    if (reason != REASON_NONE)
+        return decline(session, reason);
+    ask->claim.database = ask->admission.database;
+    ask->claim.token = ask->admission.edition->snapshot->token;
+    ask->claim.proofs = ask->admission.proofs;
     return ASK_MOVED;
 }
 
@@ -102,18 +117,12 @@ static struct reply_style style_of(const struct session *session)
 static enum status begin_hit(struct session *session)
 {
     struct ask *ask = &session->ask;
-    const struct query_object *object = session->request.object;
-    ask->bindings.count = 0;
-    TRY(binds_list(buffer_span(&session->state.binds), &ask->bindings));
-    TRY(binds_list(object ? buffer_span(&object->binds) : SPAN(""), &ask->bindings));
     ask->style = style_of(session);
-    const struct hit_request request = {.database = ask->claim.database,
-                                        .edition = ask->edition,
-                                        .question = {.query = session->request.query->compiled,
-                                                     .bindings = ask->bindings.at,
-                                                     .binding_count = ask->bindings.count},
-                                        .rendering = items_rendering(&ask->style),
-                                        .variant = ask->style.opcode * 2 + ask->style.indent};
+    struct hit_request request = {.database = ask->claim.database,
+                                  .edition = ask->admission.edition,
+                                  .rendering = items_rendering(&ask->style),
+                                  .variant = ask->style.opcode * 2 + ask->style.indent};
+    TRY(make_question(session, &request.question));
     hit_begin(&ask->hit, &session->connection.task, session->connection.loop, &request);
     return OK;
 }
@@ -191,14 +200,14 @@ enum ask_progress ask_advance(struct session *session)
         session_break_off(session, "a reply from the views failed halfway");
         return ASK_WAITING;
     }
-    return !ask->edition  ? find_edition(session)
-           : !ask->leased ? obtain_lease(session)
-                          : send_part(session);
+    return !ask->admission.edition ? find_edition(session)
+           : !ask->leased          ? obtain_lease(session)
+                                   : send_part(session);
 }
 
 void ask_free(struct ask *ask)
 {
     hit_free(&ask->hit);
-    edition_release(ask->edition);
+    edition_release(ask->admission.edition);
     free(ask->bindings.at);
 }

@@ -2,17 +2,6 @@
 
 #include "cache/basex/token.h"
 
-struct span database_read_by(const struct query *query, struct span open)
-{
-    const struct xpath *xpath = query->xpath;
-    bool uses_open = USES(query, DOCUMENTS_OPEN);
-    if (xpath->database_count == 0)
-        return uses_open ? open : SPAN("");
-    bool single =
-        xpath->database_count == 1 && (!uses_open || span_equal(xpath->databases[0], open));
-    return single ? xpath->databases[0] : SPAN("");
-}
-
 unsigned proofs_for(const struct query *query, struct span database, struct span open,
                     uint32_t major)
 {
@@ -21,13 +10,6 @@ unsigned proofs_for(const struct query *query, struct span database, struct span
     if (USES(query, DOCUMENTS_DOC) || USES(query, DOCUMENTS_COLLECTION))
         proofs |= PROOF_OWN_INPUT | (open.size && !is_open ? PROOF_OTHER_INPUT : 0);
     return proofs | (USES(query, DOCUMENTS_DOC) && major >= 11 ? PROOF_DOC : 0);
-}
-
-/* Version 10 has both names for the function. */
-bool has_functions_of(const struct query *query, uint32_t major)
-{
-    return !(USES(query, DOCUMENTS_DB_GET) && major < 10) &&
-           !(USES(query, DOCUMENTS_DB_OPEN) && major > 10);
 }
 
 static void append_is_open(struct buffer *out, struct span database, uint32_t major)

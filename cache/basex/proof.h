@@ -34,10 +34,6 @@ enum proof {
     PROOFS_OF_PATH = PROOF_PERCENT_SIGN | PROOF_BRACKET | PROOF_NON_ASCII | PROOF_SUPPLEMENTARY,
 };
 
-/* The one database that a query reads, or nothing. */
-struct span database_read_by(const struct query *query, struct span open);
-/* Whether this version of the server has the functions that the query calls. */
-bool has_functions_of(const struct query *query, uint32_t major);
 unsigned proofs_for(const struct query *query, struct span database, struct span open,
                     uint32_t major);
 /* An expression whose result is a database's dates (see token.h), or empty if a proof fails. */

@@ -87,6 +87,7 @@ static void advance(struct connection *connection)
 
 static void close_session(struct connection *connection)
 {
+    hit_cancel(&session_of(connection)->ask.hit);
     login_close(session_of(connection));
     upstream_close(session_of(connection));
 }
@@ -96,6 +97,7 @@ static void release_session(struct connection *connection)
     struct session *session = session_of(connection);
     ask_free(&session->ask);
     known_query_release(session->request.query);
+    buffer_free(&session->request.sample);
     upstream_free(&session->upstream);
     objects_free(&session->objects);
     leases_free(&session->leases);

@@ -98,7 +98,9 @@ static bool leave(struct session *session)
                                      .id = object ? object->id : 0,
                                      .reason = request->reason,
                                      .query = request->query,
+                                     .sample = request->sample,
                                      .sent = clock_now()});
+    request->sample = (struct buffer){0};
     request->query = NULL;
     request->object = NULL;
     return enter(request, REQUEST_STREAMING);

@@ -39,6 +39,7 @@ struct pending {
     /* Of a query that was no hit. */
     enum reason reason;
     struct known_query *query; /* may be NULL */
+    struct buffer sample;
     uint64_t sent;
 };
 
@@ -74,13 +75,14 @@ struct request {
     struct query_object *object;
     struct known_query *query;
     unsigned effects;
-    enum reason reason; /* why a query is no hit */
+    enum reason reason;   /* why a query is no hit */
+    struct buffer sample; /* as in struct outcome */
 };
 
 /* A query that may become a hit. */
 struct ask {
+    struct admission admission; /* with no edition until the query is admitted */
     struct claim claim;
-    struct edition *edition;
     bool probed, leased;
     struct reply_style style;
     struct hit hit;
@@ -132,7 +134,7 @@ void login_free_spare(void *shared);
 
 /* Whether it can take the most that one step of a request sends. */
 bool upstream_has_room(const struct upstream *upstream);
-/* The request's bytes are the caller's to write. It takes over the reference to the query. */
+/* The request's bytes are the caller's to write. It takes over the query and the sample. */
 void upstream_expect(struct session *session, enum opcode opcode, struct pending pending);
 void upstream_probe(struct session *session);
 /* Not while it is checking. Returns false if there is no memory. */

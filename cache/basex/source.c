@@ -3,6 +3,7 @@
 #include "base/clock.h"
 #include "base/memory.h"
 #include "cache/basex/items.h"
+#include "cache/basex/proof.h"
 #include "cache/basex/pull.h"
 #include "cache/basex/token.h"
 
@@ -98,6 +99,7 @@ static enum status run(struct basex_client *client, const struct basex_evaluatio
     TRY(check_database(client, database));
     const struct basex_query query = {.text = evaluation->query,
                                       .database = database,
+                                      .path = evaluation->path,
                                       .bindings = evaluation->bindings,
                                       .binding_count = evaluation->binding_count,
                                       .opcode = OP_RESULTS,
@@ -105,7 +107,10 @@ static enum status run(struct basex_client *client, const struct basex_evaluatio
                                       .usual_indent = evaluation->usual_indent};
     struct item_reader items = {
         .reader = {read_items}, .evaluation = evaluation, .scanner = reply_scanner(OP_RESULTS)};
+    uint64_t start = clock_now();
     enum status status = basex_client_query(client, &query, &items.reader);
+    if (evaluation->duration)
+        *evaluation->duration = clock_now() - start;
     buffer_free(&items.text);
     return status;
 }
@@ -120,4 +125,29 @@ enum status basex_evaluate(struct source *source, const struct basex_evaluation 
     enum status status = run(client, evaluation);
     basex_client_close(client);
     return status;
+}
+
+static enum status note_proven(void *proven, const struct basex_item *item)
+{
+    *(bool *)proven = item->text.size > 0;
+    return OK;
+}
+
+enum status basex_prove(struct source *source, unsigned proofs, uint32_t major, bool *proven)
+{
+    const struct basex_source *self = CONTAINER_OF(source, struct basex_source, source);
+    struct span database = span_of(self->access.location.database);
+    struct buffer text = {0};
+    /* These two options change what a URI means. */
+    buffer_append(&text, SPAN("if (db:option('defaultdb') or not(db:option('withdb'))) then () "
+                              "else "));
+    append_proven_dates(&text, database, database, proofs, major);
+    *proven = false;
+    enum status status = buffer_status(&text);
+    if (status == OK)
+        status = basex_evaluate(source, &(struct basex_evaluation){.query = buffer_span(&text),
+                                                                   .take = note_proven,
+                                                                   .context = proven});
+    buffer_free(&text);
+    return status == ERR_QUERY ? OK : status;
 }

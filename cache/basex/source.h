@@ -22,6 +22,7 @@ struct basex_item {
 
 struct basex_evaluation {
     struct span query;
+    struct span path; /* as in struct basex_query */
     const struct binding *bindings;
     size_t binding_count;
     bool indent;       /* unless the query says otherwise */
@@ -30,9 +31,14 @@ struct basex_evaluation {
     enum status (*take)(void *context, const struct basex_item *item);
     void *context;
     struct cancel_check *cancel; /* may be NULL */
+    uint64_t *duration;          /* may be NULL; gets the time of the query alone */
 };
 
 /* Has the store evaluate a query with the database open, on a connection that lasts for this call
  * only. ERR_QUERY carries the store's own message, and may come after some items. */
 MUST_USE enum status basex_evaluate(struct source *source,
                                     const struct basex_evaluation *evaluation);
+
+/* Whether the store, of this version, confirms these proofs for our user; see proof.h. */
+MUST_USE enum status basex_prove(struct source *source, unsigned proofs, uint32_t major,
+                                 bool *proven);

@@ -91,6 +91,7 @@ static void report(struct session *session, const struct pending *pending)
                                     .database = query ? ask_database(session, query) : SPAN(""),
                                     .query = query,
                                     .text = text,
+                                    .sample = buffer_span(&pending->sample),
                                     .duration = clock_now() - pending->sent,
                                     .store_failed = pending->scanner.failed};
     engine_report(session->proxy->front.engine, &outcome);
@@ -118,7 +119,6 @@ static void conclude_for_client(struct session *session, const struct pending *p
         follow_change(session, pending);
     if (pending->reason != REASON_NONE)
         report(session, pending);
-    known_query_release(pending->query);
     /* Any error ends an object. */
     if (pending->has_object && failed)
         objects_remove(&session->objects, objects_find(&session->objects, pending->id));
@@ -197,6 +197,8 @@ static size_t keep(struct session *session, struct pending *pending, struct span
 
 static void drop_first(struct upstream *upstream)
 {
+    known_query_release(upstream->pending[upstream->first].query);
+    buffer_free(&upstream->pending[upstream->first].sample);
     upstream->count--;
     /* From the start whenever possible, so that a session seldom touches the rest of the ring. */
     upstream->first = upstream->count ? (upstream->first + 1) % MOST_PENDING : 0;
@@ -233,8 +235,8 @@ void upstream_close(struct session *session)
 
 void upstream_free(struct upstream *upstream)
 {
-    for (; upstream->count; drop_first(upstream))
-        known_query_release(upstream->pending[upstream->first].query);
+    while (upstream->count)
+        drop_first(upstream);
     channel_free(&upstream->channel);
     lease_free(&upstream->check);
     buffer_free(&upstream->result);

@@ -73,6 +73,11 @@ static enum status start(struct engine *engine, const struct engine_options *opt
     return status == OK && options->background ? keepers_start(engine) : status;
 }
 
+static bool is_closing(struct cancel_check *closing)
+{
+    return CONTAINER_OF(closing, struct engine, closing)->cancelled;
+}
+
 enum status engine_open(const struct engine_options *options, struct engine **out)
 {
     struct engine *engine = NEW(struct engine);
@@ -85,6 +90,8 @@ enum status engine_open(const struct engine_options *options, struct engine **ou
     engine->committing = engine->state = (pthread_mutex_t)PTHREAD_MUTEX_INITIALIZER;
     engine->table = (pthread_rwlock_t)PTHREAD_RWLOCK_WRITER_NONRECURSIVE_INITIALIZER_NP;
     engine->changed = (pthread_cond_t)PTHREAD_COND_INITIALIZER;
+    engine->closing.is_cancelled = is_closing;
+    costs_init(&engine->costs);
 
     enum status status = start(engine, options);
     if (status != OK)

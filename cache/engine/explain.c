@@ -1,6 +1,7 @@
 /* The report of `explain`: the verdict that a query would get now, and why. */
 #include "planner/explain.h"
 #include "cache/engine/internal.h"
+#include "cache/render.h"
 #include "planner/search/search.h"
 
 static const char *rule_word(enum cover_rule rule)
@@ -101,7 +102,7 @@ static enum status explain_search(const struct inquiry *inquiry, struct question
     if (status == ERR_UNCOVERED) {
         question.query = inquiry->needs;
         question.portion = (struct portion){0};
-        TRY(explain(&question, arena, &out->explanation));
+        TRY(explain(&question, NULL, arena, &out->explanation));
     }
     out->explanation.status = status;
     out->explanation.reason = reason.data;
@@ -117,8 +118,10 @@ static enum status explain_against(struct holding *holding, const struct edition
     struct arena arena = ARENA(SIZE_MAX);
     struct findings findings = {0};
     struct explanation *explanation = &findings.explanation;
-    enum status status = inquiry->needs ? explain_search(inquiry, question, &arena, &findings)
-                                        : explain(&question, &arena, explanation);
+    bool is_xpath = inquiry->request.language == LANGUAGE_XPATH;
+    enum status status =
+        inquiry->needs ? explain_search(inquiry, question, &arena, &findings)
+                       : explain(&question, is_xpath ? render_check : NULL, &arena, explanation);
     if (status == OK) {
         enum reason reason = inquiry_reason(inquiry, explanation->status);
         const char *message = explanation->reason;
@@ -137,8 +140,18 @@ static enum status explain_against(struct holding *holding, const struct edition
     return status;
 }
 
-static enum status explain_query(struct holding *holding, const struct inquiry *inquiry,
-                                 json_t **report)
+/* For a query that does not get as far as the views. */
+static enum status explain_refusal(const struct holding *holding, enum reason reason,
+                                   struct text_position position, json_t **report)
+{
+    json_t *described = describe_verdict(holding, reason, failure_message());
+    if (position.known)
+        json_put(&described, "offset", json_integer((json_int_t)position.offset));
+    json_put(&described, "nodes", json_array());
+    return json_made(described, report);
+}
+
+static enum status explain_query(struct holding *holding, struct inquiry *inquiry, json_t **report)
 {
     struct edition *edition;
     uint64_t age = 0;
@@ -148,9 +161,12 @@ static enum status explain_query(struct holding *holding, const struct inquiry *
     if (checked != OK && !edition)
         return checked;
     bool fresh = edition;
+    enum reason reason = fresh ? inquiry_admit(inquiry, holding, edition) : REASON_NONE;
     if (!fresh)
         edition = holding_edition(holding);
-    enum status status = explain_against(holding, edition, fresh, inquiry, report);
+    enum status status = reason == REASON_NONE
+                             ? explain_against(holding, edition, fresh, inquiry, report)
+                             : explain_refusal(holding, reason, (struct text_position){0}, report);
     edition_release(edition);
     if (status != OK || checked == OK)
         return status;
@@ -175,11 +191,7 @@ static enum status explain_text(struct holding *holding, const struct query_requ
     } else if (request->language != LANGUAGE_XPATH) {
         *refused = position;
     } else if (status != ERR_MEMORY) {
-        json_t *described = describe_verdict(holding, reason, failure_message());
-        if (position.known)
-            json_put(&described, "offset", json_integer((json_int_t)position.offset));
-        json_put(&described, "nodes", json_array());
-        status = json_made(described, report);
+        status = explain_refusal(holding, reason, position, report);
     }
     inquiry_close(&inquiry);
     return status;

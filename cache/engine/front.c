@@ -52,6 +52,8 @@ enum reason reason_for_miss(enum status status)
     case ERR_UNSURE:
     case ERR_UNSUPPORTED:
         return REASON_UNSURE;
+    case ERR_SLOW:
+        return REASON_SLOWER;
     case ERR_QUERY:
         return REASON_ERROR;
     case ERR_LIMIT:
@@ -179,6 +181,15 @@ static bool awaits_rebuild(struct holding *holding)
     return awaits;
 }
 
+/* After a failed check, or with other options, it may be another query to the store. */
+static bool tells_store_time(const struct outcome *outcome)
+{
+    enum reason reason = outcome->reason;
+    return outcome->query && outcome->query->template_hash && !outcome->store_failed &&
+           (reason == REASON_LIMIT ||
+            (reason_verdict(reason) == VERDICT_MISS && reason != REASON_NO_LEASE));
+}
+
 static void log_query(enum reason reason, const struct outcome *outcome)
 {
     struct span text =
@@ -192,6 +203,9 @@ static void log_query(enum reason reason, const struct outcome *outcome)
 void engine_account(struct engine *engine, struct holding *holding, const struct outcome *outcome)
 {
     enum reason reason = outcome->reason;
+    if (tells_store_time(outcome))
+        costs_note_store_time(&engine->costs, cost_key(outcome->database, outcome->query),
+                              outcome->duration, clock_now());
     if (holding && reason == REASON_NONE) {
         pthread_rwlock_rdlock(&engine->table);
         credit_views(holding, outcome);
@@ -201,7 +215,7 @@ void engine_account(struct engine *engine, struct holding *holding, const struct
         if (awaits_rebuild(holding))
             reason = REASON_STALE;
         if (reason == REASON_UNCOVERED)
-            holding_note_miss(holding, outcome->query, outcome->duration);
+            holding_note_miss(holding, outcome);
     }
     tally(&engine->counters.reasons[reason]);
     latencies_add(&engine->counters.latencies[reason_verdict(reason)], outcome->duration);

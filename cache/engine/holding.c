@@ -3,6 +3,7 @@
 #include <stdio.h>
 
 #include "cache/basex/source.h"
+#include "cache/basex/token.h"
 #include "cache/engine/internal.h"
 #include "views/file_source.h"
 
@@ -84,6 +85,8 @@ void holding_release(struct holding *holding)
     if (holding->source)
         holding->source->close(holding->source);
     learner_free(&holding->learner);
+    for (size_t i = 0; i < holding->timing_count; i++)
+        buffer_free(&holding->timings[i].sample);
     free(holding->views);
     free((char *)holding->url_options.ca_file);
     free(holding->database);
@@ -278,6 +281,8 @@ enum status holding_token(struct holding *holding, struct buffer *token)
     enum status status = source->token(source, token);
     holding_heed(holding, status, start);
     TRY(status);
+    if (holding->evaluates)
+        holding->major = version_major(buffer_span(token));
     return buffer_status(token);
 }
 

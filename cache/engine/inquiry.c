@@ -62,12 +62,24 @@ static enum status compile_pattern(struct inquiry *inquiry, struct text_position
     return OK;
 }
 
+static enum status compile_xpath(struct holding *holding, struct inquiry *inquiry,
+                                 enum reason *reason, struct text_position *refused)
+{
+    TRY(holding_compile(holding, inquiry->request.text, &inquiry->query, reason, refused));
+    struct admission admission;
+    if (!holding->evaluates ||
+        holding_admit(holding, inquiry->query, NULL, &admission) != REASON_NO_SOURCE)
+        return OK;
+    *reason = REASON_NO_SOURCE;
+    return ERR_UNSUPPORTED;
+}
+
 enum status inquiry_open(struct holding *holding, const struct query_request *request,
                          struct inquiry *out, enum reason *reason, struct text_position *refused)
 {
     *out = (struct inquiry){*request, .shape.width = 1};
     if (request->language == LANGUAGE_XPATH)
-        return holding_compile(holding, request->text, &out->query, reason, refused);
+        return compile_xpath(holding, out, reason, refused);
     struct text_position at = {0};
     enum status status = compile_pattern(out, &at);
     return status == OK ? OK : refuse(status, at, reason, refused);
@@ -78,6 +90,23 @@ void inquiry_close(struct inquiry *inquiry)
     query_free(inquiry->needs);
     query_free(inquiry->query);
     buffer_free(&inquiry->text);
+}
+
+bool inquiry_has_store(const struct inquiry *inquiry, const struct holding *holding)
+{
+    return holding->evaluates && inquiry->request.language == LANGUAGE_XPATH;
+}
+
+enum reason inquiry_admit(struct inquiry *inquiry, struct holding *holding, struct edition *edition)
+{
+    if (!inquiry_has_store(inquiry, holding))
+        return REASON_NONE;
+    struct admission admission;
+    enum reason reason = holding_admit(holding, inquiry->query, edition, &admission);
+    inquiry->allowance = admission.allowance;
+    if (reason == REASON_NONE && holding_prove(holding, &admission) != OK)
+        return REASON_NO_LEASE;
+    return reason;
 }
 
 const struct query *inquiry_needs(const struct inquiry *inquiry)
@@ -108,5 +137,7 @@ struct question inquiry_question(const struct inquiry *inquiry, const struct edi
                              .bindings = inquiry->request.bindings,
                              .binding_count = inquiry->request.binding_count,
                              .portion = inquiry->request.portion,
-                             .cancel = inquiry->request.cancel};
+                             .allowance = inquiry->allowance,
+                             .cancel = inquiry->request.cancel,
+                             .effort = inquiry->effort};
 }

@@ -17,6 +17,7 @@
 #include "base/log.h"
 #include "base/memory.h"
 #include "cache/control.h"
+#include "cache/costs.h"
 #include "cache/fleet/fleet.h"
 #include "views/catalog.h"
 #include "views/learning.h"
@@ -26,7 +27,7 @@
 /* How long a command waits for a source that is being written. */
 #define COMMAND_PATIENCE (5 * SECOND)
 
-enum { KEEPER_THREADS = 2, LONGEST_NAME = 128, LATENCY_BUCKETS = 13 };
+enum { KEEPER_THREADS = 2, LONGEST_NAME = 128, LATENCY_BUCKETS = 13, MOST_TIMINGS = 8 };
 
 struct held_view {
     struct catalog_view entry; /* its strings are in `text`, or the holding's */
@@ -40,6 +41,13 @@ struct held_view {
 /* A token check that found the edition fresh, with how things stood before it. */
 struct token_check {
     uint64_t time, writes, generation;
+    unsigned proven, disproven; /* since then; see cache/basex/proof.h */
+};
+
+/* A query that the store is to be timed on. */
+struct timing {
+    uint64_t key, own_time;
+    struct buffer sample;
 };
 
 /* How long a source has been out of reach. */
@@ -64,6 +72,7 @@ struct holding {
     pthread_mutex_t opening;
     atomic_bool loaded;
     struct source *source;
+    _Atomic uint32_t major; /* of its store's version, by the last token; 0 if there is none */
 
     /* Under `table`. The edition, if there is one, has exactly these views in this order. */
     struct edition *edition;
@@ -83,6 +92,8 @@ struct holding {
     struct outage outage;
     struct pacing pacing;
     struct learner learner;
+    struct timing timings[MOST_TIMINGS];
+    size_t timing_count;
     char trouble[FAILURE_MESSAGE_SIZE]; /* why it could not be read; usually empty */
 
     /* Hashes of tokens. They belong to whoever has claimed the holding. */
@@ -116,6 +127,7 @@ struct engine {
     _Atomic uint64_t last_view_id;
     _Atomic uint64_t writes; /* suspected, at any store */
     atomic_bool cancelled;
+    struct cancel_check closing; /* says whether it is */
 
     pthread_mutex_t committing;
     pthread_rwlock_t table;
@@ -129,6 +141,7 @@ struct engine {
     struct trawler *strays; /* trawls that have outlived their results */
 
     struct counters counters;
+    struct costs costs; /* with a lock of its own, which is taken last */
 };
 
 /* holding.c */
@@ -179,6 +192,17 @@ MUST_USE enum status view_find(struct engine *engine, const char *name, struct h
                                uint64_t *id);
 /* Fails with ERR_EXISTS. */
 MUST_USE enum status view_name_is_free(struct engine *engine, const char *name);
+
+/* admission.c */
+
+/* As engine_admit(), for a source whose store evaluates. It borrows the edition, if any. */
+enum reason holding_admit(struct holding *holding, const struct query *query,
+                          struct edition *edition, struct admission *out);
+
+/* timing.c */
+
+/* Times the store on the queries that await it. */
+void holding_time_store(struct holding *holding);
 
 /* draft.c */
 
@@ -254,6 +278,9 @@ struct edition *holding_ready_edition(struct holding *holding);
  * keepers, `mend` has a stale one refreshed. Fails if the token cannot be had. */
 MUST_USE enum status holding_fresh_edition(struct holding *holding, bool mend,
                                            struct edition **out);
+/* Has the store show what an admission asks for, besides a fresh token. It holds until the next
+ * check of that. */
+MUST_USE enum status holding_prove(struct holding *holding, const struct admission *admission);
 /* Has a keeper check the token soon. */
 void holding_suspect(struct holding *holding);
 void holding_discard(struct holding *holding, const struct edition *edition, const char *why);
@@ -290,7 +317,7 @@ void keepers_stop(struct engine *engine);
 
 /* learn.c */
 
-void holding_note_miss(struct holding *holding, const struct query *query, uint64_t cost);
+void holding_note_miss(struct holding *holding, const struct outcome *miss);
 /* Builds the views that the misses of a claimed holding ask for. */
 MUST_USE enum status holding_learn(struct holding *holding);
 /* Whether that is due, if this query's miss is counted in. */
@@ -311,6 +338,13 @@ MUST_USE enum status lesson_commit(struct lesson *lesson);
 /* Tells the learner how it went, and passes a failure on. */
 MUST_USE enum status lesson_settle(struct lesson *lesson, enum status status);
 void lesson_close(struct lesson *lesson);
+
+/* trial.c */
+
+/* Makes the learner forget the shapes that the store's version alone keeps from hitting. */
+MUST_USE enum status holding_screen_shapes(struct holding *holding);
+/* The same for the shapes of a pull that do not hit on its edition, whose new views are dropped. */
+MUST_USE enum status draft_try_shapes(struct draft *draft);
 
 /* trawl.c */
 
@@ -335,6 +369,8 @@ struct inquiry {
     struct query *query; /* NULL if it does not compile */
     struct query *needs; /* only if meaningful answers are searched for; see search_needs() */
     struct result_shape shape;
+    struct allowance allowance;
+    struct effort *effort; /* may be NULL */
 };
 
 /* Fails as holding_compile() does. Close it even then. */
@@ -342,6 +378,11 @@ MUST_USE enum status inquiry_open(struct holding *holding, const struct query_re
                                   struct inquiry *out, enum reason *reason,
                                   struct text_position *refused);
 void inquiry_close(struct inquiry *inquiry);
+/* Whether the source's store could answer it instead. */
+bool inquiry_has_store(const struct inquiry *inquiry, const struct holding *holding);
+/* Whether it may be tried on a fresh edition. Any reason against that comes with a message. */
+enum reason inquiry_admit(struct inquiry *inquiry, struct holding *holding,
+                          struct edition *edition);
 /* The query that says what to read from the documents, and what views to learn. */
 const struct query *inquiry_needs(const struct inquiry *inquiry);
 /* For how answering from the views ended. REASON_LIMIT says that the source is not worth asking. */

@@ -80,6 +80,7 @@ static enum status tend(struct holding *holding)
         holding_note(holding, OK);
         holding_confirm(holding, start);
     }
+    holding_time_store(holding);
 
     pthread_mutex_lock(&holding->engine->state);
     enum chore chore = choose(holding, fresh);

@@ -1,5 +1,6 @@
 /* Applies the policy of views/learning.h to a holding. */
 #include "cache/engine/internal.h"
+#include "cache/sample.h"
 #include "planner/suggest.h"
 
 /* Misses come in bursts. A short wait lets one pull serve more of them. */
@@ -36,15 +37,21 @@ static void schedule(struct holding *holding, uint64_t now)
     }
 }
 
-void holding_note_miss(struct holding *holding, const struct query *query, uint64_t cost)
+void holding_note_miss(struct holding *holding, const struct outcome *miss)
 {
+    struct engine *engine = holding->engine;
+    struct span sample = miss->sample.size <= LONGEST_SAMPLE ? miss->sample : SPAN("");
+    uint64_t now = clock_now();
+    if (sample.size &&
+        costs_is_futile(&engine->costs, cost_key(miss->database, miss->query), sample, now))
+        return;
     struct buffer shape = {0};
-    if (shape_of(query, &shape) == OK && shape.size > 0) {
-        uint64_t now = clock_now();
-        pthread_mutex_lock(&holding->engine->state);
-        if (learner_note_miss(&holding->learner, buffer_span(&shape), cost, now) == OK)
+    if (shape_of(miss->query, &shape) == OK && shape.size > 0) {
+        pthread_mutex_lock(&engine->state);
+        if (learner_note_miss(&holding->learner, buffer_span(&shape), sample, miss->duration,
+                              now) == OK)
             schedule(holding, now);
-        pthread_mutex_unlock(&holding->engine->state);
+        pthread_mutex_unlock(&engine->state);
     }
     buffer_free(&shape);
 }
@@ -147,6 +154,7 @@ enum status lesson_plan(struct lesson *lesson)
 {
     struct proposal *proposals;
     size_t count;
+    TRY(holding_screen_shapes(lesson->draft.holding));
     TRY(propose(lesson->draft.holding, true, &lesson->arena, &proposals, &count));
     lesson->draft.amend = count > 0 ? adopt_proposals : NULL;
     return OK;
@@ -155,6 +163,10 @@ enum status lesson_plan(struct lesson *lesson)
 enum status lesson_commit(struct lesson *lesson)
 {
     struct draft *draft = &lesson->draft;
+    size_t before = draft->count;
+    TRY(draft_try_shapes(draft));
+    size_t dropped = before - draft->count;
+    lesson->adopted -= dropped < lesson->adopted ? dropped : lesson->adopted;
     if (draft->count == 0)
         return OK;
     uint64_t excess;
@@ -238,6 +250,7 @@ static enum status suggest_among(struct holding *const *holdings, size_t holding
     for (size_t h = 0; h < holding_count; h++) {
         struct proposal *proposals;
         size_t count;
+        TRY(holding_screen_shapes(holdings[h]));
         TRY(propose(holdings[h], false, arena, &proposals, &count));
         for (size_t i = 0; i < count && i < MOST_SUGGESTIONS; i++) {
             TRY(ARENA_RESERVE(arena, all, capacity, total + 1));

@@ -3,12 +3,14 @@
 
 #include "base/thread.h"
 #include "cache/engine/producer.h"
+#include "cache/sample.h"
 
 #define BUSY_PAUSE (50 * MILLISECOND)
 
 struct result {
     struct holding *holding;
     struct inquiry inquiry;
+    struct effort effort;
     struct outcome outcome;
     uint64_t start;      /* of what the outcome's duration counts */
     enum status checked; /* how asking for the token ended */
@@ -56,10 +58,28 @@ static bool answer_stale(struct result *result)
     return result->stale;
 }
 
+static enum status attempt(struct result *result)
+{
+    struct inquiry *inquiry = &result->inquiry;
+    if (!inquiry_has_store(inquiry, result->holding))
+        return answer_locally(result);
+    inquiry->effort = &result->effort;
+    enum status status = answer_locally(result);
+    struct question question = inquiry_question(inquiry, result->edition);
+    engine_report_attempt(result->holding->engine, span_of(result->holding->name), &question,
+                          status);
+    return status;
+}
+
 /* Sets the outcome's reason. It fails only where asking the source would be of no use. */
 static enum status ask_edition(struct result *result)
 {
-    enum status status = answer_locally(result);
+    result->outcome.reason = inquiry_admit(&result->inquiry, result->holding, result->edition);
+    if (result->outcome.reason != REASON_NONE) {
+        forget_edition(result);
+        return OK;
+    }
+    enum status status = attempt(result);
     result->outcome.reason = inquiry_reason(&result->inquiry, status);
     if (status == OK)
         return OK;
@@ -226,10 +246,17 @@ static void account(struct result *result, enum status status)
     outcome->edition = result->edition;
     outcome->duration = clock_now() - result->start - idle;
     outcome->store_failed = status != OK;
+    struct buffer sample = {0};
+    if (outcome->reason == REASON_UNCOVERED && inquiry_has_store(&result->inquiry, holding)) {
+        struct question question = inquiry_question(&result->inquiry, NULL);
+        sample_append(&sample, &question);
+    }
+    outcome->sample = buffer_span(&sample);
     if (holding->of_upstream)
         engine_report(holding->engine, outcome);
     else
         engine_account(holding->engine, holding, outcome);
+    buffer_free(&sample);
 }
 
 static enum status run(struct result *result, const struct query_request *request,
@@ -247,7 +274,7 @@ static enum status run(struct result *result, const struct query_request *reques
 
     /* What a miss costs is the source's time alone. */
     result->start = result->producer ? arrived : clock_now();
-    if (!result->producer && holding->evaluates && request->language == LANGUAGE_XPATH)
+    if (!result->producer && inquiry_has_store(&result->inquiry, holding))
         status = ask_store(result);
     else if (!result->producer && status == OK)
         status = holding->at_url ? ask_host(result) : read_documents(result);

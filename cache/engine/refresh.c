@@ -2,6 +2,8 @@
 #include <inttypes.h>
 #include <stdio.h>
 
+#include "cache/basex/proof.h"
+#include "cache/basex/source.h"
 #include "cache/engine/internal.h"
 
 void holding_note(struct holding *holding, enum status status)
@@ -189,4 +191,33 @@ enum status holding_fresh_edition(struct holding *holding, bool mend, struct edi
     if (status == OK && mend && !holding->engine->options.background)
         return mend_now(holding, out);
     return status;
+}
+
+static enum status ask_for_proofs(struct holding *holding, unsigned proofs, uint32_t major,
+                                  struct token_check *check)
+{
+    struct source *source;
+    bool proven;
+    TRY(holding_source(holding, &source));
+    TRY(basex_prove(source, proofs, major, &proven));
+    *(proven ? &check->proven : &check->disproven) |= proofs;
+    pthread_mutex_lock(&holding->engine->state);
+    if (holding->check.time == check->time)
+        holding->check = *check;
+    pthread_mutex_unlock(&holding->engine->state);
+    return OK;
+}
+
+enum status holding_prove(struct holding *holding, const struct admission *admission)
+{
+    /* Our own connections open no database but the shared one. */
+    unsigned proofs = admission->proofs & ~(unsigned)PROOF_OPEN;
+    pthread_mutex_lock(&holding->engine->state);
+    struct token_check check = holding->check;
+    pthread_mutex_unlock(&holding->engine->state);
+    if (proofs & ~check.proven && proofs & ~check.disproven)
+        TRY(ask_for_proofs(holding, proofs, admission->edition->snapshot->dialect.basex, &check));
+    if (proofs & ~check.proven)
+        return fail(ERR_UNSURE, "the store may refuse this URI, or find other documents under it");
+    return OK;
 }

@@ -3,6 +3,7 @@
 #include <assert.h>
 
 #include "base/memory.h"
+#include "cache/sample.h"
 
 enum {
     PART_SIZE = 256 * 1024,
@@ -10,25 +11,11 @@ enum {
     IDLE_CAPACITY = 16 * 1024,
 };
 
-static void append_field(struct buffer *key, struct span field)
-{
-    uint32_t size = (uint32_t)field.size;
-    buffer_append(key, (struct span){(const char *)&size, sizeof size});
-    buffer_append(key, field);
-}
-
 static bool make_key(struct buffer *key, const struct hit_request *request)
 {
-    const struct question *question = &request->question;
     const uint64_t numbers[] = {request->edition->snapshot->serial, request->variant};
     buffer_append(key, (struct span){(const char *)numbers, sizeof numbers});
-    append_field(key, question->query->xpath->text);
-    append_field(key, question->context_path);
-    for (size_t i = 0; i < question->binding_count; i++) {
-        append_field(key, question->bindings[i].name);
-        append_field(key, question->bindings[i].value);
-        append_field(key, question->bindings[i].type);
-    }
+    sample_append(key, &request->question);
     return !key->failed;
 }
 
@@ -40,9 +27,8 @@ static void close_answer(struct hit *hit)
     hit->answer = NULL;
 }
 
-static enum status open_answer(struct hit *hit, bool hurried)
+static enum status open_renderer(struct hit *hit)
 {
-    hit->request.question.hurried = hurried;
     struct answer *answer;
     struct renderer *renderer;
     TRY(answer_open(&hit->request.question, &answer));
@@ -50,6 +36,15 @@ static enum status open_answer(struct hit *hit, bool hurried)
     TRY(renderer_open(answer, &hit->request.rendering, &renderer));
     hit->renderer = renderer;
     return OK;
+}
+
+static enum status open_answer(struct hit *hit, bool hurried)
+{
+    hit->request.question.hurried = hurried;
+    enum status status = open_renderer(hit);
+    engine_report_attempt(hit->loop->front->engine, hit->request.database, &hit->request.question,
+                          status);
+    return status;
 }
 
 static void record_part(struct hit *hit)
@@ -116,6 +111,16 @@ static void leave_to_worker(struct hit *hit)
     uv_queue_work(hit->task->loop, &hit->work, work, after_work);
 }
 
+static bool is_cancelled(struct cancel_check *cancel)
+{
+    return CONTAINER_OF(cancel, struct hit, cancel)->cancelled;
+}
+
+void hit_cancel(struct hit *hit)
+{
+    hit->cancelled = true;
+}
+
 void hit_begin(struct hit *hit, struct task *task, struct front_loop *loop,
                const struct hit_request *request)
 {
@@ -126,6 +131,9 @@ void hit_begin(struct hit *hit, struct task *task, struct front_loop *loop,
     hit->request = *request;
     hit->request.question.snapshot = request->edition->snapshot;
     hit->request.question.views = request->edition->views;
+    hit->request.question.effort = &hit->effort;
+    hit->request.question.cancel = &hit->cancel;
+    hit->cancel.is_cancelled = is_cancelled;
     hit->to_verify = loop->verify_credit + loop->front->verify >= 1;
     hit->recording = (replies || hit->to_verify) && make_key(&hit->key, request);
     if (replies && hit->recording && (hit->reply = replies_find(replies, buffer_span(&hit->key)))) {

@@ -19,7 +19,7 @@ enum { LONGEST_RECORDED_REPLY = 4 << 20 };
 struct hit_request {
     struct span database;
     struct edition *edition;
-    struct question question; /* but for its snapshot, views and hurry */
+    struct question question; /* but for its snapshot, views, hurry, effort and cancel */
     struct rendering rendering;
     uint32_t variant; /* differs between renderings that do */
 };
@@ -38,6 +38,9 @@ struct hit {
     enum status status;
     char *failure; /* the message of a worker's ERR_DAMAGED */
     uv_work_t work;
+    struct effort effort;
+    struct cancel_check cancel;
+    atomic_bool cancelled;
     struct answer *answer;
     struct renderer *renderer;
     struct buffer key, part, record;
@@ -54,6 +57,8 @@ enum hit_state hit_poll(struct hit *hit);
 struct span hit_take(struct hit *hit, bool *last);
 /* Counts it as a hit that took this long. */
 void hit_report(const struct hit *hit, uint64_t duration);
+/* The client has gone, so a worker may give up. */
+void hit_cancel(struct hit *hit);
 /* Not while it is working. It can begin again afterwards. */
 void hit_end(struct hit *hit);
 void hit_free(struct hit *hit);

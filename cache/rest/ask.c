@@ -1,7 +1,6 @@
 /* A query becomes a hit in three steps: the request says which edition it reads, a lease says that
  * its credential may be answered from that edition, and the response is sent. */
 #include "base/clock.h"
-#include "cache/basex/proof.h"
 #include "cache/basex/verify.h"
 #include "cache/rest/exchange.h"
 
@@ -14,28 +13,36 @@ enum reason rest_ask_begin(struct rest_session *client)
         return exchange->query->reason;
     if (!client->intent.plain || !exchange->credential)
         return REASON_SESSION;
-    exchange->database = database_read_by(query, open);
-    if (!exchange->database.size || (open.size && !span_equal(open, exchange->database)))
+    /* A check has only one database open. */
+    if (open.size && !span_equal(open, database_read_by(query, open)))
         return REASON_NO_SOURCE;
-    if (!(exchange->edition = engine_edition(client->proxy->front.engine, exchange->database)))
-        return REASON_UNCOVERED;
-    const struct snapshot *snapshot = exchange->edition->snapshot;
-    if (!has_functions_of(query, snapshot->dialect.basex))
-        return REASON_ERROR;
-    exchange->claim = (struct claim){
-        .database = exchange->database,
-        .token = snapshot->token,
-        .proofs = proofs_for(query, exchange->database, open, snapshot->dialect.basex) |
-                  client->intent.proofs,
-        .arrived = exchange->arrived};
-    return REASON_NONE;
+    struct admission *admission = &exchange->admission;
+    enum reason reason = engine_admit(client->proxy->front.engine, query, open, admission);
+    if (reason == REASON_NONE)
+        exchange->claim = (struct claim){.database = admission->database,
+                                         .token = admission->edition->snapshot->token,
+                                         .proofs = admission->proofs | client->intent.proofs,
+                                         .arrived = exchange->arrived};
+    return reason;
+}
+
+enum status rest_make_question(struct rest_session *client, struct question *out)
+{
+    client->bindings.count = 0;
+    TRY(binds_list(buffer_span(&client->intent.binds), &client->bindings));
+    *out = (struct question){.query = client->exchange.query->compiled,
+                             .bindings = client->bindings.at,
+                             .binding_count = client->bindings.count,
+                             .context_path = client->intent.path,
+                             .allowance = client->exchange.admission.allowance};
+    return OK;
 }
 
 static bool decline(struct rest_session *client, enum reason reason)
 {
     hit_end(&client->hit);
-    edition_release(client->exchange.edition);
-    client->exchange.edition = NULL;
+    edition_release(client->exchange.admission.edition);
+    client->exchange.admission.edition = NULL;
     relay_begin(client, reason);
     return true;
 }
@@ -44,25 +51,20 @@ static enum status begin_hit(struct rest_session *client)
 {
     struct exchange *exchange = &client->exchange;
     const struct query *query = exchange->query->compiled;
-    uint32_t major = exchange->edition->snapshot->dialect.basex;
+    uint32_t major = exchange->admission.edition->snapshot->dialect.basex;
     enum indent indent =
         query->xpath->indent == INDENT_UNSAID ? client->intent.indent : query->xpath->indent;
-    client->bindings.count = 0;
-    TRY(binds_list(buffer_span(&client->intent.binds), &client->bindings));
     exchange->style =
         (struct reply_style){.opcode = OP_EXECUTE,
                              .indent = indent == INDENT_UNSAID ? major < 10 : indent == INDENT_YES,
                              .major = major,
-                             .database = exchange->database};
-    hit_begin(&client->hit, &client->connection.task, client->connection.loop,
-              &(struct hit_request){.database = exchange->database,
-                                    .edition = exchange->edition,
-                                    .question = {.query = query,
-                                                 .bindings = client->bindings.at,
-                                                 .binding_count = client->bindings.count,
-                                                 .context_path = client->intent.path},
-                                    .rendering = items_rendering(&exchange->style),
-                                    .variant = exchange->style.indent});
+                             .database = exchange->admission.database};
+    struct hit_request request = {.database = exchange->admission.database,
+                                  .edition = exchange->admission.edition,
+                                  .rendering = items_rendering(&exchange->style),
+                                  .variant = exchange->style.indent};
+    TRY(rest_make_question(client, &request.question));
+    hit_begin(&client->hit, &client->connection.task, client->connection.loop, &request);
     return OK;
 }
 
@@ -86,7 +88,8 @@ static bool obtain_lease(struct rest_session *client)
     if (standing == LEASE_STALE || standing == LEASE_REFUSED)
         return decline(client, standing == LEASE_STALE ? REASON_STALE : REASON_NO_LEASE);
     if (client->hit.state == HIT_UNUSED &&
-        (standing != LEASE_NEEDED || leases_were_granted(&credential->leases, exchange->database)))
+        (standing != LEASE_NEEDED ||
+         leases_were_granted(&credential->leases, exchange->admission.database)))
         return begin_hit(client) == OK || decline(client, REASON_FAULT);
 
     bool wanted = standing == LEASE_NEEDED || (standing == LEASE_AGING && !credential->checks);

@@ -25,9 +25,9 @@ static void append_target(struct buffer *target, const struct rest_session *clie
     buffer_append(&text, SPAN(LET_OPTIONS "if ("));
     append_condition(&text, &client->intent, proofs);
     buffer_append(&text, SPAN(") then () else ("));
-    append_proven_dates(&text, exchange->database, exchange->database,
+    append_proven_dates(&text, exchange->admission.database, exchange->admission.database,
                         at_path ? proofs & ~(unsigned)PROOF_OPEN : proofs,
-                        exchange->edition->snapshot->dialect.basex);
+                        exchange->admission.edition->snapshot->dialect.basex);
     buffer_append(&text, SPAN(") ! concat(" VERSION_IN_S ", ' ', .)"));
 
     struct span asked = client->request.target;
@@ -36,7 +36,7 @@ static void append_target(struct buffer *target, const struct rest_session *clie
     else
         buffer_printf(target, "%s/", client->proxy->location.root);
     if (!at_path && proofs & PROOF_OPEN)
-        append_encoded(target, exchange->database);
+        append_encoded(target, exchange->admission.database);
     buffer_append(target, SPAN("?query="));
     append_encoded(target, buffer_span(&text));
     target->failed |= text.failed;
@@ -48,7 +48,7 @@ bool check_begin(struct rest_session *client)
     struct check *check = &client->check;
     struct credential *credential = client->exchange.credential;
     buffer_clear(&check->lease.database);
-    buffer_append(&check->lease.database, client->exchange.database);
+    buffer_append(&check->lease.database, client->exchange.admission.database);
     if (check->lease.database.failed)
         return false;
     /* What an earlier request's path proved, this one's may not. */

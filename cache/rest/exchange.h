@@ -41,16 +41,16 @@ struct exchange {
     struct moment arrived;
     struct known_query *query;     /* NULL if it has none that we can see */
     struct credential *credential; /* NULL unless it is of a kind that a check can repeat */
-    struct span database;          /* the one that the query reads */
     enum reason reason;
     bool may_write;
     bool awaits_continue;
 
-    struct edition *edition;
+    struct admission admission;
     struct claim claim;
     struct reply_style style;
     bool leased;
 
+    uint64_t relayed_at;
     unsigned status; /* 0 until the response has begun */
     bool chunked, bodiless, keep_alive;
 };
@@ -91,6 +91,9 @@ bool request_read_body(struct rest_session *client);
 
 /* Returns REASON_NONE if the query may become a hit. */
 enum reason rest_ask_begin(struct rest_session *client);
+
+/* For a query that is compiled. */
+MUST_USE enum status rest_make_question(struct rest_session *client, struct question *out);
 
 /* For the exchange's claim. Not while one is in flight. Returns false if there is no memory. */
 bool check_begin(struct rest_session *client);

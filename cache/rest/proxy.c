@@ -32,7 +32,7 @@ static void release_exchange(struct rest_session *client)
     struct exchange *exchange = &client->exchange;
     relay_end(client);
     hit_end(&client->hit);
-    edition_release(exchange->edition);
+    edition_release(exchange->admission.edition);
     known_query_release(exchange->query);
     credential_release(exchange->credential);
     *exchange = (struct exchange){0};
@@ -313,6 +313,7 @@ static void open_client(struct connection *connection)
 
 static void close_client(struct connection *connection)
 {
+    hit_cancel(&client_of(connection)->hit);
     relay_end(client_of(connection));
     check_end(&client_of(connection)->check);
 }

@@ -1,6 +1,7 @@
 #include "base/clock.h"
 #include "cache/control.h"
 #include "cache/rest/exchange.h"
+#include "cache/sample.h"
 
 static void list_headers(struct buffer *out, const struct rest_session *client)
 {
@@ -27,6 +28,7 @@ void relay_begin(struct rest_session *client, enum reason reason)
     struct buffer target = {0}, headers = {0};
     client->stage = STAGE_RELAYING;
     client->exchange.reason = reason;
+    client->exchange.relayed_at = clock_now();
     buffer_append(&target, request->target);
     list_headers(&headers, client);
     bool has_body = request->parser.method != HTTP_HEAD &&
@@ -51,21 +53,32 @@ static void note_write(struct rest_session *client)
         leases_end_all(&client->connection);
 }
 
-void relay_end(struct rest_session *client)
+static void report(struct rest_session *client)
 {
     const struct exchange *exchange = &client->exchange;
+    struct buffer sample = {0};
+    struct question question;
+    if (exchange->reason == REASON_UNCOVERED && rest_make_question(client, &question) == OK)
+        sample_append(&sample, &question);
+    const struct outcome outcome = {.reason = exchange->reason,
+                                    .database = exchange->admission.database,
+                                    .query = exchange->query ? exchange->query->compiled : NULL,
+                                    .text = buffer_span(&client->intent.text),
+                                    .sample = buffer_span(&sample),
+                                    .duration = clock_now() - exchange->relayed_at,
+                                    .store_failed = exchange->status != 200 ||
+                                                    client->relay.state != TRANSFER_DONE};
+    engine_report(client->proxy->front.engine, &outcome);
+    buffer_free(&sample);
+}
+
+void relay_end(struct rest_session *client)
+{
     if (client->relay.state == TRANSFER_UNUSED)
         return;
     note_write(client);
-    if (exchange->reason != REASON_NONE)
-        engine_report(client->proxy->front.engine,
-                      &(struct outcome){.reason = exchange->reason,
-                                        .database = exchange->database,
-                                        .query = exchange->query ? exchange->query->compiled : NULL,
-                                        .text = buffer_span(&client->intent.text),
-                                        .duration = clock_now() - exchange->arrived.time,
-                                        .store_failed = exchange->status != 200 ||
-                                                        client->relay.state != TRANSFER_DONE});
+    if (client->exchange.reason != REASON_NONE)
+        report(client);
     transfer_end(&client->relay);
 }
 

@@ -207,7 +207,7 @@ static void follow_the_explanation_of(struct round *round, struct query *query, 
 {
     struct edition *edition = corpus_materialize(&round->corpus, NULL, buffer_string(&views));
     struct explanation explanation;
-    assert_ok(explain(&(struct question){query, edition->snapshot, .views = edition->views},
+    assert_ok(explain(&(struct question){query, edition->snapshot, .views = edition->views}, NULL,
                       &query->arena, &explanation));
     assert_int_equal(explanation.node_count, query->pattern->count);
     assert_int_equal(explanation.status == ERR_UNCOVERED, explanation.suggestion_count > 0);

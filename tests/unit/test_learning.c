@@ -37,13 +37,19 @@ static int tear_down(void **state)
 }
 
 /* `views` are separated by spaces. */
-static void miss(struct lesson *lesson, const char *views, uint64_t cost)
+static void miss_with(struct lesson *lesson, const char *views, const char *sample, uint64_t cost)
 {
     struct buffer shape = {0};
     for (struct span rest = span_of(views); rest.size > 0;)
         view_key_append(&shape, span_take_until(&rest, ' '), false);
-    assert_ok(learner_note_miss(&lesson->learner, buffer_span(&shape), cost, lesson->now));
+    assert_ok(learner_note_miss(&lesson->learner, buffer_span(&shape), span_of(sample), cost,
+                                lesson->now));
     buffer_free(&shape);
+}
+
+static void miss(struct lesson *lesson, const char *views, uint64_t cost)
+{
+    miss_with(lesson, views, "", cost);
 }
 
 static uint64_t next_pull(const struct lesson *lesson)
@@ -114,6 +120,38 @@ static void a_view_is_worth_all_the_shapes_that_need_it(void **state)
     assert_int_equal(lesson->proposals[0].cost, 5 * CHEAP);
     assert_string_equal(lesson->proposals[1].xpath, "//a");
     assert_string_equal(lesson->proposals[2].xpath, "//b");
+}
+
+static struct shape_samples *samples(struct lesson *lesson, size_t expected)
+{
+    struct shape_samples *shapes;
+    size_t count;
+    assert_ok(learner_samples(&lesson->learner, false, &lesson->arena, &shapes, &count));
+    require(count == expected);
+    return shapes;
+}
+
+static void a_shape_keeps_its_latest_distinct_samples_until_it_is_forgotten(void **state)
+{
+    struct lesson *lesson = *state;
+    const char *texts[] = {"1", "2", "2", "3", "4", "3"};
+    for (size_t i = 0; i < COUNT_OF(texts); i++)
+        miss_with(lesson, "//a", texts[i], CHEAP);
+    const struct shape_samples *shape = samples(lesson, 1);
+    require(shape->count == 3);
+    assert_string_equal(shape->samples[0].data, "4");
+    assert_string_equal(shape->samples[1].data, "2");
+    assert_string_equal(shape->samples[2].data, "3");
+    miss(lesson, "//a", CHEAP);
+    assert_int_equal(samples(lesson, 1)->count, 0);
+
+    learner_forget(&lesson->learner, shape->key);
+    samples(lesson, 0);
+    assert_int_equal(next_pull(lesson), END_OF_TIME);
+    miss_with(lesson, "//a", "5", CHEAP);
+    miss_with(lesson, "//a", "5", CHEAP);
+    assert_int_equal(samples(lesson, 1)->count, 1);
+    assert_int_equal(next_pull(lesson), lesson->now);
 }
 
 static void a_view_that_does_not_fit_is_tried_ever_more_rarely(void **state)
@@ -220,6 +258,7 @@ int main(void)
         LESSON(a_second_miss_is_worth_a_pull_that_takes_the_others_along),
         LESSON(single_misses_are_worth_a_pull_when_they_cost_as_much),
         LESSON(a_view_is_worth_all_the_shapes_that_need_it),
+        LESSON(a_shape_keeps_its_latest_distinct_samples_until_it_is_forgotten),
         LESSON(a_view_that_does_not_fit_is_tried_ever_more_rarely),
         LESSON(endless_new_shapes_cost_bounded_memory_and_pulls),
         LESSON(a_costly_shape_outlasts_a_flood_of_cheap_ones),

@@ -176,7 +176,7 @@ static void check_explanation(struct trial *trial, const struct edition *edition
 {
     struct question question = question_of(trial->query, edition);
     struct explanation told;
-    assert_ok(explain(&question, &trial->query->arena, &told));
+    assert_ok(explain(&question, NULL, &trial->query->arena, &told));
     assert_ok(told.status);
     const struct partial *partial = trial->query->pattern->partial;
     node_set trailing = 0; /* they count only their witnesses */

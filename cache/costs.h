@@ -1,0 +1,52 @@
+/* What queries have cost at the store and from the views, so that work which did not pay is not
+ * repeated. Queries that differ only in their constants share a template, and one entry.
+ *
+ * Once the store's time is known, an attempt to answer from the views gets a deadline. An attempt
+ * is a loss if it hits more slowly than the store answers, or fails after a notable share of that
+ * time. Two losses in a row suspend the template: its attempts may then do only trivial work. A
+ * suspension ends after a time that doubles, with a new edition, or when the store slows down.
+ *
+ * This is policy alone: the caller supplies the time. Any thread may call it. */
+#pragma once
+
+#include <pthread.h>
+
+#include "planner/answer.h"
+
+enum { COST_SETS = 1024, COST_WAYS = 4 };
+
+struct cost_entry {
+    uint64_t key, used_at;
+    uint64_t store_time; /* 0 while it is unknown */
+    uint64_t break_even; /* the least store time at which the last attempt would have paid */
+    uint64_t edition;    /* of the last attempt */
+    uint64_t suspended_until;
+    uint64_t futile_until, futile_sample;
+    uint32_t untimed_hits;
+    uint8_t losses, cold_attempts, suspensions, timings, futile_trials;
+};
+
+/* A full set forgets the entry that was used least recently. */
+struct costs {
+    pthread_mutex_t lock;
+    struct cost_entry sets[COST_SETS][COST_WAYS];
+};
+
+/* For memory that is zeroed. */
+void costs_init(struct costs *costs);
+
+uint64_t cost_key(struct span source, const struct query *query);
+
+/* An edition is told by its snapshot's serial number. */
+struct allowance costs_allowance(struct costs *costs, uint64_t key, uint64_t edition, uint64_t now);
+/* Returns whether the store should now be timed on this query: hits alone never tell its time. */
+bool costs_note_attempt(struct costs *costs, uint64_t key, uint64_t edition, enum status status,
+                        struct effort effort, uint64_t now);
+void costs_note_store_time(struct costs *costs, uint64_t key, uint64_t duration, uint64_t now);
+/* Whether a hit that takes this long is so much faster that a closer look would change nothing. */
+bool beats_store_clearly(uint64_t own_time, uint64_t store_time);
+
+/* This sample did not hit even with its own views. For an hour it is futile, and after two such
+ * samples so is their whole template: one alone may have failed by its constants. */
+void costs_note_futile(struct costs *costs, uint64_t key, struct span sample, uint64_t now);
+bool costs_is_futile(struct costs *costs, uint64_t key, struct span sample, uint64_t now);

@@ -1,0 +1,92 @@
+/* Times the store on a query that hits at a notable cost, in the background, since the store's
+ * optimizer may know a much better way. */
+#include "cache/basex/source.h"
+#include "cache/engine/internal.h"
+#include "cache/sample.h"
+
+/* The first runs of a query are often its slowest. */
+enum { MOST_RUNS = 3 };
+
+static void request_timing(struct holding *holding, const struct question *question,
+                           struct timing timing)
+{
+    sample_append(&timing.sample, question);
+    pthread_mutex_lock(&holding->engine->state);
+    bool queued = !timing.sample.failed && timing.sample.size <= LONGEST_SAMPLE &&
+                  holding->timing_count < COUNT_OF(holding->timings);
+    if (queued)
+        holding->timings[holding->timing_count++] = timing;
+    pthread_mutex_unlock(&holding->engine->state);
+    if (queued)
+        holding_suspect(holding);
+    else
+        buffer_free(&timing.sample);
+}
+
+void engine_report_attempt(struct engine *engine, struct span source,
+                           const struct question *question, enum status status)
+{
+    uint64_t key = cost_key(source, question->query);
+    struct holding *holding;
+    if (costs_note_attempt(&engine->costs, key, question->snapshot->serial, status,
+                           *question->effort, clock_now()) &&
+        engine->options.background && holding_entered(engine, source, &holding)) {
+        request_timing(holding, question,
+                       (struct timing){.key = key, .own_time = question->effort->time});
+        holding_release(holding);
+    }
+}
+
+static enum status ignore_item(void *context, const struct basex_item *item)
+{
+    (void)context;
+    (void)item;
+    return OK;
+}
+
+static enum status time_store(struct holding *holding, const struct timing *timing,
+                              struct arena *arena)
+{
+    struct source *source;
+    struct sample sample;
+    TRY(holding_source(holding, &source));
+    TRY(sample_read(buffer_span(&timing->sample), arena, &sample));
+    uint64_t duration;
+    const struct basex_evaluation evaluation = {.query = sample.text,
+                                                .path = sample.context_path,
+                                                .bindings = sample.bindings,
+                                                .binding_count = sample.binding_count,
+                                                .usual_indent = true,
+                                                .take = ignore_item,
+                                                .cancel = &holding->engine->closing,
+                                                .duration = &duration};
+    for (int run = 0; run < MOST_RUNS; run++) {
+        TRY(basex_evaluate(source, &evaluation));
+        costs_note_store_time(&holding->engine->costs, timing->key, duration, clock_now());
+        if (duration < timing->own_time || beats_store_clearly(timing->own_time, duration))
+            break;
+    }
+    return OK;
+}
+
+static bool take_timing(struct holding *holding, struct timing *out)
+{
+    pthread_mutex_lock(&holding->engine->state);
+    bool any = holding->timing_count > 0;
+    if (any)
+        *out = holding->timings[--holding->timing_count];
+    pthread_mutex_unlock(&holding->engine->state);
+    return any;
+}
+
+void holding_time_store(struct holding *holding)
+{
+    struct timing timing;
+    for (size_t i = 0; i < COUNT_OF(holding->timings) && take_timing(holding, &timing); i++) {
+        struct arena arena = ARENA(SIZE_MAX);
+        if (time_store(holding, &timing, &arena) != OK)
+            log_line(LOG_DEBUG, "%s: cannot time a query: %s", holding->name, failure_message());
+        arena_free(&arena);
+        buffer_free(&timing.sample);
+    }
+}

@@ -1,0 +1,159 @@
+/* Tries the samples of the shapes that have missed, so that no view is learned for queries that
+ * the store would have to answer all the same. */
+#include "cache/engine/internal.h"
+#include "cache/render.h"
+#include "cache/sample.h"
+
+struct trial {
+    struct holding *holding;
+    struct edition *edition; /* NULL if only the text is to be judged */
+    struct arena arena;
+};
+
+/* What the store's version alone rules out. */
+static enum status screen(const struct trial *trial, const struct question *question)
+{
+    enum { SCREEN_WORK = 1000000, SCREEN_MEMORY = 16 << 20 };
+    struct arena arena = ARENA(SCREEN_MEMORY);
+    struct evaluation evaluation = {.xpath = question->query->xpath,
+                                    .dialect.basex = trial->holding->major,
+                                    .arena = &arena,
+                                    .work.limit = SCREEN_WORK};
+    enum status status = evaluation_bind(&evaluation, question->bindings, question->binding_count);
+    arena_free(&arena);
+    return status;
+}
+
+static enum status answer_once(const struct question *question)
+{
+    struct answer *answer;
+    TRY(answer_open(question, &answer));
+    enum status status = render_check(answer);
+    answer_close(answer);
+    return status;
+}
+
+static enum status attempt(const struct trial *trial, struct question question)
+{
+    struct holding *holding = trial->holding;
+    struct admission admission;
+    if (holding_admit(holding, question.query, trial->edition, &admission) != REASON_NONE)
+        return ERR_QUERY;
+    question.snapshot = trial->edition->snapshot;
+    question.views = trial->edition->views;
+    question.allowance = admission.allowance;
+    question.cancel = &holding->engine->closing;
+    enum status status = answer_once(&question);
+    /* The first try has had to fill the memory, or the machine may have stalled. */
+    return status == ERR_SLOW ? answer_once(&question) : status;
+}
+
+/* Other failures say nothing about the query. */
+static bool rules_out_a_hit(enum status status)
+{
+    enum reason reason = status == OK ? REASON_NONE : reason_for_miss(status);
+    return reason != REASON_NONE && reason != REASON_UNCOVERED && reason != REASON_FAULT;
+}
+
+static enum status try_sample(struct trial *trial, struct span bytes, uint64_t *key, bool *futile)
+{
+    struct sample sample;
+    struct query *query;
+    size_t offset;
+    TRY(sample_read(bytes, &trial->arena, &sample));
+    TRY(query_compile(sample.text, &query, &offset));
+    const struct question question = {.query = query,
+                                      .bindings = sample.bindings,
+                                      .binding_count = sample.binding_count,
+                                      .context_path = sample.context_path};
+    *key = cost_key(span_of(trial->holding->name), query);
+    *futile = rules_out_a_hit(trial->edition ? attempt(trial, question) : screen(trial, &question));
+    query_free(query);
+    return OK;
+}
+
+static enum status try_shape(struct trial *trial, const struct shape_samples *shape, bool *futile)
+{
+    struct holding *holding = trial->holding;
+    uint64_t keys[LEARNER_SAMPLES];
+    *futile = shape->count > 0;
+    for (size_t i = 0; i < shape->count && *futile; i++)
+        TRY(try_sample(trial, shape->samples[i], &keys[i], futile));
+    if (!*futile)
+        return OK;
+    log_line(LOG_DEBUG, "%s: not learning from a query that cannot hit: %s", holding->name,
+             failure_message());
+    for (size_t i = 0; i < shape->count; i++)
+        costs_note_futile(&holding->engine->costs, keys[i], shape->samples[i], clock_now());
+    pthread_mutex_lock(&holding->engine->state);
+    learner_forget(&holding->learner, shape->key);
+    pthread_mutex_unlock(&holding->engine->state);
+    return OK;
+}
+
+/* The sets of view keys that futile shapes need, and that others do. Both may be NULL. */
+static enum status try_shapes(struct trial *trial, struct dictionary *futile_views,
+                              struct dictionary *useful_views)
+{
+    struct holding *holding = trial->holding;
+    struct shape_samples *shapes;
+    size_t count;
+    pthread_mutex_lock(&holding->engine->state);
+    enum status status =
+        learner_samples(&holding->learner, trial->edition, &trial->arena, &shapes, &count);
+    pthread_mutex_unlock(&holding->engine->state);
+    TRY(status);
+    for (size_t i = 0; i < count; i++) {
+        bool futile;
+        TRY(try_shape(trial, &shapes[i], &futile));
+        struct dictionary *views = futile ? futile_views : useful_views;
+        uint32_t id;
+        for (struct span rest = shapes[i].key, key; views && view_keys_next(&rest, &key);)
+            TRY(dictionary_add(views, key, &id));
+    }
+    return OK;
+}
+
+enum status holding_screen_shapes(struct holding *holding)
+{
+    if (!holding->major)
+        return OK;
+    struct trial trial = {holding, .arena = ARENA(SIZE_MAX)};
+    enum status status = try_shapes(&trial, NULL, NULL);
+    arena_free(&trial.arena);
+    return status;
+}
+
+static enum status drop_views(struct draft *draft, const struct dictionary *futile,
+                              const struct dictionary *useful, struct arena *arena)
+{
+    bool *stays = ARENA_ARRAY(arena, bool, draft->count);
+    if (!stays)
+        return arena_failure(arena);
+    struct buffer key = {0};
+    for (size_t i = 0; i < draft->count; i++) {
+        const struct held_view *view = draft->views[i];
+        buffer_clear(&key);
+        view_key_append(&key, span_of(view->entry.xpath), view->entry.structure_only);
+        stays[i] = view->committed || key.failed ||
+                   dictionary_find(futile, buffer_span(&key)) == NO_ID ||
+                   dictionary_find(useful, buffer_span(&key)) != NO_ID;
+    }
+    buffer_free(&key);
+    return draft_narrow(draft, stays);
+}
+
+enum status draft_try_shapes(struct draft *draft)
+{
+    if (!draft->holding->evaluates || !draft->edition || draft->count == 0)
+        return OK;
+    struct trial trial = {draft->holding, draft->edition, ARENA(SIZE_MAX)};
+    struct dictionary futile = {0}, useful = {0};
+    enum status status = try_shapes(&trial, &futile, &useful);
+    if (status == OK)
+        status = drop_views(draft, &futile, &useful, &trial.arena);
+    dictionary_free(&futile);
+    dictionary_free(&useful);
+    arena_free(&trial.arena);
+    return status;
+}

@@ -1,0 +1,65 @@
+"""Both proxies, the admin API, the command and `explain` agree on what may hit."""
+
+import contextlib
+
+import pytest
+
+from harness import basex as wire, rest
+from harness.proxy import Proxy
+from harness.twigcache import Cache
+from test_rest import Front, verdict
+
+DOCUMENT = "<r><a>1</a><a>2</a><p>0.1234567890123</p><p>12345678.125</p></r>"
+
+
+def cases(name, basex):
+    """Queries with their verdicts."""
+    def has(function):
+        known = basex.major <= 10 if function == "db:open" else basex.major >= 10
+        return "hit" if known else "miss"
+
+    return {"//a": "hit", f"doc('{name}')//a": "hit", f"collection('{name}')//a": "hit",
+            f"db:open('{name}')//a": has("db:open"), f"db:get('{name}')//a": has("db:get"),
+            "max(//a)": "hit", "max(//p) div 3e0": "miss", "//a/(. div 3e0)": "miss",
+            "1 + 1": "pass", "doc('no-such')//a": "pass"}
+
+
+def test_every_way_in_gives_one_verdict(cache, basex, tmp_path):
+    proxy = Proxy(cache, basex, max_stale="3600s")
+    name = proxy.new_database(DOCUMENT, "/")
+    with contextlib.closing(rest.Store(basex)) as store, \
+            contextlib.closing(Cache(tmp_path / "rest")) as other, proxy.twin() as twin:
+        front = Front(other, store)
+        front.server.add_view(name, "/")
+        twin.execute(f"OPEN {name}")
+        for query, expected in cases(name, basex).items():
+            hits = int(expected == "hit")
+            with proxy.counting(hits=hits):
+                direct = twin.command("XQUERY " + query)
+            assert (verdict(front.get(name, query)) == "hit") == hits, query
+            assert cache.verdict(name, query) == expected, query
+            with proxy.counting(hits=hits):
+                cache.run("query", name, query, status=0 if direct.ok else 1)
+
+
+def test_the_command_alone_gives_the_stores_error_for_a_function_that_it_lacks(cache, basex):
+    if basex.major == 10:
+        pytest.skip("this version has both functions")
+    name = basex.new_database(DOCUMENT)
+    cache.run("source", "add", "t", f"{basex.url}/{name}")
+    cache.add_view("t", "/")
+    assert cache.ask("t", f"{basex.db_get}('{name}')//a/text()") == ("hit", ["1", "2"])
+    query = f"{'db:get' if basex.major < 10 else 'db:open'}('{name}')//a"
+    assert "XPST0017" in cache.run("query", "t", query, status=1).stderr
+    told = cache.json("explain", "t", query)
+    assert (told["verdict"], told["reason"]) == ("miss", "error")
+
+
+def test_the_command_leaves_a_uri_to_the_store_where_an_option_changes_its_meaning(cache):
+    with contextlib.closing(wire.Server(WITHDB="false").start()) as server:
+        name = server.new_database(DOCUMENT)
+        cache.run("source", "add", "t", f"{server.url}/{name}")
+        cache.add_view("t", "/")
+        assert cache.ask("t", "//a/text()") == ("hit", ["1", "2"])
+        assert cache.verdict("t", f"doc('{name}')//a") == "miss"
+        assert "FODC0002" in cache.run("query", "t", f"doc('{name}')//a", status=1).stderr

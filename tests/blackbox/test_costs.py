@@ -1,0 +1,119 @@
+"""Work that does not pay is not repeated, and no view is learned for it. The store joins records
+with its index, where the views compare every pair."""
+
+import contextlib
+import itertools
+
+import pytest
+
+from harness import rest
+from harness.proxy import Proxy
+from harness.twigcache import wait_until
+from test_rest import Front, verdict
+
+JOIN = "for $o in //o[@n >= {}] return //c[@id = $o/@c]/name"
+BOUND_JOIN = "declare variable $from external; " + JOIN.format("number($from)")
+
+
+def records(count):
+    return "<r>" + "".join(f'<c id="c{i}"><name>n{i}</name></c><o n="{i}" c="c{i * 7 % count}"/>'
+                           for i in range(count)) + "</r>"
+
+
+def warm_up(basex, name):
+    with basex.connect() as client:
+        client.execute(f"OPEN {name}")
+        for _ in range(10):
+            client.xquery(JOIN.format(0))
+
+
+@pytest.fixture(scope="module")
+def large(basex):
+    name = basex.new_database(records(5000))
+    warm_up(basex, name)
+    return name
+
+
+def slower(server):
+    return server.stats()["miss_reasons"]["slower"]
+
+
+def test_a_join_that_the_store_does_faster_is_left_to_it(cache, basex, large):
+    proxy = Proxy(cache, basex, max_stale="3600s")
+    with proxy.twin() as twin:
+        twin.execute(f"OPEN {large}")
+        twin.no_hit(JOIN.format(0))
+        proxy.server.add_view(large, "/")
+        for first in range(1, 7):
+            twin.no_hit(JOIN.format(first))
+        assert slower(proxy.server) == 6
+        told = cache.json("explain", large, JOIN.format(9))
+        assert (told["verdict"], told["reason"]) == ("miss", "slower")
+        assert "were answered sooner" in told["message"]  # so it was not even tried
+        assert proxy.server.ask(large, JOIN.format(9))[0] == "miss"
+        assert twin.hit("//c[@id = 'c7']/name/text()") == "n7"
+
+
+@pytest.mark.threads
+def test_slow_hits_are_found_out_with_no_miss(cache, basex):
+    name = basex.new_database(records(1000))
+    warm_up(basex, name)
+    proxy = Proxy(cache, basex, max_stale="3600s")
+    proxy.server.add_view(name, "/")
+    with proxy.twin() as twin:
+        twin.execute(f"OPEN {name}")
+        twin.hit(JOIN.format(0))
+        numbers = itertools.count(1)
+        wait_until(lambda: twin.xquery(JOIN.format(next(numbers) / 100)) and slower(proxy.server))
+
+
+def test_lookups_and_large_results_stay_hits(cache, basex, large):
+    proxy = Proxy(cache, basex, max_stale="3600s", result_cache=0)
+    proxy.server.add_view(large, "/")
+    with proxy.twin() as twin:
+        twin.execute(f"OPEN {large}")
+        for digit in range(10):
+            twin.hit(f"//c[name = 'n{digit}']/@id/string()")
+            twin.hit(f"//o[@n > {digit}]")
+
+
+def learned(cache):
+    return [view["xpath"] for view in cache.views()]
+
+
+@pytest.mark.threads
+def test_no_view_is_learned_for_a_join_that_would_not_hit(cache, basex, large):
+    proxy = Proxy(cache, basex, learn="on", log_level="debug")
+    with proxy.twin() as twin:
+        twin.execute(f"OPEN {large}")
+        for first in range(3):
+            twin.query(BOUND_JOIN, bindings=[("from", str(first), "")]).checked()
+        wait_until(lambda: "cannot hit" in proxy.server.log)
+        twin.query(BOUND_JOIN, bindings=[("from", "1", "")]).checked()
+        assert cache.json("view", "suggest")["suggestions"] == []
+
+        # Another query still gets its views, and only those.
+        proxy.until_hit(twin, "count(//c[@id = 'c1'])")
+        assert not [xpath for xpath in learned(cache) if "//o" in xpath or "name" in xpath]
+
+
+def test_no_view_is_learned_for_a_result_that_cannot_be_sent(cache, basex):
+    with contextlib.closing(rest.Store(basex)) as store:
+        name = store.new_database("<r><p>1</p><p>2</p><q/></r>")
+        front = Front(cache, store, learn="on", log_level="debug")
+        for _ in range(2):
+            assert verdict(front.get(name, "//p/(. div 3e0)")) != "hit"
+        wait_until(lambda: "cannot hit" in front.server.log)
+        front.until_hit(name, "count(//q)")
+        assert [xpath for xpath in learned(cache) if "//p" in xpath] == []
+        # The same views are learned for a query that they do help.
+        front.until_hit(name, "//p/(. + 1)")
+
+
+def test_nothing_is_pulled_for_what_the_text_rules_out(cache, basex):
+    name = basex.new_database("<r><p>1</p></r>")
+    server = cache.serve(basex.url, learn="on", log_level="debug")
+    for _ in range(2):
+        assert server.ask(name, "//p, position()")[0] == "miss"
+    wait_until(lambda: "cannot hit" in server.log)
+    assert (server.stats()["pulls"], learned(cache)) == (0, [])
