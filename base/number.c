@@ -13,7 +13,9 @@ static bool is_digit(const char *at, const char *end)
 
 static bool take_sign(const char **at, const char *end)
 {
-    return *at < end && (**at == '-' || **at == '+') && *(*at)++ == '-';
+    if (*at >= end || (**at != '-' && **at != '+'))
+        return false;
+    return *(*at)++ == '-';
 }
 
 static double scaled(uint64_t digits, long exponent)

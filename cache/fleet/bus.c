@@ -16,7 +16,7 @@
 #define LONGEST_SILENCE (3 * SECOND)
 #define RETRY_PAUSE (250 * MILLISECOND)
 
-enum kind { BEAT = 'B', WRITE = 'W', HEARD = 'H', VIEWS = 'V', LEAVE = 'L' };
+enum kind { UNREADABLE, BEAT = 'B', WRITE = 'W', HEARD = 'H', VIEWS = 'V', LEAVE = 'L' };
 
 enum { MESSAGE_SIZE = 64 };
 
@@ -47,10 +47,9 @@ static enum status say(struct bus *bus, enum kind kind, uint64_t to, uint64_t ti
                       text);
 }
 
-/* Its kind is 0 if it makes no sense. */
 static struct message parse(const redisReply *reply)
 {
-    struct message message = {0};
+    struct message message = {.kind = UNREADABLE};
     if (reply->type != REDIS_REPLY_ARRAY || reply->elements != 3 ||
         !redis_text(reply->element[2]).size)
         return message;
