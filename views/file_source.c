@@ -68,6 +68,7 @@ static enum status feed_prolog(const char *path, struct xml_reader *reader)
     enum status status = OK;
     char chunk[PROLOG_READ_SIZE];
     for (ssize_t size = 1; status == OK && size;) {
+        /* NOLINTNEXTLINE(clang-analyzer-unix.BlockInCriticalSection): waiters need this result */
         size = TEMP_FAILURE_RETRY(read(descriptor, chunk, sizeof chunk));
         status = size < 0 ? fail_to_read(path, "")
                  : size   ? xml_reader_feed(reader, (struct span){chunk, size})

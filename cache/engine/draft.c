@@ -7,7 +7,7 @@
 enum status draft_open(struct holding *holding, struct draft *out)
 {
     *out = (struct draft){.holding = holding};
-    TRY(RESERVE(out->views, out->capacity, holding->view_count + 1));
+    TRY(memory_grow(&out->views, &out->capacity, holding->view_count + 1, sizeof *out->views));
     for (; out->count < holding->view_count; out->count++)
         out->views[out->count] = holding->views[out->count];
 

@@ -38,8 +38,9 @@ static struct buffer load(const char *folder, const char *name)
         fail_msg("cannot open %s", path);
     struct buffer content = {0};
     char chunk[4096];
-    for (size_t size; (size = fread(chunk, 1, sizeof chunk, file));)
-        buffer_append(&content, (struct span){chunk, size});
+    while (!feof(file) && !ferror(file))
+        buffer_append(&content, (struct span){chunk, fread(chunk, 1, sizeof chunk, file)});
+    assert_false(ferror(file));
     fclose(file);
     free(path);
     return content;
