@@ -79,6 +79,15 @@ def test_an_expat_that_is_too_old_is_named(tmp_path):
     assert result.returncode and "needs expat 2.4 or later" in message and "2.2.10" in message
 
 
+def test_warnings_are_errors_only_on_request(tmp_path):
+    def is_strict(*options):
+        run("cmake", "-S", shop.PROJECT, "-B", tmp_path, "-G", "Ninja", *options)
+        return "-Werror" in (tmp_path / "compile_commands.json").read_text()
+
+    assert not is_strict()
+    assert is_strict("-DTWIGCACHE_WERROR=ON")
+
+
 def test_the_unpacked_package_does_the_main_job(usr, cache, basex, monkeypatch, tmp_path):
     monkeypatch.setenv("TWIGCACHE", str(usr / "bin/twigcache"))
     monkeypatch.chdir(tmp_path)
@@ -114,7 +123,8 @@ def test_an_example_builds_through_pkg_config(usr, tmp_path):
     [description] = usr.rglob("twigcache.pc")
     flags = run("pkg-config", "--cflags", "--libs", "twigcache",
                 env={**os.environ, "PKG_CONFIG_PATH": description.parent}).split()
-    run("cc", "-std=c99", "-pedantic", "-Wall", "-Werror",
+    strict = ["-Werror"] if os.environ.get("TWIGCACHE_WERROR") == "ON" else []
+    run("cc", "-std=c99", "-pedantic", "-Wall", *strict,
         usr / "share/doc/twigcache/examples/in_process.c", *flags, "-o", tmp_path / "example")
     check_example(tmp_path / "example", tmp_path, LD_LIBRARY_PATH=description.parents[1])
 
