@@ -18,12 +18,19 @@ enum reason rest_ask_begin(struct rest_session *client)
         return REASON_NO_SOURCE;
     struct admission *admission = &exchange->admission;
     enum reason reason = engine_admit(client->proxy->front.engine, query, open, admission);
-    if (reason == REASON_NONE)
-        exchange->claim = (struct claim){.database = admission->database,
-                                         .token = admission->edition->snapshot->token,
-                                         .proofs = admission->proofs | client->intent.proofs,
-                                         .arrived = exchange->arrived};
-    return reason;
+    if (reason != REASON_NONE)
+        return reason;
+    const struct snapshot *snapshot = admission->edition->snapshot;
+    if (client->intent.has_loose_parameter && snapshot->dialect.basex >= 11) {
+        edition_release(admission->edition);
+        admission->edition = NULL;
+        return REASON_SESSION;
+    }
+    exchange->claim = (struct claim){.database = admission->database,
+                                     .token = snapshot->token,
+                                     .proofs = admission->proofs | client->intent.proofs,
+                                     .arrived = exchange->arrived};
+    return REASON_NONE;
 }
 
 enum status rest_make_question(struct rest_session *client, struct question *out)

@@ -11,6 +11,7 @@
 #include <stdio.h>
 
 #include "cache/basex/items.h"
+#include "cache/basex/token.h"
 #include "cache/basex/transport.h"
 #include "cache/front/read_only.h"
 #include "cache/rest/prolog.h"
@@ -24,6 +25,7 @@ struct rest_client {
     struct basex_client base;
     struct fetcher *fetcher;
     char separator[SEPARATOR_SIZE + 1];
+    uint32_t major; /* the server's version; 0 until a sequence is bound, which depends on it */
 };
 
 struct call {
@@ -83,21 +85,28 @@ static void append_escaped(struct buffer *out, struct span text)
     }
 }
 
-/* Returns whether it is a sequence, whose delimiters only XML 1.1 can carry. */
-static bool append_variable(struct buffer *out, const struct basex_query *query, size_t nth)
+static void append_variable(struct buffer *out, struct binding binding)
 {
-    const struct binding *binding = &query->bindings[nth];
+    buffer_append(out, SPAN("<variable name=\""));
+    append_escaped(out, binding.name);
+    buffer_append(out, SPAN("\" value=\""));
+    append_escaped(out, binding.value);
+    buffer_append(out, SPAN("\" type=\""));
+    append_escaped(out, binding.type);
+    buffer_append(out, SPAN("\"/>"));
+}
+
+/* Before version 11, a sequence is one value. Returns whether it is one, since only XML 1.1 can
+ * carry its delimiters. */
+static bool append_joined(struct buffer *out, const struct basex_query *query, size_t nth)
+{
+    struct binding binding = query->bindings[nth];
     struct buffer items = {0};
     size_t count = append_bound_items(&items, query, nth);
-    if (count) {
-        buffer_append(out, SPAN("<variable name=\""));
-        append_escaped(out, binding->name);
-        buffer_append(out, SPAN("\" value=\""));
-        append_escaped(out, count > 1 ? buffer_span(&items) : binding->value);
-        buffer_append(out, SPAN("\" type=\""));
-        append_escaped(out, count > 1 ? SPAN("") : binding->type);
-        buffer_append(out, SPAN("\"/>"));
-    }
+    if (count > 1)
+        binding = (struct binding){binding.name, buffer_span(&items), SPAN("")};
+    if (count)
+        append_variable(out, binding);
     out->failed |= items.failed;
     buffer_free(&items);
     return count > 1;
@@ -133,7 +142,9 @@ static void append_body(struct buffer *out, const struct call *call, bool wrappe
         buffer_printf(out, "<parameter name=\"indent\" value=\"%s\"/>",
                       query->indent ? "yes" : "no");
     for (size_t i = 0; i < query->binding_count; i++)
-        if (append_variable(out, query, i) && !out->failed)
+        if (call->client->major >= 11)
+            append_variable(out, query->bindings[i]);
+        else if (append_joined(out, query, i) && !out->failed)
             out->data[strlen("<?xml version=\"1.")] = '1';
     buffer_append(out, SPAN("</query>"));
 }
@@ -320,9 +331,45 @@ static enum status run_for_items(struct call *call)
     return status;
 }
 
+static enum status learn_version(struct rest_client *client)
+{
+    struct buffer version = {0};
+    enum status status = ask(&client->base, SPAN(VERSION_EXPRESSION), &version);
+    client->major = version_major(buffer_span(&version));
+    buffer_free(&version);
+    return status;
+}
+
+static struct span type_of(const struct binding *binding)
+{
+    return binding->type.size ? binding->type : SPAN("xs:string");
+}
+
+/* From version 11 on, a sequence is a variable that is repeated, and the last type is for all. */
+static enum status prepare_sequences(struct rest_client *client, const struct basex_query *query)
+{
+    const struct binding *end = query->bindings + query->binding_count;
+    for (const struct binding *item = query->bindings; item < end; item++) {
+        const struct binding *next = item + 1;
+        while (next < end && !span_equal(next->name, item->name))
+            next++;
+        if (next == end)
+            continue;
+        if (!client->major)
+            TRY(learn_version(client));
+        if (client->major >= 11 && !span_equal(type_of(item), type_of(next)))
+            return fail(ERR_QUERY,
+                        "over REST, BaseX %u cannot bind items of several types to $%.*s",
+                        client->major, SPAN_ARG(item->name));
+    }
+    return OK;
+}
+
 static enum status run_query(struct basex_client *client, const struct basex_query *query,
                              struct reply_reader *reader)
 {
+    if (query->binding_count > 1)
+        TRY(prepare_sequences(rest_of(client), query));
     struct call call = {
         .client = rest_of(client), .query = query, .take = take_bytes, .reader = reader};
     enum status status = query->opcode == OP_EXECUTE ? post(&call, false) : run_for_items(&call);

@@ -135,7 +135,9 @@ static bool read_parameters(struct intent *intent, struct span parameters)
     struct buffer *pair = &intent->scratch;
     intent->kind = INTENT_READ;
     while (parameters.size) {
-        struct span value = span_take_until(&parameters, '&'), name = span_take_until(&value, '=');
+        struct span whole = span_take_until(&parameters, '&');
+        struct span value = whole, name = span_take_until(&value, '=');
+        intent->has_loose_parameter |= name.size == whole.size || has_any(name, "%");
         buffer_clear(pair);
         if (!http_decode(pair, name, true))
             return false;
@@ -308,6 +310,7 @@ void intent_read(struct intent *intent, const struct http_message *request, cons
     intent->database = intent->path = SPAN("");
     intent->indent = INDENT_UNSAID;
     intent->plain = true;
+    intent->has_loose_parameter = false;
     if (!read_request(intent, request, root) || intent->text.failed)
         intent->kind = INTENT_UNKNOWN;
 }

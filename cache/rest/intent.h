@@ -15,6 +15,9 @@ struct intent {
     } kind;
     /* Nothing but the fields below bears on the reply to this query. If not, only `text` counts. */
     bool plain;
+    /* A URL parameter has an encoded name, or no "=". From version 11 on, BaseX does not decode
+     * names and skips what has no value, so the fields below do not hold there. */
+    bool has_loose_parameter;
     struct buffer text;
     struct buffer place;        /* what the next two point into */
     struct span database, path; /* the context; either may be empty */

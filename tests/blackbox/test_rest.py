@@ -115,7 +115,7 @@ def test_a_query_may_name_its_database(front, store, database):
 
 def test_variables_come_from_the_url_or_the_body(front, database):
     assert front.hit(database, VARIABLE, id="p1", unused="a b+c") == "<name>Person 1</name>"
-    assert front.hit(database, VARIABLE, **{"$id": "p2"}) == "<name>Person 2</name>"
+    assert verdict(front.send("GET", f"{database}?query={quote(VARIABLE)}&$id=p2")) == HIT
     priced = "declare variable $p external; //item[price >= $p]/name"
     for body in (query_body(VARIABLE, ("id", "p0")), query_body("//person", indent="yes"),
                  query_body(priced, ("p", "9", "xs:integer")), query_body(priced, ("p", "9")),

@@ -318,3 +318,30 @@ def test_a_path_that_the_web_server_refuses_is_no_hit(cache, basex, refused):
             response = front.send("GET", f"{name}/{path}?{urlencode({'query': '/*'})}")
             expected = (400, False) if any(part in path for part in refused) else (200, True)
             assert (response.status, verdict(response) == HIT) == expected
+
+
+def test_url_parameters_are_read_as_the_servers_version_reads_them(cache):
+    """From 11 on, it decodes no names, and skips a parameter without a value."""
+    with contextlib.closing(rest.Store()) as store:
+        front = Front(cache, store)
+        name = front.new_database("<r><a>1</a><a/></r>")
+        query = quote("declare variable $v external; //a[. = $v]")
+        assert verdict(front.send("GET", f"{name}?query={query}&v=")) == HIT
+        for parameters in (f"query={query}&%24v=1", f"query={query}&%76=1", f"query={query}&v",
+                           f"%71uery={query}&v=1"):
+            response = front.send("GET", f"{name}?{parameters}")
+            assert (verdict(response) == HIT) == (store.major < 11)
+
+
+def test_a_miss_over_rest_binds_a_sequence_on_every_version(cache):
+    with contextlib.closing(rest.Store()) as store:
+        front = Front(cache, store)
+        path = f"/v1/sources/{store.new_database('<r/>')}/query"
+        query = "declare variable $v external; <a/>, $v"
+        for values in ["a", "b", "c"], [1, 2], ["a", 2]:
+            reply = front.server.request(
+                "POST", path, {"query": query, "variables": {"v": values}, "format": "json"})
+            if values == ["a", 2] and store.major >= 11:
+                assert b"several types to $v" in reply.body
+            else:
+                assert [item["value"] for item in reply.json["items"][1:]] == [*map(str, values)]

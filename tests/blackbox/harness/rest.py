@@ -11,7 +11,7 @@ import os
 import secrets
 import socket
 import threading
-from urllib.parse import parse_qsl, quote, unquote, urlencode, urlsplit
+from urllib.parse import parse_qsl, quote, unquote, unquote_plus, urlencode, urlsplit
 from xml.etree import ElementTree
 from xml.sax.saxutils import escape, quoteattr
 
@@ -192,7 +192,11 @@ class Handler(http.server.BaseHTTPRequestHandler):
     do_GET = do_POST = do_PUT = do_DELETE = serve
 
     def get(self, parameters, _):
-        given = dict(reversed(parse_qsl(parameters, keep_blank_values=True)))
+        pairs = parse_qsl(parameters, keep_blank_values=True)
+        if self.server.basex.major >= 11:  # it decodes no names, and skips what has no value
+            parts = (each.partition("=") for each in parameters.split("&"))
+            pairs = [(name, unquote_plus(value)) for name, equals, value in parts if equals]
+        given = dict(reversed(pairs))
         if "command" in given:
             return 200, "text/plain", self.session.execute(given["command"]).encode()
         output = {name: given.pop(name) for name in ("indent", "method", "item-separator")
@@ -207,10 +211,14 @@ class Handler(http.server.BaseHTTPRequestHandler):
             root = ElementTree.fromstring(body)
         except ElementTree.ParseError as error:
             raise Refusal(400, str(error))
-        variables = {each.get("name"): (each.get("name"),
-                                        each.get("value").translate(str.maketrans(self.DELIMITERS)),
-                                        each.get("type", ""))
-                     for each in root.findall("{*}variable")}
+        variables = {}
+        for each in root.findall("{*}variable"):
+            name, value = each.get("name"), each.get("value")
+            if self.server.basex.major < 11:
+                value = value.translate(str.maketrans(self.DELIMITERS))
+            elif name in variables:
+                value = f"{variables[name][1]}\1{value}"
+            variables[name] = name, value, each.get("type", "")
         output = {each.get("name"): each.get("value") for each in root.findall("{*}parameter")}
         return self.query(root.findtext("{*}text"), variables.values(), output)
 
