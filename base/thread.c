@@ -1,20 +1,30 @@
 #include "base/thread.h"
 
 #include <errno.h>
-#include <signal.h>
 #include <string.h>
 
 #include "base/clock.h"
 
 #define LONGEST_WAIT (3600 * SECOND)
 
-enum status thread_start(pthread_t *thread, void *(*run)(void *), void *argument)
+sigset_t signals_block(void)
 {
     sigset_t all, before;
     sigfillset(&all);
     pthread_sigmask(SIG_SETMASK, &all, &before);
+    return before;
+}
+
+void signals_restore(const sigset_t *before)
+{
+    pthread_sigmask(SIG_SETMASK, before, NULL);
+}
+
+enum status thread_start(pthread_t *thread, void *(*run)(void *), void *argument)
+{
+    sigset_t signals = signals_block();
     int error = pthread_create(thread, NULL, run, argument);
-    pthread_sigmask(SIG_SETMASK, &before, NULL);
+    signals_restore(&signals);
     return error ? fail(ERR_MEMORY, "cannot start a thread: %s", strerror(error)) : OK;
 }
 

@@ -48,11 +48,11 @@ static enum status read_transfer(struct reply *self, struct buffer *out, bool *d
     size_t before = out->size;
     transfer->out = out;
     int running = 1;
-    CURLMcode code = curl_multi_perform(transfer->multi, &running);
+    CURLMcode code = fetch_perform(transfer->multi, &running);
     while (code == CURLM_OK && running && out->size == before) {
         code = curl_multi_poll(transfer->multi, NULL, 0, POLL_MILLISECONDS, NULL);
         if (code == CURLM_OK)
-            code = curl_multi_perform(transfer->multi, &running);
+            code = fetch_perform(transfer->multi, &running);
     }
     TRY(buffer_status(out));
     if (code != CURLM_OK)

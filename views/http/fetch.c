@@ -4,6 +4,7 @@
 
 #include "base/clock.h"
 #include "base/memory.h"
+#include "base/thread.h"
 
 enum { MOST_REDIRECTS = 10, POLL_MILLISECONDS = 100 };
 
@@ -186,13 +187,21 @@ static enum status outcome_of(struct fetcher *fetcher, const char *url)
                          *fetcher->error ? fetcher->error : curl_easy_strerror(code));
 }
 
+CURLMcode fetch_perform(CURLM *multi, int *running)
+{
+    sigset_t signals = signals_block();
+    CURLMcode code = curl_multi_perform(multi, running);
+    signals_restore(&signals);
+    return code;
+}
+
 static enum status transfer(struct fetcher *fetcher, const struct fetch_request *request)
 {
     for (;;) {
         if (request->progress && progress_is_cancelled(request->progress))
             return fail_to_fetch(ERR_CANCELLED, request->url, "it was cancelled");
         int running = 0, ready = 0;
-        CURLMcode code = curl_multi_perform(fetcher->multi, &running);
+        CURLMcode code = fetch_perform(fetcher->multi, &running);
         TRY(fetcher->stopped);
         if (code == CURLM_OK && !running)
             return outcome_of(fetcher, request->url);

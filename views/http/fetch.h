@@ -53,3 +53,6 @@ bool fetched_is_framed(const struct fetcher *fetcher);
 
 /* Holds any handle to the rules at the top. Returns false if libcurl refuses. */
 bool fetch_confine(CURL *easy, const char *ca_file);
+
+/* As curl_multi_perform(), but its thread for resolving a name blocks every signal. */
+CURLMcode fetch_perform(CURLM *multi, int *running);
