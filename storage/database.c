@@ -4,7 +4,10 @@
 #include <unistd.h>
 
 #include "base/fault.h"
+#include "base/log.h"
 #include "base/memory.h"
+#include "base/thread.h"
+#include "storage/checksum.h"
 
 enum { ONLY_FATAL_LOGS = 4, ZSTD_WINDOW = -14, ZSTD_FASTEST = 1, MOST_OPEN_FILES = 128 };
 
@@ -28,7 +31,6 @@ static enum status injected_fault(void)
 static rocksdb_options_t *options_for(enum database_role role)
 {
     rocksdb_options_t *options = rocksdb_options_create();
-    rocksdb_options_set_create_if_missing(options, true);
     rocksdb_options_set_info_log_level(options, ONLY_FATAL_LOGS);
     rocksdb_options_set_keep_log_file_num(options, 1);
     rocksdb_options_set_stats_dump_period_sec(options, 0);
@@ -55,20 +57,69 @@ static bool says_full(const char *error)
            strstr(error, strerror(EFBIG));
 }
 
-static enum status reopen(struct database *database)
+static void close_rocks(struct database *database)
 {
-    TRY(injected_fault());
     if (database->rocks)
         rocksdb_close(database->rocks);
-    char *error = NULL, *ignored = NULL;
+    database->rocks = NULL;
+    database->writable = false;
+}
+
+/* It stays closed if there is nothing to read yet. */
+static enum status open_to_read(struct database *database)
+{
+    enum status status = OK;
     rocksdb_options_t *options = options_for(database->role);
+    if (database->role == DATABASE_CATALOG) {
+        bool verified;
+        status = checksum_open_catalog(database->path, options, &database->rocks, &verified);
+        database->verified = verified;
+    } else {
+        char *ignored = NULL; /* opening it to write says what is wrong */
+        database->rocks = rocksdb_open_for_read_only(options, database->path, false, &ignored);
+        rocksdb_free(ignored);
+    }
+    rocksdb_options_destroy(options);
+    return status;
+}
+
+static enum status open_to_write(struct database *database)
+{
+    char *error = NULL;
+    rocksdb_options_t *options = options_for(database->role);
+    rocksdb_options_set_create_if_missing(options, true);
     database->rocks = rocksdb_open(options, database->path, &error);
     database->writable = !error;
-    if (error && says_full(error))
-        database->rocks = rocksdb_open_for_read_only(options, database->path, false, &ignored);
     rocksdb_options_destroy(options);
-    rocksdb_free(ignored);
-    return outcome(error, database->rocks ? "write to" : "open");
+    return outcome(error, error && says_full(error) ? "write to" : "open");
+}
+
+static enum status reopen(struct database *database, bool to_write)
+{
+    TRY(injected_fault());
+    close_rocks(database);
+    /* Opening to write discards what RocksDB cannot read, so the catalog is checked each time. */
+    if (!to_write || database->role == DATABASE_CATALOG)
+        TRY(open_to_read(database));
+    if (database->rocks && !to_write)
+        return OK;
+    close_rocks(database);
+    return open_to_write(database);
+}
+
+static bool is_ready(const struct database *database, bool to_write)
+{
+    return to_write ? database->writable : database->rocks != NULL;
+}
+
+static enum status make_ready(struct database *database, bool to_write)
+{
+    pthread_rwlock_wrlock(&database->reopening);
+    sigset_t signals = signals_block();
+    enum status status = is_ready(database, to_write) ? OK : reopen(database, to_write);
+    signals_restore(&signals);
+    pthread_rwlock_unlock(&database->reopening);
+    return status;
 }
 
 enum status database_open(const char *folder, enum database_role role, struct database *out)
@@ -76,30 +127,28 @@ enum status database_open(const char *folder, enum database_role role, struct da
     *out = (struct database){
         .path = memory_format("%s/%s", folder, role == DATABASE_DATA ? "data" : "catalog"),
         .role = role,
-        .reopening = PTHREAD_RWLOCK_INITIALIZER};
+        .reopening = PTHREAD_RWLOCK_INITIALIZER,
+        .write_lock = PTHREAD_MUTEX_INITIALIZER};
     if (!out->path)
         return ERR_MEMORY;
     out->reading = rocksdb_readoptions_create();
     out->writing = rocksdb_writeoptions_create();
     rocksdb_writeoptions_set_sync(out->writing, true);
-    TRY(injected_fault());
-    char *ignored = NULL;
-    rocksdb_options_t *options = options_for(role);
-    out->rocks = rocksdb_open_for_read_only(options, out->path, false, &ignored);
-    rocksdb_options_destroy(options);
-    rocksdb_free(ignored);
-    enum status status = out->rocks ? OK : reopen(out);
-    return out->rocks ? OK : status;
+    return make_ready(out, false);
 }
 
 enum status database_empty(struct database *database)
 {
     char *error = NULL;
     rocksdb_options_t *options = rocksdb_options_create();
+    pthread_rwlock_wrlock(&database->reopening);
+    sigset_t signals = signals_block();
     rocksdb_destroy_db(options, database->path, &error);
+    signals_restore(&signals);
+    pthread_rwlock_unlock(&database->reopening);
     rocksdb_options_destroy(options);
     TRY(outcome(error, "empty"));
-    return reopen(database);
+    return make_ready(database, true);
 }
 
 void database_close(struct database *database)
@@ -108,20 +157,26 @@ void database_close(struct database *database)
         return;
     rocksdb_readoptions_destroy(database->reading);
     rocksdb_writeoptions_destroy(database->writing);
-    if (database->rocks)
-        rocksdb_close(database->rocks);
+    close_rocks(database);
     free(database->path);
 }
 
 /* Keeps `rocks` as it is until leave(). */
-static enum status enter(struct database *database)
+static enum status enter_to(struct database *database, bool write)
 {
     TRY(injected_fault());
-    pthread_rwlock_rdlock(&database->reopening);
-    if (database->rocks)
-        return OK;
-    pthread_rwlock_unlock(&database->reopening);
-    return fail(ERR_IO, "cannot open %s", database->path);
+    for (;;) {
+        pthread_rwlock_rdlock(&database->reopening);
+        if (is_ready(database, write))
+            return OK;
+        pthread_rwlock_unlock(&database->reopening);
+        TRY(make_ready(database, write));
+    }
+}
+
+static enum status enter(struct database *database)
+{
+    return enter_to(database, false);
 }
 
 static enum status leave(struct database *database, char *error, const char *action)
@@ -130,22 +185,36 @@ static enum status leave(struct database *database, char *error, const char *act
     return outcome(error, action);
 }
 
-static enum status enter_to_write(struct database *database)
+/* RocksDB starts a thread to recover from a write that fails. */
+static enum status enter_to_write(struct database *database, sigset_t *signals)
 {
-    if (!database->writable) {
-        pthread_rwlock_wrlock(&database->reopening);
-        enum status status = database->writable ? OK : reopen(database);
-        pthread_rwlock_unlock(&database->reopening);
-        TRY(status);
-    }
-    return enter(database);
+    TRY(enter_to(database, true));
+    *signals = signals_block();
+    return OK;
 }
 
-static enum status leave_written(struct database *database, char *error)
+static enum status leave_written(struct database *database, const sigset_t *signals, char *error)
 {
+    signals_restore(signals);
     if (error)
         database->writable = false;
     return leave(database, error, "write to");
+}
+
+/* A failure is not the write's, which has happened. */
+static void write_checksum(struct database *catalog)
+{
+    catalog->verified = checksum_write(catalog->path, catalog->rocks) == OK;
+    if (!catalog->verified)
+        log_line(LOG_WARNING, "damage to the catalog may go unnoticed: %s", failure_message());
+}
+
+void database_update_checksum(struct database *catalog)
+{
+    if (catalog->verified || enter(catalog) != OK)
+        return;
+    write_checksum(catalog);
+    pthread_rwlock_unlock(&catalog->reopening);
 }
 
 /* With no block cache, a pinned value is a copy that outlasts a reopening. */
@@ -164,7 +233,8 @@ enum status database_get(struct database *database, struct span key, struct span
 
 enum status database_write(struct database *database, const struct record *records, size_t count)
 {
-    TRY(enter_to_write(database));
+    sigset_t signals;
+    TRY(enter_to_write(database, &signals));
     rocksdb_writebatch_t *batch = rocksdb_writebatch_create();
     for (size_t i = 0; i < count; i++) {
         struct span key = records[i].key, value = records[i].value;
@@ -174,9 +244,13 @@ enum status database_write(struct database *database, const struct record *recor
             rocksdb_writebatch_delete(batch, key.data, key.size);
     }
     char *error = NULL;
+    pthread_mutex_lock(&database->write_lock);
     rocksdb_write(database->rocks, database->writing, batch, &error);
+    if (!error && database->role == DATABASE_CATALOG)
+        write_checksum(database);
+    pthread_mutex_unlock(&database->write_lock);
     rocksdb_writebatch_destroy(batch);
-    return leave_written(database, error);
+    return leave_written(database, &signals, error);
 }
 
 enum status database_visit(struct database *database, struct span prefix,
@@ -234,12 +308,13 @@ enum status table_commit(struct table *table, struct database *database, uint64_
     TRY(outcome(error, "write to"));
     rocksdb_sstfilewriter_file_size(table->writer, size);
 
-    TRY(enter_to_write(database));
+    sigset_t signals;
+    TRY(enter_to_write(database, &signals));
     rocksdb_ingestexternalfileoptions_t *options = rocksdb_ingestexternalfileoptions_create();
     rocksdb_ingestexternalfileoptions_set_move_files(options, true);
     rocksdb_ingest_external_file(database->rocks, &table->path, 1, options, &error);
     rocksdb_ingestexternalfileoptions_destroy(options);
-    return leave_written(database, error);
+    return leave_written(database, &signals, error);
 }
 
 void table_end(struct table *table)
@@ -279,8 +354,9 @@ enum status database_drop_tables(struct database *database,
     TRY(leave(database, NULL, "read"));
     if (!found)
         return OK;
-    TRY(enter_to_write(database));
+    sigset_t signals;
+    TRY(enter_to_write(database, &signals));
     char *error = NULL;
     drop_tables(database, stays, context, &error);
-    return leave_written(database, error);
+    return leave_written(database, &signals, error);
 }

@@ -16,8 +16,10 @@ struct database {
     char *path;
     enum database_role role;
     pthread_rwlock_t reopening;
+    pthread_mutex_t write_lock; /* held from a write to the catalog until its checksum */
     atomic_bool writable;
-    rocksdb_t *rocks; /* NULL if it cannot even be read */
+    atomic_bool verified; /* the catalog is known to match its checksum */
+    rocksdb_t *rocks;     /* NULL while it is closed */
     rocksdb_readoptions_t *reading;
     rocksdb_writeoptions_t *writing;
 };
@@ -34,10 +36,12 @@ struct store {
     _Atomic uint64_t published_bytes;
 };
 
-/* Close it even if this fails. */
+/* Close it even if this fails. A damaged catalog is ERR_DAMAGED, and is left as it is. */
 MUST_USE enum status database_open(const char *folder, enum database_role role,
                                    struct database *out);
-/* Starts again from nothing. After a failure, each write tries to open it. */
+/* Gives the catalog a checksum, unless it has the right one. */
+void database_update_checksum(struct database *catalog);
+/* Starts again from nothing. After a failure, each use tries to open it. */
 MUST_USE enum status database_empty(struct database *database);
 void database_close(struct database *database);
 

@@ -42,6 +42,7 @@ static enum status open_databases(struct store *store, const char *folder)
 {
     TRY(database_open(folder, DATABASE_CATALOG, &store->catalog));
     TRY(check_format(&store->catalog, folder));
+    database_update_checksum(&store->catalog);
     enum status status = database_open(folder, DATABASE_DATA, &store->data);
     if (status == OK || status == ERR_MEMORY)
         return status;

@@ -12,7 +12,8 @@
 struct store;
 
 /* The folder must exist. `memory` bounds the bytes of snapshots that stay loaded. Fails with
- * ERR_VERSION on a folder from a newer release. */
+ * ERR_VERSION on a folder from a newer release, and with ERR_DAMAGED if the catalog has lost
+ * something. Neither changes a file. */
 MUST_USE enum status store_open(const char *folder, size_t memory, struct store **out);
 /* Every snapshot must have been freed. */
 void store_close(struct store *store);

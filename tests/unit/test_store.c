@@ -1,7 +1,11 @@
 /* Snapshots on the disk. */
 #include <glob.h>
 #include <pthread.h>
+#include <spawn.h>
+#include <sys/wait.h>
+#include <unistd.h>
 
+#include "base/memory.h"
 #include "planner/answer.h"
 #include "tests/support/check.h"
 #include "tests/support/corpus.h"
@@ -108,6 +112,38 @@ static void a_newer_format_is_refused(void **state)
     assert_non_null(strstr(failure_message(), "format version 2"));
 }
 
+static void expect_stored_reply(struct store *store, const char *source, const char *query,
+                                const char *expected)
+{
+    struct edition *edition;
+    struct buffer reply = {0};
+    assert_ok(edition_load(store, source, &edition));
+    assert_ok(edition_reply(edition, query, false, &reply));
+    assert_span(buffer_span(&reply), expected);
+    buffer_free(&reply);
+    edition_release(edition);
+}
+
+/* tests/blackbox/test_folder.py says how the folder was made. */
+static void data_of_format_1_still_answers(void **state)
+{
+    const char *here = __FILE__;
+    int folder_size = (int)(strrchr(here, '/') - here), status;
+    char *archive = memory_format("%.*s/../folders/format-1.tar.gz", folder_size, here);
+    char *command[] = {"tar", "-xzf", archive, "-C", *state, NULL};
+    pid_t tar;
+    require(archive && posix_spawnp(&tar, "tar", NULL, NULL, command, environ) == 0);
+    require(waitpid(tar, &status, 0) == tar && status == 0);
+    free(archive);
+
+    struct store *store = open_store(*state, 0);
+    expect_stored_reply(store, "shop", "//person[@id = 'p1']",
+                        "<person id=\"p1\"><name>Person 1</name></person>\n");
+    expect_stored_reply(store, "shop", "count(//item)", "3\n");
+    expect_stored_reply(store, "other", "//item[price > 5]/name/text()", "Item 1\nItem 2\n");
+    store_close(store);
+}
+
 static void a_hurried_question_never_reads_the_disk(void **state)
 {
     struct corpus corpus;
@@ -181,6 +217,7 @@ int main(void)
         SCRATCH_TEST(a_published_snapshot_outlives_the_process),
         SCRATCH_TEST(old_data_goes_after_its_last_reader),
         SCRATCH_TEST(a_newer_format_is_refused),
+        SCRATCH_TEST(data_of_format_1_still_answers),
         SCRATCH_TEST(a_hurried_question_never_reads_the_disk),
         SCRATCH_TEST(readers_share_a_cache_that_is_too_small),
     };
