@@ -4,11 +4,13 @@
 #include <errno.h>
 #include <fcntl.h>
 #include <stdio.h>
+#include <sys/queue.h>
 #include <sys/random.h>
 #include <sys/stat.h>
 #include <unistd.h>
 
 #include "base/clock.h"
+#include "base/log.h"
 #include "base/memory.h"
 #include "base/thread.h"
 #include "views/json.h"
@@ -18,9 +20,42 @@
 #define SERVER_FILE "server.json"
 #define UNFINISHED_FILE "unfinished"
 #define POLL_TIME (10 * MILLISECOND)
+#define QUIET_WAIT SECOND
 
-enum lock { STORE_LOCK, SERVER_LOCK, ADDRESS_LOCK };
+enum lock { STORE_LOCK, SERVER_LOCK, ADDRESS_LOCK, WAITER_LOCK, FIRST_PID_LOCK = 64 };
 enum { TOKEN_BYTES = 32 };
+
+/* A lock lasts while any process has the descriptor, so a child of fork() closes its copies. */
+struct lock_file {
+    int descriptor;
+    LIST_ENTRY(lock_file) in_process;
+};
+
+static pthread_mutex_t lock_files_lock = PTHREAD_MUTEX_INITIALIZER;
+static LIST_HEAD(, lock_file) lock_files;
+
+static void before_fork(void)
+{
+    pthread_mutex_lock(&lock_files_lock);
+}
+
+static void after_fork_in_parent(void)
+{
+    pthread_mutex_unlock(&lock_files_lock);
+}
+
+static void after_fork_in_child(void)
+{
+    for (struct lock_file *each = LIST_FIRST(&lock_files); each; each = LIST_NEXT(each, in_process))
+        close(each->descriptor);
+    LIST_INIT(&lock_files);
+    pthread_mutex_unlock(&lock_files_lock);
+}
+
+static void register_fork_handlers(void)
+{
+    pthread_atfork(before_fork, after_fork_in_parent, after_fork_in_child);
+}
 
 static enum status fail_at(const struct folder *folder, const char *action)
 {
@@ -82,9 +117,41 @@ static enum status secure(const struct folder *folder)
     return private || fchmod(folder->directory, 0700) == 0 ? OK : fail_at(folder, "protect");
 }
 
+static enum status open_lock_file(struct folder *folder)
+{
+    static pthread_once_t once = PTHREAD_ONCE_INIT;
+    pthread_once(&once, register_fork_handlers);
+    struct lock_file *file = NEW(struct lock_file);
+    if (!file)
+        return ERR_MEMORY;
+    pthread_mutex_lock(&lock_files_lock);
+    file->descriptor =
+        openat(folder->directory, LOCK_FILE, O_RDWR | O_CREAT | O_NOFOLLOW | O_CLOEXEC, 0600);
+    enum status status = file->descriptor < 0 ? fail_at(folder, "lock") : OK;
+    if (status == OK) {
+        LIST_INSERT_HEAD(&lock_files, file, in_process);
+        folder->lock = file;
+    } else {
+        free(file);
+    }
+    pthread_mutex_unlock(&lock_files_lock);
+    return status;
+}
+
+static void close_lock_file(struct lock_file *file)
+{
+    /* A new child may not have closed its copy yet. */
+    fcntl(file->descriptor, F_OFD_SETLK, &(struct flock){.l_type = F_UNLCK});
+    pthread_mutex_lock(&lock_files_lock);
+    LIST_REMOVE(file, in_process);
+    close(file->descriptor);
+    pthread_mutex_unlock(&lock_files_lock);
+    free(file);
+}
+
 enum status folder_open(const char *path, struct folder *out)
 {
-    *out = (struct folder){.path = memory_string(span_of(path)), .directory = -1, .lock = -1};
+    *out = (struct folder){.path = memory_string(span_of(path)), .directory = -1};
     if (!out->path)
         return ERR_MEMORY;
     if (access(path, F_OK) && *path)
@@ -93,16 +160,15 @@ enum status folder_open(const char *path, struct folder *out)
     if (out->directory < 0)
         return fail_at(out, "open");
     TRY(secure(out));
-    out->lock = openat(out->directory, LOCK_FILE, O_RDWR | O_CREAT | O_NOFOLLOW | O_CLOEXEC, 0600);
-    return out->lock < 0 ? fail_at(out, "lock") : OK;
+    return open_lock_file(out);
 }
 
 void folder_close(struct folder *folder)
 {
     if (!folder->path)
         return;
-    if (folder->lock >= 0)
-        close(folder->lock);
+    if (folder->lock)
+        close_lock_file(folder->lock);
     if (folder->directory >= 0)
         close(folder->directory);
     free(folder->path);
@@ -111,10 +177,10 @@ void folder_close(struct folder *folder)
 
 /* These locks belong to the open file, as flock()'s do, so they also work within one process.
  * Unlike those, they can be looked at without being taken. */
-static bool set_lock(const struct folder *folder, enum lock lock, short type)
+static bool set_lock(const struct folder *folder, off_t lock, short type)
 {
     struct flock range = {.l_type = type, .l_start = lock, .l_len = 1};
-    return fcntl(folder->lock, F_OFD_SETLK, &range) == 0;
+    return fcntl(folder->lock->descriptor, F_OFD_SETLK, &range) == 0;
 }
 
 static enum status try_lock(const struct folder *folder, enum lock lock, bool *taken)
@@ -126,7 +192,7 @@ static enum status try_lock(const struct folder *folder, enum lock lock, bool *t
 static bool is_locked(const struct folder *folder, enum lock lock)
 {
     struct flock range = {.l_type = F_WRLCK, .l_start = lock, .l_len = 1};
-    return fcntl(folder->lock, F_OFD_GETLK, &range) == 0 && range.l_type != F_UNLCK;
+    return fcntl(folder->lock->descriptor, F_OFD_GETLK, &range) == 0 && range.l_type != F_UNLCK;
 }
 
 static enum status try_store(const struct folder *folder, bool *taken)
@@ -134,15 +200,53 @@ static enum status try_store(const struct folder *folder, bool *taken)
     struct stat facts;
     if (fstat(folder->directory, &facts) == 0 && facts.st_uid != geteuid())
         return fail(ERR_DENIED, "the cache folder %s belongs to another user", folder->path);
-    return try_lock(folder, STORE_LOCK, taken);
+    TRY(try_lock(folder, STORE_LOCK, taken));
+    if (*taken)
+        set_lock(folder, FIRST_PID_LOCK + getpid(), F_WRLCK);
+    return OK;
 }
 
-static enum status pause_until(const struct folder *folder, uint64_t deadline)
+static enum status fail_in_use(const struct folder *folder)
 {
-    if (clock_now() >= deadline)
+    struct flock range = {.l_type = F_WRLCK, .l_start = FIRST_PID_LOCK};
+    if (fcntl(folder->lock->descriptor, F_OFD_GETLK, &range) || range.l_type == F_UNLCK)
         return fail(ERR_BUSY, "the cache folder %s is in use by another process", folder->path);
+    long pid = range.l_start - FIRST_PID_LOCK;
+    return fail(ERR_BUSY,
+                "the cache folder %s is in use by another %s (pid %ld): only a server lets several "
+                "use it at once",
+                folder->path, pid == getpid() ? "handle of this process" : "process", pid);
+}
+
+struct wait {
+    uint64_t start, timeout;
+    bool logged;
+};
+
+/* Whoever has the store can see the caller wait, until that calls stop_waiting(). */
+static enum status keep_waiting(const struct folder *folder, struct wait *wait)
+{
+    uint64_t waited = clock_now() - wait->start;
+    if (waited >= wait->timeout)
+        return fail_in_use(folder);
+    if (waited >= QUIET_WAIT && !wait->logged) {
+        fail_in_use(folder);
+        log_line(LOG_WARNING, "waiting: %s", failure_message());
+        wait->logged = true;
+    }
+    set_lock(folder, WAITER_LOCK, F_RDLCK);
     thread_sleep(POLL_TIME);
     return OK;
+}
+
+static enum status stop_waiting(const struct folder *folder)
+{
+    return set_lock(folder, WAITER_LOCK, F_UNLCK) ? OK : fail_at(folder, "lock");
+}
+
+bool folder_has_waiters(const struct folder *folder)
+{
+    return is_locked(folder, WAITER_LOCK);
 }
 
 enum status read_first_line(int directory, const char *path, char *line, size_t size)
@@ -182,12 +286,12 @@ static enum status read_address(const struct folder *folder, struct address *adm
 enum status folder_enter(struct folder *folder, bool take_store, uint64_t patience, bool *served,
                          struct address *admin)
 {
-    for (uint64_t deadline = clock_now() + patience;;) {
+    for (struct wait wait = {clock_now(), patience, false};;) {
         *served = is_locked(folder, ADDRESS_LOCK);
         if (*served) {
             enum status status = read_address(folder, admin);
             if (status == OK)
-                return OK;
+                return stop_waiting(folder);
             if (is_locked(folder, ADDRESS_LOCK))
                 return fail(ERR_IO, "the server on %s has left no address, so use --server: %s",
                             folder->path, failure_message());
@@ -197,26 +301,24 @@ enum status folder_enter(struct folder *folder, bool take_store, uint64_t patien
             bool taken;
             TRY(try_store(folder, &taken));
             if (taken)
-                return OK;
+                return stop_waiting(folder);
         }
-        TRY(pause_until(folder, deadline));
+        TRY(keep_waiting(folder, &wait));
     }
 }
 
 enum status folder_enter_to_serve(struct folder *folder, uint64_t patience)
 {
-    for (uint64_t deadline = clock_now() + patience;;) {
+    for (struct wait wait = {clock_now(), patience, false};;) {
         bool taken;
         TRY(try_lock(folder, SERVER_LOCK, &taken));
-        if (taken) {
-            unlinkat(folder->directory, SERVER_FILE, 0); /* left by one that was killed */
-            TRY(try_store(folder, &taken));
-        }
         if (taken)
-            return OK;
+            TRY(try_store(folder, &taken));
+        if (taken)
+            return stop_waiting(folder);
         if (is_locked(folder, ADDRESS_LOCK))
             return fail(ERR_BUSY, "a server is running on %s already", folder->path);
-        TRY(pause_until(folder, deadline));
+        TRY(keep_waiting(folder, &wait));
     }
 }
 
@@ -239,6 +341,7 @@ static enum status write_file(const struct folder *folder, const char *name, str
 enum status folder_announce(struct folder *folder, const struct address *admin,
                             const struct address *listen)
 {
+    unlinkat(folder->directory, SERVER_FILE, 0); /* left by one that was killed */
     json_t *server =
         json_pack("{si ss}", "pid", (int)getpid(), "admin", address_format(admin).text);
     if (listen)

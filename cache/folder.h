@@ -1,9 +1,10 @@
 /* A cache folder, and how the processes that use it find each other.
  *
  * Besides the store it holds `token`, the admin API's; `server.json`, the addresses of the running
- * server; and `twigcache.lock`. Three bytes of that are locks, which end with their process: one to
- * open the store, one that a server takes as it starts, and one that it takes once `server.json` is
- * its own. */
+ * server; and `twigcache.lock`. The bytes of that are locks, which end with their process: one to
+ * open the store, one that a server takes as it starts, one that it takes once `server.json` is its
+ * own, one that waiting processes share, and one whose place gives the pid of whoever has the
+ * store. A child of fork() inherits none of them. */
 #pragma once
 
 #include <stdint.h>
@@ -14,7 +15,8 @@ enum { TOKEN_SIZE = 256 };
 
 struct folder {
     char *path;
-    int directory, lock;
+    int directory;
+    struct lock_file *lock;
 };
 
 /* Creates it if need be, with mode 0700. Close it even if this fails. */
@@ -27,6 +29,9 @@ void folder_close(struct folder *folder);
  * running or starting. */
 MUST_USE enum status folder_enter(struct folder *folder, bool take_store, uint64_t patience,
                                   bool *served, struct address *admin);
+
+/* Whether somebody else is waiting in folder_enter() or folder_enter_to_serve(). */
+bool folder_has_waiters(const struct folder *folder);
 
 /* Takes the store for a server. ERR_BUSY if there is a server already. */
 MUST_USE enum status folder_enter_to_serve(struct folder *folder, uint64_t patience);

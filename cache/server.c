@@ -1,8 +1,12 @@
 #include "cache/server.h"
 
+#include <unistd.h>
+#include <uv.h>
+
 #include "base/clock.h"
 #include "base/log.h"
 #include "base/memory.h"
+#include "base/thread.h"
 #include "cache/admin/listener.h"
 #include "cache/basex/proxy.h"
 #include "cache/control.h"
@@ -24,8 +28,32 @@ struct server {
     bool announced;
 };
 
+/* The last process in which a proxy may have started libuv's pool of threads. */
+static _Atomic pid_t pool_owner;
+
+static void do_nothing(uv_work_t *work)
+{
+    (void)work;
+}
+
+/* At exit libuv waits for its pool, whose threads a child of fork() does not have. The child's
+ * first work gives it a pool of its own. This runs before libuv's destructor. */
+__attribute__((destructor)) static void replace_inherited_pool(void)
+{
+    uv_loop_t loop;
+    uv_work_t work;
+    if (!pool_owner || pool_owner == getpid() || uv_loop_init(&loop))
+        return;
+    sigset_t signals = signals_block();
+    uv_queue_work(&loop, &work, do_nothing, NULL);
+    signals_restore(&signals);
+    uv_run(&loop, UV_RUN_DEFAULT);
+    uv_loop_close(&loop);
+}
+
 static enum status start_proxy(struct server *server, const struct server_options *options)
 {
+    pool_owner = getpid();
     struct front_options front = {.engine = server->engine,
                                   .listen = options->listen,
                                   .upstream = options->engine.upstream,

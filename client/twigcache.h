@@ -7,8 +7,11 @@
  * out-parameters NULL, and the details with twig_error().
  *
  * Any number of threads may share a `struct twig`. A query, a result or a scan may move between
- * threads, but only one may use it at a time. No handle survives fork(). The library installs no
- * signal handlers, and its own threads block every signal. */
+ * threads, but only one may use it at a time. The library installs no signal handlers, and the
+ * threads that it starts, or that its own libraries do, block every signal.
+ *
+ * A child of fork() must not use its parent's handles. It holds no lock on their folders, and may
+ * exit() or call twig_open() itself. */
 #ifndef TWIGCACHE_H
 #define TWIGCACHE_H
 
@@ -72,12 +75,16 @@ struct twig;
  *     twig_open((const char *[]){"dir", "/var/cache/app", "max-stale", "0", NULL}, &cache);
  *
  * The names are those of the command's options. If a server is running on the folder, the handle
- * talks to it. Otherwise this process has the folder to itself until twig_close(). */
+ * talks to it. Otherwise the handle has the folder to itself until twig_close(). Others wait for
+ * as long as their setting "wait" says, and then fail with TWIG_BUSY. */
 TWIG_API enum twig_status twig_open(const char *const *settings, struct twig **cache);
 /* Its queries and results must have been closed. Accepts NULL. */
 TWIG_API void twig_close(struct twig *cache);
 /* The server that the handle talks to, or NULL in process. It lasts as long as the handle. */
 TWIG_API const char *twig_url(const struct twig *cache);
+/* Not 0 while somebody waits for this handle to be closed, so as to open its folder. Ask while you
+ * wait for anything that may depend on them, such as the reader of your output. */
+TWIG_API int twig_has_waiters(const struct twig *cache);
 
 /* Sources, views and reports
  *

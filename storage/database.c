@@ -8,6 +8,7 @@
 #include "base/memory.h"
 #include "base/thread.h"
 #include "storage/checksum.h"
+#include "storage/thread_pools.h"
 
 enum { ONLY_FATAL_LOGS = 4, ZSTD_WINDOW = -14, ZSTD_FASTEST = 1, MOST_OPEN_FILES = 128 };
 
@@ -122,6 +123,50 @@ static enum status make_ready(struct database *database, bool to_write)
     return status;
 }
 
+static struct {
+    pthread_mutex_t lock; /* comes before any `reopening` */
+    LIST_HEAD(, database) databases;
+    struct pool_sizes pools; /* during a fork */
+} process = {.lock = PTHREAD_MUTEX_INITIALIZER};
+
+static void before_fork(void)
+{
+    pthread_mutex_lock(&process.lock);
+    for (struct database *each = LIST_FIRST(&process.databases); each;
+         each = LIST_NEXT(each, in_process)) {
+        pthread_rwlock_wrlock(&each->reopening);
+        close_rocks(each);
+    }
+    process.pools = thread_pools_stop();
+}
+
+static void unlock_databases(void)
+{
+    for (struct database *each = LIST_FIRST(&process.databases); each;
+         each = LIST_NEXT(each, in_process))
+        pthread_rwlock_unlock(&each->reopening);
+}
+
+static void after_fork_in_parent(void)
+{
+    thread_pools_restart(process.pools);
+    unlock_databases();
+    pthread_mutex_unlock(&process.lock);
+}
+
+/* The databases stay the parent's. */
+static void after_fork_in_child(void)
+{
+    unlock_databases();
+    LIST_INIT(&process.databases);
+    pthread_mutex_unlock(&process.lock);
+}
+
+static void register_fork_handlers(void)
+{
+    pthread_atfork(before_fork, after_fork_in_parent, after_fork_in_child);
+}
+
 enum status database_open(const char *folder, enum database_role role, struct database *out)
 {
     *out = (struct database){
@@ -134,6 +179,12 @@ enum status database_open(const char *folder, enum database_role role, struct da
     out->reading = rocksdb_readoptions_create();
     out->writing = rocksdb_writeoptions_create();
     rocksdb_writeoptions_set_sync(out->writing, true);
+
+    static pthread_once_t once = PTHREAD_ONCE_INIT;
+    pthread_once(&once, register_fork_handlers);
+    pthread_mutex_lock(&process.lock);
+    LIST_INSERT_HEAD(&process.databases, out, in_process);
+    pthread_mutex_unlock(&process.lock);
     return make_ready(out, false);
 }
 
@@ -157,7 +208,10 @@ void database_close(struct database *database)
         return;
     rocksdb_readoptions_destroy(database->reading);
     rocksdb_writeoptions_destroy(database->writing);
+    pthread_mutex_lock(&process.lock);
     close_rocks(database);
+    LIST_REMOVE(database, in_process);
+    pthread_mutex_unlock(&process.lock);
     free(database->path);
 }
 

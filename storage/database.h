@@ -11,10 +11,12 @@
 enum database_role { DATABASE_CATALOG, DATABASE_DATA };
 
 /* It is open for reading only until the first write, which saves a command that only reads ten
- * syncs. After a failed write RocksDB refuses all others, so the next one opens it again too. */
+ * syncs. After a failed write RocksDB refuses all others, so the next one opens it again too.
+ * fork() closes it until its next use, so that the child inherits nothing of RocksDB at work. */
 struct database {
     char *path;
     enum database_role role;
+    LIST_ENTRY(database) in_process;
     pthread_rwlock_t reopening;
     pthread_mutex_t write_lock; /* held from a write to the catalog until its checksum */
     atomic_bool writable;

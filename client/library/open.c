@@ -1,30 +1,46 @@
 /* Choosing a transport, the one to an engine in this process, and starting a server. */
 #include <fcntl.h>
 #include <stdio.h>
+#include <unistd.h>
 
 #include "base/memory.h"
 #include "cache/folder.h"
 #include "client/library/library.h"
 
+/* In a child of fork() the engine's threads are gone, and its folder is still the parent's. So
+ * there a handle refuses every request, and closing it does nothing. */
 struct local {
     struct twig twig;
+    pid_t owner;
     struct folder folder;
     struct engine *engine;
 };
 
 struct local_reply {
     struct reply reply;
+    pid_t owner;
     struct api_reply api;
 };
 
+static enum status check_owner(pid_t owner)
+{
+    if (owner != getpid())
+        return fail(ERR_INVALID, "the handle is from before fork(): open the cache again");
+    return OK;
+}
+
 static enum status read_local_reply(struct reply *self, struct buffer *out, bool *done)
 {
-    return api_read(&CONTAINER_OF(self, struct local_reply, reply)->api, out, done);
+    struct local_reply *reply = CONTAINER_OF(self, struct local_reply, reply);
+    TRY(check_owner(reply->owner));
+    return api_read(&reply->api, out, done);
 }
 
 static void close_local_reply(struct reply *self)
 {
     struct local_reply *reply = CONTAINER_OF(self, struct local_reply, reply);
+    if (reply->owner != getpid())
+        return;
     api_close(&reply->api);
     free(reply);
 }
@@ -32,11 +48,13 @@ static void close_local_reply(struct reply *self)
 static enum status send_locally(struct twig *self, const struct api_request *request,
                                 struct reply **out)
 {
+    struct local *local = CONTAINER_OF(self, struct local, twig);
+    TRY(check_owner(local->owner));
     struct local_reply *reply = NEW(struct local_reply);
     if (!reply)
         return ERR_MEMORY;
-    enum status status =
-        api_handle(CONTAINER_OF(self, struct local, twig)->engine, request, &reply->api);
+    reply->owner = local->owner;
+    enum status status = api_handle(local->engine, request, &reply->api);
     reply->reply = (struct reply){reply->api.status, read_local_reply, close_local_reply};
     if (status != OK)
         close_local_reply(&reply->reply);
@@ -48,6 +66,8 @@ static enum status send_locally(struct twig *self, const struct api_request *req
 static void close_local(struct twig *self)
 {
     struct local *local = CONTAINER_OF(self, struct local, twig);
+    if (local->owner != getpid())
+        return;
     engine_close(local->engine);
     folder_close(&local->folder);
     free(local);
@@ -64,6 +84,7 @@ static enum status local_open(struct settings *settings, struct folder *folder, 
         return status;
     }
     local->twig = (struct twig){.send = send_locally, .close = close_local};
+    local->owner = getpid();
     local->folder = *folder;
     *folder = (struct folder){0};
     *out = &local->twig;
@@ -138,6 +159,14 @@ const char *twig_url(const struct twig *cache)
     return cache->url;
 }
 
+int twig_has_waiters(const struct twig *cache)
+{
+    if (cache->url)
+        return false;
+    const struct local *local = CONTAINER_OF(cache, const struct local, twig);
+    return local->owner == getpid() && folder_has_waiters(&local->folder);
+}
+
 const char *twig_version(void)
 {
     return TWIGCACHE_VERSION;
@@ -145,6 +174,7 @@ const char *twig_version(void)
 
 struct twig_server {
     struct server *running;
+    pid_t owner;
     struct settings_digest digest; /* of the settings that it started with */
 };
 
@@ -160,6 +190,7 @@ static enum status serve(struct settings *settings, struct twig_server **out)
         free(server);
         return status;
     }
+    server->owner = getpid();
     server->digest = settings->digest;
     *out = server;
     return OK;
@@ -180,6 +211,8 @@ enum twig_status twig_server_reload(struct twig_server *server, const char *cons
 {
     struct settings parsed;
     enum status status = settings_read_again(settings, &parsed);
+    if (status == OK)
+        status = check_owner(server->owner);
     if (status == OK) {
         log_configure(parsed.log_level, parsed.log_format);
         settings_warn_of_changes(&parsed, &server->digest);
@@ -203,7 +236,8 @@ const char *twig_server_address(const struct twig_server *server, const char *li
 
 void twig_server_stop(struct twig_server *server)
 {
-    if (server)
-        server_stop(server->running);
+    if (!server || server->owner != getpid())
+        return;
+    server_stop(server->running);
     free(server);
 }
