@@ -84,17 +84,24 @@ static enum exit_status ask(struct invocation *invocation, enum language languag
         status = perform(invocation, execute, &result);
     if (status != DONE)
         return status;
+    enum layout layout = layout_of(invocation, result);
+    struct spool *spool = spool_start(invocation->cache, twig_verdict(result) == TWIG_MISS);
     if (twig_stale_seconds(result) >= 0)
         warn_of_staleness(twig_stale_seconds(result));
-    bool empty;
-    enum layout layout = layout_of(invocation, result);
-    bool may_wait = twig_verdict(result) == TWIG_MISS;
-    struct reader_watch *watch = may_wait ? reader_watch_start() : NULL;
-    status = print_result(invocation, result, layout, &empty);
-    reader_watch_stop(watch);
-    if (status == DONE && empty && layout == AS_GROUPS && invocation->limit != 0)
-        fputs("There is no answer: names and values must match exactly and whole.\n", stderr);
+    enum printed printed = print_result(invocation, result, layout);
+    spool_release_cache(spool);
     twig_result_close(result);
+    close_cache(invocation);
+    status = spool_finish(spool);
+
+    if (printed == RESULT_FAILED)
+        return complain(invocation);
+    if (printed == ITEM_IS_NOT_TEXT) {
+        fputs("twigcache: an item is not text, so JSON cannot carry it\n", stderr);
+        return FAILED;
+    }
+    if (printed == PRINTED_NOTHING && layout == AS_GROUPS && invocation->limit != 0)
+        fputs("There is no answer: names and values must match exactly and whole.\n", stderr);
     return status;
 }
 

@@ -101,7 +101,8 @@ struct invocation {
     enum language { XPATH, PATTERN, KEYWORDS, GRAMMAR } language; /* of the question */
     long long limit;                                              /* negative for none */
 
-    struct twig *cache;
+    struct twig *cache; /* NULL while it is closed */
+    bool served;        /* it is or was a server's */
     /* The texts that the command is about, to show where one was refused. */
     const char *const *xpaths;
     size_t xpath_count;
@@ -167,9 +168,11 @@ struct output {
 void print_piece(struct output *output, const struct twig_piece *piece);
 void finish_pieces(const struct output *output);
 
-/* As lines, or as JSON if the invocation says so. It reports a failure. */
-enum exit_status print_result(const struct invocation *invocation, struct twig_result *result,
-                              enum layout layout, bool *empty);
+enum printed { PRINTED_NOTHING, PRINTED_ITEMS, RESULT_FAILED, ITEM_IS_NOT_TEXT };
+
+/* As lines, or as JSON if the invocation says so. It writes nothing to standard error. */
+enum printed print_result(const struct invocation *invocation, struct twig_result *result,
+                          enum layout layout);
 
 /* arguments.c */
 
@@ -206,20 +209,28 @@ void complete(struct invocation *invocation, int count, char **words);
 /* session.c */
 
 enum twig_status open_cache(struct invocation *invocation, const char *mode);
+/* Comes before printing, since a reader may be slow, or may itself be waiting for the folder. */
+void close_cache(struct invocation *invocation);
 
-/* Opens the cache and runs the action, showing its progress. It reports a failure. */
+/* Opens the cache and runs the action, showing its progress. After a failure it closes the cache,
+ * and reports. */
 enum exit_status perform(struct invocation *invocation, action act, void *result);
 /* Prints twig_error(). */
 enum exit_status complain(const struct invocation *invocation);
 enum exit_status complain_of_file(const char *path, const char *trouble);
+enum exit_status complain_of_output(int error);
 enum exit_status serve(struct invocation *invocation);
 
-/* reader_watch.c */
+/* spool.c */
 
-/* Until it is stopped, closing the pipe at standard output raises SIGPIPE. It may give NULL. */
-struct reader_watch *reader_watch_start(void);
-/* Accepts NULL. */
-void reader_watch_stop(struct reader_watch *watch);
+/* From now on, writing to standard output does not block while another process waits for the
+ * folder. With `watches_reader`, closing the pipe there raises SIGPIPE. It may give NULL, which the
+ * next two accept. */
+struct spool *spool_start(struct twig *cache, bool watches_reader);
+/* Nothing more will be written, and the cache may be closed. */
+void spool_release_cache(struct spool *spool);
+/* Waits until the reader has been given everything. It reports a failure. */
+enum exit_status spool_finish(struct spool *spool);
 
 /* text_file.c */
 

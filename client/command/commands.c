@@ -18,6 +18,7 @@ enum exit_status run_report(struct invocation *invocation, action act, printer p
     enum exit_status status = perform(invocation, act, &text);
     if (status != DONE)
         return status;
+    close_cache(invocation);
     json_t *parsed = json_loads(text ? text : "{\"ok\": true}", 0, NULL);
     twig_free(text);
     if (!parsed) {
@@ -114,6 +115,7 @@ static enum exit_status ui(struct invocation *invocation)
     enum exit_status status = perform(invocation, link_action, &link);
     if (status != DONE)
         return status;
+    close_cache(invocation);
     if (invocation->options[OPTION_JSON])
         status = print_json(json_pack("{ss}", "link", link));
     else

@@ -37,8 +37,10 @@ static void offer_names(const char *typed, struct invocation *invocation, bool v
 {
     char *text = NULL;
     invocation->options[OPTION_WAIT] = "0";
-    if (open_cache(invocation, "auto") != TWIG_OK ||
-        (views ? twig_view_list : twig_source_list)(invocation->cache, &text) != TWIG_OK)
+    bool listed = open_cache(invocation, "auto") == TWIG_OK &&
+                  (views ? twig_view_list : twig_source_list)(invocation->cache, &text) == TWIG_OK;
+    close_cache(invocation);
+    if (!listed)
         return;
     json_t *report = json_loads(text, 0, NULL);
     const json_t *rows = json_object_get(report, views ? "views" : "sources");

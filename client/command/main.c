@@ -40,11 +40,8 @@ int main(int count, char **arguments)
     else if (invocation_read(&invocation, count - 1, arguments + 1, &status))
         status = invocation.command->run(&invocation);
 
-    if (fflush(stdout) || ferror(stdout)) {
-        fprintf(stderr, "twigcache: cannot write the output: %s\n", strerror(errno));
-        status = FAILED;
-    }
-    twig_close(invocation.cache);
+    if (fflush(stdout) || ferror(stdout))
+        status = complain_of_output(errno);
     invocation_free(&invocation);
     return status;
 }

@@ -39,8 +39,6 @@ static bool print_json_value(json_t *value)
 {
     if (value)
         json_dumpf(value, stdout, JSON_ENCODE_ANY);
-    else
-        fputs("twigcache: an item is not text, so JSON cannot carry it\n", stderr);
     json_decref(value);
     return value != NULL;
 }
@@ -93,8 +91,8 @@ static void close_json(const struct output *output)
 }
 
 /* After a failure a JSON object stays open, so that it cannot pass for a whole result. */
-enum exit_status print_result(const struct invocation *invocation, struct twig_result *result,
-                              enum layout layout, bool *empty)
+enum printed print_result(const struct invocation *invocation, struct twig_result *result,
+                          enum layout layout)
 {
     bool json = invocation->options[OPTION_JSON];
     struct output output = {json, layout, twig_width(result), .empty = true};
@@ -105,17 +103,16 @@ enum exit_status print_result(const struct invocation *invocation, struct twig_r
         if (!item || ferror(stdout)) {
             if (json)
                 close_json(&output);
-            *empty = output.empty;
-            return DONE;
+            return output.empty ? PRINTED_NOTHING : PRINTED_ITEMS;
         }
         if (!(json ? print_json_item : print_text_item)(&output, item))
-            return FAILED;
+            return ITEM_IS_NOT_TEXT;
         output.empty = false;
         output.group = item->group_index;
         if (!twig_ready(result) && fflush(stdout))
-            return DONE; /* main() reports it */
+            return PRINTED_ITEMS; /* stdout keeps its error, which is reported later */
     }
-    return complain(invocation);
+    return RESULT_FAILED;
 }
 
 static void print_text_piece(const struct output *output, const struct twig_piece *piece)

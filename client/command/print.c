@@ -172,7 +172,7 @@ void print_suggestions(const struct invocation *invocation, const json_t *report
                json_number_value(json_object_get(view, "cost_seconds")));
     }
     if (json_array_size(suggestions) == 0)
-        fputs(twig_url(invocation->cache)
+        fputs(invocation->served
                   ? "Nothing to suggest: no miss has been seen that a view would prevent.\n"
                   : "Nothing to suggest: misses are recorded by a running server.\n",
               stderr);
@@ -323,6 +323,6 @@ void print_stats(const struct invocation *invocation, const json_t *report)
         {"verified", "verified"}, {"differences", "differences"},   {"stale hits", "stale_hits"}};
     for (size_t i = 0; i < COUNT_OF(keys); i++)
         print_field(keys[i][0], count_text(count_at(report, keys[i][1])).text);
-    if (!twig_url(invocation->cache))
+    if (!invocation->served)
         fputs("Queries are counted by a running server, and there is none.\n", stderr);
 }

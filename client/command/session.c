@@ -2,6 +2,7 @@
 #include <semaphore.h>
 #include <signal.h>
 #include <stdatomic.h>
+#include <string.h>
 #include <sys/resource.h>
 #include <unistd.h>
 
@@ -47,6 +48,12 @@ enum exit_status complain_of_file(const char *path, const char *trouble)
     return FAILED;
 }
 
+enum exit_status complain_of_output(int error)
+{
+    fprintf(stderr, "twigcache: cannot write the output: %s\n", strerror(error));
+    return FAILED;
+}
+
 static enum exit_status complain_of_settings(const struct invocation *invocation,
                                              enum twig_status status)
 {
@@ -64,7 +71,15 @@ enum twig_status open_cache(struct invocation *invocation, const char *mode)
     more[2] = "mode";
     more[3] = mode;
     more[4] = NULL;
-    return twig_open(settings, &invocation->cache);
+    enum twig_status status = twig_open(settings, &invocation->cache);
+    invocation->served = status == TWIG_OK && twig_url(invocation->cache);
+    return status;
+}
+
+void close_cache(struct invocation *invocation)
+{
+    twig_close(invocation->cache);
+    invocation->cache = NULL;
 }
 
 /* A silent wait would look like a hang. */
@@ -96,13 +111,13 @@ static enum twig_status act_in_view(struct invocation *invocation, action act, v
 static bool a_server_might_help(const struct invocation *invocation, enum twig_status status)
 {
     const struct command *command = invocation->command;
-    return (command->reads_source || command->needs_server) && !twig_url(invocation->cache) &&
+    return (command->reads_source || command->needs_server) && !invocation->served &&
            (status == TWIG_NOT_FOUND || status == TWIG_UNREACHABLE || status == TWIG_DENIED);
 }
 
 static bool await_server(struct invocation *invocation)
 {
-    twig_close(invocation->cache);
+    close_cache(invocation);
     for (int poll = 0; poll < SERVER_POLLS; poll++) {
         if (open_cache(invocation, "server") != TWIG_NOT_FOUND)
             break;
@@ -128,7 +143,10 @@ enum exit_status perform(struct invocation *invocation, action act, void *result
         }
         status = act_in_view(invocation, act, result);
     }
-    return status == TWIG_OK ? DONE : complain(invocation);
+    if (status == TWIG_OK)
+        return DONE;
+    close_cache(invocation);
+    return complain(invocation);
 }
 
 /* Each proxied client takes two descriptors. */
@@ -141,7 +159,7 @@ static void allow_many_connections(void)
     }
 }
 
-/* A handler may run on a library's thread, and must wake the main one from there. */
+/* Posting a semaphore is one of the few things that a handler may do. */
 static sem_t signalled;
 static atomic_bool stop_requested;
 
