@@ -56,7 +56,7 @@ static enum status check_node(const struct match *match, int node, struct needs 
         return OK;
     const struct matcher *matcher = match->matcher;
     struct selection classes;
-    TRY(survey_way(match->segment, matcher->pattern->nodes, node, matcher->reading, matcher->arena,
+    TRY(survey_way(match->segment, matcher->pattern, node, NULL, matcher->reading, matcher->arena,
                    &classes));
     return check_classes(match->segment, &classes, needs);
 }

@@ -71,14 +71,13 @@ static enum status check_without(const struct plan *plan, const struct chain *ch
                                  const struct link *link, int next, enum axis axis)
 {
     const struct matcher *matcher = &plan->matcher;
-    struct pattern_node nodes[PATTERN_MAX];
-    memcpy(nodes, matcher->pattern->nodes, (size_t)(chain->compared + 1) * sizeof *nodes);
-    nodes[next].parent = nodes[link->node].parent;
-    nodes[next].axis = axis;
+    struct changed_node change = {next, matcher->pattern->nodes[next]};
+    change.node.parent = matcher->pattern->nodes[link->node].parent;
+    change.node.axis = axis;
     for (size_t i = 0; i < plan->question->snapshot->segment_count; i++) {
         struct selection classes;
-        TRY(survey_way(plan->matches[i].segment, nodes, chain->compared, matcher->reading,
-                       matcher->arena, &classes));
+        TRY(survey_way(plan->matches[i].segment, matcher->pattern, chain->compared, &change,
+                       matcher->reading, matcher->arena, &classes));
         if (classes.count)
             return fail_rewriting("a node() step on the way to a comparison");
     }

@@ -118,11 +118,11 @@ static enum status survey_namesakes(const struct match *match, int node, struct 
                                     struct selection *out)
 {
     const struct matcher *matcher = match->matcher;
-    struct pattern_node nodes[PATTERN_MAX];
-    memcpy(nodes, matcher->pattern->nodes, (size_t)(node + 1) * sizeof *nodes);
-    nodes[node].test = test;
-    nodes[node].test.has_uri = false;
-    return survey_way(match->segment, nodes, node, matcher->reading, matcher->arena, out);
+    struct changed_node change = {node, matcher->pattern->nodes[node]};
+    change.node.test = test;
+    change.node.test.has_uri = false;
+    return survey_way(match->segment, matcher->pattern, node, &change, matcher->reading,
+                      matcher->arena, out);
 }
 
 /* `test` is the node's own, or one that a comparison of its name may become. */

@@ -101,21 +101,24 @@ enum status survey_paths(struct survey *survey, const struct pattern *pattern, n
     return OK;
 }
 
-static void append_way(struct pattern *way, const struct pattern_node *nodes, int node)
+static void append_way(struct pattern *way, const struct pattern *pattern, int index,
+                       const struct changed_node *change)
 {
-    if (nodes[node].parent != NO_PARENT)
-        append_way(way, nodes, nodes[node].parent);
-    pattern_append(
-        way, (struct pattern_node){way->count - 1, nodes[node].axis, .test = nodes[node].test});
+    const struct pattern_node *node =
+        change && change->index == index ? &change->node : &pattern->nodes[index];
+    if (node->parent != NO_PARENT)
+        append_way(way, pattern, node->parent, change);
+    pattern_append(way, (struct pattern_node){way->count - 1, node->axis, .test = node->test});
 }
 
-enum status survey_way(const struct segment *segment, const struct pattern_node *nodes, int node,
-                       struct reading *reading, struct arena *arena, struct selection *out)
+enum status survey_way(const struct segment *segment, const struct pattern *pattern, int node,
+                       const struct changed_node *change, struct reading *reading,
+                       struct arena *arena, struct selection *out)
 {
     struct pattern way = {.nodes = ARENA_ARRAY(arena, struct pattern_node, node + 1)};
     if (!way.nodes)
         return arena_failure(arena);
-    append_way(&way, nodes, node);
+    append_way(&way, pattern, node, change);
     pattern_find_blocks(&way);
     struct survey survey;
     TRY(survey_labels(segment, &way, reading, arena, &survey));

@@ -37,10 +37,17 @@ MUST_USE enum status survey_constraints(struct survey *survey, const struct patt
 /* Then by the edges between `members`, which hold the roots. */
 MUST_USE enum status survey_paths(struct survey *survey, const struct pattern *pattern,
                                   node_set members, struct arena *arena);
-/* The classes that `node` can have, going by the steps that lead to it alone. `nodes` are those of
- * a pattern, or a changed copy of them. */
-MUST_USE enum status survey_way(const struct segment *segment, const struct pattern_node *nodes,
-                                int node, struct reading *reading, struct arena *arena,
+/* A node of a pattern, as the store may read it. */
+struct changed_node {
+    int index;
+    struct pattern_node node;
+};
+
+/* The classes that `node` can have, going by the steps that lead to it alone. If `change` is not
+ * NULL, it stands in for one of them. */
+MUST_USE enum status survey_way(const struct segment *segment, const struct pattern *pattern,
+                                int node, const struct changed_node *change,
+                                struct reading *reading, struct arena *arena,
                                 struct selection *out);
 /* These nodes have no match. Neither have the nodes in whose context they are. */
 void survey_rule_out(struct survey *survey, const struct pattern *pattern, node_set nodes);
