@@ -340,7 +340,7 @@ VERDICTS = {
         "//b/e": NONE,
         "//xml:e": NONE,
     }),
-    "names beside a default namespace": ('<r xmlns="urn:p"><p id="b"/><p xml:id="a"/><xml:e/></r>', {
+    "names in a default namespace": ('<r xmlns="urn:p"><p id="b"/><p xml:id="a"/><xml:e/></r>', {
         "//*:p/@id": ALL,
         "//xml:e": ALL,
         "//*:p": NONE,

@@ -219,23 +219,26 @@ GRAMMAR = {
     "O": """12 %I ; 4 count(%I) ; 1 exists(%I) ; 1 %I/.. ; 1 %I/name() ; 1 %I/string() ; 1 %I/%S
           ; 1 (%I)[%k] ; 1 for $v in %I return 1 ; 2 for $v in %H where $v/%U return $v
           ; 1 count(for $v in %H where $v %o %w return $v) ; 1 for $v in %H return $v%/%S[%U]
-          ; 1 let $v := %H return $v%/%S[%U] ; 1 for $v in %H let $u := $v/%Y where $u = %w return $v
+          ; 1 let $v := %H return $v%/%S[%U]
+          ; 1 for $v in %H let $u := $v/%Y where $u = %w return $v
           ; 1 for $u in (%w, %w) return count(%H[%Y = $u]) ; 1 for $u in //@y return %H[%Y = $u]
-          ; 1 for $u in //c return count(%H[%Y = $u]) ; 1 for $v in %H[%J][%k] where $v[%J] return $v
+          ; 1 for $u in //c return count(%H[%Y = $u])
+          ; 1 for $v in %H[%J][%k] where $v[%J] return $v
           ; 1 for $v in %H[%J][%k] where not($v/%x) return $v ; 1 some $v in %H satisfies $v/%U
-          ; 1 for $v in %H return if ($v/%U) then $v else () ; 1 distinct-values(%H/%Y)""",
+          ; 1 for $v in %H return if ($v/%U) then $v else () ; 1 distinct-values(%H/%Y)
+          ; 1 distinct-values(%H) ; 1 %H[%U]/%a::%S ; 1 (%I)[last()] ; 1 empty(%I)""",
     "I": """10 %H[%U] ; 3 %H ; 3 %H/%Y ; 2 (%H)[%U] ; 2 %H[%J]%/%S[%U] ; 1 %H[%U][%J] ; 1 (%I | %I)
           ; 5 %H[%J][%p][%J] ; 1 (%H)[%J][%p][%J] ; 1 (%H[%J][%p])[%J] ; 1 (%H[%J])[%p][%J]
           ; 1 %H[%J and %J][%k][%J] ; 1 %H[%S[%J][%k][%J]] ; 1 %H/%Y[. %o %w] ; 1 %H[%H[%U]]
-          ; 3 %H[%V or %V] ; 1 (%D//%x[%V] | %D//%x[%V])
-          ; 1 %H/(*[%V] %u *[%V]) ; 1 (/)[%J]%/%S%/%S[%U] ; 1 (%H | %H)[%U] ; 1 %H[%J][%p]/self::*[%J]""",
+          ; 3 %H[%= or %=] ; 1 (%D//%x[%=] | %D//%x[%=]) ; 1 %H/(*[%=] %u *[%=])
+          ; 1 (/)[%J]%/%S%/%S[%U] ; 1 (%H | %H)[%U] ; 1 %H[%J][%p]/self::*[%J]""",
     "H": """6 %D//%S ; 2 %D/%S ; 6 %H%/%S ; 2 %D/r/%S ; 2 %D/*/%S ; 1 %D/r/%x/%x ; 1 %D/r/*/%x
           ; 1 %D/*[%J]/%x ; 1 %D/r/*[%J]/%x ; 1 %D//*[%J]/%x""",
     "S": """10 %x ; 4 * ; 5 node() ; 2 *:%x ; 1 (%x | %x) ; 1 descendant::%x ; 1 descendant::node()
           ; 1 self::%x ; 1 descendant-or-self::node() ; 1 processing-instruction(%x) ; 1 text()
-          ; 1 %y[%j() = '%x'] ; 1 *[%j() %o '%x'] ; 1 *[%j() = ('%x', '%x')] ; 1 (%S) ; 1 element(%x)
-          ; 1 node()[self::%S] ; 1 processing-instruction()[%j() = '%x']""",
-    # Y: a way to values. U: a condition that an index can answer. V: one that often holds
+          ; 1 %y[%j() = '%x'] ; 1 *[%j() %o '%x'] ; 1 *[%j() = ('%x', '%x')] ; 1 (%S)
+          ; 1 element(%x) ; 1 node()[self::%S] ; 1 processing-instruction()[%j() = '%x']""",
+    # Y: a way to values. U: a condition that an index can answer. =: one that often holds
     # J: one that can be merged
     "Y": """8 @%c ; 3 %x ; 3 text() ; 3 . ; 3 %S/%Y ; 2 .//%x ; 1 .//text() ; 1 @*:%c ; 1 @*
           ; 1 @*[%j() = '%c'] ; 1 @*[name() = 'xml:%c'] ; 1 r/%S/@x ; 1 %a::%S/%Y ; 1 %a::text()
@@ -243,11 +246,12 @@ GRAMMAR = {
     "U": """10 %Y = %w ; 2 %Y = (%w, %w) ; 2 %N %o %n ; 1 %Y[. = %w] ; 1 (%U or %U) ; 1 (%U and %U)
           ; 1 (@y >= %w and @y <= %w) ; 1 (. >= %w and . <= %w) ; 1 (@x >= %k and @x <= %n)
           ; 1 %a::text() %o %n ; 1 .//text() %o %n ; 1 %S[%U] ; 1 not(. != %w) ; 1 @%c eq %w""",
-    "V": """4 @%c = %w ; 3 %x = %w ; 2 text() = %w ; 1 . = %w ; 1 %x/text() = %w ; 1 n %o %n
-          ; 1 @x %o %n ; 1 n %m %k %o %n ; 1 (%V and %V) ; 1 %x[%V] ; 1 %U""",
+    "=": """4 @%c = %w ; 3 %x = %w ; 2 text() = %w ; 1 . = %w ; 1 %x/text() = %w ; 1 n %o %n
+          ; 1 @x %o %n ; 1 n %m %k %o %n ; 1 (%= and %=) ; 1 %x[%=] ; 1 %U""",
     "J": """5 @x %o %n ; 3 not(%x) ; 2 not(@%c) ; 1 empty(%S) ; 2 %x ; 1 @%c ; 2 count(*) %o %k
           ; 2 . %o %w ; 2 @y %o %w ; 1 name() %o '%x' ; 2 not(%J) ; 1 (%J or %J) ; 1 %x[. %o %w]
           ; 1 c %o %w ; 1 string-length() %o %k ; 1 exists(%x/%s) ; 1 string() ; 1 @x = %k to 3
+          ; 1 @x = (%k, %n) ; 1 n %o %n ; 1 text() %o %w ; 1 @x %v %w ; 1 %x/@x %o %n
           ; 1 (every $v in %x satisfies $v/@x) ; 1 contains(., %w) ; 1 number(@x) %o %n""",
 }
 RULES = {symbol: [rule.strip().split(" ", 1) for rule in rules.split(";")]
