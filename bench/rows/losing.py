@@ -14,7 +14,7 @@ FIRST_RUNS = 5
 TURNS = 10
 QUERIES = {"A join": "for $o in //o return //c[@id = $o/@c]/name",
            "A join of 50": "for $o in //o[@n < 50] return //c[@id = $o/@c]/name",
-           "A semi-join": "count(//c[@id = //o/@c])",
+           "A count for each": "for $c in //c return count(//o[@c = $c/@id])",
            "A late miss": "sum(//o/(@n * 7 + string-length(@c))) div 3e0"}
 SETUPS = {"learning": None, "a view of `/`": Workload({}, ["/"])}
 
