@@ -28,6 +28,24 @@ static bool leaves_attribute(struct quirk_search *search, const struct expr *pat
     return from && expr_kinds(search, from) == KIND(NODE_ATTRIBUTE);
 }
 
+/* As `(self::a)` does, which may be merged into the step before. */
+static bool starts_with_self(const struct expr *expr)
+{
+    while (expr->kind == EXPR_PATH || expr->kind == EXPR_FILTER || expr->kind == EXPR_UNION)
+        expr = expr->operands[0];
+    return expr->kind == EXPR_CONTEXT || is_step_on(expr, AXIS_SELF);
+}
+
+/* Whether the step may come to have both a test and a step after it. */
+static bool may_test_before_step(const struct expr *path, size_t index, struct place place)
+{
+    const struct expr *step = path->operands[index];
+    if (index + 1 == path->count)
+        return place.extensible;
+    return step->step.test.kinds != ANY_KIND || step->count ||
+           starts_with_self(path->operands[index + 1]);
+}
+
 void rules_for_path(struct quirk_search *search, const struct expr *path, struct place place)
 {
     bool filtered = false;
@@ -43,8 +61,7 @@ void rules_for_path(struct quirk_search *search, const struct expr *path, struct
             note_misreading(search, ANY_BASEX, "a loop, or a path to values, after a slash");
         if (expr->kind == EXPR_STEP && may_lose_self(path, i, filtered, place))
             note_misreading(search, ANY_BASEX, "an or-self axis, or //@, under a condition");
-        if (i + 1 < path->count && is_step_on(expr, AXIS_DESCENDANT_OR_SELF) &&
-            expr->step.test.kinds != ANY_KIND)
+        if (is_step_on(expr, AXIS_DESCENDANT_OR_SELF) && may_test_before_step(path, i, place))
             note_misreading(search, BASEX_12, "a step after descendant-or-self with a test");
     }
     const struct expr *last = last_of(last_of(path));
