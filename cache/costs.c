@@ -10,14 +10,15 @@
 enum {
     /* Less than this is within the noise of a hop. */
     TRIVIAL_WORK = 3000,
-    /* Up to this, a hit takes no longer than the store needs to parse a query and send its items.
-     */
+    /* Up to this, a hit is no slower than the store's parsing a query and sending its items. */
     CHEAP_HIT_WORK = 30000,
     CHEAP_HIT_WORK_PER_ITEM = 20,
     /* A failed attempt may add this fraction of the store's time. */
     WASTE_DIVISOR = 8,
     CLEAR_FACTOR = 8,
     LOSSES_TO_SUSPEND = 2,
+    /* Trying again may waste three deadlines, two of them cold. This many runs make that small. */
+    LEAST_SUSPENDED_RUNS = 32,
     /* The first attempts fill the memory, and say little about those after them. */
     COLD_ATTEMPTS_IGNORED = 2,
     MOST_SUSPENSION_DOUBLINGS = 6,
@@ -62,7 +63,7 @@ static struct cost_entry *find_or_add(struct costs *costs, uint64_t key, uint64_
 
 static bool is_suspended(const struct cost_entry *entry, uint64_t edition, uint64_t now)
 {
-    return now < entry->suspended_until && edition == entry->edition;
+    return entry->suspended_runs > 0 || (now < entry->suspended_until && edition == entry->edition);
 }
 
 struct allowance costs_allowance(struct costs *costs, uint64_t key, uint64_t edition, uint64_t now)
@@ -80,12 +81,13 @@ struct allowance costs_allowance(struct costs *costs, uint64_t key, uint64_t edi
 static void suspend(struct cost_entry *entry, uint64_t now)
 {
     entry->suspended_until = now + (FIRST_SUSPENSION << entry->suspensions);
+    entry->suspended_runs = LEAST_SUSPENDED_RUNS;
     entry->suspensions += entry->suspensions < MOST_SUSPENSION_DOUBLINGS;
 }
 
 static void forget_losses(struct cost_entry *entry)
 {
-    entry->losses = entry->suspensions = 0;
+    entry->losses = entry->suspensions = entry->suspended_runs = 0;
     entry->suspended_until = 0;
 }
 
@@ -150,7 +152,9 @@ bool costs_note_attempt(struct costs *costs, uint64_t key, uint64_t edition, enu
     pthread_mutex_lock(&costs->lock);
     struct cost_entry *entry = find_or_add(costs, key, now);
     bool wanted = false;
-    if (!is_suspended(entry, edition, now)) {
+    if (is_suspended(entry, edition, now)) {
+        entry->suspended_runs -= entry->suspended_runs > 0;
+    } else {
         entry->edition = edition;
         entry->suspended_until = 0;
         wanted = judge(entry, status, effort, now);

@@ -4,7 +4,8 @@
  * Once the store's time is known, an attempt to answer from the views gets a deadline. An attempt
  * is a loss if it hits more slowly than the store answers, or fails after a notable share of that
  * time. Two losses in a row suspend the template: its attempts may then do only trivial work. A
- * suspension ends after a time that doubles, with a new edition, or when the store slows down.
+ * suspension ends when the store slows down. After a number of runs, it also ends with a new
+ * edition or after a time that doubles.
  *
  * This is policy alone: the caller supplies the time. Any thread may call it. */
 #pragma once
@@ -23,6 +24,7 @@ struct cost_entry {
     uint64_t suspended_until;
     uint64_t futile_until, futile_sample;
     uint32_t untimed_hits;
+    uint8_t suspended_runs; /* that are still to come before a suspension can end */
     uint8_t losses, cold_attempts, suspensions, timings, futile_trials;
 };
 

@@ -46,6 +46,14 @@ static void lose_twice(void)
     assert_int_not_equal(allowance().work, 0);
 }
 
+static void run_suspended(void)
+{
+    for (int run = 0; run < 32; run++) {
+        assert_int_not_equal(allowance().work, 0);
+        attempt(ERR_SLOW, 1);
+    }
+}
+
 static void the_deadline_follows_the_store_down_at_once_and_up_slowly(void **state)
 {
     (void)state;
@@ -62,8 +70,10 @@ static void a_suspension_ends_with_time_an_edition_or_a_slower_store(void **stat
 {
     lose_twice();
     now += 61 * SECOND;
+    run_suspended();
     assert_int_equal(allowance().work, 0);
     attempt(ERR_SLOW, 2 * STORE);
+    run_suspended();
     now += 61 * SECOND;
     assert_int_not_equal(allowance().work, 0);
 
@@ -140,11 +150,15 @@ static void after_a_few_runs_no_query_is_much_slower_than_at_the_store(void **st
         enum status status = RANDOM_PICK(&random, endings);
         uint64_t own = MILLISECOND << random_below(&random, 11),
                  store = MILLISECOND + random_below(&random, 100) * MILLISECOND, total = 0;
+        /* Also where the query is rare, or its database keeps changing. */
+        uint64_t pause = SECOND << random_below(&random, 14);
+        int runs_per_edition = 1 << random_below(&random, 12);
         enum { FEW = 3, RUNS = 2000 };
         for (int run = 0; run < FEW + RUNS; run++) {
             uint64_t time = request(status, own, store);
             total += run < FEW ? 0 : time;
-            now += time + SECOND;
+            now += time + pause;
+            edition += run % runs_per_edition == 0;
         }
         assert_true(total <= RUNS * store * 6 / 5);
         if (status == OK && own <= store)
