@@ -90,9 +90,10 @@ static enum status keep_first_of_each(struct evaluation *evaluation, const struc
     for (size_t i = 0; i < values->count; i++) {
         const struct item *value = &values->at[i];
         struct value_key key = has_text(value) ? (struct value_key){0} : key_of(value, any_double);
+        struct span bytes = has_text(value) ? value->text : (struct span){(char *)&key, sizeof key};
         uint32_t id;
-        TRY(dictionary_add(
-            seen, has_text(value) ? value->text : (struct span){(char *)&key, sizeof key}, &id));
+        TRY(spend(evaluation, 1 + bytes.size / BYTES_PER_WORK));
+        TRY(dictionary_add(seen, bytes, &id));
         if (id == out->count)
             TRY(items_add(evaluation->arena, out, *value));
     }

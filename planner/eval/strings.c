@@ -158,9 +158,9 @@ enum status fn_translate(struct call *call, struct items *out)
     struct span text = operand_text(call, 0), from = operand_text(call, 1);
     char *translated;
     size_t size = 0;
-    TRY(spend(call->evaluation, text.size * (1 + from.size / BYTES_PER_WORK)));
     TRY(allocate_text(call, text.size * LONGEST_CHARACTER, &translated));
     while (text.size) {
+        TRY(spend(call->evaluation, 1 + from.size / BYTES_PER_WORK));
         struct span character = first_character(text);
         size = put(translated, size, translation_of(character, from, operand_text(call, 2)));
         text = span_after(text, character.size);

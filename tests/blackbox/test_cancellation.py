@@ -33,9 +33,9 @@ def asking(server, source, query, route="query"):
         yield
 
 
-def until_busy(server):
+def until_busy(server, ticks=30):
     start = processor_ticks(server)
-    wait_until(lambda: processor_ticks(server) > start + 30, "the query's start")
+    wait_until(lambda: processor_ticks(server) > start + ticks, "the query's start")
 
 
 def serve_file(cache, tmp_path, view):
@@ -52,6 +52,20 @@ def test_a_query_ends_when_its_client_leaves(cache, tmp_path, view, route):
     server = serve_file(cache, tmp_path, view)
     with asking(server, "t", ENDLESS, route):
         until_busy(server)
+        busy = threads(server)
+    wait_until(lambda: threads(server) < busy, "the query's end")
+
+
+LONG_TEXT = "let $t := string-join(1 to 400000) return "
+
+
+@pytest.mark.threads
+@pytest.mark.parametrize("call", ["translate($t, translate($t, '0', '') || '0', '')",
+                                  "distinct-values(for $i in 1 to 1000000 return $t)"])
+def test_one_long_call_ends_when_its_client_leaves(cache, tmp_path, call):
+    server = serve_file(cache, tmp_path, "/")
+    with asking(server, "t", LONG_TEXT + call):
+        until_busy(server, ticks=150)
         busy = threads(server)
     wait_until(lambda: threads(server) < busy, "the query's end")
 
