@@ -6,6 +6,8 @@
 
 #define FIRST_SUSPENSION (60 * SECOND)
 #define FUTILE_TIME (3600 * SECOND)
+/* A store that is busy, or has just started, can take this long over any query. */
+#define DOUBTFUL_STORE_TIME (250 * MILLISECOND)
 
 enum {
     /* Less than this is within the noise of a hop. */
@@ -111,10 +113,10 @@ static bool is_worth_noting(enum status status, struct effort effort)
 
 bool beats_store_clearly(uint64_t own_time, uint64_t store_time)
 {
-    return own_time * CLEAR_FACTOR < store_time;
+    return own_time * CLEAR_FACTOR < store_time && store_time > DOUBTFUL_STORE_TIME;
 }
 
-/* A store gets faster as it warms up, so a close call is timed again, ever more seldom. */
+/* A store gets faster as it warms up, so short of a clear win it is timed again, ever more seldom. */
 static bool needs_timing(struct cost_entry *entry, uint64_t own_time)
 {
     if (beats_store_clearly(own_time, entry->store_time) ||

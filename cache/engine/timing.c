@@ -44,6 +44,21 @@ static enum status ignore_item(void *context, const struct basex_item *item)
     return OK;
 }
 
+/* The source is not refreshed while a run is awaited, and the store may need minutes. */
+struct run {
+    struct cancel_check cancel;
+    const struct engine *engine;
+    uint64_t start, own_time;
+};
+
+/* Half the time is allowed for the login, which is not part of the query's duration. */
+static bool has_shown_enough(struct cancel_check *cancel)
+{
+    const struct run *run = CONTAINER_OF(cancel, struct run, cancel);
+    return run->engine->cancelled ||
+           beats_store_clearly(run->own_time, (clock_now() - run->start) / 2);
+}
+
 static enum status time_store(struct holding *holding, const struct timing *timing,
                               struct arena *arena)
 {
@@ -52,16 +67,22 @@ static enum status time_store(struct holding *holding, const struct timing *timi
     TRY(holding_source(holding, &source));
     TRY(sample_read(buffer_span(&timing->sample), arena, &sample));
     uint64_t duration;
+    struct run run = {{has_shown_enough}, holding->engine, .own_time = timing->own_time};
     const struct basex_evaluation evaluation = {.query = sample.text,
                                                 .path = sample.context_path,
                                                 .bindings = sample.bindings,
                                                 .binding_count = sample.binding_count,
                                                 .usual_indent = true,
                                                 .take = ignore_item,
-                                                .cancel = &holding->engine->closing,
+                                                .cancel = &run.cancel,
                                                 .duration = &duration};
-    for (int run = 0; run < MOST_RUNS; run++) {
-        TRY(basex_evaluate(source, &evaluation));
+    for (int i = 0; i < MOST_RUNS; i++) {
+        run.start = clock_now();
+        duration = 0;
+        enum status status = basex_evaluate(source, &evaluation);
+        /* Of a run that was cut short, we know that it takes at least this long. */
+        if (status != ERR_CANCELLED || !beats_store_clearly(timing->own_time, duration))
+            TRY(status);
         costs_note_store_time(&holding->engine->costs, timing->key, duration, clock_now());
         if (duration < timing->own_time || beats_store_clearly(timing->own_time, duration))
             break;

@@ -77,6 +77,19 @@ def test_lookups_and_large_results_stay_hits(cache, basex, large):
             twin.hit(f"//o[@n > {digit}]")
 
 
+@pytest.mark.threads
+def test_a_store_that_is_slow_to_be_timed_holds_up_no_refresh(cache, basex, relay):
+    name = basex.new_database(records(300))
+    proxy = Proxy(cache, basex, url=relay.url, result_cache=0)
+    proxy.server.add_view(name, "/")
+    query = f"count({JOIN.format(0)}) || ' were joined'"
+    with proxy.connect() as client, relay.holding(b"300 were joined") as reached:
+        client.execute(f"OPEN {name}")
+        wait_until(lambda: proxy.server.ask(name, query)[0] == "hit" and reached.wait(0.2))
+        client.xquery("insert node <new/> into /r")
+        assert proxy.until_hit(client, "count(//new)") == "1"
+
+
 def learned(cache):
     return [view["xpath"] for view in cache.views()]
 

@@ -128,6 +128,17 @@ static void hits_ask_for_the_stores_time_until_they_win_clearly(void **state)
         assert_false(attempt(OK, STORE));
 }
 
+static void a_time_from_a_store_that_was_warming_up_is_not_final(void **state)
+{
+    (void)state;
+    store_takes(20 * STORE);
+    assert_true(attempt(OK, 2 * STORE));
+    store_takes(STORE);
+    attempt(OK, 2 * STORE);
+    attempt(OK, 2 * STORE);
+    assert_int_not_equal(allowance().work, 0);
+}
+
 /* What one request takes, if the views need `own` to end with this status. */
 static uint64_t request(enum status status, uint64_t own, uint64_t store)
 {
@@ -244,6 +255,7 @@ int main(void)
         COSTS(a_suspension_ends_with_time_an_edition_or_a_slower_store),
         COSTS(cheap_cold_and_uncovered_attempts_are_no_losses),
         COSTS(hits_ask_for_the_stores_time_until_they_win_clearly),
+        COSTS(a_time_from_a_store_that_was_warming_up_is_not_final),
         COSTS(after_a_few_runs_no_query_is_much_slower_than_at_the_store),
         COSTS(one_futile_sample_does_not_speak_for_its_template),
         COSTS(an_entry_in_use_outlasts_a_flood_of_others),
