@@ -26,3 +26,21 @@ static inline uint64_t clock_calendar(void)
 {
     return clock_read(CLOCK_REALTIME);
 }
+
+struct stopwatch {
+    uint64_t started_at; /* 0 until then */
+    uint64_t duration;   /* once it is stopped */
+};
+
+/* Both accept NULL. */
+static inline void stopwatch_start(struct stopwatch *stopwatch)
+{
+    if (stopwatch)
+        stopwatch->started_at = clock_now();
+}
+
+static inline void stopwatch_stop(struct stopwatch *stopwatch)
+{
+    if (stopwatch)
+        stopwatch->duration = clock_now() - stopwatch->started_at;
+}

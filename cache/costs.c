@@ -116,7 +116,8 @@ bool beats_store_clearly(uint64_t own_time, uint64_t store_time)
     return own_time * CLEAR_FACTOR < store_time && store_time > DOUBTFUL_STORE_TIME;
 }
 
-/* A store gets faster as it warms up, so short of a clear win it is timed again, ever more seldom. */
+/* A store gets faster as it warms up, so short of a clear win it is timed again, ever more seldom.
+ */
 static bool needs_timing(struct cost_entry *entry, uint64_t own_time)
 {
     if (beats_store_clearly(own_time, entry->store_time) ||

@@ -3,6 +3,7 @@
  * to close it. */
 #pragma once
 
+#include "base/clock.h"
 #include "cache/basex/framing.h"
 #include "cache/basex/location.h"
 #include "planner/eval/evaluate.h"
@@ -29,7 +30,8 @@ struct basex_query {
     /* One that executes. Over REST, only OP_RESULTS notices a reply that is cut short. */
     enum opcode opcode;
     bool indent;
-    bool usual_indent; /* as this version does by default, whatever `indent` says */
+    bool usual_indent;           /* as this version does by default, whatever `indent` says */
+    struct stopwatch *stopwatch; /* may be NULL; times the one request that runs it */
 };
 
 struct basex_client {

@@ -104,13 +104,11 @@ static enum status run(struct basex_client *client, const struct basex_evaluatio
                                       .binding_count = evaluation->binding_count,
                                       .opcode = OP_RESULTS,
                                       .indent = evaluation->indent,
-                                      .usual_indent = evaluation->usual_indent};
+                                      .usual_indent = evaluation->usual_indent,
+                                      .stopwatch = evaluation->stopwatch};
     struct item_reader items = {
         .reader = {read_items}, .evaluation = evaluation, .scanner = reply_scanner(OP_RESULTS)};
-    uint64_t start = clock_now();
     enum status status = basex_client_query(client, &query, &items.reader);
-    if (evaluation->duration)
-        *evaluation->duration = clock_now() - start;
     buffer_free(&items.text);
     return status;
 }

@@ -5,6 +5,7 @@
  * unreachable, too slow or out of protocol ERR_UPSTREAM. */
 #pragma once
 
+#include "base/clock.h"
 #include "cache/basex/location.h"
 #include "planner/eval/evaluate.h"
 #include "views/source.h"
@@ -31,7 +32,7 @@ struct basex_evaluation {
     enum status (*take)(void *context, const struct basex_item *item);
     void *context;
     struct cancel_check *cancel; /* may be NULL */
-    uint64_t *duration;          /* may be NULL; gets the time of the query alone */
+    struct stopwatch *stopwatch; /* may be NULL; times the query alone */
 };
 
 /* Has the store evaluate a query with the database open, on a connection that lasts for this call

@@ -325,10 +325,12 @@ static enum status execute(struct tcp_client *client, const struct basex_query *
     struct span id = buffer_span(&number);
     for (size_t i = 0; status == OK && i < query->binding_count; i++)
         status = bind_variable(client, id, query, i);
+    stopwatch_start(query->stopwatch);
     if (status == OK)
         status = send_request(client, query->opcode, &id, 1);
     if (status == OK)
         status = receive(client, query->opcode, NULL, reader);
+    stopwatch_stop(query->stopwatch);
     buffer_free(&number);
     return status;
 }

@@ -48,15 +48,16 @@ static enum status ignore_item(void *context, const struct basex_item *item)
 struct run {
     struct cancel_check cancel;
     const struct engine *engine;
-    uint64_t start, own_time;
+    uint64_t own_time;
+    struct stopwatch stopwatch;
 };
 
-/* Half the time is allowed for the login, which is not part of the query's duration. */
 static bool has_shown_enough(struct cancel_check *cancel)
 {
     const struct run *run = CONTAINER_OF(cancel, struct run, cancel);
+    uint64_t start = run->stopwatch.started_at;
     return run->engine->cancelled ||
-           beats_store_clearly(run->own_time, (clock_now() - run->start) / 2);
+           (start && beats_store_clearly(run->own_time, clock_now() - start));
 }
 
 static enum status time_store(struct holding *holding, const struct timing *timing,
@@ -66,7 +67,6 @@ static enum status time_store(struct holding *holding, const struct timing *timi
     struct sample sample;
     TRY(holding_source(holding, &source));
     TRY(sample_read(buffer_span(&timing->sample), arena, &sample));
-    uint64_t duration;
     struct run run = {{has_shown_enough}, holding->engine, .own_time = timing->own_time};
     const struct basex_evaluation evaluation = {.query = sample.text,
                                                 .path = sample.context_path,
@@ -75,15 +75,20 @@ static enum status time_store(struct holding *holding, const struct timing *timi
                                                 .usual_indent = true,
                                                 .take = ignore_item,
                                                 .cancel = &run.cancel,
-                                                .duration = &duration};
+                                                .stopwatch = &run.stopwatch};
+    uint64_t least = UINT64_MAX;
     for (int i = 0; i < MOST_RUNS; i++) {
-        run.start = clock_now();
-        duration = 0;
+        run.stopwatch = (struct stopwatch){0};
         enum status status = basex_evaluate(source, &evaluation);
+        uint64_t duration = run.stopwatch.duration;
         /* Of a run that was cut short, we know that it takes at least this long. */
-        if (status != ERR_CANCELLED || !beats_store_clearly(timing->own_time, duration))
-            TRY(status);
-        costs_note_store_time(&holding->engine->costs, timing->key, duration, clock_now());
+        if (status != OK && (status != ERR_CANCELLED || holding->engine->cancelled))
+            return status;
+        log_line(LOG_DEBUG, "%s: timed a query: %.2f ms at the store, %.2f ms from the views",
+                 holding->name, (double)duration / MILLISECOND,
+                 (double)timing->own_time / MILLISECOND);
+        least = duration < least ? duration : least;
+        costs_note_store_time(&holding->engine->costs, timing->key, least, clock_now());
         if (duration < timing->own_time || beats_store_clearly(timing->own_time, duration))
             break;
     }

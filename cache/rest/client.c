@@ -372,7 +372,9 @@ static enum status run_query(struct basex_client *client, const struct basex_que
         TRY(prepare_sequences(rest_of(client), query));
     struct call call = {
         .client = rest_of(client), .query = query, .take = take_bytes, .reader = reader};
+    stopwatch_start(query->stopwatch);
     enum status status = query->opcode == OP_EXECUTE ? post(&call, false) : run_for_items(&call);
+    stopwatch_stop(query->stopwatch);
     buffer_append(&call.framed, SPAN("\0\0"));
     if (status == OK)
         status = pass_on(&call);

@@ -3,6 +3,7 @@ with its index, where the views compare every pair."""
 
 import contextlib
 import itertools
+import time
 
 import pytest
 
@@ -88,6 +89,24 @@ def test_a_store_that_is_slow_to_be_timed_holds_up_no_refresh(cache, basex, rela
         wait_until(lambda: proxy.server.ask(name, query)[0] == "hit" and reached.wait(0.2))
         client.xquery("insert node <new/> into /r")
         assert proxy.until_hit(client, "count(//new)") == "1"
+
+
+@pytest.mark.threads
+def test_opening_the_database_is_no_part_of_the_stores_time(cache, basex, relay):
+    name = basex.new_database(records(1000))
+    warm_up(basex, name)
+    server = cache.serve(relay.url, max_stale="3600s")
+    server.add_view(name, "/")
+    numbers = itertools.count()
+
+    def delay_opening(data):
+        if b"was opened" in data:
+            time.sleep(2)
+        return data
+
+    relay.on_reply = delay_opening
+    wait_until(lambda: server.ask(name, JOIN.format(next(numbers) / 100))[0] == "miss")
+    assert slower(server) == 1
 
 
 def learned(cache):
