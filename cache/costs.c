@@ -141,7 +141,7 @@ static bool judge(struct cost_entry *entry, enum status status, struct effort ef
         forget_losses(entry);
     else if (entry->losses < LOSSES_TO_SUSPEND)
         entry->losses = hopeless ? LOSSES_TO_SUSPEND : entry->losses + 1;
-    /* Hits count as losses while the store's time is unknown, but only that can confirm them. */
+    /* A hit that seems to lose suspends nothing until the store's time is known. */
     if (entry->losses == LOSSES_TO_SUSPEND && (entry->store_time || status != OK))
         suspend(entry, now);
     return status == OK && needs_timing(entry, effort.time);

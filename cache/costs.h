@@ -48,7 +48,7 @@ void costs_note_store_time(struct costs *costs, uint64_t key, uint64_t duration,
 /* Whether a hit that takes this long is so much faster that a closer look would change nothing. */
 bool beats_store_clearly(uint64_t own_time, uint64_t store_time);
 
-/* This sample did not hit even with its own views. For an hour it is futile, and after two such
- * samples so is their whole template: one alone may have failed by its constants. */
+/* For a sample that did not hit even with its own views. It stays futile for an hour. A second one
+ * makes the whole template futile: one alone may have failed because of its constants. */
 void costs_note_futile(struct costs *costs, uint64_t key, struct span sample, uint64_t now);
 bool costs_is_futile(struct costs *costs, uint64_t key, struct span sample, uint64_t now);

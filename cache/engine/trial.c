@@ -48,7 +48,7 @@ static enum status attempt(const struct trial *trial, struct question question)
     return status == ERR_SLOW ? answer_once(&question) : status;
 }
 
-/* Other failures say nothing about the query. */
+/* A missing view or a fault says nothing about the query. */
 static bool rules_out_a_hit(enum status status)
 {
     enum reason reason = status == OK ? REASON_NONE : reason_for_miss(status);
@@ -91,7 +91,7 @@ static enum status try_shape(struct trial *trial, const struct shape_samples *sh
     return OK;
 }
 
-/* The sets of view keys that futile shapes need, and that others do. Both may be NULL. */
+/* Adds the keys of each shape's views to one of the two sets, which may be NULL. */
 static enum status try_shapes(struct trial *trial, struct dictionary *futile_views,
                               struct dictionary *useful_views)
 {
