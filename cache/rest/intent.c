@@ -21,7 +21,7 @@ static bool is_text(struct span text)
 static bool has_any(struct span text, const char *characters)
 {
     for (size_t i = 0; i < text.size; i++)
-        if (strchr(characters, text.data[i]))
+        if (strchr(characters, (unsigned char)text.data[i]))
             return true;
     return false;
 }
