@@ -69,11 +69,11 @@ void rules_for_path(struct quirk_search *search, const struct expr *path, struct
         note_misreading(search, ANY_BASEX, "root() as a last step");
 }
 
-/* Version 9 may pick the nodes instead of their values. */
+/* Up to 10.5, BaseX may pick the nodes instead of their values. */
 void rules_for_picking(struct quirk_search *search, const struct expr *from)
 {
     if (is_call(last_of(from), FN_DATA))
-        note_misreading(search, BASEX_9, "a position in data()");
+        note_misreading(search, BASEX_9 | BASEX_10_5, "a position in data()");
 }
 
 /* Ranges of positions go wrong when they are merged. */

@@ -71,7 +71,7 @@ static enum status walk_flwor(struct quirk_search *search, struct expr *flwor, s
         if (clause->kind == EXPR_WHERE) {
             TRY(walk_condition(search, operand, outer.focus));
             if (flwor->operands[flwor->count - 1]->kind == EXPR_LITERAL && is_call(operand, FN_NOT))
-                note_misreading(search, BASEX_9, "'every'");
+                note_misreading(search, BASEX_9 | BASEX_10_5, "'every'");
         } else if (clause->kind == EXPR_ORDER_BY) {
             rules_for_order_by(search, clause);
             TRY(walk(search, clause, place, out));
