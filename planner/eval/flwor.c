@@ -2,6 +2,8 @@
  * its results end, and the results are moved afterwards. */
 #include "planner/eval/evaluator.h"
 
+enum { COMPARED_BYTES_PER_WORK = 256 };
+
 struct loops {
     struct evaluation *evaluation;
     const struct expr *flwor, *order_by;
@@ -9,6 +11,7 @@ struct loops {
     struct items results;
     /* A row per tuple: its keys, then the count of results so far. */
     struct items rows;
+    enum status sorting; /* a comparison cannot fail, so it leaves its failure here */
 };
 
 /* Keys are atomic, so a node can stand for the empty sequence. */
@@ -91,11 +94,25 @@ static int compare_keys(const struct expr *order_by, const struct item *a, const
     return 0;
 }
 
-static int by_keys(const void *first, const void *second, void *loops)
+/* The sort itself counts only comparisons, and long keys make those slow. */
+static enum status spend_on_keys(struct loops *loops, const struct item *row)
 {
+    size_t size = 0;
+    for (size_t i = 0; i < loops->order_by->count; i++)
+        size += has_text(&row[i]) ? row[i].text.size : 0;
+    return spend(loops->evaluation, size / COMPARED_BYTES_PER_WORK);
+}
+
+static int by_keys(const void *first, const void *second, void *context)
+{
+    struct loops *loops = context;
     const struct item *a = *(const struct item *const *)first;
     const struct item *b = *(const struct item *const *)second;
-    int order = compare_keys(((const struct loops *)loops)->order_by, a, b);
+    if (loops->sorting == OK)
+        loops->sorting = spend_on_keys(loops, a);
+    if (loops->sorting != OK)
+        return 0;
+    int order = compare_keys(loops->order_by, a, b);
     return order ? order : (a > b) - (a < b);
 }
 
@@ -111,6 +128,7 @@ static enum status reorder(struct loops *loops, struct items *out)
     for (size_t i = 0; i < count; i++)
         rows[i] = &loops->rows.at[i * width];
     TRY(sort_array(evaluation, rows, count, sizeof *rows, by_keys, loops));
+    TRY(loops->sorting);
     for (size_t i = 0; i < count; i++) {
         if (i && is_watched(evaluation, loops->order_by, WATCH_TIES) &&
             compare_keys(loops->order_by, rows[i - 1], rows[i]) == 0)
