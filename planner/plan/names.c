@@ -19,12 +19,18 @@ static bool declares_only_default(const struct path_class *class)
     return declarations_next(&rest, &prefix, &uri) && !prefix.size && !rest.size;
 }
 
-static bool has_root_with_only_default(const struct snapshot *snapshot)
+/* The store does not send the default namespace that such an element declares. */
+static bool has_xml_prefix(const struct path_class *class)
+{
+    return span_equal(class->prefix, SPAN("xml"));
+}
+
+static bool any_root(const struct snapshot *snapshot, bool (*holds)(const struct path_class *))
 {
     for (size_t i = 0; i < snapshot->segment_count; i++) {
         const struct segment *segment = snapshot->segments[i];
         for (uint32_t id = 1; id < segment->class_count; id = segment->classes[id].end + 1)
-            if (declares_only_default(&segment->classes[id]))
+            if (holds(&segment->classes[id]))
                 return true;
     }
     return false;
@@ -83,8 +89,10 @@ static enum assumption assumption_of(const struct snapshot *snapshot)
     }
     if (!outermost)
         return NO_NAMESPACE;
+    if (any_root(snapshot, has_xml_prefix))
+        return ONE_NAMESPACE;
     bool judged_alike = documents == 1 ? !nested : optimizers_of(snapshot->dialect.basex) & BASEX_9;
-    return outermost == documents && judged_alike && has_root_with_only_default(snapshot)
+    return outermost == documents && judged_alike && any_root(snapshot, declares_only_default)
                ? ONE_NAMESPACE
                : NOTHING_ASSUMED;
 }
@@ -150,7 +158,7 @@ static enum status check_name(const struct plan *plan, int node, struct node_tes
     unsigned optimizers = optimizers_of(snapshot->dialect.basex);
     test.kinds &= KIND(NODE_ELEMENT) | KIND(NODE_ATTRIBUTE);
     struct namesakes found = find_namesakes(snapshot, test.kinds, test.local);
-    if (!found.in_xml && !(optimizers & BASEX_9 && has_root_with_only_default(snapshot)))
+    if (!found.in_xml && !(optimizers & BASEX_9 && any_root(snapshot, declares_only_default)))
         return OK;
     enum assumption assumption = assumption_of(snapshot);
     if (assumption == NOTHING_ASSUMED)

@@ -453,6 +453,23 @@ VERDICTS = {
         "//a[c = 'u'], //a[@x = '2']": NONE,
         "//a[c = 'u'] | //z[@x = '2']": NONE,
     }),
+    "attributes": ('<r><a k="" j="1"><b x="2">t</b><c y="3"/></a><a><c><b/></c></a></r>', {
+        "//a[.//@x]//@y": UP_TO_10,
+        "//a[.//b[1]]//c[1]": UP_TO_10,
+        "//a[descendant-or-self::*/b]//@y": ALL,
+        "//@k/following::node()": ALL,
+        "//a[@k[string()]]": [10],
+        "//*[text()[string-length() > 0]]": [10],
+        "//a[.//@x]//c": NONE,
+        "//a[.//b]//@y": NONE,
+        "//@k/following::*": NONE,
+        "//a[string()]": NONE,
+        "//a[@k[. != '']]": NONE,
+    }),
+    "names below an xml: root": ('<xml:r xmlns="urn:p"><a xml:x="2"/><a x="3"/></xml:r>', {
+        "//*:a/@x": ALL,
+        "count(//*:a)": NONE,
+    }),
     "empty values": ("<r><c/><c>v</c><d>v</d><d/></r>", {
         "distinct-values(//c)": ALL,
         "distinct-values(//d)": NONE,

@@ -56,6 +56,10 @@ void rules_for_path(struct quirk_search *search, const struct expr *path, struct
         if (place.in_condition && (place.compared || filtered) &&
             leaves_attribute(search, path, i, place.focus))
             note_misreading(search, ANY_BASEX, "a condition on what lies around an attribute");
+        if (is_step_on(expr, AXIS_FOLLOWING) && expr->step.test.kinds != KIND(NODE_ELEMENT) &&
+            expr->step.test.kinds != KIND(NODE_TEXT) &&
+            leaves_attribute(search, path, i, place.focus))
+            note_misreading(search, ANY_BASEX, "the nodes that follow an attribute");
         if (i && (expr->kind == EXPR_FLWOR ||
                   (expr->kind == EXPR_PATH && last_of(expr)->kind != EXPR_STEP)))
             note_misreading(search, ANY_BASEX, "a loop, or a path to values, after a slash");

@@ -84,18 +84,37 @@ static enum status pair_comparisons(struct quirk_search *search, const struct fa
     return add_twins(search, (struct twins){y, x, .optimizers = optimizers});
 }
 
-/* Up to 10.5, it reads `a[b/c]/b` as `a/b[c]`. */
+/* The kinds that are tested by the descendant-or-self step with which the store begins this one. */
+static unsigned or_self_kinds(const struct expr *expr)
+{
+    if (is_step_on(expr, AXIS_DESCENDANT_OR_SELF))
+        return expr->step.test.kinds;
+    if (!is_step_on(expr, AXIS_DESCENDANT))
+        return 0;
+    if (expr->step.test.kinds == KIND(NODE_ATTRIBUTE))
+        return KIND(NODE_ELEMENT);
+    for (size_t i = 0; i < expr->count && expr->step.per_parent; i++)
+        if (expr->operands[i]->positional)
+            return ANY_KIND;
+    return 0;
+}
+
+/* Up to 10.5, it reads `a[b/c]/b` as `a/b[c]`, and so `a[.//@x]//@y` as `a//.[@x]/@y`. */
 static enum status pair_paths(struct quirk_search *search, const struct fact *test,
                               const struct fact *onward)
 {
     if (!test->place.condition || test->place.negated || onward->place.in_condition)
         return OK;
-    for (struct expr *const *x = test->steps, *const *y = onward->steps;
-         x < test->end && y < onward->end && (*x)->kind == EXPR_STEP && exprs_are_alike(*x, *y);
+    unsigned optimizers = BASEX_9 | BASEX_10_5;
+    struct expr *const *x = test->steps, *const *y = onward->steps;
+    for (; x < test->end && y < onward->end && (*x)->kind == EXPR_STEP && exprs_are_alike(*x, *y);
          x++, y++)
         if (x + 1 < test->end || (*x)->count)
-            TRY(add_twins(search, (struct twins){*y, *x, test->place.condition,
-                                                 .optimizers = BASEX_9 | BASEX_10_5}));
+            TRY(add_twins(search,
+                          (struct twins){*y, *x, test->place.condition, .optimizers = optimizers}));
+    if (x < test->end && y < onward->end && or_self_kinds(*x) &&
+        or_self_kinds(*x) == or_self_kinds(*y))
+        note_misreading(search, optimizers, "a // that a predicate and the next step share");
     return OK;
 }
 

@@ -41,6 +41,14 @@ static bool may_become_constant(const struct expr *expr)
                               expr->operands[0]->operands[0]->kind == EXPR_DOCUMENTS);
 }
 
+/* 10.5 reads `[@x[string()]]` as `[string()]`. `value` is asked whether it is empty. */
+static void check_own_value(struct quirk_search *search, const struct expr *value, anchor focus)
+{
+    if (expr_inlined(search, value)->kind == EXPR_CONTEXT && focus &&
+        expr_kinds(search, focus) & ~KIND(NODE_ELEMENT))
+        note_misreading(search, BASEX_10_5, "a test for an empty text or attribute");
+}
+
 enum status rules_for_comparison(struct quirk_search *search, struct expr *expr, int side,
                                  struct place place)
 {
@@ -53,6 +61,9 @@ enum status rules_for_comparison(struct quirk_search *search, struct expr *expr,
         note_misreading(search, BASEX_10 | BASEX_12, "position() against several numbers");
     if (asks_for_missing_name(subject, place.focus))
         note_misreading(search, ANY_BASEX, "the name of a node that has none");
+    double number;
+    if (is_call(subject, FN_STRING_LENGTH) && expr_number(other, &number) && number <= 1)
+        check_own_value(search, subject->operands[0], place.focus);
     if (subject->kind == EXPR_IF)
         note_misreading(search, ANY_BASEX, "the comparison of an 'if'");
     if (may_be_missing_truth(subject, other))
@@ -146,6 +157,8 @@ void rules_for_call(struct quirk_search *search, struct expr *call, struct place
         call->operands[0]->operands[0]->kind == EXPR_CONTEXT &&
         !(place.focus && place.focus->kind == EXPR_STEP))
         note_misreading(search, ANY_BASEX, "a string function on a focus that may be no string");
+    if ((function == FN_STRING || function == FN_DATA) && place.condition)
+        check_own_value(search, call, place.focus);
     bool sums = function == FN_SUM || function == FN_AVG;
     if (call->constant ||
         (!sums && function != FN_MIN && function != FN_MAX && function != FN_DISTINCT_VALUES))
