@@ -90,6 +90,11 @@ enum status rules_for_lookup(struct quirk_search *search, struct expr *compariso
 {
     const struct expr *operand = expr_inlined(search, comparison->operands[side]);
     const struct expr *other = expr_inlined(search, comparison->operands[!side]);
+    /* `n - 3 > 1` becomes `n > 4`. */
+    bool solved = operand->kind == EXPR_ARITHMETIC &&
+                  operand->operands[0]->constant != operand->operands[1]->constant;
+    if (solved)
+        operand = expr_inlined(search, operand->operands[operand->operands[0]->constant]);
     const struct expr *subject = expr_subject(search, operand);
     if (is_call(subject, FN_NAME) || is_call(subject, FN_LOCAL_NAME))
         return other->constant && comparison->comparison <= NOT_EQUAL
@@ -113,7 +118,7 @@ enum status rules_for_lookup(struct quirk_search *search, struct expr *compariso
                              .side = side,
                              .key = key_of(search, other),
                              .next = search->quirks->lookups};
-    added->has_number = expr_number(other, &added->number);
+    added->has_number = !solved && expr_number(other, &added->number);
     search->quirks->lookups = added;
     if (added->own && comparison->comparison <= NOT_EQUAL && !added->negated)
         comparison->watch |= WATCH_FINDING;
