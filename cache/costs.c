@@ -25,6 +25,8 @@ enum {
     COLD_ATTEMPTS_IGNORED = 2,
     MOST_SUSPENSION_DOUBLINGS = 6,
     MOST_TIMING_DOUBLINGS = 8,
+    /* The first runs of a query are often its slowest. */
+    MOST_TIMED_RUNS = 3,
     FUTILE_TRIALS_FOR_TEMPLATE = 2,
 };
 
@@ -116,24 +118,24 @@ bool beats_store_clearly(uint64_t own_time, uint64_t store_time)
     return own_time * CLEAR_FACTOR < store_time && store_time > DOUBTFUL_STORE_TIME;
 }
 
-/* A store gets faster as it warms up, so short of a clear win it is timed again, ever more seldom.
- */
-static bool needs_timing(struct cost_entry *entry, uint64_t own_time)
+/* A store gets faster as it warms up. Short of a clear win it is timed again, ever more seldom. */
+static unsigned runs_to_time(struct cost_entry *entry, uint64_t own_time)
 {
     if (beats_store_clearly(own_time, entry->store_time) ||
         ++entry->untimed_hits < 1u << 2 * entry->timings)
-        return false;
+        return 0;
     entry->untimed_hits = 0;
     entry->timings += entry->timings < MOST_TIMING_DOUBLINGS;
-    return true;
+    return own_time * CLEAR_FACTOR < entry->store_time ? 1 : MOST_TIMED_RUNS;
 }
 
-static bool judge(struct cost_entry *entry, enum status status, struct effort effort, uint64_t now)
+static unsigned judge(struct cost_entry *entry, enum status status, struct effort effort,
+                      uint64_t now)
 {
     bool hopeless = status == ERR_LIMIT;
     if (effort.cold && !hopeless && entry->cold_attempts < COLD_ATTEMPTS_IGNORED) {
         entry->cold_attempts++;
-        return false;
+        return 0;
     }
     entry->cold_attempts = effort.cold ? entry->cold_attempts : 0;
     entry->break_even = status == OK ? effort.time : effort.time * WASTE_DIVISOR;
@@ -144,26 +146,26 @@ static bool judge(struct cost_entry *entry, enum status status, struct effort ef
     /* A hit that seems to lose suspends nothing until the store's time is known. */
     if (entry->losses == LOSSES_TO_SUSPEND && (entry->store_time || status != OK))
         suspend(entry, now);
-    return status == OK && needs_timing(entry, effort.time);
+    return status == OK ? runs_to_time(entry, effort.time) : 0;
 }
 
-bool costs_note_attempt(struct costs *costs, uint64_t key, uint64_t edition, enum status status,
-                        struct effort effort, uint64_t now)
+unsigned costs_note_attempt(struct costs *costs, uint64_t key, uint64_t edition, enum status status,
+                            struct effort effort, uint64_t now)
 {
     if (!is_worth_noting(status, effort))
-        return false;
+        return 0;
     pthread_mutex_lock(&costs->lock);
     struct cost_entry *entry = find_or_add(costs, key, now);
-    bool wanted = false;
+    unsigned runs = 0;
     if (is_suspended(entry, edition, now)) {
         entry->suspended_runs -= entry->suspended_runs > 0;
     } else {
         entry->edition = edition;
         entry->suspended_until = 0;
-        wanted = judge(entry, status, effort, now);
+        runs = judge(entry, status, effort, now);
     }
     pthread_mutex_unlock(&costs->lock);
-    return wanted;
+    return runs;
 }
 
 void costs_note_store_time(struct costs *costs, uint64_t key, uint64_t duration, uint64_t now)

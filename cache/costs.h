@@ -41,9 +41,10 @@ uint64_t cost_key(struct span source, const struct query *query);
 
 /* An edition is told by its snapshot's serial number. */
 struct allowance costs_allowance(struct costs *costs, uint64_t key, uint64_t edition, uint64_t now);
-/* Returns whether the store should now be timed on this query: hits alone never tell its time. */
-bool costs_note_attempt(struct costs *costs, uint64_t key, uint64_t edition, enum status status,
-                        struct effort effort, uint64_t now);
+/* Returns on how many runs of this query, at most, the store should now be timed: hits alone never
+ * tell its time. */
+unsigned costs_note_attempt(struct costs *costs, uint64_t key, uint64_t edition, enum status status,
+                            struct effort effort, uint64_t now);
 void costs_note_store_time(struct costs *costs, uint64_t key, uint64_t duration, uint64_t now);
 /* Whether a hit that takes this long is so much faster that a closer look would change nothing. */
 bool beats_store_clearly(uint64_t own_time, uint64_t store_time);

@@ -47,6 +47,7 @@ struct token_check {
 /* A query that the store is to be timed on. */
 struct timing {
     uint64_t key, own_time;
+    unsigned runs;
     struct buffer sample;
 };
 

@@ -4,9 +4,6 @@
 #include "cache/engine/internal.h"
 #include "cache/sample.h"
 
-/* The first runs of a query are often its slowest. */
-enum { MOST_RUNS = 3 };
-
 static void request_timing(struct holding *holding, const struct question *question,
                            struct timing timing)
 {
@@ -26,13 +23,13 @@ static void request_timing(struct holding *holding, const struct question *quest
 void engine_report_attempt(struct engine *engine, struct span source,
                            const struct question *question, enum status status)
 {
-    uint64_t key = cost_key(source, question->query);
+    struct timing timing = {.key = cost_key(source, question->query),
+                            .own_time = question->effort->time};
+    timing.runs = costs_note_attempt(&engine->costs, timing.key, question->snapshot->serial, status,
+                                     *question->effort, clock_now());
     struct holding *holding;
-    if (costs_note_attempt(&engine->costs, key, question->snapshot->serial, status,
-                           *question->effort, clock_now()) &&
-        engine->options.background && holding_entered(engine, source, &holding)) {
-        request_timing(holding, question,
-                       (struct timing){.key = key, .own_time = question->effort->time});
+    if (timing.runs && engine->options.background && holding_entered(engine, source, &holding)) {
+        request_timing(holding, question, timing);
         holding_release(holding);
     }
 }
@@ -77,7 +74,7 @@ static enum status time_store(struct holding *holding, const struct timing *timi
                                                 .cancel = &run.cancel,
                                                 .stopwatch = &run.stopwatch};
     uint64_t least = UINT64_MAX;
-    for (int i = 0; i < MOST_RUNS; i++) {
+    for (unsigned i = 0; i < timing->runs; i++) {
         run.stopwatch = (struct stopwatch){0};
         enum status status = basex_evaluate(source, &evaluation);
         uint64_t duration = run.stopwatch.duration;

@@ -57,7 +57,7 @@ def test_a_join_that_the_store_does_faster_is_left_to_it(cache, basex, large):
 
 @pytest.mark.threads
 def test_slow_hits_are_found_out_with_no_miss(cache, basex):
-    name = basex.new_database(records(1000))
+    name = basex.new_database(records(600))
     warm_up(basex, name)
     proxy = Proxy(cache, basex, max_stale="3600s")
     proxy.server.add_view(name, "/")
@@ -93,7 +93,7 @@ def test_a_store_that_is_slow_to_be_timed_holds_up_no_refresh(cache, basex, rela
 
 @pytest.mark.threads
 def test_opening_the_database_is_no_part_of_the_stores_time(cache, basex, relay):
-    name = basex.new_database(records(1000))
+    name = basex.new_database(records(600))
     warm_up(basex, name)
     server = cache.serve(relay.url, max_stale="3600s")
     server.add_view(name, "/")

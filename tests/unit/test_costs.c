@@ -26,7 +26,7 @@ static struct allowance allowance(void)
     return costs_allowance(&costs, KEY, edition, now);
 }
 
-static bool attempt(enum status status, uint64_t time)
+static unsigned attempt(enum status status, uint64_t time)
 {
     struct effort effort = {.evaluator_work = HEAVY, .time = time};
     return costs_note_attempt(&costs, KEY, edition, status, effort, now);
@@ -111,7 +111,7 @@ static void cheap_cold_and_uncovered_attempts_are_no_losses(void **state)
 
 static void hits_ask_for_the_stores_time_until_they_win_clearly(void **state)
 {
-    assert_true(attempt(OK, 3 * STORE));
+    assert_int_equal(attempt(OK, 3 * STORE), 3);
     assert_false(attempt(OK, 3 * STORE));
     assert_int_equal(allowance().work, 0);
     store_takes(STORE);
@@ -121,7 +121,7 @@ static void hits_ask_for_the_stores_time_until_they_win_clearly(void **state)
     store_takes(2 * STORE);
     unsigned timings = 0;
     for (int i = 0; i < 1000; i++)
-        timings += attempt(OK, STORE);
+        timings += attempt(OK, STORE) > 0;
     assert_in_range(timings, 2, 6);
     store_takes(100 * STORE);
     for (int i = 0; i < 10000; i++)
@@ -132,7 +132,7 @@ static void a_time_from_a_store_that_was_warming_up_is_not_final(void **state)
 {
     (void)state;
     store_takes(20 * STORE);
-    assert_true(attempt(OK, 2 * STORE));
+    assert_int_equal(attempt(OK, 2 * STORE), 1);
     store_takes(STORE);
     attempt(OK, 2 * STORE);
     attempt(OK, 2 * STORE);
