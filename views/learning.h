@@ -52,7 +52,7 @@ MUST_USE enum status learner_samples(const struct learner *learner, bool attempt
                                      struct arena *arena, struct shape_samples **out,
                                      size_t *count);
 /* Drops a shape's misses, since its views would not have helped them. It does not rest for that. */
-void learner_forget(struct learner *learner, struct span shape);
+void learner_forget(struct learner *learner, struct span key);
 
 struct proposal {
     const char *xpath;

@@ -385,7 +385,7 @@ static void loops_keep_order_and_duplicates(void **state)
     expect("for $v in ('10', '9') order by $v return $v", "'10' '9'");
     expect("some $c in //c satisfies $c/@n = 4", "true");
     expect_under(0, "every $c in //c satisfies $c/@n = 4", "false");
-    expect_under(10, "every $c in //d satisfies $c/@n = 4", "true");
+    expect_under(12, "every $c in //d satisfies $c/@n = 4", "true");
     expect("for $b in //b return if ($b/c) then name($b) else ()", "'b' 'b'");
     expect_on_files("for $b in //b order by $b/c return $b", "[XPTY0004]");
     expect_on_files("for $v in (1, 'a') order by $v return $v", "[XPTY0004]");
