@@ -268,6 +268,11 @@ enum status read_first_line(int directory, const char *path, char *line, size_t 
         return fail(ERR_LIMIT, "the first line of %s is too long", path);
     line[filled < size ? filled : size - 1] = '\0';
     line[strcspn(line, "\r\n")] = '\0';
+    struct span text = span_of(line), mark = SPAN("\xEF\xBB\xBF");
+    if (span_starts_with(text, SPAN("\xFF\xFE")) || span_starts_with(text, SPAN("\xFE\xFF")))
+        return fail(ERR_INVALID, "%s is in UTF-16: save it as UTF-8", path);
+    if (span_starts_with(text, mark))
+        memmove(line, line + mark.size, text.size - mark.size + 1);
     return OK;
 }
 

@@ -44,5 +44,6 @@ void folder_withdraw(struct folder *folder);
 /* With `create`, a token is made if there is none. */
 MUST_USE enum status folder_token(struct folder *folder, bool create, char token[TOKEN_SIZE]);
 
-/* The first line of a small file, relative to `directory`, which may be AT_FDCWD. */
+/* The first line of a small UTF-8 file, with no byte-order mark. The path is relative to
+ * `directory`, which may be AT_FDCWD. It makes no other copy, since the line may be a secret. */
 MUST_USE enum status read_first_line(int directory, const char *path, char *line, size_t size);

@@ -10,7 +10,7 @@ import threading
 
 import pytest
 
-from harness.basex import BaseXError, Client, request
+from harness.basex import PASSWORD, BaseXError, Client, request
 from harness.twigcache import wait_until
 
 SALT = "salted-sha256:pepper"
@@ -287,3 +287,14 @@ def test_a_bare_connection_to_the_rest_proxy_reaches_no_store(cache, store):
             ending(client)
     server.stop()
     assert not store.connections
+
+
+def test_a_password_file_may_come_from_windows(cache, basex, tmp_path):
+    location = f"{basex.url}/{basex.new_database('<r/>')}"
+    file = tmp_path / "password"
+    arguments = "--password-file", file, "source", "add", "t", location
+    file.write_text(f"{PASSWORD}\r\n", "utf-16")
+    assert "is in UTF-16" in cache.run(*arguments, status=1).stderr
+    file.write_text(f"{PASSWORD}\r\n", "utf-8-sig")
+    cache.run(*arguments)
+    assert cache.run("--password-file", file, "query", "t", "/r").stdout == "<r/>\n"
