@@ -41,7 +41,8 @@ struct held_view {
 /* A token check that found the edition fresh, with how things stood before it. */
 struct token_check {
     uint64_t time, writes, generation;
-    unsigned proven, disproven; /* since then; see cache/basex/proof.h */
+    unsigned proven;  /* since then; see cache/basex/proof.h */
+    unsigned refused; /* proofs that failed together, though some may hold alone */
 };
 
 /* A query that the store is to be timed on. */

@@ -200,7 +200,10 @@ static enum status ask_for_proofs(struct holding *holding, unsigned proofs, uint
     bool proven;
     TRY(holding_source(holding, &source));
     TRY(basex_prove(source, proofs, major, &proven));
-    *(proven ? &check->proven : &check->disproven) |= proofs;
+    if (proven)
+        check->proven |= proofs;
+    else
+        check->refused = proofs;
     pthread_mutex_lock(&holding->engine->state);
     if (holding->check.time == check->time)
         holding->check = *check;
@@ -215,7 +218,8 @@ enum status holding_prove(struct holding *holding, const struct admission *admis
     pthread_mutex_lock(&holding->engine->state);
     struct token_check check = holding->check;
     pthread_mutex_unlock(&holding->engine->state);
-    if (proofs & ~check.proven && proofs & ~check.disproven)
+    bool hopeless = check.refused && !(check.refused & ~proofs);
+    if (proofs & ~check.proven && !hopeless)
         TRY(ask_for_proofs(holding, proofs, admission->edition->snapshot->dialect.basex, &check));
     if (proofs & ~check.proven)
         return fail(ERR_UNSURE, "the store may refuse this URI, or find other documents under it");

@@ -55,6 +55,20 @@ def test_the_command_alone_gives_the_stores_error_for_a_function_that_it_lacks(c
     assert (told["verdict"], told["reason"]) == ("miss", "error")
 
 
+def test_a_user_who_may_not_call_doc_keeps_the_hits_of_collection(cache, basex):
+    """From 11 on, doc() takes more than the right to read."""
+    name, user = basex.new_database(DOCUMENT), basex.new_name("user")
+    with basex.connect() as admin:
+        admin.execute(f"CREATE USER {user} {wire.PASSWORD}")
+        admin.execute(f"GRANT read TO {user}")
+    server = cache.serve(basex.url.replace("admin", user), max_stale="3600s")
+    server.add_view(name, "/")
+    refused = basex.major >= 11
+    cache.run("query", name, f"doc('{name}')//a", status=int(refused))
+    assert cache.verdict(name, f"doc('{name}')//a") == ("miss" if refused else "hit")
+    assert cache.ask(name, f"collection('{name}')//a/text()") == ("hit", ["1", "2"])
+
+
 def test_the_command_leaves_a_uri_to_the_store_where_an_option_changes_its_meaning(cache):
     with contextlib.closing(wire.Server(WITHDB="false").start()) as server:
         name = server.new_database(DOCUMENT)
