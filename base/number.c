@@ -67,3 +67,17 @@ bool number_parse_plain(struct span text, double *value)
     *value = negative ? -scaled(digits, exponent) : scaled(digits, exponent);
     return true;
 }
+
+bool number_has_exponent(struct span text)
+{
+    text = span_trim(text);
+    size_t size = text.size;
+    while (size && is_digit(text.data + size - 1, text.data + size))
+        size--;
+    if (size == text.size)
+        return false;
+    size -= size && (text.data[size - 1] == '-' || text.data[size - 1] == '+');
+    double mantissa;
+    return size && (text.data[size - 1] == 'e' || text.data[size - 1] == 'E') &&
+           number_parse_plain((struct span){text.data, size - 1}, &mantissa);
+}

@@ -20,6 +20,9 @@ uint32_t format_part_count(const struct segment *segment, enum part_kind kind)
 
 /* ---- The header ---- */
 
+/* What is known of a class's values. A bit that is clear promises nothing. */
+enum { PLAIN_NUMBERS = 1, NO_EXPONENTS = 2, VALUE_FLAGS_END = 4 };
+
 static void encode_class(const struct path_class *class, struct buffer *out)
 {
     put_number(out, class->parent);
@@ -30,7 +33,8 @@ static void encode_class(const struct path_class *class, struct buffer *out)
     put_number(out, class->listed);
     put_number(out, class->kept);
     put_number(out, class->longest_value);
-    put_number(out, class->plain_numbers);
+    put_number(out,
+               (class->plain_numbers ? PLAIN_NUMBERS : 0) | (class->exponents ? 0 : NO_EXPONENTS));
     put_number(out, class->repeats);
 }
 
@@ -119,7 +123,9 @@ static void decode_classes(struct decoder *in, struct segment *segment)
         class->listed = get_below(in, class->total + 1);
         class->kept = get_below(in, class->listed + 1);
         class->longest_value = get_below(in, UINT64_MAX);
-        class->plain_numbers = get_below(in, 2);
+        uint32_t flags = get_below(in, VALUE_FLAGS_END);
+        class->plain_numbers = flags & PLAIN_NUMBERS;
+        class->exponents = !(flags & NO_EXPONENTS);
         class->repeats = get_below(in, 2);
         decoder_expect(in, (id == DOCUMENT_CLASS) == (class->label == DOCUMENT_LABEL));
         decoder_expect(in, id == DOCUMENT_CLASS ? class->parent == NO_NODE &&

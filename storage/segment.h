@@ -37,6 +37,7 @@ struct path_class {
     uint32_t listed, kept;    /* those in the union list, and those with content */
     uint32_t longest_value;   /* in bytes */
     bool plain_numbers;       /* every string value is one; see base/number.h */
+    bool exponents;           /* some string value may be a number with one, such as 1e3 */
     bool repeats;             /* two of its nodes have one parent */
 
     uint32_t end;

@@ -3,6 +3,7 @@
  * comparison is quadratic. */
 #include <stdlib.h>
 
+#include "base/number.h"
 #include "planner/eval/evaluator.h"
 
 #define STRING_TYPES (TEXT_TYPES | TYPE(ITEM_UNTYPED))
@@ -164,6 +165,15 @@ static enum status check_fractions(const struct items *decimals, unsigned other_
     return OK;
 }
 
+/* Version 10 casts an untyped value to the decimal that it is compared with, which 1e3 is not. */
+static enum status check_exponents(const struct items *values)
+{
+    for (size_t i = 0; i < values->count; i++)
+        if (values->at[i].type == ITEM_UNTYPED && number_has_exponent(values->at[i].text))
+            return fail(ERR_UNSURE, "the store may refuse to compare a number with an exponent");
+    return OK;
+}
+
 static enum status check_side(struct dialect dialect, const struct expr *expr, size_t index,
                               const struct items *side, unsigned other_types)
 {
@@ -171,6 +181,8 @@ static enum status check_side(struct dialect dialect, const struct expr *expr, s
     bool constant = expr->operands[index]->constant;
     if (other_types & NUMBER_TYPES || (comparison != EQUAL && comparison != NOT_EQUAL))
         TRY(check_indexed(dialect, side));
+    if (dialect.basex == 10 && other_types & TYPE(ITEM_DECIMAL))
+        TRY(check_exponents(side));
     if (dialect.basex > 10 || !constant)
         TRY(check_fractions(side, other_types, constant));
     return check_digits(side->at, side->count, 1);

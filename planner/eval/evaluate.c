@@ -4,6 +4,8 @@ static enum status eval_connective(struct evaluation *evaluation, const struct e
                                    const struct focus *focus, bool *out)
 {
     bool undecided = expr->kind == EXPR_AND;
+    if (is_watched(evaluation, expr, WATCH_BOUND))
+        TRY(watch_bounds(evaluation, expr, focus));
     *out = undecided;
     for (size_t i = 0; i < expr->count && *out == undecided; i++)
         TRY(eval_truth(evaluation, expr->operands[i], focus, out));
@@ -44,6 +46,8 @@ static enum status eval_arithmetic(struct evaluation *evaluation, const struct e
         TRY(eval_operand(evaluation, expr, 1, focus, &right));
     if (!left.count || (expr->kind == EXPR_ARITHMETIC && !right.count))
         return OK;
+    if (expr->kind == EXPR_ARITHMETIC && evaluation->dialect.basex)
+        TRY(watch_neutral(expr, left.at, right.at));
     struct item result = *left.at;
     if (expr->kind == EXPR_ARITHMETIC)
         TRY(number_apply(evaluation->dialect, expr->arithmetic, &result, right.at));

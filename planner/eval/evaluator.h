@@ -150,6 +150,11 @@ MUST_USE enum status watch_nesting(const struct evaluation *evaluation, const st
 MUST_USE enum status watch_distinct(const struct evaluation *evaluation, const struct expr *call,
                                     const struct items *items);
 MUST_USE enum status watch_empty_values(const struct items *values);
+MUST_USE enum status watch_integers(const struct evaluation *evaluation, const struct items *items);
+MUST_USE enum status watch_bounds(struct evaluation *evaluation, const struct expr *conjunction,
+                                  const struct focus *focus);
+MUST_USE enum status watch_neutral(const struct expr *expr, const struct item *left,
+                                   const struct item *right);
 MUST_USE enum status watch_sum(const struct items *numbers);
 /* The two sides are atomic, comparable and not empty. */
 MUST_USE enum status watch_comparison(struct evaluation *evaluation, const struct expr *expr,

@@ -159,6 +159,8 @@ enum status eval_operand(struct evaluation *evaluation, const struct expr *expr,
         return yield(evaluation, out, BOOLEAN(truth));
     }
     TRY(eval(evaluation, expr->operands[index], focus, out));
+    if (is_watched(evaluation, expr, WATCH_INTEGERS))
+        TRY(watch_integers(evaluation, out));
     if (expr->kind == EXPR_CALL && expr->function == FN_DISTINCT_VALUES &&
         is_watched(evaluation, expr, WATCH_STATISTICS))
         return convert_distinct(evaluation, expr, out);

@@ -17,12 +17,17 @@ enum status watch_constructs(const struct evaluation *evaluation)
     return OK;
 }
 
-static enum status check_bounds(struct evaluation *evaluation, const struct twins *twins)
+static enum status check_constants(struct evaluation *evaluation, const struct twins *twins)
 {
     LOCAL_ITEMS(one);
     LOCAL_ITEMS(other);
     TRY(eval(evaluation, twins->one, NULL, &one));
     TRY(eval(evaluation, twins->other, NULL, &other));
+    if (twins->equated)
+        return one.count && other.count && one.count + other.count + twins->among_others > 2 &&
+                       one.at->type == ITEM_INTEGER && other.at->type == ITEM_INTEGER
+                   ? fail_rewriting("two equations with several integers")
+                   : OK;
     if (one.count && other.count && has_text(one.at) && has_text(other.at) &&
         span_equal(one.at->text, other.at->text))
         return fail_rewriting("a range whose bounds are equal");
@@ -51,7 +56,7 @@ enum status watch_twins(struct evaluation *evaluation)
     struct arena_mark mark = arena_mark(evaluation->arena);
     for (const struct twins *twins = evaluation->xpath->quirks.twins; twins; twins = twins->next) {
         if (twins->optimizers & optimizers_of(evaluation->dialect.basex))
-            TRY((twins->one->kind == EXPR_STEP ? check_steps : check_bounds)(evaluation, twins));
+            TRY((twins->one->kind == EXPR_STEP ? check_steps : check_constants)(evaluation, twins));
         arena_rewind(evaluation->arena, mark);
     }
     return OK;
@@ -110,6 +115,96 @@ enum status watch_empty_values(const struct items *values)
     return OK;
 }
 
+enum status watch_integers(const struct evaluation *evaluation, const struct items *items)
+{
+    for (size_t i = 1; i < items->count && evaluation->dialect.basex < 12; i++) {
+        const struct item *a = &items->at[i - 1], *b = &items->at[i];
+        if (a->type == b->type &&
+            (a->type == ITEM_BOOLEAN || (a->type == ITEM_INTEGER && a->integer > b->integer)))
+            return fail_rewriting("the order of these distinct values");
+    }
+    return OK;
+}
+
+static bool is_external(const struct evaluation *evaluation, const struct expr *expr)
+{
+    return expr->kind == EXPR_VARIABLE && expr->variable < evaluation->xpath->external_count;
+}
+
+static bool is_position(const struct expr *expr)
+{
+    return expr->kind == EXPR_CALL && expr->function == FN_POSITION;
+}
+
+/* Narrows the range of positions to those that the operand of an `and` allows. */
+static enum status narrow_range(struct evaluation *evaluation, const struct expr *expr,
+                                const struct focus *focus, double *first, double *last)
+{
+    for (size_t i = 0; i < expr->count && expr->kind == EXPR_AND; i++)
+        TRY(narrow_range(evaluation, expr->operands[i], focus, first, last));
+    if (expr->kind != EXPR_GENERAL_COMPARISON && expr->kind != EXPR_VALUE_COMPARISON)
+        return OK;
+    int side = is_position(expr->operands[1]);
+    if (!is_position(expr->operands[side]) || expr->comparison <= NOT_EQUAL)
+        return OK;
+    LOCAL_ITEMS(bound);
+    TRY(eval_operand(evaluation, expr, !side, focus, &bound));
+    if (bound.count != 1 || !is_number(bound.at))
+        return bound.count ? fail_rewriting("a range of positions whose bound is no number") : OK;
+    double value = number_as_double(bound.at);
+    enum comparison relation = comparison_seen_from(expr, side);
+    if (relation >= GREATER)
+        *first = fmax(*first, relation == GREATER ? floor(value) + 1 : value);
+    else if (relation >= LESS)
+        *last = fmin(*last, relation == LESS ? ceil(value) - 1 : value);
+    return OK;
+}
+
+/* Up to 10.5, the upper bound of a range of positions passes even if the lower one is above it. */
+enum status watch_bounds(struct evaluation *evaluation, const struct expr *conjunction,
+                         const struct focus *focus)
+{
+    if (!focus || focus->position != 1 ||
+        !(optimizers_of(evaluation->dialect.basex) & (BASEX_9 | BASEX_10_5)))
+        return OK;
+    double first = 1, last = INFINITY;
+    TRY(narrow_range(evaluation, conjunction, focus, &first, &last));
+    return first > last && last >= 1 ? fail_rewriting("an empty range of positions") : OK;
+}
+
+/* From 11 on, `position() >= $n` holds nowhere if $n is computed and below 1, and
+ * `position() = $s` stops at the last item of $s. */
+static enum status check_positions(const struct evaluation *evaluation, const struct expr *expr,
+                                   const struct items *left, const struct items *right)
+{
+    int side = is_position(expr->operands[1]);
+    const struct items *bound = side ? left : right;
+    enum comparison relation = comparison_seen_from(expr, side);
+    bool includes_bound = relation == GREATER_EQUAL || relation == LESS;
+    if (!(optimizers_of(evaluation->dialect.basex) & BASEX_12) || !is_number(bound->at))
+        return OK;
+    for (size_t i = 1; i < bound->count; i++)
+        if (number_order(&bound->at[i - 1], &bound->at[i]) != BEFORE)
+            return fail_rewriting("positions that are out of order");
+    if (relation == EQUAL || is_external(evaluation, expr->operands[!side]))
+        return OK;
+    double value = number_as_double(bound->at);
+    return value < 0 || (value == 0 && includes_bound)
+               ? fail_rewriting("a range of positions that starts below 1")
+               : OK;
+}
+
+static enum status check_count(const struct evaluation *evaluation, const struct expr *expr,
+                               const struct items *left, const struct items *right)
+{
+    int side = expr->comparison == GREATER_EQUAL || expr->comparison == LESS;
+    const struct items *count = side ? right : left, *bound = side ? left : right;
+    if (count->at->type != ITEM_INTEGER || count->at->integer || bound->at->type != ITEM_INTEGER ||
+        (bound->count == 1 && is_external(evaluation, expr->operands[!side])))
+        return OK;
+    return fail_rewriting("a count of 0 against a computed bound");
+}
+
 /* Sums and products of a few such numbers are exact. */
 static bool is_round(const struct item *number)
 {
@@ -123,6 +218,20 @@ enum status watch_sum(const struct items *numbers)
         if (numbers->at[i].type == ITEM_DOUBLE && !is_round(&numbers->at[i]))
             return fail_rewriting("a sum that depends on the order of its terms");
     return OK;
+}
+
+/* `$zero - x` becomes -x, which may be -0, and `x div $one` keeps the type of x. */
+enum status watch_neutral(const struct expr *expr, const struct item *left,
+                          const struct item *right)
+{
+    bool negates = expr->arithmetic == SUBTRACT && expr->operands[0]->constant &&
+                   left->type == ITEM_INTEGER && !left->integer && right->type == ITEM_DOUBLE &&
+                   right->real == 0;
+    bool keeps = expr->arithmetic == DIVIDE && expr->operands[1]->constant &&
+                 left->type == ITEM_INTEGER && right->type == ITEM_INTEGER && right->integer == 1;
+    return !expr->constant && (negates || keeps)
+               ? fail_rewriting("arithmetic with a neutral number")
+               : OK;
 }
 
 static enum status check_exact(struct evaluation *evaluation, const struct expr *expr,
@@ -178,8 +287,13 @@ enum status watch_comparison(struct evaluation *evaluation, const struct expr *e
     /* It takes `not(a < b)` for `a >= b`, unless it has made a range of the comparison. */
     if (orders && !is_range && (has_nan(left) || has_nan(right)))
         return fail_rewriting("an order with NaN");
-    if (expr->watch & WATCH_LOOKUP && has_empty_text(left) && has_empty_text(right))
+    if (expr->watch & (WATCH_LOOKUP | WATCH_MERGING) && has_empty_text(left) &&
+        has_empty_text(right))
         return fail_rewriting("a lookup of the empty string");
+    if (expr->watch & WATCH_BOUND)
+        TRY(check_positions(evaluation, expr, left, right));
+    if (expr->watch & WATCH_COUNT)
+        TRY(check_count(evaluation, expr, left, right));
     if (!(expr->watch & WATCH_ROUNDING) || !is_number(left->at) || !is_number(right->at) ||
         (left->count == 1 && right->count == 1 &&
          !is_close(number_as_double(left->at), number_as_double(right->at))))

@@ -1,11 +1,14 @@
 /* A value test silently drops a value that is no plain number, where the store would raise an
- * error or read it in a way of its own. BaseX's range index misses long values, and its text index
- * takes a root element, or after OPTIMIZE any element, for one without children. The summary tells
- * whether such a value lies anywhere on a compared path, before any predicate has filtered. */
+ * error or read it in a way of its own. BaseX's range index misses long values and empty elements,
+ * and its text index takes a root element, or after OPTIMIZE any element, for one without children.
+ * The summary tells whether such a value lies anywhere on a compared path, before any predicate has
+ * filtered. */
 #include "planner/plan/plan.h"
 
 struct needs {
     bool numbers, leaves, single;
+    bool decimals;    /* version 10 cannot cast 1e3 to the decimal that it is compared with */
+    bool from_empty;  /* a range starts at the empty string */
     uint32_t longest; /* 0 for any length */
 };
 
@@ -14,6 +17,9 @@ static struct needs needs_of(const struct condition *conditions, struct dialect 
     struct needs needs = {0};
     for (const struct condition *c = conditions; c; c = c->next) {
         needs.numbers |= c->numeric;
+        needs.decimals |= c->numeric && c->comparison <= NOT_EQUAL && dialect.basex == 10;
+        for (size_t i = 0; !c->numeric && c->comparison == GREATER_EQUAL && i < c->count; i++)
+            needs.from_empty |= !c->strings[i].size;
         if (dialect.basex && c->comparison != EQUAL && c->comparison != NOT_EQUAL)
             needs.longest = dialect.longest_indexed;
     }
@@ -38,6 +44,11 @@ static enum status check_classes(const struct segment *segment, const struct sel
         bool are_strings = KIND(segment->labels[class->label].kind) & STRING_KINDS;
         if (needs.numbers && (!class->plain_numbers || are_strings))
             return fail(ERR_UNSURE, "a number is compared with values that are not all numbers");
+        if (needs.decimals && class->exponents)
+            return fail(ERR_UNSURE, "the store may refuse to compare a number with an exponent");
+        if (needs.leaves && needs.from_empty)
+            return fail(ERR_UNSURE,
+                        "a range from '' may meet elements that the store's index lacks");
         if (needs.single && may_repeat(segment, classes, i))
             return fail(ERR_UNSURE, "a test for one node may meet several");
         if (needs.leaves && (!class->text_only || class->parent == DOCUMENT_CLASS))

@@ -5,9 +5,13 @@
  *
  * - lose a node() step on the way back, or let the document pass for one;
  * - leave the way back unchecked, if the names seem to make that needless;
+ * - stop reading a range of numbers too early;
  * - take its estimate of one result for a certainty;
  * - look for one operand of an `or` where it has looked for another. */
+#include <math.h>
+
 #include "planner/plan/plan.h"
+#include "planner/xpath/types.h"
 #include "storage/values.h"
 
 /* It estimates a tenth of the nodes for a range of strings or a computed value: one, below this. */
@@ -208,6 +212,48 @@ static bool skips_needed_check(const struct snapshot *snapshot, const struct cha
     return depth == 0 ? needed : depth == 1 && link->filtered;
 }
 
+/* ---- Ranges of numbers ---- */
+
+/* Whether the lookup may be one end of a range of whole numbers that includes its ends. */
+static bool may_bound_whole_numbers(const struct evaluation *evaluation,
+                                    const struct lookup *lookup)
+{
+    const struct expr *comparison = lookup->comparison;
+    if (!(comparison->watch & WATCH_MERGING))
+        return false;
+    if (lookup->has_number)
+        return lookup->number >= 0 && lookup->number == floor(lookup->number) &&
+               (comparison->comparison == LESS_EQUAL || comparison->comparison == GREATER_EQUAL);
+    const struct expr *other = comparison->operands[!lookup->side];
+    if (other->kind == EXPR_VARIABLE && other->variable < evaluation->xpath->external_count) {
+        const struct items *bound = &evaluation->variables[other->variable];
+        return bound->count && TYPE(bound->at->type) & NUMBER_TYPES;
+    }
+    return other->kind != EXPR_LITERAL;
+}
+
+/* The index has the values of all texts, or of all attributes, sorted as strings. The store stops
+ * at the first that is too great and as long as the bounds. So 21 hides 2e1 from a range up to 20,
+ * and 1e3 under any name hides 200 from a range up to 999. */
+static bool has_misplaced_number(const struct plan *plan, const struct lookup *lookup, int node)
+{
+    unsigned kinds = plan->matcher.pattern->nodes[node].test.kinds;
+    kinds = kinds & KIND(NODE_ELEMENT) ? kinds | KIND(NODE_TEXT) : kinds;
+    kinds &= KIND(NODE_TEXT) | KIND(NODE_ATTRIBUTE);
+    bool shorter_than_any = lookup->has_number && lookup->number < 100;
+    for (size_t i = 0; i < plan->question->snapshot->segment_count; i++) {
+        const struct segment *segment = plan->matches[i].segment;
+        const struct selection *own = &plan->matches[i].survey.classes[node];
+        for (uint32_t k = 0; k < own->count; k++)
+            if (selected_class(segment, own, k)->exponents)
+                return true;
+        for (uint32_t id = 0; id < segment->class_count && !shorter_than_any; id++)
+            if (segment->classes[id].exponents && kinds & KIND(class_label(segment, id)->kind))
+                return true;
+    }
+    return false;
+}
+
 /* ---- Estimates of one result ---- */
 
 static bool is_tiny(const struct snapshot *snapshot)
@@ -274,8 +320,8 @@ static bool is_estimated(const struct lookup *lookup)
     return lookup->key != KEY_NUMBER && lookup->comparison->watch & WATCH_MERGING;
 }
 
-static enum status check_lookup(struct plan *plan, const struct lookup *lookup, int node,
-                                node_set *left_to_evaluator)
+static enum status check_lookup(struct plan *plan, const struct evaluation *evaluation,
+                                const struct lookup *lookup, int node, node_set *left_to_evaluator)
 {
     const struct snapshot *snapshot = plan->question->snapshot;
     struct chain chain;
@@ -287,6 +333,9 @@ static enum status check_lookup(struct plan *plan, const struct lookup *lookup, 
         if (skips_needed_check(snapshot, &chain, at))
             return fail_rewriting("the steps that lead to a comparison");
     }
+    if (may_bound_whole_numbers(evaluation, lookup) && has_misplaced_number(plan, lookup, node) &&
+        !declares_namespaces(snapshot))
+        return fail_rewriting("a range, since some value has an exponent");
     if (is_estimated(lookup) && is_tiny(snapshot) && count_few(plan, node) > !lookup->own)
         return fail_rewriting("the size of a lookup in so small a database");
     return await_finding(plan, lookup, &chain, left_to_evaluator);
@@ -378,7 +427,7 @@ enum status plan_check_lookups(struct plan *plan, struct evaluation *evaluation)
     for (const struct lookup *l = evaluation->xpath->quirks.lookups; l; l = l->next) {
         node_set nodes = may_use_index(l, optimizers) ? pattern->nodes_of[l->subject->id] : 0;
         FOR_EACH_BIT(node, nodes)
-            TRY(check_lookup(plan, l, (int)node, &left_to_evaluator));
+            TRY(check_lookup(plan, evaluation, l, (int)node, &left_to_evaluator));
         if (l->comparison->watch & WATCH_FINDING &&
             !(pattern->notes[l->comparison->id] & NOTE_SETTLED))
             watched |= nodes;

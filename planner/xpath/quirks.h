@@ -48,14 +48,23 @@ enum watch {
      * is sound if it has no more than one item to choose from. */
     WATCH_POSITION = 512,
     WATCH_POSITION_10_7 = 1024,
+    /* `count(a) <= $n`, which may be read as "from 1 to $n". */
+    WATCH_COUNT = 2048,
+    /* A comparison of position() with a computed bound, or an `and` with such a comparison. */
+    WATCH_BOUND = 4096,
+    /* distinct-values() of constants, which may sort them if they are integers or truths. */
+    WATCH_INTEGERS = 8192,
 };
 
 /* Two expressions that the optimizers may take for one. For steps from the same nodes, that is
- * sound if each candidate of `one` is a candidate of `other`. Bounds of a range must differ. */
+ * sound if each candidate of `one` is a candidate of `other`. Bounds of a range must differ.
+ * The constants of two equations must not both be integers, with more than two in all. */
 struct twins {
     const struct expr *one, *other;
     const struct expr *settled; /* or NULL; the join must have settled this condition */
     unsigned optimizers;
+    bool equated;      /* they are the constants of two equations */
+    bool among_others; /* an `or` adds more constants to one of them */
     const struct twins *next;
 };
 

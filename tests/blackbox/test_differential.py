@@ -319,6 +319,7 @@ def test_where_the_optimizer_departs_from_the_standard(basex, proxy):
 NONE, ALL = (), range(9, 13)
 UP_TO_10, FROM_10, FROM_11 = range(9, 11), range(10, 13), range(11, 13)
 PADDING = "<z/>" * 20
+RECORDS = f'<r><a k="1"><b>1</b></a><a k="2"/><a k="3"><b>2</b><b>3</b></a>{PADDING}</r>'
 VERDICTS = {
     "names": ('<r><p id="b" k="1"/><p xml:id="a"/><q id="c" xml:lang="en"/><s lang="de"/></r>', {
         "//p/@id": ALL,
@@ -472,6 +473,94 @@ VERDICTS = {
         "//*:a/@x": ALL,
         "count(//*:a)": NONE,
     }),
+    "other ways to write a lookup": (f'<r><a><c>u</c></a><a x="2">w</a><b/>{PADDING}</r>', {
+        "//a[c/xs:string(.) = 'u' or @x = '2']": ALL,
+        "//a[(for $c in c return string($c)) = 'u' or @x = '2']": ALL,
+        "//a[c = 'u' or distinct-values(@x) = '2']": ALL,
+        "count(//c[./data() = 'w'])": ALL,
+        "count(//c[zero-or-one(.) = 'w'])": ALL,
+        "count(//c[zero-or-one(.) = 'u'])": NONE,
+        "//a[xs:string(@x) = '2']": NONE,
+    }),
+    "counts": (RECORDS, {
+        "for $n in 1 to 9 return count(//a[count(b) <= $n])": ALL,
+        "for $n in 1 to 9 return count(//a[not(count(b) > $n)])": ALL,
+        "for $n in 1 to 9 return count(//a[count(b) - $n <= 0])": ALL,
+        "let $n := count(//a[@k > 1]) return //a[count(b) <= $n]": ALL,
+        "//a[count(b) <= (1, 2)]": ALL,
+        "for $n in 1 to 9 return count(//a[count(b) < $n])": NONE,
+        "for $n in 1 to 9 return count(//a[count(@k) <= $n])": NONE,
+        "let $n := 1 return //a[count(b) <= $n]": ALL,
+        "let $n := 1 return //a except //a[count(b) > $n]": ALL,
+        "let $n := 1 return //a[count(b) > $n]": NONE,
+        "let $m := 0, $n := 1 return //a[count(b) > $m and count(b) > $n]": ALL,
+        "//a[count(b) <= 1]": NONE,
+        "//a[count(b) <= count(@k)]": NONE,
+    }),
+    "merged ranges": (RECORDS, {
+        "//a[b = (1, 2) and b = (3, 4)]": ALL,
+        "//a[b = (1, 2)] intersect //a[b = (3, 4)]": ALL,
+        "//a[(b = 1 or b = 2) and b = 3]": ALL,
+        "//a[@k = 1 or @k = 2][1][@k = 2]": FROM_10,
+        "//a[b[. > 2] and b[. < 3]]": FROM_11,
+        "/r[a[b > 2] and a/b < 2]": FROM_11,
+        "let $n := 2 return /r[(a/b)[. > $n] and a/b < $n]": ALL,
+        "//a[(some $b in b satisfies $b > 2) and b < 3]": ALL,
+        "//a[b/data() > 2 and b < 3]": ALL,
+        "//a[b = 1 or b = 2]": NONE,
+        "//a[b = 2 and b = 3]": NONE,
+        "//a[b[. > 2 and . < 4]]": NONE,
+        "//a[some $b in b satisfies ($b > 2 and $b < 4)]": NONE,
+        "//a[@k = (1, 2) and @k = (2, 3)]": NONE,
+    }),
+    "ranges in an index": ('<r><a n="200" m="15"><s/><t>1e1</t></a><a n="150" m="12"><s>b</s>'
+                           f'<t>15</t></a><c id="1e3"/>{PADDING}</r>', {
+        "//a[@n >= 100 and @n <= 999]": ALL,
+        "//a[xs:double(@n) >= 100][xs:double(@n) <= 999]": ALL,
+        "//a[t >= 10 and t <= 20]": ALL,
+        "//a[s >= '' and s <= 'c']": ALL,
+        "//a[t = 15.0]": [10],
+        "//a[@n > 100 and @n < 999]": NONE,
+        "//a[@n >= 100]": NONE,
+        "//a[@m >= 10 and @m <= 20]": NONE,
+        "//a[s >= 'a' and s <= 'c']": NONE,
+    }),
+    "sets": (RECORDS, {
+        "let $s := reverse(//a) return $s except $s[@k = '2']": ALL,
+        "let $s := for $b in //b return $b/.. return count($s[@k] | $s[b])": ALL,
+        "count((for $b in //b return $b/..)/.)": ALL,
+        "let $s := //a return $s except $s[@k = '2']": NONE,
+        "reverse(//a) | //b": NONE,
+    }),
+    "computed positions": (RECORDS, {
+        "for $m in 1 to 9 return /r/a[position() >= $m and position() <= $m idiv 2]": UP_TO_10,
+        "for $m in 0 to 9 return /r/a[position() >= $m]": FROM_11,
+        "for $m in 0 to 9 return /r/a[position() + 1 >= $m]": ALL,
+        "for $a in //a return /r/a[not(position() <= $a/b[1])]": ALL,
+        "for $m in 0 to 9 return /r/a[position() > $m and position() <= $m + 2]": NONE,
+        "let $m := 3, $n := 1 return /r/a[position() = ($m, $n)]": FROM_11,
+        "/r/a[position() > last() - 9]": NONE,
+    }),
+    "cuts": (RECORDS, {
+        "subsequence(subsequence(//@k, 2, 5), 1, 1 + 0)": ALL,
+        "(//a[b])[position() < last()][2]": [9],
+        "subsequence((count(//a[b]), //@k/string()), 1, 2)": FROM_10,
+        "count((for $a in //a[b] return string($a/@k))[position() != 5])": FROM_11,
+        "subsequence(for $a in //a order by $a/@k descending return $a, 1, 2)": NONE,
+        "let $s := reverse(//a) for $i in 1 to 2 return $s[$i]": NONE,
+        "(//b, //a)[1]": NONE,
+        "(//a)[position() != 1]": NONE,
+    }),
+    "values": (RECORDS, {
+        "//a/((number(@k) + number(b[1])) - number(b[1]))": ALL,
+        "//a/number(string(exists(b)))": ALL,
+        "//a/count(b[1] to b[1])": ALL,
+        "distinct-values(//a/(3, 1, 2))": range(9, 12),
+        "distinct-values(for $k in //a/string(@k) order by $k descending return $k)": ALL,
+        "//a/((number(@k) + count(b)) - count(@k))": NONE,
+        "//a/count(1 to count(b))": NONE,
+        "distinct-values(//a/count(b))": NONE,
+    }),
     "empty values": ("<r><c/><c>v</c><d>v</d><d/></r>", {
         "distinct-values(//c)": ALL,
         "distinct-values(//d)": NONE,
@@ -491,6 +580,22 @@ def test_only_what_the_optimizer_may_change_goes_to_the_store(basex, proxy, kind
             if hits == before:
                 missed.add(query)
         assert missed == {query for query, versions in queries.items() if basex.major in versions}
+
+
+def test_bound_integers_hit_unless_they_make_a_range(basex, proxy):
+    prolog = "declare variable $x external; declare variable $y external; "
+
+    def integers(x, y):
+        return [("x", x, "xs:integer"), ("y", y, "xs:integer")]
+
+    with Pair(basex, proxy, RECORDS, [EVERYTHING], optimize=True) as pair:
+        for query in ("count(//a[b = $x and b = $y])", "count(//a[count(b) <= $x])",
+                      "count(/r/a[position() >= $x and position() <= $y])"):
+            pair.hit(prolog + query, EXECUTE, integers("2", "3"))
+            pair.compare(prolog + query, EXECUTE, integers("1\x012", "3\x014"))
+        for query in "//a/($x - @k mod 2)", "//a/(count(b) div $y)":
+            pair.compare(prolog + query, RESULTS, integers("0", "1"))
+            pair.hit(prolog + query, RESULTS, integers("1", "2"))
 
 
 def test_a_value_outside_the_views_may_be_the_one_that_a_lookup_counts(basex, proxy):

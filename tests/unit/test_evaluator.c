@@ -359,7 +359,10 @@ static void sequences_are_counted_cut_and_summed(void **state)
            "c1 b2 b3 b2 b1 c2 c3 c4");
     expect("sum(//c/@n), sum(()), sum((1, 2.5)), avg((1, 2)), avg(())", "10e0 0 3.5d 1.5d");
     expect("min(//c/@n), max(//c/@n), max(('a', 'b')), min(())", "1e0 4e0 'b'");
-    expect("count(distinct-values(//@n)), distinct-values((2, 1, 2))", "4 2 1");
+    expect("count(distinct-values(//@n)), distinct-values((1, 2, 2))", "4 1 2");
+    expect_under(0, "distinct-values((2, 1, 2))", "2 1");
+    expect_under(9, "distinct-values((2, 1, 2))", "store"); /* which says 1 2 */
+    expect_under(12, "distinct-values((2, 1, 2))", "2 1");
     expect_on_files("distinct-values(//@n)", "`1` `2` `3` `4`");
     expect("zero-or-one(()), exactly-one(/a), one-or-more(/a/b)", "a1 b1 b2");
     expect_on_files("distinct-values((1, 1.0, 1e0, '1'))", "1 '1'");

@@ -110,6 +110,7 @@ static void close_node(struct draft *draft, struct span value)
         facts->longest_value = value.size < UINT32_MAX ? (uint32_t)value.size : UINT32_MAX;
     facts->plain_numbers =
         facts->plain_numbers && value.size <= LONGEST_NUMBER && number_parse_plain(value, &number);
+    facts->exponents |= value.size <= LONGEST_NUMBER && number_has_exponent(value);
     draft->depth--;
     if (!class->listed)
         return;

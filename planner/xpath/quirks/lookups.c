@@ -9,14 +9,6 @@ static bool is_absolute(struct quirk_search *search, const struct expr *expr)
     return is_documents(expr);
 }
 
-static bool reads_bound_variable(const struct quirk_search *search, const struct expr *expr)
-{
-    for (size_t i = 0; i < expr->count; i++)
-        if (reads_bound_variable(search, expr->operands[i]))
-            return true;
-    return clause_of(search, expr);
-}
-
 static enum lookup_key key_of(const struct quirk_search *search, const struct expr *expr)
 {
     double number;
@@ -26,7 +18,7 @@ static enum lookup_key key_of(const struct quirk_search *search, const struct ex
         return KEY_NUMBER;
     if (!expr->constant)
         return KEY_COMPUTED;
-    return reads_bound_variable(search, expr) ? KEY_UNROLLED : KEY_CONSTANT;
+    return expr_reads_bound_variable(search, expr) ? KEY_UNROLLED : KEY_CONSTANT;
 }
 
 static enum status add_name_comparison(struct quirk_search *search, const struct expr *nodes,
@@ -95,6 +87,7 @@ enum status rules_for_lookup(struct quirk_search *search, struct expr *compariso
                   operand->operands[0]->constant != operand->operands[1]->constant;
     if (solved)
         operand = expr_inlined(search, operand->operands[operand->operands[0]->constant]);
+    operand = expr_compared(search, operand);
     const struct expr *subject = expr_subject(search, operand);
     if (is_call(subject, FN_NAME) || is_call(subject, FN_LOCAL_NAME))
         return other->constant && comparison->comparison <= NOT_EQUAL
@@ -113,7 +106,9 @@ enum status rules_for_lookup(struct quirk_search *search, struct expr *compariso
     *added = (struct lookup){comparison,
                              subject,
                              search->choice,
-                             .own = operand->kind == EXPR_CONTEXT || operand->kind == EXPR_VARIABLE,
+                             .own = !expr_has_step(operand) && (subject->kind == EXPR_CONTEXT ||
+                                                                subject->kind == EXPR_VARIABLE ||
+                                                                is_step_on(subject, AXIS_SELF)),
                              .negated = place.negated != (comparison->comparison == NOT_EQUAL),
                              .side = side,
                              .key = key_of(search, other),

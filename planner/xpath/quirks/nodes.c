@@ -46,6 +46,24 @@ static bool may_test_before_step(const struct expr *path, size_t index, struct p
            starts_with_self(path->operands[index + 1]);
 }
 
+/* Whether the nodes may be out of document order, or repeat. */
+static bool may_be_unordered(struct quirk_search *search, const struct expr *expr)
+{
+    expr = expr_inlined(search, expr);
+    while (expr->kind == EXPR_FILTER || is_call(expr, FN_TAIL) || is_call(expr, FN_SUBSEQUENCE) ||
+           is_call(expr, FN_ONE_OR_MORE))
+        expr = expr_inlined(search, expr->operands[0]);
+    return expr->kind == EXPR_SEQUENCE || expr->kind == EXPR_FLWOR || expr->kind == EXPR_IF ||
+           is_call(expr, FN_REVERSE);
+}
+
+/* `$s[a] | $s[b]` becomes `$s[a or b]`, which sorts nothing. */
+void rules_for_set_order(struct quirk_search *search, const struct expr *expr)
+{
+    if (may_be_unordered(search, expr->operands[0]) && may_be_unordered(search, expr->operands[1]))
+        note_misreading(search, ANY_BASEX, "a set operation on nodes that may be out of order");
+}
+
 void rules_for_path(struct quirk_search *search, const struct expr *path, struct place place)
 {
     bool filtered = false;
@@ -68,6 +86,9 @@ void rules_for_path(struct quirk_search *search, const struct expr *path, struct
         if (is_step_on(expr, AXIS_DESCENDANT_OR_SELF) && may_test_before_step(path, i, place))
             note_misreading(search, BASEX_12, "a step after descendant-or-self with a test");
     }
+    if (path->count > 1 && starts_with_self(path->operands[1]) &&
+        may_be_unordered(search, path->operands[0]))
+        note_misreading(search, ANY_BASEX, "a self step after nodes that may be out of order");
     const struct expr *last = last_of(last_of(path));
     if (path->count > 1 && is_step_on(last, AXIS_ANCESTOR_OR_SELF) && is_documents(last))
         note_misreading(search, ANY_BASEX, "root() as a last step");
@@ -80,16 +101,88 @@ void rules_for_picking(struct quirk_search *search, const struct expr *from)
         note_misreading(search, BASEX_9 | BASEX_10_5, "a position in data()");
 }
 
+static bool picks_range(const struct quirk_search *search, const struct expr *predicate)
+{
+    return predicate->positional && (predicate->count || clause_of(search, predicate));
+}
+
+/* Looks through `let`, and a FLWOR whose first and last clauses are such. */
+static const struct expr *result_of(struct quirk_search *search, const struct expr *expr)
+{
+    expr = expr_inlined(search, expr);
+    while (expr->kind == EXPR_FLWOR && expr->operands[expr->count - 2]->kind == EXPR_LET &&
+           expr->operands[0]->kind == EXPR_LET)
+        expr = expr_inlined(search, expr->operands[expr->count - 1]);
+    return expr;
+}
+
+/* Some positions are taken from `from`. Some optimizers miscount if that is a range of positions
+ * itself, and some if it is a list. */
+static void check_cut(struct quirk_search *search, const struct expr *from, unsigned if_range,
+                      unsigned if_list)
+{
+    for (;; from = from->operands[0]) {
+        from = result_of(search, from);
+        bool range =
+            is_call(from, FN_SUBSEQUENCE) ||
+            (is_call(from, FN_TAIL) && is_call(result_of(search, from->operands[0]), FN_REVERSE));
+        for (size_t i = 1; i < from->count && from->kind == EXPR_FILTER; i++)
+            range |= picks_range(search, from->operands[i]);
+        if (range)
+            note_misreading(search, if_range, "positions within a range of positions");
+        if (from->kind != EXPR_FILTER && !is_call(from, FN_TAIL) && !is_call(from, FN_REVERSE))
+            break;
+    }
+    if (from->kind == EXPR_SEQUENCE && !from->constant)
+        note_misreading(search, if_list, "a range of positions in a list");
+}
+
+void rules_for_cutting(struct quirk_search *search, const struct expr *call)
+{
+    if (call->function == FN_SUBSEQUENCE)
+        check_cut(search, call->operands[0], ANY_BASEX, BASEX_10 | BASEX_12);
+    if (call->function == FN_TAIL)
+        check_cut(search, call->operands[0], BASEX_9 | BASEX_10_5, 0);
+}
+
+static bool picks_end(const struct expr *predicate)
+{
+    double number;
+    return is_call(predicate, FN_LAST) || (expr_number(predicate, &number) && number == 1);
+}
+
+/* Version 12 counts one item less for `[position() != 5]`, even if there is no fifth. */
+static bool drops_inner_position(const struct expr *predicate)
+{
+    bool negated = is_call(predicate, FN_NOT);
+    const struct expr *test = negated ? predicate->operands[0] : predicate;
+    if (!compares_values(test) || test->comparison != (negated ? EQUAL : NOT_EQUAL))
+        return false;
+    int side = is_call(test->operands[1], FN_POSITION);
+    return is_call(test->operands[side], FN_POSITION) && !picks_end(test->operands[!side]);
+}
+
 /* Ranges of positions go wrong when they are merged. */
 void rules_for_filter(struct quirk_search *search, const struct expr *filter)
 {
     const struct expr *from = expr_inlined(search, filter->operands[0]);
     bool cut = from->kind == EXPR_FILTER || from->kind == EXPR_CALL;
+    bool after_range = false;
     rules_for_picking(search, filter->operands[0]);
     for (size_t i = 1; i < filter->count; i++) {
         const struct expr *predicate = filter->operands[i];
         if (cut && predicate->positional && predicate->count)
             note_misreading(search, ANY_BASEX, "a range of positions within another");
+        if (drops_inner_position(predicate))
+            note_misreading(search, BASEX_12, "all items but one");
+        if (predicate->positional && !picks_end(predicate)) {
+            bool range = picks_range(search, predicate);
+            check_cut(search, from, range ? ANY_BASEX : BASEX_9, range ? BASEX_10 | BASEX_12 : 0);
+            if (after_range)
+                note_misreading(search, range ? ANY_BASEX : BASEX_9,
+                                "positions within a range of positions");
+            after_range |= range;
+        }
         cut |= predicate->positional;
     }
 }
@@ -129,14 +222,6 @@ void rules_for_mapping(struct quirk_search *search, const struct expr *expr)
         clause->watch |= WATCH_NESTING;
 }
 
-static bool has_step(const struct expr *expr)
-{
-    for (size_t i = 0; i < expr->count; i++)
-        if (has_step(expr->operands[i]))
-            return true;
-    return expr->kind == EXPR_STEP && expr->step.axis != AXIS_SELF;
-}
-
 /* A loop that is ordered by its own variable becomes sort(). */
 void rules_for_order_by(struct quirk_search *search, struct expr *clause)
 {
@@ -144,7 +229,7 @@ void rules_for_order_by(struct quirk_search *search, struct expr *clause)
     const struct expr *loop = clause_of(search, sorted);
     if (clause->count > 1)
         return;
-    if (key->order.descending && !has_step(sorted))
+    if (key->order.descending && !expr_has_step(sorted))
         clause->watch |= WATCH_TIES;
     if (loop && !is_call(loop->operands[0], FN_DISTINCT_VALUES) && !loop->operands[0]->constant)
         note_misreading(search, BASEX_12, "nodes that are sorted by their own value");

@@ -56,8 +56,45 @@ static enum status part_bounds(struct quirk_search *search, const struct fact *a
 static bool is_one_attribute(const struct expr *path)
 {
     const struct step *step = &last_of(path)->step;
-    return path->count == 1 && step->axis == AXIS_CHILD &&
+    return path->kind == EXPR_PATH && path->count == 1 && step->axis == AXIS_CHILD &&
            step->test.kinds == KIND(NODE_ATTRIBUTE) && step->test.has_uri && step->test.has_local;
+}
+
+/* Two equations may be merged as ranges of integers. That is sound for the operands of one `or`. */
+static bool are_joint_equations(const struct fact *a, const struct fact *b)
+{
+    return a->relation == EQUAL && b->relation == EQUAL &&
+           !(a->place.among && a->place.among == b->place.among);
+}
+
+/* The optimizers that may merge two comparisons of one operand. */
+static unsigned mergers_of(const struct fact *a, const struct fact *b)
+{
+    int ranges = (bound_of(a) != 0) + (bound_of(b) != 0);
+    if (are_joint_equations(a, b))
+        ranges = may_equal_range(a->constant, a->place) + may_equal_range(b->constant, b->place);
+    return ranges == 2 ? ANY_BASEX : ranges ? BASEX_10_7 | BASEX_12 : 0;
+}
+
+static bool has_written_constant(const struct fact *fact)
+{
+    struct expr *const *operands = fact->comparison->operands;
+    bool direct = operands[0]->kind != EXPR_VARIABLE && operands[1]->kind != EXPR_VARIABLE;
+    return direct && (operands[0]->kind == EXPR_LITERAL || operands[1]->kind == EXPR_LITERAL);
+}
+
+/* Whether external variables make ranges of two equations is known only once they are bound. */
+static enum status pair_equations(struct quirk_search *search, const struct fact *a,
+                                  const struct fact *b)
+{
+    if (!are_joint_equations(a, b) || last_of(a->subject)->kind != EXPR_STEP ||
+        (is_one_attribute(a->subject) && is_one_attribute(b->subject)) ||
+        !is_known_when_bound(search, a->constant) || !is_known_when_bound(search, b->constant) ||
+        (a->constant->kind == EXPR_LITERAL && b->constant->kind == EXPR_LITERAL))
+        return OK;
+    return add_twins(search, (struct twins){a->constant, b->constant, .optimizers = ANY_BASEX,
+                                            .equated = true,
+                                            .among_others = a->place.among || b->place.among});
 }
 
 /* `[b > 1][b < 5]` asks for one b in the range, where two might share the work. */
@@ -65,10 +102,21 @@ static enum status pair_comparisons(struct quirk_search *search, const struct fa
                                     const struct fact *b)
 {
     const struct expr *x = last_of(a->subject), *y = last_of(b->subject);
-    if (!exprs_are_alike(x, y) || (!bound_of(a) && !bound_of(b)) || is_call(x, FN_POSITION))
+    if (!exprs_are_alike(x, y) || is_call(x, FN_POSITION) ||
+        (a->lifted_from && a->lifted_from == b->lifted_from))
         return OK;
+    unsigned optimizers = mergers_of(a, b);
+    if (!optimizers)
+        return pair_equations(search, a, b);
+    if (a->lifted_from || b->lifted_from) {
+        /* Before version 12, a comparison with a literal is a range too early to be lifted. */
+        bool early = has_written_constant(a) && has_written_constant(b) && optimizers == ANY_BASEX;
+        note_misreading(search, early ? BASEX_12 : optimizers, "two ranges in nested predicates");
+        return OK;
+    }
     double number;
-    if (bound_of(a) == bound_of(b) && !expr_number(a->constant, &number))
+    bool counts_late = is_call(x, FN_COUNT) && !has_written_constant(a);
+    if (bound_of(a) * bound_of(b) > 0 && (!expr_number(a->constant, &number) || counts_late))
         note_misreading(search, ANY_BASEX, "two bounds on the same side of a value");
     if (bound_of(a) * bound_of(b) < 0 && !expr_number(a->constant, &number))
         TRY(part_bounds(search, a, b));
@@ -79,7 +127,6 @@ static enum status pair_comparisons(struct quirk_search *search, const struct fa
     if (x->kind != EXPR_STEP || x == y ||
         (is_one_attribute(a->subject) && is_one_attribute(b->subject)))
         return OK;
-    unsigned optimizers = bound_of(a) && bound_of(b) ? ANY_BASEX : BASEX_10_7 | BASEX_12;
     TRY(add_twins(search, (struct twins){x, y, .optimizers = optimizers}));
     return add_twins(search, (struct twins){y, x, .optimizers = optimizers});
 }
@@ -153,6 +200,24 @@ enum status rules_add_fact(struct quirk_search *search, struct fact fact)
     return OK;
 }
 
+/* `[b[. > 2]]` and `[some $b in b satisfies $b > 2]` become `[b > 2]`. */
+enum status rules_for_lifting(struct quirk_search *search, anchor step, anchor outer)
+{
+    for (size_t i = 0, count = search->fact_count; i < count && outer && outer != step; i++) {
+        struct fact fact = search->facts[i];
+        if (fact.anchor != step || !fact.comparison)
+            continue;
+        fact.anchor = outer;
+        fact.lifted_from = step;
+        if (fact.subject->kind == EXPR_CONTEXT || fact.subject->kind == EXPR_VARIABLE)
+            fact.subject = step;
+        /* A union around the step may become an `or`. */
+        fact.place.among = fact.place.among ? fact.place.among : search->choice;
+        TRY(rules_add_fact(search, fact));
+    }
+    return OK;
+}
+
 void rules_for_set_operation(struct quirk_search *search, const struct expr *expr,
                              const anchor *anchors)
 {
@@ -167,7 +232,7 @@ void rules_for_set_operation(struct quirk_search *search, const struct expr *exp
         struct fact a = search->facts[i];
         for (size_t k = 0; k < i && a.comparison && a.anchor == anchors[1]; k++) {
             const struct fact *b = &search->facts[k];
-            if (b->comparison && b->anchor == anchors[0] && (bound_of(&a) || bound_of(b)) &&
+            if (b->comparison && b->anchor == anchors[0] && mergers_of(&a, b) &&
                 exprs_are_alike(last_of(a.subject), last_of(b->subject)))
                 note_misreading(search, ANY_BASEX, "a set operation on two ranges");
         }

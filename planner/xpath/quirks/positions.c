@@ -67,10 +67,11 @@ static bool may_ask_for_absence(const struct expr *subject, const struct expr *o
 
 /* Only a range is merged with another comparison of nodes that may be missing or several. */
 static enum comparison_form form_of(const struct expr *comparison, const struct expr *operand,
-                                    const struct expr *other)
+                                    const struct expr *other, struct place place)
 {
     const struct expr *last = last_of(operand);
-    if (last->kind != EXPR_STEP || last->step.axis != AXIS_CHILD || other->kind != EXPR_LITERAL)
+    if (last->kind != EXPR_STEP || last->step.axis != AXIS_CHILD || other->kind != EXPR_LITERAL ||
+        may_equal_range(other, place))
         return FORM_ANY;
     return comparison->comparison == EQUAL       ? FORM_EQUATION
            : comparison->comparison == NOT_EQUAL ? FORM_INEQUATION
@@ -78,22 +79,24 @@ static enum comparison_form form_of(const struct expr *comparison, const struct 
 }
 
 static enum status add_comparison(struct quirk_search *search, const struct expr *expr, int side,
-                                  anchor focus)
+                                  struct place place)
 {
     const struct expr *operand = expr_inlined(search, expr->operands[side]);
     const struct expr *other = expr_inlined(search, expr->operands[!side]);
     if (operand->constant || is_call(operand, FN_POSITION))
         return OK;
-    return add_mergeable(
-        search, (struct mergeable){expr_start(search, operand, focus),
-                                   expr_subject(search, operand), form_of(expr, operand, other),
-                                   .absence = may_ask_for_absence(operand, other)});
+    return add_mergeable(search,
+                         (struct mergeable){expr_start(search, operand, place.focus),
+                                            expr_subject(search, operand),
+                                            form_of(expr, operand, other, place),
+                                            .absence = may_ask_for_absence(operand, other)});
 }
 
-enum status rules_for_merging(struct quirk_search *search, const struct expr *expr, anchor focus)
+enum status rules_for_merging(struct quirk_search *search, const struct expr *expr,
+                              struct place place)
 {
     for (int side = 0; side < 2 && compares_values(expr); side++)
-        TRY(add_comparison(search, expr, side, focus));
+        TRY(add_comparison(search, expr, side, place));
     if (expr->constant || !(is_call(expr, FN_NOT) || is_call(expr, FN_EMPTY)))
         return OK;
     const struct expr *operand = expr_inlined(search, expr->operands[0]);
@@ -101,8 +104,8 @@ enum status rules_for_merging(struct quirk_search *search, const struct expr *ex
                     is_call(operand, FN_ENDS_WITH);
     if (is_call(expr, FN_NOT) && (compares_values(operand) || searches))
         return OK;
-    return add_mergeable(search,
-                         (struct mergeable){expr_start(search, operand, focus), .absence = true});
+    return add_mergeable(
+        search, (struct mergeable){expr_start(search, operand, place.focus), .absence = true});
 }
 
 enum status rules_for_position(struct quirk_search *search, struct expr *predicate, anchor nodes,

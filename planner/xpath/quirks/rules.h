@@ -15,6 +15,7 @@ typedef const struct expr *anchor;
 struct place {
     anchor focus;
     const struct expr *condition; /* the one that asks whether this expression is empty, or NULL */
+    const struct expr *among;     /* the `or` of which it is an operand, or NULL */
     bool negated;                 /* the condition asks that it be empty */
     bool alternative;             /* below `or`, not() or `if` */
     bool in_condition;            /* of a predicate or a `where` */
@@ -31,6 +32,7 @@ struct fact {
     const struct expr *subject, *constant;
     enum comparison relation; /* of the subject to the constant */
     struct expr *const *steps, *const *end;
+    anchor lifted_from; /* the step out of whose predicate the comparison may be lifted, or NULL */
 };
 
 /* A comparison of a step's nodes with a literal by = or by !=, or any other. */
@@ -67,7 +69,8 @@ struct quirk_search {
     size_t mergeable_count, mergeable_capacity;
     const struct position *positions;
     const struct expr *choice; /* for the lookups that are found next */
-    unsigned inlinings;
+    bool may_negate;           /* the walk is below something that may become a not() */
+    unsigned inlinings;        /* and other steps that follow variables */
 };
 
 static inline bool is_call(const struct expr *expr, enum function function)
@@ -106,6 +109,8 @@ static inline struct expr *clause_of(const struct quirk_search *search, const st
 void note_misreading(struct quirk_search *search, unsigned optimizers, const char *construct);
 /* Looks through `let`, data() and the string() of an item, as the optimizers do. */
 const struct expr *expr_inlined(struct quirk_search *search, const struct expr *expr);
+/* Also looks through what a comparison has no need of, such as xs:string() or reverse(). */
+const struct expr *expr_compared(struct quirk_search *search, const struct expr *expr);
 /* What yields the values of an operand: a step, `.` or a variable, if they are those of nodes. */
 const struct expr *expr_subject(struct quirk_search *search, const struct expr *expr);
 /* The kinds of node that an expression yields, as far as its first branch tells. */
@@ -113,18 +118,27 @@ unsigned expr_kinds(struct quirk_search *search, const struct expr *expr);
 /* The anchor of the nodes that a value is reached from. */
 anchor expr_start(struct quirk_search *search, const struct expr *expr, anchor focus);
 bool exprs_are_alike(const struct expr *a, const struct expr *b);
+/* Whether they are alike all the way down. */
+bool exprs_match(struct quirk_search *search, const struct expr *a, const struct expr *b);
+bool expr_reads_bound_variable(const struct quirk_search *search, const struct expr *expr);
+/* Whether it has a step other than a self step. */
+bool expr_has_step(const struct expr *expr);
+/* Whether an equation with `other` may become a range, as `b = (1, 2)` and `b = 1 or b = 2` do. */
+bool may_equal_range(const struct expr *other, struct place place);
 /* The value of a number that is written out, with or without a sign. */
 bool expr_number(const struct expr *expr, double *out);
 
 /* pairs.c */
 MUST_USE enum status rules_add_fact(struct quirk_search *search, struct fact fact);
+/* The conditions on the step's nodes have ended, within one on `outer`, which may be NULL. */
+MUST_USE enum status rules_for_lifting(struct quirk_search *search, anchor step, anchor outer);
 void rules_for_set_operation(struct quirk_search *search, const struct expr *expr,
                              const anchor *anchors);
 
 /* positions.c */
 /* Takes any operator or call, and keeps those that are mergeable. */
 MUST_USE enum status rules_for_merging(struct quirk_search *search, const struct expr *expr,
-                                       anchor focus);
+                                       struct place place);
 /* A positional predicate on `nodes` follows the first `count` mergeables. */
 MUST_USE enum status rules_for_position(struct quirk_search *search, struct expr *predicate,
                                         anchor nodes, size_t count);
@@ -139,8 +153,10 @@ MUST_USE enum status rules_for_lookup(struct quirk_search *search, struct expr *
 /* nodes.c */
 void rules_for_path(struct quirk_search *search, const struct expr *path, struct place place);
 void rules_for_picking(struct quirk_search *search, const struct expr *from);
+void rules_for_cutting(struct quirk_search *search, const struct expr *call);
 void rules_for_filter(struct quirk_search *search, const struct expr *filter);
 void rules_for_mixture(struct quirk_search *search, const struct expr *expr);
+void rules_for_set_order(struct quirk_search *search, const struct expr *expr);
 /* Marks the loops whose nodes `expr` maps to their children, if it may. */
 void rules_for_mapping(struct quirk_search *search, const struct expr *expr);
 void rules_for_order_by(struct quirk_search *search, struct expr *clause);

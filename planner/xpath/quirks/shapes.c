@@ -23,9 +23,37 @@ const struct expr *expr_inlined(struct quirk_search *search, const struct expr *
     }
 }
 
+static bool keeps_values(const struct expr *expr)
+{
+    if (is_call(expr, FN_HEAD) || is_call(expr, FN_STRING_JOIN) || is_call(expr, FN_CONCAT) ||
+        expr->kind == EXPR_FILTER)
+        return expr->operands[0]->kind == EXPR_CONTEXT;
+    return is_call(expr, FN_XS_STRING) || is_call(expr, FN_XS_DOUBLE) ||
+           is_call(expr, FN_DISTINCT_VALUES) || is_call(expr, FN_REVERSE) ||
+           is_call(expr, FN_ZERO_OR_ONE) || is_call(expr, FN_EXACTLY_ONE) ||
+           is_call(expr, FN_ONE_OR_MORE);
+}
+
+static const struct expr *without_conversions(struct quirk_search *search, const struct expr *expr)
+{
+    for (expr = expr_inlined(search, expr); keeps_values(expr);)
+        expr = expr_inlined(search, expr->operands[0]);
+    return expr;
+}
+
+const struct expr *expr_compared(struct quirk_search *search, const struct expr *expr)
+{
+    for (;; expr = expr->operands[0]->operands[0]) {
+        expr = without_conversions(search, expr);
+        if (expr->kind != EXPR_FLWOR || expr->count != 2 ||
+            clause_of(search, without_conversions(search, expr->operands[1])) != expr->operands[0])
+            return expr;
+    }
+}
+
 const struct expr *expr_subject(struct quirk_search *search, const struct expr *expr)
 {
-    return expr_inlined(search, last_of(expr_inlined(search, expr)));
+    return without_conversions(search, last_of(expr_compared(search, expr)));
 }
 
 unsigned expr_kinds(struct quirk_search *search, const struct expr *expr)
@@ -57,6 +85,46 @@ bool exprs_are_alike(const struct expr *a, const struct expr *b)
     const struct node_test *x = &a->step.test, *y = &b->step.test;
     return a->step.axis == b->step.axis && x->kinds & y->kinds && x->has_local == y->has_local &&
            span_equal(x->local, y->local);
+}
+
+bool exprs_match(struct quirk_search *search, const struct expr *a, const struct expr *b)
+{
+    a = expr_inlined(search, a);
+    b = expr_inlined(search, b);
+    if (a == b || ++search->inlinings > MOST_INLININGS)
+        return true;
+    if (!exprs_are_alike(a, b) || a->count != b->count ||
+        (a->kind == EXPR_VARIABLE && a->variable != b->variable && !(a->constant && b->constant)))
+        return false;
+    for (size_t i = 0; i < a->count; i++)
+        if (!exprs_match(search, a->operands[i], b->operands[i]))
+            return false;
+    return true;
+}
+
+bool expr_reads_bound_variable(const struct quirk_search *search, const struct expr *expr)
+{
+    for (size_t i = 0; i < expr->count; i++)
+        if (expr_reads_bound_variable(search, expr->operands[i]))
+            return true;
+    return clause_of(search, expr);
+}
+
+bool expr_has_step(const struct expr *expr)
+{
+    for (size_t i = 0; i < expr->count; i++)
+        if (expr_has_step(expr->operands[i]))
+            return true;
+    return expr->kind == EXPR_STEP && expr->step.axis != AXIS_SELF;
+}
+
+bool may_equal_range(const struct expr *other, struct place place)
+{
+    double number;
+    if (other->kind == EXPR_SEQUENCE)
+        return other->count && (other->operands[0]->kind != EXPR_LITERAL ||
+                                expr_number(other->operands[0], &number));
+    return is_call(other, FN_RANGE) || (place.among && expr_number(other, &number));
 }
 
 bool expr_number(const struct expr *expr, double *out)

@@ -49,6 +49,75 @@ static void check_own_value(struct quirk_search *search, const struct expr *valu
         note_misreading(search, BASEX_10_5, "a test for an empty text or attribute");
 }
 
+/* A sum of counts becomes the count of a list, and a loop over one item becomes a `let`. */
+static bool may_become_count(struct quirk_search *search, const struct expr *expr)
+{
+    expr = expr_subject(search, expr);
+    if (is_call(expr, FN_XS_INTEGER))
+        expr = expr_subject(search, expr->operands[0]);
+    const struct expr *loop = clause_of(search, expr);
+    if (loop)
+        return is_call(loop->operands[0], FN_COUNT);
+    if (expr->kind == EXPR_ARITHMETIC && expr->arithmetic == ADD &&
+        ++search->inlinings <= MOST_INLININGS)
+        return may_become_count(search, expr->operands[0]) &&
+               may_become_count(search, expr->operands[1]);
+    return is_call(expr, FN_COUNT);
+}
+
+static bool has_call(const struct expr *expr, enum function function)
+{
+    for (size_t i = 0; i < expr->count && expr->kind != EXPR_STEP; i++)
+        if (has_call(expr->operands[i], function))
+            return true;
+    return is_call(expr, function);
+}
+
+static bool is_sum(const struct expr *expr)
+{
+    return expr->kind == EXPR_ARITHMETIC && expr->arithmetic <= SUBTRACT;
+}
+
+/* `count(a) <= $n` is read as "from 1 to $n", and so is the negation of `count(a) > $n`. */
+static void check_count(struct quirk_search *search, struct expr *comparison, int side,
+                        const struct expr *subject, struct place place)
+{
+    const struct expr *written = comparison->operands[!side];
+    const struct expr *bound = expr_inlined(search, written);
+    enum comparison relation = comparison_seen_from(comparison, side);
+    bool may_be_negated = search->may_negate || place.condition != comparison;
+    if (relation != LESS_EQUAL && !(relation == GREATER && may_be_negated))
+        return;
+    if (may_become_count(search, subject)) {
+        if (written->kind != EXPR_LITERAL &&
+            (written->kind == EXPR_VARIABLE || written->kind == EXPR_CONTEXT || bound->constant))
+            comparison->watch |= WATCH_COUNT;
+        return;
+    }
+    for (int i = 0; i < 2 && is_sum(subject); i++)
+        if (may_become_count(search, subject->operands[i]) &&
+            (clause_of(search, subject->operands[!i]) ||
+             (is_sum(bound) && expr_reads_bound_variable(search, bound))))
+            note_misreading(search, ANY_BASEX, "a count in a sum, against a computed bound");
+}
+
+/* position() against a bound that is neither written out nor depends on last(). */
+static void check_position(struct quirk_search *search, struct expr *comparison,
+                           const struct expr *subject, const struct expr *bound, struct place place)
+{
+    if (subject->kind == EXPR_ARITHMETIC && subject->arithmetic <= DIVIDE &&
+        (is_call(subject->operands[0], FN_POSITION) ||
+         is_call(subject->operands[1], FN_POSITION)) &&
+        expr_reads_bound_variable(search, comparison))
+        note_misreading(search, ANY_BASEX, "arithmetic on a position, with a computed bound");
+    if (!is_call(subject, FN_POSITION) || comparison->comparison == NOT_EQUAL ||
+        bound->kind == EXPR_LITERAL || has_call(bound, FN_LAST))
+        return;
+    comparison->watch |= WATCH_BOUND;
+    if (place.negated && comparison->comparison != EQUAL)
+        note_misreading(search, ANY_BASEX, "a negated range of positions with a computed bound");
+}
+
 enum status rules_for_comparison(struct quirk_search *search, struct expr *expr, int side,
                                  struct place place)
 {
@@ -59,10 +128,13 @@ enum status rules_for_comparison(struct quirk_search *search, struct expr *expr,
     if (is_call(subject, FN_POSITION) && expr->comparison != EQUAL &&
         (other->kind == EXPR_SEQUENCE || is_call(other, FN_RANGE)))
         note_misreading(search, BASEX_10 | BASEX_12, "position() against several numbers");
+    check_count(search, expr, side, subject, place);
+    check_position(search, expr, subject, expr->operands[!side], place);
     if (asks_for_missing_name(subject, place.focus))
         note_misreading(search, ANY_BASEX, "the name of a node that has none");
     double number;
-    if (is_call(subject, FN_STRING_LENGTH) && expr_number(other, &number) && number <= 1)
+    if (is_call(subject, FN_STRING_LENGTH) && other->constant &&
+        (!expr_number(other, &number) || number <= 1))
         check_own_value(search, subject->operands[0], place.focus);
     if (subject->kind == EXPR_IF)
         note_misreading(search, ANY_BASEX, "the comparison of an 'if'");
@@ -77,9 +149,15 @@ enum status rules_for_comparison(struct quirk_search *search, struct expr *expr,
         expr->watch |= WATCH_LOOKUP;
     if (!may_become_constant(other))
         return OK;
-    return rules_add_fact(search, (struct fact){expr_start(search, subject, place.focus), place,
-                                                expr, subject, other,
-                                                .relation = comparison_seen_from(expr, side)});
+    subject = expr_compared(search, subject);
+    struct fact fact = {expr_start(search, subject, place.focus),    place, expr, subject, other,
+                        .relation = comparison_seen_from(expr, side)};
+    const struct expr *last = expr_subject(search, subject);
+    /* `b/.` and `b/string()` are compared as `b` is. */
+    if (subject->kind == EXPR_PATH && subject->count > 1 &&
+        (last->kind == EXPR_CONTEXT || is_step_on(last, AXIS_SELF)))
+        fact.subject = subject->operands[subject->count - 2];
+    return rules_add_fact(search, fact);
 }
 
 static bool has_constant_operand(const struct expr *expr)
@@ -88,8 +166,26 @@ static bool has_constant_operand(const struct expr *expr)
            (expr->operands[0]->constant || expr->operands[1]->constant);
 }
 
+/* `(x + y) - y` becomes x, even if y is NaN, or rounds the sum. */
+static bool may_cancel(struct quirk_search *search, const struct expr *expr)
+{
+    static const enum arithmetic inverses[] = {
+        [ADD] = SUBTRACT, [SUBTRACT] = ADD, [MULTIPLY] = DIVIDE, [DIVIDE] = MULTIPLY};
+    for (int side = 0; side < 2 && expr->arithmetic <= DIVIDE && !expr->constant; side++) {
+        const struct expr *inner = expr_inlined(search, expr->operands[side]);
+        if (inner->kind == EXPR_ARITHMETIC && inner->arithmetic == inverses[expr->arithmetic] &&
+            (exprs_match(search, inner->operands[1], expr->operands[!side]) ||
+             (inner->arithmetic != SUBTRACT && inner->arithmetic != DIVIDE &&
+              exprs_match(search, inner->operands[0], expr->operands[!side]))))
+            return true;
+    }
+    return false;
+}
+
 void rules_for_arithmetic(struct quirk_search *search, const struct expr *expr)
 {
+    if (may_cancel(search, expr))
+        note_misreading(search, ANY_BASEX, "arithmetic whose terms cancel out");
     for (int side = 0; side < 2 && has_constant_operand(expr); side++) {
         const struct expr *operand = expr_inlined(search, expr->operands[side]);
         double number;
@@ -147,11 +243,70 @@ static void check_distinct(struct quirk_search *search, struct expr *call, struc
         note_misreading(search, ANY_BASEX, "the order of these distinct values");
 }
 
+/* `x to x` and `x to x + 1` are given a size, even if there is no x. */
+static bool may_lack_bounds(struct quirk_search *search, const struct expr *range)
+{
+    const struct expr *low = expr_inlined(search, range->operands[0]);
+    const struct expr *high = expr_inlined(search, range->operands[1]);
+    if (low->constant || low->kind == EXPR_VARIABLE || is_call(low, FN_COUNT) ||
+        is_call(low, FN_POSITION) || is_call(low, FN_LAST))
+        return false;
+    return exprs_match(search, low, high) ||
+           (high->kind == EXPR_ARITHMETIC && (exprs_match(search, low, high->operands[0]) ||
+                                              exprs_match(search, low, high->operands[1])));
+}
+
+/* number() skips a conversion to a string, so that 'true' counts as 1. */
+static bool may_spell_truth(struct quirk_search *search, const struct expr *expr)
+{
+    expr = expr_inlined(search, expr);
+    if (!is_call(expr, FN_STRING) && !is_call(expr, FN_XS_STRING) && !is_call(expr, FN_CONCAT))
+        return false;
+    for (size_t i = 0; i < expr->count; i++) {
+        const struct expr *part = expr_inlined(search, expr->operands[i]);
+        if (part->kind == EXPR_CALL ? function_yield(part->function) == YIELDS_BOOLEAN
+                                    : part->kind >= EXPR_OR && part->kind <= EXPR_NODE_COMPARISON)
+            return true;
+    }
+    return false;
+}
+
+/* The store may simplify what yields the operand of distinct-values() as if order did not matter:
+ * it sorts a list of constants, and up to 10.5 it drops a reversal. */
+static void check_order(struct quirk_search *search, struct expr *call, const struct expr *expr)
+{
+    expr = expr_inlined(search, expr);
+    if (expr->constant)
+        call->watch |= WATCH_INTEGERS;
+    if (expr->constant || !expr->count || ++search->inlinings > MOST_INLININGS)
+        return;
+    if (expr->kind == EXPR_FLWOR) {
+        const struct expr *clause = expr->operands[expr->count - 2];
+        if (clause->kind == EXPR_ORDER_BY && clause->operands[0]->order.descending &&
+            clause->operands[0]->operands[0]->kind == EXPR_VARIABLE)
+            note_misreading(search, BASEX_9 | BASEX_10_5, "the order of these distinct values");
+    }
+    if (expr->kind == EXPR_PATH || expr->kind == EXPR_FLWOR)
+        check_order(search, call, expr->operands[expr->count - 1]);
+    else if (expr->kind == EXPR_FILTER || is_call(expr, FN_REVERSE))
+        check_order(search, call, expr->operands[0]);
+    else if (expr->kind == EXPR_IF || expr->kind == EXPR_SEQUENCE)
+        for (size_t i = expr->kind == EXPR_IF; i < expr->count; i++)
+            check_order(search, call, expr->operands[i]);
+}
+
 void rules_for_call(struct quirk_search *search, struct expr *call, struct place place)
 {
     enum function function = call->function;
     if (function_need(function) == NEED_AS_RESULT)
         rules_for_picking(search, call->operands[0]);
+    rules_for_cutting(search, call);
+    if (function == FN_RANGE && may_lack_bounds(search, call))
+        note_misreading(search, ANY_BASEX, "a range whose bounds may both be missing");
+    if (function == FN_NUMBER && may_spell_truth(search, call->operands[0]))
+        note_misreading(search, ANY_BASEX, "the number of a truth's string");
+    if (function == FN_DISTINCT_VALUES && !place.unordered)
+        check_order(search, call, call->operands[0]);
     if ((function == FN_NORMALIZE_SPACE || function == FN_STRING_LENGTH) &&
         is_call(call->operands[0], FN_STRING) &&
         call->operands[0]->operands[0]->kind == EXPR_CONTEXT &&

@@ -48,6 +48,7 @@ static enum status walk_path(struct quirk_search *search, struct expr *path, str
         TRY(walk_predicates(search, operand, 0, *out));
         if (operand->step.axis != AXIS_SELF)
             TRY(rules_for_step_end(search, operand, outer));
+        TRY(rules_for_lifting(search, *out, outer));
     }
     return OK;
 }
@@ -88,6 +89,12 @@ static enum status walk_flwor(struct quirk_search *search, struct expr *flwor, s
     }
     TRY(walk(search, flwor->operands[flwor->count - 1], place, out));
     rules_for_mapping(search, flwor->operands[flwor->count - 1]);
+    for (size_t i = flwor->count - 1; i-- > 0 && outer.in_condition;) {
+        const struct expr *clause = flwor->operands[i];
+        if (clause->kind == EXPR_FOR)
+            TRY(rules_for_lifting(search, search->binders[clause->variable].anchor,
+                                  expr_start(search, clause->operands[0], outer.focus)));
+    }
     return OK;
 }
 
@@ -101,6 +108,7 @@ static struct place place_within(const struct expr *expr, size_t index, struct p
     place.compared =
         compares || (outer.compared && expr->kind != EXPR_CALL) || is_call(expr, FN_DATA);
     place.extensible = expr->kind != EXPR_CALL && !compares;
+    place.among = expr->kind == EXPR_OR ? expr : NULL;
     place.negated ^= negates;
     place.alternative |= negates || expr->kind == EXPR_OR || expr->kind == EXPR_IF;
     place.unordered = asks || is_call(expr, FN_COUNT) || expr->kind == EXPR_GENERAL_COMPARISON;
@@ -125,20 +133,26 @@ static enum status walk_operands(struct quirk_search *search, struct expr *expr,
     const struct expr *choice = search->choice;
     if (!choice && may_become_or(search, expr, place))
         search->choice = expr;
+    bool may_negate = search->may_negate;
+    search->may_negate |= expr->kind == EXPR_EXCEPT || expr->kind == EXPR_IF ||
+                          compares_values(expr) || is_call(expr, FN_NOT) || is_call(expr, FN_EMPTY);
     *out = expr;
     expr->constant = !is_call(expr, FN_POSITION) && !is_call(expr, FN_LAST);
     for (size_t i = 0; i < expr->count; i++) {
         TRY(walk(search, expr->operands[i], place_within(expr, i, place), &anchors[i % 2]));
         if (is_call(expr->operands[i], FN_SUM) && is_numeric_operation(expr))
             expr->operands[i]->watch |= WATCH_EMPTY;
+        if (expr->kind == EXPR_AND)
+            expr->watch |= expr->operands[i]->watch & WATCH_BOUND;
         expr->constant &= expr->operands[i]->constant;
     }
     search->choice = choice;
+    search->may_negate = may_negate;
     for (int side = 0; side < 2 && compares_values(expr); side++) {
         TRY(rules_for_comparison(search, expr, side, place));
         TRY(rules_for_lookup(search, expr, side, place));
     }
-    TRY(rules_for_merging(search, expr, place.focus));
+    TRY(rules_for_merging(search, expr, place));
     if (expr->kind == EXPR_ARITHMETIC)
         rules_for_arithmetic(search, expr);
     if (expr->kind == EXPR_CALL)
@@ -146,8 +160,10 @@ static enum status walk_operands(struct quirk_search *search, struct expr *expr,
     if (expr->kind == EXPR_UNION || (expr->kind == EXPR_SEQUENCE &&
                                      (place.extensible || place.in_condition || place.unordered)))
         rules_for_mixture(search, expr);
-    if (expr->kind == EXPR_UNION || expr->kind == EXPR_INTERSECT || expr->kind == EXPR_EXCEPT)
+    if (expr->kind == EXPR_UNION || expr->kind == EXPR_INTERSECT || expr->kind == EXPR_EXCEPT) {
         rules_for_set_operation(search, expr, anchors);
+        rules_for_set_order(search, expr);
+    }
     return OK;
 }
 
@@ -169,10 +185,12 @@ static enum status walk(struct quirk_search *search, struct expr *expr, struct p
     case EXPR_PATH:
         return walk_path(search, expr, place, out);
     case EXPR_FILTER:
-        rules_for_filter(search, expr);
         place.extensible = true;
         TRY(walk(search, expr->operands[0], place, out));
-        return walk_predicates(search, expr, 1, *out);
+        rules_for_filter(search, expr);
+        TRY(walk_predicates(search, expr, 1, *out));
+        return rules_for_lifting(search, *out,
+                                 place.in_condition ? expr_start(search, expr, place.focus) : NULL);
     case EXPR_FLWOR:
         return walk_flwor(search, expr, place, out);
     default:
