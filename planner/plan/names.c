@@ -164,8 +164,8 @@ static enum status check_name(const struct plan *plan, int node, struct node_tes
     if (assumption == NOTHING_ASSUMED)
         return OK;
     /* Its statistics read a name that they lack as a wildcard. */
-    if (optimizers & BASEX_12 && !found.plain && !found.in_namespace)
-        return fail_rewriting("a name that occurs only with xml:");
+    if (optimizers & BASEX_12 && (!test.has_local || (!found.plain && !found.in_namespace)))
+        return fail_rewriting("a name that may occur only with xml:");
     return check_way(plan, node, test, assumption);
 }
 

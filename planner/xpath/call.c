@@ -90,7 +90,8 @@ static enum status rewrite_documents(struct parser *parser, const struct written
                                      struct documents documents, struct expr **call)
 {
     if (documents.form == DOCUMENTS_COLLECTION && !(*call)->count)
-        return expr_documents(parser, (struct documents){.form = DOCUMENTS_OPEN}, call);
+        return expr_documents(parser, (struct documents){DOCUMENTS_OPEN, .by_function = true},
+                              call);
     bool is_literal = read_location(*call, &documents);
     char *room = ARENA_ARRAY(parser->arena, char, documents.path.size);
     if (!room)

@@ -79,6 +79,7 @@ struct documents {
     } form;
     struct span database;
     struct span path; /* no leading, trailing or doubled slash; empty for all documents */
+    bool by_function; /* DOCUMENTS_OPEN was written as collection() */
 };
 
 enum comparison { EQUAL, NOT_EQUAL, LESS, LESS_EQUAL, GREATER, GREATER_EQUAL };

@@ -82,12 +82,8 @@ enum status rules_for_lookup(struct quirk_search *search, struct expr *compariso
 {
     const struct expr *operand = expr_inlined(search, comparison->operands[side]);
     const struct expr *other = expr_inlined(search, comparison->operands[!side]);
-    /* `n - 3 > 1` becomes `n > 4`. */
-    bool solved = operand->kind == EXPR_ARITHMETIC &&
-                  operand->operands[0]->constant != operand->operands[1]->constant;
-    if (solved)
-        operand = expr_inlined(search, operand->operands[operand->operands[0]->constant]);
-    operand = expr_compared(search, operand);
+    bool solved = has_constant_operand(expr_compared(search, operand));
+    operand = expr_solved(search, operand);
     const struct expr *subject = expr_subject(search, operand);
     if (is_call(subject, FN_NAME) || is_call(subject, FN_LOCAL_NAME))
         return other->constant && comparison->comparison <= NOT_EQUAL

@@ -199,6 +199,25 @@ void rules_for_mixture(struct quirk_search *search, const struct expr *expr)
     }
 }
 
+/* Version 12 may give a union the type of only one operand, as in `//a | db:get('t')//b`, and then
+ * drops the other's nodes from a self step, `intersect` or `except`. */
+void rules_for_narrowing(struct quirk_search *search, anchor nodes)
+{
+    while (nodes) {
+        nodes = last_of(nodes);
+        if (nodes->kind == EXPR_UNION || nodes->kind == EXPR_IF || nodes->kind == EXPR_SEQUENCE) {
+            note_misreading(search, BASEX_12, "a test on the nodes of a union");
+            return;
+        }
+        if (nodes->kind == EXPR_VARIABLE)
+            nodes = search->binders[nodes->variable].anchor;
+        else if (nodes->kind == EXPR_STEP || !nodes->count)
+            return;
+        else
+            nodes = nodes->operands[nodes->kind == EXPR_FLWOR ? nodes->count - 1 : 0];
+    }
+}
+
 void rules_for_mapping(struct quirk_search *search, const struct expr *expr)
 {
     if (expr->kind == EXPR_IF) {

@@ -20,8 +20,12 @@ static int bound_of(const struct fact *fact)
 
 static bool may_cover_all_numbers(const struct fact *a, const struct fact *b)
 {
+    if (!a->place.alternative || !b->place.alternative || !bound_of(a) || !bound_of(b))
+        return false;
+    if (a->solved || b->solved)
+        return true;
     double x, y;
-    return bound_of(a) * bound_of(b) < 0 && a->place.alternative && b->place.alternative &&
+    return bound_of(a) != bound_of(b) &&
            (!expr_number(a->constant, &x) || !expr_number(b->constant, &y) ||
             (x - y) * bound_of(a) <= 0);
 }
@@ -227,6 +231,8 @@ void rules_for_set_operation(struct quirk_search *search, const struct expr *exp
     if (expr->kind != EXPR_UNION && parallel && (!exprs_are_alike(x, y) || !x->step.test.has_local))
         note_misreading(search, BASEX_12,
                         "intersect or except of steps that differ in their tests, or name nothing");
+    for (int side = 0; side < 2 && expr->kind != EXPR_UNION; side++)
+        rules_for_narrowing(search, anchors[side]);
     /* Their predicates may be joined into one. */
     for (size_t i = 0; i < search->fact_count; i++) {
         struct fact a = search->facts[i];

@@ -83,13 +83,13 @@ static enum status add_comparison(struct quirk_search *search, const struct expr
 {
     const struct expr *operand = expr_inlined(search, expr->operands[side]);
     const struct expr *other = expr_inlined(search, expr->operands[!side]);
+    const struct expr *solved = expr_solved(search, operand);
     if (operand->constant || is_call(operand, FN_POSITION))
         return OK;
-    return add_mergeable(search,
-                         (struct mergeable){expr_start(search, operand, place.focus),
-                                            expr_subject(search, operand),
-                                            form_of(expr, operand, other, place),
-                                            .absence = may_ask_for_absence(operand, other)});
+    return add_mergeable(search, (struct mergeable){expr_start(search, solved, place.focus),
+                                                    expr_subject(search, solved),
+                                                    form_of(expr, operand, other, place),
+                                                    .absence = may_ask_for_absence(solved, other)});
 }
 
 enum status rules_for_merging(struct quirk_search *search, const struct expr *expr,

@@ -32,6 +32,7 @@ struct fact {
     const struct expr *subject, *constant;
     enum comparison relation; /* of the subject to the constant */
     struct expr *const *steps, *const *end;
+    bool solved;        /* arithmetic on the subject may be moved over to the constant */
     anchor lifted_from; /* the step out of whose predicate the comparison may be lifted, or NULL */
 };
 
@@ -73,6 +74,12 @@ struct quirk_search {
     unsigned inlinings;        /* and other steps that follow variables */
 };
 
+static inline bool has_constant_operand(const struct expr *expr)
+{
+    return expr->kind == EXPR_ARITHMETIC && !expr->constant &&
+           (expr->operands[0]->constant || expr->operands[1]->constant);
+}
+
 static inline bool is_call(const struct expr *expr, enum function function)
 {
     return expr->kind == EXPR_CALL && expr->function == function;
@@ -111,6 +118,8 @@ void note_misreading(struct quirk_search *search, unsigned optimizers, const cha
 const struct expr *expr_inlined(struct quirk_search *search, const struct expr *expr);
 /* Also looks through what a comparison has no need of, such as xs:string() or reverse(). */
 const struct expr *expr_compared(struct quirk_search *search, const struct expr *expr);
+/* Also looks through arithmetic with constants, since `n - 3 > 1` becomes `n > 4`. */
+const struct expr *expr_solved(struct quirk_search *search, const struct expr *expr);
 /* What yields the values of an operand: a step, `.` or a variable, if they are those of nodes. */
 const struct expr *expr_subject(struct quirk_search *search, const struct expr *expr);
 /* The kinds of node that an expression yields, as far as its first branch tells. */
@@ -156,6 +165,7 @@ void rules_for_picking(struct quirk_search *search, const struct expr *from);
 void rules_for_cutting(struct quirk_search *search, const struct expr *call);
 void rules_for_filter(struct quirk_search *search, const struct expr *filter);
 void rules_for_mixture(struct quirk_search *search, const struct expr *expr);
+void rules_for_narrowing(struct quirk_search *search, anchor nodes);
 void rules_for_set_order(struct quirk_search *search, const struct expr *expr);
 /* Marks the loops whose nodes `expr` maps to their children, if it may. */
 void rules_for_mapping(struct quirk_search *search, const struct expr *expr);

@@ -51,6 +51,13 @@ const struct expr *expr_compared(struct quirk_search *search, const struct expr 
     }
 }
 
+const struct expr *expr_solved(struct quirk_search *search, const struct expr *expr)
+{
+    for (expr = expr_compared(search, expr); has_constant_operand(expr);)
+        expr = expr_compared(search, expr->operands[expr->operands[0]->constant]);
+    return expr;
+}
+
 const struct expr *expr_subject(struct quirk_search *search, const struct expr *expr)
 {
     return without_conversions(search, last_of(expr_compared(search, expr)));

@@ -31,7 +31,11 @@ static bool may_flip(struct quirk_search *search, const struct expr *arithmetic)
             arithmetic->operands[i]->constant &&
             !(expr_number(expr_inlined(search, arithmetic->operands[i]), &number) && number > 0))
             return true;
-    return false;
+    if (!has_constant_operand(arithmetic))
+        return false;
+    const struct expr *inner =
+        expr_compared(search, arithmetic->operands[arithmetic->operands[0]->constant]);
+    return inner->kind == EXPR_ARITHMETIC && may_flip(search, inner);
 }
 
 /* The statistics make constants of calls such as count(). */
@@ -118,6 +122,23 @@ static void check_position(struct quirk_search *search, struct expr *comparison,
         note_misreading(search, ANY_BASEX, "a negated range of positions with a computed bound");
 }
 
+static enum status add_comparison(struct quirk_search *search, struct fact fact)
+{
+    const struct expr *subject = fact.subject = expr_compared(search, fact.subject);
+    const struct expr *last = expr_subject(search, subject);
+    fact.anchor = expr_start(search, subject, fact.place.focus);
+    /* `b/.` and `b/string()` are compared as `b` is. */
+    if (subject->kind == EXPR_PATH && subject->count > 1 &&
+        (last->kind == EXPR_CONTEXT || is_step_on(last, AXIS_SELF)))
+        fact.subject = subject->operands[subject->count - 2];
+    TRY(rules_add_fact(search, fact));
+    if (!has_constant_operand(subject))
+        return OK;
+    fact.subject = expr_solved(search, subject);
+    fact.solved = true;
+    return add_comparison(search, fact);
+}
+
 enum status rules_for_comparison(struct quirk_search *search, struct expr *expr, int side,
                                  struct place place)
 {
@@ -144,26 +165,18 @@ enum status rules_for_comparison(struct quirk_search *search, struct expr *expr,
         note_misreading(search, BASEX_9, "a compared product whose factor may not be positive");
     if (subject->kind == EXPR_ARITHMETIC)
         expr->watch |= WATCH_ROUNDING;
+    else if (has_constant_operand(expr_compared(search, subject)))
+        note_misreading(search, ANY_BASEX, "the comparison of arithmetic within a conversion");
     if (expr->comparison == EQUAL && other->kind != EXPR_LITERAL &&
         (other->kind != EXPR_VARIABLE || clause_of(search, other)))
         expr->watch |= WATCH_LOOKUP;
     if (!may_become_constant(other))
         return OK;
-    subject = expr_compared(search, subject);
-    struct fact fact = {expr_start(search, subject, place.focus),    place, expr, subject, other,
-                        .relation = comparison_seen_from(expr, side)};
-    const struct expr *last = expr_subject(search, subject);
-    /* `b/.` and `b/string()` are compared as `b` is. */
-    if (subject->kind == EXPR_PATH && subject->count > 1 &&
-        (last->kind == EXPR_CONTEXT || is_step_on(last, AXIS_SELF)))
-        fact.subject = subject->operands[subject->count - 2];
-    return rules_add_fact(search, fact);
-}
-
-static bool has_constant_operand(const struct expr *expr)
-{
-    return expr->kind == EXPR_ARITHMETIC && !expr->constant &&
-           (expr->operands[0]->constant || expr->operands[1]->constant);
+    return add_comparison(search, (struct fact){.place = place,
+                                                .comparison = expr,
+                                                .subject = subject,
+                                                .constant = other,
+                                                .relation = comparison_seen_from(expr, side)});
 }
 
 /* `(x + y) - y` becomes x, even if y is NaN, or rounds the sum. */
@@ -272,7 +285,8 @@ static bool may_spell_truth(struct quirk_search *search, const struct expr *expr
 }
 
 /* The store may simplify what yields the operand of distinct-values() as if order did not matter:
- * it sorts a list of constants, and up to 10.5 it drops a reversal. */
+ * it sorts a list of constants, and drops a reversal. Up to 10.5, a descending order is one, and
+ * in 11 the last few items are the reversed first of a reversal. */
 static void check_order(struct quirk_search *search, struct expr *call, const struct expr *expr)
 {
     expr = expr_inlined(search, expr);
@@ -286,6 +300,9 @@ static void check_order(struct quirk_search *search, struct expr *call, const st
             clause->operands[0]->operands[0]->kind == EXPR_VARIABLE)
             note_misreading(search, BASEX_9 | BASEX_10_5, "the order of these distinct values");
     }
+    for (size_t i = 1; i < expr->count && expr->kind == EXPR_FILTER; i++)
+        if (compares_values(expr->operands[i]) && has_call(expr->operands[i], FN_LAST))
+            note_misreading(search, BASEX_12, "the order of these distinct values");
     if (expr->kind == EXPR_PATH || expr->kind == EXPR_FLWOR)
         check_order(search, call, expr->operands[expr->count - 1]);
     else if (expr->kind == EXPR_FILTER || is_call(expr, FN_REVERSE))

@@ -41,7 +41,9 @@ static enum status walk_path(struct quirk_search *search, struct expr *path, str
         }
         TRY(rules_add_fact(search,
                            (struct fact){*out, place, .steps = path->operands + i, .end = end}));
-        if (operand->step.axis != AXIS_SELF) {
+        if (operand->step.axis == AXIS_SELF) {
+            rules_for_narrowing(search, *out);
+        } else {
             *out = operand;
             place = (struct place){0};
         }
@@ -175,6 +177,9 @@ static enum status walk(struct quirk_search *search, struct expr *expr, struct p
         *out = place.focus;
         return OK;
     case EXPR_DOCUMENTS:
+        /* It looks for the open database before it has one, and raises an error. */
+        if (expr->documents.by_function)
+            note_misreading(search, BASEX_10_5, "collection() without a name");
         *out = expr;
         return OK;
     case EXPR_VARIABLE:
