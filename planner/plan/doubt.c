@@ -72,7 +72,7 @@ static enum status check_node(const struct match *match, int node, struct needs 
     return check_classes(match->segment, &classes, needs);
 }
 
-static enum status check_aggregates(const struct question *question)
+static enum status check_several_documents(const struct question *question)
 {
     const struct snapshot *snapshot = question->snapshot;
     const struct quirks *quirks = &question->query->xpath->quirks;
@@ -81,6 +81,8 @@ static enum status check_aggregates(const struct question *question)
     if (snapshot->dialect.basex && several &&
         (quirks->aggregates_some || (quirks->aggregates_open && question->context_path.size)))
         return fail(ERR_UNSURE, "the store may sum up some documents from the statistics of all");
+    if (snapshot->dialect.basex >= 12 && several && quirks->roots_focus)
+        return fail(ERR_UNSURE, "the store may start a path at the root of another document");
     return OK;
 }
 
@@ -88,7 +90,7 @@ enum status plan_check_values(const struct plan *plan)
 {
     const struct snapshot *snapshot = plan->question->snapshot;
     const struct pattern *pattern = plan->matcher.pattern;
-    TRY(check_aggregates(plan->question));
+    TRY(check_several_documents(plan->question));
     FOR_EACH_BIT(node, pattern->compared | pattern->single) {
         struct needs needs = needs_of(plan->matcher.conditions[node], snapshot->dialect);
         needs.single = pattern->single & BIT(node);

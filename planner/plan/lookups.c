@@ -110,8 +110,9 @@ static enum status check_any_node(const struct plan *plan, const struct chain *c
     if (at == 1 && link->axis != AXIS_CHILD)
         TRY(check_without(plan, chain, link, next, link->filtered || or_self ? axis : AXIS_CHILD));
 
-    if (at == 2 && link->axis == AXIS_CHILD && link[-1].axis == AXIS_DESCENDANT_OR_SELF)
-        return fail_rewriting("a node() step on the way to a comparison"); /* `//(node())` */
+    /* The same holds for `//(node())` and `//(descendant::node())`. */
+    if (at == 2 && link[-1].axis == AXIS_DESCENDANT_OR_SELF)
+        return fail_rewriting("a node() step on the way to a comparison");
 
     /* `a/node()//b[@k = '1']` becomes `a/b`, and `a//node()//b` becomes `a//b`. */
     if (at + 1 == chain->count || axis == AXIS_CHILD || !(optimizers & (BASEX_10_7 | BASEX_12)))

@@ -103,6 +103,9 @@ struct quirks {
     const struct name_comparison *name_comparisons;
     /* The statistics that may stand in for min(), sum() and their kin are of all documents. */
     bool aggregates_open, aggregates_some;
+    /* A path starts at the root of its focus, as in `a[@k = //b]`. Version 12 keeps its result for
+     * one document, and may use that for another. */
+    bool roots_focus;
 };
 
 struct xpath;

@@ -473,6 +473,15 @@ VERDICTS = {
         "//*:a/@x": ALL,
         "count(//*:a)": NONE,
     }),
+    "a node() in brackets": ('<r x="3"><a><c x="2">3</c></a></r>', {
+        "count(//(descendant::node())[node()/@x = '3'])": ALL,
+        "count(//(*)[node()/@x = '3'])": NONE,
+    }),
+    "roots of several documents": ({"1.xml": '<r><a k="1"/><a k="1"/><a k="1"/><b>1</b></r>',
+                                    "2.xml": '<r><a k="2"/><b>2</b></r>'}, {
+        "for $n in //a return count(//a[contains(@k, //b)][@k != name($n)])": [12],
+        "for $n in //a return count(//a[contains(@k, ../b)][@k != name($n)])": NONE,
+    }),
     "names among several": ('<r><xml:a/></r>', {
         "count(/*[local-name() = ('a', 'c')])": FROM_11,
         "count(/*[name() = ('c', 'a')])": FROM_11,

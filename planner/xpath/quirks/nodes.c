@@ -71,6 +71,8 @@ void rules_for_path(struct quirk_search *search, const struct expr *path, struct
         filtered |= path->operands[i]->kind == EXPR_STEP && path->operands[i]->count;
     for (size_t i = 0; i < path->count; i++) {
         const struct expr *expr = path->operands[i];
+        search->quirks->roots_focus |=
+            i + 1 < path->count && is_step_on(expr, AXIS_ANCESTOR_OR_SELF) && is_documents(expr);
         if (place.in_condition && (place.compared || filtered) &&
             leaves_attribute(search, path, i, place.focus))
             note_misreading(search, ANY_BASEX, "a condition on what lies around an attribute");
