@@ -320,6 +320,10 @@ NONE, ALL = (), range(9, 13)
 UP_TO_10, FROM_10, FROM_11 = range(9, 11), range(10, 13), range(11, 13)
 PADDING = "<z/>" * 20
 RECORDS = f'<r><a k="1"><b>1</b></a><a k="2"/><a k="3"><b>2</b><b>3</b></a>{PADDING}</r>'
+TWO_DOCUMENTS = {"1.xml": '<r><a k="1"/><a k="1"/><a k="1"/><b>1</b></r>',
+                 "2.xml": '<r><a k="2"/><b>2</b></r>'}
+EXPONENTS = ('<r><a n="200" m="15"><s/><t>1e1</t></a><a n="150" m="12"><s>b</s>'
+             f'<t>15</t></a><c id="1e3"/>{PADDING}</r>')
 VERDICTS = {
     "names": ('<r><p id="b" k="1"/><p xml:id="a"/><q id="c" xml:lang="en"/><s lang="de"/></r>', {
         "//p/@id": ALL,
@@ -477,8 +481,7 @@ VERDICTS = {
         "count(//(descendant::node())[node()/@x = '3'])": ALL,
         "count(//(*)[node()/@x = '3'])": NONE,
     }),
-    "roots of several documents": ({"1.xml": '<r><a k="1"/><a k="1"/><a k="1"/><b>1</b></r>',
-                                    "2.xml": '<r><a k="2"/><b>2</b></r>'}, {
+    "roots of several documents": (TWO_DOCUMENTS, {
         "for $n in //a return count(//a[contains(@k, //b)][@k != name($n)])": [12],
         "for $n in //a return count(//a[contains(@k, ../b)][@k != name($n)])": NONE,
     }),
@@ -532,8 +535,7 @@ VERDICTS = {
         "//a[some $b in b satisfies ($b > 2 and $b < 4)]": NONE,
         "//a[@k = (1, 2) and @k = (2, 3)]": NONE,
     }),
-    "ranges in an index": ('<r><a n="200" m="15"><s/><t>1e1</t></a><a n="150" m="12"><s>b</s>'
-                           f'<t>15</t></a><c id="1e3"/>{PADDING}</r>', {
+    "ranges in an index": (EXPONENTS, {
         "//a[@n >= 100 and @n <= 999]": ALL,
         "//a[xs:double(@n) >= 100][xs:double(@n) <= 999]": ALL,
         "//a[t >= 10 and t <= 20]": ALL,

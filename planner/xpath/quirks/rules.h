@@ -132,6 +132,8 @@ bool exprs_match(struct quirk_search *search, const struct expr *a, const struct
 bool expr_reads_bound_variable(const struct quirk_search *search, const struct expr *expr);
 /* Whether it has a step other than a self step. */
 bool expr_has_step(const struct expr *expr);
+/* Whether it calls the function outside of any step. */
+bool expr_has_call(const struct expr *expr, enum function function);
 /* Whether an equation with `other` may become a range, as `b = (1, 2)` and `b = 1 or b = 2` do. */
 bool may_equal_range(const struct expr *other, struct place place);
 /* The value of a number that is written out, with or without a sign. */
@@ -175,4 +177,7 @@ void rules_for_order_by(struct quirk_search *search, struct expr *clause);
 MUST_USE enum status rules_for_comparison(struct quirk_search *search, struct expr *expr, int side,
                                           struct place place);
 void rules_for_arithmetic(struct quirk_search *search, const struct expr *expr);
+void rules_for_own_value(struct quirk_search *search, const struct expr *value, anchor focus);
+
+/* calls.c */
 void rules_for_call(struct quirk_search *search, struct expr *call, struct place place);

@@ -43,11 +43,15 @@ static const struct expr *without_conversions(struct quirk_search *search, const
 
 const struct expr *expr_compared(struct quirk_search *search, const struct expr *expr)
 {
-    for (;; expr = expr->operands[0]->operands[0]) {
+    for (;;) {
         expr = without_conversions(search, expr);
-        if (expr->kind != EXPR_FLWOR || expr->count != 2 ||
-            clause_of(search, without_conversions(search, expr->operands[1])) != expr->operands[0])
+        if (expr->kind != EXPR_FLWOR || expr->count != 2)
             return expr;
+        /* `for $b in b return string($b)` has the values of b. */
+        const struct expr *loop = clause_of(search, without_conversions(search, expr->operands[1]));
+        if (!loop || loop != expr->operands[0])
+            return expr;
+        expr = loop->operands[0];
     }
 }
 
@@ -123,6 +127,14 @@ bool expr_has_step(const struct expr *expr)
         if (expr_has_step(expr->operands[i]))
             return true;
     return expr->kind == EXPR_STEP && expr->step.axis != AXIS_SELF;
+}
+
+bool expr_has_call(const struct expr *expr, enum function function)
+{
+    for (size_t i = 0; i < expr->count && expr->kind != EXPR_STEP; i++)
+        if (expr_has_call(expr->operands[i], function))
+            return true;
+    return is_call(expr, function);
 }
 
 bool may_equal_range(const struct expr *other, struct place place)
