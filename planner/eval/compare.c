@@ -147,10 +147,18 @@ static enum status check_indexed(struct dialect dialect, const struct items *val
     return OK;
 }
 
-/* BaseX may compare a decimal with a double exactly, so that 0.1 is not 0.1e0. Before version 12,
- * it does not do so with a constant. */
-static enum status check_fractions(const struct items *decimals, unsigned other_types,
-                                   bool constant)
+static bool has_double(const struct items *items, double value)
+{
+    for (size_t i = 0; i < items->count; i++)
+        if (items->at[i].type == ITEM_DOUBLE && items->at[i].real == value)
+            return true;
+    return false;
+}
+
+/* BaseX may compare a decimal with a double exactly, so that 0.1 is not 0.1e0. With a constant, it
+ * does so only from version 10 on, and not for an untyped value. */
+static enum status check_fractions(const struct items *decimals, const struct items *others,
+                                   unsigned other_types, bool constant)
 {
     unsigned inexact = TYPE(ITEM_DOUBLE) | (constant ? 0 : TYPE(ITEM_UNTYPED));
     for (size_t i = 0; i < decimals->count && other_types & inexact; i++) {
@@ -159,7 +167,10 @@ static enum status check_fractions(const struct items *decimals, unsigned other_
         struct decimal decimal = decimals->at[i].decimal;
         for (; decimal.scale && decimal.digits % 5 == 0; decimal.scale--)
             decimal.digits /= 5;
-        if (decimal.scale)
+        /* Only the nearest double can be ordered in two ways. Long lists are not searched. */
+        bool apart = constant && decimals->count <= FEW_TO_SCAN &&
+                     !has_double(others, number_as_double(&decimals->at[i]));
+        if (decimal.scale && !apart)
             return fail(ERR_UNSURE, "the store may compare a double with a decimal exactly");
     }
     return OK;
@@ -175,7 +186,8 @@ static enum status check_exponents(const struct items *values)
 }
 
 static enum status check_side(struct dialect dialect, const struct expr *expr, size_t index,
-                              const struct items *side, unsigned other_types)
+                              const struct items *side, const struct items *other,
+                              unsigned other_types)
 {
     enum comparison comparison = expr->comparison;
     bool constant = expr->operands[index]->constant;
@@ -183,8 +195,8 @@ static enum status check_side(struct dialect dialect, const struct expr *expr, s
         TRY(check_indexed(dialect, side));
     if (dialect.basex == 10 && other_types & TYPE(ITEM_DECIMAL))
         TRY(check_exponents(side));
-    if (dialect.basex > 10 || !constant)
-        TRY(check_fractions(side, other_types, constant));
+    if (dialect.basex >= 10 || !constant)
+        TRY(check_fractions(side, other, other_types, constant));
     return check_digits(side->at, side->count, 1);
 }
 
@@ -211,8 +223,8 @@ static enum status compare_values(struct evaluation *evaluation, const struct ex
     unsigned left_types = types_among(left->at, left->count, 1);
     unsigned right_types = types_among(right->at, right->count, 1), original = left_types;
     if (evaluation->dialect.basex) {
-        TRY(check_side(evaluation->dialect, expr, 0, left, right_types));
-        TRY(check_side(evaluation->dialect, expr, 1, right, left_types));
+        TRY(check_side(evaluation->dialect, expr, 0, left, right, right_types));
+        TRY(check_side(evaluation->dialect, expr, 1, right, left, left_types));
     }
     if (expr->kind == EXPR_GENERAL_COMPARISON) {
         TRY(adapt_untyped(evaluation, left, &left_types, right_types));

@@ -485,6 +485,12 @@ VERDICTS = {
         "for $n in //a return count(//a[contains(@k, //b)][@k != name($n)])": [12],
         "for $n in //a return count(//a[contains(@k, ../b)][@k != name($n)])": NONE,
     }),
+    "fractions": ("<r><a><n>0.1</n></a><a><n>2</n></a></r>", {
+        "//a[sum(n) = 0.1]": FROM_10,
+        "//a[sum(n) <= 0.1]": FROM_10,
+        "//a[sum(n) > 0.3]": NONE,
+        "//a[n = 0.1]": NONE,
+    }),
     "names among several": ('<r><xml:a/></r>', {
         "count(/*[local-name() = ('a', 'c')])": FROM_11,
         "count(/*[name() = ('c', 'a')])": FROM_11,

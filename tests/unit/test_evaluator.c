@@ -270,7 +270,7 @@ static void only_plain_numbers_are_compared_for_a_store(void **state)
     given("<v>0.1</v>");
     expect_on_files("/v = 9007199254740993", "false");
     expect("/v = 0.1", "true");
-    expect_until(12, "0.1e0 = 0.1", "true");
+    expect_until(10, "0.1e0 = 0.1", "true");
 }
 
 static void ranges_over_long_values_are_left_to_the_index(void **state)
