@@ -32,8 +32,8 @@ def own_store(**options):
 
 
 def measured_proxy(cache, basex, **options):
-    """Freed memory does not wait in AddressSanitizer's quarantine."""
-    sanitizer = cache.env["ASAN_OPTIONS"] + ":quarantine_size_mb=0"
+    """AddressSanitizer keeps neither freed memory nor the frames of calls that have returned."""
+    sanitizer = cache.env["ASAN_OPTIONS"] + ":quarantine_size_mb=0:detect_stack_use_after_return=0"
     return Proxy(cache, basex, env={"ASAN_OPTIONS": sanitizer}, **options)
 
 
