@@ -1,5 +1,5 @@
 /* What the search for quirks shares. One walk of the tree offers each expression to the rules.
- * Each rule stands for a wrong answer from a real server; tests/blackbox/test_differential.py has
+ * Each rule stands for a wrong answer from a real server; tests/blackbox/test_optimizer.py has
  * the cases. */
 #pragma once
 
