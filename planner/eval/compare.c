@@ -167,10 +167,11 @@ static enum status check_fractions(const struct items *decimals, const struct it
         struct decimal decimal = decimals->at[i].decimal;
         for (; decimal.scale && decimal.digits % 5 == 0; decimal.scale--)
             decimal.digits /= 5;
+        if (!decimal.scale)
+            continue;
         /* Only the nearest double can be ordered in two ways. Long lists are not searched. */
-        bool apart = constant && decimals->count <= FEW_TO_SCAN &&
-                     !has_double(others, number_as_double(&decimals->at[i]));
-        if (decimal.scale && !apart)
+        if (!constant || decimals->count > FEW_TO_SCAN ||
+            has_double(others, number_as_double(&decimals->at[i])))
             return fail(ERR_UNSURE, "the store may compare a double with a decimal exactly");
     }
     return OK;
