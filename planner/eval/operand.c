@@ -161,8 +161,7 @@ enum status eval_operand(struct evaluation *evaluation, const struct expr *expr,
     TRY(eval(evaluation, expr->operands[index], focus, out));
     if (is_watched(evaluation, expr, WATCH_INTEGERS))
         TRY(watch_integers(evaluation, out));
-    if (expr->kind == EXPR_CALL && expr->function == FN_DISTINCT_VALUES &&
-        is_watched(evaluation, expr, WATCH_STATISTICS))
+    if (is_call(expr, FN_DISTINCT_VALUES) && is_watched(evaluation, expr, WATCH_STATISTICS))
         return convert_distinct(evaluation, expr, out);
     return convert_operand(evaluation, expr, index, out);
 }

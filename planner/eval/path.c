@@ -43,7 +43,7 @@ static bool picks_one(const struct expr *predicate, size_t size, size_t *positio
 {
     *position = size;
     if (predicate->kind != EXPR_LITERAL || predicate->literal.type != ITEM_INTEGER)
-        return predicate->kind == EXPR_CALL && predicate->function == FN_LAST;
+        return is_call(predicate, FN_LAST);
     *position =
         (uint64_t)predicate->literal.integer <= size ? (size_t)predicate->literal.integer : 0;
     return true;

@@ -103,8 +103,7 @@ static enum status screen_together(const struct screen *screen, const struct exp
                                    unsigned focus)
 {
     bool lenient =
-        expr->kind == EXPR_GENERAL_COMPARISON ||
-        (expr->kind == EXPR_CALL && (expr->function == FN_MIN || expr->function == FN_MAX));
+        expr->kind == EXPR_GENERAL_COMPARISON || is_call(expr, FN_MIN) || is_call(expr, FN_MAX);
     if (!lenient && expr->kind != EXPR_VALUE_COMPARISON && expr->kind != EXPR_ORDER_KEY)
         return OK;
     unsigned types = 0;
@@ -126,7 +125,7 @@ static unsigned focus_of_operand(const struct screen *screen, const struct expr 
 
 static bool reads_position(const struct expr *expr)
 {
-    return expr->kind == EXPR_CALL && (expr->function == FN_POSITION || expr->function == FN_LAST);
+    return is_call(expr, FN_POSITION) || is_call(expr, FN_LAST);
 }
 
 static enum status screen_operands(struct screen *screen, const struct expr *expr, unsigned focus,

@@ -126,16 +126,6 @@ enum status watch_integers(const struct evaluation *evaluation, const struct ite
     return OK;
 }
 
-static bool is_external(const struct evaluation *evaluation, const struct expr *expr)
-{
-    return expr->kind == EXPR_VARIABLE && expr->variable < evaluation->xpath->external_count;
-}
-
-static bool is_position(const struct expr *expr)
-{
-    return expr->kind == EXPR_CALL && expr->function == FN_POSITION;
-}
-
 /* Narrows the range of positions to those that the operand of an `and` allows. */
 static enum status narrow_range(struct evaluation *evaluation, const struct expr *expr,
                                 const struct focus *focus, double *first, double *last)
@@ -144,8 +134,8 @@ static enum status narrow_range(struct evaluation *evaluation, const struct expr
         TRY(narrow_range(evaluation, expr->operands[i], focus, first, last));
     if (expr->kind != EXPR_GENERAL_COMPARISON && expr->kind != EXPR_VALUE_COMPARISON)
         return OK;
-    int side = is_position(expr->operands[1]);
-    if (!is_position(expr->operands[side]) || expr->comparison <= NOT_EQUAL)
+    int side = is_call(expr->operands[1], FN_POSITION);
+    if (!is_call(expr->operands[side], FN_POSITION) || expr->comparison <= NOT_EQUAL)
         return OK;
     LOCAL_ITEMS(bound);
     TRY(eval_operand(evaluation, expr, !side, focus, &bound));
@@ -177,7 +167,7 @@ enum status watch_bounds(struct evaluation *evaluation, const struct expr *conju
 static enum status check_positions(const struct evaluation *evaluation, const struct expr *expr,
                                    const struct items *left, const struct items *right)
 {
-    int side = is_position(expr->operands[1]);
+    int side = is_call(expr->operands[1], FN_POSITION);
     const struct items *bound = side ? left : right;
     enum comparison relation = comparison_seen_from(expr, side);
     bool includes_bound = relation == GREATER_EQUAL || relation == LESS;
@@ -186,7 +176,7 @@ static enum status check_positions(const struct evaluation *evaluation, const st
     for (size_t i = 1; i < bound->count; i++)
         if (number_order(&bound->at[i - 1], &bound->at[i]) != BEFORE)
             return fail_rewriting("positions that are out of order");
-    if (relation == EQUAL || is_external(evaluation, expr->operands[!side]))
+    if (relation == EQUAL || is_external(evaluation->xpath, expr->operands[!side]))
         return OK;
     double value = number_as_double(bound->at);
     return value < 0 || (value == 0 && includes_bound)
@@ -200,7 +190,7 @@ static enum status check_count(const struct evaluation *evaluation, const struct
     int side = expr->comparison == GREATER_EQUAL || expr->comparison == LESS;
     const struct items *count = side ? right : left, *bound = side ? left : right;
     if (count->at->type != ITEM_INTEGER || count->at->integer || bound->at->type != ITEM_INTEGER ||
-        (bound->count == 1 && is_external(evaluation, expr->operands[!side])))
+        (bound->count == 1 && is_external(evaluation->xpath, expr->operands[!side])))
         return OK;
     return fail_rewriting("a count of 0 against a computed bound");
 }
@@ -279,8 +269,8 @@ enum status watch_comparison(struct evaluation *evaluation, const struct expr *e
     bool orders = expr->comparison != EQUAL && expr->comparison != NOT_EQUAL;
     const struct expr *subject = first->constant ? second : first;
     bool is_range = expr->kind == EXPR_GENERAL_COMPARISON && !(expr->watch & WATCH_MERGING) &&
-                    subject->kind == EXPR_CALL && subject->function == FN_NUMBER &&
-                    (first->constant || second->constant) && left->count + right->count == 2;
+                    is_call(subject, FN_NUMBER) && (first->constant || second->constant) &&
+                    left->count + right->count == 2;
     if (expr->watch & WATCH_MERGING &&
         ((!first->constant && left->count > 1) || (!second->constant && right->count > 1)))
         return fail_rewriting("two comparisons of the same several nodes");

@@ -181,8 +181,7 @@ static enum status translate_path(struct builder *b, const struct expr *path, no
 static const struct expr *constant(const struct builder *b, const struct expr *expr)
 {
     if (expr->kind == EXPR_VARIABLE)
-        return expr->variable < b->xpath->external_count ? expr
-                                                         : b->variables[expr->variable].constant;
+        return is_external(b->xpath, expr) ? expr : b->variables[expr->variable].constant;
     if (expr->kind != EXPR_LITERAL && expr->kind != EXPR_SEQUENCE && expr->kind != EXPR_SIGN)
         return NULL;
     for (size_t i = 0; i < expr->count; i++)

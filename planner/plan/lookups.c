@@ -226,7 +226,7 @@ static bool may_bound_whole_numbers(const struct evaluation *evaluation,
         return lookup->number >= 0 && lookup->number == floor(lookup->number) &&
                (comparison->comparison == LESS_EQUAL || comparison->comparison == GREATER_EQUAL);
     const struct expr *other = comparison->operands[!lookup->side];
-    if (other->kind == EXPR_VARIABLE && other->variable < evaluation->xpath->external_count) {
+    if (is_external(evaluation->xpath, other)) {
         const struct items *bound = &evaluation->variables[other->variable];
         return bound->count && TYPE(bound->at->type) & NUMBER_TYPES;
     }
@@ -285,7 +285,7 @@ static bool size_may_matter(const struct plan *plan, int node)
     const struct expr *body = plan->question->query->xpath->body;
     if (body->kind == EXPR_PATH) {
         const struct expr *last = body->operands[body->count - 1];
-        if (last->kind == EXPR_CALL && (last->function == FN_STRING || last->function == FN_DATA))
+        if (is_call(last, FN_STRING) || is_call(last, FN_DATA))
             last = body->operands[body->count - 2];
         if (last == pattern->nodes[node].expr)
             return false;

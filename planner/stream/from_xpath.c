@@ -109,7 +109,7 @@ static enum status take_position(struct translation *t, const struct expr *step,
     struct rules *rules = t->rules;
     if (step->kind != EXPR_STEP || (step->step.axis != AXIS_CHILD && !step->step.per_parent))
         return refuse("a position other than among one node's children, or [1] on a sibling axis,");
-    if (position->kind == EXPR_CALL && position->function == FN_LAST) {
+    if (is_call(position, FN_LAST)) {
         formula later = rules_on_axis(rules, AXIS_FOLLOWING_SIBLING, *passes);
         *passes = rules_choose(rules, later, NEVER, *passes);
         return OK;
@@ -363,7 +363,7 @@ static enum status translate(struct translation *t, const struct query *query,
     TRY(begin(t, bindings, binding_count));
     if (query->pattern->partial)
         return rules_add_partial(t->rules, query->pattern, &t->evaluation);
-    t->rules->counts = body->kind == EXPR_CALL && body->function == FN_COUNT;
+    t->rules->counts = is_call(body, FN_COUNT);
     return selects(t, t->rules->counts ? body->operands[0] : body, NULL, &t->rules->match);
 }
 

@@ -162,6 +162,16 @@ struct xpath {
     struct quirks quirks;
 };
 
+static inline bool is_call(const struct expr *expr, enum function function)
+{
+    return expr->kind == EXPR_CALL && expr->function == function;
+}
+
+static inline bool is_external(const struct xpath *xpath, const struct expr *expr)
+{
+    return expr->kind == EXPR_VARIABLE && expr->variable < xpath->external_count;
+}
+
 const char *axis_name(enum axis axis);
 
 static inline enum axis axis_inverse(enum axis axis)

@@ -80,11 +80,6 @@ static inline bool has_constant_operand(const struct expr *expr)
            (expr->operands[0]->constant || expr->operands[1]->constant);
 }
 
-static inline bool is_call(const struct expr *expr, enum function function)
-{
-    return expr->kind == EXPR_CALL && expr->function == function;
-}
-
 static inline const struct expr *last_of(const struct expr *expr)
 {
     return expr->kind == EXPR_PATH ? expr->operands[expr->count - 1] : expr;

@@ -177,7 +177,7 @@ static enum status walk(struct quirk_search *search, struct expr *expr, struct p
         *out = place.focus;
         return OK;
     case EXPR_DOCUMENTS:
-        /* It looks for the open database before it has one, and raises an error. */
+        /* 10.5 looks for the open database before it has one, and raises an error. */
         if (expr->documents.by_function)
             note_misreading(search, BASEX_10_5, "collection() without a name");
         *out = expr;
