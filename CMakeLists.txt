@@ -44,12 +44,12 @@ function(add_layer name)
   target_link_libraries(twig_${name} PUBLIC ${ARGN})
 endfunction()
 
-add_layer(base Threads::Threads PkgConfig::xxhash unistring m)
+add_layer(base Threads::Threads PkgConfig::xxhash PkgConfig::expat PkgConfig::zlib
+          PkgConfig::jansson PkgConfig::libcurl llhttp unistring m)
 add_layer(storage twig_base PkgConfig::rocksdb roaring)
 add_layer(planner twig_storage)
-add_layer(views twig_planner PkgConfig::expat PkgConfig::zlib PkgConfig::jansson
-          PkgConfig::libcurl)
-add_layer(cache twig_views PkgConfig::libuv PkgConfig::libcrypto PkgConfig::hiredis llhttp)
+add_layer(views twig_planner)
+add_layer(cache twig_views PkgConfig::libuv PkgConfig::libcrypto PkgConfig::hiredis)
 include(cache/admin/page.cmake)
 
 add_subdirectory(client)

@@ -2,9 +2,9 @@
  * long as a pull takes. Reports are JSON as docs/cli.md describes it; the caller releases them. */
 #pragma once
 
+#include "base/json.h"
 #include "cache/engine.h"
 #include "views/catalog.h"
-#include "views/json.h"
 
 enum verdict reason_verdict(enum reason reason);
 const char *reason_word(enum reason reason);

@@ -12,7 +12,7 @@
 
 #include <pthread.h>
 
-#include "planner/answer.h"
+#include "planner/execute.h"
 
 enum { COST_SETS = 1024, COST_WAYS = 4 };
 

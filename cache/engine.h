@@ -3,8 +3,8 @@
  * engine_open() and engine_close(). cache/control.h has the rest. */
 #pragma once
 
-#include "planner/answer.h"
-#include "views/edition.h"
+#include "planner/execute.h"
+#include "views/view_set.h"
 
 enum verdict { VERDICT_HIT, VERDICT_MISS, VERDICT_PASS };
 
@@ -71,7 +71,7 @@ struct span database_read_by(const struct query *query, struct span open);
 struct admission {
     struct span database;
     struct edition *edition;
-    unsigned proofs; /* what the lease must show; see cache/basex/proof.h */
+    unsigned proofs; /* what the lease must show; see cache/backend/basex/precondition.h */
     struct allowance allowance;
 };
 

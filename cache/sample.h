@@ -3,7 +3,7 @@
 #pragma once
 
 #include "base/buffer.h"
-#include "planner/answer.h"
+#include "planner/execute.h"
 
 /* The engine keeps no longer one. */
 enum { LONGEST_SAMPLE = 4096 };

@@ -1,7 +1,7 @@
 #include "planner/explain.h"
 
+#include "planner/exec/plan.h"
 #include "planner/pattern/notation.h"
-#include "planner/plan/plan.h"
 
 /* Moves the text into the arena, and empties the buffer. */
 static enum status keep_text(struct buffer *text, struct arena *arena, const char **out)

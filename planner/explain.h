@@ -1,7 +1,7 @@
 /* Why a query is a hit or a miss, node by node. */
 #pragma once
 
-#include "planner/answer.h"
+#include "planner/execute.h"
 #include "planner/suggest.h"
 
 enum cover_rule {

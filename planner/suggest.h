@@ -2,8 +2,8 @@
  * predicates, so that queries of many shapes can share it. */
 #pragma once
 
+#include "planner/compile.h"
 #include "planner/pattern/pattern.h"
-#include "planner/query.h"
 
 struct suggested_view {
     struct span xpath; /* terminated, and on one line */

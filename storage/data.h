@@ -5,7 +5,7 @@
 #pragma once
 
 #include "storage/segment.h"
-#include "storage/store.h"
+#include "storage/storage.h"
 
 /* Writes a sealed segment and frees its parts. From then on they are read when needed. */
 MUST_USE enum status data_save(struct store *store, struct segment *segment);

@@ -6,7 +6,7 @@
 #include <stdatomic.h>
 #include <sys/queue.h>
 
-#include "storage/store.h"
+#include "storage/storage.h"
 
 enum database_role { DATABASE_CATALOG, DATABASE_DATA };
 

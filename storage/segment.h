@@ -10,9 +10,9 @@
 
 #include "base/dictionary.h"
 #include "base/xml.h"
+#include "storage/block_cache.h"
+#include "storage/document_digest.h"
 #include "storage/list.h"
-#include "storage/parts.h"
-#include "storage/stamp.h"
 
 /* A node kind with an expanded name. Label 0 is that of documents, which are always listed. */
 struct label {

@@ -6,7 +6,7 @@
 #include "base/arena.h"
 #include "base/buffer.h"
 #include "storage/dialect.h"
-#include "storage/store.h"
+#include "storage/storage.h"
 
 struct segment;
 

@@ -5,7 +5,7 @@
 
 #include "base/memory.h"
 #include "base/number.h"
-#include "storage/markup.h"
+#include "base/xml/markup.h"
 
 enum { WORK_PER_VALUE = 2, BYTES_PER_WORK = 32, LONGEST_LITERAL = 4096 };
 

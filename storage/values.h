@@ -2,7 +2,7 @@
  * wanted: a column of numbers and an index, per label. */
 #pragma once
 
-#include "storage/reading.h"
+#include "storage/read_context.h"
 
 /* The string value of a kept node. It lies in the content or in `scratch`, and is valid until
  * either is used again. */

@@ -3,7 +3,7 @@
 #include <inttypes.h>
 #include <stdio.h>
 
-#include "views/json.h"
+#include "base/json.h"
 
 #define UPSTREAM_KEY "upstream"
 #define LAST_VIEW_KEY "last-view"

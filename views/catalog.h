@@ -3,8 +3,8 @@
 #pragma once
 
 #include "base/arena.h"
-#include "storage/store.h"
-#include "views/http/url_source.h"
+#include "storage/storage.h"
+#include "views/source/url_source.h"
 
 struct catalog_source {
     const char *name, *location;

@@ -2,7 +2,7 @@
  * disk are. */
 #pragma once
 
-#include "views/edition.h"
+#include "views/view_set.h"
 
 /* Gets what snapshot_export() and data_export() make at the other cache. */
 struct supplier {

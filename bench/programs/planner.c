@@ -4,8 +4,8 @@
  * words: "bytes" serializes the result, "pattern" and "count" are as in `twigcache match`, and the
  * others switch off one part of the planner. */
 #include "bench/programs/measure.h"
-#include "cache/render.h"
-#include "views/edition.h"
+#include "planner/serialize/render.h"
+#include "views/view_set.h"
 
 enum { PART_SIZE = 64 * 1024 };
 

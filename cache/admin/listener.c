@@ -9,7 +9,7 @@
 #include "base/thread.h"
 #include "cache/admin/api.h"
 #include "cache/fleet/fleet.h"
-#include "cache/http/server.h"
+#include "cache/net/http_server.h"
 
 #define BEARER "Bearer "
 /* A client that closes its side looks like one that has gone. It gets this long for its answer. */

@@ -1,6 +1,6 @@
 /* Which queries may be answered from the views of a store's database. The proxies, the library and
  * `explain` all ask here, and differ only in how they obtain a lease. */
-#include "cache/basex/proof.h"
+#include "cache/backend/basex/precondition.h"
 #include "cache/engine/internal.h"
 
 struct span database_read_by(const struct query *query, struct span open)

@@ -1,5 +1,5 @@
 /* Opening and closing the engine. */
-#include "cache/basex/location.h"
+#include "cache/backend/basex/location.h"
 #include "cache/engine/internal.h"
 
 static enum status copy_text(const char *text, const char **out)

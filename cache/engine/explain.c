@@ -1,8 +1,8 @@
 /* The report of `explain`: the verdict that a query would get now, and why. */
 #include "planner/explain.h"
 #include "cache/engine/internal.h"
-#include "cache/render.h"
 #include "planner/search/search.h"
+#include "planner/serialize/render.h"
 
 static const char *rule_word(enum cover_rule rule)
 {

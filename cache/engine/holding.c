@@ -2,10 +2,10 @@
 #include <inttypes.h>
 #include <stdio.h>
 
-#include "cache/basex/source.h"
-#include "cache/basex/token.h"
+#include "cache/backend/basex/source.h"
+#include "cache/backend/basex/token.h"
 #include "cache/engine/internal.h"
-#include "views/file_source.h"
+#include "views/source/file_source.h"
 
 static enum status locate_database(struct holding *holding)
 {

@@ -20,8 +20,8 @@
 #include "cache/costs.h"
 #include "cache/fleet/fleet.h"
 #include "views/catalog.h"
-#include "views/learning.h"
-#include "views/pacing.h"
+#include "views/policy/learning.h"
+#include "views/policy/refresh_backoff.h"
 
 #define AUTOMATIC_NAME "view-"
 /* How long a command waits for a source that is being written. */
@@ -41,7 +41,7 @@ struct held_view {
 /* A token check that found the edition fresh, with how things stood before it. */
 struct token_check {
     uint64_t time, writes, generation;
-    unsigned proven;  /* since then; see cache/basex/proof.h */
+    unsigned proven;  /* since then; see cache/backend/basex/precondition.h */
     unsigned refused; /* proofs that failed together, though some may hold alone */
 };
 

@@ -1,4 +1,4 @@
-/* Applies the policy of views/learning.h to a holding. */
+/* Applies the policy of views/policy/learning.h to a holding. */
 #include "cache/engine/internal.h"
 #include "cache/sample.h"
 #include "planner/suggest.h"

@@ -1,8 +1,8 @@
 /* Output that is evaluated and rendered here. A search has one answer for each group, and anything
  * else has one in all. Only one answer is open at a time, and one batch of its tuples. */
 #include "cache/engine/producer.h"
-#include "cache/render.h"
 #include "planner/search/search.h"
+#include "planner/serialize/render.h"
 
 enum { PART_SIZE = 64 * 1024 };
 

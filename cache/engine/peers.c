@@ -2,11 +2,11 @@
 #include <inttypes.h>
 #include <xxhash.h>
 
-#include "cache/basex/location.h"
+#include "base/http/fetch.h"
+#include "cache/backend/basex/location.h"
 #include "cache/engine/internal.h"
 #include "storage/data.h"
 #include "views/copy.h"
-#include "views/http/fetch.h"
 
 #define PEER_TIMEOUT (5 * SECOND)
 

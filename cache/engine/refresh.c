@@ -2,8 +2,8 @@
 #include <inttypes.h>
 #include <stdio.h>
 
-#include "cache/basex/proof.h"
-#include "cache/basex/source.h"
+#include "cache/backend/basex/precondition.h"
+#include "cache/backend/basex/source.h"
 #include "cache/engine/internal.h"
 
 void holding_note(struct holding *holding, enum status status)

@@ -1,5 +1,5 @@
 /* Adding, dropping and refreshing sources. */
-#include "cache/basex/location.h"
+#include "cache/backend/basex/location.h"
 #include "cache/engine/internal.h"
 
 enum status name_check(const char *name, const char *what)

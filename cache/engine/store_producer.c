@@ -1,6 +1,6 @@
 /* The store's own result, as one part. Its lock lasts until its reply has been read, so that does
  * not wait for our reader. */
-#include "cache/basex/source.h"
+#include "cache/backend/basex/source.h"
 #include "cache/engine/producer.h"
 
 enum { LARGEST_FORWARDED_RESULT = 1 << 30 };

@@ -1,6 +1,6 @@
 /* Times the store on a query that hits at a notable cost, in the background, since the store's
  * optimizer may know a much better way. */
-#include "cache/basex/source.h"
+#include "cache/backend/basex/source.h"
 #include "cache/engine/internal.h"
 #include "cache/sample.h"
 

@@ -1,8 +1,8 @@
 /* Tries the samples of the shapes that have missed, so that no view is learned for queries that
  * the store would have to answer all the same. */
 #include "cache/engine/internal.h"
-#include "cache/render.h"
 #include "cache/sample.h"
+#include "planner/serialize/render.h"
 
 struct trial {
     struct holding *holding;

@@ -10,7 +10,7 @@
 #include <sys/queue.h>
 
 #include "base/address.h"
-#include "cache/fleet/roster.h"
+#include "cache/fleet/membership.h"
 
 struct engine;
 struct fleet;

@@ -6,7 +6,7 @@
 
 #include "base/memory.h"
 #include "base/text.h"
-#include "cache/basex/location.h"
+#include "cache/backend/basex/location.h"
 #include "cache/control.h"
 
 /* inih cuts a section's title short without a word. */

@@ -4,7 +4,7 @@
 #include <unistd.h>
 
 #include "base/memory.h"
-#include "cache/folder.h"
+#include "cache/server/folder.h"
 #include "client/library/library.h"
 
 /* In a child of fork() the engine's threads are gone, and its folder is still the parent's. So

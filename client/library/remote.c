@@ -1,9 +1,9 @@
 /* The transport to a server, over libcurl. A reply is read only as fast as the caller asks. */
 #include <curl/curl.h>
 
+#include "base/http/fetch.h"
 #include "base/memory.h"
 #include "client/library/library.h"
-#include "views/http/fetch.h"
 
 enum { CONNECT_SECONDS = 10, POLL_MILLISECONDS = 1000 };
 

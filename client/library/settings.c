@@ -10,9 +10,9 @@
 #include "base/clock.h"
 #include "base/memory.h"
 #include "base/number.h"
-#include "cache/basex/location.h"
+#include "cache/backend/basex/location.h"
 #include "cache/fleet/redis.h"
-#include "cache/folder.h"
+#include "cache/server/folder.h"
 #include "client/library/config.h"
 
 struct unit {

@@ -3,8 +3,8 @@
 
 #include "base/arena.h"
 #include "base/log.h"
-#include "cache/server.h"
-#include "views/http/url_source.h"
+#include "cache/server/server.h"
+#include "views/source/url_source.h"
 
 enum mode { MODE_AUTO, MODE_SERVER };
 

@@ -3,8 +3,8 @@
 #pragma once
 
 #include "base/dictionary.h"
+#include "planner/compile.h"
 #include "planner/pattern/condition.h"
-#include "planner/query.h"
 
 struct view {
     const struct pattern *pattern;

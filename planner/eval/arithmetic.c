@@ -3,7 +3,7 @@
 #include <math.h>
 
 #include "planner/eval/atomic.h"
-#include "planner/xpath/numeral.h"
+#include "planner/xdm/numeral.h"
 
 typedef __int128 wide;
 

@@ -4,7 +4,7 @@
 
 #include <math.h>
 
-#include "planner/xpath/types.h"
+#include "planner/xdm/types.h"
 #include "storage/dialect.h"
 
 /* Errors carry their code from the XQuery specification. */

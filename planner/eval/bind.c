@@ -1,6 +1,6 @@
 /* Gives external variables their values: what the client bound, or else their defaults. */
 #include "planner/eval/evaluator.h"
-#include "planner/xpath/lexer.h"
+#include "planner/syntax/lexer.h"
 
 static struct span bound_name(const struct binding *binding)
 {

@@ -7,7 +7,7 @@
 #include "base/number.h"
 #include "planner/eval/atomic.h"
 #include "planner/eval/evaluate.h"
-#include "planner/xpath/numeral.h"
+#include "planner/xdm/numeral.h"
 
 enum { LONGEST_QUOTE = 40, DOUBLE_DIGITS = 17 };
 

@@ -5,7 +5,7 @@
  * node; the real one offers what the join has left. */
 #pragma once
 
-#include "planner/xpath/syntax.h"
+#include "planner/syntax/syntax.h"
 
 /* What the join has done already, per expression. */
 enum note {

@@ -4,7 +4,7 @@
 #include <unistr.h>
 
 #include "planner/eval/builtin.h"
-#include "planner/xpath/lexer.h"
+#include "planner/syntax/lexer.h"
 
 enum { ASCII_END = 0x80, LONGEST_CHARACTER = 4 };
 

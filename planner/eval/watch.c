@@ -1,4 +1,4 @@
-/* Looks for the data on which the rewrites of planner/xpath/quirks.h go wrong. */
+/* Looks for the data on which the rewrites of planner/compat/quirks.h go wrong. */
 #include <math.h>
 
 #include "planner/eval/evaluator.h"

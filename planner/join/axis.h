@@ -1,7 +1,7 @@
 /* Which nodes of one list lie on an axis from those of another. */
 #pragma once
 
-#include "planner/xpath/syntax.h"
+#include "planner/syntax/syntax.h"
 #include "storage/list.h"
 
 /* Some nodes of a list, by ascending index. */

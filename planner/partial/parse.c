@@ -1,6 +1,6 @@
 /* The language of docs/patterns.md. Declarations, names and strings are those of XPath. */
 #include "planner/partial/sketch.h"
-#include "planner/xpath/parser.h"
+#include "planner/syntax/parser.h"
 
 struct reader {
     struct parser *parser;

@@ -8,7 +8,7 @@
  * stores, what covering must preserve, and what the join finds. */
 #pragma once
 
-#include "planner/xpath/syntax.h"
+#include "planner/syntax/syntax.h"
 
 enum { PATTERN_MAX = 64, NO_PARENT = -1 };
 

@@ -3,7 +3,7 @@
 #include "planner/pattern/partial.h"
 #include "planner/search/search.h"
 #include "planner/search/shape.h"
-#include "planner/xpath/lexer.h"
+#include "planner/syntax/lexer.h"
 
 struct keyword {
     struct node_test test;

@@ -1,7 +1,7 @@
 #include "planner/search/paths.h"
 
 #include "base/memory.h"
-#include "planner/plan/survey.h"
+#include "planner/exec/survey.h"
 #include "storage/values.h"
 
 /* One segment on its way into the tree. */

@@ -4,7 +4,7 @@
 #pragma once
 
 #include "planner/pattern/pattern.h"
-#include "storage/reading.h"
+#include "storage/read_context.h"
 #include "storage/snapshot.h"
 
 enum { DOCUMENT_PATH = 0 };

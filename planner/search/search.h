@@ -3,7 +3,7 @@
  * that relates the same nodes more closely has an answer. */
 #pragma once
 
-#include "planner/answer.h"
+#include "planner/execute.h"
 
 /* Appends the partial pattern that returns one node for each keyword, in their order. A keyword is
  * `name`, `@name`, or either with `=value`. On ERR_SYNTAX, `*refused` is the keyword's index. */

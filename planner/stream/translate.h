@@ -1,7 +1,7 @@
 /* The three languages that can be streamed. Release the rules with rules_free(). */
 #pragma once
 
-#include "planner/query.h"
+#include "planner/compile.h"
 #include "planner/stream/rules.h"
 
 /* For an XPath, or a partial pattern with one returned node. ERR_UNSUPPORTED names what cannot be

@@ -19,7 +19,7 @@ NAMES = "//person/name/text()"
 TIMEOUT = 60
 
 # Written by commit 8c3bc96 with these commands, and never to be written again. Its sources have
-# the text of shop.document(). tests/unit/test_store.c checks the answers that it has stored.
+# the text of shop.document(). tests/unit/test_storage.c checks the answers that it has stored.
 FORMAT_1 = shop.PROJECT / "tests/folders/format-1.tar.gz"
 FORMAT_1_COMMANDS = [
     ["source", "add", "shop", "/proc/self/cwd/shop.xml"],

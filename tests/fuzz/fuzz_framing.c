@@ -3,12 +3,12 @@
 #include <stdint.h>
 #include <stdlib.h>
 
-#include "cache/basex/binds.h"
-#include "cache/basex/commands.h"
-#include "cache/basex/framing.h"
-#include "cache/basex/state.h"
-#include "cache/basex/verify.h"
-#include "cache/front/read_only.h"
+#include "cache/backend/basex/binds.h"
+#include "cache/backend/basex/framing.h"
+#include "cache/backend/basex/read_only.h"
+#include "cache/proxy/basex_tcp/commands.h"
+#include "cache/proxy/basex_tcp/session_options.h"
+#include "cache/proxy/verifier.h"
 
 int LLVMFuzzerTestOneInput(const uint8_t *data, size_t size);
 

@@ -2,7 +2,7 @@
  * tuples as it counts. */
 #include <stdlib.h>
 
-#include "planner/answer.h"
+#include "planner/execute.h"
 #include "planner/pattern/pattern.h"
 #include "tests/support/corpus.h"
 

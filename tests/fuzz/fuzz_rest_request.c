@@ -2,8 +2,8 @@
 #include <stdint.h>
 #include <stdlib.h>
 
-#include "cache/rest/intent.h"
-#include "cache/rest/prolog.h"
+#include "cache/backend/basex/prolog.h"
+#include "cache/proxy/basex_rest/request.h"
 
 int LLVMFuzzerTestOneInput(const uint8_t *data, size_t size);
 

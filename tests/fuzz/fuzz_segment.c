@@ -1,9 +1,9 @@
 /* Damage that the checksums have missed. The input patches the stored parts of a real segment,
  * which is then decoded, queried and compacted: any of that may fail, but none may crash. */
 #include "storage/format.h"
-#include "storage/reading.h"
+#include "storage/read_context.h"
 #include "tests/support/corpus.h"
-#include "views/materialize/compact.h"
+#include "views/build/compact.h"
 
 enum { MOST_PARTS = 64, PATCH_SIZE = 4 };
 

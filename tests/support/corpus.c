@@ -3,7 +3,7 @@
 #include <stdio.h>
 #include <xxhash.h>
 
-#include "cache/render.h"
+#include "planner/serialize/render.h"
 #include "tests/support/check.h"
 
 enum { MOST_VIEWS = 256, MOST_DOCUMENTS = 2048, PIECE = 5000 };

@@ -4,7 +4,7 @@
 
 #include "tests/support/dom.h"
 #include "tests/support/generate.h"
-#include "views/edition.h"
+#include "views/view_set.h"
 
 struct corpus {
     struct source source;

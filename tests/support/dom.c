@@ -1,7 +1,7 @@
 #include "tests/support/dom.h"
 
 #include "base/memory.h"
-#include "views/xml/reader.h"
+#include "base/xml/reader.h"
 
 struct builder {
     struct xml_handler handler;

@@ -4,7 +4,7 @@
 #pragma once
 
 #include "base/buffer.h"
-#include "views/xml/reader.h"
+#include "base/xml/reader.h"
 
 struct transcript {
     struct xml_handler handler;

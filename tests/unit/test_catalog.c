@@ -1,8 +1,8 @@
+#include "base/json.h"
 #include "tests/support/check.h"
 #include "tests/support/random.h"
 #include "tests/support/scratch.h"
 #include "views/catalog.h"
-#include "views/json.h"
 
 enum { MOST_VIEWS = 300 };
 

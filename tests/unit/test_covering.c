@@ -4,7 +4,7 @@
 #include <roaring/roaring.h>
 
 #include "base/number.h"
-#include "storage/reading.h"
+#include "storage/read_context.h"
 #include "tests/support/check.h"
 #include "tests/support/corpus.h"
 

@@ -7,7 +7,7 @@
 #include <xxhash.h>
 
 #include "base/buffer.h"
-#include "storage/store.h"
+#include "storage/storage.h"
 #include "tests/support/check.h"
 #include "tests/support/random.h"
 #include "tests/support/scratch.h"

@@ -6,7 +6,7 @@
 #include "base/fault.h"
 #include "tests/support/check.h"
 #include "tests/support/scratch.h"
-#include "views/file_source.h"
+#include "views/source/file_source.h"
 
 /* Notes each document as "path=bytes;", and can meddle once a document has been read. */
 struct recorder {

@@ -4,7 +4,7 @@
 #include "base/clock.h"
 #include "tests/support/check.h"
 #include "tests/support/random.h"
-#include "views/learning.h"
+#include "views/policy/learning.h"
 
 #define START (1000 * SECOND)
 #define CHEAP MILLISECOND

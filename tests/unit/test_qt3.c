@@ -1,11 +1,11 @@
 /* Cases of the W3C XQuery test suite, from $TWIGCACHE_CASES/qt3, each on a file source. */
 
 #include "base/memory.h"
-#include "planner/answer.h"
+#include "planner/execute.h"
 #include "tests/support/check.h"
 #include "tests/support/corpus.h"
 #include "tests/support/suite.h"
-#include "views/file_source.h"
+#include "views/source/file_source.h"
 
 static const char *text_of(const json_t *test, const char *key)
 {

@@ -1,5 +1,5 @@
 /* Replies are the bytes that BaseX writes. */
-#include "cache/render.h"
+#include "planner/serialize/render.h"
 
 #include "tests/support/check.h"
 #include "tests/support/corpus.h"

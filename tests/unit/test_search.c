@@ -6,7 +6,7 @@
 #include "tests/support/check.h"
 #include "tests/support/corpus.h"
 #include "tests/support/meaning.h"
-#include "views/materialize/reuse.h"
+#include "views/build/reuse.h"
 
 /* After the description of Figure 7.1: by year, by type, and below the year. */
 static const char bibliographies[] =

@@ -1,9 +1,9 @@
 /* The stream matcher agrees with the join and with brute force, however the bytes arrive, and it
  * decides each node as early as it can. */
 #include "base/fault.h"
-#include "planner/answer.h"
+#include "base/xml/markup.h"
+#include "planner/execute.h"
 #include "planner/stream/preorder.h"
-#include "storage/markup.h"
 #include "tests/support/check.h"
 #include "tests/support/corpus.h"
 #include "tests/support/embedding.h"

@@ -4,7 +4,7 @@
 
 #include <sys/queue.h>
 
-#include "planner/stream/sieve.h"
+#include "planner/stream/stream_matcher.h"
 #include "views/scan/scanner.h"
 
 #define fail_at_limit() fail(ERR_CANCELLED, "the scan has reached its limit")

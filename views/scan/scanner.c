@@ -3,9 +3,9 @@
 #include "views/scan/scanner.h"
 
 #include "base/memory.h"
-#include "storage/markup.h"
+#include "base/xml/markup.h"
+#include "base/xml/scope.h"
 #include "views/scan/backlog.h"
-#include "views/xml/scope.h"
 
 struct open_node {
     struct pending_item *item;

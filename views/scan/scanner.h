@@ -3,8 +3,8 @@
  * end, or for an earlier item. One thread at a time may use it. */
 #pragma once
 
+#include "base/xml/reader.h"
 #include "planner/stream/rules.h"
-#include "views/xml/reader.h"
 
 enum scan_output {
     SCAN_ITEMS,     /* in document order */

@@ -1,0 +1,18 @@
+#pragma once
+
+#include <stdatomic.h>
+
+#include "base/work.h"
+
+/* Shared between a long job and whoever watches it. */
+struct progress {
+    _Atomic uint64_t done, total; /* bytes; `total` is 0 while unknown */
+    atomic_bool cancelled;        /* the job ends soon with ERR_CANCELLED */
+    struct cancel_check *client;  /* may be NULL; its leaving has the same effect */
+};
+
+static inline bool progress_is_cancelled(const struct progress *progress)
+{
+    return progress->cancelled ||
+           (progress->client && progress->client->is_cancelled(progress->client));
+}

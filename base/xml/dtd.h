@@ -1,0 +1,30 @@
+/* The part of the reader that follows a DTD: it includes companions, bounds what entities and
+ * defaults add to a document, and sees to it that no reference is dropped in silence. */
+#pragma once
+
+#include "base/xml/entities.h"
+#include "base/xml/input.h"
+
+struct dtd {
+    struct input *document;
+    struct input *input; /* the one being parsed: the document, or a companion within it */
+    const char *folder;
+    bool is_present, is_open;
+    bool has_outer_parts; /* so expat lets unknown references pass */
+    bool in_attribute_list, in_start_tag;
+    char *subset_failure; /* why the external subset was not read */
+    struct entities general, parameter;
+    struct dictionary named, included; /* companions */
+    unsigned inclusion_depth, inclusion_count;
+    uint64_t included_size;  /* of each companion once */
+    uint64_t defaulted_size; /* of all the attributes that defaults have added */
+};
+
+/* Sets the parser's handlers for the DTD, and makes `dtd` its user data. `folder` may be NULL. */
+void dtd_init(struct dtd *dtd, struct input *document, const char *folder);
+void dtd_free(struct dtd *dtd);
+
+/* Call it from the handler of each start tag, if the DTD is present. */
+MUST_USE enum status dtd_check_start_tag(struct dtd *dtd, const char **attributes);
+/* Takes how an input's parsing ended. If an unknown entity ended it, the message gets its name. */
+MUST_USE enum status dtd_explain(struct dtd *dtd, const struct input *input, enum status status);

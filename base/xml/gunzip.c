@@ -1,0 +1,104 @@
+#include "base/xml/gunzip.h"
+
+#include "base/memory.h"
+
+/* No XML document begins with this control character, in any encoding. */
+enum { GZIP_FIRST_BYTE = 0x1F, GZIP_ONLY = 16 };
+
+static void *allocate(void *unused, unsigned count, unsigned size)
+{
+    (void)unused;
+    return memory_allocate(count, size);
+}
+
+static void release(void *unused, void *block)
+{
+    (void)unused;
+    free(block);
+}
+
+static enum status start_inflating(struct gunzip *gunzip)
+{
+    gunzip->stream = (z_stream){.zalloc = allocate, .zfree = release};
+    gunzip->chunk = memory_allocate(STAGE_CHUNK, 1);
+    if (!gunzip->chunk || inflateInit2(&gunzip->stream, GZIP_ONLY + MAX_WBITS) != Z_OK)
+        return fail_memory();
+    gunzip->state = GUNZIP_IN_MEMBER;
+    return OK;
+}
+
+/* Takes from `bytes` until they run out or the member ends. */
+static enum status inflate_member(struct gunzip *gunzip, struct span *bytes)
+{
+    z_stream *stream = &gunzip->stream;
+    size_t offered = bytes->size < STAGE_CHUNK ? bytes->size : STAGE_CHUNK;
+    stream->next_in = (const Bytef *)bytes->data;
+    stream->avail_in = offered;
+    int result;
+    do {
+        stream->next_out = (Bytef *)gunzip->chunk;
+        stream->avail_out = STAGE_CHUNK;
+        result = inflate(stream, Z_NO_FLUSH);
+        if (result == Z_MEM_ERROR)
+            return fail_memory();
+        if (result != Z_OK && result != Z_STREAM_END && result != Z_BUF_ERROR)
+            return fail(ERR_MALFORMED, "%s: damaged gzip data (%s)", gunzip->name,
+                        stream->msg ? stream->msg : zError(result));
+        struct span inflated = {gunzip->chunk, STAGE_CHUNK - stream->avail_out};
+        TRY(gunzip->next->write(gunzip->next, inflated));
+    } while (result != Z_STREAM_END && stream->avail_out == 0);
+    if (result == Z_STREAM_END)
+        gunzip->state = GUNZIP_AFTER_MEMBER;
+    *bytes = span_after(*bytes, offered - stream->avail_in);
+    return OK;
+}
+
+static enum status gunzip_write(struct stage *stage, struct span bytes)
+{
+    struct gunzip *gunzip = CONTAINER_OF(stage, struct gunzip, stage);
+    while (bytes.size) {
+        switch (gunzip->state) {
+        case GUNZIP_UNDECIDED:
+            if (bytes.data[0] == GZIP_FIRST_BYTE)
+                TRY(start_inflating(gunzip));
+            else
+                gunzip->state = GUNZIP_PLAIN;
+            break;
+        case GUNZIP_PLAIN:
+            return gunzip->next->write(gunzip->next, bytes);
+        case GUNZIP_IN_MEMBER:
+            TRY(inflate_member(gunzip, &bytes));
+            break;
+        case GUNZIP_AFTER_MEMBER:
+            /* As gzip does, skip padding and go on with a further member. */
+            if (bytes.data[0] == '\0') {
+                bytes = span_after(bytes, 1);
+            } else {
+                inflateReset(&gunzip->stream);
+                gunzip->state = GUNZIP_IN_MEMBER;
+            }
+            break;
+        }
+    }
+    return OK;
+}
+
+static enum status gunzip_finish(struct stage *stage)
+{
+    struct gunzip *gunzip = CONTAINER_OF(stage, struct gunzip, stage);
+    if (gunzip->state == GUNZIP_IN_MEMBER)
+        return fail(ERR_MALFORMED, "%s: the gzip data is cut short", gunzip->name);
+    return gunzip->next->finish(gunzip->next);
+}
+
+void gunzip_init(struct gunzip *gunzip, const char *name, struct stage *next)
+{
+    *gunzip = (struct gunzip){.stage = {gunzip_write, gunzip_finish}, .next = next, .name = name};
+}
+
+void gunzip_free(struct gunzip *gunzip)
+{
+    if (gunzip->state == GUNZIP_IN_MEMBER || gunzip->state == GUNZIP_AFTER_MEMBER)
+        inflateEnd(&gunzip->stream);
+    free(gunzip->chunk);
+}

@@ -1,0 +1,48 @@
+/* One file on its way through one expat parser: the document, or an external entity that it
+ * includes. Bytes written to `gunzip.stage` are inflated, turned into UTF-8 and parsed. */
+#pragma once
+
+#include "base/buffer.h"
+#include "base/xml/expat_compat.h"
+#include "base/xml/gunzip.h"
+#include "base/xml/transcoder.h"
+
+/* Of a tag, a comment, an instruction or a declaration. Text is streamed, and has no limit. */
+enum { MAX_TOKEN_SIZE = 64 << 20 };
+
+struct input {
+    struct gunzip gunzip;
+    struct transcoder transcoder;
+    struct stage parsing;
+    XML_Parser parser;
+    const char *name;
+    struct buffer held;                            /* within a long token, and not yet fed */
+    uint64_t fed, parsed, reparsed, longest_token; /* bytes of UTF-8 */
+    int64_t memory;                                /* that the parser has gained while parsing */
+    enum status stopped;                           /* by a handler */
+};
+
+/* A parser for a document, with namespaces. NULL if there is no memory. */
+XML_Parser input_create_parser(const char *separator);
+/* The same for an external entity, with the `context` that expat gave to the handler. */
+XML_Parser input_create_entity_parser(const struct input *outer, const char *context);
+/* Takes over the parser. The strings must outlast the input; `encoding` may be NULL. */
+void input_init(struct input *input, XML_Parser parser, const char *name, const char *encoding);
+void input_free(struct input *input);
+
+MUST_USE enum status input_write(struct input *input, struct span bytes);
+MUST_USE enum status input_finish(struct input *input);
+
+/* For handlers: unless `status` is OK, parsing ends with it. */
+static inline void input_stop(struct input *input, enum status status)
+{
+    if (status != OK && input->stopped == OK) {
+        input->stopped = status;
+        XML_StopParser(input->parser, XML_FALSE);
+    }
+}
+
+/* Unless `status` is OK, puts the name, line and column before the failure's message. */
+MUST_USE enum status input_locate(const struct input *input, enum status status);
+/* The bytes in the parser's buffer from the current event or error on. */
+struct span input_ahead(const struct input *input);

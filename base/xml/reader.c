@@ -1,0 +1,210 @@
+#include "base/xml/reader.h"
+
+#include "base/memory.h"
+#include "base/xml/dtd.h"
+
+/* No XML 1.0 document can contain it. */
+#define SEPARATOR "\x1F"
+
+/* Every name in the namespace repeats its URI. */
+enum { MAX_URI_SIZE = 8192 };
+
+struct xml_reader {
+    struct dtd dtd; /* the parsers' user data */
+    struct input document;
+    struct xml_handler *handler;
+    char *path, *folder, *encoding;
+    enum status status;
+    unsigned depth;
+    struct xml_attribute *attributes;
+    size_t attribute_capacity;
+    /* Of the tag to come. expat keeps their text until its start has been reported. */
+    struct xml_declaration *declarations;
+    size_t declaration_count, declaration_capacity;
+};
+
+static bool cut_at_separator(struct span *rest, struct span *before)
+{
+    const char *found = rest->size ? memchr(rest->data, SEPARATOR[0], rest->size) : NULL;
+    if (!found)
+        return false;
+    *before = (struct span){rest->data, found - rest->data};
+    *rest = span_after(*rest, before->size + 1);
+    return true;
+}
+
+struct xml_name xml_name_split(struct span joined)
+{
+    struct xml_name name = {SPAN(""), SPAN(""), SPAN("")};
+    if (cut_at_separator(&joined, &name.uri) && cut_at_separator(&joined, &name.local))
+        name.prefix = joined;
+    else
+        name.local = joined;
+    return name;
+}
+
+/* NULL once parsing has been stopped: expat may still report the rest of a token. */
+static struct xml_reader *running(void *data)
+{
+    struct xml_reader *reader = CONTAINER_OF(data, struct xml_reader, dtd);
+    return reader->dtd.input->stopped == OK ? reader : NULL;
+}
+
+static enum status add_declaration(struct xml_reader *reader, struct span prefix, struct span uri)
+{
+    if (uri.size > MAX_URI_SIZE)
+        return input_locate(
+            reader->dtd.input,
+            fail(ERR_LIMIT, "a namespace URI is longer than %d bytes", MAX_URI_SIZE));
+    TRY(RESERVE(reader->declarations, reader->declaration_capacity, reader->declaration_count + 1));
+    reader->declarations[reader->declaration_count++] = (struct xml_declaration){prefix, uri};
+    return OK;
+}
+
+static void on_declaration(void *data, const char *prefix, const char *uri)
+{
+    struct xml_reader *reader = running(data);
+    if (reader)
+        input_stop(reader->dtd.input,
+                   add_declaration(reader, span_of(prefix ? prefix : ""), span_of(uri ? uri : "")));
+}
+
+static enum status start_element(struct xml_reader *reader, const char *name, const char **pairs)
+{
+    if (++reader->depth > XML_MAX_DEPTH)
+        return input_locate(reader->dtd.input,
+                            fail(ERR_LIMIT, "elements nest deeper than %d levels", XML_MAX_DEPTH));
+    if (reader->dtd.is_present && (*pairs || reader->declaration_count))
+        TRY(dtd_check_start_tag(&reader->dtd, pairs));
+    size_t count = 0;
+    for (; *pairs; pairs += 2) {
+        TRY(RESERVE(reader->attributes, reader->attribute_capacity, count + 1));
+        reader->attributes[count++] = (struct xml_attribute){span_of(pairs[0]), span_of(pairs[1])};
+    }
+    struct xml_start start = {span_of(name), reader->declarations, reader->declaration_count,
+                              reader->attributes, count};
+    reader->declaration_count = 0;
+    return reader->handler->start(reader->handler, &start);
+}
+
+static void on_start(void *data, const char *name, const char **pairs)
+{
+    struct xml_reader *reader = running(data);
+    if (reader)
+        input_stop(reader->dtd.input, start_element(reader, name, pairs));
+}
+
+static void on_end(void *data, const char *name)
+{
+    (void)name;
+    struct xml_reader *reader = running(data);
+    if (reader) {
+        reader->depth--;
+        input_stop(reader->dtd.input, reader->handler->end(reader->handler));
+    }
+}
+
+static void on_text(void *data, const char *text, int size)
+{
+    struct xml_reader *reader = running(data);
+    if (reader && size)
+        input_stop(reader->dtd.input,
+                   reader->handler->text(reader->handler, (struct span){text, size}));
+}
+
+static void on_comment(void *data, const char *text)
+{
+    struct xml_reader *reader = running(data);
+    if (reader && !reader->dtd.is_open)
+        input_stop(reader->dtd.input, reader->handler->comment(reader->handler, span_of(text)));
+}
+
+static void on_instruction(void *data, const char *target, const char *text)
+{
+    struct xml_reader *reader = running(data);
+    if (reader && !reader->dtd.is_open)
+        input_stop(reader->dtd.input,
+                   reader->handler->instruction(reader->handler, span_of(target), span_of(text)));
+}
+
+static enum status start_parser(struct xml_reader *reader)
+{
+    XML_Parser parser = input_create_parser(SEPARATOR);
+    if (!parser)
+        return fail_memory();
+    input_init(&reader->document, parser, reader->path, reader->encoding);
+    dtd_init(&reader->dtd, &reader->document, reader->folder);
+    XML_SetReturnNSTriplet(parser, XML_TRUE);
+    XML_SetStartNamespaceDeclHandler(parser, on_declaration);
+    XML_SetElementHandler(parser, on_start, on_end);
+    XML_SetCharacterDataHandler(parser, on_text);
+    XML_SetCommentHandler(parser, on_comment);
+    XML_SetProcessingInstructionHandler(parser, on_instruction);
+    return OK;
+}
+
+static bool copy_optional(const char *text, char **copy)
+{
+    *copy = text ? memory_string(span_of(text)) : NULL;
+    return !text || *copy;
+}
+
+enum status xml_reader_open(const struct xml_origin *origin, struct xml_handler *handler,
+                            struct xml_reader **out)
+{
+    struct xml_reader *reader = NEW(struct xml_reader);
+    if (!reader)
+        return ERR_MEMORY;
+    reader->handler = handler;
+    reader->path = memory_string(origin->path);
+    bool copied = reader->path && copy_optional(origin->folder, &reader->folder) &&
+                  copy_optional(origin->encoding, &reader->encoding);
+    enum status status = copied ? start_parser(reader) : ERR_MEMORY;
+    if (status == OK)
+        *out = reader;
+    else
+        xml_reader_close(reader);
+    return status;
+}
+
+enum status xml_reader_feed(struct xml_reader *reader, struct span bytes)
+{
+    struct input *document = &reader->document;
+    if (reader->status == OK)
+        reader->status = dtd_explain(&reader->dtd, document, input_write(document, bytes));
+    return reader->status;
+}
+
+enum status xml_reader_finish(struct xml_reader *reader)
+{
+    struct input *document = &reader->document;
+    if (reader->status == OK)
+        reader->status = dtd_explain(&reader->dtd, document, input_finish(document));
+    return reader->status;
+}
+
+struct xml_location xml_reader_location(const struct xml_reader *reader)
+{
+    XML_Parser parser = reader->dtd.input->parser;
+    return (struct xml_location){XML_GetCurrentLineNumber64(parser),
+                                 XML_GetCurrentColumnNumber64(parser) + 1};
+}
+
+const struct dictionary *xml_reader_companions(const struct xml_reader *reader)
+{
+    return &reader->dtd.named;
+}
+
+void xml_reader_close(struct xml_reader *reader)
+{
+    if (!reader)
+        return;
+    input_free(&reader->document);
+    dtd_free(&reader->dtd);
+    free(reader->attributes);
+    free(reader->declarations);
+    free(reader->path);
+    free(reader->folder);
+    free(reader->encoding);
+    free(reader);
+}

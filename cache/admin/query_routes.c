@@ -1,0 +1,140 @@
+/* The routes that take a query, and the stream of its result. */
+#include <inttypes.h>
+
+#include "base/clock.h"
+#include "base/memory.h"
+#include "cache/admin/format.h"
+#include "cache/admin/query_input.h"
+
+enum { PART_SIZE = 64 * 1024 };
+
+struct api_stream {
+    struct question_input input;
+    struct result *result;
+    const struct format *format;
+    struct writing writing;
+    struct result_piece piece; /* what is left of it */
+    bool started;
+};
+
+static void begin_piece(struct api_stream *stream, struct buffer *out)
+{
+    struct writing *writing = &stream->writing;
+    if (stream->piece.kind == PIECE_ITEM) {
+        stream->format->item(writing, stream->piece.type, out);
+        writing->items++;
+        writing->paused = false;
+    } else if (stream->piece.kind == PIECE_GROUP) {
+        stream->format->group(writing, out);
+        writing->groups++;
+        writing->items = 0;
+    } else if (stream->piece.kind == PIECE_PAUSE) {
+        stream->format->pause(writing, out);
+        writing->paused = true;
+    }
+}
+
+static enum status write_items(struct api_stream *stream, struct buffer *out, bool *done)
+{
+    struct result_piece *piece = &stream->piece;
+    for (size_t enough = out->size + PART_SIZE; out->size < enough && !out->failed;) {
+        if (piece->bytes.size == 0) {
+            TRY(result_next(stream->result, piece));
+            if (piece->kind == PIECE_END) {
+                stream->format->end(&stream->writing, out);
+                *done = true;
+                return OK;
+            }
+            begin_piece(stream, out);
+            if (piece->kind == PIECE_PAUSE || piece->kind == PIECE_STALL)
+                return OK;
+        }
+        size_t size = piece->bytes.size < PART_SIZE ? piece->bytes.size : PART_SIZE;
+        stream->format->bytes(&stream->writing, (struct span){piece->bytes.data, size}, out);
+        piece->bytes = span_after(piece->bytes, size);
+    }
+    return OK;
+}
+
+enum status stream_read(struct api_stream *stream, struct buffer *out, bool *done)
+{
+    if (!stream->started && stream->format->start)
+        stream->format->start(&stream->writing, out);
+    stream->started = true;
+    *done = false;
+    enum status status = write_items(stream, out, done);
+    if (status != OK && stream->format->failure) {
+        *done = true;
+        status = stream->format->failure(status, out);
+    }
+    return status == OK ? buffer_status(out) : status;
+}
+
+enum status route_explain(struct api_call *call)
+{
+    struct question_input input;
+    enum status status = question_read(call, &input);
+    if (status == OK)
+        status = engine_explain(call->engine, &input.request, &call->refused, &call->report);
+    question_release(&input);
+    return status;
+}
+
+static enum status find_format(const struct api_call *call, const struct format **out)
+{
+    const char *name;
+    TRY(field_text(call->input, "format", false, &name));
+    return format_find(name ? name : call->prefers_json ? "json" : "xml", out);
+}
+
+/* RFC 9211. */
+static void put_cache_status(enum reason reason, struct buffer *headers)
+{
+    const char *why = reason == REASON_STALE                   ? "stale"
+                      : reason_verdict(reason) == VERDICT_MISS ? "miss"
+                                                               : "bypass";
+    if (reason == REASON_NONE)
+        buffer_append(headers, SPAN("Cache-Status: twigcache; hit\r\n"));
+    else
+        buffer_printf(headers, "Cache-Status: twigcache; fwd=%s; detail=%s\r\n", why,
+                      reason_word(reason));
+}
+
+static enum status open_stream(struct api_call *call, struct api_stream *stream)
+{
+    TRY(question_read(call, &stream->input));
+    TRY(find_format(call, &stream->format));
+    TRY(engine_query(call->engine, &stream->input.request, &call->refused, &stream->result));
+    stream->writing = (struct writing){stream->result, .shape = result_shape(stream->result)};
+    return OK;
+}
+
+enum status route_query(struct api_call *call)
+{
+    struct api_stream *stream = NEW(struct api_stream);
+    enum status status = stream ? open_stream(call, stream) : ERR_MEMORY;
+    if (status != OK) {
+        stream_close(stream);
+        return status;
+    }
+    call->reply->status = 200;
+    call->reply->stream = stream;
+    buffer_printf(&call->reply->headers, "Content-Type: %s\r\n", stream->format->content_type);
+    uint64_t age;
+    if (result_is_stale(stream->result, &age))
+        buffer_printf(&call->reply->headers,
+                      "Cache-Status: twigcache; hit; detail=stale-if-error\r\nAge: %" PRIu64 "\r\n",
+                      age / SECOND);
+    else
+        put_cache_status(result_reason(stream->result), &call->reply->headers);
+    return OK;
+}
+
+void stream_close(struct api_stream *stream)
+{
+    if (!stream)
+        return;
+    result_close(stream->result);
+    question_release(&stream->input);
+    free(stream);
+}

@@ -1,0 +1,61 @@
+/* A blocking client of BaseX, for our own requests, over its own protocol or over REST.
+ * One thread at a time may use it. After a failure other than ERR_QUERY, all that is left to do is
+ * to close it. */
+#pragma once
+
+#include "base/clock.h"
+#include "cache/backend/basex/framing.h"
+#include "cache/backend/basex/location.h"
+#include "planner/eval/evaluate.h"
+#include "views/source/source.h"
+
+/* What it takes to get in. The strings must outlast whatever is given this. */
+struct basex_access {
+    struct basex_location location;
+    const char *password; /* with none, the user admin tries the factory's */
+    const char *ca_file;  /* may be NULL */
+};
+
+/* Takes a reply in portions, framed as BaseX's own protocol frames it. */
+struct reply_reader {
+    enum status (*read)(struct reply_reader *self, struct span bytes);
+};
+
+struct basex_query {
+    struct span text;
+    const struct binding *bindings;
+    size_t binding_count;
+    struct span database; /* open while it runs, unless empty */
+    struct span path;     /* only the documents at or under it are; for REST alone */
+    /* One that executes. Over REST, only OP_RESULTS notices a reply that is cut short. */
+    enum opcode opcode;
+    bool indent;
+    bool usual_indent;           /* as this version does by default, whatever `indent` says */
+    struct stopwatch *stopwatch; /* may be NULL; times the one request that runs it */
+};
+
+struct basex_client {
+    const struct basex_transport *transport;
+    const struct basex_access *access;
+    const struct progress *job; /* may be NULL; its cancellation soon ends every call */
+    uint64_t patience;          /* how long the server may stay silent; at first ten seconds */
+};
+
+MUST_USE enum status basex_client_open(const struct basex_access *access,
+                                       const struct progress *job, struct basex_client **out);
+/* Accepts NULL. */
+void basex_client_close(struct basex_client *client);
+
+/* In both of these, ERR_QUERY is the server's refusal, with its message. */
+
+/* Appends the short result of a query to `result`, which may be NULL. Frees the text. */
+MUST_USE enum status basex_client_ask(struct basex_client *client, struct buffer *text,
+                                      struct buffer *result);
+/* Runs a query with the default serialization, whatever the server's configuration says. */
+MUST_USE enum status basex_client_query(struct basex_client *client,
+                                        const struct basex_query *query,
+                                        struct reply_reader *reader);
+
+/* The server has sent a client a salt, so our own logins ask for one too. BaseX 13 keeps no digest
+ * of a password by default, and asking an older server would be a failed login. */
+void basex_note_salt(const struct address *server);

@@ -1,0 +1,98 @@
+#include "cache/backend/basex/digests.h"
+
+#include "cache/backend/basex/token.h"
+
+enum { MOST_NODES_PER_DOCUMENT = 1000000, LONGEST_LISTING = 1 << 30 };
+
+/* serialize() turns every line end into a line feed, and a carriage return in a comment or an
+ * instruction too. A document with one must not pass for the one that has a line feed there. */
+#define REMARKS "($d/descendant::comment(), $d/descendant::processing-instruction())"
+#define MARK_OF_RETURN "'!'[" REMARKS "[contains(., '&#13;')]]"
+
+struct listing {
+    struct reply_reader reader;
+    struct reply_scanner scanner;
+    struct buffer *out;
+};
+
+static enum status collect(struct reply_reader *reader, struct span bytes)
+{
+    struct listing *listing = CONTAINER_OF(reader, struct listing, reader);
+    while (bytes.size && listing->scanner.part != REPLY_END) {
+        struct reply_piece piece = reply_next(&listing->scanner, &bytes);
+        if (piece.part == REPLY_RESULT)
+            buffer_append(listing->out, piece.bytes);
+    }
+    if (listing->out->size > LONGEST_LISTING)
+        return fail(ERR_LIMIT, "the list of the database's documents is too long");
+    return buffer_status(listing->out);
+}
+
+/* Up to 11.3, hash() takes the algorithm in a map only. In 12.4, it takes a string only. */
+static const char *sha256_of_text(uint32_t major)
+{
+    if (major < 11)
+        return "hash:sha256($text)";
+    return major == 11 ? "xs:base64Binary(hash($text, map { 'algorithm': 'SHA-256' }))"
+                       : "xs:base64Binary(hash($text, 'SHA-256'))";
+}
+
+enum status stamps_fetch(struct basex_client *client, struct span database, uint32_t major,
+                         struct buffer *out)
+{
+    struct buffer text = {0};
+    buffer_append(&text, SPAN("let $all := "));
+    append_documents(&text, database, major);
+    buffer_append(&text, SPAN(" return string-join(("));
+    append_dates(&text, database);
+    buffer_append(&text, SPAN(", if (xs:integer("));
+    append_property(&text, database, "nodes");
+    buffer_printf(&text,
+                  ") > count($all) * %d) then () else for $d in $all "
+                  "let $text := concat(document-uri($d), '&#10;', "
+                  "serialize($d, map { 'method': 'basex', 'indent': false() }), " MARK_OF_RETURN
+                  ") return substring(string(%s), 1, %zu)))",
+                  MOST_NODES_PER_DOCUMENT, sha256_of_text(major), sizeof(struct stamp));
+
+    struct listing listing = {{collect}, reply_scanner(OP_RESULTS), out};
+    struct basex_query query = {.text = buffer_span(&text), .opcode = OP_RESULTS};
+    enum status status = buffer_status(&text);
+    if (status == OK)
+        status = basex_client_query(client, &query, &listing.reader);
+    buffer_free(&text);
+    return status;
+}
+
+static enum status outcome(int succeeded)
+{
+    return succeeded ? OK : fail(ERR_MEMORY, "cannot compute a SHA-256");
+}
+
+enum status stamper_begin(struct stamper *stamper, struct span uri)
+{
+    if (!stamper->context)
+        stamper->context = EVP_MD_CTX_new();
+    TRY(outcome(stamper->context && EVP_DigestInit_ex(stamper->context, EVP_sha256(), NULL)));
+    TRY(stamper_add(stamper, uri));
+    return stamper_add(stamper, SPAN("\n"));
+}
+
+enum status stamper_add(struct stamper *stamper, struct span xml)
+{
+    return outcome(EVP_DigestUpdate(stamper->context, xml.data, xml.size));
+}
+
+enum status stamper_end(struct stamper *stamper, struct stamp *out)
+{
+    unsigned char digest[EVP_MAX_MD_SIZE], text[2 * EVP_MAX_MD_SIZE];
+    unsigned size;
+    TRY(outcome(EVP_DigestFinal_ex(stamper->context, digest, &size)));
+    EVP_EncodeBlock(text, digest, (int)size);
+    memcpy(out->bytes, text, sizeof out->bytes);
+    return OK;
+}
+
+void stamper_free(struct stamper *stamper)
+{
+    EVP_MD_CTX_free(stamper->context);
+}

@@ -1,0 +1,41 @@
+/* What the server must confirm before a query is answered from an edition, and the query text that
+ * asks it. It is the same for both of its protocols. `open` is the open database, or empty. */
+#pragma once
+
+#include "base/buffer.h"
+#include "planner/compile.h"
+
+/* Starts a query that knows the system as $s. Then a condition: whether any option changes what a
+ * query gives. The options' names are the same in every language, but their section's is not. */
+#define LET_OPTIONS "let $s := db:system() let $o := $s/*[bindings] return "
+#define OPTIONS_ARE_UNUSUAL                                                          \
+    "$o/(serialize, runquery, withdb, checkstrings) != 'true' or $o/runs != '1' or " \
+    "$o/(queryinfo, xmlplan, defaultdb, enforceindex, mainmem) != 'false' or "       \
+    "not($o/serializer = ('', 'indent=yes', 'indent=no'))"
+
+#define USES(query, form) ((query)->xpath->document_forms & 1u << (form))
+
+/* What a check can show besides the right to read the database. */
+enum proof {
+    /* The open database is this one, and no private one of the same name. */
+    PROOF_OPEN = 1,
+    /* The user may call doc(), which takes more than that right from version 11.9 on. */
+    PROOF_DOC = 2,
+    /* The server first tries a URI as the file that a database in use was made from. These show
+     * that no URI in this database could be taken for its own input, or for the open one's. */
+    PROOF_OWN_INPUT = 4,
+    PROOF_OTHER_INPUT = 8,
+    /* The server takes a REST path that has such a character, and reads it as we do. Some refuse
+     * the first two, or decode another charset, and BaseX 11 garbles the last. */
+    PROOF_PERCENT_SIGN = 16,
+    PROOF_BRACKET = 32, /* not encoded */
+    PROOF_NON_ASCII = 64,
+    PROOF_SUPPLEMENTARY = 128, /* above U+FFFF */
+    PROOFS_OF_PATH = PROOF_PERCENT_SIGN | PROOF_BRACKET | PROOF_NON_ASCII | PROOF_SUPPLEMENTARY,
+};
+
+unsigned proofs_for(const struct query *query, struct span database, struct span open,
+                    uint32_t major);
+/* An expression whose result is a database's dates (see token.h), or empty if a proof fails. */
+void append_proven_dates(struct buffer *out, struct span database, struct span open,
+                         unsigned proofs, uint32_t major);

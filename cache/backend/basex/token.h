@@ -1,0 +1,32 @@
+/* A database's token, and the query text that asks for it.
+ *
+ * The token is the server's version, the database's timestamp and its inputdate. Each of the two
+ * dates misses some writes that the other shows. A server whose line end is not a line feed has it
+ * after the number of its version, as in "9.7.2 \r\n", so views are of one line end only.
+ *
+ * Queries name the database in a literal: with a computed name, the server would lock every
+ * database. */
+#pragma once
+
+#include "base/buffer.h"
+#include "cache/backend/basex/client.h"
+
+/* Expressions. db:system() takes the server a millisecond or two. Its sections and its version are
+ * named in the server's language, so they are found by position. */
+#define VERSION_IN_S "string-join(($s/*[1]/*[1], db:option('serializer')?newline[. != '\\n']), ' ')"
+#define VERSION_EXPRESSION "(let $s := db:system() return " VERSION_IN_S ")"
+void append_literal(struct buffer *query, struct span text);
+void append_property(struct buffer *query, struct span database, const char *property);
+/* Both dates as one string. */
+void append_dates(struct buffer *query, struct span database);
+void append_documents(struct buffer *query, struct span database, uint32_t major);
+
+/* The first number of a version, or 0. */
+uint32_t version_major(struct span version);
+enum newline version_newline(struct span version);
+void token_append(struct buffer *token, struct span version, struct span dates);
+/* ERR_NOT_FOUND and ERR_DENIED stand for those two refusals. */
+MUST_USE enum status token_fetch(struct basex_client *client, struct span database,
+                                 struct buffer *token);
+/* What ERR_QUERY means for a query of ours, judging by the failure's message. */
+enum status status_of_refusal(enum status status, struct span database);

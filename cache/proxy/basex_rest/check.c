@@ -1,0 +1,137 @@
+/* A check is one GET with the client's own Authorization header. Its reply is the database's token,
+ * if that user may read it and the server's configuration leaves queries their usual meaning. */
+#include "cache/backend/basex/precondition.h"
+#include "cache/backend/basex/token.h"
+#include "cache/proxy/basex_rest/exchange.h"
+
+enum { LONGEST_TOKEN = 256 };
+
+/* A check with a proof of the path goes to that very path, and its context must be from there. */
+static void append_condition(struct buffer *text, const struct intent *intent, unsigned proofs)
+{
+    buffer_append(text, SPAN(OPTIONS_ARE_UNUSUAL " or db:option('bindings')"));
+    if (!(proofs & PROOFS_OF_PATH))
+        return;
+    buffer_append(text, SPAN(" or not(starts-with(head(.) ! document-uri(.), '/' || "));
+    append_literal(text, buffer_span(&intent->place));
+    buffer_append(text, SPAN("))"));
+}
+
+static void append_target(struct buffer *target, const struct rest_session *client, unsigned proofs)
+{
+    const struct exchange *exchange = &client->exchange;
+    bool at_path = proofs & PROOFS_OF_PATH;
+    struct buffer text = {0};
+    buffer_append(&text, SPAN(LET_OPTIONS "if ("));
+    append_condition(&text, &client->intent, proofs);
+    buffer_append(&text, SPAN(") then () else ("));
+    append_proven_dates(&text, exchange->admission.database, exchange->admission.database,
+                        at_path ? proofs & ~(unsigned)PROOF_OPEN : proofs,
+                        exchange->admission.edition->snapshot->dialect.basex);
+    buffer_append(&text, SPAN(") ! concat(" VERSION_IN_S ", ' ', .)"));
+
+    struct span asked = client->request.target;
+    if (at_path)
+        buffer_append(target, span_take_until(&asked, '?'));
+    else
+        buffer_printf(target, "%s/", client->proxy->location.root);
+    if (!at_path && proofs & PROOF_OPEN)
+        append_encoded(target, exchange->admission.database);
+    buffer_append(target, SPAN("?query="));
+    append_encoded(target, buffer_span(&text));
+    target->failed |= text.failed;
+    buffer_free(&text);
+}
+
+bool check_begin(struct rest_session *client)
+{
+    struct check *check = &client->check;
+    struct credential *credential = client->exchange.credential;
+    buffer_clear(&check->lease.database);
+    buffer_append(&check->lease.database, client->exchange.admission.database);
+    if (check->lease.database.failed)
+        return false;
+    /* What an earlier request's path proved, this one's may not. */
+    unsigned unprovable = PROOFS_OF_PATH & ~client->intent.proofs;
+    check->lease.proofs =
+        leases_proofs_to_ask(&credential->leases, &client->exchange.claim) & ~unprovable;
+    check->lease.sent = moment_now(&client->proxy->front);
+    check->credential = credential;
+    credential->references++;
+    credential->checks++;
+
+    struct buffer target = {0}, headers = {0};
+    append_target(&target, client, check->lease.proofs);
+    if (credential->size)
+        buffer_printf(&headers, "Authorization: %.*s%c", (int)credential->size, credential->text,
+                      '\0');
+    transfer_begin(
+        &check->transfer, client->shared->agent,
+        &(struct transfer_request){.method = "GET",
+                                   .target = headers.failed ? NULL : buffer_string(&target),
+                                   .headers = buffer_span(&headers),
+                                   .repeatable = true,
+                                   .notify = rest_notify,
+                                   .context = client});
+    buffer_free(&target);
+    buffer_free(&headers);
+    return true;
+}
+
+void check_end(struct check *check)
+{
+    if (!check->credential)
+        return;
+    transfer_end(&check->transfer);
+    check->credential->checks--;
+    credential_release(check->credential);
+    check->credential = NULL;
+}
+
+/* A hit has the headers that any query's reply would have, but none that is about one reply. */
+static bool keep_headers(struct credential *credential, const struct http_message *response)
+{
+    static const char *const lasting[] = {"Content-Type",
+                                          "Server",
+                                          "Cache-Control",
+                                          "Vary",
+                                          "Strict-Transport-Security",
+                                          "Content-Security-Policy",
+                                          "X-Content-Type-Options",
+                                          "X-Frame-Options"};
+    struct buffer headers = {0};
+    for (size_t i = 0; i < response->field_count; i++)
+        for (size_t k = 0; k < COUNT_OF(lasting); k++)
+            if (http_is(response->fields[i].name, lasting[k]))
+                buffer_printf(&headers, "%s: %.*s\r\n", lasting[k],
+                              SPAN_ARG(response->fields[i].value));
+    bool kept = !headers.failed;
+    buffer_free(kept ? &credential->headers : &headers);
+    if (kept)
+        credential->headers = headers;
+    return kept;
+}
+
+bool check_advance(struct rest_session *client)
+{
+    struct check *check = &client->check;
+    const struct http_message *response = &check->transfer.response;
+    bool too_long = response->body.size > LONGEST_TOKEN;
+    if (!check->credential || (check->transfer.state == TRANSFER_RUNNING && !too_long))
+        return false;
+    unsigned status = check->transfer.answered ? response->parser.status_code : 0;
+    struct buffer *token = &check->lease.token;
+    buffer_clear(token);
+    if (status == 200 && check->transfer.state == TRANSFER_DONE && !too_long &&
+        keep_headers(check->credential, response))
+        buffer_append(token, buffer_span(&response->body));
+    if (token->size)
+        engine_saw_token(client->proxy->front.engine, buffer_span(&check->lease.database),
+                         buffer_span(token));
+    if (status == 401)
+        credential_refused(check->credential);
+    else
+        leases_record(&check->credential->leases, &check->lease);
+    check_end(check);
+    return true;
+}

@@ -1,0 +1,338 @@
+#include "cache/proxy/basex_rest/proxy.h"
+
+#include "base/clock.h"
+#include "base/memory.h"
+#include "cache/proxy/basex_rest/exchange.h"
+
+/* For the whole of a head, with the idle time before it, and for any progress in a body. */
+#define CLIENT_PATIENCE (120 * SECOND)
+#define LINGER_TIME (2 * SECOND)
+
+enum { STEPS_PER_TURN = 64, LONGEST_CREDENTIAL = 1024 };
+
+static struct rest_session *client_of(struct connection *connection)
+{
+    return CONTAINER_OF(connection, struct rest_session, connection);
+}
+
+void rest_notify(void *client)
+{
+    connection_yield(&((struct rest_session *)client)->connection);
+}
+
+static void await_request(struct rest_session *client)
+{
+    client->stage = STAGE_HEAD;
+    http_message_start(&client->request, HTTP_REQUEST);
+    connection_set_deadline(&client->connection, CLIENT_PATIENCE);
+}
+
+static void release_exchange(struct rest_session *client)
+{
+    struct exchange *exchange = &client->exchange;
+    relay_end(client);
+    hit_end(&client->hit);
+    edition_release(exchange->admission.edition);
+    known_query_release(exchange->query);
+    credential_release(exchange->credential);
+    *exchange = (struct exchange){0};
+}
+
+void exchange_end(struct rest_session *client, bool whole)
+{
+    bool keep_alive = whole && client->exchange.keep_alive;
+    /* Where only the connection's end frames the body, only a reset can say that some is missing.
+     */
+    bool reset = !whole && client->request.parser.http_minor == 0;
+    release_exchange(client);
+    if (keep_alive) {
+        await_request(client);
+    } else if (reset) {
+        channel_reset_on_close(&client->connection.client, true);
+        connection_close(&client->connection);
+    } else {
+        client->stage = STAGE_CLOSING;
+        connection_set_deadline(&client->connection, CLIENT_PATIENCE);
+    }
+}
+
+void exchange_refuse(struct rest_session *client, unsigned status, const char *why)
+{
+    struct buffer *out = &client->connection.client.output;
+    bool has_begun = client->exchange.status;
+    if (!has_begun) {
+        client->exchange.keep_alive = false;
+        respond_status(client, status, span_of(http_phrase(status)));
+        respond_date(client);
+        buffer_append(out, SPAN("Content-Type: text/plain; charset=utf-8\r\n"));
+        if (client->stage == STAGE_RELAYING)
+            respond_verdict(client);
+        respond_head_end(client, strlen("twigcache: \n") + strlen(why));
+        if (!client->exchange.bodiless)
+            buffer_printf(out, "twigcache: %s\n", why);
+    }
+    exchange_end(client, !has_begun);
+}
+
+static const char *explain_refusal(unsigned status)
+{
+    return status == 431   ? "the request's head is over 64 KiB or 128 fields"
+           : status == 501 ? "the only transfer coding is chunked"
+           : status == 503 ? "out of memory"
+           : status == 505 ? "only HTTP/1.0 and HTTP/1.1 are spoken"
+                           : "the request is malformed, or its framing is ambiguous";
+}
+
+static bool feed(struct rest_session *client,
+                 unsigned (*read)(struct http_message *, struct span *))
+{
+    struct channel *channel = &client->connection.client;
+    struct span all = channel_unread(channel), rest = all;
+    if (!all.size)
+        return false;
+    unsigned refusal = read(&client->request, &rest);
+    channel_consume(channel, all.size - rest.size);
+    if (refusal)
+        exchange_refuse(client, refusal, explain_refusal(refusal));
+    return true;
+}
+
+bool request_read_body(struct rest_session *client)
+{
+    return !client->request.complete && feed(client, http_read_body);
+}
+
+/* Only Basic credentials mean the same on another request. Returns NULL for any others. */
+static struct credential *find_credential(struct rest_session *client)
+{
+    struct span text;
+    size_t count = http_find(&client->request, "Authorization", &text);
+    struct span rest = text;
+    if (count > 1 || text.size > LONGEST_CREDENTIAL ||
+        (count && !http_is(span_take_until(&rest, ' '), "Basic")))
+        return NULL;
+    return credentials_get(&client->shared->credentials, text);
+}
+
+static void dispatch(struct rest_session *client)
+{
+    struct exchange *exchange = &client->exchange;
+    struct intent *intent = &client->intent;
+    intent_read(intent, &client->request, client->proxy->location.root);
+    exchange->arrived = moment_now(&client->proxy->front);
+    exchange->may_write = intent->kind != INTENT_READ;
+    if (intent->kind != INTENT_UNKNOWN)
+        exchange->credential = find_credential(client);
+    if (intent->kind != INTENT_QUERY) {
+        relay_begin(client, REASON_NONE);
+        return;
+    }
+    exchange->query = queries_get(&client->connection.loop->queries, buffer_span(&intent->text));
+    exchange->may_write = !exchange->query || !exchange->query->read_only;
+    enum reason reason = exchange->query ? rest_ask_begin(client) : REASON_FAULT;
+    if (reason == REASON_NONE)
+        client->stage = STAGE_ASKING;
+    else
+        relay_begin(client, reason);
+}
+
+/* The host in an absolute target is ignored, as the one in the Host field is. */
+static bool settle_target(struct http_message *request)
+{
+    struct span rest = request->target, scheme = span_take_until(&rest, ':');
+    if ((http_is(scheme, "http") || http_is(scheme, "https")) &&
+        span_starts_with(rest, SPAN("//"))) {
+        rest = span_after(rest, 2);
+        while (rest.size && rest.data[0] != '/' && rest.data[0] != '?')
+            rest = span_after(rest, 1);
+        request->target = rest.size ? rest : SPAN("/");
+    }
+    for (size_t i = 0; i < request->target.size; i++)
+        if ((unsigned char)request->target.data[i] <= ' ')
+            return false;
+    return span_starts_with(request->target, SPAN("/")) ||
+           (request->parser.method == HTTP_OPTIONS && span_equal(request->target, SPAN("*")));
+}
+
+static void begin_exchange(struct rest_session *client)
+{
+    struct http_message *request = &client->request;
+    struct span host, expectation;
+    bool modern = request->parser.http_minor > 0;
+    size_t hosts = http_find(request, "Host", &host);
+    bool expects = modern && http_find(request, "Expect", &expectation);
+    client->exchange.keep_alive = request->keep_alive;
+    client->exchange.awaits_continue = expects && !request->complete;
+    if (request->parser.method == HTTP_CONNECT)
+        exchange_refuse(client, 501, "this is no forward proxy");
+    else if (hosts > 1 || (modern && !hosts))
+        exchange_refuse(client, 400, "a request has one Host field");
+    else if (!settle_target(request))
+        exchange_refuse(client, 400, "the request's target is not a path");
+    else if (request->parser.method == HTTP_HEAD && !request->complete)
+        exchange_refuse(client, 400, "a HEAD request has no body");
+    else if (expects && !http_is(expectation, "100-continue"))
+        exchange_refuse(client, 417, "the only expectation is 100-continue");
+    else if (request->parser.method == HTTP_POST &&
+             is_rest_target(request->target, client->proxy->location.root) &&
+             (request->chunked || request->length <= LONGEST_QUERY_BODY))
+        client->stage = STAGE_COLLECTING;
+    else
+        dispatch(client);
+}
+
+static bool collect(struct rest_session *client)
+{
+    respond_continue(client);
+    if (!client->request.complete && client->request.body.size <= LONGEST_QUERY_BODY)
+        return request_read_body(client);
+    dispatch(client);
+    return true;
+}
+
+static bool step(struct rest_session *client)
+{
+    struct channel *channel = &client->connection.client;
+    switch (client->stage) {
+    case STAGE_HEAD:
+        if (!client->request.has_head)
+            return !channel_is_congested(channel) && feed(client, http_read_head);
+        begin_exchange(client);
+        return true;
+    case STAGE_COLLECTING:
+        return collect(client);
+    case STAGE_ASKING:
+        return rest_ask_advance(client);
+    case STAGE_RELAYING:
+        return relay_advance(client);
+    case STAGE_CLOSING:
+        channel_flush(channel);
+        if (channel_is_congested(channel))
+            return false;
+        channel_shut(channel);
+        connection_set_deadline(&client->connection, LINGER_TIME);
+        client->stage = STAGE_LINGERING;
+        return true;
+    default:
+        channel_consume(channel, channel_unread(channel).size);
+        return false;
+    }
+}
+
+/* These two are for a client that has done all that it can for now. */
+
+static bool is_over(const struct rest_session *client)
+{
+    const struct channel *channel = &client->connection.client;
+    if (channel->error || channel_is_congested(channel))
+        return channel->error != 0;
+    if (client->stage == STAGE_LINGERING)
+        return channel->ended;
+    if (channel->ended && !client->request.complete && !channel_unread(channel).size)
+        return true;
+    return client->connection.loop->draining && client->stage == STAGE_HEAD;
+}
+
+static bool waits_for_store(const struct rest_session *client)
+{
+    if (channel_is_congested(&client->connection.client))
+        return false;
+    return client->stage == STAGE_RELAYING
+               ? !client->relay.wants_upload
+               : client->stage == STAGE_ASKING && client->hit.state != HIT_WORKING;
+}
+
+static void advance(struct connection *connection)
+{
+    struct rest_session *client = client_of(connection);
+    bool moved = true;
+    for (unsigned steps = 0; moved && steps < STEPS_PER_TURN && !connection->closed; steps++)
+        moved = check_advance(client) || step(client);
+    if (connection->closed)
+        return;
+    channel_flush(&connection->client);
+    if (moved)
+        connection_yield(connection);
+    else if (is_over(client))
+        connection_close(connection);
+    else if (waits_for_store(client))
+        connection_set_deadline(connection, client->proxy->timeout);
+    else if (client->stage > STAGE_HEAD && client->stage < STAGE_CLOSING)
+        connection_set_deadline(connection, CLIENT_PATIENCE);
+}
+
+static void expire(struct connection *connection)
+{
+    struct rest_session *client = client_of(connection);
+    if (!waits_for_store(client)) {
+        connection_close(connection);
+        return;
+    }
+    front_complain(&client->proxy->unreachable, "the upstream failed", "it timed out");
+    check_end(&client->check);
+    exchange_refuse(client, 504, "the upstream timed out");
+    connection_wake(connection);
+}
+
+static void free_shared(void *shared)
+{
+    struct rest_loop *loop = shared;
+    agent_close(loop->agent);
+    credentials_free(&loop->credentials);
+    buffer_free(&loop->origin);
+    free(loop);
+}
+
+static struct rest_loop *make_shared(struct front_loop *loop, const struct basex_proxy *proxy)
+{
+    struct rest_loop *shared = NEW(struct rest_loop);
+    if (!shared)
+        return NULL;
+    basex_append_origin(&shared->origin, &proxy->location);
+    if (!shared->origin.failed &&
+        agent_open(&loop->uv, buffer_span(&shared->origin),
+                   engine_settings(proxy->front.engine)->ca_file, &shared->agent) == OK)
+        return shared;
+    free_shared(shared);
+    return NULL;
+}
+
+static void open_client(struct connection *connection)
+{
+    struct rest_session *client = client_of(connection);
+    struct front_loop *loop = connection->loop;
+    client->proxy = CONTAINER_OF(loop->front, struct basex_proxy, front);
+    if (!loop->shared)
+        loop->shared = make_shared(loop, client->proxy);
+    client->shared = loop->shared;
+    if (client->shared)
+        await_request(client);
+    else
+        connection_close(connection);
+}
+
+static void close_client(struct connection *connection)
+{
+    hit_cancel(&client_of(connection)->hit);
+    relay_end(client_of(connection));
+    check_end(&client_of(connection)->check);
+}
+
+static void release_client(struct connection *connection)
+{
+    struct rest_session *client = client_of(connection);
+    release_exchange(client);
+    hit_free(&client->hit);
+    free(client->bindings.at);
+    lease_free(&client->check.lease);
+    intent_free(&client->intent);
+    http_message_free(&client->request);
+}
+
+const struct protocol rest_protocol = {.size = sizeof(struct rest_session),
+                                       .open = open_client,
+                                       .advance = advance,
+                                       .expire = expire,
+                                       .close = close_client,
+                                       .release = release_client,
+                                       .free_shared = free_shared};

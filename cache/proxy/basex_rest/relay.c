@@ -1,0 +1,168 @@
+#include "base/clock.h"
+#include "cache/control.h"
+#include "cache/proxy/basex_rest/exchange.h"
+#include "cache/sample.h"
+
+static void list_headers(struct buffer *out, const struct rest_session *client)
+{
+    const struct http_message *request = &client->request;
+    for (size_t i = 0; i < request->field_count; i++) {
+        const struct http_field *field = &request->fields[i];
+        if (http_is_hop_by_hop(request, field->name) || http_is(field->name, "Host") ||
+            http_is(field->name, "Expect"))
+            continue;
+        buffer_append(out, field->name);
+        /* The semicolon is libcurl's way to write an empty value. */
+        buffer_append(out, field->value.size ? SPAN(": ") : SPAN(";"));
+        buffer_append(out, field->value);
+        buffer_push(out, '\0');
+    }
+    if (client->exchange.awaits_continue)
+        buffer_append(out, SPAN("Expect: 100-continue\0"));
+    buffer_printf(out, "Via: 1.%u twigcache%c", (unsigned)request->parser.http_minor, '\0');
+}
+
+void relay_begin(struct rest_session *client, enum reason reason)
+{
+    struct http_message *request = &client->request;
+    struct buffer target = {0}, headers = {0};
+    client->stage = STAGE_RELAYING;
+    client->exchange.reason = reason;
+    client->exchange.relayed_at = clock_now();
+    buffer_append(&target, request->target);
+    list_headers(&headers, client);
+    bool has_body = request->parser.method != HTTP_HEAD &&
+                    (request->chunked || request->length != HTTP_UNKNOWN_LENGTH);
+    transfer_begin(
+        &client->relay, client->shared->agent,
+        &(struct transfer_request){.method = request->method,
+                                   .target = headers.failed ? NULL : buffer_string(&target),
+                                   .headers = buffer_span(&headers),
+                                   .upload = has_body ? request : NULL,
+                                   .repeatable = !client->exchange.may_write,
+                                   .notify = rest_notify,
+                                   .context = client});
+    buffer_free(&target);
+    buffer_free(&headers);
+}
+
+/* Before every portion of a response, since a script's output may tell of the writes so far. */
+static void note_write(struct rest_session *client)
+{
+    if (client->exchange.may_write)
+        leases_end_all(&client->connection);
+}
+
+static void report(struct rest_session *client)
+{
+    const struct exchange *exchange = &client->exchange;
+    struct buffer sample = {0};
+    struct question question;
+    if (exchange->reason == REASON_UNCOVERED && rest_make_question(client, &question) == OK)
+        sample_append(&sample, &question);
+    const struct outcome outcome = {.reason = exchange->reason,
+                                    .database = exchange->admission.database,
+                                    .query = exchange->query ? exchange->query->compiled : NULL,
+                                    .text = buffer_span(&client->intent.text),
+                                    .sample = buffer_span(&sample),
+                                    .duration = clock_now() - exchange->relayed_at,
+                                    .store_failed = exchange->status != 200 ||
+                                                    client->relay.state != TRANSFER_DONE};
+    engine_report(client->proxy->front.engine, &outcome);
+    buffer_free(&sample);
+}
+
+void relay_end(struct rest_session *client)
+{
+    if (client->relay.state == TRANSFER_UNUSED)
+        return;
+    note_write(client);
+    if (client->exchange.reason != REASON_NONE)
+        report(client);
+    transfer_end(&client->relay);
+}
+
+/* A redirect to the upstream itself would lead the client around us. */
+static struct span relative_to_origin(const struct rest_session *client, struct span url)
+{
+    struct span origin = buffer_span(&client->shared->origin);
+    const struct basex_location *location = &client->proxy->location;
+    if (!span_starts_with(url, origin) &&
+        location->address.port == (location->scheme == SCHEME_HTTPS ? 443 : 80))
+        origin.size = (size_t)((const char *)memrchr(origin.data, ':', origin.size) - origin.data);
+    struct span rest = span_starts_with(url, origin) ? span_after(url, origin.size) : SPAN("");
+    return span_starts_with(rest, SPAN("/")) && !span_starts_with(rest, SPAN("//")) ? rest : url;
+}
+
+static void learn_from_status(struct exchange *exchange, unsigned status)
+{
+    if (exchange->credential && status == 401)
+        credential_refused(exchange->credential);
+    else if (exchange->credential && status == 200)
+        exchange->credential->doubted = false;
+    /* Whether there are views is none of this client's business. */
+    if ((status == 401 || status == 403 || status == 404) &&
+        reason_verdict(exchange->reason) == VERDICT_MISS)
+        exchange->reason = REASON_NO_LEASE;
+}
+
+static void pass_head_on(struct rest_session *client)
+{
+    const struct http_message *response = &client->relay.response;
+    learn_from_status(&client->exchange, response->parser.status_code);
+    respond_status(client, response->parser.status_code, response->target);
+    for (size_t i = 0; i < response->field_count; i++) {
+        struct http_field field = response->fields[i];
+        if (http_is(field.name, "Location"))
+            field.value = relative_to_origin(client, field.value);
+        if (!http_is_hop_by_hop(response, field.name))
+            buffer_printf(&client->connection.client.output, "%.*s: %.*s\r\n", SPAN_ARG(field.name),
+                          SPAN_ARG(field.value));
+    }
+    struct span date;
+    if (!http_find(response, "Date", &date))
+        respond_date(client);
+    respond_verdict(client);
+    respond_head_end(client, response->length);
+}
+
+static bool pass_response_on(struct rest_session *client)
+{
+    struct transfer *relay = &client->relay;
+    struct buffer *body = &relay->response.body;
+    bool done = relay->state == TRANSFER_DONE;
+    if (!relay->answered || (client->exchange.status && !body->size && !done) ||
+        (relay->state == TRANSFER_FAILED && !client->exchange.status))
+        return false;
+    note_write(client);
+    if (!client->exchange.status)
+        pass_head_on(client);
+    respond_body(client, buffer_span(body), done);
+    buffer_clear(body);
+    if (done)
+        exchange_end(client, true);
+    else
+        transfer_resume(relay);
+    return true;
+}
+
+bool relay_advance(struct rest_session *client)
+{
+    struct transfer *relay = &client->relay;
+    if (channel_is_congested(&client->connection.client))
+        return false;
+    if (pass_response_on(client))
+        return true;
+    if (relay->state == TRANSFER_FAILED) {
+        front_complain(&client->proxy->unreachable, "the upstream failed", relay->error);
+        exchange_refuse(client, relay->timed_out ? 504 : 502,
+                        "the upstream failed; the log says why");
+        return true;
+    }
+    if (relay->wants_upload)
+        respond_continue(client);
+    if (client->request.body.size >= TRANSFER_WINDOW || !request_read_body(client))
+        return false;
+    transfer_resume(relay);
+    return true;
+}

@@ -1,0 +1,35 @@
+/* What BaseX will make of a REST request, as far as that is certain. */
+#pragma once
+
+#include "base/http/message.h"
+#include "planner/syntax/syntax.h"
+
+enum { LONGEST_QUERY_BODY = 256 * 1024 };
+
+/* Zeroed, it is ready for use. */
+struct intent {
+    enum {
+        INTENT_UNKNOWN, /* it may write */
+        INTENT_READ,    /* no query and no write */
+        INTENT_QUERY,   /* it writes only if `text` does */
+    } kind;
+    /* Nothing but the fields below bears on the reply to this query. If not, only `text` counts. */
+    bool plain;
+    /* A URL parameter has an encoded name, or no "=". From version 11 on, BaseX does not decode
+     * names and skips what has no value, so the fields below do not hold there. */
+    bool has_loose_parameter;
+    struct buffer text;
+    struct buffer place;        /* what the next two point into */
+    struct span database, path; /* the context; either may be empty */
+    unsigned proofs;            /* that the path needs; see cache/backend/basex/precondition.h */
+    struct buffer binds;        /* as in cache/backend/basex/binds.h */
+    enum indent indent;
+    struct buffer scratch;
+};
+
+/* Whether the target is at or below `root`, the path of the REST API. */
+bool is_rest_target(struct span target, const char *root);
+/* The request's body counts only if it is complete, and within LONGEST_QUERY_BODY: whether a longer
+ * one is complete depends on how its bytes arrive. */
+void intent_read(struct intent *intent, const struct http_message *request, const char *root);
+void intent_free(struct intent *intent);

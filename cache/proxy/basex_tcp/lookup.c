@@ -1,0 +1,213 @@
+/* A query becomes a hit in three steps: the session's state says which edition it reads, a lease
+ * says that this client may be answered from that edition, and the reply is sent. */
+#include "base/clock.h"
+#include "base/memory.h"
+#include "cache/proxy/basex_tcp/session.h"
+#include "cache/proxy/verifier.h"
+#include "cache/sample.h"
+
+/* How soon a probe is repeated whose outcome could change with no request from this client. */
+#define PROBE_INTERVAL SECOND
+
+struct span ask_database(const struct session *session, const struct query *query)
+{
+    return database_read_by(query, session->state.plain ? buffer_span(&session->state.database)
+                                                        : SPAN(""));
+}
+
+static enum ask_progress end(struct ask *ask, enum ask_progress progress)
+{
+    hit_end(&ask->hit);
+    edition_release(ask->admission.edition);
+    ask->admission = (struct admission){0};
+    ask->claim = (struct claim){0};
+    ask->probed = ask->leased = false;
+    return progress;
+}
+
+static enum status make_question(struct session *session, struct question *out)
+{
+    struct ask *ask = &session->ask;
+    const struct query_object *object = session->request.object;
+    ask->bindings.count = 0;
+    TRY(binds_list(buffer_span(&session->state.binds), &ask->bindings));
+    TRY(binds_list(object ? buffer_span(&object->binds) : SPAN(""), &ask->bindings));
+    *out = (struct question){.query = session->request.query->compiled,
+                             .bindings = ask->bindings.at,
+                             .binding_count = ask->bindings.count,
+                             .allowance = ask->admission.allowance};
+    return OK;
+}
+
+static enum ask_progress decline(struct session *session, enum reason reason)
+{
+    struct question question;
+    session->request.reason = reason;
+    if (reason == REASON_UNCOVERED && make_question(session, &question) == OK)
+        sample_append(&session->request.sample, &question);
+    return end(&session->ask, ASK_DECLINED);
+}
+
+static bool needs_probe(const struct session *session)
+{
+    return !session->ask.probed &&
+           (!session->probed_at ||
+            (!session->state.settled && clock_now() - session->probed_at > PROBE_INTERVAL));
+}
+
+/* A check will be wanted next. Sent along with the probe, it costs no round trip of its own, and a
+ * check of the wrong database does no harm. */
+static enum ask_progress probe(struct session *session, const struct query *query)
+{
+    struct span guess = buffer_span(&session->state.database),
+                database = database_read_by(query, guess);
+    struct edition *edition = engine_edition(session->proxy->front.engine, database);
+    if (!edition && !USES(query, DOCUMENTS_OPEN))
+        return decline(session, REASON_UNCOVERED);
+    upstream_probe(session);
+    session->ask.probed = true;
+    if (edition && !session->upstream.checking) {
+        uint32_t major = edition->snapshot->dialect.basex;
+        upstream_check(session, database, proofs_for(query, database, guess, major), major);
+    }
+    edition_release(edition);
+    return ASK_MOVED;
+}
+
+static enum ask_progress find_edition(struct session *session)
+{
+    struct ask *ask = &session->ask;
+    const struct state *state = &session->state;
+    const struct query *query = session->request.query->compiled;
+    if (!query->xpath->document_forms || query->xpath->database_count > 1)
+        return decline(session, REASON_NO_SOURCE);
+    if (session->upstream.changes || session->upstream.probing)
+        return ASK_WAITING;
+    if (!ask->claim.arrived.time)
+        ask->claim.arrived = moment_now(&session->proxy->front);
+    if (needs_probe(session))
+        return upstream_has_room(&session->upstream) ? probe(session, query) : ASK_WAITING;
+
+    const struct query_object *object = session->request.object;
+    if (!state->plain ||
+        (object && binds_overlap(buffer_span(&object->binds), buffer_span(&state->binds))))
+        return decline(session, REASON_SESSION);
+    enum reason reason = engine_admit(session->proxy->front.engine, query,
+                                      buffer_span(&state->database), &ask->admission);
+    if (reason != REASON_NONE)
+        return decline(session, reason);
+    ask->claim.database = ask->admission.database;
+    ask->claim.token = ask->admission.edition->snapshot->token;
+    ask->claim.proofs = ask->admission.proofs;
+    return ASK_MOVED;
+}
+
+static struct reply_style style_of(const struct session *session)
+{
+    const struct state *state = &session->state;
+    const struct xpath *xpath = session->request.query->compiled->xpath;
+    enum opcode opcode = session->request.scanner.opcode;
+    bool indent = xpath->indent == INDENT_UNSAID ? state->indent : xpath->indent == INDENT_YES;
+    return (struct reply_style){.opcode = opcode == OP_COMMAND ? OP_EXECUTE : opcode,
+                                .indent = opcode == OP_FULL ? state->major < 10 : indent,
+                                .major = state->major,
+                                .database = session->ask.claim.database};
+}
+
+static enum status begin_hit(struct session *session)
+{
+    struct ask *ask = &session->ask;
+    ask->style = style_of(session);
+    struct hit_request request = {.database = ask->claim.database,
+                                  .edition = ask->admission.edition,
+                                  .rendering = items_rendering(&ask->style),
+                                  .variant = ask->style.opcode * 2 + ask->style.indent};
+    TRY(make_question(session, &request.question));
+    hit_begin(&ask->hit, &session->connection.task, session->connection.loop, &request);
+    return OK;
+}
+
+/* The views are tried before a lease is renewed, so that a miss does not pay for a check. But that
+ * is only for a client that has had one: the time it takes says something about the data. */
+static enum ask_progress obtain_lease(struct session *session)
+{
+    struct ask *ask = &session->ask;
+    struct leases *leases = &session->leases;
+    uint64_t max_stale = engine_settings(session->proxy->front.engine)->max_stale;
+    enum standing standing = leases_judge(leases, &ask->claim, max_stale);
+    if (standing == LEASE_STALE || standing == LEASE_REFUSED)
+        return decline(session, standing == LEASE_STALE ? REASON_STALE : REASON_NO_LEASE);
+    if (ask->hit.state == HIT_UNUSED &&
+        (standing != LEASE_NEEDED || leases_were_granted(leases, ask->claim.database)))
+        return begin_hit(session) == OK ? ASK_MOVED : decline(session, REASON_FAULT);
+
+    bool can_check = !session->upstream.checking && upstream_has_room(&session->upstream);
+    if (standing != LEASE_GOOD && can_check &&
+        !upstream_check(session, ask->claim.database, leases_proofs_to_ask(leases, &ask->claim),
+                        session->state.major))
+        return decline(session, REASON_FAULT);
+    ask->leased = standing != LEASE_NEEDED;
+    return ask->leased ? ASK_MOVED : ASK_WAITING;
+}
+
+/* Returns what follows the reply's body. */
+static struct span conclude(struct session *session)
+{
+    struct ask *ask = &session->ask;
+    struct query_object *object = session->request.object;
+    uint64_t duration = clock_now() - ask->claim.arrived.time;
+    hit_report(&ask->hit, duration);
+    if (ask->hit.to_verify && ask->hit.reply)
+        verifier_submit(session->proxy->verifier, &ask->hit, &ask->style);
+    if (object) {
+        object->hits += object->hits < UINT32_MAX;
+        object->last_duration = duration;
+        objects_unbind(&session->objects, object, object->binds.size);
+        return SPAN("\0\0");
+    }
+    struct buffer *ending = &session->scratch;
+    buffer_clear(ending);
+    buffer_push(ending, '\0');
+    state_append_command_info(&session->state, duration, ending);
+    buffer_append(ending, SPAN("\0\0"));
+    if (ending->failed)
+        session_break_off(session, "out of memory");
+    return buffer_span(ending);
+}
+
+static enum ask_progress send_part(struct session *session)
+{
+    struct ask *ask = &session->ask;
+    struct channel *client = &session->connection.client;
+    if (session->upstream.owed || channel_is_congested(client))
+        return ASK_WAITING;
+    if (hit_poll(&ask->hit) != HIT_READY)
+        return ASK_MOVED;
+    bool last;
+    struct span part = hit_take(&ask->hit, &last);
+    channel_write(client, part, last ? conclude(session) : SPAN(""));
+    return last ? end(ask, ASK_ANSWERED) : ASK_MOVED;
+}
+
+enum ask_progress ask_advance(struct session *session)
+{
+    struct ask *ask = &session->ask;
+    if (ask->hit.state == HIT_WORKING)
+        return ASK_WAITING;
+    if (ask->hit.state == HIT_FAILED && ask->hit.taken == 0)
+        return decline(session, reason_for_miss(ask->hit.status));
+    if (ask->hit.state == HIT_FAILED) {
+        session_break_off(session, "a reply from the views failed halfway");
+        return ASK_WAITING;
+    }
+    return !ask->admission.edition ? find_edition(session)
+           : !ask->leased          ? obtain_lease(session)
+                                   : send_part(session);
+}
+
+void ask_free(struct ask *ask)
+{
+    hit_free(&ask->hit);
+    edition_release(ask->admission.edition);
+    free(ask->bindings.at);
+}

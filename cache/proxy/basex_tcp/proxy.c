@@ -1,0 +1,153 @@
+#include "cache/proxy/basex_tcp/proxy.h"
+
+#include "base/clock.h"
+#include "base/memory.h"
+#include "cache/proxy/basex_rest/proxy.h"
+#include "cache/proxy/basex_tcp/session.h"
+#include "cache/proxy/verifier.h"
+
+/* A client that has stopped sending may still be reading, or it may be gone. */
+#define ABANDONED_PATIENCE (600 * SECOND)
+
+enum { STEPS_PER_TURN = 64 };
+
+static struct session *session_of(struct connection *connection)
+{
+    return CONTAINER_OF(connection, struct session, connection);
+}
+
+void session_break_off(struct session *session, const char *why)
+{
+    front_complain(&session->proxy->broken_off, "closing a client's connection", why);
+    connection_close(&session->connection);
+}
+
+static void open_session(struct connection *connection)
+{
+    struct session *session = session_of(connection);
+    session->proxy = CONTAINER_OF(connection->loop->front, struct basex_proxy, front);
+    login_begin(session);
+}
+
+static bool is_logged_in(const struct session *session)
+{
+    return session->login.stage == LOGIN_ACCEPTED;
+}
+
+/* For a session that has done all that it can for now. */
+static bool is_over(const struct session *session)
+{
+    const struct channel *client = &session->connection.client;
+    const struct upstream *upstream = &session->upstream;
+    enum request_stage stage = session->request.stage;
+    if (!is_logged_in(session))
+        return login_is_over(session);
+    if (client->error || channel_is_congested(client))
+        return client->error != 0;
+    if (upstream->channel.ended && !session->ask.hit.taken)
+        return true;
+    if (client->ended && session->starved)
+        return stage == REQUEST_STREAMING || !upstream->owed;
+    return session->connection.loop->draining && stage == REQUEST_NONE && !upstream->owed;
+}
+
+static bool step(struct session *session)
+{
+    if (!is_logged_in(session))
+        return login_advance(session);
+    return upstream_advance(session) || (!session->connection.closed && requests_advance(session));
+}
+
+static void advance(struct connection *connection)
+{
+    struct session *session = session_of(connection);
+    struct channel *upstream = &session->upstream.channel;
+    bool moved = true;
+    for (unsigned steps = 0; moved && steps < STEPS_PER_TURN && !connection->closed; steps++)
+        moved = step(session);
+    if (connection->closed)
+        return;
+    channel_flush(&connection->client);
+    channel_flush(upstream);
+
+    if (moved) {
+        connection_yield(connection);
+    } else if (is_over(session)) {
+        if (upstream->error && upstream->state != CHANNEL_OPEN)
+            front_complain(&session->proxy->unreachable, "cannot reach the upstream",
+                           uv_strerror(upstream->error));
+        connection_close(connection);
+    } else if (connection->client.ended && !is_logged_in(session)) {
+        login_abandon(session);
+    } else if (connection->client.ended && !session->abandoned) {
+        session->abandoned = true;
+        connection_set_deadline(connection, ABANDONED_PATIENCE);
+    }
+}
+
+static void close_session(struct connection *connection)
+{
+    hit_cancel(&session_of(connection)->ask.hit);
+    login_close(session_of(connection));
+    upstream_close(session_of(connection));
+}
+
+static void release_session(struct connection *connection)
+{
+    struct session *session = session_of(connection);
+    ask_free(&session->ask);
+    known_query_release(session->request.query);
+    buffer_free(&session->request.sample);
+    upstream_free(&session->upstream);
+    objects_free(&session->objects);
+    leases_free(&session->leases);
+    state_free(&session->state);
+    buffer_free(&session->opening);
+    buffer_free(&session->scratch);
+}
+
+static const struct protocol protocol = {.size = sizeof(struct session),
+                                         .open = open_session,
+                                         .advance = advance,
+                                         .close = close_session,
+                                         .release = release_session,
+                                         .free_shared = login_free_spare};
+
+static enum status start(struct basex_proxy *proxy, const struct front_options *options)
+{
+    TRY(basex_parse_server(options->upstream, &proxy->location));
+    if (options->verify > 0)
+        TRY(verifier_start(options->engine, &proxy->location, &proxy->verifier));
+    proxy->timeout = options->timeout;
+    return front_start(&proxy->front, options,
+                       proxy->location.scheme == SCHEME_BASEX ? &protocol : &rest_protocol);
+}
+
+enum status basex_proxy_start(const struct front_options *options, struct basex_proxy **out)
+{
+    struct basex_proxy *proxy = NEW(struct basex_proxy);
+    if (!proxy)
+        return ERR_MEMORY;
+    enum status status = start(proxy, options);
+    if (status == OK) {
+        *out = proxy;
+    } else {
+        verifier_stop(proxy->verifier);
+        free(proxy);
+    }
+    return status;
+}
+
+const struct address *basex_proxy_address(const struct basex_proxy *proxy)
+{
+    return &proxy->front.address;
+}
+
+void basex_proxy_stop(struct basex_proxy *proxy, uint64_t patience)
+{
+    if (!proxy)
+        return;
+    front_stop(&proxy->front, patience);
+    verifier_stop(proxy->verifier);
+    free(proxy);
+}

@@ -1,0 +1,303 @@
+/* A request is read up to its end, or as far as the channel's window goes. Then it is answered
+ * here, or tried as a hit, or it leaves for the server, and whatever remains of it is streamed
+ * after. */
+#include "base/clock.h"
+#include "cache/proxy/basex_tcp/session.h"
+
+enum { MOST_INFO_LINES = 4096 };
+
+#define DONE SPAN("\0\0") /* the end of a result, and success */
+
+static struct span bytes_of(const struct session *session)
+{
+    return (struct span){channel_unread(&session->connection.client).data, session->request.size};
+}
+
+static bool is_whole(const struct request *request)
+{
+    return request->scanner.strings_left == 0;
+}
+
+/* The first string of a request with an opcode. */
+static struct span first_string(const struct session *session)
+{
+    struct span rest = span_after(bytes_of(session), 1);
+    return take_until(&rest, '\0');
+}
+
+static bool finish(struct session *session)
+{
+    channel_consume(&session->connection.client, session->request.size);
+    known_query_release(session->request.query);
+    session->request = (struct request){0};
+    return true;
+}
+
+static bool reply(struct session *session, struct span bytes)
+{
+    channel_write(&session->connection.client, bytes, SPAN(""));
+    return finish(session);
+}
+
+static bool enter(struct request *request, enum request_stage stage)
+{
+    request->stage = stage;
+    return true;
+}
+
+/* Never past the window, though more may be here: whether a request counts as whole must not depend
+ * on how its bytes arrive. */
+static void scan(struct session *session)
+{
+    struct request *request = &session->request;
+    struct span held = channel_unread(&session->connection.client);
+    if (held.size > CHANNEL_WINDOW)
+        held.size = CHANNEL_WINDOW;
+    request->size += request_scan(&request->scanner, span_after(held, request->size));
+}
+
+static bool stream(struct session *session)
+{
+    struct request *request = &session->request;
+    scan(session);
+    session->starved = request->size == 0 && !is_whole(request);
+    if (session->starved || channel_is_congested(&session->upstream.channel))
+        return false;
+    channel_write(&session->upstream.channel, bytes_of(session), SPAN(""));
+    channel_consume(&session->connection.client, request->size);
+    request->size = 0;
+    return is_whole(request) ? finish(session) : true;
+}
+
+static bool leave(struct session *session)
+{
+    struct request *request = &session->request;
+    struct query_object *object = request->object;
+    enum opcode opcode = request->scanner.opcode;
+    if (!upstream_has_room(&session->upstream))
+        return false;
+    /* The server reads some options at an object's first BIND, so no change may overtake that. */
+    if (opcode == OP_COMMAND && request->effects & EFFECT_SESSION && session->objects.bound_count)
+        return upstream_hand_over(session, objects_bound(&session->objects));
+
+    if (object && opcode != OP_INFO) {
+        if (!upstream_hand_over(session, object) ||
+            (session->upstream.binding && opcode_strings_after_id(opcode)))
+            return false;
+        object->held = !opcode_executes(opcode);
+    }
+    if (object) {
+        upstream_address(session, opcode, object);
+        channel_consume(&session->connection.client, request->id_size);
+        request->size -= request->id_size;
+    }
+    upstream_expect(session, opcode,
+                    (struct pending){.purpose = FOR_CLIENT,
+                                     .effects = request->effects,
+                                     .has_object = object != NULL,
+                                     .id = object ? object->id : 0,
+                                     .reason = request->reason,
+                                     .query = request->query,
+                                     .sample = request->sample,
+                                     .sent = clock_now()});
+    request->sample = (struct buffer){0};
+    request->query = NULL;
+    request->object = NULL;
+    return enter(request, REQUEST_STREAMING);
+}
+
+static bool ask(struct session *session)
+{
+    switch (ask_advance(session)) {
+    case ASK_WAITING:
+        return false;
+    case ASK_ANSWERED:
+        return finish(session);
+    case ASK_DECLINED:
+        return enter(&session->request, REQUEST_LEAVING);
+    default:
+        return true;
+    }
+}
+
+/* `absent` is the reason if we do not have the query's text. */
+static bool take_query(struct session *session, enum reason absent)
+{
+    struct request *request = &session->request;
+    const struct known_query *query = request->query;
+    if (query && query->compiled)
+        return enter(request, REQUEST_ASKING);
+    request->reason = query ? query->reason : absent;
+    return enter(request, REQUEST_LEAVING);
+}
+
+static bool take_command(struct session *session)
+{
+    struct request *request = &session->request;
+    struct span text = bytes_of(session);
+    text.size -= is_whole(request);
+    struct command command = command_study(text);
+    request->effects = is_whole(request) ? command.effects : EFFECT_ANY;
+    if (request->effects & EFFECT_OPEN) {
+        buffer_clear(&session->opening);
+        buffer_append(&session->opening, command.argument);
+    }
+    if (!command.is_query)
+        return enter(request, REQUEST_LEAVING);
+
+    if (is_whole(request))
+        request->query = queries_get(&session->connection.loop->queries, command.argument);
+    if (request->query && request->query->read_only)
+        request->effects = 0;
+    return take_query(session, is_whole(request) ? REASON_FAULT : REASON_LIMIT);
+}
+
+/* Leaves the oldest text to the server, with its bindings. */
+static bool make_room(struct session *session, struct query_object *surplus)
+{
+    if (!upstream_hand_over(session, surplus))
+        return false;
+    objects_forget_text(&session->objects, surplus);
+    return true;
+}
+
+static bool take_new_object(struct session *session)
+{
+    struct request *request = &session->request;
+    struct query_object *object;
+    if (is_whole(request))
+        request->query = queries_get(&session->connection.loop->queries, first_string(session));
+    if (objects_add(&session->objects, request->query, &object) != OK) {
+        session_break_off(session, failure_message());
+        return false;
+    }
+    buffer_printf(&session->connection.client.output, "%u", object->id);
+    if (request->query)
+        return reply(session, DONE);
+    buffer_append(&session->connection.client.output, DONE);
+    upstream_expect_object(session, object);
+    return enter(request, REQUEST_STREAMING);
+}
+
+/* The server may know this id, but for another object. */
+static bool take_unknown_id(struct session *session, uint32_t id)
+{
+    if (session->request.scanner.opcode == OP_CLOSE)
+        return reply(session, DONE);
+    buffer_printf(&session->connection.client.output, "%c\1Unknown Query ID: %u", '\0', id);
+    return reply(session, SPAN("\0"));
+}
+
+static bool take_close(struct session *session, struct query_object *object)
+{
+    if (object->at_store) {
+        upstream_address(session, OP_CLOSE, object);
+        upstream_expect(session, OP_CLOSE, (struct pending){.purpose = FOR_CLOSE});
+    }
+    objects_remove(&session->objects, object);
+    return reply(session, DONE);
+}
+
+/* The info has a line for each execution. The server adds those of its own. */
+static bool take_info(struct session *session, const struct query_object *object)
+{
+    for (uint32_t i = 0; i < object->hits && i < MOST_INFO_LINES; i++)
+        state_append_object_info(&session->state, object->last_duration,
+                                 &session->connection.client.output);
+    return object->at_store ? enter(&session->request, REQUEST_LEAVING) : reply(session, DONE);
+}
+
+static bool take_for_object(struct session *session, struct query_object *object)
+{
+    struct request *request = &session->request;
+    enum opcode opcode = request->scanner.opcode;
+    bool ours = object->query && !object->held;
+    request->object = object;
+    if (opcode == OP_CLOSE)
+        return take_close(session, object);
+    if (opcode == OP_INFO)
+        return take_info(session, object);
+    if (opcode == OP_BIND && ours && is_whole(request) &&
+        objects_bind(&session->objects, object, span_after(bytes_of(session), request->id_size)))
+        return reply(session, DONE);
+
+    /* After UPDATING or OPTIONS, the options in a query's prolog hold until it has executed. */
+    if (!object->read_only && !opcode_strings_after_id(opcode))
+        request->effects = opcode_executes(opcode) && !object->compiled ? EFFECT_WRITE : EFFECT_ANY;
+    object->compiled |= opcode == OP_UPDATING || opcode == OP_OPTIONS;
+    if (!opcode_executes(opcode))
+        return enter(request, REQUEST_LEAVING);
+    request->query = ours ? known_query_retain(object->query) : NULL;
+    return take_query(session, object->query ? REASON_SESSION : REASON_LIMIT);
+}
+
+static bool take_with_id(struct session *session)
+{
+    struct request *request = &session->request;
+    uint32_t id;
+    if (!parse_count(first_string(session), &id))
+        return enter(request, REQUEST_LEAVING);
+    struct query_object *object = objects_find(&session->objects, id);
+    if (!object)
+        return take_unknown_id(session, id);
+    if (request->id_size)
+        return take_for_object(session, object);
+    request->id_size = request->size;
+    request->scanner.strings_left = opcode_strings_after_id(request->scanner.opcode);
+    return enter(request, REQUEST_READING);
+}
+
+static bool take(struct session *session)
+{
+    struct request *request = &session->request;
+    enum opcode opcode = request->scanner.opcode;
+    if (opcode == OP_COMMAND)
+        return take_command(session);
+    if (opcode_is_upload(opcode)) {
+        request->effects = opcode == OP_CREATE ? EFFECT_ANY : EFFECT_WRITE;
+        return enter(request, REQUEST_LEAVING);
+    }
+    /* An earlier reply may yet end an object, and ours must not overtake it. */
+    if (session->upstream.owed || channel_is_congested(&session->connection.client) ||
+        !upstream_has_room(&session->upstream))
+        return false;
+    struct query_object *surplus = objects_surplus(&session->objects);
+    if (surplus)
+        return make_room(session, surplus);
+    return opcode == OP_QUERY ? take_new_object(session) : take_with_id(session);
+}
+
+static bool read_on(struct session *session)
+{
+    struct request *request = &session->request;
+    struct span unread = channel_unread(&session->connection.client);
+    if (request->stage == REQUEST_NONE && unread.size) {
+        request->scanner = request_scanner(opcode_of(unread.data[0]));
+        request->stage = REQUEST_READING;
+    }
+    if (request->stage == REQUEST_READING) {
+        scan(session);
+        if (is_whole(request) || request->size >= CHANNEL_WINDOW ||
+            opcode_is_upload(request->scanner.opcode))
+            return enter(request, REQUEST_READ);
+    }
+    session->starved = true;
+    return false;
+}
+
+bool requests_advance(struct session *session)
+{
+    enum request_stage stage = session->request.stage;
+    session->starved = false;
+    if (stage == REQUEST_ASKING)
+        return ask(session);
+    if (session->upstream.channel.ended)
+        return false;
+    if (stage == REQUEST_STREAMING)
+        return stream(session);
+    if (stage == REQUEST_LEAVING)
+        return leave(session);
+    if (stage == REQUEST_READ)
+        return take(session);
+    return read_on(session);
+}

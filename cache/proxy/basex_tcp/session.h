@@ -1,0 +1,159 @@
+/* One client of the BaseX proxy, with its own connection to the server. Private to these files:
+ *
+ *   proxy.c     opens it, keeps it moving, and decides when it is over
+ *   login.c     relays the login, before anything else
+ *   requests.c  reads the client's requests, and sends each on its way
+ *   ask.c       answers a query from the views, if the session's state and a lease allow it
+ *   upstream.c  sends requests to the server, and deals with their replies
+ *
+ * Requests are taken one at a time. Relayed ones may overlap, but we write a reply of our own only
+ * when the server owes the client none, so replies keep their order. Nothing here waits: a function
+ * that cannot go on says so, and is called again after the next event. */
+#pragma once
+
+#include "cache/backend/basex/binds.h"
+#include "cache/backend/basex/items.h"
+#include "cache/proxy/basex_tcp/commands.h"
+#include "cache/proxy/basex_tcp/proxy.h"
+#include "cache/proxy/basex_tcp/session_options.h"
+#include "cache/proxy/basex_tcp/statements.h"
+#include "cache/proxy/connection.h"
+#include "cache/proxy/hit.h"
+#include "cache/proxy/lease.h"
+
+/* A request whose reply is still to come from the server. */
+struct pending {
+    enum {
+        FOR_CLIENT,
+        FOR_PROBE,
+        FOR_CHECK,
+        FOR_QUERY, /* these three were answered already, so they must not fail */
+        FOR_BIND,
+        FOR_CLOSE,
+    } purpose;
+    struct reply_scanner scanner;
+    unsigned effects;
+    bool has_object;
+    uint32_t id; /* the client's, of that object; FOR_QUERY, the one that the server must give */
+
+    /* Of a query that was no hit. */
+    enum reason reason;
+    struct known_query *query; /* may be NULL */
+    struct buffer sample;
+    uint64_t sent;
+};
+
+enum { MOST_PENDING = 32 };
+
+struct upstream {
+    struct channel channel;
+    struct pending pending[MOST_PENDING]; /* a ring */
+    unsigned first, count;
+    unsigned owed;    /* how many of them are for the client */
+    unsigned changes; /* how many have effects */
+    bool probing, checking, binding;
+    struct lease check;         /* the one in flight */
+    struct buffer result, info; /* of a reply to ourselves */
+    uint32_t next_id;
+};
+
+enum request_stage {
+    REQUEST_NONE,
+    REQUEST_READING,
+    REQUEST_READ,
+    REQUEST_ASKING,
+    REQUEST_LEAVING, /* it is for the server, which may need something else first */
+    REQUEST_STREAMING,
+};
+
+/* The request at the front of the client's input. Zeroed, none has begun. */
+struct request {
+    enum request_stage stage;
+    struct request_scanner scanner;
+    size_t size;    /* of what has been scanned and not consumed */
+    size_t id_size; /* with the opcode and the terminator, once the id has been looked up */
+    struct query_object *object;
+    struct known_query *query;
+    unsigned effects;
+    enum reason reason;   /* why a query is no hit */
+    struct buffer sample; /* as in struct outcome */
+};
+
+/* A query that may become a hit. */
+struct ask {
+    struct admission admission; /* with no edition until the query is admitted */
+    struct claim claim;
+    bool probed, leased;
+    struct reply_style style;
+    struct hit hit;
+    struct binding_list bindings;
+};
+
+struct login {
+    enum login_stage stage;
+    uint64_t connected_at;  /* to the server */
+    struct buffer greeting; /* while it is unanswered */
+};
+
+struct session {
+    struct connection connection;
+    struct basex_proxy *proxy;
+    struct upstream upstream;
+    struct login login;
+    bool starved;   /* the request cannot go on without more from the client */
+    bool abandoned; /* the client has stopped sending */
+
+    struct state state;
+    uint64_t probed_at;    /* 0 if the state may have changed since */
+    struct buffer opening; /* the name in the last request with EFFECT_OPEN */
+    struct leases leases;
+    struct objects objects;
+
+    struct request request;
+    struct ask ask;
+    struct buffer scratch;
+};
+
+/* For when we cannot do what the server would. The client sees a lost connection. */
+void session_break_off(struct session *session, const char *why);
+
+/* Each returns whether it got anywhere. */
+bool login_advance(struct session *session);
+bool requests_advance(struct session *session);
+bool upstream_advance(struct session *session);
+
+/* Connects to the server, unless the client has gone already. */
+void login_begin(struct session *session);
+/* For a login that has done all that it can for now, and has not been accepted. */
+bool login_is_over(const struct session *session);
+/* The client has stopped sending before it was accepted. */
+void login_abandon(struct session *session);
+/* Before the upstream is closed: it may keep that connection for the next client. */
+void login_close(struct session *session);
+void login_free_spare(void *shared);
+
+/* Whether it can take the most that one step of a request sends. */
+bool upstream_has_room(const struct upstream *upstream);
+/* The request's bytes are the caller's to write. It takes over the query and the sample. */
+void upstream_expect(struct session *session, enum opcode opcode, struct pending pending);
+void upstream_probe(struct session *session);
+/* Not while it is checking. Returns false if there is no memory. */
+bool upstream_check(struct session *session, struct span database, unsigned proofs, uint32_t major);
+/* Starts a request on the server's side of an object, up to the end of the id. */
+void upstream_address(struct session *session, enum opcode opcode,
+                      const struct query_object *object);
+/* Notes that the server is about to be sent the object's text. */
+void upstream_expect_object(struct session *session, struct query_object *object);
+/* Sends what the server lacks of an object. Returns false if some of that has to wait. */
+bool upstream_hand_over(struct session *session, struct query_object *object);
+void upstream_close(struct session *session);
+void upstream_free(struct upstream *upstream);
+
+/* The one database that a query reads in this session, or nothing. */
+struct span ask_database(const struct session *session, const struct query *query);
+
+enum ask_progress { ASK_WAITING, ASK_MOVED, ASK_ANSWERED, ASK_DECLINED };
+
+/* Works on the request's query. ASK_DECLINED sets the request's reason, and has written nothing. */
+enum ask_progress ask_advance(struct session *session);
+void ask_free(struct ask *ask);

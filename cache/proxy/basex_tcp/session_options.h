@@ -1,0 +1,44 @@
+/* What a session's replies depend on, and the queries that we slip into a session to learn it.
+ *
+ * After a request that may change the session, the probe asks the server itself for the outcome, so
+ * a failed OPEN, a script or a server-wide default needs no case of its own. The probe takes the
+ * server a millisecond or two, and is spared after a plain OPEN or CLOSE and after a write. That is
+ * safe because the check, which every hit needs, proves which database is open.
+ *
+ * Both are XQUERY commands, which use up no query id and change nothing. */
+#pragma once
+
+#include <stdint.h>
+
+#include "cache/backend/basex/precondition.h"
+
+/* Zeroed, it allows no hits. */
+struct state {
+    bool plain;   /* no option keeps us from answering; if one does, the rest may be out of date */
+    bool settled; /* it will hold until a request changes it */
+    uint32_t major;
+    bool indent;
+    struct buffer version;
+    struct buffer database; /* the open one; empty if there is none, or it has no documents */
+    struct buffer binds;
+    struct buffer info; /* of an XQUERY command, in the server's language */
+    size_t timing_start, timing_end;
+    size_t info_ending; /* the size of its last line end */
+};
+
+extern const struct span state_probe;
+
+/* Takes the reply to the probe. The result of one that failed is empty. */
+void state_read(struct state *state, struct span result, struct span info);
+/* Notes the open database. Returns false if there is no memory. */
+bool state_open(struct state *state, struct span database);
+void state_free(struct state *state);
+
+/* The command whose result is a database's dates (see token.h), or empty if a proof fails. */
+void state_append_check(const struct state *state, struct span database, unsigned proofs,
+                        uint32_t major, struct buffer *out);
+
+/* What the server would say about a query that took this long, after an XQUERY command and in the
+ * INFO of a query object. The state must have been plain at some time. */
+void state_append_command_info(const struct state *state, uint64_t duration, struct buffer *out);
+void state_append_object_info(const struct state *state, uint64_t duration, struct buffer *out);

@@ -1,0 +1,244 @@
+#include <assert.h>
+
+#include "base/clock.h"
+#include "cache/backend/basex/token.h"
+#include "cache/proxy/basex_tcp/session.h"
+
+/* A step sends at most a probe and a check, or a text, a binding and the client's request. */
+enum { MOST_PER_STEP = 3, LONGEST_OWN_REPLY = 64 * 1024 };
+
+bool upstream_has_room(const struct upstream *upstream)
+{
+    return upstream->count + MOST_PER_STEP <= MOST_PENDING &&
+           !channel_is_congested(&upstream->channel);
+}
+
+void upstream_expect(struct session *session, enum opcode opcode, struct pending pending)
+{
+    struct upstream *upstream = &session->upstream;
+    assert(upstream->count < MOST_PENDING);
+    pending.scanner = reply_scanner(opcode);
+    upstream->pending[(upstream->first + upstream->count++) % MOST_PENDING] = pending;
+    upstream->owed += pending.purpose == FOR_CLIENT;
+    upstream->changes += pending.effects != 0;
+}
+
+void upstream_probe(struct session *session)
+{
+    buffer_append(&session->upstream.channel.output, state_probe);
+    upstream_expect(session, OP_COMMAND, (struct pending){.purpose = FOR_PROBE});
+    session->upstream.probing = true;
+    session->probed_at = clock_now();
+}
+
+bool upstream_check(struct session *session, struct span database, unsigned proofs, uint32_t major)
+{
+    struct upstream *upstream = &session->upstream;
+    struct lease *check = &upstream->check;
+    assert(!upstream->checking);
+    buffer_clear(&check->database);
+    buffer_append(&check->database, database);
+    if (check->database.failed)
+        return false;
+    check->proofs = proofs;
+    check->sent = moment_now(&session->proxy->front);
+    state_append_check(&session->state, database, proofs, major, &upstream->channel.output);
+    upstream_expect(session, OP_COMMAND, (struct pending){.purpose = FOR_CHECK});
+    upstream->checking = true;
+    return true;
+}
+
+void upstream_address(struct session *session, enum opcode opcode,
+                      const struct query_object *object)
+{
+    buffer_printf(&session->upstream.channel.output, "%c%u%c", opcode, object->store_id, '\0');
+}
+
+void upstream_expect_object(struct session *session, struct query_object *object)
+{
+    object->at_store = true;
+    object->store_id = session->upstream.next_id++;
+    upstream_expect(session, OP_QUERY,
+                    (struct pending){.purpose = FOR_QUERY, .id = object->store_id});
+}
+
+bool upstream_hand_over(struct session *session, struct query_object *object)
+{
+    struct upstream *upstream = &session->upstream;
+    if (!object->at_store) {
+        const struct span text = {object->query->text, object->query->size};
+        request_append(&upstream->channel.output, OP_QUERY, &text, 1);
+        upstream_expect_object(session, object);
+    }
+    /* One at a time: if a BIND failed, the server would run the strings of the next as commands. */
+    if (object->binds.size && !upstream->binding) {
+        struct span binds = buffer_span(&object->binds), bind = binds_next(&binds);
+        upstream_address(session, OP_BIND, object);
+        buffer_append(&upstream->channel.output, bind);
+        upstream_expect(session, OP_BIND, (struct pending){.purpose = FOR_BIND});
+        upstream->binding = object->held = true;
+        objects_unbind(&session->objects, object, bind.size);
+    }
+    return object->binds.size == 0;
+}
+
+static void report(struct session *session, const struct pending *pending)
+{
+    const struct query *query = pending->query ? pending->query->compiled : NULL;
+    struct span text =
+        pending->query ? (struct span){pending->query->text, pending->query->size} : SPAN("");
+    const struct outcome outcome = {.reason = pending->reason,
+                                    .database = query ? ask_database(session, query) : SPAN(""),
+                                    .query = query,
+                                    .text = text,
+                                    .sample = buffer_span(&pending->sample),
+                                    .duration = clock_now() - pending->sent,
+                                    .store_failed = pending->scanner.failed};
+    engine_report(session->proxy->front.engine, &outcome);
+}
+
+/* A failure can leave anything behind: a closed database, or the options of a query's prolog. */
+static void follow_change(struct session *session, const struct pending *pending)
+{
+    session->upstream.changes--;
+    leases_forget(&session->leases);
+    bool is_known =
+        !pending->scanner.failed && !(pending->effects & EFFECT_SESSION) && session->state.settled;
+    if (pending->effects & EFFECT_OPEN)
+        is_known &=
+            !session->opening.failed && state_open(&session->state, buffer_span(&session->opening));
+    if (!is_known)
+        session->probed_at = 0;
+}
+
+static void conclude_for_client(struct session *session, const struct pending *pending)
+{
+    bool failed = pending->scanner.failed;
+    session->upstream.owed--;
+    if (pending->effects)
+        follow_change(session, pending);
+    if (pending->reason != REASON_NONE)
+        report(session, pending);
+    /* Any error ends an object. */
+    if (pending->has_object && failed)
+        objects_remove(&session->objects, objects_find(&session->objects, pending->id));
+}
+
+static size_t pass_on(struct session *session, struct pending *pending, struct span bytes)
+{
+    struct channel *client = &session->connection.client;
+    if (channel_is_congested(client))
+        return 0;
+    bytes.size = reply_scan(&pending->scanner, bytes);
+    /* Before every portion, since a script's output may tell of the writes so far. */
+    if (pending->effects & EFFECT_WRITE)
+        leases_end_all(&session->connection);
+    if (pending->scanner.part == REPLY_END)
+        conclude_for_client(session, pending);
+    channel_write(client, bytes, SPAN(""));
+    return bytes.size;
+}
+
+static void conclude_check(struct session *session, struct span dates)
+{
+    struct lease *check = &session->upstream.check;
+    session->upstream.checking = false;
+    /* An update may have dropped or renamed the open database. */
+    if (!dates.size && check->proofs & (PROOF_OPEN | PROOF_OTHER_INPUT))
+        session->state.settled = false;
+    buffer_clear(&check->token);
+    if (dates.size && session->state.plain)
+        token_append(&check->token, buffer_span(&session->state.version), dates);
+    if (check->token.failed)
+        buffer_clear(&check->token);
+    if (check->token.size)
+        engine_saw_token(session->proxy->front.engine, buffer_span(&check->database),
+                         buffer_span(&check->token));
+    leases_record(&session->leases, check);
+}
+
+static void conclude_for_us(struct session *session, const struct pending *pending)
+{
+    struct upstream *upstream = &session->upstream;
+    bool whole = !pending->scanner.failed && !upstream->result.failed && !upstream->info.failed;
+    struct span result = whole ? buffer_span(&upstream->result) : SPAN("");
+    uint32_t id;
+    if (pending->purpose == FOR_PROBE) {
+        upstream->probing = false;
+        state_read(&session->state, result, buffer_span(&upstream->info));
+    } else if (pending->purpose == FOR_CHECK) {
+        conclude_check(session, result);
+    } else if (pending->scanner.failed || (pending->purpose == FOR_QUERY &&
+                                           !(parse_count(result, &id) && id == pending->id))) {
+        session_break_off(session, "the server did not take a query object as expected");
+    } else if (pending->purpose == FOR_BIND) {
+        upstream->binding = false;
+    }
+    buffer_clear(&upstream->result);
+    buffer_clear(&upstream->info);
+}
+
+static size_t keep(struct session *session, struct pending *pending, struct span bytes)
+{
+    struct upstream *upstream = &session->upstream;
+    struct span rest = bytes;
+    while (rest.size && pending->scanner.part != REPLY_END) {
+        struct reply_piece piece = reply_next(&pending->scanner, &rest);
+        struct buffer *kept = piece.part == REPLY_RESULT ? &upstream->result : &upstream->info;
+        if (kept->size + piece.bytes.size > LONGEST_OWN_REPLY)
+            kept->failed = true;
+        else
+            buffer_append(kept, piece.bytes);
+    }
+    if (pending->scanner.part == REPLY_END)
+        conclude_for_us(session, pending);
+    return bytes.size - rest.size;
+}
+
+static void drop_first(struct upstream *upstream)
+{
+    known_query_release(upstream->pending[upstream->first].query);
+    buffer_free(&upstream->pending[upstream->first].sample);
+    upstream->count--;
+    /* From the start whenever possible, so that a session seldom touches the rest of the ring. */
+    upstream->first = upstream->count ? (upstream->first + 1) % MOST_PENDING : 0;
+}
+
+bool upstream_advance(struct session *session)
+{
+    struct upstream *upstream = &session->upstream;
+    struct span unread = channel_unread(&upstream->channel);
+    if (!unread.size)
+        return false;
+    if (!upstream->count) {
+        session_break_off(session, "the server sent a reply to no request");
+        return false;
+    }
+    struct pending *pending = &upstream->pending[upstream->first];
+    size_t size = pending->purpose == FOR_CLIENT ? pass_on(session, pending, unread)
+                                                 : keep(session, pending, unread);
+    if (pending->scanner.part == REPLY_END)
+        drop_first(upstream);
+    channel_consume(&upstream->channel, size);
+    return size > 0;
+}
+
+void upstream_close(struct session *session)
+{
+    struct upstream *upstream = &session->upstream;
+    channel_close(&upstream->channel);
+    /* A write that nobody will hear of may have happened all the same. */
+    for (unsigned i = 0; i < upstream->count; i++)
+        if (upstream->pending[(upstream->first + i) % MOST_PENDING].effects & EFFECT_WRITE)
+            leases_end_all(&session->connection);
+}
+
+void upstream_free(struct upstream *upstream)
+{
+    while (upstream->count)
+        drop_first(upstream);
+    channel_free(&upstream->channel);
+    lease_free(&upstream->check);
+    buffer_free(&upstream->result);
+    buffer_free(&upstream->info);
+}

@@ -1,0 +1,223 @@
+#include "cache/proxy/hit.h"
+
+#include <assert.h>
+
+#include "base/memory.h"
+#include "cache/sample.h"
+
+enum {
+    PART_SIZE = 256 * 1024,
+    MOST_RENDERED_ON_LOOP = 4 * PART_SIZE,
+    IDLE_CAPACITY = 16 * 1024,
+};
+
+static bool make_key(struct buffer *key, const struct hit_request *request)
+{
+    const uint64_t numbers[] = {request->edition->snapshot->serial, request->variant};
+    buffer_append(key, (struct span){(const char *)numbers, sizeof numbers});
+    sample_append(key, &request->question);
+    return !key->failed;
+}
+
+static void close_answer(struct hit *hit)
+{
+    renderer_close(hit->renderer);
+    answer_close(hit->answer);
+    hit->renderer = NULL;
+    hit->answer = NULL;
+}
+
+static enum status open_renderer(struct hit *hit)
+{
+    struct answer *answer;
+    struct renderer *renderer;
+    TRY(answer_open(&hit->request.question, &answer));
+    hit->answer = answer;
+    TRY(renderer_open(answer, &hit->request.rendering, &renderer));
+    hit->renderer = renderer;
+    return OK;
+}
+
+static enum status open_answer(struct hit *hit, bool hurried)
+{
+    hit->request.question.hurried = hurried;
+    enum status status = open_renderer(hit);
+    engine_report_attempt(hit->loop->front->engine, hit->request.database, &hit->request.question,
+                          status);
+    return status;
+}
+
+static void record_part(struct hit *hit)
+{
+    struct reply whole = {.key = buffer_span(&hit->key), .body = buffer_span(&hit->part)};
+    if (!hit->rendered || hit->record.size) {
+        buffer_append(&hit->record, whole.body);
+        whole.body = buffer_span(&hit->record);
+    }
+    if (hit->record.failed || whole.body.size > LONGEST_RECORDED_REPLY) {
+        hit->recording = false;
+        buffer_free(&hit->record);
+    } else if (hit->rendered) {
+        whole.views = answer_views(hit->answer, &whole.view_count);
+        hit->reply = reply_copy(&whole);
+        if (hit->reply && hit->loop->front->replies)
+            replies_add(hit->loop->front->replies, hit->reply);
+    }
+}
+
+static enum status render_part(struct hit *hit)
+{
+    buffer_clear(&hit->part);
+    TRY(renderer_write(hit->renderer, &hit->part, PART_SIZE, &hit->rendered));
+    TRY(buffer_status(&hit->part));
+    if (hit->recording)
+        record_part(hit);
+    hit->has_part = true;
+    return OK;
+}
+
+static void settle(struct hit *hit, const char *message)
+{
+    hit->state = hit->status == OK ? HIT_READY : HIT_FAILED;
+    if (hit->status == ERR_DAMAGED)
+        engine_discard(hit->loop->front->engine, hit->request.database, hit->request.edition,
+                       message);
+}
+
+static void work(uv_work_t *request)
+{
+    struct hit *hit = CONTAINER_OF(request, struct hit, work);
+    hit->status = hit->renderer ? OK : open_answer(hit, false);
+    if (hit->status == OK)
+        hit->status = render_part(hit);
+    if (hit->status == ERR_DAMAGED)
+        hit->failure = memory_string(span_of(failure_message()));
+}
+
+static void after_work(uv_work_t *request, int error)
+{
+    (void)error; /* nothing cancels the work */
+    struct hit *hit = CONTAINER_OF(request, struct hit, work);
+    struct task *task = hit->task;
+    settle(hit, hit->failure ? hit->failure : "stored bytes fail their checks");
+    task->wake(task);
+    task_drop(task);
+}
+
+static void leave_to_worker(struct hit *hit)
+{
+    hit->state = HIT_WORKING;
+    task_hold(hit->task);
+    uv_queue_work(hit->task->loop, &hit->work, work, after_work);
+}
+
+static bool is_cancelled(struct cancel_check *cancel)
+{
+    return CONTAINER_OF(cancel, struct hit, cancel)->cancelled;
+}
+
+void hit_cancel(struct hit *hit)
+{
+    hit->cancelled = true;
+}
+
+void hit_begin(struct hit *hit, struct task *task, struct front_loop *loop,
+               const struct hit_request *request)
+{
+    assert(hit->state == HIT_UNUSED);
+    struct replies *replies = loop->front->replies;
+    hit->task = task;
+    hit->loop = loop;
+    hit->request = *request;
+    hit->request.question.snapshot = request->edition->snapshot;
+    hit->request.question.views = request->edition->views;
+    hit->request.question.effort = &hit->effort;
+    hit->request.question.cancel = &hit->cancel;
+    hit->cancel.is_cancelled = is_cancelled;
+    hit->to_verify = loop->verify_credit + loop->front->verify >= 1;
+    hit->recording = (replies || hit->to_verify) && make_key(&hit->key, request);
+    if (replies && hit->recording && (hit->reply = replies_find(replies, buffer_span(&hit->key)))) {
+        hit->state = HIT_READY;
+        hit->has_part = true;
+        return;
+    }
+
+    hit->status = open_answer(hit, true);
+    if (hit->status == ERR_WOULD_BLOCK) {
+        close_answer(hit);
+        leave_to_worker(hit);
+    } else {
+        settle(hit, failure_message());
+    }
+}
+
+enum hit_state hit_poll(struct hit *hit)
+{
+    if (hit->state != HIT_READY || hit->has_part)
+        return hit->state;
+    if (hit->taken < MOST_RENDERED_ON_LOOP && renderer_is_loaded(hit->renderer)) {
+        hit->status = render_part(hit);
+        settle(hit, failure_message());
+    } else {
+        leave_to_worker(hit);
+    }
+    return hit->state;
+}
+
+struct span hit_take(struct hit *hit, bool *last)
+{
+    assert(hit->state == HIT_READY && hit->has_part);
+    struct span part = buffer_span(&hit->part);
+    if (hit->renderer) {
+        hit->has_part = false;
+        *last = hit->rendered;
+    } else {
+        part = span_after(hit->reply->body, hit->taken);
+        *last = part.size <= PART_SIZE;
+        part.size = *last ? part.size : PART_SIZE;
+    }
+    hit->taken += part.size;
+    return part;
+}
+
+void hit_report(const struct hit *hit, uint64_t duration)
+{
+    struct front *front = hit->loop->front;
+    double credit = hit->loop->verify_credit + front->verify;
+    hit->loop->verify_credit = credit >= 1 ? credit - 1 : credit;
+    const struct outcome outcome = {.database = hit->request.database,
+                                    .query = hit->request.question.query,
+                                    .edition = hit->request.edition,
+                                    .answer = hit->answer,
+                                    .views = hit->reply ? hit->reply->views : NULL,
+                                    .view_count = hit->reply ? hit->reply->view_count : 0,
+                                    .duration = duration};
+    engine_report(front->engine, &outcome);
+}
+
+static struct buffer emptied(struct buffer *buffer)
+{
+    if (buffer->capacity > IDLE_CAPACITY)
+        buffer_free(buffer);
+    buffer_clear(buffer);
+    return *buffer;
+}
+
+void hit_end(struct hit *hit)
+{
+    assert(hit->state != HIT_WORKING);
+    if (hit->state == HIT_UNUSED)
+        return;
+    close_answer(hit);
+    reply_release(hit->reply);
+    free(hit->failure);
+    buffer_free(&hit->record);
+    *hit = (struct hit){.key = emptied(&hit->key), .part = emptied(&hit->part)};
+}
+
+void hit_free(struct hit *hit)
+{
+    hit_end(hit);
+    buffer_free(&hit->key);
+    buffer_free(&hit->part);
+}

@@ -1,0 +1,62 @@
+/* Leases: what the store said when a client's own session or credentials were used to ask for a
+ * database's token. One such check shows that the client may read, and which data is current.
+ *
+ * A check counts from the moment it was sent, since the store may have answered at any time after
+ * that. The write epoch moves on before the reply to any possible write reaches its client. So a
+ * request that starts after that reply finds every earlier check void, even one still in flight. */
+#pragma once
+
+#include "cache/proxy/connection.h"
+
+struct moment {
+    uint64_t time, write_epoch;
+    uint64_t horizon; /* see engine_lease_horizon() */
+};
+
+struct moment moment_now(const struct front *front);
+/* The store may have been written to for this client. In a fleet, what is written to the client
+ * from now on waits, and its channel is congested, until the other proxies' leases have ended too.
+ */
+void leases_end_all(struct connection *connection);
+
+struct lease {
+    struct buffer database;
+    struct buffer token; /* empty if the store refused */
+    unsigned proofs;     /* what else the check asked for; the bits are the protocol's */
+    struct moment sent;
+    bool has_matched; /* its token has been an edition's */
+};
+
+enum { LEASES_PER_CLIENT = 8 };
+
+/* Zeroed, it holds none. */
+struct leases {
+    struct lease at[LEASES_PER_CLIENT];
+};
+
+/* What a request needs to be a hit. */
+struct claim {
+    struct span database;
+    struct span token; /* the edition's */
+    unsigned proofs;
+    struct moment arrived;
+};
+
+enum standing {
+    LEASE_GOOD,
+    LEASE_AGING,   /* good, and worth renewing in the background */
+    LEASE_NEEDED,  /* never the standing after a check that was made for this claim */
+    LEASE_STALE,   /* the store has another token */
+    LEASE_REFUSED, /* the store gave none */
+};
+
+enum standing leases_judge(struct leases *leases, const struct claim *claim, uint64_t max_stale);
+/* Whether the last check, however old, showed that the client may read the database. */
+bool leases_were_granted(struct leases *leases, struct span database);
+/* What a new check should ask for, so as to lose nothing that the last one proved. */
+unsigned leases_proofs_to_ask(struct leases *leases, const struct claim *claim);
+/* Keeps a check's outcome in place of an older one, whose buffers `lease` gets in exchange. */
+void leases_record(struct leases *leases, struct lease *lease);
+void leases_forget(struct leases *leases);
+void lease_free(struct lease *lease);
+void leases_free(struct leases *leases);

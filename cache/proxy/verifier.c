@@ -1,0 +1,294 @@
+#include "cache/proxy/verifier.h"
+
+#include "base/clock.h"
+#include "base/log.h"
+#include "base/memory.h"
+#include "base/thread.h"
+#include "cache/backend/basex/token.h"
+
+#define QUERY_PATIENCE (600 * SECOND)
+
+enum { MOST_WAITING = 1024, MOST_WAITING_BYTES = 32 << 20 };
+
+struct sample {
+    struct sample *next;
+    struct arena arena;
+    struct edition *edition;
+    struct reply *reply;
+    struct span database, text;
+    bool reads_open_database;
+    struct basex_query query;
+};
+
+struct verifier {
+    struct engine *engine;
+    struct basex_access access;
+    struct basex_client *client; /* while samples keep coming */
+    struct complaint inconclusive;
+    pthread_t thread;
+    struct progress job; /* cancelled to stop it */
+
+    pthread_mutex_t mutex; /* over the rest */
+    pthread_cond_t changed;
+    struct sample *first, **end;
+    size_t count, size;
+};
+
+/* Takes a namespace declaration off the front, with the space before it. */
+static struct span take_declaration(struct span *rest)
+{
+    struct span all = *rest;
+    if (span_starts_with(all, SPAN(" xmlns=")) || span_starts_with(all, SPAN(" xmlns:"))) {
+        take_until(rest, '"');
+        take_until(rest, '"');
+    }
+    return (struct span){all.data, all.size - rest->size};
+}
+
+bool replies_agree(struct span ours, struct span theirs)
+{
+    if (ours.size != theirs.size)
+        return false;
+    for (size_t at = 0; at < ours.size;) {
+        struct span rest = span_after(ours, at);
+        while (take_declaration(&rest).size)
+            continue;
+        size_t size = ours.size - at - rest.size;
+        if (size == 0 && ours.data[at] != theirs.data[at])
+            return false;
+        for (struct span run = {ours.data + at, size}; run.size;)
+            if (!span_contains((struct span){theirs.data + at, size}, take_declaration(&run)))
+                return false;
+        at += size ? size : 1;
+    }
+    return true;
+}
+
+static void free_sample(struct sample *sample)
+{
+    edition_release(sample->edition);
+    reply_release(sample->reply);
+    arena_free(&sample->arena);
+    free(sample);
+}
+
+static size_t size_of(const struct sample *sample)
+{
+    return sample->arena.size + sample->reply->body.size;
+}
+
+static enum status copy_question(struct sample *sample, const struct question *question)
+{
+    struct arena *arena = &sample->arena;
+    struct binding *bindings = ARENA_ARRAY(arena, struct binding, question->binding_count);
+    if (!bindings)
+        return arena_failure(arena);
+    for (size_t i = 0; i < question->binding_count; i++) {
+        bindings[i] = question->bindings[i];
+        TRY(arena_keep(arena, &bindings[i].name));
+        TRY(arena_keep(arena, &bindings[i].value));
+        TRY(arena_keep(arena, &bindings[i].type));
+    }
+    sample->query.bindings = bindings;
+    sample->query.binding_count = question->binding_count;
+    sample->reads_open_database = question->query->xpath->document_forms & 1u << DOCUMENTS_OPEN;
+    sample->query.path = question->context_path;
+    TRY(arena_keep(arena, &sample->query.path));
+    sample->text = question->query->xpath->text;
+    TRY(arena_keep(arena, &sample->text));
+    return arena_keep(arena, &sample->database);
+}
+
+void verifier_submit(struct verifier *verifier, const struct hit *hit,
+                     const struct reply_style *style)
+{
+    struct sample *sample = NEW(struct sample);
+    if (!sample)
+        return;
+    *sample = (struct sample){.arena = ARENA(SIZE_MAX),
+                              .edition = edition_retain(hit->request.edition),
+                              .reply = reply_retain(hit->reply),
+                              .database = style->database,
+                              .query = {.opcode = style->opcode, .indent = style->indent}};
+    bool queued = copy_question(sample, &hit->request.question) == OK;
+    pthread_mutex_lock(&verifier->mutex);
+    queued &= verifier->count < MOST_WAITING && verifier->size < MOST_WAITING_BYTES;
+    if (queued) {
+        *verifier->end = sample;
+        verifier->end = &sample->next;
+        verifier->count++;
+        verifier->size += size_of(sample);
+        pthread_cond_signal(&verifier->changed);
+    }
+    pthread_mutex_unlock(&verifier->mutex);
+    if (!queued)
+        free_sample(sample);
+}
+
+static bool starts_variable(const struct basex_query *query, size_t nth)
+{
+    return nth == 0 || !span_equal(query->bindings[nth].name, query->bindings[nth - 1].name);
+}
+
+/* Opening the database would make other sessions fail to drop it, so the query gets its documents
+ * as a context. The names of bound variables are NCNames. */
+static void append_with_context(struct buffer *out, const struct sample *sample)
+{
+    const struct basex_query *query = &sample->query;
+    for (size_t i = 0; i < query->binding_count; i++)
+        if (starts_variable(query, i))
+            buffer_printf(out, "declare variable $%.*s external;",
+                          SPAN_ARG(query->bindings[i].name));
+    buffer_append(out, SPAN("xquery:eval("));
+    append_literal(out, sample->text);
+    buffer_append(out, SPAN(", map { '': "));
+    append_documents(out, sample->database, sample->edition->snapshot->dialect.basex);
+    for (size_t i = 0; i < query->binding_count; i++) {
+        struct span name = query->bindings[i].name;
+        if (starts_variable(query, i))
+            buffer_printf(out, ", '%.*s': $%.*s", SPAN_ARG(name), SPAN_ARG(name));
+    }
+    buffer_append(out, SPAN(" })"));
+}
+
+/* Keeps the server's reply only as far as it can equal ours. */
+struct collector {
+    struct reply_reader reader;
+    struct buffer bytes;
+    size_t limit;
+};
+
+static enum status collect(struct reply_reader *reader, struct span bytes)
+{
+    struct collector *collector = CONTAINER_OF(reader, struct collector, reader);
+    if (collector->bytes.size <= collector->limit)
+        buffer_append(&collector->bytes, bytes);
+    return buffer_status(&collector->bytes);
+}
+
+static enum status compare(struct basex_client *client, struct sample *sample, bool *agree)
+{
+    enum { ENDING_SIZE = 2 };
+    struct span ours = sample->reply->body;
+    struct collector theirs = {.reader = {collect}, .limit = ours.size + ENDING_SIZE};
+    struct buffer text = {0};
+    /* Over REST, a database is open only while its lock is held anyway. */
+    if (sample->reads_open_database && client->access->location.scheme != SCHEME_BASEX)
+        sample->query.database = sample->database;
+    if (sample->reads_open_database && !sample->query.database.size)
+        append_with_context(&text, sample);
+    else
+        buffer_append(&text, sample->text);
+    sample->query.text = buffer_span(&text);
+    enum status status = buffer_status(&text);
+    if (status == OK)
+        status = basex_client_query(client, &sample->query, &theirs.reader);
+    *agree = status == OK &&
+             replies_agree(ours, (struct span){theirs.bytes.data, theirs.bytes.size - ENDING_SIZE});
+    buffer_free(&text);
+    buffer_free(&theirs.bytes);
+    return status;
+}
+
+static enum status verify(struct verifier *verifier, struct sample *sample)
+{
+    if (!verifier->client) {
+        struct basex_client *client;
+        TRY(basex_client_open(&verifier->access, &verifier->job, &client));
+        client->patience = QUERY_PATIENCE;
+        verifier->client = client;
+    }
+    bool agree;
+    TRY(compare(verifier->client, sample, &agree));
+    if (!agree) {
+        struct buffer token = {0};
+        enum status status = token_fetch(verifier->client, sample->database, &token);
+        bool written = !span_equal(buffer_span(&token), sample->edition->snapshot->token);
+        buffer_free(&token);
+        if (status != OK || written)
+            return status;
+        log_line(LOG_ERROR, "a hit on '%.*s' differs from the store's reply: %.*s",
+                 SPAN_ARG(sample->database), SPAN_ARG(sample->text));
+        engine_discard(verifier->engine, sample->database, sample->edition,
+                       "a hit differed from the store's reply");
+    }
+    engine_report_verification(verifier->engine, !agree);
+    return OK;
+}
+
+static void disconnect(struct verifier *verifier)
+{
+    basex_client_close(verifier->client);
+    verifier->client = NULL;
+}
+
+/* NULL once it is stopping and none are left. */
+static struct sample *next_sample(struct verifier *verifier)
+{
+    pthread_mutex_lock(&verifier->mutex);
+    if (!verifier->first)
+        disconnect(verifier);
+    while (!verifier->first && !verifier->job.cancelled)
+        pthread_cond_wait(&verifier->changed, &verifier->mutex);
+    struct sample *sample = verifier->first;
+    if (sample) {
+        if (!(verifier->first = sample->next))
+            verifier->end = &verifier->first;
+        verifier->count--;
+        verifier->size -= size_of(sample);
+    }
+    pthread_mutex_unlock(&verifier->mutex);
+    return sample;
+}
+
+static void *run(void *argument)
+{
+    struct verifier *verifier = argument;
+    for (struct sample *sample; (sample = next_sample(verifier)); free_sample(sample)) {
+        if (verifier->job.cancelled || verify(verifier, sample) == OK)
+            continue;
+        if (!verifier->job.cancelled)
+            front_complain(&verifier->inconclusive, "cannot verify a hit", failure_message());
+        disconnect(verifier);
+    }
+    return NULL;
+}
+
+static void free_verifier(struct verifier *verifier)
+{
+    pthread_cond_destroy(&verifier->changed);
+    pthread_mutex_destroy(&verifier->mutex);
+    free(verifier);
+}
+
+enum status verifier_start(struct engine *engine, const struct basex_location *location,
+                           struct verifier **out)
+{
+    struct verifier *verifier = NEW(struct verifier);
+    if (!verifier)
+        return ERR_MEMORY;
+    verifier->engine = engine;
+    const struct engine_options *settings = engine_settings(engine);
+    verifier->access = (struct basex_access){*location, settings->password, settings->ca_file};
+    verifier->end = &verifier->first;
+    pthread_mutex_init(&verifier->mutex, NULL);
+    pthread_cond_init(&verifier->changed, NULL);
+    enum status status = thread_start(&verifier->thread, run, verifier);
+    if (status == OK)
+        *out = verifier;
+    else
+        free_verifier(verifier);
+    return status;
+}
+
+void verifier_stop(struct verifier *verifier)
+{
+    if (!verifier)
+        return;
+    pthread_mutex_lock(&verifier->mutex);
+    verifier->job.cancelled = true;
+    pthread_cond_signal(&verifier->changed);
+    pthread_mutex_unlock(&verifier->mutex);
+    pthread_join(verifier->thread, NULL);
+    free_verifier(verifier);
+}

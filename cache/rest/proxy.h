@@ -1,7 +1,0 @@
-/* The proxy's protocol for an upstream that is BaseX's REST API. */
-#pragma once
-
-#include "cache/front/front.h"
-
-/* For the front of a struct basex_proxy. */
-extern const struct protocol rest_protocol;

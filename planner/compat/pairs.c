@@ -1,0 +1,246 @@
+/* Rules for two conditions or steps that an optimizer may bring together. */
+#include "planner/compat/rules.h"
+
+static enum status add_twins(struct quirk_search *search, struct twins twins)
+{
+    struct twins *added = ARENA_NEW(search->arena, struct twins);
+    if (!added)
+        return arena_failure(search->arena);
+    *added = twins;
+    added->next = search->quirks->twins;
+    search->quirks->twins = added;
+    return OK;
+}
+
+/* 1 for a lower bound, -1 for an upper one, and otherwise 0. */
+static int bound_of(const struct fact *fact)
+{
+    return fact->relation >= GREATER ? 1 : fact->relation >= LESS ? -1 : 0;
+}
+
+static bool may_cover_all_numbers(const struct fact *a, const struct fact *b)
+{
+    if (!a->place.alternative || !b->place.alternative || !bound_of(a) || !bound_of(b))
+        return false;
+    if (a->solved || b->solved)
+        return true;
+    double x, y;
+    return bound_of(a) != bound_of(b) &&
+           (!expr_number(a->constant, &x) || !expr_number(b->constant, &y) ||
+            (x - y) * bound_of(a) <= 0);
+}
+
+static bool is_strict(const struct fact *fact)
+{
+    return fact->relation == LESS || fact->relation == GREATER;
+}
+
+static bool is_known_when_bound(const struct quirk_search *search, const struct expr *expr)
+{
+    return expr->kind == EXPR_LITERAL || (expr->kind == EXPR_VARIABLE && !clause_of(search, expr));
+}
+
+/* Up to 10.5, it may find something between 'a' inclusive and 'a' exclusive. Every version makes
+ * `. = 'a'` of the range from 'a' to 'a', and may misjudge the size of that lookup. */
+static enum status part_bounds(struct quirk_search *search, const struct fact *a,
+                               const struct fact *b)
+{
+    bool half_open = is_strict(a) != is_strict(b);
+    bool own = a->subject->kind == EXPR_CONTEXT || a->subject->kind == EXPR_VARIABLE;
+    unsigned optimizers = half_open ? BASEX_9 | BASEX_10_5 : own && !is_strict(a) ? ANY_BASEX : 0;
+    if (!optimizers)
+        return OK;
+    if (is_known_when_bound(search, a->constant) && is_known_when_bound(search, b->constant))
+        return add_twins(search,
+                         (struct twins){a->constant, b->constant, .optimizers = optimizers});
+    note_misreading(search, optimizers, "a range with computed bounds");
+    return OK;
+}
+
+static bool is_one_attribute(const struct expr *path)
+{
+    const struct step *step = &last_of(path)->step;
+    return path->kind == EXPR_PATH && path->count == 1 && step->axis == AXIS_CHILD &&
+           step->test.kinds == KIND(NODE_ATTRIBUTE) && step->test.has_uri && step->test.has_local;
+}
+
+/* Two equations may be merged as ranges of integers. That is sound for the operands of one `or`. */
+static bool are_joint_equations(const struct fact *a, const struct fact *b)
+{
+    return a->relation == EQUAL && b->relation == EQUAL &&
+           !(a->place.among && a->place.among == b->place.among);
+}
+
+/* The optimizers that may merge two comparisons of one operand. */
+static unsigned mergers_of(const struct fact *a, const struct fact *b)
+{
+    int ranges = (bound_of(a) != 0) + (bound_of(b) != 0);
+    if (are_joint_equations(a, b))
+        ranges = may_equal_range(a->constant, a->place) + may_equal_range(b->constant, b->place);
+    return ranges == 2 ? ANY_BASEX : ranges ? BASEX_10_7 | BASEX_12 : 0;
+}
+
+static bool has_written_constant(const struct fact *fact)
+{
+    struct expr *const *operands = fact->comparison->operands;
+    bool direct = operands[0]->kind != EXPR_VARIABLE && operands[1]->kind != EXPR_VARIABLE;
+    return direct && (operands[0]->kind == EXPR_LITERAL || operands[1]->kind == EXPR_LITERAL);
+}
+
+/* Whether external variables make ranges of two equations is known only once they are bound. */
+static enum status pair_equations(struct quirk_search *search, const struct fact *a,
+                                  const struct fact *b)
+{
+    if (!are_joint_equations(a, b) || last_of(a->subject)->kind != EXPR_STEP ||
+        (is_one_attribute(a->subject) && is_one_attribute(b->subject)) ||
+        !is_known_when_bound(search, a->constant) || !is_known_when_bound(search, b->constant) ||
+        (a->constant->kind == EXPR_LITERAL && b->constant->kind == EXPR_LITERAL))
+        return OK;
+    return add_twins(search, (struct twins){a->constant, b->constant, .optimizers = ANY_BASEX,
+                                            .equated = true,
+                                            .among_others = a->place.among || b->place.among});
+}
+
+/* `[b > 1][b < 5]` asks for one b in the range, where two might share the work. */
+static enum status pair_comparisons(struct quirk_search *search, const struct fact *a,
+                                    const struct fact *b)
+{
+    const struct expr *x = last_of(a->subject), *y = last_of(b->subject);
+    if (!exprs_are_alike(x, y) || is_call(x, FN_POSITION) ||
+        (a->lifted_from && a->lifted_from == b->lifted_from))
+        return OK;
+    unsigned optimizers = mergers_of(a, b);
+    if (!optimizers)
+        return pair_equations(search, a, b);
+    if (a->lifted_from || b->lifted_from) {
+        /* Before version 12, a comparison with a literal is a range too early to be lifted. */
+        bool early = has_written_constant(a) && has_written_constant(b) && optimizers == ANY_BASEX;
+        note_misreading(search, early ? BASEX_12 : optimizers, "two ranges in nested predicates");
+        return OK;
+    }
+    double number;
+    bool counts_late = is_call(x, FN_COUNT) && !has_written_constant(a);
+    if (bound_of(a) * bound_of(b) > 0 && (!expr_number(a->constant, &number) || counts_late))
+        note_misreading(search, ANY_BASEX, "two bounds on the same side of a value");
+    if (bound_of(a) * bound_of(b) < 0 && !expr_number(a->constant, &number))
+        TRY(part_bounds(search, a, b));
+    if (may_cover_all_numbers(a, b))
+        note_misreading(search, ANY_BASEX, "alternative ranges that overlap");
+    a->comparison->watch |= WATCH_MERGING;
+    b->comparison->watch |= WATCH_MERGING;
+    if (x->kind != EXPR_STEP || x == y ||
+        (is_one_attribute(a->subject) && is_one_attribute(b->subject)))
+        return OK;
+    TRY(add_twins(search, (struct twins){x, y, .optimizers = optimizers}));
+    return add_twins(search, (struct twins){y, x, .optimizers = optimizers});
+}
+
+/* The kinds that are tested by the descendant-or-self step with which the store begins this one. */
+static unsigned or_self_kinds(const struct expr *expr)
+{
+    if (is_step_on(expr, AXIS_DESCENDANT_OR_SELF))
+        return expr->step.test.kinds;
+    if (!is_step_on(expr, AXIS_DESCENDANT))
+        return 0;
+    if (expr->step.test.kinds == KIND(NODE_ATTRIBUTE))
+        return KIND(NODE_ELEMENT);
+    for (size_t i = 0; i < expr->count && expr->step.per_parent; i++)
+        if (expr->operands[i]->positional)
+            return ANY_KIND;
+    return 0;
+}
+
+/* Up to 10.5, it reads `a[b/c]/b` as `a/b[c]`, and so `a[.//@x]//@y` as `a//.[@x]/@y`. */
+static enum status pair_paths(struct quirk_search *search, const struct fact *test,
+                              const struct fact *onward)
+{
+    if (!test->place.condition || test->place.negated || onward->place.in_condition)
+        return OK;
+    unsigned optimizers = BASEX_9 | BASEX_10_5;
+    struct expr *const *x = test->steps, *const *y = onward->steps;
+    for (; x < test->end && y < onward->end && (*x)->kind == EXPR_STEP && exprs_are_alike(*x, *y);
+         x++, y++)
+        if (x + 1 < test->end || (*x)->count)
+            TRY(add_twins(search,
+                          (struct twins){*y, *x, test->place.condition, .optimizers = optimizers}));
+    if (x < test->end && y < onward->end && or_self_kinds(*x) &&
+        or_self_kinds(*x) == or_self_kinds(*y))
+        note_misreading(search, optimizers, "a // that a predicate and the next step share");
+    return OK;
+}
+
+/* `node()[1]/@a` is read as `*[1]/@a`. */
+static bool narrows_counted_nodes(const struct fact *fact)
+{
+    const struct expr *from = fact->anchor;
+    if (fact->comparison || (*fact->steps)->step.test.kinds != KIND(NODE_ATTRIBUTE) || !from ||
+        from->kind != EXPR_STEP || from->step.test.kinds == KIND(NODE_ELEMENT))
+        return false;
+    for (size_t i = 0; i < from->count; i++)
+        if (from->operands[i]->positional)
+            return true;
+    return false;
+}
+
+enum status rules_add_fact(struct quirk_search *search, struct fact fact)
+{
+    if (narrows_counted_nodes(&fact))
+        note_misreading(search, ANY_BASEX, "an attribute of a node() at a position");
+    if (search->fact_count == MOST_FACTS) {
+        note_misreading(search, ANY_BASEX, "so many steps and comparisons");
+        return OK;
+    }
+    for (size_t i = 0; i < search->fact_count; i++) {
+        const struct fact *earlier = &search->facts[i];
+        if (earlier->anchor != fact.anchor)
+            continue;
+        if (earlier->comparison && fact.comparison)
+            TRY(pair_comparisons(search, earlier, &fact));
+        TRY(pair_paths(search, earlier, &fact));
+        TRY(pair_paths(search, &fact, earlier));
+    }
+    TRY(ARENA_RESERVE(search->arena, search->facts, search->fact_capacity, search->fact_count + 1));
+    search->facts[search->fact_count++] = fact;
+    return OK;
+}
+
+/* `[b[. > 2]]` and `[some $b in b satisfies $b > 2]` become `[b > 2]`. */
+enum status rules_for_lifting(struct quirk_search *search, anchor step, anchor outer)
+{
+    for (size_t i = 0, count = search->fact_count; i < count && outer && outer != step; i++) {
+        struct fact fact = search->facts[i];
+        if (fact.anchor != step || !fact.comparison)
+            continue;
+        fact.anchor = outer;
+        fact.lifted_from = step;
+        if (fact.subject->kind == EXPR_CONTEXT || fact.subject->kind == EXPR_VARIABLE)
+            fact.subject = step;
+        /* A union around the step may become an `or`. */
+        fact.place.among = fact.place.among ? fact.place.among : search->choice;
+        TRY(rules_add_fact(search, fact));
+    }
+    return OK;
+}
+
+void rules_for_set_operation(struct quirk_search *search, const struct expr *expr,
+                             const anchor *anchors)
+{
+    const struct expr *x = last_of(expr_inlined(search, expr->operands[0]));
+    const struct expr *y = last_of(expr_inlined(search, expr->operands[1]));
+    bool parallel = x->kind == EXPR_STEP && is_step_on(y, x->step.axis);
+    if (expr->kind != EXPR_UNION && parallel && (!exprs_are_alike(x, y) || !x->step.test.has_local))
+        note_misreading(search, BASEX_12,
+                        "intersect or except of steps that differ in their tests, or name nothing");
+    for (int side = 0; side < 2 && expr->kind != EXPR_UNION; side++)
+        rules_for_narrowing(search, anchors[side]);
+    /* Their predicates may be joined into one. */
+    for (size_t i = 0; i < search->fact_count; i++) {
+        struct fact a = search->facts[i];
+        for (size_t k = 0; k < i && a.comparison && a.anchor == anchors[1]; k++) {
+            const struct fact *b = &search->facts[k];
+            if (b->comparison && b->anchor == anchors[0] && mergers_of(&a, b) &&
+                exprs_are_alike(last_of(a.subject), last_of(b->subject)))
+                note_misreading(search, ANY_BASEX, "a set operation on two ranges");
+        }
+    }
+}

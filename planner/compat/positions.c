@@ -1,0 +1,141 @@
+/* The optimizers merge two predicates even if a position stands between them, so that
+ * `p[@i > 1][1][@i > 2]` is read as `p[@i > 2][1]`. They merge two ranges of one operand, two
+ * comparisons of one single value, and any two calls of empty(). The later condition may also come
+ * from a filter, a `where` or an `if`, all of which can become predicates. */
+#include "planner/compat/rules.h"
+
+/* A union or an `if` may be simplified to any of its operands. */
+static bool may_be_same_nodes(anchor earlier, anchor later)
+{
+    return earlier == later || (later && later->kind != EXPR_STEP && later->kind != EXPR_DOCUMENTS);
+}
+
+/* The optimizers that may merge the two. */
+static unsigned mergers_of(const struct mergeable *a, const struct mergeable *b)
+{
+    if (a->absence && b->absence)
+        return ANY_BASEX;
+    if (!a->subject || !b->subject || !exprs_are_alike(a->subject, b->subject) ||
+        (a->form == FORM_EQUATION && b->form == FORM_EQUATION))
+        return 0;
+    if (a->form == FORM_INEQUATION || b->form == FORM_INEQUATION)
+        return 0;
+    return a->form == FORM_EQUATION || b->form == FORM_EQUATION ? BASEX_10_7 | BASEX_12 : ANY_BASEX;
+}
+
+/* Tells the evaluator of the positions that the mergeable at `index` precedes. */
+static void watch_positions(struct quirk_search *search, size_t index, unsigned optimizers)
+{
+    for (const struct position *p = search->positions; p; p = p->previous)
+        if (p->mergeables_before > index &&
+            may_be_same_nodes(search->mergeables[index].anchor, p->nodes))
+            p->predicate->watch |= optimizers == ANY_BASEX ? WATCH_POSITION : WATCH_POSITION_10_7;
+}
+
+static enum status add_mergeable(struct quirk_search *search, struct mergeable added)
+{
+    if (search->mergeable_count == MOST_FACTS) {
+        note_misreading(search, ANY_BASEX, "so many conditions");
+        return OK;
+    }
+    for (size_t i = 0; i < search->mergeable_count; i++) {
+        const struct mergeable *earlier = &search->mergeables[i];
+        bool across = earlier->position == POSITION_FOLLOWS &&
+                      may_be_same_nodes(earlier->anchor, added.anchor);
+        unsigned optimizers = across ? mergers_of(earlier, &added) : 0;
+        if (optimizers)
+            watch_positions(search, i, optimizers);
+    }
+    TRY(ARENA_RESERVE(search->arena, search->mergeables, search->mergeable_capacity,
+                      search->mergeable_count + 1));
+    search->mergeables[search->mergeable_count++] = added;
+    return OK;
+}
+
+static bool is_string_literal(const struct expr *expr)
+{
+    return expr->kind == EXPR_LITERAL && expr->literal.type == ITEM_STRING;
+}
+
+/* As `count(a) = 0` and `string() = ''` do. */
+static bool may_ask_for_absence(const struct expr *subject, const struct expr *other)
+{
+    return is_call(subject, FN_COUNT) || is_call(subject, FN_STRING_LENGTH) ||
+           is_call(other, FN_TRUE) || is_call(other, FN_FALSE) ||
+           (is_string_literal(other) && !other->literal.text.size);
+}
+
+/* Only a range is merged with another comparison of nodes that may be missing or several. */
+static enum comparison_form form_of(const struct expr *comparison, const struct expr *operand,
+                                    const struct expr *other, struct place place)
+{
+    const struct expr *last = last_of(operand);
+    if (last->kind != EXPR_STEP || last->step.axis != AXIS_CHILD || other->kind != EXPR_LITERAL ||
+        may_equal_range(other, place))
+        return FORM_ANY;
+    return comparison->comparison == EQUAL       ? FORM_EQUATION
+           : comparison->comparison == NOT_EQUAL ? FORM_INEQUATION
+                                                 : FORM_ANY;
+}
+
+static enum status add_comparison(struct quirk_search *search, const struct expr *expr, int side,
+                                  struct place place)
+{
+    const struct expr *operand = expr_inlined(search, expr->operands[side]);
+    const struct expr *other = expr_inlined(search, expr->operands[!side]);
+    const struct expr *solved = expr_solved(search, operand);
+    if (operand->constant || is_call(operand, FN_POSITION))
+        return OK;
+    return add_mergeable(search, (struct mergeable){expr_start(search, solved, place.focus),
+                                                    expr_subject(search, solved),
+                                                    form_of(expr, operand, other, place),
+                                                    .absence = may_ask_for_absence(solved, other)});
+}
+
+enum status rules_for_merging(struct quirk_search *search, const struct expr *expr,
+                              struct place place)
+{
+    for (int side = 0; side < 2 && compares_values(expr); side++)
+        TRY(add_comparison(search, expr, side, place));
+    if (expr->constant || !(is_call(expr, FN_NOT) || is_call(expr, FN_EMPTY)))
+        return OK;
+    const struct expr *operand = expr_inlined(search, expr->operands[0]);
+    bool searches = is_call(operand, FN_CONTAINS) || is_call(operand, FN_STARTS_WITH) ||
+                    is_call(operand, FN_ENDS_WITH);
+    if (is_call(expr, FN_NOT) && (compares_values(operand) || searches))
+        return OK;
+    return add_mergeable(
+        search, (struct mergeable){expr_start(search, operand, place.focus), .absence = true});
+}
+
+enum status rules_for_position(struct quirk_search *search, struct expr *predicate, anchor nodes,
+                               size_t count)
+{
+    struct position *added = ARENA_NEW(search->arena, struct position);
+    if (!added)
+        return arena_failure(search->arena);
+    *added = (struct position){predicate, nodes, count, search->positions};
+    search->positions = added;
+    for (struct mergeable *m = search->mergeables; count--; m++)
+        if (m->position == POSITION_MAY_FOLLOW && may_be_same_nodes(m->anchor, nodes))
+            m->position = POSITION_FOLLOWS;
+    return OK;
+}
+
+enum status rules_for_step_end(struct quirk_search *search, anchor step, anchor outer)
+{
+    for (size_t i = 0, count = search->mergeable_count; i < count; i++) {
+        struct mergeable inner = search->mergeables[i];
+        if (inner.anchor != step || inner.position != POSITION_MAY_FOLLOW)
+            continue;
+        /* `(p[a])[1]` keeps the position out of the step. */
+        search->mergeables[i].position = NO_POSITION_FOLLOWS;
+        /* `[b[. = 'x']]` becomes `[b = 'x']`. */
+        if (outer && inner.subject)
+            TRY(add_mergeable(search,
+                              (struct mergeable){
+                                  outer, inner.subject->kind == EXPR_CONTEXT ? step : inner.subject,
+                                  .form = inner.form}));
+    }
+    return OK;
+}

@@ -1,0 +1,114 @@
+/* Where BaseX's optimizer departs from the standard. A hit must be what the store would have sent,
+ * right or wrong, so a query that one of its unsound rewrites could change is left to it.
+ *
+ * This finds the shapes that those rewrites look for. Most go wrong only on certain data, such as
+ * nested or repeated elements. For those it tells the evaluator what to watch, and the plan what to
+ * look for in the path summary. */
+#pragma once
+
+#include "planner/xdm/item.h"
+
+/* Sets of the optimizers that we know: those of 9.7, 10.5, 10.7 and 12.4. */
+enum { BASEX_9 = 1, BASEX_10_5 = 2, BASEX_10_7 = 4, BASEX_12 = 8, OPTIMIZERS = 4 };
+enum { BASEX_10 = BASEX_10_5 | BASEX_10_7, ANY_BASEX = BASEX_9 | BASEX_10 | BASEX_12 };
+
+/* Only the major version is known. Version 11 may be like either of its neighbours. */
+static inline unsigned optimizers_of(uint32_t version)
+{
+    return version > 11    ? BASEX_12
+           : version == 11 ? BASEX_10_7 | BASEX_12
+           : version == 10 ? BASEX_10
+           : version == 9  ? BASEX_9
+           : version       ? ANY_BASEX
+                           : 0;
+}
+
+/* Bits of expr.watch. */
+enum watch {
+    /* A comparison that may be merged with another of the same operand. That is sound if the
+     * operand is at most one item, and not NaN. */
+    WATCH_MERGING = 1,
+    /* A comparison with arithmetic, which may be moved to the other side and round another way. */
+    WATCH_ROUNDING = 2,
+    /* A `for` that may become a path, which sorts the children of nested nodes. */
+    WATCH_NESTING = 4,
+    /* An `order by` that may become a reversed sort, which also reverses ties. */
+    WATCH_TIES = 8,
+    /* distinct-values(), sum() or avg() that may be read from the statistics. */
+    WATCH_STATISTICS = 16,
+    /* A comparison that may look a computed value up in an index, which lacks empty elements. */
+    WATCH_LOOKUP = 32,
+    /* A sum() in arithmetic, which is taken for a double even if it is the integer 0. */
+    WATCH_EMPTY = 64,
+    /* distinct-values() whose order shows. */
+    WATCH_ORDER = 128,
+    /* A lookup of a node's own value, for which the store may count on a result. */
+    WATCH_FINDING = 256,
+    /* A position before which a later condition may be moved: by any version, or from 10.7 on. That
+     * is sound if it has no more than one item to choose from. */
+    WATCH_POSITION = 512,
+    WATCH_POSITION_10_7 = 1024,
+    /* `count(a) <= $n`, which may be read as "from 1 to $n". */
+    WATCH_COUNT = 2048,
+    /* A comparison of position() with a computed bound, or an `and` with such a comparison. */
+    WATCH_BOUND = 4096,
+    /* distinct-values() of constants, which may sort them if they are integers or truths. */
+    WATCH_INTEGERS = 8192,
+};
+
+/* Two expressions that the optimizers may take for one. For steps from the same nodes, that is
+ * sound if each candidate of `one` is a candidate of `other`. Bounds of a range must differ.
+ * The constants of two equations must not both be integers, with more than two in all. */
+struct twins {
+    const struct expr *one, *other;
+    const struct expr *settled; /* or NULL; the join must have settled this condition */
+    unsigned optimizers;
+    bool equated;      /* they are the constants of two equations */
+    bool among_others; /* an `or` adds more constants to one of them */
+    const struct twins *next;
+};
+
+/* A comparison that the store may answer from a value index; see planner/exec/lookups.c. */
+struct lookup {
+    const struct expr *comparison;
+    const struct expr *subject; /* yields the nodes whose values are looked up */
+    /* The outermost expression around it that may become an `or`, or NULL. */
+    const struct expr *choice;
+    bool own; /* they are the very nodes that the comparison filters */
+    bool negated;
+    int side;        /* the subject's operand */
+    bool has_number; /* the other is a number that is written out */
+    double number;
+    enum lookup_key {
+        KEY_NUMBER,   /* a single one */
+        KEY_CONSTANT, /* any other value that the store knows while it compiles */
+        KEY_UNROLLED, /* one of several constants, in a loop */
+        KEY_COMPUTED,
+    } key;
+    const struct lookup *next; /* the one before it in the query */
+};
+
+/* A comparison of name() or local-name() that the store may turn into a test of the local name. */
+struct name_comparison {
+    const struct expr *subject; /* yields the nodes */
+    struct span local;          /* empty if it is not written out */
+    const struct name_comparison *next;
+};
+
+struct quirks {
+    /* By optimizer: a construct of the query that it may get wrong on any data, or NULL. */
+    const char *misread[OPTIMIZERS];
+    const struct twins *twins;
+    const struct lookup *lookups;
+    const struct name_comparison *name_comparisons;
+    /* The statistics that may stand in for min(), sum() and their kin are of all documents. */
+    bool aggregates_open, aggregates_some;
+    /* A path starts at the root of its focus, as in `a[@k = //b]`. Version 12 keeps its result for
+     * one document, and may use that for another. */
+    bool roots_focus;
+};
+
+struct xpath;
+
+/* Fills in xpath->quirks and each expr.watch. */
+MUST_USE enum status quirks_find(struct arena *arena, struct xpath *xpath);

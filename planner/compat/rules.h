@@ -1,0 +1,178 @@
+/* What the search for quirks shares. One walk of the tree offers each expression to the rules.
+ * Each rule stands for a wrong answer from a real server; tests/blackbox/test_optimizer.py has
+ * the cases. */
+#pragma once
+
+#include "planner/xdm/types.h"
+
+/* Past these, a query is left to the store, so that the search stays quick. */
+enum { MOST_FACTS = 128, MOST_INLININGS = 2000 };
+
+/* An *anchor* is the expression that brings in some nodes. Self steps, filters and variables keep
+ * it, so conditions with one anchor are those that an optimizer can bring together. */
+typedef const struct expr *anchor;
+
+struct place {
+    anchor focus;
+    const struct expr *condition; /* the one that asks whether this expression is empty, or NULL */
+    const struct expr *among;     /* the `or` of which it is an operand, or NULL */
+    bool negated;                 /* the condition asks that it be empty */
+    bool alternative;             /* below `or`, not() or `if` */
+    bool in_condition;            /* of a predicate or a `where` */
+    bool compared;                /* an operand of a comparison */
+    bool extensible;              /* predicates may be added to its last step */
+    bool unordered;               /* the order of its items does not matter */
+};
+
+/* A comparison with a constant, or else a run of steps, with the anchor that it starts from. */
+struct fact {
+    anchor anchor;
+    struct place place;
+    struct expr *comparison;
+    const struct expr *subject, *constant;
+    enum comparison relation; /* of the subject to the constant */
+    struct expr *const *steps, *const *end;
+    bool solved;        /* arithmetic on the subject may be moved over to the constant */
+    anchor lifted_from; /* the step out of whose predicate the comparison may be lifted, or NULL */
+};
+
+/* A comparison of a step's nodes with a literal by = or by !=, or any other. */
+enum comparison_form { FORM_ANY, FORM_EQUATION, FORM_INEQUATION };
+
+/* A condition that the optimizers may merge with another on the same nodes. */
+struct mergeable {
+    anchor anchor;
+    const struct expr *subject; /* of a comparison, or NULL */
+    enum comparison_form form;
+    bool absence; /* it may become a call of empty() */
+    enum { POSITION_MAY_FOLLOW, POSITION_FOLLOWS, NO_POSITION_FOLLOWS } position;
+};
+
+struct position {
+    struct expr *predicate;
+    anchor nodes;
+    size_t mergeables_before;
+    const struct position *previous;
+};
+
+struct binder {
+    struct expr *clause; /* NULL for an external variable */
+    anchor anchor;
+};
+
+struct quirk_search {
+    struct arena *arena;
+    struct quirks *quirks;
+    struct binder *binders;
+    struct fact *facts;
+    size_t fact_count, fact_capacity;
+    struct mergeable *mergeables;
+    size_t mergeable_count, mergeable_capacity;
+    const struct position *positions;
+    const struct expr *choice; /* for the lookups that are found next */
+    bool may_negate;           /* the walk is below something that may become a not() */
+    unsigned inlinings;        /* and other steps that follow variables */
+};
+
+static inline bool has_constant_operand(const struct expr *expr)
+{
+    return expr->kind == EXPR_ARITHMETIC && !expr->constant &&
+           (expr->operands[0]->constant || expr->operands[1]->constant);
+}
+
+static inline const struct expr *last_of(const struct expr *expr)
+{
+    return expr->kind == EXPR_PATH ? expr->operands[expr->count - 1] : expr;
+}
+
+static inline bool is_step_on(const struct expr *expr, enum axis axis)
+{
+    return expr->kind == EXPR_STEP && expr->step.axis == axis;
+}
+
+static inline bool is_documents(const struct expr *expr)
+{
+    return expr && (expr->kind == EXPR_DOCUMENTS ||
+                    (expr->kind == EXPR_STEP && expr->step.test.kinds == KIND(NODE_DOCUMENT)));
+}
+
+static inline bool compares_values(const struct expr *expr)
+{
+    return expr->kind == EXPR_GENERAL_COMPARISON || expr->kind == EXPR_VALUE_COMPARISON;
+}
+
+/* The `for` or `let` that binds a variable; NULL for anything else. */
+static inline struct expr *clause_of(const struct quirk_search *search, const struct expr *expr)
+{
+    return expr->kind == EXPR_VARIABLE ? search->binders[expr->variable].clause : NULL;
+}
+
+/* shapes.c */
+void note_misreading(struct quirk_search *search, unsigned optimizers, const char *construct);
+/* Looks through `let`, data() and the string() of an item, as the optimizers do. */
+const struct expr *expr_inlined(struct quirk_search *search, const struct expr *expr);
+/* Also looks through what a comparison has no need of, such as xs:string() or reverse(). */
+const struct expr *expr_compared(struct quirk_search *search, const struct expr *expr);
+/* Also looks through arithmetic with constants, since `n - 3 > 1` becomes `n > 4`. */
+const struct expr *expr_solved(struct quirk_search *search, const struct expr *expr);
+/* What yields the values of an operand: a step, `.` or a variable, if they are those of nodes. */
+const struct expr *expr_subject(struct quirk_search *search, const struct expr *expr);
+/* The kinds of node that an expression yields, as far as its first branch tells. */
+unsigned expr_kinds(struct quirk_search *search, const struct expr *expr);
+/* The anchor of the nodes that a value is reached from. */
+anchor expr_start(struct quirk_search *search, const struct expr *expr, anchor focus);
+bool exprs_are_alike(const struct expr *a, const struct expr *b);
+/* Whether they are alike all the way down. */
+bool exprs_match(struct quirk_search *search, const struct expr *a, const struct expr *b);
+bool expr_reads_bound_variable(const struct quirk_search *search, const struct expr *expr);
+/* Whether it has a step other than a self step. */
+bool expr_has_step(const struct expr *expr);
+/* Whether it calls the function outside of any step. */
+bool expr_has_call(const struct expr *expr, enum function function);
+/* Whether an equation with `other` may become a range, as `b = (1, 2)` and `b = 1 or b = 2` do. */
+bool may_equal_range(const struct expr *other, struct place place);
+/* The value of a number that is written out, with or without a sign. */
+bool expr_number(const struct expr *expr, double *out);
+
+/* pairs.c */
+MUST_USE enum status rules_add_fact(struct quirk_search *search, struct fact fact);
+/* The conditions on the step's nodes have ended, within one on `outer`, which may be NULL. */
+MUST_USE enum status rules_for_lifting(struct quirk_search *search, anchor step, anchor outer);
+void rules_for_set_operation(struct quirk_search *search, const struct expr *expr,
+                             const anchor *anchors);
+
+/* positions.c */
+/* Takes any operator or call, and keeps those that are mergeable. */
+MUST_USE enum status rules_for_merging(struct quirk_search *search, const struct expr *expr,
+                                       struct place place);
+/* A positional predicate on `nodes` follows the first `count` mergeables. */
+MUST_USE enum status rules_for_position(struct quirk_search *search, struct expr *predicate,
+                                        anchor nodes, size_t count);
+/* The step's predicates have ended. `outer` is the focus of the condition that it is in, if any. */
+MUST_USE enum status rules_for_step_end(struct quirk_search *search, anchor step, anchor outer);
+
+/* lookups.c */
+bool may_become_or(struct quirk_search *search, const struct expr *expr, struct place place);
+MUST_USE enum status rules_for_lookup(struct quirk_search *search, struct expr *comparison,
+                                      int side, struct place place);
+
+/* nodes.c */
+void rules_for_path(struct quirk_search *search, const struct expr *path, struct place place);
+void rules_for_picking(struct quirk_search *search, const struct expr *from);
+void rules_for_cutting(struct quirk_search *search, const struct expr *call);
+void rules_for_filter(struct quirk_search *search, const struct expr *filter);
+void rules_for_mixture(struct quirk_search *search, const struct expr *expr);
+void rules_for_narrowing(struct quirk_search *search, anchor nodes);
+void rules_for_set_order(struct quirk_search *search, const struct expr *expr);
+/* Marks the loops whose nodes `expr` maps to their children, if it may. */
+void rules_for_mapping(struct quirk_search *search, const struct expr *expr);
+void rules_for_order_by(struct quirk_search *search, struct expr *clause);
+
+/* values.c */
+MUST_USE enum status rules_for_comparison(struct quirk_search *search, struct expr *expr, int side,
+                                          struct place place);
+void rules_for_arithmetic(struct quirk_search *search, const struct expr *expr);
+void rules_for_own_value(struct quirk_search *search, const struct expr *value, anchor focus);
+
+/* calls.c */
+void rules_for_call(struct quirk_search *search, struct expr *call, struct place place);

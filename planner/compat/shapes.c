@@ -1,0 +1,163 @@
+/* What the rules ask about an expression. */
+#include "planner/compat/rules.h"
+
+void note_misreading(struct quirk_search *search, unsigned optimizers, const char *construct)
+{
+    for (int i = 0; i < OPTIMIZERS; i++)
+        if (optimizers & 1u << i)
+            search->quirks->misread[i] = construct;
+}
+
+const struct expr *expr_inlined(struct quirk_search *search, const struct expr *expr)
+{
+    for (;;) {
+        const struct expr *clause = clause_of(search, expr);
+        if (clause && clause->kind == EXPR_LET && ++search->inlinings <= MOST_INLININGS)
+            expr = clause->operands[0];
+        else if (is_call(expr, FN_DATA) ||
+                 (is_call(expr, FN_STRING) && (expr->operands[0]->kind == EXPR_CONTEXT ||
+                                               expr->operands[0]->kind == EXPR_VARIABLE)))
+            expr = expr->operands[0];
+        else
+            return expr;
+    }
+}
+
+static bool keeps_values(const struct expr *expr)
+{
+    if (is_call(expr, FN_HEAD) || is_call(expr, FN_STRING_JOIN) || is_call(expr, FN_CONCAT) ||
+        expr->kind == EXPR_FILTER)
+        return expr->operands[0]->kind == EXPR_CONTEXT;
+    return is_call(expr, FN_XS_STRING) || is_call(expr, FN_XS_DOUBLE) ||
+           is_call(expr, FN_DISTINCT_VALUES) || is_call(expr, FN_REVERSE) ||
+           is_call(expr, FN_ZERO_OR_ONE) || is_call(expr, FN_EXACTLY_ONE) ||
+           is_call(expr, FN_ONE_OR_MORE);
+}
+
+static const struct expr *without_conversions(struct quirk_search *search, const struct expr *expr)
+{
+    for (expr = expr_inlined(search, expr); keeps_values(expr);)
+        expr = expr_inlined(search, expr->operands[0]);
+    return expr;
+}
+
+const struct expr *expr_compared(struct quirk_search *search, const struct expr *expr)
+{
+    for (;;) {
+        expr = without_conversions(search, expr);
+        if (expr->kind != EXPR_FLWOR || expr->count != 2)
+            return expr;
+        /* `for $b in b return string($b)` has the values of b. */
+        const struct expr *loop = clause_of(search, without_conversions(search, expr->operands[1]));
+        if (!loop || loop != expr->operands[0])
+            return expr;
+        expr = loop->operands[0];
+    }
+}
+
+const struct expr *expr_solved(struct quirk_search *search, const struct expr *expr)
+{
+    for (expr = expr_compared(search, expr); has_constant_operand(expr);)
+        expr = expr_compared(search, expr->operands[expr->operands[0]->constant]);
+    return expr;
+}
+
+const struct expr *expr_subject(struct quirk_search *search, const struct expr *expr)
+{
+    return without_conversions(search, last_of(expr_compared(search, expr)));
+}
+
+unsigned expr_kinds(struct quirk_search *search, const struct expr *expr)
+{
+    for (;; expr = expr->operands[0]) {
+        expr = last_of(expr_inlined(search, expr));
+        if (expr->kind == EXPR_STEP)
+            return expr->step.test.kinds;
+        if (expr->constant || expr->kind == EXPR_ARITHMETIC ||
+            (expr->kind == EXPR_CALL && function_need(expr->function) != NEED_AS_RESULT))
+            return 0;
+        if (!expr->count)
+            return ANY_KIND;
+    }
+}
+
+anchor expr_start(struct quirk_search *search, const struct expr *expr, anchor focus)
+{
+    expr = expr_inlined(search, expr);
+    while (expr->count && expr->kind != EXPR_STEP)
+        expr = expr_inlined(search, expr->operands[0]);
+    return expr->kind == EXPR_VARIABLE ? search->binders[expr->variable].anchor : focus;
+}
+
+bool exprs_are_alike(const struct expr *a, const struct expr *b)
+{
+    if (a->kind != EXPR_STEP || b->kind != EXPR_STEP)
+        return a->kind == b->kind && (a->kind != EXPR_CALL || a->function == b->function);
+    const struct node_test *x = &a->step.test, *y = &b->step.test;
+    return a->step.axis == b->step.axis && x->kinds & y->kinds && x->has_local == y->has_local &&
+           span_equal(x->local, y->local);
+}
+
+bool exprs_match(struct quirk_search *search, const struct expr *a, const struct expr *b)
+{
+    a = expr_inlined(search, a);
+    b = expr_inlined(search, b);
+    if (a == b || ++search->inlinings > MOST_INLININGS)
+        return true;
+    if (!exprs_are_alike(a, b) || a->count != b->count ||
+        (a->kind == EXPR_VARIABLE && a->variable != b->variable && !(a->constant && b->constant)))
+        return false;
+    for (size_t i = 0; i < a->count; i++)
+        if (!exprs_match(search, a->operands[i], b->operands[i]))
+            return false;
+    return true;
+}
+
+bool expr_reads_bound_variable(const struct quirk_search *search, const struct expr *expr)
+{
+    for (size_t i = 0; i < expr->count; i++)
+        if (expr_reads_bound_variable(search, expr->operands[i]))
+            return true;
+    return clause_of(search, expr);
+}
+
+bool expr_has_step(const struct expr *expr)
+{
+    for (size_t i = 0; i < expr->count; i++)
+        if (expr_has_step(expr->operands[i]))
+            return true;
+    return expr->kind == EXPR_STEP && expr->step.axis != AXIS_SELF;
+}
+
+bool expr_has_call(const struct expr *expr, enum function function)
+{
+    for (size_t i = 0; i < expr->count && expr->kind != EXPR_STEP; i++)
+        if (expr_has_call(expr->operands[i], function))
+            return true;
+    return is_call(expr, function);
+}
+
+bool may_equal_range(const struct expr *other, struct place place)
+{
+    double number;
+    if (other->kind == EXPR_SEQUENCE)
+        return other->count && (other->operands[0]->kind != EXPR_LITERAL ||
+                                expr_number(other->operands[0], &number));
+    return is_call(other, FN_RANGE) || (place.among && expr_number(other, &number));
+}
+
+bool expr_number(const struct expr *expr, double *out)
+{
+    bool negative = expr->kind == EXPR_SIGN && expr->arithmetic == SUBTRACT;
+    expr = expr->kind == EXPR_SIGN ? expr->operands[0] : expr;
+    if (expr->kind != EXPR_LITERAL || !(TYPE(expr->literal.type) & NUMBER_TYPES))
+        return false;
+    const struct item *item = &expr->literal;
+    *out = item->type == ITEM_DOUBLE    ? item->real
+           : item->type == ITEM_INTEGER ? (double)item->integer
+                                        : (double)item->decimal.digits;
+    for (int i = 0; item->type == ITEM_DECIMAL && i < item->decimal.scale; i++)
+        *out /= 10;
+    *out = negative ? -*out : *out;
+    return true;
+}

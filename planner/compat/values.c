@@ -1,0 +1,205 @@
+/* Rules for comparisons and arithmetic. */
+#include "planner/compat/rules.h"
+
+static bool may_be_missing_truth(const struct expr *subject, const struct expr *other)
+{
+    if (subject->kind == EXPR_VALUE_COMPARISON || subject->kind == EXPR_NODE_COMPARISON ||
+        is_call(subject, FN_XS_BOOLEAN))
+        return true;
+    bool computed = subject->kind == EXPR_PATH
+                        ? last_of(subject)->kind != EXPR_STEP
+                        : subject->kind == EXPR_FILTER || subject->kind == EXPR_FLWOR;
+    return computed && (is_call(other, FN_TRUE) || is_call(other, FN_FALSE));
+}
+
+static bool asks_for_missing_name(const struct expr *subject, anchor focus)
+{
+    unsigned named = KIND(NODE_ELEMENT) | KIND(NODE_ATTRIBUTE);
+    if (is_call(subject, FN_NAME) || is_call(subject, FN_LOCAL_NAME))
+        named |= KIND(NODE_INSTRUCTION);
+    else if (!is_call(subject, FN_NAMESPACE_URI))
+        return false;
+    return subject->operands[0]->kind == EXPR_CONTEXT &&
+           (!focus || focus->kind != EXPR_STEP || !(focus->step.test.kinds & named));
+}
+
+static bool may_flip(struct quirk_search *search, const struct expr *arithmetic)
+{
+    double number;
+    for (int i = 0; i < 2; i++)
+        if ((arithmetic->arithmetic == MULTIPLY || arithmetic->arithmetic == DIVIDE) &&
+            arithmetic->operands[i]->constant &&
+            !(expr_number(expr_inlined(search, arithmetic->operands[i]), &number) && number > 0))
+            return true;
+    if (!has_constant_operand(arithmetic))
+        return false;
+    const struct expr *inner =
+        expr_compared(search, arithmetic->operands[arithmetic->operands[0]->constant]);
+    return inner->kind == EXPR_ARITHMETIC && may_flip(search, inner);
+}
+
+/* The statistics make constants of calls such as count(). */
+static bool may_become_constant(const struct expr *expr)
+{
+    return expr->constant || (expr->kind == EXPR_CALL && expr->count && expr->operands[0]->count &&
+                              expr->operands[0]->operands[0]->kind == EXPR_DOCUMENTS);
+}
+
+/* 10.5 reads `[@x[string()]]` as `[string()]`. `value` is asked whether it is empty. */
+void rules_for_own_value(struct quirk_search *search, const struct expr *value, anchor focus)
+{
+    if (expr_inlined(search, value)->kind == EXPR_CONTEXT && focus &&
+        expr_kinds(search, focus) & ~KIND(NODE_ELEMENT))
+        note_misreading(search, BASEX_10_5, "a test for an empty text or attribute");
+}
+
+/* A sum of counts becomes the count of a list, and a loop over one item becomes a `let`. */
+static bool may_become_count(struct quirk_search *search, const struct expr *expr)
+{
+    expr = expr_subject(search, expr);
+    if (is_call(expr, FN_XS_INTEGER))
+        expr = expr_subject(search, expr->operands[0]);
+    const struct expr *loop = clause_of(search, expr);
+    if (loop)
+        return is_call(loop->operands[0], FN_COUNT);
+    if (expr->kind == EXPR_ARITHMETIC && expr->arithmetic == ADD &&
+        ++search->inlinings <= MOST_INLININGS)
+        return may_become_count(search, expr->operands[0]) &&
+               may_become_count(search, expr->operands[1]);
+    return is_call(expr, FN_COUNT);
+}
+
+static bool is_sum(const struct expr *expr)
+{
+    return expr->kind == EXPR_ARITHMETIC && expr->arithmetic <= SUBTRACT;
+}
+
+/* `count(a) <= $n` is read as "from 1 to $n", and so is the negation of `count(a) > $n`. */
+static void check_count(struct quirk_search *search, struct expr *comparison, int side,
+                        const struct expr *subject, struct place place)
+{
+    const struct expr *written = comparison->operands[!side];
+    const struct expr *bound = expr_inlined(search, written);
+    enum comparison relation = comparison_seen_from(comparison, side);
+    bool may_be_negated = search->may_negate || place.condition != comparison;
+    if (relation != LESS_EQUAL && !(relation == GREATER && may_be_negated))
+        return;
+    if (may_become_count(search, subject)) {
+        if (written->kind != EXPR_LITERAL &&
+            (written->kind == EXPR_VARIABLE || written->kind == EXPR_CONTEXT || bound->constant))
+            comparison->watch |= WATCH_COUNT;
+        return;
+    }
+    for (int i = 0; i < 2 && is_sum(subject); i++)
+        if (may_become_count(search, subject->operands[i]) &&
+            (clause_of(search, subject->operands[!i]) ||
+             (is_sum(bound) && expr_reads_bound_variable(search, bound))))
+            note_misreading(search, ANY_BASEX, "a count in a sum, against a computed bound");
+}
+
+/* position() against a bound that is neither written out nor depends on last(). */
+static void check_position(struct quirk_search *search, struct expr *comparison,
+                           const struct expr *subject, const struct expr *bound, struct place place)
+{
+    if (subject->kind == EXPR_ARITHMETIC && subject->arithmetic <= DIVIDE &&
+        (is_call(subject->operands[0], FN_POSITION) ||
+         is_call(subject->operands[1], FN_POSITION)) &&
+        expr_reads_bound_variable(search, comparison))
+        note_misreading(search, ANY_BASEX, "arithmetic on a position, with a computed bound");
+    if (!is_call(subject, FN_POSITION) || comparison->comparison == NOT_EQUAL ||
+        bound->kind == EXPR_LITERAL || expr_has_call(bound, FN_LAST))
+        return;
+    comparison->watch |= WATCH_BOUND;
+    if (place.negated && comparison->comparison != EQUAL)
+        note_misreading(search, ANY_BASEX, "a negated range of positions with a computed bound");
+}
+
+static enum status add_comparison(struct quirk_search *search, struct fact fact)
+{
+    const struct expr *subject = fact.subject = expr_compared(search, fact.subject);
+    const struct expr *last = expr_subject(search, subject);
+    fact.anchor = expr_start(search, subject, fact.place.focus);
+    /* `b/.` and `b/string()` are compared as `b` is. */
+    if (subject->kind == EXPR_PATH && subject->count > 1 &&
+        (last->kind == EXPR_CONTEXT || is_step_on(last, AXIS_SELF)))
+        fact.subject = subject->operands[subject->count - 2];
+    TRY(rules_add_fact(search, fact));
+    if (!has_constant_operand(subject))
+        return OK;
+    fact.subject = expr_solved(search, subject);
+    fact.solved = true;
+    return add_comparison(search, fact);
+}
+
+enum status rules_for_comparison(struct quirk_search *search, struct expr *expr, int side,
+                                 struct place place)
+{
+    const struct expr *subject = expr_inlined(search, expr->operands[side]);
+    const struct expr *other = expr_inlined(search, expr->operands[!side]);
+    if (subject->constant)
+        return OK;
+    if (is_call(subject, FN_POSITION) && expr->comparison != EQUAL &&
+        (other->kind == EXPR_SEQUENCE || is_call(other, FN_RANGE)))
+        note_misreading(search, BASEX_10 | BASEX_12, "position() against several numbers");
+    check_count(search, expr, side, subject, place);
+    check_position(search, expr, subject, expr->operands[!side], place);
+    if (asks_for_missing_name(subject, place.focus))
+        note_misreading(search, ANY_BASEX, "the name of a node that has none");
+    double number;
+    if (is_call(subject, FN_STRING_LENGTH) && other->constant &&
+        (!expr_number(other, &number) || number <= 1))
+        rules_for_own_value(search, subject->operands[0], place.focus);
+    if (subject->kind == EXPR_IF)
+        note_misreading(search, ANY_BASEX, "the comparison of an 'if'");
+    if (may_be_missing_truth(subject, other))
+        note_misreading(search, ANY_BASEX, "the comparison of a truth that may be missing");
+    if (subject->kind == EXPR_ARITHMETIC && may_flip(search, subject))
+        note_misreading(search, BASEX_9, "a compared product whose factor may not be positive");
+    if (subject->kind == EXPR_ARITHMETIC)
+        expr->watch |= WATCH_ROUNDING;
+    else if (has_constant_operand(expr_compared(search, subject)))
+        note_misreading(search, ANY_BASEX, "the comparison of arithmetic within a conversion");
+    if (expr->comparison == EQUAL && other->kind != EXPR_LITERAL &&
+        (other->kind != EXPR_VARIABLE || clause_of(search, other)))
+        expr->watch |= WATCH_LOOKUP;
+    if (!may_become_constant(other))
+        return OK;
+    return add_comparison(search, (struct fact){.place = place,
+                                                .comparison = expr,
+                                                .subject = subject,
+                                                .constant = other,
+                                                .relation = comparison_seen_from(expr, side)});
+}
+
+/* `(x + y) - y` becomes x, even if y is NaN, or rounds the sum. */
+static bool may_cancel(struct quirk_search *search, const struct expr *expr)
+{
+    static const enum arithmetic inverses[] = {
+        [ADD] = SUBTRACT, [SUBTRACT] = ADD, [MULTIPLY] = DIVIDE, [DIVIDE] = MULTIPLY};
+    for (int side = 0; side < 2 && expr->arithmetic <= DIVIDE && !expr->constant; side++) {
+        const struct expr *inner = expr_inlined(search, expr->operands[side]);
+        if (inner->kind == EXPR_ARITHMETIC && inner->arithmetic == inverses[expr->arithmetic] &&
+            (exprs_match(search, inner->operands[1], expr->operands[!side]) ||
+             (inner->arithmetic != SUBTRACT && inner->arithmetic != DIVIDE &&
+              exprs_match(search, inner->operands[0], expr->operands[!side]))))
+            return true;
+    }
+    return false;
+}
+
+void rules_for_arithmetic(struct quirk_search *search, const struct expr *expr)
+{
+    if (may_cancel(search, expr))
+        note_misreading(search, ANY_BASEX, "arithmetic whose terms cancel out");
+    for (int side = 0; side < 2 && has_constant_operand(expr); side++) {
+        const struct expr *operand = expr_inlined(search, expr->operands[side]);
+        double number;
+        if (has_constant_operand(operand) && operand->arithmetic <= DIVIDE &&
+            expr->arithmetic <= DIVIDE &&
+            (operand->arithmetic <= SUBTRACT) == (expr->arithmetic <= SUBTRACT))
+            note_misreading(search, ANY_BASEX, "arithmetic whose constants can be regrouped");
+        if (expr_number(operand, &number) &&
+            (number == 0 || (number == 1 && expr->arithmetic > SUBTRACT)))
+            note_misreading(search, ANY_BASEX, "arithmetic with a neutral number");
+    }
+}

@@ -1,0 +1,216 @@
+/* Walks a query, and tells the rules where each expression stands. */
+#include "planner/compat/rules.h"
+
+static enum status walk(struct quirk_search *search, struct expr *expr, struct place place,
+                        anchor *out);
+
+static enum status walk_condition(struct quirk_search *search, struct expr *expr, anchor focus)
+{
+    anchor ignored;
+    return walk(search, expr, (struct place){focus, expr, .in_condition = true}, &ignored);
+}
+
+static enum status walk_predicates(struct quirk_search *search, const struct expr *expr,
+                                   size_t first, anchor focus)
+{
+    for (size_t i = first; i < expr->count; i++) {
+        size_t earlier = search->mergeable_count;
+        TRY(walk_condition(search, expr->operands[i], focus));
+        if (expr->operands[i]->positional)
+            TRY(rules_for_position(search, expr->operands[i], focus, earlier));
+    }
+    return OK;
+}
+
+static enum status walk_path(struct quirk_search *search, struct expr *path, struct place place,
+                             anchor *out)
+{
+    struct expr *const *end = path->operands + path->count;
+    bool compared = place.compared;
+    anchor outer = place.in_condition ? expr_start(search, path, place.focus) : NULL;
+    rules_for_path(search, path, place);
+    *out = place.focus;
+    for (size_t i = 0; i < path->count; i++) {
+        struct expr *operand = path->operands[i];
+        if (operand->kind != EXPR_STEP) {
+            TRY(walk(search, operand,
+                     (struct place){*out, .in_condition = !i && place.in_condition,
+                                    .compared = compared, .extensible = true},
+                     out));
+            continue;
+        }
+        TRY(rules_add_fact(search,
+                           (struct fact){*out, place, .steps = path->operands + i, .end = end}));
+        if (operand->step.axis == AXIS_SELF) {
+            rules_for_narrowing(search, *out);
+        } else {
+            *out = operand;
+            place = (struct place){0};
+        }
+        TRY(walk_predicates(search, operand, 0, *out));
+        if (operand->step.axis != AXIS_SELF)
+            TRY(rules_for_step_end(search, operand, outer));
+        TRY(rules_for_lifting(search, *out, outer));
+    }
+    return OK;
+}
+
+/* Whether the loop that is the first clause is sorted by its own variable. */
+static bool sorts_first_loop(const struct expr *flwor)
+{
+    const struct expr *order_by = flwor->operands[flwor->count - 2];
+    const struct expr *key = order_by->kind == EXPR_ORDER_BY ? order_by->operands[0] : NULL;
+    return key && key->operands[0]->kind == EXPR_VARIABLE &&
+           key->operands[0]->variable == flwor->operands[0]->variable &&
+           flwor->operands[0]->kind == EXPR_FOR;
+}
+
+static enum status walk_flwor(struct quirk_search *search, struct expr *flwor, struct place outer,
+                              anchor *out)
+{
+    struct place place = {.focus = outer.focus};
+    for (size_t i = 0; i + 1 < flwor->count; i++) {
+        struct expr *clause = flwor->operands[i], *operand = clause->operands[0];
+        if (clause->kind == EXPR_WHERE) {
+            TRY(walk_condition(search, operand, outer.focus));
+            if (flwor->operands[flwor->count - 1]->kind == EXPR_LITERAL && is_call(operand, FN_NOT))
+                note_misreading(search, BASEX_9 | BASEX_10_5, "'every'");
+        } else if (clause->kind == EXPR_ORDER_BY) {
+            rules_for_order_by(search, clause);
+            TRY(walk(search, clause, place, out));
+        } else {
+            struct binder *binder = &search->binders[clause->variable];
+            TRY(walk(search, operand,
+                     (struct place){outer.focus, .extensible = true,
+                                    .unordered = !i && sorts_first_loop(flwor)},
+                     &binder->anchor));
+            binder->clause = clause;
+            if (clause->kind == EXPR_FOR || operand->kind == EXPR_IF)
+                rules_for_mapping(search, operand);
+        }
+    }
+    TRY(walk(search, flwor->operands[flwor->count - 1], place, out));
+    rules_for_mapping(search, flwor->operands[flwor->count - 1]);
+    for (size_t i = flwor->count - 1; i-- > 0 && outer.in_condition;) {
+        const struct expr *clause = flwor->operands[i];
+        if (clause->kind == EXPR_FOR)
+            TRY(rules_for_lifting(search, search->binders[clause->variable].anchor,
+                                  expr_start(search, clause->operands[0], outer.focus)));
+    }
+    return OK;
+}
+
+/* The place of an operand of anything that gives it no focus of its own. */
+static struct place place_within(const struct expr *expr, size_t index, struct place outer)
+{
+    struct place place = outer;
+    bool negates = is_call(expr, FN_NOT) || is_call(expr, FN_EMPTY);
+    bool asks = expr->kind == EXPR_CALL && function_need(expr->function) == NEED_EXISTENCE;
+    bool compares = compares_values(expr);
+    place.compared =
+        compares || (outer.compared && expr->kind != EXPR_CALL) || is_call(expr, FN_DATA);
+    place.extensible = expr->kind != EXPR_CALL && !compares;
+    place.among = expr->kind == EXPR_OR ? expr : NULL;
+    place.negated ^= negates;
+    place.alternative |= negates || expr->kind == EXPR_OR || expr->kind == EXPR_IF;
+    place.unordered = asks || is_call(expr, FN_COUNT) || expr->kind == EXPR_GENERAL_COMPARISON;
+    if (expr->kind == EXPR_AND && place.condition == expr)
+        place.condition = expr->operands[index];
+    else if (!asks && expr->kind != EXPR_AND && expr->kind != EXPR_OR && expr->kind != EXPR_IF &&
+             !is_call(expr, FN_COUNT) && !(compares && is_call(expr->operands[index], FN_COUNT)))
+        place.condition = NULL;
+    return place;
+}
+
+static bool is_numeric_operation(const struct expr *expr)
+{
+    return expr->kind == EXPR_ARITHMETIC || expr->kind == EXPR_SIGN ||
+           (expr->kind == EXPR_CALL && function_yield(expr->function) == YIELDS_NUMBER);
+}
+
+static enum status walk_operands(struct quirk_search *search, struct expr *expr, struct place place,
+                                 anchor *out)
+{
+    anchor anchors[2] = {0};
+    const struct expr *choice = search->choice;
+    if (!choice && may_become_or(search, expr, place))
+        search->choice = expr;
+    bool may_negate = search->may_negate;
+    search->may_negate |= expr->kind == EXPR_EXCEPT || expr->kind == EXPR_IF ||
+                          compares_values(expr) || is_call(expr, FN_NOT) || is_call(expr, FN_EMPTY);
+    *out = expr;
+    expr->constant = !is_call(expr, FN_POSITION) && !is_call(expr, FN_LAST);
+    for (size_t i = 0; i < expr->count; i++) {
+        TRY(walk(search, expr->operands[i], place_within(expr, i, place), &anchors[i % 2]));
+        if (is_call(expr->operands[i], FN_SUM) && is_numeric_operation(expr))
+            expr->operands[i]->watch |= WATCH_EMPTY;
+        if (expr->kind == EXPR_AND)
+            expr->watch |= expr->operands[i]->watch & WATCH_BOUND;
+        expr->constant &= expr->operands[i]->constant;
+    }
+    search->choice = choice;
+    search->may_negate = may_negate;
+    for (int side = 0; side < 2 && compares_values(expr); side++) {
+        TRY(rules_for_comparison(search, expr, side, place));
+        TRY(rules_for_lookup(search, expr, side, place));
+    }
+    TRY(rules_for_merging(search, expr, place));
+    if (expr->kind == EXPR_ARITHMETIC)
+        rules_for_arithmetic(search, expr);
+    if (expr->kind == EXPR_CALL)
+        rules_for_call(search, expr, place);
+    if (expr->kind == EXPR_UNION || (expr->kind == EXPR_SEQUENCE &&
+                                     (place.extensible || place.in_condition || place.unordered)))
+        rules_for_mixture(search, expr);
+    if (expr->kind == EXPR_UNION || expr->kind == EXPR_INTERSECT || expr->kind == EXPR_EXCEPT) {
+        rules_for_set_operation(search, expr, anchors);
+        rules_for_set_order(search, expr);
+    }
+    return OK;
+}
+
+static enum status walk(struct quirk_search *search, struct expr *expr, struct place place,
+                        anchor *out)
+{
+    switch (expr->kind) {
+    case EXPR_CONTEXT:
+        *out = place.focus;
+        return OK;
+    case EXPR_DOCUMENTS:
+        /* 10.5 looks for the open database before it has one, and raises an error. */
+        if (expr->documents.by_function)
+            note_misreading(search, BASEX_10_5, "collection() without a name");
+        *out = expr;
+        return OK;
+    case EXPR_VARIABLE:
+        *out = search->binders[expr->variable].anchor;
+        expr->constant = !search->binders[expr->variable].clause ||
+                         search->binders[expr->variable].clause->operands[0]->constant;
+        return OK;
+    case EXPR_PATH:
+        return walk_path(search, expr, place, out);
+    case EXPR_FILTER:
+        place.extensible = true;
+        TRY(walk(search, expr->operands[0], place, out));
+        rules_for_filter(search, expr);
+        TRY(walk_predicates(search, expr, 1, *out));
+        return rules_for_lifting(search, *out,
+                                 place.in_condition ? expr_start(search, expr, place.focus) : NULL);
+    case EXPR_FLWOR:
+        return walk_flwor(search, expr, place, out);
+    default:
+        return walk_operands(search, expr, place, out);
+    }
+}
+
+enum status quirks_find(struct arena *arena, struct xpath *xpath)
+{
+    struct quirk_search search = {.arena = arena, .quirks = &xpath->quirks};
+    if (!(search.binders = ARENA_ARRAY(arena, struct binder, xpath->variable_count)))
+        return arena_failure(arena);
+    anchor ignored;
+    TRY(walk(&search, xpath->body, (struct place){0}, &ignored));
+    if (search.inlinings > MOST_INLININGS)
+        note_misreading(&search, ANY_BASEX, "so many uses of variables");
+    return OK;
+}

@@ -1,0 +1,492 @@
+/* Where BaseX goes wrong in using a value index.
+ *
+ * For a path that leads down from the documents to a comparison, it looks the value up, and checks
+ * the steps backwards from each node that it finds. It may
+ *
+ * - lose a node() step on the way back, or let the document pass for one;
+ * - leave the way back unchecked, if the names seem to make that needless;
+ * - stop reading a range of numbers too early;
+ * - take its estimate of one result for a certainty;
+ * - look for one operand of an `or` where it has looked for another. */
+#include <math.h>
+
+#include "planner/exec/plan.h"
+#include "planner/xdm/types.h"
+#include "storage/values.h"
+
+/* It estimates a tenth of the nodes for a range of strings or a computed value: one, below this. */
+enum { FEWEST_NODES_FOR_TWO_RESULTS = 20 };
+
+/* A step as the store sees it, with the self steps after it merged in. */
+struct link {
+    int node, last_node;
+    enum axis axis;
+    struct node_test test;
+    bool filtered;
+};
+
+/* The steps that lead down from the documents towards a compared node. The first is the documents.
+ * The index may serve any step up to the last that is filtered, where the chain ends. */
+struct chain {
+    struct link links[PATTERN_MAX];
+    int count;
+    int compared;
+};
+
+static void merge_self_step(struct link *link, const struct node_test *test)
+{
+    link->test.kinds &= test->kinds;
+    if (test->has_local) {
+        link->test.has_local = true;
+        link->test.local = test->local;
+    }
+}
+
+static void find_chain(const struct pattern *pattern, int compared, struct chain *chain)
+{
+    bool descends = false;
+    chain->count = 0;
+    chain->compared = compared;
+    FOR_EACH_BIT(index, pattern_path(pattern, compared)) {
+        const struct pattern_node *node = &pattern->nodes[index];
+        if (node->test.kinds == KIND(NODE_DOCUMENT) && !(descends && node->axis == AXIS_SELF))
+            chain->count = 0;
+        descends = !chain->count || (descends && axis_stays_inside(node->axis));
+        if (!descends)
+            continue;
+        if (chain->count && node->axis == AXIS_SELF)
+            merge_self_step(&chain->links[chain->count - 1], &node->test);
+        else
+            chain->links[chain->count++] =
+                (struct link){(int)index, .axis = node->axis, node->test};
+        struct link *last = &chain->links[chain->count - 1];
+        last->last_node = (int)index;
+        last->filtered |= (pattern->filtered & BIT(index)) != 0;
+    }
+    while (chain->count && !chain->links[chain->count - 1].filtered)
+        chain->count--;
+}
+
+/* ---- node() steps ---- */
+
+/* Fails if the compared node can be reached once the link is gone, and the step after it lies on
+ * `axis` from the step before. */
+static enum status check_without(const struct plan *plan, const struct chain *chain,
+                                 const struct link *link, int next, enum axis axis)
+{
+    const struct matcher *matcher = &plan->matcher;
+    struct changed_node change = {next, matcher->pattern->nodes[next]};
+    change.node.parent = matcher->pattern->nodes[link->node].parent;
+    change.node.axis = axis;
+    for (size_t i = 0; i < plan->question->snapshot->segment_count; i++) {
+        struct selection classes;
+        TRY(survey_way(plan->matches[i].segment, matcher->pattern, chain->compared, &change,
+                       matcher->reading, matcher->arena, &classes));
+        if (classes.count)
+            return fail_rewriting("a node() step on the way to a comparison");
+    }
+    return OK;
+}
+
+static enum status check_any_node(const struct plan *plan, const struct chain *chain, int at)
+{
+    const struct pattern *pattern = plan->matcher.pattern;
+    const struct link *link = &chain->links[at];
+    unsigned optimizers = optimizers_of(plan->question->snapshot->dialect.basex);
+    /* In `/r//.[@k = '1']`, the r is lost. */
+    if (at > 1 && link->axis == AXIS_DESCENDANT_OR_SELF && link->filtered &&
+        optimizers & (BASEX_9 | BASEX_10_5))
+        return fail_rewriting("an or-self step on the way to a comparison");
+
+    node_set onward =
+        pattern->nodes[link->last_node].children & pattern_path(pattern, chain->compared);
+    if (link->test.kinds != CHILD_KINDS || !onward)
+        return OK;
+    int next = __builtin_ctzll(onward);
+    enum axis axis = pattern->nodes[next].axis;
+    bool or_self = axis == AXIS_DESCENDANT_OR_SELF;
+
+    /* In `//node()[r/@k = '1']` and `//node()/r[@k = '1']`, the document passes for the node(). */
+    if (at == 1 && link->axis != AXIS_CHILD)
+        TRY(check_without(plan, chain, link, next, link->filtered || or_self ? axis : AXIS_CHILD));
+
+    /* The same holds for `//(node())` and `//(descendant::node())`. */
+    if (at == 2 && link[-1].axis == AXIS_DESCENDANT_OR_SELF)
+        return fail_rewriting("a node() step on the way to a comparison");
+
+    /* `a/node()//b[@k = '1']` becomes `a/b`, and `a//node()//b` becomes `a//b`. */
+    if (at + 1 == chain->count || axis == AXIS_CHILD || !(optimizers & (BASEX_10_7 | BASEX_12)))
+        return OK;
+    if (link->axis == AXIS_CHILD || or_self || link[1].test.kinds == CHILD_KINDS)
+        return fail_rewriting("a node() step on the way to a comparison");
+    return check_without(plan, chain, link, next, AXIS_CHILD);
+}
+
+/* ---- Ways back that are not checked ---- */
+
+/* A path of the store's summary, which goes by names as they are written. */
+struct written_path {
+    const struct segment *segment;
+    uint32_t class;
+};
+
+static struct written_path parent_path(struct written_path path)
+{
+    return (struct written_path){path.segment, path.segment->classes[path.class].parent};
+}
+
+static bool paths_are_equal(struct written_path a, struct written_path b)
+{
+    for (; a.class != DOCUMENT_CLASS && b.class != DOCUMENT_CLASS;
+         a = parent_path(a), b = parent_path(b))
+        if (!span_equal(class_label(a.segment, a.class)->local,
+                        class_label(b.segment, b.class)->local) ||
+            !span_equal(a.segment->classes[a.class].prefix, b.segment->classes[b.class].prefix))
+            return false;
+    return a.class == b.class;
+}
+
+/* Whether the elements that are written with just this name all have one path. Also tells whether
+ * any has a prefix before it. */
+static bool find_sole_path(const struct snapshot *snapshot, struct span local,
+                           struct written_path *sole, bool *also_prefixed)
+{
+    *sole = (struct written_path){0};
+    *also_prefixed = false;
+    for (size_t i = 0; i < snapshot->segment_count; i++) {
+        const struct segment *segment = snapshot->segments[i];
+        for (uint32_t id = segment_first_namesake(segment, local); id != NO_ID;
+             id = segment->labels[id].next_namesake) {
+            const struct label *label = &segment->labels[id];
+            for (uint32_t k = 0; label->kind == NODE_ELEMENT && k < label->classes->count; k++) {
+                struct written_path path = {segment, label->classes->path_class[k]};
+                if (segment->classes[path.class].prefix.size)
+                    *also_prefixed = true;
+                else if (!sole->segment)
+                    *sole = path;
+                else if (!paths_are_equal(*sole, path))
+                    return false;
+            }
+        }
+    }
+    return sole->segment;
+}
+
+static int depth_of(struct written_path path)
+{
+    int depth = 0;
+    for (; path.class != DOCUMENT_CLASS; path = parent_path(path))
+        depth++;
+    return depth;
+}
+
+/* The store skips the check if each name in the steps has one path, of the right depth. It does not
+ * ask whether these paths lie on one another, and it ignores the predicates of wildcards. */
+static bool skips_needed_check(const struct snapshot *snapshot, const struct chain *chain, int at)
+{
+    struct written_path path, other;
+    bool needed, ignored;
+    const struct link *link = &chain->links[at];
+    if (!link->filtered || link->axis != AXIS_CHILD || link->test.kinds != KIND(NODE_ELEMENT) ||
+        !link->test.has_local || !find_sole_path(snapshot, link->test.local, &path, &needed))
+        return false;
+    needed &= !link->test.has_uri;
+    int depth = depth_of(path) - 1;
+    for (link--, path = parent_path(path); link > chain->links;
+         link--, depth--, path = parent_path(path)) {
+        if (link->axis == AXIS_DESCENDANT_OR_SELF)
+            return needed || link->filtered; /* it may be merged with the next step, or not */
+        if (!depth)
+            return false;
+        if (!link->test.has_local) {
+            needed |= link->filtered;
+            continue;
+        }
+        if (!find_sole_path(snapshot, link->test.local, &other, &ignored) ||
+            depth_of(other) != depth)
+            return false;
+        needed |= !paths_are_equal(path, other);
+        if (link->axis == AXIS_DESCENDANT)
+            return needed; /* it may have been replaced with the child steps of its path */
+    }
+    /* A predicate of the documents counts as a step. */
+    return depth == 0 ? needed : depth == 1 && link->filtered;
+}
+
+/* ---- Ranges of numbers ---- */
+
+/* Whether the lookup may be one end of a range of whole numbers that includes its ends. */
+static bool may_bound_whole_numbers(const struct evaluation *evaluation,
+                                    const struct lookup *lookup)
+{
+    const struct expr *comparison = lookup->comparison;
+    if (!(comparison->watch & WATCH_MERGING))
+        return false;
+    if (lookup->has_number)
+        return lookup->number >= 0 && lookup->number == floor(lookup->number) &&
+               (comparison->comparison == LESS_EQUAL || comparison->comparison == GREATER_EQUAL);
+    const struct expr *other = comparison->operands[!lookup->side];
+    if (is_external(evaluation->xpath, other)) {
+        const struct items *bound = &evaluation->variables[other->variable];
+        return bound->count && TYPE(bound->at->type) & NUMBER_TYPES;
+    }
+    return other->kind != EXPR_LITERAL;
+}
+
+/* The index has the values of all texts, or of all attributes, sorted as strings. The store stops
+ * at the first that is too great and as long as the bounds. So 21 hides 2e1 from a range up to 20,
+ * and 1e3 under any name hides 200 from a range up to 999. */
+static bool has_misplaced_number(const struct plan *plan, const struct lookup *lookup, int node)
+{
+    unsigned kinds = plan->matcher.pattern->nodes[node].test.kinds;
+    kinds = kinds & KIND(NODE_ELEMENT) ? kinds | KIND(NODE_TEXT) : kinds;
+    kinds &= KIND(NODE_TEXT) | KIND(NODE_ATTRIBUTE);
+    bool shorter_than_any = lookup->has_number && lookup->number < 100;
+    for (size_t i = 0; i < plan->question->snapshot->segment_count; i++) {
+        const struct segment *segment = plan->matches[i].segment;
+        const struct selection *own = &plan->matches[i].survey.classes[node];
+        for (uint32_t k = 0; k < own->count; k++)
+            if (selected_class(segment, own, k)->exponents)
+                return true;
+        for (uint32_t id = 0; id < segment->class_count && !shorter_than_any; id++)
+            if (segment->classes[id].exponents && kinds & KIND(class_label(segment, id)->kind))
+                return true;
+    }
+    return false;
+}
+
+/* ---- Estimates of one result ---- */
+
+static bool is_tiny(const struct snapshot *snapshot)
+{
+    uint64_t nodes = 0;
+    for (size_t i = 0; i < snapshot->segment_count && nodes < FEWEST_NODES_FOR_TWO_RESULTS; i++)
+        nodes += snapshot->segments[i]->node_count;
+    return nodes < FEWEST_NODES_FOR_TWO_RESULTS;
+}
+
+/* How many nodes pass the node's test, up to two. */
+static uint64_t count_few(const struct plan *plan, int node)
+{
+    uint64_t count = 0;
+    for (size_t i = 0; i < plan->question->snapshot->segment_count; i++) {
+        const struct match *match = &plan->matches[i];
+        for (uint32_t k = 0; k < match->survey.classes[node].count && count < 2; k++)
+            count += selected_class(match->segment, &match->survey.classes[node], k)->total;
+    }
+    return count;
+}
+
+/* Whether anything may rely on how many nodes the step yields: not so if they are only returned,
+ * or only lead on to another axis. */
+static bool size_may_matter(const struct plan *plan, int node)
+{
+    const struct pattern *pattern = plan->matcher.pattern;
+    const struct expr *body = plan->question->query->xpath->body;
+    if (body->kind == EXPR_PATH) {
+        const struct expr *last = body->operands[body->count - 1];
+        if (is_call(last, FN_STRING) || is_call(last, FN_DATA))
+            last = body->operands[body->count - 2];
+        if (last == pattern->nodes[node].expr)
+            return false;
+    }
+    FOR_EACH_BIT(child, pattern->nodes[node].children)
+        if (pattern->nodes[child].axis == AXIS_SELF)
+            return true;
+    return pattern->visited & BIT(node);
+}
+
+/* If a text occurs once in the database, `count(//p[. = 'text'])` is 1, whatever element has it.
+ * Adds the node to those for which the join or the evaluator must find something. */
+static enum status await_finding(struct plan *plan, const struct lookup *lookup,
+                                 const struct chain *chain, node_set *left_to_evaluator)
+{
+    const struct link *last = &chain->links[chain->count - 1];
+    if (!(lookup->comparison->watch & WATCH_FINDING) || last->last_node < chain->compared ||
+        !may_test_element_name(plan, chain->compared) || lookup->key == KEY_NUMBER ||
+        lookup->key == KEY_COMPUTED || !count_few(plan, chain->compared) ||
+        !size_may_matter(plan, chain->compared) || declares_namespaces(plan->question->snapshot))
+        return OK;
+    if (lookup->key == KEY_UNROLLED)
+        return fail_rewriting("the size of a lookup in a loop over constants");
+    bool settled = plan->matcher.pattern->notes[lookup->comparison->id] & NOTE_SETTLED;
+    *(settled ? &plan->awaited : left_to_evaluator) |= BIT(chain->compared);
+    return OK;
+}
+
+static bool is_estimated(const struct lookup *lookup)
+{
+    if (lookup->comparison->comparison <= NOT_EQUAL)
+        return lookup->key == KEY_COMPUTED || lookup->key == KEY_UNROLLED;
+    return lookup->key != KEY_NUMBER && lookup->comparison->watch & WATCH_MERGING;
+}
+
+static enum status check_lookup(struct plan *plan, const struct evaluation *evaluation,
+                                const struct lookup *lookup, int node, node_set *left_to_evaluator)
+{
+    const struct snapshot *snapshot = plan->question->snapshot;
+    struct chain chain;
+    find_chain(plan->matcher.pattern, node, &chain);
+    if (!chain.count)
+        return OK;
+    for (int at = 1; at < chain.count; at++) {
+        TRY(check_any_node(plan, &chain, at));
+        if (skips_needed_check(snapshot, &chain, at))
+            return fail_rewriting("the steps that lead to a comparison");
+    }
+    if (may_bound_whole_numbers(evaluation, lookup) && has_misplaced_number(plan, lookup, node) &&
+        !declares_namespaces(snapshot))
+        return fail_rewriting("a range, since some value has an exponent");
+    if (is_estimated(lookup) && is_tiny(snapshot) && count_few(plan, node) > !lookup->own)
+        return fail_rewriting("the size of a lookup in so small a database");
+    return await_finding(plan, lookup, &chain, left_to_evaluator);
+}
+
+/* Only version 12 looks up a single number, or a range that is open on one side. */
+static bool may_use_index(const struct lookup *lookup, unsigned optimizers)
+{
+    return (lookup->comparison->comparison <= NOT_EQUAL && lookup->key != KEY_NUMBER) ||
+           lookup->comparison->watch & WATCH_MERGING || optimizers & BASEX_12;
+}
+
+/* ---- Alternatives ---- */
+
+/* Whether the views show that some element with the node's name compares thus with the number. */
+static enum status find_number(const struct plan *plan, const struct lookup *lookup, int node,
+                               bool *found)
+{
+    const struct node_test *test = &plan->matcher.pattern->nodes[node].test;
+    double number = lookup->number;
+    struct condition condition = {comparison_seen_from(lookup->comparison, lookup->side),
+                                  .numeric = true, .count = 1, .numbers = &number};
+    *found = false;
+    if (!lookup->has_number || !test->has_local || !test->has_uri)
+        return OK;
+    for (size_t i = 0; i < plan->question->snapshot->segment_count && !*found; i++) {
+        const struct segment *segment = plan->matches[i].segment;
+        const struct selection *classes = &plan->matches[i].survey.classes[node];
+        uint32_t label = classes->count ? selected_class(segment, classes, 0)->label : NO_ID;
+        if (label == NO_ID || !segment->labels[label].listed)
+            continue;
+        const double *numbers;
+        TRY(read_numbers(plan->matcher.reading, segment, label, &numbers));
+        for (uint32_t k = 0; k < segment->labels[label].listed && !*found; k++)
+            *found = condition_holds_for_number(&condition, numbers[k]);
+    }
+    return OK;
+}
+
+/* Fails if the lookup leaves a trace that misleads later ones of nodes of these kinds. */
+static enum status check_trace(const struct plan *plan, const struct lookup *lookup, int node,
+                               unsigned later)
+{
+    const struct snapshot *snapshot = plan->question->snapshot;
+    unsigned optimizers = optimizers_of(snapshot->dialect.basex);
+    bool leaves_name = later & (KIND(NODE_ATTRIBUTE) | KIND(NODE_TEXT)) &&
+                       may_test_element_name(plan, node) && !declares_namespaces(snapshot);
+    bool leaves_index = later & KIND(NODE_ATTRIBUTE) && optimizers & (BASEX_9 | BASEX_10_5) &&
+                        plan->matcher.pattern->nodes[node].test.kinds & KIND(NODE_TEXT);
+    if (!leaves_name && !leaves_index)
+        return OK;
+    /* Every version takes up an open range of numbers if its statistics show it to be empty. */
+    bool spared = !may_use_index(lookup, optimizers);
+    if (spared && lookup->comparison->comparison > NOT_EQUAL && lookup->key != KEY_COMPUTED)
+        TRY(find_number(plan, lookup, node, &spared));
+    return spared ? OK : fail_rewriting("an 'or' of comparisons of different kinds of node");
+}
+
+/* In `[c = 'u' or @k = '1']`, it looks for k on the c. Up to 10.5, in `[text() = 'u' or @k = '1']`
+ * it looks for k in the index of texts. */
+static enum status check_alternatives(const struct plan *plan, const struct lookup *lookups)
+{
+    const struct pattern *pattern = plan->matcher.pattern;
+    unsigned optimizers = optimizers_of(plan->question->snapshot->dialect.basex), later = 0;
+    for (const struct lookup *l = lookups; l; l = l->next) {
+        node_set nodes = l->choice && !l->negated ? pattern->nodes_of[l->subject->id] : 0;
+        unsigned kinds = 0;
+        FOR_EACH_BIT(node, nodes) {
+            struct chain chain;
+            find_chain(pattern, (int)node, &chain);
+            if (!chain.count)
+                continue;
+            TRY(check_trace(plan, l, (int)node, later));
+            kinds |= pattern->nodes[node].test.kinds;
+        }
+        later |= may_use_index(l, optimizers) ? kinds : 0;
+        later = l->next && l->next->choice == l->choice ? later : 0;
+    }
+    return OK;
+}
+
+enum status plan_check_lookups(struct plan *plan, struct evaluation *evaluation)
+{
+    const struct pattern *pattern = plan->matcher.pattern;
+    node_set left_to_evaluator = 0, watched = 0;
+    unsigned optimizers = optimizers_of(evaluation->dialect.basex);
+    plan->awaited = 0;
+    TRY(check_alternatives(plan, evaluation->xpath->quirks.lookups));
+    for (const struct lookup *l = evaluation->xpath->quirks.lookups; l; l = l->next) {
+        node_set nodes = may_use_index(l, optimizers) ? pattern->nodes_of[l->subject->id] : 0;
+        FOR_EACH_BIT(node, nodes)
+            TRY(check_lookup(plan, evaluation, l, (int)node, &left_to_evaluator));
+        if (l->comparison->watch & WATCH_FINDING &&
+            !(pattern->notes[l->comparison->id] & NOTE_SETTLED))
+            watched |= nodes;
+    }
+    /* The evaluator does not tell for which node a comparison held. */
+    if (left_to_evaluator && __builtin_popcountll(watched) > 1)
+        return fail_rewriting("the sizes of several lookups");
+    evaluation->awaits_finding = left_to_evaluator != 0;
+    return OK;
+}
+
+/* Adds the number of text nodes with this value. Fails unless the views have all that may have it.
+ */
+static enum status count_texts(struct reading *reading, const struct segment *segment,
+                               struct span value, uint64_t *total)
+{
+    uint32_t label = segment_first_namesake(segment, SPAN(""));
+    while (label != NO_ID && segment->labels[label].kind != NODE_TEXT)
+        label = segment->labels[label].next_namesake;
+    if (label == NO_ID)
+        return OK;
+    const struct node_list *classes = segment->labels[label].classes;
+    for (uint32_t i = 0; i < classes->count; i++) {
+        const struct path_class *class = &segment->classes[classes->path_class[i]];
+        if (class->kept < class->total && class->longest_value >= value.size)
+            return fail_fruitless_lookup();
+    }
+    if (!segment->labels[label].listed)
+        return OK;
+    const struct value_index *index;
+    uint32_t count;
+    TRY(read_value_index(reading, segment, label, &index));
+    value_index_find(index, value, &count);
+    *total += count;
+    return count && value.size > LONGEST_EXACT_VALUE ? fail_fruitless_lookup() : OK;
+}
+
+static enum status check_not_unique(const struct plan *plan, struct span value)
+{
+    const struct snapshot *snapshot = plan->question->snapshot;
+    uint64_t total = 0;
+    for (size_t i = 0; i < snapshot->segment_count; i++)
+        TRY(count_texts(plan->matcher.reading, snapshot->segments[i], value, &total));
+    return total == 1 ? fail_fruitless_lookup() : OK;
+}
+
+enum status plan_check_findings(const struct plan *plan)
+{
+    FOR_EACH_BIT(node, plan->awaited) {
+        bool found = false;
+        for (size_t i = 0; i < plan->question->snapshot->segment_count; i++)
+            found |= plan->matches[i].matches[node].count > 0;
+        for (const struct condition *c = plan->matcher.conditions[node]; c && !found; c = c->next) {
+            if (c->numeric)
+                return fail_fruitless_lookup();
+            for (size_t i = 0; i < c->count; i++)
+                TRY(check_not_unique(plan, c->strings[i]));
+        }
+    }
+    return OK;
+}

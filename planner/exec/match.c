@@ -1,0 +1,121 @@
+#include "planner/exec/match.h"
+
+#include "planner/join/join.h"
+#include "planner/partial/forest.h"
+
+/* The join skips much of its input. */
+enum { JOINED_PER_WORK = 8, SELECTIVE_RATIO = 32 };
+
+static enum status select_documents(const struct match *match, struct span path,
+                                    const struct node_list **out)
+{
+    const struct segment *segment = match->segment;
+    struct arena *arena = match->matcher->arena;
+    struct selection chosen = {
+        match->documents, arena_allocate(arena, segment->document_count, sizeof *chosen.at), 0};
+    if (!chosen.at)
+        return arena_failure(arena);
+    for (uint32_t i = 0; i < segment->document_count; i++)
+        if (document_is_under(&segment->documents[i], path))
+            chosen.at[chosen.count++] = i;
+    return selection_gather(chosen, arena, out);
+}
+
+static enum status make_input(struct match *match, int node, const struct node_list **out)
+{
+    const struct matcher *matcher = match->matcher;
+    struct input input = {match->documents, .label = DOCUMENT_LABEL};
+    if (!(matcher->pattern->roots & BIT(node)))
+        TRY(match_input(match, node, &input));
+    else if (matcher->document_paths && matcher->document_paths[node].size)
+        TRY(select_documents(match, matcher->document_paths[node], &input.list));
+    TRY(match_conditions(match, matcher->conditions[node], &input));
+    TRY(match_trails(match, node, &input.list));
+    *out = input.list;
+    return reading_spend(matcher->reading, input.list->count / JOINED_PER_WORK);
+}
+
+static enum status add_node(struct match *match, struct join *join, int index)
+{
+    struct join_node node;
+    int parent =
+        join_node_of(match->matcher->pattern, index, match->elided | match->trailing, &node);
+    TRY(make_input(match, index, &node.input));
+    join_add(join, index, parent, node);
+    return OK;
+}
+
+/* Whether some list is so short that the twig join would skip most of the others. */
+static bool is_selective(const struct join *join, node_set members, node_set core)
+{
+    uint64_t shortest = UINT32_MAX, total = 0;
+    FOR_EACH_BIT(node, members & ~join->roots) {
+        uint32_t count = join->nodes[node].input->count;
+        shortest = count < shortest ? count : shortest;
+        total += core & BIT(node) ? count : 0;
+    }
+    return shortest * SELECTIVE_RATIO < total;
+}
+
+/* Makes a twig of each core node with the branches that hang from it, if it has any. */
+static void cut_core_edges(struct join *join, node_set core)
+{
+    join->roots = 0;
+    FOR_EACH_BIT(i, core) {
+        struct join_node *node = &join->nodes[i];
+        node->children &= ~core;
+        node->matches = select_all(node->input);
+        join->roots |= node->children ? BIT(i) : 0;
+    }
+}
+
+/* The automaton checks every edge of the core, so the twig join only does where it saves time. */
+static enum status join_partial(struct match *match, struct join *join, node_set members)
+{
+    const struct matcher *matcher = match->matcher;
+    node_set core = match_core(match), wanted = join->wanted;
+    if (!is_selective(join, members, core))
+        cut_core_edges(join, core);
+    join->wanted = core;
+    TRY(join_run(join));
+
+    FOR_EACH_BIT(node, core)
+        match->matches[node] = join->nodes[node].matches;
+    TRY(partial_narrow(matcher->pattern->partial, core, HEED_ALL, wanted & ~core ? core : wanted,
+                       match->matches, matcher->arena));
+    FOR_EACH_BIT(node, core)
+        join->nodes[node].matches = match->matches[node];
+    if (!(wanted & ~core))
+        return OK;
+
+    FOR_EACH_BIT(node, core)
+        TRY(selection_gather(match->matches[node], matcher->arena, &join->nodes[node].input));
+    cut_core_edges(join, core);
+    join->wanted = wanted;
+    return join_run(join);
+}
+
+enum status match_join(struct match *match, node_set wanted)
+{
+    const struct matcher *matcher = match->matcher;
+    const struct pattern *pattern = matcher->pattern;
+    node_set members = pattern->all & ~match->survey.empty & ~match->elided & ~match->trailing;
+    match->matches = arena_allocate(matcher->arena, (size_t)pattern->count, sizeof *match->matches);
+    if (!match->matches)
+        return arena_failure(matcher->arena);
+    FOR_EACH_BIT(node, pattern->all)
+        match->matches[node] = select_all(&empty_list);
+    if (members)
+        TRY(read_list(matcher->reading, match->segment, DOCUMENT_LABEL, &match->documents));
+
+    struct join join;
+    join_init(&join, match->documents, matcher->arena);
+    join.wanted = wanted &= members;
+    FOR_EACH_BIT(node, members)
+        TRY(add_node(match, &join, (int)node));
+    bool constrained = members && partial_constrained(pattern, match->trailing);
+    TRY(constrained ? join_partial(match, &join, members) : join_run(&join));
+    FOR_EACH_BIT(node, wanted)
+        match->matches[node] = join.nodes[node].matches;
+    return OK;
+}

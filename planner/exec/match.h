@@ -1,0 +1,88 @@
+/* Matches a pattern in one segment. It is the same for a query and for a view that is being
+ * materialized: survey the summary, make each node's input, and join. */
+#pragma once
+
+#include "planner/cover/cover.h"
+#include "planner/exec/survey.h"
+#include "planner/pattern/partial.h"
+
+/* What the matches of one pattern have in common. */
+struct matcher {
+    const struct pattern *pattern;
+    const struct condition *const *conditions; /* by node */
+    struct coverer *const *coverers;           /* by node; NULL to use no bitmaps */
+    const struct span *document_paths;         /* by root; NULL for all documents */
+    struct reading *reading;
+    struct arena *arena;
+};
+
+struct label_columns {
+    const struct place *places;
+    const double *numbers;
+};
+
+struct match {
+    const struct matcher *matcher;
+    const struct segment *segment;
+    struct survey survey;
+    /* Steps that only spell out a path. The classes of the node below stand in for them. */
+    node_set elided;
+    struct selection *matches; /* by node, for those that were wanted */
+    const struct node_list *documents;
+    struct label_columns *columns; /* by label, as far as they have been needed */
+
+    /* The members of a partial pattern's trails, if those are settled; see trails.c. */
+    node_set trailing;
+    const uint8_t *depths; /* by class */
+    /* By trail and class: the depths of the anchors for which its nodes complete the trail. */
+    const uint64_t **completes;
+};
+
+MUST_USE enum status match_join(struct match *match, node_set wanted);
+
+/* The nodes of a partial pattern that its automaton has to place: those that are returned or
+ * constrained, and those above them. The rest only have to exist, which the twig join settles. */
+static inline node_set match_core(const struct match *match)
+{
+    const struct pattern *pattern = match->matcher->pattern;
+    node_set ends = pattern->results | partial_constrained(pattern, match->trailing);
+    return pattern_paths(pattern, ends) & ~match->elided & ~match->trailing;
+}
+
+/* Narrows the classes of each anchor, and leaves each member those of its witnesses alone. */
+MUST_USE enum status match_survey_trails(struct match *match);
+/* Drops the nodes that lack the witness of some trail that they anchor. */
+MUST_USE enum status match_trails(struct match *match, int node, const struct node_list **nodes);
+
+struct input {
+    const struct node_list *list;
+    uint32_t label;  /* of all its nodes, or NO_ID if they differ */
+    uint32_t listed; /* the length of the union lists that it was taken from */
+};
+
+/* The listed nodes that are in one of the node's classes and in the bitmaps of its coverers. */
+MUST_USE enum status match_input(const struct match *match, int node, struct input *out);
+/* Drops the nodes that fail one of the conditions, and those whose value is not kept. */
+MUST_USE enum status match_conditions(struct match *match, const struct condition *conditions,
+                                      struct input *input);
+
+MUST_USE enum status match_read_places(struct match *match, uint32_t label);
+
+/* The places of the nodes with this class's label, by position. */
+MUST_USE static inline enum status match_places(struct match *match, uint32_t path_class,
+                                                const struct place **out)
+{
+    uint32_t label = match->segment->classes[path_class].label;
+    if (!match->columns || !match->columns[label].places)
+        TRY(match_read_places(match, label));
+    *out = match->columns[label].places;
+    return OK;
+}
+
+/* Whether the document is at the path, or in a folder that the path names. */
+static inline bool document_is_under(const struct document *document, struct span path)
+{
+    return span_starts_with(document->path, path) &&
+           (!path.size || document->path.size == path.size || path.data[path.size - 1] == '/' ||
+            document->path.data[path.size] == '/');
+}

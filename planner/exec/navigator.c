@@ -1,0 +1,254 @@
+/* In the nodes made here, `label` says which list they were found in, and `position` is their index
+ * there. A pattern node has two lists: the join's input, and the matches gathered from it. */
+#include "planner/exec/navigator.h"
+
+#include <stdalign.h>
+
+#include "storage/values.h"
+
+enum { GATHERED = PATTERN_MAX, FEW_NODES = 4, READ_AHEAD = 4 };
+
+static struct plan_navigator *from_base(struct navigator *base)
+{
+    return CONTAINER_OF(base, struct plan_navigator, base);
+}
+
+static struct axis_index *index_of(const struct plan_navigator *self, uint32_t segment, size_t node)
+{
+    return &self->indexes[segment * (size_t)self->plan->matcher.pattern->count + node];
+}
+
+static const struct node_list *list_of(const struct plan_navigator *self, struct node node)
+{
+    return node.label >= GATHERED ? index_of(self, node.segment, node.label - GATHERED)->list
+                                  : self->plan->matches[node.segment].matches[node.label].list;
+}
+
+/* Merges the items from `middle` on into those from `first` on, dropping duplicates. */
+static enum status merge_runs(struct arena *arena, struct items *items, size_t first, size_t middle)
+{
+    size_t left = middle - first, end = items->count, count = first;
+    struct item *earlier = arena_allocate(arena, left, sizeof *earlier), *at = items->at;
+    if (!earlier)
+        return arena_failure(arena);
+    memcpy(earlier, at + first, left * sizeof *earlier);
+    for (size_t a = 0, b = middle; a < left || b < end;) {
+        uint32_t one = a < left ? earlier[a].node.begin : NO_NODE;
+        uint32_t other = b < end ? at[b].node.begin : NO_NODE;
+        at[count++] = one <= other ? earlier[a++] : at[b];
+        b += other <= one;
+    }
+    items->count = count;
+    return OK;
+}
+
+/* Adds nodes to those of the same segment, which start at `first`. */
+static enum status add_nodes(struct selection nodes, struct node like, size_t first,
+                             struct arena *arena, struct items *out)
+{
+    size_t middle = out->count;
+    TRY(ARENA_RESERVE(arena, out->at, out->capacity, middle + nodes.count));
+    for (uint32_t i = 0; i < nodes.count; i++) {
+        like.position = selected(&nodes, i);
+        like.begin = nodes.list->begin[like.position];
+        out->at[middle + i] = (struct item){ITEM_NODE, .node = like};
+    }
+    out->count += nodes.count;
+    return first < middle && nodes.count ? merge_runs(arena, out, first, middle) : OK;
+}
+
+static enum status candidates(struct navigator *base, const struct expr *expr, struct arena *arena,
+                              struct items *out)
+{
+    const struct plan *plan = from_base(base)->plan;
+    node_set nodes = plan->matcher.pattern->nodes_of[expr->id];
+    size_t segments = plan->question->snapshot->segment_count, total = 0;
+    for (size_t segment = 0; segment < segments; segment++)
+        FOR_EACH_BIT(node, nodes)
+            total += plan->matches[segment].matches[node].count;
+    TRY(reading_spend(plan->matcher.reading, total / 2));
+    TRY(ARENA_RESERVE(arena, out->at, out->capacity, out->count + total));
+    for (uint32_t segment = 0; segment < segments; segment++) {
+        size_t first = out->count;
+        FOR_EACH_BIT(node, nodes)
+            TRY(add_nodes(plan->matches[segment].matches[node],
+                          (struct node){segment, .label = (uint32_t)node}, first, arena, out));
+    }
+    return OK;
+}
+
+static enum status open_index(struct plan_navigator *self, uint32_t segment, size_t node)
+{
+    const struct plan *plan = self->plan;
+    struct arena *arena = plan->matcher.arena;
+    size_t count = plan->question->snapshot->segment_count * (size_t)plan->matcher.pattern->count;
+    if (!self->indexes && !(self->indexes = ARENA_ARRAY(arena, struct axis_index, count)))
+        return arena_failure(arena);
+    struct axis_index *index = index_of(self, segment, node);
+    if (index->list)
+        return OK;
+    index->documents = plan->matches[segment].documents;
+    index->arena = arena;
+    return selection_gather(plan->matches[segment].matches[node], arena, &index->list);
+}
+
+static enum status step_in_segment(struct plan_navigator *self, const struct expr *step,
+                                   const struct item *from, size_t count, struct arena *arena,
+                                   struct items *out)
+{
+    alignas(struct node_list) char room[LIST_SIZE(FEW_NODES, false)];
+    void *block = count <= FEW_NODES ? room : arena_allocate(arena, 1, LIST_SIZE(count, false));
+    struct node_list *starts = list_init(block, count, false);
+    if (!starts)
+        return arena_failure(arena);
+    for (size_t i = 0; i < count; i++)
+        list_append(starts, list_of(self, from[i].node), from[i].node.position);
+    list_seal(starts);
+
+    uint32_t segment = from->node.segment;
+    size_t first = out->count;
+    FOR_EACH_BIT(node, self->plan->matcher.pattern->nodes_of[step->id]) {
+        if (self->plan->matches[segment].matches[node].count == 0)
+            continue;
+        struct selection found;
+        TRY(open_index(self, segment, node));
+        TRY(axis_select(index_of(self, segment, node), step->step.axis, select_all(starts), arena,
+                        &found));
+        TRY(add_nodes(found, (struct node){segment, .label = GATHERED + (uint32_t)node}, first,
+                      arena, out));
+    }
+    return OK;
+}
+
+/* What a predicate does for each node: a step down from one, to a list that is at hand and does not
+ * nest. Returns NULL for any other step. */
+static struct axis_index *index_for_scan(const struct plan_navigator *self, const struct expr *step,
+                                         const struct item *from, size_t count)
+{
+    node_set nodes = self->plan->matcher.pattern->nodes_of[step->id];
+    if (count != 1 || !self->indexes || !axis_descends(step->step.axis) || !nodes ||
+        nodes & (nodes - 1))
+        return NULL;
+    struct axis_index *index = index_of(self, from->node.segment, (size_t)__builtin_ctzll(nodes));
+    return index->list && !index->list->nests ? index : NULL;
+}
+
+static enum status scan_below(const struct plan_navigator *self, const struct expr *step,
+                              struct axis_index *index, struct node from, struct arena *arena,
+                              struct items *out)
+{
+    const struct node_list *list = index->list;
+    uint32_t end = list_of(self, from)->end[from.position];
+    uint32_t label = GATHERED + (uint32_t)(index - index_of(self, from.segment, 0));
+    for (uint32_t at = axis_seek(index, from.begin + 1); list->begin[at] <= end; at++)
+        if (step->step.axis == AXIS_DESCENDANT || list->parent[at] == from.begin)
+            TRY(items_add(
+                arena, out,
+                (struct item){ITEM_NODE, .node = {from.segment, list->begin[at], label, at}}));
+    return OK;
+}
+
+static enum status take_step(struct navigator *base, const struct expr *step,
+                             const struct item *from, size_t count, struct arena *arena,
+                             struct items *out)
+{
+    struct axis_index *index = index_for_scan(from_base(base), step, from, count);
+    if (index)
+        return scan_below(from_base(base), step, index, from->node, arena, out);
+    for (size_t first = 0, end = 0; first < count; first = end) {
+        while (end < count && from[end].node.segment == from[first].node.segment)
+            end++;
+        TRY(step_in_segment(from_base(base), step, from + first, end - first, arena, out));
+    }
+    return OK;
+}
+
+/* Neighbours mostly share their list and their class, which saves looking up either again. */
+enum status plan_navigator_locate(struct plan_navigator *navigator, const struct item *items,
+                                  size_t *count, struct stored_node *out)
+{
+    size_t done = 0;
+    while (done < *count && items[done].type == ITEM_NODE) {
+        struct node first = items[done].node;
+        struct match *match = &navigator->plan->matches[first.segment];
+        const struct node_list *list = list_of(navigator, first);
+        uint32_t path_class = list->path_class[first.position];
+        const struct place *places;
+        TRY(match_places(match, path_class, &places));
+        for (; done < *count && items[done].type == ITEM_NODE; done++) {
+            const struct node *node = &items[done].node;
+            if (node->segment != first.segment || node->label != first.label ||
+                list->path_class[node->position] != path_class)
+                break;
+            uint32_t position = list_position(list, node->position);
+            if (!places[position].size)
+                return fail(ERR_DAMAGED, "the content of a kept node is missing");
+            out[done] =
+                (struct stored_node){match->segment, path_class, position, places[position]};
+        }
+    }
+    *count = done;
+    return OK;
+}
+
+/* Values are mostly read in the order of their list, and waiting for memory is most of the cost. */
+static enum status read_ahead(struct plan_navigator *self, struct node node)
+{
+    const struct node_list *list = list_of(self, node);
+    const struct place *places;
+    if (node.position + READ_AHEAD >= list->count)
+        return OK;
+    struct match *match = &self->plan->matches[node.segment];
+    uint32_t next = node.position + READ_AHEAD;
+    if (list->path_class[next] != list->path_class[node.position])
+        return OK;
+    TRY(match_places(match, list->path_class[next], &places));
+    reading_expect(self->plan->matcher.reading, places[list_position(list, next)]);
+    return OK;
+}
+
+static enum status string_value(struct navigator *base, struct node node, struct arena *arena,
+                                struct span *out)
+{
+    struct plan_navigator *self = from_base(base);
+    struct stored_node stored;
+    TRY(plan_navigator_locate(self, &(struct item){ITEM_NODE, .node = node}, &(size_t){1},
+                              &stored));
+    TRY(read_ahead(self, node));
+    TRY(read_string_value(self->plan->matcher.reading, stored.segment,
+                          class_label(stored.segment, stored.path_class)->kind, stored.place,
+                          &self->value, out));
+    return arena_keep(arena, out);
+}
+
+static struct node_facts describe(struct navigator *base, struct node node)
+{
+    const struct plan_navigator *self = from_base(base);
+    const struct segment *segment = self->plan->matches[node.segment].segment;
+    const struct node_list *list = list_of(self, node);
+    const struct path_class *class = &segment->classes[list->path_class[node.position]];
+    const struct label *label = &segment->labels[class->label];
+    return (struct node_facts){label->kind,
+                               {label->uri, label->local, class->prefix},
+                               list->parent[node.position],
+                               list->end[node.position] + 1,
+                               list->path_class[node.position]};
+}
+
+void plan_navigator_init(struct plan_navigator *navigator, struct plan *plan)
+{
+    *navigator = (struct plan_navigator){
+        .base = {.documents = candidates,
+                 .step = take_step,
+                 .candidates = candidates,
+                 .string_value = string_value,
+                 .describe = describe,
+                 .notes = plan->matcher.pattern->notes},
+        .plan = plan,
+    };
+}
+
+void plan_navigator_free(struct plan_navigator *navigator)
+{
+    buffer_free(&navigator->value);
+}

@@ -1,0 +1,66 @@
+#include "planner/exec/paths.h"
+
+#include <unicase.h>
+#include <unistr.h>
+
+#include "planner/exec/match.h"
+
+/* The capital I with a dot is the one letter whose lower case is two characters: an i and this. */
+#define COMBINING_DOT "\xCC\x87"
+
+/* Takes a character, and returns one that is the same for all of its cases. */
+static ucs4_t take_folded(struct span *rest)
+{
+    ucs4_t c;
+    *rest = span_after(*rest, (size_t)u8_mbtouc(&c, (const uint8_t *)rest->data, rest->size));
+    while (span_starts_with(*rest, SPAN(COMBINING_DOT)))
+        *rest = span_after(*rest, strlen(COMBINING_DOT));
+    return uc_tolower(uc_toupper(c));
+}
+
+/* The usual case, and much quicker to see: they differ within ASCII, and not by case. */
+static bool differ_in_ascii(struct span a, struct span b)
+{
+    for (size_t i = 0; i < a.size && i < b.size && !((a.data[i] | b.data[i]) & 0x80); i++)
+        if ((a.data[i] | 0x20) != (b.data[i] | 0x20))
+            return true;
+    return false;
+}
+
+/* As document_is_under(), but in any case. In doubt it says yes. */
+static bool is_under_in_any_case(struct span document, struct span path)
+{
+    if (differ_in_ascii(document, path))
+        return false;
+    bool is_folder = span_ends_with(path, SPAN("/"));
+    while (path.size)
+        if (!document.size || take_folded(&document) != take_folded(&path))
+            return false;
+    return is_folder || !document.size || document.data[0] == '/';
+}
+
+/* Windows refuses these characters. And if a URI names the file that the database was made from, it
+ * selects that, with a slash or a space after it too. */
+static bool is_unusual(struct span path)
+{
+    for (size_t i = 0; i < path.size; i++)
+        if (strchr(":*?\"<>|", path.data[i]))
+            return true;
+    return span_ends_with(path, SPAN("/")) || is_xml_space(path.data[path.size - 1]);
+}
+
+enum status check_path(const struct snapshot *snapshot, struct span path, size_t selected)
+{
+    if (!snapshot->dialect.basex || !path.size)
+        return OK;
+    if (selected == 0 && is_unusual(path))
+        return fail(ERR_UNSURE, "the store may refuse the path '%.*s'", SPAN_ARG(path));
+    for (size_t s = 0; s < snapshot->segment_count; s++)
+        for (uint32_t i = 0; i < snapshot->segments[s]->document_count; i++) {
+            const struct document *document = &snapshot->segments[s]->documents[i];
+            if (is_under_in_any_case(document->path, path) && !document_is_under(document, path))
+                return fail(ERR_UNSURE, "on Windows and macOS, '%.*s' selects '%.*s' too",
+                            SPAN_ARG(path), SPAN_ARG(document->path));
+        }
+    return OK;
+}

@@ -1,0 +1,208 @@
+#include "planner/exec/plan.h"
+
+#include "planner/exec/paths.h"
+#include "planner/pattern/notation.h"
+
+static uint32_t count_documents(const struct segment *segment, struct span path)
+{
+    if (!path.size)
+        return segment->document_count;
+    uint32_t count = 0;
+    for (uint32_t i = 0; i < segment->document_count; i++)
+        count += document_is_under(&segment->documents[i], path);
+    return count;
+}
+
+static enum status check_documents(const struct snapshot *snapshot,
+                                   const struct documents *documents, size_t count)
+{
+    if (documents->form == DOCUMENTS_DOC && count != 1)
+        return fail(ERR_QUERY, "[FODC0002] doc() needs one document, and \"%.*s%s%.*s\" has %zu",
+                    SPAN_ARG(documents->database), documents->path.size ? "/" : "",
+                    SPAN_ARG(documents->path), count);
+    if (documents->form == DOCUMENTS_OPEN && count == 0 && snapshot->dialect.basex)
+        return fail(ERR_UNSURE, "the context has no documents");
+    return OK;
+}
+
+/* Rules out each root in the segments that have none of its documents. */
+static enum status find_documents(struct plan *plan)
+{
+    const struct snapshot *snapshot = plan->question->snapshot;
+    const struct pattern *pattern = plan->matcher.pattern;
+    struct span *paths = ARENA_ARRAY(plan->matcher.arena, struct span, pattern->count);
+    if (!(plan->matcher.document_paths = paths))
+        return arena_failure(plan->matcher.arena);
+    FOR_EACH_BIT(root, pattern->roots) {
+        const struct documents *documents = &pattern->nodes[root].expr->documents;
+        paths[root] =
+            documents->form == DOCUMENTS_OPEN ? plan->question->context_path : documents->path;
+        size_t total = 0;
+        for (size_t i = 0; i < snapshot->segment_count; i++) {
+            uint32_t count = count_documents(snapshot->segments[i], paths[root]);
+            if (count == 0)
+                survey_rule_out(&plan->matches[i].survey, pattern, BIT(root));
+            total += count;
+        }
+        if (pattern->partial)
+            continue;
+        TRY(check_path(snapshot, paths[root], total));
+        TRY(check_documents(snapshot, documents, total));
+    }
+    return OK;
+}
+
+static enum status survey_segments(struct plan *plan, struct evaluation *evaluation)
+{
+    const struct snapshot *snapshot = plan->question->snapshot;
+    struct matcher *matcher = &plan->matcher;
+    if (!(plan->matches = ARENA_ARRAY(matcher->arena, struct match, snapshot->segment_count)))
+        return arena_failure(matcher->arena);
+    for (size_t i = 0; i < snapshot->segment_count; i++) {
+        plan->matches[i] = (struct match){matcher, .segment = snapshot->segments[i]};
+        TRY(survey_labels(snapshot->segments[i], matcher->pattern, matcher->reading, matcher->arena,
+                          &plan->matches[i].survey));
+    }
+    TRY(find_documents(plan));
+    TRY(plan_check_values(plan));
+    if (snapshot->dialect.basex && !matcher->pattern->partial) {
+        TRY(plan_check_names(plan));
+        TRY(plan_check_lookups(plan, evaluation));
+    }
+    if (plan->question->without & WITHOUT_SUMMARY_RULE)
+        return OK;
+    for (size_t i = 0; i < snapshot->segment_count; i++) {
+        struct match *match = &plan->matches[i];
+        const struct pattern *pattern = matcher->pattern;
+        TRY(match_survey_trails(match));
+        TRY(survey_constraints(&match->survey, pattern, match->trailing, matcher->arena));
+        TRY(survey_paths(&match->survey, pattern, pattern->all & ~match->trailing, matcher->arena));
+    }
+    return OK;
+}
+
+/* The nodes for which something holds in every one of their classes. */
+struct class_facts {
+    node_set listed, kept, text_only;
+};
+
+static struct class_facts gather_class_facts(const struct match *match)
+{
+    node_set all = match->matcher->pattern->all;
+    struct class_facts facts = {all, all, all};
+    FOR_EACH_BIT(node, all) {
+        const struct selection *classes = &match->survey.classes[node];
+        for (uint32_t i = 0; i < classes->count; i++) {
+            const struct path_class *class = selected_class(match->segment, classes, i);
+            facts.listed &= class->listed == class->total ? all : ~BIT(node);
+            facts.kept &= class->kept == class->total ? all : ~BIT(node);
+            facts.text_only &= class->text_only ? all : ~BIT(node);
+        }
+    }
+    return facts;
+}
+
+/* Whether the step goes down, is followed by one more that does, and says nothing else. */
+static bool only_spells_a_path(const struct pattern *pattern, int index)
+{
+    const struct pattern_node *node = &pattern->nodes[index];
+    if (node->parent == NO_PARENT || !axis_descends(node->axis) ||
+        (pattern->visited | pattern->tested) & BIT(index) ||
+        __builtin_popcountll(node->children) != 1)
+        return false;
+    const struct pattern_node *child = &pattern->nodes[__builtin_ctzll(node->children)];
+    return !child->optional && axis_descends(child->axis);
+}
+
+/* A node's class proves that the elided steps lead to it from *some* ancestor in a class of the
+ * anchor above them. That must be the very ancestor that the join pairs it with, which is certain
+ * if the anchor's classes do not nest. */
+static void elide_steps(struct match *match, node_set spared)
+{
+    const struct pattern *pattern = match->matcher->pattern;
+    const struct selection *classes = match->survey.classes;
+    FOR_EACH_BIT(node, pattern->all & ~match->survey.empty) {
+        int parent = pattern->nodes[node].parent;
+        if (only_spells_a_path(pattern, (int)node) &&
+            (match->elided & BIT(parent) || !classes_nest(&classes[parent])) &&
+            !(spared & BIT(node) && !classes_nest(&classes[node])))
+            match->elided |= BIT(node);
+    }
+}
+
+static void judge(struct plan *plan, struct match *match, struct class_facts facts)
+{
+    const struct pattern *pattern = plan->matcher.pattern;
+    const struct coverage *coverage = &plan->coverage;
+    unsigned without = plan->question->without;
+    node_set inside = without & WITHOUT_KEPT_RULE ? 0 : coverage->inside_kept;
+    node_set listed = coverage->by_views | inside | pattern->roots, kept = coverage->kept | inside;
+    if (!(without & WITHOUT_SUMMARY_RULE)) {
+        listed |= facts.listed;
+        kept |= facts.kept;
+        elide_steps(match, plan->thorough ? listed : 0);
+    }
+    plan->unlisted |= pattern->all & ~listed & ~match->elided;
+    plan->unkept |= (pattern->atomized | pattern->tested) & ~kept;
+}
+
+static enum status fail_uncovered(const struct plan *plan)
+{
+    node_set nodes = plan->unlisted ? plan->unlisted : plan->unkept;
+    struct buffer path = {0};
+    notation_path(plan->matcher.pattern, __builtin_ctzll(nodes), &path);
+    failure_record("no view %s %.*s", plan->unlisted ? "covers" : "keeps the content of",
+                   SPAN_ARG(buffer_span(&path)));
+    buffer_free(&path);
+    return ERR_UNCOVERED;
+}
+
+static enum status cover_pattern(struct plan *plan, struct evaluation *evaluation)
+{
+    const struct question *question = plan->question;
+    struct matcher *matcher = &plan->matcher;
+    const struct condition **conditions;
+    TRY(conditions_bind(matcher->pattern, evaluation, &conditions));
+    matcher->conditions = conditions;
+    TRY(survey_segments(plan, evaluation));
+
+    size_t count = question->snapshot->segment_count;
+    struct class_facts *facts = arena_allocate(matcher->arena, count, sizeof *facts);
+    if (!facts)
+        return arena_failure(matcher->arena);
+    node_set text_only = matcher->pattern->all;
+    for (size_t i = 0; i < count; i++) {
+        facts[i] = gather_class_facts(&plan->matches[i]);
+        text_only &= facts[i].text_only;
+    }
+    TRY(cover(question->views, matcher->pattern, conditions, text_only, matcher->arena,
+              &plan->coverage));
+    matcher->coverers = question->without & WITHOUT_BITMAPS ? NULL : plan->coverage.coverers;
+    for (size_t i = 0; i < count; i++)
+        judge(plan, &plan->matches[i], facts[i]);
+    return plan->unlisted | plan->unkept ? fail_uncovered(plan) : OK;
+}
+
+enum status plan_cover(struct plan *plan, struct evaluation *evaluation)
+{
+    const struct question *question = plan->question;
+    struct matcher *matcher = &plan->matcher;
+    TRY(evaluation_bind(evaluation, question->bindings, question->binding_count));
+    matcher->pattern = question->query->pattern;
+    enum status status = cover_pattern(plan, evaluation);
+    /* What is in doubt goes to the evaluator. It gets the comparisons with what is no plain number
+     * only where there is no store to ask. */
+    enum testing least = evaluation->dialect.basex ? TEST_COMPARISONS : TEST_NOTHING;
+    for (enum testing testing = TEST_HOPEFULLY; status == ERR_UNSURE && testing > least;) {
+        TRY(pattern_build(matcher->arena, evaluation->xpath, --testing, &matcher->pattern));
+        status = cover_pattern(plan, evaluation);
+    }
+    return status;
+}
+
+enum status plan_join(struct plan *plan, node_set wanted)
+{
+    for (size_t i = 0; i < plan->question->snapshot->segment_count; i++)
+        TRY(match_join(&plan->matches[i], wanted | plan->awaited));
+    return plan_check_findings(plan);
+}

@@ -1,0 +1,56 @@
+/* What the path summary says about a pattern (Wu, 4.3). The summary is a tree, so the join that
+ * matches documents matches it too. It knows nothing of order: a sideways step may lead anywhere.
+ */
+#pragma once
+
+#include "planner/join/axis.h"
+#include "planner/pattern/pattern.h"
+#include "storage/read_context.h"
+
+struct survey {
+    /* By node: the path classes that its matches can have, as nodes of the summary's tree. */
+    struct selection *classes;
+    node_set empty; /* those that have none */
+};
+
+static inline bool label_passes(const struct label *label, const struct node_test *test)
+{
+    return test->kinds & KIND(label->kind) &&
+           (!test->has_local || span_equal(test->local, label->local)) &&
+           (!test->has_uri || span_equal(test->uri, label->uri));
+}
+
+static inline const struct path_class *selected_class(const struct segment *segment,
+                                                      const struct selection *classes, uint32_t i)
+{
+    return &segment->classes[classes->list->path_class[selected(classes, i)]];
+}
+
+/* Goes by the tests of the nodes alone. */
+MUST_USE enum status survey_labels(const struct segment *segment, const struct pattern *pattern,
+                                   struct reading *reading, struct arena *arena,
+                                   struct survey *out);
+/* Narrows that down by what a partial pattern says beyond its tree. Nodes that are apart may well
+ * share a class, so that is left out. */
+MUST_USE enum status survey_constraints(struct survey *survey, const struct pattern *pattern,
+                                        node_set settled, struct arena *arena);
+/* Then by the edges between `members`, which hold the roots. */
+MUST_USE enum status survey_paths(struct survey *survey, const struct pattern *pattern,
+                                  node_set members, struct arena *arena);
+/* A node of a pattern, as the store may read it. */
+struct changed_node {
+    int index;
+    struct pattern_node node;
+};
+
+/* The classes that `node` can have, going by the steps that lead to it alone. If `change` is not
+ * NULL, it stands in for one of them. */
+MUST_USE enum status survey_way(const struct segment *segment, const struct pattern *pattern,
+                                int node, const struct changed_node *change,
+                                struct reading *reading, struct arena *arena,
+                                struct selection *out);
+/* These nodes have no match. Neither have the nodes in whose context they are. */
+void survey_rule_out(struct survey *survey, const struct pattern *pattern, node_set nodes);
+
+/* Whether one of the classes lies below another. */
+bool classes_nest(const struct selection *classes);

@@ -1,0 +1,41 @@
+/* Serializes an answer as BaseX would, a bounded part at a time. */
+#pragma once
+
+#include "planner/execute.h"
+
+struct item_facts {
+    enum item_type type;
+    enum node_kind kind;     /* of a node */
+    bool only_element_child; /* of a document */
+    struct span uri;         /* an attribute's namespace; a document's path in its source */
+};
+
+struct rendering {
+    bool indent;
+    bool unrivalled;        /* no store could answer instead, so its quirks are no reason to fail */
+    struct span separator;  /* between items; a line feed stands for the dialect's line end */
+    struct span terminator; /* after each item */
+    /* Optional: appends what goes before each item. renderer_open() calls it too, for the output
+     * that the first renderer_write() will append. */
+    void (*introduce)(void *context, const struct item_facts *item, struct buffer *out);
+    void *context;
+};
+
+struct renderer;
+
+/* Does all that can go wrong before a byte is sent: it fails as answer_open() does, and checks the
+ * stored content. It is hurried if the question was, and then renderer_write() never reads the
+ * disk. The answer must outlast the renderer. The output never has a byte 0x00 or 0xFF of its own.
+ */
+MUST_USE enum status renderer_open(struct answer *answer, const struct rendering *rendering,
+                                   struct renderer **out);
+/* Whether all the output is in memory. If not, renderer_write() belongs on a worker thread. */
+bool renderer_is_loaded(const struct renderer *renderer);
+/* Appends until `out` holds at least `enough` bytes, or sets `*done`. */
+MUST_USE enum status renderer_write(struct renderer *renderer, struct buffer *out, size_t enough,
+                                    bool *done);
+/* Accepts NULL. */
+void renderer_close(struct renderer *renderer);
+
+/* Fails if renderer_open() would. */
+MUST_USE enum status render_check(struct answer *answer);

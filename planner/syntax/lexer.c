@@ -1,0 +1,386 @@
+#include "planner/syntax/lexer.h"
+
+#include <math.h>
+#include <stdio.h>
+#include <unistr.h>
+
+#include "base/text.h"
+#include "planner/xdm/numeral.h"
+
+enum { LONGEST_QUOTE = 40 };
+
+static bool is_digit(char c)
+{
+    return c >= '0' && c <= '9';
+}
+
+static bool is_xml_character(ucs4_t c)
+{
+    return c < 0x20 ? is_xml_space((char)c)
+                    : c < 0xD800 || (c >= 0xE000 && c <= 0xFFFD) || (c >= 0x10000 && c <= 0x10FFFF);
+}
+
+bool is_xml_text(struct span text, size_t *size)
+{
+    const uint8_t *bytes = (const uint8_t *)text.data;
+    size_t at = 0;
+    while (at < text.size) {
+        ucs4_t c = bytes[at];
+        int length = c < 0x80 ? 1 : u8_mbtoucr(&c, bytes + at, text.size - at);
+        if (length < 0 || !is_xml_character(c))
+            break;
+        at += (size_t)length;
+    }
+    *size = at;
+    return at == text.size;
+}
+
+static bool is_wide_name_character(ucs4_t c, bool first)
+{
+    static const ucs4_t starts[][2] = {{0xC0, 0xD6},     {0xD8, 0xF6},     {0xF8, 0x2FF},
+                                       {0x370, 0x37D},   {0x37F, 0x1FFF},  {0x200C, 0x200D},
+                                       {0x2070, 0x218F}, {0x2C00, 0x2FEF}, {0x3001, 0xD7FF},
+                                       {0xF900, 0xFDCF}, {0xFDF0, 0xFFFD}, {0x10000, 0xEFFFF}};
+    for (size_t i = 0; i < COUNT_OF(starts); i++)
+        if (c >= starts[i][0] && c <= starts[i][1])
+            return true;
+    return !first && (c == 0xB7 || (c >= 0x300 && c <= 0x36F) || c == 0x203F || c == 0x2040);
+}
+
+/* The size of the character at `at` if a name may have it there, or 0. */
+static inline size_t name_character(const char *at, bool first)
+{
+    ucs4_t c = (uint8_t)*at;
+    if (c < 0x80)
+        return (c | 0x20) - 'a' < 26 || c == '_' ||
+               (!first && (is_digit(*at) || c == '-' || c == '.'));
+    ucs4_t wide;
+    int size = u8_mbtouc_unsafe(&wide, (const uint8_t *)at, 4);
+    return is_wide_name_character(wide, first) ? (size_t)size : 0;
+}
+
+static struct span word_at(const char *at)
+{
+    size_t size = 0;
+    for (size_t more = name_character(at, true); more; more = name_character(at + size, false))
+        size += more;
+    return (struct span){at, size};
+}
+
+bool is_ncname(struct span text)
+{
+    size_t size = 0;
+    for (size_t more; size < text.size && (more = name_character(text.data + size, !size));)
+        size += more;
+    return size && size == text.size;
+}
+
+enum status normalize_space(struct arena *arena, struct span *text)
+{
+    struct span trimmed = span_trim(*text);
+    char *normal = arena_allocate(arena, trimmed.size, 1);
+    if (!normal)
+        return arena_failure(arena);
+    size_t size = 0;
+    for (size_t i = 0; i < trimmed.size; i++) {
+        if (!is_xml_space(trimmed.data[i]))
+            normal[size++] = trimmed.data[i];
+        else if (!is_xml_space(trimmed.data[i + 1]))
+            normal[size++] = ' ';
+    }
+    *text = (struct span){normal, size};
+    return OK;
+}
+
+/* NULL if the comment is not closed. */
+static const char *past_comment(const char *at)
+{
+    for (size_t open = 0; *at; at++) {
+        if (at[0] == '(' && at[1] == ':') {
+            open++;
+            at++;
+        } else if (at[0] == ':' && at[1] == ')') {
+            at++;
+            if (--open == 0)
+                return at + 1;
+        }
+    }
+    return NULL;
+}
+
+void lexer_advance(struct lexer *lexer, size_t size)
+{
+    const char *at = lexer->at + size;
+    do {
+        while (is_xml_space(*at))
+            at++;
+        lexer->at = at;
+    } while (at[0] == '(' && at[1] == ':' && (at = past_comment(at)));
+}
+
+enum status lexer_start(struct lexer *lexer, struct arena *arena, struct span text)
+{
+    *lexer = (struct lexer){.at = text.data, .error_at = text.data, .arena = arena};
+    size_t good;
+    if (!is_xml_text(text, &good))
+        return fail_at(lexer, text.data + good, ERR_SYNTAX,
+                       "the query is not UTF-8, or has a character that XML forbids");
+    lexer_advance(lexer, 0);
+    return OK;
+}
+
+struct span lexer_peek_word(const struct lexer *lexer)
+{
+    return word_at(lexer->at);
+}
+
+/* The size of `word` if the text starts with it, or 0. */
+static size_t match(const char *at, const char *word)
+{
+    size_t size = 0;
+    for (; word[size]; size++)
+        if (at[size] != word[size])
+            return 0;
+    return size;
+}
+
+bool lexer_symbol(struct lexer *lexer, const char *symbol)
+{
+    size_t size = match(lexer->at, symbol);
+    if (!size || match(lexer->at, "(:"))
+        return false;
+    lexer_advance(lexer, size);
+    return true;
+}
+
+bool lexer_keyword(struct lexer *lexer, const char *keyword)
+{
+    size_t size = match(lexer->at, keyword);
+    if (!size || name_character(lexer->at + size, false))
+        return false;
+    lexer_advance(lexer, size);
+    return true;
+}
+
+/* Where the name or `*` at `at` ends, or NULL if there is neither. */
+static const char *read_local(const char *at, struct span *local)
+{
+    *local = word_at(at);
+    return local->size ? at + local->size : *at == '*' ? at + 1 : NULL;
+}
+
+bool lexer_name(struct lexer *lexer, struct written_name *out)
+{
+    const char *start = lexer->at, *end, *longer;
+    struct span local;
+    *out = (struct written_name){.form = NAME_BARE};
+    if (match(start, "Q{")) {
+        out->form = NAME_BRACED;
+        out->qualifier = (struct span){start + 2, strcspn(start + 2, "{}")};
+        end = start + 2 + out->qualifier.size;
+        end = *end == '}' ? read_local(end + 1, &out->local) : NULL;
+    } else if ((end = read_local(start, &out->local)) && *end == ':' &&
+               (longer = read_local(end + 1, &local)) && (out->local.size || local.size)) {
+        out->form = out->local.size ? NAME_PREFIXED : NAME_ANY_NAMESPACE;
+        out->qualifier = out->local;
+        out->local = local;
+        end = longer;
+    }
+    if (!end)
+        return false;
+    out->text = (struct span){start, (size_t)(end - start)};
+    lexer_advance(lexer, out->text.size);
+    return true;
+}
+
+bool lexer_at_string(const struct lexer *lexer)
+{
+    return *lexer->at == '"' || *lexer->at == '\'';
+}
+
+bool lexer_at_number(const struct lexer *lexer)
+{
+    return is_digit(lexer->at[*lexer->at == '.']);
+}
+
+static int digit_value(char c)
+{
+    char lower = (char)(c | 0x20);
+    return is_digit(c) ? c - '0' : lower >= 'a' && lower <= 'f' ? lower - 'a' + 10 : 16;
+}
+
+/* The size of the entity or character reference at `at`, or 0 if it is not valid. */
+static size_t read_reference(const char *at, ucs4_t *c)
+{
+    static const char *const entities[] = {"<&lt;", ">&gt;", "&&amp;", "\"&quot;", "'&apos;"};
+    for (size_t i = 0; i < COUNT_OF(entities); i++) {
+        *c = (uint8_t)entities[i][0];
+        if (match(at, entities[i] + 1))
+            return strlen(entities[i] + 1);
+    }
+    if (at[1] != '#')
+        return 0;
+    int base = at[2] == 'x' ? 16 : 10;
+    size_t size = base == 16 ? 3 : 2;
+    for (*c = 0; digit_value(at[size]) < base && *c <= 0x10FFFF; size++)
+        *c = *c * (ucs4_t)base + (ucs4_t)digit_value(at[size]);
+    return at[size] == ';' && is_xml_character(*c) ? size + 1 : 0;
+}
+
+/* Replaces references, doubled quotes and line ends. None of that makes the text longer. */
+static enum status unescape(struct lexer *lexer, char quote, struct span *text)
+{
+    char *plain = arena_allocate(lexer->arena, text->size, 1);
+    if (!plain)
+        return arena_failure(lexer->arena);
+    size_t size = 0;
+    for (const char *at = text->data, *end = at + text->size; at < end;) {
+        if (*at == '&') {
+            ucs4_t c;
+            size_t length = read_reference(at, &c);
+            if (!length)
+                return fail_at(lexer, at, ERR_SYNTAX, "invalid reference in a %s: write & as &amp;",
+                               quote == '}' ? "URI" : "string");
+            size += (size_t)u8_uctomb((uint8_t *)plain + size, c, (int)length);
+            at += length;
+        } else {
+            plain[size++] = *at == '\r' ? '\n' : *at;
+            at += *at == quote || match(at, "\r\n") ? 2 : 1;
+        }
+    }
+    *text = (struct span){plain, size};
+    return OK;
+}
+
+enum status lexer_braced_uri(struct lexer *lexer, struct span *uri)
+{
+    return unescape(lexer, '}', uri);
+}
+
+enum status lexer_string(struct lexer *lexer, struct span *out)
+{
+    if (!lexer_at_string(lexer))
+        return lexer_unexpected(lexer, "a string in quotes");
+    const char quote = *lexer->at, *start = lexer->at + 1, *end = start;
+    bool escaped = false;
+    for (; *end != quote || end[1] == quote; end += *end == quote ? 2 : 1) {
+        if (!*end)
+            return fail_at(lexer, lexer->at, ERR_SYNTAX, "the string is not closed");
+        escaped |= *end == quote || *end == '&' || *end == '\r';
+    }
+    *out = (struct span){start, (size_t)(end - start)};
+    lexer_advance(lexer, out->size + 2);
+    return escaped ? unescape(lexer, quote, out) : OK;
+}
+
+static const char *past_digits(const char *at)
+{
+    while (is_digit(*at))
+        at++;
+    return at;
+}
+
+static enum status read_number(struct span text, struct item *item)
+{
+    if (item->type == ITEM_INTEGER)
+        return numeral_integer(text, &item->integer);
+    if (item->type == ITEM_DECIMAL)
+        return numeral_decimal(text, &item->decimal);
+    TRY(numeral_double(text, &item->real));
+    return isinf(item->real) ? ERR_LIMIT : OK;
+}
+
+enum status lexer_number(struct lexer *lexer, struct item *out)
+{
+    const char *start = lexer->at, *end = past_digits(start);
+    *out = (struct item){.type = ITEM_INTEGER};
+    if (*end == '.') {
+        out->type = ITEM_DECIMAL;
+        end = past_digits(end + 1);
+    }
+    if (*end == 'e' || *end == 'E') {
+        out->type = ITEM_DOUBLE;
+        end = past_digits(end + 1 + (end[1] == '+' || end[1] == '-'));
+    }
+    struct span text = {start, (size_t)(end - start)};
+    enum status status = read_number(text, out);
+    if (status == ERR_LIMIT)
+        return fail_at(lexer, start, ERR_LIMIT, "the number is too large or has too many digits");
+    if (status != OK || *end == '.' || name_character(end, true))
+        return fail_at(lexer, start, ERR_SYNTAX, "malformed number");
+    lexer_advance(lexer, text.size);
+    return OK;
+}
+
+bool lexer_take(struct lexer *lexer, const char *word)
+{
+    return name_character(word, true) ? lexer_keyword(lexer, word) : lexer_symbol(lexer, word);
+}
+
+enum status lexer_expect(struct lexer *lexer, const char *word)
+{
+    if (lexer_take(lexer, word))
+        return OK;
+    char quoted[LONGEST_QUOTE];
+    snprintf(quoted, sizeof quoted, "'%s'", word);
+    return lexer_unexpected(lexer, quoted);
+}
+
+static const char *foreign_construct(const struct lexer *lexer)
+{
+    /* By the word at which parsing stops: for `delete node`, the second. */
+    static const char *const constructs[][2] = {
+        {"!", "the operator '!'"},
+        {"=>", "the operator '=>'"},
+        {"?", "a lookup with '?'"},
+        {"<", "a node constructor"},
+        {"{", "a constructor or a block in braces"},
+        {"[", "an array"},
+        {"(#", "a pragma"},
+        {"#", "a function reference"},
+        {"%", "an annotation"},
+        {"`", "a string constructor"},
+        {"allowing", "'allowing empty'"},
+        {"as", "a type declaration"},
+        {"at", "a positional variable"},
+        {"cast", "'cast as'"},
+        {"castable", "'castable as'"},
+        {"collation", "a collation"},
+        {"contains", "'contains text'"},
+        {"count", "a count clause"},
+        {"group", "'group by'"},
+        {"instance", "'instance of'"},
+        {"node", "an update"},
+        {"nodes", "an update"},
+        {"otherwise", "'otherwise'"},
+        {"treat", "'treat as'"},
+        {"update", "an update"},
+        {"value", "an update"},
+    };
+    for (size_t i = 0; i < COUNT_OF(constructs); i++) {
+        struct lexer ahead = *lexer;
+        if (lexer_take(&ahead, constructs[i][0]))
+            return constructs[i][1];
+    }
+    return NULL;
+}
+
+bool lexer_diagnose(struct lexer *lexer, const char *expected)
+{
+    const char *at = lexer->at, *construct = foreign_construct(lexer);
+    struct span found = word_at(at);
+    if (!found.size || found.size > LONGEST_QUOTE)
+        found.size = *at ? (size_t)u8_mblen((const uint8_t *)at, 4) : 0;
+    lexer->error_at = at;
+    if (construct)
+        failure_record("%s is not supported", construct);
+    else if (match(at, "(:"))
+        failure_record("the comment is not closed");
+    else if (!*at)
+        failure_record("expected %s, but the query ends", expected);
+    else if (text_find_invisible(found).data == at)
+        failure_record("expected %s, found %s", expected, text_name_character(found).text);
+    else
+        failure_record("expected %s, found '%.*s'", expected, SPAN_ARG(found));
+    return construct != NULL;
+}

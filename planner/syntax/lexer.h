@@ -1,0 +1,59 @@
+/* The words of a query. What a word means depends on where it stands, so the parser asks for what
+ * it expects instead of reading tokens. The cursor always rests on the start of a word, past white
+ * space and comments; to look ahead, save it and put it back. */
+#pragma once
+
+#include "planner/xdm/item.h"
+
+struct lexer {
+    const char *at;
+    const char *error_at;
+    struct arena *arena;
+};
+
+/* A name or a wildcard as it is written: `l`, `p:l`, `Q{u}l`, with `*` for either part. */
+struct written_name {
+    enum { NAME_BARE, NAME_PREFIXED, NAME_BRACED, NAME_ANY_NAMESPACE } form;
+    struct span qualifier; /* the prefix or the URI */
+    struct span local;     /* empty for a wildcard */
+    struct span text;
+};
+
+/* Records where the fault is, and yields `status`. */
+#define fail_at(lexer, place, status, ...) ((lexer)->error_at = (place), fail(status, __VA_ARGS__))
+
+/* Whether the bytes are UTF-8, with no character that XML 1.0 forbids. `*size` is how many are. */
+bool is_xml_text(struct span text, size_t *size);
+bool is_ncname(struct span text);
+/* Trims white space, and makes each run of it one space. */
+MUST_USE enum status normalize_space(struct arena *arena, struct span *text);
+
+/* `text` must be terminated, and outlast the lexer and the spans that it gives. */
+MUST_USE enum status lexer_start(struct lexer *lexer, struct arena *arena, struct span text);
+/* Moves past `size` bytes, and on to the next word. */
+void lexer_advance(struct lexer *lexer, size_t size);
+/* The name without a colon that is at the cursor, or an empty span. */
+struct span lexer_peek_word(const struct lexer *lexer);
+
+/* These move only if they return true. */
+bool lexer_symbol(struct lexer *lexer, const char *symbol);
+bool lexer_keyword(struct lexer *lexer, const char *keyword);
+bool lexer_take(struct lexer *lexer, const char *word); /* a keyword or a symbol */
+bool lexer_name(struct lexer *lexer, struct written_name *out);
+
+bool lexer_at_string(const struct lexer *lexer);
+bool lexer_at_number(const struct lexer *lexer);
+MUST_USE enum status lexer_string(struct lexer *lexer, struct span *out);
+/* Replaces the references in the qualifier of a braced name. */
+MUST_USE enum status lexer_braced_uri(struct lexer *lexer, struct span *uri);
+MUST_USE enum status lexer_number(struct lexer *lexer, struct item *out);
+/* As lexer_take(), or else as lexer_unexpected(). */
+MUST_USE enum status lexer_expect(struct lexer *lexer, const char *word);
+
+/* Whether the cursor is on a part of XQuery that is not understood. Leaves a message either way. */
+bool lexer_diagnose(struct lexer *lexer, const char *expected);
+
+MUST_USE static inline enum status lexer_unexpected(struct lexer *lexer, const char *expected)
+{
+    return lexer_diagnose(lexer, expected) ? ERR_UNSUPPORTED : ERR_SYNTAX;
+}

@@ -1,0 +1,132 @@
+#include "planner/xdm/numeral.h"
+
+#include <math.h>
+#include <stdio.h>
+#include <stdlib.h>
+
+#include "base/number.h"
+
+/* No double is rounded differently for a digit past these, except by its not being zero. */
+enum { DECISIVE_DIGITS = 800, HUGE_EXPONENT = 1000000000 };
+
+struct numeral {
+    bool negative, has_point;
+    struct span whole, fraction, rest;
+};
+
+static struct span take_digits(struct span *text)
+{
+    struct span digits = {text->data, 0};
+    while (digits.size < text->size && text->data[digits.size] >= '0' &&
+           text->data[digits.size] <= '9')
+        digits.size++;
+    *text = span_after(*text, digits.size);
+    return digits;
+}
+
+static bool take(struct span *text, char c)
+{
+    bool found = text->size && text->data[0] == c;
+    *text = span_after(*text, found);
+    return found;
+}
+
+static bool split(struct span text, struct numeral *out)
+{
+    *out = (struct numeral){.negative = !take(&text, '+') && take(&text, '-')};
+    out->whole = take_digits(&text);
+    out->has_point = take(&text, '.');
+    out->fraction = take_digits(&text);
+    out->rest = text;
+    return out->whole.size || out->fraction.size;
+}
+
+static bool accumulate(struct span digits, int64_t *value)
+{
+    for (size_t i = 0; i < digits.size; i++)
+        if (__builtin_mul_overflow(*value, 10, value) ||
+            __builtin_add_overflow(*value, digits.data[i] - '0', value))
+            return false;
+    return true;
+}
+
+enum status numeral_integer(struct span text, int64_t *out)
+{
+    struct numeral numeral;
+    if (!split(text, &numeral) || numeral.has_point || numeral.rest.size)
+        return ERR_INVALID;
+    int64_t value = 0;
+    if (!accumulate(numeral.whole, &value))
+        return ERR_LIMIT;
+    *out = numeral.negative ? -value : value;
+    return OK;
+}
+
+enum status numeral_decimal(struct span text, struct decimal *out)
+{
+    struct numeral numeral;
+    if (!split(text, &numeral) || numeral.rest.size)
+        return ERR_INVALID;
+    while (span_ends_with(numeral.fraction, SPAN("0")))
+        numeral.fraction.size--;
+    int64_t digits = 0;
+    if (numeral.fraction.size > DECIMAL_MAX_SCALE || !accumulate(numeral.whole, &digits) ||
+        !accumulate(numeral.fraction, &digits))
+        return ERR_LIMIT;
+    *out = (struct decimal){numeral.negative ? -digits : digits, (int)numeral.fraction.size};
+    return OK;
+}
+
+static bool read_exponent(struct span text, int64_t *out)
+{
+    *out = 0;
+    if (!text.size)
+        return true;
+    struct numeral power;
+    if (!(take(&text, 'e') || take(&text, 'E')) || !split(text, &power) || power.has_point ||
+        power.rest.size)
+        return false;
+    if (!accumulate(power.whole, out) || *out > HUGE_EXPONENT)
+        *out = HUGE_EXPONENT;
+    *out = power.negative ? -*out : *out;
+    return true;
+}
+
+/* strtod() is given no decimal point, so the locale has no say. */
+static double round_to_double(const struct numeral *numeral, int64_t exponent)
+{
+    char text[DECISIVE_DIGITS + 32] = "0";
+    size_t size = 1, whole = numeral->whole.size;
+    bool inexact = false;
+    for (size_t i = 0; i < whole + numeral->fraction.size; i++) {
+        char digit = i < whole ? numeral->whole.data[i] : numeral->fraction.data[i - whole];
+        if (size > DECISIVE_DIGITS) {
+            inexact |= digit != '0';
+            exponent++;
+        } else if (size > 1 || digit != '0') {
+            text[size++] = digit;
+        }
+    }
+    exponent -= (int64_t)numeral->fraction.size + 1;
+    snprintf(text + size, sizeof text - size, "%de%lld", inexact, (long long)exponent);
+    return strtod(text, NULL);
+}
+
+enum status numeral_double(struct span text, double *out)
+{
+    if (number_parse_plain(text, out))
+        return OK;
+    struct numeral numeral;
+    int64_t exponent;
+    bool has_digits = split(text, &numeral);
+    if (span_equal(text, SPAN("NaN")))
+        *out = NAN;
+    else if (has_digits && read_exponent(numeral.rest, &exponent))
+        *out = round_to_double(&numeral, exponent);
+    else if (!has_digits && !numeral.has_point && span_equal(numeral.rest, SPAN("INF")))
+        *out = INFINITY;
+    else
+        return ERR_INVALID;
+    *out = numeral.negative ? -*out : *out;
+    return OK;
+}

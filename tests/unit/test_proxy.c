@@ -1,0 +1,195 @@
+/* The parts of the proxy that decide without a socket. */
+#include "base/clock.h"
+#include "cache/backend/basex/framing.h"
+#include "cache/backend/basex/read_only.h"
+#include "cache/engine/query/reply_cache.h"
+#include "cache/proxy/basex_tcp/commands.h"
+#include "cache/proxy/basex_tcp/session_options.h"
+#include "cache/proxy/lease.h"
+#include "cache/proxy/verifier.h"
+#include "tests/support/check.h"
+
+static void queries_that_only_read(void **state)
+{
+    (void)state;
+    static const char *const texts[] = {
+        "<a>{ count(//b) }</a>",
+        "map:put(map { 'a': 1 }, 'b', xs:date('2020-01-01'))",
+        "db:get('d')/child::node()/optional",
+        "declare namespace p = 'urn:p'; <q:a xmlns:q='urn:q'>{ //p:b/fn:name() }</q:a>",
+        "declare default element namespace 'urn:p'; <a/>",
+        "declare option output:method 'json'; array { 1 }",
+        "declare function local:f() { 1 }; local:f()",
+    };
+    for (size_t i = 0; i < COUNT_OF(texts); i++)
+        if (!xquery_is_read_only(span_of(texts[i])))
+            fail_msg("not recognized: %s", texts[i]);
+}
+
+static void queries_that_may_write(void **state)
+{
+    (void)state;
+    static const char *const texts[] = {
+        "delete(: :)nodes //a",
+        "1-db:add('d', 'a')",
+        "db:drop (: :) ('d')",
+        "'d' => db:drop()",
+        "db:drop#1",
+        "fn:put(<a/>, 'a')",
+        "Q{http://basex.org/modules/db}drop('d')",
+        "declare namespace x = 'http://basex.org/modules/db'; x:drop('d')",
+        "declare namespace(::)map(::)='http://basex.org/modules/db'; map:drop('d')",
+        "<a xmlns:fn ='http://basex.org/modules/job'>{ fn:eval('1') }</a>",
+        "declare default function namespace 'http://basex.org/modules/db'; drop('d')",
+        "declare option db:serializer 'indent=no'; 1",
+        "declare option(::)db:serializer 'indent=no'; 1",
+        "declare namespace output = 'http://basex.org/modules/db'; declare option output:runs '2';",
+        "import module namespace m = 'm'; $m:v",
+        "function-lookup(xs:QName('db:drop'), 1)('d')",
+    };
+    for (size_t i = 0; i < COUNT_OF(texts); i++)
+        if (xquery_is_read_only(span_of(texts[i])))
+            fail_msg("taken for a read: %s", texts[i]);
+}
+
+static void effects_of_commands(void **state)
+{
+    (void)state;
+    assert_int_equal(command_study(SPAN(" list")).effects, 0);
+    assert_int_equal(command_study(SPAN("Open\td")).effects, EFFECT_OPEN);
+    assert_int_equal(command_study(SPAN("OPEN d;")).effects, EFFECT_SESSION);
+    assert_int_equal(command_study(SPAN("OPEN")).effects, EFFECT_SESSION);
+    assert_int_equal(command_study(SPAN("CLOSE d")).effects, EFFECT_SESSION);
+    assert_int_equal(command_study(SPAN("XQUERY(1)")).effects, EFFECT_ANY);
+    assert_int_equal(command_study(SPAN("<list/>")).effects, EFFECT_ANY);
+    assert_int_equal(command_study(SPAN("")).effects, EFFECT_ANY);
+    assert_span(command_study(SPAN("xquery\n1; 2")).argument, "1; 2");
+}
+
+static void an_error_within_an_item_ends_the_reply(void **state)
+{
+    (void)state;
+    struct reply_scanner scanner = reply_scanner(OP_RESULTS);
+    assert_int_equal(reply_scan(&scanner, SPAN("\x0B<a\0\1why\0next")), 9);
+    assert_true(scanner.part == REPLY_END && scanner.failed);
+}
+
+static void assert_infos(const char *version, const char *info, const char *command,
+                         const char *object)
+{
+    struct state state = {0};
+    struct buffer text = {0};
+    buffer_printf(&text, "plain/%s//d/", version);
+    state_read(&state, buffer_span(&text), span_of(info));
+    require(state.plain);
+    buffer_clear(&text);
+    state_append_command_info(&state, 1500 * MILLISECOND / 1000, &text);
+    assert_span(buffer_span(&text), command);
+    buffer_clear(&text);
+    state_append_object_info(&state, 12070 * MILLISECOND / 1000, &text);
+    assert_span(buffer_span(&text), object);
+    buffer_free(&text);
+    state_free(&state);
+}
+
+static void infos_follow_the_servers_wording(void **state)
+{
+    (void)state;
+    assert_infos("9.7.2", "\nQuery executed in 0.97 ms.\n", "\nQuery executed in 1.5 ms.\n",
+                 "\nQuery executed in 12.07 ms.");
+    assert_infos("12.4", "\nQuery \"1 ms\" executed in 10.00 ms.\n",
+                 "\nQuery \"1 ms\" executed in 1.50 ms.\n", "\nQuery executed in 12.07 ms.");
+}
+
+static void record(struct leases *leases, struct moment sent, struct span token, unsigned proofs)
+{
+    struct lease lease = {.sent = sent, .proofs = proofs};
+    buffer_append(&lease.database, SPAN("d"));
+    buffer_append(&lease.token, token);
+    leases_record(leases, &lease);
+    lease_free(&lease);
+}
+
+static enum standing judge(struct leases *leases, struct moment arrived, struct span token,
+                           unsigned proofs)
+{
+    return leases_judge(leases, &(struct claim){SPAN("d"), token, proofs, arrived}, 100);
+}
+
+static void standings_of_leases(void **state)
+{
+    (void)state;
+    struct leases leases = {0};
+    struct span t = SPAN("t"), u = SPAN("u");
+    assert_int_equal(judge(&leases, (struct moment){1000, 5, 0}, t, 0), LEASE_NEEDED);
+    record(&leases, (struct moment){1000, 5, 0}, t, 1);
+    assert_int_equal(judge(&leases, (struct moment){1010, 5, 0}, u, 0), LEASE_STALE);
+    assert_int_equal(judge(&leases, (struct moment){1050, 5, 0}, t, 1), LEASE_GOOD);
+    assert_int_equal(judge(&leases, (struct moment){1100, 5, 0}, t, 0), LEASE_AGING);
+    assert_int_equal(judge(&leases, (struct moment){1101, 5, 0}, t, 0), LEASE_NEEDED);
+    assert_int_equal(judge(&leases, (struct moment){1010, 5, 1010}, t, 0), LEASE_NEEDED);
+    assert_int_equal(judge(&leases, (struct moment){1010, 5, 995}, t, 0), LEASE_AGING);
+    assert_int_equal(judge(&leases, (struct moment){1010, 6, 0}, t, 0), LEASE_NEEDED);
+    assert_int_equal(judge(&leases, (struct moment){1010, 5, 0}, t, 2), LEASE_NEEDED);
+    assert_int_equal(judge(&leases, (struct moment){1010, 5, 0}, u, 0), LEASE_NEEDED);
+
+    record(&leases, (struct moment){2000, 5, 0}, SPAN(""), 1);
+    assert_int_equal(judge(&leases, (struct moment){2000, 5, 0}, t, 1), LEASE_REFUSED);
+    assert_int_equal(judge(&leases, (struct moment){2000, 5, 0}, t, 0), LEASE_NEEDED);
+    assert_false(leases_were_granted(&leases, SPAN("d")));
+    leases_free(&leases);
+}
+
+static bool has_reply(struct replies *replies, char key)
+{
+    struct reply *reply = replies_find(replies, (struct span){&key, 1});
+    bool found = reply != NULL;
+    reply_release(reply);
+    return found;
+}
+
+static void the_reply_used_longest_ago_goes_first(void **state)
+{
+    (void)state;
+    enum { ROOM_FOR = 8, SIZE = 1000 };
+    static const char body[SIZE + 1];
+    struct replies *replies;
+    assert_ok(replies_open(ROOM_FOR * (sizeof(struct reply) + 1 + SIZE), &replies));
+    for (const char *key = "abcdefghiz"; *key; key++) {
+        struct reply *reply =
+            reply_copy(&(struct reply){.key = {key, 1}, .body = {body, SIZE + (*key == 'z')}});
+        require(reply);
+        replies_add(replies, reply);
+        reply_release(reply);
+        assert_true(has_reply(replies, 'a'));
+    }
+    assert_false(has_reply(replies, 'b'));
+    assert_true(has_reply(replies, 'c') && has_reply(replies, 'i'));
+    assert_false(has_reply(replies, 'z'));
+    replies_close(replies);
+}
+
+static void only_the_order_of_declarations_may_differ(void **state)
+{
+    (void)state;
+    struct span ours = SPAN("<a xmlns=\"u\" xmlns:p=\"v\" x=\"1\" y=\"2\"/>");
+    assert_true(replies_agree(ours, SPAN("<a xmlns:p=\"v\" xmlns=\"u\" x=\"1\" y=\"2\"/>")));
+    assert_false(replies_agree(ours, SPAN("<a xmlns:p=\"u\" xmlns=\"v\" x=\"1\" y=\"2\"/>")));
+    assert_false(replies_agree(ours, SPAN("<a xmlns=\"u\" xmlns:p=\"v\" y=\"2\" x=\"1\"/>")));
+    assert_false(replies_agree(ours, SPAN("<a/>")));
+}
+
+int main(void)
+{
+    const struct CMUnitTest tests[] = {
+        cmocka_unit_test(queries_that_only_read),
+        cmocka_unit_test(queries_that_may_write),
+        cmocka_unit_test(effects_of_commands),
+        cmocka_unit_test(an_error_within_an_item_ends_the_reply),
+        cmocka_unit_test(infos_follow_the_servers_wording),
+        cmocka_unit_test(standings_of_leases),
+        cmocka_unit_test(the_reply_used_longest_ago_goes_first),
+        cmocka_unit_test(only_the_order_of_declarations_may_differ),
+    };
+    return cmocka_run_group_tests(tests, NULL, NULL);
+}

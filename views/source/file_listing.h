@@ -1,0 +1,48 @@
+/* The files of a source at one moment, with what stat() says of them. */
+#pragma once
+
+#include <stdint.h>
+#include <sys/stat.h>
+
+#include "base/arena.h"
+#include "storage/document_digest.h"
+
+struct listed_file {
+    const char *path; /* relative to the listing's root */
+    bool is_document; /* rather than only a DTD or an entity */
+    /* It changes with every write that comes after `settled`, a time on the real-time clock. */
+    struct file_stamp {
+        uint64_t size, inode, modified, changed;
+    } stamp;
+    uint64_t settled;
+};
+
+struct file_listing {
+    struct arena arena;
+    struct listed_file *files;
+    size_t count, capacity;
+};
+
+struct listing_digest {
+    uint64_t low, high;
+};
+
+#define FILE_LISTING ((struct file_listing){.arena = ARENA(SIZE_MAX)})
+
+/* Whether a file of this name in a folder is one of its documents. */
+bool is_document_name(struct span name);
+
+MUST_USE enum status listing_add(struct file_listing *listing, struct span path,
+                                 const struct stat *facts, bool is_document);
+/* Adds the documents and companions under `root`, sorted by path. */
+MUST_USE enum status listing_add_folder(struct file_listing *listing, const char *root);
+struct listing_digest listing_digest(const struct file_listing *listing);
+/* Writes a stamp for each document, and returns their count. Any companion's change is in all. */
+size_t listing_stamps(const struct file_listing *listing, struct stamp *out);
+/* Timestamps move in ticks, so a file that changed during this one could change again unseen.
+ * Returns how long that remains so, or 0. */
+uint64_t listing_unsettled_for(const struct file_listing *listing);
+void listing_free(struct file_listing *listing);
+
+/* For the current errno: "cannot read `root`/`path`", with the status that fits. */
+MUST_USE enum status fail_to_read(const char *root, const char *path);

@@ -1,0 +1,338 @@
+#include "views/source/file_source.h"
+
+#include <errno.h>
+#include <fcntl.h>
+#include <pthread.h>
+#include <unistd.h>
+
+#include "base/memory.h"
+#include "base/thread.h"
+#include "views/source/file_listing.h"
+
+enum { READ_SIZE = 64 * 1024, PROLOG_READ_SIZE = 4096 };
+
+struct file_source {
+    struct source source;
+    char *path;
+    char *parent;     /* the folder that holds `path` */
+    const char *name; /* the last part of `path` */
+
+    /* A lone file's neighbours may be many and busy, so only those that its DTD names count. That
+     * list holds for as long as the listing made from it has this digest. */
+    pthread_mutex_t lock;
+    struct dictionary companions;
+    struct listing_digest companions_digest;
+};
+
+/* A listing, and the folder that its paths start from. */
+struct survey {
+    struct file_listing listing;
+    const char *root;
+    bool hasty; /* the first chunk is read before the files have settled */
+};
+
+static bool same_digest(struct listing_digest a, struct listing_digest b)
+{
+    return a.low == b.low && a.high == b.high;
+}
+
+static int open_document(const char *path)
+{
+    /* If a pipe has taken the file's place, do not wait for its writer. */
+    return open(path, O_RDONLY | O_CLOEXEC | O_NONBLOCK);
+}
+
+static enum status stop_at_root(struct xml_handler *self, const struct xml_start *element)
+{
+    (void)self, (void)element;
+    return ERR_CANCELLED;
+}
+
+static enum status skip_comment(struct xml_handler *self, struct span text)
+{
+    (void)self, (void)text;
+    return OK;
+}
+
+static enum status skip_instruction(struct xml_handler *self, struct span target, struct span data)
+{
+    (void)self, (void)target, (void)data;
+    return OK;
+}
+
+static enum status feed_prolog(const char *path, struct xml_reader *reader)
+{
+    int descriptor = open_document(path);
+    if (descriptor < 0)
+        return fail_to_read(path, "");
+    enum status status = OK;
+    char chunk[PROLOG_READ_SIZE];
+    for (ssize_t size = 1; status == OK && size;) {
+        /* NOLINTNEXTLINE(clang-analyzer-unix.BlockInCriticalSection): waiters need this result */
+        size = TEMP_FAILURE_RETRY(read(descriptor, chunk, sizeof chunk));
+        status = size < 0 ? fail_to_read(path, "")
+                 : size   ? xml_reader_feed(reader, (struct span){chunk, size})
+                          : xml_reader_finish(reader);
+    }
+    close(descriptor);
+    /* A fault in the document is for a pull to report, which will read no further than this. */
+    return status == ERR_CANCELLED || status == ERR_MALFORMED || status == ERR_LIMIT ? OK : status;
+}
+
+static enum status find_companions(struct file_source *files)
+{
+    struct xml_handler handler = {
+        .start = stop_at_root, .comment = skip_comment, .instruction = skip_instruction};
+    struct xml_origin origin = {.path = span_of(files->name), .folder = files->parent};
+    struct xml_reader *reader;
+    TRY(xml_reader_open(&origin, &handler, &reader));
+    enum status status = feed_prolog(files->path, reader);
+    const struct dictionary *names = xml_reader_companions(reader);
+    dictionary_free(&files->companions);
+    for (uint32_t i = 0, id; status == OK && i < names->count; i++)
+        status = dictionary_add(&files->companions, dictionary_key(names, i), &id);
+    xml_reader_close(reader);
+    return status;
+}
+
+static enum status list_with_companions(const struct file_source *files, const struct stat *facts,
+                                        struct file_listing *listing)
+{
+    listing->count = 0;
+    TRY(listing_add(listing, span_of(files->name), facts, true));
+    for (uint32_t id = 0; id < files->companions.count; id++) {
+        struct span name = dictionary_key(&files->companions, id);
+        char *path = memory_format("%s/%.*s", files->parent, SPAN_ARG(name));
+        if (!path)
+            return ERR_MEMORY;
+        struct stat companion;
+        bool exists = lstat(path, &companion) == 0 && S_ISREG(companion.st_mode);
+        free(path);
+        if (exists)
+            TRY(listing_add(listing, name, &companion, false));
+    }
+    return OK;
+}
+
+static enum status list_lone_file(struct file_source *files, const struct stat *facts,
+                                  struct file_listing *listing)
+{
+    TRY(list_with_companions(files, facts, listing));
+    struct listing_digest before = listing_digest(listing);
+    if (same_digest(before, files->companions_digest))
+        return OK;
+    bool settled = listing_unsettled_for(listing) == 0;
+    files->companions_digest = (struct listing_digest){0};
+    TRY(find_companions(files));
+    TRY(list_with_companions(files, facts, listing));
+    if (settled && same_digest(before, listing_digest(listing)))
+        files->companions_digest = before;
+    return OK;
+}
+
+/* The listing is the caller's to free, whatever the outcome. */
+static enum status survey_files(struct file_source *files, struct survey *survey)
+{
+    *survey = (struct survey){FILE_LISTING, .root = files->path};
+    struct stat facts;
+    if (stat(files->path, &facts) != 0)
+        return fail_to_read(files->path, "");
+    if (S_ISDIR(facts.st_mode))
+        return listing_add_folder(&survey->listing, files->path);
+    if (!S_ISREG(facts.st_mode))
+        return fail(ERR_INVALID, "%s is neither a plain file nor a folder", files->path);
+    survey->root = files->parent;
+    pthread_mutex_lock(&files->lock);
+    enum status status = list_lone_file(files, &facts, &survey->listing);
+    pthread_mutex_unlock(&files->lock);
+    return status;
+}
+
+static enum status current_digest(struct file_source *files, struct listing_digest *digest)
+{
+    struct survey survey;
+    enum status status = survey_files(files, &survey);
+    *digest = listing_digest(&survey.listing);
+    listing_free(&survey.listing);
+    return status;
+}
+
+static struct span token_of(const struct listing_digest *digest)
+{
+    return (struct span){(const char *)digest, sizeof *digest};
+}
+
+static enum status append_token(struct listing_digest digest, struct buffer *token)
+{
+    buffer_append(token, token_of(&digest));
+    return buffer_status(token);
+}
+
+static enum status file_token(struct source *self, struct buffer *token)
+{
+    struct listing_digest digest;
+    TRY(current_digest(CONTAINER_OF(self, struct file_source, source), &digest));
+    return append_token(digest, token);
+}
+
+static enum status fail_changed(const char *path)
+{
+    return fail(ERR_BUSY, "%s changed while it was being read", path);
+}
+
+/* A write before the file settles might not move the token, so what was read is read again. */
+static enum status confirm_start(const struct survey *survey, int descriptor, const char *path,
+                                 struct document_sink *sink, struct span start)
+{
+    TRY(sink->idle(sink));
+    thread_sleep(listing_unsettled_for(&survey->listing));
+    char *again = memory_allocate(start.size, 1);
+    if (!again)
+        return ERR_MEMORY;
+    ssize_t size = TEMP_FAILURE_RETRY(pread(descriptor, again, start.size, 0));
+    enum status status = size < 0                                        ? fail_to_read(path, "")
+                         : span_equal(start, (struct span){again, size}) ? OK
+                                                                         : fail_changed(path);
+    free(again);
+    return status;
+}
+
+static enum status send_bytes(const struct survey *survey, int descriptor, const char *path,
+                              struct document_sink *sink, char *chunk)
+{
+    for (bool early = survey->hasty;; early = false) {
+        if (progress_is_cancelled(sink->progress))
+            return fail(ERR_CANCELLED, "reading %s was cancelled", path);
+        ssize_t size = TEMP_FAILURE_RETRY(read(descriptor, chunk, READ_SIZE));
+        if (size <= 0)
+            return size < 0 ? fail_to_read(path, "") : sink->end(sink);
+        TRY(sink->bytes(sink, (struct span){chunk, size}));
+        sink->progress->done += size;
+        if (early)
+            TRY(confirm_start(survey, descriptor, path, sink, (struct span){chunk, size}));
+    }
+}
+
+/* `path` is the document's full path. */
+static enum status send_document(const struct survey *survey, const struct listed_file *file,
+                                 char *path, struct document_sink *sink, char *chunk)
+{
+    int descriptor = open_document(path);
+    if (descriptor < 0)
+        return fail_to_read(path, "");
+    char *folder = memory_string((struct span){path, strrchr(path, '/') - path});
+    struct xml_origin origin = {.path = span_of(file->path), .folder = folder};
+    enum status status = folder ? sink->begin(sink, &origin) : ERR_MEMORY;
+    if (status == OK)
+        status = send_bytes(survey, descriptor, path, sink, chunk);
+    free(folder);
+    close(descriptor);
+    return status;
+}
+
+/* `stamps` and `wanted` have room for every file, and go by document. */
+static enum status send_chosen(const struct survey *survey, struct stamp *stamps, bool *wanted,
+                               struct document_sink *sink, char *chunk)
+{
+    const struct file_listing *listing = &survey->listing;
+    size_t count = listing_stamps(listing, stamps);
+    memset(wanted, true, count);
+    if (sink->choose)
+        TRY(sink->choose(sink, stamps, count, wanted));
+    uint64_t total = 0;
+    for (size_t i = 0, document = 0; i < listing->count; i++)
+        if (listing->files[i].is_document && wanted[document++])
+            total += listing->files[i].stamp.size;
+    sink->progress->done = 0;
+    sink->progress->total = total;
+
+    enum status status = sink->start(sink, (struct dialect){0});
+    for (size_t i = 0, document = 0; status == OK && i < listing->count; i++) {
+        const struct listed_file *file = &listing->files[i];
+        if (!file->is_document || !wanted[document++])
+            continue;
+        sink->stamp = stamps[document - 1];
+        char *path = memory_format("%s/%s", survey->root, file->path);
+        status = path ? send_document(survey, file, path, sink, chunk) : ERR_MEMORY;
+        free(path);
+    }
+    return status;
+}
+
+static enum status send_documents(const struct survey *survey, struct document_sink *sink)
+{
+    struct stamp *stamps = NEW_ARRAY(struct stamp, survey->listing.count);
+    bool *wanted = NEW_ARRAY(bool, survey->listing.count);
+    char *chunk = memory_allocate(READ_SIZE, 1);
+    enum status status =
+        stamps && wanted && chunk ? send_chosen(survey, stamps, wanted, sink, chunk) : ERR_MEMORY;
+    free(stamps);
+    free(wanted);
+    free(chunk);
+    return status;
+}
+
+static enum status pull_surveyed(struct file_source *files, struct survey *survey,
+                                 struct document_sink *sink, struct buffer *token)
+{
+    const struct file_listing *listing = &survey->listing;
+    struct listing_digest before = listing_digest(listing), after;
+    uint64_t pause = listing_unsettled_for(listing);
+    survey->hasty =
+        pause > 0 && sink->idle && listing->count == 1 && listing->files->stamp.size > READ_SIZE;
+    /* A write before the pause ends is in what we read. One after it moves the token. */
+    if (!survey->hasty)
+        thread_sleep(pause);
+    sink->foreseen = token_of(&before);
+    enum status status = send_documents(survey, sink);
+    sink->foreseen = SPAN("");
+    /* A file that is being rewritten may look broken, or be gone. */
+    if (status != OK && status != ERR_MALFORMED && status != ERR_NOT_FOUND)
+        return status;
+    char message[FAILURE_MESSAGE_SIZE];
+    memcpy(message, failure_message(), strlen(failure_message()) + 1);
+    TRY(current_digest(files, &after));
+    if (!same_digest(before, after))
+        return fail_changed(files->path);
+    return status == OK ? append_token(before, token) : fail(status, "%s", message);
+}
+
+static enum status file_pull(struct source *self, struct document_sink *sink, struct buffer *token)
+{
+    struct file_source *files = CONTAINER_OF(self, struct file_source, source);
+    struct survey survey;
+    enum status status = survey_files(files, &survey);
+    if (status == OK)
+        status = pull_surveyed(files, &survey, sink, token);
+    listing_free(&survey.listing);
+    return status;
+}
+
+static void file_close(struct source *self)
+{
+    struct file_source *files = CONTAINER_OF(self, struct file_source, source);
+    pthread_mutex_destroy(&files->lock);
+    dictionary_free(&files->companions);
+    free(files->path);
+    free(files->parent);
+    free(files);
+}
+
+enum status file_source_open(const char *path, struct source **out)
+{
+    struct file_source *files = NEW(struct file_source);
+    if (!files)
+        return ERR_MEMORY;
+    files->source = (struct source){.token = file_token, .pull = file_pull, .close = file_close};
+    pthread_mutex_init(&files->lock, NULL);
+    const char *slash = strrchr(path, '/');
+    files->path = memory_string(span_of(path));
+    files->parent = memory_string(slash ? (struct span){path, slash - path} : SPAN("."));
+    if (!files->path || !files->parent) {
+        file_close(&files->source);
+        return ERR_MEMORY;
+    }
+    files->name = files->path + (slash ? slash + 1 - path : 0);
+    *out = &files->source;
+    return OK;
+}
