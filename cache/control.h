@@ -10,7 +10,7 @@ enum verdict reason_verdict(enum reason reason);
 const char *reason_word(enum reason reason);
 const char *verdict_word(enum reason reason);
 
-/* Loads every edition now rather than on first use, and has each source checked. */
+/* Loads every view set now rather than on first use, and has each source checked. */
 void engine_warm(struct engine *engine);
 /* Ends the builds that are under way with ERR_CANCELLED, and any that follow. */
 void engine_cancel(struct engine *engine);
@@ -33,7 +33,7 @@ MUST_USE enum status engine_shared_views(struct engine *engine, json_t **keys);
 MUST_USE enum status engine_amend_views(struct engine *engine, const char *database,
                                         json_t *changes);
 
-/* Appends what snapshot_export() makes of a database's edition, or with an `origin`, data_export()
+/* Appends what snapshot_export() makes of a database's view set, or with an `origin`, data_export()
  * of that segment. */
 MUST_USE enum status engine_export(struct engine *engine, const char *database,
                                    const uint64_t *origin, struct buffer *out);
@@ -88,9 +88,9 @@ struct query_request {
 
     const struct binding *bindings; /* of an XPath; they must outlast the result */
     size_t binding_count;
-    bool meaningful;        /* of a pattern: its answers are grouped and sifted as for keywords */
-    struct portion portion; /* of a pattern or keywords, across all groups */
-    struct cancel_check *cancel; /* may be NULL; it must outlast the result */
+    bool meaningful; /* of a pattern: its answers are grouped and sifted as for keywords */
+    struct limit_clause limit_clause; /* of a pattern or keywords, across all groups */
+    struct cancel_check *cancel;      /* may be NULL; it must outlast the result */
 };
 
 /* A fault in an XPath is reported as a pass. One in a pattern or a keyword is a failure. */
@@ -106,17 +106,17 @@ enum reason result_reason(const struct result *result);
 /* Whether it is a hit on views that an outage keeps from being checked, and their age then. */
 bool result_is_stale(const struct result *result, uint64_t *age);
 
-struct result_shape {
+struct result_layout {
     size_t width; /* so many items in a row are one tuple */
     bool grouped; /* a group's XPath comes before its tuples, of which it has at least one */
     bool counted; /* the only item is the number of tuples */
 };
 
-struct result_shape result_shape(const struct result *result);
+struct result_layout result_layout(const struct result *result);
 
-static inline bool shape_has_tuples(struct result_shape shape)
+static inline bool layout_has_tuples(struct result_layout layout)
 {
-    return shape.width > 1 || shape.grouped;
+    return layout.width > 1 || layout.grouped;
 }
 
 enum piece_kind {

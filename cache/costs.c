@@ -65,19 +65,21 @@ static struct cost_entry *find_or_add(struct costs *costs, uint64_t key, uint64_
     return entry;
 }
 
-static bool is_suspended(const struct cost_entry *entry, uint64_t edition, uint64_t now)
+static bool is_suspended(const struct cost_entry *entry, uint64_t view_set, uint64_t now)
 {
-    return entry->suspended_runs > 0 || (now < entry->suspended_until && edition == entry->edition);
+    return entry->suspended_runs > 0 ||
+           (now < entry->suspended_until && view_set == entry->view_set);
 }
 
-struct allowance costs_allowance(struct costs *costs, uint64_t key, uint64_t edition, uint64_t now)
+struct allowance costs_allowance(struct costs *costs, uint64_t key, uint64_t view_set, uint64_t now)
 {
     struct allowance allowance = {0};
     pthread_mutex_lock(&costs->lock);
     const struct cost_entry *entry = find(costs, key, now);
     if (entry)
-        allowance = (struct allowance){.work = is_suspended(entry, edition, now) ? TRIVIAL_WORK : 0,
-                                       .time = entry->store_time + entry->store_time / 2};
+        allowance =
+            (struct allowance){.work = is_suspended(entry, view_set, now) ? TRIVIAL_WORK : 0,
+                               .time = entry->store_time + entry->store_time / 2};
     pthread_mutex_unlock(&costs->lock);
     return allowance;
 }
@@ -149,18 +151,18 @@ static unsigned judge(struct cost_entry *entry, enum status status, struct effor
     return status == OK ? runs_to_time(entry, effort.time) : 0;
 }
 
-unsigned costs_note_attempt(struct costs *costs, uint64_t key, uint64_t edition, enum status status,
-                            struct effort effort, uint64_t now)
+unsigned costs_note_attempt(struct costs *costs, uint64_t key, uint64_t view_set,
+                            enum status status, struct effort effort, uint64_t now)
 {
     if (!is_worth_noting(status, effort))
         return 0;
     pthread_mutex_lock(&costs->lock);
     struct cost_entry *entry = find_or_add(costs, key, now);
     unsigned runs = 0;
-    if (is_suspended(entry, edition, now)) {
+    if (is_suspended(entry, view_set, now)) {
         entry->suspended_runs -= entry->suspended_runs > 0;
     } else {
-        entry->edition = edition;
+        entry->view_set = view_set;
         entry->suspended_until = 0;
         runs = judge(entry, status, effort, now);
     }

@@ -5,7 +5,7 @@
  * is a loss if it hits more slowly than the store answers, or fails after a notable share of that
  * time. Two losses in a row suspend the template: its attempts may then do only trivial work. A
  * suspension ends when the store slows down. After a number of runs, it also ends with a new
- * edition or after a time that doubles.
+ * view set or after a time that doubles.
  *
  * This is policy alone: the caller supplies the time. Any thread may call it. */
 #pragma once
@@ -20,7 +20,7 @@ struct cost_entry {
     uint64_t key, used_at;
     uint64_t store_time; /* 0 while it is unknown */
     uint64_t break_even; /* the least store time at which the last attempt would have paid */
-    uint64_t edition;    /* of the last attempt */
+    uint64_t view_set;   /* of the last attempt */
     uint64_t suspended_until;
     uint64_t futile_until, futile_sample;
     uint32_t untimed_hits;
@@ -39,12 +39,13 @@ void costs_init(struct costs *costs);
 
 uint64_t cost_key(struct span source, const struct query *query);
 
-/* An edition is told by its snapshot's serial number. */
-struct allowance costs_allowance(struct costs *costs, uint64_t key, uint64_t edition, uint64_t now);
+/* A view set is told by its snapshot's serial number. */
+struct allowance costs_allowance(struct costs *costs, uint64_t key, uint64_t view_set,
+                                 uint64_t now);
 /* Returns on how many runs of this query, at most, the store should now be timed: hits alone never
  * tell its time. */
-unsigned costs_note_attempt(struct costs *costs, uint64_t key, uint64_t edition, enum status status,
-                            struct effort effort, uint64_t now);
+unsigned costs_note_attempt(struct costs *costs, uint64_t key, uint64_t view_set,
+                            enum status status, struct effort effort, uint64_t now);
 void costs_note_store_time(struct costs *costs, uint64_t key, uint64_t duration, uint64_t now);
 /* Whether a hit that takes this long is so much faster that a closer look would change nothing. */
 bool beats_store_clearly(uint64_t own_time, uint64_t store_time);

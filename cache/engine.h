@@ -1,4 +1,4 @@
-/* The cache of one folder: its sources, their views, and the current edition of each.
+/* The cache of one folder: its sources, their views, and the current view set of each.
  * Every function is thread-safe. This header is what a front needs, and none of it blocks but
  * engine_open() and engine_close(). cache/control.h has the rest. */
 #pragma once
@@ -11,7 +11,7 @@ enum verdict { VERDICT_HIT, VERDICT_MISS, VERDICT_PASS };
 #define REASONS(X)                                                                    \
     X(REASON_NONE, VERDICT_HIT, "hit")                                                \
     X(REASON_UNCOVERED, VERDICT_MISS, "uncovered") /* no views cover it */            \
-    X(REASON_STALE, VERDICT_MISS, "stale")         /* the edition is out of date */   \
+    X(REASON_STALE, VERDICT_MISS, "stale")         /* the view set is out of date */  \
     X(REASON_NO_LEASE, VERDICT_MISS, "no-lease")   /* the token check failed */       \
     X(REASON_UNSURE, VERDICT_MISS, "unsure")       /* the store might differ */       \
     X(REASON_SLOWER, VERDICT_MISS, "slower")       /* the store is faster at it */    \
@@ -30,7 +30,7 @@ enum reason {
         REASON_COUNT
 };
 
-/* For a failure of query_compile(), and of answer_open() or renderer_open(). */
+/* For a failure of query_compile(), and of execution_open() or renderer_open(). */
 enum reason reason_for_pass(enum status status);
 enum reason reason_for_miss(enum status status);
 
@@ -60,9 +60,9 @@ const struct engine_options *engine_settings(const struct engine *engine);
 /* NULL unless it is a member of one. */
 struct fleet *engine_fleet(const struct engine *engine);
 
-/* The edition that the upstream's database is answered from, retained, or NULL. It may be stale:
+/* The view set that the upstream's database is answered from, retained, or NULL. It may be stale:
  * a hit also needs a lease on its token. */
-struct edition *engine_edition(struct engine *engine, struct span database);
+struct view_set *engine_view_set(struct engine *engine, struct span database);
 
 /* The one database that a query reads while this one is open, or nothing. */
 struct span database_read_by(const struct query *query, struct span open);
@@ -70,21 +70,21 @@ struct span database_read_by(const struct query *query, struct span open);
 /* The terms on which a query may be a hit. */
 struct admission {
     struct span database;
-    struct edition *edition;
+    struct view_set *view_set;
     unsigned proofs; /* what the lease must show; see cache/backend/basex/precondition.h */
     struct allowance allowance;
 };
 
 /* Whether a query to the upstream may be tried on the views, in a session with the usual options.
- * `open` is the open database, or empty. With REASON_NONE, the edition is retained. */
+ * `open` is the open database, or empty. With REASON_NONE, the view set is retained. */
 enum reason engine_admit(struct engine *engine, const struct query *query, struct span open,
                          struct admission *out);
-/* Tells how answer_open() and renderer_open() ended for an admitted query. The question must have
- * an effort. */
+/* Tells how execution_open() and renderer_open() ended for an admitted query. The question must
+ * have an effort. */
 void engine_report_attempt(struct engine *engine, struct span source,
-                           const struct question *question, enum status status);
+                           const struct exec_params *params, enum status status);
 
-/* A client's check gave this token. If the edition has another, a refresh follows. */
+/* A client's check gave this token. If the view set has another, a refresh follows. */
 void engine_saw_token(struct engine *engine, struct span database, struct span token);
 /* Something may have been written at the upstream: sources are checked once that calms down.
  * In a fleet it returns a ticket for fleet_delay(), and else 0. */
@@ -95,8 +95,8 @@ uint64_t engine_write_epoch(const struct engine *engine);
 /* Checks that were sent before this time give no lease now, whatever `max_stale` is. It is 0 with
  * no fleet. Ask before reading the write epoch. */
 uint64_t engine_lease_horizon(const struct engine *engine, uint64_t now);
-/* The edition is damaged, or gave a wrong answer. It stops being served, and is rebuilt. */
-void engine_discard(struct engine *engine, struct span database, struct edition *edition,
+/* The view set is damaged, or gave a wrong answer. It stops being served, and is rebuilt. */
+void engine_discard(struct engine *engine, struct span database, struct view_set *view_set,
                     const char *why);
 
 /* How a query ended. Fields that do not apply are zero. */
@@ -106,9 +106,9 @@ struct outcome {
     const struct query *query;
     struct span text;   /* needed only where it is not `query`'s */
     struct span sample; /* of an XPath that is uncovered; see cache/sample.h */
-    const struct edition *edition;
-    const struct answer *answer; /* of a hit */
-    const uint32_t *views;       /* of a hit with no answer, as answer_views() gave them once */
+    const struct view_set *view_set;
+    const struct execution *execution; /* of a hit */
+    const uint32_t *views; /* of a hit with no answer, as execution_views() gave them once */
     size_t view_count;
     uint64_t duration; /* for a miss or a pass, mostly the store's */
     bool store_failed; /* the store refused it, so nothing is to be learned from it */

@@ -16,14 +16,14 @@ static struct span take_field(struct span *bytes)
     return field;
 }
 
-void sample_append(struct buffer *out, const struct question *question)
+void sample_append(struct buffer *out, const struct exec_params *params)
 {
-    append_field(out, question->query->xpath->text);
-    append_field(out, question->context_path);
-    for (size_t i = 0; i < question->binding_count; i++) {
-        append_field(out, question->bindings[i].name);
-        append_field(out, question->bindings[i].value);
-        append_field(out, question->bindings[i].type);
+    append_field(out, params->query->xpath->text);
+    append_field(out, params->context_path);
+    for (size_t i = 0; i < params->binding_count; i++) {
+        append_field(out, params->bindings[i].name);
+        append_field(out, params->bindings[i].value);
+        append_field(out, params->bindings[i].type);
     }
     if (out->failed)
         out->size = 0;

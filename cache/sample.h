@@ -9,7 +9,7 @@
 enum { LONGEST_SAMPLE = 4096 };
 
 /* After a failure the buffer is empty. */
-void sample_append(struct buffer *out, const struct question *question);
+void sample_append(struct buffer *out, const struct exec_params *params);
 
 struct sample {
     struct span text, context_path;

@@ -7,12 +7,12 @@
 
 /* Where a store could answer instead, a query may take a few passes over the data and no more: the
  * store's optimizer may know a better way. */
-enum { HURRIED_WORK = 150000, PATIENT_WORK = 30000000, PATIENT_WORK_PER_NODE = 50 };
+enum { NONBLOCKING_WORK = 150000, BLOCKING_WORK = 30000000, BLOCKING_WORK_PER_NODE = 50 };
 
-#define ANSWER_MEMORY ((size_t)1 << 30)
+#define EXECUTION_MEMORY ((size_t)1 << 30)
 
-struct answer {
-    struct reading reading;
+struct execution {
+    struct read_context reads;
     struct arena plan_arena, item_arena;
     struct evaluation evaluation;
     struct plan plan;
@@ -23,16 +23,16 @@ struct answer {
     size_t view_count;
 };
 
-static int64_t allowed_work(const struct question *question)
+static int64_t allowed_work(const struct exec_params *params)
 {
-    const struct snapshot *snapshot = question->snapshot;
-    if (question->hurried)
-        return HURRIED_WORK;
-    if (!snapshot->dialect.basex || question->query->pattern->partial)
+    const struct snapshot *snapshot = params->snapshot;
+    if (params->nonblocking)
+        return NONBLOCKING_WORK;
+    if (!snapshot->dialect.basex || params->query->pattern->partial)
         return INT64_MAX;
-    int64_t work = PATIENT_WORK;
+    int64_t work = BLOCKING_WORK;
     for (size_t i = 0; i < snapshot->segment_count; i++)
-        work += (int64_t)snapshot->segments[i]->node_count * PATIENT_WORK_PER_NODE;
+        work += (int64_t)snapshot->segments[i]->node_count * BLOCKING_WORK_PER_NODE;
     return work;
 }
 
@@ -41,14 +41,14 @@ struct credits {
     size_t capacity;
 };
 
-static enum status credit(struct answer *answer, struct credits *credits, uint32_t view)
+static enum status credit(struct execution *execution, struct credits *credits, uint32_t view)
 {
     if (view == NO_ID || credits->seen[view / 64] & BIT(view % 64))
         return OK;
     credits->seen[view / 64] |= BIT(view % 64);
-    TRY(ARENA_RESERVE(&answer->plan_arena, answer->views, credits->capacity,
-                      answer->view_count + 1));
-    answer->views[answer->view_count++] = view;
+    TRY(ARENA_RESERVE(&execution->plan_arena, execution->views, credits->capacity,
+                      execution->view_count + 1));
+    execution->views[execution->view_count++] = view;
     return OK;
 }
 
@@ -56,7 +56,7 @@ static enum status credit(struct answer *answer, struct credits *credits, uint32
  * their label, or else of the nearest label above, whose subtrees it may keep. */
 static uint32_t likely_provider(const struct plan *plan, int node)
 {
-    for (size_t i = 0; i < plan->question->snapshot->segment_count; i++) {
+    for (size_t i = 0; i < plan->params->snapshot->segment_count; i++) {
         const struct match *match = &plan->matches[i];
         if ((match->survey.empty | match->elided) & BIT(node) || !match->survey.classes[node].count)
             continue;
@@ -69,127 +69,127 @@ static uint32_t likely_provider(const struct plan *plan, int node)
     return NO_ID;
 }
 
-static enum status collect_views(struct answer *answer)
+static enum status collect_views(struct execution *execution)
 {
-    const struct plan *plan = &answer->plan;
+    const struct plan *plan = &execution->plan;
     const struct pattern *pattern = plan->matcher.pattern;
-    size_t words = plan->question->snapshot->view_count / 64 + 1;
-    struct credits credits = {ARENA_ARRAY(&answer->plan_arena, uint64_t, words), 0};
+    size_t words = plan->params->snapshot->view_count / 64 + 1;
+    struct credits credits = {ARENA_ARRAY(&execution->plan_arena, uint64_t, words), 0};
     if (!credits.seen)
-        return arena_failure(&answer->plan_arena);
+        return arena_failure(&execution->plan_arena);
     FOR_EACH_BIT(node, pattern->all) {
         for (const struct coverer *c = plan->coverage.coverers[node]; c; c = c->next)
-            TRY(credit(answer, &credits, c->view));
+            TRY(credit(execution, &credits, c->view));
         if (!((plan->coverage.by_views | plan->coverage.inside_kept | pattern->roots) & BIT(node)))
-            TRY(credit(answer, &credits, likely_provider(plan, (int)node)));
+            TRY(credit(execution, &credits, likely_provider(plan, (int)node)));
     }
     return OK;
 }
 
-static enum status compute(struct answer *answer, const struct question *question)
+static enum status compute(struct execution *execution, const struct exec_params *params)
 {
-    struct evaluation *evaluation = &answer->evaluation;
-    struct plan *plan = &answer->plan;
-    *plan = (struct plan){question,
-                          .matcher = {.reading = &answer->reading, .arena = &answer->plan_arena}};
+    struct evaluation *evaluation = &execution->evaluation;
+    struct plan *plan = &execution->plan;
+    *plan = (struct plan){params,
+                          .matcher = {.reads = &execution->reads, .arena = &execution->plan_arena}};
     TRY(plan_cover(plan, evaluation));
-    plan_navigator_init(&answer->navigator, plan);
+    plan_navigator_init(&execution->navigator, plan);
     if (plan->matcher.pattern->partial) {
-        TRY(harvest_start(&answer->harvest, plan));
-        TRY(answer_continue(answer));
+        TRY(harvest_start(&execution->harvest, plan));
+        TRY(execution_continue(execution));
     } else {
         TRY(plan_join(plan, plan->matcher.pattern->visited));
-        if (question->allowance.time)
-            evaluation->work.deadline = clock_now() + question->allowance.time;
-        evaluation->navigator = &answer->navigator.base;
-        TRY(evaluate(evaluation, evaluation->xpath->body, &answer->items));
+        if (params->allowance.time)
+            evaluation->work.deadline = clock_now() + params->allowance.time;
+        evaluation->navigator = &execution->navigator.base;
+        TRY(evaluate(evaluation, evaluation->xpath->body, &execution->items));
     }
-    return collect_views(answer);
+    return collect_views(execution);
 }
 
 /* Says which bound was met. */
-static enum status give_up(const struct question *question, struct effort effort)
+static enum status give_up(const struct exec_params *params, struct effort effort)
 {
-    int64_t allowed = question->allowance.work;
+    int64_t allowed = params->allowance.work;
     if (allowed && (effort.join_work > allowed || effort.evaluator_work > allowed))
         return fail(ERR_SLOW, "queries like this one were answered sooner by the store");
-    if (question->hurried)
+    if (params->nonblocking)
         return ERR_WOULD_BLOCK;
     return fail(ERR_LIMIT, "the query takes too long to evaluate from views");
 }
 
-enum status answer_open(const struct question *question, struct answer **out)
+enum status execution_open(const struct exec_params *params, struct execution **out)
 {
-    struct answer *answer = NEW(struct answer);
-    if (!answer)
+    struct execution *execution = NEW(struct execution);
+    if (!execution)
         return ERR_MEMORY;
-    struct work_budget work = {allowed_work(question), .cancel = question->cancel};
-    if (question->allowance.work && question->allowance.work < work.limit)
-        work.limit = question->allowance.work;
-    answer->reading = (struct reading){question->hurried, .work = work};
-    answer->plan_arena = answer->item_arena = ARENA(ANSWER_MEMORY);
-    answer->evaluation = (struct evaluation){question->query->xpath, question->snapshot->dialect,
-                                             &answer->item_arena, .work = work};
-    uint64_t start = question->effort ? clock_now() : 0;
-    enum status status = compute(answer, question);
-    struct effort effort = {answer->reading.work.spent, answer->evaluation.work.spent,
-                            answer->items.count, .cold = answer->reading.cold};
-    if (question->effort) {
-        effort.time = question->effort->time + clock_now() - start;
-        *question->effort = effort;
+    struct work_budget work = {allowed_work(params), .cancel = params->cancel};
+    if (params->allowance.work && params->allowance.work < work.limit)
+        work.limit = params->allowance.work;
+    execution->reads = (struct read_context){params->nonblocking, .work = work};
+    execution->plan_arena = execution->item_arena = ARENA(EXECUTION_MEMORY);
+    execution->evaluation = (struct evaluation){params->query->xpath, params->snapshot->dialect,
+                                                &execution->item_arena, .work = work};
+    uint64_t start = params->effort ? clock_now() : 0;
+    enum status status = compute(execution, params);
+    struct effort effort = {execution->reads.work.spent, execution->evaluation.work.spent,
+                            execution->items.count, .cold = execution->reads.cold};
+    if (params->effort) {
+        effort.time = params->effort->time + clock_now() - start;
+        *params->effort = effort;
     }
     if (status == ERR_WOULD_BLOCK)
-        status = give_up(question, effort);
+        status = give_up(params, effort);
     if (status == OK)
-        *out = answer;
+        *out = execution;
     else
-        answer_close(answer);
+        execution_close(execution);
     return status;
 }
 
-void answer_close(struct answer *answer)
+void execution_close(struct execution *execution)
 {
-    if (!answer)
+    if (!execution)
         return;
-    harvest_free(&answer->harvest);
-    plan_navigator_free(&answer->navigator);
-    reading_end(&answer->reading);
-    arena_free(&answer->plan_arena);
-    arena_free(&answer->item_arena);
-    free(answer);
+    harvest_free(&execution->harvest);
+    plan_navigator_free(&execution->navigator);
+    read_context_end(&execution->reads);
+    arena_free(&execution->plan_arena);
+    arena_free(&execution->item_arena);
+    free(execution);
 }
 
-const struct items *answer_items(const struct answer *answer)
+const struct items *execution_items(const struct execution *execution)
 {
-    return &answer->items;
+    return &execution->items;
 }
 
-enum status answer_continue(struct answer *answer)
+enum status execution_continue(struct execution *execution)
 {
-    answer->items.count = 0;
-    if (!answer->harvest.plan)
+    execution->items.count = 0;
+    if (!execution->harvest.plan)
         return OK;
-    return harvest_batch(&answer->harvest, &answer->item_arena, &answer->items);
+    return harvest_batch(&execution->harvest, &execution->item_arena, &execution->items);
 }
 
-const uint32_t *answer_views(const struct answer *answer, size_t *count)
+const uint32_t *execution_views(const struct execution *execution, size_t *count)
 {
-    *count = answer->view_count;
-    return answer->views;
+    *count = execution->view_count;
+    return execution->views;
 }
 
-enum status answer_locate(struct answer *answer, const struct item *items, size_t *count,
-                          struct stored_node *out)
+enum status execution_locate(struct execution *execution, const struct item *items, size_t *count,
+                             struct stored_node *out)
 {
-    return plan_navigator_locate(&answer->navigator, items, count, out);
+    return plan_navigator_locate(&execution->navigator, items, count, out);
 }
 
-struct reading *answer_reading(struct answer *answer)
+struct read_context *execution_read_context(struct execution *execution)
 {
-    return &answer->reading;
+    return &execution->reads;
 }
 
-struct dialect answer_dialect(const struct answer *answer)
+struct dialect execution_dialect(const struct execution *execution)
 {
-    return answer->plan.question->snapshot->dialect;
+    return execution->plan.params->snapshot->dialect;
 }

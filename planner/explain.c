@@ -18,7 +18,7 @@ static enum status keep_text(struct buffer *text, struct arena *arena, const cha
 static enum cover_rule rule_of(const struct plan *plan, int node)
 {
     node_set empty = BIT(node), spelled = BIT(node);
-    for (size_t i = 0; i < plan->question->snapshot->segment_count; i++) {
+    for (size_t i = 0; i < plan->params->snapshot->segment_count; i++) {
         empty &= plan->matches[i].survey.empty;
         spelled &= plan->matches[i].survey.empty | plan->matches[i].elided;
     }
@@ -53,7 +53,7 @@ static enum status measure_node(const struct plan *plan, int node, struct arena 
     out->lacks_content = plan->unkept & BIT(node);
     if (out->rule == COVER_VIEWS)
         TRY(list_views(plan->coverage.coverers[node], arena, out));
-    for (size_t i = 0; i < plan->question->snapshot->segment_count; i++) {
+    for (size_t i = 0; i < plan->params->snapshot->segment_count; i++) {
         const struct match *match = &plan->matches[i];
         if (match->elided & BIT(node))
             continue;
@@ -131,40 +131,41 @@ static enum status describe_without_plan(const struct query *query, struct arena
     return out->status == ERR_UNCOVERED ? suggest(query, query->pattern->all, arena, out) : OK;
 }
 
-static enum status describe_plan(const struct question *question, struct reading *reading,
+static enum status describe_plan(const struct exec_params *params, struct read_context *reads,
                                  struct arena *scratch, struct arena *arena,
                                  struct explanation *out)
 {
-    struct evaluation evaluation = {question->query->xpath, question->snapshot->dialect, scratch,
+    struct evaluation evaluation = {params->query->xpath, params->snapshot->dialect, scratch,
                                     .work = UNLIMITED_WORK};
-    struct plan plan = {question, {.reading = reading, .arena = scratch}, .thorough = true};
+    struct plan plan = {params, {.reads = reads, .arena = scratch}, .thorough = true};
     enum status status = plan_cover(&plan, &evaluation);
     if (status != OK && status != ERR_UNCOVERED)
-        return status == ERR_MEMORY ? status : describe_without_plan(question->query, arena, out);
+        return status == ERR_MEMORY ? status : describe_without_plan(params->query, arena, out);
     if (out->status == OK)
         TRY(plan_join(&plan, plan.matcher.pattern->all));
     TRY(describe_nodes(plan.matcher.pattern, plan.matcher.conditions, &plan, arena, out));
-    return status == OK ? OK : suggest(question->query, plan.unlisted | plan.unkept, arena, out);
+    return status == OK ? OK : suggest(params->query, plan.unlisted | plan.unkept, arena, out);
 }
 
-enum status explain(const struct question *question, enum status (*check)(struct answer *answer),
-                    struct arena *arena, struct explanation *out)
+enum status explain(const struct exec_params *params,
+                    enum status (*check)(struct execution *execution), struct arena *arena,
+                    struct explanation *out)
 {
-    if (!question->snapshot) {
+    if (!params->snapshot) {
         *out = (struct explanation){ERR_UNCOVERED, .reason = "the source has no views"};
-        return describe_without_plan(question->query, arena, out);
+        return describe_without_plan(params->query, arena, out);
     }
-    struct answer *answer = NULL;
-    struct question counting = *question;
-    counting.portion.counted = question->query->pattern->partial != NULL;
-    *out = (struct explanation){.status = answer_open(&counting, &answer)};
+    struct execution *execution = NULL;
+    struct exec_params counting = *params;
+    counting.limit_clause.counted = params->query->pattern->partial != NULL;
+    *out = (struct explanation){.status = execution_open(&counting, &execution)};
     if (out->status == OK && check)
-        out->status = check(answer);
+        out->status = check(execution);
     if (out->status == OK) {
-        const struct items *items = answer_items(answer);
-        out->item_count = counting.portion.counted ? (size_t)items->at->integer : items->count;
+        const struct items *items = execution_items(execution);
+        out->item_count = counting.limit_clause.counted ? (size_t)items->at->integer : items->count;
     }
-    answer_close(answer);
+    execution_close(execution);
     if (out->status == ERR_CANCELLED)
         return ERR_CANCELLED;
     if (out->status != OK) {
@@ -173,12 +174,12 @@ enum status explain(const struct question *question, enum status (*check)(struct
         out->reason = reason.data;
     }
     if (out->status == ERR_DAMAGED)
-        return describe_without_plan(question->query, arena, out);
+        return describe_without_plan(params->query, arena, out);
 
-    struct reading reading = PATIENT_READING;
+    struct read_context reads = BLOCKING_READS;
     struct arena scratch = ARENA(SIZE_MAX);
-    enum status status = describe_plan(question, &reading, &scratch, arena, out);
-    reading_end(&reading);
+    enum status status = describe_plan(params, &reads, &scratch, arena, out);
+    read_context_end(&reads);
     arena_free(&scratch);
     return status;
 }

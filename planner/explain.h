@@ -26,7 +26,7 @@ struct explained_node {
 };
 
 struct explanation {
-    enum status status; /* of answer_open() */
+    enum status status; /* of execution_open() */
     const char *reason; /* its message; NULL for a hit */
     struct explained_node *nodes;
     size_t node_count;
@@ -40,6 +40,6 @@ struct explanation {
 /* The question's snapshot and views may both be NULL, for a source that has none yet.
  * `check` may be NULL, or fails for an answer that cannot be sent. The explanation lives in the
  * arena. */
-MUST_USE enum status explain(const struct question *question,
-                             enum status (*check)(struct answer *answer), struct arena *arena,
+MUST_USE enum status explain(const struct exec_params *params,
+                             enum status (*check)(struct execution *execution), struct arena *arena,
                              struct explanation *out);

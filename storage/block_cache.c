@@ -9,30 +9,30 @@
 
 enum { FIRST_BUCKETS = 256 };
 
-struct part {
-    struct part_value value;
-    struct part_cache *cache;
+struct block {
+    struct block_value value;
+    struct block_cache *cache;
     const void *owner;
     uint64_t hash;
     size_t pins;
-    struct part *next; /* in its bucket */
-    TAILQ_ENTRY(part) idle;
+    struct block *next; /* in its bucket */
+    TAILQ_ENTRY(block) idle;
     size_t key_size;
     char key[];
 };
 
-struct part_cache {
+struct block_cache {
     pthread_mutex_t lock;
-    struct part **buckets;
+    struct block **buckets;
     size_t bucket_count, count;
-    TAILQ_HEAD(, part) idle; /* oldest first */
+    TAILQ_HEAD(, block) idle; /* oldest first */
     size_t idle_size, idle_limit;
 };
 
-enum status part_cache_new(size_t idle_limit, struct part_cache **out)
+enum status block_cache_new(size_t idle_limit, struct block_cache **out)
 {
-    struct part_cache *cache = NEW(struct part_cache);
-    if (!cache || !(cache->buckets = NEW_ARRAY(struct part *, FIRST_BUCKETS))) {
+    struct block_cache *cache = NEW(struct block_cache);
+    if (!cache || !(cache->buckets = NEW_ARRAY(struct block *, FIRST_BUCKETS))) {
         free(cache);
         return ERR_MEMORY;
     }
@@ -44,51 +44,51 @@ enum status part_cache_new(size_t idle_limit, struct part_cache **out)
     return OK;
 }
 
-static size_t footprint(const struct part *part)
+static size_t footprint(const struct block *block)
 {
-    return sizeof *part + part->key_size + part->value.size;
+    return sizeof *block + block->key_size + block->value.size;
 }
 
-static struct part **link_to(struct part_cache *cache, const void *owner, struct span key,
-                             uint64_t hash)
+static struct block **link_to(struct block_cache *cache, const void *owner, struct span key,
+                              uint64_t hash)
 {
-    struct part **link = &cache->buckets[hash & (cache->bucket_count - 1)];
+    struct block **link = &cache->buckets[hash & (cache->bucket_count - 1)];
     while (*link && !((*link)->hash == hash && (*link)->owner == owner &&
                       span_equal((struct span){(*link)->key, (*link)->key_size}, key)))
         link = &(*link)->next;
     return link;
 }
 
-static struct part *pin(struct part *part)
+static struct block *pin(struct block *block)
 {
-    if (part && part->pins++ == 0) {
-        TAILQ_REMOVE(&part->cache->idle, part, idle);
-        part->cache->idle_size -= footprint(part);
+    if (block && block->pins++ == 0) {
+        TAILQ_REMOVE(&block->cache->idle, block, idle);
+        block->cache->idle_size -= footprint(block);
     }
-    return part;
+    return block;
 }
 
-/* Parts are destroyed outside the lock, so they first move to a chain of the doomed. */
-static void doom(struct part **link, struct part **doomed)
+/* Blocks are destroyed outside the lock, so they first move to a chain of the doomed. */
+static void doom(struct block **link, struct block **doomed)
 {
-    struct part *part = pin(*link);
-    *link = part->next;
-    part->cache->count--;
-    part->next = *doomed;
-    *doomed = part;
+    struct block *block = pin(*link);
+    *link = block->next;
+    block->cache->count--;
+    block->next = *doomed;
+    *doomed = block;
 }
 
-static void destroy_chain(struct part *part)
+static void destroy_chain(struct block *block)
 {
-    while (part) {
-        struct part *next = part->next;
-        part->value.destroy(part->value.data);
-        free(part);
-        part = next;
+    while (block) {
+        struct block *next = block->next;
+        block->value.destroy(block->value.data);
+        free(block);
+        block = next;
     }
 }
 
-void part_cache_free(struct part_cache *cache)
+void block_cache_free(struct block_cache *cache)
 {
     if (!cache)
         return;
@@ -99,12 +99,12 @@ void part_cache_free(struct part_cache *cache)
     free(cache);
 }
 
-void part_cache_forget(struct part_cache *cache, const void *owner)
+void block_cache_forget(struct block_cache *cache, const void *owner)
 {
-    struct part *doomed = NULL;
+    struct block *doomed = NULL;
     pthread_mutex_lock(&cache->lock);
     for (size_t i = 0; i < cache->bucket_count; i++) {
-        for (struct part **link = &cache->buckets[i]; *link;) {
+        for (struct block **link = &cache->buckets[i]; *link;) {
             if ((*link)->owner == owner)
                 doom(link, &doomed);
             else
@@ -120,27 +120,27 @@ static uint64_t hash_of(const void *owner, struct span key)
     return XXH3_64bits(key.data, key.size) ^ XXH3_64bits(&owner, sizeof owner);
 }
 
-struct part *part_find(struct part_cache *cache, const void *owner, struct span key)
+struct block *block_find(struct block_cache *cache, const void *owner, struct span key)
 {
     uint64_t hash = hash_of(owner, key);
     pthread_mutex_lock(&cache->lock);
-    struct part *part = pin(*link_to(cache, owner, key, hash));
+    struct block *block = pin(*link_to(cache, owner, key, hash));
     pthread_mutex_unlock(&cache->lock);
-    return part;
+    return block;
 }
 
 /* Without the memory for it, chains just get longer. */
-static void spread(struct part_cache *cache)
+static void spread(struct block_cache *cache)
 {
     size_t count = cache->bucket_count * 2;
-    struct part **buckets = NEW_ARRAY(struct part *, count);
+    struct block **buckets = NEW_ARRAY(struct block *, count);
     if (!buckets)
         return;
     for (size_t i = 0; i < cache->bucket_count; i++) {
-        for (struct part *part = cache->buckets[i], *next; part; part = next) {
-            next = part->next;
-            part->next = buckets[part->hash & (count - 1)];
-            buckets[part->hash & (count - 1)] = part;
+        for (struct block *block = cache->buckets[i], *next; block; block = next) {
+            next = block->next;
+            block->next = buckets[block->hash & (count - 1)];
+            buckets[block->hash & (count - 1)] = block;
         }
     }
     free(cache->buckets);
@@ -148,52 +148,52 @@ static void spread(struct part_cache *cache)
     cache->bucket_count = count;
 }
 
-enum status part_add(struct part_cache *cache, const void *owner, struct span key,
-                     struct part_value value, struct part **out)
+enum status block_add(struct block_cache *cache, const void *owner, struct span key,
+                      struct block_value value, struct block **out)
 {
-    struct part *part = memory_allocate(1, sizeof *part + key.size);
-    if (!part) {
+    struct block *block = memory_allocate(1, sizeof *block + key.size);
+    if (!block) {
         value.destroy(value.data);
         return ERR_MEMORY;
     }
-    *part =
-        (struct part){value, cache, owner, hash_of(owner, key), .pins = 1, .key_size = key.size};
-    memcpy(part->key, key.data, key.size);
+    *block =
+        (struct block){value, cache, owner, hash_of(owner, key), .pins = 1, .key_size = key.size};
+    memcpy(block->key, key.data, key.size);
 
     pthread_mutex_lock(&cache->lock);
-    struct part **link = link_to(cache, owner, key, part->hash);
-    struct part *earlier = pin(*link);
+    struct block **link = link_to(cache, owner, key, block->hash);
+    struct block *earlier = pin(*link);
     if (!earlier) {
-        *link = part;
+        *link = block;
         if (++cache->count > cache->bucket_count)
             spread(cache);
     }
     pthread_mutex_unlock(&cache->lock);
 
-    *out = earlier ? earlier : part;
+    *out = earlier ? earlier : block;
     if (earlier)
-        destroy_chain(part);
+        destroy_chain(block);
     return OK;
 }
 
-const void *part_data(const struct part *part)
+const void *block_data(const struct block *block)
 {
-    return part->value.data;
+    return block->value.data;
 }
 
-void part_unpin(struct part *part)
+void block_unpin(struct block *block)
 {
-    if (!part)
+    if (!block)
         return;
-    struct part_cache *cache = part->cache;
-    struct part *doomed = NULL;
+    struct block_cache *cache = block->cache;
+    struct block *doomed = NULL;
     pthread_mutex_lock(&cache->lock);
-    if (--part->pins == 0) {
-        TAILQ_INSERT_TAIL(&cache->idle, part, idle);
-        cache->idle_size += footprint(part);
+    if (--block->pins == 0) {
+        TAILQ_INSERT_TAIL(&cache->idle, block, idle);
+        cache->idle_size += footprint(block);
     }
     while (cache->idle_size > cache->idle_limit) {
-        struct part *oldest = TAILQ_FIRST(&cache->idle);
+        struct block *oldest = TAILQ_FIRST(&cache->idle);
         struct span key = {oldest->key, oldest->key_size};
         doom(link_to(cache, oldest->owner, key, oldest->hash), &doomed);
     }

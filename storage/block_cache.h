@@ -1,31 +1,32 @@
 /* The pieces of segments that are in memory: decoded lists, bitmaps and content, and what is
- * derived from them. A part is immutable, and stays while it is pinned. Idle parts stay up to a
+ * derived from them. A block is immutable, and stays while it is pinned. Idle blocks stay up to a
  * limit in bytes, the least recently used leaving first. Thread-safe. */
 #pragma once
 
 #include "base/span.h"
 #include "base/status.h"
 
-struct part_value {
+struct block_value {
     void *data;
     size_t size;
     void (*destroy)(void *data);
 };
 
-struct part;
-struct part_cache;
+struct block;
+struct block_cache;
 
-MUST_USE enum status part_cache_new(size_t idle_limit, struct part_cache **out);
-/* Frees pinned parts too. Accepts NULL. */
-void part_cache_free(struct part_cache *cache);
-/* Frees the owner's parts, of which none may be in use. */
-void part_cache_forget(struct part_cache *cache, const void *owner);
+MUST_USE enum status block_cache_new(size_t idle_limit, struct block_cache **out);
+/* Frees pinned blocks too. Accepts NULL. */
+void block_cache_free(struct block_cache *cache);
+/* Frees the owner's blocks, of which none may be in use. */
+void block_cache_forget(struct block_cache *cache, const void *owner);
 
 /* Pinned, or NULL. */
-struct part *part_find(struct part_cache *cache, const void *owner, struct span key);
-/* Takes the value, even on failure. Gives the part pinned: another thread's, if that came first. */
-MUST_USE enum status part_add(struct part_cache *cache, const void *owner, struct span key,
-                              struct part_value value, struct part **out);
-const void *part_data(const struct part *part);
+struct block *block_find(struct block_cache *cache, const void *owner, struct span key);
+/* Takes the value, even on failure. Gives the block pinned: another thread's, if that came first.
+ */
+MUST_USE enum status block_add(struct block_cache *cache, const void *owner, struct span key,
+                               struct block_value value, struct block **out);
+const void *block_data(const struct block *block);
 /* Accepts NULL. */
-void part_unpin(struct part *part);
+void block_unpin(struct block *block);

@@ -9,111 +9,112 @@
 
 struct data_key {
     char id[sizeof(uint64_t)];
-    struct part_key part;
+    struct block_key block;
 };
 
-static struct span data_key(struct data_key *key, uint64_t id, enum part_kind kind, uint32_t index)
+static struct span data_key(struct data_key *key, uint64_t id, enum block_kind kind, uint32_t index)
 {
     id = htobe64(id);
     memcpy(key->id, &id, sizeof id);
-    part_key(&key->part, kind, index);
+    block_key(&key->block, kind, index);
     return (struct span){(const char *)key, sizeof *key};
 }
 
-static void enrol(struct store *store, struct segment *segment)
+static void enrol(struct storage *storage, struct segment *segment)
 {
-    pthread_mutex_lock(&store->lock);
-    LIST_INSERT_HEAD(&store->segments, segment, in_store);
-    pthread_mutex_unlock(&store->lock);
+    pthread_mutex_lock(&storage->lock);
+    LIST_INSERT_HEAD(&storage->segments, segment, in_storage);
+    pthread_mutex_unlock(&storage->lock);
 }
 
-static void withdraw(struct store *store, struct segment *segment)
+static void withdraw(struct storage *storage, struct segment *segment)
 {
-    pthread_mutex_lock(&store->lock);
-    LIST_REMOVE(segment, in_store);
-    pthread_mutex_unlock(&store->lock);
-    store->has_garbage = true;
+    pthread_mutex_lock(&storage->lock);
+    LIST_REMOVE(segment, in_storage);
+    pthread_mutex_unlock(&storage->lock);
+    storage->has_garbage = true;
 }
 
-static void read_from_now_on(struct store *store, struct segment *segment)
+static void read_from_now_on(struct storage *storage, struct segment *segment)
 {
-    part_cache_free(segment->parts);
-    segment->parts = store->parts;
-    segment->store = store;
+    block_cache_free(segment->blocks);
+    segment->blocks = storage->blocks;
+    segment->storage = storage;
 }
 
 void data_detach(struct segment *segment)
 {
-    part_cache_forget(segment->parts, segment);
-    withdraw(segment->store, segment);
+    block_cache_forget(segment->blocks, segment);
+    withdraw(segment->storage, segment);
 }
 
-static enum status write_part(struct table *table, const struct segment *segment,
-                              enum part_kind kind, uint32_t index, struct buffer *value)
+static enum status write_block(struct table *table, const struct segment *segment,
+                               enum block_kind kind, uint32_t index, struct buffer *value)
 {
     struct data_key storage;
     struct span key = data_key(&storage, segment->id, kind, index);
     buffer_clear(value);
-    if (kind == PART_HEADER) {
+    if (kind == BLOCK_HEADER) {
         format_encode_header(segment, value);
     } else {
-        struct part *part = part_find(segment->parts, segment, span_after(key, sizeof storage.id));
-        if (!part)
+        struct block *block =
+            block_find(segment->blocks, segment, span_after(key, sizeof storage.id));
+        if (!block)
             return OK;
-        format_encode_part(segment, kind, index, part_data(part), value);
-        part_unpin(part);
+        format_encode_block(segment, kind, index, block_data(block), value);
+        block_unpin(block);
     }
     seal(value, key);
     TRY(buffer_status(value));
     return table_put(table, (struct record){key, buffer_span(value)});
 }
 
-static enum status write_parts(struct table *table, const struct segment *segment)
+static enum status write_blocks(struct table *table, const struct segment *segment)
 {
-    static const enum part_kind in_key_order[] = {PART_BITMAP, PART_CHUNK, PART_HEADER, PART_LIST,
-                                                  PART_PLACES};
+    static const enum block_kind in_key_order[] = {BLOCK_BITMAP, BLOCK_CHUNK, BLOCK_HEADER,
+                                                   BLOCK_LIST, BLOCK_RANGES};
     enum status status = OK;
     struct buffer value = {0};
     for (size_t k = 0; k < COUNT_OF(in_key_order); k++)
-        for (uint32_t i = 0; status == OK && i < format_part_count(segment, in_key_order[k]); i++)
-            status = write_part(table, segment, in_key_order[k], i, &value);
+        for (uint32_t i = 0; status == OK && i < format_block_count(segment, in_key_order[k]); i++)
+            status = write_block(table, segment, in_key_order[k], i, &value);
     buffer_free(&value);
     return status;
 }
 
-enum status data_save(struct store *store, struct segment *segment)
+enum status data_save(struct storage *storage, struct segment *segment)
 {
     if (getrandom(&segment->id, sizeof segment->id, 0) != sizeof segment->id)
         return fail(ERR_IO, "the system gives no random numbers");
     if (!segment->origin)
         segment->origin = segment->id;
     /* First, so that a sweep leaves the new file alone. */
-    enrol(store, segment);
+    enrol(storage, segment);
 
     struct table table;
-    pthread_mutex_lock(&store->saving);
-    enum status status = table_begin(store->incoming, &table);
+    pthread_mutex_lock(&storage->saving);
+    enum status status = table_begin(storage->incoming, &table);
     if (status == OK)
-        status = write_parts(&table, segment);
+        status = write_blocks(&table, segment);
     if (status == OK)
-        status = table_commit(&table, &store->data, &segment->stored_bytes);
+        status = table_commit(&table, &storage->data, &segment->stored_bytes);
     table_end(&table);
-    pthread_mutex_unlock(&store->saving);
+    pthread_mutex_unlock(&storage->saving);
 
     if (status == OK)
-        read_from_now_on(store, segment);
+        read_from_now_on(storage, segment);
     else
-        withdraw(store, segment);
+        withdraw(storage, segment);
     return status;
 }
 
 /* On success the caller destroys `*holder`. */
-static enum status read_value(struct store *store, uint64_t id, enum part_kind kind, uint32_t index,
-                              struct span *value, rocksdb_pinnableslice_t **holder)
+static enum status read_value(struct storage *storage, uint64_t id, enum block_kind kind,
+                              uint32_t index, struct span *value, rocksdb_pinnableslice_t **holder)
 {
-    struct data_key storage;
-    struct span key = data_key(&storage, id, kind, index);
-    enum status status = database_get(&store->data, key, value, holder);
+    struct data_key key_bytes;
+    struct span key = data_key(&key_bytes, id, kind, index);
+    enum status status = database_get(&storage->data, key, value, holder);
     if (status == ERR_NOT_FOUND)
         return fail(ERR_DAMAGED, "stored data is missing");
     /* Whatever kept us from reading it, building it again is the cure. */
@@ -125,11 +126,11 @@ static enum status read_value(struct store *store, uint64_t id, enum part_kind k
     return status;
 }
 
-enum status data_load(struct store *store, uint64_t id, struct segment **out)
+enum status data_load(struct storage *storage, uint64_t id, struct segment **out)
 {
     struct span header;
     rocksdb_pinnableslice_t *holder;
-    TRY(read_value(store, id, PART_HEADER, 0, &header, &holder));
+    TRY(read_value(storage, id, BLOCK_HEADER, 0, &header, &holder));
     struct segment *segment = NULL;
     enum status status = segment_new(&segment);
     if (status == OK)
@@ -140,27 +141,27 @@ enum status data_load(struct store *store, uint64_t id, struct segment **out)
         return status;
     }
     segment->id = segment->origin = id;
-    enrol(store, segment);
-    read_from_now_on(store, segment);
+    enrol(storage, segment);
+    read_from_now_on(storage, segment);
     *out = segment;
     return OK;
 }
 
-enum status data_read_part(const struct segment *segment, enum part_kind kind, uint32_t index,
-                           struct part_value *out)
+enum status data_read_block(const struct segment *segment, enum block_kind kind, uint32_t index,
+                            struct block_value *out)
 {
-    if (!segment->store)
+    if (!segment->storage)
         return fail(ERR_DAMAGED, "a part of a segment is missing");
     struct span bytes;
     rocksdb_pinnableslice_t *holder;
-    TRY(read_value(segment->store, segment->id, kind, index, &bytes, &holder));
-    enum status status = format_decode_part(segment, kind, index, bytes, out);
+    TRY(read_value(segment->storage, segment->id, kind, index, &bytes, &holder));
+    enum status status = format_decode_block(segment, kind, index, bytes, out);
     rocksdb_pinnableslice_destroy(holder);
     return status;
 }
 
-/* An export is the header, and then the kind, index and bytes of each other part. */
-static enum status export_part(void *out, struct record record)
+/* An export is the header, and then the kind, index and bytes of each other block. */
+static enum status export_block(void *out, struct record record)
 {
     struct data_key key;
     if (record.key.size != sizeof key)
@@ -168,9 +169,9 @@ static enum status export_part(void *out, struct record record)
     TRY(unseal(&record.value, record.key));
     memcpy(&key, record.key.data, sizeof key);
     uint32_t index;
-    memcpy(&index, key.part.bytes + 1, sizeof index);
-    if (key.part.bytes[0] != PART_HEADER) {
-        put_number(out, (unsigned char)key.part.bytes[0]);
+    memcpy(&index, key.block.bytes + 1, sizeof index);
+    if (key.block.bytes[0] != BLOCK_HEADER) {
+        put_number(out, (unsigned char)key.block.bytes[0]);
         put_number(out, be32toh(index));
         put_span(out, record.value);
     }
@@ -182,30 +183,30 @@ enum status data_export(const struct segment *segment, struct buffer *out)
     struct data_key key;
     struct span header;
     rocksdb_pinnableslice_t *holder;
-    TRY(read_value(segment->store, segment->id, PART_HEADER, 0, &header, &holder));
+    TRY(read_value(segment->storage, segment->id, BLOCK_HEADER, 0, &header, &holder));
     put_span(out, header);
     rocksdb_pinnableslice_destroy(holder);
-    struct span id = {data_key(&key, segment->id, PART_HEADER, 0).data, sizeof key.id};
-    TRY(database_visit(&segment->store->data, id, export_part, out));
-    seal(out, data_key(&key, segment->origin, PART_HEADER, 0));
+    struct span id = {data_key(&key, segment->id, BLOCK_HEADER, 0).data, sizeof key.id};
+    TRY(database_visit(&segment->storage->data, id, export_block, out));
+    seal(out, data_key(&key, segment->origin, BLOCK_HEADER, 0));
     return buffer_status(out);
 }
 
 enum status data_import(struct span bytes, uint64_t origin, struct segment *segment)
 {
     struct data_key key;
-    TRY(unseal(&bytes, data_key(&key, origin, PART_HEADER, 0)));
+    TRY(unseal(&bytes, data_key(&key, origin, BLOCK_HEADER, 0)));
     struct decoder in = {.rest = bytes};
     TRY(format_decode_header(get_span(&in), segment));
     segment->origin = origin;
     while (in.rest.size && !in.faulty) {
-        enum part_kind kind = get_below(&in, UINT8_MAX);
-        uint32_t index = get_below(&in, format_part_count(segment, kind));
-        struct span part = get_span(&in);
-        struct part_value value;
-        if (decoder_expect(&in, kind == PART_BITMAP || kind == PART_CHUNK || kind == PART_LIST ||
-                                    kind == PART_PLACES)) {
-            TRY(format_decode_part(segment, kind, index, part, &value));
+        enum block_kind kind = get_below(&in, UINT8_MAX);
+        uint32_t index = get_below(&in, format_block_count(segment, kind));
+        struct span block = get_span(&in);
+        struct block_value value;
+        if (decoder_expect(&in, kind == BLOCK_BITMAP || kind == BLOCK_CHUNK || kind == BLOCK_LIST ||
+                                    kind == BLOCK_RANGES)) {
+            TRY(format_decode_block(segment, kind, index, block, &value));
             TRY(segment_put(segment, kind, index, value));
         }
     }
@@ -213,7 +214,7 @@ enum status data_import(struct span bytes, uint64_t origin, struct segment *segm
 }
 
 struct sweep {
-    struct store *store;
+    struct storage *storage;
     const uint64_t *published;
     size_t count;
 };
@@ -230,15 +231,16 @@ static bool is_in_use(void *context, struct span key)
         if (sweep->published[i] == id)
             return true;
 
-    pthread_mutex_lock(&sweep->store->lock);
-    struct segment *segment = LIST_FIRST(&sweep->store->segments);
+    pthread_mutex_lock(&sweep->storage->lock);
+    struct segment *segment = LIST_FIRST(&sweep->storage->segments);
     while (segment && segment->id != id)
-        segment = LIST_NEXT(segment, in_store);
-    pthread_mutex_unlock(&sweep->store->lock);
+        segment = LIST_NEXT(segment, in_storage);
+    pthread_mutex_unlock(&sweep->storage->lock);
     return segment != NULL;
 }
 
-enum status data_sweep(struct store *store, const uint64_t *published, size_t count)
+enum status data_sweep(struct storage *storage, const uint64_t *published, size_t count)
 {
-    return database_drop_tables(&store->data, is_in_use, &(struct sweep){store, published, count});
+    return database_drop_tables(&storage->data, is_in_use,
+                                &(struct sweep){storage, published, count});
 }

@@ -1,4 +1,4 @@
-/* Segments in the `data/` database, under keys of their id and a part's key.
+/* Segments in the `data/` database, under keys of their id and a block's key.
  *
  * Each is one table file. No two overlap, so RocksDB never has to compact them, and deleting one
  * gives its space back at once. A crash leaves at worst segments that no snapshot names. */
@@ -7,11 +7,11 @@
 #include "storage/segment.h"
 #include "storage/storage.h"
 
-/* Writes a sealed segment and frees its parts. From then on they are read when needed. */
-MUST_USE enum status data_save(struct store *store, struct segment *segment);
-MUST_USE enum status data_load(struct store *store, uint64_t id, struct segment **out);
-MUST_USE enum status data_read_part(const struct segment *segment, enum part_kind kind,
-                                    uint32_t index, struct part_value *out);
+/* Writes a sealed segment and frees its blocks. From then on they are read when needed. */
+MUST_USE enum status data_save(struct storage *storage, struct segment *segment);
+MUST_USE enum status data_load(struct storage *storage, uint64_t id, struct segment **out);
+MUST_USE enum status data_read_block(const struct segment *segment, enum block_kind kind,
+                                     uint32_t index, struct block_value *out);
 /* A stored segment as bytes, for a cache of the same release. `out` must be empty. */
 MUST_USE enum status data_export(const struct segment *segment, struct buffer *out);
 /* Fills and seals a new segment with those, in memory. Fails with ERR_DAMAGED. */
@@ -19,4 +19,4 @@ MUST_USE enum status data_import(struct span bytes, uint64_t origin, struct segm
 /* The last step of a stored segment's life in memory. */
 void data_detach(struct segment *segment);
 /* Deletes the segments that are neither in memory nor among `published`. */
-MUST_USE enum status data_sweep(struct store *store, const uint64_t *published, size_t count);
+MUST_USE enum status data_sweep(struct storage *storage, const uint64_t *published, size_t count);

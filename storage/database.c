@@ -44,7 +44,7 @@ static rocksdb_options_t *options_for(enum database_role role)
     rocksdb_options_set_compression(options, rocksdb_zstd_compression);
     rocksdb_options_set_compression_options(options, ZSTD_WINDOW, ZSTD_FASTEST, 0, 0);
 
-    /* Decoded parts are cached above RocksDB, so its own cache would hold them twice. */
+    /* Decoded blocks are cached above RocksDB, so its own cache would hold them twice. */
     rocksdb_block_based_table_options_t *table = rocksdb_block_based_options_create();
     rocksdb_block_based_options_set_no_block_cache(table, true);
     rocksdb_options_set_block_based_table_factory(options, table);

@@ -1,4 +1,4 @@
-/* The inside of a store, and the few RocksDB calls that it makes. Private to this layer. */
+/* The inside of a storage, and the few RocksDB calls that it makes. Private to this layer. */
 #pragma once
 
 #include <pthread.h>
@@ -26,9 +26,9 @@ struct database {
     rocksdb_writeoptions_t *writing;
 };
 
-struct store {
+struct storage {
     struct database catalog, data;
-    struct part_cache *parts;
+    struct block_cache *blocks;
     pthread_mutex_t publishing; /* held to publish or sweep */
     pthread_mutex_t saving;     /* held to write the file at `incoming` */
     char *incoming;

@@ -2,20 +2,20 @@
 
 #include "base/span.h"
 
-/* A source's word on a document: another with the same stamp has the same path and content. All
+/* A source's word on a document: another with the same digest has the same path and content. All
  * zeros says nothing. */
-struct stamp {
+struct document_digest {
     char bytes[20];
 };
 
-static inline struct span stamp_span(const struct stamp *stamp)
+static inline struct span digest_span(const struct document_digest *digest)
 {
-    return (struct span){stamp->bytes, sizeof stamp->bytes};
+    return (struct span){digest->bytes, sizeof digest->bytes};
 }
 
-static inline bool stamps_match(const struct stamp *a, const struct stamp *b)
+static inline bool digests_match(const struct document_digest *a, const struct document_digest *b)
 {
-    static const struct stamp none;
-    return span_equal(stamp_span(a), stamp_span(b)) &&
-           !span_equal(stamp_span(a), stamp_span(&none));
+    static const struct document_digest none;
+    return span_equal(digest_span(a), digest_span(b)) &&
+           !span_equal(digest_span(a), digest_span(&none));
 }

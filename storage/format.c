@@ -10,12 +10,12 @@ static uint64_t content_size(const struct segment *segment, uint32_t chunks)
     return chunks ? segment->chunk_ends[chunks - 1] : 0;
 }
 
-uint32_t format_part_count(const struct segment *segment, enum part_kind kind)
+uint32_t format_block_count(const struct segment *segment, enum block_kind kind)
 {
-    return kind == PART_HEADER   ? 1
-           : kind == PART_CHUNK  ? segment->chunk_count
-           : kind == PART_BITMAP ? segment->bitmap_count
-                                 : segment->label_count;
+    return kind == BLOCK_HEADER   ? 1
+           : kind == BLOCK_CHUNK  ? segment->chunk_count
+           : kind == BLOCK_BITMAP ? segment->bitmap_count
+                                  : segment->label_count;
 }
 
 /* ---- The header ---- */
@@ -67,7 +67,7 @@ void format_encode_header(const struct segment *segment, struct buffer *out)
         encode_class(&segment->classes[i], out);
     for (uint32_t i = 0; i < segment->document_count; i++) {
         put_span(out, segment->documents[i].path);
-        put_span(out, stamp_span(&segment->documents[i].stamp));
+        put_span(out, digest_span(&segment->documents[i].digest));
         put_number(out, segment->documents[i].source_bytes);
         put_number(out, segment->documents[i].only_element_child);
     }
@@ -139,7 +139,7 @@ static enum status decode_view(struct decoder *in, struct segment *segment,
                                struct segment_view *view)
 {
     view->entry_count = get_count(in);
-    if (!(view->entries = ARENA_ARRAY(&segment->arena, struct view_entry, view->entry_count)))
+    if (!(view->entries = ARENA_ARRAY(&segment->arena, struct view_bitmap_ref, view->entry_count)))
         return arena_failure(&segment->arena);
     for (uint32_t i = 0; i < view->entry_count; i++) {
         view->entries[i].node = get_below(in, UINT32_MAX);
@@ -164,9 +164,9 @@ enum status format_decode_header(struct span bytes, struct segment *segment)
     decode_classes(in, segment);
     for (uint32_t i = 0; i < segment->document_count; i++) {
         segment->documents[i].path = get_span(in);
-        struct span stamp = get_span(in);
-        if (decoder_expect(in, stamp.size == sizeof(struct stamp)))
-            memcpy(&segment->documents[i].stamp, stamp.data, stamp.size);
+        struct span digest = get_span(in);
+        if (decoder_expect(in, digest.size == sizeof(struct document_digest)))
+            memcpy(&segment->documents[i].digest, digest.data, digest.size);
         segment->documents[i].source_bytes = get_number(in);
         segment->documents[i].only_element_child = get_below(in, 2);
     }
@@ -183,7 +183,7 @@ enum status format_decode_header(struct span bytes, struct segment *segment)
     return segment_seal(segment);
 }
 
-/* ---- Lists and places: differences, a column at a time, which compresses well ---- */
+/* ---- Lists and content ranges: differences, a column at a time, which compresses well ---- */
 
 static void encode_list(const struct node_list *list, struct buffer *out)
 {
@@ -198,7 +198,7 @@ static void encode_list(const struct node_list *list, struct buffer *out)
 }
 
 static enum status decode_list(struct decoder *in, const struct segment *segment, uint32_t label,
-                               uint32_t count, struct part_value *out)
+                               uint32_t count, struct block_value *out)
 {
     struct node_list *list = list_new(count, false);
     if (!list)
@@ -217,52 +217,52 @@ static enum status decode_list(struct decoder *in, const struct segment *segment
     }
     list->count = count;
     list_seal(list);
-    *out = (struct part_value){list, LIST_SIZE(count, false), free};
+    *out = (struct block_value){list, LIST_SIZE(count, false), free};
     return OK;
 }
 
-static void encode_places(const struct place *places, uint32_t count, struct buffer *out)
+static void encode_ranges(const struct content_range *ranges, uint32_t count, struct buffer *out)
 {
     for (uint32_t i = 0; i < count; i++)
-        put_number(out, places[i].size);
+        put_number(out, ranges[i].size);
     uint64_t last = 0;
     for (uint32_t i = 0; i < count; i++) {
-        if (places[i].size) {
-            put_number(out, places[i].offset - last);
-            last = places[i].offset;
+        if (ranges[i].size) {
+            put_number(out, ranges[i].offset - last);
+            last = ranges[i].offset;
         }
     }
 }
 
-static enum status decode_places(struct decoder *in, const struct segment *segment, uint32_t count,
-                                 struct part_value *out)
+static enum status decode_ranges(struct decoder *in, const struct segment *segment, uint32_t count,
+                                 struct block_value *out)
 {
-    struct place *places = NEW_ARRAY(struct place, count);
-    if (!places)
+    struct content_range *ranges = NEW_ARRAY(struct content_range, count);
+    if (!ranges)
         return ERR_MEMORY;
     for (uint32_t i = 0; i < count; i++)
-        places[i].size = get_number(in);
+        ranges[i].size = get_number(in);
     uint64_t last = 0, total = content_size(segment, segment->chunk_count);
     for (uint32_t i = 0; i < count; i++) {
-        if (places[i].size) {
-            places[i].offset = last += get_number(in);
-            decoder_expect(in, last <= total && places[i].size <= total - last);
+        if (ranges[i].size) {
+            ranges[i].offset = last += get_number(in);
+            decoder_expect(in, last <= total && ranges[i].size <= total - last);
         }
     }
-    *out = (struct part_value){places, count * sizeof *places, free};
+    *out = (struct block_value){ranges, count * sizeof *ranges, free};
     return OK;
 }
 
 /* ---- Chunks as they are, and bitmaps in Roaring's portable format ---- */
 
-struct part_value chunk_value(struct span bytes)
+struct block_value chunk_value(struct span bytes)
 {
     struct chunk *chunk = memory_allocate(1, sizeof *chunk + bytes.size);
     if (chunk) {
         chunk->size = bytes.size;
         memcpy(chunk->bytes, bytes.data, bytes.size);
     }
-    return (struct part_value){chunk, bytes.size, free};
+    return (struct block_value){chunk, bytes.size, free};
 }
 
 static void free_bitmap(void *bitmap)
@@ -270,16 +270,16 @@ static void free_bitmap(void *bitmap)
     roaring_bitmap_free(bitmap);
 }
 
-struct part_value bitmap_value(const uint32_t *positions, size_t count)
+struct block_value bitmap_value(const uint32_t *positions, size_t count)
 {
     roaring_bitmap_t *bitmap = roaring_bitmap_of_ptr(count, positions);
     if (!bitmap) {
         failure_record("out of memory");
-        return (struct part_value){0};
+        return (struct block_value){0};
     }
     roaring_bitmap_run_optimize(bitmap);
     roaring_bitmap_shrink_to_fit(bitmap);
-    return (struct part_value){bitmap, roaring_bitmap_portable_size_in_bytes(bitmap), free_bitmap};
+    return (struct block_value){bitmap, roaring_bitmap_portable_size_in_bytes(bitmap), free_bitmap};
 }
 
 static void encode_bitmap(const roaring_bitmap_t *bitmap, struct buffer *out)
@@ -302,7 +302,7 @@ static bool ascends(uint32_t position, void *context)
 
 /* CRoaring checks the size of what it reads, but not the order. */
 static enum status decode_bitmap(struct span bytes, const struct segment *segment, uint32_t index,
-                                 struct part_value *out)
+                                 struct block_value *out)
 {
     struct bitmap_facts facts = segment->bitmaps[index];
     roaring_bitmap_t *bitmap = roaring_bitmap_portable_deserialize_safe(bytes.data, bytes.size);
@@ -310,7 +310,7 @@ static enum status decode_bitmap(struct span bytes, const struct segment *segmen
     if (bitmap && roaring_bitmap_get_cardinality(bitmap) == facts.cardinality &&
         roaring_iterate(bitmap, ascends, &ascent) && ascent.count == facts.cardinality &&
         ascent.next <= segment->labels[facts.label].listed) {
-        *out = (struct part_value){bitmap, bytes.size, free_bitmap};
+        *out = (struct block_value){bitmap, bytes.size, free_bitmap};
         return OK;
     }
     if (bitmap)
@@ -318,26 +318,26 @@ static enum status decode_bitmap(struct span bytes, const struct segment *segmen
     return fail(ERR_DAMAGED, "a stored bitmap is damaged");
 }
 
-void format_encode_part(const struct segment *segment, enum part_kind kind, uint32_t index,
-                        const void *data, struct buffer *out)
+void format_encode_block(const struct segment *segment, enum block_kind kind, uint32_t index,
+                         const void *data, struct buffer *out)
 {
     const struct chunk *chunk = data;
-    if (kind == PART_LIST)
+    if (kind == BLOCK_LIST)
         encode_list(data, out);
-    else if (kind == PART_PLACES)
-        encode_places(data, segment->labels[index].listed, out);
-    else if (kind == PART_BITMAP)
+    else if (kind == BLOCK_RANGES)
+        encode_ranges(data, segment->labels[index].listed, out);
+    else if (kind == BLOCK_BITMAP)
         encode_bitmap(data, out);
     else
         buffer_append(out, (struct span){chunk->bytes, chunk->size});
 }
 
-enum status format_decode_part(const struct segment *segment, enum part_kind kind, uint32_t index,
-                               struct span bytes, struct part_value *out)
+enum status format_decode_block(const struct segment *segment, enum block_kind kind, uint32_t index,
+                                struct span bytes, struct block_value *out)
 {
-    if (kind == PART_BITMAP)
+    if (kind == BLOCK_BITMAP)
         return decode_bitmap(bytes, segment, index, out);
-    if (kind == PART_CHUNK) {
+    if (kind == BLOCK_CHUNK) {
         if (bytes.size != segment->chunk_ends[index] - content_size(segment, index))
             return fail(ERR_DAMAGED, "stored content is damaged");
         *out = chunk_value(bytes);
@@ -348,8 +348,8 @@ enum status format_decode_part(const struct segment *segment, enum part_kind kin
     uint32_t count = segment->labels[index].listed;
     if (count > bytes.size)
         return fail(ERR_DAMAGED, "a stored list is too short");
-    TRY(kind == PART_LIST ? decode_list(&in, segment, index, count, out)
-                          : decode_places(&in, segment, count, out));
+    TRY(kind == BLOCK_LIST ? decode_list(&in, segment, index, count, out)
+                           : decode_ranges(&in, segment, count, out));
     enum status status = decoder_finish(&in, "list");
     if (status != OK)
         free(out->data);

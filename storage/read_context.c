@@ -5,77 +5,78 @@
 #include "base/memory.h"
 #include "storage/data.h"
 
-struct stored_part {
-    enum part_kind kind;
+struct stored_block {
+    enum block_kind kind;
     uint32_t index;
 };
 
-static enum status read_from_disk(struct reading *reading, const struct segment *segment,
-                                  const void *recipe, struct part_value *out)
+static enum status read_from_disk(struct read_context *reads, const struct segment *segment,
+                                  const void *recipe, struct block_value *out)
 {
-    const struct stored_part *part = recipe;
-    if (reading->hurried)
+    const struct stored_block *block = recipe;
+    if (reads->nonblocking)
         return fail(ERR_WOULD_BLOCK, "the data is not in memory");
-    return data_read_part(segment, part->kind, part->index, out);
+    return data_read_block(segment, block->kind, block->index, out);
 }
 
-static enum status obtain(struct reading *reading, const struct segment *segment, struct span key,
-                          part_maker *make, const void *recipe, struct part **out)
+static enum status obtain(struct read_context *reads, const struct segment *segment,
+                          struct span key, block_maker *make, const void *recipe,
+                          struct block **out)
 {
-    if ((*out = part_find(segment->parts, segment, key)))
+    if ((*out = block_find(segment->blocks, segment, key)))
         return OK;
-    struct part_value value;
-    reading->cold = true;
-    TRY(make(reading, segment, recipe, &value));
-    return part_add(segment->parts, segment, key, value, out);
+    struct block_value value;
+    reads->cold = true;
+    TRY(make(reads, segment, recipe, &value));
+    return block_add(segment->blocks, segment, key, value, out);
 }
 
-enum status read_derived(struct reading *reading, const struct segment *segment, struct span key,
-                         part_maker *make, const void *recipe, const void **out)
+enum status read_derived(struct read_context *reads, const struct segment *segment, struct span key,
+                         block_maker *make, const void *recipe, const void **out)
 {
-    struct part *part;
-    TRY(obtain(reading, segment, key, make, recipe, &part));
-    if (RESERVE(reading->pins, reading->pin_capacity, reading->pin_count + 1) != OK) {
-        part_unpin(part);
+    struct block *block;
+    TRY(obtain(reads, segment, key, make, recipe, &block));
+    if (RESERVE(reads->pins, reads->pin_capacity, reads->pin_count + 1) != OK) {
+        block_unpin(block);
         return ERR_MEMORY;
     }
-    reading->pins[reading->pin_count++] = part;
-    *out = part_data(part);
+    reads->pins[reads->pin_count++] = block;
+    *out = block_data(block);
     return OK;
 }
 
-static enum status read_stored(struct reading *reading, const struct segment *segment,
-                               enum part_kind kind, uint32_t index, const void **out)
+static enum status read_stored(struct read_context *reads, const struct segment *segment,
+                               enum block_kind kind, uint32_t index, const void **out)
 {
-    struct part_key key;
-    return read_derived(reading, segment, part_key(&key, kind, index), read_from_disk,
-                        &(struct stored_part){kind, index}, out);
+    struct block_key key;
+    return read_derived(reads, segment, block_key(&key, kind, index), read_from_disk,
+                        &(struct stored_block){kind, index}, out);
 }
 
-enum status read_list(struct reading *reading, const struct segment *segment, uint32_t label,
+enum status read_list(struct read_context *reads, const struct segment *segment, uint32_t label,
                       const struct node_list **out)
 {
     const void *data = &empty_list;
     if (segment->labels[label].listed)
-        TRY(read_stored(reading, segment, PART_LIST, label, &data));
+        TRY(read_stored(reads, segment, BLOCK_LIST, label, &data));
     *out = data;
     return OK;
 }
 
-enum status read_places(struct reading *reading, const struct segment *segment, uint32_t label,
-                        const struct place **out)
+enum status read_ranges(struct read_context *reads, const struct segment *segment, uint32_t label,
+                        const struct content_range **out)
 {
     const void *data;
-    TRY(read_stored(reading, segment, PART_PLACES, label, &data));
+    TRY(read_stored(reads, segment, BLOCK_RANGES, label, &data));
     *out = data;
     return OK;
 }
 
-enum status read_bitmap(struct reading *reading, const struct segment *segment, uint32_t index,
+enum status read_bitmap(struct read_context *reads, const struct segment *segment, uint32_t index,
                         const roaring_bitmap_t **out)
 {
     const void *data;
-    TRY(read_stored(reading, segment, PART_BITMAP, index, &data));
+    TRY(read_stored(reads, segment, BLOCK_BITMAP, index, &data));
     *out = data;
     return OK;
 }
@@ -93,31 +94,32 @@ static uint32_t chunk_at(const struct segment *segment, uint64_t offset)
     return low;
 }
 
-enum status reading_turn_to(struct reading *reading, const struct segment *segment, uint64_t offset)
+enum status read_chunk_at(struct read_context *reads, const struct segment *segment,
+                          uint64_t offset)
 {
     uint32_t index = chunk_at(segment, offset);
     if (index == segment->chunk_count)
         return fail(ERR_DAMAGED, "a node lies outside the stored content");
-    struct part_key key;
-    struct part *part;
-    TRY(obtain(reading, segment, part_key(&key, PART_CHUNK, index), read_from_disk,
-               &(struct stored_part){PART_CHUNK, index}, &part));
-    part_unpin(reading->chunk.part);
+    struct block_key key;
+    struct block *block;
+    TRY(obtain(reads, segment, block_key(&key, BLOCK_CHUNK, index), read_from_disk,
+               &(struct stored_block){BLOCK_CHUNK, index}, &block));
+    block_unpin(reads->chunk.block);
 
-    const struct chunk *chunk = part_data(part);
-    reading->chunk.part = part;
-    reading->chunk.segment = segment;
-    reading->chunk.bytes = chunk->bytes;
-    reading->chunk.end = segment->chunk_ends[index];
-    reading->chunk.start = reading->chunk.end - chunk->size;
+    const struct chunk *chunk = block_data(block);
+    reads->chunk.block = block;
+    reads->chunk.segment = segment;
+    reads->chunk.bytes = chunk->bytes;
+    reads->chunk.end = segment->chunk_ends[index];
+    reads->chunk.start = reads->chunk.end - chunk->size;
     return OK;
 }
 
-void reading_end(struct reading *reading)
+void read_context_end(struct read_context *reads)
 {
-    part_unpin(reading->chunk.part);
-    while (reading->pin_count)
-        part_unpin(reading->pins[--reading->pin_count]);
-    free(reading->pins);
-    *reading = (struct reading){.hurried = reading->hurried, .work = reading->work};
+    block_unpin(reads->chunk.block);
+    while (reads->pin_count)
+        block_unpin(reads->pins[--reads->pin_count]);
+    free(reads->pins);
+    *reads = (struct read_context){.nonblocking = reads->nonblocking, .work = reads->work};
 }

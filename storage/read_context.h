@@ -1,5 +1,5 @@
-/* One request's access to the parts of segments. What it returns stays valid until it ends.
- * One thread at a time may use a reading. */
+/* One request's access to the blocks of segments. What it returns stays valid until it ends.
+ * One thread at a time may use a read context. */
 #pragma once
 
 #include "base/work.h"
@@ -8,72 +8,73 @@
 /* CRoaring's header takes longer to compile than most of the files that include this one. */
 typedef struct roaring_bitmap_s roaring_bitmap_t;
 
-struct reading {
-    bool hurried; /* fail with ERR_WOULD_BLOCK rather than read the disk */
-    bool cold;    /* it has had to read or derive a part, which a later reading will find ready */
+struct read_context {
+    bool nonblocking; /* fail with ERR_WOULD_BLOCK rather than read the disk */
+    bool
+        cold; /* it has had to read or derive a block, which a later read context will find ready */
     struct work_budget work;
 
-    struct part **pins;
+    struct block **pins;
     size_t pin_count, pin_capacity;
     /* Content is pinned one chunk at a time, so that a large reply holds little. */
     struct {
-        struct part *part;
+        struct block *block;
         const struct segment *segment;
         const char *bytes;
         uint64_t start, end;
     } chunk;
 };
 
-#define PATIENT_READING ((struct reading){.work = UNLIMITED_WORK})
+#define BLOCKING_READS ((struct read_context){.work = UNLIMITED_WORK})
 
-/* Lets go of everything. The reading can be used again. */
-void reading_end(struct reading *reading);
+/* Lets go of everything. The read context can be used again. */
+void read_context_end(struct read_context *reads);
 
-MUST_USE static inline enum status reading_spend(struct reading *reading, uint64_t work)
+MUST_USE static inline enum status read_context_spend(struct read_context *reads, uint64_t work)
 {
-    return work_spend(&reading->work, work);
+    return work_spend(&reads->work, work);
 }
 
-MUST_USE enum status read_list(struct reading *reading, const struct segment *segment,
+MUST_USE enum status read_list(struct read_context *reads, const struct segment *segment,
                                uint32_t label, const struct node_list **out);
 /* By position in the label's list, which must not be empty. */
-MUST_USE enum status read_places(struct reading *reading, const struct segment *segment,
-                                 uint32_t label, const struct place **out);
-MUST_USE enum status read_bitmap(struct reading *reading, const struct segment *segment,
+MUST_USE enum status read_ranges(struct read_context *reads, const struct segment *segment,
+                                 uint32_t label, const struct content_range **out);
+MUST_USE enum status read_bitmap(struct read_context *reads, const struct segment *segment,
                                  uint32_t index, const roaring_bitmap_t **out);
 
-typedef enum status part_maker(struct reading *reading, const struct segment *segment,
-                               const void *recipe, struct part_value *out);
+typedef enum status block_maker(struct read_context *reads, const struct segment *segment,
+                                const void *recipe, struct block_value *out);
 
-/* A derived part, which `make` builds if no earlier reading has. The key starts with a part_kind,
- * and determines the result. */
-MUST_USE enum status read_derived(struct reading *reading, const struct segment *segment,
-                                  struct span key, part_maker *make, const void *recipe,
+/* A derived block, which `make` builds if no earlier read context has. The key starts with a
+ * block_kind, and determines the result. */
+MUST_USE enum status read_derived(struct read_context *reads, const struct segment *segment,
+                                  struct span key, block_maker *make, const void *recipe,
                                   const void **out);
 
-MUST_USE enum status reading_turn_to(struct reading *reading, const struct segment *segment,
-                                     uint64_t offset);
+MUST_USE enum status read_chunk_at(struct read_context *reads, const struct segment *segment,
+                                   uint64_t offset);
 
-/* A hint that the place will soon be read. */
-static inline void reading_expect(const struct reading *reading, struct place place)
+/* A hint that the content range will soon be read. */
+static inline void read_prefetch(const struct read_context *reads, struct content_range range)
 {
-    if (place.offset >= reading->chunk.start && place.offset < reading->chunk.end)
-        __builtin_prefetch(reading->chunk.bytes + (place.offset - reading->chunk.start));
+    if (range.offset >= reads->chunk.start && range.offset < reads->chunk.end)
+        __builtin_prefetch(reads->chunk.bytes + (range.offset - reads->chunk.start));
 }
 
-/* Takes from the front of a kept place as much as lies in one chunk. The piece is valid only until
- * the next call. */
-MUST_USE static inline enum status read_piece(struct reading *reading,
-                                              const struct segment *segment, struct place *place,
-                                              struct span *piece)
+/* Takes from the front of a kept content range as much as lies in one chunk. The piece is valid
+ * only until the next call. */
+MUST_USE static inline enum status read_piece(struct read_context *reads,
+                                              const struct segment *segment,
+                                              struct content_range *range, struct span *piece)
 {
-    if (reading->chunk.segment != segment || place->offset < reading->chunk.start ||
-        place->offset >= reading->chunk.end)
-        TRY(reading_turn_to(reading, segment, place->offset));
-    uint64_t available = reading->chunk.end - place->offset;
-    piece->data = reading->chunk.bytes + (place->offset - reading->chunk.start);
-    piece->size = place->size < available ? place->size : available;
-    place->offset += piece->size;
-    place->size -= piece->size;
+    if (reads->chunk.segment != segment || range->offset < reads->chunk.start ||
+        range->offset >= reads->chunk.end)
+        TRY(read_chunk_at(reads, segment, range->offset));
+    uint64_t available = reads->chunk.end - range->offset;
+    piece->data = reads->chunk.bytes + (range->offset - reads->chunk.start);
+    piece->size = range->size < available ? range->size : available;
+    range->offset += piece->size;
+    range->size -= piece->size;
     return OK;
 }

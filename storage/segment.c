@@ -5,13 +5,13 @@
 #include "base/memory.h"
 #include "storage/data.h"
 
-/* For what is derived from a segment that lives in memory. Its own parts stay pinned. */
+/* For what is derived from a segment that lives in memory. Its own blocks stay pinned. */
 enum { DERIVED_LIMIT = 32 << 20 };
 
 enum status segment_new(struct segment **out)
 {
     struct segment *segment = NEW(struct segment);
-    if (!segment || part_cache_new(DERIVED_LIMIT, &segment->parts) != OK) {
+    if (!segment || block_cache_new(DERIVED_LIMIT, &segment->blocks) != OK) {
         free(segment);
         return ERR_MEMORY;
     }
@@ -21,7 +21,7 @@ enum status segment_new(struct segment **out)
     return OK;
 }
 
-struct span part_key(struct part_key *key, enum part_kind kind, uint32_t index)
+struct span block_key(struct block_key *key, enum block_kind kind, uint32_t index)
 {
     uint32_t ordered = htobe32(index);
     key->bytes[0] = (char)kind;
@@ -29,26 +29,27 @@ struct span part_key(struct part_key *key, enum part_kind kind, uint32_t index)
     return (struct span){key->bytes, sizeof key->bytes};
 }
 
-enum status segment_put(struct segment *segment, enum part_kind kind, uint32_t index,
-                        struct part_value value)
+enum status segment_put(struct segment *segment, enum block_kind kind, uint32_t index,
+                        struct block_value value)
 {
-    struct part_key key;
-    struct part *pinned_for_good;
+    struct block_key key;
+    struct block *pinned_for_good;
     if (!value.data)
         return ERR_MEMORY;
-    return part_add(segment->parts, segment, part_key(&key, kind, index), value, &pinned_for_good);
+    return block_add(segment->blocks, segment, block_key(&key, kind, index), value,
+                     &pinned_for_good);
 }
 
 enum status segment_put_list(struct segment *segment, uint32_t label, struct node_list *list,
-                             struct place *places)
+                             struct content_range *ranges)
 {
     size_t count = list ? list->count : 0;
     if (list)
         list_seal(list);
-    enum status status = segment_put(segment, PART_LIST, label,
-                                     (struct part_value){list, LIST_SIZE(count, false), free});
-    enum status other = segment_put(segment, PART_PLACES, label,
-                                    (struct part_value){places, count * sizeof *places, free});
+    enum status status = segment_put(segment, BLOCK_LIST, label,
+                                     (struct block_value){list, LIST_SIZE(count, false), free});
+    enum status other = segment_put(segment, BLOCK_RANGES, label,
+                                    (struct block_value){ranges, count * sizeof *ranges, free});
     return status != OK ? status : other;
 }
 
@@ -139,14 +140,14 @@ enum status segment_seal(struct segment *segment)
     return chain_namesakes(segment);
 }
 
-enum status segment_move_views(struct segment *segment, const uint32_t *places)
+enum status segment_move_views(struct segment *segment, const uint32_t *ranges)
 {
     struct segment_view *views =
         ARENA_ARRAY(&segment->arena, struct segment_view, segment->view_count);
     if (!views)
         return arena_failure(&segment->arena);
     for (uint32_t i = 0; i < segment->view_count; i++)
-        views[places[i]] = segment->views[i];
+        views[ranges[i]] = segment->views[i];
     segment->views = views;
     return find_main_views(segment);
 }
@@ -167,10 +168,10 @@ void segment_release(struct segment *segment)
 {
     if (!segment || --segment->references > 0)
         return;
-    if (segment->store)
+    if (segment->storage)
         data_detach(segment);
     else
-        part_cache_free(segment->parts);
+        block_cache_free(segment->blocks);
     dictionary_free(&segment->local_names);
     arena_free(&segment->arena);
     free(segment);

@@ -1,8 +1,8 @@
 /* A segment: a run of whole documents, with all that is stored about them.
  *
- * What stands in this struct is always in memory. Union lists, places, bitmaps and content are
- * parts, which a reading fetches. A segment starts in memory: its maker fills the fields, puts the
- * parts and calls segment_seal(). From then on it is immutable, and reference-counted. */
+ * What stands in this struct is always in memory. Union lists, content ranges, bitmaps and content
+ * are blocks, which a read context fetches. A segment starts in memory: its maker fills the fields,
+ * puts the blocks and calls segment_seal(). From then on it is immutable, and reference-counted. */
 #pragma once
 
 #include <stdatomic.h>
@@ -47,13 +47,13 @@ struct path_class {
 
 struct document {
     struct span path;
-    struct stamp stamp;
+    struct document_digest digest;
     uint64_t source_bytes;
     bool only_element_child;
 };
 
 /* Where a node's serialization lies in the segment's content. Size 0 means that it is not kept. */
-struct place {
+struct content_range {
     uint64_t offset, size;
 };
 
@@ -69,26 +69,26 @@ struct bitmap_facts {
 };
 
 /* A view node has one entry for each label that it matched, by node and then by label. */
-struct view_entry {
+struct view_bitmap_ref {
     uint32_t node, bitmap;
 };
 
 struct segment_view {
-    struct view_entry *entries;
+    struct view_bitmap_ref *entries;
     uint32_t entry_count;
     uint64_t kept_bytes, kept_nodes;
 };
 
-enum part_kind {
-    PART_HEADER = 'H',
-    PART_LIST = 'L',   /* by label: struct node_list */
-    PART_PLACES = 'P', /* by label: a struct place for each listed node */
-    PART_CHUNK = 'C',
-    PART_BITMAP = 'B', /* roaring_bitmap_t */
+enum block_kind {
+    BLOCK_HEADER = 'H',
+    BLOCK_LIST = 'L',   /* by label: struct node_list */
+    BLOCK_RANGES = 'P', /* by label: a struct content_range for each listed node */
+    BLOCK_CHUNK = 'C',
+    BLOCK_BITMAP = 'B', /* roaring_bitmap_t */
     /* The rest are derived when first wanted, and never stored. */
-    PART_NUMBERS = 'n',
-    PART_VALUE_INDEX = 'v',
-    PART_JOIN_INPUT = 'j',
+    BLOCK_NUMBERS = 'n',
+    BLOCK_VALUE_INDEX = 'v',
+    BLOCK_JOIN_INPUT = 'j',
 };
 
 struct segment {
@@ -105,25 +105,25 @@ struct segment {
     struct dictionary local_names;
     uint32_t *first_namesake; /* by id in local_names */
 
-    struct part_cache *parts;
-    struct store *store; /* NULL while it lives in memory alone */
+    struct block_cache *blocks;
+    struct storage *storage; /* NULL while it lives in memory alone */
     uint64_t id, stored_bytes;
     uint64_t origin; /* its id in the cache that built it, as far as this process knows */
-    LIST_ENTRY(segment) in_store;
+    LIST_ENTRY(segment) in_storage;
     atomic_uint references;
 };
 
 MUST_USE enum status segment_new(struct segment **out);
 /* Takes the value, even on failure. One without data is an allocation that failed. */
-MUST_USE enum status segment_put(struct segment *segment, enum part_kind kind, uint32_t index,
-                                 struct part_value value);
-/* Seals and takes a label's list, with its places. Either may be NULL, as above. */
+MUST_USE enum status segment_put(struct segment *segment, enum block_kind kind, uint32_t index,
+                                 struct block_value value);
+/* Seals and takes a label's list, with its content ranges. Either may be NULL, as above. */
 MUST_USE enum status segment_put_list(struct segment *segment, uint32_t label,
-                                      struct node_list *list, struct place *places);
+                                      struct node_list *list, struct content_range *ranges);
 /* Derives the fields that stand after a blank line above. */
 MUST_USE enum status segment_seal(struct segment *segment);
-/* Moves each view to its place in a permutation. Only for the maker of a sealed segment. */
-MUST_USE enum status segment_move_views(struct segment *segment, const uint32_t *places);
+/* Moves each view to its content range in a permutation. Only for the maker of a sealed segment. */
+MUST_USE enum status segment_move_views(struct segment *segment, const uint32_t *ranges);
 struct segment *segment_retain(struct segment *segment);
 /* Accepts NULL. Never blocks. */
 void segment_release(struct segment *segment);
@@ -145,9 +145,9 @@ static inline void list_append_class(struct node_list *list, const struct segmen
     list->parent[list->count++] = segment->classes[id].parent;
 }
 
-/* The key of a part that has an index. */
-struct part_key {
+/* The key of a block that has an index. */
+struct block_key {
     char bytes[5];
 };
 
-struct span part_key(struct part_key *key, enum part_kind kind, uint32_t index);
+struct span block_key(struct block_key *key, enum block_kind kind, uint32_t index);

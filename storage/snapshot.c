@@ -129,14 +129,14 @@ static enum status decode_facts(struct decoder *in, struct snapshot *snapshot)
     return decoder_finish(in, "snapshot");
 }
 
-static enum status decode_manifest(struct store *store, struct span bytes,
+static enum status decode_manifest(struct storage *storage, struct span bytes,
                                    struct snapshot *snapshot)
 {
     TRY(arena_keep(&snapshot->arena, &bytes));
     struct decoder *in = &(struct decoder){.rest = bytes};
     for (uint32_t left = get_count(in); left > 0 && !in->faulty; left--) {
         struct segment *segment;
-        TRY(data_load(store, get_number(in), &segment));
+        TRY(data_load(storage, get_number(in), &segment));
         segment->stored_bytes = get_number(in);
         TRY(snapshot_add_segment(snapshot, segment));
     }
@@ -176,27 +176,28 @@ struct segment *snapshot_segment_from(const struct snapshot *snapshot, uint64_t 
     return NULL;
 }
 
-static enum status read_manifest(struct store *store, struct span key, struct snapshot *snapshot)
+static enum status read_manifest(struct storage *storage, struct span key,
+                                 struct snapshot *snapshot)
 {
     struct span manifest;
     rocksdb_pinnableslice_t *holder;
-    TRY(database_get(&store->catalog, key, &manifest, &holder));
+    TRY(database_get(&storage->catalog, key, &manifest, &holder));
     enum status status = unseal(&manifest, key);
     if (status == OK)
-        status = decode_manifest(store, manifest, snapshot);
+        status = decode_manifest(storage, manifest, snapshot);
     rocksdb_pinnableslice_destroy(holder);
     return status;
 }
 
-enum status snapshot_load(struct store *store, const char *name, struct snapshot **out)
+enum status snapshot_load(struct storage *storage, const char *name, struct snapshot **out)
 {
     struct snapshot *snapshot = NULL;
     char *key = memory_format(MANIFEST_PREFIX "%s", name);
     enum status status = key ? snapshot_new(NULL, 0, &snapshot) : ERR_MEMORY;
     if (status == OK) {
-        pthread_mutex_lock(&store->publishing);
-        status = read_manifest(store, span_of(key), snapshot);
-        pthread_mutex_unlock(&store->publishing);
+        pthread_mutex_lock(&storage->publishing);
+        status = read_manifest(storage, span_of(key), snapshot);
+        pthread_mutex_unlock(&storage->publishing);
     }
     free(key);
     if (status == OK)
@@ -226,26 +227,27 @@ static enum status count_segments(void *context, struct record manifest)
     return OK;
 }
 
-void store_sweep(struct store *store)
+void storage_sweep(struct storage *storage)
 {
-    if (!store->has_garbage)
+    if (!storage->has_garbage)
         return;
-    pthread_mutex_lock(&store->publishing);
-    store->has_garbage = false;
+    pthread_mutex_lock(&storage->publishing);
+    storage->has_garbage = false;
     struct census census = {0};
     enum status status =
-        database_visit(&store->catalog, SPAN(MANIFEST_PREFIX), count_segments, &census);
+        database_visit(&storage->catalog, SPAN(MANIFEST_PREFIX), count_segments, &census);
     if (status == OK) {
-        store->published_bytes = census.bytes;
-        status = data_sweep(store, census.ids, census.count);
+        storage->published_bytes = census.bytes;
+        status = data_sweep(storage, census.ids, census.count);
     }
-    pthread_mutex_unlock(&store->publishing);
+    pthread_mutex_unlock(&storage->publishing);
     if (status != OK)
         log_line(LOG_WARNING, "old data stays on the disk for now: %s", failure_message());
     free(census.ids);
 }
 
-enum status store_publish(struct store *store, const char *name, const struct snapshot *snapshot)
+enum status storage_publish(struct storage *storage, const char *name,
+                            const struct snapshot *snapshot)
 {
     char *key = memory_format(MANIFEST_PREFIX "%s", name);
     if (!key)
@@ -257,16 +259,16 @@ enum status store_publish(struct store *store, const char *name, const struct sn
     }
     enum status status = buffer_status(&manifest);
     if (status == OK) {
-        pthread_mutex_lock(&store->publishing);
-        status = database_write(&store->catalog,
+        pthread_mutex_lock(&storage->publishing);
+        status = database_write(&storage->catalog,
                                 &(struct record){span_of(key), buffer_span(&manifest)}, 1);
-        pthread_mutex_unlock(&store->publishing);
+        pthread_mutex_unlock(&storage->publishing);
     }
     buffer_free(&manifest);
     free(key);
     if (status == OK) {
-        store->has_garbage = true;
-        store_sweep(store);
+        storage->has_garbage = true;
+        storage_sweep(storage);
     }
     return status;
 }

@@ -50,9 +50,10 @@ struct view_size snapshot_measure_view(const struct snapshot *snapshot, size_t i
 
 /* Makes this the source's snapshot on disk by one atomic write. NULL removes it. The data of the
  * one before is deleted after its last reader has left. */
-MUST_USE enum status store_publish(struct store *store, const char *name,
-                                   const struct snapshot *snapshot);
-MUST_USE enum status snapshot_load(struct store *store, const char *name, struct snapshot **out);
+MUST_USE enum status storage_publish(struct storage *storage, const char *name,
+                                     const struct snapshot *snapshot);
+MUST_USE enum status snapshot_load(struct storage *storage, const char *name,
+                                   struct snapshot **out);
 
 /* Its manifest as bytes, for a cache of the same release. `out` must be empty. */
 MUST_USE enum status snapshot_export(const struct snapshot *snapshot, struct buffer *out);

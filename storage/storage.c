@@ -38,70 +38,71 @@ static enum status check_format(struct database *catalog, const char *folder)
     return OK;
 }
 
-static enum status open_databases(struct store *store, const char *folder)
+static enum status open_databases(struct storage *storage, const char *folder)
 {
-    TRY(database_open(folder, DATABASE_CATALOG, &store->catalog));
-    TRY(check_format(&store->catalog, folder));
-    database_update_checksum(&store->catalog);
-    enum status status = database_open(folder, DATABASE_DATA, &store->data);
+    TRY(database_open(folder, DATABASE_CATALOG, &storage->catalog));
+    TRY(check_format(&storage->catalog, folder));
+    database_update_checksum(&storage->catalog);
+    enum status status = database_open(folder, DATABASE_DATA, &storage->data);
     if (status == OK || status == ERR_MEMORY)
         return status;
     log_line(LOG_WARNING, "dropping the cached data: %s", failure_message());
-    if (database_empty(&store->data) != OK)
+    if (database_empty(&storage->data) != OK)
         log_line(LOG_WARNING, "nothing is cached for now: %s", failure_message());
     return OK;
 }
 
-enum status store_open(const char *folder, size_t memory, struct store **out)
+enum status storage_open(const char *folder, size_t memory, struct storage **out)
 {
-    struct store *store = NEW(struct store);
-    if (!store)
+    struct storage *storage = NEW(struct storage);
+    if (!storage)
         return ERR_MEMORY;
-    pthread_mutex_init(&store->publishing, NULL);
-    pthread_mutex_init(&store->saving, NULL);
-    pthread_mutex_init(&store->lock, NULL);
-    store->incoming = memory_format("%s/incoming.sst", folder);
-    enum status status = store->incoming ? part_cache_new(memory, &store->parts) : ERR_MEMORY;
+    pthread_mutex_init(&storage->publishing, NULL);
+    pthread_mutex_init(&storage->saving, NULL);
+    pthread_mutex_init(&storage->lock, NULL);
+    storage->incoming = memory_format("%s/incoming.sst", folder);
+    enum status status = storage->incoming ? block_cache_new(memory, &storage->blocks) : ERR_MEMORY;
     if (status == OK)
-        status = open_databases(store, folder);
+        status = open_databases(storage, folder);
     if (status != OK) {
-        store_close(store);
+        storage_close(storage);
         return status;
     }
-    store->has_garbage = true; /* as far as we know: a crash may have left some */
-    store_sweep(store);
-    *out = store;
+    storage->has_garbage = true; /* as far as we know: a crash may have left some */
+    storage_sweep(storage);
+    *out = storage;
     return OK;
 }
 
-void store_close(struct store *store)
+void storage_close(struct storage *storage)
 {
-    if (!store)
+    if (!storage)
         return;
-    store_sweep(store);
-    database_close(&store->data);
-    database_close(&store->catalog);
-    part_cache_free(store->parts);
-    pthread_mutex_destroy(&store->publishing);
-    pthread_mutex_destroy(&store->saving);
-    pthread_mutex_destroy(&store->lock);
-    free(store->incoming);
-    free(store);
+    storage_sweep(storage);
+    database_close(&storage->data);
+    database_close(&storage->catalog);
+    block_cache_free(storage->blocks);
+    pthread_mutex_destroy(&storage->publishing);
+    pthread_mutex_destroy(&storage->saving);
+    pthread_mutex_destroy(&storage->lock);
+    free(storage->incoming);
+    free(storage);
 }
 
-uint64_t store_bytes(struct store *store)
+uint64_t storage_bytes(struct storage *storage)
 {
-    return store->published_bytes;
+    return storage->published_bytes;
 }
 
-enum status store_write_records(struct store *store, const struct record *records, size_t count)
+enum status storage_write_records(struct storage *storage, const struct record *records,
+                                  size_t count)
 {
-    return database_write(&store->catalog, records, count);
+    return database_write(&storage->catalog, records, count);
 }
 
-enum status store_visit_records(struct store *store, struct span prefix,
-                                enum status (*visit)(void *context, struct record record),
-                                void *context)
+enum status storage_visit_records(struct storage *storage, struct span prefix,
+                                  enum status (*visit)(void *context, struct record record),
+                                  void *context)
 {
-    return database_visit(&store->catalog, prefix, visit, context);
+    return database_visit(&storage->catalog, prefix, visit, context);
 }

@@ -9,32 +9,32 @@
 #include "base/span.h"
 #include "base/status.h"
 
-struct store;
+struct storage;
 
 /* The folder must exist. `memory` bounds the bytes of snapshots that stay loaded. Fails with
  * ERR_VERSION on a folder from a newer release, and with ERR_DAMAGED if the catalog has lost
  * something. Neither changes a file. */
-MUST_USE enum status store_open(const char *folder, size_t memory, struct store **out);
+MUST_USE enum status storage_open(const char *folder, size_t memory, struct storage **out);
 /* Every snapshot must have been freed. */
-void store_close(struct store *store);
+void storage_close(struct storage *storage);
 
 /* The bytes that the published snapshots take. */
-uint64_t store_bytes(struct store *store);
+uint64_t storage_bytes(struct storage *storage);
 
 /* Gives back the disk space of snapshots whose last reader has left. Publishing and closing do so
  * too. Returns at once if there are none. */
-void store_sweep(struct store *store);
+void storage_sweep(struct storage *storage);
 
-/* Keys that start with '.' belong to the store. */
+/* Keys that start with '.' belong to the storage. */
 struct record {
     struct span key;
     struct span value; /* NULL data deletes the record */
 };
 
 /* All or nothing. */
-MUST_USE enum status store_write_records(struct store *store, const struct record *records,
-                                         size_t count);
+MUST_USE enum status storage_write_records(struct storage *storage, const struct record *records,
+                                           size_t count);
 /* In the order of their keys. A status other than OK ends the visit and is returned. */
-MUST_USE enum status store_visit_records(struct store *store, struct span prefix,
-                                         enum status (*visit)(void *context, struct record record),
-                                         void *context);
+MUST_USE enum status
+storage_visit_records(struct storage *storage, struct span prefix,
+                      enum status (*visit)(void *context, struct record record), void *context);

@@ -54,15 +54,15 @@ static bool find_literal_value(enum node_kind kind, struct span node, struct spa
     return !memchr(value->data, '&', value->size);
 }
 
-enum status read_string_value(struct reading *reading, const struct segment *segment,
-                              enum node_kind kind, struct place place, struct buffer *scratch,
-                              struct span *out)
+enum status read_string_value(struct read_context *reads, const struct segment *segment,
+                              enum node_kind kind, struct content_range range,
+                              struct buffer *scratch, struct span *out)
 {
-    TRY(reading_spend(reading, WORK_PER_VALUE + place.size / BYTES_PER_WORK));
+    TRY(read_context_spend(reads, WORK_PER_VALUE + range.size / BYTES_PER_WORK));
     buffer_clear(scratch);
-    for (uint64_t size = place.size; place.size;) {
+    for (uint64_t size = range.size; range.size;) {
         struct span piece;
-        TRY(read_piece(reading, segment, &place, &piece));
+        TRY(read_piece(reads, segment, &range, &piece));
         if (piece.size == size && find_literal_value(kind, piece, out))
             return OK;
         append_value(kind, piece, scratch);
@@ -72,20 +72,20 @@ enum status read_string_value(struct reading *reading, const struct segment *seg
 }
 
 /* Calls `take` with the value of each kept node of the label. */
-static enum status scan_values(struct reading *reading, const struct segment *segment,
+static enum status scan_values(struct read_context *reads, const struct segment *segment,
                                uint32_t label, enum status (*take)(void *, uint32_t, struct span),
                                void *context)
 {
-    const struct place *places;
-    TRY(read_places(reading, segment, label, &places));
+    const struct content_range *ranges;
+    TRY(read_ranges(reads, segment, label, &ranges));
     enum status status = OK;
     struct buffer scratch = {0};
     for (uint32_t i = 0; status == OK && i < segment->labels[label].listed; i++) {
-        if (!places[i].size)
+        if (!ranges[i].size)
             continue;
         struct span value;
-        status = read_string_value(reading, segment, segment->labels[label].kind, places[i],
-                                   &scratch, &value);
+        status = read_string_value(reads, segment, segment->labels[label].kind, ranges[i], &scratch,
+                                   &value);
         if (status == OK)
             status = take(context, i, value);
     }
@@ -99,8 +99,8 @@ static enum status take_number(void *numbers, uint32_t position, struct span val
     return OK;
 }
 
-static enum status make_numbers(struct reading *reading, const struct segment *segment,
-                                const void *recipe, struct part_value *out)
+static enum status make_numbers(struct read_context *reads, const struct segment *segment,
+                                const void *recipe, struct block_value *out)
 {
     uint32_t label = *(const uint32_t *)recipe, count = segment->labels[label].listed;
     double *numbers = memory_allocate(count, sizeof *numbers);
@@ -108,20 +108,20 @@ static enum status make_numbers(struct reading *reading, const struct segment *s
         return ERR_MEMORY;
     for (uint32_t i = 0; i < count; i++)
         numbers[i] = NAN;
-    enum status status = scan_values(reading, segment, label, take_number, numbers);
+    enum status status = scan_values(reads, segment, label, take_number, numbers);
     if (status != OK)
         free(numbers);
     else
-        *out = (struct part_value){numbers, count * sizeof *numbers, free};
+        *out = (struct block_value){numbers, count * sizeof *numbers, free};
     return status;
 }
 
-enum status read_numbers(struct reading *reading, const struct segment *segment, uint32_t label,
+enum status read_numbers(struct read_context *reads, const struct segment *segment, uint32_t label,
                          const double **out)
 {
-    struct part_key key;
+    struct block_key key;
     const void *data;
-    TRY(read_derived(reading, segment, part_key(&key, PART_NUMBERS, label), make_numbers, &label,
+    TRY(read_derived(reads, segment, block_key(&key, BLOCK_NUMBERS, label), make_numbers, &label,
                      &data));
     *out = data;
     return OK;
@@ -186,8 +186,8 @@ static void free_index(void *data)
     free(index);
 }
 
-static enum status make_index(struct reading *reading, const struct segment *segment,
-                              const void *recipe, struct part_value *out)
+static enum status make_index(struct read_context *reads, const struct segment *segment,
+                              const void *recipe, struct block_value *out)
 {
     enum { BYTES_PER_KEY = 40 }; /* apart from its text */
     uint32_t label = *(const uint32_t *)recipe, count = segment->labels[label].listed;
@@ -196,25 +196,25 @@ static enum status make_index(struct reading *reading, const struct segment *seg
         return ERR_MEMORY;
     struct keying keying = {&index->keys, NEW_ARRAY(uint32_t, count)};
     enum status status =
-        keying.ids ? scan_values(reading, segment, label, take_key, &keying) : ERR_MEMORY;
+        keying.ids ? scan_values(reads, segment, label, take_key, &keying) : ERR_MEMORY;
     if (status == OK)
         status = fill_index(index, keying.ids, count);
     free(keying.ids);
     size_t size =
         count * sizeof(uint32_t) + index->keys.keys.capacity + index->keys.count * BYTES_PER_KEY;
     if (status == OK)
-        *out = (struct part_value){index, size, free_index};
+        *out = (struct block_value){index, size, free_index};
     else
         free_index(index);
     return status;
 }
 
-enum status read_value_index(struct reading *reading, const struct segment *segment, uint32_t label,
-                             const struct value_index **out)
+enum status read_value_index(struct read_context *reads, const struct segment *segment,
+                             uint32_t label, const struct value_index **out)
 {
-    struct part_key key;
+    struct block_key key;
     const void *data;
-    TRY(read_derived(reading, segment, part_key(&key, PART_VALUE_INDEX, label), make_index, &label,
+    TRY(read_derived(reads, segment, block_key(&key, BLOCK_VALUE_INDEX, label), make_index, &label,
                      &data));
     *out = data;
     return OK;

@@ -128,10 +128,10 @@ static enum status visit_record(void *catalog, struct record record)
     return catalog_decode(catalog, record);
 }
 
-enum status catalog_read(struct store *store, struct catalog *out)
+enum status catalog_read(struct storage *storage, struct catalog *out)
 {
     *out = EMPTY_CATALOG;
-    return store_visit_records(store, SPAN(""), visit_record, out);
+    return storage_visit_records(storage, SPAN(""), visit_record, out);
 }
 
 const struct catalog_source *catalog_source_named(const struct catalog *catalog, const char *name)
@@ -237,11 +237,11 @@ void catalog_remove_view(struct catalog_change *change, uint64_t id)
     edit_view(change, id, json_null());
 }
 
-enum status catalog_commit(struct store *store, struct catalog_change *change)
+enum status catalog_commit(struct storage *storage, struct catalog_change *change)
 {
     enum status status = change->status;
     if (status == OK && change->count)
-        status = store_write_records(store, change->records, change->count);
+        status = storage_write_records(storage, change->records, change->count);
     arena_free(&change->arena);
     return status;
 }

@@ -33,7 +33,7 @@ struct catalog {
 #define EMPTY_CATALOG ((struct catalog){.arena = ARENA(SIZE_MAX)})
 
 /* Free the catalog even if this fails. */
-MUST_USE enum status catalog_read(struct store *store, struct catalog *out);
+MUST_USE enum status catalog_read(struct storage *storage, struct catalog *out);
 /* Adds one record; they come in the order of their keys. It ignores a kind that it does not know,
  * and otherwise fails with ERR_DAMAGED. */
 MUST_USE enum status catalog_decode(struct catalog *catalog, struct record record);
@@ -61,4 +61,4 @@ void catalog_put_view(struct catalog_change *change, const struct catalog_view *
 void catalog_remove_view(struct catalog_change *change, uint64_t id);
 
 /* The change is on disk when this succeeds, and is released either way. */
-MUST_USE enum status catalog_commit(struct store *store, struct catalog_change *change);
+MUST_USE enum status catalog_commit(struct storage *storage, struct catalog_change *change);

@@ -4,21 +4,21 @@
 #include "storage/data.h"
 
 struct copy {
-    struct store *store;
-    struct supplier *supplier;
+    struct storage *storage;
+    struct peer_reader *peer_reader;
     const struct copy_order *order;
     struct buffer bytes;
     struct snapshot *theirs; /* with no segments */
     uint64_t *origins;
     size_t origin_count;
     uint32_t *places; /* by view of theirs, its place among ours */
-    struct edition *edition;
+    struct view_set *view_set;
 };
 
 static enum status get(struct copy *copy, const uint64_t *origin)
 {
     buffer_clear(&copy->bytes);
-    TRY(copy->supplier->get(copy->supplier, origin, &copy->bytes));
+    TRY(copy->peer_reader->get(copy->peer_reader, origin, &copy->bytes));
     return buffer_status(&copy->bytes);
 }
 
@@ -52,10 +52,10 @@ static enum status place_views(struct copy *copy)
 
 static enum status check_patterns(const struct snapshot *theirs)
 {
-    struct edition *edition;
-    TRY(edition_begin(theirs->views, theirs->view_count, &edition));
-    bool same = edition->snapshot->fingerprint == theirs->fingerprint;
-    edition_release(edition);
+    struct view_set *view_set;
+    TRY(view_set_begin(theirs->views, theirs->view_count, &view_set));
+    bool same = view_set->snapshot->fingerprint == theirs->fingerprint;
+    view_set_release(view_set);
     return same ? OK : fail(ERR_DAMAGED, "its views were built for other patterns");
 }
 
@@ -73,9 +73,9 @@ static enum status read_manifest(struct copy *copy)
 
 static enum status add_segment(struct copy *copy, uint64_t origin)
 {
-    const struct edition *earlier = copy->order->earlier;
-    struct snapshot *snapshot = copy->edition->snapshot;
-    struct segment *segment = earlier ? snapshot_segment_from(earlier->snapshot, origin) : NULL;
+    const struct view_set *base = copy->order->base;
+    struct snapshot *snapshot = copy->view_set->snapshot;
+    struct segment *segment = base ? snapshot_segment_from(base->snapshot, origin) : NULL;
     if (segment)
         return snapshot_add_segment(snapshot, segment_retain(segment));
 
@@ -86,14 +86,14 @@ static enum status add_segment(struct copy *copy, uint64_t origin)
     if (segment->view_count != snapshot->view_count)
         return fail(ERR_DAMAGED, "a segment has other views than its snapshot");
     TRY(segment_move_views(segment, copy->places));
-    return data_save(copy->store, segment);
+    return data_save(copy->storage, segment);
 }
 
 static enum status run(struct copy *copy)
 {
     TRY(read_manifest(copy));
-    TRY(edition_begin(copy->order->views, copy->order->view_count, &copy->edition));
-    struct snapshot *snapshot = copy->edition->snapshot;
+    TRY(view_set_begin(copy->order->views, copy->order->view_count, &copy->view_set));
+    struct snapshot *snapshot = copy->view_set->snapshot;
     snapshot->dialect = copy->theirs->dialect;
     snapshot->token = copy->order->token;
     TRY(arena_keep(&snapshot->arena, &snapshot->token));
@@ -102,15 +102,15 @@ static enum status run(struct copy *copy)
     return OK;
 }
 
-enum status edition_copy(struct store *store, struct supplier *supplier,
-                         const struct copy_order *order, struct edition **out)
+enum status view_set_copy(struct storage *storage, struct peer_reader *peer_reader,
+                          const struct copy_order *order, struct view_set **out)
 {
-    struct copy copy = {.store = store, .supplier = supplier, .order = order};
+    struct copy copy = {.storage = storage, .peer_reader = peer_reader, .order = order};
     enum status status = run(&copy);
     if (status == OK)
-        *out = copy.edition;
+        *out = copy.view_set;
     else
-        edition_release(copy.edition);
+        view_set_release(copy.view_set);
     free(copy.places);
     snapshot_free(copy.theirs);
     buffer_free(&copy.bytes);

@@ -15,136 +15,137 @@ enum status view_check(struct span xpath, size_t *error_offset)
     return has_path ? OK : fail(ERR_UNSUPPORTED, "a view needs a path into the documents");
 }
 
-static enum status compile_views(struct edition *edition)
+static enum status compile_views(struct view_set *view_set)
 {
-    const struct snapshot *snapshot = edition->snapshot;
-    TRY(view_index_new(&edition->views));
+    const struct snapshot *snapshot = view_set->snapshot;
+    TRY(view_index_new(&view_set->views));
     for (size_t i = 0; i < snapshot->view_count; i++)
-        TRY(view_index_add(edition->views, snapshot->views[i].xpath,
+        TRY(view_index_add(view_set->views, snapshot->views[i].xpath,
                            snapshot->views[i].structure_only));
     return OK;
 }
 
-static struct edition *new_edition(void)
+static struct view_set *new_view_set(void)
 {
-    struct edition *edition = NEW(struct edition);
-    if (edition)
-        edition->references = 1;
-    return edition;
+    struct view_set *view_set = NEW(struct view_set);
+    if (view_set)
+        view_set->references = 1;
+    return view_set;
 }
 
-/* Gives the edition its views, and no segments yet. */
-static enum status start(struct edition *edition, const struct view_definition *views, size_t count)
+/* Gives the view set its views, and no segments yet. */
+static enum status start(struct view_set *view_set, const struct view_definition *views,
+                         size_t count)
 {
-    if (!edition)
+    if (!view_set)
         return ERR_MEMORY;
-    TRY(snapshot_new(views, count, &edition->snapshot));
-    TRY(compile_views(edition));
-    edition->snapshot->fingerprint = edition->views->fingerprint;
+    TRY(snapshot_new(views, count, &view_set->snapshot));
+    TRY(compile_views(view_set));
+    view_set->snapshot->fingerprint = view_set->views->fingerprint;
     return OK;
 }
 
-static enum status conclude(struct edition *edition, enum status status, struct edition **out)
+static enum status conclude(struct view_set *view_set, enum status status, struct view_set **out)
 {
     if (status == OK)
-        *out = edition;
+        *out = view_set;
     else
-        edition_release(edition);
+        view_set_release(view_set);
     return status;
 }
 
-enum status edition_begin(const struct view_definition *views, size_t count, struct edition **out)
+enum status view_set_begin(const struct view_definition *views, size_t count, struct view_set **out)
 {
-    struct edition *edition = new_edition();
-    return conclude(edition, start(edition, views, count), out);
+    struct view_set *view_set = new_view_set();
+    return conclude(view_set, start(view_set, views, count), out);
 }
 
 /* Takes the segment's reference, even on failure. */
-static enum status add_segment(struct edition *edition, struct store *store,
+static enum status add_segment(struct view_set *view_set, struct storage *storage,
                                struct segment *segment)
 {
-    TRY(snapshot_add_segment(edition->snapshot, segment));
-    return store ? data_save(store, segment) : OK;
+    TRY(snapshot_add_segment(view_set->snapshot, segment));
+    return storage ? data_save(storage, segment) : OK;
 }
 
 struct build {
     struct pull_plan plan;
-    struct edition *edition;
-    struct store *store;
+    struct view_set *view_set;
+    struct storage *storage;
     const struct progress *progress;
-    struct view_choice *choice;
+    struct build_params *params;
 };
 
 static enum status materialize(struct pull_plan *plan, struct segment *drafted)
 {
     struct build *build = CONTAINER_OF(plan, struct build, plan);
     struct segment *segment;
-    enum status status = bitmaps_add(drafted, build->edition->views, build->progress);
+    enum status status = bitmaps_add(drafted, build->view_set->views, build->progress);
     if (status == OK)
-        status = segment_compact(drafted, build->edition->views, NULL, &segment);
+        status = segment_compact(drafted, build->view_set->views, NULL, &segment);
     segment_release(drafted);
-    return status == OK ? add_segment(build->edition, build->store, segment) : status;
+    return status == OK ? add_segment(build->view_set, build->storage, segment) : status;
 }
 
-static enum status settle_views(struct pull_plan *plan)
+static enum status resolve_views(struct pull_plan *plan)
 {
     struct build *build = CONTAINER_OF(plan, struct build, plan);
-    struct view_choice *choice = build->choice;
-    if (choice->settle)
-        TRY(choice->settle(choice));
-    TRY(start(build->edition, choice->views, choice->count));
-    if (!choice->earlier)
-        plan->earlier = NULL;
-    if (plan->earlier && plan->earlier->fingerprint != build->edition->snapshot->fingerprint)
+    struct build_params *params = build->params;
+    if (params->resolve_views)
+        TRY(params->resolve_views(params));
+    TRY(start(build->view_set, params->views, params->count));
+    if (!params->base)
+        plan->base = NULL;
+    if (plan->base && plan->base->fingerprint != build->view_set->snapshot->fingerprint)
         return fail(ERR_INVALID, "the earlier edition has other views");
-    plan->views = build->edition->views->views;
-    plan->view_count = choice->count;
-    plan->snapshot = build->edition->snapshot;
+    plan->views = build->view_set->views->views;
+    plan->view_count = params->count;
+    plan->snapshot = build->view_set->snapshot;
     return OK;
 }
 
-enum status edition_build(struct store *store, struct source *source, struct view_choice *choice,
-                          struct progress *progress, struct edition **out)
+enum status view_set_build(struct storage *storage, struct source_reader *source,
+                           struct build_params *params, struct progress *progress,
+                           struct view_set **out)
 {
-    struct build build = {
-        {.take = materialize, .settle = settle_views, .onlooker = choice->onlooker},
-        new_edition(),
-        store,
-        progress,
-        choice};
+    struct build build = {{.take = materialize, .resolve_views = resolve_views, .tee = params->tee},
+                          new_view_set(),
+                          storage,
+                          progress,
+                          params};
     /* With one segment, looking for changes could only add to the work. */
-    if (choice->earlier && choice->earlier->snapshot->segment_count > 1)
-        build.plan.earlier = choice->earlier->snapshot;
-    enum status status = build.edition ? pull_segments(source, &build.plan, progress) : ERR_MEMORY;
+    if (params->base && params->base->snapshot->segment_count > 1)
+        build.plan.base = params->base->snapshot;
+    enum status status = build.view_set ? pull_segments(source, &build.plan, progress) : ERR_MEMORY;
     if (!build.plan.fulfilled) {
-        edition_release(build.edition);
-        build.edition = NULL;
+        view_set_release(build.view_set);
+        build.view_set = NULL;
     }
-    return conclude(build.edition, status, out);
+    return conclude(build.view_set, status, out);
 }
 
 static enum status keep_as_drafted(struct pull_plan *plan, struct segment *drafted)
 {
-    return add_segment(CONTAINER_OF(plan, struct build, plan)->edition, NULL, drafted);
+    return add_segment(CONTAINER_OF(plan, struct build, plan)->view_set, NULL, drafted);
 }
 
 /* A draft lists whole path classes, so the summary alone covers the query: it needs no view. */
-enum status edition_build_for(const struct query *query, struct source *source,
-                              struct progress *progress, struct edition **out)
+enum status view_set_build_temp(const struct query *query, struct source_reader *source,
+                                struct progress *progress, struct view_set **out)
 {
-    struct edition *edition = new_edition();
-    struct view wanted = {query->pattern, .keeps = query->pattern->atomized};
-    enum status status = start(edition, NULL, 0);
+    struct view_set *view_set = new_view_set();
+    struct compiled_view wanted = {query->pattern, .keeps = query->pattern->atomized};
+    enum status status = start(view_set, NULL, 0);
     if (status == OK) {
-        struct build build = {{&wanted, 1, keep_as_drafted, .snapshot = edition->snapshot},
-                              .edition = edition};
+        struct build build = {{&wanted, 1, keep_as_drafted, .snapshot = view_set->snapshot},
+                              .view_set = view_set};
         status = pull_segments(source, &build.plan, progress);
     }
-    return conclude(edition, status, out);
+    return conclude(view_set, status, out);
 }
 
-static enum status narrow(struct store *store, const struct edition *wide, const bool *stays,
-                          struct edition *edition)
+static enum status narrow(struct storage *storage, const struct view_set *wide, const bool *stays,
+                          struct view_set *view_set)
 {
     const struct snapshot *snapshot = wide->snapshot;
     struct view_definition *views = NEW_ARRAY(struct view_definition, snapshot->view_count);
@@ -154,58 +155,58 @@ static enum status narrow(struct store *store, const struct edition *wide, const
     for (size_t i = 0; i < snapshot->view_count; i++)
         if (stays[i])
             views[count++] = snapshot->views[i];
-    enum status status = start(edition, views, count);
+    enum status status = start(view_set, views, count);
     free(views);
     TRY(status);
 
-    edition->snapshot->dialect = snapshot->dialect;
-    edition->snapshot->token = snapshot->token;
-    TRY(arena_keep(&edition->snapshot->arena, &edition->snapshot->token));
+    view_set->snapshot->dialect = snapshot->dialect;
+    view_set->snapshot->token = snapshot->token;
+    TRY(arena_keep(&view_set->snapshot->arena, &view_set->snapshot->token));
     for (size_t i = 0; i < snapshot->segment_count; i++) {
         struct segment *segment;
         TRY(segment_compact(snapshot->segments[i], wide->views, stays, &segment));
-        TRY(add_segment(edition, store, segment));
+        TRY(add_segment(view_set, storage, segment));
     }
     return OK;
 }
 
-enum status edition_narrow(struct store *store, const struct edition *edition, const bool *stays,
-                           struct edition **out)
+enum status view_set_drop_views(struct storage *storage, const struct view_set *view_set,
+                                const bool *stays, struct view_set **out)
 {
-    struct edition *narrowed = new_edition();
-    return conclude(narrowed, narrow(store, edition, stays, narrowed), out);
+    struct view_set *narrowed = new_view_set();
+    return conclude(narrowed, narrow(storage, view_set, stays, narrowed), out);
 }
 
-static enum status load(struct store *store, const char *name, struct edition *edition)
+static enum status load(struct storage *storage, const char *name, struct view_set *view_set)
 {
-    if (!edition)
+    if (!view_set)
         return ERR_MEMORY;
-    TRY(snapshot_load(store, name, &edition->snapshot));
-    enum status status = compile_views(edition);
+    TRY(snapshot_load(storage, name, &view_set->snapshot));
+    enum status status = compile_views(view_set);
     if (status == ERR_MEMORY)
         return status;
-    if (status != OK || edition->views->fingerprint != edition->snapshot->fingerprint)
+    if (status != OK || view_set->views->fingerprint != view_set->snapshot->fingerprint)
         return fail(ERR_DAMAGED, "the stored views were built for other patterns");
     return OK;
 }
 
-enum status edition_load(struct store *store, const char *name, struct edition **out)
+enum status view_set_load(struct storage *storage, const char *name, struct view_set **out)
 {
-    struct edition *edition = new_edition();
-    return conclude(edition, load(store, name, edition), out);
+    struct view_set *view_set = new_view_set();
+    return conclude(view_set, load(storage, name, view_set), out);
 }
 
-struct edition *edition_retain(struct edition *edition)
+struct view_set *view_set_retain(struct view_set *view_set)
 {
-    edition->references++;
-    return edition;
+    view_set->references++;
+    return view_set;
 }
 
-void edition_release(struct edition *edition)
+void view_set_release(struct view_set *view_set)
 {
-    if (!edition || --edition->references > 0)
+    if (!view_set || --view_set->references > 0)
         return;
-    view_index_free(edition->views);
-    snapshot_free(edition->snapshot);
-    free(edition);
+    view_index_free(view_set->views);
+    snapshot_free(view_set->snapshot);
+    free(view_set);
 }

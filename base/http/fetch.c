@@ -218,8 +218,8 @@ static enum status transfer(struct fetcher *fetcher, const struct fetch_request 
     }
 }
 
-enum status fetch(struct fetcher *fetcher, const struct fetch_request *request,
-                  struct fetch_sink *sink)
+enum status http_fetch(struct fetcher *fetcher, const struct fetch_request *request,
+                       struct fetch_sink *sink)
 {
     curl_easy_reset(fetcher->easy);
     fetcher->error[0] = '\0';

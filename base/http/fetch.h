@@ -26,7 +26,7 @@ struct fetch_request {
 };
 
 /* Takes the reply: head() once, then bytes()... A status other than OK ends the request, and
- * fetch() returns it. Any may be NULL. */
+ * http_fetch() returns it. Any may be NULL. */
 struct fetch_sink {
     enum status (*head)(struct fetch_sink *self, unsigned code);
     enum status (*bytes)(struct fetch_sink *self, struct span bytes);
@@ -39,10 +39,10 @@ void fetcher_close(struct fetcher *fetcher);
 
 /* Succeeds if a whole reply came, whatever its code. A failure of the network, of TLS or of the
  * protocol is ERR_UPSTREAM, and so is a body that is shorter than its framing says. */
-MUST_USE enum status fetch(struct fetcher *fetcher, const struct fetch_request *request,
-                           struct fetch_sink *sink);
+MUST_USE enum status http_fetch(struct fetcher *fetcher, const struct fetch_request *request,
+                                struct fetch_sink *sink);
 
-/* These describe the last reply, from head() until the next fetch(). */
+/* These describe the last reply, from head() until the next http_fetch(). */
 
 unsigned fetched_code(const struct fetcher *fetcher);
 /* The first header of this name, or NULL. It lasts until the next call. */

@@ -136,7 +136,7 @@ static bool receive(struct load *load, struct connection *connection)
 
 static void drive(struct load *load, struct connection *connections, size_t count)
 {
-    enum { PATIENCE_MS = 120000 };
+    enum { TIMEOUT_MS = 120000 };
     struct pollfd waits[MAX_CONNECTIONS];
     size_t working = 0;
     for (size_t i = 0; i < count; i++) {
@@ -145,7 +145,7 @@ static void drive(struct load *load, struct connection *connections, size_t coun
         working += sent;
     }
     while (working) {
-        if (poll(waits, count, PATIENCE_MS) <= 0)
+        if (poll(waits, count, TIMEOUT_MS) <= 0)
             die("no reply came");
         for (size_t i = 0; i < count; i++) {
             if (waits[i].revents && !receive(load, &connections[i])) {

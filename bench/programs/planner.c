@@ -16,12 +16,12 @@ static unsigned switched_off(const char *variant)
            (strstr(variant, "no-summary-rule") ? WITHOUT_SUMMARY_RULE : 0);
 }
 
-static enum status render(struct answer *answer, struct digest *digest)
+static enum status render(struct execution *execution, struct digest *digest)
 {
     static struct buffer part;
     struct rendering rendering = {.terminator = SPAN("\n")};
     struct renderer *renderer = NULL;
-    enum status status = renderer_open(answer, &rendering, &renderer);
+    enum status status = renderer_open(execution, &rendering, &renderer);
     for (bool done = false; status == OK && !done;) {
         buffer_clear(&part);
         status = renderer_write(renderer, &part, PART_SIZE, &done);
@@ -34,29 +34,29 @@ static enum status render(struct answer *answer, struct digest *digest)
 
 static bool run_query(void *context, const char *variant, const char *text, struct digest *digest)
 {
-    const struct edition *edition = context;
+    const struct view_set *view_set = context;
     struct query *query;
     size_t offset;
     if ((strstr(variant, "pattern") ? query_compile_pattern : query_compile)(span_of(text), &query,
                                                                              &offset) != OK)
         die("%s: %s", text, failure_message());
 
-    struct question question = {.query = query,
-                                .snapshot = edition->snapshot,
-                                .views = edition->views,
-                                .portion.counted = strstr(variant, "count") != NULL,
-                                .without = switched_off(variant)};
-    struct answer *answer = NULL;
-    enum status status = answer_open(&question, &answer);
-    while (status == OK && answer_items(answer)->count) {
+    struct exec_params params = {.query = query,
+                                 .snapshot = view_set->snapshot,
+                                 .views = view_set->views,
+                                 .limit_clause.counted = strstr(variant, "count") != NULL,
+                                 .without = switched_off(variant)};
+    struct execution *execution = NULL;
+    enum status status = execution_open(&params, &execution);
+    while (status == OK && execution_items(execution)->count) {
         if (digest || strstr(variant, "bytes"))
-            status = render(answer, digest);
+            status = render(execution, digest);
         if (status == OK)
-            status = answer_continue(answer);
+            status = execution_continue(execution);
     }
     if (status != OK && status != ERR_UNCOVERED)
         die("%s: %s", text, failure_message());
-    answer_close(answer);
+    execution_close(execution);
     query_free(query);
     return status == OK;
 }
@@ -65,12 +65,13 @@ int main(int argc, char **argv)
 {
     if (argc != 3)
         die("usage: planner FOLDER SOURCE");
-    struct store *store;
-    struct edition *edition;
-    if (store_open(argv[1], SIZE_MAX, &store) != OK || edition_load(store, argv[2], &edition) != OK)
+    struct storage *storage;
+    struct view_set *view_set;
+    if (storage_open(argv[1], SIZE_MAX, &storage) != OK ||
+        view_set_load(storage, argv[2], &view_set) != OK)
         die("%s", failure_message());
-    serve_runs(run_query, edition);
-    edition_release(edition);
-    store_close(store);
+    serve_runs(run_query, view_set);
+    view_set_release(view_set);
+    storage_close(storage);
     return 0;
 }

@@ -175,7 +175,7 @@ static enum status suggest(struct api_call *call)
     return engine_suggest(call->engine, &call->report);
 }
 
-static enum status export_edition(struct api_call *call)
+static enum status export_view_set(struct api_call *call)
 {
     const char *segment;
     TRY(fields_check(call->input, (const char *[]){"segment", NULL}));
@@ -213,7 +213,7 @@ static const struct route {
     {"GET", "/v1/views/*", show_view},
     {"DELETE", "/v1/views/*", drop_view},
     {"GET", "/v1/suggestions", suggest},
-    {"GET", "/v1/fleet/*", export_edition},
+    {"GET", "/v1/fleet/*", export_view_set},
 };
 
 static bool path_matches(const char *route, struct span path, struct span *name)

@@ -7,7 +7,7 @@
 
 static bool is_inside_tuple(const struct writing *writing)
 {
-    return writing->items % writing->shape.width != 0;
+    return writing->items % writing->layout.width != 0;
 }
 
 /* ---- xml: a line for each item, tuple or group ---- */
@@ -26,13 +26,13 @@ static void xml_item(const struct writing *writing, const char *type, struct buf
         return;
     }
     xml_end_line(writing, out);
-    if (writing->shape.grouped)
+    if (writing->layout.grouped)
         buffer_append(out, SPAN("  "));
 }
 
 static void xml_bytes(const struct writing *writing, struct span bytes, struct buffer *out)
 {
-    if (!shape_has_tuples(writing->shape)) {
+    if (!layout_has_tuples(writing->layout)) {
         buffer_append(out, bytes);
         return;
     }
@@ -56,17 +56,17 @@ static void json_start(const struct writing *writing, struct buffer *out)
     uint64_t age;
     if (result_is_stale(writing->result, &age))
         buffer_printf(out, "\"stale\": true, \"age_seconds\": %" PRIu64 ", ", age / SECOND);
-    struct result_shape shape = writing->shape;
-    buffer_append(out, shape.counted     ? SPAN("\"count\": ")
-                       : shape.grouped   ? SPAN("\"groups\": [")
-                       : shape.width > 1 ? SPAN("\"tuples\": [")
-                                         : SPAN("\"items\": ["));
+    struct result_layout layout = writing->layout;
+    buffer_append(out, layout.counted     ? SPAN("\"count\": ")
+                       : layout.grouped   ? SPAN("\"groups\": [")
+                       : layout.width > 1 ? SPAN("\"tuples\": [")
+                                          : SPAN("\"items\": ["));
 }
 
 /* Closes the last item, and its tuple if that is complete. */
 static void json_close_item(const struct writing *writing, struct buffer *out)
 {
-    bool ends_tuple = shape_has_tuples(writing->shape) && !is_inside_tuple(writing);
+    bool ends_tuple = layout_has_tuples(writing->layout) && !is_inside_tuple(writing);
     if (!writing->paused)
         buffer_append(out, ends_tuple ? SPAN("\"}]") : SPAN("\"}"));
 }
@@ -82,15 +82,15 @@ static void json_group(const struct writing *writing, struct buffer *out)
 
 static void json_item(const struct writing *writing, const char *type, struct buffer *out)
 {
-    if (writing->shape.counted)
+    if (writing->layout.counted)
         return;
     if (writing->items > 0) {
         json_close_item(writing, out);
         buffer_append(out, SPAN(", "));
-    } else if (writing->shape.grouped) {
+    } else if (writing->layout.grouped) {
         buffer_append(out, SPAN("\", \"tuples\": ["));
     }
-    bool starts_tuple = shape_has_tuples(writing->shape) && !is_inside_tuple(writing);
+    bool starts_tuple = layout_has_tuples(writing->layout) && !is_inside_tuple(writing);
     buffer_printf(out, "%s{\"type\": \"%s\", \"value\": \"", starts_tuple ? "[" : "", type);
 }
 
@@ -102,7 +102,7 @@ static void json_bytes(const struct writing *writing, struct span bytes, struct 
 
 static void json_end(const struct writing *writing, struct buffer *out)
 {
-    if (!writing->shape.counted) {
+    if (!writing->layout.counted) {
         if (writing->items > 0)
             json_close_item(writing, out);
         buffer_append(out, writing->groups > 0 ? SPAN("]}]") : SPAN("]"));
@@ -133,8 +133,8 @@ static void frames_start(const struct writing *writing, struct buffer *out)
     uint64_t age;
     if (result_is_stale(writing->result, &age))
         number_frame(FRAME_STALE, age / SECOND, out);
-    if (writing->shape.width > 1)
-        number_frame(FRAME_WIDTH, writing->shape.width, out);
+    if (writing->layout.width > 1)
+        number_frame(FRAME_WIDTH, writing->layout.width, out);
 }
 
 static void frames_group(const struct writing *writing, struct buffer *out)

@@ -6,7 +6,7 @@
 /* How far a result has been written, without the piece that a format is given. */
 struct writing {
     const struct result *result;
-    struct result_shape shape;
+    struct result_layout layout;
     uint64_t groups;
     uint64_t items; /* since the last group began */
     bool paused;    /* since the last item, which the format has thus ended already */

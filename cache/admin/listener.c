@@ -24,7 +24,7 @@ struct admin {
     uv_loop_t loop;
     uv_async_t stop;
     uv_timer_t deadline;
-    _Atomic uint64_t patience;
+    _Atomic uint64_t timeout;
     struct http_server server;
 };
 
@@ -335,7 +335,7 @@ static void on_stop(uv_async_t *stop)
     struct admin *admin = stop->data;
     http_server_stop(&admin->server);
     uv_unref((uv_handle_t *)stop);
-    uv_timer_start(&admin->deadline, on_deadline, admin->patience / MILLISECOND, 0);
+    uv_timer_start(&admin->deadline, on_deadline, admin->timeout / MILLISECOND, 0);
 }
 
 static void *run(void *admin)
@@ -398,9 +398,9 @@ enum status admin_start(struct engine *engine, struct address *address, const ch
     return status;
 }
 
-void admin_stop(struct admin *admin, uint64_t patience)
+void admin_stop(struct admin *admin, uint64_t timeout)
 {
-    admin->patience = patience;
+    admin->timeout = timeout;
     uv_async_send(&admin->stop);
 }
 

@@ -12,8 +12,8 @@ struct admin;
 /* Port 0 in `address` is replaced by the one that was bound. The token is copied. */
 MUST_USE enum status admin_start(struct engine *engine, struct address *address, const char *token,
                                  struct admin **out);
-/* Stops accepting, and returns at once. Requests that are still in flight after `patience` are cut
+/* Stops accepting, and returns at once. Requests that are still in flight after `timeout` are cut
  * off, which cancels the engine. */
-void admin_stop(struct admin *admin, uint64_t patience);
+void admin_stop(struct admin *admin, uint64_t timeout);
 /* Waits for admin_stop() to take effect, and frees the listener. */
 void admin_close(struct admin *admin);

@@ -28,7 +28,7 @@ static enum status read_value(struct arena *arena, const json_t *value, struct b
     return OK;
 }
 
-static enum status bind_value(struct question_input *input, const char *name, const json_t *value)
+static enum status bind_value(struct query_input *input, const char *name, const json_t *value)
 {
     size_t *count = &input->request.binding_count;
     TRY(ARENA_RESERVE(&input->arena, input->bindings, input->capacity, *count + 1));
@@ -37,7 +37,7 @@ static enum status bind_value(struct question_input *input, const char *name, co
     return read_value(&input->arena, value, &input->bindings[(*count)++]);
 }
 
-static enum status read_variables(struct question_input *input)
+static enum status read_variables(struct query_input *input)
 {
     const char *name;
     json_t *variables = json_object_get(input->json, "variables"), *value;
@@ -53,7 +53,7 @@ static enum status read_variables(struct question_input *input)
     return OK;
 }
 
-static enum status read_keywords(struct question_input *input)
+static enum status read_keywords(struct query_input *input)
 {
     const json_t *array = json_object_get(input->json, "keywords");
     size_t count = json_array_size(array);
@@ -73,7 +73,7 @@ static enum status read_keywords(struct question_input *input)
     return OK;
 }
 
-static enum status read_portion(const json_t *json, struct portion *out)
+static enum status read_limit_clause(const json_t *json, struct limit_clause *out)
 {
     const json_t *limit = json_object_get(json, "limit");
     if (limit && (!json_is_integer(limit) || json_integer_value(limit) < 0))
@@ -107,14 +107,14 @@ static enum status find_language(const json_t *json, enum language *out)
     return OK;
 }
 
-enum status question_read(const struct api_call *call, struct question_input *input)
+enum status query_input_read(const struct api_call *call, struct query_input *input)
 {
-    *input = (struct question_input){.request = {.source = call->name, .cancel = call->cancel},
-                                     .json = json_incref(call->input),
-                                     .arena = ARENA(SIZE_MAX)};
+    *input = (struct query_input){.request = {.source = call->name, .cancel = call->cancel},
+                                  .json = json_incref(call->input),
+                                  .arena = ARENA(SIZE_MAX)};
     struct query_request *request = &input->request;
     TRY(find_language(input->json, &request->language));
-    TRY(read_portion(input->json, &request->portion));
+    TRY(read_limit_clause(input->json, &request->limit_clause));
     TRY(field_flag(input->json, "meaningful", &request->meaningful));
     if (request->language == LANGUAGE_KEYWORDS)
         return read_keywords(input);
@@ -124,7 +124,7 @@ enum status question_read(const struct api_call *call, struct question_input *in
     return read_variables(input);
 }
 
-void question_release(struct question_input *input)
+void query_input_release(struct query_input *input)
 {
     json_decref(input->json);
     arena_free(&input->arena);

@@ -4,7 +4,7 @@
 #include "cache/admin/call.h"
 
 /* The spans of the request point into its JSON and its arena. */
-struct question_input {
+struct query_input {
     struct query_request request;
     struct binding *bindings;
     size_t capacity;
@@ -13,5 +13,5 @@ struct question_input {
 };
 
 /* Release the input even if this fails. */
-MUST_USE enum status question_read(const struct api_call *call, struct question_input *input);
-void question_release(struct question_input *input);
+MUST_USE enum status query_input_read(const struct api_call *call, struct query_input *input);
+void query_input_release(struct query_input *input);

@@ -9,7 +9,7 @@
 enum { PART_SIZE = 64 * 1024 };
 
 struct api_stream {
-    struct question_input input;
+    struct query_input input;
     struct result *result;
     const struct format *format;
     struct writing writing;
@@ -72,11 +72,11 @@ enum status stream_read(struct api_stream *stream, struct buffer *out, bool *don
 
 enum status route_explain(struct api_call *call)
 {
-    struct question_input input;
-    enum status status = question_read(call, &input);
+    struct query_input input;
+    enum status status = query_input_read(call, &input);
     if (status == OK)
         status = engine_explain(call->engine, &input.request, &call->refused, &call->report);
-    question_release(&input);
+    query_input_release(&input);
     return status;
 }
 
@@ -102,10 +102,10 @@ static void put_cache_status(enum reason reason, struct buffer *headers)
 
 static enum status open_stream(struct api_call *call, struct api_stream *stream)
 {
-    TRY(question_read(call, &stream->input));
+    TRY(query_input_read(call, &stream->input));
     TRY(find_format(call, &stream->format));
     TRY(engine_query(call->engine, &stream->input.request, &call->refused, &stream->result));
-    stream->writing = (struct writing){stream->result, .shape = result_shape(stream->result)};
+    stream->writing = (struct writing){stream->result, .layout = result_layout(stream->result)};
     return OK;
 }
 
@@ -135,6 +135,6 @@ void stream_close(struct api_stream *stream)
     if (!stream)
         return;
     result_close(stream->result);
-    question_release(&stream->input);
+    query_input_release(&stream->input);
     free(stream);
 }

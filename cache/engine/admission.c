@@ -29,9 +29,9 @@ static enum reason admit(struct engine *engine, struct span source, const struct
         failure_record("the query reads no database, or several");
         return REASON_NO_SOURCE;
     }
-    if (!admission->edition)
+    if (!admission->view_set)
         return REASON_UNCOVERED;
-    const struct snapshot *snapshot = admission->edition->snapshot;
+    const struct snapshot *snapshot = admission->view_set->snapshot;
     uint32_t major = snapshot->dialect.basex;
     const char *missing = missing_function(query, major);
     if (missing) {
@@ -48,19 +48,19 @@ enum reason engine_admit(struct engine *engine, const struct query *query, struc
                          struct admission *out)
 {
     struct span database = database_read_by(query, open);
-    *out = (struct admission){database, .edition = engine_edition(engine, database)};
+    *out = (struct admission){database, .view_set = engine_view_set(engine, database)};
     enum reason reason = admit(engine, database, query, open, out);
     if (reason != REASON_NONE) {
-        edition_release(out->edition);
-        out->edition = NULL;
+        view_set_release(out->view_set);
+        out->view_set = NULL;
     }
     return reason;
 }
 
 enum reason holding_admit(struct holding *holding, const struct query *query,
-                          struct edition *edition, struct admission *out)
+                          struct view_set *view_set, struct admission *out)
 {
     struct span open = span_of(holding->database);
-    *out = (struct admission){database_read_by(query, open), .edition = edition};
+    *out = (struct admission){database_read_by(query, open), .view_set = view_set};
     return admit(holding->engine, span_of(holding->name), query, open, out);
 }

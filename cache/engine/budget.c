@@ -14,56 +14,57 @@ struct fitting {
     struct arena arena;
 };
 
-static uint64_t bytes_of(const struct edition *edition)
+static uint64_t bytes_of(const struct view_set *view_set)
 {
-    return edition ? snapshot_measure(edition->snapshot).stored_bytes : 0;
+    return view_set ? snapshot_measure(view_set->snapshot).stored_bytes : 0;
 }
 
 /* If the drafts were committed. */
 static uint64_t excess_of(struct draft *const *drafts, size_t count)
 {
     struct engine *engine = drafts[0]->holding->engine;
-    uint64_t total = store_bytes(engine->store), allowed = engine->options.budget;
+    uint64_t total = storage_bytes(engine->storage), allowed = engine->options.budget;
     for (size_t i = 0; i < count; i++) {
-        struct edition *replaced = holding_edition(drafts[i]->holding);
+        struct view_set *replaced = holding_view_set(drafts[i]->holding);
         uint64_t freed = bytes_of(replaced);
-        total = (total > freed ? total - freed : 0) + bytes_of(drafts[i]->edition);
-        edition_release(replaced);
+        total = (total > freed ? total - freed : 0) + bytes_of(drafts[i]->view_set);
+        view_set_release(replaced);
     }
     return total > allowed ? total - allowed : 0;
 }
 
-static void list_tenants(const struct draft *draft, bool *stays, struct tenant *tenants,
-                         size_t *count)
+static void list_candidates(const struct draft *draft, bool *stays,
+                            struct eviction_candidate *candidates, size_t *count)
 {
     uint64_t now = clock_now();
     for (size_t i = 0; i < draft->count; i++) {
-        struct held_view *view = draft->views[i];
+        struct view_entry *view = draft->views[i];
         stays[i] = true;
-        if (view->entry.learned && draft->edition)
-            tenants[(*count)++] =
-                (struct tenant){.benefit = merit_update(&view->merit, view->hits, now),
-                                .bytes = snapshot_measure_view(draft->edition->snapshot, i).bytes,
-                                .stays = &stays[i]};
+        if (view->entry.learned && draft->view_set)
+            candidates[(*count)++] = (struct eviction_candidate){
+                .benefit = view_score_update(&view->score, view->hits, now),
+                .bytes = snapshot_measure_view(draft->view_set->snapshot, i).bytes,
+                .stays = &stays[i]};
     }
 }
 
 /* Sets `*possible` to whether there was a learned view left. */
 static enum status evict(struct fitting *fitting, uint64_t bytes, bool *possible)
 {
-    size_t view_count = 0, tenant_count = 0;
+    size_t view_count = 0, candidate_count = 0;
     for (size_t i = 0; i < fitting->count; i++)
         view_count += fitting->drafts[i]->count;
     bool *flags = ARENA_ARRAY(&fitting->arena, bool, view_count + 1);
-    struct tenant *tenants = ARENA_ARRAY(&fitting->arena, struct tenant, view_count + 1);
-    if (!flags || !tenants)
+    struct eviction_candidate *candidates =
+        ARENA_ARRAY(&fitting->arena, struct eviction_candidate, view_count + 1);
+    if (!flags || !candidates)
         return ERR_MEMORY;
 
     bool *stays = flags;
     for (size_t i = 0; i < fitting->count; stays += fitting->drafts[i++]->count)
-        list_tenants(fitting->drafts[i], stays, tenants, &tenant_count);
-    *possible = tenant_count > 0;
-    tenants_evict(tenants, tenant_count, bytes);
+        list_candidates(fitting->drafts[i], stays, candidates, &candidate_count);
+    *possible = candidate_count > 0;
+    choose_evictions(candidates, candidate_count, bytes);
 
     stays = flags;
     for (size_t i = 0; i < fitting->count; i++) {

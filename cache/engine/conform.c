@@ -132,11 +132,11 @@ static enum status provide(struct engine *engine, const struct catalog *wanted,
 static enum status conform(struct engine *engine, const struct catalog *wanted,
                            struct catalog *present)
 {
-    TRY(catalog_read(engine->store, present));
+    TRY(catalog_read(engine->storage, present));
     TRY(drop_undeclared(engine, wanted, present));
     struct catalog_change change = CATALOG_CHANGE;
     catalog_set_declared(&change, wanted);
-    TRY(catalog_commit(engine->store, &change));
+    TRY(catalog_commit(engine->storage, &change));
     return provide(engine, wanted, present);
 }
 

@@ -1,4 +1,4 @@
-/* Drafts: the one way in which a holding's views and edition change. */
+/* Drafts: the one way in which a holding's views and view set change. */
 #include "base/thread.h"
 #include "cache/engine/internal.h"
 
@@ -12,13 +12,13 @@ enum status draft_open(struct holding *holding, struct draft *out)
         out->views[out->count] = holding->views[out->count];
 
     pthread_rwlock_rdlock(&holding->engine->table);
-    out->edition = holding->edition ? edition_retain(holding->edition) : NULL;
+    out->view_set = holding->view_set ? view_set_retain(holding->view_set) : NULL;
     out->generation = holding->generation;
     pthread_rwlock_unlock(&holding->engine->table);
     return OK;
 }
 
-static void let_go(struct held_view *view)
+static void let_go(struct view_entry *view)
 {
     if (!view->committed)
         free(view);
@@ -30,22 +30,22 @@ void draft_close(struct draft *draft)
     for (size_t i = 0; i < draft->count; i++)
         let_go(draft->views[i]);
     free(draft->views);
-    edition_release(draft->edition);
+    view_set_release(draft->view_set);
 }
 
-void draft_forget_edition(struct draft *draft)
+void draft_forget_view_set(struct draft *draft)
 {
-    edition_release(draft->edition);
-    draft->edition = NULL;
+    view_set_release(draft->view_set);
+    draft->view_set = NULL;
 }
 
 enum status draft_add(struct draft *draft, struct catalog_view entry)
 {
     TRY(RESERVE(draft->views, draft->capacity, draft->count + 1));
     entry.id = ++draft->holding->engine->last_view_id;
-    TRY(held_view_new(draft->holding, entry, &draft->views[draft->count]));
+    TRY(view_entry_new(draft->holding, entry, &draft->views[draft->count]));
     draft->count++;
-    draft_forget_edition(draft);
+    draft_forget_view_set(draft);
     return OK;
 }
 
@@ -57,11 +57,12 @@ enum status draft_narrow(struct draft *draft, const bool *stays)
     if (staying == draft->count)
         return OK;
 
-    struct edition *narrowed = NULL;
-    if (draft->edition && staying > 0)
-        TRY(edition_narrow(draft->holding->engine->store, draft->edition, stays, &narrowed));
-    draft_forget_edition(draft);
-    draft->edition = narrowed;
+    struct view_set *narrowed = NULL;
+    if (draft->view_set && staying > 0)
+        TRY(view_set_drop_views(draft->holding->engine->storage, draft->view_set, stays,
+                                &narrowed));
+    draft_forget_view_set(draft);
+    draft->view_set = narrowed;
 
     size_t count = draft->count;
     draft->count = 0;
@@ -75,7 +76,7 @@ enum status draft_narrow(struct draft *draft, const bool *stays)
 }
 
 struct choosing {
-    struct view_choice choice;
+    struct build_params params;
     struct draft *draft;
 };
 
@@ -90,18 +91,18 @@ struct view_definition *draft_definitions(const struct draft *draft)
     return definitions;
 }
 
-enum status draft_choose(struct draft *draft, struct view_choice *choice)
+enum status draft_choose(struct draft *draft, struct build_params *params)
 {
     if (draft->amend)
         TRY(draft->amend(draft));
-    choice->views = draft_definitions(draft);
-    choice->count = draft->count;
-    return choice->views ? OK : ERR_MEMORY;
+    params->views = draft_definitions(draft);
+    params->count = draft->count;
+    return params->views ? OK : ERR_MEMORY;
 }
 
-static enum status list_definitions(struct view_choice *choice)
+static enum status list_definitions(struct build_params *params)
 {
-    return draft_choose(CONTAINER_OF(choice, struct choosing, choice)->draft, choice);
+    return draft_choose(CONTAINER_OF(params, struct choosing, params)->draft, params);
 }
 
 void draft_note_pull(struct draft *draft, uint64_t start)
@@ -112,7 +113,7 @@ void draft_note_pull(struct draft *draft, uint64_t start)
     draft->pulled_at = start;
     holding->hits_since_pull = 0;
     pthread_mutex_lock(&holding->engine->state);
-    pacing_pulled(&holding->pacing, now - start, now);
+    refresh_backoff_pulled(&holding->backoff, now - start, now);
     pthread_mutex_unlock(&holding->engine->state);
 }
 
@@ -123,60 +124,60 @@ void draft_begin_pull(struct draft *draft)
     holding->pulling = true;
 }
 
-void draft_end_pull(struct draft *draft, uint64_t start, struct edition *edition)
+void draft_end_pull(struct draft *draft, uint64_t start, struct view_set *view_set)
 {
     struct holding *holding = draft->holding;
     holding->pulling = false;
     holding->engine->counters.pull_time += clock_now() - start;
     holding->engine->counters.pulled_bytes += holding->progress.done;
-    if (!edition)
+    if (!view_set)
         return;
-    draft->edition = edition;
+    draft->view_set = view_set;
     draft_note_pull(draft, start);
     log_line(LOG_INFO, "%s: pulled in %.2f s; views: %zu", holding->name,
              (double)(clock_now() - start) / (double)SECOND, draft->count);
 }
 
-static enum status pull_once(struct draft *draft, const struct edition *earlier)
+static enum status pull_once(struct draft *draft, const struct view_set *base)
 {
     struct holding *holding = draft->holding;
-    struct source *source;
+    struct source_reader *source;
     TRY(holding_source(holding, &source));
 
     uint64_t start = clock_now();
-    struct edition *edition = NULL;
-    struct choosing choosing = {{.settle = list_definitions, .earlier = earlier}, draft};
+    struct view_set *view_set = NULL;
+    struct choosing choosing = {{.resolve_views = list_definitions, .base = base}, draft};
     draft_begin_pull(draft);
-    enum status status = edition_build(holding->engine->store, source, &choosing.choice,
-                                       &holding->progress, &edition);
-    free((void *)choosing.choice.views);
+    enum status status = view_set_build(holding->engine->storage, source, &choosing.params,
+                                        &holding->progress, &view_set);
+    free((void *)choosing.params.views);
     holding_heed(holding, status, start);
-    draft_end_pull(draft, start, edition);
+    draft_end_pull(draft, start, view_set);
     return status;
 }
 
-enum status draft_pull(struct draft *draft, uint64_t patience)
+enum status draft_pull(struct draft *draft, uint64_t timeout)
 {
     bool copied;
     TRY(draft_copy(draft, &copied));
     if (copied)
         return OK;
-    struct edition *earlier = draft->incremental ? edition_retain(draft->edition) : NULL;
-    draft_forget_edition(draft);
-    uint64_t deadline = clock_now() + patience, pause = BUSY_PAUSE;
+    struct view_set *base = draft->incremental ? view_set_retain(draft->view_set) : NULL;
+    draft_forget_view_set(draft);
+    uint64_t deadline = clock_now() + timeout, pause = BUSY_PAUSE;
     enum status status;
-    while ((status = pull_once(draft, earlier)) == ERR_BUSY && clock_now() < deadline) {
+    while ((status = pull_once(draft, base)) == ERR_BUSY && clock_now() < deadline) {
         thread_sleep(pause);
         pause += pause / 2;
     }
-    edition_release(earlier);
+    view_set_release(base);
     struct counters *counters = &draft->holding->engine->counters;
     atomic_fetch_add(status == OK ? &counters->pulls : &counters->failed_pulls, 1);
     return status;
 }
 
 /* Whether the draft has kept this view of its holding. Ask by rising id, with one cursor. */
-static bool has_kept(const struct draft *draft, const struct held_view *view, size_t *cursor)
+static bool has_kept(const struct draft *draft, const struct view_entry *view, size_t *cursor)
 {
     bool kept = *cursor < draft->count && draft->views[*cursor] == view;
     *cursor += kept;
@@ -196,14 +197,14 @@ static enum status write_catalog(const struct draft *draft)
         catalog_put_view(&change, &draft->views[i]->entry);
     if (kept < draft->count)
         catalog_set_last_view_id(&change, holding->engine->last_view_id);
-    return catalog_commit(holding->engine->store, &change);
+    return catalog_commit(holding->engine->storage, &change);
 }
 
 /* Another source may have taken a name while this one was pulled. */
 static enum status check_names(const struct draft *draft)
 {
     for (size_t i = 0; i < draft->count; i++) {
-        const struct held_view *view = draft->views[i];
+        const struct view_entry *view = draft->views[i];
         if (!view->committed && view->named)
             TRY(view_name_is_free(draft->holding->engine, view->entry.name));
     }
@@ -211,7 +212,7 @@ static enum status check_names(const struct draft *draft)
 }
 
 /* Takes over `views`, which has room for the draft's. */
-static void install(struct draft *draft, struct held_view **views)
+static void install(struct draft *draft, struct view_entry **views)
 {
     struct holding *holding = draft->holding;
     struct engine *engine = holding->engine;
@@ -221,12 +222,12 @@ static void install(struct draft *draft, struct held_view **views)
     }
 
     pthread_rwlock_wrlock(&engine->table);
-    struct held_view **old_views = holding->views;
+    struct view_entry **old_views = holding->views;
     size_t old_count = holding->view_count;
-    struct edition *old_edition = holding->edition;
-    /* What was made from an edition that has since been discarded is no better than that. */
+    struct view_set *old_view_set = holding->view_set;
+    /* What was made from a view set that has since been discarded is no better than that. */
     bool sound = (draft->pulled && !draft->incremental) || draft->generation == holding->generation;
-    holding->edition = sound && draft->edition ? edition_retain(draft->edition) : NULL;
+    holding->view_set = sound && draft->view_set ? view_set_retain(draft->view_set) : NULL;
     holding->narrowed = !draft->pulled;
     if (draft->pulled)
         holding->built_at = clock_now();
@@ -246,24 +247,24 @@ static void install(struct draft *draft, struct held_view **views)
             free(old_views[i]);
     }
     free(old_views);
-    edition_release(old_edition);
+    view_set_release(old_view_set);
 }
 
-/* The edition goes first: one that the catalog does not describe is thrown away when loaded. For
+/* The view set goes first: one that the catalog does not describe is thrown away when loaded. For
  * the same reason, it does not matter if one cannot be removed. */
 static enum status write_draft(const struct draft *draft)
 {
     const struct holding *holding = draft->holding;
     TRY(check_names(draft));
-    enum status status = store_publish(holding->engine->store, holding->name,
-                                       draft->edition ? draft->edition->snapshot : NULL);
-    return status == OK || !draft->edition ? write_catalog(draft) : status;
+    enum status status = storage_publish(holding->engine->storage, holding->name,
+                                         draft->view_set ? draft->view_set->snapshot : NULL);
+    return status == OK || !draft->view_set ? write_catalog(draft) : status;
 }
 
 enum status draft_commit(struct draft *draft)
 {
     struct engine *engine = draft->holding->engine;
-    struct held_view **views = NEW_ARRAY(struct held_view *, draft->count);
+    struct view_entry **views = NEW_ARRAY(struct view_entry *, draft->count);
     if (!views)
         return ERR_MEMORY;
     pthread_mutex_lock(&engine->committing);

@@ -16,7 +16,7 @@ static enum status settle_upstream(struct engine *engine, const char *given, con
         return OK;
     struct catalog_change change = CATALOG_CHANGE;
     catalog_set_upstream(&change, given);
-    if (catalog_commit(engine->store, &change) != OK)
+    if (catalog_commit(engine->storage, &change) != OK)
         log_line(LOG_WARNING, "cannot remember the upstream: %s", failure_message());
     return OK;
 }
@@ -36,19 +36,19 @@ static enum status restore_view(struct engine *engine, const struct catalog_view
     if (!holding_at(engine, span_of(entry->source)))
         TRY(restore_source(engine, entry->source, NULL));
     struct holding *holding = holding_at(engine, span_of(entry->source));
-    struct held_view **views =
+    struct view_entry **views =
         memory_resize(holding->views, holding->view_count + 1, sizeof *views);
     if (!views)
         return ERR_MEMORY;
     holding->views = views;
-    TRY(held_view_new(holding, *entry, &views[holding->view_count]));
+    TRY(view_entry_new(holding, *entry, &views[holding->view_count]));
     views[holding->view_count++]->committed = true;
     return OK;
 }
 
 static enum status restore(struct engine *engine, const char *upstream, struct catalog *catalog)
 {
-    TRY(catalog_read(engine->store, catalog));
+    TRY(catalog_read(engine->storage, catalog));
     engine->last_view_id = catalog->last_view_id;
     TRY(settle_upstream(engine, upstream, catalog->upstream));
     for (size_t i = 0; i < catalog->source_count; i++)
@@ -65,7 +65,7 @@ static enum status start(struct engine *engine, const struct engine_options *opt
         TRY(basex_parse_server(options->upstream, &upstream));
     TRY(copy_text(options->password, &engine->options.password));
     TRY(copy_text(options->ca_file, &engine->options.ca_file));
-    TRY(store_open(options->folder, options->memory, &engine->store));
+    TRY(storage_open(options->folder, options->memory, &engine->storage));
 
     struct catalog catalog;
     enum status status = restore(engine, options->upstream, &catalog);
@@ -153,8 +153,8 @@ void engine_close(struct engine *engine)
         holding_save_outage(engine->holdings[i]);
     }
     holdings_release(engine->holdings, engine->holding_count);
-    if (engine->store)
-        store_close(engine->store);
+    if (engine->storage)
+        storage_close(engine->storage);
 
     char *password = (char *)engine->options.password;
     if (password)

@@ -12,15 +12,15 @@ static const char *rule_word(enum cover_rule rule)
     return words[rule];
 }
 
-static json_t *describe_node(struct holding *holding, const struct edition *edition,
+static json_t *describe_node(struct holding *holding, const struct view_set *view_set,
                              const struct explained_node *node)
 {
     json_t *views = json_array();
     pthread_rwlock_rdlock(&holding->engine->table);
-    for (size_t i = 0; edition && i < node->view_count; i++) {
+    for (size_t i = 0; view_set && i < node->view_count; i++) {
         size_t index;
-        const struct held_view *view =
-            holding_view(holding, edition->snapshot->views[node->views[i]].id, &index);
+        const struct view_entry *view =
+            holding_view(holding, view_set->snapshot->views[node->views[i]].id, &index);
         if (view)
             json_push(&views, json_string(view->entry.name));
     }
@@ -72,13 +72,13 @@ static void add_suggestions(const struct explanation *explanation, json_t **repo
 }
 
 static void add_details(struct holding *holding, const struct inquiry *inquiry,
-                        const struct edition *edition, const struct findings *findings,
+                        const struct view_set *view_set, const struct findings *findings,
                         json_t **report)
 {
     const struct explanation *explanation = &findings->explanation;
     json_t *nodes = json_array();
     for (size_t i = 0; i < explanation->node_count; i++)
-        json_push(&nodes, describe_node(holding, edition, &explanation->nodes[i]));
+        json_push(&nodes, describe_node(holding, view_set, &explanation->nodes[i]));
     json_put(report, "nodes", nodes);
     if (explanation->status == OK && inquiry->needs)
         add_groups(&findings->groups, report);
@@ -90,19 +90,19 @@ static void add_details(struct holding *holding, const struct inquiry *inquiry,
 }
 
 /* A search has many patterns, so it shows no nodes. What it lacks is told by what it needs. */
-static enum status explain_search(const struct inquiry *inquiry, struct question question,
+static enum status explain_search(const struct inquiry *inquiry, struct exec_params params,
                                   struct arena *arena, struct findings *out)
 {
-    enum status status = question.snapshot ? search_groups(&question, arena, &out->groups)
-                                           : fail(ERR_UNCOVERED, "the source has no views");
+    enum status status = params.snapshot ? search_groups(&params, arena, &out->groups)
+                                         : fail(ERR_UNCOVERED, "the source has no views");
     if (status == OK)
         return OK;
     struct span reason = span_of(failure_message());
     TRY(arena_keep(arena, &reason));
     if (status == ERR_UNCOVERED) {
-        question.query = inquiry->needs;
-        question.portion = (struct portion){0};
-        TRY(explain(&question, NULL, arena, &out->explanation));
+        params.query = inquiry->needs;
+        params.limit_clause = (struct limit_clause){0};
+        TRY(explain(&params, NULL, arena, &out->explanation));
     }
     out->explanation.status = status;
     out->explanation.reason = reason.data;
@@ -110,30 +110,30 @@ static enum status explain_search(const struct inquiry *inquiry, struct question
     return OK;
 }
 
-/* A stale edition still shows which views will cover the query. */
-static enum status explain_against(struct holding *holding, const struct edition *edition,
+/* A stale view set still shows which views will cover the query. */
+static enum status explain_against(struct holding *holding, const struct view_set *view_set,
                                    bool fresh, const struct inquiry *inquiry, json_t **report)
 {
-    struct question question = inquiry_question(inquiry, edition);
+    struct exec_params params = inquiry_params(inquiry, view_set);
     struct arena arena = ARENA(SIZE_MAX);
     struct findings findings = {0};
     struct explanation *explanation = &findings.explanation;
     bool is_xpath = inquiry->request.language == LANGUAGE_XPATH;
     enum status status =
-        inquiry->needs ? explain_search(inquiry, question, &arena, &findings)
-                       : explain(&question, is_xpath ? render_check : NULL, &arena, explanation);
+        inquiry->needs ? explain_search(inquiry, params, &arena, &findings)
+                       : explain(&params, is_xpath ? render_check : NULL, &arena, explanation);
     if (status == OK) {
         enum reason reason = inquiry_reason(inquiry, explanation->status);
         const char *message = explanation->reason;
-        if (explanation->status == ERR_DAMAGED && edition)
-            holding_discard(holding, edition, message);
-        if (!fresh && (edition ? reason != REASON_UNCOVERED : holding_view_count(holding) > 0)) {
+        if (explanation->status == ERR_DAMAGED && view_set)
+            holding_discard(holding, view_set, message);
+        if (!fresh && (view_set ? reason != REASON_UNCOVERED : holding_view_count(holding) > 0)) {
             reason = REASON_STALE;
             message = "the views are out of date";
             explanation->suggestion_count = 0;
         }
         json_t *described = describe_verdict(holding, reason, message);
-        add_details(holding, inquiry, edition, &findings, &described);
+        add_details(holding, inquiry, view_set, &findings, &described);
         status = json_made(described, report);
     }
     arena_free(&arena);
@@ -153,21 +153,21 @@ static enum status explain_refusal(const struct holding *holding, enum reason re
 
 static enum status explain_query(struct holding *holding, struct inquiry *inquiry, json_t **report)
 {
-    struct edition *edition;
+    struct view_set *view_set;
     uint64_t age = 0;
-    enum status checked = holding_fresh_edition(holding, true, &edition);
+    enum status checked = holding_fresh_view_set(holding, true, &view_set);
     if (checked == ERR_UPSTREAM)
-        edition = holding_stale_edition(holding, &age);
-    if (checked != OK && !edition)
+        view_set = holding_stale_view_set(holding, &age);
+    if (checked != OK && !view_set)
         return checked;
-    bool fresh = edition;
-    enum reason reason = fresh ? inquiry_admit(inquiry, holding, edition) : REASON_NONE;
+    bool fresh = view_set;
+    enum reason reason = fresh ? inquiry_admit(inquiry, holding, view_set) : REASON_NONE;
     if (!fresh)
-        edition = holding_edition(holding);
+        view_set = holding_view_set(holding);
     enum status status = reason == REASON_NONE
-                             ? explain_against(holding, edition, fresh, inquiry, report)
+                             ? explain_against(holding, view_set, fresh, inquiry, report)
                              : explain_refusal(holding, reason, (struct text_position){0}, report);
-    edition_release(edition);
+    view_set_release(view_set);
     if (status != OK || checked == OK)
         return status;
     json_put(report, "stale", json_true());
@@ -180,7 +180,7 @@ static enum status explain_text(struct holding *holding, const struct query_requ
 {
     /* Any name might be a database of the upstream. */
     if (holding_view_count(holding) == 0)
-        TRY(holding_probe(holding));
+        TRY(holding_ping(holding));
 
     struct inquiry inquiry;
     enum reason reason;

@@ -80,22 +80,23 @@ struct fleet *engine_fleet(const struct engine *engine)
     return engine->fleet;
 }
 
-struct edition *engine_edition(struct engine *engine, struct span database)
+struct view_set *engine_view_set(struct engine *engine, struct span database)
 {
     pthread_rwlock_rdlock(&engine->table);
     struct holding *holding = database_at(engine, database);
-    struct edition *edition = holding && holding->edition ? edition_retain(holding->edition) : NULL;
-    if (holding && !edition && holding->view_count > 0)
+    struct view_set *view_set =
+        holding && holding->view_set ? view_set_retain(holding->view_set) : NULL;
+    if (holding && !view_set && holding->view_count > 0)
         holding_suspect(holding);
     pthread_rwlock_unlock(&engine->table);
-    return edition;
+    return view_set;
 }
 
 void engine_saw_token(struct engine *engine, struct span database, struct span token)
 {
     pthread_rwlock_rdlock(&engine->table);
     struct holding *holding = database_at(engine, database);
-    if (holding && holding->edition && !span_equal(token, holding->edition->snapshot->token))
+    if (holding && holding->view_set && !span_equal(token, holding->view_set->snapshot->token))
         holding_suspect(holding);
     pthread_rwlock_unlock(&engine->table);
 }
@@ -128,7 +129,7 @@ uint64_t engine_write_epoch(const struct engine *engine)
     return engine->writes;
 }
 
-void engine_discard(struct engine *engine, struct span database, struct edition *edition,
+void engine_discard(struct engine *engine, struct span database, struct view_set *view_set,
                     const char *why)
 {
     pthread_rwlock_rdlock(&engine->table);
@@ -137,7 +138,7 @@ void engine_discard(struct engine *engine, struct span database, struct edition 
         holding_retain(holding);
     pthread_rwlock_unlock(&engine->table);
     if (holding)
-        holding_discard(holding, edition, why);
+        holding_discard(holding, view_set, why);
     holding_release(holding);
 }
 
@@ -150,10 +151,10 @@ static void tally(_Atomic uint64_t *counter)
 static void credit_views(struct holding *holding, const struct outcome *hit)
 {
     tally(&holding->hits_since_pull);
-    if (hit->edition != holding->edition)
+    if (hit->view_set != holding->view_set)
         return;
     size_t count = hit->view_count;
-    const uint32_t *views = hit->answer ? answer_views(hit->answer, &count) : hit->views;
+    const uint32_t *views = hit->execution ? execution_views(hit->execution, &count) : hit->views;
     for (size_t i = 0; i < count; i++)
         tally(&holding->views[views[i]]->hits);
 }
@@ -172,11 +173,11 @@ static bool is_instructive(const struct outcome *outcome)
            outcome->query && !outcome->store_failed;
 }
 
-/* With views and no edition, nobody can tell whether they would cover a query. */
+/* With views and no view set, nobody can tell whether they would cover a query. */
 static bool awaits_rebuild(struct holding *holding)
 {
     pthread_rwlock_rdlock(&holding->engine->table);
-    bool awaits = !holding->edition && holding->view_count > 0;
+    bool awaits = !holding->view_set && holding->view_count > 0;
     pthread_rwlock_unlock(&holding->engine->table);
     return awaits;
 }

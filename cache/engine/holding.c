@@ -79,7 +79,7 @@ void holding_release(struct holding *holding)
 {
     if (!holding || --holding->references > 0)
         return;
-    edition_release(holding->edition);
+    view_set_release(holding->view_set);
     for (size_t i = 0; i < holding->view_count; i++)
         free(holding->views[i]);
     if (holding->source)
@@ -198,7 +198,7 @@ void holdings_release(struct holding **holdings, size_t count)
     free(holdings);
 }
 
-/* A crash may have come between the edition's write and the catalog's. The catalog wins. */
+/* A crash may have come between the view set's write and the catalog's. The catalog wins. */
 static bool agrees_with_catalog(const struct holding *holding, const struct snapshot *snapshot)
 {
     bool agrees = snapshot->view_count == holding->view_count;
@@ -214,23 +214,23 @@ static bool agrees_with_catalog(const struct holding *holding, const struct snap
 static void load(struct holding *holding)
 {
     struct engine *engine = holding->engine;
-    struct edition *edition = NULL;
-    enum status status = edition_load(engine->store, holding->name, &edition);
-    if (status == OK && agrees_with_catalog(holding, edition->snapshot)) {
+    struct view_set *view_set = NULL;
+    enum status status = view_set_load(engine->storage, holding->name, &view_set);
+    if (status == OK && agrees_with_catalog(holding, view_set->snapshot)) {
         pthread_rwlock_wrlock(&engine->table);
-        holding->edition = edition;
+        holding->view_set = view_set;
         holding->built_at = clock_now();
         holding->generation++;
         pthread_rwlock_unlock(&engine->table);
         return;
     }
     if (status == OK)
-        edition_release(edition);
+        view_set_release(view_set);
     else if (status != ERR_NOT_FOUND)
         log_line(LOG_WARNING, "%s will be rebuilt: %s", holding->name, failure_message());
     if (status == OK || status == ERR_DAMAGED) {
         engine->counters.discards++;
-        if (store_publish(engine->store, holding->name, NULL) != OK)
+        if (storage_publish(engine->storage, holding->name, NULL) != OK)
             log_line(LOG_WARNING, "%s: %s", holding->name, failure_message());
     }
 }
@@ -246,7 +246,7 @@ void holding_load(struct holding *holding)
     pthread_mutex_unlock(&holding->opening);
 }
 
-static enum status open_source(const struct holding *holding, struct source **out)
+static enum status open_source(const struct holding *holding, struct source_reader **out)
 {
     if (!holding->location)
         return fail(ERR_NOT_FOUND, "'%s' is a database of the upstream, and none is known",
@@ -257,7 +257,7 @@ static enum status open_source(const struct holding *holding, struct source **ou
     return file_source_open(holding->location, out);
 }
 
-enum status holding_source(struct holding *holding, struct source **out)
+enum status holding_source(struct holding *holding, struct source_reader **out)
 {
     pthread_mutex_lock(&holding->opening);
     *out = holding->source;
@@ -270,12 +270,12 @@ enum status holding_source(struct holding *holding, struct source **out)
 
 enum status holding_token(struct holding *holding, struct buffer *token)
 {
-    struct source *source;
+    struct source_reader *source;
     TRY(holding_source(holding, &source));
-    struct edition *edition = source->recall ? holding_edition(holding) : NULL;
-    if (edition)
-        source->recall(source, edition->snapshot->token);
-    edition_release(edition);
+    struct view_set *view_set = source->seed_token ? holding_view_set(holding) : NULL;
+    if (view_set)
+        source->seed_token(source, view_set->snapshot->token);
+    view_set_release(view_set);
 
     uint64_t start = clock_now();
     enum status status = source->token(source, token);
@@ -286,12 +286,12 @@ enum status holding_token(struct holding *holding, struct buffer *token)
     return buffer_status(token);
 }
 
-enum status holding_probe(struct holding *holding)
+enum status holding_ping(struct holding *holding)
 {
-    struct source *source;
+    struct source_reader *source;
     TRY(holding_source(holding, &source));
-    if (source->probe)
-        return source->probe(source);
+    if (source->ping)
+        return source->ping(source);
     struct buffer token = {0};
     enum status status = holding_token(holding, &token);
     buffer_free(&token);
@@ -300,26 +300,26 @@ enum status holding_probe(struct holding *holding)
 
 static int compare_id(const void *id, const void *view)
 {
-    uint64_t wanted = *(const uint64_t *)id, found = (*(struct held_view *const *)view)->entry.id;
+    uint64_t wanted = *(const uint64_t *)id, found = (*(struct view_entry *const *)view)->entry.id;
     return (wanted > found) - (wanted < found);
 }
 
-struct held_view *holding_view(const struct holding *holding, uint64_t id, size_t *index)
+struct view_entry *holding_view(const struct holding *holding, uint64_t id, size_t *index)
 {
     if (holding->view_count == 0)
         return NULL;
-    struct held_view **found =
+    struct view_entry **found =
         bsearch(&id, holding->views, holding->view_count, sizeof *found, compare_id);
     *index = found ? (size_t)(found - holding->views) : 0;
     return found ? *found : NULL;
 }
 
-struct edition *holding_edition(struct holding *holding)
+struct view_set *holding_view_set(struct holding *holding)
 {
     pthread_rwlock_rdlock(&holding->engine->table);
-    struct edition *edition = holding->edition ? edition_retain(holding->edition) : NULL;
+    struct view_set *view_set = holding->view_set ? view_set_retain(holding->view_set) : NULL;
     pthread_rwlock_unlock(&holding->engine->table);
-    return edition;
+    return view_set;
 }
 
 size_t holding_view_count(struct holding *holding)
@@ -386,15 +386,15 @@ void holding_unclaim(struct holding *holding)
     pthread_mutex_unlock(&holding->engine->state);
 }
 
-enum status held_view_new(struct holding *holding, struct catalog_view entry,
-                          struct held_view **out)
+enum status view_entry_new(struct holding *holding, struct catalog_view entry,
+                           struct view_entry **out)
 {
     char automatic[sizeof AUTOMATIC_NAME "18446744073709551615"];
     snprintf(automatic, sizeof automatic, AUTOMATIC_NAME "%" PRIu64, entry.id);
     const char *name = entry.name ? entry.name : automatic;
     size_t name_size = strlen(name) + 1, xpath_size = strlen(entry.xpath) + 1;
 
-    struct held_view *view = memory_zeroed(1, sizeof *view + name_size + xpath_size);
+    struct view_entry *view = memory_zeroed(1, sizeof *view + name_size + xpath_size);
     if (!view)
         return ERR_MEMORY;
     view->entry = entry;
@@ -402,7 +402,7 @@ enum status held_view_new(struct holding *holding, struct catalog_view entry,
     view->entry.source = holding->name;
     view->entry.name = memcpy(view->text, name, name_size);
     view->entry.xpath = memcpy(view->text + name_size, entry.xpath, xpath_size);
-    view->merit = merit_unknown();
+    view->score = view_score_unknown();
     *out = view;
     return OK;
 }

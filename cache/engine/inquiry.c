@@ -54,11 +54,11 @@ static enum status compile_pattern(struct inquiry *inquiry, struct text_position
     at->known = false;
     if (request->language == LANGUAGE_KEYWORDS || request->meaningful)
         TRY(search_needs(inquiry->query, &inquiry->needs));
-    if (request->portion.counted)
-        inquiry->shape.counted = true;
+    if (request->limit_clause.counted)
+        inquiry->layout.counted = true;
     else
-        inquiry->shape = (struct result_shape){query_width(inquiry->query), inquiry->needs != NULL,
-                                               .counted = false};
+        inquiry->layout = (struct result_layout){query_width(inquiry->query),
+                                                 inquiry->needs != NULL, .counted = false};
     return OK;
 }
 
@@ -77,7 +77,7 @@ static enum status compile_xpath(struct holding *holding, struct inquiry *inquir
 enum status inquiry_open(struct holding *holding, const struct query_request *request,
                          struct inquiry *out, enum reason *reason, struct text_position *refused)
 {
-    *out = (struct inquiry){*request, .shape.width = 1};
+    *out = (struct inquiry){*request, .layout.width = 1};
     if (request->language == LANGUAGE_XPATH)
         return compile_xpath(holding, out, reason, refused);
     struct text_position at = {0};
@@ -97,12 +97,13 @@ bool inquiry_has_store(const struct inquiry *inquiry, const struct holding *hold
     return holding->evaluates && inquiry->request.language == LANGUAGE_XPATH;
 }
 
-enum reason inquiry_admit(struct inquiry *inquiry, struct holding *holding, struct edition *edition)
+enum reason inquiry_admit(struct inquiry *inquiry, struct holding *holding,
+                          struct view_set *view_set)
 {
     if (!inquiry_has_store(inquiry, holding))
         return REASON_NONE;
     struct admission admission;
-    enum reason reason = holding_admit(holding, inquiry->query, edition, &admission);
+    enum reason reason = holding_admit(holding, inquiry->query, view_set, &admission);
     inquiry->allowance = admission.allowance;
     if (reason == REASON_NONE && holding_prove(holding, &admission) != OK)
         return REASON_NO_LEASE;
@@ -125,19 +126,19 @@ enum reason inquiry_reason(const struct inquiry *inquiry, enum status status)
 bool inquiry_indents(const struct inquiry *inquiry, struct dialect dialect)
 {
     const struct xpath *xpath = inquiry->query->xpath;
-    return !shape_has_tuples(inquiry->shape) &&
+    return !layout_has_tuples(inquiry->layout) &&
            (xpath->indent == INDENT_YES || (xpath->indent == INDENT_UNSAID && dialect.basex == 9));
 }
 
-struct question inquiry_question(const struct inquiry *inquiry, const struct edition *edition)
+struct exec_params inquiry_params(const struct inquiry *inquiry, const struct view_set *view_set)
 {
-    return (struct question){.query = inquiry->query,
-                             .snapshot = edition ? edition->snapshot : NULL,
-                             .views = edition ? edition->views : NULL,
-                             .bindings = inquiry->request.bindings,
-                             .binding_count = inquiry->request.binding_count,
-                             .portion = inquiry->request.portion,
-                             .allowance = inquiry->allowance,
-                             .cancel = inquiry->request.cancel,
-                             .effort = inquiry->effort};
+    return (struct exec_params){.query = inquiry->query,
+                                .snapshot = view_set ? view_set->snapshot : NULL,
+                                .views = view_set ? view_set->views : NULL,
+                                .bindings = inquiry->request.bindings,
+                                .binding_count = inquiry->request.binding_count,
+                                .limit_clause = inquiry->request.limit_clause,
+                                .allowance = inquiry->allowance,
+                                .cancel = inquiry->request.cancel,
+                                .effort = inquiry->effort};
 }

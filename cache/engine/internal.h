@@ -1,12 +1,12 @@
 /* The engine's state, shared by the files of this folder.
  *
- * A holding is what the engine has of one source. Whoever changes a holding's views or edition has
+ * A holding is what the engine has of one source. Whoever changes a holding's views or view set has
  * claimed it, prepares a draft with no lock held, and commits that.
  *
  * Locks, in the order in which they are taken:
  *   engine.committing   across the writes of a commit, and the checks of names before them
- *   holding.opening     across loading the edition or opening the source
- *   engine.table        the list of holdings, and each one's edition and views
+ *   holding.opening     across loading the view set or opening the source
+ *   engine.table        the list of holdings, and each one's view set and views
  *   engine.state        everything else that changes
  * Event loops take the last two, so nothing blocks under those. A hit only reads `table`. */
 #pragma once
@@ -25,20 +25,20 @@
 
 #define AUTOMATIC_NAME "view-"
 /* How long a command waits for a source that is being written. */
-#define COMMAND_PATIENCE (5 * SECOND)
+#define COMMAND_TIMEOUT (5 * SECOND)
 
 enum { KEEPER_THREADS = 2, LONGEST_NAME = 128, LATENCY_BUCKETS = 13, MOST_TIMINGS = 8 };
 
-struct held_view {
+struct view_entry {
     struct catalog_view entry; /* its strings are in `text`, or the holding's */
     bool committed;
     bool named; /* by the user, so the name might be taken */
     _Atomic uint64_t hits;
-    struct merit merit; /* belongs to whoever has claimed the holding */
+    struct view_score score; /* belongs to whoever has claimed the holding */
     char text[];
 };
 
-/* A token check that found the edition fresh, with how things stood before it. */
+/* A token check that found the view set fresh, with how things stood before it. */
 struct token_check {
     uint64_t time, writes, generation;
     unsigned proven;  /* since then; see cache/backend/basex/precondition.h */
@@ -54,7 +54,7 @@ struct timing {
 
 /* How long a source has been out of reach. */
 struct outage {
-    uint64_t confirmed; /* when the edition was last fresh, by clock_calendar(); 0 if unknown */
+    uint64_t confirmed; /* when the view set was last fresh, by clock_calendar(); 0 if unknown */
     bool unsaved;       /* the catalog has another time */
     uint64_t retry_at;  /* 0 unless the last try failed */
     uint64_t pause;
@@ -73,26 +73,26 @@ struct holding {
 
     pthread_mutex_t opening;
     atomic_bool loaded;
-    struct source *source;
+    struct source_reader *source;
     _Atomic uint32_t major; /* of its store's version, by the last token; 0 if there is none */
 
-    /* Under `table`. The edition, if there is one, has exactly these views in this order. */
-    struct edition *edition;
-    struct held_view **views;
+    /* Under `table`. The view set, if there is one, has exactly these views in this order. */
+    struct view_set *view_set;
+    struct view_entry **views;
     size_t view_count;
-    uint64_t generation; /* counts the changes of `edition` */
+    uint64_t generation; /* counts the changes of `view_set` */
     uint64_t built_at;   /* when the last was pulled or loaded */
     bool narrowed;       /* it was made from the one before, with no pull */
 
     /* Under `state`. */
     bool claimed, dropped;
-    bool discarded;     /* the published edition is bad */
+    bool discarded;     /* the published view set is bad */
     uint64_t check_at;  /* when a keeper compares tokens, or END_OF_TIME */
     uint64_t learn_at;  /* when a keeper learns, or END_OF_TIME */
     uint64_t miss_cost; /* a running mean */
     struct token_check check;
     struct outage outage;
-    struct pacing pacing;
+    struct refresh_backoff backoff;
     struct learner learner;
     struct timing timings[MOST_TIMINGS];
     size_t timing_count;
@@ -103,7 +103,7 @@ struct holding {
 
     struct progress progress;
     atomic_bool pulling;
-    atomic_bool distrusts_peers; /* an edition was bad, and theirs may be the same */
+    atomic_bool distrusts_peers; /* a view set was bad, and theirs may be the same */
     atomic_bool stale;           /* at the last check; for reports only */
     _Atomic uint64_t hits_since_pull;
 };
@@ -123,7 +123,7 @@ struct counters {
 
 struct engine {
     struct engine_options options; /* with strings of its own */
-    struct store *store;
+    struct storage *storage;
     struct fleet *_Atomic fleet; /* NULL with none */
     uint64_t opened_at;
     _Atomic uint64_t last_view_id;
@@ -167,16 +167,16 @@ struct holding *holding_retain(struct holding *holding);
 /* Accepts NULL. */
 void holding_release(struct holding *holding);
 
-/* Reads the published edition, the first time. */
+/* Reads the published view set, the first time. */
 void holding_load(struct holding *holding);
-MUST_USE enum status holding_source(struct holding *holding, struct source **out);
+MUST_USE enum status holding_source(struct holding *holding, struct source_reader **out);
 MUST_USE enum status holding_token(struct holding *holding, struct buffer *token);
 /* Whether the source is there and lets us in. */
-MUST_USE enum status holding_probe(struct holding *holding);
+MUST_USE enum status holding_ping(struct holding *holding);
 /* The caller holds `table`. NULL if there is none. */
-struct held_view *holding_view(const struct holding *holding, uint64_t id, size_t *index);
+struct view_entry *holding_view(const struct holding *holding, uint64_t id, size_t *index);
 /* Retained, or NULL. */
-struct edition *holding_edition(struct holding *holding);
+struct view_set *holding_view_set(struct holding *holding);
 size_t holding_view_count(struct holding *holding);
 /* Adds the view keys of its views. */
 MUST_USE enum status holding_keys(struct holding *holding, struct dictionary *keys);
@@ -187,8 +187,8 @@ bool holding_try_claim(struct holding *holding);
 void holding_unclaim(struct holding *holding);
 
 /* A NULL name becomes the automatic one. Release it with free(). */
-MUST_USE enum status held_view_new(struct holding *holding, struct catalog_view entry,
-                                   struct held_view **out);
+MUST_USE enum status view_entry_new(struct holding *holding, struct catalog_view entry,
+                                    struct view_entry **out);
 /* The holding, retained, that has a view of this name. */
 MUST_USE enum status view_find(struct engine *engine, const char *name, struct holding **holding,
                                uint64_t *id);
@@ -197,9 +197,9 @@ MUST_USE enum status view_name_is_free(struct engine *engine, const char *name);
 
 /* admission.c */
 
-/* As engine_admit(), for a source whose store evaluates. It borrows the edition, if any. */
+/* As engine_admit(), for a source whose store evaluates. It borrows the view set, if any. */
 enum reason holding_admit(struct holding *holding, const struct query *query,
-                          struct edition *edition, struct admission *out);
+                          struct view_set *view_set, struct admission *out);
 
 /* timing.c */
 
@@ -208,16 +208,16 @@ void holding_time_store(struct holding *holding);
 
 /* draft.c */
 
-/* The next views and edition of a claimed holding. */
+/* The next views and view set of a claimed holding. */
 struct draft {
     struct holding *holding;
-    struct held_view **views; /* by rising id; it owns those that are not committed */
+    struct view_entry **views; /* by rising id; it owns those that are not committed */
     size_t count, capacity;
-    struct edition *edition; /* has exactly these views, or is NULL */
-    uint64_t generation;     /* of the holding, when the draft was opened */
-    bool pulled;             /* or copied */
-    bool has_turn;           /* in the fleet */
-    /* The next pull starts from the draft's edition, and takes only what has changed. */
+    struct view_set *view_set; /* has exactly these views, or is NULL */
+    uint64_t generation;       /* of the holding, when the draft was opened */
+    bool pulled;               /* or copied */
+    bool has_turn;             /* in the fleet */
+    /* The next pull starts from the draft's view set, and takes only what has changed. */
     bool incremental;
     uint64_t pulled_at; /* when that began */
     /* Optional: changes the views in the course of a pull, at the last moment. */
@@ -227,29 +227,29 @@ struct draft {
 /* Close it even if this fails. */
 MUST_USE enum status draft_open(struct holding *holding, struct draft *out);
 void draft_close(struct draft *draft);
-/* Gives the view an id. The draft has no edition until the next pull. */
+/* Gives the view an id. The draft has no view set until the next pull. */
 MUST_USE enum status draft_add(struct draft *draft, struct catalog_view entry);
-void draft_forget_edition(struct draft *draft);
-/* Keeps the views whose flag is set. With no edition, it cannot fail. */
+void draft_forget_view_set(struct draft *draft);
+/* Keeps the views whose flag is set. With no view set, it cannot fail. */
 MUST_USE enum status draft_narrow(struct draft *draft, const bool *stays);
 /* Release them with free(). NULL if there is no memory. */
 struct view_definition *draft_definitions(const struct draft *draft);
-/* The draft's edition is new, from work that began at this time. */
+/* The draft's view set is new, from work that began at this time. */
 void draft_note_pull(struct draft *draft, uint64_t start);
 /* The steps of one pull, for a caller that makes it. The choice's views are the caller's to free.
- * The draft takes over the edition, which is NULL after a failure. */
+ * The draft takes over the view set, which is NULL after a failure. */
 void draft_begin_pull(struct draft *draft);
-MUST_USE enum status draft_choose(struct draft *draft, struct view_choice *choice);
-void draft_end_pull(struct draft *draft, uint64_t start, struct edition *edition);
-/* A source that is changing gets more tries for as long as `patience` lasts. */
-MUST_USE enum status draft_pull(struct draft *draft, uint64_t patience);
+MUST_USE enum status draft_choose(struct draft *draft, struct build_params *params);
+void draft_end_pull(struct draft *draft, uint64_t start, struct view_set *view_set);
+/* A source that is changing gets more tries for as long as `timeout` lasts. */
+MUST_USE enum status draft_pull(struct draft *draft, uint64_t timeout);
 /* Makes it the holding's, on disk and then in memory. A failure changes nothing that a user has
  * defined. */
 MUST_USE enum status draft_commit(struct draft *draft);
 
 /* peers.c */
 
-/* In a fleet, waits for the draft's turn to pull, and copies the edition if a member has it. */
+/* In a fleet, waits for the draft's turn to pull, and copies the view set if a member has it. */
 MUST_USE enum status draft_copy(struct draft *draft, bool *copied);
 void draft_end_turn(struct draft *draft);
 /* Tells the fleet, if there is one, of a draft that has been committed. */
@@ -257,7 +257,7 @@ void draft_share(struct draft *draft);
 
 /* budget.c */
 
-/* Evicts learned views, of any source, until the draft's edition is within the budget. Defined
+/* Evicts learned views, of any source, until the draft's view set is within the budget. Defined
  * views stay even so: `*excess` is what they need beyond it. */
 MUST_USE enum status draft_fit(struct draft *draft, uint64_t *excess);
 
@@ -267,40 +267,40 @@ enum refresh_scope { REFRESH_CHANGES, REFRESH_ALL };
 
 /* Pulls the views of a claimed holding again. */
 MUST_USE enum status holding_refresh(struct holding *holding, enum refresh_scope scope,
-                                     uint64_t patience);
+                                     uint64_t timeout);
 /* Commits a draft that has been pulled with the views that it had. */
 MUST_USE enum status draft_commit_refresh(struct draft *draft);
-/* Before and after the source's token is compared with that of the edition, which is returned
+/* Before and after the source's token is compared with that of the view set, which is returned
  * retained, or NULL. The check's time is the caller's to set first. */
-struct edition *holding_begin_check(struct holding *holding, struct token_check *check);
+struct view_set *holding_begin_check(struct holding *holding, struct token_check *check);
 void holding_end_check(struct holding *holding, struct token_check check, bool fresh);
-/* The edition of a file or a URL, retained, if it is found fresh with no request, or else NULL. */
-struct edition *holding_ready_edition(struct holding *holding);
-/* The edition, retained, if the source's token shows it to be fresh, or else NULL. With no
+/* The view set of a file or a URL, retained, if it is found fresh with no request, or else NULL. */
+struct view_set *holding_ready_view_set(struct holding *holding);
+/* The view set, retained, if the source's token shows it to be fresh, or else NULL. With no
  * keepers, `mend` has a stale one refreshed. Fails if the token cannot be had. */
-MUST_USE enum status holding_fresh_edition(struct holding *holding, bool mend,
-                                           struct edition **out);
+MUST_USE enum status holding_fresh_view_set(struct holding *holding, bool mend,
+                                            struct view_set **out);
 /* Has the store show what an admission asks for, besides a fresh token. It holds until the next
  * check of that. */
 MUST_USE enum status holding_prove(struct holding *holding, const struct admission *admission);
 /* Has a keeper check the token soon. */
 void holding_suspect(struct holding *holding);
-void holding_discard(struct holding *holding, const struct edition *edition, const char *why);
-/* Removes a discarded edition from the disk, so that a restart does not serve it. */
+void holding_discard(struct holding *holding, const struct view_set *view_set, const char *why);
+/* Removes a discarded view set from the disk, so that a restart does not serve it. */
 void holding_bury(struct holding *holding);
 /* Records the outcome of reading the source, for reports. */
 void holding_note(struct holding *holding, enum status status);
 
 /* outage.c */
 
-/* A request that was sent at this time has shown the edition to be fresh. */
+/* A request that was sent at this time has shown the view set to be fresh. */
 void holding_confirm(struct holding *holding, uint64_t asked_at);
 /* Takes note of how a request to the source ended. */
 void holding_heed(struct holding *holding, enum status status, uint64_t asked_at);
 /* Whether the source failed so recently that asking again would only make a query wait. */
 bool holding_is_down(struct holding *holding);
-/* The edition, retained, if it may stand in for a source that is down, or else NULL. */
-struct edition *holding_stale_edition(struct holding *holding, uint64_t *age);
+/* The view set, retained, if it may stand in for a source that is down, or else NULL. */
+struct view_set *holding_stale_view_set(struct holding *holding, uint64_t *age);
 /* For a holding that is claimed, or that nobody else uses. */
 void holding_save_outage(struct holding *holding);
 
@@ -344,9 +344,10 @@ void lesson_close(struct lesson *lesson);
 /* trial.c */
 
 /* Makes the learner forget the shapes that the store's version alone keeps from hitting. */
-MUST_USE enum status holding_screen_shapes(struct holding *holding);
-/* The same for the shapes of a pull that do not hit on its edition, whose new views are dropped. */
-MUST_USE enum status draft_try_shapes(struct draft *draft);
+MUST_USE enum status holding_screen_miss_keys(struct holding *holding);
+/* The same for the shapes of a pull that do not hit on its view set, whose new views are dropped.
+ */
+MUST_USE enum status draft_try_miss_keys(struct draft *draft);
 
 /* trawl.c */
 
@@ -370,7 +371,7 @@ struct inquiry {
     struct buffer text;
     struct query *query; /* NULL if it does not compile */
     struct query *needs; /* only if meaningful answers are searched for; see search_needs() */
-    struct result_shape shape;
+    struct result_layout layout;
     struct allowance allowance;
     struct effort *effort; /* may be NULL */
 };
@@ -382,16 +383,16 @@ MUST_USE enum status inquiry_open(struct holding *holding, const struct query_re
 void inquiry_close(struct inquiry *inquiry);
 /* Whether the source's store could answer it instead. */
 bool inquiry_has_store(const struct inquiry *inquiry, const struct holding *holding);
-/* Whether it may be tried on a fresh edition. Any reason against that comes with a message. */
+/* Whether it may be tried on a fresh view set. Any reason against that comes with a message. */
 enum reason inquiry_admit(struct inquiry *inquiry, struct holding *holding,
-                          struct edition *edition);
+                          struct view_set *view_set);
 /* The query that says what to read from the documents, and what views to learn. */
 const struct query *inquiry_needs(const struct inquiry *inquiry);
 /* For how answering from the views ended. REASON_LIMIT says that the source is not worth asking. */
 enum reason inquiry_reason(const struct inquiry *inquiry, enum status status);
 bool inquiry_indents(const struct inquiry *inquiry, struct dialect dialect);
-/* The edition may be NULL. */
-struct question inquiry_question(const struct inquiry *inquiry, const struct edition *edition);
+/* The view set may be NULL. */
+struct exec_params inquiry_params(const struct inquiry *inquiry, const struct view_set *view_set);
 
 /* metrics.c */
 

@@ -7,7 +7,7 @@
 
 /* Every refused login makes BaseX slower to take the next one from our address. */
 #define PAUSE_AFTER_DENIAL (30 * SECOND)
-/* The last reader of an old edition may be an event loop, which cannot delete it. */
+/* The last reader of an old view set may be an event loop, which cannot delete it. */
 #define SWEEP_INTERVAL (5 * SECOND)
 
 static uint64_t earlier(uint64_t a, uint64_t b)
@@ -23,25 +23,25 @@ static uint64_t later(uint64_t a, uint64_t b)
 /* The caller holds `state`. A pull for learning obeys the same pacing as any other. */
 static uint64_t learning_due(const struct holding *holding)
 {
-    return later(holding->learn_at, pacing_next_pull(&holding->pacing));
+    return later(holding->learn_at, refresh_backoff_next_pull(&holding->backoff));
 }
 
-/* Compares the source's token with the edition's, and tells the pacing of a new one. */
+/* Compares the source's token with the view set's, and tells the pacing of a new one. */
 static enum status observe(struct holding *holding, bool *fresh)
 {
     struct buffer token = {0};
-    struct edition *edition = holding_edition(holding);
+    struct view_set *view_set = holding_view_set(holding);
     enum status status = holding_token(holding, &token);
-    *fresh = status == OK && edition && span_equal(buffer_span(&token), edition->snapshot->token);
+    *fresh = status == OK && view_set && span_equal(buffer_span(&token), view_set->snapshot->token);
     uint64_t hash = XXH3_64bits(token.data, token.size);
-    edition_release(edition);
+    view_set_release(view_set);
     buffer_free(&token);
     TRY(status);
 
     pthread_mutex_lock(&holding->engine->state);
     if (!*fresh && hash != holding->seen_token)
-        pacing_changed(&holding->pacing, holding->hits_since_pull * holding->miss_cost,
-                       clock_now());
+        refresh_backoff_changed(&holding->backoff, holding->hits_since_pull * holding->miss_cost,
+                                clock_now());
     pthread_mutex_unlock(&holding->engine->state);
     holding->seen_token = hash;
     return OK;
@@ -55,17 +55,17 @@ static enum chore choose(struct holding *holding, bool fresh)
     if (!fresh && holding->seen_token == holding->unreadable_token) {
         holding->learn_at = END_OF_TIME;
         /* Or every miss would have the store asked for the token again. */
-        pacing_failed(&holding->pacing, 0, clock_now());
+        refresh_backoff_failed(&holding->backoff, 0, clock_now());
         return CHORE_NONE;
     }
-    uint64_t now = clock_now(), calm_at = pacing_next_pull(&holding->pacing);
+    uint64_t now = clock_now(), calm_at = refresh_backoff_next_pull(&holding->backoff);
     bool stale = !fresh && holding->view_count > 0, learns = learning_due(holding) <= now;
     if (stale && calm_at <= now && !learns)
         return CHORE_REFRESH;
     if (stale) /* learning may find nothing to pull for */
         holding->check_at = earlier(holding->check_at, calm_at);
     if (fresh && holding->learn_at == END_OF_TIME)
-        pacing_recovered(&holding->pacing);
+        refresh_backoff_recovered(&holding->backoff);
     return learns ? CHORE_LEARN : CHORE_NONE;
 }
 
@@ -99,14 +99,14 @@ static void back_off(struct holding *holding, enum status status, uint64_t start
     }
     uint64_t now = clock_now();
     pthread_mutex_lock(&holding->engine->state);
-    pacing_failed(&holding->pacing, now - start,
-                  status == ERR_DENIED ? now + PAUSE_AFTER_DENIAL : now);
+    refresh_backoff_failed(&holding->backoff, now - start,
+                           status == ERR_DENIED ? now + PAUSE_AFTER_DENIAL : now);
     /* A source that is gone is looked for again when a query or a write suggests that it is back.
      */
     if (status == ERR_NOT_FOUND)
         holding->learn_at = END_OF_TIME;
     else if (holding->view_count > 0)
-        holding->check_at = holding->pacing.retry_at;
+        holding->check_at = holding->backoff.retry_at;
     pthread_mutex_unlock(&holding->engine->state);
 }
 
@@ -131,7 +131,7 @@ static struct holding *await_work(struct engine *engine)
 {
     while (!engine->cancelled) {
         trawls_reap(engine, false);
-        store_sweep(engine->store);
+        storage_sweep(engine->storage);
         uint64_t due;
         pthread_rwlock_rdlock(&engine->table);
         pthread_mutex_lock(&engine->state);

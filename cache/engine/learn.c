@@ -6,17 +6,17 @@
 /* Misses come in bursts. A short wait lets one pull serve more of them. */
 #define GATHERING_TIME (100 * MILLISECOND)
 
-enum { MOST_LEARNED_VIEWS = 8192, MOST_SUGGESTIONS = 20, SHAPE_ARENA = 1 << 20 };
+enum { MOST_LEARNED_VIEWS = 8192, MOST_SUGGESTIONS = 20, MISS_KEY_ARENA = 1 << 20 };
 
-static enum status shape_of(const struct query *query, struct buffer *shape)
+static enum status miss_key_of(const struct query *query, struct buffer *miss_key)
 {
-    struct arena arena = ARENA(SHAPE_ARENA);
+    struct arena arena = ARENA(MISS_KEY_ARENA);
     struct suggested_views views;
     enum status status = suggest_views(query, query->pattern->all, &arena, &views);
     for (size_t i = 0; status == OK && i < views.count; i++)
-        view_key_append(shape, views.at[i].xpath, views.at[i].structure_only);
+        view_key_append(miss_key, views.at[i].xpath, views.at[i].structure_only);
     arena_free(&arena);
-    return status == OK ? buffer_status(shape) : status;
+    return status == OK ? buffer_status(miss_key) : status;
 }
 
 static bool learns(const struct engine *engine)
@@ -45,42 +45,42 @@ void holding_note_miss(struct holding *holding, const struct outcome *miss)
     if (sample.size &&
         costs_is_futile(&engine->costs, cost_key(miss->database, miss->query), sample, now))
         return;
-    struct buffer shape = {0};
-    if (shape_of(miss->query, &shape) == OK && shape.size > 0) {
+    struct buffer miss_key = {0};
+    if (miss_key_of(miss->query, &miss_key) == OK && miss_key.size > 0) {
         pthread_mutex_lock(&engine->state);
-        if (learner_note_miss(&holding->learner, buffer_span(&shape), sample, miss->duration,
+        if (learner_note_miss(&holding->learner, buffer_span(&miss_key), sample, miss->duration,
                               now) == OK)
             schedule(holding, now);
         pthread_mutex_unlock(&engine->state);
     }
-    buffer_free(&shape);
+    buffer_free(&miss_key);
 }
 
 bool holding_would_learn(struct holding *holding, const struct query *query)
 {
     struct engine *engine = holding->engine;
-    struct buffer shape = {0};
+    struct buffer miss_key = {0};
     bool due = false;
-    if (learns(engine) && shape_of(query, &shape) == OK) {
+    if (learns(engine) && miss_key_of(query, &miss_key) == OK) {
         pthread_mutex_lock(&engine->state);
-        due = learner_is_due(&holding->learner, buffer_span(&shape), clock_now());
+        due = learner_is_due(&holding->learner, buffer_span(&miss_key), clock_now());
         pthread_mutex_unlock(&engine->state);
     }
-    buffer_free(&shape);
+    buffer_free(&miss_key);
     return due;
 }
 
 static enum status propose(struct holding *holding, bool attempt, struct arena *arena,
                            struct proposal **proposals, size_t *count)
 {
-    struct dictionary held = {0};
-    enum status status = holding_keys(holding, &held);
+    struct dictionary existing = {0};
+    enum status status = holding_keys(holding, &existing);
     pthread_mutex_lock(&holding->engine->state);
     if (status == OK)
-        status = learner_propose(&holding->learner, &held, attempt, clock_now(), arena, proposals,
-                                 count);
+        status = learner_propose(&holding->learner, &existing, attempt, clock_now(), arena,
+                                 proposals, count);
     pthread_mutex_unlock(&holding->engine->state);
-    dictionary_free(&held);
+    dictionary_free(&existing);
     return status;
 }
 
@@ -88,20 +88,21 @@ static enum status propose(struct holding *holding, bool attempt, struct arena *
 static enum status make_room(struct draft *draft, size_t newcomers, struct arena *arena)
 {
     bool *stays = ARENA_ARRAY(arena, bool, draft->count + 1);
-    struct tenant *tenants = ARENA_ARRAY(arena, struct tenant, draft->count + 1);
-    if (!stays || !tenants)
+    struct eviction_candidate *candidates =
+        ARENA_ARRAY(arena, struct eviction_candidate, draft->count + 1);
+    if (!stays || !candidates)
         return ERR_MEMORY;
     size_t learned = 0, before = draft->count;
     for (size_t i = 0; i < draft->count; i++) {
-        struct held_view *view = draft->views[i];
+        struct view_entry *view = draft->views[i];
         stays[i] = true;
         if (view->entry.learned)
-            tenants[learned++] =
-                (struct tenant){merit_update(&view->merit, view->hits, clock_now()), 1, &stays[i]};
+            candidates[learned++] = (struct eviction_candidate){
+                view_score_update(&view->score, view->hits, clock_now()), 1, &stays[i]};
     }
     if (learned + newcomers > MOST_LEARNED_VIEWS)
-        tenants_evict(tenants, learned, learned + newcomers - MOST_LEARNED_VIEWS);
-    draft_forget_edition(draft);
+        choose_evictions(candidates, learned, learned + newcomers - MOST_LEARNED_VIEWS);
+    draft_forget_view_set(draft);
     TRY(draft_narrow(draft, stays));
     draft->holding->engine->counters.evicted += before - draft->count;
     return OK;
@@ -116,7 +117,7 @@ static enum status adopt(struct draft *draft, const struct proposal *proposal)
     TRY(draft_add(draft, (struct catalog_view){.xpath = proposal->xpath,
                                                .structure_only = proposal->structure_only,
                                                .learned = true}));
-    draft->views[draft->count - 1]->merit = merit_of_proposal(proposal, clock_now());
+    draft->views[draft->count - 1]->score = view_score_of_proposal(proposal, clock_now());
     return OK;
 }
 
@@ -154,7 +155,7 @@ enum status lesson_plan(struct lesson *lesson)
 {
     struct proposal *proposals;
     size_t count;
-    TRY(holding_screen_shapes(lesson->draft.holding));
+    TRY(holding_screen_miss_keys(lesson->draft.holding));
     TRY(propose(lesson->draft.holding, true, &lesson->arena, &proposals, &count));
     lesson->draft.amend = count > 0 ? adopt_proposals : NULL;
     return OK;
@@ -164,7 +165,7 @@ enum status lesson_commit(struct lesson *lesson)
 {
     struct draft *draft = &lesson->draft;
     size_t before = draft->count;
-    TRY(draft_try_shapes(draft));
+    TRY(draft_try_miss_keys(draft));
     size_t dropped = before - draft->count;
     lesson->adopted -= dropped < lesson->adopted ? dropped : lesson->adopted;
     if (draft->count == 0)
@@ -176,19 +177,20 @@ enum status lesson_commit(struct lesson *lesson)
     return OK;
 }
 
-static enum status settle(struct holding *holding, bool pulled)
+static enum status end_attempt(struct holding *holding, bool pulled)
 {
-    struct dictionary held = {0};
-    enum status status = holding_keys(holding, &held);
+    struct dictionary existing = {0};
+    enum status status = holding_keys(holding, &existing);
     pthread_mutex_lock(&holding->engine->state);
     if (status == OK) {
         uint64_t now = clock_now();
-        learner_settle(&holding->learner, &held, pulled ? holding->pacing.pull_time : 0, now);
+        learner_end_attempt(&holding->learner, &existing, pulled ? holding->backoff.pull_time : 0,
+                            now);
         holding->learn_at = END_OF_TIME;
         schedule(holding, now);
     }
     pthread_mutex_unlock(&holding->engine->state);
-    dictionary_free(&held);
+    dictionary_free(&existing);
     return status;
 }
 
@@ -197,7 +199,7 @@ enum status lesson_settle(struct lesson *lesson, enum status status)
     /* Views that are too much to build would be too much the next time. */
     if (status != OK && status != ERR_LIMIT)
         return status;
-    enum status settled = settle(lesson->draft.holding, lesson->draft.pulled);
+    enum status settled = end_attempt(lesson->draft.holding, lesson->draft.pulled);
     return status == OK ? settled : status;
 }
 
@@ -250,7 +252,7 @@ static enum status suggest_among(struct holding *const *holdings, size_t holding
     for (size_t h = 0; h < holding_count; h++) {
         struct proposal *proposals;
         size_t count;
-        TRY(holding_screen_shapes(holdings[h]));
+        TRY(holding_screen_miss_keys(holdings[h]));
         TRY(propose(holdings[h], false, arena, &proposals, &count));
         for (size_t i = 0; i < count && i < MOST_SUGGESTIONS; i++) {
             TRY(ARENA_RESERVE(arena, all, capacity, total + 1));

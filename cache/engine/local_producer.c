@@ -9,7 +9,8 @@ enum { PART_SIZE = 64 * 1024 };
 struct local_producer {
     struct producer base;
     const struct inquiry *inquiry;
-    struct question question; /* of the open answer; its limit is what the earlier ones have left */
+    struct exec_params
+        params; /* of the open answer; its limit is what the earlier ones have left */
     struct rendering rendering;
 
     struct arena arena;
@@ -18,7 +19,7 @@ struct local_producer {
     struct query *group_query;
     uint64_t tuples; /* that the open answer has given */
 
-    struct answer *answer;
+    struct execution *execution;
     struct renderer *renderer; /* of its batch; NULL once that is written */
 };
 
@@ -29,30 +30,30 @@ static void introduce(void *producer, const struct item_facts *item, struct buff
 
 static bool has_next_answer(const struct local_producer *local)
 {
-    const struct portion *portion = &local->question.portion;
+    const struct limit_clause *limit_clause = &local->params.limit_clause;
     if (!local->inquiry->needs)
         return local->answers_opened == 0;
     return local->answers_opened < local->groups.count &&
-           (!portion->limited || local->tuples < portion->limit);
+           (!limit_clause->limited || local->tuples < limit_clause->limit);
 }
 
 static enum status open_next_answer(struct local_producer *local)
 {
-    answer_close(local->answer);
+    execution_close(local->execution);
     query_free(local->group_query);
-    local->answer = NULL;
+    local->execution = NULL;
     local->group_query = NULL;
-    if (local->question.portion.limited)
-        local->question.portion.limit -= local->tuples;
+    if (local->params.limit_clause.limited)
+        local->params.limit_clause.limit -= local->tuples;
     local->tuples = 0;
     if (local->inquiry->needs) {
         size_t offset;
         TRY(query_compile_pattern(local->groups.at[local->answers_opened].pattern,
                                   &local->group_query, &offset));
-        local->question.query = local->group_query;
+        local->params.query = local->group_query;
     }
     local->answers_opened++;
-    return answer_open(&local->question, &local->answer);
+    return execution_open(&local->params, &local->execution);
 }
 
 static enum status write_count(struct local_producer *local)
@@ -60,7 +61,7 @@ static enum status write_count(struct local_producer *local)
     int64_t count = 0;
     while (has_next_answer(local)) {
         TRY(open_next_answer(local));
-        local->tuples = (uint64_t)answer_items(local->answer)->at[0].integer;
+        local->tuples = (uint64_t)execution_items(local->execution)->at[0].integer;
         if (__builtin_add_overflow(count, local->tuples, &count))
             return fail(ERR_LIMIT, "there are too many tuples to count");
     }
@@ -72,13 +73,13 @@ static enum status write_count(struct local_producer *local)
 
 static bool has_batch(const struct local_producer *local)
 {
-    return local->answer && answer_items(local->answer)->count > 0;
+    return local->execution && execution_items(local->execution)->count > 0;
 }
 
 static enum status open_batch(struct local_producer *local)
 {
-    local->tuples += answer_items(local->answer)->count / local->inquiry->shape.width;
-    return renderer_open(local->answer, &local->rendering, &local->renderer);
+    local->tuples += execution_items(local->execution)->count / local->inquiry->layout.width;
+    return renderer_open(local->execution, &local->rendering, &local->renderer);
 }
 
 /* A group's XPath is a part of its own, since a renderer marks its items from the part's start. */
@@ -107,7 +108,7 @@ static enum status produce(struct producer *base)
 {
     struct local_producer *local = CONTAINER_OF(base, struct local_producer, base);
     if (!local->renderer && local->tuples > 0)
-        TRY(answer_continue(local->answer));
+        TRY(execution_continue(local->execution));
     if (has_batch(local))
         return write_items(local);
     base->last = !has_next_answer(local);
@@ -116,14 +117,14 @@ static enum status produce(struct producer *base)
     TRY(open_next_answer(local));
     if (!has_batch(local))
         return OK;
-    return local->inquiry->shape.grouped ? write_heading(local) : write_items(local);
+    return local->inquiry->layout.grouped ? write_heading(local) : write_items(local);
 }
 
 static void close_local_producer(struct producer *base)
 {
     struct local_producer *local = CONTAINER_OF(base, struct local_producer, base);
     renderer_close(local->renderer);
-    answer_close(local->answer);
+    execution_close(local->execution);
     query_free(local->group_query);
     arena_free(&local->arena);
     free(local);
@@ -132,15 +133,15 @@ static void close_local_producer(struct producer *base)
 static enum status start(struct local_producer *local, struct outcome *hit)
 {
     if (local->inquiry->needs)
-        TRY(search_groups(&local->question, &local->arena, &local->groups));
-    TRY(local->inquiry->shape.counted ? write_count(local) : produce(&local->base));
-    hit->answer = local->inquiry->needs ? NULL : local->answer;
+        TRY(search_groups(&local->params, &local->arena, &local->groups));
+    TRY(local->inquiry->layout.counted ? write_count(local) : produce(&local->base));
+    hit->execution = local->inquiry->needs ? NULL : local->execution;
     hit->views = local->groups.views;
     hit->view_count = local->groups.view_count;
     return OK;
 }
 
-enum status local_producer_open(const struct inquiry *inquiry, const struct edition *edition,
+enum status local_producer_open(const struct inquiry *inquiry, const struct view_set *view_set,
                                 struct outcome *hit, struct producer **out)
 {
     struct local_producer *local = NEW(struct local_producer);
@@ -149,8 +150,8 @@ enum status local_producer_open(const struct inquiry *inquiry, const struct edit
     *local = (struct local_producer){
         .base = {.produce = produce, .close = close_local_producer},
         .inquiry = inquiry,
-        .question = inquiry_question(inquiry, edition),
-        .rendering = {.indent = inquiry_indents(inquiry, edition->snapshot->dialect),
+        .params = inquiry_params(inquiry, view_set),
+        .rendering = {.indent = inquiry_indents(inquiry, view_set->snapshot->dialect),
                       .unrivalled = inquiry->request.language != LANGUAGE_XPATH,
                       .introduce = introduce,
                       .context = &local->base},

@@ -97,7 +97,7 @@ static void put_totals(struct engine *engine, struct buffer *out)
         {"evicted_views_total", counters->evicted, "Learned views that were given up."},
         {"verifications_total", counters->verified, "Hits compared with the store's reply."},
         {"verification_differences_total", counters->differences, "Those that differed."},
-        {"store_bytes", store_bytes(engine->store), "What the views take on disk."},
+        {"store_bytes", storage_bytes(engine->storage), "What the views take on disk."},
         {"budget_bytes", engine->options.budget, "The most that they may take."},
         {"uptime_seconds", clock_now() - engine->opened_at, "Time since the start."},
     };
@@ -138,13 +138,13 @@ static bool tell_failure(struct holding *holding, uint64_t *value)
 static bool measure_age(struct holding *holding, uint64_t *value)
 {
     *value = clock_now() - holding->built_at;
-    return holding->edition;
+    return holding->view_set;
 }
 
 static bool measure_size(struct holding *holding, uint64_t *value)
 {
-    *value = holding->edition ? snapshot_measure(holding->edition->snapshot).stored_bytes : 0;
-    return holding->edition;
+    *value = holding->view_set ? snapshot_measure(holding->view_set->snapshot).stored_bytes : 0;
+    return holding->view_set;
 }
 
 /* A source with no views is left out: any client can name a database. */

@@ -1,5 +1,5 @@
 /* Stale answers while the host of a URL is down. Their age counts from the last time that the host
- * confirmed the edition, by the calendar, since that must outlast the process. */
+ * confirmed the view set, by the calendar, since that must outlast the process. */
 #include "cache/engine/internal.h"
 
 void holding_confirm(struct holding *holding, uint64_t asked_at)
@@ -39,7 +39,7 @@ bool holding_is_down(struct holding *holding)
     return down;
 }
 
-struct edition *holding_stale_edition(struct holding *holding, uint64_t *age)
+struct view_set *holding_stale_view_set(struct holding *holding, uint64_t *age)
 {
     uint64_t allowed = holding->url_options.stale_if_error;
     if (!allowed)
@@ -48,7 +48,7 @@ struct edition *holding_stale_edition(struct holding *holding, uint64_t *age)
     uint64_t confirmed = holding->outage.confirmed;
     pthread_mutex_unlock(&holding->engine->state);
     *age = clock_calendar() - confirmed; /* huge, if the clock was set back */
-    return holding->at_url && confirmed && *age < allowed ? holding_edition(holding) : NULL;
+    return holding->at_url && confirmed && *age < allowed ? holding_view_set(holding) : NULL;
 }
 
 void holding_save_outage(struct holding *holding)

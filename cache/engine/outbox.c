@@ -42,22 +42,22 @@ void outbox_release(struct outbox *outbox)
     pthread_mutex_unlock(&outbox->lock);
 }
 
-bool outbox_drain(struct outbox *outbox, uint64_t *patience)
+bool outbox_drain(struct outbox *outbox, uint64_t *timeout)
 {
     outbox_release(outbox);
     pthread_mutex_lock(&outbox->lock);
     uint64_t start = outbox->idle_since = clock_now();
-    while (outbox->released && !patience)
+    while (outbox->released && !timeout)
         pthread_cond_wait(&outbox->changed, &outbox->lock);
-    while (outbox->released && clock_now() < start + *patience)
-        thread_wait_until(&outbox->changed, &outbox->lock, start + *patience);
+    while (outbox->released && clock_now() < start + *timeout)
+        thread_wait_until(&outbox->changed, &outbox->lock, start + *timeout);
     bool drained = !outbox->released;
     uint64_t waited = clock_now() - start;
     outbox->idle += waited;
     outbox->idle_since = 0;
     pthread_mutex_unlock(&outbox->lock);
-    if (patience)
-        *patience = *patience > waited ? *patience - waited : 0;
+    if (timeout)
+        *timeout = *timeout > waited ? *timeout - waited : 0;
     return drained;
 }
 

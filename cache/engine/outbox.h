@@ -29,7 +29,7 @@ MUST_USE enum status outbox_put(struct outbox *outbox, const struct scan_piece *
 void outbox_release(struct outbox *outbox);
 /* Releases, and waits for the taker to empty or close it. The wait is taken off `*patience`, and
  * ends with false if that runs out. NULL waits for ever. */
-bool outbox_drain(struct outbox *outbox, uint64_t *patience);
+bool outbox_drain(struct outbox *outbox, uint64_t *timeout);
 /* What the taker is to be told after the last piece, with the current failure_message(). */
 void outbox_set_status(struct outbox *outbox, enum status status);
 void outbox_end(struct outbox *outbox);

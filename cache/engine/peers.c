@@ -1,4 +1,4 @@
-/* In a fleet, one member pulls a database, and the others copy its edition. */
+/* In a fleet, one member pulls a database, and the others copy its view set. */
 #include <inttypes.h>
 #include <xxhash.h>
 
@@ -14,7 +14,7 @@
 enum { LARGEST_COPIED = 1 << 30, LARGEST_STORED_COPIED = LARGEST_COPIED / 4 };
 
 struct download {
-    struct supplier supplier;
+    struct peer_reader peer_reader;
     struct fetch_sink sink;
     struct holding *holding;
     struct peer peer;
@@ -48,9 +48,9 @@ static enum status on_bytes(struct fetch_sink *sink, struct span bytes)
     return buffer_status(download->body);
 }
 
-static enum status get(struct supplier *supplier, const uint64_t *origin, struct buffer *out)
+static enum status get(struct peer_reader *peer_reader, const uint64_t *origin, struct buffer *out)
 {
-    struct download *download = CONTAINER_OF(supplier, struct download, supplier);
+    struct download *download = CONTAINER_OF(peer_reader, struct download, peer_reader);
     struct buffer *url = &download->url;
     buffer_clear(url);
     buffer_printf(url, "http://%s" FLEET_ROUTE, address_format(&download->peer.admin).text);
@@ -63,22 +63,22 @@ static enum status get(struct supplier *supplier, const uint64_t *origin, struct
     char authorization[sizeof "Authorization: Bearer " + PEER_TOKEN_SIZE];
     stpcpy(stpcpy(authorization, "Authorization: Bearer "), download->peer.token);
     download->body = out;
-    return fetch(download->fetcher,
-                 &(struct fetch_request){.url = url->data,
-                                         .headers = (const char *[]){authorization, NULL},
-                                         .timeout = PEER_TIMEOUT,
-                                         .progress = &download->holding->progress},
-                 &download->sink);
+    return http_fetch(download->fetcher,
+                      &(struct fetch_request){.url = url->data,
+                                              .headers = (const char *[]){authorization, NULL},
+                                              .timeout = PEER_TIMEOUT,
+                                              .progress = &download->holding->progress},
+                      &download->sink);
 }
 
 static bool copy_from(struct draft *draft, const struct peer *peer, const struct copy_order *order)
 {
     struct holding *holding = draft->holding;
     struct download download = {{get}, {on_head, on_bytes, NULL}, holding, *peer, .fetcher = NULL};
-    struct edition *edition = NULL;
+    struct view_set *view_set = NULL;
     enum status status = fetcher_open(&download.fetcher);
     if (status == OK)
-        status = edition_copy(holding->engine->store, &download.supplier, order, &edition);
+        status = view_set_copy(holding->engine->storage, &download.peer_reader, order, &view_set);
     fetcher_close(download.fetcher);
     buffer_free(&download.url);
     if (status != OK) {
@@ -86,8 +86,8 @@ static bool copy_from(struct draft *draft, const struct peer *peer, const struct
                  address_format(&peer->admin).text, failure_message());
         return false;
     }
-    draft_forget_edition(draft);
-    draft->edition = edition;
+    draft_forget_view_set(draft);
+    draft->view_set = view_set;
     holding->engine->counters.copies++;
     log_line(LOG_INFO, "%s: copied from %s; views: %zu", holding->name,
              address_format(&peer->admin).text, draft->count);
@@ -104,7 +104,7 @@ static bool copy_at(struct draft *draft, struct span token)
     if (copied) {
         draft_end_turn(draft);
         copied = copy_from(draft, &peer,
-                           &(struct copy_order){token, views, draft->count, draft->edition});
+                           &(struct copy_order){token, views, draft->count, draft->view_set});
     }
     free(views);
     return copied;
@@ -119,9 +119,9 @@ enum status draft_copy(struct draft *draft, bool *copied)
         return OK;
     draft->has_turn = true;
     bool waited = fleet_take_turn(fleet, holding->name, &holding->progress.cancelled);
-    /* Whoever has an edition and will not build on it wants the store's word. */
+    /* Whoever has a view set and will not build on it wants the store's word. */
     if (holding->distrusts_peers ||
-        (draft->amend ? !waited : draft->edition && !draft->incremental))
+        (draft->amend ? !waited : draft->view_set && !draft->incremental))
         return OK;
     /* The member before us may have learned the same. */
     if (draft->amend)
@@ -150,8 +150,8 @@ void draft_share(struct draft *draft)
     struct fleet *fleet = holding->engine->fleet;
     if (!fleet || !holding->of_upstream)
         return;
-    if (draft->pulled && draft->edition) {
-        const struct snapshot *snapshot = draft->edition->snapshot;
+    if (draft->pulled && draft->view_set) {
+        const struct snapshot *snapshot = draft->view_set->snapshot;
         holding->distrusts_peers = false;
         fleet_offer(fleet, holding->name,
                     digest_of(snapshot->token, snapshot->views, snapshot->view_count));
@@ -178,11 +178,11 @@ enum status engine_export(struct engine *engine, const char *database, const uin
 {
     struct holding *holding;
     TRY(holding_find(engine, span_of(database), false, &holding));
-    struct edition *edition = holding_edition(holding);
+    struct view_set *view_set = holding_view_set(holding);
     holding_release(holding);
-    if (!edition)
+    if (!view_set)
         return fail(ERR_NOT_FOUND, "no views of '%s' are built", database);
-    enum status status = export_from(edition->snapshot, origin, out);
-    edition_release(edition);
+    enum status status = export_from(view_set->snapshot, origin, out);
+    view_set_release(view_set);
     return status;
 }

@@ -36,10 +36,10 @@ MUST_USE enum status producer_next(struct producer *producer, struct result_piec
 /* Accepts NULL. */
 void producer_close(struct producer *producer);
 
-/* Answers from an edition, and fails as answer_open() does. Both must outlast the producer. It
+/* Answers from a view set, and fails as execution_open() does. Both must outlast the producer. It
  * notes the views that it uses in `hit`, for as long as no further part is asked for. */
 MUST_USE enum status local_producer_open(const struct inquiry *inquiry,
-                                         const struct edition *edition, struct outcome *hit,
+                                         const struct view_set *view_set, struct outcome *hit,
                                          struct producer **out);
 /* Has the holding's store evaluate an XPath. */
 MUST_USE enum status store_producer_open(struct holding *holding,
@@ -52,7 +52,7 @@ MUST_USE enum status inquiry_rules(const struct inquiry *inquiry, struct rules *
 /* What a trawl had found by the time of its first part, or of its failure. */
 struct stream_findings {
     bool started, stale, outgrown; /* see struct trawl */
-    struct edition *fresh;         /* the caller's, to answer from instead if it can; may be NULL */
+    struct view_set *fresh;        /* the caller's, to answer from instead if it can; may be NULL */
 };
 
 /* Answers while the documents are read, and takes over the order's rules. It opens no producer if

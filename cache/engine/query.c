@@ -17,27 +17,27 @@ struct result {
     bool stale;
     uint64_t age; /* if it is stale */
 
-    struct edition *edition; /* what the producer reads, if that is local */
+    struct view_set *view_set; /* what the producer reads, if that is local */
     struct producer *producer;
 
     /* For a miss that can be streamed. */
     struct rules *rules;
     enum prospect prospect;
-    struct producer *unchecked; /* the hit, should its edition prove fresh */
+    struct producer *unchecked; /* the hit, should its view set prove fresh */
     bool streams;               /* and has yet to be accounted for */
 };
 
-static void forget_edition(struct result *result)
+static void forget_view_set(struct result *result)
 {
     producer_close(result->unchecked);
     result->unchecked = NULL;
-    edition_release(result->edition);
-    result->edition = NULL;
+    view_set_release(result->view_set);
+    result->view_set = NULL;
 }
 
 static enum status answer_locally(struct result *result)
 {
-    return local_producer_open(&result->inquiry, result->edition, &result->outcome,
+    return local_producer_open(&result->inquiry, result->view_set, &result->outcome,
                                &result->producer);
 }
 
@@ -46,13 +46,13 @@ static bool answer_stale(struct result *result)
 {
     char message[FAILURE_MESSAGE_SIZE];
     snprintf(message, sizeof message, "%s", failure_message());
-    result->edition = holding_stale_edition(result->holding, &result->age);
-    result->stale = result->edition && answer_locally(result) == OK;
+    result->view_set = holding_stale_view_set(result->holding, &result->age);
+    result->stale = result->view_set && answer_locally(result) == OK;
     if (result->stale) {
         result->outcome.reason = REASON_NONE;
         result->holding->engine->counters.stale_hits++;
     } else {
-        forget_edition(result);
+        forget_view_set(result);
         failure_record("%s", message);
     }
     return result->stale;
@@ -65,18 +65,17 @@ static enum status attempt(struct result *result)
         return answer_locally(result);
     inquiry->effort = &result->effort;
     enum status status = answer_locally(result);
-    struct question question = inquiry_question(inquiry, result->edition);
-    engine_report_attempt(result->holding->engine, span_of(result->holding->name), &question,
-                          status);
+    struct exec_params params = inquiry_params(inquiry, result->view_set);
+    engine_report_attempt(result->holding->engine, span_of(result->holding->name), &params, status);
     return status;
 }
 
 /* Sets the outcome's reason. It fails only where asking the source would be of no use. */
-static enum status ask_edition(struct result *result)
+static enum status ask_view_set(struct result *result)
 {
-    result->outcome.reason = inquiry_admit(&result->inquiry, result->holding, result->edition);
+    result->outcome.reason = inquiry_admit(&result->inquiry, result->holding, result->view_set);
     if (result->outcome.reason != REASON_NONE) {
-        forget_edition(result);
+        forget_view_set(result);
         return OK;
     }
     enum status status = attempt(result);
@@ -84,12 +83,12 @@ static enum status ask_edition(struct result *result)
     if (status == OK)
         return OK;
     if (status == ERR_DAMAGED)
-        holding_discard(result->holding, result->edition, failure_message());
-    forget_edition(result);
+        holding_discard(result->holding, result->view_set, failure_message());
+    forget_view_set(result);
     return result->outcome.reason == REASON_LIMIT || status == ERR_CANCELLED ? status : OK;
 }
 
-static enum reason reason_without_edition(struct holding *holding)
+static enum reason reason_without_view_set(struct holding *holding)
 {
     return holding_view_count(holding) > 0 ? REASON_STALE : REASON_UNCOVERED;
 }
@@ -102,12 +101,12 @@ static bool leave_check_to_trawl(struct result *result)
     struct holding *holding = result->holding;
     if (inquiry_rules(&result->inquiry, &result->rules) != OK || !result->rules)
         return false;
-    result->outcome.reason = reason_without_edition(holding);
+    result->outcome.reason = reason_without_view_set(holding);
     result->prospect = PROSPECT_UNKNOWN;
-    result->edition = holding->at_url ? holding_edition(holding) : NULL;
-    if (!result->edition)
+    result->view_set = holding->at_url ? holding_view_set(holding) : NULL;
+    if (!result->view_set)
         return true;
-    if (ask_edition(result) != OK) {
+    if (ask_view_set(result) != OK) {
         result->prospect = PROSPECT_MISS;
         return false;
     }
@@ -119,53 +118,53 @@ static bool leave_check_to_trawl(struct result *result)
     return true;
 }
 
-/* Ends as ask_edition() does. */
+/* Ends as ask_view_set() does. */
 static enum status ask_views(struct result *result)
 {
     struct holding *holding = result->holding;
     if (holding->at_url && holding_is_down(holding) && answer_stale(result))
         return OK;
     if (!holding->evaluates) {
-        result->edition = holding_ready_edition(holding);
-        if (result->edition)
-            return ask_edition(result);
+        result->view_set = holding_ready_view_set(holding);
+        if (result->view_set)
+            return ask_view_set(result);
         if (leave_check_to_trawl(result))
             return OK;
     }
-    result->checked = holding_fresh_edition(holding, true, &result->edition);
-    if (result->edition)
-        return ask_edition(result);
+    result->checked = holding_fresh_view_set(holding, true, &result->view_set);
+    if (result->view_set)
+        return ask_view_set(result);
     result->outcome.reason =
-        result->checked != OK ? REASON_NO_LEASE : reason_without_edition(holding);
+        result->checked != OK ? REASON_NO_LEASE : reason_without_view_set(holding);
     return OK;
 }
 
 static enum status draft_and_answer(struct result *result)
 {
-    struct source *source;
+    struct source_reader *source;
     TRY(holding_source(result->holding, &source));
     uint64_t start = clock_now();
     struct progress progress = {.client = result->inquiry.request.cancel};
     enum status status =
-        edition_build_for(inquiry_needs(&result->inquiry), source, &progress, &result->edition);
+        view_set_build_temp(inquiry_needs(&result->inquiry), source, &progress, &result->view_set);
     holding_heed(result->holding, status, start);
     return status == OK ? answer_locally(result) : status;
 }
 
-/* Takes over an edition that has just proved fresh. Returns whether it has made the query a hit. */
-static bool answer_after_all(struct result *result, struct edition *fresh)
+/* Takes over a view set that has just proved fresh. Returns whether it has made the query a hit. */
+static bool answer_after_all(struct result *result, struct view_set *fresh)
 {
-    if (fresh == result->edition) {
-        edition_release(fresh);
+    if (fresh == result->view_set) {
+        view_set_release(fresh);
         result->outcome.reason = REASON_NONE;
         result->producer = result->unchecked;
         result->unchecked = NULL;
         return true;
     }
-    forget_edition(result);
-    result->edition = fresh;
+    forget_view_set(result);
+    result->view_set = fresh;
     result->outcome = (struct outcome){0};
-    if (ask_edition(result) != OK)
+    if (ask_view_set(result) != OK)
         result->outcome.reason = REASON_UNCOVERED;
     return result->producer;
 }
@@ -179,7 +178,7 @@ static enum status stream(struct result *result)
         TRY(inquiry_rules(inquiry, &result->rules));
     if (!result->rules)
         return OK;
-    struct trawl_order order = {result->holding, result->rules, inquiry->request.portion,
+    struct trawl_order order = {result->holding, result->rules, inquiry->request.limit_clause,
                                 result->prospect,
                                 .learns = *reason == REASON_UNCOVERED &&
                                           holding_would_learn(result->holding, inquiry->query)};
@@ -195,7 +194,7 @@ static enum status stream(struct result *result)
         producer_close(streaming);
         return OK;
     }
-    forget_edition(result);
+    forget_view_set(result);
     result->producer = streaming;
     result->streams = streaming;
     return found.outgrown ? OK : status;
@@ -209,7 +208,7 @@ static enum status read_once(struct result *result)
 
 static enum status read_documents(struct result *result)
 {
-    uint64_t deadline = clock_now() + COMMAND_PATIENCE;
+    uint64_t deadline = clock_now() + COMMAND_TIMEOUT;
     enum status status;
     while ((status = read_once(result)) == ERR_BUSY && clock_now() < deadline)
         thread_sleep(BUSY_PAUSE);
@@ -243,13 +242,13 @@ static void account(struct result *result, enum status status)
     outcome->database = span_of(holding->name);
     outcome->query = inquiry_needs(&result->inquiry);
     outcome->text = result->inquiry.request.text;
-    outcome->edition = result->edition;
+    outcome->view_set = result->view_set;
     outcome->duration = clock_now() - result->start - idle;
     outcome->store_failed = status != OK;
     struct buffer sample = {0};
     if (outcome->reason == REASON_UNCOVERED && inquiry_has_store(&result->inquiry, holding)) {
-        struct question question = inquiry_question(&result->inquiry, NULL);
-        sample_append(&sample, &question);
+        struct exec_params params = inquiry_params(&result->inquiry, NULL);
+        sample_append(&sample, &params);
     }
     outcome->sample = buffer_span(&sample);
     if (holding->of_upstream)
@@ -306,9 +305,9 @@ enum reason result_reason(const struct result *result)
     return result->outcome.reason;
 }
 
-struct result_shape result_shape(const struct result *result)
+struct result_layout result_layout(const struct result *result)
 {
-    return result->inquiry.shape;
+    return result->inquiry.layout;
 }
 
 bool result_is_stale(const struct result *result, uint64_t *age)
@@ -323,7 +322,7 @@ enum status result_next(struct result *result, struct result_piece *out)
     if (result->streams && (status != OK || out->kind == PIECE_END))
         account(result, status == ERR_CANCELLED ? OK : status);
     if (status == ERR_DAMAGED && result->outcome.reason == REASON_NONE)
-        holding_discard(result->holding, result->edition, failure_message());
+        holding_discard(result->holding, result->view_set, failure_message());
     return status;
 }
 
@@ -334,7 +333,7 @@ void result_close(struct result *result)
     if (result->streams)
         account(result, OK);
     producer_close(result->producer);
-    forget_edition(result);
+    forget_view_set(result);
     rules_free(result->rules);
     inquiry_close(&result->inquiry);
     holding_release(result->holding);

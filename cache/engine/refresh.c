@@ -1,4 +1,4 @@
-/* Whether an edition is fresh, and what happens when it is not. */
+/* Whether a view set is fresh, and what happens when it is not. */
 #include <inttypes.h>
 #include <stdio.h>
 
@@ -31,21 +31,21 @@ enum status draft_commit_refresh(struct draft *draft)
     return draft_commit(draft);
 }
 
-static enum status rebuild(struct draft *draft, uint64_t patience)
+static enum status rebuild(struct draft *draft, uint64_t timeout)
 {
     if (draft->count == 0)
         return OK;
-    TRY(draft_pull(draft, patience));
+    TRY(draft_pull(draft, timeout));
     return draft_commit_refresh(draft);
 }
 
-enum status holding_refresh(struct holding *holding, enum refresh_scope scope, uint64_t patience)
+enum status holding_refresh(struct holding *holding, enum refresh_scope scope, uint64_t timeout)
 {
     struct draft draft;
     enum status status = draft_open(holding, &draft);
-    draft.incremental = scope == REFRESH_CHANGES && draft.edition;
+    draft.incremental = scope == REFRESH_CHANGES && draft.view_set;
     if (status == OK)
-        status = rebuild(&draft, patience);
+        status = rebuild(&draft, timeout);
     draft_close(&draft);
     holding_note(holding, status);
     return status;
@@ -56,28 +56,28 @@ void holding_suspect(struct holding *holding)
     struct engine *engine = holding->engine;
     pthread_mutex_lock(&engine->state);
     if (holding->check_at == END_OF_TIME) {
-        uint64_t soon = clock_now() + PACING_DEBOUNCE;
-        holding->check_at = soon > holding->pacing.retry_at ? soon : holding->pacing.retry_at;
+        uint64_t soon = clock_now() + REFRESH_BACKOFF_DEBOUNCE;
+        holding->check_at = soon > holding->backoff.retry_at ? soon : holding->backoff.retry_at;
         pthread_cond_broadcast(&engine->changed);
     }
     pthread_mutex_unlock(&engine->state);
 }
 
-void holding_discard(struct holding *holding, const struct edition *edition, const char *why)
+void holding_discard(struct holding *holding, const struct view_set *view_set, const char *why)
 {
     struct engine *engine = holding->engine;
     pthread_rwlock_wrlock(&engine->table);
-    struct edition *current = holding->edition;
+    struct view_set *current = holding->view_set;
     bool tainted =
-        current == edition || (current && holding->narrowed &&
-                               span_equal(current->snapshot->token, edition->snapshot->token));
+        current == view_set || (current && holding->narrowed &&
+                                span_equal(current->snapshot->token, view_set->snapshot->token));
     if (tainted) {
-        holding->edition = NULL;
+        holding->view_set = NULL;
         holding->distrusts_peers = true;
         holding->generation++;
         pthread_mutex_lock(&engine->state);
         holding->discarded = true;
-        pacing_changed(&holding->pacing, 0, clock_now());
+        refresh_backoff_changed(&holding->backoff, 0, clock_now());
         pthread_mutex_unlock(&engine->state);
     }
     pthread_rwlock_unlock(&engine->table);
@@ -85,7 +85,7 @@ void holding_discard(struct holding *holding, const struct edition *edition, con
         return;
     engine->counters.discards++;
     log_line(LOG_ERROR, "%s will be rebuilt: %s", holding->name, why);
-    edition_release(current);
+    view_set_release(current);
     holding_suspect(holding);
 }
 
@@ -96,7 +96,7 @@ void holding_bury(struct holding *holding)
     bool discarded = holding->discarded;
     holding->discarded = false;
     pthread_mutex_unlock(&engine->state);
-    if (discarded && store_publish(engine->store, holding->name, NULL) != OK)
+    if (discarded && storage_publish(engine->storage, holding->name, NULL) != OK)
         log_line(LOG_WARNING, "%s: %s", holding->name, failure_message());
 }
 
@@ -112,15 +112,15 @@ static bool is_leased(struct holding *holding, struct token_check now, uint64_t 
            now.time < last.time + engine->options.max_stale;
 }
 
-struct edition *holding_begin_check(struct holding *holding, struct token_check *check)
+struct view_set *holding_begin_check(struct holding *holding, struct token_check *check)
 {
     struct engine *engine = holding->engine;
     check->writes = engine->writes;
     pthread_rwlock_rdlock(&engine->table);
-    struct edition *edition = holding->edition ? edition_retain(holding->edition) : NULL;
+    struct view_set *view_set = holding->view_set ? view_set_retain(holding->view_set) : NULL;
     check->generation = holding->generation;
     pthread_rwlock_unlock(&engine->table);
-    return edition;
+    return view_set;
 }
 
 void holding_end_check(struct holding *holding, struct token_check check, bool fresh)
@@ -134,57 +134,57 @@ void holding_end_check(struct holding *holding, struct token_check check, bool f
 }
 
 static enum status check_token(struct holding *holding, struct token_check check,
-                               const struct edition *edition, bool *fresh)
+                               const struct view_set *view_set, bool *fresh)
 {
     struct buffer token = {0};
     enum status status = holding_token(holding, &token);
-    *fresh = status == OK && edition && span_equal(buffer_span(&token), edition->snapshot->token);
+    *fresh = status == OK && view_set && span_equal(buffer_span(&token), view_set->snapshot->token);
     buffer_free(&token);
     holding_end_check(holding, check, *fresh);
     return status == ERR_BUSY ? OK : status;
 }
 
 /* Unless it `asks` the source, only a lease will do. */
-static enum status edition_if_fresh(struct holding *holding, bool asks, struct edition **out)
+static enum status view_set_if_fresh(struct holding *holding, bool asks, struct view_set **out)
 {
     struct token_check check = {.time = clock_now()};
     uint64_t horizon = holding->evaluates ? engine_lease_horizon(holding->engine, check.time) : 0;
-    struct edition *edition = holding_begin_check(holding, &check);
-    bool fresh = edition && is_leased(holding, check, horizon);
-    enum status status = fresh || !asks ? OK : check_token(holding, check, edition, &fresh);
+    struct view_set *view_set = holding_begin_check(holding, &check);
+    bool fresh = view_set && is_leased(holding, check, horizon);
+    enum status status = fresh || !asks ? OK : check_token(holding, check, view_set, &fresh);
     if (!fresh)
-        edition_release(edition);
-    *out = fresh ? edition : NULL;
+        view_set_release(view_set);
+    *out = fresh ? view_set : NULL;
     return status;
 }
 
-struct edition *holding_ready_edition(struct holding *holding)
+struct view_set *holding_ready_view_set(struct holding *holding)
 {
-    struct edition *edition;
+    struct view_set *view_set;
     if (holding_view_count(holding) == 0)
         return NULL;
     holding_load(holding);
-    return edition_if_fresh(holding, !holding->at_url, &edition) == OK ? edition : NULL;
+    return view_set_if_fresh(holding, !holding->at_url, &view_set) == OK ? view_set : NULL;
 }
 
 /* If the refresh fails, the query is merely a miss. */
-static enum status mend_now(struct holding *holding, struct edition **out)
+static enum status mend_now(struct holding *holding, struct view_set **out)
 {
     TRY(holding_claim(holding));
-    enum status status = edition_if_fresh(holding, true, out);
-    if (status == OK && !*out && holding_refresh(holding, REFRESH_CHANGES, COMMAND_PATIENCE) == OK)
-        *out = holding_edition(holding);
+    enum status status = view_set_if_fresh(holding, true, out);
+    if (status == OK && !*out && holding_refresh(holding, REFRESH_CHANGES, COMMAND_TIMEOUT) == OK)
+        *out = holding_view_set(holding);
     holding_unclaim(holding);
     return status;
 }
 
-enum status holding_fresh_edition(struct holding *holding, bool mend, struct edition **out)
+enum status holding_fresh_view_set(struct holding *holding, bool mend, struct view_set **out)
 {
     *out = NULL;
     if (holding_view_count(holding) == 0)
         return OK;
     holding_load(holding);
-    enum status status = edition_if_fresh(holding, true, out);
+    enum status status = view_set_if_fresh(holding, true, out);
     if (*out)
         return OK;
     holding_suspect(holding);
@@ -196,7 +196,7 @@ enum status holding_fresh_edition(struct holding *holding, bool mend, struct edi
 static enum status ask_for_proofs(struct holding *holding, unsigned proofs, uint32_t major,
                                   struct token_check *check)
 {
-    struct source *source;
+    struct source_reader *source;
     bool proven;
     TRY(holding_source(holding, &source));
     TRY(basex_prove(source, proofs, major, &proven));
@@ -220,7 +220,7 @@ enum status holding_prove(struct holding *holding, const struct admission *admis
     pthread_mutex_unlock(&holding->engine->state);
     bool hopeless = check.refused && !(check.refused & ~proofs);
     if (proofs & ~check.proven && !hopeless)
-        TRY(ask_for_proofs(holding, proofs, admission->edition->snapshot->dialect.basex, &check));
+        TRY(ask_for_proofs(holding, proofs, admission->view_set->snapshot->dialect.basex, &check));
     if (proofs & ~check.proven)
         return fail(ERR_UNSURE, "the store may refuse this URI, or find other documents under it");
     return OK;

@@ -13,7 +13,7 @@ static void put_state(struct holding *holding, json_t **report)
     const char *state = "ready";
     if (*holding->trouble)
         state = "failed";
-    else if (holding->view_count > 0 && (!holding->edition || holding->stale))
+    else if (holding->view_count > 0 && (!holding->view_set || holding->stale))
         state = holding->pulling ? "building" : "stale";
     json_put(report, "state", json_string(state));
     if (*holding->trouble)
@@ -31,8 +31,8 @@ json_t *describe_source(struct holding *holding)
     json_put(&report, "views", count_of(holding->view_count));
     put_state(holding, &report);
     struct snapshot_size size = {0};
-    if (holding->edition)
-        size = snapshot_measure(holding->edition->snapshot);
+    if (holding->view_set)
+        size = snapshot_measure(holding->view_set->snapshot);
     pthread_rwlock_unlock(&holding->engine->table);
 
     json_put(&report, "documents", count_of(size.documents));
@@ -42,7 +42,7 @@ json_t *describe_source(struct holding *holding)
 }
 
 /* The caller holds `table`. */
-static json_t *describe_view(struct holding *holding, const struct held_view *view,
+static json_t *describe_view(struct holding *holding, const struct view_entry *view,
                              struct view_size size)
 {
     const struct catalog_view *entry = &view->entry;
@@ -62,17 +62,17 @@ static void describe_view_by_id(struct holding *holding, uint64_t id, json_t **a
 {
     size_t index;
     pthread_rwlock_rdlock(&holding->engine->table);
-    bool built = holding_view(holding, id, &index) && holding->edition;
-    struct edition *edition = built ? edition_retain(holding->edition) : NULL;
+    bool built = holding_view(holding, id, &index) && holding->view_set;
+    struct view_set *view_set = built ? view_set_retain(holding->view_set) : NULL;
     pthread_rwlock_unlock(&holding->engine->table);
 
     struct view_size size = {0};
-    if (edition)
-        size = snapshot_measure_view(edition->snapshot, index);
-    edition_release(edition);
+    if (view_set)
+        size = snapshot_measure_view(view_set->snapshot, index);
+    view_set_release(view_set);
 
     pthread_rwlock_rdlock(&holding->engine->table);
-    const struct held_view *view = holding_view(holding, id, &index);
+    const struct view_entry *view = holding_view(holding, id, &index);
     if (view)
         json_push(array, describe_view(holding, view, size));
     pthread_rwlock_unlock(&holding->engine->table);
@@ -87,11 +87,11 @@ void describe_views(struct holding *holding, const uint64_t *ids, size_t count, 
 /* Brings the state up to date, as far as a token can. */
 static void look_at(struct holding *holding)
 {
-    struct edition *edition;
-    enum status status = holding_fresh_edition(holding, false, &edition);
-    if (status != OK || edition)
+    struct view_set *view_set;
+    enum status status = holding_fresh_view_set(holding, false, &view_set);
+    if (status != OK || view_set)
         holding_note(holding, status);
-    edition_release(edition);
+    view_set_release(view_set);
 }
 
 static enum status describe_all_views(struct holding *holding, json_t **array)
@@ -117,7 +117,7 @@ static enum status describe_checked(struct holding *holding, json_t **array)
     else if (holding->of_upstream)
         return OK; /* it has only been asked about */
     else
-        holding_note(holding, holding_probe(holding));
+        holding_note(holding, holding_ping(holding));
     json_push(array, describe_source(holding));
     return OK;
 }
@@ -207,7 +207,7 @@ enum status engine_stats(struct engine *engine, json_t **report)
         const char *name;
         uint64_t value;
     } figures[] = {
-        {"store_bytes", store_bytes(engine->store)},
+        {"store_bytes", storage_bytes(engine->storage)},
         {"budget_bytes", engine->options.budget},
         {"stale_hits", counters->stale_hits},
         {"pulls", counters->pulls},

@@ -1,21 +1,21 @@
 #include "cache/engine/ride.h"
 
-static enum status list_views(struct view_choice *choice)
+static enum status list_views(struct build_params *params)
 {
-    return draft_choose(&CONTAINER_OF(choice, struct ride, choice)->lesson.draft, choice);
+    return draft_choose(&CONTAINER_OF(params, struct ride, params)->lesson.draft, params);
 }
 
 void ride_open(struct ride *ride, struct holding *holding)
 {
-    *ride =
-        (struct ride){.choice.settle = list_views, .holding = holding, .check.time = clock_now()};
-    ride->choice.earlier = ride->seen = holding_begin_check(holding, &ride->check);
+    *ride = (struct ride){
+        .params.resolve_views = list_views, .holding = holding, .check.time = clock_now()};
+    ride->params.base = ride->seen = holding_begin_check(holding, &ride->check);
 }
 
 void ride_close(struct ride *ride)
 {
-    free((void *)ride->choice.views);
-    edition_release(ride->seen);
+    free((void *)ride->params.views);
+    view_set_release(ride->seen);
 }
 
 static void let_go(struct ride *ride)
@@ -28,7 +28,7 @@ static void let_go(struct ride *ride)
 static bool is_backing_off(struct holding *holding)
 {
     pthread_mutex_lock(&holding->engine->state);
-    uint64_t retry_at = holding->pacing.retry_at;
+    uint64_t retry_at = holding->backoff.retry_at;
     pthread_mutex_unlock(&holding->engine->state);
     return clock_now() < retry_at;
 }
@@ -50,9 +50,9 @@ bool ride_start(struct ride *ride, bool refreshes, bool learns)
         return false;
     }
     if (ride->learns)
-        ride->choice.earlier = NULL;
-    draft->incremental = ride->choice.earlier;
-    draft_forget_edition(draft);
+        ride->params.base = NULL;
+    draft->incremental = ride->params.base;
+    draft_forget_view_set(draft);
     draft_begin_pull(draft);
     return true;
 }
@@ -67,27 +67,27 @@ static void conclude(struct ride *ride, enum status status)
     if (status == ERR_LIMIT || status == ERR_MEMORY || status == ERR_IO) {
         uint64_t now = clock_now();
         pthread_mutex_lock(&holding->engine->state);
-        pacing_failed(&holding->pacing, now - ride->check.time, now);
+        refresh_backoff_failed(&holding->backoff, now - ride->check.time, now);
         pthread_mutex_unlock(&holding->engine->state);
     }
     let_go(ride);
 }
 
-struct edition *ride_finish(struct ride *ride, struct edition *edition)
+struct view_set *ride_finish(struct ride *ride, struct view_set *view_set)
 {
     struct draft *draft = &ride->lesson.draft;
-    draft_end_pull(draft, ride->check.time, edition);
+    draft_end_pull(draft, ride->check.time, view_set);
     ride->holding->engine->counters.pulls++;
     enum status status = ride->learns ? lesson_commit(&ride->lesson) : draft_commit_refresh(draft);
 
     /* The pull is as good as a check. */
     struct token_check now;
-    struct edition *published = holding_begin_check(ride->holding, &now);
-    if (status == OK && published && published == draft->edition) {
+    struct view_set *published = holding_begin_check(ride->holding, &now);
+    if (status == OK && published && published == draft->view_set) {
         ride->check.generation = now.generation;
         holding_end_check(ride->holding, ride->check, true);
     } else {
-        edition_release(published);
+        view_set_release(published);
         published = NULL;
     }
     conclude(ride, status);

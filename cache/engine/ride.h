@@ -6,10 +6,10 @@
 #include "cache/engine/internal.h"
 
 struct ride {
-    struct view_choice choice; /* for edition_build() */
+    struct build_params params; /* for view_set_build() */
     struct holding *holding;
     struct token_check check; /* how things stood before the pull */
-    struct edition *seen;     /* the holding's then, or NULL */
+    struct view_set *seen;    /* the holding's then, or NULL */
 
     bool under_way, learns;
     struct lesson lesson; /* a refresh uses only its draft */
@@ -21,7 +21,7 @@ void ride_close(struct ride *ride);
 
 /* Returns whether it is under way: not if another build is, or has been since the pull began. */
 bool ride_start(struct ride *ride, bool refreshes, bool learns);
-/* Publishes the edition, which it takes over, and returns that retained, or NULL. */
-struct edition *ride_finish(struct ride *ride, struct edition *edition);
+/* Publishes the view set, which it takes over, and returns that retained, or NULL. */
+struct view_set *ride_finish(struct ride *ride, struct view_set *view_set);
 /* Gives up the claim. ERR_CANCELLED says that nothing was wrong. */
 void ride_abandon(struct ride *ride, enum status why);

@@ -115,7 +115,7 @@ static enum status amend(struct draft *draft, json_t *wanted, json_t *changes)
     if (status == OK)
         TRY(draft_fit(draft, &excess));
     else if (status == ERR_BUSY || status == ERR_NOT_FOUND)
-        holding_suspect(draft->holding); /* the old edition is of no use either */
+        holding_suspect(draft->holding); /* the old view set is of no use either */
     else
         return status;
     return draft_commit(draft);

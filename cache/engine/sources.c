@@ -20,7 +20,7 @@ enum status source_check(const struct catalog_source *source)
     struct url_options options = source->url_options;
     TRY(name_check(source->name, "source"));
     if (is_http_url(source->location)) {
-        struct source *opened;
+        struct source_reader *opened;
         if (options.ca_file && options.ca_file[0] != '/')
             return fail(ERR_INVALID, "the CA file needs an absolute path");
         TRY(url_source_open(source->location, NULL, options, NULL, &opened));
@@ -65,7 +65,7 @@ enum status holding_record(struct holding *holding)
     pthread_mutex_unlock(&holding->engine->state);
     struct catalog_change change = CATALOG_CHANGE;
     catalog_put_source(&change, &entry);
-    return catalog_commit(holding->engine->store, &change);
+    return catalog_commit(holding->engine->storage, &change);
 }
 
 static enum status record_source(struct holding *holding)
@@ -81,7 +81,7 @@ static enum status record_source(struct holding *holding)
 
 static enum status add_source(struct holding *holding)
 {
-    TRY(holding_probe(holding));
+    TRY(holding_ping(holding));
     struct holding *rival;
     bool same = false;
     enum status status = holding_entered(holding->engine, span_of(holding->name), &rival)
@@ -109,15 +109,15 @@ enum status engine_add_source(struct engine *engine, const struct catalog_source
 
 static enum status erase(struct holding *holding)
 {
-    struct store *store = holding->engine->store;
-    if (store_publish(store, holding->name, NULL) != OK)
+    struct storage *storage = holding->engine->storage;
+    if (storage_publish(storage, holding->name, NULL) != OK)
         log_line(LOG_WARNING, "%s: %s", holding->name, failure_message());
 
     struct catalog_change change = CATALOG_CHANGE;
     catalog_remove_source(&change, holding->name);
     for (size_t i = 0; i < holding->view_count; i++)
         catalog_remove_view(&change, holding->views[i]->entry.id);
-    TRY(catalog_commit(store, &change));
+    TRY(catalog_commit(storage, &change));
     holding_leave(holding);
     if (holding->engine->fleet)
         fleet_review(holding->engine->fleet);
@@ -126,7 +126,7 @@ static enum status erase(struct holding *holding)
 
 static enum status refresh_now(struct holding *holding)
 {
-    return holding_refresh(holding, REFRESH_ALL, COMMAND_PATIENCE);
+    return holding_refresh(holding, REFRESH_ALL, COMMAND_TIMEOUT);
 }
 
 static enum status with_claim(struct holding *holding, enum status (*work)(struct holding *))
@@ -176,7 +176,7 @@ static enum status refresh_each(struct holding *const *holdings, size_t count, j
 static enum status refresh_one(struct holding *holding, json_t **report)
 {
     if (holding_view_count(holding) == 0)
-        TRY(holding_probe(holding));
+        TRY(holding_ping(holding));
     return refresh_each(&holding, 1, report);
 }
 

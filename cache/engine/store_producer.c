@@ -24,7 +24,7 @@ static void close_store_producer(struct producer *producer)
 enum status store_producer_open(struct holding *holding, const struct query_request *request,
                                 struct producer **out)
 {
-    struct source *source;
+    struct source_reader *source;
     TRY(holding_source(holding, &source));
     struct producer *producer = NEW(struct producer);
     if (!producer)

@@ -98,7 +98,7 @@ static enum status start(struct stream_producer *stream, struct stream_findings 
     findings->stale = trawl->stale;
     if (stream->all_taken) {
         findings->outgrown = trawl->outgrown;
-        findings->fresh = trawl->fresh ? edition_retain(trawl->fresh) : NULL;
+        findings->fresh = trawl->fresh ? view_set_retain(trawl->fresh) : NULL;
         TRY(outbox_status(&trawl->outbox));
     }
     return write_part(stream);
@@ -113,10 +113,10 @@ enum status stream_producer_open(struct trawl_order order, struct cancel_check *
         rules_free(order.rules);
         return ERR_MEMORY;
     }
-    order.portion.counted |= order.rules->counts;
+    order.limit_clause.counted |= order.rules->counts;
     *stream = (struct stream_producer){.base = {.produce = produce, .close = close_stream_producer},
                                        .cancel = cancel,
-                                       .counts = order.portion.counted};
+                                       .counts = order.limit_clause.counted};
     enum status status = trawl_start(&order, &stream->trawl);
     if (status == OK)
         status = start(stream, findings);

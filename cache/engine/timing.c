@@ -4,10 +4,10 @@
 #include "cache/engine/internal.h"
 #include "cache/sample.h"
 
-static void request_timing(struct holding *holding, const struct question *question,
+static void request_timing(struct holding *holding, const struct exec_params *params,
                            struct timing timing)
 {
-    sample_append(&timing.sample, question);
+    sample_append(&timing.sample, params);
     pthread_mutex_lock(&holding->engine->state);
     bool queued = !timing.sample.failed && timing.sample.size <= LONGEST_SAMPLE &&
                   holding->timing_count < COUNT_OF(holding->timings);
@@ -21,15 +21,15 @@ static void request_timing(struct holding *holding, const struct question *quest
 }
 
 void engine_report_attempt(struct engine *engine, struct span source,
-                           const struct question *question, enum status status)
+                           const struct exec_params *params, enum status status)
 {
-    struct timing timing = {.key = cost_key(source, question->query),
-                            .own_time = question->effort->time};
-    timing.runs = costs_note_attempt(&engine->costs, timing.key, question->snapshot->serial, status,
-                                     *question->effort, clock_now());
+    struct timing timing = {.key = cost_key(source, params->query),
+                            .own_time = params->effort->time};
+    timing.runs = costs_note_attempt(&engine->costs, timing.key, params->snapshot->serial, status,
+                                     *params->effort, clock_now());
     struct holding *holding;
     if (timing.runs && engine->options.background && holding_entered(engine, source, &holding)) {
-        request_timing(holding, question, timing);
+        request_timing(holding, params, timing);
         holding_release(holding);
     }
 }
@@ -60,7 +60,7 @@ static bool has_shown_enough(struct cancel_check *cancel)
 static enum status time_store(struct holding *holding, const struct timing *timing,
                               struct arena *arena)
 {
-    struct source *source;
+    struct source_reader *source;
     struct sample sample;
     TRY(holding_source(holding, &source));
     TRY(sample_read(buffer_span(&timing->sample), arena, &sample));

@@ -10,7 +10,7 @@ enum { HOLD_FOR_BUILD = 1 << 20, HOLD_FOR_HASH = 16 << 20 };
 /* With so many bytes in the outbox, the trawl waits for the client. A build waits only this long in
  * all, and is then dropped. */
 enum { USUAL_ROOM = 256 << 10, ROOM_FOR_BUILD = 4 << 20 };
-#define BUILD_PATIENCE SECOND
+#define BUILD_TIMEOUT SECOND
 
 /* As much as the items of a hit may take. */
 enum { MOST_HELD = 1 << 30 };
@@ -23,22 +23,22 @@ struct trawler {
     struct trawler *next_stray;
 
     /* The thread's own. */
-    struct onlooker onlooker;
+    struct parse_tee tee;
     struct scanner *scanner;
     struct ride ride;
-    struct buffer foreseen; /* the token, if the source told it at the start */
-    bool answered;          /* the outbox has its last piece and its status */
-    bool confirmed;         /* the edition that the ride has seen is fresh */
-    uint64_t patience;
+    struct buffer expected_token; /* the token, if the source told it at the start */
+    bool answered;                /* the outbox has its last piece and its status */
+    bool confirmed;               /* the view set that the ride has seen is fresh */
+    uint64_t timeout;
     struct {
         uint64_t bytes; /* that are left; 0 if there is no hold */
         uint64_t waited, waiting_since;
     } hold;
 };
 
-static struct trawler *trawler_of(struct onlooker *onlooker)
+static struct trawler *trawler_of(struct parse_tee *tee)
 {
-    return CONTAINER_OF(onlooker, struct trawler, onlooker);
+    return CONTAINER_OF(tee, struct trawler, tee);
 }
 
 static bool has_keepers(const struct trawler *trawler)
@@ -60,9 +60,9 @@ static enum status take_piece(void *context, const struct scan_piece *piece)
     if (size < (trawler->ride.under_way || trawler->hold.bytes ? ROOM_FOR_BUILD : USUAL_ROOM))
         return OK;
     trawler->hold.bytes = 0;
-    if (trawler->ride.under_way && outbox_drain(outbox, &trawler->patience))
+    if (trawler->ride.under_way && outbox_drain(outbox, &trawler->timeout))
         return OK;
-    onlooker_drop_build(&trawler->onlooker);
+    parse_tee_drop_build(&trawler->tee);
     outbox_drain(outbox, NULL);
     return OK;
 }
@@ -86,30 +86,30 @@ static uint64_t hold_for(const struct trawler *trawler, bool knows_token)
 }
 
 /* Where only the last byte tells whether the views are stale, they are built just in case. */
-static bool on_start(struct onlooker *onlooker, struct span token, uint64_t size)
+static bool on_start(struct parse_tee *tee, struct span token, uint64_t size)
 {
-    struct trawler *trawler = trawler_of(onlooker);
+    struct trawler *trawler = trawler_of(tee);
     bool has_views = holding_view_count(trawler->order.holding) > 0;
     bool stale =
         has_views && (token.size ? !is_token_of_views(trawler, token) : !trawler->ride.seen);
     bool doubtful = has_views && !token.size && trawler->order.prospect != PROSPECT_MISS;
     trawler->trawl.started = true;
     trawler->trawl.stale = stale;
-    buffer_append(&trawler->foreseen, token);
+    buffer_append(&trawler->expected_token, token);
     bool builds = ride_start(&trawler->ride, stale || doubtful, trawler->order.learns);
     uint64_t hold = hold_for(trawler, token.size > 0);
     trawler->hold.bytes = size < hold ? hold : 0;
     return builds;
 }
 
-static enum status on_begin(struct onlooker *onlooker, struct xml_handler **handler)
+static enum status on_begin(struct parse_tee *tee, struct xml_handler **handler)
 {
-    return scanner_begin_document(trawler_of(onlooker)->scanner, handler);
+    return scanner_begin_document(trawler_of(tee)->scanner, handler);
 }
 
-static enum status on_end(struct onlooker *onlooker)
+static enum status on_end(struct parse_tee *tee)
 {
-    return scanner_end_document(trawler_of(onlooker)->scanner);
+    return scanner_end_document(trawler_of(tee)->scanner);
 }
 
 static void spend_hold(struct trawler *trawler, size_t size)
@@ -122,9 +122,9 @@ static void spend_hold(struct trawler *trawler, size_t size)
     trawler->hold.bytes = lasts ? trawler->hold.bytes - size : 0;
 }
 
-static enum status on_pause(struct onlooker *onlooker, size_t size)
+static enum status on_pause(struct parse_tee *tee, size_t size)
 {
-    struct trawler *trawler = trawler_of(onlooker);
+    struct trawler *trawler = trawler_of(tee);
     struct outbox *outbox = &trawler->trawl.outbox;
     if (trawler->order.holding->engine->cancelled)
         return fail(ERR_CANCELLED, "the cache is shutting down");
@@ -142,9 +142,9 @@ static enum status on_pause(struct onlooker *onlooker, size_t size)
     return OK;
 }
 
-static void on_finish(struct onlooker *onlooker, struct span token)
+static void on_finish(struct parse_tee *tee, struct span token)
 {
-    struct trawler *trawler = trawler_of(onlooker);
+    struct trawler *trawler = trawler_of(tee);
     answer(trawler, OK);
     trawler->confirmed = is_token_of_views(trawler, token);
     if (holding_view_count(trawler->order.holding) > 0) {
@@ -152,7 +152,7 @@ static void on_finish(struct onlooker *onlooker, struct span token)
         holding_end_check(trawler->order.holding, trawler->ride.check, trawler->confirmed);
     }
     if (trawler->confirmed && !trawler->ride.learns)
-        onlooker_drop_build(onlooker);
+        parse_tee_drop_build(tee);
     if (trawler->ride.under_way && !trawler->hold.bytes)
         outbox_release(&trawler->trawl.outbox);
 }
@@ -163,62 +163,63 @@ static enum status check_files(struct trawler *trawler)
     struct holding *holding = trawler->order.holding;
     if (holding->at_url)
         return OK;
-    TRY(buffer_status(&trawler->foreseen));
+    TRY(buffer_status(&trawler->expected_token));
     struct buffer token = {0};
     enum status status = holding_token(holding, &token);
-    if (status == OK && !span_equal(buffer_span(&token), buffer_span(&trawler->foreseen)))
+    if (status == OK && !span_equal(buffer_span(&token), buffer_span(&trawler->expected_token)))
         status = fail(ERR_BUSY, "%s changed while it was being read", holding->location);
     buffer_free(&token);
     return status;
 }
 
-static void on_leave(struct onlooker *onlooker, enum status why)
+static void on_leave(struct parse_tee *tee, enum status why)
 {
-    struct trawler *trawler = trawler_of(onlooker);
+    struct trawler *trawler = trawler_of(tee);
     trawler->trawl.outgrown = why == ERR_LIMIT;
     answer(trawler, scanner_reached_limit(trawler->scanner) ? check_files(trawler) : why);
 }
 
-static void on_lost_build(struct onlooker *onlooker, enum status why)
+static void on_lost_build(struct parse_tee *tee, enum status why)
 {
-    ride_abandon(&trawler_of(onlooker)->ride, why);
+    ride_abandon(&trawler_of(tee)->ride, why);
 }
 
-static enum status pull(struct trawler *trawler, struct edition **built)
+static enum status pull(struct trawler *trawler, struct view_set **built)
 {
     struct holding *holding = trawler->order.holding;
-    const struct portion *portion = &trawler->order.portion;
-    struct scan_options options = {portion->counted ? SCAN_COUNT : SCAN_ITEMS,
-                                   portion->limited,
-                                   portion->limit,
+    const struct limit_clause *limit_clause = &trawler->order.limit_clause;
+    struct scan_options options = {limit_clause->counted ? SCAN_COUNT : SCAN_ITEMS,
+                                   limit_clause->limited,
+                                   limit_clause->limit,
                                    MOST_HELD,
                                    take_piece,
                                    trawler};
-    struct source *source;
+    struct source_reader *source;
     TRY(holding_source(holding, &source));
     TRY(scanner_open(trawler->order.rules, &options, &trawler->scanner));
 
-    const struct edition *seen = trawler->ride.seen;
-    if (seen && source->recall)
-        source->recall(source, seen->snapshot->token);
+    const struct view_set *seen = trawler->ride.seen;
+    if (seen && source->seed_token)
+        source->seed_token(source, seen->snapshot->token);
     if (seen && trawler->order.prospect == PROSPECT_HIT)
-        trawler->onlooker.held = seen->snapshot->token;
-    trawler->ride.choice.onlooker = &trawler->onlooker;
-    enum status status = edition_build(holding->engine->store, source, &trawler->ride.choice,
-                                       &holding->progress, built);
+        trawler->tee.if_none_match = seen->snapshot->token;
+    trawler->ride.params.tee = &trawler->tee;
+    enum status status = view_set_build(holding->engine->storage, source, &trawler->ride.params,
+                                        &holding->progress, built);
     holding_heed(holding, status, trawler->ride.check.time);
     return status;
 }
 
-/* Returns the edition that this pull has shown to be fresh, retained, or NULL. */
-static struct edition *end_ride(struct trawler *trawler, enum status status, struct edition *built)
+/* Returns the view set that this pull has shown to be fresh, retained, or NULL. */
+static struct view_set *end_ride(struct trawler *trawler, enum status status,
+                                 struct view_set *built)
 {
     struct ride *ride = &trawler->ride;
-    struct edition *fresh = built ? ride_finish(ride, built) : NULL;
+    struct view_set *fresh = built ? ride_finish(ride, built) : NULL;
     if (ride->under_way)
         ride_abandon(ride, status);
     if (!fresh && trawler->confirmed)
-        fresh = edition_retain(ride->seen);
+        fresh = view_set_retain(ride->seen);
     bool failed = status != OK && status != ERR_CANCELLED;
     if (!fresh && (failed || trawler->trawl.stale) && holding_view_count(ride->holding) > 0)
         holding_suspect(ride->holding);
@@ -228,19 +229,19 @@ static struct edition *end_ride(struct trawler *trawler, enum status status, str
 static void *run(void *argument)
 {
     struct trawler *trawler = argument;
-    struct edition *built = NULL;
+    struct view_set *built = NULL;
     ride_open(&trawler->ride, trawler->order.holding);
     enum status status = pull(trawler, &built);
     answer(trawler, status);
     scanner_close(trawler->scanner);
 
-    struct edition *fresh = end_ride(trawler, status, built);
+    struct view_set *fresh = end_ride(trawler, status, built);
     if (trawler->hold.bytes || !trawler->trawl.started)
         trawler->trawl.fresh = fresh;
     else
-        edition_release(fresh);
+        view_set_release(fresh);
     ride_close(&trawler->ride);
-    buffer_free(&trawler->foreseen);
+    buffer_free(&trawler->expected_token);
     trawler->over = true;
     outbox_end(&trawler->trawl.outbox);
     return NULL;
@@ -248,7 +249,7 @@ static void *run(void *argument)
 
 static void free_trawler(struct trawler *trawler)
 {
-    edition_release(trawler->trawl.fresh);
+    view_set_release(trawler->trawl.fresh);
     rules_free(trawler->order.rules);
     holding_release(trawler->order.holding);
     free(trawler);
@@ -263,14 +264,14 @@ enum status trawl_start(const struct trawl_order *order, struct trawl **out)
     }
     trawler->trawl.outbox = OUTBOX;
     trawler->order = *order;
-    trawler->patience = BUILD_PATIENCE;
-    trawler->onlooker = (struct onlooker){.start = on_start,
-                                          .begin = on_begin,
-                                          .end = on_end,
-                                          .pause = on_pause,
-                                          .finish = on_finish,
-                                          .leave = on_leave,
-                                          .lose_build = on_lost_build};
+    trawler->timeout = BUILD_TIMEOUT;
+    trawler->tee = (struct parse_tee){.start = on_start,
+                                      .begin = on_begin,
+                                      .end = on_end,
+                                      .pause = on_pause,
+                                      .finish = on_finish,
+                                      .leave = on_leave,
+                                      .lose_build = on_lost_build};
     holding_retain(order->holding);
     enum status status = thread_start(&trawler->thread, run, trawler);
     if (status == OK)

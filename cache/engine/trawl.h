@@ -17,7 +17,7 @@ enum prospect {
 struct trawl_order {
     struct holding *holding;
     struct rules *rules;
-    struct portion portion;
+    struct limit_clause limit_clause;
     enum prospect prospect;
     bool learns; /* the views that the misses ask for are due */
 };
@@ -26,11 +26,11 @@ struct trawl {
     struct outbox outbox;
 
     /* These may be read once the outbox has given something. */
-    bool started;          /* the source has begun to deliver */
-    atomic_bool stale;     /* the views were found out of date */
-    bool outgrown;         /* the outbox's ERR_LIMIT is the matcher's own; only after its end */
-    uint64_t count;        /* of the matches; only after the end */
-    struct edition *fresh; /* nothing was released, as this may answer; only after the end */
+    bool started;           /* the source has begun to deliver */
+    atomic_bool stale;      /* the views were found out of date */
+    bool outgrown;          /* the outbox's ERR_LIMIT is the matcher's own; only after its end */
+    uint64_t count;         /* of the matches; only after the end */
+    struct view_set *fresh; /* nothing was released, as this may answer; only after the end */
 };
 
 /* Takes over the rules, even on failure. */

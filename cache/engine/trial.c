@@ -1,4 +1,4 @@
-/* Tries the samples of the shapes that have missed, so that no view is learned for queries that
+/* Tries the samples of the miss keys that have missed, so that no view is learned for queries that
  * the store would have to answer all the same. */
 #include "cache/engine/internal.h"
 #include "cache/sample.h"
@@ -6,46 +6,46 @@
 
 struct trial {
     struct holding *holding;
-    struct edition *edition; /* NULL if only the text is to be judged */
+    struct view_set *view_set; /* NULL if only the text is to be judged */
     struct arena arena;
 };
 
 /* What the store's version alone rules out. */
-static enum status screen(const struct trial *trial, const struct question *question)
+static enum status screen(const struct trial *trial, const struct exec_params *params)
 {
     enum { SCREEN_WORK = 1000000, SCREEN_MEMORY = 16 << 20 };
     struct arena arena = ARENA(SCREEN_MEMORY);
-    struct evaluation evaluation = {.xpath = question->query->xpath,
+    struct evaluation evaluation = {.xpath = params->query->xpath,
                                     .dialect.basex = trial->holding->major,
                                     .arena = &arena,
                                     .work.limit = SCREEN_WORK};
-    enum status status = evaluation_bind(&evaluation, question->bindings, question->binding_count);
+    enum status status = evaluation_bind(&evaluation, params->bindings, params->binding_count);
     arena_free(&arena);
     return status;
 }
 
-static enum status answer_once(const struct question *question)
+static enum status answer_once(const struct exec_params *params)
 {
-    struct answer *answer;
-    TRY(answer_open(question, &answer));
-    enum status status = render_check(answer);
-    answer_close(answer);
+    struct execution *execution;
+    TRY(execution_open(params, &execution));
+    enum status status = render_check(execution);
+    execution_close(execution);
     return status;
 }
 
-static enum status attempt(const struct trial *trial, struct question question)
+static enum status attempt(const struct trial *trial, struct exec_params params)
 {
     struct holding *holding = trial->holding;
     struct admission admission;
-    if (holding_admit(holding, question.query, trial->edition, &admission) != REASON_NONE)
+    if (holding_admit(holding, params.query, trial->view_set, &admission) != REASON_NONE)
         return ERR_QUERY;
-    question.snapshot = trial->edition->snapshot;
-    question.views = trial->edition->views;
-    question.allowance = admission.allowance;
-    question.cancel = &holding->engine->closing;
-    enum status status = answer_once(&question);
+    params.snapshot = trial->view_set->snapshot;
+    params.views = trial->view_set->views;
+    params.allowance = admission.allowance;
+    params.cancel = &holding->engine->closing;
+    enum status status = answer_once(&params);
     /* The first try has had to fill the memory, or the machine may have stalled. */
-    return status == ERR_SLOW ? answer_once(&question) : status;
+    return status == ERR_SLOW ? answer_once(&params) : status;
 }
 
 /* A missing view or a fault says nothing about the query. */
@@ -62,64 +62,65 @@ static enum status try_sample(struct trial *trial, struct span bytes, uint64_t *
     size_t offset;
     TRY(sample_read(bytes, &trial->arena, &sample));
     TRY(query_compile(sample.text, &query, &offset));
-    const struct question question = {.query = query,
-                                      .bindings = sample.bindings,
-                                      .binding_count = sample.binding_count,
-                                      .context_path = sample.context_path};
+    const struct exec_params params = {.query = query,
+                                       .bindings = sample.bindings,
+                                       .binding_count = sample.binding_count,
+                                       .context_path = sample.context_path};
     *key = cost_key(span_of(trial->holding->name), query);
-    *futile = rules_out_a_hit(trial->edition ? attempt(trial, question) : screen(trial, &question));
+    *futile = rules_out_a_hit(trial->view_set ? attempt(trial, params) : screen(trial, &params));
     query_free(query);
     return OK;
 }
 
-static enum status try_shape(struct trial *trial, const struct shape_samples *shape, bool *futile)
+static enum status try_miss_key(struct trial *trial, const struct miss_key_samples *miss_key,
+                                bool *futile)
 {
     struct holding *holding = trial->holding;
     uint64_t keys[LEARNER_SAMPLES];
-    *futile = shape->count > 0;
-    for (size_t i = 0; i < shape->count && *futile; i++)
-        TRY(try_sample(trial, shape->samples[i], &keys[i], futile));
+    *futile = miss_key->count > 0;
+    for (size_t i = 0; i < miss_key->count && *futile; i++)
+        TRY(try_sample(trial, miss_key->samples[i], &keys[i], futile));
     if (!*futile)
         return OK;
     log_line(LOG_DEBUG, "%s: not learning from a query that cannot hit: %s", holding->name,
              failure_message());
-    for (size_t i = 0; i < shape->count; i++)
-        costs_note_futile(&holding->engine->costs, keys[i], shape->samples[i], clock_now());
+    for (size_t i = 0; i < miss_key->count; i++)
+        costs_note_futile(&holding->engine->costs, keys[i], miss_key->samples[i], clock_now());
     pthread_mutex_lock(&holding->engine->state);
-    learner_forget(&holding->learner, shape->key);
+    learner_forget(&holding->learner, miss_key->key);
     pthread_mutex_unlock(&holding->engine->state);
     return OK;
 }
 
-/* Adds the keys of each shape's views to one of the two sets, which may be NULL. */
-static enum status try_shapes(struct trial *trial, struct dictionary *futile_views,
-                              struct dictionary *useful_views)
+/* Adds the keys of each miss key's views to one of the two sets, which may be NULL. */
+static enum status try_miss_keys(struct trial *trial, struct dictionary *futile_views,
+                                 struct dictionary *useful_views)
 {
     struct holding *holding = trial->holding;
-    struct shape_samples *shapes;
+    struct miss_key_samples *miss_keys;
     size_t count;
     pthread_mutex_lock(&holding->engine->state);
     enum status status =
-        learner_samples(&holding->learner, trial->edition, &trial->arena, &shapes, &count);
+        learner_samples(&holding->learner, trial->view_set, &trial->arena, &miss_keys, &count);
     pthread_mutex_unlock(&holding->engine->state);
     TRY(status);
     for (size_t i = 0; i < count; i++) {
         bool futile;
-        TRY(try_shape(trial, &shapes[i], &futile));
+        TRY(try_miss_key(trial, &miss_keys[i], &futile));
         struct dictionary *views = futile ? futile_views : useful_views;
         uint32_t id;
-        for (struct span rest = shapes[i].key, key; views && view_keys_next(&rest, &key);)
+        for (struct span rest = miss_keys[i].key, key; views && view_keys_next(&rest, &key);)
             TRY(dictionary_add(views, key, &id));
     }
     return OK;
 }
 
-enum status holding_screen_shapes(struct holding *holding)
+enum status holding_screen_miss_keys(struct holding *holding)
 {
     if (!holding->major)
         return OK;
     struct trial trial = {holding, .arena = ARENA(SIZE_MAX)};
-    enum status status = try_shapes(&trial, NULL, NULL);
+    enum status status = try_miss_keys(&trial, NULL, NULL);
     arena_free(&trial.arena);
     return status;
 }
@@ -132,7 +133,7 @@ static enum status drop_views(struct draft *draft, const struct dictionary *futi
         return arena_failure(arena);
     struct buffer key = {0};
     for (size_t i = 0; i < draft->count; i++) {
-        const struct held_view *view = draft->views[i];
+        const struct view_entry *view = draft->views[i];
         buffer_clear(&key);
         view_key_append(&key, span_of(view->entry.xpath), view->entry.structure_only);
         stays[i] = view->committed || key.failed ||
@@ -143,13 +144,13 @@ static enum status drop_views(struct draft *draft, const struct dictionary *futi
     return draft_narrow(draft, stays);
 }
 
-enum status draft_try_shapes(struct draft *draft)
+enum status draft_try_miss_keys(struct draft *draft)
 {
-    if (!draft->holding->evaluates || !draft->edition || draft->count == 0)
+    if (!draft->holding->evaluates || !draft->view_set || draft->count == 0)
         return OK;
-    struct trial trial = {draft->holding, draft->edition, ARENA(SIZE_MAX)};
+    struct trial trial = {draft->holding, draft->view_set, ARENA(SIZE_MAX)};
     struct dictionary futile = {0}, useful = {0};
-    enum status status = try_shapes(&trial, &futile, &useful);
+    enum status status = try_miss_keys(&trial, &futile, &useful);
     if (status == OK)
         status = drop_views(draft, &futile, &useful, &trial.arena);
     dictionary_free(&futile);

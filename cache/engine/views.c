@@ -79,7 +79,7 @@ static enum status match_existing(struct addition *addition, bool *stays)
         if (key != NO_ID && !entry->learned)
             addition->key_ids[key] = entry->id;
         if (!stays[i])
-            draft_forget_edition(draft);
+            draft_forget_view_set(draft);
     }
     return draft_narrow(draft, stays);
 }
@@ -125,13 +125,13 @@ static enum status meet_request(struct addition *addition, size_t index)
 static enum status build_within_budget(struct draft *draft)
 {
     uint64_t excess;
-    TRY(draft_pull(draft, COMMAND_PATIENCE));
+    TRY(draft_pull(draft, COMMAND_TIMEOUT));
     TRY(draft_fit(draft, &excess));
     if (excess > 0)
         return fail(ERR_LIMIT,
                     "the defined views of '%s' would take %" PRIu64
                     " bytes, which needs a --budget of %" PRIu64 "K",
-                    draft->holding->name, snapshot_measure(draft->edition->snapshot).stored_bytes,
+                    draft->holding->name, snapshot_measure(draft->view_set->snapshot).stored_bytes,
                     (draft->holding->engine->options.budget + excess + 1023) / 1024);
     return draft_commit(draft);
 }
@@ -148,10 +148,10 @@ static enum status add(struct addition *addition, struct arena *arena)
     for (size_t i = 0; i < addition->count; i++)
         TRY(meet_request(addition, i));
 
-    struct edition *fresh = NULL;
-    if (draft->edition)
-        TRY(holding_fresh_edition(draft->holding, false, &fresh));
-    edition_release(fresh);
+    struct view_set *fresh = NULL;
+    if (draft->view_set)
+        TRY(holding_fresh_view_set(draft->holding, false, &fresh));
+    view_set_release(fresh);
     return fresh ? OK : build_within_budget(draft);
 }
 
@@ -193,15 +193,15 @@ enum status engine_add_views(struct engine *engine, const char *source,
     return status;
 }
 
-static enum status commit_without(struct holding *holding, uint64_t id, bool keep_edition)
+static enum status commit_without(struct holding *holding, uint64_t id, bool keep_view_set)
 {
     struct draft draft;
     enum status status = draft_open(holding, &draft);
     bool *stays = NEW_ARRAY(bool, draft.count);
     for (size_t i = 0; stays && i < draft.count; i++)
         stays[i] = draft.views[i]->entry.id != id;
-    if (!keep_edition)
-        draft_forget_edition(&draft);
+    if (!keep_view_set)
+        draft_forget_view_set(&draft);
     if (status == OK)
         status = stays ? draft_narrow(&draft, stays) : ERR_MEMORY;
     if (status == OK)
@@ -216,7 +216,7 @@ static enum status drop_view(struct holding *holding, uint64_t id)
     TRY(holding_claim(holding));
     enum status status = commit_without(holding, id, true);
     if (status != OK) {
-        /* Dropping is the way out of a full disk, so it does not depend on a new edition. */
+        /* Dropping is the way out of a full disk, so it does not depend on a new view set. */
         status = commit_without(holding, id, false);
         holding_suspect(holding);
     }

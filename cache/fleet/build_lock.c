@@ -1,5 +1,5 @@
-/* Two keys for each database: who is pulling it, and who has its latest edition. They only save the
- * store work, so a race or a lost key costs a pull, and nothing else. */
+/* Two keys for each database: who is pulling it, and who has its latest view set. They only save
+ * the store work, so a race or a lost key costs a pull, and nothing else. */
 #include <stdio.h>
 #include <stdlib.h>
 
@@ -27,7 +27,8 @@ static struct number_text in_hex(uint64_t number)
 static bool may_be_alive(struct fleet *fleet, uint64_t id)
 {
     pthread_mutex_lock(&fleet->lock);
-    bool alive = roster_has(&fleet->roster, id) || clock_now() < fleet->roster.blind_until;
+    bool alive =
+        membership_has(&fleet->membership, id) || clock_now() < fleet->membership.blind_until;
     pthread_mutex_unlock(&fleet->lock);
     return alive && id != fleet->id;
 }

@@ -82,30 +82,30 @@ static void take_own_beat(struct bus *bus, uint64_t sent)
 }
 
 /* The caller holds the lock. */
-static void update_roster(struct fleet *fleet, struct message message)
+static void update_membership(struct fleet *fleet, struct message message)
 {
-    struct roster *roster = &fleet->roster;
+    struct membership *membership = &fleet->membership;
     bool own = message.from == fleet->id;
     switch (message.kind) {
     case BEAT:
         if (!own)
-            roster_beat(roster, message.from, clock_now());
+            membership_beat(membership, message.from, clock_now());
         break;
     case WRITE:
         if (own && message.time <= fleet->last_ticket)
-            roster->announced = message.time;
+            membership->announced = message.time;
         break;
     case HEARD:
         if (message.to == fleet->id)
-            roster_heard(roster, message.from, message.time);
+            membership_heard(membership, message.from, message.time);
         break;
     case LEAVE:
-        roster_leave(roster, message.from);
+        membership_leave(membership, message.from);
         break;
     case VIEWS:
         break;
     default:
-        roster_doubt(roster, clock_now());
+        membership_doubt(membership, clock_now());
     }
 }
 
@@ -113,7 +113,7 @@ static enum status take(struct bus *bus, struct message message)
 {
     struct fleet *fleet = bus->fleet;
     pthread_mutex_lock(&fleet->lock);
-    update_roster(fleet, message);
+    update_membership(fleet, message);
     pthread_mutex_unlock(&fleet->lock);
     if (message.from == fleet->id) {
         if (message.kind == BEAT)
@@ -145,8 +145,8 @@ static enum status take_arrivals(struct bus *bus)
 static uint64_t settle(struct fleet *fleet)
 {
     pthread_mutex_lock(&fleet->lock);
-    uint64_t now = clock_now(), next = roster_expire(&fleet->roster, now);
-    uint64_t settled = roster_settled(&fleet->roster, now);
+    uint64_t now = clock_now(), next = membership_expire(&fleet->membership, now);
+    uint64_t settled = membership_settled(&fleet->membership, now);
     if (settled > fleet->settled) {
         fleet->settled = settled;
         pthread_cond_broadcast(&fleet->changed);
@@ -200,7 +200,7 @@ static enum status subscribe(struct bus *bus)
     engine_heard_of_write(fleet->engine);
     pthread_mutex_lock(&fleet->lock);
     bus->beat_at = bus->echoed_at = clock_now();
-    roster_doubt(&fleet->roster, bus->echoed_at);
+    membership_doubt(&fleet->membership, bus->echoed_at);
     pthread_mutex_unlock(&fleet->lock);
     bus->told = 0;
     return OK;

@@ -96,7 +96,7 @@ const char *fleet_token(const struct fleet *fleet)
 size_t fleet_size(struct fleet *fleet)
 {
     pthread_mutex_lock(&fleet->lock);
-    size_t size = clock_now() < fleet->in_touch_until ? fleet->roster.count + 1 : 0;
+    size_t size = clock_now() < fleet->in_touch_until ? fleet->membership.count + 1 : 0;
     pthread_mutex_unlock(&fleet->lock);
     return size;
 }

@@ -56,7 +56,7 @@ void fleet_review(struct fleet *fleet);
 
 enum { PEER_TOKEN_SIZE = 65 };
 
-/* Where the admin API has a database's edition, before the name. */
+/* Where the admin API has a database's view set, before the name. */
 #define FLEET_ROUTE "/v1/fleet/"
 
 /* Opens that route, and no other. */
@@ -72,6 +72,6 @@ struct peer {
 /* Waits until no other living member is pulling the database, and returns whether one was. */
 bool fleet_take_turn(struct fleet *fleet, const char *database, const _Atomic bool *cancelled);
 void fleet_end_turn(struct fleet *fleet, const char *database);
-/* We have an edition of the database with this digest. */
+/* We have a view set of the database with this digest. */
 void fleet_offer(struct fleet *fleet, const char *database, uint64_t digest);
 bool fleet_find_offer(struct fleet *fleet, const char *database, uint64_t digest, struct peer *out);

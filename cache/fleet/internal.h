@@ -27,7 +27,7 @@ struct fleet {
 
     pthread_mutex_t lock; /* over these; nothing blocks or calls the engine under it */
     pthread_cond_t changed;
-    struct roster roster;
+    struct membership membership;
     uint64_t last_ticket;
     LIST_HEAD(, fleet_watcher) watchers;
     bool review_due;

@@ -22,7 +22,7 @@
 
 enum { MOST_MEMBERS = 256 };
 
-struct roster {
+struct membership {
     struct member {
         uint64_t id, until;
         uint64_t heard; /* the last ticket that it cannot be ignorant of */
@@ -33,14 +33,14 @@ struct roster {
 };
 
 /* For when messages may have been missed until now. */
-void roster_doubt(struct roster *roster, uint64_t now);
-void roster_beat(struct roster *roster, uint64_t id, uint64_t now);
-void roster_heard(struct roster *roster, uint64_t id, uint64_t ticket);
+void membership_doubt(struct membership *membership, uint64_t now);
+void membership_beat(struct membership *membership, uint64_t id, uint64_t now);
+void membership_heard(struct membership *membership, uint64_t id, uint64_t ticket);
 /* The member has given up its right. */
-void roster_leave(struct roster *roster, uint64_t id);
+void membership_leave(struct membership *membership, uint64_t id);
 /* Removes the members whose right has ended. Returns when time alone next changes anything. */
-uint64_t roster_expire(struct roster *roster, uint64_t now);
+uint64_t membership_expire(struct membership *membership, uint64_t now);
 
-bool roster_has(const struct roster *roster, uint64_t id);
+bool membership_has(const struct membership *membership, uint64_t id);
 /* No member can serve a hit that predates a write up to this ticket. */
-uint64_t roster_settled(const struct roster *roster, uint64_t now);
+uint64_t membership_settled(const struct membership *membership, uint64_t now);

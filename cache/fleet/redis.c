@@ -6,7 +6,7 @@
 #include <stdio.h>
 #include <stdlib.h>
 
-static const struct timeval patience = {.tv_sec = 2};
+static const struct timeval timeout = {.tv_sec = 2};
 
 /* Leaves `out` alone if the URL has no such part. Returns whether it is text that fits. */
 static bool copy_part(CURLU *url, CURLUPart part, char *out, size_t size)
@@ -86,10 +86,10 @@ static enum status log_in(redisContext *redis, const struct redis_location *loca
 enum status redis_open(const struct redis_location *location, redisContext **out)
 {
     redisContext *redis = *out =
-        redisConnectWithTimeout(location->address.host, location->address.port, patience);
+        redisConnectWithTimeout(location->address.host, location->address.port, timeout);
     if (!redis)
         return fail_memory();
-    if (redis->err || redisSetTimeout(redis, patience) != REDIS_OK)
+    if (redis->err || redisSetTimeout(redis, timeout) != REDIS_OK)
         return redis_failure(redis);
     fcntl(redis->fd, F_SETFD, FD_CLOEXEC);
     if (location->user[0] || location->password[0])

@@ -1,7 +1,7 @@
 /* The thread that shares view definitions.
  *
- * Each member keeps a ledger with a stamp for every definition that it knows of: a time in
- * milliseconds, doubled, plus one unless the view was dropped then. The higher stamp wins. A hash
+ * Each member keeps a ledger with a version for every definition that it knows of: a time in
+ * milliseconds, doubled, plus one unless the view was dropped then. The higher version wins. A hash
  * in Redis is where ledgers meet, and each member writes to it what it lacks, so it fills again
  * after a restart. */
 #include <stdlib.h>
@@ -13,8 +13,8 @@
 /* A member that has been away for longer brings a dropped view back. */
 #define DROPS_ARE_KEPT (7 * 24 * 3600 * SECOND)
 /* For the views that a member starts with, so that a drop in its absence wins. */
-#define OLDEST_STAMP 1
-#define HIGHEST_STAMP (INT64_MAX / 2)
+#define OLDEST_VERSION 1
+#define HIGHEST_VERSION (INT64_MAX / 2)
 
 struct sharer {
     struct fleet *fleet;
@@ -23,29 +23,30 @@ struct sharer {
     json_t *troubles; /* the sources whose views could not be changed, and that were logged */
 };
 
-static json_int_t stamp_in(const json_t *ledger, const char *key)
+static json_int_t version_in(const json_t *ledger, const char *key)
 {
     return json_integer_value(json_object_get(ledger, key));
 }
 
-static bool is_present(json_int_t stamp)
+static bool is_present(json_int_t version)
 {
-    return stamp % 2;
+    return version % 2;
 }
 
-static json_int_t stamp_at(uint64_t time)
+static json_int_t version_at(uint64_t time)
 {
     return (json_int_t)(time / MILLISECOND) * 2;
 }
 
-static bool has_expired(json_int_t stamp)
+static bool has_expired(json_int_t version)
 {
-    return !is_present(stamp) && stamp < stamp_at(clock_calendar() - DROPS_ARE_KEPT);
+    return !is_present(version) && version < version_at(clock_calendar() - DROPS_ARE_KEPT);
 }
 
-static enum status raise_stamp(json_t *ledger, const char *key, json_int_t stamp)
+static enum status raise_version(json_t *ledger, const char *key, json_int_t version)
 {
-    if (stamp > stamp_in(ledger, key) && json_object_set_new(ledger, key, json_integer(stamp)))
+    if (version > version_in(ledger, key) &&
+        json_object_set_new(ledger, key, json_integer(version)))
         return fail_memory();
     return OK;
 }
@@ -53,15 +54,15 @@ static enum status raise_stamp(json_t *ledger, const char *key, json_int_t stamp
 /* Records that each of `views` which `others` lacks has just come, or gone. */
 static enum status record(json_t *ledger, json_t *views, const json_t *others, bool present)
 {
-    json_int_t now = stamp_at(clock_calendar());
+    json_int_t now = version_at(clock_calendar());
     const char *key;
     json_t *value;
     json_object_foreach(views, key, value)
     {
-        json_int_t last = stamp_in(ledger, key), next = last / 2 * 2 + 2;
+        json_int_t last = version_in(ledger, key), next = last / 2 * 2 + 2;
         if (!json_object_get(others, key))
-            TRY(raise_stamp(ledger, key,
-                            others ? (now > next ? now : next) + present : OLDEST_STAMP));
+            TRY(raise_version(ledger, key,
+                              others ? (now > next ? now : next) + present : OLDEST_VERSION));
     }
     return OK;
 }
@@ -84,10 +85,10 @@ static enum status read_hash(const redisReply *hash, json_t *theirs)
 {
     for (size_t i = 0; hash->type == REDIS_REPLY_ARRAY && i + 1 < hash->elements; i += 2) {
         struct span key = redis_text(hash->element[i]), text = redis_text(hash->element[i + 1]);
-        json_int_t stamp = text.size ? strtoll(text.data, NULL, 10) : 0;
-        if (key.size && strlen(key.data) == key.size && stamp < HIGHEST_STAMP &&
+        json_int_t version = text.size ? strtoll(text.data, NULL, 10) : 0;
+        if (key.size && strlen(key.data) == key.size && version < HIGHEST_VERSION &&
             json_require_utf8(key.data, "a view") == OK)
-            TRY(raise_stamp(theirs, key.data, stamp));
+            TRY(raise_version(theirs, key.data, version));
     }
     return OK;
 }
@@ -100,17 +101,17 @@ static enum status merge(struct sharer *sharer, json_t *theirs)
     void *next;
     json_object_foreach(theirs, key, value)
     {
-        TRY(raise_stamp(sharer->ledger, key, json_integer_value(value)));
+        TRY(raise_version(sharer->ledger, key, json_integer_value(value)));
     }
     json_object_foreach_safe(sharer->ledger, next, key, value)
     {
-        json_int_t stamp = json_integer_value(value);
-        if (has_expired(stamp)) {
+        json_int_t version = json_integer_value(value);
+        if (has_expired(version)) {
             TRY(redis_call(fleet->commands, NULL, "HDEL " LEDGER " %s", key));
             json_object_del(sharer->ledger, key);
-        } else if (stamp > stamp_in(theirs, key)) {
-            /* If this overwrites a later stamp, its owner is about to look again. */
-            TRY(redis_call(fleet->commands, NULL, "HSET " LEDGER " %s %lld", key, stamp));
+        } else if (version > version_in(theirs, key)) {
+            /* If this overwrites a later version, its owner is about to look again. */
+            TRY(redis_call(fleet->commands, NULL, "HSET " LEDGER " %s %lld", key, version));
             fleet->views_to_tell = true;
         }
     }

@@ -13,36 +13,36 @@ enum {
 
 static bool make_key(struct buffer *key, const struct hit_request *request)
 {
-    const uint64_t numbers[] = {request->edition->snapshot->serial, request->variant};
+    const uint64_t numbers[] = {request->view_set->snapshot->serial, request->variant};
     buffer_append(key, (struct span){(const char *)numbers, sizeof numbers});
-    sample_append(key, &request->question);
+    sample_append(key, &request->params);
     return !key->failed;
 }
 
 static void close_answer(struct hit *hit)
 {
     renderer_close(hit->renderer);
-    answer_close(hit->answer);
+    execution_close(hit->execution);
     hit->renderer = NULL;
-    hit->answer = NULL;
+    hit->execution = NULL;
 }
 
 static enum status open_renderer(struct hit *hit)
 {
-    struct answer *answer;
+    struct execution *execution;
     struct renderer *renderer;
-    TRY(answer_open(&hit->request.question, &answer));
-    hit->answer = answer;
-    TRY(renderer_open(answer, &hit->request.rendering, &renderer));
+    TRY(execution_open(&hit->request.params, &execution));
+    hit->execution = execution;
+    TRY(renderer_open(execution, &hit->request.rendering, &renderer));
     hit->renderer = renderer;
     return OK;
 }
 
-static enum status open_answer(struct hit *hit, bool hurried)
+static enum status open_answer(struct hit *hit, bool nonblocking)
 {
-    hit->request.question.hurried = hurried;
+    hit->request.params.nonblocking = nonblocking;
     enum status status = open_renderer(hit);
-    engine_report_attempt(hit->loop->front->engine, hit->request.database, &hit->request.question,
+    engine_report_attempt(hit->loop->front->engine, hit->request.database, &hit->request.params,
                           status);
     return status;
 }
@@ -58,7 +58,7 @@ static void record_part(struct hit *hit)
         hit->recording = false;
         buffer_free(&hit->record);
     } else if (hit->rendered) {
-        whole.views = answer_views(hit->answer, &whole.view_count);
+        whole.views = execution_views(hit->execution, &whole.view_count);
         hit->reply = reply_copy(&whole);
         if (hit->reply && hit->loop->front->replies)
             replies_add(hit->loop->front->replies, hit->reply);
@@ -80,7 +80,7 @@ static void settle(struct hit *hit, const char *message)
 {
     hit->state = hit->status == OK ? HIT_READY : HIT_FAILED;
     if (hit->status == ERR_DAMAGED)
-        engine_discard(hit->loop->front->engine, hit->request.database, hit->request.edition,
+        engine_discard(hit->loop->front->engine, hit->request.database, hit->request.view_set,
                        message);
 }
 
@@ -129,10 +129,10 @@ void hit_begin(struct hit *hit, struct task *task, struct front_loop *loop,
     hit->task = task;
     hit->loop = loop;
     hit->request = *request;
-    hit->request.question.snapshot = request->edition->snapshot;
-    hit->request.question.views = request->edition->views;
-    hit->request.question.effort = &hit->effort;
-    hit->request.question.cancel = &hit->cancel;
+    hit->request.params.snapshot = request->view_set->snapshot;
+    hit->request.params.views = request->view_set->views;
+    hit->request.params.effort = &hit->effort;
+    hit->request.params.cancel = &hit->cancel;
     hit->cancel.is_cancelled = is_cancelled;
     hit->to_verify = loop->verify_credit + loop->front->verify >= 1;
     hit->recording = (replies || hit->to_verify) && make_key(&hit->key, request);
@@ -186,9 +186,9 @@ void hit_report(const struct hit *hit, uint64_t duration)
     double credit = hit->loop->verify_credit + front->verify;
     hit->loop->verify_credit = credit >= 1 ? credit - 1 : credit;
     const struct outcome outcome = {.database = hit->request.database,
-                                    .query = hit->request.question.query,
-                                    .edition = hit->request.edition,
-                                    .answer = hit->answer,
+                                    .query = hit->request.params.query,
+                                    .view_set = hit->request.view_set,
+                                    .execution = hit->execution,
                                     .views = hit->reply ? hit->reply->views : NULL,
                                     .view_count = hit->reply ? hit->reply->view_count : 0,
                                     .duration = duration};

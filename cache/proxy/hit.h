@@ -1,4 +1,4 @@
-/* Answers one query from an edition without stalling the event loop, and hands out the reply's body
+/* Answers one query from a view set without stalling the event loop, and hands out the reply's body
  * a part at a time. Whatever is quick is done on the loop. Anything else is done on a worker, and
  * the task is woken afterwards.
  *
@@ -18,8 +18,8 @@ enum { LONGEST_RECORDED_REPLY = 4 << 20 };
 /* All that it points to must stay as it is until hit_end(). */
 struct hit_request {
     struct span database;
-    struct edition *edition;
-    struct question question; /* but for its snapshot, views, hurry, effort and cancel */
+    struct view_set *view_set;
+    struct exec_params params; /* but for its snapshot, views, hurry, effort and cancel */
     struct rendering rendering;
     uint32_t variant; /* differs between renderings that do */
 };
@@ -41,7 +41,7 @@ struct hit {
     struct effort effort;
     struct cancel_check cancel;
     atomic_bool cancelled;
-    struct answer *answer;
+    struct execution *execution;
     struct renderer *renderer;
     struct buffer key, part, record;
     size_t taken; /* bytes of the body */
@@ -50,7 +50,7 @@ struct hit {
 
 void hit_begin(struct hit *hit, struct task *task, struct front_loop *loop,
                const struct hit_request *request);
-/* HIT_READY means that a part can be taken. After HIT_FAILED, `status` says why, and an edition
+/* HIT_READY means that a part can be taken. After HIT_FAILED, `status` says why, and a view set
  * that turned out damaged has been discarded. */
 enum hit_state hit_poll(struct hit *hit);
 /* The part is valid until the next call. */

@@ -55,7 +55,7 @@ enum standing leases_judge(struct leases *leases, const struct claim *claim, uin
     /* The store may have refused only a proof that this claim does not need. */
     if (!lease->token.size && lease->proofs != claim->proofs)
         return LEASE_NEEDED;
-    /* If it matched once, it is the edition that has moved on. */
+    /* If it matched once, it is the view set that has moved on. */
     if (!made_since && (aging || lease->has_matched))
         return LEASE_NEEDED;
     return lease->token.size ? LEASE_STALE : LEASE_REFUSED;

@@ -24,7 +24,7 @@ struct lease {
     struct buffer token; /* empty if the store refused */
     unsigned proofs;     /* what else the check asked for; the bits are the protocol's */
     struct moment sent;
-    bool has_matched; /* its token has been an edition's */
+    bool has_matched; /* its token has been a view set's */
 };
 
 enum { LEASES_PER_CLIENT = 8 };
@@ -37,7 +37,7 @@ struct leases {
 /* What a request needs to be a hit. */
 struct claim {
     struct span database;
-    struct span token; /* the edition's */
+    struct span token; /* the view set's */
     unsigned proofs;
     struct moment arrived;
 };

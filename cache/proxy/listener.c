@@ -23,16 +23,16 @@ static void for_each_connection(struct front_loop *loop, void (*visit)(struct co
         visit(at);
 }
 
-static void on_patience_ended(uv_timer_t *timer)
+static void on_timeout_ended(uv_timer_t *timer)
 {
     for_each_connection(timer->loop->data, connection_close);
 }
 
-static void drain(struct front_loop *loop, uint64_t patience)
+static void drain(struct front_loop *loop, uint64_t timeout)
 {
     loop->draining = true;
     uv_close((uv_handle_t *)&loop->doorbell, NULL);
-    uv_timer_start(&loop->patience_timer, on_patience_ended, patience / MILLISECOND, 0);
+    uv_timer_start(&loop->timeout_timer, on_timeout_ended, timeout / MILLISECOND, 0);
     for_each_connection(loop, connection_wake);
 }
 
@@ -52,7 +52,7 @@ static void on_doorbell(uv_async_t *doorbell)
     }
     buffer_free(&arrivals);
     if (stopping)
-        drain(loop, loop->patience);
+        drain(loop, loop->timeout);
 }
 
 static void close_loop(struct front_loop *loop)
@@ -60,7 +60,7 @@ static void close_loop(struct front_loop *loop)
     if (!uv_is_closing((uv_handle_t *)&loop->doorbell))
         uv_close((uv_handle_t *)&loop->doorbell, NULL);
     gate_close(&loop->gate);
-    uv_close((uv_handle_t *)&loop->patience_timer, NULL);
+    uv_close((uv_handle_t *)&loop->timeout_timer, NULL);
     if (loop->shared)
         loop->front->protocol->free_shared(loop->shared);
     uv_run(&loop->uv, UV_RUN_DEFAULT);
@@ -85,8 +85,8 @@ static enum status start_loop(struct front *front, struct front_loop *loop)
         return fail(ERR_IO, "cannot make an event loop: %s", uv_strerror(error));
     loop->uv.data = loop;
     loop->front = front;
-    uv_timer_init(&loop->uv, &loop->patience_timer);
-    uv_unref((uv_handle_t *)&loop->patience_timer);
+    uv_timer_init(&loop->uv, &loop->timeout_timer);
+    uv_unref((uv_handle_t *)&loop->timeout_timer);
     gate_open(&loop->gate, &loop->uv, engine_fleet(front->engine));
     pthread_mutex_init(&loop->mutex, NULL);
     enum status status = thread_start(&loop->thread, run_loop, loop);
@@ -196,7 +196,7 @@ enum status front_start(struct front *front, const struct front_options *options
     return status;
 }
 
-void front_stop(struct front *front, uint64_t patience)
+void front_stop(struct front *front, uint64_t timeout)
 {
     if (front->accepting) {
         shutdown(front->listener, SHUT_RDWR);
@@ -209,7 +209,7 @@ void front_stop(struct front *front, uint64_t patience)
         /* Under the lock, or the loop could close the doorbell before it has rung. */
         pthread_mutex_lock(&loop->mutex);
         loop->stopping = true;
-        loop->patience = patience;
+        loop->timeout = timeout;
         uv_async_send(&loop->doorbell);
         pthread_mutex_unlock(&loop->mutex);
     }

@@ -52,19 +52,19 @@ struct front_loop {
     atomic_uint connection_count;
 
     pthread_t thread;
-    uv_timer_t patience_timer;
+    uv_timer_t timeout_timer;
     uv_async_t doorbell;
     pthread_mutex_t mutex;  /* over the rest */
     struct buffer arrivals; /* of sockets */
     bool stopping;
-    uint64_t patience;
+    uint64_t timeout;
 };
 
 /* Connections may open before it returns. */
 MUST_USE enum status front_start(struct front *front, const struct front_options *options,
                                  const struct protocol *protocol);
 /* Returns when every connection has been released. */
-void front_stop(struct front *front, uint64_t patience);
+void front_stop(struct front *front, uint64_t timeout);
 
 /* A warning that every connection might give, and that is logged only now and then. */
 struct complaint {

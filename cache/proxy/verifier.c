@@ -6,14 +6,14 @@
 #include "base/thread.h"
 #include "cache/backend/basex/token.h"
 
-#define QUERY_PATIENCE (600 * SECOND)
+#define QUERY_TIMEOUT (600 * SECOND)
 
 enum { MOST_WAITING = 1024, MOST_WAITING_BYTES = 32 << 20 };
 
 struct sample {
     struct sample *next;
     struct arena arena;
-    struct edition *edition;
+    struct view_set *view_set;
     struct reply *reply;
     struct span database, text;
     bool reads_open_database;
@@ -39,8 +39,8 @@ static struct span take_declaration(struct span *rest)
 {
     struct span all = *rest;
     if (span_starts_with(all, SPAN(" xmlns=")) || span_starts_with(all, SPAN(" xmlns:"))) {
-        take_until(rest, '"');
-        take_until(rest, '"');
+        span_take_until(rest, '"');
+        span_take_until(rest, '"');
     }
     return (struct span){all.data, all.size - rest->size};
 }
@@ -66,7 +66,7 @@ bool replies_agree(struct span ours, struct span theirs)
 
 static void free_sample(struct sample *sample)
 {
-    edition_release(sample->edition);
+    view_set_release(sample->view_set);
     reply_release(sample->reply);
     arena_free(&sample->arena);
     free(sample);
@@ -77,24 +77,24 @@ static size_t size_of(const struct sample *sample)
     return sample->arena.size + sample->reply->body.size;
 }
 
-static enum status copy_question(struct sample *sample, const struct question *question)
+static enum status copy_params(struct sample *sample, const struct exec_params *params)
 {
     struct arena *arena = &sample->arena;
-    struct binding *bindings = ARENA_ARRAY(arena, struct binding, question->binding_count);
+    struct binding *bindings = ARENA_ARRAY(arena, struct binding, params->binding_count);
     if (!bindings)
         return arena_failure(arena);
-    for (size_t i = 0; i < question->binding_count; i++) {
-        bindings[i] = question->bindings[i];
+    for (size_t i = 0; i < params->binding_count; i++) {
+        bindings[i] = params->bindings[i];
         TRY(arena_keep(arena, &bindings[i].name));
         TRY(arena_keep(arena, &bindings[i].value));
         TRY(arena_keep(arena, &bindings[i].type));
     }
     sample->query.bindings = bindings;
-    sample->query.binding_count = question->binding_count;
-    sample->reads_open_database = question->query->xpath->document_forms & 1u << DOCUMENTS_OPEN;
-    sample->query.path = question->context_path;
+    sample->query.binding_count = params->binding_count;
+    sample->reads_open_database = params->query->xpath->document_forms & 1u << DOCUMENTS_OPEN;
+    sample->query.path = params->context_path;
     TRY(arena_keep(arena, &sample->query.path));
-    sample->text = question->query->xpath->text;
+    sample->text = params->query->xpath->text;
     TRY(arena_keep(arena, &sample->text));
     return arena_keep(arena, &sample->database);
 }
@@ -106,11 +106,11 @@ void verifier_submit(struct verifier *verifier, const struct hit *hit,
     if (!sample)
         return;
     *sample = (struct sample){.arena = ARENA(SIZE_MAX),
-                              .edition = edition_retain(hit->request.edition),
+                              .view_set = view_set_retain(hit->request.view_set),
                               .reply = reply_retain(hit->reply),
                               .database = style->database,
                               .query = {.opcode = style->opcode, .indent = style->indent}};
-    bool queued = copy_question(sample, &hit->request.question) == OK;
+    bool queued = copy_params(sample, &hit->request.params) == OK;
     pthread_mutex_lock(&verifier->mutex);
     queued &= verifier->count < MOST_WAITING && verifier->size < MOST_WAITING_BYTES;
     if (queued) {
@@ -140,9 +140,9 @@ static void append_with_context(struct buffer *out, const struct sample *sample)
             buffer_printf(out, "declare variable $%.*s external;",
                           SPAN_ARG(query->bindings[i].name));
     buffer_append(out, SPAN("xquery:eval("));
-    append_literal(out, sample->text);
+    basex_append_literal(out, sample->text);
     buffer_append(out, SPAN(", map { '': "));
-    append_documents(out, sample->database, sample->edition->snapshot->dialect.basex);
+    append_documents(out, sample->database, sample->view_set->snapshot->dialect.basex);
     for (size_t i = 0; i < query->binding_count; i++) {
         struct span name = query->bindings[i].name;
         if (starts_variable(query, i))
@@ -195,7 +195,7 @@ static enum status verify(struct verifier *verifier, struct sample *sample)
     if (!verifier->client) {
         struct basex_client *client;
         TRY(basex_client_open(&verifier->access, &verifier->job, &client));
-        client->patience = QUERY_PATIENCE;
+        client->timeout = QUERY_TIMEOUT;
         verifier->client = client;
     }
     bool agree;
@@ -203,13 +203,13 @@ static enum status verify(struct verifier *verifier, struct sample *sample)
     if (!agree) {
         struct buffer token = {0};
         enum status status = token_fetch(verifier->client, sample->database, &token);
-        bool written = !span_equal(buffer_span(&token), sample->edition->snapshot->token);
+        bool written = !span_equal(buffer_span(&token), sample->view_set->snapshot->token);
         buffer_free(&token);
         if (status != OK || written)
             return status;
         log_line(LOG_ERROR, "a hit on '%.*s' differs from the store's reply: %.*s",
                  SPAN_ARG(sample->database), SPAN_ARG(sample->text));
-        engine_discard(verifier->engine, sample->database, sample->edition,
+        engine_discard(verifier->engine, sample->database, sample->view_set,
                        "a hit differed from the store's reply");
     }
     engine_report_verification(verifier->engine, !agree);

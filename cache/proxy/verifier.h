@@ -1,8 +1,8 @@
 /* Compares hits with the server's own replies, on a thread and a connection of its own.
  *
- * A difference counts only if the database still has the edition's token afterwards. It is logged
- * and counted, and the edition is discarded. Hits that come faster than the server answers them are
- * left unverified. */
+ * A difference counts only if the database still has the view set's token afterwards. It is logged
+ * and counted, and the view set is discarded. Hits that come faster than the server answers them
+ * are left unverified. */
 #pragma once
 
 #include "cache/backend/basex/items.h"

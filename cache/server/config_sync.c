@@ -8,7 +8,7 @@
 #define FIRST_PAUSE (SECOND / 2)
 #define LONGEST_PAUSE (60 * SECOND)
 
-struct steward {
+struct config_sync {
     struct engine *engine;
     pthread_t thread;
 
@@ -36,75 +36,75 @@ static uint64_t attempt(struct engine *engine, const struct catalog *wanted, uin
 
 static void *run(void *argument)
 {
-    struct steward *steward = argument;
+    struct config_sync *config_sync = argument;
     struct catalog wanted = EMPTY_CATALOG;
     uint64_t due = END_OF_TIME, pause = FIRST_PAUSE;
-    pthread_mutex_lock(&steward->lock);
-    while (!steward->stopping) {
-        uint64_t assignment = steward->assigned;
-        if (assignment != steward->tried) {
+    pthread_mutex_lock(&config_sync->lock);
+    while (!config_sync->stopping) {
+        uint64_t assignment = config_sync->assigned;
+        if (assignment != config_sync->tried) {
             catalog_free(&wanted);
-            wanted = steward->next;
-            steward->next = EMPTY_CATALOG;
+            wanted = config_sync->next;
+            config_sync->next = EMPTY_CATALOG;
             pause = FIRST_PAUSE;
         } else if (due == END_OF_TIME) {
-            pthread_cond_wait(&steward->changed, &steward->lock);
+            pthread_cond_wait(&config_sync->changed, &config_sync->lock);
             continue;
         } else if (clock_now() < due) {
-            thread_wait_until(&steward->changed, &steward->lock, due);
+            thread_wait_until(&config_sync->changed, &config_sync->lock, due);
             continue;
         }
-        pthread_mutex_unlock(&steward->lock);
-        due = attempt(steward->engine, &wanted, &pause);
-        pthread_mutex_lock(&steward->lock);
-        steward->tried = assignment;
-        pthread_cond_broadcast(&steward->changed);
+        pthread_mutex_unlock(&config_sync->lock);
+        due = attempt(config_sync->engine, &wanted, &pause);
+        pthread_mutex_lock(&config_sync->lock);
+        config_sync->tried = assignment;
+        pthread_cond_broadcast(&config_sync->changed);
     }
-    pthread_mutex_unlock(&steward->lock);
+    pthread_mutex_unlock(&config_sync->lock);
     catalog_free(&wanted);
     return NULL;
 }
 
-enum status steward_start(struct engine *engine, struct steward **out)
+enum status config_sync_start(struct engine *engine, struct config_sync **out)
 {
-    struct steward *steward = NEW(struct steward);
-    if (!steward)
+    struct config_sync *config_sync = NEW(struct config_sync);
+    if (!config_sync)
         return ERR_MEMORY;
-    *steward = (struct steward){.engine = engine,
-                                .lock = PTHREAD_MUTEX_INITIALIZER,
-                                .changed = PTHREAD_COND_INITIALIZER,
-                                .next = EMPTY_CATALOG};
-    enum status status = thread_start(&steward->thread, run, steward);
+    *config_sync = (struct config_sync){.engine = engine,
+                                        .lock = PTHREAD_MUTEX_INITIALIZER,
+                                        .changed = PTHREAD_COND_INITIALIZER,
+                                        .next = EMPTY_CATALOG};
+    enum status status = thread_start(&config_sync->thread, run, config_sync);
     if (status != OK)
-        free(steward);
+        free(config_sync);
     else
-        *out = steward;
+        *out = config_sync;
     return status;
 }
 
-void steward_assign(struct steward *steward, struct catalog *wanted, uint64_t patience)
+void config_sync_assign(struct config_sync *config_sync, struct catalog *wanted, uint64_t timeout)
 {
-    uint64_t deadline = clock_now() + patience;
-    pthread_mutex_lock(&steward->lock);
-    catalog_free(&steward->next);
-    steward->next = *wanted;
+    uint64_t deadline = clock_now() + timeout;
+    pthread_mutex_lock(&config_sync->lock);
+    catalog_free(&config_sync->next);
+    config_sync->next = *wanted;
     *wanted = EMPTY_CATALOG;
-    steward->assigned++;
-    pthread_cond_broadcast(&steward->changed);
-    while (steward->tried != steward->assigned && clock_now() < deadline)
-        thread_wait_until(&steward->changed, &steward->lock, deadline);
-    pthread_mutex_unlock(&steward->lock);
+    config_sync->assigned++;
+    pthread_cond_broadcast(&config_sync->changed);
+    while (config_sync->tried != config_sync->assigned && clock_now() < deadline)
+        thread_wait_until(&config_sync->changed, &config_sync->lock, deadline);
+    pthread_mutex_unlock(&config_sync->lock);
 }
 
-void steward_stop(struct steward *steward)
+void config_sync_stop(struct config_sync *config_sync)
 {
-    if (!steward)
+    if (!config_sync)
         return;
-    pthread_mutex_lock(&steward->lock);
-    steward->stopping = true;
-    pthread_cond_broadcast(&steward->changed);
-    pthread_mutex_unlock(&steward->lock);
-    pthread_join(steward->thread, NULL);
-    catalog_free(&steward->next);
-    free(steward);
+    pthread_mutex_lock(&config_sync->lock);
+    config_sync->stopping = true;
+    pthread_cond_broadcast(&config_sync->changed);
+    pthread_mutex_unlock(&config_sync->lock);
+    pthread_join(config_sync->thread, NULL);
+    catalog_free(&config_sync->next);
+    free(config_sync);
 }

@@ -4,11 +4,11 @@
 
 #include "cache/control.h"
 
-struct steward;
+struct config_sync;
 
-MUST_USE enum status steward_start(struct engine *engine, struct steward **out);
+MUST_USE enum status config_sync_start(struct engine *engine, struct config_sync **out);
 /* Takes over the declarations, in place of earlier ones, and leaves `*wanted` empty. It waits for
- * the first try for as long as `patience` lasts. */
-void steward_assign(struct steward *steward, struct catalog *wanted, uint64_t patience);
+ * the first try for as long as `timeout` lasts. */
+void config_sync_assign(struct config_sync *config_sync, struct catalog *wanted, uint64_t timeout);
 /* After engine_cancel(). Accepts NULL. */
-void steward_stop(struct steward *steward);
+void config_sync_stop(struct config_sync *config_sync);

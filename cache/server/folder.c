@@ -22,7 +22,7 @@
 #define POLL_TIME (10 * MILLISECOND)
 #define QUIET_WAIT SECOND
 
-enum lock { STORE_LOCK, SERVER_LOCK, ADDRESS_LOCK, WAITER_LOCK, FIRST_PID_LOCK = 64 };
+enum lock { STORAGE_LOCK, SERVER_LOCK, ADDRESS_LOCK, WAITER_LOCK, FIRST_PID_LOCK = 64 };
 enum { TOKEN_BYTES = 32 };
 
 /* A lock lasts while any process has the descriptor, so a child of fork() closes its copies. */
@@ -195,12 +195,12 @@ static bool is_locked(const struct folder *folder, enum lock lock)
     return fcntl(folder->lock->descriptor, F_OFD_GETLK, &range) == 0 && range.l_type != F_UNLCK;
 }
 
-static enum status try_store(const struct folder *folder, bool *taken)
+static enum status try_storage(const struct folder *folder, bool *taken)
 {
     struct stat facts;
     if (fstat(folder->directory, &facts) == 0 && facts.st_uid != geteuid())
         return fail(ERR_DENIED, "the cache folder %s belongs to another user", folder->path);
-    TRY(try_lock(folder, STORE_LOCK, taken));
+    TRY(try_lock(folder, STORAGE_LOCK, taken));
     if (*taken)
         set_lock(folder, FIRST_PID_LOCK + getpid(), F_WRLCK);
     return OK;
@@ -223,7 +223,7 @@ struct wait {
     bool logged;
 };
 
-/* Whoever has the store can see the caller wait, until that calls stop_waiting(). */
+/* Whoever has the storage can see the caller wait, until that calls stop_waiting(). */
 static enum status keep_waiting(const struct folder *folder, struct wait *wait)
 {
     uint64_t waited = clock_now() - wait->start;
@@ -288,10 +288,10 @@ static enum status read_address(const struct folder *folder, struct address *adm
     return status;
 }
 
-enum status folder_enter(struct folder *folder, bool take_store, uint64_t patience, bool *served,
+enum status folder_enter(struct folder *folder, bool take_storage, uint64_t timeout, bool *served,
                          struct address *admin)
 {
-    for (struct wait wait = {clock_now(), patience, false};;) {
+    for (struct wait wait = {clock_now(), timeout, false};;) {
         *served = is_locked(folder, ADDRESS_LOCK);
         if (*served) {
             enum status status = read_address(folder, admin);
@@ -301,10 +301,10 @@ enum status folder_enter(struct folder *folder, bool take_store, uint64_t patien
                 return fail(ERR_IO, "the server on %s has left no address, so use --server: %s",
                             folder->path, failure_message());
         } else if (!is_locked(folder, SERVER_LOCK)) {
-            if (!take_store)
+            if (!take_storage)
                 return fail(ERR_NOT_FOUND, "no server is running on %s", folder->path);
             bool taken;
-            TRY(try_store(folder, &taken));
+            TRY(try_storage(folder, &taken));
             if (taken)
                 return stop_waiting(folder);
         }
@@ -312,13 +312,13 @@ enum status folder_enter(struct folder *folder, bool take_store, uint64_t patien
     }
 }
 
-enum status folder_enter_to_serve(struct folder *folder, uint64_t patience)
+enum status folder_enter_to_serve(struct folder *folder, uint64_t timeout)
 {
-    for (struct wait wait = {clock_now(), patience, false};;) {
+    for (struct wait wait = {clock_now(), timeout, false};;) {
         bool taken;
         TRY(try_lock(folder, SERVER_LOCK, &taken));
         if (taken)
-            TRY(try_store(folder, &taken));
+            TRY(try_storage(folder, &taken));
         if (taken)
             return stop_waiting(folder);
         if (is_locked(folder, ADDRESS_LOCK))

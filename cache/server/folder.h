@@ -1,10 +1,10 @@
 /* A cache folder, and how the processes that use it find each other.
  *
- * Besides the store it holds `token`, the admin API's; `server.json`, the addresses of the running
- * server; and `twigcache.lock`. The bytes of that are locks, which end with their process: one to
- * open the store, one that a server takes as it starts, one that it takes once `server.json` is its
- * own, one that waiting processes share, and one whose place gives the pid of whoever has the
- * store. A child of fork() inherits none of them. */
+ * Besides the storage it holds `token`, the admin API's; `server.json`, the addresses of the
+ * running server; and `twigcache.lock`. The bytes of that are locks, which end with their process:
+ * one to open the storage, one that a server takes as it starts, one that it takes once
+ * `server.json` is its own, one that waiting processes share, and one whose place gives the pid of
+ * whoever has the storage. A child of fork() inherits none of them. */
 #pragma once
 
 #include <stdint.h>
@@ -24,17 +24,17 @@ MUST_USE enum status folder_open(const char *path, struct folder *out);
 /* Gives up the locks. */
 void folder_close(struct folder *folder);
 
-/* Waits until a server answers for the folder, or else until the store is this caller's to open.
- * With `take_store` false it never does the latter, and fails with ERR_NOT_FOUND if no server is
+/* Waits until a server answers for the folder, or else until the storage is this caller's to open.
+ * With `take_storage` false it never does the latter, and fails with ERR_NOT_FOUND if no server is
  * running or starting. */
-MUST_USE enum status folder_enter(struct folder *folder, bool take_store, uint64_t patience,
+MUST_USE enum status folder_enter(struct folder *folder, bool take_storage, uint64_t timeout,
                                   bool *served, struct address *admin);
 
 /* Whether somebody else is waiting in folder_enter() or folder_enter_to_serve(). */
 bool folder_has_waiters(const struct folder *folder);
 
-/* Takes the store for a server. ERR_BUSY if there is a server already. */
-MUST_USE enum status folder_enter_to_serve(struct folder *folder, uint64_t patience);
+/* Takes the storage for a server. ERR_BUSY if there is a server already. */
+MUST_USE enum status folder_enter_to_serve(struct folder *folder, uint64_t timeout);
 /* Makes the server known. `listen` may be NULL. */
 MUST_USE enum status folder_announce(struct folder *folder, const struct address *admin,
                                      const struct address *listen);

@@ -13,9 +13,9 @@
 #include "cache/server/config_sync.h"
 #include "cache/server/folder.h"
 
-#define SHUTDOWN_PATIENCE (10 * SECOND)
+#define SHUTDOWN_TIMEOUT (10 * SECOND)
 /* Commands that are started with the server find the declared views, unless those take long. */
-#define DECLARATION_PATIENCE (5 * SECOND)
+#define DECLARATION_TIMEOUT (5 * SECOND)
 
 struct server {
     struct folder folder;
@@ -23,7 +23,7 @@ struct server {
     struct fleet *fleet; /* NULL with no Redis */
     struct basex_proxy *proxy;
     struct admin *admin;
-    struct steward *steward; /* NULL with no configuration file */
+    struct config_sync *config_sync; /* NULL with no configuration file */
     struct address_text listen_text, admin_text;
     bool announced;
 };
@@ -71,7 +71,7 @@ static enum status start(struct server *server, const struct server_options *opt
     if (options->fleet.url && !options->engine.upstream)
         return fail(ERR_INVALID, "a fleet stands in for one store: --redis needs --upstream");
     TRY(folder_open(options->engine.folder, &server->folder));
-    TRY(folder_enter_to_serve(&server->folder, options->patience));
+    TRY(folder_enter_to_serve(&server->folder, options->timeout));
     TRY(engine_open(&options->engine, &server->engine));
     TRY(folder_token(&server->folder, true, token));
     if (options->fleet.url)
@@ -86,8 +86,8 @@ static enum status start(struct server *server, const struct server_options *opt
     if (server->fleet)
         TRY(fleet_share(server->fleet, &admin));
     if (options->declared) {
-        TRY(steward_start(server->engine, &server->steward));
-        steward_assign(server->steward, options->declared, DECLARATION_PATIENCE);
+        TRY(config_sync_start(server->engine, &server->config_sync));
+        config_sync_assign(server->config_sync, options->declared, DECLARATION_TIMEOUT);
     }
     if (folder_announce(&server->folder, &admin,
                         server->proxy ? basex_proxy_address(server->proxy) : NULL) != OK)
@@ -118,8 +118,8 @@ enum status server_start(const struct server_options *options, struct server **o
 void server_reload(struct server *server, const struct server_options *options)
 {
     engine_retune(server->engine, &options->engine);
-    if (server->steward && options->declared)
-        steward_assign(server->steward, options->declared, 0);
+    if (server->config_sync && options->declared)
+        config_sync_assign(server->config_sync, options->declared, 0);
 }
 
 const char *server_listen_address(const struct server *server)
@@ -141,13 +141,13 @@ void server_stop(struct server *server)
         folder_withdraw(&server->folder);
     }
     if (server->admin)
-        admin_stop(server->admin, SHUTDOWN_PATIENCE);
-    basex_proxy_stop(server->proxy, SHUTDOWN_PATIENCE);
+        admin_stop(server->admin, SHUTDOWN_TIMEOUT);
+    basex_proxy_stop(server->proxy, SHUTDOWN_TIMEOUT);
     if (server->admin)
         admin_close(server->admin);
     if (server->engine)
         engine_cancel(server->engine);
-    steward_stop(server->steward);
+    config_sync_stop(server->config_sync);
     fleet_stop(server->fleet);
     engine_close(server->engine);
     fleet_close(server->fleet);

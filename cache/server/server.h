@@ -13,7 +13,7 @@ struct server_options {
     struct fleet_options fleet;
     double verify;
     size_t result_cache;
-    uint64_t patience; /* with a command that has the folder open */
+    uint64_t timeout; /* with a command that has the folder open */
     /* The sources and views of a configuration file, which the server takes over; may be NULL. */
     struct catalog *declared;
 };

@@ -20,7 +20,7 @@ enum exit_status take_limit(struct invocation *invocation)
     return DONE;
 }
 
-static enum exit_status take_question(struct invocation *invocation, enum language language)
+static enum exit_status take_params(struct invocation *invocation, enum language language)
 {
     invocation->language = language;
     invocation->xpaths = &invocation->operands[1];
@@ -79,7 +79,7 @@ static enum layout layout_of(const struct invocation *invocation, const struct t
 static enum exit_status ask(struct invocation *invocation, enum language language)
 {
     struct twig_result *result = NULL;
-    enum exit_status status = take_question(invocation, language);
+    enum exit_status status = take_params(invocation, language);
     if (status == DONE)
         status = perform(invocation, execute, &result);
     if (status != DONE)
@@ -180,6 +180,6 @@ enum exit_status run_explain(struct invocation *invocation)
     if (language != KEYWORDS && invocation->operand_count > 2)
         return wrong_usage(invocation->command, "there are too many arguments; an XPath needs "
                                                 "quotes, and keywords need --search");
-    enum exit_status status = take_question(invocation, language);
+    enum exit_status status = take_params(invocation, language);
     return status == DONE ? run_report(invocation, explain_action, print_explanation) : status;
 }

@@ -83,7 +83,7 @@ void close_cache(struct invocation *invocation)
 }
 
 /* A silent wait would look like a hang. */
-static enum twig_status open_patiently(struct invocation *invocation)
+static enum twig_status open_blocking(struct invocation *invocation)
 {
     if (isatty(STDERR_FILENO) && !invocation->options[OPTION_WAIT]) {
         invocation->options[OPTION_WAIT] = "1s";
@@ -128,7 +128,7 @@ static bool await_server(struct invocation *invocation)
 
 enum exit_status perform(struct invocation *invocation, action act, void *result)
 {
-    enum twig_status status = open_patiently(invocation);
+    enum twig_status status = open_blocking(invocation);
     if (status != TWIG_OK)
         return complain_of_settings(invocation, status);
     status = act_in_view(invocation, act, result);

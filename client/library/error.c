@@ -77,7 +77,7 @@ static enum twig_status public_code(enum status status)
     return status < COUNT_OF(codes) && codes[status] ? codes[status] : TWIG_FAILED;
 }
 
-enum twig_status conclude(enum status status)
+enum twig_status public_status(enum status status)
 {
     if (status == OK)
         return TWIG_OK;

@@ -55,4 +55,4 @@ MUST_USE enum status argument_check(const char *text, const char *what);
 /* Fails with ERR_INVALID if a flag is not among the `known`. */
 MUST_USE enum status flags_check(unsigned flags, unsigned known);
 /* Every public call that can fail ends with this. */
-enum twig_status conclude(enum status status);
+enum twig_status public_status(enum status status);

@@ -18,9 +18,9 @@ static enum twig_status call(struct twig *cache, enum status checked, struct rou
     if (report)
         *report = NULL;
     if (checked == OK)
-        return conclude(request_report(cache, route, input, report));
+        return public_status(request_report(cache, route, input, report));
     json_decref(input);
-    return conclude(checked);
+    return public_status(checked);
 }
 
 static enum twig_status get(struct twig *cache, const char *path, char **report)

@@ -109,7 +109,7 @@ static enum status open_folder(struct settings *settings, struct folder *folder,
     bool served;
     struct address admin;
     TRY(folder_open(settings->server.engine.folder, folder));
-    TRY(folder_enter(folder, settings->mode == MODE_AUTO, settings->server.patience, &served,
+    TRY(folder_enter(folder, settings->mode == MODE_AUTO, settings->server.timeout, &served,
                      &admin));
     return served ? reach_folder_server(folder, admin, out) : local_open(settings, folder, out);
 }
@@ -145,7 +145,7 @@ enum twig_status twig_open(const char *const *settings, struct twig **cache)
             parsed.url ? open_url(&parsed, &folder, cache) : open_folder(&parsed, &folder, cache);
     folder_close(&folder);
     settings_free(&parsed);
-    return conclude(status);
+    return public_status(status);
 }
 
 void twig_close(struct twig *cache)
@@ -204,7 +204,7 @@ enum twig_status twig_serve(const char *const *settings, struct twig_server **se
     if (status == OK)
         status = serve(&parsed, server);
     settings_free(&parsed);
-    return conclude(status);
+    return public_status(status);
 }
 
 enum twig_status twig_server_reload(struct twig_server *server, const char *const *settings)
@@ -222,7 +222,7 @@ enum twig_status twig_server_reload(struct twig_server *server, const char *cons
         log_line(LOG_ERROR, "keeping the old settings: %s", failure_message());
     }
     settings_free(&parsed);
-    return conclude(status);
+    return public_status(status);
 }
 
 const char *twig_server_address(const struct twig_server *server, const char *listener)

@@ -20,7 +20,7 @@ static enum twig_status prepare(struct twig *cache, const char *source, enum sta
         status = fail_memory();
     }
     json_decref(input);
-    return conclude(status);
+    return public_status(status);
 }
 
 enum twig_status twig_prepare(struct twig *cache, const char *source, const char *xpath,
@@ -81,7 +81,7 @@ enum twig_status twig_prepare_scan(enum twig_language language, const char *text
                                    struct twig_query **query)
 {
     *query = NULL;
-    return conclude(prepare_scan(language, text, flags, query));
+    return public_status(prepare_scan(language, text, flags, query));
 }
 
 void twig_query_close(struct twig_query *query)
@@ -113,13 +113,13 @@ static enum status bind_item(struct twig_query *query, const char *name, const c
 enum twig_status twig_bind(struct twig_query *query, const char *name, const char *value,
                            const char *type)
 {
-    return conclude(bind_item(query, name, value, type, false));
+    return public_status(bind_item(query, name, value, type, false));
 }
 
 enum twig_status twig_bind_more(struct twig_query *query, const char *name, const char *value,
                                 const char *type)
 {
-    return conclude(bind_item(query, name, value, type, true));
+    return public_status(bind_item(query, name, value, type, true));
 }
 
 static enum status set_limit(json_t *input, long long limit)
@@ -134,7 +134,7 @@ static enum status set_limit(json_t *input, long long limit)
 
 enum twig_status twig_set_limit(struct twig_query *query, long long limit)
 {
-    return conclude(set_limit(query->input, limit));
+    return public_status(set_limit(query->input, limit));
 }
 
 static enum status set_counting(json_t *input, bool counting)
@@ -146,7 +146,7 @@ static enum status set_counting(json_t *input, bool counting)
 
 enum twig_status twig_set_counting(struct twig_query *query, int counting)
 {
-    return conclude(set_counting(query->input, counting != 0));
+    return public_status(set_counting(query->input, counting != 0));
 }
 
 enum status query_route(const struct twig_query *query, const char *after, struct route *out)
@@ -163,5 +163,5 @@ enum twig_status twig_explain(struct twig_query *query, char **report)
     enum status status = query_route(query, "/explain", &route);
     if (status == OK)
         status = request_report(query->cache, route, json_incref(query->input), report);
-    return conclude(status);
+    return public_status(status);
 }

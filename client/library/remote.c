@@ -182,5 +182,5 @@ static enum status make_page_link(struct twig *cache, char **link)
 enum twig_status twig_page_link(struct twig *cache, char **link)
 {
     *link = NULL;
-    return conclude(make_page_link(cache, link));
+    return public_status(make_page_link(cache, link));
 }

@@ -133,7 +133,7 @@ enum twig_status twig_execute(struct twig_query *query, struct twig_result **res
         twig_result_close(*result);
         *result = NULL;
     }
-    return conclude(status);
+    return public_status(status);
 }
 
 enum twig_verdict twig_verdict(const struct twig_result *result)
@@ -191,7 +191,7 @@ int twig_ready(const struct twig_result *result)
 enum twig_status twig_next(struct twig_result *result, const struct twig_item **item)
 {
     *item = NULL;
-    return conclude(next(result, item));
+    return public_status(next(result, item));
 }
 
 void twig_result_close(struct twig_result *result)

@@ -155,14 +155,14 @@ enum twig_status twig_scan_open(struct twig_query *query, const char *const *set
 {
     *scan = NEW(struct twig_scan);
     if (!*scan)
-        return conclude(ERR_MEMORY);
+        return public_status(ERR_MEMORY);
     **scan = (struct twig_scan){.receive = receive, .context = context};
     enum status status = settle(*scan, start(*scan, query, settings));
     if (status != OK) {
         twig_scan_close(*scan);
         *scan = NULL;
     }
-    return conclude(status);
+    return public_status(status);
 }
 
 static enum status check_state(const struct twig_scan *scan)
@@ -176,8 +176,8 @@ static enum status check_state(const struct twig_scan *scan)
 enum twig_status twig_scan_feed(struct twig_scan *scan, const void *bytes, size_t size)
 {
     if (scan->state != READING)
-        return conclude(check_state(scan));
-    return conclude(settle(scan, xml_reader_feed(scan->reader, (struct span){bytes, size})));
+        return public_status(check_state(scan));
+    return public_status(settle(scan, xml_reader_feed(scan->reader, (struct span){bytes, size})));
 }
 
 int twig_scan_wants_more(const struct twig_scan *scan)
@@ -211,7 +211,7 @@ static enum status finish(struct twig_scan *scan)
 
 enum twig_status twig_scan_finish(struct twig_scan *scan)
 {
-    return conclude(finish(scan));
+    return public_status(finish(scan));
 }
 
 void twig_scan_close(struct twig_scan *scan)

@@ -189,7 +189,7 @@ static const struct setting {
     {"password-file", NULL, parse_text, AT(password_file)},
     {"ca-file", NULL, parse_text, AT(server.engine.ca_file)},
     {"mode", "auto", parse_mode, AT(mode)},
-    {"wait", "10m", parse_duration, AT(server.patience)},
+    {"wait", "10m", parse_duration, AT(server.timeout)},
     {"upstream", NULL, parse_upstream, AT(server.engine.upstream)},
     {"upstream-timeout", "10m", parse_duration, AT(server.upstream_timeout)},
     {"redis", NULL, parse_redis, AT(server.fleet.url)},

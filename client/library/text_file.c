@@ -25,5 +25,5 @@ enum twig_status twig_read_text(const char *path, char **text)
     if (status != OK)
         buffer_free(&read);
     *text = read.data;
-    return conclude(status);
+    return public_status(status);
 }

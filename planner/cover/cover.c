@@ -44,7 +44,7 @@ static bool is_implied(const struct target *target, int node, const struct condi
     return false;
 }
 
-static node_set passing_nodes(struct target *target, const struct view *view, int node)
+static node_set passing_nodes(struct target *target, const struct compiled_view *view, int node)
 {
     uint32_t slot = view->tests[node] % REMEMBERED_TESTS;
     if (target->tests[slot] == view->tests[node])
@@ -58,7 +58,7 @@ static node_set passing_nodes(struct target *target, const struct view *view, in
 }
 
 /* The query nodes that a view node could map to, edges aside. */
-static node_set possible_images(struct target *target, const struct view *view, int node)
+static node_set possible_images(struct target *target, const struct compiled_view *view, int node)
 {
     node_set images = passing_nodes(target, view, node);
     for (const struct condition *weak = view->conditions[node]; weak; weak = weak->next)
@@ -78,8 +78,8 @@ static node_set reached(const struct target *target, enum axis axis, node_set fr
 
 /* Upwards, a node keeps the images from which its subtree can be mapped. Downwards, it keeps those
  * that its parent's reach. On a tree, what remains is exactly what homomorphisms use. */
-static bool find_match_sets(struct target *target, const struct view *view, node_set context,
-                            node_set images[PATTERN_MAX])
+static bool find_match_sets(struct target *target, const struct compiled_view *view,
+                            node_set context, node_set images[PATTERN_MAX])
 {
     const struct pattern_node *nodes = view->pattern->nodes;
     node_set below_root = context & (context - 1);
@@ -106,7 +106,7 @@ static struct coverer *new_coverer(struct target *target, struct arena *arena)
 static enum status try_block(struct target *target, const struct view_index *index,
                              struct view_block block, struct arena *arena, struct coverage *out)
 {
-    const struct view *view = &index->views[block.view];
+    const struct compiled_view *view = &index->views[block.view];
     const struct pattern_node *head = &view->pattern->nodes[block.head];
     node_set images[PATTERN_MAX];
     if (!find_match_sets(target, view, head->context, images))

@@ -40,7 +40,7 @@ static void mix_condition(uint64_t *hash, const struct condition *condition)
         mix(hash, condition->strings[i].data, condition->strings[i].size);
 }
 
-static void mix_view(uint64_t *hash, const struct view *view)
+static void mix_view(uint64_t *hash, const struct compiled_view *view)
 {
     mix_number(hash, view->keeps);
     FOR_EACH_BIT(i, view->pattern->all) {
@@ -76,7 +76,7 @@ static enum status shelve(struct view_index *index, const struct pattern *patter
     return OK;
 }
 
-static enum status number_tests(struct view_index *index, struct view *view)
+static enum status number_tests(struct view_index *index, struct compiled_view *view)
 {
     if (!(view->tests = ARENA_ARRAY(&index->arena, uint32_t, view->pattern->count)))
         return arena_failure(&index->arena);
@@ -94,7 +94,8 @@ static enum status number_tests(struct view_index *index, struct view *view)
     return status;
 }
 
-static enum status add(struct view_index *index, const struct xpath *xpath, struct view view)
+static enum status add(struct view_index *index, const struct xpath *xpath,
+                       struct compiled_view view)
 {
     TRY(conditions_bind_view(view.pattern, xpath, &index->arena, &view.conditions));
     TRY(number_tests(index, &view));
@@ -110,7 +111,7 @@ enum status view_index_add(struct view_index *index, struct span text, bool stru
 {
     struct xpath *xpath;
     size_t error_offset;
-    struct view view = {0};
+    struct compiled_view view = {0};
     TRY(xpath_parse(&index->arena, text, &xpath, &error_offset));
     TRY(pattern_build(&index->arena, xpath, TEST_COMPARISONS, &view.pattern));
     if (!structure_only) {

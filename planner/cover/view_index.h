@@ -6,7 +6,7 @@
 #include "planner/compile.h"
 #include "planner/pattern/condition.h"
 
-struct view {
+struct compiled_view {
     const struct pattern *pattern;
     const struct condition **conditions; /* by node */
     node_set keeps;                      /* the nodes whose subtrees it keeps */
@@ -47,7 +47,7 @@ struct view_block {
 enum { NAME_SHELVES = 512, NAMELESS_SHELF = NAME_SHELVES };
 
 struct view_index {
-    struct view *views;
+    struct compiled_view *views;
     size_t count, capacity;
     /* A block stands on the shelf of one of its names. */
     struct shelf {

@@ -67,19 +67,19 @@ static enum status check_node(const struct match *match, int node, struct needs 
         return OK;
     const struct matcher *matcher = match->matcher;
     struct selection classes;
-    TRY(survey_way(match->segment, matcher->pattern, node, NULL, matcher->reading, matcher->arena,
+    TRY(survey_way(match->segment, matcher->pattern, node, NULL, matcher->reads, matcher->arena,
                    &classes));
     return check_classes(match->segment, &classes, needs);
 }
 
-static enum status check_several_documents(const struct question *question)
+static enum status check_several_documents(const struct exec_params *params)
 {
-    const struct snapshot *snapshot = question->snapshot;
-    const struct quirks *quirks = &question->query->xpath->quirks;
+    const struct snapshot *snapshot = params->snapshot;
+    const struct quirks *quirks = &params->query->xpath->quirks;
     bool several = snapshot->segment_count > 1 ||
                    (snapshot->segment_count && snapshot->segments[0]->document_count > 1);
     if (snapshot->dialect.basex && several &&
-        (quirks->aggregates_some || (quirks->aggregates_open && question->context_path.size)))
+        (quirks->aggregates_some || (quirks->aggregates_open && params->context_path.size)))
         return fail(ERR_UNSURE, "the store may sum up some documents from the statistics of all");
     if (snapshot->dialect.basex >= 12 && several && quirks->roots_focus)
         return fail(ERR_UNSURE, "the store may start a path at the root of another document");
@@ -88,9 +88,9 @@ static enum status check_several_documents(const struct question *question)
 
 enum status plan_check_values(const struct plan *plan)
 {
-    const struct snapshot *snapshot = plan->question->snapshot;
+    const struct snapshot *snapshot = plan->params->snapshot;
     const struct pattern *pattern = plan->matcher.pattern;
-    TRY(check_several_documents(plan->question));
+    TRY(check_several_documents(plan->params));
     FOR_EACH_BIT(node, pattern->compared | pattern->single) {
         struct needs needs = needs_of(plan->matcher.conditions[node], snapshot->dialect);
         needs.single = pattern->single & BIT(node);

@@ -10,9 +10,10 @@ static const struct partial *partial_of(const struct harvest *harvest)
 enum status harvest_start(struct harvest *harvest, struct plan *plan)
 {
     const struct pattern *pattern = plan->matcher.pattern;
-    struct portion portion = plan->question->portion;
-    *harvest = (struct harvest){plan, .left = portion.limited ? portion.limit : UINT64_MAX};
-    for (size_t i = 0; i < plan->question->snapshot->segment_count; i++) {
+    struct limit_clause limit_clause = plan->params->limit_clause;
+    *harvest =
+        (struct harvest){plan, .left = limit_clause.limited ? limit_clause.limit : UINT64_MAX};
+    for (size_t i = 0; i < plan->params->snapshot->segment_count; i++) {
         struct match *match = &plan->matches[i];
         TRY(match_join(match, pattern->partial->width == 1 ? pattern->results : match_core(match)));
     }
@@ -23,10 +24,10 @@ static enum status count_tuples(const struct harvest *harvest, uint64_t *out)
 {
     const struct partial *partial = partial_of(harvest);
     *out = 0;
-    for (size_t i = 0; i < harvest->plan->question->snapshot->segment_count; i++) {
+    for (size_t i = 0; i < harvest->plan->params->snapshot->segment_count; i++) {
         const struct match *match = &harvest->plan->matches[i];
         uint64_t count = match->matches[partial->returned[0]].count;
-        TRY(cancel_check_run(harvest->plan->question->cancel));
+        TRY(cancel_check_run(harvest->plan->params->cancel));
         if (count && partial->width > 1)
             TRY(tuples_count(partial, match_core(match), match->matches, harvest->left - *out,
                              &count));
@@ -82,9 +83,9 @@ static enum status take_tuples(struct harvest *harvest, const struct match *matc
 
 enum status harvest_batch(struct harvest *harvest, struct arena *arena, struct items *out)
 {
-    const struct question *question = harvest->plan->question;
+    const struct exec_params *params = harvest->plan->params;
     out->count = 0;
-    if (question->portion.counted && !harvest->counted) {
+    if (params->limit_clause.counted && !harvest->counted) {
         uint64_t count;
         TRY(count_tuples(harvest, &count));
         harvest->counted = true;
@@ -93,7 +94,7 @@ enum status harvest_batch(struct harvest *harvest, struct arena *arena, struct i
     }
     size_t width = (size_t)partial_of(harvest)->width;
     TRY(ARENA_RESERVE(arena, out->at, out->capacity, BATCH_ITEMS));
-    while (harvest->left && harvest->segment < question->snapshot->segment_count && !out->count) {
+    while (harvest->left && harvest->segment < params->snapshot->segment_count && !out->count) {
         const struct match *match = &harvest->plan->matches[harvest->segment];
         size_t count = BATCH_ITEMS / width < harvest->left ? BATCH_ITEMS / width : harvest->left;
         if (width > 1 && match->matches[partial_of(harvest)->returned[0]].count)

@@ -40,13 +40,13 @@ struct mix {
     size_t count;
 };
 
-static enum status intersect(struct reading *reading, const struct segment *segment,
+static enum status intersect(struct read_context *reads, const struct segment *segment,
                              const struct ingredient *ingredient, uint32_t *positions,
                              uint32_t *count)
 {
     const roaring_bitmap_t *bitmaps[MOST_BITMAPS];
     for (uint32_t i = 0; i < ingredient->bitmap_count; i++)
-        TRY(read_bitmap(reading, segment, ingredient->bitmaps[i], &bitmaps[i]));
+        TRY(read_bitmap(reads, segment, ingredient->bitmaps[i], &bitmaps[i]));
     roaring_bitmap_t *shared = NULL;
     if (ingredient->bitmap_count > 1 && !(shared = roaring_bitmap_and(bitmaps[0], bitmaps[1])))
         return fail_memory();
@@ -59,13 +59,13 @@ static enum status intersect(struct reading *reading, const struct segment *segm
     return OK;
 }
 
-static enum status add_ingredient(struct reading *reading, const struct segment *segment,
+static enum status add_ingredient(struct read_context *reads, const struct segment *segment,
                                   const struct ingredient *ingredient, struct mix *mix)
 {
     uint32_t label = ingredient->label, count = ingredient->most;
-    TRY(read_list(reading, segment, label, &mix->lists[label]));
+    TRY(read_list(reads, segment, label, &mix->lists[label]));
     if (ingredient->bitmap_count)
-        TRY(intersect(reading, segment, ingredient, mix->positions, &count));
+        TRY(intersect(reads, segment, ingredient, mix->positions, &count));
     for (uint32_t i = 0; i < ingredient->class_count; i++)
         mix->admitted[ingredient->classes[i]] = true;
 
@@ -89,14 +89,14 @@ static enum status order_by_begin(const struct mix *mix, struct arena *arena, ui
     return sort_pairs(order, mix->count);
 }
 
-static enum status follow(struct reading *reading, const struct segment *segment,
-                          const struct recipe *recipe, struct arena *arena, struct part_value *out)
+static enum status follow(struct read_context *reads, const struct segment *segment,
+                          const struct recipe *recipe, struct arena *arena, struct block_value *out)
 {
     const struct ingredient *first = (const struct ingredient *)recipe->words, *ingredient = first;
     size_t most = 0;
     for (uint32_t i = 0; i < recipe->count; i++, ingredient = next_ingredient(ingredient))
         most += ingredient->most;
-    TRY(reading_spend(reading, recipe->count > 1 ? most : most / GATHERED_PER_WORK));
+    TRY(read_context_spend(reads, recipe->count > 1 ? most : most / GATHERED_PER_WORK));
     struct mix mix = {ARENA_ARRAY(arena, const struct node_list *, segment->label_count),
                       ARENA_ARRAY(arena, bool, segment->class_count),
                       arena_allocate(arena, most, sizeof *mix.sources),
@@ -105,7 +105,7 @@ static enum status follow(struct reading *reading, const struct segment *segment
         return arena_failure(arena);
     ingredient = first;
     for (uint32_t i = 0; i < recipe->count; i++, ingredient = next_ingredient(ingredient))
-        TRY(add_ingredient(reading, segment, ingredient, &mix));
+        TRY(add_ingredient(reads, segment, ingredient, &mix));
 
     uint64_t *order = NULL;
     if (recipe->count > 1)
@@ -119,15 +119,15 @@ static enum status follow(struct reading *reading, const struct segment *segment
     }
     list->count = (uint32_t)mix.count;
     list_seal(list);
-    *out = (struct part_value){list, LIST_SIZE(mix.count, true), free};
+    *out = (struct block_value){list, LIST_SIZE(mix.count, true), free};
     return OK;
 }
 
-static enum status make_list(struct reading *reading, const struct segment *segment,
-                             const void *recipe, struct part_value *out)
+static enum status make_list(struct read_context *reads, const struct segment *segment,
+                             const void *recipe, struct block_value *out)
 {
     struct arena arena = ARENA(SIZE_MAX);
-    enum status status = follow(reading, segment, recipe, &arena, out);
+    enum status status = follow(reads, segment, recipe, &arena, out);
     arena_free(&arena);
     return status;
 }
@@ -216,7 +216,7 @@ enum status match_input(const struct match *match, int node, struct input *out)
         arena_allocate(matcher->arena, count + 1, sizeof(struct ingredient) + sizeof(uint32_t));
     if (!recipe)
         return arena_failure(matcher->arena);
-    *recipe = (struct recipe){.kind = PART_JOIN_INPUT};
+    *recipe = (struct recipe){.kind = BLOCK_JOIN_INPUT};
     *out = (struct input){&empty_list, NO_ID, 0};
 
     struct ingredient *first = (struct ingredient *)recipe->words, *next = first;
@@ -235,11 +235,11 @@ enum status match_input(const struct match *match, int node, struct input *out)
     if (recipe->count == 1)
         out->label = first->label;
     if (recipe->count == 1 && !first->bitmap_count && !first->class_count)
-        return read_list(matcher->reading, segment, first->label, &out->list);
+        return read_list(matcher->reads, segment, first->label, &out->list);
 
     const void *list;
     struct span key = {(const char *)recipe, (size_t)((char *)next - (char *)recipe)};
-    TRY(read_derived(matcher->reading, segment, key, make_list, recipe, &list));
+    TRY(read_derived(matcher->reads, segment, key, make_list, recipe, &list));
     out->list = list;
     return OK;
 }

@@ -78,10 +78,10 @@ static enum status check_without(const struct plan *plan, const struct chain *ch
     struct changed_node change = {next, matcher->pattern->nodes[next]};
     change.node.parent = matcher->pattern->nodes[link->node].parent;
     change.node.axis = axis;
-    for (size_t i = 0; i < plan->question->snapshot->segment_count; i++) {
+    for (size_t i = 0; i < plan->params->snapshot->segment_count; i++) {
         struct selection classes;
         TRY(survey_way(plan->matches[i].segment, matcher->pattern, chain->compared, &change,
-                       matcher->reading, matcher->arena, &classes));
+                       matcher->reads, matcher->arena, &classes));
         if (classes.count)
             return fail_rewriting("a node() step on the way to a comparison");
     }
@@ -92,7 +92,7 @@ static enum status check_any_node(const struct plan *plan, const struct chain *c
 {
     const struct pattern *pattern = plan->matcher.pattern;
     const struct link *link = &chain->links[at];
-    unsigned optimizers = optimizers_of(plan->question->snapshot->dialect.basex);
+    unsigned optimizers = optimizers_of(plan->params->snapshot->dialect.basex);
     /* In `/r//.[@k = '1']`, the r is lost. */
     if (at > 1 && link->axis == AXIS_DESCENDANT_OR_SELF && link->filtered &&
         optimizers & (BASEX_9 | BASEX_10_5))
@@ -242,7 +242,7 @@ static bool has_misplaced_number(const struct plan *plan, const struct lookup *l
     kinds = kinds & KIND(NODE_ELEMENT) ? kinds | KIND(NODE_TEXT) : kinds;
     kinds &= KIND(NODE_TEXT) | KIND(NODE_ATTRIBUTE);
     bool shorter_than_any = lookup->has_number && lookup->number < 100;
-    for (size_t i = 0; i < plan->question->snapshot->segment_count; i++) {
+    for (size_t i = 0; i < plan->params->snapshot->segment_count; i++) {
         const struct segment *segment = plan->matches[i].segment;
         const struct selection *own = &plan->matches[i].survey.classes[node];
         for (uint32_t k = 0; k < own->count; k++)
@@ -269,7 +269,7 @@ static bool is_tiny(const struct snapshot *snapshot)
 static uint64_t count_few(const struct plan *plan, int node)
 {
     uint64_t count = 0;
-    for (size_t i = 0; i < plan->question->snapshot->segment_count; i++) {
+    for (size_t i = 0; i < plan->params->snapshot->segment_count; i++) {
         const struct match *match = &plan->matches[i];
         for (uint32_t k = 0; k < match->survey.classes[node].count && count < 2; k++)
             count += selected_class(match->segment, &match->survey.classes[node], k)->total;
@@ -282,7 +282,7 @@ static uint64_t count_few(const struct plan *plan, int node)
 static bool size_may_matter(const struct plan *plan, int node)
 {
     const struct pattern *pattern = plan->matcher.pattern;
-    const struct expr *body = plan->question->query->xpath->body;
+    const struct expr *body = plan->params->query->xpath->body;
     if (body->kind == EXPR_PATH) {
         const struct expr *last = body->operands[body->count - 1];
         if (is_call(last, FN_STRING) || is_call(last, FN_DATA))
@@ -305,7 +305,7 @@ static enum status await_finding(struct plan *plan, const struct lookup *lookup,
     if (!(lookup->comparison->watch & WATCH_FINDING) || last->last_node < chain->compared ||
         !may_test_element_name(plan, chain->compared) || lookup->key == KEY_NUMBER ||
         lookup->key == KEY_COMPUTED || !count_few(plan, chain->compared) ||
-        !size_may_matter(plan, chain->compared) || declares_namespaces(plan->question->snapshot))
+        !size_may_matter(plan, chain->compared) || declares_namespaces(plan->params->snapshot))
         return OK;
     if (lookup->key == KEY_UNROLLED)
         return fail_rewriting("the size of a lookup in a loop over constants");
@@ -324,7 +324,7 @@ static bool is_estimated(const struct lookup *lookup)
 static enum status check_lookup(struct plan *plan, const struct evaluation *evaluation,
                                 const struct lookup *lookup, int node, node_set *left_to_evaluator)
 {
-    const struct snapshot *snapshot = plan->question->snapshot;
+    const struct snapshot *snapshot = plan->params->snapshot;
     struct chain chain;
     find_chain(plan->matcher.pattern, node, &chain);
     if (!chain.count)
@@ -362,14 +362,14 @@ static enum status find_number(const struct plan *plan, const struct lookup *loo
     *found = false;
     if (!lookup->has_number || !test->has_local || !test->has_uri)
         return OK;
-    for (size_t i = 0; i < plan->question->snapshot->segment_count && !*found; i++) {
+    for (size_t i = 0; i < plan->params->snapshot->segment_count && !*found; i++) {
         const struct segment *segment = plan->matches[i].segment;
         const struct selection *classes = &plan->matches[i].survey.classes[node];
         uint32_t label = classes->count ? selected_class(segment, classes, 0)->label : NO_ID;
         if (label == NO_ID || !segment->labels[label].listed)
             continue;
         const double *numbers;
-        TRY(read_numbers(plan->matcher.reading, segment, label, &numbers));
+        TRY(read_numbers(plan->matcher.reads, segment, label, &numbers));
         for (uint32_t k = 0; k < segment->labels[label].listed && !*found; k++)
             *found = condition_holds_for_number(&condition, numbers[k]);
     }
@@ -380,7 +380,7 @@ static enum status find_number(const struct plan *plan, const struct lookup *loo
 static enum status check_trace(const struct plan *plan, const struct lookup *lookup, int node,
                                unsigned later)
 {
-    const struct snapshot *snapshot = plan->question->snapshot;
+    const struct snapshot *snapshot = plan->params->snapshot;
     unsigned optimizers = optimizers_of(snapshot->dialect.basex);
     bool leaves_name = later & (KIND(NODE_ATTRIBUTE) | KIND(NODE_TEXT)) &&
                        may_test_element_name(plan, node) && !declares_namespaces(snapshot);
@@ -400,7 +400,7 @@ static enum status check_trace(const struct plan *plan, const struct lookup *loo
 static enum status check_alternatives(const struct plan *plan, const struct lookup *lookups)
 {
     const struct pattern *pattern = plan->matcher.pattern;
-    unsigned optimizers = optimizers_of(plan->question->snapshot->dialect.basex), later = 0;
+    unsigned optimizers = optimizers_of(plan->params->snapshot->dialect.basex), later = 0;
     for (const struct lookup *l = lookups; l; l = l->next) {
         node_set nodes = l->choice && !l->negated ? pattern->nodes_of[l->subject->id] : 0;
         unsigned kinds = 0;
@@ -442,7 +442,7 @@ enum status plan_check_lookups(struct plan *plan, struct evaluation *evaluation)
 
 /* Adds the number of text nodes with this value. Fails unless the views have all that may have it.
  */
-static enum status count_texts(struct reading *reading, const struct segment *segment,
+static enum status count_texts(struct read_context *reads, const struct segment *segment,
                                struct span value, uint64_t *total)
 {
     uint32_t label = segment_first_namesake(segment, SPAN(""));
@@ -460,7 +460,7 @@ static enum status count_texts(struct reading *reading, const struct segment *se
         return OK;
     const struct value_index *index;
     uint32_t count;
-    TRY(read_value_index(reading, segment, label, &index));
+    TRY(read_value_index(reads, segment, label, &index));
     value_index_find(index, value, &count);
     *total += count;
     return count && value.size > LONGEST_EXACT_VALUE ? fail_fruitless_lookup() : OK;
@@ -468,10 +468,10 @@ static enum status count_texts(struct reading *reading, const struct segment *se
 
 static enum status check_not_unique(const struct plan *plan, struct span value)
 {
-    const struct snapshot *snapshot = plan->question->snapshot;
+    const struct snapshot *snapshot = plan->params->snapshot;
     uint64_t total = 0;
     for (size_t i = 0; i < snapshot->segment_count; i++)
-        TRY(count_texts(plan->matcher.reading, snapshot->segments[i], value, &total));
+        TRY(count_texts(plan->matcher.reads, snapshot->segments[i], value, &total));
     return total == 1 ? fail_fruitless_lookup() : OK;
 }
 
@@ -479,7 +479,7 @@ enum status plan_check_findings(const struct plan *plan)
 {
     FOR_EACH_BIT(node, plan->awaited) {
         bool found = false;
-        for (size_t i = 0; i < plan->question->snapshot->segment_count; i++)
+        for (size_t i = 0; i < plan->params->snapshot->segment_count; i++)
             found |= plan->matches[i].matches[node].count > 0;
         for (const struct condition *c = plan->matcher.conditions[node]; c && !found; c = c->next) {
             if (c->numeric)

@@ -32,7 +32,7 @@ static enum status make_input(struct match *match, int node, const struct node_l
     TRY(match_conditions(match, matcher->conditions[node], &input));
     TRY(match_trails(match, node, &input.list));
     *out = input.list;
-    return reading_spend(matcher->reading, input.list->count / JOINED_PER_WORK);
+    return read_context_spend(matcher->reads, input.list->count / JOINED_PER_WORK);
 }
 
 static enum status add_node(struct match *match, struct join *join, int index)
@@ -106,7 +106,7 @@ enum status match_join(struct match *match, node_set wanted)
     FOR_EACH_BIT(node, pattern->all)
         match->matches[node] = select_all(&empty_list);
     if (members)
-        TRY(read_list(matcher->reading, match->segment, DOCUMENT_LABEL, &match->documents));
+        TRY(read_list(matcher->reads, match->segment, DOCUMENT_LABEL, &match->documents));
 
     struct join join;
     join_init(&join, match->documents, matcher->arena);

@@ -12,12 +12,12 @@ struct matcher {
     const struct condition *const *conditions; /* by node */
     struct coverer *const *coverers;           /* by node; NULL to use no bitmaps */
     const struct span *document_paths;         /* by root; NULL for all documents */
-    struct reading *reading;
+    struct read_context *reads;
     struct arena *arena;
 };
 
 struct label_columns {
-    const struct place *places;
+    const struct content_range *ranges;
     const double *numbers;
 };
 
@@ -40,8 +40,9 @@ struct match {
 
 MUST_USE enum status match_join(struct match *match, node_set wanted);
 
-/* The nodes of a partial pattern that its automaton has to place: those that are returned or
- * constrained, and those above them. The rest only have to exist, which the twig join settles. */
+/* The nodes of a partial pattern that its automaton has to content range: those that are returned
+ * or constrained, and those above them. The rest only have to exist, which the twig join settles.
+ */
 static inline node_set match_core(const struct match *match)
 {
     const struct pattern *pattern = match->matcher->pattern;
@@ -66,16 +67,16 @@ MUST_USE enum status match_input(const struct match *match, int node, struct inp
 MUST_USE enum status match_conditions(struct match *match, const struct condition *conditions,
                                       struct input *input);
 
-MUST_USE enum status match_read_places(struct match *match, uint32_t label);
+MUST_USE enum status match_read_ranges(struct match *match, uint32_t label);
 
-/* The places of the nodes with this class's label, by position. */
-MUST_USE static inline enum status match_places(struct match *match, uint32_t path_class,
-                                                const struct place **out)
+/* The content ranges of the nodes with this class's label, by position. */
+MUST_USE static inline enum status match_ranges(struct match *match, uint32_t path_class,
+                                                const struct content_range **out)
 {
     uint32_t label = match->segment->classes[path_class].label;
-    if (!match->columns || !match->columns[label].places)
-        TRY(match_read_places(match, label));
-    *out = match->columns[label].places;
+    if (!match->columns || !match->columns[label].ranges)
+        TRY(match_read_ranges(match, label));
+    *out = match->columns[label].ranges;
     return OK;
 }
 

@@ -68,7 +68,7 @@ bool may_test_element_name(const struct plan *plan, int node)
     FOR_EACH_BIT(other, same)
         if (pattern->nodes[other].test.has_local)
             return true;
-    const struct quirks *quirks = &plan->question->query->xpath->quirks;
+    const struct quirks *quirks = &plan->params->query->xpath->quirks;
     for (const struct name_comparison *c = quirks->name_comparisons; c; c = c->next)
         if (pattern->nodes_of[c->subject->id] & same)
             return true;
@@ -129,7 +129,7 @@ static enum status survey_namesakes(const struct match *match, int node, struct 
     struct changed_node change = {node, matcher->pattern->nodes[node]};
     change.node.test = test;
     change.node.test.has_uri = false;
-    return survey_way(match->segment, matcher->pattern, node, &change, matcher->reading,
+    return survey_way(match->segment, matcher->pattern, node, &change, matcher->reads,
                       matcher->arena, out);
 }
 
@@ -139,7 +139,7 @@ static enum status check_way(const struct plan *plan, int node, struct node_test
 {
     bool finds_nothing =
         assumption == ONE_NAMESPACE && test.has_uri && test.kinds == KIND(NODE_ELEMENT);
-    for (size_t i = 0; i < plan->question->snapshot->segment_count; i++) {
+    for (size_t i = 0; i < plan->params->snapshot->segment_count; i++) {
         const struct segment *segment = plan->matches[i].segment;
         struct selection classes;
         TRY(survey_namesakes(&plan->matches[i], node, test, &classes));
@@ -154,7 +154,7 @@ static enum status check_way(const struct plan *plan, int node, struct node_test
 
 static enum status check_name(const struct plan *plan, int node, struct node_test test)
 {
-    const struct snapshot *snapshot = plan->question->snapshot;
+    const struct snapshot *snapshot = plan->params->snapshot;
     unsigned optimizers = optimizers_of(snapshot->dialect.basex);
     test.kinds &= KIND(NODE_ELEMENT) | KIND(NODE_ATTRIBUTE);
     struct namesakes found = find_namesakes(snapshot, test.kinds, test.local);
@@ -181,7 +181,7 @@ static bool may_become_descendant_step(const struct pattern *pattern, int index)
 
 static enum status check_instruction(const struct plan *plan, int node, struct span target)
 {
-    const struct snapshot *snapshot = plan->question->snapshot;
+    const struct snapshot *snapshot = plan->params->snapshot;
     if (!may_become_descendant_step(plan->matcher.pattern, node) ||
         assumption_of(snapshot) == NOTHING_ASSUMED)
         return OK;
@@ -211,7 +211,7 @@ enum status plan_check_names(const struct plan *plan)
         if (test.has_local)
             TRY(check_test(plan, (int)node, test));
     }
-    const struct quirks *quirks = &plan->question->query->xpath->quirks;
+    const struct quirks *quirks = &plan->params->query->xpath->quirks;
     for (const struct name_comparison *c = quirks->name_comparisons; c; c = c->next) {
         FOR_EACH_BIT(node, pattern->nodes_of[c->subject->id]) {
             struct node_test test = {pattern->nodes[node].test.kinds, .local = c->local,

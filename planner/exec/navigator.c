@@ -62,11 +62,11 @@ static enum status candidates(struct navigator *base, const struct expr *expr, s
 {
     const struct plan *plan = from_base(base)->plan;
     node_set nodes = plan->matcher.pattern->nodes_of[expr->id];
-    size_t segments = plan->question->snapshot->segment_count, total = 0;
+    size_t segments = plan->params->snapshot->segment_count, total = 0;
     for (size_t segment = 0; segment < segments; segment++)
         FOR_EACH_BIT(node, nodes)
             total += plan->matches[segment].matches[node].count;
-    TRY(reading_spend(plan->matcher.reading, total / 2));
+    TRY(read_context_spend(plan->matcher.reads, total / 2));
     TRY(ARENA_RESERVE(arena, out->at, out->capacity, out->count + total));
     for (uint32_t segment = 0; segment < segments; segment++) {
         size_t first = out->count;
@@ -81,7 +81,7 @@ static enum status open_index(struct plan_navigator *self, uint32_t segment, siz
 {
     const struct plan *plan = self->plan;
     struct arena *arena = plan->matcher.arena;
-    size_t count = plan->question->snapshot->segment_count * (size_t)plan->matcher.pattern->count;
+    size_t count = plan->params->snapshot->segment_count * (size_t)plan->matcher.pattern->count;
     if (!self->indexes && !(self->indexes = ARENA_ARRAY(arena, struct axis_index, count)))
         return arena_failure(arena);
     struct axis_index *index = index_of(self, segment, node);
@@ -173,18 +173,18 @@ enum status plan_navigator_locate(struct plan_navigator *navigator, const struct
         struct match *match = &navigator->plan->matches[first.segment];
         const struct node_list *list = list_of(navigator, first);
         uint32_t path_class = list->path_class[first.position];
-        const struct place *places;
-        TRY(match_places(match, path_class, &places));
+        const struct content_range *ranges;
+        TRY(match_ranges(match, path_class, &ranges));
         for (; done < *count && items[done].type == ITEM_NODE; done++) {
             const struct node *node = &items[done].node;
             if (node->segment != first.segment || node->label != first.label ||
                 list->path_class[node->position] != path_class)
                 break;
             uint32_t position = list_position(list, node->position);
-            if (!places[position].size)
+            if (!ranges[position].size)
                 return fail(ERR_DAMAGED, "the content of a kept node is missing");
             out[done] =
-                (struct stored_node){match->segment, path_class, position, places[position]};
+                (struct stored_node){match->segment, path_class, position, ranges[position]};
         }
     }
     *count = done;
@@ -195,15 +195,15 @@ enum status plan_navigator_locate(struct plan_navigator *navigator, const struct
 static enum status read_ahead(struct plan_navigator *self, struct node node)
 {
     const struct node_list *list = list_of(self, node);
-    const struct place *places;
+    const struct content_range *ranges;
     if (node.position + READ_AHEAD >= list->count)
         return OK;
     struct match *match = &self->plan->matches[node.segment];
     uint32_t next = node.position + READ_AHEAD;
     if (list->path_class[next] != list->path_class[node.position])
         return OK;
-    TRY(match_places(match, list->path_class[next], &places));
-    reading_expect(self->plan->matcher.reading, places[list_position(list, next)]);
+    TRY(match_ranges(match, list->path_class[next], &ranges));
+    read_prefetch(self->plan->matcher.reads, ranges[list_position(list, next)]);
     return OK;
 }
 
@@ -215,8 +215,8 @@ static enum status string_value(struct navigator *base, struct node node, struct
     TRY(plan_navigator_locate(self, &(struct item){ITEM_NODE, .node = node}, &(size_t){1},
                               &stored));
     TRY(read_ahead(self, node));
-    TRY(read_string_value(self->plan->matcher.reading, stored.segment,
-                          class_label(stored.segment, stored.path_class)->kind, stored.place,
+    TRY(read_string_value(self->plan->matcher.reads, stored.segment,
+                          class_label(stored.segment, stored.path_class)->kind, stored.range,
                           &self->value, out));
     return arena_keep(arena, out);
 }

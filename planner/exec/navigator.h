@@ -15,7 +15,7 @@ struct plan_navigator {
 void plan_navigator_init(struct plan_navigator *navigator, struct plan *plan);
 void plan_navigator_free(struct plan_navigator *navigator);
 
-/* As answer_locate(). */
+/* As execution_locate(). */
 MUST_USE enum status plan_navigator_locate(struct plan_navigator *navigator,
                                            const struct item *items, size_t *count,
                                            struct stored_node *out);

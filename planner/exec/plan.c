@@ -28,7 +28,7 @@ static enum status check_documents(const struct snapshot *snapshot,
 /* Rules out each root in the segments that have none of its documents. */
 static enum status find_documents(struct plan *plan)
 {
-    const struct snapshot *snapshot = plan->question->snapshot;
+    const struct snapshot *snapshot = plan->params->snapshot;
     const struct pattern *pattern = plan->matcher.pattern;
     struct span *paths = ARENA_ARRAY(plan->matcher.arena, struct span, pattern->count);
     if (!(plan->matcher.document_paths = paths))
@@ -36,7 +36,7 @@ static enum status find_documents(struct plan *plan)
     FOR_EACH_BIT(root, pattern->roots) {
         const struct documents *documents = &pattern->nodes[root].expr->documents;
         paths[root] =
-            documents->form == DOCUMENTS_OPEN ? plan->question->context_path : documents->path;
+            documents->form == DOCUMENTS_OPEN ? plan->params->context_path : documents->path;
         size_t total = 0;
         for (size_t i = 0; i < snapshot->segment_count; i++) {
             uint32_t count = count_documents(snapshot->segments[i], paths[root]);
@@ -54,13 +54,13 @@ static enum status find_documents(struct plan *plan)
 
 static enum status survey_segments(struct plan *plan, struct evaluation *evaluation)
 {
-    const struct snapshot *snapshot = plan->question->snapshot;
+    const struct snapshot *snapshot = plan->params->snapshot;
     struct matcher *matcher = &plan->matcher;
     if (!(plan->matches = ARENA_ARRAY(matcher->arena, struct match, snapshot->segment_count)))
         return arena_failure(matcher->arena);
     for (size_t i = 0; i < snapshot->segment_count; i++) {
         plan->matches[i] = (struct match){matcher, .segment = snapshot->segments[i]};
-        TRY(survey_labels(snapshot->segments[i], matcher->pattern, matcher->reading, matcher->arena,
+        TRY(survey_labels(snapshot->segments[i], matcher->pattern, matcher->reads, matcher->arena,
                           &plan->matches[i].survey));
     }
     TRY(find_documents(plan));
@@ -69,7 +69,7 @@ static enum status survey_segments(struct plan *plan, struct evaluation *evaluat
         TRY(plan_check_names(plan));
         TRY(plan_check_lookups(plan, evaluation));
     }
-    if (plan->question->without & WITHOUT_SUMMARY_RULE)
+    if (plan->params->without & WITHOUT_SUMMARY_RULE)
         return OK;
     for (size_t i = 0; i < snapshot->segment_count; i++) {
         struct match *match = &plan->matches[i];
@@ -134,7 +134,7 @@ static void judge(struct plan *plan, struct match *match, struct class_facts fac
 {
     const struct pattern *pattern = plan->matcher.pattern;
     const struct coverage *coverage = &plan->coverage;
-    unsigned without = plan->question->without;
+    unsigned without = plan->params->without;
     node_set inside = without & WITHOUT_KEPT_RULE ? 0 : coverage->inside_kept;
     node_set listed = coverage->by_views | inside | pattern->roots, kept = coverage->kept | inside;
     if (!(without & WITHOUT_SUMMARY_RULE)) {
@@ -159,14 +159,14 @@ static enum status fail_uncovered(const struct plan *plan)
 
 static enum status cover_pattern(struct plan *plan, struct evaluation *evaluation)
 {
-    const struct question *question = plan->question;
+    const struct exec_params *params = plan->params;
     struct matcher *matcher = &plan->matcher;
     const struct condition **conditions;
     TRY(conditions_bind(matcher->pattern, evaluation, &conditions));
     matcher->conditions = conditions;
     TRY(survey_segments(plan, evaluation));
 
-    size_t count = question->snapshot->segment_count;
+    size_t count = params->snapshot->segment_count;
     struct class_facts *facts = arena_allocate(matcher->arena, count, sizeof *facts);
     if (!facts)
         return arena_failure(matcher->arena);
@@ -175,9 +175,9 @@ static enum status cover_pattern(struct plan *plan, struct evaluation *evaluatio
         facts[i] = gather_class_facts(&plan->matches[i]);
         text_only &= facts[i].text_only;
     }
-    TRY(cover(question->views, matcher->pattern, conditions, text_only, matcher->arena,
+    TRY(cover(params->views, matcher->pattern, conditions, text_only, matcher->arena,
               &plan->coverage));
-    matcher->coverers = question->without & WITHOUT_BITMAPS ? NULL : plan->coverage.coverers;
+    matcher->coverers = params->without & WITHOUT_BITMAPS ? NULL : plan->coverage.coverers;
     for (size_t i = 0; i < count; i++)
         judge(plan, &plan->matches[i], facts[i]);
     return plan->unlisted | plan->unkept ? fail_uncovered(plan) : OK;
@@ -185,10 +185,10 @@ static enum status cover_pattern(struct plan *plan, struct evaluation *evaluatio
 
 enum status plan_cover(struct plan *plan, struct evaluation *evaluation)
 {
-    const struct question *question = plan->question;
+    const struct exec_params *params = plan->params;
     struct matcher *matcher = &plan->matcher;
-    TRY(evaluation_bind(evaluation, question->bindings, question->binding_count));
-    matcher->pattern = question->query->pattern;
+    TRY(evaluation_bind(evaluation, params->bindings, params->binding_count));
+    matcher->pattern = params->query->pattern;
     enum status status = cover_pattern(plan, evaluation);
     /* What is in doubt goes to the evaluator. It gets the comparisons with what is no plain number
      * only where there is no store to ask. */
@@ -202,7 +202,7 @@ enum status plan_cover(struct plan *plan, struct evaluation *evaluation)
 
 enum status plan_join(struct plan *plan, node_set wanted)
 {
-    for (size_t i = 0; i < plan->question->snapshot->segment_count; i++)
+    for (size_t i = 0; i < plan->params->snapshot->segment_count; i++)
         TRY(match_join(&plan->matches[i], wanted | plan->awaited));
     return plan_check_findings(plan);
 }

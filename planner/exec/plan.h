@@ -6,7 +6,7 @@
 #include "planner/execute.h"
 
 struct plan {
-    const struct question *question;
+    const struct exec_params *params;
     struct matcher matcher;
     struct coverage coverage;
     struct match *matches; /* by segment */
@@ -17,7 +17,7 @@ struct plan {
     node_set awaited;  /* if one of these has no match, the store may think that it has */
 };
 
-/* The caller sets `question`, `thorough`, and the matcher's reading and arena. Binds the
+/* The caller sets `params`, `thorough`, and the matcher's reading and arena. Binds the
  * evaluation. After ERR_UNCOVERED the plan says what is missing. */
 MUST_USE enum status plan_cover(struct plan *plan, struct evaluation *evaluation);
 MUST_USE enum status plan_join(struct plan *plan, node_set wanted);

@@ -56,7 +56,7 @@ static void note_empty_nodes(struct survey *survey, const struct pattern *patter
 }
 
 enum status survey_labels(const struct segment *segment, const struct pattern *pattern,
-                          struct reading *reading, struct arena *arena, struct survey *out)
+                          struct read_context *reads, struct arena *arena, struct survey *out)
 {
     *out = (struct survey){arena_allocate(arena, (size_t)pattern->count, sizeof *out->classes), 0};
     if (!out->classes)
@@ -64,7 +64,7 @@ enum status survey_labels(const struct segment *segment, const struct pattern *p
     FOR_EACH_BIT(node, pattern->all) {
         const struct node_test *test = &pattern->nodes[node].test;
         const struct node_list *list = classes_of_one_label(segment, test);
-        TRY(reading_spend(reading, list ? list->count + 1 : segment->class_count));
+        TRY(read_context_spend(reads, list ? list->count + 1 : segment->class_count));
         if (!list && !(list = scan_classes(segment, test, arena)))
             return arena_failure(arena);
         out->classes[node] = select_all(list);
@@ -112,7 +112,7 @@ static void append_way(struct pattern *way, const struct pattern *pattern, int i
 }
 
 enum status survey_way(const struct segment *segment, const struct pattern *pattern, int node,
-                       const struct changed_node *change, struct reading *reading,
+                       const struct changed_node *change, struct read_context *reads,
                        struct arena *arena, struct selection *out)
 {
     struct pattern way = {.nodes = ARENA_ARRAY(arena, struct pattern_node, node + 1)};
@@ -121,7 +121,7 @@ enum status survey_way(const struct segment *segment, const struct pattern *patt
     append_way(&way, pattern, node, change);
     pattern_find_blocks(&way);
     struct survey survey;
-    TRY(survey_labels(segment, &way, reading, arena, &survey));
+    TRY(survey_labels(segment, &way, reads, arena, &survey));
     TRY(survey_paths(&survey, &way, way.all, arena));
     *out = survey.classes[way.count - 1];
     return OK;

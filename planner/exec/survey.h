@@ -28,7 +28,7 @@ static inline const struct path_class *selected_class(const struct segment *segm
 
 /* Goes by the tests of the nodes alone. */
 MUST_USE enum status survey_labels(const struct segment *segment, const struct pattern *pattern,
-                                   struct reading *reading, struct arena *arena,
+                                   struct read_context *reads, struct arena *arena,
                                    struct survey *out);
 /* Narrows that down by what a partial pattern says beyond its tree. Nodes that are apart may well
  * share a class, so that is left out. */
@@ -47,7 +47,7 @@ struct changed_node {
  * NULL, it stands in for one of them. */
 MUST_USE enum status survey_way(const struct segment *segment, const struct pattern *pattern,
                                 int node, const struct changed_node *change,
-                                struct reading *reading, struct arena *arena,
+                                struct read_context *reads, struct arena *arena,
                                 struct selection *out);
 /* These nodes have no match. Neither have the nodes in whose context they are. */
 void survey_rule_out(struct survey *survey, const struct pattern *pattern, node_set nodes);

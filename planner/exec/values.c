@@ -16,25 +16,24 @@ static enum status have_columns(struct match *match)
     return match->columns ? OK : arena_failure(arena);
 }
 
-enum status match_read_places(struct match *match, uint32_t label)
+enum status match_read_ranges(struct match *match, uint32_t label)
 {
     TRY(have_columns(match));
-    return read_places(match->matcher->reading, match->segment, label,
-                       &match->columns[label].places);
+    return read_ranges(match->matcher->reads, match->segment, label, &match->columns[label].ranges);
 }
 
 /* Pairs whose keys are the positions that may have one of the condition's strings, in order. */
 static enum status find_positions(struct match *match, uint32_t label,
                                   const struct condition *condition, uint64_t **out, size_t *count)
 {
-    struct reading *reading = match->matcher->reading;
+    struct read_context *reads = match->matcher->reads;
     const struct value_index *index;
-    TRY(read_value_index(reading, match->segment, label, &index));
+    TRY(read_value_index(reads, match->segment, label, &index));
     size_t capacity = 0;
     for (size_t i = 0; i < condition->count; i++) {
         uint32_t found;
         const uint32_t *positions = value_index_find(index, condition->strings[i], &found);
-        TRY(reading_spend(reading, 1 + found / NUMBERS_PER_WORK));
+        TRY(read_context_spend(reads, 1 + found / NUMBERS_PER_WORK));
         TRY(ARENA_RESERVE(match->matcher->arena, *out, capacity, *count + found));
         for (uint32_t k = 0; k < found; k++)
             (*out)[(*count)++] = sort_pair(positions[k], 0);
@@ -67,7 +66,8 @@ static enum status test_numbers(struct match *match, const struct condition *con
                                 struct selection nodes, struct selection *passed)
 {
     const struct segment *segment = match->segment;
-    TRY(reading_spend(match->matcher->reading, nodes.count * condition->count / NUMBERS_PER_WORK));
+    TRY(read_context_spend(match->matcher->reads,
+                           nodes.count * condition->count / NUMBERS_PER_WORK));
     TRY(have_columns(match));
     uint32_t count = 0;
     for (uint32_t i = 0; i < nodes.count; i++) {
@@ -75,7 +75,7 @@ static enum status test_numbers(struct match *match, const struct condition *con
         uint32_t label = segment->classes[nodes.list->path_class[at]].label;
         const double **numbers = &match->columns[label].numbers;
         if (!*numbers)
-            TRY(read_numbers(match->matcher->reading, segment, label, numbers));
+            TRY(read_numbers(match->matcher->reads, segment, label, numbers));
         passed->at[count] = at;
         count += condition_holds_for_number(condition, (*numbers)[list_position(nodes.list, at)]);
     }
@@ -87,18 +87,18 @@ static enum status test_strings(struct match *match, const struct condition *con
                                 struct selection nodes, struct buffer *scratch,
                                 struct selection *passed)
 {
-    struct reading *reading = match->matcher->reading;
-    TRY(reading_spend(reading, nodes.count * condition->count));
+    struct read_context *reads = match->matcher->reads;
+    TRY(read_context_spend(reads, nodes.count * condition->count));
     passed->count = 0;
     for (uint32_t i = 0; i < nodes.count; i++) {
         uint32_t at = selected(&nodes, i);
         enum node_kind kind = class_label(match->segment, nodes.list->path_class[at])->kind;
-        const struct place *places;
-        TRY(match_places(match, nodes.list->path_class[at], &places));
-        struct place place = places[list_position(nodes.list, at)];
+        const struct content_range *ranges;
+        TRY(match_ranges(match, nodes.list->path_class[at], &ranges));
+        struct content_range range = ranges[list_position(nodes.list, at)];
         struct span value;
-        TRY(read_string_value(reading, match->segment, kind, place, scratch, &value));
-        if (place.size && condition_holds_for_string(condition, value))
+        TRY(read_string_value(reads, match->segment, kind, range, scratch, &value));
+        if (range.size && condition_holds_for_string(condition, value))
             passed->at[passed->count++] = at;
     }
     return OK;

@@ -10,7 +10,7 @@ struct merger {
     const struct segment *segment;
     uint32_t *label_of; /* by the segment's label */
     uint32_t *path_of;  /* by class; NO_ID for text and the like */
-    struct reading reading;
+    struct read_context reads;
 };
 
 static struct span step_key(const uint32_t parent_and_label[static 2])
@@ -94,8 +94,8 @@ static enum status look_up_value(struct merger *merger, uint32_t label, struct s
 {
     const struct node_list *list;
     const struct value_index *index;
-    TRY(read_list(&merger->reading, merger->segment, label, &list));
-    TRY(read_value_index(&merger->reading, merger->segment, label, &index));
+    TRY(read_list(&merger->reads, merger->segment, label, &list));
+    TRY(read_value_index(&merger->reads, merger->segment, label, &index));
     uint32_t count;
     const uint32_t *positions = value_index_find(index, value, &count);
     for (uint32_t i = 0; i < count; i++) {
@@ -146,9 +146,9 @@ enum status paths_gather(struct paths *paths, const struct snapshot *snapshot,
     for (size_t i = 0; i < snapshot->segment_count; i++) {
         const struct segment *segment = snapshot->segments[i];
         struct merger merger = {paths, segment, NEW_ARRAY(uint32_t, segment->label_count),
-                                NEW_ARRAY(uint32_t, segment->class_count), PATIENT_READING};
+                                NEW_ARRAY(uint32_t, segment->class_count), BLOCKING_READS};
         enum status status = merge(&merger, terms, term_count);
-        reading_end(&merger.reading);
+        read_context_end(&merger.reads);
         free(merger.label_of);
         free(merger.path_of);
         TRY(status);

@@ -24,7 +24,7 @@ struct finding {
 
 struct search {
     struct shape_visitor judge_each;
-    const struct question *question;
+    const struct exec_params *params;
     struct space space;
     uint8_t columns[PATTERN_MAX];
     struct outline outline;
@@ -43,7 +43,7 @@ struct search {
 
 static enum status read_terms(struct search *search)
 {
-    const struct query *query = search->question->query;
+    const struct query *query = search->params->query;
     const struct pattern *pattern = query->pattern;
     const struct partial *partial = pattern->partial;
     struct space *space = &search->space;
@@ -88,18 +88,18 @@ static enum status has_answer(struct search *search, struct span pattern, bool *
     struct query *query;
     size_t offset;
     TRY(query_compile_pattern(pattern, &query, &offset));
-    struct question question = *search->question;
-    question.query = query;
-    question.portion = (struct portion){.limited = true, .limit = 1};
-    struct answer *answer;
-    enum status status = answer_open(&question, &answer);
+    struct exec_params params = *search->params;
+    params.query = query;
+    params.limit_clause = (struct limit_clause){.limited = true, .limit = 1};
+    struct execution *execution;
+    enum status status = execution_open(&params, &execution);
     if (status == OK) {
-        *out = answer_items(answer)->count > 0;
+        *out = execution_items(execution)->count > 0;
         size_t count;
-        const uint32_t *views = answer_views(answer, &count);
+        const uint32_t *views = execution_views(execution, &count);
         for (size_t i = 0; i < count; i++)
             search->credited[views[i]] = true;
-        answer_close(answer);
+        execution_close(execution);
     }
     query_free(query);
     return status;
@@ -268,7 +268,7 @@ static int compare_findings(const void *left, const void *right)
 
 static enum status report(struct search *search, struct search_groups *out)
 {
-    size_t view_count = search->question->snapshot->view_count;
+    size_t view_count = search->params->snapshot->view_count;
     *out = (struct search_groups){
         .at = ARENA_ARRAY(search->arena, struct search_group, search->finding_count),
         .count = search->finding_count,
@@ -289,7 +289,7 @@ static enum status report(struct search *search, struct search_groups *out)
 
 static enum status run(struct search *search, struct search_groups *out)
 {
-    const struct snapshot *snapshot = search->question->snapshot;
+    const struct snapshot *snapshot = search->params->snapshot;
     struct space *space = &search->space;
     if (!(search->credited = ARENA_ARRAY(&search->scratch, bool, snapshot->view_count)))
         return arena_failure(&search->scratch);
@@ -300,13 +300,13 @@ static enum status run(struct search *search, struct search_groups *out)
     return report(search, out);
 }
 
-enum status search_groups(const struct question *question, struct arena *arena,
+enum status search_groups(const struct exec_params *params, struct arena *arena,
                           struct search_groups *out)
 {
-    if (question->hurried)
+    if (params->nonblocking)
         return fail(ERR_WOULD_BLOCK, "a search takes too long for an event loop");
     struct search search = {{.visit = judge_each},
-                            question,
+                            params,
                             .space.work_left = SEARCH_WORK,
                             .scratch = ARENA(SEARCH_MEMORY),
                             .arena = arena};

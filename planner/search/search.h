@@ -27,7 +27,7 @@ struct search_groups {
     size_t view_count;
 };
 
-/* The question's query is a partial pattern. Fails as answer_open() does, or with ERR_LIMIT and
+/* The question's query is a partial pattern. Fails as execution_open() does, or with ERR_LIMIT and
  * advice if there are too many complete patterns. After OK, each group's pattern is covered. */
-MUST_USE enum status search_groups(const struct question *question, struct arena *arena,
+MUST_USE enum status search_groups(const struct exec_params *params, struct arena *arena,
                                    struct search_groups *out);

@@ -27,8 +27,8 @@ struct opening {
 };
 
 struct renderer {
-    struct answer *answer;
-    struct reading *reading;
+    struct execution *execution;
+    struct read_context *reads;
     struct rendering rendering;
     enum newline newline;
     struct buffer head;
@@ -73,7 +73,7 @@ static enum status gather_namespaces(const struct renderer *renderer, struct buf
     for (uint32_t id = own; id != DOCUMENT_CLASS; id = segment->classes[id].parent)
         buffer_append(scope, segment->classes[id].declarations);
     TRY(buffer_status(scope));
-    bool rivalled = answer_dialect(renderer->answer).basex && !renderer->rendering.unrivalled;
+    bool rivalled = execution_dialect(renderer->execution).basex && !renderer->rendering.unrivalled;
     if (rivalled && span_equal(segment->classes[own].prefix, SPAN("xml")))
         return fail(ERR_UNSURE, "BaseX may leave the default namespace off an xml: element");
     for (struct span rest = buffer_span(scope), prefix, uri;
@@ -152,8 +152,8 @@ static enum status write_indented(struct renderer *renderer, struct span piece, 
         indent_for(&renderer->indentation, kind, token, newline_bytes(renderer->newline), out);
         TRY(write_markup(renderer, token, out));
     } while (piece.size && out->size < enough);
-    renderer->node.place.offset -= piece.size;
-    renderer->node.place.size += piece.size;
+    renderer->node.range.offset -= piece.size;
+    renderer->node.range.size += piece.size;
     return OK;
 }
 
@@ -163,14 +163,14 @@ static enum status locate_next(struct renderer *renderer)
 {
     if (renderer->batch_next < renderer->batch_count)
         return OK;
-    const struct items *items = answer_items(renderer->answer);
+    const struct items *items = execution_items(renderer->execution);
     size_t left = items->count - renderer->next_item;
     if (left == 0)
         return OK;
     renderer->batch_next = 0;
     renderer->batch_count = left < BATCH ? left : BATCH;
-    return answer_locate(renderer->answer, items->at + renderer->next_item, &renderer->batch_count,
-                         renderer->batch);
+    return execution_locate(renderer->execution, items->at + renderer->next_item,
+                            &renderer->batch_count, renderer->batch);
 }
 
 static enum status start_node(struct renderer *renderer)
@@ -215,18 +215,18 @@ static enum status start_item(struct renderer *renderer, const struct item *item
     if (has_text(item))
         append_lines(out, item->text, renderer->newline);
     else if (item->type != ITEM_NODE)
-        return atomic_serialize(answer_dialect(renderer->answer), item, out);
+        return atomic_serialize(execution_dialect(renderer->execution), item, out);
     return OK;
 }
 
 /* Whether a node has the class of the last one, and lies whole in the chunk where that ended. */
 static inline bool is_alike(const struct renderer *renderer, const struct stored_node *node)
 {
-    const struct reading *reading = renderer->reading;
+    const struct read_context *reads = renderer->reads;
     return node->segment == renderer->node.segment &&
            node->path_class == renderer->node.path_class &&
-           node->place.offset >= reading->chunk.start &&
-           node->place.offset + node->place.size <= reading->chunk.end;
+           node->range.offset >= reads->chunk.start &&
+           node->range.offset + node->range.size <= reads->chunk.end;
 }
 
 /* The common case, after a node that was sent as it is stored: alike ones follow.
@@ -234,19 +234,19 @@ static inline bool is_alike(const struct renderer *renderer, const struct stored
 static void copy_alike(struct renderer *renderer, struct buffer *out)
 {
     const struct rendering *rendering = &renderer->rendering;
-    const struct reading *reading = renderer->reading;
+    const struct read_context *reads = renderer->reads;
     const struct stored_node *first = renderer->batch + renderer->batch_next, *node = first;
     char *at = out->data + out->size, *end = out->data + out->capacity;
     size_t marks = rendering->separator.size + rendering->terminator.size;
     for (; node < renderer->batch + renderer->batch_count; node++) {
-        struct place place = node->place;
-        if (!is_alike(renderer, node) || place.size + marks > (size_t)(end - at))
+        struct content_range range = node->range;
+        if (!is_alike(renderer, node) || range.size + marks > (size_t)(end - at))
             break;
-        const char *stored = reading->chunk.bytes + (place.offset - reading->chunk.start);
-        if (renderer->newline != NEWLINE_LF && memchr(stored, '\n', place.size))
+        const char *stored = reads->chunk.bytes + (range.offset - reads->chunk.start);
+        if (renderer->newline != NEWLINE_LF && memchr(stored, '\n', range.size))
             break;
         at = put(at, rendering->separator);
-        at = mempcpy(at, stored, place.size);
+        at = mempcpy(at, stored, range.size);
         at = put(at, rendering->terminator);
     }
     out->size = (size_t)(at - out->data);
@@ -257,10 +257,10 @@ static void copy_alike(struct renderer *renderer, struct buffer *out)
 static enum status write_piece(struct renderer *renderer, struct buffer *out, size_t enough)
 {
     struct span piece;
-    TRY(read_piece(renderer->reading, renderer->node.segment, &renderer->node.place, &piece));
+    TRY(read_piece(renderer->reads, renderer->node.segment, &renderer->node.range, &piece));
     TRY(renderer->indents ? write_indented(renderer, piece, out, enough)
                           : write_markup(renderer, piece, out));
-    if (renderer->node.place.size)
+    if (renderer->node.range.size)
         return OK;
     buffer_append(out, renderer->rendering.terminator);
     const struct path_class *class = &renderer->node.segment->classes[renderer->node.path_class];
@@ -272,8 +272,8 @@ static enum status write_piece(struct renderer *renderer, struct buffer *out, si
 
 static enum status write_items(struct renderer *renderer, struct buffer *out, size_t enough)
 {
-    const struct items *items = answer_items(renderer->answer);
-    struct place *rest = &renderer->node.place;
+    const struct items *items = execution_items(renderer->execution);
+    struct content_range *rest = &renderer->node.range;
     while ((rest->size || renderer->next_item < items->count) && out->size < enough &&
            !out->failed) {
         if (!rest->size)
@@ -291,14 +291,14 @@ static enum status write_items(struct renderer *renderer, struct buffer *out, si
 
 static enum status check_content(struct renderer *probe)
 {
-    for (struct span piece; probe->node.place.size;)
-        TRY(read_piece(probe->reading, probe->node.segment, &probe->node.place, &piece));
+    for (struct span piece; probe->node.range.size;)
+        TRY(read_piece(probe->reads, probe->node.segment, &probe->node.range, &piece));
     return OK;
 }
 
 static enum status check_items(struct renderer *probe)
 {
-    const struct items *items = answer_items(probe->answer);
+    const struct items *items = execution_items(probe->execution);
     TRY(check_content(probe));
     while (probe->next_item < items->count) {
         probe->head.size = 0;
@@ -320,9 +320,9 @@ static void free_buffers(struct renderer *renderer)
 
 static enum status check_rest(const struct renderer *renderer)
 {
-    if (renderer->reading->hurried)
+    if (renderer->reads->nonblocking)
         return fail(ERR_WOULD_BLOCK, "the reply is long");
-    struct renderer probe = {renderer->answer, renderer->reading,
+    struct renderer probe = {renderer->execution, renderer->reads,
                              .rendering.unrivalled = renderer->rendering.unrivalled,
                              .next_item = renderer->next_item, .node = renderer->node};
     enum status status = check_items(&probe);
@@ -336,23 +336,23 @@ static enum status reserve_head(struct renderer *renderer)
     TRY(locate_next(renderer));
     uint64_t size = 0;
     for (size_t i = 0; i < renderer->batch_count && size < HEAD_SIZE; i++)
-        size += renderer->batch[i].place.size * 5 / 4 + 2;
+        size += renderer->batch[i].range.size * 5 / 4 + 2;
     if (size)
-        size = size * answer_items(renderer->answer)->count / renderer->batch_count;
+        size = size * execution_items(renderer->execution)->count / renderer->batch_count;
     buffer_reserve(&renderer->head, size < HEAD_SIZE ? size : HEAD_SIZE + HEAD_SIZE / 4);
     return buffer_status(&renderer->head);
 }
 
-enum status renderer_open(struct answer *answer, const struct rendering *rendering,
+enum status renderer_open(struct execution *execution, const struct rendering *rendering,
                           struct renderer **out)
 {
     struct renderer *renderer = NEW(struct renderer);
     if (!renderer)
         return ERR_MEMORY;
-    renderer->answer = answer;
-    renderer->reading = answer_reading(answer);
+    renderer->execution = execution;
+    renderer->reads = execution_read_context(execution);
     renderer->rendering = *rendering;
-    renderer->newline = answer_dialect(answer).newline;
+    renderer->newline = execution_dialect(execution).newline;
     if (span_equal(rendering->separator, SPAN("\n")))
         renderer->rendering.separator = newline_bytes(renderer->newline);
     enum status status = reserve_head(renderer);
@@ -394,10 +394,10 @@ void renderer_close(struct renderer *renderer)
     free(renderer);
 }
 
-enum status render_check(struct answer *answer)
+enum status render_check(struct execution *execution)
 {
     struct renderer *renderer;
-    TRY(renderer_open(answer, &(struct rendering){0}, &renderer));
+    TRY(renderer_open(execution, &(struct rendering){0}, &renderer));
     renderer_close(renderer);
     return OK;
 }

@@ -23,11 +23,12 @@ struct rendering {
 
 struct renderer;
 
-/* Does all that can go wrong before a byte is sent: it fails as answer_open() does, and checks the
- * stored content. It is hurried if the question was, and then renderer_write() never reads the
- * disk. The answer must outlast the renderer. The output never has a byte 0x00 or 0xFF of its own.
+/* Does all that can go wrong before a byte is sent: it fails as execution_open() does, and checks
+ * the stored content. It is nonblocking if the question was, and then renderer_write() never reads
+ * the disk. The answer must outlast the renderer. The output never has a byte 0x00 or 0xFF of its
+ * own.
  */
-MUST_USE enum status renderer_open(struct answer *answer, const struct rendering *rendering,
+MUST_USE enum status renderer_open(struct execution *execution, const struct rendering *rendering,
                                    struct renderer **out);
 /* Whether all the output is in memory. If not, renderer_write() belongs on a worker thread. */
 bool renderer_is_loaded(const struct renderer *renderer);
@@ -38,4 +39,4 @@ MUST_USE enum status renderer_write(struct renderer *renderer, struct buffer *ou
 void renderer_close(struct renderer *renderer);
 
 /* Fails if renderer_open() would. */
-MUST_USE enum status render_check(struct answer *answer);
+MUST_USE enum status render_check(struct execution *execution);

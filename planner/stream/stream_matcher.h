@@ -13,34 +13,37 @@ struct candidate {
     struct candidate *next;
 };
 
-struct sieve_client {
+struct stream_matcher_client {
     /* The node that is being entered is a candidate. If this is NULL, matches are only counted. */
-    enum status (*nominate)(struct sieve_client *self, struct candidate **out);
-    /* Once for each candidate, unless the sieve fails or is closed first. */
-    enum status (*decide)(struct sieve_client *self, struct candidate *candidate, bool matches);
-    uint64_t matches; /* the sieve counts them here */
+    enum status (*nominate)(struct stream_matcher_client *self, struct candidate **out);
+    /* Once for each candidate, unless the stream matcher fails or is closed first. */
+    enum status (*decide)(struct stream_matcher_client *self, struct candidate *candidate,
+                          bool matches);
+    uint64_t matches; /* the stream matcher counts them here */
 };
 
-struct sieve;
+struct stream_matcher;
 
 /* Both must outlast it. After a failure, it can only be closed. ERR_QUERY means that a verdict
  * depends on an error, such as a value that is no number, and ERR_LIMIT that a limit of
  * docs/limits.md is reached. */
-MUST_USE enum status sieve_open(const struct rules *rules, struct sieve_client *client,
-                                struct sieve **out);
+MUST_USE enum status stream_matcher_open(const struct rules *rules,
+                                         struct stream_matcher_client *client,
+                                         struct stream_matcher **out);
 /* Accepts NULL. */
-void sieve_close(struct sieve *sieve);
+void stream_matcher_close(struct stream_matcher *stream_matcher);
 
 /* The kinds of node that matter: others need not be entered. Documents and elements always do.
  * ATTRIBUTES_END may be among them. */
-unsigned sieve_kinds(const struct sieve *sieve);
+unsigned stream_matcher_kinds(const struct stream_matcher *stream_matcher);
 
 /* The name may be NULL for a kind that has none. */
-MUST_USE enum status sieve_enter(struct sieve *sieve, unsigned kind, const struct xml_name *name);
+MUST_USE enum status stream_matcher_enter(struct stream_matcher *stream_matcher, unsigned kind,
+                                          const struct xml_name *name);
 /* A piece of the value of the innermost node, and if that is text, of those around it. Give it all
  * text, whether text nodes are entered or not. */
-MUST_USE enum status sieve_text(struct sieve *sieve, struct span piece);
+MUST_USE enum status stream_matcher_text(struct stream_matcher *stream_matcher, struct span piece);
 /* An attribute, a comment or an instruction, from its start to its end. */
-MUST_USE enum status sieve_leaf(struct sieve *sieve, unsigned kind, const struct xml_name *name,
-                                struct span value);
-MUST_USE enum status sieve_leave(struct sieve *sieve);
+MUST_USE enum status stream_matcher_leaf(struct stream_matcher *stream_matcher, unsigned kind,
+                                         const struct xml_name *name, struct span value);
+MUST_USE enum status stream_matcher_leave(struct stream_matcher *stream_matcher);

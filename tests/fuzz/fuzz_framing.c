@@ -12,42 +12,42 @@
 
 int LLVMFuzzerTestOneInput(const uint8_t *data, size_t size);
 
-static struct span portion_at(struct span bytes, size_t at, size_t portion)
+static struct span limit_clause_at(struct span bytes, size_t at, size_t limit_clause)
 {
     bytes = span_after(bytes, at);
-    return (struct span){bytes.data, bytes.size < portion ? bytes.size : portion};
+    return (struct span){bytes.data, bytes.size < limit_clause ? bytes.size : limit_clause};
 }
 
-static size_t request_size(struct span bytes, size_t portion)
+static size_t request_size(struct span bytes, size_t limit_clause)
 {
     struct request_scanner scanner = request_scanner(opcode_of(bytes.data[0]));
     scanner.strings_left += opcode_strings_after_id(scanner.opcode);
     size_t size = 0;
     while (scanner.strings_left && size < bytes.size)
-        size += request_scan(&scanner, portion_at(bytes, size, portion));
+        size += request_scan(&scanner, limit_clause_at(bytes, size, limit_clause));
     return size;
 }
 
 /* Doubled, with the status in the last bit. */
-static size_t reply_size(enum opcode opcode, struct span bytes, size_t portion)
+static size_t reply_size(enum opcode opcode, struct span bytes, size_t limit_clause)
 {
     struct reply_scanner scanner = reply_scanner(opcode);
     size_t size = 0;
     while (scanner.part != REPLY_END && size < bytes.size)
-        size += reply_scan(&scanner, portion_at(bytes, size, portion));
+        size += reply_scan(&scanner, limit_clause_at(bytes, size, limit_clause));
     return 2 * size + scanner.failed;
 }
 
 /* The bytes are the messages of both sides in turn. Returns their size, with the last stage in the
  * low bits. */
-static size_t login_size(struct span bytes, size_t portion)
+static size_t login_size(struct span bytes, size_t limit_clause)
 {
     enum login_stage stage = LOGIN_GREETING;
     size_t size = 0;
     for (size_t held = 0; size + held < bytes.size && stage < LOGIN_ACCEPTED;) {
         enum login_stage before = stage;
-        held += portion_at(bytes, size + held, portion).size;
-        size_t taken = login_scan(&stage, portion_at(bytes, size, held));
+        held += limit_clause_at(bytes, size + held, limit_clause).size;
+        size_t taken = login_scan(&stage, limit_clause_at(bytes, size, held));
         if (taken > held || (taken == 0) != (stage == before))
             abort();
         if (stage == LOGIN_ACCEPTED && (before != LOGIN_VERDICT || bytes.data[size] != '\0'))
@@ -62,9 +62,9 @@ static void read_request(struct span request, struct buffer *binds)
 {
     enum opcode opcode = opcode_of(request.data[0]);
     if (opcode == OP_COMMAND)
-        xquery_is_read_only(command_study(take_until(&request, '\0')).argument);
+        xquery_is_read_only(command_study(span_take_until(&request, '\0')).argument);
     if (opcode == OP_BIND) {
-        take_until(&request, '\0');
+        span_take_until(&request, '\0');
         binds_add(binds, request);
     }
 }
@@ -72,7 +72,7 @@ static void read_request(struct span request, struct buffer *binds)
 static void read_as_probe_reply(struct span bytes)
 {
     struct state state = {0};
-    struct span result = take_until(&bytes, '\0'), info = take_until(&bytes, '\0');
+    struct span result = span_take_until(&bytes, '\0'), info = span_take_until(&bytes, '\0');
     struct buffer out = {0};
     state_read(&state, result, info);
     if (state.plain) {
@@ -86,11 +86,11 @@ static void read_as_probe_reply(struct span bytes)
 int LLVMFuzzerTestOneInput(const uint8_t *data, size_t size)
 {
     const struct span all = {(const char *)data, size};
-    size_t portion = 1 + size % 5;
+    size_t limit_clause = 1 + size % 5;
     struct buffer binds = {0};
     for (struct span rest = all; rest.size;) {
         struct span request = {rest.data, request_size(rest, SIZE_MAX)};
-        if (request.size != request_size(rest, portion))
+        if (request.size != request_size(rest, limit_clause))
             abort();
         read_request(request, &binds);
         rest = span_after(rest, request.size);
@@ -103,9 +103,9 @@ int LLVMFuzzerTestOneInput(const uint8_t *data, size_t size)
 
     const enum opcode shapes[] = {OP_COMMAND, OP_ADD, OP_EXECUTE, OP_FULL};
     for (size_t i = 0; i < COUNT_OF(shapes); i++)
-        if (reply_size(shapes[i], all, SIZE_MAX) != reply_size(shapes[i], all, portion))
+        if (reply_size(shapes[i], all, SIZE_MAX) != reply_size(shapes[i], all, limit_clause))
             abort();
-    if (login_size(all, SIZE_MAX) != login_size(all, portion))
+    if (login_size(all, SIZE_MAX) != login_size(all, limit_clause))
         abort();
     read_as_probe_reply(all);
     return 0;

@@ -11,36 +11,36 @@ int LLVMFuzzerTestOneInput(const uint8_t *data, size_t size);
 /* Larger patterns may take seconds to be refused. */
 enum { MOST_NODES = 8, MOST_TUPLES = 500 };
 
-static void check(const struct query *query, const struct edition *edition)
+static void check(const struct query *query, const struct view_set *view_set)
 {
-    struct question question = {query, edition->snapshot, edition->views,
-                                .portion = {true, MOST_TUPLES, .counted = true}};
-    struct answer *counted, *listed;
-    if (answer_open(&question, &counted) != OK)
+    struct exec_params params = {query, view_set->snapshot, view_set->views,
+                                 .limit_clause = {true, MOST_TUPLES, .counted = true}};
+    struct execution *counted, *listed;
+    if (execution_open(&params, &counted) != OK)
         abort();
-    question.portion.counted = false;
-    if (answer_open(&question, &listed) != OK)
+    params.limit_clause.counted = false;
+    if (execution_open(&params, &listed) != OK)
         abort();
     size_t items = 0;
-    while (answer_items(listed)->count) {
-        items += answer_items(listed)->count;
-        if (answer_continue(listed) != OK)
+    while (execution_items(listed)->count) {
+        items += execution_items(listed)->count;
+        if (execution_continue(listed) != OK)
             abort();
     }
-    if (items != (size_t)answer_items(counted)->at->integer * query_width(query))
+    if (items != (size_t)execution_items(counted)->at->integer * query_width(query))
         abort();
-    answer_close(counted);
-    answer_close(listed);
+    execution_close(counted);
+    execution_close(listed);
 }
 
 int LLVMFuzzerTestOneInput(const uint8_t *data, size_t size)
 {
     static struct corpus corpus;
-    static struct edition *edition;
-    if (!edition) {
+    static struct view_set *view_set;
+    if (!view_set) {
         corpus_init(&corpus, 0);
         corpus_add(&corpus, "a.xml", SPAN("<a x='1'><b>2</b><b y='1'><a><c/><b/></a></b></a>"));
-        edition = corpus_materialize(&corpus, NULL, "/");
+        view_set = corpus_materialize(&corpus, NULL, "/");
     }
     struct query *query = NULL;
     size_t offset;
@@ -48,7 +48,7 @@ int LLVMFuzzerTestOneInput(const uint8_t *data, size_t size)
         if (offset > size)
             abort();
     } else if (query->pattern->count <= MOST_NODES) {
-        check(query, edition);
+        check(query, view_set);
     }
     query_free(query);
     return 0;

@@ -5,32 +5,34 @@
 #include "tests/support/corpus.h"
 #include "views/build/compact.h"
 
-enum { MOST_PARTS = 64, PATCH_SIZE = 4 };
+enum { MOST_BLOCKS = 64, PATCH_SIZE = 4 };
 
-struct stored_part {
-    enum part_kind kind;
+struct stored_block {
+    enum block_kind kind;
     uint32_t index;
     struct buffer bytes;
 };
 
-static struct edition *sound;
-static struct stored_part parts[MOST_PARTS];
-static size_t part_count;
+static struct view_set *sound;
+static struct stored_block blocks[MOST_BLOCKS];
+static size_t block_count;
 
 static void encode(const struct segment *segment)
 {
-    static const enum part_kind kinds[] = {PART_LIST, PART_PLACES, PART_CHUNK, PART_BITMAP};
-    parts[part_count].kind = PART_HEADER;
-    format_encode_header(segment, &parts[part_count++].bytes);
+    static const enum block_kind kinds[] = {BLOCK_LIST, BLOCK_RANGES, BLOCK_CHUNK, BLOCK_BITMAP};
+    blocks[block_count].kind = BLOCK_HEADER;
+    format_encode_header(segment, &blocks[block_count++].bytes);
     for (size_t k = 0; k < COUNT_OF(kinds); k++) {
-        for (uint32_t i = 0; i < format_part_count(segment, kinds[k]); i++) {
-            struct part_key key;
-            struct part *part = part_find(segment->parts, segment, part_key(&key, kinds[k], i));
-            if (!part)
+        for (uint32_t i = 0; i < format_block_count(segment, kinds[k]); i++) {
+            struct block_key key;
+            struct block *block =
+                block_find(segment->blocks, segment, block_key(&key, kinds[k], i));
+            if (!block)
                 continue;
-            parts[part_count] = (struct stored_part){kinds[k], .index = i};
-            format_encode_part(segment, kinds[k], i, part_data(part), &parts[part_count++].bytes);
-            part_unpin(part);
+            blocks[block_count] = (struct stored_block){kinds[k], .index = i};
+            format_encode_block(segment, kinds[k], i, block_data(block),
+                                &blocks[block_count++].bytes);
+            block_unpin(block);
         }
     }
 }
@@ -54,22 +56,22 @@ int LLVMFuzzerInitialize(int *argc, char ***argv) /* NOLINT: libFuzzer's signatu
 
 static enum status decode(size_t which, struct span patches, struct segment *segment)
 {
-    const struct stored_part *part = &parts[which];
+    const struct stored_block *block = &blocks[which];
     struct buffer bytes = {0};
-    buffer_append(&bytes, buffer_span(&part->bytes));
+    buffer_append(&bytes, buffer_span(&block->bytes));
     for (; patches.size >= PATCH_SIZE; patches = span_after(patches, PATCH_SIZE)) {
         const uint8_t *patch = (const uint8_t *)patches.data;
-        if (patch[0] % part_count == which && bytes.size)
+        if (patch[0] % block_count == which && bytes.size)
             bytes.data[(patch[1] | patch[2] << 8) % bytes.size] = (char)patch[3];
     }
-    struct part_value value;
+    struct block_value value;
     enum status status = OK;
-    if (part->kind == PART_HEADER)
+    if (block->kind == BLOCK_HEADER)
         status = format_decode_header(buffer_span(&bytes), segment);
-    else if (part->index < format_part_count(segment, part->kind) &&
-             format_decode_part(segment, part->kind, part->index, buffer_span(&bytes), &value) ==
+    else if (block->index < format_block_count(segment, block->kind) &&
+             format_decode_block(segment, block->kind, block->index, buffer_span(&bytes), &value) ==
                  OK)
-        status = segment_put(segment, part->kind, part->index, value);
+        status = segment_put(segment, block->kind, block->index, value);
     buffer_free(&bytes);
     return status;
 }
@@ -86,10 +88,10 @@ static void use(struct segment *segment)
                                           "//a[not(a)]/../@*"};
     struct snapshot snapshot = *sound->snapshot;
     snapshot.segments = &segment;
-    struct edition edition = {&snapshot, .views = sound->views};
+    struct view_set view_set = {&snapshot, .views = sound->views};
     struct buffer reply = {0};
     for (size_t i = 0; i < COUNT_OF(queries); i++)
-        if (edition_reply(&edition, queries[i], i % 2, &reply) != OK)
+        if (view_set_reply(&view_set, queries[i], i % 2, &reply) != OK)
             buffer_clear(&reply);
     buffer_free(&reply);
     struct segment *narrowed;
@@ -103,7 +105,7 @@ int LLVMFuzzerTestOneInput(const uint8_t *data, size_t size)
 {
     struct segment *segment = NULL;
     enum status status = segment_new(&segment);
-    for (size_t i = 0; status == OK && i < part_count; i++)
+    for (size_t i = 0; status == OK && i < block_count; i++)
         status = decode(i, (struct span){(const char *)data, size}, segment);
     if (status == OK && segment->view_count == sound->snapshot->view_count)
         use(segment);

@@ -29,19 +29,19 @@ static void check(const struct xpath *xpath, struct arena *arena)
 {
     struct dom dom;
     const struct pattern *pattern;
-    struct buffer ours = {0}, stores = {0};
+    struct buffer ours = {0}, storages = {0};
     dom_init(&dom);
     if (dom_add(&dom, SPAN("a.xml"),
                 SPAN("<a x='1'><b>2<!--c--></b><b y='\u00e9'>u<a/>v<?p d?></b></a>")) != OK ||
         pattern_build(arena, xpath, TEST_HOPEFULLY, &pattern) == ERR_MEMORY)
         abort();
     const struct dialect basex = {.basex = 12, .longest_indexed = 96};
-    if (answer(&dom, xpath, basex, arena, &stores) == OK &&
+    if (answer(&dom, xpath, basex, arena, &storages) == OK &&
         answer(&dom, xpath, (struct dialect){0}, arena, &ours) == OK &&
-        !span_equal(buffer_span(&ours), buffer_span(&stores)))
+        !span_equal(buffer_span(&ours), buffer_span(&storages)))
         abort();
     buffer_free(&ours);
-    buffer_free(&stores);
+    buffer_free(&storages);
     dom_free(&dom);
 }
 

@@ -8,7 +8,7 @@
 
 enum { MOST_VIEWS = 256, MOST_DOCUMENTS = 2048, PIECE = 5000 };
 
-static enum status give_token(struct source *source, struct buffer *token)
+static enum status give_token(struct source_reader *source, struct buffer *token)
 {
     (void)source;
     buffer_append(token, SPAN("token"));
@@ -26,17 +26,17 @@ static struct entry take_entry(struct span *texts)
     return (struct entry){path, xml};
 }
 
-static struct stamp stamp_of(struct entry entry)
+static struct document_digest digest_of(struct entry entry)
 {
-    struct stamp stamp = {0};
+    struct document_digest digest = {0};
     XXH128_hash_t hash = XXH3_128bits(entry.path.data, entry.path.size + 1 + entry.xml.size);
-    memcpy(stamp.bytes, &hash, sizeof hash);
-    return stamp;
+    memcpy(digest.bytes, &hash, sizeof hash);
+    return digest;
 }
 
 static enum status give_document(struct entry entry, struct document_sink *sink)
 {
-    sink->stamp = stamp_of(entry);
+    sink->digest = digest_of(entry);
     TRY(sink->begin(sink, &(struct xml_origin){.path = entry.path}));
     for (struct span xml = entry.xml; xml.size;) {
         struct span piece = {xml.data, xml.size < PIECE ? xml.size : PIECE};
@@ -46,19 +46,19 @@ static enum status give_document(struct entry entry, struct document_sink *sink)
     return sink->end(sink);
 }
 
-static enum status give_documents(struct source *source, struct document_sink *sink,
+static enum status give_documents(struct source_reader *source, struct document_sink *sink,
                                   struct buffer *token)
 {
     struct corpus *corpus = CONTAINER_OF(source, struct corpus, source);
-    struct stamp stamps[MOST_DOCUMENTS];
+    struct document_digest digests[MOST_DOCUMENTS];
     bool wanted[MOST_DOCUMENTS];
     size_t count = 0;
     for (struct span rest = buffer_span(&corpus->texts); rest.size; wanted[count++] = true) {
         require(count < MOST_DOCUMENTS);
-        stamps[count] = stamp_of(take_entry(&rest));
+        digests[count] = digest_of(take_entry(&rest));
     }
     if (sink->choose)
-        TRY(sink->choose(sink, stamps, count, wanted));
+        TRY(sink->choose(sink, digests, count, wanted));
     TRY(sink->start(sink, corpus->dialect));
     struct span rest = buffer_span(&corpus->texts);
     for (size_t i = 0; i < count; i++) {
@@ -100,7 +100,8 @@ void corpus_free(struct corpus *corpus)
     buffer_free(&corpus->texts);
 }
 
-struct edition *corpus_materialize(struct corpus *corpus, struct store *store, const char *views)
+struct view_set *corpus_materialize(struct corpus *corpus, struct storage *storage,
+                                    const char *views)
 {
     struct view_definition definitions[MOST_VIEWS];
     size_t count = 0;
@@ -111,11 +112,11 @@ struct edition *corpus_materialize(struct corpus *corpus, struct store *store, c
         definitions[count] = (struct view_definition){count, xpath, structure_only};
         views = xpath.data + xpath.size + (xpath.data[xpath.size] == '\n');
     }
-    struct edition *edition;
-    assert_ok(edition_build(store, &corpus->source,
-                            &(struct view_choice){definitions, .count = count},
-                            &(struct progress){0}, &edition));
-    return edition;
+    struct view_set *view_set;
+    assert_ok(view_set_build(storage, &corpus->source,
+                             &(struct build_params){definitions, .count = count},
+                             &(struct progress){0}, &view_set));
+    return view_set;
 }
 
 uint32_t corpus_rank(const struct snapshot *snapshot, uint32_t segment, uint32_t begin)
@@ -125,30 +126,30 @@ uint32_t corpus_rank(const struct snapshot *snapshot, uint32_t segment, uint32_t
     return begin;
 }
 
-enum status edition_reply_to(const struct edition *edition, const struct query *query, bool indent,
-                             struct buffer *out)
+enum status view_set_reply_to(const struct view_set *view_set, const struct query *query,
+                              bool indent, struct buffer *out)
 {
-    struct question question = {query, edition->snapshot, .views = edition->views};
-    struct answer *answer = NULL;
+    struct exec_params params = {query, view_set->snapshot, .views = view_set->views};
+    struct execution *execution = NULL;
     struct renderer *renderer = NULL;
-    enum status status = answer_open(&question, &answer);
+    enum status status = execution_open(&params, &execution);
     if (status == OK)
-        status =
-            renderer_open(answer, &(struct rendering){indent, .terminator = SPAN("\n")}, &renderer);
+        status = renderer_open(execution, &(struct rendering){indent, .terminator = SPAN("\n")},
+                               &renderer);
     for (bool done = false; status == OK && !done;)
         status = renderer_write(renderer, out, out->size + PIECE, &done);
     renderer_close(renderer);
-    answer_close(answer);
+    execution_close(execution);
     return status;
 }
 
-enum status edition_reply(const struct edition *edition, const char *xpath, bool indent,
-                          struct buffer *out)
+enum status view_set_reply(const struct view_set *view_set, const char *xpath, bool indent,
+                           struct buffer *out)
 {
     struct query *query;
     size_t offset;
     TRY(query_compile(span_of(xpath), &query, &offset));
-    enum status status = edition_reply_to(edition, query, indent, out);
+    enum status status = view_set_reply_to(view_set, query, indent, out);
     query_free(query);
     return status;
 }

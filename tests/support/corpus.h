@@ -7,7 +7,7 @@
 #include "views/view_set.h"
 
 struct corpus {
-    struct source source;
+    struct source_reader source;
     struct dom dom;
     struct dialect dialect;
     struct buffer texts; /* each document's path and XML, terminated */
@@ -19,14 +19,15 @@ void corpus_add(struct corpus *corpus, const char *path, struct span xml);
 void corpus_add_random(struct corpus *corpus, struct random *random, struct document_style style);
 void corpus_free(struct corpus *corpus);
 
-/* One view a line. A line that starts with '!' is structure-only. `store` may be NULL. */
-struct edition *corpus_materialize(struct corpus *corpus, struct store *store, const char *views);
+/* One view a line. A line that starts with '!' is structure-only. `storage` may be NULL. */
+struct view_set *corpus_materialize(struct corpus *corpus, struct storage *storage,
+                                    const char *views);
 
 /* The index in the oracle's tree of a node of a snapshot. */
 uint32_t corpus_rank(const struct snapshot *snapshot, uint32_t segment, uint32_t begin);
 
 /* Appends the reply to a question, each item followed by a newline. */
-MUST_USE enum status edition_reply(const struct edition *edition, const char *xpath, bool indent,
-                                   struct buffer *out);
-MUST_USE enum status edition_reply_to(const struct edition *edition, const struct query *query,
-                                      bool indent, struct buffer *out);
+MUST_USE enum status view_set_reply(const struct view_set *view_set, const char *xpath, bool indent,
+                                    struct buffer *out);
+MUST_USE enum status view_set_reply_to(const struct view_set *view_set, const struct query *query,
+                                       bool indent, struct buffer *out);

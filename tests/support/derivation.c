@@ -245,10 +245,10 @@ static struct outcome derive_anew(struct oracle *o, const struct grammar_part *p
 
 static struct outcome derive(struct oracle *o, const struct grammar_part *part, struct run run)
 {
-    size_t question[] = {(size_t)(part - o->grammar->parts), run.count ? *run.nodes : 0, run.count};
+    size_t params[] = {(size_t)(part - o->grammar->parts), run.count ? *run.nodes : 0, run.count};
     size_t known = o->asked.count;
     uint32_t id;
-    assert_ok(dictionary_add(&o->asked, (struct span){(char *)question, sizeof question}, &id));
+    assert_ok(dictionary_add(&o->asked, (struct span){(char *)params, sizeof params}, &id));
     if (id == known) {
         assert_ok(RESERVE(o->outcomes, o->capacity, known + 1));
         struct outcome outcome = derive_anew(o, part, run);

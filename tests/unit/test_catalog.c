@@ -77,37 +77,37 @@ static void random_changes_read_back_after_reopening(void **state)
     struct random random = {1};
     struct model model = {0};
     for (unsigned round = 0; round < random_rounds(6); round++) {
-        struct store *store;
-        assert_ok(store_open(*state, 1 << 20, &store));
+        struct storage *storage;
+        assert_ok(storage_open(*state, 1 << 20, &storage));
         struct catalog catalog;
-        assert_ok(catalog_read(store, &catalog));
+        assert_ok(catalog_read(storage, &catalog));
         compare(&catalog, &model);
         catalog_free(&catalog);
 
         struct catalog_change change = CATALOG_CHANGE;
         for (unsigned i = 0; i < 110; i++)
             edit_both(&random, &model, &change);
-        assert_ok(catalog_commit(store, &change));
-        store_close(store);
+        assert_ok(catalog_commit(storage, &change));
+        storage_close(storage);
     }
 }
 
 static void a_change_with_a_bad_edit_writes_nothing(void **state)
 {
-    struct store *store;
-    assert_ok(store_open(*state, 1 << 20, &store));
+    struct storage *storage;
+    assert_ok(storage_open(*state, 1 << 20, &storage));
     struct catalog_change change = CATALOG_CHANGE;
     catalog_set_upstream(&change, "basex://h");
     catalog_put_source(&change,
                        &(struct catalog_source){.name = "s", .location = "/not UTF-8: \xFF"});
-    assert_int_not_equal(catalog_commit(store, &change), OK);
+    assert_int_not_equal(catalog_commit(storage, &change), OK);
 
     struct catalog catalog;
-    assert_ok(catalog_read(store, &catalog));
+    assert_ok(catalog_read(storage, &catalog));
     assert_null(catalog.upstream);
     assert_int_equal(catalog.source_count, 0);
     catalog_free(&catalog);
-    store_close(store);
+    storage_close(storage);
 }
 
 static enum status decode(struct catalog *catalog, const char *key, const char *value)

@@ -114,7 +114,7 @@ static void covering_nodes_are_those_of_all_homomorphisms(void **state)
 
 struct trial {
     const struct dom *dom;
-    const struct view *view;
+    const struct compiled_view *view;
     int node;
     uint32_t image;
 };
@@ -149,7 +149,8 @@ static bool matches_at(const struct trial *trial, int node, uint32_t at)
     return true;
 }
 
-static bool takes_part(const struct dom *dom, const struct view *view, int node, uint32_t image)
+static bool takes_part(const struct dom *dom, const struct compiled_view *view, int node,
+                       uint32_t image)
 {
     struct trial trial = {dom, view, node, image};
     int root = __builtin_ctzll(view->pattern->nodes[node].context);
@@ -163,20 +164,20 @@ static bool takes_part(const struct dom *dom, const struct view *view, int node,
 
 static bool is_in_bitmap(const struct segment *segment, uint32_t node, uint32_t begin)
 {
-    struct reading reading = PATIENT_READING;
+    struct read_context reads = BLOCKING_READS;
     bool found = false;
     for (uint32_t i = 0; i < segment->views->entry_count; i++) {
-        struct view_entry entry = segment->views->entries[i];
+        struct view_bitmap_ref entry = segment->views->entries[i];
         if (entry.node != node)
             continue;
         const struct node_list *list;
         const roaring_bitmap_t *bitmap;
-        assert_ok(read_list(&reading, segment, segment->bitmaps[entry.bitmap].label, &list));
-        assert_ok(read_bitmap(&reading, segment, entry.bitmap, &bitmap));
+        assert_ok(read_list(&reads, segment, segment->bitmaps[entry.bitmap].label, &list));
+        assert_ok(read_bitmap(&reads, segment, entry.bitmap, &bitmap));
         uint32_t at = gallop(list->begin, 0, list->count, begin);
         found |= list->begin[at] == begin && roaring_bitmap_contains(bitmap, at);
     }
-    reading_end(&reading);
+    read_context_end(&reads);
     return found;
 }
 
@@ -192,17 +193,17 @@ static void bitmaps_hold_the_nodes_that_take_part_in_a_match(void **state)
         for (unsigned i = 0; i <= round % 2; i++)
             corpus_add_random(&corpus, &random, (struct document_style){.elements = 14});
         view_index_free(random_view(&random, round % (QUERY_PATHS + 1), 7, &text));
-        struct edition *edition = corpus_materialize(&corpus, NULL, buffer_string(&text));
-        const struct view *view = edition->views->views;
+        struct view_set *view_set = corpus_materialize(&corpus, NULL, buffer_string(&text));
+        const struct compiled_view *view = view_set->views->views;
         FOR_EACH_BIT(node, view->pattern->all) {
             for (uint32_t at = 0; at < corpus.dom.count; at++) {
                 bool expected = takes_part(&corpus.dom, view, (int)node, at);
-                if (is_in_bitmap(edition->snapshot->segments[0], (uint32_t)node, at) != expected)
+                if (is_in_bitmap(view_set->snapshot->segments[0], (uint32_t)node, at) != expected)
                     fail_msg("round %u: node %d of %s", round, (int)node, buffer_string(&text));
                 matched += expected;
             }
         }
-        edition_release(edition);
+        view_set_release(view_set);
         corpus_free(&corpus);
     }
     assert_true(matched > rounds);
@@ -210,7 +211,7 @@ static void bitmaps_hold_the_nodes_that_take_part_in_a_match(void **state)
 }
 
 static unsigned check_coverers(const struct dom *dom, const struct view_index *views,
-                               const struct view *query, struct arena *arena)
+                               const struct compiled_view *query, struct arena *arena)
 {
     struct coverage coverage;
     unsigned checked = 0;

@@ -16,27 +16,27 @@
 
 static const char *folder;
 
-static struct store *open_store(void)
+static struct storage *open_storage(void)
 {
-    struct store *store;
-    assert_ok(store_open(folder, 0, &store));
-    return store;
+    struct storage *storage;
+    assert_ok(storage_open(folder, 0, &storage));
+    return storage;
 }
 
-static enum status try_to_put(struct store *store, unsigned number)
+static enum status try_to_put(struct storage *storage, unsigned number)
 {
     char key[32];
     snprintf(key, sizeof key, "view/%04u", number);
-    return store_write_records(store, &(struct record){span_of(key), SPAN("a definition")}, 1);
+    return storage_write_records(storage, &(struct record){span_of(key), SPAN("a definition")}, 1);
 }
 
 /* Each opening for a write turns the last log into a table. */
 static void put_in_one_opening(unsigned first, unsigned count)
 {
-    struct store *store = open_store();
+    struct storage *storage = open_storage();
     for (unsigned i = 0; i < count; i++)
-        assert_ok(try_to_put(store, first + i));
-    store_close(store);
+        assert_ok(try_to_put(storage, first + i));
+    storage_close(storage);
 }
 
 enum { RECORDS = 9 };
@@ -55,11 +55,11 @@ static enum status count_record(void *count, struct record record)
     return OK;
 }
 
-static unsigned count_and_close(struct store *store)
+static unsigned count_and_close(struct storage *storage)
 {
     unsigned count = 0;
-    assert_ok(store_visit_records(store, SPAN("view/"), count_record, &count));
-    store_close(store);
+    assert_ok(storage_visit_records(storage, SPAN("view/"), count_record, &count));
+    storage_close(storage);
     return count;
 }
 
@@ -105,9 +105,9 @@ static uint64_t hash_folder(void)
 static bool expect_whole_or_refused(const char *path, const char *damage, size_t at)
 {
     uint64_t before = hash_folder();
-    struct store *store;
-    enum status status = store_open(folder, 0, &store);
-    if (status == OK ? count_and_close(store) != RECORDS
+    struct storage *storage;
+    enum status status = storage_open(folder, 0, &storage);
+    if (status == OK ? count_and_close(storage) != RECORDS
                      : status != ERR_DAMAGED || !strstr(failure_message(), "from a backup") ||
                            hash_folder() != before)
         fail_msg("%s, %s at %zu: %s", path, damage, at,
@@ -157,7 +157,7 @@ static void every_file_is_damaged_in_turn(void **state)
     }
     globfree(&files);
     assert_true(refusals > 100);
-    assert_int_equal(count_and_close(open_store()), RECORDS);
+    assert_int_equal(count_and_close(open_storage()), RECORDS);
 }
 
 static void a_catalog_that_is_gone_is_not_made_anew(void **state)
@@ -168,7 +168,7 @@ static void a_catalog_that_is_gone_is_not_made_anew(void **state)
     require(mkdir(scratch_path("catalog"), 0700) == 0);
     expect_refused();
     require(rename(scratch_path("backup"), scratch_path("catalog")) == 0);
-    assert_int_equal(count_and_close(open_store()), RECORDS);
+    assert_int_equal(count_and_close(open_storage()), RECORDS);
 }
 
 /* The log ends anywhere in the last write or in rubbish, and the checksum is the one from before.
@@ -195,9 +195,9 @@ static void a_crash_within_a_write_opens(void **state)
         buffer_free(&checksum);
 
         count += missing == 0;
-        assert_int_equal(count_and_close(open_store()), count);
+        assert_int_equal(count_and_close(open_storage()), count);
         put_in_one_opening(count++, 1);
-        assert_int_equal(count_and_close(open_store()), count);
+        assert_int_equal(count_and_close(open_storage()), count);
         if (last)
             break;
     }
@@ -208,17 +208,17 @@ static void a_crash_before_the_first_write_opens(void **state)
     folder = *state;
     scratch_write("catalog/LOCK", SPAN(""));
     scratch_write("catalog/MANIFEST-000001", SPAN(""));
-    assert_int_equal(count_and_close(open_store()), 0);
+    assert_int_equal(count_and_close(open_storage()), 0);
 }
 
 static void damage_while_it_is_open_is_not_written_over(void **state)
 {
     fill(state);
-    struct store *store = open_store();
+    struct storage *storage = open_storage();
     require(truncate(only_file("catalog/*.log"), 0) == 0);
     uint64_t before = hash_folder();
-    assert_status(try_to_put(store, RECORDS), ERR_DAMAGED);
-    store_close(store);
+    assert_status(try_to_put(storage, RECORDS), ERR_DAMAGED);
+    storage_close(storage);
     assert_true(hash_folder() == before);
     expect_refused();
 }
@@ -235,10 +235,10 @@ static void the_user_can_accept_what_is_left(void **state)
     assert_non_null(strstr(failure_message(), "ACCEPT"));
 
     const char *consent = scratch_write("catalog/ACCEPT", SPAN(""));
-    assert_int_equal(count_and_close(open_store()), RECORDS - 1);
+    assert_int_equal(count_and_close(open_storage()), RECORDS - 1);
     assert_int_not_equal(access(consent, F_OK), 0);
     put_in_one_opening(RECORDS, 1);
-    assert_int_equal(count_and_close(open_store()), RECORDS);
+    assert_int_equal(count_and_close(open_storage()), RECORDS);
 }
 
 static void with_no_checksum_every_cut_of_the_manifest_is_noticed(void **state)

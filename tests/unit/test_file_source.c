@@ -46,7 +46,7 @@ static enum status on_end(struct document_sink *self)
     return recorder->meddle ? recorder->meddle(recorder) : OK;
 }
 
-static enum status pull(struct source *source, struct recorder *recorder)
+static enum status pull(struct source_reader *source, struct recorder *recorder)
 {
     recorder->sink = (struct document_sink){on_start, on_begin, on_bytes, on_end,
                                             .progress = &recorder->progress};
@@ -55,21 +55,21 @@ static enum status pull(struct source *source, struct recorder *recorder)
     return source->pull(source, &recorder->sink, &recorder->token);
 }
 
-static struct source *open_source(const char *name)
+static struct source_reader *open_source(const char *name)
 {
-    struct source *source;
+    struct source_reader *source;
     assert_ok(file_source_open(scratch_path(name), &source));
     return source;
 }
 
-static void finish(struct source *source, struct recorder *recorder)
+static void finish(struct source_reader *source, struct recorder *recorder)
 {
     source->close(source);
     buffer_free(&recorder->text);
     buffer_free(&recorder->token);
 }
 
-static bool is_current(struct source *source, const struct recorder *recorder)
+static bool is_current(struct source_reader *source, const struct recorder *recorder)
 {
     struct buffer token = {0};
     assert_ok(source->token(source, &token));
@@ -78,7 +78,7 @@ static bool is_current(struct source *source, const struct recorder *recorder)
     return same;
 }
 
-static void expect_change(struct source *source, struct recorder *recorder)
+static void expect_change(struct source_reader *source, struct recorder *recorder)
 {
     assert_false(is_current(source, recorder));
     assert_ok(pull(source, recorder));
@@ -97,7 +97,7 @@ static void a_folder_is_its_xml_files_in_byte_order(void **state)
     require(symlink("gone", scratch_path("f/dangling.xml")) == 0);
     require(symlink(".", scratch_path("f/loop")) == 0);
     require(mkfifo(scratch_path("f/pipe.xml"), 0600) == 0);
-    struct source *source = open_source("f/");
+    struct source_reader *source = open_source("f/");
     struct recorder recorder = {0};
     assert_ok(pull(source, &recorder));
     assert_span(buffer_span(&recorder.text),
@@ -110,7 +110,7 @@ static void a_folder_is_its_xml_files_in_byte_order(void **state)
 static void a_file_is_read_whatever_its_name_once_it_exists(void **state)
 {
     (void)state;
-    struct source *source = open_source("Gio.gir");
+    struct source_reader *source = open_source("Gio.gir");
     struct recorder recorder = {0};
     assert_status(pull(source, &recorder), ERR_NOT_FOUND);
     require(strstr(failure_message(), "Gio.gir: No such file"));
@@ -124,7 +124,7 @@ static void a_folders_token_follows_documents_and_dtds(void **state)
 {
     (void)state;
     const char *first = scratch_write("f/a.xml", SPAN("<a/>"));
-    struct source *source = open_source("f");
+    struct source_reader *source = open_source("f");
     struct recorder recorder = {0};
     expect_change(source, &recorder);
     scratch_write("f/out.txt", SPAN("no document"));
@@ -144,7 +144,7 @@ static void a_files_token_follows_only_what_it_names(void **state)
 {
     (void)state;
     scratch_write("a.xml", SPAN("<!DOCTYPE a SYSTEM 'a.dtd'><a/>"));
-    struct source *source = open_source("a.xml");
+    struct source_reader *source = open_source("a.xml");
     struct recorder recorder = {0};
     expect_change(source, &recorder);
     scratch_write("part.xml", SPAN("1"));
@@ -155,7 +155,7 @@ static void a_files_token_follows_only_what_it_names(void **state)
     scratch_write("part.xml", SPAN("2"));
     expect_change(source, &recorder);
 
-    struct source *reopened = open_source("a.xml");
+    struct source_reader *reopened = open_source("a.xml");
     assert_true(is_current(reopened, &recorder));
     reopened->close(reopened);
     finish(source, &recorder);
@@ -165,7 +165,7 @@ static void a_rewrite_is_seen_even_at_once_and_with_the_old_time(void **state)
 {
     (void)state;
     const char *path = scratch_write("a.xml", SPAN("<a/>"));
-    struct source *source = open_source("a.xml");
+    struct source_reader *source = open_source("a.xml");
     struct recorder recorder = {0};
     for (int round = 0; round < 10; round++) {
         scratch_write("a.xml", round % 2 ? SPAN("<a/>") : SPAN("<b/>"));
@@ -205,7 +205,7 @@ static void a_pull_notices_what_happens_meanwhile(void **state)
     (void)state;
     scratch_write("f/a.xml", SPAN("<a/>"));
     scratch_write("f/b.xml", SPAN("<b/>"));
-    struct source *source = open_source("f");
+    struct source_reader *source = open_source("f");
     struct recorder recorder = {.meddle = rewrite};
     assert_status(pull(source, &recorder), ERR_BUSY);
     recorder.meddle = rewrite_and_find_broken;
@@ -228,7 +228,7 @@ static void survives_each_failed_allocation(void **state)
     static const char *const names[] = {"f", "f/sub/a.xml"};
     for (size_t i = 0; i < COUNT_OF(names); i++) {
         for (long nth = 1, fired = true; fired; nth++) {
-            struct source *source = open_source(names[i]);
+            struct source_reader *source = open_source(names[i]);
             struct recorder recorder = {0};
             fault_arm(FAULT_MEMORY, nth);
             enum status status = pull(source, &recorder);

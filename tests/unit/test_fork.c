@@ -288,12 +288,12 @@ static void the_threads_of_rocksdb_block_signals(void **state)
 static void a_child_exits_after_a_proxy_has_run(void **state)
 {
     (void)state;
-    struct address store;
+    struct address storage;
     int listener;
-    assert_ok(address_parse(SPAN("127.0.0.1:0"), &store));
-    assert_ok(address_listen(&store, &listener));
+    assert_ok(address_parse(SPAN("127.0.0.1:0"), &storage));
+    assert_ok(address_listen(&storage, &listener));
     char upstream[64];
-    snprintf(upstream, sizeof upstream, "basex://admin@localhost:%u", (unsigned)store.port);
+    snprintf(upstream, sizeof upstream, "basex://admin@localhost:%u", (unsigned)storage.port);
     struct twig_server *server;
     require(twig_serve((const char *[]){"dir", scratch_path("cache"), "upstream", upstream,
                                         "listen", "127.0.0.1:0", "admin", "127.0.0.1:0",

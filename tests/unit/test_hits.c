@@ -59,11 +59,11 @@ static void add_random_views(struct round *round, unsigned count, struct buffer 
     }
 }
 
-static struct edition *materialize(struct round *round, struct buffer *views)
+static struct view_set *materialize(struct round *round, struct buffer *views)
 {
-    struct edition *edition = corpus_materialize(&round->corpus, NULL, buffer_string(views));
+    struct view_set *view_set = corpus_materialize(&round->corpus, NULL, buffer_string(views));
     buffer_free(views);
-    return edition;
+    return view_set;
 }
 
 static bool items_agree(const struct snapshot *snapshot, const struct item *ours,
@@ -83,46 +83,46 @@ static bool items_agree(const struct snapshot *snapshot, const struct item *ours
 }
 
 /* Where the oracle raises an error, a hit may have skipped the node that caused it. */
-static void compare(struct round *round, const struct question *question, enum status status,
-                    const struct answer *answer)
+static void compare(struct round *round, const struct exec_params *params, enum status status,
+                    const struct execution *execution)
 {
     struct arena arena = ARENA(SIZE_MAX);
     struct items expected;
-    const struct xpath *xpath = question->query->xpath;
+    const struct xpath *xpath = params->query->xpath;
     if (dom_evaluate(&round->corpus.dom, xpath, round->corpus.dialect, NULL, 0, &arena,
                      &expected) == OK) {
-        const struct items *items = answer ? answer_items(answer) : NULL;
+        const struct items *items = execution ? execution_items(execution) : NULL;
         bool agree = items ? items->count == expected.count : status != ERR_QUERY;
         for (size_t i = 0; items && agree && i < expected.count; i++)
-            agree = items_agree(question->snapshot, &items->at[i], &expected.at[i]);
+            agree = items_agree(params->snapshot, &items->at[i], &expected.at[i]);
         if (!agree)
             fail_msg("round %u: %.*s", round->number, SPAN_ARG(xpath->text));
     }
     arena_free(&arena);
 }
 
-static enum status ask(struct round *round, const struct edition *edition,
+static enum status ask(struct round *round, const struct view_set *view_set,
                        const struct query *query, unsigned without)
 {
-    struct question question = {query, edition->snapshot, edition->views, .without = without};
-    struct answer *answer = NULL;
-    enum status status = answer_open(&question, &answer);
+    struct exec_params params = {query, view_set->snapshot, view_set->views, .without = without};
+    struct execution *execution = NULL;
+    enum status status = execution_open(&params, &execution);
     if (status != OK && status != ERR_UNCOVERED && status != ERR_UNSURE && status != ERR_QUERY)
         fail_msg("round %u: %.*s: %s", round->number, SPAN_ARG(query->xpath->text),
                  failure_message());
     if (status != ERR_UNCOVERED)
-        compare(round, &question, status, answer);
+        compare(round, &params, status, execution);
     round->asked++;
     round->hits += status == OK;
-    round->full_hits += status == OK && answer_items(answer)->count;
-    answer_close(answer);
+    round->full_hits += status == OK && execution_items(execution)->count;
+    execution_close(execution);
     return status;
 }
 
-static void expect_covered(struct round *round, const struct edition *edition,
+static void expect_covered(struct round *round, const struct view_set *view_set,
                            const struct query *query)
 {
-    if (ask(round, edition, query, 0) == ERR_UNCOVERED)
+    if (ask(round, view_set, query, 0) == ERR_UNCOVERED)
         fail_msg("round %u: %.*s: %s", round->number, SPAN_ARG(query->xpath->text),
                  failure_message());
 }
@@ -145,13 +145,13 @@ static void ask_of_random_views(struct round *round)
 {
     struct buffer views = {0};
     add_random_views(round, 1u << random_below(&round->random, 7), &views);
-    struct edition *edition = materialize(round, &views);
+    struct view_set *view_set = materialize(round, &views);
     for (unsigned i = 0; i < QUERIES_PER_ROUND; i++) {
         struct query *query = random_query(round);
-        ask(round, edition, query, i % 2 ? 0 : random_below(&round->random, 8));
+        ask(round, view_set, query, i % 2 ? 0 : random_below(&round->random, 8));
         query_free(query);
     }
-    edition_release(edition);
+    view_set_release(view_set);
 }
 
 static void random_views_give_only_right_answers(void **state)
@@ -166,13 +166,13 @@ static void ask_of_its_own_view(struct round *round)
     struct buffer views = {0};
     add_view(&views, query->xpath->text, false);
     add_random_views(round, random_below(&round->random, 3), &views);
-    struct edition *edition = materialize(round, &views);
+    struct view_set *view_set = materialize(round, &views);
     /* A file's comparisons with what is no number need the nodes that the view's have dropped. */
     if (round->corpus.dialect.basex || !query->pattern->tested)
-        expect_covered(round, edition, query);
+        expect_covered(round, view_set, query);
     else
-        ask(round, edition, query, 0);
-    edition_release(edition);
+        ask(round, view_set, query, 0);
+    view_set_release(view_set);
     query_free(query);
 }
 
@@ -190,9 +190,9 @@ static void ask_of_suggested_views(struct round *round)
     assert_ok(suggest_views(query, query->pattern->all, &query->arena, &suggested));
     for (size_t i = 0; i < suggested.count; i++)
         add_view(&views, suggested.at[i].xpath, suggested.at[i].structure_only);
-    struct edition *edition = materialize(round, &views);
-    expect_covered(round, edition, query);
-    edition_release(edition);
+    struct view_set *view_set = materialize(round, &views);
+    expect_covered(round, view_set, query);
+    view_set_release(view_set);
     query_free(query);
 }
 
@@ -205,19 +205,19 @@ static void suggested_views_cover_the_query(void **state)
 /* It frees the query. */
 static void follow_the_explanation_of(struct round *round, struct query *query, struct buffer views)
 {
-    struct edition *edition = corpus_materialize(&round->corpus, NULL, buffer_string(&views));
+    struct view_set *view_set = corpus_materialize(&round->corpus, NULL, buffer_string(&views));
     struct explanation explanation;
-    assert_ok(explain(&(struct question){query, edition->snapshot, .views = edition->views}, NULL,
-                      &query->arena, &explanation));
+    assert_ok(explain(&(struct exec_params){query, view_set->snapshot, .views = view_set->views},
+                      NULL, &query->arena, &explanation));
     assert_int_equal(explanation.node_count, query->pattern->count);
     assert_int_equal(explanation.status == ERR_UNCOVERED, explanation.suggestion_count > 0);
-    edition_release(edition);
+    view_set_release(view_set);
     for (size_t i = 0; i < explanation.suggestion_count; i++)
         add_view(&views, explanation.suggestions[i].xpath,
                  explanation.suggestions[i].structure_only);
-    edition = materialize(round, &views);
-    expect_covered(round, edition, query);
-    edition_release(edition);
+    view_set = materialize(round, &views);
+    expect_covered(round, view_set, query);
+    view_set_release(view_set);
     query_free(query);
 }
 
@@ -267,14 +267,14 @@ static void views_are_suggested_for_any_namespace(void **state)
 static void ask_with_no_views(struct round *round)
 {
     struct query *query = random_query(round);
-    struct edition *edition;
-    assert_ok(edition_build_for(query, &round->corpus.source, &(struct progress){0}, &edition));
-    expect_covered(round, edition, query);
-    edition_release(edition);
+    struct view_set *view_set;
+    assert_ok(view_set_build_temp(query, &round->corpus.source, &(struct progress){0}, &view_set));
+    expect_covered(round, view_set, query);
+    view_set_release(view_set);
     query_free(query);
 }
 
-static void an_edition_for_one_query_answers_it(void **state)
+static void an_view_set_for_one_query_answers_it(void **state)
 {
     (void)state;
     play(ask_with_no_views, 5, 1000, 20);
@@ -290,9 +290,9 @@ static void drop_some_views(struct round *round)
         if ((stays[i] = random_chance(&round->random, 50)))
             buffer_append(&some, span_after(buffer_span(&all), start));
     }
-    struct edition *wide = materialize(round, &all), *fresh = materialize(round, &some), *narrowed;
-    assert_ok(edition_narrow(NULL, wide, stays, &narrowed));
-    edition_release(wide);
+    struct view_set *wide = materialize(round, &all), *fresh = materialize(round, &some), *narrowed;
+    assert_ok(view_set_drop_views(NULL, wide, stays, &narrowed));
+    view_set_release(wide);
     assert_int_equal(snapshot_measure(narrowed->snapshot).listed_nodes,
                      snapshot_measure(fresh->snapshot).listed_nodes);
     for (unsigned i = 0; i < QUERIES_PER_ROUND; i++) {
@@ -300,8 +300,8 @@ static void drop_some_views(struct round *round)
         assert_int_equal(ask(round, narrowed, query, 0), ask(round, fresh, query, 0));
         query_free(query);
     }
-    edition_release(narrowed);
-    edition_release(fresh);
+    view_set_release(narrowed);
+    view_set_release(fresh);
 }
 
 static void dropping_views_equals_building_without_them(void **state)
@@ -317,11 +317,11 @@ static void expect_reply(const char *xml, const char *views, const char *xpath, 
     struct buffer reply = {0};
     corpus_init(&corpus, 10);
     corpus_add(&corpus, "d.xml", span_of(xml));
-    struct edition *edition = corpus_materialize(&corpus, NULL, views);
-    assert_status(edition_reply(edition, xpath, false, &reply), status);
+    struct view_set *view_set = corpus_materialize(&corpus, NULL, views);
+    assert_status(view_set_reply(view_set, xpath, false, &reply), status);
     assert_span(buffer_span(&reply), expected);
     buffer_free(&reply);
-    edition_release(edition);
+    view_set_release(view_set);
     corpus_free(&corpus);
 }
 
@@ -386,19 +386,19 @@ static void a_hit_by_the_summary_credits_the_view_that_has_the_nodes(void **stat
     struct corpus corpus;
     corpus_init(&corpus, 0);
     corpus_add(&corpus, "d.xml", SPAN("<r><a><b/></a><c/></r>"));
-    struct edition *edition = corpus_materialize(&corpus, NULL, "/r/c\n/r/a");
+    struct view_set *view_set = corpus_materialize(&corpus, NULL, "/r/c\n/r/a");
     struct query *query;
-    struct answer *answer;
+    struct execution *execution;
     size_t offset, count;
     assert_ok(query_compile(SPAN("//b"), &query, &offset));
-    assert_ok(answer_open(&(struct question){query, edition->snapshot, .views = edition->views},
-                          &answer));
-    const uint32_t *views = answer_views(answer, &count);
+    assert_ok(execution_open(
+        &(struct exec_params){query, view_set->snapshot, .views = view_set->views}, &execution));
+    const uint32_t *views = execution_views(execution, &count);
     assert_int_equal(count, 1);
     assert_int_equal(views[0], 1);
-    answer_close(answer);
+    execution_close(execution);
     query_free(query);
-    edition_release(edition);
+    view_set_release(view_set);
     corpus_free(&corpus);
 }
 
@@ -410,7 +410,7 @@ int main(void)
         cmocka_unit_test(suggested_views_cover_the_query),
         cmocka_unit_test(views_are_suggested_for_any_namespace),
         cmocka_unit_test(the_views_that_explain_suggests_make_a_hit),
-        cmocka_unit_test(an_edition_for_one_query_answers_it),
+        cmocka_unit_test(an_view_set_for_one_query_answers_it),
         cmocka_unit_test(dropping_views_equals_building_without_them),
         cmocka_unit_test(a_search_in_one_node_notices_where_there_are_two),
         cmocka_unit_test(the_empty_string_is_found_in_no_node_too),

@@ -12,7 +12,7 @@
 /* A learner, and a source that holds whatever fits. */
 struct lesson {
     struct learner learner;
-    struct dictionary held;
+    struct dictionary existing;
     struct arena arena;
     struct proposal *proposals;
     size_t count;
@@ -31,7 +31,7 @@ static int tear_down(void **state)
 {
     struct lesson *lesson = *state;
     learner_free(&lesson->learner);
-    dictionary_free(&lesson->held);
+    dictionary_free(&lesson->existing);
     arena_free(&lesson->arena);
     return 0;
 }
@@ -39,12 +39,12 @@ static int tear_down(void **state)
 /* `views` are separated by spaces. */
 static void miss_with(struct lesson *lesson, const char *views, const char *sample, uint64_t cost)
 {
-    struct buffer shape = {0};
+    struct buffer miss_key = {0};
     for (struct span rest = span_of(views); rest.size > 0;)
-        view_key_append(&shape, span_take_until(&rest, ' '), false);
-    assert_ok(learner_note_miss(&lesson->learner, buffer_span(&shape), span_of(sample), cost,
+        view_key_append(&miss_key, span_take_until(&rest, ' '), false);
+    assert_ok(learner_note_miss(&lesson->learner, buffer_span(&miss_key), span_of(sample), cost,
                                 lesson->now));
-    buffer_free(&shape);
+    buffer_free(&miss_key);
 }
 
 static void miss(struct lesson *lesson, const char *views, uint64_t cost)
@@ -60,8 +60,8 @@ static uint64_t next_pull(const struct lesson *lesson)
 static void propose(struct lesson *lesson, bool attempt)
 {
     arena_free(&lesson->arena);
-    assert_ok(learner_propose(&lesson->learner, &lesson->held, attempt, lesson->now, &lesson->arena,
-                              &lesson->proposals, &lesson->count));
+    assert_ok(learner_propose(&lesson->learner, &lesson->existing, attempt, lesson->now,
+                              &lesson->arena, &lesson->proposals, &lesson->count));
 }
 
 static void pull(struct lesson *lesson, uint64_t took, bool fits)
@@ -71,11 +71,11 @@ static void pull(struct lesson *lesson, uint64_t took, bool fits)
         struct buffer key = {0};
         uint32_t id;
         view_key_append(&key, span_of(lesson->proposals[i].xpath), false);
-        assert_ok(dictionary_add(&lesson->held, buffer_span(&key), &id));
+        assert_ok(dictionary_add(&lesson->existing, buffer_span(&key), &id));
         buffer_free(&key);
     }
     lesson->now += took;
-    learner_settle(&lesson->learner, &lesson->held, took, lesson->now);
+    learner_end_attempt(&lesson->learner, &lesson->existing, took, lesson->now);
 }
 
 static void a_second_miss_is_worth_a_pull_that_takes_the_others_along(void **state)
@@ -106,7 +106,7 @@ static void single_misses_are_worth_a_pull_when_they_cost_as_much(void **state)
     assert_int_equal(next_pull(lesson), lesson->now);
 }
 
-static void a_view_is_worth_all_the_shapes_that_need_it(void **state)
+static void a_view_is_worth_all_the_miss_keys_that_need_it(void **state)
 {
     struct lesson *lesson = *state;
     miss(lesson, "//held", CHEAP);
@@ -122,30 +122,30 @@ static void a_view_is_worth_all_the_shapes_that_need_it(void **state)
     assert_string_equal(lesson->proposals[2].xpath, "//b");
 }
 
-static struct shape_samples *samples(struct lesson *lesson, size_t expected)
+static struct miss_key_samples *samples(struct lesson *lesson, size_t expected)
 {
-    struct shape_samples *shapes;
+    struct miss_key_samples *miss_keys;
     size_t count;
-    assert_ok(learner_samples(&lesson->learner, false, &lesson->arena, &shapes, &count));
+    assert_ok(learner_samples(&lesson->learner, false, &lesson->arena, &miss_keys, &count));
     require(count == expected);
-    return shapes;
+    return miss_keys;
 }
 
-static void a_shape_keeps_its_latest_distinct_samples_until_it_is_forgotten(void **state)
+static void a_miss_key_keeps_its_latest_distinct_samples_until_it_is_forgotten(void **state)
 {
     struct lesson *lesson = *state;
     const char *texts[] = {"1", "2", "2", "3", "4", "3"};
     for (size_t i = 0; i < COUNT_OF(texts); i++)
         miss_with(lesson, "//a", texts[i], CHEAP);
-    const struct shape_samples *shape = samples(lesson, 1);
-    require(shape->count == 3);
-    assert_string_equal(shape->samples[0].data, "4");
-    assert_string_equal(shape->samples[1].data, "2");
-    assert_string_equal(shape->samples[2].data, "3");
+    const struct miss_key_samples *miss_key = samples(lesson, 1);
+    require(miss_key->count == 3);
+    assert_string_equal(miss_key->samples[0].data, "4");
+    assert_string_equal(miss_key->samples[1].data, "2");
+    assert_string_equal(miss_key->samples[2].data, "3");
     miss(lesson, "//a", CHEAP);
     assert_int_equal(samples(lesson, 1)->count, 0);
 
-    learner_forget(&lesson->learner, shape->key);
+    learner_forget(&lesson->learner, miss_key->key);
     samples(lesson, 0);
     assert_int_equal(next_pull(lesson), END_OF_TIME);
     miss_with(lesson, "//a", "5", CHEAP);
@@ -168,12 +168,12 @@ static void a_view_that_does_not_fit_is_tried_ever_more_rarely(void **state)
     assert_in_range(pulls, 3, 7);
 }
 
-static void endless_new_shapes_cost_bounded_memory_and_pulls(void **state)
+static void endless_new_miss_keys_cost_bounded_memory_and_pulls(void **state)
 {
     struct lesson *lesson = *state;
     struct random random = {1};
     uint64_t pulling = 0, missing = 0;
-    for (unsigned i = 0; i < 3 * LEARNER_MAX_SHAPES; i++) {
+    for (unsigned i = 0; i < 3 * LEARNER_MAX_MISS_KEYS; i++) {
         char view[32];
         snprintf(view, sizeof view, "//n%u", i);
         uint64_t cost = (1 + random_below(&random, 20)) * CHEAP;
@@ -188,14 +188,14 @@ static void endless_new_shapes_cost_bounded_memory_and_pulls(void **state)
         assert_true(pulling <= 12 * SECOND + (lesson->now - START) / 10 + missing / 2);
     }
     assert_true(pulling > 20 * SECOND);
-    assert_int_equal(lesson->learner.count, LEARNER_MAX_SHAPES);
+    assert_int_equal(lesson->learner.count, LEARNER_MAX_MISS_KEYS);
 }
 
-static void a_costly_shape_outlasts_a_flood_of_cheap_ones(void **state)
+static void a_costly_miss_key_outlasts_a_flood_of_cheap_ones(void **state)
 {
     struct lesson *lesson = *state;
     miss(lesson, "//costly", SECOND);
-    for (unsigned i = 0; i < 2 * LEARNER_MAX_SHAPES; i++) {
+    for (unsigned i = 0; i < 2 * LEARNER_MAX_MISS_KEYS; i++) {
         char view[32];
         snprintf(view, sizeof view, "//n%u", i);
         miss(lesson, view, CHEAP);
@@ -204,14 +204,14 @@ static void a_costly_shape_outlasts_a_flood_of_cheap_ones(void **state)
     assert_string_equal(lesson->proposals[0].xpath, "//costly");
 }
 
-static void merit_grows_with_hits_and_fades_without(void **state)
+static void view_score_grows_with_hits_and_fades_without(void **state)
 {
     (void)state;
     struct proposal proposal = {.misses = 2, .cost = 2 * SECOND, .benefit = 2 * (double)SECOND};
-    struct merit idle = merit_of_proposal(&proposal, START), busy = idle;
-    double first = merit_update(&idle, 0, START);
-    assert_true(fabs(merit_update(&idle, 0, START + 600 * SECOND) / first - 0.5) < 1e-9);
-    assert_true(merit_update(&busy, 100, START + 600 * SECOND) > 50 * (double)SECOND);
+    struct view_score idle = view_score_of_proposal(&proposal, START), busy = idle;
+    double first = view_score_update(&idle, 0, START);
+    assert_true(fabs(view_score_update(&idle, 0, START + 600 * SECOND) / first - 0.5) < 1e-9);
+    assert_true(view_score_update(&busy, 100, START + 600 * SECOND) > 50 * (double)SECOND);
 }
 
 static void eviction_frees_enough_and_spares_the_densest(void **state)
@@ -219,20 +219,21 @@ static void eviction_frees_enough_and_spares_the_densest(void **state)
     (void)state;
     struct random random = {1};
     for (unsigned round = 0; round < random_rounds(2000); round++) {
-        struct tenant tenants[12];
-        bool stays[COUNT_OF(tenants)];
+        struct eviction_candidate candidates[12];
+        bool stays[COUNT_OF(candidates)];
         uint64_t total = 0;
-        for (size_t i = 0; i < COUNT_OF(tenants); i++) {
+        for (size_t i = 0; i < COUNT_OF(candidates); i++) {
             stays[i] = true;
-            tenants[i] = (struct tenant){random_below(&random, 100),
-                                         1 + random_below(&random, 1000), &stays[i]};
-            total += tenants[i].bytes;
+            candidates[i] = (struct eviction_candidate){random_below(&random, 100),
+                                                        1 + random_below(&random, 1000), &stays[i]};
+            total += candidates[i].bytes;
         }
         uint64_t excess = random_below(&random, (uint32_t)total), freed = 0, least = UINT64_MAX;
-        tenants_evict(tenants, COUNT_OF(tenants), excess);
+        choose_evictions(candidates, COUNT_OF(candidates), excess);
 
         double densest_evicted = -1;
-        for (const struct tenant *each = tenants; each < tenants + COUNT_OF(tenants); each++) {
+        for (const struct eviction_candidate *each = candidates;
+             each < candidates + COUNT_OF(candidates); each++) {
             if (!*each->stays) {
                 freed += each->bytes;
                 least = each->bytes < least ? each->bytes : least;
@@ -243,7 +244,8 @@ static void eviction_frees_enough_and_spares_the_densest(void **state)
         assert_true(freed == 0 || freed - least < excess); /* none went needlessly */
 
         uint64_t sparser = 0; /* these would not have been enough */
-        for (const struct tenant *each = tenants; each < tenants + COUNT_OF(tenants); each++)
+        for (const struct eviction_candidate *each = candidates;
+             each < candidates + COUNT_OF(candidates); each++)
             sparser +=
                 each->benefit / (double)(each->bytes + 1) < densest_evicted ? each->bytes : 0;
         assert_true(freed == 0 || sparser < excess);
@@ -257,12 +259,12 @@ int main(void)
     const struct CMUnitTest tests[] = {
         LESSON(a_second_miss_is_worth_a_pull_that_takes_the_others_along),
         LESSON(single_misses_are_worth_a_pull_when_they_cost_as_much),
-        LESSON(a_view_is_worth_all_the_shapes_that_need_it),
-        LESSON(a_shape_keeps_its_latest_distinct_samples_until_it_is_forgotten),
+        LESSON(a_view_is_worth_all_the_miss_keys_that_need_it),
+        LESSON(a_miss_key_keeps_its_latest_distinct_samples_until_it_is_forgotten),
         LESSON(a_view_that_does_not_fit_is_tried_ever_more_rarely),
-        LESSON(endless_new_shapes_cost_bounded_memory_and_pulls),
-        LESSON(a_costly_shape_outlasts_a_flood_of_cheap_ones),
-        cmocka_unit_test(merit_grows_with_hits_and_fades_without),
+        LESSON(endless_new_miss_keys_cost_bounded_memory_and_pulls),
+        LESSON(a_costly_miss_key_outlasts_a_flood_of_cheap_ones),
+        cmocka_unit_test(view_score_grows_with_hits_and_fades_without),
         cmocka_unit_test(eviction_frees_enough_and_spares_the_densest),
     };
     return cmocka_run_group_tests(tests, NULL, NULL);

@@ -17,28 +17,28 @@ static struct query *compile(struct span text)
     return query;
 }
 
-static struct edition *draft_for(struct corpus *corpus, const struct query *query)
+static struct view_set *draft_for(struct corpus *corpus, const struct query *query)
 {
-    struct edition *edition;
-    assert_ok(edition_build_for(query, &corpus->source, &(struct progress){0}, &edition));
-    return edition;
+    struct view_set *view_set;
+    assert_ok(view_set_build_temp(query, &corpus->source, &(struct progress){0}, &view_set));
+    return view_set;
 }
 
-static struct question question_of(const struct query *query, const struct edition *edition)
+static struct exec_params params_of(const struct query *query, const struct view_set *view_set)
 {
-    return (struct question){query, edition->snapshot, .views = edition->views};
+    return (struct exec_params){query, view_set->snapshot, .views = view_set->views};
 }
 
-static enum status count_of(struct question question, uint64_t *count)
+static enum status count_of(struct exec_params params, uint64_t *count)
 {
-    struct answer *answer;
-    question.portion.counted = true;
-    TRY(answer_open(&question, &answer));
-    assert_int_equal(answer_items(answer)->count, 1);
-    *count = (uint64_t)answer_items(answer)->at->integer;
-    assert_ok(answer_continue(answer));
-    assert_int_equal(answer_items(answer)->count, 0);
-    answer_close(answer);
+    struct execution *execution;
+    params.limit_clause.counted = true;
+    TRY(execution_open(&params, &execution));
+    assert_int_equal(execution_items(execution)->count, 1);
+    *count = (uint64_t)execution_items(execution)->at->integer;
+    assert_ok(execution_continue(execution));
+    assert_int_equal(execution_items(execution)->count, 0);
+    execution_close(execution);
     return OK;
 }
 
@@ -57,49 +57,48 @@ static void fail_trial(const struct trial *trial, const char *what)
     fail_msg("trial %u: %s: %.*s", trial->asked, what, SPAN_ARG(trial->query->xpath->text));
 }
 
-static void compare_tuples(const struct trial *trial, const struct question *question,
+static void compare_tuples(const struct trial *trial, const struct exec_params *params,
                            const struct embedded *expected, size_t count)
 {
-    struct answer *answer;
+    struct execution *execution;
     size_t width = (size_t)trial->made.width, seen = 0;
-    assert_ok(answer_open(question, &answer));
-    for (const struct items *items = answer_items(answer); items->count;) {
+    assert_ok(execution_open(params, &execution));
+    for (const struct items *items = execution_items(execution); items->count;) {
         for (size_t i = 0; i < items->count; i++, seen++) {
             struct node node = items->at[i].node;
-            if (seen == count * width ||
-                corpus_rank(question->snapshot, node.segment, node.begin) !=
-                    expected[seen / width].nodes[seen % width])
+            if (seen == count * width || corpus_rank(params->snapshot, node.segment, node.begin) !=
+                                             expected[seen / width].nodes[seen % width])
                 fail_trial(trial, "a wrong tuple");
         }
         struct stored_node stored;
-        assert_ok(answer_locate(answer, items->at, &(size_t){1}, &stored));
-        assert_ok(answer_continue(answer));
+        assert_ok(execution_locate(execution, items->at, &(size_t){1}, &stored));
+        assert_ok(execution_continue(execution));
     }
     if (seen != count * width)
         fail_trial(trial, "too few tuples");
-    answer_close(answer);
+    execution_close(execution);
 }
 
 /* Returns whether it was covered. */
-static bool check_answer(struct trial *trial, const struct edition *edition, unsigned without)
+static bool check_answer(struct trial *trial, const struct view_set *view_set, unsigned without)
 {
-    struct question question = question_of(trial->query, edition);
-    question.without = without;
-    question.portion.limited = random_chance(&trial->random, 15);
-    question.portion.limit = random_below(&trial->random, 5);
+    struct exec_params params = params_of(trial->query, view_set);
+    params.without = without;
+    params.limit_clause.limited = random_chance(&trial->random, 15);
+    params.limit_clause.limit = random_below(&trial->random, 5);
     uint64_t counted;
-    enum status status = count_of(question, &counted);
+    enum status status = count_of(params, &counted);
     if (status == ERR_UNCOVERED)
         return false;
     assert_ok(status);
 
     size_t count;
     struct embedded *expected = embed(&trial->corpus.dom, &trial->made, &count);
-    if (question.portion.limited && count > question.portion.limit)
-        count = question.portion.limit;
+    if (params.limit_clause.limited && count > params.limit_clause.limit)
+        count = params.limit_clause.limit;
     if (counted != count)
         fail_trial(trial, "a wrong count");
-    compare_tuples(trial, &question, expected, count);
+    compare_tuples(trial, &params, expected, count);
     trial->full_hits += count > 0;
     free(expected);
     return true;
@@ -136,9 +135,9 @@ static void play(void (*turn)(struct trial *), uint64_t seed, unsigned rounds, u
 
 static void ask_of_a_draft(struct trial *trial)
 {
-    struct edition *edition = draft_for(&trial->corpus, trial->query);
-    assert_true(check_answer(trial, edition, 0));
-    edition_release(edition);
+    struct view_set *view_set = draft_for(&trial->corpus, trial->query);
+    assert_true(check_answer(trial, view_set, 0));
+    view_set_release(view_set);
 }
 
 static void a_miss_finds_every_embedding(void **state)
@@ -160,9 +159,9 @@ static void ask_of_random_views(struct trial *trial)
             buffer_printf(&views, "%s%s\n", count % 5 ? "" : "!", buffer_string(&view));
         buffer_free(&view);
     }
-    struct edition *edition = corpus_materialize(&trial->corpus, NULL, buffer_string(&views));
-    check_answer(trial, edition, random_chance(&trial->random, 50) ? 0 : WITHOUT_SUMMARY_RULE);
-    edition_release(edition);
+    struct view_set *view_set = corpus_materialize(&trial->corpus, NULL, buffer_string(&views));
+    check_answer(trial, view_set, random_chance(&trial->random, 50) ? 0 : WITHOUT_SUMMARY_RULE);
+    view_set_release(view_set);
     buffer_free(&views);
 }
 
@@ -172,11 +171,11 @@ static void random_views_give_only_right_answers(void **state)
     play(ask_of_random_views, 2, 50, 8);
 }
 
-static void check_explanation(struct trial *trial, const struct edition *edition)
+static void check_explanation(struct trial *trial, const struct view_set *view_set)
 {
-    struct question question = question_of(trial->query, edition);
+    struct exec_params params = params_of(trial->query, view_set);
     struct explanation told;
-    assert_ok(explain(&question, NULL, &trial->query->arena, &told));
+    assert_ok(explain(&params, NULL, &trial->query->arena, &told));
     assert_ok(told.status);
     const struct partial *partial = trial->query->pattern->partial;
     node_set trailing = 0; /* they count only their witnesses */
@@ -188,7 +187,7 @@ static void check_explanation(struct trial *trial, const struct edition *edition
         alone.returned[0] = strchr(told.nodes[i].step, '#')[2] - '0';
         size_t count;
         free(embed(&trial->corpus.dom, &alone, &count));
-        if (told.nodes[i].rule != COVER_PATH && edition->snapshot->segment_count == 1 &&
+        if (told.nodes[i].rule != COVER_PATH && view_set->snapshot->segment_count == 1 &&
             !(trailing & BIT(i)) && told.nodes[i].matched != count)
             fail_trial(trial, told.nodes[i].step);
     }
@@ -203,11 +202,11 @@ static void ask_of_suggested_views(struct trial *trial)
     for (size_t i = 0; i < suggested.count; i++)
         buffer_printf(&views, "%s%.*s\n", suggested.at[i].structure_only ? "!" : "",
                       SPAN_ARG(suggested.at[i].xpath));
-    struct edition *edition = corpus_materialize(&trial->corpus, NULL, buffer_string(&views));
-    if (!check_answer(trial, edition, 0))
+    struct view_set *view_set = corpus_materialize(&trial->corpus, NULL, buffer_string(&views));
+    if (!check_answer(trial, view_set, 0))
         fail_trial(trial, failure_message());
-    check_explanation(trial, edition);
-    edition_release(edition);
+    check_explanation(trial, view_set);
+    view_set_release(view_set);
     buffer_free(&views);
 }
 
@@ -220,19 +219,19 @@ static void suggested_views_cover_the_pattern(void **state)
 /* ---- Examples ---- */
 
 /* On a miss. */
-static enum status count_portion(struct span xml, const char *pattern, struct portion portion,
-                                 uint64_t *count)
+static enum status count_limited(struct span xml, const char *pattern,
+                                 struct limit_clause limit_clause, uint64_t *count)
 {
     struct corpus corpus;
     corpus_init(&corpus, 10);
     if (xml.size)
         corpus_add(&corpus, "a.xml", xml);
     struct query *query = compile(span_of(pattern));
-    struct edition *edition = draft_for(&corpus, query);
-    struct question question = question_of(query, edition);
-    question.portion = portion;
-    enum status status = count_of(question, count);
-    edition_release(edition);
+    struct view_set *view_set = draft_for(&corpus, query);
+    struct exec_params params = params_of(query, view_set);
+    params.limit_clause = limit_clause;
+    enum status status = count_of(params, count);
+    view_set_release(view_set);
     query_free(query);
     corpus_free(&corpus);
     return status;
@@ -240,7 +239,7 @@ static enum status count_portion(struct span xml, const char *pattern, struct po
 
 static enum status count_in(struct span xml, const char *pattern, uint64_t *count)
 {
-    return count_portion(xml, pattern, (struct portion){0}, count);
+    return count_limited(xml, pattern, (struct limit_clause){0}, count);
 }
 
 static void expect_count(struct span xml, const char *pattern, uint64_t expected)
@@ -338,8 +337,8 @@ static void vast_numbers_of_tuples_are_counted_or_spared(void **state)
     repeat(&deep, "</b></a>", 2000);
     expect_count(buffer_span(&deep), "path a#x, b//b; return #x", 2000);
     expect_count(buffer_span(&deep), "path a, b, a, b", UINT64_C(2000) * 2000 * 2000 * 2000);
-    struct portion few = {.limited = true, .limit = 3};
-    assert_ok(count_portion(buffer_span(&deep), "path *, *, *, *, *, *, *", few, &count));
+    struct limit_clause few = {.limited = true, .limit = 3};
+    assert_ok(count_limited(buffer_span(&deep), "path *, *, *, *, *, *, *", few, &count));
     assert_int_equal(count, 3);
     buffer_free(&wide);
     buffer_free(&deep);
@@ -381,29 +380,29 @@ static void too_large_a_pattern_is_refused(void **state)
 
 #ifdef TWIGCACHE_FAULTS
 /* The number of items, or the one item of a count. */
-static enum status measure(const struct question *question, uint64_t *out)
+static enum status measure(const struct exec_params *params, uint64_t *out)
 {
-    struct answer *answer;
-    TRY(answer_open(question, &answer));
+    struct execution *execution;
+    TRY(execution_open(params, &execution));
     enum status status = OK;
     *out = 0;
-    for (const struct items *items = answer_items(answer); status == OK && items->count;) {
-        *out += question->portion.counted ? (uint64_t)items->at->integer : items->count;
-        status = answer_continue(answer);
+    for (const struct items *items = execution_items(execution); status == OK && items->count;) {
+        *out += params->limit_clause.counted ? (uint64_t)items->at->integer : items->count;
+        status = execution_continue(execution);
     }
-    answer_close(answer);
+    execution_close(execution);
     return status;
 }
 
-static void fail_each_allocation(const struct question *question, uint64_t expected)
+static void fail_each_allocation(const struct exec_params *params, uint64_t expected)
 {
     for (long nth = 1, fired = true; fired; nth++) {
         uint64_t measured;
         fault_arm(FAULT_MEMORY, nth);
-        enum status status = measure(question, &measured);
+        enum status status = measure(params, &measured);
         fired = fault_disarm(FAULT_MEMORY);
         if (status == OK ? measured != expected : !fired || status != ERR_MEMORY)
-            fail_msg("%.*s: allocation %ld", SPAN_ARG(question->query->xpath->text), nth);
+            fail_msg("%.*s: allocation %ld", SPAN_ARG(params->query->xpath->text), nth);
     }
 }
 
@@ -423,16 +422,16 @@ static void each_allocation_may_fail(void **state)
     corpus_init(&corpus, 0);
     corpus_add(&corpus, "a.xml",
                SPAN("<d><a><c><b/></c><c><a/><b/></c></a><a><b><c/></b></a></d>"));
-    struct edition *edition = corpus_materialize(&corpus, NULL, "/");
+    struct view_set *view_set = corpus_materialize(&corpus, NULL, "/");
     for (size_t i = 0; i < COUNT_OF(cases); i++) {
         struct query *query = compile(span_of(cases[i].pattern));
-        struct question question = question_of(query, edition);
-        fail_each_allocation(&question, cases[i].tuples * (uint64_t)query_width(query));
-        question.portion.counted = true;
-        fail_each_allocation(&question, cases[i].tuples);
+        struct exec_params params = params_of(query, view_set);
+        fail_each_allocation(&params, cases[i].tuples * (uint64_t)query_width(query));
+        params.limit_clause.counted = true;
+        fail_each_allocation(&params, cases[i].tuples);
         query_free(query);
     }
-    edition_release(edition);
+    view_set_release(view_set);
     corpus_free(&corpus);
 }
 #endif
@@ -460,14 +459,14 @@ static void views_map_into_the_dag(void **state)
     corpus_init(&corpus, 0);
     corpus_add(&corpus, "a.xml", SPAN("<a><b x='1'><c>1</c></b><c><a/></c></a>"));
     for (size_t i = 0; i < COUNT_OF(cases); i++) {
-        struct edition *edition = corpus_materialize(&corpus, NULL, cases[i].views);
+        struct view_set *view_set = corpus_materialize(&corpus, NULL, cases[i].views);
         struct query *query = compile(span_of(cases[i].pattern));
-        struct question question = question_of(query, edition);
-        question.without = WITHOUT_KEPT_RULE | WITHOUT_SUMMARY_RULE;
-        if (count_of(question, &(uint64_t){0}) != cases[i].verdict)
+        struct exec_params params = params_of(query, view_set);
+        params.without = WITHOUT_KEPT_RULE | WITHOUT_SUMMARY_RULE;
+        if (count_of(params, &(uint64_t){0}) != cases[i].verdict)
             fail_msg("%s under %s", cases[i].pattern, cases[i].views);
         query_free(query);
-        edition_release(edition);
+        view_set_release(view_set);
     }
     corpus_free(&corpus);
 }

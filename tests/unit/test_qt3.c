@@ -13,20 +13,20 @@ static const char *text_of(const json_t *test, const char *key)
 }
 
 static void check_answer(const json_t *test, const struct query *query,
-                         const struct edition *edition)
+                         const struct view_set *view_set)
 {
     const char *name = text_of(test, "name"), *value = text_of(test, "value");
-    struct question question = {query, edition->snapshot, .views = edition->views};
-    struct answer *answer;
-    if (answer_open(&question, &answer) != OK)
+    struct exec_params params = {query, view_set->snapshot, .views = view_set->views};
+    struct execution *execution;
+    if (execution_open(&params, &execution) != OK)
         fail_msg("%s: %s", name, failure_message());
-    size_t count = answer_items(answer)->count;
-    answer_close(answer);
+    size_t count = execution_items(execution)->count;
+    execution_close(execution);
     if (count != (size_t)json_integer_value(json_object_get(test, "items")))
         fail_msg("%s has %zu items", name, count);
 
     struct buffer reply = {0};
-    assert_ok(edition_reply(edition, text_of(test, "query"), false, &reply));
+    assert_ok(view_set_reply(view_set, text_of(test, "query"), false, &reply));
     if (value && !span_equal((struct span){reply.data, reply.size - 1}, span_of(value)))
         fail_msg("%s gives %s", name, buffer_string(&reply));
     buffer_free(&reply);
@@ -44,14 +44,14 @@ static bool run_case(const char *folder, const json_t *test)
         return false;
     }
     char *path = memory_format("%s/%s", folder, text_of(test, "doc"));
-    struct source *source;
-    struct edition *edition;
+    struct source_reader *source;
+    struct view_set *view_set;
     struct progress progress = {0};
     require(path);
     assert_ok(file_source_open(path, &source));
-    assert_ok(edition_build_for(query, source, &progress, &edition));
-    check_answer(test, query, edition);
-    edition_release(edition);
+    assert_ok(view_set_build_temp(query, source, &progress, &view_set));
+    check_answer(test, query, view_set);
+    view_set_release(view_set);
     source->close(source);
     query_free(query);
     free(path);

@@ -75,14 +75,14 @@ static void stock(const struct shelf *shelf, struct corpus *corpus)
     buffer_free(&xml);
 }
 
-static void expect_same_replies(const struct edition *one, const struct edition *other)
+static void expect_same_replies(const struct view_set *one, const struct view_set *other)
 {
     static const char *const queries[] = {"//a[b]/c", "count(//b//a)", "//@x[. = '1']", "/*",
                                           "collection('d/1')/*[b]"};
     for (size_t i = 0; i < COUNT_OF(queries); i++) {
         struct buffer a = {0}, b = {0};
-        assert_ok(edition_reply(one, queries[i], false, &a));
-        assert_ok(edition_reply(other, queries[i], false, &b));
+        assert_ok(view_set_reply(one, queries[i], false, &a));
+        assert_ok(view_set_reply(other, queries[i], false, &b));
         assert_true(span_equal(buffer_span(&a), buffer_span(&b)));
         buffer_free(&a);
         buffer_free(&b);
@@ -90,33 +90,32 @@ static void expect_same_replies(const struct edition *one, const struct edition 
 }
 
 /* Returns how many documents that took. */
-static size_t refresh(const struct shelf *shelf, struct edition **edition)
+static size_t refresh(const struct shelf *shelf, struct view_set **view_set)
 {
     struct corpus corpus;
     stock(shelf, &corpus);
-    struct edition *earlier = *edition;
-    struct view_choice choice = {earlier->snapshot->views, earlier->snapshot->view_count,
-                                 .earlier = earlier};
-    assert_ok(edition_build(NULL, &corpus.source, &choice, &(struct progress){0}, edition));
-    edition_release(earlier);
+    struct view_set *base = *view_set;
+    struct build_params params = {base->snapshot->views, base->snapshot->view_count, .base = base};
+    assert_ok(view_set_build(NULL, &corpus.source, &params, &(struct progress){0}, view_set));
+    view_set_release(base);
     size_t delivered = corpus.delivered;
-    struct edition *fresh = corpus_materialize(&corpus, NULL, VIEWS);
-    expect_same_replies(*edition, fresh);
-    assert_true((*edition)->snapshot->segment_count <= 2 * fresh->snapshot->segment_count + 1);
-    edition_release(fresh);
+    struct view_set *fresh = corpus_materialize(&corpus, NULL, VIEWS);
+    expect_same_replies(*view_set, fresh);
+    assert_true((*view_set)->snapshot->segment_count <= 2 * fresh->snapshot->segment_count + 1);
+    view_set_release(fresh);
     corpus_free(&corpus);
     return delivered;
 }
 
-static struct edition *start(struct shelf *shelf, size_t documents)
+static struct view_set *start(struct shelf *shelf, size_t documents)
 {
     while (shelf->count < documents)
         insert(shelf, shelf->count);
     struct corpus corpus;
     stock(shelf, &corpus);
-    struct edition *edition = corpus_materialize(&corpus, NULL, VIEWS);
+    struct view_set *view_set = corpus_materialize(&corpus, NULL, VIEWS);
     corpus_free(&corpus);
-    return edition;
+    return view_set;
 }
 
 static void any_changes_leave_the_answers_of_a_fresh_build(void **state)
@@ -124,13 +123,13 @@ static void any_changes_leave_the_answers_of_a_fresh_build(void **state)
     (void)state;
     for (unsigned round = 0; round < random_rounds(2); round++) {
         struct shelf shelf = {.random = {round + 1}};
-        struct edition *edition = start(&shelf, 5 * SEGMENT + round % SEGMENT);
+        struct view_set *view_set = start(&shelf, 5 * SEGMENT + round % SEGMENT);
         for (unsigned turn = 0; turn < 15; turn++) {
             for (unsigned changes = 1 + random_below(&shelf.random, 3); changes--;)
                 change(&shelf);
-            refresh(&shelf, &edition);
+            refresh(&shelf, &view_set);
         }
-        edition_release(edition);
+        view_set_release(view_set);
     }
 }
 
@@ -138,16 +137,16 @@ static void one_change_costs_one_segment(void **state)
 {
     (void)state;
     struct shelf shelf = {.random = {1}};
-    struct edition *edition = start(&shelf, 3 * (size_t)SEGMENT);
-    assert_int_equal(refresh(&shelf, &edition), 0);
+    struct view_set *view_set = start(&shelf, 3 * (size_t)SEGMENT);
+    assert_int_equal(refresh(&shelf, &view_set), 0);
     shelf.documents[200].seed += 7;
-    assert_int_equal(refresh(&shelf, &edition), SEGMENT);
+    assert_int_equal(refresh(&shelf, &view_set), SEGMENT);
     for (size_t added = 1; added <= 4; added++) {
         insert(&shelf, shelf.count);
-        assert_int_equal(refresh(&shelf, &edition), added);
-        assert_int_equal(edition->snapshot->segment_count, 4);
+        assert_int_equal(refresh(&shelf, &view_set), added);
+        assert_int_equal(view_set->snapshot->segment_count, 4);
     }
-    edition_release(edition);
+    view_set_release(view_set);
 }
 
 int main(void)

@@ -8,16 +8,17 @@
  * during a pull is noticed when that ends. */
 static double share_of_pulls(uint64_t period, uint64_t pull_time, uint64_t saved)
 {
-    struct pacing pacing = {0};
+    struct refresh_backoff backoff = {0};
     uint64_t busy = 0, busy_until = 0, hour = 3600 * SECOND;
     for (uint64_t write = START; write < START + hour; write += period) {
         bool during_pull = write < busy_until;
-        pacing_changed(&pacing, during_pull ? 0 : saved, during_pull ? busy_until : write);
-        uint64_t start = pacing_next_pull(&pacing);
+        refresh_backoff_changed(&backoff, during_pull ? 0 : saved,
+                                during_pull ? busy_until : write);
+        uint64_t start = refresh_backoff_next_pull(&backoff);
         if (start < write + period) {
             busy += pull_time;
             busy_until = start + pull_time;
-            pacing_pulled(&pacing, pull_time, busy_until);
+            refresh_backoff_pulled(&backoff, pull_time, busy_until);
         }
     }
     return (double)busy / (double)hour;
@@ -46,33 +47,34 @@ static void pulls_that_pay_keep_up_with_the_writes(void **state)
 static void a_source_that_calms_down_is_pulled_again(void **state)
 {
     (void)state;
-    struct pacing pacing = {0};
+    struct refresh_backoff backoff = {0};
     uint64_t now = START;
     for (int i = 0; i < 100; i++) {
-        pacing_pulled(&pacing, SECOND, now += SECOND);
-        pacing_changed(&pacing, 0, now += MILLISECOND);
+        refresh_backoff_pulled(&backoff, SECOND, now += SECOND);
+        refresh_backoff_changed(&backoff, 0, now += MILLISECOND);
     }
-    assert_int_equal(pacing_next_pull(&pacing), now + PACING_DEBOUNCE + 8 * SECOND);
+    assert_int_equal(refresh_backoff_next_pull(&backoff),
+                     now + REFRESH_BACKOFF_DEBOUNCE + 8 * SECOND);
 
-    pacing_pulled(&pacing, SECOND, now += 10 * SECOND);
-    pacing_changed(&pacing, 0, now += 60 * SECOND);
-    assert_int_equal(pacing_next_pull(&pacing), now + PACING_DEBOUNCE);
+    refresh_backoff_pulled(&backoff, SECOND, now += 10 * SECOND);
+    refresh_backoff_changed(&backoff, 0, now += 60 * SECOND);
+    assert_int_equal(refresh_backoff_next_pull(&backoff), now + REFRESH_BACKOFF_DEBOUNCE);
 }
 
 static void failures_back_off_up_to_a_bound_until_a_success(void **state)
 {
     (void)state;
-    struct pacing pacing = {0};
+    struct refresh_backoff backoff = {0};
     uint64_t last = 0;
     for (int i = 0; i < 100; i++) {
-        pacing_failed(&pacing, 0, START);
-        uint64_t pause = pacing_next_pull(&pacing) - START;
+        refresh_backoff_failed(&backoff, 0, START);
+        uint64_t pause = refresh_backoff_next_pull(&backoff) - START;
         assert_true(pause == 5 * SECOND || (pause >= 2 * last && pause < 5 * SECOND));
         last = pause;
     }
     assert_int_equal(last, 5 * SECOND);
-    pacing_recovered(&pacing);
-    assert_true(pacing_next_pull(&pacing) < START);
+    refresh_backoff_recovered(&backoff);
+    assert_true(refresh_backoff_next_pull(&backoff) < START);
 }
 
 int main(void)

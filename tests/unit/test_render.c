@@ -10,9 +10,9 @@ static enum status reply(uint32_t basex, struct span xml, const char *xpath, boo
     struct corpus corpus;
     corpus_init(&corpus, basex);
     corpus_add(&corpus, "d.xml", xml);
-    struct edition *edition = corpus_materialize(&corpus, NULL, xpath);
-    enum status status = edition_reply(edition, xpath, indent, out);
-    edition_release(edition);
+    struct view_set *view_set = corpus_materialize(&corpus, NULL, xpath);
+    enum status status = view_set_reply(view_set, xpath, indent, out);
+    view_set_release(view_set);
     corpus_free(&corpus);
     return status;
 }

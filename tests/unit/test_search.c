@@ -51,14 +51,14 @@ static struct query *compile_search(const char *text)
     return query;
 }
 
-static struct edition *draft_for(struct corpus *corpus, const struct query *query)
+static struct view_set *draft_for(struct corpus *corpus, const struct query *query)
 {
     struct query *needs;
-    struct edition *edition;
+    struct view_set *view_set;
     assert_ok(search_needs(query, &needs));
-    assert_ok(edition_build_for(needs, &corpus->source, &(struct progress){0}, &edition));
+    assert_ok(view_set_build_temp(needs, &corpus->source, &(struct progress){0}, &view_set));
     query_free(needs);
-    return edition;
+    return view_set;
 }
 
 static void write_suggestions(const struct query *query, struct buffer *out)
@@ -74,34 +74,34 @@ static void write_suggestions(const struct query *query, struct buffer *out)
     query_free(needs);
 }
 
-static enum status search(const struct edition *edition, const struct query *query,
+static enum status search(const struct view_set *view_set, const struct query *query,
                           struct arena *arena, struct search_groups *out)
 {
-    return search_groups(&(struct question){query, edition->snapshot, .views = edition->views},
+    return search_groups(&(struct exec_params){query, view_set->snapshot, .views = view_set->views},
                          arena, out);
 }
 
 /* Appends a struct embedded for each answer. */
-static void collect_tuples(const struct edition *edition, struct span pattern, struct buffer *out)
+static void collect_tuples(const struct view_set *view_set, struct span pattern, struct buffer *out)
 {
     struct query *query = compile_pattern(pattern);
-    struct answer *answer;
-    struct question question = {query, edition->snapshot, .views = edition->views};
-    assert_ok(answer_open(&question, &answer));
+    struct execution *execution;
+    struct exec_params params = {query, view_set->snapshot, .views = view_set->views};
+    assert_ok(execution_open(&params, &execution));
     size_t width = query_width(query);
     require(width <= MOST_MADE_NODES);
-    for (const struct items *items; (items = answer_items(answer))->count;) {
+    for (const struct items *items; (items = execution_items(execution))->count;) {
         for (size_t i = 0; i < items->count;) {
             struct embedded tuple = {0};
             for (size_t column = 0; column < width; column++) {
                 struct node node = items->at[i++].node;
-                tuple.nodes[column] = corpus_rank(edition->snapshot, node.segment, node.begin);
+                tuple.nodes[column] = corpus_rank(view_set->snapshot, node.segment, node.begin);
             }
             buffer_append(out, (struct span){(char *)&tuple, sizeof tuple});
         }
-        assert_ok(answer_continue(answer));
+        assert_ok(execution_continue(execution));
     }
-    answer_close(answer);
+    execution_close(execution);
     query_free(query);
 }
 
@@ -114,18 +114,20 @@ static bool holds_tuple(const struct dom *dom, uint32_t node, const struct embed
 }
 
 /* Each tuple is under one node that the XPath selects. If `exact`, no other node is selected. */
-static void check_xpath(struct dom *dom, const char *xpath, const struct buffer *answer, bool exact)
+static void check_xpath(struct dom *dom, const char *xpath, const struct buffer *execution,
+                        bool exact)
 {
     struct query *query;
     struct items nodes = {0};
-    size_t offset, held = 0, count = answer->size / sizeof(struct embedded);
+    size_t offset, held = 0, count = execution->size / sizeof(struct embedded);
     if (query_compile(span_of(xpath), &query, &offset) != OK)
         fail_msg("%s: %s", xpath, failure_message());
     assert_ok(dom_evaluate(dom, query->xpath, (struct dialect){0}, NULL, 0, &query->arena, &nodes));
     for (size_t i = 0; i < nodes.count; i++) {
         size_t before = held;
         for (size_t k = 0; k < count; k++)
-            held += holds_tuple(dom, nodes.at[i].node.begin, (struct embedded *)answer->data + k);
+            held +=
+                holds_tuple(dom, nodes.at[i].node.begin, (struct embedded *)execution->data + k);
         if (exact && held == before)
             fail_msg("%s selects a node with no answer", xpath);
     }
@@ -140,19 +142,19 @@ static void expect_in(struct corpus *corpus, const char *views, const char *text
                       const char *expected)
 {
     struct query *query = compile_search(text);
-    struct edition *edition =
+    struct view_set *view_set =
         views ? corpus_materialize(corpus, NULL, views) : draft_for(corpus, query);
     struct arena arena = ARENA(SIZE_MAX);
     struct search_groups groups;
-    struct buffer lines = {0}, answer = {0};
-    assert_ok(search(edition, query, &arena, &groups));
+    struct buffer lines = {0}, execution = {0};
+    assert_ok(search(view_set, query, &arena, &groups));
     for (size_t i = 0; i < groups.count; i++) {
-        buffer_clear(&answer);
-        collect_tuples(edition, groups.at[i].pattern, &answer);
-        check_xpath(&corpus->dom, groups.at[i].xpath, &answer, false);
+        buffer_clear(&execution);
+        collect_tuples(view_set, groups.at[i].pattern, &execution);
+        check_xpath(&corpus->dom, groups.at[i].xpath, &execution, false);
         buffer_printf(&lines, "%s:", groups.at[i].xpath);
-        const uint32_t *nodes = (uint32_t *)answer.data;
-        for (size_t k = 0; k < answer.size / sizeof *nodes; k++)
+        const uint32_t *nodes = (uint32_t *)execution.data;
+        for (size_t k = 0; k < execution.size / sizeof *nodes; k++)
             if (nodes[k])
                 buffer_printf(&lines, "%c%.*s", k % MOST_MADE_NODES ? ',' : ' ',
                               SPAN_ARG(corpus->dom.nodes[nodes[k]].value));
@@ -161,9 +163,9 @@ static void expect_in(struct corpus *corpus, const char *views, const char *text
     assert_span(buffer_span(&lines), expected);
     assert_int_equal(groups.view_count > 0, views != NULL);
     buffer_free(&lines);
-    buffer_free(&answer);
+    buffer_free(&execution);
     arena_free(&arena);
-    edition_release(edition);
+    view_set_release(view_set);
     query_free(query);
 }
 
@@ -187,14 +189,14 @@ static void expect_failure(const char *xml, const char *views, const char *text,
     struct corpus corpus;
     load(&corpus, xml);
     struct query *query = compile_search(text);
-    struct edition *edition = corpus_materialize(&corpus, NULL, views);
+    struct view_set *view_set = corpus_materialize(&corpus, NULL, views);
     struct arena arena = ARENA(SIZE_MAX);
     struct search_groups groups;
-    assert_status(search(edition, query, &arena, &groups), status);
+    assert_status(search(view_set, query, &arena, &groups), status);
     if (!strstr(failure_message(), part))
         fail_msg("the message is: %s", failure_message());
     arena_free(&arena);
-    edition_release(edition);
+    view_set_release(view_set);
     query_free(query);
     corpus_free(&corpus);
 }
@@ -350,18 +352,18 @@ static void any_allocation_may_fail(void **state)
     struct corpus corpus;
     load(&corpus, "<r><p><a>1</a></p><p><b>2</b></p></r>");
     struct query *query = compile_search("a=1|b");
-    struct edition *edition = corpus_materialize(&corpus, NULL, "/r");
+    struct view_set *view_set = corpus_materialize(&corpus, NULL, "/r");
     bool fired = true;
     for (long nth = 1; fired; nth++) {
         struct arena arena = ARENA(SIZE_MAX);
         struct search_groups groups;
         fault_arm(FAULT_MEMORY, nth);
-        enum status status = search(edition, query, &arena, &groups);
+        enum status status = search(view_set, query, &arena, &groups);
         fired = fault_disarm(FAULT_MEMORY);
         require(status == OK ? groups.count == 1 : fired && status == ERR_MEMORY);
         arena_free(&arena);
     }
-    edition_release(edition);
+    view_set_release(view_set);
     query_free(query);
     corpus_free(&corpus);
 #else
@@ -414,22 +416,22 @@ struct trial {
     bool has_apart, returns_all;
 };
 
-/* Takes the edition. Returns whether it covered the search. */
-static bool check_edition(struct trial *trial, struct edition *edition)
+/* Takes the view set. Returns whether it covered the search. */
+static bool check_view_set(struct trial *trial, struct view_set *view_set)
 {
     struct arena arena = ARENA(SIZE_MAX);
     struct search_groups groups = {0};
-    struct buffer answer = {0};
+    struct buffer execution = {0};
     struct dictionary found = {0};
-    enum status status = search(edition, trial->query, &arena, &groups);
+    enum status status = search(view_set, trial->query, &arena, &groups);
     bool right = status == OK;
     for (size_t i = 0; right && i < groups.count; i++) {
         uint32_t id;
-        buffer_clear(&answer);
-        collect_tuples(edition, groups.at[i].pattern, &answer);
-        check_xpath(&trial->corpus.dom, groups.at[i].xpath, &answer, !trial->has_apart);
-        assert_ok(dictionary_add(&found, buffer_span(&answer), &id));
-        right = dictionary_find(&trial->expected, buffer_span(&answer)) != NO_ID &&
+        buffer_clear(&execution);
+        collect_tuples(view_set, groups.at[i].pattern, &execution);
+        check_xpath(&trial->corpus.dom, groups.at[i].xpath, &execution, !trial->has_apart);
+        assert_ok(dictionary_add(&found, buffer_span(&execution), &id));
+        right = dictionary_find(&trial->expected, buffer_span(&execution)) != NO_ID &&
                 (id == i || !trial->returns_all);
     }
     if (status != ERR_UNCOVERED && (!right || found.count != trial->expected.count))
@@ -437,9 +439,9 @@ static bool check_edition(struct trial *trial, struct edition *edition)
                  status_word(status), groups.count, trial->expected.count,
                  strchr(trial->corpus.texts.data, '\0') + 1);
     dictionary_free(&found);
-    buffer_free(&answer);
+    buffer_free(&execution);
     arena_free(&arena);
-    edition_release(edition);
+    view_set_release(view_set);
     return status == OK;
 }
 
@@ -477,11 +479,11 @@ static void groups_are_the_meaningful_complete_patterns(void **state)
 
         struct buffer views = {0};
         write_suggestions(trial.query, &views);
-        require(check_edition(&trial, draft_for(&trial.corpus, trial.query)));
+        require(check_view_set(&trial, draft_for(&trial.corpus, trial.query)));
         require(
-            check_edition(&trial, corpus_materialize(&trial.corpus, NULL, buffer_string(&views))));
-        hits += check_edition(&trial, corpus_materialize(&trial.corpus, NULL,
-                                                         RANDOM_PICK(&random, some_views))) &&
+            check_view_set(&trial, corpus_materialize(&trial.corpus, NULL, buffer_string(&views))));
+        hits += check_view_set(&trial, corpus_materialize(&trial.corpus, NULL,
+                                                          RANDOM_PICK(&random, some_views))) &&
                 trial.expected.count;
         buffer_free(&views);
         buffer_free(&trial.text);

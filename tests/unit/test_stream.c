@@ -14,7 +14,7 @@
 struct trial {
     struct random random;
     struct corpus corpus;
-    struct edition *edition;
+    struct view_set *view_set;
     struct buffer text;
     unsigned asked, full; /* the last were streamed, and had items */
 };
@@ -42,7 +42,7 @@ static void compare(struct trial *trial, size_t oracle_count)
         fail_msg("trial %u: %s: %s", trial->asked, text, failure_message());
     if (status == OK) {
         struct query *query = compile_text(text);
-        assert_ok(edition_reply_to(trial->edition, query, false, &joined));
+        assert_ok(view_set_reply_to(trial->view_set, query, false, &joined));
         assert_ok(scan_corpus(trial, &counted, SCAN_COUNT));
         if (!span_equal(buffer_span(&items.out), buffer_span(&joined)) ||
             scanner_count(items.scanner) != oracle_count ||
@@ -71,12 +71,12 @@ static void play(void (*turn)(struct trial *, struct query_style), uint64_t seed
             corpus_add_random(&trial.corpus, random,
                               (struct document_style){8 + random_below(random, 30), round % 3 == 0,
                                                       style.namespaces, round % 5 == 0});
-        trial.edition = corpus_materialize(&trial.corpus, NULL, "/");
+        trial.view_set = corpus_materialize(&trial.corpus, NULL, "/");
         for (int i = 0; i < QUERIES_PER_ROUND; i++, trial.asked++) {
             buffer_clear(&trial.text);
             turn(&trial, style);
         }
-        edition_release(trial.edition);
+        view_set_release(trial.view_set);
         corpus_free(&trial.corpus);
     }
     buffer_free(&trial.text);
@@ -174,7 +174,7 @@ static void ask_after_each_event(struct trial *trial, struct query_style style)
     struct query *query = compile_text(text);
     struct buffer xml = {0};
     struct scan scan;
-    assert_ok(edition_reply(trial->edition, "(/*)[1]", false, &xml));
+    assert_ok(view_set_reply(trial->view_set, "(/*)[1]", false, &xml));
     assert_ok(open_scan(&scan, text, (struct scan_options){.output = SCAN_COUNT}));
     assert_ok(begin_document(&scan));
     for (struct span rest = span_trim(span_of(buffer_string(&xml))), token; rest.size;) {
@@ -343,14 +343,14 @@ static void a_comment_is_no_number_to_the_matcher_or_the_join(void **state)
     struct buffer reply = {0};
     corpus_init(&corpus, 0);
     corpus_add(&corpus, "a.xml", xml);
-    struct edition *edition = corpus_materialize(&corpus, NULL, "/");
+    struct view_set *view_set = corpus_materialize(&corpus, NULL, "/");
     for (size_t i = 0; i < COUNT_OF(queries); i++) {
         expect_scan(queries[i], xml, (struct scan_options){0}, ERR_QUERY, 0);
         require(strstr(failure_message(), "XPTY0004"));
-        assert_status(edition_reply(edition, queries[i], false, &reply), ERR_QUERY);
+        assert_status(view_set_reply(view_set, queries[i], false, &reply), ERR_QUERY);
     }
     buffer_free(&reply);
-    edition_release(edition);
+    view_set_release(view_set);
     corpus_free(&corpus);
 }
 

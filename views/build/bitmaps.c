@@ -12,7 +12,7 @@ struct recorder {
     size_t bitmap_capacity;
     struct arena scratch;
     /* Of the current view. */
-    struct view_entry *entries;
+    struct view_bitmap_ref *entries;
     size_t entry_count, entry_capacity;
 };
 
@@ -26,12 +26,12 @@ static enum status add_entry(struct recorder *recorder, uint32_t node, uint32_t 
     TRY(dictionary_add(&recorder->known, (struct span){(const char *)key, sizeof key}, &id));
     if (id == segment->bitmap_count) {
         TRY(ARENA_RESERVE(&segment->arena, segment->bitmaps, recorder->bitmap_capacity, id + 1));
-        TRY(segment_put(segment, PART_BITMAP, id, bitmap_value(positions, count)));
+        TRY(segment_put(segment, BLOCK_BITMAP, id, bitmap_value(positions, count)));
         segment->bitmaps[segment->bitmap_count++] = (struct bitmap_facts){label, count};
     }
     TRY(ARENA_RESERVE(&recorder->scratch, recorder->entries, recorder->entry_capacity,
                       recorder->entry_count + 1));
-    recorder->entries[recorder->entry_count++] = (struct view_entry){node, id};
+    recorder->entries[recorder->entry_count++] = (struct view_bitmap_ref){node, id};
     return OK;
 }
 
@@ -58,15 +58,15 @@ static enum status record_node(struct recorder *recorder, uint32_t node, struct 
     return OK;
 }
 
-static enum status record_view(struct recorder *recorder, const struct view *view,
-                               struct reading *reading, struct segment_view *out)
+static enum status record_view(struct recorder *recorder, const struct compiled_view *view,
+                               struct read_context *reads, struct segment_view *out)
 {
     struct segment *segment = recorder->segment;
     const struct pattern *pattern = view->pattern;
-    struct matcher matcher = {pattern, view->conditions, .reading = reading,
+    struct matcher matcher = {pattern, view->conditions, .reads = reads,
                               .arena = &recorder->scratch};
     struct match match = {&matcher, .segment = segment};
-    TRY(survey_labels(segment, pattern, reading, matcher.arena, &match.survey));
+    TRY(survey_labels(segment, pattern, reads, matcher.arena, &match.survey));
     TRY(survey_paths(&match.survey, pattern, pattern->all, matcher.arena));
     TRY(match_join(&match, pattern->all));
 
@@ -74,7 +74,8 @@ static enum status record_view(struct recorder *recorder, const struct view *vie
     recorder->entry_count = recorder->entry_capacity = 0;
     FOR_EACH_BIT(node, pattern->all)
         TRY(record_node(recorder, (uint32_t)node, match.matches[node]));
-    if (!(out->entries = ARENA_ARRAY(&segment->arena, struct view_entry, recorder->entry_count)))
+    if (!(out->entries =
+              ARENA_ARRAY(&segment->arena, struct view_bitmap_ref, recorder->entry_count)))
         return arena_failure(&segment->arena);
     for (; out->entry_count < recorder->entry_count; out->entry_count++)
         out->entries[out->entry_count] = recorder->entries[out->entry_count];
@@ -89,12 +90,12 @@ enum status bitmaps_add(struct segment *segment, const struct view_index *views,
     struct recorder recorder = {segment, .scratch = ARENA(SIZE_MAX)};
     enum status status = OK;
     for (; status == OK && segment->view_count < views->count; segment->view_count++) {
-        struct reading reading = PATIENT_READING;
+        struct read_context reads = BLOCKING_READS;
         status = progress_is_cancelled(progress)
                      ? fail(ERR_CANCELLED, "the build was cancelled")
-                     : record_view(&recorder, &views->views[segment->view_count], &reading,
+                     : record_view(&recorder, &views->views[segment->view_count], &reads,
                                    &segment->views[segment->view_count]);
-        reading_end(&reading);
+        read_context_end(&reads);
         arena_free(&recorder.scratch);
     }
     dictionary_free(&recorder.known);

@@ -19,13 +19,13 @@ struct bitmap_use {
 /* A kept subtree that lies in no other. */
 struct subtree {
     uint32_t begin, end;
-    struct place place;
+    struct content_range range;
     uint64_t new_offset;
 };
 
 struct old_list {
     const struct node_list *nodes;
-    const struct place *places;
+    const struct content_range *ranges;
     uint8_t *wants;      /* by position */
     uint32_t *positions; /* in the copy, for the nodes that stay */
 };
@@ -33,7 +33,7 @@ struct old_list {
 struct compaction {
     const struct segment *old;
     struct segment *new;
-    struct reading reading;
+    struct read_context reads;
     struct arena scratch;
     struct content content;
     struct bitmap_use *uses;
@@ -55,10 +55,10 @@ static enum status open_lists(struct compaction *c)
         return arena_failure(&c->scratch);
     for (uint32_t label = 0; label < old->label_count; label++) {
         struct old_list *list = &c->lists[label];
-        TRY(read_list(&c->reading, old, label, &list->nodes));
+        TRY(read_list(&c->reads, old, label, &list->nodes));
         uint32_t count = list->nodes->count;
         if (count)
-            TRY(read_places(&c->reading, old, label, &list->places));
+            TRY(read_ranges(&c->reads, old, label, &list->ranges));
         list->wants = ARENA_ARRAY(&c->scratch, uint8_t, count);
         list->positions = arena_allocate(&c->scratch, count, sizeof *list->positions);
         if (!list->wants || !list->positions)
@@ -71,12 +71,12 @@ static enum status open_lists(struct compaction *c)
     return c->positions ? OK : arena_failure(&c->scratch);
 }
 
-static bool keeps(const struct view *view, const struct view_entry *entry)
+static bool keeps(const struct compiled_view *view, const struct view_bitmap_ref *entry)
 {
     return entry->node < PATTERN_MAX && view->keeps & BIT(entry->node);
 }
 
-static void want_view(struct compaction *c, const struct view *view,
+static void want_view(struct compaction *c, const struct compiled_view *view,
                       const struct segment_view *stored)
 {
     for (uint32_t i = 0; i < stored->entry_count; i++) {
@@ -88,7 +88,7 @@ static void want_view(struct compaction *c, const struct view *view,
 static enum status unpack_bitmap(struct compaction *c, uint32_t index)
 {
     const roaring_bitmap_t *bitmap;
-    TRY(read_bitmap(&c->reading, c->old, index, &bitmap));
+    TRY(read_bitmap(&c->reads, c->old, index, &bitmap));
     roaring_bitmap_to_uint32_array(bitmap, c->positions);
     return OK;
 }
@@ -103,7 +103,7 @@ static enum status want_nodes(struct compaction *c, uint32_t bitmap)
         list->wants[at] = list->wants[at] > use->want ? list->wants[at] : use->want;
         if (use->want == KEPT && list->nodes->begin[at] >= free_from) {
             free_from = list->nodes->end[at] + 1;
-            use->kept_bytes += list->places[at].size;
+            use->kept_bytes += list->ranges[at].size;
             use->kept_nodes += free_from - list->nodes->begin[at];
         }
     }
@@ -119,7 +119,7 @@ static size_t gather_kept(const struct compaction *c, struct subtree *all)
         for (uint32_t at = 0; at < list->nodes->count; at++) {
             if (list->wants[at] == KEPT && all)
                 all[count] = (struct subtree){list->nodes->begin[at], list->nodes->end[at],
-                                              .place = list->places[at]};
+                                              .range = list->ranges[at]};
             count += list->wants[at] == KEPT;
         }
     }
@@ -183,8 +183,8 @@ static enum status copy_content(struct compaction *c)
     for (size_t i = 0; i < c->subtree_count; i++) {
         c->subtrees[i].new_offset = content_offset(&c->content);
         struct span piece;
-        for (struct place rest = c->subtrees[i].place; rest.size;) {
-            TRY(read_piece(&c->reading, c->old, &rest, &piece));
+        for (struct content_range rest = c->subtrees[i].range; rest.size;) {
+            TRY(read_piece(&c->reads, c->old, &rest, &piece));
             buffer_append(&c->content.pending, piece);
             TRY(content_may_cut(&c->content));
         }
@@ -218,9 +218,9 @@ static enum status copy_list(struct compaction *c, uint32_t label)
     if (count == 0)
         return OK;
     struct node_list *list = list_new(count, false);
-    struct place *places = NEW_ARRAY(struct place, count);
+    struct content_range *ranges = NEW_ARRAY(struct content_range, count);
     cursor = 0;
-    for (uint32_t at = 0; list && places && at < old->nodes->count; at++) {
+    for (uint32_t at = 0; list && ranges && at < old->nodes->count; at++) {
         if (old->wants[at] == UNWANTED)
             continue;
         struct path_class *class = &c->new->classes[old->nodes->path_class[at]];
@@ -228,13 +228,13 @@ static enum status copy_list(struct compaction *c, uint32_t label)
         class->listed++;
         class->kept += subtree != NULL;
         if (subtree)
-            places[list->count] =
-                (struct place){old->places[at].offset - subtree->place.offset + subtree->new_offset,
-                               old->places[at].size};
+            ranges[list->count] = (struct content_range){
+                old->ranges[at].offset - subtree->range.offset + subtree->new_offset,
+                old->ranges[at].size};
         old->positions[at] = list->count;
         list_append(list, old->nodes, at);
     }
-    return segment_put_list(c->new, label, list, places);
+    return segment_put_list(c->new, label, list, ranges);
 }
 
 static enum status copy_bitmap(struct compaction *c, uint32_t bitmap)
@@ -245,19 +245,19 @@ static enum status copy_bitmap(struct compaction *c, uint32_t bitmap)
         c->positions[i] = c->lists[facts.label].positions[c->positions[i]];
     uint32_t number = c->uses[bitmap].number = c->new->bitmap_count++;
     c->new->bitmaps[number] = facts;
-    return segment_put(c->new, PART_BITMAP, number, bitmap_value(c->positions, facts.cardinality));
+    return segment_put(c->new, BLOCK_BITMAP, number, bitmap_value(c->positions, facts.cardinality));
 }
 
-static enum status copy_view(struct compaction *c, const struct view *view,
+static enum status copy_view(struct compaction *c, const struct compiled_view *view,
                              const struct segment_view *old)
 {
     struct segment_view *new = &c->new->views[c->new->view_count++];
-    if (!(new->entries = ARENA_ARRAY(&c->new->arena, struct view_entry, old->entry_count)))
+    if (!(new->entries = ARENA_ARRAY(&c->new->arena, struct view_bitmap_ref, old->entry_count)))
         return arena_failure(&c->new->arena);
     for (; new->entry_count < old->entry_count; new->entry_count++) {
-        const struct view_entry *entry = &old->entries[new->entry_count];
+        const struct view_bitmap_ref *entry = &old->entries[new->entry_count];
         const struct bitmap_use *use = &c->uses[entry->bitmap];
-        new->entries[new->entry_count] = (struct view_entry){entry->node, use->number};
+        new->entries[new->entry_count] = (struct view_bitmap_ref){entry->node, use->number};
         new->kept_bytes += keeps(view, entry) ? use->kept_bytes : 0;
         new->kept_nodes += keeps(view, entry) ? use->kept_nodes : 0;
     }
@@ -293,11 +293,11 @@ static enum status compact(struct compaction *c, const struct view_index *views,
 enum status segment_compact(const struct segment *segment, const struct view_index *views,
                             const bool *stays, struct segment **out)
 {
-    struct compaction c = {segment, .reading = PATIENT_READING, .scratch = ARENA(SIZE_MAX)};
+    struct compaction c = {segment, .reads = BLOCKING_READS, .scratch = ARENA(SIZE_MAX)};
     TRY(segment_new(&c.new));
     c.content.segment = c.new;
     enum status status = compact(&c, views, stays);
-    reading_end(&c.reading);
+    read_context_end(&c.reads);
     arena_free(&c.scratch);
     buffer_free(&c.content.pending);
     if (status == OK)

@@ -9,7 +9,7 @@ struct pull {
     struct document_sink sink;
     struct pull_plan *plan;
     struct dialect dialect;
-    struct draft *draft;
+    struct segment_builder *builder;
     struct xml_reader *reader;
     uint64_t documents, bytes; /* in the draft */
     uint64_t document_bytes;
@@ -17,9 +17,9 @@ struct pull {
     struct reused_segment *reused;
     size_t reused_count, next_reused;
 
-    /* With an onlooker, every document is delivered, and those of reused segments are not drafted.
+    /* With a tee, every document is delivered, and those of reused segments are not drafted.
      */
-    struct onlooker *onlooker; /* the plan's, until it leaves */
+    struct parse_tee *tee; /* the plan's, until it leaves */
     bool building;
     size_t delivered;
     struct xml_handler both, *drafting, *looking; /* the last two are NULL unless they take part */
@@ -33,31 +33,31 @@ static struct pull *from_sink(struct document_sink *sink)
 
 static enum status check_wanted(const struct pull *pull)
 {
-    return pull->building || pull->onlooker ? OK : fail(ERR_CANCELLED, "the pull is not needed");
+    return pull->building || pull->tee ? OK : fail(ERR_CANCELLED, "the pull is not needed");
 }
 
 static void drop_build(struct pull *pull, enum status why)
 {
     if (!pull->building)
         return;
-    draft_free(pull->draft);
-    pull->draft = NULL;
+    segment_builder_free(pull->builder);
+    pull->builder = NULL;
     pull->drafting = NULL;
     pull->building = false;
     pull->sink.progress = &pull->own_progress;
-    pull->plan->onlooker->lose_build(pull->plan->onlooker, why);
+    pull->plan->tee->lose_build(pull->plan->tee, why);
 }
 
-void onlooker_drop_build(struct onlooker *onlooker)
+void parse_tee_drop_build(struct parse_tee *tee)
 {
-    drop_build(onlooker->pull, ERR_CANCELLED);
+    drop_build(tee->pull, ERR_CANCELLED);
 }
 
 /* These two take the outcome of one party's step, and say whether the pull goes on. */
 
 static enum status after_building(struct pull *pull, enum status status)
 {
-    if (status == OK || !pull->plan->onlooker)
+    if (status == OK || !pull->plan->tee)
         return status;
     drop_build(pull, status);
     return check_wanted(pull);
@@ -67,8 +67,8 @@ static enum status after_looking(struct pull *pull, enum status status)
 {
     if (status == OK)
         return OK;
-    pull->onlooker->leave(pull->onlooker, status);
-    pull->onlooker = NULL;
+    pull->tee->leave(pull->tee, status);
+    pull->tee = NULL;
     pull->looking = NULL;
     return check_wanted(pull);
 }
@@ -108,20 +108,20 @@ static enum status tell_instruction(struct xml_handler *self, struct span target
 static enum status finish_segment(struct pull *pull)
 {
     struct segment *segment;
-    TRY(draft_finish(pull->draft, &segment));
-    draft_free(pull->draft);
-    pull->draft = NULL;
+    TRY(segment_builder_finish(pull->builder, &segment));
+    segment_builder_free(pull->builder);
+    pull->builder = NULL;
     pull->documents = pull->bytes = 0;
     return pull->plan->take(pull->plan, segment);
 }
 
-static enum status on_choose(struct document_sink *sink, const struct stamp *stamps, size_t count,
-                             bool *wanted)
+static enum status on_choose(struct document_sink *sink, const struct document_digest *digests,
+                             size_t count, bool *wanted)
 {
     struct pull *pull = from_sink(sink);
-    TRY(reuse_find(pull->plan->earlier, stamps, count, &pull->reused, &pull->reused_count));
+    TRY(reuse_find(pull->plan->base, digests, count, &pull->reused, &pull->reused_count));
     memset(wanted, true, count);
-    for (size_t i = 0; i < pull->reused_count && !pull->onlooker; i++)
+    for (size_t i = 0; i < pull->reused_count && !pull->tee; i++)
         memset(wanted + pull->reused[i].position, false, pull->reused[i].segment->document_count);
     return OK;
 }
@@ -132,7 +132,7 @@ static enum status catch_up(struct pull *pull)
     while (pull->next_reused < pull->reused_count &&
            pull->reused[pull->next_reused].position == pull->position) {
         struct segment *segment = pull->reused[pull->next_reused++].segment;
-        if (pull->draft)
+        if (pull->builder)
             TRY(finish_segment(pull));
         TRY(snapshot_add_segment(pull->plan->snapshot, segment_retain(segment)));
         pull->position += segment->document_count;
@@ -141,7 +141,7 @@ static enum status catch_up(struct pull *pull)
     return OK;
 }
 
-/* A document that takes in another of the source changes with that one, which no stamp shows. */
+/* A document that takes in another of the source changes with that one, which no digest shows. */
 static bool includes_a_document(const struct xml_reader *reader)
 {
     const struct dictionary *names = xml_reader_companions(reader);
@@ -153,9 +153,9 @@ static bool includes_a_document(const struct xml_reader *reader)
 
 static enum status start_build(struct pull *pull)
 {
-    if (pull->plan->settle)
-        TRY(pull->plan->settle(pull->plan));
-    if (!pull->plan->earlier)
+    if (pull->plan->resolve_views)
+        TRY(pull->plan->resolve_views(pull->plan));
+    if (!pull->plan->base)
         pull->reused_count = 0;
     return catch_up(pull);
 }
@@ -163,10 +163,10 @@ static enum status start_build(struct pull *pull)
 static enum status on_start(struct document_sink *sink, struct dialect dialect)
 {
     struct pull *pull = from_sink(sink);
-    struct onlooker *onlooker = pull->onlooker;
+    struct parse_tee *tee = pull->tee;
     uint64_t size = sink->progress->total;
     pull->dialect = dialect;
-    pull->building = !onlooker || onlooker->start(onlooker, sink->foreseen, size);
+    pull->building = !tee || tee->start(tee, sink->expected_token, size);
     if (!pull->building)
         return OK;
     sink->progress = pull->build_progress;
@@ -178,33 +178,34 @@ static enum status begin_drafting(struct pull *pull, struct span path)
 {
     if (pull->documents >= SEGMENT_DOCUMENTS || pull->bytes >= SEGMENT_BYTES)
         TRY(finish_segment(pull));
-    if (!pull->draft)
-        TRY(draft_new(pull->plan->views, pull->plan->view_count, pull->dialect, &pull->draft));
+    if (!pull->builder)
+        TRY(segment_builder_new(pull->plan->views, pull->plan->view_count, pull->dialect,
+                                &pull->builder));
     pull->document_bytes = 0;
-    return draft_begin_document(pull->draft, path, &pull->drafting);
+    return segment_builder_begin_document(pull->builder, path, &pull->drafting);
 }
 
 static enum status on_begin(struct document_sink *sink, const struct xml_origin *origin)
 {
     struct pull *pull = from_sink(sink);
-    if (!pull->plan->onlooker) {
+    if (!pull->plan->tee) {
         TRY(begin_drafting(pull, origin->path));
         return xml_reader_open(origin, pull->drafting, &pull->reader);
     }
     if (pull->building && pull->delivered++ == pull->position)
         TRY(after_building(pull, begin_drafting(pull, origin->path)));
-    if (pull->onlooker)
-        TRY(after_looking(pull, pull->onlooker->begin(pull->onlooker, &pull->looking)));
+    if (pull->tee)
+        TRY(after_looking(pull, pull->tee->begin(pull->tee, &pull->looking)));
     return xml_reader_open(origin, &pull->both, &pull->reader);
 }
 
 static enum status tell_pause(struct pull *pull, size_t size)
 {
-    struct onlooker *onlooker = pull->plan->onlooker;
-    if (!onlooker)
+    struct parse_tee *tee = pull->plan->tee;
+    if (!tee)
         return OK;
     TRY(check_wanted(pull));
-    return onlooker->pause(onlooker, size);
+    return tee->pause(tee, size);
 }
 
 static enum status on_idle(struct document_sink *sink)
@@ -220,11 +221,11 @@ static enum status on_bytes(struct document_sink *sink, struct span bytes)
     return xml_reader_feed(pull->reader, bytes);
 }
 
-static enum status end_drafting(struct pull *pull, struct stamp stamp)
+static enum status end_drafting(struct pull *pull, struct document_digest digest)
 {
     uint32_t nodes;
     pull->drafting = NULL;
-    TRY(draft_end_document(pull->draft, pull->document_bytes, stamp, &nodes));
+    TRY(segment_builder_end_document(pull->builder, pull->document_bytes, digest, &nodes));
     pull->sink.nodes += nodes;
     pull->documents++;
     pull->bytes += pull->document_bytes;
@@ -236,12 +237,13 @@ static enum status on_end(struct document_sink *sink)
 {
     struct pull *pull = from_sink(sink);
     TRY(xml_reader_finish(pull->reader));
-    struct stamp stamp = includes_a_document(pull->reader) ? (struct stamp){0} : sink->stamp;
+    struct document_digest digest =
+        includes_a_document(pull->reader) ? (struct document_digest){0} : sink->digest;
     xml_reader_close(pull->reader);
     pull->reader = NULL;
-    if (pull->onlooker)
-        TRY(after_looking(pull, pull->onlooker->end(pull->onlooker)));
-    return pull->drafting ? after_building(pull, end_drafting(pull, stamp)) : OK;
+    if (pull->tee)
+        TRY(after_looking(pull, pull->tee->end(pull->tee)));
+    return pull->drafting ? after_building(pull, end_drafting(pull, digest)) : OK;
 }
 
 static enum status finish_build(struct pull *pull, struct span token)
@@ -252,41 +254,42 @@ static enum status finish_build(struct pull *pull, struct span token)
     snapshot->dialect = pull->dialect;
     snapshot->token = token;
     TRY(arena_keep(&snapshot->arena, &snapshot->token));
-    if (pull->draft)
+    if (pull->builder)
         TRY(finish_segment(pull));
     pull->plan->fulfilled = true;
     return OK;
 }
 
-static enum status run(struct pull *pull, struct source *source, struct buffer *token)
+static enum status run(struct pull *pull, struct source_reader *source, struct buffer *token)
 {
-    struct onlooker *onlooker = pull->onlooker;
-    if (onlooker) {
-        onlooker->pull = pull;
-        pull->sink.held = onlooker->held;
+    struct parse_tee *tee = pull->tee;
+    if (tee) {
+        tee->pull = pull;
+        pull->sink.if_none_match = tee->if_none_match;
         pull->sink.idle = on_idle;
         pull->sink.progress = &pull->own_progress;
     }
     TRY(source->pull(source, &pull->sink, token));
     TRY(buffer_status(token));
-    if (onlooker)
-        onlooker->finish(onlooker, buffer_span(token));
+    if (tee)
+        tee->finish(tee, buffer_span(token));
     return pull->building ? after_building(pull, finish_build(pull, buffer_span(token))) : OK;
 }
 
-enum status pull_segments(struct source *source, struct pull_plan *plan, struct progress *progress)
+enum status pull_segments(struct source_reader *source, struct pull_plan *plan,
+                          struct progress *progress)
 {
     struct pull pull = {{on_start, on_begin, on_bytes, on_end, .progress = progress},
                         .plan = plan,
-                        .onlooker = plan->onlooker,
+                        .tee = plan->tee,
                         .both = {tell_start, tell_end, tell_text, tell_comment, tell_instruction},
                         .build_progress = progress};
-    pull.sink.choose = plan->earlier ? on_choose : NULL;
+    pull.sink.choose = plan->base ? on_choose : NULL;
     struct buffer token = {0};
     enum status status = run(&pull, source, &token);
     buffer_free(&token);
     xml_reader_close(pull.reader);
-    draft_free(pull.draft);
+    segment_builder_free(pull.builder);
     free(pull.reused);
     return status;
 }

@@ -7,19 +7,19 @@
 #include "views/source/source.h"
 
 struct pull_plan {
-    const struct view *views;
+    const struct compiled_view *views;
     size_t view_count;
     /* Takes each segment's reference, even on failure. */
     enum status (*take)(struct pull_plan *self, struct segment *drafted);
     struct snapshot *snapshot; /* gets the token and the dialect */
     /* Optional: sets the views and the snapshot, when the source is about to deliver. It may clear
-     * `earlier`. */
-    enum status (*settle)(struct pull_plan *self);
+     * `base`. */
+    enum status (*resolve_views)(struct pull_plan *self);
     /* Optional: a snapshot with the same views. Its unchanged segments go into the new one. */
-    const struct snapshot *earlier;
-    struct onlooker *onlooker; /* optional */
-    bool fulfilled;            /* set by the pull; only an onlooker's can succeed without that */
+    const struct snapshot *base;
+    struct parse_tee *tee; /* optional */
+    bool fulfilled;        /* set by the pull; only a tee's can succeed without that */
 };
 
-MUST_USE enum status pull_segments(struct source *source, struct pull_plan *plan,
+MUST_USE enum status pull_segments(struct source_reader *source, struct pull_plan *plan,
                                    struct progress *progress);

@@ -2,11 +2,12 @@
 
 #include "base/memory.h"
 
-static bool stands_at(const struct segment *segment, const struct stamp *stamps, size_t left)
+static bool stands_at(const struct segment *segment, const struct document_digest *digests,
+                      size_t left)
 {
     bool same = segment->document_count <= left;
     for (uint32_t i = 0; same && i < segment->document_count; i++)
-        same = stamps_match(&segment->documents[i].stamp, &stamps[i]);
+        same = digests_match(&segment->documents[i].digest, &digests[i]);
     return same;
 }
 
@@ -38,24 +39,24 @@ static size_t drop_fragments(struct reused_segment *reused, size_t count, size_t
     return kept;
 }
 
-enum status reuse_find(const struct snapshot *earlier, const struct stamp *stamps, size_t count,
-                       struct reused_segment **out, size_t *out_count)
+enum status reuse_find(const struct snapshot *base, const struct document_digest *digests,
+                       size_t count, struct reused_segment **out, size_t *out_count)
 {
-    struct dictionary first_stamps = {0};
-    struct segment **unused = NEW_ARRAY(struct segment *, earlier->segment_count);
-    *out = NEW_ARRAY(struct reused_segment, earlier->segment_count);
+    struct dictionary first_digests = {0};
+    struct segment **unused = NEW_ARRAY(struct segment *, base->segment_count);
+    *out = NEW_ARRAY(struct reused_segment, base->segment_count);
     enum status status = unused && *out ? OK : ERR_MEMORY;
-    for (size_t i = 0; status == OK && i < earlier->segment_count; i++) {
+    for (size_t i = 0; status == OK && i < base->segment_count; i++) {
         uint32_t id;
-        struct segment *segment = earlier->segments[i];
-        status = dictionary_add(&first_stamps, stamp_span(&segment->documents->stamp), &id);
+        struct segment *segment = base->segments[i];
+        status = dictionary_add(&first_digests, digest_span(&segment->documents->digest), &id);
         if (status == OK)
             unused[id] = segment;
     }
     size_t found = 0;
     for (size_t at = 0; status == OK && at < count;) {
-        uint32_t id = dictionary_find(&first_stamps, stamp_span(&stamps[at]));
-        if (id == NO_ID || !unused[id] || !stands_at(unused[id], stamps + at, count - at)) {
+        uint32_t id = dictionary_find(&first_digests, digest_span(&digests[at]));
+        if (id == NO_ID || !unused[id] || !stands_at(unused[id], digests + at, count - at)) {
             at++;
             continue;
         }
@@ -64,7 +65,7 @@ enum status reuse_find(const struct snapshot *earlier, const struct stamp *stamp
         unused[id] = NULL;
     }
     *out_count = drop_fragments(*out, found, count);
-    dictionary_free(&first_stamps);
+    dictionary_free(&first_digests);
     free(unused);
     return status;
 }

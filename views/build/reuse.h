@@ -14,5 +14,5 @@ struct reused_segment {
 };
 
 /* By position. `*out` is the caller's to free, even after a failure. */
-MUST_USE enum status reuse_find(const struct snapshot *earlier, const struct stamp *stamps,
+MUST_USE enum status reuse_find(const struct snapshot *base, const struct document_digest *digests,
                                 size_t count, struct reused_segment **out, size_t *out_count);

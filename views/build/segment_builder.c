@@ -11,7 +11,7 @@ enum { LONGEST_NUMBER = 64 };
 
 struct drafted_node {
     uint32_t begin, end, parent, path_class;
-    struct place place;
+    struct content_range range;
 };
 
 struct drafted_list {
@@ -32,7 +32,7 @@ struct recent_text {
     uint64_t total;
 };
 
-struct draft {
+struct segment_builder {
     struct xml_handler handler;
     struct dialect dialect;
     struct segment *segment;
@@ -51,59 +51,59 @@ struct draft {
 
 static const struct xml_start nameless;
 
-static struct draft *from_handler(struct xml_handler *handler)
+static struct segment_builder *from_handler(struct xml_handler *handler)
 {
-    return CONTAINER_OF(handler, struct draft, handler);
+    return CONTAINER_OF(handler, struct segment_builder, handler);
 }
 
-static struct growing_class *innermost_class(const struct draft *draft)
+static struct growing_class *innermost_class(const struct segment_builder *builder)
 {
-    return &draft->summary.classes[draft->stack[draft->depth - 1].path_class];
+    return &builder->summary.classes[builder->stack[builder->depth - 1].path_class];
 }
 
 /* ---- Nodes ---- */
 
-static enum status list_node(struct draft *draft, uint32_t label, uint32_t parent,
+static enum status list_node(struct segment_builder *builder, uint32_t label, uint32_t parent,
                              struct open_node *node)
 {
-    if (label >= draft->list_count) {
-        TRY(RESERVE(draft->lists, draft->list_capacity, (size_t)label + 1));
-        while (draft->list_count <= label)
-            draft->lists[draft->list_count++] = (struct drafted_list){0};
+    if (label >= builder->list_count) {
+        TRY(RESERVE(builder->lists, builder->list_capacity, (size_t)label + 1));
+        while (builder->list_count <= label)
+            builder->lists[builder->list_count++] = (struct drafted_list){0};
     }
-    struct drafted_list *list = &draft->lists[label];
+    struct drafted_list *list = &builder->lists[label];
     TRY(RESERVE(list->nodes, list->capacity, list->count + 1));
     node->position = list->count++;
     list->nodes[node->position] = (struct drafted_node){
         .begin = node->begin,
         .parent = parent,
         .path_class = node->path_class,
-        .place.offset = content_offset(&draft->content),
+        .range.offset = content_offset(&builder->content),
     };
     return OK;
 }
 
-static enum status open_node(struct draft *draft, uint32_t path_class)
+static enum status open_node(struct segment_builder *builder, uint32_t path_class)
 {
-    if (draft->segment->node_count == NO_NODE - 1)
+    if (builder->segment->node_count == NO_NODE - 1)
         return fail(ERR_LIMIT, "a document has more than two billion nodes");
-    struct growing_class *class = &draft->summary.classes[path_class];
-    struct open_node node = {draft->segment->node_count++, path_class,
-                             .text_start = draft->recent.total};
-    uint32_t parent = draft->depth ? draft->stack[draft->depth - 1].begin : NO_NODE;
+    struct growing_class *class = &builder->summary.classes[path_class];
+    struct open_node node = {builder->segment->node_count++, path_class,
+                             .text_start = builder->recent.total};
+    uint32_t parent = builder->depth ? builder->stack[builder->depth - 1].begin : NO_NODE;
     class->facts.repeats |= class->facts.total++ && class->last_parent == parent;
     class->last_parent = parent;
     if (class->listed)
-        TRY(list_node(draft, class->facts.label, parent, &node));
-    TRY(RESERVE(draft->stack, draft->stack_capacity, draft->depth + 1));
-    draft->stack[draft->depth++] = node;
+        TRY(list_node(builder, class->facts.label, parent, &node));
+    TRY(RESERVE(builder->stack, builder->stack_capacity, builder->depth + 1));
+    builder->stack[builder->depth++] = node;
     return OK;
 }
 
 /* The value's bytes are needed only if it is short. */
-static void close_node(struct draft *draft, struct span value)
+static void close_node(struct segment_builder *builder, struct span value)
 {
-    struct growing_class *class = innermost_class(draft);
+    struct growing_class *class = innermost_class(builder);
     struct path_class *facts = &class->facts;
     double number;
     if (value.size > facts->longest_value)
@@ -111,13 +111,13 @@ static void close_node(struct draft *draft, struct span value)
     facts->plain_numbers =
         facts->plain_numbers && value.size <= LONGEST_NUMBER && number_parse_plain(value, &number);
     facts->exponents |= value.size <= LONGEST_NUMBER && number_has_exponent(value);
-    draft->depth--;
+    builder->depth--;
     if (!class->listed)
         return;
     struct drafted_node *node =
-        &draft->lists[facts->label].nodes[draft->stack[draft->depth].position];
-    node->end = draft->segment->node_count - 1;
-    node->place.size = class->kept ? content_offset(&draft->content) - node->place.offset : 0;
+        &builder->lists[facts->label].nodes[builder->stack[builder->depth].position];
+    node->end = builder->segment->node_count - 1;
+    node->range.size = class->kept ? content_offset(&builder->content) - node->range.offset : 0;
 }
 
 static void remember_text(struct recent_text *recent, struct span piece)
@@ -136,115 +136,117 @@ static void remember_text(struct recent_text *recent, struct span piece)
 }
 
 /* Closes a node whose value is the text inside it. */
-static void close_container(struct draft *draft)
+static void close_container(struct segment_builder *builder)
 {
-    const struct recent_text *recent = &draft->recent;
-    uint64_t size = recent->total - draft->stack[draft->depth - 1].text_start;
-    close_node(draft, (struct span){
-                          size <= recent->size ? recent->bytes + recent->size - size : NULL, size});
+    const struct recent_text *recent = &builder->recent;
+    uint64_t size = recent->total - builder->stack[builder->depth - 1].text_start;
+    close_node(
+        builder,
+        (struct span){size <= recent->size ? recent->bytes + recent->size - size : NULL, size});
 }
 
-static void end_text(struct draft *draft)
+static void end_text(struct segment_builder *builder)
 {
-    if (draft->in_text)
-        close_container(draft);
-    draft->in_text = false;
+    if (builder->in_text)
+        close_container(builder);
+    builder->in_text = false;
 }
 
-static enum status make_way_for_child(struct draft *draft)
+static enum status make_way_for_child(struct segment_builder *builder)
 {
-    end_text(draft);
-    if (draft->in_start_tag)
-        buffer_push(&draft->content.pending, '>');
-    draft->in_start_tag = false;
-    draft->document_children += draft->depth == 1;
-    return content_may_cut(&draft->content);
+    end_text(builder);
+    if (builder->in_start_tag)
+        buffer_push(&builder->content.pending, '>');
+    builder->in_start_tag = false;
+    builder->document_children += builder->depth == 1;
+    return content_may_cut(&builder->content);
 }
 
-static enum status open_named(struct draft *draft, enum node_kind kind,
+static enum status open_named(struct segment_builder *builder, enum node_kind kind,
                               const struct xml_start *name)
 {
     uint32_t path_class;
-    TRY(summary_find(&draft->summary, draft->stack[draft->depth - 1].path_class, kind, name,
+    TRY(summary_find(&builder->summary, builder->stack[builder->depth - 1].path_class, kind, name,
                      &path_class));
-    return open_node(draft, path_class);
+    return open_node(builder, path_class);
 }
 
 /* ---- Events ---- */
 
-static enum status add_attribute(struct draft *draft, const struct xml_attribute *attribute)
+static enum status add_attribute(struct segment_builder *builder,
+                                 const struct xml_attribute *attribute)
 {
-    struct buffer *out = &draft->content.pending;
-    if (draft->in_start_tag)
+    struct buffer *out = &builder->content.pending;
+    if (builder->in_start_tag)
         buffer_push(out, ' ');
-    TRY(open_named(draft, NODE_ATTRIBUTE,
+    TRY(open_named(builder, NODE_ATTRIBUTE,
                    &(struct xml_start){.joined_name = attribute->joined_name}));
-    if (innermost_class(draft)->kept) {
-        buffer_append(out, innermost_class(draft)->opening);
+    if (innermost_class(builder)->kept) {
+        buffer_append(out, innermost_class(builder)->opening);
         markup_escape_attribute(out, attribute->value);
         buffer_push(out, '"');
     }
-    close_node(draft, attribute->value);
+    close_node(builder, attribute->value);
     return OK;
 }
 
 static enum status on_start(struct xml_handler *handler, const struct xml_start *element)
 {
-    struct draft *draft = from_handler(handler);
-    TRY(make_way_for_child(draft));
-    TRY(open_named(draft, NODE_ELEMENT, element));
-    draft->in_start_tag = innermost_class(draft)->kept;
-    buffer_append(&draft->content.pending, innermost_class(draft)->opening);
+    struct segment_builder *builder = from_handler(handler);
+    TRY(make_way_for_child(builder));
+    TRY(open_named(builder, NODE_ELEMENT, element));
+    builder->in_start_tag = innermost_class(builder)->kept;
+    buffer_append(&builder->content.pending, innermost_class(builder)->opening);
     for (size_t i = 0; i < element->attribute_count; i++)
-        TRY(add_attribute(draft, &element->attributes[i]));
+        TRY(add_attribute(builder, &element->attributes[i]));
     return OK;
 }
 
 static enum status on_end(struct xml_handler *handler)
 {
-    struct draft *draft = from_handler(handler);
-    end_text(draft);
-    buffer_append(&draft->content.pending,
-                  draft->in_start_tag ? SPAN("/>") : innermost_class(draft)->closing);
-    draft->in_start_tag = false;
-    close_container(draft);
+    struct segment_builder *builder = from_handler(handler);
+    end_text(builder);
+    buffer_append(&builder->content.pending,
+                  builder->in_start_tag ? SPAN("/>") : innermost_class(builder)->closing);
+    builder->in_start_tag = false;
+    close_container(builder);
     return OK;
 }
 
-static enum status open_text(struct draft *draft)
+static enum status open_text(struct segment_builder *builder)
 {
-    TRY(make_way_for_child(draft));
-    draft->in_text = true;
-    if (innermost_class(draft)->text_class != NO_ID)
-        return open_node(draft, innermost_class(draft)->text_class);
-    TRY(open_named(draft, NODE_TEXT, &nameless));
-    uint32_t path_class = draft->stack[draft->depth - 1].path_class;
-    draft->summary.classes[innermost_class(draft)->facts.parent].text_class = path_class;
+    TRY(make_way_for_child(builder));
+    builder->in_text = true;
+    if (innermost_class(builder)->text_class != NO_ID)
+        return open_node(builder, innermost_class(builder)->text_class);
+    TRY(open_named(builder, NODE_TEXT, &nameless));
+    uint32_t path_class = builder->stack[builder->depth - 1].path_class;
+    builder->summary.classes[innermost_class(builder)->facts.parent].text_class = path_class;
     return OK;
 }
 
 static enum status on_text(struct xml_handler *handler, struct span piece)
 {
-    struct draft *draft = from_handler(handler);
-    if (!draft->in_text)
-        TRY(open_text(draft));
-    remember_text(&draft->recent, piece);
-    if (!innermost_class(draft)->kept)
+    struct segment_builder *builder = from_handler(handler);
+    if (!builder->in_text)
+        TRY(open_text(builder));
+    remember_text(&builder->recent, piece);
+    if (!innermost_class(builder)->kept)
         return OK;
-    TRY(content_may_cut(&draft->content));
-    markup_escape_text(&draft->content.pending, piece);
+    TRY(content_may_cut(&builder->content));
+    markup_escape_text(&builder->content.pending, piece);
     return OK;
 }
 
-static enum status add_remark(struct draft *draft, enum node_kind kind, struct span target,
-                              struct span value)
+static enum status add_remark(struct segment_builder *builder, enum node_kind kind,
+                              struct span target, struct span value)
 {
-    TRY(make_way_for_child(draft));
-    TRY(open_named(draft, kind, &(struct xml_start){.joined_name = target}));
-    if (innermost_class(draft)->kept)
-        markup_remark(&draft->content.pending, target, value,
-                      draft->dialect.basex && draft->dialect.basex < 12);
-    close_node(draft, value);
+    TRY(make_way_for_child(builder));
+    TRY(open_named(builder, kind, &(struct xml_start){.joined_name = target}));
+    if (innermost_class(builder)->kept)
+        markup_remark(&builder->content.pending, target, value,
+                      builder->dialect.basex && builder->dialect.basex < 12);
+    close_node(builder, value);
     return OK;
 }
 
@@ -260,92 +262,93 @@ static enum status on_instruction(struct xml_handler *handler, struct span targe
 
 /* ---- Documents and the segment ---- */
 
-enum status draft_new(const struct view *views, size_t count, struct dialect dialect,
-                      struct draft **out)
+enum status segment_builder_new(const struct compiled_view *views, size_t count,
+                                struct dialect dialect, struct segment_builder **out)
 {
-    struct draft *draft = NEW(struct draft);
-    if (!draft || segment_new(&draft->segment) != OK) {
-        free(draft);
+    struct segment_builder *builder = NEW(struct segment_builder);
+    if (!builder || segment_new(&builder->segment) != OK) {
+        free(builder);
         return ERR_MEMORY;
     }
-    draft->handler = (struct xml_handler){on_start, on_end, on_text, on_comment, on_instruction};
-    draft->dialect = dialect;
-    draft->summary = (struct summary){draft->segment, views, .view_count = count};
-    draft->content.segment = draft->segment;
-    *out = draft;
+    builder->handler = (struct xml_handler){on_start, on_end, on_text, on_comment, on_instruction};
+    builder->dialect = dialect;
+    builder->summary = (struct summary){builder->segment, views, .view_count = count};
+    builder->content.segment = builder->segment;
+    *out = builder;
     return OK;
 }
 
-enum status draft_begin_document(struct draft *draft, struct span path,
-                                 struct xml_handler **handler)
+enum status segment_builder_begin_document(struct segment_builder *builder, struct span path,
+                                           struct xml_handler **handler)
 {
-    struct segment *segment = draft->segment;
+    struct segment *segment = builder->segment;
     uint32_t path_class;
-    TRY(ARENA_RESERVE(&segment->arena, segment->documents, draft->document_capacity,
+    TRY(ARENA_RESERVE(&segment->arena, segment->documents, builder->document_capacity,
                       (size_t)segment->document_count + 1));
     TRY(arena_keep(&segment->arena, &path));
     segment->documents[segment->document_count++] = (struct document){.path = path};
-    TRY(summary_find(&draft->summary, NO_NODE, NODE_DOCUMENT, &nameless, &path_class));
-    draft->document_children = 0;
-    *handler = &draft->handler;
-    return open_node(draft, path_class);
+    TRY(summary_find(&builder->summary, NO_NODE, NODE_DOCUMENT, &nameless, &path_class));
+    builder->document_children = 0;
+    *handler = &builder->handler;
+    return open_node(builder, path_class);
 }
 
-enum status draft_end_document(struct draft *draft, uint64_t source_bytes, struct stamp stamp,
-                               uint32_t *node_count)
+enum status segment_builder_end_document(struct segment_builder *builder, uint64_t source_bytes,
+                                         struct document_digest digest, uint32_t *node_count)
 {
-    struct document *document = &draft->segment->documents[draft->segment->document_count - 1];
+    struct document *document = &builder->segment->documents[builder->segment->document_count - 1];
     document->source_bytes = source_bytes;
-    document->stamp = stamp;
-    document->only_element_child = draft->document_children == 1;
-    *node_count = draft->segment->node_count - draft->stack[0].begin;
-    close_container(draft);
-    return buffer_status(&draft->content.pending);
+    document->digest = digest;
+    document->only_element_child = builder->document_children == 1;
+    *node_count = builder->segment->node_count - builder->stack[0].begin;
+    close_container(builder);
+    return buffer_status(&builder->content.pending);
 }
 
-static enum status put_list(struct draft *draft, uint32_t label, const uint32_t *class_numbers)
+static enum status put_list(struct segment_builder *builder, uint32_t label,
+                            const uint32_t *class_numbers)
 {
-    struct drafted_list *drafted = &draft->lists[label];
+    struct drafted_list *drafted = &builder->lists[label];
     struct node_list *list = list_new(drafted->count, false);
-    struct place *places = memory_allocate(drafted->count, sizeof *places);
-    for (; list && places && list->count < drafted->count; list->count++) {
+    struct content_range *ranges = memory_allocate(drafted->count, sizeof *ranges);
+    for (; list && ranges && list->count < drafted->count; list->count++) {
         const struct drafted_node *node = &drafted->nodes[list->count];
         list->begin[list->count] = node->begin;
         list->end[list->count] = node->end;
         list->parent[list->count] = node->parent;
         list->path_class[list->count] = class_numbers[node->path_class];
-        places[list->count] = node->place;
+        ranges[list->count] = node->range;
     }
     free(drafted->nodes);
     *drafted = (struct drafted_list){0};
-    return segment_put_list(draft->segment, label, list, places);
+    return segment_put_list(builder->segment, label, list, ranges);
 }
 
-enum status draft_finish(struct draft *draft, struct segment **out)
+enum status segment_builder_finish(struct segment_builder *builder, struct segment **out)
 {
     uint32_t *class_numbers = NULL;
-    TRY(content_cut(&draft->content));
-    enum status status = summary_finish(&draft->summary, &class_numbers);
-    for (uint32_t label = 0; status == OK && label < draft->list_count; label++)
-        if (draft->lists[label].count)
-            status = put_list(draft, label, class_numbers);
+    TRY(content_cut(&builder->content));
+    enum status status = summary_finish(&builder->summary, &class_numbers);
+    for (uint32_t label = 0; status == OK && label < builder->list_count; label++)
+        if (builder->lists[label].count)
+            status = put_list(builder, label, class_numbers);
     free(class_numbers);
     TRY(status);
-    TRY(segment_seal(draft->segment));
-    *out = segment_retain(draft->segment);
+    TRY(segment_seal(builder->segment));
+    *out = segment_retain(builder->segment);
     return OK;
 }
 
-void draft_free(struct draft *draft)
+void segment_builder_free(struct segment_builder *builder)
 {
-    if (!draft)
+    if (!builder)
         return;
-    for (size_t i = 0; i < draft->list_count; i++)
-        free(draft->lists[i].nodes);
-    free(draft->lists);
-    free(draft->stack);
-    buffer_free(&draft->content.pending);
-    summary_free(&draft->summary);
-    segment_release(draft->segment);
-    free(draft);
+    for (size_t i = 0; i < builder->list_count; i++)
+        free(builder->lists[i].nodes);
+    free(builder->lists);
+    free(builder->stack);
+    buffer_free(&builder->content.pending);
+    summary_free(&builder->summary);
+    segment_release(builder->segment);
+    free(builder);
 }

@@ -7,18 +7,20 @@
 #include "storage/dialect.h"
 #include "storage/segment.h"
 
-struct draft;
+struct segment_builder;
 
 /* The views must outlast the draft. */
-MUST_USE enum status draft_new(const struct view *views, size_t count, struct dialect dialect,
-                               struct draft **out);
+MUST_USE enum status segment_builder_new(const struct compiled_view *views, size_t count,
+                                         struct dialect dialect, struct segment_builder **out);
 /* Accepts NULL. */
-void draft_free(struct draft *draft);
+void segment_builder_free(struct segment_builder *builder);
 
 /* The handler takes the document's events. */
-MUST_USE enum status draft_begin_document(struct draft *draft, struct span path,
-                                          struct xml_handler **handler);
-MUST_USE enum status draft_end_document(struct draft *draft, uint64_t source_bytes,
-                                        struct stamp stamp, uint32_t *node_count);
+MUST_USE enum status segment_builder_begin_document(struct segment_builder *builder,
+                                                    struct span path, struct xml_handler **handler);
+MUST_USE enum status segment_builder_end_document(struct segment_builder *builder,
+                                                  uint64_t source_bytes,
+                                                  struct document_digest digest,
+                                                  uint32_t *node_count);
 /* After at least one document. The segment is sealed, and has no views yet. */
-MUST_USE enum status draft_finish(struct draft *draft, struct segment **out);
+MUST_USE enum status segment_builder_finish(struct segment_builder *builder, struct segment **out);

@@ -20,7 +20,7 @@ struct growing_class {
 /* Classes are numbered as they come, until summary_finish(). */
 struct summary {
     struct segment *segment; /* gets the labels, and holds the strings */
-    const struct view *views;
+    const struct compiled_view *views;
     size_t view_count;
     struct growing_class *classes;
     size_t class_capacity, label_capacity;

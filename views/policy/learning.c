@@ -17,7 +17,7 @@
 enum { RIPE_MISSES = 2, MOST_REST_DOUBLINGS = 6, TIME_PER_PULL_TIME = 10, COST_PER_PULL_TIME = 2 };
 enum { STRUCTURE_MARK = 's', CONTENT_MARK = 'c' };
 
-struct shape {
+struct miss_key {
     uint64_t hash;
     char *key;
     size_t size;
@@ -41,26 +41,26 @@ static uint64_t minus(uint64_t from, uint64_t taken)
     return from > taken ? from - taken : 0;
 }
 
-static void drop_misses(struct shape *shape)
+static void drop_misses(struct miss_key *miss_key)
 {
     for (size_t i = 0; i < LEARNER_SAMPLES; i++)
-        buffer_free(&shape->samples[i]);
-    shape->misses = shape->cost = shape->samples_taken = 0;
-    shape->benefit = 0;
-    shape->unsampled = false;
+        buffer_free(&miss_key->samples[i]);
+    miss_key->misses = miss_key->cost = miss_key->samples_taken = 0;
+    miss_key->benefit = 0;
+    miss_key->unsampled = false;
 }
 
-static void free_shape(struct shape *shape)
+static void free_miss_key(struct miss_key *miss_key)
 {
-    drop_misses(shape);
-    free(shape->key);
+    drop_misses(miss_key);
+    free(miss_key->key);
 }
 
 void learner_free(struct learner *learner)
 {
     for (size_t i = 0; i < learner->count; i++)
-        free_shape(&learner->shapes[i]);
-    free(learner->shapes);
+        free_miss_key(&learner->miss_keys[i]);
+    free(learner->miss_keys);
     *learner = (struct learner){0};
 }
 
@@ -71,60 +71,61 @@ void view_key_append(struct buffer *key, struct span xpath, bool structure_only)
     buffer_push(key, '\0');
 }
 
-bool view_keys_next(struct span *shape, struct span *key)
+bool view_keys_next(struct span *miss_key, struct span *key)
 {
-    if (!shape->size)
+    if (!miss_key->size)
         return false;
-    *key = (struct span){shape->data, strlen(shape->data) + 1};
-    *shape = span_after(*shape, key->size);
+    *key = (struct span){miss_key->data, strlen(miss_key->data) + 1};
+    *miss_key = span_after(*miss_key, key->size);
     return true;
 }
 
-static struct span key_of(const struct shape *shape)
+static struct span key_of(const struct miss_key *miss_key)
 {
-    return (struct span){shape->key, shape->size};
+    return (struct span){miss_key->key, miss_key->size};
 }
 
-static struct shape *least_valuable(struct learner *learner, uint64_t now)
+static struct miss_key *least_valuable(struct learner *learner, uint64_t now)
 {
-    struct shape *least = learner->shapes;
+    struct miss_key *least = learner->miss_keys;
     double lowest = INFINITY;
     for (size_t i = 0; i < learner->count; i++) {
-        struct shape *shape = &learner->shapes[i];
-        double benefit = faded(shape->benefit, shape->time, now);
+        struct miss_key *miss_key = &learner->miss_keys[i];
+        double benefit = faded(miss_key->benefit, miss_key->time, now);
         if (benefit < lowest) {
             lowest = benefit;
-            least = shape;
+            least = miss_key;
         }
     }
     return least;
 }
 
 /* NULL if there is none. */
-static struct shape *find_shape(struct learner *learner, struct span key)
+static struct miss_key *find_miss_key(struct learner *learner, struct span key)
 {
     uint64_t hash = XXH3_64bits(key.data, key.size);
     for (size_t i = 0; i < learner->count; i++) {
-        struct shape *shape = &learner->shapes[i];
-        if (shape->hash == hash && span_equal(key_of(shape), key))
-            return shape;
+        struct miss_key *miss_key = &learner->miss_keys[i];
+        if (miss_key->hash == hash && span_equal(key_of(miss_key), key))
+            return miss_key;
     }
     return NULL;
 }
 
-static enum status add_shape(struct learner *learner, struct span key, uint64_t now,
-                             struct shape **out)
+static enum status add_miss_key(struct learner *learner, struct span key, uint64_t now,
+                                struct miss_key **out)
 {
-    bool full = learner->count == LEARNER_MAX_SHAPES;
+    bool full = learner->count == LEARNER_MAX_MISS_KEYS;
     if (!full)
-        TRY(RESERVE(learner->shapes, learner->capacity, learner->count + 1));
+        TRY(RESERVE(learner->miss_keys, learner->capacity, learner->count + 1));
     char *copy = memory_string(key);
     if (!copy)
         return ERR_MEMORY;
-    *out = full ? least_valuable(learner, now) : &learner->shapes[learner->count++];
+    *out = full ? least_valuable(learner, now) : &learner->miss_keys[learner->count++];
     if (full)
-        free_shape(*out);
-    **out = (struct shape){.hash = XXH3_64bits(key.data, key.size), .key = copy, .size = key.size};
+        free_miss_key(*out);
+    **out =
+        (struct miss_key){.hash = XXH3_64bits(key.data, key.size), .key = copy, .size = key.size};
     return OK;
 }
 
@@ -133,51 +134,51 @@ static uint64_t debt_at(const struct learner *learner, uint64_t now)
     return minus(learner->debt, minus(now, learner->debt_time) / TIME_PER_PULL_TIME);
 }
 
-static void keep_sample(struct shape *shape, struct span sample)
+static void keep_sample(struct miss_key *miss_key, struct span sample)
 {
-    shape->unsampled |= sample.size == 0;
+    miss_key->unsampled |= sample.size == 0;
     for (size_t i = 0; i < LEARNER_SAMPLES; i++)
-        if (shape->unsampled || span_equal(buffer_span(&shape->samples[i]), sample))
+        if (miss_key->unsampled || span_equal(buffer_span(&miss_key->samples[i]), sample))
             return;
-    struct buffer *oldest = &shape->samples[shape->samples_taken++ % LEARNER_SAMPLES];
+    struct buffer *oldest = &miss_key->samples[miss_key->samples_taken++ % LEARNER_SAMPLES];
     buffer_clear(oldest);
     buffer_append(oldest, sample);
-    shape->unsampled = oldest->failed;
+    miss_key->unsampled = oldest->failed;
 }
 
 enum status learner_note_miss(struct learner *learner, struct span key, struct span sample,
                               uint64_t cost, uint64_t now)
 {
-    if (key.size > LEARNER_MAX_SHAPE_SIZE)
+    if (key.size > LEARNER_MAX_MISS_KEY_SIZE)
         return fail(ERR_LIMIT, "the query's shape is too large to be learned");
-    struct shape *shape = find_shape(learner, key);
-    if (!shape)
-        TRY(add_shape(learner, key, now, &shape));
-    keep_sample(shape, sample);
-    shape->misses++;
-    shape->cost += cost;
-    shape->benefit = faded(shape->benefit, shape->time, now) + (double)cost;
-    shape->time = now;
+    struct miss_key *miss_key = find_miss_key(learner, key);
+    if (!miss_key)
+        TRY(add_miss_key(learner, key, now, &miss_key));
+    keep_sample(miss_key, sample);
+    miss_key->misses++;
+    miss_key->cost += cost;
+    miss_key->benefit = faded(miss_key->benefit, miss_key->time, now) + (double)cost;
+    miss_key->time = now;
     learner->debt = minus(learner->debt, cost / COST_PER_PULL_TIME);
     return OK;
 }
 
-static bool is_waiting(const struct shape *shape, uint64_t now)
+static bool is_waiting(const struct miss_key *miss_key, uint64_t now)
 {
-    return shape->misses > 0 && shape->rest_until <= now;
+    return miss_key->misses > 0 && miss_key->rest_until <= now;
 }
 
-/* `missing` is the key of a shape whose miss has not been noted yet. */
+/* `missing` is the key of a miss key whose miss has not been noted yet. */
 static uint64_t next_pull(const struct learner *learner, struct span missing, uint64_t now)
 {
     bool repeated = false;
     uint64_t cost = 0;
     for (size_t i = 0; i < learner->count; i++) {
-        const struct shape *shape = &learner->shapes[i];
-        if (is_waiting(shape, now)) {
-            bool again = span_equal(key_of(shape), missing);
-            repeated |= shape->misses + again >= RIPE_MISSES;
-            cost += shape->cost;
+        const struct miss_key *miss_key = &learner->miss_keys[i];
+        if (is_waiting(miss_key, now)) {
+            bool again = span_equal(key_of(miss_key), missing);
+            repeated |= miss_key->misses + again >= RIPE_MISSES;
+            cost += miss_key->cost;
         }
     }
     if (!repeated && (cost < NOTABLE_COST || cost < learner->pull_time))
@@ -195,43 +196,44 @@ bool learner_is_due(const struct learner *learner, struct span key, uint64_t now
     return next_pull(learner, key, now) <= now;
 }
 
-static enum status copy_samples(const struct shape *shape, struct arena *arena,
-                                struct shape_samples *out)
+static enum status copy_samples(const struct miss_key *miss_key, struct arena *arena,
+                                struct miss_key_samples *out)
 {
-    *out = (struct shape_samples){.key = key_of(shape)};
-    size_t kept = shape->samples_taken < LEARNER_SAMPLES ? shape->samples_taken : LEARNER_SAMPLES;
-    for (; !shape->unsampled && out->count < kept; out->count++) {
-        out->samples[out->count] = buffer_span(&shape->samples[out->count]);
+    *out = (struct miss_key_samples){.key = key_of(miss_key)};
+    size_t kept =
+        miss_key->samples_taken < LEARNER_SAMPLES ? miss_key->samples_taken : LEARNER_SAMPLES;
+    for (; !miss_key->unsampled && out->count < kept; out->count++) {
+        out->samples[out->count] = buffer_span(&miss_key->samples[out->count]);
         TRY(arena_keep(arena, &out->samples[out->count]));
     }
     return arena_keep(arena, &out->key);
 }
 
 enum status learner_samples(const struct learner *learner, bool attempted, struct arena *arena,
-                            struct shape_samples **out, size_t *count)
+                            struct miss_key_samples **out, size_t *count)
 {
     *count = 0;
-    if (!(*out = ARENA_ARRAY(arena, struct shape_samples, learner->count + 1)))
+    if (!(*out = ARENA_ARRAY(arena, struct miss_key_samples, learner->count + 1)))
         return arena_failure(arena);
     for (size_t i = 0; i < learner->count; i++) {
-        const struct shape *shape = &learner->shapes[i];
-        if (attempted ? shape->attempted : shape->misses > 0)
-            TRY(copy_samples(shape, arena, &(*out)[(*count)++]));
+        const struct miss_key *miss_key = &learner->miss_keys[i];
+        if (attempted ? miss_key->attempted : miss_key->misses > 0)
+            TRY(copy_samples(miss_key, arena, &(*out)[(*count)++]));
     }
     return OK;
 }
 
 void learner_forget(struct learner *learner, struct span key)
 {
-    struct shape *shape = find_shape(learner, key);
-    if (shape) {
-        drop_misses(shape);
-        shape->attempted = false;
+    struct miss_key *miss_key = find_miss_key(learner, key);
+    if (miss_key) {
+        drop_misses(miss_key);
+        miss_key->attempted = false;
     }
 }
 
 struct proposing {
-    const struct dictionary *held;
+    const struct dictionary *existing;
     struct arena *arena;
     struct dictionary keys; /* numbers the proposals */
     struct proposal *proposals;
@@ -253,16 +255,17 @@ static enum status find_proposal(struct proposing *state, struct span key, struc
     return OK;
 }
 
-static enum status propose_shape(struct proposing *state, const struct shape *shape, uint64_t now)
+static enum status propose_miss_key(struct proposing *state, const struct miss_key *miss_key,
+                                    uint64_t now)
 {
-    for (struct span rest = key_of(shape), key; view_keys_next(&rest, &key);) {
-        if (dictionary_find(state->held, key) != NO_ID)
+    for (struct span rest = key_of(miss_key), key; view_keys_next(&rest, &key);) {
+        if (dictionary_find(state->existing, key) != NO_ID)
             continue;
         struct proposal *proposal;
         TRY(find_proposal(state, key, &proposal));
-        proposal->misses += shape->misses;
-        proposal->cost += shape->cost;
-        proposal->benefit += faded(shape->benefit, shape->time, now);
+        proposal->misses += miss_key->misses;
+        proposal->cost += miss_key->cost;
+        proposal->benefit += faded(miss_key->benefit, miss_key->time, now);
     }
     return OK;
 }
@@ -274,17 +277,18 @@ static int by_falling_benefit(const void *left, const void *right)
     return order ? order : strcmp(a->xpath, b->xpath);
 }
 
-enum status learner_propose(struct learner *learner, const struct dictionary *held, bool attempt,
-                            uint64_t now, struct arena *arena, struct proposal **out, size_t *count)
+enum status learner_propose(struct learner *learner, const struct dictionary *existing,
+                            bool attempt, uint64_t now, struct arena *arena, struct proposal **out,
+                            size_t *count)
 {
-    struct proposing state = {.held = held, .arena = arena};
+    struct proposing state = {.existing = existing, .arena = arena};
     enum status status = OK;
     for (size_t i = 0; i < learner->count && status == OK; i++) {
-        struct shape *shape = &learner->shapes[i];
+        struct miss_key *miss_key = &learner->miss_keys[i];
         if (attempt)
-            shape->attempted = is_waiting(shape, now);
-        if (attempt ? shape->attempted : shape->misses > 0)
-            status = propose_shape(&state, shape, now);
+            miss_key->attempted = is_waiting(miss_key, now);
+        if (attempt ? miss_key->attempted : miss_key->misses > 0)
+            status = propose_miss_key(&state, miss_key, now);
     }
     *out = state.proposals;
     *count = status == OK ? state.keys.count : 0;
@@ -294,27 +298,27 @@ enum status learner_propose(struct learner *learner, const struct dictionary *he
     return status;
 }
 
-static bool is_held(const struct shape *shape, const struct dictionary *held)
+static bool is_held(const struct miss_key *miss_key, const struct dictionary *existing)
 {
-    for (struct span rest = key_of(shape), key; view_keys_next(&rest, &key);) {
-        if (dictionary_find(held, key) == NO_ID)
+    for (struct span rest = key_of(miss_key), key; view_keys_next(&rest, &key);) {
+        if (dictionary_find(existing, key) == NO_ID)
             return false;
     }
     return true;
 }
 
-void learner_settle(struct learner *learner, const struct dictionary *held, uint64_t took,
-                    uint64_t now)
+void learner_end_attempt(struct learner *learner, const struct dictionary *existing, uint64_t took,
+                         uint64_t now)
 {
     for (size_t i = 0; i < learner->count; i++) {
-        struct shape *shape = &learner->shapes[i];
-        if (shape->attempted) {
-            shape->rest_until = now + (FIRST_REST << shape->attempts);
-            shape->attempts += shape->attempts < MOST_REST_DOUBLINGS;
-            shape->attempted = false;
+        struct miss_key *miss_key = &learner->miss_keys[i];
+        if (miss_key->attempted) {
+            miss_key->rest_until = now + (FIRST_REST << miss_key->attempts);
+            miss_key->attempts += miss_key->attempts < MOST_REST_DOUBLINGS;
+            miss_key->attempted = false;
         }
-        if (is_held(shape, held))
-            drop_misses(shape);
+        if (is_held(miss_key, existing))
+            drop_misses(miss_key);
     }
     if (took)
         learner->pull_time = took;
@@ -322,33 +326,33 @@ void learner_settle(struct learner *learner, const struct dictionary *held, uint
     learner->debt_time = now;
 }
 
-struct merit merit_of_proposal(const struct proposal *proposal, uint64_t now)
+struct view_score view_score_of_proposal(const struct proposal *proposal, uint64_t now)
 {
     /* A newcomer counts half, so that two views of like worth do not keep ousting each other. */
-    return (struct merit){.benefit = proposal->benefit / 2,
-                          .per_hit = proposal->cost / proposal->misses,
-                          .time = now};
+    return (struct view_score){.benefit = proposal->benefit / 2,
+                               .per_hit = proposal->cost / proposal->misses,
+                               .time = now};
 }
 
-struct merit merit_unknown(void)
+struct view_score view_score_unknown(void)
 {
-    return (struct merit){.per_hit = USUAL_MISS};
+    return (struct view_score){.per_hit = USUAL_MISS};
 }
 
-double merit_update(struct merit *merit, uint64_t hits, uint64_t now)
+double view_score_update(struct view_score *score, uint64_t hits, uint64_t now)
 {
     /* The new hits are taken to lie halfway between the two updates. */
-    double earned = (double)(hits - merit->hits) * (double)merit->per_hit;
-    uint64_t halfway = merit->time ? merit->time + minus(now, merit->time) / 2 : now;
-    merit->benefit = faded(merit->benefit, merit->time, now) + faded(earned, halfway, now);
-    merit->hits = hits;
-    merit->time = now;
-    return merit->benefit;
+    double earned = (double)(hits - score->hits) * (double)score->per_hit;
+    uint64_t halfway = score->time ? score->time + minus(now, score->time) / 2 : now;
+    score->benefit = faded(score->benefit, score->time, now) + faded(earned, halfway, now);
+    score->hits = hits;
+    score->time = now;
+    return score->benefit;
 }
 
 static int by_rising_density(const void *left, const void *right)
 {
-    const struct tenant *a = left, *b = right;
+    const struct eviction_candidate *a = left, *b = right;
     double first = a->benefit / (double)(a->bytes + 1),
            second = b->benefit / (double)(b->bytes + 1);
     if (first != second)
@@ -356,19 +360,19 @@ static int by_rising_density(const void *left, const void *right)
     return (a->bytes < b->bytes) - (a->bytes > b->bytes);
 }
 
-void tenants_evict(struct tenant *tenants, size_t count, uint64_t excess)
+void choose_evictions(struct eviction_candidate *candidates, size_t count, uint64_t excess)
 {
-    qsort(tenants, count, sizeof *tenants, by_rising_density);
+    qsort(candidates, count, sizeof *candidates, by_rising_density);
     uint64_t freed = 0;
     size_t evicted = 0;
     for (; evicted < count && freed < excess; evicted++)
-        freed += tenants[evicted].bytes;
+        freed += candidates[evicted].bytes;
     /* A large one may have made room for the small ones that went before it. */
     while (evicted-- > 0) {
-        const struct tenant *tenant = &tenants[evicted];
-        if (freed - tenant->bytes >= excess)
-            freed -= tenant->bytes;
+        const struct eviction_candidate *candidate = &candidates[evicted];
+        if (freed - candidate->bytes >= excess)
+            freed -= candidate->bytes;
         else
-            *tenant->stays = false;
+            *candidate->stays = false;
     }
 }

@@ -4,7 +4,7 @@
 #define LAST_RETRY (5 * SECOND)
 
 enum {
-    /* An edition that lives this many times as long as its pull is cheap even if nobody uses it. */
+    /* A view set that lives this many times as long as its pull is cheap even if nobody uses it. */
     CHEAP_LIFETIME = 8,
     MOST_DOUBLINGS = 3,
 };
@@ -14,42 +14,42 @@ static uint64_t doubled(uint64_t value, unsigned times, unsigned at_most)
     return value << (times < at_most ? times : at_most);
 }
 
-void pacing_changed(struct pacing *pacing, uint64_t saved, uint64_t now)
+void refresh_backoff_changed(struct refresh_backoff *backoff, uint64_t saved, uint64_t now)
 {
-    if (pacing->pulled_at) {
-        bool paid = saved >= pacing->pull_time ||
-                    now - pacing->pulled_at >= CHEAP_LIFETIME * pacing->pull_time;
-        pacing->wasted = paid ? 0 : pacing->wasted + 1;
+    if (backoff->pulled_at) {
+        bool paid = saved >= backoff->pull_time ||
+                    now - backoff->pulled_at >= CHEAP_LIFETIME * backoff->pull_time;
+        backoff->wasted = paid ? 0 : backoff->wasted + 1;
     }
-    pacing->pulled_at = 0;
-    pacing->changed_at = now;
+    backoff->pulled_at = 0;
+    backoff->changed_at = now;
 }
 
-void pacing_pulled(struct pacing *pacing, uint64_t took, uint64_t now)
+void refresh_backoff_pulled(struct refresh_backoff *backoff, uint64_t took, uint64_t now)
 {
-    pacing->pull_time = took;
-    pacing->pulled_at = now;
-    pacing_recovered(pacing);
+    backoff->pull_time = took;
+    backoff->pulled_at = now;
+    refresh_backoff_recovered(backoff);
 }
 
-void pacing_failed(struct pacing *pacing, uint64_t took, uint64_t now)
+void refresh_backoff_failed(struct refresh_backoff *backoff, uint64_t took, uint64_t now)
 {
-    uint64_t pause = doubled(FIRST_RETRY, pacing->failures, 16);
-    pacing->retry_at = now + (pause < LAST_RETRY ? pause : LAST_RETRY) +
-                       doubled(took, pacing->failures, MOST_DOUBLINGS);
-    pacing->failures++;
+    uint64_t pause = doubled(FIRST_RETRY, backoff->failures, 16);
+    backoff->retry_at = now + (pause < LAST_RETRY ? pause : LAST_RETRY) +
+                        doubled(took, backoff->failures, MOST_DOUBLINGS);
+    backoff->failures++;
 }
 
-void pacing_recovered(struct pacing *pacing)
+void refresh_backoff_recovered(struct refresh_backoff *backoff)
 {
-    pacing->failures = 0;
-    pacing->retry_at = 0;
+    backoff->failures = 0;
+    backoff->retry_at = 0;
 }
 
-uint64_t pacing_next_pull(const struct pacing *pacing)
+uint64_t refresh_backoff_next_pull(const struct refresh_backoff *backoff)
 {
-    uint64_t calm_at = pacing->changed_at + PACING_DEBOUNCE;
-    if (pacing->wasted)
-        calm_at += doubled(pacing->pull_time, pacing->wasted - 1, MOST_DOUBLINGS);
-    return calm_at > pacing->retry_at ? calm_at : pacing->retry_at;
+    uint64_t calm_at = backoff->changed_at + REFRESH_BACKOFF_DEBOUNCE;
+    if (backoff->wasted)
+        calm_at += doubled(backoff->pull_time, backoff->wasted - 1, MOST_DOUBLINGS);
+    return calm_at > backoff->retry_at ? calm_at : backoff->retry_at;
 }

@@ -1,5 +1,5 @@
-/* Each event goes to the sieve first, and is written only if an item is then still open. So a
- * candidate that its own attributes rule out costs no bytes. */
+/* Each event goes to the stream matcher first, and is written only if an item is then still open.
+ * So a candidate that its own attributes rule out costs no bytes. */
 #include "views/scan/scanner.h"
 
 #include "base/memory.h"
@@ -15,8 +15,8 @@ struct open_node {
 
 struct scanner {
     struct xml_handler handler;
-    struct sieve_client client;
-    struct sieve *sieve;
+    struct stream_matcher_client client;
+    struct stream_matcher *stream_matcher;
     unsigned kinds;
     struct scan_options options;
     struct backlog backlog;
@@ -28,7 +28,7 @@ struct scanner {
     struct buffer closings; /* the end tags of the open elements that are being written */
     struct buffer scope;    /* the namespace declarations in force, the innermost first */
     struct buffer scratch;
-    bool in_text;      /* which the sieve has entered */
+    bool in_text;      /* which the stream matcher has entered */
     bool in_start_tag; /* written up to its ">" or "/>" */
 };
 
@@ -49,7 +49,7 @@ static struct xml_location locate(const struct scanner *scanner)
     return scanner->reader ? xml_reader_location(scanner->reader) : (struct xml_location){1, 1};
 }
 
-static enum status on_nominate(struct sieve_client *client, struct candidate **out)
+static enum status on_nominate(struct stream_matcher_client *client, struct candidate **out)
 {
     struct scanner *scanner = CONTAINER_OF(client, struct scanner, client);
     struct pending_item *item;
@@ -63,7 +63,8 @@ static enum status on_nominate(struct sieve_client *client, struct candidate **o
     return OK;
 }
 
-static enum status on_decide(struct sieve_client *client, struct candidate *candidate, bool matches)
+static enum status on_decide(struct stream_matcher_client *client, struct candidate *candidate,
+                             bool matches)
 {
     struct scanner *scanner = CONTAINER_OF(client, struct scanner, client);
     struct pending_item *item = CONTAINER_OF(candidate, struct pending_item, candidate);
@@ -104,18 +105,18 @@ static enum status start_writing(struct scanner *scanner)
 
 static enum status leave(struct scanner *scanner)
 {
-    TRY(sieve_leave(scanner->sieve));
+    TRY(stream_matcher_leave(scanner->stream_matcher));
     struct pending_item *item = scanner->stack[--scanner->depth].item;
     return item ? backlog_close(&scanner->backlog, item) : OK;
 }
 
 /* Gives the leaf's own item, if it may be one, for its head to be written. */
-static enum status sieve_whole(struct scanner *scanner, enum node_kind kind,
-                               const struct xml_name *name, struct span value,
-                               struct pending_item **out)
+static enum status stream_matcher_whole(struct scanner *scanner, enum node_kind kind,
+                                        const struct xml_name *name, struct span value,
+                                        struct pending_item **out)
 {
     TRY(push(scanner, kind));
-    TRY(sieve_leaf(scanner->sieve, kind, name, value));
+    TRY(stream_matcher_leaf(scanner->stream_matcher, kind, name, value));
     *out = scanner->stack[--scanner->depth].item;
     return OK;
 }
@@ -146,19 +147,20 @@ static void write_attribute(struct buffer *out, const struct xml_attribute *attr
     buffer_push(out, '"');
 }
 
-static enum status sieve_attributes(struct scanner *scanner, const struct xml_start *element)
+static enum status stream_matcher_attributes(struct scanner *scanner,
+                                             const struct xml_start *element)
 {
     for (size_t i = 0; i < element->attribute_count; i++) {
         const struct xml_attribute *attribute = &element->attributes[i];
         struct xml_name name = xml_name_split(attribute->joined_name);
         struct pending_item *item;
-        TRY(sieve_whole(scanner, NODE_ATTRIBUTE, &name, attribute->value, &item));
+        TRY(stream_matcher_whole(scanner, NODE_ATTRIBUTE, &name, attribute->value, &item));
         if (item) {
             write_attribute(&item->head, attribute);
             backlog_count_head(&scanner->backlog, item);
         }
     }
-    return sieve_leaf(scanner->sieve, ATTRIBUTES_END, NULL, SPAN(""));
+    return stream_matcher_leaf(scanner->stream_matcher, ATTRIBUTES_END, NULL, SPAN(""));
 }
 
 static enum status extend_scope(struct scanner *scanner, const struct xml_start *element,
@@ -214,9 +216,9 @@ static enum status on_start(struct xml_handler *handler, const struct xml_start 
     end_start_tag(scanner);
     TRY(end_text(scanner));
     TRY(push(scanner, NODE_ELEMENT));
-    TRY(sieve_enter(scanner->sieve, NODE_ELEMENT, &name));
+    TRY(stream_matcher_enter(scanner->stream_matcher, NODE_ELEMENT, &name));
     if (scanner->kinds & (KIND(NODE_ATTRIBUTE) | KIND(ATTRIBUTES_END)))
-        TRY(sieve_attributes(scanner, element));
+        TRY(stream_matcher_attributes(scanner, element));
     if (element->declaration_count)
         TRY(extend_scope(scanner, element, name.prefix));
     TRY(start_writing(scanner));
@@ -251,10 +253,10 @@ static enum status on_text(struct xml_handler *handler, struct span piece)
     if (!scanner->in_text && scanner->kinds & KIND(NODE_TEXT)) {
         scanner->in_text = true;
         TRY(push(scanner, NODE_TEXT));
-        TRY(sieve_enter(scanner->sieve, NODE_TEXT, NULL));
+        TRY(stream_matcher_enter(scanner->stream_matcher, NODE_TEXT, NULL));
         TRY(start_writing(scanner));
     }
-    TRY(sieve_text(scanner->sieve, piece));
+    TRY(stream_matcher_text(scanner->stream_matcher, piece));
     struct buffer *out = backlog_text(&scanner->backlog);
     if (out)
         markup_escape_text(out, piece);
@@ -267,7 +269,7 @@ static enum status add_remark(struct scanner *scanner, enum node_kind kind, stru
     struct pending_item *item;
     end_start_tag(scanner);
     TRY(end_text(scanner));
-    TRY(sieve_whole(scanner, kind, &(struct xml_name){.local = target}, value, &item));
+    TRY(stream_matcher_whole(scanner, kind, &(struct xml_name){.local = target}, value, &item));
     if (item) {
         markup_remark(&item->head, target, value, false);
         backlog_count_head(&scanner->backlog, item);
@@ -297,15 +299,15 @@ enum status scanner_open(const struct rules *rules, const struct scan_options *o
         return ERR_MEMORY;
     scanner->handler = (struct xml_handler){on_start, on_end, on_text, on_comment, on_instruction};
     if (options->output != SCAN_COUNT)
-        scanner->client = (struct sieve_client){on_nominate, .decide = on_decide};
+        scanner->client = (struct stream_matcher_client){on_nominate, .decide = on_decide};
     scanner->options = *options;
     backlog_init(&scanner->backlog, &scanner->options);
-    enum status status = sieve_open(rules, &scanner->client, &scanner->sieve);
+    enum status status = stream_matcher_open(rules, &scanner->client, &scanner->stream_matcher);
     if (status != OK) {
         scanner_close(scanner);
         return status;
     }
-    scanner->kinds = sieve_kinds(scanner->sieve);
+    scanner->kinds = stream_matcher_kinds(scanner->stream_matcher);
     *out = scanner;
     return OK;
 }
@@ -315,7 +317,7 @@ enum status scanner_begin_document(struct scanner *scanner, struct xml_handler *
     *handler = &scanner->handler;
     scanner->reader = NULL;
     TRY(push(scanner, NODE_DOCUMENT));
-    TRY(sieve_enter(scanner->sieve, NODE_DOCUMENT, NULL));
+    TRY(stream_matcher_enter(scanner->stream_matcher, NODE_DOCUMENT, NULL));
     return start_writing(scanner);
 }
 
@@ -347,7 +349,7 @@ void scanner_close(struct scanner *scanner)
 {
     if (!scanner)
         return;
-    sieve_close(scanner->sieve);
+    stream_matcher_close(scanner->stream_matcher);
     backlog_free(&scanner->backlog);
     buffer_free(&scanner->closings);
     buffer_free(&scanner->scope);

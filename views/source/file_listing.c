@@ -164,7 +164,7 @@ struct listing_digest listing_digest(const struct file_listing *listing)
     return (struct listing_digest){hash.low64, hash.high64};
 }
 
-size_t listing_stamps(const struct file_listing *listing, struct stamp *out)
+size_t listing_document_digests(const struct file_listing *listing, struct document_digest *out)
 {
     XXH128_hash_t companions = {0};
     for (size_t i = 0; i < listing->count; i++)
@@ -175,7 +175,7 @@ size_t listing_stamps(const struct file_listing *listing, struct stamp *out)
         if (!listing->files[i].is_document)
             continue;
         XXH128_hash_t hash = chain(companions, &listing->files[i]);
-        out[count] = (struct stamp){0};
+        out[count] = (struct document_digest){0};
         memcpy(out[count++].bytes, &hash, sizeof hash);
     }
     return count;

@@ -38,7 +38,7 @@ MUST_USE enum status listing_add(struct file_listing *listing, struct span path,
 MUST_USE enum status listing_add_folder(struct file_listing *listing, const char *root);
 struct listing_digest listing_digest(const struct file_listing *listing);
 /* Writes a stamp for each document, and returns their count. Any companion's change is in all. */
-size_t listing_stamps(const struct file_listing *listing, struct stamp *out);
+size_t listing_document_digests(const struct file_listing *listing, struct document_digest *out);
 /* Timestamps move in ticks, so a file that changed during this one could change again unseen.
  * Returns how long that remains so, or 0. */
 uint64_t listing_unsettled_for(const struct file_listing *listing);

@@ -12,7 +12,7 @@
 enum { READ_SIZE = 64 * 1024, PROLOG_READ_SIZE = 4096 };
 
 struct file_source {
-    struct source source;
+    struct source_reader source;
     char *path;
     char *parent;     /* the folder that holds `path` */
     const char *name; /* the last part of `path` */
@@ -168,7 +168,7 @@ static enum status append_token(struct listing_digest digest, struct buffer *tok
     return buffer_status(token);
 }
 
-static enum status file_token(struct source *self, struct buffer *token)
+static enum status file_token(struct source_reader *self, struct buffer *token)
 {
     struct listing_digest digest;
     TRY(current_digest(CONTAINER_OF(self, struct file_source, source), &digest));
@@ -231,11 +231,11 @@ static enum status send_document(const struct survey *survey, const struct liste
 }
 
 /* `stamps` and `wanted` have room for every file, and go by document. */
-static enum status send_chosen(const struct survey *survey, struct stamp *stamps, bool *wanted,
-                               struct document_sink *sink, char *chunk)
+static enum status send_chosen(const struct survey *survey, struct document_digest *stamps,
+                               bool *wanted, struct document_sink *sink, char *chunk)
 {
     const struct file_listing *listing = &survey->listing;
-    size_t count = listing_stamps(listing, stamps);
+    size_t count = listing_document_digests(listing, stamps);
     memset(wanted, true, count);
     if (sink->choose)
         TRY(sink->choose(sink, stamps, count, wanted));
@@ -251,7 +251,7 @@ static enum status send_chosen(const struct survey *survey, struct stamp *stamps
         const struct listed_file *file = &listing->files[i];
         if (!file->is_document || !wanted[document++])
             continue;
-        sink->stamp = stamps[document - 1];
+        sink->digest = stamps[document - 1];
         char *path = memory_format("%s/%s", survey->root, file->path);
         status = path ? send_document(survey, file, path, sink, chunk) : ERR_MEMORY;
         free(path);
@@ -261,7 +261,7 @@ static enum status send_chosen(const struct survey *survey, struct stamp *stamps
 
 static enum status send_documents(const struct survey *survey, struct document_sink *sink)
 {
-    struct stamp *stamps = NEW_ARRAY(struct stamp, survey->listing.count);
+    struct document_digest *stamps = NEW_ARRAY(struct document_digest, survey->listing.count);
     bool *wanted = NEW_ARRAY(bool, survey->listing.count);
     char *chunk = memory_allocate(READ_SIZE, 1);
     enum status status =
@@ -283,9 +283,9 @@ static enum status pull_surveyed(struct file_source *files, struct survey *surve
     /* A write before the pause ends is in what we read. One after it moves the token. */
     if (!survey->hasty)
         thread_sleep(pause);
-    sink->foreseen = token_of(&before);
+    sink->expected_token = token_of(&before);
     enum status status = send_documents(survey, sink);
-    sink->foreseen = SPAN("");
+    sink->expected_token = SPAN("");
     /* A file that is being rewritten may look broken, or be gone. */
     if (status != OK && status != ERR_MALFORMED && status != ERR_NOT_FOUND)
         return status;
@@ -297,7 +297,8 @@ static enum status pull_surveyed(struct file_source *files, struct survey *surve
     return status == OK ? append_token(before, token) : fail(status, "%s", message);
 }
 
-static enum status file_pull(struct source *self, struct document_sink *sink, struct buffer *token)
+static enum status file_pull(struct source_reader *self, struct document_sink *sink,
+                             struct buffer *token)
 {
     struct file_source *files = CONTAINER_OF(self, struct file_source, source);
     struct survey survey;
@@ -308,7 +309,7 @@ static enum status file_pull(struct source *self, struct document_sink *sink, st
     return status;
 }
 
-static void file_close(struct source *self)
+static void file_close(struct source_reader *self)
 {
     struct file_source *files = CONTAINER_OF(self, struct file_source, source);
     pthread_mutex_destroy(&files->lock);
@@ -318,12 +319,13 @@ static void file_close(struct source *self)
     free(files);
 }
 
-enum status file_source_open(const char *path, struct source **out)
+enum status file_source_open(const char *path, struct source_reader **out)
 {
     struct file_source *files = NEW(struct file_source);
     if (!files)
         return ERR_MEMORY;
-    files->source = (struct source){.token = file_token, .pull = file_pull, .close = file_close};
+    files->source =
+        (struct source_reader){.token = file_token, .pull = file_pull, .close = file_close};
     pthread_mutex_init(&files->lock, NULL);
     const char *slash = strrchr(path, '/');
     files->path = memory_string(span_of(path));

@@ -11,4 +11,4 @@
 #include "views/source/source.h"
 
 /* Does not touch the path: while nothing is there, token() and pull() give ERR_NOT_FOUND. */
-MUST_USE enum status file_source_open(const char *path, struct source **out);
+MUST_USE enum status file_source_open(const char *path, struct source_reader **out);

@@ -32,7 +32,7 @@ struct version {
 };
 
 struct url_source {
-    struct source source;
+    struct source_reader source;
     char *url, *user, *path; /* libcurl's; the URL lacks the user */
     const char *password;
     struct url_options options;
@@ -161,7 +161,8 @@ static const char *token_by_validators(const struct visit *visit)
 /* Whether this token is all that the caller wants. */
 static bool suffices(const struct visit *visit, const char *token)
 {
-    return *token && (!visit->documents || span_equal(visit->documents->held, span_of(token)));
+    return *token &&
+           (!visit->documents || span_equal(visit->documents->if_none_match, span_of(token)));
 }
 
 static enum status begin_document(struct visit *visit)
@@ -183,8 +184,8 @@ static enum status begin_document(struct visit *visit)
     struct xml_origin origin = {.path = span_of(*name ? name : "index.xml"),
                                 .encoding = *charset ? charset : NULL};
     /* A hash from an earlier process may be that of this very content. */
-    if (!span_starts_with(documents->held, SPAN(BY_HASH)))
-        documents->foreseen = span_of(token_by_validators(visit));
+    if (!span_starts_with(documents->if_none_match, SPAN(BY_HASH)))
+        documents->expected_token = span_of(token_by_validators(visit));
     TRY(documents->start(documents, (struct dialect){0}));
     return documents->begin(documents, &origin);
 }
@@ -259,7 +260,7 @@ static enum status request(struct visit *visit)
                                 .follow = true,
                                 .compressed = true,
                                 .progress = source->progress};
-    enum status status = fetch(visit->fetcher, &get, &visit->sink);
+    enum status status = http_fetch(visit->fetcher, &get, &visit->sink);
     if (*visit->found.token || visit->probed)
         return OK;
     return status == OK && fetched_code(visit->fetcher) != 304 ? end_document(visit) : status;
@@ -278,7 +279,7 @@ static enum status find_version(struct visit *visit)
     return *visit->found.token || visit->probed ? OK : request(visit);
 }
 
-static enum status pay_visit(struct source *self, struct visit *visit)
+static enum status pay_visit(struct source_reader *self, struct visit *visit)
 {
     struct url_source *source = CONTAINER_OF(self, struct url_source, source);
     visit->sink = (struct fetch_sink){on_head, on_bytes, on_idle};
@@ -300,7 +301,8 @@ static enum status pay_visit(struct source *self, struct visit *visit)
     return OK;
 }
 
-static enum status url_pull(struct source *self, struct document_sink *sink, struct buffer *token)
+static enum status url_pull(struct source_reader *self, struct document_sink *sink,
+                            struct buffer *token)
 {
     struct visit visit = {.documents = sink};
     TRY(pay_visit(self, &visit));
@@ -308,18 +310,18 @@ static enum status url_pull(struct source *self, struct document_sink *sink, str
     return buffer_status(token);
 }
 
-static enum status url_probe(struct source *self)
+static enum status url_ping(struct source_reader *self)
 {
     return pay_visit(self, &(struct visit){.probing = true});
 }
 
-static enum status url_token(struct source *self, struct buffer *token)
+static enum status url_token(struct source_reader *self, struct buffer *token)
 {
     return url_pull(self, NULL, token);
 }
 
 /* A hash is not taken up: one more pull then gives a token that is cheap to check. */
-static void url_recall(struct source *self, struct span token)
+static void url_seed_token(struct source_reader *self, struct span token)
 {
     struct url_source *source = CONTAINER_OF(self, struct url_source, source);
     struct version *known = &source->known;
@@ -331,7 +333,7 @@ static void url_recall(struct source *self, struct span token)
     pthread_mutex_unlock(&source->lock);
 }
 
-static void url_close(struct source *self)
+static void url_close(struct source_reader *self)
 {
     struct url_source *source = CONTAINER_OF(self, struct url_source, source);
     fetcher_close(source->idle);
@@ -365,15 +367,15 @@ static enum status take_apart(CURLU *url, const char *text, struct url_source *s
 }
 
 enum status url_source_open(const char *url, const char *password, struct url_options options,
-                            const struct progress *progress, struct source **out)
+                            const struct progress *progress, struct source_reader **out)
 {
     struct url_source *source = NEW(struct url_source);
     if (!source)
         return ERR_MEMORY;
     *source = (struct url_source){.source = {.token = url_token,
                                              .pull = url_pull,
-                                             .probe = url_probe,
-                                             .recall = url_recall,
+                                             .ping = url_ping,
+                                             .seed_token = url_seed_token,
                                              .close = url_close},
                                   .password = password,
                                   .options = options,

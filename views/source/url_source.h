@@ -23,4 +23,4 @@ bool is_http_url(const char *text);
  * with ERR_INVALID. */
 MUST_USE enum status url_source_open(const char *url, const char *password,
                                      struct url_options options, const struct progress *progress,
-                                     struct source **out);
+                                     struct source_reader **out);

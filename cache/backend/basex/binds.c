@@ -11,10 +11,10 @@
 static struct binding take_bind(struct span *binds)
 {
     struct binding bind;
-    bind.name = take_until(binds, '\0');
+    bind.name = span_take_until(binds, '\0');
     bind.name = span_after(bind.name, span_starts_with(bind.name, SPAN("$")));
-    bind.value = take_until(binds, '\0');
-    bind.type = take_until(binds, '\0');
+    bind.value = span_take_until(binds, '\0');
+    bind.type = span_take_until(binds, '\0');
     return bind;
 }
 
@@ -28,9 +28,9 @@ struct span binds_next(struct span *binds)
 /* Takes one item off the value. It may have a type of its own. */
 static struct binding take_item(struct binding *bind)
 {
-    struct span rest = take_until(&bind->value, ITEM_SEPARATOR);
+    struct span rest = span_take_until(&bind->value, ITEM_SEPARATOR);
     size_t size = rest.size;
-    struct span value = take_until(&rest, TYPE_SEPARATOR);
+    struct span value = span_take_until(&rest, TYPE_SEPARATOR);
     return (struct binding){bind->name, value, value.size < size ? rest : bind->type};
 }
 
@@ -101,13 +101,13 @@ bool binds_add(struct buffer *binds, struct span bind)
 /* The option is name=value,name=value, and a comma in a value is doubled. */
 static void take_pair(struct span *option, struct buffer *bind)
 {
-    buffer_append(bind, span_trim(take_until(option, '=')));
+    buffer_append(bind, span_trim(span_take_until(option, '=')));
     buffer_push(bind, '\0');
-    buffer_append(bind, take_until(option, ','));
+    buffer_append(bind, span_take_until(option, ','));
     while (span_starts_with(*option, SPAN(","))) {
         *option = span_after(*option, 1);
         buffer_push(bind, ',');
-        buffer_append(bind, take_until(option, ','));
+        buffer_append(bind, span_take_until(option, ','));
     }
     buffer_append(bind, SPAN("\0xs:untypedAtomic\0"));
 }

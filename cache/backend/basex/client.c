@@ -4,7 +4,7 @@
 #include "base/memory.h"
 #include "cache/backend/basex/transport.h"
 
-#define FIRST_PATIENCE (10 * SECOND)
+#define FIRST_TIMEOUT (10 * SECOND)
 #define PASSWORD_HINT "give one in TWIGCACHE_PASSWORD or with --password-file"
 
 const char *client_password(const struct basex_client *client)
@@ -39,7 +39,7 @@ enum status basex_client_open(const struct basex_access *access, const struct pr
     struct basex_client *client = memory_zeroed(1, transport->size);
     if (!client)
         return ERR_MEMORY;
-    *client = (struct basex_client){transport, access, job, FIRST_PATIENCE};
+    *client = (struct basex_client){transport, access, job, FIRST_TIMEOUT};
     enum status status = transport->open(client);
     if (status == OK)
         *out = client;

@@ -38,7 +38,7 @@ struct basex_client {
     const struct basex_transport *transport;
     const struct basex_access *access;
     const struct progress *job; /* may be NULL; its cancellation soon ends every call */
-    uint64_t patience;          /* how long the server may stay silent; at first ten seconds */
+    uint64_t timeout;           /* how long the server may stay silent; at first ten seconds */
 };
 
 MUST_USE enum status basex_client_open(const struct basex_access *access,

@@ -37,8 +37,8 @@ static const char *sha256_of_text(uint32_t major)
                        : "xs:base64Binary(hash($text, 'SHA-256'))";
 }
 
-enum status stamps_fetch(struct basex_client *client, struct span database, uint32_t major,
-                         struct buffer *out)
+enum status digests_fetch(struct basex_client *client, struct span database, uint32_t major,
+                          struct buffer *out)
 {
     struct buffer text = {0};
     buffer_append(&text, SPAN("let $all := "));
@@ -52,7 +52,7 @@ enum status stamps_fetch(struct basex_client *client, struct span database, uint
                   "let $text := concat(document-uri($d), '&#10;', "
                   "serialize($d, map { 'method': 'basex', 'indent': false() }), " MARK_OF_RETURN
                   ") return substring(string(%s), 1, %zu)))",
-                  MOST_NODES_PER_DOCUMENT, sha256_of_text(major), sizeof(struct stamp));
+                  MOST_NODES_PER_DOCUMENT, sha256_of_text(major), sizeof(struct document_digest));
 
     struct listing listing = {{collect}, reply_scanner(OP_RESULTS), out};
     struct basex_query query = {.text = buffer_span(&text), .opcode = OP_RESULTS};
@@ -68,31 +68,31 @@ static enum status outcome(int succeeded)
     return succeeded ? OK : fail(ERR_MEMORY, "cannot compute a SHA-256");
 }
 
-enum status stamper_begin(struct stamper *stamper, struct span uri)
+enum status digester_begin(struct digester *digester, struct span uri)
 {
-    if (!stamper->context)
-        stamper->context = EVP_MD_CTX_new();
-    TRY(outcome(stamper->context && EVP_DigestInit_ex(stamper->context, EVP_sha256(), NULL)));
-    TRY(stamper_add(stamper, uri));
-    return stamper_add(stamper, SPAN("\n"));
+    if (!digester->context)
+        digester->context = EVP_MD_CTX_new();
+    TRY(outcome(digester->context && EVP_DigestInit_ex(digester->context, EVP_sha256(), NULL)));
+    TRY(digester_add(digester, uri));
+    return digester_add(digester, SPAN("\n"));
 }
 
-enum status stamper_add(struct stamper *stamper, struct span xml)
+enum status digester_add(struct digester *digester, struct span xml)
 {
-    return outcome(EVP_DigestUpdate(stamper->context, xml.data, xml.size));
+    return outcome(EVP_DigestUpdate(digester->context, xml.data, xml.size));
 }
 
-enum status stamper_end(struct stamper *stamper, struct stamp *out)
+enum status digester_end(struct digester *digester, struct document_digest *out)
 {
     unsigned char digest[EVP_MAX_MD_SIZE], text[2 * EVP_MAX_MD_SIZE];
     unsigned size;
-    TRY(outcome(EVP_DigestFinal_ex(stamper->context, digest, &size)));
+    TRY(outcome(EVP_DigestFinal_ex(digester->context, digest, &size)));
     EVP_EncodeBlock(text, digest, (int)size);
     memcpy(out->bytes, text, sizeof out->bytes);
     return OK;
 }
 
-void stamper_free(struct stamper *stamper)
+void digester_free(struct digester *digester)
 {
-    EVP_MD_CTX_free(stamper->context);
+    EVP_MD_CTX_free(digester->context);
 }

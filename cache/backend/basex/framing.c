@@ -48,14 +48,6 @@ void request_append(struct buffer *out, enum opcode opcode, const struct span *s
     }
 }
 
-struct span take_until(struct span *rest, char delimiter)
-{
-    const char *end = rest->size ? memchr(rest->data, delimiter, rest->size) : NULL;
-    struct span taken = {rest->data, end ? (size_t)(end - rest->data) : rest->size};
-    *rest = span_after(*rest, taken.size + (end != NULL));
-    return taken;
-}
-
 bool parse_count(struct span text, uint32_t *out)
 {
     if (text.size == 0 || text.size > 10 || (text.size > 1 && text.data[0] == '0'))
@@ -125,7 +117,7 @@ static struct span take_string(struct span *bytes, bool *escaping, bool *complet
     *complete = false;
     while (bytes->size && !*complete) {
         size_t before = bytes->size;
-        struct span run = take_until(bytes, '\0');
+        struct span run = span_take_until(bytes, '\0');
         bool at_zero = run.size < before;
         bool escaped = escaping && ends_escaping(run, *escaping);
         if (escaping)

@@ -38,8 +38,6 @@ unsigned opcode_strings_after_id(enum opcode opcode);
 /* The strings must have no byte 0x00. Not for uploads. */
 void request_append(struct buffer *out, enum opcode opcode, const struct span *strings,
                     size_t count);
-/* Takes the text up to the next delimiter, or all of it, off the front of `rest`. */
-struct span take_until(struct span *rest, char delimiter);
 /* Reads a number as Java prints one. */
 bool parse_count(struct span text, uint32_t *out);
 

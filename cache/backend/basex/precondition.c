@@ -25,7 +25,7 @@ static void append_input(struct buffer *out, struct span made, struct span named
     buffer_append(out, SPAN("(let $input := translate("));
     append_property(out, made, "inputpath");
     buffer_append(out, SPAN(", '\\', '/') let $folder := concat('/', "));
-    append_literal(out, named);
+    basex_append_literal(out, named);
     buffer_append(out, SPAN(", '/') return "));
 }
 
@@ -37,7 +37,7 @@ void append_proven_dates(struct buffer *out, struct span database, struct span o
         append_is_open(out, database, major);
     if (proofs & PROOF_DOC) {
         buffer_append(out, SPAN("(try { exists(doc("));
-        append_literal(out, database);
+        basex_append_literal(out, database);
         buffer_append(out, SPAN(")) } catch basex:doc { true() }) and "));
     }
     if (proofs & PROOF_OWN_INPUT) {

@@ -1,4 +1,4 @@
-/* What the server must confirm before a query is answered from an edition, and the query text that
+/* What the server must confirm before a query is answered from a view set, and the query text that
  * asks it. It is the same for both of its protocols. `open` is the open database, or empty. */
 #pragma once
 

@@ -18,7 +18,7 @@ enum { SETTLING_ROUNDS = 3 };
 /* In milliseconds: how long a date can stay the same while writes go on. */
 enum { FINE_MARGIN = 20, COARSE_MARGIN = 2000 };
 /* The pull may have to wait for a writer. */
-#define PULL_PATIENCE (120 * SECOND)
+#define PULL_TIMEOUT (120 * SECOND)
 #define NAP (10 * MILLISECOND)
 
 struct pull {
@@ -32,7 +32,7 @@ struct pull {
     uint64_t nodes;    /* by the server's count */
     bool is_partial;
     struct buffer runs; /* if so, the wanted documents: each run's start and length, in XQuery */
-    struct stamper stamper;
+    struct digester digester;
     int spool;
     uint64_t spooled;
     char *window;
@@ -87,10 +87,10 @@ static enum status read_token(struct pull *pull, double *wait)
     double took = (double)(clock_now() - start) / MILLISECOND;
 
     struct span rest = buffer_span(&pull->line);
-    struct span version = take_until(&rest, '|'), dates = take_until(&rest, '|');
+    struct span version = span_take_until(&rest, '|'), dates = span_take_until(&rest, '|');
     rest = span_trim(rest);
     double folder_age, input_age;
-    if (!number_parse_plain(take_until(&rest, ' '), &folder_age) ||
+    if (!number_parse_plain(span_take_until(&rest, ' '), &folder_age) ||
         !number_parse_plain(rest, &input_age))
         return fail_garbled(pull);
     buffer_clear(&pull->token);
@@ -103,7 +103,7 @@ static enum status read_token(struct pull *pull, double *wait)
         return fail(ERR_MALFORMED, "only the answers of BaseX 9 to 12 are known, not of %.*s",
                     SPAN_ARG(version));
 
-    bool coarse = span_ends_with(take_until(&dates, ' '), SPAN(".000Z"));
+    bool coarse = span_ends_with(span_take_until(&dates, ' '), SPAN(".000Z"));
     double for_folder = wait_for_date(folder_age, coarse ? COARSE_MARGIN : FINE_MARGIN, took);
     double for_input = wait_for_date(input_age, FINE_MARGIN, took);
     *wait = for_folder > for_input ? for_folder : for_input;
@@ -158,14 +158,14 @@ static enum status spool(struct reply_reader *reader, struct span bytes)
     return OK;
 }
 
-static enum status choose_among(struct pull *pull, struct span stamps)
+static enum status choose_among(struct pull *pull, struct span digests)
 {
-    size_t count = stamps.size / sizeof(struct stamp);
+    size_t count = digests.size / sizeof(struct document_digest);
     bool *wanted = NEW_ARRAY(bool, count + 1);
     if (!wanted)
         return ERR_MEMORY;
     enum status status =
-        pull->sink->choose(pull->sink, (const struct stamp *)stamps.data, count, wanted);
+        pull->sink->choose(pull->sink, (const struct document_digest *)digests.data, count, wanted);
     for (size_t first = 0, end = 0; first < count; first = ++end) {
         while (wanted[end])
             end++;
@@ -182,7 +182,7 @@ static enum status choose_among(struct pull *pull, struct span stamps)
 static enum status choose_documents(struct pull *pull)
 {
     struct buffer reply = {0};
-    enum status status = stamps_fetch(pull->client, pull->database, pull->dialect.basex, &reply);
+    enum status status = digests_fetch(pull->client, pull->database, pull->dialect.basex, &reply);
     if (status == ERR_QUERY) {
         log_line(LOG_WARNING, "all of '%.*s' is pulled, as BaseX lists no changes: %s",
                  SPAN_ARG(pull->database), failure_message());
@@ -190,9 +190,9 @@ static enum status choose_documents(struct pull *pull)
     } else if (status == OK && !span_starts_with(buffer_span(&reply), pull->dates)) {
         status = fail_busy(pull);
     } else if (status == OK && reply.size > pull->dates.size) {
-        struct span stamps = span_after(buffer_span(&reply), pull->dates.size);
-        status =
-            stamps.size % sizeof(struct stamp) ? fail_garbled(pull) : choose_among(pull, stamps);
+        struct span digests = span_after(buffer_span(&reply), pull->dates.size);
+        status = digests.size % sizeof(struct document_digest) ? fail_garbled(pull)
+                                                               : choose_among(pull, digests);
     }
     buffer_free(&reply);
     return status;
@@ -244,10 +244,10 @@ static bool may_declare_bare_uri(struct span window, size_t size)
          (at = memmem(at, (size_t)(end - at), " xmlns", 6)) && at < window.data + size; at++) {
         size_t left = (size_t)(end - at);
         struct span rest = {at, left < WINDOW_OVERLAP ? left : WINDOW_OVERLAP};
-        take_until(&rest, '"');
+        span_take_until(&rest, '"');
         if (span_starts_with(rest, SPAN("\"")))
             continue;
-        struct span uri = take_until(&rest, '"');
+        struct span uri = span_take_until(&rest, '"');
         if (!span_contains(uri, SPAN(":")) && !span_contains(uri, SPAN("/")))
             return true;
     }
@@ -286,9 +286,9 @@ static enum status check_namespaces(struct pull *pull)
 static enum status take_header(struct pull *pull)
 {
     struct span rest = buffer_span(&pull->line);
-    struct span dates = take_until(&rest, '|');
+    struct span dates = span_take_until(&rest, '|');
     uint32_t nodes;
-    if (!parse_count(take_until(&rest, '|'), &nodes) ||
+    if (!parse_count(span_take_until(&rest, '|'), &nodes) ||
         !parse_count(rest, &pull->dialect.longest_indexed))
         return fail_garbled(pull);
     if (!span_equal(dates, pull->dates))
@@ -300,8 +300,8 @@ static enum status take_header(struct pull *pull)
 static enum status take_path(struct pull *pull)
 {
     struct xml_origin origin = {.path = buffer_span(&pull->line)};
-    TRY(stamper_begin(&pull->stamper, origin.path));
-    if (take_until(&origin.path, '/').size || !take_until(&origin.path, '/').size)
+    TRY(digester_begin(&pull->digester, origin.path));
+    if (span_take_until(&origin.path, '/').size || !span_take_until(&origin.path, '/').size)
         return fail_garbled(pull);
     return pull->sink->begin(pull->sink, &origin);
 }
@@ -314,10 +314,10 @@ static enum status take_document(struct pull *pull, struct reply_piece piece)
                     SPAN_ARG(buffer_span(&pull->line)));
     if (piece.bytes.size)
         TRY(pull->sink->bytes(pull->sink, piece.bytes));
-    TRY(stamper_add(&pull->stamper, piece.bytes));
+    TRY(digester_add(&pull->digester, piece.bytes));
     if (!piece.complete)
         return OK;
-    TRY(stamper_end(&pull->stamper, &pull->sink->stamp));
+    TRY(digester_end(&pull->digester, &pull->sink->digest));
     return pull->sink->end(pull->sink);
 }
 
@@ -362,11 +362,11 @@ static enum status replay(struct pull *pull)
     return OK;
 }
 
-static enum status fetch(struct pull *pull)
+static enum status http_fetch(struct pull *pull)
 {
     TRY(settle(pull));
     TRY(open_spool(pull));
-    pull->client->patience = PULL_PATIENCE;
+    pull->client->timeout = PULL_TIMEOUT;
     if (pull->sink->choose)
         TRY(choose_documents(pull));
     TRY(download(pull));
@@ -385,7 +385,7 @@ enum status basex_pull(const struct basex_access *access, struct document_sink *
     if (status == OK)
         status = basex_client_open(access, sink->progress, &pull.client);
     if (status == OK)
-        status = status_of_refusal(fetch(&pull), pull.database);
+        status = status_of_refusal(http_fetch(&pull), pull.database);
     basex_client_close(pull.client);
     if (status == OK)
         status = replay(&pull);
@@ -398,7 +398,7 @@ enum status basex_pull(const struct basex_access *access, struct document_sink *
     buffer_free(&pull.token);
     buffer_free(&pull.line);
     buffer_free(&pull.runs);
-    stamper_free(&pull.stamper);
+    digester_free(&pull.digester);
     free(pull.window);
     return status;
 }

@@ -208,13 +208,13 @@ static enum status post(struct call *call, bool wrapped)
                                           .user = client->access->location.user,
                                           .password = client_password(client),
                                           .ca_file = client->access->ca_file,
-                                          .timeout = client->patience,
+                                          .timeout = client->timeout,
                                           .progress = client->job};
     call->sink = (struct fetch_sink){on_head, on_bytes, NULL};
     buffer_clear(&call->held);
     enum status status = request.url ? buffer_status(&body) : ERR_MEMORY;
     if (status == OK)
-        status = fetch(call->client->fetcher, &request, &call->sink);
+        status = http_fetch(call->client->fetcher, &request, &call->sink);
     buffer_free(&url);
     buffer_free(&body);
     return status == OK ? status_of_reply(call) : status;

@@ -7,14 +7,14 @@
 #include "cache/backend/basex/pull.h"
 #include "cache/backend/basex/token.h"
 
-#define EVALUATION_PATIENCE (600 * SECOND)
+#define EVALUATION_TIMEOUT (600 * SECOND)
 
 struct basex_source {
-    struct source source;
+    struct source_reader source;
     struct basex_access access;
 };
 
-static enum status source_token(struct source *source, struct buffer *token)
+static enum status source_token(struct source_reader *source, struct buffer *token)
 {
     const struct basex_source *self = CONTAINER_OF(source, struct basex_source, source);
     struct basex_client *client;
@@ -24,20 +24,20 @@ static enum status source_token(struct source *source, struct buffer *token)
     return status;
 }
 
-static enum status source_pull(struct source *source, struct document_sink *sink,
+static enum status source_pull(struct source_reader *source, struct document_sink *sink,
                                struct buffer *token)
 {
     const struct basex_source *self = CONTAINER_OF(source, struct basex_source, source);
     return basex_pull(&self->access, sink, token);
 }
 
-static void source_close(struct source *source)
+static void source_close(struct source_reader *source)
 {
     free(CONTAINER_OF(source, struct basex_source, source));
 }
 
 enum status basex_source_open(const char *url, const char *password, const char *ca_file,
-                              struct source **out)
+                              struct source_reader **out)
 {
     struct basex_location location;
     TRY(basex_parse_database(url, &location));
@@ -45,7 +45,7 @@ enum status basex_source_open(const char *url, const char *password, const char 
     if (!self)
         return ERR_MEMORY;
     self->source =
-        (struct source){.token = source_token, .pull = source_pull, .close = source_close};
+        (struct source_reader){.token = source_token, .pull = source_pull, .close = source_close};
     self->access = (struct basex_access){location, password, ca_file};
     *out = &self->source;
     return OK;
@@ -113,13 +113,13 @@ static enum status run(struct basex_client *client, const struct basex_evaluatio
     return status;
 }
 
-enum status basex_evaluate(struct source *source, const struct basex_evaluation *evaluation)
+enum status basex_evaluate(struct source_reader *source, const struct basex_evaluation *evaluation)
 {
     const struct basex_source *self = CONTAINER_OF(source, struct basex_source, source);
     struct basex_client *client;
     const struct progress job = {.client = evaluation->cancel};
     TRY(basex_client_open(&self->access, &job, &client));
-    client->patience = EVALUATION_PATIENCE;
+    client->timeout = EVALUATION_TIMEOUT;
     enum status status = run(client, evaluation);
     basex_client_close(client);
     return status;
@@ -131,7 +131,7 @@ static enum status note_proven(void *proven, const struct basex_item *item)
     return OK;
 }
 
-enum status basex_prove(struct source *source, unsigned proofs, uint32_t major, bool *proven)
+enum status basex_prove(struct source_reader *source, unsigned proofs, uint32_t major, bool *proven)
 {
     const struct basex_source *self = CONTAINER_OF(source, struct basex_source, source);
     struct span database = span_of(self->access.location.database);

@@ -13,7 +13,7 @@
 /* Checks the URL, but does not connect yet. A pull is spooled to an unnamed file in TMPDIR.
  * The password and the CA file may be NULL, and must outlast the source. */
 MUST_USE enum status basex_source_open(const char *url, const char *password, const char *ca_file,
-                                       struct source **out);
+                                       struct source_reader **out);
 
 struct basex_item {
     enum item_type type; /* ITEM_STRING for a type that we do not model */
@@ -37,9 +37,9 @@ struct basex_evaluation {
 
 /* Has the store evaluate a query with the database open, on a connection that lasts for this call
  * only. ERR_QUERY carries the store's own message, and may come after some items. */
-MUST_USE enum status basex_evaluate(struct source *source,
+MUST_USE enum status basex_evaluate(struct source_reader *source,
                                     const struct basex_evaluation *evaluation);
 
 /* Whether the store, of this version, confirms these proofs for our user; see proof.h. */
-MUST_USE enum status basex_prove(struct source *source, unsigned proofs, uint32_t major,
+MUST_USE enum status basex_prove(struct source_reader *source, unsigned proofs, uint32_t major,
                                  bool *proven);

@@ -29,7 +29,7 @@ static struct tcp_client *tcp_of(struct basex_client *client)
 
 static enum status await(const struct tcp_client *client, short events)
 {
-    uint64_t deadline = clock_now() + client->base.patience;
+    uint64_t deadline = clock_now() + client->base.timeout;
     struct pollfd watch = {.fd = client->socket, .events = events};
     while (!client->base.job || !progress_is_cancelled(client->base.job)) {
         if (poll(&watch, 1, CANCEL_CHECK_MILLISECONDS) > 0)
@@ -37,7 +37,7 @@ static enum status await(const struct tcp_client *client, short events)
         if (clock_now() > deadline)
             return fail(ERR_UPSTREAM, "BaseX at %s: no answer for %u seconds",
                         address_format(&client->base.access->location.address).text,
-                        (unsigned)(client->base.patience / SECOND));
+                        (unsigned)(client->base.timeout / SECOND));
     }
     return fail(ERR_CANCELLED, "cancelled");
 }
@@ -138,7 +138,7 @@ static enum status receive(struct tcp_client *client, enum opcode opcode, struct
     struct message message = {0};
     while (scanner.part != REPLY_END) {
         TRY(fill(client));
-        struct span portion = client->unread;
+        struct span limit_clause = client->unread;
         while (client->unread.size && scanner.part != REPLY_END) {
             struct reply_piece piece = reply_next(&scanner, &client->unread);
             if (piece.part == REPLY_MESSAGE)
@@ -146,11 +146,11 @@ static enum status receive(struct tcp_client *client, enum opcode opcode, struct
             else if (piece.part == REPLY_RESULT && result)
                 buffer_append(result, piece.bytes);
         }
-        portion.size -= client->unread.size;
+        limit_clause.size -= client->unread.size;
         if (result && result->size > LONGEST_SHORT_RESULT)
             return client_fail(&client->base, "a reply is far longer than it should be");
         if (reader)
-            TRY(reader->read(reader, portion));
+            TRY(reader->read(reader, limit_clause));
     }
     if (scanner.failed)
         return fail(ERR_QUERY, "%.*s", (int)message.size, message.text);
@@ -251,7 +251,7 @@ static enum status answer_with_salt(struct tcp_client *client, const char *user,
         salting_server = 0;
     TRY(status);
     struct span salt = {reply.text, reply.size};
-    take_until(&salt, ':');
+    span_take_until(&salt, ':');
     struct buffer secret = {0};
     buffer_printf(&secret, "%.*s%s", SPAN_ARG(salt), client_password(&client->base));
     return send_hash(client, NULL, &secret, nonce, EVP_sha256());
@@ -272,7 +272,7 @@ static enum status log_in(struct tcp_client *client, const char *user)
     struct span nonce = {greeting.text, greeting.size};
     if (!span_contains(nonce, SPAN(":")))
         return client_fail(&client->base, "this is not the greeting of a BaseX server");
-    struct span realm = take_until(&nonce, ':');
+    struct span realm = span_take_until(&nonce, ':');
     TRY(salting_server == key_of(&client->base.access->location.address)
             ? answer_with_salt(client, user, nonce)
             : answer_with_digest(client, user, realm, nonce));
@@ -345,7 +345,7 @@ static enum status run_query(struct basex_client *base, const struct basex_query
     /* In XML syntax, no name can end the command. A literal is a valid attribute value too. */
     struct buffer opening = {0};
     buffer_append(&opening, SPAN("<open name="));
-    append_literal(&opening, query->database);
+    basex_append_literal(&opening, query->database);
     buffer_append(&opening, SPAN("/>"));
     TRY(status_of_refusal(command(client, &opening, NULL), query->database));
     TRY(execute(client, query, reader));

@@ -1,6 +1,6 @@
 #include "cache/backend/basex/token.h"
 
-void append_literal(struct buffer *query, struct span text)
+void basex_append_literal(struct buffer *query, struct span text)
 {
     buffer_push(query, '"');
     for (size_t i = 0; i < text.size; i++) {
@@ -16,7 +16,7 @@ void append_literal(struct buffer *query, struct span text)
 void append_property(struct buffer *query, struct span database, const char *property)
 {
     buffer_append(query, SPAN("db:property("));
-    append_literal(query, database);
+    basex_append_literal(query, database);
     buffer_printf(query, ",'%s')", property);
 }
 
@@ -32,14 +32,14 @@ void append_dates(struct buffer *query, struct span database)
 void append_documents(struct buffer *query, struct span database, uint32_t major)
 {
     buffer_append(query, major < 10 ? SPAN("db:open(") : SPAN("db:get("));
-    append_literal(query, database);
+    basex_append_literal(query, database);
     buffer_push(query, ')');
 }
 
 uint32_t version_major(struct span version)
 {
     uint32_t major;
-    return parse_count(take_until(&version, '.'), &major) ? major : 0;
+    return parse_count(span_take_until(&version, '.'), &major) ? major : 0;
 }
 
 enum newline version_newline(struct span version)

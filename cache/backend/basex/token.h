@@ -15,7 +15,7 @@
  * named in the server's language, so they are found by position. */
 #define VERSION_IN_S "string-join(($s/*[1]/*[1], db:option('serializer')?newline[. != '\\n']), ' ')"
 #define VERSION_EXPRESSION "(let $s := db:system() return " VERSION_IN_S ")"
-void append_literal(struct buffer *query, struct span text);
+void basex_append_literal(struct buffer *query, struct span text);
 void append_property(struct buffer *query, struct span database, const char *property);
 /* Both dates as one string. */
 void append_dates(struct buffer *query, struct span database);

@@ -1,5 +1,5 @@
 /* Finished replies, kept within a budget; the one that was used longest ago goes first.
- * A key names the edition, so nothing is ever invalidated. Everything here is thread-safe. */
+ * A key names the view set, so nothing is ever invalidated. Everything here is thread-safe. */
 #pragma once
 
 #include <stdatomic.h>
@@ -11,7 +11,7 @@
 /* Immutable and reference-counted. */
 struct reply {
     struct span key, body;
-    const uint32_t *views; /* as answer_views() */
+    const uint32_t *views; /* as execution_views() */
     size_t view_count;
 
     atomic_uint references;

@@ -13,7 +13,7 @@ static void append_condition(struct buffer *text, const struct intent *intent, u
     if (!(proofs & PROOFS_OF_PATH))
         return;
     buffer_append(text, SPAN(" or not(starts-with(head(.) ! document-uri(.), '/' || "));
-    append_literal(text, buffer_span(&intent->place));
+    basex_append_literal(text, buffer_span(&intent->place));
     buffer_append(text, SPAN("))"));
 }
 
@@ -27,7 +27,7 @@ static void append_target(struct buffer *target, const struct rest_session *clie
     buffer_append(&text, SPAN(") then () else ("));
     append_proven_dates(&text, exchange->admission.database, exchange->admission.database,
                         at_path ? proofs & ~(unsigned)PROOF_OPEN : proofs,
-                        exchange->admission.edition->snapshot->dialect.basex);
+                        exchange->admission.view_set->snapshot->dialect.basex);
     buffer_append(&text, SPAN(") ! concat(" VERSION_IN_S ", ' ', .)"));
 
     struct span asked = client->request.target;

@@ -93,7 +93,7 @@ bool request_read_body(struct rest_session *client);
 enum reason rest_ask_begin(struct rest_session *client);
 
 /* For a query that is compiled. */
-MUST_USE enum status rest_make_question(struct rest_session *client, struct question *out);
+MUST_USE enum status rest_make_params(struct rest_session *client, struct exec_params *out);
 
 /* For the exchange's claim. Not while one is in flight. Returns false if there is no memory. */
 bool check_begin(struct rest_session *client);

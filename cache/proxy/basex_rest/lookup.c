@@ -1,5 +1,5 @@
-/* A query becomes a hit in three steps: the request says which edition it reads, a lease says that
- * its credential may be answered from that edition, and the response is sent. */
+/* A query becomes a hit in three steps: the request says which view set it reads, a lease says that
+ * its credential may be answered from that view set, and the response is sent. */
 #include "base/clock.h"
 #include "cache/proxy/basex_rest/exchange.h"
 #include "cache/proxy/verifier.h"
@@ -20,10 +20,10 @@ enum reason rest_ask_begin(struct rest_session *client)
     enum reason reason = engine_admit(client->proxy->front.engine, query, open, admission);
     if (reason != REASON_NONE)
         return reason;
-    const struct snapshot *snapshot = admission->edition->snapshot;
+    const struct snapshot *snapshot = admission->view_set->snapshot;
     if (client->intent.has_loose_parameter && snapshot->dialect.basex >= 11) {
-        edition_release(admission->edition);
-        admission->edition = NULL;
+        view_set_release(admission->view_set);
+        admission->view_set = NULL;
         return REASON_SESSION;
     }
     exchange->claim = (struct claim){.database = admission->database,
@@ -33,23 +33,23 @@ enum reason rest_ask_begin(struct rest_session *client)
     return REASON_NONE;
 }
 
-enum status rest_make_question(struct rest_session *client, struct question *out)
+enum status rest_make_params(struct rest_session *client, struct exec_params *out)
 {
     client->bindings.count = 0;
     TRY(binds_list(buffer_span(&client->intent.binds), &client->bindings));
-    *out = (struct question){.query = client->exchange.query->compiled,
-                             .bindings = client->bindings.at,
-                             .binding_count = client->bindings.count,
-                             .context_path = client->intent.path,
-                             .allowance = client->exchange.admission.allowance};
+    *out = (struct exec_params){.query = client->exchange.query->compiled,
+                                .bindings = client->bindings.at,
+                                .binding_count = client->bindings.count,
+                                .context_path = client->intent.path,
+                                .allowance = client->exchange.admission.allowance};
     return OK;
 }
 
 static bool decline(struct rest_session *client, enum reason reason)
 {
     hit_end(&client->hit);
-    edition_release(client->exchange.admission.edition);
-    client->exchange.admission.edition = NULL;
+    view_set_release(client->exchange.admission.view_set);
+    client->exchange.admission.view_set = NULL;
     relay_begin(client, reason);
     return true;
 }
@@ -58,7 +58,7 @@ static enum status begin_hit(struct rest_session *client)
 {
     struct exchange *exchange = &client->exchange;
     const struct query *query = exchange->query->compiled;
-    uint32_t major = exchange->admission.edition->snapshot->dialect.basex;
+    uint32_t major = exchange->admission.view_set->snapshot->dialect.basex;
     enum indent indent =
         query->xpath->indent == INDENT_UNSAID ? client->intent.indent : query->xpath->indent;
     exchange->style =
@@ -67,10 +67,10 @@ static enum status begin_hit(struct rest_session *client)
                              .major = major,
                              .database = exchange->admission.database};
     struct hit_request request = {.database = exchange->admission.database,
-                                  .edition = exchange->admission.edition,
+                                  .view_set = exchange->admission.view_set,
                                   .rendering = items_rendering(&exchange->style),
                                   .variant = exchange->style.indent};
-    TRY(rest_make_question(client, &request.question));
+    TRY(rest_make_params(client, &request.params));
     hit_begin(&client->hit, &client->connection.task, client->connection.loop, &request);
     return OK;
 }

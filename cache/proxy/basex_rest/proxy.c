@@ -5,7 +5,7 @@
 #include "cache/proxy/basex_rest/exchange.h"
 
 /* For the whole of a head, with the idle time before it, and for any progress in a body. */
-#define CLIENT_PATIENCE (120 * SECOND)
+#define CLIENT_TIMEOUT (120 * SECOND)
 #define LINGER_TIME (2 * SECOND)
 
 enum { STEPS_PER_TURN = 64, LONGEST_CREDENTIAL = 1024 };
@@ -24,7 +24,7 @@ static void await_request(struct rest_session *client)
 {
     client->stage = STAGE_HEAD;
     http_message_start(&client->request, HTTP_REQUEST);
-    connection_set_deadline(&client->connection, CLIENT_PATIENCE);
+    connection_set_deadline(&client->connection, CLIENT_TIMEOUT);
 }
 
 static void release_exchange(struct rest_session *client)
@@ -32,7 +32,7 @@ static void release_exchange(struct rest_session *client)
     struct exchange *exchange = &client->exchange;
     relay_end(client);
     hit_end(&client->hit);
-    edition_release(exchange->admission.edition);
+    view_set_release(exchange->admission.view_set);
     known_query_release(exchange->query);
     credential_release(exchange->credential);
     *exchange = (struct exchange){0};
@@ -52,7 +52,7 @@ void exchange_end(struct rest_session *client, bool whole)
         connection_close(&client->connection);
     } else {
         client->stage = STAGE_CLOSING;
-        connection_set_deadline(&client->connection, CLIENT_PATIENCE);
+        connection_set_deadline(&client->connection, CLIENT_TIMEOUT);
     }
 }
 
@@ -258,7 +258,7 @@ static void advance(struct connection *connection)
     else if (waits_for_store(client))
         connection_set_deadline(connection, client->proxy->timeout);
     else if (client->stage > STAGE_HEAD && client->stage < STAGE_CLOSING)
-        connection_set_deadline(connection, CLIENT_PATIENCE);
+        connection_set_deadline(connection, CLIENT_TIMEOUT);
 }
 
 static void expire(struct connection *connection)

@@ -57,9 +57,9 @@ static void report(struct rest_session *client)
 {
     const struct exchange *exchange = &client->exchange;
     struct buffer sample = {0};
-    struct question question;
-    if (exchange->reason == REASON_UNCOVERED && rest_make_question(client, &question) == OK)
-        sample_append(&sample, &question);
+    struct exec_params params;
+    if (exchange->reason == REASON_UNCOVERED && rest_make_params(client, &params) == OK)
+        sample_append(&sample, &params);
     const struct outcome outcome = {.reason = exchange->reason,
                                     .database = exchange->admission.database,
                                     .query = exchange->query ? exchange->query->compiled : NULL,

@@ -1,5 +1,5 @@
-/* A query becomes a hit in three steps: the session's state says which edition it reads, a lease
- * says that this client may be answered from that edition, and the reply is sent. */
+/* A query becomes a hit in three steps: the session's state says which view set it reads, a lease
+ * says that this client may be answered from that view set, and the reply is sent. */
 #include "base/clock.h"
 #include "base/memory.h"
 #include "cache/proxy/basex_tcp/session.h"
@@ -18,33 +18,33 @@ struct span ask_database(const struct session *session, const struct query *quer
 static enum ask_progress end(struct ask *ask, enum ask_progress progress)
 {
     hit_end(&ask->hit);
-    edition_release(ask->admission.edition);
+    view_set_release(ask->admission.view_set);
     ask->admission = (struct admission){0};
     ask->claim = (struct claim){0};
     ask->probed = ask->leased = false;
     return progress;
 }
 
-static enum status make_question(struct session *session, struct question *out)
+static enum status make_params(struct session *session, struct exec_params *out)
 {
     struct ask *ask = &session->ask;
     const struct query_object *object = session->request.object;
     ask->bindings.count = 0;
     TRY(binds_list(buffer_span(&session->state.binds), &ask->bindings));
     TRY(binds_list(object ? buffer_span(&object->binds) : SPAN(""), &ask->bindings));
-    *out = (struct question){.query = session->request.query->compiled,
-                             .bindings = ask->bindings.at,
-                             .binding_count = ask->bindings.count,
-                             .allowance = ask->admission.allowance};
+    *out = (struct exec_params){.query = session->request.query->compiled,
+                                .bindings = ask->bindings.at,
+                                .binding_count = ask->bindings.count,
+                                .allowance = ask->admission.allowance};
     return OK;
 }
 
 static enum ask_progress decline(struct session *session, enum reason reason)
 {
-    struct question question;
+    struct exec_params params;
     session->request.reason = reason;
-    if (reason == REASON_UNCOVERED && make_question(session, &question) == OK)
-        sample_append(&session->request.sample, &question);
+    if (reason == REASON_UNCOVERED && make_params(session, &params) == OK)
+        sample_append(&session->request.sample, &params);
     return end(&session->ask, ASK_DECLINED);
 }
 
@@ -61,20 +61,20 @@ static enum ask_progress probe(struct session *session, const struct query *quer
 {
     struct span guess = buffer_span(&session->state.database),
                 database = database_read_by(query, guess);
-    struct edition *edition = engine_edition(session->proxy->front.engine, database);
-    if (!edition && !USES(query, DOCUMENTS_OPEN))
+    struct view_set *view_set = engine_view_set(session->proxy->front.engine, database);
+    if (!view_set && !USES(query, DOCUMENTS_OPEN))
         return decline(session, REASON_UNCOVERED);
     upstream_probe(session);
     session->ask.probed = true;
-    if (edition && !session->upstream.checking) {
-        uint32_t major = edition->snapshot->dialect.basex;
+    if (view_set && !session->upstream.checking) {
+        uint32_t major = view_set->snapshot->dialect.basex;
         upstream_check(session, database, proofs_for(query, database, guess, major), major);
     }
-    edition_release(edition);
+    view_set_release(view_set);
     return ASK_MOVED;
 }
 
-static enum ask_progress find_edition(struct session *session)
+static enum ask_progress find_view_set(struct session *session)
 {
     struct ask *ask = &session->ask;
     const struct state *state = &session->state;
@@ -97,7 +97,7 @@ static enum ask_progress find_edition(struct session *session)
     if (reason != REASON_NONE)
         return decline(session, reason);
     ask->claim.database = ask->admission.database;
-    ask->claim.token = ask->admission.edition->snapshot->token;
+    ask->claim.token = ask->admission.view_set->snapshot->token;
     ask->claim.proofs = ask->admission.proofs;
     return ASK_MOVED;
 }
@@ -119,10 +119,10 @@ static enum status begin_hit(struct session *session)
     struct ask *ask = &session->ask;
     ask->style = style_of(session);
     struct hit_request request = {.database = ask->claim.database,
-                                  .edition = ask->admission.edition,
+                                  .view_set = ask->admission.view_set,
                                   .rendering = items_rendering(&ask->style),
                                   .variant = ask->style.opcode * 2 + ask->style.indent};
-    TRY(make_question(session, &request.question));
+    TRY(make_params(session, &request.params));
     hit_begin(&ask->hit, &session->connection.task, session->connection.loop, &request);
     return OK;
 }
@@ -200,14 +200,14 @@ enum ask_progress ask_advance(struct session *session)
         session_break_off(session, "a reply from the views failed halfway");
         return ASK_WAITING;
     }
-    return !ask->admission.edition ? find_edition(session)
-           : !ask->leased          ? obtain_lease(session)
-                                   : send_part(session);
+    return !ask->admission.view_set ? find_view_set(session)
+           : !ask->leased           ? obtain_lease(session)
+                                    : send_part(session);
 }
 
 void ask_free(struct ask *ask)
 {
     hit_free(&ask->hit);
-    edition_release(ask->admission.edition);
+    view_set_release(ask->admission.view_set);
     free(ask->bindings.at);
 }

@@ -7,7 +7,7 @@
 #include "cache/proxy/verifier.h"
 
 /* A client that has stopped sending may still be reading, or it may be gone. */
-#define ABANDONED_PATIENCE (600 * SECOND)
+#define ABANDONED_TIMEOUT (600 * SECOND)
 
 enum { STEPS_PER_TURN = 64 };
 
@@ -81,7 +81,7 @@ static void advance(struct connection *connection)
         login_abandon(session);
     } else if (connection->client.ended && !session->abandoned) {
         session->abandoned = true;
-        connection_set_deadline(connection, ABANDONED_PATIENCE);
+        connection_set_deadline(connection, ABANDONED_TIMEOUT);
     }
 }
 
@@ -143,11 +143,11 @@ const struct address *basex_proxy_address(const struct basex_proxy *proxy)
     return &proxy->front.address;
 }
 
-void basex_proxy_stop(struct basex_proxy *proxy, uint64_t patience)
+void basex_proxy_stop(struct basex_proxy *proxy, uint64_t timeout)
 {
     if (!proxy)
         return;
-    front_stop(&proxy->front, patience);
+    front_stop(&proxy->front, timeout);
     verifier_stop(proxy->verifier);
     free(proxy);
 }

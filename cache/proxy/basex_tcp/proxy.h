@@ -18,6 +18,6 @@ MUST_USE enum status basex_proxy_start(const struct front_options *options,
                                        struct basex_proxy **out);
 /* With the port that was bound. */
 const struct address *basex_proxy_address(const struct basex_proxy *proxy);
-/* Stops accepting, gives requests in flight `patience` nanoseconds to finish, closes every
+/* Stops accepting, gives requests in flight `timeout` nanoseconds to finish, closes every
  * connection, and frees the proxy. Accepts NULL. */
-void basex_proxy_stop(struct basex_proxy *proxy, uint64_t patience);
+void basex_proxy_stop(struct basex_proxy *proxy, uint64_t timeout);

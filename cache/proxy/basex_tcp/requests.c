@@ -22,7 +22,7 @@ static bool is_whole(const struct request *request)
 static struct span first_string(const struct session *session)
 {
     struct span rest = span_after(bytes_of(session), 1);
-    return take_until(&rest, '\0');
+    return span_take_until(&rest, '\0');
 }
 
 static bool finish(struct session *session)

@@ -81,7 +81,7 @@ struct request {
 
 /* A query that may become a hit. */
 struct ask {
-    struct admission admission; /* with no edition until the query is admitted */
+    struct admission admission; /* with no view set until the query is admitted */
     struct claim claim;
     bool probed, leased;
     struct reply_style style;

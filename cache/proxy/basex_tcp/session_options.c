@@ -48,8 +48,9 @@ static bool read_info(struct state *state, struct span info, struct span newline
 
 void state_read(struct state *state, struct span result, struct span info)
 {
-    struct span verdict = take_until(&result, '/'), version = take_until(&result, '/');
-    struct span serializer = take_until(&result, '/'), database = take_until(&result, '/');
+    struct span verdict = span_take_until(&result, '/'), version = span_take_until(&result, '/');
+    struct span serializer = span_take_until(&result, '/'),
+                database = span_take_until(&result, '/');
     bool is_empty = span_equal(database, SPAN("*"));
     state->major = version_major(version);
     state->indent =
