@@ -19,7 +19,7 @@ static unsigned switched_off(const char *variant)
 static enum status render(struct execution *execution, struct digest *digest)
 {
     static struct buffer part;
-    struct rendering rendering = {.terminator = SPAN("\n")};
+    struct rendering rendering = {.match_store = true, .terminator = SPAN("\n")};
     struct renderer *renderer = NULL;
     enum status status = renderer_open(execution, &rendering, &renderer);
     for (bool done = false; status == OK && !done;) {

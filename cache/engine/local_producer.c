@@ -152,7 +152,7 @@ enum status local_producer_open(const struct inquiry *inquiry, const struct view
         .inquiry = inquiry,
         .params = inquiry_params(inquiry, view_set),
         .rendering = {.indent = inquiry_indents(inquiry, view_set->snapshot->dialect),
-                      .unrivalled = inquiry->request.language != LANGUAGE_XPATH,
+                      .match_store = inquiry->request.language == LANGUAGE_XPATH,
                       .introduce = introduce,
                       .context = &local->base},
         .arena = ARENA(SIZE_MAX)};

@@ -73,11 +73,12 @@ static enum status gather_namespaces(const struct renderer *renderer, struct buf
     for (uint32_t id = own; id != DOCUMENT_CLASS; id = segment->classes[id].parent)
         buffer_append(scope, segment->classes[id].declarations);
     TRY(buffer_status(scope));
-    bool rivalled = execution_dialect(renderer->execution).basex && !renderer->rendering.unrivalled;
-    if (rivalled && span_equal(segment->classes[own].prefix, SPAN("xml")))
+    bool match_store =
+        execution_dialect(renderer->execution).basex && renderer->rendering.match_store;
+    if (match_store && span_equal(segment->classes[own].prefix, SPAN("xml")))
         return fail(ERR_UNSURE, "BaseX may leave the default namespace off an xml: element");
     for (struct span rest = buffer_span(scope), prefix, uri;
-         rivalled && declarations_next(&rest, &prefix, &uri);)
+         match_store && declarations_next(&rest, &prefix, &uri);)
         if (is_ncname(uri))
             return fail(ERR_UNSURE, "BaseX may take the namespace '%.*s' for a prefix",
                         SPAN_ARG(uri));
@@ -323,7 +324,7 @@ static enum status check_rest(const struct renderer *renderer)
     if (renderer->reads->nonblocking)
         return fail(ERR_WOULD_BLOCK, "the reply is long");
     struct renderer probe = {renderer->execution, renderer->reads,
-                             .rendering.unrivalled = renderer->rendering.unrivalled,
+                             .rendering.match_store = renderer->rendering.match_store,
                              .next_item = renderer->next_item, .node = renderer->node};
     enum status status = check_items(&probe);
     free_buffers(&probe);
@@ -397,7 +398,7 @@ void renderer_close(struct renderer *renderer)
 enum status render_check(struct execution *execution)
 {
     struct renderer *renderer;
-    TRY(renderer_open(execution, &(struct rendering){0}, &renderer));
+    TRY(renderer_open(execution, &(struct rendering){.match_store = true}, &renderer));
     renderer_close(renderer);
     return OK;
 }

@@ -12,7 +12,7 @@ struct item_facts {
 
 struct rendering {
     bool indent;
-    bool unrivalled;        /* no store could answer instead, so its quirks are no reason to fail */
+    bool match_store;       /* fail with ERR_UNSURE where the store might send other bytes */
     struct span separator;  /* between items; a line feed stands for the dialect's line end */
     struct span terminator; /* after each item */
     /* Optional: appends what goes before each item. renderer_open() calls it too, for the output

@@ -134,8 +134,9 @@ enum status view_set_reply_to(const struct view_set *view_set, const struct quer
     struct renderer *renderer = NULL;
     enum status status = execution_open(&params, &execution);
     if (status == OK)
-        status = renderer_open(execution, &(struct rendering){indent, .terminator = SPAN("\n")},
-                               &renderer);
+        status = renderer_open(
+            execution, &(struct rendering){indent, .match_store = true, .terminator = SPAN("\n")},
+            &renderer);
     for (bool done = false; status == OK && !done;)
         status = renderer_write(renderer, out, out->size + PIECE, &done);
     renderer_close(renderer);

@@ -40,8 +40,10 @@ static void introduce(void *context, const struct item_facts *item, struct buffe
 struct rendering items_rendering(struct reply_style *style)
 {
     if (style->opcode == OP_EXECUTE)
-        return (struct rendering){.indent = style->indent, .separator = SPAN("\n")};
+        return (struct rendering){
+            .indent = style->indent, .match_store = true, .separator = SPAN("\n")};
     return (struct rendering){.indent = style->indent,
+                              .match_store = true,
                               .terminator = SPAN("\0"),
                               .introduce = introduce,
                               .context = style};
