@@ -49,7 +49,7 @@ static enum status open_answer(struct hit *hit, bool nonblocking)
 
 static void record_part(struct hit *hit)
 {
-    struct reply whole = {.key = buffer_span(&hit->key), .body = buffer_span(&hit->part)};
+    struct cached_reply whole = {.key = buffer_span(&hit->key), .body = buffer_span(&hit->part)};
     if (!hit->rendered || hit->record.size) {
         buffer_append(&hit->record, whole.body);
         whole.body = buffer_span(&hit->record);
@@ -59,9 +59,9 @@ static void record_part(struct hit *hit)
         buffer_free(&hit->record);
     } else if (hit->rendered) {
         whole.views = execution_views(hit->execution, &whole.view_count);
-        hit->reply = reply_copy(&whole);
-        if (hit->reply && hit->loop->front->replies)
-            replies_add(hit->loop->front->replies, hit->reply);
+        hit->reply = cached_reply_copy(&whole);
+        if (hit->reply && hit->loop->front->reply_cache)
+            reply_cache_add(hit->loop->front->reply_cache, hit->reply);
     }
 }
 
@@ -125,7 +125,7 @@ void hit_begin(struct hit *hit, struct task *task, struct front_loop *loop,
                const struct hit_request *request)
 {
     assert(hit->state == HIT_UNUSED);
-    struct replies *replies = loop->front->replies;
+    struct reply_cache *reply_cache = loop->front->reply_cache;
     hit->task = task;
     hit->loop = loop;
     hit->request = *request;
@@ -135,8 +135,9 @@ void hit_begin(struct hit *hit, struct task *task, struct front_loop *loop,
     hit->request.params.cancel = &hit->cancel;
     hit->cancel.is_cancelled = is_cancelled;
     hit->to_verify = loop->verify_credit + loop->front->verify >= 1;
-    hit->recording = (replies || hit->to_verify) && make_key(&hit->key, request);
-    if (replies && hit->recording && (hit->reply = replies_find(replies, buffer_span(&hit->key)))) {
+    hit->recording = (reply_cache || hit->to_verify) && make_key(&hit->key, request);
+    if (reply_cache && hit->recording &&
+        (hit->reply = reply_cache_find(reply_cache, buffer_span(&hit->key)))) {
         hit->state = HIT_READY;
         hit->has_part = true;
         return;
@@ -209,7 +210,7 @@ void hit_end(struct hit *hit)
     if (hit->state == HIT_UNUSED)
         return;
     close_answer(hit);
-    reply_release(hit->reply);
+    cached_reply_release(hit->reply);
     free(hit->failure);
     buffer_free(&hit->record);
     *hit = (struct hit){.key = emptied(&hit->key), .part = emptied(&hit->part)};

@@ -32,8 +32,8 @@ struct hit {
     struct task *task;
     struct front_loop *loop;
     struct hit_request request;
-    bool to_verify;      /* this one is among the share that is compared with the store */
-    struct reply *reply; /* the whole body, if it was found or has been recorded */
+    bool to_verify;             /* this one is among the share that is compared with the store */
+    struct cached_reply *reply; /* the whole body, if it was found or has been recorded */
 
     enum status status;
     char *failure; /* the message of a worker's ERR_DAMAGED */

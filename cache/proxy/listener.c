@@ -168,7 +168,7 @@ static enum status start(struct front *front, const struct front_options *option
         wanted = MOST_LOOPS;
     TRY(address_listen(&front->address, &front->listener));
     if (options->result_cache)
-        TRY(replies_open(options->result_cache, &front->replies));
+        TRY(reply_cache_open(options->result_cache, &front->reply_cache));
     front->loops = NEW_ARRAY(struct front_loop, wanted);
     if (!front->loops)
         return ERR_MEMORY;
@@ -218,5 +218,5 @@ void front_stop(struct front *front, uint64_t timeout)
         close_loop(&front->loops[i]);
     }
     free(front->loops);
-    replies_close(front->replies);
+    reply_cache_close(front->reply_cache);
 }

@@ -29,7 +29,7 @@ struct front {
     struct engine *engine;
     struct address address;
     double verify;
-    struct replies *replies; /* NULL if none are kept */
+    struct reply_cache *reply_cache; /* NULL if none are kept */
 
     int listener;
     pthread_t acceptor;

@@ -14,7 +14,7 @@ struct sample {
     struct sample *next;
     struct arena arena;
     struct view_set *view_set;
-    struct reply *reply;
+    struct cached_reply *reply;
     struct span database, text;
     bool reads_open_database;
     struct basex_query query;
@@ -67,7 +67,7 @@ bool replies_agree(struct span ours, struct span theirs)
 static void free_sample(struct sample *sample)
 {
     view_set_release(sample->view_set);
-    reply_release(sample->reply);
+    cached_reply_release(sample->reply);
     arena_free(&sample->arena);
     free(sample);
 }
@@ -107,7 +107,7 @@ void verifier_submit(struct verifier *verifier, const struct hit *hit,
         return;
     *sample = (struct sample){.arena = ARENA(SIZE_MAX),
                               .view_set = view_set_retain(hit->request.view_set),
-                              .reply = reply_retain(hit->reply),
+                              .reply = cached_reply_retain(hit->reply),
                               .database = style->database,
                               .query = {.opcode = style->opcode, .indent = style->indent}};
     bool queued = copy_params(sample, &hit->request.params) == OK;

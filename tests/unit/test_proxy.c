@@ -140,11 +140,11 @@ static void standings_of_leases(void **state)
     leases_free(&leases);
 }
 
-static bool has_reply(struct replies *replies, char key)
+static bool has_reply(struct reply_cache *reply_cache, char key)
 {
-    struct reply *reply = replies_find(replies, (struct span){&key, 1});
+    struct cached_reply *reply = reply_cache_find(reply_cache, (struct span){&key, 1});
     bool found = reply != NULL;
-    reply_release(reply);
+    cached_reply_release(reply);
     return found;
 }
 
@@ -153,20 +153,20 @@ static void the_reply_used_longest_ago_goes_first(void **state)
     (void)state;
     enum { ROOM_FOR = 8, SIZE = 1000 };
     static const char body[SIZE + 1];
-    struct replies *replies;
-    assert_ok(replies_open(ROOM_FOR * (sizeof(struct reply) + 1 + SIZE), &replies));
+    struct reply_cache *reply_cache;
+    assert_ok(reply_cache_open(ROOM_FOR * (sizeof(struct cached_reply) + 1 + SIZE), &reply_cache));
     for (const char *key = "abcdefghiz"; *key; key++) {
-        struct reply *reply =
-            reply_copy(&(struct reply){.key = {key, 1}, .body = {body, SIZE + (*key == 'z')}});
+        struct cached_reply *reply = cached_reply_copy(
+            &(struct cached_reply){.key = {key, 1}, .body = {body, SIZE + (*key == 'z')}});
         require(reply);
-        replies_add(replies, reply);
-        reply_release(reply);
-        assert_true(has_reply(replies, 'a'));
+        reply_cache_add(reply_cache, reply);
+        cached_reply_release(reply);
+        assert_true(has_reply(reply_cache, 'a'));
     }
-    assert_false(has_reply(replies, 'b'));
-    assert_true(has_reply(replies, 'c') && has_reply(replies, 'i'));
-    assert_false(has_reply(replies, 'z'));
-    replies_close(replies);
+    assert_false(has_reply(reply_cache, 'b'));
+    assert_true(has_reply(reply_cache, 'c') && has_reply(reply_cache, 'i'));
+    assert_false(has_reply(reply_cache, 'z'));
+    reply_cache_close(reply_cache);
 }
 
 static void only_the_order_of_declarations_may_differ(void **state)

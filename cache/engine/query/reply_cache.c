@@ -7,15 +7,15 @@
 
 enum { BYTES_PER_BUCKET = 1024, MOST_BUCKETS = 1 << 22, LARGEST_SHARE = 8 };
 
-struct replies {
+struct reply_cache {
     pthread_mutex_t mutex;
     size_t budget, size;
-    struct reply ends; /* of a ring: `older` is the newest reply, and `newer` the oldest */
+    struct cached_reply ends; /* of a ring: `older` is the newest reply, and `newer` the oldest */
     size_t bucket_count;
-    struct reply *buckets[];
+    struct cached_reply *buckets[];
 };
 
-static size_t size_of(const struct reply *reply)
+static size_t size_of(const struct cached_reply *reply)
 {
     return sizeof *reply + reply->view_count * sizeof *reply->views + reply->key.size +
            reply->body.size;
@@ -30,13 +30,13 @@ static const void *place(char **at, const void *data, size_t size)
     return start;
 }
 
-struct reply *reply_copy(const struct reply *parts)
+struct cached_reply *cached_reply_copy(const struct cached_reply *parts)
 {
-    struct reply *reply = memory_allocate(1, size_of(parts));
+    struct cached_reply *reply = memory_allocate(1, size_of(parts));
     if (!reply)
         return NULL;
     char *at = (char *)(reply + 1);
-    *reply = (struct reply){.references = 1, .view_count = parts->view_count};
+    *reply = (struct cached_reply){.references = 1, .view_count = parts->view_count};
     reply->views = place(&at, parts->views, parts->view_count * sizeof *parts->views);
     reply->key = (struct span){place(&at, parts->key.data, parts->key.size), parts->key.size};
     reply->body = (struct span){place(&at, parts->body.data, parts->body.size), parts->body.size};
@@ -44,105 +44,108 @@ struct reply *reply_copy(const struct reply *parts)
     return reply;
 }
 
-struct reply *reply_retain(struct reply *reply)
+struct cached_reply *cached_reply_retain(struct cached_reply *reply)
 {
     reply->references++;
     return reply;
 }
 
-void reply_release(struct reply *reply)
+void cached_reply_release(struct cached_reply *reply)
 {
     if (reply && --reply->references == 0)
         free(reply);
 }
 
-enum status replies_open(size_t budget, struct replies **out)
+enum status reply_cache_open(size_t budget, struct reply_cache **out)
 {
     size_t count = 1;
     while (count < budget / BYTES_PER_BUCKET && count < MOST_BUCKETS)
         count *= 2;
-    struct replies *replies = memory_zeroed(1, sizeof *replies + count * sizeof *replies->buckets);
-    if (!replies)
+    struct reply_cache *reply_cache =
+        memory_zeroed(1, sizeof *reply_cache + count * sizeof *reply_cache->buckets);
+    if (!reply_cache)
         return ERR_MEMORY;
-    pthread_mutex_init(&replies->mutex, NULL);
-    replies->budget = budget;
-    replies->bucket_count = count;
-    replies->ends.newer = replies->ends.older = &replies->ends;
-    *out = replies;
+    pthread_mutex_init(&reply_cache->mutex, NULL);
+    reply_cache->budget = budget;
+    reply_cache->bucket_count = count;
+    reply_cache->ends.newer = reply_cache->ends.older = &reply_cache->ends;
+    *out = reply_cache;
     return OK;
 }
 
-void replies_close(struct replies *replies)
+void reply_cache_close(struct reply_cache *reply_cache)
 {
-    if (!replies)
+    if (!reply_cache)
         return;
-    for (struct reply *at = replies->ends.newer, *next; at != &replies->ends; at = next) {
+    for (struct cached_reply *at = reply_cache->ends.newer, *next; at != &reply_cache->ends;
+         at = next) {
         next = at->newer;
-        reply_release(at);
+        cached_reply_release(at);
     }
-    pthread_mutex_destroy(&replies->mutex);
-    free(replies);
+    pthread_mutex_destroy(&reply_cache->mutex);
+    free(reply_cache);
 }
 
 /* The link that points to the key's reply, or that would. */
-static struct reply **link_to(struct replies *replies, struct span key, uint64_t hash)
+static struct cached_reply **link_to(struct reply_cache *reply_cache, struct span key,
+                                     uint64_t hash)
 {
-    struct reply **link = &replies->buckets[hash & (replies->bucket_count - 1)];
+    struct cached_reply **link = &reply_cache->buckets[hash & (reply_cache->bucket_count - 1)];
     while (*link && !((*link)->hash == hash && span_equal((*link)->key, key)))
         link = &(*link)->next_in_bucket;
     return link;
 }
 
-static void leave_ring(struct reply *reply)
+static void leave_ring(struct cached_reply *reply)
 {
     reply->newer->older = reply->older;
     reply->older->newer = reply->newer;
 }
 
-static void become_newest(struct replies *replies, struct reply *reply)
+static void become_newest(struct reply_cache *reply_cache, struct cached_reply *reply)
 {
-    reply->newer = &replies->ends;
-    reply->older = replies->ends.older;
+    reply->newer = &reply_cache->ends;
+    reply->older = reply_cache->ends.older;
     reply->older->newer = reply->newer->older = reply;
 }
 
-struct reply *replies_find(struct replies *replies, struct span key)
+struct cached_reply *reply_cache_find(struct reply_cache *reply_cache, struct span key)
 {
     uint64_t hash = XXH3_64bits(key.data, key.size);
-    pthread_mutex_lock(&replies->mutex);
-    struct reply *reply = *link_to(replies, key, hash);
+    pthread_mutex_lock(&reply_cache->mutex);
+    struct cached_reply *reply = *link_to(reply_cache, key, hash);
     if (reply) {
         leave_ring(reply);
-        become_newest(replies, reply_retain(reply));
+        become_newest(reply_cache, cached_reply_retain(reply));
     }
-    pthread_mutex_unlock(&replies->mutex);
+    pthread_mutex_unlock(&reply_cache->mutex);
     return reply;
 }
 
-static void evict_for(struct replies *replies, size_t size)
+static void evict_for(struct reply_cache *reply_cache, size_t size)
 {
-    struct reply *oldest = replies->ends.newer;
-    while (replies->size + size > replies->budget) {
-        struct reply *next = oldest->newer;
-        *link_to(replies, oldest->key, oldest->hash) = oldest->next_in_bucket;
+    struct cached_reply *oldest = reply_cache->ends.newer;
+    while (reply_cache->size + size > reply_cache->budget) {
+        struct cached_reply *next = oldest->newer;
+        *link_to(reply_cache, oldest->key, oldest->hash) = oldest->next_in_bucket;
         leave_ring(oldest);
-        replies->size -= size_of(oldest);
-        reply_release(oldest);
+        reply_cache->size -= size_of(oldest);
+        cached_reply_release(oldest);
         oldest = next;
     }
 }
 
-void replies_add(struct replies *replies, struct reply *reply)
+void reply_cache_add(struct reply_cache *reply_cache, struct cached_reply *reply)
 {
     size_t size = size_of(reply);
-    if (size > replies->budget / LARGEST_SHARE)
+    if (size > reply_cache->budget / LARGEST_SHARE)
         return;
-    pthread_mutex_lock(&replies->mutex);
-    if (!*link_to(replies, reply->key, reply->hash)) {
-        evict_for(replies, size);
-        *link_to(replies, reply->key, reply->hash) = reply;
-        become_newest(replies, reply_retain(reply));
-        replies->size += size;
+    pthread_mutex_lock(&reply_cache->mutex);
+    if (!*link_to(reply_cache, reply->key, reply->hash)) {
+        evict_for(reply_cache, size);
+        *link_to(reply_cache, reply->key, reply->hash) = reply;
+        become_newest(reply_cache, cached_reply_retain(reply));
+        reply_cache->size += size;
     }
-    pthread_mutex_unlock(&replies->mutex);
+    pthread_mutex_unlock(&reply_cache->mutex);
 }

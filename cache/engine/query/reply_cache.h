@@ -9,28 +9,28 @@
 #include "base/status.h"
 
 /* Immutable and reference-counted. */
-struct reply {
+struct cached_reply {
     struct span key, body;
     const uint32_t *views; /* as execution_views() */
     size_t view_count;
 
     atomic_uint references;
     uint64_t hash;
-    struct reply *next_in_bucket, *newer, *older;
+    struct cached_reply *next_in_bucket, *newer, *older;
 };
 
 /* A copy of the key, the body and the views. NULL if there is no memory. */
-struct reply *reply_copy(const struct reply *parts);
-struct reply *reply_retain(struct reply *reply);
+struct cached_reply *cached_reply_copy(const struct cached_reply *parts);
+struct cached_reply *cached_reply_retain(struct cached_reply *reply);
 /* Accepts NULL. */
-void reply_release(struct reply *reply);
+void cached_reply_release(struct cached_reply *reply);
 
-struct replies;
+struct reply_cache;
 
-MUST_USE enum status replies_open(size_t budget, struct replies **out);
+MUST_USE enum status reply_cache_open(size_t budget, struct reply_cache **out);
 /* Accepts NULL. */
-void replies_close(struct replies *replies);
+void reply_cache_close(struct reply_cache *reply_cache);
 /* Retained, or NULL. */
-struct reply *replies_find(struct replies *replies, struct span key);
+struct cached_reply *reply_cache_find(struct reply_cache *reply_cache, struct span key);
 /* Retains it, unless its key is there already or it would take over an eighth of the budget. */
-void replies_add(struct replies *replies, struct reply *reply);
+void reply_cache_add(struct reply_cache *reply_cache, struct cached_reply *reply);
