@@ -1,90 +1,49 @@
 #include "storage/block_cache.h"
 
 #include <pthread.h>
-#include <stdint.h>
-#include <sys/queue.h>
-#include <xxhash.h>
 
+#include "base/lru.h"
 #include "base/memory.h"
 
-enum { FIRST_BUCKETS = 256 };
+enum { EXPECTED_BLOCKS = 256 };
 
 struct block {
+    struct lru_entry entry; /* its group is the owner */
     struct block_value value;
     struct block_cache *cache;
-    const void *owner;
-    uint64_t hash;
-    size_t pins;
-    struct block *next; /* in its bucket */
-    TAILQ_ENTRY(block) idle;
-    size_t key_size;
     char key[];
 };
 
 struct block_cache {
     pthread_mutex_t lock;
-    struct block **buckets;
-    size_t bucket_count, count;
-    TAILQ_HEAD(, block) idle; /* oldest first */
-    size_t idle_size, idle_limit;
+    struct lru table;
+    size_t idle_limit;
 };
 
 enum status block_cache_new(size_t idle_limit, struct block_cache **out)
 {
     struct block_cache *cache = NEW(struct block_cache);
-    if (!cache || !(cache->buckets = NEW_ARRAY(struct block *, FIRST_BUCKETS))) {
+    if (!cache || lru_reserve(&cache->table, EXPECTED_BLOCKS) != OK) {
         free(cache);
         return ERR_MEMORY;
     }
     pthread_mutex_init(&cache->lock, NULL);
-    cache->bucket_count = FIRST_BUCKETS;
     cache->idle_limit = idle_limit;
-    TAILQ_INIT(&cache->idle);
     *out = cache;
     return OK;
 }
 
-static size_t footprint(const struct block *block)
+static void destroy(struct block *block)
 {
-    return sizeof *block + block->key_size + block->value.size;
+    block->value.destroy(block->value.data);
+    free(block);
 }
 
-static struct block **link_to(struct block_cache *cache, const void *owner, struct span key,
-                              uint64_t hash)
+static void destroy_all(struct lru_entry *removed)
 {
-    struct block **link = &cache->buckets[hash & (cache->bucket_count - 1)];
-    while (*link && !((*link)->hash == hash && (*link)->owner == owner &&
-                      span_equal((struct span){(*link)->key, (*link)->key_size}, key)))
-        link = &(*link)->next;
-    return link;
-}
-
-static struct block *pin(struct block *block)
-{
-    if (block && block->pins++ == 0) {
-        TAILQ_REMOVE(&block->cache->idle, block, idle);
-        block->cache->idle_size -= footprint(block);
-    }
-    return block;
-}
-
-/* Blocks are destroyed outside the lock, so they first move to a chain of the doomed. */
-static void doom(struct block **link, struct block **doomed)
-{
-    struct block *block = pin(*link);
-    *link = block->next;
-    block->cache->count--;
-    block->next = *doomed;
-    *doomed = block;
-}
-
-static void destroy_chain(struct block *block)
-{
-    while (block) {
-        struct block *next = block->next;
-        block->value.destroy(block->value.data);
-        free(block);
-        block = next;
+    for (struct lru_entry *next; removed; removed = next) {
+        next = removed->next;
+        destroy(CONTAINER_OF(removed, struct block, entry));
     }
 }
 
@@ -92,60 +51,28 @@ void block_cache_free(struct block_cache *cache)
 {
     if (!cache)
         return;
-    for (size_t i = 0; i < cache->bucket_count; i++)
-        destroy_chain(cache->buckets[i]);
+    destroy_all(lru_clear(&cache->table));
     pthread_mutex_destroy(&cache->lock);
-    free(cache->buckets);
     free(cache);
 }
 
 void block_cache_forget(struct block_cache *cache, const void *owner)
 {
-    struct block *doomed = NULL;
     pthread_mutex_lock(&cache->lock);
-    for (size_t i = 0; i < cache->bucket_count; i++) {
-        for (struct block **link = &cache->buckets[i]; *link;) {
-            if ((*link)->owner == owner)
-                doom(link, &doomed);
-            else
-                link = &(*link)->next;
-        }
-    }
+    struct lru_entry *removed = lru_remove_group(&cache->table, (uintptr_t)owner);
     pthread_mutex_unlock(&cache->lock);
-    destroy_chain(doomed);
-}
-
-static uint64_t hash_of(const void *owner, struct span key)
-{
-    return XXH3_64bits(key.data, key.size) ^ XXH3_64bits(&owner, sizeof owner);
+    destroy_all(removed);
 }
 
 struct block *block_find(struct block_cache *cache, const void *owner, struct span key)
 {
-    uint64_t hash = hash_of(owner, key);
+    struct lru_key hashed = lru_key((uintptr_t)owner, key);
     pthread_mutex_lock(&cache->lock);
-    struct block *block = pin(*link_to(cache, owner, key, hash));
+    struct lru_entry *entry = lru_find(&cache->table, &hashed);
+    if (entry)
+        lru_pin(&cache->table, entry);
     pthread_mutex_unlock(&cache->lock);
-    return block;
-}
-
-/* Without the memory for it, chains just get longer. */
-static void spread(struct block_cache *cache)
-{
-    size_t count = cache->bucket_count * 2;
-    struct block **buckets = NEW_ARRAY(struct block *, count);
-    if (!buckets)
-        return;
-    for (size_t i = 0; i < cache->bucket_count; i++) {
-        for (struct block *block = cache->buckets[i], *next; block; block = next) {
-            next = block->next;
-            block->next = buckets[block->hash & (count - 1)];
-            buckets[block->hash & (count - 1)] = block;
-        }
-    }
-    free(cache->buckets);
-    cache->buckets = buckets;
-    cache->bucket_count = count;
+    return entry ? CONTAINER_OF(entry, struct block, entry) : NULL;
 }
 
 enum status block_add(struct block_cache *cache, const void *owner, struct span key,
@@ -156,23 +83,22 @@ enum status block_add(struct block_cache *cache, const void *owner, struct span 
         value.destroy(value.data);
         return ERR_MEMORY;
     }
-    *block =
-        (struct block){value, cache, owner, hash_of(owner, key), .pins = 1, .key_size = key.size};
-    memcpy(block->key, key.data, key.size);
+    *block = (struct block){.value = value, .cache = cache};
+    key.data = memcpy(block->key, key.data, key.size);
+    struct lru_key hashed = lru_key((uintptr_t)owner, key);
 
     pthread_mutex_lock(&cache->lock);
-    struct block **link = link_to(cache, owner, key, block->hash);
-    struct block *earlier = pin(*link);
-    if (!earlier) {
-        *link = block;
-        if (++cache->count > cache->bucket_count)
-            spread(cache);
+    struct lru_entry *entry = lru_find(&cache->table, &hashed);
+    if (!entry) {
+        entry = &block->entry;
+        lru_add(&cache->table, entry, &hashed, sizeof *block + key.size + value.size);
     }
+    lru_pin(&cache->table, entry);
     pthread_mutex_unlock(&cache->lock);
 
-    *out = earlier ? earlier : block;
-    if (earlier)
-        destroy_chain(block);
+    *out = CONTAINER_OF(entry, struct block, entry);
+    if (*out != block)
+        destroy(block);
     return OK;
 }
 
@@ -186,17 +112,9 @@ void block_unpin(struct block *block)
     if (!block)
         return;
     struct block_cache *cache = block->cache;
-    struct block *doomed = NULL;
     pthread_mutex_lock(&cache->lock);
-    if (--block->pins == 0) {
-        TAILQ_INSERT_TAIL(&cache->idle, block, idle);
-        cache->idle_size += footprint(block);
-    }
-    while (cache->idle_size > cache->idle_limit) {
-        struct block *oldest = TAILQ_FIRST(&cache->idle);
-        struct span key = {oldest->key, oldest->key_size};
-        doom(link_to(cache, oldest->owner, key, oldest->hash), &doomed);
-    }
+    lru_unpin(&cache->table, &block->entry);
+    struct lru_entry *removed = lru_evict(&cache->table, cache->idle_limit);
     pthread_mutex_unlock(&cache->lock);
-    destroy_chain(doomed);
+    destroy_all(removed);
 }

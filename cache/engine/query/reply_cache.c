@@ -1,18 +1,15 @@
 #include "cache/engine/query/reply_cache.h"
 
 #include <pthread.h>
-#include <xxhash.h>
 
 #include "base/memory.h"
 
-enum { BYTES_PER_BUCKET = 1024, MOST_BUCKETS = 1 << 22, LARGEST_SHARE = 8 };
+enum { EXPECTED_REPLY_SIZE = 1024, MOST_RESERVED = 1 << 22, LARGEST_SHARE = 8 };
 
 struct reply_cache {
     pthread_mutex_t mutex;
-    size_t budget, size;
-    struct cached_reply ends; /* of a ring: `older` is the newest reply, and `newer` the oldest */
-    size_t bucket_count;
-    struct cached_reply *buckets[];
+    struct lru table; /* holds a reference to each reply */
+    size_t budget;
 };
 
 static size_t size_of(const struct cached_reply *reply)
@@ -21,7 +18,7 @@ static size_t size_of(const struct cached_reply *reply)
            reply->body.size;
 }
 
-static const void *place(char **at, const void *data, size_t size)
+static const void *copy_to(char **at, const void *data, size_t size)
 {
     char *start = *at;
     if (size)
@@ -37,10 +34,9 @@ struct cached_reply *cached_reply_copy(const struct cached_reply *parts)
         return NULL;
     char *at = (char *)(reply + 1);
     *reply = (struct cached_reply){.references = 1, .view_count = parts->view_count};
-    reply->views = place(&at, parts->views, parts->view_count * sizeof *parts->views);
-    reply->key = (struct span){place(&at, parts->key.data, parts->key.size), parts->key.size};
-    reply->body = (struct span){place(&at, parts->body.data, parts->body.size), parts->body.size};
-    reply->hash = XXH3_64bits(reply->key.data, reply->key.size);
+    reply->views = copy_to(&at, parts->views, parts->view_count * sizeof *parts->views);
+    reply->key = (struct span){copy_to(&at, parts->key.data, parts->key.size), parts->key.size};
+    reply->body = (struct span){copy_to(&at, parts->body.data, parts->body.size), parts->body.size};
     return reply;
 }
 
@@ -56,96 +52,62 @@ void cached_reply_release(struct cached_reply *reply)
         free(reply);
 }
 
+static void release_all(struct lru_entry *removed)
+{
+    for (struct lru_entry *next; removed; removed = next) {
+        next = removed->next;
+        cached_reply_release(CONTAINER_OF(removed, struct cached_reply, entry));
+    }
+}
+
 enum status reply_cache_open(size_t budget, struct reply_cache **out)
 {
-    size_t count = 1;
-    while (count < budget / BYTES_PER_BUCKET && count < MOST_BUCKETS)
-        count *= 2;
-    struct reply_cache *reply_cache =
-        memory_zeroed(1, sizeof *reply_cache + count * sizeof *reply_cache->buckets);
-    if (!reply_cache)
+    size_t expected = budget / EXPECTED_REPLY_SIZE;
+    struct reply_cache *cache = NEW(struct reply_cache);
+    if (!cache ||
+        lru_reserve(&cache->table, expected < MOST_RESERVED ? expected : MOST_RESERVED) != OK) {
+        free(cache);
         return ERR_MEMORY;
-    pthread_mutex_init(&reply_cache->mutex, NULL);
-    reply_cache->budget = budget;
-    reply_cache->bucket_count = count;
-    reply_cache->ends.newer = reply_cache->ends.older = &reply_cache->ends;
-    *out = reply_cache;
+    }
+    pthread_mutex_init(&cache->mutex, NULL);
+    cache->budget = budget;
+    *out = cache;
     return OK;
 }
 
-void reply_cache_close(struct reply_cache *reply_cache)
+void reply_cache_close(struct reply_cache *cache)
 {
-    if (!reply_cache)
+    if (!cache)
         return;
-    for (struct cached_reply *at = reply_cache->ends.newer, *next; at != &reply_cache->ends;
-         at = next) {
-        next = at->newer;
-        cached_reply_release(at);
+    release_all(lru_clear(&cache->table));
+    pthread_mutex_destroy(&cache->mutex);
+    free(cache);
+}
+
+struct cached_reply *reply_cache_find(struct reply_cache *cache, struct span key)
+{
+    struct lru_key hashed = lru_key(0, key);
+    struct cached_reply *reply = NULL;
+    pthread_mutex_lock(&cache->mutex);
+    struct lru_entry *entry = lru_find(&cache->table, &hashed);
+    if (entry) {
+        lru_touch(&cache->table, entry);
+        reply = cached_reply_retain(CONTAINER_OF(entry, struct cached_reply, entry));
     }
-    pthread_mutex_destroy(&reply_cache->mutex);
-    free(reply_cache);
-}
-
-/* The link that points to the key's reply, or that would. */
-static struct cached_reply **link_to(struct reply_cache *reply_cache, struct span key,
-                                     uint64_t hash)
-{
-    struct cached_reply **link = &reply_cache->buckets[hash & (reply_cache->bucket_count - 1)];
-    while (*link && !((*link)->hash == hash && span_equal((*link)->key, key)))
-        link = &(*link)->next_in_bucket;
-    return link;
-}
-
-static void leave_ring(struct cached_reply *reply)
-{
-    reply->newer->older = reply->older;
-    reply->older->newer = reply->newer;
-}
-
-static void become_newest(struct reply_cache *reply_cache, struct cached_reply *reply)
-{
-    reply->newer = &reply_cache->ends;
-    reply->older = reply_cache->ends.older;
-    reply->older->newer = reply->newer->older = reply;
-}
-
-struct cached_reply *reply_cache_find(struct reply_cache *reply_cache, struct span key)
-{
-    uint64_t hash = XXH3_64bits(key.data, key.size);
-    pthread_mutex_lock(&reply_cache->mutex);
-    struct cached_reply *reply = *link_to(reply_cache, key, hash);
-    if (reply) {
-        leave_ring(reply);
-        become_newest(reply_cache, cached_reply_retain(reply));
-    }
-    pthread_mutex_unlock(&reply_cache->mutex);
+    pthread_mutex_unlock(&cache->mutex);
     return reply;
 }
 
-static void evict_for(struct reply_cache *reply_cache, size_t size)
-{
-    struct cached_reply *oldest = reply_cache->ends.newer;
-    while (reply_cache->size + size > reply_cache->budget) {
-        struct cached_reply *next = oldest->newer;
-        *link_to(reply_cache, oldest->key, oldest->hash) = oldest->next_in_bucket;
-        leave_ring(oldest);
-        reply_cache->size -= size_of(oldest);
-        cached_reply_release(oldest);
-        oldest = next;
-    }
-}
-
-void reply_cache_add(struct reply_cache *reply_cache, struct cached_reply *reply)
+void reply_cache_add(struct reply_cache *cache, struct cached_reply *reply)
 {
     size_t size = size_of(reply);
-    if (size > reply_cache->budget / LARGEST_SHARE)
+    if (size > cache->budget / LARGEST_SHARE)
         return;
-    pthread_mutex_lock(&reply_cache->mutex);
-    if (!*link_to(reply_cache, reply->key, reply->hash)) {
-        evict_for(reply_cache, size);
-        *link_to(reply_cache, reply->key, reply->hash) = reply;
-        become_newest(reply_cache, cached_reply_retain(reply));
-        reply_cache->size += size;
-    }
-    pthread_mutex_unlock(&reply_cache->mutex);
+    struct lru_key hashed = lru_key(0, reply->key);
+    pthread_mutex_lock(&cache->mutex);
+    if (!lru_find(&cache->table, &hashed))
+        lru_add(&cache->table, &cached_reply_retain(reply)->entry, &hashed, size);
+    struct lru_entry *removed = lru_evict(&cache->table, cache->budget);
+    pthread_mutex_unlock(&cache->mutex);
+    release_all(removed);
 }

@@ -1,12 +1,11 @@
-/* Finished replies, kept within a budget; the one that was used longest ago goes first.
- * A key names the view set, so nothing is ever invalidated. Everything here is thread-safe. */
+/* Finished replies, so that a repeated request is not evaluated again. Past the budget, the least
+ * recently used one leaves. A key names the view set, so nothing is ever invalidated. Everything
+ * here is thread-safe. */
 #pragma once
 
 #include <stdatomic.h>
-#include <stdint.h>
 
-#include "base/span.h"
-#include "base/status.h"
+#include "base/lru.h"
 
 /* Immutable and reference-counted. */
 struct cached_reply {
@@ -15,8 +14,7 @@ struct cached_reply {
     size_t view_count;
 
     atomic_uint references;
-    uint64_t hash;
-    struct cached_reply *next_in_bucket, *newer, *older;
+    struct lru_entry entry;
 };
 
 /* A copy of the key, the body and the views. NULL if there is no memory. */
@@ -29,8 +27,8 @@ struct reply_cache;
 
 MUST_USE enum status reply_cache_open(size_t budget, struct reply_cache **out);
 /* Accepts NULL. */
-void reply_cache_close(struct reply_cache *reply_cache);
+void reply_cache_close(struct reply_cache *cache);
 /* Retained, or NULL. */
-struct cached_reply *reply_cache_find(struct reply_cache *reply_cache, struct span key);
+struct cached_reply *reply_cache_find(struct reply_cache *cache, struct span key);
 /* Retains it, unless its key is there already or it would take over an eighth of the budget. */
-void reply_cache_add(struct reply_cache *reply_cache, struct cached_reply *reply);
+void reply_cache_add(struct reply_cache *cache, struct cached_reply *reply);
