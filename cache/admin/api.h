@@ -5,7 +5,7 @@
  * lies in an XPath, a pattern or a keyword. */
 #pragma once
 
-#include "cache/control.h"
+#include "cache/engine/manage/manage.h"
 
 enum { API_MAX_BODY = 16 << 20 };
 

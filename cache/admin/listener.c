@@ -38,7 +38,7 @@ struct job {
     struct buffer body;
     pthread_t thread;
     uint64_t started;
-    uv_async_t news;
+    uv_async_t wakeup;
     bool running, responded;
 
     pthread_mutex_t lock;
@@ -120,7 +120,7 @@ static bool hand_over(struct job *job, struct api_reply *reply, struct buffer *p
     job->complete = done;
     bool wanted = !job->abandoned;
     pthread_mutex_unlock(&job->lock);
-    uv_async_send(&job->news);
+    uv_async_send(&job->wakeup);
     return wanted && !done;
 }
 
@@ -131,7 +131,7 @@ static bool is_gone(struct cancel_check *cancel)
         return false;
     pthread_mutex_lock(&job->lock);
     if (!job->waiting)
-        uv_async_send(&job->news);
+        uv_async_send(&job->wakeup);
     job->waiting = true;
     bool gone = job->abandoned;
     pthread_mutex_unlock(&job->lock);
@@ -164,7 +164,7 @@ static void *work(void *argument)
     pthread_mutex_lock(&job->lock);
     job->finished = true;
     pthread_mutex_unlock(&job->lock);
-    uv_async_send(&job->news);
+    uv_async_send(&job->wakeup);
     return NULL;
 }
 
@@ -209,13 +209,13 @@ static void advance(struct job *job)
     pthread_mutex_unlock(&job->lock);
     if (over) {
         pthread_join(job->thread, NULL);
-        uv_close((uv_handle_t *)&job->news, on_job_closed);
+        uv_close((uv_handle_t *)&job->wakeup, on_job_closed);
     }
 }
 
-static void on_news(uv_async_t *news)
+static void on_wakeup(uv_async_t *wakeup)
 {
-    advance(news->data);
+    advance(wakeup->data);
 }
 
 static bool has_token(const struct http_exchange *exchange, const char *token)
@@ -230,7 +230,7 @@ static bool has_token(const struct http_exchange *exchange, const char *token)
 static bool is_from_peer(const struct http_exchange *exchange, const struct fleet *fleet)
 {
     return fleet && span_starts_with(span_of(exchange->target), SPAN(FLEET_ROUTE)) &&
-           has_token(exchange, fleet_token(fleet));
+           has_token(exchange, fleet_peer_key(fleet));
 }
 
 static void on_begin(struct http_exchange *exchange)
@@ -291,15 +291,15 @@ static void on_end(struct http_exchange *exchange)
         .body = buffer_span(&job->body),
         .cancel = &job->cancel,
         .prefers_json = accept && span_starts_with(span_of(accept), SPAN("application/json"))};
-    uv_async_init(&admin->loop, &job->news, on_news); /* the loop has what this needs already */
-    job->news.data = job;
+    uv_async_init(&admin->loop, &job->wakeup, on_wakeup); /* the loop has what this needs already */
+    job->wakeup.data = job;
     job->started = clock_now();
     enum status status = thread_start(&job->thread, work, job);
     job->running = status == OK;
     if (!job->running) {
         exchange->data = NULL;
         refuse(exchange, 503, status);
-        uv_close((uv_handle_t *)&job->news, on_job_closed);
+        uv_close((uv_handle_t *)&job->wakeup, on_job_closed);
     }
 }
 

@@ -3,7 +3,7 @@
 #pragma once
 
 #include "base/address.h"
-#include "cache/engine.h"
+#include "cache/engine/engine.h"
 
 enum { ADMIN_MAX_CONNECTIONS = 256 };
 

@@ -38,7 +38,7 @@ static enum reason admit(struct engine *engine, struct span source, const struct
         failure_record("[XPST0017] BaseX %u has no function %s", major, missing);
         return REASON_ERROR;
     }
-    admission->proofs = proofs_for(query, admission->database, open, major);
+    admission->preconditions = basex_preconditions(query, admission->database, open, major);
     admission->allowance =
         costs_allowance(&engine->costs, cost_key(source, query), snapshot->serial, clock_now());
     return REASON_NONE;

@@ -1,67 +1,9 @@
-/* The calls of cache/engine.h that event loops make. */
+/* The calls of cache/engine/engine.h that event loops make. */
 #include <inttypes.h>
 
 #include "cache/engine/internal.h"
 
 enum { MOST_LEARNING_SOURCES = 4096, MISS_COST_SMOOTHING = 8 };
-
-static const struct {
-    enum verdict verdict;
-    const char *word;
-} reasons[] = {
-#define X(name, verdict, word) {verdict, word},
-    REASONS(X)
-#undef X
-};
-
-const char *reason_word(enum reason reason)
-{
-    return reasons[reason].word;
-}
-
-enum verdict reason_verdict(enum reason reason)
-{
-    return reasons[reason].verdict;
-}
-
-const char *verdict_word(enum reason reason)
-{
-    static const char *const words[] = {"hit", "miss", "pass"};
-    return words[reason_verdict(reason)];
-}
-
-enum reason reason_for_pass(enum status status)
-{
-    switch (status) {
-    case ERR_SYNTAX:
-        return REASON_SYNTAX;
-    case ERR_UNSUPPORTED:
-        return REASON_LANGUAGE;
-    case ERR_LIMIT:
-        return REASON_LIMIT;
-    default:
-        return REASON_FAULT;
-    }
-}
-
-enum reason reason_for_miss(enum status status)
-{
-    switch (status) {
-    case ERR_UNCOVERED:
-        return REASON_UNCOVERED;
-    case ERR_UNSURE:
-    case ERR_UNSUPPORTED:
-        return REASON_UNSURE;
-    case ERR_SLOW:
-        return REASON_SLOWER;
-    case ERR_QUERY:
-        return REASON_ERROR;
-    case ERR_LIMIT:
-        return REASON_LIMIT;
-    default:
-        return REASON_FAULT;
-    }
-}
 
 /* The caller holds `table`. A source that was added by name hides the database of that name. */
 static struct holding *database_at(const struct engine *engine, struct span database)
@@ -119,9 +61,9 @@ uint64_t engine_saw_write(struct engine *engine)
     return engine->fleet ? fleet_announce(engine->fleet) : 0;
 }
 
-uint64_t engine_lease_horizon(const struct engine *engine, uint64_t now)
+uint64_t engine_lease_floor(const struct engine *engine, uint64_t now)
 {
-    return engine->fleet ? fleet_horizon(engine->fleet, now) : 0;
+    return engine->fleet ? fleet_lease_floor(engine->fleet, now) : 0;
 }
 
 uint64_t engine_write_epoch(const struct engine *engine)

@@ -1,6 +1,6 @@
 /* Applies the policy of views/policy/learning.h to a holding. */
 #include "cache/engine/internal.h"
-#include "cache/sample.h"
+#include "cache/stats/sample.h"
 #include "planner/suggest.h"
 
 /* Misses come in bursts. A short wait lets one pull serve more of them. */

@@ -60,8 +60,8 @@ static enum status get(struct peer_reader *peer_reader, const uint64_t *origin, 
     if (!buffer_string(url))
         return fail_memory();
 
-    char authorization[sizeof "Authorization: Bearer " + PEER_TOKEN_SIZE];
-    stpcpy(stpcpy(authorization, "Authorization: Bearer "), download->peer.token);
+    char authorization[sizeof "Authorization: Bearer " + PEER_KEY_SIZE];
+    stpcpy(stpcpy(authorization, "Authorization: Bearer "), download->peer.key);
     download->body = out;
     return http_fetch(download->fetcher,
                       &(struct fetch_request){.url = url->data,
@@ -99,8 +99,8 @@ static bool copy_at(struct draft *draft, struct span token)
     struct holding *holding = draft->holding;
     struct view_definition *views = draft_definitions(draft);
     struct peer peer;
-    bool copied = views && fleet_find_offer(holding->engine->fleet, holding->name,
-                                            digest_of(token, views, draft->count), &peer);
+    bool copied = views && fleet_find_advert(holding->engine->fleet, holding->name,
+                                             digest_of(token, views, draft->count), &peer);
     if (copied) {
         draft_end_turn(draft);
         copied = copy_from(draft, &peer,
@@ -118,7 +118,7 @@ enum status draft_copy(struct draft *draft, bool *copied)
     if (!fleet || !holding->of_upstream)
         return OK;
     draft->has_turn = true;
-    bool waited = fleet_take_turn(fleet, holding->name, &holding->progress.cancelled);
+    bool waited = fleet_lock_build(fleet, holding->name, &holding->progress.cancelled);
     /* Whoever has a view set and will not build on it wants the store's word. */
     if (holding->distrusts_peers ||
         (draft->amend ? !waited : draft->view_set && !draft->incremental))
@@ -140,7 +140,7 @@ enum status draft_copy(struct draft *draft, bool *copied)
 void draft_end_turn(struct draft *draft)
 {
     if (draft->has_turn)
-        fleet_end_turn(draft->holding->engine->fleet, draft->holding->name);
+        fleet_unlock_build(draft->holding->engine->fleet, draft->holding->name);
     draft->has_turn = false;
 }
 
@@ -153,11 +153,11 @@ void draft_share(struct draft *draft)
     if (draft->pulled && draft->view_set) {
         const struct snapshot *snapshot = draft->view_set->snapshot;
         holding->distrusts_peers = false;
-        fleet_offer(fleet, holding->name,
-                    digest_of(snapshot->token, snapshot->views, snapshot->view_count));
+        fleet_advertise(fleet, holding->name,
+                        digest_of(snapshot->token, snapshot->views, snapshot->view_count));
     }
     draft_end_turn(draft);
-    fleet_review(fleet);
+    fleet_sync_views(fleet);
 }
 
 static enum status export_from(const struct snapshot *snapshot, const uint64_t *origin,

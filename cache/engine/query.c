@@ -3,7 +3,7 @@
 
 #include "base/thread.h"
 #include "cache/engine/producer.h"
-#include "cache/sample.h"
+#include "cache/stats/sample.h"
 
 #define BUSY_PAUSE (50 * MILLISECOND)
 
@@ -227,9 +227,9 @@ static enum status ask_store(struct result *result)
 {
     struct holding *holding = result->holding;
     enum status status = store_producer_open(holding, &result->inquiry.request, &result->producer);
-    uint64_t ticket = result->inquiry.query ? 0 : engine_saw_write(holding->engine);
-    if (ticket)
-        fleet_await(holding->engine->fleet, ticket);
+    uint64_t write_seq = result->inquiry.query ? 0 : engine_saw_write(holding->engine);
+    if (write_seq)
+        fleet_await(holding->engine->fleet, write_seq);
     return status;
 }
 

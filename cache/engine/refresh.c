@@ -12,10 +12,10 @@ void holding_note(struct holding *holding, enum status status)
         return;
     const char *message = status == OK ? "" : failure_message();
     pthread_mutex_lock(&holding->engine->state);
-    bool news = strcmp(holding->trouble, message) != 0;
+    bool changed = strcmp(holding->trouble, message) != 0;
     snprintf(holding->trouble, sizeof holding->trouble, "%s", message);
     pthread_mutex_unlock(&holding->engine->state);
-    if (news && status != OK)
+    if (changed && status != OK)
         log_line(LOG_WARNING, "%s cannot be cached: %s", holding->name, message);
 }
 
@@ -101,14 +101,14 @@ void holding_bury(struct holding *holding)
 }
 
 /* A file's token is cheap enough to be checked every time. */
-static bool is_leased(struct holding *holding, struct token_check now, uint64_t horizon)
+static bool is_leased(struct holding *holding, struct token_check now, uint64_t lease_floor)
 {
     struct engine *engine = holding->engine;
     pthread_mutex_lock(&engine->state);
     struct token_check last = holding->check;
     pthread_mutex_unlock(&engine->state);
     return (holding->evaluates || holding->at_url) && last.generation == now.generation &&
-           last.writes == now.writes && last.time >= horizon && engine->options.max_stale > 0 &&
+           last.writes == now.writes && last.time >= lease_floor && engine->options.max_stale > 0 &&
            now.time < last.time + engine->options.max_stale;
 }
 
@@ -148,9 +148,9 @@ static enum status check_token(struct holding *holding, struct token_check check
 static enum status view_set_if_fresh(struct holding *holding, bool asks, struct view_set **out)
 {
     struct token_check check = {.time = clock_now()};
-    uint64_t horizon = holding->evaluates ? engine_lease_horizon(holding->engine, check.time) : 0;
+    uint64_t lease_floor = holding->evaluates ? engine_lease_floor(holding->engine, check.time) : 0;
     struct view_set *view_set = holding_begin_check(holding, &check);
-    bool fresh = view_set && is_leased(holding, check, horizon);
+    bool fresh = view_set && is_leased(holding, check, lease_floor);
     enum status status = fresh || !asks ? OK : check_token(holding, check, view_set, &fresh);
     if (!fresh)
         view_set_release(view_set);
@@ -193,17 +193,17 @@ enum status holding_fresh_view_set(struct holding *holding, bool mend, struct vi
     return status;
 }
 
-static enum status ask_for_proofs(struct holding *holding, unsigned proofs, uint32_t major,
-                                  struct token_check *check)
+static enum status ask_for_preconditions(struct holding *holding, unsigned preconditions,
+                                         uint32_t major, struct token_check *check)
 {
     struct source_reader *source;
     bool proven;
     TRY(holding_source(holding, &source));
-    TRY(basex_prove(source, proofs, major, &proven));
+    TRY(basex_prove(source, preconditions, major, &proven));
     if (proven)
-        check->proven |= proofs;
+        check->proven |= preconditions;
     else
-        check->refused = proofs;
+        check->refused = preconditions;
     pthread_mutex_lock(&holding->engine->state);
     if (holding->check.time == check->time)
         holding->check = *check;
@@ -214,14 +214,15 @@ static enum status ask_for_proofs(struct holding *holding, unsigned proofs, uint
 enum status holding_prove(struct holding *holding, const struct admission *admission)
 {
     /* Our own connections open no database but the shared one. */
-    unsigned proofs = admission->proofs & ~(unsigned)PROOF_OPEN;
+    unsigned preconditions = admission->preconditions & ~(unsigned)PRECONDITION_OPEN;
     pthread_mutex_lock(&holding->engine->state);
     struct token_check check = holding->check;
     pthread_mutex_unlock(&holding->engine->state);
-    bool hopeless = check.refused && !(check.refused & ~proofs);
-    if (proofs & ~check.proven && !hopeless)
-        TRY(ask_for_proofs(holding, proofs, admission->view_set->snapshot->dialect.basex, &check));
-    if (proofs & ~check.proven)
+    bool hopeless = check.refused && !(check.refused & ~preconditions);
+    if (preconditions & ~check.proven && !hopeless)
+        TRY(ask_for_preconditions(holding, preconditions,
+                                  admission->view_set->snapshot->dialect.basex, &check));
+    if (preconditions & ~check.proven)
         return fail(ERR_UNSURE, "the store may refuse this URI, or find other documents under it");
     return OK;
 }

@@ -120,7 +120,7 @@ static enum status erase(struct holding *holding)
     TRY(catalog_commit(storage, &change));
     holding_leave(holding);
     if (holding->engine->fleet)
-        fleet_review(holding->engine->fleet);
+        fleet_sync_views(holding->engine->fleet);
     return OK;
 }
 

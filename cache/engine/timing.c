@@ -2,7 +2,7 @@
  * optimizer may know a much better way. */
 #include "cache/backend/basex/source.h"
 #include "cache/engine/internal.h"
-#include "cache/sample.h"
+#include "cache/stats/sample.h"
 
 static void request_timing(struct holding *holding, const struct exec_params *params,
                            struct timing timing)

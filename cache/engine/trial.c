@@ -1,7 +1,7 @@
 /* Tries the samples of the miss keys that have missed, so that no view is learned for queries that
  * the store would have to answer all the same. */
 #include "cache/engine/internal.h"
-#include "cache/sample.h"
+#include "cache/stats/sample.h"
 #include "planner/serialize/render.h"
 
 struct trial {

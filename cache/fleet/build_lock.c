@@ -75,7 +75,7 @@ static enum status try_turn(struct fleet *fleet, const char *database, bool *our
     return OK;
 }
 
-bool fleet_take_turn(struct fleet *fleet, const char *database, const _Atomic bool *cancelled)
+bool fleet_lock_build(struct fleet *fleet, const char *database, const _Atomic bool *cancelled)
 {
     bool ours = false, waited = false;
     for (uint64_t pause = FIRST_PAUSE;
@@ -87,7 +87,7 @@ bool fleet_take_turn(struct fleet *fleet, const char *database, const _Atomic bo
     return waited;
 }
 
-void fleet_end_turn(struct fleet *fleet, const char *database)
+void fleet_unlock_build(struct fleet *fleet, const char *database)
 {
     enum status status = fleet_dial(fleet);
     if (status == OK)
@@ -118,17 +118,17 @@ static enum status own_address(struct fleet *fleet, struct address *out)
 static enum status offer(struct fleet *fleet, const char *database, uint64_t digest)
 {
     struct address admin;
-    char text[sizeof(struct number_text) + PEER_TOKEN_SIZE + sizeof(struct address_text)];
+    char text[sizeof(struct number_text) + PEER_KEY_SIZE + sizeof(struct address_text)];
     TRY(fleet_dial(fleet));
     TRY(own_address(fleet, &admin));
     if (!admin.port)
         return OK;
-    snprintf(text, sizeof text, "%s %s %s", in_hex(digest).text, fleet->token,
+    snprintf(text, sizeof text, "%s %s %s", in_hex(digest).text, fleet->key,
              address_format(&admin).text);
     return redis_call(fleet->commands, NULL, "SET " OFFER " %s EX " OFFER_SECONDS, database, text);
 }
 
-void fleet_offer(struct fleet *fleet, const char *database, uint64_t digest)
+void fleet_advertise(struct fleet *fleet, const char *database, uint64_t digest)
 {
     fleet_hang_up(fleet, offer(fleet, database, digest));
 }
@@ -138,20 +138,19 @@ static bool read_offer(struct span text, uint64_t digest, struct peer *out)
     if (!span_equal(span_take_until(&text, ' '), span_of(in_hex(digest).text)))
         return false;
     struct span token = span_take_until(&text, ' ');
-    snprintf(out->token, sizeof out->token, "%.*s", SPAN_ARG(token));
-    return strspn(out->token, "0123456789abcdef") == PEER_TOKEN_SIZE - 1 &&
+    snprintf(out->key, sizeof out->key, "%.*s", SPAN_ARG(token));
+    return strspn(out->key, "0123456789abcdef") == PEER_KEY_SIZE - 1 &&
            address_parse(text, &out->admin) == OK && !strpbrk(out->admin.host, "/?#@\\");
 }
 
-bool fleet_find_offer(struct fleet *fleet, const char *database, uint64_t digest, struct peer *out)
+bool fleet_find_advert(struct fleet *fleet, const char *database, uint64_t digest, struct peer *out)
 {
     redisReply *reply = NULL;
     enum status status = fleet_dial(fleet);
     if (status == OK)
         status = redis_call(fleet->commands, &reply, "GET " OFFER, database);
     bool found = fleet_hang_up(fleet, status) == OK && reply &&
-                 read_offer(redis_text(reply), digest, out) &&
-                 strcmp(out->token, fleet->token) != 0;
+                 read_offer(redis_text(reply), digest, out) && strcmp(out->key, fleet->key) != 0;
     freeReplyObject(reply);
     return found;
 }

@@ -35,7 +35,7 @@ struct bus {
 
 void bus_wake(struct fleet *fleet)
 {
-    eventfd_write(fleet->doorbell, 1);
+    eventfd_write(fleet->wakeup, 1);
 }
 
 static enum status say(struct bus *bus, enum kind kind, uint64_t to, uint64_t time)
@@ -73,7 +73,7 @@ static void take_own_beat(struct bus *bus, uint64_t sent)
     bool was_in_touch = now < fleet->in_touch_until;
     fleet->in_touch_until = sent + FLEET_TERM;
     if (!was_in_touch)
-        fleet_review(fleet);
+        fleet_sync_views(fleet);
     if (!bus->joined)
         log_line(LOG_INFO, "in the fleet of Redis at %s",
                  address_format(&fleet->location.address).text);
@@ -92,7 +92,7 @@ static void update_membership(struct fleet *fleet, struct message message)
             membership_beat(membership, message.from, clock_now());
         break;
     case WRITE:
-        if (own && message.time <= fleet->last_ticket)
+        if (own && message.time <= fleet->last_write_seq)
             membership->announced = message.time;
         break;
     case HEARD:
@@ -105,7 +105,7 @@ static void update_membership(struct fleet *fleet, struct message message)
     case VIEWS:
         break;
     default:
-        membership_doubt(membership, clock_now());
+        membership_mark_gap(membership, clock_now());
     }
 }
 
@@ -119,7 +119,7 @@ static enum status take(struct bus *bus, struct message message)
         if (message.kind == BEAT)
             take_own_beat(bus, message.time);
     } else if (message.kind == VIEWS) {
-        fleet_review(fleet);
+        fleet_sync_views(fleet);
     } else if (message.kind == WRITE) {
         engine_heard_of_write(fleet->engine);
         return say(bus, HEARD, message.from, message.time);
@@ -162,11 +162,11 @@ static enum status speak(struct bus *bus)
 {
     struct fleet *fleet = bus->fleet;
     pthread_mutex_lock(&fleet->lock);
-    uint64_t ticket = fleet->last_ticket, now = clock_now();
+    uint64_t write_seq = fleet->last_write_seq, now = clock_now();
     pthread_mutex_unlock(&fleet->lock);
-    if (ticket > bus->told)
-        TRY(say(bus, WRITE, 0, ticket));
-    bus->told = ticket;
+    if (write_seq > bus->told)
+        TRY(say(bus, WRITE, 0, write_seq));
+    bus->told = write_seq;
     if (now >= bus->beat_at) {
         TRY(say(bus, BEAT, 0, now));
         bus->beat_at = now + BEAT_INTERVAL;
@@ -177,11 +177,11 @@ static enum status speak(struct bus *bus)
 static enum status listen_until(struct bus *bus, uint64_t deadline)
 {
     struct pollfd events[] = {{.fd = bus->listening->fd, .events = POLLIN},
-                              {.fd = bus->fleet->doorbell, .events = POLLIN}};
+                              {.fd = bus->fleet->wakeup, .events = POLLIN}};
     uint64_t now = clock_now();
     poll(events, COUNT_OF(events), deadline > now ? (int)((deadline - now) / MILLISECOND) + 1 : 0);
     if (events[1].revents)
-        eventfd_read(bus->fleet->doorbell, &(eventfd_t){0});
+        eventfd_read(bus->fleet->wakeup, &(eventfd_t){0});
     if (events[0].revents && redisBufferRead(bus->listening) != REDIS_OK)
         return redis_failure(bus->listening);
     TRY(take_arrivals(bus));
@@ -200,7 +200,7 @@ static enum status subscribe(struct bus *bus)
     engine_heard_of_write(fleet->engine);
     pthread_mutex_lock(&fleet->lock);
     bus->beat_at = bus->echoed_at = clock_now();
-    membership_doubt(&fleet->membership, bus->echoed_at);
+    membership_mark_gap(&fleet->membership, bus->echoed_at);
     pthread_mutex_unlock(&fleet->lock);
     bus->told = 0;
     return OK;

@@ -14,13 +14,13 @@ static enum status make_identity(struct fleet *fleet)
         return fail(ERR_IO, "the system gives no random numbers");
     fleet->id = random[4];
     for (size_t i = 0; i < 4; i++)
-        snprintf(fleet->token + 16 * i, 17, "%016" PRIx64, random[i]);
+        snprintf(fleet->key + 16 * i, 17, "%016" PRIx64, random[i]);
     return OK;
 }
 
 static enum status start(struct fleet *fleet, const struct fleet_options *options)
 {
-    if (fleet->doorbell < 0)
+    if (fleet->wakeup < 0)
         return fail(ERR_IO, "cannot make an eventfd: %s", strerror(errno));
     TRY(redis_parse(options->url, &fleet->location));
     char *password = fleet->location.password;
@@ -44,7 +44,7 @@ enum status fleet_open(const struct fleet_options *options, struct engine *engin
     fleet->engine = engine;
     fleet->lock = fleet->calling = (pthread_mutex_t)PTHREAD_MUTEX_INITIALIZER;
     fleet->changed = (pthread_cond_t)PTHREAD_COND_INITIALIZER;
-    fleet->doorbell = eventfd(0, EFD_CLOEXEC | EFD_NONBLOCK);
+    fleet->wakeup = eventfd(0, EFD_CLOEXEC | EFD_NONBLOCK);
     enum status status = start(fleet, options);
     if (status != OK)
         fleet_close(fleet);
@@ -68,7 +68,7 @@ void fleet_stop(struct fleet *fleet)
     if (!fleet)
         return;
     fleet->stopping = true;
-    fleet_review(fleet);
+    fleet_sync_views(fleet);
     bus_wake(fleet);
     if (fleet->has_sharer)
         pthread_join(fleet->sharer, NULL);
@@ -82,15 +82,15 @@ void fleet_close(struct fleet *fleet)
         return;
     redis_close(&fleet->commands);
     json_decref(fleet->unended_turns);
-    if (fleet->doorbell >= 0)
-        close(fleet->doorbell);
+    if (fleet->wakeup >= 0)
+        close(fleet->wakeup);
     explicit_bzero(fleet, sizeof *fleet);
     free(fleet);
 }
 
-const char *fleet_token(const struct fleet *fleet)
+const char *fleet_peer_key(const struct fleet *fleet)
 {
-    return fleet->token;
+    return fleet->key;
 }
 
 size_t fleet_size(struct fleet *fleet)
@@ -102,7 +102,7 @@ size_t fleet_size(struct fleet *fleet)
 }
 
 /* Even in touch, no lease outlasts a term: a writer that is cut off can only wait. */
-uint64_t fleet_horizon(const struct fleet *fleet, uint64_t now)
+uint64_t fleet_lease_floor(const struct fleet *fleet, uint64_t now)
 {
     return now < fleet->in_touch_until && now > FLEET_TERM ? now - FLEET_TERM : now;
 }
@@ -111,23 +111,24 @@ uint64_t fleet_announce(struct fleet *fleet)
 {
     pthread_mutex_lock(&fleet->lock);
     uint64_t now = clock_now();
-    uint64_t ticket = fleet->last_ticket = now > fleet->last_ticket ? now : fleet->last_ticket + 1;
+    uint64_t write_seq = fleet->last_write_seq =
+        now > fleet->last_write_seq ? now : fleet->last_write_seq + 1;
     pthread_mutex_unlock(&fleet->lock);
     bus_wake(fleet);
-    return ticket;
+    return write_seq;
 }
 
-uint64_t fleet_delay(const struct fleet *fleet, uint64_t ticket)
+uint64_t fleet_delay(const struct fleet *fleet, uint64_t write_seq)
 {
-    uint64_t now = clock_now(), lapsed = ticket + FLEET_LAPSE;
-    return ticket <= fleet->settled || now >= lapsed ? 0 : lapsed - now;
+    uint64_t now = clock_now(), lapsed = write_seq + FLEET_LAPSE;
+    return write_seq <= fleet->settled || now >= lapsed ? 0 : lapsed - now;
 }
 
-void fleet_await(struct fleet *fleet, uint64_t ticket)
+void fleet_await(struct fleet *fleet, uint64_t write_seq)
 {
     pthread_mutex_lock(&fleet->lock);
-    while (fleet_delay(fleet, ticket))
-        thread_wait_until(&fleet->changed, &fleet->lock, ticket + FLEET_LAPSE);
+    while (fleet_delay(fleet, write_seq))
+        thread_wait_until(&fleet->changed, &fleet->lock, write_seq + FLEET_LAPSE);
     pthread_mutex_unlock(&fleet->lock);
 }
 
@@ -145,7 +146,7 @@ void fleet_unwatch(struct fleet *fleet, struct fleet_watcher *watcher)
     pthread_mutex_unlock(&fleet->lock);
 }
 
-void fleet_review(struct fleet *fleet)
+void fleet_sync_views(struct fleet *fleet)
 {
     pthread_mutex_lock(&fleet->lock);
     fleet->review_due = true;

@@ -33,14 +33,14 @@ void fleet_close(struct fleet *fleet);
 /* How many proxies are in touch, with this one. 0 if this one is not. */
 size_t fleet_size(struct fleet *fleet);
 /* Checks that were sent before this time give no lease now. Ask before reading the write epoch. */
-uint64_t fleet_horizon(const struct fleet *fleet, uint64_t now);
+uint64_t fleet_lease_floor(const struct fleet *fleet, uint64_t now);
 
 /* Tells the others of a write that the store has made. Returns its ticket. */
 uint64_t fleet_announce(struct fleet *fleet);
 /* How much longer, at most, a write's acknowledgement must be held back. 0 if it may go. */
-uint64_t fleet_delay(const struct fleet *fleet, uint64_t ticket);
+uint64_t fleet_delay(const struct fleet *fleet, uint64_t write_seq);
 /* Blocks until it may go. */
-void fleet_await(struct fleet *fleet, uint64_t ticket);
+void fleet_await(struct fleet *fleet, uint64_t write_seq);
 
 /* Is told, on any thread and under a lock, whenever a delay may have ended early. */
 struct fleet_watcher {
@@ -52,26 +52,27 @@ void fleet_watch(struct fleet *fleet, struct fleet_watcher *watcher);
 void fleet_unwatch(struct fleet *fleet, struct fleet_watcher *watcher);
 
 /* The definitions may have changed, here or elsewhere. */
-void fleet_review(struct fleet *fleet);
+void fleet_sync_views(struct fleet *fleet);
 
-enum { PEER_TOKEN_SIZE = 65 };
+enum { PEER_KEY_SIZE = 65 };
 
 /* Where the admin API has a database's view set, before the name. */
 #define FLEET_ROUTE "/v1/fleet/"
 
 /* Opens that route, and no other. */
-const char *fleet_token(const struct fleet *fleet);
+const char *fleet_peer_key(const struct fleet *fleet);
 
 struct peer {
     struct address admin;
-    char token[PEER_TOKEN_SIZE];
+    char key[PEER_KEY_SIZE];
 };
 
 /* These block. With Redis out of reach, it is always our turn and nobody has an offer. */
 
 /* Waits until no other living member is pulling the database, and returns whether one was. */
-bool fleet_take_turn(struct fleet *fleet, const char *database, const _Atomic bool *cancelled);
-void fleet_end_turn(struct fleet *fleet, const char *database);
+bool fleet_lock_build(struct fleet *fleet, const char *database, const _Atomic bool *cancelled);
+void fleet_unlock_build(struct fleet *fleet, const char *database);
 /* We have a view set of the database with this digest. */
-void fleet_offer(struct fleet *fleet, const char *database, uint64_t digest);
-bool fleet_find_offer(struct fleet *fleet, const char *database, uint64_t digest, struct peer *out);
+void fleet_advertise(struct fleet *fleet, const char *database, uint64_t digest);
+bool fleet_find_advert(struct fleet *fleet, const char *database, uint64_t digest,
+                       struct peer *out);

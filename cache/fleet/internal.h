@@ -7,7 +7,7 @@
 
 #include "base/log.h"
 #include "base/thread.h"
-#include "cache/control.h"
+#include "cache/engine/manage/manage.h"
 #include "cache/fleet/fleet.h"
 #include "cache/fleet/redis.h"
 
@@ -15,12 +15,12 @@ struct fleet {
     struct engine *engine;
     struct redis_location location;
     uint64_t id; /* of this process */
-    char token[PEER_TOKEN_SIZE];
+    char key[PEER_KEY_SIZE];
     atomic_bool stopping;
 
     pthread_t bus, sharer;
     bool has_bus, has_sharer;
-    int doorbell;                    /* an eventfd that wakes the bus */
+    int wakeup;                      /* an eventfd that wakes the bus */
     _Atomic uint64_t in_touch_until; /* our right to skip checks */
     _Atomic uint64_t settled;        /* a ticket */
     atomic_bool views_to_tell;
@@ -28,7 +28,7 @@ struct fleet {
     pthread_mutex_t lock; /* over these; nothing blocks or calls the engine under it */
     pthread_cond_t changed;
     struct membership membership;
-    uint64_t last_ticket;
+    uint64_t last_write_seq;
     LIST_HEAD(, fleet_watcher) watchers;
     bool review_due;
     struct address admin; /* with port 0 until it is known */

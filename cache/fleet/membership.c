@@ -9,7 +9,7 @@ static size_t place_of(const struct membership *membership, uint64_t id)
     return at;
 }
 
-void membership_doubt(struct membership *membership, uint64_t now)
+void membership_mark_gap(struct membership *membership, uint64_t now)
 {
     membership->blind_until = now + FLEET_LAPSE;
 }
@@ -18,7 +18,7 @@ void membership_beat(struct membership *membership, uint64_t id, uint64_t now)
 {
     size_t at = place_of(membership, id);
     if (at == MOST_MEMBERS) {
-        membership_doubt(membership, now);
+        membership_mark_gap(membership, now);
         return;
     }
     /* By the time this beat comes back to it, a newcomer has seen what we have announced, or has
@@ -29,11 +29,11 @@ void membership_beat(struct membership *membership, uint64_t id, uint64_t now)
     membership->members[at].until = now + FLEET_LAPSE;
 }
 
-void membership_heard(struct membership *membership, uint64_t id, uint64_t ticket)
+void membership_heard(struct membership *membership, uint64_t id, uint64_t write_seq)
 {
     size_t at = place_of(membership, id);
-    if (at < membership->count && ticket > membership->members[at].heard)
-        membership->members[at].heard = ticket;
+    if (at < membership->count && write_seq > membership->members[at].heard)
+        membership->members[at].heard = write_seq;
 }
 
 void membership_leave(struct membership *membership, uint64_t id)

@@ -33,9 +33,9 @@ struct membership {
 };
 
 /* For when messages may have been missed until now. */
-void membership_doubt(struct membership *membership, uint64_t now);
+void membership_mark_gap(struct membership *membership, uint64_t now);
 void membership_beat(struct membership *membership, uint64_t id, uint64_t now);
-void membership_heard(struct membership *membership, uint64_t id, uint64_t ticket);
+void membership_heard(struct membership *membership, uint64_t id, uint64_t write_seq);
 /* The member has given up its right. */
 void membership_leave(struct membership *membership, uint64_t id);
 /* Removes the members whose right has ended. Returns when time alone next changes anything. */

@@ -5,20 +5,20 @@
 #include "base/clock.h"
 #include "base/memory.h"
 
-static void leave_counts(struct front_loop *loop)
+static void leave_counts(struct io_thread *loop)
 {
     loop->connection_count--;
-    loop->front->connection_count--;
+    loop->listener->connection_count--;
 }
 
 static void finish(struct task *task)
 {
     struct connection *connection = CONTAINER_OF(task, struct connection, task);
-    struct front_loop *loop = connection->loop;
+    struct io_thread *loop = connection->loop;
     *(connection->previous ? &connection->previous->next : &loop->connections) = connection->next;
     if (connection->next)
         connection->next->previous = connection->previous;
-    loop->front->protocol->release(connection);
+    loop->listener->protocol->release(connection);
     channel_free(&connection->client);
     free(connection);
     leave_counts(loop);
@@ -27,7 +27,7 @@ static void finish(struct task *task)
 void connection_wake(struct connection *connection)
 {
     if (!connection->closed && !uv_is_active((uv_handle_t *)&connection->next_turn))
-        connection->loop->front->protocol->advance(connection);
+        connection->loop->listener->protocol->advance(connection);
 }
 
 static void wake(struct task *task)
@@ -35,9 +35,9 @@ static void wake(struct task *task)
     connection_wake(CONTAINER_OF(task, struct connection, task));
 }
 
-void connection_open(struct front_loop *loop, int socket)
+void connection_open(struct io_thread *loop, int socket)
 {
-    struct connection *connection = memory_zeroed(1, loop->front->protocol->size);
+    struct connection *connection = memory_zeroed(1, loop->listener->protocol->size);
     if (!connection) {
         close(socket);
         leave_counts(loop);
@@ -56,7 +56,7 @@ void connection_open(struct front_loop *loop, int socket)
     task_hold(&connection->task);
     connection->deadline.data = connection->next_turn.data = connection;
     channel_adopt(&connection->client, &connection->task, socket);
-    loop->front->protocol->open(connection);
+    loop->listener->protocol->open(connection);
     connection_wake(connection);
 }
 
@@ -75,7 +75,7 @@ void connection_yield(struct connection *connection)
 static void on_deadline(uv_timer_t *timer)
 {
     struct connection *connection = timer->data;
-    const struct protocol *protocol = connection->loop->front->protocol;
+    const struct protocol *protocol = connection->loop->listener->protocol;
     (protocol->expire ? protocol->expire : connection_close)(connection);
 }
 
@@ -98,8 +98,8 @@ void connection_close(struct connection *connection)
     if (connection->closed)
         return;
     connection->closed = true;
-    connection->loop->front->protocol->close(connection);
-    gate_forget(connection);
+    connection->loop->listener->protocol->close(connection);
+    write_barrier_forget(connection);
     channel_close(&connection->client);
     uv_close((uv_handle_t *)&connection->deadline, on_closed);
     uv_close((uv_handle_t *)&connection->next_turn, on_closed);

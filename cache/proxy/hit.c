@@ -3,7 +3,7 @@
 #include <assert.h>
 
 #include "base/memory.h"
-#include "cache/sample.h"
+#include "cache/stats/sample.h"
 
 enum {
     PART_SIZE = 256 * 1024,
@@ -42,7 +42,7 @@ static enum status open_answer(struct hit *hit, bool nonblocking)
 {
     hit->request.params.nonblocking = nonblocking;
     enum status status = open_renderer(hit);
-    engine_report_attempt(hit->loop->front->engine, hit->request.database, &hit->request.params,
+    engine_report_attempt(hit->loop->listener->engine, hit->request.database, &hit->request.params,
                           status);
     return status;
 }
@@ -60,8 +60,8 @@ static void record_part(struct hit *hit)
     } else if (hit->rendered) {
         whole.views = execution_views(hit->execution, &whole.view_count);
         hit->reply = cached_reply_copy(&whole);
-        if (hit->reply && hit->loop->front->reply_cache)
-            reply_cache_add(hit->loop->front->reply_cache, hit->reply);
+        if (hit->reply && hit->loop->listener->reply_cache)
+            reply_cache_add(hit->loop->listener->reply_cache, hit->reply);
     }
 }
 
@@ -80,7 +80,7 @@ static void settle(struct hit *hit, const char *message)
 {
     hit->state = hit->status == OK ? HIT_READY : HIT_FAILED;
     if (hit->status == ERR_DAMAGED)
-        engine_discard(hit->loop->front->engine, hit->request.database, hit->request.view_set,
+        engine_discard(hit->loop->listener->engine, hit->request.database, hit->request.view_set,
                        message);
 }
 
@@ -121,11 +121,11 @@ void hit_cancel(struct hit *hit)
     hit->cancelled = true;
 }
 
-void hit_begin(struct hit *hit, struct task *task, struct front_loop *loop,
+void hit_begin(struct hit *hit, struct task *task, struct io_thread *loop,
                const struct hit_request *request)
 {
     assert(hit->state == HIT_UNUSED);
-    struct reply_cache *reply_cache = loop->front->reply_cache;
+    struct reply_cache *reply_cache = loop->listener->reply_cache;
     hit->task = task;
     hit->loop = loop;
     hit->request = *request;
@@ -134,7 +134,7 @@ void hit_begin(struct hit *hit, struct task *task, struct front_loop *loop,
     hit->request.params.effort = &hit->effort;
     hit->request.params.cancel = &hit->cancel;
     hit->cancel.is_cancelled = is_cancelled;
-    hit->to_verify = loop->verify_credit + loop->front->verify >= 1;
+    hit->to_verify = loop->verify_credit + loop->listener->verify >= 1;
     hit->recording = (reply_cache || hit->to_verify) && make_key(&hit->key, request);
     if (reply_cache && hit->recording &&
         (hit->reply = reply_cache_find(reply_cache, buffer_span(&hit->key)))) {
@@ -183,8 +183,8 @@ struct span hit_take(struct hit *hit, bool *last)
 
 void hit_report(const struct hit *hit, uint64_t duration)
 {
-    struct front *front = hit->loop->front;
-    double credit = hit->loop->verify_credit + front->verify;
+    struct listener *listener = hit->loop->listener;
+    double credit = hit->loop->verify_credit + listener->verify;
     hit->loop->verify_credit = credit >= 1 ? credit - 1 : credit;
     const struct outcome outcome = {.database = hit->request.database,
                                     .query = hit->request.params.query,
@@ -193,7 +193,7 @@ void hit_report(const struct hit *hit, uint64_t duration)
                                     .views = hit->reply ? hit->reply->views : NULL,
                                     .view_count = hit->reply ? hit->reply->view_count : 0,
                                     .duration = duration};
-    engine_report(front->engine, &outcome);
+    engine_report(listener->engine, &outcome);
 }
 
 static struct buffer emptied(struct buffer *buffer)

@@ -30,7 +30,7 @@ enum hit_state { HIT_UNUSED, HIT_WORKING, HIT_READY, HIT_FAILED };
 struct hit {
     enum hit_state state;
     struct task *task;
-    struct front_loop *loop;
+    struct io_thread *loop;
     struct hit_request request;
     bool to_verify;             /* this one is among the share that is compared with the store */
     struct cached_reply *reply; /* the whole body, if it was found or has been recorded */
@@ -48,7 +48,7 @@ struct hit {
     bool has_part, rendered, recording;
 };
 
-void hit_begin(struct hit *hit, struct task *task, struct front_loop *loop,
+void hit_begin(struct hit *hit, struct task *task, struct io_thread *loop,
                const struct hit_request *request);
 /* HIT_READY means that a part can be taken. After HIT_FAILED, `status` says why, and a view set
  * that turned out damaged has been discarded. */

@@ -8,10 +8,10 @@
  * closing, as idle, a session that is served by hits alone. */
 #define LONGEST_RENEWAL_INTERVAL SECOND
 
-struct moment moment_now(const struct front *front)
+struct lease_time lease_time_now(const struct listener *listener)
 {
-    uint64_t now = clock_now(), horizon = engine_lease_horizon(front->engine, now);
-    return (struct moment){now, engine_write_epoch(front->engine), horizon};
+    uint64_t now = clock_now(), lease_floor = engine_lease_floor(listener->engine, now);
+    return (struct lease_time){now, engine_write_epoch(listener->engine), lease_floor};
 }
 
 void leases_end_all(struct connection *connection)
@@ -21,9 +21,9 @@ void leases_end_all(struct connection *connection)
     if (getenv("TWIGCACHE_FAULT_KEEP_LEASES"))
         return;
 #endif
-    uint64_t ticket = engine_saw_write(connection->loop->front->engine);
-    if (ticket && !connection->closed)
-        gate_hold(connection, ticket);
+    uint64_t write_seq = engine_saw_write(connection->loop->listener->engine);
+    if (write_seq && !connection->closed)
+        write_barrier_hold(connection, write_seq);
 }
 
 static struct lease *find(struct leases *leases, struct span database)
@@ -34,26 +34,28 @@ static struct lease *find(struct leases *leases, struct span database)
     return NULL;
 }
 
-enum standing leases_judge(struct leases *leases, const struct claim *claim, uint64_t max_stale)
+enum lease_status leases_judge(struct leases *leases, const struct lease_requirement *requirement,
+                               uint64_t max_stale)
 {
-    struct lease *lease = find(leases, claim->database);
-    if (!lease || lease->sent.write_epoch < claim->arrived.write_epoch ||
-        (claim->proofs & ~lease->proofs))
+    struct lease *lease = find(leases, requirement->database);
+    if (!lease || lease->sent.write_epoch < requirement->arrived.write_epoch ||
+        (requirement->preconditions & ~lease->preconditions))
         return LEASE_NEEDED;
-    bool made_since = lease->sent.time >= claim->arrived.time;
-    uint64_t age = made_since ? 0 : claim->arrived.time - lease->sent.time;
-    if (claim->arrived.horizon && claim->arrived.time - claim->arrived.horizon < max_stale)
-        max_stale = claim->arrived.time - claim->arrived.horizon;
+    bool made_since = lease->sent.time >= requirement->arrived.time;
+    uint64_t age = made_since ? 0 : requirement->arrived.time - lease->sent.time;
+    if (requirement->arrived.lease_floor &&
+        requirement->arrived.time - requirement->arrived.lease_floor < max_stale)
+        max_stale = requirement->arrived.time - requirement->arrived.lease_floor;
     if (age > max_stale)
         return LEASE_NEEDED;
 
     bool aging = age > max_stale / 2 || age > LONGEST_RENEWAL_INTERVAL;
-    if (lease->token.size && span_equal(buffer_span(&lease->token), claim->token)) {
+    if (lease->token.size && span_equal(buffer_span(&lease->token), requirement->token)) {
         lease->has_matched = true;
         return aging ? LEASE_AGING : LEASE_GOOD;
     }
     /* The store may have refused only a proof that this claim does not need. */
-    if (!lease->token.size && lease->proofs != claim->proofs)
+    if (!lease->token.size && lease->preconditions != requirement->preconditions)
         return LEASE_NEEDED;
     /* If it matched once, it is the view set that has moved on. */
     if (!made_since && (aging || lease->has_matched))
@@ -67,10 +69,11 @@ bool leases_were_granted(struct leases *leases, struct span database)
     return lease && lease->token.size;
 }
 
-unsigned leases_proofs_to_ask(struct leases *leases, const struct claim *claim)
+unsigned leases_preconditions_to_ask(struct leases *leases,
+                                     const struct lease_requirement *requirement)
 {
-    const struct lease *lease = find(leases, claim->database);
-    return claim->proofs | (lease && lease->token.size ? lease->proofs : 0);
+    const struct lease *lease = find(leases, requirement->database);
+    return requirement->preconditions | (lease && lease->token.size ? lease->preconditions : 0);
 }
 
 static struct lease *oldest(struct leases *leases)

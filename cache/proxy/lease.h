@@ -8,12 +8,12 @@
 
 #include "cache/proxy/connection.h"
 
-struct moment {
+struct lease_time {
     uint64_t time, write_epoch;
-    uint64_t horizon; /* see engine_lease_horizon() */
+    uint64_t lease_floor; /* see engine_lease_floor() */
 };
 
-struct moment moment_now(const struct front *front);
+struct lease_time lease_time_now(const struct listener *listener);
 /* The store may have been written to for this client. In a fleet, what is written to the client
  * from now on waits, and its channel is congested, until the other proxies' leases have ended too.
  */
@@ -21,9 +21,9 @@ void leases_end_all(struct connection *connection);
 
 struct lease {
     struct buffer database;
-    struct buffer token; /* empty if the store refused */
-    unsigned proofs;     /* what else the check asked for; the bits are the protocol's */
-    struct moment sent;
+    struct buffer token;    /* empty if the store refused */
+    unsigned preconditions; /* what else the check asked for; the bits are the protocol's */
+    struct lease_time sent;
     bool has_matched; /* its token has been a view set's */
 };
 
@@ -35,14 +35,14 @@ struct leases {
 };
 
 /* What a request needs to be a hit. */
-struct claim {
+struct lease_requirement {
     struct span database;
     struct span token; /* the view set's */
-    unsigned proofs;
-    struct moment arrived;
+    unsigned preconditions;
+    struct lease_time arrived;
 };
 
-enum standing {
+enum lease_status {
     LEASE_GOOD,
     LEASE_AGING,   /* good, and worth renewing in the background */
     LEASE_NEEDED,  /* never the standing after a check that was made for this claim */
@@ -50,11 +50,13 @@ enum standing {
     LEASE_REFUSED, /* the store gave none */
 };
 
-enum standing leases_judge(struct leases *leases, const struct claim *claim, uint64_t max_stale);
+enum lease_status leases_judge(struct leases *leases, const struct lease_requirement *requirement,
+                               uint64_t max_stale);
 /* Whether the last check, however old, showed that the client may read the database. */
 bool leases_were_granted(struct leases *leases, struct span database);
 /* What a new check should ask for, so as to lose nothing that the last one proved. */
-unsigned leases_proofs_to_ask(struct leases *leases, const struct claim *claim);
+unsigned leases_preconditions_to_ask(struct leases *leases,
+                                     const struct lease_requirement *requirement);
 /* Keeps a check's outcome in place of an older one, whose buffers `lease` gets in exchange. */
 void leases_record(struct leases *leases, struct lease *lease);
 void leases_forget(struct leases *leases);

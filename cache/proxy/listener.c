@@ -15,9 +15,9 @@
 /* Descriptors that connections must leave for the store and the admin listener. */
 enum { SPARE_DESCRIPTORS = 256, MOST_LOOPS = 64 };
 #define ACCEPT_PAUSE (50 * MILLISECOND)
-#define COMPLAINT_INTERVAL (10 * SECOND)
+#define THROTTLE_INTERVAL (10 * SECOND)
 
-static void for_each_connection(struct front_loop *loop, void (*visit)(struct connection *))
+static void for_each_connection(struct io_thread *loop, void (*visit)(struct connection *))
 {
     for (struct connection *at = loop->connections; at; at = at->next)
         visit(at);
@@ -28,17 +28,17 @@ static void on_timeout_ended(uv_timer_t *timer)
     for_each_connection(timer->loop->data, connection_close);
 }
 
-static void drain(struct front_loop *loop, uint64_t timeout)
+static void drain(struct io_thread *loop, uint64_t timeout)
 {
     loop->draining = true;
-    uv_close((uv_handle_t *)&loop->doorbell, NULL);
+    uv_close((uv_handle_t *)&loop->wakeup, NULL);
     uv_timer_start(&loop->timeout_timer, on_timeout_ended, timeout / MILLISECOND, 0);
     for_each_connection(loop, connection_wake);
 }
 
-static void on_doorbell(uv_async_t *doorbell)
+static void on_wakeup(uv_async_t *wakeup)
 {
-    struct front_loop *loop = doorbell->loop->data;
+    struct io_thread *loop = wakeup->loop->data;
     pthread_mutex_lock(&loop->mutex);
     struct buffer arrivals = loop->arrivals;
     loop->arrivals = (struct buffer){0};
@@ -55,39 +55,39 @@ static void on_doorbell(uv_async_t *doorbell)
         drain(loop, loop->timeout);
 }
 
-static void close_loop(struct front_loop *loop)
+static void close_loop(struct io_thread *loop)
 {
-    if (!uv_is_closing((uv_handle_t *)&loop->doorbell))
-        uv_close((uv_handle_t *)&loop->doorbell, NULL);
-    gate_close(&loop->gate);
+    if (!uv_is_closing((uv_handle_t *)&loop->wakeup))
+        uv_close((uv_handle_t *)&loop->wakeup, NULL);
+    write_barrier_close(&loop->write_barrier);
     uv_close((uv_handle_t *)&loop->timeout_timer, NULL);
     if (loop->shared)
-        loop->front->protocol->free_shared(loop->shared);
+        loop->listener->protocol->free_shared(loop->shared);
     uv_run(&loop->uv, UV_RUN_DEFAULT);
     uv_loop_close(&loop->uv);
-    queries_free(&loop->queries);
+    query_cache_free(&loop->queries);
     pthread_mutex_destroy(&loop->mutex);
 }
 
 static void *run_loop(void *argument)
 {
-    struct front_loop *loop = argument;
+    struct io_thread *loop = argument;
     uv_run(&loop->uv, UV_RUN_DEFAULT);
     return NULL;
 }
 
-static enum status start_loop(struct front *front, struct front_loop *loop)
+static enum status start_loop(struct listener *listener, struct io_thread *loop)
 {
     int error = uv_loop_init(&loop->uv);
-    if (!error && (error = uv_async_init(&loop->uv, &loop->doorbell, on_doorbell)))
+    if (!error && (error = uv_async_init(&loop->uv, &loop->wakeup, on_wakeup)))
         uv_loop_close(&loop->uv);
     if (error)
         return fail(ERR_IO, "cannot make an event loop: %s", uv_strerror(error));
     loop->uv.data = loop;
-    loop->front = front;
+    loop->listener = listener;
     uv_timer_init(&loop->uv, &loop->timeout_timer);
     uv_unref((uv_handle_t *)&loop->timeout_timer);
-    gate_open(&loop->gate, &loop->uv, engine_fleet(front->engine));
+    write_barrier_open(&loop->write_barrier, &loop->uv, engine_fleet(listener->engine));
     pthread_mutex_init(&loop->mutex, NULL);
     enum status status = thread_start(&loop->thread, run_loop, loop);
     if (status != OK)
@@ -95,51 +95,50 @@ static enum status start_loop(struct front *front, struct front_loop *loop)
     return status;
 }
 
-static bool hand_over(struct front *front, int socket)
+static bool hand_over(struct listener *listener, int socket)
 {
-    struct front_loop *loop = front->loops;
-    for (unsigned i = 1; i < front->loop_count; i++)
-        if (front->loops[i].connection_count < loop->connection_count)
-            loop = &front->loops[i];
+    struct io_thread *loop = listener->loops;
+    for (unsigned i = 1; i < listener->loop_count; i++)
+        if (listener->loops[i].connection_count < loop->connection_count)
+            loop = &listener->loops[i];
 
     pthread_mutex_lock(&loop->mutex);
     buffer_append(&loop->arrivals, (struct span){(const char *)&socket, sizeof socket});
     bool queued = !loop->arrivals.failed;
     loop->arrivals.failed = false;
     loop->connection_count += queued;
-    front->connection_count += queued;
+    listener->connection_count += queued;
     pthread_mutex_unlock(&loop->mutex);
-    uv_async_send(&loop->doorbell);
+    uv_async_send(&loop->wakeup);
     return queued;
 }
 
-void front_complain(struct complaint *complaint, const char *what, const char *cause)
+void throttled_log_warn(struct throttled_log *log, const char *what, const char *cause)
 {
-    uint64_t now = clock_now(), next = complaint->next;
-    if (now >= next &&
-        atomic_compare_exchange_strong(&complaint->next, &next, now + COMPLAINT_INTERVAL))
+    uint64_t now = clock_now(), next = log->next;
+    if (now >= next && atomic_compare_exchange_strong(&log->next, &next, now + THROTTLE_INTERVAL))
         log_line(LOG_WARNING, "%s: %s", what, cause);
 }
 
 /* Ends when the listener is shut down. */
 static void *run_acceptor(void *argument)
 {
-    struct front *front = argument;
-    struct complaint refusals = {0};
+    struct listener *listener = argument;
+    struct throttled_log refusals = {0};
     for (;;) {
-        poll(&(struct pollfd){.fd = front->listener, .events = POLLIN}, 1, -1);
-        int socket = accept4(front->listener, NULL, NULL, SOCK_NONBLOCK | SOCK_CLOEXEC);
+        poll(&(struct pollfd){.fd = listener->socket, .events = POLLIN}, 1, -1);
+        int socket = accept4(listener->socket, NULL, NULL, SOCK_NONBLOCK | SOCK_CLOEXEC);
         if (socket >= 0) {
-            bool full = front->connection_count >= front->max_connections;
-            if (full || !hand_over(front, socket)) {
-                front_complain(&refusals, "refusing connections",
-                               full ? "the limit is reached" : "out of memory");
+            bool full = listener->connection_count >= listener->max_connections;
+            if (full || !hand_over(listener, socket)) {
+                throttled_log_warn(&refusals, "refusing connections",
+                                   full ? "the limit is reached" : "out of memory");
                 close(socket);
             }
         } else if (errno == EINVAL) {
             return NULL;
         } else if (errno != EAGAIN && errno != ECONNABORTED && errno != EINTR) {
-            front_complain(&refusals, "refusing connections", strerror(errno));
+            throttled_log_warn(&refusals, "refusing connections", strerror(errno));
             thread_sleep(ACCEPT_PAUSE);
         }
     }
@@ -161,62 +160,62 @@ static unsigned make_room_for(unsigned connections)
     return connections;
 }
 
-static enum status start(struct front *front, const struct front_options *options)
+static enum status start(struct listener *listener, const struct proxy_options *options)
 {
     unsigned wanted = options->threads ? options->threads : uv_available_parallelism();
     if (wanted > MOST_LOOPS)
         wanted = MOST_LOOPS;
-    TRY(address_listen(&front->address, &front->listener));
+    TRY(address_listen(&listener->address, &listener->socket));
     if (options->result_cache)
-        TRY(reply_cache_open(options->result_cache, &front->reply_cache));
-    front->loops = NEW_ARRAY(struct front_loop, wanted);
-    if (!front->loops)
+        TRY(reply_cache_open(options->result_cache, &listener->reply_cache));
+    listener->loops = NEW_ARRAY(struct io_thread, wanted);
+    if (!listener->loops)
         return ERR_MEMORY;
-    for (; front->loop_count < wanted; front->loop_count++)
-        TRY(start_loop(front, &front->loops[front->loop_count]));
-    return thread_start(&front->acceptor, run_acceptor, front);
+    for (; listener->loop_count < wanted; listener->loop_count++)
+        TRY(start_loop(listener, &listener->loops[listener->loop_count]));
+    return thread_start(&listener->acceptor, run_acceptor, listener);
 }
 
-enum status front_start(struct front *front, const struct front_options *options,
-                        const struct protocol *protocol)
+enum status listener_start(struct listener *listener, const struct proxy_options *options,
+                           const struct protocol *protocol)
 {
     unsigned connections = options->max_connections;
-    *front = (struct front){
+    *listener = (struct listener){
         .protocol = protocol,
         .engine = options->engine,
         .address = options->listen,
         .verify = options->verify,
-        .listener = -1,
-        .max_connections = make_room_for(connections ? connections : FRONT_DEFAULT_CONNECTIONS),
+        .socket = -1,
+        .max_connections = make_room_for(connections ? connections : DEFAULT_CONNECTIONS),
     };
-    enum status status = start(front, options);
-    front->accepting = status == OK;
+    enum status status = start(listener, options);
+    listener->accepting = status == OK;
     if (status != OK)
-        front_stop(front, 0);
+        listener_stop(listener, 0);
     return status;
 }
 
-void front_stop(struct front *front, uint64_t timeout)
+void listener_stop(struct listener *listener, uint64_t timeout)
 {
-    if (front->accepting) {
-        shutdown(front->listener, SHUT_RDWR);
-        pthread_join(front->acceptor, NULL);
+    if (listener->accepting) {
+        shutdown(listener->socket, SHUT_RDWR);
+        pthread_join(listener->acceptor, NULL);
     }
-    if (front->listener >= 0)
-        close(front->listener);
-    for (unsigned i = 0; i < front->loop_count; i++) {
-        struct front_loop *loop = &front->loops[i];
+    if (listener->socket >= 0)
+        close(listener->socket);
+    for (unsigned i = 0; i < listener->loop_count; i++) {
+        struct io_thread *loop = &listener->loops[i];
         /* Under the lock, or the loop could close the doorbell before it has rung. */
         pthread_mutex_lock(&loop->mutex);
         loop->stopping = true;
         loop->timeout = timeout;
-        uv_async_send(&loop->doorbell);
+        uv_async_send(&loop->wakeup);
         pthread_mutex_unlock(&loop->mutex);
     }
-    for (unsigned i = 0; i < front->loop_count; i++) {
-        pthread_join(front->loops[i].thread, NULL);
-        close_loop(&front->loops[i]);
+    for (unsigned i = 0; i < listener->loop_count; i++) {
+        pthread_join(listener->loops[i].thread, NULL);
+        close_loop(&listener->loops[i]);
     }
-    free(front->loops);
-    reply_cache_close(front->reply_cache);
+    free(listener->loops);
+    reply_cache_close(listener->reply_cache);
 }

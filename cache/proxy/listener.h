@@ -9,7 +9,7 @@
 #include "cache/proxy/options.h"
 #include "cache/proxy/write_barrier.h"
 
-enum { FRONT_DEFAULT_CONNECTIONS = 10000 };
+enum { DEFAULT_CONNECTIONS = 10000 };
 
 struct connection;
 
@@ -24,36 +24,36 @@ struct protocol {
     void (*free_shared)(void *shared); /* of a loop that has any; it may close handles */
 };
 
-struct front {
+struct listener {
     const struct protocol *protocol;
     struct engine *engine;
     struct address address;
     double verify;
     struct reply_cache *reply_cache; /* NULL if none are kept */
 
-    int listener;
+    int socket;
     pthread_t acceptor;
     bool accepting;
     atomic_uint connection_count;
     unsigned max_connections;
-    struct front_loop *loops;
+    struct io_thread *loops;
     unsigned loop_count;
 };
 
-struct front_loop {
+struct io_thread {
     uv_loop_t uv;
-    struct front *front;
+    struct listener *listener;
     bool draining; /* connections are to close as soon as they are between requests */
-    struct queries queries;
+    struct query_cache queries;
     void *shared; /* the protocol's */
     double verify_credit;
-    struct gate gate;
+    struct write_barrier write_barrier;
     struct connection *connections;
     atomic_uint connection_count;
 
     pthread_t thread;
     uv_timer_t timeout_timer;
-    uv_async_t doorbell;
+    uv_async_t wakeup;
     pthread_mutex_t mutex;  /* over the rest */
     struct buffer arrivals; /* of sockets */
     bool stopping;
@@ -61,14 +61,14 @@ struct front_loop {
 };
 
 /* Connections may open before it returns. */
-MUST_USE enum status front_start(struct front *front, const struct front_options *options,
-                                 const struct protocol *protocol);
+MUST_USE enum status listener_start(struct listener *listener, const struct proxy_options *options,
+                                    const struct protocol *protocol);
 /* Returns when every connection has been released. */
-void front_stop(struct front *front, uint64_t timeout);
+void listener_stop(struct listener *listener, uint64_t timeout);
 
 /* A warning that every connection might give, and that is logged only now and then. */
-struct complaint {
+struct throttled_log {
     _Atomic uint64_t next;
 };
 
-void front_complain(struct complaint *complaint, const char *what, const char *cause);
+void throttled_log_warn(struct throttled_log *log, const char *what, const char *cause);

@@ -2,9 +2,9 @@
 #pragma once
 
 #include "base/address.h"
-#include "cache/engine.h"
+#include "cache/engine/engine.h"
 
-struct front_options {
+struct proxy_options {
     struct engine *engine;    /* must outlast the proxy */
     struct address listen;    /* port 0 lets the system choose */
     const char *upstream;     /* a URL */

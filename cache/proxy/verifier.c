@@ -24,7 +24,7 @@ struct verifier {
     struct engine *engine;
     struct basex_access access;
     struct basex_client *client; /* while samples keep coming */
-    struct complaint inconclusive;
+    struct throttled_log inconclusive;
     pthread_t thread;
     struct progress job; /* cancelled to stop it */
 
@@ -248,7 +248,7 @@ static void *run(void *argument)
         if (verifier->job.cancelled || verify(verifier, sample) == OK)
             continue;
         if (!verifier->job.cancelled)
-            front_complain(&verifier->inconclusive, "cannot verify a hit", failure_message());
+            throttled_log_warn(&verifier->inconclusive, "cannot verify a hit", failure_message());
         disconnect(verifier);
     }
     return NULL;

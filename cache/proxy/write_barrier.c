@@ -5,22 +5,22 @@
 static void on_timer(uv_timer_t *timer);
 
 /* For the first in line. Returns false, with the timer set, if that has to wait. */
-static bool may_pass(struct gate *gate)
+static bool may_pass(struct write_barrier *write_barrier)
 {
-    const struct connection *first = TAILQ_FIRST(&gate->waiting);
-    uint64_t delay = first ? fleet_delay(gate->fleet, first->ticket) : 0;
+    const struct connection *first = TAILQ_FIRST(&write_barrier->waiting);
+    uint64_t delay = first ? fleet_delay(write_barrier->fleet, first->write_seq) : 0;
     if (delay)
-        uv_timer_start(&gate->timer, on_timer, delay / MILLISECOND + 1, 0);
+        uv_timer_start(&write_barrier->timer, on_timer, delay / MILLISECOND + 1, 0);
     else
-        uv_timer_stop(&gate->timer);
+        uv_timer_stop(&write_barrier->timer);
     return first && !delay;
 }
 
-static void let_pass(struct gate *gate)
+static void let_pass(struct write_barrier *write_barrier)
 {
-    while (may_pass(gate)) {
-        struct connection *connection = TAILQ_FIRST(&gate->waiting);
-        gate_forget(connection);
+    while (may_pass(write_barrier)) {
+        struct connection *connection = TAILQ_FIRST(&write_barrier->waiting);
+        write_barrier_forget(connection);
         connection->client.corked = false;
         channel_flush(&connection->client);
         connection_yield(connection);
@@ -32,52 +32,52 @@ static void on_timer(uv_timer_t *timer)
     let_pass(timer->data);
 }
 
-static void on_news(uv_async_t *news)
+static void on_wakeup(uv_async_t *wakeup)
 {
-    let_pass(news->data);
+    let_pass(wakeup->data);
 }
 
 static void notify(struct fleet_watcher *watcher)
 {
-    uv_async_send(&CONTAINER_OF(watcher, struct gate, watcher)->news);
+    uv_async_send(&CONTAINER_OF(watcher, struct write_barrier, watcher)->wakeup);
 }
 
-void gate_open(struct gate *gate, uv_loop_t *loop, struct fleet *fleet)
+void write_barrier_open(struct write_barrier *write_barrier, uv_loop_t *loop, struct fleet *fleet)
 {
-    *gate = (struct gate){.fleet = fleet, .watcher.notify = notify};
+    *write_barrier = (struct write_barrier){.fleet = fleet, .watcher.notify = notify};
     if (!fleet)
         return;
-    TAILQ_INIT(&gate->waiting);
-    uv_async_init(loop, &gate->news, on_news);
-    uv_unref((uv_handle_t *)&gate->news);
-    uv_timer_init(loop, &gate->timer);
-    gate->news.data = gate->timer.data = gate;
-    fleet_watch(fleet, &gate->watcher);
+    TAILQ_INIT(&write_barrier->waiting);
+    uv_async_init(loop, &write_barrier->wakeup, on_wakeup);
+    uv_unref((uv_handle_t *)&write_barrier->wakeup);
+    uv_timer_init(loop, &write_barrier->timer);
+    write_barrier->wakeup.data = write_barrier->timer.data = write_barrier;
+    fleet_watch(fleet, &write_barrier->watcher);
 }
 
-void gate_close(struct gate *gate)
+void write_barrier_close(struct write_barrier *write_barrier)
 {
-    if (!gate->fleet)
+    if (!write_barrier->fleet)
         return;
-    fleet_unwatch(gate->fleet, &gate->watcher);
-    uv_close((uv_handle_t *)&gate->news, NULL);
-    uv_close((uv_handle_t *)&gate->timer, NULL);
+    fleet_unwatch(write_barrier->fleet, &write_barrier->watcher);
+    uv_close((uv_handle_t *)&write_barrier->wakeup, NULL);
+    uv_close((uv_handle_t *)&write_barrier->timer, NULL);
 }
 
-void gate_hold(struct connection *connection, uint64_t ticket)
+void write_barrier_hold(struct connection *connection, uint64_t write_seq)
 {
-    struct gate *gate = &connection->loop->gate;
-    gate_forget(connection);
-    connection->ticket = ticket;
+    struct write_barrier *write_barrier = &connection->loop->write_barrier;
+    write_barrier_forget(connection);
+    connection->write_seq = write_seq;
     connection->client.corked = true;
-    TAILQ_INSERT_TAIL(&gate->waiting, connection, in_line);
-    if (!uv_is_active((uv_handle_t *)&gate->timer))
-        uv_timer_start(&gate->timer, on_timer, 0, 0);
+    TAILQ_INSERT_TAIL(&write_barrier->waiting, connection, in_line);
+    if (!uv_is_active((uv_handle_t *)&write_barrier->timer))
+        uv_timer_start(&write_barrier->timer, on_timer, 0, 0);
 }
 
-void gate_forget(struct connection *connection)
+void write_barrier_forget(struct connection *connection)
 {
-    if (connection->ticket)
-        TAILQ_REMOVE(&connection->loop->gate.waiting, connection, in_line);
-    connection->ticket = 0;
+    if (connection->write_seq)
+        TAILQ_REMOVE(&connection->loop->write_barrier.waiting, connection, in_line);
+    connection->write_seq = 0;
 }

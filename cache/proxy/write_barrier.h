@@ -8,18 +8,18 @@
 
 struct connection;
 
-struct gate {
+struct write_barrier {
     struct fleet *fleet; /* NULL with none */
     struct fleet_watcher watcher;
-    uv_async_t news;
+    uv_async_t wakeup;
     uv_timer_t timer;
     TAILQ_HEAD(, connection) waiting; /* by ticket */
 };
 
 /* The fleet may be NULL. The loop must have an async handle already, so that this cannot fail. */
-void gate_open(struct gate *gate, uv_loop_t *loop, struct fleet *fleet);
-void gate_close(struct gate *gate);
+void write_barrier_open(struct write_barrier *write_barrier, uv_loop_t *loop, struct fleet *fleet);
+void write_barrier_close(struct write_barrier *write_barrier);
 
-void gate_hold(struct connection *connection, uint64_t ticket);
+void write_barrier_hold(struct connection *connection, uint64_t write_seq);
 /* Takes it out of the line, if it is there, and sends nothing. */
-void gate_forget(struct connection *connection);
+void write_barrier_forget(struct connection *connection);

@@ -2,7 +2,7 @@
  * and tries again for as long as a source is out of reach. The server does not wait for that. */
 #pragma once
 
-#include "cache/control.h"
+#include "cache/engine/manage/manage.h"
 
 struct config_sync;
 

@@ -8,7 +8,7 @@
 #include "base/memory.h"
 #include "base/thread.h"
 #include "cache/admin/listener.h"
-#include "cache/control.h"
+#include "cache/engine/manage/manage.h"
 #include "cache/proxy/basex_tcp/proxy.h"
 #include "cache/server/config_sync.h"
 #include "cache/server/folder.h"
@@ -54,13 +54,13 @@ __attribute__((destructor)) static void replace_inherited_pool(void)
 static enum status start_proxy(struct server *server, const struct server_options *options)
 {
     pool_owner = getpid();
-    struct front_options front = {.engine = server->engine,
-                                  .listen = options->listen,
-                                  .upstream = options->engine.upstream,
-                                  .timeout = options->upstream_timeout,
-                                  .verify = options->verify,
-                                  .result_cache = options->result_cache};
-    TRY(basex_proxy_start(&front, &server->proxy));
+    struct proxy_options listener = {.engine = server->engine,
+                                     .listen = options->listen,
+                                     .upstream = options->engine.upstream,
+                                     .timeout = options->upstream_timeout,
+                                     .verify = options->verify,
+                                     .result_cache = options->result_cache};
+    TRY(basex_proxy_start(&listener, &server->proxy));
     server->listen_text = address_format(basex_proxy_address(server->proxy));
     return OK;
 }

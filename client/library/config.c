@@ -7,7 +7,7 @@
 #include "base/memory.h"
 #include "base/text.h"
 #include "cache/backend/basex/location.h"
-#include "cache/control.h"
+#include "cache/engine/manage/manage.h"
 
 /* inih cuts a section's title short without a word. */
 enum { LONGEST_LINE = 64 * 1024, LONGEST_TITLE = 49 };

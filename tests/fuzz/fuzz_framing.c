@@ -44,16 +44,17 @@ static size_t login_size(struct span bytes, size_t limit_clause)
 {
     enum login_stage stage = LOGIN_GREETING;
     size_t size = 0;
-    for (size_t held = 0; size + held < bytes.size && stage < LOGIN_ACCEPTED;) {
+    for (size_t pinned_upstream = 0;
+         size + pinned_upstream < bytes.size && stage < LOGIN_ACCEPTED;) {
         enum login_stage before = stage;
-        held += limit_clause_at(bytes, size + held, limit_clause).size;
-        size_t taken = login_scan(&stage, limit_clause_at(bytes, size, held));
-        if (taken > held || (taken == 0) != (stage == before))
+        pinned_upstream += limit_clause_at(bytes, size + pinned_upstream, limit_clause).size;
+        size_t taken = login_scan(&stage, limit_clause_at(bytes, size, pinned_upstream));
+        if (taken > pinned_upstream || (taken == 0) != (stage == before))
             abort();
         if (stage == LOGIN_ACCEPTED && (before != LOGIN_VERDICT || bytes.data[size] != '\0'))
             abort();
         size += taken;
-        held = taken ? 0 : held;
+        pinned_upstream = taken ? 0 : pinned_upstream;
     }
     return 8 * size + stage;
 }
@@ -77,7 +78,7 @@ static void read_as_probe_reply(struct span bytes)
     state_read(&state, result, info);
     if (state.plain) {
         state_append_command_info(&state, bytes.size, &out);
-        state_append_object_info(&state, bytes.size, &out);
+        state_append_statement_info(&state, bytes.size, &out);
     }
     buffer_free(&out);
     state_free(&state);

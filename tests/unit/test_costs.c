@@ -1,6 +1,6 @@
 #include "base/clock.h"
-#include "cache/costs.h"
-#include "cache/sample.h"
+#include "cache/stats/costs.h"
+#include "cache/stats/sample.h"
 #include "tests/support/check.h"
 #include "tests/support/random.h"
 

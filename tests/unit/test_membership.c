@@ -45,7 +45,7 @@ static void nothing_is_settled_while_a_member_may_be_unknown(void **state)
 {
     (void)state;
     struct membership membership = {.announced = 7};
-    membership_doubt(&membership, START);
+    membership_mark_gap(&membership, START);
     assert_int_equal(settled_at(&membership, START + FLEET_LAPSE - 1), 0);
     assert_int_equal(settled_at(&membership, START + FLEET_LAPSE), 7);
     for (uint64_t id = 0; id <= MOST_MEMBERS; id++)

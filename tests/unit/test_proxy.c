@@ -75,7 +75,7 @@ static void an_error_within_an_item_ends_the_reply(void **state)
 }
 
 static void assert_infos(const char *version, const char *info, const char *command,
-                         const char *object)
+                         const char *statement)
 {
     struct state state = {0};
     struct buffer text = {0};
@@ -86,8 +86,8 @@ static void assert_infos(const char *version, const char *info, const char *comm
     state_append_command_info(&state, 1500 * MILLISECOND / 1000, &text);
     assert_span(buffer_span(&text), command);
     buffer_clear(&text);
-    state_append_object_info(&state, 12070 * MILLISECOND / 1000, &text);
-    assert_span(buffer_span(&text), object);
+    state_append_statement_info(&state, 12070 * MILLISECOND / 1000, &text);
+    assert_span(buffer_span(&text), statement);
     buffer_free(&text);
     state_free(&state);
 }
@@ -101,19 +101,21 @@ static void infos_follow_the_servers_wording(void **state)
                  "\nQuery \"1 ms\" executed in 1.50 ms.\n", "\nQuery executed in 12.07 ms.");
 }
 
-static void record(struct leases *leases, struct moment sent, struct span token, unsigned proofs)
+static void record(struct leases *leases, struct lease_time sent, struct span token,
+                   unsigned preconditions)
 {
-    struct lease lease = {.sent = sent, .proofs = proofs};
+    struct lease lease = {.sent = sent, .preconditions = preconditions};
     buffer_append(&lease.database, SPAN("d"));
     buffer_append(&lease.token, token);
     leases_record(leases, &lease);
     lease_free(&lease);
 }
 
-static enum standing judge(struct leases *leases, struct moment arrived, struct span token,
-                           unsigned proofs)
+static enum lease_status judge(struct leases *leases, struct lease_time arrived, struct span token,
+                               unsigned preconditions)
 {
-    return leases_judge(leases, &(struct claim){SPAN("d"), token, proofs, arrived}, 100);
+    return leases_judge(leases,
+                        &(struct lease_requirement){SPAN("d"), token, preconditions, arrived}, 100);
 }
 
 static void standings_of_leases(void **state)
@@ -121,21 +123,21 @@ static void standings_of_leases(void **state)
     (void)state;
     struct leases leases = {0};
     struct span t = SPAN("t"), u = SPAN("u");
-    assert_int_equal(judge(&leases, (struct moment){1000, 5, 0}, t, 0), LEASE_NEEDED);
-    record(&leases, (struct moment){1000, 5, 0}, t, 1);
-    assert_int_equal(judge(&leases, (struct moment){1010, 5, 0}, u, 0), LEASE_STALE);
-    assert_int_equal(judge(&leases, (struct moment){1050, 5, 0}, t, 1), LEASE_GOOD);
-    assert_int_equal(judge(&leases, (struct moment){1100, 5, 0}, t, 0), LEASE_AGING);
-    assert_int_equal(judge(&leases, (struct moment){1101, 5, 0}, t, 0), LEASE_NEEDED);
-    assert_int_equal(judge(&leases, (struct moment){1010, 5, 1010}, t, 0), LEASE_NEEDED);
-    assert_int_equal(judge(&leases, (struct moment){1010, 5, 995}, t, 0), LEASE_AGING);
-    assert_int_equal(judge(&leases, (struct moment){1010, 6, 0}, t, 0), LEASE_NEEDED);
-    assert_int_equal(judge(&leases, (struct moment){1010, 5, 0}, t, 2), LEASE_NEEDED);
-    assert_int_equal(judge(&leases, (struct moment){1010, 5, 0}, u, 0), LEASE_NEEDED);
+    assert_int_equal(judge(&leases, (struct lease_time){1000, 5, 0}, t, 0), LEASE_NEEDED);
+    record(&leases, (struct lease_time){1000, 5, 0}, t, 1);
+    assert_int_equal(judge(&leases, (struct lease_time){1010, 5, 0}, u, 0), LEASE_STALE);
+    assert_int_equal(judge(&leases, (struct lease_time){1050, 5, 0}, t, 1), LEASE_GOOD);
+    assert_int_equal(judge(&leases, (struct lease_time){1100, 5, 0}, t, 0), LEASE_AGING);
+    assert_int_equal(judge(&leases, (struct lease_time){1101, 5, 0}, t, 0), LEASE_NEEDED);
+    assert_int_equal(judge(&leases, (struct lease_time){1010, 5, 1010}, t, 0), LEASE_NEEDED);
+    assert_int_equal(judge(&leases, (struct lease_time){1010, 5, 995}, t, 0), LEASE_AGING);
+    assert_int_equal(judge(&leases, (struct lease_time){1010, 6, 0}, t, 0), LEASE_NEEDED);
+    assert_int_equal(judge(&leases, (struct lease_time){1010, 5, 0}, t, 2), LEASE_NEEDED);
+    assert_int_equal(judge(&leases, (struct lease_time){1010, 5, 0}, u, 0), LEASE_NEEDED);
 
-    record(&leases, (struct moment){2000, 5, 0}, SPAN(""), 1);
-    assert_int_equal(judge(&leases, (struct moment){2000, 5, 0}, t, 1), LEASE_REFUSED);
-    assert_int_equal(judge(&leases, (struct moment){2000, 5, 0}, t, 0), LEASE_NEEDED);
+    record(&leases, (struct lease_time){2000, 5, 0}, SPAN(""), 1);
+    assert_int_equal(judge(&leases, (struct lease_time){2000, 5, 0}, t, 1), LEASE_REFUSED);
+    assert_int_equal(judge(&leases, (struct lease_time){2000, 5, 0}, t, 0), LEASE_NEEDED);
     assert_false(leases_were_granted(&leases, SPAN("d")));
     leases_free(&leases);
 }

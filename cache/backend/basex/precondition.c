@@ -2,14 +2,15 @@
 
 #include "cache/backend/basex/token.h"
 
-unsigned proofs_for(const struct query *query, struct span database, struct span open,
-                    uint32_t major)
+unsigned basex_preconditions(const struct query *query, struct span database, struct span open,
+                             uint32_t major)
 {
     bool is_open = span_equal(database, open);
-    unsigned proofs = is_open ? PROOF_OPEN : 0;
+    unsigned preconditions = is_open ? PRECONDITION_OPEN : 0;
     if (USES(query, DOCUMENTS_DOC) || USES(query, DOCUMENTS_COLLECTION))
-        proofs |= PROOF_OWN_INPUT | (open.size && !is_open ? PROOF_OTHER_INPUT : 0);
-    return proofs | (USES(query, DOCUMENTS_DOC) && major >= 11 ? PROOF_DOC : 0);
+        preconditions |=
+            PRECONDITION_OWN_INPUT | (open.size && !is_open ? PRECONDITION_OTHER_INPUT : 0);
+    return preconditions | (USES(query, DOCUMENTS_DOC) && major >= 11 ? PRECONDITION_DOC : 0);
 }
 
 static void append_is_open(struct buffer *out, struct span database, uint32_t major)
@@ -30,23 +31,23 @@ static void append_input(struct buffer *out, struct span made, struct span named
 }
 
 void append_proven_dates(struct buffer *out, struct span database, struct span open,
-                         unsigned proofs, uint32_t major)
+                         unsigned preconditions, uint32_t major)
 {
     buffer_append(out, SPAN("if ("));
-    if (proofs & PROOF_OPEN)
+    if (preconditions & PRECONDITION_OPEN)
         append_is_open(out, database, major);
-    if (proofs & PROOF_DOC) {
+    if (preconditions & PRECONDITION_DOC) {
         buffer_append(out, SPAN("(try { exists(doc("));
         basex_append_literal(out, database);
         buffer_append(out, SPAN(")) } catch basex:doc { true() }) and "));
     }
-    if (proofs & PROOF_OWN_INPUT) {
+    if (preconditions & PRECONDITION_OWN_INPUT) {
         append_input(out, database, database);
         buffer_append(out, SPAN("not(substring-after($input, $folder)) or (every $d in "));
         append_documents(out, database, major);
         buffer_append(out, SPAN(" satisfies ends-with($input, document-uri($d)))) and "));
     }
-    if (proofs & PROOF_OTHER_INPUT) {
+    if (preconditions & PRECONDITION_OTHER_INPUT) {
         append_is_open(out, open, major);
         append_input(out, open, database);
         buffer_append(out, SPAN("not(contains($input || '/', $folder))) and "));

@@ -16,26 +16,27 @@
 #define USES(query, form) ((query)->xpath->document_forms & 1u << (form))
 
 /* What a check can show besides the right to read the database. */
-enum proof {
+enum precondition {
     /* The open database is this one, and no private one of the same name. */
-    PROOF_OPEN = 1,
+    PRECONDITION_OPEN = 1,
     /* The user may call doc(), which takes more than that right from version 11.9 on. */
-    PROOF_DOC = 2,
+    PRECONDITION_DOC = 2,
     /* The server first tries a URI as the file that a database in use was made from. These show
      * that no URI in this database could be taken for its own input, or for the open one's. */
-    PROOF_OWN_INPUT = 4,
-    PROOF_OTHER_INPUT = 8,
+    PRECONDITION_OWN_INPUT = 4,
+    PRECONDITION_OTHER_INPUT = 8,
     /* The server takes a REST path that has such a character, and reads it as we do. Some refuse
      * the first two, or decode another charset, and BaseX 11 garbles the last. */
-    PROOF_PERCENT_SIGN = 16,
-    PROOF_BRACKET = 32, /* not encoded */
-    PROOF_NON_ASCII = 64,
-    PROOF_SUPPLEMENTARY = 128, /* above U+FFFF */
-    PROOFS_OF_PATH = PROOF_PERCENT_SIGN | PROOF_BRACKET | PROOF_NON_ASCII | PROOF_SUPPLEMENTARY,
+    PRECONDITION_PERCENT_SIGN = 16,
+    PRECONDITION_BRACKET = 32, /* not encoded */
+    PRECONDITION_NON_ASCII = 64,
+    PRECONDITION_SUPPLEMENTARY = 128, /* above U+FFFF */
+    PRECONDITIONS_OF_PATH = PRECONDITION_PERCENT_SIGN | PRECONDITION_BRACKET |
+                            PRECONDITION_NON_ASCII | PRECONDITION_SUPPLEMENTARY,
 };
 
-unsigned proofs_for(const struct query *query, struct span database, struct span open,
-                    uint32_t major);
+unsigned basex_preconditions(const struct query *query, struct span database, struct span open,
+                             uint32_t major);
 /* An expression whose result is a database's dates (see token.h), or empty if a proof fails. */
 void append_proven_dates(struct buffer *out, struct span database, struct span open,
-                         unsigned proofs, uint32_t major);
+                         unsigned preconditions, uint32_t major);

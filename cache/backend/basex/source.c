@@ -131,7 +131,8 @@ static enum status note_proven(void *proven, const struct basex_item *item)
     return OK;
 }
 
-enum status basex_prove(struct source_reader *source, unsigned proofs, uint32_t major, bool *proven)
+enum status basex_prove(struct source_reader *source, unsigned preconditions, uint32_t major,
+                        bool *proven)
 {
     const struct basex_source *self = CONTAINER_OF(source, struct basex_source, source);
     struct span database = span_of(self->access.location.database);
@@ -139,7 +140,7 @@ enum status basex_prove(struct source_reader *source, unsigned proofs, uint32_t 
     /* These two options change what a URI means. */
     buffer_append(&text, SPAN("if (db:option('defaultdb') or not(db:option('withdb'))) then () "
                               "else "));
-    append_proven_dates(&text, database, database, proofs, major);
+    append_proven_dates(&text, database, database, preconditions, major);
     *proven = false;
     enum status status = buffer_status(&text);
     if (status == OK)

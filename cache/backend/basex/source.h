@@ -41,5 +41,5 @@ MUST_USE enum status basex_evaluate(struct source_reader *source,
                                     const struct basex_evaluation *evaluation);
 
 /* Whether the store, of this version, confirms these proofs for our user; see proof.h. */
-MUST_USE enum status basex_prove(struct source_reader *source, unsigned proofs, uint32_t major,
-                                 bool *proven);
+MUST_USE enum status basex_prove(struct source_reader *source, unsigned preconditions,
+                                 uint32_t major, bool *proven);

@@ -7,12 +7,12 @@
 
 enum { LONGEST_KEPT = 2048 };
 
-static struct known_query *study(struct span text)
+static struct cached_query *study(struct span text)
 {
-    struct known_query *query = memory_allocate(1, sizeof *query + text.size);
+    struct cached_query *query = memory_allocate(1, sizeof *query + text.size);
     if (!query)
         return NULL;
-    *query = (struct known_query){.references = 1, .size = text.size};
+    *query = (struct cached_query){.references = 1, .size = text.size};
     if (text.size)
         memcpy(query->text, text.data, text.size);
     size_t offset;
@@ -29,25 +29,25 @@ static struct known_query *study(struct span text)
     return query;
 }
 
-struct known_query *queries_get(struct queries *queries, struct span text)
+struct cached_query *query_cache_get(struct query_cache *queries, struct span text)
 {
     if (text.size > LONGEST_KEPT)
         return study(text);
-    struct known_query **slot = &queries->slots[XXH3_64bits(text.data, text.size) % QUERY_SLOTS];
+    struct cached_query **slot = &queries->slots[XXH3_64bits(text.data, text.size) % QUERY_SLOTS];
     if (!*slot || !span_equal((struct span){(*slot)->text, (*slot)->size}, text)) {
-        known_query_release(*slot);
+        cached_query_release(*slot);
         *slot = study(text);
     }
-    return *slot ? known_query_retain(*slot) : NULL;
+    return *slot ? cached_query_retain(*slot) : NULL;
 }
 
-void queries_free(struct queries *queries)
+void query_cache_free(struct query_cache *queries)
 {
     for (size_t i = 0; i < QUERY_SLOTS; i++)
-        known_query_release(queries->slots[i]);
+        cached_query_release(queries->slots[i]);
 }
 
-void known_query_release(struct known_query *query)
+void cached_query_release(struct cached_query *query)
 {
     if (query && --query->references == 0) {
         query_free(query->compiled);

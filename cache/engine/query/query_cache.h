@@ -2,9 +2,9 @@
  * repeated query is not compiled again. Only that loop's thread may retain and release them. */
 #pragma once
 
-#include "cache/engine.h"
+#include "cache/engine/engine.h"
 
-struct known_query {
+struct cached_query {
     struct query *compiled; /* NULL for a pass */
     enum reason reason;     /* of a pass */
     bool read_only;         /* it provably changes neither the store nor the session */
@@ -16,19 +16,19 @@ struct known_query {
 enum { QUERY_SLOTS = 512 };
 
 /* Zeroed, it is empty. */
-struct queries {
-    struct known_query *slots[QUERY_SLOTS];
+struct query_cache {
+    struct cached_query *slots[QUERY_SLOTS];
 };
 
 /* Retained. NULL if there is no memory. */
-struct known_query *queries_get(struct queries *queries, struct span text);
-void queries_free(struct queries *queries);
+struct cached_query *query_cache_get(struct query_cache *queries, struct span text);
+void query_cache_free(struct query_cache *queries);
 
-static inline struct known_query *known_query_retain(struct known_query *query)
+static inline struct cached_query *cached_query_retain(struct cached_query *query)
 {
     query->references++;
     return query;
 }
 
 /* Accepts NULL. */
-void known_query_release(struct known_query *query);
+void cached_query_release(struct cached_query *query);

@@ -7,26 +7,28 @@
 enum { LONGEST_TOKEN = 256 };
 
 /* A check with a proof of the path goes to that very path, and its context must be from there. */
-static void append_condition(struct buffer *text, const struct intent *intent, unsigned proofs)
+static void append_condition(struct buffer *text, const struct intent *intent,
+                             unsigned preconditions)
 {
     buffer_append(text, SPAN(OPTIONS_ARE_UNUSUAL " or db:option('bindings')"));
-    if (!(proofs & PROOFS_OF_PATH))
+    if (!(preconditions & PRECONDITIONS_OF_PATH))
         return;
     buffer_append(text, SPAN(" or not(starts-with(head(.) ! document-uri(.), '/' || "));
     basex_append_literal(text, buffer_span(&intent->place));
     buffer_append(text, SPAN("))"));
 }
 
-static void append_target(struct buffer *target, const struct rest_session *client, unsigned proofs)
+static void append_target(struct buffer *target, const struct rest_session *client,
+                          unsigned preconditions)
 {
     const struct exchange *exchange = &client->exchange;
-    bool at_path = proofs & PROOFS_OF_PATH;
+    bool at_path = preconditions & PRECONDITIONS_OF_PATH;
     struct buffer text = {0};
     buffer_append(&text, SPAN(LET_OPTIONS "if ("));
-    append_condition(&text, &client->intent, proofs);
+    append_condition(&text, &client->intent, preconditions);
     buffer_append(&text, SPAN(") then () else ("));
     append_proven_dates(&text, exchange->admission.database, exchange->admission.database,
-                        at_path ? proofs & ~(unsigned)PROOF_OPEN : proofs,
+                        at_path ? preconditions & ~(unsigned)PRECONDITION_OPEN : preconditions,
                         exchange->admission.view_set->snapshot->dialect.basex);
     buffer_append(&text, SPAN(") ! concat(" VERSION_IN_S ", ' ', .)"));
 
@@ -35,7 +37,7 @@ static void append_target(struct buffer *target, const struct rest_session *clie
         buffer_append(target, span_take_until(&asked, '?'));
     else
         buffer_printf(target, "%s/", client->proxy->location.root);
-    if (!at_path && proofs & PROOF_OPEN)
+    if (!at_path && preconditions & PRECONDITION_OPEN)
         append_encoded(target, exchange->admission.database);
     buffer_append(target, SPAN("?query="));
     append_encoded(target, buffer_span(&text));
@@ -52,16 +54,17 @@ bool check_begin(struct rest_session *client)
     if (check->lease.database.failed)
         return false;
     /* What an earlier request's path proved, this one's may not. */
-    unsigned unprovable = PROOFS_OF_PATH & ~client->intent.proofs;
-    check->lease.proofs =
-        leases_proofs_to_ask(&credential->leases, &client->exchange.claim) & ~unprovable;
-    check->lease.sent = moment_now(&client->proxy->front);
+    unsigned unprovable = PRECONDITIONS_OF_PATH & ~client->intent.preconditions;
+    check->lease.preconditions =
+        leases_preconditions_to_ask(&credential->leases, &client->exchange.requirement) &
+        ~unprovable;
+    check->lease.sent = lease_time_now(&client->proxy->listener);
     check->credential = credential;
     credential->references++;
     credential->checks++;
 
     struct buffer target = {0}, headers = {0};
-    append_target(&target, client, check->lease.proofs);
+    append_target(&target, client, check->lease.preconditions);
     if (credential->size)
         buffer_printf(&headers, "Authorization: %.*s%c", (int)credential->size, credential->text,
                       '\0');
@@ -126,7 +129,7 @@ bool check_advance(struct rest_session *client)
         keep_headers(check->credential, response))
         buffer_append(token, buffer_span(&response->body));
     if (token->size)
-        engine_saw_token(client->proxy->front.engine, buffer_span(&check->lease.database),
+        engine_saw_token(client->proxy->listener.engine, buffer_span(&check->lease.database),
                          buffer_span(token));
     if (status == 401)
         credential_refused(check->credential);

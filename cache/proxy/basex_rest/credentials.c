@@ -9,7 +9,8 @@ static struct credential *make(struct span text)
     struct credential *credential = memory_zeroed(1, sizeof *credential + text.size);
     if (!credential)
         return NULL;
-    *credential = (struct credential){.doubted = !text.size, .references = 1, .size = text.size};
+    *credential =
+        (struct credential){.auth_failed = !text.size, .references = 1, .size = text.size};
     if (text.size)
         memcpy(credential->text, text.data, text.size);
     return credential;
@@ -47,7 +48,7 @@ void credentials_free(struct credentials *credentials)
 
 void credential_refused(struct credential *credential)
 {
-    credential->doubted = true;
+    credential->auth_failed = true;
     leases_forget(&credential->leases);
 }
 

@@ -9,7 +9,7 @@ struct credential {
     struct leases leases;
     /* A check would be a failed login, which the store punishes with delays. So none is made until
      * the store has accepted a relayed request. */
-    bool doubted;
+    bool auth_failed;
     unsigned checks;       /* in flight */
     struct buffer headers; /* for a hit: lines from the last check's reply */
     unsigned references;

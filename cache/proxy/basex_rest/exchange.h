@@ -38,15 +38,15 @@ enum stage {
 
 /* Zeroed between requests. */
 struct exchange {
-    struct moment arrived;
-    struct known_query *query;     /* NULL if it has none that we can see */
+    struct lease_time arrived;
+    struct cached_query *query;    /* NULL if it has none that we can see */
     struct credential *credential; /* NULL unless it is of a kind that a check can repeat */
     enum reason reason;
     bool may_write;
     bool awaits_continue;
 
     struct admission admission;
-    struct claim claim;
+    struct lease_requirement requirement;
     struct reply_style style;
     bool leased;
 

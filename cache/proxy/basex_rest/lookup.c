@@ -17,7 +17,7 @@ enum reason rest_ask_begin(struct rest_session *client)
     if (open.size && !span_equal(open, database_read_by(query, open)))
         return REASON_NO_SOURCE;
     struct admission *admission = &exchange->admission;
-    enum reason reason = engine_admit(client->proxy->front.engine, query, open, admission);
+    enum reason reason = engine_admit(client->proxy->listener.engine, query, open, admission);
     if (reason != REASON_NONE)
         return reason;
     const struct snapshot *snapshot = admission->view_set->snapshot;
@@ -26,10 +26,11 @@ enum reason rest_ask_begin(struct rest_session *client)
         admission->view_set = NULL;
         return REASON_SESSION;
     }
-    exchange->claim = (struct claim){.database = admission->database,
-                                     .token = snapshot->token,
-                                     .proofs = admission->proofs | client->intent.proofs,
-                                     .arrived = exchange->arrived};
+    exchange->requirement = (struct lease_requirement){
+        .database = admission->database,
+        .token = snapshot->token,
+        .preconditions = admission->preconditions | client->intent.preconditions,
+        .arrived = exchange->arrived};
     return REASON_NONE;
 }
 
@@ -79,7 +80,7 @@ static uint64_t max_stale_of(const struct rest_session *client)
 {
     bool insists = http_lists(&client->request, "Cache-Control", SPAN("no-cache")) ||
                    http_lists(&client->request, "Cache-Control", SPAN("max-age=0"));
-    return insists ? 0 : engine_settings(client->proxy->front.engine)->max_stale;
+    return insists ? 0 : engine_settings(client->proxy->listener.engine)->max_stale;
 }
 
 /* The views are tried before a lease is renewed, so that a miss does not pay for a check. But that
@@ -88,21 +89,21 @@ static bool obtain_lease(struct rest_session *client)
 {
     struct exchange *exchange = &client->exchange;
     struct credential *credential = exchange->credential;
-    if (credential->doubted)
+    if (credential->auth_failed)
         return decline(client, REASON_NO_LEASE);
-    enum standing standing =
-        leases_judge(&credential->leases, &exchange->claim, max_stale_of(client));
-    if (standing == LEASE_STALE || standing == LEASE_REFUSED)
-        return decline(client, standing == LEASE_STALE ? REASON_STALE : REASON_NO_LEASE);
+    enum lease_status status =
+        leases_judge(&credential->leases, &exchange->requirement, max_stale_of(client));
+    if (status == LEASE_STALE || status == LEASE_REFUSED)
+        return decline(client, status == LEASE_STALE ? REASON_STALE : REASON_NO_LEASE);
     if (client->hit.state == HIT_UNUSED &&
-        (standing != LEASE_NEEDED ||
+        (status != LEASE_NEEDED ||
          leases_were_granted(&credential->leases, exchange->admission.database)))
         return begin_hit(client) == OK || decline(client, REASON_FAULT);
 
-    bool wanted = standing == LEASE_NEEDED || (standing == LEASE_AGING && !credential->checks);
+    bool wanted = status == LEASE_NEEDED || (status == LEASE_AGING && !credential->checks);
     if (wanted && !client->check.credential && !check_begin(client))
         return decline(client, REASON_FAULT);
-    exchange->leased = standing != LEASE_NEEDED;
+    exchange->leased = status != LEASE_NEEDED;
     return exchange->leased;
 }
 
@@ -142,8 +143,8 @@ bool rest_ask_advance(struct rest_session *client)
         return client->exchange.leased ? send_part(client) : obtain_lease(client);
     if (!client->exchange.status)
         return decline(client, reason_for_miss(client->hit.status));
-    front_complain(&client->proxy->broken_off, "closing a client's connection",
-                   "a reply from the views failed halfway");
+    throttled_log_warn(&client->proxy->aborted, "closing a client's connection",
+                       "a reply from the views failed halfway");
     exchange_end(client, false);
     return true;
 }

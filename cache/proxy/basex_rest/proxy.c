@@ -33,7 +33,7 @@ static void release_exchange(struct rest_session *client)
     relay_end(client);
     hit_end(&client->hit);
     view_set_release(exchange->admission.view_set);
-    known_query_release(exchange->query);
+    cached_query_release(exchange->query);
     credential_release(exchange->credential);
     *exchange = (struct exchange){0};
 }
@@ -119,7 +119,7 @@ static void dispatch(struct rest_session *client)
     struct exchange *exchange = &client->exchange;
     struct intent *intent = &client->intent;
     intent_read(intent, &client->request, client->proxy->location.root);
-    exchange->arrived = moment_now(&client->proxy->front);
+    exchange->arrived = lease_time_now(&client->proxy->listener);
     exchange->may_write = intent->kind != INTENT_READ;
     if (intent->kind != INTENT_UNKNOWN)
         exchange->credential = find_credential(client);
@@ -127,7 +127,8 @@ static void dispatch(struct rest_session *client)
         relay_begin(client, REASON_NONE);
         return;
     }
-    exchange->query = queries_get(&client->connection.loop->queries, buffer_span(&intent->text));
+    exchange->query =
+        query_cache_get(&client->connection.loop->queries, buffer_span(&intent->text));
     exchange->may_write = !exchange->query || !exchange->query->read_only;
     enum reason reason = exchange->query ? rest_ask_begin(client) : REASON_FAULT;
     if (reason == REASON_NONE)
@@ -268,7 +269,7 @@ static void expire(struct connection *connection)
         connection_close(connection);
         return;
     }
-    front_complain(&client->proxy->unreachable, "the upstream failed", "it timed out");
+    throttled_log_warn(&client->proxy->unreachable, "the upstream failed", "it timed out");
     check_end(&client->check);
     exchange_refuse(client, 504, "the upstream timed out");
     connection_wake(connection);
@@ -283,7 +284,7 @@ static void free_shared(void *shared)
     free(loop);
 }
 
-static struct rest_loop *make_shared(struct front_loop *loop, const struct basex_proxy *proxy)
+static struct rest_loop *make_shared(struct io_thread *loop, const struct basex_proxy *proxy)
 {
     struct rest_loop *shared = NEW(struct rest_loop);
     if (!shared)
@@ -291,7 +292,7 @@ static struct rest_loop *make_shared(struct front_loop *loop, const struct basex
     basex_append_origin(&shared->origin, &proxy->location);
     if (!shared->origin.failed &&
         agent_open(&loop->uv, buffer_span(&shared->origin),
-                   engine_settings(proxy->front.engine)->ca_file, &shared->agent) == OK)
+                   engine_settings(proxy->listener.engine)->ca_file, &shared->agent) == OK)
         return shared;
     free_shared(shared);
     return NULL;
@@ -300,8 +301,8 @@ static struct rest_loop *make_shared(struct front_loop *loop, const struct basex
 static void open_client(struct connection *connection)
 {
     struct rest_session *client = client_of(connection);
-    struct front_loop *loop = connection->loop;
-    client->proxy = CONTAINER_OF(loop->front, struct basex_proxy, front);
+    struct io_thread *loop = connection->loop;
+    client->proxy = CONTAINER_OF(loop->listener, struct basex_proxy, listener);
     if (!loop->shared)
         loop->shared = make_shared(loop, client->proxy);
     client->shared = loop->shared;

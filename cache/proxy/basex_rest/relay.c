@@ -1,7 +1,6 @@
 #include "base/clock.h"
-#include "cache/control.h"
 #include "cache/proxy/basex_rest/exchange.h"
-#include "cache/sample.h"
+#include "cache/stats/sample.h"
 
 static void list_headers(struct buffer *out, const struct rest_session *client)
 {
@@ -68,7 +67,7 @@ static void report(struct rest_session *client)
                                     .duration = clock_now() - exchange->relayed_at,
                                     .store_failed = exchange->status != 200 ||
                                                     client->relay.state != TRANSFER_DONE};
-    engine_report(client->proxy->front.engine, &outcome);
+    engine_report(client->proxy->listener.engine, &outcome);
     buffer_free(&sample);
 }
 
@@ -99,7 +98,7 @@ static void learn_from_status(struct exchange *exchange, unsigned status)
     if (exchange->credential && status == 401)
         credential_refused(exchange->credential);
     else if (exchange->credential && status == 200)
-        exchange->credential->doubted = false;
+        exchange->credential->auth_failed = false;
     /* Whether there are views is none of this client's business. */
     if ((status == 401 || status == 403 || status == 404) &&
         reason_verdict(exchange->reason) == VERDICT_MISS)
@@ -154,7 +153,7 @@ bool relay_advance(struct rest_session *client)
     if (pass_response_on(client))
         return true;
     if (relay->state == TRANSFER_FAILED) {
-        front_complain(&client->proxy->unreachable, "the upstream failed", relay->error);
+        throttled_log_warn(&client->proxy->unreachable, "the upstream failed", relay->error);
         exchange_refuse(client, relay->timed_out ? 504 : 502,
                         "the upstream failed; the log says why");
         return true;

@@ -57,12 +57,12 @@ static bool may_climb_decoded(struct intent *intent, struct span segment)
            (again->failed || may_climb(buffer_span(again)) || has_any(buffer_span(again), "%"));
 }
 
-static unsigned proofs_of_path(struct span encoded, struct span decoded)
+static unsigned preconditions_of_path(struct span encoded, struct span decoded)
 {
-    return (has_any(decoded, "%") ? PROOF_PERCENT_SIGN : 0) |
-           (has_any(encoded, "[]") ? PROOF_BRACKET : 0) |
-           (is_ascii(decoded) ? 0 : PROOF_NON_ASCII) |
-           (has_any(decoded, "\xF0\xF1\xF2\xF3\xF4") ? PROOF_SUPPLEMENTARY : 0);
+    return (has_any(decoded, "%") ? PRECONDITION_PERCENT_SIGN : 0) |
+           (has_any(encoded, "[]") ? PRECONDITION_BRACKET : 0) |
+           (is_ascii(decoded) ? 0 : PRECONDITION_NON_ASCII) |
+           (has_any(decoded, "\xF0\xF1\xF2\xF3\xF4") ? PRECONDITION_SUPPLEMENTARY : 0);
 }
 
 /* Returns false for a path that a server might normalize, perhaps to one outside the API. */
@@ -84,7 +84,7 @@ static bool read_place(struct intent *intent, struct span path)
             return false;
         intent->plain &= !has_any(segment, "\x7F");
     }
-    intent->proofs = proofs_of_path(path, buffer_span(place));
+    intent->preconditions = preconditions_of_path(path, buffer_span(place));
     intent->path = buffer_span(place);
     intent->database = span_take_until(&intent->path, '/');
     if (intent->database.size)

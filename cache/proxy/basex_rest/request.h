@@ -21,7 +21,7 @@ struct intent {
     struct buffer text;
     struct buffer place;        /* what the next two point into */
     struct span database, path; /* the context; either may be empty */
-    unsigned proofs;            /* that the path needs; see cache/backend/basex/precondition.h */
+    unsigned preconditions;     /* that the path needs; see cache/backend/basex/precondition.h */
     struct buffer binds;        /* as in cache/backend/basex/binds.h */
     enum indent indent;
     struct buffer scratch;

@@ -1,7 +1,6 @@
 #include <inttypes.h>
 #include <time.h>
 
-#include "cache/control.h"
 #include "cache/proxy/basex_rest/exchange.h"
 
 static struct buffer *output_of(struct rest_session *client)

@@ -55,7 +55,7 @@ void login_free_spare(void *shared)
 }
 
 /* Returns NULL if there is no memory. */
-static struct spare *spare_of(struct front_loop *loop)
+static struct spare *spare_of(struct io_thread *loop)
 {
     struct spare *spare = loop->shared;
     if (!spare && (loop->shared = spare = NEW(struct spare))) {
@@ -165,9 +165,10 @@ bool login_advance(struct session *session)
     if (stage == LOGIN_CREDENTIALS && span_starts_with(message, STOP_REQUEST))
         return refuse(session);
 
-    size_t held = message.size = message.size < CHANNEL_WINDOW ? message.size : CHANNEL_WINDOW;
+    size_t pinned_upstream = message.size =
+        message.size < CHANNEL_WINDOW ? message.size : CHANNEL_WINDOW;
     message.size = login_scan(&login->stage, message);
-    if (!message.size && held == CHANNEL_WINDOW && stage != LOGIN_REFUSED)
+    if (!message.size && pinned_upstream == CHANNEL_WINDOW && stage != LOGIN_REFUSED)
         return refuse(session);
     if (!message.size)
         return false;

@@ -4,7 +4,7 @@
 #include "base/memory.h"
 #include "cache/proxy/basex_tcp/session.h"
 #include "cache/proxy/verifier.h"
-#include "cache/sample.h"
+#include "cache/stats/sample.h"
 
 /* How soon a probe is repeated whose outcome could change with no request from this client. */
 #define PROBE_INTERVAL SECOND
@@ -20,7 +20,7 @@ static enum ask_progress end(struct ask *ask, enum ask_progress progress)
     hit_end(&ask->hit);
     view_set_release(ask->admission.view_set);
     ask->admission = (struct admission){0};
-    ask->claim = (struct claim){0};
+    ask->requirement = (struct lease_requirement){0};
     ask->probed = ask->leased = false;
     return progress;
 }
@@ -28,10 +28,10 @@ static enum ask_progress end(struct ask *ask, enum ask_progress progress)
 static enum status make_params(struct session *session, struct exec_params *out)
 {
     struct ask *ask = &session->ask;
-    const struct query_object *object = session->request.object;
+    const struct statement *statement = session->request.statement;
     ask->bindings.count = 0;
     TRY(binds_list(buffer_span(&session->state.binds), &ask->bindings));
-    TRY(binds_list(object ? buffer_span(&object->binds) : SPAN(""), &ask->bindings));
+    TRY(binds_list(statement ? buffer_span(&statement->binds) : SPAN(""), &ask->bindings));
     *out = (struct exec_params){.query = session->request.query->compiled,
                                 .bindings = ask->bindings.at,
                                 .binding_count = ask->bindings.count,
@@ -61,14 +61,15 @@ static enum ask_progress probe(struct session *session, const struct query *quer
 {
     struct span guess = buffer_span(&session->state.database),
                 database = database_read_by(query, guess);
-    struct view_set *view_set = engine_view_set(session->proxy->front.engine, database);
+    struct view_set *view_set = engine_view_set(session->proxy->listener.engine, database);
     if (!view_set && !USES(query, DOCUMENTS_OPEN))
         return decline(session, REASON_UNCOVERED);
     upstream_probe(session);
     session->ask.probed = true;
     if (view_set && !session->upstream.checking) {
         uint32_t major = view_set->snapshot->dialect.basex;
-        upstream_check(session, database, proofs_for(query, database, guess, major), major);
+        upstream_check(session, database, basex_preconditions(query, database, guess, major),
+                       major);
     }
     view_set_release(view_set);
     return ASK_MOVED;
@@ -83,22 +84,22 @@ static enum ask_progress find_view_set(struct session *session)
         return decline(session, REASON_NO_SOURCE);
     if (session->upstream.changes || session->upstream.probing)
         return ASK_WAITING;
-    if (!ask->claim.arrived.time)
-        ask->claim.arrived = moment_now(&session->proxy->front);
+    if (!ask->requirement.arrived.time)
+        ask->requirement.arrived = lease_time_now(&session->proxy->listener);
     if (needs_probe(session))
         return upstream_has_room(&session->upstream) ? probe(session, query) : ASK_WAITING;
 
-    const struct query_object *object = session->request.object;
+    const struct statement *statement = session->request.statement;
     if (!state->plain ||
-        (object && binds_overlap(buffer_span(&object->binds), buffer_span(&state->binds))))
+        (statement && binds_overlap(buffer_span(&statement->binds), buffer_span(&state->binds))))
         return decline(session, REASON_SESSION);
-    enum reason reason = engine_admit(session->proxy->front.engine, query,
+    enum reason reason = engine_admit(session->proxy->listener.engine, query,
                                       buffer_span(&state->database), &ask->admission);
     if (reason != REASON_NONE)
         return decline(session, reason);
-    ask->claim.database = ask->admission.database;
-    ask->claim.token = ask->admission.view_set->snapshot->token;
-    ask->claim.proofs = ask->admission.proofs;
+    ask->requirement.database = ask->admission.database;
+    ask->requirement.token = ask->admission.view_set->snapshot->token;
+    ask->requirement.preconditions = ask->admission.preconditions;
     return ASK_MOVED;
 }
 
@@ -111,14 +112,14 @@ static struct reply_style style_of(const struct session *session)
     return (struct reply_style){.opcode = opcode == OP_COMMAND ? OP_EXECUTE : opcode,
                                 .indent = opcode == OP_FULL ? state->major < 10 : indent,
                                 .major = state->major,
-                                .database = session->ask.claim.database};
+                                .database = session->ask.requirement.database};
 }
 
 static enum status begin_hit(struct session *session)
 {
     struct ask *ask = &session->ask;
     ask->style = style_of(session);
-    struct hit_request request = {.database = ask->claim.database,
+    struct hit_request request = {.database = ask->requirement.database,
                                   .view_set = ask->admission.view_set,
                                   .rendering = items_rendering(&ask->style),
                                   .variant = ask->style.opcode * 2 + ask->style.indent};
@@ -133,20 +134,21 @@ static enum ask_progress obtain_lease(struct session *session)
 {
     struct ask *ask = &session->ask;
     struct leases *leases = &session->leases;
-    uint64_t max_stale = engine_settings(session->proxy->front.engine)->max_stale;
-    enum standing standing = leases_judge(leases, &ask->claim, max_stale);
-    if (standing == LEASE_STALE || standing == LEASE_REFUSED)
-        return decline(session, standing == LEASE_STALE ? REASON_STALE : REASON_NO_LEASE);
+    uint64_t max_stale = engine_settings(session->proxy->listener.engine)->max_stale;
+    enum lease_status status = leases_judge(leases, &ask->requirement, max_stale);
+    if (status == LEASE_STALE || status == LEASE_REFUSED)
+        return decline(session, status == LEASE_STALE ? REASON_STALE : REASON_NO_LEASE);
     if (ask->hit.state == HIT_UNUSED &&
-        (standing != LEASE_NEEDED || leases_were_granted(leases, ask->claim.database)))
+        (status != LEASE_NEEDED || leases_were_granted(leases, ask->requirement.database)))
         return begin_hit(session) == OK ? ASK_MOVED : decline(session, REASON_FAULT);
 
     bool can_check = !session->upstream.checking && upstream_has_room(&session->upstream);
-    if (standing != LEASE_GOOD && can_check &&
-        !upstream_check(session, ask->claim.database, leases_proofs_to_ask(leases, &ask->claim),
+    if (status != LEASE_GOOD && can_check &&
+        !upstream_check(session, ask->requirement.database,
+                        leases_preconditions_to_ask(leases, &ask->requirement),
                         session->state.major))
         return decline(session, REASON_FAULT);
-    ask->leased = standing != LEASE_NEEDED;
+    ask->leased = status != LEASE_NEEDED;
     return ask->leased ? ASK_MOVED : ASK_WAITING;
 }
 
@@ -154,15 +156,15 @@ static enum ask_progress obtain_lease(struct session *session)
 static struct span conclude(struct session *session)
 {
     struct ask *ask = &session->ask;
-    struct query_object *object = session->request.object;
-    uint64_t duration = clock_now() - ask->claim.arrived.time;
+    struct statement *statement = session->request.statement;
+    uint64_t duration = clock_now() - ask->requirement.arrived.time;
     hit_report(&ask->hit, duration);
     if (ask->hit.to_verify && ask->hit.reply)
         verifier_submit(session->proxy->verifier, &ask->hit, &ask->style);
-    if (object) {
-        object->hits += object->hits < UINT32_MAX;
-        object->last_duration = duration;
-        objects_unbind(&session->objects, object, object->binds.size);
+    if (statement) {
+        statement->hits += statement->hits < UINT32_MAX;
+        statement->last_duration = duration;
+        statements_unbind(&session->statements, statement, statement->binds.size);
         return SPAN("\0\0");
     }
     struct buffer *ending = &session->scratch;
@@ -171,7 +173,7 @@ static struct span conclude(struct session *session)
     state_append_command_info(&session->state, duration, ending);
     buffer_append(ending, SPAN("\0\0"));
     if (ending->failed)
-        session_break_off(session, "out of memory");
+        session_abort(session, "out of memory");
     return buffer_span(ending);
 }
 
@@ -197,7 +199,7 @@ enum ask_progress ask_advance(struct session *session)
     if (ask->hit.state == HIT_FAILED && ask->hit.taken == 0)
         return decline(session, reason_for_miss(ask->hit.status));
     if (ask->hit.state == HIT_FAILED) {
-        session_break_off(session, "a reply from the views failed halfway");
+        session_abort(session, "a reply from the views failed halfway");
         return ASK_WAITING;
     }
     return !ask->admission.view_set ? find_view_set(session)

@@ -16,16 +16,16 @@ static struct session *session_of(struct connection *connection)
     return CONTAINER_OF(connection, struct session, connection);
 }
 
-void session_break_off(struct session *session, const char *why)
+void session_abort(struct session *session, const char *why)
 {
-    front_complain(&session->proxy->broken_off, "closing a client's connection", why);
+    throttled_log_warn(&session->proxy->aborted, "closing a client's connection", why);
     connection_close(&session->connection);
 }
 
 static void open_session(struct connection *connection)
 {
     struct session *session = session_of(connection);
-    session->proxy = CONTAINER_OF(connection->loop->front, struct basex_proxy, front);
+    session->proxy = CONTAINER_OF(connection->loop->listener, struct basex_proxy, listener);
     login_begin(session);
 }
 
@@ -74,8 +74,8 @@ static void advance(struct connection *connection)
         connection_yield(connection);
     } else if (is_over(session)) {
         if (upstream->error && upstream->state != CHANNEL_OPEN)
-            front_complain(&session->proxy->unreachable, "cannot reach the upstream",
-                           uv_strerror(upstream->error));
+            throttled_log_warn(&session->proxy->unreachable, "cannot reach the upstream",
+                               uv_strerror(upstream->error));
         connection_close(connection);
     } else if (connection->client.ended && !is_logged_in(session)) {
         login_abandon(session);
@@ -96,10 +96,10 @@ static void release_session(struct connection *connection)
 {
     struct session *session = session_of(connection);
     ask_free(&session->ask);
-    known_query_release(session->request.query);
+    cached_query_release(session->request.query);
     buffer_free(&session->request.sample);
     upstream_free(&session->upstream);
-    objects_free(&session->objects);
+    statements_free(&session->statements);
     leases_free(&session->leases);
     state_free(&session->state);
     buffer_free(&session->opening);
@@ -113,17 +113,17 @@ static const struct protocol protocol = {.size = sizeof(struct session),
                                          .release = release_session,
                                          .free_shared = login_free_spare};
 
-static enum status start(struct basex_proxy *proxy, const struct front_options *options)
+static enum status start(struct basex_proxy *proxy, const struct proxy_options *options)
 {
     TRY(basex_parse_server(options->upstream, &proxy->location));
     if (options->verify > 0)
         TRY(verifier_start(options->engine, &proxy->location, &proxy->verifier));
     proxy->timeout = options->timeout;
-    return front_start(&proxy->front, options,
-                       proxy->location.scheme == SCHEME_BASEX ? &protocol : &rest_protocol);
+    return listener_start(&proxy->listener, options,
+                          proxy->location.scheme == SCHEME_BASEX ? &protocol : &rest_protocol);
 }
 
-enum status basex_proxy_start(const struct front_options *options, struct basex_proxy **out)
+enum status basex_proxy_start(const struct proxy_options *options, struct basex_proxy **out)
 {
     struct basex_proxy *proxy = NEW(struct basex_proxy);
     if (!proxy)
@@ -140,14 +140,14 @@ enum status basex_proxy_start(const struct front_options *options, struct basex_
 
 const struct address *basex_proxy_address(const struct basex_proxy *proxy)
 {
-    return &proxy->front.address;
+    return &proxy->listener.address;
 }
 
 void basex_proxy_stop(struct basex_proxy *proxy, uint64_t timeout)
 {
     if (!proxy)
         return;
-    front_stop(&proxy->front, timeout);
+    listener_stop(&proxy->listener, timeout);
     verifier_stop(proxy->verifier);
     free(proxy);
 }

@@ -6,15 +6,15 @@
 #include "cache/proxy/listener.h"
 
 struct basex_proxy {
-    struct front front;
+    struct listener listener;
     struct basex_location location;
     struct verifier *verifier; /* NULL if no hits are verified */
     uint64_t timeout;          /* the longest silence of a REST upstream */
-    struct complaint unreachable, broken_off;
+    struct throttled_log unreachable, aborted;
 };
 
 /* Copies what it needs of `options`. Clients can connect once it returns. */
-MUST_USE enum status basex_proxy_start(const struct front_options *options,
+MUST_USE enum status basex_proxy_start(const struct proxy_options *options,
                                        struct basex_proxy **out);
 /* With the port that was bound. */
 const struct address *basex_proxy_address(const struct basex_proxy *proxy);

@@ -28,7 +28,7 @@ static struct span first_string(const struct session *session)
 static bool finish(struct session *session)
 {
     channel_consume(&session->connection.client, session->request.size);
-    known_query_release(session->request.query);
+    cached_query_release(session->request.query);
     session->request = (struct request){0};
     return true;
 }
@@ -50,10 +50,10 @@ static bool enter(struct request *request, enum request_stage stage)
 static void scan(struct session *session)
 {
     struct request *request = &session->request;
-    struct span held = channel_unread(&session->connection.client);
-    if (held.size > CHANNEL_WINDOW)
-        held.size = CHANNEL_WINDOW;
-    request->size += request_scan(&request->scanner, span_after(held, request->size));
+    struct span pinned_upstream = channel_unread(&session->connection.client);
+    if (pinned_upstream.size > CHANNEL_WINDOW)
+        pinned_upstream.size = CHANNEL_WINDOW;
+    request->size += request_scan(&request->scanner, span_after(pinned_upstream, request->size));
 }
 
 static bool stream(struct session *session)
@@ -72,37 +72,38 @@ static bool stream(struct session *session)
 static bool leave(struct session *session)
 {
     struct request *request = &session->request;
-    struct query_object *object = request->object;
+    struct statement *statement = request->statement;
     enum opcode opcode = request->scanner.opcode;
     if (!upstream_has_room(&session->upstream))
         return false;
     /* The server reads some options at an object's first BIND, so no change may overtake that. */
-    if (opcode == OP_COMMAND && request->effects & EFFECT_SESSION && session->objects.bound_count)
-        return upstream_hand_over(session, objects_bound(&session->objects));
+    if (opcode == OP_COMMAND && request->effects & EFFECT_SESSION &&
+        session->statements.bound_count)
+        return upstream_hand_over(session, statements_bound(&session->statements));
 
-    if (object && opcode != OP_INFO) {
-        if (!upstream_hand_over(session, object) ||
+    if (statement && opcode != OP_INFO) {
+        if (!upstream_hand_over(session, statement) ||
             (session->upstream.binding && opcode_strings_after_id(opcode)))
             return false;
-        object->held = !opcode_executes(opcode);
+        statement->pinned_upstream = !opcode_executes(opcode);
     }
-    if (object) {
-        upstream_address(session, opcode, object);
+    if (statement) {
+        upstream_address(session, opcode, statement);
         channel_consume(&session->connection.client, request->id_size);
         request->size -= request->id_size;
     }
     upstream_expect(session, opcode,
                     (struct pending){.purpose = FOR_CLIENT,
                                      .effects = request->effects,
-                                     .has_object = object != NULL,
-                                     .id = object ? object->id : 0,
+                                     .has_statement = statement != NULL,
+                                     .id = statement ? statement->id : 0,
                                      .reason = request->reason,
                                      .query = request->query,
                                      .sample = request->sample,
                                      .sent = clock_now()});
     request->sample = (struct buffer){0};
     request->query = NULL;
-    request->object = NULL;
+    request->statement = NULL;
     return enter(request, REQUEST_STREAMING);
 }
 
@@ -124,7 +125,7 @@ static bool ask(struct session *session)
 static bool take_query(struct session *session, enum reason absent)
 {
     struct request *request = &session->request;
-    const struct known_query *query = request->query;
+    const struct cached_query *query = request->query;
     if (query && query->compiled)
         return enter(request, REQUEST_ASKING);
     request->reason = query ? query->reason : absent;
@@ -146,36 +147,36 @@ static bool take_command(struct session *session)
         return enter(request, REQUEST_LEAVING);
 
     if (is_whole(request))
-        request->query = queries_get(&session->connection.loop->queries, command.argument);
+        request->query = query_cache_get(&session->connection.loop->queries, command.argument);
     if (request->query && request->query->read_only)
         request->effects = 0;
     return take_query(session, is_whole(request) ? REASON_FAULT : REASON_LIMIT);
 }
 
 /* Leaves the oldest text to the server, with its bindings. */
-static bool make_room(struct session *session, struct query_object *surplus)
+static bool make_room(struct session *session, struct statement *surplus)
 {
     if (!upstream_hand_over(session, surplus))
         return false;
-    objects_forget_text(&session->objects, surplus);
+    statements_forget_text(&session->statements, surplus);
     return true;
 }
 
-static bool take_new_object(struct session *session)
+static bool take_new_statement(struct session *session)
 {
     struct request *request = &session->request;
-    struct query_object *object;
+    struct statement *statement;
     if (is_whole(request))
-        request->query = queries_get(&session->connection.loop->queries, first_string(session));
-    if (objects_add(&session->objects, request->query, &object) != OK) {
-        session_break_off(session, failure_message());
+        request->query = query_cache_get(&session->connection.loop->queries, first_string(session));
+    if (statements_add(&session->statements, request->query, &statement) != OK) {
+        session_abort(session, failure_message());
         return false;
     }
-    buffer_printf(&session->connection.client.output, "%u", object->id);
+    buffer_printf(&session->connection.client.output, "%u", statement->id);
     if (request->query)
         return reply(session, DONE);
     buffer_append(&session->connection.client.output, DONE);
-    upstream_expect_object(session, object);
+    upstream_expect_statement(session, statement);
     return enter(request, REQUEST_STREAMING);
 }
 
@@ -188,47 +189,50 @@ static bool take_unknown_id(struct session *session, uint32_t id)
     return reply(session, SPAN("\0"));
 }
 
-static bool take_close(struct session *session, struct query_object *object)
+static bool take_close(struct session *session, struct statement *statement)
 {
-    if (object->at_store) {
-        upstream_address(session, OP_CLOSE, object);
+    if (statement->prepared_upstream) {
+        upstream_address(session, OP_CLOSE, statement);
         upstream_expect(session, OP_CLOSE, (struct pending){.purpose = FOR_CLOSE});
     }
-    objects_remove(&session->objects, object);
+    statements_remove(&session->statements, statement);
     return reply(session, DONE);
 }
 
 /* The info has a line for each execution. The server adds those of its own. */
-static bool take_info(struct session *session, const struct query_object *object)
+static bool take_info(struct session *session, const struct statement *statement)
 {
-    for (uint32_t i = 0; i < object->hits && i < MOST_INFO_LINES; i++)
-        state_append_object_info(&session->state, object->last_duration,
-                                 &session->connection.client.output);
-    return object->at_store ? enter(&session->request, REQUEST_LEAVING) : reply(session, DONE);
+    for (uint32_t i = 0; i < statement->hits && i < MOST_INFO_LINES; i++)
+        state_append_statement_info(&session->state, statement->last_duration,
+                                    &session->connection.client.output);
+    return statement->prepared_upstream ? enter(&session->request, REQUEST_LEAVING)
+                                        : reply(session, DONE);
 }
 
-static bool take_for_object(struct session *session, struct query_object *object)
+static bool take_for_statement(struct session *session, struct statement *statement)
 {
     struct request *request = &session->request;
     enum opcode opcode = request->scanner.opcode;
-    bool ours = object->query && !object->held;
-    request->object = object;
+    bool ours = statement->query && !statement->pinned_upstream;
+    request->statement = statement;
     if (opcode == OP_CLOSE)
-        return take_close(session, object);
+        return take_close(session, statement);
     if (opcode == OP_INFO)
-        return take_info(session, object);
+        return take_info(session, statement);
     if (opcode == OP_BIND && ours && is_whole(request) &&
-        objects_bind(&session->objects, object, span_after(bytes_of(session), request->id_size)))
+        statements_bind(&session->statements, statement,
+                        span_after(bytes_of(session), request->id_size)))
         return reply(session, DONE);
 
     /* After UPDATING or OPTIONS, the options in a query's prolog hold until it has executed. */
-    if (!object->read_only && !opcode_strings_after_id(opcode))
-        request->effects = opcode_executes(opcode) && !object->compiled ? EFFECT_WRITE : EFFECT_ANY;
-    object->compiled |= opcode == OP_UPDATING || opcode == OP_OPTIONS;
+    if (!statement->read_only && !opcode_strings_after_id(opcode))
+        request->effects =
+            opcode_executes(opcode) && !statement->compiled ? EFFECT_WRITE : EFFECT_ANY;
+    statement->compiled |= opcode == OP_UPDATING || opcode == OP_OPTIONS;
     if (!opcode_executes(opcode))
         return enter(request, REQUEST_LEAVING);
-    request->query = ours ? known_query_retain(object->query) : NULL;
-    return take_query(session, object->query ? REASON_SESSION : REASON_LIMIT);
+    request->query = ours ? cached_query_retain(statement->query) : NULL;
+    return take_query(session, statement->query ? REASON_SESSION : REASON_LIMIT);
 }
 
 static bool take_with_id(struct session *session)
@@ -237,11 +241,11 @@ static bool take_with_id(struct session *session)
     uint32_t id;
     if (!parse_count(first_string(session), &id))
         return enter(request, REQUEST_LEAVING);
-    struct query_object *object = objects_find(&session->objects, id);
-    if (!object)
+    struct statement *statement = statements_find(&session->statements, id);
+    if (!statement)
         return take_unknown_id(session, id);
     if (request->id_size)
-        return take_for_object(session, object);
+        return take_for_statement(session, statement);
     request->id_size = request->size;
     request->scanner.strings_left = opcode_strings_after_id(request->scanner.opcode);
     return enter(request, REQUEST_READING);
@@ -261,10 +265,10 @@ static bool take(struct session *session)
     if (session->upstream.owed || channel_is_congested(&session->connection.client) ||
         !upstream_has_room(&session->upstream))
         return false;
-    struct query_object *surplus = objects_surplus(&session->objects);
+    struct statement *surplus = statements_surplus(&session->statements);
     if (surplus)
         return make_room(session, surplus);
-    return opcode == OP_QUERY ? take_new_object(session) : take_with_id(session);
+    return opcode == OP_QUERY ? take_new_statement(session) : take_with_id(session);
 }
 
 static bool read_on(struct session *session)

@@ -33,12 +33,12 @@ struct pending {
     } purpose;
     struct reply_scanner scanner;
     unsigned effects;
-    bool has_object;
+    bool has_statement;
     uint32_t id; /* the client's, of that object; FOR_QUERY, the one that the server must give */
 
     /* Of a query that was no hit. */
     enum reason reason;
-    struct known_query *query; /* may be NULL */
+    struct cached_query *query; /* may be NULL */
     struct buffer sample;
     uint64_t sent;
 };
@@ -72,8 +72,8 @@ struct request {
     struct request_scanner scanner;
     size_t size;    /* of what has been scanned and not consumed */
     size_t id_size; /* with the opcode and the terminator, once the id has been looked up */
-    struct query_object *object;
-    struct known_query *query;
+    struct statement *statement;
+    struct cached_query *query;
     unsigned effects;
     enum reason reason;   /* why a query is no hit */
     struct buffer sample; /* as in struct outcome */
@@ -82,7 +82,7 @@ struct request {
 /* A query that may become a hit. */
 struct ask {
     struct admission admission; /* with no view set until the query is admitted */
-    struct claim claim;
+    struct lease_requirement requirement;
     bool probed, leased;
     struct reply_style style;
     struct hit hit;
@@ -107,7 +107,7 @@ struct session {
     uint64_t probed_at;    /* 0 if the state may have changed since */
     struct buffer opening; /* the name in the last request with EFFECT_OPEN */
     struct leases leases;
-    struct objects objects;
+    struct statements statements;
 
     struct request request;
     struct ask ask;
@@ -115,7 +115,7 @@ struct session {
 };
 
 /* For when we cannot do what the server would. The client sees a lost connection. */
-void session_break_off(struct session *session, const char *why);
+void session_abort(struct session *session, const char *why);
 
 /* Each returns whether it got anywhere. */
 bool login_advance(struct session *session);
@@ -138,14 +138,15 @@ bool upstream_has_room(const struct upstream *upstream);
 void upstream_expect(struct session *session, enum opcode opcode, struct pending pending);
 void upstream_probe(struct session *session);
 /* Not while it is checking. Returns false if there is no memory. */
-bool upstream_check(struct session *session, struct span database, unsigned proofs, uint32_t major);
+bool upstream_check(struct session *session, struct span database, unsigned preconditions,
+                    uint32_t major);
 /* Starts a request on the server's side of an object, up to the end of the id. */
 void upstream_address(struct session *session, enum opcode opcode,
-                      const struct query_object *object);
+                      const struct statement *statement);
 /* Notes that the server is about to be sent the object's text. */
-void upstream_expect_object(struct session *session, struct query_object *object);
+void upstream_expect_statement(struct session *session, struct statement *statement);
 /* Sends what the server lacks of an object. Returns false if some of that has to wait. */
-bool upstream_hand_over(struct session *session, struct query_object *object);
+bool upstream_hand_over(struct session *session, struct statement *statement);
 void upstream_close(struct session *session);
 void upstream_free(struct upstream *upstream);
 

@@ -72,11 +72,11 @@ void state_free(struct state *state)
     buffer_free(&state->info);
 }
 
-void state_append_check(const struct state *state, struct span database, unsigned proofs,
+void state_append_check(const struct state *state, struct span database, unsigned preconditions,
                         uint32_t major, struct buffer *out)
 {
     buffer_append(out, SPAN("XQUERY "));
-    append_proven_dates(out, database, buffer_span(&state->database), proofs, major);
+    append_proven_dates(out, database, buffer_span(&state->database), preconditions, major);
     buffer_push(out, '\0');
 }
 
@@ -97,7 +97,7 @@ void state_append_command_info(const struct state *state, uint64_t duration, str
 
 /* It lacks the space and the quoted name that later versions give a command's query, and the last
  * line end. Every language has the name before the timing, and no quotes of its own. */
-void state_append_object_info(const struct state *state, uint64_t duration, struct buffer *out)
+void state_append_statement_info(const struct state *state, uint64_t duration, struct buffer *out)
 {
     struct span lead = {state->info.data, state->timing_start};
     const char *name = memmem(lead.data, lead.size, " \"", 2);

@@ -35,10 +35,10 @@ bool state_open(struct state *state, struct span database);
 void state_free(struct state *state);
 
 /* The command whose result is a database's dates (see token.h), or empty if a proof fails. */
-void state_append_check(const struct state *state, struct span database, unsigned proofs,
+void state_append_check(const struct state *state, struct span database, unsigned preconditions,
                         uint32_t major, struct buffer *out);
 
 /* What the server would say about a query that took this long, after an XQUERY command and in the
  * INFO of a query object. The state must have been plain at some time. */
 void state_append_command_info(const struct state *state, uint64_t duration, struct buffer *out);
-void state_append_object_info(const struct state *state, uint64_t duration, struct buffer *out);
+void state_append_statement_info(const struct state *state, uint64_t duration, struct buffer *out);

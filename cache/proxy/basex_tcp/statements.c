@@ -3,108 +3,110 @@
 #include "base/memory.h"
 #include "cache/backend/basex/binds.h"
 
-static size_t weight_of(const struct known_query *query)
+static size_t weight_of(const struct cached_query *query)
 {
     return query ? sizeof *query + query->size + (query->compiled ? query->compiled->arena.size : 0)
                  : 0;
 }
 
-enum status objects_add(struct objects *objects, struct known_query *query,
-                        struct query_object **out)
+enum status statements_add(struct statements *statements, struct cached_query *query,
+                           struct statement **out)
 {
-    if (objects->count - objects->closed_count == MOST_OBJECTS || objects->next_id == INT32_MAX)
+    if (statements->count - statements->closed_count == MOST_STATEMENTS ||
+        statements->next_id == INT32_MAX)
         return fail(ERR_LIMIT, "it has too many query objects");
-    TRY(RESERVE(objects->at, objects->capacity, objects->count + 1));
-    *out = &objects->at[objects->count++];
-    **out = (struct query_object){.id = objects->next_id++,
-                                  .read_only = query && query->read_only,
-                                  .query = query ? known_query_retain(query) : NULL};
-    objects->weight += weight_of(query);
+    TRY(RESERVE(statements->at, statements->capacity, statements->count + 1));
+    *out = &statements->at[statements->count++];
+    **out = (struct statement){.id = statements->next_id++,
+                               .read_only = query && query->read_only,
+                               .query = query ? cached_query_retain(query) : NULL};
+    statements->weight += weight_of(query);
     return OK;
 }
 
-static int compare_id(const void *id, const void *object)
+static int compare_id(const void *id, const void *statement)
 {
-    uint32_t a = *(const uint32_t *)id, b = ((const struct query_object *)object)->id;
+    uint32_t a = *(const uint32_t *)id, b = ((const struct statement *)statement)->id;
     return (a > b) - (a < b);
 }
 
-struct query_object *objects_find(struct objects *objects, uint32_t id)
+struct statement *statements_find(struct statements *statements, uint32_t id)
 {
-    struct query_object *object =
-        objects->count ? bsearch(&id, objects->at, objects->count, sizeof *object, compare_id)
-                       : NULL;
-    return object && !object->closed ? object : NULL;
+    struct statement *statement =
+        statements->count
+            ? bsearch(&id, statements->at, statements->count, sizeof *statement, compare_id)
+            : NULL;
+    return statement && !statement->closed ? statement : NULL;
 }
 
-static void compact(struct objects *objects)
+static void compact(struct statements *statements)
 {
     size_t kept = 0;
-    for (size_t i = 0; i < objects->count; i++)
-        if (!objects->at[i].closed)
-            objects->at[kept++] = objects->at[i];
-    objects->count = kept;
-    objects->closed_count = objects->oldest_kept = 0;
+    for (size_t i = 0; i < statements->count; i++)
+        if (!statements->at[i].closed)
+            statements->at[kept++] = statements->at[i];
+    statements->count = kept;
+    statements->closed_count = statements->oldest_kept = 0;
 }
 
-void objects_remove(struct objects *objects, struct query_object *object)
+void statements_remove(struct statements *statements, struct statement *statement)
 {
-    objects_unbind(objects, object, object->binds.size);
-    objects_forget_text(objects, object);
-    object->closed = true;
-    if (++objects->closed_count > objects->count / 2)
-        compact(objects);
+    statements_unbind(statements, statement, statement->binds.size);
+    statements_forget_text(statements, statement);
+    statement->closed = true;
+    if (++statements->closed_count > statements->count / 2)
+        compact(statements);
 }
 
-void objects_free(struct objects *objects)
+void statements_free(struct statements *statements)
 {
-    for (size_t i = 0; i < objects->count; i++) {
-        known_query_release(objects->at[i].query);
-        buffer_free(&objects->at[i].binds);
+    for (size_t i = 0; i < statements->count; i++) {
+        cached_query_release(statements->at[i].query);
+        buffer_free(&statements->at[i].binds);
     }
-    free(objects->at);
+    free(statements->at);
 }
 
-bool objects_bind(struct objects *objects, struct query_object *object, struct span bind)
+bool statements_bind(struct statements *statements, struct statement *statement, struct span bind)
 {
-    if (!binds_add(&object->binds, bind))
+    if (!binds_add(&statement->binds, bind))
         return false;
-    objects->bound_count += object->binds.size == bind.size;
-    objects->weight += bind.size;
+    statements->bound_count += statement->binds.size == bind.size;
+    statements->weight += bind.size;
     return true;
 }
 
-void objects_unbind(struct objects *objects, struct query_object *object, size_t size)
+void statements_unbind(struct statements *statements, struct statement *statement, size_t size)
 {
-    objects->weight -= size;
-    if (size < object->binds.size) {
-        buffer_consume(&object->binds, size);
+    statements->weight -= size;
+    if (size < statement->binds.size) {
+        buffer_consume(&statement->binds, size);
     } else {
-        objects->bound_count -= size > 0;
-        buffer_free(&object->binds);
+        statements->bound_count -= size > 0;
+        buffer_free(&statement->binds);
     }
 }
 
-void objects_forget_text(struct objects *objects, struct query_object *object)
+void statements_forget_text(struct statements *statements, struct statement *statement)
 {
-    objects->weight -= weight_of(object->query);
-    known_query_release(object->query);
-    object->query = NULL;
+    statements->weight -= weight_of(statement->query);
+    cached_query_release(statement->query);
+    statement->query = NULL;
 }
 
-struct query_object *objects_surplus(struct objects *objects)
+struct statement *statements_surplus(struct statements *statements)
 {
-    if (objects->weight <= OBJECTS_BUDGET)
+    if (statements->weight <= STATEMENTS_BUDGET)
         return NULL;
-    while (!objects->at[objects->oldest_kept].query)
-        objects->oldest_kept++;
-    return &objects->at[objects->oldest_kept];
+    while (!statements->at[statements->oldest_kept].query)
+        statements->oldest_kept++;
+    return &statements->at[statements->oldest_kept];
 }
 
-struct query_object *objects_bound(struct objects *objects)
+struct statement *statements_bound(struct statements *statements)
 {
-    for (size_t i = objects->count; objects->bound_count && i-- > 0;)
-        if (objects->at[i].binds.size)
-            return &objects->at[i];
+    for (size_t i = statements->count; statements->bound_count && i-- > 0;)
+        if (statements->at[i].binds.size)
+            return &statements->at[i];
     return NULL;
 }

@@ -5,25 +5,25 @@
 
 #include "cache/engine/query/query_cache.h"
 
-enum { MOST_OBJECTS = 1 << 20, OBJECTS_BUDGET = 4 << 20 };
+enum { MOST_STATEMENTS = 1 << 20, STATEMENTS_BUDGET = 4 << 20 };
 
-struct query_object {
+struct statement {
     uint32_t id;
-    uint32_t store_id;
+    uint32_t upstream_id;
     bool closed;
-    bool at_store;
-    bool held;     /* the server knows more of it than we do, until it has executed it */
-    bool compiled; /* at some time, by the server, ahead of an execution */
+    bool prepared_upstream;
+    bool pinned_upstream; /* the server knows more of it than we do, until it has executed it */
+    bool compiled;        /* at some time, by the server, ahead of an execution */
     bool read_only;
     uint32_t hits;
-    uint64_t last_duration;    /* of a hit */
-    struct known_query *query; /* NULL if the server alone has the text */
-    struct buffer binds;       /* those that the server lacks */
+    uint64_t last_duration;     /* of a hit */
+    struct cached_query *query; /* NULL if the server alone has the text */
+    struct buffer binds;        /* those that the server lacks */
 };
 
 /* Zeroed, it is empty. An object's address is valid until the next one is added or removed. */
-struct objects {
-    struct query_object *at; /* by id, with closed ones in between */
+struct statements {
+    struct statement *at; /* by id, with closed ones in between */
     size_t count, capacity, closed_count;
     uint32_t next_id;
     size_t weight;      /* bytes of texts and bindings */
@@ -32,20 +32,20 @@ struct objects {
 };
 
 /* Retains the query, which may be NULL. Fails with ERR_LIMIT or ERR_MEMORY. */
-MUST_USE enum status objects_add(struct objects *objects, struct known_query *query,
-                                 struct query_object **out);
+MUST_USE enum status statements_add(struct statements *statements, struct cached_query *query,
+                                    struct statement **out);
 /* NULL if there is none. */
-struct query_object *objects_find(struct objects *objects, uint32_t id);
-void objects_remove(struct objects *objects, struct query_object *object);
-void objects_free(struct objects *objects);
+struct statement *statements_find(struct statements *statements, uint32_t id);
+void statements_remove(struct statements *statements, struct statement *statement);
+void statements_free(struct statements *statements);
 
 /* As binds_add(). */
-bool objects_bind(struct objects *objects, struct query_object *object, struct span bind);
+bool statements_bind(struct statements *statements, struct statement *statement, struct span bind);
 /* Forgets this many bytes of its bindings, from the first on. */
-void objects_unbind(struct objects *objects, struct query_object *object, size_t size);
-void objects_forget_text(struct objects *objects, struct query_object *object);
+void statements_unbind(struct statements *statements, struct statement *statement, size_t size);
+void statements_forget_text(struct statements *statements, struct statement *statement);
 
 /* The oldest one with a text, if the budget is exceeded. */
-struct query_object *objects_surplus(struct objects *objects);
+struct statement *statements_surplus(struct statements *statements);
 /* One with bindings, if there is any. */
-struct query_object *objects_bound(struct objects *objects);
+struct statement *statements_bound(struct statements *statements);

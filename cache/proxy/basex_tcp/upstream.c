@@ -31,7 +31,8 @@ void upstream_probe(struct session *session)
     session->probed_at = clock_now();
 }
 
-bool upstream_check(struct session *session, struct span database, unsigned proofs, uint32_t major)
+bool upstream_check(struct session *session, struct span database, unsigned preconditions,
+                    uint32_t major)
 {
     struct upstream *upstream = &session->upstream;
     struct lease *check = &upstream->check;
@@ -40,46 +41,47 @@ bool upstream_check(struct session *session, struct span database, unsigned proo
     buffer_append(&check->database, database);
     if (check->database.failed)
         return false;
-    check->proofs = proofs;
-    check->sent = moment_now(&session->proxy->front);
-    state_append_check(&session->state, database, proofs, major, &upstream->channel.output);
+    check->preconditions = preconditions;
+    check->sent = lease_time_now(&session->proxy->listener);
+    state_append_check(&session->state, database, preconditions, major, &upstream->channel.output);
     upstream_expect(session, OP_COMMAND, (struct pending){.purpose = FOR_CHECK});
     upstream->checking = true;
     return true;
 }
 
 void upstream_address(struct session *session, enum opcode opcode,
-                      const struct query_object *object)
+                      const struct statement *statement)
 {
-    buffer_printf(&session->upstream.channel.output, "%c%u%c", opcode, object->store_id, '\0');
+    buffer_printf(&session->upstream.channel.output, "%c%u%c", opcode, statement->upstream_id,
+                  '\0');
 }
 
-void upstream_expect_object(struct session *session, struct query_object *object)
+void upstream_expect_statement(struct session *session, struct statement *statement)
 {
-    object->at_store = true;
-    object->store_id = session->upstream.next_id++;
+    statement->prepared_upstream = true;
+    statement->upstream_id = session->upstream.next_id++;
     upstream_expect(session, OP_QUERY,
-                    (struct pending){.purpose = FOR_QUERY, .id = object->store_id});
+                    (struct pending){.purpose = FOR_QUERY, .id = statement->upstream_id});
 }
 
-bool upstream_hand_over(struct session *session, struct query_object *object)
+bool upstream_hand_over(struct session *session, struct statement *statement)
 {
     struct upstream *upstream = &session->upstream;
-    if (!object->at_store) {
-        const struct span text = {object->query->text, object->query->size};
+    if (!statement->prepared_upstream) {
+        const struct span text = {statement->query->text, statement->query->size};
         request_append(&upstream->channel.output, OP_QUERY, &text, 1);
-        upstream_expect_object(session, object);
+        upstream_expect_statement(session, statement);
     }
     /* One at a time: if a BIND failed, the server would run the strings of the next as commands. */
-    if (object->binds.size && !upstream->binding) {
-        struct span binds = buffer_span(&object->binds), bind = binds_next(&binds);
-        upstream_address(session, OP_BIND, object);
+    if (statement->binds.size && !upstream->binding) {
+        struct span binds = buffer_span(&statement->binds), bind = binds_next(&binds);
+        upstream_address(session, OP_BIND, statement);
         buffer_append(&upstream->channel.output, bind);
         upstream_expect(session, OP_BIND, (struct pending){.purpose = FOR_BIND});
-        upstream->binding = object->held = true;
-        objects_unbind(&session->objects, object, bind.size);
+        upstream->binding = statement->pinned_upstream = true;
+        statements_unbind(&session->statements, statement, bind.size);
     }
-    return object->binds.size == 0;
+    return statement->binds.size == 0;
 }
 
 static void report(struct session *session, const struct pending *pending)
@@ -94,7 +96,7 @@ static void report(struct session *session, const struct pending *pending)
                                     .sample = buffer_span(&pending->sample),
                                     .duration = clock_now() - pending->sent,
                                     .store_failed = pending->scanner.failed};
-    engine_report(session->proxy->front.engine, &outcome);
+    engine_report(session->proxy->listener.engine, &outcome);
 }
 
 /* A failure can leave anything behind: a closed database, or the options of a query's prolog. */
@@ -120,8 +122,8 @@ static void conclude_for_client(struct session *session, const struct pending *p
     if (pending->reason != REASON_NONE)
         report(session, pending);
     /* Any error ends an object. */
-    if (pending->has_object && failed)
-        objects_remove(&session->objects, objects_find(&session->objects, pending->id));
+    if (pending->has_statement && failed)
+        statements_remove(&session->statements, statements_find(&session->statements, pending->id));
 }
 
 static size_t pass_on(struct session *session, struct pending *pending, struct span bytes)
@@ -144,7 +146,7 @@ static void conclude_check(struct session *session, struct span dates)
     struct lease *check = &session->upstream.check;
     session->upstream.checking = false;
     /* An update may have dropped or renamed the open database. */
-    if (!dates.size && check->proofs & (PROOF_OPEN | PROOF_OTHER_INPUT))
+    if (!dates.size && check->preconditions & (PRECONDITION_OPEN | PRECONDITION_OTHER_INPUT))
         session->state.settled = false;
     buffer_clear(&check->token);
     if (dates.size && session->state.plain)
@@ -152,7 +154,7 @@ static void conclude_check(struct session *session, struct span dates)
     if (check->token.failed)
         buffer_clear(&check->token);
     if (check->token.size)
-        engine_saw_token(session->proxy->front.engine, buffer_span(&check->database),
+        engine_saw_token(session->proxy->listener.engine, buffer_span(&check->database),
                          buffer_span(&check->token));
     leases_record(&session->leases, check);
 }
@@ -170,7 +172,7 @@ static void conclude_for_us(struct session *session, const struct pending *pendi
         conclude_check(session, result);
     } else if (pending->scanner.failed || (pending->purpose == FOR_QUERY &&
                                            !(parse_count(result, &id) && id == pending->id))) {
-        session_break_off(session, "the server did not take a query object as expected");
+        session_abort(session, "the server did not take a query object as expected");
     } else if (pending->purpose == FOR_BIND) {
         upstream->binding = false;
     }
@@ -197,7 +199,7 @@ static size_t keep(struct session *session, struct pending *pending, struct span
 
 static void drop_first(struct upstream *upstream)
 {
-    known_query_release(upstream->pending[upstream->first].query);
+    cached_query_release(upstream->pending[upstream->first].query);
     buffer_free(&upstream->pending[upstream->first].sample);
     upstream->count--;
     /* From the start whenever possible, so that a session seldom touches the rest of the ring. */
@@ -211,7 +213,7 @@ bool upstream_advance(struct session *session)
     if (!unread.size)
         return false;
     if (!upstream->count) {
-        session_break_off(session, "the server sent a reply to no request");
+        session_abort(session, "the server sent a reply to no request");
         return false;
     }
     struct pending *pending = &upstream->pending[upstream->first];

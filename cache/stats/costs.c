@@ -1,4 +1,4 @@
-#include "cache/costs.h"
+#include "cache/stats/costs.h"
 
 #include <xxhash.h>
 

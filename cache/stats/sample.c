@@ -1,4 +1,4 @@
-#include "cache/sample.h"
+#include "cache/stats/sample.h"
 
 static void append_field(struct buffer *out, struct span field)
 {

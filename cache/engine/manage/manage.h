@@ -3,12 +3,9 @@
 #pragma once
 
 #include "base/json.h"
-#include "cache/engine.h"
+#include "cache/engine/engine.h"
+#include "cache/engine/query/query.h"
 #include "views/catalog.h"
-
-enum verdict reason_verdict(enum reason reason);
-const char *reason_word(enum reason reason);
-const char *verdict_word(enum reason reason);
 
 /* Loads every view set now rather than on first use, and has each source checked. */
 void engine_warm(struct engine *engine);
@@ -53,13 +50,6 @@ struct view_request {
     bool structure_only;
 };
 
-/* Where a text was refused. */
-struct text_position {
-    bool known;
-    size_t index;  /* among the texts of the call */
-    size_t offset; /* in bytes */
-};
-
 /* All or nothing, in one pull. A view that is defined already is left as it is. */
 MUST_USE enum status engine_add_views(struct engine *engine, const char *source,
                                       const struct view_request *requests, size_t count,
@@ -76,64 +66,3 @@ MUST_USE enum status engine_suggest(struct engine *engine, json_t **report);
 MUST_USE enum status engine_list_sources(struct engine *engine, json_t **report);
 MUST_USE enum status engine_list_views(struct engine *engine, json_t **report);
 MUST_USE enum status engine_show_view(struct engine *engine, const char *name, json_t **report);
-
-enum language { LANGUAGE_XPATH, LANGUAGE_PATTERN, LANGUAGE_KEYWORDS };
-
-struct query_request {
-    const char *source;
-    enum language language;
-    struct span text; /* an XPath or a partial pattern */
-    const struct span *keywords;
-    size_t keyword_count;
-
-    const struct binding *bindings; /* of an XPath; they must outlast the result */
-    size_t binding_count;
-    bool meaningful; /* of a pattern: its answers are grouped and sifted as for keywords */
-    struct limit_clause limit_clause; /* of a pattern or keywords, across all groups */
-    struct cancel_check *cancel;      /* may be NULL; it must outlast the result */
-};
-
-/* A fault in an XPath is reported as a pass. One in a pattern or a keyword is a failure. */
-MUST_USE enum status engine_explain(struct engine *engine, const struct query_request *request,
-                                    struct text_position *refused, json_t **report);
-
-/* The items of one query, serialized. One thread at a time may use it. */
-struct result;
-
-MUST_USE enum status engine_query(struct engine *engine, const struct query_request *request,
-                                  struct text_position *refused, struct result **out);
-enum reason result_reason(const struct result *result);
-/* Whether it is a hit on views that an outage keeps from being checked, and their age then. */
-bool result_is_stale(const struct result *result, uint64_t *age);
-
-struct result_layout {
-    size_t width; /* so many items in a row are one tuple */
-    bool grouped; /* a group's XPath comes before its tuples, of which it has at least one */
-    bool counted; /* the only item is the number of tuples */
-};
-
-struct result_layout result_layout(const struct result *result);
-
-static inline bool layout_has_tuples(struct result_layout layout)
-{
-    return layout.width > 1 || layout.grouped;
-}
-
-enum piece_kind {
-    PIECE_ITEM,  /* an item starts */
-    PIECE_GROUP, /* a group's XPath starts */
-    PIECE_MORE,  /* more of either */
-    PIECE_PAUSE, /* the item is whole, and the next call may wait for the source */
-    PIECE_STALL, /* the next call may wait, and nothing is said of the item */
-    PIECE_END,
-};
-
-struct result_piece {
-    enum piece_kind kind;
-    const char *type;  /* of an item that starts, such as "element" or "xs:integer" */
-    struct span bytes; /* valid until the next call */
-};
-
-MUST_USE enum status result_next(struct result *result, struct result_piece *out);
-/* Accepts NULL. */
-void result_close(struct result *result);

@@ -1,38 +1,11 @@
 /* The cache of one folder: its sources, their views, and the current view set of each.
  * Every function is thread-safe. This header is what a front needs, and none of it blocks but
- * engine_open() and engine_close(). cache/control.h has the rest. */
+ * engine_open() and engine_close(). cache/engine/manage/manage.h has the rest. */
 #pragma once
 
+#include "cache/stats/reasons.h"
 #include "planner/execute.h"
 #include "views/view_set.h"
-
-enum verdict { VERDICT_HIT, VERDICT_MISS, VERDICT_PASS };
-
-#define REASONS(X)                                                                    \
-    X(REASON_NONE, VERDICT_HIT, "hit")                                                \
-    X(REASON_UNCOVERED, VERDICT_MISS, "uncovered") /* no views cover it */            \
-    X(REASON_STALE, VERDICT_MISS, "stale")         /* the view set is out of date */  \
-    X(REASON_NO_LEASE, VERDICT_MISS, "no-lease")   /* the token check failed */       \
-    X(REASON_UNSURE, VERDICT_MISS, "unsure")       /* the store might differ */       \
-    X(REASON_SLOWER, VERDICT_MISS, "slower")       /* the store is faster at it */    \
-    X(REASON_ERROR, VERDICT_MISS, "error")         /* the query raises an error */    \
-    X(REASON_FAULT, VERDICT_MISS, "fault")         /* damage, no memory, and so on */ \
-    X(REASON_SYNTAX, VERDICT_PASS, "syntax")                                          \
-    X(REASON_LANGUAGE, VERDICT_PASS, "language") /* an unsupported construct */       \
-    X(REASON_LIMIT, VERDICT_PASS, "limit")                                            \
-    X(REASON_SESSION, VERDICT_PASS, "session")     /* an option changes the result */ \
-    X(REASON_NO_SOURCE, VERDICT_PASS, "no-source") /* it reads no database, or several */
-
-enum reason {
-#define X(name, verdict, word) name,
-    REASONS(X)
-#undef X
-        REASON_COUNT
-};
-
-/* For a failure of query_compile(), and of execution_open() or renderer_open(). */
-enum reason reason_for_pass(enum status status);
-enum reason reason_for_miss(enum status status);
 
 struct engine_options {
     const char *folder;
@@ -71,7 +44,7 @@ struct span database_read_by(const struct query *query, struct span open);
 struct admission {
     struct span database;
     struct view_set *view_set;
-    unsigned proofs; /* what the lease must show; see cache/backend/basex/precondition.h */
+    unsigned preconditions; /* what the lease must show; see cache/backend/basex/precondition.h */
     struct allowance allowance;
 };
 
@@ -94,7 +67,7 @@ uint64_t engine_saw_write(struct engine *engine);
 uint64_t engine_write_epoch(const struct engine *engine);
 /* Checks that were sent before this time give no lease now, whatever `max_stale` is. It is 0 with
  * no fleet. Ask before reading the write epoch. */
-uint64_t engine_lease_horizon(const struct engine *engine, uint64_t now);
+uint64_t engine_lease_floor(const struct engine *engine, uint64_t now);
 /* The view set is damaged, or gave a wrong answer. It stops being served, and is rebuilt. */
 void engine_discard(struct engine *engine, struct span database, struct view_set *view_set,
                     const char *why);
@@ -105,7 +78,7 @@ struct outcome {
     struct span database;
     const struct query *query;
     struct span text;   /* needed only where it is not `query`'s */
-    struct span sample; /* of an XPath that is uncovered; see cache/sample.h */
+    struct span sample; /* of an XPath that is uncovered; see cache/stats/sample.h */
     const struct view_set *view_set;
     const struct execution *execution; /* of a hit */
     const uint32_t *views; /* of a hit with no answer, as execution_views() gave them once */

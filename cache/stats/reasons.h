@@ -1,0 +1,38 @@
+/* How a query ended, and why. A miss is a query that we understand and did not answer from the
+ * views. A pass is one that views could never answer. */
+#pragma once
+
+#include "base/status.h"
+
+enum verdict { VERDICT_HIT, VERDICT_MISS, VERDICT_PASS };
+
+/* To add a reason, add a line here, and its word to docs/cli.md and docs/openapi.yaml. The
+ * metrics, `stats`, the query log and Cache-Status all follow this list. */
+#define REASONS(X)                                                                    \
+    X(REASON_NONE, VERDICT_HIT, "hit")                                                \
+    X(REASON_UNCOVERED, VERDICT_MISS, "uncovered") /* no views cover it */            \
+    X(REASON_STALE, VERDICT_MISS, "stale")         /* the views are out of date */    \
+    X(REASON_NO_LEASE, VERDICT_MISS, "no-lease")   /* the token check failed */       \
+    X(REASON_UNSURE, VERDICT_MISS, "unsure")       /* the store might differ */       \
+    X(REASON_SLOWER, VERDICT_MISS, "slower")       /* the store is faster at it */    \
+    X(REASON_ERROR, VERDICT_MISS, "error")         /* the query raises an error */    \
+    X(REASON_FAULT, VERDICT_MISS, "fault")         /* damage, no memory, and so on */ \
+    X(REASON_SYNTAX, VERDICT_PASS, "syntax")                                          \
+    X(REASON_LANGUAGE, VERDICT_PASS, "language") /* an unsupported construct */       \
+    X(REASON_LIMIT, VERDICT_PASS, "limit")                                            \
+    X(REASON_SESSION, VERDICT_PASS, "session")     /* an option changes the result */ \
+    X(REASON_NO_SOURCE, VERDICT_PASS, "no-source") /* it reads no database, or several */
+
+enum reason {
+#define X(name, verdict, word) name,
+    REASONS(X)
+#undef X
+        REASON_COUNT
+};
+
+enum verdict reason_verdict(enum reason reason);
+const char *reason_word(enum reason reason);
+const char *verdict_word(enum reason reason);
+/* For a failure of query_compile(), and of execution_open() or renderer_open(). */
+enum reason reason_for_pass(enum status status);
+enum reason reason_for_miss(enum status status);
