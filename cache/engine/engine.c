@@ -24,25 +24,24 @@ static enum status settle_upstream(struct engine *engine, const char *given, con
 static enum status restore_source(struct engine *engine, const char *name,
                                   const struct catalog_source *entry)
 {
-    struct holding *holding;
-    TRY(holding_new(engine, span_of(name), entry, &holding));
-    enum status status = holding_enter(holding);
-    holding_release(holding);
+    struct source_entry *source;
+    TRY(source_entry_new(engine, span_of(name), entry, &source));
+    enum status status = registry_add(source);
+    source_release(source);
     return status;
 }
 
 static enum status restore_view(struct engine *engine, const struct catalog_view *entry)
 {
-    if (!holding_at(engine, span_of(entry->source)))
+    if (!source_at(engine, span_of(entry->source)))
         TRY(restore_source(engine, entry->source, NULL));
-    struct holding *holding = holding_at(engine, span_of(entry->source));
-    struct view_entry **views =
-        memory_resize(holding->views, holding->view_count + 1, sizeof *views);
+    struct source_entry *source = source_at(engine, span_of(entry->source));
+    struct view_entry **views = memory_resize(source->views, source->view_count + 1, sizeof *views);
     if (!views)
         return ERR_MEMORY;
-    holding->views = views;
-    TRY(view_entry_new(holding, *entry, &views[holding->view_count]));
-    views[holding->view_count++]->committed = true;
+    source->views = views;
+    TRY(view_entry_new(source, *entry, &views[source->view_count]));
+    views[source->view_count++]->committed = true;
     return OK;
 }
 
@@ -70,7 +69,7 @@ static enum status start(struct engine *engine, const struct engine_options *opt
     struct catalog catalog;
     enum status status = restore(engine, options->upstream, &catalog);
     catalog_free(&catalog);
-    return status == OK && options->background ? keepers_start(engine) : status;
+    return status == OK && options->background ? refresh_workers_start(engine) : status;
 }
 
 static bool is_closing(struct cancel_check *closing)
@@ -108,16 +107,16 @@ void engine_join(struct engine *engine, struct fleet *fleet)
 
 void engine_warm(struct engine *engine)
 {
-    struct holding **holdings;
+    struct source_entry **sources;
     size_t count;
-    if (holdings_list(engine, &holdings, &count) != OK)
-        return; /* a keeper loads each one when it is first missed */
+    if (registry_list(engine, &sources, &count) != OK)
+        return; /* a worker loads each one when it is first missed */
     for (size_t i = 0; i < count; i++) {
-        holding_load(holdings[i]);
-        if (holding_view_count(holdings[i]) > 0)
-            holding_suspect(holdings[i]);
+        source_load(sources[i]);
+        if (source_view_count(sources[i]) > 0)
+            source_schedule_check(sources[i]);
     }
-    holdings_release(holdings, count);
+    sources_release(sources, count);
 }
 
 void engine_retune(struct engine *engine, const struct engine_options *options)
@@ -134,8 +133,8 @@ void engine_cancel(struct engine *engine)
     pthread_rwlock_rdlock(&engine->table);
     pthread_mutex_lock(&engine->state);
     engine->cancelled = true;
-    for (size_t i = 0; i < engine->holding_count; i++)
-        engine->holdings[i]->progress.cancelled = true;
+    for (size_t i = 0; i < engine->source_count; i++)
+        engine->sources[i]->progress.cancelled = true;
     pthread_cond_broadcast(&engine->changed);
     pthread_mutex_unlock(&engine->state);
     pthread_rwlock_unlock(&engine->table);
@@ -146,13 +145,13 @@ void engine_close(struct engine *engine)
     if (!engine)
         return;
     engine_cancel(engine);
-    keepers_stop(engine);
-    trawls_reap(engine, true);
-    for (size_t i = 0; i < engine->holding_count; i++) {
-        holding_bury(engine->holdings[i]);
-        holding_save_outage(engine->holdings[i]);
+    refresh_workers_stop(engine);
+    detached_scans_reap(engine, true);
+    for (size_t i = 0; i < engine->source_count; i++) {
+        source_delete_invalid(engine->sources[i]);
+        source_save_outage(engine->sources[i]);
     }
-    holdings_release(engine->holdings, engine->holding_count);
+    sources_release(engine->sources, engine->source_count);
     if (engine->storage)
         storage_close(engine->storage);
 

@@ -1,12 +1,12 @@
 /* The engine's state, shared by the files of this folder.
  *
- * A holding is what the engine has of one source. Whoever changes a holding's views or view set has
- * claimed it, prepares a draft with no lock held, and commits that.
+ * A source is what the engine has of one source. Whoever changes a source's views or view set has
+ * claimed it, prepares a transaction with no lock held, and commits that.
  *
  * Locks, in the order in which they are taken:
  *   engine.committing   across the writes of a commit, and the checks of names before them
- *   holding.opening     across loading the view set or opening the source
- *   engine.table        the list of holdings, and each one's view set and views
+ *   source.opening     across loading the view set or opening the source
+ *   engine.table        the list of sources, and each one's view set and views
  *   engine.state        everything else that changes
  * Event loops take the last two, so nothing blocks under those. A hit only reads `table`. */
 #pragma once
@@ -27,14 +27,14 @@
 /* How long a command waits for a source that is being written. */
 #define COMMAND_TIMEOUT (5 * SECOND)
 
-enum { KEEPER_THREADS = 2, LONGEST_NAME = 128, LATENCY_BUCKETS = 13, MOST_TIMINGS = 8 };
+enum { WORKER_THREADS = 2, LONGEST_NAME = 128, LATENCY_BUCKETS = 13, MOST_TIMINGS = 8 };
 
 struct view_entry {
-    struct catalog_view entry; /* its strings are in `text`, or the holding's */
+    struct catalog_view def; /* its strings are in `text`, or the source's */
     bool committed;
     bool named; /* by the user, so the name might be taken */
     _Atomic uint64_t hits;
-    struct view_score score; /* belongs to whoever has claimed the holding */
+    struct view_score score; /* belongs to whoever has claimed the source */
     char text[];
 };
 
@@ -60,7 +60,7 @@ struct outage {
     uint64_t pause;
 };
 
-struct holding {
+struct source_entry {
     struct engine *engine;
     atomic_uint references;
     char *name;
@@ -73,7 +73,7 @@ struct holding {
 
     pthread_mutex_t opening;
     atomic_bool loaded;
-    struct source_reader *source;
+    struct source_reader *reader;
     _Atomic uint32_t major; /* of its store's version, by the last token; 0 if there is none */
 
     /* Under `table`. The view set, if there is one, has exactly these views in this order. */
@@ -85,10 +85,10 @@ struct holding {
     bool narrowed;       /* it was made from the one before, with no pull */
 
     /* Under `state`. */
-    bool claimed, dropped;
+    bool building, dropped;
     bool discarded;     /* the published view set is bad */
-    uint64_t check_at;  /* when a keeper compares tokens, or END_OF_TIME */
-    uint64_t learn_at;  /* when a keeper learns, or END_OF_TIME */
+    uint64_t check_at;  /* when a worker compares tokens, or END_OF_TIME */
+    uint64_t learn_at;  /* when a worker learns, or END_OF_TIME */
     uint64_t miss_cost; /* a running mean */
     struct token_check check;
     struct outage outage;
@@ -96,9 +96,9 @@ struct holding {
     struct learner learner;
     struct timing timings[MOST_TIMINGS];
     size_t timing_count;
-    char trouble[FAILURE_MESSAGE_SIZE]; /* why it could not be read; usually empty */
+    char last_error[FAILURE_MESSAGE_SIZE]; /* why it could not be read; usually empty */
 
-    /* Hashes of tokens. They belong to whoever has claimed the holding. */
+    /* Hashes of tokens. They belong to whoever has claimed the source. */
     uint64_t seen_token, unreadable_token;
 
     struct progress progress;
@@ -133,14 +133,14 @@ struct engine {
 
     pthread_mutex_t committing;
     pthread_rwlock_t table;
-    struct holding **holdings; /* by name */
-    size_t holding_count, holding_capacity;
+    struct source_entry **sources; /* by name */
+    size_t source_count, source_capacity;
 
     pthread_mutex_t state;
     pthread_cond_t changed; /* a claim has ended, or work is due sooner */
-    pthread_t keepers[KEEPER_THREADS];
-    size_t keeper_count;
-    struct trawler *strays; /* trawls that have outlived their results */
+    pthread_t workers[WORKER_THREADS];
+    size_t worker_count;
+    struct scan_thread *strays; /* trawls that have outlived their results */
 
     struct counters counters;
     struct costs costs; /* with a lock of its own, which is taken last */
@@ -149,224 +149,230 @@ struct engine {
 /* holding.c */
 
 /* With no entry, it is a database of the upstream. It is not in the table yet. */
-MUST_USE enum status holding_new(struct engine *engine, struct span name,
-                                 const struct catalog_source *entry, struct holding **out);
+MUST_USE enum status source_entry_new(struct engine *engine, struct span name,
+                                      const struct catalog_source *entry,
+                                      struct source_entry **out);
 /* Takes a reference for the table. Fails with ERR_EXISTS. */
-MUST_USE enum status holding_enter(struct holding *holding);
-void holding_leave(struct holding *holding);
+MUST_USE enum status registry_add(struct source_entry *source);
+void registry_remove(struct source_entry *source);
 /* The caller holds `table`. NULL if there is none. */
-struct holding *holding_at(const struct engine *engine, struct span name);
+struct source_entry *source_at(const struct engine *engine, struct span name);
 /* These retain what they return. Any database of the upstream can be found, even one that the
  * table lacks: it is entered if `enter` says so. */
-MUST_USE enum status holding_find(struct engine *engine, struct span name, bool enter,
-                                  struct holding **out);
-MUST_USE enum status holdings_list(struct engine *engine, struct holding ***out, size_t *count);
-bool holding_entered(struct engine *engine, struct span name, struct holding **out);
-void holdings_release(struct holding **holdings, size_t count);
-struct holding *holding_retain(struct holding *holding);
+MUST_USE enum status registry_find(struct engine *engine, struct span name, bool enter,
+                                   struct source_entry **out);
+MUST_USE enum status registry_list(struct engine *engine, struct source_entry ***out,
+                                   size_t *count);
+bool registry_get(struct engine *engine, struct span name, struct source_entry **out);
+void sources_release(struct source_entry **sources, size_t count);
+struct source_entry *source_retain(struct source_entry *source);
 /* Accepts NULL. */
-void holding_release(struct holding *holding);
+void source_release(struct source_entry *source);
 
 /* Reads the published view set, the first time. */
-void holding_load(struct holding *holding);
-MUST_USE enum status holding_source(struct holding *holding, struct source_reader **out);
-MUST_USE enum status holding_token(struct holding *holding, struct buffer *token);
+void source_load(struct source_entry *source);
+MUST_USE enum status source_reader(struct source_entry *source, struct source_reader **out);
+MUST_USE enum status source_token(struct source_entry *source, struct buffer *token);
 /* Whether the source is there and lets us in. */
-MUST_USE enum status holding_ping(struct holding *holding);
+MUST_USE enum status source_ping(struct source_entry *source);
 /* The caller holds `table`. NULL if there is none. */
-struct view_entry *holding_view(const struct holding *holding, uint64_t id, size_t *index);
+struct view_entry *source_view(const struct source_entry *source, uint64_t id, size_t *index);
 /* Retained, or NULL. */
-struct view_set *holding_view_set(struct holding *holding);
-size_t holding_view_count(struct holding *holding);
+struct view_set *source_view_set(struct source_entry *source);
+size_t source_view_count(struct source_entry *source);
 /* Adds the view keys of its views. */
-MUST_USE enum status holding_keys(struct holding *holding, struct dictionary *keys);
+MUST_USE enum status source_view_keys(struct source_entry *source, struct dictionary *keys);
 
 /* Waits for its turn to build. */
-MUST_USE enum status holding_claim(struct holding *holding);
-bool holding_try_claim(struct holding *holding);
-void holding_unclaim(struct holding *holding);
+MUST_USE enum status source_lock_build(struct source_entry *source);
+bool source_try_lock_build(struct source_entry *source);
+void source_unlock_build(struct source_entry *source);
 
 /* A NULL name becomes the automatic one. Release it with free(). */
-MUST_USE enum status view_entry_new(struct holding *holding, struct catalog_view entry,
+MUST_USE enum status view_entry_new(struct source_entry *source, struct catalog_view entry,
                                     struct view_entry **out);
-/* The holding, retained, that has a view of this name. */
-MUST_USE enum status view_find(struct engine *engine, const char *name, struct holding **holding,
-                               uint64_t *id);
+/* The source, retained, that has a view of this name. */
+MUST_USE enum status registry_find_view(struct engine *engine, const char *name,
+                                        struct source_entry **source, uint64_t *id);
 /* Fails with ERR_EXISTS. */
-MUST_USE enum status view_name_is_free(struct engine *engine, const char *name);
+MUST_USE enum status registry_check_view_name(struct engine *engine, const char *name);
 
 /* admission.c */
 
 /* As engine_admit(), for a source whose store evaluates. It borrows the view set, if any. */
-enum reason holding_admit(struct holding *holding, const struct query *query,
-                          struct view_set *view_set, struct admission *out);
+enum reason source_admit(struct source_entry *source, const struct query *query,
+                         struct view_set *view_set, struct admission *out);
 
 /* timing.c */
 
 /* Times the store on the queries that await it. */
-void holding_time_store(struct holding *holding);
+void source_time_store(struct source_entry *source);
 
 /* draft.c */
 
-/* The next views and view set of a claimed holding. */
-struct draft {
-    struct holding *holding;
+/* The next views and view set of a claimed source. */
+struct view_txn {
+    struct source_entry *source;
     struct view_entry **views; /* by rising id; it owns those that are not committed */
     size_t count, capacity;
     struct view_set *view_set; /* has exactly these views, or is NULL */
-    uint64_t generation;       /* of the holding, when the draft was opened */
+    uint64_t generation;       /* of the source, when the transaction was opened */
     bool pulled;               /* or copied */
     bool has_turn;             /* in the fleet */
-    /* The next pull starts from the draft's view set, and takes only what has changed. */
+    /* The next pull starts from the transaction's view set, and takes only what has changed. */
     bool incremental;
     uint64_t pulled_at; /* when that began */
     /* Optional: changes the views in the course of a pull, at the last moment. */
-    enum status (*amend)(struct draft *self);
+    enum status (*add_late_views)(struct view_txn *self);
 };
 
 /* Close it even if this fails. */
-MUST_USE enum status draft_open(struct holding *holding, struct draft *out);
-void draft_close(struct draft *draft);
-/* Gives the view an id. The draft has no view set until the next pull. */
-MUST_USE enum status draft_add(struct draft *draft, struct catalog_view entry);
-void draft_forget_view_set(struct draft *draft);
+MUST_USE enum status view_txn_open(struct source_entry *source, struct view_txn *out);
+void view_txn_close(struct view_txn *txn);
+/* Gives the view an id. The transaction has no view set until the next pull. */
+MUST_USE enum status view_txn_add(struct view_txn *txn, struct catalog_view entry);
+void view_txn_forget_view_set(struct view_txn *txn);
 /* Keeps the views whose flag is set. With no view set, it cannot fail. */
-MUST_USE enum status draft_narrow(struct draft *draft, const bool *stays);
+MUST_USE enum status view_txn_drop_views(struct view_txn *txn, const bool *stays);
 /* Release them with free(). NULL if there is no memory. */
-struct view_definition *draft_definitions(const struct draft *draft);
-/* The draft's view set is new, from work that began at this time. */
-void draft_note_pull(struct draft *draft, uint64_t start);
+struct view_definition *view_txn_definitions(const struct view_txn *txn);
+/* The transaction's view set is new, from work that began at this time. */
+void view_txn_note_pull(struct view_txn *txn, uint64_t start);
 /* The steps of one pull, for a caller that makes it. The choice's views are the caller's to free.
- * The draft takes over the view set, which is NULL after a failure. */
-void draft_begin_pull(struct draft *draft);
-MUST_USE enum status draft_choose(struct draft *draft, struct build_params *params);
-void draft_end_pull(struct draft *draft, uint64_t start, struct view_set *view_set);
+ * The transaction takes over the view set, which is NULL after a failure. */
+void view_txn_begin_pull(struct view_txn *txn);
+MUST_USE enum status view_txn_choose(struct view_txn *txn, struct build_params *params);
+void view_txn_end_pull(struct view_txn *txn, uint64_t start, struct view_set *view_set);
 /* A source that is changing gets more tries for as long as `timeout` lasts. */
-MUST_USE enum status draft_pull(struct draft *draft, uint64_t timeout);
-/* Makes it the holding's, on disk and then in memory. A failure changes nothing that a user has
+MUST_USE enum status view_txn_pull(struct view_txn *txn, uint64_t timeout);
+/* Makes it the source's, on disk and then in memory. A failure changes nothing that a user has
  * defined. */
-MUST_USE enum status draft_commit(struct draft *draft);
+MUST_USE enum status view_txn_commit(struct view_txn *txn);
 
 /* peers.c */
 
-/* In a fleet, waits for the draft's turn to pull, and copies the view set if a member has it. */
-MUST_USE enum status draft_copy(struct draft *draft, bool *copied);
-void draft_end_turn(struct draft *draft);
-/* Tells the fleet, if there is one, of a draft that has been committed. */
-void draft_share(struct draft *draft);
+/* In a fleet, waits for the transaction's turn to pull, and copies the view set if a member has it.
+ */
+MUST_USE enum status view_txn_copy(struct view_txn *txn, bool *copied);
+void view_txn_end_turn(struct view_txn *txn);
+/* Tells the fleet, if there is one, of a transaction that has been committed. */
+void view_txn_share(struct view_txn *txn);
 
 /* budget.c */
 
-/* Evicts learned views, of any source, until the draft's view set is within the budget. Defined
- * views stay even so: `*excess` is what they need beyond it. */
-MUST_USE enum status draft_fit(struct draft *draft, uint64_t *excess);
+/* Evicts learned views, of any source, until the transaction's view set is within the budget.
+ * Defined views stay even so: `*excess` is what they need beyond it. */
+MUST_USE enum status evict_to_budget(struct view_txn *txn, uint64_t *excess);
 
 /* refresh.c */
 
 enum refresh_scope { REFRESH_CHANGES, REFRESH_ALL };
 
-/* Pulls the views of a claimed holding again. */
-MUST_USE enum status holding_refresh(struct holding *holding, enum refresh_scope scope,
-                                     uint64_t timeout);
-/* Commits a draft that has been pulled with the views that it had. */
-MUST_USE enum status draft_commit_refresh(struct draft *draft);
+/* Pulls the views of a claimed source again. */
+MUST_USE enum status source_rebuild(struct source_entry *source, enum refresh_scope scope,
+                                    uint64_t timeout);
+/* Commits a transaction that has been pulled with the views that it had. */
+MUST_USE enum status commit_rebuild(struct view_txn *txn);
 /* Before and after the source's token is compared with that of the view set, which is returned
  * retained, or NULL. The check's time is the caller's to set first. */
-struct view_set *holding_begin_check(struct holding *holding, struct token_check *check);
-void holding_end_check(struct holding *holding, struct token_check check, bool fresh);
+struct view_set *source_begin_check(struct source_entry *source, struct token_check *check);
+void source_end_check(struct source_entry *source, struct token_check check, bool fresh);
 /* The view set of a file or a URL, retained, if it is found fresh with no request, or else NULL. */
-struct view_set *holding_ready_view_set(struct holding *holding);
+struct view_set *source_ready_view_set(struct source_entry *source);
 /* The view set, retained, if the source's token shows it to be fresh, or else NULL. With no
- * keepers, `mend` has a stale one refreshed. Fails if the token cannot be had. */
-MUST_USE enum status holding_fresh_view_set(struct holding *holding, bool mend,
-                                            struct view_set **out);
+ * workers, `mend` has a stale one refreshed. Fails if the token cannot be had. */
+MUST_USE enum status source_fresh_view_set(struct source_entry *source, bool mend,
+                                           struct view_set **out);
 /* Has the store show what an admission asks for, besides a fresh token. It holds until the next
  * check of that. */
-MUST_USE enum status holding_prove(struct holding *holding, const struct admission *admission);
-/* Has a keeper check the token soon. */
-void holding_suspect(struct holding *holding);
-void holding_discard(struct holding *holding, const struct view_set *view_set, const char *why);
+MUST_USE enum status source_prove(struct source_entry *source, const struct admission *admission);
+/* Has a worker check the token soon. */
+void source_schedule_check(struct source_entry *source);
+void source_invalidate(struct source_entry *source, const struct view_set *view_set,
+                       const char *why);
 /* Removes a discarded view set from the disk, so that a restart does not serve it. */
-void holding_bury(struct holding *holding);
+void source_delete_invalid(struct source_entry *source);
 /* Records the outcome of reading the source, for reports. */
-void holding_note(struct holding *holding, enum status status);
+void source_set_error(struct source_entry *source, enum status status);
 
 /* outage.c */
 
 /* A request that was sent at this time has shown the view set to be fresh. */
-void holding_confirm(struct holding *holding, uint64_t asked_at);
+void source_record_fresh(struct source_entry *source, uint64_t asked_at);
 /* Takes note of how a request to the source ended. */
-void holding_heed(struct holding *holding, enum status status, uint64_t asked_at);
+void source_record_reach(struct source_entry *source, enum status status, uint64_t asked_at);
 /* Whether the source failed so recently that asking again would only make a query wait. */
-bool holding_is_down(struct holding *holding);
+bool source_is_down(struct source_entry *source);
 /* The view set, retained, if it may stand in for a source that is down, or else NULL. */
-struct view_set *holding_stale_view_set(struct holding *holding, uint64_t *age);
-/* For a holding that is claimed, or that nobody else uses. */
-void holding_save_outage(struct holding *holding);
+struct view_set *source_stale_view_set(struct source_entry *source, uint64_t *age);
+/* For a source that is claimed, or that nobody else uses. */
+void source_save_outage(struct source_entry *source);
 
 /* sources.c */
 
-/* Writes a claimed holding's own record to the catalog. */
-MUST_USE enum status holding_record(struct holding *holding);
+/* Writes a claimed source's own record to the catalog. */
+MUST_USE enum status source_save(struct source_entry *source);
 /* Whether a user may give this name to a `what`. */
-MUST_USE enum status name_check(const char *name, const char *what);
+MUST_USE enum status user_name_check(const char *name, const char *what);
 
 /* keeper.c */
 
-MUST_USE enum status keepers_start(struct engine *engine);
+MUST_USE enum status refresh_workers_start(struct engine *engine);
 /* After engine_cancel(). */
-void keepers_stop(struct engine *engine);
+void refresh_workers_stop(struct engine *engine);
 
 /* learn.c */
 
-void holding_note_miss(struct holding *holding, const struct outcome *miss);
-/* Builds the views that the misses of a claimed holding ask for. */
-MUST_USE enum status holding_learn(struct holding *holding);
+void source_note_miss(struct source_entry *source, const struct outcome *miss);
+/* Builds the views that the misses of a claimed source ask for. */
+MUST_USE enum status source_learn(struct source_entry *source);
 /* Whether that is due, if this query's miss is counted in. */
-bool holding_would_learn(struct holding *holding, const struct query *query);
+bool source_would_learn(struct source_entry *source, const struct query *query);
 
-/* The steps of holding_learn(), for a caller that makes the pull. */
-struct lesson {
-    struct draft draft;
+/* The steps of source_learn(), for a caller that makes the pull. */
+struct auto_view_build {
+    struct view_txn txn;
     struct arena arena;
     size_t adopted;
 };
 
 /* Close it even if this fails. */
-MUST_USE enum status lesson_open(struct holding *holding, struct lesson *out);
-/* Sets the draft's `amend` if there is something to learn. */
-MUST_USE enum status lesson_plan(struct lesson *lesson);
-MUST_USE enum status lesson_commit(struct lesson *lesson);
+MUST_USE enum status auto_view_build_open(struct source_entry *source, struct auto_view_build *out);
+/* Sets the transaction's `add_late_views` if there is something to learn. */
+MUST_USE enum status auto_view_build_plan(struct auto_view_build *build);
+MUST_USE enum status auto_view_build_commit(struct auto_view_build *build);
 /* Tells the learner how it went, and passes a failure on. */
-MUST_USE enum status lesson_settle(struct lesson *lesson, enum status status);
-void lesson_close(struct lesson *lesson);
+MUST_USE enum status auto_view_build_end(struct auto_view_build *build, enum status status);
+void auto_view_build_close(struct auto_view_build *build);
 
 /* trial.c */
 
 /* Makes the learner forget the shapes that the store's version alone keeps from hitting. */
-MUST_USE enum status holding_screen_miss_keys(struct holding *holding);
+MUST_USE enum status trial_forget_futile_misses(struct source_entry *source);
 /* The same for the shapes of a pull that do not hit on its view set, whose new views are dropped.
  */
-MUST_USE enum status draft_try_miss_keys(struct draft *draft);
+MUST_USE enum status trial_drop_futile_views(struct view_txn *txn);
 
 /* trawl.c */
 
 /* Frees the strays that have ended, or with `wait`, all. */
-void trawls_reap(struct engine *engine, bool wait);
+void detached_scans_reap(struct engine *engine, bool wait);
 
 /* front.c */
 
-/* As engine_report(), for any source. The holding may be NULL. */
-void engine_account(struct engine *engine, struct holding *holding, const struct outcome *outcome);
+/* As engine_report(), for any source. The source may be NULL. */
+void engine_account(struct engine *engine, struct source_entry *source,
+                    const struct outcome *outcome);
 
 /* inquiry.c */
 
 /* Compiles the query for this source. A failure makes it a pass, for the reason given. */
-MUST_USE enum status holding_compile(struct holding *holding, struct span text, struct query **out,
-                                     enum reason *reason, struct text_position *refused);
+MUST_USE enum status source_compile(struct source_entry *source, struct span text,
+                                    struct query **out, enum reason *reason,
+                                    struct text_position *refused);
 
 /* A request, compiled. */
-struct inquiry {
+struct prepared_request {
     struct query_request request; /* for keywords, its text is their pattern */
     struct buffer text;
     struct query *query; /* NULL if it does not compile */
@@ -376,23 +382,26 @@ struct inquiry {
     struct effort *effort; /* may be NULL */
 };
 
-/* Fails as holding_compile() does. Close it even then. */
-MUST_USE enum status inquiry_open(struct holding *holding, const struct query_request *request,
-                                  struct inquiry *out, enum reason *reason,
-                                  struct text_position *refused);
-void inquiry_close(struct inquiry *inquiry);
+/* Fails as source_compile() does. Close it even then. */
+MUST_USE enum status prepared_request_open(struct source_entry *source,
+                                           const struct query_request *request,
+                                           struct prepared_request *out, enum reason *reason,
+                                           struct text_position *refused);
+void prepared_request_close(struct prepared_request *prepared);
 /* Whether the source's store could answer it instead. */
-bool inquiry_has_store(const struct inquiry *inquiry, const struct holding *holding);
+bool prepared_request_has_store(const struct prepared_request *prepared,
+                                const struct source_entry *source);
 /* Whether it may be tried on a fresh view set. Any reason against that comes with a message. */
-enum reason inquiry_admit(struct inquiry *inquiry, struct holding *holding,
-                          struct view_set *view_set);
+enum reason prepared_request_admit(struct prepared_request *prepared, struct source_entry *source,
+                                   struct view_set *view_set);
 /* The query that says what to read from the documents, and what views to learn. */
-const struct query *inquiry_needs(const struct inquiry *inquiry);
+const struct query *prepared_request_needs(const struct prepared_request *prepared);
 /* For how answering from the views ended. REASON_LIMIT says that the source is not worth asking. */
-enum reason inquiry_reason(const struct inquiry *inquiry, enum status status);
-bool inquiry_indents(const struct inquiry *inquiry, struct dialect dialect);
+enum reason prepared_request_reason(const struct prepared_request *prepared, enum status status);
+bool prepared_request_indents(const struct prepared_request *prepared, struct dialect dialect);
 /* The view set may be NULL. */
-struct exec_params inquiry_params(const struct inquiry *inquiry, const struct view_set *view_set);
+struct exec_params prepared_request_params(const struct prepared_request *prepared,
+                                           const struct view_set *view_set);
 
 /* metrics.c */
 
@@ -400,6 +409,6 @@ void latencies_add(struct latencies *latencies, uint64_t duration);
 
 /* reports.c */
 
-json_t *describe_source(struct holding *holding);
+json_t *describe_source(struct source_entry *source);
 /* Appends the views with these ids to an array as json_push() does. */
-void describe_views(struct holding *holding, const uint64_t *ids, size_t count, json_t **array);
+void describe_views(struct source_entry *source, const uint64_t *ids, size_t count, json_t **array);

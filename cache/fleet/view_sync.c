@@ -180,7 +180,7 @@ static enum status apply(struct sharer *sharer, json_t *changes)
     json_object_foreach(changes, database, views)
     {
         size_t wanted = json_object_size(views);
-        enum status status = engine_amend_views(sharer->fleet->engine, database, views);
+        enum status status = engine_change_views(sharer->fleet->engine, database, views);
         if (status == OK)
             TRY(note_applied(sharer, views));
         if (status == OK && json_object_size(views) == wanted) {

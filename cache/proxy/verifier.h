@@ -7,7 +7,7 @@
 
 #include "cache/backend/basex/items.h"
 #include "cache/backend/basex/location.h"
-#include "cache/proxy/hit.h"
+#include "cache/engine/query/hit.h"
 
 struct verifier;
 

@@ -22,7 +22,7 @@ struct config_sync {
 /* Returns when to try again. */
 static uint64_t attempt(struct engine *engine, const struct catalog *wanted, uint64_t *pause)
 {
-    enum status status = engine_conform(engine, wanted);
+    enum status status = engine_apply_config(engine, wanted);
     if (status == OK) {
         log_line(LOG_INFO, "the sources and views are as configured");
         return END_OF_TIME;

@@ -3,9 +3,9 @@
 #include "cache/backend/basex/framing.h"
 #include "cache/backend/basex/read_only.h"
 #include "cache/engine/query/reply_cache.h"
+#include "cache/engine/registry/lease.h"
 #include "cache/proxy/basex_tcp/commands.h"
 #include "cache/proxy/basex_tcp/session_options.h"
-#include "cache/proxy/lease.h"
 #include "cache/proxy/verifier.h"
 #include "tests/support/check.h"
 

@@ -16,7 +16,7 @@ void engine_cancel(struct engine *engine);
 void engine_retune(struct engine *engine, const struct engine_options *options);
 /* Adds, replaces and drops sources and views, until those that are declared are `wanted`'s. It logs
  * each source that fails, carries on, and then fails with ERR_BUSY. One thread at a time. */
-MUST_USE enum status engine_conform(struct engine *engine, const struct catalog *wanted);
+MUST_USE enum status engine_apply_config(struct engine *engine, const struct catalog *wanted);
 
 /* For cache/fleet. The fleet must outlast the engine. */
 void engine_join(struct engine *engine, struct fleet *fleet);
@@ -27,8 +27,8 @@ void engine_heard_of_write(struct engine *engine);
 MUST_USE enum status engine_shared_views(struct engine *engine, json_t **keys);
 /* Adds the views whose keys are true in `changes`, and drops those whose keys are false. It removes
  * the keys of those that it cannot add. */
-MUST_USE enum status engine_amend_views(struct engine *engine, const char *database,
-                                        json_t *changes);
+MUST_USE enum status engine_change_views(struct engine *engine, const char *database,
+                                         json_t *changes);
 
 /* Appends what snapshot_export() makes of a database's view set, or with an `origin`, data_export()
  * of that segment. */

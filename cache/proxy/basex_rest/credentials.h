@@ -3,7 +3,7 @@
  * them. */
 #pragma once
 
-#include "cache/proxy/lease.h"
+#include "cache/engine/registry/lease.h"
 
 struct credential {
     struct leases leases;

@@ -12,12 +12,12 @@
 
 #include "cache/backend/basex/binds.h"
 #include "cache/backend/basex/items.h"
+#include "cache/engine/query/hit.h"
 #include "cache/net/http_pool.h"
 #include "cache/proxy/basex_rest/credentials.h"
 #include "cache/proxy/basex_rest/request.h"
 #include "cache/proxy/basex_tcp/proxy.h"
 #include "cache/proxy/connection.h"
-#include "cache/proxy/hit.h"
 
 /* What the connections of one loop share. */
 struct rest_loop {

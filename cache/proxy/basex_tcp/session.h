@@ -13,13 +13,13 @@
 
 #include "cache/backend/basex/binds.h"
 #include "cache/backend/basex/items.h"
+#include "cache/engine/query/hit.h"
+#include "cache/engine/registry/lease.h"
 #include "cache/proxy/basex_tcp/commands.h"
 #include "cache/proxy/basex_tcp/proxy.h"
 #include "cache/proxy/basex_tcp/session_options.h"
 #include "cache/proxy/basex_tcp/statements.h"
 #include "cache/proxy/connection.h"
-#include "cache/proxy/hit.h"
-#include "cache/proxy/lease.h"
 
 /* A request whose reply is still to come from the server. */
 struct pending {

@@ -1,0 +1,39 @@
+/* A scan job: the one pass of a streamed miss over its source, on a thread of its own. It puts the
+ * matches in a queue, at the pace at which they are taken. For a source at a URL it is the token
+ * check too, and if views need building, that rides on it. */
+#pragma once
+
+#include "cache/engine/build/shared_build.h"
+#include "cache/engine/query/result_queue.h"
+
+/* What the views have to say of the query. */
+enum view_coverage {
+    COVERAGE_MISS,      /* they are fresh, and do not answer it */
+    COVERAGE_UNCOVERED, /* they do not answer it, and have not been checked */
+    COVERAGE_UNKNOWN,   /* they might, once they are built */
+    COVERAGE_HIT,       /* they do, unless the source has changed */
+};
+
+struct scan_job_params {
+    struct source_entry *source;
+    struct rules *rules;
+    struct limit_clause limit_clause;
+    enum view_coverage coverage;
+    bool learns; /* the views that the misses ask for are due */
+};
+
+struct scan_job {
+    struct result_queue queue;
+
+    /* These may be read once the queue has given something. */
+    bool started;           /* the source has begun to deliver */
+    atomic_bool stale;      /* the views were found out of date */
+    bool hit_limit;         /* the queue's ERR_LIMIT is the matcher's own; only after its end */
+    uint64_t count;         /* of the matches; only after the end */
+    struct view_set *fresh; /* nothing was released, as this may answer; only after the end */
+};
+
+/* Takes over the rules, even on failure. */
+MUST_USE enum status scan_job_start(const struct scan_job_params *params, struct scan_job **out);
+/* Ends it. Where there are workers, it does not wait for that, and a build goes on alone. */
+void scan_job_close(struct scan_job *scan);
