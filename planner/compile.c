@@ -3,7 +3,7 @@
 #include <xxhash.h>
 
 #include "base/memory.h"
-#include "planner/partial/sketch.h"
+#include "planner/pattern/partial_ast.h"
 
 enum { QUERY_MEMORY = 64 << 20 };
 

@@ -2,8 +2,8 @@
 
 #include "base/clock.h"
 #include "base/memory.h"
-#include "planner/exec/harvest.h"
 #include "planner/exec/navigator.h"
+#include "planner/exec/tuple_cursor.h"
 
 /* Where a store could answer instead, a query may take a few passes over the data and no more: the
  * store's optimizer may know a better way. */

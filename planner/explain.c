@@ -1,6 +1,6 @@
 #include "planner/explain.h"
 
-#include "planner/exec/plan.h"
+#include "planner/exec/state.h"
 #include "planner/pattern/notation.h"
 
 /* Moves the text into the arena, and empties the buffer. */

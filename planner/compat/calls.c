@@ -1,5 +1,5 @@
 /* Rules for calls. */
-#include "planner/compat/rules.h"
+#include "planner/compat/checks.h"
 
 /* Whether a predicate that cannot be optimized away keeps the statistics from standing in. */
 static bool is_filtered(const struct expr *path)

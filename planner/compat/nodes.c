@@ -1,5 +1,5 @@
 /* Rules for paths, filters, unions and loops. */
-#include "planner/compat/rules.h"
+#include "planner/compat/checks.h"
 
 /* Such a step loses its "or self" when it is turned around for an index, or given predicates. */
 static bool may_lose_self(const struct expr *path, size_t index, bool filtered, struct place place)

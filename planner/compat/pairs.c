@@ -1,5 +1,5 @@
 /* Rules for two conditions or steps that an optimizer may bring together. */
-#include "planner/compat/rules.h"
+#include "planner/compat/checks.h"
 
 static enum status add_twins(struct quirk_search *search, struct twins twins)
 {

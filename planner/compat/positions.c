@@ -2,7 +2,7 @@
  * `p[@i > 1][1][@i > 2]` is read as `p[@i > 2][1]`. They merge two ranges of one operand, two
  * comparisons of one single value, and any two calls of empty(). The later condition may also come
  * from a filter, a `where` or an `if`, all of which can become predicates. */
-#include "planner/compat/rules.h"
+#include "planner/compat/checks.h"
 
 /* A union or an `if` may be simplified to any of its operands. */
 static bool may_be_same_nodes(anchor earlier, anchor later)

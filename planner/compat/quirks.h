@@ -68,7 +68,7 @@ struct twins {
     const struct twins *next;
 };
 
-/* A comparison that the store may answer from a value index; see planner/exec/lookups.c. */
+/* A comparison that the store may answer from a value index; see planner/exec/index_guard.c. */
 struct lookup {
     const struct expr *comparison;
     const struct expr *subject; /* yields the nodes whose values are looked up */

@@ -1,5 +1,5 @@
 /* Rules for comparisons and arithmetic. */
-#include "planner/compat/rules.h"
+#include "planner/compat/checks.h"
 
 static bool may_be_missing_truth(const struct expr *subject, const struct expr *other)
 {

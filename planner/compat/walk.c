@@ -1,5 +1,5 @@
 /* Walks a query, and tells the rules where each expression stands. */
-#include "planner/compat/rules.h"
+#include "planner/compat/checks.h"
 
 static enum status walk(struct quirk_search *search, struct expr *expr, struct place place,
                         anchor *out);

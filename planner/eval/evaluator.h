@@ -5,8 +5,8 @@
  * 0: call items_own() before changing a sequence. */
 #pragma once
 
-#include "planner/eval/atomic.h"
 #include "planner/eval/evaluate.h"
+#include "planner/xdm/atomic.h"
 
 enum { FEW = 4, BYTES_PER_WORK = 32 };
 

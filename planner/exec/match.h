@@ -3,7 +3,7 @@
 #pragma once
 
 #include "planner/cover/cover.h"
-#include "planner/exec/survey.h"
+#include "planner/exec/summary_match.h"
 #include "planner/pattern/partial.h"
 
 /* What the matches of one pattern have in common. */

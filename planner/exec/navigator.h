@@ -1,7 +1,7 @@
 /* The navigator whose candidates are a plan's matches. */
 #pragma once
 
-#include "planner/exec/plan.h"
+#include "planner/exec/state.h"
 
 struct plan_navigator {
     struct navigator base;

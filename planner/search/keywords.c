@@ -1,8 +1,8 @@
 /* What comes before a search: its pattern, and the query that makes its lists. */
 #include "planner/pattern/notation.h"
 #include "planner/pattern/partial.h"
+#include "planner/search/complete.h"
 #include "planner/search/search.h"
-#include "planner/search/shape.h"
 #include "planner/syntax/lexer.h"
 
 struct keyword {

@@ -1,7 +1,7 @@
 #include "planner/search/paths.h"
 
 #include "base/memory.h"
-#include "planner/exec/survey.h"
+#include "planner/exec/summary_match.h"
 #include "storage/values.h"
 
 /* One segment on its way into the tree. */

@@ -5,7 +5,7 @@
 #include "base/memory.h"
 #include "planner/pattern/condition.h"
 #include "planner/pattern/partial.h"
-#include "planner/search/outline.h"
+#include "planner/search/expanded.h"
 
 enum { SEARCH_WORK = 40000000, JUDGE_WORK = 40, MOST_EVALUATED = 4000, SEARCH_MEMORY = 256 << 20 };
 

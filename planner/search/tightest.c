@@ -1,7 +1,7 @@
 /* Builds the tightest shapes from the leaves of the index tree up. A part that can be tightened
  * stays so whatever is put around it, and is dropped at once: so the work goes by the number of
  * tight parts, and not by the product of the terms' paths. */
-#include "planner/search/shape.h"
+#include "planner/search/complete.h"
 
 enum { PAIRS_PER_WORK = 4, JOIN_WORK = 12, KEEP_WORK = 40 };
 

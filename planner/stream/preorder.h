@@ -14,7 +14,7 @@
  * level 1. A failure is remembered: ask preorder_status() after each step. */
 #pragma once
 
-#include "planner/stream/diagrams.h"
+#include "planner/stream/bdd.h"
 #include "planner/stream/rules.h"
 
 /* The state of the document. */

@@ -4,7 +4,7 @@
 
 #include "base/memory.h"
 #include "planner/stream/preorder.h"
-#include "planner/stream/probe.h"
+#include "planner/stream/value_matcher.h"
 
 enum { NAME_SIZES = 64 };
 

@@ -3,7 +3,7 @@
 #include "base/memory.h"
 #include "base/xml/markup.h"
 #include "base/xml/scope.h"
-#include "planner/exec/survey.h"
+#include "planner/exec/summary_match.h"
 
 /* Below this depth, a name that fits is reason enough to list a class. */
 enum { LONGEST_TRACED_PATH = 64 };

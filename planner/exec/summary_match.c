@@ -1,4 +1,4 @@
-#include "planner/exec/survey.h"
+#include "planner/exec/summary_match.h"
 
 #include "planner/join/join.h"
 #include "planner/partial/forest.h"

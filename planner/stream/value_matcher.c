@@ -1,6 +1,6 @@
-#include "planner/stream/probe.h"
+#include "planner/stream/value_matcher.h"
 
-#include "planner/eval/atomic.h"
+#include "planner/xdm/atomic.h"
 
 enum { LONGEST_NUMBER = 4096 };
 

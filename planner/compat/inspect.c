@@ -1,5 +1,5 @@
 /* What the rules ask about an expression. */
-#include "planner/compat/rules.h"
+#include "planner/compat/checks.h"
 
 void note_misreading(struct quirk_search *search, unsigned optimizers, const char *construct)
 {

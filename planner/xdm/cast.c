@@ -5,8 +5,8 @@
 #include <stdlib.h>
 
 #include "base/number.h"
-#include "planner/eval/atomic.h"
 #include "planner/eval/evaluate.h"
+#include "planner/xdm/atomic.h"
 #include "planner/xdm/numeral.h"
 
 enum { LONGEST_QUOTE = 40, DOUBLE_DIGITS = 17 };

@@ -3,7 +3,7 @@
 #include <unicase.h>
 #include <unistr.h>
 
-#include "planner/eval/builtin.h"
+#include "planner/eval/fn/builtin.h"
 #include "planner/syntax/lexer.h"
 
 enum { ASCII_END = 0x80, LONGEST_CHARACTER = 4 };

@@ -1,7 +1,7 @@
 /* The answer of a partial pattern, as items, a batch at a time. */
 #pragma once
 
-#include "planner/exec/plan.h"
+#include "planner/exec/state.h"
 #include "planner/partial/tuples.h"
 
 struct harvest {

@@ -10,7 +10,7 @@
  * - look for one operand of an `or` where it has looked for another. */
 #include <math.h>
 
-#include "planner/exec/plan.h"
+#include "planner/exec/state.h"
 #include "planner/xdm/types.h"
 #include "storage/values.h"
 

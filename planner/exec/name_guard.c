@@ -8,7 +8,7 @@
  * In such a database it also replaces a descendant step with the path to the elements of that name,
  * even if the step asks for a processing instruction. */
 #include "base/xml/markup.h"
-#include "planner/exec/plan.h"
+#include "planner/exec/state.h"
 
 /* What the store may assume about the names of the whole database. */
 enum assumption { NOTHING_ASSUMED, NO_NAMESPACE, ONE_NAMESPACE };

@@ -1,5 +1,5 @@
 /* Sorts a sketch's nodes from the top down, and picks a spanning tree. */
-#include "planner/partial/sketch.h"
+#include "planner/pattern/partial_ast.h"
 
 struct order {
     uint8_t sketched[PATTERN_MAX], placed[PATTERN_MAX]; /* each the inverse of the other */

@@ -1,6 +1,6 @@
-#include "planner/exec/plan.h"
+#include "planner/exec/state.h"
 
-#include "planner/exec/paths.h"
+#include "planner/exec/guards.h"
 #include "planner/pattern/notation.h"
 
 static uint32_t count_documents(const struct segment *segment, struct span path)

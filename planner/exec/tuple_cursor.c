@@ -1,4 +1,4 @@
-#include "planner/exec/harvest.h"
+#include "planner/exec/tuple_cursor.h"
 
 enum { BATCH_ITEMS = 4096 };
 

@@ -1,7 +1,7 @@
 /* Calls functions, and holds those on sequences, nodes and single numbers. */
 #include <math.h>
 
-#include "planner/eval/builtin.h"
+#include "planner/eval/fn/builtin.h"
 
 static enum status fn_truth(struct call *call, struct items *out)
 {

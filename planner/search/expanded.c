@@ -1,4 +1,4 @@
-#include "planner/search/outline.h"
+#include "planner/search/expanded.h"
 
 #include "planner/pattern/notation.h"
 

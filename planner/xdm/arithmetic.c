@@ -2,7 +2,7 @@
  * whose digits do not fit in 64 is ERR_LIMIT. No number is INT64_MIN, so any can be negated. */
 #include <math.h>
 
-#include "planner/eval/atomic.h"
+#include "planner/xdm/atomic.h"
 #include "planner/xdm/numeral.h"
 
 typedef __int128 wide;

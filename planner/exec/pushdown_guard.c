@@ -3,7 +3,7 @@
  * and its text index takes a root element, or after OPTIMIZE any element, for one without children.
  * The summary tells whether such a value lies anywhere on a compared path, before any predicate has
  * filtered. */
-#include "planner/exec/plan.h"
+#include "planner/exec/state.h"
 
 struct needs {
     bool numbers, leaves, single;

@@ -1,6 +1,6 @@
 /* Finds which of a partial pattern's constraints need checking, and which of those the path summary
  * can settle. */
-#include "planner/partial/sketch.h"
+#include "planner/pattern/partial_ast.h"
 
 struct ties {
     node_set on_one_path[PATTERN_MAX]; /* as stated or implied, the node itself included */

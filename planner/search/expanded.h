@@ -1,7 +1,7 @@
 /* A shape with its nodes spelled out, for writing it as a pattern and as an XPath. */
 #pragma once
 
-#include "planner/search/shape.h"
+#include "planner/search/complete.h"
 
 struct outline_node {
     uint32_t path;

@@ -1,6 +1,6 @@
 /* The functions that sum up a sequence of values. */
 #include "base/dictionary.h"
-#include "planner/eval/builtin.h"
+#include "planner/eval/fn/builtin.h"
 
 enum status fn_sum(struct call *call, struct items *out)
 {

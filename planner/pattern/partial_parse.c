@@ -1,5 +1,5 @@
 /* The language of docs/patterns.md. Declarations, names and strings are those of XPath. */
-#include "planner/partial/sketch.h"
+#include "planner/pattern/partial_ast.h"
 #include "planner/syntax/parser.h"
 
 struct reader {

@@ -1,4 +1,4 @@
-#include "planner/exec/paths.h"
+#include "planner/exec/guards.h"
 
 #include <unicase.h>
 #include <unistr.h>

@@ -1,4 +1,4 @@
-#include "planner/stream/diagrams.h"
+#include "planner/stream/bdd.h"
 
 enum { MOST_NODES = 2000000, MOST_DEPTH = 5000 };
 

@@ -1,4 +1,4 @@
-#include "planner/search/shape.h"
+#include "planner/search/complete.h"
 
 enum { GRAFT_WORK = 4, SHAPE_WORK = 12, PATHS_PER_WORK = 8 };
 
