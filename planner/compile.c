@@ -7,7 +7,7 @@
 
 enum { QUERY_MEMORY = 64 << 20 };
 
-static uint64_t mix(uint64_t hash, struct span bytes)
+static uint64_t hash_span(uint64_t hash, struct span bytes)
 {
     return XXH3_64bits_withSeed(bytes.data, bytes.size, hash);
 }
@@ -44,9 +44,9 @@ static uint64_t hash_template(const struct expr *expr, uint64_t hash)
     if (is_literals(expr))
         return hash + 1;
     const uint32_t facts[] = {expr->kind, variety_of(expr), (uint32_t)expr->count};
-    hash = mix(hash, (struct span){(const char *)facts, sizeof facts});
+    hash = hash_span(hash, (struct span){(const char *)facts, sizeof facts});
     if (expr->kind == EXPR_STEP)
-        hash = mix(mix(hash, expr->step.test.uri), expr->step.test.local);
+        hash = hash_span(hash_span(hash, expr->step.test.uri), expr->step.test.local);
     for (size_t i = 0; i < expr->count; i++)
         hash = hash_template(expr->operands[i], hash);
     return hash;
@@ -59,17 +59,17 @@ static enum status read_xpath(struct query *query, struct span text, size_t *err
     query->xpath = xpath;
     query->template_hash = hash_template(xpath->body, 0);
     *error_offset = 0;
-    return pattern_build(&query->arena, xpath, TEST_HOPEFULLY, &query->pattern);
+    return pattern_build(&query->arena, xpath, PUSHDOWN_SPECULATIVE, &query->pattern);
 }
 
 static enum status read_partial(struct query *query, struct span text, size_t *error_offset)
 {
     struct xpath *xpath;
-    struct sketch sketch;
-    TRY(sketch_parse(&query->arena, text, &xpath, &sketch, error_offset));
+    struct partial_ast ast;
+    TRY(partial_parse(&query->arena, text, &xpath, &ast, error_offset));
     query->xpath = xpath;
     *error_offset = 0;
-    return sketch_to_pattern(&query->arena, xpath, &sketch, &query->pattern);
+    return partial_to_pattern(&query->arena, xpath, &ast, &query->pattern);
 }
 
 static enum status compile(enum status (*read)(struct query *, struct span, size_t *),

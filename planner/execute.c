@@ -13,11 +13,11 @@ enum { NONBLOCKING_WORK = 150000, BLOCKING_WORK = 30000000, BLOCKING_WORK_PER_NO
 
 struct execution {
     struct read_context reads;
-    struct arena plan_arena, item_arena;
+    struct arena state_arena, item_arena;
     struct evaluation evaluation;
-    struct plan plan;
-    struct plan_navigator navigator;
-    struct harvest harvest;
+    struct exec_state state;
+    struct exec_navigator navigator;
+    struct tuple_cursor cursor;
     struct items items;
     uint32_t *views;
     size_t view_count;
@@ -36,17 +36,18 @@ static int64_t allowed_work(const struct exec_params *params)
     return work;
 }
 
-struct credits {
+struct used_views {
     uint64_t *seen; /* a bit for each view */
     size_t capacity;
 };
 
-static enum status credit(struct execution *execution, struct credits *credits, uint32_t view)
+static enum status add_used_view(struct execution *execution, struct used_views *used,
+                                 uint32_t view)
 {
-    if (view == NO_ID || credits->seen[view / 64] & BIT(view % 64))
+    if (view == NO_ID || used->seen[view / 64] & BIT(view % 64))
         return OK;
-    credits->seen[view / 64] |= BIT(view % 64);
-    TRY(ARENA_RESERVE(&execution->plan_arena, execution->views, credits->capacity,
+    used->seen[view / 64] |= BIT(view % 64);
+    TRY(ARENA_RESERVE(&execution->state_arena, execution->views, used->capacity,
                       execution->view_count + 1));
     execution->views[execution->view_count++] = view;
     return OK;
@@ -54,14 +55,15 @@ static enum status credit(struct execution *execution, struct credits *credits, 
 
 /* The summary does not say whose nodes it relies on. The likeliest is the view with the most of
  * their label, or else of the nearest label above, whose subtrees it may keep. */
-static uint32_t likely_provider(const struct plan *plan, int node)
+static uint32_t likely_view(const struct exec_state *state, int node)
 {
-    for (size_t i = 0; i < plan->params->snapshot->segment_count; i++) {
-        const struct match *match = &plan->matches[i];
-        if ((match->survey.empty | match->elided) & BIT(node) || !match->survey.classes[node].count)
+    for (size_t i = 0; i < state->params->snapshot->segment_count; i++) {
+        const struct match *match = &state->matches[i];
+        if ((match->summary.empty | match->elided) & BIT(node) ||
+            !match->summary.classes[node].count)
             continue;
         const struct segment *segment = match->segment;
-        const struct path_class *class = selected_class(segment, &match->survey.classes[node], 0);
+        const struct path_class *class = selected_class(segment, &match->summary.classes[node], 0);
         while (segment->labels[class->label].main_view == NO_ID && class->parent != NO_NODE)
             class = &segment->classes[class->parent];
         return segment->labels[class->label].main_view;
@@ -71,17 +73,18 @@ static uint32_t likely_provider(const struct plan *plan, int node)
 
 static enum status collect_views(struct execution *execution)
 {
-    const struct plan *plan = &execution->plan;
-    const struct pattern *pattern = plan->matcher.pattern;
-    size_t words = plan->params->snapshot->view_count / 64 + 1;
-    struct credits credits = {ARENA_ARRAY(&execution->plan_arena, uint64_t, words), 0};
-    if (!credits.seen)
-        return arena_failure(&execution->plan_arena);
+    const struct exec_state *state = &execution->state;
+    const struct pattern *pattern = state->matcher.pattern;
+    size_t words = state->params->snapshot->view_count / 64 + 1;
+    struct used_views used = {ARENA_ARRAY(&execution->state_arena, uint64_t, words), 0};
+    if (!used.seen)
+        return arena_failure(&execution->state_arena);
     FOR_EACH_BIT(node, pattern->all) {
-        for (const struct coverer *c = plan->coverage.coverers[node]; c; c = c->next)
-            TRY(credit(execution, &credits, c->view));
-        if (!((plan->coverage.by_views | plan->coverage.inside_kept | pattern->roots) & BIT(node)))
-            TRY(credit(execution, &credits, likely_provider(plan, (int)node)));
+        for (const struct coverer *c = state->coverage.coverers[node]; c; c = c->next)
+            TRY(add_used_view(execution, &used, c->view));
+        if (!((state->coverage.by_views | state->coverage.inside_kept | pattern->roots) &
+              BIT(node)))
+            TRY(add_used_view(execution, &used, likely_view(state, (int)node)));
     }
     return OK;
 }
@@ -89,20 +92,20 @@ static enum status collect_views(struct execution *execution)
 static enum status compute(struct execution *execution, const struct exec_params *params)
 {
     struct evaluation *evaluation = &execution->evaluation;
-    struct plan *plan = &execution->plan;
-    *plan = (struct plan){params,
-                          .matcher = {.reads = &execution->reads, .arena = &execution->plan_arena}};
-    TRY(plan_cover(plan, evaluation));
-    plan_navigator_init(&execution->navigator, plan);
-    if (plan->matcher.pattern->partial) {
-        TRY(harvest_start(&execution->harvest, plan));
+    struct exec_state *state = &execution->state;
+    *state = (struct exec_state){
+        params, .matcher = {.reads = &execution->reads, .arena = &execution->state_arena}};
+    TRY(exec_cover(state, evaluation));
+    exec_navigator_init(&execution->navigator, state);
+    if (state->matcher.pattern->partial) {
+        TRY(tuple_cursor_open(&execution->cursor, state));
         TRY(execution_continue(execution));
     } else {
-        TRY(plan_join(plan, plan->matcher.pattern->visited));
+        TRY(exec_join(state, state->matcher.pattern->visited));
         if (params->allowance.time)
             evaluation->work.deadline = clock_now() + params->allowance.time;
         evaluation->navigator = &execution->navigator.base;
-        TRY(evaluate(evaluation, evaluation->xpath->body, &execution->items));
+        TRY(evaluation_run(evaluation, evaluation->xpath->body, &execution->items));
     }
     return collect_views(execution);
 }
@@ -127,7 +130,7 @@ enum status execution_open(const struct exec_params *params, struct execution **
     if (params->allowance.work && params->allowance.work < work.limit)
         work.limit = params->allowance.work;
     execution->reads = (struct read_context){params->nonblocking, .work = work};
-    execution->plan_arena = execution->item_arena = ARENA(EXECUTION_MEMORY);
+    execution->state_arena = execution->item_arena = ARENA(EXECUTION_MEMORY);
     execution->evaluation = (struct evaluation){params->query->xpath, params->snapshot->dialect,
                                                 &execution->item_arena, .work = work};
     uint64_t start = params->effort ? clock_now() : 0;
@@ -151,10 +154,10 @@ void execution_close(struct execution *execution)
 {
     if (!execution)
         return;
-    harvest_free(&execution->harvest);
-    plan_navigator_free(&execution->navigator);
+    tuple_cursor_close(&execution->cursor);
+    exec_navigator_free(&execution->navigator);
     read_context_end(&execution->reads);
-    arena_free(&execution->plan_arena);
+    arena_free(&execution->state_arena);
     arena_free(&execution->item_arena);
     free(execution);
 }
@@ -167,9 +170,9 @@ const struct items *execution_items(const struct execution *execution)
 enum status execution_continue(struct execution *execution)
 {
     execution->items.count = 0;
-    if (!execution->harvest.plan)
+    if (!execution->cursor.state)
         return OK;
-    return harvest_batch(&execution->harvest, &execution->item_arena, &execution->items);
+    return tuple_cursor_next(&execution->cursor, &execution->item_arena, &execution->items);
 }
 
 const uint32_t *execution_views(const struct execution *execution, size_t *count)
@@ -181,7 +184,7 @@ const uint32_t *execution_views(const struct execution *execution, size_t *count
 enum status execution_locate(struct execution *execution, const struct item *items, size_t *count,
                              struct stored_node *out)
 {
-    return plan_navigator_locate(&execution->navigator, items, count, out);
+    return exec_navigator_locate(&execution->navigator, items, count, out);
 }
 
 struct read_context *execution_read_context(struct execution *execution)
@@ -191,5 +194,5 @@ struct read_context *execution_read_context(struct execution *execution)
 
 struct dialect execution_dialect(const struct execution *execution)
 {
-    return execution->plan.params->snapshot->dialect;
+    return execution->state.params->snapshot->dialect;
 }

@@ -15,19 +15,19 @@ static enum status keep_text(struct buffer *text, struct arena *arena, const cha
     return status;
 }
 
-static enum cover_rule rule_of(const struct plan *plan, int node)
+static enum cover_rule rule_of(const struct exec_state *state, int node)
 {
     node_set empty = BIT(node), spelled = BIT(node);
-    for (size_t i = 0; i < plan->params->snapshot->segment_count; i++) {
-        empty &= plan->matches[i].survey.empty;
-        spelled &= plan->matches[i].survey.empty | plan->matches[i].elided;
+    for (size_t i = 0; i < state->params->snapshot->segment_count; i++) {
+        empty &= state->matches[i].summary.empty;
+        spelled &= state->matches[i].summary.empty | state->matches[i].elided;
     }
-    return plan->unlisted & BIT(node)               ? COVER_NONE
-           : empty                                  ? COVER_EMPTY
-           : spelled                                ? COVER_PATH
-           : plan->coverage.by_views & BIT(node)    ? COVER_VIEWS
-           : plan->coverage.inside_kept & BIT(node) ? COVER_KEPT
-                                                    : COVER_SUMMARY;
+    return state->unlisted & BIT(node)               ? COVER_NONE
+           : empty                                   ? COVER_EMPTY
+           : spelled                                 ? COVER_PATH
+           : state->coverage.by_views & BIT(node)    ? COVER_VIEWS
+           : state->coverage.inside_kept & BIT(node) ? COVER_KEPT
+                                                     : COVER_SUMMARY;
 }
 
 static enum status list_views(const struct coverer *coverers, struct arena *arena,
@@ -46,18 +46,18 @@ static enum status list_views(const struct coverer *coverers, struct arena *aren
     return OK;
 }
 
-static enum status measure_node(const struct plan *plan, int node, struct arena *arena,
+static enum status measure_node(const struct exec_state *state, int node, struct arena *arena,
                                 struct explained_node *out)
 {
-    out->rule = rule_of(plan, node);
-    out->lacks_content = plan->unkept & BIT(node);
+    out->rule = rule_of(state, node);
+    out->lacks_content = state->unkept & BIT(node);
     if (out->rule == COVER_VIEWS)
-        TRY(list_views(plan->coverage.coverers[node], arena, out));
-    for (size_t i = 0; i < plan->params->snapshot->segment_count; i++) {
-        const struct match *match = &plan->matches[i];
+        TRY(list_views(state->coverage.coverers[node], arena, out));
+    for (size_t i = 0; i < state->params->snapshot->segment_count; i++) {
+        const struct match *match = &state->matches[i];
         if (match->elided & BIT(node))
             continue;
-        struct input input;
+        struct join_input input;
         TRY(match_input(match, node, &input));
         out->listed += input.listed;
         out->after_and += input.list->count;
@@ -66,10 +66,10 @@ static enum status measure_node(const struct plan *plan, int node, struct arena 
     return OK;
 }
 
-/* `plan` is NULL where there is no verdict on the nodes. */
+/* `state` is NULL where there is no verdict on the nodes. */
 static enum status describe_nodes(const struct pattern *pattern,
                                   const struct condition *const *conditions,
-                                  const struct plan *plan, struct arena *arena,
+                                  const struct exec_state *state, struct arena *arena,
                                   struct explanation *out)
 {
     if (!(out->nodes = ARENA_ARRAY(arena, struct explained_node, pattern->count)))
@@ -85,8 +85,8 @@ static enum status describe_nodes(const struct pattern *pattern,
             buffer_printf(&step, "#%.*s", SPAN_ARG(pattern->partial->nodes[i].id));
         notation_conditions(conditions[i], &step);
         TRY(keep_text(&step, arena, &explained->step));
-        if (plan)
-            TRY(measure_node(plan, (int)i, arena, explained));
+        if (state)
+            TRY(measure_node(state, (int)i, arena, explained));
     }
     return OK;
 }
@@ -122,8 +122,8 @@ static enum status suggest(const struct query *query, node_set missing, struct a
     return unite(&views, true, arena, out);
 }
 
-static enum status describe_without_plan(const struct query *query, struct arena *arena,
-                                         struct explanation *out)
+static enum status describe_pattern(const struct query *query, struct arena *arena,
+                                    struct explanation *out)
 {
     const struct condition **conditions;
     TRY(conditions_bind_view(query->pattern, query->xpath, arena, &conditions));
@@ -131,29 +131,29 @@ static enum status describe_without_plan(const struct query *query, struct arena
     return out->status == ERR_UNCOVERED ? suggest(query, query->pattern->all, arena, out) : OK;
 }
 
-static enum status describe_plan(const struct exec_params *params, struct read_context *reads,
-                                 struct arena *scratch, struct arena *arena,
-                                 struct explanation *out)
+static enum status describe_state(const struct exec_params *params, struct read_context *reads,
+                                  struct arena *scratch, struct arena *arena,
+                                  struct explanation *out)
 {
     struct evaluation evaluation = {params->query->xpath, params->snapshot->dialect, scratch,
                                     .work = UNLIMITED_WORK};
-    struct plan plan = {params, {.reads = reads, .arena = scratch}, .thorough = true};
-    enum status status = plan_cover(&plan, &evaluation);
+    struct exec_state state = {params, {.reads = reads, .arena = scratch}, .explaining = true};
+    enum status status = exec_cover(&state, &evaluation);
     if (status != OK && status != ERR_UNCOVERED)
-        return status == ERR_MEMORY ? status : describe_without_plan(params->query, arena, out);
+        return status == ERR_MEMORY ? status : describe_pattern(params->query, arena, out);
     if (out->status == OK)
-        TRY(plan_join(&plan, plan.matcher.pattern->all));
-    TRY(describe_nodes(plan.matcher.pattern, plan.matcher.conditions, &plan, arena, out));
-    return status == OK ? OK : suggest(params->query, plan.unlisted | plan.unkept, arena, out);
+        TRY(exec_join(&state, state.matcher.pattern->all));
+    TRY(describe_nodes(state.matcher.pattern, state.matcher.conditions, &state, arena, out));
+    return status == OK ? OK : suggest(params->query, state.unlisted | state.unkept, arena, out);
 }
 
-enum status explain(const struct exec_params *params,
-                    enum status (*check)(struct execution *execution), struct arena *arena,
-                    struct explanation *out)
+enum status explain_execution(const struct exec_params *params,
+                              enum status (*check)(struct execution *execution),
+                              struct arena *arena, struct explanation *out)
 {
     if (!params->snapshot) {
         *out = (struct explanation){ERR_UNCOVERED, .reason = "the source has no views"};
-        return describe_without_plan(params->query, arena, out);
+        return describe_pattern(params->query, arena, out);
     }
     struct execution *execution = NULL;
     struct exec_params counting = *params;
@@ -174,11 +174,11 @@ enum status explain(const struct exec_params *params,
         out->reason = reason.data;
     }
     if (out->status == ERR_DAMAGED)
-        return describe_without_plan(params->query, arena, out);
+        return describe_pattern(params->query, arena, out);
 
     struct read_context reads = BLOCKING_READS;
     struct arena scratch = ARENA(SIZE_MAX);
-    enum status status = describe_plan(params, &reads, &scratch, arena, out);
+    enum status status = describe_state(params, &reads, &scratch, arena, out);
     read_context_end(&reads);
     arena_free(&scratch);
     return status;

@@ -40,6 +40,6 @@ struct explanation {
 /* The question's snapshot and views may both be NULL, for a source that has none yet.
  * `check` may be NULL, or fails for an answer that cannot be sent. The explanation lives in the
  * arena. */
-MUST_USE enum status explain(const struct exec_params *params,
-                             enum status (*check)(struct execution *execution), struct arena *arena,
-                             struct explanation *out);
+MUST_USE enum status explain_execution(const struct exec_params *params,
+                                       enum status (*check)(struct execution *execution),
+                                       struct arena *arena, struct explanation *out);

@@ -18,7 +18,7 @@ static node_set choose_ends(const struct pattern *pattern, node_set nodes, node_
         if (all[node].context & impossible || on_the_way & ~content & BIT(node))
             continue;
         ends |= BIT(node);
-        on_the_way |= pattern_path(pattern, (int)node) & all[node].block;
+        on_the_way |= pattern_path(pattern, (int)node) & all[node].component;
     }
     return ends;
 }
@@ -42,7 +42,7 @@ enum status suggest_views(const struct query *query, node_set nodes, struct aren
 {
     const struct pattern *pattern = query->pattern;
     if (!pattern->partial)
-        TRY(pattern_build(arena, query->xpath, TEST_NOTHING, &pattern));
+        TRY(pattern_build(arena, query->xpath, PUSHDOWN_NONE, &pattern));
     node_set content = pattern->atomized | pattern->tested;
     *out = (struct suggested_views){ARENA_ARRAY(arena, struct suggested_view, pattern->count), 0};
     if (!out->at)

@@ -15,7 +15,7 @@ static bool is_filtered(const struct expr *path)
 }
 
 /* Notes whose documents an aggregate starts from, and returns whether it starts from any. */
-static bool note_aggregate(struct quirk_search *search, const struct expr *expr, anchor focus)
+static bool record_aggregate(struct quirk_search *search, const struct expr *expr, anchor focus)
 {
     for (expr = expr_inlined(search, expr); expr->count && expr->kind != EXPR_STEP;
          expr = expr_inlined(search, expr->operands[0]))
@@ -31,18 +31,18 @@ static bool note_aggregate(struct quirk_search *search, const struct expr *expr,
     return rooted;
 }
 
-static void check_distinct(struct quirk_search *search, struct expr *call, struct place place)
+static void check_distinct(struct quirk_search *search, struct expr *call, struct usage usage)
 {
     const struct expr *operand = expr_inlined(search, call->operands[0]), *last = last_of(operand);
     if (is_filtered(operand) && last->kind == EXPR_STEP)
         return;
-    call->watch |= WATCH_STATISTICS;
-    if (place.unordered)
+    call->guards |= GUARD_STATISTICS;
+    if (usage.unordered)
         return;
-    call->watch |= WATCH_ORDER;
+    call->guards |= GUARD_ORDER;
     if (operand->kind == EXPR_CALL || operand->kind == EXPR_SEQUENCE || is_call(last, FN_DATA) ||
         is_call(call->operands[0], FN_DATA))
-        note_misreading(search, ANY_BASEX, "the order of these distinct values");
+        quirks_forward(search, ANY_BASEX, "the order of these distinct values");
 }
 
 /* `x to x` and `x to x + 1` are given a size, even if there is no x. */
@@ -65,9 +65,10 @@ static bool may_spell_truth(struct quirk_search *search, const struct expr *expr
     if (!is_call(expr, FN_STRING) && !is_call(expr, FN_XS_STRING) && !is_call(expr, FN_CONCAT))
         return false;
     for (size_t i = 0; i < expr->count; i++) {
-        const struct expr *part = expr_inlined(search, expr->operands[i]);
-        if (part->kind == EXPR_CALL ? function_yield(part->function) == YIELDS_BOOLEAN
-                                    : part->kind >= EXPR_OR && part->kind <= EXPR_NODE_COMPARISON)
+        const struct expr *operand = expr_inlined(search, expr->operands[i]);
+        if (operand->kind == EXPR_CALL
+                ? function_yield(operand->function) == YIELDS_BOOLEAN
+                : operand->kind >= EXPR_OR && operand->kind <= EXPR_NODE_COMPARISON)
             return true;
     }
     return false;
@@ -80,18 +81,18 @@ static void check_order(struct quirk_search *search, struct expr *call, const st
 {
     expr = expr_inlined(search, expr);
     if (expr->constant)
-        call->watch |= WATCH_INTEGERS;
+        call->guards |= GUARD_INTEGERS;
     if (expr->constant || !expr->count || ++search->inlinings > MOST_INLININGS)
         return;
     if (expr->kind == EXPR_FLWOR) {
         const struct expr *clause = expr->operands[expr->count - 2];
         if (clause->kind == EXPR_ORDER_BY && clause->operands[0]->order.descending &&
             clause->operands[0]->operands[0]->kind == EXPR_VARIABLE)
-            note_misreading(search, BASEX_9 | BASEX_10_5, "the order of these distinct values");
+            quirks_forward(search, BASEX_9 | BASEX_10_5, "the order of these distinct values");
     }
     for (size_t i = 1; i < expr->count && expr->kind == EXPR_FILTER; i++)
         if (compares_values(expr->operands[i]) && expr_has_call(expr->operands[i], FN_LAST))
-            note_misreading(search, BASEX_12, "the order of these distinct values");
+            quirks_forward(search, BASEX_12, "the order of these distinct values");
     if (expr->kind == EXPR_PATH || expr->kind == EXPR_FLWOR)
         check_order(search, call, expr->operands[expr->count - 1]);
     else if (expr->kind == EXPR_FILTER || is_call(expr, FN_REVERSE))
@@ -101,37 +102,37 @@ static void check_order(struct quirk_search *search, struct expr *call, const st
             check_order(search, call, expr->operands[i]);
 }
 
-void rules_for_call(struct quirk_search *search, struct expr *call, struct place place)
+void quirks_check_call(struct quirk_search *search, struct expr *call, struct usage usage)
 {
     enum function function = call->function;
     if (function_need(function) == NEED_AS_RESULT)
-        rules_for_picking(search, call->operands[0]);
-    rules_for_cutting(search, call);
+        quirks_check_picking(search, call->operands[0]);
+    quirks_check_cutting(search, call);
     if (function == FN_RANGE && may_lack_bounds(search, call))
-        note_misreading(search, ANY_BASEX, "a range whose bounds may both be missing");
+        quirks_forward(search, ANY_BASEX, "a range whose bounds may both be missing");
     if (function == FN_NUMBER && may_spell_truth(search, call->operands[0]))
-        note_misreading(search, ANY_BASEX, "the number of a truth's string");
-    if (function == FN_DISTINCT_VALUES && !place.unordered)
+        quirks_forward(search, ANY_BASEX, "the number of a truth's string");
+    if (function == FN_DISTINCT_VALUES && !usage.unordered)
         check_order(search, call, call->operands[0]);
     if ((function == FN_NORMALIZE_SPACE || function == FN_STRING_LENGTH) &&
         is_call(call->operands[0], FN_STRING) &&
         call->operands[0]->operands[0]->kind == EXPR_CONTEXT &&
-        !(place.focus && place.focus->kind == EXPR_STEP))
-        note_misreading(search, ANY_BASEX, "a string function on a focus that may be no string");
-    if ((function == FN_STRING || function == FN_DATA) && place.condition)
-        rules_for_own_value(search, call, place.focus);
+        !(usage.focus && usage.focus->kind == EXPR_STEP))
+        quirks_forward(search, ANY_BASEX, "a string function on a focus that may be no string");
+    if ((function == FN_STRING || function == FN_DATA) && usage.condition)
+        quirks_check_own_value(search, call, usage.focus);
     bool sums = function == FN_SUM || function == FN_AVG;
     if (call->constant ||
         (!sums && function != FN_MIN && function != FN_MAX && function != FN_DISTINCT_VALUES))
         return;
-    bool rooted = note_aggregate(search, call->operands[0], place.focus);
-    if (sums && (rooted || !place.in_condition))
-        call->watch |= WATCH_STATISTICS;
+    bool rooted = record_aggregate(search, call->operands[0], usage.focus);
+    if (sums && (rooted || !usage.in_condition))
+        call->guards |= GUARD_STATISTICS;
     if (function == FN_AVG && last_of(expr_inlined(search, call->operands[0]))->kind != EXPR_STEP)
-        note_misreading(search, ANY_BASEX, "the type of an average of computed values");
+        quirks_forward(search, ANY_BASEX, "the type of an average of computed values");
     if ((function == FN_MIN || function == FN_MAX) &&
         expr_kinds(search, call->operands[0]) & (KIND(NODE_COMMENT) | KIND(NODE_INSTRUCTION)))
-        note_misreading(search, ANY_BASEX, "min() or max() of comments or instructions");
+        quirks_forward(search, ANY_BASEX, "min() or max() of comments or instructions");
     if (function == FN_DISTINCT_VALUES)
-        check_distinct(search, call, place);
+        check_distinct(search, call, usage);
 }

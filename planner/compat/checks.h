@@ -12,7 +12,7 @@ enum { MOST_FACTS = 128, MOST_INLININGS = 2000 };
  * it, so conditions with one anchor are those that an optimizer can bring together. */
 typedef const struct expr *anchor;
 
-struct place {
+struct usage {
     anchor focus;
     const struct expr *condition; /* the one that asks whether this expression is empty, or NULL */
     const struct expr *among;     /* the `or` of which it is an operand, or NULL */
@@ -27,7 +27,7 @@ struct place {
 /* A comparison with a constant, or else a run of steps, with the anchor that it starts from. */
 struct fact {
     anchor anchor;
-    struct place place;
+    struct usage usage;
     struct expr *comparison;
     const struct expr *subject, *constant;
     enum comparison relation; /* of the subject to the constant */
@@ -48,11 +48,11 @@ struct mergeable {
     enum { POSITION_MAY_FOLLOW, POSITION_FOLLOWS, NO_POSITION_FOLLOWS } position;
 };
 
-struct position {
+struct positional_predicate {
     struct expr *predicate;
     anchor nodes;
     size_t mergeables_before;
-    const struct position *previous;
+    const struct positional_predicate *previous;
 };
 
 struct binder {
@@ -68,7 +68,7 @@ struct quirk_search {
     size_t fact_count, fact_capacity;
     struct mergeable *mergeables;
     size_t mergeable_count, mergeable_capacity;
-    const struct position *positions;
+    const struct positional_predicate *positions;
     const struct expr *choice; /* for the lookups that are found next */
     bool may_negate;           /* the walk is below something that may become a not() */
     unsigned inlinings;        /* and other steps that follow variables */
@@ -108,7 +108,7 @@ static inline struct expr *clause_of(const struct quirk_search *search, const st
 }
 
 /* shapes.c */
-void note_misreading(struct quirk_search *search, unsigned optimizers, const char *construct);
+void quirks_forward(struct quirk_search *search, unsigned optimizers, const char *construct);
 /* Looks through `let`, data() and the string() of an item, as the optimizers do. */
 const struct expr *expr_inlined(struct quirk_search *search, const struct expr *expr);
 /* Also looks through what a comparison has no need of, such as xs:string() or reverse(). */
@@ -130,49 +130,49 @@ bool expr_has_step(const struct expr *expr);
 /* Whether it calls the function outside of any step. */
 bool expr_has_call(const struct expr *expr, enum function function);
 /* Whether an equation with `other` may become a range, as `b = (1, 2)` and `b = 1 or b = 2` do. */
-bool may_equal_range(const struct expr *other, struct place place);
+bool expr_may_equal_range(const struct expr *other, struct usage usage);
 /* The value of a number that is written out, with or without a sign. */
 bool expr_number(const struct expr *expr, double *out);
 
 /* pairs.c */
-MUST_USE enum status rules_add_fact(struct quirk_search *search, struct fact fact);
+MUST_USE enum status quirks_add_fact(struct quirk_search *search, struct fact fact);
 /* The conditions on the step's nodes have ended, within one on `outer`, which may be NULL. */
-MUST_USE enum status rules_for_lifting(struct quirk_search *search, anchor step, anchor outer);
-void rules_for_set_operation(struct quirk_search *search, const struct expr *expr,
-                             const anchor *anchors);
+MUST_USE enum status quirks_check_lifting(struct quirk_search *search, anchor step, anchor outer);
+void quirks_check_set_operation(struct quirk_search *search, const struct expr *expr,
+                                const anchor *anchors);
 
 /* positions.c */
 /* Takes any operator or call, and keeps those that are mergeable. */
-MUST_USE enum status rules_for_merging(struct quirk_search *search, const struct expr *expr,
-                                       struct place place);
+MUST_USE enum status quirks_check_merging(struct quirk_search *search, const struct expr *expr,
+                                          struct usage usage);
 /* A positional predicate on `nodes` follows the first `count` mergeables. */
-MUST_USE enum status rules_for_position(struct quirk_search *search, struct expr *predicate,
-                                        anchor nodes, size_t count);
+MUST_USE enum status quirks_check_position(struct quirk_search *search, struct expr *predicate,
+                                           anchor nodes, size_t count);
 /* The step's predicates have ended. `outer` is the focus of the condition that it is in, if any. */
-MUST_USE enum status rules_for_step_end(struct quirk_search *search, anchor step, anchor outer);
+MUST_USE enum status quirks_check_step_end(struct quirk_search *search, anchor step, anchor outer);
 
 /* lookups.c */
-bool may_become_or(struct quirk_search *search, const struct expr *expr, struct place place);
-MUST_USE enum status rules_for_lookup(struct quirk_search *search, struct expr *comparison,
-                                      int side, struct place place);
+bool expr_may_become_or(struct quirk_search *search, const struct expr *expr, struct usage usage);
+MUST_USE enum status quirks_check_lookup(struct quirk_search *search, struct expr *comparison,
+                                         int side, struct usage usage);
 
 /* nodes.c */
-void rules_for_path(struct quirk_search *search, const struct expr *path, struct place place);
-void rules_for_picking(struct quirk_search *search, const struct expr *from);
-void rules_for_cutting(struct quirk_search *search, const struct expr *call);
-void rules_for_filter(struct quirk_search *search, const struct expr *filter);
-void rules_for_mixture(struct quirk_search *search, const struct expr *expr);
-void rules_for_narrowing(struct quirk_search *search, anchor nodes);
-void rules_for_set_order(struct quirk_search *search, const struct expr *expr);
+void quirks_check_path(struct quirk_search *search, const struct expr *path, struct usage usage);
+void quirks_check_picking(struct quirk_search *search, const struct expr *from);
+void quirks_check_cutting(struct quirk_search *search, const struct expr *call);
+void quirks_check_filter(struct quirk_search *search, const struct expr *filter);
+void quirks_check_mixture(struct quirk_search *search, const struct expr *expr);
+void quirks_check_narrowing(struct quirk_search *search, anchor nodes);
+void quirks_check_set_order(struct quirk_search *search, const struct expr *expr);
 /* Marks the loops whose nodes `expr` maps to their children, if it may. */
-void rules_for_mapping(struct quirk_search *search, const struct expr *expr);
-void rules_for_order_by(struct quirk_search *search, struct expr *clause);
+void quirks_check_mapping(struct quirk_search *search, const struct expr *expr);
+void quirks_check_order_by(struct quirk_search *search, struct expr *clause);
 
 /* values.c */
-MUST_USE enum status rules_for_comparison(struct quirk_search *search, struct expr *expr, int side,
-                                          struct place place);
-void rules_for_arithmetic(struct quirk_search *search, const struct expr *expr);
-void rules_for_own_value(struct quirk_search *search, const struct expr *value, anchor focus);
+MUST_USE enum status quirks_check_comparison(struct quirk_search *search, struct expr *expr,
+                                             int side, struct usage usage);
+void quirks_check_arithmetic(struct quirk_search *search, const struct expr *expr);
+void quirks_check_own_value(struct quirk_search *search, const struct expr *value, anchor focus);
 
 /* calls.c */
-void rules_for_call(struct quirk_search *search, struct expr *call, struct place place);
+void quirks_check_call(struct quirk_search *search, struct expr *call, struct usage usage);

@@ -1,11 +1,11 @@
 /* What the rules ask about an expression. */
 #include "planner/compat/checks.h"
 
-void note_misreading(struct quirk_search *search, unsigned optimizers, const char *construct)
+void quirks_forward(struct quirk_search *search, unsigned optimizers, const char *construct)
 {
     for (int i = 0; i < OPTIMIZERS; i++)
         if (optimizers & 1u << i)
-            search->quirks->misread[i] = construct;
+            search->quirks->always_forward[i] = construct;
 }
 
 const struct expr *expr_inlined(struct quirk_search *search, const struct expr *expr)
@@ -137,13 +137,13 @@ bool expr_has_call(const struct expr *expr, enum function function)
     return is_call(expr, function);
 }
 
-bool may_equal_range(const struct expr *other, struct place place)
+bool expr_may_equal_range(const struct expr *other, struct usage usage)
 {
     double number;
     if (other->kind == EXPR_SEQUENCE)
         return other->count && (other->operands[0]->kind != EXPR_LITERAL ||
                                 expr_number(other->operands[0], &number));
-    return is_call(other, FN_RANGE) || (place.among && expr_number(other, &number));
+    return is_call(other, FN_RANGE) || (usage.among && expr_number(other, &number));
 }
 
 bool expr_number(const struct expr *expr, double *out)

@@ -39,7 +39,7 @@ static enum status add_name_comparison(struct quirk_search *search, const struct
 
 /* The least and greatest number among the text nodes are taken from the statistics of the step
  * before, as if they were its children. */
-static bool ranges_over_distant_text(const struct lookup *lookup, const struct expr *other)
+static bool ranges_over_distant_text(const struct index_lookup *lookup, const struct expr *other)
 {
     const struct expr *step = lookup->subject;
     return step->kind == EXPR_STEP && step->step.test.kinds == KIND(NODE_TEXT) &&
@@ -61,24 +61,24 @@ static bool have_like_branches(struct quirk_search *search, const struct expr *a
     return exprs_are_alike(last_of(a), last_of(b));
 }
 
-bool may_become_or(struct quirk_search *search, const struct expr *expr, struct place place)
+bool expr_may_become_or(struct quirk_search *search, const struct expr *expr, struct usage usage)
 {
     switch (expr->kind) {
     case EXPR_OR:
         return true;
     case EXPR_UNION:
-        return place.in_condition ||
+        return usage.in_condition ||
                have_like_branches(search, expr->operands[0], expr->operands[1]);
     case EXPR_SEQUENCE:
-        return place.in_condition || place.extensible || place.unordered;
+        return usage.in_condition || usage.extensible || usage.unordered;
     default:
-        return place.in_condition &&
+        return usage.in_condition &&
                (expr->kind == EXPR_IF || is_call(expr, FN_NOT) || is_call(expr, FN_EMPTY));
     }
 }
 
-enum status rules_for_lookup(struct quirk_search *search, struct expr *comparison, int side,
-                             struct place place)
+enum status quirks_check_lookup(struct quirk_search *search, struct expr *comparison, int side,
+                                struct usage usage)
 {
     const struct expr *operand = expr_inlined(search, comparison->operands[side]);
     const struct expr *other = expr_inlined(search, comparison->operands[!side]);
@@ -90,30 +90,31 @@ enum status rules_for_lookup(struct quirk_search *search, struct expr *compariso
                    ? add_name_comparison(search, subject->operands[0], other)
                    : OK;
     if (operand->constant || is_absolute(search, operand) ||
-        (comparison->comparison == NOT_EQUAL && !place.alternative))
+        (comparison->comparison == NOT_EQUAL && !usage.alternative))
         return OK;
     if (!other->constant && !is_absolute(search, other) &&
-        expr_start(search, other, place.focus) == expr_start(search, operand, place.focus))
+        expr_start(search, other, usage.focus) == expr_start(search, operand, usage.focus))
         return OK;
 
-    struct lookup *added = ARENA_NEW(search->arena, struct lookup);
+    struct index_lookup *added = ARENA_NEW(search->arena, struct index_lookup);
     if (!added)
         return arena_failure(search->arena);
-    *added = (struct lookup){comparison,
-                             subject,
-                             search->choice,
-                             .own = !expr_has_step(operand) && (subject->kind == EXPR_CONTEXT ||
-                                                                subject->kind == EXPR_VARIABLE ||
-                                                                is_step_on(subject, AXIS_SELF)),
-                             .negated = place.negated != (comparison->comparison == NOT_EQUAL),
-                             .side = side,
-                             .key = key_of(search, other),
-                             .next = search->quirks->lookups};
+    *added =
+        (struct index_lookup){comparison,
+                              subject,
+                              search->choice,
+                              .own = !expr_has_step(operand) && (subject->kind == EXPR_CONTEXT ||
+                                                                 subject->kind == EXPR_VARIABLE ||
+                                                                 is_step_on(subject, AXIS_SELF)),
+                              .negated = usage.negated != (comparison->comparison == NOT_EQUAL),
+                              .side = side,
+                              .key = key_of(search, other),
+                              .next = search->quirks->lookups};
     added->has_number = !solved && expr_number(other, &added->number);
     search->quirks->lookups = added;
     if (added->own && comparison->comparison <= NOT_EQUAL && !added->negated)
-        comparison->watch |= WATCH_FINDING;
+        comparison->guards |= GUARD_ASSUMED_MATCH;
     if (ranges_over_distant_text(added, other))
-        note_misreading(search, ANY_BASEX, "a range of numbers in text nodes that are no children");
+        quirks_forward(search, ANY_BASEX, "a range of numbers in text nodes that are no children");
     return OK;
 }

@@ -2,16 +2,16 @@
 #include "planner/compat/checks.h"
 
 /* Such a step loses its "or self" when it is turned around for an index, or given predicates. */
-static bool may_lose_self(const struct expr *path, size_t index, bool filtered, struct place place)
+static bool may_lose_self(const struct expr *path, size_t index, bool filtered, struct usage usage)
 {
     const struct step *step = &path->operands[index]->step;
     bool written = (step->axis == AXIS_DESCENDANT_OR_SELF || step->axis == AXIS_ANCESTOR_OR_SELF) &&
                    !(step->test.kinds & KIND(NODE_DOCUMENT));
     bool implied = step->axis == AXIS_DESCENDANT && step->test.kinds == KIND(NODE_ATTRIBUTE);
     bool relative = path->operands[0]->kind != EXPR_DOCUMENTS;
-    if ((written || implied) && place.in_condition && relative && (place.compared || filtered))
+    if ((written || implied) && usage.in_condition && relative && (usage.compared || filtered))
         return true;
-    return written && ((index + 1 == path->count && place.extensible) ||
+    return written && ((index + 1 == path->count && usage.extensible) ||
                        (filtered && step->axis == AXIS_DESCENDANT_OR_SELF));
 }
 
@@ -37,11 +37,11 @@ static bool starts_with_self(const struct expr *expr)
 }
 
 /* Whether the step may come to have both a test and a step after it. */
-static bool may_test_before_step(const struct expr *path, size_t index, struct place place)
+static bool may_test_before_step(const struct expr *path, size_t index, struct usage usage)
 {
     const struct expr *step = path->operands[index];
     if (index + 1 == path->count)
-        return place.extensible;
+        return usage.extensible;
     return step->step.test.kinds != ANY_KIND || step->count ||
            starts_with_self(path->operands[index + 1]);
 }
@@ -58,13 +58,13 @@ static bool may_be_unordered(struct quirk_search *search, const struct expr *exp
 }
 
 /* `$s[a] | $s[b]` becomes `$s[a or b]`, which sorts nothing. */
-void rules_for_set_order(struct quirk_search *search, const struct expr *expr)
+void quirks_check_set_order(struct quirk_search *search, const struct expr *expr)
 {
     if (may_be_unordered(search, expr->operands[0]) && may_be_unordered(search, expr->operands[1]))
-        note_misreading(search, ANY_BASEX, "a set operation on nodes that may be out of order");
+        quirks_forward(search, ANY_BASEX, "a set operation on nodes that may be out of order");
 }
 
-void rules_for_path(struct quirk_search *search, const struct expr *path, struct place place)
+void quirks_check_path(struct quirk_search *search, const struct expr *path, struct usage usage)
 {
     bool filtered = false;
     for (size_t i = 0; i < path->count; i++)
@@ -73,34 +73,34 @@ void rules_for_path(struct quirk_search *search, const struct expr *path, struct
         const struct expr *expr = path->operands[i];
         search->quirks->roots_focus |=
             i + 1 < path->count && is_step_on(expr, AXIS_ANCESTOR_OR_SELF) && is_documents(expr);
-        if (place.in_condition && (place.compared || filtered) &&
-            leaves_attribute(search, path, i, place.focus))
-            note_misreading(search, ANY_BASEX, "a condition on what lies around an attribute");
+        if (usage.in_condition && (usage.compared || filtered) &&
+            leaves_attribute(search, path, i, usage.focus))
+            quirks_forward(search, ANY_BASEX, "a condition on what lies around an attribute");
         if (is_step_on(expr, AXIS_FOLLOWING) && expr->step.test.kinds != KIND(NODE_ELEMENT) &&
             expr->step.test.kinds != KIND(NODE_TEXT) &&
-            leaves_attribute(search, path, i, place.focus))
-            note_misreading(search, ANY_BASEX, "the nodes that follow an attribute");
+            leaves_attribute(search, path, i, usage.focus))
+            quirks_forward(search, ANY_BASEX, "the nodes that follow an attribute");
         if (i && (expr->kind == EXPR_FLWOR ||
                   (expr->kind == EXPR_PATH && last_of(expr)->kind != EXPR_STEP)))
-            note_misreading(search, ANY_BASEX, "a loop, or a path to values, after a slash");
-        if (expr->kind == EXPR_STEP && may_lose_self(path, i, filtered, place))
-            note_misreading(search, ANY_BASEX, "an or-self axis, or //@, under a condition");
-        if (is_step_on(expr, AXIS_DESCENDANT_OR_SELF) && may_test_before_step(path, i, place))
-            note_misreading(search, BASEX_12, "a step after descendant-or-self with a test");
+            quirks_forward(search, ANY_BASEX, "a loop, or a path to values, after a slash");
+        if (expr->kind == EXPR_STEP && may_lose_self(path, i, filtered, usage))
+            quirks_forward(search, ANY_BASEX, "an or-self axis, or //@, under a condition");
+        if (is_step_on(expr, AXIS_DESCENDANT_OR_SELF) && may_test_before_step(path, i, usage))
+            quirks_forward(search, BASEX_12, "a step after descendant-or-self with a test");
     }
     if (path->count > 1 && starts_with_self(path->operands[1]) &&
         may_be_unordered(search, path->operands[0]))
-        note_misreading(search, ANY_BASEX, "a self step after nodes that may be out of order");
+        quirks_forward(search, ANY_BASEX, "a self step after nodes that may be out of order");
     const struct expr *last = last_of(last_of(path));
     if (path->count > 1 && is_step_on(last, AXIS_ANCESTOR_OR_SELF) && is_documents(last))
-        note_misreading(search, ANY_BASEX, "root() as a last step");
+        quirks_forward(search, ANY_BASEX, "root() as a last step");
 }
 
 /* Up to 10.5, BaseX may pick the nodes instead of their values. */
-void rules_for_picking(struct quirk_search *search, const struct expr *from)
+void quirks_check_picking(struct quirk_search *search, const struct expr *from)
 {
     if (is_call(last_of(from), FN_DATA))
-        note_misreading(search, BASEX_9 | BASEX_10_5, "a position in data()");
+        quirks_forward(search, BASEX_9 | BASEX_10_5, "a position in data()");
 }
 
 static bool picks_range(const struct quirk_search *search, const struct expr *predicate)
@@ -131,15 +131,15 @@ static void check_cut(struct quirk_search *search, const struct expr *from, unsi
         for (size_t i = 1; i < from->count && from->kind == EXPR_FILTER; i++)
             range |= picks_range(search, from->operands[i]);
         if (range)
-            note_misreading(search, if_range, "positions within a range of positions");
+            quirks_forward(search, if_range, "positions within a range of positions");
         if (from->kind != EXPR_FILTER && !is_call(from, FN_TAIL) && !is_call(from, FN_REVERSE))
             break;
     }
     if (from->kind == EXPR_SEQUENCE && !from->constant)
-        note_misreading(search, if_list, "a range of positions in a list");
+        quirks_forward(search, if_list, "a range of positions in a list");
 }
 
-void rules_for_cutting(struct quirk_search *search, const struct expr *call)
+void quirks_check_cutting(struct quirk_search *search, const struct expr *call)
 {
     if (call->function == FN_SUBSEQUENCE)
         check_cut(search, call->operands[0], ANY_BASEX, BASEX_10 | BASEX_12);
@@ -165,24 +165,24 @@ static bool drops_inner_position(const struct expr *predicate)
 }
 
 /* Ranges of positions go wrong when they are merged. */
-void rules_for_filter(struct quirk_search *search, const struct expr *filter)
+void quirks_check_filter(struct quirk_search *search, const struct expr *filter)
 {
     const struct expr *from = expr_inlined(search, filter->operands[0]);
     bool cut = from->kind == EXPR_FILTER || from->kind == EXPR_CALL;
     bool after_range = false;
-    rules_for_picking(search, filter->operands[0]);
+    quirks_check_picking(search, filter->operands[0]);
     for (size_t i = 1; i < filter->count; i++) {
         const struct expr *predicate = filter->operands[i];
         if (cut && predicate->positional && predicate->count)
-            note_misreading(search, ANY_BASEX, "a range of positions within another");
+            quirks_forward(search, ANY_BASEX, "a range of positions within another");
         if (drops_inner_position(predicate))
-            note_misreading(search, BASEX_12, "all items but one");
+            quirks_forward(search, BASEX_12, "all items but one");
         if (predicate->positional && !picks_end(predicate)) {
             bool range = picks_range(search, predicate);
             check_cut(search, from, range ? ANY_BASEX : BASEX_9, range ? BASEX_10 | BASEX_12 : 0);
             if (after_range)
-                note_misreading(search, range ? ANY_BASEX : BASEX_9,
-                                "positions within a range of positions");
+                quirks_forward(search, range ? ANY_BASEX : BASEX_9,
+                               "positions within a range of positions");
             after_range |= range;
         }
         cut |= predicate->positional;
@@ -190,25 +190,25 @@ void rules_for_filter(struct quirk_search *search, const struct expr *filter)
 }
 
 /* Version 12 gives the whole the node test of a part. */
-void rules_for_mixture(struct quirk_search *search, const struct expr *expr)
+void quirks_check_mixture(struct quirk_search *search, const struct expr *expr)
 {
     unsigned seen = 0;
     for (size_t i = 0; i < expr->count; i++) {
         unsigned kinds = expr_kinds(search, expr->operands[i]);
         if (seen && kinds && kinds != seen)
-            note_misreading(search, BASEX_12, "a union of different kinds of node");
+            quirks_forward(search, BASEX_12, "a union of different kinds of node");
         seen |= kinds;
     }
 }
 
 /* Version 12 may give a union the type of only one operand, as in `//a | db:get('t')//b`, and then
  * drops the other's nodes from a self step, `intersect` or `except`. */
-void rules_for_narrowing(struct quirk_search *search, anchor nodes)
+void quirks_check_narrowing(struct quirk_search *search, anchor nodes)
 {
     while (nodes) {
         nodes = last_of(nodes);
         if (nodes->kind == EXPR_UNION || nodes->kind == EXPR_IF || nodes->kind == EXPR_SEQUENCE) {
-            note_misreading(search, BASEX_12, "a test on the nodes of a union");
+            quirks_forward(search, BASEX_12, "a test on the nodes of a union");
             return;
         }
         if (nodes->kind == EXPR_VARIABLE)
@@ -220,11 +220,11 @@ void rules_for_narrowing(struct quirk_search *search, anchor nodes)
     }
 }
 
-void rules_for_mapping(struct quirk_search *search, const struct expr *expr)
+void quirks_check_mapping(struct quirk_search *search, const struct expr *expr)
 {
     if (expr->kind == EXPR_IF) {
-        rules_for_mapping(search, expr->operands[1]);
-        rules_for_mapping(search, expr->operands[2]);
+        quirks_check_mapping(search, expr->operands[1]);
+        quirks_check_mapping(search, expr->operands[2]);
     }
     bool leaves = false;
     expr = expr_inlined(search, expr);
@@ -240,18 +240,18 @@ void rules_for_mapping(struct quirk_search *search, const struct expr *expr)
     }
     struct expr *clause = clause_of(search, expr);
     if (leaves && clause)
-        clause->watch |= WATCH_NESTING;
+        clause->guards |= GUARD_NESTING;
 }
 
 /* A loop that is ordered by its own variable becomes sort(). */
-void rules_for_order_by(struct quirk_search *search, struct expr *clause)
+void quirks_check_order_by(struct quirk_search *search, struct expr *clause)
 {
     const struct expr *key = clause->operands[0], *sorted = expr_inlined(search, key->operands[0]);
     const struct expr *loop = clause_of(search, sorted);
     if (clause->count > 1)
         return;
     if (key->order.descending && !expr_has_step(sorted))
-        clause->watch |= WATCH_TIES;
+        clause->guards |= GUARD_TIES;
     if (loop && !is_call(loop->operands[0], FN_DISTINCT_VALUES) && !loop->operands[0]->constant)
-        note_misreading(search, BASEX_12, "nodes that are sorted by their own value");
+        quirks_forward(search, BASEX_12, "nodes that are sorted by their own value");
 }

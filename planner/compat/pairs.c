@@ -1,14 +1,14 @@
 /* Rules for two conditions or steps that an optimizer may bring together. */
 #include "planner/compat/checks.h"
 
-static enum status add_twins(struct quirk_search *search, struct twins twins)
+static enum status add_merge_hazard(struct quirk_search *search, struct merge_hazard hazard)
 {
-    struct twins *added = ARENA_NEW(search->arena, struct twins);
+    struct merge_hazard *added = ARENA_NEW(search->arena, struct merge_hazard);
     if (!added)
         return arena_failure(search->arena);
-    *added = twins;
-    added->next = search->quirks->twins;
-    search->quirks->twins = added;
+    *added = hazard;
+    added->next = search->quirks->merge_hazards;
+    search->quirks->merge_hazards = added;
     return OK;
 }
 
@@ -20,7 +20,7 @@ static int bound_of(const struct fact *fact)
 
 static bool may_cover_all_numbers(const struct fact *a, const struct fact *b)
 {
-    if (!a->place.alternative || !b->place.alternative || !bound_of(a) || !bound_of(b))
+    if (!a->usage.alternative || !b->usage.alternative || !bound_of(a) || !bound_of(b))
         return false;
     if (a->solved || b->solved)
         return true;
@@ -42,7 +42,7 @@ static bool is_known_when_bound(const struct quirk_search *search, const struct 
 
 /* Up to 10.5, it may find something between 'a' inclusive and 'a' exclusive. Every version makes
  * `. = 'a'` of the range from 'a' to 'a', and may misjudge the size of that lookup. */
-static enum status part_bounds(struct quirk_search *search, const struct fact *a,
+static enum status pair_bounds(struct quirk_search *search, const struct fact *a,
                                const struct fact *b)
 {
     bool half_open = is_strict(a) != is_strict(b);
@@ -51,9 +51,9 @@ static enum status part_bounds(struct quirk_search *search, const struct fact *a
     if (!optimizers)
         return OK;
     if (is_known_when_bound(search, a->constant) && is_known_when_bound(search, b->constant))
-        return add_twins(search,
-                         (struct twins){a->constant, b->constant, .optimizers = optimizers});
-    note_misreading(search, optimizers, "a range with computed bounds");
+        return add_merge_hazard(
+            search, (struct merge_hazard){a->constant, b->constant, .optimizers = optimizers});
+    quirks_forward(search, optimizers, "a range with computed bounds");
     return OK;
 }
 
@@ -68,15 +68,16 @@ static bool is_one_attribute(const struct expr *path)
 static bool are_joint_equations(const struct fact *a, const struct fact *b)
 {
     return a->relation == EQUAL && b->relation == EQUAL &&
-           !(a->place.among && a->place.among == b->place.among);
+           !(a->usage.among && a->usage.among == b->usage.among);
 }
 
 /* The optimizers that may merge two comparisons of one operand. */
-static unsigned mergers_of(const struct fact *a, const struct fact *b)
+static unsigned optimizers_merging_ranges(const struct fact *a, const struct fact *b)
 {
     int ranges = (bound_of(a) != 0) + (bound_of(b) != 0);
     if (are_joint_equations(a, b))
-        ranges = may_equal_range(a->constant, a->place) + may_equal_range(b->constant, b->place);
+        ranges = expr_may_equal_range(a->constant, a->usage) +
+                 expr_may_equal_range(b->constant, b->usage);
     return ranges == 2 ? ANY_BASEX : ranges ? BASEX_10_7 | BASEX_12 : 0;
 }
 
@@ -96,9 +97,10 @@ static enum status pair_equations(struct quirk_search *search, const struct fact
         !is_known_when_bound(search, a->constant) || !is_known_when_bound(search, b->constant) ||
         (a->constant->kind == EXPR_LITERAL && b->constant->kind == EXPR_LITERAL))
         return OK;
-    return add_twins(search, (struct twins){a->constant, b->constant, .optimizers = ANY_BASEX,
-                                            .equated = true,
-                                            .among_others = a->place.among || b->place.among});
+    return add_merge_hazard(
+        search,
+        (struct merge_hazard){a->constant, b->constant, .optimizers = ANY_BASEX, .equated = true,
+                              .among_others = a->usage.among || b->usage.among});
 }
 
 /* `[b > 1][b < 5]` asks for one b in the range, where two might share the work. */
@@ -109,30 +111,30 @@ static enum status pair_comparisons(struct quirk_search *search, const struct fa
     if (!exprs_are_alike(x, y) || is_call(x, FN_POSITION) ||
         (a->lifted_from && a->lifted_from == b->lifted_from))
         return OK;
-    unsigned optimizers = mergers_of(a, b);
+    unsigned optimizers = optimizers_merging_ranges(a, b);
     if (!optimizers)
         return pair_equations(search, a, b);
     if (a->lifted_from || b->lifted_from) {
         /* Before version 12, a comparison with a literal is a range too early to be lifted. */
         bool early = has_written_constant(a) && has_written_constant(b) && optimizers == ANY_BASEX;
-        note_misreading(search, early ? BASEX_12 : optimizers, "two ranges in nested predicates");
+        quirks_forward(search, early ? BASEX_12 : optimizers, "two ranges in nested predicates");
         return OK;
     }
     double number;
     bool counts_late = is_call(x, FN_COUNT) && !has_written_constant(a);
     if (bound_of(a) * bound_of(b) > 0 && (!expr_number(a->constant, &number) || counts_late))
-        note_misreading(search, ANY_BASEX, "two bounds on the same side of a value");
+        quirks_forward(search, ANY_BASEX, "two bounds on the same side of a value");
     if (bound_of(a) * bound_of(b) < 0 && !expr_number(a->constant, &number))
-        TRY(part_bounds(search, a, b));
+        TRY(pair_bounds(search, a, b));
     if (may_cover_all_numbers(a, b))
-        note_misreading(search, ANY_BASEX, "alternative ranges that overlap");
-    a->comparison->watch |= WATCH_MERGING;
-    b->comparison->watch |= WATCH_MERGING;
+        quirks_forward(search, ANY_BASEX, "alternative ranges that overlap");
+    a->comparison->guards |= GUARD_MERGING;
+    b->comparison->guards |= GUARD_MERGING;
     if (x->kind != EXPR_STEP || x == y ||
         (is_one_attribute(a->subject) && is_one_attribute(b->subject)))
         return OK;
-    TRY(add_twins(search, (struct twins){x, y, .optimizers = optimizers}));
-    return add_twins(search, (struct twins){y, x, .optimizers = optimizers});
+    TRY(add_merge_hazard(search, (struct merge_hazard){x, y, .optimizers = optimizers}));
+    return add_merge_hazard(search, (struct merge_hazard){y, x, .optimizers = optimizers});
 }
 
 /* The kinds that are tested by the descendant-or-self step with which the store begins this one. */
@@ -154,18 +156,18 @@ static unsigned or_self_kinds(const struct expr *expr)
 static enum status pair_paths(struct quirk_search *search, const struct fact *test,
                               const struct fact *onward)
 {
-    if (!test->place.condition || test->place.negated || onward->place.in_condition)
+    if (!test->usage.condition || test->usage.negated || onward->usage.in_condition)
         return OK;
     unsigned optimizers = BASEX_9 | BASEX_10_5;
     struct expr *const *x = test->steps, *const *y = onward->steps;
     for (; x < test->end && y < onward->end && (*x)->kind == EXPR_STEP && exprs_are_alike(*x, *y);
          x++, y++)
         if (x + 1 < test->end || (*x)->count)
-            TRY(add_twins(search,
-                          (struct twins){*y, *x, test->place.condition, .optimizers = optimizers}));
+            TRY(add_merge_hazard(search, (struct merge_hazard){*y, *x, test->usage.condition,
+                                                               .optimizers = optimizers}));
     if (x < test->end && y < onward->end && or_self_kinds(*x) &&
         or_self_kinds(*x) == or_self_kinds(*y))
-        note_misreading(search, optimizers, "a // that a predicate and the next step share");
+        quirks_forward(search, optimizers, "a // that a predicate and the next step share");
     return OK;
 }
 
@@ -182,12 +184,12 @@ static bool narrows_counted_nodes(const struct fact *fact)
     return false;
 }
 
-enum status rules_add_fact(struct quirk_search *search, struct fact fact)
+enum status quirks_add_fact(struct quirk_search *search, struct fact fact)
 {
     if (narrows_counted_nodes(&fact))
-        note_misreading(search, ANY_BASEX, "an attribute of a node() at a position");
+        quirks_forward(search, ANY_BASEX, "an attribute of a node() at a position");
     if (search->fact_count == MOST_FACTS) {
-        note_misreading(search, ANY_BASEX, "so many steps and comparisons");
+        quirks_forward(search, ANY_BASEX, "so many steps and comparisons");
         return OK;
     }
     for (size_t i = 0; i < search->fact_count; i++) {
@@ -205,7 +207,7 @@ enum status rules_add_fact(struct quirk_search *search, struct fact fact)
 }
 
 /* `[b[. > 2]]` and `[some $b in b satisfies $b > 2]` become `[b > 2]`. */
-enum status rules_for_lifting(struct quirk_search *search, anchor step, anchor outer)
+enum status quirks_check_lifting(struct quirk_search *search, anchor step, anchor outer)
 {
     for (size_t i = 0, count = search->fact_count; i < count && outer && outer != step; i++) {
         struct fact fact = search->facts[i];
@@ -216,31 +218,31 @@ enum status rules_for_lifting(struct quirk_search *search, anchor step, anchor o
         if (fact.subject->kind == EXPR_CONTEXT || fact.subject->kind == EXPR_VARIABLE)
             fact.subject = step;
         /* A union around the step may become an `or`. */
-        fact.place.among = fact.place.among ? fact.place.among : search->choice;
-        TRY(rules_add_fact(search, fact));
+        fact.usage.among = fact.usage.among ? fact.usage.among : search->choice;
+        TRY(quirks_add_fact(search, fact));
     }
     return OK;
 }
 
-void rules_for_set_operation(struct quirk_search *search, const struct expr *expr,
-                             const anchor *anchors)
+void quirks_check_set_operation(struct quirk_search *search, const struct expr *expr,
+                                const anchor *anchors)
 {
     const struct expr *x = last_of(expr_inlined(search, expr->operands[0]));
     const struct expr *y = last_of(expr_inlined(search, expr->operands[1]));
     bool parallel = x->kind == EXPR_STEP && is_step_on(y, x->step.axis);
     if (expr->kind != EXPR_UNION && parallel && (!exprs_are_alike(x, y) || !x->step.test.has_local))
-        note_misreading(search, BASEX_12,
-                        "intersect or except of steps that differ in their tests, or name nothing");
+        quirks_forward(search, BASEX_12,
+                       "intersect or except of steps that differ in their tests, or name nothing");
     for (int side = 0; side < 2 && expr->kind != EXPR_UNION; side++)
-        rules_for_narrowing(search, anchors[side]);
+        quirks_check_narrowing(search, anchors[side]);
     /* Their predicates may be joined into one. */
     for (size_t i = 0; i < search->fact_count; i++) {
         struct fact a = search->facts[i];
         for (size_t k = 0; k < i && a.comparison && a.anchor == anchors[1]; k++) {
             const struct fact *b = &search->facts[k];
-            if (b->comparison && b->anchor == anchors[0] && mergers_of(&a, b) &&
+            if (b->comparison && b->anchor == anchors[0] && optimizers_merging_ranges(&a, b) &&
                 exprs_are_alike(last_of(a.subject), last_of(b->subject)))
-                note_misreading(search, ANY_BASEX, "a set operation on two ranges");
+                quirks_forward(search, ANY_BASEX, "a set operation on two ranges");
         }
     }
 }

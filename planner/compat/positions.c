@@ -11,7 +11,7 @@ static bool may_be_same_nodes(anchor earlier, anchor later)
 }
 
 /* The optimizers that may merge the two. */
-static unsigned mergers_of(const struct mergeable *a, const struct mergeable *b)
+static unsigned optimizers_merging_predicates(const struct mergeable *a, const struct mergeable *b)
 {
     if (a->absence && b->absence)
         return ANY_BASEX;
@@ -24,27 +24,27 @@ static unsigned mergers_of(const struct mergeable *a, const struct mergeable *b)
 }
 
 /* Tells the evaluator of the positions that the mergeable at `index` precedes. */
-static void watch_positions(struct quirk_search *search, size_t index, unsigned optimizers)
+static void guard_positions(struct quirk_search *search, size_t index, unsigned optimizers)
 {
-    for (const struct position *p = search->positions; p; p = p->previous)
+    for (const struct positional_predicate *p = search->positions; p; p = p->previous)
         if (p->mergeables_before > index &&
             may_be_same_nodes(search->mergeables[index].anchor, p->nodes))
-            p->predicate->watch |= optimizers == ANY_BASEX ? WATCH_POSITION : WATCH_POSITION_10_7;
+            p->predicate->guards |= optimizers == ANY_BASEX ? GUARD_POSITION : GUARD_POSITION_10_7;
 }
 
 static enum status add_mergeable(struct quirk_search *search, struct mergeable added)
 {
     if (search->mergeable_count == MOST_FACTS) {
-        note_misreading(search, ANY_BASEX, "so many conditions");
+        quirks_forward(search, ANY_BASEX, "so many conditions");
         return OK;
     }
     for (size_t i = 0; i < search->mergeable_count; i++) {
         const struct mergeable *earlier = &search->mergeables[i];
         bool across = earlier->position == POSITION_FOLLOWS &&
                       may_be_same_nodes(earlier->anchor, added.anchor);
-        unsigned optimizers = across ? mergers_of(earlier, &added) : 0;
+        unsigned optimizers = across ? optimizers_merging_predicates(earlier, &added) : 0;
         if (optimizers)
-            watch_positions(search, i, optimizers);
+            guard_positions(search, i, optimizers);
     }
     TRY(ARENA_RESERVE(search->arena, search->mergeables, search->mergeable_capacity,
                       search->mergeable_count + 1));
@@ -67,36 +67,36 @@ static bool may_ask_for_absence(const struct expr *subject, const struct expr *o
 
 /* Only a range is merged with another comparison of nodes that may be missing or several. */
 static enum comparison_form form_of(const struct expr *comparison, const struct expr *operand,
-                                    const struct expr *other, struct place place)
+                                    const struct expr *other, struct usage usage)
 {
     const struct expr *last = last_of(operand);
     if (last->kind != EXPR_STEP || last->step.axis != AXIS_CHILD || other->kind != EXPR_LITERAL ||
-        may_equal_range(other, place))
+        expr_may_equal_range(other, usage))
         return FORM_ANY;
     return comparison->comparison == EQUAL       ? FORM_EQUATION
            : comparison->comparison == NOT_EQUAL ? FORM_INEQUATION
                                                  : FORM_ANY;
 }
 
-static enum status add_comparison(struct quirk_search *search, const struct expr *expr, int side,
-                                  struct place place)
+static enum status add_mergeable_comparison(struct quirk_search *search, const struct expr *expr,
+                                            int side, struct usage usage)
 {
     const struct expr *operand = expr_inlined(search, expr->operands[side]);
     const struct expr *other = expr_inlined(search, expr->operands[!side]);
     const struct expr *solved = expr_solved(search, operand);
     if (operand->constant || is_call(operand, FN_POSITION))
         return OK;
-    return add_mergeable(search, (struct mergeable){expr_start(search, solved, place.focus),
+    return add_mergeable(search, (struct mergeable){expr_start(search, solved, usage.focus),
                                                     expr_subject(search, solved),
-                                                    form_of(expr, operand, other, place),
+                                                    form_of(expr, operand, other, usage),
                                                     .absence = may_ask_for_absence(solved, other)});
 }
 
-enum status rules_for_merging(struct quirk_search *search, const struct expr *expr,
-                              struct place place)
+enum status quirks_check_merging(struct quirk_search *search, const struct expr *expr,
+                                 struct usage usage)
 {
     for (int side = 0; side < 2 && compares_values(expr); side++)
-        TRY(add_comparison(search, expr, side, place));
+        TRY(add_mergeable_comparison(search, expr, side, usage));
     if (expr->constant || !(is_call(expr, FN_NOT) || is_call(expr, FN_EMPTY)))
         return OK;
     const struct expr *operand = expr_inlined(search, expr->operands[0]);
@@ -105,16 +105,16 @@ enum status rules_for_merging(struct quirk_search *search, const struct expr *ex
     if (is_call(expr, FN_NOT) && (compares_values(operand) || searches))
         return OK;
     return add_mergeable(
-        search, (struct mergeable){expr_start(search, operand, place.focus), .absence = true});
+        search, (struct mergeable){expr_start(search, operand, usage.focus), .absence = true});
 }
 
-enum status rules_for_position(struct quirk_search *search, struct expr *predicate, anchor nodes,
-                               size_t count)
+enum status quirks_check_position(struct quirk_search *search, struct expr *predicate, anchor nodes,
+                                  size_t count)
 {
-    struct position *added = ARENA_NEW(search->arena, struct position);
+    struct positional_predicate *added = ARENA_NEW(search->arena, struct positional_predicate);
     if (!added)
         return arena_failure(search->arena);
-    *added = (struct position){predicate, nodes, count, search->positions};
+    *added = (struct positional_predicate){predicate, nodes, count, search->positions};
     search->positions = added;
     for (struct mergeable *m = search->mergeables; count--; m++)
         if (m->position == POSITION_MAY_FOLLOW && may_be_same_nodes(m->anchor, nodes))
@@ -122,7 +122,7 @@ enum status rules_for_position(struct quirk_search *search, struct expr *predica
     return OK;
 }
 
-enum status rules_for_step_end(struct quirk_search *search, anchor step, anchor outer)
+enum status quirks_check_step_end(struct quirk_search *search, anchor step, anchor outer)
 {
     for (size_t i = 0, count = search->mergeable_count; i < count; i++) {
         struct mergeable inner = search->mergeables[i];

@@ -23,53 +23,53 @@ static inline unsigned optimizers_of(uint32_t version)
                            : 0;
 }
 
-/* Bits of expr.watch. */
-enum watch {
+/* Bits of expr.guards. */
+enum rewrite_guard {
     /* A comparison that may be merged with another of the same operand. That is sound if the
      * operand is at most one item, and not NaN. */
-    WATCH_MERGING = 1,
+    GUARD_MERGING = 1,
     /* A comparison with arithmetic, which may be moved to the other side and round another way. */
-    WATCH_ROUNDING = 2,
+    GUARD_ROUNDING = 2,
     /* A `for` that may become a path, which sorts the children of nested nodes. */
-    WATCH_NESTING = 4,
+    GUARD_NESTING = 4,
     /* An `order by` that may become a reversed sort, which also reverses ties. */
-    WATCH_TIES = 8,
+    GUARD_TIES = 8,
     /* distinct-values(), sum() or avg() that may be read from the statistics. */
-    WATCH_STATISTICS = 16,
+    GUARD_STATISTICS = 16,
     /* A comparison that may look a computed value up in an index, which lacks empty elements. */
-    WATCH_LOOKUP = 32,
+    GUARD_LOOKUP = 32,
     /* A sum() in arithmetic, which is taken for a double even if it is the integer 0. */
-    WATCH_EMPTY = 64,
+    GUARD_EMPTY = 64,
     /* distinct-values() whose order shows. */
-    WATCH_ORDER = 128,
+    GUARD_ORDER = 128,
     /* A lookup of a node's own value, for which the store may count on a result. */
-    WATCH_FINDING = 256,
+    GUARD_ASSUMED_MATCH = 256,
     /* A position before which a later condition may be moved: by any version, or from 10.7 on. That
      * is sound if it has no more than one item to choose from. */
-    WATCH_POSITION = 512,
-    WATCH_POSITION_10_7 = 1024,
+    GUARD_POSITION = 512,
+    GUARD_POSITION_10_7 = 1024,
     /* `count(a) <= $n`, which may be read as "from 1 to $n". */
-    WATCH_COUNT = 2048,
+    GUARD_COUNT = 2048,
     /* A comparison of position() with a computed bound, or an `and` with such a comparison. */
-    WATCH_BOUND = 4096,
+    GUARD_BOUND = 4096,
     /* distinct-values() of constants, which may sort them if they are integers or truths. */
-    WATCH_INTEGERS = 8192,
+    GUARD_INTEGERS = 8192,
 };
 
 /* Two expressions that the optimizers may take for one. For steps from the same nodes, that is
  * sound if each candidate of `one` is a candidate of `other`. Bounds of a range must differ.
  * The constants of two equations must not both be integers, with more than two in all. */
-struct twins {
+struct merge_hazard {
     const struct expr *one, *other;
-    const struct expr *settled; /* or NULL; the join must have settled this condition */
+    const struct expr *pushed_down; /* or NULL; the join must have settled this condition */
     unsigned optimizers;
     bool equated;      /* they are the constants of two equations */
     bool among_others; /* an `or` adds more constants to one of them */
-    const struct twins *next;
+    const struct merge_hazard *next;
 };
 
 /* A comparison that the store may answer from a value index; see planner/exec/index_guard.c. */
-struct lookup {
+struct index_lookup {
     const struct expr *comparison;
     const struct expr *subject; /* yields the nodes whose values are looked up */
     /* The outermost expression around it that may become an `or`, or NULL. */
@@ -85,7 +85,7 @@ struct lookup {
         KEY_UNROLLED, /* one of several constants, in a loop */
         KEY_COMPUTED,
     } key;
-    const struct lookup *next; /* the one before it in the query */
+    const struct index_lookup *next; /* the one before it in the query */
 };
 
 /* A comparison of name() or local-name() that the store may turn into a test of the local name. */
@@ -97,9 +97,9 @@ struct name_comparison {
 
 struct quirks {
     /* By optimizer: a construct of the query that it may get wrong on any data, or NULL. */
-    const char *misread[OPTIMIZERS];
-    const struct twins *twins;
-    const struct lookup *lookups;
+    const char *always_forward[OPTIMIZERS];
+    const struct merge_hazard *merge_hazards;
+    const struct index_lookup *lookups;
     const struct name_comparison *name_comparisons;
     /* The statistics that may stand in for min(), sum() and their kin are of all documents. */
     bool aggregates_open, aggregates_some;
@@ -110,5 +110,5 @@ struct quirks {
 
 struct xpath;
 
-/* Fills in xpath->quirks and each expr.watch. */
+/* Fills in xpath->quirks and each expr.guards. */
 MUST_USE enum status quirks_find(struct arena *arena, struct xpath *xpath);

@@ -46,11 +46,11 @@ static bool may_become_constant(const struct expr *expr)
 }
 
 /* 10.5 reads `[@x[string()]]` as `[string()]`. `value` is asked whether it is empty. */
-void rules_for_own_value(struct quirk_search *search, const struct expr *value, anchor focus)
+void quirks_check_own_value(struct quirk_search *search, const struct expr *value, anchor focus)
 {
     if (expr_inlined(search, value)->kind == EXPR_CONTEXT && focus &&
         expr_kinds(search, focus) & ~KIND(NODE_ELEMENT))
-        note_misreading(search, BASEX_10_5, "a test for an empty text or attribute");
+        quirks_forward(search, BASEX_10_5, "a test for an empty text or attribute");
 }
 
 /* A sum of counts becomes the count of a list, and a loop over one item becomes a `let`. */
@@ -76,63 +76,63 @@ static bool is_sum(const struct expr *expr)
 
 /* `count(a) <= $n` is read as "from 1 to $n", and so is the negation of `count(a) > $n`. */
 static void check_count(struct quirk_search *search, struct expr *comparison, int side,
-                        const struct expr *subject, struct place place)
+                        const struct expr *subject, struct usage usage)
 {
     const struct expr *written = comparison->operands[!side];
     const struct expr *bound = expr_inlined(search, written);
     enum comparison relation = comparison_seen_from(comparison, side);
-    bool may_be_negated = search->may_negate || place.condition != comparison;
+    bool may_be_negated = search->may_negate || usage.condition != comparison;
     if (relation != LESS_EQUAL && !(relation == GREATER && may_be_negated))
         return;
     if (may_become_count(search, subject)) {
         if (written->kind != EXPR_LITERAL &&
             (written->kind == EXPR_VARIABLE || written->kind == EXPR_CONTEXT || bound->constant))
-            comparison->watch |= WATCH_COUNT;
+            comparison->guards |= GUARD_COUNT;
         return;
     }
     for (int i = 0; i < 2 && is_sum(subject); i++)
         if (may_become_count(search, subject->operands[i]) &&
             (clause_of(search, subject->operands[!i]) ||
              (is_sum(bound) && expr_reads_bound_variable(search, bound))))
-            note_misreading(search, ANY_BASEX, "a count in a sum, against a computed bound");
+            quirks_forward(search, ANY_BASEX, "a count in a sum, against a computed bound");
 }
 
 /* position() against a bound that is neither written out nor depends on last(). */
 static void check_position(struct quirk_search *search, struct expr *comparison,
-                           const struct expr *subject, const struct expr *bound, struct place place)
+                           const struct expr *subject, const struct expr *bound, struct usage usage)
 {
     if (subject->kind == EXPR_ARITHMETIC && subject->arithmetic <= DIVIDE &&
         (is_call(subject->operands[0], FN_POSITION) ||
          is_call(subject->operands[1], FN_POSITION)) &&
         expr_reads_bound_variable(search, comparison))
-        note_misreading(search, ANY_BASEX, "arithmetic on a position, with a computed bound");
+        quirks_forward(search, ANY_BASEX, "arithmetic on a position, with a computed bound");
     if (!is_call(subject, FN_POSITION) || comparison->comparison == NOT_EQUAL ||
         bound->kind == EXPR_LITERAL || expr_has_call(bound, FN_LAST))
         return;
-    comparison->watch |= WATCH_BOUND;
-    if (place.negated && comparison->comparison != EQUAL)
-        note_misreading(search, ANY_BASEX, "a negated range of positions with a computed bound");
+    comparison->guards |= GUARD_BOUND;
+    if (usage.negated && comparison->comparison != EQUAL)
+        quirks_forward(search, ANY_BASEX, "a negated range of positions with a computed bound");
 }
 
-static enum status add_comparison(struct quirk_search *search, struct fact fact)
+static enum status add_comparison_fact(struct quirk_search *search, struct fact fact)
 {
     const struct expr *subject = fact.subject = expr_compared(search, fact.subject);
     const struct expr *last = expr_subject(search, subject);
-    fact.anchor = expr_start(search, subject, fact.place.focus);
+    fact.anchor = expr_start(search, subject, fact.usage.focus);
     /* `b/.` and `b/string()` are compared as `b` is. */
     if (subject->kind == EXPR_PATH && subject->count > 1 &&
         (last->kind == EXPR_CONTEXT || is_step_on(last, AXIS_SELF)))
         fact.subject = subject->operands[subject->count - 2];
-    TRY(rules_add_fact(search, fact));
+    TRY(quirks_add_fact(search, fact));
     if (!has_constant_operand(subject))
         return OK;
     fact.subject = expr_solved(search, subject);
     fact.solved = true;
-    return add_comparison(search, fact);
+    return add_comparison_fact(search, fact);
 }
 
-enum status rules_for_comparison(struct quirk_search *search, struct expr *expr, int side,
-                                 struct place place)
+enum status quirks_check_comparison(struct quirk_search *search, struct expr *expr, int side,
+                                    struct usage usage)
 {
     const struct expr *subject = expr_inlined(search, expr->operands[side]);
     const struct expr *other = expr_inlined(search, expr->operands[!side]);
@@ -140,35 +140,35 @@ enum status rules_for_comparison(struct quirk_search *search, struct expr *expr,
         return OK;
     if (is_call(subject, FN_POSITION) && expr->comparison != EQUAL &&
         (other->kind == EXPR_SEQUENCE || is_call(other, FN_RANGE)))
-        note_misreading(search, BASEX_10 | BASEX_12, "position() against several numbers");
-    check_count(search, expr, side, subject, place);
-    check_position(search, expr, subject, expr->operands[!side], place);
-    if (asks_for_missing_name(subject, place.focus))
-        note_misreading(search, ANY_BASEX, "the name of a node that has none");
+        quirks_forward(search, BASEX_10 | BASEX_12, "position() against several numbers");
+    check_count(search, expr, side, subject, usage);
+    check_position(search, expr, subject, expr->operands[!side], usage);
+    if (asks_for_missing_name(subject, usage.focus))
+        quirks_forward(search, ANY_BASEX, "the name of a node that has none");
     double number;
     if (is_call(subject, FN_STRING_LENGTH) && other->constant &&
         (!expr_number(other, &number) || number <= 1))
-        rules_for_own_value(search, subject->operands[0], place.focus);
+        quirks_check_own_value(search, subject->operands[0], usage.focus);
     if (subject->kind == EXPR_IF)
-        note_misreading(search, ANY_BASEX, "the comparison of an 'if'");
+        quirks_forward(search, ANY_BASEX, "the comparison of an 'if'");
     if (may_be_missing_truth(subject, other))
-        note_misreading(search, ANY_BASEX, "the comparison of a truth that may be missing");
+        quirks_forward(search, ANY_BASEX, "the comparison of a truth that may be missing");
     if (subject->kind == EXPR_ARITHMETIC && may_flip(search, subject))
-        note_misreading(search, BASEX_9, "a compared product whose factor may not be positive");
+        quirks_forward(search, BASEX_9, "a compared product whose factor may not be positive");
     if (subject->kind == EXPR_ARITHMETIC)
-        expr->watch |= WATCH_ROUNDING;
+        expr->guards |= GUARD_ROUNDING;
     else if (has_constant_operand(expr_compared(search, subject)))
-        note_misreading(search, ANY_BASEX, "the comparison of arithmetic within a conversion");
+        quirks_forward(search, ANY_BASEX, "the comparison of arithmetic within a conversion");
     if (expr->comparison == EQUAL && other->kind != EXPR_LITERAL &&
         (other->kind != EXPR_VARIABLE || clause_of(search, other)))
-        expr->watch |= WATCH_LOOKUP;
+        expr->guards |= GUARD_LOOKUP;
     if (!may_become_constant(other))
         return OK;
-    return add_comparison(search, (struct fact){.place = place,
-                                                .comparison = expr,
-                                                .subject = subject,
-                                                .constant = other,
-                                                .relation = comparison_seen_from(expr, side)});
+    return add_comparison_fact(search, (struct fact){.usage = usage,
+                                                     .comparison = expr,
+                                                     .subject = subject,
+                                                     .constant = other,
+                                                     .relation = comparison_seen_from(expr, side)});
 }
 
 /* `(x + y) - y` becomes x, even if y is NaN, or rounds the sum. */
@@ -187,19 +187,19 @@ static bool may_cancel(struct quirk_search *search, const struct expr *expr)
     return false;
 }
 
-void rules_for_arithmetic(struct quirk_search *search, const struct expr *expr)
+void quirks_check_arithmetic(struct quirk_search *search, const struct expr *expr)
 {
     if (may_cancel(search, expr))
-        note_misreading(search, ANY_BASEX, "arithmetic whose terms cancel out");
+        quirks_forward(search, ANY_BASEX, "arithmetic whose terms cancel out");
     for (int side = 0; side < 2 && has_constant_operand(expr); side++) {
         const struct expr *operand = expr_inlined(search, expr->operands[side]);
         double number;
         if (has_constant_operand(operand) && operand->arithmetic <= DIVIDE &&
             expr->arithmetic <= DIVIDE &&
             (operand->arithmetic <= SUBTRACT) == (expr->arithmetic <= SUBTRACT))
-            note_misreading(search, ANY_BASEX, "arithmetic whose constants can be regrouped");
+            quirks_forward(search, ANY_BASEX, "arithmetic whose constants can be regrouped");
         if (expr_number(operand, &number) &&
             (number == 0 || (number == 1 && expr->arithmetic > SUBTRACT)))
-            note_misreading(search, ANY_BASEX, "arithmetic with a neutral number");
+            quirks_forward(search, ANY_BASEX, "arithmetic with a neutral number");
     }
 }

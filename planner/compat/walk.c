@@ -1,13 +1,13 @@
 /* Walks a query, and tells the rules where each expression stands. */
 #include "planner/compat/checks.h"
 
-static enum status walk(struct quirk_search *search, struct expr *expr, struct place place,
+static enum status walk(struct quirk_search *search, struct expr *expr, struct usage usage,
                         anchor *out);
 
 static enum status walk_condition(struct quirk_search *search, struct expr *expr, anchor focus)
 {
     anchor ignored;
-    return walk(search, expr, (struct place){focus, expr, .in_condition = true}, &ignored);
+    return walk(search, expr, (struct usage){focus, expr, .in_condition = true}, &ignored);
 }
 
 static enum status walk_predicates(struct quirk_search *search, const struct expr *expr,
@@ -17,40 +17,40 @@ static enum status walk_predicates(struct quirk_search *search, const struct exp
         size_t earlier = search->mergeable_count;
         TRY(walk_condition(search, expr->operands[i], focus));
         if (expr->operands[i]->positional)
-            TRY(rules_for_position(search, expr->operands[i], focus, earlier));
+            TRY(quirks_check_position(search, expr->operands[i], focus, earlier));
     }
     return OK;
 }
 
-static enum status walk_path(struct quirk_search *search, struct expr *path, struct place place,
+static enum status walk_path(struct quirk_search *search, struct expr *path, struct usage usage,
                              anchor *out)
 {
     struct expr *const *end = path->operands + path->count;
-    bool compared = place.compared;
-    anchor outer = place.in_condition ? expr_start(search, path, place.focus) : NULL;
-    rules_for_path(search, path, place);
-    *out = place.focus;
+    bool compared = usage.compared;
+    anchor outer = usage.in_condition ? expr_start(search, path, usage.focus) : NULL;
+    quirks_check_path(search, path, usage);
+    *out = usage.focus;
     for (size_t i = 0; i < path->count; i++) {
         struct expr *operand = path->operands[i];
         if (operand->kind != EXPR_STEP) {
             TRY(walk(search, operand,
-                     (struct place){*out, .in_condition = !i && place.in_condition,
+                     (struct usage){*out, .in_condition = !i && usage.in_condition,
                                     .compared = compared, .extensible = true},
                      out));
             continue;
         }
-        TRY(rules_add_fact(search,
-                           (struct fact){*out, place, .steps = path->operands + i, .end = end}));
+        TRY(quirks_add_fact(search,
+                            (struct fact){*out, usage, .steps = path->operands + i, .end = end}));
         if (operand->step.axis == AXIS_SELF) {
-            rules_for_narrowing(search, *out);
+            quirks_check_narrowing(search, *out);
         } else {
             *out = operand;
-            place = (struct place){0};
+            usage = (struct usage){0};
         }
         TRY(walk_predicates(search, operand, 0, *out));
         if (operand->step.axis != AXIS_SELF)
-            TRY(rules_for_step_end(search, operand, outer));
-        TRY(rules_for_lifting(search, *out, outer));
+            TRY(quirks_check_step_end(search, operand, outer));
+        TRY(quirks_check_lifting(search, *out, outer));
     }
     return OK;
 }
@@ -65,61 +65,61 @@ static bool sorts_first_loop(const struct expr *flwor)
            flwor->operands[0]->kind == EXPR_FOR;
 }
 
-static enum status walk_flwor(struct quirk_search *search, struct expr *flwor, struct place outer,
+static enum status walk_flwor(struct quirk_search *search, struct expr *flwor, struct usage outer,
                               anchor *out)
 {
-    struct place place = {.focus = outer.focus};
+    struct usage usage = {.focus = outer.focus};
     for (size_t i = 0; i + 1 < flwor->count; i++) {
         struct expr *clause = flwor->operands[i], *operand = clause->operands[0];
         if (clause->kind == EXPR_WHERE) {
             TRY(walk_condition(search, operand, outer.focus));
             if (flwor->operands[flwor->count - 1]->kind == EXPR_LITERAL && is_call(operand, FN_NOT))
-                note_misreading(search, BASEX_9 | BASEX_10_5, "'every'");
+                quirks_forward(search, BASEX_9 | BASEX_10_5, "'every'");
         } else if (clause->kind == EXPR_ORDER_BY) {
-            rules_for_order_by(search, clause);
-            TRY(walk(search, clause, place, out));
+            quirks_check_order_by(search, clause);
+            TRY(walk(search, clause, usage, out));
         } else {
             struct binder *binder = &search->binders[clause->variable];
             TRY(walk(search, operand,
-                     (struct place){outer.focus, .extensible = true,
+                     (struct usage){outer.focus, .extensible = true,
                                     .unordered = !i && sorts_first_loop(flwor)},
                      &binder->anchor));
             binder->clause = clause;
             if (clause->kind == EXPR_FOR || operand->kind == EXPR_IF)
-                rules_for_mapping(search, operand);
+                quirks_check_mapping(search, operand);
         }
     }
-    TRY(walk(search, flwor->operands[flwor->count - 1], place, out));
-    rules_for_mapping(search, flwor->operands[flwor->count - 1]);
+    TRY(walk(search, flwor->operands[flwor->count - 1], usage, out));
+    quirks_check_mapping(search, flwor->operands[flwor->count - 1]);
     for (size_t i = flwor->count - 1; i-- > 0 && outer.in_condition;) {
         const struct expr *clause = flwor->operands[i];
         if (clause->kind == EXPR_FOR)
-            TRY(rules_for_lifting(search, search->binders[clause->variable].anchor,
-                                  expr_start(search, clause->operands[0], outer.focus)));
+            TRY(quirks_check_lifting(search, search->binders[clause->variable].anchor,
+                                     expr_start(search, clause->operands[0], outer.focus)));
     }
     return OK;
 }
 
 /* The place of an operand of anything that gives it no focus of its own. */
-static struct place place_within(const struct expr *expr, size_t index, struct place outer)
+static struct usage operand_usage(const struct expr *expr, size_t index, struct usage outer)
 {
-    struct place place = outer;
+    struct usage usage = outer;
     bool negates = is_call(expr, FN_NOT) || is_call(expr, FN_EMPTY);
     bool asks = expr->kind == EXPR_CALL && function_need(expr->function) == NEED_EXISTENCE;
     bool compares = compares_values(expr);
-    place.compared =
+    usage.compared =
         compares || (outer.compared && expr->kind != EXPR_CALL) || is_call(expr, FN_DATA);
-    place.extensible = expr->kind != EXPR_CALL && !compares;
-    place.among = expr->kind == EXPR_OR ? expr : NULL;
-    place.negated ^= negates;
-    place.alternative |= negates || expr->kind == EXPR_OR || expr->kind == EXPR_IF;
-    place.unordered = asks || is_call(expr, FN_COUNT) || expr->kind == EXPR_GENERAL_COMPARISON;
-    if (expr->kind == EXPR_AND && place.condition == expr)
-        place.condition = expr->operands[index];
+    usage.extensible = expr->kind != EXPR_CALL && !compares;
+    usage.among = expr->kind == EXPR_OR ? expr : NULL;
+    usage.negated ^= negates;
+    usage.alternative |= negates || expr->kind == EXPR_OR || expr->kind == EXPR_IF;
+    usage.unordered = asks || is_call(expr, FN_COUNT) || expr->kind == EXPR_GENERAL_COMPARISON;
+    if (expr->kind == EXPR_AND && usage.condition == expr)
+        usage.condition = expr->operands[index];
     else if (!asks && expr->kind != EXPR_AND && expr->kind != EXPR_OR && expr->kind != EXPR_IF &&
              !is_call(expr, FN_COUNT) && !(compares && is_call(expr->operands[index], FN_COUNT)))
-        place.condition = NULL;
-    return place;
+        usage.condition = NULL;
+    return usage;
 }
 
 static bool is_numeric_operation(const struct expr *expr)
@@ -128,12 +128,12 @@ static bool is_numeric_operation(const struct expr *expr)
            (expr->kind == EXPR_CALL && function_yield(expr->function) == YIELDS_NUMBER);
 }
 
-static enum status walk_operands(struct quirk_search *search, struct expr *expr, struct place place,
+static enum status walk_operands(struct quirk_search *search, struct expr *expr, struct usage usage,
                                  anchor *out)
 {
     anchor anchors[2] = {0};
     const struct expr *choice = search->choice;
-    if (!choice && may_become_or(search, expr, place))
+    if (!choice && expr_may_become_or(search, expr, usage))
         search->choice = expr;
     bool may_negate = search->may_negate;
     search->may_negate |= expr->kind == EXPR_EXCEPT || expr->kind == EXPR_IF ||
@@ -141,45 +141,45 @@ static enum status walk_operands(struct quirk_search *search, struct expr *expr,
     *out = expr;
     expr->constant = !is_call(expr, FN_POSITION) && !is_call(expr, FN_LAST);
     for (size_t i = 0; i < expr->count; i++) {
-        TRY(walk(search, expr->operands[i], place_within(expr, i, place), &anchors[i % 2]));
+        TRY(walk(search, expr->operands[i], operand_usage(expr, i, usage), &anchors[i % 2]));
         if (is_call(expr->operands[i], FN_SUM) && is_numeric_operation(expr))
-            expr->operands[i]->watch |= WATCH_EMPTY;
+            expr->operands[i]->guards |= GUARD_EMPTY;
         if (expr->kind == EXPR_AND)
-            expr->watch |= expr->operands[i]->watch & WATCH_BOUND;
+            expr->guards |= expr->operands[i]->guards & GUARD_BOUND;
         expr->constant &= expr->operands[i]->constant;
     }
     search->choice = choice;
     search->may_negate = may_negate;
     for (int side = 0; side < 2 && compares_values(expr); side++) {
-        TRY(rules_for_comparison(search, expr, side, place));
-        TRY(rules_for_lookup(search, expr, side, place));
+        TRY(quirks_check_comparison(search, expr, side, usage));
+        TRY(quirks_check_lookup(search, expr, side, usage));
     }
-    TRY(rules_for_merging(search, expr, place));
+    TRY(quirks_check_merging(search, expr, usage));
     if (expr->kind == EXPR_ARITHMETIC)
-        rules_for_arithmetic(search, expr);
+        quirks_check_arithmetic(search, expr);
     if (expr->kind == EXPR_CALL)
-        rules_for_call(search, expr, place);
+        quirks_check_call(search, expr, usage);
     if (expr->kind == EXPR_UNION || (expr->kind == EXPR_SEQUENCE &&
-                                     (place.extensible || place.in_condition || place.unordered)))
-        rules_for_mixture(search, expr);
+                                     (usage.extensible || usage.in_condition || usage.unordered)))
+        quirks_check_mixture(search, expr);
     if (expr->kind == EXPR_UNION || expr->kind == EXPR_INTERSECT || expr->kind == EXPR_EXCEPT) {
-        rules_for_set_operation(search, expr, anchors);
-        rules_for_set_order(search, expr);
+        quirks_check_set_operation(search, expr, anchors);
+        quirks_check_set_order(search, expr);
     }
     return OK;
 }
 
-static enum status walk(struct quirk_search *search, struct expr *expr, struct place place,
+static enum status walk(struct quirk_search *search, struct expr *expr, struct usage usage,
                         anchor *out)
 {
     switch (expr->kind) {
     case EXPR_CONTEXT:
-        *out = place.focus;
+        *out = usage.focus;
         return OK;
     case EXPR_DOCUMENTS:
         /* 10.5 looks for the open database before it has one, and raises an error. */
         if (expr->documents.by_function)
-            note_misreading(search, BASEX_10_5, "collection() without a name");
+            quirks_forward(search, BASEX_10_5, "collection() without a name");
         *out = expr;
         return OK;
     case EXPR_VARIABLE:
@@ -188,18 +188,18 @@ static enum status walk(struct quirk_search *search, struct expr *expr, struct p
                          search->binders[expr->variable].clause->operands[0]->constant;
         return OK;
     case EXPR_PATH:
-        return walk_path(search, expr, place, out);
+        return walk_path(search, expr, usage, out);
     case EXPR_FILTER:
-        place.extensible = true;
-        TRY(walk(search, expr->operands[0], place, out));
-        rules_for_filter(search, expr);
+        usage.extensible = true;
+        TRY(walk(search, expr->operands[0], usage, out));
+        quirks_check_filter(search, expr);
         TRY(walk_predicates(search, expr, 1, *out));
-        return rules_for_lifting(search, *out,
-                                 place.in_condition ? expr_start(search, expr, place.focus) : NULL);
+        return quirks_check_lifting(
+            search, *out, usage.in_condition ? expr_start(search, expr, usage.focus) : NULL);
     case EXPR_FLWOR:
-        return walk_flwor(search, expr, place, out);
+        return walk_flwor(search, expr, usage, out);
     default:
-        return walk_operands(search, expr, place, out);
+        return walk_operands(search, expr, usage, out);
     }
 }
 
@@ -209,8 +209,8 @@ enum status quirks_find(struct arena *arena, struct xpath *xpath)
     if (!(search.binders = ARENA_ARRAY(arena, struct binder, xpath->variable_count)))
         return arena_failure(arena);
     anchor ignored;
-    TRY(walk(&search, xpath->body, (struct place){0}, &ignored));
+    TRY(walk(&search, xpath->body, (struct usage){0}, &ignored));
     if (search.inlinings > MOST_INLININGS)
-        note_misreading(&search, ANY_BASEX, "so many uses of variables");
+        quirks_forward(&search, ANY_BASEX, "so many uses of variables");
     return OK;
 }

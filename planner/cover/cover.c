@@ -8,7 +8,7 @@ enum { REMEMBERED_TESTS = 128, COVERERS_AT_ONCE = 32 };
 struct target {
     const struct pattern *pattern;
     const struct condition *const *conditions;
-    node_set block, text_only, kept;
+    node_set component, text_only, kept;
     struct relations relations;
     /* Views have the same few tests. These are the nodes that pass the latest ones. */
     uint32_t tests[REMEMBERED_TESTS];
@@ -103,17 +103,18 @@ static struct coverer *new_coverer(struct target *target, struct arena *arena)
     return target->spare++;
 }
 
-static enum status try_block(struct target *target, const struct view_index *index,
-                             struct view_block block, struct arena *arena, struct coverage *out)
+static enum status try_component(struct target *target, const struct view_index *index,
+                                 struct view_component component, struct arena *arena,
+                                 struct coverage *out)
 {
-    const struct compiled_view *view = &index->views[block.view];
-    const struct pattern_node *head = &view->pattern->nodes[block.head];
+    const struct compiled_view *view = &index->views[component.view];
+    const struct pattern_node *head = &view->pattern->nodes[component.head];
     node_set images[PATTERN_MAX];
     if (!find_match_sets(target, view, head->context, images))
         return OK;
-    FOR_EACH_BIT(v, head->block & head->context) {
+    FOR_EACH_BIT(v, head->component & head->context) {
         target->kept |= view->keeps & BIT(v) ? images[v] : 0;
-        node_set covered = images[v] & target->block;
+        node_set covered = images[v] & target->component;
         if (!(view->keeps & BIT(v)))
             covered &= ~target->pattern->roots;
         out->by_views |= covered;
@@ -121,17 +122,17 @@ static enum status try_block(struct target *target, const struct view_index *ind
             struct coverer *coverer = new_coverer(target, arena);
             if (!coverer)
                 return arena_failure(arena);
-            *coverer = (struct coverer){block.view, (uint32_t)v, out->coverers[q]};
+            *coverer = (struct coverer){component.view, (uint32_t)v, out->coverers[q]};
             out->coverers[q] = coverer;
         }
     }
     return OK;
 }
 
-static struct signature sign(const struct target *target)
+static struct name_signature signature_of(const struct target *target)
 {
     const struct pattern_node *nodes = target->pattern->nodes;
-    struct signature signature = {0};
+    struct name_signature signature = {0};
     FOR_EACH_BIT(q, target->relations.context) {
         signature_add_name(&signature, &nodes[q]);
         FOR_EACH_BIT(below, target->relations.on[AXIS_DESCENDANT][q])
@@ -140,33 +141,33 @@ static struct signature sign(const struct target *target)
     return signature;
 }
 
-static enum status cover_block(struct target *target, const struct view_index *index,
-                               struct arena *arena, struct coverage *out)
+static enum status cover_component(struct target *target, const struct view_index *index,
+                                   struct arena *arena, struct coverage *out)
 {
-    uint32_t shelves[PATTERN_MAX + 1] = {NAMELESS_SHELF}, shelf_count = 1;
-    struct signature signature = sign(target);
+    uint32_t buckets[PATTERN_MAX + 1] = {NAMELESS_BUCKET}, bucket_count = 1;
+    struct name_signature signature = signature_of(target);
     FOR_EACH_BIT(q, target->relations.context) {
         const struct pattern_node *node = &target->pattern->nodes[q];
-        uint32_t shelf = node->name_hash % NAME_SHELVES, seen = 0;
-        while (seen < shelf_count && shelves[seen] != shelf)
+        uint32_t bucket = node->name_hash % NAME_BUCKETS, seen = 0;
+        while (seen < bucket_count && buckets[seen] != bucket)
             seen++;
-        if (node->test.has_local && seen == shelf_count)
-            shelves[shelf_count++] = shelf;
+        if (node->test.has_local && seen == bucket_count)
+            buckets[bucket_count++] = bucket;
     }
-    for (uint32_t i = 0; i < shelf_count; i++) {
-        const struct shelf *shelf = &index->shelves[shelves[i]];
-        for (size_t k = 0; k < shelf->count; k++)
-            if (signature_within(shelf->blocks[k].signature, signature))
-                TRY(try_block(target, index, shelf->blocks[k], arena, out));
+    for (uint32_t i = 0; i < bucket_count; i++) {
+        const struct name_bucket *bucket = &index->buckets[buckets[i]];
+        for (size_t k = 0; k < bucket->count; k++)
+            if (signature_within(bucket->components[k].signature, signature))
+                TRY(try_component(target, index, bucket->components[k], arena, out));
     }
-    out->kept |= target->kept & target->block;
-    out->inside_kept |= reached(target, AXIS_DESCENDANT_OR_SELF, target->kept) & target->block;
+    out->kept |= target->kept & target->component;
+    out->inside_kept |= reached(target, AXIS_DESCENDANT_OR_SELF, target->kept) & target->component;
     return OK;
 }
 
-enum status cover(const struct view_index *index, const struct pattern *pattern,
-                  const struct condition *const *conditions, node_set text_only,
-                  struct arena *arena, struct coverage *out)
+enum status cover_pattern(const struct view_index *index, const struct pattern *pattern,
+                          const struct condition *const *conditions, node_set text_only,
+                          struct arena *arena, struct coverage *out)
 {
     *out = (struct coverage){.coverers = ARENA_ARRAY(arena, struct coverer *, pattern->count)};
     if (!out->coverers)
@@ -177,11 +178,11 @@ enum status cover(const struct view_index *index, const struct pattern *pattern,
     target.text_only = text_only;
     target.spare = target.spare_end = NULL;
     FOR_EACH_BIT(head, index ? pattern->heads : 0) {
-        target.block = pattern->nodes[head].block;
+        target.component = pattern->nodes[head].component;
         target.kept = 0;
         memset(target.tests, 0xFF, sizeof target.tests);
         relations_derive(pattern, pattern->nodes[head].context, &target.relations);
-        TRY(cover_block(&target, index, arena, out));
+        TRY(cover_component(&target, index, arena, out));
     }
     return OK;
 }

@@ -21,6 +21,6 @@ struct coverage {
 };
 
 /* `text_only` are the query nodes whose matches are known to have no child but text. */
-MUST_USE enum status cover(const struct view_index *index, const struct pattern *pattern,
-                           const struct condition *const *conditions, node_set text_only,
-                           struct arena *arena, struct coverage *out);
+MUST_USE enum status cover_pattern(const struct view_index *index, const struct pattern *pattern,
+                                   const struct condition *const *conditions, node_set text_only,
+                                   struct arena *arena, struct coverage *out);

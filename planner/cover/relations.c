@@ -13,7 +13,7 @@ struct closure {
     bool grew;
 };
 
-static void learn(struct closure *closure, node_set *known, node_set fact)
+static void add_facts(struct closure *closure, node_set *known, node_set fact)
 {
     closure->grew |= (fact & ~*known) != 0;
     *known |= fact;
@@ -61,19 +61,20 @@ static void infer(struct closure *closure, int node)
              *not_below = on[AXIS_ANCESTOR_OR_SELF], *siblings = closure->siblings;
 
     for (size_t i = 0; i < COUNT_OF(gathered); i++)
-        learn(closure, &on[gathered[i]][node], image(same, image(on[gathered[i]], same[node])));
-    learn(closure, &siblings[node], image(siblings, siblings[node] | same[node]));
-    learn(closure, &parent[node], image(parent, siblings[node]));
-    learn(closure, &on[AXIS_PRECEDING][node], on[AXIS_PRECEDING_SIBLING][node]);
+        add_facts(closure, &on[gathered[i]][node], image(same, image(on[gathered[i]], same[node])));
+    add_facts(closure, &siblings[node], image(siblings, siblings[node] | same[node]));
+    add_facts(closure, &parent[node], image(parent, siblings[node]));
+    add_facts(closure, &on[AXIS_PRECEDING][node], on[AXIS_PRECEDING_SIBLING][node]);
 
-    learn(closure, &above[node], parent[node] | image(above, siblings[node]));
-    learn(closure, &not_below[node], same[node] | above[node] | image(not_below, not_below[node]));
-    learn(closure, &above[node], image(above, not_below[node]) | image(not_below, above[node]));
+    add_facts(closure, &above[node], parent[node] | image(above, siblings[node]));
+    add_facts(closure, &not_below[node],
+              same[node] | above[node] | image(not_below, not_below[node]));
+    add_facts(closure, &above[node], image(above, not_below[node]) | image(not_below, above[node]));
 
     /* A node has one parent, and that is its lowest ancestor. */
     FOR_EACH_BIT(one, parent[node]) {
-        learn(closure, &same[one], parent[node]);
-        learn(closure, &not_below[one], above[node]);
+        add_facts(closure, &same[one], parent[node]);
+        add_facts(closure, &not_below[one], above[node]);
     }
 }
 
@@ -83,15 +84,15 @@ static void infer_from_partial(const struct pattern *pattern, struct closure *cl
     node_set(*on)[PATTERN_MAX] = closure->relations->on;
     const struct partial_node *stated = &pattern->partial->nodes[node];
     const struct node_test *test = &pattern->nodes[node].test;
-    learn(closure, &on[AXIS_PARENT][node], stated->parents);
-    learn(closure, &on[AXIS_ANCESTOR][node], stated->ancestors);
+    add_facts(closure, &on[AXIS_PARENT][node], stated->parents);
+    add_facts(closure, &on[AXIS_ANCESTOR][node], stated->ancestors);
     /* Nothing lies below an attribute, or between a parent and its child. */
     FOR_EACH_BIT(other, stated->same_path)
         if (test->kinds == KIND(NODE_ATTRIBUTE) || on[AXIS_PARENT][other] & on[AXIS_ANCESTOR][node])
-            learn(closure, &on[AXIS_ANCESTOR_OR_SELF][node], BIT(other));
+            add_facts(closure, &on[AXIS_ANCESTOR_OR_SELF][node], BIT(other));
     FOR_EACH_BIT(other, on[AXIS_ANCESTOR_OR_SELF][node])
         if (node_tests_exclude(test, &pattern->nodes[other].test))
-            learn(closure, &on[AXIS_ANCESTOR][node], BIT(other));
+            add_facts(closure, &on[AXIS_ANCESTOR][node], BIT(other));
 }
 
 void relations_derive(const struct pattern *pattern, node_set context, struct relations *out)

@@ -21,58 +21,58 @@ void view_index_free(struct view_index *index)
     free(index);
 }
 
-static void mix(uint64_t *hash, const void *bytes, size_t size)
+static void hash_bytes(uint64_t *hash, const void *bytes, size_t size)
 {
     *hash = XXH3_64bits_withSeed(bytes, size, *hash);
 }
 
-static void mix_number(uint64_t *hash, uint64_t number)
+static void hash_number(uint64_t *hash, uint64_t number)
 {
-    mix(hash, &number, sizeof number);
+    hash_bytes(hash, &number, sizeof number);
 }
 
-static void mix_condition(uint64_t *hash, const struct condition *condition)
+static void hash_condition(uint64_t *hash, const struct condition *condition)
 {
-    mix_number(hash, condition->comparison);
+    hash_number(hash, condition->comparison);
     if (condition->numeric)
-        mix(hash, condition->numbers, condition->count * sizeof *condition->numbers);
+        hash_bytes(hash, condition->numbers, condition->count * sizeof *condition->numbers);
     for (size_t i = 0; !condition->numeric && i < condition->count; i++)
-        mix(hash, condition->strings[i].data, condition->strings[i].size);
+        hash_bytes(hash, condition->strings[i].data, condition->strings[i].size);
 }
 
-static void mix_view(uint64_t *hash, const struct compiled_view *view)
+static void hash_view(uint64_t *hash, const struct compiled_view *view)
 {
-    mix_number(hash, view->keeps);
+    hash_number(hash, view->keeps);
     FOR_EACH_BIT(i, view->pattern->all) {
         const struct pattern_node *node = &view->pattern->nodes[i];
-        int shape[] = {node->parent,          node->axis,         node->optional,
-                       (int)node->test.kinds, node->test.has_uri, node->test.has_local};
-        mix(hash, shape, sizeof shape);
-        mix(hash, node->test.uri.data, node->test.uri.size);
-        mix(hash, node->test.local.data, node->test.local.size);
+        int fields[] = {node->parent,          node->axis,         node->optional,
+                        (int)node->test.kinds, node->test.has_uri, node->test.has_local};
+        hash_bytes(hash, fields, sizeof fields);
+        hash_bytes(hash, node->test.uri.data, node->test.uri.size);
+        hash_bytes(hash, node->test.local.data, node->test.local.size);
         for (const struct condition *c = view->conditions[i]; c; c = c->next)
-            mix_condition(hash, c);
+            hash_condition(hash, c);
     }
 }
 
 /* A shelf that is short so far is likely to be that of a rare name. */
-static enum status shelve(struct view_index *index, const struct pattern *pattern, int head)
+static enum status add_to_bucket(struct view_index *index, const struct pattern *pattern, int head)
 {
-    struct view_block block = {.view = (uint32_t)index->count, .head = head};
-    struct shelf *shelf = NULL;
+    struct view_component component = {.view = (uint32_t)index->count, .head = head};
+    struct name_bucket *bucket = NULL;
     FOR_EACH_BIT_DOWN(i, pattern->nodes[head].context) {
         const struct pattern_node *node = &pattern->nodes[i];
-        struct shelf *own = &index->shelves[node->name_hash % NAME_SHELVES];
-        signature_add_name(&block.signature, node);
+        struct name_bucket *own = &index->buckets[node->name_hash % NAME_BUCKETS];
+        signature_add_name(&component.signature, node);
         if (node->parent != NO_PARENT && axis_descends(node->axis))
-            signature_add_descent(&block.signature, &pattern->nodes[node->parent], node);
-        if (node->test.has_local && (!shelf || own->count < shelf->count))
-            shelf = own;
+            signature_add_descent(&component.signature, &pattern->nodes[node->parent], node);
+        if (node->test.has_local && (!bucket || own->count < bucket->count))
+            bucket = own;
     }
-    if (!shelf)
-        shelf = &index->shelves[NAMELESS_SHELF];
-    TRY(ARENA_RESERVE(&index->arena, shelf->blocks, shelf->capacity, shelf->count + 1));
-    shelf->blocks[shelf->count++] = block;
+    if (!bucket)
+        bucket = &index->buckets[NAMELESS_BUCKET];
+    TRY(ARENA_RESERVE(&index->arena, bucket->components, bucket->capacity, bucket->count + 1));
+    bucket->components[bucket->count++] = component;
     return OK;
 }
 
@@ -101,8 +101,8 @@ static enum status add(struct view_index *index, const struct xpath *xpath,
     TRY(number_tests(index, &view));
     TRY(ARENA_RESERVE(&index->arena, index->views, index->capacity, index->count + 1));
     FOR_EACH_BIT(head, view.pattern->heads)
-        TRY(shelve(index, view.pattern, (int)head));
-    mix_view(&index->fingerprint, &view);
+        TRY(add_to_bucket(index, view.pattern, (int)head));
+    hash_view(&index->fingerprint, &view);
     index->views[index->count++] = view;
     return OK;
 }
@@ -113,7 +113,7 @@ enum status view_index_add(struct view_index *index, struct span text, bool stru
     size_t error_offset;
     struct compiled_view view = {0};
     TRY(xpath_parse(&index->arena, text, &xpath, &error_offset));
-    TRY(pattern_build(&index->arena, xpath, TEST_COMPARISONS, &view.pattern));
+    TRY(pattern_build(&index->arena, xpath, PUSHDOWN_COMPARISONS, &view.pattern));
     if (!structure_only) {
         view.keeps = view.pattern->atomized | view.pattern->tested;
         FOR_EACH_BIT(node, view.pattern->all)

@@ -15,16 +15,17 @@ struct compiled_view {
 
 /* A bit for each name in a context, and for each pair of names of which one lies below the other.
  * A view can only map into a query that has all its bits. */
-struct signature {
+struct name_signature {
     uint64_t names, descents;
 };
 
-static inline void signature_add_name(struct signature *signature, const struct pattern_node *node)
+static inline void signature_add_name(struct name_signature *signature,
+                                      const struct pattern_node *node)
 {
     signature->names |= (uint64_t)node->test.has_local << (node->name_hash >> 26);
 }
 
-static inline void signature_add_descent(struct signature *signature,
+static inline void signature_add_descent(struct name_signature *signature,
                                          const struct pattern_node *above,
                                          const struct pattern_node *below)
 {
@@ -32,28 +33,28 @@ static inline void signature_add_descent(struct signature *signature,
     signature->descents |= named << ((above->name_hash >> 20 ^ below->name_hash >> 14) % 64);
 }
 
-static inline bool signature_within(struct signature view, struct signature query)
+static inline bool signature_within(struct name_signature view, struct name_signature query)
 {
     return !((view.names & ~query.names) | (view.descents & ~query.descents));
 }
 
 /* One block of a view, which is matched together with its context. */
-struct view_block {
-    struct signature signature;
+struct view_component {
+    struct name_signature signature;
     uint32_t view;
     int head;
 };
 
-enum { NAME_SHELVES = 512, NAMELESS_SHELF = NAME_SHELVES };
+enum { NAME_BUCKETS = 512, NAMELESS_BUCKET = NAME_BUCKETS };
 
 struct view_index {
     struct compiled_view *views;
     size_t count, capacity;
     /* A block stands on the shelf of one of its names. */
-    struct shelf {
-        struct view_block *blocks;
+    struct name_bucket {
+        struct view_component *components;
         size_t count, capacity;
-    } shelves[NAME_SHELVES + 1];
+    } buckets[NAME_BUCKETS + 1];
     struct dictionary tests;
     uint64_t fingerprint; /* changes with anything that decides what the views store */
     struct arena arena;

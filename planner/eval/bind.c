@@ -20,7 +20,7 @@ static enum status add_bound_item(struct evaluation *evaluation, const struct ex
                                 type_find(span_after(binding->type, strlen("xs:")), &type)))
         return fail(evaluation->dialect.basex ? ERR_UNSURE : ERR_QUERY,
                     "the type of the value of $%.*s is not supported", SPAN_ARG(external->name));
-    if (!is_xml_text(binding->value, &good))
+    if (!xml_is_text(binding->value, &good))
         return fail_query("FOCH0001", "the value of $%.*s is not UTF-8 that XML allows",
                           SPAN_ARG(external->name));
     TRY(spend(evaluation, 1 + binding->value.size / BYTES_PER_WORK));
@@ -55,7 +55,7 @@ static enum status bind_external(struct evaluation *evaluation, const struct ext
     /* BaseX may check a default that it does not use. */
     struct items fallback = {0};
     if (external->fallback)
-        TRY(eval(evaluation, external->fallback, NULL, &fallback));
+        TRY(eval_expr(evaluation, external->fallback, NULL, &fallback));
     if (!bound)
         *value = fallback;
     if (external->typed && (!has_declared_type(external, value) ||
@@ -71,7 +71,7 @@ enum status evaluation_bind(struct evaluation *evaluation, const struct binding 
     const struct xpath *xpath = evaluation->xpath;
     size_t good;
     for (size_t i = 0; i < count && evaluation->dialect.basex; i++)
-        if (!is_xml_text(bindings[i].name, &good) || !is_ncname(bound_name(&bindings[i])))
+        if (!xml_is_text(bindings[i].name, &good) || !xml_is_ncname(bound_name(&bindings[i])))
             return fail(ERR_UNSURE, "a binding's name is not a plain name");
     if (xpath->variable_count && !(evaluation->variables = ARENA_ARRAY(
                                        evaluation->arena, struct items, xpath->variable_count)))
@@ -81,6 +81,6 @@ enum status evaluation_bind(struct evaluation *evaluation, const struct binding 
                           &evaluation->variables[slot]));
     if (!evaluation->dialect.basex)
         return OK;
-    TRY(watch_constructs(evaluation));
-    return screen_query(evaluation);
+    TRY(guard_constructs(evaluation));
+    return static_check_query(evaluation);
 }

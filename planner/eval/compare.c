@@ -116,7 +116,7 @@ static enum status sort_values(struct evaluation *evaluation, struct items *valu
             values->at[kept++] = values->at[i];
     *had_nan |= kept < values->count;
     values->count = kept;
-    return sort_array(evaluation, values->at, kept, sizeof *values->at, by_value, NULL);
+    return eval_sort(evaluation, values->at, kept, sizeof *values->at, by_value, NULL);
 }
 
 static bool any_sorted_pair_holds(const struct items *left, enum comparison comparison,
@@ -234,7 +234,7 @@ static enum status compare_values(struct evaluation *evaluation, const struct ex
     if (!types_are_comparable(left_types | right_types))
         return fail_comparing(left_types | right_types);
     if (evaluation->dialect.basex)
-        TRY(watch_comparison(evaluation, expr, focus, left, right));
+        TRY(guard_comparison(evaluation, expr, focus, left, right));
     if (left->count <= FEW_TO_SCAN || right->count <= FEW_TO_SCAN) {
         *out = any_pair_holds(left, expr->comparison, right);
         return OK;
@@ -313,7 +313,7 @@ enum status eval_comparison(struct evaluation *evaluation, const struct expr *ex
     } else {
         TRY(compare_values(evaluation, expr, focus, &left, &right, &truth));
     }
-    if (expr->watch & WATCH_FINDING && truth == (expr->comparison == EQUAL))
-        evaluation->awaits_finding = false;
+    if (expr->guards & GUARD_ASSUMED_MATCH && truth == (expr->comparison == EQUAL))
+        evaluation->needs_match = false;
     return yield(evaluation, out, BOOLEAN(truth));
 }

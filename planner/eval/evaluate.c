@@ -4,8 +4,8 @@ static enum status eval_connective(struct evaluation *evaluation, const struct e
                                    const struct focus *focus, bool *out)
 {
     bool undecided = expr->kind == EXPR_AND;
-    if (is_watched(evaluation, expr, WATCH_BOUND))
-        TRY(watch_bounds(evaluation, expr, focus));
+    if (is_guarded(evaluation, expr, GUARD_BOUND))
+        TRY(guard_bounds(evaluation, expr, focus));
     *out = undecided;
     for (size_t i = 0; i < expr->count && *out == undecided; i++)
         TRY(eval_truth(evaluation, expr->operands[i], focus, out));
@@ -16,13 +16,13 @@ enum status eval_truth(struct evaluation *evaluation, const struct expr *expr,
                        const struct focus *focus, bool *out)
 {
     *out = true;
-    if (has_note(evaluation, expr, NOTE_SETTLED))
+    if (has_flag(evaluation, expr, FLAG_PUSHED_DOWN))
         return OK;
     if (expr->kind == EXPR_AND || expr->kind == EXPR_OR)
         return eval_connective(evaluation, expr, focus, out);
     struct arena_mark mark = arena_mark(evaluation->arena);
     LOCAL_ITEMS(value);
-    TRY(eval(evaluation, expr, focus, &value));
+    TRY(eval_expr(evaluation, expr, focus, &value));
     TRY(items_truth(&value, out));
     arena_rewind(evaluation->arena, mark);
     return OK;
@@ -32,7 +32,7 @@ enum status eval_onto(struct evaluation *evaluation, const struct expr *expr,
                       const struct focus *focus, struct items *items)
 {
     LOCAL_ITEMS(value);
-    TRY(eval(evaluation, expr, focus, &value));
+    TRY(eval_expr(evaluation, expr, focus, &value));
     return items_append(evaluation, items, value.at, value.count);
 }
 
@@ -47,7 +47,7 @@ static enum status eval_arithmetic(struct evaluation *evaluation, const struct e
     if (!left.count || (expr->kind == EXPR_ARITHMETIC && !right.count))
         return OK;
     if (expr->kind == EXPR_ARITHMETIC && evaluation->dialect.basex)
-        TRY(watch_neutral(expr, left.at, right.at));
+        TRY(guard_neutral(expr, left.at, right.at));
     struct item result = *left.at;
     if (expr->kind == EXPR_ARITHMETIC)
         TRY(number_apply(evaluation->dialect, expr->arithmetic, &result, right.at));
@@ -63,8 +63,8 @@ static enum status eval_documents(struct evaluation *evaluation, const struct ex
     return spend(evaluation, out->count);
 }
 
-enum status eval(struct evaluation *evaluation, const struct expr *expr, const struct focus *focus,
-                 struct items *out)
+enum status eval_expr(struct evaluation *evaluation, const struct expr *expr,
+                      const struct focus *focus, struct items *out)
 {
     bool truth;
     TRY(spend(evaluation, 1));
@@ -105,7 +105,7 @@ enum status eval(struct evaluation *evaluation, const struct expr *expr, const s
         return eval_set_operation(evaluation, expr, focus, out);
     case EXPR_IF:
         TRY(eval_truth(evaluation, expr->operands[0], focus, &truth));
-        return eval(evaluation, expr->operands[truth ? 1 : 2], focus, out);
+        return eval_expr(evaluation, expr->operands[truth ? 1 : 2], focus, out);
     case EXPR_CALL:
         return eval_call(evaluation, expr, focus, out);
     case EXPR_FLWOR:
@@ -115,13 +115,14 @@ enum status eval(struct evaluation *evaluation, const struct expr *expr, const s
     }
 }
 
-enum status evaluate(struct evaluation *evaluation, const struct expr *expr, struct items *out)
+enum status evaluation_run(struct evaluation *evaluation, const struct expr *expr,
+                           struct items *out)
 {
     *out = (struct items){0};
     if (expr == evaluation->xpath->body)
-        TRY(watch_twins(evaluation));
-    TRY(eval(evaluation, expr, NULL, out));
-    if (expr == evaluation->xpath->body && evaluation->awaits_finding)
-        return fail_fruitless_lookup();
+        TRY(guard_merge_hazards(evaluation));
+    TRY(eval_expr(evaluation, expr, NULL, out));
+    if (expr == evaluation->xpath->body && evaluation->needs_match)
+        return fail_empty_lookup();
     return items_own(evaluation, out);
 }

@@ -23,21 +23,22 @@ struct evaluation {
     struct navigator *navigator;
     struct work_budget work; /* about one unit for each item touched */
     struct items *variables; /* by slot; set by evaluation_bind() */
-    /* The body is ERR_UNSURE unless a comparison that has WATCH_FINDING finds its value. */
-    bool awaits_finding;
+    /* The body is ERR_UNSURE unless a comparison that has GUARD_ASSUMED_MATCH finds its value. */
+    bool needs_match;
 };
 
 #define fail_rewriting(...) fail(ERR_UNSURE, "the store's optimizer may misjudge " __VA_ARGS__)
-#define fail_fruitless_lookup() fail_rewriting("the size of a lookup that finds nothing")
+#define fail_empty_lookup() fail_rewriting("the size of a lookup that finds nothing")
 
-/* Gives the external variables their values. Comes before any evaluate(), and before any answer
- * that needs none: it also fails for a query that BaseX might reject without evaluating it. */
+/* Gives the external variables their values. Comes before any evaluation_run(), and before any
+ * answer that needs none: it also fails for a query that BaseX might reject without evaluating it.
+ */
 MUST_USE enum status evaluation_bind(struct evaluation *evaluation, const struct binding *bindings,
                                      size_t count);
 /* The query's body, or a part of it that has no focus and only external variables. The navigator
  * may be NULL for a part with no nodes in it. */
-MUST_USE enum status evaluate(struct evaluation *evaluation, const struct expr *expr,
-                              struct items *out);
+MUST_USE enum status evaluation_run(struct evaluation *evaluation, const struct expr *expr,
+                                    struct items *out);
 
 /* Appends an atomic item as the dialect serializes it. */
 MUST_USE enum status atomic_serialize(struct dialect dialect, const struct item *item,

@@ -8,16 +8,16 @@
 #include "planner/eval/evaluate.h"
 #include "planner/xdm/atomic.h"
 
-enum { FEW = 4, BYTES_PER_WORK = 32 };
+enum { INLINE_ITEMS = 4, BYTES_PER_WORK = 32 };
 
-struct few {
-    struct item at[FEW];
+struct inline_items {
+    struct item at[INLINE_ITEMS];
 };
 
 /* Declares an empty sequence with room for a few items. */
-#define LOCAL_ITEMS(name)   \
-    struct few name##_room; \
-    struct items name = {name##_room.at, 0, FEW}
+#define LOCAL_ITEMS(name)            \
+    struct inline_items name##_room; \
+    struct items name = {name##_room.at, 0, INLINE_ITEMS}
 
 /* Where there is none, the pointer is NULL. */
 struct focus {
@@ -49,17 +49,17 @@ MUST_USE static inline enum status spend(struct evaluation *evaluation, size_t w
     return work_spend(&evaluation->work, work);
 }
 
-static inline bool has_note(const struct evaluation *evaluation, const struct expr *expr,
-                            enum note note)
+static inline bool has_flag(const struct evaluation *evaluation, const struct expr *expr,
+                            enum expr_flag flag)
 {
     const struct navigator *navigator = evaluation->navigator;
-    return navigator && navigator->notes && navigator->notes[expr->id] & note;
+    return navigator && navigator->expr_flags && navigator->expr_flags[expr->id] & flag;
 }
 
-static inline bool is_watched(const struct evaluation *evaluation, const struct expr *expr,
-                              enum watch watch)
+static inline bool is_guarded(const struct evaluation *evaluation, const struct expr *expr,
+                              enum rewrite_guard guard)
 {
-    return expr->watch & watch && evaluation->dialect.basex;
+    return expr->guards & guard && evaluation->dialect.basex;
 }
 
 /* `out` must be empty. */
@@ -84,27 +84,28 @@ MUST_USE enum status items_own(struct evaluation *evaluation, struct items *item
 MUST_USE enum status items_append(struct evaluation *evaluation, struct items *items,
                                   const struct item *more, size_t count);
 /* qsort_r(), with its work counted. */
-MUST_USE enum status sort_array(struct evaluation *evaluation, void *array, size_t count,
-                                size_t size, int (*compare)(const void *, const void *, void *),
-                                void *context);
+MUST_USE enum status eval_sort(struct evaluation *evaluation, void *array, size_t count,
+                               size_t size, int (*compare)(const void *, const void *, void *),
+                               void *context);
 /* Puts nodes in document order, without duplicates. */
-MUST_USE enum status nodes_sort(struct evaluation *evaluation, struct items *nodes);
+MUST_USE enum status items_sort_nodes(struct evaluation *evaluation, struct items *nodes);
 MUST_USE enum status eval_set_operation(struct evaluation *evaluation, const struct expr *expr,
                                         const struct focus *focus, struct items *out);
 
 /* One turn of a loop that adds to a sequence. Its end releases what the turn allocated, unless the
  * sequence may point there. */
-struct turn {
+struct iteration_mark {
     struct arena_mark mark;
     struct items before;
 };
 
-struct turn turn_begin(const struct evaluation *evaluation, const struct items *items);
-bool turn_left_nothing(const struct turn *turn, const struct items *items);
+struct iteration_mark iteration_begin(const struct evaluation *evaluation,
+                                      const struct items *items);
+bool iteration_can_rewind(const struct iteration_mark *iteration, const struct items *items);
 
 /* evaluate.c */
-MUST_USE enum status eval(struct evaluation *evaluation, const struct expr *expr,
-                          const struct focus *focus, struct items *out);
+MUST_USE enum status eval_expr(struct evaluation *evaluation, const struct expr *expr,
+                               const struct focus *focus, struct items *out);
 /* Appends the value to `items`, which are not borrowed. */
 MUST_USE enum status eval_onto(struct evaluation *evaluation, const struct expr *expr,
                                const struct focus *focus, struct items *items);
@@ -142,24 +143,24 @@ MUST_USE enum status eval_call(struct evaluation *evaluation, const struct expr 
                                const struct focus *focus, struct items *out);
 
 /* watch.c. Each fails with ERR_UNSURE where BaseX's optimizer might change the result. */
-MUST_USE enum status watch_constructs(const struct evaluation *evaluation);
-MUST_USE enum status watch_twins(struct evaluation *evaluation);
-MUST_USE enum status watch_position(const struct evaluation *evaluation,
+MUST_USE enum status guard_constructs(const struct evaluation *evaluation);
+MUST_USE enum status guard_merge_hazards(struct evaluation *evaluation);
+MUST_USE enum status guard_position(const struct evaluation *evaluation,
                                     const struct expr *predicate, size_t size);
-MUST_USE enum status watch_nesting(const struct evaluation *evaluation, const struct items *bound);
-MUST_USE enum status watch_distinct(const struct evaluation *evaluation, const struct expr *call,
+MUST_USE enum status guard_nesting(const struct evaluation *evaluation, const struct items *bound);
+MUST_USE enum status guard_distinct(const struct evaluation *evaluation, const struct expr *call,
                                     const struct items *items);
-MUST_USE enum status watch_empty_values(const struct items *values);
-MUST_USE enum status watch_integers(const struct evaluation *evaluation, const struct items *items);
-MUST_USE enum status watch_bounds(struct evaluation *evaluation, const struct expr *conjunction,
+MUST_USE enum status guard_empty_values(const struct items *values);
+MUST_USE enum status guard_integers(const struct evaluation *evaluation, const struct items *items);
+MUST_USE enum status guard_bounds(struct evaluation *evaluation, const struct expr *conjunction,
                                   const struct focus *focus);
-MUST_USE enum status watch_neutral(const struct expr *expr, const struct item *left,
+MUST_USE enum status guard_neutral(const struct expr *expr, const struct item *left,
                                    const struct item *right);
-MUST_USE enum status watch_sum(const struct items *numbers);
+MUST_USE enum status guard_sum(const struct items *numbers);
 /* The two sides are atomic, comparable and not empty. */
-MUST_USE enum status watch_comparison(struct evaluation *evaluation, const struct expr *expr,
+MUST_USE enum status guard_comparison(struct evaluation *evaluation, const struct expr *expr,
                                       const struct focus *focus, const struct items *left,
                                       const struct items *right);
 
 /* screen.c. Fails with ERR_UNSURE if BaseX might reject the query while it compiles it. */
-MUST_USE enum status screen_query(struct evaluation *evaluation);
+MUST_USE enum status static_check_query(struct evaluation *evaluation);

@@ -44,17 +44,18 @@ static enum status run_binding(struct loops *loops, size_t index)
     struct evaluation *evaluation = loops->evaluation;
     const struct expr *clause = loops->flwor->operands[index];
     LOCAL_ITEMS(value);
-    TRY(eval(evaluation, clause->operands[0], loops->focus, &value));
-    if (is_watched(evaluation, clause, WATCH_NESTING))
-        TRY(watch_nesting(evaluation, &value));
+    TRY(eval_expr(evaluation, clause->operands[0], loops->focus, &value));
+    if (is_guarded(evaluation, clause, GUARD_NESTING))
+        TRY(guard_nesting(evaluation, &value));
     bool each = clause->kind == EXPR_FOR;
     enum status status = OK;
     for (size_t i = 0; i < (each ? value.count : 1) && status == OK; i++) {
-        struct turn results = turn_begin(evaluation, &loops->results);
-        struct turn rows = turn_begin(evaluation, &loops->rows);
+        struct iteration_mark results = iteration_begin(evaluation, &loops->results);
+        struct iteration_mark rows = iteration_begin(evaluation, &loops->rows);
         evaluation->variables[clause->variable] = each ? items_borrow(&value.at[i], 1) : value;
         status = run_clauses(loops, index + 1);
-        if (turn_left_nothing(&results, &loops->results) && turn_left_nothing(&rows, &loops->rows))
+        if (iteration_can_rewind(&results, &loops->results) &&
+            iteration_can_rewind(&rows, &loops->rows))
             arena_rewind(evaluation->arena, results.mark);
     }
     evaluation->variables[clause->variable] = (struct items){0};
@@ -127,10 +128,10 @@ static enum status reorder(struct loops *loops, struct items *out)
         TRY(atomics_check_order(evaluation->dialect, loops->rows.at + key, count, width));
     for (size_t i = 0; i < count; i++)
         rows[i] = &loops->rows.at[i * width];
-    TRY(sort_array(evaluation, rows, count, sizeof *rows, by_keys, loops));
+    TRY(eval_sort(evaluation, rows, count, sizeof *rows, by_keys, loops));
     TRY(loops->sorting);
     for (size_t i = 0; i < count; i++) {
-        if (i && is_watched(evaluation, loops->order_by, WATCH_TIES) &&
+        if (i && is_guarded(evaluation, loops->order_by, GUARD_TIES) &&
             compare_keys(loops->order_by, rows[i - 1], rows[i]) == 0)
             return fail_rewriting("the order of ties");
         int64_t first = rows[i] == loops->rows.at ? 0 : rows[i][-1].integer;

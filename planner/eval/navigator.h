@@ -8,15 +8,15 @@
 #include "planner/syntax/syntax.h"
 
 /* What the join has done already, per expression. */
-enum note {
+enum expr_flag {
     /* A predicate, a `where` condition or an operand of their `and` that holds for every
      * candidate. It must not be evaluated: its steps have no candidates. */
-    NOTE_SETTLED = 1,
+    FLAG_PUSHED_DOWN = 1,
     /* A step of a path, at which evaluation starts: candidates() is the value of the path up to
      * here, before this step's unsettled predicates. Earlier operands must not be evaluated. Set on
      * at most one step per path. If the step has positional predicates, it is a child step or
      * counts per parent. */
-    NOTE_JOINED = 2,
+    FLAG_JOINED = 2,
 };
 
 struct node_facts {
@@ -42,5 +42,5 @@ struct navigator {
     enum status (*string_value)(struct navigator *self, struct node node, struct arena *arena,
                                 struct span *out);
     struct node_facts (*describe)(struct navigator *self, struct node node);
-    const uint8_t *notes; /* by expr.id, or NULL for none */
+    const uint8_t *expr_flags; /* by expr.id, or NULL for none */
 };

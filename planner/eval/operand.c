@@ -145,9 +145,9 @@ static enum status convert_distinct(struct evaluation *evaluation, const struct 
     struct navigator *navigator = evaluation->navigator;
     bool elements = items->count && items->at->type == ITEM_NODE &&
                     navigator->describe(navigator, items->at->node).kind == NODE_ELEMENT;
-    TRY(watch_distinct(evaluation, call, items));
+    TRY(guard_distinct(evaluation, call, items));
     TRY(convert_operand(evaluation, call, 0, items));
-    return elements && call->watch & WATCH_ORDER ? watch_empty_values(items) : OK;
+    return elements && call->guards & GUARD_ORDER ? guard_empty_values(items) : OK;
 }
 
 enum status eval_operand(struct evaluation *evaluation, const struct expr *expr, size_t index,
@@ -158,10 +158,10 @@ enum status eval_operand(struct evaluation *evaluation, const struct expr *expr,
         TRY(eval_truth(evaluation, expr->operands[index], focus, &truth));
         return yield(evaluation, out, BOOLEAN(truth));
     }
-    TRY(eval(evaluation, expr->operands[index], focus, out));
-    if (is_watched(evaluation, expr, WATCH_INTEGERS))
-        TRY(watch_integers(evaluation, out));
-    if (is_call(expr, FN_DISTINCT_VALUES) && is_watched(evaluation, expr, WATCH_STATISTICS))
+    TRY(eval_expr(evaluation, expr->operands[index], focus, out));
+    if (is_guarded(evaluation, expr, GUARD_INTEGERS))
+        TRY(guard_integers(evaluation, out));
+    if (is_call(expr, FN_DISTINCT_VALUES) && is_guarded(evaluation, expr, GUARD_STATISTICS))
         return convert_distinct(evaluation, expr, out);
     return convert_operand(evaluation, expr, index, out);
 }

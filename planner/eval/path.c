@@ -17,7 +17,7 @@ struct child {
 };
 
 /* Nodes in the order of their parents, and then in their own. */
-struct families {
+struct sibling_groups {
     struct child *children;
     struct items nodes;
 };
@@ -29,7 +29,7 @@ static enum status passes(struct evaluation *evaluation, const struct expr *pred
         return eval_truth(evaluation, predicate, focus, out);
     struct arena_mark mark = arena_mark(evaluation->arena);
     LOCAL_ITEMS(value);
-    TRY(eval(evaluation, predicate, focus, &value));
+    TRY(eval_expr(evaluation, predicate, focus, &value));
     if (value.count == 1 && is_number(value.at))
         *out = number_order(value.at, &INTEGER(focus->position)) == SAME;
     else
@@ -53,8 +53,8 @@ static enum status filter_by(struct evaluation *evaluation, const struct expr *p
                              bool backwards, struct items *items)
 {
     size_t size = items->count, kept = 0, position;
-    if (is_watched(evaluation, predicate, WATCH_POSITION | WATCH_POSITION_10_7))
-        TRY(watch_position(evaluation, predicate, size));
+    if (is_guarded(evaluation, predicate, GUARD_POSITION | GUARD_POSITION_10_7))
+        TRY(guard_position(evaluation, predicate, size));
     if (picks_one(predicate, size, &position)) {
         size_t index = !position ? 0 : backwards ? size - position : position - 1;
         if (items->capacity)
@@ -82,7 +82,7 @@ static enum status filter(struct evaluation *evaluation, struct predicates predi
                           bool backwards, struct items *items)
 {
     for (size_t i = 0; i < predicates.count && items->count; i++)
-        if (!has_note(evaluation, predicates.at[i], NOTE_SETTLED))
+        if (!has_flag(evaluation, predicates.at[i], FLAG_PUSHED_DOWN))
             TRY(filter_by(evaluation, predicates.at[i], backwards, items));
     return OK;
 }
@@ -90,7 +90,7 @@ static enum status filter(struct evaluation *evaluation, struct predicates predi
 enum status eval_filter(struct evaluation *evaluation, const struct expr *expr,
                         const struct focus *focus, struct items *out)
 {
-    TRY(eval(evaluation, expr->operands[0], focus, out));
+    TRY(eval_expr(evaluation, expr->operands[0], focus, out));
     return filter(evaluation, (struct predicates){expr->operands + 1, expr->count - 1}, false, out);
 }
 
@@ -113,11 +113,11 @@ static bool counts_backwards(enum axis axis)
 static enum status filter_onto(struct evaluation *evaluation, const struct expr *step,
                                struct predicates predicates, struct items group, struct items *out)
 {
-    struct turn turn = turn_begin(evaluation, out);
+    struct iteration_mark iteration = iteration_begin(evaluation, out);
     TRY(filter(evaluation, predicates, counts_backwards(step->step.axis), &group));
     TRY(items_append(evaluation, out, group.at, group.count));
-    if (turn_left_nothing(&turn, out))
-        arena_rewind(evaluation->arena, turn.mark);
+    if (iteration_can_rewind(&iteration, out))
+        arena_rewind(evaluation->arena, iteration.mark);
     return OK;
 }
 
@@ -137,13 +137,13 @@ static int by_parent(const void *first, const void *second, void *unused)
 
 /* Reorders `nodes`, which are not borrowed. */
 static enum status group_by_parent(struct evaluation *evaluation, struct items nodes,
-                                   struct families *out)
+                                   struct sibling_groups *out)
 {
     struct navigator *navigator = evaluation->navigator;
     struct child *children = arena_allocate(evaluation->arena, nodes.count, sizeof *children);
     if (!children)
         return arena_failure(evaluation->arena);
-    *out = (struct families){children, nodes};
+    *out = (struct sibling_groups){children, nodes};
     bool grouped = true;
     for (size_t i = 0; i < nodes.count; i++) {
         children[i] = as_child(nodes.at[i].node, navigator->describe(navigator, nodes.at[i].node));
@@ -151,20 +151,20 @@ static enum status group_by_parent(struct evaluation *evaluation, struct items n
     }
     if (grouped)
         return OK;
-    TRY(sort_array(evaluation, children, nodes.count, sizeof *children, by_parent, NULL));
+    TRY(eval_sort(evaluation, children, nodes.count, sizeof *children, by_parent, NULL));
     for (size_t i = 0; i < nodes.count; i++)
         nodes.at[i].node = children[i].node;
     return OK;
 }
 
 /* The index of the first child that is not before the given one. */
-static size_t find_child(const struct families *families, uint64_t parent, uint32_t begin)
+static size_t find_child(const struct sibling_groups *groups, uint64_t parent, uint32_t begin)
 {
     struct child wanted = {parent, {.begin = begin}};
-    size_t low = 0, high = families->nodes.count;
+    size_t low = 0, high = groups->nodes.count;
     while (low < high) {
         size_t middle = low + (high - low) / 2;
-        if (by_parent(&families->children[middle], &wanted, NULL) < 0)
+        if (by_parent(&groups->children[middle], &wanted, NULL) < 0)
             low = middle + 1;
         else
             high = middle;
@@ -175,20 +175,19 @@ static size_t find_child(const struct families *families, uint64_t parent, uint3
 static enum status count_per_parent(struct evaluation *evaluation, const struct expr *step,
                                     struct predicates predicates, struct items *nodes)
 {
-    struct families families;
-    TRY(group_by_parent(evaluation, *nodes, &families));
+    struct sibling_groups groups;
+    TRY(group_by_parent(evaluation, *nodes, &groups));
     size_t kept = 0;
     for (size_t first = 0, end = 0; first < nodes->count; first = end) {
-        while (end < nodes->count &&
-               families.children[end].parent == families.children[first].parent)
+        while (end < nodes->count && groups.children[end].parent == groups.children[first].parent)
             end++;
-        struct items family = {nodes->at + first, end - first, end - first};
-        TRY(filter(evaluation, predicates, counts_backwards(step->step.axis), &family));
-        memmove(nodes->at + kept, family.at, family.count * sizeof *family.at);
-        kept += family.count;
+        struct items siblings = {nodes->at + first, end - first, end - first};
+        TRY(filter(evaluation, predicates, counts_backwards(step->step.axis), &siblings));
+        memmove(nodes->at + kept, siblings.at, siblings.count * sizeof *siblings.at);
+        kept += siblings.count;
     }
     nodes->count = kept;
-    return nodes_sort(evaluation, nodes);
+    return items_sort_nodes(evaluation, nodes);
 }
 
 static enum status count_siblings(struct evaluation *evaluation, const struct expr *step,
@@ -196,9 +195,9 @@ static enum status count_siblings(struct evaluation *evaluation, const struct ex
                                   struct items *nodes)
 {
     struct navigator *navigator = evaluation->navigator;
-    struct families families;
+    struct sibling_groups groups;
     struct items kept = {0};
-    TRY(group_by_parent(evaluation, *nodes, &families));
+    TRY(group_by_parent(evaluation, *nodes, &groups));
     for (size_t i = 0; i < from->count; i++) {
         struct node node = from->at[i].node;
         struct node_facts facts = navigator->describe(navigator, node);
@@ -206,13 +205,13 @@ static enum status count_siblings(struct evaluation *evaluation, const struct ex
             continue;
         uint64_t parent = as_child(node, facts).parent;
         bool following = step->step.axis == AXIS_FOLLOWING_SIBLING;
-        size_t first = find_child(&families, parent, following ? node.begin + 1 : 0);
-        size_t end = find_child(&families, parent + following, following ? 0 : node.begin);
+        size_t first = find_child(&groups, parent, following ? node.begin + 1 : 0);
+        size_t end = find_child(&groups, parent + following, following ? 0 : node.begin);
         TRY(filter_onto(evaluation, step, predicates, items_borrow(nodes->at + first, end - first),
                         &kept));
     }
     *nodes = kept;
-    return nodes_sort(evaluation, nodes);
+    return items_sort_nodes(evaluation, nodes);
 }
 
 static enum status count_per_context(struct evaluation *evaluation, const struct expr *step,
@@ -220,16 +219,16 @@ static enum status count_per_context(struct evaluation *evaluation, const struct
 {
     struct navigator *navigator = evaluation->navigator;
     for (size_t i = 0; i < from->count; i++) {
-        struct turn turn = turn_begin(evaluation, out);
+        struct iteration_mark iteration = iteration_begin(evaluation, out);
         LOCAL_ITEMS(group);
         TRY(navigator->step(navigator, step, &from->at[i], 1, evaluation->arena, &group));
         TRY(spend(evaluation, 1 + group.count));
         TRY(filter_onto(evaluation, step, (struct predicates){step->operands, step->count}, group,
                         out));
-        if (turn_left_nothing(&turn, out))
-            arena_rewind(evaluation->arena, turn.mark);
+        if (iteration_can_rewind(&iteration, out))
+            arena_rewind(evaluation->arena, iteration.mark);
     }
-    return nodes_sort(evaluation, out);
+    return items_sort_nodes(evaluation, out);
 }
 
 /* `from` is in document order, or NULL for a step that the join has taken. */
@@ -275,15 +274,15 @@ static enum status map(struct evaluation *evaluation, const struct expr *expr,
     if (from->count >= MANY)
         TRY(arena_make_room(evaluation->arena, PREDICATE_ROOM));
     for (size_t i = 0; i < from->count; i++) {
-        struct turn turn = turn_begin(evaluation, out);
+        struct iteration_mark iteration = iteration_begin(evaluation, out);
         TRY(eval_onto(evaluation, expr, &(struct focus){&from->at[i], i + 1, from->count}, out));
-        if (turn_left_nothing(&turn, out))
-            arena_rewind(evaluation->arena, turn.mark);
+        if (iteration_can_rewind(&iteration, out))
+            arena_rewind(evaluation->arena, iteration.mark);
     }
     size_t nodes = count_nodes(out);
     if (nodes && nodes < out->count)
         return fail_query("XPTY0018", "a path yields both nodes and values");
-    return nodes ? nodes_sort(evaluation, out) : OK;
+    return nodes ? items_sort_nodes(evaluation, out) : OK;
 }
 
 static enum status fail_stepping(void)
@@ -297,8 +296,8 @@ static enum status start_path(struct evaluation *evaluation, const struct expr *
 {
     const struct expr *first = path->operands[index];
     if (first->kind != EXPR_STEP)
-        return eval(evaluation, first, focus, out);
-    if (has_note(evaluation, first, NOTE_JOINED))
+        return eval_expr(evaluation, first, focus, out);
+    if (has_flag(evaluation, first, FLAG_JOINED))
         return take_step(evaluation, first, NULL, out);
     if (!focus)
         return fail_without_focus();
@@ -311,23 +310,23 @@ enum status eval_path(struct evaluation *evaluation, const struct expr *path,
                       const struct focus *focus, struct items *out)
 {
     size_t index = path->count - 1;
-    while (index && !has_note(evaluation, path->operands[index], NOTE_JOINED))
+    while (index && !has_flag(evaluation, path->operands[index], FLAG_JOINED))
         index--;
     if (index + 1 == path->count)
         return start_path(evaluation, path, index, focus, out);
 
-    struct few rooms[2];
-    struct items from = {rooms[index % 2].at, 0, FEW};
+    struct inline_items rooms[2];
+    struct items from = {rooms[index % 2].at, 0, INLINE_ITEMS};
     TRY(start_path(evaluation, path, index, focus, &from));
     while (from.count && ++index < path->count) {
         const struct expr *next = path->operands[index];
         bool after_step = path->operands[index - 1]->kind == EXPR_STEP;
-        struct items between = {rooms[index % 2].at, 0, FEW};
+        struct items between = {rooms[index % 2].at, 0, INLINE_ITEMS};
         struct items *to = index + 1 == path->count ? out : &between;
         if (!after_step && count_nodes(&from) < from.count)
             return fail_stepping();
         if (!after_step && next->kind == EXPR_STEP)
-            TRY(nodes_sort(evaluation, &from));
+            TRY(items_sort_nodes(evaluation, &from));
         TRY(next->kind == EXPR_STEP ? take_step(evaluation, next, &from, to)
                                     : map(evaluation, next, &from, to));
         from = between;

@@ -8,23 +8,23 @@ static struct node_facts describe(const struct evaluation *evaluation, const str
     return evaluation->navigator->describe(evaluation->navigator, item->node);
 }
 
-enum status watch_constructs(const struct evaluation *evaluation)
+enum status guard_constructs(const struct evaluation *evaluation)
 {
-    const char *const *misread = evaluation->xpath->quirks.misread;
+    const char *const *always_forward = evaluation->xpath->quirks.always_forward;
     for (int i = 0; i < OPTIMIZERS; i++)
-        if (misread[i] && optimizers_of(evaluation->dialect.basex) & 1u << i)
-            return fail_rewriting("%s", misread[i]);
+        if (always_forward[i] && optimizers_of(evaluation->dialect.basex) & 1u << i)
+            return fail_rewriting("%s", always_forward[i]);
     return OK;
 }
 
-static enum status check_constants(struct evaluation *evaluation, const struct twins *twins)
+static enum status check_constants(struct evaluation *evaluation, const struct merge_hazard *hazard)
 {
     LOCAL_ITEMS(one);
     LOCAL_ITEMS(other);
-    TRY(eval(evaluation, twins->one, NULL, &one));
-    TRY(eval(evaluation, twins->other, NULL, &other));
-    if (twins->equated)
-        return one.count && other.count && one.count + other.count + twins->among_others > 2 &&
+    TRY(eval_expr(evaluation, hazard->one, NULL, &one));
+    TRY(eval_expr(evaluation, hazard->other, NULL, &other));
+    if (hazard->equated)
+        return one.count && other.count && one.count + other.count + hazard->among_others > 2 &&
                        one.at->type == ITEM_INTEGER && other.at->type == ITEM_INTEGER
                    ? fail_rewriting("two equations with several integers")
                    : OK;
@@ -34,14 +34,14 @@ static enum status check_constants(struct evaluation *evaluation, const struct t
     return OK;
 }
 
-static enum status check_steps(struct evaluation *evaluation, const struct twins *twins)
+static enum status check_steps(struct evaluation *evaluation, const struct merge_hazard *hazard)
 {
     struct navigator *navigator = evaluation->navigator;
     struct items some = {0}, all = {0};
-    if (twins->settled && !has_note(evaluation, twins->settled, NOTE_SETTLED))
+    if (hazard->pushed_down && !has_flag(evaluation, hazard->pushed_down, FLAG_PUSHED_DOWN))
         return fail_rewriting("a step that repeats the start of a predicate");
-    TRY(navigator->candidates(navigator, twins->one, evaluation->arena, &some));
-    TRY(navigator->candidates(navigator, twins->other, evaluation->arena, &all));
+    TRY(navigator->candidates(navigator, hazard->one, evaluation->arena, &some));
+    TRY(navigator->candidates(navigator, hazard->other, evaluation->arena, &all));
     for (size_t i = 0, k = 0; i < some.count; i++) {
         while (k < all.count && node_rank(&all.at[k]) < node_rank(&some.at[i]))
             k++;
@@ -51,18 +51,20 @@ static enum status check_steps(struct evaluation *evaluation, const struct twins
     return OK;
 }
 
-enum status watch_twins(struct evaluation *evaluation)
+enum status guard_merge_hazards(struct evaluation *evaluation)
 {
     struct arena_mark mark = arena_mark(evaluation->arena);
-    for (const struct twins *twins = evaluation->xpath->quirks.twins; twins; twins = twins->next) {
-        if (twins->optimizers & optimizers_of(evaluation->dialect.basex))
-            TRY((twins->one->kind == EXPR_STEP ? check_steps : check_constants)(evaluation, twins));
+    for (const struct merge_hazard *hazard = evaluation->xpath->quirks.merge_hazards; hazard;
+         hazard = hazard->next) {
+        if (hazard->optimizers & optimizers_of(evaluation->dialect.basex))
+            TRY((hazard->one->kind == EXPR_STEP ? check_steps : check_constants)(evaluation,
+                                                                                 hazard));
         arena_rewind(evaluation->arena, mark);
     }
     return OK;
 }
 
-enum status watch_nesting(const struct evaluation *evaluation, const struct items *bound)
+enum status guard_nesting(const struct evaluation *evaluation, const struct items *bound)
 {
     for (size_t i = 1; i < bound->count; i++) {
         const struct item *outer = &bound->at[i - 1], *inner = &bound->at[i];
@@ -74,10 +76,10 @@ enum status watch_nesting(const struct evaluation *evaluation, const struct item
     return OK;
 }
 
-enum status watch_position(const struct evaluation *evaluation, const struct expr *predicate,
+enum status guard_position(const struct evaluation *evaluation, const struct expr *predicate,
                            size_t size)
 {
-    unsigned optimizers = predicate->watch & WATCH_POSITION ? ANY_BASEX : BASEX_10_7 | BASEX_12;
+    unsigned optimizers = predicate->guards & GUARD_POSITION ? ANY_BASEX : BASEX_10_7 | BASEX_12;
     if (size > 1 && optimizers & optimizers_of(evaluation->dialect.basex))
         return fail_rewriting("like conditions before and after a position");
     return OK;
@@ -85,7 +87,7 @@ enum status watch_position(const struct evaluation *evaluation, const struct exp
 
 /* The statistics list the values of each path in turn, and the empty one wherever an element lacks
  * text. */
-enum status watch_distinct(const struct evaluation *evaluation, const struct expr *call,
+enum status guard_distinct(const struct evaluation *evaluation, const struct expr *call,
                            const struct items *items)
 {
     uint32_t path_class = 0;
@@ -96,7 +98,7 @@ enum status watch_distinct(const struct evaluation *evaluation, const struct exp
         struct node_facts facts = describe(evaluation, item);
         if (facts.kind == NODE_TEXT)
             return fail_rewriting("the distinct values of text nodes");
-        if (i && call->watch & WATCH_ORDER &&
+        if (i && call->guards & GUARD_ORDER &&
             (item[-1].type != ITEM_NODE || item[-1].node.segment != item->node.segment ||
              item[-1].node.begin > item->node.begin || path_class != facts.path_class))
             return fail_rewriting("the order of the distinct values of several paths");
@@ -106,7 +108,7 @@ enum status watch_distinct(const struct evaluation *evaluation, const struct exp
 }
 
 /* They list the value of empty elements last. */
-enum status watch_empty_values(const struct items *values)
+enum status guard_empty_values(const struct items *values)
 {
     for (size_t i = 1; i < values->count; i++)
         if (has_text(&values->at[i - 1]) && !values->at[i - 1].text.size &&
@@ -115,7 +117,7 @@ enum status watch_empty_values(const struct items *values)
     return OK;
 }
 
-enum status watch_integers(const struct evaluation *evaluation, const struct items *items)
+enum status guard_integers(const struct evaluation *evaluation, const struct items *items)
 {
     for (size_t i = 1; i < items->count && evaluation->dialect.basex < 12; i++) {
         const struct item *a = &items->at[i - 1], *b = &items->at[i];
@@ -151,7 +153,7 @@ static enum status narrow_range(struct evaluation *evaluation, const struct expr
 }
 
 /* Up to 10.5, the upper bound of a range of positions passes even if the lower one is above it. */
-enum status watch_bounds(struct evaluation *evaluation, const struct expr *conjunction,
+enum status guard_bounds(struct evaluation *evaluation, const struct expr *conjunction,
                          const struct focus *focus)
 {
     if (!focus || focus->position != 1 ||
@@ -202,7 +204,7 @@ static bool is_round(const struct item *number)
     return scaled == trunc(scaled) && fabs(scaled) < 0x1p44;
 }
 
-enum status watch_sum(const struct items *numbers)
+enum status guard_sum(const struct items *numbers)
 {
     for (size_t i = 0; i < numbers->count && numbers->count > 2; i++)
         if (numbers->at[i].type == ITEM_DOUBLE && !is_round(&numbers->at[i]))
@@ -211,7 +213,7 @@ enum status watch_sum(const struct items *numbers)
 }
 
 /* `$zero - x` becomes -x, which may be -0, and `x div $one` keeps the type of x. */
-enum status watch_neutral(const struct expr *expr, const struct item *left,
+enum status guard_neutral(const struct expr *expr, const struct item *left,
                           const struct item *right)
 {
     bool negates = expr->arithmetic == SUBTRACT && expr->operands[0]->constant &&
@@ -261,30 +263,30 @@ static bool has_empty_text(const struct items *items)
     return false;
 }
 
-enum status watch_comparison(struct evaluation *evaluation, const struct expr *expr,
+enum status guard_comparison(struct evaluation *evaluation, const struct expr *expr,
                              const struct focus *focus, const struct items *left,
                              const struct items *right)
 {
     const struct expr *first = expr->operands[0], *second = expr->operands[1];
     bool orders = expr->comparison != EQUAL && expr->comparison != NOT_EQUAL;
     const struct expr *subject = first->constant ? second : first;
-    bool is_range = expr->kind == EXPR_GENERAL_COMPARISON && !(expr->watch & WATCH_MERGING) &&
+    bool is_range = expr->kind == EXPR_GENERAL_COMPARISON && !(expr->guards & GUARD_MERGING) &&
                     is_call(subject, FN_NUMBER) && (first->constant || second->constant) &&
                     left->count + right->count == 2;
-    if (expr->watch & WATCH_MERGING &&
+    if (expr->guards & GUARD_MERGING &&
         ((!first->constant && left->count > 1) || (!second->constant && right->count > 1)))
         return fail_rewriting("two comparisons of the same several nodes");
     /* It takes `not(a < b)` for `a >= b`, unless it has made a range of the comparison. */
     if (orders && !is_range && (has_nan(left) || has_nan(right)))
         return fail_rewriting("an order with NaN");
-    if (expr->watch & (WATCH_LOOKUP | WATCH_MERGING) && has_empty_text(left) &&
+    if (expr->guards & (GUARD_LOOKUP | GUARD_MERGING) && has_empty_text(left) &&
         has_empty_text(right))
         return fail_rewriting("a lookup of the empty string");
-    if (expr->watch & WATCH_BOUND)
+    if (expr->guards & GUARD_BOUND)
         TRY(check_positions(evaluation, expr, left, right));
-    if (expr->watch & WATCH_COUNT)
+    if (expr->guards & GUARD_COUNT)
         TRY(check_count(evaluation, expr, left, right));
-    if (!(expr->watch & WATCH_ROUNDING) || !is_number(left->at) || !is_number(right->at) ||
+    if (!(expr->guards & GUARD_ROUNDING) || !is_number(left->at) || !is_number(right->at) ||
         (left->count == 1 && right->count == 1 &&
          !is_close(number_as_double(left->at), number_as_double(right->at))))
         return OK;

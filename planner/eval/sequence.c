@@ -24,21 +24,22 @@ enum status items_append(struct evaluation *evaluation, struct items *items,
     return OK;
 }
 
-struct turn turn_begin(const struct evaluation *evaluation, const struct items *items)
+struct iteration_mark iteration_begin(const struct evaluation *evaluation,
+                                      const struct items *items)
 {
-    return (struct turn){arena_mark(evaluation->arena), *items};
+    return (struct iteration_mark){arena_mark(evaluation->arena), *items};
 }
 
-bool turn_left_nothing(const struct turn *turn, const struct items *items)
+bool iteration_can_rewind(const struct iteration_mark *iteration, const struct items *items)
 {
-    for (size_t i = turn->before.count; i < items->count; i++)
+    for (size_t i = iteration->before.count; i < items->count; i++)
         if (has_text(&items->at[i]))
             return false;
-    return items->at == turn->before.at;
+    return items->at == iteration->before.at;
 }
 
-enum status sort_array(struct evaluation *evaluation, void *array, size_t count, size_t size,
-                       int (*compare)(const void *, const void *, void *), void *context)
+enum status eval_sort(struct evaluation *evaluation, void *array, size_t count, size_t size,
+                      int (*compare)(const void *, const void *, void *), void *context)
 {
     if (count < 2)
         return OK;
@@ -53,7 +54,7 @@ static int by_rank(const void *a, const void *b, void *unused)
     return (node_rank(a) > node_rank(b)) - (node_rank(a) < node_rank(b));
 }
 
-enum status nodes_sort(struct evaluation *evaluation, struct items *nodes)
+enum status items_sort_nodes(struct evaluation *evaluation, struct items *nodes)
 {
     size_t sorted = 1;
     while (sorted < nodes->count &&
@@ -62,7 +63,7 @@ enum status nodes_sort(struct evaluation *evaluation, struct items *nodes)
     if (sorted >= nodes->count)
         return spend(evaluation, nodes->count);
     TRY(items_own(evaluation, nodes));
-    TRY(sort_array(evaluation, nodes->at, nodes->count, sizeof *nodes->at, by_rank, NULL));
+    TRY(eval_sort(evaluation, nodes->at, nodes->count, sizeof *nodes->at, by_rank, NULL));
     size_t kept = 1;
     for (size_t i = 1; i < nodes->count; i++)
         if (node_rank(&nodes->at[i]) != node_rank(&nodes->at[kept - 1]))
@@ -78,8 +79,8 @@ enum status eval_set_operation(struct evaluation *evaluation, const struct expr 
     LOCAL_ITEMS(right);
     TRY(eval_operand(evaluation, expr, 0, focus, &left));
     TRY(eval_operand(evaluation, expr, 1, focus, &right));
-    TRY(nodes_sort(evaluation, &left));
-    TRY(nodes_sort(evaluation, &right));
+    TRY(items_sort_nodes(evaluation, &left));
+    TRY(items_sort_nodes(evaluation, &right));
     size_t most = left.count + (expr->kind == EXPR_UNION ? right.count : 0);
     TRY(ARENA_RESERVE(evaluation->arena, out->at, out->capacity, most));
     for (size_t i = 0, j = 0; i < left.count || j < right.count;) {

@@ -4,27 +4,27 @@
  * operand may have the wrong type, or a constant fails. */
 #include "planner/eval/evaluator.h"
 
-struct shape {
+struct static_info {
     bool constant; /* it can be evaluated now */
     bool several;  /* it is written as several items */
 };
 
-struct screen {
+struct static_check {
     struct evaluation *evaluation;
     /* By slot. A constant variable has its value in the evaluation. */
     uint8_t *types;
-    struct shape *shapes;
+    struct static_info *infos;
 };
 
 /* The types of the focus, where there is none of its own. */
 enum { NO_FOCUS = 0 };
 
-static enum status screen_expr(struct screen *screen, const struct expr *expr, unsigned focus,
-                               struct shape *out);
+static enum status check_expr(struct static_check *check, const struct expr *expr, unsigned focus,
+                              struct static_info *out);
 
-static unsigned types_of(const struct screen *screen, const struct expr *expr, unsigned focus)
+static unsigned types_of(const struct static_check *check, const struct expr *expr, unsigned focus)
 {
-    return expr_types(expr, focus, screen->types);
+    return expr_types(expr, focus, check->types);
 }
 
 static enum status fail_typing(void)
@@ -32,50 +32,50 @@ static enum status fail_typing(void)
     return fail(ERR_UNSURE, "the store may reject the type of an operand before evaluating it");
 }
 
-static enum status doubt(enum status status)
+static enum status error_as_unsure(enum status status)
 {
     return status == ERR_QUERY
                ? fail(ERR_UNSURE, "the store may fail before evaluating: %s", failure_message())
                : status;
 }
 
-static void note_value(struct screen *screen, uint32_t slot)
+static void record_value(struct static_check *check, uint32_t slot)
 {
-    const struct items *value = &screen->evaluation->variables[slot];
-    screen->shapes[slot] = (struct shape){.constant = true, .several = value->count > 1};
-    screen->types[slot] = 0;
+    const struct items *value = &check->evaluation->variables[slot];
+    check->infos[slot] = (struct static_info){.constant = true, .several = value->count > 1};
+    check->types[slot] = 0;
     for (size_t i = 0; i < value->count; i++)
-        screen->types[slot] |= TYPE(value->at[i].type);
+        check->types[slot] |= TYPE(value->at[i].type);
 }
 
-static enum status screen_binding(struct screen *screen, const struct expr *clause, unsigned focus,
-                                  struct shape shape)
+static enum status check_binding(struct static_check *check, const struct expr *clause,
+                                 unsigned focus, struct static_info info)
 {
     uint32_t slot = clause->variable;
-    struct items *value = &screen->evaluation->variables[slot];
-    screen->types[slot] = (uint8_t)types_of(screen, clause->operands[0], focus);
-    screen->shapes[slot].several = shape.several && clause->kind == EXPR_LET;
-    if (!shape.constant)
+    struct items *value = &check->evaluation->variables[slot];
+    check->types[slot] = (uint8_t)types_of(check, clause->operands[0], focus);
+    check->infos[slot].several = info.several && clause->kind == EXPR_LET;
+    if (!info.constant)
         return OK;
-    TRY(doubt(eval(screen->evaluation, clause->operands[0], NULL, value)));
+    TRY(error_as_unsure(eval_expr(check->evaluation, clause->operands[0], NULL, value)));
     if (clause->kind == EXPR_LET || value->count == 1)
-        note_value(screen, slot);
+        record_value(check, slot);
     return OK;
 }
 
-static enum status screen_operand(struct screen *screen, const struct expr *expr, size_t index,
-                                  unsigned focus, struct shape shape)
+static enum status check_operand(struct static_check *check, const struct expr *expr, size_t index,
+                                 unsigned focus, struct static_info info)
 {
     const struct expr *operand = expr->operands[index];
     enum parameter parameter = operand_parameter(expr, index);
     if (parameter == TAKES_ITEMS)
         return OK;
-    unsigned types = types_of(screen, operand, focus);
-    if (shape.constant) {
+    unsigned types = types_of(check, operand, focus);
+    if (info.constant) {
         LOCAL_ITEMS(value);
-        return doubt(eval_operand(screen->evaluation, expr, index, NULL, &value));
+        return error_as_unsure(eval_operand(check->evaluation, expr, index, NULL, &value));
     }
-    if (shape.several && !parameter_takes_many(parameter) &&
+    if (info.several && !parameter_takes_many(parameter) &&
         !(parameter == TAKES_TRUTH && types == TYPE(ITEM_NODE)))
         return fail_typing();
     if (parameter >= TAKES_ATOMICS)
@@ -88,19 +88,20 @@ static enum status screen_operand(struct screen *screen, const struct expr *expr
     return types & ~parameter_types(parameter) ? fail_typing() : OK;
 }
 
-static unsigned value_types(const struct screen *screen, const struct expr *expr, unsigned focus)
+static unsigned value_types(const struct static_check *check, const struct expr *expr,
+                            unsigned focus)
 {
     const struct expr *last = expr->kind == EXPR_PATH ? expr->operands[expr->count - 1] : expr;
     unsigned string_kinds = KIND(NODE_COMMENT) | KIND(NODE_INSTRUCTION);
     if (last->kind == EXPR_STEP && last->step.test.kinds &&
         !(last->step.test.kinds & ~string_kinds))
         return TYPE(ITEM_STRING);
-    return types_atomized(types_of(screen, expr, focus));
+    return types_atomized(types_of(check, expr, focus));
 }
 
 /* Checks what the operands must have in common. */
-static enum status screen_together(const struct screen *screen, const struct expr *expr,
-                                   unsigned focus)
+static enum status check_together(const struct static_check *check, const struct expr *expr,
+                                  unsigned focus)
 {
     bool lenient =
         expr->kind == EXPR_GENERAL_COMPARISON || is_call(expr, FN_MIN) || is_call(expr, FN_MAX);
@@ -108,18 +109,18 @@ static enum status screen_together(const struct screen *screen, const struct exp
         return OK;
     unsigned types = 0;
     for (size_t i = 0; i < expr->count; i++)
-        types |= value_types(screen, expr->operands[i], focus);
+        types |= value_types(check, expr->operands[i], focus);
     return types_are_comparable(lenient ? types & ~TYPE(ITEM_UNTYPED) : types) ? OK : fail_typing();
 }
 
-static unsigned focus_of_operand(const struct screen *screen, const struct expr *expr, size_t index,
-                                 unsigned focus)
+static unsigned focus_of_operand(const struct static_check *check, const struct expr *expr,
+                                 size_t index, unsigned focus)
 {
     if (expr->kind == EXPR_STEP || (expr->kind == EXPR_PATH && index))
         return TYPE(ITEM_NODE);
     if (expr->kind != EXPR_FILTER || !index)
         return focus;
-    unsigned types = types_of(screen, expr->operands[0], focus);
+    unsigned types = types_of(check, expr->operands[0], focus);
     return types ? types : TYPE(ITEM_NODE);
 }
 
@@ -128,27 +129,27 @@ static bool reads_position(const struct expr *expr)
     return is_call(expr, FN_POSITION) || is_call(expr, FN_LAST);
 }
 
-static enum status screen_operands(struct screen *screen, const struct expr *expr, unsigned focus,
-                                   struct shape *out)
+static enum status check_operands(struct static_check *check, const struct expr *expr,
+                                  unsigned focus, struct static_info *out)
 {
     for (size_t i = 0; i < expr->count; i++) {
-        unsigned inner = focus_of_operand(screen, expr, i, focus);
-        struct shape shape;
-        TRY(screen_expr(screen, expr->operands[i], inner, &shape));
-        TRY(screen_operand(screen, expr, i, inner, shape));
+        unsigned inner = focus_of_operand(check, expr, i, focus);
+        struct static_info info;
+        TRY(check_expr(check, expr->operands[i], inner, &info));
+        TRY(check_operand(check, expr, i, inner, info));
         if (expr->kind == EXPR_FOR || expr->kind == EXPR_LET)
-            TRY(screen_binding(screen, expr, focus, shape));
-        out->constant &= shape.constant;
+            TRY(check_binding(check, expr, focus, info));
+        out->constant &= info.constant;
     }
-    return screen_together(screen, expr, focus);
+    return check_together(check, expr, focus);
 }
 
-static enum status screen_expr(struct screen *screen, const struct expr *expr, unsigned focus,
-                               struct shape *out)
+static enum status check_expr(struct static_check *check, const struct expr *expr, unsigned focus,
+                              struct static_info *out)
 {
-    TRY(spend(screen->evaluation, 1));
+    TRY(spend(check->evaluation, 1));
     if (expr->kind == EXPR_VARIABLE) {
-        *out = screen->shapes[expr->variable];
+        *out = check->infos[expr->variable];
         return OK;
     }
     if (reads_position(expr) && focus == NO_FOCUS)
@@ -159,26 +160,26 @@ static enum status screen_expr(struct screen *screen, const struct expr *expr, u
     out->several = expr->kind == EXPR_SEQUENCE && expr->count > 1;
     out->constant = expr->kind != EXPR_CONTEXT && expr->kind != EXPR_DOCUMENTS &&
                     expr->kind != EXPR_STEP && expr->kind < EXPR_FLWOR && !reads_position(expr);
-    TRY(screen_operands(screen, expr, focus, out));
+    TRY(check_operands(check, expr, focus, out));
     if (!out->constant || !expr->count)
         return OK;
-    struct arena_mark mark = arena_mark(screen->evaluation->arena);
+    struct arena_mark mark = arena_mark(check->evaluation->arena);
     LOCAL_ITEMS(value);
-    TRY(doubt(eval(screen->evaluation, expr, NULL, &value)));
-    arena_rewind(screen->evaluation->arena, mark);
+    TRY(error_as_unsure(eval_expr(check->evaluation, expr, NULL, &value)));
+    arena_rewind(check->evaluation->arena, mark);
     return OK;
 }
 
-enum status screen_query(struct evaluation *evaluation)
+enum status static_check_query(struct evaluation *evaluation)
 {
     const struct xpath *xpath = evaluation->xpath;
-    struct screen screen = {.evaluation = evaluation};
-    screen.types = ARENA_ARRAY(evaluation->arena, uint8_t, xpath->variable_count);
-    screen.shapes = ARENA_ARRAY(evaluation->arena, struct shape, xpath->variable_count);
-    if (!screen.types || !screen.shapes)
+    struct static_check check = {.evaluation = evaluation};
+    check.types = ARENA_ARRAY(evaluation->arena, uint8_t, xpath->variable_count);
+    check.infos = ARENA_ARRAY(evaluation->arena, struct static_info, xpath->variable_count);
+    if (!check.types || !check.infos)
         return arena_failure(evaluation->arena);
     for (uint32_t slot = 0; slot < xpath->external_count; slot++)
-        note_value(&screen, slot);
-    struct shape shape;
-    return screen_expr(&screen, xpath->body, NO_FOCUS, &shape);
+        record_value(&check, slot);
+    struct static_info info;
+    return check_expr(&check, xpath->body, NO_FOCUS, &info);
 }

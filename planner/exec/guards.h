@@ -5,4 +5,5 @@
 #include "storage/snapshot.h"
 
 /* ERR_UNSURE for such a path. `selected` is how many documents are at or under it. */
-MUST_USE enum status check_path(const struct snapshot *snapshot, struct span path, size_t selected);
+MUST_USE enum status path_guard_check(const struct snapshot *snapshot, struct span path,
+                                      size_t selected);

@@ -71,28 +71,28 @@ static void find_chain(const struct pattern *pattern, int compared, struct chain
 
 /* Fails if the compared node can be reached once the link is gone, and the step after it lies on
  * `axis` from the step before. */
-static enum status check_without(const struct plan *plan, const struct chain *chain,
+static enum status check_without(const struct exec_state *state, const struct chain *chain,
                                  const struct link *link, int next, enum axis axis)
 {
-    const struct matcher *matcher = &plan->matcher;
+    const struct matcher *matcher = &state->matcher;
     struct changed_node change = {next, matcher->pattern->nodes[next]};
     change.node.parent = matcher->pattern->nodes[link->node].parent;
     change.node.axis = axis;
-    for (size_t i = 0; i < plan->params->snapshot->segment_count; i++) {
+    for (size_t i = 0; i < state->params->snapshot->segment_count; i++) {
         struct selection classes;
-        TRY(survey_way(plan->matches[i].segment, matcher->pattern, chain->compared, &change,
-                       matcher->reads, matcher->arena, &classes));
+        TRY(summary_match_steps(state->matches[i].segment, matcher->pattern, chain->compared,
+                                &change, matcher->reads, matcher->arena, &classes));
         if (classes.count)
             return fail_rewriting("a node() step on the way to a comparison");
     }
     return OK;
 }
 
-static enum status check_any_node(const struct plan *plan, const struct chain *chain, int at)
+static enum status check_any_node(const struct exec_state *state, const struct chain *chain, int at)
 {
-    const struct pattern *pattern = plan->matcher.pattern;
+    const struct pattern *pattern = state->matcher.pattern;
     const struct link *link = &chain->links[at];
-    unsigned optimizers = optimizers_of(plan->params->snapshot->dialect.basex);
+    unsigned optimizers = optimizers_of(state->params->snapshot->dialect.basex);
     /* In `/r//.[@k = '1']`, the r is lost. */
     if (at > 1 && link->axis == AXIS_DESCENDANT_OR_SELF && link->filtered &&
         optimizers & (BASEX_9 | BASEX_10_5))
@@ -108,7 +108,7 @@ static enum status check_any_node(const struct plan *plan, const struct chain *c
 
     /* In `//node()[r/@k = '1']` and `//node()/r[@k = '1']`, the document passes for the node(). */
     if (at == 1 && link->axis != AXIS_CHILD)
-        TRY(check_without(plan, chain, link, next, link->filtered || or_self ? axis : AXIS_CHILD));
+        TRY(check_without(state, chain, link, next, link->filtered || or_self ? axis : AXIS_CHILD));
 
     /* The same holds for `//(node())` and `//(descendant::node())`. */
     if (at == 2 && link[-1].axis == AXIS_DESCENDANT_OR_SELF)
@@ -119,7 +119,7 @@ static enum status check_any_node(const struct plan *plan, const struct chain *c
         return OK;
     if (link->axis == AXIS_CHILD || or_self || link[1].test.kinds == CHILD_KINDS)
         return fail_rewriting("a node() step on the way to a comparison");
-    return check_without(plan, chain, link, next, AXIS_CHILD);
+    return check_without(state, chain, link, next, AXIS_CHILD);
 }
 
 /* ---- Ways back that are not checked ---- */
@@ -217,10 +217,10 @@ static bool skips_needed_check(const struct snapshot *snapshot, const struct cha
 
 /* Whether the lookup may be one end of a range of whole numbers that includes its ends. */
 static bool may_bound_whole_numbers(const struct evaluation *evaluation,
-                                    const struct lookup *lookup)
+                                    const struct index_lookup *lookup)
 {
     const struct expr *comparison = lookup->comparison;
-    if (!(comparison->watch & WATCH_MERGING))
+    if (!(comparison->guards & GUARD_MERGING))
         return false;
     if (lookup->has_number)
         return lookup->number >= 0 && lookup->number == floor(lookup->number) &&
@@ -236,15 +236,16 @@ static bool may_bound_whole_numbers(const struct evaluation *evaluation,
 /* The index has the values of all texts, or of all attributes, sorted as strings. The store stops
  * at the first that is too great and as long as the bounds. So 21 hides 2e1 from a range up to 20,
  * and 1e3 under any name hides 200 from a range up to 999. */
-static bool has_misplaced_number(const struct plan *plan, const struct lookup *lookup, int node)
+static bool has_misplaced_number(const struct exec_state *state, const struct index_lookup *lookup,
+                                 int node)
 {
-    unsigned kinds = plan->matcher.pattern->nodes[node].test.kinds;
+    unsigned kinds = state->matcher.pattern->nodes[node].test.kinds;
     kinds = kinds & KIND(NODE_ELEMENT) ? kinds | KIND(NODE_TEXT) : kinds;
     kinds &= KIND(NODE_TEXT) | KIND(NODE_ATTRIBUTE);
     bool shorter_than_any = lookup->has_number && lookup->number < 100;
-    for (size_t i = 0; i < plan->params->snapshot->segment_count; i++) {
-        const struct segment *segment = plan->matches[i].segment;
-        const struct selection *own = &plan->matches[i].survey.classes[node];
+    for (size_t i = 0; i < state->params->snapshot->segment_count; i++) {
+        const struct segment *segment = state->matches[i].segment;
+        const struct selection *own = &state->matches[i].summary.classes[node];
         for (uint32_t k = 0; k < own->count; k++)
             if (selected_class(segment, own, k)->exponents)
                 return true;
@@ -266,23 +267,23 @@ static bool is_tiny(const struct snapshot *snapshot)
 }
 
 /* How many nodes pass the node's test, up to two. */
-static uint64_t count_few(const struct plan *plan, int node)
+static uint64_t count_few(const struct exec_state *state, int node)
 {
     uint64_t count = 0;
-    for (size_t i = 0; i < plan->params->snapshot->segment_count; i++) {
-        const struct match *match = &plan->matches[i];
-        for (uint32_t k = 0; k < match->survey.classes[node].count && count < 2; k++)
-            count += selected_class(match->segment, &match->survey.classes[node], k)->total;
+    for (size_t i = 0; i < state->params->snapshot->segment_count; i++) {
+        const struct match *match = &state->matches[i];
+        for (uint32_t k = 0; k < match->summary.classes[node].count && count < 2; k++)
+            count += selected_class(match->segment, &match->summary.classes[node], k)->total;
     }
     return count;
 }
 
 /* Whether anything may rely on how many nodes the step yields: not so if they are only returned,
  * or only lead on to another axis. */
-static bool size_may_matter(const struct plan *plan, int node)
+static bool size_may_matter(const struct exec_state *state, int node)
 {
-    const struct pattern *pattern = plan->matcher.pattern;
-    const struct expr *body = plan->params->query->xpath->body;
+    const struct pattern *pattern = state->matcher.pattern;
+    const struct expr *body = state->params->query->xpath->body;
     if (body->kind == EXPR_PATH) {
         const struct expr *last = body->operands[body->count - 1];
         if (is_call(last, FN_STRING) || is_call(last, FN_DATA))
@@ -298,78 +299,81 @@ static bool size_may_matter(const struct plan *plan, int node)
 
 /* If a text occurs once in the database, `count(//p[. = 'text'])` is 1, whatever element has it.
  * Adds the node to those for which the join or the evaluator must find something. */
-static enum status await_finding(struct plan *plan, const struct lookup *lookup,
+static enum status require_match(struct exec_state *state, const struct index_lookup *lookup,
                                  const struct chain *chain, node_set *left_to_evaluator)
 {
     const struct link *last = &chain->links[chain->count - 1];
-    if (!(lookup->comparison->watch & WATCH_FINDING) || last->last_node < chain->compared ||
-        !may_test_element_name(plan, chain->compared) || lookup->key == KEY_NUMBER ||
-        lookup->key == KEY_COMPUTED || !count_few(plan, chain->compared) ||
-        !size_may_matter(plan, chain->compared) || declares_namespaces(plan->params->snapshot))
+    if (!(lookup->comparison->guards & GUARD_ASSUMED_MATCH) || last->last_node < chain->compared ||
+        !name_guard_tests_element(state, chain->compared) || lookup->key == KEY_NUMBER ||
+        lookup->key == KEY_COMPUTED || !count_few(state, chain->compared) ||
+        !size_may_matter(state, chain->compared) ||
+        name_guard_sees_namespaces(state->params->snapshot))
         return OK;
     if (lookup->key == KEY_UNROLLED)
         return fail_rewriting("the size of a lookup in a loop over constants");
-    bool settled = plan->matcher.pattern->notes[lookup->comparison->id] & NOTE_SETTLED;
-    *(settled ? &plan->awaited : left_to_evaluator) |= BIT(chain->compared);
+    bool pushed_down =
+        state->matcher.pattern->expr_flags[lookup->comparison->id] & FLAG_PUSHED_DOWN;
+    *(pushed_down ? &state->must_match : left_to_evaluator) |= BIT(chain->compared);
     return OK;
 }
 
-static bool is_estimated(const struct lookup *lookup)
+static bool is_estimated(const struct index_lookup *lookup)
 {
     if (lookup->comparison->comparison <= NOT_EQUAL)
         return lookup->key == KEY_COMPUTED || lookup->key == KEY_UNROLLED;
-    return lookup->key != KEY_NUMBER && lookup->comparison->watch & WATCH_MERGING;
+    return lookup->key != KEY_NUMBER && lookup->comparison->guards & GUARD_MERGING;
 }
 
-static enum status check_lookup(struct plan *plan, const struct evaluation *evaluation,
-                                const struct lookup *lookup, int node, node_set *left_to_evaluator)
+static enum status check_lookup(struct exec_state *state, const struct evaluation *evaluation,
+                                const struct index_lookup *lookup, int node,
+                                node_set *left_to_evaluator)
 {
-    const struct snapshot *snapshot = plan->params->snapshot;
+    const struct snapshot *snapshot = state->params->snapshot;
     struct chain chain;
-    find_chain(plan->matcher.pattern, node, &chain);
+    find_chain(state->matcher.pattern, node, &chain);
     if (!chain.count)
         return OK;
     for (int at = 1; at < chain.count; at++) {
-        TRY(check_any_node(plan, &chain, at));
+        TRY(check_any_node(state, &chain, at));
         if (skips_needed_check(snapshot, &chain, at))
             return fail_rewriting("the steps that lead to a comparison");
     }
-    if (may_bound_whole_numbers(evaluation, lookup) && has_misplaced_number(plan, lookup, node) &&
-        !declares_namespaces(snapshot))
+    if (may_bound_whole_numbers(evaluation, lookup) && has_misplaced_number(state, lookup, node) &&
+        !name_guard_sees_namespaces(snapshot))
         return fail_rewriting("a range, since some value has an exponent");
-    if (is_estimated(lookup) && is_tiny(snapshot) && count_few(plan, node) > !lookup->own)
+    if (is_estimated(lookup) && is_tiny(snapshot) && count_few(state, node) > !lookup->own)
         return fail_rewriting("the size of a lookup in so small a database");
-    return await_finding(plan, lookup, &chain, left_to_evaluator);
+    return require_match(state, lookup, &chain, left_to_evaluator);
 }
 
 /* Only version 12 looks up a single number, or a range that is open on one side. */
-static bool may_use_index(const struct lookup *lookup, unsigned optimizers)
+static bool may_use_index(const struct index_lookup *lookup, unsigned optimizers)
 {
     return (lookup->comparison->comparison <= NOT_EQUAL && lookup->key != KEY_NUMBER) ||
-           lookup->comparison->watch & WATCH_MERGING || optimizers & BASEX_12;
+           lookup->comparison->guards & GUARD_MERGING || optimizers & BASEX_12;
 }
 
 /* ---- Alternatives ---- */
 
 /* Whether the views show that some element with the node's name compares thus with the number. */
-static enum status find_number(const struct plan *plan, const struct lookup *lookup, int node,
-                               bool *found)
+static enum status find_number(const struct exec_state *state, const struct index_lookup *lookup,
+                               int node, bool *found)
 {
-    const struct node_test *test = &plan->matcher.pattern->nodes[node].test;
+    const struct node_test *test = &state->matcher.pattern->nodes[node].test;
     double number = lookup->number;
     struct condition condition = {comparison_seen_from(lookup->comparison, lookup->side),
                                   .numeric = true, .count = 1, .numbers = &number};
     *found = false;
     if (!lookup->has_number || !test->has_local || !test->has_uri)
         return OK;
-    for (size_t i = 0; i < plan->params->snapshot->segment_count && !*found; i++) {
-        const struct segment *segment = plan->matches[i].segment;
-        const struct selection *classes = &plan->matches[i].survey.classes[node];
+    for (size_t i = 0; i < state->params->snapshot->segment_count && !*found; i++) {
+        const struct segment *segment = state->matches[i].segment;
+        const struct selection *classes = &state->matches[i].summary.classes[node];
         uint32_t label = classes->count ? selected_class(segment, classes, 0)->label : NO_ID;
         if (label == NO_ID || !segment->labels[label].listed)
             continue;
         const double *numbers;
-        TRY(read_numbers(plan->matcher.reads, segment, label, &numbers));
+        TRY(read_numbers(state->matcher.reads, segment, label, &numbers));
         for (uint32_t k = 0; k < segment->labels[label].listed && !*found; k++)
             *found = condition_holds_for_number(&condition, numbers[k]);
     }
@@ -377,31 +381,33 @@ static enum status find_number(const struct plan *plan, const struct lookup *loo
 }
 
 /* Fails if the lookup leaves a trace that misleads later ones of nodes of these kinds. */
-static enum status check_trace(const struct plan *plan, const struct lookup *lookup, int node,
-                               unsigned later)
+static enum status check_stale_state(const struct exec_state *state,
+                                     const struct index_lookup *lookup, int node, unsigned later)
 {
-    const struct snapshot *snapshot = plan->params->snapshot;
+    const struct snapshot *snapshot = state->params->snapshot;
     unsigned optimizers = optimizers_of(snapshot->dialect.basex);
     bool leaves_name = later & (KIND(NODE_ATTRIBUTE) | KIND(NODE_TEXT)) &&
-                       may_test_element_name(plan, node) && !declares_namespaces(snapshot);
+                       name_guard_tests_element(state, node) &&
+                       !name_guard_sees_namespaces(snapshot);
     bool leaves_index = later & KIND(NODE_ATTRIBUTE) && optimizers & (BASEX_9 | BASEX_10_5) &&
-                        plan->matcher.pattern->nodes[node].test.kinds & KIND(NODE_TEXT);
+                        state->matcher.pattern->nodes[node].test.kinds & KIND(NODE_TEXT);
     if (!leaves_name && !leaves_index)
         return OK;
     /* Every version takes up an open range of numbers if its statistics show it to be empty. */
-    bool spared = !may_use_index(lookup, optimizers);
-    if (spared && lookup->comparison->comparison > NOT_EQUAL && lookup->key != KEY_COMPUTED)
-        TRY(find_number(plan, lookup, node, &spared));
-    return spared ? OK : fail_rewriting("an 'or' of comparisons of different kinds of node");
+    bool exempt = !may_use_index(lookup, optimizers);
+    if (exempt && lookup->comparison->comparison > NOT_EQUAL && lookup->key != KEY_COMPUTED)
+        TRY(find_number(state, lookup, node, &exempt));
+    return exempt ? OK : fail_rewriting("an 'or' of comparisons of different kinds of node");
 }
 
 /* In `[c = 'u' or @k = '1']`, it looks for k on the c. Up to 10.5, in `[text() = 'u' or @k = '1']`
  * it looks for k in the index of texts. */
-static enum status check_alternatives(const struct plan *plan, const struct lookup *lookups)
+static enum status check_alternatives(const struct exec_state *state,
+                                      const struct index_lookup *lookups)
 {
-    const struct pattern *pattern = plan->matcher.pattern;
-    unsigned optimizers = optimizers_of(plan->params->snapshot->dialect.basex), later = 0;
-    for (const struct lookup *l = lookups; l; l = l->next) {
+    const struct pattern *pattern = state->matcher.pattern;
+    unsigned optimizers = optimizers_of(state->params->snapshot->dialect.basex), later = 0;
+    for (const struct index_lookup *l = lookups; l; l = l->next) {
         node_set nodes = l->choice && !l->negated ? pattern->nodes_of[l->subject->id] : 0;
         unsigned kinds = 0;
         FOR_EACH_BIT(node, nodes) {
@@ -409,7 +415,7 @@ static enum status check_alternatives(const struct plan *plan, const struct look
             find_chain(pattern, (int)node, &chain);
             if (!chain.count)
                 continue;
-            TRY(check_trace(plan, l, (int)node, later));
+            TRY(check_stale_state(state, l, (int)node, later));
             kinds |= pattern->nodes[node].test.kinds;
         }
         later |= may_use_index(l, optimizers) ? kinds : 0;
@@ -418,25 +424,25 @@ static enum status check_alternatives(const struct plan *plan, const struct look
     return OK;
 }
 
-enum status plan_check_lookups(struct plan *plan, struct evaluation *evaluation)
+enum status index_guard_check(struct exec_state *state, struct evaluation *evaluation)
 {
-    const struct pattern *pattern = plan->matcher.pattern;
-    node_set left_to_evaluator = 0, watched = 0;
+    const struct pattern *pattern = state->matcher.pattern;
+    node_set left_to_evaluator = 0, guarded = 0;
     unsigned optimizers = optimizers_of(evaluation->dialect.basex);
-    plan->awaited = 0;
-    TRY(check_alternatives(plan, evaluation->xpath->quirks.lookups));
-    for (const struct lookup *l = evaluation->xpath->quirks.lookups; l; l = l->next) {
+    state->must_match = 0;
+    TRY(check_alternatives(state, evaluation->xpath->quirks.lookups));
+    for (const struct index_lookup *l = evaluation->xpath->quirks.lookups; l; l = l->next) {
         node_set nodes = may_use_index(l, optimizers) ? pattern->nodes_of[l->subject->id] : 0;
         FOR_EACH_BIT(node, nodes)
-            TRY(check_lookup(plan, evaluation, l, (int)node, &left_to_evaluator));
-        if (l->comparison->watch & WATCH_FINDING &&
-            !(pattern->notes[l->comparison->id] & NOTE_SETTLED))
-            watched |= nodes;
+            TRY(check_lookup(state, evaluation, l, (int)node, &left_to_evaluator));
+        if (l->comparison->guards & GUARD_ASSUMED_MATCH &&
+            !(pattern->expr_flags[l->comparison->id] & FLAG_PUSHED_DOWN))
+            guarded |= nodes;
     }
     /* The evaluator does not tell for which node a comparison held. */
-    if (left_to_evaluator && __builtin_popcountll(watched) > 1)
+    if (left_to_evaluator && __builtin_popcountll(guarded) > 1)
         return fail_rewriting("the sizes of several lookups");
-    evaluation->awaits_finding = left_to_evaluator != 0;
+    evaluation->needs_match = left_to_evaluator != 0;
     return OK;
 }
 
@@ -454,7 +460,7 @@ static enum status count_texts(struct read_context *reads, const struct segment 
     for (uint32_t i = 0; i < classes->count; i++) {
         const struct path_class *class = &segment->classes[classes->path_class[i]];
         if (class->kept < class->total && class->longest_value >= value.size)
-            return fail_fruitless_lookup();
+            return fail_empty_lookup();
     }
     if (!segment->labels[label].listed)
         return OK;
@@ -463,29 +469,30 @@ static enum status count_texts(struct read_context *reads, const struct segment 
     TRY(read_value_index(reads, segment, label, &index));
     value_index_find(index, value, &count);
     *total += count;
-    return count && value.size > LONGEST_EXACT_VALUE ? fail_fruitless_lookup() : OK;
+    return count && value.size > LONGEST_EXACT_VALUE ? fail_empty_lookup() : OK;
 }
 
-static enum status check_not_unique(const struct plan *plan, struct span value)
+static enum status check_not_unique(const struct exec_state *state, struct span value)
 {
-    const struct snapshot *snapshot = plan->params->snapshot;
+    const struct snapshot *snapshot = state->params->snapshot;
     uint64_t total = 0;
     for (size_t i = 0; i < snapshot->segment_count; i++)
-        TRY(count_texts(plan->matcher.reads, snapshot->segments[i], value, &total));
-    return total == 1 ? fail_fruitless_lookup() : OK;
+        TRY(count_texts(state->matcher.reads, snapshot->segments[i], value, &total));
+    return total == 1 ? fail_empty_lookup() : OK;
 }
 
-enum status plan_check_findings(const struct plan *plan)
+enum status index_guard_check_matches(const struct exec_state *state)
 {
-    FOR_EACH_BIT(node, plan->awaited) {
+    FOR_EACH_BIT(node, state->must_match) {
         bool found = false;
-        for (size_t i = 0; i < plan->params->snapshot->segment_count; i++)
-            found |= plan->matches[i].matches[node].count > 0;
-        for (const struct condition *c = plan->matcher.conditions[node]; c && !found; c = c->next) {
+        for (size_t i = 0; i < state->params->snapshot->segment_count; i++)
+            found |= state->matches[i].matches[node].count > 0;
+        for (const struct condition *c = state->matcher.conditions[node]; c && !found;
+             c = c->next) {
             if (c->numeric)
-                return fail_fruitless_lookup();
+                return fail_empty_lookup();
             for (size_t i = 0; i < c->count; i++)
-                TRY(check_not_unique(plan, c->strings[i]));
+                TRY(check_not_unique(state, c->strings[i]));
         }
     }
     return OK;

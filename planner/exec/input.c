@@ -12,7 +12,7 @@
 enum { MOST_BITMAPS = 3, GATHERED_PER_WORK = 2 };
 
 /* What is taken from one label's list. In a recipe, its classes follow. */
-struct ingredient {
+struct label_filter {
     uint32_t label;
     uint32_t most; /* nodes that it can give */
     uint32_t bitmap_count, bitmaps[MOST_BITMAPS];
@@ -20,19 +20,19 @@ struct ingredient {
     uint32_t classes[];
 };
 
-struct recipe {
+struct input_spec {
     uint32_t kind, count;
     uint32_t words[];
 };
 
-static const struct ingredient *next_ingredient(const struct ingredient *ingredient)
+static const struct label_filter *next_filter(const struct label_filter *filter)
 {
-    return (const struct ingredient *)(ingredient->classes + ingredient->class_count);
+    return (const struct label_filter *)(filter->classes + filter->class_count);
 }
 
 /* ---- Following a recipe ---- */
 
-struct mix {
+struct input_builder {
     const struct node_list **lists; /* by label */
     bool *admitted;                 /* by class */
     uint64_t *sources;              /* pairs of label and position */
@@ -41,16 +41,16 @@ struct mix {
 };
 
 static enum status intersect(struct read_context *reads, const struct segment *segment,
-                             const struct ingredient *ingredient, uint32_t *positions,
+                             const struct label_filter *filter, uint32_t *positions,
                              uint32_t *count)
 {
     const roaring_bitmap_t *bitmaps[MOST_BITMAPS];
-    for (uint32_t i = 0; i < ingredient->bitmap_count; i++)
-        TRY(read_bitmap(reads, segment, ingredient->bitmaps[i], &bitmaps[i]));
+    for (uint32_t i = 0; i < filter->bitmap_count; i++)
+        TRY(read_bitmap(reads, segment, filter->bitmaps[i], &bitmaps[i]));
     roaring_bitmap_t *shared = NULL;
-    if (ingredient->bitmap_count > 1 && !(shared = roaring_bitmap_and(bitmaps[0], bitmaps[1])))
+    if (filter->bitmap_count > 1 && !(shared = roaring_bitmap_and(bitmaps[0], bitmaps[1])))
         return fail_memory();
-    for (uint32_t i = 2; i < ingredient->bitmap_count; i++)
+    for (uint32_t i = 2; i < filter->bitmap_count; i++)
         roaring_bitmap_and_inplace(shared, bitmaps[i]);
     *count = (uint32_t)roaring_bitmap_get_cardinality(shared ? shared : bitmaps[0]);
     roaring_bitmap_to_uint32_array(shared ? shared : bitmaps[0], positions);
@@ -59,75 +59,78 @@ static enum status intersect(struct read_context *reads, const struct segment *s
     return OK;
 }
 
-static enum status add_ingredient(struct read_context *reads, const struct segment *segment,
-                                  const struct ingredient *ingredient, struct mix *mix)
+static enum status apply_filter(struct read_context *reads, const struct segment *segment,
+                                const struct label_filter *filter, struct input_builder *builder)
 {
-    uint32_t label = ingredient->label, count = ingredient->most;
-    TRY(read_list(reads, segment, label, &mix->lists[label]));
-    if (ingredient->bitmap_count)
-        TRY(intersect(reads, segment, ingredient, mix->positions, &count));
-    for (uint32_t i = 0; i < ingredient->class_count; i++)
-        mix->admitted[ingredient->classes[i]] = true;
+    uint32_t label = filter->label, count = filter->most;
+    TRY(read_list(reads, segment, label, &builder->lists[label]));
+    if (filter->bitmap_count)
+        TRY(intersect(reads, segment, filter, builder->positions, &count));
+    for (uint32_t i = 0; i < filter->class_count; i++)
+        builder->admitted[filter->classes[i]] = true;
 
-    const uint32_t *classes = mix->lists[label]->path_class;
+    const uint32_t *classes = builder->lists[label]->path_class;
     for (uint32_t i = 0; i < count; i++) {
-        uint32_t position = ingredient->bitmap_count ? mix->positions[i] : i;
-        mix->sources[mix->count] = sort_pair(label, position);
-        mix->count += !ingredient->class_count || mix->admitted[classes[position]];
+        uint32_t position = filter->bitmap_count ? builder->positions[i] : i;
+        builder->sources[builder->count] = sort_pair(label, position);
+        builder->count += !filter->class_count || builder->admitted[classes[position]];
     }
     return OK;
 }
 
-static enum status order_by_begin(const struct mix *mix, struct arena *arena, uint64_t **out)
+static enum status order_by_begin(const struct input_builder *builder, struct arena *arena,
+                                  uint64_t **out)
 {
-    uint64_t *order = *out = arena_allocate(arena, mix->count, sizeof *order);
+    uint64_t *order = *out = arena_allocate(arena, builder->count, sizeof *order);
     if (!order)
         return arena_failure(arena);
-    for (uint32_t i = 0; i < mix->count; i++)
-        order[i] =
-            sort_pair(mix->lists[mix->sources[i] >> 32]->begin[(uint32_t)mix->sources[i]], i);
-    return sort_pairs(order, mix->count);
+    for (uint32_t i = 0; i < builder->count; i++)
+        order[i] = sort_pair(
+            builder->lists[builder->sources[i] >> 32]->begin[(uint32_t)builder->sources[i]], i);
+    return sort_pairs(order, builder->count);
 }
 
-static enum status follow(struct read_context *reads, const struct segment *segment,
-                          const struct recipe *recipe, struct arena *arena, struct block_value *out)
+static enum status build_input(struct read_context *reads, const struct segment *segment,
+                               const struct input_spec *spec, struct arena *arena,
+                               struct block_value *out)
 {
-    const struct ingredient *first = (const struct ingredient *)recipe->words, *ingredient = first;
+    const struct label_filter *first = (const struct label_filter *)spec->words, *filter = first;
     size_t most = 0;
-    for (uint32_t i = 0; i < recipe->count; i++, ingredient = next_ingredient(ingredient))
-        most += ingredient->most;
-    TRY(read_context_spend(reads, recipe->count > 1 ? most : most / GATHERED_PER_WORK));
-    struct mix mix = {ARENA_ARRAY(arena, const struct node_list *, segment->label_count),
-                      ARENA_ARRAY(arena, bool, segment->class_count),
-                      arena_allocate(arena, most, sizeof *mix.sources),
-                      arena_allocate(arena, most, sizeof *mix.positions), 0};
-    if (!mix.lists || !mix.admitted || !mix.sources || !mix.positions)
+    for (uint32_t i = 0; i < spec->count; i++, filter = next_filter(filter))
+        most += filter->most;
+    TRY(read_context_spend(reads, spec->count > 1 ? most : most / GATHERED_PER_WORK));
+    struct input_builder builder = {
+        ARENA_ARRAY(arena, const struct node_list *, segment->label_count),
+        ARENA_ARRAY(arena, bool, segment->class_count),
+        arena_allocate(arena, most, sizeof *builder.sources),
+        arena_allocate(arena, most, sizeof *builder.positions), 0};
+    if (!builder.lists || !builder.admitted || !builder.sources || !builder.positions)
         return arena_failure(arena);
-    ingredient = first;
-    for (uint32_t i = 0; i < recipe->count; i++, ingredient = next_ingredient(ingredient))
-        TRY(add_ingredient(reads, segment, ingredient, &mix));
+    filter = first;
+    for (uint32_t i = 0; i < spec->count; i++, filter = next_filter(filter))
+        TRY(apply_filter(reads, segment, filter, &builder));
 
     uint64_t *order = NULL;
-    if (recipe->count > 1)
-        TRY(order_by_begin(&mix, arena, &order));
-    struct node_list *list = list_new(mix.count, true);
+    if (spec->count > 1)
+        TRY(order_by_begin(&builder, arena, &order));
+    struct node_list *list = list_new(builder.count, true);
     if (!list)
         return ERR_MEMORY;
-    for (uint32_t i = 0; i < mix.count; i++) {
-        uint64_t source = mix.sources[order ? (uint32_t)order[i] : i];
-        list_set(list, i, mix.lists[source >> 32], (uint32_t)source);
+    for (uint32_t i = 0; i < builder.count; i++) {
+        uint64_t source = builder.sources[order ? (uint32_t)order[i] : i];
+        list_set(list, i, builder.lists[source >> 32], (uint32_t)source);
     }
-    list->count = (uint32_t)mix.count;
+    list->count = (uint32_t)builder.count;
     list_seal(list);
-    *out = (struct block_value){list, LIST_SIZE(mix.count, true), free};
+    *out = (struct block_value){list, LIST_SIZE(builder.count, true), free};
     return OK;
 }
 
 static enum status make_list(struct read_context *reads, const struct segment *segment,
-                             const void *recipe, struct block_value *out)
+                             const void *spec, struct block_value *out)
 {
     struct arena arena = ARENA(SIZE_MAX);
-    enum status status = follow(reads, segment, recipe, &arena, out);
+    enum status status = build_input(reads, segment, spec, &arena, out);
     arena_free(&arena);
     return status;
 }
@@ -152,26 +155,26 @@ static uint64_t rank(const struct segment *segment, uint32_t bitmap)
 }
 
 /* Keeps the smallest distinct bitmaps, in order. */
-static void offer_bitmap(const struct segment *segment, struct ingredient *ingredient,
+static void offer_bitmap(const struct segment *segment, struct label_filter *filter,
                          uint32_t bitmap)
 {
-    uint32_t *chosen = ingredient->bitmaps, at = 0;
-    while (at < ingredient->bitmap_count && rank(segment, chosen[at]) < rank(segment, bitmap))
+    uint32_t *chosen = filter->bitmaps, at = 0;
+    while (at < filter->bitmap_count && rank(segment, chosen[at]) < rank(segment, bitmap))
         at++;
-    if (at == MOST_BITMAPS || (at < ingredient->bitmap_count && chosen[at] == bitmap))
+    if (at == MOST_BITMAPS || (at < filter->bitmap_count && chosen[at] == bitmap))
         return;
-    ingredient->bitmap_count += ingredient->bitmap_count < MOST_BITMAPS;
-    memmove(chosen + at + 1, chosen + at, (ingredient->bitmap_count - at - 1) * sizeof *chosen);
+    filter->bitmap_count += filter->bitmap_count < MOST_BITMAPS;
+    memmove(chosen + at + 1, chosen + at, (filter->bitmap_count - at - 1) * sizeof *chosen);
     chosen[at] = bitmap;
-    ingredient->most = segment->bitmaps[chosen[0]].cardinality;
+    filter->most = segment->bitmaps[chosen[0]].cardinality;
 }
 
 /* `classes` are pairs of one label and a class. Returns whether any node could be left. */
-static bool write_ingredient(const struct segment *segment, const struct coverer *coverers,
-                             const uint64_t *classes, uint32_t count, struct ingredient *out)
+static bool write_filter(const struct segment *segment, const struct coverer *coverers,
+                         const uint64_t *classes, uint32_t count, struct label_filter *out)
 {
     uint32_t label = classes[0] >> 32, listed = segment->labels[label].listed, admitted = 0;
-    *out = (struct ingredient){.label = label, .most = listed};
+    *out = (struct label_filter){.label = label, .most = listed};
     for (uint32_t i = 0; i < count; i++) {
         uint32_t in_class = segment->classes[(uint32_t)classes[i]].listed;
         out->classes[out->class_count] = (uint32_t)classes[i];
@@ -205,41 +208,41 @@ static enum status group_by_label(const struct match *match, const struct select
     return mixed ? sort_pairs(pairs, classes->count) : OK;
 }
 
-enum status match_input(const struct match *match, int node, struct input *out)
+enum status match_input(const struct match *match, int node, struct join_input *out)
 {
     const struct matcher *matcher = match->matcher;
     const struct segment *segment = match->segment;
-    uint32_t count = match->survey.classes[node].count;
+    uint32_t count = match->summary.classes[node].count;
     uint64_t *classes;
-    TRY(group_by_label(match, &match->survey.classes[node], &classes));
-    struct recipe *recipe =
-        arena_allocate(matcher->arena, count + 1, sizeof(struct ingredient) + sizeof(uint32_t));
-    if (!recipe)
+    TRY(group_by_label(match, &match->summary.classes[node], &classes));
+    struct input_spec *spec =
+        arena_allocate(matcher->arena, count + 1, sizeof(struct label_filter) + sizeof(uint32_t));
+    if (!spec)
         return arena_failure(matcher->arena);
-    *recipe = (struct recipe){.kind = BLOCK_JOIN_INPUT};
-    *out = (struct input){&empty_list, NO_ID, 0};
+    *spec = (struct input_spec){.kind = BLOCK_JOIN_INPUT};
+    *out = (struct join_input){&empty_list, NO_ID, 0};
 
-    struct ingredient *first = (struct ingredient *)recipe->words, *next = first;
+    struct label_filter *first = (struct label_filter *)spec->words, *next = first;
     for (uint32_t from = 0, to = 0; from < count; from = to) {
         while (to < count && classes[to] >> 32 == classes[from] >> 32)
             to++;
         out->listed += segment->labels[classes[from] >> 32].listed;
-        if (write_ingredient(segment, matcher->coverers ? matcher->coverers[node] : NULL,
-                             classes + from, to - from, next)) {
-            next = (struct ingredient *)next_ingredient(next);
-            recipe->count++;
+        if (write_filter(segment, matcher->coverers ? matcher->coverers[node] : NULL,
+                         classes + from, to - from, next)) {
+            next = (struct label_filter *)next_filter(next);
+            spec->count++;
         }
     }
-    if (recipe->count == 0)
+    if (spec->count == 0)
         return OK;
-    if (recipe->count == 1)
+    if (spec->count == 1)
         out->label = first->label;
-    if (recipe->count == 1 && !first->bitmap_count && !first->class_count)
+    if (spec->count == 1 && !first->bitmap_count && !first->class_count)
         return read_list(matcher->reads, segment, first->label, &out->list);
 
     const void *list;
-    struct span key = {(const char *)recipe, (size_t)((char *)next - (char *)recipe)};
-    TRY(read_derived(matcher->reads, segment, key, make_list, recipe, &list));
+    struct span key = {(const char *)spec, (size_t)((char *)next - (char *)spec)};
+    TRY(read_derived(matcher->reads, segment, key, make_list, spec, &list));
     out->list = list;
     return OK;
 }

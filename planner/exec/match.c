@@ -24,13 +24,13 @@ static enum status select_documents(const struct match *match, struct span path,
 static enum status make_input(struct match *match, int node, const struct node_list **out)
 {
     const struct matcher *matcher = match->matcher;
-    struct input input = {match->documents, .label = DOCUMENT_LABEL};
+    struct join_input input = {match->documents, .label = DOCUMENT_LABEL};
     if (!(matcher->pattern->roots & BIT(node)))
         TRY(match_input(match, node, &input));
     else if (matcher->document_paths && matcher->document_paths[node].size)
         TRY(select_documents(match, matcher->document_paths[node], &input.list));
     TRY(match_conditions(match, matcher->conditions[node], &input));
-    TRY(match_trails(match, node, &input.list));
+    TRY(path_constraints_filter(match, node, &input.list));
     *out = input.list;
     return read_context_spend(matcher->reads, input.list->count / JOINED_PER_WORK);
 }
@@ -39,7 +39,7 @@ static enum status add_node(struct match *match, struct join *join, int index)
 {
     struct join_node node;
     int parent =
-        join_node_of(match->matcher->pattern, index, match->elided | match->trailing, &node);
+        join_node_of(match->matcher->pattern, index, match->elided | match->on_summary, &node);
     TRY(make_input(match, index, &node.input));
     join_add(join, index, parent, node);
     return OK;
@@ -81,7 +81,7 @@ static enum status join_partial(struct match *match, struct join *join, node_set
 
     FOR_EACH_BIT(node, core)
         match->matches[node] = join->nodes[node].matches;
-    TRY(partial_narrow(matcher->pattern->partial, core, HEED_ALL, wanted & ~core ? core : wanted,
+    TRY(partial_narrow(matcher->pattern->partial, core, CHECK_ALL, wanted & ~core ? core : wanted,
                        match->matches, matcher->arena));
     FOR_EACH_BIT(node, core)
         join->nodes[node].matches = match->matches[node];
@@ -99,7 +99,7 @@ enum status match_join(struct match *match, node_set wanted)
 {
     const struct matcher *matcher = match->matcher;
     const struct pattern *pattern = matcher->pattern;
-    node_set members = pattern->all & ~match->survey.empty & ~match->elided & ~match->trailing;
+    node_set members = pattern->all & ~match->summary.empty & ~match->elided & ~match->on_summary;
     match->matches = arena_allocate(matcher->arena, (size_t)pattern->count, sizeof *match->matches);
     if (!match->matches)
         return arena_failure(matcher->arena);
@@ -113,7 +113,7 @@ enum status match_join(struct match *match, node_set wanted)
     join.wanted = wanted &= members;
     FOR_EACH_BIT(node, members)
         TRY(add_node(match, &join, (int)node));
-    bool constrained = members && partial_constrained(pattern, match->trailing);
+    bool constrained = members && partial_constrained(pattern, match->on_summary);
     TRY(constrained ? join_partial(match, &join, members) : join_run(&join));
     FOR_EACH_BIT(node, wanted)
         match->matches[node] = join.nodes[node].matches;

@@ -24,7 +24,7 @@ struct label_columns {
 struct match {
     const struct matcher *matcher;
     const struct segment *segment;
-    struct survey survey;
+    struct summary_match summary;
     /* Steps that only spell out a path. The classes of the node below stand in for them. */
     node_set elided;
     struct selection *matches; /* by node, for those that were wanted */
@@ -32,7 +32,7 @@ struct match {
     struct label_columns *columns; /* by label, as far as they have been needed */
 
     /* The members of a partial pattern's trails, if those are settled; see trails.c. */
-    node_set trailing;
+    node_set on_summary;
     const uint8_t *depths; /* by class */
     /* By trail and class: the depths of the anchors for which its nodes complete the trail. */
     const uint64_t **completes;
@@ -46,26 +46,27 @@ MUST_USE enum status match_join(struct match *match, node_set wanted);
 static inline node_set match_core(const struct match *match)
 {
     const struct pattern *pattern = match->matcher->pattern;
-    node_set ends = pattern->results | partial_constrained(pattern, match->trailing);
-    return pattern_paths(pattern, ends) & ~match->elided & ~match->trailing;
+    node_set ends = pattern->results | partial_constrained(pattern, match->on_summary);
+    return pattern_paths(pattern, ends) & ~match->elided & ~match->on_summary;
 }
 
 /* Narrows the classes of each anchor, and leaves each member those of its witnesses alone. */
-MUST_USE enum status match_survey_trails(struct match *match);
+MUST_USE enum status path_constraints_match(struct match *match);
 /* Drops the nodes that lack the witness of some trail that they anchor. */
-MUST_USE enum status match_trails(struct match *match, int node, const struct node_list **nodes);
+MUST_USE enum status path_constraints_filter(struct match *match, int node,
+                                             const struct node_list **nodes);
 
-struct input {
+struct join_input {
     const struct node_list *list;
     uint32_t label;  /* of all its nodes, or NO_ID if they differ */
     uint32_t listed; /* the length of the union lists that it was taken from */
 };
 
 /* The listed nodes that are in one of the node's classes and in the bitmaps of its coverers. */
-MUST_USE enum status match_input(const struct match *match, int node, struct input *out);
+MUST_USE enum status match_input(const struct match *match, int node, struct join_input *out);
 /* Drops the nodes that fail one of the conditions, and those whose value is not kept. */
 MUST_USE enum status match_conditions(struct match *match, const struct condition *conditions,
-                                      struct input *input);
+                                      struct join_input *input);
 
 MUST_USE enum status match_read_ranges(struct match *match, uint32_t label);
 

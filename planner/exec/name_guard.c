@@ -36,7 +36,7 @@ static bool any_root(const struct snapshot *snapshot, bool (*holds)(const struct
     return false;
 }
 
-bool declares_namespaces(const struct snapshot *snapshot)
+bool name_guard_sees_namespaces(const struct snapshot *snapshot)
 {
     for (size_t i = 0; i < snapshot->segment_count; i++)
         for (uint32_t id = 0; id < snapshot->segments[i]->class_count; id++)
@@ -57,9 +57,9 @@ static node_set same_nodes(const struct pattern *pattern, int node)
     return same;
 }
 
-bool may_test_element_name(const struct plan *plan, int node)
+bool name_guard_tests_element(const struct exec_state *state, int node)
 {
-    const struct pattern *pattern = plan->matcher.pattern;
+    const struct pattern *pattern = state->matcher.pattern;
     if (!(pattern->nodes[node].test.kinds & KIND(NODE_ELEMENT)))
         return false;
     if (pattern->nodes[node].test.has_local)
@@ -68,7 +68,7 @@ bool may_test_element_name(const struct plan *plan, int node)
     FOR_EACH_BIT(other, same)
         if (pattern->nodes[other].test.has_local)
             return true;
-    const struct quirks *quirks = &plan->params->query->xpath->quirks;
+    const struct quirks *quirks = &state->params->query->xpath->quirks;
     for (const struct name_comparison *c = quirks->name_comparisons; c; c = c->next)
         if (pattern->nodes_of[c->subject->id] & same)
             return true;
@@ -98,14 +98,14 @@ static enum assumption assumption_of(const struct snapshot *snapshot)
 }
 
 /* The labels of some kinds that have a local name, or any if it is empty. */
-struct namesakes {
+struct namespaces_found {
     bool plain, in_namespace, in_xml;
 };
 
-static struct namesakes find_namesakes(const struct snapshot *snapshot, unsigned kinds,
-                                       struct span local)
+static struct namespaces_found find_namespaces(const struct snapshot *snapshot, unsigned kinds,
+                                               struct span local)
 {
-    struct namesakes found = {0};
+    struct namespaces_found found = {0};
     for (size_t i = 0; i < snapshot->segment_count; i++) {
         const struct segment *segment = snapshot->segments[i];
         for (uint32_t id = local.size ? segment_first_namesake(segment, local) : 0;
@@ -122,27 +122,27 @@ static struct namesakes find_namesakes(const struct snapshot *snapshot, unsigned
 }
 
 /* The classes that the node would have if it tested for these kinds and this local name alone. */
-static enum status survey_namesakes(const struct match *match, int node, struct node_test test,
+static enum status match_local_name(const struct match *match, int node, struct node_test test,
                                     struct selection *out)
 {
     const struct matcher *matcher = match->matcher;
     struct changed_node change = {node, matcher->pattern->nodes[node]};
     change.node.test = test;
     change.node.test.has_uri = false;
-    return survey_way(match->segment, matcher->pattern, node, &change, matcher->reads,
-                      matcher->arena, out);
+    return summary_match_steps(match->segment, matcher->pattern, node, &change, matcher->reads,
+                               matcher->arena, out);
 }
 
 /* `test` is the node's own, or one that a comparison of its name may become. */
-static enum status check_way(const struct plan *plan, int node, struct node_test test,
-                             enum assumption assumption)
+static enum status check_steps(const struct exec_state *state, int node, struct node_test test,
+                               enum assumption assumption)
 {
     bool finds_nothing =
         assumption == ONE_NAMESPACE && test.has_uri && test.kinds == KIND(NODE_ELEMENT);
-    for (size_t i = 0; i < plan->params->snapshot->segment_count; i++) {
-        const struct segment *segment = plan->matches[i].segment;
+    for (size_t i = 0; i < state->params->snapshot->segment_count; i++) {
+        const struct segment *segment = state->matches[i].segment;
         struct selection classes;
-        TRY(survey_namesakes(&plan->matches[i], node, test, &classes));
+        TRY(match_local_name(&state->matches[i], node, test, &classes));
         for (uint32_t k = 0; k < classes.count; k++) {
             const struct path_class *class = selected_class(segment, &classes, k);
             if (finds_nothing ? !segment->labels[class->label].uri.size : class->prefix.size > 0)
@@ -152,12 +152,12 @@ static enum status check_way(const struct plan *plan, int node, struct node_test
     return OK;
 }
 
-static enum status check_name(const struct plan *plan, int node, struct node_test test)
+static enum status check_name(const struct exec_state *state, int node, struct node_test test)
 {
-    const struct snapshot *snapshot = plan->params->snapshot;
+    const struct snapshot *snapshot = state->params->snapshot;
     unsigned optimizers = optimizers_of(snapshot->dialect.basex);
     test.kinds &= KIND(NODE_ELEMENT) | KIND(NODE_ATTRIBUTE);
-    struct namesakes found = find_namesakes(snapshot, test.kinds, test.local);
+    struct namespaces_found found = find_namespaces(snapshot, test.kinds, test.local);
     if (!found.in_xml && !(optimizers & BASEX_9 && any_root(snapshot, declares_only_default)))
         return OK;
     enum assumption assumption = assumption_of(snapshot);
@@ -166,7 +166,7 @@ static enum status check_name(const struct plan *plan, int node, struct node_tes
     /* Its statistics read a name that they lack as a wildcard. */
     if (optimizers & BASEX_12 && (!test.has_local || (!found.plain && !found.in_namespace)))
         return fail_rewriting("a name that may occur only with xml:");
-    return check_way(plan, node, test, assumption);
+    return check_steps(state, node, test, assumption);
 }
 
 static bool may_become_descendant_step(const struct pattern *pattern, int index)
@@ -179,44 +179,44 @@ static bool may_become_descendant_step(const struct pattern *pattern, int index)
     return axis_stays_inside(node->axis);
 }
 
-static enum status check_instruction(const struct plan *plan, int node, struct span target)
+static enum status check_instruction(const struct exec_state *state, int node, struct span target)
 {
-    const struct snapshot *snapshot = plan->params->snapshot;
-    if (!may_become_descendant_step(plan->matcher.pattern, node) ||
+    const struct snapshot *snapshot = state->params->snapshot;
+    if (!may_become_descendant_step(state->matcher.pattern, node) ||
         assumption_of(snapshot) == NOTHING_ASSUMED)
         return OK;
     struct node_test element = {KIND(NODE_ELEMENT), .has_local = target.size > 0, .local = target};
     for (size_t i = 0; i < snapshot->segment_count; i++) {
         struct selection classes;
-        TRY(survey_namesakes(&plan->matches[i], node, element, &classes));
+        TRY(match_local_name(&state->matches[i], node, element, &classes));
         if (classes.count)
             return fail_rewriting("a processing instruction that is named like an element");
     }
     return OK;
 }
 
-static enum status check_test(const struct plan *plan, int node, struct node_test test)
+static enum status check_test(const struct exec_state *state, int node, struct node_test test)
 {
     if (test.kinds == KIND(NODE_INSTRUCTION))
-        return check_instruction(plan, node, test.local);
-    return test.has_uri && test.uri.size ? OK : check_name(plan, node, test);
+        return check_instruction(state, node, test.local);
+    return test.has_uri && test.uri.size ? OK : check_name(state, node, test);
 }
 
-enum status plan_check_names(const struct plan *plan)
+enum status name_guard_check(const struct exec_state *state)
 {
-    const struct pattern *pattern = plan->matcher.pattern;
+    const struct pattern *pattern = state->matcher.pattern;
     FOR_EACH_BIT(node, pattern->all & ~pattern->roots) {
         struct node_test test = pattern->nodes[node].test;
         test.has_uri &= !pattern->nodes[node].expr->step.named_by_function;
         if (test.has_local)
-            TRY(check_test(plan, (int)node, test));
+            TRY(check_test(state, (int)node, test));
     }
-    const struct quirks *quirks = &plan->params->query->xpath->quirks;
+    const struct quirks *quirks = &state->params->query->xpath->quirks;
     for (const struct name_comparison *c = quirks->name_comparisons; c; c = c->next) {
         FOR_EACH_BIT(node, pattern->nodes_of[c->subject->id]) {
             struct node_test test = {pattern->nodes[node].test.kinds, .local = c->local,
                                      .has_local = c->local.size > 0};
-            TRY(check_test(plan, (int)node, test));
+            TRY(check_test(state, (int)node, test));
         }
     }
     return OK;

@@ -8,20 +8,20 @@
 
 enum { GATHERED = PATTERN_MAX, FEW_NODES = 4, READ_AHEAD = 4 };
 
-static struct plan_navigator *from_base(struct navigator *base)
+static struct exec_navigator *from_base(struct navigator *base)
 {
-    return CONTAINER_OF(base, struct plan_navigator, base);
+    return CONTAINER_OF(base, struct exec_navigator, base);
 }
 
-static struct axis_index *index_of(const struct plan_navigator *self, uint32_t segment, size_t node)
+static struct axis_index *index_of(const struct exec_navigator *self, uint32_t segment, size_t node)
 {
-    return &self->indexes[segment * (size_t)self->plan->matcher.pattern->count + node];
+    return &self->indexes[segment * (size_t)self->state->matcher.pattern->count + node];
 }
 
-static const struct node_list *list_of(const struct plan_navigator *self, struct node node)
+static const struct node_list *list_of(const struct exec_navigator *self, struct node node)
 {
     return node.label >= GATHERED ? index_of(self, node.segment, node.label - GATHERED)->list
-                                  : self->plan->matches[node.segment].matches[node.label].list;
+                                  : self->state->matches[node.segment].matches[node.label].list;
 }
 
 /* Merges the items from `middle` on into those from `first` on, dropping duplicates. */
@@ -60,39 +60,39 @@ static enum status add_nodes(struct selection nodes, struct node like, size_t fi
 static enum status candidates(struct navigator *base, const struct expr *expr, struct arena *arena,
                               struct items *out)
 {
-    const struct plan *plan = from_base(base)->plan;
-    node_set nodes = plan->matcher.pattern->nodes_of[expr->id];
-    size_t segments = plan->params->snapshot->segment_count, total = 0;
+    const struct exec_state *state = from_base(base)->state;
+    node_set nodes = state->matcher.pattern->nodes_of[expr->id];
+    size_t segments = state->params->snapshot->segment_count, total = 0;
     for (size_t segment = 0; segment < segments; segment++)
         FOR_EACH_BIT(node, nodes)
-            total += plan->matches[segment].matches[node].count;
-    TRY(read_context_spend(plan->matcher.reads, total / 2));
+            total += state->matches[segment].matches[node].count;
+    TRY(read_context_spend(state->matcher.reads, total / 2));
     TRY(ARENA_RESERVE(arena, out->at, out->capacity, out->count + total));
     for (uint32_t segment = 0; segment < segments; segment++) {
         size_t first = out->count;
         FOR_EACH_BIT(node, nodes)
-            TRY(add_nodes(plan->matches[segment].matches[node],
+            TRY(add_nodes(state->matches[segment].matches[node],
                           (struct node){segment, .label = (uint32_t)node}, first, arena, out));
     }
     return OK;
 }
 
-static enum status open_index(struct plan_navigator *self, uint32_t segment, size_t node)
+static enum status open_index(struct exec_navigator *self, uint32_t segment, size_t node)
 {
-    const struct plan *plan = self->plan;
-    struct arena *arena = plan->matcher.arena;
-    size_t count = plan->params->snapshot->segment_count * (size_t)plan->matcher.pattern->count;
+    const struct exec_state *state = self->state;
+    struct arena *arena = state->matcher.arena;
+    size_t count = state->params->snapshot->segment_count * (size_t)state->matcher.pattern->count;
     if (!self->indexes && !(self->indexes = ARENA_ARRAY(arena, struct axis_index, count)))
         return arena_failure(arena);
     struct axis_index *index = index_of(self, segment, node);
     if (index->list)
         return OK;
-    index->documents = plan->matches[segment].documents;
+    index->documents = state->matches[segment].documents;
     index->arena = arena;
-    return selection_gather(plan->matches[segment].matches[node], arena, &index->list);
+    return selection_gather(state->matches[segment].matches[node], arena, &index->list);
 }
 
-static enum status step_in_segment(struct plan_navigator *self, const struct expr *step,
+static enum status step_in_segment(struct exec_navigator *self, const struct expr *step,
                                    const struct item *from, size_t count, struct arena *arena,
                                    struct items *out)
 {
@@ -107,8 +107,8 @@ static enum status step_in_segment(struct plan_navigator *self, const struct exp
 
     uint32_t segment = from->node.segment;
     size_t first = out->count;
-    FOR_EACH_BIT(node, self->plan->matcher.pattern->nodes_of[step->id]) {
-        if (self->plan->matches[segment].matches[node].count == 0)
+    FOR_EACH_BIT(node, self->state->matcher.pattern->nodes_of[step->id]) {
+        if (self->state->matches[segment].matches[node].count == 0)
             continue;
         struct selection found;
         TRY(open_index(self, segment, node));
@@ -122,10 +122,10 @@ static enum status step_in_segment(struct plan_navigator *self, const struct exp
 
 /* What a predicate does for each node: a step down from one, to a list that is at hand and does not
  * nest. Returns NULL for any other step. */
-static struct axis_index *index_for_scan(const struct plan_navigator *self, const struct expr *step,
+static struct axis_index *index_for_scan(const struct exec_navigator *self, const struct expr *step,
                                          const struct item *from, size_t count)
 {
-    node_set nodes = self->plan->matcher.pattern->nodes_of[step->id];
+    node_set nodes = self->state->matcher.pattern->nodes_of[step->id];
     if (count != 1 || !self->indexes || !axis_descends(step->step.axis) || !nodes ||
         nodes & (nodes - 1))
         return NULL;
@@ -133,7 +133,7 @@ static struct axis_index *index_for_scan(const struct plan_navigator *self, cons
     return index->list && !index->list->nests ? index : NULL;
 }
 
-static enum status scan_below(const struct plan_navigator *self, const struct expr *step,
+static enum status scan_below(const struct exec_navigator *self, const struct expr *step,
                               struct axis_index *index, struct node from, struct arena *arena,
                               struct items *out)
 {
@@ -164,13 +164,13 @@ static enum status take_step(struct navigator *base, const struct expr *step,
 }
 
 /* Neighbours mostly share their list and their class, which saves looking up either again. */
-enum status plan_navigator_locate(struct plan_navigator *navigator, const struct item *items,
+enum status exec_navigator_locate(struct exec_navigator *navigator, const struct item *items,
                                   size_t *count, struct stored_node *out)
 {
     size_t done = 0;
     while (done < *count && items[done].type == ITEM_NODE) {
         struct node first = items[done].node;
-        struct match *match = &navigator->plan->matches[first.segment];
+        struct match *match = &navigator->state->matches[first.segment];
         const struct node_list *list = list_of(navigator, first);
         uint32_t path_class = list->path_class[first.position];
         const struct content_range *ranges;
@@ -192,30 +192,30 @@ enum status plan_navigator_locate(struct plan_navigator *navigator, const struct
 }
 
 /* Values are mostly read in the order of their list, and waiting for memory is most of the cost. */
-static enum status read_ahead(struct plan_navigator *self, struct node node)
+static enum status read_ahead(struct exec_navigator *self, struct node node)
 {
     const struct node_list *list = list_of(self, node);
     const struct content_range *ranges;
     if (node.position + READ_AHEAD >= list->count)
         return OK;
-    struct match *match = &self->plan->matches[node.segment];
+    struct match *match = &self->state->matches[node.segment];
     uint32_t next = node.position + READ_AHEAD;
     if (list->path_class[next] != list->path_class[node.position])
         return OK;
     TRY(match_ranges(match, list->path_class[next], &ranges));
-    read_prefetch(self->plan->matcher.reads, ranges[list_position(list, next)]);
+    read_prefetch(self->state->matcher.reads, ranges[list_position(list, next)]);
     return OK;
 }
 
 static enum status string_value(struct navigator *base, struct node node, struct arena *arena,
                                 struct span *out)
 {
-    struct plan_navigator *self = from_base(base);
+    struct exec_navigator *self = from_base(base);
     struct stored_node stored;
-    TRY(plan_navigator_locate(self, &(struct item){ITEM_NODE, .node = node}, &(size_t){1},
+    TRY(exec_navigator_locate(self, &(struct item){ITEM_NODE, .node = node}, &(size_t){1},
                               &stored));
     TRY(read_ahead(self, node));
-    TRY(read_string_value(self->plan->matcher.reads, stored.segment,
+    TRY(read_string_value(self->state->matcher.reads, stored.segment,
                           class_label(stored.segment, stored.path_class)->kind, stored.range,
                           &self->value, out));
     return arena_keep(arena, out);
@@ -223,8 +223,8 @@ static enum status string_value(struct navigator *base, struct node node, struct
 
 static struct node_facts describe(struct navigator *base, struct node node)
 {
-    const struct plan_navigator *self = from_base(base);
-    const struct segment *segment = self->plan->matches[node.segment].segment;
+    const struct exec_navigator *self = from_base(base);
+    const struct segment *segment = self->state->matches[node.segment].segment;
     const struct node_list *list = list_of(self, node);
     const struct path_class *class = &segment->classes[list->path_class[node.position]];
     const struct label *label = &segment->labels[class->label];
@@ -235,20 +235,20 @@ static struct node_facts describe(struct navigator *base, struct node node)
                                list->path_class[node.position]};
 }
 
-void plan_navigator_init(struct plan_navigator *navigator, struct plan *plan)
+void exec_navigator_init(struct exec_navigator *navigator, struct exec_state *state)
 {
-    *navigator = (struct plan_navigator){
+    *navigator = (struct exec_navigator){
         .base = {.documents = candidates,
                  .step = take_step,
                  .candidates = candidates,
                  .string_value = string_value,
                  .describe = describe,
-                 .notes = plan->matcher.pattern->notes},
-        .plan = plan,
+                 .expr_flags = state->matcher.pattern->expr_flags},
+        .state = state,
     };
 }
 
-void plan_navigator_free(struct plan_navigator *navigator)
+void exec_navigator_free(struct exec_navigator *navigator)
 {
     buffer_free(&navigator->value);
 }

@@ -3,19 +3,19 @@
 
 #include "planner/exec/state.h"
 
-struct plan_navigator {
+struct exec_navigator {
     struct navigator base;
-    struct plan *plan;
+    struct exec_state *state;
     /* By segment and then by pattern node: its matches as a list, once a step has searched them. */
     struct axis_index *indexes;
     struct buffer value;
 };
 
 /* The plan must be joined for the pattern's visited nodes before the navigator is used. */
-void plan_navigator_init(struct plan_navigator *navigator, struct plan *plan);
-void plan_navigator_free(struct plan_navigator *navigator);
+void exec_navigator_init(struct exec_navigator *navigator, struct exec_state *state);
+void exec_navigator_free(struct exec_navigator *navigator);
 
 /* As execution_locate(). */
-MUST_USE enum status plan_navigator_locate(struct plan_navigator *navigator,
+MUST_USE enum status exec_navigator_locate(struct exec_navigator *navigator,
                                            const struct item *items, size_t *count,
                                            struct stored_node *out);

@@ -13,21 +13,21 @@ enum { DEPTH_MAX = 64 };
 struct level {
     uint32_t unanchored;
     uint32_t run_count;
-    struct run {
+    struct anchor_run {
         uint32_t state;
         uint64_t anchors; /* the depths at which the anchor could lie */
     } runs[DEPTH_MAX];
 };
 
-struct walk {
+struct summary_walk {
     struct automaton automaton;
     role_set anchor;
-    uint32_t *situations; /* by label */
+    uint32_t *contexts;   /* by label */
     struct level *levels; /* by depth, after one for what is outside */
 };
 
 /* Returns the anchors whose trail this completes. */
-static uint64_t add_run(struct walk *walk, struct level *level, struct run run)
+static uint64_t add_run(struct summary_walk *walk, struct level *level, struct anchor_run run)
 {
     if (run.state == IMPOSSIBLE)
         return 0;
@@ -42,40 +42,41 @@ static uint64_t add_run(struct walk *walk, struct level *level, struct run run)
     return 0;
 }
 
-static uint64_t step_down(struct walk *walk, uint32_t label, unsigned depth, bool may_anchor)
+static uint64_t step_down(struct summary_walk *walk, uint32_t label, unsigned depth,
+                          bool may_anchor)
 {
     struct automaton *automaton = &walk->automaton;
     const struct level *above = &walk->levels[depth];
     struct level *level = &walk->levels[depth + 1];
-    uint32_t situation = walk->situations[label];
-    struct casting others = {.barred = walk->anchor};
-    level->unanchored = automaton_close(automaton, above->unanchored, situation, others);
+    uint32_t context = walk->contexts[label];
+    struct role_filter others = {.barred = walk->anchor};
+    level->unanchored = automaton_close(automaton, above->unanchored, context, others);
     level->run_count = 0;
     uint64_t completed = 0;
-    for (const struct run *run = above->runs; run < above->runs + above->run_count; run++) {
-        uint32_t state = automaton_close(automaton, run->state, situation, others);
-        completed |= add_run(walk, level, (struct run){state, run->anchors});
+    for (const struct anchor_run *run = above->runs; run < above->runs + above->run_count; run++) {
+        uint32_t state = automaton_close(automaton, run->state, context, others);
+        completed |= add_run(walk, level, (struct anchor_run){state, run->anchors});
     }
     if (may_anchor) {
-        struct casting anchoring = {.must = walk->anchor};
-        uint32_t state = automaton_close(automaton, above->unanchored, situation, anchoring);
-        completed |= add_run(walk, level, (struct run){state, BIT(depth)});
+        struct role_filter anchoring = {.must = walk->anchor};
+        uint32_t state = automaton_close(automaton, above->unanchored, context, anchoring);
+        completed |= add_run(walk, level, (struct anchor_run){state, BIT(depth)});
     }
     return completed;
 }
 
-static enum status walk_summary(struct walk *walk, const struct match *match, struct trail trail,
-                                uint64_t *completes)
+static enum status walk_summary(struct summary_walk *walk, const struct match *match,
+                                struct path_constraint constraint, uint64_t *completes)
 {
     const struct segment *segment = match->segment;
     const struct pattern *pattern = match->matcher->pattern;
     struct automaton *automaton = &walk->automaton;
-    TRY(automaton_init(automaton, pattern->partial, BIT(0) | BIT(trail.anchor) | trail.members,
-                       HEED_ONE_PATH_DOWNWARDS));
-    walk->anchor = automaton_roles(automaton, BIT(trail.anchor));
-    walk->situations = ARENA_ARRAY(match->matcher->arena, uint32_t, segment->label_count);
+    TRY(automaton_init(automaton, pattern->partial,
+                       BIT(0) | BIT(constraint.anchor) | constraint.members, CHECK_ONE_PATH_DOWN));
+    walk->anchor = automaton_roles(automaton, BIT(constraint.anchor));
+    walk->contexts = ARENA_ARRAY(match->matcher->arena, uint32_t, segment->label_count);
     walk->levels = arena_allocate(match->matcher->arena, DEPTH_MAX + 1, sizeof *walk->levels);
-    if (!walk->situations || !walk->levels)
+    if (!walk->contexts || !walk->levels)
         return arena_failure(match->matcher->arena);
 
     uint32_t anything_next = automaton_enter(automaton, OUTSIDE, ~(role_set)0, false);
@@ -84,13 +85,13 @@ static enum status walk_summary(struct walk *walk, const struct match *match, st
         FOR_EACH_BIT(node, automaton->members)
             if (label_passes(&segment->labels[label], &pattern->nodes[node].test))
                 nodes |= BIT(node);
-        walk->situations[label] =
+        walk->contexts[label] =
             automaton_enter(automaton, anything_next, automaton_roles(automaton, nodes), true);
     }
 
     walk->levels[0].unanchored = IDLE;
     walk->levels[0].run_count = 0;
-    const struct selection *anchors = &match->survey.classes[trail.anchor];
+    const struct selection *anchors = &match->summary.classes[constraint.anchor];
     for (uint32_t id = 0, next = 0; id < segment->class_count; id++) {
         bool may_anchor =
             next < anchors->count && anchors->list->begin[selected(anchors, next)] == id;
@@ -103,7 +104,7 @@ static enum status walk_summary(struct walk *walk, const struct match *match, st
 /* Keeps the classes that have their own depth in `depths`, or else those that have a lesser one. */
 static enum status keep_classes(struct match *match, int node, const uint64_t *depths, bool own)
 {
-    struct selection *classes = &match->survey.classes[node];
+    struct selection *classes = &match->summary.classes[node];
     uint32_t *kept = arena_allocate(match->matcher->arena, classes->count, sizeof *kept), count = 0;
     if (!kept)
         return arena_failure(match->matcher->arena);
@@ -116,7 +117,8 @@ static enum status keep_classes(struct match *match, int node, const uint64_t *d
     return OK;
 }
 
-static enum status survey_trail(struct match *match, struct trail trail, const uint64_t **out)
+static enum status match_on_summary(struct match *match, struct path_constraint constraint,
+                                    const uint64_t **out)
 {
     const struct segment *segment = match->segment;
     struct arena *arena = match->matcher->arena;
@@ -124,8 +126,8 @@ static enum status survey_trail(struct match *match, struct trail trail, const u
     if (!(*out = completes))
         return arena_failure(arena);
     struct arena_mark mark = arena_mark(arena);
-    struct walk walk;
-    enum status status = walk_summary(&walk, match, trail, completes);
+    struct summary_walk walk;
+    enum status status = walk_summary(&walk, match, constraint, completes);
     automaton_free(&walk.automaton);
     TRY(status);
     arena_rewind(arena, mark);
@@ -134,15 +136,15 @@ static enum status survey_trail(struct match *match, struct trail trail, const u
     memcpy(at_or_below, completes, segment->class_count * sizeof *completes);
     for (uint32_t id = segment->class_count; id-- > 1;)
         at_or_below[segment->classes[id].parent] |= at_or_below[id];
-    TRY(keep_classes(match, trail.anchor, at_or_below, true));
+    TRY(keep_classes(match, constraint.anchor, at_or_below, true));
 
-    node_set upper =
-        partial_above(match->matcher->pattern->partial, trail.members | BIT(trail.anchor));
-    FOR_EACH_BIT(node, trail.members) {
+    node_set upper = partial_above(match->matcher->pattern->partial,
+                                   constraint.members | BIT(constraint.anchor));
+    FOR_EACH_BIT(node, constraint.members) {
         if (upper & BIT(node))
-            match->survey.classes[node] = select_all(&empty_list);
+            match->summary.classes[node] = select_all(&empty_list);
         TRY(keep_classes(match, (int)node, completes, false));
-        match->elided |= match->survey.classes[node].count ? 0 : BIT(node);
+        match->elided |= match->summary.classes[node].count ? 0 : BIT(node);
     }
     return OK;
 }
@@ -161,23 +163,23 @@ static enum status find_depths(struct match *match)
     return OK;
 }
 
-enum status match_survey_trails(struct match *match)
+enum status path_constraints_match(struct match *match)
 {
     const struct pattern *pattern = match->matcher->pattern;
     const struct partial *partial = pattern->partial;
     struct arena *arena = match->matcher->arena;
-    if (!partial || !partial->trail_count || match->survey.empty)
+    if (!partial || !partial->path_constraint_count || match->summary.empty)
         return OK;
     TRY(find_depths(match));
     if (!match->depths)
         return OK;
-    if (!(match->completes = ARENA_ARRAY(arena, const uint64_t *, partial->trail_count)))
+    if (!(match->completes = ARENA_ARRAY(arena, const uint64_t *, partial->path_constraint_count)))
         return arena_failure(arena);
-    for (int i = 0; i < partial->trail_count; i++)
-        match->trailing |= partial->trails[i].members;
-    TRY(survey_paths(&match->survey, pattern, pattern->all & ~match->trailing, arena));
-    for (int i = 0; i < partial->trail_count; i++)
-        TRY(survey_trail(match, partial->trails[i], &match->completes[i]));
+    for (int i = 0; i < partial->path_constraint_count; i++)
+        match->on_summary |= partial->path_constraints[i].members;
+    TRY(summary_match_paths(&match->summary, pattern, pattern->all & ~match->on_summary, arena));
+    for (int i = 0; i < partial->path_constraint_count; i++)
+        TRY(match_on_summary(match, partial->path_constraints[i], &match->completes[i]));
     return OK;
 }
 
@@ -200,13 +202,14 @@ static bool has_witness(struct witnesses *witnesses, uint32_t begin, uint32_t en
     return false;
 }
 
-static enum status follow_trail(struct match *match, int index, const struct node_list **anchors)
+static enum status filter_anchors(struct match *match, int index, const struct node_list **anchors)
 {
     const uint64_t *completes = match->completes[index];
     struct witnesses witnesses[PATTERN_MAX];
     size_t count = 0;
-    FOR_EACH_BIT(node, match->matcher->pattern->partial->trails[index].members & ~match->elided) {
-        struct input input;
+    FOR_EACH_BIT(node, match->matcher->pattern->partial->path_constraints[index].members &
+                           ~match->elided) {
+        struct join_input input;
         TRY(match_input(match, (int)node, &input));
         match->matches[node] = select_all(input.list);
         witnesses[count++] = (struct witnesses){.list = input.list};
@@ -231,11 +234,11 @@ static enum status follow_trail(struct match *match, int index, const struct nod
     return OK;
 }
 
-enum status match_trails(struct match *match, int node, const struct node_list **nodes)
+enum status path_constraints_filter(struct match *match, int node, const struct node_list **nodes)
 {
     const struct partial *partial = match->matcher->pattern->partial;
-    for (int i = 0; match->trailing && i < partial->trail_count; i++)
-        if (partial->trails[i].anchor == node)
-            TRY(follow_trail(match, i, nodes));
+    for (int i = 0; match->on_summary && i < partial->path_constraint_count; i++)
+        if (partial->path_constraints[i].anchor == node)
+            TRY(filter_anchors(match, i, nodes));
     return OK;
 }

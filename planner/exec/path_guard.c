@@ -49,7 +49,7 @@ static bool is_unusual(struct span path)
     return span_ends_with(path, SPAN("/")) || is_xml_space(path.data[path.size - 1]);
 }
 
-enum status check_path(const struct snapshot *snapshot, struct span path, size_t selected)
+enum status path_guard_check(const struct snapshot *snapshot, struct span path, size_t selected)
 {
     if (!snapshot->dialect.basex || !path.size)
         return OK;

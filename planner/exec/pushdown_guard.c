@@ -63,12 +63,12 @@ static enum status check_classes(const struct segment *segment, const struct sel
 /* The survey has gone by labels alone so far, which mostly settles it. */
 static enum status check_node(const struct match *match, int node, struct needs needs)
 {
-    if (check_classes(match->segment, &match->survey.classes[node], needs) == OK)
+    if (check_classes(match->segment, &match->summary.classes[node], needs) == OK)
         return OK;
     const struct matcher *matcher = match->matcher;
     struct selection classes;
-    TRY(survey_way(match->segment, matcher->pattern, node, NULL, matcher->reads, matcher->arena,
-                   &classes));
+    TRY(summary_match_steps(match->segment, matcher->pattern, node, NULL, matcher->reads,
+                            matcher->arena, &classes));
     return check_classes(match->segment, &classes, needs);
 }
 
@@ -86,19 +86,19 @@ static enum status check_several_documents(const struct exec_params *params)
     return OK;
 }
 
-enum status plan_check_values(const struct plan *plan)
+enum status pushdown_guard_check(const struct exec_state *state)
 {
-    const struct snapshot *snapshot = plan->params->snapshot;
-    const struct pattern *pattern = plan->matcher.pattern;
-    TRY(check_several_documents(plan->params));
+    const struct snapshot *snapshot = state->params->snapshot;
+    const struct pattern *pattern = state->matcher.pattern;
+    TRY(check_several_documents(state->params));
     FOR_EACH_BIT(node, pattern->compared | pattern->single) {
-        struct needs needs = needs_of(plan->matcher.conditions[node], snapshot->dialect);
+        struct needs needs = needs_of(state->matcher.conditions[node], snapshot->dialect);
         needs.single = pattern->single & BIT(node);
         needs.leaves = snapshot->dialect.basex && pattern->compared & BIT(node) &&
-                       may_test_element_name(plan, (int)node);
+                       name_guard_tests_element(state, (int)node);
         bool any = needs.numbers || needs.longest || needs.leaves || needs.single;
         for (size_t i = 0; any && i < snapshot->segment_count; i++)
-            TRY(check_node(&plan->matches[i], (int)node, needs));
+            TRY(check_node(&state->matches[i], (int)node, needs));
     }
     return OK;
 }

@@ -26,57 +26,58 @@ static enum status check_documents(const struct snapshot *snapshot,
 }
 
 /* Rules out each root in the segments that have none of its documents. */
-static enum status find_documents(struct plan *plan)
+static enum status find_documents(struct exec_state *state)
 {
-    const struct snapshot *snapshot = plan->params->snapshot;
-    const struct pattern *pattern = plan->matcher.pattern;
-    struct span *paths = ARENA_ARRAY(plan->matcher.arena, struct span, pattern->count);
-    if (!(plan->matcher.document_paths = paths))
-        return arena_failure(plan->matcher.arena);
+    const struct snapshot *snapshot = state->params->snapshot;
+    const struct pattern *pattern = state->matcher.pattern;
+    struct span *paths = ARENA_ARRAY(state->matcher.arena, struct span, pattern->count);
+    if (!(state->matcher.document_paths = paths))
+        return arena_failure(state->matcher.arena);
     FOR_EACH_BIT(root, pattern->roots) {
         const struct documents *documents = &pattern->nodes[root].expr->documents;
         paths[root] =
-            documents->form == DOCUMENTS_OPEN ? plan->params->context_path : documents->path;
+            documents->form == DOCUMENTS_OPEN ? state->params->context_path : documents->path;
         size_t total = 0;
         for (size_t i = 0; i < snapshot->segment_count; i++) {
             uint32_t count = count_documents(snapshot->segments[i], paths[root]);
             if (count == 0)
-                survey_rule_out(&plan->matches[i].survey, pattern, BIT(root));
+                summary_match_rule_out(&state->matches[i].summary, pattern, BIT(root));
             total += count;
         }
         if (pattern->partial)
             continue;
-        TRY(check_path(snapshot, paths[root], total));
+        TRY(path_guard_check(snapshot, paths[root], total));
         TRY(check_documents(snapshot, documents, total));
     }
     return OK;
 }
 
-static enum status survey_segments(struct plan *plan, struct evaluation *evaluation)
+static enum status match_summaries(struct exec_state *state, struct evaluation *evaluation)
 {
-    const struct snapshot *snapshot = plan->params->snapshot;
-    struct matcher *matcher = &plan->matcher;
-    if (!(plan->matches = ARENA_ARRAY(matcher->arena, struct match, snapshot->segment_count)))
+    const struct snapshot *snapshot = state->params->snapshot;
+    struct matcher *matcher = &state->matcher;
+    if (!(state->matches = ARENA_ARRAY(matcher->arena, struct match, snapshot->segment_count)))
         return arena_failure(matcher->arena);
     for (size_t i = 0; i < snapshot->segment_count; i++) {
-        plan->matches[i] = (struct match){matcher, .segment = snapshot->segments[i]};
-        TRY(survey_labels(snapshot->segments[i], matcher->pattern, matcher->reads, matcher->arena,
-                          &plan->matches[i].survey));
+        state->matches[i] = (struct match){matcher, .segment = snapshot->segments[i]};
+        TRY(summary_match_labels(snapshot->segments[i], matcher->pattern, matcher->reads,
+                                 matcher->arena, &state->matches[i].summary));
     }
-    TRY(find_documents(plan));
-    TRY(plan_check_values(plan));
+    TRY(find_documents(state));
+    TRY(pushdown_guard_check(state));
     if (snapshot->dialect.basex && !matcher->pattern->partial) {
-        TRY(plan_check_names(plan));
-        TRY(plan_check_lookups(plan, evaluation));
+        TRY(name_guard_check(state));
+        TRY(index_guard_check(state, evaluation));
     }
-    if (plan->params->without & WITHOUT_SUMMARY_RULE)
+    if (state->params->without & WITHOUT_SUMMARY_RULE)
         return OK;
     for (size_t i = 0; i < snapshot->segment_count; i++) {
-        struct match *match = &plan->matches[i];
+        struct match *match = &state->matches[i];
         const struct pattern *pattern = matcher->pattern;
-        TRY(match_survey_trails(match));
-        TRY(survey_constraints(&match->survey, pattern, match->trailing, matcher->arena));
-        TRY(survey_paths(&match->survey, pattern, pattern->all & ~match->trailing, matcher->arena));
+        TRY(path_constraints_match(match));
+        TRY(summary_match_constraints(&match->summary, pattern, match->on_summary, matcher->arena));
+        TRY(summary_match_paths(&match->summary, pattern, pattern->all & ~match->on_summary,
+                                matcher->arena));
     }
     return OK;
 }
@@ -91,7 +92,7 @@ static struct class_facts gather_class_facts(const struct match *match)
     node_set all = match->matcher->pattern->all;
     struct class_facts facts = {all, all, all};
     FOR_EACH_BIT(node, all) {
-        const struct selection *classes = &match->survey.classes[node];
+        const struct selection *classes = &match->summary.classes[node];
         for (uint32_t i = 0; i < classes->count; i++) {
             const struct path_class *class = selected_class(match->segment, classes, i);
             facts.listed &= class->listed == class->total ? all : ~BIT(node);
@@ -117,54 +118,54 @@ static bool only_spells_a_path(const struct pattern *pattern, int index)
 /* A node's class proves that the elided steps lead to it from *some* ancestor in a class of the
  * anchor above them. That must be the very ancestor that the join pairs it with, which is certain
  * if the anchor's classes do not nest. */
-static void elide_steps(struct match *match, node_set spared)
+static void elide_steps(struct match *match, node_set exempt)
 {
     const struct pattern *pattern = match->matcher->pattern;
-    const struct selection *classes = match->survey.classes;
-    FOR_EACH_BIT(node, pattern->all & ~match->survey.empty) {
+    const struct selection *classes = match->summary.classes;
+    FOR_EACH_BIT(node, pattern->all & ~match->summary.empty) {
         int parent = pattern->nodes[node].parent;
         if (only_spells_a_path(pattern, (int)node) &&
-            (match->elided & BIT(parent) || !classes_nest(&classes[parent])) &&
-            !(spared & BIT(node) && !classes_nest(&classes[node])))
+            (match->elided & BIT(parent) || !summary_classes_nest(&classes[parent])) &&
+            !(exempt & BIT(node) && !summary_classes_nest(&classes[node])))
             match->elided |= BIT(node);
     }
 }
 
-static void judge(struct plan *plan, struct match *match, struct class_facts facts)
+static void record_coverage(struct exec_state *state, struct match *match, struct class_facts facts)
 {
-    const struct pattern *pattern = plan->matcher.pattern;
-    const struct coverage *coverage = &plan->coverage;
-    unsigned without = plan->params->without;
+    const struct pattern *pattern = state->matcher.pattern;
+    const struct coverage *coverage = &state->coverage;
+    unsigned without = state->params->without;
     node_set inside = without & WITHOUT_KEPT_RULE ? 0 : coverage->inside_kept;
     node_set listed = coverage->by_views | inside | pattern->roots, kept = coverage->kept | inside;
     if (!(without & WITHOUT_SUMMARY_RULE)) {
         listed |= facts.listed;
         kept |= facts.kept;
-        elide_steps(match, plan->thorough ? listed : 0);
+        elide_steps(match, state->explaining ? listed : 0);
     }
-    plan->unlisted |= pattern->all & ~listed & ~match->elided;
-    plan->unkept |= (pattern->atomized | pattern->tested) & ~kept;
+    state->unlisted |= pattern->all & ~listed & ~match->elided;
+    state->unkept |= (pattern->atomized | pattern->tested) & ~kept;
 }
 
-static enum status fail_uncovered(const struct plan *plan)
+static enum status fail_uncovered(const struct exec_state *state)
 {
-    node_set nodes = plan->unlisted ? plan->unlisted : plan->unkept;
+    node_set nodes = state->unlisted ? state->unlisted : state->unkept;
     struct buffer path = {0};
-    notation_path(plan->matcher.pattern, __builtin_ctzll(nodes), &path);
-    failure_record("no view %s %.*s", plan->unlisted ? "covers" : "keeps the content of",
+    notation_path(state->matcher.pattern, __builtin_ctzll(nodes), &path);
+    failure_record("no view %s %.*s", state->unlisted ? "covers" : "keeps the content of",
                    SPAN_ARG(buffer_span(&path)));
     buffer_free(&path);
     return ERR_UNCOVERED;
 }
 
-static enum status cover_pattern(struct plan *plan, struct evaluation *evaluation)
+static enum status cover_at_level(struct exec_state *state, struct evaluation *evaluation)
 {
-    const struct exec_params *params = plan->params;
-    struct matcher *matcher = &plan->matcher;
+    const struct exec_params *params = state->params;
+    struct matcher *matcher = &state->matcher;
     const struct condition **conditions;
     TRY(conditions_bind(matcher->pattern, evaluation, &conditions));
     matcher->conditions = conditions;
-    TRY(survey_segments(plan, evaluation));
+    TRY(match_summaries(state, evaluation));
 
     size_t count = params->snapshot->segment_count;
     struct class_facts *facts = arena_allocate(matcher->arena, count, sizeof *facts);
@@ -172,37 +173,37 @@ static enum status cover_pattern(struct plan *plan, struct evaluation *evaluatio
         return arena_failure(matcher->arena);
     node_set text_only = matcher->pattern->all;
     for (size_t i = 0; i < count; i++) {
-        facts[i] = gather_class_facts(&plan->matches[i]);
+        facts[i] = gather_class_facts(&state->matches[i]);
         text_only &= facts[i].text_only;
     }
-    TRY(cover(params->views, matcher->pattern, conditions, text_only, matcher->arena,
-              &plan->coverage));
-    matcher->coverers = params->without & WITHOUT_BITMAPS ? NULL : plan->coverage.coverers;
+    TRY(cover_pattern(params->views, matcher->pattern, conditions, text_only, matcher->arena,
+                      &state->coverage));
+    matcher->coverers = params->without & WITHOUT_BITMAPS ? NULL : state->coverage.coverers;
     for (size_t i = 0; i < count; i++)
-        judge(plan, &plan->matches[i], facts[i]);
-    return plan->unlisted | plan->unkept ? fail_uncovered(plan) : OK;
+        record_coverage(state, &state->matches[i], facts[i]);
+    return state->unlisted | state->unkept ? fail_uncovered(state) : OK;
 }
 
-enum status plan_cover(struct plan *plan, struct evaluation *evaluation)
+enum status exec_cover(struct exec_state *state, struct evaluation *evaluation)
 {
-    const struct exec_params *params = plan->params;
-    struct matcher *matcher = &plan->matcher;
+    const struct exec_params *params = state->params;
+    struct matcher *matcher = &state->matcher;
     TRY(evaluation_bind(evaluation, params->bindings, params->binding_count));
     matcher->pattern = params->query->pattern;
-    enum status status = cover_pattern(plan, evaluation);
+    enum status status = cover_at_level(state, evaluation);
     /* What is in doubt goes to the evaluator. It gets the comparisons with what is no plain number
      * only where there is no store to ask. */
-    enum testing least = evaluation->dialect.basex ? TEST_COMPARISONS : TEST_NOTHING;
-    for (enum testing testing = TEST_HOPEFULLY; status == ERR_UNSURE && testing > least;) {
-        TRY(pattern_build(matcher->arena, evaluation->xpath, --testing, &matcher->pattern));
-        status = cover_pattern(plan, evaluation);
+    enum pushdown_level least = evaluation->dialect.basex ? PUSHDOWN_COMPARISONS : PUSHDOWN_NONE;
+    for (enum pushdown_level level = PUSHDOWN_SPECULATIVE; status == ERR_UNSURE && level > least;) {
+        TRY(pattern_build(matcher->arena, evaluation->xpath, --level, &matcher->pattern));
+        status = cover_at_level(state, evaluation);
     }
     return status;
 }
 
-enum status plan_join(struct plan *plan, node_set wanted)
+enum status exec_join(struct exec_state *state, node_set wanted)
 {
-    for (size_t i = 0; i < plan->params->snapshot->segment_count; i++)
-        TRY(match_join(&plan->matches[i], wanted | plan->awaited));
-    return plan_check_findings(plan);
+    for (size_t i = 0; i < state->params->snapshot->segment_count; i++)
+        TRY(match_join(&state->matches[i], wanted | state->must_match));
+    return index_guard_check_matches(state);
 }

@@ -37,28 +37,32 @@ static const struct node_list *scan_classes(const struct segment *segment,
     return list;
 }
 
-void survey_rule_out(struct survey *survey, const struct pattern *pattern, node_set nodes)
+void summary_match_rule_out(struct summary_match *summary, const struct pattern *pattern,
+                            node_set nodes)
 {
     FOR_EACH_BIT(node, nodes ? pattern->all : 0) {
         if (pattern->nodes[node].context & nodes) {
-            survey->classes[node] = select_all(&empty_list);
-            survey->empty |= BIT(node);
+            summary->classes[node] = select_all(&empty_list);
+            summary->empty |= BIT(node);
         }
     }
 }
 
-static void note_empty_nodes(struct survey *survey, const struct pattern *pattern, node_set nodes)
+static void rule_out_empty_nodes(struct summary_match *summary, const struct pattern *pattern,
+                                 node_set nodes)
 {
     node_set empty = 0;
     FOR_EACH_BIT(node, nodes)
-        empty |= survey->classes[node].count ? 0 : BIT(node);
-    survey_rule_out(survey, pattern, empty);
+        empty |= summary->classes[node].count ? 0 : BIT(node);
+    summary_match_rule_out(summary, pattern, empty);
 }
 
-enum status survey_labels(const struct segment *segment, const struct pattern *pattern,
-                          struct read_context *reads, struct arena *arena, struct survey *out)
+enum status summary_match_labels(const struct segment *segment, const struct pattern *pattern,
+                                 struct read_context *reads, struct arena *arena,
+                                 struct summary_match *out)
 {
-    *out = (struct survey){arena_allocate(arena, (size_t)pattern->count, sizeof *out->classes), 0};
+    *out = (struct summary_match){
+        arena_allocate(arena, (size_t)pattern->count, sizeof *out->classes), 0};
     if (!out->classes)
         return arena_failure(arena);
     FOR_EACH_BIT(node, pattern->all) {
@@ -72,62 +76,63 @@ enum status survey_labels(const struct segment *segment, const struct pattern *p
     return OK;
 }
 
-enum status survey_constraints(struct survey *survey, const struct pattern *pattern,
-                               node_set settled, struct arena *arena)
+enum status summary_match_constraints(struct summary_match *summary, const struct pattern *pattern,
+                                      node_set excluded, struct arena *arena)
 {
-    node_set members = pattern_paths(pattern, partial_entangled(pattern, settled)) & ~settled;
+    node_set members = pattern_paths(pattern, partial_with_partners(pattern, excluded)) & ~excluded;
     if (!members || __builtin_popcountll(members) > ROLE_MAX) /* the join may elide some */
         return OK;
-    return partial_narrow(pattern->partial, members, HEED_PATHS, members, survey->classes, arena);
+    return partial_narrow(pattern->partial, members, CHECK_PATHS, members, summary->classes, arena);
 }
 
-enum status survey_paths(struct survey *survey, const struct pattern *pattern, node_set members,
-                         struct arena *arena)
+enum status summary_match_paths(struct summary_match *summary, const struct pattern *pattern,
+                                node_set members, struct arena *arena)
 {
     struct join join;
     join_init(&join, NULL, arena);
     node_set absent = ~members;
-    join.wanted = members &= ~survey->empty;
+    join.wanted = members &= ~summary->empty;
     FOR_EACH_BIT(i, members) {
         struct join_node node;
         int parent = join_node_of(pattern, (int)i, absent, &node);
-        TRY(selection_gather(survey->classes[i], arena, &node.input));
+        TRY(selection_gather(summary->classes[i], arena, &node.input));
         join_add(&join, (int)i, axis_is_sideways(node.axis) ? NO_PARENT : parent, node);
     }
     TRY(join_run(&join));
     FOR_EACH_BIT(node, members)
-        survey->classes[node] = join.nodes[node].matches;
-    note_empty_nodes(survey, pattern, members);
+        summary->classes[node] = join.nodes[node].matches;
+    rule_out_empty_nodes(summary, pattern, members);
     return OK;
 }
 
-static void append_way(struct pattern *way, const struct pattern *pattern, int index,
-                       const struct changed_node *change)
+static void append_steps(struct pattern *steps, const struct pattern *pattern, int index,
+                         const struct changed_node *change)
 {
     const struct pattern_node *node =
         change && change->index == index ? &change->node : &pattern->nodes[index];
     if (node->parent != NO_PARENT)
-        append_way(way, pattern, node->parent, change);
-    pattern_append(way, (struct pattern_node){way->count - 1, node->axis, .test = node->test});
+        append_steps(steps, pattern, node->parent, change);
+    pattern_append(steps, (struct pattern_node){steps->count - 1, node->axis, .test = node->test});
 }
 
-enum status survey_way(const struct segment *segment, const struct pattern *pattern, int node,
-                       const struct changed_node *change, struct read_context *reads,
-                       struct arena *arena, struct selection *out)
+enum status summary_match_steps(const struct segment *segment, const struct pattern *pattern,
+                                int node, const struct changed_node *change,
+                                struct read_context *reads, struct arena *arena,
+                                struct selection *out)
 {
-    struct pattern way = {.nodes = ARENA_ARRAY(arena, struct pattern_node, node + 1)};
-    if (!way.nodes)
+    struct pattern steps = {.nodes = ARENA_ARRAY(arena, struct pattern_node, node + 1)};
+    if (!steps.nodes)
         return arena_failure(arena);
-    append_way(&way, pattern, node, change);
-    pattern_find_blocks(&way);
-    struct survey survey;
-    TRY(survey_labels(segment, &way, reads, arena, &survey));
-    TRY(survey_paths(&survey, &way, way.all, arena));
-    *out = survey.classes[way.count - 1];
+    append_steps(&steps, pattern, node, change);
+    pattern_find_components(&steps);
+    struct summary_match summary;
+    TRY(summary_match_labels(segment, &steps, reads, arena, &summary));
+    TRY(summary_match_paths(&summary, &steps, steps.all, arena));
+    *out = summary.classes[steps.count - 1];
     return OK;
 }
 
-bool classes_nest(const struct selection *classes)
+bool summary_classes_nest(const struct selection *classes)
 {
     const struct node_list *list = classes->list;
     for (uint32_t i = 1; list->nests && i < classes->count; i++)

@@ -7,7 +7,7 @@
 #include "planner/pattern/pattern.h"
 #include "storage/read_context.h"
 
-struct survey {
+struct summary_match {
     /* By node: the path classes that its matches can have, as nodes of the summary's tree. */
     struct selection *classes;
     node_set empty; /* those that have none */
@@ -27,16 +27,18 @@ static inline const struct path_class *selected_class(const struct segment *segm
 }
 
 /* Goes by the tests of the nodes alone. */
-MUST_USE enum status survey_labels(const struct segment *segment, const struct pattern *pattern,
-                                   struct read_context *reads, struct arena *arena,
-                                   struct survey *out);
+MUST_USE enum status summary_match_labels(const struct segment *segment,
+                                          const struct pattern *pattern, struct read_context *reads,
+                                          struct arena *arena, struct summary_match *out);
 /* Narrows that down by what a partial pattern says beyond its tree. Nodes that are apart may well
  * share a class, so that is left out. */
-MUST_USE enum status survey_constraints(struct survey *survey, const struct pattern *pattern,
-                                        node_set settled, struct arena *arena);
+MUST_USE enum status summary_match_constraints(struct summary_match *summary,
+                                               const struct pattern *pattern, node_set excluded,
+                                               struct arena *arena);
 /* Then by the edges between `members`, which hold the roots. */
-MUST_USE enum status survey_paths(struct survey *survey, const struct pattern *pattern,
-                                  node_set members, struct arena *arena);
+MUST_USE enum status summary_match_paths(struct summary_match *summary,
+                                         const struct pattern *pattern, node_set members,
+                                         struct arena *arena);
 /* A node of a pattern, as the store may read it. */
 struct changed_node {
     int index;
@@ -45,12 +47,14 @@ struct changed_node {
 
 /* The classes that `node` can have, going by the steps that lead to it alone. If `change` is not
  * NULL, it stands in for one of them. */
-MUST_USE enum status survey_way(const struct segment *segment, const struct pattern *pattern,
-                                int node, const struct changed_node *change,
-                                struct read_context *reads, struct arena *arena,
-                                struct selection *out);
+MUST_USE enum status summary_match_steps(const struct segment *segment,
+                                         const struct pattern *pattern, int node,
+                                         const struct changed_node *change,
+                                         struct read_context *reads, struct arena *arena,
+                                         struct selection *out);
 /* These nodes have no match. Neither have the nodes in whose context they are. */
-void survey_rule_out(struct survey *survey, const struct pattern *pattern, node_set nodes);
+void summary_match_rule_out(struct summary_match *summary, const struct pattern *pattern,
+                            node_set nodes);
 
 /* Whether one of the classes lies below another. */
-bool classes_nest(const struct selection *classes);
+bool summary_classes_nest(const struct selection *classes);

@@ -4,8 +4,8 @@
 #include "planner/exec/state.h"
 #include "planner/partial/tuples.h"
 
-struct harvest {
-    const struct plan *plan;
+struct tuple_cursor {
+    const struct exec_state *state;
     uint64_t left; /* of the limit */
     bool counted;
     size_t segment;
@@ -14,8 +14,9 @@ struct harvest {
 };
 
 /* Joins a plan that is covered. */
-MUST_USE enum status harvest_start(struct harvest *harvest, struct plan *plan);
+MUST_USE enum status tuple_cursor_open(struct tuple_cursor *cursor, struct exec_state *state);
 /* Replaces the items, which a plan's navigator can locate. */
-MUST_USE enum status harvest_batch(struct harvest *harvest, struct arena *arena, struct items *out);
+MUST_USE enum status tuple_cursor_next(struct tuple_cursor *cursor, struct arena *arena,
+                                       struct items *out);
 /* Accepts a zeroed one. */
-void harvest_free(struct harvest *harvest);
+void tuple_cursor_close(struct tuple_cursor *cursor);

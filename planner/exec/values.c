@@ -128,12 +128,12 @@ static bool has_long_string(const struct condition *condition)
 }
 
 enum status match_conditions(struct match *match, const struct condition *conditions,
-                             struct input *input)
+                             struct join_input *input)
 {
     struct selection nodes = select_all(input->list);
     const struct condition *indexed = conditions;
     while (indexed &&
-           (indexed->numeric || indexed->comparison != EQUAL || indexed->extent != WHOLE_VALUE))
+           (indexed->numeric || indexed->comparison != EQUAL || indexed->match != MATCH_WHOLE))
         indexed = indexed->next;
     if (input->label == NO_ID || nodes.count < WORTH_AN_INDEX)
         indexed = NULL;

@@ -36,10 +36,10 @@ struct open_nodes {
     bool transitive;
 };
 
-static void close_before(struct open_nodes *open, uint32_t place)
+static void close_before(struct open_nodes *open, uint32_t rank)
 {
     const uint32_t *end = open->upper.list->end;
-    while (open->depth && end[selected(&open->upper, open->stack[open->depth - 1])] < place) {
+    while (open->depth && end[selected(&open->upper, open->stack[open->depth - 1])] < rank) {
         uint32_t closed = open->stack[--open->depth];
         if (open->transitive && open->depth)
             open->related[open->stack[open->depth - 1]] |= open->related[closed];
@@ -85,7 +85,7 @@ uint32_t axis_merge(struct selection nodes, enum axis axis, struct selection fro
 
 /* ---- Looking up ---- */
 
-struct search {
+struct axis_search {
     struct axis_index *index;
     struct arena *arena;
     uint32_t *found;
@@ -93,7 +93,7 @@ struct search {
     bool disordered;
 };
 
-static enum status found(struct search *search, uint32_t at)
+static enum status found(struct axis_search *search, uint32_t at)
 {
     TRY(ARENA_RESERVE(search->arena, search->found, search->capacity, search->count + 1));
     search->disordered |= search->count && search->found[search->count - 1] >= at;
@@ -101,20 +101,20 @@ static enum status found(struct search *search, uint32_t at)
     return OK;
 }
 
-uint32_t axis_seek(struct axis_index *index, uint32_t place)
+uint32_t axis_seek(struct axis_index *index, uint32_t rank)
 {
     const struct node_list *list = index->list;
-    uint32_t from = index->hint && list->begin[index->hint - 1] < place ? index->hint : 0;
-    return index->hint = gallop(list->begin, from, list->count, place);
+    uint32_t from = index->hint && list->begin[index->hint - 1] < rank ? index->hint : 0;
+    return index->hint = gallop(list->begin, from, list->count, rank);
 }
 
-static enum status find_one(struct search *search, uint32_t place)
+static enum status find_one(struct axis_search *search, uint32_t rank)
 {
-    uint32_t at = axis_seek(search->index, place);
-    return place != NO_NODE && search->index->list->begin[at] == place ? found(search, at) : OK;
+    uint32_t at = axis_seek(search->index, rank);
+    return rank != NO_NODE && search->index->list->begin[at] == rank ? found(search, at) : OK;
 }
 
-static enum status find_children(struct search *search, uint32_t begin, uint32_t end)
+static enum status find_children(struct axis_search *search, uint32_t begin, uint32_t end)
 {
     const struct node_list *list = search->index->list;
     for (uint32_t at = axis_seek(search->index, begin + 1); list->begin[at] <= end;) {
@@ -126,7 +126,7 @@ static enum status find_children(struct search *search, uint32_t begin, uint32_t
 }
 
 /* The nodes that begin at `first` or later and end at `last` or sooner. */
-static enum status find_between(struct search *search, uint32_t first, uint32_t last)
+static enum status find_between(struct axis_search *search, uint32_t first, uint32_t last)
 {
     const struct node_list *list = search->index->list;
     for (uint32_t at = axis_seek(search->index, first); list->begin[at] <= last; at++)
@@ -151,19 +151,20 @@ static enum status link_enclosing(struct axis_index *index)
     return OK;
 }
 
-static enum status find_around(struct search *search, uint32_t place, bool or_self)
+static enum status find_around(struct axis_search *search, uint32_t rank, bool or_self)
 {
     struct axis_index *index = search->index;
     if (index->list->nests && !index->enclosing)
         TRY(link_enclosing(index));
-    for (uint32_t at = axis_seek(index, place + or_self) - 1; at != NOWHERE;
+    for (uint32_t at = axis_seek(index, rank + or_self) - 1; at != NOWHERE;
          at = index->enclosing ? index->enclosing[at] : NOWHERE)
-        if (index->list->end[at] >= place)
+        if (index->list->end[at] >= rank)
             TRY(found(search, at));
     return OK;
 }
 
-static enum status find_vertically(struct search *search, enum axis axis, struct selection from)
+static enum status find_vertically(struct axis_search *search, enum axis axis,
+                                   struct selection from)
 {
     for (uint32_t i = 0; i < from.count; i++) {
         uint32_t at = selected(&from, i), begin = from.list->begin[at], end = from.list->end[at];
@@ -192,8 +193,8 @@ static enum status order_by_parent(struct selection nodes, struct arena *arena, 
 }
 
 /* The parent's children whose indexes are in [first, limit). */
-static enum status find_family(struct search *search, uint32_t parent, uint32_t first,
-                               uint32_t limit)
+static enum status find_by_parent(struct axis_search *search, uint32_t parent, uint32_t first,
+                                  uint32_t limit)
 {
     const uint64_t *pairs = search->index->by_parent;
     uint32_t count = search->index->list->count, low = 0;
@@ -210,7 +211,7 @@ static enum status find_family(struct search *search, uint32_t parent, uint32_t 
 }
 
 /* Of the nodes with one parent, the first decides what follows and the last what precedes. */
-static enum status find_siblings(struct search *search, bool following, struct selection from)
+static enum status find_siblings(struct axis_search *search, bool following, struct selection from)
 {
     struct axis_index *index = search->index;
     uint64_t *starts;
@@ -222,14 +223,15 @@ static enum status find_siblings(struct search *search, bool following, struct s
         uint32_t neighbour = following ? i - 1 : i + 1;
         if (parent == NO_NODE || (neighbour < from.count && starts[neighbour] >> 32 == parent))
             continue;
-        TRY(following ? find_family(search, parent, axis_seek(index, begin + 1), NOWHERE)
-                      : find_family(search, parent, 0, axis_seek(index, begin)));
+        TRY(following ? find_by_parent(search, parent, axis_seek(index, begin + 1), NOWHERE)
+                      : find_by_parent(search, parent, 0, axis_seek(index, begin)));
     }
     return OK;
 }
 
 /* In each document, the earliest end decides what follows and the latest start what precedes. */
-static enum status find_in_documents(struct search *search, bool following, struct selection from)
+static enum status find_in_documents(struct axis_search *search, bool following,
+                                     struct selection from)
 {
     const struct node_list *documents = search->index->documents;
     const uint32_t *begin = from.list->begin, *end = from.list->end;
@@ -250,7 +252,7 @@ static enum status find_in_documents(struct search *search, bool following, stru
     return OK;
 }
 
-static enum status put_in_order(struct search *search)
+static enum status put_in_order(struct axis_search *search)
 {
     uint64_t *pairs = arena_allocate(search->arena, search->count, sizeof *pairs);
     if (!pairs)
@@ -266,7 +268,7 @@ static enum status put_in_order(struct search *search)
     return OK;
 }
 
-static enum status merge(struct search *search, enum axis axis, struct selection from)
+static enum status merge(struct axis_search *search, enum axis axis, struct selection from)
 {
     struct selection nodes = select_all(search->index->list);
     size_t longer = nodes.count > from.count ? nodes.count : from.count;
@@ -291,7 +293,7 @@ static bool lookups_pay(const struct node_list *list, enum axis axis, struct sel
 enum status axis_select(struct axis_index *index, enum axis axis, struct selection from,
                         struct arena *arena, struct selection *out)
 {
-    struct search search = {.index = index, .arena = arena};
+    struct axis_search search = {.index = index, .arena = arena};
     if (axis_is_sibling(axis))
         TRY(find_siblings(&search, axis == AXIS_FOLLOWING_SIBLING, from));
     else if (axis_is_sideways(axis))

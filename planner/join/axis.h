@@ -41,8 +41,8 @@ struct axis_index {
     uint32_t hint;       /* where the last search ended */
 };
 
-/* The first node that begins at or after `place`. Quickest if the places ascend. */
-uint32_t axis_seek(struct axis_index *index, uint32_t place);
+/* The first node that begins at or after `rank`. Quickest if the places ascend. */
+uint32_t axis_seek(struct axis_index *index, uint32_t rank);
 /* The nodes of the list on any axis from some node of `from`. Few of those are looked up one by
  * one, and many are merged. */
 MUST_USE enum status axis_select(struct axis_index *index, enum axis axis, struct selection from,

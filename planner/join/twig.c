@@ -162,7 +162,7 @@ static bool match_inner(struct stream *stream, struct region region, bool as_chi
 }
 
 /* Conditions come first, so that little is recorded in vain, and among them the shortest lists. */
-static void adopt(struct stream *parent, struct stream *child)
+static void add_child(struct stream *parent, struct stream *child)
 {
     struct stream **link = &parent->children;
     while (*link && ((*link)->wanted != child->wanted ? child->wanted
@@ -172,7 +172,7 @@ static void adopt(struct stream *parent, struct stream *child)
     *link = child;
 }
 
-struct twig {
+struct twig_join {
     struct join *join;
     node_set members;
     uint32_t longest;
@@ -180,7 +180,7 @@ struct twig {
     struct stream streams[PATTERN_MAX];
 };
 
-static enum status open_stream(struct twig *twig, int index)
+static enum status open_stream(struct twig_join *twig, int index)
 {
     const struct join_node *node = &twig->join->nodes[index];
     const struct node_list *list = node->input;
@@ -199,7 +199,7 @@ static enum status open_stream(struct twig *twig, int index)
     FOR_EACH_BIT(child, node->children) {
         if (joins_twig(&twig->join->nodes[child])) {
             TRY(open_stream(twig, (int)child));
-            adopt(stream, &twig->streams[child]);
+            add_child(stream, &twig->streams[child]);
         }
     }
     stream->horizon = larger(list->begin[0], horizon_below(stream));
@@ -211,7 +211,7 @@ static enum status open_stream(struct twig *twig, int index)
 
 enum status twig_match(struct join *join, int root)
 {
-    struct twig twig;
+    struct twig_join twig;
     twig.join = join;
     twig.members = twig.longest = twig.nests = 0;
     TRY(open_stream(&twig, root));

@@ -7,20 +7,20 @@
 /* Work is counted in pairs of shares that are tried, which take about a nanosecond each. */
 enum {
     ALLOWED_WORK = 1000000000,
-    WORK_PER_SHARE = 100,
-    MOST_SHARES = 1 << 18,
+    WORK_PER_MATCH = 100,
+    MOST_MATCHES = 1 << 18,
     MOST_STATE_BYTES = 64 << 20,
 };
 
-struct shares {
+struct partial_matches {
     const role_set *at;
     size_t count;
 };
 
 /* A state in the making. */
-struct gathering {
+struct state_builder {
     struct automaton *automaton;
-    role_set *shares, roles;
+    role_set *matches, roles;
     size_t count, capacity;
 };
 
@@ -37,68 +37,69 @@ static bool spend(struct automaton *automaton, size_t work)
     return automaton->status == OK;
 }
 
-static struct shares shares_of(const struct automaton *automaton, uint32_t state)
+static struct partial_matches matches_of(const struct automaton *automaton, uint32_t state)
 {
     struct span bytes = dictionary_key(&automaton->states, state);
-    return (struct shares){(const role_set *)bytes.data, bytes.size / sizeof(role_set)};
+    return (struct partial_matches){(const role_set *)bytes.data, bytes.size / sizeof(role_set)};
 }
 
-static int compare_shares(const void *a, const void *b)
+static int compare_matches(const void *a, const void *b)
 {
     role_set one = *(const role_set *)a, other = *(const role_set *)b;
     return (one > other) - (one < other);
 }
 
-static bool has_share(struct shares shares, role_set share)
+static bool has_match(struct partial_matches matches, role_set match)
 {
-    return shares.count && bsearch(&share, shares.at, shares.count, sizeof share, compare_shares);
+    return matches.count &&
+           bsearch(&match, matches.at, matches.count, sizeof match, compare_matches);
 }
 
-static void drop_repeats(struct gathering *g)
+static void drop_repeats(struct state_builder *b)
 {
-    if (g->count < 2)
+    if (b->count < 2)
         return;
-    qsort(g->shares, g->count, sizeof *g->shares, compare_shares);
+    qsort(b->matches, b->count, sizeof *b->matches, compare_matches);
     size_t distinct = 1;
-    for (size_t i = 1; i < g->count; i++)
-        if (g->shares[i] != g->shares[distinct - 1])
-            g->shares[distinct++] = g->shares[i];
-    g->count = distinct;
-    if (distinct > MOST_SHARES)
-        give_up(g->automaton);
+    for (size_t i = 1; i < b->count; i++)
+        if (b->matches[i] != b->matches[distinct - 1])
+            b->matches[distinct++] = b->matches[i];
+    b->count = distinct;
+    if (distinct > MOST_MATCHES)
+        give_up(b->automaton);
 }
 
-static void gather(struct gathering *g, role_set share)
+static void gather(struct state_builder *b, role_set match)
 {
-    if (g->count == 2 * (size_t)MOST_SHARES)
-        drop_repeats(g);
-    if (spend(g->automaton, WORK_PER_SHARE) &&
-        (g->automaton->status = RESERVE(g->shares, g->capacity, g->count + 1)) == OK) {
-        g->shares[g->count++] = share;
-        g->roles |= share;
+    if (b->count == 2 * (size_t)MOST_MATCHES)
+        drop_repeats(b);
+    if (spend(b->automaton, WORK_PER_MATCH) &&
+        (b->automaton->status = RESERVE(b->matches, b->capacity, b->count + 1)) == OK) {
+        b->matches[b->count++] = match;
+        b->roles |= match;
     }
 }
 
 /* Moves the shares of every state, so it comes last. */
-static uint32_t finish(struct gathering *g)
+static uint32_t finish(struct state_builder *b)
 {
-    struct automaton *automaton = g->automaton;
+    struct automaton *automaton = b->automaton;
     uint32_t state = IMPOSSIBLE;
-    drop_repeats(g);
+    drop_repeats(b);
     if (automaton->states.keys.size > MOST_STATE_BYTES)
         give_up(automaton);
-    struct span bytes = {(const char *)g->shares, g->count * sizeof *g->shares};
+    struct span bytes = {(const char *)b->matches, b->count * sizeof *b->matches};
     if (automaton->status == OK)
         automaton->status = dictionary_add(&automaton->states, bytes, &state);
-    free(g->shares);
+    free(b->matches);
     return state;
 }
 
 /* What the roles of a share ask of the others, all taken together. */
-static struct role demands_of(const struct automaton *automaton, role_set share)
+static struct role demands_of(const struct automaton *automaton, role_set match)
 {
     struct role all = {0};
-    FOR_EACH_BIT(i, share) {
+    FOR_EACH_BIT(i, match) {
         const struct role *role = &automaton->roles[i];
         all.parents |= role->parents;
         all.ancestors |= role->ancestors;
@@ -114,11 +115,11 @@ static struct role demands_of(const struct automaton *automaton, role_set share)
 
 static struct words enter(struct automaton *automaton, struct words key)
 {
-    struct situation outer = automaton_situation(automaton, key.a);
-    struct situation inner = {key.b, outer.above | outer.listed, key.c ? outer.listed : 0};
+    struct node_context outer = automaton_context(automaton, key.a);
+    struct node_context inner = {key.b, outer.above | outer.listed, key.c ? outer.listed : 0};
     uint32_t id = OUTSIDE;
     automaton->status =
-        dictionary_add(&automaton->situations, (struct span){(char *)&inner, sizeof inner}, &id);
+        dictionary_add(&automaton->contexts, (struct span){(char *)&inner, sizeof inner}, &id);
     return (struct words){.a = id};
 }
 
@@ -151,24 +152,24 @@ static bool next_addition(struct automaton *automaton, struct additions *all, ro
 }
 
 /* What a subtree's share is tied to and lacks, only the ancestors can supply. */
-static bool can_be_completed(const struct automaton *automaton, role_set share,
-                             struct situation situation)
+static bool can_be_completed(const struct automaton *automaton, role_set match,
+                             struct node_context context)
 {
-    struct role demands = demands_of(automaton, share);
-    return !(demands.parents & ~share & ~situation.parent) &&
-           !((demands.ancestors | demands.same_path) & ~share & ~situation.above);
+    struct role demands = demands_of(automaton, match);
+    return !(demands.parents & ~match & ~context.parent) &&
+           !((demands.ancestors | demands.same_path) & ~match & ~context.above);
 }
 
 static struct words close_node(struct automaton *automaton, struct words key)
 {
-    struct shares inside = shares_of(automaton, key.a);
-    struct situation situation = automaton_situation(automaton, key.b);
-    struct gathering closed = {.automaton = automaton};
+    struct partial_matches inside = matches_of(automaton, key.a);
+    struct node_context context = automaton_context(automaton, key.b);
+    struct state_builder closed = {.automaton = automaton};
     for (size_t i = 0; i < inside.count && spend(automaton, ROLE_MAX); i++) {
         struct additions all =
-            additions_to(automaton, inside.at[i], situation.listed & ~key.d, key.c);
+            additions_to(automaton, inside.at[i], context.listed & ~key.d, key.c);
         for (role_set added; next_addition(automaton, &all, &added);)
-            if (can_be_completed(automaton, inside.at[i] | added, situation))
+            if (can_be_completed(automaton, inside.at[i] | added, context))
                 gather(&closed, inside.at[i] | added);
     }
     return (struct words){.a = finish(&closed)};
@@ -176,13 +177,14 @@ static struct words close_node(struct automaton *automaton, struct words key)
 
 static struct words open_node(struct automaton *automaton, struct words key)
 {
-    struct shares wanted = shares_of(automaton, key.a), inside = shares_of(automaton, key.b);
-    role_set listed = automaton_situation(automaton, key.c).listed, played = 0;
-    struct gathering useful = {.automaton = automaton};
+    struct partial_matches wanted = matches_of(automaton, key.a),
+                           inside = matches_of(automaton, key.b);
+    role_set listed = automaton_context(automaton, key.c).listed, played = 0;
+    struct state_builder useful = {.automaton = automaton};
     for (size_t i = 0; i < inside.count && spend(automaton, ROLE_MAX); i++) {
         struct additions all = additions_to(automaton, inside.at[i], listed, key.d);
         for (role_set added; next_addition(automaton, &all, &added);) {
-            if (has_share(wanted, inside.at[i] | added)) {
+            if (has_match(wanted, inside.at[i] | added)) {
                 gather(&useful, inside.at[i]);
                 played |= added;
             }
@@ -193,16 +195,17 @@ static struct words open_node(struct automaton *automaton, struct words key)
 
 /* ---- Runs of siblings ---- */
 
-static role_set barred_to_the_left(const struct automaton *automaton, role_set share)
+static role_set barred_to_the_left(const struct automaton *automaton, role_set match)
 {
-    struct role demands = demands_of(automaton, share);
-    return share | demands.same_path | demands.later;
+    struct role demands = demands_of(automaton, match);
+    return match | demands.same_path | demands.later;
 }
 
 static struct words join_runs(struct automaton *automaton, struct words key)
 {
-    struct shares left = shares_of(automaton, key.a), right = shares_of(automaton, key.b);
-    struct gathering both = {.automaton = automaton};
+    struct partial_matches left = matches_of(automaton, key.a),
+                           right = matches_of(automaton, key.b);
+    struct state_builder both = {.automaton = automaton};
     for (size_t r = 0; r < right.count && spend(automaton, left.count + ROLE_MAX); r++) {
         role_set barred = barred_to_the_left(automaton, right.at[r]);
         for (size_t l = 0; l < left.count; l++)
@@ -214,17 +217,18 @@ static struct words join_runs(struct automaton *automaton, struct words key)
 
 static struct words split_runs(struct automaton *automaton, struct words key)
 {
-    struct shares wanted = shares_of(automaton, key.a);
-    struct shares left = shares_of(automaton, key.b), right = shares_of(automaton, key.c);
-    struct gathering lefts = {.automaton = automaton}, rights = lefts;
+    struct partial_matches wanted = matches_of(automaton, key.a);
+    struct partial_matches left = matches_of(automaton, key.b),
+                           right = matches_of(automaton, key.c);
+    struct state_builder lefts = {.automaton = automaton}, rights = lefts;
     for (size_t r = 0; r < right.count && spend(automaton, wanted.count + ROLE_MAX); r++) {
-        role_set share = right.at[r], barred = barred_to_the_left(automaton, share);
+        role_set match = right.at[r], barred = barred_to_the_left(automaton, match);
         for (size_t w = 0; w < wanted.count; w++) {
-            role_set rest = wanted.at[w] & ~share;
-            if (!(share & ~wanted.at[w]) && !(rest & barred) && spend(automaton, ROLE_MAX) &&
-                has_share(left, rest)) {
+            role_set rest = wanted.at[w] & ~match;
+            if (!(match & ~wanted.at[w]) && !(rest & barred) && spend(automaton, ROLE_MAX) &&
+                has_match(left, rest)) {
                 gather(&lefts, rest);
-                gather(&rights, share);
+                gather(&rights, match);
             }
         }
     }
@@ -236,11 +240,11 @@ static struct words split_runs(struct automaton *automaton, struct words key)
 
 bool automaton_accepts(const struct automaton *automaton, uint32_t state)
 {
-    struct shares shares = shares_of(automaton, state);
-    return shares.count && shares.at[shares.count - 1] == automaton->all;
+    struct partial_matches matches = matches_of(automaton, state);
+    return matches.count && matches.at[matches.count - 1] == automaton->all;
 }
 
-struct words automaton_learn(struct automaton *automaton, enum step_kind kind, struct words key)
+struct words automaton_compute(struct automaton *automaton, enum step_kind kind, struct words key)
 {
     static struct words (*const steps[])(struct automaton *, struct words) = {
         [STEP_ENTER] = enter,    [STEP_CLOSE] = close_node, [STEP_JOIN] = join_runs,
@@ -255,7 +259,8 @@ struct words automaton_learn(struct automaton *automaton, enum step_kind kind, s
     return value;
 }
 
-static void assign_roles(struct automaton *automaton, const struct partial *partial, enum heed heed)
+static void assign_roles(struct automaton *automaton, const struct partial *partial,
+                         enum constraint_mode mode)
 {
     struct role *role = automaton->roles;
     FOR_EACH_BIT(member, automaton->members) {
@@ -264,7 +269,7 @@ static void assign_roles(struct automaton *automaton, const struct partial *part
         role->parents = automaton_roles(automaton, node->parents);
         role->ancestors = automaton_roles(automaton, node->ancestors);
         role->same_path = automaton_roles(automaton, node->same_path);
-        role->apart = heed == HEED_ALL ? automaton_roles(automaton, node->apart) : 0;
+        role->apart = mode == CHECK_ALL ? automaton_roles(automaton, node->apart) : 0;
         FOR_EACH_BIT(above, role->ancestors)
             automaton->roles[above].descendants |= self;
         FOR_EACH_BIT(earlier, role->apart & automaton_roles(automaton, node->earlier))
@@ -273,27 +278,27 @@ static void assign_roles(struct automaton *automaton, const struct partial *part
     }
 }
 
-static void turn_upside_down(struct automaton *automaton)
+static void invert_roles(struct automaton *automaton)
 {
-    struct role turned[ROLE_MAX] = {0};
+    struct role inverted[ROLE_MAX] = {0};
     FOR_EACH_BIT(i, automaton->all) {
-        turned[i].ancestors = automaton->roles[i].descendants;
-        turned[i].descendants = automaton->roles[i].ancestors;
+        inverted[i].ancestors = automaton->roles[i].descendants;
+        inverted[i].descendants = automaton->roles[i].ancestors;
         FOR_EACH_BIT(parent, automaton->roles[i].parents)
-            turned[parent].parents |= (role_set)BIT(i);
+            inverted[parent].parents |= (role_set)BIT(i);
     }
-    memcpy(automaton->roles, turned, sizeof turned);
+    memcpy(automaton->roles, inverted, sizeof inverted);
 }
 
-static uint32_t state_of_one(struct automaton *automaton, role_set share)
+static uint32_t state_of_one(struct automaton *automaton, role_set match)
 {
-    struct gathering one = {.automaton = automaton};
-    gather(&one, share);
+    struct state_builder one = {.automaton = automaton};
+    gather(&one, match);
     return finish(&one);
 }
 
 enum status automaton_init(struct automaton *automaton, const struct partial *partial,
-                           node_set members, enum heed heed)
+                           node_set members, enum constraint_mode mode)
 {
     *automaton = (struct automaton){.members = members, .work_left = ALLOWED_WORK};
     if (__builtin_popcountll(members) > ROLE_MAX)
@@ -301,15 +306,15 @@ enum status automaton_init(struct automaton *automaton, const struct partial *pa
                     "more than %d nodes of the pattern are returned or constrained, or above those",
                     ROLE_MAX - 1);
     automaton->all = automaton_roles(automaton, members);
-    assign_roles(automaton, partial, heed);
-    if (heed == HEED_ONE_PATH_DOWNWARDS)
-        turn_upside_down(automaton);
+    assign_roles(automaton, partial, mode);
+    if (mode == CHECK_ONE_PATH_DOWN)
+        invert_roles(automaton);
     for (size_t kind = 0; kind < STEP_KINDS; kind++)
         TRY(memo_init(&automaton->memos[kind]));
 
     uint32_t first;
-    struct situation outside = {0};
-    TRY(dictionary_add(&automaton->situations, (struct span){(char *)&outside, sizeof outside},
+    struct node_context outside = {0};
+    TRY(dictionary_add(&automaton->contexts, (struct span){(char *)&outside, sizeof outside},
                        &first));
     TRY(dictionary_add(&automaton->states, SPAN(""), &first));
     state_of_one(automaton, 0);
@@ -320,7 +325,7 @@ enum status automaton_init(struct automaton *automaton, const struct partial *pa
 void automaton_free(struct automaton *automaton)
 {
     dictionary_free(&automaton->states);
-    dictionary_free(&automaton->situations);
+    dictionary_free(&automaton->contexts);
     for (size_t kind = 0; kind < STEP_KINDS; kind++)
         memo_free(&automaton->memos[kind]);
 }

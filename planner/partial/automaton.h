@@ -24,23 +24,23 @@ enum { IMPOSSIBLE, IDLE };
 enum { OUTSIDE };
 
 /* All that matters about a node and the path to it. */
-struct situation {
+struct node_context {
     role_set listed; /* the roles in whose lists it is */
     role_set above;  /* those of its ancestors */
     role_set parent; /* those of its parent */
 };
 
 /* Narrows the roles that one node plays. */
-struct casting {
+struct role_filter {
     role_set must, barred;
 };
 
 /* Which constraints hold. */
-enum heed {
-    HEED_ALL,
-    HEED_PATHS, /* all but `apart` */
+enum constraint_mode {
+    CHECK_ALL,
+    CHECK_PATHS, /* all but `apart` */
     /* For nodes of one path, which is read from the top: "inside" a node is what lies above it. */
-    HEED_ONE_PATH_DOWNWARDS,
+    CHECK_ONE_PATH_DOWN,
 };
 
 enum step_kind { STEP_ENTER, STEP_CLOSE, STEP_JOIN, STEP_OPEN, STEP_SPLIT, STEP_KINDS };
@@ -53,7 +53,7 @@ struct automaton {
     role_set all;
     uint32_t complete; /* the state whose one share has every role */
 
-    struct dictionary states, situations;
+    struct dictionary states, contexts;
     struct memo memos[STEP_KINDS];
     int64_t work_left;
     enum status status;
@@ -62,7 +62,7 @@ struct automaton {
 /* The members hold the pattern's root, and all that the wanted constraints speak of. Free it even
  * if this fails. */
 MUST_USE enum status automaton_init(struct automaton *automaton, const struct partial *partial,
-                                    node_set members, enum heed heed);
+                                    node_set members, enum constraint_mode mode);
 void automaton_free(struct automaton *automaton);
 
 MUST_USE static inline enum status automaton_status(const struct automaton *automaton)
@@ -78,24 +78,24 @@ static inline role_set automaton_roles(const struct automaton *automaton, node_s
     return roles;
 }
 
-static inline struct situation automaton_situation(const struct automaton *automaton, uint32_t id)
+static inline struct node_context automaton_context(const struct automaton *automaton, uint32_t id)
 {
-    struct situation situation;
-    memcpy(&situation, dictionary_key(&automaton->situations, id).data, sizeof situation);
-    return situation;
+    struct node_context context;
+    memcpy(&context, dictionary_key(&automaton->contexts, id).data, sizeof context);
+    return context;
 }
 
 /* Whether one of the state's shares has every role. */
 bool automaton_accepts(const struct automaton *automaton, uint32_t state);
 
 /* Private: works out a step, and remembers it. */
-struct words automaton_learn(struct automaton *automaton, enum step_kind kind, struct words key);
+struct words automaton_compute(struct automaton *automaton, enum step_kind kind, struct words key);
 
 static inline struct words automaton_step(struct automaton *automaton, enum step_kind kind,
                                           struct words key)
 {
     const struct words *known = memo_find(&automaton->memos[kind], key);
-    return known ? *known : automaton_learn(automaton, kind, key);
+    return known ? *known : automaton_compute(automaton, kind, key);
 }
 
 /* The situation of a node, from that of its nearest ancestor in any list. */
@@ -107,9 +107,9 @@ static inline uint32_t automaton_enter(struct automaton *automaton, uint32_t out
 
 /* Upwards: the state of a node's subtree, from that of all that is inside it. */
 static inline uint32_t automaton_close(struct automaton *automaton, uint32_t inside,
-                                       uint32_t situation, struct casting casting)
+                                       uint32_t context, struct role_filter filter)
 {
-    struct words key = {inside, situation, casting.must, casting.barred};
+    struct words key = {inside, context, filter.must, filter.barred};
     return automaton_step(automaton, STEP_CLOSE, key).a;
 }
 
@@ -127,11 +127,10 @@ struct wanted {
 
 /* Downwards, undoing automaton_close(). Returns the roles that the node itself plays. */
 static inline role_set automaton_open(struct automaton *automaton, uint32_t wanted, uint32_t inside,
-                                      uint32_t situation, role_set must,
-                                      struct wanted *wanted_inside)
+                                      uint32_t context, role_set must, struct wanted *wanted_inside)
 {
     struct words out =
-        automaton_step(automaton, STEP_OPEN, (struct words){wanted, inside, situation, must});
+        automaton_step(automaton, STEP_OPEN, (struct words){wanted, inside, context, must});
     *wanted_inside = (struct wanted){out.a, out.b};
     return out.c;
 }

@@ -24,8 +24,8 @@ struct counter {
     role_set returned;
     struct tallies *levels; /* by depth, for the siblings there */
     struct tallies subtree, joined;
-    uint32_t *places; /* by state: where it was last put */
-    size_t place_count, place_capacity;
+    uint32_t *slots; /* by state: where it was last put */
+    size_t slot_count, slot_capacity;
     int64_t steps_left;
 };
 
@@ -35,19 +35,19 @@ static enum status add(struct counter *counter, struct tallies *tallies, struct 
         return ERR_WOULD_BLOCK;
     if (tally.state == IMPOSSIBLE)
         return OK;
-    TRY(RESERVE(counter->places, counter->place_capacity, (size_t)tally.state + 1));
-    while (counter->place_count <= tally.state)
-        counter->places[counter->place_count++] = 0;
+    TRY(RESERVE(counter->slots, counter->slot_capacity, (size_t)tally.state + 1));
+    while (counter->slot_count <= tally.state)
+        counter->slots[counter->slot_count++] = 0;
 
-    uint32_t *place = &counter->places[tally.state];
-    if (*place < tallies->count && tallies->at[*place].state == tally.state) {
-        uint64_t *sum = &tallies->at[*place].markings;
+    uint32_t *slot = &counter->slots[tally.state];
+    if (*slot < tallies->count && tallies->at[*slot].state == tally.state) {
+        uint64_t *sum = &tallies->at[*slot].markings;
         if (__builtin_add_overflow(*sum, tally.markings, sum))
             *sum = UINT64_MAX;
         return OK;
     }
     TRY(RESERVE(tallies->at, tallies->capacity, tallies->count + 1));
-    *place = (uint32_t)tallies->count;
+    *slot = (uint32_t)tallies->count;
     tallies->at[tallies->count++] = tally;
     return OK;
 }
@@ -59,16 +59,16 @@ static enum status reset(struct counter *counter, struct tallies *tallies)
 }
 
 static enum status close_subtree(struct counter *counter, const struct tallies *inside,
-                                 uint32_t situation)
+                                 uint32_t context)
 {
     struct automaton *automaton = &counter->forest.automaton;
-    role_set markable = automaton_situation(automaton, situation).listed & counter->returned;
+    role_set markable = automaton_context(automaton, context).listed & counter->returned;
     role_set marked = 0;
     counter->subtree.count = 0;
     do {
-        struct casting casting = {marked, markable & ~marked};
+        struct role_filter filter = {marked, markable & ~marked};
         for (size_t i = 0; i < inside->count; i++) {
-            uint32_t state = automaton_close(automaton, inside->at[i].state, situation, casting);
+            uint32_t state = automaton_close(automaton, inside->at[i].state, context, filter);
             TRY(add(counter, &counter->subtree, (struct tally){state, inside->at[i].markings}));
         }
         marked = (marked - markable) & markable;
@@ -107,7 +107,7 @@ static enum status tally_markings(struct counter *counter, uint64_t *out)
     for (uint32_t i = forest->count; i-- > 0;) {
         struct tallies *level = &counter->levels[forest->nodes[i].depth];
         counter->steps_left += STEPS_PER_NODE;
-        TRY(close_subtree(counter, level + 1, forest->nodes[i].situation));
+        TRY(close_subtree(counter, level + 1, forest->nodes[i].context));
         TRY(reset(counter, level + 1));
         TRY(join_siblings(counter, level));
     }
@@ -133,7 +133,7 @@ static enum status count_by_tallies(const struct partial *partial, node_set memb
                                     const struct selection *lists, uint64_t *out)
 {
     struct counter counter = {0};
-    enum status status = forest_grow(&counter.forest, partial, members, HEED_ALL, lists);
+    enum status status = forest_build(&counter.forest, partial, members, CHECK_ALL, lists);
     for (int i = 0; status == OK && i < partial->width; i++)
         counter.returned |= automaton_roles(&counter.forest.automaton, BIT(partial->returned[i]));
     if (status == OK)
@@ -143,7 +143,7 @@ static enum status count_by_tallies(const struct partial *partial, node_set memb
     free(counter.levels);
     free(counter.subtree.at);
     free(counter.joined.at);
-    free(counter.places);
+    free(counter.slots);
     forest_free(&counter.forest);
     return status;
 }

@@ -6,8 +6,8 @@
 
 enum { WINDOW = 1024 };
 
-struct open_node {
-    uint32_t begin, end, situation;
+struct forest_ancestor {
+    uint32_t begin, end, context;
 };
 
 struct merge {
@@ -22,7 +22,7 @@ struct merge {
         role_set roles;
     } slots[WINDOW];
 
-    struct open_node *stack; /* its first entry stands for what is outside */
+    struct forest_ancestor *stack; /* its first entry stands for what is outside */
     size_t depth, capacity;
 };
 
@@ -60,7 +60,7 @@ static enum status empty_window(struct merge *merge, uint32_t first)
 {
     struct forest *forest = merge->forest;
     TRY(RESERVE(merge->stack, merge->capacity, merge->depth + WINDOW + 1));
-    struct open_node *stack = merge->stack;
+    struct forest_ancestor *stack = merge->stack;
     struct forest_node *next = forest->nodes + forest->count;
     uint32_t depth = (uint32_t)merge->depth, height = forest->height;
     for (uint32_t word = 0; word < WINDOW / 64; word++) {
@@ -69,10 +69,10 @@ static enum status empty_window(struct merge *merge, uint32_t first)
             struct slot *slot = &merge->slots[offset];
             while (stack[depth].end < begin)
                 depth--;
-            uint32_t situation = automaton_enter(&forest->automaton, stack[depth].situation,
-                                                 slot->roles, stack[depth].begin == slot->parent);
-            *next++ = (struct forest_node){depth, situation};
-            stack[++depth] = (struct open_node){begin, slot->end, situation};
+            uint32_t context = automaton_enter(&forest->automaton, stack[depth].context,
+                                               slot->roles, stack[depth].begin == slot->parent);
+            *next++ = (struct forest_node){depth, context};
+            stack[++depth] = (struct forest_ancestor){begin, slot->end, context};
             height = depth > height ? depth : height;
             slot->roles = 0;
         }
@@ -94,7 +94,7 @@ static enum status merge_lists(struct merge *merge, node_set members, const stru
     if (!(merge->forest->nodes = memory_allocate(most, sizeof *merge->forest->nodes)))
         return ERR_MEMORY;
     TRY(RESERVE(merge->stack, merge->capacity, 1));
-    merge->stack[0] = (struct open_node){NO_NODE, NO_NODE, OUTSIDE};
+    merge->stack[0] = (struct forest_ancestor){NO_NODE, NO_NODE, OUTSIDE};
     for (uint32_t first; (first = next_begin(merge)) != NO_NODE;) {
         for (int role = 0; role < merge->role_count; role++)
             fill_window(merge, role, first);
@@ -103,11 +103,11 @@ static enum status merge_lists(struct merge *merge, node_set members, const stru
     return automaton_status(&merge->forest->automaton);
 }
 
-enum status forest_grow(struct forest *forest, const struct partial *partial, node_set members,
-                        enum heed heed, const struct selection *lists)
+enum status forest_build(struct forest *forest, const struct partial *partial, node_set members,
+                         enum constraint_mode mode, const struct selection *lists)
 {
     *forest = (struct forest){0};
-    TRY(automaton_init(&forest->automaton, partial, members, heed));
+    TRY(automaton_init(&forest->automaton, partial, members, mode));
     struct merge merge = {.forest = forest};
     enum status status = merge_lists(&merge, members, lists);
     free(merge.stack);

@@ -8,7 +8,7 @@
 
 struct forest_node {
     uint32_t depth; /* among the nodes here, from 0 */
-    uint32_t situation;
+    uint32_t context;
 };
 
 struct forest {
@@ -19,10 +19,12 @@ struct forest {
 
 /* `lists` are by pattern node; the other arguments are those of automaton_init(). Free the forest
  * even if this fails. */
-MUST_USE enum status forest_grow(struct forest *forest, const struct partial *partial,
-                                 node_set members, enum heed heed, const struct selection *lists);
+MUST_USE enum status forest_build(struct forest *forest, const struct partial *partial,
+                                  node_set members, enum constraint_mode mode,
+                                  const struct selection *lists);
 void forest_free(struct forest *forest);
 
 /* Narrows the lists of the wanted members to the nodes that take part in a match of all members. */
-MUST_USE enum status partial_narrow(const struct partial *partial, node_set members, enum heed heed,
-                                    node_set wanted, struct selection *lists, struct arena *arena);
+MUST_USE enum status partial_narrow(const struct partial *partial, node_set members,
+                                    enum constraint_mode mode, node_set wanted,
+                                    struct selection *lists, struct arena *arena);

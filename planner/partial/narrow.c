@@ -5,78 +5,80 @@
 #include "planner/partial/forest.h"
 
 /* Puts a node in front of its later siblings. */
-struct move {
-    uint32_t inside, situation, later;
+struct narrow_move {
+    uint32_t inside, context, later;
 };
 
 struct passes {
     struct forest *forest;
     uint32_t *states; /* by depth, for the siblings there */
-    struct memo rising, falling;
-    struct move *moves;
+    struct memo upward, downward;
+    struct narrow_move *moves;
     size_t move_count, move_capacity;
 };
 
-static enum status learn_rising(struct passes *passes, struct words key, struct words *out)
+static enum status compute_upward(struct passes *passes, struct words key, struct words *out)
 {
     struct automaton *automaton = &passes->forest->automaton;
-    struct move move = {key.a, key.b, key.c};
-    uint32_t subtree = automaton_close(automaton, move.inside, move.situation, (struct casting){0});
+    struct narrow_move move = {key.a, key.b, key.c};
+    uint32_t subtree =
+        automaton_close(automaton, move.inside, move.context, (struct role_filter){0});
     *out = (struct words){automaton_join(automaton, subtree, move.later),
                           .b = (uint32_t)passes->move_count};
     TRY(automaton_status(automaton));
     TRY(RESERVE(passes->moves, passes->move_capacity, passes->move_count + 1));
     passes->moves[passes->move_count++] = move;
-    memo_add(&passes->rising, key, *out);
+    memo_add(&passes->upward, key, *out);
     return OK;
 }
 
 /* Leaves each node's move in place of its situation. */
-static enum status rise(struct passes *passes)
+static enum status pass_up(struct passes *passes)
 {
     struct forest_node *first = passes->forest->nodes;
     for (struct forest_node *node = first + passes->forest->count; node > first;) {
         uint32_t *states = passes->states + (--node)->depth;
-        struct words key = {states[1], node->situation, states[0], 0}, learned;
-        const struct words *result = memo_find(&passes->rising, key);
+        struct words key = {states[1], node->context, states[0], 0}, computed;
+        const struct words *result = memo_find(&passes->upward, key);
         if (!result) {
-            TRY(learn_rising(passes, key, &learned));
-            result = &learned;
+            TRY(compute_upward(passes, key, &computed));
+            result = &computed;
         }
         states[0] = result->a;
         states[1] = IDLE;
-        node->situation = result->b;
+        node->context = result->b;
     }
     return OK;
 }
 
-static enum status learn_falling(struct passes *passes, struct words key, struct words *out)
+static enum status compute_downward(struct passes *passes, struct words key, struct words *out)
 {
     struct automaton *automaton = &passes->forest->automaton;
-    struct move move = passes->moves[key.b - 1];
-    uint32_t subtree = automaton_close(automaton, move.inside, move.situation, (struct casting){0});
+    struct narrow_move move = passes->moves[key.b - 1];
+    uint32_t subtree =
+        automaton_close(automaton, move.inside, move.context, (struct role_filter){0});
     struct wanted halves[2], inside;
     automaton_split(automaton, key.a, subtree, move.later, halves);
     role_set played =
-        automaton_open(automaton, halves[0].state, move.inside, move.situation, 0, &inside);
+        automaton_open(automaton, halves[0].state, move.inside, move.context, 0, &inside);
     *out = (struct words){halves[1].state, inside.state,
-                          automaton_situation(automaton, move.situation).listed, played};
-    memo_add(&passes->falling, key, *out);
+                          automaton_context(automaton, move.context).listed, played};
+    memo_add(&passes->downward, key, *out);
     return automaton_status(automaton);
 }
 
 /* Leaves each node's listed roles in place of its depth, and those that it plays after them. */
-static enum status fall(struct passes *passes)
+static enum status pass_down(struct passes *passes)
 {
     struct forest_node *node = passes->forest->nodes, *end = node + passes->forest->count;
     passes->states[0] = passes->forest->automaton.complete;
     for (; node < end; node++) {
         uint32_t *states = passes->states + node->depth;
-        struct words key = {.a = states[0], .b = node->situation + 1}, learned;
-        const struct words *result = memo_find(&passes->falling, key);
+        struct words key = {.a = states[0], .b = node->context + 1}, computed;
+        const struct words *result = memo_find(&passes->downward, key);
         if (!result) {
-            TRY(learn_falling(passes, key, &learned));
-            result = &learned;
+            TRY(compute_downward(passes, key, &computed));
+            result = &computed;
         }
         states[0] = result->a;
         states[1] = result->b;
@@ -85,8 +87,8 @@ static enum status fall(struct passes *passes)
     return OK;
 }
 
-static enum status keep_players(const struct forest *forest, role_set role, struct selection *list,
-                                struct arena *arena)
+static enum status keep_with_role(const struct forest *forest, role_set role,
+                                  struct selection *list, struct arena *arena)
 {
     uint32_t *kept = arena_allocate(arena, (size_t)list->count + 1, sizeof *kept);
     if (!kept)
@@ -96,7 +98,7 @@ static enum status keep_players(const struct forest *forest, role_set role, stru
     for (; node < end && listed < list->count; node++) {
         kept[count] = listed;
         listed += (node->depth & role) != 0;
-        count += (node->situation & role) != 0;
+        count += (node->context & role) != 0;
     }
     for (uint32_t i = 0; list->at && i < count; i++)
         kept[i] = list->at[kept[i]];
@@ -111,26 +113,27 @@ static enum status run_passes(struct passes *passes)
         return ERR_MEMORY;
     for (size_t depth = 0; depth < levels; depth++)
         passes->states[depth] = IDLE;
-    TRY(memo_init(&passes->rising));
-    TRY(memo_init(&passes->falling));
-    TRY(rise(passes));
-    return fall(passes);
+    TRY(memo_init(&passes->upward));
+    TRY(memo_init(&passes->downward));
+    TRY(pass_up(passes));
+    return pass_down(passes);
 }
 
-enum status partial_narrow(const struct partial *partial, node_set members, enum heed heed,
-                           node_set wanted, struct selection *lists, struct arena *arena)
+enum status partial_narrow(const struct partial *partial, node_set members,
+                           enum constraint_mode mode, node_set wanted, struct selection *lists,
+                           struct arena *arena)
 {
     struct forest forest;
     struct passes passes = {.forest = &forest};
-    enum status status = forest_grow(&forest, partial, members, heed, lists);
+    enum status status = forest_build(&forest, partial, members, mode, lists);
     if (status == OK)
         status = run_passes(&passes);
     FOR_EACH_BIT(node, wanted & members)
         if (status == OK)
-            status = keep_players(&forest, automaton_roles(&forest.automaton, BIT(node)),
-                                  &lists[node], arena);
-    memo_free(&passes.rising);
-    memo_free(&passes.falling);
+            status = keep_with_role(&forest, automaton_roles(&forest.automaton, BIT(node)),
+                                    &lists[node], arena);
+    memo_free(&passes.upward);
+    memo_free(&passes.downward);
     free(passes.moves);
     free(passes.states);
     forest_free(&forest);

@@ -8,17 +8,17 @@
 enum { NO_CELL };
 
 struct cell {
-    uint32_t holder;
+    uint32_t parent;
     uint32_t left, right; /* a node has only the first: what is inside it */
     uint32_t state;
     role_set pinned;
 };
 
-struct visit {
+struct cell_visit {
     uint32_t cell, wanted;
 };
 
-struct column {
+struct tuple_column {
     role_set role;
     uint32_t *cells, count; /* of the nodes in its list */
     uint32_t pinned;        /* the cell of its current node */
@@ -31,12 +31,12 @@ struct tuples {
     struct cell *cells;
     uint32_t cell_count, top;
 
-    struct column columns[PATTERN_MAX];
+    struct tuple_column columns[PATTERN_MAX];
     uint32_t indexes[PATTERN_MAX];
     int width, current; /* -1 at the end */
 
     /* What each column has yet to look at, above that of the column before it. */
-    struct visit *visits;
+    struct cell_visit *visits;
     size_t visit_count, visit_capacity;
 };
 
@@ -52,15 +52,15 @@ static uint32_t derive_state(struct tuples *tuples, uint32_t index)
     if (!is_node(tuples, index))
         return automaton_join(automaton, cells[cell->left].state, cells[cell->right].state);
     return automaton_close(automaton, cells[cell->left].state,
-                           tuples->forest.nodes[index - 1].situation,
-                           (struct casting){.must = cell->pinned});
+                           tuples->forest.nodes[index - 1].context,
+                           (struct role_filter){.must = cell->pinned});
 }
 
 static uint32_t fill_cell(struct tuples *tuples, uint32_t index, uint32_t left, uint32_t right)
 {
     tuples->cells[index] = (struct cell){.left = left, .right = right};
     tuples->cells[index].state = derive_state(tuples, index);
-    tuples->cells[left].holder = tuples->cells[right].holder = index;
+    tuples->cells[left].parent = tuples->cells[right].parent = index;
     return index;
 }
 
@@ -98,14 +98,13 @@ static enum status build_cells(struct tuples *tuples)
     return status;
 }
 
-static enum status list_cells(struct tuples *tuples, struct column *column, uint32_t count)
+static enum status list_cells(struct tuples *tuples, struct tuple_column *column, uint32_t count)
 {
     const struct forest *forest = &tuples->forest;
     if (!(column->cells = memory_allocate(count, sizeof *column->cells)))
         return ERR_MEMORY;
     for (uint32_t i = 0; i < forest->count && column->count < count; i++)
-        if (automaton_situation(&forest->automaton, forest->nodes[i].situation).listed &
-            column->role)
+        if (automaton_context(&forest->automaton, forest->nodes[i].context).listed & column->role)
             column->cells[column->count++] = i + 1;
     return OK;
 }
@@ -113,7 +112,7 @@ static enum status list_cells(struct tuples *tuples, struct column *column, uint
 static void set_pins(struct tuples *tuples, uint32_t cell, role_set pinned)
 {
     tuples->cells[cell].pinned = pinned;
-    for (; cell != NO_CELL; cell = tuples->cells[cell].holder) {
+    for (; cell != NO_CELL; cell = tuples->cells[cell].parent) {
         uint32_t state = derive_state(tuples, cell);
         if (state == tuples->cells[cell].state)
             return;
@@ -121,45 +120,45 @@ static void set_pins(struct tuples *tuples, uint32_t cell, role_set pinned)
     }
 }
 
-static enum status plan_visit(struct tuples *tuples, uint32_t cell, struct wanted wanted)
+static enum status push_visit(struct tuples *tuples, uint32_t cell, struct wanted wanted)
 {
     if (!(wanted.roles & tuples->columns[tuples->current].role))
         return OK;
     TRY(RESERVE(tuples->visits, tuples->visit_capacity, tuples->visit_count + 1));
-    tuples->visits[tuples->visit_count++] = (struct visit){cell, wanted.state};
+    tuples->visits[tuples->visit_count++] = (struct cell_visit){cell, wanted.state};
     return OK;
 }
 
 static enum status start_next_column(struct tuples *tuples)
 {
-    struct column *column = &tuples->columns[++tuples->current];
+    struct tuple_column *column = &tuples->columns[++tuples->current];
     column->first_visit = tuples->visit_count;
     tuples->indexes[tuples->current] = 0;
     struct wanted all = {tuples->forest.automaton.complete, tuples->top ? column->role : 0};
-    return plan_visit(tuples, tuples->top, all);
+    return push_visit(tuples, tuples->top, all);
 }
 
 /* The current column's next node, or NO_CELL. */
-static enum status find_player(struct tuples *tuples, uint32_t *out)
+static enum status find_next_node(struct tuples *tuples, uint32_t *out)
 {
     struct automaton *automaton = &tuples->forest.automaton;
-    const struct column *column = &tuples->columns[tuples->current];
+    const struct tuple_column *column = &tuples->columns[tuples->current];
     const struct cell *cells = tuples->cells;
     for (*out = NO_CELL; *out == NO_CELL && tuples->visit_count > column->first_visit;) {
-        struct visit visit = tuples->visits[--tuples->visit_count];
+        struct cell_visit visit = tuples->visits[--tuples->visit_count];
         const struct cell *cell = &cells[visit.cell];
         struct wanted wanted[2];
         if (is_node(tuples, visit.cell)) {
-            uint32_t situation = tuples->forest.nodes[visit.cell - 1].situation;
+            uint32_t context = tuples->forest.nodes[visit.cell - 1].context;
             role_set played = automaton_open(automaton, visit.wanted, cells[cell->left].state,
-                                             situation, cell->pinned, &wanted[0]);
+                                             context, cell->pinned, &wanted[0]);
             *out = played & column->role ? visit.cell : NO_CELL;
         } else {
             automaton_split(automaton, visit.wanted, cells[cell->left].state,
                             cells[cell->right].state, wanted);
-            TRY(plan_visit(tuples, cell->right, wanted[1]));
+            TRY(push_visit(tuples, cell->right, wanted[1]));
         }
-        TRY(plan_visit(tuples, cell->left, wanted[0]));
+        TRY(push_visit(tuples, cell->left, wanted[0]));
     }
     return automaton_status(automaton);
 }
@@ -168,13 +167,13 @@ enum status tuples_next(struct tuples *tuples, const uint32_t **out)
 {
     *out = NULL;
     while (tuples->current >= 0) {
-        struct column *column = &tuples->columns[tuples->current];
+        struct tuple_column *column = &tuples->columns[tuples->current];
         if (column->pinned != NO_CELL)
             set_pins(tuples, column->pinned, column->pinned_before);
         column->pinned = NO_CELL;
 
         uint32_t cell, *index = &tuples->indexes[tuples->current];
-        TRY(find_player(tuples, &cell));
+        TRY(find_next_node(tuples, &cell));
         if (cell == NO_CELL) {
             tuples->current--;
             continue;
@@ -195,7 +194,7 @@ enum status tuples_next(struct tuples *tuples, const uint32_t **out)
 static enum status prepare(struct tuples *tuples, const struct partial *partial, node_set members,
                            const struct selection *lists)
 {
-    TRY(forest_grow(&tuples->forest, partial, members, HEED_ALL, lists));
+    TRY(forest_build(&tuples->forest, partial, members, CHECK_ALL, lists));
     TRY(build_cells(tuples));
     tuples->width = partial->width;
     for (int i = 0; i < partial->width; i++) {

@@ -9,7 +9,7 @@
 
 struct tuples;
 
-/* The arguments are those of forest_grow(), and must outlast the tuples. */
+/* The arguments are those of forest_build(), and must outlast the tuples. */
 MUST_USE enum status tuples_open(const struct partial *partial, node_set members,
                                  const struct selection *lists, struct tuples **out);
 /* Gives each column's index in its node's selection, or NULL after the last tuple. */

@@ -36,7 +36,7 @@ static enum status add_condition(const struct value_test *test, struct items ite
     if (!condition || !constants)
         return arena_failure(arena);
     *condition = (struct condition){
-        test->comparison, test->extent,         items.count && !is_text(&items.at[0]),
+        test->comparison, test->match,          items.count && !is_text(&items.at[0]),
         items.count,      .strings = constants, *list};
 
     bool usable = !test->one_string || (items.count == 1 && !condition->numeric);
@@ -49,7 +49,7 @@ static enum status add_condition(const struct value_test *test, struct items ite
     if (!usable)
         return fail(ERR_UNSURE,
                     "a node is compared with something other than strings or plain numbers");
-    if (test->extent != WHOLE_VALUE && !condition->strings->size)
+    if (test->match != MATCH_WHOLE && !condition->strings->size)
         return fail(ERR_UNSURE, "the empty string is part of anything, even of no node");
     *list = condition;
     return OK;
@@ -59,7 +59,7 @@ static enum status condition_bind(const struct value_test *test, struct evaluati
                                   const struct condition **list)
 {
     struct items items = {0};
-    TRY(evaluate(evaluation, test->operand, &items));
+    TRY(evaluation_run(evaluation, test->operand, &items));
     return add_condition(test, items, evaluation->arena, list);
 }
 
@@ -68,7 +68,7 @@ enum status condition_bind_alternatives(const struct value_test *test,
                                         const struct condition **list)
 {
     struct items all = {0}, strings = {0}, others = {0};
-    TRY(evaluate(evaluation, test->operand, &all));
+    TRY(evaluation_run(evaluation, test->operand, &all));
     for (size_t i = 0; i < all.count; i++)
         TRY(items_add(evaluation->arena, is_text(&all.at[i]) ? &strings : &others, all.at[i]));
     if (test->one_string || !strings.count || !others.count)
@@ -125,10 +125,10 @@ bool condition_holds_for_number(const struct condition *condition, double value)
 
 bool condition_holds_for_string(const struct condition *condition, struct span value)
 {
-    if (condition->extent != WHOLE_VALUE)
-        return condition->extent == ANY_PART     ? span_contains(value, *condition->strings)
-               : condition->extent == FIRST_PART ? span_starts_with(value, *condition->strings)
-                                                 : span_ends_with(value, *condition->strings);
+    if (condition->match != MATCH_WHOLE)
+        return condition->match == MATCH_CONTAINS ? span_contains(value, *condition->strings)
+               : condition->match == MATCH_PREFIX ? span_starts_with(value, *condition->strings)
+                                                  : span_ends_with(value, *condition->strings);
     for (size_t i = 0; i < condition->count; i++)
         if (comparison_holds(condition->comparison, span_compare(value, condition->strings[i])))
             return true;
@@ -139,11 +139,11 @@ bool condition_holds_for_string(const struct condition *condition, struct span v
  * constant, on it or above it, and each place that `strong` allows must suit `weak`. */
 static bool comparison_implies(enum comparison strong, enum comparison weak, int order)
 {
-    for (int place = -1; place <= 1; place++) {
-        if (!comparison_holds(strong, place))
+    for (int side = -1; side <= 1; side++) {
+        if (!comparison_holds(strong, side))
             continue;
-        bool may_be_anywhere = place * order < 0;
-        if (may_be_anywhere || !comparison_holds(weak, place ? place : order))
+        bool may_be_anywhere = side * order < 0;
+        if (may_be_anywhere || !comparison_holds(weak, side ? side : order))
             return false;
     }
     return true;
@@ -151,8 +151,8 @@ static bool comparison_implies(enum comparison strong, enum comparison weak, int
 
 bool condition_implies(const struct condition *strong, const struct condition *weak)
 {
-    if (strong->numeric != weak->numeric || strong->extent != WHOLE_VALUE ||
-        weak->extent != WHOLE_VALUE)
+    if (strong->numeric != weak->numeric || strong->match != MATCH_WHOLE ||
+        weak->match != MATCH_WHOLE)
         return false;
     for (size_t i = 0; i < strong->count; i++) {
         bool implied = false;

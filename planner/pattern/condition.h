@@ -8,7 +8,7 @@
  * fails every numeric condition. */
 struct condition {
     enum comparison comparison;
-    enum extent extent;
+    enum string_match match;
     bool numeric;
     size_t count;
     union {

@@ -94,14 +94,15 @@ void notation_conditions(const struct condition *conditions, struct buffer *out)
     static const char *const signs[] = {
         [EQUAL] = "=",       [NOT_EQUAL] = "!=", [LESS] = "<",
         [LESS_EQUAL] = "<=", [GREATER] = ">",    [GREATER_EQUAL] = ">="};
-    static const char *const searches[] = {
-        [ANY_PART] = "contains", [FIRST_PART] = "starts-with", [LAST_PART] = "ends-with"};
+    static const char *const searches[] = {[MATCH_CONTAINS] = "contains",
+                                           [MATCH_PREFIX] = "starts-with",
+                                           [MATCH_SUFFIX] = "ends-with"};
     for (const struct condition *c = conditions; c; c = c->next) {
-        bool bare = c->count == 1 && c->extent == WHOLE_VALUE;
-        if (c->extent == WHOLE_VALUE)
+        bool bare = c->count == 1 && c->match == MATCH_WHOLE;
+        if (c->match == MATCH_WHOLE)
             buffer_printf(out, "[. %s %s", signs[c->comparison], bare ? "" : "(");
         else
-            buffer_printf(out, "[%s(., ", searches[c->extent]);
+            buffer_printf(out, "[%s(., ", searches[c->match]);
         for (size_t i = 0; i < c->count; i++) {
             buffer_append(out, i ? SPAN(", ") : SPAN(""));
             write_constant(c, i, out);

@@ -17,7 +17,7 @@ struct partial_node {
 
 /* Nodes that only have to lie on one path with their anchor, in some order that suits their edges.
  * They have no values, and nothing else in the pattern depends on them. */
-struct trail {
+struct path_constraint {
     int anchor; /* the document, if they are tied to no other node */
     node_set members;
 };
@@ -27,8 +27,8 @@ struct partial {
     struct partial_node nodes[PATTERN_MAX];
     uint8_t returned[PATTERN_MAX]; /* the node of each column */
     int width;
-    struct trail trails[PATTERN_MAX];
-    int trail_count;
+    struct path_constraint path_constraints[PATTERN_MAX];
+    int path_constraint_count;
 };
 
 static inline node_set partial_above(const struct partial *partial, node_set nodes)
@@ -40,18 +40,18 @@ static inline node_set partial_above(const struct partial *partial, node_set nod
 }
 
 /* The nodes that have partners, once the settled ones are left out. */
-static inline node_set partial_entangled(const struct pattern *pattern, node_set settled)
+static inline node_set partial_with_partners(const struct pattern *pattern, node_set excluded)
 {
     node_set nodes = 0;
-    FOR_EACH_BIT(node, pattern->partial ? pattern->all & ~settled : 0)
-        nodes |= pattern->partial->nodes[node].partners & ~settled;
+    FOR_EACH_BIT(node, pattern->partial ? pattern->all & ~excluded : 0)
+        nodes |= pattern->partial->nodes[node].partners & ~excluded;
     return nodes;
 }
 
 /* Those, and the nodes that are apart. If there are none, the tree says it all. */
-static inline node_set partial_constrained(const struct pattern *pattern, node_set settled)
+static inline node_set partial_constrained(const struct pattern *pattern, node_set excluded)
 {
-    node_set nodes = partial_entangled(pattern, settled);
+    node_set nodes = partial_with_partners(pattern, excluded);
     FOR_EACH_BIT(node, pattern->partial ? pattern->all : 0)
         nodes |= pattern->partial->nodes[node].apart;
     return nodes;

@@ -4,7 +4,7 @@
 
 #include "planner/pattern/partial.h"
 
-struct sketch {
+struct partial_ast {
     struct partial stated;
     int count;
     struct node_test tests[PATTERN_MAX];
@@ -12,10 +12,10 @@ struct sketch {
 };
 
 /* Fails as xpath_parse() does. The syntax tree's body is the documents. */
-MUST_USE enum status sketch_parse(struct arena *arena, struct span text, struct xpath **xpath,
-                                  struct sketch *out, size_t *error_offset);
+MUST_USE enum status partial_parse(struct arena *arena, struct span text, struct xpath **xpath,
+                                   struct partial_ast *out, size_t *error_offset);
 /* If the edges form a cycle, nothing passes the test of one node. */
-MUST_USE enum status sketch_to_pattern(struct arena *arena, const struct xpath *xpath,
-                                       const struct sketch *sketch, const struct pattern **out);
+MUST_USE enum status partial_to_pattern(struct arena *arena, const struct xpath *xpath,
+                                        const struct partial_ast *ast, const struct pattern **out);
 /* Its last step: finds partners and trails, and the nodes that no join may elide. */
-void sketch_sort_out_ties(struct pattern *pattern, struct partial *partial);
+void partial_classify_constraints(struct pattern *pattern, struct partial *partial);

@@ -2,10 +2,10 @@
 #include "planner/pattern/partial_ast.h"
 #include "planner/syntax/parser.h"
 
-struct reader {
+struct partial_reader {
     struct parser *parser;
     struct lexer *lexer;
-    struct sketch *sketch;
+    struct partial_ast *ast;
     node_set defined; /* the others have only been referred to so far */
     const char *first_mention[PATTERN_MAX];
 };
@@ -28,32 +28,32 @@ static enum status read_id(struct lexer *lexer, struct span *id)
 }
 
 /* The node with this id, or else a new one. */
-static enum status mention(struct reader *r, struct span id, const char *place, int *node)
+static enum status mention(struct partial_reader *r, struct span id, const char *at, int *node)
 {
-    struct sketch *sketch = r->sketch;
-    for (*node = 1; *node < sketch->count; ++*node)
-        if (id.size && span_equal(id, sketch->stated.nodes[*node].id))
+    struct partial_ast *ast = r->ast;
+    for (*node = 1; *node < ast->count; ++*node)
+        if (id.size && span_equal(id, ast->stated.nodes[*node].id))
             return OK;
-    if (sketch->count == PATTERN_MAX)
-        return fail_at(r->lexer, place, ERR_LIMIT, "the pattern has more than %d nodes",
+    if (ast->count == PATTERN_MAX)
+        return fail_at(r->lexer, at, ERR_LIMIT, "the pattern has more than %d nodes",
                        PATTERN_MAX - 1);
-    *node = sketch->count++;
-    sketch->stated.nodes[*node].id = id;
-    r->first_mention[*node] = place;
+    *node = ast->count++;
+    ast->stated.nodes[*node].id = id;
+    r->first_mention[*node] = at;
     return OK;
 }
 
-static enum status read_reference(struct reader *r, int *node)
+static enum status read_reference(struct partial_reader *r, int *node)
 {
-    const char *place = r->lexer->at;
+    const char *at = r->lexer->at;
     struct span id;
     if (!lexer_symbol(r->lexer, "#"))
         return fail_expecting(r->lexer, "a node's id, such as #a");
     TRY(read_id(r->lexer, &id));
-    return mention(r, id, place, node);
+    return mention(r, id, at, node);
 }
 
-static enum status read_value(struct reader *r, const struct expr **out)
+static enum status read_value(struct partial_reader *r, const struct expr **out)
 {
     struct expr *literal;
     if (!lexer_at_string(r->lexer))
@@ -65,11 +65,11 @@ static enum status read_value(struct reader *r, const struct expr **out)
     return lexer_string(r->lexer, &literal->literal.text);
 }
 
-static enum status read_node(struct reader *r, int *node)
+static enum status read_node(struct partial_reader *r, int *node)
 {
     struct lexer *lexer = r->lexer;
-    const char *place = lexer->at;
-    if (*place == '#')
+    const char *at = lexer->at;
+    if (*at == '#')
         return read_reference(r, node);
 
     struct node_test test = {.kinds =
@@ -78,56 +78,56 @@ static enum status read_node(struct reader *r, int *node)
     struct span id = {0};
     if (!lexer_name(lexer, &name))
         return fail_expecting(lexer, "a name, '*' or a node's id");
-    TRY(set_name_test(r->parser, &name, &test));
+    TRY(parser_set_name_test(r->parser, &name, &test));
     if (lexer_symbol(lexer, "#"))
         TRY(read_id(lexer, &id));
-    TRY(mention(r, id, place, node));
+    TRY(mention(r, id, at, node));
     if (r->defined & BIT(*node))
-        return fail_at(lexer, place, ERR_SYNTAX,
+        return fail_at(lexer, at, ERR_SYNTAX,
                        "#%.*s is given twice: to mean the same node again, write it with no name",
                        SPAN_ARG(id));
     r->defined |= BIT(*node);
-    r->sketch->tests[*node] = test;
-    return lexer_symbol(lexer, "=") ? read_value(r, &r->sketch->values[*node]) : OK;
+    r->ast->tests[*node] = test;
+    return lexer_symbol(lexer, "=") ? read_value(r, &r->ast->values[*node]) : OK;
 }
 
-static enum status read_chain(struct reader *r, node_set *members)
+static enum status read_chain(struct partial_reader *r, node_set *members)
 {
     int above = 0;
     do {
         int node;
         bool is_child = !lexer_symbol(r->lexer, "//") && lexer_symbol(r->lexer, "/");
         TRY(read_node(r, &node));
-        r->sketch->stated.nodes[node].ancestors |= BIT(above);
-        r->sketch->stated.nodes[node].parents |= is_child ? BIT(above) : 0;
+        r->ast->stated.nodes[node].ancestors |= BIT(above);
+        r->ast->stated.nodes[node].parents |= is_child ? BIT(above) : 0;
         *members |= BIT(node);
         above = node;
     } while (*r->lexer->at == '/');
     return OK;
 }
 
-static enum status read_path(struct reader *r)
+static enum status read_path(struct partial_reader *r)
 {
     node_set members = 0;
     do
         TRY(read_chain(r, &members));
     while (lexer_symbol(r->lexer, ","));
     FOR_EACH_BIT(node, members)
-        r->sketch->stated.nodes[node].same_path |= members & ~BIT(node);
+        r->ast->stated.nodes[node].same_path |= members & ~BIT(node);
     return OK;
 }
 
-static enum status read_apart(struct reader *r)
+static enum status read_apart(struct partial_reader *r)
 {
-    struct partial_node *nodes = r->sketch->stated.nodes;
+    struct partial_node *nodes = r->ast->stated.nodes;
     bool ordered = lexer_keyword(r->lexer, "ordered");
     node_set members = 0;
     do {
-        const char *place = r->lexer->at;
+        const char *at = r->lexer->at;
         int node;
         TRY(read_reference(r, &node));
         if (members & BIT(node))
-            return fail_at(r->lexer, place, ERR_SYNTAX, "#%.*s cannot be apart from itself",
+            return fail_at(r->lexer, at, ERR_SYNTAX, "#%.*s cannot be apart from itself",
                            SPAN_ARG(nodes[node].id));
         nodes[node].earlier |= ordered ? members : 0;
         members |= BIT(node);
@@ -137,9 +137,9 @@ static enum status read_apart(struct reader *r)
     return members & (members - 1) ? OK : fail_expecting(r->lexer, "',' and a second node");
 }
 
-static enum status read_return(struct reader *r)
+static enum status read_return(struct partial_reader *r)
 {
-    struct partial *stated = &r->sketch->stated;
+    struct partial *stated = &r->ast->stated;
     do {
         int node;
         if (stated->width == PATTERN_MAX)
@@ -151,7 +151,7 @@ static enum status read_return(struct reader *r)
     return OK;
 }
 
-static enum status read_clause(struct reader *r)
+static enum status read_clause(struct partial_reader *r)
 {
     if (lexer_keyword(r->lexer, "path"))
         return read_path(r);
@@ -164,8 +164,8 @@ static enum status read_clause(struct reader *r)
 
 static enum status read_pattern(struct parser *parser, void *context)
 {
-    struct sketch *sketch = context;
-    struct reader r = {parser, &parser->lexer, sketch, .defined = BIT(0)};
+    struct partial_ast *ast = context;
+    struct partial_reader r = {parser, &parser->lexer, ast, .defined = BIT(0)};
     if (parser->xpath->external_count)
         return fail_at(r.lexer, parser->xpath->text.data, ERR_UNSUPPORTED,
                        "a pattern has no variables");
@@ -176,20 +176,20 @@ static enum status read_pattern(struct parser *parser, void *context)
     if (*r.lexer->at)
         return fail_expecting(r.lexer, "',', ';' or the end of the pattern");
 
-    bool returns_all = sketch->stated.width == 0;
-    for (int node = 1; node < sketch->count; node++) {
+    bool returns_all = ast->stated.width == 0;
+    for (int node = 1; node < ast->count; node++) {
         if (!(r.defined & BIT(node)))
             return fail_at(r.lexer, r.first_mention[node], ERR_SYNTAX, "no node has the id #%.*s",
-                           SPAN_ARG(sketch->stated.nodes[node].id));
+                           SPAN_ARG(ast->stated.nodes[node].id));
         if (returns_all)
-            sketch->stated.returned[sketch->stated.width++] = (uint8_t)node;
+            ast->stated.returned[ast->stated.width++] = (uint8_t)node;
     }
     return OK;
 }
 
-enum status sketch_parse(struct arena *arena, struct span text, struct xpath **xpath,
-                         struct sketch *out, size_t *error_offset)
+enum status partial_parse(struct arena *arena, struct span text, struct xpath **xpath,
+                          struct partial_ast *out, size_t *error_offset)
 {
-    *out = (struct sketch){.count = 1, .tests[0].kinds = KIND(NODE_DOCUMENT)};
+    *out = (struct partial_ast){.count = 1, .tests[0].kinds = KIND(NODE_DOCUMENT)};
     return parse_text(arena, text, read_pattern, out, xpath, error_offset);
 }

@@ -17,24 +17,24 @@ struct origin {
     bool exact;
 };
 
-struct variable {
+struct variable_origin {
     struct origin origin;
     const struct expr *constant;
 };
 
-struct builder {
+struct pattern_builder {
     struct arena *arena;
     const struct xpath *xpath;
     struct pattern *pattern;
     size_t capacity;
-    struct variable *variables;
-    enum testing testing;
+    struct variable_origin *variables;
+    enum pushdown_level level;
 };
 
-static enum status translate(struct builder *b, const struct expr *expr, node_set focus,
+static enum status translate(struct pattern_builder *b, const struct expr *expr, node_set focus,
                              node_set open, struct origin *out);
-static enum status condition(struct builder *b, const struct expr *expr, node_set focus,
-                             node_set open, bool *settled);
+static enum status condition(struct pattern_builder *b, const struct expr *expr, node_set focus,
+                             node_set open, bool *pushed_down);
 
 static struct origin existing(node_set nodes, node_set open)
 {
@@ -50,7 +50,7 @@ void pattern_append(struct pattern *pattern, struct pattern_node node)
     pattern->all |= bit;
 }
 
-static enum status add_node(struct builder *b, struct pattern_node node, node_set *added)
+static enum status add_node(struct pattern_builder *b, struct pattern_node node, node_set *added)
 {
     struct pattern *pattern = b->pattern;
     if (pattern->count == PATTERN_MAX)
@@ -90,7 +90,8 @@ static unsigned reachable_kinds(enum axis axis, unsigned from)
 
 /* To the join, an attribute is just a first child. On these axes that is wrong, and the kinds of
  * the nodes put it right only if attributes are not mixed with others. */
-static enum status check_attributes(const struct builder *b, const struct step *step, node_set from)
+static enum status check_attributes(const struct pattern_builder *b, const struct step *step,
+                                    node_set from)
 {
     unsigned kinds = 0;
     FOR_EACH_BIT(node, from)
@@ -105,21 +106,22 @@ static enum status check_attributes(const struct builder *b, const struct step *
 }
 
 /* A position counts the nodes that are left at that point, so it closes them. */
-static enum status apply_predicates(struct builder *b, struct expr *const *predicates, size_t count,
-                                    struct origin *origin)
+static enum status apply_predicates(struct pattern_builder *b, struct expr *const *predicates,
+                                    size_t count, struct origin *origin)
 {
     for (size_t i = 0; i < count; i++) {
         b->pattern->filtered |= origin->nodes;
         if (predicates[i]->positional)
             origin->open = 0;
-        bool settled;
-        TRY(condition(b, predicates[i], origin->nodes, origin->open, &settled));
-        origin->exact &= settled;
+        bool pushed_down;
+        TRY(condition(b, predicates[i], origin->nodes, origin->open, &pushed_down));
+        origin->exact &= pushed_down;
     }
     return OK;
 }
 
-static enum status take_step(struct builder *b, const struct expr *expr, struct origin *origin)
+static enum status take_step(struct pattern_builder *b, const struct expr *expr,
+                             struct origin *origin)
 {
     TRY(check_attributes(b, &expr->step, origin->nodes));
     node_set added = 0;
@@ -143,8 +145,8 @@ static bool stands_alone(const struct expr *step)
     return true;
 }
 
-static enum status translate_path(struct builder *b, const struct expr *path, node_set focus,
-                                  node_set open, struct origin *origin)
+static enum status translate_path(struct pattern_builder *b, const struct expr *path,
+                                  node_set focus, node_set open, struct origin *origin)
 {
     struct pattern *pattern = b->pattern;
     node_set before = pattern->all, skipped = 0;
@@ -170,7 +172,7 @@ static enum status translate_path(struct builder *b, const struct expr *path, no
         TRY(take_step(b, operand, origin));
     }
     if (joined) {
-        pattern->notes[joined->id] |= NOTE_JOINED;
+        pattern->expr_flags[joined->id] |= FLAG_JOINED;
         pattern->visited &= ~skipped;
     }
     origin->exact &= !from_root; /* such a path says nothing about the focus */
@@ -178,7 +180,7 @@ static enum status translate_path(struct builder *b, const struct expr *path, no
 }
 
 /* The expression to evaluate for a value that no node or loop affects, or NULL. */
-static const struct expr *constant(const struct builder *b, const struct expr *expr)
+static const struct expr *constant(const struct pattern_builder *b, const struct expr *expr)
 {
     if (expr->kind == EXPR_VARIABLE)
         return is_external(b->xpath, expr) ? expr : b->variables[expr->variable].constant;
@@ -234,8 +236,8 @@ enum status pattern_add_value_test(struct arena *arena, struct pattern *pattern,
 }
 
 /* A comparison is false if either side is empty, so both sides are required. */
-static enum status compare(struct builder *b, const struct expr *expr, node_set focus,
-                           node_set open, bool *settled)
+static enum status compare(struct pattern_builder *b, const struct expr *expr, node_set focus,
+                           node_set open, bool *pushed_down)
 {
     bool general = expr->kind == EXPR_GENERAL_COMPARISON;
     for (int side = 0; side < 2; side++) {
@@ -245,13 +247,13 @@ static enum status compare(struct builder *b, const struct expr *expr, node_set 
         node_set single = general ? 0 : repeatable(b->pattern, b->pattern->all & ~before);
         b->pattern->compared |= origin.nodes;
         const struct expr *other = constant(b, expr->operands[!side]);
-        if (b->testing >= (single ? TEST_HOPEFULLY : TEST_COMPARISONS) && origin.exact && other &&
-            (general || start_of_child_path(expr->operands[side]))) {
-            struct value_test test = {comparison_seen_from(expr, side), WHOLE_VALUE, other,
+        if (b->level >= (single ? PUSHDOWN_SPECULATIVE : PUSHDOWN_COMPARISONS) && origin.exact &&
+            other && (general || start_of_child_path(expr->operands[side]))) {
+            struct value_test test = {comparison_seen_from(expr, side), MATCH_WHOLE, other,
                                       .one_string = !general};
             TRY(pattern_add_value_test(b->arena, b->pattern, origin.nodes, test));
             b->pattern->single |= single;
-            *settled = true;
+            *pushed_down = true;
         } else {
             b->pattern->atomized |= origin.nodes;
         }
@@ -259,77 +261,77 @@ static enum status compare(struct builder *b, const struct expr *expr, node_set 
     return OK;
 }
 
-enum extent search_extent(const struct expr *expr)
+enum string_match string_match_of(const struct expr *expr)
 {
     if (expr->kind != EXPR_CALL)
-        return WHOLE_VALUE;
-    return expr->function == FN_CONTAINS      ? ANY_PART
-           : expr->function == FN_STARTS_WITH ? FIRST_PART
-           : expr->function == FN_ENDS_WITH   ? LAST_PART
-                                              : WHOLE_VALUE;
+        return MATCH_WHOLE;
+    return expr->function == FN_CONTAINS      ? MATCH_CONTAINS
+           : expr->function == FN_STARTS_WITH ? MATCH_PREFIX
+           : expr->function == FN_ENDS_WITH   ? MATCH_SUFFIX
+                                              : MATCH_WHOLE;
 }
 
 /* Makes a value test of a search for a constant in one node, if that is what the expression is. */
-static enum status search(struct builder *b, const struct expr *expr, node_set focus, node_set open,
-                          bool *settled)
+static enum status push_down_search(struct pattern_builder *b, const struct expr *expr,
+                                    node_set focus, node_set open, bool *pushed_down)
 {
-    if (b->testing < TEST_HOPEFULLY || search_extent(expr) == WHOLE_VALUE)
+    if (b->level < PUSHDOWN_SPECULATIVE || string_match_of(expr) == MATCH_WHOLE)
         return OK;
     const struct expr *start = start_of_child_path(expr->operands[0]);
-    const struct expr *part = constant(b, expr->operands[1]);
+    const struct expr *needle = constant(b, expr->operands[1]);
     struct origin origin = {0};
-    if (start && part)
+    if (start && needle)
         TRY(translate(b, start, focus, open, &origin));
     if (!origin.exact)
         return OK;
     node_set before = b->pattern->all;
     TRY(translate(b, expr->operands[0], focus, open, &origin));
     b->pattern->single |= repeatable(b->pattern, b->pattern->all & ~before);
-    *settled = true;
+    *pushed_down = true;
     return pattern_add_value_test(
         b->arena, b->pattern, origin.nodes,
-        (struct value_test){EQUAL, search_extent(expr), part, .one_string = true});
+        (struct value_test){EQUAL, string_match_of(expr), needle, .one_string = true});
 }
 
 /* An expression of which only the effective boolean value is used. */
-static enum status condition(struct builder *b, const struct expr *expr, node_set focus,
-                             node_set open, bool *settled)
+static enum status condition(struct pattern_builder *b, const struct expr *expr, node_set focus,
+                             node_set open, bool *pushed_down)
 {
     node_set before = b->pattern->all;
-    *settled = false;
-    TRY(search(b, expr, focus, open, settled));
+    *pushed_down = false;
+    TRY(push_down_search(b, expr, focus, open, pushed_down));
     if (expr->kind == EXPR_AND) {
-        *settled = true;
+        *pushed_down = true;
         for (size_t i = 0; i < expr->count; i++) {
-            bool operand_settled;
-            TRY(condition(b, expr->operands[i], focus, open, &operand_settled));
-            *settled &= operand_settled;
+            bool operand_pushed_down;
+            TRY(condition(b, expr->operands[i], focus, open, &operand_pushed_down));
+            *pushed_down &= operand_pushed_down;
         }
     } else if (expr->kind == EXPR_GENERAL_COMPARISON || expr->kind == EXPR_VALUE_COMPARISON) {
-        TRY(compare(b, expr, focus, open, settled));
-    } else if (!*settled) {
+        TRY(compare(b, expr, focus, open, pushed_down));
+    } else if (!*pushed_down) {
         bool wrapped = expr->kind == EXPR_CALL &&
                        (expr->function == FN_EXISTS || expr->function == FN_BOOLEAN);
         struct origin origin;
         TRY(translate(b, wrapped ? expr->operands[0] : expr, focus, open, &origin));
-        *settled = origin.exact;
+        *pushed_down = origin.exact;
     }
-    if (*settled) {
-        b->pattern->notes[expr->id] |= NOTE_SETTLED;
+    if (*pushed_down) {
+        b->pattern->expr_flags[expr->id] |= FLAG_PUSHED_DOWN;
         b->pattern->visited &= before;
     }
     return OK;
 }
 
 /* A binding of `for` that fails a `where`, or that leads to nothing, adds nothing to the result. */
-static enum status translate_flwor(struct builder *b, const struct expr *flwor, node_set focus,
-                                   struct origin *out)
+static enum status translate_flwor(struct pattern_builder *b, const struct expr *flwor,
+                                   node_set focus, struct origin *out)
 {
     node_set open = 0;
     for (size_t i = 0; i + 1 < flwor->count; i++) {
         const struct expr *clause = flwor->operands[i];
         struct origin origin;
-        bool settled;
+        bool pushed_down;
         if (clause->kind == EXPR_FOR) {
             TRY(translate(b, clause->operands[0], focus, open, &origin));
             b->variables[clause->variable].origin = origin;
@@ -338,9 +340,9 @@ static enum status translate_flwor(struct builder *b, const struct expr *flwor, 
         } else if (clause->kind == EXPR_LET) {
             TRY(translate(b, clause->operands[0], focus, 0, &origin));
             b->variables[clause->variable] =
-                (struct variable){{.nodes = origin.nodes}, constant(b, clause->operands[0])};
+                (struct variable_origin){{.nodes = origin.nodes}, constant(b, clause->operands[0])};
         } else if (clause->kind == EXPR_WHERE) {
-            TRY(condition(b, clause->operands[0], focus, open, &settled));
+            TRY(condition(b, clause->operands[0], focus, open, &pushed_down));
         } else {
             TRY(translate(b, clause, focus, 0, &origin));
         }
@@ -374,8 +376,8 @@ static enum need operand_need(const struct expr *expr, size_t index)
 }
 
 /* Any other expression: it leaves the existing nodes alone. */
-static enum status translate_operands(struct builder *b, const struct expr *expr, node_set focus,
-                                      struct origin *out)
+static enum status translate_operands(struct pattern_builder *b, const struct expr *expr,
+                                      node_set focus, struct origin *out)
 {
     bool is_set =
         expr->kind == EXPR_UNION || expr->kind == EXPR_INTERSECT || expr->kind == EXPR_EXCEPT;
@@ -397,8 +399,8 @@ static enum status translate_operands(struct builder *b, const struct expr *expr
     return OK;
 }
 
-static enum status translate_by_kind(struct builder *b, const struct expr *expr, node_set focus,
-                                     node_set open, struct origin *out)
+static enum status translate_by_kind(struct pattern_builder *b, const struct expr *expr,
+                                     node_set focus, node_set open, struct origin *out)
 {
     switch (expr->kind) {
     case EXPR_CONTEXT:
@@ -427,7 +429,7 @@ static enum status translate_by_kind(struct builder *b, const struct expr *expr,
     }
 }
 
-static enum status translate(struct builder *b, const struct expr *expr, node_set focus,
+static enum status translate(struct pattern_builder *b, const struct expr *expr, node_set focus,
                              node_set open, struct origin *out)
 {
     TRY(translate_by_kind(b, expr, focus, open, out));
@@ -435,45 +437,48 @@ static enum status translate(struct builder *b, const struct expr *expr, node_se
     return OK;
 }
 
-void pattern_find_blocks(struct pattern *pattern)
+void pattern_find_components(struct pattern *pattern)
 {
     struct pattern_node *nodes = pattern->nodes;
     FOR_EACH_BIT_DOWN(node, pattern->all) {
-        nodes[node].block |= BIT(node);
+        nodes[node].component |= BIT(node);
         if (nodes[node].parent == NO_PARENT || nodes[node].optional)
             pattern->heads |= BIT(node);
         else
-            nodes[nodes[node].parent].block |= nodes[node].block;
+            nodes[nodes[node].parent].component |= nodes[node].component;
     }
     FOR_EACH_BIT(node, pattern->all) {
         const struct pattern_node *parent =
             nodes[node].parent == NO_PARENT ? NULL : &nodes[nodes[node].parent];
         if (parent && !nodes[node].optional)
-            nodes[node].block = parent->block;
-        nodes[node].context = nodes[node].block | (parent ? parent->context : 0);
+            nodes[node].component = parent->component;
+        nodes[node].context = nodes[node].component | (parent ? parent->context : 0);
     }
 }
 
-enum status pattern_build(struct arena *arena, const struct xpath *xpath, enum testing testing,
+enum status pattern_build(struct arena *arena, const struct xpath *xpath, enum pushdown_level level,
                           const struct pattern **out)
 {
     struct pattern *pattern = ARENA_NEW(arena, struct pattern);
-    struct variable *variables = ARENA_ARRAY(arena, struct variable, xpath->variable_count);
+    struct variable_origin *variables =
+        ARENA_ARRAY(arena, struct variable_origin, xpath->variable_count);
     if (!pattern || !variables ||
         !(pattern->nodes_of = ARENA_ARRAY(arena, node_set, xpath->expr_count)) ||
-        !(pattern->notes = ARENA_ARRAY(arena, uint8_t, xpath->expr_count)))
+        !(pattern->expr_flags = ARENA_ARRAY(arena, uint8_t, xpath->expr_count)))
         return arena_failure(arena);
 
-    struct builder b = {arena, xpath, pattern, .variables = variables, .testing = testing};
+    struct pattern_builder b = {arena, xpath, pattern, .variables = variables, .level = level};
     struct origin result;
     TRY(translate(&b, xpath->body, 0, 0, &result));
-    for (const struct twins *twins = xpath->quirks.twins; twins; twins = twins->next)
-        pattern->visited |= pattern->nodes_of[twins->one->id] | pattern->nodes_of[twins->other->id];
-    for (const struct lookup *lookup = xpath->quirks.lookups; lookup; lookup = lookup->next)
+    for (const struct merge_hazard *hazard = xpath->quirks.merge_hazards; hazard;
+         hazard = hazard->next)
+        pattern->visited |=
+            pattern->nodes_of[hazard->one->id] | pattern->nodes_of[hazard->other->id];
+    for (const struct index_lookup *lookup = xpath->quirks.lookups; lookup; lookup = lookup->next)
         pattern->compared |= pattern->nodes_of[lookup->subject->id];
     pattern->results = result.nodes;
     pattern->atomized |= result.nodes;
-    pattern_find_blocks(pattern);
+    pattern_find_components(pattern);
     *out = pattern;
     return OK;
 }

@@ -28,15 +28,15 @@ typedef uint64_t node_set;
 /* NOLINTEND(bugprone-macro-parentheses) */
 
 /* The part of a value that a test looks at. Only the whole can be other than EQUAL. */
-enum extent { WHOLE_VALUE, ANY_PART, FIRST_PART, LAST_PART };
+enum string_match { MATCH_WHOLE, MATCH_CONTAINS, MATCH_PREFIX, MATCH_SUFFIX };
 
-/* For contains(), starts-with() and ends-with(). WHOLE_VALUE for any other expression. */
-enum extent search_extent(const struct expr *expr);
+/* For contains(), starts-with() and ends-with(). MATCH_WHOLE for any other expression. */
+enum string_match string_match_of(const struct expr *expr);
 
 /* The node's value must compare thus with some item of a constant expression. */
 struct value_test {
     enum comparison comparison;
-    enum extent extent;
+    enum string_match match;
     const struct expr *operand;
     bool one_string; /* as `eq` and contains() demand of it */
     const struct value_test *next;
@@ -49,7 +49,7 @@ struct pattern_node {
     struct node_test test;
     uint32_t name_hash; /* of test.local */
     const struct value_test *value_tests;
-    node_set children, block, context;
+    node_set children, component, context;
     const struct expr *expr; /* its step in XPath, or for a root its EXPR_DOCUMENTS */
 };
 
@@ -57,39 +57,39 @@ struct pattern {
     struct pattern_node *nodes;
     int count;
     node_set all, roots;
-    node_set heads;     /* the first node of each block */
-    node_set visited;   /* the evaluator asks for their matches */
-    node_set results;   /* they may be returned */
-    node_set atomized;  /* their content is read: to return it, or by the evaluator */
-    node_set tested;    /* they have value tests */
-    node_set compared;  /* by a value test or by the evaluator */
-    node_set single;    /* those tests hold only if no node has two such children */
-    node_set filtered;  /* they have predicates, or a loop over them may be turned into some */
-    node_set *nodes_of; /* by expr.id: those that it yields. A step after a union has several */
-    uint8_t *notes;     /* by expr.id; see navigator.h */
+    node_set heads;      /* the first node of each block */
+    node_set visited;    /* the evaluator asks for their matches */
+    node_set results;    /* they may be returned */
+    node_set atomized;   /* their content is read: to return it, or by the evaluator */
+    node_set tested;     /* they have value tests */
+    node_set compared;   /* by a value test or by the evaluator */
+    node_set single;     /* those tests hold only if no node has two such children */
+    node_set filtered;   /* they have predicates, or a loop over them may be turned into some */
+    node_set *nodes_of;  /* by expr.id: those that it yields. A step after a union has several */
+    uint8_t *expr_flags; /* by expr.id; see navigator.h */
 
     const struct partial *partial; /* NULL for XPath; see partial.h */
 };
 
 /* Which comparisons with constants become value tests. The others are left to the evaluator, which
  * is slower, but can raise their errors. The nodes are the same at each level. */
-enum testing {
-    TEST_NOTHING,
-    TEST_COMPARISONS,
+enum pushdown_level {
+    PUSHDOWN_NONE,
+    PUSHDOWN_COMPARISONS,
     /* Also contains(), starts-with(), ends-with(), and `eq` on child elements. They assume that
      * there is one node at most, and that the part to look for is not empty. */
-    TEST_HOPEFULLY,
+    PUSHDOWN_SPECULATIVE,
 };
 
 /* Fails with ERR_LIMIT or ERR_UNSUPPORTED. */
 MUST_USE enum status pattern_build(struct arena *arena, const struct xpath *xpath,
-                                   enum testing testing, const struct pattern **out);
+                                   enum pushdown_level level, const struct pattern **out);
 
 /* For those that build one. There must be room for the node, and the blocks are found last. */
 void pattern_append(struct pattern *pattern, struct pattern_node node);
 MUST_USE enum status pattern_add_value_test(struct arena *arena, struct pattern *pattern,
                                             node_set nodes, struct value_test test);
-void pattern_find_blocks(struct pattern *pattern);
+void pattern_find_components(struct pattern *pattern);
 
 /* The node and those above it. */
 static inline node_set pattern_path(const struct pattern *pattern, int node)

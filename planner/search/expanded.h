@@ -3,7 +3,7 @@
 
 #include "planner/search/complete.h"
 
-struct outline_node {
+struct expanded_node {
     uint32_t path;
     int parent;
     node_set children;
@@ -11,9 +11,9 @@ struct outline_node {
 };
 
 /* Node 0 is the document, and parents come before children. */
-struct outline {
-    const struct space *space;
-    struct outline_node nodes[PATTERN_MAX];
+struct expanded_pattern {
+    const struct search_space *space;
+    struct expanded_node nodes[PATTERN_MAX];
     int count;
     int node_of[MOST_TERMS];
     const uint8_t *columns; /* the term of each */
@@ -25,7 +25,8 @@ struct outline {
 };
 
 /* The caller sets `space`, `columns` and `width`. Fails with ERR_LIMIT or ERR_UNSUPPORTED. */
-MUST_USE enum status outline_draw(struct outline *outline, const struct shape *shape);
-void outline_write_pattern(const struct outline *outline, struct buffer *out);
+MUST_USE enum status expanded_build(struct expanded_pattern *expanded,
+                                    const struct complete_pattern *complete);
+void expanded_write_pattern(const struct expanded_pattern *expanded, struct buffer *out);
 /* Selects the lowest common ancestor of the columns. It leaves `apart` out. */
-void outline_write_xpath(const struct outline *outline, struct buffer *out);
+void expanded_write_xpath(const struct expanded_pattern *expanded, struct buffer *out);

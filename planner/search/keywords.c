@@ -21,7 +21,7 @@ static bool take_prefix(struct span *text, struct span prefix)
 static enum status parse_keyword(struct span text, struct keyword *out)
 {
     size_t good;
-    if (!is_xml_text(text, &good))
+    if (!xml_is_text(text, &good))
         return fail(ERR_SYNTAX, "a keyword is not UTF-8, or has a character that XML forbids");
     struct span rest = text;
     enum node_kind kind = take_prefix(&rest, SPAN("@")) ? NODE_ATTRIBUTE : NODE_ELEMENT;
@@ -43,7 +43,7 @@ static enum status parse_keyword(struct span text, struct keyword *out)
         return fail(ERR_SYNTAX,
                     "the namespace of \"%.*s\" is reserved or has stray white space: leave it out",
                     SPAN_ARG(text));
-    if (!is_ncname(test.local))
+    if (!xml_is_ncname(test.local))
         return fail(ERR_SYNTAX,
                     "the keyword \"%.*s\" is not name, @name, name=value or @name=value",
                     SPAN_ARG(text));

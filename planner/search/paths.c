@@ -70,7 +70,7 @@ static enum status add_classes(struct merger *merger)
 }
 
 /* Sibling classes that differ only in their prefixes may have nodes under one parent too. */
-static enum status note_repeats(const struct merger *merger)
+static enum status mark_repeats(const struct merger *merger)
 {
     const struct segment *segment = merger->segment;
     uint32_t *last_class = NEW_ARRAY(uint32_t, merger->paths->count);
@@ -105,11 +105,11 @@ static enum status look_up_value(struct merger *merger, uint32_t label, struct s
     return OK;
 }
 
-static enum status mark_label(struct merger *merger, uint32_t label, const struct term *term,
+static enum status mark_label(struct merger *merger, uint32_t label, const struct search_term *term,
                               node_set bit)
 {
     const struct node_list *classes = merger->segment->labels[label].classes;
-    bool worth_a_look = false;
+    bool needs_lookup = false;
     for (uint32_t i = 0; i < classes->count; i++) {
         const struct path_class *class = &merger->segment->classes[classes->path_class[i]];
         struct path *path = &merger->paths->at[merger->path_of[classes->path_class[i]]];
@@ -119,20 +119,20 @@ static enum status mark_label(struct merger *merger, uint32_t label, const struc
         if (term->value && term->value->size > class->longest_value)
             continue;
         if (term->value && class->kept == class->total)
-            worth_a_look = true;
+            needs_lookup = true;
         else
             path->viable |= bit;
     }
-    return worth_a_look ? look_up_value(merger, label, *term->value, bit) : OK;
+    return needs_lookup ? look_up_value(merger, label, *term->value, bit) : OK;
 }
 
-static enum status merge(struct merger *merger, const struct term *terms, size_t term_count)
+static enum status merge(struct merger *merger, const struct search_term *terms, size_t term_count)
 {
     if (!merger->label_of || !merger->path_of)
         return ERR_MEMORY;
     TRY(add_labels(merger));
     TRY(add_classes(merger));
-    TRY(note_repeats(merger));
+    TRY(mark_repeats(merger));
     for (size_t t = 0; t < term_count; t++)
         for (uint32_t label = 0; label < merger->segment->label_count; label++)
             if (label_passes(&merger->segment->labels[label], terms[t].test))
@@ -141,7 +141,7 @@ static enum status merge(struct merger *merger, const struct term *terms, size_t
 }
 
 enum status paths_gather(struct paths *paths, const struct snapshot *snapshot,
-                         const struct term *terms, size_t term_count)
+                         const struct search_term *terms, size_t term_count)
 {
     for (size_t i = 0; i < snapshot->segment_count; i++) {
         const struct segment *segment = snapshot->segments[i];
@@ -184,7 +184,7 @@ uint32_t paths_graft(const struct paths *paths, uint32_t path, uint32_t depth, u
                : dictionary_find(&paths->ids, step_key((uint32_t[]){parent, last->label}));
 }
 
-bool paths_have_namesake(const struct paths *paths, const struct label *label)
+bool paths_share_local_name(const struct paths *paths, const struct label *label)
 {
     for (size_t i = 0; i < paths->label_ids.count; i++) {
         const struct label *other = paths->labels[i].label;

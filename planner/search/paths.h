@@ -32,7 +32,7 @@ struct paths {
 };
 
 /* A node of the partial pattern, other than the document. The sets are of terms. */
-struct term {
+struct search_term {
     const struct node_test *test;
     const struct span *value; /* or NULL */
     bool at_top;              /* it is a child of the document */
@@ -41,13 +41,13 @@ struct term {
 
 /* A value counts as possible wherever the snapshot does not keep enough to rule it out. */
 MUST_USE enum status paths_gather(struct paths *paths, const struct snapshot *snapshot,
-                                  const struct term *terms, size_t term_count);
+                                  const struct search_term *terms, size_t term_count);
 void paths_free(struct paths *paths);
 
 /* The path that leads on from `onto` as `path` does from its ancestor at `depth`, or NO_ID. */
 uint32_t paths_graft(const struct paths *paths, uint32_t path, uint32_t depth, uint32_t onto);
 /* Whether the label's local name occurs in another namespace too. */
-bool paths_have_namesake(const struct paths *paths, const struct label *label);
+bool paths_share_local_name(const struct paths *paths, const struct label *label);
 /* The lowest path that is, or is above, both. */
 uint32_t paths_meet(const struct paths *paths, uint32_t a, uint32_t b);
 

@@ -7,35 +7,40 @@
 #include "planner/pattern/partial.h"
 #include "planner/search/expanded.h"
 
-enum { SEARCH_WORK = 40000000, JUDGE_WORK = 40, MOST_EVALUATED = 4000, SEARCH_MEMORY = 256 << 20 };
+enum {
+    SEARCH_WORK = 40000000,
+    CLASSIFY_WORK = 40,
+    MOST_EVALUATED = 4000,
+    SEARCH_MEMORY = 256 << 20
+};
 
-enum verdict {
+enum meaning {
     MEANINGLESS, /* something tighter has an answer */
     EMPTY,
     MEANINGFUL,
 };
 
-struct finding {
+struct found_group {
     struct search_group group;
     bool is_product;
     size_t edges; /* below the lowest common ancestor */
-    struct shape shape;
+    struct complete_pattern complete;
 };
 
 struct search {
-    struct shape_visitor judge_each;
+    struct complete_visitor classify_each;
     const struct exec_params *params;
-    struct space space;
+    struct search_space space;
     uint8_t columns[PATTERN_MAX];
-    struct outline outline;
+    struct expanded_pattern expanded;
 
-    struct dictionary shapes;
-    uint8_t *verdicts; /* by id in `shapes` */
-    size_t verdict_capacity, evaluated;
+    struct dictionary seen;
+    uint8_t *meanings; /* by id in `seen` */
+    size_t meaning_capacity, evaluated;
     struct dictionary answered; /* the patterns of the findings */
-    struct finding *findings;
-    size_t finding_count, finding_capacity;
-    bool *credited; /* by view */
+    struct found_group *groups;
+    size_t group_count, group_capacity;
+    bool *used; /* by view */
 
     struct buffer text;
     struct arena scratch, *arena;
@@ -46,7 +51,7 @@ static enum status read_terms(struct search *search)
     const struct query *query = search->params->query;
     const struct pattern *pattern = query->pattern;
     const struct partial *partial = pattern->partial;
-    struct space *space = &search->space;
+    struct search_space *space = &search->space;
     const struct condition **conditions;
     TRY(check_term_count((size_t)pattern->count - 1));
     TRY(conditions_bind_view(pattern, query->xpath, &search->scratch, &conditions));
@@ -54,7 +59,7 @@ static enum status read_terms(struct search *search)
     space->all = pattern->all >> 1;
     for (int i = 1; i < pattern->count; i++) {
         const struct partial_node *node = &partial->nodes[i];
-        space->terms[space->term_count++] = (struct term){
+        space->terms[space->term_count++] = (struct search_term){
             .test = &pattern->nodes[i].test,
             .value = conditions[i] ? conditions[i]->strings : NULL,
             .at_top = node->parents & BIT(0),
@@ -67,8 +72,8 @@ static enum status read_terms(struct search *search)
     }
     for (int i = 0; i < partial->width; i++)
         search->columns[i] = partial->returned[i] - 1;
-    search->outline =
-        (struct outline){space, .columns = search->columns, .width = (size_t)partial->width};
+    search->expanded = (struct expanded_pattern){space, .columns = search->columns,
+                                                 .width = (size_t)partial->width};
     return OK;
 }
 
@@ -98,7 +103,7 @@ static enum status has_answer(struct search *search, struct span pattern, bool *
         size_t count;
         const uint32_t *views = execution_views(execution, &count);
         for (size_t i = 0; i < count; i++)
-            search->credited[views[i]] = true;
+            search->used[views[i]] = true;
         execution_close(execution);
     }
     query_free(query);
@@ -115,15 +120,15 @@ static enum status keep_text(struct search *search, struct span *out)
 
 /* Whether two terms that recur meet only at a node that a document has once. That pairs every node
  * of one with every node of the other, which says little about either. */
-static bool is_product(const struct paths *paths, const struct shape *shape)
+static bool is_product(const struct paths *paths, const struct complete_pattern *complete)
 {
     node_set recurring = 0;
-    FOR_EACH_BIT(term, shape->placed) {
-        const struct spot *spot = &shape->spots[term];
-        if (paths->at[spot->path].once)
+    FOR_EACH_BIT(term, complete->placed) {
+        const struct term_position *position = &complete->positions[term];
+        if (paths->at[position->path].once)
             continue;
         FOR_EACH_BIT(other, recurring)
-            if (paths->at[paths_ancestor(paths, spot->path, spot->meets[other])].once)
+            if (paths->at[paths_ancestor(paths, position->path, position->meets[other])].once)
                 return true;
         recurring |= BIT(term);
     }
@@ -131,20 +136,20 @@ static bool is_product(const struct paths *paths, const struct shape *shape)
 }
 
 /* The outline is the shape's, and the text its pattern. */
-static enum status add_finding(struct search *search, const struct shape *shape)
+static enum status add_group(struct search *search, const struct complete_pattern *complete)
 {
     uint32_t id;
     struct span pattern, xpath;
     TRY(keep_text(search, &pattern));
     TRY(dictionary_add(&search->answered, pattern, &id));
-    outline_write_xpath(&search->outline, &search->text);
+    expanded_write_xpath(&search->expanded, &search->text);
     TRY(keep_text(search, &xpath));
-    TRY(RESERVE(search->findings, search->finding_capacity, search->finding_count + 1));
-    search->findings[search->finding_count++] = (struct finding){
+    TRY(RESERVE(search->groups, search->group_capacity, search->group_count + 1));
+    search->groups[search->group_count++] = (struct found_group){
         {xpath.data, pattern},
-        is_product(&search->space.paths, shape),
-        shape_size(shape) - shape_top(shape),
-        *shape,
+        is_product(&search->space.paths, complete),
+        complete_size(complete) - complete_top(complete),
+        *complete,
     };
     return OK;
 }
@@ -153,99 +158,106 @@ static enum status check_evaluations(const struct search *search, size_t count)
 {
     if (count <= MOST_EVALUATED)
         return OK;
-    space_advise(&search->space);
+    space_fail_too_wide(&search->space);
     return ERR_LIMIT;
 }
 
 /* For a shape whose tighter ones are all empty. A redundant one is the same as one of those. */
-static enum status evaluate_shape(struct search *search, const struct shape *shape, bool *answered)
+static enum status evaluate_complete(struct search *search, const struct complete_pattern *complete,
+                                     bool *answered)
 {
     *answered = false;
-    if (!shape_is_viable(&search->space, shape))
+    if (!complete_is_viable(&search->space, complete))
         return OK;
-    TRY(outline_draw(&search->outline, shape));
-    if (search->outline.contradictory || search->outline.redundant)
+    TRY(expanded_build(&search->expanded, complete));
+    if (search->expanded.contradictory || search->expanded.redundant)
         return OK;
     buffer_clear(&search->text);
-    outline_write_pattern(&search->outline, &search->text);
+    expanded_write_pattern(&search->expanded, &search->text);
     TRY(buffer_status(&search->text));
     if ((*answered = dictionary_find(&search->answered, buffer_span(&search->text)) != NO_ID))
         return OK;
     TRY(check_evaluations(search, ++search->evaluated));
     TRY(has_answer(search, buffer_span(&search->text), answered));
-    return *answered ? add_finding(search, shape) : OK;
+    return *answered ? add_group(search, complete) : OK;
 }
 
 /* ---- Definition 7.3.1 ---- */
 
-struct rival_finder {
-    struct shape_visitor visitor;
+struct tighter_visitor {
+    struct complete_visitor visitor;
     struct search *search;
 };
 
-static enum status judge(struct search *search, const struct shape *shape, enum verdict *out);
+static enum status classify(struct search *search, const struct complete_pattern *complete,
+                            enum meaning *out);
 
-static enum status stop_unless_empty(struct shape_visitor *visitor, const struct shape *shape)
+static enum status stop_unless_empty(struct complete_visitor *visitor,
+                                     const struct complete_pattern *complete)
 {
-    enum verdict verdict;
-    TRY(judge(CONTAINER_OF(visitor, struct rival_finder, visitor)->search, shape, &verdict));
-    visitor->done = verdict != EMPTY;
+    enum meaning meaning;
+    TRY(classify(CONTAINER_OF(visitor, struct tighter_visitor, visitor)->search, complete,
+                 &meaning));
+    visitor->done = meaning != EMPTY;
     return OK;
 }
 
 /* Each tightening takes a node away, so this ends, and never meets a shape that it is judging. */
-static enum status judge(struct search *search, const struct shape *shape, enum verdict *out)
+static enum status classify(struct search *search, const struct complete_pattern *complete,
+                            enum meaning *out)
 {
-    size_t known = search->shapes.count;
-    struct span key = {(const char *)shape, offsetof(struct shape, spots) +
-                                                search->space.term_count * sizeof(struct spot)};
+    size_t known = search->seen.count;
+    struct span key = {(const char *)complete,
+                       offsetof(struct complete_pattern, positions) +
+                           search->space.term_count * sizeof(struct term_position)};
     uint32_t id;
-    TRY(dictionary_add(&search->shapes, key, &id));
+    TRY(dictionary_add(&search->seen, key, &id));
     if (id == known) {
-        TRY(space_spend(&search->space, JUDGE_WORK));
-        TRY(RESERVE(search->verdicts, search->verdict_capacity, known + 1));
-        struct rival_finder rival = {{.visit = stop_unless_empty}, search};
+        TRY(space_spend(&search->space, CLASSIFY_WORK));
+        TRY(RESERVE(search->meanings, search->meaning_capacity, known + 1));
+        struct tighter_visitor tighter = {{.visit = stop_unless_empty}, search};
         bool answered = false;
-        TRY(shape_tighten(&search->space, shape, ANY_DEPTH, &rival.visitor));
-        if (!rival.visitor.done)
-            TRY(evaluate_shape(search, shape, &answered));
-        search->verdicts[id] = rival.visitor.done ? MEANINGLESS : answered ? MEANINGFUL : EMPTY;
+        TRY(complete_tighten(&search->space, complete, ANY_DEPTH, &tighter.visitor));
+        if (!tighter.visitor.done)
+            TRY(evaluate_complete(search, complete, &answered));
+        search->meanings[id] = tighter.visitor.done ? MEANINGLESS : answered ? MEANINGFUL : EMPTY;
     }
-    *out = search->verdicts[id];
+    *out = search->meanings[id];
     return OK;
 }
 
-static enum status judge_each(struct shape_visitor *visitor, const struct shape *shape)
+static enum status classify_each(struct complete_visitor *visitor,
+                                 const struct complete_pattern *complete)
 {
-    enum verdict verdict;
-    return judge(CONTAINER_OF(visitor, struct search, judge_each), shape, &verdict);
+    enum meaning meaning;
+    return classify(CONTAINER_OF(visitor, struct search, classify_each), complete, &meaning);
 }
 
 /* The shapes that this finds are appended, and so get their turn. */
-static enum status loosen_empty_shapes(struct search *search)
+static enum status loosen_empty_patterns(struct search *search)
 {
-    for (uint32_t id = 0; id < search->shapes.count; id++) {
-        if (search->verdicts[id] != EMPTY)
+    for (uint32_t id = 0; id < search->seen.count; id++) {
+        if (search->meanings[id] != EMPTY)
             continue;
-        struct shape shape = {0};
-        struct span key = dictionary_key(&search->shapes, id);
-        memcpy(&shape, key.data, key.size);
-        if (shape_is_viable(&search->space, &shape))
-            TRY(shape_loosen(&search->space, &shape, &search->judge_each));
+        struct complete_pattern complete = {0};
+        struct span key = dictionary_key(&search->seen, id);
+        memcpy(&complete, key.data, key.size);
+        if (complete_is_viable(&search->space, &complete))
+            TRY(complete_loosen(&search->space, &complete, &search->classify_each));
     }
     return OK;
 }
 
 static enum status explore(struct search *search)
 {
-    const struct shape **tightest;
+    const struct complete_pattern **tightest;
     size_t count;
-    TRY(shapes_tightest(&search->space, &search->scratch, &tightest, &count));
+    TRY(complete_find_tightest(&search->space, &search->scratch, &tightest, &count));
     TRY(check_evaluations(search, count));
     for (size_t i = 0; i < count; i++)
-        TRY(judge_each(&search->judge_each, tightest[i]));
-    bool found_any = search->finding_count > 0;
-    enum status status = loosen_empty_shapes(search);
+        TRY(classify_each(&search->classify_each, tightest[i]));
+    bool found_any = search->group_count > 0;
+    enum status status = loosen_empty_patterns(search);
     if (status == ERR_LIMIT && !found_any)
         return fail(status, "the closest patterns have no answer, and %s", failure_message());
     return status;
@@ -253,16 +265,16 @@ static enum status explore(struct search *search)
 
 /* ---- The result ---- */
 
-static int compare_findings(const void *left, const void *right)
+static int compare_groups(const void *left, const void *right)
 {
-    const struct finding *a = left, *b = right;
+    const struct found_group *a = left, *b = right;
     if (a->is_product != b->is_product)
         return a->is_product ? 1 : -1;
     if (a->edges != b->edges)
         return a->edges < b->edges ? -1 : 1;
-    FOR_EACH_BIT(term, a->shape.placed)
-        if (a->shape.spots[term].path != b->shape.spots[term].path)
-            return a->shape.spots[term].path < b->shape.spots[term].path ? -1 : 1;
+    FOR_EACH_BIT(term, a->complete.placed)
+        if (a->complete.positions[term].path != b->complete.positions[term].path)
+            return a->complete.positions[term].path < b->complete.positions[term].path ? -1 : 1;
     return span_compare(a->group.pattern, b->group.pattern);
 }
 
@@ -270,19 +282,19 @@ static enum status report(struct search *search, struct search_groups *out)
 {
     size_t view_count = search->params->snapshot->view_count;
     *out = (struct search_groups){
-        .at = ARENA_ARRAY(search->arena, struct search_group, search->finding_count),
-        .count = search->finding_count,
-        .complete = search->shapes.count,
+        .at = ARENA_ARRAY(search->arena, struct search_group, search->group_count),
+        .count = search->group_count,
+        .complete = search->seen.count,
         .views = ARENA_ARRAY(search->arena, uint32_t, view_count),
     };
     if (!out->at || !out->views)
         return arena_failure(search->arena);
     if (out->count)
-        qsort(search->findings, out->count, sizeof *search->findings, compare_findings);
+        qsort(search->groups, out->count, sizeof *search->groups, compare_groups);
     for (size_t i = 0; i < out->count; i++)
-        out->at[i] = search->findings[i].group;
+        out->at[i] = search->groups[i].group;
     for (uint32_t view = 0; view < view_count; view++)
-        if (search->credited[view])
+        if (search->used[view])
             out->views[out->view_count++] = view;
     return OK;
 }
@@ -290,8 +302,8 @@ static enum status report(struct search *search, struct search_groups *out)
 static enum status run(struct search *search, struct search_groups *out)
 {
     const struct snapshot *snapshot = search->params->snapshot;
-    struct space *space = &search->space;
-    if (!(search->credited = ARENA_ARRAY(&search->scratch, bool, snapshot->view_count)))
+    struct search_space *space = &search->space;
+    if (!(search->used = ARENA_ARRAY(&search->scratch, bool, snapshot->view_count)))
         return arena_failure(&search->scratch);
     TRY(read_terms(search));
     TRY(paths_gather(&space->paths, snapshot, space->terms, space->term_count));
@@ -305,17 +317,17 @@ enum status search_groups(const struct exec_params *params, struct arena *arena,
 {
     if (params->nonblocking)
         return fail(ERR_WOULD_BLOCK, "a search takes too long for an event loop");
-    struct search search = {{.visit = judge_each},
+    struct search search = {{.visit = classify_each},
                             params,
                             .space.work_left = SEARCH_WORK,
                             .scratch = ARENA(SEARCH_MEMORY),
                             .arena = arena};
     enum status status = run(&search, out);
     paths_free(&search.space.paths);
-    dictionary_free(&search.shapes);
+    dictionary_free(&search.seen);
     dictionary_free(&search.answered);
-    free(search.verdicts);
-    free(search.findings);
+    free(search.meanings);
+    free(search.groups);
     buffer_free(&search.text);
     arena_free(&search.scratch);
     return status;

@@ -79,7 +79,7 @@ static enum status gather_namespaces(const struct renderer *renderer, struct buf
         return fail(ERR_UNSURE, "BaseX may leave the default namespace off an xml: element");
     for (struct span rest = buffer_span(scope), prefix, uri;
          match_store && declarations_next(&rest, &prefix, &uri);)
-        if (is_ncname(uri))
+        if (xml_is_ncname(uri))
             return fail(ERR_UNSURE, "BaseX may take the namespace '%.*s' for a prefix",
                         SPAN_ARG(uri));
     declarations_inherit(in_scope, segment->classes[own].prefix, class_label(segment, own)->uri,
@@ -290,25 +290,25 @@ static enum status write_items(struct renderer *renderer, struct buffer *out, si
 
 /* ---- A dry run over the rest of a long reply ---- */
 
-static enum status check_content(struct renderer *probe)
+static enum status check_content(struct renderer *dry_run)
 {
-    for (struct span piece; probe->node.range.size;)
-        TRY(read_piece(probe->reads, probe->node.segment, &probe->node.range, &piece));
+    for (struct span piece; dry_run->node.range.size;)
+        TRY(read_piece(dry_run->reads, dry_run->node.segment, &dry_run->node.range, &piece));
     return OK;
 }
 
-static enum status check_items(struct renderer *probe)
+static enum status check_items(struct renderer *dry_run)
 {
-    const struct items *items = execution_items(probe->execution);
-    TRY(check_content(probe));
-    while (probe->next_item < items->count) {
-        probe->head.size = 0;
-        TRY(start_item(probe, &items->at[probe->next_item], &probe->head));
-        TRY(check_content(probe));
-        for (; probe->batch_next < probe->batch_count &&
-               is_alike(probe, &probe->batch[probe->batch_next]);
-             probe->batch_next++)
-            probe->next_item++;
+    const struct items *items = execution_items(dry_run->execution);
+    TRY(check_content(dry_run));
+    while (dry_run->next_item < items->count) {
+        dry_run->head.size = 0;
+        TRY(start_item(dry_run, &items->at[dry_run->next_item], &dry_run->head));
+        TRY(check_content(dry_run));
+        for (; dry_run->batch_next < dry_run->batch_count &&
+               is_alike(dry_run, &dry_run->batch[dry_run->batch_next]);
+             dry_run->batch_next++)
+            dry_run->next_item++;
     }
     return OK;
 }
@@ -323,11 +323,11 @@ static enum status check_rest(const struct renderer *renderer)
 {
     if (renderer->reads->nonblocking)
         return fail(ERR_WOULD_BLOCK, "the reply is long");
-    struct renderer probe = {renderer->execution, renderer->reads,
-                             .rendering.match_store = renderer->rendering.match_store,
-                             .next_item = renderer->next_item, .node = renderer->node};
-    enum status status = check_items(&probe);
-    free_buffers(&probe);
+    struct renderer dry_run = {renderer->execution, renderer->reads,
+                               .rendering.match_store = renderer->rendering.match_store,
+                               .next_item = renderer->next_item, .node = renderer->node};
+    enum status status = check_items(&dry_run);
+    free_buffers(&dry_run);
     return status;
 }
 

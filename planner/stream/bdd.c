@@ -2,148 +2,143 @@
 
 enum { MOST_NODES = 2000000, MOST_DEPTH = 5000 };
 
-static diagram give_up(struct diagrams *diagrams)
+static bdd give_up(struct bdd_table *bdds)
 {
-    if (diagrams->status == OK)
-        diagrams->status = fail_too_many_conditions();
-    return DIAGRAM_FALSE;
+    if (bdds->status == OK)
+        bdds->status = fail_too_many_conditions();
+    return BDD_FALSE;
 }
 
-static uint32_t least_atom(const struct diagrams *diagrams, struct diagram_node node)
+static uint32_t least_atom(const struct bdd_table *bdds, struct bdd_node node)
 {
     if (node.atom == 0)
         return UINT32_MAX;
-    uint32_t high = diagram_record(diagrams, node.high).least_atom;
-    uint32_t low = diagram_record(diagrams, node.low).least_atom;
+    uint32_t high = bdd_record(bdds, node.high).least_atom;
+    uint32_t low = bdd_record(bdds, node.low).least_atom;
     uint32_t below = high < low ? high : low;
     return below < node.atom ? below : node.atom;
 }
 
-static diagram intern(struct diagrams *diagrams, struct diagram_node node)
+static bdd intern(struct bdd_table *bdds, struct bdd_node node)
 {
-    diagram id = DIAGRAM_FALSE;
-    if (diagrams->status != OK || diagrams->nodes.count == MOST_NODES)
-        return give_up(diagrams);
-    struct diagram_record record = {node, least_atom(diagrams, node)};
-    diagrams->status =
-        dictionary_add(&diagrams->nodes, (struct span){(char *)&record, sizeof record}, &id);
+    bdd id = BDD_FALSE;
+    if (bdds->status != OK || bdds->nodes.count == MOST_NODES)
+        return give_up(bdds);
+    struct bdd_record record = {node, least_atom(bdds, node)};
+    bdds->status = dictionary_add(&bdds->nodes, (struct span){(char *)&record, sizeof record}, &id);
     return id;
 }
 
-enum status diagrams_init(struct diagrams *diagrams)
+enum status bdd_table_init(struct bdd_table *bdds)
 {
-    *diagrams = (struct diagrams){0};
-    TRY(memo_init(&diagrams->choices));
-    TRY(memo_init(&diagrams->replacements));
-    intern(diagrams, (struct diagram_node){0, DIAGRAM_FALSE, DIAGRAM_FALSE});
-    intern(diagrams, (struct diagram_node){0, DIAGRAM_TRUE, DIAGRAM_TRUE});
-    return diagrams->status;
+    *bdds = (struct bdd_table){0};
+    TRY(memo_init(&bdds->choices));
+    TRY(memo_init(&bdds->replacements));
+    intern(bdds, (struct bdd_node){0, BDD_FALSE, BDD_FALSE});
+    intern(bdds, (struct bdd_node){0, BDD_TRUE, BDD_TRUE});
+    return bdds->status;
 }
 
-void diagrams_free(struct diagrams *diagrams)
+void bdd_table_free(struct bdd_table *bdds)
 {
-    dictionary_free(&diagrams->nodes);
-    memo_free(&diagrams->choices);
-    memo_free(&diagrams->replacements);
+    dictionary_free(&bdds->nodes);
+    memo_free(&bdds->choices);
+    memo_free(&bdds->replacements);
 }
 
-diagram diagram_make(struct diagrams *diagrams, struct diagram_node node)
+bdd bdd_make(struct bdd_table *bdds, struct bdd_node node)
 {
-    return node.high == node.low ? node.low : intern(diagrams, node);
+    return node.high == node.low ? node.low : intern(bdds, node);
 }
 
-static bool descend(struct diagrams *diagrams)
+static bool descend(struct bdd_table *bdds)
 {
-    if (diagrams->depth == MOST_DEPTH)
-        give_up(diagrams);
-    diagrams->depth += diagrams->status == OK;
-    return diagrams->status == OK;
+    if (bdds->depth == MOST_DEPTH)
+        give_up(bdds);
+    bdds->depth += bdds->status == OK;
+    return bdds->status == OK;
 }
 
-static diagram remember(struct diagrams *diagrams, struct memo *memo, struct words key,
-                        diagram result)
+static bdd remember(struct bdd_table *bdds, struct memo *memo, struct words key, bdd result)
 {
-    diagrams->depth--;
+    bdds->depth--;
     memo_add(memo, key, (struct words){.a = result});
     return result;
 }
 
-diagram diagram_choose(struct diagrams *diagrams, diagram condition, diagram then,
-                       diagram otherwise)
+bdd bdd_choose(struct bdd_table *bdds, bdd condition, bdd then, bdd otherwise)
 {
-    then = then == condition ? DIAGRAM_TRUE : then;
-    otherwise = otherwise == condition ? DIAGRAM_FALSE : otherwise;
-    if (condition == DIAGRAM_TRUE || then == otherwise)
-        return condition == DIAGRAM_FALSE ? otherwise : then;
-    if (condition == DIAGRAM_FALSE)
+    then = then == condition ? BDD_TRUE : then;
+    otherwise = otherwise == condition ? BDD_FALSE : otherwise;
+    if (condition == BDD_TRUE || then == otherwise)
+        return condition == BDD_FALSE ? otherwise : then;
+    if (condition == BDD_FALSE)
         return otherwise;
-    if (then == DIAGRAM_TRUE && otherwise == DIAGRAM_FALSE)
+    if (then == BDD_TRUE && otherwise == BDD_FALSE)
         return condition;
     struct words key = {condition, then, otherwise, 0};
-    const struct words *known = memo_find(&diagrams->choices, key);
+    const struct words *known = memo_find(&bdds->choices, key);
     if (known)
         return known->a;
-    if (!descend(diagrams))
-        return DIAGRAM_FALSE;
+    if (!descend(bdds))
+        return BDD_FALSE;
 
-    diagram high[] = {condition, then, otherwise}, low[] = {condition, then, otherwise};
-    struct diagram_node node = {0};
+    bdd high[] = {condition, then, otherwise}, low[] = {condition, then, otherwise};
+    struct bdd_node node = {0};
     for (size_t i = 0; i < COUNT_OF(high); i++) {
-        uint32_t atom = diagram_top(diagrams, high[i]).atom;
+        uint32_t atom = bdd_top(bdds, high[i]).atom;
         node.atom = atom > node.atom ? atom : node.atom;
     }
     for (size_t i = 0; i < COUNT_OF(high); i++) {
-        struct diagram_node top = diagram_top(diagrams, high[i]);
+        struct bdd_node top = bdd_top(bdds, high[i]);
         if (top.atom == node.atom) {
             high[i] = top.high;
             low[i] = top.low;
         }
     }
-    node.high = diagram_choose(diagrams, high[0], high[1], high[2]);
-    node.low = diagram_choose(diagrams, low[0], low[1], low[2]);
-    return remember(diagrams, &diagrams->choices, key, diagram_make(diagrams, node));
+    node.high = bdd_choose(bdds, high[0], high[1], high[2]);
+    node.low = bdd_choose(bdds, low[0], low[1], low[2]);
+    return remember(bdds, &bdds->choices, key, bdd_make(bdds, node));
 }
 
-diagram diagram_replace(struct diagrams *diagrams, diagram id, struct replacement replacement)
+bdd bdd_replace(struct bdd_table *bdds, bdd id, struct replacement replacement)
 {
-    struct diagram_record record = diagram_record(diagrams, id);
-    struct diagram_node top = record.top;
+    struct bdd_record record = bdd_record(bdds, id);
+    struct bdd_node top = record.top;
     if (top.atom < replacement.first || record.least_atom >= replacement.first + replacement.count)
         return id;
-    struct words key = {id, replacement.first, replacement.ticket, 0};
-    const struct words *known = memo_find(&diagrams->replacements, key);
+    struct words key = {id, replacement.first, replacement.id, 0};
+    const struct words *known = memo_find(&bdds->replacements, key);
     if (known)
         return known->a;
-    if (!descend(diagrams))
-        return DIAGRAM_FALSE;
+    if (!descend(bdds))
+        return BDD_FALSE;
 
     uint32_t index = top.atom - replacement.first;
-    diagram condition = index < replacement.count ? replacement.with[index] : NO_DIAGRAM;
-    if (condition == NO_DIAGRAM)
-        condition =
-            diagram_make(diagrams, (struct diagram_node){top.atom, DIAGRAM_TRUE, DIAGRAM_FALSE});
-    if (condition != DIAGRAM_FALSE)
-        top.high = diagram_replace(diagrams, top.high, replacement);
-    if (condition != DIAGRAM_TRUE)
-        top.low = diagram_replace(diagrams, top.low, replacement);
-    return remember(diagrams, &diagrams->replacements, key,
-                    diagram_choose(diagrams, condition, top.high, top.low));
+    bdd condition = index < replacement.count ? replacement.with[index] : NO_BDD;
+    if (condition == NO_BDD)
+        condition = bdd_make(bdds, (struct bdd_node){top.atom, BDD_TRUE, BDD_FALSE});
+    if (condition != BDD_FALSE)
+        top.high = bdd_replace(bdds, top.high, replacement);
+    if (condition != BDD_TRUE)
+        top.low = bdd_replace(bdds, top.low, replacement);
+    return remember(bdds, &bdds->replacements, key, bdd_choose(bdds, condition, top.high, top.low));
 }
 
-enum status diagrams_copy(const struct diagrams *from, diagram *entries, struct diagrams *to)
+enum status bdd_table_copy(const struct bdd_table *from, bdd *entries, struct bdd_table *to)
 {
-    for (diagram id = (diagram)from->nodes.count - 1; id > DIAGRAM_TRUE; id--) {
-        struct diagram_node node = diagram_top(from, id);
+    for (bdd id = (bdd)from->nodes.count - 1; id > BDD_TRUE; id--) {
+        struct bdd_node node = bdd_top(from, id);
         if (entries[id])
             entries[node.high] = entries[node.low] = true;
     }
-    entries[DIAGRAM_FALSE] = DIAGRAM_FALSE;
-    entries[DIAGRAM_TRUE] = DIAGRAM_TRUE;
-    for (diagram id = DIAGRAM_TRUE + 1; id < from->nodes.count; id++) {
-        struct diagram_node node = diagram_top(from, id);
+    entries[BDD_FALSE] = BDD_FALSE;
+    entries[BDD_TRUE] = BDD_TRUE;
+    for (bdd id = BDD_TRUE + 1; id < from->nodes.count; id++) {
+        struct bdd_node node = bdd_top(from, id);
         if (entries[id])
             entries[id] =
-                intern(to, (struct diagram_node){node.atom, entries[node.high], entries[node.low]});
+                intern(to, (struct bdd_node){node.atom, entries[node.high], entries[node.low]});
     }
     return to->status;
 }

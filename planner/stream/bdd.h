@@ -1,5 +1,5 @@
 /* Boolean functions as reduced, ordered binary decision diagrams. Equal functions have equal
- * numbers, so one that is settled is DIAGRAM_FALSE or DIAGRAM_TRUE. Greater atoms stand nearer the
+ * numbers, so one that is settled is BDD_FALSE or BDD_TRUE. Greater atoms stand nearer the
  * top, and replacing those costs nothing for the lesser ones.
  *
  * A failure is remembered in `status`, and results then mean nothing. */
@@ -8,22 +8,22 @@
 #include "base/dictionary.h"
 #include "base/memo.h"
 
-typedef uint32_t diagram;
+typedef uint32_t bdd;
 
-enum { DIAGRAM_FALSE, DIAGRAM_TRUE };
-#define NO_DIAGRAM UINT32_MAX
+enum { BDD_FALSE, BDD_TRUE };
+#define NO_BDD UINT32_MAX
 
-struct diagram_node {
+struct bdd_node {
     uint32_t atom; /* 0 for the two constants */
-    diagram high, low;
+    bdd high, low;
 };
 
-struct diagram_record {
-    struct diagram_node top;
+struct bdd_record {
+    struct bdd_node top;
     uint32_t least_atom; /* anywhere in it; UINT32_MAX for the two constants */
 };
 
-struct diagrams {
+struct bdd_table {
     struct dictionary nodes; /* records, each after its two branches */
     struct memo choices, replacements;
     unsigned depth; /* of the recursion */
@@ -34,36 +34,35 @@ struct diagrams {
     fail(ERR_LIMIT, "too many conditions on the rest of the document are open at once")
 
 /* Free them even if this fails. */
-MUST_USE enum status diagrams_init(struct diagrams *diagrams);
-void diagrams_free(struct diagrams *diagrams);
+MUST_USE enum status bdd_table_init(struct bdd_table *bdds);
+void bdd_table_free(struct bdd_table *bdds);
 
-static inline struct diagram_record diagram_record(const struct diagrams *diagrams, diagram id)
+static inline struct bdd_record bdd_record(const struct bdd_table *bdds, bdd id)
 {
-    struct diagram_record record;
-    memcpy(&record, diagrams->nodes.keys.data + id * sizeof record, sizeof record);
+    struct bdd_record record;
+    memcpy(&record, bdds->nodes.keys.data + id * sizeof record, sizeof record);
     return record;
 }
 
-static inline struct diagram_node diagram_top(const struct diagrams *diagrams, diagram id)
+static inline struct bdd_node bdd_top(const struct bdd_table *bdds, bdd id)
 {
-    return diagram_record(diagrams, id).top;
+    return bdd_record(bdds, id).top;
 }
 
 /* The branches must have only lesser atoms. */
-diagram diagram_make(struct diagrams *diagrams, struct diagram_node node);
-diagram diagram_choose(struct diagrams *diagrams, diagram condition, diagram then,
-                       diagram otherwise);
+bdd bdd_make(struct bdd_table *bdds, struct bdd_node node);
+bdd bdd_choose(struct bdd_table *bdds, bdd condition, bdd then, bdd otherwise);
 
-/* Puts a function in place of each atom of a range, but for those that have NO_DIAGRAM. */
+/* Puts a function in place of each atom of a range, but for those that have NO_BDD. */
 struct replacement {
     uint32_t first, count;
-    const diagram *with;
-    uint32_t ticket; /* results are remembered: with `first`, it must determine the rest */
+    const bdd *with;
+    uint32_t id; /* results are remembered: with `first`, it must determine the rest */
 };
 
-diagram diagram_replace(struct diagrams *diagrams, diagram id, struct replacement replacement);
+bdd bdd_replace(struct bdd_table *bdds, bdd id, struct replacement replacement);
 
 /* Copies the diagrams whose entry is not 0 into fresh ones, and sets their entries to their numbers
  * there. There is an entry for each node of `from`. */
-MUST_USE enum status diagrams_copy(const struct diagrams *from, diagram *entries,
-                                   struct diagrams *to);
+MUST_USE enum status bdd_table_copy(const struct bdd_table *from, bdd *entries,
+                                    struct bdd_table *to);

@@ -9,24 +9,25 @@
 #include "planner/pattern/partial.h"
 
 /* A way to place a part: on a document node, inside that, and after it. */
-struct placing {
+struct placement {
     node_set here, inside, after;
 };
 
-struct translation {
+struct partial_translation {
     struct rules *rules;
     const struct pattern *pattern;
-    node_set on_one_path[PATTERN_MAX], tied[PATTERN_MAX];
+    node_set on_one_path[PATTERN_MAX], constrained[PATTERN_MAX];
     formula fits[PATTERN_MAX];
-    struct part {
+    struct component {
         node_set nodes;
         uint32_t variable;
-    } parts[RULES_MAX_VARIABLES];
-    size_t part_count;
+    } components[RULES_MAX_VARIABLES];
+    size_t component_count;
     int64_t work_left;
 };
 
-typedef enum status placing_taker(struct translation *t, struct part part, struct placing placing);
+typedef enum status placement_visitor(struct partial_translation *t, struct component component,
+                                      struct placement placement);
 
 static enum status fail_too_loose(void)
 {
@@ -34,25 +35,25 @@ static enum status fail_too_loose(void)
 }
 
 /* Takes off the first node, with all that hangs together with it. */
-static node_set take_connected(const node_set *ties, node_set *nodes)
+static node_set take_connected(const node_set *neighbours, node_set *nodes)
 {
     node_set taken = 0;
     for (node_set reached = *nodes & -*nodes; reached != taken;) {
         taken = reached;
         FOR_EACH_BIT(node, taken)
-            reached |= ties[node] & *nodes;
+            reached |= neighbours[node] & *nodes;
     }
     *nodes &= ~taken;
     return taken;
 }
 
-static bool has_result(const struct translation *t, node_set nodes)
+static bool has_result(const struct partial_translation *t, node_set nodes)
 {
     return nodes & t->pattern->results;
 }
 
 /* Those whose parent has been placed, and that must therefore lie on this very level. */
-static node_set due_now(const struct translation *t, node_set nodes)
+static node_set due_now(const struct partial_translation *t, node_set nodes)
 {
     node_set due = nodes & t->pattern->roots;
     FOR_EACH_BIT(node, nodes)
@@ -60,144 +61,149 @@ static node_set due_now(const struct translation *t, node_set nodes)
     return due;
 }
 
-static bool is_allowed(const struct translation *t, struct placing placing)
+static bool is_allowed(const struct partial_translation *t, struct placement placement)
 {
     const struct partial_node *nodes = t->pattern->partial->nodes;
-    node_set tree = placing.here | placing.inside;
+    node_set tree = placement.here | placement.inside;
     FOR_EACH_BIT(node, tree)
-        if (nodes[node].earlier & placing.after)
+        if (nodes[node].earlier & placement.after)
             return false;
-    FOR_EACH_BIT(node, placing.inside)
+    FOR_EACH_BIT(node, placement.inside)
         if (nodes[node].parents & ~tree)
             return false;
     return true;
 }
 
 /* Adds any of `options` to what is placed here. */
-static enum status choose_here(struct translation *t, struct part part, struct placing placing,
-                               node_set options, placing_taker *take)
+static enum status choose_here(struct partial_translation *t, struct component component,
+                               struct placement placement, node_set options,
+                               placement_visitor *visit)
 {
     if (--t->work_left < 0)
         return fail_too_loose();
-    if (is_allowed(t, placing))
-        TRY(take(t, part, placing));
+    if (is_allowed(t, placement))
+        TRY(visit(t, component, placement));
     FOR_EACH_BIT(node, options) {
         node_set others = options &= ~BIT(node);
         FOR_EACH_BIT(other, options)
             if (node_tests_exclude(&t->pattern->nodes[node].test, &t->pattern->nodes[other].test))
                 others &= ~BIT(other);
-        struct placing more = {placing.here | BIT(node), placing.inside & ~BIT(node),
-                               placing.after};
-        TRY(choose_here(t, part, more, others, take));
+        struct placement more = {placement.here | BIT(node), placement.inside & ~BIT(node),
+                                 placement.after};
+        TRY(choose_here(t, component, more, others, visit));
     }
     return OK;
 }
 
 /* Gives each run of nodes on one path to this subtree, or to what comes after it. */
-static enum status each_placing(struct translation *t, struct part part, node_set tree,
-                                node_set undecided, placing_taker *take)
+static enum status each_placement(struct partial_translation *t, struct component component,
+                                  node_set tree, node_set undecided, placement_visitor *visit)
 {
     if (undecided) {
         node_set together = take_connected(t->on_one_path, &undecided);
-        TRY(each_placing(t, part, tree, undecided, take));
-        return each_placing(t, part, tree | together, undecided, take);
+        TRY(each_placement(t, component, tree, undecided, visit));
+        return each_placement(t, component, tree | together, undecided, visit);
     }
     node_set topmost = 0;
     FOR_EACH_BIT(i, tree) {
         const struct partial_node *node = &t->pattern->partial->nodes[i];
         topmost |= (node->ancestors | node->apart) & tree ? 0 : BIT(i);
     }
-    return choose_here(t, part, (struct placing){0, tree, part.nodes & ~tree}, topmost, take);
+    return choose_here(t, component, (struct placement){0, tree, component.nodes & ~tree}, topmost,
+                       visit);
 }
 
-static struct part *find_part(struct translation *t, node_set nodes)
+static struct component *find_component(struct partial_translation *t, node_set nodes)
 {
-    struct part *part = t->parts;
-    while (part < t->parts + t->part_count && part->nodes != nodes)
-        part++;
-    return part;
+    struct component *component = t->components;
+    while (component < t->components + t->component_count && component->nodes != nodes)
+        component++;
+    return component;
 }
 
-static enum status add_parts(struct translation *t, node_set nodes)
+static enum status add_components(struct partial_translation *t, node_set nodes)
 {
     while (nodes) {
-        node_set connected = take_connected(t->tied, &nodes);
-        if (find_part(t, connected) < t->parts + t->part_count)
+        node_set connected = take_connected(t->constrained, &nodes);
+        if (find_component(t, connected) < t->components + t->component_count)
             continue;
-        if (t->part_count == COUNT_OF(t->parts))
+        if (t->component_count == COUNT_OF(t->components))
             return fail_too_loose();
-        t->parts[t->part_count++] =
-            (struct part){connected, has_result(t, connected) ? 0 : rules_forward(t->rules, false)};
+        t->components[t->component_count++] = (struct component){
+            connected, has_result(t, connected) ? 0 : rules_forward(t->rules, false)};
     }
     return OK;
 }
 
 /* All that the placing asks for, but for the part with the returned node. */
-static formula demands(struct translation *t, struct placing placing)
+static formula demands(struct partial_translation *t, struct placement placement)
 {
     struct rules *rules = t->rules;
     formula all = ALWAYS;
-    for (node_set rest = placing.after; rest;) {
-        struct part part = *find_part(t, take_connected(t->tied, &rest));
-        if (!has_result(t, part.nodes))
-            all = rules_and(rules, rules_next_sibling(rules, part.variable), all);
+    for (node_set rest = placement.after; rest;) {
+        struct component component = *find_component(t, take_connected(t->constrained, &rest));
+        if (!has_result(t, component.nodes))
+            all = rules_and(rules, rules_next_sibling(rules, component.variable), all);
     }
-    for (node_set rest = placing.inside; rest;) {
-        struct part part = *find_part(t, take_connected(t->tied, &rest));
-        if (!has_result(t, part.nodes))
-            all = rules_and(rules, rules_first_child(rules, part.variable), all);
+    for (node_set rest = placement.inside; rest;) {
+        struct component component = *find_component(t, take_connected(t->constrained, &rest));
+        if (!has_result(t, component.nodes))
+            all = rules_and(rules, rules_first_child(rules, component.variable), all);
     }
-    FOR_EACH_BIT(node, placing.here)
+    FOR_EACH_BIT(node, placement.here)
         all = rules_and(rules, t->fits[node], all);
     return all;
 }
 
-static formula past_its_attributes(struct translation *t, struct part part)
+static formula past_its_attributes(struct partial_translation *t, struct component component)
 {
-    FOR_EACH_BIT(node, due_now(t, part.nodes))
+    FOR_EACH_BIT(node, due_now(t, component.nodes))
         if (t->pattern->nodes[node].test.kinds == KIND(NODE_ATTRIBUTE))
             return rules_kinds(t->rules, KIND(ATTRIBUTES_END));
     return NEVER;
 }
 
-static enum status define_forward(struct translation *t, struct part part, struct placing placing)
+static enum status define_forward(struct partial_translation *t, struct component component,
+                                  struct placement placement)
 {
-    if (due_now(t, part.nodes) & placing.inside)
+    if (due_now(t, component.nodes) & placement.inside)
         return OK;
-    TRY(add_parts(t, placing.inside));
-    TRY(add_parts(t, placing.after));
-    if (!has_result(t, part.nodes)) {
-        formula *definition = &t->rules->forwards[part.variable].definition;
+    TRY(add_components(t, placement.inside));
+    TRY(add_components(t, placement.after));
+    if (!has_result(t, component.nodes)) {
+        formula *definition = &t->rules->forwards[component.variable].definition;
         formula way =
-            rules_choose(t->rules, past_its_attributes(t, part), NEVER, demands(t, placing));
+            rules_choose(t->rules, past_its_attributes(t, component), NEVER, demands(t, placement));
         *definition = rules_or(t->rules, *definition, way);
     }
     return rules_status(t->rules);
 }
 
-static struct backward *context_of_result(struct translation *t, node_set nodes)
+static struct backward *context_of_result(struct partial_translation *t, node_set nodes)
 {
     node_set connected = 0;
     while (!has_result(t, connected))
-        connected = take_connected(t->tied, &nodes);
-    return &t->rules->backwards[find_part(t, connected)->variable];
+        connected = take_connected(t->constrained, &nodes);
+    return &t->rules->backwards[find_component(t, connected)->variable];
 }
 
-static enum status hand_on(struct translation *t, struct part part, struct placing placing)
+static enum status define_backward(struct partial_translation *t, struct component component,
+                                   struct placement placement)
 {
     struct rules *rules = t->rules;
-    if (due_now(t, part.nodes) & placing.inside)
+    if (due_now(t, component.nodes) & placement.inside)
         return OK;
-    formula context = part.nodes == t->pattern->all ? ALWAYS : rules_context(rules, part.variable);
-    formula *heir = has_result(t, placing.here) ? &rules->match
-                    : has_result(t, placing.inside)
-                        ? &context_of_result(t, placing.inside)->for_first_child
-                        : &context_of_result(t, placing.after)->for_next_sibling;
-    *heir = rules_or(rules, *heir, rules_and(rules, demands(t, placing), context));
+    formula context =
+        component.nodes == t->pattern->all ? ALWAYS : rules_context(rules, component.variable);
+    formula *target = has_result(t, placement.here) ? &rules->match
+                      : has_result(t, placement.inside)
+                          ? &context_of_result(t, placement.inside)->for_first_child
+                          : &context_of_result(t, placement.after)->for_next_sibling;
+    *target = rules_or(rules, *target, rules_and(rules, demands(t, placement), context));
     return rules_status(rules);
 }
 
-static enum status describe_nodes(struct translation *t, struct evaluation *evaluation)
+static enum status describe_nodes(struct partial_translation *t, struct evaluation *evaluation)
 {
     const struct condition **conditions;
     TRY(conditions_bind(t->pattern, evaluation, &conditions));
@@ -210,7 +216,7 @@ static enum status describe_nodes(struct translation *t, struct evaluation *eval
             t->on_one_path[above] |= BIT(i);
     }
     FOR_EACH_BIT(i, t->pattern->all)
-        t->tied[i] = t->on_one_path[i] | t->pattern->partial->nodes[i].apart;
+        t->constrained[i] = t->on_one_path[i] | t->pattern->partial->nodes[i].apart;
     return OK;
 }
 
@@ -219,16 +225,16 @@ enum status rules_add_partial(struct rules *rules, const struct pattern *pattern
 {
     if (pattern->partial->width != 1)
         return fail(ERR_UNSUPPORTED, "a pattern that returns several nodes cannot be streamed");
-    struct translation t = {rules, pattern, .work_left = 2 * (int64_t)RULES_MAX_FORMULAS};
+    struct partial_translation t = {rules, pattern, .work_left = 2 * (int64_t)RULES_MAX_FORMULAS};
     TRY(describe_nodes(&t, evaluation));
-    TRY(add_parts(&t, pattern->all));
-    for (size_t i = 0; i < t.part_count; i++)
-        TRY(each_placing(&t, t.parts[i], 0, t.parts[i].nodes, define_forward));
-    for (size_t i = 0; i < t.part_count; i++)
-        if (has_result(&t, t.parts[i].nodes))
-            t.parts[i].variable = rules_backward(rules);
-    for (size_t i = 0; i < t.part_count; i++)
-        if (has_result(&t, t.parts[i].nodes))
-            TRY(each_placing(&t, t.parts[i], 0, t.parts[i].nodes, hand_on));
+    TRY(add_components(&t, pattern->all));
+    for (size_t i = 0; i < t.component_count; i++)
+        TRY(each_placement(&t, t.components[i], 0, t.components[i].nodes, define_forward));
+    for (size_t i = 0; i < t.component_count; i++)
+        if (has_result(&t, t.components[i].nodes))
+            t.components[i].variable = rules_backward(rules);
+    for (size_t i = 0; i < t.component_count; i++)
+        if (has_result(&t, t.components[i].nodes))
+            TRY(each_placement(&t, t.components[i], 0, t.components[i].nodes, define_backward));
     return OK;
 }

@@ -6,12 +6,12 @@
 
 enum { LAST_POSITION = 100 };
 
-struct translation {
+struct xpath_translation {
     struct rules *rules;
     struct evaluation evaluation;
 };
 
-static enum status truth(struct translation *t, const struct expr *expr, formula *out);
+static enum status truth(struct xpath_translation *t, const struct expr *expr, formula *out);
 
 static enum status refuse(const char *what)
 {
@@ -103,7 +103,7 @@ static bool takes_nearest_sibling(const struct expr *step, const struct expr *po
 }
 
 /* Narrows `passes` to the nth of the siblings that meet it, or the last. */
-static enum status take_position(struct translation *t, const struct expr *step,
+static enum status take_position(struct xpath_translation *t, const struct expr *step,
                                  const struct expr *position, formula *passes)
 {
     struct rules *rules = t->rules;
@@ -128,7 +128,8 @@ static enum status take_position(struct translation *t, const struct expr *step,
     return OK;
 }
 
-static enum status own_conditions(struct translation *t, const struct expr *expr, struct own *out)
+static enum status own_conditions(struct xpath_translation *t, const struct expr *expr,
+                                  struct own *out)
 {
     *out = (struct own){expr->kind == EXPR_STEP ? rules_test(t->rules, expr->step.test) : ALWAYS,
                         NEVER};
@@ -148,7 +149,7 @@ static enum status own_conditions(struct translation *t, const struct expr *expr
 /* ---- Paths ---- */
 
 /* The expression selects some node that meets `wanted`. */
-static enum status reaches(struct translation *t, const struct expr *expr, formula wanted,
+static enum status reaches(struct xpath_translation *t, const struct expr *expr, formula wanted,
                            formula *out)
 {
     struct own own;
@@ -172,9 +173,9 @@ static enum status reaches(struct translation *t, const struct expr *expr, formu
     case EXPR_SEQUENCE:
         *out = NEVER;
         for (size_t i = 0; i < expr->count; i++) {
-            formula part;
-            TRY(reaches(t, expr->operands[i], wanted, &part));
-            *out = rules_or(t->rules, *out, part);
+            formula operand;
+            TRY(reaches(t, expr->operands[i], wanted, &operand));
+            *out = rules_or(t->rules, *out, operand);
         }
         return OK;
     default:
@@ -182,29 +183,29 @@ static enum status reaches(struct translation *t, const struct expr *expr, formu
     }
 }
 
-static enum status selects(struct translation *t, const struct expr *expr, const formula *focus,
-                           formula *out);
+static enum status selects(struct xpath_translation *t, const struct expr *expr,
+                           const formula *focus, formula *out);
 
-static enum status selects_by_operands(struct translation *t, const struct expr *expr,
+static enum status selects_by_operands(struct xpath_translation *t, const struct expr *expr,
                                        const formula *focus, formula *out)
 {
     *out = NEVER;
     for (size_t i = 0; i < expr->count; i++) {
-        formula part;
-        TRY(selects(t, expr->operands[i], expr->kind == EXPR_PATH && i ? out : focus, &part));
+        formula operand;
+        TRY(selects(t, expr->operands[i], expr->kind == EXPR_PATH && i ? out : focus, &operand));
         if (i && expr->kind == EXPR_EXCEPT)
-            part = rules_not(t->rules, part);
-        *out = i == 0 || expr->kind == EXPR_PATH ? part
+            operand = rules_not(t->rules, operand);
+        *out = i == 0 || expr->kind == EXPR_PATH ? operand
                : expr->kind == EXPR_INTERSECT || expr->kind == EXPR_EXCEPT
-                   ? rules_and(t->rules, *out, part)
-                   : rules_or(t->rules, *out, part);
+                   ? rules_and(t->rules, *out, operand)
+                   : rules_or(t->rules, *out, operand);
     }
     return OK;
 }
 
 /* The nodes that the expression selects from some node of the focus, which is NULL at the top. */
-static enum status selects(struct translation *t, const struct expr *expr, const formula *focus,
-                           formula *out)
+static enum status selects(struct xpath_translation *t, const struct expr *expr,
+                           const formula *focus, formula *out)
 {
     struct own own = {ALWAYS, NEVER};
     formula reached;
@@ -231,7 +232,7 @@ static enum status selects(struct translation *t, const struct expr *expr, const
 /* ---- Predicates ---- */
 
 /* The expression selects two nodes or more. */
-static enum status is_repeated(struct translation *t, const struct expr *expr, formula *out)
+static enum status is_repeated(struct xpath_translation *t, const struct expr *expr, formula *out)
 {
     const struct expr *const *steps =
         expr->kind == EXPR_PATH ? (const struct expr *const *)expr->operands : &expr;
@@ -261,7 +262,7 @@ static enum status is_repeated(struct translation *t, const struct expr *expr, f
     return OK;
 }
 
-static enum status test_value(struct translation *t, const struct expr *nodes,
+static enum status test_value(struct xpath_translation *t, const struct expr *nodes,
                               struct value_test test, formula *out)
 {
     const struct condition *condition = NULL;
@@ -287,12 +288,12 @@ static enum status test_value(struct translation *t, const struct expr *nodes,
     return OK;
 }
 
-static enum status truth_of_call(struct translation *t, const struct expr *call, formula *out)
+static enum status truth_of_call(struct xpath_translation *t, const struct expr *call, formula *out)
 {
-    enum extent extent = search_extent(call);
-    if (extent != WHOLE_VALUE)
+    enum string_match match = string_match_of(call);
+    if (match != MATCH_WHOLE)
         return test_value(t, call->operands[0],
-                          (struct value_test){EQUAL, extent, call->operands[1], .one_string = true},
+                          (struct value_test){EQUAL, match, call->operands[1], .one_string = true},
                           out);
     if (call->function == FN_NOT || call->function == FN_BOOLEAN)
         TRY(truth(t, call->operands[0], out));
@@ -305,15 +306,16 @@ static enum status truth_of_call(struct translation *t, const struct expr *call,
     return OK;
 }
 
-static enum status truth_of_constant(struct translation *t, const struct expr *expr, formula *out)
+static enum status truth_of_constant(struct xpath_translation *t, const struct expr *expr,
+                                     formula *out)
 {
     struct items items = {0};
-    TRY(evaluate(&t->evaluation, expr, &items));
+    TRY(evaluation_run(&t->evaluation, expr, &items));
     *out = items.count && atomic_truth(items.at) ? ALWAYS : NEVER;
     return items.count > 1 ? refuse_expr(expr) : OK;
 }
 
-static enum status truth(struct translation *t, const struct expr *expr, formula *out)
+static enum status truth(struct xpath_translation *t, const struct expr *expr, formula *out)
 {
     if (expr->constant)
         return truth_of_constant(t, expr, out);
@@ -321,7 +323,7 @@ static enum status truth(struct translation *t, const struct expr *expr, formula
         return truth_of_call(t, expr, out);
     if (expr->kind == EXPR_GENERAL_COMPARISON || expr->kind == EXPR_VALUE_COMPARISON) {
         int side = expr->operands[0]->constant;
-        struct value_test test = {comparison_seen_from(expr, side), WHOLE_VALUE,
+        struct value_test test = {comparison_seen_from(expr, side), MATCH_WHOLE,
                                   expr->operands[!side],
                                   .one_string = expr->kind == EXPR_VALUE_COMPARISON};
         return test_value(t, expr->operands[side], test, out);
@@ -330,14 +332,14 @@ static enum status truth(struct translation *t, const struct expr *expr, formula
         return reaches(t, expr, ALWAYS, out);
     *out = expr->kind == EXPR_AND ? ALWAYS : NEVER;
     for (size_t i = 0; i < expr->count; i++) {
-        formula part;
-        TRY(truth(t, expr->operands[i], &part));
-        *out = (expr->kind == EXPR_AND ? rules_and : rules_or)(t->rules, *out, part);
+        formula operand;
+        TRY(truth(t, expr->operands[i], &operand));
+        *out = (expr->kind == EXPR_AND ? rules_and : rules_or)(t->rules, *out, operand);
     }
     return OK;
 }
 
-static enum status begin(struct translation *t, const struct binding *bindings,
+static enum status begin(struct xpath_translation *t, const struct binding *bindings,
                          size_t binding_count)
 {
     if (t->evaluation.xpath->indent == INDENT_YES)
@@ -348,7 +350,7 @@ static enum status begin(struct translation *t, const struct binding *bindings,
 enum status rules_add_step(struct rules *rules, const struct xpath *xpath, const struct expr *step,
                            struct arena *arena, formula *out)
 {
-    struct translation t = {rules, {xpath, .arena = arena, .work = UNLIMITED_WORK}};
+    struct xpath_translation t = {rules, {xpath, .arena = arena, .work = UNLIMITED_WORK}};
     TRY(begin(&t, NULL, 0));
     struct own own;
     TRY(own_conditions(&t, step, &own));
@@ -356,7 +358,7 @@ enum status rules_add_step(struct rules *rules, const struct xpath *xpath, const
     return OK;
 }
 
-static enum status translate(struct translation *t, const struct query *query,
+static enum status translate(struct xpath_translation *t, const struct query *query,
                              const struct binding *bindings, size_t binding_count)
 {
     const struct expr *body = query->xpath->body;
@@ -372,7 +374,8 @@ enum status rules_of_query(const struct query *query, const struct binding *bind
 {
     enum { CONSTANTS_MEMORY = 64 << 20 };
     struct arena arena = ARENA(CONSTANTS_MEMORY);
-    struct translation t = {.evaluation = {query->xpath, .arena = &arena, .work = UNLIMITED_WORK}};
+    struct xpath_translation t = {
+        .evaluation = {query->xpath, .arena = &arena, .work = UNLIMITED_WORK}};
     TRY(rules_new(&t.rules));
     enum status status = translate(&t, query, bindings, binding_count);
     arena_free(&arena);

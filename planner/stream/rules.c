@@ -11,7 +11,7 @@ static bool has_room(struct rules *rules, size_t count, size_t most, const char 
     return rules->status == OK;
 }
 
-static formula intern(struct rules *rules, struct term term)
+static formula intern(struct rules *rules, struct formula_term term)
 {
     formula id = NEVER;
     if (has_room(rules, rules->terms.count, RULES_MAX_FORMULAS, "formulas"))
@@ -26,8 +26,8 @@ enum status rules_new(struct rules **out)
     if (!rules)
         return ERR_MEMORY;
     rules->arena = ARENA(RULES_MEMORY);
-    intern(rules, (struct term){TERM_CONSTANT, {NEVER}});
-    intern(rules, (struct term){TERM_CONSTANT, {ALWAYS}});
+    intern(rules, (struct formula_term){TERM_CONSTANT, {NEVER}});
+    intern(rules, (struct formula_term){TERM_CONSTANT, {ALWAYS}});
     enum status status = rules->status;
     if (status == OK)
         *out = rules;
@@ -50,9 +50,9 @@ enum status rules_status(const struct rules *rules)
     return rules->status;
 }
 
-struct term rules_term(const struct rules *rules, formula id)
+struct formula_term rules_term(const struct rules *rules, formula id)
 {
-    struct term term;
+    struct formula_term term;
     memcpy(&term, dictionary_key(&rules->terms, id).data, sizeof term);
     return term;
 }
@@ -67,7 +67,7 @@ formula rules_choose(struct rules *rules, formula condition, formula then, formu
         return otherwise;
     if (then == ALWAYS && otherwise == NEVER)
         return condition;
-    return intern(rules, (struct term){TERM_CHOICE, {condition, then, otherwise}});
+    return intern(rules, (struct formula_term){TERM_CHOICE, {condition, then, otherwise}});
 }
 
 formula rules_not(struct rules *rules, formula one)
@@ -111,7 +111,7 @@ formula rules_test(struct rules *rules, struct node_test test)
         keep(rules, &test.local);
         rules->tests[rules->test_count++] = test;
     }
-    return intern(rules, (struct term){TERM_TEST, {index}});
+    return intern(rules, (struct formula_term){TERM_TEST, {index}});
 }
 
 formula rules_kinds(struct rules *rules, unsigned kinds)
@@ -124,7 +124,7 @@ static formula add_value(struct rules *rules, enum term_kind kind, struct value_
     if (!has_room(rules, rules->value_count, RULES_MAX_TESTS, "value tests"))
         return NEVER;
     rules->values[rules->value_count] = value;
-    return intern(rules, (struct term){kind, {rules->value_count++}});
+    return intern(rules, (struct formula_term){kind, {rules->value_count++}});
 }
 
 static const struct condition *copy_condition(struct rules *rules, const struct condition *from)
@@ -148,7 +148,7 @@ formula rules_value(struct rules *rules, const struct condition *condition)
 {
     for (uint32_t i = 0; !condition && i < rules->value_count; i++)
         if (!rules->values[i].condition && !rules->values[i].error)
-            return intern(rules, (struct term){TERM_VALUE, {i}});
+            return intern(rules, (struct formula_term){TERM_VALUE, {i}});
     struct value_rule value = {.condition = condition ? copy_condition(rules, condition) : NULL};
     return add_value(rules, TERM_VALUE, value);
 }
@@ -176,17 +176,17 @@ uint32_t rules_backward(struct rules *rules)
 
 formula rules_first_child(struct rules *rules, uint32_t forward)
 {
-    return intern(rules, (struct term){TERM_FIRST_CHILD, {forward}});
+    return intern(rules, (struct formula_term){TERM_FIRST_CHILD, {forward}});
 }
 
 formula rules_next_sibling(struct rules *rules, uint32_t forward)
 {
-    return intern(rules, (struct term){TERM_NEXT_SIBLING, {forward}});
+    return intern(rules, (struct formula_term){TERM_NEXT_SIBLING, {forward}});
 }
 
 formula rules_context(struct rules *rules, uint32_t backward)
 {
-    return intern(rules, (struct term){TERM_BACKWARD, {backward}});
+    return intern(rules, (struct formula_term){TERM_BACKWARD, {backward}});
 }
 
 /* ---- Axes ---- */

@@ -39,7 +39,7 @@ enum term_kind {
 };
 
 /* The operands of a choice are earlier formulas. The others have one, an index. */
-struct term {
+struct formula_term {
     uint32_t kind, operands[3];
 };
 
@@ -78,7 +78,7 @@ MUST_USE enum status rules_new(struct rules **out);
 /* Accepts NULL. */
 void rules_free(struct rules *rules);
 MUST_USE enum status rules_status(const struct rules *rules);
-struct term rules_term(const struct rules *rules, formula id);
+struct formula_term rules_term(const struct rules *rules, formula id);
 
 formula rules_choose(struct rules *rules, formula condition, formula then, formula otherwise);
 formula rules_not(struct rules *rules, formula one);

@@ -31,19 +31,19 @@ MUST_USE enum status stream_matcher_open(const struct rules *rules,
                                          struct stream_matcher_client *client,
                                          struct stream_matcher **out);
 /* Accepts NULL. */
-void stream_matcher_close(struct stream_matcher *stream_matcher);
+void stream_matcher_close(struct stream_matcher *matcher);
 
 /* The kinds of node that matter: others need not be entered. Documents and elements always do.
  * ATTRIBUTES_END may be among them. */
-unsigned stream_matcher_kinds(const struct stream_matcher *stream_matcher);
+unsigned stream_matcher_kinds(const struct stream_matcher *matcher);
 
 /* The name may be NULL for a kind that has none. */
-MUST_USE enum status stream_matcher_enter(struct stream_matcher *stream_matcher, unsigned kind,
+MUST_USE enum status stream_matcher_enter(struct stream_matcher *matcher, unsigned kind,
                                           const struct xml_name *name);
 /* A piece of the value of the innermost node, and if that is text, of those around it. Give it all
  * text, whether text nodes are entered or not. */
-MUST_USE enum status stream_matcher_text(struct stream_matcher *stream_matcher, struct span piece);
+MUST_USE enum status stream_matcher_text(struct stream_matcher *matcher, struct span piece);
 /* An attribute, a comment or an instruction, from its start to its end. */
-MUST_USE enum status stream_matcher_leaf(struct stream_matcher *stream_matcher, unsigned kind,
+MUST_USE enum status stream_matcher_leaf(struct stream_matcher *matcher, unsigned kind,
                                          const struct xml_name *name, struct span value);
-MUST_USE enum status stream_matcher_leave(struct stream_matcher *stream_matcher);
+MUST_USE enum status stream_matcher_leave(struct stream_matcher *matcher);

@@ -21,8 +21,8 @@ static void keep_end(struct buffer *seen, struct span piece, size_t size)
         buffer_consume(seen, seen->size - size);
 }
 
-static enum finding probe_comparison(const struct condition *condition, struct buffer *seen,
-                                     struct span piece)
+static enum value_verdict feed_comparison(const struct condition *condition, struct buffer *seen,
+                                          struct span piece)
 {
     size_t longest = 0;
     for (size_t i = 0; i < condition->count; i++)
@@ -45,19 +45,19 @@ static enum finding probe_comparison(const struct condition *condition, struct b
     return may_hold ? VALUE_UNDECIDED : VALUE_FAILS;
 }
 
-static enum finding probe_search(struct span part, struct buffer *seen, struct span piece)
+static enum value_verdict feed_search(struct span needle, struct buffer *seen, struct span piece)
 {
     size_t before = seen->size;
-    buffer_append(seen, first_bytes(piece, part.size));
-    if (span_contains(piece, part) || span_contains(buffer_span(seen), part))
+    buffer_append(seen, first_bytes(piece, needle.size));
+    if (span_contains(piece, needle) || span_contains(buffer_span(seen), needle))
         return VALUE_HOLDS;
     seen->size = before;
-    keep_end(seen, piece, part.size);
+    keep_end(seen, piece, needle.size);
     return VALUE_UNDECIDED;
 }
 
 /* Any white space may stand around a number, so each run of it is kept as one byte. */
-static void probe_number(struct buffer *seen, struct span piece)
+static void feed_number(struct buffer *seen, struct span piece)
 {
     for (size_t i = 0; i < piece.size && seen->size <= LONGEST_NUMBER + 1; i++)
         if (!is_xml_space(piece.data[i]) ||
@@ -65,27 +65,28 @@ static void probe_number(struct buffer *seen, struct span piece)
             buffer_push(seen, piece.data[i]);
 }
 
-enum finding probe_piece(const struct condition *condition, struct buffer *seen, struct span piece)
+enum value_verdict value_matcher_feed(const struct condition *condition, struct buffer *seen,
+                                      struct span piece)
 {
     if (!condition)
         return span_trim(piece).size ? VALUE_FAILS : VALUE_UNDECIDED;
     if (condition->numeric) {
-        probe_number(seen, piece);
+        feed_number(seen, piece);
         return VALUE_UNDECIDED;
     }
-    if (condition->extent == WHOLE_VALUE)
-        return probe_comparison(condition, seen, piece);
-    struct span part = *condition->strings;
-    if (condition->extent == ANY_PART)
-        return probe_search(part, seen, piece);
-    if (condition->extent == LAST_PART) {
-        keep_end(seen, piece, part.size);
+    if (condition->match == MATCH_WHOLE)
+        return feed_comparison(condition, seen, piece);
+    struct span needle = *condition->strings;
+    if (condition->match == MATCH_CONTAINS)
+        return feed_search(needle, seen, piece);
+    if (condition->match == MATCH_SUFFIX) {
+        keep_end(seen, piece, needle.size);
         return VALUE_UNDECIDED;
     }
-    keep_start(seen, piece, part.size);
-    return !span_starts_with(part, buffer_span(seen)) ? VALUE_FAILS
-           : seen->size == part.size                  ? VALUE_HOLDS
-                                                      : VALUE_UNDECIDED;
+    keep_start(seen, piece, needle.size);
+    return !span_starts_with(needle, buffer_span(seen)) ? VALUE_FAILS
+           : seen->size == needle.size                  ? VALUE_HOLDS
+                                                        : VALUE_UNDECIDED;
 }
 
 static bool has_only_number_characters(struct span text)
@@ -108,7 +109,8 @@ static enum status read_number(unsigned kind, const struct buffer *seen, struct 
     return atomic_cast((struct dialect){0}, out, ITEM_DOUBLE);
 }
 
-enum finding probe_end(const struct condition *condition, unsigned kind, const struct buffer *seen)
+enum value_verdict value_matcher_end(const struct condition *condition, unsigned kind,
+                                     const struct buffer *seen)
 {
     if (!condition || !condition->numeric)
         return !condition || condition_holds_for_string(condition, buffer_span(seen)) ? VALUE_HOLDS

@@ -4,11 +4,13 @@
 
 #include "planner/pattern/condition.h"
 
-enum finding { VALUE_FAILS, VALUE_HOLDS, VALUE_INVALID, VALUE_TOO_LONG, VALUE_UNDECIDED };
+enum value_verdict { VALUE_FAILS, VALUE_HOLDS, VALUE_INVALID, VALUE_TOO_LONG, VALUE_UNDECIDED };
 
 /* A NULL condition asks for white space alone. `seen` starts empty, and is the caller's to check
  * with buffer_status(). */
-enum finding probe_piece(const struct condition *condition, struct buffer *seen, struct span piece);
+enum value_verdict value_matcher_feed(const struct condition *condition, struct buffer *seen,
+                                      struct span piece);
 /* For a value that is still undecided. VALUE_INVALID and VALUE_TOO_LONG leave a failure's message.
  */
-enum finding probe_end(const struct condition *condition, unsigned kind, const struct buffer *seen);
+enum value_verdict value_matcher_end(const struct condition *condition, unsigned kind,
+                                     const struct buffer *seen);

@@ -134,8 +134,8 @@ static enum status take_node_operand(struct parser *parser, struct expr *call, s
 static enum status rewrite_root(struct parser *parser, struct expr **call)
 {
     TRY(take_node_operand(parser, *call, 0, FN_ZERO_OR_ONE, call));
-    return path_extend_by_step(parser, call, AXIS_ANCESTOR_OR_SELF,
-                               (struct node_test){.kinds = KIND(NODE_DOCUMENT)});
+    return expr_add_step(parser, call, AXIS_ANCESTOR_OR_SELF,
+                         (struct node_test){.kinds = KIND(NODE_DOCUMENT)});
 }
 
 static enum status add_language_path(struct parser *parser, struct expr *call)
@@ -144,9 +144,9 @@ static enum status add_language_path(struct parser *parser, struct expr *call)
                                   SPAN("lang")};
     struct expr *path;
     TRY(take_node_operand(parser, call, 1, FN_EXACTLY_ONE, &path));
-    TRY(path_extend_by_step(parser, &path, AXIS_ANCESTOR_OR_SELF,
-                            (struct node_test){.kinds = KIND(NODE_ELEMENT)}));
-    TRY(path_extend_by_step(parser, &path, AXIS_CHILD, attribute));
+    TRY(expr_add_step(parser, &path, AXIS_ANCESTOR_OR_SELF,
+                      (struct node_test){.kinds = KIND(NODE_ELEMENT)}));
+    TRY(expr_add_step(parser, &path, AXIS_CHILD, attribute));
     return expr_add(parser, call, path);
 }
 
@@ -211,7 +211,7 @@ enum status parse_call(struct parser *parser, const struct written_name *name, s
     enum function function;
     if (!name->local.size || name->form == NAME_ANY_NAMESPACE)
         return fail_at(lexer, name->text.data, ERR_SYNTAX, "a wildcard cannot name a function");
-    TRY(resolve_name(parser, name, SPAN(FN_NAMESPACE), &uri));
+    TRY(parser_resolve_name(parser, name, SPAN(FN_NAMESPACE), &uri));
     if (find_function(uri, name->local, &function)) {
         TRY(parse_arguments(parser, out));
         (*out)->function = function;

@@ -20,7 +20,7 @@ static bool is_xml_character(ucs4_t c)
                     : c < 0xD800 || (c >= 0xE000 && c <= 0xFFFD) || (c >= 0x10000 && c <= 0x10FFFF);
 }
 
-bool is_xml_text(struct span text, size_t *size)
+bool xml_is_text(struct span text, size_t *size)
 {
     const uint8_t *bytes = (const uint8_t *)text.data;
     size_t at = 0;
@@ -67,7 +67,7 @@ static struct span word_at(const char *at)
     return (struct span){at, size};
 }
 
-bool is_ncname(struct span text)
+bool xml_is_ncname(struct span text)
 {
     size_t size = 0;
     for (size_t more; size < text.size && (more = name_character(text.data + size, !size));)
@@ -75,7 +75,7 @@ bool is_ncname(struct span text)
     return size && size == text.size;
 }
 
-enum status normalize_space(struct arena *arena, struct span *text)
+enum status xml_normalize_space(struct arena *arena, struct span *text)
 {
     struct span trimmed = span_trim(*text);
     char *normal = arena_allocate(arena, trimmed.size, 1);
@@ -122,7 +122,7 @@ enum status lexer_start(struct lexer *lexer, struct arena *arena, struct span te
 {
     *lexer = (struct lexer){.at = text.data, .error_at = text.data, .arena = arena};
     size_t good;
-    if (!is_xml_text(text, &good))
+    if (!xml_is_text(text, &good))
         return fail_at(lexer, text.data + good, ERR_SYNTAX,
                        "the query is not UTF-8, or has a character that XML forbids");
     lexer_advance(lexer, 0);

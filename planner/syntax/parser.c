@@ -146,7 +146,7 @@ static enum status parse_bindings(struct parser *parser, enum expr_kind kind, st
         TRY(parse_single(parser, &clause));
         unsigned types = expr_types(clause, parser->focus.types, parser->variable_types);
         TRY(expr_wrap(parser, kind, &clause));
-        TRY(variable_declare(parser, name, types, &clause->variable));
+        TRY(parser_declare_variable(parser, name, types, &clause->variable));
         TRY(expr_add(parser, flwor, clause));
     } while (lexer_symbol(&parser->lexer, ","));
     return OK;
@@ -255,7 +255,7 @@ static inline bool opens(struct lexer ahead, const char *keyword, char next)
 enum status parse_single(struct parser *parser, struct expr **out)
 {
     const struct lexer *lexer = &parser->lexer;
-    const struct variable *outer = parser->variables;
+    const struct scoped_variable *outer = parser->variables;
     TRY(enter(parser));
     if (opens(*lexer, "for", '$') || opens(*lexer, "let", '$'))
         TRY(parse_flwor(parser, out));

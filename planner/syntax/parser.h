@@ -16,10 +16,10 @@ struct prefix {
     const struct prefix *older;
 };
 
-struct variable {
+struct scoped_variable {
     struct span name;
     uint32_t slot;
-    const struct variable *outer;
+    const struct scoped_variable *outer;
 };
 
 struct parser_focus {
@@ -35,8 +35,8 @@ struct parser {
     const struct prefix *prefixes;
     size_t prefix_count;
     struct span element_namespace;
-    const struct variable *variables; /* those in scope, innermost first */
-    uint8_t *variable_types;          /* by slot */
+    const struct scoped_variable *variables; /* those in scope, innermost first */
+    uint8_t *variable_types;                 /* by slot */
     size_t variable_capacity, external_capacity, database_capacity;
     struct parser_focus focus;
     unsigned nesting;
@@ -56,21 +56,21 @@ MUST_USE enum status expr_context(struct parser *parser, struct expr **out);
 MUST_USE enum status expr_step(struct parser *parser, enum axis axis, struct node_test test,
                                struct expr **out);
 /* Replaces `*path`, which may be any expression, by `*path/next`. */
-MUST_USE enum status path_extend(struct parser *parser, struct expr **path, struct expr *next);
-MUST_USE enum status path_extend_by_step(struct parser *parser, struct expr **path, enum axis axis,
-                                         struct node_test test);
-MUST_USE enum status step_add_predicate(struct parser *parser, struct expr *step,
+MUST_USE enum status expr_add_to_path(struct parser *parser, struct expr **path, struct expr *next);
+MUST_USE enum status expr_add_step(struct parser *parser, struct expr **path, enum axis axis,
+                                   struct node_test test);
+MUST_USE enum status expr_add_predicate(struct parser *parser, struct expr *step,
                                         struct expr *predicate);
 
 /* prolog.c */
 MUST_USE enum status parse_prolog(struct parser *parser);
 /* The name's URI, which is `fallback` if it has no prefix. */
-MUST_USE enum status resolve_name(struct parser *parser, const struct written_name *name,
-                                  struct span fallback, struct span *uri);
+MUST_USE enum status parser_resolve_name(struct parser *parser, const struct written_name *name,
+                                         struct span fallback, struct span *uri);
 MUST_USE enum status parse_variable_name(struct parser *parser, struct span *out);
-const struct variable *variable_find(const struct parser *parser, struct span name);
-MUST_USE enum status variable_declare(struct parser *parser, struct span name, unsigned types,
-                                      uint32_t *slot);
+const struct scoped_variable *parser_find_variable(const struct parser *parser, struct span name);
+MUST_USE enum status parser_declare_variable(struct parser *parser, struct span name,
+                                             unsigned types, uint32_t *slot);
 
 /* parser.c */
 /* As xpath_parse(), with any language after the declarations. */
@@ -82,8 +82,8 @@ MUST_USE enum status parse_single(struct parser *parser, struct expr **out);
 
 /* path.c */
 /* The test's kinds must be set. */
-MUST_USE enum status set_name_test(struct parser *parser, const struct written_name *name,
-                                   struct node_test *test);
+MUST_USE enum status parser_set_name_test(struct parser *parser, const struct written_name *name,
+                                          struct node_test *test);
 /* A step with no axis written, and its predicates. The cursor is past `name`. */
 MUST_USE enum status parse_abbreviated_step(struct parser *parser, const struct written_name *name,
                                             struct expr **out);

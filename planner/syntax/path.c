@@ -14,8 +14,8 @@ static enum status parse_predicate(struct parser *parser, unsigned focus_types, 
     return lexer_expect(&parser->lexer, "]");
 }
 
-enum status set_name_test(struct parser *parser, const struct written_name *name,
-                          struct node_test *test)
+enum status parser_set_name_test(struct parser *parser, const struct written_name *name,
+                                 struct node_test *test)
 {
     test->has_local = name->local.size > 0;
     test->local = name->local;
@@ -23,7 +23,8 @@ enum status set_name_test(struct parser *parser, const struct written_name *name
     if (!test->has_uri)
         return OK;
     bool element = test->kinds == KIND(NODE_ELEMENT);
-    return resolve_name(parser, name, element ? parser->element_namespace : SPAN(""), &test->uri);
+    return parser_resolve_name(parser, name, element ? parser->element_namespace : SPAN(""),
+                               &test->uri);
 }
 
 /* The kinds that `name()` tests for, or 0 if it is a call. */
@@ -56,7 +57,7 @@ static enum status parse_target(struct lexer *lexer, struct node_test *test)
         lexer_advance(lexer, test->local.size);
     else
         TRY(lexer_string(lexer, &test->local));
-    return is_ncname(test->local)
+    return xml_is_ncname(test->local)
                ? OK
                : fail_at(lexer, start, ERR_SYNTAX, "the target of an instruction must be a name");
 }
@@ -74,7 +75,7 @@ static enum status parse_kind_argument(struct parser *parser, struct node_test *
     else if ((test->kinds == KIND(NODE_ELEMENT) || test->kinds == KIND(NODE_ATTRIBUTE)) &&
              lexer_name(lexer, &name) && name.form != NAME_ANY_NAMESPACE &&
              (name.local.size || name.form == NAME_BARE))
-        TRY(set_name_test(parser, &name, test));
+        TRY(parser_set_name_test(parser, &name, test));
     else
         return fail_at(lexer, start, ERR_UNSUPPORTED, "this kind test is not supported");
     return lexer_expect(lexer, ")");
@@ -86,7 +87,7 @@ static enum status parse_node_test(struct parser *parser, const struct written_n
 {
     *test = (struct node_test){.kinds = KIND(attribute_axis ? NODE_ATTRIBUTE : NODE_ELEMENT)};
     if (!lexer_symbol(&parser->lexer, "("))
-        return set_name_test(parser, name, test);
+        return parser_set_name_test(parser, name, test);
     if (!(test->kinds = tested_kinds(name)))
         return fail_at(&parser->lexer, name->text.data, ERR_UNSUPPORTED,
                        "the node test %.*s() is not supported", SPAN_ARG(name->text));
@@ -116,7 +117,7 @@ static enum status finish_step(struct parser *parser, enum axis axis, bool attri
     while (lexer_symbol(&parser->lexer, "[")) {
         struct expr *predicate;
         TRY(parse_predicate(parser, TYPE(ITEM_NODE), &predicate));
-        TRY(step_add_predicate(parser, *out, predicate));
+        TRY(expr_add_predicate(parser, *out, predicate));
     }
     return OK;
 }
@@ -157,7 +158,7 @@ static enum status parse_variable(struct parser *parser, struct expr **out)
     const char *start = parser->lexer.at;
     struct span name;
     TRY(parse_variable_name(parser, &name));
-    const struct variable *variable = variable_find(parser, name);
+    const struct scoped_variable *variable = parser_find_variable(parser, name);
     if (!variable)
         return fail_at(&parser->lexer, start, ERR_SYNTAX, "the variable $%.*s is not declared",
                        SPAN_ARG(name));
@@ -231,7 +232,7 @@ static enum status parse_first_operand(struct parser *parser, struct expr **out)
     if (first->kind != EXPR_STEP)
         return OK;
     TRY(expr_context(parser, out));
-    return path_extend(parser, out, first);
+    return expr_add_to_path(parser, out, first);
 }
 
 /* Leaves the cursor on the slash, unless that stands alone. */
@@ -239,8 +240,8 @@ static enum status parse_root(struct parser *parser, struct expr **out)
 {
     TRY(expr_context(parser, out));
     if (parser->focus.own)
-        TRY(path_extend_by_step(parser, out, AXIS_ANCESTOR_OR_SELF,
-                                (struct node_test){.kinds = KIND(NODE_DOCUMENT)}));
+        TRY(expr_add_step(parser, out, AXIS_ANCESTOR_OR_SELF,
+                          (struct node_test){.kinds = KIND(NODE_DOCUMENT)}));
     struct lexer ahead = parser->lexer;
     lexer_advance(&ahead, 1);
     if (!*ahead.at || strchr(")],=!>|+-", *ahead.at))
@@ -258,10 +259,10 @@ enum status parse_path(struct parser *parser, struct expr **out)
         bool twice = lexer->at[1] == '/';
         lexer_advance(lexer, twice ? 2 : 1);
         if (twice)
-            TRY(path_extend_by_step(parser, out, AXIS_DESCENDANT_OR_SELF, any_node));
+            TRY(expr_add_step(parser, out, AXIS_DESCENDANT_OR_SELF, any_node));
         struct expr *next;
         TRY(parse_path_operand(parser, &next));
-        TRY(path_extend(parser, out, next));
+        TRY(expr_add_to_path(parser, out, next));
     }
     parser->focus = outer;
     return OK;

@@ -31,16 +31,16 @@ static bool find_prefix(const struct parser *parser, struct span name, struct sp
     return false;
 }
 
-static enum status normalize_uri(struct parser *parser, const char *place, struct span *uri)
+static enum status normalize_uri(struct parser *parser, const char *at, struct span *uri)
 {
-    TRY(normalize_space(parser->arena, uri));
+    TRY(xml_normalize_space(parser->arena, uri));
     if (span_equal(*uri, SPAN(XMLNS_NAMESPACE)))
-        return fail_at(&parser->lexer, place, ERR_SYNTAX, "the xmlns namespace is reserved");
+        return fail_at(&parser->lexer, at, ERR_SYNTAX, "the xmlns namespace is reserved");
     return OK;
 }
 
-enum status resolve_name(struct parser *parser, const struct written_name *name,
-                         struct span fallback, struct span *uri)
+enum status parser_resolve_name(struct parser *parser, const struct written_name *name,
+                                struct span fallback, struct span *uri)
 {
     *uri = name->form == NAME_BRACED ? name->qualifier : fallback;
     if (name->form == NAME_BRACED) {
@@ -67,16 +67,16 @@ enum status parse_variable_name(struct parser *parser, struct span *out)
     return OK;
 }
 
-const struct variable *variable_find(const struct parser *parser, struct span name)
+const struct scoped_variable *parser_find_variable(const struct parser *parser, struct span name)
 {
-    const struct variable *variable = parser->variables;
+    const struct scoped_variable *variable = parser->variables;
     while (variable && !span_equal(variable->name, name))
         variable = variable->outer;
     return variable;
 }
 
-enum status variable_declare(struct parser *parser, struct span name, unsigned types,
-                             uint32_t *slot)
+enum status parser_declare_variable(struct parser *parser, struct span name, unsigned types,
+                                    uint32_t *slot)
 {
     if (parser->xpath->variable_count == XPATH_MAX_NAMES)
         return fail_at(&parser->lexer, name.data, ERR_LIMIT, "the query has more than %d variables",
@@ -84,10 +84,10 @@ enum status variable_declare(struct parser *parser, struct span name, unsigned t
     *slot = parser->xpath->variable_count++;
     TRY(ARENA_RESERVE(parser->arena, parser->variable_types, parser->variable_capacity, *slot + 1));
     parser->variable_types[*slot] = (uint8_t)types;
-    struct variable *variable = ARENA_NEW(parser->arena, struct variable);
+    struct scoped_variable *variable = ARENA_NEW(parser->arena, struct scoped_variable);
     if (!variable)
         return arena_failure(parser->arena);
-    *variable = (struct variable){name, *slot, parser->variables};
+    *variable = (struct scoped_variable){name, *slot, parser->variables};
     parser->variables = variable;
     return OK;
 }
@@ -162,7 +162,7 @@ static enum status parse_name_in(struct parser *parser, struct span wanted,
     struct span uri;
     if (!lexer_name(&parser->lexer, name))
         return lexer_unexpected(&parser->lexer, "a name");
-    TRY(resolve_name(parser, name, SPAN(""), &uri));
+    TRY(parser_resolve_name(parser, name, SPAN(""), &uri));
     *local = span_equal(uri, wanted) ? name->local : SPAN("");
     return OK;
 }
@@ -211,7 +211,7 @@ static enum status parse_external(struct parser *parser)
     struct xpath *xpath = parser->xpath;
     struct external external = {0};
     TRY(parse_variable_name(parser, &external.name));
-    if (variable_find(parser, external.name))
+    if (parser_find_variable(parser, external.name))
         return fail_at(lexer, external.name.data, ERR_SYNTAX,
                        "the variable $%.*s is already declared", SPAN_ARG(external.name));
     if (lexer_keyword(lexer, "as"))
@@ -223,8 +223,8 @@ static enum status parse_external(struct parser *parser)
     if (lexer_symbol(lexer, ":="))
         TRY(parse_fallback(parser, &external));
     uint32_t slot;
-    TRY(variable_declare(parser, external.name, external.typed ? TYPE(external.type) : ATOMIC_TYPES,
-                         &slot));
+    TRY(parser_declare_variable(parser, external.name,
+                                external.typed ? TYPE(external.type) : ATOMIC_TYPES, &slot));
     TRY(ARENA_RESERVE(parser->arena, xpath->externals, parser->external_capacity, slot + 1));
     xpath->externals[xpath->external_count++] = external;
     return OK;

@@ -121,7 +121,7 @@ struct expr {
      * calls position() or last(), or whose value could be a number. */
     bool positional;
     bool constant;   /* made of literals, external variables and loops over those */
-    uint16_t watch;  /* see quirks.h */
+    uint16_t guards; /* see quirks.h */
     uint16_t height; /* of the tree from here down, a FLWOR's clauses counting as nested */
     struct expr **operands;
     size_t count;

@@ -60,7 +60,7 @@ enum status expr_wrap_in_call(struct parser *parser, enum function function, str
     return OK;
 }
 
-static enum status note_database(struct parser *parser, struct span name)
+static enum status add_database(struct parser *parser, struct span name)
 {
     struct xpath *xpath = parser->xpath;
     for (size_t i = 0; i < xpath->database_count; i++)
@@ -80,7 +80,7 @@ enum status expr_documents(struct parser *parser, struct documents documents, st
     TRY(expr_new(parser, EXPR_DOCUMENTS, out));
     (*out)->documents = documents;
     parser->xpath->document_forms |= 1u << documents.form;
-    return documents.form == DOCUMENTS_OPEN ? OK : note_database(parser, documents.database);
+    return documents.form == DOCUMENTS_OPEN ? OK : add_database(parser, documents.database);
 }
 
 enum status expr_context(struct parser *parser, struct expr **out)
@@ -135,7 +135,7 @@ static void turn_context_into_step(struct expr *expr)
     expr->step = (struct step){.axis = AXIS_SELF, .test.kinds = ANY_KIND};
 }
 
-enum status path_extend(struct parser *parser, struct expr **path, struct expr *next)
+enum status expr_add_to_path(struct parser *parser, struct expr **path, struct expr *next)
 {
     turn_context_into_step(next);
     if ((*path)->kind == EXPR_CONTEXT && next->kind == EXPR_STEP)
@@ -149,12 +149,12 @@ enum status path_extend(struct parser *parser, struct expr **path, struct expr *
     return expr_add(parser, whole, next);
 }
 
-enum status path_extend_by_step(struct parser *parser, struct expr **path, enum axis axis,
-                                struct node_test test)
+enum status expr_add_step(struct parser *parser, struct expr **path, enum axis axis,
+                          struct node_test test)
 {
     struct expr *step;
     TRY(expr_step(parser, axis, test, &step));
-    return path_extend(parser, path, step);
+    return expr_add_to_path(parser, path, step);
 }
 
 /* Narrows `test` to the nodes for which `condition` holds, if that is about their names alone. */
@@ -174,7 +174,7 @@ static bool absorb_name_condition(struct node_test *test, const struct expr *con
     if (call->kind != EXPR_CALL || call->count != 1 || call->operands[0]->kind != EXPR_CONTEXT ||
         name->kind != EXPR_LITERAL || name->literal.type != ITEM_STRING)
         return false;
-    if (call->function == FN_LOCAL_NAME && !test->has_local && is_ncname(name->literal.text)) {
+    if (call->function == FN_LOCAL_NAME && !test->has_local && xml_is_ncname(name->literal.text)) {
         test->local = name->literal.text;
         return test->has_local = true;
     }
@@ -185,7 +185,7 @@ static bool absorb_name_condition(struct node_test *test, const struct expr *con
     return false;
 }
 
-enum status step_add_predicate(struct parser *parser, struct expr *step, struct expr *predicate)
+enum status expr_add_predicate(struct parser *parser, struct expr *step, struct expr *predicate)
 {
     struct node_test test = step->step.test;
     bool named = test.kinds == KIND(NODE_ELEMENT) || test.kinds == KIND(NODE_ATTRIBUTE);

@@ -130,7 +130,7 @@ void number_negate(struct item *number)
         number->decimal.digits = -number->decimal.digits;
 }
 
-double double_round(double value)
+double number_round_double(double value)
 {
     double below = floor(value);
     return copysign(value - below >= 0.5 ? below + 1 : below, value);
@@ -142,7 +142,7 @@ void number_round(struct item *number, enum rounding rounding)
         double value = number->real;
         number->real = rounding == ROUND_DOWN ? floor(value)
                        : rounding == ROUND_UP ? ceil(value)
-                                              : double_round(value);
+                                              : number_round_double(value);
         return;
     }
     struct decimal decimal = number_as_decimal(number);

@@ -49,7 +49,7 @@ MUST_USE enum status number_apply(struct dialect dialect, enum arithmetic arithm
                                   struct item *left, const struct item *right);
 void number_negate(struct item *number);
 void number_round(struct item *number, enum rounding rounding);
-double double_round(double value);
+double number_round_double(double value);
 enum order number_order(const struct item *a, const struct item *b);
 
 /* compare.c. An untyped value counts as a string. */

@@ -11,7 +11,7 @@
 
 enum { LONGEST_QUOTE = 40, DOUBLE_DIGITS = 17 };
 
-struct printed {
+struct number_text {
     char text[48];
 };
 
@@ -48,17 +48,17 @@ double number_as_double(const struct item *number)
             power *= 10;
         return (double)decimal.digits / power;
     }
-    struct printed printed;
+    struct number_text printed;
     snprintf(printed.text, sizeof printed.text, "%" PRId64 "e-%d", decimal.digits, decimal.scale);
     return strtod(printed.text, NULL);
 }
 
-static struct span print_decimal(struct decimal decimal, struct printed *out)
+static struct span print_decimal(struct decimal decimal, struct number_text *out)
 {
     char *end = out->text + sizeof out->text, *at = end;
     uint64_t rest = decimal.digits < 0 ? -(uint64_t)decimal.digits : (uint64_t)decimal.digits;
-    for (int place = 0; rest || place <= decimal.scale; place++, rest /= 10) {
-        if (place && place == decimal.scale)
+    for (int digit = 0; rest || digit <= decimal.scale; digit++, rest /= 10) {
+        if (digit && digit == decimal.scale)
             *--at = '.';
         *--at = (char)('0' + rest % 10);
     }
@@ -71,7 +71,7 @@ static struct span print_decimal(struct decimal decimal, struct printed *out)
 static struct decimal shortest_decimal(double value)
 {
     for (int precision = 0;; precision++) {
-        struct printed printed;
+        struct number_text printed;
         snprintf(printed.text, sizeof printed.text, "%.*e", precision, value);
         if (precision + 1 < DOUBLE_DIGITS && strtod(printed.text, NULL) != value)
             continue;
@@ -85,9 +85,9 @@ static struct decimal shortest_decimal(double value)
     }
 }
 
-static struct span print_scientific(struct decimal decimal, struct printed *out)
+static struct span print_scientific(struct decimal decimal, struct number_text *out)
 {
-    struct printed mantissa;
+    struct number_text mantissa;
     int places = 0;
     for (int64_t rest = decimal.digits / 10; rest; rest /= 10)
         places++;
@@ -97,7 +97,7 @@ static struct span print_scientific(struct decimal decimal, struct printed *out)
     return span_of(out->text);
 }
 
-static enum status print_double(struct dialect dialect, double value, struct printed *room,
+static enum status print_double(struct dialect dialect, double value, struct number_text *room,
                                 struct span *out)
 {
     double size = fabs(value);
@@ -119,7 +119,7 @@ static enum status print_double(struct dialect dialect, double value, struct pri
     return OK;
 }
 
-static enum status print(struct dialect dialect, const struct item *item, struct printed *room,
+static enum status print(struct dialect dialect, const struct item *item, struct number_text *room,
                          struct span *out)
 {
     if (item->type == ITEM_DOUBLE)
@@ -133,7 +133,7 @@ static enum status print(struct dialect dialect, const struct item *item, struct
 
 enum status atomic_serialize(struct dialect dialect, const struct item *item, struct buffer *out)
 {
-    struct printed room;
+    struct number_text room;
     struct span text;
     TRY(print(dialect, item, &room, &text));
     buffer_append(out, text);
@@ -142,7 +142,7 @@ enum status atomic_serialize(struct dialect dialect, const struct item *item, st
 
 enum status atomic_to_string(struct dialect dialect, struct arena *arena, struct item *item)
 {
-    struct printed room;
+    struct number_text room;
     struct span text;
     TRY(print(dialect, item, &room, &text));
     if (!has_text(item))

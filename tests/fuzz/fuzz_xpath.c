@@ -15,7 +15,7 @@ static enum status answer(struct dom *dom, const struct xpath *xpath, struct dia
     struct evaluation evaluation = {xpath, dialect, arena, &dom->navigator, .work.limit = 20000};
     struct items items;
     TRY(evaluation_bind(&evaluation, &binding, 1));
-    TRY(evaluate(&evaluation, xpath->body, &items));
+    TRY(evaluation_run(&evaluation, xpath->body, &items));
     for (size_t i = 0; i < items.count; i++) {
         if (items.at[i].type == ITEM_NODE)
             buffer_printf(out, "<%u>", items.at[i].node.begin);
@@ -33,7 +33,7 @@ static void check(const struct xpath *xpath, struct arena *arena)
     dom_init(&dom);
     if (dom_add(&dom, SPAN("a.xml"),
                 SPAN("<a x='1'><b>2<!--c--></b><b y='\u00e9'>u<a/>v<?p d?></b></a>")) != OK ||
-        pattern_build(arena, xpath, TEST_HOPEFULLY, &pattern) == ERR_MEMORY)
+        pattern_build(arena, xpath, PUSHDOWN_SPECULATIVE, &pattern) == ERR_MEMORY)
         abort();
     const struct dialect basex = {.basex = 12, .longest_indexed = 96};
     if (answer(&dom, xpath, basex, arena, &storages) == OK &&

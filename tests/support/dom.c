@@ -254,5 +254,5 @@ enum status dom_evaluate(struct dom *dom, const struct xpath *xpath, struct dial
                                     .navigator = &dom->navigator,
                                     .work = UNLIMITED_WORK};
     TRY(evaluation_bind(&evaluation, bindings, binding_count));
-    return evaluate(&evaluation, xpath->body, out);
+    return evaluation_run(&evaluation, xpath->body, out);
 }

@@ -90,8 +90,8 @@ static void covering_nodes_are_those_of_all_homomorphisms(void **state)
         if (is_plain_twig(mapping.view) && is_plain_twig(mapping.query)) {
             struct coverage coverage;
             node_set found[PATTERN_MAX] = {0};
-            assert_ok(cover(views, mapping.query, queries->views->conditions, 0, &queries->arena,
-                            &coverage));
+            assert_ok(cover_pattern(views, mapping.query, queries->views->conditions, 0,
+                                    &queries->arena, &coverage));
             FOR_EACH_BIT(q, mapping.query->all)
                 for (const struct coverer *c = coverage.coverers[q]; c; c = c->next)
                     found[c->node] |= BIT(q);
@@ -215,7 +215,7 @@ static unsigned check_coverers(const struct dom *dom, const struct view_index *v
 {
     struct coverage coverage;
     unsigned checked = 0;
-    assert_ok(cover(views, query->pattern, query->conditions, 0, arena, &coverage));
+    assert_ok(cover_pattern(views, query->pattern, query->conditions, 0, arena, &coverage));
     FOR_EACH_BIT(q, coverage.by_views) {
         for (uint32_t at = 0; at < dom->count; at++) {
             if (!takes_part(dom, query, (int)q, at))

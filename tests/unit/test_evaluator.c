@@ -435,7 +435,7 @@ static void work_is_bounded(void **state)
         &xpath, &offset));
     struct evaluation evaluation = {.xpath = xpath, .arena = &arena, .work.limit = 100000};
     assert_ok(evaluation_bind(&evaluation, NULL, 0));
-    assert_status(evaluate(&evaluation, xpath->body, &items), ERR_WOULD_BLOCK);
+    assert_status(evaluation_run(&evaluation, xpath->body, &items), ERR_WOULD_BLOCK);
     arena_free(&arena);
 }
 

@@ -207,8 +207,9 @@ static void follow_the_explanation_of(struct round *round, struct query *query, 
 {
     struct view_set *view_set = corpus_materialize(&round->corpus, NULL, buffer_string(&views));
     struct explanation explanation;
-    assert_ok(explain(&(struct exec_params){query, view_set->snapshot, .views = view_set->views},
-                      NULL, &query->arena, &explanation));
+    assert_ok(explain_execution(
+        &(struct exec_params){query, view_set->snapshot, .views = view_set->views}, NULL,
+        &query->arena, &explanation));
     assert_int_equal(explanation.node_count, query->pattern->count);
     assert_int_equal(explanation.status == ERR_UNCOVERED, explanation.suggestion_count > 0);
     view_set_release(view_set);

@@ -414,7 +414,8 @@ static enum status run(struct span query)
     if (status == OK) {
         const struct pattern *pattern;
         struct items items;
-        assert_int_not_equal(pattern_build(&arena, xpath, TEST_HOPEFULLY, &pattern), ERR_MEMORY);
+        assert_int_not_equal(pattern_build(&arena, xpath, PUSHDOWN_SPECULATIVE, &pattern),
+                             ERR_MEMORY);
         assert_ok(dom_add(&dom, SPAN("a.xml"), SPAN("<a/>")));
         status = dom_evaluate(&dom, xpath, (struct dialect){.basex = 9, .longest_indexed = 96},
                               NULL, 0, &arena, &items);

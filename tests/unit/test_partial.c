@@ -175,12 +175,12 @@ static void check_explanation(struct trial *trial, const struct view_set *view_s
 {
     struct exec_params params = params_of(trial->query, view_set);
     struct explanation told;
-    assert_ok(explain(&params, NULL, &trial->query->arena, &told));
+    assert_ok(explain_execution(&params, NULL, &trial->query->arena, &told));
     assert_ok(told.status);
     const struct partial *partial = trial->query->pattern->partial;
-    node_set trailing = 0; /* they count only their witnesses */
-    for (int i = 0; i < partial->trail_count; i++)
-        trailing |= partial->trails[i].members;
+    node_set on_summary = 0; /* they count only their witnesses */
+    for (int i = 0; i < partial->path_constraint_count; i++)
+        on_summary |= partial->path_constraints[i].members;
     for (size_t i = 1; i < told.node_count; i++) {
         struct made_pattern alone = trial->made;
         alone.width = 1;
@@ -188,7 +188,7 @@ static void check_explanation(struct trial *trial, const struct view_set *view_s
         size_t count;
         free(embed(&trial->corpus.dom, &alone, &count));
         if (told.nodes[i].rule != COVER_PATH && view_set->snapshot->segment_count == 1 &&
-            !(trailing & BIT(i)) && told.nodes[i].matched != count)
+            !(on_summary & BIT(i)) && told.nodes[i].matched != count)
             fail_trial(trial, told.nodes[i].step);
     }
 }

@@ -450,7 +450,7 @@ static void deep_documents_outlast_collections(void **state)
 }
 
 /* The inner levels wait for other things, and only those that look up to it may change. */
-static void news_passes_through_many_levels(void **state)
+static void a_resolved_atom_passes_through_many_levels(void **state)
 {
     (void)state;
     enum { DEPTH = 1000 };
@@ -514,19 +514,19 @@ static void each_allocation_of_a_collection_may_fail(void **state)
     assert_ok(translate_text("//a[c]//b", &rules));
     for (long nth = 1, fired = true; fired; nth++) {
         struct preorder automaton;
-        const struct entry *entry;
+        const struct transition *transition;
         uint32_t states[DEPTH + 1] = {FIRST_STATE};
         assert_ok(preorder_init(&automaton, rules));
         for (uint32_t i = 0; i < DEPTH; i++) {
-            struct arrival arrival = {.tests = UINT64_MAX, .level = i + 1};
+            struct input_symbol symbol = {.tests = UINT64_MAX, .level = i + 1};
             for (uint32_t test = 0; test < rules->test_count; test++)
                 if (span_equal(rules->tests[test].local, SPAN("c")))
-                    arrival.tests &= ~BIT(test);
-            assert_ok(preorder_enter(&automaton, states[i], arrival, &entry));
-            states[i] = entry->after;
-            states[i + 1] = entry->inside;
+                    symbol.tests &= ~BIT(test);
+            assert_ok(preorder_enter(&automaton, states[i], symbol, &transition));
+            states[i] = transition->after;
+            states[i + 1] = transition->inside;
         }
-        diagram match = entry->match;
+        bdd match = transition->match;
         uint32_t level = condition_level(&automaton, match);
         fault_arm(FAULT_MEMORY, nth);
         enum status status = preorder_collect(&automaton, states, DEPTH + 1, &match, 1);
@@ -559,7 +559,7 @@ int main(void)
         cmocka_unit_test(many_descendant_predicates_stay_small),
         cmocka_unit_test(many_alternatives_stay_small),
         cmocka_unit_test(deep_documents_outlast_collections),
-        cmocka_unit_test(news_passes_through_many_levels),
+        cmocka_unit_test(a_resolved_atom_passes_through_many_levels),
 #ifdef TWIGCACHE_FAULTS
         cmocka_unit_test(each_allocation_may_fail),
         cmocka_unit_test(each_allocation_of_a_collection_may_fail),

@@ -66,8 +66,8 @@ static enum status record_view(struct recorder *recorder, const struct compiled_
     struct matcher matcher = {pattern, view->conditions, .reads = reads,
                               .arena = &recorder->scratch};
     struct match match = {&matcher, .segment = segment};
-    TRY(survey_labels(segment, pattern, reads, matcher.arena, &match.survey));
-    TRY(survey_paths(&match.survey, pattern, pattern->all, matcher.arena));
+    TRY(summary_match_labels(segment, pattern, reads, matcher.arena, &match.summary));
+    TRY(summary_match_paths(&match.summary, pattern, pattern->all, matcher.arena));
     TRY(match_join(&match, pattern->all));
 
     recorder->entries = NULL;

@@ -103,7 +103,7 @@ static enum status explain_search(const struct prepared_request *prepared,
     if (status == ERR_UNCOVERED) {
         params.query = prepared->needs;
         params.limit_clause = (struct limit_clause){0};
-        TRY(explain(&params, NULL, arena, &out->explanation));
+        TRY(explain_execution(&params, NULL, arena, &out->explanation));
     }
     out->explanation.status = status;
     out->explanation.reason = reason.data;
@@ -122,8 +122,9 @@ static enum status explain_against(struct source_entry *source, const struct vie
     struct explanation *explanation = &findings.explanation;
     bool is_xpath = prepared->request.language == LANGUAGE_XPATH;
     enum status status =
-        prepared->needs ? explain_search(prepared, params, &arena, &findings)
-                        : explain(&params, is_xpath ? render_check : NULL, &arena, explanation);
+        prepared->needs
+            ? explain_search(prepared, params, &arena, &findings)
+            : explain_execution(&params, is_xpath ? render_check : NULL, &arena, explanation);
     if (status == OK) {
         enum reason reason = prepared_request_reason(prepared, explanation->status);
         const char *message = explanation->reason;

@@ -15,7 +15,7 @@ enum { LONGEST_PLAIN_HEAD = 7680, IDLE_CAPACITY = 16 * 1024 };
 static bool is_text(struct span text)
 {
     size_t good;
-    return is_xml_text(text, &good);
+    return xml_is_text(text, &good);
 }
 
 static bool has_any(struct span text, const char *characters)

@@ -2,18 +2,18 @@
 #include "base/dictionary.h"
 #include "planner/eval/fn/builtin.h"
 
-enum status fn_sum(struct call *call, struct items *out)
+enum status fn_sum(struct builtin_call *call, struct items *out)
 {
     struct dialect dialect = call->evaluation->dialect;
     const struct items *numbers = &call->operands[0];
     bool average = call->expr->function == FN_AVG;
-    if (!numbers->count && is_watched(call->evaluation, call->expr, WATCH_EMPTY) &&
+    if (!numbers->count && is_guarded(call->evaluation, call->expr, GUARD_EMPTY) &&
         optimizers_of(dialect.basex) & BASEX_12)
         return fail_rewriting("the type of an empty sum");
     if (!numbers->count)
         return average ? OK : yield(call->evaluation, out, INTEGER(0));
-    if (is_watched(call->evaluation, call->expr, WATCH_STATISTICS))
-        TRY(watch_sum(numbers));
+    if (is_guarded(call->evaluation, call->expr, GUARD_STATISTICS))
+        TRY(guard_sum(numbers));
     struct item sum = *numbers->at;
     for (size_t i = 1; i < numbers->count; i++)
         TRY(number_apply(dialect, ADD, &sum, &numbers->at[i]));
@@ -23,7 +23,7 @@ enum status fn_sum(struct call *call, struct items *out)
 }
 
 /* Among equal values of several types, versions of BaseX pick differently. */
-static enum status check_one_type(const struct call *call)
+static enum status check_one_type(const struct builtin_call *call)
 {
     const struct items *values = &call->operands[0];
     for (size_t i = 1; i < values->count && call->evaluation->dialect.basex; i++)
@@ -33,7 +33,7 @@ static enum status check_one_type(const struct call *call)
     return OK;
 }
 
-enum status fn_extreme(struct call *call, struct items *out)
+enum status fn_extreme(struct builtin_call *call, struct items *out)
 {
     struct evaluation *evaluation = call->evaluation;
     struct items *values = &call->operands[0];
@@ -100,7 +100,7 @@ static enum status keep_first_of_each(struct evaluation *evaluation, const struc
     return OK;
 }
 
-enum status fn_distinct_values(struct call *call, struct items *out)
+enum status fn_distinct_values(struct builtin_call *call, struct items *out)
 {
     TRY(check_one_type(call));
     struct dictionary seen = {0};

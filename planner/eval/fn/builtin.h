@@ -5,7 +5,7 @@
 
 enum { MOST_PARAMETERS = 3 };
 
-struct call {
+struct builtin_call {
     struct evaluation *evaluation;
     const struct expr *expr;
     const struct focus *focus;
@@ -13,7 +13,7 @@ struct call {
     struct items operands[MOST_PARAMETERS];
 };
 
-typedef enum status builtin(struct call *call, struct items *out);
+typedef enum status builtin(struct builtin_call *call, struct items *out);
 
 /* strings.c */
 builtin fn_change_case, fn_concat, fn_lang, fn_normalize_space, fn_search, fn_split, fn_string_join,
@@ -23,4 +23,5 @@ builtin fn_change_case, fn_concat, fn_lang, fn_normalize_space, fn_search, fn_sp
 builtin fn_distinct_values, fn_extreme, fn_sum;
 
 /* The indexes that the start and length of substring() or subsequence() select among `size`. */
-MUST_USE enum status select_range(const struct call *call, size_t size, size_t *first, size_t *end);
+MUST_USE enum status builtin_range(const struct builtin_call *call, size_t size, size_t *first,
+                                   size_t *end);

@@ -3,21 +3,21 @@
 
 #include "planner/eval/fn/builtin.h"
 
-static enum status fn_truth(struct call *call, struct items *out)
+static enum status fn_truth(struct builtin_call *call, struct items *out)
 {
     enum function function = call->expr->function;
     bool truth = call->expr->count ? call->operands[0].at->boolean : function == FN_TRUE;
     return yield(call->evaluation, out, BOOLEAN(truth != (function == FN_NOT)));
 }
 
-static enum status fn_focus(struct call *call, struct items *out)
+static enum status fn_focus(struct builtin_call *call, struct items *out)
 {
     const struct focus *focus = call->focus;
     size_t value = !focus ? 1 : call->expr->function == FN_LAST ? focus->size : focus->position;
     return yield(call->evaluation, out, INTEGER(value));
 }
 
-static enum status fn_count(struct call *call, struct items *out)
+static enum status fn_count(struct builtin_call *call, struct items *out)
 {
     enum function function = call->expr->function;
     size_t count = call->operands[0].count;
@@ -26,14 +26,15 @@ static enum status fn_count(struct call *call, struct items *out)
                                       : BOOLEAN((count > 0) == (function == FN_EXISTS)));
 }
 
-static enum status yield_part(struct call *call, size_t first, size_t end, struct items *out)
+static enum status yield_slice(struct builtin_call *call, size_t first, size_t end,
+                               struct items *out)
 {
     return first < end
                ? items_append(call->evaluation, out, call->operands[0].at + first, end - first)
                : OK;
 }
 
-static enum status fn_part(struct call *call, struct items *out)
+static enum status fn_slice(struct builtin_call *call, struct items *out)
 {
     enum function function = call->expr->function;
     size_t count = call->operands[0].count;
@@ -43,7 +44,7 @@ static enum status fn_part(struct call *call, struct items *out)
         return fail_query("FORG0004", "expected at least one item, found none");
     if (count != 1 && function == FN_EXACTLY_ONE)
         return fail_query("FORG0005", "expected one item, found %zu", count);
-    return yield_part(call, function == FN_TAIL, function == FN_HEAD && count ? 1 : count, out);
+    return yield_slice(call, function == FN_TAIL, function == FN_HEAD && count ? 1 : count, out);
 }
 
 static size_t clamp_index(double position, size_t size)
@@ -51,7 +52,7 @@ static size_t clamp_index(double position, size_t size)
     return position <= 1 ? 0 : position > (double)size ? size : (size_t)position - 1;
 }
 
-enum status select_range(const struct call *call, size_t size, size_t *first, size_t *end)
+enum status builtin_range(const struct builtin_call *call, size_t size, size_t *first, size_t *end)
 {
     bool bounded = call->expr->count == 3;
     double start = number_as_double(call->operands[1].at);
@@ -60,30 +61,30 @@ enum status select_range(const struct call *call, size_t size, size_t *first, si
                                              start == trunc(start) && length == trunc(length)))
         return fail(ERR_UNSURE, "the store may round the bounds of %s() another way",
                     function_name(call->expr->function));
-    start = double_round(start);
-    double stop = bounded ? start + double_round(length) : INFINITY;
+    start = number_round_double(start);
+    double stop = bounded ? start + number_round_double(length) : INFINITY;
     *first = start < stop ? clamp_index(start, size) : 0;
     *end = start < stop ? clamp_index(stop, size) : 0;
     return OK;
 }
 
-static enum status fn_subsequence(struct call *call, struct items *out)
+static enum status fn_subsequence(struct builtin_call *call, struct items *out)
 {
     size_t first, end;
-    TRY(select_range(call, call->operands[0].count, &first, &end));
-    return yield_part(call, first, end, out);
+    TRY(builtin_range(call, call->operands[0].count, &first, &end));
+    return yield_slice(call, first, end, out);
 }
 
-static enum status fn_reverse(struct call *call, struct items *out)
+static enum status fn_reverse(struct builtin_call *call, struct items *out)
 {
     const struct items *items = &call->operands[0];
-    TRY(yield_part(call, 0, items->count, out));
+    TRY(yield_slice(call, 0, items->count, out));
     for (size_t i = 0; i < items->count; i++)
         out->at[i] = items->at[items->count - 1 - i];
     return OK;
 }
 
-static enum status fn_range(struct call *call, struct items *out)
+static enum status fn_range(struct builtin_call *call, struct items *out)
 {
     struct evaluation *evaluation = call->evaluation;
     if (!call->operands[0].count || !call->operands[1].count)
@@ -97,7 +98,7 @@ static enum status fn_range(struct call *call, struct items *out)
     return OK;
 }
 
-static enum status fn_name(struct call *call, struct items *out)
+static enum status fn_name(struct builtin_call *call, struct items *out)
 {
     struct evaluation *evaluation = call->evaluation;
     struct navigator *navigator = evaluation->navigator;
@@ -118,7 +119,7 @@ static enum status fn_name(struct call *call, struct items *out)
     return yield(evaluation, out, STRING(((struct span){text, size})));
 }
 
-static enum status fn_string(struct call *call, struct items *out)
+static enum status fn_string(struct builtin_call *call, struct items *out)
 {
     if (!call->operands[0].count && call->expr->function == FN_XS_STRING)
         return OK;
@@ -127,7 +128,7 @@ static enum status fn_string(struct call *call, struct items *out)
     return yield(call->evaluation, out, item);
 }
 
-static enum status fn_cast(struct call *call, struct items *out)
+static enum status fn_cast(struct builtin_call *call, struct items *out)
 {
     enum function function = call->expr->function;
     if (!call->operands[0].count)
@@ -148,7 +149,7 @@ static bool is_surely_no_number(struct span text)
     return !text.size || (!(*text.data & 0x80) && !strchr("0123456789+-.Ii", *text.data));
 }
 
-static enum status fn_number(struct call *call, struct items *out)
+static enum status fn_number(struct builtin_call *call, struct items *out)
 {
     struct dialect dialect = call->evaluation->dialect;
     struct item item = call->operands[0].count ? *call->operands[0].at : DOUBLE(NAN);
@@ -162,7 +163,7 @@ static enum status fn_number(struct call *call, struct items *out)
     return yield(call->evaluation, out, status == OK ? item : DOUBLE(NAN));
 }
 
-static enum status fn_round(struct call *call, struct items *out)
+static enum status fn_round(struct builtin_call *call, struct items *out)
 {
     enum function function = call->expr->function;
     if (!call->operands[0].count)
@@ -190,15 +191,15 @@ static const struct {
     [FN_CONCAT] = {fn_concat, {TAKES_OPTIONAL_ATOMIC}},
     [FN_CONTAINS] = {fn_search, {TWO_STRINGS}},
     [FN_COUNT] = {fn_count, {TAKES_ITEMS}},
-    [FN_DATA] = {fn_part, {TAKES_ATOMICS}},
+    [FN_DATA] = {fn_slice, {TAKES_ATOMICS}},
     [FN_DISTINCT_VALUES] = {fn_distinct_values, {TAKES_ATOMICS}},
     [FN_EMPTY] = {fn_count, {TAKES_ITEMS}},
     [FN_ENDS_WITH] = {fn_search, {TWO_STRINGS}},
-    [FN_EXACTLY_ONE] = {fn_part, {TAKES_ITEMS}},
+    [FN_EXACTLY_ONE] = {fn_slice, {TAKES_ITEMS}},
     [FN_EXISTS] = {fn_count, {TAKES_ITEMS}},
     [FN_FALSE] = {fn_truth, {TAKES_ITEMS}},
     [FN_FLOOR] = {fn_round, {TAKES_OPTIONAL_NUMBER}},
-    [FN_HEAD] = {fn_part, {TAKES_ITEMS}},
+    [FN_HEAD] = {fn_slice, {TAKES_ITEMS}},
     [FN_LANG] = {fn_lang, {TAKES_OPTIONAL_STRING, TAKES_ATOMICS}},
     [FN_LAST] = {fn_focus, {TAKES_ITEMS}},
     [FN_LOCAL_NAME] = {fn_name, {TAKES_OPTIONAL_NODE}},
@@ -210,7 +211,7 @@ static const struct {
     [FN_NORMALIZE_SPACE] = {fn_normalize_space, {TAKES_OPTIONAL_STRING}},
     [FN_NOT] = {fn_truth, {TAKES_TRUTH}},
     [FN_NUMBER] = {fn_number, {TAKES_OPTIONAL_ATOMIC}},
-    [FN_ONE_OR_MORE] = {fn_part, {TAKES_ITEMS}},
+    [FN_ONE_OR_MORE] = {fn_slice, {TAKES_ITEMS}},
     [FN_POSITION] = {fn_focus, {TAKES_ITEMS}},
     [FN_REVERSE] = {fn_reverse, {TAKES_ITEMS}},
     [FN_ROUND] = {fn_round, {TAKES_OPTIONAL_NUMBER}},
@@ -223,11 +224,11 @@ static const struct {
     [FN_SUBSTRING_AFTER] = {fn_split, {TWO_STRINGS}},
     [FN_SUBSTRING_BEFORE] = {fn_split, {TWO_STRINGS}},
     [FN_SUM] = {fn_sum, {TAKES_NUMBERS}},
-    [FN_TAIL] = {fn_part, {TAKES_ITEMS}},
+    [FN_TAIL] = {fn_slice, {TAKES_ITEMS}},
     [FN_TRANSLATE] = {fn_translate, {TAKES_OPTIONAL_STRING, TAKES_STRING, TAKES_STRING}},
     [FN_TRUE] = {fn_truth, {TAKES_ITEMS}},
     [FN_UPPER_CASE] = {fn_change_case, {TAKES_OPTIONAL_STRING}},
-    [FN_ZERO_OR_ONE] = {fn_part, {TAKES_ITEMS}},
+    [FN_ZERO_OR_ONE] = {fn_slice, {TAKES_ITEMS}},
     [FN_XS_BOOLEAN] = {fn_cast, {TAKES_OPTIONAL_ATOMIC}},
     [FN_XS_DECIMAL] = {fn_cast, {TAKES_OPTIONAL_ATOMIC}},
     [FN_XS_DOUBLE] = {fn_cast, {TAKES_OPTIONAL_ATOMIC}},
@@ -244,14 +245,14 @@ enum parameter function_parameter(enum function function, size_t index)
 enum status eval_call(struct evaluation *evaluation, const struct expr *expr,
                       const struct focus *focus, struct items *out)
 {
-    struct few rooms[MOST_PARAMETERS];
-    struct call call;
+    struct inline_items rooms[MOST_PARAMETERS];
+    struct builtin_call call;
     call.evaluation = evaluation;
     call.expr = expr;
     call.focus = focus;
     /* concat() takes any number of operands, and evaluates them itself. */
     for (size_t i = 0; i < expr->count && expr->function != FN_CONCAT; i++) {
-        call.operands[i] = (struct items){rooms[i].at, 0, FEW};
+        call.operands[i] = (struct items){rooms[i].at, 0, INLINE_ITEMS};
         TRY(eval_operand(evaluation, expr, i, focus, &call.operands[i]));
     }
     return builtins[expr->function].run(&call, out);

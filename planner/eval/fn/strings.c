@@ -8,17 +8,18 @@
 
 enum { ASCII_END = 0x80, LONGEST_CHARACTER = 4 };
 
-static struct span operand_text(const struct call *call, size_t index)
+static struct span operand_text(const struct builtin_call *call, size_t index)
 {
     return call->operands[index].at->text;
 }
 
-static enum status yield_text(struct call *call, const char *data, size_t size, struct items *out)
+static enum status yield_text(struct builtin_call *call, const char *data, size_t size,
+                              struct items *out)
 {
     return yield(call->evaluation, out, STRING(((struct span){data, size})));
 }
 
-static enum status allocate_text(struct call *call, size_t size, char **out)
+static enum status allocate_text(struct builtin_call *call, size_t size, char **out)
 {
     TRY(spend(call->evaluation, size / (BYTES_PER_WORK / 4)));
     *out = arena_allocate(call->evaluation->arena, size, 1);
@@ -53,31 +54,31 @@ static ucs4_t take_character(struct span *text)
     return c;
 }
 
-enum status fn_search(struct call *call, struct items *out)
+enum status fn_search(struct builtin_call *call, struct items *out)
 {
-    struct span text = operand_text(call, 0), part = operand_text(call, 1);
+    struct span text = operand_text(call, 0), needle = operand_text(call, 1);
     enum function function = call->expr->function;
     return yield(call->evaluation, out,
-                 BOOLEAN(function == FN_CONTAINS      ? span_contains(text, part)
-                         : function == FN_STARTS_WITH ? span_starts_with(text, part)
-                                                      : span_ends_with(text, part)));
+                 BOOLEAN(function == FN_CONTAINS      ? span_contains(text, needle)
+                         : function == FN_STARTS_WITH ? span_starts_with(text, needle)
+                                                      : span_ends_with(text, needle)));
 }
 
-enum status fn_split(struct call *call, struct items *out)
+enum status fn_split(struct builtin_call *call, struct items *out)
 {
-    struct span text = operand_text(call, 0), part = operand_text(call, 1);
-    const char *found = !text.size   ? NULL
-                        : !part.size ? text.data
-                                     : memmem(text.data, text.size, part.data, part.size);
+    struct span text = operand_text(call, 0), needle = operand_text(call, 1);
+    const char *found = !text.size     ? NULL
+                        : !needle.size ? text.data
+                                       : memmem(text.data, text.size, needle.data, needle.size);
     if (!found)
         return yield_text(call, "", 0, out);
     size_t before = (size_t)(found - text.data);
     if (call->expr->function == FN_SUBSTRING_BEFORE)
         return yield_text(call, text.data, before, out);
-    return yield(call->evaluation, out, STRING(span_after(text, before + part.size)));
+    return yield(call->evaluation, out, STRING(span_after(text, before + needle.size)));
 }
 
-enum status fn_string_length(struct call *call, struct items *out)
+enum status fn_string_length(struct builtin_call *call, struct items *out)
 {
     struct span text = operand_text(call, 0);
     size_t length = 0;
@@ -86,16 +87,16 @@ enum status fn_string_length(struct call *call, struct items *out)
     return yield(call->evaluation, out, INTEGER(length));
 }
 
-enum status fn_substring(struct call *call, struct items *out)
+enum status fn_substring(struct builtin_call *call, struct items *out)
 {
     struct span text = operand_text(call, 0);
     size_t first, end;
-    TRY(select_range(call, text.size, &first, &end));
+    TRY(builtin_range(call, text.size, &first, &end));
     text = skip_characters(text, first);
     return yield_text(call, text.data, text.size - skip_characters(text, end - first).size, out);
 }
 
-static enum status join(struct call *call, struct items *values, struct span separator,
+static enum status join(struct builtin_call *call, struct items *values, struct span separator,
                         struct items *out)
 {
     struct evaluation *evaluation = call->evaluation;
@@ -112,13 +113,13 @@ static enum status join(struct call *call, struct items *values, struct span sep
     return yield_text(call, text, size, out);
 }
 
-enum status fn_string_join(struct call *call, struct items *out)
+enum status fn_string_join(struct builtin_call *call, struct items *out)
 {
     return join(call, &call->operands[0], call->expr->count == 2 ? operand_text(call, 1) : SPAN(""),
                 out);
 }
 
-enum status fn_concat(struct call *call, struct items *out)
+enum status fn_concat(struct builtin_call *call, struct items *out)
 {
     LOCAL_ITEMS(values);
     for (size_t i = 0; i < call->expr->count; i++) {
@@ -129,10 +130,10 @@ enum status fn_concat(struct call *call, struct items *out)
     return join(call, &values, SPAN(""), out);
 }
 
-enum status fn_normalize_space(struct call *call, struct items *out)
+enum status fn_normalize_space(struct builtin_call *call, struct items *out)
 {
     struct span text = operand_text(call, 0);
-    TRY(normalize_space(call->evaluation->arena, &text));
+    TRY(xml_normalize_space(call->evaluation->arena, &text));
     return yield(call->evaluation, out, STRING(text));
 }
 
@@ -153,7 +154,7 @@ static struct span translation_of(struct span character, struct span from, struc
     return first_character(skip_characters(to, index));
 }
 
-enum status fn_translate(struct call *call, struct items *out)
+enum status fn_translate(struct builtin_call *call, struct items *out)
 {
     struct span text = operand_text(call, 0), from = operand_text(call, 1);
     char *translated;
@@ -184,7 +185,7 @@ static char ascii_case(char c, bool upper)
 
 /* Whether every version of Java and of Unicode gives the character the same cases, whatever is
  * around it. Capital sigma and dotted capital I are left out. */
-static bool has_settled_case(ucs4_t c)
+static bool has_stable_case(ucs4_t c)
 {
     static const ucs4_t ranges[][2] = {
         {0, 0x12F},       {0x131, 0x17F},   {0x386, 0x3A1},     {0x3A4, 0x3CE},
@@ -197,12 +198,12 @@ static bool has_settled_case(ucs4_t c)
     return false;
 }
 
-static enum status change_unicode_case(struct call *call, struct span text, bool upper,
+static enum status change_unicode_case(struct builtin_call *call, struct span text, bool upper,
                                        struct span *out)
 {
     for (struct span rest = text; rest.size && call->evaluation->dialect.basex;) {
         ucs4_t c = take_character(&rest);
-        if (!has_settled_case(c))
+        if (!has_stable_case(c))
             return fail(ERR_UNSURE, "the store may change the case of U+%04X another way", c);
     }
     TRY(spend(call->evaluation, text.size));
@@ -216,7 +217,8 @@ static enum status change_unicode_case(struct call *call, struct span text, bool
     return status;
 }
 
-static enum status change_case(struct call *call, struct span text, bool upper, struct span *out)
+static enum status change_case(struct builtin_call *call, struct span text, bool upper,
+                               struct span *out)
 {
     if (!is_ascii(text))
         return change_unicode_case(call, text, upper, out);
@@ -228,14 +230,14 @@ static enum status change_case(struct call *call, struct span text, bool upper, 
     return OK;
 }
 
-enum status fn_change_case(struct call *call, struct items *out)
+enum status fn_change_case(struct builtin_call *call, struct items *out)
 {
     struct span changed;
     TRY(change_case(call, operand_text(call, 0), call->expr->function == FN_UPPER_CASE, &changed));
     return yield(call->evaluation, out, STRING(changed));
 }
 
-enum status fn_lang(struct call *call, struct items *out)
+enum status fn_lang(struct builtin_call *call, struct items *out)
 {
     const struct items *declared = &call->operands[1];
     if (!declared->count)

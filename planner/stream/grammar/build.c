@@ -2,7 +2,7 @@
  * A rule is written out at each mention, but an element's children only once. */
 #include "planner/stream/grammar/hedge.h"
 
-enum { MOST_DEPTH = 1000, MOST_PARTS = 20000, MOST_STATES = 500, MOST_EDGES = 10000 };
+enum { MOST_DEPTH = 1000, MOST_MODELS = 20000, MOST_STATES = 500, MOST_EDGES = 10000 };
 
 enum { END_POINT };
 
@@ -15,34 +15,34 @@ struct point {
 };
 
 /* By a model's id. */
-struct progress {
+struct model_progress {
     bool begun, open; /* a rule is open while it is being written out */
     uint32_t atom;
 };
 
-struct builder {
+struct hedge_builder {
     struct lexer *lexer;
     struct arena *arena;
     const struct grammar *grammar;
     struct hedge *hedge;
-    struct progress *progress;
+    struct model_progress *progress;
     struct point *points;
     const struct model **children; /* by atom */
     uint32_t starts[MOST_STATES];  /* each state's point */
     size_t point_count, point_capacity, atom_capacity, children_capacity;
-    size_t depth, parts, edge_count;
+    size_t depth, model_count, edge_count;
 };
 
-static enum status build(struct builder *b, const struct model *model, bool target,
+static enum status build(struct hedge_builder *b, const struct model *model, bool target,
                          uint32_t *point);
 
-static enum status too_large(struct builder *b, int most, const char *what)
+static enum status too_large(struct hedge_builder *b, int most, const char *what)
 {
-    return fail_at(b->lexer, b->grammar->root->place, ERR_LIMIT,
+    return fail_at(b->lexer, b->grammar->root->at, ERR_LIMIT,
                    "with its rules written out, the grammar has more than %d %s", most, what);
 }
 
-static enum status add_point(struct builder *b, uint32_t atom, uint32_t next, uint32_t other,
+static enum status add_point(struct hedge_builder *b, uint32_t atom, uint32_t next, uint32_t other,
                              uint32_t *out)
 {
     TRY(ARENA_RESERVE(b->arena, b->points, b->point_capacity, b->point_count + 1));
@@ -51,7 +51,7 @@ static enum status add_point(struct builder *b, uint32_t atom, uint32_t next, ui
     return OK;
 }
 
-static enum status state_at(struct builder *b, uint32_t point, uint32_t *out)
+static enum status state_at(struct hedge_builder *b, uint32_t point, uint32_t *out)
 {
     if (b->points[point].state == NO_ID) {
         if (b->hedge->state_count == MOST_STATES)
@@ -64,7 +64,7 @@ static enum status state_at(struct builder *b, uint32_t point, uint32_t *out)
 }
 
 /* Gives a state of its own to a whole model. */
-static enum status build_lone(struct builder *b, const struct model *model, uint32_t *out)
+static enum status build_lone(struct hedge_builder *b, const struct model *model, uint32_t *out)
 {
     uint32_t fork, start = END_POINT;
     TRY(add_point(b, NO_ID, END_POINT, END_POINT, &fork));
@@ -75,18 +75,18 @@ static enum status build_lone(struct builder *b, const struct model *model, uint
     return OK;
 }
 
-static enum status build_node(struct builder *b, const struct model *model, bool target,
+static enum status build_node(struct hedge_builder *b, const struct model *model, bool target,
                               uint32_t *point)
 {
     struct hedge *hedge = b->hedge;
-    struct progress *progress = &b->progress[model->id];
+    struct model_progress *progress = &b->progress[model->id];
     if (!progress->begun) {
-        struct hedge_atom atom = {model->step, model->place, .inner = ANYTHING_STATE};
+        struct hedge_atom atom = {model->step, model->at, .inner = ANYTHING_STATE};
         if (model->kind == MODEL_OTHER_NODE)
             TRY(build_lone(b, model->first, &atom.inner));
         TRY(ARENA_RESERVE(b->arena, hedge->atoms, b->atom_capacity, hedge->atom_count + 1));
         TRY(ARENA_RESERVE(b->arena, b->children, b->children_capacity, hedge->atom_count + 1));
-        *progress = (struct progress){.begun = true, .atom = hedge->atom_count++};
+        *progress = (struct model_progress){.begun = true, .atom = hedge->atom_count++};
         hedge->atoms[progress->atom] = atom;
         b->children[progress->atom] = model->kind == MODEL_NODE ? model->first : NULL;
     }
@@ -95,7 +95,7 @@ static enum status build_node(struct builder *b, const struct model *model, bool
     return OK;
 }
 
-static enum status build_loop(struct builder *b, const struct model *model, bool target,
+static enum status build_loop(struct hedge_builder *b, const struct model *model, bool target,
                               uint32_t *point)
 {
     uint32_t fork;
@@ -108,12 +108,12 @@ static enum status build_loop(struct builder *b, const struct model *model, bool
 }
 
 /* The rule behind `//` has no name. It recurs only if one with a name does, which is blamed. */
-static enum status build_rule(struct builder *b, const struct model *model, bool target,
+static enum status build_rule(struct hedge_builder *b, const struct model *model, bool target,
                               uint32_t *point)
 {
-    struct progress *progress = &b->progress[model->id];
+    struct model_progress *progress = &b->progress[model->id];
     if (progress->open)
-        return fail_at(b->lexer, model->place, ERR_SYNTAX,
+        return fail_at(b->lexer, model->at, ERR_SYNTAX,
                        "the rule $%.*s recurs outside any element: repeat with * or + instead",
                        SPAN_ARG(model->rule->name));
     progress->begun = true;
@@ -123,7 +123,7 @@ static enum status build_rule(struct builder *b, const struct model *model, bool
     return OK;
 }
 
-static enum status build_by_kind(struct builder *b, const struct model *model, bool target,
+static enum status build_by_kind(struct hedge_builder *b, const struct model *model, bool target,
                                  uint32_t *point)
 {
     uint32_t other = *point;
@@ -151,10 +151,11 @@ static enum status build_by_kind(struct builder *b, const struct model *model, b
 }
 
 /* `*point` is where to go after the model, and becomes where it starts. */
-static enum status build(struct builder *b, const struct model *model, bool target, uint32_t *point)
+static enum status build(struct hedge_builder *b, const struct model *model, bool target,
+                         uint32_t *point)
 {
-    if (++b->parts > MOST_PARTS)
-        return too_large(b, MOST_PARTS, "parts");
+    if (++b->model_count > MOST_MODELS)
+        return too_large(b, MOST_MODELS, "parts");
     if (++b->depth > MOST_DEPTH)
         return too_large(b, MOST_DEPTH, "parts in a row or in each other");
     TRY(build_by_kind(b, model, target, point));
@@ -162,14 +163,14 @@ static enum status build(struct builder *b, const struct model *model, bool targ
     return OK;
 }
 
-static enum status build_whole(struct builder *b, const struct model *model, uint32_t *state)
+static enum status build_whole(struct hedge_builder *b, const struct model *model, uint32_t *state)
 {
     uint32_t point = END_POINT;
     TRY(build(b, model, false, &point));
     return state_at(b, point, state);
 }
 
-static enum status build_points(struct builder *b)
+static enum status build_points(struct hedge_builder *b)
 {
     uint32_t made;
     TRY(add_point(b, NO_ID, END_POINT, END_POINT, &made));
@@ -183,13 +184,13 @@ static enum status build_points(struct builder *b)
     }
     for (const struct grammar_rule *rule = b->grammar->rules; rule; rule = rule->next)
         if (!b->progress[rule->id].begun)
-            return fail_at(b->lexer, rule->place, ERR_SYNTAX, "the rule $%.*s is not used",
+            return fail_at(b->lexer, rule->at, ERR_SYNTAX, "the rule $%.*s is not used",
                            SPAN_ARG(rule->name));
     return OK;
 }
 
 /* `stack` has room for every point. */
-static enum status gather_edges(struct builder *b, uint32_t id, uint32_t *stack,
+static enum status gather_edges(struct hedge_builder *b, uint32_t id, uint32_t *stack,
                                 struct hedge_edge *edges)
 {
     struct hedge_state *state = &b->hedge->states[id];
@@ -229,8 +230,9 @@ static void keep_runs_of_one(const struct hedge *hedge, struct hedge_state *stat
 enum status hedge_build(struct parser *parser, const struct grammar *grammar, struct hedge *out)
 {
     struct arena *arena = parser->arena;
-    struct builder b = {&parser->lexer, arena, grammar, out,
-                        .progress = ARENA_ARRAY(arena, struct progress, grammar->id_count)};
+    struct hedge_builder b = {&parser->lexer, arena, grammar, out,
+                              .progress =
+                                  ARENA_ARRAY(arena, struct model_progress, grammar->id_count)};
     *out = (struct hedge){.states = ARENA_ARRAY(arena, struct hedge_state, MOST_STATES)};
     if (!b.progress || !out->states)
         return arena_failure(arena);

@@ -14,7 +14,7 @@ enum { ANYTHING_STATE, ROOT_STATE };
  * atom of none of the edges of `inner`, which are all earlier atoms. */
 struct hedge_atom {
     const struct expr *step;
-    const char *place;
+    const char *at;
     uint32_t inner;
     formula test; /* for the step; the builder's caller sets it */
 };

@@ -23,7 +23,7 @@ enum model_kind {
 struct model {
     enum model_kind kind;
     uint32_t id; /* dense, for tables on the side; all mentions of a rule have the same */
-    const char *place;
+    const char *at;
     const struct model *first, *second;
     const struct expr *step;
     const struct grammar_rule *rule;
@@ -32,7 +32,7 @@ struct model {
 struct grammar_rule {
     struct span name;
     uint32_t id;
-    const char *place; /* of its definition, or until then of its first mention */
+    const char *at; /* of its definition, or until then of its first mention */
     const struct model *model;
     struct grammar_rule *next;
 };

@@ -7,28 +7,29 @@
 /* ---- Fixed points ---- */
 
 static bool can_be_taken(const struct hedge *hedge, const struct hedge_edge *edge,
-                         const bool *fruitful)
+                         const bool *productive)
 {
     const struct hedge_atom *atom = &hedge->atoms[edge->atom];
-    return fruitful[edge->next] && (!atom->step || (atom->test != NEVER && fruitful[atom->inner]));
+    return productive[edge->next] &&
+           (!atom->step || (atom->test != NEVER && productive[atom->inner]));
 }
 
 static bool takes_some_run(const struct hedge *hedge, const struct hedge_state *state,
-                           const bool *fruitful)
+                           const bool *productive)
 {
     FOR_EACH_EDGE(edge, state)
-        if (can_be_taken(hedge, edge, fruitful))
+        if (can_be_taken(hedge, edge, productive))
             return true;
     return state->may_end;
 }
 
 static bool misses_some_run(const struct hedge *hedge, const struct hedge_state *state,
-                            const bool *choosy)
+                            const bool *rejecting)
 {
     unsigned kinds = 0;
     FOR_EACH_EDGE(edge, state) {
         const struct hedge_atom *atom = &hedge->atoms[edge->atom];
-        kinds |= choosy[edge->next] || choosy[atom->inner] ? 0 : hedge_atom_kinds(atom);
+        kinds |= rejecting[edge->next] || rejecting[atom->inner] ? 0 : hedge_atom_kinds(atom);
     }
     return !state->may_end || kinds != MODEL_KINDS;
 }
@@ -59,13 +60,13 @@ static void close_under(const struct hedge *hedge,
     }
 }
 
-static void drop_fruitless_edges(struct hedge *hedge, const bool *fruitful)
+static void drop_unproductive_edges(struct hedge *hedge, const bool *productive)
 {
     for (uint32_t id = 0; id < hedge->state_count; id++) {
         struct hedge_state *state = &hedge->states[id];
         size_t kept = 0;
         FOR_EACH_EDGE(edge, state)
-            if (can_be_taken(hedge, edge, fruitful))
+            if (can_be_taken(hedge, edge, productive))
                 state->edges[kept++] = *edge;
         state->edge_count = kept;
     }
@@ -94,7 +95,7 @@ static void empty_unreachable_states(struct hedge *hedge, bool *reached)
 /* ---- Bisimulation ---- */
 
 /* An edge, with classes for its states. */
-struct move {
+struct class_edge {
     uint32_t test, inner, next, target;
 };
 
@@ -103,34 +104,35 @@ struct partition {
     bool by_targets;
     uint32_t *classes, *refined; /* a class is named by its first state */
     uint32_t *firsts;            /* by signature */
-    struct move *moves;
+    struct class_edge *edges;
 };
 
-static int compare_moves(const void *a, const void *b)
+static int compare_edges(const void *a, const void *b)
 {
-    return memcmp(a, b, sizeof(struct move));
+    return memcmp(a, b, sizeof(struct class_edge));
 }
 
 /* Valid until the next one. */
 static struct span signature(const struct partition *p, uint32_t id)
 {
     const struct hedge_state *state = &p->hedge->states[id];
-    struct move *moves = p->moves;
+    struct class_edge *edges = p->edges;
     if (state->universal && !(p->by_targets && state->has_target))
         return SPAN("");
     size_t count = 1, distinct = 1;
     FOR_EACH_EDGE(edge, state) {
         const struct hedge_atom *atom = &p->hedge->atoms[edge->atom];
-        moves[count++] = (struct move){atom->step ? atom->test : NO_ID, p->classes[atom->inner],
-                                       p->classes[edge->next], p->by_targets && edge->target};
+        edges[count++] =
+            (struct class_edge){atom->step ? atom->test : NO_ID, p->classes[atom->inner],
+                                p->classes[edge->next], p->by_targets && edge->target};
     }
-    qsort(moves + 1, count - 1, sizeof *moves, compare_moves);
+    qsort(edges + 1, count - 1, sizeof *edges, compare_edges);
     for (size_t i = 1; i < count; i++)
-        if (i == 1 || compare_moves(&moves[i], &moves[distinct - 1]) != 0)
-            moves[distinct++] = moves[i];
+        if (i == 1 || compare_edges(&edges[i], &edges[distinct - 1]) != 0)
+            edges[distinct++] = edges[i];
     /* What the state is itself stands in the place of a first move. */
-    moves[0] = (struct move){p->classes[id], state->may_end, state->lone, id == ROOT_STATE};
-    return (struct span){(const char *)moves, distinct * sizeof *moves};
+    edges[0] = (struct class_edge){p->classes[id], state->may_end, state->lone, id == ROOT_STATE};
+    return (struct span){(const char *)edges, distinct * sizeof *edges};
 }
 
 static enum status refine(struct partition *p, struct dictionary *signatures)
@@ -167,10 +169,10 @@ static enum status merge_states(struct hedge *hedge, struct arena *arena)
         if (hedge->states[i].edge_count > most_edges)
             most_edges = hedge->states[i].edge_count;
     uint32_t *tables = ARENA_ARRAY(arena, uint32_t, 3 * count);
-    struct move *moves = ARENA_ARRAY(arena, struct move, most_edges + 1);
-    if (!tables || !moves)
+    struct class_edge *edges = ARENA_ARRAY(arena, struct class_edge, most_edges + 1);
+    if (!tables || !edges)
         return arena_failure(arena);
-    struct partition p = {hedge, false, tables, tables + count, tables + 2 * count, moves};
+    struct partition p = {hedge, false, tables, tables + count, tables + 2 * count, edges};
     TRY(find_classes(&p));
     for (size_t i = 0; i < count; i++)
         hedge->states[i].same_runs = p.classes[i];
@@ -187,7 +189,7 @@ enum status hedge_reduce(struct hedge *hedge, struct arena *arena)
     if (!set)
         return arena_failure(arena);
     close_under(hedge, takes_some_run, set);
-    drop_fruitless_edges(hedge, set);
+    drop_unproductive_edges(hedge, set);
     empty_unreachable_states(hedge, set);
     close_under(hedge, misses_some_run, set);
     for (uint32_t state = 0; state < hedge->state_count; state++)

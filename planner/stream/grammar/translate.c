@@ -7,7 +7,7 @@
 
 enum { GRAMMAR_MEMORY = 64 << 20 };
 
-struct translation {
+struct grammar_translation {
     struct rules *rules;
     struct hedge hedge;
     formula *meets;                 /* by atom */
@@ -28,7 +28,7 @@ static bool is_empty(const struct hedge_state *state)
 }
 
 /* The state takes the run that starts at a successor of the node. */
-static formula takes(const struct translation *t, uint32_t id,
+static formula takes(const struct grammar_translation *t, uint32_t id,
                      formula (*successor)(struct rules *, uint32_t))
 {
     const struct hedge_state *state = &t->hedge.states[id];
@@ -37,26 +37,26 @@ static formula takes(const struct translation *t, uint32_t id,
     return successor(t->rules, t->forwards[state->same_runs]);
 }
 
-static bool meets_any_node(const struct translation *t, uint32_t id)
+static bool meets_any_node(const struct grammar_translation *t, uint32_t id)
 {
     return hedge_atom_kinds(&t->hedge.atoms[id]) == MODEL_KINDS;
 }
 
-static formula meets(const struct translation *t, uint32_t atom)
+static formula meets(const struct grammar_translation *t, uint32_t atom)
 {
     return meets_any_node(t, atom) ? is_seen(t->rules) : t->meets[atom];
 }
 
 /* ---- Atoms ---- */
 
-static enum status translate_steps(struct translation *t, struct parser *parser)
+static enum status translate_steps(struct grammar_translation *t, struct parser *parser)
 {
     for (uint32_t i = 0; i < t->hedge.atom_count; i++) {
         struct hedge_atom *atom = &t->hedge.atoms[i];
         atom->test = ALWAYS;
         if (!atom->step || meets_any_node(t, i))
             continue;
-        parser->lexer.error_at = atom->place;
+        parser->lexer.error_at = atom->at;
         TRY(rules_add_step(t->rules, parser->xpath, atom->step, parser->arena, &atom->test));
         if (atom->step->step.test.kinds != KIND(NODE_ELEMENT))
             atom->test = rules_and(t->rules, is_seen(t->rules), atom->test);
@@ -65,7 +65,7 @@ static enum status translate_steps(struct translation *t, struct parser *parser)
     return OK;
 }
 
-static formula meets_none(const struct translation *t, const struct hedge_state *state)
+static formula meets_none(const struct grammar_translation *t, const struct hedge_state *state)
 {
     formula some = NEVER;
     FOR_EACH_EDGE(edge, state)
@@ -73,7 +73,7 @@ static formula meets_none(const struct translation *t, const struct hedge_state 
     return rules_and(t->rules, is_seen(t->rules), rules_not(t->rules, some));
 }
 
-static void translate_atoms(struct translation *t)
+static void translate_atoms(struct grammar_translation *t)
 {
     for (uint32_t i = 0; i < t->hedge.atom_count; i++) {
         const struct hedge_atom *atom = &t->hedge.atoms[i];
@@ -85,13 +85,13 @@ static void translate_atoms(struct translation *t)
 
 /* ---- What is to come ---- */
 
-static bool has_forward(const struct translation *t, uint32_t id)
+static bool has_forward(const struct grammar_translation *t, uint32_t id)
 {
     const struct hedge_state *state = &t->hedge.states[id];
     return state->same_runs == id && !state->lone && !state->universal && !is_empty(state);
 }
 
-static void define_forward(struct translation *t, uint32_t id)
+static void define_forward(struct grammar_translation *t, uint32_t id)
 {
     struct rules *rules = t->rules;
     formula moves = NEVER;
@@ -111,14 +111,14 @@ static void define_forward(struct translation *t, uint32_t id)
 
 /* ---- The context ---- */
 
-static bool leads_to_target(const struct translation *t, uint32_t id)
+static bool leads_to_target(const struct grammar_translation *t, uint32_t id)
 {
     const struct hedge_state *state = &t->hedge.states[id];
     return state->same_targets == id && state->has_target && !state->lone;
 }
 
 /* The backward variable that serves the state, or NULL. */
-static struct backward *context_of(const struct translation *t, uint32_t id)
+static struct backward *context_of(const struct grammar_translation *t, uint32_t id)
 {
     uint32_t first = t->hedge.states[id].same_targets;
     return leads_to_target(t, first) ? &t->rules->backwards[t->backwards[first]] : NULL;
@@ -130,7 +130,7 @@ static void allow(struct rules *rules, formula *so_far, formula one, formula oth
 }
 
 /* Hands on what a node allows if its own context allows the edge's state. */
-static void follow(struct translation *t, const struct hedge_edge *edge, formula allowed)
+static void follow(struct grammar_translation *t, const struct hedge_edge *edge, formula allowed)
 {
     struct rules *rules = t->rules;
     const struct hedge_atom *atom = &t->hedge.atoms[edge->atom];
@@ -145,7 +145,7 @@ static void follow(struct translation *t, const struct hedge_edge *edge, formula
         allow(rules, &rules->match, meets(t, edge->atom), fits);
 }
 
-static void define_context(struct translation *t, uint32_t id)
+static void define_context(struct grammar_translation *t, uint32_t id)
 {
     struct rules *rules = t->rules;
     formula allowed = rules_context(rules, t->backwards[id]);
@@ -161,7 +161,7 @@ static void define_context(struct translation *t, uint32_t id)
     allow(rules, &context_of(t, id)->for_next_sibling, skips, allowed);
 }
 
-static enum status translate_states(struct translation *t, struct arena *arena)
+static enum status translate_states(struct grammar_translation *t, struct arena *arena)
 {
     struct rules *rules = t->rules;
     uint32_t count = t->hedge.state_count;
@@ -193,12 +193,12 @@ static enum status translate_states(struct translation *t, struct arena *arena)
 
 static enum status translate(struct parser *parser, void *context)
 {
-    struct translation t = {.rules = context};
+    struct grammar_translation t = {.rules = context};
     struct grammar grammar;
     TRY(grammar_parse(parser, &grammar));
     TRY(hedge_build(parser, &grammar, &t.hedge));
     TRY(translate_steps(&t, parser));
-    parser->lexer.error_at = grammar.root->place;
+    parser->lexer.error_at = grammar.root->at;
     TRY(hedge_reduce(&t.hedge, parser->arena));
     if (!t.hedge.states[ROOT_STATE].has_target)
         return fail(ERR_SYNTAX, "no document has the target: this model must match one root "
