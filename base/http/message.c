@@ -98,31 +98,6 @@ const char *http_phrase(unsigned status)
     return "";
 }
 
-static int hex_value(char c)
-{
-    if (c >= '0' && c <= '9')
-        return c - '0';
-    return (c | ' ') >= 'a' && (c | ' ') <= 'f' ? (c | ' ') - 'a' + 10 : -1;
-}
-
-bool http_decode(struct buffer *out, struct span text, bool plus_is_space)
-{
-    for (size_t i = 0; i < text.size; i++) {
-        char c = text.data[i];
-        if (c == '%') {
-            if (text.size - i < 3 || hex_value(text.data[i + 1]) < 0 ||
-                hex_value(text.data[i + 2]) < 0)
-                return false;
-            c = (char)(hex_value(text.data[i + 1]) * 16 + hex_value(text.data[i + 2]));
-            i += 2;
-        } else if (c == '+' && plus_is_space) {
-            c = ' ';
-        }
-        buffer_push(out, c);
-    }
-    return true;
-}
-
 /* A head is parsed in one piece, so each of its parts comes in one call. Trailers are left out. */
 static int on_target(llhttp_t *parser, const char *data, size_t size)
 {

@@ -54,5 +54,3 @@ bool http_is_hop_by_hop(const struct http_message *message, struct span name);
 bool http_is_standard_method(struct span method);
 /* For a status that we give ourselves. */
 const char *http_phrase(unsigned status);
-/* Appends the text with its %XX decoded. Returns false if one is malformed. */
-bool http_decode(struct buffer *out, struct span text, bool plus_is_space);

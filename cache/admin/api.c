@@ -1,7 +1,7 @@
 /* The routes, and the way from a request to one of them. */
-#include <curl/curl.h>
 
 #include "base/clock.h"
+#include "base/http/url.h"
 #include "base/memory.h"
 #include "cache/admin/call.h"
 #include "cache/admin/page.h"
@@ -244,19 +244,16 @@ bool api_is_open(const char *target)
 /* The text lives in the arena. Among parameters, '+' is a space. */
 static enum status decode(struct arena *arena, struct span text, bool parameter, const char **out)
 {
-    TRY(arena_keep(arena, &text));
-    char *copy = (char *)text.data;
-    for (char *plus = copy; parameter && (plus = strchr(plus, '+'));)
-        *plus = ' ';
-    int size;
-    char *decoded = curl_easy_unescape(NULL, copy, 0, &size);
-    if (!decoded)
-        return fail_memory();
-    *out = memcpy(copy, decoded, (size_t)size + 1);
-    curl_free(decoded);
-    if (strlen(copy) != (size_t)size)
+    struct buffer decoded = {0};
+    url_decode(&decoded, text, parameter);
+    text = buffer_span(&decoded);
+    enum status status = decoded.failed ? fail_memory() : arena_keep(arena, &text);
+    buffer_free(&decoded);
+    TRY(status);
+    *out = text.data;
+    if (strlen(*out) != text.size)
         return fail(ERR_INVALID, "the URL has a zero byte in it");
-    return json_require_utf8(copy, "the URL");
+    return json_require_utf8(*out, "the URL");
 }
 
 /* Appends to the array that the object has under this name, or to a new one. */

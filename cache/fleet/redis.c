@@ -1,33 +1,23 @@
 #include "cache/fleet/redis.h"
 
-#include <curl/curl.h>
 #include <errno.h>
 #include <fcntl.h>
 #include <stdio.h>
 #include <stdlib.h>
 
-static const struct timeval timeout = {.tv_sec = 2};
+#include "base/http/url.h"
 
-/* Leaves `out` alone if the URL has no such part. Returns whether it is text that fits. */
-static bool copy_part(CURLU *url, CURLUPart part, char *out, size_t size)
-{
-    char *text = NULL;
-    CURLUcode code = curl_url_get(url, part, &text, CURLU_URLDECODE);
-    bool fits = text ? (size_t)snprintf(out, size, "%s", text) < size
-                     : code != CURLUE_URLDECODE && code != CURLUE_OUT_OF_MEMORY;
-    curl_free(text);
-    return fits;
-}
+static const struct timeval timeout = {.tv_sec = 2};
 
 static bool read_parts(CURLU *url, struct redis_location *out)
 {
     char host[ADDRESS_HOST_SIZE] = "", port[] = "6379\0", path[sizeof "/9999"] = "/";
     char address[sizeof host + sizeof port];
-    if (!copy_part(url, CURLUPART_USER, out->user, sizeof out->user) ||
-        !copy_part(url, CURLUPART_PASSWORD, out->password, sizeof out->password) ||
-        !copy_part(url, CURLUPART_HOST, host, sizeof host) ||
-        !copy_part(url, CURLUPART_PORT, port, sizeof port) ||
-        !copy_part(url, CURLUPART_PATH, path, sizeof path) ||
+    if (!url_copy_part(url, CURLUPART_USER, out->user, sizeof out->user) ||
+        !url_copy_part(url, CURLUPART_PASSWORD, out->password, sizeof out->password) ||
+        !url_copy_part(url, CURLUPART_HOST, host, sizeof host) ||
+        !url_copy_part(url, CURLUPART_PORT, port, sizeof port) ||
+        !url_copy_part(url, CURLUPART_PATH, path, sizeof path) ||
         path[1 + strspn(path + 1, "0123456789")])
         return false;
     out->database = (unsigned)strtoul(path + 1, NULL, 10);

@@ -2,6 +2,7 @@
 #include <curl/curl.h>
 
 #include "base/http/fetch.h"
+#include "base/http/url.h"
 #include "base/memory.h"
 #include "client/library/library.h"
 
@@ -173,10 +174,15 @@ static enum status make_page_link(struct twig *cache, char **link)
         return fail(ERR_NOT_FOUND, "the status page needs a running server: see twigcache serve");
     /* A link with a token that the server refuses would be of no use. */
     TRY(request_report(cache, (struct route){.method = "GET", .before = "/v1/stats"}, NULL, NULL));
-    char *token = curl_easy_escape(NULL, CONTAINER_OF(cache, struct remote, twig)->token, 0);
-    *link = token ? memory_format("%s/#token=%s", cache->url, token) : NULL;
-    curl_free(token);
-    return *link ? OK : fail_memory();
+    struct buffer text = {0};
+    buffer_printf(&text, "%s/#token=", cache->url);
+    url_encode_except(&text, span_of(CONTAINER_OF(cache, struct remote, twig)->token), "-_.~");
+    if (!buffer_string(&text)) {
+        buffer_free(&text);
+        return fail_memory();
+    }
+    *link = text.data;
+    return OK;
 }
 
 enum twig_status twig_page_link(struct twig *cache, char **link)

@@ -1,6 +1,5 @@
 /* Making a request, whatever the transport. */
-#include <curl/curl.h>
-
+#include "base/http/url.h"
 #include "client/library/library.h"
 
 enum { LARGEST_REPORT = 1 << 30 };
@@ -12,11 +11,8 @@ static enum status write_target(struct route route, struct buffer *out)
         TRY(argument_check(route.name, "the name"));
         if (!*route.name)
             return fail(ERR_INVALID, "the name is empty");
-        char *escaped = curl_easy_escape(NULL, route.name, 0);
-        if (!escaped)
-            return fail_memory();
-        buffer_printf(out, "%s%s", escaped, route.after ? route.after : "");
-        curl_free(escaped);
+        url_encode_except(out, span_of(route.name), "-_.~");
+        buffer_append(out, span_of(route.after ? route.after : ""));
     }
     return buffer_string(out) ? OK : fail_memory();
 }

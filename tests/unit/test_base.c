@@ -2,6 +2,7 @@
 
 #include "base/arena.h"
 #include "base/dictionary.h"
+#include "base/http/url.h"
 #include "tests/support/check.h"
 
 static void arena_stops_at_its_limit_and_recovers(void **state)
@@ -52,12 +53,34 @@ static void a_message_can_quote_the_last_and_is_cut_between_characters(void **st
     buffer_free(&text);
 }
 
+static void percent_encoding_is_undone_and_a_bad_escape_is_kept(void **state)
+{
+    (void)state;
+    char bytes[256];
+    for (size_t i = 0; i < sizeof bytes; i++)
+        bytes[i] = (char)i;
+    struct span all = {bytes, sizeof bytes};
+    struct buffer encoded = {0}, text = {0};
+    url_encode(&encoded, all);
+    assert_int_equal(encoded.size, 65 + 3 * (256 - 65));
+    assert_true(url_decode(&text, buffer_span(&encoded), true));
+    assert_true(span_equal(buffer_span(&text), all));
+
+    buffer_clear(&text);
+    assert_true(url_decode(&text, SPAN("+%2b%2F"), false));
+    assert_false(url_decode(&text, SPAN("+%zz%%41%4"), true));
+    assert_span(buffer_span(&text), "++/ %zz%A%4");
+    buffer_free(&encoded);
+    buffer_free(&text);
+}
+
 int main(void)
 {
     const struct CMUnitTest tests[] = {
         cmocka_unit_test(arena_stops_at_its_limit_and_recovers),
         cmocka_unit_test(dictionary_numbers_keys_by_arrival),
         cmocka_unit_test(a_message_can_quote_the_last_and_is_cut_between_characters),
+        cmocka_unit_test(percent_encoding_is_undone_and_a_bad_escape_is_kept),
     };
     return cmocka_run_group_tests(tests, NULL, NULL);
 }

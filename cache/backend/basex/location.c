@@ -1,8 +1,9 @@
 #include "cache/backend/basex/location.h"
 
-#include <curl/curl.h>
 #include <stdio.h>
 #include <strings.h>
+
+#include "base/http/url.h"
 
 static const struct {
     const char *prefix, *port, *form;
@@ -22,11 +23,6 @@ bool basex_is_url(const char *text)
     return has_scheme(text, SCHEME_BASEX);
 }
 
-static bool is_letter_or_digit(char c)
-{
-    return (c >= '0' && c <= '9') || (c >= 'a' && c <= 'z') || (c >= 'A' && c <= 'Z');
-}
-
 /* Newer servers allow more than older ones. This admits what any of them might. */
 bool basex_is_database_name(struct span name)
 {
@@ -38,25 +34,11 @@ bool basex_is_database_name(struct span name)
     return name.size > 0 && name.size < BASEX_NAME_SIZE;
 }
 
-static bool has_part(CURLU *url, CURLUPart part)
-{
-    char *text = NULL;
-    bool found = curl_url_get(url, part, &text, 0) == CURLUE_OK;
-    curl_free(text);
-    return found;
-}
-
-/* Leaves `out` alone if the URL has no such part. */
 static enum status copy_part(CURLU *url, CURLUPart part, const char *what, char *out, size_t size)
 {
-    if (!has_part(url, part))
-        return OK;
-    char *text = NULL;
-    bool fits = curl_url_get(url, part, &text, CURLU_URLDECODE) == CURLUE_OK && strlen(text) < size;
-    if (fits && *text)
-        memcpy(out, text, strlen(text) + 1);
-    curl_free(text);
-    return fits ? OK : fail(ERR_INVALID, "the %s in the BaseX URL is too long or not text", what);
+    if (!url_copy_part(url, part, out, size))
+        return fail(ERR_INVALID, "the %s in the BaseX URL is too long or not text", what);
+    return OK;
 }
 
 /* Over REST, the database is the path's last segment, if there is to be one. */
@@ -71,17 +53,18 @@ static enum status split_path(const char *path, bool of_database, struct basex_l
         root.size = (size_t)(strrchr(path, '/') - path);
     const char *rest = out->scheme == SCHEME_BASEX || of_database ? path + root.size + 1 : "";
 
-    int size = 0;
-    char *database = curl_easy_unescape(NULL, rest, 0, &size);
-    if (!database)
-        return fail_memory();
-    bool fits = root.size < sizeof out->root && (size_t)size < sizeof out->database &&
-                strlen(database) == (size_t)size;
+    struct buffer database = {0};
+    url_decode(&database, span_of(rest), false);
+    const char *name = buffer_string(&database);
+    bool fits = name && root.size < sizeof out->root && database.size < sizeof out->database &&
+                strlen(name) == database.size;
     if (fits) {
         memcpy(out->root, root.data, root.size);
-        memcpy(out->database, database, (size_t)size);
+        memcpy(out->database, name, database.size);
     }
-    curl_free(database);
+    enum status status = buffer_status(&database);
+    buffer_free(&database);
+    TRY(status);
     return fits ? OK : fail(ERR_INVALID, "the path in the BaseX URL is too long or not text");
 }
 
@@ -91,10 +74,10 @@ static enum status read_parts(CURLU *url, const char *text, bool of_database,
     CURLUcode code = curl_url_set(url, CURLUPART_URL, text, CURLU_NON_SUPPORT_SCHEME);
     if (code != CURLUE_OK)
         return fail(ERR_INVALID, "not a valid BaseX URL: %s", curl_url_strerror(code));
-    if (has_part(url, CURLUPART_PASSWORD))
+    if (url_has_part(url, CURLUPART_PASSWORD))
         return fail(ERR_INVALID, "a password does not belong in a URL: "
                                  "use TWIGCACHE_PASSWORD or --password-file");
-    if (has_part(url, CURLUPART_QUERY) || has_part(url, CURLUPART_FRAGMENT))
+    if (url_has_part(url, CURLUPART_QUERY) || url_has_part(url, CURLUPART_FRAGMENT))
         return fail(ERR_INVALID, "a BaseX URL has no '?' or '#': write them as %%3F and %%23");
 
     char host[ADDRESS_HOST_SIZE] = "", port[sizeof "65535"], address[sizeof host + sizeof port];
@@ -157,17 +140,6 @@ void basex_append_origin(struct buffer *url, const struct basex_location *locati
                   address_format(&location->address).text);
 }
 
-void append_encoded(struct buffer *url, struct span text)
-{
-    for (size_t i = 0; i < text.size; i++) {
-        char c = text.data[i];
-        if (is_letter_or_digit(c) || c == '-' || c == '_' || c == '.')
-            buffer_push(url, c);
-        else
-            buffer_printf(url, "%%%02X", (unsigned char)c);
-    }
-}
-
 enum status basex_database_url(const char *server_url, struct span database, char **out)
 {
     struct basex_location server;
@@ -176,9 +148,9 @@ enum status basex_database_url(const char *server_url, struct span database, cha
 
     struct buffer url = {0};
     buffer_append(&url, span_of(schemes[server.scheme].prefix));
-    append_encoded(&url, span_of(server.user));
+    url_encode(&url, span_of(server.user));
     buffer_printf(&url, "@%s%s/", address_format(&server.address).text, server.root);
-    append_encoded(&url, database);
+    url_encode(&url, database);
     if (!buffer_string(&url)) {
         buffer_free(&url);
         return fail_memory();

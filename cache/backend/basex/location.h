@@ -30,5 +30,3 @@ MUST_USE enum status basex_database_url(const char *server_url, struct span data
 
 /* Scheme, host and port. */
 void basex_append_origin(struct buffer *url, const struct basex_location *location);
-/* Percent-encodes all but letters, digits and "-_.". */
-void append_encoded(struct buffer *url, struct span text);

@@ -11,6 +11,7 @@
 #include <stdio.h>
 
 #include "base/http/fetch.h"
+#include "base/http/url.h"
 #include "cache/backend/basex/items.h"
 #include "cache/backend/basex/prolog.h"
 #include "cache/backend/basex/read_only.h"
@@ -154,10 +155,10 @@ static void append_url(struct buffer *url, const struct call *call)
     const struct basex_location *location = &call->client->base.access->location;
     basex_append_origin(url, location);
     buffer_printf(url, "%s/", location->root);
-    append_encoded(url, call->query->database);
+    url_encode(url, call->query->database);
     for (struct span path = call->query->path; path.size && call->query->database.size;) {
         buffer_push(url, '/');
-        append_encoded(url, span_take_until(&path, '/'));
+        url_encode(url, span_take_until(&path, '/'));
     }
 }
 

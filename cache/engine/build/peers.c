@@ -3,6 +3,7 @@
 #include <xxhash.h>
 
 #include "base/http/fetch.h"
+#include "base/http/url.h"
 #include "cache/backend/basex/location.h"
 #include "cache/engine/internal.h"
 #include "storage/data.h"
@@ -54,7 +55,7 @@ static enum status get(struct peer_reader *peer_reader, const uint64_t *origin, 
     struct buffer *url = &download->url;
     buffer_clear(url);
     buffer_printf(url, "http://%s" FLEET_ROUTE, address_format(&download->peer.admin).text);
-    append_encoded(url, span_of(download->source->name));
+    url_encode(url, span_of(download->source->name));
     if (origin)
         buffer_printf(url, "?segment=%" PRIx64, *origin);
     if (!buffer_string(url))

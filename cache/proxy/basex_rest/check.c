@@ -1,5 +1,6 @@
 /* A check is one GET with the client's own Authorization header. Its reply is the database's token,
  * if that user may read it and the server's configuration leaves queries their usual meaning. */
+#include "base/http/url.h"
 #include "cache/backend/basex/precondition.h"
 #include "cache/backend/basex/token.h"
 #include "cache/proxy/basex_rest/exchange.h"
@@ -38,9 +39,9 @@ static void append_target(struct buffer *target, const struct rest_session *clie
     else
         buffer_printf(target, "%s/", client->proxy->location.root);
     if (!at_path && preconditions & PRECONDITION_OPEN)
-        append_encoded(target, exchange->admission.database);
+        url_encode(target, exchange->admission.database);
     buffer_append(target, SPAN("?query="));
-    append_encoded(target, buffer_span(&text));
+    url_encode(target, buffer_span(&text));
     target->failed |= text.failed;
     buffer_free(&text);
 }

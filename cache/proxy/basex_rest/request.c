@@ -1,5 +1,6 @@
 #include "cache/proxy/basex_rest/request.h"
 
+#include "base/http/url.h"
 #include "base/xml/reader.h"
 #include "cache/backend/basex/binds.h"
 #include "cache/backend/basex/location.h"
@@ -53,7 +54,7 @@ static bool may_climb_decoded(struct intent *intent, struct span segment)
 {
     struct buffer *again = &intent->scratch;
     buffer_clear(again);
-    return http_decode(again, segment, false) &&
+    return url_decode(again, segment, false) &&
            (again->failed || may_climb(buffer_span(again)) || has_any(buffer_span(again), "%"));
 }
 
@@ -76,7 +77,7 @@ static bool read_place(struct intent *intent, struct span path)
         if (place->size)
             buffer_push(place, '/');
         size_t start = place->size;
-        if (!http_decode(place, span_take_until(&rest, '/'), false) || place->failed)
+        if (!url_decode(place, span_take_until(&rest, '/'), false) || place->failed)
             return false;
         struct span segment = span_after(buffer_span(place), start);
         if (!segment.size || !is_text(segment) || has_any(segment, "\t\r\n") ||
@@ -139,10 +140,10 @@ static bool read_parameters(struct intent *intent, struct span parameters)
         struct span value = whole, name = span_take_until(&value, '=');
         intent->has_loose_parameter |= name.size == whole.size || has_any(name, "%");
         buffer_clear(pair);
-        if (!http_decode(pair, name, true))
+        if (!url_decode(pair, name, true))
             return false;
         size_t size = pair->size;
-        if (!http_decode(pair, value, true) || pair->failed || !is_text(buffer_span(pair)))
+        if (!url_decode(pair, value, true) || pair->failed || !is_text(buffer_span(pair)))
             return false;
         value = span_after(buffer_span(pair), size);
         if (!is_text(value) || !read_parameter(intent, (struct span){pair->data, size}, value))
