@@ -9,15 +9,18 @@
 enum { MOST_REDIRECTS = 10, POLL_MILLISECONDS = 100 };
 
 struct fetcher {
-    CURLM *multi; /* it has the open connections */
+    CURLM *multi; /* owns the open connections */
     CURL *easy;
-    char error[CURL_ERROR_SIZE];
+    char error_buffer[CURL_ERROR_SIZE];
 
-    /* Of the request under way. */
+    /* Of the current request. */
+    struct fetch_request request;
+    struct curl_slist *headers;
     struct fetch_sink *sink;
-    bool head_told;
-    bool secure, downgraded; /* one of its hops was over https; a later one would not be */
-    enum status stopped;     /* by the sink */
+    enum status sink_status;
+    const char *error;
+    bool started, head_delivered, bytes_delivered;
+    bool secure, downgraded; /* a hop was over https; a later one would not be */
     uint64_t heard_at;
 };
 
@@ -77,24 +80,31 @@ bool fetched_is_framed(const struct fetcher *fetcher)
            fetched_header(fetcher, "Transfer-Encoding");
 }
 
-static enum status tell_head(struct fetcher *fetcher)
+const char *fetched_error(const struct fetcher *fetcher)
 {
-    if (fetcher->head_told || !fetcher->sink->head)
+    return fetcher->error;
+}
+
+static enum status deliver_head(struct fetcher *fetcher)
+{
+    if (fetcher->head_delivered || !fetcher->sink->head)
         return OK;
-    fetcher->head_told = true;
+    fetcher->head_delivered = true;
     return fetcher->sink->head(fetcher->sink, fetched_code(fetcher));
 }
 
 static size_t on_bytes(char *data, size_t size, size_t count, void *context)
 {
     struct fetcher *fetcher = context;
-    if (fetcher->stopped == OK)
-        fetcher->stopped = tell_head(fetcher);
-    if (fetcher->stopped == OK && fetcher->sink->bytes)
-        fetcher->stopped = fetcher->sink->bytes(fetcher->sink, (struct span){data, size * count});
-    /* The time that the sink took is not the host's silence. */
+    if (fetcher->sink_status == OK)
+        fetcher->sink_status = deliver_head(fetcher);
+    if (fetcher->sink_status == OK && fetcher->sink->bytes)
+        fetcher->sink_status =
+            fetcher->sink->bytes(fetcher->sink, (struct span){data, size * count});
+    fetcher->bytes_delivered = true;
+    /* Time spent in the sink does not count against the timeout. */
     fetcher->heard_at = clock_now();
-    return fetcher->stopped == OK ? size * count : 0;
+    return fetcher->sink_status == OK ? size * count : 0;
 }
 
 static enum status list_headers(const char *const *lines, struct curl_slist **list)
@@ -112,8 +122,7 @@ static enum status list_headers(const char *const *lines, struct curl_slist **li
 
 #define SET(option, value) (curl_easy_setopt(fetcher->easy, CURLOPT_##option, value) == CURLE_OK)
 
-static bool set_message(struct fetcher *fetcher, const struct fetch_request *request,
-                        struct curl_slist *headers)
+static bool set_message(struct fetcher *fetcher, const struct fetch_request *request)
 {
     if (request->body.data && !(SET(POSTFIELDSIZE_LARGE, (curl_off_t)request->body.size) &&
                                 SET(POSTFIELDS, request->body.data)))
@@ -123,7 +132,7 @@ static bool set_message(struct fetcher *fetcher, const struct fetch_request *req
         return false;
     bool is_head = request->method && strcmp(request->method, "HEAD") == 0;
     return SET(URL, request->url) && (!is_head || SET(NOBODY, 1L)) &&
-           SET(CUSTOMREQUEST, request->method) && SET(HTTPHEADER, headers) &&
+           SET(CUSTOMREQUEST, request->method) && SET(HTTPHEADER, fetcher->headers) &&
            SET(USERAGENT, "twigcache/" TWIGCACHE_VERSION) &&
            SET(ACCEPT_ENCODING, request->compressed ? "gzip" : NULL);
 }
@@ -144,7 +153,8 @@ static bool is_https(const char *url)
     return strncasecmp(url, "https:", 6) == 0;
 }
 
-/* Before each hop is sent. libcurl's own limit on schemes cannot tighten on the way. */
+/* Runs before each hop, to refuse http -> https -> http. libcurl's list of allowed schemes cannot
+ * do that, as it is fixed for the whole request. */
 static int on_sending(void *context, char *peer, char *local, int peer_port, int local_port)
 {
     (void)peer, (void)local, (void)peer_port, (void)local_port;
@@ -161,83 +171,104 @@ static bool set_transport(struct fetcher *fetcher, const struct fetch_request *r
            SET(REDIR_PROTOCOLS_STR, is_https(request->url) ? "https" : "http,https") &&
            SET(PREREQFUNCTION, on_sending) && SET(PREREQDATA, fetcher) &&
            SET(FOLLOWLOCATION, (long)request->follow) && SET(MAXREDIRS, (long)MOST_REDIRECTS) &&
-           SET(DISALLOW_USERNAME_IN_URL, 1L) && SET(ERRORBUFFER, fetcher->error) &&
-           SET(WRITEFUNCTION, on_bytes) && SET(WRITEDATA, fetcher);
+           SET(DISALLOW_USERNAME_IN_URL, (long)!request->verbatim) &&
+           SET(PATH_AS_IS, (long)request->verbatim) &&
+           SET(CONNECTTIMEOUT, (long)request->connect_seconds) &&
+           SET(ERRORBUFFER, fetcher->error_buffer) && SET(WRITEFUNCTION, on_bytes) &&
+           SET(WRITEDATA, fetcher);
 }
 
-static enum status fail_to_fetch(enum status status, const char *url, const char *why)
+static enum status fail_to_fetch(struct fetcher *fetcher, enum status status, const char *why)
 {
+    const char *url = fetcher->request.url;
+    fetcher->error = why;
     return fail(status, "cannot fetch %.*s: %s", (int)strcspn(url, "?"), url, why);
 }
 
-static enum status outcome_of(struct fetcher *fetcher, const char *url)
+static enum status outcome_of(struct fetcher *fetcher)
 {
     int left;
     const CURLMsg *message = curl_multi_info_read(fetcher->multi, &left);
     CURLcode code = message ? message->data.result : CURLE_RECV_ERROR;
     if (code == CURLE_OK)
-        return tell_head(fetcher);
+        return deliver_head(fetcher);
     if (code == CURLE_OUT_OF_MEMORY)
         return fail_memory();
     long redirects = 0;
     curl_easy_getinfo(fetcher->easy, CURLINFO_REDIRECT_COUNT, &redirects);
     if (fetcher->downgraded || (code == CURLE_UNSUPPORTED_PROTOCOL && redirects > 0))
-        return fail_to_fetch(ERR_UPSTREAM, url, "it redirects to a less secure or unknown scheme");
-    return fail_to_fetch(ERR_UPSTREAM, url,
-                         *fetcher->error ? fetcher->error : curl_easy_strerror(code));
+        return fail_to_fetch(fetcher, ERR_UPSTREAM,
+                             "it redirects to a less secure or unknown scheme");
+    return fail_to_fetch(fetcher, ERR_UPSTREAM,
+                         *fetcher->error_buffer ? fetcher->error_buffer : curl_easy_strerror(code));
 }
 
-CURLMcode fetch_perform(CURLM *multi, int *running)
+enum status fetch_begin(struct fetcher *fetcher, const struct fetch_request *request,
+                        struct fetch_sink *sink)
 {
-    sigset_t signals = signals_block();
-    CURLMcode code = curl_multi_perform(multi, running);
-    signals_restore(&signals);
-    return code;
+    curl_easy_reset(fetcher->easy);
+    *fetcher = (struct fetcher){.multi = fetcher->multi,
+                                .easy = fetcher->easy,
+                                .request = *request,
+                                .sink = sink,
+                                .heard_at = clock_now()};
+    TRY(list_headers(request->headers, &fetcher->headers));
+    if (!set_message(fetcher, request) || !set_transport(fetcher, request) ||
+        curl_multi_add_handle(fetcher->multi, fetcher->easy) != CURLM_OK)
+        return fail_to_fetch(fetcher, ERR_IO, "libcurl refuses the request");
+    return OK;
 }
 
-static enum status transfer(struct fetcher *fetcher, const struct fetch_request *request)
+static enum status wait_for_host(struct fetcher *fetcher)
 {
-    for (;;) {
-        if (request->progress && progress_is_cancelled(request->progress))
-            return fail_to_fetch(ERR_CANCELLED, request->url, "it was cancelled");
-        int running = 0, ready = 0;
-        CURLMcode code = fetch_perform(fetcher->multi, &running);
-        TRY(fetcher->stopped);
-        if (code == CURLM_OK && !running)
-            return outcome_of(fetcher, request->url);
-        if (fetcher->sink->idle)
-            TRY(fetcher->sink->idle(fetcher->sink));
-        if (code == CURLM_OK)
-            code = curl_multi_poll(fetcher->multi, NULL, 0, POLL_MILLISECONDS, &ready);
+    if (fetcher->sink->idle)
+        TRY(fetcher->sink->idle(fetcher->sink));
+    int ready = 0;
+    CURLMcode code = curl_multi_poll(fetcher->multi, NULL, 0, POLL_MILLISECONDS, &ready);
+    if (code != CURLM_OK)
+        return fail_to_fetch(fetcher, ERR_IO, curl_multi_strerror(code));
+    if (ready)
+        fetcher->heard_at = clock_now();
+    else if (fetcher->request.timeout && clock_now() - fetcher->heard_at > fetcher->request.timeout)
+        return fail_to_fetch(fetcher, ERR_UPSTREAM, "it timed out");
+    return OK;
+}
+
+enum status fetch_read(struct fetcher *fetcher, bool *done)
+{
+    const struct progress *progress = fetcher->request.progress;
+    for (fetcher->bytes_delivered = false; !fetcher->bytes_delivered; fetcher->started = true) {
+        if (fetcher->started)
+            TRY(wait_for_host(fetcher));
+        if (progress && progress_is_cancelled(progress))
+            return fail_to_fetch(fetcher, ERR_CANCELLED, "it was cancelled");
+        int running = 0;
+        sigset_t signals = signals_block(); /* libcurl may start a thread to resolve a name */
+        CURLMcode code = curl_multi_perform(fetcher->multi, &running);
+        signals_restore(&signals);
+        TRY(fetcher->sink_status);
         if (code != CURLM_OK)
-            return fail_to_fetch(ERR_IO, request->url, curl_multi_strerror(code));
-        if (ready)
-            fetcher->heard_at = clock_now();
-        else if (request->timeout && clock_now() - fetcher->heard_at > request->timeout)
-            return fail_to_fetch(ERR_UPSTREAM, request->url, "it timed out");
+            return fail_to_fetch(fetcher, ERR_IO, curl_multi_strerror(code));
+        *done = !running;
+        if (*done)
+            return outcome_of(fetcher);
     }
+    return OK;
+}
+
+void fetch_end(struct fetcher *fetcher)
+{
+    curl_multi_remove_handle(fetcher->multi, fetcher->easy);
+    curl_slist_free_all(fetcher->headers);
+    fetcher->headers = NULL;
 }
 
 enum status http_fetch(struct fetcher *fetcher, const struct fetch_request *request,
                        struct fetch_sink *sink)
 {
-    curl_easy_reset(fetcher->easy);
-    fetcher->error[0] = '\0';
-    fetcher->sink = sink;
-    fetcher->head_told = fetcher->secure = fetcher->downgraded = false;
-    fetcher->stopped = OK;
-    fetcher->heard_at = clock_now();
-
-    struct curl_slist *headers = NULL;
-    enum status status = list_headers(request->headers, &headers);
-    if (status == OK &&
-        !(set_message(fetcher, request, headers) && set_transport(fetcher, request) &&
-          curl_multi_add_handle(fetcher->multi, fetcher->easy) == CURLM_OK))
-        status = fail_to_fetch(ERR_IO, request->url, "libcurl refuses the request");
-    if (status == OK) {
-        status = transfer(fetcher, request);
-        curl_multi_remove_handle(fetcher->multi, fetcher->easy);
-    }
-    curl_slist_free_all(headers);
+    enum status status = fetch_begin(fetcher, request, sink);
+    for (bool done = false; status == OK && !done;)
+        status = fetch_read(fetcher, &done);
+    fetch_end(fetcher);
     return status;
 }
