@@ -10,7 +10,7 @@
 #define BINARY_TYPE "Content-Type: application/octet-stream\r\n"
 #define JSON_TYPE "Content-Type: application/json\r\n"
 
-enum status field_text(const json_t *object, const char *name, bool required, const char **out)
+enum status api_field_text(const json_t *object, const char *name, bool required, const char **out)
 {
     const json_t *field = json_object_get(object, name);
     *out = json_string_value(field);
@@ -19,7 +19,7 @@ enum status field_text(const json_t *object, const char *name, bool required, co
     return OK;
 }
 
-enum status field_flag(const json_t *object, const char *name, bool *out)
+enum status api_field_flag(const json_t *object, const char *name, bool *out)
 {
     const json_t *field = json_object_get(object, name);
     *out = json_is_true(field);
@@ -28,7 +28,7 @@ enum status field_flag(const json_t *object, const char *name, bool *out)
     return OK;
 }
 
-enum status fields_check(const json_t *object, const char *const *known)
+enum status api_check_fields(const json_t *object, const char *const *known)
 {
     const char *key;
     json_t *value;
@@ -107,11 +107,12 @@ static enum status add_source(struct api_call *call)
 {
     struct catalog_source source = {0};
     struct url_options *options = &source.url_options;
-    TRY(fields_check(call->input, (const char *[]){"name", "location", "ca_file", "timeout_seconds",
-                                                   "stale_if_error_seconds", NULL}));
-    TRY(field_text(call->input, "name", true, &source.name));
-    TRY(field_text(call->input, "location", true, &source.location));
-    TRY(field_text(call->input, "ca_file", false, &options->ca_file));
+    TRY(api_check_fields(call->input,
+                         (const char *[]){"name", "location", "ca_file", "timeout_seconds",
+                                          "stale_if_error_seconds", NULL}));
+    TRY(api_field_text(call->input, "name", true, &source.name));
+    TRY(api_field_text(call->input, "location", true, &source.location));
+    TRY(api_field_text(call->input, "ca_file", false, &options->ca_file));
     TRY(field_seconds(call->input, "timeout_seconds", &options->timeout));
     TRY(field_seconds(call->input, "stale_if_error_seconds", &options->stale_if_error));
     return engine_add_source(call->engine, &source, &call->report);
@@ -125,15 +126,15 @@ static enum status drop_source(struct api_call *call)
 
 static enum status read_view_request(const json_t *view, struct view_request *out)
 {
-    TRY(field_flag(view, "structure_only", &out->structure_only));
-    TRY(fields_check(view, (const char *[]){"xpath", "name", "structure_only", NULL}));
-    TRY(field_text(view, "xpath", true, &out->xpath));
-    return field_text(view, "name", false, &out->name);
+    TRY(api_field_flag(view, "structure_only", &out->structure_only));
+    TRY(api_check_fields(view, (const char *[]){"xpath", "name", "structure_only", NULL}));
+    TRY(api_field_text(view, "xpath", true, &out->xpath));
+    return api_field_text(view, "name", false, &out->name);
 }
 
 static enum status add_views(struct api_call *call)
 {
-    TRY(fields_check(call->input, (const char *[]){"views", NULL}));
+    TRY(api_check_fields(call->input, (const char *[]){"views", NULL}));
     const json_t *views = json_object_get(call->input, "views");
     if (!json_is_array(views))
         return fail(ERR_INVALID, "\"views\" must be given as an array");
@@ -178,8 +179,8 @@ static enum status suggest(struct api_call *call)
 static enum status export_view_set(struct api_call *call)
 {
     const char *segment;
-    TRY(fields_check(call->input, (const char *[]){"segment", NULL}));
-    TRY(field_text(call->input, "segment", false, &segment));
+    TRY(api_check_fields(call->input, (const char *[]){"segment", NULL}));
+    TRY(api_field_text(call->input, "segment", false, &segment));
     size_t digits = segment ? strspn(segment, "0123456789abcdef") : 0;
     if (segment && (digits == 0 || digits > 16 || segment[digits]))
         return fail(ERR_INVALID, "\"segment\" must be 1 to 16 hexadecimal digits");
@@ -190,7 +191,7 @@ static enum status export_view_set(struct api_call *call)
 }
 
 /* A '*' stands for one segment of the path, which is a name. */
-static const struct route {
+static const struct api_route {
     const char *method, *path;
     enum status (*run)(struct api_call *call);
 } routes[] = {
@@ -202,10 +203,10 @@ static const struct route {
     {"GET", "/v1/sources", list_sources},
     {"POST", "/v1/sources", add_source},
     {"DELETE", "/v1/sources/*", drop_source},
-    {"GET", "/v1/sources/*/query", route_query},
-    {"POST", "/v1/sources/*/query", route_query},
-    {"GET", "/v1/sources/*/explain", route_explain},
-    {"POST", "/v1/sources/*/explain", route_explain},
+    {"GET", "/v1/sources/*/query", api_query},
+    {"POST", "/v1/sources/*/query", api_query},
+    {"GET", "/v1/sources/*/explain", api_explain},
+    {"POST", "/v1/sources/*/explain", api_explain},
     {"POST", "/v1/sources/*/views", add_views},
     {"POST", "/v1/sources/*/refresh", refresh},
     {"POST", "/v1/refresh", refresh},
@@ -321,7 +322,7 @@ static enum status dispatch(struct api_call *call, const struct api_request *req
     struct span parameters = span_of(request->target), path = span_take_until(&parameters, '?'),
                 name;
     const char *method = strcmp(request->method, "HEAD") == 0 ? "GET" : request->method;
-    for (const struct route *route = routes; route < routes + COUNT_OF(routes); route++) {
+    for (const struct api_route *route = routes; route < routes + COUNT_OF(routes); route++) {
         if (!path_matches(route->path, path, &name) || strcmp(route->method, method) != 0)
             continue;
         if (name.size)
@@ -331,7 +332,7 @@ static enum status dispatch(struct api_call *call, const struct api_request *req
     }
 
     struct buffer *headers = &call->reply->headers;
-    for (const struct route *route = routes; route < routes + COUNT_OF(routes); route++) {
+    for (const struct api_route *route = routes; route < routes + COUNT_OF(routes); route++) {
         if (path_matches(route->path, path, &name))
             buffer_printf(headers, "%s%s", headers->size ? ", " : "Allow: ", route->method);
     }
@@ -369,7 +370,7 @@ static unsigned http_status_of(enum status status)
     }
 }
 
-json_t *describe_failure(enum status status, const struct text_position *refused)
+json_t *api_describe_failure(enum status status, const struct text_position *refused)
 {
     json_t *error = json_pack("{ss so}", "code", status_word(status), "message",
                               json_from_text(failure_message()));
@@ -395,7 +396,7 @@ static enum status reply_with(struct api_reply *reply, unsigned http_status, jso
 
 enum status api_refuse(struct api_reply *reply, unsigned http_status, enum status status)
 {
-    return reply_with(reply, http_status, describe_failure(status, NULL));
+    return reply_with(reply, http_status, api_describe_failure(status, NULL));
 }
 
 enum status api_handle(struct engine *engine, const struct api_request *request,
@@ -412,14 +413,14 @@ enum status api_handle(struct engine *engine, const struct api_request *request,
     arena_free(&arena);
     if (status != OK)
         return reply_with(reply, reply->status ? reply->status : http_status_of(status),
-                          describe_failure(status, &call.refused));
+                          api_describe_failure(status, &call.refused));
     return reply->status ? buffer_status(&reply->headers) : reply_with(reply, 200, call.report);
 }
 
 enum status api_read(struct api_reply *reply, struct buffer *out, bool *done)
 {
     if (reply->stream)
-        return stream_read(reply->stream, out, done);
+        return api_stream_read(reply->stream, out, done);
     buffer_append(out, buffer_span(&reply->body));
     *done = true;
     return buffer_status(out);
@@ -427,7 +428,7 @@ enum status api_read(struct api_reply *reply, struct buffer *out, bool *done)
 
 void api_close(struct api_reply *reply)
 {
-    stream_close(reply->stream);
+    api_stream_close(reply->stream);
     buffer_free(&reply->headers);
     buffer_free(&reply->body);
 }

@@ -15,17 +15,17 @@ struct api_call {
 };
 
 /* A missing field is NULL, unless it is `required`. */
-MUST_USE enum status field_text(const json_t *object, const char *name, bool required,
-                                const char **out);
+MUST_USE enum status api_field_text(const json_t *object, const char *name, bool required,
+                                    const char **out);
 /* A missing field is false. */
-MUST_USE enum status field_flag(const json_t *object, const char *name, bool *out);
+MUST_USE enum status api_field_flag(const json_t *object, const char *name, bool *out);
 /* Refuses a misspelt field rather than ignore it. `known` ends with NULL. */
-MUST_USE enum status fields_check(const json_t *object, const char *const *known);
+MUST_USE enum status api_check_fields(const json_t *object, const char *const *known);
 /* With the current failure_message(). `refused` may be NULL. */
-json_t *describe_failure(enum status status, const struct text_position *refused);
+json_t *api_describe_failure(enum status status, const struct text_position *refused);
 
-MUST_USE enum status route_query(struct api_call *call);
-MUST_USE enum status route_explain(struct api_call *call);
-MUST_USE enum status stream_read(struct api_stream *stream, struct buffer *out, bool *done);
+MUST_USE enum status api_query(struct api_call *call);
+MUST_USE enum status api_explain(struct api_call *call);
+MUST_USE enum status api_stream_read(struct api_stream *stream, struct buffer *out, bool *done);
 /* Accepts NULL. */
-void stream_close(struct api_stream *stream);
+void api_stream_close(struct api_stream *stream);

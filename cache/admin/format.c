@@ -5,34 +5,34 @@
 
 #include "base/clock.h"
 
-static bool is_inside_tuple(const struct writing *writing)
+static bool is_inside_tuple(const struct format_state *state)
 {
-    return writing->items % writing->layout.width != 0;
+    return state->items % state->layout.width != 0;
 }
 
 /* ---- xml: a line for each item, tuple or group ---- */
 
-static void xml_end_line(const struct writing *writing, struct buffer *out)
+static void xml_end_line(const struct format_state *state, struct buffer *out)
 {
-    if ((writing->items > 0 || writing->groups > 0) && !writing->paused)
+    if ((state->items > 0 || state->groups > 0) && !state->paused)
         buffer_push(out, '\n');
 }
 
-static void xml_item(const struct writing *writing, const char *type, struct buffer *out)
+static void xml_item(const struct format_state *state, const char *type, struct buffer *out)
 {
     (void)type;
-    if (is_inside_tuple(writing)) {
+    if (is_inside_tuple(state)) {
         buffer_push(out, '\t');
         return;
     }
-    xml_end_line(writing, out);
-    if (writing->layout.grouped)
+    xml_end_line(state, out);
+    if (state->layout.grouped)
         buffer_append(out, SPAN("  "));
 }
 
-static void xml_bytes(const struct writing *writing, struct span bytes, struct buffer *out)
+static void xml_bytes(const struct format_state *state, struct span bytes, struct buffer *out)
 {
-    if (!layout_has_tuples(writing->layout)) {
+    if (!layout_has_tuples(state->layout)) {
         buffer_append(out, bytes);
         return;
     }
@@ -47,16 +47,16 @@ static void xml_bytes(const struct writing *writing, struct span bytes, struct b
 
 /* ---- json ---- */
 
-static void json_start(const struct writing *writing, struct buffer *out)
+static void json_start(const struct format_state *state, struct buffer *out)
 {
-    enum reason reason = result_reason(writing->result);
+    enum reason reason = result_reason(state->result);
     buffer_printf(out, "{\"verdict\": \"%s\", ", verdict_word(reason));
     if (reason != REASON_NONE)
         buffer_printf(out, "\"reason\": \"%s\", ", reason_word(reason));
     uint64_t age;
-    if (result_is_stale(writing->result, &age))
+    if (result_is_stale(state->result, &age))
         buffer_printf(out, "\"stale\": true, \"age_seconds\": %" PRIu64 ", ", age / SECOND);
-    struct result_layout layout = writing->layout;
+    struct result_layout layout = state->layout;
     buffer_append(out, layout.counted     ? SPAN("\"count\": ")
                        : layout.grouped   ? SPAN("\"groups\": [")
                        : layout.width > 1 ? SPAN("\"tuples\": [")
@@ -64,48 +64,48 @@ static void json_start(const struct writing *writing, struct buffer *out)
 }
 
 /* Closes the last item, and its tuple if that is complete. */
-static void json_close_item(const struct writing *writing, struct buffer *out)
+static void json_close_item(const struct format_state *state, struct buffer *out)
 {
-    bool ends_tuple = layout_has_tuples(writing->layout) && !is_inside_tuple(writing);
-    if (!writing->paused)
+    bool ends_tuple = layout_has_tuples(state->layout) && !is_inside_tuple(state);
+    if (!state->paused)
         buffer_append(out, ends_tuple ? SPAN("\"}]") : SPAN("\"}"));
 }
 
-static void json_group(const struct writing *writing, struct buffer *out)
+static void json_group(const struct format_state *state, struct buffer *out)
 {
-    if (writing->groups > 0) {
-        json_close_item(writing, out);
+    if (state->groups > 0) {
+        json_close_item(state, out);
         buffer_append(out, SPAN("]}, "));
     }
     buffer_append(out, SPAN("{\"xpath\": \""));
 }
 
-static void json_item(const struct writing *writing, const char *type, struct buffer *out)
+static void json_item(const struct format_state *state, const char *type, struct buffer *out)
 {
-    if (writing->layout.counted)
+    if (state->layout.counted)
         return;
-    if (writing->items > 0) {
-        json_close_item(writing, out);
+    if (state->items > 0) {
+        json_close_item(state, out);
         buffer_append(out, SPAN(", "));
-    } else if (writing->layout.grouped) {
+    } else if (state->layout.grouped) {
         buffer_append(out, SPAN("\", \"tuples\": ["));
     }
-    bool starts_tuple = layout_has_tuples(writing->layout) && !is_inside_tuple(writing);
+    bool starts_tuple = layout_has_tuples(state->layout) && !is_inside_tuple(state);
     buffer_printf(out, "%s{\"type\": \"%s\", \"value\": \"", starts_tuple ? "[" : "", type);
 }
 
-static void json_bytes(const struct writing *writing, struct span bytes, struct buffer *out)
+static void json_bytes(const struct format_state *state, struct span bytes, struct buffer *out)
 {
-    (void)writing;
+    (void)state;
     json_escape(bytes, out);
 }
 
-static void json_end(const struct writing *writing, struct buffer *out)
+static void json_end(const struct format_state *state, struct buffer *out)
 {
-    if (!writing->layout.counted) {
-        if (writing->items > 0)
-            json_close_item(writing, out);
-        buffer_append(out, writing->groups > 0 ? SPAN("]}]") : SPAN("]"));
+    if (!state->layout.counted) {
+        if (state->items > 0)
+            json_close_item(state, out);
+        buffer_append(out, state->groups > 0 ? SPAN("]}]") : SPAN("]"));
     }
     buffer_append(out, SPAN("}\n"));
 }
@@ -127,50 +127,50 @@ static void number_frame(enum frame kind, uint64_t number, struct buffer *out)
     frame(kind, span_of(digits), out);
 }
 
-static void frames_start(const struct writing *writing, struct buffer *out)
+static void frames_start(const struct format_state *state, struct buffer *out)
 {
-    frame(FRAME_VERDICT, span_of(verdict_word(result_reason(writing->result))), out);
+    frame(FRAME_VERDICT, span_of(verdict_word(result_reason(state->result))), out);
     uint64_t age;
-    if (result_is_stale(writing->result, &age))
+    if (result_is_stale(state->result, &age))
         number_frame(FRAME_STALE, age / SECOND, out);
-    if (writing->layout.width > 1)
-        number_frame(FRAME_WIDTH, writing->layout.width, out);
+    if (state->layout.width > 1)
+        number_frame(FRAME_WIDTH, state->layout.width, out);
 }
 
-static void frames_group(const struct writing *writing, struct buffer *out)
+static void frames_group(const struct format_state *state, struct buffer *out)
 {
-    (void)writing;
+    (void)state;
     frame(FRAME_GROUP, SPAN(""), out);
 }
 
-static void frames_item(const struct writing *writing, const char *type, struct buffer *out)
+static void frames_item(const struct format_state *state, const char *type, struct buffer *out)
 {
-    (void)writing;
+    (void)state;
     frame(FRAME_ITEM, span_of(type), out);
 }
 
-static void frames_bytes(const struct writing *writing, struct span bytes, struct buffer *out)
+static void frames_bytes(const struct format_state *state, struct span bytes, struct buffer *out)
 {
-    (void)writing;
+    (void)state;
     frame(FRAME_BYTES, bytes, out);
 }
 
-static void frames_pause(const struct writing *writing, struct buffer *out)
+static void frames_pause(const struct format_state *state, struct buffer *out)
 {
-    (void)writing;
+    (void)state;
     frame(FRAME_PAUSE, SPAN(""), out);
 }
 
-static void frames_end(const struct writing *writing, struct buffer *out)
+static void frames_end(const struct format_state *state, struct buffer *out)
 {
-    (void)writing;
+    (void)state;
     frame(FRAME_END, SPAN(""), out);
 }
 
 static enum status frames_failure(enum status status, struct buffer *out)
 {
     struct buffer text = {0};
-    json_t *failure = describe_failure(status, NULL);
+    json_t *failure = api_describe_failure(status, NULL);
     status = failure ? json_write(failure, &text) : fail_memory();
     frame(FRAME_ERROR, buffer_span(&text), out);
     json_decref(failure);
@@ -178,9 +178,9 @@ static enum status frames_failure(enum status status, struct buffer *out)
     return status;
 }
 
-enum status format_find(const char *name, const struct format **out)
+enum status format_find(const char *name, const struct result_format **out)
 {
-    static const struct format formats[] = {
+    static const struct result_format formats[] = {
         {"xml", "application/xml; charset=UTF-8", NULL, xml_end_line, xml_item, xml_bytes,
          xml_end_line, xml_end_line, NULL},
         {"json", "application/json", json_start, json_group, json_item, json_bytes, json_close_item,

@@ -7,9 +7,9 @@ static enum status read_value(struct arena *arena, const json_t *value, struct b
         out->value = span_of(json_string_value(value));
     } else if (json_is_object(value)) {
         const char *text, *type;
-        TRY(fields_check(value, (const char *[]){"value", "type", NULL}));
-        TRY(field_text(value, "value", true, &text));
-        TRY(field_text(value, "type", false, &type));
+        TRY(api_check_fields(value, (const char *[]){"value", "type", NULL}));
+        TRY(api_field_text(value, "value", true, &text));
+        TRY(api_field_text(value, "type", false, &type));
         out->value = span_of(text);
         out->type = span_of(type ? type : "");
     } else if (json_is_number(value) || json_is_boolean(value)) {
@@ -80,7 +80,7 @@ static enum status read_limit_clause(const json_t *json, struct limit_clause *ou
         return fail(ERR_INVALID, "\"limit\" must be a whole number, 0 or more");
     out->limited = limit != NULL;
     out->limit = (uint64_t)json_integer_value(limit);
-    return field_flag(json, "count", &out->counted);
+    return api_field_flag(json, "count", &out->counted);
 }
 
 /* The field that has the question in each language, and then the others that apply to it. */
@@ -102,7 +102,7 @@ static enum status find_language(const json_t *json, enum language *out)
     }
     if (given != 1)
         return fail(ERR_INVALID, "give exactly one of \"query\", \"pattern\" and \"keywords\"");
-    if (fields_check(json, fields[*out]) != OK)
+    if (api_check_fields(json, fields[*out]) != OK)
         return fail(ERR_INVALID, "%s, with \"%s\"", failure_message(), fields[*out][0]);
     return OK;
 }
@@ -115,11 +115,11 @@ enum status query_input_read(const struct api_call *call, struct query_input *in
     struct query_request *request = &input->request;
     TRY(find_language(input->json, &request->language));
     TRY(read_limit_clause(input->json, &request->limit_clause));
-    TRY(field_flag(input->json, "meaningful", &request->meaningful));
+    TRY(api_field_flag(input->json, "meaningful", &request->meaningful));
     if (request->language == LANGUAGE_KEYWORDS)
         return read_keywords(input);
     const char *text;
-    TRY(field_text(input->json, fields[request->language][0], true, &text));
+    TRY(api_field_text(input->json, fields[request->language][0], true, &text));
     request->text = span_of(text);
     return read_variables(input);
 }

@@ -6,42 +6,42 @@
 #include "cache/admin/format.h"
 #include "cache/admin/query_input.h"
 
-enum { PART_SIZE = 64 * 1024 };
+enum { BATCH_SIZE = 64 * 1024 };
 
 struct api_stream {
     struct query_input input;
     struct result *result;
-    const struct format *format;
-    struct writing writing;
+    const struct result_format *format;
+    struct format_state state;
     struct result_piece piece; /* what is left of it */
     bool started;
 };
 
 static void begin_piece(struct api_stream *stream, struct buffer *out)
 {
-    struct writing *writing = &stream->writing;
+    struct format_state *state = &stream->state;
     if (stream->piece.kind == PIECE_ITEM) {
-        stream->format->item(writing, stream->piece.type, out);
-        writing->items++;
-        writing->paused = false;
+        stream->format->item(state, stream->piece.type, out);
+        state->items++;
+        state->paused = false;
     } else if (stream->piece.kind == PIECE_GROUP) {
-        stream->format->group(writing, out);
-        writing->groups++;
-        writing->items = 0;
+        stream->format->group(state, out);
+        state->groups++;
+        state->items = 0;
     } else if (stream->piece.kind == PIECE_PAUSE) {
-        stream->format->pause(writing, out);
-        writing->paused = true;
+        stream->format->pause(state, out);
+        state->paused = true;
     }
 }
 
 static enum status write_items(struct api_stream *stream, struct buffer *out, bool *done)
 {
     struct result_piece *piece = &stream->piece;
-    for (size_t enough = out->size + PART_SIZE; out->size < enough && !out->failed;) {
+    for (size_t enough = out->size + BATCH_SIZE; out->size < enough && !out->failed;) {
         if (piece->bytes.size == 0) {
             TRY(result_next(stream->result, piece));
             if (piece->kind == PIECE_END) {
-                stream->format->end(&stream->writing, out);
+                stream->format->end(&stream->state, out);
                 *done = true;
                 return OK;
             }
@@ -49,17 +49,17 @@ static enum status write_items(struct api_stream *stream, struct buffer *out, bo
             if (piece->kind == PIECE_PAUSE || piece->kind == PIECE_STALL)
                 return OK;
         }
-        size_t size = piece->bytes.size < PART_SIZE ? piece->bytes.size : PART_SIZE;
-        stream->format->bytes(&stream->writing, (struct span){piece->bytes.data, size}, out);
+        size_t size = piece->bytes.size < BATCH_SIZE ? piece->bytes.size : BATCH_SIZE;
+        stream->format->bytes(&stream->state, (struct span){piece->bytes.data, size}, out);
         piece->bytes = span_after(piece->bytes, size);
     }
     return OK;
 }
 
-enum status stream_read(struct api_stream *stream, struct buffer *out, bool *done)
+enum status api_stream_read(struct api_stream *stream, struct buffer *out, bool *done)
 {
     if (!stream->started && stream->format->start)
-        stream->format->start(&stream->writing, out);
+        stream->format->start(&stream->state, out);
     stream->started = true;
     *done = false;
     enum status status = write_items(stream, out, done);
@@ -70,7 +70,7 @@ enum status stream_read(struct api_stream *stream, struct buffer *out, bool *don
     return status == OK ? buffer_status(out) : status;
 }
 
-enum status route_explain(struct api_call *call)
+enum status api_explain(struct api_call *call)
 {
     struct query_input input;
     enum status status = query_input_read(call, &input);
@@ -80,10 +80,10 @@ enum status route_explain(struct api_call *call)
     return status;
 }
 
-static enum status find_format(const struct api_call *call, const struct format **out)
+static enum status find_format(const struct api_call *call, const struct result_format **out)
 {
     const char *name;
-    TRY(field_text(call->input, "format", false, &name));
+    TRY(api_field_text(call->input, "format", false, &name));
     return format_find(name ? name : call->prefers_json ? "json" : "xml", out);
 }
 
@@ -105,16 +105,16 @@ static enum status open_stream(struct api_call *call, struct api_stream *stream)
     TRY(query_input_read(call, &stream->input));
     TRY(find_format(call, &stream->format));
     TRY(engine_query(call->engine, &stream->input.request, &call->refused, &stream->result));
-    stream->writing = (struct writing){stream->result, .layout = result_layout(stream->result)};
+    stream->state = (struct format_state){stream->result, .layout = result_layout(stream->result)};
     return OK;
 }
 
-enum status route_query(struct api_call *call)
+enum status api_query(struct api_call *call)
 {
     struct api_stream *stream = NEW(struct api_stream);
     enum status status = stream ? open_stream(call, stream) : ERR_MEMORY;
     if (status != OK) {
-        stream_close(stream);
+        api_stream_close(stream);
         return status;
     }
     call->reply->status = 200;
@@ -130,7 +130,7 @@ enum status route_query(struct api_call *call)
     return OK;
 }
 
-void stream_close(struct api_stream *stream)
+void api_stream_close(struct api_stream *stream)
 {
     if (!stream)
         return;

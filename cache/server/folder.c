@@ -16,14 +16,14 @@
 #include "base/thread.h"
 
 #define LOCK_FILE "twigcache.lock"
-#define TOKEN_FILE "token"
+#define API_KEY_FILE "token"
 #define SERVER_FILE "server.json"
 #define UNFINISHED_FILE "unfinished"
 #define POLL_TIME (10 * MILLISECOND)
 #define QUIET_WAIT SECOND
 
-enum lock { STORAGE_LOCK, SERVER_LOCK, ADDRESS_LOCK, WAITER_LOCK, FIRST_PID_LOCK = 64 };
-enum { TOKEN_BYTES = 32 };
+enum folder_lock { STORAGE_LOCK, SERVER_LOCK, ADDRESS_LOCK, WAITER_LOCK, FIRST_PID_LOCK = 64 };
+enum { API_KEY_BYTES = 32 };
 
 /* A lock lasts while any process has the descriptor, so a child of fork() closes its copies. */
 struct lock_file {
@@ -93,7 +93,8 @@ static bool is_empty(const struct folder *folder)
 /* A mistyped --dir must not cost anyone their files, or lock others out of theirs. */
 static bool is_someone_elses(const struct folder *folder, bool private)
 {
-    static const char *const ours[] = {"data", "catalog", TOKEN_FILE, SERVER_FILE, UNFINISHED_FILE};
+    static const char *const ours[] = {"data", "catalog", API_KEY_FILE, SERVER_FILE,
+                                       UNFINISHED_FILE};
     if (has_file(folder, LOCK_FILE))
         return false;
     bool in_use = !private && !is_empty(folder);
@@ -183,13 +184,13 @@ static bool set_lock(const struct folder *folder, off_t lock, short type)
     return fcntl(folder->lock->descriptor, F_OFD_SETLK, &range) == 0;
 }
 
-static enum status try_lock(const struct folder *folder, enum lock lock, bool *taken)
+static enum status try_lock(const struct folder *folder, enum folder_lock lock, bool *taken)
 {
     *taken = set_lock(folder, lock, F_WRLCK);
     return *taken || errno == EAGAIN || errno == EACCES ? OK : fail_at(folder, "lock");
 }
 
-static bool is_locked(const struct folder *folder, enum lock lock)
+static bool is_locked(const struct folder *folder, enum folder_lock lock)
 {
     struct flock range = {.l_type = F_WRLCK, .l_start = lock, .l_len = 1};
     return fcntl(folder->lock->descriptor, F_OFD_GETLK, &range) == 0 && range.l_type != F_UNLCK;
@@ -218,13 +219,13 @@ static enum status fail_in_use(const struct folder *folder)
                 folder->path, pid == getpid() ? "handle of this process" : "process", pid);
 }
 
-struct wait {
+struct folder_wait {
     uint64_t start, timeout;
     bool logged;
 };
 
 /* Whoever has the storage can see the caller wait, until that calls stop_waiting(). */
-static enum status keep_waiting(const struct folder *folder, struct wait *wait)
+static enum status keep_waiting(const struct folder *folder, struct folder_wait *wait)
 {
     uint64_t waited = clock_now() - wait->start;
     if (waited >= wait->timeout)
@@ -249,7 +250,7 @@ bool folder_has_waiters(const struct folder *folder)
     return is_locked(folder, WAITER_LOCK);
 }
 
-enum status read_first_line(int directory, const char *path, char *line, size_t size)
+enum status folder_read_first_line(int directory, const char *path, char *line, size_t size)
 {
     int file = openat(directory, path, O_RDONLY | O_CLOEXEC);
     size_t filled = 0;
@@ -280,7 +281,7 @@ static enum status read_address(const struct folder *folder, struct address *adm
 {
     char line[1024];
     json_t *server;
-    TRY(read_first_line(folder->directory, SERVER_FILE, line, sizeof line));
+    TRY(folder_read_first_line(folder->directory, SERVER_FILE, line, sizeof line));
     TRY(json_read(span_of(line), &server));
     const char *text = json_string_value(json_object_get(server, "admin"));
     enum status status = address_parse(span_of(text ? text : ""), admin);
@@ -291,7 +292,7 @@ static enum status read_address(const struct folder *folder, struct address *adm
 enum status folder_enter(struct folder *folder, bool take_storage, uint64_t timeout, bool *served,
                          struct address *admin)
 {
-    for (struct wait wait = {clock_now(), timeout, false};;) {
+    for (struct folder_wait wait = {clock_now(), timeout, false};;) {
         *served = is_locked(folder, ADDRESS_LOCK);
         if (*served) {
             enum status status = read_address(folder, admin);
@@ -314,7 +315,7 @@ enum status folder_enter(struct folder *folder, bool take_storage, uint64_t time
 
 enum status folder_enter_to_serve(struct folder *folder, uint64_t timeout)
 {
-    for (struct wait wait = {clock_now(), timeout, false};;) {
+    for (struct folder_wait wait = {clock_now(), timeout, false};;) {
         bool taken;
         TRY(try_lock(folder, SERVER_LOCK, &taken));
         if (taken)
@@ -368,28 +369,29 @@ void folder_withdraw(struct folder *folder)
     unlinkat(folder->directory, SERVER_FILE, 0);
 }
 
-static enum status create_token(const struct folder *folder, char token[TOKEN_SIZE])
+static enum status create_api_key(const struct folder *folder, char api_key[API_KEY_SIZE])
 {
-    unsigned char secret[TOKEN_BYTES];
+    unsigned char secret[API_KEY_BYTES];
     if (getrandom(secret, sizeof secret, 0) != sizeof secret)
         return fail(ERR_IO, "cannot get random bytes: %s", strerror(errno));
     for (size_t i = 0; i < sizeof secret; i++)
-        sprintf(token + 2 * i, "%02x", secret[i]);
-    token[2 * sizeof secret] = '\n';
+        sprintf(api_key + 2 * i, "%02x", secret[i]);
+    api_key[2 * sizeof secret] = '\n';
     enum status status =
-        write_file(folder, TOKEN_FILE, (struct span){token, 2 * sizeof secret + 1});
-    token[2 * sizeof secret] = '\0';
+        write_file(folder, API_KEY_FILE, (struct span){api_key, 2 * sizeof secret + 1});
+    api_key[2 * sizeof secret] = '\0';
     return status;
 }
 
-enum status folder_token(struct folder *folder, bool create, char token[TOKEN_SIZE])
+enum status folder_api_key(struct folder *folder, bool create, char api_key[API_KEY_SIZE])
 {
-    enum status status = read_first_line(folder->directory, TOKEN_FILE, token, TOKEN_SIZE);
-    if (create && (status == ERR_NOT_FOUND || (status == OK && !*token)))
-        return create_token(folder, token);
+    enum status status =
+        folder_read_first_line(folder->directory, API_KEY_FILE, api_key, API_KEY_SIZE);
+    if (create && (status == ERR_NOT_FOUND || (status == OK && !*api_key)))
+        return create_api_key(folder, api_key);
     if (status != OK)
         return fail(status, "in %s: %s", folder->path, failure_message());
-    if (create && fchmodat(folder->directory, TOKEN_FILE, 0600, 0))
+    if (create && fchmodat(folder->directory, API_KEY_FILE, 0600, 0))
         return fail_at(folder, "protect the token in");
     return OK;
 }

@@ -1,6 +1,6 @@
 /* A cache folder, and how the processes that use it find each other.
  *
- * Besides the storage it holds `token`, the admin API's; `server.json`, the addresses of the
+ * Besides the storage it holds `api_key`, the admin API's; `server.json`, the addresses of the
  * running server; and `twigcache.lock`. The bytes of that are locks, which end with their process:
  * one to open the storage, one that a server takes as it starts, one that it takes once
  * `server.json` is its own, one that waiting processes share, and one whose place gives the pid of
@@ -11,7 +11,7 @@
 
 #include "base/address.h"
 
-enum { TOKEN_SIZE = 256 };
+enum { API_KEY_SIZE = 256 };
 
 struct folder {
     char *path;
@@ -42,8 +42,9 @@ MUST_USE enum status folder_announce(struct folder *folder, const struct address
 void folder_withdraw(struct folder *folder);
 
 /* With `create`, a token is made if there is none. */
-MUST_USE enum status folder_token(struct folder *folder, bool create, char token[TOKEN_SIZE]);
+MUST_USE enum status folder_api_key(struct folder *folder, bool create, char api_key[API_KEY_SIZE]);
 
 /* The first line of a small UTF-8 file, with no byte-order mark. The path is relative to
  * `directory`, which may be AT_FDCWD. It makes no other copy, since the line may be a secret. */
-MUST_USE enum status read_first_line(int directory, const char *path, char *line, size_t size);
+MUST_USE enum status folder_read_first_line(int directory, const char *path, char *line,
+                                            size_t size);

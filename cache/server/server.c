@@ -67,13 +67,13 @@ static enum status start_proxy(struct server *server, const struct server_option
 
 static enum status start(struct server *server, const struct server_options *options)
 {
-    char token[TOKEN_SIZE];
+    char api_key[API_KEY_SIZE];
     if (options->fleet.url && !options->engine.upstream)
         return fail(ERR_INVALID, "a fleet stands in for one store: --redis needs --upstream");
     TRY(folder_open(options->engine.folder, &server->folder));
     TRY(folder_enter_to_serve(&server->folder, options->timeout));
     TRY(engine_open(&options->engine, &server->engine));
-    TRY(folder_token(&server->folder, true, token));
+    TRY(folder_api_key(&server->folder, true, api_key));
     if (options->fleet.url)
         TRY(fleet_open(&options->fleet, server->engine, &server->fleet));
     engine_warm(server->engine);
@@ -81,7 +81,7 @@ static enum status start(struct server *server, const struct server_options *opt
     if (options->engine.upstream)
         TRY(start_proxy(server, options));
     struct address admin = options->admin;
-    TRY(admin_start(server->engine, &admin, token, &server->admin));
+    TRY(admin_start(server->engine, &admin, api_key, &server->admin));
     server->admin_text = address_format(&admin);
     if (server->fleet)
         TRY(fleet_share(server->fleet, &admin));

@@ -12,9 +12,9 @@
 /* inih cuts a section's title short without a word. */
 enum { LONGEST_LINE = 64 * 1024, LONGEST_TITLE = 49 };
 
-enum section { SETTINGS, SOURCE, VIEW };
+enum config_section { SETTINGS, SOURCE, VIEW };
 
-struct config {
+struct config_parser {
     struct settings *settings;
     struct catalog *declared;
     struct span text, unread;
@@ -22,26 +22,26 @@ struct config {
 
     int line;
     enum status status;
-    int faulty_line;
+    int error_line;
 
     int title_line; /* of the section that is being read, or 0 before the first */
     bool entered;   /* it has had a setting */
-    enum section section;
+    enum config_section section;
     struct dictionary titles, keys; /* the latter of this section */
     int *source_lines;              /* where each view names its source */
     size_t source_line_capacity;
 };
 
-static bool conclude_line(struct config *config, int line, enum status status)
+static bool record_status(struct config_parser *config, int line, enum status status)
 {
     if (status != OK) {
         config->status = status;
-        config->faulty_line = line;
+        config->error_line = line;
     }
     return status == OK;
 }
 
-static enum status keep(struct arena *arena, struct span text, const char **out)
+static enum status copy_text(struct arena *arena, struct span text, const char **out)
 {
     TRY(arena_keep(arena, &text));
     *out = text.data;
@@ -49,20 +49,20 @@ static enum status keep(struct arena *arena, struct span text, const char **out)
 }
 
 /* A relative path starts from the file's folder. */
-static enum status keep_value(const struct config *config, struct arena *arena, const char *name,
-                              const char *value, const char **out)
+static enum status copy_value(const struct config_parser *config, struct arena *arena,
+                              const char *name, const char *value, const char **out)
 {
     bool is_path = strcmp(name, "dir") == 0 || span_ends_with(span_of(name), SPAN("-file")) ||
                    (strcmp(name, "location") == 0 && !strstr(value, "://"));
     if (!is_path || !*value || *value == '/')
-        return keep(arena, span_of(value), out);
+        return copy_text(arena, span_of(value), out);
     char *path = memory_format("%s/%s", config->folder, value);
-    enum status status = path ? keep(arena, span_of(path), out) : ERR_MEMORY;
+    enum status status = path ? copy_text(arena, span_of(path), out) : ERR_MEMORY;
     free(path);
     return status;
 }
 
-static enum status note_once(struct dictionary *seen, struct span key)
+static enum status require_unique(struct dictionary *seen, struct span key)
 {
     uint32_t id;
     if (dictionary_find(seen, key) != NO_ID)
@@ -70,15 +70,15 @@ static enum status note_once(struct dictionary *seen, struct span key)
     return dictionary_add(seen, key, &id);
 }
 
-static enum status enter_section(struct config *config, struct span title)
+static enum status enter_section(struct config_parser *config, struct span title)
 {
     struct catalog *declared = config->declared;
     struct arena *arena = &declared->arena;
-    TRY(note_once(&config->titles, title));
+    TRY(require_unique(&config->titles, title));
     dictionary_free(&config->keys);
     struct span kind = span_take_until(&title, ' ');
     const char *name;
-    TRY(keep(arena, title, &name));
+    TRY(copy_text(arena, title, &name));
     if (span_equal(kind, SPAN("source"))) {
         TRY(ARENA_RESERVE(arena, declared->sources, declared->source_capacity,
                           declared->source_count + 1));
@@ -98,7 +98,7 @@ static enum status enter_section(struct config *config, struct span title)
     return fail(ERR_INVALID, "a section is [source NAME] or [view NAME]");
 }
 
-static enum status leave_section(const struct config *config)
+static enum status leave_section(const struct config_parser *config)
 {
     const struct catalog *declared = config->declared;
     if (config->title_line && !config->entered)
@@ -113,11 +113,11 @@ static enum status leave_section(const struct config *config)
     return OK;
 }
 
-static enum status set_of_view(struct catalog_view *view, const char *name, const char *value)
+static enum status set_view_field(struct catalog_view *view, const char *name, const char *value)
 {
     size_t offset = 0;
     if (strcmp(name, "structure-only") == 0)
-        return parse_switch(value, &view->structure_only);
+        return settings_parse_switch(value, &view->structure_only);
     if (strcmp(name, "source") == 0)
         view->source = value;
     else if (strcmp(name, "xpath") != 0)
@@ -129,17 +129,17 @@ static enum status set_of_view(struct catalog_view *view, const char *name, cons
     return OK;
 }
 
-static enum status set(struct config *config, const char *name, const char *value)
+static enum status set(struct config_parser *config, const char *name, const char *value)
 {
     struct catalog *declared = config->declared;
-    TRY(note_once(&config->keys, span_of(name)));
-    TRY(keep_value(config,
+    TRY(require_unique(&config->keys, span_of(name)));
+    TRY(copy_value(config,
                    config->section == SETTINGS ? &config->settings->arena : &declared->arena, name,
                    value, &value));
     if (config->section == VIEW && strcmp(name, "source") == 0)
         config->source_lines[declared->view_count - 1] = config->line;
     if (config->section == VIEW)
-        return set_of_view(&declared->views[declared->view_count - 1], name, value);
+        return set_view_field(&declared->views[declared->view_count - 1], name, value);
     if (config->section == SOURCE) {
         struct catalog_source *source = &declared->sources[declared->source_count - 1];
         if (strcmp(name, "location") == 0)
@@ -155,12 +155,12 @@ static enum status set(struct config *config, const char *name, const char *valu
 
 static int on_setting(void *context, const char *title, const char *name, const char *value)
 {
-    struct config *config = context;
+    struct config_parser *config = context;
     bool first = config->title_line && !config->entered;
     config->entered = true;
     return (!first ||
-            conclude_line(config, config->title_line, enter_section(config, span_of(title)))) &&
-           conclude_line(config, config->line, set(config, name, value));
+            record_status(config, config->title_line, enter_section(config, span_of(title)))) &&
+           record_status(config, config->line, set(config, name, value));
 }
 
 /* Past the white space that inih skips. */
@@ -221,18 +221,18 @@ static enum status check_line(struct span line, char *copy, size_t room)
 /* inih tells of neither lines nor the starts of sections, so they are noted on their way in. */
 static char *read_line(char *copy, int size, void *context)
 {
-    struct config *config = context;
+    struct config_parser *config = context;
     if (config->status != OK || !config->unread.size)
         return NULL;
     struct span line = span_take_until(&config->unread, '\n');
     config->line++;
     if (span_starts_with(content_of(line), SPAN("["))) {
-        if (!conclude_line(config, config->title_line, leave_section(config)))
+        if (!record_status(config, config->title_line, leave_section(config)))
             return NULL;
         config->title_line = config->line;
         config->entered = false;
     }
-    return conclude_line(config, config->line, check_line(line, copy, (size_t)size)) ? copy : NULL;
+    return record_status(config, config->line, check_line(line, copy, (size_t)size)) ? copy : NULL;
 }
 
 /* Debian's inih has its options in variables, which the library's host may use too. */
@@ -253,20 +253,21 @@ static struct ini_options swap_options(struct ini_options next)
 }
 
 /* Returns the first line that is refused, or 0. */
-static int run_inih(struct config *config)
+static int run_inih(struct config_parser *config)
 {
     static pthread_mutex_t lock = PTHREAD_MUTEX_INITIALIZER;
     pthread_mutex_lock(&lock);
-    struct ini_options hosts =
+    struct ini_options saved =
         swap_options((struct ini_options){.stop_on_first_error = true, .max_line = LONGEST_LINE});
     int line = ini_parse_stream(read_line, config, on_setting, config);
-    swap_options(hosts);
+    swap_options(saved);
     pthread_mutex_unlock(&lock);
     return line;
 }
 
 /* With an upstream, any name that BaseX allows might be one of its databases. */
-static enum status check_source_of(const struct config *config, const struct catalog_view *view)
+static enum status check_source_of(const struct config_parser *config,
+                                   const struct catalog_view *view)
 {
     struct span name = span_of(view->source);
     if (catalog_source_named(config->declared, view->source))
@@ -279,30 +280,29 @@ static enum status check_source_of(const struct config *config, const struct cat
     return OK;
 }
 
-static enum status fail_at_line(const struct config *config, const char *path)
+static enum status fail_at_line(const struct config_parser *config, const char *path)
 {
     struct span rest = config->text, line = SPAN("");
-    for (int i = 0; i < config->faulty_line; i++)
+    for (int i = 0; i < config->error_line; i++)
         line = span_take_until(&rest, '\n');
     struct span invisible = text_find_invisible_edge(line);
     if (!invisible.size)
         invisible = text_find_invisible(line);
     if (!invisible.size)
-        return fail(config->status, "%s, line %d: %s", path, config->faulty_line,
-                    failure_message());
-    return fail(config->status, "%s, line %d: %s: %s", path, config->faulty_line,
+        return fail(config->status, "%s, line %d: %s", path, config->error_line, failure_message());
+    return fail(config->status, "%s, line %d: %s: %s", path, config->error_line,
                 text_point_out(line, invisible).text, failure_message());
 }
 
-static enum status parse(struct config *config, const char *path)
+static enum status parse(struct config_parser *config, const char *path)
 {
     int line = run_inih(config);
     if (config->status == OK && line)
-        conclude_line(config, line, fail(ERR_INVALID, "write NAME = VALUE, or [SECTION]"));
+        record_status(config, line, fail(ERR_INVALID, "write NAME = VALUE, or [SECTION]"));
     if (config->status == OK)
-        conclude_line(config, config->title_line, leave_section(config));
+        record_status(config, config->title_line, leave_section(config));
     for (size_t i = 0; config->status == OK && i < config->declared->view_count; i++)
-        conclude_line(config, config->source_lines[i],
+        record_status(config, config->source_lines[i],
                       check_source_of(config, &config->declared->views[i]));
     return config->status == OK ? OK : fail_at_line(config, path);
 }
@@ -310,10 +310,10 @@ static enum status parse(struct config *config, const char *path)
 enum status config_read(const char *path, struct settings *settings)
 {
     struct buffer text = {0};
-    struct config config = {.settings = settings, .declared = &settings->declared};
+    struct config_parser config = {.settings = settings, .declared = &settings->declared};
     enum status status = text_read_file(path, &text);
     if (status == OK)
-        status = make_absolute(path, &config.folder);
+        status = location_make_absolute(path, &config.folder);
     if (status == OK) {
         *strrchr(config.folder, '/') = '\0';
         config.text = config.unread = buffer_span(&text);

@@ -39,7 +39,7 @@ static enum status put_location(json_t **source, const char *key, const char *lo
 {
     char *absolute;
     TRY(argument_check(location, what));
-    TRY(make_absolute(location, &absolute));
+    TRY(location_make_absolute(location, &absolute));
     enum status status = argument_check(absolute, what);
     if (status == OK)
         json_put(source, key, json_string(absolute));

@@ -94,14 +94,14 @@ static enum status local_open(struct settings *settings, struct folder *folder, 
 static enum status reach_folder_server(struct folder *folder, struct address admin,
                                        struct twig **out)
 {
-    char token[TOKEN_SIZE], url[sizeof "http://" + sizeof(struct address_text)];
-    TRY(folder_token(folder, false, token));
+    char api_key[API_KEY_SIZE], url[sizeof "http://" + sizeof(struct address_text)];
+    TRY(folder_api_key(folder, false, api_key));
     if (strcmp(admin.host, "0.0.0.0") == 0)
         memcpy(admin.host, "127.0.0.1", sizeof "127.0.0.1");
     else if (strcmp(admin.host, "::") == 0)
         memcpy(admin.host, "::1", sizeof "::1");
     snprintf(url, sizeof url, "http://%s", address_format(&admin).text);
-    return remote_open(url, token, out);
+    return remote_open(url, api_key, out);
 }
 
 static enum status open_folder(struct settings *settings, struct folder *folder, struct twig **out)
@@ -118,20 +118,20 @@ static enum status open_folder(struct settings *settings, struct folder *folder,
 static enum status open_url(const struct settings *settings, struct folder *folder,
                             struct twig **out)
 {
-    char read[TOKEN_SIZE];
-    const char *token = getenv("TWIGCACHE_TOKEN");
-    if (settings->token_file) {
-        TRY(read_first_line(AT_FDCWD, settings->token_file, read, sizeof read));
-        token = read;
-    } else if (!token || !*token) {
+    char read[API_KEY_SIZE];
+    const char *api_key = getenv("TWIGCACHE_TOKEN");
+    if (settings->api_key_file) {
+        TRY(folder_read_first_line(AT_FDCWD, settings->api_key_file, read, sizeof read));
+        api_key = read;
+    } else if (!api_key || !*api_key) {
         if (!settings->folder_named)
             return fail(ERR_DENIED, "the server needs its token: set TWIGCACHE_TOKEN, or name the "
                                     "file 'token' of its cache folder with --token-file");
         TRY(folder_open(settings->server.engine.folder, folder));
-        TRY(folder_token(folder, false, read));
-        token = read;
+        TRY(folder_api_key(folder, false, read));
+        api_key = read;
     }
-    return remote_open(settings->url, token, out);
+    return remote_open(settings->url, api_key, out);
 }
 
 enum twig_status twig_open(const char *const *settings, struct twig **cache)

@@ -15,7 +15,7 @@ struct twig_scan {
     twig_receiver receive;
     void *context;
     bool counts;
-    enum { READING, SATISFIED, FINISHED, BROKEN } state;
+    enum { READING, STOPPED, FINISHED, FAILED } state;
 };
 
 /* twig_bind() has left an array of items under each name. */
@@ -87,7 +87,7 @@ static enum status read_settings(const char *const *settings, struct xml_origin 
     return OK;
 }
 
-static enum status take(void *context, const struct scan_piece *piece)
+static enum status on_piece(void *context, const struct scan_piece *piece)
 {
     const struct twig_scan *scan = context;
     struct twig_piece given = {.type = node_kind_word(piece->kind),
@@ -115,7 +115,7 @@ static enum status choose_options(struct twig_scan *scan, const json_t *input,
                                                         : SCAN_ITEMS,
                                  .limited = limit != NULL,
                                  .limit = (uint64_t)json_integer_value(limit),
-                                 .take = take,
+                                 .take = on_piece,
                                  .context = scan};
     return OK;
 }
@@ -143,11 +143,11 @@ static enum status start(struct twig_scan *scan, const struct twig_query *query,
 }
 
 /* The limit and the receiver both stop the scanner with ERR_CANCELLED. */
-static enum status settle(struct twig_scan *scan, enum status status)
+static enum status update_state(struct twig_scan *scan, enum status status)
 {
     if (status != OK)
-        scan->state = status == ERR_CANCELLED ? SATISFIED : BROKEN;
-    return scan->state == BROKEN ? status : OK;
+        scan->state = status == ERR_CANCELLED ? STOPPED : FAILED;
+    return scan->state == FAILED ? status : OK;
 }
 
 enum twig_status twig_scan_open(struct twig_query *query, const char *const *settings,
@@ -157,7 +157,7 @@ enum twig_status twig_scan_open(struct twig_query *query, const char *const *set
     if (!*scan)
         return public_status(ERR_MEMORY);
     **scan = (struct twig_scan){.receive = receive, .context = context};
-    enum status status = settle(*scan, start(*scan, query, settings));
+    enum status status = update_state(*scan, start(*scan, query, settings));
     if (status != OK) {
         twig_scan_close(*scan);
         *scan = NULL;
@@ -167,17 +167,18 @@ enum twig_status twig_scan_open(struct twig_query *query, const char *const *set
 
 static enum status check_state(const struct twig_scan *scan)
 {
-    if (scan->state == READING || scan->state == SATISFIED)
+    if (scan->state == READING || scan->state == STOPPED)
         return OK;
     return fail(ERR_INVALID, "the scan has %s already",
-                scan->state == BROKEN ? "failed" : "finished");
+                scan->state == FAILED ? "failed" : "finished");
 }
 
 enum twig_status twig_scan_feed(struct twig_scan *scan, const void *bytes, size_t size)
 {
     if (scan->state != READING)
         return public_status(check_state(scan));
-    return public_status(settle(scan, xml_reader_feed(scan->reader, (struct span){bytes, size})));
+    return public_status(
+        update_state(scan, xml_reader_feed(scan->reader, (struct span){bytes, size})));
 }
 
 int twig_scan_wants_more(const struct twig_scan *scan)
@@ -202,7 +203,7 @@ static void give_count(const struct twig_scan *scan)
 
 static enum status finish(struct twig_scan *scan)
 {
-    TRY(scan->state == READING ? settle(scan, end_document(scan)) : check_state(scan));
+    TRY(scan->state == READING ? update_state(scan, end_document(scan)) : check_state(scan));
     scan->state = FINISHED;
     if (scan->counts)
         give_count(scan);

@@ -93,7 +93,7 @@ static int index_of(const char *word, const char *const *words)
     return -1;
 }
 
-enum status parse_switch(const char *text, void *out)
+enum status settings_parse_switch(const char *text, void *out)
 {
     int index = index_of(text, (const char *[]){"off", "on", NULL});
     *(bool *)out = index == 1;
@@ -103,7 +103,7 @@ enum status parse_switch(const char *text, void *out)
 static enum status parse_mode(const char *text, void *out)
 {
     int index = index_of(text, (const char *[]){"auto", "server", NULL});
-    *(enum mode *)out = index == 1 ? MODE_SERVER : MODE_AUTO;
+    *(enum open_mode *)out = index == 1 ? MODE_SERVER : MODE_AUTO;
     return index < 0 ? fail(ERR_INVALID, "'%s' is neither auto nor server", text) : OK;
 }
 
@@ -173,19 +173,19 @@ static enum status parse_url(const char *text, void *out)
 
 ATOMIC_PARSER(parse_live_duration, parse_duration, uint64_t)
 ATOMIC_PARSER(parse_live_size, parse_size, uint64_t)
-ATOMIC_PARSER(parse_live_switch, parse_switch, bool)
+ATOMIC_PARSER(parse_live_switch, settings_parse_switch, bool)
 
 #define AT(field) offsetof(struct settings, field)
 
 static const struct setting {
-    const char *name, *usual;
+    const char *name, *default_value;
     enum status (*parse)(const char *text, void *out);
     size_t offset;
 } table[] = {
     {"config", NULL, parse_text, AT(config)},
     {"dir", NULL, parse_text, AT(server.engine.folder)},
     {"server", NULL, parse_url, AT(url)},
-    {"token-file", NULL, parse_text, AT(token_file)},
+    {"token-file", NULL, parse_text, AT(api_key_file)},
     {"password-file", NULL, parse_text, AT(password_file)},
     {"ca-file", NULL, parse_text, AT(server.engine.ca_file)},
     {"mode", "auto", parse_mode, AT(mode)},
@@ -199,7 +199,7 @@ static const struct setting {
     {"memory", "512M", parse_memory, AT(server.engine.memory)},
     {"budget", "1G", parse_live_size, AT(server.engine.budget)},
     {"learn", "on", parse_live_switch, AT(server.engine.learn)},
-    {"background", "on", parse_switch, AT(server.engine.background)},
+    {"background", "on", settings_parse_switch, AT(server.engine.background)},
     {"listen", "127.0.0.1:1985", parse_address, AT(server.listen)},
     {"admin", "127.0.0.1:1986", parse_address, AT(server.admin)},
     {"result-cache", "64M", parse_memory, AT(server.result_cache)},
@@ -210,7 +210,7 @@ static const struct setting {
     {0},
 };
 
-_Static_assert(COUNT_OF(table) <= MOST_SETTING_NAMES, "the digest needs more room");
+_Static_assert(COUNT_OF(table) <= MAX_SETTINGS, "the digest needs more room");
 
 static const char *const reloadable[] = {"max-stale", "stale-if-error", "budget",      "learn",
                                          "log-level", "log-format",     "log-queries", NULL};
@@ -301,8 +301,8 @@ static enum status read_all(const char *const *pairs, bool again, struct setting
 {
     *out = (struct settings){.arena = ARENA(SIZE_MAX), .declared = EMPTY_CATALOG};
     for (size_t i = 0; table[i].name; i++) {
-        if (table[i].usual)
-            TRY(settings_set(out, table[i].name, table[i].usual));
+        if (table[i].default_value)
+            TRY(settings_set(out, table[i].name, table[i].default_value));
     }
     out->server.engine.ca_file = environment("SSL_CERT_FILE");
     TRY(set_all(out, pairs));
@@ -331,8 +331,9 @@ enum status settings_read_password(struct settings *settings)
     settings->server.fleet.password = environment("TWIGCACHE_REDIS_PASSWORD");
     settings->server.engine.password =
         settings->password_file ? settings->password : environment("TWIGCACHE_PASSWORD");
-    if (settings->password_file && read_first_line(AT_FDCWD, settings->password_file,
-                                                   settings->password, sizeof settings->password))
+    if (settings->password_file &&
+        folder_read_first_line(AT_FDCWD, settings->password_file, settings->password,
+                               sizeof settings->password))
         return ERR_IO;
     return OK;
 }
@@ -344,7 +345,7 @@ void settings_free(struct settings *settings)
     arena_free(&settings->arena);
 }
 
-enum status make_absolute(const char *location, char **out)
+enum status location_make_absolute(const char *location, char **out)
 {
     if (location[0] == '/' || strstr(location, "://")) {
         *out = memory_string(span_of(location));

@@ -6,20 +6,20 @@
 #include "cache/server/server.h"
 #include "views/source/url_source.h"
 
-enum mode { MODE_AUTO, MODE_SERVER };
+enum open_mode { MODE_AUTO, MODE_SERVER };
 
-enum { MOST_SETTING_NAMES = 48 };
+enum { MAX_SETTINGS = 48 };
 
 /* A hash of each setting's text. */
 struct settings_digest {
-    uint64_t hashes[MOST_SETTING_NAMES];
+    uint64_t hashes[MAX_SETTINGS];
 };
 
 struct settings {
     struct server_options server;
-    const char *url, *token_file, *password_file, *config;
+    const char *url, *api_key_file, *password_file, *config;
     bool folder_named; /* rather than the default one */
-    enum mode mode;
+    enum open_mode mode;
     enum log_level log_level;
     enum log_format log_format;
     struct catalog declared; /* by the configuration file */
@@ -45,6 +45,6 @@ void settings_free(struct settings *settings);
 MUST_USE enum status url_options_set(struct url_options *options, const char *name,
                                      const char *value);
 /* "on" or "off", into a bool. */
-MUST_USE enum status parse_switch(const char *text, void *out);
+MUST_USE enum status settings_parse_switch(const char *text, void *out);
 /* A URL stays as it is. So do links, so that one can be pointed elsewhere. */
-MUST_USE enum status make_absolute(const char *location, char **out);
+MUST_USE enum status location_make_absolute(const char *location, char **out);

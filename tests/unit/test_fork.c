@@ -213,7 +213,7 @@ struct worker {
     atomic_uint rounds, failures;
 };
 
-static void *change_and_ask(void *argument)
+static void *change_and_query(void *argument)
 {
     struct worker *worker = argument;
     for (; !worker->stop; worker->rounds++)
@@ -227,7 +227,7 @@ static void forks_do_not_disturb_other_threads(void **state)
     (void)state;
     struct worker worker = {.cache = filled_cache()};
     pthread_t thread;
-    require(pthread_create(&thread, NULL, change_and_ask, &worker) == 0);
+    require(pthread_create(&thread, NULL, change_and_query, &worker) == 0);
     for (int forks = 0; forks < 1000 && (forks < 20 || worker.rounds < 3); forks++) {
         pid_t pid = fork();
         if (pid == 0)
@@ -288,12 +288,12 @@ static void the_threads_of_rocksdb_block_signals(void **state)
 static void a_child_exits_after_a_proxy_has_run(void **state)
 {
     (void)state;
-    struct address storage;
+    struct address store;
     int listener;
-    assert_ok(address_parse(SPAN("127.0.0.1:0"), &storage));
-    assert_ok(address_listen(&storage, &listener));
+    assert_ok(address_parse(SPAN("127.0.0.1:0"), &store));
+    assert_ok(address_listen(&store, &listener));
     char upstream[64];
-    snprintf(upstream, sizeof upstream, "basex://admin@localhost:%u", (unsigned)storage.port);
+    snprintf(upstream, sizeof upstream, "basex://admin@localhost:%u", (unsigned)store.port);
     struct twig_server *server;
     require(twig_serve((const char *[]){"dir", scratch_path("cache"), "upstream", upstream,
                                         "listen", "127.0.0.1:0", "admin", "127.0.0.1:0",
@@ -302,11 +302,11 @@ static void a_child_exits_after_a_proxy_has_run(void **state)
 
     struct address proxy;
     assert_ok(address_parse(span_of(twig_server_address(server, "listen")), &proxy));
-    struct sockaddr_in place = {.sin_family = AF_INET,
-                                .sin_port = htons(proxy.port),
-                                .sin_addr.s_addr = htonl(INADDR_LOOPBACK)};
+    struct sockaddr_in target = {.sin_family = AF_INET,
+                                 .sin_port = htons(proxy.port),
+                                 .sin_addr.s_addr = htonl(INADDR_LOOPBACK)};
     int client = socket(AF_INET, SOCK_STREAM, 0);
-    require(connect(client, (struct sockaddr *)&place, sizeof place) == 0);
+    require(connect(client, (struct sockaddr *)&target, sizeof target) == 0);
     require(poll(&(struct pollfd){.fd = listener, .events = POLLIN}, 1, CHILD_TIMEOUT * 1000) == 1);
     assert_true(expect_threads_to_block_signals("Name:") > 4);
     close(client);

@@ -83,7 +83,7 @@ static enum twig_status transcribe(struct twig_query *query, struct transcript *
     return status;
 }
 
-static enum twig_status ask(const char *xpath, const char *id, struct transcript *out)
+static enum twig_status run_xpath(const char *xpath, const char *id, struct transcript *out)
 {
     struct twig_query *query;
     enum twig_status status = twig_prepare(cache, "s", xpath, &query);
@@ -137,7 +137,7 @@ static void a_result_outlives_its_query_and_its_source(void **state)
     twig_result_close(result);
 }
 
-static void a_failure_has_a_code_a_message_and_a_place(void **state)
+static void a_failure_has_a_code_a_message_and_a_position(void **state)
 {
     (void)state;
     char *report = "";
@@ -154,7 +154,7 @@ static void a_failure_has_a_code_a_message_and_a_place(void **state)
     assert_int_equal(twig_view_add(cache, "s", "//\xFF", NULL, 0, NULL), TWIG_INVALID);
     assert_int_equal(twig_view_add(cache, NULL, "//q", NULL, 0, NULL), TWIG_INVALID);
     struct transcript unused;
-    assert_int_equal(ask("//p[n > 1]", NULL, &unused), TWIG_QUERY_ERROR);
+    assert_int_equal(run_xpath("//p[n > 1]", NULL, &unused), TWIG_QUERY_ERROR);
     struct twig *other;
     assert_int_equal(twig_open((const char *[]){"colour", "red", NULL}, &other), TWIG_INVALID);
 }
@@ -225,8 +225,8 @@ static void *look_up_often(void *failures)
 {
     for (int i = 0; i < 60; i++) {
         struct transcript got;
-        *(int *)failures +=
-            ask(LOOKUP, "2", &got) != TWIG_OK || strcmp(got.text, "hit|element <n>Two</n>") != 0;
+        *(int *)failures += run_xpath(LOOKUP, "2", &got) != TWIG_OK ||
+                            strcmp(got.text, "hit|element <n>Two</n>") != 0;
     }
     return NULL;
 }
@@ -262,7 +262,7 @@ static enum twig_status reopen(void)
 static enum twig_status check_answer(const char *xpath, const char *id, const char *items)
 {
     struct transcript got;
-    enum twig_status status = ask(xpath, id, &got);
+    enum twig_status status = run_xpath(xpath, id, &got);
     if (status == TWIG_OK)
         assert_string_equal(got.text + strcspn(got.text, "|"), items);
     return status;
@@ -359,7 +359,7 @@ static void fail_each_call(enum fault kind, enum twig_status (*step)(void))
         if (!cache)
             assert_twig(reopen());
         struct transcript got;
-        assert_twig(ask(LOOKUP, "2", &got));
+        assert_twig(run_xpath(LOOKUP, "2", &got));
         if (strcmp(got.text, "hit|element <n>Two</n>") != 0)
             fail_msg("after fault %ld: %s", nth, got.text);
         twig_view_drop(cache, "q");
@@ -426,7 +426,7 @@ int main(void)
     const struct CMUnitTest tests[] = {
         BOTH_WAYS(a_prepared_query_takes_one_value_after_another),
         BOTH_WAYS(a_result_outlives_its_query_and_its_source),
-        BOTH_WAYS(a_failure_has_a_code_a_message_and_a_place),
+        BOTH_WAYS(a_failure_has_a_code_a_message_and_a_position),
         BOTH_WAYS(a_match_can_be_limited_and_counted_in_turn),
         BOTH_WAYS(a_search_has_groups_and_names_a_bad_keyword),
         BOTH_WAYS(threads_share_a_handle_while_views_change),
