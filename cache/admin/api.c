@@ -1,4 +1,4 @@
-/* The routes, and the way from a request to one of them. */
+/* The table of routes, the dispatch of a request, and the routes that take no query. */
 
 #include "base/clock.h"
 #include "base/http/url.h"
@@ -48,7 +48,7 @@ static enum status acknowledge(struct api_call *call)
     return json_made(json_pack("{sb}", "ok", true), &call->report);
 }
 
-/* For a body that is not JSON, with the outcome of making it. */
+/* Completes a reply whose body is not JSON. `status` is that of writing the body. */
 static enum status reply_as_is(struct api_reply *reply, const char *type, enum status status)
 {
     if (status != OK) {
@@ -274,7 +274,7 @@ static enum status add_variable(json_t *input, const char *name, const char *val
     return add_to_array(variables, name, value);
 }
 
-/* What is not text in a body is written in a URL as it would be there. */
+/* Numbers and booleans are written in a URL as in JSON. All other values are strings. */
 static json_t *parameter_value(const char *name, const char *value)
 {
     bool is_text =
@@ -358,7 +358,7 @@ static unsigned http_status_of(enum status status)
     case ERR_QUERY:
     case ERR_MALFORMED:
         return 422;
-    case ERR_DENIED: /* by the source: the caller has been let in */
+    case ERR_DENIED: /* not 401: it is the source that refused, not we */
     case ERR_UPSTREAM:
         return 502;
     case ERR_MEMORY:

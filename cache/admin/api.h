@@ -1,5 +1,5 @@
-/* The JSON API, apart from any transport: the admin listener calls it for its clients, and the
- * library calls it directly. docs/cli.md lists the routes. Every call may block.
+/* The admin API: turns a request that the listener has read into a call of the engine, and makes
+ * the reply. docs/cli.md lists the routes. A call may block, unless it says otherwise.
  *
  * A failure is {"error": {"code": a status word, "message": ...}}, with "index" and "offset" if it
  * lies in an XPath, a pattern or a keyword. */
@@ -12,7 +12,7 @@ enum { API_MAX_BODY = 16 << 20 };
 struct api_request {
     const char *method, *target;
     struct span body;
-    bool prefers_json;           /* for a query that names no format */
+    bool prefers_json;           /* chooses the format if a query names none */
     struct cancel_check *cancel; /* may be NULL; it must outlast the reply */
 };
 
@@ -21,22 +21,24 @@ struct api_reply {
     struct buffer headers; /* whole lines */
     struct buffer body;    /* all of it, unless there is a stream */
     struct api_stream *stream;
-    const char *policy; /* what a browser may let it do; NULL for nothing */
+    const char *policy; /* its Content-Security-Policy; NULL to allow nothing */
 };
 
-/* Whether the target needs no token. A request for such a one does not block. */
+/* Whether the target needs no API key. Handling such a request does not block. */
 bool api_is_open(const char *target);
-/* Trouble with the request becomes a reply. Close the reply even if this fails. */
+/* A request that fails gets an error reply, so this fails only if no reply can be made. Close the
+ * reply in either case. */
 MUST_USE enum status api_handle(struct engine *engine, const struct api_request *request,
                                 struct api_reply *reply);
 /* Makes the reply for a failure, with the current failure_message(). It does not block. */
 MUST_USE enum status api_refuse(struct api_reply *reply, unsigned http_status, enum status status);
-/* Appends the next part of the body. After a failure, the body must not pass for a whole one. */
+/* Appends the next batch of the body. If it fails, cut the response off, so that the client does
+ * not take it for complete. */
 MUST_USE enum status api_read(struct api_reply *reply, struct buffer *out, bool *done);
 void api_close(struct api_reply *reply);
 
-/* The format "frames" of a query's result, which the library reads. A frame is one of these bytes,
- * the size of its payload in four bytes, lowest first, and the payload. */
+/* The format "frames" of a query's result, which the library gets from a server. A frame is one of
+ * these bytes, the size of its payload in four bytes, lowest first, and the payload. */
 enum frame {
     FRAME_VERDICT = 'V', /* the first frame: "hit", "miss" or "pass" */
     FRAME_STALE = 'S',   /* before any item of a stale hit: its age in seconds, as digits */

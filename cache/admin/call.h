@@ -1,11 +1,11 @@
-/* What the routes of the API share. */
+/* One request as a route sees it, and helpers for reading its JSON fields. */
 #pragma once
 
 #include "cache/admin/api.h"
 
 struct api_call {
     struct engine *engine;
-    const char *name; /* the one in the route's path */
+    const char *name; /* what the '*' in the route's path matched */
     json_t *input;    /* the body, or the URL's parameters in the same form */
     bool prefers_json;
     struct cancel_check *cancel;
@@ -21,9 +21,10 @@ MUST_USE enum status api_field_text(const json_t *object, const char *name, bool
 MUST_USE enum status api_field_flag(const json_t *object, const char *name, bool *out);
 /* Refuses a misspelt field rather than ignore it. `known` ends with NULL. */
 MUST_USE enum status api_check_fields(const json_t *object, const char *const *known);
-/* With the current failure_message(). `refused` may be NULL. */
+/* The JSON of a failure, with the current failure_message(). `refused` may be NULL. */
 json_t *api_describe_failure(enum status status, const struct text_position *refused);
 
+/* query_routes.c */
 MUST_USE enum status api_query(struct api_call *call);
 MUST_USE enum status api_explain(struct api_call *call);
 MUST_USE enum status api_stream_read(struct api_stream *stream, struct buffer *out, bool *done);

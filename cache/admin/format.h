@@ -3,13 +3,13 @@
 
 #include "cache/admin/call.h"
 
-/* How far a result has been written, without the piece that a format is given. */
+/* What has been written so far. It does not yet count the piece that a callback is given. */
 struct format_state {
     const struct result *result;
     struct result_layout layout;
     uint64_t groups;
     uint64_t items; /* since the last group began */
-    bool paused;    /* since the last item, which the format has thus ended already */
+    bool paused;    /* pause() has ended the last item already */
 };
 
 struct result_format {
@@ -19,10 +19,10 @@ struct result_format {
     void (*item)(const struct format_state *state, const char *type, struct buffer *out);
     /* More of the item, or of the group's XPath. */
     void (*bytes)(const struct format_state *state, struct span bytes, struct buffer *out);
-    /* The item is whole, and the next one may take a while. Only single items come so. */
+    /* The item is whole, and the next one may take a while. Never in tuples or groups. */
     void (*pause)(const struct format_state *state, struct buffer *out);
     void (*end)(const struct format_state *state, struct buffer *out);
-    /* For a format that can say so itself. */
+    /* Writes a failure into the output. NULL if the format has no way to. */
     enum status (*failure)(enum status status, struct buffer *out);
 };
 

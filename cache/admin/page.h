@@ -1,11 +1,10 @@
 /* The status page: the files of page/, which page.cmake compiles in. They hold no data. The page
- * gets that from the API, with the token that its link carries. */
+ * gets that from the API, with the API key that its link carries. */
 #pragma once
 
 #include "base/span.h"
 
-/* It may use its own origin and nothing else, cannot be framed, and cannot turn text into markup.
- */
+/* The page may load only from its own origin, and cannot be framed or turn text into markup. */
 #define PAGE_POLICY                                                                         \
     "default-src 'none'; script-src 'self'; style-src 'self'; img-src 'self'; connect-src " \
     "'self'; "                                                                              \

@@ -83,7 +83,7 @@ static enum status read_limit_clause(const json_t *json, struct limit_clause *ou
     return api_field_flag(json, "count", &out->counted);
 }
 
-/* The field that has the question in each language, and then the others that apply to it. */
+/* The fields that each language allows. The first holds the query, and so tells the language. */
 static const char *const *const fields[] = {
     [LANGUAGE_XPATH] = (const char *const[]){"query", "format", "variables", NULL},
     [LANGUAGE_PATTERN] =

@@ -1,4 +1,4 @@
-/* What the routes /query and /explain are asked. */
+/* Reads the JSON input of the routes /query and /explain into a request for the engine. */
 #pragma once
 
 #include "cache/admin/call.h"

@@ -13,7 +13,7 @@ struct api_stream {
     struct result *result;
     const struct result_format *format;
     struct format_state state;
-    struct result_piece piece; /* what is left of it */
+    struct result_piece piece; /* its bytes that have yet to be written */
     bool started;
 };
 

@@ -22,7 +22,15 @@
 #define POLL_TIME (10 * MILLISECOND)
 #define QUIET_WAIT SECOND
 
-enum folder_lock { STORAGE_LOCK, SERVER_LOCK, ADDRESS_LOCK, WAITER_LOCK, FIRST_PID_LOCK = 64 };
+/* Offsets in the lock file. */
+enum folder_lock {
+    STORAGE_LOCK,        /* held by whoever has the storage open */
+    SERVER_LOCK,         /* held by a server, from before it waits for the storage */
+    ADDRESS_LOCK,        /* held by a server while server.json describes it */
+    WAITER_LOCK,         /* shared by all who wait */
+    FIRST_PID_LOCK = 64, /* the storage's holder also locks this plus its pid, to be named by it */
+};
+
 enum { API_KEY_BYTES = 32 };
 
 /* A lock lasts while any process has the descriptor, so a child of fork() closes its copies. */
@@ -67,7 +75,7 @@ static enum status make_folders(struct folder *folder)
 {
     for (char *slash = folder->path; (slash = strchr(slash + 1, '/'));) {
         *slash = '\0';
-        mkdir(folder->path, 0700); /* if this matters, the last one fails too */
+        mkdir(folder->path, 0700); /* a failure shows in the last mkdir() */
         *slash = '/';
     }
     return mkdir(folder->path, 0700) && errno != EEXIST ? fail_at(folder, "create") : OK;
@@ -90,7 +98,8 @@ static bool is_empty(const struct folder *folder)
     return empty;
 }
 
-/* A mistyped --dir must not cost anyone their files, or lock others out of theirs. */
+/* Whether the folder holds files that are not a cache's. After a mistyped --dir we must neither
+ * overwrite them, nor take away other users' access to them. */
 static bool is_someone_elses(const struct folder *folder, bool private)
 {
     static const char *const ours[] = {"data", "catalog", API_KEY_FILE, SERVER_FILE,
@@ -224,7 +233,8 @@ struct folder_wait {
     bool logged;
 };
 
-/* Whoever has the storage can see the caller wait, until that calls stop_waiting(). */
+/* Sleeps a little, or fails at the timeout. From now until stop_waiting(), the caller counts for
+ * folder_has_waiters(). */
 static enum status keep_waiting(const struct folder *folder, struct folder_wait *wait)
 {
     uint64_t waited = clock_now() - wait->start;
@@ -347,7 +357,7 @@ static enum status write_file(const struct folder *folder, const char *name, str
 enum status folder_announce(struct folder *folder, const struct address *admin,
                             const struct address *listen)
 {
-    unlinkat(folder->directory, SERVER_FILE, 0); /* left by one that was killed */
+    unlinkat(folder->directory, SERVER_FILE, 0); /* a killed server leaves it behind */
     json_t *server =
         json_pack("{si ss}", "pid", (int)getpid(), "admin", address_format(admin).text);
     if (listen)
@@ -359,7 +369,8 @@ enum status folder_announce(struct folder *folder, const struct address *admin,
         status = text.failed ? fail_memory() : write_file(folder, SERVER_FILE, buffer_span(&text));
     json_decref(server);
     buffer_free(&text);
-    /* Even with no file: a command had better fail than wait for one. */
+    /* Lock even if the file could not be written, so that commands fail instead of waiting for it.
+     */
     return set_lock(folder, ADDRESS_LOCK, F_WRLCK) ? status : fail_at(folder, "lock");
 }
 

@@ -1,10 +1,13 @@
 /* A cache folder, and how the processes that use it find each other.
  *
- * Besides the storage it holds `api_key`, the admin API's; `server.json`, the addresses of the
- * running server; and `twigcache.lock`. The bytes of that are locks, which end with their process:
- * one to open the storage, one that a server takes as it starts, one that it takes once
- * `server.json` is its own, one that waiting processes share, and one whose place gives the pid of
- * whoever has the storage. A child of fork() inherits none of them. */
+ * Only one process can have the storage open. If that is a server, the others talk to it;
+ * otherwise they wait their turn. Besides the storage, the folder holds
+ *
+ *     token           the key of the admin API
+ *     server.json     the addresses of the running server
+ *     twigcache.lock  an empty file, with a lock on one byte for each purpose (see folder.c)
+ *
+ * The locks end with their process, and a child of fork() inherits none. */
 #pragma once
 
 #include <stdint.h>
@@ -24,9 +27,9 @@ MUST_USE enum status folder_open(const char *path, struct folder *out);
 /* Gives up the locks. */
 void folder_close(struct folder *folder);
 
-/* Waits until a server answers for the folder, or else until the storage is this caller's to open.
- * With `take_storage` false it never does the latter, and fails with ERR_NOT_FOUND if no server is
- * running or starting. */
+/* Waits until the folder has a server (`*served`, at `*admin`), or until the caller has got the
+ * lock on the storage. Without `take_storage` only a server will do, and it fails with
+ * ERR_NOT_FOUND if none is running or starting. */
 MUST_USE enum status folder_enter(struct folder *folder, bool take_storage, uint64_t timeout,
                                   bool *served, struct address *admin);
 
@@ -35,13 +38,13 @@ bool folder_has_waiters(const struct folder *folder);
 
 /* Takes the storage for a server. ERR_BUSY if there is a server already. */
 MUST_USE enum status folder_enter_to_serve(struct folder *folder, uint64_t timeout);
-/* Makes the server known. `listen` may be NULL. */
+/* Publishes the server's addresses, for folder_enter(). `listen` may be NULL. */
 MUST_USE enum status folder_announce(struct folder *folder, const struct address *admin,
                                      const struct address *listen);
-/* Commands that come from now on wait for the server to end. */
+/* Undoes folder_announce(). From now on folder_enter() waits for the server to end. */
 void folder_withdraw(struct folder *folder);
 
-/* With `create`, a token is made if there is none. */
+/* With `create`, a key is made if there is none. */
 MUST_USE enum status folder_api_key(struct folder *folder, bool create, char api_key[API_KEY_SIZE]);
 
 /* The first line of a small UTF-8 file, with no byte-order mark. The path is relative to

@@ -9,7 +9,7 @@
 #include "cache/backend/basex/location.h"
 #include "cache/engine/manage/manage.h"
 
-/* inih cuts a section's title short without a word. */
+/* inih silently truncates a longer section title. */
 enum { LONGEST_LINE = 64 * 1024, LONGEST_TITLE = 49 };
 
 enum config_section { SETTINGS, SOURCE, VIEW };
@@ -27,8 +27,8 @@ struct config_parser {
     int title_line; /* of the section that is being read, or 0 before the first */
     bool entered;   /* it has had a setting */
     enum config_section section;
-    struct dictionary titles, keys; /* the latter of this section */
-    int *source_lines;              /* where each view names its source */
+    struct dictionary titles, keys; /* seen so far: in the file, and in this section */
+    int *source_lines;              /* for each view, the line that names its source */
     size_t source_line_capacity;
 };
 
@@ -163,7 +163,7 @@ static int on_setting(void *context, const char *title, const char *name, const 
            record_status(config, config->line, set(config, name, value));
 }
 
-/* Past the white space that inih skips. */
+/* The line without the white space that inih skips. */
 static struct span content_of(struct span line)
 {
     while (line.size && strchr(" \t\v\f", line.data[0]))
@@ -189,8 +189,8 @@ static enum status check_title(struct span rest)
     return OK;
 }
 
-/* Within a path or an XPath an invisible character may be meant. In a name or at a value's edge it
- * was pasted by accident, and the fault would show much later, or never. */
+/* Refuses an invisible character in a name or at either end of a value: it was pasted by accident,
+ * and would be hard to find later. Inside a path or an XPath, one may be intended. */
 static enum status check_setting(struct span content)
 {
     size_t size = 0;
@@ -218,7 +218,8 @@ static enum status check_line(struct span line, char *copy, size_t room)
     return span_starts_with(content, SPAN("[")) ? check_title(content) : check_setting(content);
 }
 
-/* inih tells of neither lines nor the starts of sections, so they are noted on their way in. */
+/* Hands inih the next line. As inih reports neither line numbers nor the start of a section, both
+ * are tracked here. */
 static char *read_line(char *copy, int size, void *context)
 {
     struct config_parser *config = context;
@@ -235,7 +236,8 @@ static char *read_line(char *copy, int size, void *context)
     return record_status(config, config->line, check_line(line, copy, (size_t)size)) ? copy : NULL;
 }
 
-/* Debian's inih has its options in variables, which the library's host may use too. */
+/* Debian's inih keeps its options in global variables. The program that links us may use them too,
+ * so they are restored after parsing. */
 struct ini_options {
     bool multiline, inline_comments, stop_on_first_error;
     int max_line;

@@ -3,8 +3,8 @@
 
 #include "client/library/settings.h"
 
-/* Sets what the file sets, and fills in `settings->declared`. Everything that can be checked
- * without a source is: a fault is ERR_INVALID, with its line. */
+/* Applies the file's settings, and puts its sources and views in `settings->declared`. It checks
+ * all that it can without contacting a source. An error is ERR_INVALID, with its line. */
 MUST_USE enum status config_read(const char *path, struct settings *settings);
-/* A pipe that has been read would pass for an empty file. */
+/* Refuses a pipe, which on a reload would look like an empty file. */
 MUST_USE enum status config_check_rereadable(const char *path);

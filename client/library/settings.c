@@ -83,7 +83,7 @@ static enum status parse_fraction(const char *text, void *out)
     return OK;
 }
 
-/* The word's place among `words`, which end with NULL, or -1. */
+/* The word's index among `words`, which end with NULL, or -1. */
 static int index_of(const char *word, const char *const *words)
 {
     for (int i = 0; words[i]; i++) {
@@ -149,7 +149,7 @@ static enum status parse_redis(const char *text, void *out)
     return status == OK ? parse_text(text, out) : status;
 }
 
-/* It is never quoted, as it might hold a password. */
+/* The messages do not quote the URL, as it might hold a password. */
 static enum status parse_url(const char *text, void *out)
 {
     if (strncmp(text, "http://", 7) != 0 && strncmp(text, "https://", 8) != 0)

@@ -10,7 +10,7 @@ enum open_mode { MODE_AUTO, MODE_SERVER };
 
 enum { MAX_SETTINGS = 48 };
 
-/* A hash of each setting's text. */
+/* A hash of each setting's text, by which a reload tells what has changed. */
 struct settings_digest {
     uint64_t hashes[MAX_SETTINGS];
 };
@@ -28,12 +28,12 @@ struct settings {
     struct arena arena;
 };
 
-/* The pairs outrank the configuration file that they name. It points into them. Release it even if
- * this fails. */
+/* Reads name-value pairs, and the configuration file if they name one. The pairs override the file.
+ * `out` points into them. Call settings_free() even if this fails. */
 MUST_USE enum status settings_read(const char *const *pairs, struct settings *out);
 /* The same, for a reload. */
 MUST_USE enum status settings_read_again(const char *const *pairs, struct settings *out);
-/* It points into `value`. */
+/* Keeps a pointer to `value`. */
 MUST_USE enum status settings_set(struct settings *settings, const char *name, const char *value);
 /* Logs each setting that has changed since the start, and that a running server cannot take. */
 void settings_warn_of_changes(const struct settings *settings, const struct settings_digest *start);
@@ -41,10 +41,11 @@ void settings_warn_of_changes(const struct settings *settings, const struct sett
 MUST_USE enum status settings_read_password(struct settings *settings);
 void settings_free(struct settings *settings);
 
-/* One of the settings that a source at a URL may have of its own. It points into `value`. */
+/* Sets an option of a single source at a URL. Keeps a pointer to `value`. */
 MUST_USE enum status url_options_set(struct url_options *options, const char *name,
                                      const char *value);
 /* "on" or "off", into a bool. */
 MUST_USE enum status settings_parse_switch(const char *text, void *out);
-/* A URL stays as it is. So do links, so that one can be pointed elsewhere. */
+/* A URL is copied unchanged. Symbolic links are not resolved, so that one can be retargeted later.
+ */
 MUST_USE enum status location_make_absolute(const char *location, char **out);

@@ -1,4 +1,4 @@
-/* The library's way of reading a text file, for its callers. */
+/* twig_read_text(): reads a file of XPaths or a grammar. */
 #include "base/text.h"
 #include "client/library/library.h"
 

@@ -20,7 +20,7 @@ enum { CHILD_TIMEOUT = 60 };
 
 static bool in_child;
 
-/* A child has lost the threads that point to its parent's memory. */
+/* No leak check in a child: it lacks the threads that held the pointers to its parent's memory. */
 int __lsan_is_turned_off(void); /* NOLINT(bugprone-reserved-identifier,cert-dcl*) */
 __attribute__((visibility("default"))) int __lsan_is_turned_off(void) /* NOLINT */
 {
@@ -69,7 +69,7 @@ static bool hits(struct twig *cache)
     return right;
 }
 
-/* The child idles until it is let go, then runs the function and calls exit(). */
+/* The child waits for a byte on `go`, then runs the function and calls exit(). */
 struct child {
     pid_t pid;
     int go;
@@ -241,7 +241,7 @@ static void forks_do_not_disturb_other_threads(void **state)
     twig_close(worker.cache);
 }
 
-/* Counts those with this name, and checks all but the calling one. */
+/* Checks every thread but the calling one, and returns how many have this name. */
 static int expect_threads_to_block_signals(const char *name)
 {
     int named = 0;
