@@ -3,6 +3,7 @@
 #include <xxhash.h>
 
 #include "base/memory.h"
+#include "planner/compat/quirks.h"
 #include "planner/pattern/partial_ast.h"
 
 enum { QUERY_MEMORY = 64 << 20 };
@@ -55,7 +56,7 @@ static uint64_t hash_template(const struct expr *expr, uint64_t hash)
 static enum status read_xpath(struct query *query, struct span text, size_t *error_offset)
 {
     struct xpath *xpath;
-    TRY(xpath_parse(&query->arena, text, &xpath, error_offset));
+    TRY(quirks_parse_xpath(&query->arena, text, &xpath, error_offset));
     query->xpath = xpath;
     query->template_hash = hash_template(xpath->body, 0);
     *error_offset = 0;
@@ -67,6 +68,7 @@ static enum status read_partial(struct query *query, struct span text, size_t *e
     struct xpath *xpath;
     struct partial_ast ast;
     TRY(partial_parse(&query->arena, text, &xpath, &ast, error_offset));
+    TRY(quirks_find(&query->arena, xpath));
     query->xpath = xpath;
     *error_offset = 0;
     return partial_to_pattern(&query->arena, xpath, &ast, &query->pattern);

@@ -3,7 +3,7 @@
  * the cases. */
 #pragma once
 
-#include "planner/xdm/types.h"
+#include "planner/compat/quirks.h"
 
 /* Past these, a query is left to the store, so that the search stays quick. */
 enum { MOST_FACTS = 128, MOST_INLININGS = 2000 };

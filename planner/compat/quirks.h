@@ -6,7 +6,7 @@
  * look for in the path summary. */
 #pragma once
 
-#include "planner/xdm/item.h"
+#include "planner/syntax/syntax.h"
 
 /* Sets of the optimizers that we know: those of 9.7, 10.5, 10.7 and 12.4. */
 enum { BASEX_9 = 1, BASEX_10_5 = 2, BASEX_10_7 = 4, BASEX_12 = 8, OPTIMIZERS = 4 };
@@ -108,7 +108,9 @@ struct quirks {
     bool roots_focus;
 };
 
-struct xpath;
-
-/* Fills in xpath->quirks and each expr.guards. */
+/* Sets xpath->quirks, and `guards` and `constant` in each expression. The evaluator and the pattern
+ * need these under any dialect. */
 MUST_USE enum status quirks_find(struct arena *arena, struct xpath *xpath);
+/* xpath_parse(), and then quirks_find(). */
+MUST_USE enum status quirks_parse_xpath(struct arena *arena, struct span text, struct xpath **out,
+                                        size_t *error_offset);

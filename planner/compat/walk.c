@@ -205,12 +205,22 @@ static enum status walk(struct quirk_search *search, struct expr *expr, struct u
 
 enum status quirks_find(struct arena *arena, struct xpath *xpath)
 {
-    struct quirk_search search = {.arena = arena, .quirks = &xpath->quirks};
-    if (!(search.binders = ARENA_ARRAY(arena, struct binder, xpath->variable_count)))
+    struct quirk_search search = {arena, ARENA_NEW(arena, struct quirks),
+                                  .binders =
+                                      ARENA_ARRAY(arena, struct binder, xpath->variable_count)};
+    if (!search.quirks || !search.binders)
         return arena_failure(arena);
+    xpath->quirks = search.quirks;
     anchor ignored;
     TRY(walk(&search, xpath->body, (struct usage){0}, &ignored));
     if (search.inlinings > MOST_INLININGS)
         quirks_forward(&search, ANY_BASEX, "so many uses of variables");
     return OK;
+}
+
+enum status quirks_parse_xpath(struct arena *arena, struct span text, struct xpath **out,
+                               size_t *error_offset)
+{
+    TRY(xpath_parse(arena, text, out, error_offset));
+    return quirks_find(arena, *out);
 }

@@ -112,7 +112,7 @@ enum status view_index_add(struct view_index *index, struct span text, bool stru
     struct xpath *xpath;
     size_t error_offset;
     struct compiled_view view = {0};
-    TRY(xpath_parse(&index->arena, text, &xpath, &error_offset));
+    TRY(quirks_parse_xpath(&index->arena, text, &xpath, &error_offset));
     TRY(pattern_build(&index->arena, xpath, PUSHDOWN_COMPARISONS, &view.pattern));
     if (!structure_only) {
         view.keeps = view.pattern->atomized | view.pattern->tested;

@@ -1,6 +1,6 @@
 /* Gives external variables their values: what the client bound, or else their defaults. */
 #include "planner/eval/evaluator.h"
-#include "planner/syntax/lexer.h"
+#include "planner/xdm/xml_text.h"
 
 static struct span bound_name(const struct binding *binding)
 {

@@ -6,25 +6,10 @@
 #include "base/number.h"
 #include "planner/eval/evaluator.h"
 
-#define STRING_TYPES (TEXT_TYPES | TYPE(ITEM_UNTYPED))
-
 /* Up to this many items on one side, trying every pair is faster than sorting. */
 enum { FEW_TO_SCAN = 8 };
 
 static const int64_t plain_digits_end = 1000000000000000;
-
-bool types_are_comparable(unsigned types)
-{
-    return !(types & ~STRING_TYPES) || !(types & ~NUMBER_TYPES) || types == TYPE(ITEM_BOOLEAN);
-}
-
-enum order atomic_order(const struct item *a, const struct item *b)
-{
-    if (is_number(a))
-        return number_order(a, b);
-    int order = has_text(a) ? span_compare(a->text, b->text) : a->boolean - b->boolean;
-    return order < 0 ? BEFORE : order > 0 ? AFTER : SAME;
-}
 
 static unsigned types_among(const struct item *first, size_t count, size_t stride)
 {
@@ -56,7 +41,7 @@ static enum status check_digits(const struct item *first, size_t count, size_t s
     return OK;
 }
 
-enum status atomics_check_order(struct dialect dialect, const struct item *first, size_t count,
+enum status eval_check_sortable(struct dialect dialect, const struct item *first, size_t count,
                                 size_t stride)
 {
     unsigned types = types_among(first, count, stride);

@@ -4,8 +4,8 @@
  * that server might answer differently is ERR_UNSURE. */
 #pragma once
 
-#include "base/buffer.h"
 #include "base/work.h"
+#include "planner/compat/quirks.h"
 #include "planner/eval/navigator.h"
 #include "storage/dialect.h"
 
@@ -39,7 +39,3 @@ MUST_USE enum status evaluation_bind(struct evaluation *evaluation, const struct
  * may be NULL for a part with no nodes in it. */
 MUST_USE enum status evaluation_run(struct evaluation *evaluation, const struct expr *expr,
                                     struct items *out);
-
-/* Appends an atomic item as the dialect serializes it. */
-MUST_USE enum status atomic_serialize(struct dialect dialect, const struct item *item,
-                                      struct buffer *out);

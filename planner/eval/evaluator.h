@@ -127,6 +127,10 @@ MUST_USE enum status eval_operand(struct evaluation *evaluation, const struct ex
 MUST_USE enum status eval_comparison(struct evaluation *evaluation, const struct expr *expr,
                                      const struct focus *focus, struct items *out);
 
+/* Checks that the items can be sorted together, and that the store would sort them alike. */
+MUST_USE enum status eval_check_sortable(struct dialect dialect, const struct item *first,
+                                         size_t count, size_t stride);
+
 /* path.c */
 MUST_USE enum status eval_path(struct evaluation *evaluation, const struct expr *path,
                                const struct focus *focus, struct items *out);

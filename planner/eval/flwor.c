@@ -125,7 +125,7 @@ static enum status reorder(struct loops *loops, struct items *out)
     if (!rows)
         return arena_failure(evaluation->arena);
     for (size_t key = 0; key + 1 < width; key++)
-        TRY(atomics_check_order(evaluation->dialect, loops->rows.at + key, count, width));
+        TRY(eval_check_sortable(evaluation->dialect, loops->rows.at + key, count, width));
     for (size_t i = 0; i < count; i++)
         rows[i] = &loops->rows.at[i * width];
     TRY(eval_sort(evaluation, rows, count, sizeof *rows, by_keys, loops));

@@ -10,7 +10,7 @@ static struct node_facts describe(const struct evaluation *evaluation, const str
 
 enum status guard_constructs(const struct evaluation *evaluation)
 {
-    const char *const *always_forward = evaluation->xpath->quirks.always_forward;
+    const char *const *always_forward = evaluation->xpath->quirks->always_forward;
     for (int i = 0; i < OPTIMIZERS; i++)
         if (always_forward[i] && optimizers_of(evaluation->dialect.basex) & 1u << i)
             return fail_rewriting("%s", always_forward[i]);
@@ -54,7 +54,7 @@ static enum status check_steps(struct evaluation *evaluation, const struct merge
 enum status guard_merge_hazards(struct evaluation *evaluation)
 {
     struct arena_mark mark = arena_mark(evaluation->arena);
-    for (const struct merge_hazard *hazard = evaluation->xpath->quirks.merge_hazards; hazard;
+    for (const struct merge_hazard *hazard = evaluation->xpath->quirks->merge_hazards; hazard;
          hazard = hazard->next) {
         if (hazard->optimizers & optimizers_of(evaluation->dialect.basex))
             TRY((hazard->one->kind == EXPR_STEP ? check_steps : check_constants)(evaluation,

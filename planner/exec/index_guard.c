@@ -10,8 +10,7 @@
  * - look for one operand of an `or` where it has looked for another. */
 #include <math.h>
 
-#include "planner/exec/state.h"
-#include "planner/xdm/types.h"
+#include "planner/exec/guards.h"
 #include "storage/values.h"
 
 /* It estimates a tenth of the nodes for a range of strings or a computed value: one, below this. */
@@ -430,8 +429,8 @@ enum status index_guard_check(struct exec_state *state, struct evaluation *evalu
     node_set left_to_evaluator = 0, guarded = 0;
     unsigned optimizers = optimizers_of(evaluation->dialect.basex);
     state->must_match = 0;
-    TRY(check_alternatives(state, evaluation->xpath->quirks.lookups));
-    for (const struct index_lookup *l = evaluation->xpath->quirks.lookups; l; l = l->next) {
+    TRY(check_alternatives(state, evaluation->xpath->quirks->lookups));
+    for (const struct index_lookup *l = evaluation->xpath->quirks->lookups; l; l = l->next) {
         node_set nodes = may_use_index(l, optimizers) ? pattern->nodes_of[l->subject->id] : 0;
         FOR_EACH_BIT(node, nodes)
             TRY(check_lookup(state, evaluation, l, (int)node, &left_to_evaluator));

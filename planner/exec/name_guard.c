@@ -8,7 +8,7 @@
  * In such a database it also replaces a descendant step with the path to the elements of that name,
  * even if the step asks for a processing instruction. */
 #include "base/xml/markup.h"
-#include "planner/exec/state.h"
+#include "planner/exec/guards.h"
 
 /* What the store may assume about the names of the whole database. */
 enum assumption { NOTHING_ASSUMED, NO_NAMESPACE, ONE_NAMESPACE };
@@ -68,7 +68,7 @@ bool name_guard_tests_element(const struct exec_state *state, int node)
     FOR_EACH_BIT(other, same)
         if (pattern->nodes[other].test.has_local)
             return true;
-    const struct quirks *quirks = &state->params->query->xpath->quirks;
+    const struct quirks *quirks = state->params->query->xpath->quirks;
     for (const struct name_comparison *c = quirks->name_comparisons; c; c = c->next)
         if (pattern->nodes_of[c->subject->id] & same)
             return true;
@@ -211,7 +211,7 @@ enum status name_guard_check(const struct exec_state *state)
         if (test.has_local)
             TRY(check_test(state, (int)node, test));
     }
-    const struct quirks *quirks = &state->params->query->xpath->quirks;
+    const struct quirks *quirks = state->params->query->xpath->quirks;
     for (const struct name_comparison *c = quirks->name_comparisons; c; c = c->next) {
         FOR_EACH_BIT(node, pattern->nodes_of[c->subject->id]) {
             struct node_test test = {pattern->nodes[node].test.kinds, .local = c->local,

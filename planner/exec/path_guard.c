@@ -1,9 +1,9 @@
-#include "planner/exec/guards.h"
-
+/* A snapshot does not say which system its server runs on, so a path must select the same documents
+ * on all: also where file names ignore case. */
 #include <unicase.h>
 #include <unistr.h>
 
-#include "planner/exec/match.h"
+#include "planner/exec/guards.h"
 
 /* The capital I with a dot is the one letter whose lower case is two characters: an i and this. */
 #define COMBINING_DOT "\xCC\x87"

@@ -3,7 +3,7 @@
  * and its text index takes a root element, or after OPTIMIZE any element, for one without children.
  * The summary tells whether such a value lies anywhere on a compared path, before any predicate has
  * filtered. */
-#include "planner/exec/state.h"
+#include "planner/exec/guards.h"
 
 struct needs {
     bool numbers, leaves, single;
@@ -75,7 +75,7 @@ static enum status check_node(const struct match *match, int node, struct needs 
 static enum status check_several_documents(const struct exec_params *params)
 {
     const struct snapshot *snapshot = params->snapshot;
-    const struct quirks *quirks = &params->query->xpath->quirks;
+    const struct quirks *quirks = params->query->xpath->quirks;
     bool several = snapshot->segment_count > 1 ||
                    (snapshot->segment_count && snapshot->segments[0]->document_count > 1);
     if (snapshot->dialect.basex && several &&

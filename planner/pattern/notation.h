@@ -1,6 +1,7 @@
 /* Patterns as XPath text. Where no step says exactly what a node does, it is written wider. */
 #pragma once
 
+#include "base/buffer.h"
 #include "planner/pattern/condition.h"
 
 /* Whether Q{uri} reads back as the same namespace. If not, a name is written for any. */

@@ -8,6 +8,7 @@
 
 #include <xxhash.h>
 
+#include "planner/compat/quirks.h"
 #include "planner/eval/navigator.h"
 
 /* Where the nodes in an expression's value come from. */
@@ -470,11 +471,11 @@ enum status pattern_build(struct arena *arena, const struct xpath *xpath, enum p
     struct pattern_builder b = {arena, xpath, pattern, .variables = variables, .level = level};
     struct origin result;
     TRY(translate(&b, xpath->body, 0, 0, &result));
-    for (const struct merge_hazard *hazard = xpath->quirks.merge_hazards; hazard;
+    for (const struct merge_hazard *hazard = xpath->quirks->merge_hazards; hazard;
          hazard = hazard->next)
         pattern->visited |=
             pattern->nodes_of[hazard->one->id] | pattern->nodes_of[hazard->other->id];
-    for (const struct index_lookup *lookup = xpath->quirks.lookups; lookup; lookup = lookup->next)
+    for (const struct index_lookup *lookup = xpath->quirks->lookups; lookup; lookup = lookup->next)
         pattern->compared |= pattern->nodes_of[lookup->subject->id];
     pattern->results = result.nodes;
     pattern->atomized |= result.nodes;

@@ -3,7 +3,7 @@
 #include "planner/pattern/partial.h"
 #include "planner/search/complete.h"
 #include "planner/search/search.h"
-#include "planner/syntax/lexer.h"
+#include "planner/xdm/xml_text.h"
 
 struct keyword {
     struct node_test test;

@@ -7,8 +7,8 @@
 
 #include "base/memory.h"
 #include "base/xml/markup.h"
-#include "planner/syntax/lexer.h"
 #include "planner/xdm/atomic.h"
+#include "planner/xdm/xml_text.h"
 
 /* A reply up to this size is rendered whole before any of it is sent. */
 enum { HEAD_SIZE = 1 << 20, INDENT_WIDTH = 2, BATCH = 64 };

@@ -2,6 +2,7 @@
  * are long. */
 #pragma once
 
+#include "base/buffer.h"
 #include "planner/pattern/condition.h"
 
 enum value_verdict { VALUE_FAILS, VALUE_HOLDS, VALUE_INVALID, VALUE_TOO_LONG, VALUE_UNDECIDED };

@@ -2,7 +2,6 @@
 
 #include <math.h>
 #include <stdio.h>
-#include <unistr.h>
 
 #include "base/text.h"
 #include "planner/xdm/numeral.h"
@@ -14,82 +13,13 @@ static bool is_digit(char c)
     return c >= '0' && c <= '9';
 }
 
-static bool is_xml_character(ucs4_t c)
-{
-    return c < 0x20 ? is_xml_space((char)c)
-                    : c < 0xD800 || (c >= 0xE000 && c <= 0xFFFD) || (c >= 0x10000 && c <= 0x10FFFF);
-}
-
-bool xml_is_text(struct span text, size_t *size)
-{
-    const uint8_t *bytes = (const uint8_t *)text.data;
-    size_t at = 0;
-    while (at < text.size) {
-        ucs4_t c = bytes[at];
-        int length = c < 0x80 ? 1 : u8_mbtoucr(&c, bytes + at, text.size - at);
-        if (length < 0 || !is_xml_character(c))
-            break;
-        at += (size_t)length;
-    }
-    *size = at;
-    return at == text.size;
-}
-
-static bool is_wide_name_character(ucs4_t c, bool first)
-{
-    static const ucs4_t starts[][2] = {{0xC0, 0xD6},     {0xD8, 0xF6},     {0xF8, 0x2FF},
-                                       {0x370, 0x37D},   {0x37F, 0x1FFF},  {0x200C, 0x200D},
-                                       {0x2070, 0x218F}, {0x2C00, 0x2FEF}, {0x3001, 0xD7FF},
-                                       {0xF900, 0xFDCF}, {0xFDF0, 0xFFFD}, {0x10000, 0xEFFFF}};
-    for (size_t i = 0; i < COUNT_OF(starts); i++)
-        if (c >= starts[i][0] && c <= starts[i][1])
-            return true;
-    return !first && (c == 0xB7 || (c >= 0x300 && c <= 0x36F) || c == 0x203F || c == 0x2040);
-}
-
-/* The size of the character at `at` if a name may have it there, or 0. */
-static inline size_t name_character(const char *at, bool first)
-{
-    ucs4_t c = (uint8_t)*at;
-    if (c < 0x80)
-        return (c | 0x20) - 'a' < 26 || c == '_' ||
-               (!first && (is_digit(*at) || c == '-' || c == '.'));
-    ucs4_t wide;
-    int size = u8_mbtouc_unsafe(&wide, (const uint8_t *)at, 4);
-    return is_wide_name_character(wide, first) ? (size_t)size : 0;
-}
-
 static struct span word_at(const char *at)
 {
     size_t size = 0;
-    for (size_t more = name_character(at, true); more; more = name_character(at + size, false))
+    for (size_t more = xml_name_character(at, true); more;
+         more = xml_name_character(at + size, false))
         size += more;
     return (struct span){at, size};
-}
-
-bool xml_is_ncname(struct span text)
-{
-    size_t size = 0;
-    for (size_t more; size < text.size && (more = name_character(text.data + size, !size));)
-        size += more;
-    return size && size == text.size;
-}
-
-enum status xml_normalize_space(struct arena *arena, struct span *text)
-{
-    struct span trimmed = span_trim(*text);
-    char *normal = arena_allocate(arena, trimmed.size, 1);
-    if (!normal)
-        return arena_failure(arena);
-    size_t size = 0;
-    for (size_t i = 0; i < trimmed.size; i++) {
-        if (!is_xml_space(trimmed.data[i]))
-            normal[size++] = trimmed.data[i];
-        else if (!is_xml_space(trimmed.data[i + 1]))
-            normal[size++] = ' ';
-    }
-    *text = (struct span){normal, size};
-    return OK;
 }
 
 /* NULL if the comment is not closed. */
@@ -156,7 +86,7 @@ bool lexer_symbol(struct lexer *lexer, const char *symbol)
 bool lexer_keyword(struct lexer *lexer, const char *keyword)
 {
     size_t size = match(lexer->at, keyword);
-    if (!size || name_character(lexer->at + size, false))
+    if (!size || xml_name_character(lexer->at + size, false))
         return false;
     lexer_advance(lexer, size);
     return true;
@@ -224,7 +154,7 @@ static size_t read_reference(const char *at, ucs4_t *c)
     size_t size = base == 16 ? 3 : 2;
     for (*c = 0; digit_value(at[size]) < base && *c <= 0x10FFFF; size++)
         *c = *c * (ucs4_t)base + (ucs4_t)digit_value(at[size]);
-    return at[size] == ';' && is_xml_character(*c) ? size + 1 : 0;
+    return at[size] == ';' && xml_is_character(*c) ? size + 1 : 0;
 }
 
 /* Replaces references, doubled quotes and line ends. None of that makes the text longer. */
@@ -306,7 +236,7 @@ enum status lexer_number(struct lexer *lexer, struct item *out)
     enum status status = read_number(text, out);
     if (status == ERR_LIMIT)
         return fail_at(lexer, start, ERR_LIMIT, "the number is too large or has too many digits");
-    if (status != OK || *end == '.' || name_character(end, true))
+    if (status != OK || *end == '.' || xml_name_character(end, true))
         return fail_at(lexer, start, ERR_SYNTAX, "malformed number");
     lexer_advance(lexer, text.size);
     return OK;
@@ -314,7 +244,7 @@ enum status lexer_number(struct lexer *lexer, struct item *out)
 
 bool lexer_take(struct lexer *lexer, const char *word)
 {
-    return name_character(word, true) ? lexer_keyword(lexer, word) : lexer_symbol(lexer, word);
+    return xml_name_character(word, true) ? lexer_keyword(lexer, word) : lexer_symbol(lexer, word);
 }
 
 enum status lexer_expect(struct lexer *lexer, const char *word)

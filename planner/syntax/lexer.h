@@ -4,6 +4,7 @@
 #pragma once
 
 #include "planner/xdm/item.h"
+#include "planner/xdm/xml_text.h"
 
 struct lexer {
     const char *at;
@@ -21,12 +22,6 @@ struct written_name {
 
 /* Records where the fault is, and yields `status`. */
 #define fail_at(lexer, where, status, ...) ((lexer)->error_at = (where), fail(status, __VA_ARGS__))
-
-/* Whether the bytes are UTF-8, with no character that XML 1.0 forbids. `*size` is how many are. */
-bool xml_is_text(struct span text, size_t *size);
-bool xml_is_ncname(struct span text);
-/* Trims white space, and makes each run of it one space. */
-MUST_USE enum status xml_normalize_space(struct arena *arena, struct span *text);
 
 /* `text` must be terminated, and outlast the lexer and the spans that it gives. */
 MUST_USE enum status lexer_start(struct lexer *lexer, struct arena *arena, struct span text);

@@ -287,9 +287,7 @@ static enum status parse_query(struct parser *parser, void *context)
     (void)context;
     struct lexer *lexer = &parser->lexer;
     TRY(parse_sequence(parser, &parser->xpath->body));
-    if (*lexer->at)
-        return lexer_unexpected(lexer, "an operator or the end of the query");
-    return quirks_find(parser->arena, parser->xpath);
+    return *lexer->at ? lexer_unexpected(lexer, "an operator or the end of the query") : OK;
 }
 
 enum status xpath_parse(struct arena *arena, struct span text, struct xpath **out,

@@ -4,7 +4,7 @@
 #pragma once
 
 #include "planner/syntax/lexer.h"
-#include "planner/xdm/types.h"
+#include "planner/syntax/syntax.h"
 
 #define FN_NAMESPACE "http://www.w3.org/2005/xpath-functions"
 #define XS_NAMESPACE "http://www.w3.org/2001/XMLSchema"

@@ -16,9 +16,8 @@
 #pragma once
 
 #include "base/xml.h"
-#include "planner/compat/quirks.h"
 #include "planner/syntax/functions.h"
-#include "planner/xdm/item.h"
+#include "planner/xdm/types.h"
 
 enum { XPATH_MAX_LENGTH = 1 << 20, XPATH_MAX_DEPTH = 200, XPATH_MAX_NAMES = 1000 };
 
@@ -83,7 +82,6 @@ struct documents {
 };
 
 enum comparison { EQUAL, NOT_EQUAL, LESS, LESS_EQUAL, GREATER, GREATER_EQUAL };
-enum arithmetic { ADD, SUBTRACT, MULTIPLY, DIVIDE, DIVIDE_INTEGERS, MODULO };
 
 enum expr_kind {
     EXPR_LITERAL,
@@ -159,7 +157,7 @@ struct xpath {
     size_t database_count;
     unsigned document_forms; /* bit n is set if the form with value n occurs */
     enum indent { INDENT_UNSAID, INDENT_YES, INDENT_NO } indent; /* declare option output:indent */
-    struct quirks quirks;
+    const struct quirks *quirks; /* NULL until quirks_find() has run */
 };
 
 static inline bool is_call(const struct expr *expr, enum function function)
@@ -185,6 +183,10 @@ static inline enum axis axis_inverse(enum axis axis)
 }
 /* How a comparison's operand 0 or 1 must relate to the other. */
 enum comparison comparison_seen_from(const struct expr *expr, int side);
+
+/* Every type that an item of `expr` may have, given those of its focus and, by slot, those of all
+ * variables in it. */
+unsigned expr_types(const struct expr *expr, unsigned focus, const uint8_t *variables);
 
 /* The tree lives in the arena, with its own copy of the text. Fails with ERR_SYNTAX,
  * ERR_UNSUPPORTED naming the construct, or ERR_LIMIT, and sets `*error_offset` to the byte. */

@@ -4,6 +4,7 @@
 
 #include <math.h>
 
+#include "base/buffer.h"
 #include "planner/xdm/types.h"
 #include "storage/dialect.h"
 
@@ -29,7 +30,7 @@ static inline bool is_nan(const struct item *item)
 
 static inline bool has_text(const struct item *item)
 {
-    return TYPE(item->type) & (TEXT_TYPES | TYPE(ITEM_UNTYPED));
+    return TYPE(item->type) & STRING_TYPES;
 }
 
 /* cast.c */
@@ -41,6 +42,9 @@ struct decimal number_as_decimal(const struct item *number);
 MUST_USE enum status atomic_cast(struct dialect dialect, struct item *item, enum item_type type);
 MUST_USE enum status atomic_to_string(struct dialect dialect, struct arena *arena,
                                       struct item *item);
+/* Appends an atomic item as the dialect serializes it. */
+MUST_USE enum status atomic_serialize(struct dialect dialect, const struct item *item,
+                                      struct buffer *out);
 
 /* arithmetic.c. The operands are numbers, and the result replaces the first. */
 enum rounding { ROUND_DOWN, ROUND_UP, ROUND_NEAREST };
@@ -52,10 +56,17 @@ void number_round(struct item *number, enum rounding rounding);
 double number_round_double(double value);
 enum order number_order(const struct item *a, const struct item *b);
 
-/* compare.c. An untyped value counts as a string. */
-bool types_are_comparable(unsigned types);
+/* Whether values of all these types can be compared. An untyped value counts as a string. */
+static inline bool types_are_comparable(unsigned types)
+{
+    return !(types & ~STRING_TYPES) || !(types & ~NUMBER_TYPES) || types == TYPE(ITEM_BOOLEAN);
+}
+
 /* The two must be comparable. */
-enum order atomic_order(const struct item *a, const struct item *b);
-/* Checks that the items can be sorted together, and that the store would sort them alike. */
-MUST_USE enum status atomics_check_order(struct dialect dialect, const struct item *first,
-                                         size_t count, size_t stride);
+static inline enum order atomic_order(const struct item *a, const struct item *b)
+{
+    if (is_number(a))
+        return number_order(a, b);
+    int order = has_text(a) ? span_compare(a->text, b->text) : a->boolean - b->boolean;
+    return order < 0 ? BEFORE : order > 0 ? AFTER : SAME;
+}

@@ -5,7 +5,6 @@
 #include <stdlib.h>
 
 #include "base/number.h"
-#include "planner/eval/evaluate.h"
 #include "planner/xdm/atomic.h"
 #include "planner/xdm/numeral.h"
 

@@ -29,6 +29,8 @@ enum item_type {
     ITEM_DOUBLE,
 };
 
+enum arithmetic { ADD, SUBTRACT, MULTIPLY, DIVIDE, DIVIDE_INTEGERS, MODULO };
+
 struct item {
     enum item_type type;
     union {

@@ -1,17 +1,15 @@
 /* What can be said about the types of an expression's items without evaluating it. */
 #pragma once
 
-#include "planner/syntax/syntax.h"
+#include "planner/xdm/item.h"
 
 /* Sets of item types. */
 #define TYPE(type) (1u << (type))
 #define TEXT_TYPES (TYPE(ITEM_STRING) | TYPE(ITEM_URI))
+#define STRING_TYPES (TEXT_TYPES | TYPE(ITEM_UNTYPED))
 #define NUMBER_TYPES (TYPE(ITEM_INTEGER) | TYPE(ITEM_DECIMAL) | TYPE(ITEM_DOUBLE))
 #define ATOMIC_TYPES (TYPE(ITEM_UNTYPED) | TEXT_TYPES | TYPE(ITEM_BOOLEAN) | NUMBER_TYPES)
 
-/* Every type that an item of `expr` may have, given those of its focus and, by slot, those of all
- * variables in it. */
-unsigned expr_types(const struct expr *expr, unsigned focus, const uint8_t *variables);
 /* A comment or an instruction is atomized to a string, and any other node to an untyped value. This
  * takes every node for one of the latter. */
 unsigned types_atomized(unsigned types);

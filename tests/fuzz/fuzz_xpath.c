@@ -4,12 +4,13 @@
 #include <stdlib.h>
 
 #include "planner/pattern/pattern.h"
+#include "planner/xdm/atomic.h"
 #include "tests/support/dom.h"
 
 int LLVMFuzzerTestOneInput(const uint8_t *data, size_t size);
 
-static enum status answer(struct dom *dom, const struct xpath *xpath, struct dialect dialect,
-                          struct arena *arena, struct buffer *out)
+static enum status evaluate(struct dom *dom, const struct xpath *xpath, struct dialect dialect,
+                            struct arena *arena, struct buffer *out)
 {
     const struct binding binding = {SPAN("v"), SPAN("1"), SPAN("")};
     struct evaluation evaluation = {xpath, dialect, arena, &dom->navigator, .work.limit = 20000};
@@ -29,19 +30,19 @@ static void check(const struct xpath *xpath, struct arena *arena)
 {
     struct dom dom;
     const struct pattern *pattern;
-    struct buffer ours = {0}, storages = {0};
+    struct buffer ours = {0}, theirs = {0};
     dom_init(&dom);
     if (dom_add(&dom, SPAN("a.xml"),
                 SPAN("<a x='1'><b>2<!--c--></b><b y='\u00e9'>u<a/>v<?p d?></b></a>")) != OK ||
         pattern_build(arena, xpath, PUSHDOWN_SPECULATIVE, &pattern) == ERR_MEMORY)
         abort();
     const struct dialect basex = {.basex = 12, .longest_indexed = 96};
-    if (answer(&dom, xpath, basex, arena, &storages) == OK &&
-        answer(&dom, xpath, (struct dialect){0}, arena, &ours) == OK &&
-        !span_equal(buffer_span(&ours), buffer_span(&storages)))
+    if (evaluate(&dom, xpath, basex, arena, &theirs) == OK &&
+        evaluate(&dom, xpath, (struct dialect){0}, arena, &ours) == OK &&
+        !span_equal(buffer_span(&ours), buffer_span(&theirs)))
         abort();
     buffer_free(&ours);
-    buffer_free(&storages);
+    buffer_free(&theirs);
     dom_free(&dom);
 }
 
@@ -50,7 +51,7 @@ int LLVMFuzzerTestOneInput(const uint8_t *data, size_t size)
     struct arena arena = ARENA((size_t)1 << 26);
     struct xpath *xpath;
     size_t offset;
-    if (xpath_parse(&arena, (struct span){(const char *)data, size}, &xpath, &offset) == OK)
+    if (quirks_parse_xpath(&arena, (struct span){(const char *)data, size}, &xpath, &offset) == OK)
         check(xpath, &arena);
     else if (offset > size)
         abort();

@@ -2,6 +2,7 @@
  * an element as its name and @n, a string in quotes, an untyped value in backquotes, a decimal with
  * `d` and a double with `e0`. An error is its code, or else its status. */
 #include "base/fault.h"
+#include "planner/xdm/atomic.h"
 #include "tests/support/check.h"
 #include "tests/support/dom.h"
 
@@ -67,7 +68,7 @@ static enum status answer(const char *query, uint32_t version, struct arena *are
     struct xpath *xpath;
     struct items items;
     size_t offset;
-    TRY(xpath_parse(arena, span_of(query), &xpath, &offset));
+    TRY(quirks_parse_xpath(arena, span_of(query), &xpath, &offset));
     TRY(dom_evaluate(&dom, xpath, dialect, bindings, binding_count, arena, &items));
     for (size_t i = 0; i < items.count; i++) {
         buffer_append(out, span_of(i ? " " : ""));
@@ -430,7 +431,7 @@ static void work_is_bounded(void **state)
     struct xpath *xpath;
     struct items items;
     size_t offset;
-    assert_ok(xpath_parse(
+    assert_ok(quirks_parse_xpath(
         &arena, SPAN("for $a in 1 to 9999, $b in 1 to 9999, $c in 1 to 9999 where $a < 0 return 1"),
         &xpath, &offset));
     struct evaluation evaluation = {.xpath = xpath, .arena = &arena, .work.limit = 100000};

@@ -1,6 +1,7 @@
 /* Every hit equals an evaluation that tries every node, on random documents, views and queries. */
 #include "planner/explain.h"
 #include "planner/suggest.h"
+#include "planner/xdm/atomic.h"
 #include "tests/support/check.h"
 #include "tests/support/corpus.h"
 

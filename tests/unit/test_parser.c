@@ -2,6 +2,7 @@
 #include <pthread.h>
 
 #include "planner/pattern/pattern.h"
+#include "planner/xdm/atomic.h"
 #include "tests/support/check.h"
 #include "tests/support/dom.h"
 #include "tests/support/generate.h"
@@ -109,7 +110,7 @@ static struct xpath *parse(struct arena *arena, const char *query)
 {
     struct xpath *xpath;
     size_t offset;
-    if (xpath_parse(arena, span_of(query), &xpath, &offset) != OK)
+    if (quirks_parse_xpath(arena, span_of(query), &xpath, &offset) != OK)
         fail_msg("%s: %s, at %zu", query, failure_message(), offset);
     return xpath;
 }
@@ -135,7 +136,7 @@ static void expect_refusal(enum status expected, const char *marked, const char 
     struct arena arena = ARENA(ROOM);
     struct xpath *xpath;
     size_t offset;
-    enum status status = xpath_parse(&arena, buffer_span(&query), &xpath, &offset);
+    enum status status = quirks_parse_xpath(&arena, buffer_span(&query), &xpath, &offset);
     if (status != expected || offset != (size_t)(caret - marked) ||
         !strstr(failure_message(), message))
         fail_msg("%s gave %s at %zu: %s", marked, status_word(status), offset, failure_message());
@@ -408,7 +409,7 @@ static enum status run(struct span query)
     struct dom dom;
     struct xpath *xpath;
     size_t offset;
-    enum status status = xpath_parse(&arena, query, &xpath, &offset);
+    enum status status = quirks_parse_xpath(&arena, query, &xpath, &offset);
     assert_in_range(offset, 0, query.size);
     dom_init(&dom);
     if (status == OK) {
@@ -542,7 +543,7 @@ static void every_prefix_of_a_query_parses_or_is_refused(void **state)
             struct xpath *xpath;
             size_t offset;
             enum status status =
-                xpath_parse(&arena, (struct span){query.data, size}, &xpath, &offset);
+                quirks_parse_xpath(&arena, (struct span){query.data, size}, &xpath, &offset);
             assert_in_range(offset, 0, size);
             assert_true(status == OK ||
                         (size < query.size && (status == ERR_SYNTAX || status == ERR_UNSUPPORTED)));

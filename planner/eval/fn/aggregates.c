@@ -46,7 +46,7 @@ enum status fn_extreme(struct builtin_call *call, struct items *out)
             TRY(atomic_cast(evaluation->dialect, &values->at[i], ITEM_DOUBLE));
         types |= TYPE(values->at[i].type);
     }
-    TRY(atomics_check_order(evaluation->dialect, values->at, values->count, 1));
+    TRY(eval_check_sortable(evaluation->dialect, values->at, values->count, 1));
     TRY(check_one_type(call));
     enum order better = call->expr->function == FN_MIN ? BEFORE : AFTER;
     struct item best = *values->at;

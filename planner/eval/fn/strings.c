@@ -4,7 +4,7 @@
 #include <unistr.h>
 
 #include "planner/eval/fn/builtin.h"
-#include "planner/syntax/lexer.h"
+#include "planner/xdm/xml_text.h"
 
 enum { ASCII_END = 0x80, LONGEST_CHARACTER = 4 };
 

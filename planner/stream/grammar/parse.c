@@ -1,6 +1,8 @@
 /* Declarations, and a node's name and predicates, are those of XPath. */
 #include "planner/stream/grammar/model.h"
 
+#include "planner/compat/quirks.h"
+
 struct grammar_reader {
     struct parser *parser;
     struct lexer *lexer;

@@ -1,0 +1,69 @@
+/* Infers the types that an expression's items may have, without evaluating it. */
+#include "planner/syntax/syntax.h"
+
+static unsigned call_types(const struct expr *call, unsigned focus, const uint8_t *variables)
+{
+    switch (function_yield(call->function)) {
+    case YIELDS_BOOLEAN:
+        return TYPE(ITEM_BOOLEAN);
+    case YIELDS_NUMBER:
+        return NUMBER_TYPES;
+    case YIELDS_TEXT:
+        return TEXT_TYPES;
+    case YIELDS_ANYTHING:
+        break;
+    }
+    unsigned types = expr_types(call->operands[0], focus, variables);
+    if (function_need(call->function) == NEED_AS_RESULT)
+        return types;
+    types = types_atomized(types);
+    if ((call->function == FN_MIN || call->function == FN_MAX) && types & TYPE(ITEM_UNTYPED))
+        return (types & ~TYPE(ITEM_UNTYPED)) | NUMBER_TYPES;
+    return types;
+}
+
+static unsigned types_of_any(const struct expr *expr, size_t first, unsigned focus,
+                             const uint8_t *variables)
+{
+    unsigned types = 0;
+    for (size_t i = first; i < expr->count; i++)
+        types |= expr_types(expr->operands[i], focus, variables);
+    return types;
+}
+
+unsigned expr_types(const struct expr *expr, unsigned focus, const uint8_t *variables)
+{
+    switch (expr->kind) {
+    case EXPR_LITERAL:
+        return TYPE(expr->literal.type);
+    case EXPR_VARIABLE:
+        return variables[expr->variable];
+    case EXPR_CONTEXT:
+        return focus;
+    case EXPR_DOCUMENTS:
+    case EXPR_STEP:
+    case EXPR_UNION:
+    case EXPR_INTERSECT:
+    case EXPR_EXCEPT:
+        return TYPE(ITEM_NODE);
+    case EXPR_OR:
+    case EXPR_AND:
+    case EXPR_GENERAL_COMPARISON:
+    case EXPR_VALUE_COMPARISON:
+    case EXPR_NODE_COMPARISON:
+        return TYPE(ITEM_BOOLEAN);
+    case EXPR_ARITHMETIC:
+    case EXPR_SIGN:
+        return NUMBER_TYPES;
+    case EXPR_CALL:
+        return call_types(expr, focus, variables);
+    case EXPR_PATH:
+        return types_of_any(expr, expr->count - 1, TYPE(ITEM_NODE), variables);
+    case EXPR_FLWOR:
+        return types_of_any(expr, expr->count - 1, focus, variables);
+    case EXPR_FILTER:
+        return expr_types(expr->operands[0], focus, variables);
+    default:
+        return types_of_any(expr, expr->kind == EXPR_IF, focus, variables);
+    }
+}

@@ -1,0 +1,53 @@
+#include "planner/xdm/xml_text.h"
+
+bool xml_is_text(struct span text, size_t *size)
+{
+    const uint8_t *bytes = (const uint8_t *)text.data;
+    size_t at = 0;
+    while (at < text.size) {
+        ucs4_t c = bytes[at];
+        int length = c < 0x80 ? 1 : u8_mbtoucr(&c, bytes + at, text.size - at);
+        if (length < 0 || !xml_is_character(c))
+            break;
+        at += (size_t)length;
+    }
+    *size = at;
+    return at == text.size;
+}
+
+bool xml_is_wide_name_character(ucs4_t c, bool first)
+{
+    static const ucs4_t starts[][2] = {{0xC0, 0xD6},     {0xD8, 0xF6},     {0xF8, 0x2FF},
+                                       {0x370, 0x37D},   {0x37F, 0x1FFF},  {0x200C, 0x200D},
+                                       {0x2070, 0x218F}, {0x2C00, 0x2FEF}, {0x3001, 0xD7FF},
+                                       {0xF900, 0xFDCF}, {0xFDF0, 0xFFFD}, {0x10000, 0xEFFFF}};
+    for (size_t i = 0; i < COUNT_OF(starts); i++)
+        if (c >= starts[i][0] && c <= starts[i][1])
+            return true;
+    return !first && (c == 0xB7 || (c >= 0x300 && c <= 0x36F) || c == 0x203F || c == 0x2040);
+}
+
+bool xml_is_ncname(struct span text)
+{
+    size_t size = 0;
+    for (size_t more; size < text.size && (more = xml_name_character(text.data + size, !size));)
+        size += more;
+    return size && size == text.size;
+}
+
+enum status xml_normalize_space(struct arena *arena, struct span *text)
+{
+    struct span trimmed = span_trim(*text);
+    char *normal = arena_allocate(arena, trimmed.size, 1);
+    if (!normal)
+        return arena_failure(arena);
+    size_t size = 0;
+    for (size_t i = 0; i < trimmed.size; i++) {
+        if (!is_xml_space(trimmed.data[i]))
+            normal[size++] = trimmed.data[i];
+        else if (!is_xml_space(trimmed.data[i + 1]))
+            normal[size++] = ' ';
+    }
+    *text = (struct span){normal, size};
+    return OK;
+}

@@ -1,0 +1,33 @@
+/* Which characters XML 1.0 allows in text and in names. */
+#pragma once
+
+#include <unistr.h>
+
+#include "base/arena.h"
+
+/* Whether the bytes are UTF-8, with no character that XML 1.0 forbids. `*size` is how many are. */
+bool xml_is_text(struct span text, size_t *size);
+bool xml_is_ncname(struct span text);
+/* Trims white space, and makes each run of it one space. */
+MUST_USE enum status xml_normalize_space(struct arena *arena, struct span *text);
+
+static inline bool xml_is_character(ucs4_t c)
+{
+    return c < 0x20 ? is_xml_space((char)c)
+                    : c < 0xD800 || (c >= 0xE000 && c <= 0xFFFD) || (c >= 0x10000 && c <= 0x10FFFF);
+}
+
+/* For a character beyond ASCII. */
+bool xml_is_wide_name_character(ucs4_t c, bool first);
+
+/* The size of the character at `at` if a name may have it there, or 0. */
+static inline size_t xml_name_character(const char *at, bool first)
+{
+    ucs4_t c = (uint8_t)*at;
+    if (c < 0x80)
+        return (c | 0x20) - 'a' < 26 || c == '_' ||
+               (!first && ((c >= '0' && c <= '9') || c == '-' || c == '.'));
+    ucs4_t wide;
+    int size = u8_mbtouc_unsafe(&wide, (const uint8_t *)at, 4);
+    return xml_is_wide_name_character(wide, first) ? (size_t)size : 0;
+}
