@@ -27,23 +27,6 @@ struct focus {
 
 #define fail_without_focus() fail_query("XPDY0002", "there is no context item")
 
-/* What an operator or a function takes as an operand. */
-enum parameter {
-    TAKES_ITEMS,
-    TAKES_NODES,
-    TAKES_OPTIONAL_NODE,
-    TAKES_TRUTH, /* its effective boolean value */
-    /* The rest are atomized, and an untyped value is cast to the type that is wanted. */
-    TAKES_ATOMICS,
-    TAKES_NUMBERS,
-    TAKES_OPTIONAL_ATOMIC,
-    TAKES_OPTIONAL_NUMBER,
-    TAKES_OPTIONAL_INTEGER,
-    TAKES_DOUBLE,
-    TAKES_STRING,
-    TAKES_OPTIONAL_STRING, /* nothing becomes the empty string */
-};
-
 MUST_USE static inline enum status spend(struct evaluation *evaluation, size_t work)
 {
     return work_spend(&evaluation->work, work);
@@ -141,8 +124,7 @@ MUST_USE enum status eval_filter(struct evaluation *evaluation, const struct exp
 MUST_USE enum status eval_flwor(struct evaluation *evaluation, const struct expr *flwor,
                                 const struct focus *focus, struct items *out);
 
-/* call.c */
-enum parameter function_parameter(enum function function, size_t index);
+/* fn/call.c */
 MUST_USE enum status eval_call(struct evaluation *evaluation, const struct expr *expr,
                                const struct focus *focus, struct items *out);
 

@@ -150,37 +150,25 @@ static enum status add_language_path(struct parser *parser, struct expr *call)
     return expr_add(parser, call, path);
 }
 
-static enum status add_context(struct parser *parser, struct expr *call, bool as_string)
+static enum status add_context(struct parser *parser, struct expr *call)
 {
     struct expr *context;
     TRY(expr_context(parser, &context));
-    if (as_string && parser->focus.types != TYPE(ITEM_NODE))
+    if (function_parameter(call->function, 0) == TAKES_OPTIONAL_STRING &&
+        parser->focus.types != TYPE(ITEM_NODE))
         TRY(expr_wrap_in_call(parser, FN_STRING, &context));
     return expr_add(parser, call, context);
 }
 
+/* Makes an operand of whatever the function reads from the focus. */
 static enum status spell_out_focus(struct parser *parser, struct expr *call)
 {
-    switch (call->function) {
-    case FN_POSITION:
-    case FN_LAST:
-        parser->focus.counted = true;
-        return OK;
-    case FN_LANG:
-        return call->count == 1 || call->count == 2 ? add_language_path(parser, call) : OK;
-    case FN_NORMALIZE_SPACE:
-    case FN_STRING_LENGTH:
-        return call->count ? OK : add_context(parser, call, true);
-    case FN_DATA:
-    case FN_LOCAL_NAME:
-    case FN_NAME:
-    case FN_NAMESPACE_URI:
-    case FN_NUMBER:
-    case FN_STRING:
-        return call->count ? OK : add_context(parser, call, false);
-    default:
-        return OK;
-    }
+    enum function function = call->function;
+    parser->focus.counted |= function == FN_POSITION || function == FN_LAST;
+    if (function == FN_LANG && (call->count == 1 || call->count == 2))
+        return add_language_path(parser, call);
+    bool defaults_to_context = function_takes(function, 0) && function_takes(function, 1);
+    return defaults_to_context && !call->count ? add_context(parser, call) : OK;
 }
 
 static enum status parse_arguments(struct parser *parser, struct expr **call)

@@ -7,9 +7,10 @@ static const struct {
     size_t fewest, most;
     enum need need;
     enum yield yield;
+    enum parameter parameters[MOST_PARAMETERS];
 } functions[] = {
-#define X(id, name, fewest, most, need, yield) \
-    {{name, sizeof(name) - 1}, fewest, most, need, yield},
+#define X(id, name, run, yield, need, fewest, most, ...) \
+    {{name, sizeof(name) - 1}, fewest, most, need, yield, {__VA_ARGS__}},
     FUNCTIONS(X)
 #undef X
 };
@@ -32,6 +33,11 @@ const char *function_name(enum function function)
 bool function_takes(enum function function, size_t operand_count)
 {
     return operand_count >= functions[function].fewest && operand_count <= functions[function].most;
+}
+
+enum parameter function_parameter(enum function function, size_t index)
+{
+    return functions[function].parameters[functions[function].most == MANY_OPERANDS ? 0 : index];
 }
 
 bool function_find(struct span prefix, struct span local, enum function *out)

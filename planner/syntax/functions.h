@@ -1,84 +1,144 @@
-/* The functions of the query language, and what each needs of the nodes that it is given. */
+/* The table of the query language's functions. The parser, the pattern builder and the evaluator
+ * all go by it.
+ *
+ * To add a function:
+ * 1. Add a row to FUNCTIONS below.
+ * 2. Define its `run` function in the file of its family in planner/eval/fn/. builtin.h there says
+ *    what it is given, and declares it.
+ * 3. List it in docs/queries.md, and test it in tests/unit/test_evaluator.c. A hit must equal what
+ *    BaseX sends, so compare the two in tests/blackbox/test_differential.py too. */
 #pragma once
 
 #include "base/span.h"
 
+enum yield {
+    YIELDS_BOOLEAN,
+    YIELDS_NUMBER,
+    YIELDS_TEXT,
+    YIELDS_ANYTHING, /* of the types that its first operand has */
+};
+
+/* What the views must hold of the nodes in an operand. */
 enum need {
     NEED_CONTENT,   /* their string values */
     NEED_NODES,     /* the nodes, to count or name them */
     NEED_EXISTENCE, /* only whether there are any */
-    NEED_AS_RESULT, /* it returns some of them, so whatever its caller needs */
+    NEED_AS_RESULT, /* it picks some by position or number: all nodes, and what its caller needs */
 };
 
-enum yield { YIELDS_BOOLEAN, YIELDS_NUMBER, YIELDS_TEXT, YIELDS_ANYTHING };
+/* What an operator or a function takes as an operand. */
+enum parameter {
+    TAKES_NOTHING,
+    TAKES_ITEMS,
+    TAKES_NODES,
+    TAKES_OPTIONAL_NODE,
+    TAKES_TRUTH, /* its effective boolean value */
+    /* The rest are atomized, and an untyped value is cast to the type that is wanted. */
+    TAKES_ATOMICS,
+    TAKES_NUMBERS,
+    TAKES_OPTIONAL_ATOMIC,
+    TAKES_OPTIONAL_NUMBER,
+    TAKES_OPTIONAL_INTEGER,
+    TAKES_DOUBLE,
+    TAKES_STRING,
+    TAKES_OPTIONAL_STRING, /* nothing becomes the empty string */
+};
 
-enum { MANY_OPERANDS = 1 << 20 };
+enum { MOST_PARAMETERS = 3, MANY_OPERANDS = 1 << 20 };
 
-/* enum name, name, fewest and most operands, need of the first operand, result.
- * Every operand after the first is atomized. A function that returns some of its nodes picks them
- * by position or by their number, so it must be given all of them. */
-#define FUNCTIONS(X)                                                              \
-    X(FN_ABS, "abs", 1, 1, NEED_CONTENT, YIELDS_NUMBER)                           \
-    X(FN_AVG, "avg", 1, 1, NEED_CONTENT, YIELDS_NUMBER)                           \
-    X(FN_BOOLEAN, "boolean", 1, 1, NEED_EXISTENCE, YIELDS_BOOLEAN)                \
-    X(FN_CEILING, "ceiling", 1, 1, NEED_CONTENT, YIELDS_NUMBER)                   \
-    X(FN_CONCAT, "concat", 2, MANY_OPERANDS, NEED_CONTENT, YIELDS_TEXT)           \
-    X(FN_CONTAINS, "contains", 2, 2, NEED_CONTENT, YIELDS_BOOLEAN)                \
-    X(FN_COUNT, "count", 1, 1, NEED_NODES, YIELDS_NUMBER)                         \
-    X(FN_DATA, "data", 1, 1, NEED_CONTENT, YIELDS_ANYTHING)                       \
-    X(FN_DISTINCT_VALUES, "distinct-values", 1, 1, NEED_CONTENT, YIELDS_ANYTHING) \
-    X(FN_EMPTY, "empty", 1, 1, NEED_EXISTENCE, YIELDS_BOOLEAN)                    \
-    X(FN_ENDS_WITH, "ends-with", 2, 2, NEED_CONTENT, YIELDS_BOOLEAN)              \
-    X(FN_EXACTLY_ONE, "exactly-one", 1, 1, NEED_AS_RESULT, YIELDS_ANYTHING)       \
-    X(FN_EXISTS, "exists", 1, 1, NEED_EXISTENCE, YIELDS_BOOLEAN)                  \
-    X(FN_FALSE, "false", 0, 0, NEED_CONTENT, YIELDS_BOOLEAN)                      \
-    X(FN_FLOOR, "floor", 1, 1, NEED_CONTENT, YIELDS_NUMBER)                       \
-    X(FN_HEAD, "head", 1, 1, NEED_AS_RESULT, YIELDS_ANYTHING)                     \
-    X(FN_LANG, "lang", 2, 2, NEED_CONTENT, YIELDS_BOOLEAN)                        \
-    X(FN_LAST, "last", 0, 0, NEED_CONTENT, YIELDS_NUMBER)                         \
-    X(FN_LOCAL_NAME, "local-name", 1, 1, NEED_NODES, YIELDS_TEXT)                 \
-    X(FN_LOWER_CASE, "lower-case", 1, 1, NEED_CONTENT, YIELDS_TEXT)               \
-    X(FN_MAX, "max", 1, 1, NEED_CONTENT, YIELDS_ANYTHING)                         \
-    X(FN_MIN, "min", 1, 1, NEED_CONTENT, YIELDS_ANYTHING)                         \
-    X(FN_NAME, "name", 1, 1, NEED_NODES, YIELDS_TEXT)                             \
-    X(FN_NAMESPACE_URI, "namespace-uri", 1, 1, NEED_NODES, YIELDS_TEXT)           \
-    X(FN_NORMALIZE_SPACE, "normalize-space", 1, 1, NEED_CONTENT, YIELDS_TEXT)     \
-    X(FN_NOT, "not", 1, 1, NEED_EXISTENCE, YIELDS_BOOLEAN)                        \
-    X(FN_NUMBER, "number", 1, 1, NEED_CONTENT, YIELDS_NUMBER)                     \
-    X(FN_ONE_OR_MORE, "one-or-more", 1, 1, NEED_AS_RESULT, YIELDS_ANYTHING)       \
-    X(FN_POSITION, "position", 0, 0, NEED_CONTENT, YIELDS_NUMBER)                 \
-    X(FN_REVERSE, "reverse", 1, 1, NEED_AS_RESULT, YIELDS_ANYTHING)               \
-    X(FN_ROUND, "round", 1, 1, NEED_CONTENT, YIELDS_NUMBER)                       \
-    X(FN_STARTS_WITH, "starts-with", 2, 2, NEED_CONTENT, YIELDS_BOOLEAN)          \
-    X(FN_STRING, "string", 1, 1, NEED_CONTENT, YIELDS_TEXT)                       \
-    X(FN_STRING_JOIN, "string-join", 1, 2, NEED_CONTENT, YIELDS_TEXT)             \
-    X(FN_STRING_LENGTH, "string-length", 1, 1, NEED_CONTENT, YIELDS_NUMBER)       \
-    X(FN_SUBSEQUENCE, "subsequence", 2, 3, NEED_AS_RESULT, YIELDS_ANYTHING)       \
-    X(FN_SUBSTRING, "substring", 2, 3, NEED_CONTENT, YIELDS_TEXT)                 \
-    X(FN_SUBSTRING_AFTER, "substring-after", 2, 2, NEED_CONTENT, YIELDS_TEXT)     \
-    X(FN_SUBSTRING_BEFORE, "substring-before", 2, 2, NEED_CONTENT, YIELDS_TEXT)   \
-    X(FN_SUM, "sum", 1, 1, NEED_CONTENT, YIELDS_NUMBER)                           \
-    X(FN_TAIL, "tail", 1, 1, NEED_AS_RESULT, YIELDS_ANYTHING)                     \
-    X(FN_TRANSLATE, "translate", 3, 3, NEED_CONTENT, YIELDS_TEXT)                 \
-    X(FN_TRUE, "true", 0, 0, NEED_CONTENT, YIELDS_BOOLEAN)                        \
-    X(FN_UPPER_CASE, "upper-case", 1, 1, NEED_CONTENT, YIELDS_TEXT)               \
-    X(FN_ZERO_OR_ONE, "zero-or-one", 1, 1, NEED_AS_RESULT, YIELDS_ANYTHING)       \
-    X(FN_XS_BOOLEAN, "xs:boolean", 1, 1, NEED_CONTENT, YIELDS_BOOLEAN)            \
-    X(FN_XS_DECIMAL, "xs:decimal", 1, 1, NEED_CONTENT, YIELDS_NUMBER)             \
-    X(FN_XS_DOUBLE, "xs:double", 1, 1, NEED_CONTENT, YIELDS_NUMBER)               \
-    X(FN_XS_INTEGER, "xs:integer", 1, 1, NEED_CONTENT, YIELDS_NUMBER)             \
-    X(FN_XS_STRING, "xs:string", 1, 1, NEED_CONTENT, YIELDS_TEXT)                 \
-    X(FN_RANGE, "op:to", 2, 2, NEED_CONTENT, YIELDS_NUMBER)
+/* X(id, name, run, yield, need, fewest, most, parameters...)
+ *
+ * run           Its implementation. Several rows may share one, which then looks at the id.
+ * yield         The type of its result.
+ * need          For the first operand. Any other has NEED_CONTENT.
+ * fewest, most  How many operands it takes. With 0 and 1, the operand defaults to `.`.
+ * parameters    What each operand is converted to. With MANY_OPERANDS, one stands for all. */
+#define FUNCTIONS(X)                                                                               \
+    X(FN_ABS, "abs", fn_round, YIELDS_NUMBER, NEED_CONTENT, 1, 1, TAKES_OPTIONAL_NUMBER)           \
+    X(FN_AVG, "avg", fn_sum, YIELDS_NUMBER, NEED_CONTENT, 1, 1, TAKES_NUMBERS)                     \
+    X(FN_BOOLEAN, "boolean", fn_truth, YIELDS_BOOLEAN, NEED_EXISTENCE, 1, 1, TAKES_TRUTH)          \
+    X(FN_CEILING, "ceiling", fn_round, YIELDS_NUMBER, NEED_CONTENT, 1, 1, TAKES_OPTIONAL_NUMBER)   \
+    X(FN_CONCAT, "concat", fn_concat, YIELDS_TEXT, NEED_CONTENT, 2, MANY_OPERANDS,                 \
+      TAKES_OPTIONAL_ATOMIC)                                                                       \
+    X(FN_CONTAINS, "contains", fn_search, YIELDS_BOOLEAN, NEED_CONTENT, 2, 2,                      \
+      TAKES_OPTIONAL_STRING, TAKES_OPTIONAL_STRING)                                                \
+    X(FN_COUNT, "count", fn_count, YIELDS_NUMBER, NEED_NODES, 1, 1, TAKES_ITEMS)                   \
+    X(FN_DATA, "data", fn_slice, YIELDS_ANYTHING, NEED_CONTENT, 0, 1, TAKES_ATOMICS)               \
+    X(FN_DISTINCT_VALUES, "distinct-values", fn_distinct_values, YIELDS_ANYTHING, NEED_CONTENT, 1, \
+      1, TAKES_ATOMICS)                                                                            \
+    X(FN_EMPTY, "empty", fn_count, YIELDS_BOOLEAN, NEED_EXISTENCE, 1, 1, TAKES_ITEMS)              \
+    X(FN_ENDS_WITH, "ends-with", fn_search, YIELDS_BOOLEAN, NEED_CONTENT, 2, 2,                    \
+      TAKES_OPTIONAL_STRING, TAKES_OPTIONAL_STRING)                                                \
+    X(FN_EXACTLY_ONE, "exactly-one", fn_slice, YIELDS_ANYTHING, NEED_AS_RESULT, 1, 1, TAKES_ITEMS) \
+    X(FN_EXISTS, "exists", fn_count, YIELDS_BOOLEAN, NEED_EXISTENCE, 1, 1, TAKES_ITEMS)            \
+    X(FN_FALSE, "false", fn_truth, YIELDS_BOOLEAN, NEED_CONTENT, 0, 0, TAKES_NOTHING)              \
+    X(FN_FLOOR, "floor", fn_round, YIELDS_NUMBER, NEED_CONTENT, 1, 1, TAKES_OPTIONAL_NUMBER)       \
+    X(FN_HEAD, "head", fn_slice, YIELDS_ANYTHING, NEED_AS_RESULT, 1, 1, TAKES_ITEMS)               \
+    X(FN_LANG, "lang", fn_lang, YIELDS_BOOLEAN, NEED_CONTENT, 2, 2, TAKES_OPTIONAL_STRING,         \
+      TAKES_ATOMICS)                                                                               \
+    X(FN_LAST, "last", fn_focus, YIELDS_NUMBER, NEED_CONTENT, 0, 0, TAKES_NOTHING)                 \
+    X(FN_LOCAL_NAME, "local-name", fn_name, YIELDS_TEXT, NEED_NODES, 0, 1, TAKES_OPTIONAL_NODE)    \
+    X(FN_LOWER_CASE, "lower-case", fn_change_case, YIELDS_TEXT, NEED_CONTENT, 1, 1,                \
+      TAKES_OPTIONAL_STRING)                                                                       \
+    X(FN_MAX, "max", fn_extreme, YIELDS_ANYTHING, NEED_CONTENT, 1, 1, TAKES_ATOMICS)               \
+    X(FN_MIN, "min", fn_extreme, YIELDS_ANYTHING, NEED_CONTENT, 1, 1, TAKES_ATOMICS)               \
+    X(FN_NAME, "name", fn_name, YIELDS_TEXT, NEED_NODES, 0, 1, TAKES_OPTIONAL_NODE)                \
+    X(FN_NAMESPACE_URI, "namespace-uri", fn_name, YIELDS_TEXT, NEED_NODES, 0, 1,                   \
+      TAKES_OPTIONAL_NODE)                                                                         \
+    X(FN_NORMALIZE_SPACE, "normalize-space", fn_normalize_space, YIELDS_TEXT, NEED_CONTENT, 0, 1,  \
+      TAKES_OPTIONAL_STRING)                                                                       \
+    X(FN_NOT, "not", fn_truth, YIELDS_BOOLEAN, NEED_EXISTENCE, 1, 1, TAKES_TRUTH)                  \
+    X(FN_NUMBER, "number", fn_number, YIELDS_NUMBER, NEED_CONTENT, 0, 1, TAKES_OPTIONAL_ATOMIC)    \
+    X(FN_ONE_OR_MORE, "one-or-more", fn_slice, YIELDS_ANYTHING, NEED_AS_RESULT, 1, 1, TAKES_ITEMS) \
+    X(FN_POSITION, "position", fn_focus, YIELDS_NUMBER, NEED_CONTENT, 0, 0, TAKES_NOTHING)         \
+    X(FN_REVERSE, "reverse", fn_reverse, YIELDS_ANYTHING, NEED_AS_RESULT, 1, 1, TAKES_ITEMS)       \
+    X(FN_ROUND, "round", fn_round, YIELDS_NUMBER, NEED_CONTENT, 1, 1, TAKES_OPTIONAL_NUMBER)       \
+    X(FN_STARTS_WITH, "starts-with", fn_search, YIELDS_BOOLEAN, NEED_CONTENT, 2, 2,                \
+      TAKES_OPTIONAL_STRING, TAKES_OPTIONAL_STRING)                                                \
+    X(FN_STRING, "string", fn_string, YIELDS_TEXT, NEED_CONTENT, 0, 1, TAKES_OPTIONAL_ATOMIC)      \
+    X(FN_STRING_JOIN, "string-join", fn_string_join, YIELDS_TEXT, NEED_CONTENT, 1, 2,              \
+      TAKES_ATOMICS, TAKES_STRING)                                                                 \
+    X(FN_STRING_LENGTH, "string-length", fn_string_length, YIELDS_NUMBER, NEED_CONTENT, 0, 1,      \
+      TAKES_OPTIONAL_STRING)                                                                       \
+    X(FN_SUBSEQUENCE, "subsequence", fn_subsequence, YIELDS_ANYTHING, NEED_AS_RESULT, 2, 3,        \
+      TAKES_ITEMS, TAKES_DOUBLE, TAKES_DOUBLE)                                                     \
+    X(FN_SUBSTRING, "substring", fn_substring, YIELDS_TEXT, NEED_CONTENT, 2, 3,                    \
+      TAKES_OPTIONAL_STRING, TAKES_DOUBLE, TAKES_DOUBLE)                                           \
+    X(FN_SUBSTRING_AFTER, "substring-after", fn_split, YIELDS_TEXT, NEED_CONTENT, 2, 2,            \
+      TAKES_OPTIONAL_STRING, TAKES_OPTIONAL_STRING)                                                \
+    X(FN_SUBSTRING_BEFORE, "substring-before", fn_split, YIELDS_TEXT, NEED_CONTENT, 2, 2,          \
+      TAKES_OPTIONAL_STRING, TAKES_OPTIONAL_STRING)                                                \
+    X(FN_SUM, "sum", fn_sum, YIELDS_NUMBER, NEED_CONTENT, 1, 1, TAKES_NUMBERS)                     \
+    X(FN_TAIL, "tail", fn_slice, YIELDS_ANYTHING, NEED_AS_RESULT, 1, 1, TAKES_ITEMS)               \
+    X(FN_TRANSLATE, "translate", fn_translate, YIELDS_TEXT, NEED_CONTENT, 3, 3,                    \
+      TAKES_OPTIONAL_STRING, TAKES_STRING, TAKES_STRING)                                           \
+    X(FN_TRUE, "true", fn_truth, YIELDS_BOOLEAN, NEED_CONTENT, 0, 0, TAKES_NOTHING)                \
+    X(FN_UPPER_CASE, "upper-case", fn_change_case, YIELDS_TEXT, NEED_CONTENT, 1, 1,                \
+      TAKES_OPTIONAL_STRING)                                                                       \
+    X(FN_ZERO_OR_ONE, "zero-or-one", fn_slice, YIELDS_ANYTHING, NEED_AS_RESULT, 1, 1, TAKES_ITEMS) \
+    X(FN_XS_BOOLEAN, "xs:boolean", fn_cast, YIELDS_BOOLEAN, NEED_CONTENT, 1, 1,                    \
+      TAKES_OPTIONAL_ATOMIC)                                                                       \
+    X(FN_XS_DECIMAL, "xs:decimal", fn_cast, YIELDS_NUMBER, NEED_CONTENT, 1, 1,                     \
+      TAKES_OPTIONAL_ATOMIC)                                                                       \
+    X(FN_XS_DOUBLE, "xs:double", fn_cast, YIELDS_NUMBER, NEED_CONTENT, 1, 1,                       \
+      TAKES_OPTIONAL_ATOMIC)                                                                       \
+    X(FN_XS_INTEGER, "xs:integer", fn_cast, YIELDS_NUMBER, NEED_CONTENT, 1, 1,                     \
+      TAKES_OPTIONAL_ATOMIC)                                                                       \
+    X(FN_XS_STRING, "xs:string", fn_string, YIELDS_TEXT, NEED_CONTENT, 1, 1,                       \
+      TAKES_OPTIONAL_ATOMIC)                                                                       \
+    X(FN_RANGE, "op:to", fn_range, YIELDS_NUMBER, NEED_CONTENT, 2, 2, TAKES_OPTIONAL_INTEGER,      \
+      TAKES_OPTIONAL_INTEGER)
 
 enum function {
-#define X(id, name, fewest, most, need, yield) id,
+#define X(id, ...) id,
     FUNCTIONS(X)
 #undef X
 };
 
-enum need function_need(enum function function);
-enum yield function_yield(enum function function);
 const char *function_name(enum function function);
+enum yield function_yield(enum function function);
+enum need function_need(enum function function);
 bool function_takes(enum function function, size_t operand_count);
+enum parameter function_parameter(enum function function, size_t index);
 /* `prefix` is as in the table: "" or "xs:". */
 bool function_find(struct span prefix, struct span local, enum function *out);

@@ -1,26 +1,27 @@
-/* The functions of the language, as eval_call() sees them. */
+/* What the implementations of the functions have in common. Each file here has one family of them;
+ * planner/syntax/functions.h has the table, and says how to add one. */
 #pragma once
 
 #include "planner/eval/evaluator.h"
-
-enum { MOST_PARAMETERS = 3 };
 
 struct builtin_call {
     struct evaluation *evaluation;
     const struct expr *expr;
     const struct focus *focus;
-    /* Converted to what the function takes. They may be changed, but do not outlast the call. */
+    /* The first expr->count are set, already converted as the table says. They do not outlast the
+     * call. Call items_own() before changing one. With MANY_OPERANDS none is set: see fn_concat().
+     */
     struct items operands[MOST_PARAMETERS];
 };
 
+/* Appends the result to `out`, which is empty; yield() appends one item. New text goes in the
+ * evaluation's arena. A dynamic error is fail_query(). Where evaluation->dialect.basex is set and
+ * BaseX might give another result, fail with ERR_UNSURE, which sends the query to the store. */
 typedef enum status builtin(struct builtin_call *call, struct items *out);
 
-/* strings.c */
-builtin fn_change_case, fn_concat, fn_lang, fn_normalize_space, fn_search, fn_split, fn_string_join,
-    fn_string_length, fn_substring, fn_translate;
-
-/* aggregate.c */
-builtin fn_distinct_values, fn_extreme, fn_sum;
+#define X(id, name, run, ...) builtin run;
+FUNCTIONS(X)
+#undef X
 
 /* The indexes that the start and length of substring() or subsequence() select among `size`. */
 MUST_USE enum status builtin_range(const struct builtin_call *call, size_t size, size_t *first,
