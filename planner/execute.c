@@ -96,12 +96,12 @@ static enum status compute(struct execution *execution, const struct exec_params
     *state = (struct exec_state){
         params, .matcher = {.reads = &execution->reads, .arena = &execution->state_arena}};
     TRY(exec_cover(state, evaluation));
+    TRY(exec_join(state));
     exec_navigator_init(&execution->navigator, state);
     if (state->matcher.pattern->partial) {
-        TRY(tuple_cursor_open(&execution->cursor, state));
+        tuple_cursor_open(&execution->cursor, state);
         TRY(execution_continue(execution));
     } else {
-        TRY(exec_join(state, state->matcher.pattern->visited));
         if (params->allowance.time)
             evaluation->work.deadline = clock_now() + params->allowance.time;
         evaluation->navigator = &execution->navigator.base;

@@ -142,7 +142,7 @@ static enum status describe_state(const struct exec_params *params, struct read_
     if (status != OK && status != ERR_UNCOVERED)
         return status == ERR_MEMORY ? status : describe_pattern(params->query, arena, out);
     if (out->status == OK)
-        TRY(exec_join(&state, state.matcher.pattern->all));
+        TRY(exec_join(&state));
     TRY(describe_nodes(state.matcher.pattern, state.matcher.conditions, &state, arena, out));
     return status == OK ? OK : suggest(params->query, state.unlisted | state.unkept, arena, out);
 }

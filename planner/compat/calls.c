@@ -131,7 +131,7 @@ void quirks_check_call(struct quirk_search *search, struct expr *call, struct us
     if (function == FN_AVG && last_of(expr_inlined(search, call->operands[0]))->kind != EXPR_STEP)
         quirks_forward(search, ANY_BASEX, "the type of an average of computed values");
     if ((function == FN_MIN || function == FN_MAX) &&
-        expr_kinds(search, call->operands[0]) & (KIND(NODE_COMMENT) | KIND(NODE_INSTRUCTION)))
+        expr_kinds(search, call->operands[0]) & STRING_KINDS)
         quirks_forward(search, ANY_BASEX, "min() or max() of comments or instructions");
     if (function == FN_DISTINCT_VALUES)
         check_distinct(search, call, usage);

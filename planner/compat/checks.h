@@ -80,11 +80,6 @@ static inline bool has_constant_operand(const struct expr *expr)
            (expr->operands[0]->constant || expr->operands[1]->constant);
 }
 
-static inline const struct expr *last_of(const struct expr *expr)
-{
-    return expr->kind == EXPR_PATH ? expr->operands[expr->count - 1] : expr;
-}
-
 static inline bool is_step_on(const struct expr *expr, enum axis axis)
 {
     return expr->kind == EXPR_STEP && expr->step.axis == axis;
@@ -94,11 +89,6 @@ static inline bool is_documents(const struct expr *expr)
 {
     return expr && (expr->kind == EXPR_DOCUMENTS ||
                     (expr->kind == EXPR_STEP && expr->step.test.kinds == KIND(NODE_DOCUMENT)));
-}
-
-static inline bool compares_values(const struct expr *expr)
-{
-    return expr->kind == EXPR_GENERAL_COMPARISON || expr->kind == EXPR_VALUE_COMPARISON;
 }
 
 /* The `for` or `let` that binds a variable; NULL for anything else. */

@@ -78,7 +78,7 @@ enum status items_truth(const struct items *items, bool *out)
 
 static bool may_yield_string_kinds(const struct expr *expr)
 {
-    const struct expr *last = expr->kind == EXPR_PATH ? expr->operands[expr->count - 1] : expr;
+    const struct expr *last = last_of(expr);
     return last->kind != EXPR_STEP || last->step.test.kinds & STRING_KINDS;
 }
 

@@ -134,7 +134,7 @@ static enum status narrow_range(struct evaluation *evaluation, const struct expr
 {
     for (size_t i = 0; i < expr->count && expr->kind == EXPR_AND; i++)
         TRY(narrow_range(evaluation, expr->operands[i], focus, first, last));
-    if (expr->kind != EXPR_GENERAL_COMPARISON && expr->kind != EXPR_VALUE_COMPARISON)
+    if (!compares_values(expr))
         return OK;
     int side = is_call(expr->operands[1], FN_POSITION);
     if (!is_call(expr->operands[side], FN_POSITION) || expr->comparison <= NOT_EQUAL)

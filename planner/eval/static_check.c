@@ -81,20 +81,16 @@ static enum status check_operand(struct static_check *check, const struct expr *
     if (parameter >= TAKES_ATOMICS)
         types = types_atomized(types);
     if (parameter == TAKES_OPTIONAL_INTEGER && types == NUMBER_TYPES)
-        return operand->kind == EXPR_CALL &&
-                       (operand->function == FN_COUNT || operand->function == FN_LAST)
-                   ? OK
-                   : fail_typing();
+        return is_call(operand, FN_COUNT) || is_call(operand, FN_LAST) ? OK : fail_typing();
     return types & ~parameter_types(parameter) ? fail_typing() : OK;
 }
 
 static unsigned value_types(const struct static_check *check, const struct expr *expr,
                             unsigned focus)
 {
-    const struct expr *last = expr->kind == EXPR_PATH ? expr->operands[expr->count - 1] : expr;
-    unsigned string_kinds = KIND(NODE_COMMENT) | KIND(NODE_INSTRUCTION);
+    const struct expr *last = last_of(expr);
     if (last->kind == EXPR_STEP && last->step.test.kinds &&
-        !(last->step.test.kinds & ~string_kinds))
+        !(last->step.test.kinds & ~STRING_KINDS))
         return TYPE(ITEM_STRING);
     return types_atomized(types_of(check, expr, focus));
 }

@@ -64,7 +64,7 @@ static void cut_core_edges(struct join *join, node_set core)
     FOR_EACH_BIT(i, core) {
         struct join_node *node = &join->nodes[i];
         node->children &= ~core;
-        node->matches = select_all(node->input);
+        join->matches[i] = select_all(node->input);
         join->roots |= node->children ? BIT(i) : 0;
     }
 }
@@ -79,12 +79,8 @@ static enum status join_partial(struct match *match, struct join *join, node_set
     join->wanted = core;
     TRY(join_run(join));
 
-    FOR_EACH_BIT(node, core)
-        match->matches[node] = join->nodes[node].matches;
     TRY(partial_narrow(matcher->pattern->partial, core, CHECK_ALL, wanted & ~core ? core : wanted,
                        match->matches, matcher->arena));
-    FOR_EACH_BIT(node, core)
-        join->nodes[node].matches = match->matches[node];
     if (!(wanted & ~core))
         return OK;
 
@@ -109,13 +105,13 @@ enum status match_join(struct match *match, node_set wanted)
         TRY(read_list(matcher->reads, match->segment, DOCUMENT_LABEL, &match->documents));
 
     struct join join;
-    join_init(&join, match->documents, matcher->arena);
+    join_init(&join, match->documents, match->matches, matcher->arena);
     join.wanted = wanted &= members;
     FOR_EACH_BIT(node, members)
         TRY(add_node(match, &join, (int)node));
     bool constrained = members && partial_constrained(pattern, match->on_summary);
     TRY(constrained ? join_partial(match, &join, members) : join_run(&join));
-    FOR_EACH_BIT(node, wanted)
-        match->matches[node] = join.nodes[node].matches;
+    FOR_EACH_BIT(node, members & ~wanted)
+        match->matches[node] = select_all(&empty_list);
     return OK;
 }

@@ -201,9 +201,20 @@ enum status exec_cover(struct exec_state *state, struct evaluation *evaluation)
     return status;
 }
 
-enum status exec_join(struct exec_state *state, node_set wanted)
+/* The nodes whose matches will be read. */
+static node_set wanted_nodes(const struct exec_state *state, const struct match *match)
+{
+    const struct pattern *pattern = state->matcher.pattern;
+    if (state->explaining)
+        return pattern->all;
+    if (!pattern->partial)
+        return pattern->visited | state->must_match;
+    return pattern->partial->width == 1 ? pattern->results : match_core(match);
+}
+
+enum status exec_join(struct exec_state *state)
 {
     for (size_t i = 0; i < state->params->snapshot->segment_count; i++)
-        TRY(match_join(&state->matches[i], wanted | state->must_match));
+        TRY(match_join(&state->matches[i], wanted_nodes(state, &state->matches[i])));
     return index_guard_check_matches(state);
 }

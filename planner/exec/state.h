@@ -20,4 +20,4 @@ struct exec_state {
 /* The caller sets `params`, `explaining`, and the matcher's reading and arena. Binds the
  * evaluation. After ERR_UNCOVERED the plan says what is missing. */
 MUST_USE enum status exec_cover(struct exec_state *state, struct evaluation *evaluation);
-MUST_USE enum status exec_join(struct exec_state *state, node_set wanted);
+MUST_USE enum status exec_join(struct exec_state *state);

@@ -89,7 +89,7 @@ enum status summary_match_paths(struct summary_match *summary, const struct patt
                                 node_set members, struct arena *arena)
 {
     struct join join;
-    join_init(&join, NULL, arena);
+    join_init(&join, NULL, summary->classes, arena);
     node_set absent = ~members;
     join.wanted = members &= ~summary->empty;
     FOR_EACH_BIT(i, members) {
@@ -99,8 +99,6 @@ enum status summary_match_paths(struct summary_match *summary, const struct patt
         join_add(&join, (int)i, axis_is_sideways(node.axis) ? NO_PARENT : parent, node);
     }
     TRY(join_run(&join));
-    FOR_EACH_BIT(node, members)
-        summary->classes[node] = join.nodes[node].matches;
     rule_out_empty_nodes(summary, pattern, members);
     return OK;
 }

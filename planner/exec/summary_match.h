@@ -15,9 +15,7 @@ struct summary_match {
 
 static inline bool label_passes(const struct label *label, const struct node_test *test)
 {
-    return test->kinds & KIND(label->kind) &&
-           (!test->has_local || span_equal(test->local, label->local)) &&
-           (!test->has_uri || span_equal(test->uri, label->uri));
+    return test->kinds & KIND(label->kind) && node_test_allows_name(test, label->uri, label->local);
 }
 
 static inline const struct path_class *selected_class(const struct segment *segment,

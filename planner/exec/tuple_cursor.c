@@ -7,17 +7,10 @@ static const struct partial *partial_of(const struct tuple_cursor *cursor)
     return cursor->state->matcher.pattern->partial;
 }
 
-enum status tuple_cursor_open(struct tuple_cursor *cursor, struct exec_state *state)
+void tuple_cursor_open(struct tuple_cursor *cursor, const struct exec_state *state)
 {
-    const struct pattern *pattern = state->matcher.pattern;
-    struct limit_clause limit_clause = state->params->limit_clause;
-    *cursor = (struct tuple_cursor){state,
-                                    .left = limit_clause.limited ? limit_clause.limit : UINT64_MAX};
-    for (size_t i = 0; i < state->params->snapshot->segment_count; i++) {
-        struct match *match = &state->matches[i];
-        TRY(match_join(match, pattern->partial->width == 1 ? pattern->results : match_core(match)));
-    }
-    return OK;
+    struct limit_clause clause = state->params->limit_clause;
+    *cursor = (struct tuple_cursor){state, .left = clause.limited ? clause.limit : UINT64_MAX};
 }
 
 static enum status count_tuples(const struct tuple_cursor *cursor, uint64_t *out)

@@ -13,8 +13,8 @@ struct tuple_cursor {
     struct tuples *tuples;
 };
 
-/* Joins a plan that is covered. */
-MUST_USE enum status tuple_cursor_open(struct tuple_cursor *cursor, struct exec_state *state);
+/* After exec_join(). */
+void tuple_cursor_open(struct tuple_cursor *cursor, const struct exec_state *state);
 /* Replaces the items, which a plan's navigator can locate. */
 MUST_USE enum status tuple_cursor_next(struct tuple_cursor *cursor, struct arena *arena,
                                        struct items *out);

@@ -41,7 +41,7 @@ static enum status resolve_links(struct join *join, int index)
             if (node->input->count < child->input->count)
                 TRY(narrow_input(join, child, child->axis, select_all(node->input)));
             TRY(match_upwards(join, (int)i));
-            TRY(narrow_input(join, node, axis_inverse(child->axis), child->matches));
+            TRY(narrow_input(join, node, axis_inverse(child->axis), join->matches[i]));
         }
     }
     return OK;
@@ -60,12 +60,12 @@ static enum status finish_downwards(struct join *join, int index)
     FOR_EACH_BIT(i, node->children & join->wanted) {
         struct join_node *child = &join->nodes[i];
         if (child->optional) {
-            TRY(narrow_input(join, child, child->axis, node->matches));
+            TRY(narrow_input(join, child, child->axis, join->matches[index]));
             TRY(match_upwards(join, (int)i));
         } else if (!joins_twig(child) || join->loose & BIT(index)) {
-            uint32_t before = child->matches.count;
-            TRY(restrict_to(join, &child->matches, child->axis, node->matches));
-            join->loose |= child->matches.count < before ? BIT(i) : 0;
+            uint32_t before = join->matches[i].count;
+            TRY(restrict_to(join, &join->matches[i], child->axis, join->matches[index]));
+            join->loose |= join->matches[i].count < before ? BIT(i) : 0;
         }
         TRY(finish_downwards(join, (int)i));
     }

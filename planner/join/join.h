@@ -14,23 +14,24 @@ struct join_node {
     enum axis axis; /* from its parent */
     bool optional;
     node_set children;
-    struct selection matches; /* the result, for a wanted node */
 };
 
 /* Nodes are numbered as in a pattern, parents first. Only those reached from `roots` are read. */
 struct join {
     node_set roots, wanted;
     const struct node_list *documents;
+    struct selection *matches; /* by node: the result if it is wanted, and scratch if not */
     struct arena *arena;
     node_set loose; /* private: their children's matches may hang from nothing */
     struct join_node nodes[PATTERN_MAX];
 };
 
 static inline void join_init(struct join *join, const struct node_list *documents,
-                             struct arena *arena)
+                             struct selection *matches, struct arena *arena)
 {
     join->roots = join->wanted = 0;
     join->documents = documents;
+    join->matches = matches;
     join->arena = arena;
 }
 

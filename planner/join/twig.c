@@ -226,7 +226,7 @@ enum status twig_match(struct join *join, int root)
 
     FOR_EACH_BIT(node, twig.members) {
         const struct stream *stream = &twig.streams[node];
-        join->nodes[node].matches =
+        join->matches[node] =
             (struct selection){stream->list, stream->matches, stream->match_count};
         join->loose |= stream->loose ? BIT(node) : 0;
     }

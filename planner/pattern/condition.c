@@ -1,13 +1,8 @@
 #include "planner/pattern/condition.h"
 
-#include <math.h>
+#include "planner/xdm/atomic.h"
 
 #define LARGEST_PLAIN INT64_C(999999999999999)
-
-static bool is_text(const struct item *item)
-{
-    return item->type == ITEM_STRING || item->type == ITEM_UNTYPED || item->type == ITEM_URI;
-}
 
 static bool to_plain_number(const struct item *item, double *out)
 {
@@ -36,14 +31,14 @@ static enum status add_condition(const struct value_test *test, struct items ite
     if (!condition || !constants)
         return arena_failure(arena);
     *condition = (struct condition){
-        test->comparison, test->match,          items.count && !is_text(&items.at[0]),
+        test->comparison, test->match,          items.count && !has_text(&items.at[0]),
         items.count,      .strings = constants, *list};
 
     bool usable = !test->one_string || (items.count == 1 && !condition->numeric);
     for (size_t i = 0; usable && i < items.count; i++) {
         if (condition->numeric)
             usable = to_plain_number(&items.at[i], &condition->numbers[i]);
-        else if ((usable = is_text(&items.at[i])))
+        else if ((usable = has_text(&items.at[i])))
             condition->strings[i] = items.at[i].text;
     }
     if (!usable)
@@ -70,7 +65,7 @@ enum status condition_bind_alternatives(const struct value_test *test,
     struct items all = {0}, strings = {0}, others = {0};
     TRY(evaluation_run(evaluation, test->operand, &all));
     for (size_t i = 0; i < all.count; i++)
-        TRY(items_add(evaluation->arena, is_text(&all.at[i]) ? &strings : &others, all.at[i]));
+        TRY(items_add(evaluation->arena, has_text(&all.at[i]) ? &strings : &others, all.at[i]));
     if (test->one_string || !strings.count || !others.count)
         return add_condition(test, all, evaluation->arena, list);
     TRY(add_condition(test, others, evaluation->arena, list));

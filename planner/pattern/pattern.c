@@ -264,12 +264,10 @@ static enum status compare(struct pattern_builder *b, const struct expr *expr, n
 
 enum string_match string_match_of(const struct expr *expr)
 {
-    if (expr->kind != EXPR_CALL)
-        return MATCH_WHOLE;
-    return expr->function == FN_CONTAINS      ? MATCH_CONTAINS
-           : expr->function == FN_STARTS_WITH ? MATCH_PREFIX
-           : expr->function == FN_ENDS_WITH   ? MATCH_SUFFIX
-                                              : MATCH_WHOLE;
+    return is_call(expr, FN_CONTAINS)      ? MATCH_CONTAINS
+           : is_call(expr, FN_STARTS_WITH) ? MATCH_PREFIX
+           : is_call(expr, FN_ENDS_WITH)   ? MATCH_SUFFIX
+                                           : MATCH_WHOLE;
 }
 
 /* Makes a value test of a search for a constant in one node, if that is what the expression is. */
@@ -308,11 +306,10 @@ static enum status condition(struct pattern_builder *b, const struct expr *expr,
             TRY(condition(b, expr->operands[i], focus, open, &operand_pushed_down));
             *pushed_down &= operand_pushed_down;
         }
-    } else if (expr->kind == EXPR_GENERAL_COMPARISON || expr->kind == EXPR_VALUE_COMPARISON) {
+    } else if (compares_values(expr)) {
         TRY(compare(b, expr, focus, open, pushed_down));
     } else if (!*pushed_down) {
-        bool wrapped = expr->kind == EXPR_CALL &&
-                       (expr->function == FN_EXISTS || expr->function == FN_BOOLEAN);
+        bool wrapped = is_call(expr, FN_EXISTS) || is_call(expr, FN_BOOLEAN);
         struct origin origin;
         TRY(translate(b, wrapped ? expr->operands[0] : expr, focus, open, &origin));
         *pushed_down = origin.exact;
@@ -389,7 +386,7 @@ static enum status translate_operands(struct pattern_builder *b, const struct ex
         TRY(translate(b, expr->operands[i], focus, 0, &origin));
         if (need == NEED_CONTENT)
             b->pattern->atomized |= origin.nodes;
-        if (expr->kind == EXPR_GENERAL_COMPARISON || expr->kind == EXPR_VALUE_COMPARISON)
+        if (compares_values(expr))
             b->pattern->compared |= origin.nodes;
         if (need == NEED_AS_RESULT) {
             all.nodes |= origin.nodes;

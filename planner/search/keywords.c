@@ -51,12 +51,6 @@ static enum status parse_keyword(struct span text, struct keyword *out)
     return OK;
 }
 
-static bool have_one_name(const struct node_test *a, const struct node_test *b)
-{
-    return a->kinds == b->kinds && span_equal(a->local, b->local) && a->has_uri == b->has_uri &&
-           span_equal(a->uri, b->uri);
-}
-
 enum status search_pattern(const struct span *keywords, size_t count, struct buffer *out,
                            size_t *refused)
 {
@@ -78,7 +72,7 @@ enum status search_pattern(const struct span *keywords, size_t count, struct buf
         buffer_append(out, SPAN("; "));
         /* Or else the closest answer would always have one node for both. */
         for (size_t k = 0; k < i; k++)
-            if (have_one_name(&parsed[k].test, &parsed[i].test))
+            if (node_tests_equal(&parsed[k].test, &parsed[i].test))
                 buffer_printf(out, "apart #%zu, #%zu; ", k + 1, i + 1);
     }
     for (size_t i = 0; i < count; i++)

@@ -321,7 +321,7 @@ static enum status truth(struct xpath_translation *t, const struct expr *expr, f
         return truth_of_constant(t, expr, out);
     if (expr->kind == EXPR_CALL)
         return truth_of_call(t, expr, out);
-    if (expr->kind == EXPR_GENERAL_COMPARISON || expr->kind == EXPR_VALUE_COMPARISON) {
+    if (compares_values(expr)) {
         int side = expr->operands[0]->constant;
         struct value_test test = {comparison_seen_from(expr, side), MATCH_WHOLE,
                                   expr->operands[!side],

@@ -93,18 +93,12 @@ static void keep(struct rules *rules, struct span *text)
         rules->status = arena_keep(&rules->arena, text);
 }
 
-static bool tests_equal(const struct node_test *a, const struct node_test *b)
-{
-    return a->kinds == b->kinds && a->has_uri == b->has_uri && a->has_local == b->has_local &&
-           span_equal(a->uri, b->uri) && span_equal(a->local, b->local);
-}
-
 formula rules_test(struct rules *rules, struct node_test test)
 {
     if (!test.kinds)
         return NEVER;
     uint32_t index = 0;
-    while (index < rules->test_count && !tests_equal(&rules->tests[index], &test))
+    while (index < rules->test_count && !node_tests_equal(&rules->tests[index], &test))
         index++;
     if (index == rules->test_count && has_room(rules, index, RULES_MAX_TESTS, "node tests")) {
         keep(rules, &test.uri);

@@ -269,12 +269,9 @@ static uint64_t passed_tests(const struct stream_matcher *matcher, unsigned kind
     if (!name)
         return passed;
     passed &= matcher->tests_by_name_size[name->local.size % NAME_SIZES];
-    FOR_EACH_BIT(i, passed & matcher->tests_of_names) {
-        const struct node_test *test = &matcher->automaton.rules->tests[i];
-        if ((test->has_local && !span_equal(test->local, name->local)) ||
-            (test->has_uri && !span_equal(test->uri, name->uri)))
+    FOR_EACH_BIT(i, passed & matcher->tests_of_names)
+        if (!node_test_allows_name(&matcher->automaton.rules->tests[i], name->uri, name->local))
             passed &= ~BIT(i);
-    }
     return passed;
 }
 

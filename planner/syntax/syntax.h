@@ -51,6 +51,19 @@ struct node_test {
     struct span uri, local;
 };
 
+static inline bool node_test_allows_name(const struct node_test *test, struct span uri,
+                                         struct span local)
+{
+    return (!test->has_local || span_equal(test->local, local)) &&
+           (!test->has_uri || span_equal(test->uri, uri));
+}
+
+static inline bool node_tests_equal(const struct node_test *a, const struct node_test *b)
+{
+    return a->kinds == b->kinds && a->has_uri == b->has_uri && a->has_local == b->has_local &&
+           span_equal(a->uri, b->uri) && span_equal(a->local, b->local);
+}
+
 /* Whether no node passes both. */
 static inline bool node_tests_exclude(const struct node_test *a, const struct node_test *b)
 {
@@ -163,6 +176,17 @@ struct xpath {
 static inline bool is_call(const struct expr *expr, enum function function)
 {
     return expr->kind == EXPR_CALL && expr->function == function;
+}
+
+/* The last operand of a path, or any other expression itself. */
+static inline const struct expr *last_of(const struct expr *expr)
+{
+    return expr->kind == EXPR_PATH ? expr->operands[expr->count - 1] : expr;
+}
+
+static inline bool compares_values(const struct expr *expr)
+{
+    return expr->kind == EXPR_GENERAL_COMPARISON || expr->kind == EXPR_VALUE_COMPARISON;
 }
 
 static inline bool is_external(const struct xpath *xpath, const struct expr *expr)

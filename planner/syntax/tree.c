@@ -166,8 +166,7 @@ static bool absorb_name_condition(struct node_test *test, const struct expr *con
                 return false;
         return true;
     }
-    if ((condition->kind != EXPR_GENERAL_COMPARISON && condition->kind != EXPR_VALUE_COMPARISON) ||
-        condition->comparison != EQUAL)
+    if (!compares_values(condition) || condition->comparison != EQUAL)
         return false;
     bool swapped = condition->operands[0]->kind == EXPR_LITERAL;
     const struct expr *call = condition->operands[swapped], *name = condition->operands[!swapped];
