@@ -74,16 +74,16 @@ enum status address_resolve(const struct address *address, struct addrinfo **out
 }
 
 /* Leaves the cause of a failure in errno. */
-static int listen_at(const struct addrinfo *place, uint16_t *port)
+static int listen_at(const struct addrinfo *candidate, uint16_t *port)
 {
-    int fd = socket(place->ai_family, SOCK_STREAM | SOCK_NONBLOCK | SOCK_CLOEXEC, 0);
+    int fd = socket(candidate->ai_family, SOCK_STREAM | SOCK_NONBLOCK | SOCK_CLOEXEC, 0);
     if (fd < 0)
         return -1;
     const int on = 1;
     struct sockaddr_in6 bound = {0}; /* the port lies at the same offset for IPv4 */
     socklen_t size = sizeof bound;
     if (setsockopt(fd, SOL_SOCKET, SO_REUSEADDR, &on, sizeof on) ||
-        bind(fd, place->ai_addr, place->ai_addrlen) || listen(fd, SOMAXCONN) ||
+        bind(fd, candidate->ai_addr, candidate->ai_addrlen) || listen(fd, SOMAXCONN) ||
         getsockname(fd, (struct sockaddr *)&bound, &size)) {
         int cause = errno;
         close(fd);
@@ -96,15 +96,15 @@ static int listen_at(const struct addrinfo *place, uint16_t *port)
 
 enum status address_listen(struct address *address, int *socket_out)
 {
-    struct addrinfo *places;
-    TRY(address_resolve(address, &places));
+    struct addrinfo *candidates;
+    TRY(address_resolve(address, &candidates));
     int fd = -1, cause = EADDRNOTAVAIL;
-    for (const struct addrinfo *place = places; place && fd < 0 && cause != EADDRINUSE;
-         place = place->ai_next) {
-        fd = listen_at(place, &address->port);
+    for (const struct addrinfo *candidate = candidates; candidate && fd < 0 && cause != EADDRINUSE;
+         candidate = candidate->ai_next) {
+        fd = listen_at(candidate, &address->port);
         cause = errno;
     }
-    freeaddrinfo(places);
+    freeaddrinfo(candidates);
     if (fd < 0)
         return fail(cause == EADDRINUSE ? ERR_BUSY : ERR_IO, "cannot listen on %s: %s",
                     address_format(address).text, strerror(cause));

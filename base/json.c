@@ -11,13 +11,13 @@ struct feed {
     bool starved;
 };
 
-static size_t feed_part(void *part, size_t room, void *context)
+static size_t feed_piece(void *piece, size_t room, void *context)
 {
     struct feed *feed = context;
     feed->starved |= errno == ENOMEM;
     size_t size = 0;
     for (bool digit = false; !digit && size < room && size < feed->rest.size; size++) {
-        ((char *)part)[size] = feed->rest.data[size];
+        ((char *)piece)[size] = feed->rest.data[size];
         digit = isdigit((unsigned char)feed->rest.data[size]);
     }
     feed->rest = span_after(feed->rest, size);
@@ -29,7 +29,7 @@ enum status json_read(struct span text, json_t **out)
     json_error_t error;
     struct feed feed = {.rest = text};
     errno = 0;
-    *out = json_load_callback(feed_part, &feed, JSON_REJECT_DUPLICATES, &error);
+    *out = json_load_callback(feed_piece, &feed, JSON_REJECT_DUPLICATES, &error);
     if (feed.starved || errno == ENOMEM) {
         json_decref(*out);
         *out = NULL;
@@ -38,7 +38,7 @@ enum status json_read(struct span text, json_t **out)
     return *out ? OK : fail(ERR_INVALID, "not valid JSON: %s", error.text);
 }
 
-static int append_part(const char *data, size_t size, void *out)
+static int append_piece(const char *data, size_t size, void *out)
 {
     buffer_append(out, (struct span){data, size});
     return 0;
@@ -46,7 +46,7 @@ static int append_part(const char *data, size_t size, void *out)
 
 enum status json_write(const json_t *value, struct buffer *out)
 {
-    if (json_dump_callback(value, append_part, out, JSON_REAL_PRECISION(15)))
+    if (json_dump_callback(value, append_piece, out, JSON_REAL_PRECISION(15)))
         return fail_memory();
     return buffer_status(out);
 }

@@ -53,8 +53,8 @@ static enum status outcome(char *error)
 static enum status compute_checksum(rocksdb_t *catalog, struct checksum *out)
 {
     *out = (struct checksum){.sequence = rocksdb_get_latest_sequence_number(catalog)};
-    rocksdb_readoptions_t *reading = rocksdb_readoptions_create();
-    rocksdb_iterator_t *at = rocksdb_create_iterator(catalog, reading);
+    rocksdb_readoptions_t *read_options = rocksdb_readoptions_create();
+    rocksdb_iterator_t *at = rocksdb_create_iterator(catalog, read_options);
     for (rocksdb_iter_seek_to_first(at); rocksdb_iter_valid(at); rocksdb_iter_next(at)) {
         struct span key, value;
         key.data = rocksdb_iter_key(at, &key.size);
@@ -65,7 +65,7 @@ static enum status compute_checksum(rocksdb_t *catalog, struct checksum *out)
     char *error = NULL;
     rocksdb_iter_get_error(at, &error);
     rocksdb_iter_destroy(at);
-    rocksdb_readoptions_destroy(reading);
+    rocksdb_readoptions_destroy(read_options);
     return outcome(error);
 }
 
@@ -77,7 +77,8 @@ static bool read_checksum(const char *path, struct checksum *out)
         return false;
     bool whole = read(file, bytes, sizeof bytes) == sizeof bytes;
     close(file);
-    if (!whole || unseal(&(struct span){bytes, sizeof bytes}, SPAN(CHECKSUM_FILE)) != OK)
+    if (!whole ||
+        codec_strip_checksum(&(struct span){bytes, sizeof bytes}, SPAN(CHECKSUM_FILE)) != OK)
         return false;
     memcpy(out, bytes, sizeof *out);
     *out = (struct checksum){le64toh(out->sequence), le64toh(out->hash)};
@@ -103,7 +104,7 @@ enum status checksum_write(const char *path, rocksdb_t *catalog)
     checksum = (struct checksum){htole64(checksum.sequence), htole64(checksum.hash)};
     struct buffer bytes = {0};
     buffer_append(&bytes, (struct span){(const char *)&checksum, sizeof checksum});
-    seal(&bytes, SPAN(CHECKSUM_FILE));
+    codec_add_checksum(&bytes, SPAN(CHECKSUM_FILE));
     enum status status = buffer_status(&bytes);
     if (status == OK)
         status = overwrite(path_of(path, CHECKSUM_FILE).text, buffer_span(&bytes));

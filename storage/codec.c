@@ -4,7 +4,7 @@
 
 enum { LONGEST_NUMBER = 10, MORE = 0x80 };
 
-void put_number(struct buffer *out, uint64_t number)
+void codec_put_number(struct buffer *out, uint64_t number)
 {
     if (!buffer_reserve(out, LONGEST_NUMBER))
         return;
@@ -13,13 +13,13 @@ void put_number(struct buffer *out, uint64_t number)
     out->data[out->size++] = (char)number;
 }
 
-void put_span(struct buffer *out, struct span span)
+void codec_put_span(struct buffer *out, struct span span)
 {
-    put_number(out, span.size);
+    codec_put_number(out, span.size);
     buffer_append(out, span);
 }
 
-uint64_t get_number(struct decoder *in)
+uint64_t codec_get_number(struct decoder *in)
 {
     uint64_t number = 0;
     for (size_t i = 0; !in->faulty && i < in->rest.size && i < LONGEST_NUMBER; i++) {
@@ -34,20 +34,20 @@ uint64_t get_number(struct decoder *in)
     return 0;
 }
 
-uint32_t get_below(struct decoder *in, uint64_t bound)
+uint32_t codec_get_below(struct decoder *in, uint64_t bound)
 {
-    uint64_t number = get_number(in);
+    uint64_t number = codec_get_number(in);
     return decoder_expect(in, number < bound && number <= UINT32_MAX) ? (uint32_t)number : 0;
 }
 
-uint32_t get_count(struct decoder *in)
+uint32_t codec_get_count(struct decoder *in)
 {
-    return get_below(in, in->rest.size);
+    return codec_get_below(in, in->rest.size);
 }
 
-struct span get_span(struct decoder *in)
+struct span codec_get_span(struct decoder *in)
 {
-    uint64_t size = get_number(in);
+    uint64_t size = codec_get_number(in);
     if (!decoder_expect(in, size <= in->rest.size))
         return SPAN("");
     struct span span = {in->rest.data, size};
@@ -68,13 +68,13 @@ static XXH64_canonical_t checksum(struct span value, struct span key)
     return bytes;
 }
 
-void seal(struct buffer *value, struct span key)
+void codec_add_checksum(struct buffer *value, struct span key)
 {
     XXH64_canonical_t sum = checksum(buffer_span(value), key);
     buffer_append(value, (struct span){(const char *)sum.digest, sizeof sum.digest});
 }
 
-enum status unseal(struct span *value, struct span key)
+enum status codec_strip_checksum(struct span *value, struct span key)
 {
     if (value->size >= sizeof(XXH64_canonical_t)) {
         value->size -= sizeof(XXH64_canonical_t);

@@ -5,8 +5,8 @@
 
 #include "base/buffer.h"
 
-void put_number(struct buffer *out, uint64_t number);
-void put_span(struct buffer *out, struct span span);
+void codec_put_number(struct buffer *out, uint64_t number);
+void codec_put_span(struct buffer *out, struct span span);
 
 /* Never reads past its bytes. After the first fault it yields zeros and empty spans, so decode
  * freely and ask decoder_finish() before trusting anything. */
@@ -15,13 +15,13 @@ struct decoder {
     bool faulty;
 };
 
-uint64_t get_number(struct decoder *in);
+uint64_t codec_get_number(struct decoder *in);
 /* A number below `bound`. */
-uint32_t get_below(struct decoder *in, uint64_t bound);
+uint32_t codec_get_below(struct decoder *in, uint64_t bound);
 /* The count of things that follow, each of at least a byte: safe to allocate by. */
-uint32_t get_count(struct decoder *in);
+uint32_t codec_get_count(struct decoder *in);
 /* Points into the decoder's bytes. */
-struct span get_span(struct decoder *in);
+struct span codec_get_span(struct decoder *in);
 
 static inline bool decoder_expect(struct decoder *in, bool holds)
 {
@@ -33,6 +33,6 @@ static inline bool decoder_expect(struct decoder *in, bool holds)
 MUST_USE enum status decoder_finish(const struct decoder *in, const char *what);
 
 /* The checksum covers the key too, so a value cannot pass for another. */
-void seal(struct buffer *value, struct span key);
+void codec_add_checksum(struct buffer *value, struct span key);
 /* Checks the checksum and cuts it off. */
-MUST_USE enum status unseal(struct span *value, struct span key);
+MUST_USE enum status codec_strip_checksum(struct span *value, struct span key);

@@ -4,8 +4,8 @@
 #include <sys/random.h>
 
 #include "storage/codec.h"
-#include "storage/database.h"
 #include "storage/format.h"
+#include "storage/kv.h"
 
 struct data_key {
     char id[sizeof(uint64_t)];
@@ -20,14 +20,14 @@ static struct span data_key(struct data_key *key, uint64_t id, enum block_kind k
     return (struct span){(const char *)key, sizeof *key};
 }
 
-static void enrol(struct storage *storage, struct segment *segment)
+static void register_segment(struct storage *storage, struct segment *segment)
 {
     pthread_mutex_lock(&storage->lock);
     LIST_INSERT_HEAD(&storage->segments, segment, in_storage);
     pthread_mutex_unlock(&storage->lock);
 }
 
-static void withdraw(struct storage *storage, struct segment *segment)
+static void unregister_segment(struct storage *storage, struct segment *segment)
 {
     pthread_mutex_lock(&storage->lock);
     LIST_REMOVE(segment, in_storage);
@@ -35,7 +35,7 @@ static void withdraw(struct storage *storage, struct segment *segment)
     storage->has_garbage = true;
 }
 
-static void read_from_now_on(struct storage *storage, struct segment *segment)
+static void attach(struct storage *storage, struct segment *segment)
 {
     block_cache_free(segment->blocks);
     segment->blocks = storage->blocks;
@@ -45,31 +45,31 @@ static void read_from_now_on(struct storage *storage, struct segment *segment)
 void data_detach(struct segment *segment)
 {
     block_cache_forget(segment->blocks, segment);
-    withdraw(segment->storage, segment);
+    unregister_segment(segment->storage, segment);
 }
 
-static enum status write_block(struct table *table, const struct segment *segment,
+static enum status write_block(struct kv_table *table, const struct segment *segment,
                                enum block_kind kind, uint32_t index, struct buffer *value)
 {
-    struct data_key storage;
-    struct span key = data_key(&storage, segment->id, kind, index);
+    struct data_key key_bytes;
+    struct span key = data_key(&key_bytes, segment->id, kind, index);
     buffer_clear(value);
     if (kind == BLOCK_HEADER) {
         format_encode_header(segment, value);
     } else {
         struct block *block =
-            block_find(segment->blocks, segment, span_after(key, sizeof storage.id));
+            block_find(segment->blocks, segment, span_after(key, sizeof key_bytes.id));
         if (!block)
             return OK;
         format_encode_block(segment, kind, index, block_data(block), value);
         block_unpin(block);
     }
-    seal(value, key);
+    codec_add_checksum(value, key);
     TRY(buffer_status(value));
-    return table_put(table, (struct record){key, buffer_span(value)});
+    return kv_table_put(table, (struct record){key, buffer_span(value)});
 }
 
-static enum status write_blocks(struct table *table, const struct segment *segment)
+static enum status write_blocks(struct kv_table *table, const struct segment *segment)
 {
     static const enum block_kind in_key_order[] = {BLOCK_BITMAP, BLOCK_CHUNK, BLOCK_HEADER,
                                                    BLOCK_LIST, BLOCK_RANGES};
@@ -89,60 +89,60 @@ enum status data_save(struct storage *storage, struct segment *segment)
     if (!segment->origin)
         segment->origin = segment->id;
     /* First, so that a sweep leaves the new file alone. */
-    enrol(storage, segment);
+    register_segment(storage, segment);
 
-    struct table table;
-    pthread_mutex_lock(&storage->saving);
-    enum status status = table_begin(storage->incoming, &table);
+    struct kv_table table;
+    pthread_mutex_lock(&storage->save_lock);
+    enum status status = kv_table_begin(storage->incoming, &table);
     if (status == OK)
         status = write_blocks(&table, segment);
     if (status == OK)
-        status = table_commit(&table, &storage->data, &segment->stored_bytes);
-    table_end(&table);
-    pthread_mutex_unlock(&storage->saving);
+        status = kv_table_commit(&table, &storage->data, &segment->stored_bytes);
+    kv_table_end(&table);
+    pthread_mutex_unlock(&storage->save_lock);
 
     if (status == OK)
-        read_from_now_on(storage, segment);
+        attach(storage, segment);
     else
-        withdraw(storage, segment);
+        unregister_segment(storage, segment);
     return status;
 }
 
 /* On success the caller destroys `*holder`. */
 static enum status read_value(struct storage *storage, uint64_t id, enum block_kind kind,
-                              uint32_t index, struct span *value, rocksdb_pinnableslice_t **holder)
+                              uint32_t index, struct span *value, rocksdb_pinnableslice_t **slice)
 {
     struct data_key key_bytes;
     struct span key = data_key(&key_bytes, id, kind, index);
-    enum status status = database_get(&storage->data, key, value, holder);
+    enum status status = kv_get(&storage->data, key, value, slice);
     if (status == ERR_NOT_FOUND)
         return fail(ERR_DAMAGED, "stored data is missing");
     /* Whatever kept us from reading it, building it again is the cure. */
     if (status != OK)
         return ERR_DAMAGED;
-    status = unseal(value, key);
+    status = codec_strip_checksum(value, key);
     if (status != OK)
-        rocksdb_pinnableslice_destroy(*holder);
+        rocksdb_pinnableslice_destroy(*slice);
     return status;
 }
 
 enum status data_load(struct storage *storage, uint64_t id, struct segment **out)
 {
     struct span header;
-    rocksdb_pinnableslice_t *holder;
-    TRY(read_value(storage, id, BLOCK_HEADER, 0, &header, &holder));
+    rocksdb_pinnableslice_t *slice;
+    TRY(read_value(storage, id, BLOCK_HEADER, 0, &header, &slice));
     struct segment *segment = NULL;
     enum status status = segment_new(&segment);
     if (status == OK)
         status = format_decode_header(header, segment);
-    rocksdb_pinnableslice_destroy(holder);
+    rocksdb_pinnableslice_destroy(slice);
     if (status != OK) {
         segment_release(segment);
         return status;
     }
     segment->id = segment->origin = id;
-    enrol(storage, segment);
-    read_from_now_on(storage, segment);
+    register_segment(storage, segment);
+    attach(storage, segment);
     *out = segment;
     return OK;
 }
@@ -153,10 +153,10 @@ enum status data_read_block(const struct segment *segment, enum block_kind kind,
     if (!segment->storage)
         return fail(ERR_DAMAGED, "a part of a segment is missing");
     struct span bytes;
-    rocksdb_pinnableslice_t *holder;
-    TRY(read_value(segment->storage, segment->id, kind, index, &bytes, &holder));
+    rocksdb_pinnableslice_t *slice;
+    TRY(read_value(segment->storage, segment->id, kind, index, &bytes, &slice));
     enum status status = format_decode_block(segment, kind, index, bytes, out);
-    rocksdb_pinnableslice_destroy(holder);
+    rocksdb_pinnableslice_destroy(slice);
     return status;
 }
 
@@ -166,14 +166,14 @@ static enum status export_block(void *out, struct record record)
     struct data_key key;
     if (record.key.size != sizeof key)
         return fail(ERR_DAMAGED, "a stored key is damaged");
-    TRY(unseal(&record.value, record.key));
+    TRY(codec_strip_checksum(&record.value, record.key));
     memcpy(&key, record.key.data, sizeof key);
     uint32_t index;
     memcpy(&index, key.block.bytes + 1, sizeof index);
     if (key.block.bytes[0] != BLOCK_HEADER) {
-        put_number(out, (unsigned char)key.block.bytes[0]);
-        put_number(out, be32toh(index));
-        put_span(out, record.value);
+        codec_put_number(out, (unsigned char)key.block.bytes[0]);
+        codec_put_number(out, be32toh(index));
+        codec_put_span(out, record.value);
     }
     return buffer_status(out);
 }
@@ -182,27 +182,27 @@ enum status data_export(const struct segment *segment, struct buffer *out)
 {
     struct data_key key;
     struct span header;
-    rocksdb_pinnableslice_t *holder;
-    TRY(read_value(segment->storage, segment->id, BLOCK_HEADER, 0, &header, &holder));
-    put_span(out, header);
-    rocksdb_pinnableslice_destroy(holder);
+    rocksdb_pinnableslice_t *slice;
+    TRY(read_value(segment->storage, segment->id, BLOCK_HEADER, 0, &header, &slice));
+    codec_put_span(out, header);
+    rocksdb_pinnableslice_destroy(slice);
     struct span id = {data_key(&key, segment->id, BLOCK_HEADER, 0).data, sizeof key.id};
-    TRY(database_visit(&segment->storage->data, id, export_block, out));
-    seal(out, data_key(&key, segment->origin, BLOCK_HEADER, 0));
+    TRY(kv_visit(&segment->storage->data, id, export_block, out));
+    codec_add_checksum(out, data_key(&key, segment->origin, BLOCK_HEADER, 0));
     return buffer_status(out);
 }
 
 enum status data_import(struct span bytes, uint64_t origin, struct segment *segment)
 {
     struct data_key key;
-    TRY(unseal(&bytes, data_key(&key, origin, BLOCK_HEADER, 0)));
+    TRY(codec_strip_checksum(&bytes, data_key(&key, origin, BLOCK_HEADER, 0)));
     struct decoder in = {.rest = bytes};
-    TRY(format_decode_header(get_span(&in), segment));
+    TRY(format_decode_header(codec_get_span(&in), segment));
     segment->origin = origin;
     while (in.rest.size && !in.faulty) {
-        enum block_kind kind = get_below(&in, UINT8_MAX);
-        uint32_t index = get_below(&in, format_block_count(segment, kind));
-        struct span block = get_span(&in);
+        enum block_kind kind = codec_get_below(&in, UINT8_MAX);
+        uint32_t index = codec_get_below(&in, format_block_count(segment, kind));
+        struct span block = codec_get_span(&in);
         struct block_value value;
         if (decoder_expect(&in, kind == BLOCK_BITMAP || kind == BLOCK_CHUNK || kind == BLOCK_LIST ||
                                     kind == BLOCK_RANGES)) {
@@ -241,6 +241,5 @@ static bool is_in_use(void *context, struct span key)
 
 enum status data_sweep(struct storage *storage, const uint64_t *published, size_t count)
 {
-    return database_drop_tables(&storage->data, is_in_use,
-                                &(struct sweep){storage, published, count});
+    return kv_drop_tables(&storage->data, is_in_use, &(struct sweep){storage, published, count});
 }

@@ -25,75 +25,77 @@ enum { PLAIN_NUMBERS = 1, NO_EXPONENTS = 2, VALUE_FLAGS_END = 4 };
 
 static void encode_class(const struct path_class *class, struct buffer *out)
 {
-    put_number(out, class->parent);
-    put_number(out, class->label);
-    put_span(out, class->prefix);
-    put_span(out, class->declarations);
-    put_number(out, class->total);
-    put_number(out, class->listed);
-    put_number(out, class->kept);
-    put_number(out, class->longest_value);
-    put_number(out,
-               (class->plain_numbers ? PLAIN_NUMBERS : 0) | (class->exponents ? 0 : NO_EXPONENTS));
-    put_number(out, class->repeats);
+    codec_put_number(out, class->parent);
+    codec_put_number(out, class->label);
+    codec_put_span(out, class->prefix);
+    codec_put_span(out, class->declarations);
+    codec_put_number(out, class->total);
+    codec_put_number(out, class->listed);
+    codec_put_number(out, class->kept);
+    codec_put_number(out, class->longest_value);
+    codec_put_number(out, (class->plain_numbers ? PLAIN_NUMBERS : 0) |
+                              (class->exponents ? 0 : NO_EXPONENTS));
+    codec_put_number(out, class->repeats);
 }
 
 static void encode_view(const struct segment_view *view, struct buffer *out)
 {
-    put_number(out, view->entry_count);
+    codec_put_number(out, view->entry_count);
     for (uint32_t i = 0; i < view->entry_count; i++) {
-        put_number(out, view->entries[i].node);
-        put_number(out, view->entries[i].bitmap);
+        codec_put_number(out, view->entries[i].node);
+        codec_put_number(out, view->entries[i].bitmap);
     }
-    put_number(out, view->kept_bytes);
-    put_number(out, view->kept_nodes);
+    codec_put_number(out, view->kept_bytes);
+    codec_put_number(out, view->kept_nodes);
 }
 
 void format_encode_header(const struct segment *segment, struct buffer *out)
 {
-    put_number(out, segment->node_count);
-    put_number(out, segment->label_count);
-    put_number(out, segment->class_count);
-    put_number(out, segment->document_count);
-    put_number(out, segment->chunk_count);
-    put_number(out, segment->bitmap_count);
-    put_number(out, segment->view_count);
+    codec_put_number(out, segment->node_count);
+    codec_put_number(out, segment->label_count);
+    codec_put_number(out, segment->class_count);
+    codec_put_number(out, segment->document_count);
+    codec_put_number(out, segment->chunk_count);
+    codec_put_number(out, segment->bitmap_count);
+    codec_put_number(out, segment->view_count);
     for (uint32_t i = 0; i < segment->label_count; i++) {
-        put_number(out, segment->labels[i].kind);
-        put_span(out, segment->labels[i].uri);
-        put_span(out, segment->labels[i].local);
+        codec_put_number(out, segment->labels[i].kind);
+        codec_put_span(out, segment->labels[i].uri);
+        codec_put_span(out, segment->labels[i].local);
     }
     for (uint32_t i = 0; i < segment->class_count; i++)
         encode_class(&segment->classes[i], out);
     for (uint32_t i = 0; i < segment->document_count; i++) {
-        put_span(out, segment->documents[i].path);
-        put_span(out, digest_span(&segment->documents[i].digest));
-        put_number(out, segment->documents[i].source_bytes);
-        put_number(out, segment->documents[i].only_element_child);
+        codec_put_span(out, segment->documents[i].path);
+        codec_put_span(out, digest_span(&segment->documents[i].digest));
+        codec_put_number(out, segment->documents[i].source_bytes);
+        codec_put_number(out, segment->documents[i].only_element_child);
     }
     for (uint32_t i = 0; i < segment->chunk_count; i++)
-        put_number(out, segment->chunk_ends[i] - content_size(segment, i));
+        codec_put_number(out, segment->chunk_ends[i] - content_size(segment, i));
     for (uint32_t i = 0; i < segment->bitmap_count; i++) {
-        put_number(out, segment->bitmaps[i].label);
-        put_number(out, segment->bitmaps[i].cardinality);
+        codec_put_number(out, segment->bitmaps[i].label);
+        codec_put_number(out, segment->bitmaps[i].cardinality);
     }
     for (uint32_t i = 0; i < segment->view_count; i++)
         encode_view(&segment->views[i], out);
-    put_number(out, 0); /* so that a count is never the last byte */
+    codec_put_number(out, 0); /* so that a count is never the last byte */
 }
 
 static enum status decode_counts(struct decoder *in, struct segment *segment)
 {
     struct arena *arena = &segment->arena;
-    segment->node_count = get_below(in, NO_NODE);
-    segment->labels = ARENA_ARRAY(arena, struct label, segment->label_count = get_count(in));
-    segment->classes = ARENA_ARRAY(arena, struct path_class, segment->class_count = get_count(in));
+    segment->node_count = codec_get_below(in, NO_NODE);
+    segment->labels = ARENA_ARRAY(arena, struct label, segment->label_count = codec_get_count(in));
+    segment->classes =
+        ARENA_ARRAY(arena, struct path_class, segment->class_count = codec_get_count(in));
     segment->documents =
-        ARENA_ARRAY(arena, struct document, segment->document_count = get_count(in));
-    segment->chunk_ends = ARENA_ARRAY(arena, uint64_t, segment->chunk_count = get_count(in));
+        ARENA_ARRAY(arena, struct document, segment->document_count = codec_get_count(in));
+    segment->chunk_ends = ARENA_ARRAY(arena, uint64_t, segment->chunk_count = codec_get_count(in));
     segment->bitmaps =
-        ARENA_ARRAY(arena, struct bitmap_facts, segment->bitmap_count = get_count(in));
-    segment->views = ARENA_ARRAY(arena, struct segment_view, segment->view_count = get_count(in));
+        ARENA_ARRAY(arena, struct bitmap_info, segment->bitmap_count = codec_get_count(in));
+    segment->views =
+        ARENA_ARRAY(arena, struct segment_view, segment->view_count = codec_get_count(in));
     if (!segment->labels || !segment->classes || !segment->documents || !segment->chunk_ends ||
         !segment->bitmaps || !segment->views)
         return arena_failure(arena);
@@ -115,18 +117,18 @@ static void decode_classes(struct decoder *in, struct segment *segment)
     uint64_t nodes = 0;
     for (uint32_t id = 0; id < segment->class_count && !in->faulty; id++) {
         struct path_class *class = &segment->classes[id];
-        class->parent = get_below(in, NO_NODE + 1);
-        class->label = get_below(in, segment->label_count);
-        class->prefix = get_span(in);
-        class->declarations = get_span(in);
-        nodes += class->total = get_below(in, NO_NODE);
-        class->listed = get_below(in, class->total + 1);
-        class->kept = get_below(in, class->listed + 1);
-        class->longest_value = get_below(in, UINT64_MAX);
-        uint32_t flags = get_below(in, VALUE_FLAGS_END);
+        class->parent = codec_get_below(in, NO_NODE + 1);
+        class->label = codec_get_below(in, segment->label_count);
+        class->prefix = codec_get_span(in);
+        class->declarations = codec_get_span(in);
+        nodes += class->total = codec_get_below(in, NO_NODE);
+        class->listed = codec_get_below(in, class->total + 1);
+        class->kept = codec_get_below(in, class->listed + 1);
+        class->longest_value = codec_get_below(in, UINT64_MAX);
+        uint32_t flags = codec_get_below(in, VALUE_FLAGS_END);
         class->plain_numbers = flags & PLAIN_NUMBERS;
         class->exponents = !(flags & NO_EXPONENTS);
-        class->repeats = get_below(in, 2);
+        class->repeats = codec_get_below(in, 2);
         decoder_expect(in, (id == DOCUMENT_CLASS) == (class->label == DOCUMENT_LABEL));
         decoder_expect(in, id == DOCUMENT_CLASS ? class->parent == NO_NODE &&
                                                       class->listed == segment->document_count
@@ -138,15 +140,15 @@ static void decode_classes(struct decoder *in, struct segment *segment)
 static enum status decode_view(struct decoder *in, struct segment *segment,
                                struct segment_view *view)
 {
-    view->entry_count = get_count(in);
+    view->entry_count = codec_get_count(in);
     if (!(view->entries = ARENA_ARRAY(&segment->arena, struct view_bitmap_ref, view->entry_count)))
         return arena_failure(&segment->arena);
     for (uint32_t i = 0; i < view->entry_count; i++) {
-        view->entries[i].node = get_below(in, UINT32_MAX);
-        view->entries[i].bitmap = get_below(in, segment->bitmap_count);
+        view->entries[i].node = codec_get_below(in, UINT32_MAX);
+        view->entries[i].bitmap = codec_get_below(in, segment->bitmap_count);
     }
-    view->kept_bytes = get_number(in);
-    view->kept_nodes = get_number(in);
+    view->kept_bytes = codec_get_number(in);
+    view->kept_nodes = codec_get_number(in);
     return OK;
 }
 
@@ -156,29 +158,29 @@ enum status format_decode_header(struct span bytes, struct segment *segment)
     struct decoder *in = &(struct decoder){.rest = bytes};
     TRY(decode_counts(in, segment));
     for (uint32_t i = 0; i < segment->label_count; i++) {
-        segment->labels[i].kind = get_below(in, NODE_KINDS);
-        segment->labels[i].uri = get_span(in);
-        segment->labels[i].local = get_span(in);
+        segment->labels[i].kind = codec_get_below(in, NODE_KINDS);
+        segment->labels[i].uri = codec_get_span(in);
+        segment->labels[i].local = codec_get_span(in);
         decoder_expect(in, (i == DOCUMENT_LABEL) == (segment->labels[i].kind == NODE_DOCUMENT));
     }
     decode_classes(in, segment);
     for (uint32_t i = 0; i < segment->document_count; i++) {
-        segment->documents[i].path = get_span(in);
-        struct span digest = get_span(in);
+        segment->documents[i].path = codec_get_span(in);
+        struct span digest = codec_get_span(in);
         if (decoder_expect(in, digest.size == sizeof(struct document_digest)))
             memcpy(&segment->documents[i].digest, digest.data, digest.size);
-        segment->documents[i].source_bytes = get_number(in);
-        segment->documents[i].only_element_child = get_below(in, 2);
+        segment->documents[i].source_bytes = codec_get_number(in);
+        segment->documents[i].only_element_child = codec_get_below(in, 2);
     }
     for (uint32_t i = 0; i < segment->chunk_count; i++)
-        segment->chunk_ends[i] = content_size(segment, i) + get_below(in, UINT32_MAX);
+        segment->chunk_ends[i] = content_size(segment, i) + codec_get_below(in, UINT32_MAX);
     for (uint32_t i = 0; i < segment->bitmap_count; i++) {
-        segment->bitmaps[i].label = get_below(in, segment->label_count);
-        segment->bitmaps[i].cardinality = get_below(in, NO_NODE);
+        segment->bitmaps[i].label = codec_get_below(in, segment->label_count);
+        segment->bitmaps[i].cardinality = codec_get_below(in, NO_NODE);
     }
     for (uint32_t i = 0; i < segment->view_count; i++)
         TRY(decode_view(in, segment, &segment->views[i]));
-    get_below(in, 1);
+    codec_get_below(in, 1);
     TRY(decoder_finish(in, "segment"));
     return segment_seal(segment);
 }
@@ -188,13 +190,13 @@ enum status format_decode_header(struct span bytes, struct segment *segment)
 static void encode_list(const struct node_list *list, struct buffer *out)
 {
     for (uint32_t i = 0; i < list->count; i++)
-        put_number(out, list->begin[i] - (i ? list->begin[i - 1] + 1 : 0));
+        codec_put_number(out, list->begin[i] - (i ? list->begin[i - 1] + 1 : 0));
     for (uint32_t i = 0; i < list->count; i++)
-        put_number(out, list->end[i] - list->begin[i]);
+        codec_put_number(out, list->end[i] - list->begin[i]);
     for (uint32_t i = 0; i < list->count; i++)
-        put_number(out, list->parent[i] == NO_NODE ? 0 : list->begin[i] - list->parent[i]);
+        codec_put_number(out, list->parent[i] == NO_NODE ? 0 : list->begin[i] - list->parent[i]);
     for (uint32_t i = 0; i < list->count; i++)
-        put_number(out, list->path_class[i]);
+        codec_put_number(out, list->path_class[i]);
 }
 
 static enum status decode_list(struct decoder *in, const struct segment *segment, uint32_t label,
@@ -204,15 +206,15 @@ static enum status decode_list(struct decoder *in, const struct segment *segment
     if (!list)
         return ERR_MEMORY;
     for (uint32_t i = 0, next = 0; i < count; next = list->begin[i++] + 1)
-        list->begin[i] = next + get_below(in, segment->node_count - next);
+        list->begin[i] = next + codec_get_below(in, segment->node_count - next);
     for (uint32_t i = 0; i < count; i++)
-        list->end[i] = list->begin[i] + get_below(in, segment->node_count - list->begin[i]);
+        list->end[i] = list->begin[i] + codec_get_below(in, segment->node_count - list->begin[i]);
     for (uint32_t i = 0; i < count; i++) {
-        uint32_t distance = get_below(in, list->begin[i] + 1);
+        uint32_t distance = codec_get_below(in, list->begin[i] + 1);
         list->parent[i] = distance ? list->begin[i] - distance : NO_NODE;
     }
     for (uint32_t i = 0; i < count; i++) {
-        list->path_class[i] = get_below(in, segment->class_count);
+        list->path_class[i] = codec_get_below(in, segment->class_count);
         decoder_expect(in, segment->classes[list->path_class[i]].label == label);
     }
     list->count = count;
@@ -224,11 +226,11 @@ static enum status decode_list(struct decoder *in, const struct segment *segment
 static void encode_ranges(const struct content_range *ranges, uint32_t count, struct buffer *out)
 {
     for (uint32_t i = 0; i < count; i++)
-        put_number(out, ranges[i].size);
+        codec_put_number(out, ranges[i].size);
     uint64_t last = 0;
     for (uint32_t i = 0; i < count; i++) {
         if (ranges[i].size) {
-            put_number(out, ranges[i].offset - last);
+            codec_put_number(out, ranges[i].offset - last);
             last = ranges[i].offset;
         }
     }
@@ -241,11 +243,11 @@ static enum status decode_ranges(struct decoder *in, const struct segment *segme
     if (!ranges)
         return ERR_MEMORY;
     for (uint32_t i = 0; i < count; i++)
-        ranges[i].size = get_number(in);
+        ranges[i].size = codec_get_number(in);
     uint64_t last = 0, total = content_size(segment, segment->chunk_count);
     for (uint32_t i = 0; i < count; i++) {
         if (ranges[i].size) {
-            ranges[i].offset = last += get_number(in);
+            ranges[i].offset = last += codec_get_number(in);
             decoder_expect(in, last <= total && ranges[i].size <= total - last);
         }
     }
@@ -255,7 +257,7 @@ static enum status decode_ranges(struct decoder *in, const struct segment *segme
 
 /* ---- Chunks as they are, and bitmaps in Roaring's portable format ---- */
 
-struct block_value chunk_value(struct span bytes)
+struct block_value format_chunk_value(struct span bytes)
 {
     struct chunk *chunk = memory_allocate(1, sizeof *chunk + bytes.size);
     if (chunk) {
@@ -270,7 +272,7 @@ static void free_bitmap(void *bitmap)
     roaring_bitmap_free(bitmap);
 }
 
-struct block_value bitmap_value(const uint32_t *positions, size_t count)
+struct block_value format_bitmap_value(const uint32_t *positions, size_t count)
 {
     roaring_bitmap_t *bitmap = roaring_bitmap_of_ptr(count, positions);
     if (!bitmap) {
@@ -304,7 +306,7 @@ static bool ascends(uint32_t position, void *context)
 static enum status decode_bitmap(struct span bytes, const struct segment *segment, uint32_t index,
                                  struct block_value *out)
 {
-    struct bitmap_facts facts = segment->bitmaps[index];
+    struct bitmap_info facts = segment->bitmaps[index];
     roaring_bitmap_t *bitmap = roaring_bitmap_portable_deserialize_safe(bytes.data, bytes.size);
     struct ascent ascent = {0};
     if (bitmap && roaring_bitmap_get_cardinality(bitmap) == facts.cardinality &&
@@ -340,7 +342,7 @@ enum status format_decode_block(const struct segment *segment, enum block_kind k
     if (kind == BLOCK_CHUNK) {
         if (bytes.size != segment->chunk_ends[index] - content_size(segment, index))
             return fail(ERR_DAMAGED, "stored content is damaged");
-        *out = chunk_value(bytes);
+        *out = format_chunk_value(bytes);
         return out->data ? OK : ERR_MEMORY;
     }
 

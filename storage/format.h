@@ -18,5 +18,5 @@ MUST_USE enum status format_decode_block(const struct segment *segment, enum blo
                                          struct block_value *out);
 
 /* Blocks in the form that segment_put() takes. Their data is NULL if there was no memory. */
-struct block_value chunk_value(struct span bytes);
-struct block_value bitmap_value(const uint32_t *positions, size_t count);
+struct block_value format_chunk_value(struct span bytes);
+struct block_value format_bitmap_value(const uint32_t *positions, size_t count);

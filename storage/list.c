@@ -8,9 +8,9 @@ static uint32_t padding[LIST_PADDING] = {NO_NODE, NO_NODE, NO_NODE, NO_NODE,
 const struct node_list empty_list = {
     .begin = padding, .end = padding, .parent = padding, .path_class = padding};
 
-struct node_list *list_init(void *block, size_t capacity, bool with_positions)
+struct node_list *list_init(void *memory, size_t capacity, bool with_positions)
 {
-    struct node_list *list = block;
+    struct node_list *list = memory;
     if (!list)
         return NULL;
     uint32_t *columns = (uint32_t *)(list + 1);
@@ -46,7 +46,7 @@ void list_seal(struct node_list *list)
     list->nests = nests;
 }
 
-uint32_t gallop(const uint32_t *column, uint32_t from, uint32_t count, uint32_t target)
+uint32_t list_gallop(const uint32_t *column, uint32_t from, uint32_t count, uint32_t target)
 {
     uint32_t low = from, high = from;
     for (uint32_t stride = 1; high < count && column[high] < target; stride *= 2) {

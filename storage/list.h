@@ -27,7 +27,7 @@ extern const struct node_list empty_list;
 #define LIST_SIZE(capacity, with_positions) \
     (sizeof(struct node_list) +             \
      (4 + (with_positions)) * ((size_t)(capacity) + LIST_PADDING) * sizeof(uint32_t))
-struct node_list *list_init(void *block, size_t capacity, bool with_positions);
+struct node_list *list_init(void *memory, size_t capacity, bool with_positions);
 /* The same on the heap, to be released with free(), and in an arena. NULL on failure. */
 struct node_list *list_new(size_t capacity, bool with_positions);
 struct node_list *list_new_in(struct arena *arena, size_t capacity);
@@ -57,4 +57,4 @@ static inline void list_append(struct node_list *list, const struct node_list *f
 
 /* The first index from `from` on whose value in an ascending column is at least `target`, or
  * `count`. Costs the logarithm of the distance. */
-uint32_t gallop(const uint32_t *column, uint32_t from, uint32_t count, uint32_t target);
+uint32_t list_gallop(const uint32_t *column, uint32_t from, uint32_t count, uint32_t target);

@@ -11,31 +11,31 @@ struct stored_block {
 };
 
 static enum status read_from_disk(struct read_context *reads, const struct segment *segment,
-                                  const void *recipe, struct block_value *out)
+                                  const void *params, struct block_value *out)
 {
-    const struct stored_block *block = recipe;
+    const struct stored_block *block = params;
     if (reads->nonblocking)
         return fail(ERR_WOULD_BLOCK, "the data is not in memory");
     return data_read_block(segment, block->kind, block->index, out);
 }
 
 static enum status obtain(struct read_context *reads, const struct segment *segment,
-                          struct span key, block_maker *make, const void *recipe,
+                          struct span key, block_maker *make, const void *params,
                           struct block **out)
 {
     if ((*out = block_find(segment->blocks, segment, key)))
         return OK;
     struct block_value value;
     reads->cold = true;
-    TRY(make(reads, segment, recipe, &value));
+    TRY(make(reads, segment, params, &value));
     return block_add(segment->blocks, segment, key, value, out);
 }
 
 enum status read_derived(struct read_context *reads, const struct segment *segment, struct span key,
-                         block_maker *make, const void *recipe, const void **out)
+                         block_maker *make, const void *params, const void **out)
 {
     struct block *block;
-    TRY(obtain(reads, segment, key, make, recipe, &block));
+    TRY(obtain(reads, segment, key, make, params, &block));
     if (RESERVE(reads->pins, reads->pin_capacity, reads->pin_count + 1) != OK) {
         block_unpin(block);
         return ERR_MEMORY;

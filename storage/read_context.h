@@ -44,12 +44,12 @@ MUST_USE enum status read_bitmap(struct read_context *reads, const struct segmen
                                  uint32_t index, const roaring_bitmap_t **out);
 
 typedef enum status block_maker(struct read_context *reads, const struct segment *segment,
-                                const void *recipe, struct block_value *out);
+                                const void *params, struct block_value *out);
 
 /* A derived block, which `make` builds if no earlier read context has. The key starts with a
  * block_kind, and determines the result. */
 MUST_USE enum status read_derived(struct read_context *reads, const struct segment *segment,
-                                  struct span key, block_maker *make, const void *recipe,
+                                  struct span key, block_maker *make, const void *params,
                                   const void **out);
 
 MUST_USE enum status read_chunk_at(struct read_context *reads, const struct segment *segment,

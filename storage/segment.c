@@ -97,17 +97,18 @@ static enum status list_classes_by_label(struct segment *segment)
     return OK;
 }
 
-static enum status chain_namesakes(struct segment *segment)
+static enum status index_local_names(struct segment *segment)
 {
-    segment->first_namesake = ARENA_ARRAY(&segment->arena, uint32_t, segment->label_count);
-    if (!segment->first_namesake)
+    segment->first_by_local_name = ARENA_ARRAY(&segment->arena, uint32_t, segment->label_count);
+    if (!segment->first_by_local_name)
         return arena_failure(&segment->arena);
     for (uint32_t id = segment->label_count; id-- > 0;) {
         size_t known = segment->local_names.count;
         uint32_t name;
         TRY(dictionary_add(&segment->local_names, segment->labels[id].local, &name));
-        segment->labels[id].next_namesake = name < known ? segment->first_namesake[name] : NO_ID;
-        segment->first_namesake[name] = id;
+        segment->labels[id].next_same_local_name =
+            name < known ? segment->first_by_local_name[name] : NO_ID;
+        segment->first_by_local_name[name] = id;
     }
     return OK;
 }
@@ -121,7 +122,7 @@ static enum status find_main_views(struct segment *segment)
         segment->labels[id].main_view = NO_ID;
     for (uint32_t view = 0; view < segment->view_count; view++) {
         for (uint32_t i = 0; i < segment->views[view].entry_count; i++) {
-            struct bitmap_facts bitmap = segment->bitmaps[segment->views[view].entries[i].bitmap];
+            struct bitmap_info bitmap = segment->bitmaps[segment->views[view].entries[i].bitmap];
             if (bitmap.cardinality > largest[bitmap.label]) {
                 largest[bitmap.label] = bitmap.cardinality;
                 segment->labels[bitmap.label].main_view = view;
@@ -137,25 +138,25 @@ enum status segment_seal(struct segment *segment)
     derive_class_facts(segment);
     TRY(list_classes_by_label(segment));
     TRY(find_main_views(segment));
-    return chain_namesakes(segment);
+    return index_local_names(segment);
 }
 
-enum status segment_move_views(struct segment *segment, const uint32_t *ranges)
+enum status segment_move_views(struct segment *segment, const uint32_t *to)
 {
     struct segment_view *views =
         ARENA_ARRAY(&segment->arena, struct segment_view, segment->view_count);
     if (!views)
         return arena_failure(&segment->arena);
     for (uint32_t i = 0; i < segment->view_count; i++)
-        views[ranges[i]] = segment->views[i];
+        views[to[i]] = segment->views[i];
     segment->views = views;
     return find_main_views(segment);
 }
 
-uint32_t segment_first_namesake(const struct segment *segment, struct span local)
+uint32_t segment_find_local_name(const struct segment *segment, struct span local)
 {
     uint32_t name = dictionary_find(&segment->local_names, local);
-    return name == NO_ID ? NO_ID : segment->first_namesake[name];
+    return name == NO_ID ? NO_ID : segment->first_by_local_name[name];
 }
 
 struct segment *segment_retain(struct segment *segment)

@@ -20,7 +20,7 @@ struct label {
     struct span uri, local;
 
     uint32_t listed;                 /* the length of its union list */
-    uint32_t next_namesake;          /* the next label with this local name, or NO_ID */
+    uint32_t next_same_local_name;   /* the next label with this local name, or NO_ID */
     uint32_t main_view;              /* the view with its largest bitmap, or NO_ID */
     const struct node_list *classes; /* its path classes, as nodes of the summary's tree */
 };
@@ -64,7 +64,7 @@ struct chunk {
     char bytes[];
 };
 
-struct bitmap_facts {
+struct bitmap_info {
     uint32_t label, cardinality;
 };
 
@@ -96,14 +96,14 @@ struct segment {
     struct path_class *classes;
     struct document *documents;
     uint64_t *chunk_ends;
-    struct bitmap_facts *bitmaps;
+    struct bitmap_info *bitmaps;
     struct segment_view *views; /* in the order of the snapshot's */
     uint32_t label_count, class_count, document_count, chunk_count, bitmap_count, view_count;
     uint32_t node_count; /* listed or not */
     struct arena arena;  /* holds all of the above */
 
     struct dictionary local_names;
-    uint32_t *first_namesake; /* by id in local_names */
+    uint32_t *first_by_local_name; /* by id in local_names */
 
     struct block_cache *blocks;
     struct storage *storage; /* NULL while it lives in memory alone */
@@ -123,13 +123,13 @@ MUST_USE enum status segment_put_list(struct segment *segment, uint32_t label,
 /* Derives the fields that stand after a blank line above. */
 MUST_USE enum status segment_seal(struct segment *segment);
 /* Moves each view to its content range in a permutation. Only for the maker of a sealed segment. */
-MUST_USE enum status segment_move_views(struct segment *segment, const uint32_t *ranges);
+MUST_USE enum status segment_move_views(struct segment *segment, const uint32_t *to);
 struct segment *segment_retain(struct segment *segment);
 /* Accepts NULL. Never blocks. */
 void segment_release(struct segment *segment);
 
 /* The first label with this local name, or NO_ID. */
-uint32_t segment_first_namesake(const struct segment *segment, struct span local);
+uint32_t segment_find_local_name(const struct segment *segment, struct span local);
 
 static inline const struct label *class_label(const struct segment *segment, uint32_t path_class)
 {

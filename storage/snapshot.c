@@ -5,7 +5,7 @@
 #include "base/memory.h"
 #include "storage/codec.h"
 #include "storage/data.h"
-#include "storage/database.h"
+#include "storage/kv.h"
 
 #define MANIFEST_PREFIX ".snapshot/"
 /* So that another release's export fails its checksum. */
@@ -84,46 +84,47 @@ struct view_size snapshot_measure_view(const struct snapshot *snapshot, size_t i
 /* All but the segments. */
 static void encode_facts(const struct snapshot *snapshot, struct buffer *out)
 {
-    put_number(out, snapshot->view_count);
+    codec_put_number(out, snapshot->view_count);
     for (size_t i = 0; i < snapshot->view_count; i++) {
-        put_number(out, snapshot->views[i].id);
-        put_span(out, snapshot->views[i].xpath);
-        put_number(out, snapshot->views[i].structure_only);
+        codec_put_number(out, snapshot->views[i].id);
+        codec_put_span(out, snapshot->views[i].xpath);
+        codec_put_number(out, snapshot->views[i].structure_only);
     }
-    put_span(out, snapshot->token);
-    put_number(out, snapshot->dialect.basex);
-    put_number(out, snapshot->dialect.longest_indexed);
-    put_number(out, snapshot->fingerprint);
+    codec_put_span(out, snapshot->token);
+    codec_put_number(out, snapshot->dialect.basex);
+    codec_put_number(out, snapshot->dialect.longest_indexed);
+    codec_put_number(out, snapshot->fingerprint);
     if (snapshot->dialect.newline != NEWLINE_LF)
-        put_number(out, snapshot->dialect.newline);
+        codec_put_number(out, snapshot->dialect.newline);
 }
 
 static void encode_manifest(const struct snapshot *snapshot, struct buffer *out)
 {
-    put_number(out, snapshot->segment_count);
+    codec_put_number(out, snapshot->segment_count);
     for (size_t i = 0; i < snapshot->segment_count; i++) {
-        put_number(out, snapshot->segments[i]->id);
-        put_number(out, snapshot->segments[i]->stored_bytes);
+        codec_put_number(out, snapshot->segments[i]->id);
+        codec_put_number(out, snapshot->segments[i]->stored_bytes);
     }
     encode_facts(snapshot, out);
 }
 
 static enum status decode_facts(struct decoder *in, struct snapshot *snapshot)
 {
-    uint32_t view_count = get_count(in);
+    uint32_t view_count = codec_get_count(in);
     if (!(snapshot->views = ARENA_ARRAY(&snapshot->arena, struct view_definition, view_count)))
         return arena_failure(&snapshot->arena);
     for (; snapshot->view_count < view_count; snapshot->view_count++) {
         struct view_definition *view = &snapshot->views[snapshot->view_count];
-        view->id = get_number(in);
-        view->xpath = get_span(in);
-        view->structure_only = get_below(in, 2);
+        view->id = codec_get_number(in);
+        view->xpath = codec_get_span(in);
+        view->structure_only = codec_get_below(in, 2);
     }
-    snapshot->token = get_span(in);
-    snapshot->dialect.basex = get_below(in, UINT32_MAX);
-    snapshot->dialect.longest_indexed = get_below(in, UINT64_MAX);
-    snapshot->fingerprint = get_number(in);
-    snapshot->dialect.newline = in->rest.size ? (enum newline)get_below(in, NEWLINES) : NEWLINE_LF;
+    snapshot->token = codec_get_span(in);
+    snapshot->dialect.basex = codec_get_below(in, UINT32_MAX);
+    snapshot->dialect.longest_indexed = codec_get_below(in, UINT64_MAX);
+    snapshot->fingerprint = codec_get_number(in);
+    snapshot->dialect.newline =
+        in->rest.size ? (enum newline)codec_get_below(in, NEWLINES) : NEWLINE_LF;
     for (size_t i = 0; i < snapshot->segment_count; i++)
         decoder_expect(in, snapshot->segments[i]->view_count == view_count);
     return decoder_finish(in, "snapshot");
@@ -134,10 +135,10 @@ static enum status decode_manifest(struct storage *storage, struct span bytes,
 {
     TRY(arena_keep(&snapshot->arena, &bytes));
     struct decoder *in = &(struct decoder){.rest = bytes};
-    for (uint32_t left = get_count(in); left > 0 && !in->faulty; left--) {
+    for (uint32_t left = codec_get_count(in); left > 0 && !in->faulty; left--) {
         struct segment *segment;
-        TRY(data_load(storage, get_number(in), &segment));
-        segment->stored_bytes = get_number(in);
+        TRY(data_load(storage, codec_get_number(in), &segment));
+        segment->stored_bytes = codec_get_number(in);
         TRY(snapshot_add_segment(snapshot, segment));
     }
     return decode_facts(in, snapshot);
@@ -145,26 +146,26 @@ static enum status decode_manifest(struct storage *storage, struct span bytes,
 
 enum status snapshot_export(const struct snapshot *snapshot, struct buffer *out)
 {
-    put_number(out, snapshot->segment_count);
+    codec_put_number(out, snapshot->segment_count);
     for (size_t i = 0; i < snapshot->segment_count; i++)
-        put_number(out, snapshot->segments[i]->origin);
+        codec_put_number(out, snapshot->segments[i]->origin);
     encode_facts(snapshot, out);
-    seal(out, SPAN(EXPORT_KEY));
+    codec_add_checksum(out, SPAN(EXPORT_KEY));
     return buffer_status(out);
 }
 
 enum status snapshot_import(struct span bytes, struct snapshot *snapshot, uint64_t **origins,
                             size_t *count)
 {
-    if (unseal(&bytes, SPAN(EXPORT_KEY)) != OK)
+    if (codec_strip_checksum(&bytes, SPAN(EXPORT_KEY)) != OK)
         return fail(ERR_DAMAGED, "the manifest is damaged, or from another release");
     TRY(arena_keep(&snapshot->arena, &bytes));
     struct decoder *in = &(struct decoder){.rest = bytes};
-    *count = get_count(in);
+    *count = codec_get_count(in);
     if (!(*origins = ARENA_ARRAY(&snapshot->arena, uint64_t, *count)))
         return arena_failure(&snapshot->arena);
     for (size_t i = 0; i < *count; i++)
-        (*origins)[i] = get_number(in);
+        (*origins)[i] = codec_get_number(in);
     return decode_facts(in, snapshot);
 }
 
@@ -180,12 +181,12 @@ static enum status read_manifest(struct storage *storage, struct span key,
                                  struct snapshot *snapshot)
 {
     struct span manifest;
-    rocksdb_pinnableslice_t *holder;
-    TRY(database_get(&storage->catalog, key, &manifest, &holder));
-    enum status status = unseal(&manifest, key);
+    rocksdb_pinnableslice_t *slice;
+    TRY(kv_get(&storage->catalog, key, &manifest, &slice));
+    enum status status = codec_strip_checksum(&manifest, key);
     if (status == OK)
         status = decode_manifest(storage, manifest, snapshot);
-    rocksdb_pinnableslice_destroy(holder);
+    rocksdb_pinnableslice_destroy(slice);
     return status;
 }
 
@@ -195,9 +196,9 @@ enum status snapshot_load(struct storage *storage, const char *name, struct snap
     char *key = memory_format(MANIFEST_PREFIX "%s", name);
     enum status status = key ? snapshot_new(NULL, 0, &snapshot) : ERR_MEMORY;
     if (status == OK) {
-        pthread_mutex_lock(&storage->publishing);
+        pthread_mutex_lock(&storage->publish_lock);
         status = read_manifest(storage, span_of(key), snapshot);
-        pthread_mutex_unlock(&storage->publishing);
+        pthread_mutex_unlock(&storage->publish_lock);
     }
     free(key);
     if (status == OK)
@@ -207,22 +208,22 @@ enum status snapshot_load(struct storage *storage, const char *name, struct snap
     return status;
 }
 
-struct census {
+struct live_segments {
     uint64_t *ids;
     size_t count, capacity;
     uint64_t bytes;
 };
 
-static enum status count_segments(void *context, struct record manifest)
+static enum status add_live_segments(void *context, struct record manifest)
 {
-    struct census *census = context;
-    if (unseal(&manifest.value, manifest.key) != OK)
+    struct live_segments *live = context;
+    if (codec_strip_checksum(&manifest.value, manifest.key) != OK)
         return OK;
     struct decoder in = {.rest = manifest.value};
-    for (uint32_t left = get_count(&in); left > 0; left--) {
-        TRY(RESERVE(census->ids, census->capacity, census->count + 1));
-        census->ids[census->count++] = get_number(&in);
-        census->bytes += get_number(&in);
+    for (uint32_t left = codec_get_count(&in); left > 0; left--) {
+        TRY(RESERVE(live->ids, live->capacity, live->count + 1));
+        live->ids[live->count++] = codec_get_number(&in);
+        live->bytes += codec_get_number(&in);
     }
     return OK;
 }
@@ -231,19 +232,19 @@ void storage_sweep(struct storage *storage)
 {
     if (!storage->has_garbage)
         return;
-    pthread_mutex_lock(&storage->publishing);
+    pthread_mutex_lock(&storage->publish_lock);
     storage->has_garbage = false;
-    struct census census = {0};
+    struct live_segments live = {0};
     enum status status =
-        database_visit(&storage->catalog, SPAN(MANIFEST_PREFIX), count_segments, &census);
+        kv_visit(&storage->catalog, SPAN(MANIFEST_PREFIX), add_live_segments, &live);
     if (status == OK) {
-        storage->published_bytes = census.bytes;
-        status = data_sweep(storage, census.ids, census.count);
+        storage->published_bytes = live.bytes;
+        status = data_sweep(storage, live.ids, live.count);
     }
-    pthread_mutex_unlock(&storage->publishing);
+    pthread_mutex_unlock(&storage->publish_lock);
     if (status != OK)
         log_line(LOG_WARNING, "old data stays on the disk for now: %s", failure_message());
-    free(census.ids);
+    free(live.ids);
 }
 
 enum status storage_publish(struct storage *storage, const char *name,
@@ -255,14 +256,14 @@ enum status storage_publish(struct storage *storage, const char *name,
     struct buffer manifest = {0};
     if (snapshot) {
         encode_manifest(snapshot, &manifest);
-        seal(&manifest, span_of(key));
+        codec_add_checksum(&manifest, span_of(key));
     }
     enum status status = buffer_status(&manifest);
     if (status == OK) {
-        pthread_mutex_lock(&storage->publishing);
-        status = database_write(&storage->catalog,
-                                &(struct record){span_of(key), buffer_span(&manifest)}, 1);
-        pthread_mutex_unlock(&storage->publishing);
+        pthread_mutex_lock(&storage->publish_lock);
+        status =
+            kv_write(&storage->catalog, &(struct record){span_of(key), buffer_span(&manifest)}, 1);
+        pthread_mutex_unlock(&storage->publish_lock);
     }
     buffer_free(&manifest);
     free(key);

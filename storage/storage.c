@@ -5,26 +5,26 @@
 #include "base/log.h"
 #include "base/memory.h"
 #include "storage/block_cache.h"
-#include "storage/database.h"
+#include "storage/kv.h"
 
 /* Raise it when a release stores something that the one before would misread. */
 enum { FORMAT_VERSION = 1 };
 
 #define FORMAT_KEY SPAN(".format")
 
-static enum status check_format(struct database *catalog, const char *folder)
+static enum status check_format(struct kv *catalog, const char *folder)
 {
     char text[24];
     struct span value;
-    rocksdb_pinnableslice_t *holder;
-    enum status status = database_get(catalog, FORMAT_KEY, &value, &holder);
+    rocksdb_pinnableslice_t *slice;
+    enum status status = kv_get(catalog, FORMAT_KEY, &value, &slice);
     if (status == ERR_NOT_FOUND) {
         snprintf(text, sizeof text, "%d", FORMAT_VERSION);
-        return database_write(catalog, &(struct record){FORMAT_KEY, span_of(text)}, 1);
+        return kv_write(catalog, &(struct record){FORMAT_KEY, span_of(text)}, 1);
     }
     TRY(status);
     snprintf(text, sizeof text, "%.*s", SPAN_ARG(value));
-    rocksdb_pinnableslice_destroy(holder);
+    rocksdb_pinnableslice_destroy(slice);
 
     char *rest;
     long version = strtol(text, &rest, 10);
@@ -38,16 +38,16 @@ static enum status check_format(struct database *catalog, const char *folder)
     return OK;
 }
 
-static enum status open_databases(struct storage *storage, const char *folder)
+static enum status open_catalog_and_data(struct storage *storage, const char *folder)
 {
-    TRY(database_open(folder, DATABASE_CATALOG, &storage->catalog));
+    TRY(kv_open(folder, KV_CATALOG, &storage->catalog));
     TRY(check_format(&storage->catalog, folder));
-    database_update_checksum(&storage->catalog);
-    enum status status = database_open(folder, DATABASE_DATA, &storage->data);
+    kv_update_checksum(&storage->catalog);
+    enum status status = kv_open(folder, KV_DATA, &storage->data);
     if (status == OK || status == ERR_MEMORY)
         return status;
     log_line(LOG_WARNING, "dropping the cached data: %s", failure_message());
-    if (database_empty(&storage->data) != OK)
+    if (kv_empty(&storage->data) != OK)
         log_line(LOG_WARNING, "nothing is cached for now: %s", failure_message());
     return OK;
 }
@@ -57,13 +57,13 @@ enum status storage_open(const char *folder, size_t memory, struct storage **out
     struct storage *storage = NEW(struct storage);
     if (!storage)
         return ERR_MEMORY;
-    pthread_mutex_init(&storage->publishing, NULL);
-    pthread_mutex_init(&storage->saving, NULL);
+    pthread_mutex_init(&storage->publish_lock, NULL);
+    pthread_mutex_init(&storage->save_lock, NULL);
     pthread_mutex_init(&storage->lock, NULL);
     storage->incoming = memory_format("%s/incoming.sst", folder);
     enum status status = storage->incoming ? block_cache_new(memory, &storage->blocks) : ERR_MEMORY;
     if (status == OK)
-        status = open_databases(storage, folder);
+        status = open_catalog_and_data(storage, folder);
     if (status != OK) {
         storage_close(storage);
         return status;
@@ -79,11 +79,11 @@ void storage_close(struct storage *storage)
     if (!storage)
         return;
     storage_sweep(storage);
-    database_close(&storage->data);
-    database_close(&storage->catalog);
+    kv_close(&storage->data);
+    kv_close(&storage->catalog);
     block_cache_free(storage->blocks);
-    pthread_mutex_destroy(&storage->publishing);
-    pthread_mutex_destroy(&storage->saving);
+    pthread_mutex_destroy(&storage->publish_lock);
+    pthread_mutex_destroy(&storage->save_lock);
     pthread_mutex_destroy(&storage->lock);
     free(storage->incoming);
     free(storage);
@@ -97,12 +97,12 @@ uint64_t storage_bytes(struct storage *storage)
 enum status storage_write_records(struct storage *storage, const struct record *records,
                                   size_t count)
 {
-    return database_write(&storage->catalog, records, count);
+    return kv_write(&storage->catalog, records, count);
 }
 
 enum status storage_visit_records(struct storage *storage, struct span prefix,
                                   enum status (*visit)(void *context, struct record record),
                                   void *context)
 {
-    return database_visit(&storage->catalog, prefix, visit, context);
+    return kv_visit(&storage->catalog, prefix, visit, context);
 }

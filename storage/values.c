@@ -31,9 +31,9 @@ static void append_value(enum node_kind kind, struct span piece, struct buffer *
     } else if (kind == NODE_INSTRUCTION) {
         buffer_append(out, inside(piece, length_through(piece, ' '), strlen("?>")));
     } else {
-        for (struct span token; piece.size;)
-            if (markup_next(&piece, &token) == TOKEN_TEXT)
-                markup_unescape(out, token);
+        for (struct span markup; piece.size;)
+            if (markup_next(&piece, &markup) == MARKUP_TEXT)
+                markup_unescape(out, markup);
     }
 }
 
@@ -100,9 +100,9 @@ static enum status take_number(void *numbers, uint32_t position, struct span val
 }
 
 static enum status make_numbers(struct read_context *reads, const struct segment *segment,
-                                const void *recipe, struct block_value *out)
+                                const void *params, struct block_value *out)
 {
-    uint32_t label = *(const uint32_t *)recipe, count = segment->labels[label].listed;
+    uint32_t label = *(const uint32_t *)params, count = segment->labels[label].listed;
     double *numbers = memory_allocate(count, sizeof *numbers);
     if (!numbers)
         return ERR_MEMORY;
@@ -187,10 +187,10 @@ static void free_index(void *data)
 }
 
 static enum status make_index(struct read_context *reads, const struct segment *segment,
-                              const void *recipe, struct block_value *out)
+                              const void *params, struct block_value *out)
 {
     enum { BYTES_PER_KEY = 40 }; /* apart from its text */
-    uint32_t label = *(const uint32_t *)recipe, count = segment->labels[label].listed;
+    uint32_t label = *(const uint32_t *)params, count = segment->labels[label].listed;
     struct value_index *index = NEW(struct value_index);
     if (!index)
         return ERR_MEMORY;

@@ -211,7 +211,7 @@ void catalog_put_source(struct catalog_change *change, const struct catalog_sour
     json_t *record = json_pack("{ss ss}", "name", source->name, "location", source->location);
     if (options->ca_file)
         json_put(&record, "ca_file", json_string(options->ca_file));
-    if (is_http_url(source->location)) {
+    if (url_is_http(source->location)) {
         json_put(&record, "timeout", json_integer((json_int_t)options->timeout));
         json_put(&record, "stale_if_error", json_integer((json_int_t)options->stale_if_error));
         json_put(&record, "confirmed", json_integer((json_int_t)source->confirmed));

@@ -6,12 +6,12 @@
 struct copy {
     struct storage *storage;
     struct peer_reader *peer_reader;
-    const struct copy_order *order;
+    const struct copy_params *params;
     struct buffer bytes;
     struct snapshot *theirs; /* with no segments */
     uint64_t *origins;
     size_t origin_count;
-    uint32_t *places; /* by view of theirs, its place among ours */
+    uint32_t *view_map; /* by view of theirs, its place among ours */
     struct view_set *view_set;
 };
 
@@ -27,25 +27,26 @@ static bool same_view(const struct view_definition *a, const struct view_definit
     return a->structure_only == b->structure_only && span_equal(a->xpath, b->xpath);
 }
 
-static enum status place_views(struct copy *copy)
+static enum status map_views(struct copy *copy)
 {
-    const struct copy_order *order = copy->order;
-    size_t count = order->view_count;
+    const struct copy_params *params = copy->params;
+    size_t count = params->view_count;
     if (copy->theirs->view_count != count)
         return fail(ERR_NOT_FOUND, "it has other views");
-    if (!(copy->places = NEW_ARRAY(uint32_t, count)))
+    if (!(copy->view_map = NEW_ARRAY(uint32_t, count)))
         return ERR_MEMORY;
     for (size_t i = 0; i < count; i++)
-        copy->places[i] = (uint32_t)i;
+        copy->view_map[i] = (uint32_t)i;
     for (size_t i = 0; i < count; i++) {
         size_t at = i;
-        while (at < count && !same_view(&copy->theirs->views[i], &order->views[copy->places[at]]))
+        while (at < count &&
+               !same_view(&copy->theirs->views[i], &params->views[copy->view_map[at]]))
             at++;
         if (at == count)
             return fail(ERR_NOT_FOUND, "it has other views");
-        uint32_t place = copy->places[at];
-        copy->places[at] = copy->places[i];
-        copy->places[i] = place;
+        uint32_t ours = copy->view_map[at];
+        copy->view_map[at] = copy->view_map[i];
+        copy->view_map[i] = ours;
     }
     return OK;
 }
@@ -65,15 +66,15 @@ static enum status read_manifest(struct copy *copy)
     TRY(snapshot_new(NULL, 0, &copy->theirs));
     TRY(snapshot_import(buffer_span(&copy->bytes), copy->theirs, &copy->origins,
                         &copy->origin_count));
-    if (!span_equal(copy->theirs->token, copy->order->token))
+    if (!span_equal(copy->theirs->token, copy->params->token))
         return fail(ERR_NOT_FOUND, "it has another state of the source");
-    TRY(place_views(copy));
+    TRY(map_views(copy));
     return check_patterns(copy->theirs);
 }
 
 static enum status add_segment(struct copy *copy, uint64_t origin)
 {
-    const struct view_set *base = copy->order->base;
+    const struct view_set *base = copy->params->base;
     struct snapshot *snapshot = copy->view_set->snapshot;
     struct segment *segment = base ? snapshot_segment_from(base->snapshot, origin) : NULL;
     if (segment)
@@ -85,17 +86,17 @@ static enum status add_segment(struct copy *copy, uint64_t origin)
     TRY(data_import(buffer_span(&copy->bytes), origin, segment));
     if (segment->view_count != snapshot->view_count)
         return fail(ERR_DAMAGED, "a segment has other views than its snapshot");
-    TRY(segment_move_views(segment, copy->places));
+    TRY(segment_move_views(segment, copy->view_map));
     return data_save(copy->storage, segment);
 }
 
 static enum status run(struct copy *copy)
 {
     TRY(read_manifest(copy));
-    TRY(view_set_begin(copy->order->views, copy->order->view_count, &copy->view_set));
+    TRY(view_set_begin(copy->params->views, copy->params->view_count, &copy->view_set));
     struct snapshot *snapshot = copy->view_set->snapshot;
     snapshot->dialect = copy->theirs->dialect;
-    snapshot->token = copy->order->token;
+    snapshot->token = copy->params->token;
     TRY(arena_keep(&snapshot->arena, &snapshot->token));
     for (size_t i = 0; i < copy->origin_count; i++)
         TRY(add_segment(copy, copy->origins[i]));
@@ -103,15 +104,15 @@ static enum status run(struct copy *copy)
 }
 
 enum status view_set_copy(struct storage *storage, struct peer_reader *peer_reader,
-                          const struct copy_order *order, struct view_set **out)
+                          const struct copy_params *params, struct view_set **out)
 {
-    struct copy copy = {.storage = storage, .peer_reader = peer_reader, .order = order};
+    struct copy copy = {.storage = storage, .peer_reader = peer_reader, .params = params};
     enum status status = run(&copy);
     if (status == OK)
         *out = copy.view_set;
     else
         view_set_release(copy.view_set);
-    free(copy.places);
+    free(copy.view_map);
     snapshot_free(copy.theirs);
     buffer_free(&copy.bytes);
     return status;

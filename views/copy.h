@@ -10,7 +10,7 @@ struct peer_reader {
     enum status (*get)(struct peer_reader *self, const uint64_t *origin, struct buffer *out);
 };
 
-struct copy_order {
+struct copy_params {
     struct span token;
     const struct view_definition *views; /* the peer may have them in another order */
     size_t view_count;
@@ -20,4 +20,4 @@ struct copy_order {
 
 /* Fails with ERR_NOT_FOUND if the peer has another token or other views. */
 MUST_USE enum status view_set_copy(struct storage *storage, struct peer_reader *peer_reader,
-                                   const struct copy_order *order, struct view_set **out);
+                                   const struct copy_params *params, struct view_set **out);

@@ -45,7 +45,8 @@ static enum status start(struct view_set *view_set, const struct view_definition
     return OK;
 }
 
-static enum status conclude(struct view_set *view_set, enum status status, struct view_set **out)
+static enum status return_or_release(struct view_set *view_set, enum status status,
+                                     struct view_set **out)
 {
     if (status == OK)
         *out = view_set;
@@ -57,7 +58,7 @@ static enum status conclude(struct view_set *view_set, enum status status, struc
 enum status view_set_begin(const struct view_definition *views, size_t count, struct view_set **out)
 {
     struct view_set *view_set = new_view_set();
-    return conclude(view_set, start(view_set, views, count), out);
+    return return_or_release(view_set, start(view_set, views, count), out);
 }
 
 /* Takes the segment's reference, even on failure. */
@@ -69,42 +70,42 @@ static enum status add_segment(struct view_set *view_set, struct storage *storag
 }
 
 struct build {
-    struct pull_plan plan;
+    struct pull_params pull;
     struct view_set *view_set;
     struct storage *storage;
     const struct progress *progress;
     struct build_params *params;
 };
 
-static enum status materialize(struct pull_plan *plan, struct segment *drafted)
+static enum status materialize(struct pull_params *pull, struct segment *raw)
 {
-    struct build *build = CONTAINER_OF(plan, struct build, plan);
+    struct build *build = CONTAINER_OF(pull, struct build, pull);
     struct segment *segment;
-    enum status status = bitmaps_add(drafted, build->view_set->views, build->progress);
+    enum status status = bitmaps_add(raw, build->view_set->views, build->progress);
     if (status == OK)
-        status = segment_compact(drafted, build->view_set->views, NULL, &segment);
-    segment_release(drafted);
+        status = segment_compact(raw, build->view_set->views, NULL, &segment);
+    segment_release(raw);
     return status == OK ? add_segment(build->view_set, build->storage, segment) : status;
 }
 
-static enum status resolve_views(struct pull_plan *plan)
+static enum status resolve_views(struct pull_params *pull)
 {
-    struct build *build = CONTAINER_OF(plan, struct build, plan);
+    struct build *build = CONTAINER_OF(pull, struct build, pull);
     struct build_params *params = build->params;
     if (params->resolve_views)
         TRY(params->resolve_views(params));
     TRY(start(build->view_set, params->views, params->count));
     if (!params->base)
-        plan->base = NULL;
-    if (plan->base && plan->base->fingerprint != build->view_set->snapshot->fingerprint)
+        pull->base = NULL;
+    if (pull->base && pull->base->fingerprint != build->view_set->snapshot->fingerprint)
         return fail(ERR_INVALID, "the earlier edition has other views");
-    plan->views = build->view_set->views->views;
-    plan->view_count = params->count;
-    plan->snapshot = build->view_set->snapshot;
+    pull->views = build->view_set->views->views;
+    pull->view_count = params->count;
+    pull->snapshot = build->view_set->snapshot;
     return OK;
 }
 
-enum status view_set_build(struct storage *storage, struct source_reader *source,
+enum status view_set_build(struct storage *storage, struct source_reader *reader,
                            struct build_params *params, struct progress *progress,
                            struct view_set **out)
 {
@@ -115,39 +116,39 @@ enum status view_set_build(struct storage *storage, struct source_reader *source
                           params};
     /* With one segment, looking for changes could only add to the work. */
     if (params->base && params->base->snapshot->segment_count > 1)
-        build.plan.base = params->base->snapshot;
-    enum status status = build.view_set ? pull_segments(source, &build.plan, progress) : ERR_MEMORY;
-    if (!build.plan.fulfilled) {
+        build.pull.base = params->base->snapshot;
+    enum status status = build.view_set ? pull_segments(reader, &build.pull, progress) : ERR_MEMORY;
+    if (!build.pull.built) {
         view_set_release(build.view_set);
         build.view_set = NULL;
     }
-    return conclude(build.view_set, status, out);
+    return return_or_release(build.view_set, status, out);
 }
 
-static enum status keep_as_drafted(struct pull_plan *plan, struct segment *drafted)
+static enum status keep_raw(struct pull_params *pull, struct segment *raw)
 {
-    return add_segment(CONTAINER_OF(plan, struct build, plan)->view_set, NULL, drafted);
+    return add_segment(CONTAINER_OF(pull, struct build, pull)->view_set, NULL, raw);
 }
 
 /* A draft lists whole path classes, so the summary alone covers the query: it needs no view. */
-enum status view_set_build_temp(const struct query *query, struct source_reader *source,
+enum status view_set_build_temp(const struct query *query, struct source_reader *reader,
                                 struct progress *progress, struct view_set **out)
 {
     struct view_set *view_set = new_view_set();
     struct compiled_view wanted = {query->pattern, .keeps = query->pattern->atomized};
     enum status status = start(view_set, NULL, 0);
     if (status == OK) {
-        struct build build = {{&wanted, 1, keep_as_drafted, .snapshot = view_set->snapshot},
+        struct build build = {{&wanted, 1, keep_raw, .snapshot = view_set->snapshot},
                               .view_set = view_set};
-        status = pull_segments(source, &build.plan, progress);
+        status = pull_segments(reader, &build.pull, progress);
     }
-    return conclude(view_set, status, out);
+    return return_or_release(view_set, status, out);
 }
 
-static enum status narrow(struct storage *storage, const struct view_set *wide, const bool *stays,
-                          struct view_set *view_set)
+static enum status drop_views(struct storage *storage, const struct view_set *old,
+                              const bool *stays, struct view_set *view_set)
 {
-    const struct snapshot *snapshot = wide->snapshot;
+    const struct snapshot *snapshot = old->snapshot;
     struct view_definition *views = NEW_ARRAY(struct view_definition, snapshot->view_count);
     if (!views)
         return ERR_MEMORY;
@@ -164,7 +165,7 @@ static enum status narrow(struct storage *storage, const struct view_set *wide, 
     TRY(arena_keep(&view_set->snapshot->arena, &view_set->snapshot->token));
     for (size_t i = 0; i < snapshot->segment_count; i++) {
         struct segment *segment;
-        TRY(segment_compact(snapshot->segments[i], wide->views, stays, &segment));
+        TRY(segment_compact(snapshot->segments[i], old->views, stays, &segment));
         TRY(add_segment(view_set, storage, segment));
     }
     return OK;
@@ -173,8 +174,8 @@ static enum status narrow(struct storage *storage, const struct view_set *wide, 
 enum status view_set_drop_views(struct storage *storage, const struct view_set *view_set,
                                 const bool *stays, struct view_set **out)
 {
-    struct view_set *narrowed = new_view_set();
-    return conclude(narrowed, narrow(storage, view_set, stays, narrowed), out);
+    struct view_set *smaller = new_view_set();
+    return return_or_release(smaller, drop_views(storage, view_set, stays, smaller), out);
 }
 
 static enum status load(struct storage *storage, const char *name, struct view_set *view_set)
@@ -193,7 +194,7 @@ static enum status load(struct storage *storage, const char *name, struct view_s
 enum status view_set_load(struct storage *storage, const char *name, struct view_set **out)
 {
     struct view_set *view_set = new_view_set();
-    return conclude(view_set, load(storage, name, view_set), out);
+    return return_or_release(view_set, load(storage, name, view_set), out);
 }
 
 struct view_set *view_set_retain(struct view_set *view_set)

@@ -34,11 +34,11 @@ struct build_params {
 MUST_USE enum status view_set_begin(const struct view_definition *views, size_t count,
                                     struct view_set **out);
 /* Materializes the views in one pull. With no store, the view set lives in memory alone. */
-MUST_USE enum status view_set_build(struct storage *storage, struct source_reader *source,
+MUST_USE enum status view_set_build(struct storage *storage, struct source_reader *reader,
                                     struct build_params *params, struct progress *progress,
                                     struct view_set **out);
 /* A view set in memory that covers this one query, for a source that evaluates none. */
-MUST_USE enum status view_set_build_temp(const struct query *query, struct source_reader *source,
+MUST_USE enum status view_set_build_temp(const struct query *query, struct source_reader *reader,
                                          struct progress *progress, struct view_set **out);
 /* The same view set with only the views whose flag is set, made without a pull. */
 MUST_USE enum status view_set_drop_views(struct storage *storage, const struct view_set *view_set,

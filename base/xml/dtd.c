@@ -4,7 +4,7 @@
 #include <unistd.h>
 
 #include "base/memory.h"
-#include "base/xml/companion.h"
+#include "base/xml/external_entity.h"
 
 enum {
     /* A document may grow to this size, and beyond it by this factor. */
@@ -17,9 +17,9 @@ enum {
 static enum status fail_unknown(const struct dtd *dtd, char sigil, struct span name)
 {
     const char *cause = dtd->subset_failure;
-    return input_locate(dtd->input,
-                        fail(ERR_MALFORMED, "the entity %c%.*s; is not declared%s%s", sigil,
-                             SPAN_ARG(name), cause ? ", and the DTD " : "", cause ? cause : ""));
+    return xml_input_locate(
+        dtd->input, fail(ERR_MALFORMED, "the entity %c%.*s; is not declared%s%s", sigil,
+                         SPAN_ARG(name), cause ? ", and the DTD " : "", cause ? cause : ""));
 }
 
 static enum status check_references(struct dtd *dtd, struct entities *entities, struct span text)
@@ -29,19 +29,19 @@ static enum status check_references(struct dtd *dtd, struct entities *entities, 
                                                         : OK;
 }
 
-enum status dtd_explain(struct dtd *dtd, const struct input *input, enum status status)
+enum status dtd_explain(struct dtd *dtd, const struct xml_input *input, enum status status)
 {
     if (status == ERR_MALFORMED && XML_GetErrorCode(input->parser) == XML_ERROR_UNDEFINED_ENTITY) {
-        struct span ahead = input_ahead(input);
+        struct span ahead = xml_input_ahead(input);
         bool is_parameter = span_starts_with(ahead, SPAN("%"));
         TRY(check_references(dtd, is_parameter ? &dtd->parameter : &dtd->general, ahead));
     }
     return status;
 }
 
-static enum status note_companion(struct dtd *dtd, const char *system_id)
+static enum status note_external_entity(struct dtd *dtd, const char *system_id)
 {
-    const char *name = system_id ? companion_name(system_id) : NULL;
+    const char *name = system_id ? external_entity_name(system_id) : NULL;
     uint32_t id;
     return name ? dictionary_add(&dtd->named, span_of(name), &id) : OK;
 }
@@ -53,7 +53,7 @@ static void on_doctype_start(void *data, const char *name, const char *system_id
     struct dtd *dtd = data;
     dtd->is_present = dtd->is_open = true;
     dtd->has_outer_parts = system_id != NULL;
-    input_stop(dtd->input, note_companion(dtd, system_id));
+    xml_input_stop(dtd->input, note_external_entity(dtd, system_id));
 }
 
 static void on_doctype_end(void *data)
@@ -65,7 +65,7 @@ static void on_doctype_end(void *data)
 /* An unknown parameter entity in an entity's value makes expat cut the value short there. */
 static enum status check_entity_literal(struct dtd *dtd)
 {
-    struct span ahead = input_ahead(dtd->input);
+    struct span ahead = xml_input_ahead(dtd->input);
     if (!span_starts_with(ahead, SPAN("\"")) && !span_starts_with(ahead, SPAN("'")))
         return OK;
     const char *end = memchr(ahead.data + 1, ahead.data[0], ahead.size - 1);
@@ -76,9 +76,9 @@ static enum status check_entity_literal(struct dtd *dtd)
 static enum status declare(struct dtd *dtd, struct entities *entities, const char *name,
                            struct span value, const char *system_id)
 {
-    TRY(system_id ? note_companion(dtd, system_id) : check_entity_literal(dtd));
+    TRY(system_id ? note_external_entity(dtd, system_id) : check_entity_literal(dtd));
     struct span text = system_id ? span_of(system_id) : value;
-    return input_locate(dtd->input, entities_declare(entities, span_of(name), text, system_id));
+    return xml_input_locate(dtd->input, entities_declare(entities, span_of(name), text, system_id));
 }
 
 static void on_entity(void *data, const char *name, int is_parameter, const char *value,
@@ -89,27 +89,27 @@ static void on_entity(void *data, const char *name, int is_parameter, const char
     struct dtd *dtd = data;
     dtd->has_outer_parts |= is_parameter;
     if (dtd->input->stopped == OK)
-        input_stop(dtd->input, declare(dtd, is_parameter ? &dtd->parameter : &dtd->general, name,
-                                       (struct span){value, value_size}, system_id));
+        xml_input_stop(dtd->input, declare(dtd, is_parameter ? &dtd->parameter : &dtd->general,
+                                           name, (struct span){value, value_size}, system_id));
 }
 
 static void on_skipped_entity(void *data, const char *name, int is_parameter)
 {
     struct dtd *dtd = data;
     if (dtd->input->stopped == OK)
-        input_stop(dtd->input, fail_unknown(dtd, is_parameter ? '%' : '&', span_of(name)));
+        xml_input_stop(dtd->input, fail_unknown(dtd, is_parameter ? '%' : '&', span_of(name)));
 }
 
-static enum status check_declaration_token(struct dtd *dtd, struct span token)
+static enum status check_declaration_markup(struct dtd *dtd, struct span markup)
 {
-    if (span_equal(token, SPAN("<!ATTLIST")))
+    if (span_equal(markup, SPAN("<!ATTLIST")))
         dtd->in_attribute_list = true;
-    else if (span_equal(token, SPAN(">")))
+    else if (span_equal(markup, SPAN(">")))
         dtd->in_attribute_list = false;
-    else if (span_starts_with(token, SPAN("%")) && span_ends_with(token, SPAN(";")))
-        return check_references(dtd, &dtd->parameter, token);
+    else if (span_starts_with(markup, SPAN("%")) && span_ends_with(markup, SPAN(";")))
+        return check_references(dtd, &dtd->parameter, markup);
     else if (dtd->in_attribute_list)
-        return check_references(dtd, &dtd->general, token);
+        return check_references(dtd, &dtd->general, markup);
     return OK;
 }
 
@@ -121,9 +121,9 @@ static void on_markup(void *data, const char *text, int size)
     if (dtd->input->stopped != OK)
         return;
     if (dtd->in_start_tag)
-        input_stop(dtd->input, check_references(dtd, &dtd->general, markup));
+        xml_input_stop(dtd->input, check_references(dtd, &dtd->general, markup));
     else if (dtd->is_open)
-        input_stop(dtd->input, check_declaration_token(dtd, markup));
+        xml_input_stop(dtd->input, check_declaration_markup(dtd, markup));
 }
 
 enum status dtd_check_start_tag(struct dtd *dtd, const char **attributes)
@@ -140,7 +140,7 @@ enum status dtd_check_start_tag(struct dtd *dtd, const char **attributes)
     uint64_t written = dtd->document->fed + dtd->included_size;
     if (dtd->defaulted_size <= FREE_EXPANSION + MAX_AMPLIFICATION * written)
         return OK;
-    return input_locate(
+    return xml_input_locate(
         dtd->input, fail(ERR_LIMIT, "attribute defaults make the document over %d times its size",
                          MAX_AMPLIFICATION));
 }
@@ -153,21 +153,21 @@ static void allow_for(struct dtd *dtd, size_t size)
         dtd->document->parser, FREE_EXPANSION + 4 * dtd->included_size);
 }
 
-static enum status parse_companion(struct dtd *dtd, int descriptor, char *chunk)
+static enum status parse_external_entity(struct dtd *dtd, int descriptor, char *scratch)
 {
-    struct input *input = dtd->input;
+    struct xml_input *input = dtd->input;
     size_t known = dtd->included.count;
     uint32_t id;
     TRY(dictionary_add(&dtd->included, span_of(input->name), &id));
     for (;;) {
-        ssize_t size = TEMP_FAILURE_RETRY(read(descriptor, chunk, STAGE_CHUNK));
+        ssize_t size = TEMP_FAILURE_RETRY(read(descriptor, scratch, STAGE_BUFFER_SIZE));
         if (size < 0)
             return fail(ERR_IO, "cannot read %s: %s", input->name, strerror(errno));
         if (size == 0)
-            return input_finish(input);
+            return xml_input_finish(input);
         if (id == known)
             allow_for(dtd, size);
-        TRY(input_write(input, (struct span){chunk, size}));
+        TRY(xml_input_write(input, (struct span){scratch, size}));
     }
 }
 
@@ -176,25 +176,26 @@ static enum status include(struct dtd *dtd, const char *context, const char *nam
     if (dtd->inclusion_depth == MAX_INCLUSION_DEPTH || dtd->inclusion_count++ == MAX_INCLUSIONS)
         return fail(ERR_LIMIT, "external entities are included more than %d deep or %d times",
                     MAX_INCLUSION_DEPTH, MAX_INCLUSIONS);
-    struct input *outer = dtd->input, inner;
-    XML_Parser parser = input_create_entity_parser(outer, context);
+    struct xml_input *outer = dtd->input, inner;
+    XML_Parser parser = xml_input_create_entity_parser(outer, context);
     if (!parser)
         return fail_memory();
-    input_init(&inner, parser, name, NULL);
+    xml_input_init(&inner, parser, name, NULL);
     dtd->input = &inner;
     dtd->inclusion_depth++;
-    char *chunk = memory_allocate(STAGE_CHUNK, 1);
+    char *scratch = memory_allocate(STAGE_BUFFER_SIZE, 1);
     enum status status =
-        chunk ? dtd_explain(dtd, &inner, parse_companion(dtd, descriptor, chunk)) : ERR_MEMORY;
-    free(chunk);
+        scratch ? dtd_explain(dtd, &inner, parse_external_entity(dtd, descriptor, scratch))
+                : ERR_MEMORY;
+    free(scratch);
     dtd->inclusion_depth--;
     dtd->input = outer;
-    input_free(&inner);
+    xml_input_free(&inner);
     return status;
 }
 
 /* A document can do without its external subset, but not without an entity that it refers to. */
-static enum status do_without(struct dtd *dtd, bool is_general, const char *system_id)
+static enum status handle_missing(struct dtd *dtd, bool is_general, const char *system_id)
 {
     const struct entities *entities = is_general ? &dtd->general : &dtd->parameter;
     struct span name = entities_name_of(entities, span_of(system_id));
@@ -213,20 +214,20 @@ static int on_external_entity(XML_Parser parser, const char *context, const char
     if (dtd->input->stopped != OK)
         return XML_STATUS_ERROR;
     int descriptor;
-    enum status status = companion_open(dtd->folder, system_id, &descriptor);
+    enum status status = external_entity_open(dtd->folder, system_id, &descriptor);
     if (status == OK) {
-        status = include(dtd, context, companion_name(system_id), descriptor);
+        status = include(dtd, context, external_entity_name(system_id), descriptor);
         close(descriptor);
     } else if (status == ERR_NOT_FOUND) {
-        status = do_without(dtd, context != NULL, system_id);
+        status = handle_missing(dtd, context != NULL, system_id);
     }
     if (status == ERR_MALFORMED || status == ERR_LIMIT)
-        status = input_locate(dtd->input, status);
+        status = xml_input_locate(dtd->input, status);
     dtd->input->stopped = status;
     return status == OK ? XML_STATUS_OK : XML_STATUS_ERROR;
 }
 
-void dtd_init(struct dtd *dtd, struct input *document, const char *folder)
+void dtd_init(struct dtd *dtd, struct xml_input *document, const char *folder)
 {
     *dtd = (struct dtd){.document = document,
                         .input = document,

@@ -6,8 +6,8 @@
 #include "base/xml/input.h"
 
 struct dtd {
-    struct input *document;
-    struct input *input; /* the one being parsed: the document, or a companion within it */
+    struct xml_input *document;
+    struct xml_input *input; /* the one being parsed: the document, or a companion within it */
     const char *folder;
     bool is_present, is_open;
     bool has_outer_parts; /* so expat lets unknown references pass */
@@ -21,10 +21,11 @@ struct dtd {
 };
 
 /* Sets the parser's handlers for the DTD, and makes `dtd` its user data. `folder` may be NULL. */
-void dtd_init(struct dtd *dtd, struct input *document, const char *folder);
+void dtd_init(struct dtd *dtd, struct xml_input *document, const char *folder);
 void dtd_free(struct dtd *dtd);
 
 /* Call it from the handler of each start tag, if the DTD is present. */
 MUST_USE enum status dtd_check_start_tag(struct dtd *dtd, const char **attributes);
 /* Takes how an input's parsing ended. If an unknown entity ended it, the message gets its name. */
-MUST_USE enum status dtd_explain(struct dtd *dtd, const struct input *input, enum status status);
+MUST_USE enum status dtd_explain(struct dtd *dtd, const struct xml_input *input,
+                                 enum status status);

@@ -20,8 +20,8 @@ static void release(void *unused, void *block)
 static enum status start_inflating(struct gunzip *gunzip)
 {
     gunzip->stream = (z_stream){.zalloc = allocate, .zfree = release};
-    gunzip->chunk = memory_allocate(STAGE_CHUNK, 1);
-    if (!gunzip->chunk || inflateInit2(&gunzip->stream, GZIP_ONLY + MAX_WBITS) != Z_OK)
+    gunzip->output = memory_allocate(STAGE_BUFFER_SIZE, 1);
+    if (!gunzip->output || inflateInit2(&gunzip->stream, GZIP_ONLY + MAX_WBITS) != Z_OK)
         return fail_memory();
     gunzip->state = GUNZIP_IN_MEMBER;
     return OK;
@@ -31,20 +31,20 @@ static enum status start_inflating(struct gunzip *gunzip)
 static enum status inflate_member(struct gunzip *gunzip, struct span *bytes)
 {
     z_stream *stream = &gunzip->stream;
-    size_t offered = bytes->size < STAGE_CHUNK ? bytes->size : STAGE_CHUNK;
+    size_t offered = bytes->size < STAGE_BUFFER_SIZE ? bytes->size : STAGE_BUFFER_SIZE;
     stream->next_in = (const Bytef *)bytes->data;
     stream->avail_in = offered;
     int result;
     do {
-        stream->next_out = (Bytef *)gunzip->chunk;
-        stream->avail_out = STAGE_CHUNK;
+        stream->next_out = (Bytef *)gunzip->output;
+        stream->avail_out = STAGE_BUFFER_SIZE;
         result = inflate(stream, Z_NO_FLUSH);
         if (result == Z_MEM_ERROR)
             return fail_memory();
         if (result != Z_OK && result != Z_STREAM_END && result != Z_BUF_ERROR)
             return fail(ERR_MALFORMED, "%s: damaged gzip data (%s)", gunzip->name,
                         stream->msg ? stream->msg : zError(result));
-        struct span inflated = {gunzip->chunk, STAGE_CHUNK - stream->avail_out};
+        struct span inflated = {gunzip->output, STAGE_BUFFER_SIZE - stream->avail_out};
         TRY(gunzip->next->write(gunzip->next, inflated));
     } while (result != Z_STREAM_END && stream->avail_out == 0);
     if (result == Z_STREAM_END)
@@ -53,7 +53,7 @@ static enum status inflate_member(struct gunzip *gunzip, struct span *bytes)
     return OK;
 }
 
-static enum status gunzip_write(struct stage *stage, struct span bytes)
+static enum status gunzip_write(struct xml_stage *stage, struct span bytes)
 {
     struct gunzip *gunzip = CONTAINER_OF(stage, struct gunzip, stage);
     while (bytes.size) {
@@ -83,7 +83,7 @@ static enum status gunzip_write(struct stage *stage, struct span bytes)
     return OK;
 }
 
-static enum status gunzip_finish(struct stage *stage)
+static enum status gunzip_finish(struct xml_stage *stage)
 {
     struct gunzip *gunzip = CONTAINER_OF(stage, struct gunzip, stage);
     if (gunzip->state == GUNZIP_IN_MEMBER)
@@ -91,7 +91,7 @@ static enum status gunzip_finish(struct stage *stage)
     return gunzip->next->finish(gunzip->next);
 }
 
-void gunzip_init(struct gunzip *gunzip, const char *name, struct stage *next)
+void gunzip_init(struct gunzip *gunzip, const char *name, struct xml_stage *next)
 {
     *gunzip = (struct gunzip){.stage = {gunzip_write, gunzip_finish}, .next = next, .name = name};
 }
@@ -100,5 +100,5 @@ void gunzip_free(struct gunzip *gunzip)
 {
     if (gunzip->state == GUNZIP_IN_MEMBER || gunzip->state == GUNZIP_AFTER_MEMBER)
         inflateEnd(&gunzip->stream);
-    free(gunzip->chunk);
+    free(gunzip->output);
 }

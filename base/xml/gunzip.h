@@ -7,13 +7,13 @@
 #include "base/xml/stage.h"
 
 struct gunzip {
-    struct stage stage;
-    struct stage *next;
+    struct xml_stage stage;
+    struct xml_stage *next;
     const char *name; /* for messages */
     enum { GUNZIP_UNDECIDED, GUNZIP_PLAIN, GUNZIP_IN_MEMBER, GUNZIP_AFTER_MEMBER } state;
     z_stream stream;
-    char *chunk;
+    char *output;
 };
 
-void gunzip_init(struct gunzip *gunzip, const char *name, struct stage *next);
+void gunzip_init(struct gunzip *gunzip, const char *name, struct xml_stage *next);
 void gunzip_free(struct gunzip *gunzip);

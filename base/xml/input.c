@@ -7,13 +7,13 @@
 #include "base/memory.h"
 
 enum {
-    LONG_TOKEN_SIZE = 4096,
+    LONG_MARKUP_SIZE = 4096,
     /* Parsing long tokens again may take so many bytes, and this factor of the input's size. */
     FREE_REPARSING = 256 << 20,
     REPARSING_FACTOR = 4,
     /* expat never forgets a name or a declaration. Beside those, it holds copies of a token. */
     MAX_TABLES_SIZE = 256 << 20,
-    TOKEN_COPIES = 16,
+    MARKUP_COPIES = 16,
 };
 
 /* expat reports some failed allocations as faults of the document. */
@@ -49,14 +49,14 @@ static void *allocate(size_t size)
     return resize(NULL, size);
 }
 
-XML_Parser input_create_parser(const char *separator)
+XML_Parser xml_input_create_parser(const char *separator)
 {
     static const XML_Memory_Handling_Suite memory = {allocate, resize, release};
     return XML_ParserCreate_MM("UTF-8", &memory, separator);
 }
 
 /* The encoding is set apart: before 2.5, a creation that fails to copy it frees the outer DTD. */
-XML_Parser input_create_entity_parser(const struct input *outer, const char *context)
+XML_Parser xml_input_create_entity_parser(const struct xml_input *outer, const char *context)
 {
     XML_Parser parser = XML_ExternalEntityParserCreate(outer->parser, context, NULL);
     if (parser && XML_SetEncoding(parser, "UTF-8") != XML_STATUS_OK) {
@@ -66,7 +66,7 @@ XML_Parser input_create_entity_parser(const struct input *outer, const char *con
     return parser;
 }
 
-enum status input_locate(const struct input *input, enum status status)
+enum status xml_input_locate(const struct xml_input *input, enum status status)
 {
     if (status == OK)
         return OK;
@@ -75,7 +75,7 @@ enum status input_locate(const struct input *input, enum status status)
                 XML_GetCurrentColumnNumber64(input->parser) + 1, failure_message());
 }
 
-struct span input_ahead(const struct input *input)
+struct span xml_input_ahead(const struct xml_input *input)
 {
     int64_t offset;
     uint64_t size;
@@ -85,14 +85,14 @@ struct span input_ahead(const struct input *input)
     return (struct span){buffer + offset, size - offset};
 }
 
-static bool is_at_unfit_bytes(const struct input *input)
+static bool is_at_unfit_bytes(const struct xml_input *input)
 {
-    struct span ahead = input_ahead(input);
+    struct span ahead = xml_input_ahead(input);
     ucs4_t character;
     return ahead.size && u8_mbtoucr(&character, (const uint8_t *)ahead.data, ahead.size) < 0;
 }
 
-static enum status describe_error(const struct input *input)
+static enum status describe_error(const struct xml_input *input)
 {
     enum XML_Error error = XML_GetErrorCode(input->parser);
     const struct encoding *encoding = &input->transcoder.encoding;
@@ -115,12 +115,12 @@ static enum status describe_error(const struct input *input)
 /* expat starts an unfinished token afresh with every write. So bytes are held back until they
  * double it. That would delay the events of a slow stream, so it is done only in a long token, for
  * bytes that cannot end it or once trying has cost too much. */
-static bool decide_to_hold(struct input *input, struct span bytes)
+static bool should_defer(struct xml_input *input, struct span bytes)
 {
-    uint64_t pending = input->fed - input->parsed, more = input->held.size + bytes.size;
-    if (pending > input->longest_token)
-        input->longest_token = pending;
-    if (pending <= LONG_TOKEN_SIZE || more >= pending || pending + more > MAX_TOKEN_SIZE)
+    uint64_t pending = input->fed - input->parsed, more = input->deferred.size + bytes.size;
+    if (pending > input->longest_markup)
+        input->longest_markup = pending;
+    if (pending <= LONG_MARKUP_SIZE || more >= pending || pending + more > MAX_MARKUP_SIZE)
         return false;
     if (!span_contains(bytes, SPAN(">")) ||
         input->reparsed > FREE_REPARSING + REPARSING_FACTOR * input->fed)
@@ -129,19 +129,19 @@ static bool decide_to_hold(struct input *input, struct span bytes)
     return false;
 }
 
-static enum status check_token_size(const struct input *input)
+static enum status check_markup_size(const struct xml_input *input)
 {
-    if (input->fed - input->parsed > MAX_TOKEN_SIZE)
+    if (input->fed - input->parsed > MAX_MARKUP_SIZE)
         return fail(ERR_LIMIT, "a tag, comment or declaration is longer than %d MB",
-                    MAX_TOKEN_SIZE >> 20);
+                    MAX_MARKUP_SIZE >> 20);
     return OK;
 }
 
 /* A handler may parse another input meanwhile, which has a ceiling of its own. */
-static enum XML_Status parse_within_memory(struct input *input, struct span bytes, bool is_last)
+static enum XML_Status parse_within_memory(struct xml_input *input, struct span bytes, bool is_last)
 {
     int64_t balance_before = balance, outer_ceiling = ceiling;
-    int64_t allowed = MAX_TABLES_SIZE + TOKEN_COPIES * (int64_t)input->longest_token;
+    int64_t allowed = MAX_TABLES_SIZE + MARKUP_COPIES * (int64_t)input->longest_markup;
     ceiling = balance + allowed - input->memory;
     enum XML_Status result = XML_Parse(input->parser, bytes.data, (int)bytes.size, is_last);
     ceiling = outer_ceiling;
@@ -149,66 +149,68 @@ static enum XML_Status parse_within_memory(struct input *input, struct span byte
     return result;
 }
 
-static enum status parse(struct input *input, struct span bytes, bool is_last)
+static enum status parse(struct xml_input *input, struct span bytes, bool is_last)
 {
     input->fed += bytes.size;
     unsigned failed_before = failed_allocations, refused_before = refused_allocations;
     enum XML_Status result = parse_within_memory(input, bytes, is_last);
     if (refused_allocations != refused_before)
-        return input_locate(input,
-                            fail(ERR_LIMIT,
-                                 "the distinct names and the entities take over %d MB to remember",
-                                 MAX_TABLES_SIZE >> 20));
+        return xml_input_locate(
+            input,
+            fail(ERR_LIMIT, "the distinct names and the entities take over %d MB to remember",
+                 MAX_TABLES_SIZE >> 20));
     if (failed_allocations != failed_before)
         return fail_memory();
     if (input->stopped != OK)
         return input->stopped;
     if (result != XML_STATUS_OK)
-        return input_locate(input, describe_error(input));
+        return xml_input_locate(input, describe_error(input));
     int64_t position = XML_GetCurrentByteIndex64(input->parser);
     if (position >= 0)
         input->parsed = position;
-    return input_locate(input, check_token_size(input));
+    return xml_input_locate(input, check_markup_size(input));
 }
 
-static enum status parse_held(struct input *input, bool is_last)
+static enum status parse_deferred(struct xml_input *input, bool is_last)
 {
-    TRY(buffer_status(&input->held));
-    enum status status = parse(input, buffer_span(&input->held), is_last);
-    buffer_free(&input->held);
+    TRY(buffer_status(&input->deferred));
+    enum status status = parse(input, buffer_span(&input->deferred), is_last);
+    buffer_free(&input->deferred);
     return status;
 }
 
-static enum status parse_or_hold(struct input *input, struct span bytes)
+static enum status parse_or_defer(struct xml_input *input, struct span bytes)
 {
-    bool holds = decide_to_hold(input, bytes);
-    if (!holds && !input->held.size)
+    bool defers = should_defer(input, bytes);
+    if (!defers && !input->deferred.size)
         return parse(input, bytes, false);
-    buffer_append(&input->held, bytes);
-    return holds ? buffer_status(&input->held) : parse_held(input, false);
+    buffer_append(&input->deferred, bytes);
+    return defers ? buffer_status(&input->deferred) : parse_deferred(input, false);
 }
 
 /* expat copies what it is given, so a huge write goes in pieces. */
-static enum status parsing_write(struct stage *stage, struct span bytes)
+static enum status parsing_write(struct xml_stage *stage, struct span bytes)
 {
-    struct input *input = CONTAINER_OF(stage, struct input, parsing);
+    struct xml_input *input = CONTAINER_OF(stage, struct xml_input, parsing);
     while (bytes.size) {
-        struct span piece = {bytes.data, bytes.size < STAGE_CHUNK ? bytes.size : STAGE_CHUNK};
-        TRY(parse_or_hold(input, piece));
+        struct span piece = {bytes.data,
+                             bytes.size < STAGE_BUFFER_SIZE ? bytes.size : STAGE_BUFFER_SIZE};
+        TRY(parse_or_defer(input, piece));
         bytes = span_after(bytes, piece.size);
     }
     return OK;
 }
 
-static enum status parsing_finish(struct stage *stage)
+static enum status parsing_finish(struct xml_stage *stage)
 {
-    return parse_held(CONTAINER_OF(stage, struct input, parsing), true);
+    return parse_deferred(CONTAINER_OF(stage, struct xml_input, parsing), true);
 }
 
-void input_init(struct input *input, XML_Parser parser, const char *name, const char *encoding)
+void xml_input_init(struct xml_input *input, XML_Parser parser, const char *name,
+                    const char *encoding)
 {
-    *input =
-        (struct input){.parsing = {parsing_write, parsing_finish}, .parser = parser, .name = name};
+    *input = (struct xml_input){
+        .parsing = {parsing_write, parsing_finish}, .parser = parser, .name = name};
     /* A later expat holds bytes back even in short tokens, unless it is told not to. */
     if (XML_SetReparseDeferralEnabled)
         XML_SetReparseDeferralEnabled(parser, XML_FALSE);
@@ -216,20 +218,20 @@ void input_init(struct input *input, XML_Parser parser, const char *name, const 
     gunzip_init(&input->gunzip, name, &input->transcoder.stage);
 }
 
-void input_free(struct input *input)
+void xml_input_free(struct xml_input *input)
 {
     gunzip_free(&input->gunzip);
     transcoder_free(&input->transcoder);
-    buffer_free(&input->held);
+    buffer_free(&input->deferred);
     XML_ParserFree(input->parser);
 }
 
-enum status input_write(struct input *input, struct span bytes)
+enum status xml_input_write(struct xml_input *input, struct span bytes)
 {
     return input->gunzip.stage.write(&input->gunzip.stage, bytes);
 }
 
-enum status input_finish(struct input *input)
+enum status xml_input_finish(struct xml_input *input)
 {
     return input->gunzip.stage.finish(&input->gunzip.stage);
 }

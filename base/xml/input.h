@@ -8,33 +8,34 @@
 #include "base/xml/transcoder.h"
 
 /* Of a tag, a comment, an instruction or a declaration. Text is streamed, and has no limit. */
-enum { MAX_TOKEN_SIZE = 64 << 20 };
+enum { MAX_MARKUP_SIZE = 64 << 20 };
 
-struct input {
+struct xml_input {
     struct gunzip gunzip;
     struct transcoder transcoder;
-    struct stage parsing;
+    struct xml_stage parsing;
     XML_Parser parser;
     const char *name;
-    struct buffer held;                            /* within a long token, and not yet fed */
-    uint64_t fed, parsed, reparsed, longest_token; /* bytes of UTF-8 */
-    int64_t memory;                                /* that the parser has gained while parsing */
-    enum status stopped;                           /* by a handler */
+    struct buffer deferred;                         /* within a long token, and not yet fed */
+    uint64_t fed, parsed, reparsed, longest_markup; /* bytes of UTF-8 */
+    int64_t memory;                                 /* that the parser has gained while parsing */
+    enum status stopped;                            /* by a handler */
 };
 
 /* A parser for a document, with namespaces. NULL if there is no memory. */
-XML_Parser input_create_parser(const char *separator);
+XML_Parser xml_input_create_parser(const char *separator);
 /* The same for an external entity, with the `context` that expat gave to the handler. */
-XML_Parser input_create_entity_parser(const struct input *outer, const char *context);
+XML_Parser xml_input_create_entity_parser(const struct xml_input *outer, const char *context);
 /* Takes over the parser. The strings must outlast the input; `encoding` may be NULL. */
-void input_init(struct input *input, XML_Parser parser, const char *name, const char *encoding);
-void input_free(struct input *input);
+void xml_input_init(struct xml_input *input, XML_Parser parser, const char *name,
+                    const char *encoding);
+void xml_input_free(struct xml_input *input);
 
-MUST_USE enum status input_write(struct input *input, struct span bytes);
-MUST_USE enum status input_finish(struct input *input);
+MUST_USE enum status xml_input_write(struct xml_input *input, struct span bytes);
+MUST_USE enum status xml_input_finish(struct xml_input *input);
 
 /* For handlers: unless `status` is OK, parsing ends with it. */
-static inline void input_stop(struct input *input, enum status status)
+static inline void xml_input_stop(struct xml_input *input, enum status status)
 {
     if (status != OK && input->stopped == OK) {
         input->stopped = status;
@@ -43,6 +44,6 @@ static inline void input_stop(struct input *input, enum status status)
 }
 
 /* Unless `status` is OK, puts the name, line and column before the failure's message. */
-MUST_USE enum status input_locate(const struct input *input, enum status status);
+MUST_USE enum status xml_input_locate(const struct xml_input *input, enum status status);
 /* The bytes in the parser's buffer from the current event or error on. */
-struct span input_ahead(const struct input *input);
+struct span xml_input_ahead(const struct xml_input *input);

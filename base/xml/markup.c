@@ -5,7 +5,7 @@
 enum { IN_TEXT = 1, IN_ATTRIBUTE = 2, ANYWHERE = IN_TEXT | IN_ATTRIBUTE };
 
 /* The bytes that can start a character that is escaped. expat lets no other C0 controls through. */
-static const uint8_t suspects[256] = {
+static const uint8_t may_need_escape[256] = {
     ['&'] = ANYWHERE,      ['<'] = ANYWHERE,      ['>'] = ANYWHERE,  ['\r'] = ANYWHERE,
     [0x7F] = ANYWHERE,     [0xC2] = ANYWHERE,     [0xE2] = ANYWHERE, ['"'] = IN_ATTRIBUTE,
     ['\t'] = IN_ATTRIBUTE, ['\n'] = IN_ATTRIBUTE,
@@ -19,7 +19,7 @@ static const struct {
 #define LINE_SEPARATOR SPAN("\u2028")
 
 /* Writes the character at the front of `text`, and returns how many bytes it took. */
-static size_t escape_suspect(struct buffer *out, struct span text)
+static size_t escape_character(struct buffer *out, struct span text)
 {
     const unsigned char *bytes = (const unsigned char *)text.data;
     for (size_t i = 0; i < COUNT_OF(entities); i++) {
@@ -48,12 +48,12 @@ static void escape(struct buffer *out, struct span text, unsigned where)
 {
     while (text.size) {
         size_t plain = 0;
-        while (plain < text.size && !(suspects[(unsigned char)text.data[plain]] & where))
+        while (plain < text.size && !(may_need_escape[(unsigned char)text.data[plain]] & where))
             plain++;
         buffer_append(out, (struct span){text.data, plain});
         text = span_after(text, plain);
         if (text.size)
-            text = span_after(text, escape_suspect(out, text));
+            text = span_after(text, escape_character(out, text));
     }
 }
 
@@ -88,7 +88,8 @@ void markup_open(struct buffer *out, struct span prefix, struct span local,
     }
 }
 
-void markup_remark(struct buffer *out, struct span target, struct span data, bool always_spaced)
+void markup_comment_or_pi(struct buffer *out, struct span target, struct span data,
+                          bool always_spaced)
 {
     buffer_append(out, target.size ? SPAN("<?") : SPAN("<!--"));
     buffer_append(out, target);
@@ -192,14 +193,14 @@ void markup_unescape(struct buffer *out, struct span escaped)
     buffer_append(out, escaped);
 }
 
-enum token markup_next(struct span *content, struct span *token)
+enum markup_piece markup_next(struct span *content, struct span *piece)
 {
-    enum token kind = TOKEN_REMARK;
+    enum markup_piece kind = MARKUP_COMMENT_OR_PI;
     size_t size;
     if (content->data[0] != '<') {
         const char *tag = memchr(content->data, '<', content->size);
         size = tag ? (size_t)(tag - content->data) : content->size;
-        kind = TOKEN_TEXT;
+        kind = MARKUP_TEXT;
     } else if (span_starts_with(*content, SPAN("<!--"))) {
         size = through(*content, strlen("<!--"), SPAN("-->"));
     } else if (span_starts_with(*content, SPAN("<?"))) {
@@ -207,11 +208,11 @@ enum token markup_next(struct span *content, struct span *token)
     } else {
         /* In attribute values, '>' is escaped. */
         size = through(*content, 0, SPAN(">"));
-        kind = size < 2 || content->data[1] == '/' ? TOKEN_END_TAG
-               : content->data[size - 2] == '/'    ? TOKEN_EMPTY_TAG
-                                                   : TOKEN_START_TAG;
+        kind = size < 2 || content->data[1] == '/' ? MARKUP_END_TAG
+               : content->data[size - 2] == '/'    ? MARKUP_EMPTY_TAG
+                                                   : MARKUP_START_TAG;
     }
-    *token = (struct span){content->data, size};
+    *piece = (struct span){content->data, size};
     *content = span_after(*content, size);
     return kind;
 }

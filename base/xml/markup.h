@@ -12,7 +12,8 @@ void markup_open(struct buffer *out, struct span prefix, struct span local,
                  struct span declarations);
 
 /* A comment has no target. BaseX before 12 has a space in an instruction with no data. */
-void markup_remark(struct buffer *out, struct span target, struct span data, bool always_spaced);
+void markup_comment_or_pi(struct buffer *out, struct span target, struct span data,
+                          bool always_spaced);
 
 /* Namespace declarations are packed as prefix, NUL, URI, NUL, and so on. */
 void declarations_add(struct buffer *declarations, struct span prefix, struct span uri);
@@ -25,7 +26,13 @@ bool declarations_find(struct span declarations, struct span prefix, struct span
 void declarations_inherit(struct buffer *out, struct span prefix, struct span uri,
                           struct span scope);
 
-enum token { TOKEN_TEXT, TOKEN_START_TAG, TOKEN_EMPTY_TAG, TOKEN_END_TAG, TOKEN_REMARK };
+enum markup_piece {
+    MARKUP_TEXT,
+    MARKUP_START_TAG,
+    MARKUP_EMPTY_TAG,
+    MARKUP_END_TAG,
+    MARKUP_COMMENT_OR_PI
+};
 
 /* Takes the first token off content that is not empty. A remark is a comment or an instruction. */
-enum token markup_next(struct span *content, struct span *token);
+enum markup_piece markup_next(struct span *content, struct span *piece);

@@ -11,7 +11,7 @@ enum { MAX_URI_SIZE = 8192 };
 
 struct xml_reader {
     struct dtd dtd; /* the parsers' user data */
-    struct input document;
+    struct xml_input document;
     struct xml_handler *handler;
     char *path, *folder, *encoding;
     enum status status;
@@ -53,7 +53,7 @@ static struct xml_reader *running(void *data)
 static enum status add_declaration(struct xml_reader *reader, struct span prefix, struct span uri)
 {
     if (uri.size > MAX_URI_SIZE)
-        return input_locate(
+        return xml_input_locate(
             reader->dtd.input,
             fail(ERR_LIMIT, "a namespace URI is longer than %d bytes", MAX_URI_SIZE));
     TRY(RESERVE(reader->declarations, reader->declaration_capacity, reader->declaration_count + 1));
@@ -65,15 +65,16 @@ static void on_declaration(void *data, const char *prefix, const char *uri)
 {
     struct xml_reader *reader = running(data);
     if (reader)
-        input_stop(reader->dtd.input,
-                   add_declaration(reader, span_of(prefix ? prefix : ""), span_of(uri ? uri : "")));
+        xml_input_stop(reader->dtd.input, add_declaration(reader, span_of(prefix ? prefix : ""),
+                                                          span_of(uri ? uri : "")));
 }
 
 static enum status start_element(struct xml_reader *reader, const char *name, const char **pairs)
 {
     if (++reader->depth > XML_MAX_DEPTH)
-        return input_locate(reader->dtd.input,
-                            fail(ERR_LIMIT, "elements nest deeper than %d levels", XML_MAX_DEPTH));
+        return xml_input_locate(
+            reader->dtd.input,
+            fail(ERR_LIMIT, "elements nest deeper than %d levels", XML_MAX_DEPTH));
     if (reader->dtd.is_present && (*pairs || reader->declaration_count))
         TRY(dtd_check_start_tag(&reader->dtd, pairs));
     size_t count = 0;
@@ -91,7 +92,7 @@ static void on_start(void *data, const char *name, const char **pairs)
 {
     struct xml_reader *reader = running(data);
     if (reader)
-        input_stop(reader->dtd.input, start_element(reader, name, pairs));
+        xml_input_stop(reader->dtd.input, start_element(reader, name, pairs));
 }
 
 static void on_end(void *data, const char *name)
@@ -100,7 +101,7 @@ static void on_end(void *data, const char *name)
     struct xml_reader *reader = running(data);
     if (reader) {
         reader->depth--;
-        input_stop(reader->dtd.input, reader->handler->end(reader->handler));
+        xml_input_stop(reader->dtd.input, reader->handler->end(reader->handler));
     }
 }
 
@@ -108,31 +109,31 @@ static void on_text(void *data, const char *text, int size)
 {
     struct xml_reader *reader = running(data);
     if (reader && size)
-        input_stop(reader->dtd.input,
-                   reader->handler->text(reader->handler, (struct span){text, size}));
+        xml_input_stop(reader->dtd.input,
+                       reader->handler->text(reader->handler, (struct span){text, size}));
 }
 
 static void on_comment(void *data, const char *text)
 {
     struct xml_reader *reader = running(data);
     if (reader && !reader->dtd.is_open)
-        input_stop(reader->dtd.input, reader->handler->comment(reader->handler, span_of(text)));
+        xml_input_stop(reader->dtd.input, reader->handler->comment(reader->handler, span_of(text)));
 }
 
 static void on_instruction(void *data, const char *target, const char *text)
 {
     struct xml_reader *reader = running(data);
     if (reader && !reader->dtd.is_open)
-        input_stop(reader->dtd.input,
-                   reader->handler->instruction(reader->handler, span_of(target), span_of(text)));
+        xml_input_stop(reader->dtd.input, reader->handler->instruction(
+                                              reader->handler, span_of(target), span_of(text)));
 }
 
 static enum status start_parser(struct xml_reader *reader)
 {
-    XML_Parser parser = input_create_parser(SEPARATOR);
+    XML_Parser parser = xml_input_create_parser(SEPARATOR);
     if (!parser)
         return fail_memory();
-    input_init(&reader->document, parser, reader->path, reader->encoding);
+    xml_input_init(&reader->document, parser, reader->path, reader->encoding);
     dtd_init(&reader->dtd, &reader->document, reader->folder);
     XML_SetReturnNSTriplet(parser, XML_TRUE);
     XML_SetStartNamespaceDeclHandler(parser, on_declaration);
@@ -169,17 +170,17 @@ enum status xml_reader_open(const struct xml_origin *origin, struct xml_handler 
 
 enum status xml_reader_feed(struct xml_reader *reader, struct span bytes)
 {
-    struct input *document = &reader->document;
+    struct xml_input *document = &reader->document;
     if (reader->status == OK)
-        reader->status = dtd_explain(&reader->dtd, document, input_write(document, bytes));
+        reader->status = dtd_explain(&reader->dtd, document, xml_input_write(document, bytes));
     return reader->status;
 }
 
 enum status xml_reader_finish(struct xml_reader *reader)
 {
-    struct input *document = &reader->document;
+    struct xml_input *document = &reader->document;
     if (reader->status == OK)
-        reader->status = dtd_explain(&reader->dtd, document, input_finish(document));
+        reader->status = dtd_explain(&reader->dtd, document, xml_input_finish(document));
     return reader->status;
 }
 
@@ -190,7 +191,7 @@ struct xml_location xml_reader_location(const struct xml_reader *reader)
                                  XML_GetCurrentColumnNumber64(parser) + 1};
 }
 
-const struct dictionary *xml_reader_companions(const struct xml_reader *reader)
+const struct dictionary *xml_reader_external_entities(const struct xml_reader *reader)
 {
     return &reader->dtd.named;
 }
@@ -199,7 +200,7 @@ void xml_reader_close(struct xml_reader *reader)
 {
     if (!reader)
         return;
-    input_free(&reader->document);
+    xml_input_free(&reader->document);
     dtd_free(&reader->dtd);
     free(reader->attributes);
     free(reader->declarations);

@@ -63,6 +63,6 @@ MUST_USE enum status xml_reader_finish(struct xml_reader *reader);
 struct xml_location xml_reader_location(const struct xml_reader *reader);
 /* The names of the files in the origin's folder that the DTD has mentioned so far. Once the root
  * element has started, no others can be read. */
-const struct dictionary *xml_reader_companions(const struct xml_reader *reader);
+const struct dictionary *xml_reader_external_entities(const struct xml_reader *reader);
 /* Accepts NULL. */
 void xml_reader_close(struct xml_reader *reader);

@@ -4,11 +4,11 @@
 #include "base/span.h"
 #include "base/status.h"
 
-struct stage {
-    enum status (*write)(struct stage *self, struct span bytes);
+struct xml_stage {
+    enum status (*write)(struct xml_stage *self, struct span bytes);
     /* No more bytes will come. Writes what was held back, and finishes the next stage. */
-    enum status (*finish)(struct stage *self);
+    enum status (*finish)(struct xml_stage *self);
 };
 
 /* How much a stage produces at a time: little enough to stay in the processor's cache. */
-enum { STAGE_CHUNK = 64 * 1024 };
+enum { STAGE_BUFFER_SIZE = 64 * 1024 };

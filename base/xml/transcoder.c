@@ -31,18 +31,18 @@ static size_t restore_ascii(char *text, size_t size)
 /* Leaves in `*bytes` only the start of a character that is not complete. */
 static enum status convert(struct transcoder *transcoder, struct span *bytes)
 {
-    struct stage *next = transcoder->next;
+    struct xml_stage *next = transcoder->next;
     while (bytes->size) {
-        char *from = (char *)bytes->data, *to = transcoder->chunk;
-        size_t room = STAGE_CHUNK;
+        char *from = (char *)bytes->data, *to = transcoder->output;
+        size_t room = STAGE_BUFFER_SIZE;
         int error =
             iconv(transcoder->converter, &from, &bytes->size, &to, &room) == (size_t)-1 ? errno : 0;
         bytes->data = from;
-        size_t size = STAGE_CHUNK - room;
+        size_t size = STAGE_BUFFER_SIZE - room;
         if (transcoder->is_shift_jis)
-            size = restore_ascii(transcoder->chunk, size);
-        TRY(next->write(next, (struct span){transcoder->chunk, size}));
-        if (error == EINVAL && bytes->size < sizeof transcoder->held)
+            size = restore_ascii(transcoder->output, size);
+        TRY(next->write(next, (struct span){transcoder->output, size}));
+        if (error == EINVAL && bytes->size < sizeof transcoder->pending)
             break;
         if (error && error != E2BIG) {
             bytes->size = 0;
@@ -52,12 +52,12 @@ static enum status convert(struct transcoder *transcoder, struct span *bytes)
     return OK;
 }
 
-static enum status convert_and_hold_rest(struct transcoder *transcoder, struct span bytes)
+static enum status convert_and_save_rest(struct transcoder *transcoder, struct span bytes)
 {
     TRY(convert(transcoder, &bytes));
     if (bytes.size)
-        memmove(transcoder->held, bytes.data, bytes.size);
-    transcoder->held_size = bytes.size;
+        memmove(transcoder->pending, bytes.data, bytes.size);
+    transcoder->pending_size = bytes.size;
     return OK;
 }
 
@@ -71,67 +71,67 @@ static enum status open_converter(struct transcoder *transcoder)
                                : fail_memory();
     transcoder->converter = converter;
     transcoder->is_shift_jis = encoding_is(encoding, "SHIFTJIS") || encoding_is(encoding, "SJIS");
-    transcoder->chunk = memory_allocate(STAGE_CHUNK, 1);
-    return transcoder->chunk ? OK : ERR_MEMORY;
+    transcoder->output = memory_allocate(STAGE_BUFFER_SIZE, 1);
+    return transcoder->output ? OK : ERR_MEMORY;
 }
 
 /* Once the held bytes tell the encoding, sends them on. */
 static enum status decide(struct transcoder *transcoder, bool is_all)
 {
     struct encoding *encoding = &transcoder->encoding;
-    struct span head = {transcoder->held, transcoder->held_size};
+    struct span head = {transcoder->pending, transcoder->pending_size};
     enum status status = encoding_detect(head, is_all, transcoder->given, encoding);
     if (status != OK)
         return fail(status, "%s, line 1, column 1: %s", transcoder->name, failure_message());
     if (!encoding->name[0])
         return OK;
     head = span_after(head, encoding->mark_size);
-    transcoder->held_size = 0;
+    transcoder->pending_size = 0;
     if (encoding_is(encoding, "UTF8") && expat_checks_utf8())
         return transcoder->next->write(transcoder->next, head);
     TRY(open_converter(transcoder));
-    return convert_and_hold_rest(transcoder, head);
+    return convert_and_save_rest(transcoder, head);
 }
 
-static enum status transcoder_write(struct stage *stage, struct span bytes)
+static enum status transcoder_write(struct xml_stage *stage, struct span bytes)
 {
     struct transcoder *transcoder = CONTAINER_OF(stage, struct transcoder, stage);
-    while (bytes.size && (!transcoder->encoding.name[0] || transcoder->held_size)) {
-        size_t room = sizeof transcoder->held - transcoder->held_size;
+    while (bytes.size && (!transcoder->encoding.name[0] || transcoder->pending_size)) {
+        size_t room = sizeof transcoder->pending - transcoder->pending_size;
         size_t taken = bytes.size < room ? bytes.size : room;
-        memcpy(transcoder->held + transcoder->held_size, bytes.data, taken);
-        transcoder->held_size += taken;
+        memcpy(transcoder->pending + transcoder->pending_size, bytes.data, taken);
+        transcoder->pending_size += taken;
         bytes = span_after(bytes, taken);
-        struct span held = {transcoder->held, transcoder->held_size};
-        TRY(transcoder->converter ? convert_and_hold_rest(transcoder, held)
+        struct span pending = {transcoder->pending, transcoder->pending_size};
+        TRY(transcoder->converter ? convert_and_save_rest(transcoder, pending)
                                   : decide(transcoder, false));
     }
     if (!bytes.size)
         return OK;
-    return transcoder->converter ? convert_and_hold_rest(transcoder, bytes)
+    return transcoder->converter ? convert_and_save_rest(transcoder, bytes)
                                  : transcoder->next->write(transcoder->next, bytes);
 }
 
-static enum status transcoder_finish(struct stage *stage)
+static enum status transcoder_finish(struct xml_stage *stage)
 {
     struct transcoder *transcoder = CONTAINER_OF(stage, struct transcoder, stage);
-    struct stage *next = transcoder->next;
+    struct xml_stage *next = transcoder->next;
     if (!transcoder->encoding.name[0])
         TRY(decide(transcoder, true));
     if (transcoder->converter) {
         /* Some converters keep a letter back, to see whether an accent follows. */
-        char *to = transcoder->chunk;
-        size_t room = STAGE_CHUNK;
+        char *to = transcoder->output;
+        size_t room = STAGE_BUFFER_SIZE;
         iconv(transcoder->converter, NULL, NULL, &to, &room);
-        TRY(next->write(next, (struct span){transcoder->chunk, STAGE_CHUNK - room}));
+        TRY(next->write(next, (struct span){transcoder->output, STAGE_BUFFER_SIZE - room}));
     }
-    if (transcoder->held_size)
+    if (transcoder->pending_size)
         TRY(next->write(next, NOT_UTF8));
     return next->finish(next);
 }
 
 void transcoder_init(struct transcoder *transcoder, const char *name, const char *given,
-                     struct stage *next)
+                     struct xml_stage *next)
 {
     *transcoder = (struct transcoder){
         .stage = {transcoder_write, transcoder_finish}, .next = next, .name = name, .given = given};
@@ -141,5 +141,5 @@ void transcoder_free(struct transcoder *transcoder)
 {
     if (transcoder->converter)
         iconv_close(transcoder->converter);
-    free(transcoder->chunk);
+    free(transcoder->output);
 }

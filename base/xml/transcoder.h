@@ -11,19 +11,19 @@
 #include "base/xml/stage.h"
 
 struct transcoder {
-    struct stage stage;
-    struct stage *next;
+    struct xml_stage stage;
+    struct xml_stage *next;
     const char *name;  /* for messages */
     const char *given; /* see encoding_detect() */
     struct encoding encoding;
     iconv_t converter; /* NULL if the bytes are passed on */
     bool is_shift_jis;
-    char *chunk;
+    char *output;
     /* The first bytes until the encoding is known, and then a character that was cut in two. */
-    char held[ENCODING_HEAD_SIZE];
-    size_t held_size;
+    char pending[ENCODING_HEAD_SIZE];
+    size_t pending_size;
 };
 
 void transcoder_init(struct transcoder *transcoder, const char *name, const char *given,
-                     struct stage *next);
+                     struct xml_stage *next);
 void transcoder_free(struct transcoder *transcoder);

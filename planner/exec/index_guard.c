@@ -154,8 +154,8 @@ static bool find_sole_path(const struct snapshot *snapshot, struct span local,
     *also_prefixed = false;
     for (size_t i = 0; i < snapshot->segment_count; i++) {
         const struct segment *segment = snapshot->segments[i];
-        for (uint32_t id = segment_first_namesake(segment, local); id != NO_ID;
-             id = segment->labels[id].next_namesake) {
+        for (uint32_t id = segment_find_local_name(segment, local); id != NO_ID;
+             id = segment->labels[id].next_same_local_name) {
             const struct label *label = &segment->labels[id];
             for (uint32_t k = 0; label->kind == NODE_ELEMENT && k < label->classes->count; k++) {
                 struct written_path path = {segment, label->classes->path_class[k]};
@@ -450,9 +450,9 @@ enum status index_guard_check(struct exec_state *state, struct evaluation *evalu
 static enum status count_texts(struct read_context *reads, const struct segment *segment,
                                struct span value, uint64_t *total)
 {
-    uint32_t label = segment_first_namesake(segment, SPAN(""));
+    uint32_t label = segment_find_local_name(segment, SPAN(""));
     while (label != NO_ID && segment->labels[label].kind != NODE_TEXT)
-        label = segment->labels[label].next_namesake;
+        label = segment->labels[label].next_same_local_name;
     if (label == NO_ID)
         return OK;
     const struct node_list *classes = segment->labels[label].classes;

@@ -108,9 +108,9 @@ static struct namespaces_found find_namespaces(const struct snapshot *snapshot, 
     struct namespaces_found found = {0};
     for (size_t i = 0; i < snapshot->segment_count; i++) {
         const struct segment *segment = snapshot->segments[i];
-        for (uint32_t id = local.size ? segment_first_namesake(segment, local) : 0;
+        for (uint32_t id = local.size ? segment_find_local_name(segment, local) : 0;
              id < segment->label_count;
-             id = local.size ? segment->labels[id].next_namesake : id + 1) {
+             id = local.size ? segment->labels[id].next_same_local_name : id + 1) {
             const struct label *label = &segment->labels[id];
             if (kinds & KIND(label->kind))
                 *(!label->uri.size                              ? &found.plain

@@ -195,7 +195,7 @@ static bool has_witness(struct witnesses *witnesses, uint32_t begin, uint32_t en
 {
     const struct node_list *list = witnesses->list;
     if (list->begin[witnesses->cursor] <= begin)
-        witnesses->cursor = gallop(list->begin, witnesses->cursor, list->count, begin + 1);
+        witnesses->cursor = list_gallop(list->begin, witnesses->cursor, list->count, begin + 1);
     for (uint32_t at = witnesses->cursor; list->begin[at] <= end; at++)
         if (completes[list->path_class[at]] & depth)
             return true;

@@ -12,8 +12,8 @@ static const struct node_list *classes_of_one_label(const struct segment *segmen
     if (!test->has_local && test->kinds & ~NAMELESS_KINDS)
         return NULL;
     const struct node_list *classes = &empty_list;
-    for (uint32_t id = segment_first_namesake(segment, test->has_local ? test->local : SPAN(""));
-         id != NO_ID; id = segment->labels[id].next_namesake) {
+    for (uint32_t id = segment_find_local_name(segment, test->has_local ? test->local : SPAN(""));
+         id != NO_ID; id = segment->labels[id].next_same_local_name) {
         if (!label_passes(&segment->labels[id], test))
             continue;
         if (classes->count)

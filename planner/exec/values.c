@@ -55,7 +55,7 @@ static enum status look_up(struct match *match, uint32_t label, const struct con
         uint32_t position = positions[i] >> 32;
         if (i && positions[i] == positions[i - 1])
             continue;
-        at = list->position ? gallop(list->position, at, list->count, position) : position;
+        at = list->position ? list_gallop(list->position, at, list->count, position) : position;
         if (at < list->count && list_position(list, at) == position)
             nodes->at[nodes->count++] = at;
     }

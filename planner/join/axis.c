@@ -105,7 +105,7 @@ uint32_t axis_seek(struct axis_index *index, uint32_t rank)
 {
     const struct node_list *list = index->list;
     uint32_t from = index->hint && list->begin[index->hint - 1] < rank ? index->hint : 0;
-    return index->hint = gallop(list->begin, from, list->count, rank);
+    return index->hint = list_gallop(list->begin, from, list->count, rank);
 }
 
 static enum status find_one(struct axis_search *search, uint32_t rank)
@@ -120,7 +120,8 @@ static enum status find_children(struct axis_search *search, uint32_t begin, uin
     for (uint32_t at = axis_seek(search->index, begin + 1); list->begin[at] <= end;) {
         if (list->parent[at] == begin)
             TRY(found(search, at));
-        at = list->nests ? gallop(list->begin, at + 1, list->count, list->end[at] + 1) : at + 1;
+        at =
+            list->nests ? list_gallop(list->begin, at + 1, list->count, list->end[at] + 1) : at + 1;
     }
     return OK;
 }
@@ -237,7 +238,7 @@ static enum status find_in_documents(struct axis_search *search, bool following,
     const uint32_t *begin = from.list->begin, *end = from.list->end;
     for (uint32_t i = 0, document = 0; i < from.count;) {
         uint32_t latest = begin[selected(&from, i)], earliest = NO_NODE;
-        document = gallop(documents->end, document, documents->count, latest);
+        document = list_gallop(documents->end, document, documents->count, latest);
         if (document == documents->count)
             return fail(ERR_DAMAGED, "a stored node lies in no document");
         for (; i < from.count && begin[selected(&from, i)] <= documents->end[document]; i++) {

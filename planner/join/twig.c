@@ -40,7 +40,7 @@ static inline uint32_t advance(const uint32_t *column, uint32_t at, uint32_t cou
     uint32_t below = 0;
     for (size_t i = 0; i < LIST_PADDING; i++)
         below += (int32_t)column[at + i] < (int32_t)target;
-    return below < LIST_PADDING ? at + below : gallop(column, at + below, count, target);
+    return below < LIST_PADDING ? at + below : list_gallop(column, at + below, count, target);
 }
 
 static inline uint32_t enter(const struct stream *stream, struct region region)

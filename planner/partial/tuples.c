@@ -178,7 +178,7 @@ enum status tuples_next(struct tuples *tuples, const uint32_t **out)
             tuples->current--;
             continue;
         }
-        *index = gallop(column->cells, *index, column->count, cell);
+        *index = list_gallop(column->cells, *index, column->count, cell);
         if (tuples->current == tuples->width - 1) {
             *out = tuples->indexes;
             break;

@@ -122,24 +122,24 @@ static enum status write_markup(struct renderer *renderer, struct span markup, s
 
 /* ---- Indentation ---- */
 
-static void indent_for(struct indentation *state, enum token kind, struct span token,
+static void indent_for(struct indentation *state, enum markup_piece kind, struct span markup,
                        struct span newline, struct buffer *out)
 {
     bool due = state->due && !state->preserved;
-    state->due = kind != TOKEN_TEXT;
-    if (kind == TOKEN_END_TAG && state->level) {
+    state->due = kind != MARKUP_TEXT;
+    if (kind == MARKUP_END_TAG && state->level) {
         state->preserved = state->preserved == state->level ? 0 : state->preserved;
         state->level--;
     }
     size_t width = state->level * INDENT_WIDTH;
-    if (due && kind != TOKEN_TEXT && buffer_reserve(out, newline.size + width)) {
+    if (due && kind != MARKUP_TEXT && buffer_reserve(out, newline.size + width)) {
         memset(put(out->data + out->size, newline), ' ', width);
         out->size += newline.size + width;
     }
-    if (kind == TOKEN_START_TAG) {
+    if (kind == MARKUP_START_TAG) {
         state->level++;
         /* Quotes inside attribute values are escaped, so this finds nothing but the attribute. */
-        if (!state->preserved && span_contains(token, SPAN(" xml:space=\"preserve\"")))
+        if (!state->preserved && span_contains(markup, SPAN(" xml:space=\"preserve\"")))
             state->preserved = state->level;
     }
 }
@@ -148,10 +148,10 @@ static enum status write_indented(struct renderer *renderer, struct span piece, 
                                   size_t enough)
 {
     do {
-        struct span token;
-        enum token kind = markup_next(&piece, &token);
-        indent_for(&renderer->indentation, kind, token, newline_bytes(renderer->newline), out);
-        TRY(write_markup(renderer, token, out));
+        struct span markup;
+        enum markup_piece kind = markup_next(&piece, &markup);
+        indent_for(&renderer->indentation, kind, markup, newline_bytes(renderer->newline), out);
+        TRY(write_markup(renderer, markup, out));
     } while (piece.size && out->size < enough);
     renderer->node.range.offset -= piece.size;
     renderer->node.range.size += piece.size;

@@ -174,7 +174,7 @@ static bool is_in_bitmap(const struct segment *segment, uint32_t node, uint32_t 
         const roaring_bitmap_t *bitmap;
         assert_ok(read_list(&reads, segment, segment->bitmaps[entry.bitmap].label, &list));
         assert_ok(read_bitmap(&reads, segment, entry.bitmap, &bitmap));
-        uint32_t at = gallop(list->begin, 0, list->count, begin);
+        uint32_t at = list_gallop(list->begin, 0, list->count, begin);
         found |= list->begin[at] == begin && roaring_bitmap_contains(bitmap, at);
     }
     read_context_end(&reads);

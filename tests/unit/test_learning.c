@@ -229,7 +229,7 @@ static void eviction_frees_enough_and_spares_the_densest(void **state)
             total += candidates[i].bytes;
         }
         uint64_t excess = random_below(&random, (uint32_t)total), freed = 0, least = UINT64_MAX;
-        choose_evictions(candidates, COUNT_OF(candidates), excess);
+        eviction_choose(candidates, COUNT_OF(candidates), excess);
 
         double densest_evicted = -1;
         for (const struct eviction_candidate *each = candidates;

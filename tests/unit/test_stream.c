@@ -129,11 +129,11 @@ static void cut_short(struct span tags, struct dom *out)
     size_t depth = 0;
     buffer_append(&xml, tags);
     for (struct span token; tags.size;) {
-        enum token kind = markup_next(&tags, &token);
+        enum markup_piece kind = markup_next(&tags, &token);
         require(depth < COUNT_OF(open));
-        if (kind == TOKEN_START_TAG)
+        if (kind == MARKUP_START_TAG)
             open[depth++] = (struct span){token.data + 1, strcspn(token.data + 1, " >")};
-        if (kind == TOKEN_END_TAG && depth)
+        if (kind == MARKUP_END_TAG && depth)
             depth--;
     }
     while (depth--)
@@ -371,7 +371,7 @@ static void what_waits_can_be_bounded(void **state)
     for (int i = 0; i < 2000; i++)
         buffer_append(&xml, SPAN("<a x='1'><!--c-->text<b/></a>"));
     buffer_append(&xml, SPAN("</r>"));
-    struct scan_options options = {.most_held = 10000};
+    struct scan_options options = {.max_backlog = 10000};
     expect_scan("//a[b] | //@x | //comment() | //a[c]/text()", buffer_span(&xml), options, OK,
                 6000);
     expect_scan("/r[c]", buffer_span(&xml), options, ERR_LIMIT, 0);

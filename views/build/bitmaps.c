@@ -26,8 +26,8 @@ static enum status add_entry(struct recorder *recorder, uint32_t node, uint32_t 
     TRY(dictionary_add(&recorder->known, (struct span){(const char *)key, sizeof key}, &id));
     if (id == segment->bitmap_count) {
         TRY(ARENA_RESERVE(&segment->arena, segment->bitmaps, recorder->bitmap_capacity, id + 1));
-        TRY(segment_put(segment, BLOCK_BITMAP, id, bitmap_value(positions, count)));
-        segment->bitmaps[segment->bitmap_count++] = (struct bitmap_facts){label, count};
+        TRY(segment_put(segment, BLOCK_BITMAP, id, format_bitmap_value(positions, count)));
+        segment->bitmaps[segment->bitmap_count++] = (struct bitmap_info){label, count};
     }
     TRY(ARENA_RESERVE(&recorder->scratch, recorder->entries, recorder->entry_capacity,
                       recorder->entry_count + 1));

@@ -239,13 +239,14 @@ static enum status copy_list(struct compaction *c, uint32_t label)
 
 static enum status copy_bitmap(struct compaction *c, uint32_t bitmap)
 {
-    struct bitmap_facts facts = c->old->bitmaps[bitmap];
+    struct bitmap_info facts = c->old->bitmaps[bitmap];
     TRY(unpack_bitmap(c, bitmap));
     for (uint32_t i = 0; i < facts.cardinality; i++)
         c->positions[i] = c->lists[facts.label].positions[c->positions[i]];
     uint32_t number = c->uses[bitmap].number = c->new->bitmap_count++;
     c->new->bitmaps[number] = facts;
-    return segment_put(c->new, BLOCK_BITMAP, number, bitmap_value(c->positions, facts.cardinality));
+    return segment_put(c->new, BLOCK_BITMAP, number,
+                       format_bitmap_value(c->positions, facts.cardinality));
 }
 
 static enum status copy_view(struct compaction *c, const struct compiled_view *view,
@@ -279,7 +280,7 @@ static enum status compact(struct compaction *c, const struct view_index *views,
     TRY(copy_content(c));
     for (uint32_t label = 0; label < old->label_count; label++)
         TRY(copy_list(c, label));
-    c->new->bitmaps = ARENA_ARRAY(&c->new->arena, struct bitmap_facts, old->bitmap_count);
+    c->new->bitmaps = ARENA_ARRAY(&c->new->arena, struct bitmap_info, old->bitmap_count);
     c->new->views = ARENA_ARRAY(&c->new->arena, struct segment_view, old->view_count);
     if (!c->new->bitmaps || !c->new->views)
         return arena_failure(&c->new->arena);

@@ -13,7 +13,7 @@ enum status content_cut(struct content *content)
     TRY(ARENA_RESERVE(&segment->arena, segment->chunk_ends, content->chunk_capacity,
                       (size_t)segment->chunk_count + 1));
     TRY(segment_put(segment, BLOCK_CHUNK, segment->chunk_count,
-                    chunk_value(buffer_span(&content->pending))));
+                    format_chunk_value(buffer_span(&content->pending))));
     segment->chunk_ends[segment->chunk_count++] = content->cut = content_offset(content);
     buffer_clear(&content->pending);
     return OK;

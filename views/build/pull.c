@@ -7,10 +7,10 @@
 
 struct pull {
     struct document_sink sink;
-    struct pull_plan *plan;
+    struct pull_params *params;
     struct dialect dialect;
     struct segment_builder *builder;
-    struct xml_reader *reader;
+    struct xml_reader *xml;
     uint64_t documents, bytes; /* in the draft */
     uint64_t document_bytes;
     size_t position; /* of the next document in the source */
@@ -22,7 +22,8 @@ struct pull {
     struct parse_tee *tee; /* the plan's, until it leaves */
     bool building;
     size_t delivered;
-    struct xml_handler both, *drafting, *looking; /* the last two are NULL unless they take part */
+    struct xml_handler both, *builder_handler,
+        *tee_handler; /* the last two are NULL unless they take part */
     struct progress *build_progress, own_progress;
 };
 
@@ -42,10 +43,10 @@ static void drop_build(struct pull *pull, enum status why)
         return;
     segment_builder_free(pull->builder);
     pull->builder = NULL;
-    pull->drafting = NULL;
+    pull->builder_handler = NULL;
     pull->building = false;
     pull->sink.progress = &pull->own_progress;
-    pull->plan->tee->lose_build(pull->plan->tee, why);
+    pull->params->tee->lose_build(pull->params->tee, why);
 }
 
 void parse_tee_drop_build(struct parse_tee *tee)
@@ -55,54 +56,56 @@ void parse_tee_drop_build(struct parse_tee *tee)
 
 /* These two take the outcome of one party's step, and say whether the pull goes on. */
 
-static enum status after_building(struct pull *pull, enum status status)
+static enum status after_build_step(struct pull *pull, enum status status)
 {
-    if (status == OK || !pull->plan->tee)
+    if (status == OK || !pull->params->tee)
         return status;
     drop_build(pull, status);
     return check_wanted(pull);
 }
 
-static enum status after_looking(struct pull *pull, enum status status)
+static enum status after_tee_step(struct pull *pull, enum status status)
 {
     if (status == OK)
         return OK;
     pull->tee->leave(pull->tee, status);
     pull->tee = NULL;
-    pull->looking = NULL;
+    pull->tee_handler = NULL;
     return check_wanted(pull);
 }
 
-#define TELL_BOTH(self, event, ...)                                                                \
+#define FORWARD_TO_BOTH(self, event, ...)                                                          \
     struct pull *pull = CONTAINER_OF(self, struct pull, both);                                     \
-    if (pull->drafting)                                                                            \
-        TRY(after_building(pull, pull->drafting->event(pull->drafting, ##__VA_ARGS__)));           \
-    return pull->looking ? after_looking(pull, pull->looking->event(pull->looking, ##__VA_ARGS__)) \
-                         : OK
+    if (pull->builder_handler)                                                                     \
+        TRY(after_build_step(pull,                                                                 \
+                             pull->builder_handler->event(pull->builder_handler, ##__VA_ARGS__))); \
+    return pull->tee_handler                                                                       \
+               ? after_tee_step(pull, pull->tee_handler->event(pull->tee_handler, ##__VA_ARGS__))  \
+               : OK
 
-static enum status tell_start(struct xml_handler *self, const struct xml_start *element)
+static enum status both_start(struct xml_handler *self, const struct xml_start *element)
 {
-    TELL_BOTH(self, start, element);
+    FORWARD_TO_BOTH(self, start, element);
 }
 
-static enum status tell_end(struct xml_handler *self)
+static enum status both_end(struct xml_handler *self)
 {
-    TELL_BOTH(self, end);
+    FORWARD_TO_BOTH(self, end);
 }
 
-static enum status tell_text(struct xml_handler *self, struct span piece)
+static enum status both_text(struct xml_handler *self, struct span piece)
 {
-    TELL_BOTH(self, text, piece);
+    FORWARD_TO_BOTH(self, text, piece);
 }
 
-static enum status tell_comment(struct xml_handler *self, struct span text)
+static enum status both_comment(struct xml_handler *self, struct span text)
 {
-    TELL_BOTH(self, comment, text);
+    FORWARD_TO_BOTH(self, comment, text);
 }
 
-static enum status tell_instruction(struct xml_handler *self, struct span target, struct span data)
+static enum status both_instruction(struct xml_handler *self, struct span target, struct span data)
 {
-    TELL_BOTH(self, instruction, target, data);
+    FORWARD_TO_BOTH(self, instruction, target, data);
 }
 
 static enum status finish_segment(struct pull *pull)
@@ -112,14 +115,14 @@ static enum status finish_segment(struct pull *pull)
     segment_builder_free(pull->builder);
     pull->builder = NULL;
     pull->documents = pull->bytes = 0;
-    return pull->plan->take(pull->plan, segment);
+    return pull->params->take(pull->params, segment);
 }
 
 static enum status on_choose(struct document_sink *sink, const struct document_digest *digests,
                              size_t count, bool *wanted)
 {
     struct pull *pull = from_sink(sink);
-    TRY(reuse_find(pull->plan->base, digests, count, &pull->reused, &pull->reused_count));
+    TRY(reuse_find(pull->params->base, digests, count, &pull->reused, &pull->reused_count));
     memset(wanted, true, count);
     for (size_t i = 0; i < pull->reused_count && !pull->tee; i++)
         memset(wanted + pull->reused[i].position, false, pull->reused[i].segment->document_count);
@@ -127,14 +130,14 @@ static enum status on_choose(struct document_sink *sink, const struct document_d
 }
 
 /* Adds the reused segments that come next, and counts their nodes as delivered. */
-static enum status catch_up(struct pull *pull)
+static enum status add_reused_segments(struct pull *pull)
 {
     while (pull->next_reused < pull->reused_count &&
            pull->reused[pull->next_reused].position == pull->position) {
         struct segment *segment = pull->reused[pull->next_reused++].segment;
         if (pull->builder)
             TRY(finish_segment(pull));
-        TRY(snapshot_add_segment(pull->plan->snapshot, segment_retain(segment)));
+        TRY(snapshot_add_segment(pull->params->snapshot, segment_retain(segment)));
         pull->position += segment->document_count;
         pull->sink.nodes += segment->node_count;
     }
@@ -142,22 +145,22 @@ static enum status catch_up(struct pull *pull)
 }
 
 /* A document that takes in another of the source changes with that one, which no digest shows. */
-static bool includes_a_document(const struct xml_reader *reader)
+static bool includes_a_document(const struct xml_reader *xml)
 {
-    const struct dictionary *names = xml_reader_companions(reader);
+    const struct dictionary *names = xml_reader_external_entities(xml);
     for (uint32_t i = 0; i < names->count; i++)
-        if (is_document_name(dictionary_key(names, i)))
+        if (listing_is_document_name(dictionary_key(names, i)))
             return true;
     return false;
 }
 
 static enum status start_build(struct pull *pull)
 {
-    if (pull->plan->resolve_views)
-        TRY(pull->plan->resolve_views(pull->plan));
-    if (!pull->plan->base)
+    if (pull->params->resolve_views)
+        TRY(pull->params->resolve_views(pull->params));
+    if (!pull->params->base)
         pull->reused_count = 0;
-    return catch_up(pull);
+    return add_reused_segments(pull);
 }
 
 static enum status on_start(struct document_sink *sink, struct dialect dialect)
@@ -171,37 +174,37 @@ static enum status on_start(struct document_sink *sink, struct dialect dialect)
         return OK;
     sink->progress = pull->build_progress;
     sink->progress->total = size;
-    return after_building(pull, start_build(pull));
+    return after_build_step(pull, start_build(pull));
 }
 
-static enum status begin_drafting(struct pull *pull, struct span path)
+static enum status build_begin_document(struct pull *pull, struct span path)
 {
     if (pull->documents >= SEGMENT_DOCUMENTS || pull->bytes >= SEGMENT_BYTES)
         TRY(finish_segment(pull));
     if (!pull->builder)
-        TRY(segment_builder_new(pull->plan->views, pull->plan->view_count, pull->dialect,
+        TRY(segment_builder_new(pull->params->views, pull->params->view_count, pull->dialect,
                                 &pull->builder));
     pull->document_bytes = 0;
-    return segment_builder_begin_document(pull->builder, path, &pull->drafting);
+    return segment_builder_begin_document(pull->builder, path, &pull->builder_handler);
 }
 
 static enum status on_begin(struct document_sink *sink, const struct xml_origin *origin)
 {
     struct pull *pull = from_sink(sink);
-    if (!pull->plan->tee) {
-        TRY(begin_drafting(pull, origin->path));
-        return xml_reader_open(origin, pull->drafting, &pull->reader);
+    if (!pull->params->tee) {
+        TRY(build_begin_document(pull, origin->path));
+        return xml_reader_open(origin, pull->builder_handler, &pull->xml);
     }
     if (pull->building && pull->delivered++ == pull->position)
-        TRY(after_building(pull, begin_drafting(pull, origin->path)));
+        TRY(after_build_step(pull, build_begin_document(pull, origin->path)));
     if (pull->tee)
-        TRY(after_looking(pull, pull->tee->begin(pull->tee, &pull->looking)));
-    return xml_reader_open(origin, &pull->both, &pull->reader);
+        TRY(after_tee_step(pull, pull->tee->begin(pull->tee, &pull->tee_handler)));
+    return xml_reader_open(origin, &pull->both, &pull->xml);
 }
 
-static enum status tell_pause(struct pull *pull, size_t size)
+static enum status pause_tee(struct pull *pull, size_t size)
 {
-    struct parse_tee *tee = pull->plan->tee;
+    struct parse_tee *tee = pull->params->tee;
     if (!tee)
         return OK;
     TRY(check_wanted(pull));
@@ -210,57 +213,57 @@ static enum status tell_pause(struct pull *pull, size_t size)
 
 static enum status on_idle(struct document_sink *sink)
 {
-    return tell_pause(from_sink(sink), 0);
+    return pause_tee(from_sink(sink), 0);
 }
 
 static enum status on_bytes(struct document_sink *sink, struct span bytes)
 {
     struct pull *pull = from_sink(sink);
-    TRY(tell_pause(pull, bytes.size));
+    TRY(pause_tee(pull, bytes.size));
     pull->document_bytes += bytes.size;
-    return xml_reader_feed(pull->reader, bytes);
+    return xml_reader_feed(pull->xml, bytes);
 }
 
-static enum status end_drafting(struct pull *pull, struct document_digest digest)
+static enum status build_end_document(struct pull *pull, struct document_digest digest)
 {
     uint32_t nodes;
-    pull->drafting = NULL;
+    pull->builder_handler = NULL;
     TRY(segment_builder_end_document(pull->builder, pull->document_bytes, digest, &nodes));
     pull->sink.nodes += nodes;
     pull->documents++;
     pull->bytes += pull->document_bytes;
     pull->position++;
-    return catch_up(pull);
+    return add_reused_segments(pull);
 }
 
 static enum status on_end(struct document_sink *sink)
 {
     struct pull *pull = from_sink(sink);
-    TRY(xml_reader_finish(pull->reader));
+    TRY(xml_reader_finish(pull->xml));
     struct document_digest digest =
-        includes_a_document(pull->reader) ? (struct document_digest){0} : sink->digest;
-    xml_reader_close(pull->reader);
-    pull->reader = NULL;
+        includes_a_document(pull->xml) ? (struct document_digest){0} : sink->digest;
+    xml_reader_close(pull->xml);
+    pull->xml = NULL;
     if (pull->tee)
-        TRY(after_looking(pull, pull->tee->end(pull->tee)));
-    return pull->drafting ? after_building(pull, end_drafting(pull, digest)) : OK;
+        TRY(after_tee_step(pull, pull->tee->end(pull->tee)));
+    return pull->builder_handler ? after_build_step(pull, build_end_document(pull, digest)) : OK;
 }
 
 static enum status finish_build(struct pull *pull, struct span token)
 {
     if (pull->next_reused < pull->reused_count)
         return fail(ERR_UPSTREAM, "the source sent fewer documents than it has");
-    struct snapshot *snapshot = pull->plan->snapshot;
+    struct snapshot *snapshot = pull->params->snapshot;
     snapshot->dialect = pull->dialect;
     snapshot->token = token;
     TRY(arena_keep(&snapshot->arena, &snapshot->token));
     if (pull->builder)
         TRY(finish_segment(pull));
-    pull->plan->fulfilled = true;
+    pull->params->built = true;
     return OK;
 }
 
-static enum status run(struct pull *pull, struct source_reader *source, struct buffer *token)
+static enum status run(struct pull *pull, struct source_reader *reader, struct buffer *token)
 {
     struct parse_tee *tee = pull->tee;
     if (tee) {
@@ -269,26 +272,26 @@ static enum status run(struct pull *pull, struct source_reader *source, struct b
         pull->sink.idle = on_idle;
         pull->sink.progress = &pull->own_progress;
     }
-    TRY(source->pull(source, &pull->sink, token));
+    TRY(reader->pull(reader, &pull->sink, token));
     TRY(buffer_status(token));
     if (tee)
         tee->finish(tee, buffer_span(token));
-    return pull->building ? after_building(pull, finish_build(pull, buffer_span(token))) : OK;
+    return pull->building ? after_build_step(pull, finish_build(pull, buffer_span(token))) : OK;
 }
 
-enum status pull_segments(struct source_reader *source, struct pull_plan *plan,
+enum status pull_segments(struct source_reader *reader, struct pull_params *params,
                           struct progress *progress)
 {
     struct pull pull = {{on_start, on_begin, on_bytes, on_end, .progress = progress},
-                        .plan = plan,
-                        .tee = plan->tee,
-                        .both = {tell_start, tell_end, tell_text, tell_comment, tell_instruction},
+                        .params = params,
+                        .tee = params->tee,
+                        .both = {both_start, both_end, both_text, both_comment, both_instruction},
                         .build_progress = progress};
-    pull.sink.choose = plan->base ? on_choose : NULL;
+    pull.sink.choose = params->base ? on_choose : NULL;
     struct buffer token = {0};
-    enum status status = run(&pull, source, &token);
+    enum status status = run(&pull, reader, &token);
     buffer_free(&token);
-    xml_reader_close(pull.reader);
+    xml_reader_close(pull.xml);
     segment_builder_free(pull.builder);
     free(pull.reused);
     return status;

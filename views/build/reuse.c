@@ -2,8 +2,8 @@
 
 #include "base/memory.h"
 
-static bool stands_at(const struct segment *segment, const struct document_digest *digests,
-                      size_t left)
+static bool is_unchanged_at(const struct segment *segment, const struct document_digest *digests,
+                            size_t left)
 {
     bool same = segment->document_count <= left;
     for (uint32_t i = 0; same && i < segment->document_count; i++)
@@ -56,7 +56,7 @@ enum status reuse_find(const struct snapshot *base, const struct document_digest
     size_t found = 0;
     for (size_t at = 0; status == OK && at < count;) {
         uint32_t id = dictionary_find(&first_digests, digest_span(&digests[at]));
-        if (id == NO_ID || !unused[id] || !stands_at(unused[id], digests + at, count - at)) {
+        if (id == NO_ID || !unused[id] || !is_unchanged_at(unused[id], digests + at, count - at)) {
             at++;
             continue;
         }

@@ -9,13 +9,13 @@
 /* A longer value does not count as a plain number. */
 enum { LONGEST_NUMBER = 64 };
 
-struct drafted_node {
+struct raw_node {
     uint32_t begin, end, parent, path_class;
     struct content_range range;
 };
 
-struct drafted_list {
-    struct drafted_node *nodes;
+struct raw_list {
+    struct raw_node *nodes;
     size_t count, capacity;
 };
 
@@ -38,7 +38,7 @@ struct segment_builder {
     struct segment *segment;
     struct summary summary;
     struct content content;
-    struct drafted_list *lists; /* by label */
+    struct raw_list *lists; /* by label */
     size_t list_count, list_capacity, document_capacity;
 
     struct open_node *stack;
@@ -69,12 +69,12 @@ static enum status list_node(struct segment_builder *builder, uint32_t label, ui
     if (label >= builder->list_count) {
         TRY(RESERVE(builder->lists, builder->list_capacity, (size_t)label + 1));
         while (builder->list_count <= label)
-            builder->lists[builder->list_count++] = (struct drafted_list){0};
+            builder->lists[builder->list_count++] = (struct raw_list){0};
     }
-    struct drafted_list *list = &builder->lists[label];
+    struct raw_list *list = &builder->lists[label];
     TRY(RESERVE(list->nodes, list->capacity, list->count + 1));
     node->position = list->count++;
-    list->nodes[node->position] = (struct drafted_node){
+    list->nodes[node->position] = (struct raw_node){
         .begin = node->begin,
         .parent = parent,
         .path_class = node->path_class,
@@ -114,7 +114,7 @@ static void close_node(struct segment_builder *builder, struct span value)
     builder->depth--;
     if (!class->listed)
         return;
-    struct drafted_node *node =
+    struct raw_node *node =
         &builder->lists[facts->label].nodes[builder->stack[builder->depth].position];
     node->end = builder->segment->node_count - 1;
     node->range.size = class->kept ? content_offset(&builder->content) - node->range.offset : 0;
@@ -238,26 +238,26 @@ static enum status on_text(struct xml_handler *handler, struct span piece)
     return OK;
 }
 
-static enum status add_remark(struct segment_builder *builder, enum node_kind kind,
-                              struct span target, struct span value)
+static enum status add_comment_or_pi(struct segment_builder *builder, enum node_kind kind,
+                                     struct span target, struct span value)
 {
     TRY(make_way_for_child(builder));
     TRY(open_named(builder, kind, &(struct xml_start){.joined_name = target}));
     if (innermost_class(builder)->kept)
-        markup_remark(&builder->content.pending, target, value,
-                      builder->dialect.basex && builder->dialect.basex < 12);
+        markup_comment_or_pi(&builder->content.pending, target, value,
+                             builder->dialect.basex && builder->dialect.basex < 12);
     close_node(builder, value);
     return OK;
 }
 
 static enum status on_comment(struct xml_handler *handler, struct span text)
 {
-    return add_remark(from_handler(handler), NODE_COMMENT, SPAN(""), text);
+    return add_comment_or_pi(from_handler(handler), NODE_COMMENT, SPAN(""), text);
 }
 
 static enum status on_instruction(struct xml_handler *handler, struct span target, struct span data)
 {
-    return add_remark(from_handler(handler), NODE_INSTRUCTION, target, data);
+    return add_comment_or_pi(from_handler(handler), NODE_INSTRUCTION, target, data);
 }
 
 /* ---- Documents and the segment ---- */
@@ -308,19 +308,19 @@ enum status segment_builder_end_document(struct segment_builder *builder, uint64
 static enum status put_list(struct segment_builder *builder, uint32_t label,
                             const uint32_t *class_numbers)
 {
-    struct drafted_list *drafted = &builder->lists[label];
-    struct node_list *list = list_new(drafted->count, false);
-    struct content_range *ranges = memory_allocate(drafted->count, sizeof *ranges);
-    for (; list && ranges && list->count < drafted->count; list->count++) {
-        const struct drafted_node *node = &drafted->nodes[list->count];
+    struct raw_list *raw = &builder->lists[label];
+    struct node_list *list = list_new(raw->count, false);
+    struct content_range *ranges = memory_allocate(raw->count, sizeof *ranges);
+    for (; list && ranges && list->count < raw->count; list->count++) {
+        const struct raw_node *node = &raw->nodes[list->count];
         list->begin[list->count] = node->begin;
         list->end[list->count] = node->end;
         list->parent[list->count] = node->parent;
         list->path_class[list->count] = class_numbers[node->path_class];
         ranges[list->count] = node->range;
     }
-    free(drafted->nodes);
-    *drafted = (struct drafted_list){0};
+    free(raw->nodes);
+    *raw = (struct raw_list){0};
     return segment_put_list(builder->segment, label, list, ranges);
 }
 

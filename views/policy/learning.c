@@ -7,14 +7,19 @@
 #include "base/memory.h"
 
 #define HALF_LIFE (600 * SECOND)
-#define FIRST_REST (60 * SECOND)
+#define FIRST_BACKOFF (60 * SECOND)
 /* Misses that cost less than this in all are no reason for a pull, unless they repeat. */
 #define NOTABLE_COST (500 * MILLISECOND)
 /* Lets a cold cache pull several times in a row. */
 #define ALLOWANCE (10 * SECOND)
 #define USUAL_MISS (10 * MILLISECOND)
 
-enum { RIPE_MISSES = 2, MOST_REST_DOUBLINGS = 6, TIME_PER_PULL_TIME = 10, COST_PER_PULL_TIME = 2 };
+enum {
+    REPEATED_MISSES = 2,
+    MOST_BACKOFF_DOUBLINGS = 6,
+    TIME_PER_PULL_TIME = 10,
+    COST_PER_PULL_TIME = 2
+};
 enum { STRUCTURE_MARK = 's', CONTENT_MARK = 'c' };
 
 struct miss_key {
@@ -23,7 +28,7 @@ struct miss_key {
     size_t size;
     uint64_t misses, cost; /* since its views were last held */
     double benefit;        /* as of `time` */
-    uint64_t time, rest_until;
+    uint64_t time, retry_at;
     unsigned attempts;
     bool attempted; /* by the pull that is under way */
     struct buffer samples[LEARNER_SAMPLES];
@@ -31,7 +36,7 @@ struct miss_key {
     bool unsampled; /* a miss had no sample */
 };
 
-static double faded(double benefit, uint64_t then, uint64_t now)
+static double decayed(double benefit, uint64_t then, uint64_t now)
 {
     return now > then ? benefit * exp2(-(double)(now - then) / (double)HALF_LIFE) : benefit;
 }
@@ -91,7 +96,7 @@ static struct miss_key *least_valuable(struct learner *learner, uint64_t now)
     double lowest = INFINITY;
     for (size_t i = 0; i < learner->count; i++) {
         struct miss_key *miss_key = &learner->miss_keys[i];
-        double benefit = faded(miss_key->benefit, miss_key->time, now);
+        double benefit = decayed(miss_key->benefit, miss_key->time, now);
         if (benefit < lowest) {
             lowest = benefit;
             least = miss_key;
@@ -157,7 +162,7 @@ enum status learner_note_miss(struct learner *learner, struct span key, struct s
     keep_sample(miss_key, sample);
     miss_key->misses++;
     miss_key->cost += cost;
-    miss_key->benefit = faded(miss_key->benefit, miss_key->time, now) + (double)cost;
+    miss_key->benefit = decayed(miss_key->benefit, miss_key->time, now) + (double)cost;
     miss_key->time = now;
     learner->debt = minus(learner->debt, cost / COST_PER_PULL_TIME);
     return OK;
@@ -165,7 +170,7 @@ enum status learner_note_miss(struct learner *learner, struct span key, struct s
 
 static bool is_waiting(const struct miss_key *miss_key, uint64_t now)
 {
-    return miss_key->misses > 0 && miss_key->rest_until <= now;
+    return miss_key->misses > 0 && miss_key->retry_at <= now;
 }
 
 /* `missing` is the key of a miss key whose miss has not been noted yet. */
@@ -177,7 +182,7 @@ static uint64_t next_pull(const struct learner *learner, struct span missing, ui
         const struct miss_key *miss_key = &learner->miss_keys[i];
         if (is_waiting(miss_key, now)) {
             bool again = span_equal(key_of(miss_key), missing);
-            repeated |= miss_key->misses + again >= RIPE_MISSES;
+            repeated |= miss_key->misses + again >= REPEATED_MISSES;
             cost += miss_key->cost;
         }
     }
@@ -265,7 +270,7 @@ static enum status propose_miss_key(struct proposing *state, const struct miss_k
         TRY(find_proposal(state, key, &proposal));
         proposal->misses += miss_key->misses;
         proposal->cost += miss_key->cost;
-        proposal->benefit += faded(miss_key->benefit, miss_key->time, now);
+        proposal->benefit += decayed(miss_key->benefit, miss_key->time, now);
     }
     return OK;
 }
@@ -298,7 +303,7 @@ enum status learner_propose(struct learner *learner, const struct dictionary *ex
     return status;
 }
 
-static bool is_held(const struct miss_key *miss_key, const struct dictionary *existing)
+static bool has_all_views(const struct miss_key *miss_key, const struct dictionary *existing)
 {
     for (struct span rest = key_of(miss_key), key; view_keys_next(&rest, &key);) {
         if (dictionary_find(existing, key) == NO_ID)
@@ -313,11 +318,11 @@ void learner_end_attempt(struct learner *learner, const struct dictionary *exist
     for (size_t i = 0; i < learner->count; i++) {
         struct miss_key *miss_key = &learner->miss_keys[i];
         if (miss_key->attempted) {
-            miss_key->rest_until = now + (FIRST_REST << miss_key->attempts);
-            miss_key->attempts += miss_key->attempts < MOST_REST_DOUBLINGS;
+            miss_key->retry_at = now + (FIRST_BACKOFF << miss_key->attempts);
+            miss_key->attempts += miss_key->attempts < MOST_BACKOFF_DOUBLINGS;
             miss_key->attempted = false;
         }
-        if (is_held(miss_key, existing))
+        if (has_all_views(miss_key, existing))
             drop_misses(miss_key);
     }
     if (took)
@@ -344,7 +349,7 @@ double view_score_update(struct view_score *score, uint64_t hits, uint64_t now)
     /* The new hits are taken to lie halfway between the two updates. */
     double earned = (double)(hits - score->hits) * (double)score->per_hit;
     uint64_t halfway = score->time ? score->time + minus(now, score->time) / 2 : now;
-    score->benefit = faded(score->benefit, score->time, now) + faded(earned, halfway, now);
+    score->benefit = decayed(score->benefit, score->time, now) + decayed(earned, halfway, now);
     score->hits = hits;
     score->time = now;
     return score->benefit;
@@ -360,7 +365,7 @@ static int by_rising_density(const void *left, const void *right)
     return (a->bytes < b->bytes) - (a->bytes > b->bytes);
 }
 
-void choose_evictions(struct eviction_candidate *candidates, size_t count, uint64_t excess)
+void eviction_choose(struct eviction_candidate *candidates, size_t count, uint64_t excess)
 {
     qsort(candidates, count, sizeof *candidates, by_rising_density);
     uint64_t freed = 0;

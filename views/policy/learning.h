@@ -94,4 +94,4 @@ struct eviction_candidate {
 
 /* Clears the flags of the candidates with the least benefit per byte, until their bytes add up to
  * `excess`. It reorders them. */
-void choose_evictions(struct eviction_candidate *candidates, size_t count, uint64_t excess);
+void eviction_choose(struct eviction_candidate *candidates, size_t count, uint64_t excess);

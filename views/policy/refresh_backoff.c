@@ -48,8 +48,8 @@ void refresh_backoff_recovered(struct refresh_backoff *backoff)
 
 uint64_t refresh_backoff_next_pull(const struct refresh_backoff *backoff)
 {
-    uint64_t calm_at = backoff->changed_at + REFRESH_BACKOFF_DEBOUNCE;
+    uint64_t quiet_until = backoff->changed_at + REFRESH_BACKOFF_DEBOUNCE;
     if (backoff->wasted)
-        calm_at += doubled(backoff->pull_time, backoff->wasted - 1, MOST_DOUBLINGS);
-    return calm_at > backoff->retry_at ? calm_at : backoff->retry_at;
+        quiet_until += doubled(backoff->pull_time, backoff->wasted - 1, MOST_DOUBLINGS);
+    return quiet_until > backoff->retry_at ? quiet_until : backoff->retry_at;
 }

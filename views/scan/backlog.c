@@ -100,8 +100,8 @@ enum status backlog_close(struct backlog *backlog, struct pending_item *item)
     return buffer_status(text);
 }
 
-static enum status hand_over(struct backlog *backlog, struct pending_item *item,
-                             const struct scan_piece *piece)
+static enum status deliver_piece(struct backlog *backlog, struct pending_item *item,
+                                 const struct scan_piece *piece)
 {
     const struct scan_options *options = backlog->options;
     if (options->limited && backlog->taken == options->limit)
@@ -114,7 +114,7 @@ static enum status hand_over(struct backlog *backlog, struct pending_item *item,
     return OK;
 }
 
-static enum status hand_over_bytes(struct backlog *backlog, struct pending_item *item)
+static enum status deliver_bytes(struct backlog *backlog, struct pending_item *item)
 {
     struct scan_piece piece = {item->kind, !item->is_begun, .last = !item->is_open};
     if (item->fragment) {
@@ -133,18 +133,18 @@ static enum status hand_over_bytes(struct backlog *backlog, struct pending_item 
         piece.bytes = buffer_span(&item->head);
     }
     item->is_begun = true;
-    return hand_over(backlog, item, &piece);
+    return deliver_piece(backlog, item, &piece);
 }
 
 enum status backlog_deliver(struct backlog *backlog)
 {
     struct pending_item *item;
     while ((item = TAILQ_FIRST(&backlog->items)) && item->matches && !item->is_open)
-        TRY(hand_over_bytes(backlog, item));
+        TRY(deliver_bytes(backlog, item));
     const struct buffer *text = backlog_text(backlog);
     if (item && item->matches && item->fragment->text.size - item->start >= LARGE_ITEM)
-        TRY(hand_over_bytes(backlog, item));
-    size_t most = backlog->options->most_held;
+        TRY(deliver_bytes(backlog, item));
+    size_t most = backlog->options->max_backlog;
     if (most && backlog->held + (text ? text->size : 0) > most)
         return fail(ERR_LIMIT, "over %zu MiB of items are waiting for their turn", most >> 20);
     return OK;
@@ -155,7 +155,7 @@ enum status backlog_report(struct backlog *backlog, struct pending_item *item,
 {
     struct scan_piece piece = {item->kind, true, true, .location = item->location,
                                .decided = decided};
-    return hand_over(backlog, item, &piece);
+    return deliver_piece(backlog, item, &piece);
 }
 
 void backlog_free(struct backlog *backlog)

@@ -7,7 +7,7 @@
 #include "base/xml/scope.h"
 #include "views/scan/backlog.h"
 
-struct open_node {
+struct scan_frame {
     struct pending_item *item;
     size_t closing_start;     /* in `closings` */
     size_t declarations_size; /* at the front of `scope` */
@@ -23,7 +23,7 @@ struct scanner {
     const struct xml_reader *reader;
 
     enum node_kind arriving;
-    struct open_node *stack;
+    struct scan_frame *stack;
     size_t depth, stack_capacity;
     struct buffer closings; /* the end tags of the open elements that are being written */
     struct buffer scope;    /* the namespace declarations in force, the innermost first */
@@ -37,7 +37,7 @@ static struct scanner *from_handler(struct xml_handler *handler)
     return CONTAINER_OF(handler, struct scanner, handler);
 }
 
-static struct open_node *innermost(const struct scanner *scanner)
+static struct scan_frame *innermost(const struct scanner *scanner)
 {
     return &scanner->stack[scanner->depth - 1];
 }
@@ -80,7 +80,7 @@ static enum status on_decide(struct stream_matcher_client *client, struct candid
 }
 
 /* Ends each event. */
-static enum status conclude(struct scanner *scanner)
+static enum status end_event(struct scanner *scanner)
 {
     if (!TAILQ_EMPTY(&scanner->backlog.items))
         TRY(backlog_deliver(&scanner->backlog));
@@ -92,7 +92,7 @@ static enum status conclude(struct scanner *scanner)
 static enum status push(struct scanner *scanner, enum node_kind kind)
 {
     TRY(RESERVE(scanner->stack, scanner->stack_capacity, scanner->depth + 1));
-    scanner->stack[scanner->depth++] = (struct open_node){.closing_start = scanner->closings.size};
+    scanner->stack[scanner->depth++] = (struct scan_frame){.closing_start = scanner->closings.size};
     scanner->arriving = kind;
     return OK;
 }
@@ -111,9 +111,9 @@ static enum status leave(struct scanner *scanner)
 }
 
 /* Gives the leaf's own item, if it may be one, for its head to be written. */
-static enum status stream_matcher_whole(struct scanner *scanner, enum node_kind kind,
-                                        const struct xml_name *name, struct span value,
-                                        struct pending_item **out)
+static enum status match_leaf(struct scanner *scanner, enum node_kind kind,
+                              const struct xml_name *name, struct span value,
+                              struct pending_item **out)
 {
     TRY(push(scanner, kind));
     TRY(stream_matcher_leaf(scanner->stream_matcher, kind, name, value));
@@ -147,14 +147,13 @@ static void write_attribute(struct buffer *out, const struct xml_attribute *attr
     buffer_push(out, '"');
 }
 
-static enum status stream_matcher_attributes(struct scanner *scanner,
-                                             const struct xml_start *element)
+static enum status match_attributes(struct scanner *scanner, const struct xml_start *element)
 {
     for (size_t i = 0; i < element->attribute_count; i++) {
         const struct xml_attribute *attribute = &element->attributes[i];
         struct xml_name name = xml_name_split(attribute->joined_name);
         struct pending_item *item;
-        TRY(stream_matcher_whole(scanner, NODE_ATTRIBUTE, &name, attribute->value, &item));
+        TRY(match_leaf(scanner, NODE_ATTRIBUTE, &name, attribute->value, &item));
         if (item) {
             write_attribute(&item->head, attribute);
             backlog_count_head(&scanner->backlog, item);
@@ -191,7 +190,7 @@ static enum status reopen(struct scanner *scanner, const struct xml_name *name,
 static enum status write_start_tag(struct scanner *scanner, const struct xml_start *element,
                                    const struct xml_name *name, struct buffer *out)
 {
-    const struct open_node *node = innermost(scanner);
+    const struct scan_frame *node = innermost(scanner);
     struct span declarations = {scanner->scope.data, node->declarations_size};
     markup_open(out, name->prefix, name->local, declarations);
     if (node->item && scanner->scope.size > declarations.size)
@@ -218,21 +217,21 @@ static enum status on_start(struct xml_handler *handler, const struct xml_start 
     TRY(push(scanner, NODE_ELEMENT));
     TRY(stream_matcher_enter(scanner->stream_matcher, NODE_ELEMENT, &name));
     if (scanner->kinds & (KIND(NODE_ATTRIBUTE) | KIND(ATTRIBUTES_END)))
-        TRY(stream_matcher_attributes(scanner, element));
+        TRY(match_attributes(scanner, element));
     if (element->declaration_count)
         TRY(extend_scope(scanner, element, name.prefix));
     TRY(start_writing(scanner));
     struct buffer *out = backlog_text(&scanner->backlog);
     if (out)
         TRY(write_start_tag(scanner, element, &name, out));
-    return conclude(scanner);
+    return end_event(scanner);
 }
 
 static enum status on_end(struct xml_handler *handler)
 {
     struct scanner *scanner = from_handler(handler);
     TRY(end_text(scanner));
-    const struct open_node *node = innermost(scanner);
+    const struct scan_frame *node = innermost(scanner);
     struct buffer *out = backlog_text(&scanner->backlog);
     if (out)
         buffer_append(out, scanner->in_start_tag
@@ -243,7 +242,7 @@ static enum status on_end(struct xml_handler *handler)
     if (node->declarations_size)
         buffer_consume(&scanner->scope, node->declarations_size);
     TRY(leave(scanner));
-    return conclude(scanner);
+    return end_event(scanner);
 }
 
 static enum status on_text(struct xml_handler *handler, struct span piece)
@@ -260,33 +259,33 @@ static enum status on_text(struct xml_handler *handler, struct span piece)
     struct buffer *out = backlog_text(&scanner->backlog);
     if (out)
         markup_escape_text(out, piece);
-    return conclude(scanner);
+    return end_event(scanner);
 }
 
-static enum status add_remark(struct scanner *scanner, enum node_kind kind, struct span target,
-                              struct span value)
+static enum status add_comment_or_pi(struct scanner *scanner, enum node_kind kind,
+                                     struct span target, struct span value)
 {
     struct pending_item *item;
     end_start_tag(scanner);
     TRY(end_text(scanner));
-    TRY(stream_matcher_whole(scanner, kind, &(struct xml_name){.local = target}, value, &item));
+    TRY(match_leaf(scanner, kind, &(struct xml_name){.local = target}, value, &item));
     if (item) {
-        markup_remark(&item->head, target, value, false);
+        markup_comment_or_pi(&item->head, target, value, false);
         backlog_count_head(&scanner->backlog, item);
     }
     if (backlog_text(&scanner->backlog))
-        markup_remark(backlog_text(&scanner->backlog), target, value, false);
-    return conclude(scanner);
+        markup_comment_or_pi(backlog_text(&scanner->backlog), target, value, false);
+    return end_event(scanner);
 }
 
 static enum status on_comment(struct xml_handler *handler, struct span text)
 {
-    return add_remark(from_handler(handler), NODE_COMMENT, SPAN(""), text);
+    return add_comment_or_pi(from_handler(handler), NODE_COMMENT, SPAN(""), text);
 }
 
 static enum status on_instruction(struct xml_handler *handler, struct span target, struct span data)
 {
-    return add_remark(from_handler(handler), NODE_INSTRUCTION, target, data);
+    return add_comment_or_pi(from_handler(handler), NODE_INSTRUCTION, target, data);
 }
 
 /* ---- Documents ---- */
@@ -329,7 +328,7 @@ void scanner_locate_by(struct scanner *scanner, const struct xml_reader *reader)
 enum status scanner_end_document(struct scanner *scanner)
 {
     TRY(leave(scanner));
-    return conclude(scanner);
+    return end_event(scanner);
 }
 
 uint64_t scanner_count(const struct scanner *scanner)

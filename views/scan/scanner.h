@@ -27,7 +27,8 @@ struct scan_options {
     /* With so many matches, the scan ends: the call at hand fails with ERR_CANCELLED. */
     bool limited;
     uint64_t limit;
-    size_t most_held; /* bytes of items that wait, past which it fails with ERR_LIMIT; 0 for any */
+    size_t
+        max_backlog; /* bytes of items that wait, past which it fails with ERR_LIMIT; 0 for any */
     /* Called from within the handler. A status other than OK ends the scan. */
     enum status (*take)(void *context, const struct scan_piece *piece);
     void *context;

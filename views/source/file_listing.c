@@ -10,7 +10,7 @@
 #include "base/buffer.h"
 #include "base/clock.h"
 #include "base/memory.h"
-#include "base/xml/companion.h"
+#include "base/xml/external_entity.h"
 
 /* The kernel's timestamps lag by a scheduler tick of up to 10 ms. Some file systems keep only
  * whole seconds, and FAT only even ones. */
@@ -25,7 +25,7 @@ struct walk {
     size_t count, capacity;
 };
 
-enum status fail_to_read(const char *root, const char *path)
+enum status listing_read_failure(const char *root, const char *path)
 {
     int error = errno;
     bool needs_slash = *path && !span_ends_with(span_of(root), SPAN("/"));
@@ -33,7 +33,7 @@ enum status fail_to_read(const char *root, const char *path)
                 "cannot read %s%s%s: %s", root, needs_slash ? "/" : "", path, strerror(error));
 }
 
-bool is_document_name(struct span name)
+bool listing_is_document_name(struct span name)
 {
     return has_extension(name, ".xml") || has_extension(name, ".xml.gz");
 }
@@ -49,11 +49,11 @@ enum status listing_add(struct file_listing *listing, struct span path, const st
     TRY(arena_keep(&listing->arena, &path));
     TRY(RESERVE(listing->files, listing->capacity, listing->count + 1));
     uint64_t changed = nanoseconds(facts->st_ctim);
-    listing->files[listing->count++] = (struct listed_file){
+    listing->files[listing->count++] = (struct listing_entry){
         .path = path.data,
         .is_document = is_document,
-        .stamp = {facts->st_size, facts->st_ino, nanoseconds(facts->st_mtim), changed},
-        .settled = changed + (facts->st_ctim.tv_nsec ? FINE_TICK : COARSE_TICK)};
+        .metadata = {facts->st_size, facts->st_ino, nanoseconds(facts->st_mtim), changed},
+        .stable_at = changed + (facts->st_ctim.tv_nsec ? FINE_TICK : COARSE_TICK)};
     return OK;
 }
 
@@ -84,14 +84,14 @@ static enum status visit_entry(struct walk *walk, DIR *folder, const struct dire
         TRY(buffer_status(path));
         return queue_folder(walk, buffer_span(path));
     }
-    bool is_document = is_document_name(span_of(name));
-    if (!is_document && !companion_name(name))
+    bool is_document = listing_is_document_name(span_of(name));
+    if (!is_document && !external_entity_name(name))
         return OK;
     if (!buffer_string(path))
         return fail_memory();
     struct stat facts;
     if (fstatat(dirfd(folder), name, &facts, is_document ? 0 : AT_SYMLINK_NOFOLLOW) != 0)
-        return errno == ENOENT ? OK : fail_to_read(walk->root, path->data);
+        return errno == ENOENT ? OK : listing_read_failure(walk->root, path->data);
     return S_ISREG(facts.st_mode)
                ? listing_add(walk->listing, buffer_span(path), &facts, is_document)
                : OK;
@@ -104,7 +104,7 @@ static enum status visit_entries(struct walk *walk, DIR *folder, const char *pre
         errno = 0;
         const struct dirent *entry = readdir(folder);
         if (!entry)
-            return errno ? fail_to_read(walk->root, prefix) : OK;
+            return errno ? listing_read_failure(walk->root, prefix) : OK;
         if (entry->d_name[0] == '.')
             continue;
         buffer_clear(path);
@@ -122,7 +122,7 @@ static enum status visit_folder(struct walk *walk, const char *prefix, struct bu
         return fail_memory();
     DIR *folder = opendir(path->data);
     if (!folder)
-        return errno == ENOENT && *prefix ? OK : fail_to_read(walk->root, prefix);
+        return errno == ENOENT && *prefix ? OK : listing_read_failure(walk->root, prefix);
     enum status status = visit_entries(walk, folder, prefix, path);
     closedir(folder);
     return status;
@@ -130,7 +130,7 @@ static enum status visit_folder(struct walk *walk, const char *prefix, struct bu
 
 static int compare_paths(const void *a, const void *b)
 {
-    return strcmp(((const struct listed_file *)a)->path, ((const struct listed_file *)b)->path);
+    return strcmp(((const struct listing_entry *)a)->path, ((const struct listing_entry *)b)->path);
 }
 
 enum status listing_add_folder(struct file_listing *listing, const char *root)
@@ -147,12 +147,12 @@ enum status listing_add_folder(struct file_listing *listing, const char *root)
     return status;
 }
 
-static XXH128_hash_t chain(XXH128_hash_t before, const struct listed_file *file)
+static XXH128_hash_t chain(XXH128_hash_t before, const struct listing_entry *file)
 {
     struct {
         XXH128_hash_t before, path;
-        struct file_stamp stamp;
-    } link = {before, XXH3_128bits(file->path, strlen(file->path)), file->stamp};
+        struct file_metadata metadata;
+    } link = {before, XXH3_128bits(file->path, strlen(file->path)), file->metadata};
     return XXH3_128bits(&link, sizeof link);
 }
 
@@ -166,31 +166,31 @@ struct listing_digest listing_digest(const struct file_listing *listing)
 
 size_t listing_document_digests(const struct file_listing *listing, struct document_digest *out)
 {
-    XXH128_hash_t companions = {0};
+    XXH128_hash_t external_entities = {0};
     for (size_t i = 0; i < listing->count; i++)
         if (!listing->files[i].is_document)
-            companions = chain(companions, &listing->files[i]);
+            external_entities = chain(external_entities, &listing->files[i]);
     size_t count = 0;
     for (size_t i = 0; i < listing->count; i++) {
         if (!listing->files[i].is_document)
             continue;
-        XXH128_hash_t hash = chain(companions, &listing->files[i]);
+        XXH128_hash_t hash = chain(external_entities, &listing->files[i]);
         out[count] = (struct document_digest){0};
         memcpy(out[count++].bytes, &hash, sizeof hash);
     }
     return count;
 }
 
-uint64_t listing_unsettled_for(const struct file_listing *listing)
+uint64_t listing_time_until_stable(const struct file_listing *listing)
 {
     struct timespec time;
     clock_gettime(CLOCK_REALTIME, &time);
     uint64_t now = nanoseconds(time), longest = 0;
     for (size_t i = 0; i < listing->count; i++) {
-        uint64_t settled = listing->files[i].settled;
+        uint64_t stable_at = listing->files[i].stable_at;
         /* A time further ahead comes from another clock, and waiting for it would prove nothing. */
-        if (settled > now + longest && settled - now <= COARSE_TICK)
-            longest = settled - now;
+        if (stable_at > now + longest && stable_at - now <= COARSE_TICK)
+            longest = stable_at - now;
     }
     return longest;
 }

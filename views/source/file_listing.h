@@ -7,19 +7,19 @@
 #include "base/arena.h"
 #include "storage/document_digest.h"
 
-struct listed_file {
+struct listing_entry {
     const char *path; /* relative to the listing's root */
     bool is_document; /* rather than only a DTD or an entity */
-    /* It changes with every write that comes after `settled`, a time on the real-time clock. */
-    struct file_stamp {
+    /* It changes with every write that comes after `stable_at`, a time on the real-time clock. */
+    struct file_metadata {
         uint64_t size, inode, modified, changed;
-    } stamp;
-    uint64_t settled;
+    } metadata;
+    uint64_t stable_at;
 };
 
 struct file_listing {
     struct arena arena;
-    struct listed_file *files;
+    struct listing_entry *files;
     size_t count, capacity;
 };
 
@@ -30,7 +30,7 @@ struct listing_digest {
 #define FILE_LISTING ((struct file_listing){.arena = ARENA(SIZE_MAX)})
 
 /* Whether a file of this name in a folder is one of its documents. */
-bool is_document_name(struct span name);
+bool listing_is_document_name(struct span name);
 
 MUST_USE enum status listing_add(struct file_listing *listing, struct span path,
                                  const struct stat *facts, bool is_document);
@@ -41,8 +41,8 @@ struct listing_digest listing_digest(const struct file_listing *listing);
 size_t listing_document_digests(const struct file_listing *listing, struct document_digest *out);
 /* Timestamps move in ticks, so a file that changed during this one could change again unseen.
  * Returns how long that remains so, or 0. */
-uint64_t listing_unsettled_for(const struct file_listing *listing);
+uint64_t listing_time_until_stable(const struct file_listing *listing);
 void listing_free(struct file_listing *listing);
 
 /* For the current errno: "cannot read `root`/`path`", with the status that fits. */
-MUST_USE enum status fail_to_read(const char *root, const char *path);
+MUST_USE enum status listing_read_failure(const char *root, const char *path);

@@ -12,7 +12,7 @@
 enum { READ_SIZE = 64 * 1024, PROLOG_READ_SIZE = 4096 };
 
 struct file_source {
-    struct source_reader source;
+    struct source_reader reader;
     char *path;
     char *parent;     /* the folder that holds `path` */
     const char *name; /* the last part of `path` */
@@ -20,15 +20,15 @@ struct file_source {
     /* A lone file's neighbours may be many and busy, so only those that its DTD names count. That
      * list holds for as long as the listing made from it has this digest. */
     pthread_mutex_t lock;
-    struct dictionary companions;
-    struct listing_digest companions_digest;
+    struct dictionary external_entities;
+    struct listing_digest entities_digest;
 };
 
 /* A listing, and the folder that its paths start from. */
-struct survey {
+struct file_set {
     struct file_listing listing;
     const char *root;
-    bool hasty; /* the first chunk is read before the files have settled */
+    bool read_early; /* the first chunk is read before the files have settled */
 };
 
 static bool same_digest(struct listing_digest a, struct listing_digest b)
@@ -64,14 +64,14 @@ static enum status feed_prolog(const char *path, struct xml_reader *reader)
 {
     int descriptor = open_document(path);
     if (descriptor < 0)
-        return fail_to_read(path, "");
+        return listing_read_failure(path, "");
     enum status status = OK;
-    char chunk[PROLOG_READ_SIZE];
+    char scratch[PROLOG_READ_SIZE];
     for (ssize_t size = 1; status == OK && size;) {
         /* NOLINTNEXTLINE(clang-analyzer-unix.BlockInCriticalSection): waiters need this result */
-        size = TEMP_FAILURE_RETRY(read(descriptor, chunk, sizeof chunk));
-        status = size < 0 ? fail_to_read(path, "")
-                 : size   ? xml_reader_feed(reader, (struct span){chunk, size})
+        size = TEMP_FAILURE_RETRY(read(descriptor, scratch, sizeof scratch));
+        status = size < 0 ? listing_read_failure(path, "")
+                 : size   ? xml_reader_feed(reader, (struct span){scratch, size})
                           : xml_reader_finish(reader);
     }
     close(descriptor);
@@ -79,7 +79,7 @@ static enum status feed_prolog(const char *path, struct xml_reader *reader)
     return status == ERR_CANCELLED || status == ERR_MALFORMED || status == ERR_LIMIT ? OK : status;
 }
 
-static enum status find_companions(struct file_source *files)
+static enum status find_external_entities(struct file_source *files)
 {
     struct xml_handler handler = {
         .start = stop_at_root, .comment = skip_comment, .instruction = skip_instruction};
@@ -87,29 +87,29 @@ static enum status find_companions(struct file_source *files)
     struct xml_reader *reader;
     TRY(xml_reader_open(&origin, &handler, &reader));
     enum status status = feed_prolog(files->path, reader);
-    const struct dictionary *names = xml_reader_companions(reader);
-    dictionary_free(&files->companions);
+    const struct dictionary *names = xml_reader_external_entities(reader);
+    dictionary_free(&files->external_entities);
     for (uint32_t i = 0, id; status == OK && i < names->count; i++)
-        status = dictionary_add(&files->companions, dictionary_key(names, i), &id);
+        status = dictionary_add(&files->external_entities, dictionary_key(names, i), &id);
     xml_reader_close(reader);
     return status;
 }
 
-static enum status list_with_companions(const struct file_source *files, const struct stat *facts,
-                                        struct file_listing *listing)
+static enum status list_with_entities(const struct file_source *files, const struct stat *facts,
+                                      struct file_listing *listing)
 {
     listing->count = 0;
     TRY(listing_add(listing, span_of(files->name), facts, true));
-    for (uint32_t id = 0; id < files->companions.count; id++) {
-        struct span name = dictionary_key(&files->companions, id);
+    for (uint32_t id = 0; id < files->external_entities.count; id++) {
+        struct span name = dictionary_key(&files->external_entities, id);
         char *path = memory_format("%s/%.*s", files->parent, SPAN_ARG(name));
         if (!path)
             return ERR_MEMORY;
-        struct stat companion;
-        bool exists = lstat(path, &companion) == 0 && S_ISREG(companion.st_mode);
+        struct stat entity;
+        bool exists = lstat(path, &entity) == 0 && S_ISREG(entity.st_mode);
         free(path);
         if (exists)
-            TRY(listing_add(listing, name, &companion, false));
+            TRY(listing_add(listing, name, &entity, false));
     }
     return OK;
 }
@@ -117,43 +117,43 @@ static enum status list_with_companions(const struct file_source *files, const s
 static enum status list_lone_file(struct file_source *files, const struct stat *facts,
                                   struct file_listing *listing)
 {
-    TRY(list_with_companions(files, facts, listing));
+    TRY(list_with_entities(files, facts, listing));
     struct listing_digest before = listing_digest(listing);
-    if (same_digest(before, files->companions_digest))
+    if (same_digest(before, files->entities_digest))
         return OK;
-    bool settled = listing_unsettled_for(listing) == 0;
-    files->companions_digest = (struct listing_digest){0};
-    TRY(find_companions(files));
-    TRY(list_with_companions(files, facts, listing));
-    if (settled && same_digest(before, listing_digest(listing)))
-        files->companions_digest = before;
+    bool stable = listing_time_until_stable(listing) == 0;
+    files->entities_digest = (struct listing_digest){0};
+    TRY(find_external_entities(files));
+    TRY(list_with_entities(files, facts, listing));
+    if (stable && same_digest(before, listing_digest(listing)))
+        files->entities_digest = before;
     return OK;
 }
 
 /* The listing is the caller's to free, whatever the outcome. */
-static enum status survey_files(struct file_source *files, struct survey *survey)
+static enum status list_files(struct file_source *files, struct file_set *set)
 {
-    *survey = (struct survey){FILE_LISTING, .root = files->path};
+    *set = (struct file_set){FILE_LISTING, .root = files->path};
     struct stat facts;
     if (stat(files->path, &facts) != 0)
-        return fail_to_read(files->path, "");
+        return listing_read_failure(files->path, "");
     if (S_ISDIR(facts.st_mode))
-        return listing_add_folder(&survey->listing, files->path);
+        return listing_add_folder(&set->listing, files->path);
     if (!S_ISREG(facts.st_mode))
         return fail(ERR_INVALID, "%s is neither a plain file nor a folder", files->path);
-    survey->root = files->parent;
+    set->root = files->parent;
     pthread_mutex_lock(&files->lock);
-    enum status status = list_lone_file(files, &facts, &survey->listing);
+    enum status status = list_lone_file(files, &facts, &set->listing);
     pthread_mutex_unlock(&files->lock);
     return status;
 }
 
 static enum status current_digest(struct file_source *files, struct listing_digest *digest)
 {
-    struct survey survey;
-    enum status status = survey_files(files, &survey);
-    *digest = listing_digest(&survey.listing);
-    listing_free(&survey.listing);
+    struct file_set set;
+    enum status status = list_files(files, &set);
+    *digest = listing_digest(&set.listing);
+    listing_free(&set.listing);
     return status;
 }
 
@@ -171,7 +171,7 @@ static enum status append_token(struct listing_digest digest, struct buffer *tok
 static enum status file_token(struct source_reader *self, struct buffer *token)
 {
     struct listing_digest digest;
-    TRY(current_digest(CONTAINER_OF(self, struct file_source, source), &digest));
+    TRY(current_digest(CONTAINER_OF(self, struct file_source, reader), &digest));
     return append_token(digest, token);
 }
 
@@ -181,110 +181,111 @@ static enum status fail_changed(const char *path)
 }
 
 /* A write before the file settles might not move the token, so what was read is read again. */
-static enum status confirm_start(const struct survey *survey, int descriptor, const char *path,
+static enum status confirm_start(const struct file_set *set, int descriptor, const char *path,
                                  struct document_sink *sink, struct span start)
 {
     TRY(sink->idle(sink));
-    thread_sleep(listing_unsettled_for(&survey->listing));
+    thread_sleep(listing_time_until_stable(&set->listing));
     char *again = memory_allocate(start.size, 1);
     if (!again)
         return ERR_MEMORY;
     ssize_t size = TEMP_FAILURE_RETRY(pread(descriptor, again, start.size, 0));
-    enum status status = size < 0                                        ? fail_to_read(path, "")
+    enum status status = size < 0 ? listing_read_failure(path, "")
                          : span_equal(start, (struct span){again, size}) ? OK
                                                                          : fail_changed(path);
     free(again);
     return status;
 }
 
-static enum status send_bytes(const struct survey *survey, int descriptor, const char *path,
-                              struct document_sink *sink, char *chunk)
+static enum status send_bytes(const struct file_set *set, int descriptor, const char *path,
+                              struct document_sink *sink, char *scratch)
 {
-    for (bool early = survey->hasty;; early = false) {
+    for (bool early = set->read_early;; early = false) {
         if (progress_is_cancelled(sink->progress))
             return fail(ERR_CANCELLED, "reading %s was cancelled", path);
-        ssize_t size = TEMP_FAILURE_RETRY(read(descriptor, chunk, READ_SIZE));
+        ssize_t size = TEMP_FAILURE_RETRY(read(descriptor, scratch, READ_SIZE));
         if (size <= 0)
-            return size < 0 ? fail_to_read(path, "") : sink->end(sink);
-        TRY(sink->bytes(sink, (struct span){chunk, size}));
+            return size < 0 ? listing_read_failure(path, "") : sink->end(sink);
+        TRY(sink->bytes(sink, (struct span){scratch, size}));
         sink->progress->done += size;
         if (early)
-            TRY(confirm_start(survey, descriptor, path, sink, (struct span){chunk, size}));
+            TRY(confirm_start(set, descriptor, path, sink, (struct span){scratch, size}));
     }
 }
 
 /* `path` is the document's full path. */
-static enum status send_document(const struct survey *survey, const struct listed_file *file,
-                                 char *path, struct document_sink *sink, char *chunk)
+static enum status send_document(const struct file_set *set, const struct listing_entry *file,
+                                 char *path, struct document_sink *sink, char *scratch)
 {
     int descriptor = open_document(path);
     if (descriptor < 0)
-        return fail_to_read(path, "");
+        return listing_read_failure(path, "");
     char *folder = memory_string((struct span){path, strrchr(path, '/') - path});
     struct xml_origin origin = {.path = span_of(file->path), .folder = folder};
     enum status status = folder ? sink->begin(sink, &origin) : ERR_MEMORY;
     if (status == OK)
-        status = send_bytes(survey, descriptor, path, sink, chunk);
+        status = send_bytes(set, descriptor, path, sink, scratch);
     free(folder);
     close(descriptor);
     return status;
 }
 
-/* `stamps` and `wanted` have room for every file, and go by document. */
-static enum status send_chosen(const struct survey *survey, struct document_digest *stamps,
-                               bool *wanted, struct document_sink *sink, char *chunk)
+/* `digests` and `wanted` have room for every file, and go by document. */
+static enum status send_chosen(const struct file_set *set, struct document_digest *digests,
+                               bool *wanted, struct document_sink *sink, char *scratch)
 {
-    const struct file_listing *listing = &survey->listing;
-    size_t count = listing_document_digests(listing, stamps);
+    const struct file_listing *listing = &set->listing;
+    size_t count = listing_document_digests(listing, digests);
     memset(wanted, true, count);
     if (sink->choose)
-        TRY(sink->choose(sink, stamps, count, wanted));
+        TRY(sink->choose(sink, digests, count, wanted));
     uint64_t total = 0;
     for (size_t i = 0, document = 0; i < listing->count; i++)
         if (listing->files[i].is_document && wanted[document++])
-            total += listing->files[i].stamp.size;
+            total += listing->files[i].metadata.size;
     sink->progress->done = 0;
     sink->progress->total = total;
 
     enum status status = sink->start(sink, (struct dialect){0});
     for (size_t i = 0, document = 0; status == OK && i < listing->count; i++) {
-        const struct listed_file *file = &listing->files[i];
+        const struct listing_entry *file = &listing->files[i];
         if (!file->is_document || !wanted[document++])
             continue;
-        sink->digest = stamps[document - 1];
-        char *path = memory_format("%s/%s", survey->root, file->path);
-        status = path ? send_document(survey, file, path, sink, chunk) : ERR_MEMORY;
+        sink->digest = digests[document - 1];
+        char *path = memory_format("%s/%s", set->root, file->path);
+        status = path ? send_document(set, file, path, sink, scratch) : ERR_MEMORY;
         free(path);
     }
     return status;
 }
 
-static enum status send_documents(const struct survey *survey, struct document_sink *sink)
+static enum status send_documents(const struct file_set *set, struct document_sink *sink)
 {
-    struct document_digest *stamps = NEW_ARRAY(struct document_digest, survey->listing.count);
-    bool *wanted = NEW_ARRAY(bool, survey->listing.count);
-    char *chunk = memory_allocate(READ_SIZE, 1);
-    enum status status =
-        stamps && wanted && chunk ? send_chosen(survey, stamps, wanted, sink, chunk) : ERR_MEMORY;
-    free(stamps);
+    struct document_digest *digests = NEW_ARRAY(struct document_digest, set->listing.count);
+    bool *wanted = NEW_ARRAY(bool, set->listing.count);
+    char *scratch = memory_allocate(READ_SIZE, 1);
+    enum status status = digests && wanted && scratch
+                             ? send_chosen(set, digests, wanted, sink, scratch)
+                             : ERR_MEMORY;
+    free(digests);
     free(wanted);
-    free(chunk);
+    free(scratch);
     return status;
 }
 
-static enum status pull_surveyed(struct file_source *files, struct survey *survey,
-                                 struct document_sink *sink, struct buffer *token)
+static enum status pull_files(struct file_source *files, struct file_set *set,
+                              struct document_sink *sink, struct buffer *token)
 {
-    const struct file_listing *listing = &survey->listing;
+    const struct file_listing *listing = &set->listing;
     struct listing_digest before = listing_digest(listing), after;
-    uint64_t pause = listing_unsettled_for(listing);
-    survey->hasty =
-        pause > 0 && sink->idle && listing->count == 1 && listing->files->stamp.size > READ_SIZE;
+    uint64_t pause = listing_time_until_stable(listing);
+    set->read_early =
+        pause > 0 && sink->idle && listing->count == 1 && listing->files->metadata.size > READ_SIZE;
     /* A write before the pause ends is in what we read. One after it moves the token. */
-    if (!survey->hasty)
+    if (!set->read_early)
         thread_sleep(pause);
     sink->expected_token = token_of(&before);
-    enum status status = send_documents(survey, sink);
+    enum status status = send_documents(set, sink);
     sink->expected_token = SPAN("");
     /* A file that is being rewritten may look broken, or be gone. */
     if (status != OK && status != ERR_MALFORMED && status != ERR_NOT_FOUND)
@@ -300,20 +301,20 @@ static enum status pull_surveyed(struct file_source *files, struct survey *surve
 static enum status file_pull(struct source_reader *self, struct document_sink *sink,
                              struct buffer *token)
 {
-    struct file_source *files = CONTAINER_OF(self, struct file_source, source);
-    struct survey survey;
-    enum status status = survey_files(files, &survey);
+    struct file_source *files = CONTAINER_OF(self, struct file_source, reader);
+    struct file_set set;
+    enum status status = list_files(files, &set);
     if (status == OK)
-        status = pull_surveyed(files, &survey, sink, token);
-    listing_free(&survey.listing);
+        status = pull_files(files, &set, sink, token);
+    listing_free(&set.listing);
     return status;
 }
 
 static void file_close(struct source_reader *self)
 {
-    struct file_source *files = CONTAINER_OF(self, struct file_source, source);
+    struct file_source *files = CONTAINER_OF(self, struct file_source, reader);
     pthread_mutex_destroy(&files->lock);
-    dictionary_free(&files->companions);
+    dictionary_free(&files->external_entities);
     free(files->path);
     free(files->parent);
     free(files);
@@ -324,17 +325,17 @@ enum status file_source_open(const char *path, struct source_reader **out)
     struct file_source *files = NEW(struct file_source);
     if (!files)
         return ERR_MEMORY;
-    files->source =
+    files->reader =
         (struct source_reader){.token = file_token, .pull = file_pull, .close = file_close};
     pthread_mutex_init(&files->lock, NULL);
     const char *slash = strrchr(path, '/');
     files->path = memory_string(span_of(path));
     files->parent = memory_string(slash ? (struct span){path, slash - path} : SPAN("."));
     if (!files->path || !files->parent) {
-        file_close(&files->source);
+        file_close(&files->reader);
         return ERR_MEMORY;
     }
     files->name = files->path + (slash ? slash + 1 - path : 0);
-    *out = &files->source;
+    *out = &files->reader;
     return OK;
 }

@@ -21,18 +21,18 @@ enum {
     TOKEN_SIZE = 512,
     /* Dates count whole seconds, and so do the ETags of many hosts. A second more allows for the
      * coarse clock of a file system. */
-    SETTLING_SECONDS = 2,
+    MIN_AGE_SECONDS = 2,
 };
 
 /* What a reply has shown: while the host gives these validators, the content has this token. */
-struct version {
+struct url_version {
     /* Lines: a hash of the URL that answered, the ETag, and Last-Modified. Empty if unusable. */
     char validators[TOKEN_SIZE];
     char token[TOKEN_SIZE];
 };
 
 struct url_source {
-    struct source_reader source;
+    struct source_reader reader;
     char *url, *user, *path; /* libcurl's; the URL lacks the user */
     const char *password;
     struct url_options options;
@@ -40,22 +40,22 @@ struct url_source {
     _Atomic(struct fetcher *) idle; /* it keeps the last connection open */
 
     pthread_mutex_t lock;
-    struct version known;
+    struct url_version known;
 };
 
 /* One request for the document. */
-struct visit {
+struct url_request {
     struct fetch_sink sink;
     struct url_source *source;
     struct fetcher *fetcher;
     struct document_sink *documents; /* NULL if only the token is wanted */
-    struct version known, found;
+    struct url_version known, found;
     bool conditional;
-    bool probing, probed; /* a good head is enough, and has come */
+    bool is_ping, answered; /* a good head is enough, and has come */
     XXH3_state_t *hash;
 };
 
-bool is_http_url(const char *text)
+bool url_is_http(const char *text)
 {
     return strncasecmp(text, "http://", 7) == 0 || strncasecmp(text, "https://", 8) == 0;
 }
@@ -66,55 +66,56 @@ bool url_options_equal(struct url_options a, struct url_options b)
            strcmp(a.ca_file ? a.ca_file : "", b.ca_file ? b.ca_file : "") == 0;
 }
 
-static enum status fail_visit(enum status status, const struct visit *visit, const char *what)
+static enum status fail_request(enum status status, const struct url_request *request,
+                                const char *what)
 {
-    const char *url = visit->source->url;
+    const char *url = request->source->url;
     return fail(status, "%.*s %s", (int)strcspn(url, "?"), url, what);
 }
 
-static enum status refusal(const struct visit *visit, unsigned code)
+static enum status refusal(const struct url_request *request, unsigned code)
 {
     bool denied = code == 401 || code == 403, down = code >= 500 || code == 408 || code == 429;
     const char *advice = "";
-    if (code == 401 && visit->source->user)
+    if (code == 401 && request->source->user)
         advice = ": check the user, and TWIGCACHE_PASSWORD or --password-file";
     else if (code == 401)
         advice = ": name a user, as in https://USER@HOST/PATH";
     char what[128];
     snprintf(what, sizeof what, "answers with status %u%s", code, advice);
-    return fail_visit(denied ? ERR_DENIED : down ? ERR_UPSTREAM : ERR_NOT_FOUND, visit, what);
+    return fail_request(denied ? ERR_DENIED : down ? ERR_UPSTREAM : ERR_NOT_FOUND, request, what);
 }
 
-static const char *header(const struct visit *visit, const char *name)
+static const char *header(const struct url_request *request, const char *name)
 {
-    const char *value = fetched_header(visit->fetcher, name);
+    const char *value = fetched_header(request->fetcher, name);
     return value ? value : "";
 }
 
 /* Whether another change would have to move Last-Modified. */
-static bool is_settled(const struct visit *visit)
+static bool is_old_enough(const struct url_request *request)
 {
-    time_t modified = curl_getdate(header(visit, "Last-Modified"), NULL);
-    time_t now = curl_getdate(header(visit, "Date"), NULL);
-    return modified < 0 || (now < 0 ? time(NULL) : now) - modified >= SETTLING_SECONDS;
+    time_t modified = curl_getdate(header(request, "Last-Modified"), NULL);
+    time_t now = curl_getdate(header(request, "Date"), NULL);
+    return modified < 0 || (now < 0 ? time(NULL) : now) - modified >= MIN_AGE_SECONDS;
 }
 
-static void describe_reply(const struct visit *visit, struct buffer *out)
+static void describe_reply(const struct url_request *request, struct buffer *out)
 {
-    const char *url = fetched_url(visit->fetcher);
+    const char *url = fetched_url(request->fetcher);
     buffer_printf(out, BY_VALIDATORS "%016" PRIx64 "\n", XXH3_64bits(url, strlen(url)));
-    buffer_printf(out, "%s\n", header(visit, "ETag"));
-    buffer_printf(out, "%s", header(visit, "Last-Modified"));
+    buffer_printf(out, "%s\n", header(request, "ETag"));
+    buffer_printf(out, "%s", header(request, "Last-Modified"));
 }
 
 struct validators {
-    struct span place, etag, modified;
+    struct span url_hash, etag, modified;
 };
 
 static struct validators split(struct span lines)
 {
-    struct span place = span_take_until(&lines, '\n'), etag = span_take_until(&lines, '\n');
-    return (struct validators){place, etag, lines};
+    struct span url_hash = span_take_until(&lines, '\n'), etag = span_take_until(&lines, '\n');
+    return (struct validators){url_hash, etag, lines};
 }
 
 static struct span strong(struct span etag)
@@ -126,21 +127,21 @@ static struct span strong(struct span etag)
  * not repeat the validators. */
 static bool confirms(struct validators said, struct validators known)
 {
-    return span_equal(said.place, known.place) &&
+    return span_equal(said.url_hash, known.url_hash) &&
            (!said.etag.size || span_equal(strong(said.etag), strong(known.etag))) &&
            (!said.modified.size || span_equal(said.modified, known.modified));
 }
 
-static enum status read_validators(struct visit *visit, unsigned code)
+static enum status read_validators(struct url_request *request, unsigned code)
 {
     struct buffer lines = {0};
-    describe_reply(visit, &lines);
+    describe_reply(request, &lines);
     struct validators said = split(buffer_span(&lines));
-    if (code == 304 && confirms(said, split(span_of(visit->known.validators))))
-        visit->found = visit->known;
-    else if (code != 304 && (said.etag.size || said.modified.size) && is_settled(visit) &&
+    if (code == 304 && confirms(said, split(span_of(request->known.validators))))
+        request->found = request->known;
+    else if (code != 304 && (said.etag.size || said.modified.size) && is_old_enough(request) &&
              lines.size < TOKEN_SIZE && buffer_string(&lines) && !strchr(lines.data, '\r'))
-        memcpy(visit->found.validators, lines.data, lines.size + 1);
+        memcpy(request->found.validators, lines.data, lines.size + 1);
     enum status status = buffer_status(&lines);
     buffer_free(&lines);
     return status;
@@ -148,108 +149,108 @@ static enum status read_validators(struct visit *visit, unsigned code)
 
 /* The token, if the reply's head tells it, or else an empty text. Unless the validators are those
  * that are known, they are the token. */
-static const char *token_by_validators(const struct visit *visit)
+static const char *token_by_validators(const struct url_request *request)
 {
     /* A document that was known by its hash keeps that token once it has settled. */
-    bool was_young = *visit->known.token && !*visit->known.validators;
-    if (was_young || !*visit->found.validators)
+    bool was_young = *request->known.token && !*request->known.validators;
+    if (was_young || !*request->found.validators)
         return "";
-    bool same = strcmp(visit->found.validators, visit->known.validators) == 0;
-    return same ? visit->known.token : visit->found.validators;
+    bool same = strcmp(request->found.validators, request->known.validators) == 0;
+    return same ? request->known.token : request->found.validators;
 }
 
 /* Whether this token is all that the caller wants. */
-static bool suffices(const struct visit *visit, const char *token)
+static bool suffices(const struct url_request *request, const char *token)
 {
     return *token &&
-           (!visit->documents || span_equal(visit->documents->if_none_match, span_of(token)));
+           (!request->documents || span_equal(request->documents->if_none_match, span_of(token)));
 }
 
-static enum status begin_document(struct visit *visit)
+static enum status begin_document(struct url_request *request)
 {
     char charset[ENCODING_NAME_SIZE];
     snprintf(charset, sizeof charset, "%.*s",
-             SPAN_ARG(media_type_charset(span_of(header(visit, "Content-Type")))));
-    XXH3_128bits_reset(visit->hash);
-    XXH3_128bits_update(visit->hash, charset, strlen(charset) + 1);
+             SPAN_ARG(media_type_charset(span_of(header(request, "Content-Type")))));
+    XXH3_128bits_reset(request->hash);
+    XXH3_128bits_update(request->hash, charset, strlen(charset) + 1);
 
-    struct document_sink *documents = visit->documents;
+    struct document_sink *documents = request->documents;
     if (!documents)
         return OK;
-    bool compressed = *header(visit, "Content-Encoding");
+    bool compressed = *header(request, "Content-Encoding");
     documents->progress->done = 0;
     documents->progress->total =
-        compressed ? 0 : strtoull(header(visit, "Content-Length"), NULL, 10);
-    const char *name = strrchr(visit->source->path, '/') + 1;
+        compressed ? 0 : strtoull(header(request, "Content-Length"), NULL, 10);
+    const char *name = strrchr(request->source->path, '/') + 1;
     struct xml_origin origin = {.path = span_of(*name ? name : "index.xml"),
                                 .encoding = *charset ? charset : NULL};
     /* A hash from an earlier process may be that of this very content. */
     if (!span_starts_with(documents->if_none_match, SPAN(BY_HASH)))
-        documents->expected_token = span_of(token_by_validators(visit));
+        documents->expected_token = span_of(token_by_validators(request));
     TRY(documents->start(documents, (struct dialect){0}));
     return documents->begin(documents, &origin);
 }
 
 static enum status on_head(struct fetch_sink *sink, unsigned code)
 {
-    struct visit *visit = CONTAINER_OF(sink, struct visit, sink);
-    if (code != 200 && code != 203 && !(code == 304 && visit->conditional))
-        return refusal(visit, code);
-    TRY(read_validators(visit, code));
+    struct url_request *request = CONTAINER_OF(sink, struct url_request, sink);
+    if (code != 200 && code != 203 && !(code == 304 && request->conditional))
+        return refusal(request, code);
+    TRY(read_validators(request, code));
     if (code == 304)
         return OK;
-    const char *token = token_by_validators(visit);
-    visit->probed = visit->probing && !*token;
-    if (!visit->probed && !suffices(visit, token))
-        return begin_document(visit);
-    memcpy(visit->found.token, token, strlen(token) + 1);
+    const char *token = token_by_validators(request);
+    request->answered = request->is_ping && !*token;
+    if (!request->answered && !suffices(request, token))
+        return begin_document(request);
+    memcpy(request->found.token, token, strlen(token) + 1);
     return ERR_CANCELLED; /* the body is not needed */
 }
 
 static enum status on_bytes(struct fetch_sink *sink, struct span bytes)
 {
-    struct visit *visit = CONTAINER_OF(sink, struct visit, sink);
-    XXH3_128bits_update(visit->hash, bytes.data, bytes.size);
-    if (!visit->documents)
+    struct url_request *request = CONTAINER_OF(sink, struct url_request, sink);
+    XXH3_128bits_update(request->hash, bytes.data, bytes.size);
+    if (!request->documents)
         return OK;
-    visit->documents->progress->done += bytes.size;
-    return visit->documents->bytes(visit->documents, bytes);
+    request->documents->progress->done += bytes.size;
+    return request->documents->bytes(request->documents, bytes);
 }
 
 static enum status on_idle(struct fetch_sink *sink)
 {
-    struct document_sink *documents = CONTAINER_OF(sink, struct visit, sink)->documents;
+    struct document_sink *documents = CONTAINER_OF(sink, struct url_request, sink)->documents;
     if (documents)
         TRY(cancel_check_run(documents->progress->client));
     return documents && documents->idle ? documents->idle(documents) : OK;
 }
 
-static enum status end_document(struct visit *visit)
+static enum status end_document(struct url_request *request)
 {
-    struct version *found = &visit->found;
-    XXH128_hash_t hash = XXH3_128bits_digest(visit->hash);
+    struct url_version *found = &request->found;
+    XXH128_hash_t hash = XXH3_128bits_digest(request->hash);
     snprintf(found->token, TOKEN_SIZE, BY_HASH "%016" PRIx64 "%016" PRIx64, hash.high64,
              hash.low64);
-    if (*found->validators && strcmp(found->token, visit->known.token) != 0)
+    if (*found->validators && strcmp(found->token, request->known.token) != 0)
         memcpy(found->token, found->validators, TOKEN_SIZE);
 
-    enum status status = visit->documents ? visit->documents->end(visit->documents) : OK;
-    if (status == ERR_MALFORMED && !fetched_is_framed(visit->fetcher))
+    enum status status = request->documents ? request->documents->end(request->documents) : OK;
+    if (status == ERR_MALFORMED && !fetched_is_framed(request->fetcher))
         return fail(ERR_UPSTREAM, "the download may have been cut short: %s", failure_message());
     return status;
 }
 
 /* The token stays empty if a 304 proves nothing. */
-static enum status request(struct visit *visit)
+static enum status send_request(struct url_request *request)
 {
-    const struct url_source *source = visit->source;
-    struct validators known = split(span_of(visit->known.validators));
+    const struct url_source *source = request->source;
+    struct validators known = split(span_of(request->known.validators));
     char condition[TOKEN_SIZE + sizeof "If-Modified-Since: "];
     snprintf(condition, sizeof condition, "%s: %.*s",
              known.etag.size ? "If-None-Match" : "If-Modified-Since",
              SPAN_ARG(known.etag.size ? known.etag : known.modified));
     const char *headers[] = {"Accept: application/xml, text/xml, */*;q=0.5",
-                             "Cache-Control: no-cache", visit->conditional ? condition : NULL,
+                             "Cache-Control: no-cache", request->conditional ? condition : NULL,
                              NULL};
     struct fetch_request get = {.url = source->url,
                                 .headers = headers,
@@ -260,43 +261,43 @@ static enum status request(struct visit *visit)
                                 .follow = true,
                                 .compressed = true,
                                 .progress = source->progress};
-    enum status status = http_fetch(visit->fetcher, &get, &visit->sink);
-    if (*visit->found.token || visit->probed)
+    enum status status = http_fetch(request->fetcher, &get, &request->sink);
+    if (*request->found.token || request->answered)
         return OK;
-    return status == OK && fetched_code(visit->fetcher) != 304 ? end_document(visit) : status;
+    return status == OK && fetched_code(request->fetcher) != 304 ? end_document(request) : status;
 }
 
-static enum status find_version(struct visit *visit)
+static enum status find_version(struct url_request *request)
 {
-    visit->hash = XXH3_createState();
-    if (!visit->hash)
+    request->hash = XXH3_createState();
+    if (!request->hash)
         return fail_memory();
-    if (!visit->fetcher)
-        TRY(fetcher_open(&visit->fetcher));
-    visit->conditional = *visit->known.validators && suffices(visit, visit->known.token);
-    TRY(request(visit));
-    visit->conditional = false;
-    return *visit->found.token || visit->probed ? OK : request(visit);
+    if (!request->fetcher)
+        TRY(fetcher_open(&request->fetcher));
+    request->conditional = *request->known.validators && suffices(request, request->known.token);
+    TRY(send_request(request));
+    request->conditional = false;
+    return *request->found.token || request->answered ? OK : send_request(request);
 }
 
-static enum status pay_visit(struct source_reader *self, struct visit *visit)
+static enum status run_request(struct source_reader *self, struct url_request *request)
 {
-    struct url_source *source = CONTAINER_OF(self, struct url_source, source);
-    visit->sink = (struct fetch_sink){on_head, on_bytes, on_idle};
-    visit->source = source;
-    visit->fetcher = atomic_exchange(&source->idle, NULL);
+    struct url_source *source = CONTAINER_OF(self, struct url_source, reader);
+    request->sink = (struct fetch_sink){on_head, on_bytes, on_idle};
+    request->source = source;
+    request->fetcher = atomic_exchange(&source->idle, NULL);
     pthread_mutex_lock(&source->lock);
-    visit->known = source->known;
+    request->known = source->known;
     pthread_mutex_unlock(&source->lock);
 
-    enum status status = find_version(visit);
-    XXH3_freeState(visit->hash);
-    fetcher_close(atomic_exchange(&source->idle, visit->fetcher));
-    if (status != OK || visit->probed)
+    enum status status = find_version(request);
+    XXH3_freeState(request->hash);
+    fetcher_close(atomic_exchange(&source->idle, request->fetcher));
+    if (status != OK || request->answered)
         return status;
 
     pthread_mutex_lock(&source->lock);
-    source->known = visit->found;
+    source->known = request->found;
     pthread_mutex_unlock(&source->lock);
     return OK;
 }
@@ -304,15 +305,15 @@ static enum status pay_visit(struct source_reader *self, struct visit *visit)
 static enum status url_pull(struct source_reader *self, struct document_sink *sink,
                             struct buffer *token)
 {
-    struct visit visit = {.documents = sink};
-    TRY(pay_visit(self, &visit));
-    buffer_append(token, span_of(visit.found.token));
+    struct url_request request = {.documents = sink};
+    TRY(run_request(self, &request));
+    buffer_append(token, span_of(request.found.token));
     return buffer_status(token);
 }
 
 static enum status url_ping(struct source_reader *self)
 {
-    return pay_visit(self, &(struct visit){.probing = true});
+    return run_request(self, &(struct url_request){.is_ping = true});
 }
 
 static enum status url_token(struct source_reader *self, struct buffer *token)
@@ -323,8 +324,8 @@ static enum status url_token(struct source_reader *self, struct buffer *token)
 /* A hash is not taken up: one more pull then gives a token that is cheap to check. */
 static void url_seed_token(struct source_reader *self, struct span token)
 {
-    struct url_source *source = CONTAINER_OF(self, struct url_source, source);
-    struct version *known = &source->known;
+    struct url_source *source = CONTAINER_OF(self, struct url_source, reader);
+    struct url_version *known = &source->known;
     pthread_mutex_lock(&source->lock);
     if (!*known->token && span_starts_with(token, SPAN(BY_VALIDATORS)) && token.size < TOKEN_SIZE) {
         memcpy(known->token, token.data, token.size);
@@ -335,7 +336,7 @@ static void url_seed_token(struct source_reader *self, struct span token)
 
 static void url_close(struct source_reader *self)
 {
-    struct url_source *source = CONTAINER_OF(self, struct url_source, source);
+    struct url_source *source = CONTAINER_OF(self, struct url_source, reader);
     fetcher_close(source->idle);
     curl_free(source->url);
     curl_free(source->user);
@@ -344,7 +345,7 @@ static void url_close(struct source_reader *self)
 }
 
 /* The URL is never quoted here, as it might hold a password. */
-static enum status take_apart(CURLU *url, const char *text, struct url_source *source)
+static enum status parse_url(CURLU *url, const char *text, struct url_source *source)
 {
     CURLUcode code = curl_url_set(url, CURLUPART_URL, text, 0);
     if (code != CURLUE_OK)
@@ -372,7 +373,7 @@ enum status url_source_open(const char *url, const char *password, struct url_op
     struct url_source *source = NEW(struct url_source);
     if (!source)
         return ERR_MEMORY;
-    *source = (struct url_source){.source = {.token = url_token,
+    *source = (struct url_source){.reader = {.token = url_token,
                                              .pull = url_pull,
                                              .ping = url_ping,
                                              .seed_token = url_seed_token,
@@ -382,11 +383,11 @@ enum status url_source_open(const char *url, const char *password, struct url_op
                                   .progress = progress,
                                   .lock = PTHREAD_MUTEX_INITIALIZER};
     CURLU *parts = curl_url();
-    enum status status = parts ? take_apart(parts, url, source) : fail_memory();
+    enum status status = parts ? parse_url(parts, url, source) : fail_memory();
     curl_url_cleanup(parts);
     if (status != OK)
-        url_close(&source->source);
+        url_close(&source->reader);
     else
-        *out = &source->source;
+        *out = &source->reader;
     return status;
 }

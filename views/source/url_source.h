@@ -17,7 +17,7 @@ struct url_options {
 };
 
 bool url_options_equal(struct url_options a, struct url_options b);
-bool is_http_url(const char *text);
+bool url_is_http(const char *text);
 /* Makes no request. `password` is for the URL's user, and cancelling `progress` ends every request,
  * checks too. Either may be NULL. They must outlast the source, as must the options' text. Fails
  * with ERR_INVALID. */

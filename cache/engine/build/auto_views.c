@@ -101,7 +101,7 @@ static enum status make_room(struct view_txn *txn, size_t newcomers, struct aren
                 view_score_update(&view->score, view->hits, clock_now()), 1, &stays[i]};
     }
     if (learned + newcomers > MOST_LEARNED_VIEWS)
-        choose_evictions(candidates, learned, learned + newcomers - MOST_LEARNED_VIEWS);
+        eviction_choose(candidates, learned, learned + newcomers - MOST_LEARNED_VIEWS);
     view_txn_forget_view_set(txn);
     TRY(view_txn_drop_views(txn, stays));
     txn->source->engine->counters.evicted += before - txn->count;

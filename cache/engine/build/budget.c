@@ -64,7 +64,7 @@ static enum status evict(struct fitting *fitting, uint64_t bytes, bool *possible
     for (size_t i = 0; i < fitting->count; stays += fitting->txns[i++]->count)
         list_candidates(fitting->txns[i], stays, candidates, &candidate_count);
     *possible = candidate_count > 0;
-    choose_evictions(candidates, candidate_count, bytes);
+    eviction_choose(candidates, candidate_count, bytes);
 
     stays = flags;
     for (size_t i = 0; i < fitting->count; i++) {

@@ -72,7 +72,8 @@ static enum status get(struct peer_reader *peer_reader, const uint64_t *origin, 
                       &download->sink);
 }
 
-static bool copy_from(struct view_txn *txn, const struct peer *peer, const struct copy_order *order)
+static bool copy_from(struct view_txn *txn, const struct peer *peer,
+                      const struct copy_params *order)
 {
     struct source_entry *source = txn->source;
     struct download download = {{get}, {on_head, on_bytes, NULL}, source, *peer, .fetcher = NULL};
@@ -105,7 +106,7 @@ static bool copy_at(struct view_txn *txn, struct span token)
     if (copied) {
         view_txn_end_turn(txn);
         copied =
-            copy_from(txn, &peer, &(struct copy_order){token, views, txn->count, txn->view_set});
+            copy_from(txn, &peer, &(struct copy_params){token, views, txn->count, txn->view_set});
     }
     free(views);
     return copied;

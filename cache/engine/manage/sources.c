@@ -19,7 +19,7 @@ enum status source_check(const struct catalog_source *def)
 {
     struct url_options options = def->url_options;
     TRY(user_name_check(def->name, "source"));
-    if (is_http_url(def->location)) {
+    if (url_is_http(def->location)) {
         struct source_reader *opened;
         if (options.ca_file && options.ca_file[0] != '/')
             return fail(ERR_INVALID, "the CA file needs an absolute path");

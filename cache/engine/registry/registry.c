@@ -40,7 +40,7 @@ static enum status locate(struct source_entry *source, const struct catalog_sour
         TRY(basex_parse_database(location, &parsed));
         database = parsed.database;
         source->evaluates = true;
-    } else if (is_http_url(location)) {
+    } else if (url_is_http(location)) {
         TRY(locate_url(source, entry));
     }
     if (location)

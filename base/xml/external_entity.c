@@ -1,4 +1,4 @@
-#include "base/xml/companion.h"
+#include "base/xml/external_entity.h"
 
 #include <errno.h>
 #include <fcntl.h>
@@ -18,7 +18,7 @@ bool has_extension(struct span name, const char *extension)
     return true;
 }
 
-const char *companion_name(const char *system_id)
+const char *external_entity_name(const char *system_id)
 {
     static const char *const extensions[] = {".dtd", ".ent", ".mod", ".xml"};
     const char *name = system_id + (strncmp(system_id, "./", 2) == 0 ? 2 : 0);
@@ -47,9 +47,9 @@ static enum status open_plain_file(const char *path, const char *name, int *desc
     return fail(ERR_NOT_FOUND, "\"%s\" is not a plain file", name);
 }
 
-enum status companion_open(const char *folder, const char *system_id, int *descriptor)
+enum status external_entity_open(const char *folder, const char *system_id, int *descriptor)
 {
-    const char *name = companion_name(system_id);
+    const char *name = external_entity_name(system_id);
     if (!folder || !name)
         return fail(ERR_NOT_FOUND,
                     "\"%s\" is not read, as only .dtd, .ent, .mod and .xml files in the "

@@ -1,4 +1,4 @@
-#include "storage/database.h"
+#include "storage/kv.h"
 
 #include <errno.h>
 #include <unistd.h>
@@ -29,7 +29,7 @@ static enum status injected_fault(void)
     return fault_fires(FAULT_STORAGE) ? fail(ERR_IO, "injected storage fault") : OK;
 }
 
-static rocksdb_options_t *options_for(enum database_role role)
+static rocksdb_options_t *options_for(enum kv_role role)
 {
     rocksdb_options_t *options = rocksdb_options_create();
     rocksdb_options_set_info_log_level(options, ONLY_FATAL_LOGS);
@@ -40,7 +40,7 @@ static rocksdb_options_t *options_for(enum database_role role)
     rocksdb_options_set_max_file_opening_threads(options, 1);
     rocksdb_options_set_manifest_preallocation_size(options, 64 << 10);
     rocksdb_options_set_write_buffer_size(options, 1 << 20);
-    rocksdb_options_set_disable_auto_compactions(options, role == DATABASE_DATA);
+    rocksdb_options_set_disable_auto_compactions(options, role == KV_DATA);
     rocksdb_options_set_compression(options, rocksdb_zstd_compression);
     rocksdb_options_set_compression_options(options, ZSTD_WINDOW, ZSTD_FASTEST, 0, 0);
 
@@ -58,107 +58,105 @@ static bool says_full(const char *error)
            strstr(error, strerror(EFBIG));
 }
 
-static void close_rocks(struct database *database)
+static void close_rocks(struct kv *kv)
 {
-    if (database->rocks)
-        rocksdb_close(database->rocks);
-    database->rocks = NULL;
-    database->writable = false;
+    if (kv->rocks)
+        rocksdb_close(kv->rocks);
+    kv->rocks = NULL;
+    kv->writable = false;
 }
 
 /* It stays closed if there is nothing to read yet. */
-static enum status open_to_read(struct database *database)
+static enum status open_to_read(struct kv *kv)
 {
     enum status status = OK;
-    rocksdb_options_t *options = options_for(database->role);
-    if (database->role == DATABASE_CATALOG) {
+    rocksdb_options_t *options = options_for(kv->role);
+    if (kv->role == KV_CATALOG) {
         bool verified;
-        status = checksum_open_catalog(database->path, options, &database->rocks, &verified);
-        database->verified = verified;
+        status = checksum_open_catalog(kv->path, options, &kv->rocks, &verified);
+        kv->verified = verified;
     } else {
         char *ignored = NULL; /* opening it to write says what is wrong */
-        database->rocks = rocksdb_open_for_read_only(options, database->path, false, &ignored);
+        kv->rocks = rocksdb_open_for_read_only(options, kv->path, false, &ignored);
         rocksdb_free(ignored);
     }
     rocksdb_options_destroy(options);
     return status;
 }
 
-static enum status open_to_write(struct database *database)
+static enum status open_to_write(struct kv *kv)
 {
     char *error = NULL;
-    rocksdb_options_t *options = options_for(database->role);
+    rocksdb_options_t *options = options_for(kv->role);
     rocksdb_options_set_create_if_missing(options, true);
-    database->rocks = rocksdb_open(options, database->path, &error);
-    database->writable = !error;
+    kv->rocks = rocksdb_open(options, kv->path, &error);
+    kv->writable = !error;
     rocksdb_options_destroy(options);
     return outcome(error, error && says_full(error) ? "write to" : "open");
 }
 
-static enum status reopen(struct database *database, bool to_write)
+static enum status reopen(struct kv *kv, bool to_write)
 {
     TRY(injected_fault());
-    close_rocks(database);
+    close_rocks(kv);
     /* Opening to write discards what RocksDB cannot read, so the catalog is checked each time. */
-    if (!to_write || database->role == DATABASE_CATALOG)
-        TRY(open_to_read(database));
-    if (database->rocks && !to_write)
+    if (!to_write || kv->role == KV_CATALOG)
+        TRY(open_to_read(kv));
+    if (kv->rocks && !to_write)
         return OK;
-    close_rocks(database);
-    return open_to_write(database);
+    close_rocks(kv);
+    return open_to_write(kv);
 }
 
-static bool is_ready(const struct database *database, bool to_write)
+static bool is_ready(const struct kv *kv, bool to_write)
 {
-    return to_write ? database->writable : database->rocks != NULL;
+    return to_write ? kv->writable : kv->rocks != NULL;
 }
 
-static enum status make_ready(struct database *database, bool to_write)
+static enum status make_ready(struct kv *kv, bool to_write)
 {
-    pthread_rwlock_wrlock(&database->reopening);
+    pthread_rwlock_wrlock(&kv->reopen_lock);
     sigset_t signals = signals_block();
-    enum status status = is_ready(database, to_write) ? OK : reopen(database, to_write);
+    enum status status = is_ready(kv, to_write) ? OK : reopen(kv, to_write);
     signals_restore(&signals);
-    pthread_rwlock_unlock(&database->reopening);
+    pthread_rwlock_unlock(&kv->reopen_lock);
     return status;
 }
 
 static struct {
-    pthread_mutex_t lock; /* comes before any `reopening` */
-    LIST_HEAD(, database) databases;
+    pthread_mutex_t lock; /* comes before any `reopen_lock` */
+    LIST_HEAD(, kv) open;
     struct pool_sizes pools; /* during a fork */
 } process = {.lock = PTHREAD_MUTEX_INITIALIZER};
 
 static void before_fork(void)
 {
     pthread_mutex_lock(&process.lock);
-    for (struct database *each = LIST_FIRST(&process.databases); each;
-         each = LIST_NEXT(each, in_process)) {
-        pthread_rwlock_wrlock(&each->reopening);
+    for (struct kv *each = LIST_FIRST(&process.open); each; each = LIST_NEXT(each, in_process)) {
+        pthread_rwlock_wrlock(&each->reopen_lock);
         close_rocks(each);
     }
     process.pools = thread_pools_stop();
 }
 
-static void unlock_databases(void)
+static void unlock_all(void)
 {
-    for (struct database *each = LIST_FIRST(&process.databases); each;
-         each = LIST_NEXT(each, in_process))
-        pthread_rwlock_unlock(&each->reopening);
+    for (struct kv *each = LIST_FIRST(&process.open); each; each = LIST_NEXT(each, in_process))
+        pthread_rwlock_unlock(&each->reopen_lock);
 }
 
 static void after_fork_in_parent(void)
 {
     thread_pools_restart(process.pools);
-    unlock_databases();
+    unlock_all();
     pthread_mutex_unlock(&process.lock);
 }
 
 /* The databases stay the parent's. */
 static void after_fork_in_child(void)
 {
-    unlock_databases();
-    LIST_INIT(&process.databases);
+    unlock_all();
+    LIST_INIT(&process.open);
     pthread_mutex_unlock(&process.lock);
 }
 
@@ -167,128 +165,127 @@ static void register_fork_handlers(void)
     pthread_atfork(before_fork, after_fork_in_parent, after_fork_in_child);
 }
 
-enum status database_open(const char *folder, enum database_role role, struct database *out)
+enum status kv_open(const char *folder, enum kv_role role, struct kv *out)
 {
-    *out = (struct database){
-        .path = memory_format("%s/%s", folder, role == DATABASE_DATA ? "data" : "catalog"),
-        .role = role,
-        .reopening = PTHREAD_RWLOCK_INITIALIZER,
-        .write_lock = PTHREAD_MUTEX_INITIALIZER};
+    *out = (struct kv){.path = memory_format("%s/%s", folder, role == KV_DATA ? "data" : "catalog"),
+                       .role = role,
+                       .reopen_lock = PTHREAD_RWLOCK_INITIALIZER,
+                       .write_lock = PTHREAD_MUTEX_INITIALIZER};
     if (!out->path)
         return ERR_MEMORY;
-    out->reading = rocksdb_readoptions_create();
-    out->writing = rocksdb_writeoptions_create();
-    rocksdb_writeoptions_set_sync(out->writing, true);
+    out->read_options = rocksdb_readoptions_create();
+    out->write_options = rocksdb_writeoptions_create();
+    rocksdb_writeoptions_set_sync(out->write_options, true);
 
     static pthread_once_t once = PTHREAD_ONCE_INIT;
     pthread_once(&once, register_fork_handlers);
     pthread_mutex_lock(&process.lock);
-    LIST_INSERT_HEAD(&process.databases, out, in_process);
+    LIST_INSERT_HEAD(&process.open, out, in_process);
     pthread_mutex_unlock(&process.lock);
     return make_ready(out, false);
 }
 
-enum status database_empty(struct database *database)
+enum status kv_empty(struct kv *kv)
 {
     char *error = NULL;
     rocksdb_options_t *options = rocksdb_options_create();
-    pthread_rwlock_wrlock(&database->reopening);
+    pthread_rwlock_wrlock(&kv->reopen_lock);
     sigset_t signals = signals_block();
-    rocksdb_destroy_db(options, database->path, &error);
+    rocksdb_destroy_db(options, kv->path, &error);
     signals_restore(&signals);
-    pthread_rwlock_unlock(&database->reopening);
+    pthread_rwlock_unlock(&kv->reopen_lock);
     rocksdb_options_destroy(options);
     TRY(outcome(error, "empty"));
-    return make_ready(database, true);
+    return make_ready(kv, true);
 }
 
-void database_close(struct database *database)
+void kv_close(struct kv *kv)
 {
-    if (!database->path)
+    if (!kv->path)
         return;
-    rocksdb_readoptions_destroy(database->reading);
-    rocksdb_writeoptions_destroy(database->writing);
+    rocksdb_readoptions_destroy(kv->read_options);
+    rocksdb_writeoptions_destroy(kv->write_options);
     pthread_mutex_lock(&process.lock);
-    close_rocks(database);
-    LIST_REMOVE(database, in_process);
+    close_rocks(kv);
+    LIST_REMOVE(kv, in_process);
     pthread_mutex_unlock(&process.lock);
-    free(database->path);
+    free(kv->path);
 }
 
 /* Keeps `rocks` as it is until leave(). */
-static enum status enter_to(struct database *database, bool write)
+static enum status enter_to(struct kv *kv, bool write)
 {
     TRY(injected_fault());
     for (;;) {
-        pthread_rwlock_rdlock(&database->reopening);
-        if (is_ready(database, write))
+        pthread_rwlock_rdlock(&kv->reopen_lock);
+        if (is_ready(kv, write))
             return OK;
-        pthread_rwlock_unlock(&database->reopening);
-        TRY(make_ready(database, write));
+        pthread_rwlock_unlock(&kv->reopen_lock);
+        TRY(make_ready(kv, write));
     }
 }
 
-static enum status enter(struct database *database)
+static enum status enter(struct kv *kv)
 {
-    return enter_to(database, false);
+    return enter_to(kv, false);
 }
 
-static enum status leave(struct database *database, char *error, const char *action)
+static enum status leave(struct kv *kv, char *error, const char *action)
 {
-    pthread_rwlock_unlock(&database->reopening);
+    pthread_rwlock_unlock(&kv->reopen_lock);
     return outcome(error, action);
 }
 
 /* RocksDB starts a thread to recover from a write that fails. */
-static enum status enter_to_write(struct database *database, sigset_t *signals)
+static enum status enter_to_write(struct kv *kv, sigset_t *signals)
 {
-    TRY(enter_to(database, true));
+    TRY(enter_to(kv, true));
     *signals = signals_block();
     return OK;
 }
 
-static enum status leave_written(struct database *database, const sigset_t *signals, char *error)
+static enum status leave_written(struct kv *kv, const sigset_t *signals, char *error)
 {
     signals_restore(signals);
     if (error)
-        database->writable = false;
-    return leave(database, error, "write to");
+        kv->writable = false;
+    return leave(kv, error, "write to");
 }
 
 /* A failure is not the write's, which has happened. */
-static void write_checksum(struct database *catalog)
+static void write_checksum(struct kv *catalog)
 {
     catalog->verified = checksum_write(catalog->path, catalog->rocks) == OK;
     if (!catalog->verified)
         log_line(LOG_WARNING, "damage to the catalog may go unnoticed: %s", failure_message());
 }
 
-void database_update_checksum(struct database *catalog)
+void kv_update_checksum(struct kv *catalog)
 {
     if (catalog->verified || enter(catalog) != OK)
         return;
     write_checksum(catalog);
-    pthread_rwlock_unlock(&catalog->reopening);
+    pthread_rwlock_unlock(&catalog->reopen_lock);
 }
 
 /* With no block cache, a pinned value is a copy that outlasts a reopening. */
-enum status database_get(struct database *database, struct span key, struct span *value,
-                         rocksdb_pinnableslice_t **holder)
+enum status kv_get(struct kv *kv, struct span key, struct span *value,
+                   rocksdb_pinnableslice_t **slice)
 {
-    TRY(enter(database));
+    TRY(enter(kv));
     char *error = NULL;
-    *holder = rocksdb_get_pinned(database->rocks, database->reading, key.data, key.size, &error);
-    TRY(leave(database, error, "read"));
-    if (!*holder)
+    *slice = rocksdb_get_pinned(kv->rocks, kv->read_options, key.data, key.size, &error);
+    TRY(leave(kv, error, "read"));
+    if (!*slice)
         return fail(ERR_NOT_FOUND, "nothing is stored there");
-    value->data = rocksdb_pinnableslice_value(*holder, &value->size);
+    value->data = rocksdb_pinnableslice_value(*slice, &value->size);
     return OK;
 }
 
-enum status database_write(struct database *database, const struct record *records, size_t count)
+enum status kv_write(struct kv *kv, const struct record *records, size_t count)
 {
     sigset_t signals;
-    TRY(enter_to_write(database, &signals));
+    TRY(enter_to_write(kv, &signals));
     rocksdb_writebatch_t *batch = rocksdb_writebatch_create();
     for (size_t i = 0; i < count; i++) {
         struct span key = records[i].key, value = records[i].value;
@@ -298,21 +295,21 @@ enum status database_write(struct database *database, const struct record *recor
             rocksdb_writebatch_delete(batch, key.data, key.size);
     }
     char *error = NULL;
-    pthread_mutex_lock(&database->write_lock);
-    rocksdb_write(database->rocks, database->writing, batch, &error);
-    if (!error && database->role == DATABASE_CATALOG)
-        write_checksum(database);
-    pthread_mutex_unlock(&database->write_lock);
+    pthread_mutex_lock(&kv->write_lock);
+    rocksdb_write(kv->rocks, kv->write_options, batch, &error);
+    if (!error && kv->role == KV_CATALOG)
+        write_checksum(kv);
+    pthread_mutex_unlock(&kv->write_lock);
     rocksdb_writebatch_destroy(batch);
-    return leave_written(database, &signals, error);
+    return leave_written(kv, &signals, error);
 }
 
-enum status database_visit(struct database *database, struct span prefix,
-                           enum status (*visit)(void *context, struct record record), void *context)
+enum status kv_visit(struct kv *kv, struct span prefix,
+                     enum status (*visit)(void *context, struct record record), void *context)
 {
-    TRY(enter(database));
+    TRY(enter(kv));
     enum status status = OK;
-    rocksdb_iterator_t *iterator = rocksdb_create_iterator(database->rocks, database->reading);
+    rocksdb_iterator_t *iterator = rocksdb_create_iterator(kv->rocks, kv->read_options);
     rocksdb_iter_seek(iterator, prefix.data, prefix.size);
     for (; status == OK && rocksdb_iter_valid(iterator); rocksdb_iter_next(iterator)) {
         struct record record;
@@ -325,15 +322,15 @@ enum status database_visit(struct database *database, struct span prefix,
     char *error = NULL;
     rocksdb_iter_get_error(iterator, &error);
     rocksdb_iter_destroy(iterator);
-    TRY(leave(database, error, "read"));
+    TRY(leave(kv, error, "read"));
     return status;
 }
 
-enum status table_begin(const char *path, struct table *table)
+enum status kv_table_begin(const char *path, struct kv_table *table)
 {
     rocksdb_envoptions_t *environment = rocksdb_envoptions_create();
-    rocksdb_options_t *options = options_for(DATABASE_DATA);
-    *table = (struct table){rocksdb_sstfilewriter_create(environment, options), path};
+    rocksdb_options_t *options = options_for(KV_DATA);
+    *table = (struct kv_table){rocksdb_sstfilewriter_create(environment, options), path};
     rocksdb_options_destroy(options);
     rocksdb_envoptions_destroy(environment);
     TRY(injected_fault());
@@ -345,7 +342,7 @@ enum status table_begin(const char *path, struct table *table)
     return outcome(error, "write to");
 }
 
-enum status table_put(struct table *table, struct record record)
+enum status kv_table_put(struct kv_table *table, struct record record)
 {
     TRY(injected_fault());
     char *error = NULL;
@@ -354,7 +351,7 @@ enum status table_put(struct table *table, struct record record)
     return outcome(error, "write to");
 }
 
-enum status table_commit(struct table *table, struct database *database, uint64_t *size)
+enum status kv_table_commit(struct kv_table *table, struct kv *kv, uint64_t *size)
 {
     TRY(injected_fault());
     char *error = NULL;
@@ -363,15 +360,15 @@ enum status table_commit(struct table *table, struct database *database, uint64_
     rocksdb_sstfilewriter_file_size(table->writer, size);
 
     sigset_t signals;
-    TRY(enter_to_write(database, &signals));
+    TRY(enter_to_write(kv, &signals));
     rocksdb_ingestexternalfileoptions_t *options = rocksdb_ingestexternalfileoptions_create();
     rocksdb_ingestexternalfileoptions_set_move_files(options, true);
-    rocksdb_ingest_external_file(database->rocks, &table->path, 1, options, &error);
+    rocksdb_ingest_external_file(kv->rocks, &table->path, 1, options, &error);
     rocksdb_ingestexternalfileoptions_destroy(options);
-    return leave_written(database, &signals, error);
+    return leave_written(kv, &signals, error);
 }
 
-void table_end(struct table *table)
+void kv_table_end(struct kv_table *table)
 {
     rocksdb_sstfilewriter_destroy(table->writer);
     unlink(table->path);
@@ -379,12 +376,11 @@ void table_end(struct table *table)
 
 /* Goes through the files that are to go, and returns whether there are any. With no `error`, it
  * only looks. */
-static bool drop_tables(struct database *database,
-                        bool (*stays)(void *context, struct span first_key), void *context,
-                        char **error)
+static bool drop_tables(struct kv *kv, bool (*stays)(void *context, struct span first_key),
+                        void *context, char **error)
 {
     bool found = false;
-    const rocksdb_livefiles_t *files = rocksdb_livefiles(database->rocks);
+    const rocksdb_livefiles_t *files = rocksdb_livefiles(kv->rocks);
     for (int i = 0; i < rocksdb_livefiles_count(files); i++) {
         struct span first, last;
         first.data = rocksdb_livefiles_smallestkey(files, i, &first.size);
@@ -393,24 +389,24 @@ static bool drop_tables(struct database *database,
             continue;
         found = true;
         if (error && !*error)
-            rocksdb_delete_file_in_range(database->rocks, first.data, first.size, last.data,
-                                         last.size, error);
+            rocksdb_delete_file_in_range(kv->rocks, first.data, first.size, last.data, last.size,
+                                         error);
     }
     rocksdb_livefiles_destroy(files);
     return found;
 }
 
-enum status database_drop_tables(struct database *database,
-                                 bool (*stays)(void *context, struct span first_key), void *context)
+enum status kv_drop_tables(struct kv *kv, bool (*stays)(void *context, struct span first_key),
+                           void *context)
 {
-    TRY(enter(database));
-    bool found = drop_tables(database, stays, context, NULL);
-    TRY(leave(database, NULL, "read"));
+    TRY(enter(kv));
+    bool found = drop_tables(kv, stays, context, NULL);
+    TRY(leave(kv, NULL, "read"));
     if (!found)
         return OK;
     sigset_t signals;
-    TRY(enter_to_write(database, &signals));
+    TRY(enter_to_write(kv, &signals));
     char *error = NULL;
-    drop_tables(database, stays, context, &error);
-    return leave_written(database, &signals, error);
+    drop_tables(kv, stays, context, &error);
+    return leave_written(kv, &signals, error);
 }

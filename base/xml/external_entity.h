@@ -10,6 +10,7 @@
 bool has_extension(struct span name, const char *extension);
 
 /* The file name that a system identifier stands for, or NULL if it cannot be a companion's. */
-const char *companion_name(const char *system_id);
+const char *external_entity_name(const char *system_id);
 /* `folder` may be NULL. ERR_NOT_FOUND says that there is no such companion, and why. */
-MUST_USE enum status companion_open(const char *folder, const char *system_id, int *descriptor);
+MUST_USE enum status external_entity_open(const char *folder, const char *system_id,
+                                          int *descriptor);

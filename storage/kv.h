@@ -1,0 +1,72 @@
+/* The inside of a storage, and the few RocksDB calls that it makes. Private to this layer. */
+#pragma once
+
+#include <pthread.h>
+#include <rocksdb/c.h>
+#include <stdatomic.h>
+#include <sys/queue.h>
+
+#include "storage/storage.h"
+
+enum kv_role { KV_CATALOG, KV_DATA };
+
+/* It is open for reading only until the first write, which saves a command that only reads ten
+ * syncs. After a failed write RocksDB refuses all others, so the next one opens it again too.
+ * fork() closes it until its next use, so that the child inherits nothing of RocksDB at work. */
+struct kv {
+    char *path;
+    enum kv_role role;
+    LIST_ENTRY(kv) in_process;
+    pthread_rwlock_t reopen_lock;
+    pthread_mutex_t write_lock; /* held from a write to the catalog until its checksum */
+    atomic_bool writable;
+    atomic_bool verified; /* the catalog is known to match its checksum */
+    rocksdb_t *rocks;     /* NULL while it is closed */
+    rocksdb_readoptions_t *read_options;
+    rocksdb_writeoptions_t *write_options;
+};
+
+struct storage {
+    struct kv catalog, data;
+    struct block_cache *blocks;
+    pthread_mutex_t publish_lock; /* held to publish or sweep */
+    pthread_mutex_t save_lock;    /* held to write the file at `incoming` */
+    char *incoming;
+    pthread_mutex_t lock; /* guards `segments`; never held during I/O */
+    LIST_HEAD(, segment) segments;
+    atomic_bool has_garbage;
+    _Atomic uint64_t published_bytes;
+};
+
+/* Close it even if this fails. A damaged catalog is ERR_DAMAGED, and is left as it is. */
+MUST_USE enum status kv_open(const char *folder, enum kv_role role, struct kv *out);
+/* Gives the catalog a checksum, unless it has the right one. */
+void kv_update_checksum(struct kv *catalog);
+/* Starts again from nothing. After a failure, each use tries to open it. */
+MUST_USE enum status kv_empty(struct kv *kv);
+void kv_close(struct kv *kv);
+
+/* `*holder` keeps `*value` alive until rocksdb_pinnableslice_destroy(). ERR_NOT_FOUND if absent. */
+MUST_USE enum status kv_get(struct kv *kv, struct span key, struct span *value,
+                            rocksdb_pinnableslice_t **slice);
+MUST_USE enum status kv_write(struct kv *kv, const struct record *records, size_t count);
+MUST_USE enum status kv_visit(struct kv *kv, struct span prefix,
+                              enum status (*visit)(void *context, struct record record),
+                              void *context);
+
+/* A table file in the making. Keys come in ascending order. */
+struct kv_table {
+    rocksdb_sstfilewriter_t *writer;
+    const char *path;
+};
+
+MUST_USE enum status kv_table_begin(const char *path, struct kv_table *table);
+MUST_USE enum status kv_table_put(struct kv_table *table, struct record record);
+/* Moves the file into the database. */
+MUST_USE enum status kv_table_commit(struct kv_table *table, struct kv *kv, uint64_t *size);
+/* Follows kv_table_begin(), whatever happened since. */
+void kv_table_end(struct kv_table *table);
+
+/* Removes each table file for whose first key `stays` is false, without reading it. */
+MUST_USE enum status
+kv_drop_tables(struct kv *kv, bool (*stays)(void *context, struct span first_key), void *context);
