@@ -6,26 +6,26 @@
 
 #include "command.h"
 
-const struct option_facts options[OPTION_COUNT] = {
+const struct option_spec options[OPTION_COUNT] = {
 #define X(id, name, value, is_setting, help) {name, value, is_setting, help},
     OPTIONS(X)
 #undef X
 };
 
-static int print_name(FILE *out, const struct command *command)
+static int print_name(FILE *out, const struct subcommand *command)
 {
     return fprintf(out, "%s%s%s", command->group ? command->group : "", command->group ? " " : "",
                    command->name);
 }
 
-static void print_usage(FILE *out, const struct command *command)
+static void print_usage(FILE *out, const struct subcommand *command)
 {
     fputs("Usage: twigcache ", out);
     print_name(out, command);
     fprintf(out, "%s%s [OPTION]...\n", *command->usage ? " " : "", command->usage);
 }
 
-enum exit_status wrong_usage(const struct command *command, const char *format, ...)
+enum exit_status wrong_usage(const struct subcommand *command, const char *format, ...)
 {
     enum { LONGEST_MESSAGE = 2048 };
     va_list arguments;
@@ -57,7 +57,7 @@ static void print_options(option_set wanted)
     }
 }
 
-bool command_is_in(const struct command *command, const char *group)
+bool command_is_in(const struct subcommand *command, const char *group)
 {
     return command->group && strcmp(command->group, group) == 0;
 }
@@ -70,7 +70,8 @@ static void print_overview(FILE *out, const char *group)
     if (!group)
         fputs("A cache that answers XPath queries from materialized views.\n\n", out);
     fputs("Commands:\n", out);
-    for (const struct command *command = commands; command < commands + command_count; command++) {
+    for (const struct subcommand *command = commands; command < commands + command_count;
+         command++) {
         if (!group || command_is_in(command, group)) {
             fputs("  ", out);
             int width = print_name(out, command) + fprintf(out, " %s", command->usage);
@@ -80,12 +81,12 @@ static void print_overview(FILE *out, const char *group)
     fputs("\nEach has its own --help.\n", out);
 }
 
-option_set command_options(const struct command *command)
+option_set command_options(const struct subcommand *command)
 {
     return command->options | (command->needs_no_folder ? TAKES(HELP) : EVERYWHERE);
 }
 
-static void print_help(const struct command *command)
+static void print_help(const struct subcommand *command)
 {
     print_usage(stdout, command);
     printf("\n%s\n", command->details);
@@ -117,7 +118,7 @@ static enum exit_status add_binding(struct invocation *invocation, const char *t
     if (!equals || equals == text)
         return wrong_usage(NULL, "--bind takes NAME=VALUE");
     char *name = strndup(text, (size_t)(equals - text));
-    invocation->bindings[invocation->binding_count++] = (struct variable){name, equals + 1};
+    invocation->bindings[invocation->binding_count++] = (struct bind_option){name, equals + 1};
     return name ? DONE : out_of_memory();
 }
 
@@ -141,11 +142,11 @@ static enum exit_status read_option(struct invocation *invocation, char **argume
     return option == OPTION_BIND ? add_binding(invocation, value) : DONE;
 }
 
-enum exit_status invocation_sort(struct invocation *invocation, int count, char **arguments)
+enum exit_status invocation_split(struct invocation *invocation, int count, char **arguments)
 {
     *invocation =
         (struct invocation){.operands = calloc((size_t)count + 2, sizeof(char *)),
-                            .bindings = calloc((size_t)count + 2, sizeof(struct variable))};
+                            .bindings = calloc((size_t)count + 2, sizeof(struct bind_option))};
     if (!invocation->operands || !invocation->bindings)
         return out_of_memory();
     bool options_ended = false;
@@ -167,12 +168,12 @@ static void drop_operands(struct invocation *invocation, size_t count)
             (invocation->operand_count + 1) * sizeof *invocation->operands);
 }
 
-const struct command *invocation_find_command(struct invocation *invocation, const char **group)
+const struct subcommand *invocation_find_command(struct invocation *invocation, const char **group)
 {
     *group = NULL;
     const char **words = invocation->operands;
     for (size_t i = 0; i < command_count && words[0]; i++) {
-        const struct command *command = &commands[i];
+        const struct subcommand *command = &commands[i];
         if (command_is_in(command, words[0]))
             *group = command->group;
         const char *name = !command->group                    ? words[0]
@@ -186,7 +187,7 @@ const struct command *invocation_find_command(struct invocation *invocation, con
     return NULL;
 }
 
-static enum exit_status too_many_arguments(const struct command *command)
+static enum exit_status too_many_arguments(const struct subcommand *command)
 {
     return wrong_usage(command, "there are too many arguments%s",
                        strstr(command->usage, "XPATH")     ? "; an XPath needs quotes"
@@ -196,7 +197,7 @@ static enum exit_status too_many_arguments(const struct command *command)
 
 static enum exit_status check(const struct invocation *invocation)
 {
-    const struct command *command = invocation->command;
+    const struct subcommand *command = invocation->command;
     for (size_t i = 0; i < OPTION_COUNT; i++) {
         if (invocation->options[i] && !((command->options | EVERYWHERE) & OPTION_BIT(i)))
             return wrong_usage(command, "this command does not take --%s", options[i].name);
@@ -224,7 +225,7 @@ static enum exit_status without_command(const struct invocation *invocation, con
 bool invocation_read(struct invocation *invocation, int count, char **arguments,
                      enum exit_status *status)
 {
-    *status = invocation_sort(invocation, count, arguments);
+    *status = invocation_split(invocation, count, arguments);
     if (*status != DONE)
         return false;
     if (invocation->options[OPTION_VERSION]) {

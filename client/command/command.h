@@ -80,26 +80,26 @@ typedef uint64_t option_set;
 #define URLS (TAKES(CA_FILE) | TAKES(TIMEOUT) | TAKES(STALE_IF_ERROR))
 #define WITHOUT_COMMAND (EVERYWHERE | CLIENT | TAKES(VERSION))
 
-struct option_facts {
+struct option_spec {
     const char *name, *value;
     bool is_setting;
     const char *help;
 };
 
-struct variable {
+struct bind_option {
     char *name;
     const char *value;
 };
 
 struct invocation {
-    const struct command *command;
+    const struct subcommand *command;
     const char *options[OPTION_COUNT]; /* NULL if absent, "" for a switch that is given */
     const char **operands;             /* they end with NULL */
-    struct variable *bindings;
+    struct bind_option *bindings;
     size_t operand_count, binding_count;
 
-    enum language { XPATH, PATTERN, KEYWORDS, GRAMMAR } language; /* of the question */
-    long long limit;                                              /* negative for none */
+    enum query_syntax { XPATH, PATTERN, KEYWORDS, GRAMMAR } language; /* of the question */
+    long long limit;                                                  /* negative for none */
 
     struct twig *cache; /* NULL while it is closed */
     bool served;        /* it is or was a server's */
@@ -110,7 +110,7 @@ struct invocation {
     const size_t *line_numbers; /* of each, if that file has one a line */
 };
 
-struct command {
+struct subcommand {
     const char *group, *name; /* the first may be NULL */
     const char *usage;
     size_t fewest_operands, most_operands;
@@ -128,7 +128,7 @@ typedef void (*printer)(const struct invocation *invocation, const json_t *repor
 
 /* commands.c */
 
-extern const struct command commands[];
+extern const struct subcommand commands[];
 extern const size_t command_count;
 
 /* Runs an action that yields a report, and prints that. With no printer, only as JSON. */
@@ -137,9 +137,10 @@ enum exit_status run_report(struct invocation *invocation, action act, printer p
 /* ask.c */
 
 /* Reads --limit. */
-enum exit_status take_limit(struct invocation *invocation);
+enum exit_status invocation_read_limit(struct invocation *invocation);
 /* Gives the query its --bind, --limit and --count. */
-enum twig_status apply_options(const struct invocation *invocation, struct twig_query *query);
+enum twig_status invocation_apply_options(const struct invocation *invocation,
+                                          struct twig_query *query);
 /* Whether a text that was refused as an XPath starts as a pattern does. */
 bool looks_like_a_pattern(const char *text);
 
@@ -176,22 +177,22 @@ enum printed print_result(const struct invocation *invocation, struct twig_resul
 
 /* arguments.c */
 
-extern const struct option_facts options[OPTION_COUNT];
+extern const struct option_spec options[OPTION_COUNT];
 
-bool command_is_in(const struct command *command, const char *group);
+bool command_is_in(const struct subcommand *command, const char *group);
 /* Those that help and completion offer. */
-option_set command_options(const struct command *command);
+option_set command_options(const struct subcommand *command);
 /* Parts the options from the operands. `arguments` end with NULL. Free the invocation after it. */
-enum exit_status invocation_sort(struct invocation *invocation, int count, char **arguments);
+enum exit_status invocation_split(struct invocation *invocation, int count, char **arguments);
 /* Takes the command's words off the operands. `*group` is the first of them if that is one. */
-const struct command *invocation_find_command(struct invocation *invocation, const char **group);
+const struct subcommand *invocation_find_command(struct invocation *invocation, const char **group);
 
 /* Both of those, and the checks. Returns whether there is a command to run. If not, it has said
  * what there is to say. */
 bool invocation_read(struct invocation *invocation, int count, char **arguments,
                      enum exit_status *status);
 void invocation_free(struct invocation *invocation);
-__attribute__((format(printf, 2, 3))) enum exit_status wrong_usage(const struct command *command,
+__attribute__((format(printf, 2, 3))) enum exit_status wrong_usage(const struct subcommand *command,
                                                                    const char *format, ...);
 
 enum { MOST_SETTINGS = 2 * OPTION_COUNT + 5 };
@@ -204,22 +205,22 @@ const char **invocation_settings(const struct invocation *invocation, option_set
 
 /* complete.c */
 
-void complete(struct invocation *invocation, int count, char **words);
+void run_completion(struct invocation *invocation, int count, char **words);
 
 /* session.c */
 
-enum twig_status open_cache(struct invocation *invocation, const char *mode);
+enum twig_status invocation_open_cache(struct invocation *invocation, const char *mode);
 /* Comes before printing, since a reader may be slow, or may itself be waiting for the folder. */
-void close_cache(struct invocation *invocation);
+void invocation_close_cache(struct invocation *invocation);
 
 /* Opens the cache and runs the action, showing its progress. After a failure it closes the cache,
  * and reports. */
-enum exit_status perform(struct invocation *invocation, action act, void *result);
+enum exit_status run_action(struct invocation *invocation, action act, void *result);
 /* Prints twig_error(). */
-enum exit_status complain(const struct invocation *invocation);
-enum exit_status complain_of_file(const char *path, const char *trouble);
-enum exit_status complain_of_output(int error);
-enum exit_status serve(struct invocation *invocation);
+enum exit_status report_error(const struct invocation *invocation);
+enum exit_status report_read_error(const char *path, const char *cause);
+enum exit_status report_write_error(int error);
+enum exit_status run_serve(struct invocation *invocation);
 
 /* spool.c */
 

@@ -15,10 +15,10 @@ static enum exit_status print_json(json_t *value)
 enum exit_status run_report(struct invocation *invocation, action act, printer print)
 {
     char *text = NULL;
-    enum exit_status status = perform(invocation, act, &text);
+    enum exit_status status = run_action(invocation, act, &text);
     if (status != DONE)
         return status;
-    close_cache(invocation);
+    invocation_close_cache(invocation);
     json_t *parsed = json_loads(text ? text : "{\"ok\": true}", 0, NULL);
     twig_free(text);
     if (!parsed) {
@@ -112,10 +112,10 @@ static enum twig_status link_action(struct invocation *invocation, void *link)
 static enum exit_status ui(struct invocation *invocation)
 {
     char *link = NULL;
-    enum exit_status status = perform(invocation, link_action, &link);
+    enum exit_status status = run_action(invocation, link_action, &link);
     if (status != DONE)
         return status;
-    close_cache(invocation);
+    invocation_close_cache(invocation);
     if (invocation->options[OPTION_JSON])
         status = print_json(json_pack("{ss}", "link", link));
     else
@@ -124,9 +124,9 @@ static enum exit_status ui(struct invocation *invocation)
     return status;
 }
 
-#define ASKING (CLIENT | TAKES(MEMORY) | URLS)
+#define QUERYING (CLIENT | TAKES(MEMORY) | URLS)
 
-const struct command commands[] = {
+const struct subcommand commands[] = {
     {.name = "serve",
      .usage = "",
      .options = TAKES(UPSTREAM) | TAKES(UPSTREAM_TIMEOUT) | TAKES(LISTEN) | TAKES(ADMIN) |
@@ -139,7 +139,7 @@ const struct command commands[] = {
          "of the upstream is a source under its own name. With no --upstream, it serves the\n"
          "folder's sources through the admin API alone. Port 0 picks a free port.\n"
          "SIGHUP reloads --config.",
-     .run = serve},
+     .run = run_serve},
     {.group = "source",
      .name = "add",
      .usage = "NAME LOCATION",
@@ -236,7 +236,7 @@ const struct command commands[] = {
      .usage = "SOURCE XPATH",
      .fewest_operands = 2,
      .most_operands = 2,
-     .options = ASKING | TAKES(BIND),
+     .options = QUERYING | TAKES(BIND),
      .subject = A_SOURCE,
      .reads_source = true,
      .summary = "print the items of a query",
@@ -248,7 +248,7 @@ const struct command commands[] = {
      .usage = "SOURCE PATTERN",
      .fewest_operands = 2,
      .most_operands = 2,
-     .options = ASKING | TAKES(MEANINGFUL) | TAKES(COUNTING) | TAKES(LIMIT),
+     .options = QUERYING | TAKES(MEANINGFUL) | TAKES(COUNTING) | TAKES(LIMIT),
      .subject = A_SOURCE,
      .reads_source = true,
      .summary = "query XML whose structure is partly known",
@@ -270,7 +270,7 @@ const struct command commands[] = {
      .usage = "SOURCE KEYWORD...",
      .fewest_operands = 2,
      .most_operands = SIZE_MAX,
-     .options = ASKING | TAKES(COUNTING) | TAKES(LIMIT),
+     .options = QUERYING | TAKES(COUNTING) | TAKES(LIMIT),
      .subject = A_SOURCE,
      .reads_source = true,
      .summary = "find related nodes by their names alone",
@@ -302,8 +302,8 @@ const struct command commands[] = {
      .usage = "SOURCE XPATH",
      .fewest_operands = 2,
      .most_operands = SIZE_MAX,
-     .options =
-         ASKING | TAKES(BIND) | TAKES(MATCH) | TAKES(SEARCH) | TAKES(MEANINGFUL) | TAKES(COUNTING),
+     .options = QUERYING | TAKES(BIND) | TAKES(MATCH) | TAKES(SEARCH) | TAKES(MEANINGFUL) |
+                TAKES(COUNTING),
      .subject = A_SOURCE,
      .reads_source = true,
      .summary = "show why a query hits or misses",

@@ -25,44 +25,44 @@ static void print_position(const struct invocation *invocation, size_t index, si
     fprintf(stderr, "column %zu: ", column);
 }
 
-enum exit_status complain(const struct invocation *invocation)
+enum exit_status report_error(const struct invocation *invocation)
 {
     const struct twig_error *error = twig_error();
-    bool placed = error->offset >= 0 && (size_t)error->index < invocation->xpath_count;
-    placed &= invocation->language != KEYWORDS; /* the message names the keyword */
+    bool has_position = error->offset >= 0 && (size_t)error->index < invocation->xpath_count;
+    has_position &= invocation->language != KEYWORDS; /* the message names the keyword */
     fputs("twigcache: ", stderr);
-    if (placed)
+    if (has_position)
         print_position(invocation, (size_t)error->index, (size_t)error->offset);
     print_plain(stderr, error->message);
     fputc('\n', stderr);
-    if (placed)
+    if (has_position)
         print_caret(stderr, invocation->xpaths[error->index], (size_t)error->offset);
     return FAILED;
 }
 
-enum exit_status complain_of_file(const char *path, const char *trouble)
+enum exit_status report_read_error(const char *path, const char *cause)
 {
     fputs("twigcache: cannot read ", stderr);
     print_plain(stderr, path);
-    fprintf(stderr, ": %s\n", trouble);
+    fprintf(stderr, ": %s\n", cause);
     return FAILED;
 }
 
-enum exit_status complain_of_output(int error)
+enum exit_status report_write_error(int error)
 {
     fprintf(stderr, "twigcache: cannot write the output: %s\n", strerror(error));
     return FAILED;
 }
 
-static enum exit_status complain_of_settings(const struct invocation *invocation,
-                                             enum twig_status status)
+static enum exit_status report_open_error(const struct invocation *invocation,
+                                          enum twig_status status)
 {
     if (status == TWIG_INVALID)
         return wrong_usage(invocation->command, "%s", twig_error()->message);
-    return complain(invocation);
+    return report_error(invocation);
 }
 
-enum twig_status open_cache(struct invocation *invocation, const char *mode)
+enum twig_status invocation_open_cache(struct invocation *invocation, const char *mode)
 {
     const char *settings[MOST_SETTINGS];
     const char **more = invocation_settings(invocation, ANY_OPTION, settings);
@@ -76,18 +76,18 @@ enum twig_status open_cache(struct invocation *invocation, const char *mode)
     return status;
 }
 
-void close_cache(struct invocation *invocation)
+void invocation_close_cache(struct invocation *invocation)
 {
     twig_close(invocation->cache);
     invocation->cache = NULL;
 }
 
 /* A silent wait would look like a hang. */
-static enum twig_status open_blocking(struct invocation *invocation)
+static enum twig_status open_with_notice(struct invocation *invocation)
 {
     if (isatty(STDERR_FILENO) && !invocation->options[OPTION_WAIT]) {
         invocation->options[OPTION_WAIT] = "1s";
-        enum twig_status status = open_cache(invocation, "auto");
+        enum twig_status status = invocation_open_cache(invocation, "auto");
         invocation->options[OPTION_WAIT] = NULL;
         if (status != TWIG_BUSY)
             return status;
@@ -95,10 +95,10 @@ static enum twig_status open_blocking(struct invocation *invocation)
         print_plain(stderr, twig_error()->message);
         fputc('\n', stderr);
     }
-    return open_cache(invocation, "auto");
+    return invocation_open_cache(invocation, "auto");
 }
 
-static enum twig_status act_in_view(struct invocation *invocation, action act, void *result)
+static enum twig_status run_with_progress(struct invocation *invocation, action act, void *result)
 {
     struct progress_meter *meter = progress_start(invocation->cache);
     enum twig_status status = act(invocation, result);
@@ -110,28 +110,28 @@ static enum twig_status act_in_view(struct invocation *invocation, action act, v
  * folder first, where nothing is known yet of the upstream or its password. */
 static bool a_server_might_help(const struct invocation *invocation, enum twig_status status)
 {
-    const struct command *command = invocation->command;
+    const struct subcommand *command = invocation->command;
     return (command->reads_source || command->needs_server) && !invocation->served &&
            (status == TWIG_NOT_FOUND || status == TWIG_UNREACHABLE || status == TWIG_DENIED);
 }
 
 static bool await_server(struct invocation *invocation)
 {
-    close_cache(invocation);
+    invocation_close_cache(invocation);
     for (int poll = 0; poll < SERVER_POLLS; poll++) {
-        if (open_cache(invocation, "server") != TWIG_NOT_FOUND)
+        if (invocation_open_cache(invocation, "server") != TWIG_NOT_FOUND)
             break;
         usleep(POLL_MICROSECONDS);
     }
     return invocation->cache;
 }
 
-enum exit_status perform(struct invocation *invocation, action act, void *result)
+enum exit_status run_action(struct invocation *invocation, action act, void *result)
 {
-    enum twig_status status = open_blocking(invocation);
+    enum twig_status status = open_with_notice(invocation);
     if (status != TWIG_OK)
-        return complain_of_settings(invocation, status);
-    status = act_in_view(invocation, act, result);
+        return report_open_error(invocation, status);
+    status = run_with_progress(invocation, act, result);
     if (a_server_might_help(invocation, status)) {
         char first_failure[1024];
         snprintf(first_failure, sizeof first_failure, "%s", twig_error()->message);
@@ -141,12 +141,12 @@ enum exit_status perform(struct invocation *invocation, action act, void *result
             fputc('\n', stderr);
             return FAILED;
         }
-        status = act_in_view(invocation, act, result);
+        status = run_with_progress(invocation, act, result);
     }
     if (status == TWIG_OK)
         return DONE;
-    close_cache(invocation);
-    return complain(invocation);
+    invocation_close_cache(invocation);
+    return report_error(invocation);
 }
 
 /* Each proxied client takes two descriptors. */
@@ -187,7 +187,7 @@ static bool await_reload(void)
     return !stop_requested;
 }
 
-enum exit_status serve(struct invocation *invocation)
+enum exit_status run_serve(struct invocation *invocation)
 {
     const char *settings[MOST_SETTINGS];
     invocation_settings(invocation, ANY_OPTION, settings);
@@ -201,7 +201,7 @@ enum exit_status serve(struct invocation *invocation)
     struct twig_server *server;
     enum twig_status status = twig_serve(settings, &server);
     if (status != TWIG_OK)
-        return complain_of_settings(invocation, status);
+        return report_open_error(invocation, status);
     while (await_reload())
         twig_server_reload(server, settings); /* it logs a failure */
     twig_server_stop(server);

@@ -36,12 +36,12 @@ int main(int count, char **arguments)
     struct invocation invocation;
     enum exit_status status = DONE;
     if (count > 1 && strcmp(arguments[1], "__complete") == 0)
-        complete(&invocation, count - 2, arguments + 2);
+        run_completion(&invocation, count - 2, arguments + 2);
     else if (invocation_read(&invocation, count - 1, arguments + 1, &status))
         status = invocation.command->run(&invocation);
 
     if (fflush(stdout) || ferror(stdout))
-        status = complain_of_output(errno);
+        status = report_write_error(errno);
     invocation_free(&invocation);
     return status;
 }

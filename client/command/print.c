@@ -6,13 +6,14 @@
 
 enum { MOST_COLUMNS = 8, STEP_COLUMN = 36 };
 
-struct column {
+struct table_column {
     const char *title, *key;
     enum { WORDS, COUNT, SIZE } kind;
 };
 
 /* `row` is NULL for the titles. A number is written into `scratch`. */
-static const char *cell(const struct column *column, const json_t *row, struct short_text *scratch)
+static const char *cell(const struct table_column *column, const json_t *row,
+                        struct short_text *scratch)
 {
     if (!row)
         return column->title;
@@ -22,7 +23,7 @@ static const char *cell(const struct column *column, const json_t *row, struct s
     return scratch->text;
 }
 
-static void print_row(const struct column *columns, size_t count, const int *widths,
+static void print_row(const struct table_column *columns, size_t count, const int *widths,
                       const json_t *row)
 {
     for (size_t i = 0; i < count; i++) {
@@ -38,7 +39,7 @@ static void print_row(const struct column *columns, size_t count, const int *wid
 }
 
 /* Below the table stands what is wrong with each source, whose name is at `source_key`. */
-static void print_table(const struct column *columns, size_t count, const json_t *rows,
+static void print_table(const struct table_column *columns, size_t count, const json_t *rows,
                         const char *source_key)
 {
     int widths[MOST_COLUMNS] = {0};
@@ -85,7 +86,7 @@ void print_added_source(const struct invocation *invocation, const json_t *repor
 void print_sources(const struct invocation *invocation, const json_t *report)
 {
     (void)invocation;
-    static const struct column columns[] = {
+    static const struct table_column columns[] = {
         {"NAME", "name", WORDS},         {"STATE", "state", WORDS},
         {"VIEWS", "views", COUNT},       {"DOCUMENTS", "documents", COUNT},
         {"STORED", "store_bytes", SIZE}, {"LOCATION", "location", WORDS}};
@@ -111,7 +112,7 @@ void print_added_views(const struct invocation *invocation, const json_t *report
 void print_views(const struct invocation *invocation, const json_t *report)
 {
     (void)invocation;
-    static const struct column columns[] = {
+    static const struct table_column columns[] = {
         {"NAME", "name", WORDS},   {"SOURCE", "source", WORDS}, {"ORIGIN", "origin", WORDS},
         {"STATE", "state", WORDS}, {"SIZE", "bytes", SIZE},     {"HITS", "hits", COUNT},
         {"XPATH", "xpath", WORDS}};

@@ -20,14 +20,14 @@ static bool is_standard_input(const char *path)
     return !path || strcmp(path, "-") == 0;
 }
 
-static size_t question_count(const struct invocation *invocation)
+static size_t query_operand_count(const struct invocation *invocation)
 {
     return invocation->language == GRAMMAR ? 0 : 1;
 }
 
 static const char *document_path(const struct invocation *invocation)
 {
-    return invocation->operands[question_count(invocation)];
+    return invocation->operands[query_operand_count(invocation)];
 }
 
 static int receive(void *output, const struct twig_piece *piece)
@@ -60,15 +60,15 @@ static enum exit_status pump(const struct invocation *invocation, struct twig_sc
         if (size > 0)
             status = twig_scan_feed(scan, chunk, (size_t)size);
         else if (errno == EISDIR)
-            return complain_of_file(name,
-                                    "it is a folder, and a scan reads one document. For a "
-                                    "folder, use 'twigcache source add' and 'twigcache query'");
+            return report_read_error(name,
+                                     "it is a folder, and a scan reads one document. For a "
+                                     "folder, use 'twigcache source add' and 'twigcache query'");
         else if (errno != EINTR && errno != EAGAIN)
-            return complain_of_file(name, strerror(errno));
+            return report_read_error(name, strerror(errno));
     }
     if (status != TWIG_OK || twig_scan_finish(scan) != TWIG_OK) {
         fflush(stdout); /* on a terminal, the items come before the fault */
-        return complain(invocation);
+        return report_error(invocation);
     }
     finish_pieces(output);
     return DONE;
@@ -82,23 +82,23 @@ static enum exit_status read_input(const struct invocation *invocation, struct t
         return pump(invocation, scan, STDIN_FILENO, STANDARD_INPUT, output);
     int input = open(path, O_RDONLY | O_CLOEXEC);
     if (input < 0)
-        return complain_of_file(path, strerror(errno));
+        return report_read_error(path, strerror(errno));
     enum exit_status status = pump(invocation, scan, input, path, output);
     close(input);
     return status;
 }
 
-static enum exit_status refuse(const struct invocation *invocation, enum twig_status status)
+static enum exit_status report_refusal(const struct invocation *invocation, enum twig_status status)
 {
-    complain(invocation);
+    report_error(invocation);
     bool is_understood = twig_error()->offset < 0;
-    bool is_beyond_a_scan = status == TWIG_UNSUPPORTED || status == TWIG_LIMIT;
+    bool cannot_stream = status == TWIG_UNSUPPORTED || status == TWIG_LIMIT;
     if (invocation->language == XPATH && looks_like_a_pattern(invocation->xpaths[0]))
         fputs("If this is a pattern, add --pattern.\n", stderr);
-    else if (is_beyond_a_scan && is_understood && invocation->language != GRAMMAR)
+    else if (cannot_stream && is_understood && invocation->language != GRAMMAR)
         fprintf(stderr, "Add the file with 'twigcache source add', and use 'twigcache %s'.\n",
                 invocation->language == XPATH ? "query" : "match");
-    else if (is_beyond_a_scan && invocation->language == XPATH)
+    else if (cannot_stream && invocation->language == XPATH)
         fputs("'twigcache query' can pass this to a BaseX source.\n", stderr);
     return FAILED;
 }
@@ -116,7 +116,7 @@ static enum twig_status open_scan(const struct invocation *invocation, const cha
     enum twig_status status =
         twig_prepare_scan(languages[invocation->language], invocation->xpaths[0], flags, &query);
     if (status == TWIG_OK)
-        status = apply_options(invocation, query);
+        status = invocation_apply_options(invocation, query);
     if (status == TWIG_OK)
         status = twig_scan_open(query, folder ? of_file : of_stream, receive, output, scan);
     twig_query_close(query);
@@ -136,8 +136,8 @@ static enum exit_status scan_input(const struct invocation *invocation)
     struct twig_scan *scan = NULL;
     enum twig_status opened = open_scan(invocation, copy ? dirname(copy) : NULL, &output, &scan);
     free(copy);
-    enum exit_status status =
-        opened == TWIG_OK ? read_input(invocation, scan, &output) : refuse(invocation, opened);
+    enum exit_status status = opened == TWIG_OK ? read_input(invocation, scan, &output)
+                                                : report_refusal(invocation, opened);
     twig_scan_close(scan);
     return status;
 }
@@ -170,19 +170,19 @@ static enum exit_status check_options(struct invocation *invocation)
         return wrong_usage(invocation->command, "give either --count or --locations");
     if (given[OPTION_BIND] && invocation->language != XPATH)
         return wrong_usage(invocation->command, "--bind is for an XPath");
-    if (invocation->operand_count < question_count(invocation))
+    if (invocation->operand_count < query_operand_count(invocation))
         return wrong_usage(invocation->command, "an argument is missing");
-    if (invocation->operand_count > question_count(invocation) + 1)
+    if (invocation->operand_count > query_operand_count(invocation) + 1)
         return wrong_usage(invocation->command,
                            "there are too many arguments; a scan reads one file%s",
                            invocation->language == GRAMMAR ? "" : ", and its query needs quotes");
     if (document_path(invocation) && !*document_path(invocation))
         return wrong_usage(invocation->command, "the name of the file is empty");
-    return take_limit(invocation);
+    return invocation_read_limit(invocation);
 }
 
 /* A reader that has left has had what it wanted, so that is no failure. */
-static void forgive_closed_output(void)
+static void ignore_closed_output(void)
 {
     if ((fflush(stdout) || ferror(stdout)) && errno == EPIPE) {
         __fpurge(stdout);
@@ -206,6 +206,6 @@ enum exit_status run_scan(struct invocation *invocation)
     setvbuf(stdout, buffer, _IOFBF, sizeof buffer);
     signal(SIGPIPE, SIG_IGN);
     status = invocation->language == GRAMMAR ? scan_by_grammar(invocation) : scan_input(invocation);
-    forgive_closed_output();
+    ignore_closed_output();
     return status;
 }

@@ -159,9 +159,9 @@ static void *run(void *argument)
 
 static bool output_can_block(void)
 {
-    struct stat facts;
-    return isatty(STDOUT_FILENO) || (fstat(STDOUT_FILENO, &facts) == 0 &&
-                                     (S_ISFIFO(facts.st_mode) || S_ISSOCK(facts.st_mode)));
+    struct stat info;
+    return isatty(STDOUT_FILENO) ||
+           (fstat(STDOUT_FILENO, &info) == 0 && (S_ISFIFO(info.st_mode) || S_ISSOCK(info.st_mode)));
 }
 
 static bool errors_join_output(void)
@@ -228,5 +228,5 @@ enum exit_status spool_finish(struct spool *spool)
         return DONE;
     __fpurge(stdout);
     clearerr(stdout);
-    return complain_of_output(error);
+    return report_write_error(error);
 }

@@ -65,7 +65,7 @@ static bool is_continuation(char c)
     return (c & 0xC0) == 0x80;
 }
 
-static void print_plain_part(FILE *out, const char *text, const char *end)
+static void print_plain_range(FILE *out, const char *text, const char *end)
 {
     while (text < end) {
         ucs4_t c = take_character(&text, end);
@@ -76,7 +76,7 @@ static void print_plain_part(FILE *out, const char *text, const char *end)
 
 void print_plain(FILE *out, const char *text)
 {
-    print_plain_part(out, text, text + strlen(text));
+    print_plain_range(out, text, text + strlen(text));
 }
 
 void print_on_one_line(const char *text, size_t size)
@@ -207,7 +207,7 @@ void print_caret(FILE *out, const char *xpath, size_t offset)
         end++;
     const char *lead = start > xpath && start[-1] != '\n' ? "  ..." : "  ";
     fputs(lead, out);
-    print_plain_part(out, start, end);
+    print_plain_range(out, start, end);
     fprintf(out, "%s\n%*s^\n", *end && *end != '\n' ? "..." : "",
             (int)strlen(lead) + width_of(start, at), "");
 }

@@ -7,7 +7,7 @@ enum exit_status text_file_read(const char *path, char **text)
 {
     if (twig_read_text(strcmp(path, "-") == 0 ? NULL : path, text) == TWIG_OK)
         return DONE;
-    return complain(&(struct invocation){0});
+    return report_error(&(struct invocation){0});
 }
 
 enum exit_status require_utf8(const char *path, size_t number, const char *text)

@@ -6,7 +6,7 @@
 
 #include "command.h"
 
-enum exit_status take_limit(struct invocation *invocation)
+enum exit_status invocation_read_limit(struct invocation *invocation)
 {
     invocation->limit = -1;
     const char *limit = invocation->options[OPTION_LIMIT];
@@ -20,19 +20,20 @@ enum exit_status take_limit(struct invocation *invocation)
     return DONE;
 }
 
-static enum exit_status take_params(struct invocation *invocation, enum language language)
+static enum exit_status take_query(struct invocation *invocation, enum query_syntax language)
 {
     invocation->language = language;
     invocation->xpaths = &invocation->operands[1];
     invocation->xpath_count = invocation->operand_count - 1;
-    return take_limit(invocation);
+    return invocation_read_limit(invocation);
 }
 
-enum twig_status apply_options(const struct invocation *invocation, struct twig_query *query)
+enum twig_status invocation_apply_options(const struct invocation *invocation,
+                                          struct twig_query *query)
 {
     enum twig_status status = TWIG_OK;
     for (size_t i = 0; i < invocation->binding_count && status == TWIG_OK; i++) {
-        const struct variable *variable = &invocation->bindings[i];
+        const struct bind_option *variable = &invocation->bindings[i];
         status = twig_bind_more(query, variable->name, variable->value, NULL);
     }
     if (status == TWIG_OK && invocation->limit >= 0)
@@ -54,7 +55,7 @@ static enum twig_status prepare(const struct invocation *invocation, struct twig
         status = twig_prepare_match(cache, source, texts[0], flags, query);
     else
         status = twig_prepare_search(cache, source, texts, invocation->xpath_count, query);
-    return status == TWIG_OK ? apply_options(invocation, *query) : status;
+    return status == TWIG_OK ? invocation_apply_options(invocation, *query) : status;
 }
 
 static enum twig_status execute(struct invocation *invocation, void *result)
@@ -76,12 +77,12 @@ static enum layout layout_of(const struct invocation *invocation, const struct t
     return twig_width(result) > 1 ? AS_TUPLES : AS_ITEMS;
 }
 
-static enum exit_status ask(struct invocation *invocation, enum language language)
+static enum exit_status run_query_in(struct invocation *invocation, enum query_syntax language)
 {
     struct twig_result *result = NULL;
-    enum exit_status status = take_params(invocation, language);
+    enum exit_status status = take_query(invocation, language);
     if (status == DONE)
-        status = perform(invocation, execute, &result);
+        status = run_action(invocation, execute, &result);
     if (status != DONE)
         return status;
     enum layout layout = layout_of(invocation, result);
@@ -91,11 +92,11 @@ static enum exit_status ask(struct invocation *invocation, enum language languag
     enum printed printed = print_result(invocation, result, layout);
     spool_release_cache(spool);
     twig_result_close(result);
-    close_cache(invocation);
+    invocation_close_cache(invocation);
     status = spool_finish(spool);
 
     if (printed == RESULT_FAILED)
-        return complain(invocation);
+        return report_error(invocation);
     if (printed == ITEM_IS_NOT_TEXT) {
         fputs("twigcache: an item is not text, so JSON cannot carry it\n", stderr);
         return FAILED;
@@ -113,7 +114,7 @@ bool looks_like_a_pattern(const char *text)
 
 enum exit_status run_query(struct invocation *invocation)
 {
-    enum exit_status status = ask(invocation, XPATH);
+    enum exit_status status = run_query_in(invocation, XPATH);
     if (status == FAILED && looks_like_a_pattern(invocation->operands[1]))
         fputs("If this is a pattern, the command for it is 'twigcache match'.\n", stderr);
     return status;
@@ -121,12 +122,12 @@ enum exit_status run_query(struct invocation *invocation)
 
 enum exit_status run_match(struct invocation *invocation)
 {
-    return ask(invocation, PATTERN);
+    return run_query_in(invocation, PATTERN);
 }
 
 enum exit_status run_search(struct invocation *invocation)
 {
-    return ask(invocation, KEYWORDS);
+    return run_query_in(invocation, KEYWORDS);
 }
 
 static enum twig_status explain_once(const struct invocation *invocation, char **report)
@@ -140,7 +141,7 @@ static enum twig_status explain_once(const struct invocation *invocation, char *
 }
 
 /* `path[matches(@d, "z")]` is an XPath, though not one that is understood. */
-static bool is_rather_a_pattern(const char *text, const char *xpath_report)
+static bool is_meant_as_pattern(const char *text, const char *xpath_report)
 {
     const char *rest = after_first_clause_keyword(text);
     if (!rest)
@@ -158,7 +159,7 @@ static enum twig_status explain_action(struct invocation *invocation, void *out)
     char **report = out;
     enum twig_status status = explain_once(invocation, report);
     if (status != TWIG_OK || invocation->language != XPATH || invocation->binding_count > 0 ||
-        !is_rather_a_pattern(invocation->xpaths[0], *report))
+        !is_meant_as_pattern(invocation->xpaths[0], *report))
         return status;
     twig_free(*report);
     *report = NULL;
@@ -170,9 +171,9 @@ enum exit_status run_explain(struct invocation *invocation)
 {
     const char *const *given = invocation->options;
     bool of_pattern = given[OPTION_MATCH] || given[OPTION_MEANINGFUL];
-    enum language language = given[OPTION_SEARCH]                   ? KEYWORDS
-                             : of_pattern || given[OPTION_COUNTING] ? PATTERN
-                                                                    : XPATH;
+    enum query_syntax language = given[OPTION_SEARCH]                   ? KEYWORDS
+                                 : of_pattern || given[OPTION_COUNTING] ? PATTERN
+                                                                        : XPATH;
     if (language == KEYWORDS && of_pattern)
         return wrong_usage(invocation->command, "--match and --meaningful are not for --search");
     if (language != XPATH && given[OPTION_BIND])
@@ -180,6 +181,6 @@ enum exit_status run_explain(struct invocation *invocation)
     if (language != KEYWORDS && invocation->operand_count > 2)
         return wrong_usage(invocation->command, "there are too many arguments; an XPath needs "
                                                 "quotes, and keywords need --search");
-    enum exit_status status = take_params(invocation, language);
+    enum exit_status status = take_query(invocation, language);
     return status == DONE ? run_report(invocation, explain_action, print_explanation) : status;
 }
