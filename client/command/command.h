@@ -134,7 +134,7 @@ extern const size_t command_count;
 /* Runs an action that yields a report, and prints that. With no printer, only as JSON. */
 enum exit_status run_report(struct invocation *invocation, action act, printer print);
 
-/* ask.c */
+/* query_commands.c */
 
 /* Reads --limit. */
 enum exit_status invocation_read_limit(struct invocation *invocation);
@@ -207,7 +207,7 @@ const char **invocation_settings(const struct invocation *invocation, option_set
 
 void run_completion(struct invocation *invocation, int count, char **words);
 
-/* session.c */
+/* connect.c */
 
 enum twig_status invocation_open_cache(struct invocation *invocation, const char *mode);
 /* Comes before printing, since a reader may be slow, or may itself be waiting for the folder. */
@@ -216,10 +216,18 @@ void invocation_close_cache(struct invocation *invocation);
 /* Opens the cache and runs the action, showing its progress. After a failure it closes the cache,
  * and reports. */
 enum exit_status run_action(struct invocation *invocation, action act, void *result);
+
+/* errors.c */
+
 /* Prints twig_error(). */
 enum exit_status report_error(const struct invocation *invocation);
 enum exit_status report_read_error(const char *path, const char *cause);
 enum exit_status report_write_error(int error);
+/* As report_error(), but a bad setting counts as wrong usage. */
+enum exit_status report_open_error(const struct invocation *invocation, enum twig_status status);
+
+/* serve.c */
+
 enum exit_status run_serve(struct invocation *invocation);
 
 /* spool.c */

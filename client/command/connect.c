@@ -1,66 +1,10 @@
-/* Reaching the cache or serving it, and saying what went wrong. */
-#include <semaphore.h>
-#include <signal.h>
-#include <stdatomic.h>
-#include <string.h>
-#include <sys/resource.h>
+/* Opens the cache for a command, in this process or through its server. */
 #include <unistd.h>
 
 #include "command.h"
 
 /* A second in all. */
 enum { SERVER_POLLS = 40, POLL_MICROSECONDS = 25000 };
-
-static void print_position(const struct invocation *invocation, size_t index, size_t offset)
-{
-    size_t line, column;
-    locate_offset(invocation->xpaths[index], offset, &line, &column);
-    if (invocation->file) {
-        print_plain(stderr, invocation->file);
-        fprintf(stderr, ", line %zu, ",
-                invocation->line_numbers ? invocation->line_numbers[index] : line);
-    } else if (line > 1) {
-        fprintf(stderr, "line %zu, ", line);
-    }
-    fprintf(stderr, "column %zu: ", column);
-}
-
-enum exit_status report_error(const struct invocation *invocation)
-{
-    const struct twig_error *error = twig_error();
-    bool has_position = error->offset >= 0 && (size_t)error->index < invocation->xpath_count;
-    has_position &= invocation->language != KEYWORDS; /* the message names the keyword */
-    fputs("twigcache: ", stderr);
-    if (has_position)
-        print_position(invocation, (size_t)error->index, (size_t)error->offset);
-    print_plain(stderr, error->message);
-    fputc('\n', stderr);
-    if (has_position)
-        print_caret(stderr, invocation->xpaths[error->index], (size_t)error->offset);
-    return FAILED;
-}
-
-enum exit_status report_read_error(const char *path, const char *cause)
-{
-    fputs("twigcache: cannot read ", stderr);
-    print_plain(stderr, path);
-    fprintf(stderr, ": %s\n", cause);
-    return FAILED;
-}
-
-enum exit_status report_write_error(int error)
-{
-    fprintf(stderr, "twigcache: cannot write the output: %s\n", strerror(error));
-    return FAILED;
-}
-
-static enum exit_status report_open_error(const struct invocation *invocation,
-                                          enum twig_status status)
-{
-    if (status == TWIG_INVALID)
-        return wrong_usage(invocation->command, "%s", twig_error()->message);
-    return report_error(invocation);
-}
 
 enum twig_status invocation_open_cache(struct invocation *invocation, const char *mode)
 {
@@ -147,63 +91,4 @@ enum exit_status run_action(struct invocation *invocation, action act, void *res
         return DONE;
     invocation_close_cache(invocation);
     return report_error(invocation);
-}
-
-/* Each proxied client takes two descriptors. */
-static void allow_many_connections(void)
-{
-    struct rlimit limit;
-    if (getrlimit(RLIMIT_NOFILE, &limit) == 0) {
-        limit.rlim_cur = limit.rlim_max;
-        setrlimit(RLIMIT_NOFILE, &limit);
-    }
-}
-
-/* Posting a semaphore is one of the few things that a handler may do. */
-static sem_t signalled;
-static atomic_bool stop_requested;
-
-/* The first signal asks for a graceful end, and a second one does not ask. */
-static void on_stop_signal(int number)
-{
-    (void)number;
-    stop_requested = true;
-    signal(SIGTERM, SIG_DFL);
-    signal(SIGINT, SIG_DFL);
-    sem_post(&signalled);
-}
-
-static void on_reload_signal(int number)
-{
-    (void)number;
-    sem_post(&signalled);
-}
-
-/* Returns false when it is time to stop. */
-static bool await_reload(void)
-{
-    while (sem_wait(&signalled) != 0)
-        continue;
-    return !stop_requested;
-}
-
-enum exit_status run_serve(struct invocation *invocation)
-{
-    const char *settings[MOST_SETTINGS];
-    invocation_settings(invocation, ANY_OPTION, settings);
-    allow_many_connections();
-    sem_init(&signalled, 0, 0);
-    signal(SIGPIPE, SIG_IGN);
-    signal(SIGHUP, on_reload_signal);
-    signal(SIGTERM, on_stop_signal);
-    signal(SIGINT, on_stop_signal);
-
-    struct twig_server *server;
-    enum twig_status status = twig_serve(settings, &server);
-    if (status != TWIG_OK)
-        return report_open_error(invocation, status);
-    while (await_reload())
-        twig_server_reload(server, settings); /* it logs a failure */
-    twig_server_stop(server);
-    return DONE;
 }
