@@ -1,4 +1,4 @@
-/* The twigcache command. It knows the library through twigcache.h alone. */
+/* The twigcache command. It uses only the public header, twigcache.h. */
 #pragma once
 
 #include <jansson.h>
@@ -18,7 +18,7 @@ static inline enum exit_status out_of_memory(void)
     return FAILED;
 }
 
-/* name, its value or NULL, whether it is a setting of the library, help */
+/* X(id, name, its value's name in the help or NULL, whether it is passed to the library, help) */
 #define OPTIONS(X)                                                                               \
     X(UPSTREAM, "upstream", "URL", true,                                                         \
       "basex://USER@HOST:PORT or http(s)://USER@HOST:PORT/rest")                                 \
@@ -98,27 +98,27 @@ struct invocation {
     struct bind_option *bindings;
     size_t operand_count, binding_count;
 
-    enum query_syntax { XPATH, PATTERN, KEYWORDS, GRAMMAR } language; /* of the question */
+    enum query_syntax { XPATH, PATTERN, KEYWORDS, GRAMMAR } language; /* of the query */
     long long limit;                                                  /* negative for none */
 
     struct twig *cache; /* NULL while it is closed */
-    bool served;        /* it is or was a server's */
-    /* The texts that the command is about, to show where one was refused. */
+    bool served;        /* the last open reached a server */
+    /* The command's XPaths, pattern, grammar or keywords, for showing where an error is. */
     const char *const *xpaths;
     size_t xpath_count;
-    const char *file;           /* that they are from, or NULL */
-    const size_t *line_numbers; /* of each, if that file has one a line */
+    const char *file;           /* the file that they came from, or NULL */
+    const size_t *line_numbers; /* of each, if that file has one on each line */
 };
 
 struct subcommand {
-    const char *group, *name; /* the first may be NULL */
+    const char *group, *name; /* such as "view" and "add"; `group` may be NULL */
     const char *usage;
     size_t fewest_operands, most_operands;
     option_set options;
     enum { NO_SUBJECT, A_SOURCE, A_VIEW } subject; /* what its first operand names */
     bool reads_source;                             /* which may be a database of the upstream */
     bool needs_server;
-    bool needs_no_folder; /* the options for one are accepted, and not shown */
+    bool needs_no_folder; /* folder options are accepted, but left out of the help */
     const char *summary, *details;
     enum exit_status (*run)(struct invocation *invocation);
 };
@@ -131,7 +131,7 @@ typedef void (*printer)(const struct invocation *invocation, const json_t *repor
 extern const struct subcommand commands[];
 extern const size_t command_count;
 
-/* Runs an action that yields a report, and prints that. With no printer, only as JSON. */
+/* Runs an action that yields a report, and prints it. With no printer, only --json prints. */
 enum exit_status run_report(struct invocation *invocation, action act, printer print);
 
 /* query_commands.c */
@@ -162,10 +162,10 @@ struct output {
     enum layout layout;
     size_t width;
     bool empty;   /* no item has been printed */
-    size_t group; /* of the last that has */
+    size_t group; /* of the last item printed */
 };
 
-/* For a scan. Until the output is finished, its JSON cannot pass for a whole result. */
+/* A scan's output. JSON stays unclosed until finish_pieces(), so a failure never looks whole. */
 void print_piece(struct output *output, const struct twig_piece *piece);
 void finish_pieces(const struct output *output);
 
@@ -180,15 +180,15 @@ enum printed print_result(const struct invocation *invocation, struct twig_resul
 extern const struct option_spec options[OPTION_COUNT];
 
 bool command_is_in(const struct subcommand *command, const char *group);
-/* Those that help and completion offer. */
+/* The options that help and completion list. */
 option_set command_options(const struct subcommand *command);
-/* Parts the options from the operands. `arguments` end with NULL. Free the invocation after it. */
+/* Separates options from operands. `arguments` end with NULL. Always free the invocation. */
 enum exit_status invocation_split(struct invocation *invocation, int count, char **arguments);
-/* Takes the command's words off the operands. `*group` is the first of them if that is one. */
+/* Takes the command's words off the operands. Sets `*group` if the first word names a group. */
 const struct subcommand *invocation_find_command(struct invocation *invocation, const char **group);
 
-/* Both of those, and the checks. Returns whether there is a command to run. If not, it has said
- * what there is to say. */
+/* Splits and checks the command line. Returns whether there is a command to run. If not, it has
+ * printed the help, the version or an error. */
 bool invocation_read(struct invocation *invocation, int count, char **arguments,
                      enum exit_status *status);
 void invocation_free(struct invocation *invocation);
@@ -210,11 +210,11 @@ void run_completion(struct invocation *invocation, int count, char **words);
 /* connect.c */
 
 enum twig_status invocation_open_cache(struct invocation *invocation, const char *mode);
-/* Comes before printing, since a reader may be slow, or may itself be waiting for the folder. */
+/* Call it before printing: the output's reader may be slow, or may itself wait for the folder. */
 void invocation_close_cache(struct invocation *invocation);
 
-/* Opens the cache and runs the action, showing its progress. After a failure it closes the cache,
- * and reports. */
+/* Opens the cache and runs the action, showing its progress. After a failure it closes the cache
+ * and prints the error. */
 enum exit_status run_action(struct invocation *invocation, action act, void *result);
 
 /* errors.c */
@@ -233,18 +233,18 @@ enum exit_status run_serve(struct invocation *invocation);
 /* spool.c */
 
 /* From now on, writing to standard output does not block while another process waits for the
- * folder. With `watches_reader`, closing the pipe there raises SIGPIPE. It may give NULL, which the
- * next two accept. */
+ * folder. With `watches_reader`, SIGPIPE is raised as soon as the reader closes the pipe, even if
+ * nothing is being written. May return NULL, which the next two functions accept. */
 struct spool *spool_start(struct twig *cache, bool watches_reader);
 /* Nothing more will be written, and the cache may be closed. */
 void spool_release_cache(struct spool *spool);
-/* Waits until the reader has been given everything. It reports a failure. */
+/* Waits until the reader has been given everything. Prints any error. */
 enum exit_status spool_finish(struct spool *spool);
 
 /* text_file.c */
 
-/* Yields UTF-8 with LF for line ends. "-" is standard input. It reports a failure. Free the text
- * even then. */
+/* Yields UTF-8 with LF for line ends. "-" is standard input. Prints any error. Free the text even
+ * on failure. */
 enum exit_status text_file_read(const char *path, char **text);
 /* Reports the first line that is not UTF-8. The text starts at the line `number` of the file. */
 enum exit_status require_utf8(const char *path, size_t number, const char *text);
@@ -258,13 +258,13 @@ struct view_file {
     size_t count;
 };
 
-/* "-" is standard input. It reports a failure. Free the file even then. */
+/* "-" is standard input. Prints any error. Free the file even on failure. */
 enum exit_status view_file_read(const char *path, struct view_file *out);
 void view_file_free(struct view_file *file);
 
 /* progress.c */
 
-/* While it lasts, builds are shown on standard error if that is a terminal. May be NULL. */
+/* Shows builds on standard error, if that is a terminal, until progress_stop(). May return NULL. */
 struct progress_meter *progress_start(struct twig *cache);
 void progress_stop(struct progress_meter *meter);
 
@@ -280,7 +280,7 @@ struct short_text count_text(json_int_t count);
 void print_plain(FILE *out, const char *text);
 /* Tabs and line ends become character references. A terminator must follow the text. */
 void print_on_one_line(const char *text, size_t size);
-/* As it stands between the quotes of a JSON string. It may be cut anywhere. */
+/* Escapes text for a JSON string, without the quotes. The text may be split anywhere. */
 void print_json_text(const char *text, size_t size);
 void print_shell_word(const char *word);
 /* The line of the XPath that has this byte, and a caret under it. */
@@ -288,8 +288,8 @@ void print_caret(FILE *out, const char *xpath, size_t offset);
 /* Counted from 1, in characters. */
 void locate_offset(const char *xpath, size_t offset, size_t *line, size_t *column);
 
-/* What follows the first word, if after any declarations that is the keyword of a clause of a
- * pattern. Otherwise NULL. */
+/* If the text starts, after any declarations, with a pattern's keyword such as "path", returns what
+ * follows the keyword. Otherwise NULL. */
 const char *after_first_clause_keyword(const char *text);
 
 /* A missing field is "", 0 or false. */

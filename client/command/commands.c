@@ -1,7 +1,7 @@
 /* The commands, and their table. */
 #include "command.h"
 
-/* Takes over the value. */
+/* Frees the value. */
 static enum exit_status print_json(json_t *value)
 {
     if (!value)
@@ -33,8 +33,7 @@ enum exit_status run_report(struct invocation *invocation, action act, printer p
     return DONE;
 }
 
-/* Defines a command that is one call of the library, where `cache`, `operand` and `out` are known.
- */
+/* Defines a command that is one library call. `call` may use `cache`, `operand` and `out`. */
 #define REPORTING(name, call, print)                                                \
     static enum twig_status name##_action(struct invocation *invocation, void *out) \
     {                                                                               \

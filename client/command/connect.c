@@ -3,7 +3,7 @@
 
 #include "command.h"
 
-/* A second in all. */
+/* A command waits one second for a server that may be starting. */
 enum { SERVER_POLLS = 40, POLL_MICROSECONDS = 25000 };
 
 enum twig_status invocation_open_cache(struct invocation *invocation, const char *mode)
@@ -26,7 +26,7 @@ void invocation_close_cache(struct invocation *invocation)
     invocation->cache = NULL;
 }
 
-/* A silent wait would look like a hang. */
+/* On a terminal, says after a second that the folder is in use, lest it look like a hang. */
 static enum twig_status open_with_notice(struct invocation *invocation)
 {
     if (isatty(STDERR_FILENO) && !invocation->options[OPTION_WAIT]) {

@@ -7,7 +7,7 @@
 
 #include "command.h"
 
-/* Otherwise a file of the store could become standard output. */
+/* If descriptor 1 were closed, a file of the storage could get it and receive our output. */
 static void occupy_standard_descriptors(void)
 {
     int descriptor;
@@ -18,7 +18,7 @@ static void occupy_standard_descriptors(void)
         close(descriptor);
 }
 
-/* A reply of some hundred kilobytes would otherwise cost fresh pages from the system each time. */
+/* By default malloc() returns large buffers to the system, so large replies pay page faults. */
 static void keep_freed_memory(void)
 {
 #ifdef M_TRIM_THRESHOLD

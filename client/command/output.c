@@ -34,7 +34,7 @@ static bool print_text_item(const struct output *output, const struct twig_item 
     return true;
 }
 
-/* Takes over the value. */
+/* Frees the value. */
 static bool print_json_value(json_t *value)
 {
     if (value)
@@ -149,7 +149,7 @@ static void print_json_piece(const struct output *output, const struct twig_piec
 
 void print_piece(struct output *output, const struct twig_piece *piece)
 {
-    /* The XPath count(PATH) shows itself only now. */
+    /* Only the item's type tells that the XPath was count(PATH). */
     if (output->empty && strcmp(piece->type, "xs:integer") == 0)
         output->layout = AS_COUNT;
     (output->json ? print_json_piece : print_text_piece)(output, piece);

@@ -1,4 +1,4 @@
-/* The library's JSON reports, for people. */
+/* Prints the library's JSON reports as text. */
 #include <stdlib.h>
 #include <string.h>
 
@@ -38,7 +38,7 @@ static void print_row(const struct table_column *columns, size_t count, const in
     puts(flag_at(row, "structure_only") ? "  (structure only)" : "");
 }
 
-/* Below the table stands what is wrong with each source, whose name is at `source_key`. */
+/* Each source's error follows the table. `source_key` is the field that names a row's source. */
 static void print_table(const struct table_column *columns, size_t count, const json_t *rows,
                         const char *source_key)
 {
@@ -137,7 +137,7 @@ void print_view(const struct invocation *invocation, const json_t *report)
     print_field("hits", count_text(count_at(report, "hits")).text);
 }
 
-/* A command that a shell reads back exactly, aimed at the same cache as this one. */
+/* Prints a `view add` command for the same cache, quoted so that it can be pasted into a shell. */
 static void print_view_add(const struct invocation *invocation, const char *source,
                            const json_t *view)
 {

@@ -1,4 +1,4 @@
-/* The commands that ask a source: with an XPath, a pattern or keywords. */
+/* The commands query, match, search and explain. */
 #include <ctype.h>
 #include <errno.h>
 #include <stdlib.h>
@@ -140,7 +140,8 @@ static enum twig_status explain_once(const struct invocation *invocation, char *
     return status;
 }
 
-/* `path[matches(@d, "z")]` is an XPath, though not one that is understood. */
+/* Whether explain should retry, as a pattern, a text that it refused as an XPath. The keyword alone
+ * is not enough: `path[matches(@d, "z")]` is an XPath, though an unsupported one. */
 static bool is_meant_as_pattern(const char *text, const char *xpath_report)
 {
     const char *rest = after_first_clause_keyword(text);

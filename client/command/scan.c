@@ -36,8 +36,8 @@ static int receive(void *output, const struct twig_piece *piece)
     return ferror_unlocked(stdout);
 }
 
-/* Waits for input, or until nobody reads the output: the next item might never come to show that.
- */
+/* Waits for input. Returns false if the output's reader leaves first, which no write would notice
+ * while there are no items. */
 static bool await_input(int input)
 {
     struct pollfd ends[] = {{.fd = input, .events = POLLIN}, {.fd = STDOUT_FILENO}};
@@ -45,7 +45,7 @@ static bool await_input(int input)
     return !ends[1].revents;
 }
 
-/* A flush for each read is prompt on a slow stream, and costs little on a fast one. */
+/* Flushes once for each read: items show promptly on a slow stream, and a fast one pays little. */
 static enum exit_status pump(const struct invocation *invocation, struct twig_scan *scan, int input,
                              const char *name, const struct output *output)
 {
@@ -67,7 +67,7 @@ static enum exit_status pump(const struct invocation *invocation, struct twig_sc
             return report_read_error(name, strerror(errno));
     }
     if (status != TWIG_OK || twig_scan_finish(scan) != TWIG_OK) {
-        fflush(stdout); /* on a terminal, the items come before the fault */
+        fflush(stdout); /* on a terminal, the items come before the error */
         return report_error(invocation);
     }
     finish_pieces(output);
@@ -181,7 +181,7 @@ static enum exit_status check_options(struct invocation *invocation)
     return invocation_read_limit(invocation);
 }
 
-/* A reader that has left has had what it wanted, so that is no failure. */
+/* A reader such as `head` may close the pipe early, which is not an error. */
 static void ignore_closed_output(void)
 {
     if ((fflush(stdout) || ferror(stdout)) && errno == EPIPE) {

@@ -20,7 +20,7 @@ static void allow_many_connections(void)
 static sem_t signalled;
 static atomic_bool stop_requested;
 
-/* The first signal asks for a graceful end, and a second one does not ask. */
+/* The first signal stops the server gracefully. A second one kills the process. */
 static void on_stop_signal(int number)
 {
     (void)number;

@@ -7,7 +7,7 @@
  * in a temporary file, so that the result can end and the folder be closed.
  *
  * A streamed miss may read for minutes with nothing to write, so no write would tell that the
- * reader has left. The thread raises the SIGPIPE that one would. */
+ * reader has left. So the thread watches the pipe, and raises SIGPIPE itself. */
 #include <errno.h>
 #include <fcntl.h>
 #include <limits.h>
@@ -32,11 +32,11 @@ struct spool {
     struct twig *cache;   /* NULL once it is being closed */
     atomic_bool watches_reader;
     int in, out;
-    int errors; /* the real standard error: `out` if they are one file, and then spooled too */
+    int errors; /* the real standard error; `out` if they are one file, and then spooled too */
     int file;   /* -1 until it is needed */
     off_t file_start, file_end;
     bool file_failed, ended;
-    int error; /* with which the output stopped */
+    int error; /* the errno that stopped the output, or 0 */
     size_t start, end;
     char chunk[CHUNK_SIZE];
 };

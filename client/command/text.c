@@ -1,4 +1,4 @@
-/* Text for people and for shells. */
+/* Formats and escapes text for terminals, shells and JSON. */
 #include <ctype.h>
 #include <string.h>
 #include <unictype.h>
@@ -133,7 +133,7 @@ void print_shell_word(const char *word)
     putchar('\'');
 }
 
-/* Past white space and comments, which nest. */
+/* Skips white space and XQuery comments, which nest. */
 static const char *skip_blanks(const char *at)
 {
     for (size_t depth = 0; *at; at++) {
@@ -186,7 +186,7 @@ void locate_offset(const char *xpath, size_t offset, size_t *line, size_t *colum
     }
 }
 
-/* On a terminal, where some characters take two cells and some none. */
+/* In terminal cells: some characters take two, and some none. */
 static int width_of(const char *text, const char *end)
 {
     int width = 0;

@@ -1,4 +1,4 @@
-/* A file that a person has written. */
+/* Reads the text files that options name: lists of views, and grammars. */
 #include <string.h>
 
 #include "command.h"
