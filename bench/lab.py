@@ -15,7 +15,7 @@ from typing import Any
 
 from harness import basex, twigcache
 
-from .measure import (PATIENCE, Endpoint, Evaluator, Run, Usage, Word, evaluator, program, require,
+from .measure import (TIMEOUT, Endpoint, Evaluator, Run, Usage, Word, evaluator, program, require,
                       run_command)
 from .patterns import Patterns
 from .workloads import Workload
@@ -130,7 +130,7 @@ class Lab:
         """A database of this file or folder, with BaseX's default indexes."""
         if documents not in self.databases:
             name = self.basex.new_name()
-            with basex.Client(self.basex.port, timeout=PATIENCE) as client:
+            with basex.Client(self.basex.port, timeout=TIMEOUT) as client:
                 client.execute(f'CREATE DB {name} {documents}')
             self.databases[documents] = name
         return Endpoint(self.basex.port, self.databases[documents])

@@ -15,7 +15,7 @@ from pathlib import Path
 
 from harness import basex, twigcache
 
-PATIENCE = 900  # seconds, for any one program
+TIMEOUT = 900  # seconds, for any one program
 
 Digest = tuple[int, int]  # the size and the CRC-32 of an answer
 Word = str | Path
@@ -25,9 +25,9 @@ class Invalid(Exception):
     """A measurement does not count: answers differed, say, or a hit was none."""
 
 
-def require(condition: bool, complaint: str) -> None:
+def require(condition: bool, message: str) -> None:
     if not condition:
-        raise Invalid(complaint)
+        raise Invalid(message)
 
 
 def digest(answer: bytes) -> Digest:
@@ -95,7 +95,7 @@ def load(protocol: str, sockets: Sequence[socket.socket], requests: Sequence[str
     descriptors = [connection.fileno() for connection in sockets]
     done = subprocess.run([program("load"), protocol, str(seconds), *map(str, descriptors)],
                           input="".join(f"{request}\n" for request in requests), encoding="utf-8",
-                          stdout=subprocess.PIPE, pass_fds=descriptors, timeout=PATIENCE)
+                          stdout=subprocess.PIPE, pass_fds=descriptors, timeout=TIMEOUT)
     return Run.parse(done.stdout, requests)
 
 
@@ -187,13 +187,13 @@ def run_command(*command: Word) -> Usage:
         with subprocess.Popen(["time", "-f%M", "-o", peak.name, *command], stdin=subprocess.DEVNULL,
                               stdout=subprocess.PIPE, stderr=subprocess.PIPE) as process:
             try:
-                select.select([process.stdout, process.stderr], [], [], PATIENCE)
+                select.select([process.stdout, process.stderr], [], [], TIMEOUT)
                 first_seconds = time.perf_counter() - start
-                output, complaint = process.communicate(timeout=PATIENCE)
+                output, errors = process.communicate(timeout=TIMEOUT)
             finally:
                 process.kill()
         seconds = time.perf_counter() - start
-        require(process.returncode == 0, f"{command[0]} failed: {complaint.decode()}")
+        require(process.returncode == 0, f"{command[0]} failed: {errors.decode()}")
         return Usage(seconds, int(peak.read()) * 1024, output, first_seconds)
 
 

@@ -12,7 +12,7 @@ from typing import Any
 from harness.relay import Relay
 
 from ..lab import QUICK, SOURCE, Folder, Lab
-from ..measure import PATIENCE, require
+from ..measure import TIMEOUT, require
 from ..report import Findings, duration, percent, size, times
 
 VIEW = "//order[line]/state"
@@ -39,25 +39,25 @@ def measure(out: Findings, title: str, folder: Folder, server: Any, source: str,
         return bool(reply["verdict"] == "hit")
 
     fulls: list[tuple[float, int]] = []
-    parts: list[tuple[float, int]] = []
+    incremental: list[tuple[float, int]] = []
     for turn in range(TURNS):
         before = moved()
         fulls.append((folder.command("view", "refresh", source).seconds, moved() - before))
     for turn in range(TURNS):
-        # An edition that dies young makes the next refresh wait.
-        time.sleep(8 * (parts or fulls)[-1][0])
+        # A change soon after a refresh makes the next refresh back off.
+        time.sleep(8 * (incremental or fulls)[-1][0])
         before, pulls = moved(), server.stats()["pulls"]
         replace(turn)
         start = time.monotonic()
         require(not is_fresh(), "the change was not noticed")
         while server.stats()["pulls"] == pulls or not is_fresh():
-            require(time.monotonic() < start + PATIENCE, "hits did not resume")
+            require(time.monotonic() < start + TIMEOUT, "hits did not resume")
             time.sleep(0.005)
-        parts.append((time.monotonic() - start, moved() - before))
+        incremental.append((time.monotonic() - start, moved() - before))
         require(server.ask(source, QUERY) == ("hit", [str(turn + 1)]), "the change was lost")
 
     full_time, full_bytes, part_time, part_bytes = (
-        median(column) for rows in (fulls, parts) for column in zip(*rows))
+        median(column) for rows in (fulls, incremental) for column in zip(*rows))
     out.at_least(f"{title}: a full refresh against one change, in time", full_time / part_time, 10)
     out.target(f"{title}: one change's share of the bytes", percent(part_bytes / full_bytes),
                "at most 2%", part_bytes <= 0.02 * full_bytes)

@@ -53,9 +53,9 @@ def zipf(lab: Lab, out: Findings) -> None:
                       f"{stats['evicted']} evictions.")
     out.percent_lines(f"Hits in each {width} requests, %", "Requests", ends,
                       {"twigcache": ours, "Exact-text cache": exact})
-    settled = fmean(ours[LEARNING_WINDOWS:])
-    out.target(f"Hits after the first {learning:,} requests", percent(settled), "at least 95%",
-               settled >= 0.95)
+    steady = fmean(ours[LEARNING_WINDOWS:])
+    out.target(f"Hits after the first {learning:,} requests", percent(steady), "at least 95%",
+               steady >= 0.95)
 
 
 def curves(lab: Lab, counts: range, queries: list[str], rules: dict[str, str],

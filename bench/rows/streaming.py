@@ -16,7 +16,7 @@ from harness import twigcache
 
 from .. import proteins
 from ..lab import SOURCE, Folder, Lab
-from ..measure import PATIENCE, Usage, Word, program, require, run_command, typical
+from ..measure import TIMEOUT, Usage, Word, program, require, run_command, typical
 from ..report import Findings, duration, number, size, times
 from ..workloads import WU
 
@@ -79,7 +79,7 @@ def first_answer_once_started(lab: Lab, document: Path) -> float:
         assert process.stdout
         start = time.perf_counter()
         pipe.write(head)
-        answered = select.select([process.stdout], [], [], PATIENCE)[0] and process.stdout.read(1)
+        answered = select.select([process.stdout], [], [], TIMEOUT)[0] and process.stdout.read(1)
         seconds = time.perf_counter() - start
     require(bool(answered), f"{EARLY} has no answer at the start")
     return seconds

@@ -7,7 +7,7 @@ import pytest
 from harness import basex as wire, rest
 from harness.proxy import Proxy
 from harness.twigcache import Cache
-from test_rest import Front, verdict
+from test_rest import RestProxy, verdict
 
 DOCUMENT = "<r><a>1</a><a>2</a><p>0.1234567890123</p><p>12345678.125</p></r>"
 
@@ -29,14 +29,14 @@ def test_every_way_in_gives_one_verdict(cache, basex, tmp_path):
     name = proxy.new_database(DOCUMENT, "/")
     with contextlib.closing(rest.Store(basex)) as store, \
             contextlib.closing(Cache(tmp_path / "rest")) as other, proxy.twin() as twin:
-        front = Front(other, store)
-        front.server.add_view(name, "/")
+        rest_proxy = RestProxy(other, store)
+        rest_proxy.server.add_view(name, "/")
         twin.execute(f"OPEN {name}")
         for query, expected in cases(name, basex).items():
             hits = int(expected == "hit")
             with proxy.counting(hits=hits):
                 direct = twin.command("XQUERY " + query)
-            assert (verdict(front.get(name, query)) == "hit") == hits, query
+            assert (verdict(rest_proxy.get(name, query)) == "hit") == hits, query
             assert cache.verdict(name, query) == expected, query
             with proxy.counting(hits=hits):
                 cache.run("query", name, query, status=0 if direct.ok else 1)

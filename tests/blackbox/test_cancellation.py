@@ -90,7 +90,7 @@ def test_a_server_stops_though_a_client_waits(cache, tmp_path):
 def test_nobody_waits_for_the_store_once_the_client_has_left(cache, basex, relay):
     name = basex.new_database("<r>held back</r>")
     server = cache.serve(relay.url)
-    with relay.holding(b"held back") as reached:
+    with relay.hold_back(b"held back") as reached:
         with asking(server, name, "string(/r)"):
             assert reached.wait(60)
             busy = threads(server)

@@ -43,17 +43,17 @@ def test_a_miss_a_view_and_a_hit(either):
 
 def test_a_changed_file_is_never_answered_from_old_views(either):
     either.add_view("shop", "//person")
-    shop.write(either.file, shop.document(edition="b"))
+    shop.write(either.file, shop.document(revision="b"))
 
     def hits():
         verdict, items = either.ask("shop", NAMES)
-        assert items == shop.names(edition="b")
+        assert items == shop.names(revision="b")
         return verdict == "hit"
 
     wait_until(hits)
 
 
-def test_explain_shows_the_views_of_each_node_and_mends_a_miss(either):
+def test_explain_shows_the_views_of_each_node_and_how_to_make_a_hit(either):
     query = "//site/people/person[.//interest]/name"
     either.add_view("shop", "//person[.//interest]/name", "--name", "keen")
     either.add_view("shop", "//site/people", "--structure-only", "--name", "frame")

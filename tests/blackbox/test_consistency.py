@@ -96,7 +96,7 @@ def test_a_write_during_a_pull(cache, basex, relay):
     proxy = Proxy(cache, basex, relay.url, max_stale="3600s")
     name = proxy.new_database(OLD)
     with proxy.connect() as client:
-        with relay.holding(b"<v>between</v>") as pulled:
+        with relay.hold_back(b"<v>between</v>") as pulled:
             client.xquery(f"replace value of node collection('{name}')//v with 'between'")
             assert pulled.wait(60)
             client.xquery(UPDATE.format(db=name))
@@ -109,7 +109,7 @@ def test_a_write_voids_a_check_in_flight(cache, basex, relay):
     name = proxy.new_database(OLD)
     with proxy.connect() as reader, proxy.connect() as writer:
         dates = writer.xquery(f"string(db:property('{name}', 'timestamp'))")
-        with relay.holding(dates.encode()) as checked:
+        with relay.hold_back(dates.encode()) as checked:
             reader.send(None, f"XQUERY {values_in(name)}")
             assert checked.wait(60)
             writer.xquery(UPDATE.format(db=name))
@@ -207,7 +207,7 @@ def test_reads_that_are_passed_on_end_no_lease(cache, basex, relay):
     name = proxy.new_database(OLD)
     with proxy.twin() as reader, proxy.connect() as other, basex.connect() as direct:
         reader.hit(values_in(name))
-        with relay.holding(b"Z "):  # between a token's two dates
+        with relay.hold_back(b"Z "):  # between a token's two dates
             direct.xquery(UPDATE.format(db=name))
             for command in f"OPEN {name}", "SET RUNS 1", "LIST", "XQUERY <a>{ fn:true() }</a>":
                 other.execute(command)
@@ -246,7 +246,7 @@ def test_verification_finds_a_wrong_hit_and_the_source_is_rebuilt(cache, basex, 
     proxy = Proxy(cache, basex, relay.url, verify="1")
     relay.on_reply = lambda data: data.replace(b"<v>old</v>", b"<v>bad</v>")
     name = proxy.new_database(OLD)
-    with proxy.connect() as client, relay.holding(b"<v>old</v>") as rebuilding:
+    with proxy.connect() as client, relay.hold_back(b"<v>old</v>") as rebuilding:
         assert client.xquery(values_in(name)) == "bad"
         assert rebuilding.wait(60)
         with proxy.counting(hits=0):

@@ -10,7 +10,7 @@ import pytest
 from harness import rest
 from harness.proxy import Proxy
 from harness.twigcache import wait_until
-from test_rest import Front, verdict
+from test_rest import RestProxy, verdict
 
 JOIN = "for $o in //o[@n >= {}] return //c[@id = $o/@c]/name"
 BOUND_JOIN = "declare variable $from external; " + JOIN.format("number($from)")
@@ -84,7 +84,7 @@ def test_a_store_that_is_slow_to_be_timed_holds_up_no_refresh(cache, basex, rela
     proxy = Proxy(cache, basex, url=relay.url, result_cache=0)
     proxy.server.add_view(name, "/")
     query = f"count({JOIN.format(0)}) || ' were joined'"
-    with proxy.connect() as client, relay.holding(b"300 were joined") as reached:
+    with proxy.connect() as client, relay.hold_back(b"300 were joined") as reached:
         client.execute(f"OPEN {name}")
         wait_until(lambda: proxy.server.ask(name, query)[0] == "hit" and reached.wait(0.2))
         client.xquery("insert node <new/> into /r")
@@ -132,14 +132,14 @@ def test_no_view_is_learned_for_a_join_that_would_not_hit(cache, basex, large):
 def test_no_view_is_learned_for_a_result_that_cannot_be_sent(cache, basex):
     with contextlib.closing(rest.Store(basex)) as store:
         name = store.new_database("<r><p>1</p><p>2</p><q/></r>")
-        front = Front(cache, store, learn="on", log_level="debug")
+        proxy = RestProxy(cache, store, learn="on", log_level="debug")
         for _ in range(2):
-            assert verdict(front.get(name, "//p/(. div 3e0)")) != "hit"
-        wait_until(lambda: "cannot hit" in front.server.log)
-        front.until_hit(name, "count(//q)")
+            assert verdict(proxy.get(name, "//p/(. div 3e0)")) != "hit"
+        wait_until(lambda: "cannot hit" in proxy.server.log)
+        proxy.until_hit(name, "count(//q)")
         assert [xpath for xpath in learned(cache) if "//p" in xpath] == []
         # The same views are learned for a query that they do help.
-        front.until_hit(name, "//p/(. + 1)")
+        proxy.until_hit(name, "//p/(. + 1)")
 
 
 def test_nothing_is_pulled_for_what_the_text_rules_out(cache, basex):

@@ -26,58 +26,58 @@ def await_hit(ask, source, expected):
     wait_until(hits, "a hit")
 
 
-class Ledger:
+class ViewChanges:
     """Changes views at random, and knows which must and which may exist."""
 
     XPATHS = ["//person/name", "//item", "//item[price > 50]/name", "//profile", "//*/@id"]
 
     def __init__(self, chance):
         self.chance = chance
-        self.certain, self.doubtful, self.count = {"people"}, None, 0
+        self.certain, self.pending, self.count = {"people"}, None, 0
 
     def step(self, server):
         droppable = sorted(self.certain - {"people"})
         action = self.chance.choice(["add", "add", "refresh"] + ["drop"] * len(droppable))
         if action == "add":
             self.count += 1
-            self.doubtful = f"v{self.count}"
-            view = {"name": self.doubtful, "xpath": self.chance.choice(self.XPATHS)}
+            self.pending = f"v{self.count}"
+            view = {"name": self.pending, "xpath": self.chance.choice(self.XPATHS)}
             server.api("POST", "/v1/sources/shop/views", {"views": [view]})
         elif action == "drop":
-            self.doubtful = self.chance.choice(droppable)
-            server.api("DELETE", f"/v1/views/{self.doubtful}")
+            self.pending = self.chance.choice(droppable)
+            server.api("DELETE", f"/v1/views/{self.pending}")
         else:
             server.api("POST", "/v1/refresh")
-        self.certain ^= {self.doubtful} - {None}
-        self.doubtful = None
+        self.certain ^= {self.pending} - {None}
+        self.pending = None
 
     def reconcile(self, names):
-        assert names - {self.doubtful} == self.certain - {self.doubtful}
-        self.certain, self.doubtful = names, None
+        assert names - {self.pending} == self.certain - {self.pending}
+        self.certain, self.pending = names, None
 
 
 def test_kill_9_at_random_points(cache):
     people, chance = 200, random.Random(9)
     file = shop.add(cache, people=people)
     cache.add_view("shop", "//person", "--name", "people")
-    ledger, edition = Ledger(chance), ""
+    changes, revision = ViewChanges(chance), ""
     for turn in range(10 * EFFORT):
         server = cache.serve()
-        ledger.reconcile({view["name"] for view in server.api("GET", "/v1/views")["views"]})
+        changes.reconcile({view["name"] for view in server.api("GET", "/v1/views")["views"]})
         assert server.ask("shop", "count(//item[price > 50]/name)")[1] == [str(people - 6)]
-        await_hit(server.ask, "shop", shop.names(people, edition))
+        await_hit(server.ask, "shop", shop.names(people, revision))
 
         if chance.random() < 0.3:
-            edition = f"-{turn}"
-            shop.write(file, shop.document(people, edition))
+            revision = f"-{turn}"
+            shop.write(file, shop.document(people, revision))
         killer = threading.Timer(chance.uniform(0, 0.2), server.process.kill)
         killer.start()
         with pytest.raises((ConnectionError, http.client.HTTPException)):
             for _ in range(100000):
-                ledger.step(server)
+                changes.step(server)
         killer.join()
         server.kill()
-    ledger.reconcile({view["name"] for view in cache.views()})
+    changes.reconcile({view["name"] for view in cache.views()})
 
 
 def test_kill_9_of_a_command_that_has_the_folder(cache):

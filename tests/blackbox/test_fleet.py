@@ -41,7 +41,7 @@ def test_a_write_is_seen_at_once_whoever_is_cut_off(fleet, basex):
     and with Redis hung."""
     with contextlib.closing(Relay(fleet.redis.port)) as link:
         near, far = fleet.add(), fleet.add(redis=fleet.redis.url_at(link.listener.getsockname()[1]))
-        fleet.await_touch()
+        fleet.await_members()
         name = shared_database(fleet, basex)
         query = values_in(name)
 
@@ -58,14 +58,14 @@ def test_a_write_is_seen_at_once_whoever_is_cut_off(fleet, basex):
             assert near.ask(name, query)[1] == [f"{value}c"]
 
         write_both_ways("together")
-        with link.holding(b""):
+        with link.hold_back(b""):
             write_both_ways("cut")
-        fleet.await_touch()
+        fleet.await_members()
         fleet.redis.process.send_signal(signal.SIGSTOP)
         write_both_ways("hung")
 
 
-def test_the_rest_front_takes_part(tmp_path):
+def test_the_rest_proxy_takes_part(tmp_path):
     with contextlib.closing(rest.Store()) as store, \
             contextlib.closing(Fleet(tmp_path, store.url)) as fleet:
         members = fleet.grow(2)
@@ -109,7 +109,7 @@ def test_with_no_redis_every_hit_is_checked(fleet, basex):
             direct.xquery(update(name, value))
             assert client.xquery(values_in(name)) == value
     fleet.redis.start()
-    fleet.await_touch()
+    fleet.await_members()
 
 
 def test_views_are_shared_and_outlive_redis(fleet, basex):
@@ -122,8 +122,8 @@ def test_views_are_shared_and_outlive_redis(fleet, basex):
 
     second.stop()
     first.api("DELETE", "/v1/views/words")
-    wait_until(lambda: any(int(stamp) % 2 == 0
-                           for stamp in fleet.redis.call("HVALS", "twigcache:views").split()))
+    wait_until(lambda: any(int(version) % 2 == 0
+                           for version in fleet.redis.call("HVALS", "twigcache:views").split()))
     fleet.redis.close()
     first.add_view(name, "/a/v")
     fleet.redis.start()
@@ -151,7 +151,7 @@ def test_one_member_pulls_and_the_others_copy(fleet, basex):
         member.add_view(name, xpath)
     fleet.redis.start()
     await_views(members, "//v", "//a[v = '7']/w", "//a[v = '8']/w")
-    fleet.await_touch()
+    fleet.await_members()
 
     def change(value):
         with fleet.running[0].connect() as client:
@@ -191,19 +191,19 @@ def test_one_member_pulls_and_the_others_copy(fleet, basex):
     assert "cannot copy from" in late.log and late.stats()["pulls"] == 1
 
 
-def test_a_turn_that_ends_while_redis_hangs_is_given_up_afterwards(tmp_path, basex, relay):
+def test_a_build_lock_is_released_once_a_hung_redis_is_back(tmp_path, basex, relay):
     with contextlib.closing(Fleet(tmp_path, relay.url)) as fleet, ThreadPoolExecutor(1) as pool:
         member, = fleet.grow(1)
         name = basex.new_database(DOCUMENT)
-        with relay.holding(b"<v>0</v>") as pulling:
+        with relay.hold_back(b"<v>0</v>") as pulling:
             adding = pool.submit(member.add_view, name, "//v")
             assert pulling.wait(60)
             assert fleet.redis.call("GET", f"twigcache:turn:{name}")
             fleet.redis.process.send_signal(signal.SIGSTOP)
-            wait_until(lambda: member.stats()["fleet_members"] == 0, "the loss of touch")
+            wait_until(lambda: member.stats()["fleet_members"] == 0, "the loss of Redis")
         adding.result()
         fleet.redis.process.send_signal(signal.SIGCONT)
-        wait_until(lambda: not fleet.redis.call("GET", f"twigcache:turn:{name}"), "the turn's end")
+        wait_until(lambda: not fleet.redis.call("GET", f"twigcache:turn:{name}"), "the release")
 
 
 def test_damaged_copies_are_refused(fleet, basex):
@@ -211,9 +211,9 @@ def test_damaged_copies_are_refused(fleet, basex):
     name = shared_database(fleet, basex, "<a><v>right</v></a>")
     with contextlib.closing(Relay(first.admin_port)) as relay:
         relay.on_reply = lambda data: data.replace(b"right", b"wrong")
-        offer = fleet.redis.call("GET", f"twigcache:offer:{name}").rpartition(":")[0]
+        advert = fleet.redis.call("GET", f"twigcache:offer:{name}").rpartition(":")[0]
         fleet.redis.call("SET", f"twigcache:offer:{name}",
-                         f"{offer}:{relay.listener.getsockname()[1]}")
+                         f"{advert}:{relay.listener.getsockname()[1]}")
         late = fleet.add()
         await_views([late], "//v")
     assert late.ask(name, "//v") == ("hit", ["<v>right</v>"])
@@ -296,7 +296,7 @@ def test_no_stale_read_while_a_proxy_is_killed_and_redis_restarts(fleet, basex):
 
     def restart_redis():
         fleet.redis.start()
-        fleet.await_touch()
+        fleet.await_members()
         time.sleep(TERM)
 
     with ThreadPoolExecutor(1) as pool:

@@ -87,7 +87,7 @@ def test_stats_break_misses_and_passes_down(cache, basex):
 
 @pytest.fixture
 def one_view(cache):
-    """What the notes of the people take in the store."""
+    """What the notes of the people take on disk."""
     shop.add(cache, people=PEOPLE, padding=PADDING)
     name = cache.add_view("shop", "//person/note")
     size = cache.stats()["store_bytes"]
@@ -137,7 +137,7 @@ def test_defining_a_learned_view_makes_it_the_users(cache):
     assert [view["origin"] for view in cache.views()] == ["defined"]
 
 
-def test_a_source_that_keeps_changing_is_left_alone_until_it_calms_down(cache, basex, relay):
+def test_a_source_that_keeps_changing_is_left_alone_until_it_is_quiet(cache, basex, relay):
     database = basex.new_database(shop.document(PEOPLE))
     server = cache.serve(relay.url, learn="on")
     cache.add_view(database, "//person")

@@ -130,14 +130,14 @@ def test_a_salted_login_in_turns(server, store):
     assert store.outcomes() == ["accepted"]
 
 
-@pytest.mark.parametrize("portion", [1, 2, 7, 1000])
+@pytest.mark.parametrize("chunk", [1, 2, 7, 1000])
 @pytest.mark.parametrize("password", ["admin", "wrong"])
-def test_a_salted_login_that_is_pipelined(server, store, portion, password):
+def test_a_salted_login_that_is_pipelined(server, store, chunk, password):
     with Visitor(server.port) as client:
         script = request(None, "admin", "", salted(client.nonce(), password))
-        script += request(None, "LIST") if password == "admin" or portion == 1000 else b""
-        for at in range(0, len(script), portion):
-            client.socket.sendall(script[at:at + portion])
+        script += request(None, "LIST") if password == "admin" or chunk == 1000 else b""
+        for at in range(0, len(script), chunk):
+            client.socket.sendall(script[at:at + chunk])
         client.socket.shutdown(socket.SHUT_WR)
         ending = b"\0LIST\0\0\0" if password == "admin" else b"\1"
         assert client.rest() == SALT.encode() + b"\0" + ending

@@ -16,7 +16,7 @@ NAMES = "//person/name/text()"
 SHOP = "[source shop]\nlocation = shop.xml\n"
 PEOPLE = "[view people]\nsource = shop\nxpath = //person\n"
 ITEMS = "[view items]\nsource = shop\nxpath = //item\n"
-CONFORMED = "the sources and views are as configured"
+APPLIED = "the sources and views are as configured"
 
 
 @pytest.fixture
@@ -25,7 +25,7 @@ def config(tmp_path):
     return tmp_path / "twigcache.ini"
 
 
-def reload(server, config, text, awaited=CONFORMED):
+def reload(server, config, text, awaited=APPLIED):
     before = server.log.count(awaited)
     config.write_bytes(text if isinstance(text, bytes) else text.encode())
     server.process.send_signal(signal.SIGHUP)
@@ -35,7 +35,7 @@ def reload(server, config, text, awaited=CONFORMED):
 def serve(cache, config, text, **options):
     config.write_text(text)
     server = cache.serve(config=config, **options)
-    wait_until(lambda: CONFORMED in server.log)
+    wait_until(lambda: APPLIED in server.log)
     return server
 
 
@@ -88,9 +88,9 @@ def test_a_reload_follows_the_file_and_leaves_the_rest(cache, config):
 
     reload(server, config, SHOP.replace("shop.xml", "later.xml") + PEOPLE, "not yet as configured")
     assert server.ask("shop", NAMES)[1] == shop.names()
-    shop.write(config.with_name("later.xml"), shop.document(edition="b"))
+    shop.write(config.with_name("later.xml"), shop.document(revision="b"))
     wait_until(lambda: views(server) == {"people": "//person"})
-    assert server.ask("shop", NAMES) == ("hit", shop.names(edition="b"))
+    assert server.ask("shop", NAMES) == ("hit", shop.names(revision="b"))
 
     cache.run("source", "add", "by-hand", config.with_name("shop.xml"))
     server.stop()
@@ -177,7 +177,7 @@ def test_a_pipe_is_not_read_again_as_an_empty_file(cache, config):
     server = cache.serve(config="/dev/stdin", ready=False, popen={"stdin": subprocess.PIPE})
     with server.process.stdin as pipe:
         pipe.write((SHOP.replace("= ", f"= {config.parent}/") + PEOPLE).encode())
-    wait_until(lambda: CONFORMED in server.log)
+    wait_until(lambda: APPLIED in server.log)
     server.wait_until_ready().process.send_signal(signal.SIGHUP)
     wait_until(lambda: "cannot be read again" in server.log)
     assert views(server) == {"people": "//person"}

@@ -120,16 +120,16 @@ def test_the_examples_in_process(cache, publish):
 def test_the_examples_through_a_server_with_the_suggested_views(server, publish, tmp_path):
     def check(verdict):
         check_examples(verdict, *(post(server, source, **body, format="json").json
-                                  for source, body in questions))
+                                  for source, body in requests))
 
     books, bib = (f"{name}-{tmp_path.name}" for name in CONTENT)
-    questions = [(books, {"pattern": TITLES}), (books, {"pattern": APART}),
-                 (bib, {"keywords": KEYWORDS})]
+    requests = [(books, {"pattern": TITLES}), (books, {"pattern": APART}),
+                (bib, {"keywords": KEYWORDS})]
     for name, source in zip(CONTENT, (books, bib)):
         server.api("POST", "/v1/sources", {"name": source, "location": publish(name)})
     before = server.stats()
     check("miss")
-    for source, body in questions:
+    for source, body in requests:
         views = post(server, source, "explain", **body).json["suggestions"]
         server.api("POST", f"/v1/sources/{source}/views", {"views": views})
     assert {"xpath": "//*", "structure_only": True} in views

@@ -228,7 +228,7 @@ def test_options_that_a_prolog_leaves_behind(twin, basex, opcodes, body):
     twin.hit("//person")
 
 
-def test_opening_and_writing_cost_no_probe(cache, basex, relay):
+def test_opening_and_writing_read_no_session_options(cache, basex, relay):
     proxy = Proxy(cache, basex, relay.url)
     first, second = proxy.new_database("<a>1</a>"), proxy.new_database("<a>2</a>")
     with proxy.connect() as client, proxy.counting(hits=4):

@@ -74,7 +74,7 @@ def test_a_store_that_is_down_then_hangs_then_dies_then_returns(cache):
             assert proxy.until_hit(client, query) == "2"
 
 
-@pytest.mark.parametrize("marker", [b"plain/", b"Z "], ids=["probe", "check"])
+@pytest.mark.parametrize("marker", [b"plain/", b"Z "], ids=["options", "token"])
 def test_a_store_that_dies_while_we_ask_it_something(cache, basex, relay, marker):
     proxy = Proxy(cache, basex, relay.url)
     query = count_in(proxy.new_database())
@@ -152,11 +152,11 @@ def test_sigterm_finishes_requests_in_flight(cache, basex, relay):
     proxy = Proxy(cache, basex, relay.url)
     name = proxy.new_database(MEGABYTE)
     with proxy.connect() as idle, proxy.connect() as passed, proxy.connect() as served:
-        with relay.holding(b"<late/>") as reached, proxy.counting(hits=1):
+        with relay.hold_back(b"<late/>") as reached, proxy.counting(hits=1):
             passed.send(None, "XQUERY <late/>")
             assert reached.wait(60)
             served.xquery(f"count(collection('{name}')//b)")
-        with relay.holding(b"<later/>") as reached:
+        with relay.hold_back(b"<later/>") as reached:
             assert passed.receive(None).text == "<late/>"
             passed.send(None, "XQUERY <later/>")
             served.send(None, f"XQUERY for $n in 1 to 20 return collection('{name}')/a")

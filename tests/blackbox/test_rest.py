@@ -1,4 +1,4 @@
-"""The REST proxy in front of BaseX. Each reply through it is held against a direct one."""
+"""The REST proxy in front of BaseX. Each reply through it is compared with a direct one."""
 
 import threading
 from urllib.parse import quote
@@ -30,8 +30,8 @@ def rename(name):
     return f'replace value of node (//person/name)[1] with "{name}"'
 
 
-class Front(rest.Client):
-    """A client of a new proxy. Its requests go to the store too, so they are not for writes."""
+class RestProxy(rest.Client):
+    """A client of a new proxy. Each request goes to the store too, so a write would run twice."""
 
     def __init__(self, cache, store, url=None, **options):
         self.cache, self.store = cache, store
@@ -73,12 +73,12 @@ def store():
 @pytest.fixture(scope="module")
 def shared(tmp_path_factory, store):
     cache = twigcache.Cache(tmp_path_factory.mktemp("cache"))
-    yield Front(cache, store)
+    yield RestProxy(cache, store)
     cache.close()
 
 
 @pytest.fixture
-def front(shared):
+def proxy(shared):
     yield shared
     shared.close()
 
@@ -88,34 +88,34 @@ def database(shared):
     return shared.new_database()
 
 
-def test_a_get_is_a_hit_with_the_stores_bytes_and_headers(front, store, database):
-    before = front.server.stats()["hits"]
-    assert front.hit(database, NAMES) == "\n".join(shop.names())
+def test_a_get_is_a_hit_with_the_stores_bytes_and_headers(proxy, store, database):
+    before = proxy.server.stats()["hits"]
+    assert proxy.hit(database, NAMES) == "\n".join(shop.names())
     queries = ["//person", "//person/@id", "count(//item)", "//nothing", "//item[price > 5]/name",
                "declare option output:indent 'no'; //item",
                "declare option output:indent 'yes'; /*"]
     for query in queries:
         for indent in ({}, {"indent": "yes"}, {"indent": "no"}):
-            front.hit(database, query, **indent)
-    assert front.server.stats()["hits"] == before + 1 + 3 * len(queries)
-    assert (front.get(database, NAMES).headers["Server"]
+            proxy.hit(database, query, **indent)
+    assert proxy.server.stats()["hits"] == before + 1 + 3 * len(queries)
+    assert (proxy.get(database, NAMES).headers["Server"]
             == store.send("GET", "?query=1").headers["Server"])
 
 
-def test_a_query_may_name_its_database(front, store, database):
+def test_a_query_may_name_its_database(proxy, store, database):
     other = store.new_database("<a/>")
     for function in (store.db_get, "collection", "doc"):
         for path in ("", database):
-            front.hit(path, f"{function}('{database}')//name")
+            proxy.hit(path, f"{function}('{database}')//name")
     named = f"collection('{database}')//name"
-    assert verdict(front.get(other, named)) == "fwd=bypass; detail=no-source"
-    assert front.get("missing", named).status == 404
-    assert front.get("", NAMES).status == 500
+    assert verdict(proxy.get(other, named)) == "fwd=bypass; detail=no-source"
+    assert proxy.get("missing", named).status == 404
+    assert proxy.get("", NAMES).status == 500
 
 
-def test_variables_come_from_the_url_or_the_body(front, database):
-    assert front.hit(database, VARIABLE, id="p1", unused="a b+c") == "<name>Person 1</name>"
-    assert verdict(front.send("GET", f"{database}?query={quote(VARIABLE)}&$id=p2")) == HIT
+def test_variables_come_from_the_url_or_the_body(proxy, database):
+    assert proxy.hit(database, VARIABLE, id="p1", unused="a b+c") == "<name>Person 1</name>"
+    assert verdict(proxy.send("GET", f"{database}?query={quote(VARIABLE)}&$id=p2")) == HIT
     priced = "declare variable $p external; //item[price >= $p]/name"
     for body in (query_body(VARIABLE, ("id", "p0")), query_body("//person", indent="yes"),
                  query_body(priced, ("p", "9", "xs:integer")), query_body(priced, ("p", "9")),
@@ -123,53 +123,53 @@ def test_variables_come_from_the_url_or_the_body(front, database):
                  "< 20]]]>/name </text>\n</query>"):
         for media in ("application/xml", "text/xml; charset=utf-8",
                       "application/x-www-form-urlencoded"):
-            assert verdict(front.send("POST", database, body, {"Content-Type": media})) == HIT
+            assert verdict(proxy.send("POST", database, body, {"Content-Type": media})) == HIT
     pieces = [bytes([byte]) for byte in query_body(NAMES).encode()]
-    assert verdict(front.send("POST", f"{database}?indent=ignored", pieces)) == HIT
+    assert verdict(proxy.send("POST", f"{database}?indent=ignored", pieces)) == HIT
 
 
 @pytest.mark.parametrize("chunked", [False, True])
 @pytest.mark.parametrize("excess, wanted", [(0, HIT), (1, "fwd=bypass; detail=no-query")])
-def test_the_longest_body_that_hits(front, database, excess, wanted, chunked):
+def test_the_longest_body_that_hits(proxy, database, excess, wanted, chunked):
     body = query_body(NAMES).encode().ljust(256 * 1024 + excess)
-    assert verdict(front.send("POST", database, [body] if chunked else body)) == wanted
+    assert verdict(proxy.send("POST", database, [body] if chunked else body)) == wanted
 
 
-def test_a_path_below_the_database_narrows_the_context(front):
-    name = front.new_database({"a/1.xml": "<d>1</d>", "a/é b.xml": "<d>2</d>",
+def test_a_path_below_the_database_narrows_the_context(proxy):
+    name = proxy.new_database({"a/1.xml": "<d>1</d>", "a/é b.xml": "<d>2</d>",
                                "ab.xml": "<d>3</d>"})
     for path, wanted in {"": "123", "/": "123", "/a": "12", "/a/": "12", "/a/é b.xml": "2",
                          "/ab.xml": "3"}.items():
-        assert front.hit(name + path, "/d/text()") == "\n".join(wanted)
-    assert verdict(front.get(f"{name}/nothing", "/d")) == "fwd=miss; detail=unsure"
+        assert proxy.hit(name + path, "/d/text()") == "\n".join(wanted)
+    assert verdict(proxy.get(f"{name}/nothing", "/d")) == "fwd=miss; detail=unsure"
 
 
-def test_whatever_could_change_the_reply_goes_to_the_store(front, database):
+def test_whatever_could_change_the_reply_goes_to_the_store(proxy, database):
     session, query = "fwd=bypass; detail=session", f"{database}?query={quote(VARIABLE)}"
     for more in ("&id=p1&method=text", "&id=p1&item-separator=-", "&id=p1&id=p2", "&id=p%011",
                  "&id=p1&SERIALIZE=false", "&id=p1&context=%3Ca/%3E", "&id=p1&indent=maybe",
                  "&id=p1&indent=yes&indent=no"):
-        assert verdict(front.send("GET", query + more)) != HIT
-    assert verdict(front.get(database, NAMES, headers={"Origin": "http://a.example"})) == session
+        assert verdict(proxy.send("GET", query + more)) != HIT
+    assert verdict(proxy.get(database, NAMES, headers={"Origin": "http://a.example"})) == session
     for body in (query_body(NAMES, method="text"), query_body(NAMES, ("x", "a", "xs:integer")),
                  query_body(VARIABLE, ("id", "p0"), ("id", "p1")),
                  "<query><text>//person<!-- -->/name</text></query>", "<query><text>//person"):
-        assert verdict(front.send("POST", database, body)) != HIT
-    assert verdict(front.get(database, "<a>{count(//item)}</a>")) == "fwd=bypass; detail=language"
-    assert verdict(front.get(database, "//person[")) == "fwd=bypass; detail=syntax"
-    assert verdict(front.get(database, VARIABLE)) == "fwd=miss; detail=error"
-    assert verdict(front.send("GET", f"{database}/only.xml")) == "fwd=bypass; detail=no-query"
-    assert front.get(database, LATE_ERROR).status == 200
+        assert verdict(proxy.send("POST", database, body)) != HIT
+    assert verdict(proxy.get(database, "<a>{count(//item)}</a>")) == "fwd=bypass; detail=language"
+    assert verdict(proxy.get(database, "//person[")) == "fwd=bypass; detail=syntax"
+    assert verdict(proxy.get(database, VARIABLE)) == "fwd=miss; detail=error"
+    assert verdict(proxy.send("GET", f"{database}/only.xml")) == "fwd=bypass; detail=no-query"
+    assert proxy.get(database, LATE_ERROR).status == 200
 
 
-def test_large_and_odd_documents_are_pulled_and_served_whole(front):
+def test_large_and_odd_documents_are_pulled_and_served_whole(proxy):
     people = f"<person>{'x' * 1000}</person>" * 1200
-    name = front.new_database({"big.xml": f"<a>{people}</a>", "odd.xml": ODD})
-    response = front.get(name, "//person")
+    name = proxy.new_database({"big.xml": f"<a>{people}</a>", "odd.xml": ODD})
+    response = proxy.get(name, "//person")
     assert (verdict(response), response.headers["Transfer-Encoding"]) == (HIT, "chunked")
     assert len(response.body) > 1_200_000
     for query in ("/r", "/r/node()", "//@a", "string(/r/*[1])"):
-        front.hit(name, query)
+        proxy.hit(name, query)
 
 
 WRITES = {
@@ -183,20 +183,20 @@ WRITES = {
 
 
 @pytest.mark.parametrize("kind", WRITES)
-def test_a_write_through_the_proxy_is_seen_at_once(front, kind):
-    name = front.new_database({"only.xml": shop.document(),
+def test_a_write_through_the_proxy_is_seen_at_once(proxy, kind):
+    name = proxy.new_database({"only.xml": shop.document(),
                                "z.xml": "<person><name>New</name></person>"})
-    assert front.hit(name, FIRST) == "Person 0"
-    writer = front.alone()
+    assert proxy.hit(name, FIRST) == "Person 0"
+    writer = proxy.alone()
     assert writer.send(*WRITES[kind](name)).status in (200, 201)
     writer.close()
-    assert front.get(name, FIRST).body == b"New"
-    front.until_hit(name, FIRST)
+    assert proxy.get(name, FIRST).body == b"New"
+    proxy.until_hit(name, FIRST)
 
 
-def test_a_write_behind_our_back_waits_for_the_lease_unless_the_client_insists(front, store):
-    name = front.new_database()
-    client = front.alone()
+def test_a_write_behind_our_back_waits_for_the_lease_unless_the_client_insists(proxy, store):
+    name = proxy.new_database()
+    client = proxy.alone()
     assert verdict(client.get(name, FIRST)) == HIT
     store.update(name, rename("New"))
     response = client.get(name, FIRST, headers={"Cache-Control": "no-cache"})
@@ -204,39 +204,39 @@ def test_a_write_behind_our_back_waits_for_the_lease_unless_the_client_insists(f
     client.close()
 
 
-def test_a_lease_serves_only_the_credentials_that_earned_it(front, store, database):
-    front.hit(database, NAMES)
-    front.hit(database, NAMES, user=store.new_user("read"))
-    refused = front.get(database, NAMES, user=store.new_user("none"))
+def test_a_lease_serves_only_the_credentials_that_earned_it(proxy, store, database):
+    proxy.hit(database, NAMES)
+    proxy.hit(database, NAMES, user=store.new_user("read"))
+    refused = proxy.get(database, NAMES, user=store.new_user("none"))
     assert (refused.status, verdict(refused)) == (404, "fwd=miss; detail=no-lease")
-    client = front.alone()
+    client = proxy.alone()
     for value in (rest.authorization("admin", "wrong"), None, 'Digest username="admin"'):
         response = client.get(database, NAMES, None, value and {"Authorization": value})
         assert response.status == 401 and b"Person" not in response.body
         assert response.headers["WWW-Authenticate"] == 'Basic realm="BaseX"'
-        front.hit(database, NAMES)
+        proxy.hit(database, NAMES)
     assert verdict(response) == "fwd=bypass; detail=session"
     client.close()
 
 
 def test_with_no_staleness_allowed_every_change_is_seen_at_once(cache, store):
-    front = Front(cache, store, max_stale=0)
-    name, user = front.new_database(), store.new_user("read")
-    front.hit(name, FIRST, user=user)
+    proxy = RestProxy(cache, store, max_stale=0)
+    name, user = proxy.new_database(), store.new_user("read")
+    proxy.hit(name, FIRST, user=user)
     store.command(f"GRANT none TO {user}")
-    assert front.get(name, FIRST, user=user).status == 404
+    assert proxy.get(name, FIRST, user=user).status == 404
     store.update(name, rename("New"))
-    assert front.get(name, FIRST).body == b"New"
+    assert proxy.get(name, FIRST).body == b"New"
 
 
 @pytest.mark.threads
-def test_no_reader_sees_less_than_was_written_before_it_asked(front):
-    name, written, failures = front.new_database(), [0], []
-    writer = front.alone()
+def test_no_reader_sees_less_than_was_written_before_it_asked(proxy):
+    name, written, failures = proxy.new_database(), [0], []
+    writer = proxy.alone()
     writer.get(name, rename("0"))
 
     def read():
-        client = front.alone()
+        client = proxy.alone()
         try:
             while written[0] is not None:
                 least = written[0] or 0
@@ -262,18 +262,18 @@ def test_no_reader_sees_less_than_was_written_before_it_asked(front):
 
 
 def test_views_are_learned_and_hits_verified(cache, store):
-    front = Front(cache, store, learn="on", verify=1)
+    proxy = RestProxy(cache, store, learn="on", verify=1)
     name = store.new_database({"a/1.xml": shop.document(), "b.xml": shop.document(2)})
-    assert verdict(front.get(name, NAMES)) == "fwd=miss; detail=uncovered"
-    front.until_hit(name, NAMES)
-    front.hit(f"{name}/a", NAMES, indent="yes")
-    front.hit(name, f"declare variable $n external; {NAMES}[. = $n]", n="Person 1")
-    wait_until(lambda: front.server.stats()["verified"] == 3, "three verifications")
-    assert front.server.stats()["differences"] == 0
+    assert verdict(proxy.get(name, NAMES)) == "fwd=miss; detail=uncovered"
+    proxy.until_hit(name, NAMES)
+    proxy.hit(f"{name}/a", NAMES, indent="yes")
+    proxy.hit(name, f"declare variable $n external; {NAMES}[. = $n]", n="Person 1")
+    wait_until(lambda: proxy.server.stats()["verified"] == 3, "three verifications")
+    assert proxy.server.stats()["differences"] == 0
 
 
-def test_the_command_asks_the_store_what_the_views_cannot_answer(front, store):
-    cache, name = front.cache, front.new_database(view="//person")
+def test_the_command_asks_the_store_what_the_views_cannot_answer(proxy, store):
+    cache, name = proxy.cache, proxy.new_database(view="//person")
     assert cache.ask(name, NAMES) == ("hit", shop.names())
     assert cache.ask(name, "//price/text()") == ("miss", ["0", "10", "20"])
     items = cache.json("query", name, "--bind", "v=a", "--bind", "v=<&\n", "--",
@@ -288,50 +288,50 @@ def test_the_command_asks_the_store_what_the_views_cannot_answer(front, store):
     assert "1/3" in cache.run("query", name, "1+", status=1).stderr
     assert "no database" in cache.run("query", "missing", "1", status=1).stderr
     assert cache.query(name, rename("New")) == ""
-    assert front.get(name, FIRST).body == b"New"
+    assert proxy.get(name, FIRST).body == b"New"
 
 
-def test_a_reply_that_ends_before_its_sentinel_is_a_failure(front, database):
-    failed = front.cache.run("query", database, LATE_ERROR, status=1)
+def test_a_reply_that_ends_before_its_sentinel_is_a_failure(proxy, database):
+    failed = proxy.cache.run("query", database, LATE_ERROR, status=1)
     assert failed.stdout == "" and "after its reply had begun" in failed.stderr
     unwrapped = "declare option output:method 'xml'; " + LATE_ERROR
-    assert "cut short" in front.cache.run("query", database, unwrapped, status=1).stderr
+    assert "cut short" in proxy.cache.run("query", database, unwrapped, status=1).stderr
 
 
 def test_a_wrong_password_is_named_and_stops_no_client(cache, store):
-    front = Front(cache, store, env={"TWIGCACHE_PASSWORD": "wrong"})
+    proxy = RestProxy(cache, store, env={"TWIGCACHE_PASSWORD": "wrong"})
     name = store.new_database("<a/>")
     assert "refused the password" in cache.run("view", "add", name, "/a", status=1).stderr
-    assert front.get(name, "/a").body == b"<a/>"
+    assert proxy.get(name, "/a").body == b"<a/>"
 
 
 def test_an_upstream_behind_tls_needs_a_certificate_that_we_trust(cache, store, tmp_path):
     nginx = Nginx(tmp_path, f"location / {{ proxy_pass http://{store.host}:{store.port}; }}")
     url = f"https://admin@127.0.0.1:{nginx.tls_port}{store.root}"
     try:
-        front = Front(cache, store, url, ca_file=nginx.certificate)
-        name = front.new_database()
-        front.hit(name, NAMES)
-        assert verdict(front.get(name, "<a/>")) == "fwd=bypass; detail=language"
+        proxy = RestProxy(cache, store, url, ca_file=nginx.certificate)
+        name = proxy.new_database()
+        proxy.hit(name, NAMES)
+        assert verdict(proxy.get(name, "<a/>")) == "fwd=bypass; detail=language"
         for options in ({"url": url},
                         {"url": url.replace("127.0.0.1", "localhost"),
                          "ca_file": nginx.certificate}):
-            front.server.stop()
-            front = Front(cache, store, **options)
-            assert front.alone().get(name, NAMES).status == 502
-            assert "certificate" in front.server.log
+            proxy.server.stop()
+            proxy = RestProxy(cache, store, **options)
+            assert proxy.alone().get(name, NAMES).status == 502
+            assert "certificate" in proxy.server.log
             assert "certificate" in cache.run("view", "refresh", name, status=1).stderr
     finally:
         nginx.stop()
 
 
-def test_a_database_of_several_segments_is_refreshed(front):
-    name = front.store.new_database({})
-    front.store.update(
+def test_a_database_of_several_segments_is_refreshed(proxy):
+    name = proxy.store.new_database({})
+    proxy.store.update(
         name, f"for $i in 1 to 300 return db:add('{name}', <d>{{$i}}</d>, $i || '.xml')")
-    front.cache.add_view(name, "/d")
-    writer = front.alone()
+    proxy.cache.add_view(name, "/d")
+    writer = proxy.alone()
     assert writer.get(name, "replace value of node /d[. = '200'] with 'new'").status == 200
     writer.close()
-    front.until_hit(name, "/d/text()")
-    assert "lists no changes" not in front.server.log
+    proxy.until_hit(name, "/d/text()")
+    assert "lists no changes" not in proxy.server.log

@@ -15,7 +15,7 @@ import pytest
 
 from harness.twigcache import EFFORT
 
-PATIENCE = 120  # seconds until silence counts as a failure; no test waits for it to pass
+TIMEOUT = 120  # seconds until silence counts as a failure; no test waits for it to pass
 
 MIXED = """<?style sheet?><!--top-->
 <shop xmlns:p="urn:p" p:open="yes">
@@ -47,10 +47,10 @@ class Stream:
     def expect(self, text):
         wanted, got = text.encode(), b""
         while len(got) < len(wanted):
-            assert select.select([self.process.stdout], [], [], PATIENCE)[0], f"only {got} came"
-            part = self.process.stdout.read(len(wanted) - len(got))
-            assert part, self.process.stderr.read()
-            got += part
+            assert select.select([self.process.stdout], [], [], TIMEOUT)[0], f"only {got} came"
+            chunk = self.process.stdout.read(len(wanted) - len(got))
+            assert chunk, self.process.stderr.read()
+            got += chunk
         assert got == wanted
 
     def peak_bytes(self):
@@ -58,7 +58,7 @@ class Stream:
         return int(re.search(r"VmHWM:\s*(\d+)", status)[1]) * 1024
 
     def ends_by_itself(self, status):
-        self.process.wait(PATIENCE)
+        self.process.wait(TIMEOUT)
         return self.finish(status)
 
     def finish(self, status=0):
@@ -293,7 +293,7 @@ def test_a_closed_pipe_ends_it_quietly(stream, items):
     scan.send("<a xmlns:p='urn:a-long-name-that-each-item-repeats'>" + "<b/>" * items)
     scan.expect("<b xmlns:p")
     scan.process.stdout.close()
-    assert scan.process.wait(PATIENCE) == 0 and scan.process.stderr.read() == b""
+    assert scan.process.wait(TIMEOUT) == 0 and scan.process.stderr.read() == b""
 
 
 def test_output_that_cannot_be_written_is_a_failure(cache):

@@ -10,7 +10,7 @@ from harness import basex as wire, fleet as fleets, rest
 from harness.proxy import Proxy
 from harness.relay import Relay
 from harness.twigcache import EFFORT, Cache, wait_until
-from test_rest import HIT, Front, verdict
+from test_rest import HIT, RestProxy, verdict
 
 LINES = {"a.xml": '<!--top\n--><r xmlns:n="urn:n"><!--c\nd--><?p e\nf?><n:e a="1&#10;2&#13;&#10;3">'
                   "g\nh&#13;\ni&#13;j</n:e><m>t\nt<i>u</i><j><k/></j></m>"
@@ -54,7 +54,7 @@ def expect_hits(twin, queries):
 
 
 def pad(server, database):
-    """Gives it several segments, so that a refresh compares stamps."""
+    """Gives it several segments, so that a refresh compares digests."""
     with server.connect() as admin:
         admin.xquery(f"(1 to 256) ! db:add('{database}', <pad/>, . || '.xml')")
     return database
@@ -103,13 +103,13 @@ def test_hits_have_the_servers_line_ends(cache, windows):
 
 def test_rest_hits_have_the_servers_line_ends(cache, windows):
     with contextlib.closing(rest.Store(windows)) as store:
-        front = Front(cache, store, verify=1)
-        name = front.new_database(LINES, "/")
-        assert front.hit(name, "//v/text()") == "1\r\n2\r\n3\r\n4\r\n5\r\n6"
+        proxy = RestProxy(cache, store, verify=1)
+        name = proxy.new_database(LINES, "/")
+        assert proxy.hit(name, "//v/text()") == "1\r\n2\r\n3\r\n4\r\n5\r\n6"
         for query in QUERIES:
-            front.hit(name, query)
-            assert front.server.ask(name, query) == ("hit", items_of(windows, name, query))
-        expect_verified(front.server, 1 + len(QUERIES))
+            proxy.hit(name, query)
+            assert proxy.server.ask(name, query) == ("hit", items_of(windows, name, query))
+        expect_verified(proxy.server, 1 + len(QUERIES))
 
 
 def test_the_commands_hits_equal_its_misses(cache, windows):
@@ -141,14 +141,14 @@ def test_a_refresh_sends_only_what_has_changed_whatever_the_line_ends_and_paths(
         assert b"new\none" in received and b"kept" not in received
 
 
-@pytest.mark.parametrize("remark", ["<!--a{}b-->", "<?p a{}b?>"])
-def test_a_carriage_return_in_a_remark_does_not_pass_for_a_line_feed(cache, basex, remark):
-    name = pad(basex, basex.new_database("<r>" + remark.format("\n") + "</r>"))
+@pytest.mark.parametrize("markup", ["<!--a{}b-->", "<?p a{}b?>"])
+def test_a_carriage_return_in_a_comment_or_pi_does_not_pass_for_a_line_feed(cache, basex, markup):
+    name = pad(basex, basex.new_database("<r>" + markup.format("\n") + "</r>"))
     cache.run("source", "add", "s", f"{basex.url}/{name}")
     cache.add_view("s", "/")
     with basex.connect() as admin:
         admin.xquery(f"replace value of node collection('{name}')/r/node() with 'a&#13;b'")
-    assert cache.ask("s", "/r/node()") == ("miss", [remark.format("\r")])
+    assert cache.ask("s", "/r/node()") == ("miss", [markup.format("\r")])
 
 
 def test_stored_views_follow_a_server_that_restarts_with_other_line_ends(cache, own):
@@ -200,9 +200,9 @@ def test_a_server_may_speak_any_language(cache, tmp_path, own, language):
         for url, cause in (f"{own.url}/none", "has no database"), (f"{stranger}/{name}", "may not"):
             assert cause in other.run("source", "add", "s", url, status=None).stderr
         with contextlib.closing(rest.Store(own)) as store:
-            front = Front(other, store)
-            front.server.add_view(name, "//name")
-            front.hit(name, "//name")
+            rest_proxy = RestProxy(other, store)
+            rest_proxy.server.add_view(name, "//name")
+            rest_proxy.hit(name, "//name")
 
 
 def indexed_database(proxy, documents):
@@ -287,7 +287,7 @@ def test_a_pull_locks_no_other_database(cache, basex, relay):
         client.add("[2].xml", "<b/>")
         proxy.until_hit(client, "/")
     queries = {text.decode() for text in bytes(relay.sent).split(b"\0") if b"document-uri" in text}
-    assert len(queries) == 3  # everything, the stamps, and what has changed
+    assert len(queries) == 3  # everything, the digests, and what has changed
     with basex.connect() as admin:
         admin.execute("SET QUERYINFO true")
         for query in queries:
@@ -296,26 +296,26 @@ def test_a_pull_locks_no_other_database(cache, basex, relay):
 
 def test_a_rest_path_may_name_any_document(cache):
     with contextlib.closing(rest.Store()) as store:
-        front = Front(cache, store, verify=1)
+        proxy = RestProxy(cache, store, verify=1)
         # The REST module of BaseX 11 does not find a path with a character above U+FFFF.
         paths = [path for path in URIS + NO_URIS if store.major != 11 or "😀" not in path]
-        name = front.new_database({path: f"<d n='{n}'/>" for n, path in enumerate(paths)}, "/")
+        name = proxy.new_database({path: f"<d n='{n}'/>" for n, path in enumerate(paths)}, "/")
         for number, path in enumerate(paths):
-            assert front.hit(f"{name}/{path}", "string(/d/@n)") == str(number)
+            assert proxy.hit(f"{name}/{path}", "string(/d/@n)") == str(number)
         bracketed = f"{name}/report[1].xml?query=/d"
-        assert verdict(front.send("GET", bracketed)) == HIT
-        expect_verified(front.server, len(paths) + 1)
+        assert verdict(proxy.send("GET", bracketed)) == HIT
+        expect_verified(proxy.server, len(paths) + 1)
 
 
 @pytest.mark.parametrize("refused", [("%25", "[", "%F0"), ("%C3", "%F0")])
 def test_a_path_that_the_web_server_refuses_is_no_hit(cache, basex, refused):
     with contextlib.closing(rest.Store(basex)) as store:
-        front = Front(cache, store)
+        proxy = RestProxy(cache, store)
         paths = "50% off.xml", "[1].xml", "é.xml", "😀.xml"
-        name = front.new_database({path: "<a/>" for path in paths})
+        name = proxy.new_database({path: "<a/>" for path in paths})
         store.stand_in.refused = refused
         for path in quote("[1].xml"), "[1].xml", *map(quote, paths), "":
-            response = front.send("GET", f"{name}/{path}?{urlencode({'query': '/*'})}")
+            response = proxy.send("GET", f"{name}/{path}?{urlencode({'query': '/*'})}")
             expected = (400, False) if any(part in path for part in refused) else (200, True)
             assert (response.status, verdict(response) == HIT) == expected
 
@@ -323,23 +323,23 @@ def test_a_path_that_the_web_server_refuses_is_no_hit(cache, basex, refused):
 def test_url_parameters_are_read_as_the_servers_version_reads_them(cache):
     """From 11 on, it decodes no names, and skips a parameter without a value."""
     with contextlib.closing(rest.Store()) as store:
-        front = Front(cache, store)
-        name = front.new_database("<r><a>1</a><a/></r>")
+        proxy = RestProxy(cache, store)
+        name = proxy.new_database("<r><a>1</a><a/></r>")
         query = quote("declare variable $v external; //a[. = $v]")
-        assert verdict(front.send("GET", f"{name}?query={query}&v=")) == HIT
+        assert verdict(proxy.send("GET", f"{name}?query={query}&v=")) == HIT
         for parameters in (f"query={query}&%24v=1", f"query={query}&%76=1", f"query={query}&v",
                            f"%71uery={query}&v=1"):
-            response = front.send("GET", f"{name}?{parameters}")
+            response = proxy.send("GET", f"{name}?{parameters}")
             assert (verdict(response) == HIT) == (store.major < 11)
 
 
 def test_a_miss_over_rest_binds_a_sequence_on_every_version(cache):
     with contextlib.closing(rest.Store()) as store:
-        front = Front(cache, store)
+        proxy = RestProxy(cache, store)
         path = f"/v1/sources/{store.new_database('<r/>')}/query"
         query = "declare variable $v external; <a/>, $v"
         for values in ["a", "b", "c"], [1, 2], ["a", 2]:
-            reply = front.server.request(
+            reply = proxy.server.request(
                 "POST", path, {"query": query, "variables": {"v": values}, "format": "json"})
             if values == ["a", 2] and store.major >= 11:
                 assert b"several types to $v" in reply.body

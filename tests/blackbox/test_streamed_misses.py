@@ -22,7 +22,7 @@ NAMES = "//person/name/text()"
 ITEMS = "//item/name/text()"
 ITEM_NAMES = ["Item 0", "Item 1", "Item 2"]
 AFTER_FIRST = "</person>"
-PATIENCE = 60
+TIMEOUT = 60
 
 
 class Host(http.server.ThreadingHTTPServer):
@@ -48,7 +48,7 @@ class Host(http.server.ThreadingHTTPServer):
         self.go.clear()
 
     def await_barrier(self):
-        assert self.waiting.acquire(timeout=PATIENCE)
+        assert self.waiting.acquire(timeout=TIMEOUT)
 
 
 class Handler(http.server.BaseHTTPRequestHandler):
@@ -112,7 +112,7 @@ class Reply:
     """A query's reply, read as far as a test asks."""
 
     def __init__(self, server, query=None, format="xml", **fields):
-        self.connection = http.client.HTTPConnection("127.0.0.1", server.admin_port, PATIENCE)
+        self.connection = http.client.HTTPConnection("127.0.0.1", server.admin_port, TIMEOUT)
         self.connection.connect()
         self.connection.sock.setsockopt(socket.SOL_SOCKET, socket.SO_RCVBUF, 1 << 16)
         body = {"format": format, **({"query": query} if query else {}), **fields}
@@ -124,9 +124,9 @@ class Reply:
     def until(self, ending):
         self.response = self.response or self.connection.getresponse()
         while ending not in self.body:
-            part = self.response.read1()
-            assert part, self.body
-            self.body += part
+            chunk = self.response.read1()
+            assert chunk, self.body
+            self.body += chunk
         return self
 
     def whole(self):
@@ -172,12 +172,12 @@ def test_the_command_prints_at_once_and_builds_in_the_same_pass(cache, host, ser
     else:
         cache.run("source", "add", "shop", host.url)
         cache.add_view("shop", "//person")
-    host.publish(shop.document(edition="b"), AFTER_FIRST)
+    host.publish(shop.document(revision="b"), AFTER_FIRST)
     with cache.spawn("query", "shop", NAMES, bufsize=0) as process:
         first = process.stdout.readline()
         host.go.set()
-        assert first + cache.finish(process).stdout.encode() == lines(shop.names(edition="b"))
-    assert cache.ask("shop", NAMES) == ("hit", shop.names(edition="b"))
+        assert first + cache.finish(process).stdout.encode() == lines(shop.names(revision="b"))
+    assert cache.ask("shop", NAMES) == ("hit", shop.names(revision="b"))
     assert host.replies == [200, 304]
 
 
@@ -193,7 +193,7 @@ def test_a_host_with_no_validators_is_read_once(cache, host):
     assert host.replies == [200] and server.stats()["pulls"] == 1
     server.stop()
 
-    host.publish(shop.document(edition="b"), AFTER_FIRST)
+    host.publish(shop.document(revision="b"), AFTER_FIRST)
     with cache.spawn("query", "shop", NAMES, bufsize=0) as process:
         assert process.stdout.readline() == b"Person 0b\n"
         host.go.set()
@@ -202,11 +202,11 @@ def test_a_host_with_no_validators_is_read_once(cache, host):
     host.shutdown()
     host.server_close()
     stale = cache.json("query", "shop", NAMES, "--stale-if-error", "1h")
-    assert [item["value"] for item in stale["items"]] == shop.names(edition="b")
+    assert [item["value"] for item in stale["items"]] == shop.names(revision="b")
 
 
 @pytest.mark.threads
-def test_the_second_miss_builds_what_it_teaches(cache, host):
+def test_the_second_miss_builds_the_learned_views(cache, host):
     server = serve(cache, host.url, learn="on")
     host.publish(shop.document())
     verdicts = [server.ask("shop", NAMES) for _ in range(2)]
@@ -225,12 +225,12 @@ def miss_seconds(server):
 @pytest.mark.threads
 def test_two_misses_build_once_and_nothing_is_published_early(cache, host):
     server = serve(cache, host.url, "//person")
-    host.publish(shop.document(edition="b"), AFTER_FIRST)
+    host.publish(shop.document(revision="b"), AFTER_FIRST)
     replies = [Reply(server, NAMES).until(b"Person 0b\n") for _ in range(2)]
     assert server.stats()["pulls"] == 1
     host.go.set()
-    assert [reply.whole() for reply in replies] == [lines(shop.names(edition="b"))] * 2
-    assert server.ask("shop", NAMES) == ("hit", shop.names(edition="b"))
+    assert [reply.whole() for reply in replies] == [lines(shop.names(revision="b"))] * 2
+    assert server.ask("shop", NAMES) == ("hit", shop.names(revision="b"))
     assert server.stats()["pulls"] == 2 and host.replies.count(200) == 2
 
 
@@ -242,7 +242,7 @@ def test_a_client_that_leaves_ends_the_read(cache, host):
         reply = Reply(server, query)
         host.await_barrier()
         reply.close()
-        assert host.hung_up.wait(PATIENCE)
+        assert host.hung_up.wait(TIMEOUT)
         host.hung_up.clear()
     wait_until(lambda: server.stats()["misses"] == 2)
 
@@ -257,30 +257,30 @@ def test_a_limit_and_a_closed_pipe_end_the_read(cache, host):
     with cache.spawn("query", "shop", NAMES, "--timeout", "1h") as process:
         assert process.stdout.readline() == b"Person 0\n"
         process.stdout.close()
-        assert process.wait(PATIENCE) == -signal.SIGPIPE
+        assert process.wait(TIMEOUT) == -signal.SIGPIPE
 
 
 @pytest.mark.threads
 def test_a_build_outlives_its_client_but_not_its_server(cache, host):
     server = serve(cache, host.url, "//person")
-    host.publish(shop.document(edition="b"), AFTER_FIRST)
+    host.publish(shop.document(revision="b"), AFTER_FIRST)
     reply = Reply(server, pattern="path person/name#n; return #n", limit=1)
     assert reply.whole() == b"<name>Person 0b</name>\n"
     host.go.set()
     wait_until(lambda: server.stats()["pulls"] == 2)
     assert host.replies == [200]
-    wait_until(lambda: server.ask("shop", NAMES) == ("hit", shop.names(edition="b")))
+    wait_until(lambda: server.ask("shop", NAMES) == ("hit", shop.names(revision="b")))
 
-    host.publish(shop.document(edition="c"), AFTER_FIRST)
+    host.publish(shop.document(revision="c"), AFTER_FIRST)
     Reply(server, NAMES).until(b"Person 0c\n").close()
     server.stop()
-    assert host.hung_up.wait(PATIENCE)
+    assert host.hung_up.wait(TIMEOUT)
 
 
-def bulky(edition=""):
+def bulky(revision=""):
     """Its answer to //blob is larger than the buffers of two sockets and a queue."""
     blobs = f"<blob>{'x' * 40_000}</blob>" * 600
-    return f"<all>{blobs}{shop.document(edition=edition)}</all>"
+    return f"<all>{blobs}{shop.document(revision=revision)}</all>"
 
 
 @pytest.mark.threads
@@ -290,7 +290,7 @@ def test_a_stuck_reader_holds_up_no_refresh(cache, tmp_path):
     shop.write(path, bulky("b"))
     reply = Reply(server, "//blob").until(b"</blob>")
     server.add_view("shop", "//item")
-    assert server.ask("shop", NAMES) == ("hit", shop.names(edition="b"))
+    assert server.ask("shop", NAMES) == ("hit", shop.names(revision="b"))
     assert server.stats()["misses"] == 0
     assert reply.whole().count(b"</blob>\n") == 600
     assert server.stats()["misses"] == 1
@@ -355,7 +355,7 @@ def test_a_miss_on_a_folder_rebuilds_only_what_has_changed(cache, tmp_path):
     assert server.stats()["pulls"] == 4
 
 
-def test_what_outgrows_the_matcher_is_drafted_instead(cache, tmp_path):
+def test_a_miss_past_the_matchers_limit_is_answered_from_temporary_views(cache, tmp_path):
     query = "//b[ancestor::a[c]][ancestor::a[d]]"
     deep = "<a>" * 9000 + "<b/>" + "</a>" * 8999 + "<c/><d/></a>"
     path = shop.write(tmp_path / "shop.xml", deep)

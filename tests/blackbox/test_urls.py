@@ -80,16 +80,16 @@ def test_changes_are_followed(cache, nginx, path, status):
     assert cache.ask("shop", NAMES) == ("hit", shop.names())
     assert nginx.requests(path)[before:] == [(status, "-")]
 
-    nginx.publish(path, shop.document(edition="b"), age=600)  # as when a backup is restored
-    assert cache.ask("shop", NAMES) == ("hit", shop.names(edition="b"))
+    nginx.publish(path, shop.document(revision="b"), age=600)  # as when a backup is restored
+    assert cache.ask("shop", NAMES) == ("hit", shop.names(revision="b"))
     assert cache.ask("shop", "count(doc('shop/shop.xml')//item)") == ("miss", ["3"])
 
 
 def test_a_change_that_leaves_the_validators_alike(cache, nginx):
-    written = nginx.publish("shop.xml", shop.document(edition="a"), age=-60).stat().st_mtime
+    written = nginx.publish("shop.xml", shop.document(revision="a"), age=-60).stat().st_mtime
     add(cache, f"{nginx.url}/shop.xml")
-    os.utime(nginx.publish("shop.xml", shop.document(edition="b")), (written, written))
-    assert cache.ask("shop", NAMES) == ("hit", shop.names(edition="b"))
+    os.utime(nginx.publish("shop.xml", shop.document(revision="b")), (written, written))
+    assert cache.ask("shop", NAMES) == ("hit", shop.names(revision="b"))
 
 
 def test_a_young_document_settles_without_a_pull(cache, nginx):
@@ -114,17 +114,17 @@ def test_a_server_leases_and_refreshes(cache, nginx):
 
     nginx.start()
     server = cache.serve(max_stale=0)
-    nginx.publish("shop.xml", shop.document(edition="b"))
-    assert server.ask("shop", NAMES)[1] == shop.names(edition="b")
-    wait_until(lambda: server.ask("shop", NAMES) == ("hit", shop.names(edition="b")))
+    nginx.publish("shop.xml", shop.document(revision="b"))
+    assert server.ask("shop", NAMES)[1] == shop.names(revision="b")
+    wait_until(lambda: server.ask("shop", NAMES) == ("hit", shop.names(revision="b")))
 
 
 def test_a_redirect_to_another_document_with_the_same_etag(cache, nginx):
-    written = nginx.publish("a.xml", shop.document(edition="a")).stat().st_mtime
-    os.utime(nginx.publish("b.xml", shop.document(edition="b")), (written, written))
+    written = nginx.publish("a.xml", shop.document(revision="a")).stat().st_mtime
+    os.utime(nginx.publish("b.xml", shop.document(revision="b")), (written, written))
     add(cache, f"{nginx.url}/latest")
     nginx.publish("switched", "")
-    assert cache.ask("shop", NAMES) == ("hit", shop.names(edition="b"))
+    assert cache.ask("shop", NAMES) == ("hit", shop.names(revision="b"))
 
 
 DECLARED = '<?xml version="1.0" encoding="ISO-8859-1"?><a>é</a>'.encode("latin1")
@@ -233,7 +233,7 @@ def test_downloads_that_break_off(cache, host):
 
     host.reply = reply(shop.document(), 'ETag: "a"')
     add(cache, host.url)
-    newer = shop.document(edition="b")
+    newer = shop.document(revision="b")
     for host.reply, cause in [
             (reply(newer, 'ETag: "b"', f"Content-Length: {len(newer) + 9}"), "9 bytes"),
             (reply(f"{len(newer):x}\r\n{newer}\r\n", "Transfer-Encoding: chunked"), "closed"),
@@ -245,7 +245,7 @@ def test_downloads_that_break_off(cache, host):
     host.reply = None
     assert "timed out" in cache.run("query", "shop", NAMES, "--timeout", "200ms", status=1).stderr
     host.reply = reply(newer, 'ETag: "b"')
-    assert cache.ask("shop", NAMES) == ("hit", shop.names(edition="b"))
+    assert cache.ask("shop", NAMES) == ("hit", shop.names(revision="b"))
 
 
 def test_stale_answers_of_the_command(cache, nginx):

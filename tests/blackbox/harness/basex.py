@@ -1,4 +1,4 @@
-"""A client of BaseX's protocol that keeps the bytes, and a real BaseX server to point it at."""
+"""A client of BaseX's protocol that keeps the exact bytes of replies, and a real BaseX server."""
 
 import atexit
 import functools
@@ -44,7 +44,7 @@ def request(opcode, *strings):
 
 @dataclass
 class Reply:
-    """Two replies are equal if their bytes are, but for timings."""
+    """Two replies are equal if their bytes are, apart from timings."""
 
     ok: bool
     result: bytes = b""
@@ -167,7 +167,7 @@ class Client:
         self.call(ADD, path, xml).checked()
 
     def query(self, text, opcode=EXECUTE, bindings=()):
-        """The Reply of a query object, given (name, value, type) triples."""
+        """Prepares, runs and closes a query. `bindings` are (name, value, type) triples."""
         query = self.call(QUERY, text).text
         for binding in bindings:
             self.call(BIND, query, *binding).checked()
@@ -177,13 +177,13 @@ class Client:
 
 
 def free_port():
-    """It stays bound, so the system gives it to nobody else, even while its server is down.
-    A server that sets SO_REUSEADDR can listen on it all the same."""
-    claim = socket.socket()
-    atexit.register(claim.close)
-    claim.setsockopt(socket.SOL_SOCKET, socket.SO_REUSEADDR, 1)
-    claim.bind(("127.0.0.1", 0))
-    return claim.getsockname()[1]
+    """Reserves a port until this process ends, so that nobody else gets it while its server is
+    down. A server that sets SO_REUSEADDR can still listen on it."""
+    reservation = socket.socket()
+    atexit.register(reservation.close)
+    reservation.setsockopt(socket.SOL_SOCKET, socket.SO_REUSEADDR, 1)
+    reservation.bind(("127.0.0.1", 0))
+    return reservation.getsockname()[1]
 
 
 class Server:
@@ -201,7 +201,7 @@ class Server:
         self.write_admin()
 
     def write_admin(self):
-        """From version 10 on, a fresh server has no known password."""
+        """Sets the admin's password: from version 10 on, a new server has no default one."""
         digest = hashlib.md5(f"admin:BaseX:{PASSWORD}".encode()).hexdigest()
         salted = hashlib.sha256(f"1{PASSWORD}".encode()).hexdigest()
         os.mkdir(f"{self.home}/data")
@@ -237,7 +237,7 @@ class Server:
             raise RuntimeError(f"BaseX did not start: {log.read()}")
 
     def restart(self, jvm=None, language=None):
-        """With another JVM command, or in another language, which only the file can set."""
+        """Optionally with another JVM command, or a language, which only .basex can set."""
         self.kill()
         self.jvm = jvm or self.jvm
         if language:

@@ -31,13 +31,13 @@ class Browser(webdriver.Chrome):
         super().__init__(service=Service(program("chromedriver"), free_port()), options=options)
 
     def texts(self, selector):
-        """Of the visible elements. It is one step, so the page cannot change halfway."""
+        """The texts of the visible matches, read in one script so that the page cannot change."""
         return self.execute_script(
             "return [...document.querySelectorAll(arguments[0])]"
             ".filter((each) => each.checkVisibility()).map((each) => each.textContent)", selector)
 
     def wait_for(self, selector, *expected):
-        """Until those are the texts of the selector."""
+        """Waits until the selector's visible matches have exactly these texts."""
         try:
             wait_until(lambda: self.texts(selector) == list(expected))
         except AssertionError:

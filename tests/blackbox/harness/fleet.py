@@ -25,7 +25,7 @@ listen twigcache
 
 
 class Daemon:
-    """It can be killed and started again."""
+    """A server process on `port`, which can be killed and started again."""
 
     def __init__(self, port, program, *arguments):
         self.port = port
@@ -68,7 +68,7 @@ class Redis(Daemon):
 
 
 class Fleet:
-    """Unless the options say otherwise, only the fleet itself ends its members' leases."""
+    """Members have a long --max-stale by default, so that only the fleet's rules end leases."""
 
     def __init__(self, folder, upstream):
         folder.mkdir(exist_ok=True)
@@ -91,16 +91,16 @@ class Fleet:
 
     def grow(self, count, **options):
         members = [self.add(**options) for _ in range(count)]
-        self.await_touch()
+        self.await_members()
         return members
 
     @property
     def running(self):
         return [member for member in self.members if not member.ended]
 
-    def await_touch(self):
+    def await_members(self):
         wait_until(lambda: all(member.stats()["fleet_members"] == len(self.running)
-                               for member in self.running), "the members' meeting")
+                               for member in self.running), "the members' seeing each other")
 
     def total(self, counter):
         return sum(member.stats()[counter] for member in self.running)

@@ -12,8 +12,8 @@ def values_in(name):
 
 class History:
     """Writers count up, each in its own element. A read is wrong if it shows less than what had
-    been acknowledged when it started. An interleaving is a read that starts after an acknowledged
-    write which came after that reader's previous read had started."""
+    been acknowledged when it started. `interleavings` counts the reads that could show that: those
+    with a write acknowledged since the start of the same reader's previous read."""
 
     WRITERS, READERS, BURST = 2, 4, 8
 
@@ -40,7 +40,7 @@ class History:
                 previous = floor
 
     def write(self, writer, client):
-        """A write that was cut off may take effect after later ones, so none lowers a value."""
+        """Uses max(), since a write whose connection broke may take effect after later ones."""
         for _ in range(self.BURST):
             value = self.acknowledged[writer] + 1
             client.xquery(f"let $v := (collection('{self.name}')//v)[{writer + 1}] return "

@@ -36,7 +36,7 @@ http {{
 
 
 class Nginx:
-    """In `directives`, PLAIN and SECURE stand for its two URLs. The file `users` has `logins`."""
+    """PLAIN and SECURE in `directives` become its URLs. `logins` go into the file `users`."""
 
     def __init__(self, folder, directives="", logins=None, certified="IP:127.0.0.1"):
         self.folder = folder
@@ -83,7 +83,7 @@ class Nginx:
 
     def requests(self, path):
         """The status and the user ("-" for none) of each request for the path so far."""
-        # It logs a request after replying, but before it takes the next.
+        # nginx logs a request after replying. One more request ensures that it has.
         with socket.create_connection(("127.0.0.1", self.port), 60) as barrier:
             barrier.sendall(b"HEAD /.barrier HTTP/1.0\r\n\r\n")
             barrier.makefile("rb").read()

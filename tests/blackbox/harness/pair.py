@@ -78,7 +78,7 @@ class Pair:
 
 
 def default_proxy(basex, folder):
-    """The body of a fixture: a proxy with the usual leases."""
+    """For a fixture to yield from: a proxy with the default --max-stale."""
     cache = twigcache.Cache(folder / "cache")
     yield cache.serve(basex.url)
     cache.close()

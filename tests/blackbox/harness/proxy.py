@@ -1,4 +1,4 @@
-"""The proxy in front of a real BaseX, and sessions that are held against direct ones."""
+"""The proxy in front of a real BaseX, and sessions whose replies are compared with BaseX's."""
 
 import contextlib
 import re
@@ -12,7 +12,7 @@ PEOPLE = ('<site><people><person id="p1"><name>Ann</name><age>31</age><interest/
 
 
 class Proxy:
-    """A server on `cache`, whose upstream is `store` or else the relay to it at `url`."""
+    """A twigcache server on `cache`. It reaches `store` directly, or through a relay at `url`."""
 
     def __init__(self, cache, store, url=None, **options):
         self.cache = cache
@@ -64,7 +64,7 @@ class Proxy:
         return int(re.search(r"VmRSS:\s*(\d+)", status)[1]) / 1024
 
     def descriptors(self):
-        """But for the spare one on /dev/null that each libuv loop opens with its first socket."""
+        """Counts open files, except the /dev/null that each libuv loop opens on first use."""
         count = 0
         for link in Path(f"/proc/{self.server.process.pid}/fd").iterdir():
             with contextlib.suppress(FileNotFoundError):
@@ -74,7 +74,7 @@ class Proxy:
 
 class Twin(basex.Client):
     """A session through the proxy and a direct one. Each request goes to both, and the replies must
-    be the same. So it is not for writes."""
+    be the same. A write would run twice."""
 
     def __init__(self, proxy, user):
         self.direct = proxy.store.connect(user)

@@ -6,7 +6,7 @@ import threading
 
 
 class Relay:
-    """`sent` has all that went to the server. Each portion on its way back goes through
+    """`sent` has all that went to the server. Each chunk on its way back goes through
     `on_reply`, which may block, change it, or return None to cut the connection."""
 
     def __init__(self, port):
@@ -42,7 +42,7 @@ class Relay:
         return data
 
     @contextlib.contextmanager
-    def holding(self, marker):
+    def hold_back(self, marker):
         """Holds back replies with these bytes in them. Yields an event that the first one sets."""
         reached, released = threading.Event(), threading.Event()
 

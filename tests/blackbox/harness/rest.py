@@ -129,15 +129,15 @@ class StandIn(http.server.ThreadingHTTPServer):
     def __init__(self, server):
         super().__init__(("127.0.0.1", 0), Handler)
         self.basex = server
-        self.refused = ()  # what a stricter web server would not take in a path
+        self.refused = ()  # a path that contains one of these gets 400, as from a stricter server
         threading.Thread(target=self.serve_forever, args=(0.05,), daemon=True).start()
 
 
 class Handler(http.server.BaseHTTPRequestHandler):
     protocol_version = "HTTP/1.1"
     disable_nagle_algorithm = True
-    BUFFER = 32768  # a reply that outgrows it has begun, and can no longer be an error
-    DELIMITERS = {"\ue001": "\1", "\ue002": "\2"}  # stand for what only XML 1.1 can carry
+    BUFFER = 32768  # as in BaseX, an error after this many bytes of a reply still has status 200
+    DELIMITERS = {"\ue001": "\1", "\ue002": "\2"}  # placeholders: ElementTree lacks XML 1.1
 
     def log_message(self, *_):
         pass

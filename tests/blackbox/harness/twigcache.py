@@ -101,7 +101,7 @@ class Cache:
         return self.finish(self.spawn(*arguments, **spawn), status, input)
 
     def paste(self, lines):
-        """Runs what the command printed, in a shell."""
+        """Runs commands that twigcache has suggested, in a shell."""
         path = f"{Path(executable()).parent}:{os.environ['PATH']}"
         subprocess.run(["sh", "-ec", lines], env={**self.env, "PATH": path}, check=True)
 
@@ -130,7 +130,7 @@ class Cache:
         return self.json("stats")
 
     def serve(self, upstream=None, *, env=None, ready=True, popen=None, **options):
-        """Starts a server on free ports. Unlike the product's, it learns only with learn="on"."""
+        """Starts a server on free ports. Learning is off unless `options` turn it on."""
         options = {"upstream": upstream, "listen": "127.0.0.1:0", "admin": "127.0.0.1:0",
                    "learn": "off", **options}
         self.servers.append(Server(self, as_options(options), env, popen or {}))
@@ -192,7 +192,7 @@ class Server:
         return response.json
 
     def stats(self):
-        """Quicker than the command."""
+        """Through the API, which is quicker than the command."""
         return self.api("GET", "/v1/stats")
 
     def ask(self, source, xpath):
@@ -201,7 +201,7 @@ class Server:
         return reply["verdict"], [item["value"] for item in reply["items"]]
 
     def add_view(self, source, xpath, /, **fields):
-        """Quicker than the command."""
+        """Through the API, which is quicker than the command."""
         self.api("POST", f"/v1/sources/{source}/views", {"views": [{"xpath": xpath, **fields}]})
 
     def end(self, how, expected):
