@@ -2,6 +2,7 @@
 
 import fcntl
 import os
+import re
 import shutil
 import signal
 import struct
@@ -19,7 +20,8 @@ NAMES = "//person/name/text()"
 TIMEOUT = 60
 
 # Written by commit 8c3bc96 with these commands, and never to be written again. Its sources have
-# the text of shop.document(). tests/unit/test_storage.c checks the answers that it has stored.
+# the text of shop.document(). Their tokens cannot recur, so any query rebuilds the views first.
+# tests/unit/test_storage.c reads the stored data itself.
 FORMAT_1 = shop.PROJECT / "tests/folders/format-1.tar.gz"
 FORMAT_1_COMMANDS = [
     ["source", "add", "shop", "/proc/self/cwd/shop.xml"],
@@ -34,8 +36,8 @@ FORMAT_1_VIEWS = {"people": ("shop", "//person", False), "items": ("shop", "//it
                   "dear": ("other", "//item[price > 5]", False)}
 
 
-def unpack_format_1(cache):
-    with tarfile.open(FORMAT_1) as archive:
+def unpack(path, cache):
+    with tarfile.open(path) as archive:
         for member in filter(tarfile.TarInfo.isfile, archive):
             path = cache.folder / member.name
             path.parent.mkdir(0o700, parents=True, exist_ok=True)
@@ -47,7 +49,7 @@ def definitions(views):
 
 
 def test_a_folder_of_format_1_opens_whole(cache, tmp_path, monkeypatch):
-    unpack_format_1(cache)
+    unpack(FORMAT_1, cache)
     assert definitions(cache.views()) == FORMAT_1_VIEWS
     monkeypatch.chdir(tmp_path)
     for name in ("shop.xml", "other.xml"):
@@ -57,6 +59,49 @@ def test_a_folder_of_format_1_opens_whole(cache, tmp_path, monkeypatch):
     assert cache.ask("other", "//item[price > 5]/name/text()") == ("hit", ["Item 1", "Item 2"])
     assert cache.add_view("shop", "//price") == "view-5"
     assert set(definitions(cache.views())) == {*FORMAT_1_VIEWS, "view-5"}
+
+
+# Written by `serve` of commit 8c3bc96, and never to be written again. Its upstream, BaseX 9.7.2,
+# had the database "format1" with these documents. The last view was learned, and the others added.
+# The folder remembers that upstream's port, so open it only with an --upstream.
+UPSTREAM_1 = shop.PROJECT / "tests/folders/format-1-upstream.tar.gz"
+UPSTREAM_1_TOKEN = b"9.7.2 2026-12-24T19:07:14.531Z 2026-12-24T19:07:14.508Z"
+UPSTREAM_1_DOCUMENTS = {
+    "shop.xml": shop.document(),
+    "odd é.xml": '<!--top--><r xmlns:n="urn:n"><?p d?><n:e a="&lt;&#x9;">é &amp; 😀</n:e></r>',
+    "long.xml": f"<long>{''.join(f'<w>{n}</w>' for n in range(9000))}</long>",
+    **{f"many/{n}.xml": f'<d n="{n}"><v>{n * n}</v></d>' for n in range(300)}}  # three segments
+UPSTREAM_1_VIEWS = {
+    "people": ("format1", "//person", False), "items": ("format1", "//item", True),
+    "odd": ("format1", "/r/..", False), "long": ("format1", "/long", False),
+    "large": ("format1", "/d[v > 100]", False), "view-6": ("format1", "//price", False)}
+
+
+def test_the_stored_data_of_format_1_gives_hits(cache, basex, relay):
+    """The database has the old token, through the relay, but other content. So neither a miss nor
+    a rebuild could give these answers."""
+    with basex.connect() as admin:
+        admin.create("format1", "<item><name>Other</name></item>")
+    relay.on_reply = lambda data: re.sub(rb"^[\d.]+ \d{4}-\S+Z \S+Z", UPSTREAM_1_TOKEN, data)
+    unpack(UPSTREAM_1, cache)
+    server = cache.serve(relay.url)
+    views = cache.views()
+    assert definitions(views) == UPSTREAM_1_VIEWS
+    assert {view["state"] for view in views} == {"ready"}
+    assert [view["xpath"] for view in views if view["origin"] == "learned"] == ["//price"]
+    for query, items in {
+        "//person[@id = 'p1']": ['<person id="p1"><name>Person 1</name></person>'],
+        "//person[.//interest]/name/text()": ["Person 0", "Person 2"],
+        "count(//item)": ["3"],
+        "//price/text()": ["0", "10", "20"],
+        "collection('format1/odd é.xml')/r/..": [UPSTREAM_1_DOCUMENTS["odd é.xml"]],
+        "/long": [UPSTREAM_1_DOCUMENTS["long.xml"]],
+        "/d[v > 100]": [UPSTREAM_1_DOCUMENTS[f"many/{n}.xml"] for n in range(11, 300)],
+        "/d[v > 100][@n = '299']/v/text()": ["89401"],
+    }.items():
+        assert cache.ask("format1", "declare option output:indent 'no';" + query) == ("hit", items)
+    assert cache.ask("format1", "//item/name/text()") == ("miss", ["Other"])
+    assert server.stats()["pulls"] == 0
 
 
 def contents(folder):
@@ -122,7 +167,7 @@ def test_damage_to_the_catalog_is_refused_or_harmless(cache, ending):
 
 
 def test_damage_to_a_folder_of_format_1_is_noticed(cache):
-    unpack_format_1(cache)
+    unpack(FORMAT_1, cache)
     # With no checksum, a log that is cut short looks like a crash.
     refused = damage_each_file(
         cache, FORMAT_1_VIEWS,
