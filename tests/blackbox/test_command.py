@@ -4,13 +4,14 @@ import json
 import os
 import pty
 import re
+import shutil
 import stat
 import subprocess
 
 import pytest
 
 from harness import shop
-from harness.twigcache import executable, wait_until
+from harness.twigcache import executable, in_time, wait_until
 
 NAMES = "//person/name/text()"
 
@@ -197,9 +198,17 @@ def test_a_password_stays_out_of_the_folder_the_log_and_the_messages(cache, base
 
 def test_a_command_may_start_before_the_server_that_it_needs(cache, basex):
     database = basex.new_database(shop.document())
-    server = cache.serve(basex.url, ready=False)
-    cache.add_view(database, "//person")
-    assert server.wait_until_ready().ask(database, NAMES) == ("hit", shop.names())
+
+    def attempt(_):
+        cache.close()
+        shutil.rmtree(cache.folder, ignore_errors=True)
+        command = cache.spawn("view", "add", database, "//person")
+        wait_until((cache.folder / "catalog").exists, "the command's opening the folder")
+        cache.serve(basex.url)
+        return cache.finish(command, status=None).returncode == 0
+
+    in_time(1, attempt)  # the command waits a second for a server
+    assert cache.servers[-1].ask(database, NAMES) == ("hit", shop.names())
 
 
 def test_commands_started_at_once_all_succeed(cache, tmp_path):

@@ -3,15 +3,17 @@ with its index, where the views compare every pair."""
 
 import contextlib
 import itertools
+import re
 import time
 
 import pytest
 
 from harness import rest
 from harness.proxy import Proxy
-from harness.twigcache import wait_until
+from harness.twigcache import in_time, wait_until
 from test_rest import RestProxy, verdict
 
+SLOW_STORE = 0.25  # seconds: a store that takes longer may rightly count as slower than the views
 JOIN = "for $o in //o[@n >= {}] return //c[@id = $o/@c]/name"
 BOUND_JOIN = "declare variable $from external; " + JOIN.format("number($from)")
 
@@ -39,33 +41,54 @@ def slower(server):
     return server.stats()["miss_reasons"]["slower"]
 
 
+def until_slower(server, name, ask):
+    """Repeats `ask(query)` with new constants until a miss is counted as "slower". Returns False
+    instead if the store was timed as far slower than the views, for it is then not timed again."""
+    before, numbers = slower(server), itertools.count(1)
+
+    def store_has_lost():
+        timings = re.findall(rf"{name}: timed a query: (\S+) ms at the store, (\S+) ms", server.log)
+        return any(float(store) > max(8 * float(own), 1000 * SLOW_STORE) for store, own in timings)
+
+    wait_until(lambda: ask(JOIN.format(next(numbers) / 100))
+               and (slower(server) > before or store_has_lost()))
+    return slower(server) > before
+
+
 def test_a_join_that_the_store_does_faster_is_left_to_it(cache, basex, large):
     proxy = Proxy(cache, basex, max_stale="3600s")
     with proxy.twin() as twin:
         twin.execute(f"OPEN {large}")
         twin.no_hit(JOIN.format(0))
         proxy.server.add_view(large, "/")
-        for first in range(1, 7):
-            twin.no_hit(JOIN.format(first))
-        assert slower(proxy.server) == 6
-        told = cache.json("explain", large, JOIN.format(9))
-        assert (told["verdict"], told["reason"]) == ("miss", "slower")
-        assert "were answered sooner" in told["message"]  # so it was not even tried
+
+        def is_no_longer_tried(_):
+            before = slower(proxy.server)
+            for first in range(1, 7):
+                twin.no_hit(JOIN.format(first))
+            assert slower(proxy.server) == before + 6
+            told = cache.json("explain", large, JOIN.format(9))
+            assert (told["verdict"], told["reason"]) == ("miss", "slower")
+            return "were answered sooner" in told["message"]
+
+        in_time(SLOW_STORE, is_no_longer_tried)
         assert proxy.server.ask(large, JOIN.format(9))[0] == "miss"
         assert twin.hit("//c[@id = 'c7']/name/text()") == "n7"
 
 
 @pytest.mark.threads
 def test_slow_hits_are_found_out_with_no_miss(cache, basex):
-    name = basex.new_database(records(600))
-    warm_up(basex, name)
-    proxy = Proxy(cache, basex, max_stale="3600s")
-    proxy.server.add_view(name, "/")
-    with proxy.twin() as twin:
-        twin.execute(f"OPEN {name}")
-        twin.hit(JOIN.format(0))
-        numbers = itertools.count(1)
-        wait_until(lambda: twin.xquery(JOIN.format(next(numbers) / 100)) and slower(proxy.server))
+    proxy = Proxy(cache, basex, max_stale="3600s", log_level="debug")
+
+    def attempt(_):
+        name = proxy.new_database(records(600), "/")
+        warm_up(basex, name)
+        with proxy.twin() as twin:
+            twin.execute(f"OPEN {name}")
+            twin.hit(JOIN.format(0))
+            return until_slower(proxy.server, name, twin.xquery)
+
+    in_time(SLOW_STORE, attempt)
 
 
 def test_lookups_and_large_results_stay_hits(cache, basex, large):
@@ -93,20 +116,22 @@ def test_a_store_that_is_slow_to_be_timed_holds_up_no_refresh(cache, basex, rela
 
 @pytest.mark.threads
 def test_opening_the_database_is_no_part_of_the_stores_time(cache, basex, relay):
-    name = basex.new_database(records(600))
-    warm_up(basex, name)
-    server = cache.serve(relay.url, max_stale="3600s")
-    server.add_view(name, "/")
-    numbers = itertools.count()
+    server = cache.serve(relay.url, max_stale="3600s", log_level="debug")
 
     def delay_opening(data):
         if b"was opened" in data:
             time.sleep(2)
         return data
 
+    def attempt(_):
+        name = basex.new_database(records(600))
+        warm_up(basex, name)
+        server.add_view(name, "/")
+        return until_slower(server, name, lambda query: server.ask(name, query))
+
     relay.on_reply = delay_opening
-    wait_until(lambda: server.ask(name, JOIN.format(next(numbers) / 100))[0] == "miss")
-    assert slower(server) == 1
+    in_time(SLOW_STORE, attempt)
+    assert slower(server) == server.stats()["misses"] == 1
 
 
 def learned(cache):

@@ -128,6 +128,7 @@ def test_damage_under_a_running_server_sends_queries_to_the_store(cache, basex):
     cache.run("source", "add", "shop", f"{basex.url}/{database}")
     cache.add_view("shop", "//person")
     server = cache.serve()
+    assert cache.views()[0]["state"] == "ready"  # so the server has opened the data undamaged
     for file in (cache.folder / "data").glob("*.sst"):
         flip_bits(file)
     assert server.ask("shop", NAMES) == ("miss", shop.names(300))

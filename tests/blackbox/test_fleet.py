@@ -13,7 +13,7 @@ from harness.basex import Client
 from harness.fleet import Fleet, await_views, until_hit
 from harness.history import History, values_in
 from harness.relay import Relay
-from harness.twigcache import EFFORT, wait_until
+from harness.twigcache import EFFORT, in_time, wait_until
 
 TERM = 1  # seconds: the longest lease in a fleet
 DOCUMENT = "<a><v>0</v><w>x</w></a>"
@@ -164,12 +164,17 @@ def test_one_member_pulls_and_the_others_copy(fleet, basex):
     def totals():
         return [fleet.total(counter) for counter in ("pulls", "copies", "copied_bytes")]
 
-    # The first change leaves all with the same three segments, and the second touches one.
-    change("first")
-    before = totals()
-    change("new")
-    pulls, copies, copied = (now - then for now, then in zip(totals(), before))
-    assert (pulls, copies) == (1, 2)
+    def pulls_once(number):
+        """The first change leaves all with the same three segments, and the second touches one."""
+        nonlocal copied
+        change(f"first{number}")
+        before = totals()
+        change("new")
+        pulls, copies, copied = (now - then for now, then in zip(totals(), before))
+        return (pulls, copies) == (1, 2)
+
+    copied = None
+    in_time(TERM, pulls_once)  # a member that is silent for longer loses its build lock
     late = fleet.add()
     wait_until(lambda: late.ask(name, "count(//v)") == ("hit", ["300"]))
     assert late.stats()["pulls"] == 0 and copied / 2 < 0.6 * late.stats()["copied_bytes"]

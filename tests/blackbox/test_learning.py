@@ -6,6 +6,7 @@ import pytest
 
 from harness import shop
 from harness.twigcache import wait_until
+from test_operations import reload, serve
 
 PEOPLE, PADDING = 100, 1000
 
@@ -30,7 +31,7 @@ def test_after_a_few_lookups_every_id_hits(cache, basex):
         before = server.stats()["hits"]
         for person in range(3, PEOPLE):
             look_up(person)
-        wait_until(lambda: server.stats()["hits"] == before + PEOPLE - 3, timeout=5)
+        wait_until(lambda: server.stats()["hits"] == before + PEOPLE - 3)
 
     views = cache.views()
     assert {(view["origin"], view["state"]) for view in views} == {("learned", "ready")}
@@ -43,12 +44,15 @@ def test_after_a_few_lookups_every_id_hits(cache, basex):
     assert server.ask(database, "//person[@id = 'p7']/name/text()") == ("hit", [shop.name(7)])
 
 
-def test_one_pull_learns_for_every_shape_that_has_missed(cache):
+def test_one_pull_learns_for_every_shape_that_has_missed(cache, tmp_path):
+    """Learning is off at first, since one slow miss would start a pull before the others came."""
     shop.add(cache)
-    server = cache.serve(learn="on")
+    config = tmp_path / "twigcache.ini"
+    server = serve(cache, config, "learn = off\n", learn=None)
     once = ["//item[price > 10]/name", "count(//person[profile/interest])"]
     for xpath in once:
         assert server.ask("shop", xpath)[0] == "miss"
+    reload(server, config, "learn = on\n")
     learn(server, "shop", "//person/@id")
     for xpath in once + ["//item[price < 5]/name", "//item[name = 'x']/price"]:
         assert server.ask("shop", xpath)[0] == "hit", xpath

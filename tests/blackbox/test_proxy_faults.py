@@ -5,9 +5,9 @@ import os
 import random
 import re
 import resource
+import select
 import signal
 import socket
-import time
 
 import pytest
 
@@ -133,17 +133,25 @@ def test_a_failed_allocation_changes_no_reply(cache, basex):
 
 
 def test_hits_alone_keep_a_session_alive(cache):
-    with own_store(KEEPALIVE=3) as store:
+    with own_store(KEEPALIVE=6) as store:
         proxy = Proxy(cache, store.start(), max_stale="3600s")
         query = count_in(proxy.new_database())
-        with proxy.connect() as busy, proxy.connect() as idle:
-            with proxy.counting(hits=35):
-                for _ in range(35):
-                    busy.query(query).checked()
-                    time.sleep(0.1)
+
+        def hit():
+            with proxy.counting(hits=1):
+                busy.query(query).checked()
+
+        def idle_is_closed():
+            hit()
             store.connect().close()  # only now does the server look for idle sessions
-            with pytest.raises(ConnectionError):
-                idle.fill()
+            return select.select([idle.socket], [], [], 0.1)[0]
+
+        with proxy.connect() as busy:
+            hit()
+            with proxy.connect() as idle:  # later, so that it would outlive an idle `busy`
+                wait_until(idle_is_closed, "the end of the idle session")
+                with pytest.raises(ConnectionError):
+                    idle.fill()
             assert busy.xquery("<a/>") == "<a/>"
 
 

@@ -43,6 +43,19 @@ def wait_until(condition, what="the condition", timeout=60):
     return value
 
 
+def in_time(limit, attempt):
+    """For an outcome that twigcache promises only if things take less than `limit` seconds.
+
+    `attempt(number)` asserts what must hold at any speed, and returns whether it saw the outcome.
+    One attempt has to see it. Another is made only after one that took too long to tell."""
+    for number in range(5):
+        start = time.monotonic()
+        if attempt(number):
+            return
+        assert time.monotonic() - start >= limit, "the outcome is wrong, and no delay explains it"
+    raise AssertionError("the outcome was wrong in every attempt")
+
+
 def as_options(options):
     """From max_stale=0 to --max-stale 0."""
     return [word for name, value in options.items() if value is not None
