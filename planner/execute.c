@@ -58,7 +58,7 @@ static enum status add_used_view(struct execution *execution, struct used_views 
 static uint32_t likely_view(const struct exec_state *state, int node)
 {
     for (size_t i = 0; i < state->params->snapshot->segment_count; i++) {
-        const struct match *match = &state->matches[i];
+        const struct segment_match *match = &state->segments[i];
         if ((match->summary.empty | match->elided) & BIT(node) ||
             !match->summary.classes[node].count)
             continue;

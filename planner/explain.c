@@ -19,8 +19,8 @@ static enum cover_rule rule_of(const struct exec_state *state, int node)
 {
     node_set empty = BIT(node), spelled = BIT(node);
     for (size_t i = 0; i < state->params->snapshot->segment_count; i++) {
-        empty &= state->matches[i].summary.empty;
-        spelled &= state->matches[i].summary.empty | state->matches[i].elided;
+        empty &= state->segments[i].summary.empty;
+        spelled &= state->segments[i].summary.empty | state->segments[i].elided;
     }
     return state->unlisted & BIT(node)               ? COVER_NONE
            : empty                                   ? COVER_EMPTY
@@ -54,7 +54,7 @@ static enum status measure_node(const struct exec_state *state, int node, struct
     if (out->rule == COVER_VIEWS)
         TRY(list_views(state->coverage.coverers[node], arena, out));
     for (size_t i = 0; i < state->params->snapshot->segment_count; i++) {
-        const struct match *match = &state->matches[i];
+        const struct segment_match *match = &state->segments[i];
         if (match->elided & BIT(node))
             continue;
         struct join_input input;

@@ -15,7 +15,7 @@ static bool is_filtered(const struct expr *path)
 }
 
 /* Notes whose documents an aggregate starts from, and returns whether it starts from any. */
-static bool record_aggregate(struct quirk_search *search, const struct expr *expr, anchor focus)
+static bool record_aggregate(struct quirk_search *search, const struct expr *expr, origin focus)
 {
     for (expr = expr_inlined(search, expr); expr->count && expr->kind != EXPR_STEP;
          expr = expr_inlined(search, expr->operands[0]))

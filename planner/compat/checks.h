@@ -10,10 +10,10 @@ enum { MOST_FACTS = 128, MOST_INLININGS = 2000 };
 
 /* An *anchor* is the expression that brings in some nodes. Self steps, filters and variables keep
  * it, so conditions with one anchor are those that an optimizer can bring together. */
-typedef const struct expr *anchor;
+typedef const struct expr *origin;
 
 struct usage {
-    anchor focus;
+    origin focus;
     const struct expr *condition; /* the one that asks whether this expression is empty, or NULL */
     const struct expr *among;     /* the `or` of which it is an operand, or NULL */
     bool negated;                 /* the condition asks that it be empty */
@@ -26,14 +26,14 @@ struct usage {
 
 /* A comparison with a constant, or else a run of steps, with the anchor that it starts from. */
 struct fact {
-    anchor anchor;
+    origin origin;
     struct usage usage;
     struct expr *comparison;
     const struct expr *subject, *constant;
     enum comparison relation; /* of the subject to the constant */
     struct expr *const *steps, *const *end;
     bool solved;        /* arithmetic on the subject may be moved over to the constant */
-    anchor lifted_from; /* the step out of whose predicate the comparison may be lifted, or NULL */
+    origin lifted_from; /* the step out of whose predicate the comparison may be lifted, or NULL */
 };
 
 /* A comparison of a step's nodes with a literal by = or by !=, or any other. */
@@ -41,7 +41,7 @@ enum comparison_form { FORM_ANY, FORM_EQUATION, FORM_INEQUATION };
 
 /* A condition that the optimizers may merge with another on the same nodes. */
 struct mergeable {
-    anchor anchor;
+    origin origin;
     const struct expr *subject; /* of a comparison, or NULL */
     enum comparison_form form;
     bool absence; /* it may become a call of empty() */
@@ -50,14 +50,14 @@ struct mergeable {
 
 struct positional_predicate {
     struct expr *predicate;
-    anchor nodes;
+    origin nodes;
     size_t mergeables_before;
     const struct positional_predicate *previous;
 };
 
 struct binder {
     struct expr *clause; /* NULL for an external variable */
-    anchor anchor;
+    origin origin;
 };
 
 struct quirk_search {
@@ -110,7 +110,7 @@ const struct expr *expr_subject(struct quirk_search *search, const struct expr *
 /* The kinds of node that an expression yields, as far as its first branch tells. */
 unsigned expr_kinds(struct quirk_search *search, const struct expr *expr);
 /* The anchor of the nodes that a value is reached from. */
-anchor expr_start(struct quirk_search *search, const struct expr *expr, anchor focus);
+origin expr_start(struct quirk_search *search, const struct expr *expr, origin focus);
 bool exprs_are_alike(const struct expr *a, const struct expr *b);
 /* Whether they are alike all the way down. */
 bool exprs_match(struct quirk_search *search, const struct expr *a, const struct expr *b);
@@ -127,9 +127,9 @@ bool expr_number(const struct expr *expr, double *out);
 /* pairs.c */
 MUST_USE enum status quirks_add_fact(struct quirk_search *search, struct fact fact);
 /* The conditions on the step's nodes have ended, within one on `outer`, which may be NULL. */
-MUST_USE enum status quirks_check_lifting(struct quirk_search *search, anchor step, anchor outer);
+MUST_USE enum status quirks_check_lifting(struct quirk_search *search, origin step, origin outer);
 void quirks_check_set_operation(struct quirk_search *search, const struct expr *expr,
-                                const anchor *anchors);
+                                const origin *origins);
 
 /* positions.c */
 /* Takes any operator or call, and keeps those that are mergeable. */
@@ -137,9 +137,9 @@ MUST_USE enum status quirks_check_merging(struct quirk_search *search, const str
                                           struct usage usage);
 /* A positional predicate on `nodes` follows the first `count` mergeables. */
 MUST_USE enum status quirks_check_position(struct quirk_search *search, struct expr *predicate,
-                                           anchor nodes, size_t count);
+                                           origin nodes, size_t count);
 /* The step's predicates have ended. `outer` is the focus of the condition that it is in, if any. */
-MUST_USE enum status quirks_check_step_end(struct quirk_search *search, anchor step, anchor outer);
+MUST_USE enum status quirks_check_step_end(struct quirk_search *search, origin step, origin outer);
 
 /* lookups.c */
 bool expr_may_become_or(struct quirk_search *search, const struct expr *expr, struct usage usage);
@@ -152,7 +152,7 @@ void quirks_check_picking(struct quirk_search *search, const struct expr *from);
 void quirks_check_cutting(struct quirk_search *search, const struct expr *call);
 void quirks_check_filter(struct quirk_search *search, const struct expr *filter);
 void quirks_check_mixture(struct quirk_search *search, const struct expr *expr);
-void quirks_check_narrowing(struct quirk_search *search, anchor nodes);
+void quirks_check_narrowing(struct quirk_search *search, origin nodes);
 void quirks_check_set_order(struct quirk_search *search, const struct expr *expr);
 /* Marks the loops whose nodes `expr` maps to their children, if it may. */
 void quirks_check_mapping(struct quirk_search *search, const struct expr *expr);
@@ -162,7 +162,7 @@ void quirks_check_order_by(struct quirk_search *search, struct expr *clause);
 MUST_USE enum status quirks_check_comparison(struct quirk_search *search, struct expr *expr,
                                              int side, struct usage usage);
 void quirks_check_arithmetic(struct quirk_search *search, const struct expr *expr);
-void quirks_check_own_value(struct quirk_search *search, const struct expr *value, anchor focus);
+void quirks_check_own_value(struct quirk_search *search, const struct expr *value, origin focus);
 
 /* calls.c */
 void quirks_check_call(struct quirk_search *search, struct expr *call, struct usage usage);

@@ -81,12 +81,12 @@ unsigned expr_kinds(struct quirk_search *search, const struct expr *expr)
     }
 }
 
-anchor expr_start(struct quirk_search *search, const struct expr *expr, anchor focus)
+origin expr_start(struct quirk_search *search, const struct expr *expr, origin focus)
 {
     expr = expr_inlined(search, expr);
     while (expr->count && expr->kind != EXPR_STEP)
         expr = expr_inlined(search, expr->operands[0]);
-    return expr->kind == EXPR_VARIABLE ? search->binders[expr->variable].anchor : focus;
+    return expr->kind == EXPR_VARIABLE ? search->binders[expr->variable].origin : focus;
 }
 
 bool exprs_are_alike(const struct expr *a, const struct expr *b)

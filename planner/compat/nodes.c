@@ -17,7 +17,7 @@ static bool may_lose_self(const struct expr *path, size_t index, bool filtered, 
 
 /* Turned around for an index, such a step looks for the attribute among children. */
 static bool leaves_attribute(struct quirk_search *search, const struct expr *path, size_t index,
-                             anchor focus)
+                             origin focus)
 {
     const struct expr *step = path->operands[index];
     if (step->kind != EXPR_STEP || step->step.axis <= AXIS_CHILD)
@@ -203,7 +203,7 @@ void quirks_check_mixture(struct quirk_search *search, const struct expr *expr)
 
 /* Version 12 may give a union the type of only one operand, as in `//a | db:get('t')//b`, and then
  * drops the other's nodes from a self step, `intersect` or `except`. */
-void quirks_check_narrowing(struct quirk_search *search, anchor nodes)
+void quirks_check_narrowing(struct quirk_search *search, origin nodes)
 {
     while (nodes) {
         nodes = last_of(nodes);
@@ -212,7 +212,7 @@ void quirks_check_narrowing(struct quirk_search *search, anchor nodes)
             return;
         }
         if (nodes->kind == EXPR_VARIABLE)
-            nodes = search->binders[nodes->variable].anchor;
+            nodes = search->binders[nodes->variable].origin;
         else if (nodes->kind == EXPR_STEP || !nodes->count)
             return;
         else

@@ -174,7 +174,7 @@ static enum status pair_paths(struct quirk_search *search, const struct fact *te
 /* `node()[1]/@a` is read as `*[1]/@a`. */
 static bool narrows_counted_nodes(const struct fact *fact)
 {
-    const struct expr *from = fact->anchor;
+    const struct expr *from = fact->origin;
     if (fact->comparison || (*fact->steps)->step.test.kinds != KIND(NODE_ATTRIBUTE) || !from ||
         from->kind != EXPR_STEP || from->step.test.kinds == KIND(NODE_ELEMENT))
         return false;
@@ -194,7 +194,7 @@ enum status quirks_add_fact(struct quirk_search *search, struct fact fact)
     }
     for (size_t i = 0; i < search->fact_count; i++) {
         const struct fact *earlier = &search->facts[i];
-        if (earlier->anchor != fact.anchor)
+        if (earlier->origin != fact.origin)
             continue;
         if (earlier->comparison && fact.comparison)
             TRY(pair_comparisons(search, earlier, &fact));
@@ -207,13 +207,13 @@ enum status quirks_add_fact(struct quirk_search *search, struct fact fact)
 }
 
 /* `[b[. > 2]]` and `[some $b in b satisfies $b > 2]` become `[b > 2]`. */
-enum status quirks_check_lifting(struct quirk_search *search, anchor step, anchor outer)
+enum status quirks_check_lifting(struct quirk_search *search, origin step, origin outer)
 {
     for (size_t i = 0, count = search->fact_count; i < count && outer && outer != step; i++) {
         struct fact fact = search->facts[i];
-        if (fact.anchor != step || !fact.comparison)
+        if (fact.origin != step || !fact.comparison)
             continue;
-        fact.anchor = outer;
+        fact.origin = outer;
         fact.lifted_from = step;
         if (fact.subject->kind == EXPR_CONTEXT || fact.subject->kind == EXPR_VARIABLE)
             fact.subject = step;
@@ -225,7 +225,7 @@ enum status quirks_check_lifting(struct quirk_search *search, anchor step, ancho
 }
 
 void quirks_check_set_operation(struct quirk_search *search, const struct expr *expr,
-                                const anchor *anchors)
+                                const origin *origins)
 {
     const struct expr *x = last_of(expr_inlined(search, expr->operands[0]));
     const struct expr *y = last_of(expr_inlined(search, expr->operands[1]));
@@ -234,13 +234,13 @@ void quirks_check_set_operation(struct quirk_search *search, const struct expr *
         quirks_forward(search, BASEX_12,
                        "intersect or except of steps that differ in their tests, or name nothing");
     for (int side = 0; side < 2 && expr->kind != EXPR_UNION; side++)
-        quirks_check_narrowing(search, anchors[side]);
+        quirks_check_narrowing(search, origins[side]);
     /* Their predicates may be joined into one. */
     for (size_t i = 0; i < search->fact_count; i++) {
         struct fact a = search->facts[i];
-        for (size_t k = 0; k < i && a.comparison && a.anchor == anchors[1]; k++) {
+        for (size_t k = 0; k < i && a.comparison && a.origin == origins[1]; k++) {
             const struct fact *b = &search->facts[k];
-            if (b->comparison && b->anchor == anchors[0] && optimizers_merging_ranges(&a, b) &&
+            if (b->comparison && b->origin == origins[0] && optimizers_merging_ranges(&a, b) &&
                 exprs_are_alike(last_of(a.subject), last_of(b->subject)))
                 quirks_forward(search, ANY_BASEX, "a set operation on two ranges");
         }

@@ -5,7 +5,7 @@
 #include "planner/compat/checks.h"
 
 /* A union or an `if` may be simplified to any of its operands. */
-static bool may_be_same_nodes(anchor earlier, anchor later)
+static bool may_be_same_nodes(origin earlier, origin later)
 {
     return earlier == later || (later && later->kind != EXPR_STEP && later->kind != EXPR_DOCUMENTS);
 }
@@ -28,7 +28,7 @@ static void guard_positions(struct quirk_search *search, size_t index, unsigned 
 {
     for (const struct positional_predicate *p = search->positions; p; p = p->previous)
         if (p->mergeables_before > index &&
-            may_be_same_nodes(search->mergeables[index].anchor, p->nodes))
+            may_be_same_nodes(search->mergeables[index].origin, p->nodes))
             p->predicate->guards |= optimizers == ANY_BASEX ? GUARD_POSITION : GUARD_POSITION_10_7;
 }
 
@@ -41,7 +41,7 @@ static enum status add_mergeable(struct quirk_search *search, struct mergeable a
     for (size_t i = 0; i < search->mergeable_count; i++) {
         const struct mergeable *earlier = &search->mergeables[i];
         bool across = earlier->position == POSITION_FOLLOWS &&
-                      may_be_same_nodes(earlier->anchor, added.anchor);
+                      may_be_same_nodes(earlier->origin, added.origin);
         unsigned optimizers = across ? optimizers_merging_predicates(earlier, &added) : 0;
         if (optimizers)
             guard_positions(search, i, optimizers);
@@ -108,7 +108,7 @@ enum status quirks_check_merging(struct quirk_search *search, const struct expr 
         search, (struct mergeable){expr_start(search, operand, usage.focus), .absence = true});
 }
 
-enum status quirks_check_position(struct quirk_search *search, struct expr *predicate, anchor nodes,
+enum status quirks_check_position(struct quirk_search *search, struct expr *predicate, origin nodes,
                                   size_t count)
 {
     struct positional_predicate *added = ARENA_NEW(search->arena, struct positional_predicate);
@@ -117,16 +117,16 @@ enum status quirks_check_position(struct quirk_search *search, struct expr *pred
     *added = (struct positional_predicate){predicate, nodes, count, search->positions};
     search->positions = added;
     for (struct mergeable *m = search->mergeables; count--; m++)
-        if (m->position == POSITION_MAY_FOLLOW && may_be_same_nodes(m->anchor, nodes))
+        if (m->position == POSITION_MAY_FOLLOW && may_be_same_nodes(m->origin, nodes))
             m->position = POSITION_FOLLOWS;
     return OK;
 }
 
-enum status quirks_check_step_end(struct quirk_search *search, anchor step, anchor outer)
+enum status quirks_check_step_end(struct quirk_search *search, origin step, origin outer)
 {
     for (size_t i = 0, count = search->mergeable_count; i < count; i++) {
         struct mergeable inner = search->mergeables[i];
-        if (inner.anchor != step || inner.position != POSITION_MAY_FOLLOW)
+        if (inner.origin != step || inner.position != POSITION_MAY_FOLLOW)
             continue;
         /* `(p[a])[1]` keeps the position out of the step. */
         search->mergeables[i].position = NO_POSITION_FOLLOWS;

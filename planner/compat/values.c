@@ -12,7 +12,7 @@ static bool may_be_missing_truth(const struct expr *subject, const struct expr *
     return computed && (is_call(other, FN_TRUE) || is_call(other, FN_FALSE));
 }
 
-static bool asks_for_missing_name(const struct expr *subject, anchor focus)
+static bool asks_for_missing_name(const struct expr *subject, origin focus)
 {
     unsigned named = KIND(NODE_ELEMENT) | KIND(NODE_ATTRIBUTE);
     if (is_call(subject, FN_NAME) || is_call(subject, FN_LOCAL_NAME))
@@ -46,7 +46,7 @@ static bool may_become_constant(const struct expr *expr)
 }
 
 /* 10.5 reads `[@x[string()]]` as `[string()]`. `value` is asked whether it is empty. */
-void quirks_check_own_value(struct quirk_search *search, const struct expr *value, anchor focus)
+void quirks_check_own_value(struct quirk_search *search, const struct expr *value, origin focus)
 {
     if (expr_inlined(search, value)->kind == EXPR_CONTEXT && focus &&
         expr_kinds(search, focus) & ~KIND(NODE_ELEMENT))
@@ -118,7 +118,7 @@ static enum status add_comparison_fact(struct quirk_search *search, struct fact 
 {
     const struct expr *subject = fact.subject = expr_compared(search, fact.subject);
     const struct expr *last = expr_subject(search, subject);
-    fact.anchor = expr_start(search, subject, fact.usage.focus);
+    fact.origin = expr_start(search, subject, fact.usage.focus);
     /* `b/.` and `b/string()` are compared as `b` is. */
     if (subject->kind == EXPR_PATH && subject->count > 1 &&
         (last->kind == EXPR_CONTEXT || is_step_on(last, AXIS_SELF)))

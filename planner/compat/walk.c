@@ -2,16 +2,16 @@
 #include "planner/compat/checks.h"
 
 static enum status walk(struct quirk_search *search, struct expr *expr, struct usage usage,
-                        anchor *out);
+                        origin *out);
 
-static enum status walk_condition(struct quirk_search *search, struct expr *expr, anchor focus)
+static enum status walk_condition(struct quirk_search *search, struct expr *expr, origin focus)
 {
-    anchor ignored;
+    origin ignored;
     return walk(search, expr, (struct usage){focus, expr, .in_condition = true}, &ignored);
 }
 
 static enum status walk_predicates(struct quirk_search *search, const struct expr *expr,
-                                   size_t first, anchor focus)
+                                   size_t first, origin focus)
 {
     for (size_t i = first; i < expr->count; i++) {
         size_t earlier = search->mergeable_count;
@@ -23,11 +23,11 @@ static enum status walk_predicates(struct quirk_search *search, const struct exp
 }
 
 static enum status walk_path(struct quirk_search *search, struct expr *path, struct usage usage,
-                             anchor *out)
+                             origin *out)
 {
     struct expr *const *end = path->operands + path->count;
     bool compared = usage.compared;
-    anchor outer = usage.in_condition ? expr_start(search, path, usage.focus) : NULL;
+    origin outer = usage.in_condition ? expr_start(search, path, usage.focus) : NULL;
     quirks_check_path(search, path, usage);
     *out = usage.focus;
     for (size_t i = 0; i < path->count; i++) {
@@ -66,7 +66,7 @@ static bool sorts_first_loop(const struct expr *flwor)
 }
 
 static enum status walk_flwor(struct quirk_search *search, struct expr *flwor, struct usage outer,
-                              anchor *out)
+                              origin *out)
 {
     struct usage usage = {.focus = outer.focus};
     for (size_t i = 0; i + 1 < flwor->count; i++) {
@@ -83,7 +83,7 @@ static enum status walk_flwor(struct quirk_search *search, struct expr *flwor, s
             TRY(walk(search, operand,
                      (struct usage){outer.focus, .extensible = true,
                                     .unordered = !i && sorts_first_loop(flwor)},
-                     &binder->anchor));
+                     &binder->origin));
             binder->clause = clause;
             if (clause->kind == EXPR_FOR || operand->kind == EXPR_IF)
                 quirks_check_mapping(search, operand);
@@ -94,7 +94,7 @@ static enum status walk_flwor(struct quirk_search *search, struct expr *flwor, s
     for (size_t i = flwor->count - 1; i-- > 0 && outer.in_condition;) {
         const struct expr *clause = flwor->operands[i];
         if (clause->kind == EXPR_FOR)
-            TRY(quirks_check_lifting(search, search->binders[clause->variable].anchor,
+            TRY(quirks_check_lifting(search, search->binders[clause->variable].origin,
                                      expr_start(search, clause->operands[0], outer.focus)));
     }
     return OK;
@@ -129,9 +129,9 @@ static bool is_numeric_operation(const struct expr *expr)
 }
 
 static enum status walk_operands(struct quirk_search *search, struct expr *expr, struct usage usage,
-                                 anchor *out)
+                                 origin *out)
 {
-    anchor anchors[2] = {0};
+    origin origins[2] = {0};
     const struct expr *choice = search->choice;
     if (!choice && expr_may_become_or(search, expr, usage))
         search->choice = expr;
@@ -141,7 +141,7 @@ static enum status walk_operands(struct quirk_search *search, struct expr *expr,
     *out = expr;
     expr->constant = !is_call(expr, FN_POSITION) && !is_call(expr, FN_LAST);
     for (size_t i = 0; i < expr->count; i++) {
-        TRY(walk(search, expr->operands[i], operand_usage(expr, i, usage), &anchors[i % 2]));
+        TRY(walk(search, expr->operands[i], operand_usage(expr, i, usage), &origins[i % 2]));
         if (is_call(expr->operands[i], FN_SUM) && is_numeric_operation(expr))
             expr->operands[i]->guards |= GUARD_EMPTY;
         if (expr->kind == EXPR_AND)
@@ -163,14 +163,14 @@ static enum status walk_operands(struct quirk_search *search, struct expr *expr,
                                      (usage.extensible || usage.in_condition || usage.unordered)))
         quirks_check_mixture(search, expr);
     if (expr->kind == EXPR_UNION || expr->kind == EXPR_INTERSECT || expr->kind == EXPR_EXCEPT) {
-        quirks_check_set_operation(search, expr, anchors);
+        quirks_check_set_operation(search, expr, origins);
         quirks_check_set_order(search, expr);
     }
     return OK;
 }
 
 static enum status walk(struct quirk_search *search, struct expr *expr, struct usage usage,
-                        anchor *out)
+                        origin *out)
 {
     switch (expr->kind) {
     case EXPR_CONTEXT:
@@ -183,7 +183,7 @@ static enum status walk(struct quirk_search *search, struct expr *expr, struct u
         *out = expr;
         return OK;
     case EXPR_VARIABLE:
-        *out = search->binders[expr->variable].anchor;
+        *out = search->binders[expr->variable].origin;
         expr->constant = !search->binders[expr->variable].clause ||
                          search->binders[expr->variable].clause->operands[0]->constant;
         return OK;
@@ -211,7 +211,7 @@ enum status quirks_find(struct arena *arena, struct xpath *xpath)
     if (!search.quirks || !search.binders)
         return arena_failure(arena);
     xpath->quirks = search.quirks;
-    anchor ignored;
+    origin ignored;
     TRY(walk(&search, xpath->body, (struct usage){0}, &ignored));
     if (search.inlinings > MOST_INLININGS)
         quirks_forward(&search, ANY_BASEX, "so many uses of variables");

@@ -79,7 +79,7 @@ static enum status check_without(const struct exec_state *state, const struct ch
     change.node.axis = axis;
     for (size_t i = 0; i < state->params->snapshot->segment_count; i++) {
         struct selection classes;
-        TRY(summary_match_steps(state->matches[i].segment, matcher->pattern, chain->compared,
+        TRY(summary_match_steps(state->segments[i].segment, matcher->pattern, chain->compared,
                                 &change, matcher->reads, matcher->arena, &classes));
         if (classes.count)
             return fail_rewriting("a node() step on the way to a comparison");
@@ -243,8 +243,8 @@ static bool has_misplaced_number(const struct exec_state *state, const struct in
     kinds &= KIND(NODE_TEXT) | KIND(NODE_ATTRIBUTE);
     bool shorter_than_any = lookup->has_number && lookup->number < 100;
     for (size_t i = 0; i < state->params->snapshot->segment_count; i++) {
-        const struct segment *segment = state->matches[i].segment;
-        const struct selection *own = &state->matches[i].summary.classes[node];
+        const struct segment *segment = state->segments[i].segment;
+        const struct selection *own = &state->segments[i].summary.classes[node];
         for (uint32_t k = 0; k < own->count; k++)
             if (selected_class(segment, own, k)->exponents)
                 return true;
@@ -266,11 +266,11 @@ static bool is_tiny(const struct snapshot *snapshot)
 }
 
 /* How many nodes pass the node's test, up to two. */
-static uint64_t count_few(const struct exec_state *state, int node)
+static uint64_t count_up_to_two(const struct exec_state *state, int node)
 {
     uint64_t count = 0;
     for (size_t i = 0; i < state->params->snapshot->segment_count; i++) {
-        const struct match *match = &state->matches[i];
+        const struct segment_match *match = &state->segments[i];
         for (uint32_t k = 0; k < match->summary.classes[node].count && count < 2; k++)
             count += selected_class(match->segment, &match->summary.classes[node], k)->total;
     }
@@ -304,7 +304,7 @@ static enum status require_match(struct exec_state *state, const struct index_lo
     const struct link *last = &chain->links[chain->count - 1];
     if (!(lookup->comparison->guards & GUARD_ASSUMED_MATCH) || last->last_node < chain->compared ||
         !name_guard_tests_element(state, chain->compared) || lookup->key == KEY_NUMBER ||
-        lookup->key == KEY_COMPUTED || !count_few(state, chain->compared) ||
+        lookup->key == KEY_COMPUTED || !count_up_to_two(state, chain->compared) ||
         !size_may_matter(state, chain->compared) ||
         name_guard_sees_namespaces(state->params->snapshot))
         return OK;
@@ -340,7 +340,7 @@ static enum status check_lookup(struct exec_state *state, const struct evaluatio
     if (may_bound_whole_numbers(evaluation, lookup) && has_misplaced_number(state, lookup, node) &&
         !name_guard_sees_namespaces(snapshot))
         return fail_rewriting("a range, since some value has an exponent");
-    if (is_estimated(lookup) && is_tiny(snapshot) && count_few(state, node) > !lookup->own)
+    if (is_estimated(lookup) && is_tiny(snapshot) && count_up_to_two(state, node) > !lookup->own)
         return fail_rewriting("the size of a lookup in so small a database");
     return require_match(state, lookup, &chain, left_to_evaluator);
 }
@@ -366,8 +366,8 @@ static enum status find_number(const struct exec_state *state, const struct inde
     if (!lookup->has_number || !test->has_local || !test->has_uri)
         return OK;
     for (size_t i = 0; i < state->params->snapshot->segment_count && !*found; i++) {
-        const struct segment *segment = state->matches[i].segment;
-        const struct selection *classes = &state->matches[i].summary.classes[node];
+        const struct segment *segment = state->segments[i].segment;
+        const struct selection *classes = &state->segments[i].summary.classes[node];
         uint32_t label = classes->count ? selected_class(segment, classes, 0)->label : NO_ID;
         if (label == NO_ID || !segment->labels[label].listed)
             continue;
@@ -485,7 +485,7 @@ enum status index_guard_check_matches(const struct exec_state *state)
     FOR_EACH_BIT(node, state->must_match) {
         bool found = false;
         for (size_t i = 0; i < state->params->snapshot->segment_count; i++)
-            found |= state->matches[i].matches[node].count > 0;
+            found |= state->segments[i].matches[node].count > 0;
         for (const struct condition *c = state->matcher.conditions[node]; c && !found;
              c = c->next) {
             if (c->numeric)

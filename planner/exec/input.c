@@ -193,8 +193,8 @@ static bool write_filter(const struct segment *segment, const struct coverer *co
     return admitted > 0;
 }
 
-static enum status group_by_label(const struct match *match, const struct selection *classes,
-                                  uint64_t **out)
+static enum status group_by_label(const struct segment_match *match,
+                                  const struct selection *classes, uint64_t **out)
 {
     uint64_t *pairs = *out = arena_allocate(match->matcher->arena, classes->count, sizeof *pairs);
     if (!pairs)
@@ -208,7 +208,7 @@ static enum status group_by_label(const struct match *match, const struct select
     return mixed ? sort_pairs(pairs, classes->count) : OK;
 }
 
-enum status match_input(const struct match *match, int node, struct join_input *out)
+enum status match_input(const struct segment_match *match, int node, struct join_input *out)
 {
     const struct matcher *matcher = match->matcher;
     const struct segment *segment = match->segment;

@@ -6,7 +6,7 @@
 /* The join skips much of its input. */
 enum { JOINED_PER_WORK = 8, SELECTIVE_RATIO = 32 };
 
-static enum status select_documents(const struct match *match, struct span path,
+static enum status select_documents(const struct segment_match *match, struct span path,
                                     const struct node_list **out)
 {
     const struct segment *segment = match->segment;
@@ -21,7 +21,7 @@ static enum status select_documents(const struct match *match, struct span path,
     return selection_gather(chosen, arena, out);
 }
 
-static enum status make_input(struct match *match, int node, const struct node_list **out)
+static enum status make_input(struct segment_match *match, int node, const struct node_list **out)
 {
     const struct matcher *matcher = match->matcher;
     struct join_input input = {match->documents, .label = DOCUMENT_LABEL};
@@ -35,7 +35,7 @@ static enum status make_input(struct match *match, int node, const struct node_l
     return read_context_spend(matcher->reads, input.list->count / JOINED_PER_WORK);
 }
 
-static enum status add_node(struct match *match, struct join *join, int index)
+static enum status add_node(struct segment_match *match, struct join *join, int index)
 {
     struct join_node node;
     int parent =
@@ -70,7 +70,7 @@ static void cut_core_edges(struct join *join, node_set core)
 }
 
 /* The automaton checks every edge of the core, so the twig join only does where it saves time. */
-static enum status join_partial(struct match *match, struct join *join, node_set members)
+static enum status join_partial(struct segment_match *match, struct join *join, node_set members)
 {
     const struct matcher *matcher = match->matcher;
     node_set core = match_core(match), wanted = join->wanted;
@@ -91,7 +91,7 @@ static enum status join_partial(struct match *match, struct join *join, node_set
     return join_run(join);
 }
 
-enum status match_join(struct match *match, node_set wanted)
+enum status match_join(struct segment_match *match, node_set wanted)
 {
     const struct matcher *matcher = match->matcher;
     const struct pattern *pattern = matcher->pattern;

@@ -21,7 +21,7 @@ struct label_columns {
     const double *numbers;
 };
 
-struct match {
+struct segment_match {
     const struct matcher *matcher;
     const struct segment *segment;
     struct summary_match summary;
@@ -38,12 +38,12 @@ struct match {
     const uint64_t **completes;
 };
 
-MUST_USE enum status match_join(struct match *match, node_set wanted);
+MUST_USE enum status match_join(struct segment_match *match, node_set wanted);
 
 /* The nodes of a partial pattern that its automaton has to content range: those that are returned
  * or constrained, and those above them. The rest only have to exist, which the twig join settles.
  */
-static inline node_set match_core(const struct match *match)
+static inline node_set match_core(const struct segment_match *match)
 {
     const struct pattern *pattern = match->matcher->pattern;
     node_set ends = pattern->results | partial_constrained(pattern, match->on_summary);
@@ -51,9 +51,9 @@ static inline node_set match_core(const struct match *match)
 }
 
 /* Narrows the classes of each anchor, and leaves each member those of its witnesses alone. */
-MUST_USE enum status path_constraints_match(struct match *match);
+MUST_USE enum status path_constraints_match(struct segment_match *match);
 /* Drops the nodes that lack the witness of some trail that they anchor. */
-MUST_USE enum status path_constraints_filter(struct match *match, int node,
+MUST_USE enum status path_constraints_filter(struct segment_match *match, int node,
                                              const struct node_list **nodes);
 
 struct join_input {
@@ -63,15 +63,16 @@ struct join_input {
 };
 
 /* The listed nodes that are in one of the node's classes and in the bitmaps of its coverers. */
-MUST_USE enum status match_input(const struct match *match, int node, struct join_input *out);
+MUST_USE enum status match_input(const struct segment_match *match, int node,
+                                 struct join_input *out);
 /* Drops the nodes that fail one of the conditions, and those whose value is not kept. */
-MUST_USE enum status match_conditions(struct match *match, const struct condition *conditions,
-                                      struct join_input *input);
+MUST_USE enum status match_conditions(struct segment_match *match,
+                                      const struct condition *conditions, struct join_input *input);
 
-MUST_USE enum status match_read_ranges(struct match *match, uint32_t label);
+MUST_USE enum status match_read_ranges(struct segment_match *match, uint32_t label);
 
 /* The content ranges of the nodes with this class's label, by position. */
-MUST_USE static inline enum status match_ranges(struct match *match, uint32_t path_class,
+MUST_USE static inline enum status match_ranges(struct segment_match *match, uint32_t path_class,
                                                 const struct content_range **out)
 {
     uint32_t label = match->segment->classes[path_class].label;

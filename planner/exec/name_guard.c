@@ -91,8 +91,9 @@ static enum assumption assumption_of(const struct snapshot *snapshot)
         return NO_NAMESPACE;
     if (any_root(snapshot, has_xml_prefix))
         return ONE_NAMESPACE;
-    bool judged_alike = documents == 1 ? !nested : optimizers_of(snapshot->dialect.basex) & BASEX_9;
-    return outermost == documents && judged_alike && any_root(snapshot, declares_only_default)
+    bool treated_alike =
+        documents == 1 ? !nested : optimizers_of(snapshot->dialect.basex) & BASEX_9;
+    return outermost == documents && treated_alike && any_root(snapshot, declares_only_default)
                ? ONE_NAMESPACE
                : NOTHING_ASSUMED;
 }
@@ -122,8 +123,8 @@ static struct namespaces_found find_namespaces(const struct snapshot *snapshot, 
 }
 
 /* The classes that the node would have if it tested for these kinds and this local name alone. */
-static enum status match_local_name(const struct match *match, int node, struct node_test test,
-                                    struct selection *out)
+static enum status match_local_name(const struct segment_match *match, int node,
+                                    struct node_test test, struct selection *out)
 {
     const struct matcher *matcher = match->matcher;
     struct changed_node change = {node, matcher->pattern->nodes[node]};
@@ -140,9 +141,9 @@ static enum status check_steps(const struct exec_state *state, int node, struct 
     bool finds_nothing =
         assumption == ONE_NAMESPACE && test.has_uri && test.kinds == KIND(NODE_ELEMENT);
     for (size_t i = 0; i < state->params->snapshot->segment_count; i++) {
-        const struct segment *segment = state->matches[i].segment;
+        const struct segment *segment = state->segments[i].segment;
         struct selection classes;
-        TRY(match_local_name(&state->matches[i], node, test, &classes));
+        TRY(match_local_name(&state->segments[i], node, test, &classes));
         for (uint32_t k = 0; k < classes.count; k++) {
             const struct path_class *class = selected_class(segment, &classes, k);
             if (finds_nothing ? !segment->labels[class->label].uri.size : class->prefix.size > 0)
@@ -188,7 +189,7 @@ static enum status check_instruction(const struct exec_state *state, int node, s
     struct node_test element = {KIND(NODE_ELEMENT), .has_local = target.size > 0, .local = target};
     for (size_t i = 0; i < snapshot->segment_count; i++) {
         struct selection classes;
-        TRY(match_local_name(&state->matches[i], node, element, &classes));
+        TRY(match_local_name(&state->segments[i], node, element, &classes));
         if (classes.count)
             return fail_rewriting("a processing instruction that is named like an element");
     }

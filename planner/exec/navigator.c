@@ -21,7 +21,7 @@ static struct axis_index *index_of(const struct exec_navigator *self, uint32_t s
 static const struct node_list *list_of(const struct exec_navigator *self, struct node node)
 {
     return node.label >= GATHERED ? index_of(self, node.segment, node.label - GATHERED)->list
-                                  : self->state->matches[node.segment].matches[node.label].list;
+                                  : self->state->segments[node.segment].matches[node.label].list;
 }
 
 /* Merges the items from `middle` on into those from `first` on, dropping duplicates. */
@@ -65,13 +65,13 @@ static enum status candidates(struct navigator *base, const struct expr *expr, s
     size_t segments = state->params->snapshot->segment_count, total = 0;
     for (size_t segment = 0; segment < segments; segment++)
         FOR_EACH_BIT(node, nodes)
-            total += state->matches[segment].matches[node].count;
+            total += state->segments[segment].matches[node].count;
     TRY(read_context_spend(state->matcher.reads, total / 2));
     TRY(ARENA_RESERVE(arena, out->at, out->capacity, out->count + total));
     for (uint32_t segment = 0; segment < segments; segment++) {
         size_t first = out->count;
         FOR_EACH_BIT(node, nodes)
-            TRY(add_nodes(state->matches[segment].matches[node],
+            TRY(add_nodes(state->segments[segment].matches[node],
                           (struct node){segment, .label = (uint32_t)node}, first, arena, out));
     }
     return OK;
@@ -87,9 +87,9 @@ static enum status open_index(struct exec_navigator *self, uint32_t segment, siz
     struct axis_index *index = index_of(self, segment, node);
     if (index->list)
         return OK;
-    index->documents = state->matches[segment].documents;
+    index->documents = state->segments[segment].documents;
     index->arena = arena;
-    return selection_gather(state->matches[segment].matches[node], arena, &index->list);
+    return selection_gather(state->segments[segment].matches[node], arena, &index->list);
 }
 
 static enum status step_in_segment(struct exec_navigator *self, const struct expr *step,
@@ -97,8 +97,8 @@ static enum status step_in_segment(struct exec_navigator *self, const struct exp
                                    struct items *out)
 {
     alignas(struct node_list) char room[LIST_SIZE(FEW_NODES, false)];
-    void *block = count <= FEW_NODES ? room : arena_allocate(arena, 1, LIST_SIZE(count, false));
-    struct node_list *starts = list_init(block, count, false);
+    void *memory = count <= FEW_NODES ? room : arena_allocate(arena, 1, LIST_SIZE(count, false));
+    struct node_list *starts = list_init(memory, count, false);
     if (!starts)
         return arena_failure(arena);
     for (size_t i = 0; i < count; i++)
@@ -108,7 +108,7 @@ static enum status step_in_segment(struct exec_navigator *self, const struct exp
     uint32_t segment = from->node.segment;
     size_t first = out->count;
     FOR_EACH_BIT(node, self->state->matcher.pattern->nodes_of[step->id]) {
-        if (self->state->matches[segment].matches[node].count == 0)
+        if (self->state->segments[segment].matches[node].count == 0)
             continue;
         struct selection found;
         TRY(open_index(self, segment, node));
@@ -170,7 +170,7 @@ enum status exec_navigator_locate(struct exec_navigator *navigator, const struct
     size_t done = 0;
     while (done < *count && items[done].type == ITEM_NODE) {
         struct node first = items[done].node;
-        struct match *match = &navigator->state->matches[first.segment];
+        struct segment_match *match = &navigator->state->segments[first.segment];
         const struct node_list *list = list_of(navigator, first);
         uint32_t path_class = list->path_class[first.position];
         const struct content_range *ranges;
@@ -198,7 +198,7 @@ static enum status read_ahead(struct exec_navigator *self, struct node node)
     const struct content_range *ranges;
     if (node.position + READ_AHEAD >= list->count)
         return OK;
-    struct match *match = &self->state->matches[node.segment];
+    struct segment_match *match = &self->state->segments[node.segment];
     uint32_t next = node.position + READ_AHEAD;
     if (list->path_class[next] != list->path_class[node.position])
         return OK;
@@ -224,7 +224,7 @@ static enum status string_value(struct navigator *base, struct node node, struct
 static struct node_facts describe(struct navigator *base, struct node node)
 {
     const struct exec_navigator *self = from_base(base);
-    const struct segment *segment = self->state->matches[node.segment].segment;
+    const struct segment *segment = self->state->segments[node.segment].segment;
     const struct node_list *list = list_of(self, node);
     const struct path_class *class = &segment->classes[list->path_class[node.position]];
     const struct label *label = &segment->labels[class->label];

@@ -65,7 +65,7 @@ static uint64_t step_down(struct summary_walk *walk, uint32_t label, unsigned de
     return completed;
 }
 
-static enum status walk_summary(struct summary_walk *walk, const struct match *match,
+static enum status walk_summary(struct summary_walk *walk, const struct segment_match *match,
                                 struct path_constraint constraint, uint64_t *completes)
 {
     const struct segment *segment = match->segment;
@@ -102,7 +102,8 @@ static enum status walk_summary(struct summary_walk *walk, const struct match *m
 }
 
 /* Keeps the classes that have their own depth in `depths`, or else those that have a lesser one. */
-static enum status keep_classes(struct match *match, int node, const uint64_t *depths, bool own)
+static enum status keep_classes(struct segment_match *match, int node, const uint64_t *depths,
+                                bool own)
 {
     struct selection *classes = &match->summary.classes[node];
     uint32_t *kept = arena_allocate(match->matcher->arena, classes->count, sizeof *kept), count = 0;
@@ -117,7 +118,7 @@ static enum status keep_classes(struct match *match, int node, const uint64_t *d
     return OK;
 }
 
-static enum status match_on_summary(struct match *match, struct path_constraint constraint,
+static enum status match_on_summary(struct segment_match *match, struct path_constraint constraint,
                                     const uint64_t **out)
 {
     const struct segment *segment = match->segment;
@@ -150,7 +151,7 @@ static enum status match_on_summary(struct match *match, struct path_constraint 
 }
 
 /* Leaves none if the segment is too deep. */
-static enum status find_depths(struct match *match)
+static enum status find_depths(struct segment_match *match)
 {
     const struct segment *segment = match->segment;
     uint8_t *depths = ARENA_ARRAY(match->matcher->arena, uint8_t, segment->class_count);
@@ -163,7 +164,7 @@ static enum status find_depths(struct match *match)
     return OK;
 }
 
-enum status path_constraints_match(struct match *match)
+enum status path_constraints_match(struct segment_match *match)
 {
     const struct pattern *pattern = match->matcher->pattern;
     const struct partial *partial = pattern->partial;
@@ -202,7 +203,8 @@ static bool has_witness(struct witnesses *witnesses, uint32_t begin, uint32_t en
     return false;
 }
 
-static enum status filter_anchors(struct match *match, int index, const struct node_list **anchors)
+static enum status filter_anchors(struct segment_match *match, int index,
+                                  const struct node_list **anchors)
 {
     const uint64_t *completes = match->completes[index];
     struct witnesses witnesses[PATTERN_MAX];
@@ -234,7 +236,8 @@ static enum status filter_anchors(struct match *match, int index, const struct n
     return OK;
 }
 
-enum status path_constraints_filter(struct match *match, int node, const struct node_list **nodes)
+enum status path_constraints_filter(struct segment_match *match, int node,
+                                    const struct node_list **nodes)
 {
     const struct partial *partial = match->matcher->pattern->partial;
     for (int i = 0; match->on_summary && i < partial->path_constraint_count; i++)

@@ -61,7 +61,7 @@ static enum status check_classes(const struct segment *segment, const struct sel
 }
 
 /* The survey has gone by labels alone so far, which mostly settles it. */
-static enum status check_node(const struct match *match, int node, struct needs needs)
+static enum status check_node(const struct segment_match *match, int node, struct needs needs)
 {
     if (check_classes(match->segment, &match->summary.classes[node], needs) == OK)
         return OK;
@@ -98,7 +98,7 @@ enum status pushdown_guard_check(const struct exec_state *state)
                        name_guard_tests_element(state, (int)node);
         bool any = needs.numbers || needs.longest || needs.leaves || needs.single;
         for (size_t i = 0; any && i < snapshot->segment_count; i++)
-            TRY(check_node(&state->matches[i], (int)node, needs));
+            TRY(check_node(&state->segments[i], (int)node, needs));
     }
     return OK;
 }

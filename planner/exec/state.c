@@ -41,7 +41,7 @@ static enum status find_documents(struct exec_state *state)
         for (size_t i = 0; i < snapshot->segment_count; i++) {
             uint32_t count = count_documents(snapshot->segments[i], paths[root]);
             if (count == 0)
-                summary_match_rule_out(&state->matches[i].summary, pattern, BIT(root));
+                summary_match_rule_out(&state->segments[i].summary, pattern, BIT(root));
             total += count;
         }
         if (pattern->partial)
@@ -56,12 +56,13 @@ static enum status match_summaries(struct exec_state *state, struct evaluation *
 {
     const struct snapshot *snapshot = state->params->snapshot;
     struct matcher *matcher = &state->matcher;
-    if (!(state->matches = ARENA_ARRAY(matcher->arena, struct match, snapshot->segment_count)))
+    if (!(state->segments =
+              ARENA_ARRAY(matcher->arena, struct segment_match, snapshot->segment_count)))
         return arena_failure(matcher->arena);
     for (size_t i = 0; i < snapshot->segment_count; i++) {
-        state->matches[i] = (struct match){matcher, .segment = snapshot->segments[i]};
+        state->segments[i] = (struct segment_match){matcher, .segment = snapshot->segments[i]};
         TRY(summary_match_labels(snapshot->segments[i], matcher->pattern, matcher->reads,
-                                 matcher->arena, &state->matches[i].summary));
+                                 matcher->arena, &state->segments[i].summary));
     }
     TRY(find_documents(state));
     TRY(pushdown_guard_check(state));
@@ -72,7 +73,7 @@ static enum status match_summaries(struct exec_state *state, struct evaluation *
     if (state->params->without & WITHOUT_SUMMARY_RULE)
         return OK;
     for (size_t i = 0; i < snapshot->segment_count; i++) {
-        struct match *match = &state->matches[i];
+        struct segment_match *match = &state->segments[i];
         const struct pattern *pattern = matcher->pattern;
         TRY(path_constraints_match(match));
         TRY(summary_match_constraints(&match->summary, pattern, match->on_summary, matcher->arena));
@@ -87,7 +88,7 @@ struct class_facts {
     node_set listed, kept, text_only;
 };
 
-static struct class_facts gather_class_facts(const struct match *match)
+static struct class_facts gather_class_facts(const struct segment_match *match)
 {
     node_set all = match->matcher->pattern->all;
     struct class_facts facts = {all, all, all};
@@ -118,7 +119,7 @@ static bool only_spells_a_path(const struct pattern *pattern, int index)
 /* A node's class proves that the elided steps lead to it from *some* ancestor in a class of the
  * anchor above them. That must be the very ancestor that the join pairs it with, which is certain
  * if the anchor's classes do not nest. */
-static void elide_steps(struct match *match, node_set exempt)
+static void elide_steps(struct segment_match *match, node_set exempt)
 {
     const struct pattern *pattern = match->matcher->pattern;
     const struct selection *classes = match->summary.classes;
@@ -131,7 +132,8 @@ static void elide_steps(struct match *match, node_set exempt)
     }
 }
 
-static void record_coverage(struct exec_state *state, struct match *match, struct class_facts facts)
+static void record_coverage(struct exec_state *state, struct segment_match *match,
+                            struct class_facts facts)
 {
     const struct pattern *pattern = state->matcher.pattern;
     const struct coverage *coverage = &state->coverage;
@@ -173,14 +175,14 @@ static enum status cover_at_level(struct exec_state *state, struct evaluation *e
         return arena_failure(matcher->arena);
     node_set text_only = matcher->pattern->all;
     for (size_t i = 0; i < count; i++) {
-        facts[i] = gather_class_facts(&state->matches[i]);
+        facts[i] = gather_class_facts(&state->segments[i]);
         text_only &= facts[i].text_only;
     }
     TRY(cover_pattern(params->views, matcher->pattern, conditions, text_only, matcher->arena,
                       &state->coverage));
     matcher->coverers = params->without & WITHOUT_BITMAPS ? NULL : state->coverage.coverers;
     for (size_t i = 0; i < count; i++)
-        record_coverage(state, &state->matches[i], facts[i]);
+        record_coverage(state, &state->segments[i], facts[i]);
     return state->unlisted | state->unkept ? fail_uncovered(state) : OK;
 }
 
@@ -202,7 +204,7 @@ enum status exec_cover(struct exec_state *state, struct evaluation *evaluation)
 }
 
 /* The nodes whose matches will be read. */
-static node_set wanted_nodes(const struct exec_state *state, const struct match *match)
+static node_set wanted_nodes(const struct exec_state *state, const struct segment_match *match)
 {
     const struct pattern *pattern = state->matcher.pattern;
     if (state->explaining)
@@ -215,6 +217,6 @@ static node_set wanted_nodes(const struct exec_state *state, const struct match 
 enum status exec_join(struct exec_state *state)
 {
     for (size_t i = 0; i < state->params->snapshot->segment_count; i++)
-        TRY(match_join(&state->matches[i], wanted_nodes(state, &state->matches[i])));
+        TRY(match_join(&state->segments[i], wanted_nodes(state, &state->segments[i])));
     return index_guard_check_matches(state);
 }

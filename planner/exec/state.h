@@ -9,7 +9,7 @@ struct exec_state {
     const struct exec_params *params;
     struct matcher matcher;
     struct coverage coverage;
-    struct match *matches; /* by segment */
+    struct segment_match *segments;
     /* Elide no step that has a list to show. For explanations. */
     bool explaining;
     node_set unlisted;   /* nodes that no rule covers */

@@ -18,7 +18,7 @@ static enum status count_tuples(const struct tuple_cursor *cursor, uint64_t *out
     const struct partial *partial = partial_of(cursor);
     *out = 0;
     for (size_t i = 0; i < cursor->state->params->snapshot->segment_count; i++) {
-        const struct match *match = &cursor->state->matches[i];
+        const struct segment_match *match = &cursor->state->segments[i];
         uint64_t count = match->matches[partial->returned[0]].count;
         TRY(cancel_check_run(cursor->state->params->cancel));
         if (count && partial->width > 1)
@@ -42,8 +42,8 @@ static struct item item_at(const struct tuple_cursor *cursor, int node,
 }
 
 /* These two add at most `*count` tuples of the current segment, and set that. */
-static void take_nodes(struct tuple_cursor *cursor, const struct match *match, size_t *count,
-                       struct item *out)
+static void take_nodes(struct tuple_cursor *cursor, const struct segment_match *match,
+                       size_t *count, struct item *out)
 {
     int node = partial_of(cursor)->returned[0];
     struct selection matches = match->matches[node];
@@ -54,7 +54,7 @@ static void take_nodes(struct tuple_cursor *cursor, const struct match *match, s
     cursor->next += (uint32_t)taken;
 }
 
-static enum status take_tuples(struct tuple_cursor *cursor, const struct match *match,
+static enum status take_tuples(struct tuple_cursor *cursor, const struct segment_match *match,
                                size_t *count, struct item *out)
 {
     const struct partial *partial = partial_of(cursor);
@@ -88,7 +88,7 @@ enum status tuple_cursor_next(struct tuple_cursor *cursor, struct arena *arena, 
     size_t width = (size_t)partial_of(cursor)->width;
     TRY(ARENA_RESERVE(arena, out->at, out->capacity, BATCH_ITEMS));
     while (cursor->left && cursor->segment < params->snapshot->segment_count && !out->count) {
-        const struct match *match = &cursor->state->matches[cursor->segment];
+        const struct segment_match *match = &cursor->state->segments[cursor->segment];
         size_t count = BATCH_ITEMS / width < cursor->left ? BATCH_ITEMS / width : cursor->left;
         if (width > 1 && match->matches[partial_of(cursor)->returned[0]].count)
             TRY(take_tuples(cursor, match, &count, out->at));

@@ -8,7 +8,7 @@
 /* Fewer values than this are quicker to read than to look up. */
 enum { WORTH_AN_INDEX = 8, NUMBERS_PER_WORK = 4 };
 
-static enum status have_columns(struct match *match)
+static enum status have_columns(struct segment_match *match)
 {
     struct arena *arena = match->matcher->arena;
     if (!match->columns)
@@ -16,14 +16,14 @@ static enum status have_columns(struct match *match)
     return match->columns ? OK : arena_failure(arena);
 }
 
-enum status match_read_ranges(struct match *match, uint32_t label)
+enum status match_read_ranges(struct segment_match *match, uint32_t label)
 {
     TRY(have_columns(match));
     return read_ranges(match->matcher->reads, match->segment, label, &match->columns[label].ranges);
 }
 
 /* Pairs whose keys are the positions that may have one of the condition's strings, in order. */
-static enum status find_positions(struct match *match, uint32_t label,
+static enum status find_positions(struct segment_match *match, uint32_t label,
                                   const struct condition *condition, uint64_t **out, size_t *count)
 {
     struct read_context *reads = match->matcher->reads;
@@ -41,8 +41,8 @@ static enum status find_positions(struct match *match, uint32_t label,
     return condition->count > 1 ? sort_pairs(*out, *count) : OK;
 }
 
-static enum status look_up(struct match *match, uint32_t label, const struct condition *condition,
-                           struct selection *nodes)
+static enum status look_up(struct segment_match *match, uint32_t label,
+                           const struct condition *condition, struct selection *nodes)
 {
     uint64_t *positions = NULL;
     size_t count = 0;
@@ -62,7 +62,7 @@ static enum status look_up(struct match *match, uint32_t label, const struct con
     return OK;
 }
 
-static enum status test_numbers(struct match *match, const struct condition *condition,
+static enum status test_numbers(struct segment_match *match, const struct condition *condition,
                                 struct selection nodes, struct selection *passed)
 {
     const struct segment *segment = match->segment;
@@ -83,7 +83,7 @@ static enum status test_numbers(struct match *match, const struct condition *con
     return OK;
 }
 
-static enum status test_strings(struct match *match, const struct condition *condition,
+static enum status test_strings(struct segment_match *match, const struct condition *condition,
                                 struct selection nodes, struct buffer *scratch,
                                 struct selection *passed)
 {
@@ -104,7 +104,7 @@ static enum status test_strings(struct match *match, const struct condition *con
     return OK;
 }
 
-static enum status test(struct match *match, const struct condition *condition,
+static enum status test(struct segment_match *match, const struct condition *condition,
                         struct selection *nodes)
 {
     struct selection before = *nodes;
@@ -127,7 +127,7 @@ static bool has_long_string(const struct condition *condition)
     return false;
 }
 
-enum status match_conditions(struct match *match, const struct condition *conditions,
+enum status match_conditions(struct segment_match *match, const struct condition *conditions,
                              struct join_input *input)
 {
     struct selection nodes = select_all(input->list);

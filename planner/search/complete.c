@@ -7,7 +7,7 @@ static unsigned smaller(unsigned a, unsigned b)
     return a < b ? a : b;
 }
 
-void space_fail_too_wide(const struct search_space *space)
+void space_record_too_wide(const struct search_space *space)
 {
     size_t counts[MOST_TERMS] = {0}, widest = 0;
     for (size_t i = 0; i < space->paths.count; i++)

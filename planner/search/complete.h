@@ -36,13 +36,13 @@ MUST_USE static inline enum status check_term_count(size_t count)
 }
 
 /* Records the advice to the user of a search that is too wide. */
-void space_fail_too_wide(const struct search_space *space);
+void space_record_too_wide(const struct search_space *space);
 
 MUST_USE static inline enum status space_spend(struct search_space *space, size_t work)
 {
     if ((space->work_left -= (int64_t)work) >= 0)
         return OK;
-    space_fail_too_wide(space);
+    space_record_too_wide(space);
     return ERR_LIMIT;
 }
 

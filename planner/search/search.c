@@ -158,7 +158,7 @@ static enum status check_evaluations(const struct search *search, size_t count)
 {
     if (count <= MOST_EVALUATED)
         return OK;
-    space_fail_too_wide(&search->space);
+    space_record_too_wide(&search->space);
     return ERR_LIMIT;
 }
 

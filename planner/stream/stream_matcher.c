@@ -331,9 +331,9 @@ enum status stream_matcher_leave(struct stream_matcher *matcher)
     uint32_t level = matcher->level;
     while (matcher->value_count && matcher->values[matcher->value_count - 1].level == level - 1) {
         const struct value_matcher *value = &matcher->values[--matcher->value_count];
-        TRY(resolve_value(
-            matcher, value,
-            value_matcher_end(condition_of(matcher, value), value->kind, &value->seen)));
+        enum value_verdict verdict =
+            value_matcher_end(condition_of(matcher, value), value->kind, &value->seen);
+        TRY(resolve_value(matcher, value, verdict));
     }
     if (matcher->groups[level])
         TRY(update_groups(matcher, preorder_end_of(&matcher->automaton, level)));

@@ -124,7 +124,7 @@ static bool absorb_double_slash(struct expr *next)
 }
 
 /* After a slash, `.` and `.[p]` are self steps. */
-static void turn_context_into_step(struct expr *expr)
+static void context_to_step(struct expr *expr)
 {
     bool filtered = expr->kind == EXPR_FILTER && expr->operands[0]->kind == EXPR_CONTEXT;
     if (!filtered && expr->kind != EXPR_CONTEXT)
@@ -137,7 +137,7 @@ static void turn_context_into_step(struct expr *expr)
 
 enum status expr_add_to_path(struct parser *parser, struct expr **path, struct expr *next)
 {
-    turn_context_into_step(next);
+    context_to_step(next);
     if ((*path)->kind == EXPR_CONTEXT && next->kind == EXPR_STEP)
         (*path)->kind = EXPR_PATH;
     if ((*path)->kind != EXPR_PATH)

@@ -10,7 +10,7 @@
 
 enum { LONGEST_QUOTE = 40, DOUBLE_DIGITS = 17 };
 
-struct number_text {
+struct printed_number {
     char text[48];
 };
 
@@ -47,12 +47,12 @@ double number_as_double(const struct item *number)
             power *= 10;
         return (double)decimal.digits / power;
     }
-    struct number_text printed;
+    struct printed_number printed;
     snprintf(printed.text, sizeof printed.text, "%" PRId64 "e-%d", decimal.digits, decimal.scale);
     return strtod(printed.text, NULL);
 }
 
-static struct span print_decimal(struct decimal decimal, struct number_text *out)
+static struct span print_decimal(struct decimal decimal, struct printed_number *out)
 {
     char *end = out->text + sizeof out->text, *at = end;
     uint64_t rest = decimal.digits < 0 ? -(uint64_t)decimal.digits : (uint64_t)decimal.digits;
@@ -70,7 +70,7 @@ static struct span print_decimal(struct decimal decimal, struct number_text *out
 static struct decimal shortest_decimal(double value)
 {
     for (int precision = 0;; precision++) {
-        struct number_text printed;
+        struct printed_number printed;
         snprintf(printed.text, sizeof printed.text, "%.*e", precision, value);
         if (precision + 1 < DOUBLE_DIGITS && strtod(printed.text, NULL) != value)
             continue;
@@ -84,9 +84,9 @@ static struct decimal shortest_decimal(double value)
     }
 }
 
-static struct span print_scientific(struct decimal decimal, struct number_text *out)
+static struct span print_scientific(struct decimal decimal, struct printed_number *out)
 {
-    struct number_text mantissa;
+    struct printed_number mantissa;
     int places = 0;
     for (int64_t rest = decimal.digits / 10; rest; rest /= 10)
         places++;
@@ -96,7 +96,7 @@ static struct span print_scientific(struct decimal decimal, struct number_text *
     return span_of(out->text);
 }
 
-static enum status print_double(struct dialect dialect, double value, struct number_text *room,
+static enum status print_double(struct dialect dialect, double value, struct printed_number *room,
                                 struct span *out)
 {
     double size = fabs(value);
@@ -118,8 +118,8 @@ static enum status print_double(struct dialect dialect, double value, struct num
     return OK;
 }
 
-static enum status print(struct dialect dialect, const struct item *item, struct number_text *room,
-                         struct span *out)
+static enum status print(struct dialect dialect, const struct item *item,
+                         struct printed_number *room, struct span *out)
 {
     if (item->type == ITEM_DOUBLE)
         return print_double(dialect, item->real, room, out);
@@ -132,7 +132,7 @@ static enum status print(struct dialect dialect, const struct item *item, struct
 
 enum status atomic_serialize(struct dialect dialect, const struct item *item, struct buffer *out)
 {
-    struct number_text room;
+    struct printed_number room;
     struct span text;
     TRY(print(dialect, item, &room, &text));
     buffer_append(out, text);
@@ -141,7 +141,7 @@ enum status atomic_serialize(struct dialect dialect, const struct item *item, st
 
 enum status atomic_to_string(struct dialect dialect, struct arena *arena, struct item *item)
 {
-    struct number_text room;
+    struct printed_number room;
     struct span text;
     TRY(print(dialect, item, &room, &text));
     if (!has_text(item))

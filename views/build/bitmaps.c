@@ -65,7 +65,7 @@ static enum status record_view(struct recorder *recorder, const struct compiled_
     const struct pattern *pattern = view->pattern;
     struct matcher matcher = {pattern, view->conditions, .reads = reads,
                               .arena = &recorder->scratch};
-    struct match match = {&matcher, .segment = segment};
+    struct segment_match match = {&matcher, .segment = segment};
     TRY(summary_match_labels(segment, pattern, reads, matcher.arena, &match.summary));
     TRY(summary_match_paths(&match.summary, pattern, pattern->all, matcher.arena));
     TRY(match_join(&match, pattern->all));
