@@ -5,8 +5,8 @@
 #include "planner/exec/navigator.h"
 #include "planner/exec/tuple_cursor.h"
 
-/* Where a store could answer instead, a query may take a few passes over the data and no more: the
- * store's optimizer may know a better way. */
+/* If there is a store to ask instead, a query may take only a few passes over the data: the store's
+ * optimizer may know a better way. */
 enum { NONBLOCKING_WORK = 150000, BLOCKING_WORK = 30000000, BLOCKING_WORK_PER_NODE = 50 };
 
 #define EXECUTION_MEMORY ((size_t)1 << 30)
@@ -53,8 +53,8 @@ static enum status add_used_view(struct execution *execution, struct used_views 
     return OK;
 }
 
-/* The summary does not say whose nodes it relies on. The likeliest is the view with the most of
- * their label, or else of the nearest label above, whose subtrees it may keep. */
+/* A node that the path summary covers has no view of its own, but one should count the hit. Guesses
+ * the view with the most nodes of that label, or else of the nearest label above. */
 static uint32_t likely_view(const struct exec_state *state, int node)
 {
     for (size_t i = 0; i < state->params->snapshot->segment_count; i++) {
@@ -110,7 +110,7 @@ static enum status compute(struct execution *execution, const struct exec_params
     return collect_views(execution);
 }
 
-/* Says which bound was met. */
+/* The work ran out. The status says which of the bounds that was. */
 static enum status give_up(const struct exec_params *params, struct effort effort)
 {
     int64_t allowed = params->allowance.work;

@@ -1,5 +1,9 @@
-/* Answers a query from a snapshot: covers it, ANDs the bitmaps, joins the lists, and evaluates
- * what the pattern does not say. One thread at a time may use an answer. */
+/* Runs a compiled query on a snapshot. execution_open() does the work:
+ * 1. exec_cover() checks that the views hold what each node of the pattern needs.
+ * 2. exec_join() ANDs their bitmaps and joins the lists, in each segment.
+ * 3. evaluation_run() evaluates the rest of the query over those matches.
+ *
+ * One thread at a time may use an execution. */
 #pragma once
 
 #include "planner/exec/params.h"
@@ -12,17 +16,18 @@ MUST_USE enum status execution_open(const struct exec_params *params, struct exe
 /* Accepts NULL. */
 void execution_close(struct execution *execution);
 
-/* Tuples stand one after another, in document order by their first column, then their second, and
- * so on. They come a batch at a time; any other answer is one batch. */
+/* The result. A partial pattern's tuples come a batch at a time, flattened, and in document order
+ * by their first column, then their second, and so on. Any other result is one batch. */
 const struct items *execution_items(const struct execution *execution);
 /* Replaces the items by the next batch, which is empty at the end. Close any renderer first. */
 MUST_USE enum status execution_continue(struct execution *execution);
 /* The views that covered it, as distinct indexes into snapshot->views. */
 const uint32_t *execution_views(const struct execution *execution, size_t *count);
 
-/* Locates the items up to the first that is no node, and at most `*count`. Sets that. */
+/* Finds where the items are stored, up to the first that is no node and at most `*count` of them.
+ * Sets `*count` to how many it found. */
 MUST_USE enum status execution_locate(struct execution *execution, const struct item *items,
                                       size_t *count, struct stored_node *out);
-/* The reading that holds the answer's data, through which its content is read. */
+/* It pins the execution's data. Read the content of the items through it. */
 struct read_context *execution_read_context(struct execution *execution);
 struct dialect execution_dialect(const struct execution *execution);

@@ -66,7 +66,7 @@ static enum status measure_node(const struct exec_state *state, int node, struct
     return OK;
 }
 
-/* `state` is NULL where there is no verdict on the nodes. */
+/* `state` is NULL if covering did not get far enough to say anything about the nodes. */
 static enum status describe_nodes(const struct pattern *pattern,
                                   const struct condition *const *conditions,
                                   const struct exec_state *state, struct arena *arena,
@@ -91,7 +91,7 @@ static enum status describe_nodes(const struct pattern *pattern,
     return OK;
 }
 
-/* One view keeps content for all its parts or for none, so each sort gets its own union. */
+/* A view either keeps content or is structure-only, so each kind gets a union of its own. */
 static enum status unite(const struct suggested_views *views, bool structure_only,
                          struct arena *arena, struct explanation *out)
 {

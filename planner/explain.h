@@ -1,4 +1,4 @@
-/* Why a query is a hit or a miss, node by node. */
+/* Explains why a query is a hit or a miss, for each node of its pattern. */
 #pragma once
 
 #include "planner/execute.h"
@@ -30,16 +30,16 @@ struct explanation {
     const char *reason; /* its message; NULL for a hit */
     struct explained_node *nodes;
     size_t node_count;
-    size_t item_count; /* or that of a partial pattern's tuples */
+    size_t item_count; /* for a partial pattern, of its tuples */
     /* For ERR_UNCOVERED: views that together would make this a hit, whatever its constants. At most
      * one keeps content, and one is structure-only. */
     struct suggested_view suggestions[2];
     size_t suggestion_count;
 };
 
-/* The question's snapshot and views may both be NULL, for a source that has none yet.
- * `check` may be NULL, or fails for an answer that cannot be sent. The explanation lives in the
- * arena. */
+/* Runs the query, and describes the outcome in the arena. The snapshot and views in `params` may
+ * both be NULL, for a source that has none yet. `check` may be NULL; if it fails on a hit, as
+ * render_check() may, that is reported as a miss. */
 MUST_USE enum status explain_execution(const struct exec_params *params,
                                        enum status (*check)(struct execution *execution),
                                        struct arena *arena, struct explanation *out);

@@ -2,8 +2,8 @@
 
 #include "planner/pattern/notation.h"
 
-/* The nodes whose paths are enough. A path covers the nodes on it that require its end, and if its
- * end is kept, all that stays inside that. */
+/* The fewest nodes whose paths cover all of `nodes`. A path covers the nodes on it that are in the
+ * component of its end. If it keeps the content of its end, it also covers all that lies inside. */
 static node_set choose_ends(const struct pattern *pattern, node_set nodes, node_set content)
 {
     const struct pattern_node *all = pattern->nodes;

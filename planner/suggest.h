@@ -1,5 +1,5 @@
-/* The views that would make a query a hit, whatever its constants. Each is a path with no
- * predicates, so that queries of many shapes can share it. */
+/* Suggests views that would make a query a hit, whatever its constants. Each is a path with no
+ * predicates, so that many different queries can share it. */
 #pragma once
 
 #include "planner/compile.h"

@@ -1,4 +1,4 @@
-/* Rules for calls. */
+/* Finds the quirks of function calls. */
 #include "planner/compat/checks.h"
 
 /* Whether a predicate that cannot be optimized away keeps the statistics from standing in. */
@@ -14,7 +14,7 @@ static bool is_filtered(const struct expr *path)
     return false;
 }
 
-/* Notes whose documents an aggregate starts from, and returns whether it starts from any. */
+/* Records which documents an aggregate starts from, and returns whether it starts from any. */
 static bool record_aggregate(struct quirk_search *search, const struct expr *expr, origin focus)
 {
     for (expr = expr_inlined(search, expr); expr->count && expr->kind != EXPR_STEP;
@@ -58,7 +58,7 @@ static bool may_lack_bounds(struct quirk_search *search, const struct expr *rang
                                               exprs_match(search, low, high->operands[1])));
 }
 
-/* number() skips a conversion to a string, so that 'true' counts as 1. */
+/* BaseX's number() skips a conversion to a string, so that 'true' counts as 1. */
 static bool may_spell_truth(struct quirk_search *search, const struct expr *expr)
 {
     expr = expr_inlined(search, expr);

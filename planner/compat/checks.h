@@ -1,6 +1,6 @@
-/* What the search for quirks shares. One walk of the tree offers each expression to the rules.
- * Each rule stands for a wrong answer from a real server; tests/blackbox/test_optimizer.py has
- * the cases. */
+/* The internals of quirks_find(). One walk of the tree offers each expression to the checks. Each
+ * check stands for a wrong result from a real server; tests/blackbox/test_optimizer.py has the
+ * cases. */
 #pragma once
 
 #include "planner/compat/quirks.h"
@@ -8,10 +8,11 @@
 /* Past these, a query is left to the store, so that the search stays quick. */
 enum { MOST_FACTS = 128, MOST_INLININGS = 2000 };
 
-/* An *anchor* is the expression that brings in some nodes. Self steps, filters and variables keep
- * it, so conditions with one anchor are those that an optimizer can bring together. */
+/* The *origin* of some nodes is the expression that first yields them. Self steps, filters and
+ * variables pass it on, so an optimizer can bring together the conditions that have one origin. */
 typedef const struct expr *origin;
 
+/* How the expressions around an expression use it. */
 struct usage {
     origin focus;
     const struct expr *condition; /* the one that asks whether this expression is empty, or NULL */
@@ -24,7 +25,8 @@ struct usage {
     bool unordered;               /* the order of its items does not matter */
 };
 
-/* A comparison with a constant, or else a run of steps, with the anchor that it starts from. */
+/* What the walk remembers in order to pair it with later ones of the same origin: a comparison with
+ * a constant, or else a run of steps. */
 struct fact {
     origin origin;
     struct usage usage;
@@ -36,7 +38,7 @@ struct fact {
     origin lifted_from; /* the step out of whose predicate the comparison may be lifted, or NULL */
 };
 
-/* A comparison of a step's nodes with a literal by = or by !=, or any other. */
+/* Whether a comparison is `step = literal`, `step != literal`, or of any other form. */
 enum comparison_form { FORM_ANY, FORM_EQUATION, FORM_INEQUATION };
 
 /* A condition that the optimizers may merge with another on the same nodes. */
@@ -69,9 +71,9 @@ struct quirk_search {
     struct mergeable *mergeables;
     size_t mergeable_count, mergeable_capacity;
     const struct positional_predicate *positions;
-    const struct expr *choice; /* for the lookups that are found next */
+    const struct expr *choice; /* as in struct index_lookup, for those found next */
     bool may_negate;           /* the walk is below something that may become a not() */
-    unsigned inlinings;        /* and other steps that follow variables */
+    unsigned inlinings;        /* how often a variable has been followed to its value */
 };
 
 static inline bool has_constant_operand(const struct expr *expr)
@@ -97,7 +99,8 @@ static inline struct expr *clause_of(const struct quirk_search *search, const st
     return expr->kind == EXPR_VARIABLE ? search->binders[expr->variable].clause : NULL;
 }
 
-/* shapes.c */
+/* inspect.c */
+/* Leaves the query to the store under these optimizers, whatever the data. */
 void quirks_forward(struct quirk_search *search, unsigned optimizers, const char *construct);
 /* Looks through `let`, data() and the string() of an item, as the optimizers do. */
 const struct expr *expr_inlined(struct quirk_search *search, const struct expr *expr);
@@ -109,10 +112,11 @@ const struct expr *expr_solved(struct quirk_search *search, const struct expr *e
 const struct expr *expr_subject(struct quirk_search *search, const struct expr *expr);
 /* The kinds of node that an expression yields, as far as its first branch tells. */
 unsigned expr_kinds(struct quirk_search *search, const struct expr *expr);
-/* The anchor of the nodes that a value is reached from. */
+/* The origin of the nodes that a value is reached from. */
 origin expr_start(struct quirk_search *search, const struct expr *expr, origin focus);
+/* Whether they have the same kind, and the same function or a similar step. Ignores operands. */
 bool exprs_are_alike(const struct expr *a, const struct expr *b);
-/* Whether they are alike all the way down. */
+/* Whether they and all their operands are alike. */
 bool exprs_match(struct quirk_search *search, const struct expr *a, const struct expr *b);
 bool expr_reads_bound_variable(const struct quirk_search *search, const struct expr *expr);
 /* Whether it has a step other than a self step. */
@@ -126,7 +130,8 @@ bool expr_number(const struct expr *expr, double *out);
 
 /* pairs.c */
 MUST_USE enum status quirks_add_fact(struct quirk_search *search, struct fact fact);
-/* The conditions on the step's nodes have ended, within one on `outer`, which may be NULL. */
+/* The step's predicates have been walked. `outer` is the origin of the condition that the step is
+ * in, or NULL. */
 MUST_USE enum status quirks_check_lifting(struct quirk_search *search, origin step, origin outer);
 void quirks_check_set_operation(struct quirk_search *search, const struct expr *expr,
                                 const origin *origins);
@@ -138,7 +143,7 @@ MUST_USE enum status quirks_check_merging(struct quirk_search *search, const str
 /* A positional predicate on `nodes` follows the first `count` mergeables. */
 MUST_USE enum status quirks_check_position(struct quirk_search *search, struct expr *predicate,
                                            origin nodes, size_t count);
-/* The step's predicates have ended. `outer` is the focus of the condition that it is in, if any. */
+/* `step` and `outer` are as for quirks_check_lifting(). */
 MUST_USE enum status quirks_check_step_end(struct quirk_search *search, origin step, origin outer);
 
 /* lookups.c */

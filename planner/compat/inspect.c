@@ -1,4 +1,4 @@
-/* What the rules ask about an expression. */
+/* Sees an expression as BaseX's optimizer does, through variables and conversions. */
 #include "planner/compat/checks.h"
 
 void quirks_forward(struct quirk_search *search, unsigned optimizers, const char *construct)

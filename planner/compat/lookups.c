@@ -1,5 +1,5 @@
 /* Lists the comparisons that the optimizers may turn into a lookup in a value index, or into a name
- * test. Whether that goes wrong depends on the data, so the plan decides. */
+ * test. Whether that goes wrong depends on the data, so exec/guards.h decides. */
 #include "planner/compat/checks.h"
 
 static bool is_absolute(struct quirk_search *search, const struct expr *expr)

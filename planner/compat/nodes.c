@@ -1,7 +1,8 @@
-/* Rules for paths, filters, unions and loops. */
+/* Finds the quirks of paths, filters, unions and loops. */
 #include "planner/compat/checks.h"
 
-/* Such a step loses its "or self" when it is turned around for an index, or given predicates. */
+/* Whether BaseX may drop the "or self" of the step, when it reverses the path to use an index or
+ * adds predicates to it. */
 static bool may_lose_self(const struct expr *path, size_t index, bool filtered, struct usage usage)
 {
     const struct step *step = &path->operands[index]->step;
@@ -15,7 +16,8 @@ static bool may_lose_self(const struct expr *path, size_t index, bool filtered, 
                        (filtered && step->axis == AXIS_DESCENDANT_OR_SELF));
 }
 
-/* Turned around for an index, such a step looks for the attribute among children. */
+/* BaseX reverses a path to use an index, and then looks for the attribute that this step starts
+ * from among children. */
 static bool leaves_attribute(struct quirk_search *search, const struct expr *path, size_t index,
                              origin focus)
 {
@@ -118,8 +120,8 @@ static const struct expr *result_of(struct quirk_search *search, const struct ex
     return expr;
 }
 
-/* Some positions are taken from `from`. Some optimizers miscount if that is a range of positions
- * itself, and some if it is a list. */
+/* For an expression that selects positions from `from`. The optimizers `if_range` miscount if that
+ * is itself a range of positions, and `if_list` if it is a list. */
 static void check_cut(struct quirk_search *search, const struct expr *from, unsigned if_range,
                       unsigned if_list)
 {
@@ -189,7 +191,7 @@ void quirks_check_filter(struct quirk_search *search, const struct expr *filter)
     }
 }
 
-/* Version 12 gives the whole the node test of a part. */
+/* Version 12 may give a union the node test of one of its operands. */
 void quirks_check_mixture(struct quirk_search *search, const struct expr *expr)
 {
     unsigned seen = 0;

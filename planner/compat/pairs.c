@@ -1,4 +1,4 @@
-/* Rules for two conditions or steps that an optimizer may bring together. */
+/* Finds pairs of conditions or steps that an optimizer may merge unsoundly. */
 #include "planner/compat/checks.h"
 
 static enum status add_merge_hazard(struct quirk_search *search, struct merge_hazard hazard)
@@ -103,7 +103,8 @@ static enum status pair_equations(struct quirk_search *search, const struct fact
                               .among_others = a->usage.among || b->usage.among});
 }
 
-/* `[b > 1][b < 5]` asks for one b in the range, where two might share the work. */
+/* BaseX reads `[b > 1][b < 5]` as one b within the range, although two b's could each meet a
+ * bound. */
 static enum status pair_comparisons(struct quirk_search *search, const struct fact *a,
                                     const struct fact *b)
 {

@@ -1,7 +1,8 @@
-/* The optimizers merge two predicates even if a position stands between them, so that
- * `p[@i > 1][1][@i > 2]` is read as `p[@i > 2][1]`. They merge two ranges of one operand, two
- * comparisons of one single value, and any two calls of empty(). The later condition may also come
- * from a filter, a `where` or an `if`, all of which can become predicates. */
+/* Finds the positions that an optimizer may move a condition across. It merges two predicates even
+ * if a position stands between them, so that `p[@i > 1][1][@i > 2]` is read as `p[@i > 2][1]`. It
+ * merges two ranges of one operand, two comparisons of one single value, and any two calls of
+ * empty(). The later condition may also come from a filter, a `where` or an `if`, all of which can
+ * become predicates. */
 #include "planner/compat/checks.h"
 
 /* A union or an `if` may be simplified to any of its operands. */
@@ -23,7 +24,7 @@ static unsigned optimizers_merging_predicates(const struct mergeable *a, const s
     return a->form == FORM_EQUATION || b->form == FORM_EQUATION ? BASEX_10_7 | BASEX_12 : ANY_BASEX;
 }
 
-/* Tells the evaluator of the positions that the mergeable at `index` precedes. */
+/* Puts a guard on each position that comes after the mergeable at `index`. */
 static void guard_positions(struct quirk_search *search, size_t index, unsigned optimizers)
 {
     for (const struct positional_predicate *p = search->positions; p; p = p->previous)

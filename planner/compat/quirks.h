@@ -1,9 +1,10 @@
-/* Where BaseX's optimizer departs from the standard. A hit must be what the store would have sent,
- * right or wrong, so a query that one of its unsound rewrites could change is left to it.
+/* Finds where BaseX's optimizer may depart from the standard. A hit must be what the store would
+ * have sent, right or wrong, so a query that an unsound rewrite could change is left to the store.
  *
- * This finds the shapes that those rewrites look for. Most go wrong only on certain data, such as
- * nested or repeated elements. For those it tells the evaluator what to watch, and the plan what to
- * look for in the path summary. */
+ * This folder looks at the syntax tree alone, once, for the constructs that those rewrites apply
+ * to. Most go wrong only on certain data, such as nested or repeated elements, so it records what
+ * to check later. eval/rewrite_guard.c checks the values, and exec/guards.h the path summary. Each
+ * fails with ERR_UNSURE, which makes the query a miss. */
 #pragma once
 
 #include "planner/syntax/syntax.h"
@@ -23,7 +24,7 @@ static inline unsigned optimizers_of(uint32_t version)
                            : 0;
 }
 
-/* Bits of expr.guards. */
+/* Bits of expr.guards. Each marks an expression that BaseX may rewrite unsoundly. */
 enum rewrite_guard {
     /* A comparison that may be merged with another of the same operand. That is sound if the
      * operand is at most one item, and not NaN. */
@@ -42,7 +43,7 @@ enum rewrite_guard {
     GUARD_EMPTY = 64,
     /* distinct-values() whose order shows. */
     GUARD_ORDER = 128,
-    /* A lookup of a node's own value, for which the store may count on a result. */
+    /* An index lookup of a node's own value, which the store may assume to find something. */
     GUARD_ASSUMED_MATCH = 256,
     /* A position before which a later condition may be moved: by any version, or from 10.7 on. That
      * is sound if it has no more than one item to choose from. */
@@ -56,12 +57,13 @@ enum rewrite_guard {
     GUARD_INTEGERS = 8192,
 };
 
-/* Two expressions that the optimizers may take for one. For steps from the same nodes, that is
- * sound if each candidate of `one` is a candidate of `other`. Bounds of a range must differ.
- * The constants of two equations must not both be integers, with more than two in all. */
+/* Two expressions that the optimizers may merge into one. That is sound for
+ * - two steps from the same nodes, if each candidate of `one` is a candidate of `other`;
+ * - the bounds of a range, if they differ;
+ * - the constants of two equations, unless both are integers and there are more than two in all. */
 struct merge_hazard {
     const struct expr *one, *other;
-    const struct expr *pushed_down; /* or NULL; the join must have settled this condition */
+    const struct expr *pushed_down; /* or NULL; this condition must have been pushed down */
     unsigned optimizers;
     bool equated;      /* they are the constants of two equations */
     bool among_others; /* an `or` adds more constants to one of them */
@@ -74,7 +76,7 @@ struct index_lookup {
     const struct expr *subject; /* yields the nodes whose values are looked up */
     /* The outermost expression around it that may become an `or`, or NULL. */
     const struct expr *choice;
-    bool own; /* they are the very nodes that the comparison filters */
+    bool own; /* the subject is the node being filtered, as in `a[. = 'x']` */
     bool negated;
     int side;        /* the subject's operand */
     bool has_number; /* the other is a number that is written out */
@@ -96,12 +98,14 @@ struct name_comparison {
 };
 
 struct quirks {
-    /* By optimizer: a construct of the query that it may get wrong on any data, or NULL. */
+    /* By optimizer: NULL, or the name of a construct in the query that it may get wrong on any
+     * data. Such a query always goes to the store. */
     const char *always_forward[OPTIMIZERS];
     const struct merge_hazard *merge_hazards;
     const struct index_lookup *lookups;
     const struct name_comparison *name_comparisons;
-    /* The statistics that may stand in for min(), sum() and their kin are of all documents. */
+    /* An aggregate such as sum() starts from the open documents, or from some of the documents.
+     * BaseX may answer it from statistics, which are of all documents. */
     bool aggregates_open, aggregates_some;
     /* A path starts at the root of its focus, as in `a[@k = //b]`. Version 12 keeps its result for
      * one document, and may use that for another. */

@@ -1,4 +1,4 @@
-/* Rules for comparisons and arithmetic. */
+/* Finds the quirks of comparisons and arithmetic. */
 #include "planner/compat/checks.h"
 
 static bool may_be_missing_truth(const struct expr *subject, const struct expr *other)

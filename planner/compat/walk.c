@@ -1,4 +1,4 @@
-/* Walks a query, and tells the rules where each expression stands. */
+/* Walks a query, and offers each expression to the checks, with how it is used. */
 #include "planner/compat/checks.h"
 
 static enum status walk(struct quirk_search *search, struct expr *expr, struct usage usage,
@@ -100,7 +100,7 @@ static enum status walk_flwor(struct quirk_search *search, struct expr *flwor, s
     return OK;
 }
 
-/* The place of an operand of anything that gives it no focus of its own. */
+/* The usage of an operand that has the same focus as `expr`. */
 static struct usage operand_usage(const struct expr *expr, size_t index, struct usage outer)
 {
     struct usage usage = outer;

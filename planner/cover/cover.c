@@ -4,13 +4,13 @@
 
 enum { REMEMBERED_TESTS = 128, COVERERS_AT_ONCE = 32 };
 
-/* One block of the query, which views are matched against. */
+/* One component of the query, which views are matched against. */
 struct target {
     const struct pattern *pattern;
     const struct condition *const *conditions;
     node_set component, text_only, kept;
     struct relations relations;
-    /* Views have the same few tests. These are the nodes that pass the latest ones. */
+    /* Many views have the same node tests, so this caches the query nodes that pass each. */
     uint32_t tests[REMEMBERED_TESTS];
     node_set passing[REMEMBERED_TESTS];
     struct coverer *spare, *spare_end;
@@ -76,8 +76,9 @@ static node_set reached(const struct target *target, enum axis axis, node_set fr
     return nodes;
 }
 
-/* Upwards, a node keeps the images from which its subtree can be mapped. Downwards, it keeps those
- * that its parent's reach. On a tree, what remains is exactly what homomorphisms use. */
+/* Finds the query nodes that each view node maps to in some homomorphism. A pass upwards keeps the
+ * images from which its subtree can be mapped, and a pass downwards those that an image of its
+ * parent reaches. On a tree, these two are enough. */
 static bool find_match_sets(struct target *target, const struct compiled_view *view,
                             node_set context, node_set images[PATTERN_MAX])
 {

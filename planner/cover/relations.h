@@ -1,5 +1,6 @@
-/* What holds between the nodes of one context in every match of it: its edges, and what follows
- * from them. Nodes that must match the same document node are `same`, and share all their facts. */
+/* Derives how the nodes of one context are related in every match of it: by its edges, and by what
+ * follows from them. Nodes that must match the same document node are on each other's self axis,
+ * and have the same relations. */
 #pragma once
 
 #include "planner/pattern/pattern.h"

@@ -55,7 +55,7 @@ static void hash_view(uint64_t *hash, const struct compiled_view *view)
     }
 }
 
-/* A shelf that is short so far is likely to be that of a rare name. */
+/* Picks the emptiest bucket of its names, which is likely to be that of a rare name. */
 static enum status add_to_bucket(struct view_index *index, const struct pattern *pattern, int head)
 {
     struct view_component component = {.view = (uint32_t)index->count, .head = head};

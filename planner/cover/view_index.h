@@ -1,5 +1,5 @@
-/* The views of a snapshot as patterns, filed by the names that they use so that a query meets
- * only those that could match it. Filled once, then read by any number of threads. */
+/* The views of a snapshot as patterns, indexed by the names that they use, so that a query is
+ * compared only with those that could cover it. Filled once, then read by any number of threads. */
 #pragma once
 
 #include "base/dictionary.h"
@@ -13,8 +13,8 @@ struct compiled_view {
     uint32_t *tests;                     /* by node: a number that equal tests of all views share */
 };
 
-/* A bit for each name in a context, and for each pair of names of which one lies below the other.
- * A view can only map into a query that has all its bits. */
+/* A Bloom filter of the names in a context, and of the pairs of names of which one lies below the
+ * other. A view can only map into a query that has all its bits. */
 struct name_signature {
     uint64_t names, descents;
 };
@@ -38,7 +38,7 @@ static inline bool signature_within(struct name_signature view, struct name_sign
     return !((view.names & ~query.names) | (view.descents & ~query.descents));
 }
 
-/* One block of a view, which is matched together with its context. */
+/* One component of a view, which is matched together with its context. */
 struct view_component {
     struct name_signature signature;
     uint32_t view;
@@ -50,7 +50,7 @@ enum { NAME_BUCKETS = 512, NAMELESS_BUCKET = NAME_BUCKETS };
 struct view_index {
     struct compiled_view *views;
     size_t count, capacity;
-    /* A block stands on the shelf of one of its names. */
+    /* A component is in the bucket of one of its names. */
     struct name_bucket {
         struct view_component *components;
         size_t count, capacity;

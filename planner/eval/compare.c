@@ -1,6 +1,6 @@
-/* Comparisons. Both sides are first brought to one family of types, so that an error does not
- * depend on the order of the items. Sides that mix families are compared family by family. No
- * comparison is quadratic. */
+/* Evaluates comparisons. Both sides are first cast to one family of types, so that an error does
+ * not depend on the order of the items. Sides that mix families are compared family by family. Long
+ * sides are sorted, so no comparison is quadratic. */
 #include <stdlib.h>
 
 #include "base/number.h"

@@ -1,7 +1,7 @@
-/* Evaluates a syntax tree over a navigator, with the semantics of XQuery 3.1.
+/* Evaluates a syntax tree by the rules of XQuery 3.1, reaching nodes through a navigator.
  *
- * A dynamic error is ERR_QUERY, with its code in the message. Under a BaseX dialect, whatever
- * that server might answer differently is ERR_UNSURE. */
+ * A dynamic error is ERR_QUERY, with its code in the message. Under a BaseX dialect, whatever that
+ * server might evaluate differently is ERR_UNSURE. */
 #pragma once
 
 #include "base/work.h"
@@ -23,19 +23,19 @@ struct evaluation {
     struct navigator *navigator;
     struct work_budget work; /* about one unit for each item touched */
     struct items *variables; /* by slot; set by evaluation_bind() */
-    /* The body is ERR_UNSURE unless a comparison that has GUARD_ASSUMED_MATCH finds its value. */
+    /* If set, the query is ERR_UNSURE unless a comparison with GUARD_ASSUMED_MATCH finds its
+     * value. */
     bool needs_match;
 };
 
 #define fail_rewriting(...) fail(ERR_UNSURE, "the store's optimizer may misjudge " __VA_ARGS__)
 #define fail_empty_lookup() fail_rewriting("the size of a lookup that finds nothing")
 
-/* Gives the external variables their values. Comes before any evaluation_run(), and before any
- * answer that needs none: it also fails for a query that BaseX might reject without evaluating it.
- */
+/* Gives the external variables their values. Call it first, even if nothing will be evaluated: it
+ * also fails for a query that BaseX might reject or get wrong on any data. */
 MUST_USE enum status evaluation_bind(struct evaluation *evaluation, const struct binding *bindings,
                                      size_t count);
-/* The query's body, or a part of it that has no focus and only external variables. The navigator
- * may be NULL for a part with no nodes in it. */
+/* Evaluates the query's body, or a subexpression that has no focus and only external variables. The
+ * navigator may be NULL if that has no nodes. */
 MUST_USE enum status evaluation_run(struct evaluation *evaluation, const struct expr *expr,
                                     struct items *out);

@@ -1,4 +1,4 @@
-/* What the parts of the evaluator share. It is strict: each expression yields its whole value.
+/* The evaluator's internals. It is not lazy: each expression yields its whole value.
  *
  * A function that yields a sequence is given an empty one, usually with room on the caller's stack,
  * so that small values cost no allocation. It may instead yield a *borrowed* one, whose capacity is
@@ -19,7 +19,7 @@ struct inline_items {
     struct inline_items name##_room; \
     struct items name = {name##_room.at, 0, INLINE_ITEMS}
 
-/* Where there is none, the pointer is NULL. */
+/* The context item with its position. A NULL pointer stands for no focus. */
 struct focus {
     const struct item *item;
     size_t position, size;
@@ -45,7 +45,7 @@ static inline bool is_guarded(const struct evaluation *evaluation, const struct 
     return expr->guards & guard && evaluation->dialect.basex;
 }
 
-/* `out` must be empty. */
+/* Makes the item the result. `out` must be empty. */
 MUST_USE static inline enum status yield(struct evaluation *evaluation, struct items *out,
                                          struct item item)
 {
@@ -75,8 +75,8 @@ MUST_USE enum status items_sort_nodes(struct evaluation *evaluation, struct item
 MUST_USE enum status eval_set_operation(struct evaluation *evaluation, const struct expr *expr,
                                         const struct focus *focus, struct items *out);
 
-/* One turn of a loop that adds to a sequence. Its end releases what the turn allocated, unless the
- * sequence may point there. */
+/* Taken at the start of an iteration that appends to a sequence. At its end the arena can be
+ * rewound to the mark, unless the sequence may now point to memory after it. */
 struct iteration_mark {
     struct arena_mark mark;
     struct items before;
@@ -128,7 +128,7 @@ MUST_USE enum status eval_flwor(struct evaluation *evaluation, const struct expr
 MUST_USE enum status eval_call(struct evaluation *evaluation, const struct expr *expr,
                                const struct focus *focus, struct items *out);
 
-/* watch.c. Each fails with ERR_UNSURE where BaseX's optimizer might change the result. */
+/* rewrite_guard.c. Each fails with ERR_UNSURE where BaseX's optimizer might change the result. */
 MUST_USE enum status guard_constructs(const struct evaluation *evaluation);
 MUST_USE enum status guard_merge_hazards(struct evaluation *evaluation);
 MUST_USE enum status guard_position(const struct evaluation *evaluation,
@@ -148,5 +148,5 @@ MUST_USE enum status guard_comparison(struct evaluation *evaluation, const struc
                                       const struct focus *focus, const struct items *left,
                                       const struct items *right);
 
-/* screen.c. Fails with ERR_UNSURE if BaseX might reject the query while it compiles it. */
+/* static_check.c. Fails with ERR_UNSURE if BaseX might reject the query while it compiles it. */
 MUST_USE enum status static_check_query(struct evaluation *evaluation);

@@ -1,5 +1,5 @@
-/* FLWOR expressions, as nested loops. With `order by`, the loops note each tuple's keys and where
- * its results end, and the results are moved afterwards. */
+/* FLWOR expressions, as nested loops. With `order by`, the loops record each tuple's keys and where
+ * its results end, and the results are reordered afterwards. */
 #include "planner/eval/evaluator.h"
 
 enum { COMPARED_BYTES_PER_WORK = 256 };
@@ -75,7 +75,7 @@ static enum status run_clauses(struct loops *loops, size_t index)
     return truth ? run_clauses(loops, index + 1) : OK;
 }
 
-/* Nothing and NaN stand at one end, with nothing outermost. */
+/* Empty keys and NaN sort at one end, with the empty keys outermost. */
 static int distance_from_values(const struct item *key)
 {
     return key->type == no_key.type ? 2 : is_nan(key);
@@ -95,7 +95,7 @@ static int compare_keys(const struct expr *order_by, const struct item *a, const
     return 0;
 }
 
-/* The sort itself counts only comparisons, and long keys make those slow. */
+/* eval_sort() counts one unit for each comparison, which is too little for long keys. */
 static enum status spend_on_keys(struct loops *loops, const struct item *row)
 {
     size_t size = 0;

@@ -1,21 +1,21 @@
-/* How the evaluator reaches nodes.
+/* The interface through which the evaluator reaches nodes.
  *
  * For each step of a query, a navigator offers only the step's *candidates*: nodes that pass its
- * test, among them all that can affect the result. The plain navigator of the tests offers every
- * node; the real one offers what the join has left. */
+ * test, among them all that can affect the result. That of the tests offers every node. The real
+ * one, in exec/navigator.c, offers the join's matches. */
 #pragma once
 
 #include "planner/syntax/syntax.h"
 
-/* What the join has done already, per expression. */
+/* Marks an expression whose work the join has done. */
 enum expr_flag {
     /* A predicate, a `where` condition or an operand of their `and` that holds for every
      * candidate. It must not be evaluated: its steps have no candidates. */
     FLAG_PUSHED_DOWN = 1,
-    /* A step of a path, at which evaluation starts: candidates() is the value of the path up to
-     * here, before this step's unsettled predicates. Earlier operands must not be evaluated. Set on
-     * at most one step per path. If the step has positional predicates, it is a child step or
-     * counts per parent. */
+    /* A step at which the evaluation of its path starts: candidates() is the value of the path up
+     * to here, with only the pushed-down predicates applied. Earlier operands must not be
+     * evaluated. Set on at most one step per path. If the step has positional predicates, it is a
+     * child step or counts per parent. */
     FLAG_JOINED = 2,
 };
 

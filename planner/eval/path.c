@@ -1,8 +1,9 @@
-/* Paths and predicates. A step is taken for all its context nodes at once, unless it counts
- * positions in a way that cannot be told from the parents of its results. */
+/* Evaluates paths and predicates. A step is taken from all its context nodes at once. Only if it
+ * has positions that count neither children nor siblings is it taken from each in turn. */
 #include "planner/eval/evaluator.h"
 
-/* What a typical predicate allocates, and the count from which it pays to have that at hand. */
+/* Before a loop over MANY items, make room in the arena for what a typical predicate allocates.
+ * Otherwise each iteration might allocate a block and free it. */
 enum { PREDICATE_ROOM = 1024, MANY = 16 };
 
 struct predicates {

@@ -1,4 +1,5 @@
-/* Looks for the data on which the rewrites of planner/compat/quirks.h go wrong. */
+/* Run-time checks for the data on which BaseX's unsound rewrites go wrong. planner/compat/quirks.h
+ * describes the rewrites, and marks the expressions to check. */
 #include <math.h>
 
 #include "planner/eval/evaluator.h"
@@ -85,8 +86,8 @@ enum status guard_position(const struct evaluation *evaluation, const struct exp
     return OK;
 }
 
-/* The statistics list the values of each path in turn, and the empty one wherever an element lacks
- * text. */
+/* BaseX may read distinct values from its statistics. Those list the values of each path in turn,
+ * and have the empty string wherever an element lacks text. */
 enum status guard_distinct(const struct evaluation *evaluation, const struct expr *call,
                            const struct items *items)
 {
@@ -107,7 +108,7 @@ enum status guard_distinct(const struct evaluation *evaluation, const struct exp
     return OK;
 }
 
-/* They list the value of empty elements last. */
+/* The statistics list the value of empty elements last. */
 enum status guard_empty_values(const struct items *values)
 {
     for (size_t i = 1; i < values->count; i++)
@@ -197,7 +198,7 @@ static enum status check_count(const struct evaluation *evaluation, const struct
     return fail_rewriting("a count of 0 against a computed bound");
 }
 
-/* Sums and products of a few such numbers are exact. */
+/* Whether it has so few binary digits that sums and products of several such numbers are exact. */
 static bool is_round(const struct item *number)
 {
     double scaled = number_as_double(number) * 1024;

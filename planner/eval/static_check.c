@@ -1,7 +1,7 @@
-/* BaseX checks types and evaluates constants while it compiles, so it may reject a query for a
- * part that evaluation never reaches: `//nope[1 = 'a']`. Which parts it looks at depends on what it
- * has optimized away. This walk looks at all of them, and leaves to the store any query in which an
- * operand may have the wrong type, or a constant fails. */
+/* Finds the queries that BaseX may reject at compile time. It checks types and evaluates constants
+ * then, even in expressions that evaluation never reaches: `//nope[1 = 'a']`. Which ones it looks
+ * at depends on what it has optimized away. So this looks at all, and leaves to the store any query
+ * in which an operand may have the wrong type, or a constant fails. */
 #include "planner/eval/evaluator.h"
 
 struct static_info {
@@ -16,7 +16,7 @@ struct static_check {
     struct static_info *infos;
 };
 
-/* The types of the focus, where there is none of its own. */
+/* In place of the types of the focus, outside any predicate or step. */
 enum { NO_FOCUS = 0 };
 
 static enum status check_expr(struct static_check *check, const struct expr *expr, unsigned focus,

@@ -1,4 +1,4 @@
-/* Where BaseX goes wrong in using a value index.
+/* Finds the queries on which BaseX may go wrong in using a value index.
  *
  * For a path that leads down from the documents to a comparison, it looks the value up, and checks
  * the steps backwards from each node that it finds. It may
@@ -13,7 +13,8 @@
 #include "planner/exec/guards.h"
 #include "storage/values.h"
 
-/* It estimates a tenth of the nodes for a range of strings or a computed value: one, below this. */
+/* For a range of strings or a computed value, BaseX estimates that a tenth of all nodes match. In a
+ * database smaller than this, that is one result. */
 enum { FEWEST_NODES_FOR_TWO_RESULTS = 20 };
 
 /* A step as the store sees it, with the self steps after it merged in. */
@@ -68,8 +69,8 @@ static void find_chain(const struct pattern *pattern, int compared, struct chain
 
 /* ---- node() steps ---- */
 
-/* Fails if the compared node can be reached once the link is gone, and the step after it lies on
- * `axis` from the step before. */
+/* Fails if BaseX could find nodes after losing the link: that is, with the step `next` taken on
+ * `axis` straight from the step before the link. */
 static enum status check_without(const struct exec_state *state, const struct chain *chain,
                                  const struct link *link, int next, enum axis axis)
 {
@@ -296,8 +297,9 @@ static bool size_may_matter(const struct exec_state *state, int node)
     return pattern->visited & BIT(node);
 }
 
-/* If a text occurs once in the database, `count(//p[. = 'text'])` is 1, whatever element has it.
- * Adds the node to those for which the join or the evaluator must find something. */
+/* If a text occurs once in the database, BaseX takes `count(//p[. = 'text'])` for 1, whatever
+ * element has it. That is right if the node has a match, so the join or the evaluator must find
+ * one. */
 static enum status require_match(struct exec_state *state, const struct index_lookup *lookup,
                                  const struct chain *chain, node_set *left_to_evaluator)
 {
@@ -379,7 +381,8 @@ static enum status find_number(const struct exec_state *state, const struct inde
     return OK;
 }
 
-/* Fails if the lookup leaves a trace that misleads later ones of nodes of these kinds. */
+/* BaseX reuses the name or the index of one lookup for later ones in the same `or`. Fails if that
+ * could mislead a lookup of the `later` kinds of node. */
 static enum status check_stale_state(const struct exec_state *state,
                                      const struct index_lookup *lookup, int node, unsigned later)
 {
@@ -445,8 +448,7 @@ enum status index_guard_check(struct exec_state *state, struct evaluation *evalu
     return OK;
 }
 
-/* Adds the number of text nodes with this value. Fails unless the views have all that may have it.
- */
+/* Counts the text nodes with this value into `*total`. Fails if the views may lack some of them. */
 static enum status count_texts(struct read_context *reads, const struct segment *segment,
                                struct span value, uint64_t *total)
 {

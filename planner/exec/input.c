@@ -1,7 +1,8 @@
-/* The input of a pattern node: its union lists, less what bitmaps and path classes rule out.
+/* Makes the join's input for one pattern node: its union lists, less what bitmaps and path classes
+ * rule out.
  *
- * A *recipe* says how to make it, and is also the key under which the result stays in the part
- * cache. So queries that differ only in their constants share their ANDs. */
+ * An input_spec says how to make it, and is also its key in the block cache. So queries that differ
+ * only in their constants do the ANDs once. */
 #include <roaring/roaring.h>
 
 #include "base/memory.h"
@@ -11,10 +12,10 @@
 /* After the smallest few, another AND removes too little to pay for itself. */
 enum { MOST_BITMAPS = 3, GATHERED_PER_WORK = 2 };
 
-/* What is taken from one label's list. In a recipe, its classes follow. */
+/* Which nodes to take from one label's list. */
 struct label_filter {
     uint32_t label;
-    uint32_t most; /* nodes that it can give */
+    uint32_t most; /* an upper bound on their number */
     uint32_t bitmap_count, bitmaps[MOST_BITMAPS];
     uint32_t class_count; /* 0 admits every class */
     uint32_t classes[];
@@ -22,7 +23,7 @@ struct label_filter {
 
 struct input_spec {
     uint32_t kind, count;
-    uint32_t words[];
+    uint32_t words[]; /* `count` label filters, each with its classes */
 };
 
 static const struct label_filter *next_filter(const struct label_filter *filter)
@@ -30,7 +31,7 @@ static const struct label_filter *next_filter(const struct label_filter *filter)
     return (const struct label_filter *)(filter->classes + filter->class_count);
 }
 
-/* ---- Following a recipe ---- */
+/* ---- Building an input from its spec ---- */
 
 struct input_builder {
     const struct node_list **lists; /* by label */
@@ -135,7 +136,7 @@ static enum status make_list(struct read_context *reads, const struct segment *s
     return status;
 }
 
-/* ---- Writing one ---- */
+/* ---- Writing a spec ---- */
 
 /* The view node's bitmap for the label, or NO_ID if it matched no such node. */
 static uint32_t find_bitmap(const struct segment *segment, const struct coverer *coverer,

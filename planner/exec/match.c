@@ -3,7 +3,7 @@
 #include "planner/join/join.h"
 #include "planner/partial/forest.h"
 
-/* The join skips much of its input. */
+/* The join skips much of its input, so several nodes count as one unit of work. */
 enum { JOINED_PER_WORK = 8, SELECTIVE_RATIO = 32 };
 
 static enum status select_documents(const struct segment_match *match, struct span path,
@@ -69,7 +69,8 @@ static void cut_core_edges(struct join *join, node_set core)
     }
 }
 
-/* The automaton checks every edge of the core, so the twig join only does where it saves time. */
+/* The automaton checks every edge of the core. So the twig join checks those too only if a short
+ * list makes that cheap, and otherwise just the branches that hang from the core. */
 static enum status join_partial(struct segment_match *match, struct join *join, node_set members)
 {
     const struct matcher *matcher = match->matcher;
@@ -84,6 +85,7 @@ static enum status join_partial(struct segment_match *match, struct join *join, 
     if (!(wanted & ~core))
         return OK;
 
+    /* Some branches are wanted too. Match them again, from what is left of the core. */
     FOR_EACH_BIT(node, core)
         TRY(selection_gather(match->matches[node], matcher->arena, &join->nodes[node].input));
     cut_core_edges(join, core);

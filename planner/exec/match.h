@@ -1,12 +1,12 @@
-/* Matches a pattern in one segment. It is the same for a query and for a view that is being
- * materialized: survey the summary, make each node's input, and join. */
+/* Matches a pattern in one segment, for a query or for a view that is being materialized: match it
+ * on the path summary, make each node's input, and join the inputs. */
 #pragma once
 
 #include "planner/cover/cover.h"
 #include "planner/exec/summary_match.h"
 #include "planner/pattern/partial.h"
 
-/* What the matches of one pattern have in common. */
+/* What is the same in every segment. */
 struct matcher {
     const struct pattern *pattern;
     const struct condition *const *conditions; /* by node */
@@ -31,18 +31,19 @@ struct segment_match {
     const struct node_list *documents;
     struct label_columns *columns; /* by label, as far as they have been needed */
 
-    /* The members of a partial pattern's trails, if those are settled; see trails.c. */
+    /* The members of a partial pattern's path constraints, which are then left out of the join. */
     node_set on_summary;
     const uint8_t *depths; /* by class */
-    /* By trail and class: the depths of the anchors for which its nodes complete the trail. */
+    /* By path constraint and class: a bit for each depth at which an anchor meets the constraint by
+     * having a node of this class at or below it. */
     const uint64_t **completes;
 };
 
+/* Sets `matches`. `summary` must be set. */
 MUST_USE enum status match_join(struct segment_match *match, node_set wanted);
 
-/* The nodes of a partial pattern that its automaton has to content range: those that are returned
- * or constrained, and those above them. The rest only have to exist, which the twig join settles.
- */
+/* The *core* of a partial pattern, which its automaton must match: the nodes that are returned or
+ * constrained, and those above them. The rest only have to exist, and the twig join checks that. */
 static inline node_set match_core(const struct segment_match *match)
 {
     const struct pattern *pattern = match->matcher->pattern;
@@ -50,9 +51,10 @@ static inline node_set match_core(const struct segment_match *match)
     return pattern_paths(pattern, ends) & ~match->elided & ~match->on_summary;
 }
 
-/* Narrows the classes of each anchor, and leaves each member those of its witnesses alone. */
+/* On the path summary: keeps the classes of each anchor that could meet its constraints, and the
+ * classes of each member that could be a witness. See path_constraints.c. */
 MUST_USE enum status path_constraints_match(struct segment_match *match);
-/* Drops the nodes that lack the witness of some trail that they anchor. */
+/* In the documents: drops those of an anchor's nodes that lack a witness. */
 MUST_USE enum status path_constraints_filter(struct segment_match *match, int node,
                                              const struct node_list **nodes);
 

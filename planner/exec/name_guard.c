@@ -1,4 +1,4 @@
-/* Where BaseX takes one name for another.
+/* Finds the queries in which BaseX may take one name for another.
  *
  * If a database declares no namespace, or only a default one on its root, BaseX compares local
  * names alone, and looks them up among names that include their prefixes. That overlooks `xml:`,
@@ -98,7 +98,7 @@ static enum assumption assumption_of(const struct snapshot *snapshot)
                : NOTHING_ASSUMED;
 }
 
-/* The labels of some kinds that have a local name, or any if it is empty. */
+/* In which namespaces a local name occurs. An empty name stands for any. */
 struct namespaces_found {
     bool plain, in_namespace, in_xml;
 };

@@ -120,8 +120,8 @@ static enum status step_in_segment(struct exec_navigator *self, const struct exp
     return OK;
 }
 
-/* What a predicate does for each node: a step down from one, to a list that is at hand and does not
- * nest. Returns NULL for any other step. */
+/* The fast path, which a predicate takes for each node: a step down from one node, to a list that
+ * is already gathered and does not nest. Returns NULL for any other step. */
 static struct axis_index *index_for_scan(const struct exec_navigator *self, const struct expr *step,
                                          const struct item *from, size_t count)
 {
@@ -163,7 +163,7 @@ static enum status take_step(struct navigator *base, const struct expr *step,
     return OK;
 }
 
-/* Neighbours mostly share their list and their class, which saves looking up either again. */
+/* Consecutive items mostly have the same list and class, so those are looked up once per run. */
 enum status exec_navigator_locate(struct exec_navigator *navigator, const struct item *items,
                                   size_t *count, struct stored_node *out)
 {
@@ -191,7 +191,8 @@ enum status exec_navigator_locate(struct exec_navigator *navigator, const struct
     return OK;
 }
 
-/* Values are mostly read in the order of their list, and waiting for memory is most of the cost. */
+/* Prefetches a later value: they are mostly read in order, and cache misses are most of the
+ * cost. */
 static enum status read_ahead(struct exec_navigator *self, struct node node)
 {
     const struct node_list *list = list_of(self, node);

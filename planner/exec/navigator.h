@@ -1,4 +1,4 @@
-/* The navigator whose candidates are a plan's matches. */
+/* The navigator through which the evaluator reads the join's matches. */
 #pragma once
 
 #include "planner/exec/state.h"
@@ -11,7 +11,7 @@ struct exec_navigator {
     struct buffer value;
 };
 
-/* The plan must be joined for the pattern's visited nodes before the navigator is used. */
+/* exec_join() must run before the navigator is used. */
 void exec_navigator_init(struct exec_navigator *navigator, struct exec_state *state);
 void exec_navigator_free(struct exec_navigator *navigator);
 

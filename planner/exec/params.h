@@ -8,29 +8,31 @@
 
 enum { WITHOUT_BITMAPS = 1, WITHOUT_KEPT_RULE = 2, WITHOUT_SUMMARY_RULE = 4 };
 
-/* What is wanted of a partial pattern's distinct tuples. */
+/* For a partial pattern: whether to return all its distinct tuples, the first few, or their
+ * count. */
 struct limit_clause {
     bool limited; /* only the first `limit` */
     uint64_t limit;
     bool counted; /* their number, as one integer */
 };
 
-/* How far to go before giving up with ERR_SLOW, where a store could answer. 0 sets no bound. */
+/* Past these bounds the store is likely to be faster, so the execution gives up with ERR_SLOW. 0
+ * sets no bound. */
 struct allowance {
     int64_t work;  /* for the join, and as much for the evaluator */
-    uint64_t time; /* for the evaluator; the join takes linear time, and keeps what it derives */
+    uint64_t time; /* for the evaluator alone: the join is linear, and caches its inputs */
 };
 
-/* What an attempt to answer took, whatever its outcome. */
+/* What an execution cost, even if it failed. */
 struct effort {
     int64_t join_work, evaluator_work;
     size_t items;
-    uint64_t time; /* with that of earlier attempts that were given the same struct */
+    uint64_t time; /* summed over the executions that were given this struct */
     bool cold;     /* as in struct read_context */
 };
 
-/* All of it must outlast the answer. Names of databases in the query are the caller's to check:
- * every one is taken to be this snapshot's source. */
+/* Whatever it points to must outlast the execution. The caller must check the names of databases in
+ * the query: each is taken to be this snapshot's source. */
 struct exec_params {
     const struct query *query;
     const struct snapshot *snapshot;
@@ -42,7 +44,7 @@ struct exec_params {
     /* On an event loop: give up with ERR_WOULD_BLOCK rather than read the disk or work for more
      * than about a millisecond. */
     bool nonblocking;
-    unsigned without; /* for measuring what a technique adds */
+    unsigned without; /* WITHOUT_* bits, to measure what a technique gains */
     struct allowance allowance;
     struct cancel_check *cancel; /* may be NULL */
     struct effort *effort;       /* may be NULL; execution_open() fills it in */

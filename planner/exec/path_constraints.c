@@ -1,15 +1,17 @@
-/* Settles the trails of a partial pattern on the path summary (Wu, 4.3).
+/* Decides the path constraints of a partial pattern on the path summary, with no join (Wu, 4.3).
  *
- * A node's class tells all that is above it. So the anchor needs no list to find a trail's nodes
- * there. Where some are still missing, it needs one descendant, a *witness*, whose class completes
- * the trail. The topmost such classes are enough: a node of a lower one has an ancestor in them. */
+ * Such a constraint asks for some members on one path with an anchor node. The anchor's class tells
+ * all that is above it, so members there need no list. If some are still missing, the anchor needs
+ * one descendant, a *witness*, whose class supplies the rest. The topmost such classes are enough:
+ * a node of a lower one has an ancestor in them. */
 #include "planner/exec/match.h"
 #include "planner/partial/automaton.h"
 
-/* A set of depths is one word. In a deeper segment, trails are matched like any other nodes. */
+/* A set of depths is one word. In a deeper segment, the members are joined like any other nodes. */
 enum { DEPTH_MAX = 64 };
 
-/* How far the path to a class gets through the trail. */
+/* The automaton's states after the path to a class: one in which the anchor is still to come, and
+ * one for each way to have matched it. */
 struct level {
     uint32_t unanchored;
     uint32_t run_count;
@@ -26,7 +28,7 @@ struct summary_walk {
     struct level *levels; /* by depth, after one for what is outside */
 };
 
-/* Returns the anchors whose trail this completes. */
+/* Returns the depths of the anchors whose constraint the run has now met. */
 static uint64_t add_run(struct summary_walk *walk, struct level *level, struct anchor_run run)
 {
     if (run.state == IMPOSSIBLE)
@@ -150,7 +152,7 @@ static enum status match_on_summary(struct segment_match *match, struct path_con
     return OK;
 }
 
-/* Leaves none if the segment is too deep. */
+/* Leaves `depths` NULL if the segment is too deep. */
 static enum status find_depths(struct segment_match *match)
 {
     const struct segment *segment = match->segment;

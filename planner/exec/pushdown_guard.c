@@ -1,10 +1,12 @@
-/* A value test silently drops a value that is no plain number, where the store would raise an
- * error or read it in a way of its own. BaseX's range index misses long values and empty elements,
- * and its text index takes a root element, or after OPTIMIZE any element, for one without children.
- * The summary tells whether such a value lies anywhere on a compared path, before any predicate has
- * filtered. */
+/* Checks that the comparisons which became value tests give what the store's would.
+ *
+ * A value test silently drops a value that is no plain number, where the store would raise an error
+ * or read it in a way of its own. BaseX's range index misses long values and empty elements, and
+ * its text index takes a root element, or after OPTIMIZE any element, for one without children. The
+ * summary tells whether such a value lies anywhere on a compared path. */
 #include "planner/exec/guards.h"
 
+/* What must hold of all values at a node for its tests to be safe. */
 struct needs {
     bool numbers, leaves, single;
     bool decimals;    /* version 10 cannot cast 1e3 to the decimal that it is compared with */
@@ -60,7 +62,8 @@ static enum status check_classes(const struct segment *segment, const struct sel
     return OK;
 }
 
-/* The survey has gone by labels alone so far, which mostly settles it. */
+/* So far the node's classes go by its label alone. Most pass; if not, try with only those that its
+ * steps can reach. */
 static enum status check_node(const struct segment_match *match, int node, struct needs needs)
 {
     if (check_classes(match->segment, &match->summary.classes[node], needs) == OK)

@@ -83,7 +83,7 @@ static enum status match_summaries(struct exec_state *state, struct evaluation *
     return OK;
 }
 
-/* The nodes for which something holds in every one of their classes. */
+/* Each set has the pattern nodes of whose path classes that is true without exception. */
 struct class_facts {
     node_set listed, kept, text_only;
 };
@@ -116,9 +116,9 @@ static bool only_spells_a_path(const struct pattern *pattern, int index)
     return !child->optional && axis_descends(child->axis);
 }
 
-/* A node's class proves that the elided steps lead to it from *some* ancestor in a class of the
- * anchor above them. That must be the very ancestor that the join pairs it with, which is certain
- * if the anchor's classes do not nest. */
+/* Leaves out of the join the steps that only spell a path. The class of the node below them proves
+ * that they lead to it from *some* ancestor in a class of the node above them. The join must pair
+ * it with that very ancestor, which is certain if those classes do not nest. */
 static void elide_steps(struct segment_match *match, node_set exempt)
 {
     const struct pattern *pattern = match->matcher->pattern;
@@ -193,8 +193,8 @@ enum status exec_cover(struct exec_state *state, struct evaluation *evaluation)
     TRY(evaluation_bind(evaluation, params->bindings, params->binding_count));
     matcher->pattern = params->query->pattern;
     enum status status = cover_at_level(state, evaluation);
-    /* What is in doubt goes to the evaluator. It gets the comparisons with what is no plain number
-     * only where there is no store to ask. */
+    /* If a pushed-down comparison may be unsafe, push down less, and leave more to the evaluator.
+     * With a store to ask, stop before PUSHDOWN_NONE: the store should get such a query. */
     enum pushdown_level least = evaluation->dialect.basex ? PUSHDOWN_COMPARISONS : PUSHDOWN_NONE;
     for (enum pushdown_level level = PUSHDOWN_SPECULATIVE; status == ERR_UNSURE && level > least;) {
         TRY(pattern_build(matcher->arena, evaluation->xpath, --level, &matcher->pattern));

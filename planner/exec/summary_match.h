@@ -1,6 +1,6 @@
-/* What the path summary says about a pattern (Wu, 4.3). The summary is a tree, so the join that
- * matches documents matches it too. It knows nothing of order: a sideways step may lead anywhere.
- */
+/* Matches a pattern on the path summary, to find the path classes that each node can have (Wu,
+ * 4.3). The summary is a tree, so the same join serves as for documents. It has no order, so a
+ * sideways step may lead anywhere. */
 #pragma once
 
 #include "planner/join/axis.h"
@@ -24,20 +24,21 @@ static inline const struct path_class *selected_class(const struct segment *segm
     return &segment->classes[classes->list->path_class[selected(classes, i)]];
 }
 
-/* Goes by the tests of the nodes alone. */
+/* The first step: gives each node the classes whose label passes its test. */
 MUST_USE enum status summary_match_labels(const struct segment *segment,
                                           const struct pattern *pattern, struct read_context *reads,
                                           struct arena *arena, struct summary_match *out);
-/* Narrows that down by what a partial pattern says beyond its tree. Nodes that are apart may well
- * share a class, so that is left out. */
+/* Narrows the classes by a partial pattern's constraints, except those on the `excluded` nodes. It
+ * ignores `apart`, since nodes that are apart may still have one class. */
 MUST_USE enum status summary_match_constraints(struct summary_match *summary,
                                                const struct pattern *pattern, node_set excluded,
                                                struct arena *arena);
-/* Then by the edges between `members`, which hold the roots. */
+/* Narrows the classes by the edges between `members`, which must include the roots. */
 MUST_USE enum status summary_match_paths(struct summary_match *summary,
                                          const struct pattern *pattern, node_set members,
                                          struct arena *arena);
-/* A node of a pattern, as the store may read it. */
+
+/* A node of a pattern, changed as the store's optimizer might change it. */
 struct changed_node {
     int index;
     struct pattern_node node;
@@ -50,7 +51,7 @@ MUST_USE enum status summary_match_steps(const struct segment *segment,
                                          const struct changed_node *change,
                                          struct read_context *reads, struct arena *arena,
                                          struct selection *out);
-/* These nodes have no match. Neither have the nodes in whose context they are. */
+/* Marks the nodes as having no match, and so too every node that has one of them in its context. */
 void summary_match_rule_out(struct summary_match *summary, const struct pattern *pattern,
                             node_set nodes);
 

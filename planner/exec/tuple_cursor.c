@@ -41,7 +41,7 @@ static struct item item_at(const struct tuple_cursor *cursor, int node,
                                   (uint32_t)node, position}};
 }
 
-/* These two add at most `*count` tuples of the current segment, and set that. */
+/* These two write at most `*count` tuples of the current segment, and set it to their number. */
 static void take_nodes(struct tuple_cursor *cursor, const struct segment_match *match,
                        size_t *count, struct item *out)
 {

@@ -28,11 +28,11 @@ enum status selection_gather(struct selection selection, struct arena *arena,
 
 /* ---- Merging ---- */
 
-/* The upper nodes that contain the merge's current place, outermost first. */
+/* The upper nodes that contain the node that the merge has reached, outermost first. */
 struct open_nodes {
     struct selection upper;
     uint32_t *stack, depth;
-    uint32_t *related; /* by place in `upper` */
+    uint32_t *related; /* by index in `upper` */
     bool transitive;
 };
 
@@ -281,7 +281,7 @@ static enum status merge(struct axis_search *search, enum axis axis, struct sele
     return OK;
 }
 
-/* Lookups from nested nodes would go over the same ground again and again. */
+/* From nested nodes, lookups would scan the same nodes again and again. */
 static bool lookups_pay(const struct node_list *list, enum axis axis, struct selection from)
 {
     if (from.count <= 1 || (from.count < LOOKUP_COST && list->count > LOOKUP_COST))

@@ -1,4 +1,5 @@
-/* Which nodes of one list lie on an axis from those of another. */
+/* Semi-joins on an axis: finds the nodes of one list that lie on the axis from some node of
+ * another. */
 #pragma once
 
 #include "planner/syntax/syntax.h"
@@ -31,19 +32,19 @@ MUST_USE enum status selection_gather(struct selection selection, struct arena *
 uint32_t axis_merge(struct selection nodes, enum axis axis, struct selection from,
                     uint32_t *scratch, uint32_t *out);
 
-/* A list that is searched again and again, with aids that are built when first needed. */
+/* A list that is searched again and again, with indexes that are built when first needed. */
 struct axis_index {
     const struct node_list *list;
     const struct node_list *documents;
-    struct arena *arena; /* for the aids */
+    struct arena *arena; /* for those indexes */
     uint32_t *enclosing; /* by index: the nearest node of the list around that one */
     uint64_t *by_parent; /* pairs of parent and index */
     uint32_t hint;       /* where the last search ended */
 };
 
-/* The first node that begins at or after `rank`. Quickest if the places ascend. */
+/* The index of the first node that begins at or after `rank`. Quickest if the ranks ascend. */
 uint32_t axis_seek(struct axis_index *index, uint32_t rank);
-/* The nodes of the list on any axis from some node of `from`. Few of those are looked up one by
- * one, and many are merged. */
+/* The nodes of the list on any axis from some node of `from`. It searches for each if `from` is
+ * short, and otherwise merges. */
 MUST_USE enum status axis_select(struct axis_index *index, enum axis axis, struct selection from,
                                  struct arena *arena, struct selection *out);

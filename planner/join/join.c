@@ -53,7 +53,7 @@ static enum status match_upwards(struct join *join, int root)
     return twig_match(join, root);
 }
 
-/* The node's matches are final. Makes those of the wanted nodes below it so. */
+/* Filters the matches of the wanted nodes below a node by its own, which are final. */
 static enum status finish_downwards(struct join *join, int index)
 {
     const struct join_node *node = &join->nodes[index];

@@ -1,9 +1,10 @@
-/* Finds, for the nodes of a pattern, the document nodes that take part in a match of their context.
+/* The structural join. For the nodes of a pattern, it finds the document nodes that take part in a
+ * match of their context.
  *
- * A *twig* is a part of the pattern held together by required child and descendant edges. Most
- * patterns are one twig, and twig.c matches each in one merge of all its lists. Other edges link
- * twigs by semi-joins. Time and memory are linear in the lists, and matches are never enumerated.
- */
+ * A *twig* is a subtree of the pattern whose edges are all required child and descendant edges.
+ * Most patterns are one twig, and twig.c matches each in one merge of all its lists. Other edges
+ * link twigs by semi-joins. Time and memory are linear in the lists, and matches are never
+ * enumerated. */
 #pragma once
 
 #include "planner/join/axis.h"
@@ -22,7 +23,7 @@ struct join {
     const struct node_list *documents;
     struct selection *matches; /* by node: the result if it is wanted, and scratch if not */
     struct arena *arena;
-    node_set loose; /* private: their children's matches may hang from nothing */
+    node_set loose; /* private: their children may have matches below none of theirs */
     struct join_node nodes[PATTERN_MAX];
 };
 
@@ -42,8 +43,8 @@ static inline void join_add(struct join *join, int index, int parent, struct joi
     *(parent == NO_PARENT ? &join->roots : &join->nodes[parent].children) |= BIT(index);
 }
 
-/* A pattern node's edge, which passes over the absent nodes above it. Those must be steps down.
- * Returns the node that it then hangs from. */
+/* Makes the join node for a pattern node, and returns its parent in the join. Any `absent` nodes
+ * above it, which must be steps down, are replaced by one descendant edge. */
 static inline int join_node_of(const struct pattern *pattern, int index, node_set absent,
                                struct join_node *out)
 {
@@ -64,7 +65,7 @@ static inline bool joins_twig(const struct join_node *node)
     return !node->optional && axis_descends(node->axis);
 }
 
-/* Matches the twig below `root` from the bottom up. Gives the matches of the root and of the wanted
- * nodes, and marks as loose those whose children's matches still need thinning. The ancestors of a
- * wanted node must be wanted. */
+/* Matches the twig below `root` from the bottom up. Sets the matches of the root and of the wanted
+ * nodes, and marks as loose those whose children's matches must still be filtered from the top
+ * down. The ancestors of a wanted node must be wanted. */
 MUST_USE enum status twig_match(struct join *join, int root);

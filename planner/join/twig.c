@@ -24,7 +24,7 @@ struct stream {
 };
 
 struct region {
-    uint32_t first, last; /* its owner is the node before `first` */
+    uint32_t first, last; /* inside the node that begins at first - 1 */
 };
 
 static bool match_inner(struct stream *stream, struct region region, bool as_child, bool all);
@@ -34,7 +34,8 @@ static inline uint32_t larger(uint32_t a, uint32_t b)
     return a > b ? a : b;
 }
 
-/* Most moves are short, and counting is cheaper than branching. */
+/* The first index from `at` on whose value is at least `target`. It is mostly close, and counting a
+ * few values is cheaper than branching on each. */
 static inline uint32_t advance(const uint32_t *column, uint32_t at, uint32_t count, uint32_t target)
 {
     uint32_t below = 0;
@@ -161,7 +162,8 @@ static bool match_inner(struct stream *stream, struct region region, bool as_chi
     return found;
 }
 
-/* Conditions come first, so that little is recorded in vain, and among them the shortest lists. */
+/* Children that are only conditions come first, so that few matches are recorded in vain. Otherwise
+ * the shortest lists come first. */
 static void add_child(struct stream *parent, struct stream *child)
 {
     struct stream **link = &parent->children;

@@ -1,10 +1,10 @@
-/* A state is its shares in ascending order. A share that has a role has all roles below that one.
- */
+/* A state is stored as its partial matches, in ascending order. A partial match that has a role has
+ * all roles below that one too. */
 #include "planner/partial/automaton.h"
 
 #include "base/memory.h"
 
-/* Work is counted in pairs of shares that are tried, which take about a nanosecond each. */
+/* Work is counted in pairs of partial matches that are tried, at about a nanosecond each. */
 enum {
     ALLOWED_WORK = 1000000000,
     WORK_PER_MATCH = 100,
@@ -17,7 +17,6 @@ struct partial_matches {
     size_t count;
 };
 
-/* A state in the making. */
 struct state_builder {
     struct automaton *automaton;
     role_set *matches, roles;
@@ -80,7 +79,8 @@ static void gather(struct state_builder *b, role_set match)
     }
 }
 
-/* Moves the shares of every state, so it comes last. */
+/* Interns the state. That may move all states in memory, so any matches_of() is invalid after
+ * it. */
 static uint32_t finish(struct state_builder *b)
 {
     struct automaton *automaton = b->automaton;
@@ -95,7 +95,7 @@ static uint32_t finish(struct state_builder *b)
     return state;
 }
 
-/* What the roles of a share ask of the others, all taken together. */
+/* The constraints of all roles in a partial match, taken together. */
 static struct role demands_of(const struct automaton *automaton, role_set match)
 {
     struct role all = {0};
@@ -123,7 +123,7 @@ static struct words enter(struct automaton *automaton, struct words key)
     return (struct words){.a = id};
 }
 
-/* The sets of roles that a node can add to a share inside it. Start with `more` set. */
+/* Iterates over the sets of roles that a node can add to a partial match inside it. */
 struct additions {
     role_set inside, needed, optional, next;
     bool more;
@@ -151,7 +151,8 @@ static bool next_addition(struct automaton *automaton, struct additions *all, ro
     return false;
 }
 
-/* What a subtree's share is tied to and lacks, only the ancestors can supply. */
+/* If a subtree's partial match lacks a role that must be on a path with one of its own, only an
+ * ancestor of the subtree can take that role. */
 static bool can_be_completed(const struct automaton *automaton, role_set match,
                              struct node_context context)
 {

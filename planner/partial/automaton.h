@@ -1,13 +1,14 @@
-/* A tree automaton for a partial pattern, built as the data asks for it.
+/* A tree automaton that matches a partial pattern. Its states and steps are computed on demand.
  *
- * A *role* is a node of the pattern. A *share* is a set of roles that some part of a document can
- * play at once, with no constraint broken so far. A *state* is all the shares of one such part: a
- * subtree, or a run of sibling subtrees. Whether two shares combine depends on their roles alone,
- * for edges, same-path constraints and `apart` alike. So a document is matched in linear time, with
- * no partial match ever stored, and the pattern's size only decides how many states there are.
+ * A *role* is a node of the pattern. A *partial match* is a set of roles that some nodes of a
+ * document can take at once, with no constraint broken so far. A *state* is all the partial matches
+ * within a subtree, or within a run of sibling subtrees. Whether two partial matches combine
+ * depends on their roles alone, for edges, same-path constraints and `apart` alike. So a document
+ * is matched in linear time, without storing which nodes took the roles, and the pattern's size
+ * only decides how many states there are.
  *
- * Every step is remembered. A failure is too: steps then give IMPOSSIBLE, so take them freely and
- * ask automaton_status() once before using the result. */
+ * Each step is memoized. After a failure every step gives IMPOSSIBLE, so it is enough to check
+ * automaton_status() once before using the result. */
 #pragma once
 
 #include "base/dictionary.h"
@@ -18,9 +19,9 @@ enum { ROLE_MAX = 32 };
 
 typedef uint32_t role_set;
 
-/* States. The second has only the empty share. */
+/* Two fixed states: that with no partial match, and that with only the empty one. */
 enum { IMPOSSIBLE, IDLE };
-/* The situation above the documents. */
+/* The id of the node_context above the documents. */
 enum { OUTSIDE };
 
 /* All that matters about a node and the path to it. */
@@ -30,12 +31,12 @@ struct node_context {
     role_set parent; /* those of its parent */
 };
 
-/* Narrows the roles that one node plays. */
+/* The roles that a node must take, and those that it must not. */
 struct role_filter {
     role_set must, barred;
 };
 
-/* Which constraints hold. */
+/* Which constraints the automaton checks. */
 enum constraint_mode {
     CHECK_ALL,
     CHECK_PATHS, /* all but `apart` */
@@ -51,7 +52,7 @@ struct automaton {
         role_set parents, ancestors, descendants, same_path, apart, later;
     } roles[ROLE_MAX];
     role_set all;
-    uint32_t complete; /* the state whose one share has every role */
+    uint32_t complete; /* the state whose only partial match has every role */
 
     struct dictionary states, contexts;
     struct memo memos[STEP_KINDS];
@@ -59,8 +60,8 @@ struct automaton {
     enum status status;
 };
 
-/* The members hold the pattern's root, and all that the wanted constraints speak of. Free it even
- * if this fails. */
+/* `members` must include the pattern's root, and every node of the constraints to check. Free the
+ * automaton even if this fails. */
 MUST_USE enum status automaton_init(struct automaton *automaton, const struct partial *partial,
                                     node_set members, enum constraint_mode mode);
 void automaton_free(struct automaton *automaton);
@@ -85,10 +86,10 @@ static inline struct node_context automaton_context(const struct automaton *auto
     return context;
 }
 
-/* Whether one of the state's shares has every role. */
+/* Whether one of the state's partial matches has every role. */
 bool automaton_accepts(const struct automaton *automaton, uint32_t state);
 
-/* Private: works out a step, and remembers it. */
+/* Private: computes a step, and memoizes it. */
 struct words automaton_compute(struct automaton *automaton, enum step_kind kind, struct words key);
 
 static inline struct words automaton_step(struct automaton *automaton, enum step_kind kind,
@@ -98,7 +99,7 @@ static inline struct words automaton_step(struct automaton *automaton, enum step
     return known ? *known : automaton_compute(automaton, kind, key);
 }
 
-/* The situation of a node, from that of its nearest ancestor in any list. */
+/* The id of a node's context, from that of its nearest ancestor in any list. */
 static inline uint32_t automaton_enter(struct automaton *automaton, uint32_t outer, role_set listed,
                                        bool is_child)
 {
@@ -119,13 +120,13 @@ static inline uint32_t automaton_join(struct automaton *automaton, uint32_t left
     return automaton_step(automaton, STEP_JOIN, (struct words){left, right, 0, 0}).a;
 }
 
-/* Some of a state's shares: those that take part in a match of the whole pattern. */
+/* Those of a state's partial matches that extend to a match of the whole pattern. */
 struct wanted {
     uint32_t state;
     role_set roles; /* in any of them */
 };
 
-/* Downwards, undoing automaton_close(). Returns the roles that the node itself plays. */
+/* Downwards, undoing automaton_close(). Returns the roles that the node itself takes. */
 static inline role_set automaton_open(struct automaton *automaton, uint32_t wanted, uint32_t inside,
                                       uint32_t context, role_set must, struct wanted *wanted_inside)
 {

@@ -1,17 +1,18 @@
-/* Counts tuples without making them. Mark a node for each returned role, and let no other play it:
- * then each marking leads to one state. So it is enough to tally, from the bottom up, how many
- * markings lead to each. */
+/* Counts tuples without making them. A *marking* picks one node for each returned role, and bars
+ * all others from that role. Each marking leads the automaton to one state. So it is enough to
+ * tally, from the bottom up, how many markings lead to each state. */
 #include "base/memory.h"
 #include "planner/partial/tuples.h"
 
-/* With many columns there are many tallies, and then the tuples are mostly few. */
+/* With many columns there are many tallies. The tuples are then mostly few, so past these limits
+ * they are counted one by one. */
 enum { FIRST_STEPS = 1000000, STEPS_PER_NODE = 500, MOST_ENUMERATED = 100000000 };
-/* So many are quicker to make than to tally. */
+/* Up to this many tuples are quicker to make than to tally. */
 enum { FEW_TUPLES = 1000 };
 
 struct tally {
     uint32_t state;
-    uint64_t markings; /* it stops at the largest */
+    uint64_t markings; /* saturating */
 };
 
 struct tallies {
@@ -24,7 +25,7 @@ struct counter {
     role_set returned;
     struct tallies *levels; /* by depth, for the siblings there */
     struct tallies subtree, joined;
-    uint32_t *slots; /* by state: where it was last put */
+    uint32_t *slots; /* by state: its index in the tallies that it was last added to */
     size_t slot_count, slot_capacity;
     int64_t steps_left;
 };

@@ -1,5 +1,5 @@
-/* Which list has the next node is too hard for a processor to guess. So the lists are not compared:
- * each drops its nodes into a window of the document, which is then read in order. */
+/* An ordinary merge would mispredict a branch for most nodes. So the lists are not compared: each
+ * writes its nodes into an array for a window of the document, which is then read in order. */
 #include "planner/partial/forest.h"
 
 #include "base/memory.h"

@@ -1,6 +1,6 @@
-/* The lists of a partial pattern's nodes, merged into the tree that their nodes form. As in Wu's
- * PartialPathStack-R, it takes one pass with one stack, and a node stands once for all its roles.
- */
+/* Merges the lists of a partial pattern's nodes into the tree that their document nodes form, for
+ * the automaton to run on. As in Wu's PartialPathStack-R, it takes one pass with one stack, and a
+ * node that is in several lists appears once. */
 #pragma once
 
 #include "planner/join/axis.h"

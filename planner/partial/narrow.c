@@ -1,10 +1,11 @@
-/* Finds the roles that each node of a forest plays in some match. One pass from the end finds what
- * each subtree could do, and one from the start finds which of that is wanted. Each takes one
- * remembered *move* for a node, and writes its result over what the node held. */
+/* Finds the roles that each node of a forest takes in some match. A pass from the end finds the
+ * partial matches of each subtree, and a pass from the start finds which of those extend to a whole
+ * match. Each makes one memoized *move* for a node. To save memory, both overwrite the fields of
+ * the forest's nodes with their results. */
 #include "base/memory.h"
 #include "planner/partial/forest.h"
 
-/* Puts a node in front of its later siblings. */
+/* The inputs of a move: a node's context, and the states inside it and of its later siblings. */
 struct narrow_move {
     uint32_t inside, context, later;
 };
@@ -32,7 +33,7 @@ static enum status compute_upward(struct passes *passes, struct words key, struc
     return OK;
 }
 
-/* Leaves each node's move in place of its situation. */
+/* Overwrites each node's `context` with the index of its move. */
 static enum status pass_up(struct passes *passes)
 {
     struct forest_node *first = passes->forest->nodes;
@@ -67,7 +68,8 @@ static enum status compute_downward(struct passes *passes, struct words key, str
     return automaton_status(automaton);
 }
 
-/* Leaves each node's listed roles in place of its depth, and those that it plays after them. */
+/* Overwrites each node's `depth` with the roles that it is listed for, and its `context` with those
+ * that it takes in some match. */
 static enum status pass_down(struct passes *passes)
 {
     struct forest_node *node = passes->forest->nodes, *end = node + passes->forest->count;

@@ -1,5 +1,5 @@
-/* Pinning a node changes the states of all that holds it. So that this is little even among a
- * million siblings, each run of them is a balanced tree of *cells*. */
+/* Pinning a node changes the state of every subtree and run of siblings that contains it. To keep
+ * that cheap even among a million siblings, each run is a balanced tree of *cells*. */
 #include "planner/partial/tuples.h"
 
 #include "base/memory.h"
@@ -35,7 +35,8 @@ struct tuples {
     uint32_t indexes[PATTERN_MAX];
     int width, current; /* -1 at the end */
 
-    /* What each column has yet to look at, above that of the column before it. */
+    /* A stack of the cells still to be searched. Each column's lie above those of the one
+     * before. */
     struct cell_visit *visits;
     size_t visit_count, visit_capacity;
 };

@@ -130,8 +130,8 @@ bool condition_holds_for_string(const struct condition *condition, struct span v
     return false;
 }
 
-/* `order` is that of the strong constant against the weak one. A value lies below the strong
- * constant, on it or above it, and each place that `strong` allows must suit `weak`. */
+/* `order` compares the strong constant with the weak one. A value lies below the strong constant,
+ * on it or above it. Each of these that `strong` allows must satisfy `weak`. */
 static bool comparison_implies(enum comparison strong, enum comparison weak, int order)
 {
     for (int side = -1; side <= 1; side++) {

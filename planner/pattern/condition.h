@@ -1,4 +1,4 @@
-/* A pattern's value tests, once their operands are known. */
+/* Conditions: a pattern's value tests with their operands evaluated, ready to apply to values. */
 #pragma once
 
 #include "planner/eval/evaluate.h"
@@ -18,8 +18,9 @@ struct condition {
     const struct condition *next; /* on the same node */
 };
 
-/* Puts on a list, in the evaluation's arena, conditions of which one must hold: one for the
- * operand's strings and one for its plain numbers. Any other value is ERR_UNSURE. */
+/* For a test whose operand may mix strings and plain numbers: adds a condition for each kind to the
+ * list, and one of them must hold. Any other value is ERR_UNSURE. They live in the evaluation's
+ * arena. */
 MUST_USE enum status condition_bind_alternatives(const struct value_test *test,
                                                  struct evaluation *evaluation,
                                                  const struct condition **list);
@@ -27,8 +28,8 @@ MUST_USE enum status condition_bind_alternatives(const struct value_test *test,
  * nor all plain numbers is ERR_UNSURE. */
 MUST_USE enum status conditions_bind(const struct pattern *pattern, struct evaluation *evaluation,
                                      const struct condition ***out);
-/* For a view, which may hold more than it says: leaves out the tests that cannot be bound, and all
- * of them if the query has external variables. */
+/* The same for a view. It is safe for a view to hold too many nodes, so this leaves out the tests
+ * that cannot be bound, and all of them if the query has external variables. */
 MUST_USE enum status conditions_bind_view(const struct pattern *pattern, const struct xpath *xpath,
                                           struct arena *arena, const struct condition ***out);
 

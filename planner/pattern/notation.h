@@ -1,4 +1,4 @@
-/* Patterns as XPath text. Where no step says exactly what a node does, it is written wider. */
+/* Writes patterns as XPath. A node that no step can express exactly gets one that matches more. */
 #pragma once
 
 #include "base/buffer.h"

@@ -1,6 +1,7 @@
-/* What a partial pattern (Wu, chapter 3) says beyond a tree. It is a dag with constraints, and its
- * `struct pattern` is a spanning tree of that dag: one block, with the document as node 0. Every
- * match of the dag is one of the tree, so surveys, views and joins all serve as filters. */
+/* Partial patterns (Wu, chapter 3; docs/patterns.md), which say only some of how their nodes are
+ * related. One is a dag with constraints. Its `struct pattern` is a spanning tree of that dag: one
+ * component, with the document as node 0. `struct partial` has the rest. Every match of the dag is
+ * a match of the tree, so the summary, the views and the twig join can all filter for it. */
 #pragma once
 
 #include "planner/pattern/pattern.h"
@@ -12,13 +13,13 @@ struct partial_node {
     node_set same_path; /* each is it, or lies above or below it. Symmetric */
     node_set apart;     /* none is it, or lies above or below it. Symmetric */
     node_set earlier;   /* of those, the ones that come before it */
-    node_set partners;  /* by the edges and same-path constraints beyond the tree. Symmetric */
+    node_set partners;  /* related to it by an edge or a same-path constraint that the tree lacks */
 };
 
 /* Nodes that only have to lie on one path with their anchor, in some order that suits their edges.
- * They have no values, and nothing else in the pattern depends on them. */
+ * They have no values, and nothing else depends on them, so the path summary can decide this. */
 struct path_constraint {
-    int anchor; /* the document, if they are tied to no other node */
+    int anchor; /* the document, if they are related to no other node */
     node_set members;
 };
 
@@ -39,7 +40,7 @@ static inline node_set partial_above(const struct partial *partial, node_set nod
     return above;
 }
 
-/* The nodes that have partners, once the settled ones are left out. */
+/* The nodes that have partners, as if the `excluded` ones were not there. */
 static inline node_set partial_with_partners(const struct pattern *pattern, node_set excluded)
 {
     node_set nodes = 0;
@@ -48,7 +49,7 @@ static inline node_set partial_with_partners(const struct pattern *pattern, node
     return nodes;
 }
 
-/* Those, and the nodes that are apart. If there are none, the tree says it all. */
+/* Those, and the nodes that are apart. If there are none, matching the tree is enough. */
 static inline node_set partial_constrained(const struct pattern *pattern, node_set excluded)
 {
     node_set nodes = partial_with_partners(pattern, excluded);

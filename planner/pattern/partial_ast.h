@@ -1,9 +1,11 @@
-/* A partial pattern as it is written: its nodes in the order of their first mention, after the
- * document, with only the edges that the text states. */
+/* Compiles a partial pattern in two steps: from text to a partial_ast, and from that to a
+ * pattern. */
 #pragma once
 
 #include "planner/pattern/partial.h"
 
+/* The pattern as it is written: its nodes in the order of their first mention, after the document,
+ * with only the edges that the text states. */
 struct partial_ast {
     struct partial stated;
     int count;
@@ -14,8 +16,8 @@ struct partial_ast {
 /* Fails as xpath_parse() does. The syntax tree's body is the documents. */
 MUST_USE enum status partial_parse(struct arena *arena, struct span text, struct xpath **xpath,
                                    struct partial_ast *out, size_t *error_offset);
-/* If the edges form a cycle, nothing passes the test of one node. */
+/* If the edges form a cycle, one node gets a test that nothing passes. */
 MUST_USE enum status partial_to_pattern(struct arena *arena, const struct xpath *xpath,
                                         const struct partial_ast *ast, const struct pattern **out);
-/* Its last step: finds partners and trails, and the nodes that no join may elide. */
+/* The last step of partial_to_pattern(): sets the partners, the path constraints and `visited`. */
 void partial_classify_constraints(struct pattern *pattern, struct partial *partial);

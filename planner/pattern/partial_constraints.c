@@ -1,5 +1,5 @@
-/* Finds which of a partial pattern's constraints need checking, and which of those the path summary
- * can settle. */
+/* Finds which of a partial pattern's constraints its tree does not imply, and which of those the
+ * path summary can decide. */
 #include "planner/pattern/partial_ast.h"
 
 struct constraints {

@@ -1,4 +1,4 @@
-/* The language of docs/patterns.md. Declarations, names and strings are those of XPath. */
+/* Parses the language of docs/patterns.md. Declarations, names and strings are those of XPath. */
 #include "planner/pattern/partial_ast.h"
 #include "planner/syntax/parser.h"
 

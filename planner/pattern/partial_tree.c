@@ -1,4 +1,5 @@
-/* Sorts a sketch's nodes from the top down, and picks a spanning tree. */
+/* Turns a parsed partial pattern into a pattern: sorts its nodes from the top down, and picks a
+ * spanning tree. */
 #include "planner/pattern/partial_ast.h"
 
 struct node_order {

@@ -1,9 +1,9 @@
-/* Builds the pattern by walking the syntax tree once.
+/* Builds the pattern in one walk of the syntax tree.
  *
- * All rests on which nodes are *open*: those whose matches may be thinned out by what comes next,
- * because a match that leads nowhere is seen by nobody. An edge from an open node is required.
- * Each function takes the existing nodes that are open for its expression, should that turn out
- * empty or false. */
+ * The walk tracks which pattern nodes are *open*. A node is open for an expression if a match of it
+ * cannot affect the result when the expression is empty or false there. So in `a[b]`, a is open for
+ * b; in `a[not(b)]` it is not. An edge from an open node is required, and any other is optional.
+ * Each function takes the open nodes as `open`. */
 #include "planner/pattern/pattern.h"
 
 #include <xxhash.h>
@@ -106,7 +106,8 @@ static enum status check_attributes(const struct pattern_builder *b, const struc
     return OK;
 }
 
-/* A position counts the nodes that are left at that point, so it closes them. */
+/* A position counts all nodes that reach it, so no later predicate may drop them in the join: they
+ * are no longer open. */
 static enum status apply_predicates(struct pattern_builder *b, struct expr *const *predicates,
                                     size_t count, struct origin *origin)
 {
@@ -136,8 +137,8 @@ static enum status take_step(struct pattern_builder *b, const struct expr *expr,
     return apply_predicates(b, expr->operands, expr->count, origin);
 }
 
-/* Whether a step's matches, seen apart from the nodes that led to them, are enough to count
- * positions. */
+/* Whether the step's positions can be counted from its matches alone, without knowing which context
+ * node led to each. */
 static bool stands_alone(const struct expr *step)
 {
     for (size_t i = 0; i < step->count; i++)
@@ -193,8 +194,8 @@ static const struct expr *constant(const struct pattern_builder *b, const struct
     return expr;
 }
 
-/* The node or variable that a path of plain child steps starts from, the context being itself. NULL
- * for any other expression. */
+/* What a path of child steps with no predicates starts from: `.` or a variable. NULL for any other
+ * expression. */
 static const struct expr *start_of_child_path(const struct expr *expr)
 {
     static const struct expr context = {.kind = EXPR_CONTEXT};
@@ -270,7 +271,8 @@ enum string_match string_match_of(const struct expr *expr)
                                            : MATCH_WHOLE;
 }
 
-/* Makes a value test of a search for a constant in one node, if that is what the expression is. */
+/* Pushes the expression down if it is contains(), starts-with() or ends-with() of one node and a
+ * constant. */
 static enum status push_down_search(struct pattern_builder *b, const struct expr *expr,
                                     node_set focus, node_set open, bool *pushed_down)
 {
@@ -373,7 +375,7 @@ static enum need operand_need(const struct expr *expr, size_t index)
     }
 }
 
-/* Any other expression: it leaves the existing nodes alone. */
+/* For any other expression. No node is open for its operands. */
 static enum status translate_operands(struct pattern_builder *b, const struct expr *expr,
                                       node_set focus, struct origin *out)
 {

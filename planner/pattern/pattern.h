@@ -1,11 +1,12 @@
-/* The tree pattern of a query: one node for each step, below the node that the step starts from.
- * It is a forest, with a root for each mention of the documents. Parents come before children.
+/* The tree pattern of a query, which is what views cover and the join matches. It has one node for
+ * each step, below the node that the step starts from. It is a forest, with a root for each mention
+ * of the documents. Parents come before children.
  *
  * An edge is *required* where a node that has no such neighbour cannot affect the result, and
  * *optional* elsewhere: under not(), `or` or count(), and after a position. Required edges join
- * nodes into *blocks*. A node's *context* is its block and the blocks above it. The document nodes
- * that matter to a step are those that take part in a match of its context: these are what a view
- * stores, what covering must preserve, and what the join finds. */
+ * nodes into *components*. A node's *context* is its component and those above it. The document
+ * nodes that matter to a step are those that take part in a match of its context: these are what a
+ * view stores, what covering must preserve, and what the join finds. */
 #pragma once
 
 #include "planner/syntax/syntax.h"
@@ -27,7 +28,7 @@ typedef uint64_t node_set;
          node##_rest &= ~BIT(node))
 /* NOLINTEND(bugprone-macro-parentheses) */
 
-/* The part of a value that a test looks at. Only the whole can be other than EQUAL. */
+/* How a test matches a string. Any but MATCH_WHOLE goes with the comparison EQUAL. */
 enum string_match { MATCH_WHOLE, MATCH_CONTAINS, MATCH_PREFIX, MATCH_SUFFIX };
 
 /* For contains(), starts-with() and ends-with(). MATCH_WHOLE for any other expression. */
@@ -57,13 +58,13 @@ struct pattern {
     struct pattern_node *nodes;
     int count;
     node_set all, roots;
-    node_set heads;      /* the first node of each block */
+    node_set heads;      /* the first node of each component */
     node_set visited;    /* the evaluator asks for their matches */
     node_set results;    /* they may be returned */
     node_set atomized;   /* their content is read: to return it, or by the evaluator */
     node_set tested;     /* they have value tests */
     node_set compared;   /* by a value test or by the evaluator */
-    node_set single;     /* those tests hold only if no node has two such children */
+    node_set single;     /* their tests assume that no parent has two of them */
     node_set filtered;   /* they have predicates, or a loop over them may be turned into some */
     node_set *nodes_of;  /* by expr.id: those that it yields. A step after a union has several */
     uint8_t *expr_flags; /* by expr.id; see navigator.h */
@@ -71,13 +72,15 @@ struct pattern {
     const struct partial *partial; /* NULL for XPath; see partial.h */
 };
 
-/* Which comparisons with constants become value tests. The others are left to the evaluator, which
- * is slower, but can raise their errors. The nodes are the same at each level. */
+/* Which comparisons with constants are *pushed down*: they become value tests, which the join
+ * applies. The others are left to the evaluator, which is slower, but can raise their errors. The
+ * pattern has the same nodes at each level. */
 enum pushdown_level {
     PUSHDOWN_NONE,
     PUSHDOWN_COMPARISONS,
-    /* Also contains(), starts-with(), ends-with(), and `eq` on child elements. They assume that
-     * there is one node at most, and that the part to look for is not empty. */
+    /* Also contains(), starts-with(), ends-with(), and `eq` on child elements. These assume at most
+     * one node, and a search string that is not empty. exec_cover() drops a level if that is
+     * unsure. */
     PUSHDOWN_SPECULATIVE,
 };
 
@@ -85,7 +88,8 @@ enum pushdown_level {
 MUST_USE enum status pattern_build(struct arena *arena, const struct xpath *xpath,
                                    enum pushdown_level level, const struct pattern **out);
 
-/* For those that build one. There must be room for the node, and the blocks are found last. */
+/* To build a pattern by hand: append its nodes, for which there must be room, add their value
+ * tests, and then find its components. */
 void pattern_append(struct pattern *pattern, struct pattern_node node);
 MUST_USE enum status pattern_add_value_test(struct arena *arena, struct pattern *pattern,
                                             node_set nodes, struct value_test test);

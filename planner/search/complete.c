@@ -40,8 +40,7 @@ unsigned complete_top(const struct complete_pattern *complete)
     return top;
 }
 
-/* The depth of the lowest node above `term` that leads to one of the others; 0 if there are none.
- */
+/* The depth of the lowest node above `term` that leads to one of the others, or 0 for none. */
 static unsigned fork_depth(const struct complete_pattern *complete, size_t term, node_set others)
 {
     unsigned fork = 0;
@@ -88,7 +87,7 @@ static bool obeys_pattern(const struct search_space *space, const struct complet
     return true;
 }
 
-/* The terms now part from the rest where `guide` does, but no lower than `depth`. */
+/* Makes the terms branch off from the rest where `guide` does, but no lower than `depth`. */
 static void attach(struct complete_pattern *complete, node_set terms, size_t guide, unsigned depth)
 {
     FOR_EACH_BIT(other, complete->placed & ~terms) {
@@ -231,7 +230,7 @@ static enum status move_away(const struct term_move *move, size_t guide)
     return OK;
 }
 
-/* A node holds terms and branches. Some of them move, and some stay. */
+/* Tries each way to move some, but not all, of the terms and branches at a node. */
 static enum status divide_node(struct term_move move, node_set below)
 {
     node_set branches[MOST_TERMS];

@@ -1,8 +1,10 @@
-/* A shape is a complete tree pattern (Wu, 7.2.1), given by the path of each term and the depth at
- * which each two part ways. Two branches may have the same path. A node of the tree is thus a depth
- * with the terms at or below it, and equal trees have equal bytes.
+/* Complete patterns (Wu, 7.2.1), and the transformations between them. One is given by the path of
+ * each term, and the depth at which the branches of each two terms separate. Two branches may have
+ * the same path. A node of the tree is thus a depth with the terms at or below it, and equal trees
+ * have equal bytes.
  *
- * Shapes obey the pattern's edges and paths. Values and `apart` only decide which have answers. */
+ * All obey the partial pattern's edges and same-path constraints. Its values and `apart` only
+ * decide which have answers. */
 #pragma once
 
 #include "planner/search/paths.h"
@@ -19,7 +21,7 @@ struct complete_pattern {
     struct term_position positions[MOST_TERMS];
 };
 
-/* Where the shapes of one search lie. */
+/* What the complete patterns of one search are made from. */
 struct search_space {
     struct search_term terms[MOST_TERMS];
     size_t term_count;
@@ -35,7 +37,7 @@ MUST_USE static inline enum status check_term_count(size_t count)
                : fail(ERR_LIMIT, "a search relates at most %d keywords or nodes", MOST_TERMS);
 }
 
-/* Records the advice to the user of a search that is too wide. */
+/* Records the failure of a search that is too wide, with advice on how to narrow it. */
 void space_record_too_wide(const struct search_space *space);
 
 MUST_USE static inline enum status space_spend(struct search_space *space, size_t work)
@@ -68,10 +70,9 @@ node_set complete_below(const struct complete_pattern *complete, size_t term, un
 /* The depth of the lowest node that has all terms at or below it. */
 unsigned complete_top(const struct complete_pattern *complete);
 size_t complete_size(const struct complete_pattern *complete);
-/* Whether each term is on a path where its value may be. */
+/* Whether it is *viable*: each term is on a path where its value may occur. */
 bool complete_is_viable(const struct search_space *space, const struct complete_pattern *complete);
-/* Hangs the terms of `branch` into the shape at this depth. Returns whether the pattern allows it.
- */
+/* Attaches the terms of `branch` at this depth. Returns whether the partial pattern allows that. */
 bool complete_join(const struct search_space *space, struct complete_pattern *complete,
                    const struct complete_pattern *branch, unsigned depth);
 
@@ -80,17 +81,17 @@ struct complete_visitor {
     bool done; /* set it to see no more */
 };
 
-/* Visits what one transformation (7.3.1) makes of the shape. It takes a branch that leads from a
- * node c to a node b, with no term or fork between them, and puts what b holds on a node a in
- * another branch of c. Only a c at the given depth will do, unless that is ANY_DEPTH. */
+/* Visits each pattern that is tighter by one transformation (7.3.1). That takes a branch that leads
+ * from a node c to a node b, with no term or fork between them, and moves what b holds to a node in
+ * another branch of c. Unless `depth` is ANY_DEPTH, c must be at that depth. */
 MUST_USE enum status complete_tighten(struct search_space *space,
                                       const struct complete_pattern *complete, unsigned depth,
                                       struct complete_visitor *visitor);
-/* The inverse, for a viable shape. It visits the viable ones that have no solitary path twice. */
+/* The inverse, for a viable pattern. It visits the viable ones that have no solitary path twice. */
 MUST_USE enum status complete_loosen(struct search_space *space,
                                      const struct complete_pattern *complete,
                                      struct complete_visitor *visitor);
 
-/* The viable shapes that cannot be tightened into a viable one. They live in the arena. */
+/* The viable patterns that cannot be tightened into a viable one. They live in the arena. */
 MUST_USE enum status complete_find_tightest(struct search_space *space, struct arena *arena,
                                             const struct complete_pattern ***out, size_t *count);

@@ -13,7 +13,8 @@ static int add_node(struct expanded_pattern *expanded, int parent, uint32_t path
     return expanded->count++;
 }
 
-/* Adds the nodes down to a term that it does not share with those already drawn. */
+/* Adds the nodes on the path to a term, except those that it has in common with the terms
+ * `added`. */
 static void add_term(struct expanded_pattern *expanded, const struct complete_pattern *complete,
                      size_t term, node_set added)
 {
@@ -59,7 +60,8 @@ enum status expanded_build(struct expanded_pattern *expanded,
     expanded->count = 1;
     expanded->contradictory = expanded->redundant = false;
     node_set added = 0;
-    /* Columns first, so that shapes read alike if they differ only in where another term lies. */
+    /* Columns first, so that two patterns have the same text if they differ only in another
+     * term. */
     for (size_t i = 0; i < expanded->width + expanded->space->term_count; i++) {
         size_t term = i < expanded->width ? expanded->columns[i] : i - expanded->width;
         if (!(added & BIT(term)))

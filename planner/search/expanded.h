@@ -1,4 +1,5 @@
-/* A shape with its nodes spelled out, for writing it as a pattern and as an XPath. */
+/* A complete pattern with every node spelled out, to be written as a partial pattern or an
+ * XPath. */
 #pragma once
 
 #include "planner/search/complete.h"

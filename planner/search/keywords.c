@@ -1,4 +1,4 @@
-/* What comes before a search: its pattern, and the query that makes its lists. */
+/* Prepares a search: turns keywords into a partial pattern, and that into the views it needs. */
 #include "planner/pattern/notation.h"
 #include "planner/pattern/partial.h"
 #include "planner/search/complete.h"
@@ -70,7 +70,7 @@ enum status search_pattern(const struct span *keywords, size_t count, struct buf
             notation_string(parsed[i].value, out);
         }
         buffer_append(out, SPAN("; "));
-        /* Or else the closest answer would always have one node for both. */
+        /* Without this, one node would always answer both keywords. */
         for (size_t k = 0; k < i; k++)
             if (node_tests_equal(&parsed[k].test, &parsed[i].test))
                 buffer_printf(out, "apart #%zu, #%zu; ", k + 1, i + 1);
@@ -99,7 +99,7 @@ enum status search_needs(const struct query *query, struct query **out)
     FOR_EACH_BIT(node, pattern->all)
         possible = pattern->nodes[node].test.kinds ? possible : 0;
     struct buffer text = {0};
-    /* Branches may part at any element. One node alone has no branches. */
+    /* Branches may fork at any element. One node alone has no branches. */
     buffer_append(&text, __builtin_popcountll(possible) > 1 ? SPAN("count(//*)") : SPAN("()"));
     FOR_EACH_BIT(node, possible) {
         bool read = (pattern->atomized | pattern->tested) & BIT(node);

@@ -13,7 +13,7 @@ struct path {
     uint32_t parent, label, depth;
     bool repeats;    /* two of its nodes have one parent */
     bool once;       /* a document has one such node at most */
-    bool solitary;   /* and no other path could stand in for it, or for one above it */
+    bool solitary;   /* `once`, and no other path has its label; the same for all above it */
     node_set fits;   /* the terms whose test it passes */
     node_set viable; /* of those, the ones whose value one of its nodes may have */
 };
@@ -31,7 +31,7 @@ struct paths {
     struct dictionary ids, label_ids;
 };
 
-/* A node of the partial pattern, other than the document. The sets are of terms. */
+/* A *term* is a node of the partial pattern, other than the document. The sets are of terms. */
 struct search_term {
     const struct node_test *test;
     const struct span *value; /* or NULL */

@@ -1,5 +1,5 @@
-/* A shape is meaningful only if everything tighter is empty. So the search starts from the tightest
- * shapes, and loosens only those that turn out to be empty. Most shapes are never made. */
+/* A complete pattern is meaningful only if all tighter ones are empty. So the search starts from
+ * the tightest, and loosens only those that turn out to be empty. Most are never made. */
 #include "planner/search/search.h"
 
 #include "base/memory.h"
@@ -37,7 +37,7 @@ struct search {
     struct dictionary seen;
     uint8_t *meanings; /* by id in `seen` */
     size_t meaning_capacity, evaluated;
-    struct dictionary answered; /* the patterns of the findings */
+    struct dictionary answered; /* the patterns of the groups */
     struct found_group *groups;
     size_t group_count, group_capacity;
     bool *used; /* by view */
@@ -135,7 +135,7 @@ static bool is_product(const struct paths *paths, const struct complete_pattern 
     return false;
 }
 
-/* The outline is the shape's, and the text its pattern. */
+/* `expanded` must hold the complete pattern, and `text` its text. */
 static enum status add_group(struct search *search, const struct complete_pattern *complete)
 {
     uint32_t id;
@@ -162,7 +162,7 @@ static enum status check_evaluations(const struct search *search, size_t count)
     return ERR_LIMIT;
 }
 
-/* For a shape whose tighter ones are all empty. A redundant one is the same as one of those. */
+/* For a pattern whose tighter ones are all empty. A redundant one equals one of those. */
 static enum status evaluate_complete(struct search *search, const struct complete_pattern *complete,
                                      bool *answered)
 {
@@ -202,7 +202,7 @@ static enum status stop_unless_empty(struct complete_visitor *visitor,
     return OK;
 }
 
-/* Each tightening takes a node away, so this ends, and never meets a shape that it is judging. */
+/* Each tightening removes a node, so the recursion ends, and never comes back to this pattern. */
 static enum status classify(struct search *search, const struct complete_pattern *complete,
                             enum meaning *out)
 {
@@ -233,7 +233,7 @@ static enum status classify_each(struct complete_visitor *visitor,
     return classify(CONTAINER_OF(visitor, struct search, classify_each), complete, &meaning);
 }
 
-/* The shapes that this finds are appended, and so get their turn. */
+/* The patterns that this finds are appended to `seen`, so the loop reaches them too. */
 static enum status loosen_empty_patterns(struct search *search)
 {
     for (uint32_t id = 0; id < search->seen.count; id++) {

@@ -1,6 +1,7 @@
-/* Meaningful answers to a partial pattern (Wu, chapter 7). The path summary gives the *complete*
- * patterns that it stands for, which have child edges and names only. One is meaningless if another
- * that relates the same nodes more closely has an answer. */
+/* Keyword search: finds the meaningful answers to a partial pattern (Wu, chapter 7). The path
+ * summary gives the *complete* patterns that it stands for, which have child edges and names only.
+ * One is meaningless if a *tighter* one, which relates the same nodes more closely, has an
+ * answer. */
 #pragma once
 
 #include "planner/execute.h"
@@ -10,7 +11,7 @@
 MUST_USE enum status search_pattern(const struct span *keywords, size_t count, struct buffer *out,
                                     size_t *refused);
 
-/* A query whose draft, or whose suggested views, cover every complete pattern of `query`. */
+/* Makes a query such that any views which cover it also cover every complete pattern of `query`. */
 MUST_USE enum status search_needs(const struct query *query, struct query **out);
 
 struct search_group {
@@ -27,7 +28,7 @@ struct search_groups {
     size_t view_count;
 };
 
-/* The question's query is a partial pattern. Fails as execution_open() does, or with ERR_LIMIT and
+/* `params->query` must be a partial pattern. Fails as execution_open() does, or with ERR_LIMIT and
  * advice if there are too many complete patterns. After OK, each group's pattern is covered. */
 MUST_USE enum status search_groups(const struct exec_params *params, struct arena *arena,
                                    struct search_groups *out);

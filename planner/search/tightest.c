@@ -1,11 +1,12 @@
-/* Builds the tightest shapes from the leaves of the index tree up. A part that can be tightened
- * stays so whatever is put around it, and is dropped at once: so the work goes by the number of
- * tight parts, and not by the product of the terms' paths. */
+/* Builds the tightest complete patterns from the leaves of the index tree up. A *fragment* has some
+ * of the terms. One that can be tightened stays so whatever is put around it, and is dropped at
+ * once. So the work goes by the number of tight fragments, not by the product of the terms'
+ * paths. */
 #include "planner/search/complete.h"
 
 enum { PAIRS_PER_WORK = 4, JOIN_WORK = 12, KEEP_WORK = 40 };
 
-/* The tight shapes of some of the terms, at and below one path. */
+/* The tight fragments at and below one path. */
 struct fragments {
     const struct complete_pattern **at;
     size_t count, capacity;
@@ -37,7 +38,7 @@ static enum status append(struct tightest_builder *builder, struct fragments *fr
     return OK;
 }
 
-/* Adds the union of two parts at this path, if it is allowed and tight. */
+/* Adds the union of two fragments at this path, if it is allowed and tight. */
 static enum status combine(struct tightest_builder *builder, uint32_t path,
                            const struct complete_pattern *fragment,
                            const struct complete_pattern *branch)
@@ -63,7 +64,7 @@ static enum status combine(struct tightest_builder *builder, uint32_t path,
     return append(builder, &builder->fragments[path], kept);
 }
 
-/* Combines a branch with each of the first `count` parts at the path. */
+/* Combines a branch with each of the first `count` fragments at the path. */
 static enum status combine_all(struct tightest_builder *builder, uint32_t path, size_t count,
                                const struct complete_pattern *branch)
 {
@@ -88,7 +89,7 @@ static enum status place_terms(struct tightest_builder *builder, uint32_t path)
     return OK;
 }
 
-/* Whether the terms that a finished part lacks could all lie outside its path. */
+/* Whether the terms that a finished fragment lacks could all lie outside its path. */
 static bool can_be_completed(const struct tightest_builder *builder, uint32_t path,
                              const struct complete_pattern *fragment)
 {

@@ -230,8 +230,8 @@ static inline bool is_alike(const struct renderer *renderer, const struct stored
            node->range.offset + node->range.size <= reads->chunk.end;
 }
 
-/* The common case, after a node that was sent as it is stored: alike ones follow.
- * Copies those of the batch that fit in the room that `out` has. */
+/* The fast path, after a node that was sent as it is stored. Copies the alike nodes that follow it
+ * in the batch, as far as `out` has room. */
 static void copy_alike(struct renderer *renderer, struct buffer *out)
 {
     const struct rendering *rendering = &renderer->rendering;

@@ -1,4 +1,4 @@
-/* Serializes an answer as BaseX would, a bounded part at a time. */
+/* Serializes the items of an execution as BaseX would, a bounded amount at a time. */
 #pragma once
 
 #include "planner/execute.h"
@@ -23,11 +23,10 @@ struct rendering {
 
 struct renderer;
 
-/* Does all that can go wrong before a byte is sent: it fails as execution_open() does, and checks
- * the stored content. It is nonblocking if the question was, and then renderer_write() never reads
- * the disk. The answer must outlast the renderer. The output never has a byte 0x00 or 0xFF of its
- * own.
- */
+/* Does all that can fail before a byte is sent: it checks the stored content, and fails as
+ * execution_open() does. If the execution is nonblocking, so is this, and renderer_write() then
+ * never reads the disk. The execution must outlast the renderer. The output has no byte 0x00 or
+ * 0xFF, unless the rendering adds one. */
 MUST_USE enum status renderer_open(struct execution *execution, const struct rendering *rendering,
                                    struct renderer **out);
 /* Whether all the output is in memory. If not, renderer_write() belongs on a worker thread. */

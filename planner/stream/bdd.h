@@ -1,8 +1,8 @@
-/* Boolean functions as reduced, ordered binary decision diagrams. Equal functions have equal
- * numbers, so one that is settled is BDD_FALSE or BDD_TRUE. Greater atoms stand nearer the
- * top, and replacing those costs nothing for the lesser ones.
+/* Boolean functions of *atoms*, as reduced, ordered binary decision diagrams. Equal functions have
+ * equal numbers, so a constant one is BDD_FALSE or BDD_TRUE. Greater atoms are nearer the top, so
+ * replacing them does not visit the lesser ones.
  *
- * A failure is remembered in `status`, and results then mean nothing. */
+ * A failure is kept in `status`, and later results mean nothing. */
 #pragma once
 
 #include "base/dictionary.h"
@@ -33,7 +33,7 @@ struct bdd_table {
 #define fail_too_many_conditions() \
     fail(ERR_LIMIT, "too many conditions on the rest of the document are open at once")
 
-/* Free them even if this fails. */
+/* Free the table even if this fails. */
 MUST_USE enum status bdd_table_init(struct bdd_table *bdds);
 void bdd_table_free(struct bdd_table *bdds);
 
@@ -57,12 +57,12 @@ bdd bdd_choose(struct bdd_table *bdds, bdd condition, bdd then, bdd otherwise);
 struct replacement {
     uint32_t first, count;
     const bdd *with;
-    uint32_t id; /* results are remembered: with `first`, it must determine the rest */
+    uint32_t id; /* for memoizing: equal `id` and `first` must mean an equal replacement */
 };
 
 bdd bdd_replace(struct bdd_table *bdds, bdd id, struct replacement replacement);
 
-/* Copies the diagrams whose entry is not 0 into fresh ones, and sets their entries to their numbers
- * there. There is an entry for each node of `from`. */
+/* Garbage collection. `entries` has one for each node of `from`. Copies the diagrams whose entry is
+ * not 0 into `to`, and sets their entries to their numbers there. */
 MUST_USE enum status bdd_table_copy(const struct bdd_table *from, bdd *entries,
                                     struct bdd_table *to);

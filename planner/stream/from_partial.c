@@ -1,14 +1,16 @@
-/* A *part* is a set of pattern nodes that are still to be placed, and that constraints hold
- * together. Parts are independent of each other, so a twig has only as many as it has nodes.
+/* Translates a partial pattern into rules. A *component* is a set of pattern nodes that are still
+ * to be matched, and that constraints connect. Components are independent of each other, so a twig
+ * has only as many as it has nodes.
  *
- * A part without the returned node is a forward variable: it can be placed from this document node
- * on, among its siblings and below them. A part with it is a backward one: if it can, all matches.
- */
+ * A component without the returned node is a forward variable: "it can be matched from this
+ * document node on, among its siblings and below them". One with the returned node is a backward
+ * variable: "if it can, the whole pattern matches". */
 #include "planner/stream/from_partial.h"
 
 #include "planner/pattern/partial.h"
 
-/* A way to place a part: on a document node, inside that, and after it. */
+/* A way to divide a component: the nodes that match a document node, match inside it, and after
+ * it. */
 struct placement {
     node_set here, inside, after;
 };
@@ -34,7 +36,7 @@ static enum status fail_too_loose(void)
     return fail(ERR_LIMIT, "the pattern's nodes can be arranged in too many ways to be streamed");
 }
 
-/* Takes off the first node, with all that hangs together with it. */
+/* Removes the first node and all that are connected to it, and returns them. */
 static node_set take_connected(const node_set *neighbours, node_set *nodes)
 {
     node_set taken = 0;
@@ -135,7 +137,7 @@ static enum status add_components(struct partial_translation *t, node_set nodes)
     return OK;
 }
 
-/* All that the placing asks for, but for the part with the returned node. */
+/* All that the placement asks for, except the component with the returned node. */
 static formula demands(struct partial_translation *t, struct placement placement)
 {
     struct rules *rules = t->rules;

@@ -1,5 +1,5 @@
-/* A predicate becomes a formula by following its paths forwards from the node. The query's own path
- * is followed backwards from the node to the document. */
+/* Translates an XPath into rules. A predicate becomes a formula by following its paths forwards
+ * from the node. The query's own path is followed backwards, from the node to the document. */
 #include "planner/stream/from_partial.h"
 #include "planner/stream/translate.h"
 #include "planner/xdm/atomic.h"

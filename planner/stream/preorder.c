@@ -7,14 +7,14 @@
 
 static_assert(MOST_RANKS < 1 << LEVEL_SHIFT, "a level's atoms must fit");
 
-/* In place of the condition of a forward variable. */
+/* The condition of a forward variable that nothing waits for. */
 #define UNAWAITED NO_BDD
 
-/* In the bytes that preorder_is_full() counts. The tables around them take several times that. The
- * budget grows only if it is used up within few nodes, when relearning would cost more than
- * parsing. */
+/* The budget is in the bytes that preorder_is_full() counts; the tables around them take several
+ * times that. It grows only if few nodes use it up, since computing the transitions again would
+ * then cost more than parsing. */
 enum { LEAST_BUDGET = 512 << 10, MOST_BUDGET = 16 << 20, FEW_SYMBOLS_PER_KIB = 100 };
-/* If even the most is used up at this rate, the scan would crawl. */
+/* If even the largest budget is used up at this rate, the scan is too slow to go on. */
 enum { MOST_NODES_PER_SYMBOL = 200 };
 
 static size_t state_size(const struct preorder *automaton)
@@ -64,7 +64,7 @@ static enum status remember(struct preorder *automaton, enum memo_kind kind, str
     return OK;
 }
 
-/* One that replaces none of a level's atoms yet. NULL on failure. */
+/* Makes a replacement that leaves all atoms of a level alone, and returns its array or NULL. */
 static bdd *new_replacement(struct preorder *automaton, uint32_t level, struct replacement *out)
 {
     uint32_t count = automaton->ranks.count + 1;
@@ -83,7 +83,8 @@ static bdd atom(struct preorder *automaton, uint32_t level, uint32_t rank)
     return bdd_make(&automaton->bdds, node);
 }
 
-/* Of the formulas before `end`, which are all that a backward variable there depends on. */
+/* Gives each forward variable its definition, if that is a formula before `end`. A backward
+ * variable at `end` depends on no others. */
 static void gather_definitions(const struct preorder *automaton, formula end, bdd *out)
 {
     for (uint32_t i = 0; i < automaton->rules->forward_count; i++) {
@@ -212,9 +213,10 @@ enum status preorder_compute_transition(struct preorder *automaton, struct words
     return status == OK ? remember(automaton, MEMO_ENTER, key, transition) : status;
 }
 
-/* ---- Something is settled ---- */
+/* ---- Atoms are resolved ---- */
 
-/* One piece of news may rest on another, though never in a circle. */
+/* The condition of one resolved atom may contain another, though never in a circle. Replaces them
+ * until none is left. */
 static void flatten(struct preorder *automaton, struct replacement direct, bdd *out)
 {
     for (uint32_t i = 0; i < direct.count; i++) {

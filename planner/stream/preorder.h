@@ -1,17 +1,20 @@
-/* The pre-order automaton of some rules (Berlea, section 4), built as the document asks for it.
+/* Evaluates rules on nodes as they arrive: Berlea's pre-order automaton (section 4), whose states
+ * and transitions are computed on demand.
  *
- * What is not known yet is an *atom*, and a *condition* is a diagram over atoms. Each level has:
- * - for each forward variable, its value at the next node to come there. When a node comes, these
- *   are replaced by their definitions, and when the level ends, by their values at the end;
- * - for the node that is open there, each value test, and each forward variable at its first child.
+ * A fact that is not known yet is an *atom*, and a *condition* is a BDD over atoms. Each level of
+ * the document has an atom
+ * - for each forward variable at the next node to come on that level. When a node comes, these are
+ *   replaced by their definitions, and when the level ends, by their values at the end;
+ * - for each value test of the node that is open there, and each forward variable at its first
+ *   child.
  *
  * A *state* belongs to the next node of a level. It has a condition for each backward variable, and
- * one for each atom of the parent's first child that something waits for. Once such a condition no
- * longer depends on the level, it is *news*, and replaces the atom. So an event changes only the
- * deepest state, unless it settles something.
+ * one for each atom of the parent's first child that something waits for. Once the latter no longer
+ * depends on the level, the atom is *resolved*, and is replaced by the condition everywhere. So an
+ * event changes only the deepest state, unless it resolves an atom.
  *
  * Level 0 has no nodes. Its atoms stand for errors, and are never replaced. The document is on
- * level 1. A failure is remembered: ask preorder_status() after each step. */
+ * level 1. A failure is kept: check preorder_status() after each step. */
 #pragma once
 
 #include "planner/stream/bdd.h"
@@ -20,8 +23,8 @@
 /* The state of the document. */
 enum { FIRST_STATE };
 
-/* An atom is its level and then its rank there, from 1. On level 0, that is 1 more than its test.
- */
+/* An atom's number is its level, followed by its rank on that level, from 1. On level 0 the rank is
+ * the index of the value test that failed, plus 1. */
 enum { LEVEL_SHIFT = 12, MOST_RANKS = 2 * RULES_MAX_VARIABLES + RULES_MAX_TESTS };
 
 /* All that the rules can tell about a node when it starts. */
@@ -40,7 +43,7 @@ struct transition {
 };
 
 struct resolved_atoms {
-    uint32_t state; /* that is left of the one that had it */
+    uint32_t state; /* the state without these atoms */
     struct replacement replacement;
 };
 
@@ -55,7 +58,7 @@ struct preorder {
     } ranks;
     struct dictionary states;
     struct memo memos[MEMO_KINDS];
-    const void **records; /* entries and news, which the arena holds */
+    const void **records; /* transitions and resolved atoms, which the arena holds */
     size_t record_count, record_capacity;
     struct arena arena;
     bdd *formulas, *old, *new; /* scratch: by formula, and two states */
@@ -85,8 +88,8 @@ static inline uint32_t condition_level(const struct preorder *automaton, bdd con
     return bdd_top(&automaton->bdds, condition).atom >> LEVEL_SHIFT;
 }
 
-/* The low bits of a state's number say what it has. One that looks up depends on a level above its
- * own. */
+/* Flags in the low bits of a state's number: it has resolved atoms; something waits for one of its
+ * forward variables; it depends on a level above its own. */
 enum { STATE_HAS_RESOLVED = 1, STATE_IS_AWAITED = 2, STATE_LOOKS_UP = 4, STATE_SHIFT = 3 };
 
 /* Private. */
@@ -94,7 +97,7 @@ MUST_USE enum status preorder_compute_transition(struct preorder *automaton, str
                                                  struct input_symbol symbol,
                                                  const struct transition **out);
 
-/* A node starts. The entry lasts until the next collection. */
+/* A node starts. The transition is valid until the next preorder_collect(). */
 MUST_USE static inline enum status preorder_enter(struct preorder *automaton, uint32_t state,
                                                   struct input_symbol symbol,
                                                   const struct transition **out)
@@ -116,20 +119,22 @@ static inline struct replacement preorder_end_of(const struct preorder *automato
     return (struct replacement){atom_at(level, 0), automaton->ranks.count + 1, automaton->ends, 0};
 }
 
-/* A state's news. When its level ends, that is all that is awaited. It lasts as an entry does. */
+/* Takes the resolved atoms out of a state. If its level `ends`, all that are awaited get resolved.
+ * The result is valid until the next preorder_collect(). */
 MUST_USE enum status preorder_resolve(struct preorder *automaton, uint32_t state, uint32_t level,
                                       bool ends, const struct resolved_atoms **out);
-/* The state once something is known about an open node. */
+/* Applies a replacement of the atoms of an open node to a state, and returns the new state. */
 uint32_t preorder_replace(struct preorder *automaton, uint32_t state, uint32_t level,
                           struct replacement replacement);
 
-/* Whether so much has been remembered that it is time for a collection. */
+/* Whether the tables have grown so much that it is time for preorder_collect(). */
 static inline bool preorder_is_full(const struct preorder *automaton)
 {
     return automaton->bdds.nodes.keys.size + automaton->states.keys.size + automaton->arena.size >
            automaton->budget;
 }
 
-/* Forgets all but the states of the levels from 1 on and these conditions, and renumbers them. */
+/* Garbage collection: keeps only these states, which are of the levels from 1 on, and these
+ * conditions. It renumbers both in place. */
 MUST_USE enum status preorder_collect(struct preorder *automaton, uint32_t *states,
                                       size_t state_count, bdd *conditions, size_t condition_count);

@@ -187,8 +187,8 @@ formula rules_context(struct rules *rules, uint32_t backward)
 
 enum reach { AMONG_ATTRIBUTES, AMONG_SIBLINGS, AND_BELOW, REACHES };
 
-/* A node from this one on meets the formula. To the matcher, two variables with one meaning would
- * be independent, so a search is declared once. */
+/* Declares a forward variable for "some node from this one on meets the formula". Each is declared
+ * once, since the matcher would take two with one meaning to be independent. */
 static uint32_t search(struct rules *rules, enum reach reach, formula wanted)
 {
     uint32_t key = wanted * REACHES + reach + 1;
@@ -205,7 +205,8 @@ static uint32_t search(struct rules *rules, enum reach reach, formula wanted)
     return variable;
 }
 
-/* What a node hands on to its child and to its sibling, besides or in place of what it got. */
+/* Declares a backward variable. A node passes `to_child` to its first child, and its own value too
+ * if `passes_down`. It passes `to_sibling` and its own value to its next sibling. */
 static formula inherited(struct rules *rules, bool passes_down, formula to_child,
                          formula to_sibling)
 {

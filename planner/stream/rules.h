@@ -1,16 +1,16 @@
-/* What the stream matcher runs: equations about a document's nodes, into which XPaths, partial
- * patterns and grammars are all translated.
+/* Rules are what the stream matcher runs: boolean equations about a document's nodes. XPaths,
+ * partial patterns and grammars are all translated into them.
  *
  * A node has two successors, its first child and its next sibling, and an element's attributes are
- * its first children. A *forward* variable is defined by a node and those two, so it speaks of what
- * is still to come. A *backward* variable is handed on to the two, so it speaks of the context.
+ * its first children. A *forward* variable is defined by a node and those two, so it describes what
+ * is still to come. A *backward* variable is passed on to the two, so it describes the context.
  *
- * A leaf that is no element and passes none of the tests may be left out, so no answer may depend
- * on one. The matcher takes the forward variables of the future to be independent, and decides a
- * node when no values of them could change its verdict: write one that always holds as ALWAYS.
+ * The matcher may skip a leaf that is no element and passes none of the tests, so no result may
+ * depend on one. It treats the unknown forward variables as independent, and decides a node once no
+ * values of them could change the outcome. So write a formula that always holds as ALWAYS.
  *
- * A failure is remembered, and every function then gives NEVER: build freely, and ask
- * rules_status() once. Finished rules are immutable, and may be shared between threads. */
+ * After a failure every function gives NEVER, so it is enough to check rules_status() at the end.
+ * Finished rules are immutable, and may be shared between threads. */
 #pragma once
 
 #include "base/dictionary.h"
@@ -91,7 +91,8 @@ formula rules_kinds(struct rules *rules, unsigned kinds);
 /* The node's string value meets the condition, which it copies. NULL asks for white space alone.
  * Under a numeric one, a value that is no number is an error. */
 formula rules_value(struct rules *rules, const struct condition *condition);
-/* If a verdict depends on this, the match ends with ERR_QUERY and this static message. */
+/* If the outcome for a node depends on this, matching fails with ERR_QUERY and this static
+ * message. */
 formula rules_error(struct rules *rules, const char *message);
 
 /* These declare a variable, whose formulas the caller then sets in `forwards` or `backwards`. All

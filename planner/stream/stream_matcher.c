@@ -36,7 +36,7 @@ struct stream_matcher {
     uint32_t *states;                /* by level */
     struct candidate_group **groups; /* by the deepest level that their condition depends on */
     size_t state_capacity, group_capacity;
-    struct candidate_group **by_condition; /* by condition */
+    struct candidate_group **by_condition;
     size_t condition_count, condition_capacity;
     struct candidate_group *spare_groups;
     struct arena arena; /* holds the groups */
@@ -102,7 +102,7 @@ static enum status add_group(struct stream_matcher *matcher, struct candidate_gr
     return OK;
 }
 
-/* Takes the groups from this level on out of their files, as one list. */
+/* Removes the groups from this level on, and returns them as one list. */
 static struct candidate_group *take_groups(struct stream_matcher *matcher, uint32_t level)
 {
     struct candidate_group *taken = NULL;
@@ -167,9 +167,9 @@ static enum status collect(struct stream_matcher *matcher)
     return status;
 }
 
-/* ---- News ---- */
+/* ---- Resolved atoms ---- */
 
-/* Something is known about an open node. */
+/* Applies what has become known about an open node to all states and groups that depend on it. */
 static enum status replace_atoms(struct stream_matcher *matcher, struct replacement known)
 {
     uint32_t own_level = known.first >> LEVEL_SHIFT;
@@ -181,7 +181,7 @@ static enum status replace_atoms(struct stream_matcher *matcher, struct replacem
     return update_groups(matcher, known);
 }
 
-/* The states from `changed` on may have news, and passing that up may make more. */
+/* The states from level `changed` on may have resolved atoms. Replacing those may resolve more. */
 static enum status propagate_resolved(struct stream_matcher *matcher, uint32_t changed)
 {
     for (uint32_t level = matcher->level; level >= changed; level--) {

@@ -1,7 +1,7 @@
-/* The stream matcher: it runs rules over the nodes of documents, in one pass and in document order.
+/* Runs rules over the nodes of documents, in one pass and in document order, with no views.
  *
  * A node that may match is a *candidate*, and waits with the condition under which it does. Each
- * event updates the conditions that it bears on, and a candidate is decided by the very event that
+ * event updates the conditions that depend on it, and a candidate is decided by the very event that
  * makes its condition true or false. Candidates with equal conditions wait as one group, so their
  * number costs no time, and no memory if they are only counted. */
 #pragma once
@@ -24,9 +24,9 @@ struct stream_matcher_client {
 
 struct stream_matcher;
 
-/* Both must outlast it. After a failure, it can only be closed. ERR_QUERY means that a verdict
- * depends on an error, such as a value that is no number, and ERR_LIMIT that a limit of
- * docs/limits.md is reached. */
+/* The rules and the client must outlast the matcher. After a failure, it can only be closed.
+ * ERR_QUERY means that whether a node matches depends on an error, such as a value that is no
+ * number. ERR_LIMIT means that a limit of docs/limits.md is reached. */
 MUST_USE enum status stream_matcher_open(const struct rules *rules,
                                          struct stream_matcher_client *client,
                                          struct stream_matcher **out);

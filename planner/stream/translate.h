@@ -1,4 +1,4 @@
-/* The three languages that can be streamed. Release the rules with rules_free(). */
+/* Translates XPaths, partial patterns and grammars into rules. Release those with rules_free(). */
 #pragma once
 
 #include "planner/compile.h"
@@ -11,6 +11,7 @@ MUST_USE enum status rules_of_query(const struct query *query, const struct bind
 
 /* For a regular tree grammar, in the language of docs/streaming.md. Fails as query_compile(). */
 MUST_USE enum status rules_of_grammar(struct span text, struct rules **out, size_t *error_offset);
-/* For a grammar's nodes: one passes the step's test and predicates. The arena is for scratch. */
+/* For the translation of grammars: a formula for "the node passes the step's test and predicates".
+ * The arena is for scratch. */
 MUST_USE enum status rules_add_step(struct rules *rules, const struct xpath *xpath,
                                     const struct expr *step, struct arena *arena, formula *out);

@@ -119,8 +119,8 @@ static bool names_documents(struct span uri, struct span local, struct documents
     return out->form != DOCUMENTS_OPEN;
 }
 
-/* Takes the call's operand at `index`, or else the focus, as the start of a path. A path would
- * accept any number of nodes, so `check` counts them. */
+/* Takes the call's operand at `index`, or else the focus, as the start of a path. A path accepts
+ * any number of nodes, so the operand is wrapped in `check`, such as exactly-one(). */
 static enum status take_node_operand(struct parser *parser, struct expr *call, size_t index,
                                      enum function check, struct expr **out)
 {

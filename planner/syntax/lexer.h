@@ -1,6 +1,6 @@
-/* The words of a query. What a word means depends on where it stands, so the parser asks for what
- * it expects instead of reading tokens. The cursor always rests on the start of a word, past white
- * space and comments; to look ahead, save it and put it back. */
+/* Reads the words of a query. What a word means depends on where it stands, so the parser asks for
+ * what it expects, and there is no stream of tokens. The cursor always rests on the start of a
+ * word, past white space and comments. To look ahead, copy the lexer. */
 #pragma once
 
 #include "planner/xdm/item.h"
@@ -45,7 +45,8 @@ MUST_USE enum status lexer_number(struct lexer *lexer, struct item *out);
 /* As lexer_take(), or else as lexer_unexpected(). */
 MUST_USE enum status lexer_expect(struct lexer *lexer, const char *word);
 
-/* Whether the cursor is on a part of XQuery that is not understood. Leaves a message either way. */
+/* Records an error message. Returns true if the cursor is on XQuery that is valid but
+ * unsupported. */
 bool lexer_diagnose(struct lexer *lexer, const char *expected);
 
 MUST_USE static inline enum status lexer_unexpected(struct lexer *lexer, const char *expected)

@@ -216,7 +216,7 @@ static enum status parse_flwor(struct parser *parser, struct expr **out)
     return parse_operand_of(parser, *out);
 }
 
-/* Looks for a witness, or for a counterexample. */
+/* `some` becomes exists(for ... where c return 1), and `every` empty(... where not(c) ...). */
 static enum status parse_quantified(struct parser *parser, struct expr **out)
 {
     struct lexer *lexer = &parser->lexer;
@@ -246,7 +246,7 @@ static enum status parse_if(struct parser *parser, struct expr **out)
     return parse_operand_of(parser, *out);
 }
 
-/* No word is reserved: it is a keyword because of the symbol after it. */
+/* XQuery reserves no words: one is a keyword only if the right symbol follows it. */
 static inline bool opens(struct lexer ahead, const char *keyword, char next)
 {
     return *ahead.at == *keyword && lexer_keyword(&ahead, keyword) && *ahead.at == next;

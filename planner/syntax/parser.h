@@ -1,6 +1,8 @@
-/* What the parts of the parser share. It descends recursively and builds the normal form as it
- * goes. A query that it accepts is taken to be read-only and may never reach the store, so it
- * refuses whatever some version of BaseX rejects or reads in another way. */
+/* The parser's internals, which the parsers of partial patterns and grammars use too. It descends
+ * recursively, and builds the normal form of syntax.h as it goes.
+ *
+ * A query that it accepts is taken to be read-only, and may never reach the store. So it must
+ * refuse whatever some version of BaseX rejects or reads in another way. */
 #pragma once
 
 #include "planner/syntax/lexer.h"
@@ -23,7 +25,7 @@ struct scoped_variable {
 };
 
 struct parser_focus {
-    bool own;     /* in a predicate or after a slash; otherwise it is the open documents */
+    bool own;     /* set in a predicate or after a slash; elsewhere the focus is the documents */
     bool counted; /* position() or last() has been called on it */
     unsigned types;
 };
@@ -73,7 +75,7 @@ MUST_USE enum status parser_declare_variable(struct parser *parser, struct span 
                                              unsigned types, uint32_t *slot);
 
 /* parser.c */
-/* As xpath_parse(), with any language after the declarations. */
+/* As xpath_parse(), but `parse_body` reads what follows the declarations. */
 MUST_USE enum status parse_text(struct arena *arena, struct span text,
                                 enum status (*parse_body)(struct parser *parser, void *context),
                                 void *context, struct xpath **out, size_t *error_offset);

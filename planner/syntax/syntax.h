@@ -127,12 +127,12 @@ enum expr_kind {
 
 struct expr {
     enum expr_kind kind;
-    uint32_t id; /* dense, below xpath.expr_count, for tables on the side */
-    /* Set on a predicate whose verdict may depend on the position or size of the focus: one that
+    uint32_t id; /* below xpath.expr_count, to index tables by */
+    /* Set on a predicate whose truth may depend on the position or size of the focus: one that
      * calls position() or last(), or whose value could be a number. */
     bool positional;
-    bool constant;   /* made of literals, external variables and loops over those */
-    uint16_t guards; /* see quirks.h */
+    bool constant;   /* of literals, external variables and loops over those; see quirks_find() */
+    uint16_t guards; /* bits of enum rewrite_guard; see quirks_find() */
     uint16_t height; /* of the tree from here down, a FLWOR's clauses counting as nested */
     struct expr **operands;
     size_t count;
@@ -205,7 +205,8 @@ static inline enum axis axis_inverse(enum axis axis)
     };
     return inverses[axis];
 }
-/* How a comparison's operand 0 or 1 must relate to the other. */
+
+/* The operator, mirrored if `side` is 1, so that operands[side] is on its left. */
 enum comparison comparison_seen_from(const struct expr *expr, int side);
 
 /* Every type that an item of `expr` may have, given those of its focus and, by slot, those of all

@@ -5,8 +5,8 @@
 
 #include "base/arena.h"
 
-/* A node of a snapshot. (segment, begin) is its identity and its rank in document order; the other
- * two fields belong to the navigator that made it. */
+/* A node of a snapshot. (segment, begin) identifies it, and orders it in the documents. The other
+ * two fields are private to the navigator that made it. */
 struct node {
     uint32_t segment, begin;
     uint32_t label, position;

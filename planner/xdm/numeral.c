@@ -6,7 +6,7 @@
 
 #include "base/number.h"
 
-/* No double is rounded differently for a digit past these, except by its not being zero. */
+/* Digits past the first 800 affect the rounding only by whether they are all zero. */
 enum { DECISIVE_DIGITS = 800, HUGE_EXPONENT = 1000000000 };
 
 struct numeral {
@@ -92,7 +92,7 @@ static bool read_exponent(struct span text, int64_t *out)
     return true;
 }
 
-/* strtod() is given no decimal point, so the locale has no say. */
+/* The text for strtod() has no decimal point, so the locale does not matter. */
 static double round_to_double(const struct numeral *numeral, int64_t exponent)
 {
     char text[DECISIVE_DIGITS + 32] = "0";

@@ -1,6 +1,5 @@
-/* Numbers as XML Schema writes them, in a query or in a value, without white space around them.
- * Text of another form is ERR_INVALID and a number that does not fit is ERR_LIMIT; neither leaves a
- * message. */
+/* Parses numbers as XML Schema writes them, with no white space around them. Text of another form
+ * is ERR_INVALID, and a number that does not fit is ERR_LIMIT; neither leaves a message. */
 #pragma once
 
 #include "planner/xdm/item.h"

@@ -1,4 +1,4 @@
-/* What can be said about the types of an expression's items without evaluating it. */
+/* The types of items, and sets of them. */
 #pragma once
 
 #include "planner/xdm/item.h"
@@ -10,8 +10,8 @@
 #define NUMBER_TYPES (TYPE(ITEM_INTEGER) | TYPE(ITEM_DECIMAL) | TYPE(ITEM_DOUBLE))
 #define ATOMIC_TYPES (TYPE(ITEM_UNTYPED) | TEXT_TYPES | TYPE(ITEM_BOOLEAN) | NUMBER_TYPES)
 
-/* A comment or an instruction is atomized to a string, and any other node to an untyped value. This
- * takes every node for one of the latter. */
+/* The types after atomization. Every node counts as untyped here, although a comment or an
+ * instruction is atomized to a string. */
 unsigned types_atomized(unsigned types);
 
 /* Such as "xs:integer". */

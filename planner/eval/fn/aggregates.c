@@ -1,4 +1,4 @@
-/* The functions that sum up a sequence of values. */
+/* The functions that aggregate a sequence of values. */
 #include "base/dictionary.h"
 #include "planner/eval/fn/builtin.h"
 
@@ -59,7 +59,7 @@ enum status fn_extreme(struct builtin_call *call, struct items *out)
     return yield(evaluation, out, best);
 }
 
-/* The bytes that equal numbers or booleans share. No text has them: it has no zero byte. */
+/* A dictionary key for a number or a boolean. It has a zero byte, so it never equals a text. */
 struct value_key {
     int64_t family; /* or, for an exact number, its scale */
     union {

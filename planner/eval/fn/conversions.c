@@ -31,7 +31,8 @@ enum status fn_cast(struct builtin_call *call, struct items *out)
     return yield(call->evaluation, out, item);
 }
 
-/* Java reads more than XML Schema does, such as "1d" and "Infinity", but nothing that starts so. */
+/* BaseX reads numbers as Java does, which also accepts "1d" and "Infinity". Any number still starts
+ * with one of these characters. */
 static bool is_surely_no_number(struct span text)
 {
     text = span_trim(text);

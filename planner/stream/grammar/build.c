@@ -1,12 +1,14 @@
-/* Thompson's construction, from the end of a model to its start, and then the removal of the forks.
- * A rule is written out at each mention, but an element's children only once. */
+/* Builds a grammar's hedge automaton: Thompson's construction, from the end of a model to its
+ * start, and then the removal of the forks. A rule is written out at each mention, but an element's
+ * children only once. */
 #include "planner/stream/grammar/hedge.h"
 
 enum { MOST_DEPTH = 1000, MOST_MODELS = 20000, MOST_STATES = 500, MOST_EDGES = 10000 };
 
 enum { END_POINT };
 
-/* A place in a model. It takes a node and goes to `next`, or with no atom forks to both. */
+/* A state of Thompson's automaton. It takes a node and goes to `next`, or with no atom forks to
+ * `next` and `other`. */
 struct point {
     uint32_t atom, next, other;
     bool target;
@@ -107,7 +109,7 @@ static enum status build_loop(struct hedge_builder *b, const struct model *model
     return OK;
 }
 
-/* The rule behind `//` has no name. It recurs only if one with a name does, which is blamed. */
+/* The rule behind `//` has no name. It recurs only if a named one does, so the error names that. */
 static enum status build_rule(struct hedge_builder *b, const struct model *model, bool target,
                               uint32_t *point)
 {

@@ -28,7 +28,7 @@ struct hedge_state {
     struct hedge_edge *edges;
     size_t edge_count;
     bool may_end;
-    bool lone; /* it judges one node, whatever follows: the root element, or one under `!` */
+    bool lone; /* it takes one node, whatever follows: the root element, or one under `!` */
     /* hedge_reduce() sets the rest. */
     bool universal;  /* it takes every run */
     bool has_target; /* on some run that it takes, or below */

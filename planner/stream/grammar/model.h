@@ -22,7 +22,7 @@ enum model_kind {
 
 struct model {
     enum model_kind kind;
-    uint32_t id; /* dense, for tables on the side; all mentions of a rule have the same */
+    uint32_t id; /* to index tables by; all mentions of a rule have the same */
     const char *at;
     const struct model *first, *second;
     const struct expr *step;

@@ -1,4 +1,4 @@
-/* Declarations, and a node's name and predicates, are those of XPath. */
+/* Parses a grammar. Declarations, and a node's name and predicates, are those of XPath. */
 #include "planner/stream/grammar/model.h"
 
 #include "planner/compat/quirks.h"

@@ -1,5 +1,6 @@
-/* The matcher takes the states' verdicts on what is still to come to be independent and open. It
- * decides sooner, and with smaller diagrams, the more of them are known to be fixed or equal. */
+/* Simplifies a hedge automaton. The matcher treats the variables of its states as unknown and
+ * independent. So it decides sooner, and with smaller BDDs, the more states are known to be
+ * constant or equal. */
 #include <stdlib.h>
 
 #include "planner/stream/grammar/hedge.h"
@@ -130,7 +131,7 @@ static struct span signature(const struct partition *p, uint32_t id)
     for (size_t i = 1; i < count; i++)
         if (i == 1 || compare_edges(&edges[i], &edges[distinct - 1]) != 0)
             edges[distinct++] = edges[i];
-    /* What the state is itself stands in the place of a first move. */
+    /* The first entry describes the state itself. */
     edges[0] = (struct class_edge){p->classes[id], state->may_end, state->lone, id == ROOT_STATE};
     return (struct span){(const char *)edges, distinct * sizeof *edges};
 }

@@ -1,6 +1,7 @@
-/* A state has a forward variable, "the run from this node on is one of mine", and if it leads to a
- * target a backward one, "the rest of the document would be derived if that were so". A node
- * matches if an edge with a target joins the two: some derivation marks it (Berlea, section 3). */
+/* Translates a grammar into rules. Each state of its hedge automaton has a forward variable: "this
+ * state takes the run from this node on". If it leads to a target, it also has a backward one: "the
+ * rest of the document would be derived if that were so". A node matches if an edge with a target
+ * joins the two, for then some derivation marks it (Berlea, section 3). */
 #include "planner/stream/translate.h"
 
 #include "planner/stream/grammar/hedge.h"
@@ -14,7 +15,8 @@ struct grammar_translation {
     uint32_t *forwards, *backwards; /* by the first state of a class */
 };
 
-/* Asked for only where it matters, since the matcher must then read text. */
+/* Whether a grammar sees the node: it is an element, or text that is not all white space. Use it
+ * only where it matters, since the matcher must then read text. */
 static formula is_seen(struct rules *rules)
 {
     formula words = rules_and(rules, rules_kinds(rules, KIND(NODE_TEXT)),
@@ -129,7 +131,8 @@ static void allow(struct rules *rules, formula *so_far, formula one, formula oth
     *so_far = rules_or(rules, *so_far, rules_and(rules, one, other));
 }
 
-/* Hands on what a node allows if its own context allows the edge's state. */
+/* Adds what follows for a node that takes the edge. `allowed` says that its context allows the
+ * state which the edge leaves. */
 static void follow(struct grammar_translation *t, const struct hedge_edge *edge, formula allowed)
 {
     struct rules *rules = t->rules;
