@@ -20,14 +20,23 @@ enum status backlog_add(struct backlog *backlog, enum node_kind kind, struct pen
         return ERR_MEMORY;
     *item = (struct pending_item){.kind = kind};
     TAILQ_INSERT_TAIL(&backlog->items, item, link);
-    backlog->held += sizeof *item;
+    backlog->size += sizeof *item;
     *out = item;
     return OK;
 }
 
-void backlog_count_head(struct backlog *backlog, struct pending_item *item)
+void backlog_set_head(struct backlog *backlog, struct pending_item *item, struct buffer head)
 {
-    backlog->held += item->head_held = item->head.capacity;
+    item->head = head;
+    backlog->size += head.capacity;
+}
+
+static struct buffer take_head(struct backlog *backlog, struct pending_item *item)
+{
+    struct buffer head = item->head;
+    item->head = (struct buffer){0};
+    backlog->size -= head.capacity;
+    return head;
 }
 
 static void free_fragment(struct fragment *fragment)
@@ -42,7 +51,7 @@ static void end_writing(struct backlog *backlog, struct pending_item *item)
     item->is_open = false;
     if (--backlog->open_count > 0)
         return;
-    backlog->held += backlog->fragment->held = backlog->fragment->text.size;
+    backlog->size += backlog->fragment->text.size;
     backlog->fragment = NULL;
 }
 
@@ -52,11 +61,11 @@ void backlog_drop(struct backlog *backlog, struct pending_item *item)
         end_writing(backlog, item);
     struct fragment *fragment = item->fragment;
     if (fragment && --fragment->items == 0) {
-        backlog->held -= fragment->held;
+        backlog->size -= fragment->text.size;
         free_fragment(backlog->spare_fragment);
         backlog->spare_fragment = fragment;
     }
-    backlog->held -= sizeof *item + item->head_held;
+    backlog->size -= sizeof *item + item->head.capacity;
     buffer_free(&item->head);
     TAILQ_REMOVE(&backlog->items, item, link);
     TAILQ_INSERT_HEAD(&backlog->spare_items, item, link);
@@ -80,8 +89,9 @@ enum status backlog_open(struct backlog *backlog, struct pending_item *item)
     return OK;
 }
 
-/* A buffer that has served a large item must not wait with each small one. */
-static void fit(struct buffer *text)
+/* The limit counts the size of a waiting fragment, not its capacity. A reused buffer may be far
+ * larger than that, so it is shrunk. */
+static void shrink(struct buffer *text)
 {
     char *data = text->size && text->capacity / 2 > text->size
                      ? memory_resize(text->data, text->size, 1)
@@ -96,7 +106,7 @@ enum status backlog_close(struct backlog *backlog, struct pending_item *item)
     item->end = text->size;
     end_writing(backlog, item);
     if (!backlog->fragment && item != TAILQ_FIRST(&backlog->items))
-        fit(text);
+        shrink(text);
     return buffer_status(text);
 }
 
@@ -126,14 +136,15 @@ static enum status deliver_bytes(struct backlog *backlog, struct pending_item *i
         if (item->is_open && item->fragment->items == 1)
             item->start = text->size = 0;
     }
-    TRY(buffer_status(&item->head));
-    if (item->head.size && !item->is_begun) {
-        buffer_append(&item->head, piece.bytes);
-        TRY(buffer_status(&item->head));
-        piece.bytes = buffer_span(&item->head);
-    }
     item->is_begun = true;
-    return deliver_piece(backlog, item, &piece);
+    struct buffer head = take_head(backlog, item);
+    if (head.size) {
+        buffer_append(&head, piece.bytes);
+        piece.bytes = buffer_span(&head);
+    }
+    enum status status = head.failed ? fail_memory() : deliver_piece(backlog, item, &piece);
+    buffer_free(&head);
+    return status;
 }
 
 enum status backlog_deliver(struct backlog *backlog)
@@ -145,7 +156,7 @@ enum status backlog_deliver(struct backlog *backlog)
     if (item && item->matches && item->fragment->text.size - item->start >= LARGE_ITEM)
         TRY(deliver_bytes(backlog, item));
     size_t most = backlog->options->max_backlog;
-    if (most && backlog->held + (text ? text->size : 0) > most)
+    if (most && backlog->size + (text ? text->size : 0) > most)
         return fail(ERR_LIMIT, "over %zu MiB of items are waiting for their turn", most >> 20);
     return OK;
 }

@@ -1,5 +1,5 @@
-/* The items of a scan that have not been handed over yet, in document order, with their bytes.
- * Nested items share those, and a candidate's are let go as soon as it is dropped. */
+/* The items of a scan that have not been delivered yet, in document order, with their serialized
+ * bytes. Nested items share their bytes, which are released when the last of them is dropped. */
 #pragma once
 
 #include <sys/queue.h>
@@ -9,25 +9,25 @@
 
 #define fail_at_limit() fail(ERR_CANCELLED, "the scan has reached its limit")
 
-/* What has been written while some item was open. */
+/* The bytes of an outermost item and of the items inside it. */
 struct fragment {
     struct buffer text;
-    size_t items;
-    size_t held; /* as counted by the backlog */
+    size_t items; /* that use it */
 };
 
 struct pending_item {
     struct candidate candidate;
     TAILQ_ENTRY(pending_item) link;
     enum node_kind kind;
-    size_t depth; /* the caller's */
+    size_t depth; /* for the scanner's use */
     struct xml_location location;
-    bool matches, is_open, is_begun;
+    bool matches;  /* false while undecided */
+    bool is_open;  /* its end has not been read yet */
+    bool is_begun; /* a piece of it has been delivered */
 
-    struct buffer head; /* its first bytes, which it does not share; all of a small leaf */
-    size_t head_held;   /* as counted by the backlog */
+    struct buffer head; /* its first bytes, if they are not in the fragment */
     struct fragment *fragment;
-    size_t start, end; /* of what is left of it there */
+    size_t start, end; /* of its undelivered bytes in the fragment */
 };
 
 struct backlog {
@@ -35,23 +35,24 @@ struct backlog {
     uint64_t taken;
     TAILQ_HEAD(, pending_item) items, spare_items;
     size_t open_count;
-    size_t held; /* the bytes of the items, but for the fragment that is being written */
-    struct fragment *fragment; /* of the open items */
+    size_t size;               /* in bytes: the items, their heads and the finished fragments */
+    struct fragment *fragment; /* the one being written; NULL if no item is open */
     struct fragment *spare_fragment;
 };
 
 void backlog_init(struct backlog *backlog, const struct scan_options *options);
 void backlog_free(struct backlog *backlog);
 
-/* An undecided item, after all others. It has only its head until it is opened. */
+/* Appends an undecided item, with no bytes yet. */
 MUST_USE enum status backlog_add(struct backlog *backlog, enum node_kind kind,
                                  struct pending_item **out);
 void backlog_drop(struct backlog *backlog, struct pending_item *item);
 
-/* Call it once the head is written. */
-void backlog_count_head(struct backlog *backlog, struct pending_item *item);
+/* Takes over the buffer. An attribute, a comment or an instruction is all head. An element has one
+ * if its start tag must declare the namespaces that it inherits. */
+void backlog_set_head(struct backlog *backlog, struct pending_item *item, struct buffer head);
 
-/* An item gets what is written between these two. */
+/* What is written to backlog_text() between these two calls belongs to the item. */
 MUST_USE enum status backlog_open(struct backlog *backlog, struct pending_item *item);
 MUST_USE enum status backlog_close(struct backlog *backlog, struct pending_item *item);
 
@@ -61,8 +62,8 @@ static inline struct buffer *backlog_text(const struct backlog *backlog)
     return backlog->fragment ? &backlog->fragment->text : NULL;
 }
 
-/* Hands over the first items, as far as they are decided. Both stop at the limit. */
+/* Delivers items from the front, up to the first undecided one or the scan's limit. */
 MUST_USE enum status backlog_deliver(struct backlog *backlog);
-/* Hands one over out of turn, with its locations for bytes. */
+/* For SCAN_LOCATIONS: delivers one item at once, with its locations and no bytes. */
 MUST_USE enum status backlog_report(struct backlog *backlog, struct pending_item *item,
                                     struct xml_location decided);

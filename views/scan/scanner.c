@@ -155,8 +155,9 @@ static enum status match_attributes(struct scanner *scanner, const struct xml_st
         struct pending_item *item;
         TRY(match_leaf(scanner, NODE_ATTRIBUTE, &name, attribute->value, &item));
         if (item) {
-            write_attribute(&item->head, attribute);
-            backlog_count_head(&scanner->backlog, item);
+            struct buffer head = {0};
+            write_attribute(&head, attribute);
+            backlog_set_head(&scanner->backlog, item, head);
         }
     }
     return stream_matcher_leaf(scanner->stream_matcher, ATTRIBUTES_END, NULL, SPAN(""));
@@ -181,8 +182,9 @@ static enum status reopen(struct scanner *scanner, const struct xml_name *name,
 {
     buffer_clear(&scanner->scratch);
     declarations_inherit(&scanner->scratch, name->prefix, name->uri, buffer_span(&scanner->scope));
-    markup_open(&item->head, name->prefix, name->local, buffer_span(&scanner->scratch));
-    backlog_count_head(&scanner->backlog, item);
+    struct buffer head = {0};
+    markup_open(&head, name->prefix, name->local, buffer_span(&scanner->scratch));
+    backlog_set_head(&scanner->backlog, item, head);
     item->start = backlog_text(&scanner->backlog)->size;
     return buffer_status(&scanner->scratch);
 }
@@ -270,8 +272,9 @@ static enum status add_comment_or_pi(struct scanner *scanner, enum node_kind kin
     TRY(end_text(scanner));
     TRY(match_leaf(scanner, kind, &(struct xml_name){.local = target}, value, &item));
     if (item) {
-        markup_comment_or_pi(&item->head, target, value, false);
-        backlog_count_head(&scanner->backlog, item);
+        struct buffer head = {0};
+        markup_comment_or_pi(&head, target, value, false);
+        backlog_set_head(&scanner->backlog, item, head);
     }
     if (backlog_text(&scanner->backlog))
         markup_comment_or_pi(backlog_text(&scanner->backlog), target, value, false);
