@@ -40,6 +40,7 @@ static void attach(struct storage *storage, struct segment *segment)
     block_cache_free(segment->blocks);
     segment->blocks = storage->blocks;
     segment->storage = storage;
+    segment->untrusted = true;
 }
 
 void data_detach(struct segment *segment)

@@ -5,11 +5,6 @@
 #include "base/memory.h"
 #include "storage/codec.h"
 
-static uint64_t content_size(const struct segment *segment, uint32_t chunks)
-{
-    return chunks ? segment->chunk_ends[chunks - 1] : 0;
-}
-
 uint32_t format_block_count(const struct segment *segment, enum block_kind kind)
 {
     return kind == BLOCK_HEADER   ? 1
@@ -72,7 +67,7 @@ void format_encode_header(const struct segment *segment, struct buffer *out)
         codec_put_number(out, segment->documents[i].only_element_child);
     }
     for (uint32_t i = 0; i < segment->chunk_count; i++)
-        codec_put_number(out, segment->chunk_ends[i] - content_size(segment, i));
+        codec_put_number(out, segment->chunk_ends[i] - segment_content_size(segment, i));
     for (uint32_t i = 0; i < segment->bitmap_count; i++) {
         codec_put_number(out, segment->bitmaps[i].label);
         codec_put_number(out, segment->bitmaps[i].cardinality);
@@ -156,6 +151,7 @@ enum status format_decode_header(struct span bytes, struct segment *segment)
 {
     TRY(arena_keep(&segment->arena, &bytes));
     struct decoder *in = &(struct decoder){.rest = bytes};
+    segment->untrusted = true;
     TRY(decode_counts(in, segment));
     for (uint32_t i = 0; i < segment->label_count; i++) {
         segment->labels[i].kind = codec_get_below(in, NODE_KINDS);
@@ -173,7 +169,7 @@ enum status format_decode_header(struct span bytes, struct segment *segment)
         segment->documents[i].only_element_child = codec_get_below(in, 2);
     }
     for (uint32_t i = 0; i < segment->chunk_count; i++)
-        segment->chunk_ends[i] = content_size(segment, i) + codec_get_below(in, UINT32_MAX);
+        segment->chunk_ends[i] = segment_content_size(segment, i) + codec_get_below(in, UINT32_MAX);
     for (uint32_t i = 0; i < segment->bitmap_count; i++) {
         segment->bitmaps[i].label = codec_get_below(in, segment->label_count);
         segment->bitmaps[i].cardinality = codec_get_below(in, NO_NODE);
@@ -218,7 +214,8 @@ static enum status decode_list(struct decoder *in, const struct segment *segment
         decoder_expect(in, segment->classes[list->path_class[i]].label == label);
     }
     list->count = count;
-    list_seal(list);
+    if (!in->faulty)
+        list_seal(list);
     *out = (struct block_value){list, LIST_SIZE(count, false), free};
     return OK;
 }
@@ -244,7 +241,7 @@ static enum status decode_ranges(struct decoder *in, const struct segment *segme
         return ERR_MEMORY;
     for (uint32_t i = 0; i < count; i++)
         ranges[i].size = codec_get_number(in);
-    uint64_t last = 0, total = content_size(segment, segment->chunk_count);
+    uint64_t last = 0, total = segment_content_size(segment, segment->chunk_count);
     for (uint32_t i = 0; i < count; i++) {
         if (ranges[i].size) {
             ranges[i].offset = last += codec_get_number(in);
@@ -340,7 +337,7 @@ enum status format_decode_block(const struct segment *segment, enum block_kind k
     if (kind == BLOCK_BITMAP)
         return decode_bitmap(bytes, segment, index, out);
     if (kind == BLOCK_CHUNK) {
-        if (bytes.size != segment->chunk_ends[index] - content_size(segment, index))
+        if (bytes.size != segment->chunk_ends[index] - segment_content_size(segment, index))
             return fail(ERR_DAMAGED, "stored content is damaged");
         *out = format_chunk_value(bytes);
         return out->data ? OK : ERR_MEMORY;

@@ -1,5 +1,6 @@
 #include "storage/list.h"
 
+#include "base/invariant.h"
 #include "base/memory.h"
 
 static uint32_t padding[LIST_PADDING] = {NO_NODE, NO_NODE, NO_NODE, NO_NODE,
@@ -44,6 +45,22 @@ void list_seal(struct node_list *list)
     for (uint32_t i = 0; i < list->count; i++)
         nests |= list->begin[i + 1] <= list->end[i];
     list->nests = nests;
+    ASSERT_SOUND(list_check(list));
+}
+
+const char *list_check(const struct node_list *list)
+{
+    INVARIANT(memcmp(list->begin + list->count, padding, sizeof padding) == 0);
+    INVARIANT(memcmp(list->end + list->count, padding, sizeof padding) == 0);
+    bool nests = false;
+    for (uint32_t i = 0; i < list->count; i++) {
+        INVARIANT(list->begin[i] <= list->begin[i + 1]);
+        INVARIANT(list->begin[i] <= list->end[i] && list->end[i] < NO_NODE);
+        INVARIANT(list->parent[i] < list->begin[i] || list->parent[i] == NO_NODE);
+        nests |= list->begin[i + 1] <= list->end[i];
+    }
+    INVARIANT(list->nests == nests);
+    return NULL;
 }
 
 uint32_t list_gallop(const uint32_t *column, uint32_t from, uint32_t count, uint32_t target)

@@ -31,8 +31,11 @@ struct node_list *list_init(void *memory, size_t capacity, bool with_positions);
 /* The same on the heap, to be released with free(), and in an arena. NULL on failure. */
 struct node_list *list_new(size_t capacity, bool with_positions);
 struct node_list *list_new_in(struct arena *arena, size_t capacity);
-/* Call once the nodes are in. */
+/* Call it after adding the nodes: it writes the padding and sets `nests`. */
 void list_seal(struct node_list *list);
+/* The checker of a sealed list; see base/invariant.h. It asks only what holds even for nodes from a
+ * damaged segment that the decoder let through. segment_check() asks more of union lists. */
+const char *list_check(const struct node_list *list);
 
 static inline uint32_t list_position(const struct node_list *list, uint32_t index)
 {

@@ -2,6 +2,7 @@
 
 #include <endian.h>
 
+#include "base/invariant.h"
 #include "base/memory.h"
 #include "storage/data.h"
 
@@ -138,6 +139,7 @@ enum status segment_seal(struct segment *segment)
     derive_class_facts(segment);
     TRY(list_classes_by_label(segment));
     TRY(find_main_views(segment));
+    ASSERT_SOUND(segment_check(segment));
     return index_local_names(segment);
 }
 

@@ -107,6 +107,9 @@ struct segment {
 
     struct block_cache *blocks;
     struct storage *storage; /* NULL while it lives in memory alone */
+    /* Its data comes from a disk or a peer, directly or by compaction. Only what the decoder checks
+     * is known to hold. */
+    bool untrusted;
     uint64_t id, stored_bytes;
     uint64_t origin; /* its id in the cache that built it, as far as this process knows */
     LIST_ENTRY(segment) in_storage;
@@ -124,12 +127,20 @@ MUST_USE enum status segment_put_list(struct segment *segment, uint32_t label,
 MUST_USE enum status segment_seal(struct segment *segment);
 /* Moves each view to its content range in a permutation. Only for the maker of a sealed segment. */
 MUST_USE enum status segment_move_views(struct segment *segment, const uint32_t *to);
+/* The checker of a sealed segment; see base/invariant.h. It passes any untrusted segment. */
+const char *segment_check(const struct segment *segment);
 struct segment *segment_retain(struct segment *segment);
 /* Accepts NULL. Never blocks. */
 void segment_release(struct segment *segment);
 
 /* The first label with this local name, or NO_ID. */
 uint32_t segment_find_local_name(const struct segment *segment, struct span local);
+
+/* The bytes of content in the first `chunks` chunks. */
+static inline uint64_t segment_content_size(const struct segment *segment, uint32_t chunks)
+{
+    return chunks ? segment->chunk_ends[chunks - 1] : 0;
+}
 
 static inline const struct label *class_label(const struct segment *segment, uint32_t path_class)
 {

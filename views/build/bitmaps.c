@@ -2,6 +2,7 @@
 
 #include <xxhash.h>
 
+#include "base/invariant.h"
 #include "base/sort.h"
 #include "planner/exec/match.h"
 #include "storage/format.h"
@@ -99,5 +100,7 @@ enum status bitmaps_add(struct segment *segment, const struct view_index *views,
         arena_free(&recorder.scratch);
     }
     dictionary_free(&recorder.known);
-    return status;
+    TRY(status);
+    ASSERT_SOUND(segment_check(segment));
+    return OK;
 }

@@ -296,6 +296,7 @@ enum status segment_compact(const struct segment *segment, const struct view_ind
 {
     struct compaction c = {segment, .reads = BLOCKING_READS, .scratch = ARENA(SIZE_MAX)};
     TRY(segment_new(&c.new));
+    c.new->untrusted = segment->untrusted;
     c.content.segment = c.new;
     enum status status = compact(&c, views, stays);
     read_context_end(&c.reads);
