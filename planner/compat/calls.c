@@ -102,12 +102,12 @@ static void check_order(struct quirk_search *search, struct expr *call, const st
             check_order(search, call, expr->operands[i]);
 }
 
-void quirks_check_call(struct quirk_search *search, struct expr *call, struct usage usage)
+void quirks_in_call(struct quirk_search *search, struct expr *call, struct usage usage)
 {
     enum function function = call->function;
     if (function_need(function) == NEED_AS_RESULT)
-        quirks_check_picking(search, call->operands[0]);
-    quirks_check_cutting(search, call);
+        quirks_in_picking(search, call->operands[0]);
+    quirks_in_cutting(search, call);
     if (function == FN_RANGE && may_lack_bounds(search, call))
         quirks_forward(search, ANY_BASEX, "a range whose bounds may both be missing");
     if (function == FN_NUMBER && may_spell_truth(search, call->operands[0]))
@@ -120,7 +120,7 @@ void quirks_check_call(struct quirk_search *search, struct expr *call, struct us
         !(usage.focus && usage.focus->kind == EXPR_STEP))
         quirks_forward(search, ANY_BASEX, "a string function on a focus that may be no string");
     if ((function == FN_STRING || function == FN_DATA) && usage.condition)
-        quirks_check_own_value(search, call, usage.focus);
+        quirks_in_own_value(search, call, usage.focus);
     bool sums = function == FN_SUM || function == FN_AVG;
     if (call->constant ||
         (!sums && function != FN_MIN && function != FN_MAX && function != FN_DISTINCT_VALUES))

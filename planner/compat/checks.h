@@ -132,42 +132,42 @@ bool expr_number(const struct expr *expr, double *out);
 MUST_USE enum status quirks_add_fact(struct quirk_search *search, struct fact fact);
 /* The step's predicates have been walked. `outer` is the origin of the condition that the step is
  * in, or NULL. */
-MUST_USE enum status quirks_check_lifting(struct quirk_search *search, origin step, origin outer);
-void quirks_check_set_operation(struct quirk_search *search, const struct expr *expr,
-                                const origin *origins);
+MUST_USE enum status quirks_in_lifting(struct quirk_search *search, origin step, origin outer);
+void quirks_in_set_operation(struct quirk_search *search, const struct expr *expr,
+                             const origin *origins);
 
 /* positions.c */
 /* Takes any operator or call, and keeps those that are mergeable. */
-MUST_USE enum status quirks_check_merging(struct quirk_search *search, const struct expr *expr,
-                                          struct usage usage);
+MUST_USE enum status quirks_in_merging(struct quirk_search *search, const struct expr *expr,
+                                       struct usage usage);
 /* A positional predicate on `nodes` follows the first `count` mergeables. */
-MUST_USE enum status quirks_check_position(struct quirk_search *search, struct expr *predicate,
-                                           origin nodes, size_t count);
-/* `step` and `outer` are as for quirks_check_lifting(). */
-MUST_USE enum status quirks_check_step_end(struct quirk_search *search, origin step, origin outer);
+MUST_USE enum status quirks_in_position(struct quirk_search *search, struct expr *predicate,
+                                        origin nodes, size_t count);
+/* `step` and `outer` are as for quirks_in_lifting(). */
+MUST_USE enum status quirks_in_step_end(struct quirk_search *search, origin step, origin outer);
 
 /* lookups.c */
 bool expr_may_become_or(struct quirk_search *search, const struct expr *expr, struct usage usage);
-MUST_USE enum status quirks_check_lookup(struct quirk_search *search, struct expr *comparison,
-                                         int side, struct usage usage);
+MUST_USE enum status quirks_in_lookup(struct quirk_search *search, struct expr *comparison,
+                                      int side, struct usage usage);
 
 /* nodes.c */
-void quirks_check_path(struct quirk_search *search, const struct expr *path, struct usage usage);
-void quirks_check_picking(struct quirk_search *search, const struct expr *from);
-void quirks_check_cutting(struct quirk_search *search, const struct expr *call);
-void quirks_check_filter(struct quirk_search *search, const struct expr *filter);
-void quirks_check_mixture(struct quirk_search *search, const struct expr *expr);
-void quirks_check_narrowing(struct quirk_search *search, origin nodes);
-void quirks_check_set_order(struct quirk_search *search, const struct expr *expr);
+void quirks_in_path(struct quirk_search *search, const struct expr *path, struct usage usage);
+void quirks_in_picking(struct quirk_search *search, const struct expr *from);
+void quirks_in_cutting(struct quirk_search *search, const struct expr *call);
+void quirks_in_filter(struct quirk_search *search, const struct expr *filter);
+void quirks_in_mixture(struct quirk_search *search, const struct expr *expr);
+void quirks_in_narrowing(struct quirk_search *search, origin nodes);
+void quirks_in_set_order(struct quirk_search *search, const struct expr *expr);
 /* Marks the loops whose nodes `expr` maps to their children, if it may. */
-void quirks_check_mapping(struct quirk_search *search, const struct expr *expr);
-void quirks_check_order_by(struct quirk_search *search, struct expr *clause);
+void quirks_in_mapping(struct quirk_search *search, const struct expr *expr);
+void quirks_in_order_by(struct quirk_search *search, struct expr *clause);
 
 /* values.c */
-MUST_USE enum status quirks_check_comparison(struct quirk_search *search, struct expr *expr,
-                                             int side, struct usage usage);
-void quirks_check_arithmetic(struct quirk_search *search, const struct expr *expr);
-void quirks_check_own_value(struct quirk_search *search, const struct expr *value, origin focus);
+MUST_USE enum status quirks_in_comparison(struct quirk_search *search, struct expr *expr, int side,
+                                          struct usage usage);
+void quirks_in_arithmetic(struct quirk_search *search, const struct expr *expr);
+void quirks_in_own_value(struct quirk_search *search, const struct expr *value, origin focus);
 
 /* calls.c */
-void quirks_check_call(struct quirk_search *search, struct expr *call, struct usage usage);
+void quirks_in_call(struct quirk_search *search, struct expr *call, struct usage usage);

@@ -28,7 +28,7 @@ static enum status add_name_comparison(struct quirk_search *search, const struct
     if (!added)
         return arena_failure(search->arena);
     *added = (struct name_comparison){nodes, .next = search->quirks->name_comparisons};
-    if (name->kind == EXPR_LITERAL && name->literal.type == ITEM_STRING) {
+    if (is_literal(name, ITEM_STRING)) {
         struct span text = name->literal.text;
         const char *colon = text.size ? memchr(text.data, ':', text.size) : NULL;
         added->local = colon ? span_after(text, (size_t)(colon - text.data) + 1) : text;
@@ -44,7 +44,7 @@ static bool ranges_over_distant_text(const struct index_lookup *lookup, const st
     const struct expr *step = lookup->subject;
     return step->kind == EXPR_STEP && step->step.test.kinds == KIND(NODE_TEXT) &&
            step->step.axis != AXIS_CHILD && lookup->key != KEY_COMPUTED &&
-           !(other->kind == EXPR_LITERAL && other->literal.type == ITEM_STRING);
+           !is_literal(other, ITEM_STRING);
 }
 
 /* Whether a branch of one union and a branch of the other end in like steps. */
@@ -77,8 +77,8 @@ bool expr_may_become_or(struct quirk_search *search, const struct expr *expr, st
     }
 }
 
-enum status quirks_check_lookup(struct quirk_search *search, struct expr *comparison, int side,
-                                struct usage usage)
+enum status quirks_in_lookup(struct quirk_search *search, struct expr *comparison, int side,
+                             struct usage usage)
 {
     const struct expr *operand = expr_inlined(search, comparison->operands[side]);
     const struct expr *other = expr_inlined(search, comparison->operands[!side]);
@@ -99,17 +99,16 @@ enum status quirks_check_lookup(struct quirk_search *search, struct expr *compar
     struct index_lookup *added = ARENA_NEW(search->arena, struct index_lookup);
     if (!added)
         return arena_failure(search->arena);
-    *added =
-        (struct index_lookup){comparison,
-                              subject,
-                              search->choice,
-                              .own = !expr_has_step(operand) && (subject->kind == EXPR_CONTEXT ||
-                                                                 subject->kind == EXPR_VARIABLE ||
-                                                                 is_step_on(subject, AXIS_SELF)),
-                              .negated = usage.negated != (comparison->comparison == NOT_EQUAL),
-                              .side = side,
-                              .key = key_of(search, other),
-                              .next = search->quirks->lookups};
+    *added = (struct index_lookup){comparison,
+                                   subject,
+                                   search->choice,
+                                   .side = side,
+                                   .key = key_of(search, other),
+                                   .next = search->quirks->lookups};
+    added->own = !expr_has_step(operand) &&
+                 (subject->kind == EXPR_CONTEXT || subject->kind == EXPR_VARIABLE ||
+                  is_step_on(subject, AXIS_SELF));
+    added->negated = usage.negated != (comparison->comparison == NOT_EQUAL);
     added->has_number = !solved && expr_number(other, &added->number);
     search->quirks->lookups = added;
     if (added->own && comparison->comparison <= NOT_EQUAL && !added->negated)

@@ -60,13 +60,13 @@ static bool may_be_unordered(struct quirk_search *search, const struct expr *exp
 }
 
 /* `$s[a] | $s[b]` becomes `$s[a or b]`, which sorts nothing. */
-void quirks_check_set_order(struct quirk_search *search, const struct expr *expr)
+void quirks_in_set_order(struct quirk_search *search, const struct expr *expr)
 {
     if (may_be_unordered(search, expr->operands[0]) && may_be_unordered(search, expr->operands[1]))
         quirks_forward(search, ANY_BASEX, "a set operation on nodes that may be out of order");
 }
 
-void quirks_check_path(struct quirk_search *search, const struct expr *path, struct usage usage)
+void quirks_in_path(struct quirk_search *search, const struct expr *path, struct usage usage)
 {
     bool filtered = false;
     for (size_t i = 0; i < path->count; i++)
@@ -99,7 +99,7 @@ void quirks_check_path(struct quirk_search *search, const struct expr *path, str
 }
 
 /* Up to 10.5, BaseX may pick the nodes instead of their values. */
-void quirks_check_picking(struct quirk_search *search, const struct expr *from)
+void quirks_in_picking(struct quirk_search *search, const struct expr *from)
 {
     if (is_call(last_of(from), FN_DATA))
         quirks_forward(search, BASEX_9 | BASEX_10_5, "a position in data()");
@@ -141,7 +141,7 @@ static void check_cut(struct quirk_search *search, const struct expr *from, unsi
         quirks_forward(search, if_list, "a range of positions in a list");
 }
 
-void quirks_check_cutting(struct quirk_search *search, const struct expr *call)
+void quirks_in_cutting(struct quirk_search *search, const struct expr *call)
 {
     if (call->function == FN_SUBSEQUENCE)
         check_cut(search, call->operands[0], ANY_BASEX, BASEX_10 | BASEX_12);
@@ -167,12 +167,12 @@ static bool drops_inner_position(const struct expr *predicate)
 }
 
 /* Ranges of positions go wrong when they are merged. */
-void quirks_check_filter(struct quirk_search *search, const struct expr *filter)
+void quirks_in_filter(struct quirk_search *search, const struct expr *filter)
 {
     const struct expr *from = expr_inlined(search, filter->operands[0]);
     bool cut = from->kind == EXPR_FILTER || from->kind == EXPR_CALL;
     bool after_range = false;
-    quirks_check_picking(search, filter->operands[0]);
+    quirks_in_picking(search, filter->operands[0]);
     for (size_t i = 1; i < filter->count; i++) {
         const struct expr *predicate = filter->operands[i];
         if (cut && predicate->positional && predicate->count)
@@ -192,7 +192,7 @@ void quirks_check_filter(struct quirk_search *search, const struct expr *filter)
 }
 
 /* Version 12 may give a union the node test of one of its operands. */
-void quirks_check_mixture(struct quirk_search *search, const struct expr *expr)
+void quirks_in_mixture(struct quirk_search *search, const struct expr *expr)
 {
     unsigned seen = 0;
     for (size_t i = 0; i < expr->count; i++) {
@@ -205,7 +205,7 @@ void quirks_check_mixture(struct quirk_search *search, const struct expr *expr)
 
 /* Version 12 may give a union the type of only one operand, as in `//a | db:get('t')//b`, and then
  * drops the other's nodes from a self step, `intersect` or `except`. */
-void quirks_check_narrowing(struct quirk_search *search, origin nodes)
+void quirks_in_narrowing(struct quirk_search *search, origin nodes)
 {
     while (nodes) {
         nodes = last_of(nodes);
@@ -222,11 +222,11 @@ void quirks_check_narrowing(struct quirk_search *search, origin nodes)
     }
 }
 
-void quirks_check_mapping(struct quirk_search *search, const struct expr *expr)
+void quirks_in_mapping(struct quirk_search *search, const struct expr *expr)
 {
     if (expr->kind == EXPR_IF) {
-        quirks_check_mapping(search, expr->operands[1]);
-        quirks_check_mapping(search, expr->operands[2]);
+        quirks_in_mapping(search, expr->operands[1]);
+        quirks_in_mapping(search, expr->operands[2]);
     }
     bool leaves = false;
     expr = expr_inlined(search, expr);
@@ -246,7 +246,7 @@ void quirks_check_mapping(struct quirk_search *search, const struct expr *expr)
 }
 
 /* A loop that is ordered by its own variable becomes sort(). */
-void quirks_check_order_by(struct quirk_search *search, struct expr *clause)
+void quirks_in_order_by(struct quirk_search *search, struct expr *clause)
 {
     const struct expr *key = clause->operands[0], *sorted = expr_inlined(search, key->operands[0]);
     const struct expr *loop = clause_of(search, sorted);

@@ -208,7 +208,7 @@ enum status quirks_add_fact(struct quirk_search *search, struct fact fact)
 }
 
 /* `[b[. > 2]]` and `[some $b in b satisfies $b > 2]` become `[b > 2]`. */
-enum status quirks_check_lifting(struct quirk_search *search, origin step, origin outer)
+enum status quirks_in_lifting(struct quirk_search *search, origin step, origin outer)
 {
     for (size_t i = 0, count = search->fact_count; i < count && outer && outer != step; i++) {
         struct fact fact = search->facts[i];
@@ -225,8 +225,8 @@ enum status quirks_check_lifting(struct quirk_search *search, origin step, origi
     return OK;
 }
 
-void quirks_check_set_operation(struct quirk_search *search, const struct expr *expr,
-                                const origin *origins)
+void quirks_in_set_operation(struct quirk_search *search, const struct expr *expr,
+                             const origin *origins)
 {
     const struct expr *x = last_of(expr_inlined(search, expr->operands[0]));
     const struct expr *y = last_of(expr_inlined(search, expr->operands[1]));
@@ -235,7 +235,7 @@ void quirks_check_set_operation(struct quirk_search *search, const struct expr *
         quirks_forward(search, BASEX_12,
                        "intersect or except of steps that differ in their tests, or name nothing");
     for (int side = 0; side < 2 && expr->kind != EXPR_UNION; side++)
-        quirks_check_narrowing(search, origins[side]);
+        quirks_in_narrowing(search, origins[side]);
     /* Their predicates may be joined into one. */
     for (size_t i = 0; i < search->fact_count; i++) {
         struct fact a = search->facts[i];

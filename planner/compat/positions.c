@@ -53,17 +53,12 @@ static enum status add_mergeable(struct quirk_search *search, struct mergeable a
     return OK;
 }
 
-static bool is_string_literal(const struct expr *expr)
-{
-    return expr->kind == EXPR_LITERAL && expr->literal.type == ITEM_STRING;
-}
-
 /* As `count(a) = 0` and `string() = ''` do. */
 static bool may_ask_for_absence(const struct expr *subject, const struct expr *other)
 {
     return is_call(subject, FN_COUNT) || is_call(subject, FN_STRING_LENGTH) ||
            is_call(other, FN_TRUE) || is_call(other, FN_FALSE) ||
-           (is_string_literal(other) && !other->literal.text.size);
+           (is_literal(other, ITEM_STRING) && !other->literal.text.size);
 }
 
 /* Only a range is merged with another comparison of nodes that may be missing or several. */
@@ -93,8 +88,8 @@ static enum status add_mergeable_comparison(struct quirk_search *search, const s
                                                     .absence = may_ask_for_absence(solved, other)});
 }
 
-enum status quirks_check_merging(struct quirk_search *search, const struct expr *expr,
-                                 struct usage usage)
+enum status quirks_in_merging(struct quirk_search *search, const struct expr *expr,
+                              struct usage usage)
 {
     for (int side = 0; side < 2 && compares_values(expr); side++)
         TRY(add_mergeable_comparison(search, expr, side, usage));
@@ -109,8 +104,8 @@ enum status quirks_check_merging(struct quirk_search *search, const struct expr 
         search, (struct mergeable){expr_start(search, operand, usage.focus), .absence = true});
 }
 
-enum status quirks_check_position(struct quirk_search *search, struct expr *predicate, origin nodes,
-                                  size_t count)
+enum status quirks_in_position(struct quirk_search *search, struct expr *predicate, origin nodes,
+                               size_t count)
 {
     struct positional_predicate *added = ARENA_NEW(search->arena, struct positional_predicate);
     if (!added)
@@ -123,7 +118,7 @@ enum status quirks_check_position(struct quirk_search *search, struct expr *pred
     return OK;
 }
 
-enum status quirks_check_step_end(struct quirk_search *search, origin step, origin outer)
+enum status quirks_in_step_end(struct quirk_search *search, origin step, origin outer)
 {
     for (size_t i = 0, count = search->mergeable_count; i < count; i++) {
         struct mergeable inner = search->mergeables[i];

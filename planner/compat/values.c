@@ -46,7 +46,7 @@ static bool may_become_constant(const struct expr *expr)
 }
 
 /* 10.5 reads `[@x[string()]]` as `[string()]`. `value` is asked whether it is empty. */
-void quirks_check_own_value(struct quirk_search *search, const struct expr *value, origin focus)
+void quirks_in_own_value(struct quirk_search *search, const struct expr *value, origin focus)
 {
     if (expr_inlined(search, value)->kind == EXPR_CONTEXT && focus &&
         expr_kinds(search, focus) & ~KIND(NODE_ELEMENT))
@@ -131,8 +131,8 @@ static enum status add_comparison_fact(struct quirk_search *search, struct fact 
     return add_comparison_fact(search, fact);
 }
 
-enum status quirks_check_comparison(struct quirk_search *search, struct expr *expr, int side,
-                                    struct usage usage)
+enum status quirks_in_comparison(struct quirk_search *search, struct expr *expr, int side,
+                                 struct usage usage)
 {
     const struct expr *subject = expr_inlined(search, expr->operands[side]);
     const struct expr *other = expr_inlined(search, expr->operands[!side]);
@@ -148,7 +148,7 @@ enum status quirks_check_comparison(struct quirk_search *search, struct expr *ex
     double number;
     if (is_call(subject, FN_STRING_LENGTH) && other->constant &&
         (!expr_number(other, &number) || number <= 1))
-        quirks_check_own_value(search, subject->operands[0], usage.focus);
+        quirks_in_own_value(search, subject->operands[0], usage.focus);
     if (subject->kind == EXPR_IF)
         quirks_forward(search, ANY_BASEX, "the comparison of an 'if'");
     if (may_be_missing_truth(subject, other))
@@ -187,7 +187,7 @@ static bool may_cancel(struct quirk_search *search, const struct expr *expr)
     return false;
 }
 
-void quirks_check_arithmetic(struct quirk_search *search, const struct expr *expr)
+void quirks_in_arithmetic(struct quirk_search *search, const struct expr *expr)
 {
     if (may_cancel(search, expr))
         quirks_forward(search, ANY_BASEX, "arithmetic whose terms cancel out");

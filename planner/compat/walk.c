@@ -17,7 +17,7 @@ static enum status walk_predicates(struct quirk_search *search, const struct exp
         size_t earlier = search->mergeable_count;
         TRY(walk_condition(search, expr->operands[i], focus));
         if (expr->operands[i]->positional)
-            TRY(quirks_check_position(search, expr->operands[i], focus, earlier));
+            TRY(quirks_in_position(search, expr->operands[i], focus, earlier));
     }
     return OK;
 }
@@ -28,7 +28,7 @@ static enum status walk_path(struct quirk_search *search, struct expr *path, str
     struct expr *const *end = path->operands + path->count;
     bool compared = usage.compared;
     origin outer = usage.in_condition ? expr_start(search, path, usage.focus) : NULL;
-    quirks_check_path(search, path, usage);
+    quirks_in_path(search, path, usage);
     *out = usage.focus;
     for (size_t i = 0; i < path->count; i++) {
         struct expr *operand = path->operands[i];
@@ -42,15 +42,15 @@ static enum status walk_path(struct quirk_search *search, struct expr *path, str
         TRY(quirks_add_fact(search,
                             (struct fact){*out, usage, .steps = path->operands + i, .end = end}));
         if (operand->step.axis == AXIS_SELF) {
-            quirks_check_narrowing(search, *out);
+            quirks_in_narrowing(search, *out);
         } else {
             *out = operand;
             usage = (struct usage){0};
         }
         TRY(walk_predicates(search, operand, 0, *out));
         if (operand->step.axis != AXIS_SELF)
-            TRY(quirks_check_step_end(search, operand, outer));
-        TRY(quirks_check_lifting(search, *out, outer));
+            TRY(quirks_in_step_end(search, operand, outer));
+        TRY(quirks_in_lifting(search, *out, outer));
     }
     return OK;
 }
@@ -76,7 +76,7 @@ static enum status walk_flwor(struct quirk_search *search, struct expr *flwor, s
             if (flwor->operands[flwor->count - 1]->kind == EXPR_LITERAL && is_call(operand, FN_NOT))
                 quirks_forward(search, BASEX_9 | BASEX_10_5, "'every'");
         } else if (clause->kind == EXPR_ORDER_BY) {
-            quirks_check_order_by(search, clause);
+            quirks_in_order_by(search, clause);
             TRY(walk(search, clause, usage, out));
         } else {
             struct binder *binder = &search->binders[clause->variable];
@@ -86,16 +86,16 @@ static enum status walk_flwor(struct quirk_search *search, struct expr *flwor, s
                      &binder->origin));
             binder->clause = clause;
             if (clause->kind == EXPR_FOR || operand->kind == EXPR_IF)
-                quirks_check_mapping(search, operand);
+                quirks_in_mapping(search, operand);
         }
     }
     TRY(walk(search, flwor->operands[flwor->count - 1], usage, out));
-    quirks_check_mapping(search, flwor->operands[flwor->count - 1]);
+    quirks_in_mapping(search, flwor->operands[flwor->count - 1]);
     for (size_t i = flwor->count - 1; i-- > 0 && outer.in_condition;) {
         const struct expr *clause = flwor->operands[i];
         if (clause->kind == EXPR_FOR)
-            TRY(quirks_check_lifting(search, search->binders[clause->variable].origin,
-                                     expr_start(search, clause->operands[0], outer.focus)));
+            TRY(quirks_in_lifting(search, search->binders[clause->variable].origin,
+                                  expr_start(search, clause->operands[0], outer.focus)));
     }
     return OK;
 }
@@ -151,20 +151,20 @@ static enum status walk_operands(struct quirk_search *search, struct expr *expr,
     search->choice = choice;
     search->may_negate = may_negate;
     for (int side = 0; side < 2 && compares_values(expr); side++) {
-        TRY(quirks_check_comparison(search, expr, side, usage));
-        TRY(quirks_check_lookup(search, expr, side, usage));
+        TRY(quirks_in_comparison(search, expr, side, usage));
+        TRY(quirks_in_lookup(search, expr, side, usage));
     }
-    TRY(quirks_check_merging(search, expr, usage));
+    TRY(quirks_in_merging(search, expr, usage));
     if (expr->kind == EXPR_ARITHMETIC)
-        quirks_check_arithmetic(search, expr);
+        quirks_in_arithmetic(search, expr);
     if (expr->kind == EXPR_CALL)
-        quirks_check_call(search, expr, usage);
+        quirks_in_call(search, expr, usage);
     if (expr->kind == EXPR_UNION || (expr->kind == EXPR_SEQUENCE &&
                                      (usage.extensible || usage.in_condition || usage.unordered)))
-        quirks_check_mixture(search, expr);
+        quirks_in_mixture(search, expr);
     if (expr->kind == EXPR_UNION || expr->kind == EXPR_INTERSECT || expr->kind == EXPR_EXCEPT) {
-        quirks_check_set_operation(search, expr, origins);
-        quirks_check_set_order(search, expr);
+        quirks_in_set_operation(search, expr, origins);
+        quirks_in_set_order(search, expr);
     }
     return OK;
 }
@@ -192,10 +192,10 @@ static enum status walk(struct quirk_search *search, struct expr *expr, struct u
     case EXPR_FILTER:
         usage.extensible = true;
         TRY(walk(search, expr->operands[0], usage, out));
-        quirks_check_filter(search, expr);
+        quirks_in_filter(search, expr);
         TRY(walk_predicates(search, expr, 1, *out));
-        return quirks_check_lifting(
-            search, *out, usage.in_condition ? expr_start(search, expr, usage.focus) : NULL);
+        return quirks_in_lifting(search, *out,
+                                 usage.in_condition ? expr_start(search, expr, usage.focus) : NULL);
     case EXPR_FLWOR:
         return walk_flwor(search, expr, usage, out);
     default:

@@ -1,15 +1,11 @@
 /* Evaluates comparisons. Both sides are first cast to one family of types, so that an error does
  * not depend on the order of the items. Sides that mix families are compared family by family. Long
  * sides are sorted, so no comparison is quadratic. */
-#include <stdlib.h>
-
 #include "base/number.h"
 #include "planner/eval/evaluator.h"
 
 /* Up to this many items on one side, trying every pair is faster than sorting. */
 enum { FEW_TO_SCAN = 8 };
-
-static const int64_t plain_digits_end = 1000000000000000;
 
 static unsigned types_among(const struct item *first, size_t count, size_t stride)
 {
@@ -34,8 +30,7 @@ static enum status check_digits(const struct item *first, size_t count, size_t s
 {
     for (size_t i = 0; i < count; i++) {
         const struct item *item = &first[i * stride];
-        if ((item->type == ITEM_INTEGER || item->type == ITEM_DECIMAL) &&
-            llabs(number_as_decimal(item).digits) >= plain_digits_end)
+        if ((item->type == ITEM_INTEGER || item->type == ITEM_DECIMAL) && !number_is_plain(item))
             return fail(ERR_UNSURE, "the store may round a number of more than 15 digits");
     }
     return OK;
@@ -52,20 +47,7 @@ enum status eval_check_sortable(struct dialect dialect, const struct item *first
 
 static bool satisfies(enum order order, enum comparison comparison)
 {
-    switch (comparison) {
-    case EQUAL:
-        return order == SAME;
-    case NOT_EQUAL:
-        return order != SAME;
-    case LESS:
-        return order == BEFORE;
-    case LESS_EQUAL:
-        return order == BEFORE || order == SAME;
-    case GREATER:
-        return order == AFTER;
-    default:
-        return order == AFTER || order == SAME;
-    }
+    return order == UNORDERED ? comparison == NOT_EQUAL : comparison_holds(comparison, order);
 }
 
 static bool holds(const struct item *a, enum comparison comparison, const struct item *b)

@@ -43,7 +43,7 @@ static enum status passes(struct evaluation *evaluation, const struct expr *pred
 static bool picks_one(const struct expr *predicate, size_t size, size_t *position)
 {
     *position = size;
-    if (predicate->kind != EXPR_LITERAL || predicate->literal.type != ITEM_INTEGER)
+    if (!is_literal(predicate, ITEM_INTEGER))
         return is_call(predicate, FN_LAST);
     *position =
         (uint64_t)predicate->literal.integer <= size ? (size_t)predicate->literal.integer : 0;

@@ -74,14 +74,13 @@ static void find_chain(const struct pattern *pattern, int compared, struct chain
 static enum status check_without(const struct exec_state *state, const struct chain *chain,
                                  const struct link *link, int next, enum axis axis)
 {
-    const struct matcher *matcher = &state->matcher;
-    struct changed_node change = {next, matcher->pattern->nodes[next]};
-    change.node.parent = matcher->pattern->nodes[link->node].parent;
+    const struct pattern_node *nodes = state->matcher.pattern->nodes;
+    struct changed_node change = {next, nodes[next]};
+    change.node.parent = nodes[link->node].parent;
     change.node.axis = axis;
     for (size_t i = 0; i < state->params->snapshot->segment_count; i++) {
         struct selection classes;
-        TRY(summary_match_steps(state->segments[i].segment, matcher->pattern, chain->compared,
-                                &change, matcher->reads, matcher->arena, &classes));
+        TRY(match_steps_to(&state->segments[i], chain->compared, &change, &classes));
         if (classes.count)
             return fail_rewriting("a node() step on the way to a comparison");
     }

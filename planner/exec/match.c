@@ -117,3 +117,30 @@ enum status match_join(struct segment_match *match, node_set wanted)
         match->matches[node] = select_all(&empty_list);
     return OK;
 }
+
+static void append_steps(struct pattern *steps, const struct pattern *pattern, int index,
+                         const struct changed_node *change)
+{
+    const struct pattern_node *node =
+        change && change->index == index ? &change->node : &pattern->nodes[index];
+    if (node->parent != NO_PARENT)
+        append_steps(steps, pattern, node->parent, change);
+    pattern_append(steps, (struct pattern_node){steps->count - 1, node->axis, .test = node->test});
+}
+
+enum status match_steps_to(const struct segment_match *match, int node,
+                           const struct changed_node *change, struct selection *out)
+{
+    const struct matcher *matcher = match->matcher;
+    struct arena *arena = matcher->arena;
+    struct pattern steps = {.nodes = ARENA_ARRAY(arena, struct pattern_node, node + 1)};
+    if (!steps.nodes)
+        return arena_failure(arena);
+    append_steps(&steps, matcher->pattern, node, change);
+    pattern_find_components(&steps);
+    struct summary_match summary;
+    TRY(summary_match_labels(match->segment, &steps, matcher->reads, arena, &summary));
+    TRY(summary_match_paths(&summary, &steps, steps.all, arena));
+    *out = summary.classes[steps.count - 1];
+    return OK;
+}

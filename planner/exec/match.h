@@ -42,6 +42,17 @@ struct segment_match {
 /* Sets `matches`. `summary` must be set. */
 MUST_USE enum status match_join(struct segment_match *match, node_set wanted);
 
+/* A node of a pattern, changed as the store's optimizer might change it. */
+struct changed_node {
+    int index;
+    struct pattern_node node;
+};
+
+/* The path classes that `node` can have, going by the steps that lead to it alone. If `change` is
+ * not NULL, it stands in for one of them. */
+MUST_USE enum status match_steps_to(const struct segment_match *match, int node,
+                                    const struct changed_node *change, struct selection *out);
+
 /* The *core* of a partial pattern, which its automaton must match: the nodes that are returned or
  * constrained, and those above them. The rest only have to exist, and the twig join checks that. */
 static inline node_set match_core(const struct segment_match *match)

@@ -126,12 +126,10 @@ static struct namespaces_found find_namespaces(const struct snapshot *snapshot, 
 static enum status match_local_name(const struct segment_match *match, int node,
                                     struct node_test test, struct selection *out)
 {
-    const struct matcher *matcher = match->matcher;
-    struct changed_node change = {node, matcher->pattern->nodes[node]};
+    struct changed_node change = {node, match->matcher->pattern->nodes[node]};
     change.node.test = test;
     change.node.test.has_uri = false;
-    return summary_match_steps(match->segment, matcher->pattern, node, &change, matcher->reads,
-                               matcher->arena, out);
+    return match_steps_to(match, node, &change, out);
 }
 
 /* `test` is the node's own, or one that a comparison of its name may become. */

@@ -68,10 +68,8 @@ static enum status check_node(const struct segment_match *match, int node, struc
 {
     if (check_classes(match->segment, &match->summary.classes[node], needs) == OK)
         return OK;
-    const struct matcher *matcher = match->matcher;
     struct selection classes;
-    TRY(summary_match_steps(match->segment, matcher->pattern, node, NULL, matcher->reads,
-                            matcher->arena, &classes));
+    TRY(match_steps_to(match, node, NULL, &classes));
     return check_classes(match->segment, &classes, needs);
 }
 

@@ -103,33 +103,6 @@ enum status summary_match_paths(struct summary_match *summary, const struct patt
     return OK;
 }
 
-static void append_steps(struct pattern *steps, const struct pattern *pattern, int index,
-                         const struct changed_node *change)
-{
-    const struct pattern_node *node =
-        change && change->index == index ? &change->node : &pattern->nodes[index];
-    if (node->parent != NO_PARENT)
-        append_steps(steps, pattern, node->parent, change);
-    pattern_append(steps, (struct pattern_node){steps->count - 1, node->axis, .test = node->test});
-}
-
-enum status summary_match_steps(const struct segment *segment, const struct pattern *pattern,
-                                int node, const struct changed_node *change,
-                                struct read_context *reads, struct arena *arena,
-                                struct selection *out)
-{
-    struct pattern steps = {.nodes = ARENA_ARRAY(arena, struct pattern_node, node + 1)};
-    if (!steps.nodes)
-        return arena_failure(arena);
-    append_steps(&steps, pattern, node, change);
-    pattern_find_components(&steps);
-    struct summary_match summary;
-    TRY(summary_match_labels(segment, &steps, reads, arena, &summary));
-    TRY(summary_match_paths(&summary, &steps, steps.all, arena));
-    *out = summary.classes[steps.count - 1];
-    return OK;
-}
-
 bool summary_classes_nest(const struct selection *classes)
 {
     const struct node_list *list = classes->list;

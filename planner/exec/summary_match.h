@@ -37,20 +37,6 @@ MUST_USE enum status summary_match_constraints(struct summary_match *summary,
 MUST_USE enum status summary_match_paths(struct summary_match *summary,
                                          const struct pattern *pattern, node_set members,
                                          struct arena *arena);
-
-/* A node of a pattern, changed as the store's optimizer might change it. */
-struct changed_node {
-    int index;
-    struct pattern_node node;
-};
-
-/* The classes that `node` can have, going by the steps that lead to it alone. If `change` is not
- * NULL, it stands in for one of them. */
-MUST_USE enum status summary_match_steps(const struct segment *segment,
-                                         const struct pattern *pattern, int node,
-                                         const struct changed_node *change,
-                                         struct read_context *reads, struct arena *arena,
-                                         struct selection *out);
 /* Marks the nodes as having no match, and so too every node that has one of them in its context. */
 void summary_match_rule_out(struct summary_match *summary, const struct pattern *pattern,
                             node_set nodes);

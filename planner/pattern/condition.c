@@ -2,25 +2,12 @@
 
 #include "planner/xdm/atomic.h"
 
-#define LARGEST_PLAIN INT64_C(999999999999999)
-
 static bool to_plain_number(const struct item *item, double *out)
 {
-    enum { EXACT_POWERS = 22 };
-    if (item->type == ITEM_DOUBLE) {
-        *out = item->real;
-        return !isnan(item->real);
-    }
-    if (item->type != ITEM_INTEGER && item->type != ITEM_DECIMAL)
+    if (!is_number(item))
         return false;
-    struct decimal decimal =
-        item->type == ITEM_DECIMAL ? item->decimal : (struct decimal){item->integer, 0};
-    double divisor = 1;
-    for (int i = 0; i < decimal.scale; i++)
-        divisor *= 10;
-    *out = (double)decimal.digits / divisor;
-    return decimal.digits >= -LARGEST_PLAIN && decimal.digits <= LARGEST_PLAIN &&
-           decimal.scale >= 0 && decimal.scale <= EXACT_POWERS;
+    *out = number_as_double(item);
+    return item->type == ITEM_DOUBLE ? !is_nan(item) : number_is_plain(item);
 }
 
 static enum status add_condition(const struct value_test *test, struct items items,

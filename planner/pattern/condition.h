@@ -33,14 +33,6 @@ MUST_USE enum status conditions_bind(const struct pattern *pattern, struct evalu
 MUST_USE enum status conditions_bind_view(const struct pattern *pattern, const struct xpath *xpath,
                                           struct arena *arena, const struct condition ***out);
 
-/* `order` is negative, zero or positive as the left side is less, equal or greater. */
-static inline bool comparison_holds(enum comparison comparison, int order)
-{
-    static const uint8_t verdicts[] = {[LESS] = 1,    [EQUAL] = 2,     [LESS_EQUAL] = 3,
-                                       [GREATER] = 4, [NOT_EQUAL] = 5, [GREATER_EQUAL] = 6};
-    return verdicts[comparison] >> (1 + (order > 0) - (order < 0)) & 1;
-}
-
 bool condition_holds_for_number(const struct condition *condition, double value);
 bool condition_holds_for_string(const struct condition *condition, struct span value);
 /* Whether every value that meets `strong` meets `weak`. */

@@ -5,9 +5,8 @@
  * A component without the returned node is a forward variable: "it can be matched from this
  * document node on, among its siblings and below them". One with the returned node is a backward
  * variable: "if it can, the whole pattern matches". */
-#include "planner/stream/from_partial.h"
-
 #include "planner/pattern/partial.h"
+#include "planner/stream/translate.h"
 
 /* A way to divide a component: the nodes that match a document node, match inside it, and after
  * it. */

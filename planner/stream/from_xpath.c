@@ -1,6 +1,5 @@
 /* Translates an XPath into rules. A predicate becomes a formula by following its paths forwards
  * from the node. The query's own path is followed backwards, from the node to the document. */
-#include "planner/stream/from_partial.h"
 #include "planner/stream/translate.h"
 #include "planner/xdm/atomic.h"
 
@@ -40,18 +39,11 @@ static const char *name_of(enum expr_kind kind)
     return kind < COUNT_OF(names) && names[kind] ? names[kind] : "this expression";
 }
 
-static void name_refused(const struct expr *expr)
-{
-    if (expr->kind == EXPR_CALL)
-        failure_record("%s() cannot be streamed", function_name(expr->function));
-    else
-        failure_record("%s cannot be streamed", name_of(expr->kind));
-}
-
 static enum status refuse_expr(const struct expr *expr)
 {
-    name_refused(expr);
-    return ERR_UNSUPPORTED;
+    if (expr->kind == EXPR_CALL)
+        return fail(ERR_UNSUPPORTED, "%s() cannot be streamed", function_name(expr->function));
+    return refuse(name_of(expr->kind));
 }
 
 /* ---- Steps ---- */
@@ -98,8 +90,7 @@ static formula step_backwards(struct rules *rules, const struct step *step, form
 static bool takes_nearest_sibling(const struct expr *step, const struct expr *position)
 {
     return step->kind == EXPR_STEP && axis_is_sibling(step->step.axis) &&
-           position->kind == EXPR_LITERAL && position->literal.type == ITEM_INTEGER &&
-           position->literal.integer == 1;
+           is_literal(position, ITEM_INTEGER) && position->literal.integer == 1;
 }
 
 /* Narrows `passes` to the nth of the siblings that meet it, or the last. */
@@ -114,8 +105,7 @@ static enum status take_position(struct xpath_translation *t, const struct expr 
         *passes = rules_choose(rules, later, NEVER, *passes);
         return OK;
     }
-    if (position->kind != EXPR_LITERAL || position->literal.type != ITEM_INTEGER ||
-        position->literal.integer > LAST_POSITION)
+    if (!is_literal(position, ITEM_INTEGER) || position->literal.integer > LAST_POSITION)
         return fail(ERR_UNSUPPORTED,
                     "a position other than [1] to [%d] or [last()] cannot be streamed",
                     LAST_POSITION);

@@ -15,3 +15,6 @@ MUST_USE enum status rules_of_grammar(struct span text, struct rules **out, size
  * The arena is for scratch. */
 MUST_USE enum status rules_add_step(struct rules *rules, const struct xpath *xpath,
                                     const struct expr *step, struct arena *arena, formula *out);
+/* For rules_of_query(): sets the rules' match. The evaluation is for the pattern's values. */
+MUST_USE enum status rules_add_partial(struct rules *rules, const struct pattern *pattern,
+                                       struct evaluation *evaluation);

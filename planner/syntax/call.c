@@ -76,8 +76,7 @@ static bool read_location(const struct expr *call, struct documents *documents)
     if (call->count < 1 || call->count > (is_uri ? 1 : 2))
         return false;
     for (size_t i = 0; i < call->count; i++)
-        if (call->operands[i]->kind != EXPR_LITERAL ||
-            call->operands[i]->literal.type != ITEM_STRING)
+        if (!is_literal(call->operands[i], ITEM_STRING))
             return false;
     documents->database = call->operands[0]->literal.text;
     if (call->count == 2)
@@ -92,11 +91,11 @@ static enum status rewrite_documents(struct parser *parser, const struct written
     if (documents.form == DOCUMENTS_COLLECTION && !(*call)->count)
         return expr_documents(parser, (struct documents){DOCUMENTS_OPEN, .by_function = true},
                               call);
-    bool is_literal = read_location(*call, &documents);
+    bool is_constant = read_location(*call, &documents);
     char *room = ARENA_ARRAY(parser->arena, char, documents.path.size);
     if (!room)
         return arena_failure(parser->arena);
-    if (!is_literal || !normalize_path(documents.path, room, &documents.path))
+    if (!is_constant || !normalize_path(documents.path, room, &documents.path))
         return fail_at(&parser->lexer, name->text.data, ERR_UNSUPPORTED,
                        "%.*s() is supported only with a plain database name and a valid path "
                        "in quotes",

@@ -94,8 +94,6 @@ struct documents {
     bool by_function; /* DOCUMENTS_OPEN was written as collection() */
 };
 
-enum comparison { EQUAL, NOT_EQUAL, LESS, LESS_EQUAL, GREATER, GREATER_EQUAL };
-
 enum expr_kind {
     EXPR_LITERAL,
     EXPR_SEQUENCE,
@@ -187,6 +185,11 @@ static inline const struct expr *last_of(const struct expr *expr)
 static inline bool compares_values(const struct expr *expr)
 {
     return expr->kind == EXPR_GENERAL_COMPARISON || expr->kind == EXPR_VALUE_COMPARISON;
+}
+
+static inline bool is_literal(const struct expr *expr, enum item_type type)
+{
+    return expr->kind == EXPR_LITERAL && expr->literal.type == type;
 }
 
 static inline bool is_external(const struct xpath *xpath, const struct expr *expr)

@@ -171,7 +171,7 @@ static bool absorb_name_condition(struct node_test *test, const struct expr *con
     bool swapped = condition->operands[0]->kind == EXPR_LITERAL;
     const struct expr *call = condition->operands[swapped], *name = condition->operands[!swapped];
     if (call->kind != EXPR_CALL || call->count != 1 || call->operands[0]->kind != EXPR_CONTEXT ||
-        name->kind != EXPR_LITERAL || name->literal.type != ITEM_STRING)
+        !is_literal(name, ITEM_STRING))
         return false;
     if (call->function == FN_LOCAL_NAME && !test->has_local && xml_is_ncname(name->literal.text)) {
         test->local = name->literal.text;

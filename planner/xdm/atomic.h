@@ -38,6 +38,8 @@ bool atomic_truth(const struct item *item);
 double number_as_double(const struct item *number);
 /* Of an integer or a decimal. */
 struct decimal number_as_decimal(const struct item *number);
+/* Whether an integer or a decimal has at most 15 digits, which a double preserves. */
+bool number_is_plain(const struct item *number);
 /* To any type but xs:string, unless the item has text already. */
 MUST_USE enum status atomic_cast(struct dialect dialect, struct item *item, enum item_type type);
 MUST_USE enum status atomic_to_string(struct dialect dialect, struct arena *arena,
@@ -60,6 +62,14 @@ enum order number_order(const struct item *a, const struct item *b);
 static inline bool types_are_comparable(unsigned types)
 {
     return !(types & ~STRING_TYPES) || !(types & ~NUMBER_TYPES) || types == TYPE(ITEM_BOOLEAN);
+}
+
+/* `order` is negative, zero or positive as the left side is less, equal or greater. */
+static inline bool comparison_holds(enum comparison comparison, int order)
+{
+    static const uint8_t verdicts[] = {[LESS] = 1,    [EQUAL] = 2,     [LESS_EQUAL] = 3,
+                                       [GREATER] = 4, [NOT_EQUAL] = 5, [GREATER_EQUAL] = 6};
+    return verdicts[comparison] >> (1 + (order > 0) - (order < 0)) & 1;
 }
 
 /* The two must be comparable. */

@@ -35,6 +35,11 @@ struct decimal number_as_decimal(const struct item *number)
     return number->type == ITEM_INTEGER ? (struct decimal){number->integer, 0} : number->decimal;
 }
 
+bool number_is_plain(const struct item *number)
+{
+    return llabs(number_as_decimal(number).digits) < INT64_C(1000000000000000);
+}
+
 double number_as_double(const struct item *number)
 {
     if (number->type != ITEM_DECIMAL)

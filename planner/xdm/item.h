@@ -29,6 +29,7 @@ enum item_type {
     ITEM_DOUBLE,
 };
 
+enum comparison { EQUAL, NOT_EQUAL, LESS, LESS_EQUAL, GREATER, GREATER_EQUAL };
 enum arithmetic { ADD, SUBTRACT, MULTIPLY, DIVIDE, DIVIDE_INTEGERS, MODULO };
 
 struct item {

@@ -23,8 +23,8 @@ enum status fn_name(struct builtin_call *call, struct items *out)
     char *text = arena_allocate(evaluation->arena, size, 1);
     if (!text)
         return arena_failure(evaluation->arena);
-    memcpy(text, name.prefix.data, name.prefix.size);
-    text[name.prefix.size] = ':';
-    memcpy(text + name.prefix.size + 1, name.local.data, name.local.size);
+    char *colon = mempcpy(text, name.prefix.data, name.prefix.size);
+    *colon = ':';
+    memcpy(colon + 1, name.local.data, name.local.size);
     return yield(evaluation, out, STRING(((struct span){text, size})));
 }
