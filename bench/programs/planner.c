@@ -7,7 +7,7 @@
 #include "planner/serialize/render.h"
 #include "views/view_set.h"
 
-enum { PART_SIZE = 64 * 1024 };
+enum { BATCH_SIZE = 64 * 1024 };
 
 static unsigned switched_off(const char *variant)
 {
@@ -18,15 +18,15 @@ static unsigned switched_off(const char *variant)
 
 static enum status render(struct execution *execution, struct digest *digest)
 {
-    static struct buffer part;
+    static struct buffer batch;
     struct rendering rendering = {.match_store = true, .terminator = SPAN("\n")};
     struct renderer *renderer = NULL;
     enum status status = renderer_open(execution, &rendering, &renderer);
     for (bool done = false; status == OK && !done;) {
-        buffer_clear(&part);
-        status = renderer_write(renderer, &part, PART_SIZE, &done);
+        buffer_clear(&batch);
+        status = renderer_write(renderer, &batch, BATCH_SIZE, &done);
         if (digest)
-            digest_add(digest, part.data, part.size);
+            digest_add(digest, batch.data, batch.size);
     }
     renderer_close(renderer);
     return status;

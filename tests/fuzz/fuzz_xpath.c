@@ -1,5 +1,5 @@
-/* Any bytes as a query: no crash, an error inside the text, and what parses can be planned and
- * evaluated. A store's dialect may add doubts, but never changes an answer. */
+/* Any bytes as a query: no crash, an error inside the text, and what parses can be made a pattern
+ * and evaluated. A store's dialect may turn a result into ERR_UNSURE, but never changes it. */
 #include <stdint.h>
 #include <stdlib.h>
 

@@ -26,7 +26,7 @@ struct view_set *corpus_materialize(struct corpus *corpus, struct storage *stora
 /* The index in the oracle's tree of a node of a snapshot. */
 uint32_t corpus_rank(const struct snapshot *snapshot, uint32_t segment, uint32_t begin);
 
-/* Appends the reply to a question, each item followed by a newline. */
+/* Appends the reply to a query, each item followed by a newline. */
 MUST_USE enum status view_set_reply(const struct view_set *view_set, const char *xpath, bool indent,
                                     struct buffer *out);
 MUST_USE enum status view_set_reply_to(const struct view_set *view_set, const struct query *query,

@@ -116,7 +116,7 @@ struct oracle {
     const struct random_grammar *grammar;
     const struct dom *dom;
     struct dictionary asked;
-    struct outcome *outcomes; /* by question */
+    struct outcome *outcomes; /* memoized */
     size_t capacity;
 };
 

@@ -1,4 +1,4 @@
-/* Runs the stream matcher on text. A question that starts with "path " is a pattern, one that
+/* Runs the stream matcher on text. A query that starts with "path " is a pattern, one that
  * starts with GRAMMAR is a grammar after that, and any other is an XPath. */
 #pragma once
 

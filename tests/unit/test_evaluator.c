@@ -61,8 +61,8 @@ static enum status print_item(struct dialect dialect, const struct item *item, s
     return OK;
 }
 
-static enum status answer(const char *query, uint32_t version, struct arena *arena,
-                          struct buffer *out)
+static enum status evaluate(const char *query, uint32_t version, struct arena *arena,
+                            struct buffer *out)
 {
     struct dialect dialect = {.basex = version, .longest_indexed = 96};
     struct xpath *xpath;
@@ -81,7 +81,7 @@ static void expect_under(uint32_t version, const char *query, const char *expect
 {
     struct arena arena = ARENA(ROOM);
     struct buffer got = {0};
-    enum status status = answer(query, version, &arena, &got);
+    enum status status = evaluate(query, version, &arena, &got);
     if (status != OK) {
         /* Either way, the store is asked. */
         bool relayed = version && (status == ERR_UNSURE || status == ERR_QUERY);
@@ -98,12 +98,12 @@ static void expect_under(uint32_t version, const char *query, const char *expect
     arena_free(&arena);
 }
 
-/* The answer on a file, and under BaseX before version `doubted_from`. */
-static void expect_until(uint32_t doubted_from, const char *query, const char *expected)
+/* Expects this result on a file, and under BaseX before version `unsure_from`. */
+static void expect_until(uint32_t unsure_from, const char *query, const char *expected)
 {
     expect_under(0, query, expected);
     for (size_t i = 0; i < COUNT_OF(versions); i++)
-        expect_under(versions[i], query, versions[i] < doubted_from ? expected : "store");
+        expect_under(versions[i], query, versions[i] < unsure_from ? expected : "store");
 }
 
 static void expect(const char *query, const char *expected)
@@ -452,7 +452,7 @@ static void each_allocation_may_fail(void **state)
         struct arena arena = ARENA(ROOM);
         struct buffer got = {0};
         fault_arm(FAULT_MEMORY, nth);
-        enum status status = answer(query, 9, &arena, &got);
+        enum status status = evaluate(query, 9, &arena, &got);
         fired = fault_disarm(FAULT_MEMORY);
         assert_int_equal(status, fired ? ERR_MEMORY : OK);
         buffer_free(&got);

@@ -128,8 +128,9 @@ static void expect_covered(struct round *round, const struct view_set *view_set,
                  failure_message());
 }
 
-/* At least `percent` of the questions must be hits with items. */
-static void play(void (*turn)(struct round *), uint64_t seed, unsigned rounds, unsigned percent)
+/* At least `percent` of the queries must be hits with items. */
+static void run_rounds(void (*turn)(struct round *), uint64_t seed, unsigned rounds,
+                       unsigned percent)
 {
     struct round round = {.random = {seed}};
     for (unsigned number = 0; number < random_rounds(rounds); number++) {
@@ -137,8 +138,7 @@ static void play(void (*turn)(struct round *), uint64_t seed, unsigned rounds, u
         turn(&round);
         corpus_free(&round.corpus);
     }
-    print_message("%u questions, %u hits, %u with items\n", round.asked, round.hits,
-                  round.full_hits);
+    print_message("%u queries, %u hits, %u with items\n", round.asked, round.hits, round.full_hits);
     assert_true(round.full_hits * UINT64_C(100) >= (uint64_t)round.asked * percent);
 }
 
@@ -158,7 +158,7 @@ static void ask_of_random_views(struct round *round)
 static void random_views_give_only_right_answers(void **state)
 {
     (void)state;
-    play(ask_of_random_views, 1, 200, 5);
+    run_rounds(ask_of_random_views, 1, 200, 5);
 }
 
 static void ask_of_its_own_view(struct round *round)
@@ -168,7 +168,8 @@ static void ask_of_its_own_view(struct round *round)
     add_view(&views, query->xpath->text, false);
     add_random_views(round, random_below(&round->random, 3), &views);
     struct view_set *view_set = materialize(round, &views);
-    /* A file's comparisons with what is no number need the nodes that the view's have dropped. */
+    /* On a file, a comparison with a value that is no number is left to the evaluator, which needs
+     * the nodes that the view's own comparison has dropped. */
     if (round->corpus.dialect.basex || !query->pattern->tested)
         expect_covered(round, view_set, query);
     else
@@ -180,7 +181,7 @@ static void ask_of_its_own_view(struct round *round)
 static void a_view_answers_its_own_text(void **state)
 {
     (void)state;
-    play(ask_of_its_own_view, 2, 800, 20);
+    run_rounds(ask_of_its_own_view, 2, 800, 20);
 }
 
 static void ask_of_suggested_views(struct round *round)
@@ -200,7 +201,7 @@ static void ask_of_suggested_views(struct round *round)
 static void suggested_views_cover_the_query(void **state)
 {
     (void)state;
-    play(ask_of_suggested_views, 3, 800, 20);
+    run_rounds(ask_of_suggested_views, 3, 800, 20);
 }
 
 /* It frees the query. */
@@ -234,7 +235,7 @@ static void follow_the_explanation(struct round *round)
 static void the_views_that_explain_suggests_make_a_hit(void **state)
 {
     (void)state;
-    play(follow_the_explanation, 4, 400, 20);
+    run_rounds(follow_the_explanation, 4, 400, 20);
 }
 
 static void views_are_suggested_for_any_namespace(void **state)
@@ -276,10 +277,10 @@ static void ask_with_no_views(struct round *round)
     query_free(query);
 }
 
-static void an_view_set_for_one_query_answers_it(void **state)
+static void a_temporary_view_set_answers_its_query(void **state)
 {
     (void)state;
-    play(ask_with_no_views, 5, 1000, 20);
+    run_rounds(ask_with_no_views, 5, 1000, 20);
 }
 
 static void drop_some_views(struct round *round)
@@ -309,7 +310,7 @@ static void drop_some_views(struct round *round)
 static void dropping_views_equals_building_without_them(void **state)
 {
     (void)state;
-    play(drop_some_views, 6, 60, 3);
+    run_rounds(drop_some_views, 6, 60, 3);
 }
 
 static void expect_reply(const char *xml, const char *views, const char *xpath, enum status status,
@@ -382,7 +383,7 @@ static void values_of_any_length_are_looked_up(void **state)
     buffer_free(&xpath);
 }
 
-static void a_hit_by_the_summary_credits_the_view_that_has_the_nodes(void **state)
+static void a_hit_by_the_summary_counts_for_the_view_that_has_the_nodes(void **state)
 {
     (void)state;
     struct corpus corpus;
@@ -412,14 +413,14 @@ int main(void)
         cmocka_unit_test(suggested_views_cover_the_query),
         cmocka_unit_test(views_are_suggested_for_any_namespace),
         cmocka_unit_test(the_views_that_explain_suggests_make_a_hit),
-        cmocka_unit_test(an_view_set_for_one_query_answers_it),
+        cmocka_unit_test(a_temporary_view_set_answers_its_query),
         cmocka_unit_test(dropping_views_equals_building_without_them),
         cmocka_unit_test(a_search_in_one_node_notices_where_there_are_two),
         cmocka_unit_test(the_empty_string_is_found_in_no_node_too),
         cmocka_unit_test(a_position_needs_every_sibling),
         cmocka_unit_test(a_wider_value_test_covers_a_narrower),
         cmocka_unit_test(values_of_any_length_are_looked_up),
-        cmocka_unit_test(a_hit_by_the_summary_credits_the_view_that_has_the_nodes),
+        cmocka_unit_test(a_hit_by_the_summary_counts_for_the_view_that_has_the_nodes),
     };
     return cmocka_run_group_tests(tests, NULL, NULL);
 }

@@ -301,7 +301,7 @@ static void predicates_that_may_count_are_marked(void **state)
     expect_tree("(1, 2)[.]", "filter((1 2) #.)");
 }
 
-static void syntax_errors_have_a_place(void **state)
+static void syntax_errors_have_an_offset(void **state)
 {
     (void)state;
     static const char *const cases[][2] = {
@@ -445,7 +445,7 @@ static enum status run_repeated(struct repetition parts, size_t times)
     return status;
 }
 
-/* Returns the first shape that fails early, or is not refused in the end. */
+/* Returns the first kind of nesting that fails early, or is not refused in the end. */
 static void *find_unbounded_nesting(void *unused)
 {
     (void)unused;
@@ -565,7 +565,7 @@ int main(void)
         cmocka_unit_test(literals_and_comments_are_read),
         cmocka_unit_test(variables_get_slots),
         cmocka_unit_test(predicates_that_may_count_are_marked),
-        cmocka_unit_test(syntax_errors_have_a_place),
+        cmocka_unit_test(syntax_errors_have_an_offset),
         cmocka_unit_test(other_xquery_is_refused_by_name),
         cmocka_unit_test(nesting_is_bounded_within_a_small_stack),
         cmocka_unit_test(long_flat_queries_need_no_depth),

@@ -17,7 +17,7 @@ static struct query *compile(struct span text)
     return query;
 }
 
-static struct view_set *draft_for(struct corpus *corpus, const struct query *query)
+static struct view_set *temp_views_for(struct corpus *corpus, const struct query *query)
 {
     struct view_set *view_set;
     assert_ok(view_set_build_temp(query, &corpus->source, &(struct progress){0}, &view_set));
@@ -80,7 +80,7 @@ static void compare_tuples(const struct trial *trial, const struct exec_params *
 }
 
 /* Returns whether it was covered. */
-static bool check_answer(struct trial *trial, const struct view_set *view_set, unsigned without)
+static bool check_result(struct trial *trial, const struct view_set *view_set, unsigned without)
 {
     struct exec_params params = params_of(trial->query, view_set);
     params.without = without;
@@ -107,7 +107,8 @@ static bool check_answer(struct trial *trial, const struct view_set *view_set, u
 enum { PATTERNS_PER_ROUND = 12 };
 
 /* At least `percent` of the trials must be hits with tuples. */
-static void play(void (*turn)(struct trial *), uint64_t seed, unsigned rounds, unsigned percent)
+static void run_rounds(void (*turn)(struct trial *), uint64_t seed, unsigned rounds,
+                       unsigned percent)
 {
     struct trial trial = {.random = {seed}};
     struct random *random = &trial.random;
@@ -133,17 +134,17 @@ static void play(void (*turn)(struct trial *), uint64_t seed, unsigned rounds, u
     assert_true(trial.full_hits * UINT64_C(100) >= (uint64_t)trial.asked * percent);
 }
 
-static void ask_of_a_draft(struct trial *trial)
+static void ask_of_temp_views(struct trial *trial)
 {
-    struct view_set *view_set = draft_for(&trial->corpus, trial->query);
-    assert_true(check_answer(trial, view_set, 0));
+    struct view_set *view_set = temp_views_for(&trial->corpus, trial->query);
+    assert_true(check_result(trial, view_set, 0));
     view_set_release(view_set);
 }
 
 static void a_miss_finds_every_embedding(void **state)
 {
     (void)state;
-    play(ask_of_a_draft, 1, 200, 20);
+    run_rounds(ask_of_temp_views, 1, 200, 20);
 }
 
 static void ask_of_random_views(struct trial *trial)
@@ -160,7 +161,7 @@ static void ask_of_random_views(struct trial *trial)
         buffer_free(&view);
     }
     struct view_set *view_set = corpus_materialize(&trial->corpus, NULL, buffer_string(&views));
-    check_answer(trial, view_set, random_chance(&trial->random, 50) ? 0 : WITHOUT_SUMMARY_RULE);
+    check_result(trial, view_set, random_chance(&trial->random, 50) ? 0 : WITHOUT_SUMMARY_RULE);
     view_set_release(view_set);
     buffer_free(&views);
 }
@@ -168,28 +169,28 @@ static void ask_of_random_views(struct trial *trial)
 static void random_views_give_only_right_answers(void **state)
 {
     (void)state;
-    play(ask_of_random_views, 2, 50, 8);
+    run_rounds(ask_of_random_views, 2, 50, 8);
 }
 
 static void check_explanation(struct trial *trial, const struct view_set *view_set)
 {
     struct exec_params params = params_of(trial->query, view_set);
-    struct explanation told;
-    assert_ok(explain_execution(&params, NULL, &trial->query->arena, &told));
-    assert_ok(told.status);
+    struct explanation explanation;
+    assert_ok(explain_execution(&params, NULL, &trial->query->arena, &explanation));
+    assert_ok(explanation.status);
     const struct partial *partial = trial->query->pattern->partial;
     node_set on_summary = 0; /* they count only their witnesses */
     for (int i = 0; i < partial->path_constraint_count; i++)
         on_summary |= partial->path_constraints[i].members;
-    for (size_t i = 1; i < told.node_count; i++) {
+    for (size_t i = 1; i < explanation.node_count; i++) {
         struct made_pattern alone = trial->made;
         alone.width = 1;
-        alone.returned[0] = strchr(told.nodes[i].step, '#')[2] - '0';
+        alone.returned[0] = strchr(explanation.nodes[i].step, '#')[2] - '0';
         size_t count;
         free(embed(&trial->corpus.dom, &alone, &count));
-        if (told.nodes[i].rule != COVER_PATH && view_set->snapshot->segment_count == 1 &&
-            !(on_summary & BIT(i)) && told.nodes[i].matched != count)
-            fail_trial(trial, told.nodes[i].step);
+        if (explanation.nodes[i].rule != COVER_PATH && view_set->snapshot->segment_count == 1 &&
+            !(on_summary & BIT(i)) && explanation.nodes[i].matched != count)
+            fail_trial(trial, explanation.nodes[i].step);
     }
 }
 
@@ -203,7 +204,7 @@ static void ask_of_suggested_views(struct trial *trial)
         buffer_printf(&views, "%s%.*s\n", suggested.at[i].structure_only ? "!" : "",
                       SPAN_ARG(suggested.at[i].xpath));
     struct view_set *view_set = corpus_materialize(&trial->corpus, NULL, buffer_string(&views));
-    if (!check_answer(trial, view_set, 0))
+    if (!check_result(trial, view_set, 0))
         fail_trial(trial, failure_message());
     check_explanation(trial, view_set);
     view_set_release(view_set);
@@ -213,7 +214,7 @@ static void ask_of_suggested_views(struct trial *trial)
 static void suggested_views_cover_the_pattern(void **state)
 {
     (void)state;
-    play(ask_of_suggested_views, 3, 50, 20);
+    run_rounds(ask_of_suggested_views, 3, 50, 20);
 }
 
 /* ---- Examples ---- */
@@ -227,7 +228,7 @@ static enum status count_limited(struct span xml, const char *pattern,
     if (xml.size)
         corpus_add(&corpus, "a.xml", xml);
     struct query *query = compile(span_of(pattern));
-    struct view_set *view_set = draft_for(&corpus, query);
+    struct view_set *view_set = temp_views_for(&corpus, query);
     struct exec_params params = params_of(query, view_set);
     params.limit_clause = limit_clause;
     enum status status = count_of(params, count);
@@ -317,7 +318,7 @@ static void repeat(struct buffer *out, const char *format, int times)
     }
 }
 
-static void vast_numbers_of_tuples_are_counted_or_spared(void **state)
+static void vast_numbers_of_tuples_are_counted_or_limited(void **state)
 {
     (void)state;
     const uint64_t n = 20000;
@@ -480,7 +481,7 @@ int main(void)
         cmocka_unit_test(divergent_matches),
         cmocka_unit_test(the_language),
         cmocka_unit_test(faults_are_placed),
-        cmocka_unit_test(vast_numbers_of_tuples_are_counted_or_spared),
+        cmocka_unit_test(vast_numbers_of_tuples_are_counted_or_limited),
         cmocka_unit_test(a_record_may_have_many_columns),
         cmocka_unit_test(too_large_a_pattern_is_refused),
 #ifdef TWIGCACHE_FAULTS

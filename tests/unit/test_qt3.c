@@ -12,7 +12,7 @@ static const char *text_of(const json_t *test, const char *key)
     return json_string_value(json_object_get(test, key));
 }
 
-static void check_answer(const json_t *test, const struct query *query,
+static void check_result(const json_t *test, const struct query *query,
                          const struct view_set *view_set)
 {
     const char *name = text_of(test, "name"), *value = text_of(test, "value");
@@ -50,7 +50,7 @@ static bool run_case(const char *folder, const json_t *test)
     require(path);
     assert_ok(file_source_open(path, &source));
     assert_ok(view_set_build_temp(query, source, &progress, &view_set));
-    check_answer(test, query, view_set);
+    check_result(test, query, view_set);
     view_set_release(view_set);
     source->close(source);
     query_free(query);

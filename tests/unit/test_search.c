@@ -51,7 +51,7 @@ static struct query *compile_search(const char *text)
     return query;
 }
 
-static struct view_set *draft_for(struct corpus *corpus, const struct query *query)
+static struct view_set *temp_views_for(struct corpus *corpus, const struct query *query)
 {
     struct query *needs;
     struct view_set *view_set;
@@ -143,7 +143,7 @@ static void expect_in(struct corpus *corpus, const char *views, const char *text
 {
     struct query *query = compile_search(text);
     struct view_set *view_set =
-        views ? corpus_materialize(corpus, NULL, views) : draft_for(corpus, query);
+        views ? corpus_materialize(corpus, NULL, views) : temp_views_for(corpus, query);
     struct arena arena = ARENA(SIZE_MAX);
     struct search_groups groups;
     struct buffer lines = {0}, execution = {0};
@@ -393,7 +393,7 @@ static void generate_keywords(struct random *random, int count, struct made_patt
     }
 }
 
-/* The oracle cannot bear more than four nodes. */
+/* The oracle is too slow for more than four nodes. */
 static void generate_search(struct random *random, bool keywords, struct made_pattern *out,
                             struct buffer *text)
 {
@@ -479,7 +479,7 @@ static void groups_are_the_meaningful_complete_patterns(void **state)
 
         struct buffer views = {0};
         write_suggestions(trial.query, &views);
-        require(check_view_set(&trial, draft_for(&trial.corpus, trial.query)));
+        require(check_view_set(&trial, temp_views_for(&trial.corpus, trial.query)));
         require(
             check_view_set(&trial, corpus_materialize(&trial.corpus, NULL, buffer_string(&views))));
         hits += check_view_set(&trial, corpus_materialize(&trial.corpus, NULL,

@@ -59,8 +59,8 @@ static void compare(struct trial *trial, size_t oracle_count)
 
 enum { QUERIES_PER_ROUND = 20 };
 
-static void play(void (*turn)(struct trial *, struct query_style), uint64_t seed, unsigned rounds,
-                 unsigned percent)
+static void run_rounds(void (*turn)(struct trial *, struct query_style), uint64_t seed,
+                       unsigned rounds, unsigned percent)
 {
     struct trial trial = {.random = {seed}};
     struct random *random = &trial.random;
@@ -80,7 +80,7 @@ static void play(void (*turn)(struct trial *, struct query_style), uint64_t seed
         corpus_free(&trial.corpus);
     }
     buffer_free(&trial.text);
-    print_message("%u questions, %u streamed with items\n", trial.asked, trial.full);
+    print_message("%u queries, %u streamed with items\n", trial.asked, trial.full);
     assert_true(trial.full * UINT64_C(100) >= (uint64_t)trial.asked * percent);
 }
 
@@ -100,7 +100,7 @@ static void ask_xpath(struct trial *trial, struct query_style style)
 static void xpaths_agree(void **state)
 {
     (void)state;
-    play(ask_xpath, 1, 200, 20);
+    run_rounds(ask_xpath, 1, 200, 20);
 }
 
 static void ask_pattern(struct trial *trial, struct query_style style)
@@ -116,7 +116,7 @@ static void ask_pattern(struct trial *trial, struct query_style style)
 static void patterns_agree(void **state)
 {
     (void)state;
-    play(ask_pattern, 2, 40, 20);
+    run_rounds(ask_pattern, 2, 40, 20);
 }
 
 /* ---- Earliness ---- */
@@ -193,7 +193,7 @@ static void ask_after_each_event(struct trial *trial, struct query_style style)
 static void each_match_comes_with_the_event_that_decides_it(void **state)
 {
     (void)state;
-    play(ask_after_each_event, 3, 20, 20);
+    run_rounds(ask_after_each_event, 3, 20, 20);
 }
 
 /* His Examples 1 and 2, and the XPath nearest to 3. test_grammar.c has 3 and 4 themselves. */
@@ -398,7 +398,7 @@ static void a_large_item_comes_in_pieces(void **state)
     buffer_free(&expected);
 }
 
-/* A condition that told on which level each might yet be found would have 2^30 nodes. */
+/* A BDD that recorded on which level each might yet be found would have 2^30 nodes. */
 static void many_descendant_predicates_stay_small(void **state)
 {
     (void)state;
@@ -415,7 +415,7 @@ static void many_descendant_predicates_stay_small(void **state)
     buffer_free(&xml);
 }
 
-/* So would one that had all that is said of children above all that is said of siblings. */
+/* So would a BDD that had all atoms of children above all atoms of siblings. */
 static void many_alternatives_stay_small(void **state)
 {
     (void)state;
