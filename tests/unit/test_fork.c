@@ -184,6 +184,38 @@ static void an_inherited_handle_does_nothing(void **state)
     twig_close(cache);
 }
 
+static struct twig_result *parents_result;
+
+static bool read_parents_result(struct twig *inherited)
+{
+    (void)inherited;
+    const struct twig_item *item;
+    enum twig_status status;
+    while ((status = twig_next(parents_result, &item)) == TWIG_OK && item)
+        continue;
+    twig_result_close(parents_result);
+    return status == TWIG_INVALID && strstr(twig_error()->message, "fork()");
+}
+
+static void an_inherited_result_fails(void **state)
+{
+    (void)state;
+    struct twig *cache = filled_cache();
+    struct twig_query *query;
+    static char large[1 << 20];
+    memset(large, 'a', sizeof large - 1);
+    require(twig_prepare(cache, "s", "declare variable $v external; //p/n, $v", &query) == TWIG_OK);
+    require(twig_bind(query, "v", large, NULL) == TWIG_OK);
+    require(twig_execute(query, &parents_result) == TWIG_OK);
+    finish_child(start_child(read_parents_result, cache));
+    const struct twig_item *item;
+    require(twig_next(parents_result, &item) == TWIG_OK);
+    assert_string_equal(item->data, "<n>One</n>");
+    twig_result_close(parents_result);
+    twig_query_close(query);
+    twig_close(cache);
+}
+
 static void an_open_handle_sees_waiters_and_is_named_to_them(void **state)
 {
     (void)state;
@@ -323,6 +355,7 @@ int main(void)
         SCRATCH_TEST(a_child_of_an_open_cache_holds_no_lock),
         SCRATCH_TEST(the_lock_ends_with_the_parent),
         SCRATCH_TEST(an_inherited_handle_does_nothing),
+        SCRATCH_TEST(an_inherited_result_fails),
         SCRATCH_TEST(an_open_handle_sees_waiters_and_is_named_to_them),
         SCRATCH_TEST(forks_do_not_disturb_other_threads),
         SCRATCH_TEST(a_child_exits_after_a_proxy_has_run),

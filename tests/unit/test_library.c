@@ -3,7 +3,9 @@
 #include <jansson.h>
 #include <pthread.h>
 #include <stdio.h>
+#include <sys/stat.h>
 
+#include "base/buffer.h"
 #include "base/fault.h"
 #include "base/memory.h"
 #include "client/twigcache.h"
@@ -137,6 +139,96 @@ static void a_result_outlives_its_query_and_its_source(void **state)
     twig_result_close(result);
 }
 
+static void a_result_outlives_a_rebinding(void **state)
+{
+    (void)state;
+    struct twig_query *query;
+    struct twig_result *result;
+    const struct twig_item *item;
+    assert_twig(twig_prepare(cache, "s", "declare variable $v external; //p/@id, $v", &query));
+    assert_twig(twig_bind(query, "v", "old", NULL));
+    assert_twig(twig_execute(query, &result));
+    assert_twig(twig_bind(query, "v", "new", NULL));
+    twig_query_close(query);
+    for (int i = 0; i < 3; i++)
+        assert_twig(twig_next(result, &item));
+    assert_string_equal(item->data, "old");
+    twig_result_close(result);
+}
+
+static void variables_may_be_bound_in_any_order(void **state)
+{
+    (void)state;
+    struct twig_query *query;
+    assert_twig(twig_prepare(
+        cache, "s",
+        "declare variable $a external; declare variable $b external; //p[1]/@id, $a, $b", &query));
+    assert_twig(twig_bind(query, "a", "replaced", NULL));
+    assert_twig(twig_bind_more(query, "b", "", NULL));
+    assert_twig(twig_bind(query, "a", "1", "xs:integer"));
+    assert_twig(twig_bind_more(query, "b", "x", NULL));
+    assert_twig(twig_bind_more(query, "a", "2", NULL));
+    expect(query, "hit|attribute id=\"1\"|xs:integer 1|xs:string 2|xs:string |xs:string x");
+    twig_query_close(query);
+}
+
+/* The last item is far more than a streamed miss queues, so it cannot have arrived. */
+static void a_miss_is_ready_only_while_whole_items_wait(void **state)
+{
+    (void)state;
+    enum { SMALL_ITEMS = 10000, LARGE_SIZE = 32 << 20 };
+    struct buffer document = {0};
+    buffer_append(&document, SPAN("<r>"));
+    for (int i = 0; i < SMALL_ITEMS; i++)
+        buffer_append(&document, SPAN("<p/>"));
+    buffer_printf(&document, "<p>%*s</p></r>", LARGE_SIZE, "x");
+    assert_twig(twig_source_add(cache, "t", scratch_write("t.xml", buffer_span(&document)), NULL));
+    buffer_free(&document);
+
+    struct twig_query *query;
+    struct twig_result *result;
+    const struct twig_item *item;
+    assert_twig(twig_prepare(cache, "t", "/r/p", &query));
+    assert_twig(twig_execute(query, &result));
+    int ready = 0;
+    for (int i = 0; i < SMALL_ITEMS; i++) {
+        ready += twig_ready(result) != 0;
+        assert_twig(twig_next(result, &item));
+        assert_string_equal(item->data, "<p/>");
+    }
+    assert_int_not_equal(ready, 0);
+    assert_false(twig_ready(result));
+    assert_twig(twig_next(result, &item));
+    assert_int_equal(item->size, LARGE_SIZE + strlen("<p></p>"));
+    twig_result_close(result);
+    twig_query_close(query);
+}
+
+/* The limit is on the request's JSON, in which a control character takes six bytes. */
+static void a_request_has_a_largest_size(void **state)
+{
+    (void)state;
+    static char text[3 << 20];
+    struct transcript unused;
+    memset(text, 'a', sizeof text - 1);
+    assert_twig(run_xpath(LOOKUP, text, &unused));
+    memset(text, '\1', sizeof text - 1);
+    assert_int_equal(run_xpath(LOOKUP, text, &unused), TWIG_LIMIT);
+    assert_string_equal(twig_error()->message, "the request is larger than 16777216 bytes");
+    assert_int_equal(twig_view_add(cache, "s", text, NULL, 0, NULL), TWIG_LIMIT);
+    assert_int_equal(twig_source_add(cache, "t", text, NULL), TWIG_LIMIT);
+}
+
+static void a_message_is_utf8_whatever_it_quotes(void **state)
+{
+    (void)state;
+    require(mkdir(scratch_path("folder"), 0700) == 0);
+    scratch_write("folder/\xFF.xml", SPAN("<broken>"));
+    assert_twig(twig_source_add(cache, "t", scratch_path("folder"), NULL));
+    assert_int_not_equal(twig_view_add(cache, "t", "//p", NULL, 0, NULL), TWIG_OK);
+    assert_non_null(strstr(twig_error()->message, "\uFFFD.xml"));
+}
+
 static void a_failure_has_a_code_a_message_and_a_position(void **state)
 {
     (void)state;
@@ -150,6 +242,8 @@ static void a_failure_has_a_code_a_message_and_a_position(void **state)
     assert_int_equal(twig_view_drop(cache, "a b/c?"), TWIG_NOT_FOUND);
     assert_string_equal(twig_error()->message, "there is no view named 'a b/c?'");
     assert_int_equal(twig_error()->offset, -1);
+    assert_int_equal(twig_view_refresh(cache, "", NULL), TWIG_INVALID);
+    assert_int_equal(twig_view_show(cache, NULL, NULL), TWIG_INVALID);
     assert_int_equal(twig_view_add(cache, "s", "//q", "people", 0, NULL), TWIG_EXISTS);
     assert_int_equal(twig_view_add(cache, "s", "//\xFF", NULL, 0, NULL), TWIG_INVALID);
     assert_int_equal(twig_view_add(cache, NULL, "//q", NULL, 0, NULL), TWIG_INVALID);
@@ -426,6 +520,11 @@ int main(void)
     const struct CMUnitTest tests[] = {
         BOTH_WAYS(a_prepared_query_takes_one_value_after_another),
         BOTH_WAYS(a_result_outlives_its_query_and_its_source),
+        BOTH_WAYS(a_result_outlives_a_rebinding),
+        BOTH_WAYS(variables_may_be_bound_in_any_order),
+        BOTH_WAYS(a_miss_is_ready_only_while_whole_items_wait),
+        BOTH_WAYS(a_request_has_a_largest_size),
+        BOTH_WAYS(a_message_is_utf8_whatever_it_quotes),
         BOTH_WAYS(a_failure_has_a_code_a_message_and_a_position),
         BOTH_WAYS(a_match_can_be_limited_and_counted_in_turn),
         BOTH_WAYS(a_search_has_groups_and_names_a_bad_keyword),
