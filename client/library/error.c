@@ -1,11 +1,11 @@
-/* From the API's failures to statuses, and from statuses to the public codes. */
+/* The checks of arguments, and the way from an internal status to twig_error(). */
 #include <stdio.h>
 
 #include "client/library/library.h"
 
 static _Thread_local struct twig_error last = {"", -1, -1};
 static _Thread_local char last_message[FAILURE_MESSAGE_SIZE];
-static _Thread_local struct text_position adopted;
+static _Thread_local struct text_position pending; /* of a failure on its way to `last` */
 
 const struct twig_error *twig_error(void)
 {
@@ -26,7 +26,7 @@ static enum status status_named(const char *word)
     return ERR_UNSURE; /* from a newer server */
 }
 
-enum status failure_adopt(struct span json)
+enum status failure_from_server(struct span json)
 {
     json_t *reply;
     if (json_read(json, &reply) == ERR_MEMORY)
@@ -35,7 +35,7 @@ enum status failure_adopt(struct span json)
     const char *code = json_string_value(json_object_get(error, "code"));
     const char *message = json_string_value(json_object_get(error, "message"));
     const json_t *offset = json_object_get(error, "offset");
-    adopted = (struct text_position){json_is_integer(offset),
+    pending = (struct text_position){json_is_integer(offset),
                                      (size_t)json_integer_value(json_object_get(error, "index")),
                                      (size_t)json_integer_value(offset)};
     enum status status = code && message
@@ -45,9 +45,23 @@ enum status failure_adopt(struct span json)
     return status;
 }
 
-void failure_place(size_t offset)
+enum status failure_from_engine(enum status status, struct text_position position)
 {
-    adopted = (struct text_position){.known = true, .offset = offset};
+    if (status == OK)
+        return OK;
+    /* The message may quote a file's name or a store's reply, which need not be UTF-8. */
+    json_t *message = json_from_text(failure_message());
+    if (!message)
+        return fail_memory();
+    failure_record("%s", json_string_value(message));
+    json_decref(message);
+    pending = position;
+    return status;
+}
+
+void failure_set_position(struct text_position position)
+{
+    pending = position;
 }
 
 enum status argument_check(const char *text, const char *what)
@@ -55,7 +69,13 @@ enum status argument_check(const char *text, const char *what)
     return text ? json_require_utf8(text, what) : fail(ERR_INVALID, "%s is missing", what);
 }
 
-enum status flags_check(unsigned flags, unsigned known)
+enum status argument_check_name(const char *name)
+{
+    TRY(argument_check(name, "the name"));
+    return *name ? OK : fail(ERR_INVALID, "the name is empty");
+}
+
+enum status argument_check_flags(unsigned flags, unsigned known)
 {
     if (flags & ~known)
         return fail(ERR_INVALID, "this release does not know the flags %#x", flags);
@@ -82,8 +102,27 @@ enum twig_status public_status(enum status status)
     if (status == OK)
         return TWIG_OK;
     snprintf(last_message, sizeof last_message, "%s", failure_message());
-    last = (struct twig_error){last_message, adopted.known ? (long)adopted.index : -1,
-                               adopted.known ? (long)adopted.offset : -1};
-    adopted.known = false;
+    last = (struct twig_error){last_message, pending.known ? (long)pending.index : -1,
+                               pending.known ? (long)pending.offset : -1};
+    pending.known = false;
     return public_code(status);
+}
+
+enum twig_status public_report_status(enum status status, char **report)
+{
+    if (status != OK && report)
+        *report = NULL;
+    return public_status(status);
+}
+
+enum status report_finish(enum status status, struct buffer *text, char **report)
+{
+    if (status == OK && report && !buffer_string(text))
+        status = fail_memory();
+    if (status == OK && report)
+        *report = text->data;
+    else
+        free(text->data);
+    *text = (struct buffer){0};
+    return status;
 }

@@ -1,111 +1,16 @@
-/* The transport to a server. A reply is read only as fast as the caller asks. */
-#include "base/http/fetch.h"
+#include "client/library/remote.h"
+
 #include "base/http/url.h"
 #include "base/memory.h"
-#include "client/library/library.h"
+#include "cache/admin/api.h"
 
-enum { CONNECT_SECONDS = 10 };
+#define UNRESERVED "-_.~"
 
-struct remote {
-    struct twig twig;
-    char *url, *token, *authorization;
-    _Atomic(struct fetcher *) idle; /* it keeps the last connection open */
-};
+enum { CONNECT_SECONDS = 10, LARGEST_REPORT = 1 << 30 };
 
-struct remote_reply {
-    struct reply reply;
-    struct fetch_sink sink;
-    struct remote *remote;
-    struct fetcher *fetcher;
-    char *url, *request_body;
-    struct buffer *out; /* of the read in progress */
-};
-
-static enum status on_bytes(struct fetch_sink *sink, struct span bytes)
+enum status remote_open(const char *url, const char *api_key, struct remote **out)
 {
-    struct buffer *out = CONTAINER_OF(sink, struct remote_reply, sink)->out;
-    buffer_append(out, bytes);
-    return buffer_status(out);
-}
-
-static enum status read_reply(struct reply *self, struct buffer *out, bool *done)
-{
-    struct remote_reply *reply = CONTAINER_OF(self, struct remote_reply, reply);
-    reply->out = out;
-    enum status status = fetch_read(reply->fetcher, done);
-    self->status = fetched_code(reply->fetcher);
-    if (status == ERR_IO)
-        return fail(status, "libcurl: %s", fetched_error(reply->fetcher));
-    if (status == ERR_UPSTREAM)
-        return fail(status, "no answer from the twigcache server at %s: %s", reply->remote->url,
-                    fetched_error(reply->fetcher));
-    return status;
-}
-
-static void close_reply(struct reply *self)
-{
-    struct remote_reply *reply = CONTAINER_OF(self, struct remote_reply, reply);
-    if (reply->fetcher) {
-        fetch_end(reply->fetcher);
-        fetcher_close(atomic_exchange(&reply->remote->idle, reply->fetcher));
-    }
-    free(reply->url);
-    free(reply->request_body);
-    free(reply);
-}
-
-static enum status begin_request(struct remote_reply *reply, const struct api_request *request)
-{
-    const struct remote *remote = reply->remote;
-    if (!reply->fetcher)
-        TRY(fetcher_open(&reply->fetcher));
-    if (!(reply->url = memory_format("%s%s", remote->url, request->target)))
-        return ERR_MEMORY;
-    if (strcmp(request->method, "POST") == 0 &&
-        !(reply->request_body = memory_string(request->body)))
-        return ERR_MEMORY;
-    const char *headers[] = {remote->authorization, "Content-Type: application/json", NULL};
-    const struct fetch_request fetch = {.method = request->method,
-                                        .url = reply->url,
-                                        .headers = headers,
-                                        .body = {reply->request_body, request->body.size},
-                                        .connect_seconds = CONNECT_SECONDS,
-                                        .verbatim = true};
-    return fetch_begin(reply->fetcher, &fetch, &reply->sink);
-}
-
-static enum status send_request(struct twig *self, const struct api_request *request,
-                                struct reply **out)
-{
-    struct remote *remote = CONTAINER_OF(self, struct remote, twig);
-    struct remote_reply *reply = NEW(struct remote_reply);
-    if (!reply)
-        return ERR_MEMORY;
-    *reply = (struct remote_reply){.reply = {.read = read_reply, .close = close_reply},
-                                   .sink = {.bytes = on_bytes},
-                                   .remote = remote,
-                                   .fetcher = atomic_exchange(&remote->idle, NULL)};
-    enum status status = begin_request(reply, request);
-    if (status == OK)
-        *out = &reply->reply;
-    else
-        close_reply(&reply->reply);
-    return status;
-}
-
-static void close_remote(struct twig *self)
-{
-    struct remote *remote = CONTAINER_OF(self, struct remote, twig);
-    fetcher_close(remote->idle);
-    free(remote->url);
-    free(remote->token);
-    free(remote->authorization);
-    free(remote);
-}
-
-enum status remote_open(const char *url, const char *token, struct twig **out)
-{
-    if (strpbrk(token, "\r\n"))
+    if (strpbrk(api_key, "\r\n"))
         return fail(ERR_INVALID, "the token has a line break in it");
     struct remote *remote = NEW(struct remote);
     if (!remote)
@@ -114,41 +19,145 @@ enum status remote_open(const char *url, const char *token, struct twig **out)
     while (span_ends_with(base, SPAN("/")))
         base.size--;
     remote->url = memory_string(base);
-    remote->token = memory_string(span_of(token));
-    remote->authorization = memory_format("Authorization: Bearer %s", token);
-    remote->twig = (struct twig){.url = remote->url, .send = send_request, .close = close_remote};
+    remote->api_key = memory_string(span_of(api_key));
+    remote->authorization = memory_format("Authorization: Bearer %s", api_key);
 
     /* The first fetcher sets libcurl up, which should not wait until several threads send. */
     struct fetcher *fetcher;
-    if (!remote->url || !remote->token || !remote->authorization || fetcher_open(&fetcher) != OK) {
-        close_remote(&remote->twig);
+    if (!remote->url || !remote->api_key || !remote->authorization ||
+        fetcher_open(&fetcher) != OK) {
+        remote_close(remote);
         return ERR_MEMORY;
     }
     remote->idle = fetcher;
-    *out = &remote->twig;
+    *out = remote;
     return OK;
 }
 
-/* A browser sends a fragment to nobody, so the token stays out of logs. */
-static enum status make_page_link(struct twig *cache, char **link)
+void remote_close(struct remote *remote)
 {
-    if (!cache->url)
-        return fail(ERR_NOT_FOUND, "the status page needs a running server: see twigcache serve");
-    /* A link with a token that the server refuses would be of no use. */
-    TRY(request_report(cache, (struct route){.method = "GET", .before = "/v1/stats"}, NULL, NULL));
-    struct buffer text = {0};
-    buffer_printf(&text, "%s/#token=", cache->url);
-    url_encode_except(&text, span_of(CONTAINER_OF(cache, struct remote, twig)->token), "-_.~");
-    if (!buffer_string(&text)) {
-        buffer_free(&text);
-        return fail_memory();
+    if (!remote)
+        return;
+    fetcher_close(remote->idle);
+    free(remote->url);
+    free(remote->api_key);
+    free(remote->authorization);
+    free(remote);
+}
+
+enum status remote_write_body(json_t *body, struct buffer *out)
+{
+    enum status status = body ? json_write(body, out) : OK;
+    json_decref(body);
+    if (status == OK && out->size > API_MAX_BODY)
+        return fail(ERR_LIMIT, "the request is larger than %d bytes", API_MAX_BODY);
+    return status;
+}
+
+static enum status on_bytes(struct fetch_sink *sink, struct span bytes)
+{
+    struct buffer *received = &CONTAINER_OF(sink, struct remote_reply, sink)->received;
+    buffer_append(received, bytes);
+    return buffer_status(received);
+}
+
+static enum status begin_request(struct remote_reply *reply, struct remote_route route)
+{
+    struct remote *remote = reply->remote;
+    buffer_printf(&reply->url, "%s%s", remote->url, route.prefix);
+    if (route.name) {
+        url_encode_except(&reply->url, span_of(route.name), UNRESERVED);
+        buffer_append(&reply->url, span_of(route.suffix));
     }
-    *link = text.data;
+    if (!buffer_string(&reply->url))
+        return fail_memory();
+    if (!(reply->fetcher = atomic_exchange(&remote->idle, NULL)))
+        TRY(fetcher_open(&reply->fetcher));
+    const char *headers[] = {remote->authorization, "Content-Type: application/json", NULL};
+    struct fetch_request request = {.method = route.method,
+                                    .url = reply->url.data,
+                                    .headers = headers,
+                                    .connect_seconds = CONNECT_SECONDS,
+                                    .verbatim = true};
+    if (strcmp(route.method, "POST") == 0)
+        request.body = reply->request_body.size ? buffer_span(&reply->request_body) : SPAN("");
+    return fetch_begin(reply->fetcher, &request, &reply->sink);
+}
+
+enum status remote_reply_read(struct remote_reply *reply)
+{
+    enum status status = fetch_read(reply->fetcher, &reply->complete);
+    if (status == ERR_IO)
+        return fail(status, "libcurl: %s", fetched_error(reply->fetcher));
+    if (status == ERR_UPSTREAM)
+        return fail(status, "no answer from the twigcache server at %s: %s", reply->remote->url,
+                    fetched_error(reply->fetcher));
+    return status;
+}
+
+static enum status read_to_end(struct remote_reply *reply)
+{
+    while (!reply->complete) {
+        if (reply->received.size > LARGEST_REPORT)
+            return fail(ERR_LIMIT, "the server's reply does not end");
+        TRY(remote_reply_read(reply));
+    }
     return OK;
+}
+
+enum status remote_send(struct remote *remote, struct remote_route route, json_t *body,
+                        struct remote_reply *reply)
+{
+    *reply = (struct remote_reply){.remote = remote, .sink = {.bytes = on_bytes}};
+    TRY(remote_write_body(body, &reply->request_body));
+    TRY(begin_request(reply, route));
+    TRY(remote_reply_read(reply));
+    unsigned code = fetched_code(reply->fetcher);
+    if (code == 200)
+        return OK;
+    TRY(read_to_end(reply));
+    if (code == 503 && reply->received.size == 0)
+        return fail(ERR_BUSY, "the server has too many connections, or too little memory");
+    return failure_from_server(buffer_span(&reply->received));
+}
+
+void remote_reply_close(struct remote_reply *reply)
+{
+    if (reply->fetcher) {
+        fetch_end(reply->fetcher);
+        fetcher_close(atomic_exchange(&reply->remote->idle, reply->fetcher));
+    }
+    buffer_free(&reply->received);
+    buffer_free(&reply->url);
+    buffer_free(&reply->request_body);
+}
+
+enum status remote_call(struct remote *remote, struct remote_route route, json_t *body,
+                        char **report)
+{
+    struct remote_reply reply;
+    enum status status = remote_send(remote, route, body, &reply);
+    if (status == OK)
+        status = read_to_end(&reply);
+    status = report_finish(status, &reply.received, report);
+    remote_reply_close(&reply);
+    return status;
+}
+
+/* The key is in the link's fragment, which a browser does not send, so it stays out of logs. */
+static enum status make_page_link(struct remote *remote, char **link)
+{
+    if (!remote)
+        return fail(ERR_NOT_FOUND, "the status page needs a running server: see twigcache serve");
+    /* A link with a key that the server refuses would be of no use. */
+    TRY(remote_call(remote, (struct remote_route){"GET", .prefix = "/v1/stats"}, NULL, NULL));
+    struct buffer text = {0};
+    buffer_printf(&text, "%s/#token=", remote->url);
+    url_encode_except(&text, span_of(remote->api_key), UNRESERVED);
+    return report_finish(OK, &text, link);
 }
 
 enum twig_status twig_page_link(struct twig *cache, char **link)
 {
-    *link = NULL;
-    return public_status(make_page_link(cache, link));
+    return public_report_status(make_page_link(cache->remote, link), link);
 }

@@ -1,4 +1,5 @@
-/* Scans: a reader that hands its events to a scanner, in the caller's thread. */
+/* Scans: the caller's bytes go to an XML reader, and its events to a scanner, all in the caller's
+ * thread. */
 #include <inttypes.h>
 #include <stdio.h>
 
@@ -18,52 +19,26 @@ struct twig_scan {
     enum { READING, STOPPED, FINISHED, FAILED } state;
 };
 
-/* twig_bind() has left an array of items under each name. */
-static enum status list_bindings(json_t *variables, struct binding **bindings, size_t *count)
+static enum status translate(const struct twig_query *prepared, struct rules **out)
 {
-    size_t capacity = 0;
-    const char *name;
-    const json_t *items;
-    json_object_foreach(variables, name, items)
-    {
-        for (size_t i = 0; i < json_array_size(items); i++) {
-            TRY(RESERVE(*bindings, capacity, *count + 1));
-            const json_t *item = json_array_get(items, i);
-            (*bindings)[(*count)++] = (struct binding){
-                span_of(name), span_of(json_string_value(json_object_get(item, "value"))),
-                span_of(json_string_value(json_object_get(item, "type")))};
-        }
-    }
-    return OK;
-}
-
-static enum status refuse_at(enum status status, size_t offset)
-{
-    if (status != ERR_MEMORY)
-        failure_place(offset);
-    return status;
-}
-
-static enum status translate(const json_t *input, struct rules **out)
-{
-    struct span text = span_of(json_string_value(json_object_get(input, "text")));
-    json_int_t language = json_integer_value(json_object_get(input, "language"));
+    struct span text = prepared->request.text;
     struct query *query = NULL;
     size_t offset = 0;
-    enum status status = language == TWIG_GRAMMAR   ? rules_of_grammar(text, out, &offset)
-                         : language == TWIG_PATTERN ? query_compile_pattern(text, &query, &offset)
-                                                    : query_compile(text, &query, &offset);
-    if (status != OK)
-        return refuse_at(status, offset);
-    if (language == TWIG_GRAMMAR)
-        return OK;
+    enum status status = prepared->is_grammar ? rules_of_grammar(text, out, &offset)
+                         : prepared->request.language == LANGUAGE_PATTERN
+                             ? query_compile_pattern(text, &query, &offset)
+                             : query_compile(text, &query, &offset);
+    if (status != OK && status != ERR_MEMORY)
+        failure_set_position((struct text_position){.known = true, .offset = offset});
+    if (status != OK || prepared->is_grammar)
+        return status;
 
-    struct binding *bindings = NULL;
-    size_t count = 0;
-    status = list_bindings(json_object_get(input, "variables"), &bindings, &count);
+    struct arena arena = ARENA(SIZE_MAX);
+    struct query_request request;
+    status = query_copy_request(prepared, &arena, &request);
     if (status == OK)
-        status = rules_of_query(query, bindings, count, out);
-    free(bindings);
+        status = rules_of_query(query, request.bindings, request.binding_count, out);
+    arena_free(&arena);
     query_free(query);
     return status;
 }
@@ -102,19 +77,18 @@ static enum status on_piece(void *context, const struct scan_piece *piece)
     return scan->receive(scan->context, &given) ? ERR_CANCELLED : OK;
 }
 
-static enum status choose_options(struct twig_scan *scan, const json_t *input,
+static enum status choose_options(struct twig_scan *scan, const struct twig_query *query,
                                   struct scan_options *out)
 {
-    const json_t *limit = json_object_get(input, "limit");
-    bool locates = json_is_true(json_object_get(input, "locations"));
-    scan->counts = scan->rules->counts || json_is_true(json_object_get(input, "count"));
-    if (scan->counts && locates)
+    const struct limit_clause *clause = &query->request.limit_clause;
+    scan->counts = scan->rules->counts || clause->counted;
+    if (scan->counts && query->locations)
         return fail(ERR_INVALID, "a count has no locations");
-    *out = (struct scan_options){.output = scan->counts ? SCAN_COUNT
-                                           : locates    ? SCAN_LOCATIONS
-                                                        : SCAN_ITEMS,
-                                 .limited = limit != NULL,
-                                 .limit = (uint64_t)json_integer_value(limit),
+    *out = (struct scan_options){.output = scan->counts       ? SCAN_COUNT
+                                           : query->locations ? SCAN_LOCATIONS
+                                                              : SCAN_ITEMS,
+                                 .limited = clause->limited,
+                                 .limit = clause->limit,
                                  .take = on_piece,
                                  .context = scan};
     return OK;
@@ -130,8 +104,8 @@ static enum status start(struct twig_scan *scan, const struct twig_query *query,
     struct xml_origin origin;
     struct scan_options options;
     TRY(read_settings(settings, &origin));
-    TRY(translate(query->input, &scan->rules));
-    TRY(choose_options(scan, query->input, &options));
+    TRY(translate(query, &scan->rules));
+    TRY(choose_options(scan, query, &options));
     TRY(scanner_open(scan->rules, &options, &scan->scanner));
     if (options.limited && options.limit == 0)
         return ERR_CANCELLED;
