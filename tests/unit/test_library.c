@@ -1,4 +1,5 @@
-/* The library through its public header, in process and against a server. */
+/* The library through its public header, in process and against a server. Only call_api()
+ * looks inside a handle. */
 #include <errno.h>
 #include <jansson.h>
 #include <pthread.h>
@@ -8,7 +9,8 @@
 #include "base/buffer.h"
 #include "base/fault.h"
 #include "base/memory.h"
-#include "client/twigcache.h"
+#include "cache/admin/api.h"
+#include "client/library/library.h"
 #include "tests/support/check.h"
 #include "tests/support/scratch.h"
 
@@ -438,6 +440,42 @@ static enum twig_status add_and_drop_source(void)
     return status == TWIG_OK ? twig_source_drop(cache, "t") : status;
 }
 
+/* The server's half of a call, in this thread so that the allocations come in a fixed order. */
+static enum twig_status call_api(const char *method, const char *target, const char *body,
+                                 const char *expected)
+{
+    struct api_request request = {method, target, .body = span_of(body)};
+    struct api_reply reply;
+    struct buffer text = {0};
+    enum status status = api_handle(cache->engine, &request, &reply);
+    for (bool done = false; status == OK && !done;)
+        status = api_read(&reply, &text, &done);
+    api_close(&reply);
+    if (status == OK && span_contains(buffer_span(&text), SPAN("\"code\": \"memory\"")))
+        status = ERR_MEMORY;
+    if (status == OK && !span_contains(buffer_span(&text), span_of(expected)))
+        fail_msg("%s gave %.*s", target, SPAN_ARG(buffer_span(&text)));
+    buffer_free(&text);
+    return public_status(status);
+}
+
+static enum twig_status use_api(void)
+{
+    static const char *const calls[][4] = {
+        {"POST", "/v1/sources/s/query",
+         "{\"query\": \"" LOOKUP "\", \"variables\": {\"id\": 1}, \"format\": \"frames\"}",
+         "<n>One</n>"},
+        {"POST", "/v1/sources/s/explain", "{\"keywords\": [\"@id=2\", \"n\"]}", "verdict"},
+        {"POST", "/v1/sources/s/views", "{\"views\": [{\"xpath\": \"//q\", \"name\": \"q\"}]}",
+         "//q"},
+        {"DELETE", "/v1/views/q", "", "true"},
+    };
+    enum twig_status status = TWIG_OK;
+    for (size_t i = 0; i < COUNT_OF(calls) && status == TWIG_OK; i++)
+        status = call_api(calls[i][0], calls[i][1], calls[i][2], calls[i][3]);
+    return status;
+}
+
 /* After each fault, the view must still be defined and give a hit. */
 static void fail_each_call(enum fault kind, enum twig_status (*step)(void))
 {
@@ -482,6 +520,7 @@ static void each_allocation_may_fail(void **state)
                                                report,
                                                add_and_drop_view,
                                                add_and_drop_source,
+                                               use_api,
                                                load_and_look_up};
     for (size_t i = 0; i < COUNT_OF(steps); i++)
         fail_each_call(FAULT_MEMORY, steps[i]);
@@ -505,6 +544,7 @@ static void each_allocation_of_jansson_may_fail(void **state)
     fail_each_call(FAULT_MEMORY, match);
     fail_each_call(FAULT_MEMORY, search);
     fail_each_call(FAULT_MEMORY, report);
+    fail_each_call(FAULT_MEMORY, use_api);
     json_set_alloc_funcs(malloc, free);
 }
 
