@@ -2,24 +2,24 @@
 
 export class Denied extends Error {}
 
-// Moves the token from the link to this tab's storage, where a reload finds it and onlookers do
-// not. Returns whether the link had one.
-export function takeToken() {
-  const token = new URLSearchParams(location.hash.slice(1)).get("token");
-  if (token) {
-    sessionStorage.setItem("token", token);
+// Moves the API key from the link to this tab's storage, where it survives a reload and is off the
+// screen. Returns whether the link had one.
+export function takeApiKey() {
+  const apiKey = new URLSearchParams(location.hash.slice(1)).get("token");
+  if (apiKey) {
+    sessionStorage.setItem("token", apiKey);
     history.replaceState(null, "", location.pathname);
   }
-  return Boolean(token);
+  return Boolean(apiKey);
 }
 
 // A GET, or with a body a POST. Throws the server's message unless it succeeds.
 export async function request(path, { body, signal } = {}) {
-  const token = sessionStorage.getItem("token") ?? "";
-  if (!/^[ -~]+$/.test(token)) throw new Denied("there is no admin token");
+  const apiKey = sessionStorage.getItem("token") ?? "";
+  if (!/^[ -~]+$/.test(apiKey)) throw new Denied("there is no admin token");
   const response = await fetch(path, {
     method: body ? "POST" : "GET",
-    headers: { Authorization: `Bearer ${token}`, "Content-Type": "application/json" },
+    headers: { Authorization: `Bearer ${apiKey}`, "Content-Type": "application/json" },
     body: body && JSON.stringify(body),
     signal,
   });

@@ -1,4 +1,4 @@
-// Figures for people.
+// Formats numbers for display.
 
 export const count = (number) => number.toLocaleString("en");
 export const counted = (number, noun) => `${count(number)} ${noun}${number === 1 ? "" : "s"}`;

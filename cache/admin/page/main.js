@@ -1,5 +1,5 @@
 // Keeps the page up to date.
-import { Denied, takeToken } from "./api.js";
+import { Denied, takeApiKey } from "./api.js";
 import { badge, byId } from "./dom.js";
 import { updateListings } from "./listings.js";
 import { attachQueryBox } from "./query.js";
@@ -35,9 +35,9 @@ async function repeat(update, milliseconds) {
   setTimeout(repeat, milliseconds, update, milliseconds);
 }
 
-takeToken();
+takeApiKey();
 // A link that is pasted into this tab changes only the fragment.
-addEventListener("hashchange", () => takeToken() && location.reload());
+addEventListener("hashchange", () => takeApiKey() && location.reload());
 lock(false);
 attachQueryBox();
 repeat(updateTraffic, 1000);

@@ -5,7 +5,7 @@ export const WINDOW = 60;
 const HEIGHT = 150;
 const MARGIN = { left: 52, right: 8, top: 8, bottom: 20 };
 
-// An axis has ticks, a label for each value, and its place from 0 to 1.
+// An axis has ticks, a label for each value, and its position from 0 to 1.
 
 export const linearAxis = (ticks, label) => ({ ticks, label, place: (v) => v / ticks.at(-1) });
 

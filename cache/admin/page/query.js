@@ -79,7 +79,7 @@ async function run(source, body, signal) {
   ];
 }
 
-// A new question cancels the one before it.
+// A new query cancels the one before it.
 async function ask(action) {
   pending.abort();
   pending = new AbortController();
