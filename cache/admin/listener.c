@@ -239,7 +239,7 @@ static void on_begin(struct http_exchange *exchange)
     if (api_is_open(exchange->target) && exchange->length == 0)
         return;
     if (!has_token(exchange, admin->token) &&
-        !is_from_peer(exchange, engine_fleet(admin->engine))) {
+        !is_from_peer(exchange, admin->engine->fleet)) {
         refuse(exchange, 401,
                fail(ERR_DENIED, "the admin token is missing or wrong: it is in the file 'token' in "
                                 "the server's cache folder"));

@@ -1,6 +1,13 @@
-/* Opening and closing the engine. */
-#include "cache/backend/basex/location.h"
-#include "cache/engine/internal.h"
+#include "cache/engine/engine.h"
+
+#include "base/log.h"
+#include "base/memory.h"
+#include "cache/engine/manage/share.h"
+#include "cache/engine/query/query_cache.h"
+#include "cache/engine/query/reply_cache.h"
+#include "cache/engine/query/scan_job.h"
+#include "cache/engine/refresh/workers.h"
+#include "cache/engine/registry/writes.h"
 
 static enum status copy_text(const char *text, const char **out)
 {
@@ -8,10 +15,11 @@ static enum status copy_text(const char *text, const char **out)
     return text && !*out ? ERR_MEMORY : OK;
 }
 
-/* Commands that run with no server need to know where the upstream's databases are. */
-static enum status settle_upstream(struct engine *engine, const char *given, const char *known)
+/* The catalog remembers the upstream for the commands that run with no server. */
+static enum status set_upstream(struct engine *engine, const char *given, const char *known)
 {
     TRY(copy_text(given ? given : known, &engine->options.upstream));
+    engine->upstream_backend = backend_for_server(engine->options.upstream);
     if (!given || (known && strcmp(given, known) == 0))
         return OK;
     struct catalog_change change = CATALOG_CHANGE;
@@ -21,60 +29,31 @@ static enum status settle_upstream(struct engine *engine, const char *given, con
     return OK;
 }
 
-static enum status restore_source(struct engine *engine, const char *name,
-                                  const struct catalog_source *entry)
-{
-    struct source_entry *source;
-    TRY(source_entry_new(engine, span_of(name), entry, &source));
-    enum status status = registry_add(source);
-    source_release(source);
-    return status;
-}
-
-static enum status restore_view(struct engine *engine, const struct catalog_view *entry)
-{
-    if (!source_at(engine, span_of(entry->source)))
-        TRY(restore_source(engine, entry->source, NULL));
-    struct source_entry *source = source_at(engine, span_of(entry->source));
-    struct view_entry **views = memory_resize(source->views, source->view_count + 1, sizeof *views);
-    if (!views)
-        return ERR_MEMORY;
-    source->views = views;
-    TRY(view_entry_new(source, *entry, &views[source->view_count]));
-    views[source->view_count++]->committed = true;
-    return OK;
-}
-
 static enum status restore(struct engine *engine, const char *upstream, struct catalog *catalog)
 {
     TRY(catalog_read(engine->storage, catalog));
-    engine->last_view_id = catalog->last_view_id;
-    TRY(settle_upstream(engine, upstream, catalog->upstream));
-    for (size_t i = 0; i < catalog->source_count; i++)
-        TRY(restore_source(engine, catalog->sources[i].name, &catalog->sources[i]));
-    for (size_t i = 0; i < catalog->view_count; i++)
-        TRY(restore_view(engine, &catalog->views[i]));
-    return OK;
+    TRY(set_upstream(engine, upstream, catalog->upstream));
+    TRY(commit_state_open(catalog->last_view_id, &engine->commits));
+    return registry_open(engine, catalog);
 }
 
 static enum status start(struct engine *engine, const struct engine_options *options)
 {
-    struct basex_location upstream;
     if (options->upstream)
-        TRY(basex_parse_server(options->upstream, &upstream));
+        TRY(backend_for_server(options->upstream)->check_server_url(options->upstream));
     TRY(copy_text(options->password, &engine->options.password));
     TRY(copy_text(options->ca_file, &engine->options.ca_file));
+    TRY(detached_scans_open(&engine->detached_scans));
+    TRY(query_cache_open(&engine->query_cache));
+    if (options->result_cache)
+        TRY(reply_cache_open(options->result_cache, &engine->reply_cache));
     TRY(storage_open(options->folder, options->memory, &engine->storage));
 
     struct catalog catalog;
     enum status status = restore(engine, options->upstream, &catalog);
     catalog_free(&catalog);
-    return status == OK && options->background ? refresh_workers_start(engine) : status;
-}
-
-static bool is_closing(struct cancel_check *closing)
-{
-    return CONTAINER_OF(closing, struct engine, closing)->cancelled;
+    TRY(status);
+    return options->background ? refresh_workers_start(engine, detached_scans_reap) : OK;
 }
 
 enum status engine_open(const struct engine_options *options, struct engine **out)
@@ -86,10 +65,6 @@ enum status engine_open(const struct engine_options *options, struct engine **ou
     engine->options.folder = engine->options.upstream = engine->options.password = NULL;
     engine->options.ca_file = NULL;
     engine->opened_at = clock_now();
-    engine->committing = engine->state = (pthread_mutex_t)PTHREAD_MUTEX_INITIALIZER;
-    engine->table = (pthread_rwlock_t)PTHREAD_RWLOCK_WRITER_NONRECURSIVE_INITIALIZER_NP;
-    engine->changed = (pthread_cond_t)PTHREAD_COND_INITIALIZER;
-    engine->closing.is_cancelled = is_closing;
     costs_init(&engine->costs);
 
     enum status status = start(engine, options);
@@ -100,23 +75,27 @@ enum status engine_open(const struct engine_options *options, struct engine **ou
     return status;
 }
 
-void engine_join(struct engine *engine, struct fleet *fleet)
+enum status engine_join_fleet(struct engine *engine, const struct fleet_options *options,
+                              struct fleet **out)
 {
-    engine->fleet = fleet;
+    const struct fleet_hooks hooks = {engine, engine_end_leases, engine_shared_views,
+                                      engine_change_views};
+    TRY(fleet_open(options, hooks, out));
+    engine->fleet = *out;
+    return OK;
 }
 
 void engine_warm(struct engine *engine)
 {
-    struct source_entry **sources;
-    size_t count;
-    if (registry_list(engine, &sources, &count) != OK)
+    struct source_list sources;
+    if (registry_list(engine, &sources) != OK)
         return; /* a worker loads each one when it is first missed */
-    for (size_t i = 0; i < count; i++) {
-        source_load(sources[i]);
-        if (source_view_count(sources[i]) > 0)
-            source_schedule_check(sources[i]);
+    for (size_t i = 0; i < sources.count; i++) {
+        source_load(sources.at[i]);
+        if (source_view_count(sources.at[i]) > 0)
+            source_schedule_check(sources.at[i]);
     }
-    sources_release(sources, count);
+    source_list_free(&sources);
 }
 
 void engine_retune(struct engine *engine, const struct engine_options *options)
@@ -130,14 +109,9 @@ void engine_retune(struct engine *engine, const struct engine_options *options)
 
 void engine_cancel(struct engine *engine)
 {
-    pthread_rwlock_rdlock(&engine->table);
-    pthread_mutex_lock(&engine->state);
     engine->cancelled = true;
-    for (size_t i = 0; i < engine->source_count; i++)
-        engine->sources[i]->progress.cancelled = true;
-    pthread_cond_broadcast(&engine->changed);
-    pthread_mutex_unlock(&engine->state);
-    pthread_rwlock_unlock(&engine->table);
+    if (engine->registry)
+        schedule_cancel(engine);
 }
 
 void engine_close(struct engine *engine)
@@ -145,16 +119,14 @@ void engine_close(struct engine *engine)
     if (!engine)
         return;
     engine_cancel(engine);
-    refresh_workers_stop(engine);
-    detached_scans_reap(engine, true);
-    for (size_t i = 0; i < engine->source_count; i++) {
-        source_delete_invalid(engine->sources[i]);
-        source_save_outage(engine->sources[i]);
-    }
-    sources_release(engine->sources, engine->source_count);
+    refresh_workers_stop(engine->workers);
+    detached_scans_close(engine->detached_scans);
+    registry_close(engine->registry);
+    commit_state_close(engine->commits);
+    reply_cache_close(engine->reply_cache);
+    query_cache_close(engine->query_cache);
     if (engine->storage)
         storage_close(engine->storage);
-
     char *password = (char *)engine->options.password;
     if (password)
         explicit_bzero(password, strlen(password));

@@ -121,7 +121,7 @@ static enum status take(struct bus *bus, struct message message)
     } else if (message.kind == VIEWS) {
         fleet_sync_views(fleet);
     } else if (message.kind == WRITE) {
-        engine_heard_of_write(fleet->engine);
+        fleet->hooks.end_leases(fleet->hooks.engine);
         return say(bus, HEARD, message.from, message.time);
     }
     return OK;
@@ -197,7 +197,7 @@ static enum status subscribe(struct bus *bus)
     TRY(redis_call(bus->listening, NULL, "SUBSCRIBE " CHANNEL, fleet->location.database));
 
     /* Any write and any beat may have been missed until now. */
-    engine_heard_of_write(fleet->engine);
+    fleet->hooks.end_leases(fleet->hooks.engine);
     pthread_mutex_lock(&fleet->lock);
     bus->beat_at = bus->echoed_at = clock_now();
     membership_mark_gap(&fleet->membership, bus->echoed_at);

@@ -31,17 +31,17 @@ static enum status start(struct fleet *fleet, const struct fleet_options *option
     TRY(json_made(json_object(), &fleet->unended_turns));
     TRY(thread_start(&fleet->bus, bus_run, fleet));
     fleet->has_bus = true;
-    engine_join(fleet->engine, fleet);
+
     return OK;
 }
 
-enum status fleet_open(const struct fleet_options *options, struct engine *engine,
+enum status fleet_open(const struct fleet_options *options, struct fleet_hooks hooks,
                        struct fleet **out)
 {
     struct fleet *fleet = NEW(struct fleet);
     if (!fleet)
         return ERR_MEMORY;
-    fleet->engine = engine;
+    fleet->hooks = hooks;
     fleet->lock = fleet->calling = (pthread_mutex_t)PTHREAD_MUTEX_INITIALIZER;
     fleet->changed = (pthread_cond_t)PTHREAD_COND_INITIALIZER;
     fleet->wakeup = eventfd(0, EFD_CLOEXEC | EFD_NONBLOCK);

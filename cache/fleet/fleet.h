@@ -10,6 +10,7 @@
 #include <sys/queue.h>
 
 #include "base/address.h"
+#include "base/json.h"
 #include "cache/fleet/membership.h"
 
 struct engine;
@@ -20,8 +21,21 @@ struct fleet_options {
     const char *password; /* unless the URL has one; may be NULL */
 };
 
-/* Makes the engine a member, before it is used. Redis need not be up. */
-MUST_USE enum status fleet_open(const struct fleet_options *options, struct engine *engine,
+/* What the fleet asks of the engine. It holds no lock of its own during these calls. */
+struct fleet_hooks {
+    struct engine *engine;
+    /* Another member has seen a write, or may have. It must not block. */
+    void (*end_leases)(struct engine *engine);
+    /* An object with a key for each view of the upstream's databases: the database, a slash, and
+     * the definition. */
+    enum status (*list_views)(struct engine *engine, json_t **keys);
+    /* Adds the views whose keys are true in `changes`, and drops those whose keys are false. It
+     * removes the keys of those that it cannot add. */
+    enum status (*change_views)(struct engine *engine, const char *database, json_t *changes);
+};
+
+/* Redis need not be up. */
+MUST_USE enum status fleet_open(const struct fleet_options *options, struct fleet_hooks hooks,
                                 struct fleet **out);
 /* Starts sharing, once the admin listener is there for the others to copy from. */
 MUST_USE enum status fleet_share(struct fleet *fleet, const struct address *admin);

@@ -7,12 +7,12 @@
 
 #include "base/log.h"
 #include "base/thread.h"
-#include "cache/engine/manage/manage.h"
+
 #include "cache/fleet/fleet.h"
 #include "cache/fleet/redis.h"
 
 struct fleet {
-    struct engine *engine;
+    struct fleet_hooks hooks;
     struct redis_location location;
     uint64_t id; /* of this process */
     char key[PEER_KEY_SIZE];

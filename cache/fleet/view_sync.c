@@ -70,7 +70,8 @@ static enum status record(json_t *ledger, json_t *views, const json_t *others, b
 static enum status look_at_engine(struct sharer *sharer)
 {
     json_t *views;
-    TRY(engine_shared_views(sharer->fleet->engine, &views));
+    const struct fleet_hooks *hooks = &sharer->fleet->hooks;
+    TRY(hooks->list_views(hooks->engine, &views));
     enum status status = record(sharer->ledger, views, sharer->held, true);
     if (status == OK)
         status = record(sharer->ledger, sharer->held, views, false);
@@ -180,7 +181,8 @@ static enum status apply(struct sharer *sharer, json_t *changes)
     json_object_foreach(changes, database, views)
     {
         size_t wanted = json_object_size(views);
-        enum status status = engine_change_views(sharer->fleet->engine, database, views);
+        const struct fleet_hooks *hooks = &sharer->fleet->hooks;
+        enum status status = hooks->change_views(hooks->engine, database, views);
         if (status == OK)
             TRY(note_applied(sharer, views));
         if (status == OK && json_object_size(views) == wanted) {

@@ -9,7 +9,7 @@
 #include "base/log.h"
 #include "base/memory.h"
 #include "base/thread.h"
-#include "cache/engine/query/reply_cache.h"
+
 #include "cache/proxy/connection.h"
 
 /* Descriptors that connections must leave for the store and the admin listener. */
@@ -65,7 +65,7 @@ static void close_loop(struct io_thread *loop)
         loop->listener->protocol->free_shared(loop->shared);
     uv_run(&loop->uv, UV_RUN_DEFAULT);
     uv_loop_close(&loop->uv);
-    query_cache_free(&loop->queries);
+
     pthread_mutex_destroy(&loop->mutex);
 }
 
@@ -87,7 +87,7 @@ static enum status start_loop(struct listener *listener, struct io_thread *loop)
     loop->listener = listener;
     uv_timer_init(&loop->uv, &loop->timeout_timer);
     uv_unref((uv_handle_t *)&loop->timeout_timer);
-    write_barrier_open(&loop->write_barrier, &loop->uv, engine_fleet(listener->engine));
+    write_barrier_open(&loop->write_barrier, &loop->uv, listener->engine->fleet);
     pthread_mutex_init(&loop->mutex, NULL);
     enum status status = thread_start(&loop->thread, run_loop, loop);
     if (status != OK)
@@ -166,8 +166,7 @@ static enum status start(struct listener *listener, const struct proxy_options *
     if (wanted > MOST_LOOPS)
         wanted = MOST_LOOPS;
     TRY(address_listen(&listener->address, &listener->socket));
-    if (options->result_cache)
-        TRY(reply_cache_open(options->result_cache, &listener->reply_cache));
+
     listener->loops = NEW_ARRAY(struct io_thread, wanted);
     if (!listener->loops)
         return ERR_MEMORY;
@@ -217,5 +216,4 @@ void listener_stop(struct listener *listener, uint64_t timeout)
         close_loop(&listener->loops[i]);
     }
     free(listener->loops);
-    reply_cache_close(listener->reply_cache);
 }

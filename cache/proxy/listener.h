@@ -29,7 +29,6 @@ struct listener {
     struct engine *engine;
     struct address address;
     double verify;
-    struct reply_cache *reply_cache; /* NULL if none are kept */
 
     int socket;
     pthread_t acceptor;
@@ -44,7 +43,7 @@ struct io_thread {
     uv_loop_t uv;
     struct listener *listener;
     bool draining; /* connections are to close as soon as they are between requests */
-    struct query_cache queries;
+
     void *shared; /* the protocol's */
     double verify_credit;
     struct write_barrier write_barrier;

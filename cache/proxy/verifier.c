@@ -5,6 +5,7 @@
 #include "base/memory.h"
 #include "base/thread.h"
 #include "cache/backend/basex/token.h"
+#include "cache/proxy/listener.h"
 
 #define QUERY_TIMEOUT (600 * SECOND)
 
@@ -209,10 +210,11 @@ static enum status verify(struct verifier *verifier, struct sample *sample)
             return status;
         log_line(LOG_ERROR, "a hit on '%.*s' differs from the store's reply: %.*s",
                  SPAN_ARG(sample->database), SPAN_ARG(sample->text));
-        engine_discard(verifier->engine, sample->database, sample->view_set,
-                       "a hit differed from the store's reply");
+        registry_invalidate(verifier->engine, sample->database, sample->view_set,
+                            "a hit differed from the store's reply");
     }
-    engine_report_verification(verifier->engine, !agree);
+    verifier->engine->counters.differences += !agree;
+    verifier->engine->counters.verified++;
     return OK;
 }
 
@@ -268,7 +270,7 @@ enum status verifier_start(struct engine *engine, const struct basex_location *l
     if (!verifier)
         return ERR_MEMORY;
     verifier->engine = engine;
-    const struct engine_options *settings = engine_settings(engine);
+    const struct engine_options *settings = &engine->options;
     verifier->access = (struct basex_access){*location, settings->password, settings->ca_file};
     verifier->end = &verifier->first;
     pthread_mutex_init(&verifier->mutex, NULL);

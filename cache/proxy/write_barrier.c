@@ -1,5 +1,6 @@
 #include "cache/proxy/write_barrier.h"
 
+#include "cache/engine/registry/writes.h"
 #include "cache/proxy/connection.h"
 
 static void on_timer(uv_timer_t *timer);
@@ -64,8 +65,16 @@ void write_barrier_close(struct write_barrier *write_barrier)
     uv_close((uv_handle_t *)&write_barrier->timer, NULL);
 }
 
-void write_barrier_hold(struct connection *connection, uint64_t write_seq)
+void write_barrier_after_write(struct connection *connection)
 {
+#ifdef TWIGCACHE_FAULTS
+    /* Lets a test show that it would notice. */
+    if (getenv("TWIGCACHE_FAULT_KEEP_LEASES"))
+        return;
+#endif
+    uint64_t write_seq = engine_saw_write(connection->loop->listener->engine);
+    if (!write_seq || connection->closed)
+        return;
     struct write_barrier *write_barrier = &connection->loop->write_barrier;
     write_barrier_forget(connection);
     connection->write_seq = write_seq;

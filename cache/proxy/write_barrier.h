@@ -20,6 +20,8 @@ struct write_barrier {
 void write_barrier_open(struct write_barrier *write_barrier, uv_loop_t *loop, struct fleet *fleet);
 void write_barrier_close(struct write_barrier *write_barrier);
 
-void write_barrier_hold(struct connection *connection, uint64_t write_seq);
+/* The store may have been written to for this client: ends every lease. In a fleet, it also holds
+ * back what is sent to the client from now on, until the other proxies' leases have ended too. */
+void write_barrier_after_write(struct connection *connection);
 /* Takes it out of the line, if it is there, and sends nothing. */
 void write_barrier_forget(struct connection *connection);

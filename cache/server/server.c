@@ -8,7 +8,7 @@
 #include "base/memory.h"
 #include "base/thread.h"
 #include "cache/admin/listener.h"
-#include "cache/engine/manage/manage.h"
+
 #include "cache/proxy/basex_tcp/proxy.h"
 #include "cache/server/config_sync.h"
 #include "cache/server/folder.h"
@@ -58,8 +58,7 @@ static enum status start_proxy(struct server *server, const struct server_option
                                      .listen = options->listen,
                                      .upstream = options->engine.upstream,
                                      .timeout = options->upstream_timeout,
-                                     .verify = options->verify,
-                                     .result_cache = options->result_cache};
+                                     .verify = options->verify};
     TRY(basex_proxy_start(&listener, &server->proxy));
     server->listen_text = address_format(basex_proxy_address(server->proxy));
     return OK;
@@ -75,7 +74,7 @@ static enum status start(struct server *server, const struct server_options *opt
     TRY(engine_open(&options->engine, &server->engine));
     TRY(folder_api_key(&server->folder, true, api_key));
     if (options->fleet.url)
-        TRY(fleet_open(&options->fleet, server->engine, &server->fleet));
+        TRY(engine_join_fleet(server->engine, &options->fleet, &server->fleet));
     engine_warm(server->engine);
 
     if (options->engine.upstream)

@@ -2,7 +2,7 @@
  * threads of its own. */
 #pragma once
 
-#include "cache/fleet/fleet.h"
+#include "cache/engine/engine.h"
 #include "cache/proxy/options.h"
 #include "views/catalog.h"
 
@@ -12,7 +12,7 @@ struct server_options {
     uint64_t upstream_timeout;
     struct fleet_options fleet;
     double verify;
-    size_t result_cache;
+
     uint64_t timeout; /* with a command that has the folder open */
     /* The sources and views of a configuration file, which the server takes over; may be NULL. */
     struct catalog *declared;

@@ -42,6 +42,8 @@ enum reason reason_for_pass(enum status status)
 enum reason reason_for_miss(enum status status)
 {
     switch (status) {
+    case OK:
+        return REASON_NONE;
     case ERR_UNCOVERED:
         return REASON_UNCOVERED;
     case ERR_UNSURE:

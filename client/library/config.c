@@ -8,6 +8,7 @@
 #include "base/text.h"
 #include "cache/backend/basex/location.h"
 #include "cache/engine/manage/manage.h"
+#include "views/view_set.h"
 
 /* inih silently truncates a longer section title. */
 enum { LONGEST_LINE = 64 * 1024, LONGEST_TITLE = 49 };

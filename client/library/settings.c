@@ -202,7 +202,7 @@ static const struct setting {
     {"background", "on", settings_parse_switch, AT(server.engine.background)},
     {"listen", "127.0.0.1:1985", parse_address, AT(server.listen)},
     {"admin", "127.0.0.1:1986", parse_address, AT(server.admin)},
-    {"result-cache", "64M", parse_memory, AT(server.result_cache)},
+    {"result-cache", "64M", parse_memory, AT(server.engine.result_cache)},
     {"verify", "0", parse_fraction, AT(server.verify)},
     {"log-level", "info", parse_level, AT(log_level)},
     {"log-format", "text", parse_format, AT(log_format)},

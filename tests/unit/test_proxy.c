@@ -114,31 +114,31 @@ static void record(struct leases *leases, struct lease_time sent, struct span to
 static enum lease_status judge(struct leases *leases, struct lease_time arrived, struct span token,
                                unsigned preconditions)
 {
-    return leases_judge(leases,
-                        &(struct lease_requirement){SPAN("d"), token, preconditions, arrived}, 100);
+    return lease_judge(leases_find(leases, SPAN("d")),
+                       &(struct lease_requirement){SPAN("d"), token, preconditions, arrived}, 100);
 }
 
-static void standings_of_leases(void **state)
+static void statuses_of_leases(void **state)
 {
     (void)state;
     struct leases leases = {0};
     struct span t = SPAN("t"), u = SPAN("u");
-    assert_int_equal(judge(&leases, (struct lease_time){1000, 5, 0}, t, 0), LEASE_NEEDED);
+    assert_int_equal(judge(&leases, (struct lease_time){1000, 5, 0}, t, 0), LEASE_MISSING);
     record(&leases, (struct lease_time){1000, 5, 0}, t, 1);
     assert_int_equal(judge(&leases, (struct lease_time){1010, 5, 0}, u, 0), LEASE_STALE);
-    assert_int_equal(judge(&leases, (struct lease_time){1050, 5, 0}, t, 1), LEASE_GOOD);
+    assert_int_equal(judge(&leases, (struct lease_time){1050, 5, 0}, t, 1), LEASE_VALID);
     assert_int_equal(judge(&leases, (struct lease_time){1100, 5, 0}, t, 0), LEASE_AGING);
-    assert_int_equal(judge(&leases, (struct lease_time){1101, 5, 0}, t, 0), LEASE_NEEDED);
-    assert_int_equal(judge(&leases, (struct lease_time){1010, 5, 1010}, t, 0), LEASE_NEEDED);
+    assert_int_equal(judge(&leases, (struct lease_time){1101, 5, 0}, t, 0), LEASE_EXPIRED);
+    assert_int_equal(judge(&leases, (struct lease_time){1010, 5, 1010}, t, 0), LEASE_EXPIRED);
     assert_int_equal(judge(&leases, (struct lease_time){1010, 5, 995}, t, 0), LEASE_AGING);
-    assert_int_equal(judge(&leases, (struct lease_time){1010, 6, 0}, t, 0), LEASE_NEEDED);
-    assert_int_equal(judge(&leases, (struct lease_time){1010, 5, 0}, t, 2), LEASE_NEEDED);
-    assert_int_equal(judge(&leases, (struct lease_time){1010, 5, 0}, u, 0), LEASE_NEEDED);
+    assert_int_equal(judge(&leases, (struct lease_time){1010, 6, 0}, t, 0), LEASE_EXPIRED);
+    assert_int_equal(judge(&leases, (struct lease_time){1010, 5, 0}, t, 2), LEASE_EXPIRED);
+    assert_int_equal(judge(&leases, (struct lease_time){1010, 5, 0}, u, 0), LEASE_EXPIRED);
 
     record(&leases, (struct lease_time){2000, 5, 0}, SPAN(""), 1);
     assert_int_equal(judge(&leases, (struct lease_time){2000, 5, 0}, t, 1), LEASE_REFUSED);
-    assert_int_equal(judge(&leases, (struct lease_time){2000, 5, 0}, t, 0), LEASE_NEEDED);
-    assert_false(leases_were_granted(&leases, SPAN("d")));
+    assert_int_equal(judge(&leases, (struct lease_time){2000, 5, 0}, t, 0), LEASE_MISSING);
+
     leases_free(&leases);
 }
 
@@ -189,7 +189,7 @@ int main(void)
         cmocka_unit_test(effects_of_commands),
         cmocka_unit_test(an_error_within_an_item_ends_the_reply),
         cmocka_unit_test(infos_follow_the_servers_wording),
-        cmocka_unit_test(standings_of_leases),
+        cmocka_unit_test(statuses_of_leases),
         cmocka_unit_test(the_reply_used_longest_ago_goes_first),
         cmocka_unit_test(only_the_order_of_declarations_may_differ),
     };

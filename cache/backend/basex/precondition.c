@@ -7,10 +7,10 @@ unsigned basex_preconditions(const struct query *query, struct span database, st
 {
     bool is_open = span_equal(database, open);
     unsigned preconditions = is_open ? PRECONDITION_OPEN : 0;
-    if (USES(query, DOCUMENTS_DOC) || USES(query, DOCUMENTS_COLLECTION))
+    if (query_uses(query, DOCUMENTS_DOC) || query_uses(query, DOCUMENTS_COLLECTION))
         preconditions |=
             PRECONDITION_OWN_INPUT | (open.size && !is_open ? PRECONDITION_OTHER_INPUT : 0);
-    return preconditions | (USES(query, DOCUMENTS_DOC) && major >= 11 ? PRECONDITION_DOC : 0);
+    return preconditions | (query_uses(query, DOCUMENTS_DOC) && major >= 11 ? PRECONDITION_DOC : 0);
 }
 
 static void append_is_open(struct buffer *out, struct span database, uint32_t major)

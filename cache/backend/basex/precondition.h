@@ -3,7 +3,7 @@
 #pragma once
 
 #include "base/buffer.h"
-#include "planner/compile.h"
+#include "cache/backend/backend.h"
 
 /* Starts a query that knows the system as $s. Then a condition: whether any option changes what a
  * query gives. The options' names are the same in every language, but their section's is not. */
@@ -12,8 +12,6 @@
     "$o/(serialize, runquery, withdb, checkstrings) != 'true' or $o/runs != '1' or " \
     "$o/(queryinfo, xmlplan, defaultdb, enforceindex, mainmem) != 'false' or "       \
     "not($o/serializer = ('', 'indent=yes', 'indent=no'))"
-
-#define USES(query, form) ((query)->xpath->document_forms & 1u << (form))
 
 /* What a check can show besides the right to read the database. */
 enum precondition {

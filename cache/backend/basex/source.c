@@ -1,10 +1,11 @@
-#include "cache/backend/basex/source.h"
-
-#include "base/clock.h"
+/* BaseX as a back end. A refused login or right is ERR_DENIED, a missing database ERR_NOT_FOUND,
+ * and a server that is unreachable, too slow or out of protocol ERR_UPSTREAM. */
 #include "base/memory.h"
+#include "cache/backend/backend.h"
 #include "cache/backend/basex/items.h"
 #include "cache/backend/basex/precondition.h"
 #include "cache/backend/basex/pull.h"
+#include "cache/backend/basex/read_only.h"
 #include "cache/backend/basex/token.h"
 
 #define EVALUATION_TIMEOUT (600 * SECOND)
@@ -36,24 +37,23 @@ static void source_close(struct source_reader *source)
     free(CONTAINER_OF(source, struct basex_source, source));
 }
 
-enum status basex_source_open(const char *url, const char *password, const char *ca_file,
-                              struct source_reader **out)
+static enum status source_open(const struct source_params *params, struct source_reader **out)
 {
     struct basex_location location;
-    TRY(basex_parse_database(url, &location));
+    TRY(basex_parse_database(params->location, &location));
     struct basex_source *self = NEW(struct basex_source);
     if (!self)
         return ERR_MEMORY;
     self->source =
         (struct source_reader){.token = source_token, .pull = source_pull, .close = source_close};
-    self->access = (struct basex_access){location, password, ca_file};
+    self->access = (struct basex_access){location, params->password, params->options.ca_file};
     *out = &self->source;
     return OK;
 }
 
 struct item_reader {
     struct reply_reader reader;
-    const struct basex_evaluation *evaluation;
+    const struct store_query *evaluation;
     struct reply_scanner scanner;
     struct item_facts facts;
     struct buffer text;
@@ -63,7 +63,7 @@ static enum status hand_over(struct item_reader *self)
 {
     TRY(buffer_status(&self->text));
     result_unescape(&self->text);
-    const struct basex_item item = {self->facts.type, self->facts.kind, buffer_span(&self->text)};
+    const struct store_item item = {self->facts.type, self->facts.kind, buffer_span(&self->text)};
     TRY(self->evaluation->take(self->evaluation->context, &item));
     buffer_clear(&self->text);
     return OK;
@@ -93,18 +93,17 @@ static enum status check_database(struct basex_client *client, struct span datab
     return status_of_refusal(basex_client_ask(client, &text, NULL), database);
 }
 
-static enum status run(struct basex_client *client, const struct basex_evaluation *evaluation)
+static enum status run(struct basex_client *client, const struct store_query *evaluation)
 {
     struct span database = span_of(client->access->location.database);
     TRY(check_database(client, database));
-    const struct basex_query query = {.text = evaluation->query,
+    const struct basex_query query = {.text = evaluation->text,
                                       .database = database,
-                                      .path = evaluation->path,
+                                      .path = evaluation->context_path,
                                       .bindings = evaluation->bindings,
                                       .binding_count = evaluation->binding_count,
                                       .opcode = OP_RESULTS,
-                                      .indent = evaluation->indent,
-                                      .usual_indent = evaluation->usual_indent,
+                                      .usual_indent = true,
                                       .stopwatch = evaluation->stopwatch};
     struct item_reader items = {
         .reader = {read_items}, .evaluation = evaluation, .scanner = reply_scanner(OP_RESULTS)};
@@ -113,7 +112,7 @@ static enum status run(struct basex_client *client, const struct basex_evaluatio
     return status;
 }
 
-enum status basex_evaluate(struct source_reader *source, const struct basex_evaluation *evaluation)
+static enum status evaluate(struct source_reader *source, const struct store_query *evaluation)
 {
     const struct basex_source *self = CONTAINER_OF(source, struct basex_source, source);
     struct basex_client *client;
@@ -125,14 +124,14 @@ enum status basex_evaluate(struct source_reader *source, const struct basex_eval
     return status;
 }
 
-static enum status note_proven(void *proven, const struct basex_item *item)
+static enum status note_proven(void *proven, const struct store_item *item)
 {
     *(bool *)proven = item->text.size > 0;
     return OK;
 }
 
-enum status basex_prove(struct source_reader *source, unsigned preconditions, uint32_t major,
-                        bool *proven)
+static enum status confirm(struct source_reader *source, unsigned preconditions,
+                           struct dialect dialect, bool *proven)
 {
     const struct basex_source *self = CONTAINER_OF(source, struct basex_source, source);
     struct span database = span_of(self->access.location.database);
@@ -140,13 +139,64 @@ enum status basex_prove(struct source_reader *source, unsigned preconditions, ui
     /* These two options change what a URI means. */
     buffer_append(&text, SPAN("if (db:option('defaultdb') or not(db:option('withdb'))) then () "
                               "else "));
-    append_proven_dates(&text, database, database, preconditions, major);
+    append_proven_dates(&text, database, database, preconditions, dialect.basex);
     *proven = false;
     enum status status = buffer_status(&text);
     if (status == OK)
-        status = basex_evaluate(source, &(struct basex_evaluation){.query = buffer_span(&text),
-                                                                   .take = note_proven,
-                                                                   .context = proven});
+        status = evaluate(source, &(struct store_query){.text = buffer_span(&text),
+                                                        .take = note_proven,
+                                                        .context = proven});
     buffer_free(&text);
     return status == ERR_QUERY ? OK : status;
 }
+
+/* Version 10 has both names for the function that opens a database. */
+static enum status admit(const struct query *query, struct span database, struct span open,
+                         struct dialect dialect, unsigned *preconditions)
+{
+    uint32_t major = dialect.basex;
+    const char *missing = query_uses(query, DOCUMENTS_DB_GET) && major < 10    ? "db:get"
+                          : query_uses(query, DOCUMENTS_DB_OPEN) && major > 10 ? "db:open"
+                                                                               : NULL;
+    if (missing)
+        return fail(ERR_QUERY, "[XPST0017] BaseX %u has no function %s", major, missing);
+    *preconditions = basex_preconditions(query, database, open, major);
+    return OK;
+}
+
+static enum status check_server_url(const char *url)
+{
+    struct basex_location location;
+    return basex_parse_server(url, &location);
+}
+
+static enum status database_name(const char *url, char **out)
+{
+    struct basex_location location;
+    TRY(basex_parse_database(url, &location));
+    *out = memory_string(span_of(location.database));
+    return *out ? OK : ERR_MEMORY;
+}
+
+static bool indents_by_default(struct dialect dialect)
+{
+    return dialect.basex == 9;
+}
+
+const struct backend basex_backend = {
+    .is_store = true,
+    .is_remote = true,
+    .owns = basex_is_url,
+    .open = source_open,
+    .check_server_url = check_server_url,
+    .is_database_name = basex_is_database_name,
+    .database_location = basex_database_url,
+    .database_name = database_name,
+    .version = version_major,
+    .indents_by_default = indents_by_default,
+    .is_read_only = xquery_is_read_only,
+    .admit = admit,
+    .given_preconditions = PRECONDITION_OPEN, /* we open no database but the shared one */
+    .confirm = confirm,
+    .evaluate = evaluate,
+};

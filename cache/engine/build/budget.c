@@ -1,16 +1,15 @@
-/* Keeps the stored bytes of all sources within the budget, by evicting learned views.
- *
- * Views share their bytes, so what an eviction frees is known only afterwards. Each round evicts by
- * estimate and measures again, and asks for more than the one before. */
-#include "cache/engine/internal.h"
+/* Views share their bytes, so what an eviction frees is known only afterwards. Each round evicts by
+ * estimate and measures again, and asks for twice as much as the one before. */
+#include "cache/engine/build/budget.h"
 
-enum { BOLDEST_ROUND = 16 };
+enum { MOST_DOUBLINGS = 16 };
 
-/* The transaction that has to fit, and after it those of the other sources that could give way. */
-struct fitting {
-    struct engine *engine;
+struct eviction {
+    /* The transaction that has to fit, then one for each other source that could make room. */
     struct view_txn **txns;
     size_t count;
+    enum if_busy if_busy;
+    bool skipped;
     struct arena arena;
 };
 
@@ -27,112 +26,123 @@ static uint64_t excess_of(struct view_txn *const *txns, size_t count)
     for (size_t i = 0; i < count; i++) {
         struct view_set *replaced = source_view_set(txns[i]->source);
         uint64_t freed = bytes_of(replaced);
-        total = (total > freed ? total - freed : 0) + bytes_of(txns[i]->view_set);
+        total = (total > freed ? total - freed : 0) + bytes_of(txns[i]->views.view_set);
         view_set_release(replaced);
     }
     return total > allowed ? total - allowed : 0;
 }
 
-static void list_candidates(const struct view_txn *txn, bool *stays,
+static void list_candidates(const struct view_list *views, bool *stays,
                             struct eviction_candidate *candidates, size_t *count)
 {
     uint64_t now = clock_now();
-    for (size_t i = 0; i < txn->count; i++) {
-        struct view_entry *view = txn->views[i];
+    for (size_t i = 0; i < views->count; i++) {
+        struct view_entry *view = views->at[i];
         stays[i] = true;
-        if (view->def.learned && txn->view_set)
+        if (view->def.learned && views->view_set)
             candidates[(*count)++] = (struct eviction_candidate){
                 .benefit = view_score_update(&view->score, view->hits, now),
-                .bytes = snapshot_measure_view(txn->view_set->snapshot, i).bytes,
+                .bytes = snapshot_measure_view(views->view_set->snapshot, i).bytes,
                 .stays = &stays[i]};
     }
 }
 
 /* Sets `*possible` to whether there was a learned view left. */
-static enum status evict(struct fitting *fitting, uint64_t bytes, bool *possible)
+static enum status evict(struct eviction *eviction, uint64_t bytes, bool *possible)
 {
     size_t view_count = 0, candidate_count = 0;
-    for (size_t i = 0; i < fitting->count; i++)
-        view_count += fitting->txns[i]->count;
-    bool *flags = ARENA_ARRAY(&fitting->arena, bool, view_count + 1);
+    for (size_t i = 0; i < eviction->count; i++)
+        view_count += eviction->txns[i]->views.count;
+    bool *flags = ARENA_ARRAY(&eviction->arena, bool, view_count + 1);
     struct eviction_candidate *candidates =
-        ARENA_ARRAY(&fitting->arena, struct eviction_candidate, view_count + 1);
+        ARENA_ARRAY(&eviction->arena, struct eviction_candidate, view_count + 1);
     if (!flags || !candidates)
         return ERR_MEMORY;
 
     bool *stays = flags;
-    for (size_t i = 0; i < fitting->count; stays += fitting->txns[i++]->count)
-        list_candidates(fitting->txns[i], stays, candidates, &candidate_count);
+    for (size_t i = 0; i < eviction->count; stays += eviction->txns[i++]->views.count)
+        list_candidates(&eviction->txns[i]->views, stays, candidates, &candidate_count);
     *possible = candidate_count > 0;
     eviction_choose(candidates, candidate_count, bytes);
 
     stays = flags;
-    for (size_t i = 0; i < fitting->count; i++) {
-        struct view_txn *txn = fitting->txns[i];
-        size_t before = txn->count;
+    for (size_t i = 0; i < eviction->count; i++) {
+        struct view_txn *txn = eviction->txns[i];
+        size_t before = txn->views.count;
         TRY(view_txn_drop_views(txn, stays));
-        fitting->engine->counters.evicted += before - txn->count;
+        txn->evicted += before - txn->views.count;
         stays += before;
     }
     return OK;
 }
 
-static enum status evict_until_fit(struct fitting *fitting, uint64_t *excess)
+static enum status has_learned_views(struct source_entry *source, bool *any)
 {
-    bool possible = true;
-    for (unsigned round = 0; *excess > 0 && possible; round += round < BOLDEST_ROUND) {
-        TRY(evict(fitting, *excess << round, &possible));
-        *excess = excess_of(fitting->txns, fitting->count);
-    }
-    /* If it cannot fit, the others would give way for nothing. */
-    for (size_t i = 1; i < fitting->count && *excess == 0; i++) {
-        struct view_txn *other = fitting->txns[i];
-        if (other->count < other->source->view_count)
-            TRY(view_txn_commit(other));
-    }
+    struct view_list views;
+    TRY(source_list_views(source, &views));
+    *any = false;
+    for (size_t i = 0; i < views.count; i++)
+        *any |= views.at[i]->def.learned;
+    view_list_free(&views);
     return OK;
 }
 
-/* One that is being built makes itself fit when that ends. */
-static enum status enlist(struct fitting *fitting, struct source_entry *source)
+static enum status add_source(struct eviction *eviction, struct source_entry *source)
 {
-    struct view_txn *txn = ARENA_NEW(&fitting->arena, struct view_txn);
+    bool any;
+    TRY(has_learned_views(source, &any));
+    if (!any || source == eviction->txns[0]->source)
+        return OK;
+    struct view_txn *txn = ARENA_NEW(&eviction->arena, struct view_txn);
     if (!txn)
         return ERR_MEMORY;
-    if (!source_try_lock_build(source))
+    if (eviction->if_busy == IF_BUSY_WAIT ? source_lock_build(source) != OK
+                                          : !source_try_lock_build(source)) {
+        eviction->skipped = true;
         return OK;
-    fitting->txns[fitting->count++] = txn;
+    }
+    eviction->txns[eviction->count++] = txn;
     return view_txn_open(source, txn);
 }
 
-static enum status fit_among(struct fitting *fitting, struct view_txn *txn,
-                             struct source_entry *const *sources, size_t count, uint64_t *excess)
+static enum status evict_among(struct eviction *eviction, struct view_txn *txn,
+                               struct source_list sources, uint64_t *excess)
 {
-    fitting->txns = ARENA_ARRAY(&fitting->arena, struct view_txn *, count + 1);
-    if (!fitting->txns)
+    eviction->txns = ARENA_ARRAY(&eviction->arena, struct view_txn *, sources.count + 1);
+    if (!eviction->txns)
         return ERR_MEMORY;
-    fitting->txns[fitting->count++] = txn;
-    for (size_t i = 0; i < count; i++)
-        TRY(enlist(fitting, sources[i]));
-    return evict_until_fit(fitting, excess);
+    eviction->txns[eviction->count++] = txn;
+    for (size_t i = 0; i < sources.count; i++)
+        TRY(add_source(eviction, sources.at[i]));
+
+    bool possible = true;
+    for (unsigned round = 0; (*excess = excess_of(eviction->txns, eviction->count)) && possible;
+         round += round < MOST_DOUBLINGS)
+        TRY(evict(eviction, *excess << round, &possible));
+    if (*excess && eviction->skipped && eviction->if_busy == IF_BUSY_FAIL)
+        return fail(ERR_WOULD_BLOCK, "a source with learned views is being built");
+    /* If it cannot fit, the others keep their views. */
+    for (size_t i = 1; i < eviction->count && *excess == 0; i++)
+        if (eviction->txns[i]->evicted)
+            TRY(view_txn_commit(eviction->txns[i]));
+    return OK;
 }
 
-enum status evict_to_budget(struct view_txn *txn, uint64_t *excess)
+enum status evict_to_budget(struct view_txn *txn, enum if_busy if_busy, uint64_t *excess)
 {
     *excess = excess_of(&txn, 1);
     if (*excess == 0)
         return OK;
 
-    struct fitting fitting = {.engine = txn->source->engine, .arena = ARENA(SIZE_MAX)};
-    struct source_entry **sources;
-    size_t count;
-    TRY(registry_list(fitting.engine, &sources, &count));
-    enum status status = fit_among(&fitting, txn, sources, count, excess);
-    for (size_t i = 1; i < fitting.count; i++) {
-        view_txn_close(fitting.txns[i]);
-        source_unlock_build(fitting.txns[i]->source);
+    struct eviction eviction = {.if_busy = if_busy, .arena = ARENA(SIZE_MAX)};
+    struct source_list sources;
+    TRY(registry_list(txn->source->engine, &sources));
+    enum status status = evict_among(&eviction, txn, sources, excess);
+    for (size_t i = 1; i < eviction.count; i++) {
+        view_txn_close(eviction.txns[i]);
+        source_unlock_build(eviction.txns[i]->source);
     }
-    arena_free(&fitting.arena);
-    sources_release(sources, count);
+    arena_free(&eviction.arena);
+    source_list_free(&sources);
     return status;
 }

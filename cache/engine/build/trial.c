@@ -1,6 +1,7 @@
-/* Tries the samples of the miss keys that have missed, so that no view is learned for queries that
- * the store would have to answer all the same. */
-#include "cache/engine/internal.h"
+#include "cache/engine/build/trial.h"
+
+#include "base/log.h"
+#include "cache/engine/build/miss_log.h"
 #include "cache/stats/sample.h"
 #include "planner/serialize/render.h"
 
@@ -8,23 +9,29 @@ struct trial {
     struct source_entry *source;
     struct view_set *view_set; /* NULL if only the text is to be judged */
     struct arena arena;
+    struct cancel_check cancel;
 };
 
-/* What the store's version alone rules out. */
-static enum status screen(const struct trial *trial, const struct exec_params *params)
+static bool is_closing(struct cancel_check *cancel)
 {
-    enum { SCREEN_WORK = 1000000, SCREEN_MEMORY = 16 << 20 };
-    struct arena arena = ARENA(SCREEN_MEMORY);
+    return CONTAINER_OF(cancel, struct trial, cancel)->source->engine->cancelled;
+}
+
+/* What the store's version alone rules out. */
+static enum status check_statically(const struct trial *trial, const struct exec_params *params)
+{
+    enum { CHECK_WORK = 1000000, CHECK_MEMORY = 16 << 20 };
+    struct arena arena = ARENA(CHECK_MEMORY);
     struct evaluation evaluation = {.xpath = params->query->xpath,
-                                    .dialect.basex = trial->source->major,
+                                    .dialect.basex = trial->source->version,
                                     .arena = &arena,
-                                    .work.limit = SCREEN_WORK};
+                                    .work.limit = CHECK_WORK};
     enum status status = evaluation_bind(&evaluation, params->bindings, params->binding_count);
     arena_free(&arena);
     return status;
 }
 
-static enum status answer_once(const struct exec_params *params)
+static enum status execute_once(const struct exec_params *params)
 {
     struct execution *execution;
     TRY(execution_open(params, &execution));
@@ -33,19 +40,19 @@ static enum status answer_once(const struct exec_params *params)
     return status;
 }
 
-static enum status attempt(const struct trial *trial, struct exec_params params)
+static enum status attempt(struct trial *trial, struct exec_params params)
 {
     struct source_entry *source = trial->source;
     struct admission admission;
-    if (source_admit(source, params.query, trial->view_set, &admission) != REASON_NONE)
+    if (admit_to_source(source, params.query, trial->view_set, &admission) != REASON_NONE)
         return ERR_QUERY;
     params.snapshot = trial->view_set->snapshot;
     params.views = trial->view_set->views;
     params.allowance = admission.allowance;
-    params.cancel = &source->engine->closing;
-    enum status status = answer_once(&params);
+    params.cancel = &trial->cancel;
+    enum status status = execute_once(&params);
     /* The first try has had to fill the memory, or the machine may have stalled. */
-    return status == ERR_SLOW ? answer_once(&params) : status;
+    return status == ERR_SLOW ? execute_once(&params) : status;
 }
 
 /* A missing view or a fault says nothing about the query. */
@@ -67,7 +74,8 @@ static enum status try_sample(struct trial *trial, struct span bytes, uint64_t *
                                        .binding_count = sample.binding_count,
                                        .context_path = sample.context_path};
     *key = cost_key(span_of(trial->source->name), query);
-    *futile = rules_out_a_hit(trial->view_set ? attempt(trial, params) : screen(trial, &params));
+    *futile = rules_out_a_hit(trial->view_set ? attempt(trial, params)
+                                              : check_statically(trial, &params));
     query_free(query);
     return OK;
 }
@@ -86,9 +94,7 @@ static enum status try_miss_key(struct trial *trial, const struct miss_key_sampl
              failure_message());
     for (size_t i = 0; i < miss_key->count; i++)
         costs_note_futile(&source->engine->costs, keys[i], miss_key->samples[i], clock_now());
-    pthread_mutex_lock(&source->engine->state);
-    learner_forget(&source->learner, miss_key->key);
-    pthread_mutex_unlock(&source->engine->state);
+    miss_log_forget(source, miss_key->key);
     return OK;
 }
 
@@ -99,11 +105,7 @@ static enum status try_miss_keys(struct trial *trial, struct dictionary *futile_
     struct source_entry *source = trial->source;
     struct miss_key_samples *miss_keys;
     size_t count;
-    pthread_mutex_lock(&source->engine->state);
-    enum status status =
-        learner_samples(&source->learner, trial->view_set, &trial->arena, &miss_keys, &count);
-    pthread_mutex_unlock(&source->engine->state);
-    TRY(status);
+    TRY(miss_log_samples(source, trial->view_set, &trial->arena, &miss_keys, &count));
     for (size_t i = 0; i < count; i++) {
         bool futile;
         TRY(try_miss_key(trial, &miss_keys[i], &futile));
@@ -117,7 +119,7 @@ static enum status try_miss_keys(struct trial *trial, struct dictionary *futile_
 
 enum status trial_forget_futile_misses(struct source_entry *source)
 {
-    if (!source->major)
+    if (!source->version)
         return OK;
     struct trial trial = {source, .arena = ARENA(SIZE_MAX)};
     enum status status = try_miss_keys(&trial, NULL, NULL);
@@ -128,12 +130,12 @@ enum status trial_forget_futile_misses(struct source_entry *source)
 static enum status drop_views(struct view_txn *txn, const struct dictionary *futile,
                               const struct dictionary *useful, struct arena *arena)
 {
-    bool *stays = ARENA_ARRAY(arena, bool, txn->count);
+    bool *stays = ARENA_ARRAY(arena, bool, txn->views.count);
     if (!stays)
         return arena_failure(arena);
     struct buffer key = {0};
-    for (size_t i = 0; i < txn->count; i++) {
-        const struct view_entry *view = txn->views[i];
+    for (size_t i = 0; i < txn->views.count; i++) {
+        const struct view_entry *view = txn->views.at[i];
         buffer_clear(&key);
         view_key_append(&key, span_of(view->def.xpath), view->def.structure_only);
         stays[i] = view->committed || key.failed ||
@@ -146,9 +148,9 @@ static enum status drop_views(struct view_txn *txn, const struct dictionary *fut
 
 enum status trial_drop_futile_views(struct view_txn *txn)
 {
-    if (!txn->source->evaluates || !txn->view_set || txn->count == 0)
+    if (!txn->source->backend->is_store || !txn->views.view_set || txn->views.count == 0)
         return OK;
-    struct trial trial = {txn->source, txn->view_set, ARENA(SIZE_MAX)};
+    struct trial trial = {txn->source, txn->views.view_set, ARENA(SIZE_MAX), {is_closing}};
     struct dictionary futile = {0}, useful = {0};
     enum status status = try_miss_keys(&trial, &futile, &useful);
     if (status == OK)

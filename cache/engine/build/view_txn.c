@@ -1,119 +1,112 @@
-/* Transactions: the one way in which a source's views and view set change. */
+#include "cache/engine/build/view_txn.h"
+
+#include "base/log.h"
+#include "base/memory.h"
 #include "base/thread.h"
-#include "cache/engine/internal.h"
+#include "cache/engine/build/peers.h"
 
 #define BUSY_PAUSE (20 * MILLISECOND)
+
+struct commit_state {
+    pthread_mutex_t lock; /* across a commit's writes, and the checks of names before them */
+    _Atomic uint64_t last_view_id;
+};
+
+enum status commit_state_open(uint64_t last_view_id, struct commit_state **out)
+{
+    *out = NEW(struct commit_state);
+    if (!*out)
+        return ERR_MEMORY;
+    **out = (struct commit_state){PTHREAD_MUTEX_INITIALIZER, last_view_id};
+    return OK;
+}
+
+void commit_state_close(struct commit_state *state)
+{
+    free(state);
+}
 
 enum status view_txn_open(struct source_entry *source, struct view_txn *out)
 {
     *out = (struct view_txn){.source = source};
-    TRY(memory_grow(&out->views, &out->capacity, source->view_count + 1, sizeof *out->views));
-    for (; out->count < source->view_count; out->count++)
-        out->views[out->count] = source->views[out->count];
-
-    pthread_rwlock_rdlock(&source->engine->table);
-    out->view_set = source->view_set ? view_set_retain(source->view_set) : NULL;
-    out->generation = source->generation;
-    pthread_rwlock_unlock(&source->engine->table);
-    return OK;
+    return source_list_views(source, &out->views);
 }
 
-static void let_go(struct view_entry *view)
+static void unlock_in_fleet(struct view_txn *txn)
 {
-    if (!view->committed)
-        free(view);
+    if (txn->has_fleet_lock)
+        fleet_unlock_build(txn->source->engine->fleet, txn->source->name);
+    txn->has_fleet_lock = false;
 }
 
 void view_txn_close(struct view_txn *txn)
 {
-    view_txn_end_turn(txn);
-    for (size_t i = 0; i < txn->count; i++)
-        let_go(txn->views[i]);
-    free(txn->views);
-    view_set_release(txn->view_set);
+    unlock_in_fleet(txn);
+    view_list_free(&txn->views);
 }
 
 void view_txn_forget_view_set(struct view_txn *txn)
 {
-    view_set_release(txn->view_set);
-    txn->view_set = NULL;
+    view_set_release(txn->views.view_set);
+    txn->views.view_set = NULL;
 }
 
-enum status view_txn_add(struct view_txn *txn, struct catalog_view entry)
+enum status view_txn_add(struct view_txn *txn, struct catalog_view def)
 {
-    TRY(RESERVE(txn->views, txn->capacity, txn->count + 1));
-    entry.id = ++txn->source->engine->last_view_id;
-    TRY(view_entry_new(txn->source, entry, &txn->views[txn->count]));
-    txn->count++;
+    def.id = ++txn->source->engine->commits->last_view_id;
+    TRY(view_list_add(&txn->views, txn->source, def));
     view_txn_forget_view_set(txn);
     return OK;
 }
 
 enum status view_txn_drop_views(struct view_txn *txn, const bool *stays)
 {
+    struct view_list *views = &txn->views;
     size_t staying = 0;
-    for (size_t i = 0; i < txn->count; i++)
+    for (size_t i = 0; i < views->count; i++)
         staying += stays[i];
-    if (staying == txn->count)
+    if (staying == views->count)
         return OK;
 
     struct view_set *narrowed = NULL;
-    if (txn->view_set && staying > 0)
-        TRY(view_set_drop_views(txn->source->engine->storage, txn->view_set, stays, &narrowed));
+    if (views->view_set && staying > 0)
+        TRY(view_set_drop_views(txn->source->engine->storage, views->view_set, stays, &narrowed));
     view_txn_forget_view_set(txn);
-    txn->view_set = narrowed;
-
-    size_t count = txn->count;
-    txn->count = 0;
-    for (size_t i = 0; i < count; i++) {
-        if (stays[i])
-            txn->views[txn->count++] = txn->views[i];
-        else
-            let_go(txn->views[i]);
-    }
+    views->view_set = narrowed;
+    view_list_filter(views, stays);
     return OK;
 }
 
-struct choosing {
-    struct build_params params;
-    struct view_txn *txn;
-};
-
-struct view_definition *view_txn_definitions(const struct view_txn *txn)
+/* Release them with free(). NULL if there is no memory. */
+static struct view_definition *definitions_of(const struct view_list *views)
 {
-    struct view_definition *definitions = NEW_ARRAY(struct view_definition, txn->count);
-    for (size_t i = 0; definitions && i < txn->count; i++) {
-        const struct catalog_view *entry = &txn->views[i]->def;
+    struct view_definition *definitions = NEW_ARRAY(struct view_definition, views->count);
+    for (size_t i = 0; definitions && i < views->count; i++) {
+        const struct catalog_view *def = &views->at[i]->def;
         definitions[i] =
-            (struct view_definition){entry->id, span_of(entry->xpath), entry->structure_only};
+            (struct view_definition){def->id, span_of(def->xpath), def->structure_only};
     }
     return definitions;
 }
 
-enum status view_txn_choose(struct view_txn *txn, struct build_params *params)
+enum status view_txn_resolve_views(struct view_txn *txn, struct build_params *params)
 {
     if (txn->add_late_views)
         TRY(txn->add_late_views(txn));
-    params->views = view_txn_definitions(txn);
-    params->count = txn->count;
+    params->views = definitions_of(&txn->views);
+    params->count = txn->views.count;
     return params->views ? OK : ERR_MEMORY;
 }
 
-static enum status list_definitions(struct build_params *params)
+static void take_new_view_set(struct view_txn *txn, uint64_t start, struct view_set *view_set)
 {
-    return view_txn_choose(CONTAINER_OF(params, struct choosing, params)->txn, params);
-}
-
-void view_txn_note_pull(struct view_txn *txn, uint64_t start)
-{
-    struct source_entry *source = txn->source;
-    uint64_t now = clock_now();
+    view_txn_forget_view_set(txn);
+    txn->views.view_set = view_set;
     txn->pulled = true;
     txn->pulled_at = start;
-    source->hits_since_pull = 0;
-    pthread_mutex_lock(&source->engine->state);
-    refresh_backoff_pulled(&source->backoff, now - start, now);
-    pthread_mutex_unlock(&source->engine->state);
+    txn->pull_time = clock_now() - start;
+    txn->source->hits_since_pull = 0;
+    schedule_pull_ended(txn->source, start, true);
 }
 
 void view_txn_begin_pull(struct view_txn *txn)
@@ -131,10 +124,19 @@ void view_txn_end_pull(struct view_txn *txn, uint64_t start, struct view_set *vi
     source->engine->counters.pulled_bytes += source->progress.done;
     if (!view_set)
         return;
-    txn->view_set = view_set;
-    view_txn_note_pull(txn, start);
+    take_new_view_set(txn, start, view_set);
     log_line(LOG_INFO, "%s: pulled in %.2f s; views: %zu", source->name,
-             (double)(clock_now() - start) / (double)SECOND, txn->count);
+             (double)txn->pull_time / (double)SECOND, txn->views.count);
+}
+
+struct txn_pull {
+    struct build_params params;
+    struct view_txn *txn;
+};
+
+static enum status resolve_views(struct build_params *params)
+{
+    return view_txn_resolve_views(CONTAINER_OF(params, struct txn_pull, params)->txn, params);
 }
 
 static enum status pull_once(struct view_txn *txn, const struct view_set *base)
@@ -145,23 +147,71 @@ static enum status pull_once(struct view_txn *txn, const struct view_set *base)
 
     uint64_t start = clock_now();
     struct view_set *view_set = NULL;
-    struct choosing choosing = {{.resolve_views = list_definitions, .base = base}, txn};
+    struct txn_pull pull = {{.resolve_views = resolve_views, .base = base}, txn};
     view_txn_begin_pull(txn);
-    enum status status = view_set_build(source->engine->storage, reader, &choosing.params,
-                                        &source->progress, &view_set);
-    free((void *)choosing.params.views);
+    enum status status =
+        view_set_build(source->engine->storage, reader, &pull.params, &source->progress, &view_set);
+    free((void *)pull.params.views);
     source_record_reach(source, status, start);
     view_txn_end_pull(txn, start, view_set);
     return status;
 }
 
+static bool is_shared_in_fleet(const struct source_entry *source)
+{
+    return source->engine->fleet && source->of_upstream;
+}
+
+/* Returns whether a peer had these views at the source's current token, and they were copied. */
+static bool copy_from_peer(struct view_txn *txn)
+{
+    struct source_entry *source = txn->source;
+    uint64_t start = clock_now();
+    struct buffer token = {0};
+    struct view_definition *views =
+        source_token(source, &token) == OK ? definitions_of(&txn->views) : NULL;
+    const struct copy_params params = {buffer_span(&token), views, txn->views.count,
+                                       txn->views.view_set};
+    struct peer peer;
+    struct view_set *copy = NULL;
+    if (views && peers_find(source, &params, &peer)) {
+        unlock_in_fleet(txn);
+        copy = peers_copy(source, &peer, &params);
+    }
+    free(views);
+    buffer_free(&token);
+    if (copy)
+        take_new_view_set(txn, start, copy);
+    return copy;
+}
+
+/* One member of a fleet pulls at a time, so that those who wait can copy its result. */
+static enum status lock_in_fleet(struct view_txn *txn, bool *copied)
+{
+    struct source_entry *source = txn->source;
+    txn->has_fleet_lock = true;
+    bool waited =
+        fleet_lock_build(source->engine->fleet, source->name, &source->progress.cancelled);
+    /* New learned views can be at a peer only if that has just pulled. And a full refresh of views
+     * that are built is a request to read the store again. */
+    bool must_pull = txn->add_late_views ? !waited : txn->views.view_set && !txn->incremental;
+    if (must_pull || source->distrusts_peers)
+        return OK;
+    if (txn->add_late_views)
+        TRY(txn->add_late_views(txn));
+    txn->add_late_views = NULL;
+    *copied = copy_from_peer(txn);
+    return OK;
+}
+
 enum status view_txn_pull(struct view_txn *txn, uint64_t timeout)
 {
-    bool copied;
-    TRY(view_txn_copy(txn, &copied));
+    bool copied = false;
+    if (is_shared_in_fleet(txn->source))
+        TRY(lock_in_fleet(txn, &copied));
     if (copied)
         return OK;
-    struct view_set *base = txn->incremental ? view_set_retain(txn->view_set) : NULL;
+    struct view_set *base = txn->incremental ? view_set_retain(txn->views.view_set) : NULL;
     view_txn_forget_view_set(txn);
     uint64_t deadline = clock_now() + timeout, pause = BUSY_PAUSE;
     enum status status;
@@ -171,113 +221,84 @@ enum status view_txn_pull(struct view_txn *txn, uint64_t timeout)
     }
     view_set_release(base);
     struct counters *counters = &txn->source->engine->counters;
-    atomic_fetch_add(status == OK ? &counters->pulls : &counters->failed_pulls, 1);
+    counter_add(status == OK ? &counters->pulls : &counters->failed_pulls, 1);
     return status;
-}
-
-/* Whether the transaction has kept this view of its source. Ask by rising id, with one cursor. */
-static bool has_kept(const struct view_txn *txn, const struct view_entry *view, size_t *cursor)
-{
-    bool kept = *cursor < txn->count && txn->views[*cursor] == view;
-    *cursor += kept;
-    return kept;
 }
 
 static enum status write_catalog(const struct view_txn *txn)
 {
-    const struct source_entry *source = txn->source;
+    struct engine *engine = txn->source->engine;
+    const struct view_list *views = &txn->views;
+    struct view_list old;
+    TRY(source_list_views(txn->source, &old));
     struct catalog_change change = CATALOG_CHANGE;
-    size_t kept = 0;
-    for (size_t i = 0; i < source->view_count; i++) {
-        if (!has_kept(txn, source->views[i], &kept))
-            catalog_remove_view(&change, source->views[i]->def.id);
+    size_t kept = 0; /* new views have the highest ids, so they come after these */
+    for (size_t i = 0; i < old.count; i++) {
+        if (kept < views->count && views->at[kept] == old.at[i])
+            kept++;
+        else
+            catalog_remove_view(&change, old.at[i]->def.id);
     }
-    for (size_t i = kept; i < txn->count; i++)
-        catalog_put_view(&change, &txn->views[i]->def);
-    if (kept < txn->count)
-        catalog_set_last_view_id(&change, source->engine->last_view_id);
-    return catalog_commit(source->engine->storage, &change);
+    view_list_free(&old);
+    for (size_t i = kept; i < views->count; i++)
+        catalog_put_view(&change, &views->at[i]->def);
+    if (kept < views->count)
+        catalog_set_last_view_id(&change, engine->commits->last_view_id);
+    return catalog_commit(engine->storage, &change);
 }
 
-/* Another source may have taken a name while this one was pulled. */
-static enum status check_names(const struct view_txn *txn)
-{
-    for (size_t i = 0; i < txn->count; i++) {
-        const struct view_entry *view = txn->views[i];
-        if (!view->committed && view->named)
-            TRY(registry_check_view_name(txn->source->engine, view->def.name));
-    }
-    return OK;
-}
-
-/* Takes over `views`, which has room for the transaction's. */
-static void install(struct view_txn *txn, struct view_entry **views)
-{
-    struct source_entry *source = txn->source;
-    struct engine *engine = source->engine;
-    for (size_t i = 0; i < txn->count; i++) {
-        views[i] = txn->views[i];
-        views[i]->committed = true;
-    }
-
-    pthread_rwlock_wrlock(&engine->table);
-    struct view_entry **old_views = source->views;
-    size_t old_count = source->view_count;
-    struct view_set *old_view_set = source->view_set;
-    /* What was made from a view set that has since been discarded is no better than that. */
-    bool sound = (txn->pulled && !txn->incremental) || txn->generation == source->generation;
-    source->view_set = sound && txn->view_set ? view_set_retain(txn->view_set) : NULL;
-    source->narrowed = !txn->pulled;
-    if (txn->pulled)
-        source->built_at = clock_now();
-    source->stale = source->stale && !txn->pulled;
-    source->views = views;
-    source->view_count = txn->count;
-    source->generation++;
-    pthread_mutex_lock(&engine->state);
-    source->discarded = !sound;
-    if (txn->pulled || txn->count == 0)
-        source->last_error[0] = '\0';
-    pthread_mutex_unlock(&engine->state);
-    pthread_rwlock_unlock(&engine->table);
-
-    for (size_t i = 0, cursor = 0; i < old_count; i++) {
-        if (!has_kept(txn, old_views[i], &cursor))
-            free(old_views[i]);
-    }
-    free(old_views);
-    view_set_release(old_view_set);
-}
-
-/* The view set goes first: one that the catalog does not describe is thrown away when loaded. For
- * the same reason, it does not matter if one cannot be removed. */
-static enum status write_view_txn(const struct view_txn *txn)
+/* The view set goes first, since loading discards one that the catalog does not describe. For the
+ * same reason, it does not matter if an old one cannot be removed. */
+static enum status write_to_disk(const struct view_txn *txn)
 {
     const struct source_entry *source = txn->source;
-    TRY(check_names(txn));
+    const struct view_list *views = &txn->views;
+    /* Another source may have taken a name while this one was pulled. */
+    for (size_t i = 0; i < views->count; i++)
+        if (!views->at[i]->committed && views->at[i]->named)
+            TRY(registry_check_view_name(source->engine, views->at[i]->def.name));
     enum status status = storage_publish(source->engine->storage, source->name,
-                                         txn->view_set ? txn->view_set->snapshot : NULL);
-    return status == OK || !txn->view_set ? write_catalog(txn) : status;
+                                         views->view_set ? views->view_set->snapshot : NULL);
+    return status == OK || !views->view_set ? write_catalog(txn) : status;
+}
+
+static enum status publish(const struct view_txn *txn)
+{
+    struct view_list copy;
+    TRY(view_list_copy(&txn->views, &copy));
+    enum status status = write_to_disk(txn);
+    if (status != OK) {
+        view_list_free(&copy);
+        return status;
+    }
+    for (size_t i = 0; i < copy.count; i++)
+        copy.at[i]->committed = true;
+    source_publish(txn->source, copy,
+                   !txn->pulled       ? ORIGIN_NARROWED
+                   : txn->incremental ? ORIGIN_INCREMENTAL
+                                      : ORIGIN_PULLED);
+    return OK;
 }
 
 enum status view_txn_commit(struct view_txn *txn)
 {
-    struct engine *engine = txn->source->engine;
-    struct view_entry **views = NEW_ARRAY(struct view_entry *, txn->count);
-    if (!views)
-        return ERR_MEMORY;
-    pthread_mutex_lock(&engine->committing);
-    enum status status = write_view_txn(txn);
-    if (status == OK)
-        install(txn, views);
-    else
-        free(views);
-    pthread_mutex_unlock(&engine->committing);
-    if (status == OK)
-        view_txn_share(txn);
-    if (status == OK && txn->pulled) {
-        source_record_fresh(txn->source, txn->pulled_at);
-        source_save_outage(txn->source);
+    struct source_entry *source = txn->source;
+    struct engine *engine = source->engine;
+    pthread_mutex_lock(&engine->commits->lock);
+    enum status status = publish(txn);
+    pthread_mutex_unlock(&engine->commits->lock);
+    TRY(status);
+    engine->counters.evicted += txn->evicted;
+    txn->evicted = 0;
+    if (is_shared_in_fleet(source)) {
+        if (txn->pulled && txn->views.view_set)
+            peers_advertise(source, txn->views.view_set->snapshot);
+        unlock_in_fleet(txn);
+        fleet_sync_views(engine->fleet);
     }
-    return status;
+    if (txn->pulled) {
+        source_record_fresh(source, txn->pulled_at);
+        source_save_outage(source);
+    }
+    return OK;
 }

@@ -1,6 +1,9 @@
 /* Making the sources and views those that a configuration declares. The catalog remembers which
  * were declared, so that they go when the configuration no longer has them, and the others stay. */
-#include "cache/engine/internal.h"
+#include "base/log.h"
+#include "base/memory.h"
+#include "cache/engine/manage/manage.h"
+#include "cache/engine/registry/registry.h"
 
 static bool is_listed(const char *names, const char *name)
 {

@@ -3,40 +3,19 @@
 #pragma once
 
 #include "base/json.h"
-#include "cache/engine/engine.h"
 #include "cache/engine/query/query.h"
 #include "views/catalog.h"
 
-/* Loads every view set now rather than on first use, and has each source checked. */
-void engine_warm(struct engine *engine);
-/* Ends the builds that are under way with ERR_CANCELLED, and any that follow. */
-void engine_cancel(struct engine *engine);
-
-/* Takes the options that may change while it runs. */
-void engine_retune(struct engine *engine, const struct engine_options *options);
 /* Adds, replaces and drops sources and views, until those that are declared are `wanted`'s. It logs
  * each source that fails, carries on, and then fails with ERR_BUSY. One thread at a time. */
 MUST_USE enum status engine_apply_config(struct engine *engine, const struct catalog *wanted);
 
-/* For cache/fleet. The fleet must outlast the engine. */
-void engine_join(struct engine *engine, struct fleet *fleet);
-/* As engine_saw_write(), for a write that another member has seen. It does not block. */
-void engine_heard_of_write(struct engine *engine);
-/* An object with a key for each view of the upstream's databases: the database, a slash, and the
- * definition. */
-MUST_USE enum status engine_shared_views(struct engine *engine, json_t **keys);
-/* Adds the views whose keys are true in `changes`, and drops those whose keys are false. It removes
- * the keys of those that it cannot add. */
-MUST_USE enum status engine_change_views(struct engine *engine, const char *database,
-                                         json_t *changes);
+enum { LONGEST_NAME = 128 };
 
-/* Appends what snapshot_export() makes of a database's view set, or with an `origin`, data_export()
- * of that segment. */
-MUST_USE enum status engine_export(struct engine *engine, const char *database,
-                                   const uint64_t *origin, struct buffer *out);
-
-/* What can be told without the source. Its location is an absolute path or a URL. */
+/* These check what they can without reading a source. A location is an absolute path or a URL. */
 MUST_USE enum status source_check(const struct catalog_source *source);
+/* `what` is "source" or "view". */
+MUST_USE enum status user_name_check(const char *name, const char *what);
 MUST_USE enum status view_name_check(const char *name);
 
 MUST_USE enum status engine_add_source(struct engine *engine, const struct catalog_source *source,

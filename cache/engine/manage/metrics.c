@@ -1,24 +1,8 @@
 /* The counters in Prometheus's text format. */
 #include <inttypes.h>
 
-#include "cache/engine/internal.h"
-
-#define MICROSECOND (MILLISECOND / 1000)
-
-/* The last bucket has no bound. */
-static const uint64_t bounds[LATENCY_BUCKETS - 1] = {
-    25 * MICROSECOND,   100 * MICROSECOND, 250 * MICROSECOND, MILLISECOND,       2500 * MICROSECOND,
-    10 * MILLISECOND,   25 * MILLISECOND,  100 * MILLISECOND, 250 * MILLISECOND, SECOND,
-    2500 * MILLISECOND, 10 * SECOND};
-
-void latencies_add(struct latencies *latencies, uint64_t duration)
-{
-    size_t bucket = 0;
-    while (bucket < COUNT_OF(bounds) && duration > bounds[bucket])
-        bucket++;
-    atomic_fetch_add_explicit(&latencies->buckets[bucket], 1, memory_order_relaxed);
-    atomic_fetch_add_explicit(&latencies->sum, duration, memory_order_relaxed);
-}
+#include "cache/engine/manage/manage.h"
+#include "cache/engine/registry/registry.h"
 
 static void introduce(const char *name, const char *type, const char *help, struct buffer *out)
 {
@@ -53,8 +37,8 @@ static void put_latencies(const char *verdict, const struct latencies *latencies
     for (size_t i = 0; i < LATENCY_BUCKETS; i++) {
         count += latencies->buckets[i];
         buffer_printf(out, "%s_bucket{verdict=\"%s\",le=\"", name, verdict);
-        if (i < COUNT_OF(bounds))
-            put_seconds(bounds[i], out);
+        if (i < COUNT_OF(latency_bounds))
+            put_seconds(latency_bounds[i], out);
         else
             buffer_append(out, SPAN("+Inf"));
         buffer_printf(out, "\"} %" PRIu64 "\n", count);
@@ -119,68 +103,45 @@ static void put_label(const char *text, struct buffer *out)
     json_decref(mended);
 }
 
-/* These are called under `table`. They return whether there is a value. */
-
-static bool count_views(struct source_entry *source, uint64_t *value)
-{
-    *value = source->view_count;
-    return true;
-}
-
-static bool tell_failure(struct source_entry *source, uint64_t *value)
-{
-    pthread_mutex_lock(&source->engine->state);
-    *value = *source->last_error != '\0';
-    pthread_mutex_unlock(&source->engine->state);
-    return true;
-}
-
-static bool measure_age(struct source_entry *source, uint64_t *value)
-{
-    *value = clock_now() - source->built_at;
-    return source->view_set;
-}
-
-static bool measure_size(struct source_entry *source, uint64_t *value)
-{
-    *value = source->view_set ? snapshot_measure(source->view_set->snapshot).stored_bytes : 0;
-    return source->view_set;
-}
+enum gauge { GAUGE_VIEWS, GAUGE_FAILED, GAUGE_AGE, GAUGE_BYTES, GAUGES };
 
 /* A source with no views is left out: any client can name a database. */
-static void put_sources(struct engine *engine, struct buffer *out)
+static void put_gauge(enum gauge gauge, const char *name, struct source_entry *source,
+                      struct buffer *out)
 {
-    static const struct {
-        const char *name;
-        bool (*read)(struct source_entry *source, uint64_t *value);
-        const char *help;
-    } gauges[] = {
-        {"views", count_views, "The views of a source."},
-        {"source_failed", tell_failure, "1 if the source cannot be read or cached."},
-        {"snapshot_age_seconds", measure_age, "Time since its views were built or loaded."},
-        {"snapshot_bytes", measure_size, "What its views take on disk."},
-    };
-    pthread_rwlock_rdlock(&engine->table);
-    for (size_t g = 0; g < COUNT_OF(gauges); g++) {
-        introduce(gauges[g].name, "gauge", gauges[g].help, out);
-        for (size_t i = 0; i < engine->source_count; i++) {
-            struct source_entry *source = engine->sources[i];
-            uint64_t value;
-            if (source->view_count == 0 || !gauges[g].read(source, &value))
-                continue;
-            buffer_printf(out, "twigcache_%s{source=\"", gauges[g].name);
-            put_label(source->name, out);
-            buffer_append(out, SPAN("\"}"));
-            put_value(gauges[g].name, value, out);
-        }
-    }
-    pthread_rwlock_unlock(&engine->table);
+    struct source_status status;
+    source_get_status(source, &status);
+    if (status.view_count == 0 || (gauge >= GAUGE_AGE && !status.built))
+        return;
+    const uint64_t values[] = {[GAUGE_VIEWS] = status.view_count,
+                               [GAUGE_FAILED] = status.last_error[0] != '\0',
+                               [GAUGE_AGE] = clock_now() - status.built_at,
+                               [GAUGE_BYTES] = status.size.stored_bytes};
+    buffer_printf(out, "twigcache_%s{source=\"", name);
+    put_label(source->name, out);
+    buffer_append(out, SPAN("\"}"));
+    put_value(name, values[gauge], out);
 }
 
 enum status engine_metrics(struct engine *engine, struct buffer *out)
 {
+    static const struct {
+        const char *name, *help;
+    } gauges[] = {
+        [GAUGE_VIEWS] = {"views", "The views of a source."},
+        [GAUGE_FAILED] = {"source_failed", "1 if the source cannot be read or cached."},
+        [GAUGE_AGE] = {"snapshot_age_seconds", "Time since its views were built or loaded."},
+        [GAUGE_BYTES] = {"snapshot_bytes", "What its views take on disk."},
+    };
+    struct source_list sources;
+    TRY(registry_list(engine, &sources));
     put_requests(&engine->counters, out);
     put_totals(engine, out);
-    put_sources(engine, out);
+    for (enum gauge gauge = 0; gauge < GAUGES; gauge++) {
+        introduce(gauges[gauge].name, "gauge", gauges[gauge].help, out);
+        for (size_t i = 0; i < sources.count; i++)
+            put_gauge(gauge, gauges[gauge].name, sources.at[i], out);
+    }
+    source_list_free(&sources);
     return buffer_status(out);
 }

@@ -1,6 +1,12 @@
 /* The views of the upstream's databases, as a fleet shares them. A view's key is its whole
  * definition, DATABASE/FLAGS/NAME/XPATH, where the name is empty if it is an automatic one. */
-#include "cache/engine/internal.h"
+#include "cache/engine/manage/share.h"
+
+#include "base/memory.h"
+#include "cache/engine/build/budget.h"
+#include "cache/engine/build/peers.h"
+#include "cache/engine/manage/manage.h"
+#include "storage/data.h"
 
 /* NULL if there is no memory. */
 static const char *key_of(const struct catalog_view *view, struct buffer *key)
@@ -33,21 +39,30 @@ static enum status read_key(const char *key, char name[LONGEST_NAME + 1], struct
     return view_check(rest, &offset);
 }
 
+static void put_keys(struct source_entry *source, struct buffer *buffer, json_t **all)
+{
+    struct view_list views;
+    if (source_list_views(source, &views) != OK)
+        json_put(all, NULL, NULL);
+    for (size_t i = 0; i < views.count; i++) {
+        const char *key = key_of(&views.at[i]->def, buffer);
+        if (!key || json_require_utf8(key, "a view") == OK)
+            json_put(all, key, json_true());
+    }
+    view_list_free(&views);
+}
+
 enum status engine_shared_views(struct engine *engine, json_t **keys)
 {
+    struct source_list sources;
+    TRY(registry_list(engine, &sources));
     struct buffer buffer = {0};
     json_t *all = json_object();
-    pthread_rwlock_rdlock(&engine->table);
-    for (size_t h = 0; h < engine->source_count; h++) {
-        const struct source_entry *source = engine->sources[h];
-        for (size_t i = 0; source->of_upstream && i < source->view_count; i++) {
-            const char *key = key_of(&source->views[i]->def, &buffer);
-            if (!key || json_require_utf8(key, "a view") == OK)
-                json_put(&all, key, json_true());
-        }
-    }
-    pthread_rwlock_unlock(&engine->table);
+    for (size_t i = 0; i < sources.count; i++)
+        if (sources.at[i]->of_upstream)
+            put_keys(sources.at[i], &buffer, &all);
     buffer_free(&buffer);
+    source_list_free(&sources);
     return json_made(all, keys);
 }
 
@@ -55,10 +70,10 @@ enum status engine_shared_views(struct engine *engine, json_t **keys)
 static enum status drop_unwanted(struct view_txn *txn, json_t *wanted)
 {
     struct buffer buffer = {0};
-    bool *stays = NEW_ARRAY(bool, txn->count);
+    bool *stays = NEW_ARRAY(bool, txn->views.count);
     enum status status = stays ? OK : ERR_MEMORY;
-    for (size_t i = 0; i < txn->count && status == OK; i++) {
-        const char *key = key_of(&txn->views[i]->def, &buffer);
+    for (size_t i = 0; i < txn->views.count && status == OK; i++) {
+        const char *key = key_of(&txn->views.at[i]->def, &buffer);
         stays[i] = !json_is_false(json_object_get(wanted, key));
         if (stays[i])
             json_object_del(wanted, key);
@@ -73,8 +88,8 @@ static enum status drop_unwanted(struct view_txn *txn, json_t *wanted)
 
 static bool name_is_taken(const struct view_txn *txn, const char *name)
 {
-    for (size_t i = 0; i < txn->count; i++) {
-        if (strcmp(txn->views[i]->def.name, name) == 0)
+    for (size_t i = 0; i < txn->views.count; i++) {
+        if (strcmp(txn->views.at[i]->def.name, name) == 0)
             return true;
     }
     return registry_check_view_name(txn->source->engine, name) != OK;
@@ -103,17 +118,17 @@ static enum status change_views(struct view_txn *txn, json_t *wanted, json_t *ch
 {
     /* Drops are committed first, as they free names. */
     TRY(drop_unwanted(txn, wanted));
-    if (txn->count < txn->source->view_count)
+    if (txn->views.count < source_view_count(txn->source))
         TRY(view_txn_commit(txn));
-    size_t before = txn->count;
+    size_t before = txn->views.count;
     TRY(add_wanted(txn, wanted, changes));
-    if (txn->count == before)
+    if (txn->views.count == before)
         return OK;
 
     uint64_t excess;
     enum status status = view_txn_pull(txn, 0);
     if (status == OK)
-        TRY(evict_to_budget(txn, &excess));
+        TRY(evict_to_budget(txn, IF_BUSY_SKIP, &excess));
     else if (status == ERR_BUSY || status == ERR_NOT_FOUND)
         source_schedule_check(txn->source); /* the old view set is of no use either */
     else
@@ -143,5 +158,32 @@ enum status engine_change_views(struct engine *engine, const char *database, jso
     TRY(registry_find(engine, span_of(database), true, &source));
     enum status status = change_views_of(source, changes);
     source_release(source);
+    return status;
+}
+
+static enum status export_from(const struct snapshot *snapshot, const uint64_t *origin,
+                               struct buffer *out)
+{
+    if (!origin)
+        return snapshot_export(snapshot, out);
+    const struct segment *segment = snapshot_segment_from(snapshot, *origin);
+    if (!segment)
+        return fail(ERR_NOT_FOUND, "the views have no such segment any more");
+    if (segment->stored_bytes > LARGEST_COPIED / 4) /* it is compressed on the disk */
+        return fail(ERR_LIMIT, "the segment is too large to be copied");
+    return data_export(segment, out);
+}
+
+enum status engine_export(struct engine *engine, const char *database, const uint64_t *origin,
+                          struct buffer *out)
+{
+    struct source_entry *source;
+    TRY(registry_find(engine, span_of(database), false, &source));
+    struct view_set *view_set = source_view_set(source);
+    source_release(source);
+    if (!view_set)
+        return fail(ERR_NOT_FOUND, "no views of '%s' are built", database);
+    enum status status = export_from(view_set->snapshot, origin, out);
+    view_set_release(view_set);
     return status;
 }

@@ -1,6 +1,7 @@
 /* Adding, dropping and refreshing sources. */
-#include "cache/backend/basex/location.h"
-#include "cache/engine/internal.h"
+
+#include "cache/engine/build/rebuild.h"
+#include "cache/engine/manage/reports.h"
 
 enum status user_name_check(const char *name, const char *what)
 {
@@ -17,64 +18,44 @@ enum status user_name_check(const char *name, const char *what)
 
 enum status source_check(const struct catalog_source *def)
 {
+    const struct backend *backend = backend_for_location(def->location);
     struct url_options options = def->url_options;
     TRY(user_name_check(def->name, "source"));
-    if (url_is_http(def->location)) {
-        struct source_reader *opened;
-        if (options.ca_file && options.ca_file[0] != '/')
-            return fail(ERR_INVALID, "the CA file needs an absolute path");
-        TRY(url_source_open(def->location, NULL, options, NULL, &opened));
-        opened->close(opened);
-        return OK;
-    }
-    if (!url_options_equal(options, (struct url_options){0}))
+    if (!backend->serves_stale && !url_options_equal(options, (struct url_options){0}))
         return fail(ERR_INVALID, "only a source at an http or https URL has options");
-    struct basex_location parsed;
-    if (basex_is_url(def->location))
-        return basex_parse_database(def->location, &parsed);
-    /* It is not quoted, as a URL might hold a password. */
-    if (def->location[0] != '/')
-        return fail(ERR_INVALID, "a location is a file, a folder, an http or https URL, "
-                                 "or basex://USER@HOST:PORT/DB");
+    if (options.ca_file && options.ca_file[0] != '/')
+        return fail(ERR_INVALID, "the CA file needs an absolute path");
+    struct source_reader *reader;
+    TRY(backend->open(&(struct source_params){def->location, .options = options}, &reader));
+    reader->close(reader);
     return OK;
 }
 
-/* A database of the upstream that has no views gives up its name. Sets `*same` if the rival is what
- * the newcomer would be. */
-static enum status make_way(const struct source_entry *newcomer, struct source_entry *rival,
-                            bool *same)
+/* For a new source whose name is taken. A database of the upstream gives the name up if it has no
+ * views. Sets `*same` if the existing source is just what the new one would be. */
+static enum status resolve_name_clash(const struct source_entry *added,
+                                      struct source_entry *existing, bool *same)
 {
-    if (!rival->of_upstream) {
-        bool same_place = strcmp(rival->location, newcomer->location) == 0;
-        *same = same_place && url_options_equal(rival->url_options, newcomer->url_options);
+    if (!existing->of_upstream) {
+        bool same_location = strcmp(existing->location, added->location) == 0;
+        *same = same_location && url_options_equal(existing->url_options, added->url_options);
         return *same ? OK
                      : fail(ERR_EXISTS, "there is a source named '%s' already, at %s%s",
-                            rival->name, rival->location, same_place ? " with other options" : "");
+                            existing->name, existing->location,
+                            same_location ? " with other options" : "");
     }
-    TRY(source_lock_build(rival));
-    if (rival->view_count == 0)
-        registry_remove(rival);
-    source_unlock_build(rival);
+    TRY(source_lock_build(existing));
+    if (source_view_count(existing) == 0)
+        registry_remove(existing);
+    source_unlock_build(existing);
     return OK;
-}
-
-enum status source_save(struct source_entry *source)
-{
-    pthread_mutex_lock(&source->engine->state);
-    struct catalog_source entry = {source->name, source->location, source->url_options,
-                                   source->outage.confirmed};
-    pthread_mutex_unlock(&source->engine->state);
-    struct catalog_change change = CATALOG_CHANGE;
-    catalog_put_source(&change, &entry);
-    return catalog_commit(source->engine->storage, &change);
 }
 
 static enum status record_source(struct source_entry *source)
 {
-    source->building = true;
-    TRY(registry_add(source));
-    enum status status = source_save(source);
-    if (status != OK)
+    TRY(source_lock_build(source));
+    enum status status = registry_add(source);
+    if (status == OK && (status = source_save(source)) != OK)
         registry_remove(source);
     source_unlock_build(source);
     return status;
@@ -83,12 +64,10 @@ static enum status record_source(struct source_entry *source)
 static enum status add_source(struct source_entry *source)
 {
     TRY(source_ping(source));
-    struct source_entry *rival;
+    struct source_entry *existing = registry_get(source->engine, span_of(source->name));
     bool same = false;
-    enum status status = registry_get(source->engine, span_of(source->name), &rival)
-                             ? make_way(source, rival, &same)
-                             : OK;
-    source_release(rival);
+    enum status status = existing ? resolve_name_clash(source, existing, &same) : OK;
+    source_release(existing);
     return status == OK && !same ? record_source(source) : status;
 }
 
@@ -103,22 +82,22 @@ enum status engine_add_source(struct engine *engine, const struct catalog_source
     source_release(source);
     TRY(status);
     TRY(registry_find(engine, span_of(name), false, &source));
-    status = json_made(describe_source(source), report);
+    status = json_made(report_source(source), report);
     source_release(source);
     return status;
 }
 
 static enum status erase(struct source_entry *source)
 {
-    struct storage *storage = source->engine->storage;
-    if (storage_publish(storage, source->name, NULL) != OK)
-        log_line(LOG_WARNING, "%s: %s", source->name, failure_message());
-
+    struct view_list views;
+    TRY(source_list_views(source, &views));
+    source_delete_snapshot(source);
     struct catalog_change change = CATALOG_CHANGE;
     catalog_remove_source(&change, source->name);
-    for (size_t i = 0; i < source->view_count; i++)
-        catalog_remove_view(&change, source->views[i]->def.id);
-    TRY(catalog_commit(storage, &change));
+    for (size_t i = 0; i < views.count; i++)
+        catalog_remove_view(&change, views.at[i]->def.id);
+    view_list_free(&views);
+    TRY(catalog_commit(source->engine->storage, &change));
     registry_remove(source);
     if (source->engine->fleet)
         fleet_sync_views(source->engine->fleet);
@@ -127,7 +106,7 @@ static enum status erase(struct source_entry *source)
 
 static enum status refresh_now(struct source_entry *source)
 {
-    return source_rebuild(source, REFRESH_ALL, COMMAND_TIMEOUT);
+    return source_rebuild(source, REBUILD_ALL, COMMAND_TIMEOUT);
 }
 
 static enum status with_build_lock(struct source_entry *source,
@@ -141,8 +120,8 @@ static enum status with_build_lock(struct source_entry *source,
 
 enum status engine_drop_source(struct engine *engine, const char *name)
 {
-    struct source_entry *source;
-    if (!registry_get(engine, span_of(name), &source))
+    struct source_entry *source = registry_get(engine, span_of(name));
+    if (!source)
         return fail(ERR_NOT_FOUND, "there is no source named '%s'", name);
     enum status status = with_build_lock(source, erase);
     source_release(source);
@@ -164,7 +143,7 @@ static enum status refresh_each(struct source_entry *const *sources, size_t coun
                           failure_message());
             status = outcome;
         }
-        json_push(&refreshed, describe_source(sources[i]));
+        json_push(&refreshed, report_source(sources[i]));
     }
     if (status == OK)
         status = json_made(json_pack("{sO}", "sources", refreshed), report);
@@ -191,11 +170,10 @@ enum status engine_refresh(struct engine *engine, const char *name, json_t **rep
         status = refresh_one(source, report);
         source_release(source);
     } else {
-        struct source_entry **sources;
-        size_t count;
-        TRY(registry_list(engine, &sources, &count));
-        status = refresh_each(sources, count, report);
-        sources_release(sources, count);
+        struct source_list sources;
+        TRY(registry_list(engine, &sources));
+        status = refresh_each(sources.at, sources.count, report);
+        source_list_free(&sources);
     }
     return status;
 }

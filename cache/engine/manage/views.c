@@ -1,12 +1,16 @@
 /* Defining and dropping views. */
 #include <inttypes.h>
 
-#include "cache/engine/internal.h"
+#include "base/memory.h"
+#include "cache/engine/build/budget.h"
+#include "cache/engine/manage/reports.h"
+#include "cache/engine/refresh/freshness.h"
 
 struct addition {
     struct view_txn txn;
     const struct view_request *requests;
     size_t count;
+    enum if_busy if_busy;
     uint64_t *ids; /* of the view that meets each request */
 
     struct dictionary keys; /* of the requests */
@@ -26,12 +30,12 @@ enum status view_name_check(const char *name)
     return OK;
 }
 
-static enum status check_database(struct source_entry *source, const char *xpath)
+static enum status check_databases(struct source_entry *source, const char *xpath)
 {
     struct query *query;
-    enum reason reason;
-    struct text_position position;
-    enum status status = source_compile(source, span_of(xpath), &query, &reason, &position);
+    size_t offset;
+    TRY(query_compile(span_of(xpath), &query, &offset));
+    enum status status = source_check_databases(source, query);
     query_free(query);
     return status;
 }
@@ -71,8 +75,8 @@ static enum status match_existing(struct addition *addition, bool *stays)
     uint32_t key;
     for (size_t i = 0; i < addition->count; i++)
         TRY(number_request(addition, i, &key));
-    for (size_t i = 0; i < txn->count; i++) {
-        const struct catalog_view *entry = &txn->views[i]->def;
+    for (size_t i = 0; i < txn->views.count; i++) {
+        const struct catalog_view *entry = &txn->views.at[i]->def;
         TRY(make_key(addition, entry->xpath, entry->structure_only));
         key = dictionary_find(&addition->keys, buffer_span(&addition->key));
         stays[i] = key == NO_ID || !entry->learned;
@@ -89,8 +93,8 @@ static enum status find_named(const struct view_txn *txn, const struct view_requ
                               uint64_t *id)
 {
     bool taken = false;
-    for (size_t i = 0; i < txn->count && !taken; i++) {
-        const struct catalog_view *entry = &txn->views[i]->def;
+    for (size_t i = 0; i < txn->views.count && !taken; i++) {
+        const struct catalog_view *entry = &txn->views.at[i]->def;
         taken = strcmp(entry->name, request->name) == 0;
         if (taken && strcmp(entry->xpath, request->xpath) == 0 &&
             entry->structure_only == request->structure_only) {
@@ -118,20 +122,20 @@ static enum status meet_request(struct addition *addition, size_t index)
     TRY(view_txn_add(txn, (struct catalog_view){.name = request->name,
                                                 .xpath = request->xpath,
                                                 .structure_only = request->structure_only}));
-    *id = addition->key_ids[key] = txn->views[txn->count - 1]->def.id;
+    *id = addition->key_ids[key] = txn->views.at[txn->views.count - 1]->def.id;
     return OK;
 }
 
-static enum status build_within_budget(struct view_txn *txn)
+static enum status build_within_budget(struct view_txn *txn, enum if_busy if_busy)
 {
     uint64_t excess;
     TRY(view_txn_pull(txn, COMMAND_TIMEOUT));
-    TRY(evict_to_budget(txn, &excess));
+    TRY(evict_to_budget(txn, if_busy, &excess));
     if (excess > 0)
         return fail(ERR_LIMIT,
                     "the defined views of '%s' would take %" PRIu64
                     " bytes, which needs a --budget of %" PRIu64 "K",
-                    txn->source->name, snapshot_measure(txn->view_set->snapshot).stored_bytes,
+                    txn->source->name, snapshot_measure(txn->views.view_set->snapshot).stored_bytes,
                     (txn->source->engine->options.budget + excess + 1023) / 1024);
     return view_txn_commit(txn);
 }
@@ -139,7 +143,7 @@ static enum status build_within_budget(struct view_txn *txn)
 static enum status add(struct addition *addition, struct arena *arena)
 {
     struct view_txn *txn = &addition->txn;
-    bool *stays = ARENA_ARRAY(arena, bool, txn->count + 1);
+    bool *stays = ARENA_ARRAY(arena, bool, txn->views.count + 1);
     addition->ids = ARENA_ARRAY(arena, uint64_t, addition->count);
     addition->key_ids = ARENA_ARRAY(arena, uint64_t, addition->count);
     if (!stays || !addition->ids || !addition->key_ids)
@@ -149,26 +153,24 @@ static enum status add(struct addition *addition, struct arena *arena)
         TRY(meet_request(addition, i));
 
     struct view_set *fresh = NULL;
-    if (txn->view_set)
+    if (txn->views.view_set)
         TRY(source_fresh_view_set(txn->source, false, &fresh));
     view_set_release(fresh);
-    return fresh ? OK : build_within_budget(txn);
+    return fresh ? OK : build_within_budget(txn, addition->if_busy);
 }
 
 static enum status add_views(struct source_entry *source, const struct view_request *requests,
-                             size_t count, json_t **report)
+                             size_t count, enum if_busy if_busy, json_t **report)
 {
-    for (size_t i = 0; i < count; i++)
-        TRY(check_database(source, requests[i].xpath));
     TRY(source_lock_build(source));
     struct arena arena = ARENA(SIZE_MAX);
-    struct addition addition = {.requests = requests, .count = count};
+    struct addition addition = {.requests = requests, .count = count, .if_busy = if_busy};
     enum status status = view_txn_open(source, &addition.txn);
     if (status == OK)
         status = add(&addition, &arena);
     if (status == OK) {
         json_t *views = json_array();
-        describe_views(source, addition.ids, count, &views);
+        report_views(source, addition.ids, count, &views);
         status = json_made(json_pack("{so}", "views", views), report);
     }
     view_txn_close(&addition.txn);
@@ -176,6 +178,21 @@ static enum status add_views(struct source_entry *source, const struct view_requ
     dictionary_free(&addition.keys);
     buffer_free(&addition.key);
     arena_free(&arena);
+    return status;
+}
+
+static enum status add_views_to(struct source_entry *source, const struct view_request *requests,
+                                size_t count, json_t **report)
+{
+    for (size_t i = 0; i < count; i++)
+        TRY(check_databases(source, requests[i].xpath));
+    enum status status = add_views(source, requests, count, IF_BUSY_FAIL, report);
+    if (status != ERR_WOULD_BLOCK)
+        return status;
+    /* Only a source that is being built could make room. Start again, and this time wait for it. */
+    schedule_begin_nesting(source->engine);
+    status = add_views(source, requests, count, IF_BUSY_WAIT, report);
+    schedule_end_nesting(source->engine);
     return status;
 }
 
@@ -188,7 +205,7 @@ enum status engine_add_views(struct engine *engine, const char *name,
     struct source_entry *source;
     TRY(check_requests(requests, count, refused));
     TRY(registry_find(engine, span_of(name), true, &source));
-    enum status status = add_views(source, requests, count, report);
+    enum status status = add_views_to(source, requests, count, report);
     source_release(source);
     return status;
 }
@@ -197,9 +214,9 @@ static enum status commit_without(struct source_entry *source, uint64_t id, bool
 {
     struct view_txn txn;
     enum status status = view_txn_open(source, &txn);
-    bool *stays = NEW_ARRAY(bool, txn.count);
-    for (size_t i = 0; stays && i < txn.count; i++)
-        stays[i] = txn.views[i]->def.id != id;
+    bool *stays = NEW_ARRAY(bool, txn.views.count);
+    for (size_t i = 0; stays && i < txn.views.count; i++)
+        stays[i] = txn.views.at[i]->def.id != id;
     if (!keep_view_set)
         view_txn_forget_view_set(&txn);
     if (status == OK)

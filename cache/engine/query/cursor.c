@@ -1,5 +1,7 @@
 #include "cache/engine/query/cursor.h"
 
+#include "base/memory.h"
+
 #include <inttypes.h>
 
 static const char *type_word(enum item_type type, enum node_kind kind)
@@ -11,7 +13,8 @@ static const char *type_word(enum item_type type, enum node_kind kind)
                                         [ITEM_INTEGER] = "xs:integer",
                                         [ITEM_DECIMAL] = "xs:decimal",
                                         [ITEM_DOUBLE] = "xs:double"};
-    return type == ITEM_NODE ? node_kind_word(kind) : types[type];
+    return type == ITEM_NODE ? node_kind_word(kind)
+                             : types[type < COUNT_OF(types) ? type : ITEM_STRING];
 }
 
 static void mark(struct result_cursor *cursor, enum piece_kind kind, const char *type,
@@ -53,7 +56,7 @@ enum status cursor_next(struct result_cursor *cursor, struct result_piece *out)
             return OK;
         buffer_clear(&cursor->bytes);
         cursor->mark_count = cursor->next_mark = cursor->offset = 0;
-        TRY(cursor->produce(cursor));
+        TRY(cursor->fill(cursor));
     }
     const struct batch_mark *marks = cursor->marks;
     size_t *next = &cursor->next_mark;

@@ -1,7 +1,10 @@
-/* What produces the output of a result, a part at a time. A cursor opens with its first part
- * made, so that what can go wrong early does so while there is another way to answer. */
+/* A cursor makes the output of a result, a batch at a time. There is one kind for each way to
+ * answer. It opens with its first batch made, so that an early failure leaves time to try another
+ * way. What it is opened with must outlast it. */
 #pragma once
 
+#include "cache/engine/query/accounting.h"
+#include "cache/engine/query/prepared_request.h"
 #include "cache/engine/query/scan_job.h"
 
 struct batch_mark {
@@ -11,24 +14,24 @@ struct batch_mark {
 };
 
 struct result_cursor {
-    /* Fills the part again, after it has been emptied. It may leave it empty. */
-    enum status (*produce)(struct result_cursor *self);
+    /* Makes the next batch, after the last has been emptied. It may leave it empty. */
+    enum status (*fill)(struct result_cursor *self);
     void (*close)(struct result_cursor *self);
 
     struct buffer bytes;
     struct batch_mark *marks; /* where items and groups start in those */
     size_t mark_count, mark_capacity;
-    bool last; /* no part follows */
+    bool last; /* no batch follows */
 
-    size_t offset, next_mark; /* how much of the part has been handed out */
+    size_t offset, next_mark; /* how much of the batch has been handed out */
 };
 
-/* These mark a start at the end of `out`, which is or will become the part's bytes. A failure is
+/* These mark a start at the end of `out`, which is or will become the batch's bytes. A failure is
  * left with that buffer. */
 void cursor_mark_item(struct result_cursor *cursor, enum item_type type, enum node_kind kind,
                       struct buffer *out);
 void cursor_mark_group(struct result_cursor *cursor, struct buffer *out);
-/* These two append to the part's bytes, and leave a failure with those. */
+/* These two append to the batch's bytes, and leave a failure with those. */
 void cursor_mark_pause(struct result_cursor *cursor, bool item_is_whole);
 void cursor_write_count(struct result_cursor *cursor, uint64_t count);
 
@@ -36,30 +39,31 @@ MUST_USE enum status cursor_next(struct result_cursor *cursor, struct result_pie
 /* Accepts NULL. */
 void cursor_close(struct result_cursor *cursor);
 
-/* Answers from a view set, and fails as execution_open() does. Both must outlast the cursor. It
- * notes the views that it uses in `hit`, for as long as no further part is asked for. */
+/* These two answer from a view set, and fail as execution_open() does. They note the views that
+ * they use in `outcome`, which holds until the next batch. The first may also set its reason. */
+MUST_USE enum status xpath_cursor_open(const struct prepared_request *prepared,
+                                       struct view_set *view_set, bool temporary,
+                                       struct outcome *outcome, struct result_cursor **out);
 MUST_USE enum status pattern_cursor_open(const struct prepared_request *prepared,
-                                         const struct view_set *view_set, struct outcome *hit,
+                                         const struct view_set *view_set, struct outcome *outcome,
                                          struct result_cursor **out);
 /* Has the source's store evaluate an XPath. */
-MUST_USE enum status store_cursor_open(struct source_entry *source,
-                                       const struct query_request *request,
+MUST_USE enum status store_cursor_open(const struct prepared_request *prepared,
                                        struct result_cursor **out);
 
-/* NULL if the request cannot be streamed. */
-MUST_USE enum status prepared_request_rules(const struct prepared_request *prepared,
-                                            struct rules **out);
+/* The stream matcher's rules for the request, or NULL if it cannot be streamed. */
+MUST_USE enum status stream_rules_for(const struct prepared_request *prepared, struct rules **out);
 
-/* What a scan job had found by the time of its first part, or of its failure. */
+/* What a scan job had found by the time of its first batch, or of its failure. */
 struct stream_findings {
     bool started, stale, hit_limit; /* see struct scan_job */
     struct view_set *fresh; /* the caller's, to answer from instead if it can; may be NULL */
 };
 
-/* Answers while the documents are read, and takes over the order's rules. It opens no cursor if
- * the source turns out to be unchanged. `cancel` may be NULL. */
+/* Answers while the documents are read, and takes over the rules. It opens no cursor if the source
+ * turns out to be unchanged. `cancel` may be NULL. */
 MUST_USE enum status stream_cursor_open(struct scan_job_params params, struct cancel_check *cancel,
                                         struct stream_findings *findings,
                                         struct result_cursor **out);
-/* How much of its time so far was the client's, and not the source's. */
+/* How much of its time so far was spent waiting for the client, and not for the source. */
 uint64_t stream_cursor_idle_time(struct result_cursor *cursor);

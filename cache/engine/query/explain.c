@@ -1,6 +1,7 @@
 /* The report of `explain`: the verdict that a query would get now, and why. */
 #include "planner/explain.h"
-#include "cache/engine/internal.h"
+#include "cache/engine/query/prepared_request.h"
+#include "cache/engine/refresh/freshness.h"
 #include "planner/search/search.h"
 #include "planner/serialize/render.h"
 
@@ -12,19 +13,17 @@ static const char *rule_word(enum cover_rule rule)
     return words[rule];
 }
 
-static json_t *describe_node(struct source_entry *source, const struct view_set *view_set,
+static json_t *describe_node(const struct view_list *published, const struct view_set *view_set,
                              const struct explained_node *node)
 {
     json_t *views = json_array();
-    pthread_rwlock_rdlock(&source->engine->table);
+
     for (size_t i = 0; view_set && i < node->view_count; i++) {
-        size_t index;
-        const struct view_entry *view =
-            source_view(source, view_set->snapshot->views[node->views[i]].id, &index);
+        struct view_entry *const *view =
+            view_list_find(published, view_set->snapshot->views[node->views[i]].id);
         if (view)
-            json_push(&views, json_string(view->def.name));
+            json_push(&views, json_string((*view)->def.name));
     }
-    pthread_rwlock_unlock(&source->engine->table);
 
     return json_pack("{so so sb sb ss sb so sI sI sI}", "parent",
                      node->parent < 0 ? json_null() : json_integer(node->parent), "step",
@@ -46,7 +45,7 @@ static json_t *describe_verdict(const struct source_entry *source, enum reason r
     return report;
 }
 
-struct findings {
+struct explain_findings {
     struct explanation explanation;
     struct search_groups groups;
 };
@@ -72,13 +71,15 @@ static void add_suggestions(const struct explanation *explanation, json_t **repo
 }
 
 static void add_details(struct source_entry *source, const struct prepared_request *prepared,
-                        const struct view_set *view_set, const struct findings *findings,
+                        const struct view_set *view_set, const struct explain_findings *findings,
                         json_t **report)
 {
     const struct explanation *explanation = &findings->explanation;
-    json_t *nodes = json_array();
+    struct view_list published;
+    json_t *nodes = source_list_views(source, &published) == OK ? json_array() : NULL;
     for (size_t i = 0; i < explanation->node_count; i++)
-        json_push(&nodes, describe_node(source, view_set, &explanation->nodes[i]));
+        json_push(&nodes, describe_node(&published, view_set, &explanation->nodes[i]));
+    view_list_free(&published);
     json_put(report, "nodes", nodes);
     if (explanation->status == OK && prepared->needs)
         add_groups(&findings->groups, report);
@@ -92,7 +93,7 @@ static void add_details(struct source_entry *source, const struct prepared_reque
 /* A search has many patterns, so it shows no nodes. What it lacks is told by what it needs. */
 static enum status explain_search(const struct prepared_request *prepared,
                                   struct exec_params params, struct arena *arena,
-                                  struct findings *out)
+                                  struct explain_findings *out)
 {
     enum status status = params.snapshot ? search_groups(&params, arena, &out->groups)
                                          : fail(ERR_UNCOVERED, "the source has no views");
@@ -114,11 +115,12 @@ static enum status explain_search(const struct prepared_request *prepared,
 /* A stale view set still shows which views will cover the query. */
 static enum status explain_against(struct source_entry *source, const struct view_set *view_set,
                                    bool fresh, const struct prepared_request *prepared,
-                                   json_t **report)
+                                   struct allowance allowance, json_t **report)
 {
     struct exec_params params = prepared_request_params(prepared, view_set);
+    params.allowance = allowance;
     struct arena arena = ARENA(SIZE_MAX);
-    struct findings findings = {0};
+    struct explain_findings findings = {0};
     struct explanation *explanation = &findings.explanation;
     bool is_xpath = prepared->request.language == LANGUAGE_XPATH;
     enum status status =
@@ -126,7 +128,7 @@ static enum status explain_against(struct source_entry *source, const struct vie
             ? explain_search(prepared, params, &arena, &findings)
             : explain_execution(&params, is_xpath ? render_check : NULL, &arena, explanation);
     if (status == OK) {
-        enum reason reason = prepared_request_reason(prepared, explanation->status);
+        enum reason reason = reason_for_miss(explanation->status);
         const char *message = explanation->reason;
         if (explanation->status == ERR_DAMAGED && view_set)
             source_invalidate(source, view_set, message);
@@ -165,12 +167,19 @@ static enum status explain_query(struct source_entry *source, struct prepared_re
     if (checked != OK && !view_set)
         return checked;
     bool fresh = view_set;
-    enum reason reason = fresh ? prepared_request_admit(prepared, source, view_set) : REASON_NONE;
+    struct admission admission = {0};
+    enum reason reason = fresh && prepared_request_has_store(prepared)
+                             ? admit_to_source(source, prepared->query, view_set, &admission)
+                             : REASON_NONE;
+    if (reason == REASON_NONE && admission.preconditions &&
+        source_confirm(source, admission.preconditions, view_set->snapshot->dialect) != OK)
+        reason = REASON_NO_LEASE;
     if (!fresh)
         view_set = source_view_set(source);
-    enum status status = reason == REASON_NONE
-                             ? explain_against(source, view_set, fresh, prepared, report)
-                             : explain_refusal(source, reason, (struct text_position){0}, report);
+    enum status status =
+        reason == REASON_NONE
+            ? explain_against(source, view_set, fresh, prepared, admission.allowance, report)
+            : explain_refusal(source, reason, (struct text_position){0}, report);
     view_set_release(view_set);
     if (status != OK || checked == OK)
         return status;

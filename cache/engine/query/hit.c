@@ -2,7 +2,6 @@
 
 #include <assert.h>
 
-#include "base/memory.h"
 #include "cache/stats/sample.h"
 
 enum {
@@ -13,13 +12,13 @@ enum {
 
 static bool make_key(struct buffer *key, const struct hit_request *request)
 {
-    const uint64_t numbers[] = {request->view_set->snapshot->serial, request->variant};
+    const uint64_t numbers[] = {request->view_set->snapshot->serial, request->rendering_id};
     buffer_append(key, (struct span){(const char *)numbers, sizeof numbers});
     sample_append(key, &request->params);
     return !key->failed;
 }
 
-static void close_answer(struct hit *hit)
+static void close_execution(struct hit *hit)
 {
     renderer_close(hit->renderer);
     execution_close(hit->execution);
@@ -38,18 +37,20 @@ static enum status open_renderer(struct hit *hit)
     return OK;
 }
 
-static enum status open_answer(struct hit *hit, bool nonblocking)
+static enum status execute(struct hit *hit, bool nonblocking)
 {
-    hit->request.params.nonblocking = nonblocking;
+    struct hit_request *request = &hit->request;
+    request->params.nonblocking = nonblocking;
     enum status status = open_renderer(hit);
-    engine_report_attempt(hit->loop->listener->engine, hit->request.database, &hit->request.params,
-                          status);
+    if (request->has_store)
+        account_attempt(request->engine, request->source, &request->params, status);
     return status;
 }
 
 static void record_batch(struct hit *hit)
 {
-    struct cached_reply whole = {.key = buffer_span(&hit->key), .body = buffer_span(&hit->part)};
+    struct reply_cache *cache = hit->request.engine->reply_cache;
+    struct cached_reply whole = {.key = buffer_span(&hit->key), .body = buffer_span(&hit->batch)};
     if (!hit->rendered || hit->record.size) {
         buffer_append(&hit->record, whole.body);
         whole.body = buffer_span(&hit->record);
@@ -60,95 +61,66 @@ static void record_batch(struct hit *hit)
     } else if (hit->rendered) {
         whole.views = execution_views(hit->execution, &whole.view_count);
         hit->reply = cached_reply_copy(&whole);
-        if (hit->reply && hit->loop->listener->reply_cache)
-            reply_cache_add(hit->loop->listener->reply_cache, hit->reply);
+        if (hit->reply && cache)
+            reply_cache_add(cache, hit->reply);
     }
 }
 
 static enum status render_batch(struct hit *hit)
 {
-    buffer_clear(&hit->part);
-    TRY(renderer_write(hit->renderer, &hit->part, BATCH_SIZE, &hit->rendered));
-    TRY(buffer_status(&hit->part));
+    buffer_clear(&hit->batch);
+    TRY(renderer_write(hit->renderer, &hit->batch, BATCH_SIZE, &hit->rendered));
+    TRY(buffer_status(&hit->batch));
     if (hit->recording)
         record_batch(hit);
     hit->has_batch = true;
     return OK;
 }
 
-static void settle(struct hit *hit, const char *message)
+static void set_status(struct hit *hit, enum status status)
+{
+    const struct hit_request *request = &hit->request;
+    hit->status = status;
+    if (status == ERR_DAMAGED)
+        registry_invalidate(request->engine, request->source, request->view_set, failure_message());
+}
+
+void hit_work(struct hit *hit)
+{
+    enum status status = hit->renderer ? OK : execute(hit, false);
+    set_status(hit, status == OK ? render_batch(hit) : status);
+}
+
+void hit_resume(struct hit *hit)
 {
     hit->state = hit->status == OK ? HIT_READY : HIT_FAILED;
-    if (hit->status == ERR_DAMAGED)
-        engine_discard(hit->loop->listener->engine, hit->request.database, hit->request.view_set,
-                       message);
 }
 
-static void work(uv_work_t *request)
-{
-    struct hit *hit = CONTAINER_OF(request, struct hit, work);
-    hit->status = hit->renderer ? OK : open_answer(hit, false);
-    if (hit->status == OK)
-        hit->status = render_batch(hit);
-    if (hit->status == ERR_DAMAGED)
-        hit->failure = memory_string(span_of(failure_message()));
-}
-
-static void after_work(uv_work_t *request, int error)
-{
-    (void)error; /* nothing cancels the work */
-    struct hit *hit = CONTAINER_OF(request, struct hit, work);
-    struct task *task = hit->task;
-    settle(hit, hit->failure ? hit->failure : "stored bytes fail their checks");
-    task->wake(task);
-    task_drop(task);
-}
-
-static void leave_to_worker(struct hit *hit)
+static void offload(struct hit *hit)
 {
     hit->state = HIT_WORKING;
-    task_hold(hit->task);
-    uv_queue_work(hit->task->loop, &hit->work, work, after_work);
+    hit->request.offload(hit);
 }
 
-static bool is_cancelled(struct cancel_check *cancel)
-{
-    return CONTAINER_OF(cancel, struct hit, cancel)->cancelled;
-}
-
-void hit_cancel(struct hit *hit)
-{
-    hit->cancelled = true;
-}
-
-void hit_begin(struct hit *hit, struct task *task, struct io_thread *loop,
-               const struct hit_request *request)
+void hit_begin(struct hit *hit)
 {
     assert(hit->state == HIT_UNUSED);
-    struct reply_cache *reply_cache = loop->listener->reply_cache;
-    hit->task = task;
-    hit->loop = loop;
-    hit->request = *request;
-    hit->request.params.snapshot = request->view_set->snapshot;
-    hit->request.params.views = request->view_set->views;
-    hit->request.params.effort = &hit->effort;
-    hit->request.params.cancel = &hit->cancel;
-    hit->cancel.is_cancelled = is_cancelled;
-    hit->to_verify = loop->verify_credit + loop->listener->verify >= 1;
-    hit->recording = (reply_cache || hit->to_verify) && make_key(&hit->key, request);
-    if (reply_cache && hit->recording &&
-        (hit->reply = reply_cache_find(reply_cache, buffer_span(&hit->key)))) {
-        hit->state = HIT_READY;
-        hit->has_batch = true;
-        return;
-    }
-
-    hit->status = open_answer(hit, true);
-    if (hit->status == ERR_WOULD_BLOCK) {
-        close_answer(hit);
-        leave_to_worker(hit);
+    struct hit_request *request = &hit->request;
+    struct reply_cache *cache = request->temporary ? NULL : request->engine->reply_cache;
+    request->params.snapshot = request->view_set->snapshot;
+    request->params.views = request->view_set->views;
+    request->params.effort = &hit->effort;
+    hit->recording = (cache || request->wants_reply) && make_key(&hit->key, request);
+    if (cache && hit->recording)
+        hit->reply = reply_cache_find(cache, buffer_span(&hit->key));
+    hit->has_batch = hit->reply;
+    if (!hit->reply)
+        set_status(hit, execute(hit, request->offload));
+    if (hit->status == ERR_WOULD_BLOCK && request->offload) {
+        close_execution(hit);
+        offload(hit);
     } else {
-        settle(hit, failure_message());
+        hit_resume(hit);
     }
 }
 
@@ -156,11 +128,12 @@ enum hit_state hit_poll(struct hit *hit)
 {
     if (hit->state != HIT_READY || hit->has_batch)
         return hit->state;
-    if (hit->taken < MOST_RENDERED_ON_LOOP && renderer_is_loaded(hit->renderer)) {
-        hit->status = render_batch(hit);
-        settle(hit, failure_message());
+    if (hit->request.offload &&
+        (hit->taken >= MOST_RENDERED_ON_LOOP || !renderer_is_loaded(hit->renderer))) {
+        offload(hit);
     } else {
-        leave_to_worker(hit);
+        hit_work(hit);
+        hit_resume(hit);
     }
     return hit->state;
 }
@@ -168,32 +141,31 @@ enum hit_state hit_poll(struct hit *hit)
 struct span hit_take(struct hit *hit, bool *last)
 {
     assert(hit->state == HIT_READY && hit->has_batch);
-    struct span part = buffer_span(&hit->part);
+    struct span batch = buffer_span(&hit->batch);
     if (hit->renderer) {
         hit->has_batch = false;
         *last = hit->rendered;
     } else {
-        part = span_after(hit->reply->body, hit->taken);
-        *last = part.size <= BATCH_SIZE;
-        part.size = *last ? part.size : BATCH_SIZE;
+        batch = span_after(hit->reply->body, hit->taken);
+        *last = batch.size <= BATCH_SIZE;
+        batch.size = *last ? batch.size : BATCH_SIZE;
     }
-    hit->taken += part.size;
-    return part;
+    hit->taken += batch.size;
+    return batch;
 }
 
-void hit_report(const struct hit *hit, uint64_t duration)
+struct outcome hit_outcome(const struct hit *hit)
 {
-    struct listener *listener = hit->loop->listener;
-    double credit = hit->loop->verify_credit + listener->verify;
-    hit->loop->verify_credit = credit >= 1 ? credit - 1 : credit;
-    const struct outcome outcome = {.database = hit->request.database,
-                                    .query = hit->request.params.query,
-                                    .view_set = hit->request.view_set,
-                                    .execution = hit->execution,
-                                    .views = hit->reply ? hit->reply->views : NULL,
-                                    .view_count = hit->reply ? hit->reply->view_count : 0,
-                                    .duration = duration};
-    engine_report(listener->engine, &outcome);
+    const struct hit_request *request = &hit->request;
+    struct outcome outcome = {
+        .source = request->source, .query = request->params.query, .view_set = request->view_set};
+    if (hit->execution) {
+        outcome.views = execution_views(hit->execution, &outcome.view_count);
+    } else {
+        outcome.views = hit->reply->views;
+        outcome.view_count = hit->reply->view_count;
+    }
+    return outcome;
 }
 
 static struct buffer emptied(struct buffer *buffer)
@@ -207,18 +179,15 @@ static struct buffer emptied(struct buffer *buffer)
 void hit_end(struct hit *hit)
 {
     assert(hit->state != HIT_WORKING);
-    if (hit->state == HIT_UNUSED)
-        return;
-    close_answer(hit);
+    close_execution(hit);
     cached_reply_release(hit->reply);
-    free(hit->failure);
     buffer_free(&hit->record);
-    *hit = (struct hit){.key = emptied(&hit->key), .part = emptied(&hit->part)};
+    *hit = (struct hit){.key = emptied(&hit->key), .batch = emptied(&hit->batch)};
 }
 
 void hit_free(struct hit *hit)
 {
     hit_end(hit);
     buffer_free(&hit->key);
-    buffer_free(&hit->part);
+    buffer_free(&hit->batch);
 }

@@ -1,27 +1,32 @@
-/* Answers one query from a view set without stalling the event loop, and hands out the reply's body
- * a part at a time. Whatever is quick is done on the loop. Anything else is done on a worker, and
- * the task is woken afterwards.
+/* Makes the reply to one XPath, a batch at a time: from the reply cache, or else by evaluating and
+ * rendering it on a view set. It knows nothing of leases; lookup.h adds those.
  *
- *     hit_begin, hit_poll until it is ready, (hit_poll, hit_take)*, hit_end
- *
- * It knows nothing of leases: the caller takes no part before it has one. */
+ *     hit_begin, (hit_poll until it is ready, hit_take)*, hit_end */
 #pragma once
 
+#include "cache/engine/query/accounting.h"
 #include "cache/engine/query/reply_cache.h"
-#include "cache/net/task.h"
-#include "cache/proxy/listener.h"
 #include "planner/serialize/render.h"
 
 /* A longer reply is neither kept nor verified. */
 enum { LONGEST_RECORDED_REPLY = 4 << 20 };
 
+struct hit;
+
 /* All that it points to must stay as it is until hit_end(). */
 struct hit_request {
-    struct span database;
+    struct engine *engine;
+    struct span source; /* its name */
     struct view_set *view_set;
-    struct exec_params params; /* but for its snapshot, views, hurry, effort and cancel */
+    struct exec_params params; /* but for its snapshot, views, `nonblocking` and effort */
     struct rendering rendering;
-    uint32_t variant; /* differs between renderings that do */
+    uint32_t rendering_id; /* for the reply cache: renderings that differ need different ones */
+    bool has_store;        /* that could answer instead, so the costs are compared */
+    bool temporary;        /* the view set is for this query alone, so the reply is not kept */
+    bool wants_reply;      /* set `reply`, even with no reply cache */
+    /* For an event loop: called with whatever may block or take long. It has another thread call
+     * hit_work(), and then its own call hit_resume(). If NULL, all is done within the calls. */
+    void (*offload)(struct hit *hit);
 };
 
 enum hit_state { HIT_UNUSED, HIT_WORKING, HIT_READY, HIT_FAILED };
@@ -29,36 +34,29 @@ enum hit_state { HIT_UNUSED, HIT_WORKING, HIT_READY, HIT_FAILED };
 /* Zeroed, it is unused. */
 struct hit {
     enum hit_state state;
-    struct task *task;
-    struct io_thread *loop;
     struct hit_request request;
-    bool to_verify;             /* this one is among the share that is compared with the store */
-    struct cached_reply *reply; /* the whole body, if it was found or has been recorded */
-
     enum status status;
-    char *failure; /* the message of a worker's ERR_DAMAGED */
-    uv_work_t work;
+    struct cached_reply *reply; /* the whole body, if it was found or has been recorded */
+    size_t taken;               /* bytes of the body */
+
     struct effort effort;
-    struct cancel_check cancel;
-    atomic_bool cancelled;
     struct execution *execution;
     struct renderer *renderer;
-    struct buffer key, part, record;
-    size_t taken; /* bytes of the body */
+    struct buffer key, batch, record;
     bool has_batch, rendered, recording;
 };
 
-void hit_begin(struct hit *hit, struct task *task, struct io_thread *loop,
-               const struct hit_request *request);
-/* HIT_READY means that a part can be taken. After HIT_FAILED, `status` says why, and a view set
- * that turned out damaged has been discarded. */
+/* Once `request` is filled in. */
+void hit_begin(struct hit *hit);
+/* HIT_READY means that a batch can be taken. After HIT_FAILED, `status` says why, and a view set
+ * that turned out to be damaged has been invalidated. */
 enum hit_state hit_poll(struct hit *hit);
-/* The part is valid until the next call. */
+/* The batch is valid until the next call. */
 struct span hit_take(struct hit *hit, bool *last);
-/* Counts it as a hit that took this long. */
-void hit_report(const struct hit *hit, uint64_t duration);
-/* The client has gone, so a worker may give up. */
-void hit_cancel(struct hit *hit);
-/* Not while it is working. It can begin again afterwards. */
+void hit_work(struct hit *hit);
+void hit_resume(struct hit *hit);
+/* For account_query(), but for the duration. It is valid until hit_end(). */
+struct outcome hit_outcome(const struct hit *hit);
+/* Not while it is working. It can begin again afterwards, and keeps small buffers for that. */
 void hit_end(struct hit *hit);
 void hit_free(struct hit *hit);

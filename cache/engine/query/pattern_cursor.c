@@ -1,5 +1,6 @@
-/* Output that is evaluated and rendered here. A search has one answer for each group, and anything
- * else has one in all. Only one answer is open at a time, and one batch of its tuples. */
+/* The result of a partial pattern or a search, from a view set. A search has one execution for each
+ * group. Only one execution is open at a time, and one batch of its tuples. */
+#include "base/memory.h"
 #include "cache/engine/query/cursor.h"
 #include "planner/search/search.h"
 #include "planner/serialize/render.h"
@@ -9,15 +10,15 @@ enum { BATCH_SIZE = 64 * 1024 };
 struct pattern_cursor {
     struct result_cursor base;
     const struct prepared_request *prepared;
-    struct exec_params
-        params; /* of the open answer; its limit is what the earlier ones have left */
+    /* Of the open execution. Its limit is what the earlier ones have left. */
+    struct exec_params params;
     struct rendering rendering;
 
     struct arena arena;
     struct search_groups groups;
-    size_t answers_opened;
+    size_t executions_opened;
     struct query *group_query;
-    uint64_t tuples; /* that the open answer has given */
+    uint64_t tuples; /* that the open execution has given */
 
     struct execution *execution;
     struct renderer *renderer; /* of its batch; NULL once that is written */
@@ -28,16 +29,16 @@ static void introduce(void *cursor, const struct item_facts *item, struct buffer
     cursor_mark_item(cursor, item->type, item->kind, out);
 }
 
-static bool has_next_answer(const struct pattern_cursor *cursor)
+static bool has_next_execution(const struct pattern_cursor *cursor)
 {
     const struct limit_clause *limit_clause = &cursor->params.limit_clause;
     if (!cursor->prepared->needs)
-        return cursor->answers_opened == 0;
-    return cursor->answers_opened < cursor->groups.count &&
+        return cursor->executions_opened == 0;
+    return cursor->executions_opened < cursor->groups.count &&
            (!limit_clause->limited || cursor->tuples < limit_clause->limit);
 }
 
-static enum status open_next_answer(struct pattern_cursor *cursor)
+static enum status open_next_execution(struct pattern_cursor *cursor)
 {
     execution_close(cursor->execution);
     query_free(cursor->group_query);
@@ -48,19 +49,19 @@ static enum status open_next_answer(struct pattern_cursor *cursor)
     cursor->tuples = 0;
     if (cursor->prepared->needs) {
         size_t offset;
-        TRY(query_compile_pattern(cursor->groups.at[cursor->answers_opened].pattern,
+        TRY(query_compile_pattern(cursor->groups.at[cursor->executions_opened].pattern,
                                   &cursor->group_query, &offset));
         cursor->params.query = cursor->group_query;
     }
-    cursor->answers_opened++;
+    cursor->executions_opened++;
     return execution_open(&cursor->params, &cursor->execution);
 }
 
 static enum status write_count(struct pattern_cursor *cursor)
 {
     int64_t count = 0;
-    while (has_next_answer(cursor)) {
-        TRY(open_next_answer(cursor));
+    while (has_next_execution(cursor)) {
+        TRY(open_next_execution(cursor));
         cursor->tuples = (uint64_t)execution_items(cursor->execution)->at[0].integer;
         if (__builtin_add_overflow(count, cursor->tuples, &count))
             return fail(ERR_LIMIT, "there are too many tuples to count");
@@ -82,12 +83,13 @@ static enum status open_batch(struct pattern_cursor *cursor)
     return renderer_open(cursor->execution, &cursor->rendering, &cursor->renderer);
 }
 
-/* A group's XPath is a part of its own, since a renderer marks its items from the part's start. */
+/* A group's XPath is a batch of its own, since a renderer marks its items from the batch's start.
+ */
 static enum status write_heading(struct pattern_cursor *cursor)
 {
     struct result_cursor *base = &cursor->base;
     cursor_mark_group(base, &base->bytes);
-    buffer_append(&base->bytes, span_of(cursor->groups.at[cursor->answers_opened - 1].xpath));
+    buffer_append(&base->bytes, span_of(cursor->groups.at[cursor->executions_opened - 1].xpath));
     return buffer_status(&base->bytes);
 }
 
@@ -104,17 +106,17 @@ static enum status write_items(struct pattern_cursor *cursor)
     return buffer_status(&cursor->base.bytes);
 }
 
-static enum status produce(struct result_cursor *base)
+static enum status fill(struct result_cursor *base)
 {
     struct pattern_cursor *cursor = CONTAINER_OF(base, struct pattern_cursor, base);
     if (!cursor->renderer && cursor->tuples > 0)
         TRY(execution_continue(cursor->execution));
     if (has_batch(cursor))
         return write_items(cursor);
-    base->last = !has_next_answer(cursor);
+    base->last = !has_next_execution(cursor);
     if (base->last)
         return OK;
-    TRY(open_next_answer(cursor));
+    TRY(open_next_execution(cursor));
     if (!has_batch(cursor))
         return OK;
     return cursor->prepared->layout.grouped ? write_heading(cursor) : write_items(cursor);
@@ -130,34 +132,35 @@ static void close_pattern_cursor(struct result_cursor *base)
     free(cursor);
 }
 
-static enum status start(struct pattern_cursor *cursor, struct outcome *hit)
+static enum status start(struct pattern_cursor *cursor, struct outcome *outcome)
 {
     if (cursor->prepared->needs)
         TRY(search_groups(&cursor->params, &cursor->arena, &cursor->groups));
-    TRY(cursor->prepared->layout.counted ? write_count(cursor) : produce(&cursor->base));
-    hit->execution = cursor->prepared->needs ? NULL : cursor->execution;
-    hit->views = cursor->groups.views;
-    hit->view_count = cursor->groups.view_count;
+    TRY(cursor->prepared->layout.counted ? write_count(cursor) : fill(&cursor->base));
+    outcome->views = cursor->groups.views;
+    outcome->view_count = cursor->groups.view_count;
+    if (!cursor->prepared->needs)
+        outcome->views = execution_views(cursor->execution, &outcome->view_count);
     return OK;
 }
 
 enum status pattern_cursor_open(const struct prepared_request *prepared,
-                                const struct view_set *view_set, struct outcome *hit,
+                                const struct view_set *view_set, struct outcome *outcome,
                                 struct result_cursor **out)
 {
     struct pattern_cursor *cursor = NEW(struct pattern_cursor);
     if (!cursor)
         return ERR_MEMORY;
     *cursor = (struct pattern_cursor){
-        .base = {.produce = produce, .close = close_pattern_cursor},
+        .base = {.fill = fill, .close = close_pattern_cursor},
         .prepared = prepared,
         .params = prepared_request_params(prepared, view_set),
         .rendering = {.indent = prepared_request_indents(prepared, view_set->snapshot->dialect),
-                      .match_store = prepared->request.language == LANGUAGE_XPATH,
+
                       .introduce = introduce,
                       .context = &cursor->base},
         .arena = ARENA(SIZE_MAX)};
-    enum status status = start(cursor, hit);
+    enum status status = start(cursor, outcome);
     if (status == OK)
         *out = &cursor->base;
     else

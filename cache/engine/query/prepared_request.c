@@ -1,5 +1,5 @@
-/* From the text of a request, in any of the languages, to what the planner takes. */
-#include "cache/engine/internal.h"
+#include "cache/engine/query/prepared_request.h"
+
 #include "planner/search/search.h"
 
 static enum status refuse(enum status status, struct text_position at, enum reason *reason,
@@ -9,26 +9,6 @@ static enum status refuse(enum status status, struct text_position at, enum reas
     *refused = at;
     refused->known &= status != ERR_MEMORY;
     return status;
-}
-
-enum status source_compile(struct source_entry *source, struct span text, struct query **out,
-                           enum reason *reason, struct text_position *refused)
-{
-    struct text_position at = {.known = true};
-    enum status status = query_compile(text, out, &at.offset);
-    if (status != OK) {
-        *out = NULL;
-        return refuse(status, at, reason, refused);
-    }
-    const struct xpath *xpath = (*out)->xpath;
-    for (size_t i = 0; i < xpath->database_count; i++) {
-        if (!span_equal(xpath->databases[i], span_of(source->database))) {
-            *reason = REASON_NO_SOURCE;
-            return fail(ERR_UNSUPPORTED, "the query reads '%.*s', and this source is '%s'",
-                        SPAN_ARG(xpath->databases[i]), source->database);
-        }
-    }
-    return OK;
 }
 
 /* The user has not seen the pattern of keywords, so a position in that would mean nothing. */
@@ -41,7 +21,7 @@ static enum status compile_keywords(struct prepared_request *prepared, struct te
     TRY(status);
     TRY(buffer_status(&prepared->text));
     request->text = buffer_span(&prepared->text);
-    return query_compile_pattern(request->text, &prepared->query, &at->offset);
+    return query_compile_pattern(request->text, &prepared->pattern, &at->offset);
 }
 
 static enum status compile_pattern(struct prepared_request *prepared, struct text_position *at)
@@ -50,8 +30,9 @@ static enum status compile_pattern(struct prepared_request *prepared, struct tex
     at->known = true;
     TRY(request->language == LANGUAGE_KEYWORDS
             ? compile_keywords(prepared, at)
-            : query_compile_pattern(request->text, &prepared->query, &at->offset));
+            : query_compile_pattern(request->text, &prepared->pattern, &at->offset));
     at->known = false;
+    prepared->query = prepared->pattern;
     if (request->language == LANGUAGE_KEYWORDS || request->meaningful)
         TRY(search_needs(prepared->query, &prepared->needs));
     if (request->limit_clause.counted)
@@ -62,13 +43,22 @@ static enum status compile_pattern(struct prepared_request *prepared, struct tex
     return OK;
 }
 
-static enum status compile_xpath(struct source_entry *source, struct prepared_request *prepared,
-                                 enum reason *reason, struct text_position *refused)
+static enum status compile_xpath(struct prepared_request *prepared, enum reason *reason,
+                                 struct text_position *refused)
 {
-    TRY(source_compile(source, prepared->request.text, &prepared->query, reason, refused));
+    struct source_entry *source = prepared->source;
+    const struct cached_query *xpath = prepared->xpath =
+        query_cache_get(source->engine->query_cache, source->backend, prepared->request.text);
+    if (!xpath)
+        return refuse(ERR_MEMORY, (struct text_position){0}, reason, refused);
+    if (!xpath->compiled)
+        return refuse(fail(xpath->status, "%s", xpath->error),
+                      (struct text_position){.known = true, .offset = xpath->error_offset}, reason,
+                      refused);
+    prepared->query = xpath->compiled;
     struct admission admission;
-    if (!source->evaluates ||
-        source_admit(source, prepared->query, NULL, &admission) != REASON_NO_SOURCE)
+    if (source_check_databases(source, prepared->query) == OK &&
+        admit_to_source(source, prepared->query, NULL, &admission) != REASON_NO_SOURCE)
         return OK;
     *reason = REASON_NO_SOURCE;
     return ERR_UNSUPPORTED;
@@ -78,9 +68,9 @@ enum status prepared_request_open(struct source_entry *source, const struct quer
                                   struct prepared_request *out, enum reason *reason,
                                   struct text_position *refused)
 {
-    *out = (struct prepared_request){*request, .layout.width = 1};
+    *out = (struct prepared_request){source, *request, .layout.width = 1};
     if (request->language == LANGUAGE_XPATH)
-        return compile_xpath(source, out, reason, refused);
+        return compile_xpath(out, reason, refused);
     struct text_position at = {0};
     enum status status = compile_pattern(out, &at);
     return status == OK ? OK : refuse(status, at, reason, refused);
@@ -89,27 +79,14 @@ enum status prepared_request_open(struct source_entry *source, const struct quer
 void prepared_request_close(struct prepared_request *prepared)
 {
     query_free(prepared->needs);
-    query_free(prepared->query);
+    query_free(prepared->pattern);
+    cached_query_release(prepared->xpath);
     buffer_free(&prepared->text);
 }
 
-bool prepared_request_has_store(const struct prepared_request *prepared,
-                                const struct source_entry *source)
+bool prepared_request_has_store(const struct prepared_request *prepared)
 {
-    return source->evaluates && prepared->request.language == LANGUAGE_XPATH;
-}
-
-enum reason prepared_request_admit(struct prepared_request *prepared, struct source_entry *source,
-                                   struct view_set *view_set)
-{
-    if (!prepared_request_has_store(prepared, source))
-        return REASON_NONE;
-    struct admission admission;
-    enum reason reason = source_admit(source, prepared->query, view_set, &admission);
-    prepared->allowance = admission.allowance;
-    if (reason == REASON_NONE && source_prove(source, &admission) != OK)
-        return REASON_NO_LEASE;
-    return reason;
+    return prepared->source->backend->is_store && prepared->request.language == LANGUAGE_XPATH;
 }
 
 const struct query *prepared_request_needs(const struct prepared_request *prepared)
@@ -117,19 +94,14 @@ const struct query *prepared_request_needs(const struct prepared_request *prepar
     return prepared->needs ? prepared->needs : prepared->query;
 }
 
-/* A pattern would meet the same limit again after its documents had been read. */
-enum reason prepared_request_reason(const struct prepared_request *prepared, enum status status)
-{
-    if (status == ERR_LIMIT && prepared->request.language != LANGUAGE_XPATH)
-        return REASON_LIMIT;
-    return status == OK ? REASON_NONE : reason_for_miss(status);
-}
-
 bool prepared_request_indents(const struct prepared_request *prepared, struct dialect dialect)
 {
-    const struct xpath *xpath = prepared->query->xpath;
-    return !layout_has_tuples(prepared->layout) &&
-           (xpath->indent == INDENT_YES || (xpath->indent == INDENT_UNSAID && dialect.basex == 9));
+    const struct backend *backend = prepared->source->backend;
+    enum indent indent = prepared->query->xpath->indent;
+    if (layout_has_tuples(prepared->layout))
+        return false;
+    return indent == INDENT_UNSAID ? backend->is_store && backend->indents_by_default(dialect)
+                                   : indent == INDENT_YES;
 }
 
 struct exec_params prepared_request_params(const struct prepared_request *prepared,
@@ -141,7 +113,6 @@ struct exec_params prepared_request_params(const struct prepared_request *prepar
                                 .bindings = prepared->request.bindings,
                                 .binding_count = prepared->request.binding_count,
                                 .limit_clause = prepared->request.limit_clause,
-                                .allowance = prepared->allowance,
-                                .cancel = prepared->request.cancel,
-                                .effort = prepared->effort};
+
+                                .cancel = prepared->request.cancel};
 }

@@ -1,8 +1,12 @@
 /* Queries that come through the API: from the views if they can, and otherwise from the source. */
 #include <stdio.h>
 
+#include "base/memory.h"
 #include "base/thread.h"
+#include "cache/engine/build/miss_log.h"
 #include "cache/engine/query/cursor.h"
+#include "cache/engine/refresh/freshness.h"
+#include "cache/engine/registry/writes.h"
 #include "cache/stats/sample.h"
 
 #define BUSY_PAUSE (50 * MILLISECOND)
@@ -10,7 +14,7 @@
 struct result {
     struct source_entry *source;
     struct prepared_request prepared;
-    struct effort effort;
+
     struct outcome outcome;
     uint64_t start;      /* of what the outcome's duration counts */
     enum status checked; /* how asking for the token ended */
@@ -35,10 +39,19 @@ static void forget_view_set(struct result *result)
     result->view_set = NULL;
 }
 
-static enum status answer_locally(struct result *result)
+/* Opens a cursor on the view set, and gives the reason why that failed, or REASON_NONE. */
+static enum status open_on_views(struct result *result, bool temporary, enum reason *reason)
 {
-    return pattern_cursor_open(&result->prepared, result->view_set, &result->outcome,
-                               &result->cursor);
+    const struct prepared_request *prepared = &result->prepared;
+    struct outcome hit = {0};
+    enum status status =
+        prepared->request.language == LANGUAGE_XPATH
+            ? xpath_cursor_open(prepared, result->view_set, temporary, &hit, &result->cursor)
+            : pattern_cursor_open(prepared, result->view_set, &hit, &result->cursor);
+    result->outcome.views = hit.views;
+    result->outcome.view_count = hit.view_count;
+    *reason = hit.reason != REASON_NONE ? hit.reason : reason_for_miss(status);
+    return status;
 }
 
 /* Leaves the failure's message as it is, since that tells of the outage. */
@@ -47,7 +60,8 @@ static bool answer_stale(struct result *result)
     char message[FAILURE_MESSAGE_SIZE];
     snprintf(message, sizeof message, "%s", failure_message());
     result->view_set = source_stale_view_set(result->source, &result->age);
-    result->stale = result->view_set && answer_locally(result) == OK;
+    enum reason reason;
+    result->stale = result->view_set && open_on_views(result, false, &reason) == OK;
     if (result->stale) {
         result->outcome.reason = REASON_NONE;
         result->source->engine->counters.stale_hits++;
@@ -58,35 +72,16 @@ static bool answer_stale(struct result *result)
     return result->stale;
 }
 
-static enum status attempt(struct result *result)
-{
-    struct prepared_request *prepared = &result->prepared;
-    if (!prepared_request_has_store(prepared, result->source))
-        return answer_locally(result);
-    prepared->effort = &result->effort;
-    enum status status = answer_locally(result);
-    struct exec_params params = prepared_request_params(prepared, result->view_set);
-    engine_report_attempt(result->source->engine, span_of(result->source->name), &params, status);
-    return status;
-}
-
-/* Sets the outcome's reason. It fails only where asking the source would be of no use. */
+/* Sets the outcome's reason. It fails only where reading the documents would fail in the same way.
+ */
 static enum status ask_view_set(struct result *result)
 {
-    result->outcome.reason =
-        prepared_request_admit(&result->prepared, result->source, result->view_set);
-    if (result->outcome.reason != REASON_NONE) {
-        forget_view_set(result);
-        return OK;
-    }
-    enum status status = attempt(result);
-    result->outcome.reason = prepared_request_reason(&result->prepared, status);
-    if (status == OK)
-        return OK;
+    enum status status = open_on_views(result, false, &result->outcome.reason);
     if (status == ERR_DAMAGED)
         source_invalidate(result->source, result->view_set, failure_message());
-    forget_view_set(result);
-    return result->outcome.reason == REASON_LIMIT || status == ERR_CANCELLED ? status : OK;
+    if (status != OK)
+        forget_view_set(result);
+    return status == ERR_LIMIT || status == ERR_CANCELLED ? status : OK;
 }
 
 static enum reason reason_without_view_set(struct source_entry *source)
@@ -100,11 +95,11 @@ static enum reason reason_without_view_set(struct source_entry *source)
 static bool leave_check_to_scan(struct result *result)
 {
     struct source_entry *source = result->source;
-    if (prepared_request_rules(&result->prepared, &result->rules) != OK || !result->rules)
+    if (stream_rules_for(&result->prepared, &result->rules) != OK || !result->rules)
         return false;
     result->outcome.reason = reason_without_view_set(source);
     result->coverage = COVERAGE_UNKNOWN;
-    result->view_set = source->at_url ? source_view_set(source) : NULL;
+    result->view_set = source->backend->is_remote ? source_view_set(source) : NULL;
     if (!result->view_set)
         return true;
     if (ask_view_set(result) != OK) {
@@ -123,9 +118,9 @@ static bool leave_check_to_scan(struct result *result)
 static enum status ask_views(struct result *result)
 {
     struct source_entry *source = result->source;
-    if (source->at_url && source_is_down(source) && answer_stale(result))
+    if (source->backend->serves_stale && source_is_down(source) && answer_stale(result))
         return OK;
-    if (!source->evaluates) {
+    if (!source->backend->is_store) {
         result->view_set = source_ready_view_set(source);
         if (result->view_set)
             return ask_view_set(result);
@@ -149,7 +144,8 @@ static enum status answer_from_temp_views(struct result *result)
     enum status status = view_set_build_temp(prepared_request_needs(&result->prepared), reader,
                                              &progress, &result->view_set);
     source_record_reach(result->source, status, start);
-    return status == OK ? answer_locally(result) : status;
+    enum reason reason;
+    return status == OK ? open_on_views(result, true, &reason) : status;
 }
 
 /* Takes over a view set that has just proved fresh. Returns whether it has made the query a hit. */
@@ -175,14 +171,13 @@ static enum status stream(struct result *result)
 {
     const struct prepared_request *prepared = &result->prepared;
     enum reason *reason = &result->outcome.reason;
-    if (!result->rules && !result->source->evaluates)
-        TRY(prepared_request_rules(prepared, &result->rules));
+    if (!result->rules && !result->source->backend->is_store)
+        TRY(stream_rules_for(prepared, &result->rules));
     if (!result->rules)
         return OK;
-    struct scan_job_params params = {result->source, result->rules, prepared->request.limit_clause,
-                                     result->coverage,
-                                     .learns = *reason == REASON_UNCOVERED &&
-                                               source_would_learn(result->source, prepared->query)};
+    struct scan_job_params params = {
+        result->source, result->rules, prepared->request.limit_clause, result->coverage,
+        .learns = *reason == REASON_UNCOVERED && miss_log_is_due(result->source, prepared->query)};
     result->rules = NULL;
     struct stream_findings found;
     struct result_cursor *streaming = NULL;
@@ -223,14 +218,14 @@ static enum status ask_host(struct result *result)
     return status == ERR_UPSTREAM && answer_stale(result) ? OK : status;
 }
 
-/* What is not understood may be an update. */
 static enum status ask_store(struct result *result)
 {
-    struct source_entry *source = result->source;
-    enum status status = store_cursor_open(source, &result->prepared.request, &result->cursor);
-    uint64_t write_seq = result->prepared.query ? 0 : engine_saw_write(source->engine);
+    struct engine *engine = result->source->engine;
+    const struct cached_query *xpath = result->prepared.xpath;
+    enum status status = store_cursor_open(&result->prepared, &result->cursor);
+    uint64_t write_seq = xpath && xpath->read_only ? 0 : engine_saw_write(engine);
     if (write_seq)
-        fleet_await(source->engine->fleet, write_seq);
+        fleet_await(engine->fleet, write_seq);
     return status;
 }
 
@@ -240,23 +235,20 @@ static void account(struct result *result, enum status status)
     result->streams = false;
     struct source_entry *source = result->source;
     struct outcome *outcome = &result->outcome;
-    outcome->database = span_of(source->name);
+    outcome->source = span_of(source->name);
+    outcome->entry = source->of_upstream ? NULL : source;
     outcome->query = prepared_request_needs(&result->prepared);
     outcome->text = result->prepared.request.text;
     outcome->view_set = result->view_set;
     outcome->duration = clock_now() - result->start - idle;
     outcome->store_failed = status != OK;
     struct buffer sample = {0};
-    if (outcome->reason == REASON_UNCOVERED &&
-        prepared_request_has_store(&result->prepared, source)) {
+    if (outcome->reason == REASON_UNCOVERED && prepared_request_has_store(&result->prepared)) {
         struct exec_params params = prepared_request_params(&result->prepared, NULL);
         sample_append(&sample, &params);
     }
     outcome->sample = buffer_span(&sample);
-    if (source->of_upstream)
-        engine_report(source->engine, outcome);
-    else
-        engine_account(source->engine, source, outcome);
+    account_query(source->engine, outcome);
     buffer_free(&sample);
 }
 
@@ -275,10 +267,10 @@ static enum status run(struct result *result, const struct query_request *reques
 
     /* What a miss costs is the source's time alone. */
     result->start = result->cursor ? arrived : clock_now();
-    if (!result->cursor && prepared_request_has_store(&result->prepared, source))
+    if (!result->cursor && prepared_request_has_store(&result->prepared))
         status = ask_store(result);
     else if (!result->cursor && status == OK)
-        status = source->at_url ? ask_host(result) : read_documents(result);
+        status = source->backend->serves_stale ? ask_host(result) : read_documents(result);
     else
         *refused = position;
     if (!result->streams)

@@ -2,7 +2,7 @@
 #pragma once
 
 #include "base/json.h"
-#include "cache/engine/engine.h"
+#include "cache/engine/handle.h"
 
 /* Where a text was refused. */
 struct text_position {

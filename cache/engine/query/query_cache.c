@@ -3,48 +3,81 @@
 #include <xxhash.h>
 
 #include "base/memory.h"
-#include "cache/backend/basex/read_only.h"
 
-enum { LONGEST_KEPT = 2048 };
+enum { SLOTS = 1024, LONGEST_KEPT = 2048 };
 
-static struct cached_query *study(struct span text)
+/* A text has one slot, by its hash, so that threads seldom meet at a lock. */
+struct query_cache {
+    struct query_slot {
+        pthread_mutex_t lock;
+        struct cached_query *query;
+    } slots[SLOTS];
+};
+
+enum status query_cache_open(struct query_cache **out)
 {
-    struct cached_query *query = memory_allocate(1, sizeof *query + text.size);
-    if (!query)
+    *out = NEW(struct query_cache);
+    for (size_t i = 0; *out && i < SLOTS; i++)
+        pthread_mutex_init(&(*out)->slots[i].lock, NULL);
+    return *out ? OK : ERR_MEMORY;
+}
+
+void query_cache_close(struct query_cache *cache)
+{
+    for (size_t i = 0; cache && i < SLOTS; i++)
+        cached_query_release(cache->slots[i].query);
+    free(cache);
+}
+
+static struct cached_query *compile(const struct backend *backend, struct span text)
+{
+    struct query *compiled = NULL;
+    size_t offset = 0;
+    enum status status = query_compile(text, &compiled, &offset);
+    const char *error = status == OK ? "" : failure_message();
+    size_t error_size = strlen(error) + 1;
+    struct cached_query *query =
+        status == ERR_MEMORY ? NULL : memory_allocate(1, sizeof *query + text.size + error_size);
+    if (!query) {
+        query_free(status == OK ? compiled : NULL);
         return NULL;
-    *query = (struct cached_query){.references = 1, .size = text.size};
+    }
+    *query = (struct cached_query){.compiled = status == OK ? compiled : NULL,
+                                   .status = status,
+                                   .error_offset = offset,
+                                   .read_only = status == OK || !backend->is_store ||
+                                                backend->is_read_only(text),
+                                   .backend = backend,
+                                   .references = 1,
+                                   .size = text.size};
     if (text.size)
         memcpy(query->text, text.data, text.size);
-    size_t offset;
-    enum status status = query_compile(text, &query->compiled, &offset);
-    if (status != OK) {
-        query->compiled = NULL;
-        query->reason = reason_for_pass(status);
-    }
-    query->read_only = status == OK || xquery_is_read_only(text);
-    if (status == ERR_MEMORY) {
-        free(query);
-        return NULL;
-    }
+    query->error = memcpy(query->text + text.size, error, error_size);
     return query;
 }
 
-struct cached_query *query_cache_get(struct query_cache *queries, struct span text)
+struct cached_query *query_cache_get(struct query_cache *cache, const struct backend *backend,
+                                     struct span text)
 {
     if (text.size > LONGEST_KEPT)
-        return study(text);
-    struct cached_query **slot = &queries->slots[XXH3_64bits(text.data, text.size) % QUERY_SLOTS];
-    if (!*slot || !span_equal((struct span){(*slot)->text, (*slot)->size}, text)) {
-        cached_query_release(*slot);
-        *slot = study(text);
-    }
-    return *slot ? cached_query_retain(*slot) : NULL;
-}
+        return compile(backend, text);
+    struct query_slot *slot = &cache->slots[XXH3_64bits(text.data, text.size) % SLOTS];
+    pthread_mutex_lock(&slot->lock);
+    struct cached_query *query = slot->query;
+    bool found = query && query->backend == backend &&
+                 span_equal((struct span){query->text, query->size}, text);
+    if (found)
+        cached_query_retain(query);
+    pthread_mutex_unlock(&slot->lock);
+    if (found || !(query = compile(backend, text)))
+        return query;
 
-void query_cache_free(struct query_cache *queries)
-{
-    for (size_t i = 0; i < QUERY_SLOTS; i++)
-        cached_query_release(queries->slots[i]);
+    pthread_mutex_lock(&slot->lock);
+    struct cached_query *replaced = slot->query;
+    slot->query = cached_query_retain(query);
+    pthread_mutex_unlock(&slot->lock);
+    cached_query_release(replaced);
+    return query;
 }
 
 void cached_query_release(struct cached_query *query)

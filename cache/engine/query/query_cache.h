@@ -1,28 +1,34 @@
-/* The query texts that one event loop has seen lately, with what it made of them, so that a
- * repeated query is not compiled again. Only that loop's thread may retain and release them. */
+/* Recent query texts with what the compiler made of them, so that a repeated query is not compiled
+ * again. Everything here is thread-safe. */
 #pragma once
 
-#include "cache/engine/engine.h"
+#include "cache/engine/handle.h"
 
+/* Immutable and reference-counted. */
 struct cached_query {
-    struct query *compiled; /* NULL for a pass */
-    enum reason reason;     /* of a pass */
-    bool read_only;         /* it provably changes neither the store nor the session */
-    unsigned references;
+    struct query *compiled; /* NULL if it does not compile, and so is a pass */
+    enum status status;     /* of query_compile(), with these two after a failure */
+    const char *error;
+    size_t error_offset;
+    bool read_only; /* it provably changes neither the store nor the session */
+
+    const struct backend *backend;
+    atomic_uint references;
     size_t size;
     char text[];
 };
 
-enum { QUERY_SLOTS = 512 };
+MUST_USE enum status query_cache_open(struct query_cache **out);
+/* Accepts NULL. */
+void query_cache_close(struct query_cache *cache);
+/* For a query on a source of this back end. Retained; NULL if there is no memory. */
+struct cached_query *query_cache_get(struct query_cache *cache, const struct backend *backend,
+                                     struct span text);
 
-/* Zeroed, it is empty. */
-struct query_cache {
-    struct cached_query *slots[QUERY_SLOTS];
-};
-
-/* Retained. NULL if there is no memory. */
-struct cached_query *query_cache_get(struct query_cache *queries, struct span text);
-void query_cache_free(struct query_cache *queries);
+static inline struct cached_query *upstream_query(struct engine *engine, struct span text)
+{
+    return query_cache_get(engine->query_cache, engine->upstream_backend, text);
+}
 
 static inline struct cached_query *cached_query_retain(struct cached_query *query)
 {

@@ -1,5 +1,6 @@
 #include "cache/engine/query/scan_job.h"
 
+#include "base/memory.h"
 #include "base/thread.h"
 
 /* Nothing is released for a moment if the views may yet answer, since a hit can fall back on stale
@@ -20,7 +21,7 @@ struct scan_thread {
     struct scan_job_params params;
     pthread_t thread;
     atomic_bool over;
-    struct scan_thread *next_stray;
+    struct scan_thread *next_detached;
 
     /* The thread's own. */
     struct parse_tee tee;
@@ -44,11 +45,6 @@ static struct scan_thread *job_of(struct parse_tee *tee)
 static bool has_workers(const struct scan_thread *job)
 {
     return job->params.source->engine->options.background;
-}
-
-static bool is_token_of_views(const struct scan_thread *job, struct span token)
-{
-    return job->build.seen && span_equal(token, job->build.seen->snapshot->token);
 }
 
 static enum status take_piece(void *context, const struct scan_piece *piece)
@@ -90,7 +86,8 @@ static bool on_start(struct parse_tee *tee, struct span token, uint64_t size)
 {
     struct scan_thread *job = job_of(tee);
     bool has_views = source_view_count(job->params.source) > 0;
-    bool stale = has_views && (token.size ? !is_token_of_views(job, token) : !job->build.seen);
+    bool stale =
+        has_views && (token.size ? !view_set_has_token(job->build.seen, token) : !job->build.seen);
     bool doubtful = has_views && !token.size && job->params.coverage != COVERAGE_MISS;
     job->scan.started = true;
     job->scan.stale = stale;
@@ -127,14 +124,14 @@ static enum status on_pause(struct parse_tee *tee, size_t size)
     struct result_queue *queue = &job->scan.queue;
     if (job->params.source->engine->cancelled)
         return fail(ERR_CANCELLED, "the cache is shutting down");
-    bool may_stray = job->build.under_way && has_workers(job);
-    if (!may_stray && result_queue_is_closed(queue))
+    bool may_detach = job->build.under_way && has_workers(job);
+    if (!may_detach && result_queue_is_closed(queue))
         return fail(ERR_CANCELLED, "the result was closed");
     if (job->hold.bytes)
         spend_hold(job, size);
     if (job->hold.bytes)
         return OK;
-    if (may_stray && job->answered)
+    if (may_detach && job->answered)
         result_queue_end(queue);
     else
         result_queue_release(queue);
@@ -145,12 +142,13 @@ static void on_finish(struct parse_tee *tee, struct span token)
 {
     struct scan_thread *job = job_of(tee);
     answer(job, OK);
-    job->confirmed = is_token_of_views(job, token);
+    job->confirmed = view_set_has_token(job->build.seen, token);
     if (source_view_count(job->params.source) > 0) {
         job->scan.stale = !job->confirmed;
-        source_end_check(job->params.source, job->build.check, job->confirmed);
+        source_record_check(job->params.source, job->build.began,
+                            job->confirmed ? job->build.seen : NULL);
     }
-    if (job->confirmed && !job->build.learns)
+    if (job->confirmed && job->build.under_way != SHARED_LEARNING)
         parse_tee_drop_build(tee);
     if (job->build.under_way && !job->hold.bytes)
         result_queue_release(&job->scan.queue);
@@ -160,7 +158,7 @@ static void on_finish(struct parse_tee *tee, struct span token)
 static enum status check_files(struct scan_thread *job)
 {
     struct source_entry *source = job->params.source;
-    if (source->at_url)
+    if (source->backend->is_remote)
         return OK;
     TRY(buffer_status(&job->expected_token));
     struct buffer token = {0};
@@ -205,13 +203,13 @@ static enum status pull(struct scan_thread *job, struct view_set **built)
     job->build.params.tee = &job->tee;
     enum status status = view_set_build(source->engine->storage, reader, &job->build.params,
                                         &source->progress, built);
-    source_record_reach(source, status, job->build.check.time);
+    source_record_reach(source, status, job->build.began.time);
     return status;
 }
 
 /* Returns the view set that this pull has shown to be fresh, retained, or NULL. */
-static struct view_set *end_shared_build(struct scan_thread *job, enum status status,
-                                         struct view_set *built)
+static struct view_set *end_build(struct scan_thread *job, enum status status,
+                                  struct view_set *built)
 {
     struct shared_build *build = &job->build;
     struct view_set *fresh = built ? shared_build_finish(build, built) : NULL;
@@ -234,7 +232,7 @@ static void *run(void *argument)
     answer(job, status);
     scanner_close(job->scanner);
 
-    struct view_set *fresh = end_shared_build(job, status, built);
+    struct view_set *fresh = end_build(job, status, built);
     if (job->hold.bytes || !job->scan.started)
         job->scan.fresh = fresh;
     else
@@ -280,12 +278,17 @@ enum status scan_job_start(const struct scan_job_params *params, struct scan_job
     return status;
 }
 
-static void add_stray(struct engine *engine, struct scan_thread *job)
+struct detached_scans {
+    pthread_mutex_t lock;
+    struct scan_thread *first;
+};
+
+static void detach(struct detached_scans *scans, struct scan_thread *job)
 {
-    pthread_mutex_lock(&engine->state);
-    job->next_stray = engine->strays;
-    engine->strays = job;
-    pthread_mutex_unlock(&engine->state);
+    pthread_mutex_lock(&scans->lock);
+    job->next_detached = scans->first;
+    scans->first = job;
+    pthread_mutex_unlock(&scans->lock);
 }
 
 static void join(struct scan_thread *job)
@@ -294,19 +297,39 @@ static void join(struct scan_thread *job)
     free_job(job);
 }
 
-void detached_scans_reap(struct engine *engine, bool wait)
+static void reap(struct detached_scans *scans, bool wait)
 {
-    pthread_mutex_lock(&engine->state);
-    struct scan_thread *job = engine->strays;
-    engine->strays = NULL;
-    pthread_mutex_unlock(&engine->state);
+    pthread_mutex_lock(&scans->lock);
+    struct scan_thread *job = scans->first;
+    scans->first = NULL;
+    pthread_mutex_unlock(&scans->lock);
     for (struct scan_thread *next; job; job = next) {
-        next = job->next_stray;
+        next = job->next_detached;
         if (wait || job->over)
             join(job);
         else
-            add_stray(engine, job);
+            detach(scans, job);
     }
+}
+
+enum status detached_scans_open(struct detached_scans **out)
+{
+    *out = NEW(struct detached_scans);
+    if (*out)
+        pthread_mutex_init(&(*out)->lock, NULL);
+    return *out ? OK : ERR_MEMORY;
+}
+
+void detached_scans_reap(struct engine *engine)
+{
+    reap(engine->detached_scans, false);
+}
+
+void detached_scans_close(struct detached_scans *scans)
+{
+    if (scans)
+        reap(scans, true);
+    free(scans);
 }
 
 void scan_job_close(struct scan_job *scan)
@@ -318,6 +341,6 @@ void scan_job_close(struct scan_job *scan)
         join(job);
         return;
     }
-    detached_scans_reap(engine, false);
-    add_stray(engine, job);
+    detached_scans_reap(engine);
+    detach(engine->detached_scans, job);
 }

@@ -37,3 +37,10 @@ struct scan_job {
 MUST_USE enum status scan_job_start(const struct scan_job_params *params, struct scan_job **out);
 /* Ends it. Where there are workers, it does not wait for that, and a build goes on alone. */
 void scan_job_close(struct scan_job *scan);
+
+/* The scan jobs that have outlived their results. */
+MUST_USE enum status detached_scans_open(struct detached_scans **out);
+/* Frees those that have ended. */
+void detached_scans_reap(struct engine *engine);
+/* Waits for all. Accepts NULL. */
+void detached_scans_close(struct detached_scans *scans);

@@ -1,11 +1,11 @@
-/* The store's own result, as one part. Its lock lasts until its reply has been read, so that does
- * not wait for our reader. */
-#include "cache/backend/basex/source.h"
+/* The store's own result, as one batch. The store holds its lock until its reply has been read, so
+ * we read all of it at once, however slow our client is. */
+#include "base/memory.h"
 #include "cache/engine/query/cursor.h"
 
 enum { LARGEST_FORWARDED_RESULT = 1 << 30 };
 
-static enum status take_item(void *context, const struct basex_item *item)
+static enum status take_item(void *context, const struct store_item *item)
 {
     struct result_cursor *cursor = context;
     if (cursor->bytes.size + item->text.size + cursor->mark_count * sizeof *cursor->marks >
@@ -21,23 +21,24 @@ static void close_store_cursor(struct result_cursor *cursor)
     free(cursor);
 }
 
-enum status store_cursor_open(struct source_entry *source, const struct query_request *request,
-                              struct result_cursor **out)
+enum status store_cursor_open(const struct prepared_request *prepared, struct result_cursor **out)
 {
+    struct source_entry *source = prepared->source;
+    const struct query_request *request = &prepared->request;
     struct source_reader *reader;
     TRY(source_reader(source, &reader));
     struct result_cursor *cursor = NEW(struct result_cursor);
     if (!cursor)
         return ERR_MEMORY;
     *cursor = (struct result_cursor){.close = close_store_cursor, .last = true};
-    struct basex_evaluation evaluation = {.query = request->text,
-                                          .bindings = request->bindings,
-                                          .binding_count = request->binding_count,
-                                          .usual_indent = true,
-                                          .take = take_item,
-                                          .context = cursor,
-                                          .cancel = request->cancel};
-    enum status status = basex_evaluate(reader, &evaluation);
+    const struct store_query query = {.text = request->text,
+                                      .bindings = request->bindings,
+                                      .binding_count = request->binding_count,
+
+                                      .take = take_item,
+                                      .context = cursor,
+                                      .cancel = request->cancel};
+    enum status status = source->backend->evaluate(reader, &query);
     if (status == OK)
         *out = cursor;
     else

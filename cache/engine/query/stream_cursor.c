@@ -1,5 +1,6 @@
-/* Output that the stream matcher finds while the documents are read. A part is whatever has been
+/* Output that the stream matcher finds while the documents are read. A batch is whatever has been
  * found since the last one. */
+#include "base/memory.h"
 #include "cache/engine/query/cursor.h"
 #include "planner/stream/translate.h"
 
@@ -20,7 +21,7 @@ static struct stream_cursor *stream_of(struct result_cursor *base)
     return CONTAINER_OF(base, struct stream_cursor, base);
 }
 
-enum status prepared_request_rules(const struct prepared_request *prepared, struct rules **out)
+enum status stream_rules_for(const struct prepared_request *prepared, struct rules **out)
 {
     const struct query_request *request = &prepared->request;
     *out = NULL;
@@ -72,7 +73,7 @@ static enum status write_batch(struct stream_cursor *stream)
     return buffer_status(&base->bytes);
 }
 
-static enum status produce(struct result_cursor *base)
+static enum status fill(struct result_cursor *base)
 {
     struct stream_cursor *stream = stream_of(base);
     if (stream->all_taken)
@@ -114,7 +115,7 @@ enum status stream_cursor_open(struct scan_job_params params, struct cancel_chec
         return ERR_MEMORY;
     }
     params.limit_clause.counted |= params.rules->counts;
-    *stream = (struct stream_cursor){.base = {.produce = produce, .close = close_stream_cursor},
+    *stream = (struct stream_cursor){.base = {.fill = fill, .close = close_stream_cursor},
                                      .cancel = cancel,
                                      .counts = params.limit_clause.counted};
     enum status status = scan_job_start(&params, &stream->scan);

@@ -1,12 +1,9 @@
-/* Which queries may be answered from the views of a store's database. The proxies, the library and
- * `explain` all ask here, and differ only in how they obtain a lease. */
-#include "cache/backend/basex/precondition.h"
-#include "cache/engine/internal.h"
+#include "cache/engine/registry/registry.h"
 
 struct span database_read_by(const struct query *query, struct span open)
 {
     const struct xpath *xpath = query->xpath;
-    bool uses_open = USES(query, DOCUMENTS_OPEN);
+    bool uses_open = query_uses(query, DOCUMENTS_OPEN);
     if (xpath->database_count == 0)
         return uses_open ? open : SPAN("");
     bool single =
@@ -14,42 +11,31 @@ struct span database_read_by(const struct query *query, struct span open)
     return single ? xpath->databases[0] : SPAN("");
 }
 
-/* Version 10 has both names for the function. */
-static const char *missing_function(const struct query *query, uint32_t major)
+static enum reason admit(struct engine *engine, const struct backend *store,
+                         const struct query *query, struct span open, struct admission *admission)
 {
-    if (USES(query, DOCUMENTS_DB_GET) && major < 10)
-        return "db:get";
-    return USES(query, DOCUMENTS_DB_OPEN) && major > 10 ? "db:open" : NULL;
-}
-
-static enum reason admit(struct engine *engine, struct span name, const struct query *query,
-                         struct span open, struct admission *admission)
-{
-    if (!admission->database.size) {
+    struct span database = database_read_by(query, open);
+    if (!database.size) {
         failure_record("the query reads no database, or several");
         return REASON_NO_SOURCE;
     }
     if (!admission->view_set)
         return REASON_UNCOVERED;
+
     const struct snapshot *snapshot = admission->view_set->snapshot;
-    uint32_t major = snapshot->dialect.basex;
-    const char *missing = missing_function(query, major);
-    if (missing) {
-        failure_record("[XPST0017] BaseX %u has no function %s", major, missing);
+    if (store->admit(query, database, open, snapshot->dialect, &admission->preconditions) != OK)
         return REASON_ERROR;
-    }
-    admission->preconditions = basex_preconditions(query, admission->database, open, major);
-    admission->allowance =
-        costs_allowance(&engine->costs, cost_key(name, query), snapshot->serial, clock_now());
+    admission->allowance = costs_allowance(&engine->costs, cost_key(admission->source, query),
+                                           snapshot->serial, clock_now());
     return REASON_NONE;
 }
 
-enum reason engine_admit(struct engine *engine, const struct query *query, struct span open,
-                         struct admission *out)
+enum reason admit_to_upstream(struct engine *engine, const struct query *query, struct span open,
+                              struct admission *out)
 {
     struct span database = database_read_by(query, open);
-    *out = (struct admission){database, .view_set = engine_view_set(engine, database)};
-    enum reason reason = admit(engine, database, query, open, out);
+    *out = (struct admission){database, .view_set = registry_view_set(engine, database)};
+    enum reason reason = admit(engine, engine->upstream_backend, query, open, out);
     if (reason != REASON_NONE) {
         view_set_release(out->view_set);
         out->view_set = NULL;
@@ -57,10 +43,21 @@ enum reason engine_admit(struct engine *engine, const struct query *query, struc
     return reason;
 }
 
-enum reason source_admit(struct source_entry *source, const struct query *query,
-                         struct view_set *view_set, struct admission *out)
+enum reason admit_to_source(struct source_entry *source, const struct query *query,
+                            struct view_set *view_set, struct admission *out)
 {
-    struct span open = span_of(source->database);
-    *out = (struct admission){database_read_by(query, open), .view_set = view_set};
-    return admit(source->engine, span_of(source->name), query, open, out);
+    *out = (struct admission){span_of(source->name), .view_set = view_set};
+    if (!source->backend->is_store)
+        return REASON_NONE;
+    return admit(source->engine, source->backend, query, span_of(source->database), out);
+}
+
+enum status source_check_databases(const struct source_entry *source, const struct query *query)
+{
+    const struct xpath *xpath = query->xpath;
+    for (size_t i = 0; i < xpath->database_count; i++)
+        if (!span_equal(xpath->databases[i], span_of(source->database)))
+            return fail(ERR_UNSUPPORTED, "the query reads '%.*s', and this source is '%s'",
+                        SPAN_ARG(xpath->databases[i]), source->database);
+    return OK;
 }

@@ -1,37 +1,38 @@
-/* Leases: what the store said when a client's own session or credentials were used to ask for a
- * database's token. One such check shows that the client may read, and which data is current.
+/* A lease lets one client be answered from the views without asking the store each time.
+ *
+ * It is the outcome of a *check*: a request for a database's token, sent with that client's rights.
+ * A check shows that the client may read, and which data is current. The client is a session of
+ * BaseX's protocol, a REST credential, or the engine's own user; see token_check.h for the last.
+ *
+ * A lease ends when
+ *   - it is older than --max-stale, or in a fleet, than the lease floor: see lease_judge();
+ *   - a possible write goes through this process or its fleet: see writes.h;
+ *   - the view set has another token, or the query needs a precondition that was not checked;
+ *   - its holder calls leases_forget(), as after a change of session or a refused login.
  *
  * A check counts from the moment it was sent, since the store may have answered at any time after
- * that. The write epoch moves on before the reply to any possible write reaches its client. So a
- * request that starts after that reply finds every earlier check void, even one still in flight. */
+ * that. The write epoch advances before the reply to any possible write reaches its client. So a
+ * request that starts after that reply finds every earlier check void, even one still in flight.
+ *
+ * This is policy alone: the caller supplies the time and the locking. */
 #pragma once
 
-#include "cache/proxy/connection.h"
+#include <stdint.h>
+
+#include "base/buffer.h"
 
 struct lease_time {
     uint64_t time, write_epoch;
-    uint64_t lease_floor; /* see engine_lease_floor() */
+    uint64_t floor; /* checks that were sent before this count for nothing; 0 with no fleet */
 };
 
-struct lease_time lease_time_now(const struct listener *listener);
-/* The store may have been written to for this client. In a fleet, what is written to the client
- * from now on waits, and its channel is congested, until the other proxies' leases have ended too.
- */
-void leases_end_all(struct connection *connection);
-
+/* Zeroed, it grants nothing. */
 struct lease {
     struct buffer database;
     struct buffer token;    /* empty if the store refused */
-    unsigned preconditions; /* what else the check asked for; the bits are the protocol's */
+    unsigned preconditions; /* that the check asked for too; see struct backend */
     struct lease_time sent;
-    bool has_matched; /* its token has been a view set's */
-};
-
-enum { LEASES_PER_CLIENT = 8 };
-
-/* Zeroed, it holds none. */
-struct leases {
-    struct lease at[LEASES_PER_CLIENT];
+    bool has_matched; /* its token has been that of a view set */
 };
 
 /* What a request needs to be a hit. */
@@ -43,22 +44,38 @@ struct lease_requirement {
 };
 
 enum lease_status {
-    LEASE_GOOD,
-    LEASE_AGING,   /* good, and worth renewing in the background */
-    LEASE_NEEDED,  /* never the standing after a check that was made for this claim */
+    LEASE_VALID,
+    LEASE_AGING, /* valid, and worth renewing in the background */
+    /* These two call for a check, after which the status is one of the others. */
+    LEASE_EXPIRED, /* the last check, however old, let the client read */
+    LEASE_MISSING,
     LEASE_STALE,   /* the store has another token */
     LEASE_REFUSED, /* the store gave none */
 };
 
-enum lease_status leases_judge(struct leases *leases, const struct lease_requirement *requirement,
-                               uint64_t max_stale);
-/* Whether the last check, however old, showed that the client may read the database. */
-bool leases_were_granted(struct leases *leases, struct span database);
-/* What a new check should ask for, so as to lose nothing that the last one proved. */
+static inline bool lease_allows_hit(enum lease_status status)
+{
+    return status == LEASE_VALID || status == LEASE_AGING;
+}
+
+/* The lease is that of the requirement's database, or NULL. */
+enum lease_status lease_judge(struct lease *lease, const struct lease_requirement *requirement,
+                              uint64_t max_stale);
+void lease_free(struct lease *lease);
+
+enum { LEASES_PER_CLIENT = 8 };
+
+/* Those of one client, on the databases that it has used last. Zeroed, it holds none. */
+struct leases {
+    struct lease at[LEASES_PER_CLIENT];
+};
+
+/* NULL if there is none. */
+struct lease *leases_find(struct leases *leases, struct span database);
+/* What a new check should ask for, so as to lose nothing that the last one confirmed. */
 unsigned leases_preconditions_to_ask(struct leases *leases,
                                      const struct lease_requirement *requirement);
 /* Keeps a check's outcome in place of an older one, whose buffers `lease` gets in exchange. */
 void leases_record(struct leases *leases, struct lease *lease);
 void leases_forget(struct leases *leases);
-void lease_free(struct lease *lease);
 void leases_free(struct leases *leases);

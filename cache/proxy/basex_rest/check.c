@@ -28,9 +28,9 @@ static void append_target(struct buffer *target, const struct rest_session *clie
     buffer_append(&text, SPAN(LET_OPTIONS "if ("));
     append_condition(&text, &client->intent, preconditions);
     buffer_append(&text, SPAN(") then () else ("));
-    append_proven_dates(&text, exchange->admission.database, exchange->admission.database,
+    append_proven_dates(&text, exchange->database, exchange->database,
                         at_path ? preconditions & ~(unsigned)PRECONDITION_OPEN : preconditions,
-                        exchange->admission.view_set->snapshot->dialect.basex);
+                        client->lookup.style.major);
     buffer_append(&text, SPAN(") ! concat(" VERSION_IN_S ", ' ', .)"));
 
     struct span asked = client->request.target;
@@ -39,7 +39,7 @@ static void append_target(struct buffer *target, const struct rest_session *clie
     else
         buffer_printf(target, "%s/", client->proxy->location.root);
     if (!at_path && preconditions & PRECONDITION_OPEN)
-        url_encode(target, exchange->admission.database);
+        url_encode(target, exchange->database);
     buffer_append(target, SPAN("?query="));
     url_encode(target, buffer_span(&text));
     target->failed |= text.failed;
@@ -51,15 +51,15 @@ bool check_begin(struct rest_session *client)
     struct check *check = &client->check;
     struct credential *credential = client->exchange.credential;
     buffer_clear(&check->lease.database);
-    buffer_append(&check->lease.database, client->exchange.admission.database);
+    buffer_append(&check->lease.database, client->exchange.database);
     if (check->lease.database.failed)
         return false;
     /* What an earlier request's path proved, this one's may not. */
     unsigned unprovable = PRECONDITIONS_OF_PATH & ~client->intent.preconditions;
     check->lease.preconditions =
-        leases_preconditions_to_ask(&credential->leases, &client->exchange.requirement) &
+        leases_preconditions_to_ask(&credential->leases, &client->lookup.base.requirement) &
         ~unprovable;
-    check->lease.sent = lease_time_now(&client->proxy->listener);
+    check->lease.sent = lease_time_now(client->proxy->listener.engine);
     check->credential = credential;
     credential->references++;
     credential->checks++;
@@ -130,8 +130,8 @@ bool check_advance(struct rest_session *client)
         keep_headers(check->credential, response))
         buffer_append(token, buffer_span(&response->body));
     if (token->size)
-        engine_saw_token(client->proxy->listener.engine, buffer_span(&check->lease.database),
-                         buffer_span(token));
+        registry_saw_token(client->proxy->listener.engine, buffer_span(&check->lease.database),
+                           buffer_span(token));
     if (status == 401)
         credential_refused(check->credential);
     else

@@ -12,12 +12,12 @@
 
 #include "cache/backend/basex/binds.h"
 #include "cache/backend/basex/items.h"
-#include "cache/engine/query/hit.h"
+#include "cache/engine/registry/writes.h"
 #include "cache/net/http_pool.h"
 #include "cache/proxy/basex_rest/credentials.h"
 #include "cache/proxy/basex_rest/request.h"
 #include "cache/proxy/basex_tcp/proxy.h"
-#include "cache/proxy/connection.h"
+#include "cache/proxy/lookup.h"
 
 /* What the connections of one loop share. */
 struct rest_loop {
@@ -45,10 +45,7 @@ struct exchange {
     bool may_write;
     bool awaits_continue;
 
-    struct admission admission;
-    struct lease_requirement requirement;
-    struct reply_style style;
-    bool leased;
+    struct span database; /* that the query reads, once that is known */
 
     uint64_t relayed_at;
     unsigned status; /* 0 until the response has begun */
@@ -70,8 +67,7 @@ struct rest_session {
     struct http_message request;
     struct intent intent;
     struct exchange exchange;
-    struct hit hit;
-    struct binding_list bindings;
+    struct proxy_lookup lookup;
     struct transfer relay;
     struct check check;
 };
@@ -84,13 +80,13 @@ void exchange_end(struct rest_session *client, bool whole);
 void exchange_refuse(struct rest_session *client, unsigned status, const char *why);
 
 /* Each returns whether it got anywhere. */
-bool rest_ask_advance(struct rest_session *client);
+bool rest_lookup_advance(struct rest_session *client);
 bool check_advance(struct rest_session *client);
 bool relay_advance(struct rest_session *client);
 bool request_read_body(struct rest_session *client);
 
 /* Returns REASON_NONE if the query may become a hit. */
-enum reason rest_ask_begin(struct rest_session *client);
+enum reason rest_lookup_begin(struct rest_session *client);
 
 /* For a query that is compiled. */
 MUST_USE enum status rest_make_params(struct rest_session *client, struct exec_params *out);

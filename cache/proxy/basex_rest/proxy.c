@@ -31,8 +31,7 @@ static void release_exchange(struct rest_session *client)
 {
     struct exchange *exchange = &client->exchange;
     relay_end(client);
-    hit_end(&client->hit);
-    view_set_release(exchange->admission.view_set);
+    lookup_end(&client->lookup.base);
     cached_query_release(exchange->query);
     credential_release(exchange->credential);
     *exchange = (struct exchange){0};
@@ -119,7 +118,7 @@ static void dispatch(struct rest_session *client)
     struct exchange *exchange = &client->exchange;
     struct intent *intent = &client->intent;
     intent_read(intent, &client->request, client->proxy->location.root);
-    exchange->arrived = lease_time_now(&client->proxy->listener);
+    exchange->arrived = lease_time_now(client->proxy->listener.engine);
     exchange->may_write = intent->kind != INTENT_READ;
     if (intent->kind != INTENT_UNKNOWN)
         exchange->credential = find_credential(client);
@@ -127,10 +126,9 @@ static void dispatch(struct rest_session *client)
         relay_begin(client, REASON_NONE);
         return;
     }
-    exchange->query =
-        query_cache_get(&client->connection.loop->queries, buffer_span(&intent->text));
+    exchange->query = upstream_query(client->proxy->listener.engine, buffer_span(&intent->text));
     exchange->may_write = !exchange->query || !exchange->query->read_only;
-    enum reason reason = exchange->query ? rest_ask_begin(client) : REASON_FAULT;
+    enum reason reason = exchange->query ? rest_lookup_begin(client) : REASON_FAULT;
     if (reason == REASON_NONE)
         client->stage = STAGE_ASKING;
     else
@@ -203,7 +201,7 @@ static bool step(struct rest_session *client)
     case STAGE_COLLECTING:
         return collect(client);
     case STAGE_ASKING:
-        return rest_ask_advance(client);
+        return rest_lookup_advance(client);
     case STAGE_RELAYING:
         return relay_advance(client);
     case STAGE_CLOSING:
@@ -240,7 +238,7 @@ static bool waits_for_store(const struct rest_session *client)
         return false;
     return client->stage == STAGE_RELAYING
                ? !client->relay.wants_upload
-               : client->stage == STAGE_ASKING && client->hit.state != HIT_WORKING;
+               : client->stage == STAGE_ASKING && client->lookup.base.hit.state != HIT_WORKING;
 }
 
 static void advance(struct connection *connection)
@@ -291,8 +289,8 @@ static struct rest_loop *make_shared(struct io_thread *loop, const struct basex_
         return NULL;
     basex_append_origin(&shared->origin, &proxy->location);
     if (!shared->origin.failed &&
-        agent_open(&loop->uv, buffer_span(&shared->origin),
-                   engine_settings(proxy->listener.engine)->ca_file, &shared->agent) == OK)
+        agent_open(&loop->uv, buffer_span(&shared->origin), proxy->listener.engine->options.ca_file,
+                   &shared->agent) == OK)
         return shared;
     free_shared(shared);
     return NULL;
@@ -314,7 +312,7 @@ static void open_client(struct connection *connection)
 
 static void close_client(struct connection *connection)
 {
-    hit_cancel(&client_of(connection)->hit);
+    client_of(connection)->lookup.cancelled = true;
     relay_end(client_of(connection));
     check_end(&client_of(connection)->check);
 }
@@ -323,8 +321,7 @@ static void release_client(struct connection *connection)
 {
     struct rest_session *client = client_of(connection);
     release_exchange(client);
-    hit_free(&client->hit);
-    free(client->bindings.at);
+    proxy_lookup_free(&client->lookup);
     lease_free(&client->check.lease);
     intent_free(&client->intent);
     http_message_free(&client->request);

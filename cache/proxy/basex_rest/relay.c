@@ -49,7 +49,7 @@ void relay_begin(struct rest_session *client, enum reason reason)
 static void note_write(struct rest_session *client)
 {
     if (client->exchange.may_write)
-        leases_end_all(&client->connection);
+        write_barrier_after_write(&client->connection);
 }
 
 static void report(struct rest_session *client)
@@ -60,14 +60,14 @@ static void report(struct rest_session *client)
     if (exchange->reason == REASON_UNCOVERED && rest_make_params(client, &params) == OK)
         sample_append(&sample, &params);
     const struct outcome outcome = {.reason = exchange->reason,
-                                    .database = exchange->admission.database,
+                                    .source = exchange->database,
                                     .query = exchange->query ? exchange->query->compiled : NULL,
                                     .text = buffer_span(&client->intent.text),
                                     .sample = buffer_span(&sample),
                                     .duration = clock_now() - exchange->relayed_at,
                                     .store_failed = exchange->status != 200 ||
                                                     client->relay.state != TRANSFER_DONE};
-    engine_report(client->proxy->listener.engine, &outcome);
+    account_query(client->proxy->listener.engine, &outcome);
     buffer_free(&sample);
 }
 

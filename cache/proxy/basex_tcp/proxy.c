@@ -44,7 +44,7 @@ static bool is_over(const struct session *session)
         return login_is_over(session);
     if (client->error || channel_is_congested(client))
         return client->error != 0;
-    if (upstream->channel.ended && !session->ask.hit.taken)
+    if (upstream->channel.ended && !session->lookup.base.hit.taken)
         return true;
     if (client->ended && session->starved)
         return stage == REQUEST_STREAMING || !upstream->owed;
@@ -87,7 +87,7 @@ static void advance(struct connection *connection)
 
 static void close_session(struct connection *connection)
 {
-    hit_cancel(&session_of(connection)->ask.hit);
+    session_of(connection)->lookup.cancelled = true;
     login_close(session_of(connection));
     upstream_close(session_of(connection));
 }
@@ -95,7 +95,7 @@ static void close_session(struct connection *connection)
 static void release_session(struct connection *connection)
 {
     struct session *session = session_of(connection);
-    ask_free(&session->ask);
+    proxy_lookup_free(&session->lookup);
     cached_query_release(session->request.query);
     buffer_free(&session->request.sample);
     upstream_free(&session->upstream);

@@ -128,7 +128,7 @@ static bool take_query(struct session *session, enum reason absent)
     const struct cached_query *query = request->query;
     if (query && query->compiled)
         return enter(request, REQUEST_ASKING);
-    request->reason = query ? query->reason : absent;
+    request->reason = query ? reason_for_pass(query->status) : absent;
     return enter(request, REQUEST_LEAVING);
 }
 
@@ -147,7 +147,7 @@ static bool take_command(struct session *session)
         return enter(request, REQUEST_LEAVING);
 
     if (is_whole(request))
-        request->query = query_cache_get(&session->connection.loop->queries, command.argument);
+        request->query = upstream_query(session->proxy->listener.engine, command.argument);
     if (request->query && request->query->read_only)
         request->effects = 0;
     return take_query(session, is_whole(request) ? REASON_FAULT : REASON_LIMIT);
@@ -167,7 +167,7 @@ static bool take_new_statement(struct session *session)
     struct request *request = &session->request;
     struct statement *statement;
     if (is_whole(request))
-        request->query = query_cache_get(&session->connection.loop->queries, first_string(session));
+        request->query = upstream_query(session->proxy->listener.engine, first_string(session));
     if (statements_add(&session->statements, request->query, &statement) != OK) {
         session_abort(session, failure_message());
         return false;

@@ -13,13 +13,12 @@
 
 #include "cache/backend/basex/binds.h"
 #include "cache/backend/basex/items.h"
-#include "cache/engine/query/hit.h"
-#include "cache/engine/registry/lease.h"
+#include "cache/engine/registry/writes.h"
 #include "cache/proxy/basex_tcp/commands.h"
 #include "cache/proxy/basex_tcp/proxy.h"
 #include "cache/proxy/basex_tcp/session_options.h"
 #include "cache/proxy/basex_tcp/statements.h"
-#include "cache/proxy/connection.h"
+#include "cache/proxy/lookup.h"
 
 /* A request whose reply is still to come from the server. */
 struct pending {
@@ -77,16 +76,8 @@ struct request {
     unsigned effects;
     enum reason reason;   /* why a query is no hit */
     struct buffer sample; /* as in struct outcome */
-};
-
-/* A query that may become a hit. */
-struct ask {
-    struct admission admission; /* with no view set until the query is admitted */
-    struct lease_requirement requirement;
-    bool probed, leased;
-    struct reply_style style;
-    struct hit hit;
-    struct binding_list bindings;
+    struct lease_time arrived;
+    bool probed; /* the session's options were read for this request */
 };
 
 struct login {
@@ -110,7 +101,7 @@ struct session {
     struct statements statements;
 
     struct request request;
-    struct ask ask;
+    struct proxy_lookup lookup;
     struct buffer scratch;
 };
 
@@ -151,10 +142,8 @@ void upstream_close(struct session *session);
 void upstream_free(struct upstream *upstream);
 
 /* The one database that a query reads in this session, or nothing. */
-struct span ask_database(const struct session *session, const struct query *query);
+struct span session_database(const struct session *session, const struct query *query);
 
 enum ask_progress { ASK_WAITING, ASK_MOVED, ASK_ANSWERED, ASK_DECLINED };
-
 /* Works on the request's query. ASK_DECLINED sets the request's reason, and has written nothing. */
 enum ask_progress ask_advance(struct session *session);
-void ask_free(struct ask *ask);

@@ -42,7 +42,7 @@ bool upstream_check(struct session *session, struct span database, unsigned prec
     if (check->database.failed)
         return false;
     check->preconditions = preconditions;
-    check->sent = lease_time_now(&session->proxy->listener);
+    check->sent = lease_time_now(session->proxy->listener.engine);
     state_append_check(&session->state, database, preconditions, major, &upstream->channel.output);
     upstream_expect(session, OP_COMMAND, (struct pending){.purpose = FOR_CHECK});
     upstream->checking = true;
@@ -90,13 +90,13 @@ static void report(struct session *session, const struct pending *pending)
     struct span text =
         pending->query ? (struct span){pending->query->text, pending->query->size} : SPAN("");
     const struct outcome outcome = {.reason = pending->reason,
-                                    .database = query ? ask_database(session, query) : SPAN(""),
+                                    .source = query ? session_database(session, query) : SPAN(""),
                                     .query = query,
                                     .text = text,
                                     .sample = buffer_span(&pending->sample),
                                     .duration = clock_now() - pending->sent,
                                     .store_failed = pending->scanner.failed};
-    engine_report(session->proxy->listener.engine, &outcome);
+    account_query(session->proxy->listener.engine, &outcome);
 }
 
 /* A failure can leave anything behind: a closed database, or the options of a query's prolog. */
@@ -134,7 +134,7 @@ static size_t pass_on(struct session *session, struct pending *pending, struct s
     bytes.size = reply_scan(&pending->scanner, bytes);
     /* Before every portion, since a script's output may tell of the writes so far. */
     if (pending->effects & EFFECT_WRITE)
-        leases_end_all(&session->connection);
+        write_barrier_after_write(&session->connection);
     if (pending->scanner.part == REPLY_END)
         conclude_for_client(session, pending);
     channel_write(client, bytes, SPAN(""));
@@ -154,8 +154,8 @@ static void conclude_check(struct session *session, struct span dates)
     if (check->token.failed)
         buffer_clear(&check->token);
     if (check->token.size)
-        engine_saw_token(session->proxy->listener.engine, buffer_span(&check->database),
-                         buffer_span(&check->token));
+        registry_saw_token(session->proxy->listener.engine, buffer_span(&check->database),
+                           buffer_span(&check->token));
     leases_record(&session->leases, check);
 }
 
@@ -232,7 +232,7 @@ void upstream_close(struct session *session)
     /* A write that nobody will hear of may have happened all the same. */
     for (unsigned i = 0; i < upstream->count; i++)
         if (upstream->pending[(upstream->first + i) % MOST_PENDING].effects & EFFECT_WRITE)
-            leases_end_all(&session->connection);
+            write_barrier_after_write(&session->connection);
 }
 
 void upstream_free(struct upstream *upstream)

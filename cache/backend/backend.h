@@ -1,0 +1,87 @@
+/* All that the engine knows about a kind of source: one table of capabilities and operations.
+ *
+ * Files and URLs only deliver documents. A store, such as BaseX, also evaluates queries, and can be
+ * the upstream of a proxy. To add one, fill in a table in a new folder, and list it in backend.c.
+ * Operations that take a reader block; the others do not. */
+#pragma once
+
+#include "base/clock.h"
+#include "planner/compile.h"
+#include "planner/eval/evaluate.h"
+#include "views/source/url_source.h"
+
+/* The strings must outlast the reader. */
+struct source_params {
+    const char *location;
+    const char *password;            /* may be NULL */
+    struct url_options options;      /* a store uses only the CA file */
+    const struct progress *progress; /* cancelling it may end requests early; may be NULL */
+};
+
+struct store_item {
+    enum item_type type; /* ITEM_STRING for a type that we do not model */
+    enum node_kind kind; /* of a node */
+    struct span text;    /* serialized as the store does by default */
+};
+
+struct store_query {
+    struct span text;
+    struct span context_path; /* as in struct exec_params */
+    const struct binding *bindings;
+    size_t binding_count;
+    /* A status other than OK ends the evaluation, which returns it. */
+    enum status (*take)(void *context, const struct store_item *item);
+    void *context;
+    struct cancel_check *cancel; /* may be NULL */
+    struct stopwatch *stopwatch; /* may be NULL; times the query alone */
+};
+
+struct backend {
+    bool is_store;     /* it answers misses and passes, and hits must equal its replies */
+    bool is_remote;    /* its token costs a request, so a check of that gives a lease */
+    bool serves_stale; /* its views may answer during an outage; it takes url_options */
+
+    /* Whether a source's location is of this kind, valid or not. */
+    bool (*owns)(const char *location);
+    /* Checks the location, but does not read or connect yet. */
+    enum status (*open)(const struct source_params *params, struct source_reader **out);
+
+    /* The rest is for stores alone. Release strings with free(). */
+
+    enum status (*check_server_url)(const char *url);
+    bool (*is_database_name)(struct span name);
+    /* From a server's URL and a database's name to a location, and from that to the name. */
+    enum status (*database_location)(const char *server_url, struct span database, char **out);
+    enum status (*database_name)(const char *location, char **out);
+    /* The major version of the server that gave this token. */
+    uint32_t (*version)(struct span token);
+    bool (*indents_by_default)(struct dialect dialect);
+
+    /* For a query that we cannot compile. True is a proof that it changes nothing. */
+    bool (*is_read_only)(struct span query);
+    /* Fails with ERR_QUERY if the store would refuse the query. Otherwise it gives the
+     * preconditions of a hit: what the store must confirm besides the token, as bits of its own
+     * choice. `open` is the client's open database, or empty. */
+    enum status (*admit)(const struct query *query, struct span database, struct span open,
+                         struct dialect dialect, unsigned *preconditions);
+    /* Those that always hold on the reader's own connections. */
+    unsigned given_preconditions;
+    /* Asks whether they hold for the reader's user. */
+    enum status (*confirm)(struct source_reader *reader, unsigned preconditions,
+                           struct dialect dialect, bool *hold);
+    /* With the database open. ERR_QUERY has the store's own message, and may follow some items. */
+    enum status (*evaluate)(struct source_reader *reader, const struct store_query *query);
+};
+
+extern const struct backend basex_backend;
+
+/* Neither returns NULL: the back end's own checks say what is wrong with a location or a URL. */
+const struct backend *backend_for_location(const char *location);
+/* The URL may be NULL. */
+const struct backend *backend_for_server(const char *url);
+
+/* Whether the query gets documents in this way, such as DOCUMENTS_OPEN. */
+static inline bool query_uses(const struct query *query, unsigned form)
+{
+    return query->xpath->document_forms & 1u << form;
+}

@@ -1,0 +1,28 @@
+/* Whether a query may be tried on the views, and on what terms. The proxies, the library, `explain`
+ * and learning all ask here. It does not block. Any reason against comes with a failure_message(),
+ * but for REASON_UNCOVERED. */
+#pragma once
+
+#include "cache/engine/registry/source_views.h"
+
+struct admission {
+    struct span source; /* its name */
+    struct view_set *view_set;
+    unsigned preconditions; /* that the lease must show; see struct backend */
+    struct allowance allowance;
+};
+
+/* The one database that a query reads while `open` is open, or nothing. */
+struct span database_read_by(const struct query *query, struct span open);
+
+/* For a query to the upstream, in a session with the usual options. `open` is the open database,
+ * or empty. With REASON_NONE, the caller releases the view set. */
+enum reason admit_to_upstream(struct engine *engine, const struct query *query, struct span open,
+                              struct admission *out);
+/* For an XPath on this source. It borrows the view set, which may be NULL. */
+enum reason admit_to_source(struct source_entry *source, const struct query *query,
+                            struct view_set *view_set, struct admission *out);
+
+/* Fails with ERR_UNSUPPORTED if the query names a database that is not this source. */
+MUST_USE enum status source_check_databases(const struct source_entry *source,
+                                            const struct query *query);

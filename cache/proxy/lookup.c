@@ -1,0 +1,70 @@
+#include "cache/proxy/lookup.h"
+
+static void work(uv_work_t *request)
+{
+    hit_work(&CONTAINER_OF(request, struct proxy_lookup, work)->base.hit);
+}
+
+static void after_work(uv_work_t *request, int error)
+{
+    (void)error; /* nothing cancels the work */
+    struct proxy_lookup *lookup = CONTAINER_OF(request, struct proxy_lookup, work);
+    struct task *task = &lookup->connection->task;
+    hit_resume(&lookup->base.hit);
+    task->wake(task);
+    task_drop(task);
+}
+
+static void offload(struct hit *hit)
+{
+    struct proxy_lookup *lookup = CONTAINER_OF(hit, struct proxy_lookup, base.hit);
+    struct task *task = &lookup->connection->task;
+    task_hold(task);
+    uv_queue_work(task->loop, &lookup->work, work, after_work);
+}
+
+static bool is_cancelled(struct cancel_check *cancel)
+{
+    return CONTAINER_OF(cancel, struct proxy_lookup, cancel)->cancelled;
+}
+
+void proxy_lookup_prepare(struct proxy_lookup *lookup, struct connection *connection,
+                          const struct exec_params *params, struct reply_style style)
+{
+    const struct io_thread *loop = connection->loop;
+    lookup->connection = connection;
+    lookup->style = style;
+    lookup->cancel.is_cancelled = is_cancelled;
+
+    struct hit_request *request = &lookup->base.hit.request;
+    request->params.bindings = params->bindings;
+    request->params.binding_count = params->binding_count;
+    request->params.context_path = params->context_path;
+    request->params.cancel = &lookup->cancel;
+    request->rendering = items_rendering(&lookup->style);
+    request->rendering_id = style.opcode * 2 + style.indent;
+    request->has_store = true;
+    request->wants_reply = loop->verify_credit + loop->listener->verify >= 1;
+    request->offload = offload;
+}
+
+uint64_t proxy_lookup_finish(struct proxy_lookup *lookup, struct verifier *verifier)
+{
+    const struct hit *hit = &lookup->base.hit;
+    struct io_thread *loop = lookup->connection->loop;
+    double credit = loop->verify_credit + loop->listener->verify;
+    loop->verify_credit = credit >= 1 ? credit - 1 : credit;
+
+    struct outcome outcome = hit_outcome(hit);
+    outcome.duration = clock_now() - lookup->base.requirement.arrived.time;
+    account_query(hit->request.engine, &outcome);
+    if (hit->request.wants_reply && hit->reply)
+        verifier_submit(verifier, hit, &lookup->style);
+    return outcome.duration;
+}
+
+void proxy_lookup_free(struct proxy_lookup *lookup)
+{
+    lookup_free(&lookup->base);
+    free(lookup->bindings.at);
+}

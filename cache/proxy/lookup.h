@@ -1,0 +1,27 @@
+/* What both protocols add to the engine's lookup: long work goes to libuv's pool, so that the event
+ * loop never stalls, and a share of the hits goes to the verifier. */
+#pragma once
+
+#include "cache/backend/basex/binds.h"
+#include "cache/engine/query/lookup.h"
+#include "cache/proxy/connection.h"
+#include "cache/proxy/verifier.h"
+
+/* Zeroed, it is idle. Drive `base` with lookup_advance(), hit_take() and lookup_end(). */
+struct proxy_lookup {
+    struct lookup base;
+    struct binding_list bindings; /* for the protocol to fill */
+    struct connection *connection;
+    struct reply_style style;
+
+    uv_work_t work;
+    struct cancel_check cancel;
+    atomic_bool cancelled; /* set it when the client has gone, so that the pool can give up */
+};
+
+/* After lookup_begin(). `params` has the bindings and the context. */
+void proxy_lookup_prepare(struct proxy_lookup *lookup, struct connection *connection,
+                          const struct exec_params *params, struct reply_style style);
+/* After the last batch: counts the hit, and returns how long it took. The verifier may be NULL. */
+uint64_t proxy_lookup_finish(struct proxy_lookup *lookup, struct verifier *verifier);
+void proxy_lookup_free(struct proxy_lookup *lookup);
