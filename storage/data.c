@@ -5,7 +5,7 @@
 
 #include "storage/codec.h"
 #include "storage/format.h"
-#include "storage/kv.h"
+#include "storage/state.h"
 
 struct data_key {
     char id[sizeof(uint64_t)];
@@ -35,18 +35,20 @@ static void unregister_segment(struct storage *storage, struct segment *segment)
     storage->has_garbage = true;
 }
 
+static void detach(struct segment *segment)
+{
+    block_cache_forget(segment->blocks, segment);
+    unregister_segment(segment->storage, segment);
+}
+
+/* From now on, the segment's blocks are read from the disk into the shared cache. */
 static void attach(struct storage *storage, struct segment *segment)
 {
     block_cache_free(segment->blocks);
     segment->blocks = storage->blocks;
     segment->storage = storage;
+    segment->free_blocks = detach;
     segment->untrusted = true;
-}
-
-void data_detach(struct segment *segment)
-{
-    block_cache_forget(segment->blocks, segment);
-    unregister_segment(segment->storage, segment);
 }
 
 static enum status write_block(struct kv_table *table, const struct segment *segment,

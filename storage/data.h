@@ -5,7 +5,6 @@
 #pragma once
 
 #include "storage/segment.h"
-#include "storage/storage.h"
 
 /* Writes a sealed segment and frees its blocks. From then on they are read when needed. */
 MUST_USE enum status data_save(struct storage *storage, struct segment *segment);
@@ -16,7 +15,5 @@ MUST_USE enum status data_read_block(const struct segment *segment, enum block_k
 MUST_USE enum status data_export(const struct segment *segment, struct buffer *out);
 /* Fills and seals a new segment with those, in memory. Fails with ERR_DAMAGED. */
 MUST_USE enum status data_import(struct span bytes, uint64_t origin, struct segment *segment);
-/* The last step of a stored segment's life in memory. */
-void data_detach(struct segment *segment);
 /* Deletes the segments that are neither in memory nor among `published`. */
 MUST_USE enum status data_sweep(struct storage *storage, const uint64_t *published, size_t count);

@@ -4,9 +4,11 @@
 #include <pthread.h>
 #include <rocksdb/c.h>
 #include <stdatomic.h>
+#include <stdint.h>
 #include <sys/queue.h>
 
-#include "storage/storage.h"
+#include "base/status.h"
+#include "storage/record.h"
 
 enum kv_role { KV_CATALOG, KV_DATA };
 
@@ -24,18 +26,6 @@ struct kv {
     rocksdb_t *rocks;     /* NULL while it is closed */
     rocksdb_readoptions_t *read_options;
     rocksdb_writeoptions_t *write_options;
-};
-
-struct storage {
-    struct kv catalog, data;
-    struct block_cache *blocks;
-    pthread_mutex_t publish_lock; /* held to publish or sweep */
-    pthread_mutex_t save_lock;    /* held to write the file at `incoming` */
-    char *incoming;
-    pthread_mutex_t lock; /* guards `segments`; never held during I/O */
-    LIST_HEAD(, segment) segments;
-    atomic_bool has_garbage;
-    _Atomic uint64_t published_bytes;
 };
 
 /* Close it even if this fails. A damaged catalog is ERR_DAMAGED, and is left as it is. */

@@ -4,10 +4,14 @@
 
 #include "base/invariant.h"
 #include "base/memory.h"
-#include "storage/data.h"
 
 /* For what is derived from a segment that lives in memory. Its own blocks stay pinned. */
 enum { DERIVED_LIMIT = 32 << 20 };
+
+static void free_own_blocks(struct segment *segment)
+{
+    block_cache_free(segment->blocks);
+}
 
 enum status segment_new(struct segment **out)
 {
@@ -17,6 +21,7 @@ enum status segment_new(struct segment **out)
         return ERR_MEMORY;
     }
     segment->arena = ARENA(SIZE_MAX);
+    segment->free_blocks = free_own_blocks;
     segment->references = 1;
     *out = segment;
     return OK;
@@ -171,10 +176,7 @@ void segment_release(struct segment *segment)
 {
     if (!segment || --segment->references > 0)
         return;
-    if (segment->storage)
-        data_detach(segment);
-    else
-        block_cache_free(segment->blocks);
+    segment->free_blocks(segment);
     dictionary_free(&segment->local_names);
     arena_free(&segment->arena);
     free(segment);

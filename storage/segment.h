@@ -105,7 +105,8 @@ struct segment {
     struct dictionary local_names;
     uint32_t *first_by_local_name; /* by id in local_names */
 
-    struct block_cache *blocks;
+    struct block_cache *blocks; /* its own, or once it is stored, the storage's */
+    void (*free_blocks)(struct segment *self);
     struct storage *storage; /* NULL while it lives in memory alone */
     /* Its data comes from a disk or a peer, directly or by compaction. Only what the decoder checks
      * is known to hold. */

@@ -5,7 +5,7 @@
 #include "base/memory.h"
 #include "storage/codec.h"
 #include "storage/data.h"
-#include "storage/kv.h"
+#include "storage/state.h"
 
 #define MANIFEST_PREFIX ".snapshot/"
 /* So that another release's export fails its checksum. */

@@ -5,7 +5,7 @@
 #include "base/log.h"
 #include "base/memory.h"
 #include "storage/block_cache.h"
-#include "storage/kv.h"
+#include "storage/state.h"
 
 /* Raise it when a release stores something that the one before would misread. */
 enum { FORMAT_VERSION = 1 };

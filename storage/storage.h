@@ -6,8 +6,8 @@
 
 #include <stdint.h>
 
-#include "base/span.h"
 #include "base/status.h"
+#include "storage/record.h"
 
 struct storage;
 
@@ -25,13 +25,7 @@ uint64_t storage_bytes(struct storage *storage);
  * too. Returns at once if there are none. */
 void storage_sweep(struct storage *storage);
 
-/* Keys that start with '.' belong to the storage. */
-struct record {
-    struct span key;
-    struct span value; /* NULL data deletes the record */
-};
-
-/* All or nothing. */
+/* Writes to the catalog, all or nothing. Keys that start with '.' are reserved for this layer. */
 MUST_USE enum status storage_write_records(struct storage *storage, const struct record *records,
                                            size_t count);
 /* In the order of their keys. A status other than OK ends the visit and is returned. */
