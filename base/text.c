@@ -164,3 +164,14 @@ enum status text_read_file(const char *path, struct buffer *out)
     }
     return whole ? OK : fail(ERR_INVALID, "%s, line %zu: it is not valid UTF-16", name, number);
 }
+
+bool text_has_extension(struct span name, const char *extension)
+{
+    size_t wanted = strlen(extension);
+    if (name.size < wanted)
+        return false;
+    for (const char *at = name.data + name.size - wanted; *extension; at++, extension++)
+        if ((*at >= 'A' && *at <= 'Z' ? *at - 'A' + 'a' : *at) != *extension)
+            return false;
+    return true;
+}

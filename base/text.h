@@ -28,3 +28,6 @@ struct character_name text_point_out(struct span line, struct span invisible);
  * empty, and gets terminated text with LF and no mark, which is not yet checked to be UTF-8. A NULL
  * path is standard input. What is not such text is ERR_INVALID, with its line. */
 MUST_USE enum status text_read_file(const char *path, struct buffer *out);
+
+/* Ignores the case of `name`. `extension` must be in lower case. */
+bool text_has_extension(struct span name, const char *extension);

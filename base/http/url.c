@@ -1,15 +1,10 @@
 #include "base/http/url.h"
 
-static bool is_letter_or_digit(char c)
-{
-    return (c >= '0' && c <= '9') || (c >= 'a' && c <= 'z') || (c >= 'A' && c <= 'Z');
-}
-
 void url_encode_except(struct buffer *out, struct span text, const char *safe)
 {
     for (size_t i = 0; i < text.size; i++) {
         char c = text.data[i];
-        if (is_letter_or_digit(c) || (c && strchr(safe, c)))
+        if (is_ascii_alnum(c) || (c && strchr(safe, c)))
             buffer_push(out, c);
         else
             buffer_printf(out, "%%%02X", (unsigned char)c);

@@ -21,15 +21,10 @@ static const struct signature {
 #define DECLARATION SPAN("<?xml")
 #define EBCDIC_DECLARATION SPAN("\x4C\x6F\xA7\x94")
 
-static bool is_letter_or_digit(char c)
-{
-    return (c >= '0' && c <= '9') || (c >= 'A' && c <= 'Z') || (c >= 'a' && c <= 'z');
-}
-
 static const char *after_plain_prefix(const char *name, const char *plain)
 {
     for (; *name && *plain; name++) {
-        if (!is_letter_or_digit(*name))
+        if (!is_ascii_alnum(*name))
             continue;
         if ((*name >= 'a' ? *name - 'a' + 'A' : *name) != *plain++)
             return NULL;
@@ -48,7 +43,7 @@ static enum status set_name(struct encoding *encoding, struct span name)
 {
     bool plain = name.size > 0 && name.size < sizeof encoding->name;
     for (size_t i = 0; plain && i < name.size; i++)
-        plain = is_letter_or_digit(name.data[i]) ||
+        plain = is_ascii_alnum(name.data[i]) ||
                 span_contains(SPAN("-_.:"), (struct span){name.data + i, 1});
     if (!plain)
         return fail(ERR_MALFORMED, "the name of the encoding is not valid");

@@ -6,17 +6,7 @@
 #include <unistd.h>
 
 #include "base/memory.h"
-
-bool has_extension(struct span name, const char *extension)
-{
-    size_t wanted = strlen(extension);
-    if (name.size < wanted)
-        return false;
-    for (const char *at = name.data + name.size - wanted; *extension; at++, extension++)
-        if ((*at >= 'A' && *at <= 'Z' ? *at - 'A' + 'a' : *at) != *extension)
-            return false;
-    return true;
-}
+#include "base/text.h"
 
 const char *external_entity_name(const char *system_id)
 {
@@ -25,7 +15,7 @@ const char *external_entity_name(const char *system_id)
     if (name[0] == '.' || strpbrk(name, "/\\:"))
         return NULL;
     for (size_t i = 0; i < COUNT_OF(extensions); i++)
-        if (has_extension(span_of(name), extensions[i]))
+        if (text_has_extension(span_of(name), extensions[i]))
             return name;
     return NULL;
 }

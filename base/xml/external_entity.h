@@ -3,11 +3,7 @@
  */
 #pragma once
 
-#include "base/span.h"
 #include "base/status.h"
-
-/* Whether `name` ends in `extension`, which is in lower case, in any case. */
-bool has_extension(struct span name, const char *extension);
 
 /* The file name that a system identifier stands for, or NULL if it cannot be a companion's. */
 const char *external_entity_name(const char *system_id);

@@ -46,43 +46,43 @@ static enum status on_end(struct document_sink *self)
     return recorder->meddle ? recorder->meddle(recorder) : OK;
 }
 
-static enum status pull(struct source_reader *source, struct recorder *recorder)
+static enum status pull(struct source_reader *reader, struct recorder *recorder)
 {
     recorder->sink = (struct document_sink){on_start, on_begin, on_bytes, on_end,
                                             .progress = &recorder->progress};
     buffer_clear(&recorder->text);
     buffer_clear(&recorder->token);
-    return source->pull(source, &recorder->sink, &recorder->token);
+    return reader->pull(reader, &recorder->sink, &recorder->token);
 }
 
 static struct source_reader *open_source(const char *name)
 {
-    struct source_reader *source;
-    assert_ok(file_source_open(scratch_path(name), &source));
-    return source;
+    struct source_reader *reader;
+    assert_ok(file_source_open(scratch_path(name), &reader));
+    return reader;
 }
 
-static void finish(struct source_reader *source, struct recorder *recorder)
+static void finish(struct source_reader *reader, struct recorder *recorder)
 {
-    source->close(source);
+    reader->close(reader);
     buffer_free(&recorder->text);
     buffer_free(&recorder->token);
 }
 
-static bool is_current(struct source_reader *source, const struct recorder *recorder)
+static bool is_current(struct source_reader *reader, const struct recorder *recorder)
 {
     struct buffer token = {0};
-    assert_ok(source->token(source, &token));
+    assert_ok(reader->token(reader, &token));
     bool same = span_equal(buffer_span(&token), buffer_span(&recorder->token));
     buffer_free(&token);
     return same;
 }
 
-static void expect_change(struct source_reader *source, struct recorder *recorder)
+static void expect_change(struct source_reader *reader, struct recorder *recorder)
 {
-    assert_false(is_current(source, recorder));
-    assert_ok(pull(source, recorder));
-    assert_true(is_current(source, recorder));
+    assert_false(is_current(reader, recorder));
+    assert_ok(pull(reader, recorder));
+    assert_true(is_current(reader, recorder));
 }
 
 static void a_folder_is_its_xml_files_in_byte_order(void **state)
@@ -97,82 +97,82 @@ static void a_folder_is_its_xml_files_in_byte_order(void **state)
     require(symlink("gone", scratch_path("f/dangling.xml")) == 0);
     require(symlink(".", scratch_path("f/loop")) == 0);
     require(mkfifo(scratch_path("f/pipe.xml"), 0600) == 0);
-    struct source_reader *source = open_source("f/");
+    struct source_reader *reader = open_source("f/");
     struct recorder recorder = {0};
-    assert_ok(pull(source, &recorder));
+    assert_ok(pull(reader, &recorder));
     assert_span(buffer_span(&recorder.text),
                 "B.xml=1;a.xml.GZ=1;a/z.XML=1;b.xml=1;link.xml=1;s.xml/t.xml=1;");
     assert_int_equal(recorder.progress.total, 6);
     assert_int_equal(recorder.progress.done, 6);
-    finish(source, &recorder);
+    finish(reader, &recorder);
 }
 
 static void a_file_is_read_whatever_its_name_once_it_exists(void **state)
 {
     (void)state;
-    struct source_reader *source = open_source("Gio.gir");
+    struct source_reader *reader = open_source("Gio.gir");
     struct recorder recorder = {0};
-    assert_status(pull(source, &recorder), ERR_NOT_FOUND);
+    assert_status(pull(reader, &recorder), ERR_NOT_FOUND);
     require(strstr(failure_message(), "Gio.gir: No such file"));
     scratch_write("Gio.gir", SPAN("<a/>"));
-    assert_ok(pull(source, &recorder));
+    assert_ok(pull(reader, &recorder));
     assert_span(buffer_span(&recorder.text), "Gio.gir=<a/>;");
-    finish(source, &recorder);
+    finish(reader, &recorder);
 }
 
 static void a_folders_token_follows_documents_and_dtds(void **state)
 {
     (void)state;
     const char *first = scratch_write("f/a.xml", SPAN("<a/>"));
-    struct source_reader *source = open_source("f");
+    struct source_reader *reader = open_source("f");
     struct recorder recorder = {0};
-    expect_change(source, &recorder);
+    expect_change(reader, &recorder);
     scratch_write("f/out.txt", SPAN("no document"));
-    assert_true(is_current(source, &recorder));
+    assert_true(is_current(reader, &recorder));
     scratch_write("f/sub/b.xml", SPAN("<b/>"));
-    expect_change(source, &recorder);
+    expect_change(reader, &recorder);
     scratch_write("f/sub/b.dtd", SPAN(""));
-    expect_change(source, &recorder);
+    expect_change(reader, &recorder);
     require(rename(first, scratch_path("f/c.xml")) == 0);
-    expect_change(source, &recorder);
+    expect_change(reader, &recorder);
     require(remove(scratch_path("f/c.xml")) == 0);
-    expect_change(source, &recorder);
-    finish(source, &recorder);
+    expect_change(reader, &recorder);
+    finish(reader, &recorder);
 }
 
 static void a_files_token_follows_only_what_it_names(void **state)
 {
     (void)state;
     scratch_write("a.xml", SPAN("<!DOCTYPE a SYSTEM 'a.dtd'><a/>"));
-    struct source_reader *source = open_source("a.xml");
+    struct source_reader *reader = open_source("a.xml");
     struct recorder recorder = {0};
-    expect_change(source, &recorder);
+    expect_change(reader, &recorder);
     scratch_write("part.xml", SPAN("1"));
     scratch_write("other.dtd", SPAN(""));
-    assert_true(is_current(source, &recorder));
+    assert_true(is_current(reader, &recorder));
     scratch_write("a.dtd", SPAN("<!ENTITY part SYSTEM 'part.xml'>"));
-    expect_change(source, &recorder);
+    expect_change(reader, &recorder);
     scratch_write("part.xml", SPAN("2"));
-    expect_change(source, &recorder);
+    expect_change(reader, &recorder);
 
     struct source_reader *reopened = open_source("a.xml");
     assert_true(is_current(reopened, &recorder));
     reopened->close(reopened);
-    finish(source, &recorder);
+    finish(reader, &recorder);
 }
 
 static void a_rewrite_is_seen_even_at_once_and_with_the_old_time(void **state)
 {
     (void)state;
     const char *path = scratch_write("a.xml", SPAN("<a/>"));
-    struct source_reader *source = open_source("a.xml");
+    struct source_reader *reader = open_source("a.xml");
     struct recorder recorder = {0};
     for (int round = 0; round < 10; round++) {
         scratch_write("a.xml", round % 2 ? SPAN("<a/>") : SPAN("<b/>"));
         require(utimensat(AT_FDCWD, path, (struct timespec[2]){0}, 0) == 0);
-        expect_change(source, &recorder);
+        expect_change(reader, &recorder);
     }
-    finish(source, &recorder);
+    finish(reader, &recorder);
 }
 
 static enum status rewrite(struct recorder *recorder)
@@ -205,18 +205,18 @@ static void a_pull_notices_what_happens_meanwhile(void **state)
     (void)state;
     scratch_write("f/a.xml", SPAN("<a/>"));
     scratch_write("f/b.xml", SPAN("<b/>"));
-    struct source_reader *source = open_source("f");
+    struct source_reader *reader = open_source("f");
     struct recorder recorder = {.meddle = rewrite};
-    assert_status(pull(source, &recorder), ERR_BUSY);
+    assert_status(pull(reader, &recorder), ERR_BUSY);
     recorder.meddle = rewrite_and_find_broken;
-    assert_status(pull(source, &recorder), ERR_BUSY);
+    assert_status(pull(reader, &recorder), ERR_BUSY);
     recorder.meddle = find_broken;
-    assert_status(pull(source, &recorder), ERR_MALFORMED);
+    assert_status(pull(reader, &recorder), ERR_MALFORMED);
     assert_string_equal(failure_message(), "broken");
     recorder.meddle = cancel;
-    assert_status(pull(source, &recorder), ERR_CANCELLED);
+    assert_status(pull(reader, &recorder), ERR_CANCELLED);
     assert_span(buffer_span(&recorder.text), "a.xml=<c/>;b.xml=");
-    finish(source, &recorder);
+    finish(reader, &recorder);
 }
 
 #ifdef TWIGCACHE_FAULTS
@@ -228,16 +228,16 @@ static void survives_each_failed_allocation(void **state)
     static const char *const names[] = {"f", "f/sub/a.xml"};
     for (size_t i = 0; i < COUNT_OF(names); i++) {
         for (long nth = 1, fired = true; fired; nth++) {
-            struct source_reader *source = open_source(names[i]);
+            struct source_reader *reader = open_source(names[i]);
             struct recorder recorder = {0};
             fault_arm(FAULT_MEMORY, nth);
-            enum status status = pull(source, &recorder);
+            enum status status = pull(reader, &recorder);
             fired = fault_disarm(FAULT_MEMORY);
             if (status == OK || !fired)
-                assert_true(is_current(source, &recorder));
+                assert_true(is_current(reader, &recorder));
             else
                 assert_status(status, ERR_MEMORY);
-            finish(source, &recorder);
+            finish(reader, &recorder);
         }
     }
 }

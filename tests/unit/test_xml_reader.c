@@ -286,7 +286,7 @@ static void applies_the_internal_subset(void **state)
           "<!--node--><{u}a xmlns=\"u\" t=\"m n\" d=\"x&\"><{u}b c=\"x&\"></>x&</>");
 }
 
-static void reads_companions_from_its_own_folder(void **state)
+static void reads_external_entities_from_its_own_folder(void **state)
 {
     (void)state;
     scratch_write("own/d.DTD", SPAN("<?xml version='1.0' encoding='ISO-8859-1'?><!--no node-->"
@@ -528,7 +528,7 @@ int main(void)
         READER_TEST(says_when_bytes_do_not_fit_the_encoding),
         READER_TEST(inflates_gzip),
         READER_TEST(applies_the_internal_subset),
-        READER_TEST(reads_companions_from_its_own_folder),
+        READER_TEST(reads_external_entities_from_its_own_folder),
         READER_TEST(reads_nothing_else),
         READER_TEST(names_an_unknown_entity_wherever_it_stands),
         READER_TEST(bounds_depth),

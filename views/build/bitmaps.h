@@ -1,8 +1,8 @@
 #pragma once
 
+#include "base/progress.h"
 #include "planner/cover/view_index.h"
 #include "storage/segment.h"
-#include "views/source/source.h"
 
 /* Joins each view over a drafted segment, and records its matches there as bitmaps (Wu, 8.2.1).
  * Equal bitmaps are recorded once. */

@@ -22,7 +22,7 @@ struct parse_tee {
     void (*leave)(struct parse_tee *self, enum status why);
     void (*lose_build)(struct parse_tee *self, enum status why);
 
-    struct pull *pull; /* private */
+    struct pull_state *pull; /* private */
 };
 
 /* From within the tee's own calls and events. lose_build() is told of ERR_CANCELLED. */

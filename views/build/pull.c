@@ -5,7 +5,7 @@
 #include "views/build/segment_builder.h"
 #include "views/source/file_listing.h"
 
-struct pull {
+struct pull_state {
     struct document_sink sink;
     struct pull_params *params;
     struct dialect dialect;
@@ -27,17 +27,17 @@ struct pull {
     struct progress *build_progress, own_progress;
 };
 
-static struct pull *from_sink(struct document_sink *sink)
+static struct pull_state *from_sink(struct document_sink *sink)
 {
-    return CONTAINER_OF(sink, struct pull, sink);
+    return CONTAINER_OF(sink, struct pull_state, sink);
 }
 
-static enum status check_wanted(const struct pull *pull)
+static enum status check_wanted(const struct pull_state *pull)
 {
     return pull->building || pull->tee ? OK : fail(ERR_CANCELLED, "the pull is not needed");
 }
 
-static void drop_build(struct pull *pull, enum status why)
+static void drop_build(struct pull_state *pull, enum status why)
 {
     if (!pull->building)
         return;
@@ -56,7 +56,7 @@ void parse_tee_drop_build(struct parse_tee *tee)
 
 /* These two take the outcome of one party's step, and say whether the pull goes on. */
 
-static enum status after_build_step(struct pull *pull, enum status status)
+static enum status after_build_step(struct pull_state *pull, enum status status)
 {
     if (status == OK || !pull->params->tee)
         return status;
@@ -64,7 +64,7 @@ static enum status after_build_step(struct pull *pull, enum status status)
     return check_wanted(pull);
 }
 
-static enum status after_tee_step(struct pull *pull, enum status status)
+static enum status after_tee_step(struct pull_state *pull, enum status status)
 {
     if (status == OK)
         return OK;
@@ -75,7 +75,7 @@ static enum status after_tee_step(struct pull *pull, enum status status)
 }
 
 #define FORWARD_TO_BOTH(self, event, ...)                                                          \
-    struct pull *pull = CONTAINER_OF(self, struct pull, both);                                     \
+    struct pull_state *pull = CONTAINER_OF(self, struct pull_state, both);                         \
     if (pull->builder_handler)                                                                     \
         TRY(after_build_step(pull,                                                                 \
                              pull->builder_handler->event(pull->builder_handler, ##__VA_ARGS__))); \
@@ -108,7 +108,7 @@ static enum status both_instruction(struct xml_handler *self, struct span target
     FORWARD_TO_BOTH(self, instruction, target, data);
 }
 
-static enum status finish_segment(struct pull *pull)
+static enum status finish_segment(struct pull_state *pull)
 {
     struct segment *segment;
     TRY(segment_builder_finish(pull->builder, &segment));
@@ -121,7 +121,7 @@ static enum status finish_segment(struct pull *pull)
 static enum status on_choose(struct document_sink *sink, const struct document_digest *digests,
                              size_t count, bool *wanted)
 {
-    struct pull *pull = from_sink(sink);
+    struct pull_state *pull = from_sink(sink);
     TRY(reuse_find(pull->params->base, digests, count, &pull->reused, &pull->reused_count));
     memset(wanted, true, count);
     for (size_t i = 0; i < pull->reused_count && !pull->tee; i++)
@@ -130,7 +130,7 @@ static enum status on_choose(struct document_sink *sink, const struct document_d
 }
 
 /* Adds the reused segments that come next, and counts their nodes as delivered. */
-static enum status add_reused_segments(struct pull *pull)
+static enum status add_reused_segments(struct pull_state *pull)
 {
     while (pull->next_reused < pull->reused_count &&
            pull->reused[pull->next_reused].position == pull->position) {
@@ -154,7 +154,7 @@ static bool includes_a_document(const struct xml_reader *xml)
     return false;
 }
 
-static enum status start_build(struct pull *pull)
+static enum status start_build(struct pull_state *pull)
 {
     if (pull->params->resolve_views)
         TRY(pull->params->resolve_views(pull->params));
@@ -165,7 +165,7 @@ static enum status start_build(struct pull *pull)
 
 static enum status on_start(struct document_sink *sink, struct dialect dialect)
 {
-    struct pull *pull = from_sink(sink);
+    struct pull_state *pull = from_sink(sink);
     struct parse_tee *tee = pull->tee;
     uint64_t size = sink->progress->total;
     pull->dialect = dialect;
@@ -177,7 +177,7 @@ static enum status on_start(struct document_sink *sink, struct dialect dialect)
     return after_build_step(pull, start_build(pull));
 }
 
-static enum status build_begin_document(struct pull *pull, struct span path)
+static enum status build_begin_document(struct pull_state *pull, struct span path)
 {
     if (pull->documents >= SEGMENT_DOCUMENTS || pull->bytes >= SEGMENT_BYTES)
         TRY(finish_segment(pull));
@@ -190,7 +190,7 @@ static enum status build_begin_document(struct pull *pull, struct span path)
 
 static enum status on_begin(struct document_sink *sink, const struct xml_origin *origin)
 {
-    struct pull *pull = from_sink(sink);
+    struct pull_state *pull = from_sink(sink);
     if (!pull->params->tee) {
         TRY(build_begin_document(pull, origin->path));
         return xml_reader_open(origin, pull->builder_handler, &pull->xml);
@@ -202,7 +202,7 @@ static enum status on_begin(struct document_sink *sink, const struct xml_origin 
     return xml_reader_open(origin, &pull->both, &pull->xml);
 }
 
-static enum status pause_tee(struct pull *pull, size_t size)
+static enum status pause_tee(struct pull_state *pull, size_t size)
 {
     struct parse_tee *tee = pull->params->tee;
     if (!tee)
@@ -218,13 +218,13 @@ static enum status on_idle(struct document_sink *sink)
 
 static enum status on_bytes(struct document_sink *sink, struct span bytes)
 {
-    struct pull *pull = from_sink(sink);
+    struct pull_state *pull = from_sink(sink);
     TRY(pause_tee(pull, bytes.size));
     pull->document_bytes += bytes.size;
     return xml_reader_feed(pull->xml, bytes);
 }
 
-static enum status build_end_document(struct pull *pull, struct document_digest digest)
+static enum status build_end_document(struct pull_state *pull, struct document_digest digest)
 {
     uint32_t nodes;
     pull->builder_handler = NULL;
@@ -238,7 +238,7 @@ static enum status build_end_document(struct pull *pull, struct document_digest 
 
 static enum status on_end(struct document_sink *sink)
 {
-    struct pull *pull = from_sink(sink);
+    struct pull_state *pull = from_sink(sink);
     TRY(xml_reader_finish(pull->xml));
     struct document_digest digest =
         includes_a_document(pull->xml) ? (struct document_digest){0} : sink->digest;
@@ -249,7 +249,7 @@ static enum status on_end(struct document_sink *sink)
     return pull->builder_handler ? after_build_step(pull, build_end_document(pull, digest)) : OK;
 }
 
-static enum status finish_build(struct pull *pull, struct span token)
+static enum status finish_build(struct pull_state *pull, struct span token)
 {
     if (pull->next_reused < pull->reused_count)
         return fail(ERR_UPSTREAM, "the source sent fewer documents than it has");
@@ -263,7 +263,7 @@ static enum status finish_build(struct pull *pull, struct span token)
     return OK;
 }
 
-static enum status run(struct pull *pull, struct source_reader *reader, struct buffer *token)
+static enum status run(struct pull_state *pull, struct source_reader *reader, struct buffer *token)
 {
     struct parse_tee *tee = pull->tee;
     if (tee) {
@@ -282,11 +282,12 @@ static enum status run(struct pull *pull, struct source_reader *reader, struct b
 enum status pull_segments(struct source_reader *reader, struct pull_params *params,
                           struct progress *progress)
 {
-    struct pull pull = {{on_start, on_begin, on_bytes, on_end, .progress = progress},
-                        .params = params,
-                        .tee = params->tee,
-                        .both = {both_start, both_end, both_text, both_comment, both_instruction},
-                        .build_progress = progress};
+    struct pull_state pull = {
+        {on_start, on_begin, on_bytes, on_end, .progress = progress},
+        .params = params,
+        .tee = params->tee,
+        .both = {both_start, both_end, both_text, both_comment, both_instruction},
+        .build_progress = progress};
     pull.sink.choose = params->base ? on_choose : NULL;
     struct buffer token = {0};
     enum status status = run(&pull, reader, &token);

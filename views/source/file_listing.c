@@ -10,6 +10,7 @@
 #include "base/buffer.h"
 #include "base/clock.h"
 #include "base/memory.h"
+#include "base/text.h"
 #include "base/xml/external_entity.h"
 
 /* The kernel's timestamps lag by a scheduler tick of up to 10 ms. Some file systems keep only
@@ -35,7 +36,7 @@ enum status listing_read_failure(const char *root, const char *path)
 
 bool listing_is_document_name(struct span name)
 {
-    return has_extension(name, ".xml") || has_extension(name, ".xml.gz");
+    return text_has_extension(name, ".xml") || text_has_extension(name, ".xml.gz");
 }
 
 static uint64_t nanoseconds(struct timespec time)

@@ -1,18 +1,13 @@
 #include "views/source/media_type.h"
 
-#include <strings.h>
-
-static bool is_word(struct span text, const char *word)
-{
-    return text.size == strlen(word) && strncasecmp(text.data, word, text.size) == 0;
-}
+#include "base/http/message.h"
 
 static bool is_textual(struct span subtype)
 {
     struct span type = span_take_until(&subtype, '/'), suffix = subtype;
     while (subtype.size)
         suffix = span_take_until(&subtype, '+');
-    return !type.size || is_word(type, "text") || is_word(suffix, "xml");
+    return !type.size || http_is(type, "text") || http_is(suffix, "xml");
 }
 
 /* Up to the next semicolon that is not within quotes. */
@@ -45,12 +40,12 @@ struct span media_type_charset(struct span value)
         return SPAN("");
     while (value.size) {
         struct span charset = take_parameter(&value);
-        if (!is_word(span_trim(span_take_until(&charset, '=')), "charset"))
+        if (!http_is(span_trim(span_take_until(&charset, '=')), "charset"))
             continue;
         charset = unquoted(span_trim(charset));
         /* What hosts say when they do not know, mostly after file(1). */
-        bool unknown = is_word(charset, "binary") || is_word(charset, "unknown-8bit") ||
-                       is_word(charset, "none");
+        bool unknown = http_is(charset, "binary") || http_is(charset, "unknown-8bit") ||
+                       http_is(charset, "none");
         return unknown ? SPAN("") : charset;
     }
     return SPAN("");
