@@ -10,7 +10,7 @@ struct arena {
     size_t used;               /* of the newest block */
     size_t size;               /* of all blocks */
     size_t limit;
-    bool full; /* the last failure was the cap's doing */
+    bool full; /* the last allocation failed because of the cap */
 };
 
 struct arena_mark {

@@ -1,5 +1,5 @@
-/* Numbers distinct byte strings from 0, in the order of their arrival. It copies its keys.
- * A zeroed dictionary is empty. Any number of threads may read one that nobody changes. */
+/* Interns byte strings: each distinct key gets the next id, from 0. It copies its keys. A zeroed
+ * dictionary is empty. Any number of threads may read one that nobody changes. */
 #pragma once
 
 #include <stdint.h>
@@ -18,7 +18,7 @@ struct dictionary {
 
 /* The key's id, or NO_ID. */
 uint32_t dictionary_find(const struct dictionary *dictionary, struct span key);
-/* The key is new if `*id` comes back as the count before the call. */
+/* Finds or adds the key. It was new if `*id` equals the count before the call. */
 MUST_USE enum status dictionary_add(struct dictionary *dictionary, struct span key, uint32_t *id);
 /* Valid until the next addition. */
 struct span dictionary_key(const struct dictionary *dictionary, uint32_t id);

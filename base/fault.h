@@ -1,6 +1,6 @@
-/* The seam through which tests make allocations and storage calls fail. It exists only in builds
- * with TWIGCACHE_FAULTS. There, the variable TWIGCACHE_FAULT=storage:N or memory:N arms it at
- * start; with "N+" every call from the Nth on fails. */
+/* Fault injection: lets tests make allocations and storage calls fail. It exists only in builds
+ * with TWIGCACHE_FAULTS. There, the environment variable TWIGCACHE_FAULT=storage:N or memory:N
+ * makes the Nth call fail, and "N+" every call from the Nth on. */
 #pragma once
 
 #include <stdbool.h>

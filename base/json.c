@@ -4,8 +4,9 @@
 #include <errno.h>
 #include <unistr.h>
 
-/* jansson's lexer drops a byte that it has no room for, and carries on. Only errno tells, and
- * converting a number clears that. So it is fed up to each digit, and watched. */
+/* When an allocation fails, jansson's lexer drops a byte and carries on. Only errno shows that, and
+ * converting a number clears errno. So we feed it up to the next digit at a time, and look at errno
+ * in between. */
 struct feed {
     struct span rest;
     bool starved;

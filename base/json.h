@@ -1,5 +1,5 @@
-/* jansson on this project's terms. Its constructors yield NULL on failure and take NULL parts, so
- * build a whole value and ask json_made() once. */
+/* Helpers for jansson. Its constructors return NULL on failure and accept NULL arguments, so build
+ * a whole value and check it once, with json_made(). */
 #pragma once
 
 #include <jansson.h>
@@ -13,9 +13,10 @@ MUST_USE enum status json_write(const json_t *value, struct buffer *out);
 
 /* A string for display: bytes that are not UTF-8 become U+FFFD. */
 json_t *json_from_text(const char *text);
-/* Appends UTF-8 as it stands between the quotes of a string. It may be cut anywhere. */
+/* Appends UTF-8 text, escaped for use between the quotes of a string. Long text may be passed in
+ * pieces that are cut anywhere. */
 void json_escape(struct span text, struct buffer *out);
-/* JSON carries nothing else. Fails with ERR_INVALID, naming `what`. */
+/* A JSON string must be UTF-8. Fails with ERR_INVALID, naming `what`. */
 MUST_USE enum status json_require_utf8(const char *text, const char *what);
 
 MUST_USE static inline enum status json_made(json_t *value, json_t **out)

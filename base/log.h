@@ -1,5 +1,5 @@
-/* One line per event on standard error. What text_is_control() says and bytes that are not UTF-8
- * are escaped, so users' text cannot forge a line. Thread-safe. */
+/* The log: one line per event on standard error. Control characters and bytes that are not UTF-8
+ * are escaped, so a user's text cannot forge a line. Thread-safe. */
 #pragma once
 
 #include "base/status.h"

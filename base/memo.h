@@ -1,6 +1,6 @@
-/* Remembers a function from four words to four words, for inner loops. It holds a bounded number of
- * results, and forgets some when there are more or memory is short. The key of four zeros always
- * has the value of four zeros. Not thread-safe. */
+/* Memoizes a function from four 32-bit words to four, for inner loops. It holds a bounded number of
+ * results, and starts afresh when it is full or memory is short. The key of four zeros always has
+ * the value of four zeros. Not thread-safe. */
 #pragma once
 
 #include <stdbool.h>

@@ -27,7 +27,7 @@ static double scaled(uint64_t digits, long exponent)
     if (labs(exponent) < EXACT_POWERS)
         return exponent < 0 ? (double)digits / powers[-exponent]
                             : (double)digits * powers[exponent];
-    /* With no decimal point, the locale has no say. */
+    /* Write it without a decimal point, which depends on the locale. */
     char text[48];
     snprintf(text, sizeof text, "%llue%ld", (unsigned long long)digits, exponent);
     return strtod(text, NULL);

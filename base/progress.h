@@ -4,11 +4,11 @@
 
 #include "base/work.h"
 
-/* Shared between a long job and whoever watches it. */
+/* How far a long job has got, and a way to cancel it. Shared between threads. */
 struct progress {
     _Atomic uint64_t done, total; /* bytes; `total` is 0 while unknown */
     atomic_bool cancelled;        /* the job ends soon with ERR_CANCELLED */
-    struct cancel_check *client;  /* may be NULL; its leaving has the same effect */
+    struct cancel_check *client;  /* may be NULL; cancels the job too */
 };
 
 static inline bool progress_is_cancelled(const struct progress *progress)

@@ -1,8 +1,8 @@
 /* How a call fails.
  *
- * A function returns a status and passes results through out-parameters. The one that finds a
- * fault calls fail(), which leaves a message for the user with the calling thread. The message
- * stands until that thread fails again, so copy it before handing a failure to another thread. */
+ * A function returns a status and passes results through out-parameters. The one that finds a fault
+ * calls fail(), which stores a message for the user in the calling thread. The message lasts until
+ * that thread fails again, so copy it before handing a failure to another thread. */
 #pragma once
 
 #include <stddef.h>

@@ -90,7 +90,7 @@ static enum status read_bytes(const char *path, const char *name, struct buffer 
     return status;
 }
 
-/* Up to the first fault. Returns whether there was none. */
+/* Converts the text up to the first fault. Returns whether there was none. */
 static bool decode_utf16(struct buffer *text)
 {
     struct buffer decoded = {0};
@@ -135,7 +135,8 @@ static enum status check_line(struct span line)
     if (span_contains(line, SPAN("\0")))
         return fail(ERR_INVALID, "it has a zero byte: save the file as UTF-8, or as UTF-16 with a "
                                  "byte-order mark");
-    /* An editor may show lines there, which we would silently skip. */
+    /* An editor may show another kind of line end within a comment, and we would silently skip what
+     * follows it. */
     line = span_trim(line);
     struct span end = find_character(line, is_other_line_end);
     if (end.size && strchr("#;", line.data[0]) && end.data + end.size < line.data + line.size)

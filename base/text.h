@@ -1,4 +1,4 @@
-/* Text that people write and read. */
+/* Text that people write and read: control characters, invisible characters, and text files. */
 #pragma once
 
 #include <stdint.h>

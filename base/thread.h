@@ -7,10 +7,10 @@
 
 #include "base/status.h"
 
-/* The thread blocks every signal: those are the application's, and a write to a closed socket is
- * then a plain error. */
+/* The new thread blocks every signal, since signals belong to the application. A write to a closed
+ * socket is then an ordinary error. */
 MUST_USE enum status thread_start(pthread_t *thread, void *(*run)(void *), void *argument);
-/* For around a call in which a library may start threads, since those inherit the caller's mask. */
+/* Put these around a library call that may start threads, since those inherit the caller's mask. */
 sigset_t signals_block(void);
 void signals_restore(const sigset_t *before);
 void thread_sleep(uint64_t duration);

@@ -13,7 +13,8 @@ enum status work_check(struct work_budget *budget)
 {
     if (budget->spent > budget->limit)
         return fail(ERR_WOULD_BLOCK, "the query takes too much work");
-    /* Little work is never late: if it took long, the machine stalled. */
+    /* Ignore the deadline while little work has been done: if that took long, the machine
+     * stalled. */
     if (budget->deadline && budget->spent > WORK_BETWEEN_CHECKS && clock_now() > budget->deadline)
         return fail(ERR_SLOW, "the query takes longer than it does at the store");
     TRY(cancel_check_run(budget->cancel));

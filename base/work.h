@@ -1,6 +1,6 @@
-/* Bounds a computation by its amount of work, by a deadline, and by whether anyone still waits for
- * it. Work is counted in units of about ten nanoseconds. Counting is cheap: the clock and the
- * client are looked at about once a millisecond. */
+/* Bounds a computation by its amount of work, by a deadline, and by whether its client is still
+ * waiting. Work is counted in units of about ten nanoseconds. Counting is cheap: the clock and the
+ * client are checked only about once a millisecond. */
 #pragma once
 
 #include <stdbool.h>
@@ -8,7 +8,7 @@
 
 #include "base/status.h"
 
-/* Tells whether whoever asked for a result has gone. */
+/* Tells whether the client that asked for a result has gone. */
 struct cancel_check {
     bool (*is_cancelled)(struct cancel_check *self);
 };

@@ -1,6 +1,6 @@
-/* The pieces of segments that are in memory: decoded lists, bitmaps and content, and what is
- * derived from them. A block is immutable, and stays while it is pinned. Idle blocks stay up to a
- * limit in bytes, the least recently used leaving first. Thread-safe. */
+/* The blocks of segments that are in memory: decoded lists, bitmaps and content, and what is
+ * derived from them. A block is immutable, and stays while it is pinned. Unpinned blocks stay up to
+ * a limit in bytes, past which the least recently used leave. Thread-safe. */
 #pragma once
 
 #include "base/span.h"
@@ -23,8 +23,8 @@ void block_cache_forget(struct block_cache *cache, const void *owner);
 
 /* Pinned, or NULL. */
 struct block *block_find(struct block_cache *cache, const void *owner, struct span key);
-/* Takes the value, even on failure. Gives the block pinned: another thread's, if that came first.
- */
+/* Takes over the value, even on failure. `*out` is pinned. If another thread has added this key
+ * first, it is that thread's block. */
 MUST_USE enum status block_add(struct block_cache *cache, const void *owner, struct span key,
                                struct block_value value, struct block **out);
 const void *block_data(const struct block *block);

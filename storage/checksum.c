@@ -16,7 +16,8 @@
 #define CHECKSUM_FILE "CHECKSUM"
 #define ACCEPT_FILE "ACCEPT"
 
-/* Stored little-endian and sealed. It is rewritten in place, and fits in a sector. */
+/* Stored little-endian, with a checksum of its own. It fits in a sector, so it can be rewritten in
+ * place. */
 struct checksum {
     uint64_t sequence, hash;
 };
@@ -178,7 +179,7 @@ static enum status open_to_read(const char *path, rocksdb_options_t *options, in
     return outcome(error);
 }
 
-/* Looks for what no crash leaves behind. */
+/* Looks for states of the files that a crash cannot cause, and that must be damage. */
 static enum status check_files(const char *path, rocksdb_options_t *options, rocksdb_t *catalog)
 {
     struct files files;

@@ -21,5 +21,5 @@
  * ERR_DAMAGED comes with advice for the user. */
 MUST_USE enum status checksum_open_catalog(const char *path, rocksdb_options_t *options,
                                            rocksdb_t **out, bool *verified);
-/* No write may be under way. */
+/* Updates the file CHECKSUM. No write to the catalog may be under way. */
 MUST_USE enum status checksum_write(const char *path, rocksdb_t *catalog);

@@ -18,7 +18,8 @@ struct decoder {
 uint64_t codec_get_number(struct decoder *in);
 /* A number below `bound`. */
 uint32_t codec_get_below(struct decoder *in, uint64_t bound);
-/* The count of things that follow, each of at least a byte: safe to allocate by. */
+/* A count of things that follow. It is checked against the bytes that are left, so it is safe to
+ * allocate by. */
 uint32_t codec_get_count(struct decoder *in);
 /* Points into the decoder's bytes. */
 struct span codec_get_span(struct decoder *in);
@@ -32,7 +33,7 @@ static inline bool decoder_expect(struct decoder *in, bool holds)
 /* ERR_DAMAGED unless every byte was read without a fault. */
 MUST_USE enum status decoder_finish(const struct decoder *in, const char *what);
 
-/* The checksum covers the key too, so a value cannot pass for another. */
+/* Appends a checksum. It covers the key too, so a value under the wrong key fails the check. */
 void codec_add_checksum(struct buffer *value, struct span key);
 /* Checks the checksum and cuts it off. */
 MUST_USE enum status codec_strip_checksum(struct span *value, struct span key);

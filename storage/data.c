@@ -111,7 +111,7 @@ enum status data_save(struct storage *storage, struct segment *segment)
     return status;
 }
 
-/* On success the caller destroys `*holder`. */
+/* On success the caller destroys `*slice`. */
 static enum status read_value(struct storage *storage, uint64_t id, enum block_kind kind,
                               uint32_t index, struct span *value, rocksdb_pinnableslice_t **slice)
 {
@@ -120,7 +120,7 @@ static enum status read_value(struct storage *storage, uint64_t id, enum block_k
     enum status status = kv_get(&storage->data, key, value, slice);
     if (status == ERR_NOT_FOUND)
         return fail(ERR_DAMAGED, "stored data is missing");
-    /* Whatever kept us from reading it, building it again is the cure. */
+    /* Report any failure to read as damage, since a rebuild cures them all. */
     if (status != OK)
         return ERR_DAMAGED;
     status = codec_strip_checksum(value, key);

@@ -1,7 +1,9 @@
-/* Segments in the `data/` database, under keys of their id and a block's key.
+/* Saves segments in the `data/` RocksDB, and reads them back. A key is a segment's id followed by a
+ * block's key.
  *
- * Each is one table file. No two overlap, so RocksDB never has to compact them, and deleting one
- * gives its space back at once. A crash leaves at worst segments that no snapshot names. */
+ * Each segment is one table file. No two overlap, so RocksDB never has to compact them, and
+ * deleting one gives its space back at once. At worst, a crash leaves segments that no snapshot
+ * names. */
 #pragma once
 
 #include "storage/segment.h"
@@ -13,7 +15,7 @@ MUST_USE enum status data_read_block(const struct segment *segment, enum block_k
                                      uint32_t index, struct block_value *out);
 /* A stored segment as bytes, for a cache of the same release. `out` must be empty. */
 MUST_USE enum status data_export(const struct segment *segment, struct buffer *out);
-/* Fills and seals a new segment with those, in memory. Fails with ERR_DAMAGED. */
+/* Fills and seals a new segment, in memory, from the bytes of an export. Fails with ERR_DAMAGED. */
 MUST_USE enum status data_import(struct span bytes, uint64_t origin, struct segment *segment);
 /* Deletes the segments that are neither in memory nor among `published`. */
 MUST_USE enum status data_sweep(struct storage *storage, const uint64_t *published, size_t count);

@@ -1,4 +1,4 @@
-/* What a snapshot's source would answer, where sources differ. */
+/* The ways in which BaseX servers differ, and that our answers must copy. */
 #pragma once
 
 #include <stdint.h>
@@ -17,7 +17,7 @@ struct dialect {
     /* The major version of the BaseX server whose answers ours must equal, or 0 for a source that
      * evaluates no queries, where ours are the only ones. */
     uint32_t basex;
-    /* The longest value in the server's indexes, in bytes. Its ranges miss longer ones. */
+    /* The longest value in the server's indexes, in bytes. Its range lookups miss longer ones. */
     uint32_t longest_indexed;
     /* What the server writes for each line feed in a result. Stored content has line feeds. */
     enum newline newline;

@@ -2,8 +2,8 @@
 
 #include "base/span.h"
 
-/* A source's word on a document: another with the same digest has the same path and content. All
- * zeros says nothing. */
+/* A fingerprint that a source gives a document. Documents with equal digests have the same path and
+ * content. All zeros means unknown, and matches nothing. */
 struct document_digest {
     char bytes[20];
 };

@@ -15,7 +15,7 @@ uint32_t format_block_count(const struct segment *segment, enum block_kind kind)
 
 /* ---- The header ---- */
 
-/* What is known of a class's values. A bit that is clear promises nothing. */
+/* Flags for a class's values. A clear bit means that nothing is known. */
 enum { PLAIN_NUMBERS = 1, NO_EXPONENTS = 2, VALUE_FLAGS_END = 4 };
 
 static void encode_class(const struct path_class *class, struct buffer *out)

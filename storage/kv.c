@@ -152,7 +152,7 @@ static void after_fork_in_parent(void)
     pthread_mutex_unlock(&process.lock);
 }
 
-/* The databases stay the parent's. */
+/* The open kvs belong to the parent, so the child forgets them. */
 static void after_fork_in_child(void)
 {
     unlock_all();
@@ -212,7 +212,7 @@ void kv_close(struct kv *kv)
     free(kv->path);
 }
 
-/* Keeps `rocks` as it is until leave(). */
+/* Opens the kv if need be, and keeps it from being reopened until leave(). */
 static enum status enter_to(struct kv *kv, bool write)
 {
     TRY(injected_fault());
@@ -252,7 +252,7 @@ static enum status leave_written(struct kv *kv, const sigset_t *signals, char *e
     return leave(kv, error, "write to");
 }
 
-/* A failure is not the write's, which has happened. */
+/* A failure is only logged, since the write itself has succeeded. */
 static void write_checksum(struct kv *catalog)
 {
     catalog->verified = checksum_write(catalog->path, catalog->rocks) == OK;
@@ -335,7 +335,8 @@ enum status kv_table_begin(const char *path, struct kv_table *table)
     rocksdb_envoptions_destroy(environment);
     TRY(injected_fault());
 
-    /* What a crash left there may be a second link to a file of the database. */
+    /* After a crash, this path may be a second link to a live table file, which must not be
+     * overwritten. */
     unlink(path);
     char *error = NULL;
     rocksdb_sstfilewriter_open(table->writer, path, &error);
@@ -374,8 +375,8 @@ void kv_table_end(struct kv_table *table)
     unlink(table->path);
 }
 
-/* Goes through the files that are to go, and returns whether there are any. With no `error`, it
- * only looks. */
+/* Deletes the files that do not stay, and returns whether there are any. If `error` is NULL, it
+ * deletes nothing. */
 static bool drop_tables(struct kv *kv, bool (*stays)(void *context, struct span first_key),
                         void *context, char **error)
 {

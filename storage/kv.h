@@ -1,4 +1,5 @@
-/* The inside of a storage, and the few RocksDB calls that it makes. Private to this layer. */
+/* One RocksDB key-value database, with the few calls that we make on it. Thread-safe. Private to
+ * this layer. */
 #pragma once
 
 #include <pthread.h>
@@ -12,9 +13,9 @@
 
 enum kv_role { KV_CATALOG, KV_DATA };
 
-/* It is open for reading only until the first write, which saves a command that only reads ten
- * syncs. After a failed write RocksDB refuses all others, so the next one opens it again too.
- * fork() closes it until its next use, so that the child inherits nothing of RocksDB at work. */
+/* It is opened read-only until the first write, which saves ten syncs for a command that only
+ * reads. After a failed write RocksDB refuses all others, so the next write reopens it. fork()
+ * closes it until its next use, so that the child inherits no RocksDB threads or locks. */
 struct kv {
     char *path;
     enum kv_role role;
@@ -32,11 +33,12 @@ struct kv {
 MUST_USE enum status kv_open(const char *folder, enum kv_role role, struct kv *out);
 /* Gives the catalog a checksum, unless it has the right one. */
 void kv_update_checksum(struct kv *catalog);
-/* Starts again from nothing. After a failure, each use tries to open it. */
+/* Deletes all its data. If that fails, each later use tries to open it. */
 MUST_USE enum status kv_empty(struct kv *kv);
 void kv_close(struct kv *kv);
 
-/* `*holder` keeps `*value` alive until rocksdb_pinnableslice_destroy(). ERR_NOT_FOUND if absent. */
+/* `*value` is valid until `*slice` goes to rocksdb_pinnableslice_destroy(). ERR_NOT_FOUND if there
+ * is no such key. */
 MUST_USE enum status kv_get(struct kv *kv, struct span key, struct span *value,
                             rocksdb_pinnableslice_t **slice);
 MUST_USE enum status kv_write(struct kv *kv, const struct record *records, size_t count);
@@ -44,7 +46,7 @@ MUST_USE enum status kv_visit(struct kv *kv, struct span prefix,
                               enum status (*visit)(void *context, struct record record),
                               void *context);
 
-/* A table file in the making. Keys come in ascending order. */
+/* A table file that is being written. Keys must be put in ascending order. */
 struct kv_table {
     rocksdb_sstfilewriter_t *writer;
     const char *path;
@@ -52,9 +54,9 @@ struct kv_table {
 
 MUST_USE enum status kv_table_begin(const char *path, struct kv_table *table);
 MUST_USE enum status kv_table_put(struct kv_table *table, struct record record);
-/* Moves the file into the database. */
+/* Finishes the file, and moves it into the kv. */
 MUST_USE enum status kv_table_commit(struct kv_table *table, struct kv *kv, uint64_t *size);
-/* Follows kv_table_begin(), whatever happened since. */
+/* Must follow every kv_table_begin(), even one that failed. */
 void kv_table_end(struct kv_table *table);
 
 /* Removes each table file for whose first key `stays` is false, without reading it. */

@@ -1,14 +1,15 @@
-/* Nodes in document order, as columns.
+/* Lists of nodes in document order, stored as columns. They are the input of every join.
  *
- * Nodes are numbered in pre-order within their segment, an element's attributes right after it.
- * A node's `end` is the number of its last descendant, so it contains those in (begin, end]. */
+ * Nodes are numbered in pre-order within their segment, an element's attributes right after it. A
+ * node's `begin` is its number, and its `end` that of its last descendant, so it contains the nodes
+ * in (begin, end]. */
 #pragma once
 
 #include <stdint.h>
 
 #include "base/arena.h"
 
-/* Above every node's number. The parent of a document. */
+/* Greater than every node's number. It is also the parent of a document. */
 #define NO_NODE ((uint32_t)INT32_MAX)
 
 /* Past `count`, `begin` and `end` hold this many NO_NODE, so that scans need no bounds check. */
@@ -23,7 +24,7 @@ struct node_list {
 
 extern const struct node_list empty_list;
 
-/* An empty list with room for `capacity` nodes: one block of `LIST_SIZE()` bytes. */
+/* Makes an empty list with room for `capacity` nodes, in LIST_SIZE() bytes of memory. */
 #define LIST_SIZE(capacity, with_positions) \
     (sizeof(struct node_list) +             \
      (4 + (with_positions)) * ((size_t)(capacity) + LIST_PADDING) * sizeof(uint32_t))
@@ -58,6 +59,6 @@ static inline void list_append(struct node_list *list, const struct node_list *f
     list_set(list, list->count++, from, index);
 }
 
-/* The first index from `from` on whose value in an ascending column is at least `target`, or
- * `count`. Costs the logarithm of the distance. */
+/* Galloping search in an ascending column: the first index from `from` on whose value is at least
+ * `target`, or `count`. It costs the logarithm of the distance. */
 uint32_t list_gallop(const uint32_t *column, uint32_t from, uint32_t count, uint32_t target);

@@ -1,5 +1,5 @@
-/* One request's access to the blocks of segments. What it returns stays valid until it ends.
- * One thread at a time may use a read context. */
+/* One request's access to the blocks of segments. It pins each block that it returns until
+ * read_context_end(). One thread at a time may use it. */
 #pragma once
 
 #include "base/work.h"
@@ -10,8 +10,7 @@ typedef struct roaring_bitmap_s roaring_bitmap_t;
 
 struct read_context {
     bool nonblocking; /* fail with ERR_WOULD_BLOCK rather than read the disk */
-    bool
-        cold; /* it has had to read or derive a block, which a later read context will find ready */
+    bool cold;        /* some block was not in the cache */
     struct work_budget work;
 
     struct block **pins;
@@ -27,7 +26,7 @@ struct read_context {
 
 #define BLOCKING_READS ((struct read_context){.work = UNLIMITED_WORK})
 
-/* Lets go of everything. The read context can be used again. */
+/* Unpins every block. The read context can be used again. */
 void read_context_end(struct read_context *reads);
 
 MUST_USE static inline enum status read_context_spend(struct read_context *reads, uint64_t work)
@@ -37,7 +36,7 @@ MUST_USE static inline enum status read_context_spend(struct read_context *reads
 
 MUST_USE enum status read_list(struct read_context *reads, const struct segment *segment,
                                uint32_t label, const struct node_list **out);
-/* By position in the label's list, which must not be empty. */
+/* An array by position in the label's union list, which must not be empty. */
 MUST_USE enum status read_ranges(struct read_context *reads, const struct segment *segment,
                                  uint32_t label, const struct content_range **out);
 MUST_USE enum status read_bitmap(struct read_context *reads, const struct segment *segment,
@@ -46,8 +45,8 @@ MUST_USE enum status read_bitmap(struct read_context *reads, const struct segmen
 typedef enum status block_maker(struct read_context *reads, const struct segment *segment,
                                 const void *params, struct block_value *out);
 
-/* A derived block, which `make` builds if no earlier read context has. The key starts with a
- * block_kind, and determines the result. */
+/* Finds a derived block in the cache, or has `make` build it from `params`. The key starts with a
+ * block_kind, and must determine the result. */
 MUST_USE enum status read_derived(struct read_context *reads, const struct segment *segment,
                                   struct span key, block_maker *make, const void *params,
                                   const void **out);
@@ -62,8 +61,8 @@ static inline void read_prefetch(const struct read_context *reads, struct conten
         __builtin_prefetch(reads->chunk.bytes + (range.offset - reads->chunk.start));
 }
 
-/* Takes from the front of a kept content range as much as lies in one chunk. The piece is valid
- * only until the next call. */
+/* Takes the bytes that lie in one chunk off the front of a range that is not empty. The piece is
+ * valid only until the next call. */
 MUST_USE static inline enum status read_piece(struct read_context *reads,
                                               const struct segment *segment,
                                               struct content_range *range, struct span *piece)

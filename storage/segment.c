@@ -5,7 +5,7 @@
 #include "base/invariant.h"
 #include "base/memory.h"
 
-/* For what is derived from a segment that lives in memory. Its own blocks stay pinned. */
+/* Bounds the derived blocks of a segment that is only in memory. Its other blocks stay pinned. */
 enum { DERIVED_LIMIT = 32 << 20 };
 
 static void free_own_blocks(struct segment *segment)

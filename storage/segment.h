@@ -1,8 +1,11 @@
 /* A segment: a run of whole documents, with all that is stored about them.
  *
- * What stands in this struct is always in memory. Union lists, content ranges, bitmaps and content
- * are blocks, which a read context fetches. A segment starts in memory: its maker fills the fields,
- * puts the blocks and calls segment_seal(). From then on it is immutable, and reference-counted. */
+ * A node is *listed* if it is in its label's union list, so that joins can find it. It is also
+ * *kept* if its serialization is in the content, so that it can be returned or have its value read.
+ *
+ * The fields of struct segment are always in memory. Union lists, content ranges, bitmaps and
+ * content are blocks, which a read context fetches. To make a segment, fill the fields, put the
+ * blocks and call segment_seal(). From then on it is immutable, and reference-counted. */
 #pragma once
 
 #include <stdatomic.h>
@@ -32,16 +35,16 @@ enum { DOCUMENT_LABEL = 0, DOCUMENT_CLASS = 0 };
 struct path_class {
     uint32_t parent, label;
     struct span prefix;
-    struct span declarations; /* of namespaces; see markup.h */
+    struct span declarations; /* of namespaces; see base/xml/markup.h */
     uint32_t total;           /* nodes in the documents */
     uint32_t listed, kept;    /* those in the union list, and those with content */
     uint32_t longest_value;   /* in bytes */
-    bool plain_numbers;       /* every string value is one; see base/number.h */
-    bool exponents;           /* some string value may be a number with one, such as 1e3 */
-    bool repeats;             /* two of its nodes have one parent */
+    bool plain_numbers;       /* every string value is a plain number; see base/number.h */
+    bool exponents;           /* some string value may be a number like 1e3 */
+    bool repeats;             /* two of its nodes have the same parent */
 
-    uint32_t end;
-    bool text_only; /* no such node has a child other than text */
+    uint32_t end;   /* its last descendant in the summary */
+    bool text_only; /* its nodes have no children but text */
     bool inherits_namespaces;
 };
 
@@ -49,7 +52,7 @@ struct document {
     struct span path;
     struct document_digest digest;
     uint64_t source_bytes;
-    bool only_element_child;
+    bool only_element_child; /* no comment or instruction stands beside the root element */
 };
 
 /* Where a node's serialization lies in the segment's content. Size 0 means that it is not kept. */
@@ -57,8 +60,8 @@ struct content_range {
     uint64_t offset, size;
 };
 
-/* Content is cut only between tags, comments and instructions, or inside text between
- * characters, so whoever scans a chunk never meets half of one. */
+/* A block of content. Chunks end only between tags, comments and instructions, or between two
+ * characters of text, so each can be scanned on its own. */
 struct chunk {
     size_t size;
     char bytes[];
@@ -68,7 +71,8 @@ struct bitmap_info {
     uint32_t label, cardinality;
 };
 
-/* A view node has one entry for each label that it matched, by node and then by label. */
+/* The bitmap of the matches that one node of a view's pattern has in one label's union list. A
+ * view's entries are sorted by node, then by label. */
 struct view_bitmap_ref {
     uint32_t node, bitmap;
 };
@@ -85,7 +89,7 @@ enum block_kind {
     BLOCK_RANGES = 'P', /* by label: a struct content_range for each listed node */
     BLOCK_CHUNK = 'C',
     BLOCK_BITMAP = 'B', /* roaring_bitmap_t */
-    /* The rest are derived when first wanted, and never stored. */
+    /* The rest are derived on first use, and never stored. */
     BLOCK_NUMBERS = 'n',
     BLOCK_VALUE_INDEX = 'v',
     BLOCK_JOIN_INPUT = 'j',
@@ -112,21 +116,23 @@ struct segment {
      * is known to hold. */
     bool untrusted;
     uint64_t id, stored_bytes;
-    uint64_t origin; /* its id in the cache that built it, as far as this process knows */
+    uint64_t origin; /* its id at the peer that it was copied from, or else `id`; not stored */
     LIST_ENTRY(segment) in_storage;
     atomic_uint references;
 };
 
 MUST_USE enum status segment_new(struct segment **out);
-/* Takes the value, even on failure. One without data is an allocation that failed. */
+/* Takes over the value, even on failure. A value with NULL data stands for a failed allocation. */
 MUST_USE enum status segment_put(struct segment *segment, enum block_kind kind, uint32_t index,
                                  struct block_value value);
-/* Seals and takes a label's list, with its content ranges. Either may be NULL, as above. */
+/* Seals a label's union list, and takes it over with its content ranges. Either may be NULL after a
+ * failed allocation. */
 MUST_USE enum status segment_put_list(struct segment *segment, uint32_t label,
                                       struct node_list *list, struct content_range *ranges);
-/* Derives the fields that stand after a blank line above. */
+/* Derives the fields that follow the blank line in struct label and struct path_class, and the
+ * index of local names. */
 MUST_USE enum status segment_seal(struct segment *segment);
-/* Moves each view to its content range in a permutation. Only for the maker of a sealed segment. */
+/* Reorders the views: view i moves to `to[i]`. Only for a sealed segment that is not shared yet. */
 MUST_USE enum status segment_move_views(struct segment *segment, const uint32_t *to);
 /* The checker of a sealed segment; see base/invariant.h. It passes any untrusted segment. */
 const char *segment_check(const struct segment *segment);
@@ -148,7 +154,8 @@ static inline const struct label *class_label(const struct segment *segment, uin
     return &segment->labels[segment->classes[path_class].label];
 }
 
-/* Appends a class to a list of nodes of the summary's tree. */
+/* Appends a class to a list whose nodes are path classes. With those, a join can run on the
+ * summary. */
 static inline void list_append_class(struct node_list *list, const struct segment *segment,
                                      uint32_t id)
 {

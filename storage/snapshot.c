@@ -81,7 +81,7 @@ struct view_size snapshot_measure_view(const struct snapshot *snapshot, size_t i
     return size;
 }
 
-/* All but the segments. */
+/* Everything in a manifest but the segments. */
 static void encode_facts(const struct snapshot *snapshot, struct buffer *out)
 {
     codec_put_number(out, snapshot->view_count);

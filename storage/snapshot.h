@@ -29,7 +29,7 @@ struct snapshot {
     struct arena arena;
 };
 
-/* One with no segments yet, and its own copy of the views. Free `*out` even after a failure. */
+/* A snapshot with a copy of the views and no segments yet. Free `*out` even after a failure. */
 MUST_USE enum status snapshot_new(const struct view_definition *views, size_t count,
                                   struct snapshot **out);
 /* Takes the caller's reference, even on failure. */
@@ -48,8 +48,8 @@ struct view_size {
 struct snapshot_size snapshot_measure(const struct snapshot *snapshot);
 struct view_size snapshot_measure_view(const struct snapshot *snapshot, size_t index);
 
-/* Makes this the source's snapshot on disk by one atomic write. NULL removes it. The data of the
- * one before is deleted after its last reader has left. */
+/* Makes this the source's snapshot on disk, in one atomic write. NULL removes it. The data of the
+ * previous snapshot is deleted once nobody uses it. */
 MUST_USE enum status storage_publish(struct storage *storage, const char *name,
                                      const struct snapshot *snapshot);
 MUST_USE enum status snapshot_load(struct storage *storage, const char *name,
@@ -57,11 +57,11 @@ MUST_USE enum status snapshot_load(struct storage *storage, const char *name,
 
 /* Its manifest as bytes, for a cache of the same release. `out` must be empty. */
 MUST_USE enum status snapshot_export(const struct snapshot *snapshot, struct buffer *out);
-/* Fills a new snapshot with all but the segments, whose origins it keeps. Fails with ERR_DAMAGED.
- */
+/* Fills a new snapshot from an export, except for its segments. Their origins are returned in the
+ * snapshot's arena. Fails with ERR_DAMAGED. */
 MUST_USE enum status snapshot_import(struct span bytes, struct snapshot *snapshot,
                                      uint64_t **origins, size_t *count);
-/* NULL if it has none of that origin. */
+/* Its segment with this origin, or NULL. */
 struct segment *snapshot_segment_from(const struct snapshot *snapshot, uint64_t origin);
 
 /* Accepts NULL. */

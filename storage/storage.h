@@ -1,7 +1,7 @@
-/* The two RocksDB databases of a cache folder. Thread-safe; one process at a time.
+/* The storage: the two RocksDB instances of a cache folder. Thread-safe; one process at a time.
  *
  * `catalog/` is the user's data: small records, synced before a write returns, under a format
- * version. `data/` holds snapshots, and is emptied whenever it cannot be opened. */
+ * version. `data/` holds the segments of snapshots, and is emptied whenever it cannot be opened. */
 #pragma once
 
 #include <stdint.h>
@@ -21,8 +21,8 @@ void storage_close(struct storage *storage);
 /* The bytes that the published snapshots take. */
 uint64_t storage_bytes(struct storage *storage);
 
-/* Gives back the disk space of snapshots whose last reader has left. Publishing and closing do so
- * too. Returns at once if there are none. */
+/* Deletes the segments that are neither published nor in use. Publishing and closing do so too. It
+ * returns at once if nothing has changed. */
 void storage_sweep(struct storage *storage);
 
 /* Writes to the catalog, all or nothing. Keys that start with '.' are reserved for this layer. */

@@ -1,5 +1,5 @@
-/* The string values of listed nodes, and two aids to testing them that are built when first
- * wanted: a column of numbers and an index, per label. */
+/* The string values of kept nodes, and two derived blocks per label that speed up predicates on
+ * them: a column of numbers, and an index by value. */
 #pragma once
 
 #include "storage/read_context.h"
@@ -21,7 +21,7 @@ MUST_USE enum status read_value_index(struct read_context *reads, const struct s
 /* A longer value is indexed by its hash. */
 enum { LONGEST_EXACT_VALUE = 47 };
 
-/* The positions, ascending, of all kept nodes with this value. For a longer one than that, there
- * may be others among them. */
+/* The ascending positions of all kept nodes with this value. If the value is longer than
+ * LONGEST_EXACT_VALUE, there may be false matches among them. */
 const uint32_t *value_index_find(const struct value_index *index, struct span value,
                                  uint32_t *count);

@@ -10,7 +10,7 @@
 #define DECLARED_KEY "declared"
 #define SOURCE_PREFIX "source/"
 #define VIEW_PREFIX "view/"
-/* Leaves room to count on within JSON's integers. */
+/* Far enough below JSON's largest integer that counting on from it cannot overflow. */
 #define HIGHEST_ID (INT64_MAX / 2)
 
 static enum status keep_text(struct arena *arena, const json_t *record, const char *field,
@@ -25,7 +25,7 @@ static enum status keep_text(struct arena *arena, const json_t *record, const ch
     return OK;
 }
 
-/* Every id that is read counts as used. */
+/* Also raises `last_view_id`, so that no id is used twice. */
 static enum status read_id(struct catalog *catalog, const json_t *record, uint64_t *out)
 {
     json_int_t id = json_integer_value(json_object_get(record, "id"));

@@ -1,5 +1,6 @@
-/* The catalog: the sources and view definitions of a folder. It is the user's data, kept as one
- * JSON record each, so that a later release can add fields. Callers take turns to change it. */
+/* The catalog: the sources and view definitions of a cache folder. It is the user's data, kept as
+ * one JSON record each, so that a later release can add fields. Callers must serialize their
+ * changes. */
 #pragma once
 
 #include "base/arena.h"
@@ -8,13 +9,13 @@
 
 struct catalog_source {
     const char *name, *location;
-    struct url_options url_options; /* what is zero is left to the cache's settings */
+    struct url_options url_options; /* a zero field means the cache's default */
     uint64_t confirmed;             /* when a URL's views were last fresh, by clock_calendar() */
 };
 
 struct catalog_view {
     uint64_t id;
-    const char *source; /* a name that no catalog_source has is a database of the upstream */
+    const char *source; /* a catalog_source, or else a database of the upstream */
     const char *name, *xpath;
     bool structure_only, learned;
 };
@@ -22,7 +23,8 @@ struct catalog_view {
 struct catalog {
     const char *upstream;  /* the last one that was served; may be NULL */
     uint64_t last_view_id; /* no view has ever had a higher one */
-    /* The names that a configuration file last had, with a space after each; may be NULL. */
+    /* The names in the configuration file when it was last applied, each followed by a space; may
+     * be NULL. */
     const char *declared_sources, *declared_views;
     struct catalog_source *sources;
     struct catalog_view *views; /* by rising id */

@@ -11,7 +11,7 @@ struct copy {
     struct snapshot *theirs; /* with no segments */
     uint64_t *origins;
     size_t origin_count;
-    uint32_t *view_map; /* by view of theirs, its place among ours */
+    uint32_t *view_map; /* for each of their views, the index of ours */
     struct view_set *view_set;
 };
 

@@ -1,12 +1,12 @@
-/* Copying a view set from another cache of the same source. Its bytes are checked as those of the
- * disk are. */
+/* Copies a view set from a peer that has the same source, which saves a pull. A peer's bytes get
+ * the same checks as those from the disk. */
 #pragma once
 
 #include "views/view_set.h"
 
-/* Gets what snapshot_export() and data_export() make at the other cache. */
+/* Fetches what snapshot_export() and data_export() produce at the peer. */
 struct peer_reader {
-    /* With no `origin`, it is the manifest that is wanted. */
+    /* Gets the segment with this origin, or the manifest if `origin` is NULL. */
     enum status (*get)(struct peer_reader *self, const uint64_t *origin, struct buffer *out);
 };
 
@@ -14,7 +14,7 @@ struct copy_params {
     struct span token;
     const struct view_definition *views; /* the peer may have them in another order */
     size_t view_count;
-    /* Optional: a view set with exactly these views, whose segments need not be copied. */
+    /* Optional: a view set with exactly these views. Its segments are reused, not copied again. */
     const struct view_set *base;
 };
 

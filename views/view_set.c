@@ -114,7 +114,8 @@ enum status view_set_build(struct storage *storage, struct source_reader *reader
                           storage,
                           progress,
                           params};
-    /* With one segment, looking for changes could only add to the work. */
+    /* With only one segment, any change rebuilds it, so looking for segments to reuse would be
+     * wasted. */
     if (params->base && params->base->snapshot->segment_count > 1)
         build.pull.base = params->base->snapshot;
     enum status status = build.view_set ? pull_segments(reader, &build.pull, progress) : ERR_MEMORY;
@@ -130,7 +131,8 @@ static enum status keep_raw(struct pull_params *pull, struct segment *raw)
     return add_segment(CONTAINER_OF(pull, struct build, pull)->view_set, NULL, raw);
 }
 
-/* A draft lists whole path classes, so the summary alone covers the query: it needs no view. */
+/* Raw segments list whole path classes, so the path summary alone shows that they cover the query.
+ * No view or bitmap is needed. */
 enum status view_set_build_temp(const struct query *query, struct source_reader *reader,
                                 struct progress *progress, struct view_set **out)
 {

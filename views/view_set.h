@@ -19,25 +19,25 @@ MUST_USE enum status view_check(struct span xpath, size_t *error_offset);
 struct build_params {
     const struct view_definition *views;
     size_t count;
-    /* Optional: sets those two when the source is about to deliver, which for one that downloads
-     * first is late in the pull. */
+    /* Optional: sets `views` and `count` just before the first document arrives. For a source that
+     * downloads first, that is late in the pull. */
     enum status (*resolve_views)(struct build_params *self);
     /* Optional: a view set of the same source with exactly these views. Only the documents of its
      * segments that have changed are pulled. It may be cleared until resolve_views() returns. */
     const struct view_set *base;
-    /* Optional. It decides whether there is a build, so the view set may be NULL after a success.
-     */
+    /* Optional. The tee decides whether to build at all, so a success may give no view set. */
     struct parse_tee *tee;
 };
 
-/* One with these views, and as yet no token and no segments. */
+/* A view set with these views, and no token or segments yet. */
 MUST_USE enum status view_set_begin(const struct view_definition *views, size_t count,
                                     struct view_set **out);
-/* Materializes the views in one pull. With no store, the view set lives in memory alone. */
+/* Materializes the views in one pull. If `storage` is NULL, the view set stays in memory. */
 MUST_USE enum status view_set_build(struct storage *storage, struct source_reader *reader,
                                     struct build_params *params, struct progress *progress,
                                     struct view_set **out);
-/* A view set in memory that covers this one query, for a source that evaluates none. */
+/* A temporary view set in memory that covers this one query, for a source that cannot evaluate
+ * queries itself. */
 MUST_USE enum status view_set_build_temp(const struct query *query, struct source_reader *reader,
                                          struct progress *progress, struct view_set **out);
 /* The same view set with only the views whose flag is set, made without a pull. */

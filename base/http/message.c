@@ -98,7 +98,7 @@ const char *http_phrase(unsigned status)
     return "";
 }
 
-/* A head is parsed in one piece, so each of its parts comes in one call. Trailers are left out. */
+/* A head is parsed in one piece, so each name and value comes in one call. Trailers are ignored. */
 static int on_target(llhttp_t *parser, const char *data, size_t size)
 {
     struct http_message *message = parser->data;
@@ -129,7 +129,7 @@ static int on_value(llhttp_t *parser, const char *data, size_t size)
 static int on_head_complete(llhttp_t *parser)
 {
     struct http_message *message = parser->data;
-    parser->upgrade = 0; /* an offer that a server may ignore */
+    parser->upgrade = 0; /* we ignore offers to upgrade, as a server may */
     message->has_head = true;
     message->chunked = parser->flags & F_CHUNKED;
     message->keep_alive = llhttp_should_keep_alive(parser);
@@ -265,7 +265,7 @@ unsigned http_read_head(struct http_message *message, struct span *bytes)
             return 400;
         if (line.size == 2 && message->line_start)
             return parse_head(message);
-        if (line.size == 2) /* some clients send one after a body */
+        if (line.size == 2) /* skip an empty line: some clients send one after a body */
             head->size = 0;
         message->line_start = head->size;
     }

@@ -19,25 +19,26 @@ struct http_field {
 struct http_message {
     llhttp_t parser;
     bool has_head, complete;
-    struct buffer head; /* as it came; the spans point into it */
+    struct buffer head; /* as received; the spans point into it */
     size_t line_start;
-    /* Of a request: any token. The parser takes one that is not standard for PUT. */
+    /* Of a request. It may be any word; llhttp sees PUT in place of one that is not standard. */
     const char *method;
     struct span target; /* of a request; of a response, its reason phrase */
     struct http_field *fields;
     size_t field_count, field_capacity;
     uint64_t length; /* what Content-Length says, or HTTP_UNKNOWN_LENGTH */
     bool chunked, keep_alive;
-    struct buffer body;  /* decoded; the owner takes from it as it likes */
-    const char *checked; /* how far the bytes between chunks have been */
-    char expected;       /* of a line's end, or 0 */
+    struct buffer body;  /* decoded; the caller may consume it at any time */
+    const char *checked; /* line ends between chunks are checked up to here */
+    char expected;       /* the CR or LF that must come next, or 0 */
 };
 
 /* Comes before each message. The first time, the structure must be zeroed. */
 void http_message_start(struct http_message *message, llhttp_type_t type);
 void http_message_free(struct http_message *message);
 
-/* Each takes what is its own off `bytes`, and returns 0, or the status that refuses the message. */
+/* Each consumes its part of the message from the front of `bytes`. They return 0, or the HTTP
+ * status with which to refuse the message. */
 unsigned http_read_head(struct http_message *message, struct span *bytes);
 unsigned http_read_body(struct http_message *message, struct span *bytes);
 
@@ -48,9 +49,9 @@ bool http_is(struct span text, const char *word);
 size_t http_find(const struct http_message *message, const char *name, struct span *value);
 /* Whether the word is in the comma-separated list that the fields of this name make up. */
 bool http_lists(const struct http_message *message, const char *name, struct span word);
-/* Whether the field is only for the next recipient, or frames the body. */
+/* Whether a proxy must not forward the field: it is for one hop only, or frames the body. */
 bool http_is_hop_by_hop(const struct http_message *message, struct span name);
 /* Whether it is one of RFC 9110, or PATCH. */
 bool http_is_standard_method(struct span method);
-/* For a status that we give ourselves. */
+/* The reason phrase, for the statuses that we send ourselves. */
 const char *http_phrase(unsigned status);

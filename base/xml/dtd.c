@@ -113,7 +113,8 @@ static enum status check_declaration_markup(struct dtd *dtd, struct span markup)
     return OK;
 }
 
-/* Gets, as it was written, each token that no other handler takes, and a tag on request. */
+/* expat's default handler. It gets the source text of all markup that no other handler takes, and
+ * of a start tag when we call XML_DefaultCurrent(). */
 static void on_markup(void *data, const char *text, int size)
 {
     struct dtd *dtd = data;
@@ -145,7 +146,8 @@ enum status dtd_check_start_tag(struct dtd *dtd, const char **attributes)
                          MAX_AMPLIFICATION));
 }
 
-/* expat counts a companion's bytes as expansion, which they are only from the second time on. */
+/* expat counts the bytes of an external entity as expansion. The first inclusion is not, so raise
+ * the limit to allow for it. */
 static void allow_for(struct dtd *dtd, size_t size)
 {
     dtd->included_size += size;
@@ -194,7 +196,7 @@ static enum status include(struct dtd *dtd, const char *context, const char *nam
     return status;
 }
 
-/* A document can do without its external subset, but not without an entity that it refers to. */
+/* A missing external subset is tolerated, but a missing entity that is referred to is an error. */
 static enum status handle_missing(struct dtd *dtd, bool is_general, const char *system_id)
 {
     const struct entities *entities = is_general ? &dtd->general : &dtd->parameter;

@@ -1,5 +1,5 @@
-/* The part of the reader that follows a DTD: it includes companions, bounds what entities and
- * defaults add to a document, and sees to it that no reference is dropped in silence. */
+/* The reader's handling of a DTD: it includes external entities, bounds what entities and defaults
+ * add to a document, and reports the undeclared references that expat would silently drop. */
 #pragma once
 
 #include "base/xml/entities.h"
@@ -7,16 +7,16 @@
 
 struct dtd {
     struct xml_input *document;
-    struct xml_input *input; /* the one being parsed: the document, or a companion within it */
+    struct xml_input *input; /* the one being parsed: the document or an external entity */
     const char *folder;
     bool is_present, is_open;
-    bool has_outer_parts; /* so expat lets unknown references pass */
+    bool has_outer_parts; /* an external subset or parameter entity: expat is then lenient */
     bool in_attribute_list, in_start_tag;
     char *subset_failure; /* why the external subset was not read */
     struct entities general, parameter;
-    struct dictionary named, included; /* companions */
+    struct dictionary named, included; /* file names of external entities */
     unsigned inclusion_depth, inclusion_count;
-    uint64_t included_size;  /* of each companion once */
+    uint64_t included_size;  /* of the external entities, each counted once */
     uint64_t defaulted_size; /* of all the attributes that defaults have added */
 };
 
@@ -26,6 +26,7 @@ void dtd_free(struct dtd *dtd);
 
 /* Call it from the handler of each start tag, if the DTD is present. */
 MUST_USE enum status dtd_check_start_tag(struct dtd *dtd, const char **attributes);
-/* Takes how an input's parsing ended. If an unknown entity ended it, the message gets its name. */
+/* Returns `status`, the outcome of parsing the input. If an undeclared entity caused it, the
+ * message gets the entity's name. */
 MUST_USE enum status dtd_explain(struct dtd *dtd, const struct xml_input *input,
                                  enum status status);

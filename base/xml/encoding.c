@@ -5,7 +5,7 @@
 
 #define BYTES(literal) literal, sizeof(literal) - 1
 
-/* Where one begins with another, the longer stands first. */
+/* If one is a prefix of another, the longer comes first. */
 static const struct signature {
     struct span bytes;
     const char *encoding;
@@ -38,7 +38,7 @@ bool encoding_is(const struct encoding *encoding, const char *plain)
     return rest && !*rest;
 }
 
-/* iconv reads "//IGNORE" in a name as an order, so only plain names get that far. */
+/* iconv takes a suffix such as "//IGNORE" as an option, so only plain names may reach it. */
 static enum status set_name(struct encoding *encoding, struct span name)
 {
     bool plain = name.size > 0 && name.size < sizeof encoding->name;

@@ -1,6 +1,6 @@
-/* The entities that a DTD has declared. expat has its own table, but where a DTD has external
- * parts it drops unknown references from attribute values without a word. This one finds them.
- * A zeroed table is empty. */
+/* The entities that a DTD has declared. expat has its own table, but if a DTD has external parts it
+ * silently drops undeclared references from attribute values. With this table we find them. A
+ * zeroed table is empty. */
 #pragma once
 
 #include "base/dictionary.h"

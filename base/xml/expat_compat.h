@@ -1,4 +1,4 @@
-/* expat, with the calls of its latest release whichever one from 2.4 on is installed. */
+/* Includes expat, and provides the calls of its latest release on any release from 2.4 on. */
 #pragma once
 
 #include <stdbool.h>

@@ -8,17 +8,18 @@
 
 enum {
     LONG_MARKUP_SIZE = 4096,
-    /* Parsing long tokens again may take so many bytes, and this factor of the input's size. */
+    /* The budget for parsing long markup again: this many bytes, plus a multiple of the input's
+     * size. */
     FREE_REPARSING = 256 << 20,
     REPARSING_FACTOR = 4,
-    /* expat never forgets a name or a declaration. Beside those, it holds copies of a token. */
+    /* expat keeps every name and declaration, and also several copies of the current markup. */
     MAX_TABLES_SIZE = 256 << 20,
     MARKUP_COPIES = 16,
 };
 
 /* expat reports some failed allocations as faults of the document. */
 static _Thread_local unsigned failed_allocations, refused_allocations;
-/* Allocated less released. Only its change across a call means anything. */
+/* Bytes that expat has allocated, less those it has freed. Only its change across a call counts. */
 static _Thread_local int64_t balance;
 /* The most that `balance` may reach. One tag can ask for thousands of times its size, and only
  * recent releases of expat set a limit of their own. */
@@ -55,7 +56,8 @@ XML_Parser xml_input_create_parser(const char *separator)
     return XML_ParserCreate_MM("UTF-8", &memory, separator);
 }
 
-/* The encoding is set apart: before 2.5, a creation that fails to copy it frees the outer DTD. */
+/* The encoding is set in a second call: before expat 2.5, a creation that fails to copy it frees
+ * the outer parser's DTD. */
 XML_Parser xml_input_create_entity_parser(const struct xml_input *outer, const char *context)
 {
     XML_Parser parser = XML_ExternalEntityParserCreate(outer->parser, context, NULL);
@@ -112,9 +114,10 @@ static enum status describe_error(const struct xml_input *input)
     return fail(ERR_MALFORMED, "%s", XML_ErrorString(error));
 }
 
-/* expat starts an unfinished token afresh with every write. So bytes are held back until they
- * double it. That would delay the events of a slow stream, so it is done only in a long token, for
- * bytes that cannot end it or once trying has cost too much. */
+/* expat parses unfinished markup from its start again with every write, which takes quadratic time.
+ * So we defer new bytes until they double its size. That would delay the events of a slow stream,
+ * so we do it only in long markup, and only if the bytes cannot end it or the budget for parsing
+ * again is spent. */
 static bool should_defer(struct xml_input *input, struct span bytes)
 {
     uint64_t pending = input->fed - input->parsed, more = input->deferred.size + bytes.size;
@@ -211,7 +214,7 @@ void xml_input_init(struct xml_input *input, XML_Parser parser, const char *name
 {
     *input = (struct xml_input){
         .parsing = {parsing_write, parsing_finish}, .parser = parser, .name = name};
-    /* A later expat holds bytes back even in short tokens, unless it is told not to. */
+    /* Newer releases of expat defer bytes even in short markup, unless they are told not to. */
     if (XML_SetReparseDeferralEnabled)
         XML_SetReparseDeferralEnabled(parser, XML_FALSE);
     transcoder_init(&input->transcoder, name, encoding, &input->parsing);

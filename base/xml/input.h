@@ -7,7 +7,7 @@
 #include "base/xml/gunzip.h"
 #include "base/xml/transcoder.h"
 
-/* Of a tag, a comment, an instruction or a declaration. Text is streamed, and has no limit. */
+/* The limit for one tag, comment, instruction or declaration. Text is streamed, and has none. */
 enum { MAX_MARKUP_SIZE = 64 << 20 };
 
 struct xml_input {
@@ -16,10 +16,10 @@ struct xml_input {
     struct xml_stage parsing;
     XML_Parser parser;
     const char *name;
-    struct buffer deferred;                         /* within a long token, and not yet fed */
+    struct buffer deferred; /* bytes of long markup that expat has not got yet */
     uint64_t fed, parsed, reparsed, longest_markup; /* bytes of UTF-8 */
-    int64_t memory;                                 /* that the parser has gained while parsing */
-    enum status stopped;                            /* by a handler */
+    int64_t memory;      /* bytes that the parser has allocated while parsing */
+    enum status stopped; /* by a handler */
 };
 
 /* A parser for a document, with namespaces. NULL if there is no memory. */

@@ -1,4 +1,5 @@
-/* Content: XML as BaseX serializes it without indentation. These write it and read it back. */
+/* Writes XML as BaseX serializes it without indentation, and reads that back. This is the form in
+ * which segments store their content. */
 #pragma once
 
 #include "base/buffer.h"
@@ -11,18 +12,20 @@ void markup_name(struct buffer *out, struct span prefix, struct span local);
 void markup_open(struct buffer *out, struct span prefix, struct span local,
                  struct span declarations);
 
-/* A comment has no target. BaseX before 12 has a space in an instruction with no data. */
+/* Writes a comment if `target` is empty. `always_spaced` puts a space after the target even if
+ * there is no data, as BaseX before 12 does. */
 void markup_comment_or_pi(struct buffer *out, struct span target, struct span data,
                           bool always_spaced);
 
 /* Namespace declarations are packed as prefix, NUL, URI, NUL, and so on. */
 void declarations_add(struct buffer *declarations, struct span prefix, struct span uri);
-/* Takes one off the front. */
+/* Takes the first declaration off the front. Returns false if there is none. */
 bool declarations_next(struct span *declarations, struct span *prefix, struct span *uri);
 bool declarations_find(struct span declarations, struct span prefix, struct span *uri);
 
-/* Those of an element at the top of an item: that of its own name, and then all others that are in
- * force. `scope` has what it and its ancestors declare, the innermost first. */
+/* Appends the declarations for an element that is serialized without its ancestors: that of its own
+ * name, then all others in force. `scope` has what it and its ancestors declare, the innermost
+ * first. */
 void declarations_inherit(struct buffer *out, struct span prefix, struct span uri,
                           struct span scope);
 
@@ -34,5 +37,5 @@ enum markup_piece {
     MARKUP_COMMENT_OR_PI
 };
 
-/* Takes the first token off content that is not empty. A remark is a comment or an instruction. */
+/* Takes the first tag, comment, instruction or run of text off content that is not empty. */
 enum markup_piece markup_next(struct span *content, struct span *piece);

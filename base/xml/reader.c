@@ -3,10 +3,10 @@
 #include "base/memory.h"
 #include "base/xml/dtd.h"
 
-/* No XML 1.0 document can contain it. */
+/* Joins the parts of a name. No XML 1.0 document can contain it. */
 #define SEPARATOR "\x1F"
 
-/* Every name in the namespace repeats its URI. */
+/* Bounded, since expat repeats the URI in every name of that namespace. */
 enum { MAX_URI_SIZE = 8192 };
 
 struct xml_reader {
@@ -18,7 +18,7 @@ struct xml_reader {
     unsigned depth;
     struct xml_attribute *attributes;
     size_t attribute_capacity;
-    /* Of the tag to come. expat keeps their text until its start has been reported. */
+    /* Of the next start tag. expat keeps their text until it has reported that tag. */
     struct xml_declaration *declarations;
     size_t declaration_count, declaration_capacity;
 };
@@ -43,7 +43,7 @@ struct xml_name xml_name_split(struct span joined)
     return name;
 }
 
-/* NULL once parsing has been stopped: expat may still report the rest of a token. */
+/* NULL once parsing has been stopped: expat may still report a few events. */
 static struct xml_reader *running(void *data)
 {
     struct xml_reader *reader = CONTAINER_OF(data, struct xml_reader, dtd);

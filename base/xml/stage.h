@@ -6,7 +6,7 @@
 
 struct xml_stage {
     enum status (*write)(struct xml_stage *self, struct span bytes);
-    /* No more bytes will come. Writes what was held back, and finishes the next stage. */
+    /* No more bytes will come. Writes any that are pending, and finishes the next stage. */
     enum status (*finish)(struct xml_stage *self);
 };
 

@@ -75,7 +75,7 @@ static enum status open_converter(struct transcoder *transcoder)
     return transcoder->output ? OK : ERR_MEMORY;
 }
 
-/* Once the held bytes tell the encoding, sends them on. */
+/* Once the pending bytes show the encoding, sends them on. */
 static enum status decide(struct transcoder *transcoder, bool is_all)
 {
     struct encoding *encoding = &transcoder->encoding;

@@ -16,7 +16,7 @@ struct bitmap_use {
     uint64_t kept_bytes, kept_nodes;
 };
 
-/* A kept subtree that lies in no other. */
+/* A kept subtree that is not inside another. */
 struct subtree {
     uint32_t begin, end;
     struct content_range range;
@@ -110,7 +110,7 @@ static enum status want_nodes(struct compaction *c, uint32_t bitmap)
     return OK;
 }
 
-/* Every node that is kept for its own sake, in no order. Counts them if `all` is NULL. */
+/* Collects the nodes that a view keeps, in no order, and returns their count. `all` may be NULL. */
 static size_t gather_kept(const struct compaction *c, struct subtree *all)
 {
     size_t count = 0;

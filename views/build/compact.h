@@ -3,8 +3,8 @@
 #include "planner/cover/view_index.h"
 #include "storage/segment.h"
 
-/* A copy of the segment, in memory, with only what some of its views need: their matches, and the
- * subtrees that they keep. `views` are those of the segment; `stays` may be NULL for all of them.
- */
+/* Makes a copy of the segment, in memory, with only what some of its views need: their matches, and
+ * the subtrees that they keep. `views` are the segment's. `stays` has a flag for each, or is NULL
+ * to keep all. */
 MUST_USE enum status segment_compact(const struct segment *segment, const struct view_index *views,
                                      const bool *stays, struct segment **out);

@@ -10,7 +10,7 @@ struct content {
     size_t chunk_capacity;
 };
 
-/* A lookup with cold content reads and unpacks about this much. */
+/* A read of content that is not cached costs the decompression of about this many bytes. */
 enum { CHUNK_SIZE = 64 * 1024 };
 
 static inline uint64_t content_offset(const struct content *content)

@@ -11,19 +11,19 @@ struct pull_state {
     struct dialect dialect;
     struct segment_builder *builder;
     struct xml_reader *xml;
-    uint64_t documents, bytes; /* in the draft */
+    uint64_t documents, bytes; /* in the current segment */
     uint64_t document_bytes;
     size_t position; /* of the next document in the source */
     struct reused_segment *reused;
     size_t reused_count, next_reused;
 
-    /* With a tee, every document is delivered, and those of reused segments are not drafted.
-     */
-    struct parse_tee *tee; /* the plan's, until it leaves */
+    /* A tee needs every document. Those of reused segments then go to it alone, not to the
+     * builder. */
+    struct parse_tee *tee; /* NULL once it has left */
     bool building;
     size_t delivered;
-    struct xml_handler both, *builder_handler,
-        *tee_handler; /* the last two are NULL unless they take part */
+    struct xml_handler both; /* forwards each event to those of the next two that are not NULL */
+    struct xml_handler *builder_handler, *tee_handler;
     struct progress *build_progress, own_progress;
 };
 
@@ -54,7 +54,8 @@ void parse_tee_drop_build(struct parse_tee *tee)
     drop_build(tee->pull, ERR_CANCELLED);
 }
 
-/* These two take the outcome of one party's step, and say whether the pull goes on. */
+/* These two take the result of a step of the builder or of the tee. A failure drops only that one,
+ * and they return whether the pull goes on. */
 
 static enum status after_build_step(struct pull_state *pull, enum status status)
 {
@@ -144,7 +145,8 @@ static enum status add_reused_segments(struct pull_state *pull)
     return OK;
 }
 
-/* A document that takes in another of the source changes with that one, which no digest shows. */
+/* If a document includes another as an entity, it changes with that one, and its digest would not
+ * show it. */
 static bool includes_a_document(const struct xml_reader *xml)
 {
     const struct dictionary *names = xml_reader_external_entities(xml);

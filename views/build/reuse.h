@@ -1,11 +1,12 @@
-/* Which segments of an earlier snapshot a source still has: those whose documents stand in it one
- * after another, unchanged. */
+/* For an incremental build: finds the segments of the base snapshot that can be reused, because
+ * their documents are still in the source, unchanged and next to each other. */
 #pragma once
 
 #include "storage/segment.h"
 #include "storage/snapshot.h"
 
-/* A query pays a little for every segment, and a change costs the whole of one. */
+/* The size at which a segment ends. Each segment adds a little to every query, but a changed
+ * document rebuilds its whole segment. */
 enum { SEGMENT_DOCUMENTS = 128, SEGMENT_BYTES = 16 << 20 };
 
 struct reused_segment {
@@ -13,6 +14,6 @@ struct reused_segment {
     struct segment *segment;
 };
 
-/* By position. `*out` is the caller's to free, even after a failure. */
+/* The result is sorted by position. `*out` is the caller's to free, even after a failure. */
 MUST_USE enum status reuse_find(const struct snapshot *base, const struct document_digest *digests,
                                 size_t count, struct reused_segment **out, size_t *out_count);

@@ -25,7 +25,7 @@ struct open_node {
     uint64_t text_start;
 };
 
-/* The end of all the text so far, which holds the string value of a short element. */
+/* The last bytes of all text so far. The string value of a short element is a suffix of them. */
 struct recent_text {
     char bytes[4 * LONGEST_NUMBER];
     size_t size;
@@ -100,7 +100,7 @@ static enum status open_node(struct segment_builder *builder, uint32_t path_clas
     return OK;
 }
 
-/* The value's bytes are needed only if it is short. */
+/* `value.data` is read only if the value is short enough to be a number. */
 static void close_node(struct segment_builder *builder, struct span value)
 {
     struct growing_class *class = innermost_class(builder);
@@ -124,7 +124,7 @@ static void remember_text(struct recent_text *recent, struct span piece)
 {
     recent->total += piece.size;
     if (piece.size > LONGEST_NUMBER) {
-        recent->size = 0; /* whatever holds it is too long */
+        recent->size = 0; /* a value that contains this piece is too long to be a number */
         return;
     }
     if (recent->size + piece.size > sizeof recent->bytes) {

@@ -1,5 +1,6 @@
-/* Turns documents into a segment in memory as they are parsed. It lists and keeps, whole, every
- * path class that a view could want; which of those nodes the views match is found afterwards. */
+/* Turns documents into a *raw* segment in memory as they are parsed. That has every node of each
+ * path class that a view might match, and no bitmaps. bitmaps_add() then finds the matches, and
+ * segment_compact() drops the rest. */
 #pragma once
 
 #include "base/xml/reader.h"
@@ -9,13 +10,13 @@
 
 struct segment_builder;
 
-/* The views must outlast the draft. */
+/* The views must outlast the builder. */
 MUST_USE enum status segment_builder_new(const struct compiled_view *views, size_t count,
                                          struct dialect dialect, struct segment_builder **out);
 /* Accepts NULL. */
 void segment_builder_free(struct segment_builder *builder);
 
-/* The handler takes the document's events. */
+/* Give the document's events to `*handler`. */
 MUST_USE enum status segment_builder_begin_document(struct segment_builder *builder,
                                                     struct span path, struct xml_handler **handler);
 MUST_USE enum status segment_builder_end_document(struct segment_builder *builder,

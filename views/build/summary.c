@@ -5,12 +5,13 @@
 #include "base/xml/scope.h"
 #include "planner/exec/summary_match.h"
 
-/* Below this depth, a name that fits is reason enough to list a class. */
+/* For a class deeper than this, only its own name is tested against the views, not its path. */
 enum { LONGEST_TRACED_PATH = 64 };
 
 /* ---- What the views could want ---- */
 
-/* Steps that lead up or sideways depend on what is still to come, so they may be anywhere. */
+/* The pattern's nodes that could match the last node of this path. A step upward or sideways
+ * depends on nodes not yet seen, so it is assumed to match anywhere. */
 static node_set nodes_at_end(const struct pattern *pattern, const struct label *const *path,
                              size_t length)
 {
@@ -165,7 +166,8 @@ enum status summary_finish(struct summary *summary, uint32_t **numbers)
     if (!number)
         return ERR_MEMORY;
 
-    /* First the number of each class's descendants, then the next free number below it. */
+    /* `below` first holds the count of each class's descendants, and then the next free number for
+     * them. */
     uint32_t *below = number + count;
     for (uint32_t id = count - 1; id > DOCUMENT_CLASS; id--)
         below[summary->classes[id].facts.parent] += below[id] + 1;

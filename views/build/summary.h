@@ -1,5 +1,5 @@
-/* The path summary of a segment while it grows. When a class first appears, it is decided from its
- * path alone whether any view could want its nodes. */
+/* The path summary of a segment while it is built. When a class first appears, its path alone
+ * decides whether its nodes are listed and kept. */
 #pragma once
 
 #include "base/xml/reader.h"
@@ -9,11 +9,11 @@
 struct growing_class {
     struct path_class facts;
     bool listed, kept;
-    /* If it is kept: what stands before an element's attributes, or an attribute's value; and an
+    /* Only if it is kept: the markup before an element's attributes or an attribute's value, and an
      * element's end tag. */
     struct span opening, closing;
     uint32_t depth;
-    uint32_t last_parent; /* that of its latest node */
+    uint32_t last_parent; /* the parent of its latest node */
     uint32_t text_class;  /* of its text children, or NO_ID so far */
 };
 
@@ -28,8 +28,8 @@ struct summary {
     struct buffer key;
 };
 
-/* `element` has the joined name or the target, and the declarations, of a node that has such. The
- * first class must be that of documents, whose parent is NO_NODE. */
+/* Finds or adds the class of a child of `parent`. `element` has the node's name or target and its
+ * declarations, if any. The first class must be that of documents, whose parent is NO_NODE. */
 MUST_USE enum status summary_find(struct summary *summary, uint32_t parent, enum node_kind kind,
                                   const struct xml_start *element, uint32_t *out);
 /* Gives the segment its classes in pre-order. `*numbers` maps the old numbers to the new, and is

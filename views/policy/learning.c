@@ -26,7 +26,7 @@ struct miss_key {
     uint64_t hash;
     char *key;
     size_t size;
-    uint64_t misses, cost; /* since its views were last held */
+    uint64_t misses, cost; /* since its views last existed */
     double benefit;        /* as of `time` */
     uint64_t time, retry_at;
     unsigned attempts;
@@ -173,7 +173,7 @@ static bool is_waiting(const struct miss_key *miss_key, uint64_t now)
     return miss_key->misses > 0 && miss_key->retry_at <= now;
 }
 
-/* `missing` is the key of a miss key whose miss has not been noted yet. */
+/* `missing` is a key with one more miss than has been recorded, or empty. */
 static uint64_t next_pull(const struct learner *learner, struct span missing, uint64_t now)
 {
     bool repeated = false;
@@ -333,7 +333,8 @@ void learner_end_attempt(struct learner *learner, const struct dictionary *exist
 
 struct view_score view_score_of_proposal(const struct proposal *proposal, uint64_t now)
 {
-    /* A newcomer counts half, so that two views of like worth do not keep ousting each other. */
+    /* A new view counts half, so that two views of similar worth do not keep evicting each
+     * other. */
     return (struct view_score){.benefit = proposal->benefit / 2,
                                .per_hit = proposal->cost / proposal->misses,
                                .time = now};
@@ -372,7 +373,7 @@ void eviction_choose(struct eviction_candidate *candidates, size_t count, uint64
     size_t evicted = 0;
     for (; evicted < count && freed < excess; evicted++)
         freed += candidates[evicted].bytes;
-    /* A large one may have made room for the small ones that went before it. */
+    /* Evicting a large one may free enough to spare small ones that were chosen before it. */
     while (evicted-- > 0) {
         const struct eviction_candidate *candidate = &candidates[evicted];
         if (freed - candidate->bytes >= excess)

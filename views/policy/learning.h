@@ -1,10 +1,11 @@
-/* Which views to learn for one source, when, and which to give up.
+/* Which views to learn for one source, when, and which to evict.
  *
- * A miss is recorded under its miss key: the constant-free views that would have made it a hit. A
- * pull is due when a miss key has missed twice, or the misses have cost as much as a pull. It takes
- * along every other miss key that has missed, since a pull costs the same for one view as for many.
- * Pulls draw on an allowance that grows with a tenth of the time that passes and half of the time
- * that misses take. Benefits are nanoseconds of the store's time, and fade with age.
+ * A miss is recorded under its *miss key*: the constant-free views that would have made it a hit. A
+ * pull is due when one key has missed twice, or all misses have cost as much as a pull. It also
+ * builds the views of every other key that has missed, since a pull costs the same for one view as
+ * for many. Pulls are paid from a time allowance, which grows by a tenth of the time that passes
+ * and half of the time that misses take. A benefit is nanoseconds of the store's time, and decays
+ * with age.
  *
  * This is policy alone: the caller supplies the time and the locking. A zeroed learner is empty. */
 #pragma once
@@ -32,8 +33,8 @@ void view_key_append(struct buffer *key, struct span xpath, bool structure_only)
 /* Takes the first view's key off a miss key, unless that is empty. */
 bool view_keys_next(struct span *miss_key, struct span *key);
 
-/* When full, it forgets the miss key that matters least. The sample is what the caller needs to try
- * the query again, or empty if it cannot. */
+/* Records a miss. A full learner forgets its least valuable key. `sample` is what the caller needs
+ * to run the query again, or empty if it cannot. */
 MUST_USE enum status learner_note_miss(struct learner *learner, struct span miss_key,
                                        struct span sample, uint64_t cost, uint64_t now);
 /* When the next pull is worthwhile and allowed, or END_OF_TIME. */
@@ -47,13 +48,12 @@ struct miss_key_samples {
     size_t count;                         /* 0 if any miss had none */
 };
 
-/* Copies the miss keys that have missed into the arena: all, or those that await
- * learner_end_attempt(). */
+/* Copies keys with their samples into the arena: all that have missed, or with `attempted`, those
+ * that await learner_end_attempt(). */
 MUST_USE enum status learner_samples(const struct learner *learner, bool attempted,
                                      struct arena *arena, struct miss_key_samples **out,
                                      size_t *count);
-/* Drops a miss key's misses, since its views would not have helped them. It does not rest for that.
- */
+/* Drops a key's misses, since its views would not have helped them. The key does not back off. */
 void learner_forget(struct learner *learner, struct span key);
 
 struct proposal {
@@ -63,13 +63,13 @@ struct proposal {
     double benefit;
 };
 
-/* The views that missing miss keys need and `existing`, a set of view keys, lacks: the most
- * valuable first, in the arena. With `attempt`, miss keys that were tried recently are left out,
- * and the others await learner_end_attempt(). */
+/* Proposes the views that the misses need and that are not in `existing`, a set of view keys. They
+ * are in the arena, the most valuable first. `attempt` says that they will be built: keys that are
+ * backing off are then left out, and the others await learner_end_attempt(). */
 MUST_USE enum status learner_propose(struct learner *learner, const struct dictionary *existing,
                                      bool attempt, uint64_t now, struct arena *arena,
                                      struct proposal **out, size_t *count);
-/* Ends an attempt, whose pull took this long. Its miss keys rest, twice as long after each attempt,
+/* Ends an attempt, whose pull took this long. Its keys back off, twice as long after each attempt,
  * so that views which do not fit are not built over and over. */
 void learner_end_attempt(struct learner *learner, const struct dictionary *existing, uint64_t took,
                          uint64_t now);

@@ -1,5 +1,6 @@
-/* When a source may be pulled again. A pull loads the store, so a source has to be calm first, and
- * for longer each time that a view set died before it had paid for its pull. Failures back off.
+/* When a source may be pulled again. A pull is a load on the store, so it waits for a quiet period
+ * with no changes. That period grows each time a view set goes stale before it has saved as much
+ * time as its pull took. Failures back off too.
  *
  * This is policy alone: the caller supplies the time and the locking. Zeroed, it has no history. */
 #pragma once
@@ -17,7 +18,7 @@ struct refresh_backoff {
     uint64_t pulled_at;  /* its end; 0 once its view set is known to be stale */
     uint64_t changed_at; /* when the latest change was noticed */
     uint64_t retry_at;
-    unsigned wasted, failures; /* in a row */
+    unsigned wasted, failures; /* pulls in a row that did not pay, and that failed */
 };
 
 /* The source has a token that was not seen before. `saved` is the store's time that hits have
@@ -25,7 +26,7 @@ struct refresh_backoff {
 void refresh_backoff_changed(struct refresh_backoff *backoff, uint64_t saved, uint64_t now);
 void refresh_backoff_pulled(struct refresh_backoff *backoff, uint64_t took, uint64_t now);
 void refresh_backoff_failed(struct refresh_backoff *backoff, uint64_t took, uint64_t now);
-/* The source was found to be in order, with no pull. */
+/* A check of the source has succeeded, so earlier failures no longer count. */
 void refresh_backoff_recovered(struct refresh_backoff *backoff);
 
 /* The earliest time for a pull, if nothing changes until then. */

@@ -79,7 +79,7 @@ static enum status on_decide(struct stream_matcher_client *client, struct candid
     return OK;
 }
 
-/* Ends each event. */
+/* Delivers what the event has decided. */
 static enum status end_event(struct scanner *scanner)
 {
     if (!TAILQ_EMPTY(&scanner->backlog.items))
@@ -110,7 +110,7 @@ static enum status leave(struct scanner *scanner)
     return item ? backlog_close(&scanner->backlog, item) : OK;
 }
 
-/* Gives the leaf's own item, if it may be one, for its head to be written. */
+/* Matches a node that has no children. `*out` is its item if it may be a match, or else NULL. */
 static enum status match_leaf(struct scanner *scanner, enum node_kind kind,
                               const struct xml_name *name, struct span value,
                               struct pending_item **out)

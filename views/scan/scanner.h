@@ -1,6 +1,6 @@
-/* Matches documents while they are being read, and serializes the matches as a query on a file
- * would. It holds the open elements, and the items that must wait: for their verdict, for their
- * end, or for an earlier item. One thread at a time may use it. */
+/* Answers a query while its documents are being parsed, with no views. It serializes the matches as
+ * a query on a file would. It holds only the open elements, and the items that must wait: to be
+ * decided, for their end, or for an earlier item. One thread at a time may use it. */
 #pragma once
 
 #include "base/xml/reader.h"
@@ -9,26 +9,25 @@
 enum scan_output {
     SCAN_ITEMS,     /* in document order */
     SCAN_LOCATIONS, /* as they are decided, with no bytes */
-    SCAN_COUNT,     /* nothing is taken */
+    SCAN_COUNT,     /* take() is never called */
 };
 
-/* An item comes whole, unless it is decided and grows large while none is before it. */
+/* An item comes in one piece, unless it is large, known to match, and first in the backlog. */
 struct scan_piece {
     enum node_kind kind;
     bool first, last;
     struct span bytes; /* valid during the call */
-    /* For SCAN_LOCATIONS: where the node starts, and where the event that decided it does. An
-     * attribute has the place of its start tag. */
+    /* For SCAN_LOCATIONS: where the node starts, and where the event that decided it starts. An
+     * attribute has the location of its start tag. */
     struct xml_location location, decided;
 };
 
 struct scan_options {
     enum scan_output output;
-    /* With so many matches, the scan ends: the call at hand fails with ERR_CANCELLED. */
+    /* If `limited`, the scan ends at `limit` matches: the current call fails with ERR_CANCELLED. */
     bool limited;
     uint64_t limit;
-    size_t
-        max_backlog; /* bytes of items that wait, past which it fails with ERR_LIMIT; 0 for any */
+    size_t max_backlog; /* in bytes, past which the scan fails with ERR_LIMIT; 0 for no limit */
     /* Called from within the handler. A status other than OK ends the scan. */
     enum status (*take)(void *context, const struct scan_piece *piece);
     void *context;

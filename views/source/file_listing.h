@@ -9,8 +9,8 @@
 
 struct listing_entry {
     const char *path; /* relative to the listing's root */
-    bool is_document; /* rather than only a DTD or an entity */
-    /* It changes with every write that comes after `stable_at`, a time on the real-time clock. */
+    bool is_document; /* false for an external entity */
+    /* Any write after `stable_at`, a time on the real-time clock, changes these. */
     struct file_metadata {
         uint64_t size, inode, modified, changed;
     } metadata;
@@ -34,13 +34,14 @@ bool listing_is_document_name(struct span name);
 
 MUST_USE enum status listing_add(struct file_listing *listing, struct span path,
                                  const struct stat *facts, bool is_document);
-/* Adds the documents and companions under `root`, sorted by path. */
+/* Adds the documents and external entities under `root`, sorted by path. */
 MUST_USE enum status listing_add_folder(struct file_listing *listing, const char *root);
 struct listing_digest listing_digest(const struct file_listing *listing);
-/* Writes a stamp for each document, and returns their count. Any companion's change is in all. */
+/* Writes a digest for each document, and returns their count. A change to any external entity
+ * changes them all. */
 size_t listing_document_digests(const struct file_listing *listing, struct document_digest *out);
-/* Timestamps move in ticks, so a file that changed during this one could change again unseen.
- * Returns how long that remains so, or 0. */
+/* Timestamps advance in ticks, so a file that changed during the current tick could change again
+ * and keep its timestamp. Returns how long that remains possible for some file, or 0. */
 uint64_t listing_time_until_stable(const struct file_listing *listing);
 void listing_free(struct file_listing *listing);
 

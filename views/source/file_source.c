@@ -17,8 +17,9 @@ struct file_source {
     char *parent;     /* the folder that holds `path` */
     const char *name; /* the last part of `path` */
 
-    /* A lone file's neighbours may be many and busy, so only those that its DTD names count. That
-     * list holds for as long as the listing made from it has this digest. */
+    /* For a source that is one file. Its folder may hold many other files that change often, so
+     * only those that its DTD names count. This set is valid while the listing made from it has
+     * this digest. */
     pthread_mutex_t lock;
     struct dictionary external_entities;
     struct listing_digest entities_digest;
@@ -28,7 +29,7 @@ struct file_source {
 struct file_set {
     struct file_listing listing;
     const char *root;
-    bool read_early; /* the first chunk is read before the files have settled */
+    bool read_early; /* start reading before the file's timestamp is stable */
 };
 
 static bool same_digest(struct listing_digest a, struct listing_digest b)
@@ -75,7 +76,8 @@ static enum status feed_prolog(const char *path, struct xml_reader *reader)
                           : xml_reader_finish(reader);
     }
     close(descriptor);
-    /* A fault in the document is for a pull to report, which will read no further than this. */
+    /* Leave a fault in the document for a pull to report. It will stop there too, so it needs no
+     * other entity. */
     return status == ERR_CANCELLED || status == ERR_MALFORMED || status == ERR_LIMIT ? OK : status;
 }
 
@@ -180,7 +182,8 @@ static enum status fail_changed(const char *path)
     return fail(ERR_BUSY, "%s changed while it was being read", path);
 }
 
-/* A write before the file settles might not move the token, so what was read is read again. */
+/* A write before the timestamp is stable might not change the token. So wait until it is, and check
+ * that the bytes that were read early are still the same. */
 static enum status confirm_start(const struct file_set *set, int descriptor, const char *path,
                                  struct document_sink *sink, struct span start)
 {
@@ -281,7 +284,7 @@ static enum status pull_files(struct file_source *files, struct file_set *set,
     uint64_t pause = listing_time_until_stable(listing);
     set->read_early =
         pause > 0 && sink->idle && listing->count == 1 && listing->files->metadata.size > READ_SIZE;
-    /* A write before the pause ends is in what we read. One after it moves the token. */
+    /* A write during the pause is part of what we read. A later one changes the token. */
     if (!set->read_early)
         thread_sleep(pause);
     sink->expected_token = token_of(&before);

@@ -1,5 +1,5 @@
-/* A source: an ordered set of documents, with a token that changes when they do.
- * Its calls block, and may come from several threads at once. */
+/* How to read a source: an ordered set of documents, with a token that changes when they do. Files,
+ * URLs and stores each implement it. Its calls block, and may come from several threads at once. */
 #pragma once
 
 #include <stdatomic.h>
@@ -18,21 +18,20 @@ struct document_sink {
     enum status (*bytes)(struct document_sink *self, struct span bytes);
     enum status (*end)(struct document_sink *self);
     uint64_t nodes;            /* of every kind, in the documents that have ended */
-    struct progress *progress; /* never NULL; the source moves it */
+    struct progress *progress; /* never NULL; the source updates it */
 
-    struct document_digest
-        digest; /* of the current document; a source that has one sets it before end() */
-    /* Set if the sink has some documents already. Before start(), the source may give it the
-     * digests of all documents. It then delivers only those that are marked as wanted. */
+    struct document_digest digest; /* of the current document; set before end(), if known */
+    /* Optional, for an incremental build. Before start(), the source may call it with the digests
+     * of all documents. It then delivers only those that are marked as wanted. */
     enum status (*choose)(struct document_sink *self, const struct document_digest *digests,
                           size_t count, bool *wanted);
 
-    /* Before start(), a source that can tell sets the token that the pull will give. */
+    /* The token that the pull will return. A source that knows it early sets it before start(). */
     struct span expected_token;
-    /* Optional: a token. A source that finds it unchanged may give it and deliver nothing. */
+    /* Optional. If the source still has this token, it may return it and deliver nothing. */
     struct span if_none_match;
-    /* Set if the sink is in a hurry. The source calls it before it waits for input, and every so
-     * often while it does. A failure ends the pull. */
+    /* Optional, for a sink that streams results. The source calls it before it waits for input, and
+     * every so often while it waits. A failure ends the pull. */
     enum status (*idle)(struct document_sink *self);
 };
 
@@ -43,7 +42,7 @@ struct source_reader {
      * the source changed too recently or too often to be sure of that. */
     enum status (*pull)(struct source_reader *self, struct document_sink *sink,
                         struct buffer *token);
-    /* Optional: fails as token() would at its start, where the rest might take long. */
+    /* Optional: checks that the source is reachable, for one whose token() may take long. */
     enum status (*ping)(struct source_reader *self);
     /* Optional: tells of a token from an earlier process, which may make token() cheaper. */
     void (*seed_token)(struct source_reader *self, struct span token);

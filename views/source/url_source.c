@@ -13,14 +13,14 @@
 #include "base/xml/encoding.h"
 #include "views/source/media_type.h"
 
-/* A token is one of these letters, and text. */
+/* A token starts with one of these letters. */
 #define BY_VALIDATORS "V"
 #define BY_HASH "H"
 
 enum {
     TOKEN_SIZE = 512,
-    /* Dates count whole seconds, and so do the ETags of many hosts. A second more allows for the
-     * coarse clock of a file system. */
+    /* Validators of a newer document are not trusted. Dates count whole seconds, and so do the
+     * ETags of many hosts. One more second allows for the coarse clock of a file system. */
     MIN_AGE_SECONDS = 2,
 };
 
@@ -51,7 +51,7 @@ struct url_request {
     struct document_sink *documents; /* NULL if only the token is wanted */
     struct url_version known, found;
     bool conditional;
-    bool is_ping, answered; /* a good head is enough, and has come */
+    bool is_ping, answered; /* a ping needs only a successful head; that has come */
     XXH3_state_t *hash;
 };
 
@@ -92,7 +92,7 @@ static const char *header(const struct url_request *request, const char *name)
     return value ? value : "";
 }
 
-/* Whether another change would have to move Last-Modified. */
+/* Whether the document is old enough that another change would get a later Last-Modified. */
 static bool is_old_enough(const struct url_request *request)
 {
     time_t modified = curl_getdate(header(request, "Last-Modified"), NULL);
@@ -147,11 +147,12 @@ static enum status read_validators(struct url_request *request, unsigned code)
     return status;
 }
 
-/* The token, if the reply's head tells it, or else an empty text. Unless the validators are those
- * that are known, they are the token. */
+/* The token if the reply's head determines it, or else "". Known validators keep their known token;
+ * new ones are the token themselves. */
 static const char *token_by_validators(const struct url_request *request)
 {
-    /* A document that was known by its hash keeps that token once it has settled. */
+    /* A document known only by its hash must be downloaded, to see whether it can keep that
+     * token. */
     bool was_young = *request->known.token && !*request->known.validators;
     if (was_young || !*request->found.validators)
         return "";
@@ -159,7 +160,8 @@ static const char *token_by_validators(const struct url_request *request)
     return same ? request->known.token : request->found.validators;
 }
 
-/* Whether this token is all that the caller wants. */
+/* Whether the download can be skipped: only the token is wanted, or the caller has this one
+ * already. */
 static bool suffices(const struct url_request *request, const char *token)
 {
     return *token &&
@@ -184,7 +186,8 @@ static enum status begin_document(struct url_request *request)
     const char *name = strrchr(request->source->path, '/') + 1;
     struct xml_origin origin = {.path = span_of(*name ? name : "index.xml"),
                                 .encoding = *charset ? charset : NULL};
-    /* A hash from an earlier process may be that of this very content. */
+    /* If the caller's token is a hash, this content may turn out to have it, so announce no
+     * other. */
     if (!span_starts_with(documents->if_none_match, SPAN(BY_HASH)))
         documents->expected_token = span_of(token_by_validators(request));
     TRY(documents->start(documents, (struct dialect){0}));
@@ -240,7 +243,7 @@ static enum status end_document(struct url_request *request)
     return status;
 }
 
-/* The token stays empty if a 304 proves nothing. */
+/* Leaves the token empty if a 304 does not confirm the known validators. */
 static enum status send_request(struct url_request *request)
 {
     const struct url_source *source = request->source;
@@ -321,7 +324,7 @@ static enum status url_token(struct source_reader *self, struct buffer *token)
     return url_pull(self, NULL, token);
 }
 
-/* A hash is not taken up: one more pull then gives a token that is cheap to check. */
+/* A hash is ignored, so that the next pull gives a token that is cheap to check. */
 static void url_seed_token(struct source_reader *self, struct span token)
 {
     struct url_source *source = CONTAINER_OF(self, struct url_source, reader);

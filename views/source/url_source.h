@@ -1,8 +1,8 @@
 /* One XML document at an http or https URL, as a source. Its path is the URL's last segment.
  *
- * The token is the document's ETag and Last-Modified, which a conditional request checks. Where the
- * host gives neither, or the document is too young for them to be sure, it is a hash of the
- * content, and a check costs a download.
+ * The token is the document's ETag and Last-Modified, which a conditional request checks. If the
+ * host gives neither, or the document changed too recently for them to be reliable, the token is a
+ * hash of the content, and a check costs a download.
  *
  * A host that is down, is overloaded or breaks off is ERR_UPSTREAM. One that answers with a refusal
  * is ERR_DENIED or ERR_NOT_FOUND. */
@@ -13,7 +13,7 @@
 struct url_options {
     const char *ca_file; /* may be NULL */
     uint64_t timeout;
-    uint64_t stale_if_error; /* for the cache, not the source, to heed */
+    uint64_t stale_if_error; /* used by the engine, not by the reader */
 };
 
 bool url_options_equal(struct url_options a, struct url_options b);
