@@ -12,43 +12,43 @@
 
 int LLVMFuzzerTestOneInput(const uint8_t *data, size_t size);
 
-static struct span limit_clause_at(struct span bytes, size_t at, size_t limit_clause)
+static struct span portion_at(struct span bytes, size_t at, size_t portion)
 {
     bytes = span_after(bytes, at);
-    return (struct span){bytes.data, bytes.size < limit_clause ? bytes.size : limit_clause};
+    return (struct span){bytes.data, bytes.size < portion ? bytes.size : portion};
 }
 
-static size_t request_size(struct span bytes, size_t limit_clause)
+static size_t request_size(struct span bytes, size_t portion)
 {
-    struct request_scanner scanner = request_scanner(opcode_of(bytes.data[0]));
-    scanner.strings_left += opcode_strings_after_id(scanner.opcode);
+    struct request_framer framer = request_framer(opcode_of(bytes.data[0]));
+    framer.strings_left += opcode_strings_after_id(framer.opcode);
     size_t size = 0;
-    while (scanner.strings_left && size < bytes.size)
-        size += request_scan(&scanner, limit_clause_at(bytes, size, limit_clause));
+    while (framer.strings_left && size < bytes.size)
+        size += request_scan(&framer, portion_at(bytes, size, portion));
     return size;
 }
 
 /* Doubled, with the status in the last bit. */
-static size_t reply_size(enum opcode opcode, struct span bytes, size_t limit_clause)
+static size_t reply_size(enum opcode opcode, struct span bytes, size_t portion)
 {
-    struct reply_scanner scanner = reply_scanner(opcode);
+    struct reply_framer framer = reply_framer(opcode);
     size_t size = 0;
-    while (scanner.part != REPLY_END && size < bytes.size)
-        size += reply_scan(&scanner, limit_clause_at(bytes, size, limit_clause));
-    return 2 * size + scanner.failed;
+    while (framer.field != REPLY_END && size < bytes.size)
+        size += reply_scan(&framer, portion_at(bytes, size, portion));
+    return 2 * size + framer.failed;
 }
 
 /* The bytes are the messages of both sides in turn. Returns their size, with the last stage in the
  * low bits. */
-static size_t login_size(struct span bytes, size_t limit_clause)
+static size_t login_size(struct span bytes, size_t portion)
 {
     enum login_stage stage = LOGIN_GREETING;
     size_t size = 0;
     for (size_t pinned_upstream = 0;
          size + pinned_upstream < bytes.size && stage < LOGIN_ACCEPTED;) {
         enum login_stage before = stage;
-        pinned_upstream += limit_clause_at(bytes, size + pinned_upstream, limit_clause).size;
-        size_t taken = login_scan(&stage, limit_clause_at(bytes, size, pinned_upstream));
+        pinned_upstream += portion_at(bytes, size + pinned_upstream, portion).size;
+        size_t taken = login_scan(&stage, portion_at(bytes, size, pinned_upstream));
         if (taken > pinned_upstream || (taken == 0) != (stage == before))
             abort();
         if (stage == LOGIN_ACCEPTED && (before != LOGIN_VERDICT || bytes.data[size] != '\0'))
@@ -87,11 +87,11 @@ static void read_as_probe_reply(struct span bytes)
 int LLVMFuzzerTestOneInput(const uint8_t *data, size_t size)
 {
     const struct span all = {(const char *)data, size};
-    size_t limit_clause = 1 + size % 5;
+    size_t portion = 1 + size % 5;
     struct buffer binds = {0};
     for (struct span rest = all; rest.size;) {
         struct span request = {rest.data, request_size(rest, SIZE_MAX)};
-        if (request.size != request_size(rest, limit_clause))
+        if (request.size != request_size(rest, portion))
             abort();
         read_request(request, &binds);
         rest = span_after(rest, request.size);
@@ -104,9 +104,9 @@ int LLVMFuzzerTestOneInput(const uint8_t *data, size_t size)
 
     const enum opcode shapes[] = {OP_COMMAND, OP_ADD, OP_EXECUTE, OP_FULL};
     for (size_t i = 0; i < COUNT_OF(shapes); i++)
-        if (reply_size(shapes[i], all, SIZE_MAX) != reply_size(shapes[i], all, limit_clause))
+        if (reply_size(shapes[i], all, SIZE_MAX) != reply_size(shapes[i], all, portion))
             abort();
-    if (login_size(all, SIZE_MAX) != login_size(all, limit_clause))
+    if (login_size(all, SIZE_MAX) != login_size(all, portion))
         abort();
     read_as_probe_reply(all);
     return 0;

@@ -69,9 +69,9 @@ static void effects_of_commands(void **state)
 static void an_error_within_an_item_ends_the_reply(void **state)
 {
     (void)state;
-    struct reply_scanner scanner = reply_scanner(OP_RESULTS);
-    assert_int_equal(reply_scan(&scanner, SPAN("\x0B<a\0\1why\0next")), 9);
-    assert_true(scanner.part == REPLY_END && scanner.failed);
+    struct reply_framer framer = reply_framer(OP_RESULTS);
+    assert_int_equal(reply_scan(&framer, SPAN("\x0B<a\0\1why\0next")), 9);
+    assert_true(framer.field == REPLY_END && framer.failed);
 }
 
 static void assert_infos(const char *version, const char *info, const char *command,

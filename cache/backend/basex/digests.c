@@ -11,16 +11,16 @@ enum { MOST_NODES_PER_DOCUMENT = 1000000, LONGEST_LISTING = 1 << 30 };
 
 struct listing {
     struct reply_reader reader;
-    struct reply_scanner scanner;
+    struct reply_framer framer;
     struct buffer *out;
 };
 
 static enum status collect(struct reply_reader *reader, struct span bytes)
 {
     struct listing *listing = CONTAINER_OF(reader, struct listing, reader);
-    while (bytes.size && listing->scanner.part != REPLY_END) {
-        struct reply_piece piece = reply_next(&listing->scanner, &bytes);
-        if (piece.part == REPLY_RESULT)
+    while (bytes.size && listing->framer.field != REPLY_END) {
+        struct reply_piece piece = reply_next(&listing->framer, &bytes);
+        if (piece.field == REPLY_RESULT)
             buffer_append(listing->out, piece.bytes);
     }
     if (listing->out->size > LONGEST_LISTING)
@@ -54,7 +54,7 @@ enum status digests_fetch(struct basex_client *client, struct span database, uin
                   ") return substring(string(%s), 1, %zu)))",
                   MOST_NODES_PER_DOCUMENT, sha256_of_text(major), sizeof(struct document_digest));
 
-    struct listing listing = {{collect}, reply_scanner(OP_RESULTS), out};
+    struct listing listing = {{collect}, reply_framer(OP_RESULTS), out};
     struct basex_query query = {.text = buffer_span(&text), .opcode = OP_RESULTS};
     enum status status = buffer_status(&text);
     if (status == OK)

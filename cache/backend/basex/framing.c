@@ -128,27 +128,27 @@ static struct span take_string(struct span *bytes, bool *escaping, bool *complet
     return string;
 }
 
-struct request_scanner request_scanner(enum opcode opcode)
+struct request_framer request_framer(enum opcode opcode)
 {
-    return (struct request_scanner){
+    return (struct request_framer){
         .opcode = opcode,
         .strings_left = opcode_is_upload(opcode) ? 2 : 1,
         .started = opcode >= OP_COMMAND,
     };
 }
 
-size_t request_scan(struct request_scanner *scanner, struct span bytes)
+size_t request_scan(struct request_framer *framer, struct span bytes)
 {
     struct span rest = bytes;
-    if (!scanner->started && rest.size) {
-        scanner->started = true;
+    if (!framer->started && rest.size) {
+        framer->started = true;
         rest = span_after(rest, 1);
     }
-    while (scanner->strings_left && rest.size) {
-        bool is_input = opcode_is_upload(scanner->opcode) && scanner->strings_left == 1;
+    while (framer->strings_left && rest.size) {
+        bool is_input = opcode_is_upload(framer->opcode) && framer->strings_left == 1;
         bool complete;
-        take_string(&rest, is_input ? &scanner->escaping : NULL, &complete);
-        scanner->strings_left -= complete;
+        take_string(&rest, is_input ? &framer->escaping : NULL, &complete);
+        framer->strings_left -= complete;
     }
     return bytes.size - rest.size;
 }
@@ -162,33 +162,33 @@ static bool ends_with_status(enum opcode opcode)
     return opcode >= OP_COMMAND || opcode_is_upload(opcode);
 }
 
-struct reply_scanner reply_scanner(enum opcode opcode)
+struct reply_framer reply_framer(enum opcode opcode)
 {
     bool has_result = opcode == OP_COMMAND || !ends_with_status(opcode);
-    enum reply_part first = yields_items(opcode) ? REPLY_TYPE
-                            : has_result         ? REPLY_RESULT
-                                                 : REPLY_MESSAGE;
-    return (struct reply_scanner){.opcode = opcode, .part = first};
+    enum reply_field first = yields_items(opcode) ? REPLY_TYPE
+                             : has_result         ? REPLY_RESULT
+                                                  : REPLY_MESSAGE;
+    return (struct reply_framer){.opcode = opcode, .field = first};
 }
 
-static enum reply_part part_after_string(const struct reply_scanner *scanner)
+static enum reply_field field_after_string(const struct reply_framer *framer)
 {
-    if (scanner->part == REPLY_MESSAGE)
-        return ends_with_status(scanner->opcode) ? REPLY_STATUS : REPLY_END;
-    if (scanner->opcode == OP_COMMAND)
+    if (framer->field == REPLY_MESSAGE)
+        return ends_with_status(framer->opcode) ? REPLY_STATUS : REPLY_END;
+    if (framer->opcode == OP_COMMAND)
         return REPLY_MESSAGE;
-    return yields_items(scanner->opcode) ? REPLY_TYPE : REPLY_STATUS;
+    return yields_items(framer->opcode) ? REPLY_TYPE : REPLY_STATUS;
 }
 
-struct reply_piece reply_next(struct reply_scanner *scanner, struct span *bytes)
+struct reply_piece reply_next(struct reply_framer *framer, struct span *bytes)
 {
-    assert(bytes->size && scanner->part != REPLY_END);
-    struct reply_piece piece = {.part = scanner->part, .complete = true};
-    if (piece.part == REPLY_RESULT || piece.part == REPLY_MESSAGE) {
-        bool *escaping = piece.part == REPLY_RESULT ? &scanner->escaping : NULL;
+    assert(bytes->size && framer->field != REPLY_END);
+    struct reply_piece piece = {.field = framer->field, .complete = true};
+    if (piece.field == REPLY_RESULT || piece.field == REPLY_MESSAGE) {
+        bool *escaping = piece.field == REPLY_RESULT ? &framer->escaping : NULL;
         piece.bytes = take_string(bytes, escaping, &piece.complete);
         if (piece.complete)
-            scanner->part = part_after_string(scanner);
+            framer->field = field_after_string(framer);
         return piece;
     }
 
@@ -196,21 +196,21 @@ struct reply_piece reply_next(struct reply_scanner *scanner, struct span *bytes)
     piece.bytes = (struct span){bytes->data, !zero};
     *bytes = span_after(*bytes, 1);
     /* An error within an item ends that item, and its status stands where a type would. */
-    if (piece.part == REPLY_TYPE && !span_equal(piece.bytes, SPAN("\1"))) {
-        scanner->part = zero ? REPLY_STATUS : REPLY_RESULT;
+    if (piece.field == REPLY_TYPE && !span_equal(piece.bytes, SPAN("\1"))) {
+        framer->field = zero ? REPLY_STATUS : REPLY_RESULT;
     } else {
-        piece.part = REPLY_STATUS;
-        scanner->failed = !zero;
-        scanner->part = zero || ends_with_status(scanner->opcode) ? REPLY_END : REPLY_MESSAGE;
+        piece.field = REPLY_STATUS;
+        framer->failed = !zero;
+        framer->field = zero || ends_with_status(framer->opcode) ? REPLY_END : REPLY_MESSAGE;
     }
     return piece;
 }
 
-size_t reply_scan(struct reply_scanner *scanner, struct span bytes)
+size_t reply_scan(struct reply_framer *framer, struct span bytes)
 {
     struct span rest = bytes;
-    while (rest.size && scanner->part != REPLY_END)
-        reply_next(scanner, &rest);
+    while (rest.size && framer->field != REPLY_END)
+        reply_next(framer, &rest);
     return bytes.size - rest.size;
 }
 

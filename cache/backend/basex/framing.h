@@ -1,5 +1,5 @@
 /* Finds the boundaries in BaseX's client/server protocol, in bytes that arrive in any portions.
- * The scanners keep no bytes, accept any input, and take time linear in it. */
+ * The framers keep no bytes, accept any input, and take time linear in it. */
 #pragma once
 
 #include <stdint.h>
@@ -29,7 +29,7 @@ enum opcode {
 
 enum opcode opcode_of(char first_byte);
 bool opcode_is_upload(enum opcode opcode);
-/* Whether its first string is the id of a query object. */
+/* Whether its first string is the id of a statement. */
 bool opcode_takes_id(enum opcode opcode);
 bool opcode_executes(enum opcode opcode);
 /* The strings that follow the id. The server reads them only if it knows the id. */
@@ -58,35 +58,35 @@ bool login_awaits_client(enum login_stage stage);
  * to the next stage. Returns 0 if the message is not whole, or the login has ended. */
 size_t login_scan(enum login_stage *stage, struct span bytes);
 
-struct request_scanner {
+struct request_framer {
     enum opcode opcode;
     unsigned strings_left; /* 0 at the end; raise it to read on after an id */
     bool started, escaping;
 };
 
-struct request_scanner request_scanner(enum opcode opcode);
+struct request_framer request_framer(enum opcode opcode);
 /* Returns how many of the bytes belong to the request, which starts with its opcode. */
-size_t request_scan(struct request_scanner *scanner, struct span bytes);
+size_t request_scan(struct request_framer *framer, struct span bytes);
 
-enum reply_part { REPLY_TYPE, REPLY_RESULT, REPLY_MESSAGE, REPLY_STATUS, REPLY_END };
+enum reply_field { REPLY_TYPE, REPLY_RESULT, REPLY_MESSAGE, REPLY_STATUS, REPLY_END };
 
-struct reply_scanner {
+struct reply_framer {
     enum opcode opcode;
-    enum reply_part part; /* the next to come */
+    enum reply_field field; /* the next to come */
     bool escaping, failed;
 };
 
-/* Some of one part. A result is still escaped; a message is an info string or an error. */
+/* Some of one field. A result is still escaped; a message is an info string or an error. */
 struct reply_piece {
-    enum reply_part part;
+    enum reply_field field;
     struct span bytes; /* without the terminator; empty for the type byte that ends the items */
-    bool complete;     /* the part ends here */
+    bool complete;     /* the field ends here */
 };
 
-struct reply_scanner reply_scanner(enum opcode opcode);
+struct reply_framer reply_framer(enum opcode opcode);
 /* Takes one piece off `bytes`, which must not be empty, before REPLY_END. */
-struct reply_piece reply_next(struct reply_scanner *scanner, struct span *bytes);
+struct reply_piece reply_next(struct reply_framer *framer, struct span *bytes);
 /* Returns how many of the bytes belong to the reply. */
-size_t reply_scan(struct reply_scanner *scanner, struct span bytes);
+size_t reply_scan(struct reply_framer *framer, struct span bytes);
 /* In place, on a whole result. */
 void result_unescape(struct buffer *result);

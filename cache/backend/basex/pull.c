@@ -324,9 +324,9 @@ static enum status take_document(struct pull *pull, struct reply_piece piece)
 static enum status take_piece(struct pull *pull, struct reply_piece piece)
 {
     bool in_document = pull->items_read > 0 && pull->items_read % 2 == 0;
-    if (piece.part == REPLY_TYPE && !in_document)
+    if (piece.field == REPLY_TYPE && !in_document)
         buffer_clear(&pull->line);
-    if (piece.part != REPLY_RESULT)
+    if (piece.field != REPLY_RESULT)
         return OK;
     pull->items_read += piece.complete;
     if (in_document)
@@ -343,14 +343,14 @@ static enum status take_piece(struct pull *pull, struct reply_piece piece)
 
 static enum status replay(struct pull *pull)
 {
-    struct reply_scanner scanner = reply_scanner(OP_RESULTS);
+    struct reply_framer framer = reply_framer(OP_RESULTS);
     pull->sink->progress->total = pull->spooled;
     for (uint64_t at = 0; at < pull->spooled; at += WINDOW_SIZE) {
         struct span window;
         pull->sink->progress->done = at;
         TRY(read_window(pull, at, &window));
-        while (window.size && scanner.part != REPLY_END)
-            TRY(take_piece(pull, reply_next(&scanner, &window)));
+        while (window.size && framer.field != REPLY_END)
+            TRY(take_piece(pull, reply_next(&framer, &window)));
     }
     pull->sink->progress->done = pull->spooled;
     if (pull->items_read % 2 == 0)

@@ -54,7 +54,7 @@ static enum status source_open(const struct source_params *params, struct source
 struct item_reader {
     struct reply_reader reader;
     const struct store_query *evaluation;
-    struct reply_scanner scanner;
+    struct reply_framer framer;
     struct item_facts facts;
     struct buffer text;
 };
@@ -73,10 +73,10 @@ static enum status read_items(struct reply_reader *reader, struct span bytes)
 {
     struct item_reader *self = CONTAINER_OF(reader, struct item_reader, reader);
     while (bytes.size) {
-        struct reply_piece piece = reply_next(&self->scanner, &bytes);
-        if (piece.part == REPLY_TYPE && piece.bytes.size)
+        struct reply_piece piece = reply_next(&self->framer, &bytes);
+        if (piece.field == REPLY_TYPE && piece.bytes.size)
             self->facts = item_facts_of(piece.bytes.data[0]);
-        if (piece.part != REPLY_RESULT)
+        if (piece.field != REPLY_RESULT)
             continue;
         buffer_append(&self->text, piece.bytes);
         if (piece.complete)
@@ -106,7 +106,7 @@ static enum status run(struct basex_client *client, const struct store_query *ev
                                       .usual_indent = true,
                                       .stopwatch = evaluation->stopwatch};
     struct item_reader items = {
-        .reader = {read_items}, .evaluation = evaluation, .scanner = reply_scanner(OP_RESULTS)};
+        .reader = {read_items}, .evaluation = evaluation, .framer = reply_framer(OP_RESULTS)};
     enum status status = basex_client_query(client, &query, &items.reader);
     buffer_free(&items.text);
     return status;

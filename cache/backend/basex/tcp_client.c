@@ -134,16 +134,16 @@ static void message_add(struct message *message, struct span more)
 static enum status receive(struct tcp_client *client, enum opcode opcode, struct buffer *result,
                            struct reply_reader *reader)
 {
-    struct reply_scanner scanner = reply_scanner(opcode);
+    struct reply_framer framer = reply_framer(opcode);
     struct message message = {0};
-    while (scanner.part != REPLY_END) {
+    while (framer.field != REPLY_END) {
         TRY(fill(client));
         struct span limit_clause = client->unread;
-        while (client->unread.size && scanner.part != REPLY_END) {
-            struct reply_piece piece = reply_next(&scanner, &client->unread);
-            if (piece.part == REPLY_MESSAGE)
+        while (client->unread.size && framer.field != REPLY_END) {
+            struct reply_piece piece = reply_next(&framer, &client->unread);
+            if (piece.field == REPLY_MESSAGE)
                 message_add(&message, piece.bytes);
-            else if (piece.part == REPLY_RESULT && result)
+            else if (piece.field == REPLY_RESULT && result)
                 buffer_append(result, piece.bytes);
         }
         limit_clause.size -= client->unread.size;
@@ -152,7 +152,7 @@ static enum status receive(struct tcp_client *client, enum opcode opcode, struct
         if (reader)
             TRY(reader->read(reader, limit_clause));
     }
-    if (scanner.failed)
+    if (framer.failed)
         return fail(ERR_QUERY, "%.*s", (int)message.size, message.text);
     return result ? buffer_status(result) : OK;
 }

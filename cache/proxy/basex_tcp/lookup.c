@@ -87,7 +87,7 @@ static struct reply_style style_of(const struct session *session, struct span da
 {
     const struct state *state = &session->state;
     const struct xpath *xpath = session->request.query->compiled->xpath;
-    enum opcode opcode = session->request.scanner.opcode;
+    enum opcode opcode = session->request.framer.opcode;
     bool indent = xpath->indent == INDENT_UNSAID ? state->indent : xpath->indent == INDENT_YES;
     return (struct reply_style){.opcode = opcode == OP_COMMAND ? OP_EXECUTE : opcode,
                                 .indent = opcode == OP_FULL ? state->major < 10 : indent,

@@ -15,7 +15,7 @@ static struct span bytes_of(const struct session *session)
 
 static bool is_whole(const struct request *request)
 {
-    return request->scanner.strings_left == 0;
+    return request->framer.strings_left == 0;
 }
 
 /* The first string of a request with an opcode. */
@@ -53,7 +53,7 @@ static void scan(struct session *session)
     struct span pinned_upstream = channel_unread(&session->connection.client);
     if (pinned_upstream.size > CHANNEL_WINDOW)
         pinned_upstream.size = CHANNEL_WINDOW;
-    request->size += request_scan(&request->scanner, span_after(pinned_upstream, request->size));
+    request->size += request_scan(&request->framer, span_after(pinned_upstream, request->size));
 }
 
 static bool stream(struct session *session)
@@ -73,7 +73,7 @@ static bool leave(struct session *session)
 {
     struct request *request = &session->request;
     struct statement *statement = request->statement;
-    enum opcode opcode = request->scanner.opcode;
+    enum opcode opcode = request->framer.opcode;
     if (!upstream_has_room(&session->upstream))
         return false;
     /* The server reads some options at an object's first BIND, so no change may overtake that. */
@@ -183,7 +183,7 @@ static bool take_new_statement(struct session *session)
 /* The server may know this id, but for another object. */
 static bool take_unknown_id(struct session *session, uint32_t id)
 {
-    if (session->request.scanner.opcode == OP_CLOSE)
+    if (session->request.framer.opcode == OP_CLOSE)
         return reply(session, DONE);
     buffer_printf(&session->connection.client.output, "%c\1Unknown Query ID: %u", '\0', id);
     return reply(session, SPAN("\0"));
@@ -212,7 +212,7 @@ static bool take_info(struct session *session, const struct statement *statement
 static bool take_for_statement(struct session *session, struct statement *statement)
 {
     struct request *request = &session->request;
-    enum opcode opcode = request->scanner.opcode;
+    enum opcode opcode = request->framer.opcode;
     bool ours = statement->query && !statement->pinned_upstream;
     request->statement = statement;
     if (opcode == OP_CLOSE)
@@ -247,14 +247,14 @@ static bool take_with_id(struct session *session)
     if (request->id_size)
         return take_for_statement(session, statement);
     request->id_size = request->size;
-    request->scanner.strings_left = opcode_strings_after_id(request->scanner.opcode);
+    request->framer.strings_left = opcode_strings_after_id(request->framer.opcode);
     return enter(request, REQUEST_READING);
 }
 
 static bool take(struct session *session)
 {
     struct request *request = &session->request;
-    enum opcode opcode = request->scanner.opcode;
+    enum opcode opcode = request->framer.opcode;
     if (opcode == OP_COMMAND)
         return take_command(session);
     if (opcode_is_upload(opcode)) {
@@ -276,13 +276,13 @@ static bool read_on(struct session *session)
     struct request *request = &session->request;
     struct span unread = channel_unread(&session->connection.client);
     if (request->stage == REQUEST_NONE && unread.size) {
-        request->scanner = request_scanner(opcode_of(unread.data[0]));
+        request->framer = request_framer(opcode_of(unread.data[0]));
         request->stage = REQUEST_READING;
     }
     if (request->stage == REQUEST_READING) {
         scan(session);
         if (is_whole(request) || request->size >= CHANNEL_WINDOW ||
-            opcode_is_upload(request->scanner.opcode))
+            opcode_is_upload(request->framer.opcode))
             return enter(request, REQUEST_READ);
     }
     session->starved = true;

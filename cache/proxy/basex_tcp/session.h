@@ -30,7 +30,7 @@ struct pending {
         FOR_BIND,
         FOR_CLOSE,
     } purpose;
-    struct reply_scanner scanner;
+    struct reply_framer framer;
     unsigned effects;
     bool has_statement;
     uint32_t id; /* the client's, of that object; FOR_QUERY, the one that the server must give */
@@ -68,7 +68,7 @@ enum request_stage {
 /* The request at the front of the client's input. Zeroed, none has begun. */
 struct request {
     enum request_stage stage;
-    struct request_scanner scanner;
+    struct request_framer framer;
     size_t size;    /* of what has been scanned and not consumed */
     size_t id_size; /* with the opcode and the terminator, once the id has been looked up */
     struct statement *statement;

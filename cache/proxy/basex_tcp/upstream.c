@@ -17,7 +17,7 @@ void upstream_expect(struct session *session, enum opcode opcode, struct pending
 {
     struct upstream *upstream = &session->upstream;
     assert(upstream->count < MOST_PENDING);
-    pending.scanner = reply_scanner(opcode);
+    pending.framer = reply_framer(opcode);
     upstream->pending[(upstream->first + upstream->count++) % MOST_PENDING] = pending;
     upstream->owed += pending.purpose == FOR_CLIENT;
     upstream->changes += pending.effects != 0;
@@ -95,7 +95,7 @@ static void report(struct session *session, const struct pending *pending)
                                     .text = text,
                                     .sample = buffer_span(&pending->sample),
                                     .duration = clock_now() - pending->sent,
-                                    .store_failed = pending->scanner.failed};
+                                    .store_failed = pending->framer.failed};
     account_query(session->proxy->listener.engine, &outcome);
 }
 
@@ -105,7 +105,7 @@ static void follow_change(struct session *session, const struct pending *pending
     session->upstream.changes--;
     leases_forget(&session->leases);
     bool is_known =
-        !pending->scanner.failed && !(pending->effects & EFFECT_SESSION) && session->state.settled;
+        !pending->framer.failed && !(pending->effects & EFFECT_SESSION) && session->state.settled;
     if (pending->effects & EFFECT_OPEN)
         is_known &=
             !session->opening.failed && state_open(&session->state, buffer_span(&session->opening));
@@ -115,7 +115,7 @@ static void follow_change(struct session *session, const struct pending *pending
 
 static void conclude_for_client(struct session *session, const struct pending *pending)
 {
-    bool failed = pending->scanner.failed;
+    bool failed = pending->framer.failed;
     session->upstream.owed--;
     if (pending->effects)
         follow_change(session, pending);
@@ -131,11 +131,11 @@ static size_t pass_on(struct session *session, struct pending *pending, struct s
     struct channel *client = &session->connection.client;
     if (channel_is_congested(client))
         return 0;
-    bytes.size = reply_scan(&pending->scanner, bytes);
+    bytes.size = reply_scan(&pending->framer, bytes);
     /* Before every portion, since a script's output may tell of the writes so far. */
     if (pending->effects & EFFECT_WRITE)
         write_barrier_after_write(&session->connection);
-    if (pending->scanner.part == REPLY_END)
+    if (pending->framer.field == REPLY_END)
         conclude_for_client(session, pending);
     channel_write(client, bytes, SPAN(""));
     return bytes.size;
@@ -162,7 +162,7 @@ static void conclude_check(struct session *session, struct span dates)
 static void conclude_for_us(struct session *session, const struct pending *pending)
 {
     struct upstream *upstream = &session->upstream;
-    bool whole = !pending->scanner.failed && !upstream->result.failed && !upstream->info.failed;
+    bool whole = !pending->framer.failed && !upstream->result.failed && !upstream->info.failed;
     struct span result = whole ? buffer_span(&upstream->result) : SPAN("");
     uint32_t id;
     if (pending->purpose == FOR_PROBE) {
@@ -170,8 +170,8 @@ static void conclude_for_us(struct session *session, const struct pending *pendi
         state_read(&session->state, result, buffer_span(&upstream->info));
     } else if (pending->purpose == FOR_CHECK) {
         conclude_check(session, result);
-    } else if (pending->scanner.failed || (pending->purpose == FOR_QUERY &&
-                                           !(parse_count(result, &id) && id == pending->id))) {
+    } else if (pending->framer.failed || (pending->purpose == FOR_QUERY &&
+                                          !(parse_count(result, &id) && id == pending->id))) {
         session_abort(session, "the server did not take a query object as expected");
     } else if (pending->purpose == FOR_BIND) {
         upstream->binding = false;
@@ -184,15 +184,15 @@ static size_t keep(struct session *session, struct pending *pending, struct span
 {
     struct upstream *upstream = &session->upstream;
     struct span rest = bytes;
-    while (rest.size && pending->scanner.part != REPLY_END) {
-        struct reply_piece piece = reply_next(&pending->scanner, &rest);
-        struct buffer *kept = piece.part == REPLY_RESULT ? &upstream->result : &upstream->info;
+    while (rest.size && pending->framer.field != REPLY_END) {
+        struct reply_piece piece = reply_next(&pending->framer, &rest);
+        struct buffer *kept = piece.field == REPLY_RESULT ? &upstream->result : &upstream->info;
         if (kept->size + piece.bytes.size > LONGEST_OWN_REPLY)
             kept->failed = true;
         else
             buffer_append(kept, piece.bytes);
     }
-    if (pending->scanner.part == REPLY_END)
+    if (pending->framer.field == REPLY_END)
         conclude_for_us(session, pending);
     return bytes.size - rest.size;
 }
@@ -219,7 +219,7 @@ bool upstream_advance(struct session *session)
     struct pending *pending = &upstream->pending[upstream->first];
     size_t size = pending->purpose == FOR_CLIENT ? pass_on(session, pending, unread)
                                                  : keep(session, pending, unread);
-    if (pending->scanner.part == REPLY_END)
+    if (pending->framer.field == REPLY_END)
         drop_first(upstream);
     channel_consume(&upstream->channel, size);
     return size > 0;
