@@ -42,7 +42,7 @@ static void on_allocate(uv_handle_t *handle, size_t suggested, uv_buf_t *room)
         *room = uv_buf_init(input->data + input->size, (unsigned)(input->capacity - input->size));
 }
 
-static void pace(struct channel *channel);
+static void update_reading(struct channel *channel);
 
 static void on_read(uv_stream_t *stream, ssize_t size, const uv_buf_t *room)
 {
@@ -55,11 +55,11 @@ static void on_read(uv_stream_t *stream, ssize_t size, const uv_buf_t *room)
     } else {
         set_error(channel, size == UV_EOF ? channel->error : (int)size);
     }
-    pace(channel);
+    update_reading(channel);
     wake(channel);
 }
 
-static void pace(struct channel *channel)
+static void update_reading(struct channel *channel)
 {
     bool wanted = !channel->ended && channel_unread(channel).size < CHANNEL_WINDOW;
     if (channel->state != CHANNEL_OPEN || wanted == channel->reading)
@@ -78,7 +78,7 @@ void channel_consume(struct channel *channel, size_t size)
         channel->consumed = 0;
         empty(&channel->input);
     }
-    pace(channel);
+    update_reading(channel);
 }
 
 static void on_written(uv_write_t *request, int error)
@@ -102,13 +102,13 @@ static void start_writing(struct channel *channel)
         set_error(channel, error);
 }
 
-static size_t write_at_once(struct channel *channel, const struct span parts[static 3])
+static size_t write_at_once(struct channel *channel, const struct span spans[static 3])
 {
     uv_buf_t vector[3];
     unsigned count = 0;
     for (size_t i = 0; i < COUNT_OF(vector); i++)
-        if (parts[i].size)
-            vector[count++] = uv_buf_init((char *)parts[i].data, (unsigned)parts[i].size);
+        if (spans[i].size)
+            vector[count++] = uv_buf_init((char *)spans[i].data, (unsigned)spans[i].size);
     int size = count ? uv_try_write(stream_of(channel), vector, count) : 0;
     if (size < 0 && size != UV_EAGAIN)
         set_error(channel, size);
@@ -116,17 +116,17 @@ static size_t write_at_once(struct channel *channel, const struct span parts[sta
 }
 
 /* Takes up to `size` off what has been written. */
-static size_t share_of(size_t *written, size_t size)
+static size_t take_written(size_t *written, size_t size)
 {
-    size_t share = *written < size ? *written : size;
-    *written -= share;
-    return share;
+    size_t taken = *written < size ? *written : size;
+    *written -= taken;
+    return taken;
 }
 
-static struct span unwritten(size_t *written, struct span part)
+static struct span unwritten(size_t *written, struct span bytes)
 {
-    size_t share = share_of(written, part.size);
-    return share < part.size ? span_after(part, share) : SPAN("");
+    size_t taken = take_written(written, bytes.size);
+    return taken < bytes.size ? span_after(bytes, taken) : SPAN("");
 }
 
 void channel_send(struct channel *channel, struct span bytes, struct span more)
@@ -137,9 +137,9 @@ void channel_send(struct channel *channel, struct span bytes, struct span more)
     if (channel->error)
         return;
     bool writable = !channel_is_congested(channel);
-    const struct span parts[] = {buffer_span(output), bytes, more};
-    size_t written = writable ? write_at_once(channel, parts) : 0;
-    buffer_consume(output, share_of(&written, output->size));
+    const struct span spans[] = {buffer_span(output), bytes, more};
+    size_t written = writable ? write_at_once(channel, spans) : 0;
+    buffer_consume(output, take_written(&written, output->size));
     buffer_append(output, unwritten(&written, bytes));
     buffer_append(output, unwritten(&written, more));
     if (output->failed)
@@ -172,7 +172,7 @@ static void become_open(struct channel *channel)
     channel->state = CHANNEL_OPEN;
     uv_tcp_nodelay(&channel->tcp, 1);
     uv_tcp_keepalive(&channel->tcp, 1, KEEPALIVE_SECONDS);
-    pace(channel);
+    update_reading(channel);
     channel_flush(channel);
 }
 
@@ -181,7 +181,7 @@ static void make_handle(struct channel *channel)
     uv_tcp_init(channel->task->loop, &channel->tcp);
     channel->tcp.data = channel;
     channel->state = CHANNEL_CONNECTING;
-    task_hold(channel->task);
+    task_retain(channel->task);
 }
 
 void channel_adopt(struct channel *channel, struct task *task, int socket)
@@ -199,21 +199,21 @@ void channel_adopt(struct channel *channel, struct task *task, int socket)
     }
 }
 
-static void try_next_place(struct channel *channel);
+static void try_next_address(struct channel *channel);
 
 static void on_closed(uv_handle_t *handle)
 {
     struct channel *channel = handle->data;
     if (channel->state == CHANNEL_RETRYING) {
-        try_next_place(channel);
+        try_next_address(channel);
         wake(channel);
     }
-    task_drop(channel->task);
+    task_release(channel->task);
 }
 
-static void give_up_on_place(struct channel *channel, int error)
+static void give_up_on_address(struct channel *channel, int error)
 {
-    if (!channel->next_place) {
+    if (!channel->next_address) {
         set_error(channel, error);
         return;
     }
@@ -227,34 +227,34 @@ static void on_connected(uv_connect_t *request, int error)
     if (channel->state == CHANNEL_CLOSED)
         return;
     if (error)
-        give_up_on_place(channel, error);
+        give_up_on_address(channel, error);
     else
         become_open(channel);
     wake(channel);
 }
 
-static void try_next_place(struct channel *channel)
+static void try_next_address(struct channel *channel)
 {
-    const struct sockaddr *place = channel->next_place->ai_addr;
-    channel->next_place = channel->next_place->ai_next;
+    const struct sockaddr *address = channel->next_address->ai_addr;
+    channel->next_address = channel->next_address->ai_next;
     make_handle(channel);
-    int error = uv_tcp_connect(&channel->request.connect, &channel->tcp, place, on_connected);
+    int error = uv_tcp_connect(&channel->request.connect, &channel->tcp, address, on_connected);
     if (channel->resets)
         apply_reset(channel);
     if (error)
-        give_up_on_place(channel, error);
+        give_up_on_address(channel, error);
 }
 
-static void on_resolved(uv_getaddrinfo_t *request, int error, struct addrinfo *places)
+static void on_resolved(uv_getaddrinfo_t *request, int error, struct addrinfo *addresses)
 {
     struct channel *channel = CONTAINER_OF(request, struct channel, request.resolve);
-    channel->places = channel->next_place = places;
+    channel->addresses = channel->next_address = addresses;
     if (error)
         set_error(channel, error);
     else if (channel->state == CHANNEL_RESOLVING)
-        try_next_place(channel);
+        try_next_address(channel);
     wake(channel);
-    task_drop(channel->task);
+    task_release(channel->task);
 }
 
 void channel_connect(struct channel *channel, struct task *task, const struct address *address)
@@ -263,9 +263,9 @@ void channel_connect(struct channel *channel, struct task *task, const struct ad
     char port[sizeof "65535"];
     snprintf(port, sizeof port, "%u", (unsigned)address->port);
     struct addrinfo hints = {.ai_socktype = SOCK_STREAM, .ai_flags = AI_NUMERICHOST};
-    if (getaddrinfo(address->host, port, &hints, &channel->places) == 0) {
-        channel->next_place = channel->places;
-        try_next_place(channel);
+    if (getaddrinfo(address->host, port, &hints, &channel->addresses) == 0) {
+        channel->next_address = channel->addresses;
+        try_next_address(channel);
         return;
     }
 
@@ -276,7 +276,7 @@ void channel_connect(struct channel *channel, struct task *task, const struct ad
     if (error)
         set_error(channel, error);
     else
-        task_hold(task);
+        task_retain(task);
 }
 
 void channel_close(struct channel *channel)
@@ -312,7 +312,7 @@ int channel_detach(struct channel *channel)
 
 void channel_free(struct channel *channel)
 {
-    uv_freeaddrinfo(channel->places);
+    uv_freeaddrinfo(channel->addresses);
     buffer_free(&channel->input);
     buffer_free(&channel->output);
     buffer_free(&channel->sending);

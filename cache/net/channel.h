@@ -38,7 +38,7 @@ struct channel {
         uv_connect_t connect;
         uv_write_t write;
     } request;
-    struct addrinfo *places, *next_place;
+    struct addrinfo *addresses, *next_address;
 };
 
 /* Both start from a zeroed channel. A failure shows in `error`. */

@@ -8,27 +8,27 @@
 /* A connection is dropped before a server would close it as idle. Jetty does after 30 seconds. */
 enum { CONNECT_SECONDS = 10, IDLE_SECONDS = 20, MOST_IDLE_CONNECTIONS = 64 };
 
-struct agent {
+struct http_pool {
     uv_timer_t timer;
     CURLM *multi;
     char *origin;
     const char *ca_file;
 };
 
-struct watch {
+struct socket_watch {
     uv_poll_t poll;
-    struct agent *agent;
+    struct http_pool *pool;
     curl_socket_t socket;
 };
 
-static void notify(const struct transfer *transfer)
+static void notify(const struct http_transfer *transfer)
 {
     transfer->request.notify(transfer->request.context);
 }
 
-static void conclude(struct transfer *transfer, CURLcode code)
+static void conclude(struct http_transfer *transfer, CURLcode code)
 {
-    transfer->state = code == CURLE_OK && transfer->answered ? TRANSFER_DONE : TRANSFER_FAILED;
+    transfer->state = code == CURLE_OK && transfer->has_head ? TRANSFER_DONE : TRANSFER_FAILED;
     transfer->timed_out = code == CURLE_OPERATION_TIMEDOUT;
     /* These two are our own callbacks' doing. */
     const char *why = code == CURLE_ABORTED_BY_CALLBACK ? "it closed the connection with no reply"
@@ -40,11 +40,11 @@ static void conclude(struct transfer *transfer, CURLcode code)
     notify(transfer);
 }
 
-static void act(struct agent *agent, curl_socket_t socket, int events)
+static void act(struct http_pool *pool, curl_socket_t socket, int events)
 {
     int left;
-    curl_multi_socket_action(agent->multi, socket, events, &left);
-    for (const CURLMsg *message; (message = curl_multi_info_read(agent->multi, &left));) {
+    curl_multi_socket_action(pool->multi, socket, events, &left);
+    for (const CURLMsg *message; (message = curl_multi_info_read(pool->multi, &left));) {
         char *transfer = NULL;
         curl_easy_getinfo(message->easy_handle, CURLINFO_PRIVATE, &transfer);
         conclude((void *)transfer, message->data.result);
@@ -53,40 +53,40 @@ static void act(struct agent *agent, curl_socket_t socket, int events)
 
 static void on_ready(uv_poll_t *poll, int error, int events)
 {
-    struct watch *watch = CONTAINER_OF(poll, struct watch, poll);
+    struct socket_watch *watch = CONTAINER_OF(poll, struct socket_watch, poll);
     /* libuv reports a reset as an error, yet a reply may have come before it. */
     if (error)
         events = UV_READABLE | UV_WRITABLE;
-    act(watch->agent, watch->socket,
+    act(watch->pool, watch->socket,
         (events & UV_READABLE ? CURL_CSELECT_IN : 0) |
             (events & UV_WRITABLE ? CURL_CSELECT_OUT : 0));
 }
 
 static void on_watch_closed(uv_handle_t *handle)
 {
-    free(CONTAINER_OF(handle, struct watch, poll));
+    free(CONTAINER_OF(handle, struct socket_watch, poll));
 }
 
 /* With no watch, the transfer is silent until its owner gives up. To fail would end all others. */
 static int on_socket(CURL *easy, curl_socket_t socket, int wanted, void *context, void *assigned)
 {
     (void)easy;
-    struct agent *agent = context;
-    struct watch *watch = assigned;
+    struct http_pool *pool = context;
+    struct socket_watch *watch = assigned;
     if (wanted == CURL_POLL_REMOVE) {
         if (watch)
             uv_close((uv_handle_t *)&watch->poll, on_watch_closed);
         return 0;
     }
     if (!watch) {
-        watch = NEW(struct watch);
-        if (!watch || uv_poll_init_socket(agent->timer.loop, &watch->poll, socket)) {
+        watch = NEW(struct socket_watch);
+        if (!watch || uv_poll_init_socket(pool->timer.loop, &watch->poll, socket)) {
             free(watch);
             return 0;
         }
-        watch->agent = agent;
+        watch->pool = pool;
         watch->socket = socket;
-        curl_multi_assign(agent->multi, socket, watch);
+        curl_multi_assign(pool->multi, socket, watch);
     }
     uv_poll_start(&watch->poll,
                   (wanted & CURL_POLL_IN ? UV_READABLE : 0) |
@@ -97,63 +97,64 @@ static int on_socket(CURL *easy, curl_socket_t socket, int wanted, void *context
 
 static void on_time(uv_timer_t *timer)
 {
-    act(CONTAINER_OF(timer, struct agent, timer), CURL_SOCKET_TIMEOUT, 0);
+    act(CONTAINER_OF(timer, struct http_pool, timer), CURL_SOCKET_TIMEOUT, 0);
 }
 
 static int on_timer_changed(CURLM *multi, long milliseconds, void *context)
 {
     (void)multi;
-    struct agent *agent = context;
+    struct http_pool *pool = context;
     if (milliseconds < 0)
-        uv_timer_stop(&agent->timer);
+        uv_timer_stop(&pool->timer);
     else
-        uv_timer_start(&agent->timer, on_time, (uint64_t)milliseconds, 0);
+        uv_timer_start(&pool->timer, on_time, (uint64_t)milliseconds, 0);
     return 0;
 }
 
-enum status agent_open(uv_loop_t *loop, struct span origin, const char *ca_file, struct agent **out)
+enum status http_pool_open(uv_loop_t *loop, struct span origin, const char *ca_file,
+                           struct http_pool **out)
 {
-    struct agent *agent = NEW(struct agent);
-    if (!agent || curl_global_init(CURL_GLOBAL_DEFAULT)) {
-        free(agent);
+    struct http_pool *pool = NEW(struct http_pool);
+    if (!pool || curl_global_init(CURL_GLOBAL_DEFAULT)) {
+        free(pool);
         return fail_memory();
     }
-    uv_timer_init(loop, &agent->timer);
-    uv_unref((uv_handle_t *)&agent->timer);
-    agent->ca_file = ca_file;
-    if (!(agent->origin = memory_string(origin)) || !(agent->multi = curl_multi_init())) {
-        agent_close(agent);
+    uv_timer_init(loop, &pool->timer);
+    uv_unref((uv_handle_t *)&pool->timer);
+    pool->ca_file = ca_file;
+    if (!(pool->origin = memory_string(origin)) || !(pool->multi = curl_multi_init())) {
+        http_pool_close(pool);
         return fail_memory();
     }
-    curl_multi_setopt(agent->multi, CURLMOPT_SOCKETFUNCTION, on_socket);
-    curl_multi_setopt(agent->multi, CURLMOPT_SOCKETDATA, agent);
-    curl_multi_setopt(agent->multi, CURLMOPT_TIMERFUNCTION, on_timer_changed);
-    curl_multi_setopt(agent->multi, CURLMOPT_TIMERDATA, agent);
-    curl_multi_setopt(agent->multi, CURLMOPT_MAXCONNECTS, (long)MOST_IDLE_CONNECTIONS);
-    *out = agent;
+    curl_multi_setopt(pool->multi, CURLMOPT_SOCKETFUNCTION, on_socket);
+    curl_multi_setopt(pool->multi, CURLMOPT_SOCKETDATA, pool);
+    curl_multi_setopt(pool->multi, CURLMOPT_TIMERFUNCTION, on_timer_changed);
+    curl_multi_setopt(pool->multi, CURLMOPT_TIMERDATA, pool);
+    curl_multi_setopt(pool->multi, CURLMOPT_MAXCONNECTS, (long)MOST_IDLE_CONNECTIONS);
+    *out = pool;
     return OK;
 }
 
-static void on_agent_closed(uv_handle_t *handle)
+static void on_pool_closed(uv_handle_t *handle)
 {
-    free(CONTAINER_OF(handle, struct agent, timer));
+    free(CONTAINER_OF(handle, struct http_pool, timer));
 }
 
-void agent_close(struct agent *agent)
+void http_pool_close(struct http_pool *pool)
 {
-    if (!agent)
+    if (!pool)
         return;
-    curl_multi_cleanup(agent->multi);
+    curl_multi_cleanup(pool->multi);
     curl_global_cleanup();
-    free(agent->origin);
-    uv_close((uv_handle_t *)&agent->timer, on_agent_closed);
+    free(pool->origin);
+    uv_close((uv_handle_t *)&pool->timer, on_pool_closed);
 }
 
 /* libcurl repeats any request whose pooled connection closes before a reply, even a write. */
 static int on_sending(void *context, char *address, char *own_address, int port, int own_port)
 {
     (void)address, (void)own_address, (void)port, (void)own_port;
-    struct transfer *transfer = context;
+    struct http_transfer *transfer = context;
     bool refused = transfer->sent && !transfer->request.repeatable;
     transfer->sent = true;
     return refused ? CURL_PREREQFUNC_ABORT : CURL_PREREQFUNC_OK;
@@ -161,7 +162,7 @@ static int on_sending(void *context, char *address, char *own_address, int port,
 
 static size_t on_upload(char *room, size_t size, size_t count, void *context)
 {
-    struct transfer *transfer = context;
+    struct http_transfer *transfer = context;
     struct http_message *upload = transfer->request.upload;
     size = size * count < upload->body.size ? size * count : upload->body.size;
     if (size)
@@ -174,24 +175,24 @@ static size_t on_upload(char *room, size_t size, size_t count, void *context)
 
 static size_t on_head(char *data, size_t size, size_t count, void *context)
 {
-    struct transfer *transfer = context;
+    struct http_transfer *transfer = context;
     struct http_message *response = &transfer->response;
     struct span line = {data, size * count};
-    if (transfer->answered) /* a trailer */
+    if (transfer->has_head) /* a trailer */
         return size * count;
     if (http_read_head(response, &line))
         return 0;
     if (response->has_head && response->parser.status_code < 200)
         http_message_start(response, HTTP_RESPONSE);
-    transfer->answered = response->has_head;
-    if (transfer->answered)
+    transfer->has_head = response->has_head;
+    if (transfer->has_head)
         notify(transfer);
     return size * count;
 }
 
 static size_t on_body(char *data, size_t size, size_t count, void *context)
 {
-    struct transfer *transfer = context;
+    struct http_transfer *transfer = context;
     struct buffer *body = &transfer->response.body;
     transfer->full = body->size >= TRANSFER_WINDOW;
     if (transfer->full)
@@ -201,7 +202,7 @@ static size_t on_body(char *data, size_t size, size_t count, void *context)
     return body->failed ? 0 : size * count;
 }
 
-static bool add_header(struct transfer *transfer, const char *line)
+static bool add_header(struct http_transfer *transfer, const char *line)
 {
     struct curl_slist *longer = curl_slist_append(transfer->headers, line);
     if (longer)
@@ -210,7 +211,7 @@ static bool add_header(struct transfer *transfer, const char *line)
 }
 
 /* A name with no value keeps libcurl from adding that header by itself. */
-static bool list_headers(struct transfer *transfer)
+static bool list_headers(struct http_transfer *transfer)
 {
     for (struct span rest = transfer->request.headers; rest.size;)
         if (!add_header(transfer, span_take_until(&rest, '\0').data))
@@ -221,7 +222,7 @@ static bool list_headers(struct transfer *transfer)
 
 #define SET(option, value) (curl_easy_setopt(transfer->easy, CURLOPT_##option, value) == CURLE_OK)
 
-static bool set_body(struct transfer *transfer)
+static bool set_body(struct http_transfer *transfer)
 {
     const struct http_message *upload = transfer->request.upload;
     if (!upload)
@@ -234,10 +235,10 @@ static bool set_body(struct transfer *transfer)
            SET(INFILESIZE_LARGE, upload->chunked ? (curl_off_t)-1 : (curl_off_t)upload->length);
 }
 
-static bool set_options(struct transfer *transfer)
+static bool set_options(struct http_transfer *transfer)
 {
-    return fetch_confine(transfer->easy, transfer->agent->ca_file) &&
-           SET(URL, transfer->agent->origin) && SET(REQUEST_TARGET, transfer->request.target) &&
+    return fetch_confine(transfer->easy, transfer->pool->ca_file) &&
+           SET(URL, transfer->pool->origin) && SET(REQUEST_TARGET, transfer->request.target) &&
            set_body(transfer) && SET(CUSTOMREQUEST, transfer->request.method) &&
            SET(HTTPHEADER, transfer->headers) && SET(HTTP_VERSION, (long)CURL_HTTP_VERSION_1_1) &&
            SET(HTTP_CONTENT_DECODING, 0L) && SET(CONNECTTIMEOUT, (long)CONNECT_SECONDS) &&
@@ -247,19 +248,19 @@ static bool set_options(struct transfer *transfer)
            SET(WRITEFUNCTION, on_body) && SET(WRITEDATA, transfer);
 }
 
-void transfer_begin(struct transfer *transfer, struct agent *agent,
-                    const struct transfer_request *request)
+void http_transfer_begin(struct http_transfer *transfer, struct http_pool *pool,
+                         const struct http_transfer_request *request)
 {
     transfer->state = TRANSFER_RUNNING;
-    transfer->agent = agent;
+    transfer->pool = pool;
     transfer->request = *request;
     http_message_start(&transfer->response, HTTP_RESPONSE);
     if (!request->target || !(transfer->easy = curl_easy_init()) || !list_headers(transfer) ||
-        !set_options(transfer) || curl_multi_add_handle(agent->multi, transfer->easy) != CURLM_OK)
+        !set_options(transfer) || curl_multi_add_handle(pool->multi, transfer->easy) != CURLM_OK)
         conclude(transfer, CURLE_OUT_OF_MEMORY);
 }
 
-void transfer_resume(struct transfer *transfer)
+void http_transfer_resume(struct http_transfer *transfer)
 {
     const struct http_message *upload = transfer->request.upload;
     bool can_send = transfer->wants_upload && (upload->body.size || upload->complete);
@@ -274,14 +275,14 @@ void transfer_resume(struct transfer *transfer)
         conclude(transfer, code);
 }
 
-void transfer_end(struct transfer *transfer)
+void http_transfer_end(struct http_transfer *transfer)
 {
     if (transfer->state == TRANSFER_UNUSED)
         return;
     if (transfer->easy)
-        curl_multi_remove_handle(transfer->agent->multi, transfer->easy);
+        curl_multi_remove_handle(transfer->pool->multi, transfer->easy);
     curl_easy_cleanup(transfer->easy);
     curl_slist_free_all(transfer->headers);
     http_message_free(&transfer->response);
-    *transfer = (struct transfer){0};
+    *transfer = (struct http_transfer){0};
 }

@@ -1,4 +1,4 @@
-/* Outgoing HTTP/1.1 on an event loop, with libcurl. An agent talks to one origin and no other, over
+/* Outgoing HTTP/1.1 on an event loop, with libcurl. A pool talks to one origin and no other, over
  * a pool of connections, and verifies TLS. Everything here belongs to the loop's thread.
  *
  * A transfer is like a channel: it stops reading while TRANSFER_WINDOW bytes are untaken. */
@@ -11,15 +11,15 @@
 
 enum { TRANSFER_WINDOW = 256 * 1024 };
 
-struct agent;
+struct http_pool;
 
-/* `origin` is scheme://host:port. `ca_file` may be NULL, and must outlast the agent. */
-MUST_USE enum status agent_open(uv_loop_t *loop, struct span origin, const char *ca_file,
-                                struct agent **out);
+/* `origin` is scheme://host:port. `ca_file` may be NULL, and must outlast the pool. */
+MUST_USE enum status http_pool_open(uv_loop_t *loop, struct span origin, const char *ca_file,
+                                    struct http_pool **out);
 /* After its transfers have ended. The loop must run once more, and that frees it. Accepts NULL. */
-void agent_close(struct agent *agent);
+void http_pool_close(struct http_pool *pool);
 
-struct transfer_request {
+struct http_transfer_request {
     const char *method, *target;
     struct span headers; /* each "Name: value" and a terminator; none that frames the body */
     /* The message whose body is sent as it fills, and taken from; NULL for none. */
@@ -31,25 +31,25 @@ struct transfer_request {
 };
 
 /* Zeroed, it is unused. */
-struct transfer {
+struct http_transfer {
     enum { TRANSFER_UNUSED, TRANSFER_RUNNING, TRANSFER_DONE, TRANSFER_FAILED } state;
-    bool answered;                /* `response` has the final head; take from its body freely */
+    bool has_head;                /* `response` has the final head; take from its body freely */
     struct http_message response; /* with no transfer coding */
     bool wants_upload;            /* the origin is ready for more of the body than there is */
     bool timed_out;
     char error[CURL_ERROR_SIZE];
 
-    struct agent *agent;
-    struct transfer_request request;
+    struct http_pool *pool;
+    struct http_transfer_request request;
     CURL *easy;
     struct curl_slist *headers;
     bool sent, full;
 };
 
 /* A failure shows in `state`, and a NULL target is one. It copies the strings. */
-void transfer_begin(struct transfer *transfer, struct agent *agent,
-                    const struct transfer_request *request);
+void http_transfer_begin(struct http_transfer *transfer, struct http_pool *pool,
+                         const struct http_transfer_request *request);
 /* For after adding to the upload or taking from the response. */
-void transfer_resume(struct transfer *transfer);
+void http_transfer_resume(struct http_transfer *transfer);
 /* At any point. It can begin again afterwards. */
-void transfer_end(struct transfer *transfer);
+void http_transfer_end(struct http_transfer *transfer);

@@ -6,18 +6,18 @@
 
 struct task {
     uv_loop_t *loop;
-    unsigned holds;
+    unsigned references;
     void (*wake)(struct task *self);   /* something that it may be waiting for has happened */
     void (*finish)(struct task *self); /* the last hold has gone */
 };
 
-static inline void task_hold(struct task *task)
+static inline void task_retain(struct task *task)
 {
-    task->holds++;
+    task->references++;
 }
 
-static inline void task_drop(struct task *task)
+static inline void task_release(struct task *task)
 {
-    if (--task->holds == 0)
+    if (--task->references == 0)
         task->finish(task);
 }

@@ -6,18 +6,18 @@
 
 struct connection {
     struct task task;
-    struct io_thread *loop;
+    struct io_thread *thread;
     struct connection *previous, *next;
     struct channel client;
     uv_timer_t deadline;
-    uv_idle_t next_turn;
+    uv_idle_t resume;
     bool closed;
     uint64_t write_seq; /* of the write that it waits for at the gate, or 0 */
-    TAILQ_ENTRY(connection) in_line;
+    TAILQ_ENTRY(connection) barrier_link;
 };
 
 /* Takes the socket, and its place in the counts, even if it fails. */
-void connection_open(struct io_thread *loop, int socket);
+void connection_open(struct io_thread *thread, int socket);
 /* Has the protocol advance. */
 void connection_wake(struct connection *connection);
 /* Lets the loop's other connections have their turn before this one advances again. */

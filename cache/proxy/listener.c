@@ -13,13 +13,13 @@
 #include "cache/proxy/connection.h"
 
 /* Descriptors that connections must leave for the store and the admin listener. */
-enum { SPARE_DESCRIPTORS = 256, MOST_LOOPS = 64 };
+enum { SPARE_DESCRIPTORS = 256, MOST_THREADS = 64 };
 #define ACCEPT_PAUSE (50 * MILLISECOND)
 #define THROTTLE_INTERVAL (10 * SECOND)
 
-static void for_each_connection(struct io_thread *loop, void (*visit)(struct connection *))
+static void for_each_connection(struct io_thread *thread, void (*visit)(struct connection *))
 {
-    for (struct connection *at = loop->connections; at; at = at->next)
+    for (struct connection *at = thread->connections; at; at = at->next)
         visit(at);
 }
 
@@ -28,88 +28,88 @@ static void on_timeout_ended(uv_timer_t *timer)
     for_each_connection(timer->loop->data, connection_close);
 }
 
-static void drain(struct io_thread *loop, uint64_t timeout)
+static void drain(struct io_thread *thread, uint64_t timeout)
 {
-    loop->draining = true;
-    uv_close((uv_handle_t *)&loop->wakeup, NULL);
-    uv_timer_start(&loop->timeout_timer, on_timeout_ended, timeout / MILLISECOND, 0);
-    for_each_connection(loop, connection_wake);
+    thread->draining = true;
+    uv_close((uv_handle_t *)&thread->wakeup, NULL);
+    uv_timer_start(&thread->timeout_timer, on_timeout_ended, timeout / MILLISECOND, 0);
+    for_each_connection(thread, connection_wake);
 }
 
 static void on_wakeup(uv_async_t *wakeup)
 {
-    struct io_thread *loop = wakeup->loop->data;
-    pthread_mutex_lock(&loop->mutex);
-    struct buffer arrivals = loop->arrivals;
-    loop->arrivals = (struct buffer){0};
-    bool stopping = loop->stopping;
-    pthread_mutex_unlock(&loop->mutex);
+    struct io_thread *thread = wakeup->loop->data;
+    pthread_mutex_lock(&thread->mutex);
+    struct buffer arrivals = thread->arrivals;
+    thread->arrivals = (struct buffer){0};
+    bool stopping = thread->stopping;
+    pthread_mutex_unlock(&thread->mutex);
 
     for (size_t at = 0; at < arrivals.size; at += sizeof(int)) {
         int socket;
         memcpy(&socket, arrivals.data + at, sizeof socket);
-        connection_open(loop, socket);
+        connection_open(thread, socket);
     }
     buffer_free(&arrivals);
     if (stopping)
-        drain(loop, loop->timeout);
+        drain(thread, thread->timeout);
 }
 
-static void close_loop(struct io_thread *loop)
+static void close_thread(struct io_thread *thread)
 {
-    if (!uv_is_closing((uv_handle_t *)&loop->wakeup))
-        uv_close((uv_handle_t *)&loop->wakeup, NULL);
-    write_barrier_close(&loop->write_barrier);
-    uv_close((uv_handle_t *)&loop->timeout_timer, NULL);
-    if (loop->shared)
-        loop->listener->protocol->free_shared(loop->shared);
-    uv_run(&loop->uv, UV_RUN_DEFAULT);
-    uv_loop_close(&loop->uv);
+    if (!uv_is_closing((uv_handle_t *)&thread->wakeup))
+        uv_close((uv_handle_t *)&thread->wakeup, NULL);
+    write_barrier_close(&thread->write_barrier);
+    uv_close((uv_handle_t *)&thread->timeout_timer, NULL);
+    if (thread->shared)
+        thread->listener->protocol->free_shared(thread->shared);
+    uv_run(&thread->loop, UV_RUN_DEFAULT);
+    uv_loop_close(&thread->loop);
 
-    pthread_mutex_destroy(&loop->mutex);
+    pthread_mutex_destroy(&thread->mutex);
 }
 
-static void *run_loop(void *argument)
+static void *run_thread(void *argument)
 {
-    struct io_thread *loop = argument;
-    uv_run(&loop->uv, UV_RUN_DEFAULT);
+    struct io_thread *thread = argument;
+    uv_run(&thread->loop, UV_RUN_DEFAULT);
     return NULL;
 }
 
-static enum status start_loop(struct listener *listener, struct io_thread *loop)
+static enum status start_thread(struct listener *listener, struct io_thread *thread)
 {
-    int error = uv_loop_init(&loop->uv);
-    if (!error && (error = uv_async_init(&loop->uv, &loop->wakeup, on_wakeup)))
-        uv_loop_close(&loop->uv);
+    int error = uv_loop_init(&thread->loop);
+    if (!error && (error = uv_async_init(&thread->loop, &thread->wakeup, on_wakeup)))
+        uv_loop_close(&thread->loop);
     if (error)
         return fail(ERR_IO, "cannot make an event loop: %s", uv_strerror(error));
-    loop->uv.data = loop;
-    loop->listener = listener;
-    uv_timer_init(&loop->uv, &loop->timeout_timer);
-    uv_unref((uv_handle_t *)&loop->timeout_timer);
-    write_barrier_open(&loop->write_barrier, &loop->uv, listener->engine->fleet);
-    pthread_mutex_init(&loop->mutex, NULL);
-    enum status status = thread_start(&loop->thread, run_loop, loop);
+    thread->loop.data = thread;
+    thread->listener = listener;
+    uv_timer_init(&thread->loop, &thread->timeout_timer);
+    uv_unref((uv_handle_t *)&thread->timeout_timer);
+    write_barrier_open(&thread->write_barrier, &thread->loop, listener->engine->fleet);
+    pthread_mutex_init(&thread->mutex, NULL);
+    enum status status = thread_start(&thread->id, run_thread, thread);
     if (status != OK)
-        close_loop(loop);
+        close_thread(thread);
     return status;
 }
 
 static bool hand_over(struct listener *listener, int socket)
 {
-    struct io_thread *loop = listener->loops;
-    for (unsigned i = 1; i < listener->loop_count; i++)
-        if (listener->loops[i].connection_count < loop->connection_count)
-            loop = &listener->loops[i];
+    struct io_thread *thread = listener->threads;
+    for (unsigned i = 1; i < listener->thread_count; i++)
+        if (listener->threads[i].connection_count < thread->connection_count)
+            thread = &listener->threads[i];
 
-    pthread_mutex_lock(&loop->mutex);
-    buffer_append(&loop->arrivals, (struct span){(const char *)&socket, sizeof socket});
-    bool queued = !loop->arrivals.failed;
-    loop->arrivals.failed = false;
-    loop->connection_count += queued;
+    pthread_mutex_lock(&thread->mutex);
+    buffer_append(&thread->arrivals, (struct span){(const char *)&socket, sizeof socket});
+    bool queued = !thread->arrivals.failed;
+    thread->arrivals.failed = false;
+    thread->connection_count += queued;
     listener->connection_count += queued;
-    pthread_mutex_unlock(&loop->mutex);
-    uv_async_send(&loop->wakeup);
+    pthread_mutex_unlock(&thread->mutex);
+    uv_async_send(&thread->wakeup);
     return queued;
 }
 
@@ -163,15 +163,15 @@ static unsigned make_room_for(unsigned connections)
 static enum status start(struct listener *listener, const struct proxy_options *options)
 {
     unsigned wanted = options->threads ? options->threads : uv_available_parallelism();
-    if (wanted > MOST_LOOPS)
-        wanted = MOST_LOOPS;
+    if (wanted > MOST_THREADS)
+        wanted = MOST_THREADS;
     TRY(address_listen(&listener->address, &listener->socket));
 
-    listener->loops = NEW_ARRAY(struct io_thread, wanted);
-    if (!listener->loops)
+    listener->threads = NEW_ARRAY(struct io_thread, wanted);
+    if (!listener->threads)
         return ERR_MEMORY;
-    for (; listener->loop_count < wanted; listener->loop_count++)
-        TRY(start_loop(listener, &listener->loops[listener->loop_count]));
+    for (; listener->thread_count < wanted; listener->thread_count++)
+        TRY(start_thread(listener, &listener->threads[listener->thread_count]));
     return thread_start(&listener->acceptor, run_acceptor, listener);
 }
 
@@ -202,18 +202,18 @@ void listener_stop(struct listener *listener, uint64_t timeout)
     }
     if (listener->socket >= 0)
         close(listener->socket);
-    for (unsigned i = 0; i < listener->loop_count; i++) {
-        struct io_thread *loop = &listener->loops[i];
+    for (unsigned i = 0; i < listener->thread_count; i++) {
+        struct io_thread *thread = &listener->threads[i];
         /* Under the lock, or the loop could close the doorbell before it has rung. */
-        pthread_mutex_lock(&loop->mutex);
-        loop->stopping = true;
-        loop->timeout = timeout;
-        uv_async_send(&loop->wakeup);
-        pthread_mutex_unlock(&loop->mutex);
+        pthread_mutex_lock(&thread->mutex);
+        thread->stopping = true;
+        thread->timeout = timeout;
+        uv_async_send(&thread->wakeup);
+        pthread_mutex_unlock(&thread->mutex);
     }
-    for (unsigned i = 0; i < listener->loop_count; i++) {
-        pthread_join(listener->loops[i].thread, NULL);
-        close_loop(&listener->loops[i]);
+    for (unsigned i = 0; i < listener->thread_count; i++) {
+        pthread_join(listener->threads[i].id, NULL);
+        close_thread(&listener->threads[i]);
     }
-    free(listener->loops);
+    free(listener->threads);
 }

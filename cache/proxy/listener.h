@@ -35,12 +35,12 @@ struct listener {
     bool accepting;
     atomic_uint connection_count;
     unsigned max_connections;
-    struct io_thread *loops;
-    unsigned loop_count;
+    struct io_thread *threads;
+    unsigned thread_count;
 };
 
 struct io_thread {
-    uv_loop_t uv;
+    uv_loop_t loop;
     struct listener *listener;
     bool draining; /* connections are to close as soon as they are between requests */
 
@@ -50,7 +50,7 @@ struct io_thread {
     struct connection *connections;
     atomic_uint connection_count;
 
-    pthread_t thread;
+    pthread_t id;
     uv_timer_t timeout_timer;
     uv_async_t wakeup;
     pthread_mutex_t mutex;  /* over the rest */

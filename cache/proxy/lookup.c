@@ -12,14 +12,14 @@ static void after_work(uv_work_t *request, int error)
     struct task *task = &lookup->connection->task;
     hit_resume(&lookup->base.hit);
     task->wake(task);
-    task_drop(task);
+    task_release(task);
 }
 
 static void offload(struct hit *hit)
 {
     struct proxy_lookup *lookup = CONTAINER_OF(hit, struct proxy_lookup, base.hit);
     struct task *task = &lookup->connection->task;
-    task_hold(task);
+    task_retain(task);
     uv_queue_work(task->loop, &lookup->work, work, after_work);
 }
 
@@ -31,7 +31,7 @@ static bool is_cancelled(struct cancel_check *cancel)
 void proxy_lookup_prepare(struct proxy_lookup *lookup, struct connection *connection,
                           const struct exec_params *params, struct reply_style style)
 {
-    const struct io_thread *loop = connection->loop;
+    const struct io_thread *thread = connection->thread;
     lookup->connection = connection;
     lookup->style = style;
     lookup->cancel.is_cancelled = is_cancelled;
@@ -44,16 +44,16 @@ void proxy_lookup_prepare(struct proxy_lookup *lookup, struct connection *connec
     request->rendering = items_rendering(&lookup->style);
     request->rendering_id = style.opcode * 2 + style.indent;
     request->has_store = true;
-    request->wants_reply = loop->verify_credit + loop->listener->verify >= 1;
+    request->wants_reply = thread->verify_credit + thread->listener->verify >= 1;
     request->offload = offload;
 }
 
 uint64_t proxy_lookup_finish(struct proxy_lookup *lookup, struct verifier *verifier)
 {
     const struct hit *hit = &lookup->base.hit;
-    struct io_thread *loop = lookup->connection->loop;
-    double credit = loop->verify_credit + loop->listener->verify;
-    loop->verify_credit = credit >= 1 ? credit - 1 : credit;
+    struct io_thread *thread = lookup->connection->thread;
+    double credit = thread->verify_credit + thread->listener->verify;
+    thread->verify_credit = credit >= 1 ? credit - 1 : credit;
 
     struct outcome outcome = hit_outcome(hit);
     outcome.duration = clock_now() - lookup->base.requirement.arrived.time;

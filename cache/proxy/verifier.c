@@ -11,8 +11,8 @@
 
 enum { MOST_WAITING = 1024, MOST_WAITING_BYTES = 32 << 20 };
 
-struct sample {
-    struct sample *next;
+struct sampled_hit {
+    struct sampled_hit *next;
     struct arena arena;
     struct view_set *view_set;
     struct cached_reply *reply;
@@ -31,7 +31,7 @@ struct verifier {
 
     pthread_mutex_t mutex; /* over the rest */
     pthread_cond_t changed;
-    struct sample *first, **end;
+    struct sampled_hit *first, **end;
     size_t count, size;
 };
 
@@ -46,7 +46,7 @@ static struct span take_declaration(struct span *rest)
     return (struct span){all.data, all.size - rest->size};
 }
 
-bool replies_agree(struct span ours, struct span theirs)
+bool verifier_replies_agree(struct span ours, struct span theirs)
 {
     if (ours.size != theirs.size)
         return false;
@@ -65,7 +65,7 @@ bool replies_agree(struct span ours, struct span theirs)
     return true;
 }
 
-static void free_sample(struct sample *sample)
+static void free_sample(struct sampled_hit *sample)
 {
     view_set_release(sample->view_set);
     cached_reply_release(sample->reply);
@@ -73,12 +73,12 @@ static void free_sample(struct sample *sample)
     free(sample);
 }
 
-static size_t size_of(const struct sample *sample)
+static size_t size_of(const struct sampled_hit *sample)
 {
     return sample->arena.size + sample->reply->body.size;
 }
 
-static enum status copy_params(struct sample *sample, const struct exec_params *params)
+static enum status copy_params(struct sampled_hit *sample, const struct exec_params *params)
 {
     struct arena *arena = &sample->arena;
     struct binding *bindings = ARENA_ARRAY(arena, struct binding, params->binding_count);
@@ -103,14 +103,14 @@ static enum status copy_params(struct sample *sample, const struct exec_params *
 void verifier_submit(struct verifier *verifier, const struct hit *hit,
                      const struct reply_style *style)
 {
-    struct sample *sample = NEW(struct sample);
+    struct sampled_hit *sample = NEW(struct sampled_hit);
     if (!sample)
         return;
-    *sample = (struct sample){.arena = ARENA(SIZE_MAX),
-                              .view_set = view_set_retain(hit->request.view_set),
-                              .reply = cached_reply_retain(hit->reply),
-                              .database = style->database,
-                              .query = {.opcode = style->opcode, .indent = style->indent}};
+    *sample = (struct sampled_hit){.arena = ARENA(SIZE_MAX),
+                                   .view_set = view_set_retain(hit->request.view_set),
+                                   .reply = cached_reply_retain(hit->reply),
+                                   .database = style->database,
+                                   .query = {.opcode = style->opcode, .indent = style->indent}};
     bool queued = copy_params(sample, &hit->request.params) == OK;
     pthread_mutex_lock(&verifier->mutex);
     queued &= verifier->count < MOST_WAITING && verifier->size < MOST_WAITING_BYTES;
@@ -133,7 +133,7 @@ static bool starts_variable(const struct basex_query *query, size_t nth)
 
 /* Opening the database would make other sessions fail to drop it, so the query gets its documents
  * as a context. The names of bound variables are NCNames. */
-static void append_with_context(struct buffer *out, const struct sample *sample)
+static void append_with_context(struct buffer *out, const struct sampled_hit *sample)
 {
     const struct basex_query *query = &sample->query;
     for (size_t i = 0; i < query->binding_count; i++)
@@ -167,7 +167,7 @@ static enum status collect(struct reply_reader *reader, struct span bytes)
     return buffer_status(&collector->bytes);
 }
 
-static enum status compare(struct basex_client *client, struct sample *sample, bool *agree)
+static enum status compare(struct basex_client *client, struct sampled_hit *sample, bool *agree)
 {
     enum { ENDING_SIZE = 2 };
     struct span ours = sample->reply->body;
@@ -185,13 +185,14 @@ static enum status compare(struct basex_client *client, struct sample *sample, b
     if (status == OK)
         status = basex_client_query(client, &sample->query, &theirs.reader);
     *agree = status == OK &&
-             replies_agree(ours, (struct span){theirs.bytes.data, theirs.bytes.size - ENDING_SIZE});
+             verifier_replies_agree(
+                 ours, (struct span){theirs.bytes.data, theirs.bytes.size - ENDING_SIZE});
     buffer_free(&text);
     buffer_free(&theirs.bytes);
     return status;
 }
 
-static enum status verify(struct verifier *verifier, struct sample *sample)
+static enum status verify(struct verifier *verifier, struct sampled_hit *sample)
 {
     if (!verifier->client) {
         struct basex_client *client;
@@ -225,14 +226,14 @@ static void disconnect(struct verifier *verifier)
 }
 
 /* NULL once it is stopping and none are left. */
-static struct sample *next_sample(struct verifier *verifier)
+static struct sampled_hit *next_sample(struct verifier *verifier)
 {
     pthread_mutex_lock(&verifier->mutex);
     if (!verifier->first)
         disconnect(verifier);
     while (!verifier->first && !verifier->job.cancelled)
         pthread_cond_wait(&verifier->changed, &verifier->mutex);
-    struct sample *sample = verifier->first;
+    struct sampled_hit *sample = verifier->first;
     if (sample) {
         if (!(verifier->first = sample->next))
             verifier->end = &verifier->first;
@@ -246,7 +247,7 @@ static struct sample *next_sample(struct verifier *verifier)
 static void *run(void *argument)
 {
     struct verifier *verifier = argument;
-    for (struct sample *sample; (sample = next_sample(verifier)); free_sample(sample)) {
+    for (struct sampled_hit *sample; (sample = next_sample(verifier)); free_sample(sample)) {
         if (verifier->job.cancelled || verify(verifier, sample) == OK)
             continue;
         if (!verifier->job.cancelled)

@@ -20,4 +20,4 @@ void verifier_submit(struct verifier *verifier, const struct hit *hit,
 void verifier_stop(struct verifier *verifier);
 
 /* Whether two replies are the same but for the order of namespace declarations in start tags. */
-bool replies_agree(struct span ours, struct span theirs);
+bool verifier_replies_agree(struct span ours, struct span theirs);

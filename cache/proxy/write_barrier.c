@@ -72,14 +72,14 @@ void write_barrier_after_write(struct connection *connection)
     if (getenv("TWIGCACHE_FAULT_KEEP_LEASES"))
         return;
 #endif
-    uint64_t write_seq = engine_saw_write(connection->loop->listener->engine);
+    uint64_t write_seq = engine_saw_write(connection->thread->listener->engine);
     if (!write_seq || connection->closed)
         return;
-    struct write_barrier *write_barrier = &connection->loop->write_barrier;
+    struct write_barrier *write_barrier = &connection->thread->write_barrier;
     write_barrier_forget(connection);
     connection->write_seq = write_seq;
     connection->client.corked = true;
-    TAILQ_INSERT_TAIL(&write_barrier->waiting, connection, in_line);
+    TAILQ_INSERT_TAIL(&write_barrier->waiting, connection, barrier_link);
     if (!uv_is_active((uv_handle_t *)&write_barrier->timer))
         uv_timer_start(&write_barrier->timer, on_timer, 0, 0);
 }
@@ -87,6 +87,6 @@ void write_barrier_after_write(struct connection *connection)
 void write_barrier_forget(struct connection *connection)
 {
     if (connection->write_seq)
-        TAILQ_REMOVE(&connection->loop->write_barrier.waiting, connection, in_line);
+        TAILQ_REMOVE(&connection->thread->write_barrier.waiting, connection, barrier_link);
     connection->write_seq = 0;
 }

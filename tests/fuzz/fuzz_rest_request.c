@@ -8,17 +8,17 @@
 int LLVMFuzzerTestOneInput(const uint8_t *data, size_t size);
 
 /* Returns how many bytes the request has, or 0 if it is refused or unfinished. */
-static size_t read_request(struct http_message *request, struct span all, size_t step)
+static size_t read_request(struct http_message *message, struct span all, size_t step)
 {
-    http_message_start(request, HTTP_REQUEST);
+    http_message_start(message, HTTP_REQUEST);
     size_t at = 0;
-    while (at < all.size && !request->complete) {
+    while (at < all.size && !message->complete) {
         struct span piece = {all.data + at, all.size - at < step ? all.size - at : step};
-        if ((request->has_head ? http_read_body : http_read_head)(request, &piece))
+        if ((message->has_head ? http_read_body : http_read_head)(message, &piece))
             return 0;
         at = (size_t)(piece.data - all.data);
     }
-    return request->complete ? at : 0;
+    return message->complete ? at : 0;
 }
 
 int LLVMFuzzerTestOneInput(const uint8_t *data, size_t size)
@@ -30,12 +30,12 @@ int LLVMFuzzerTestOneInput(const uint8_t *data, size_t size)
         (taken && !span_equal(buffer_span(&whole.body), buffer_span(&split.body))))
         abort();
 
-    struct intent intent = {0};
+    struct rest_request request = {0};
     if (taken)
-        intent_read(&intent, &whole, "/rest");
-    if (prolog_size(buffer_span(&intent.text)) > intent.text.size)
+        rest_request_classify(&request, &whole, "/rest");
+    if (prolog_size(buffer_span(&request.text)) > request.text.size)
         abort();
-    intent_free(&intent);
+    rest_request_free(&request);
     http_message_free(&whole);
     http_message_free(&split);
     return 0;

@@ -55,15 +55,15 @@ static void queries_that_may_write(void **state)
 static void effects_of_commands(void **state)
 {
     (void)state;
-    assert_int_equal(command_study(SPAN(" list")).effects, 0);
-    assert_int_equal(command_study(SPAN("Open\td")).effects, EFFECT_OPEN);
-    assert_int_equal(command_study(SPAN("OPEN d;")).effects, EFFECT_SESSION);
-    assert_int_equal(command_study(SPAN("OPEN")).effects, EFFECT_SESSION);
-    assert_int_equal(command_study(SPAN("CLOSE d")).effects, EFFECT_SESSION);
-    assert_int_equal(command_study(SPAN("XQUERY(1)")).effects, EFFECT_ANY);
-    assert_int_equal(command_study(SPAN("<list/>")).effects, EFFECT_ANY);
-    assert_int_equal(command_study(SPAN("")).effects, EFFECT_ANY);
-    assert_span(command_study(SPAN("xquery\n1; 2")).argument, "1; 2");
+    assert_int_equal(command_classify(SPAN(" list")).effects, 0);
+    assert_int_equal(command_classify(SPAN("Open\td")).effects, EFFECT_OPEN);
+    assert_int_equal(command_classify(SPAN("OPEN d;")).effects, EFFECT_SESSION);
+    assert_int_equal(command_classify(SPAN("OPEN")).effects, EFFECT_SESSION);
+    assert_int_equal(command_classify(SPAN("CLOSE d")).effects, EFFECT_SESSION);
+    assert_int_equal(command_classify(SPAN("XQUERY(1)")).effects, EFFECT_ANY);
+    assert_int_equal(command_classify(SPAN("<list/>")).effects, EFFECT_ANY);
+    assert_int_equal(command_classify(SPAN("")).effects, EFFECT_ANY);
+    assert_span(command_classify(SPAN("xquery\n1; 2")).argument, "1; 2");
 }
 
 static void an_error_within_an_item_ends_the_reply(void **state)
@@ -77,19 +77,19 @@ static void an_error_within_an_item_ends_the_reply(void **state)
 static void assert_infos(const char *version, const char *info, const char *command,
                          const char *statement)
 {
-    struct state state = {0};
+    struct session_options options = {0};
     struct buffer text = {0};
     buffer_printf(&text, "plain/%s//d/", version);
-    state_read(&state, buffer_span(&text), span_of(info));
-    require(state.plain);
+    session_options_parse(&options, buffer_span(&text), span_of(info));
+    require(options.plain);
     buffer_clear(&text);
-    state_append_command_info(&state, 1500 * MILLISECOND / 1000, &text);
+    session_options_append_command_info(&options, 1500 * MILLISECOND / 1000, &text);
     assert_span(buffer_span(&text), command);
     buffer_clear(&text);
-    state_append_statement_info(&state, 12070 * MILLISECOND / 1000, &text);
+    session_options_append_statement_info(&options, 12070 * MILLISECOND / 1000, &text);
     assert_span(buffer_span(&text), statement);
     buffer_free(&text);
-    state_free(&state);
+    session_options_free(&options);
 }
 
 static void infos_follow_the_servers_wording(void **state)
@@ -175,10 +175,13 @@ static void only_the_order_of_declarations_may_differ(void **state)
 {
     (void)state;
     struct span ours = SPAN("<a xmlns=\"u\" xmlns:p=\"v\" x=\"1\" y=\"2\"/>");
-    assert_true(replies_agree(ours, SPAN("<a xmlns:p=\"v\" xmlns=\"u\" x=\"1\" y=\"2\"/>")));
-    assert_false(replies_agree(ours, SPAN("<a xmlns:p=\"u\" xmlns=\"v\" x=\"1\" y=\"2\"/>")));
-    assert_false(replies_agree(ours, SPAN("<a xmlns=\"u\" xmlns:p=\"v\" y=\"2\" x=\"1\"/>")));
-    assert_false(replies_agree(ours, SPAN("<a/>")));
+    assert_true(
+        verifier_replies_agree(ours, SPAN("<a xmlns:p=\"v\" xmlns=\"u\" x=\"1\" y=\"2\"/>")));
+    assert_false(
+        verifier_replies_agree(ours, SPAN("<a xmlns:p=\"u\" xmlns=\"v\" x=\"1\" y=\"2\"/>")));
+    assert_false(
+        verifier_replies_agree(ours, SPAN("<a xmlns=\"u\" xmlns:p=\"v\" y=\"2\" x=\"1\"/>")));
+    assert_false(verifier_replies_agree(ours, SPAN("<a/>")));
 }
 
 int main(void)

@@ -8,34 +8,34 @@
 enum { LONGEST_TOKEN = 256 };
 
 /* A check with a proof of the path goes to that very path, and its context must be from there. */
-static void append_condition(struct buffer *text, const struct intent *intent,
+static void append_condition(struct buffer *text, const struct rest_request *rest,
                              unsigned preconditions)
 {
     buffer_append(text, SPAN(OPTIONS_ARE_UNUSUAL " or db:option('bindings')"));
     if (!(preconditions & PRECONDITIONS_OF_PATH))
         return;
     buffer_append(text, SPAN(" or not(starts-with(head(.) ! document-uri(.), '/' || "));
-    basex_append_literal(text, buffer_span(&intent->place));
+    basex_append_literal(text, buffer_span(&rest->resource));
     buffer_append(text, SPAN("))"));
 }
 
-static void append_target(struct buffer *target, const struct rest_session *client,
+static void append_target(struct buffer *target, const struct rest_connection *client,
                           unsigned preconditions)
 {
-    const struct exchange *exchange = &client->exchange;
+    const struct rest_exchange *exchange = &client->exchange;
     bool at_path = preconditions & PRECONDITIONS_OF_PATH;
     struct buffer text = {0};
     buffer_append(&text, SPAN(LET_OPTIONS "if ("));
-    append_condition(&text, &client->intent, preconditions);
+    append_condition(&text, &client->rest, preconditions);
     buffer_append(&text, SPAN(") then () else ("));
     append_proven_dates(&text, exchange->database, exchange->database,
                         at_path ? preconditions & ~(unsigned)PRECONDITION_OPEN : preconditions,
                         client->lookup.style.major);
     buffer_append(&text, SPAN(") ! concat(" VERSION_IN_S ", ' ', .)"));
 
-    struct span asked = client->request.target;
+    struct span requested = client->request.target;
     if (at_path)
-        buffer_append(target, span_take_until(&asked, '?'));
+        buffer_append(target, span_take_until(&requested, '?'));
     else
         buffer_printf(target, "%s/", client->proxy->location.root);
     if (!at_path && preconditions & PRECONDITION_OPEN)
@@ -46,16 +46,16 @@ static void append_target(struct buffer *target, const struct rest_session *clie
     buffer_free(&text);
 }
 
-bool check_begin(struct rest_session *client)
+bool check_begin(struct rest_connection *client)
 {
-    struct check *check = &client->check;
+    struct rest_check *check = &client->check;
     struct credential *credential = client->exchange.credential;
     buffer_clear(&check->lease.database);
     buffer_append(&check->lease.database, client->exchange.database);
     if (check->lease.database.failed)
         return false;
     /* What an earlier request's path proved, this one's may not. */
-    unsigned unprovable = PRECONDITIONS_OF_PATH & ~client->intent.preconditions;
+    unsigned unprovable = PRECONDITIONS_OF_PATH & ~client->rest.preconditions;
     check->lease.preconditions =
         leases_preconditions_to_ask(&credential->leases, &client->lookup.base.requirement) &
         ~unprovable;
@@ -69,24 +69,24 @@ bool check_begin(struct rest_session *client)
     if (credential->size)
         buffer_printf(&headers, "Authorization: %.*s%c", (int)credential->size, credential->text,
                       '\0');
-    transfer_begin(
-        &check->transfer, client->shared->agent,
-        &(struct transfer_request){.method = "GET",
-                                   .target = headers.failed ? NULL : buffer_string(&target),
-                                   .headers = buffer_span(&headers),
-                                   .repeatable = true,
-                                   .notify = rest_notify,
-                                   .context = client});
+    http_transfer_begin(
+        &check->transfer, client->shared->pool,
+        &(struct http_transfer_request){.method = "GET",
+                                        .target = headers.failed ? NULL : buffer_string(&target),
+                                        .headers = buffer_span(&headers),
+                                        .repeatable = true,
+                                        .notify = rest_notify,
+                                        .context = client});
     buffer_free(&target);
     buffer_free(&headers);
     return true;
 }
 
-void check_end(struct check *check)
+void check_end(struct rest_check *check)
 {
     if (!check->credential)
         return;
-    transfer_end(&check->transfer);
+    http_transfer_end(&check->transfer);
     check->credential->checks--;
     credential_release(check->credential);
     check->credential = NULL;
@@ -116,14 +116,14 @@ static bool keep_headers(struct credential *credential, const struct http_messag
     return kept;
 }
 
-bool check_advance(struct rest_session *client)
+bool check_advance(struct rest_connection *client)
 {
-    struct check *check = &client->check;
+    struct rest_check *check = &client->check;
     const struct http_message *response = &check->transfer.response;
     bool too_long = response->body.size > LONGEST_TOKEN;
     if (!check->credential || (check->transfer.state == TRANSFER_RUNNING && !too_long))
         return false;
-    unsigned status = check->transfer.answered ? response->parser.status_code : 0;
+    unsigned status = check->transfer.has_head ? response->parser.status_code : 0;
     struct buffer *token = &check->lease.token;
     buffer_clear(token);
     if (status == 200 && check->transfer.state == TRANSFER_DONE && !too_long &&

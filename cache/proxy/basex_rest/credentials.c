@@ -26,7 +26,7 @@ struct credential *credentials_get(struct credentials *credentials, struct span 
 {
     struct credential **at = credentials->at;
     size_t i = 0;
-    while (i + 1 < CREDENTIALS_PER_LOOP && at[i] && !has_text(at[i], text))
+    while (i + 1 < CREDENTIALS_PER_THREAD && at[i] && !has_text(at[i], text))
         i++;
     struct credential *found = at[i] && has_text(at[i], text) ? at[i] : make(text);
     if (!found)
@@ -42,7 +42,7 @@ struct credential *credentials_get(struct credentials *credentials, struct span 
 
 void credentials_free(struct credentials *credentials)
 {
-    for (size_t i = 0; i < CREDENTIALS_PER_LOOP; i++)
+    for (size_t i = 0; i < CREDENTIALS_PER_THREAD; i++)
         credential_release(credentials->at[i]);
 }
 

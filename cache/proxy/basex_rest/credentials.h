@@ -17,11 +17,11 @@ struct credential {
     char text[]; /* empty for a request with no credentials */
 };
 
-enum { CREDENTIALS_PER_LOOP = 256 };
+enum { CREDENTIALS_PER_THREAD = 256 };
 
 /* Zeroed, it is empty. */
 struct credentials {
-    struct credential *at[CREDENTIALS_PER_LOOP]; /* the latest first */
+    struct credential *at[CREDENTIALS_PER_THREAD]; /* the latest first */
 };
 
 /* Retained. NULL if there is no memory. */

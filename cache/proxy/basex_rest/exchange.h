@@ -20,24 +20,24 @@
 #include "cache/proxy/lookup.h"
 
 /* What the connections of one loop share. */
-struct rest_loop {
-    struct agent *agent;
+struct rest_thread {
+    struct http_pool *pool;
     struct buffer origin;
     struct credentials credentials;
 };
 
 /* HEAD -> (COLLECTING) -> (ASKING) -> (RELAYING) -> HEAD or CLOSING -> LINGERING. */
-enum stage {
+enum rest_stage {
     STAGE_HEAD,
     STAGE_COLLECTING, /* a body that may hold a query */
-    STAGE_ASKING,
+    STAGE_LOOKUP,
     STAGE_RELAYING,
     STAGE_CLOSING,   /* until the response has left */
     STAGE_LINGERING, /* closing with input unread would reset the connection, and lose that */
 };
 
 /* Zeroed between requests. */
-struct exchange {
+struct rest_exchange {
     struct lease_time arrived;
     struct cached_query *query;    /* NULL if it has none that we can see */
     struct credential *credential; /* NULL unless it is of a kind that a check can repeat */
@@ -53,57 +53,57 @@ struct exchange {
 };
 
 /* It may outlast the request that began it. */
-struct check {
-    struct transfer transfer;
+struct rest_check {
+    struct http_transfer transfer;
     struct credential *credential;
     struct lease lease;
 };
 
-struct rest_session {
+struct rest_connection {
     struct connection connection;
     struct basex_proxy *proxy;
-    struct rest_loop *shared;
-    enum stage stage;
+    struct rest_thread *shared;
+    enum rest_stage stage;
     struct http_message request;
-    struct intent intent;
-    struct exchange exchange;
+    struct rest_request rest;
+    struct rest_exchange exchange;
     struct proxy_lookup lookup;
-    struct transfer relay;
-    struct check check;
+    struct http_transfer relay;
+    struct rest_check check;
 };
 
-/* Has the client advance soon. For transfer_request.notify. */
+/* Has the client advance soon. For http_transfer_request.notify. */
 void rest_notify(void *client);
 /* The response is whole, or else the connection is to close so that it does not look whole. */
-void exchange_end(struct rest_session *client, bool whole);
+void exchange_end(struct rest_connection *client, bool whole);
 /* Answers for ourselves, and closes. If a response has begun, it only closes. */
-void exchange_refuse(struct rest_session *client, unsigned status, const char *why);
+void exchange_refuse(struct rest_connection *client, unsigned status, const char *why);
 
 /* Each returns whether it got anywhere. */
-bool rest_lookup_advance(struct rest_session *client);
-bool check_advance(struct rest_session *client);
-bool relay_advance(struct rest_session *client);
-bool request_read_body(struct rest_session *client);
+bool rest_lookup_advance(struct rest_connection *client);
+bool check_advance(struct rest_connection *client);
+bool relay_advance(struct rest_connection *client);
+bool request_read_body(struct rest_connection *client);
 
 /* Returns REASON_NONE if the query may become a hit. */
-enum reason rest_lookup_begin(struct rest_session *client);
+enum reason rest_lookup_begin(struct rest_connection *client);
 
 /* For a query that is compiled. */
-MUST_USE enum status rest_make_params(struct rest_session *client, struct exec_params *out);
+MUST_USE enum status rest_make_params(struct rest_connection *client, struct exec_params *out);
 
 /* For the exchange's claim. Not while one is in flight. Returns false if there is no memory. */
-bool check_begin(struct rest_session *client);
-void check_end(struct check *check);
+bool check_begin(struct rest_connection *client);
+void check_end(struct rest_check *check);
 
-void relay_begin(struct rest_session *client, enum reason reason);
+void relay_begin(struct rest_connection *client, enum reason reason);
 /* At any point. It counts the query. */
-void relay_end(struct rest_session *client);
+void relay_end(struct rest_connection *client);
 
 /* Lets a client that waits for it send the body. */
-void respond_continue(struct rest_session *client);
+void respond_continue(struct rest_connection *client);
 /* A response is: status, header lines appended to the channel's output, head_end, body... */
-void respond_status(struct rest_session *client, unsigned status, struct span phrase);
-void respond_date(struct rest_session *client);
-void respond_verdict(struct rest_session *client);
-void respond_head_end(struct rest_session *client, uint64_t length);
-void respond_body(struct rest_session *client, struct span bytes, bool last);
+void respond_status(struct rest_connection *client, unsigned status, struct span phrase);
+void respond_date(struct rest_connection *client);
+void respond_verdict(struct rest_connection *client);
+void respond_head_end(struct rest_connection *client, uint64_t length);
+void respond_body(struct rest_connection *client, struct span bytes, bool last);

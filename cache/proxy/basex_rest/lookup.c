@@ -2,50 +2,50 @@
  * its credential, and the reply is an HTTP response. */
 #include "cache/proxy/basex_rest/exchange.h"
 
-static struct rest_session *client_of(struct lookup *lookup)
+static struct rest_connection *client_of(struct lookup *lookup)
 {
-    return CONTAINER_OF(lookup, struct rest_session, lookup.base);
+    return CONTAINER_OF(lookup, struct rest_connection, lookup.base);
 }
 
 static enum lease_status judge(struct lookup *lookup)
 {
-    struct rest_session *client = client_of(lookup);
+    struct rest_connection *client = client_of(lookup);
     struct credential *credential = client->exchange.credential;
     if (credential->auth_failed)
         return LEASE_REFUSED;
-    bool insists = http_lists(&client->request, "Cache-Control", SPAN("no-cache")) ||
-                   http_lists(&client->request, "Cache-Control", SPAN("max-age=0"));
+    bool wants_fresh = http_lists(&client->request, "Cache-Control", SPAN("no-cache")) ||
+                       http_lists(&client->request, "Cache-Control", SPAN("max-age=0"));
     return lease_judge(leases_find(&credential->leases, lookup->requirement.database),
                        &lookup->requirement,
-                       insists ? 0 : lookup->hit.request.engine->options.max_stale);
+                       wants_fresh ? 0 : lookup->hit.request.engine->options.max_stale);
 }
 
 /* Connections share a credential's lease, so one of them is enough to renew it early. */
 static bool check(struct lookup *lookup, enum lease_status status)
 {
-    struct rest_session *client = client_of(lookup);
+    struct rest_connection *client = client_of(lookup);
     bool in_flight =
         client->check.credential || (status == LEASE_AGING && client->exchange.credential->checks);
     return in_flight || check_begin(client);
 }
 
-enum status rest_make_params(struct rest_session *client, struct exec_params *out)
+enum status rest_make_params(struct rest_connection *client, struct exec_params *out)
 {
     struct binding_list *bindings = &client->lookup.bindings;
     bindings->count = 0;
-    TRY(binds_list(buffer_span(&client->intent.binds), bindings));
+    TRY(binds_list(buffer_span(&client->rest.binds), bindings));
     *out = (struct exec_params){.query = client->exchange.query->compiled,
                                 .bindings = bindings->at,
                                 .binding_count = bindings->count,
-                                .context_path = client->intent.path};
+                                .context_path = client->rest.path};
     return OK;
 }
 
-static struct reply_style style_of(const struct rest_session *client, uint32_t major)
+static struct reply_style style_of(const struct rest_connection *client, uint32_t major)
 {
     enum indent indent = client->exchange.query->compiled->xpath->indent;
     if (indent == INDENT_UNSAID)
-        indent = client->intent.indent;
+        indent = client->rest.indent;
     return (struct reply_style){.opcode = OP_EXECUTE,
                                 .indent =
                                     indent == INDENT_UNSAID ? major < 10 : indent == INDENT_YES,
@@ -53,16 +53,16 @@ static struct reply_style style_of(const struct rest_session *client, uint32_t m
                                 .database = client->exchange.database};
 }
 
-enum reason rest_lookup_begin(struct rest_session *client)
+enum reason rest_lookup_begin(struct rest_connection *client)
 {
     static const struct lease_prover prover = {judge, check};
     struct engine *engine = client->proxy->listener.engine;
-    struct exchange *exchange = &client->exchange;
+    struct rest_exchange *exchange = &client->exchange;
     const struct query *query = exchange->query->compiled;
-    struct span open = client->intent.database;
+    struct span open = client->rest.database;
     if (!query)
         return reason_for_pass(exchange->query->status);
-    if (!client->intent.plain || !exchange->credential)
+    if (!client->rest.plain || !exchange->credential)
         return REASON_SESSION;
     /* A check has only one database open. */
     if (open.size && !span_equal(open, database_read_by(query, open)))
@@ -74,9 +74,9 @@ enum reason rest_lookup_begin(struct rest_session *client)
     if (reason != REASON_NONE)
         return reason;
     uint32_t major = admission.view_set->snapshot->dialect.basex;
-    admission.preconditions |= client->intent.preconditions;
+    admission.preconditions |= client->rest.preconditions;
     struct exec_params params;
-    if (client->intent.has_loose_parameter && major >= 11)
+    if (client->rest.has_loose_parameter && major >= 11)
         reason = REASON_SESSION;
     else if (rest_make_params(client, &params) != OK)
         reason = REASON_FAULT;
@@ -89,7 +89,7 @@ enum reason rest_lookup_begin(struct rest_session *client)
     return REASON_NONE;
 }
 
-static void send_batch(struct rest_session *client)
+static void send_batch(struct rest_connection *client)
 {
     bool last;
     struct span batch = hit_take(&client->lookup.base.hit, &last);
@@ -108,7 +108,7 @@ static void send_batch(struct rest_session *client)
         exchange_end(client, true);
 }
 
-bool rest_lookup_advance(struct rest_session *client)
+bool rest_lookup_advance(struct rest_connection *client)
 {
     struct lookup *lookup = &client->lookup.base;
     enum lookup_step step =

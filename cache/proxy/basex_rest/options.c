@@ -18,7 +18,7 @@ static const char names[] =
     "unrolllimit updindex use-character-maps version withdb wrapjava writeback xinclude xmlplan "
     "xsdvalidation xsilocation ";
 
-bool is_rest_option(struct span name)
+bool rest_is_option(struct span name)
 {
     for (struct span rest = {names, sizeof names - 1}; rest.size;)
         if (http_same(span_take_until(&rest, ' '), name))

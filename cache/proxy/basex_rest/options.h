@@ -5,4 +5,4 @@
 
 /* Whether BaseX 9 to 12 may take a URL parameter of this name for the context, a serialization
  * parameter or a database option. */
-bool is_rest_option(struct span name);
+bool rest_is_option(struct span name);

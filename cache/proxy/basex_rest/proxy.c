@@ -8,36 +8,36 @@
 #define CLIENT_TIMEOUT (120 * SECOND)
 #define LINGER_TIME (2 * SECOND)
 
-enum { STEPS_PER_TURN = 64, LONGEST_CREDENTIAL = 1024 };
+enum { STEPS_PER_WAKE = 64, LONGEST_CREDENTIAL = 1024 };
 
-static struct rest_session *client_of(struct connection *connection)
+static struct rest_connection *client_of(struct connection *connection)
 {
-    return CONTAINER_OF(connection, struct rest_session, connection);
+    return CONTAINER_OF(connection, struct rest_connection, connection);
 }
 
 void rest_notify(void *client)
 {
-    connection_yield(&((struct rest_session *)client)->connection);
+    connection_yield(&((struct rest_connection *)client)->connection);
 }
 
-static void await_request(struct rest_session *client)
+static void await_request(struct rest_connection *client)
 {
     client->stage = STAGE_HEAD;
     http_message_start(&client->request, HTTP_REQUEST);
     connection_set_deadline(&client->connection, CLIENT_TIMEOUT);
 }
 
-static void release_exchange(struct rest_session *client)
+static void release_exchange(struct rest_connection *client)
 {
-    struct exchange *exchange = &client->exchange;
+    struct rest_exchange *exchange = &client->exchange;
     relay_end(client);
     lookup_end(&client->lookup.base);
     cached_query_release(exchange->query);
     credential_release(exchange->credential);
-    *exchange = (struct exchange){0};
+    *exchange = (struct rest_exchange){0};
 }
 
-void exchange_end(struct rest_session *client, bool whole)
+void exchange_end(struct rest_connection *client, bool whole)
 {
     bool keep_alive = whole && client->exchange.keep_alive;
     /* Where only the connection's end frames the body, only a reset can say that some is missing.
@@ -55,7 +55,7 @@ void exchange_end(struct rest_session *client, bool whole)
     }
 }
 
-void exchange_refuse(struct rest_session *client, unsigned status, const char *why)
+void exchange_refuse(struct rest_connection *client, unsigned status, const char *why)
 {
     struct buffer *out = &client->connection.client.output;
     bool has_begun = client->exchange.status;
@@ -82,7 +82,7 @@ static const char *explain_refusal(unsigned status)
                            : "the request is malformed, or its framing is ambiguous";
 }
 
-static bool feed(struct rest_session *client,
+static bool feed(struct rest_connection *client,
                  unsigned (*read)(struct http_message *, struct span *))
 {
     struct channel *channel = &client->connection.client;
@@ -96,13 +96,13 @@ static bool feed(struct rest_session *client,
     return true;
 }
 
-bool request_read_body(struct rest_session *client)
+bool request_read_body(struct rest_connection *client)
 {
     return !client->request.complete && feed(client, http_read_body);
 }
 
 /* Only Basic credentials mean the same on another request. Returns NULL for any others. */
-static struct credential *find_credential(struct rest_session *client)
+static struct credential *find_credential(struct rest_connection *client)
 {
     struct span text;
     size_t count = http_find(&client->request, "Authorization", &text);
@@ -113,30 +113,30 @@ static struct credential *find_credential(struct rest_session *client)
     return credentials_get(&client->shared->credentials, text);
 }
 
-static void dispatch(struct rest_session *client)
+static void dispatch(struct rest_connection *client)
 {
-    struct exchange *exchange = &client->exchange;
-    struct intent *intent = &client->intent;
-    intent_read(intent, &client->request, client->proxy->location.root);
+    struct rest_exchange *exchange = &client->exchange;
+    struct rest_request *rest = &client->rest;
+    rest_request_classify(rest, &client->request, client->proxy->location.root);
     exchange->arrived = lease_time_now(client->proxy->listener.engine);
-    exchange->may_write = intent->kind != INTENT_READ;
-    if (intent->kind != INTENT_UNKNOWN)
+    exchange->may_write = rest->kind != REST_READ;
+    if (rest->kind != REST_UNKNOWN)
         exchange->credential = find_credential(client);
-    if (intent->kind != INTENT_QUERY) {
+    if (rest->kind != REST_QUERY) {
         relay_begin(client, REASON_NONE);
         return;
     }
-    exchange->query = upstream_query(client->proxy->listener.engine, buffer_span(&intent->text));
+    exchange->query = upstream_query(client->proxy->listener.engine, buffer_span(&rest->text));
     exchange->may_write = !exchange->query || !exchange->query->read_only;
     enum reason reason = exchange->query ? rest_lookup_begin(client) : REASON_FAULT;
     if (reason == REASON_NONE)
-        client->stage = STAGE_ASKING;
+        client->stage = STAGE_LOOKUP;
     else
         relay_begin(client, reason);
 }
 
 /* The host in an absolute target is ignored, as the one in the Host field is. */
-static bool settle_target(struct http_message *request)
+static bool normalize_target(struct http_message *request)
 {
     struct span rest = request->target, scheme = span_take_until(&rest, ':');
     if ((http_is(scheme, "http") || http_is(scheme, "https")) &&
@@ -153,7 +153,7 @@ static bool settle_target(struct http_message *request)
            (request->parser.method == HTTP_OPTIONS && span_equal(request->target, SPAN("*")));
 }
 
-static void begin_exchange(struct rest_session *client)
+static void begin_exchange(struct rest_connection *client)
 {
     struct http_message *request = &client->request;
     struct span host, expectation;
@@ -166,21 +166,21 @@ static void begin_exchange(struct rest_session *client)
         exchange_refuse(client, 501, "this is no forward proxy");
     else if (hosts > 1 || (modern && !hosts))
         exchange_refuse(client, 400, "a request has one Host field");
-    else if (!settle_target(request))
+    else if (!normalize_target(request))
         exchange_refuse(client, 400, "the request's target is not a path");
     else if (request->parser.method == HTTP_HEAD && !request->complete)
         exchange_refuse(client, 400, "a HEAD request has no body");
     else if (expects && !http_is(expectation, "100-continue"))
         exchange_refuse(client, 417, "the only expectation is 100-continue");
     else if (request->parser.method == HTTP_POST &&
-             is_rest_target(request->target, client->proxy->location.root) &&
+             rest_is_target(request->target, client->proxy->location.root) &&
              (request->chunked || request->length <= LONGEST_QUERY_BODY))
         client->stage = STAGE_COLLECTING;
     else
         dispatch(client);
 }
 
-static bool collect(struct rest_session *client)
+static bool collect(struct rest_connection *client)
 {
     respond_continue(client);
     if (!client->request.complete && client->request.body.size <= LONGEST_QUERY_BODY)
@@ -189,7 +189,7 @@ static bool collect(struct rest_session *client)
     return true;
 }
 
-static bool step(struct rest_session *client)
+static bool step(struct rest_connection *client)
 {
     struct channel *channel = &client->connection.client;
     switch (client->stage) {
@@ -200,7 +200,7 @@ static bool step(struct rest_session *client)
         return true;
     case STAGE_COLLECTING:
         return collect(client);
-    case STAGE_ASKING:
+    case STAGE_LOOKUP:
         return rest_lookup_advance(client);
     case STAGE_RELAYING:
         return relay_advance(client);
@@ -220,7 +220,7 @@ static bool step(struct rest_session *client)
 
 /* These two are for a client that has done all that it can for now. */
 
-static bool is_over(const struct rest_session *client)
+static bool is_over(const struct rest_connection *client)
 {
     const struct channel *channel = &client->connection.client;
     if (channel->error || channel_is_congested(channel))
@@ -229,23 +229,23 @@ static bool is_over(const struct rest_session *client)
         return channel->ended;
     if (channel->ended && !client->request.complete && !channel_unread(channel).size)
         return true;
-    return client->connection.loop->draining && client->stage == STAGE_HEAD;
+    return client->connection.thread->draining && client->stage == STAGE_HEAD;
 }
 
-static bool waits_for_store(const struct rest_session *client)
+static bool waits_for_store(const struct rest_connection *client)
 {
     if (channel_is_congested(&client->connection.client))
         return false;
     return client->stage == STAGE_RELAYING
                ? !client->relay.wants_upload
-               : client->stage == STAGE_ASKING && client->lookup.base.hit.state != HIT_WORKING;
+               : client->stage == STAGE_LOOKUP && client->lookup.base.hit.state != HIT_WORKING;
 }
 
 static void advance(struct connection *connection)
 {
-    struct rest_session *client = client_of(connection);
+    struct rest_connection *client = client_of(connection);
     bool moved = true;
-    for (unsigned steps = 0; moved && steps < STEPS_PER_TURN && !connection->closed; steps++)
+    for (unsigned steps = 0; moved && steps < STEPS_PER_WAKE && !connection->closed; steps++)
         moved = check_advance(client) || step(client);
     if (connection->closed)
         return;
@@ -262,7 +262,7 @@ static void advance(struct connection *connection)
 
 static void expire(struct connection *connection)
 {
-    struct rest_session *client = client_of(connection);
+    struct rest_connection *client = client_of(connection);
     if (!waits_for_store(client)) {
         connection_close(connection);
         return;
@@ -275,22 +275,22 @@ static void expire(struct connection *connection)
 
 static void free_shared(void *shared)
 {
-    struct rest_loop *loop = shared;
-    agent_close(loop->agent);
-    credentials_free(&loop->credentials);
-    buffer_free(&loop->origin);
-    free(loop);
+    struct rest_thread *thread = shared;
+    http_pool_close(thread->pool);
+    credentials_free(&thread->credentials);
+    buffer_free(&thread->origin);
+    free(thread);
 }
 
-static struct rest_loop *make_shared(struct io_thread *loop, const struct basex_proxy *proxy)
+static struct rest_thread *make_shared(struct io_thread *thread, const struct basex_proxy *proxy)
 {
-    struct rest_loop *shared = NEW(struct rest_loop);
+    struct rest_thread *shared = NEW(struct rest_thread);
     if (!shared)
         return NULL;
     basex_append_origin(&shared->origin, &proxy->location);
     if (!shared->origin.failed &&
-        agent_open(&loop->uv, buffer_span(&shared->origin), proxy->listener.engine->options.ca_file,
-                   &shared->agent) == OK)
+        http_pool_open(&thread->loop, buffer_span(&shared->origin),
+                       proxy->listener.engine->options.ca_file, &shared->pool) == OK)
         return shared;
     free_shared(shared);
     return NULL;
@@ -298,12 +298,12 @@ static struct rest_loop *make_shared(struct io_thread *loop, const struct basex_
 
 static void open_client(struct connection *connection)
 {
-    struct rest_session *client = client_of(connection);
-    struct io_thread *loop = connection->loop;
-    client->proxy = CONTAINER_OF(loop->listener, struct basex_proxy, listener);
-    if (!loop->shared)
-        loop->shared = make_shared(loop, client->proxy);
-    client->shared = loop->shared;
+    struct rest_connection *client = client_of(connection);
+    struct io_thread *thread = connection->thread;
+    client->proxy = CONTAINER_OF(thread->listener, struct basex_proxy, listener);
+    if (!thread->shared)
+        thread->shared = make_shared(thread, client->proxy);
+    client->shared = thread->shared;
     if (client->shared)
         await_request(client);
     else
@@ -319,15 +319,15 @@ static void close_client(struct connection *connection)
 
 static void release_client(struct connection *connection)
 {
-    struct rest_session *client = client_of(connection);
+    struct rest_connection *client = client_of(connection);
     release_exchange(client);
     proxy_lookup_free(&client->lookup);
     lease_free(&client->check.lease);
-    intent_free(&client->intent);
+    rest_request_free(&client->rest);
     http_message_free(&client->request);
 }
 
-const struct protocol rest_protocol = {.size = sizeof(struct rest_session),
+const struct protocol rest_protocol = {.size = sizeof(struct rest_connection),
                                        .open = open_client,
                                        .advance = advance,
                                        .expire = expire,

@@ -2,7 +2,7 @@
 #include "cache/proxy/basex_rest/exchange.h"
 #include "cache/stats/sample.h"
 
-static void list_headers(struct buffer *out, const struct rest_session *client)
+static void list_headers(struct buffer *out, const struct rest_connection *client)
 {
     const struct http_message *request = &client->request;
     for (size_t i = 0; i < request->field_count; i++) {
@@ -21,7 +21,7 @@ static void list_headers(struct buffer *out, const struct rest_session *client)
     buffer_printf(out, "Via: 1.%u twigcache%c", (unsigned)request->parser.http_minor, '\0');
 }
 
-void relay_begin(struct rest_session *client, enum reason reason)
+void relay_begin(struct rest_connection *client, enum reason reason)
 {
     struct http_message *request = &client->request;
     struct buffer target = {0}, headers = {0};
@@ -32,29 +32,29 @@ void relay_begin(struct rest_session *client, enum reason reason)
     list_headers(&headers, client);
     bool has_body = request->parser.method != HTTP_HEAD &&
                     (request->chunked || request->length != HTTP_UNKNOWN_LENGTH);
-    transfer_begin(
-        &client->relay, client->shared->agent,
-        &(struct transfer_request){.method = request->method,
-                                   .target = headers.failed ? NULL : buffer_string(&target),
-                                   .headers = buffer_span(&headers),
-                                   .upload = has_body ? request : NULL,
-                                   .repeatable = !client->exchange.may_write,
-                                   .notify = rest_notify,
-                                   .context = client});
+    http_transfer_begin(
+        &client->relay, client->shared->pool,
+        &(struct http_transfer_request){.method = request->method,
+                                        .target = headers.failed ? NULL : buffer_string(&target),
+                                        .headers = buffer_span(&headers),
+                                        .upload = has_body ? request : NULL,
+                                        .repeatable = !client->exchange.may_write,
+                                        .notify = rest_notify,
+                                        .context = client});
     buffer_free(&target);
     buffer_free(&headers);
 }
 
 /* Before every portion of a response, since a script's output may tell of the writes so far. */
-static void note_write(struct rest_session *client)
+static void note_write(struct rest_connection *client)
 {
     if (client->exchange.may_write)
         write_barrier_after_write(&client->connection);
 }
 
-static void report(struct rest_session *client)
+static void report(struct rest_connection *client)
 {
-    const struct exchange *exchange = &client->exchange;
+    const struct rest_exchange *exchange = &client->exchange;
     struct buffer sample = {0};
     struct exec_params params;
     if (exchange->reason == REASON_UNCOVERED && rest_make_params(client, &params) == OK)
@@ -62,7 +62,7 @@ static void report(struct rest_session *client)
     const struct outcome outcome = {.reason = exchange->reason,
                                     .source = exchange->database,
                                     .query = exchange->query ? exchange->query->compiled : NULL,
-                                    .text = buffer_span(&client->intent.text),
+                                    .text = buffer_span(&client->rest.text),
                                     .sample = buffer_span(&sample),
                                     .duration = clock_now() - exchange->relayed_at,
                                     .store_failed = exchange->status != 200 ||
@@ -71,18 +71,18 @@ static void report(struct rest_session *client)
     buffer_free(&sample);
 }
 
-void relay_end(struct rest_session *client)
+void relay_end(struct rest_connection *client)
 {
     if (client->relay.state == TRANSFER_UNUSED)
         return;
     note_write(client);
     if (client->exchange.reason != REASON_NONE)
         report(client);
-    transfer_end(&client->relay);
+    http_transfer_end(&client->relay);
 }
 
 /* A redirect to the upstream itself would lead the client around us. */
-static struct span relative_to_origin(const struct rest_session *client, struct span url)
+static struct span relative_to_origin(const struct rest_connection *client, struct span url)
 {
     struct span origin = buffer_span(&client->shared->origin);
     const struct basex_location *location = &client->proxy->location;
@@ -93,7 +93,7 @@ static struct span relative_to_origin(const struct rest_session *client, struct 
     return span_starts_with(rest, SPAN("/")) && !span_starts_with(rest, SPAN("//")) ? rest : url;
 }
 
-static void learn_from_status(struct exchange *exchange, unsigned status)
+static void learn_from_status(struct rest_exchange *exchange, unsigned status)
 {
     if (exchange->credential && status == 401)
         credential_refused(exchange->credential);
@@ -105,7 +105,7 @@ static void learn_from_status(struct exchange *exchange, unsigned status)
         exchange->reason = REASON_NO_LEASE;
 }
 
-static void pass_head_on(struct rest_session *client)
+static void pass_head_on(struct rest_connection *client)
 {
     const struct http_message *response = &client->relay.response;
     learn_from_status(&client->exchange, response->parser.status_code);
@@ -125,12 +125,12 @@ static void pass_head_on(struct rest_session *client)
     respond_head_end(client, response->length);
 }
 
-static bool pass_response_on(struct rest_session *client)
+static bool pass_response_on(struct rest_connection *client)
 {
-    struct transfer *relay = &client->relay;
+    struct http_transfer *relay = &client->relay;
     struct buffer *body = &relay->response.body;
     bool done = relay->state == TRANSFER_DONE;
-    if (!relay->answered || (client->exchange.status && !body->size && !done) ||
+    if (!relay->has_head || (client->exchange.status && !body->size && !done) ||
         (relay->state == TRANSFER_FAILED && !client->exchange.status))
         return false;
     note_write(client);
@@ -141,13 +141,13 @@ static bool pass_response_on(struct rest_session *client)
     if (done)
         exchange_end(client, true);
     else
-        transfer_resume(relay);
+        http_transfer_resume(relay);
     return true;
 }
 
-bool relay_advance(struct rest_session *client)
+bool relay_advance(struct rest_connection *client)
 {
-    struct transfer *relay = &client->relay;
+    struct http_transfer *relay = &client->relay;
     if (channel_is_congested(&client->connection.client))
         return false;
     if (pass_response_on(client))
@@ -162,6 +162,6 @@ bool relay_advance(struct rest_session *client)
         respond_continue(client);
     if (client->request.body.size >= TRANSFER_WINDOW || !request_read_body(client))
         return false;
-    transfer_resume(relay);
+    http_transfer_resume(relay);
     return true;
 }

@@ -35,7 +35,7 @@ static bool is_ascii(struct span text)
     return true;
 }
 
-bool is_rest_target(struct span target, const char *root)
+bool rest_is_target(struct span target, const char *root)
 {
     struct span path = span_take_until(&target, '?');
     size_t size = strlen(root);
@@ -50,9 +50,9 @@ static bool may_climb(struct span segment)
 }
 
 /* The same, behind a gateway that decodes it once more, or several times. */
-static bool may_climb_decoded(struct intent *intent, struct span segment)
+static bool may_climb_decoded(struct rest_request *request, struct span segment)
 {
-    struct buffer *again = &intent->scratch;
+    struct buffer *again = &request->scratch;
     buffer_clear(again);
     return url_decode(again, segment, false) &&
            (again->failed || may_climb(buffer_span(again)) || has_any(buffer_span(again), "%"));
@@ -67,78 +67,79 @@ static unsigned preconditions_of_path(struct span encoded, struct span decoded)
 }
 
 /* Returns false for a path that a server might normalize, perhaps to one outside the API. */
-static bool read_place(struct intent *intent, struct span path)
+static bool read_resource(struct rest_request *request, struct span path)
 {
-    struct buffer *place = &intent->place;
+    struct buffer *resource = &request->resource;
     if (has_any(path, ";"))
         return false;
-    intent->plain &= !has_any(path, "\"<>^`{|}");
+    request->plain &= !has_any(path, "\"<>^`{|}");
     for (struct span rest = span_after(path, path.size > 0); rest.size;) {
-        if (place->size)
-            buffer_push(place, '/');
-        size_t start = place->size;
-        if (!url_decode(place, span_take_until(&rest, '/'), false) || place->failed)
+        if (resource->size)
+            buffer_push(resource, '/');
+        size_t start = resource->size;
+        if (!url_decode(resource, span_take_until(&rest, '/'), false) || resource->failed)
             return false;
-        struct span segment = span_after(buffer_span(place), start);
+        struct span segment = span_after(buffer_span(resource), start);
         if (!segment.size || !is_text(segment) || has_any(segment, "\t\r\n") ||
-            may_climb(segment) || may_climb_decoded(intent, segment))
+            may_climb(segment) || may_climb_decoded(request, segment))
             return false;
-        intent->plain &= !has_any(segment, "\x7F");
+        request->plain &= !has_any(segment, "\x7F");
     }
-    intent->preconditions = preconditions_of_path(path, buffer_span(place));
-    intent->path = buffer_span(place);
-    intent->database = span_take_until(&intent->path, '/');
-    if (intent->database.size)
-        intent->plain &= basex_is_database_name(intent->database) &&
-                         span_trim(intent->database).size == intent->database.size;
+    request->preconditions = preconditions_of_path(path, buffer_span(resource));
+    request->path = buffer_span(resource);
+    request->database = span_take_until(&request->path, '/');
+    if (request->database.size)
+        request->plain &= basex_is_database_name(request->database) &&
+                          span_trim(request->database).size == request->database.size;
     return true;
 }
 
-static void set_indent(struct intent *intent, struct span value)
+static void set_indent(struct rest_request *request, struct span value)
 {
     bool yes = span_equal(value, SPAN("yes"));
-    intent->plain &= intent->indent == INDENT_UNSAID && (yes || span_equal(value, SPAN("no")));
-    intent->indent = yes ? INDENT_YES : INDENT_NO;
+    request->plain &= request->indent == INDENT_UNSAID && (yes || span_equal(value, SPAN("no")));
+    request->indent = yes ? INDENT_YES : INDENT_NO;
 }
 
-static void add_variable(struct intent *intent, const struct binding *variable)
+static void add_variable(struct rest_request *request, const struct binding *variable)
 {
     const struct span strings[] = {variable->name, variable->value, variable->type};
     struct buffer bind = {0};
-    for (size_t i = 0; i < COUNT_OF(strings) && intent->plain; i++) {
-        intent->plain = is_text(strings[i]);
+    for (size_t i = 0; i < COUNT_OF(strings) && request->plain; i++) {
+        request->plain = is_text(strings[i]);
         buffer_append(&bind, strings[i]);
         buffer_push(&bind, '\0');
     }
-    intent->plain = intent->plain && !bind.failed && binds_add(&intent->binds, buffer_span(&bind));
+    request->plain =
+        request->plain && !bind.failed && binds_add(&request->binds, buffer_span(&bind));
     buffer_free(&bind);
 }
 
-static bool read_parameter(struct intent *intent, struct span name, struct span value)
+static bool read_parameter(struct rest_request *request, struct span name, struct span value)
 {
-    if (span_equal(name, SPAN("query")) && intent->kind == INTENT_READ) {
-        intent->kind = INTENT_QUERY;
-        buffer_append(&intent->text, value);
+    if (span_equal(name, SPAN("query")) && request->kind == REST_READ) {
+        request->kind = REST_QUERY;
+        buffer_append(&request->text, value);
     } else if (http_is(name, "query") || http_is(name, "command") || http_is(name, "run")) {
         return false;
     } else if (span_equal(name, SPAN("indent"))) {
-        set_indent(intent, value);
-    } else if (!is_ascii(name) || is_rest_option(name)) {
-        intent->plain = false;
+        set_indent(request, value);
+    } else if (!is_ascii(name) || rest_is_option(name)) {
+        request->plain = false;
     } else {
-        add_variable(intent, &(struct binding){.name = name, .value = value});
+        add_variable(request, &(struct binding){.name = name, .value = value});
     }
     return true;
 }
 
-static bool read_parameters(struct intent *intent, struct span parameters)
+static bool read_parameters(struct rest_request *request, struct span parameters)
 {
-    struct buffer *pair = &intent->scratch;
-    intent->kind = INTENT_READ;
+    struct buffer *pair = &request->scratch;
+    request->kind = REST_READ;
     while (parameters.size) {
         struct span whole = span_take_until(&parameters, '&');
         struct span value = whole, name = span_take_until(&value, '=');
-        intent->has_loose_parameter |= name.size == whole.size || has_any(name, "%");
+        request->has_loose_parameter |= name.size == whole.size || has_any(name, "%");
         buffer_clear(pair);
         if (!url_decode(pair, name, true))
             return false;
@@ -146,7 +147,7 @@ static bool read_parameters(struct intent *intent, struct span parameters)
         if (!url_decode(pair, value, true) || pair->failed || !is_text(buffer_span(pair)))
             return false;
         value = span_after(buffer_span(pair), size);
-        if (!is_text(value) || !read_parameter(intent, (struct span){pair->data, size}, value))
+        if (!is_text(value) || !read_parameter(request, (struct span){pair->data, size}, value))
             return false;
     }
     return true;
@@ -154,7 +155,7 @@ static bool read_parameters(struct intent *intent, struct span parameters)
 
 struct body_reader {
     struct xml_handler handler;
-    struct intent *intent;
+    struct rest_request *request;
     unsigned depth;
     bool in_text, had_text;
 };
@@ -182,7 +183,7 @@ static enum status read_attributes(const struct xml_start *element, struct bindi
 static enum status on_start(struct xml_handler *handler, const struct xml_start *element)
 {
     struct body_reader *reader = reader_of(handler);
-    struct intent *intent = reader->intent;
+    struct rest_request *request = reader->request;
     struct xml_name name = xml_name_split(element->joined_name);
     struct binding given = {0};
     TRY(read_attributes(element, &given));
@@ -194,11 +195,11 @@ static enum status on_start(struct xml_handler *handler, const struct xml_start 
     if (span_equal(name.local, SPAN("text")) && !reader->had_text)
         reader->in_text = reader->had_text = true;
     else if (span_equal(name.local, SPAN("variable")))
-        add_variable(intent, &given);
+        add_variable(request, &given);
     else if (span_equal(name.local, SPAN("parameter")) && span_equal(given.name, SPAN("indent")))
-        set_indent(intent, given.value);
+        set_indent(request, given.value);
     else if (span_equal(name.local, SPAN("parameter")) || span_equal(name.local, SPAN("option")))
-        intent->plain = false;
+        request->plain = false;
     else
         return ERR_UNSUPPORTED;
     return OK;
@@ -214,7 +215,7 @@ static enum status on_end(struct xml_handler *handler)
 static enum status on_text(struct xml_handler *handler, struct span piece)
 {
     if (reader_of(handler)->in_text)
-        buffer_append(&reader_of(handler)->intent->text, piece);
+        buffer_append(&reader_of(handler)->request->text, piece);
     return OK;
 }
 
@@ -240,11 +241,11 @@ static bool says_utf8(struct span text, const char *parameter)
 }
 
 /* The server decodes a body by its charset, and then once more by its declaration. */
-static bool is_plain_xml(const struct http_message *request)
+static bool is_plain_xml(const struct http_message *message)
 {
-    struct span body = buffer_span(&request->body), type, coding;
-    if (http_find(request, "Content-Type", &type) > 1 ||
-        http_find(request, "Content-Encoding", &coding) || !is_text(body) ||
+    struct span body = buffer_span(&message->body), type, coding;
+    if (http_find(message, "Content-Type", &type) > 1 ||
+        http_find(message, "Content-Encoding", &coding) || !is_text(body) ||
         !span_starts_with(span_trim(body), SPAN("<")) || span_contains(body, SPAN("<!DOCTYPE")))
         return false;
     span_take_until(&type, ';');
@@ -260,66 +261,68 @@ static bool is_plain_xml(const struct http_message *request)
            (!declaration.size || says_utf8(declaration, "encoding"));
 }
 
-static bool read_body(struct intent *intent, const struct http_message *request)
+static bool read_body(struct rest_request *request, const struct http_message *message)
 {
     struct body_reader body = {{on_start, on_end, on_text, on_comment, on_instruction},
-                               .intent = intent};
+                               .request = request};
     struct xml_reader *reader;
-    if (!request->complete || request->body.size > LONGEST_QUERY_BODY || !is_plain_xml(request) ||
+    if (!message->complete || message->body.size > LONGEST_QUERY_BODY || !is_plain_xml(message) ||
         xml_reader_open(&(struct xml_origin){.path = SPAN("request")}, &body.handler, &reader) !=
             OK)
         return false;
-    bool read = xml_reader_feed(reader, buffer_span(&request->body)) == OK &&
+    bool read = xml_reader_feed(reader, buffer_span(&message->body)) == OK &&
                 xml_reader_finish(reader) == OK;
     xml_reader_close(reader);
-    intent->kind = INTENT_QUERY;
+    request->kind = REST_QUERY;
     return read;
 }
 
-static bool read_request(struct intent *intent, const struct http_message *request,
+static bool read_request(struct rest_request *request, const struct http_message *message,
                          const char *root)
 {
-    struct span parameters = request->target, path = span_take_until(&parameters, '?'), origin;
-    if (!is_rest_target(path, root) || !is_ascii(request->target) ||
-        span_contains(request->target, SPAN("#")) ||
-        !read_place(intent, span_after(path, strlen(root))))
+    struct span parameters = message->target, path = span_take_until(&parameters, '?'), origin;
+    if (!rest_is_target(path, root) || !is_ascii(message->target) ||
+        span_contains(message->target, SPAN("#")) ||
+        !read_resource(request, span_after(path, strlen(root))))
         return false;
     /* A reply to a request with an Origin may have headers for that origin. */
-    intent->plain &=
-        request->head.size <= LONGEST_PLAIN_HEAD && !http_find(request, "Origin", &origin);
-    switch (request->parser.method) {
+    request->plain &=
+        message->head.size <= LONGEST_PLAIN_HEAD && !http_find(message, "Origin", &origin);
+    switch (message->parser.method) {
     case HTTP_GET:
-        intent->plain &= request->complete;
-        return read_parameters(intent, parameters);
+        request->plain &= message->complete;
+        return read_parameters(request, parameters);
     case HTTP_HEAD:
     case HTTP_OPTIONS:
-        return read_parameters(intent, parameters) && intent->kind == INTENT_READ;
+        return read_parameters(request, parameters) && request->kind == REST_READ;
     case HTTP_POST:
-        return read_body(intent, request);
+        return read_body(request, message);
     default:
         return false;
     }
 }
 
-void intent_read(struct intent *intent, const struct http_message *request, const char *root)
+void rest_request_classify(struct rest_request *request, const struct http_message *message,
+                           const char *root)
 {
-    if (intent->text.capacity + intent->binds.capacity + intent->scratch.capacity > IDLE_CAPACITY)
-        intent_free(intent);
-    buffer_clear(&intent->text);
-    buffer_clear(&intent->place);
-    buffer_clear(&intent->binds);
-    intent->database = intent->path = SPAN("");
-    intent->indent = INDENT_UNSAID;
-    intent->plain = true;
-    intent->has_loose_parameter = false;
-    if (!read_request(intent, request, root) || intent->text.failed)
-        intent->kind = INTENT_UNKNOWN;
+    if (request->text.capacity + request->binds.capacity + request->scratch.capacity >
+        IDLE_CAPACITY)
+        rest_request_free(request);
+    buffer_clear(&request->text);
+    buffer_clear(&request->resource);
+    buffer_clear(&request->binds);
+    request->database = request->path = SPAN("");
+    request->indent = INDENT_UNSAID;
+    request->plain = true;
+    request->has_loose_parameter = false;
+    if (!read_request(request, message, root) || request->text.failed)
+        request->kind = REST_UNKNOWN;
 }
 
-void intent_free(struct intent *intent)
+void rest_request_free(struct rest_request *request)
 {
-    buffer_free(&intent->text);
-    buffer_free(&intent->place);
-    buffer_free(&intent->binds);
-    buffer_free(&intent->scratch);
+    buffer_free(&request->text);
+    buffer_free(&request->resource);
+    buffer_free(&request->binds);
+    buffer_free(&request->scratch);
 }

@@ -7,11 +7,11 @@
 enum { LONGEST_QUERY_BODY = 256 * 1024 };
 
 /* Zeroed, it is ready for use. */
-struct intent {
+struct rest_request {
     enum {
-        INTENT_UNKNOWN, /* it may write */
-        INTENT_READ,    /* no query and no write */
-        INTENT_QUERY,   /* it writes only if `text` does */
+        REST_UNKNOWN, /* it may write */
+        REST_READ,    /* no query and no write */
+        REST_QUERY,   /* it writes only if `text` does */
     } kind;
     /* Nothing but the fields below bears on the reply to this query. If not, only `text` counts. */
     bool plain;
@@ -19,7 +19,7 @@ struct intent {
      * names and skips what has no value, so the fields below do not hold there. */
     bool has_loose_parameter;
     struct buffer text;
-    struct buffer place;        /* what the next two point into */
+    struct buffer resource;     /* what the next two point into */
     struct span database, path; /* the context; either may be empty */
     unsigned preconditions;     /* that the path needs; see cache/backend/basex/precondition.h */
     struct buffer binds;        /* as in cache/backend/basex/binds.h */
@@ -28,8 +28,9 @@ struct intent {
 };
 
 /* Whether the target is at or below `root`, the path of the REST API. */
-bool is_rest_target(struct span target, const char *root);
+bool rest_is_target(struct span target, const char *root);
 /* The request's body counts only if it is complete, and within LONGEST_QUERY_BODY: whether a longer
  * one is complete depends on how its bytes arrive. */
-void intent_read(struct intent *intent, const struct http_message *request, const char *root);
-void intent_free(struct intent *intent);
+void rest_request_classify(struct rest_request *request, const struct http_message *message,
+                           const char *root);
+void rest_request_free(struct rest_request *request);

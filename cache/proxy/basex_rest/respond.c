@@ -3,26 +3,26 @@
 
 #include "cache/proxy/basex_rest/exchange.h"
 
-static struct buffer *output_of(struct rest_session *client)
+static struct buffer *output_of(struct rest_connection *client)
 {
     return &client->connection.client.output;
 }
 
-void respond_continue(struct rest_session *client)
+void respond_continue(struct rest_connection *client)
 {
     if (client->exchange.awaits_continue && !client->exchange.status)
         buffer_append(output_of(client), SPAN("HTTP/1.1 100 Continue\r\n\r\n"));
     client->exchange.awaits_continue = false;
 }
 
-void respond_status(struct rest_session *client, unsigned status, struct span phrase)
+void respond_status(struct rest_connection *client, unsigned status, struct span phrase)
 {
     client->exchange.status = status;
     buffer_printf(output_of(client), "HTTP/1.1 %u %.*s\r\n", status, SPAN_ARG(phrase));
 }
 
 /* strftime() would follow the locale of a program that embeds us. */
-void respond_date(struct rest_session *client)
+void respond_date(struct rest_connection *client)
 {
     static const char *const days[] = {"Sun", "Mon", "Tue", "Wed", "Thu", "Fri", "Sat"};
     static const char *const months[] = {"Jan", "Feb", "Mar", "Apr", "May", "Jun",
@@ -36,7 +36,7 @@ void respond_date(struct rest_session *client)
 }
 
 /* In the terms of RFC 9211. */
-static const char *why_forwarded(const struct rest_session *client)
+static const char *why_forwarded(const struct rest_connection *client)
 {
     enum reason reason = client->exchange.reason;
     unsigned method = client->request.parser.method;
@@ -47,10 +47,10 @@ static const char *why_forwarded(const struct rest_session *client)
     return reason_verdict(reason) == VERDICT_MISS ? "miss" : "bypass";
 }
 
-void respond_verdict(struct rest_session *client)
+void respond_verdict(struct rest_connection *client)
 {
     enum reason reason = client->exchange.reason;
-    if (client->stage == STAGE_ASKING)
+    if (client->stage == STAGE_LOOKUP)
         buffer_append(output_of(client), SPAN("Cache-Status: twigcache; hit\r\n"));
     else
         buffer_printf(output_of(client), "Cache-Status: twigcache; fwd=%s; detail=%s\r\n",
@@ -58,16 +58,16 @@ void respond_verdict(struct rest_session *client)
                       reason == REASON_NONE ? "no-query" : reason_word(reason));
 }
 
-void respond_head_end(struct rest_session *client, uint64_t length)
+void respond_head_end(struct rest_connection *client, uint64_t length)
 {
-    struct exchange *exchange = &client->exchange;
+    struct rest_exchange *exchange = &client->exchange;
     const struct http_message *request = &client->request;
     struct buffer *out = output_of(client);
     bool modern = request->parser.http_minor > 0, is_known = length != HTTP_UNKNOWN_LENGTH;
     exchange->bodiless = (request->has_head && request->parser.method == HTTP_HEAD) ||
                          exchange->status == 204 || exchange->status == 304;
     exchange->chunked = !is_known && !exchange->bodiless && modern;
-    exchange->keep_alive &= request->complete && !client->connection.loop->draining &&
+    exchange->keep_alive &= request->complete && !client->connection.thread->draining &&
                             (is_known || exchange->bodiless || modern);
     if (is_known && exchange->status != 204)
         buffer_printf(out, "Content-Length: %" PRIu64 "\r\n", length);
@@ -80,7 +80,7 @@ void respond_head_end(struct rest_session *client, uint64_t length)
     buffer_append(out, SPAN("\r\n"));
 }
 
-void respond_body(struct rest_session *client, struct span bytes, bool last)
+void respond_body(struct rest_connection *client, struct span bytes, bool last)
 {
     struct channel *channel = &client->connection.client;
     bool chunked = client->exchange.chunked;

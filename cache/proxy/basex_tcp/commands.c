@@ -50,14 +50,14 @@ static bool is_bare_name(struct span text)
     return basex_is_database_name(text) && !span_contains(text, SPAN(";"));
 }
 
-struct command command_study(struct span text)
+struct command_info command_classify(struct span text)
 {
     text = span_trim(text);
     struct span word = {text.data, 0};
     while (word.size < text.size && !is_xml_space(text.data[word.size]))
         word.size++;
-    struct command command = {.is_query = is_word(word, "XQUERY"),
-                              .argument = span_trim(span_after(text, word.size))};
+    struct command_info command = {.is_query = is_word(word, "XQUERY"),
+                                   .argument = span_trim(span_after(text, word.size))};
     command.effects = command.is_query ? EFFECT_WRITE : effects_of(word);
     if (command.effects == EFFECT_OPEN &&
         (is_word(word, "OPEN") ? !is_bare_name(command.argument) : command.argument.size > 0))

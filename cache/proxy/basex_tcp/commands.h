@@ -12,11 +12,11 @@ enum effect {
     EFFECT_ANY = EFFECT_WRITE | EFFECT_SESSION,
 };
 
-struct command {
+struct command_info {
     bool is_query;
     unsigned effects; /* of a query, the most that its text could have */
     struct span argument;
 };
 
 /* The text may be only the start of a long command. */
-struct command command_study(struct span text);
+struct command_info command_classify(struct span text);

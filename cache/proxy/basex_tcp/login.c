@@ -22,14 +22,14 @@
  */
 #define STOP_REQUEST SPAN("stop:\0")
 
-struct spare {
+struct spare_connection {
     uv_timer_t expiry;
     int socket; /* -1 if there is none */
     uint64_t connected_at;
     struct buffer greeting;
 };
 
-static void spare_drop(struct spare *spare)
+static void spare_drop(struct spare_connection *spare)
 {
     if (spare->socket >= 0)
         close(spare->socket);
@@ -49,33 +49,33 @@ static void on_spare_closed(uv_handle_t *handle)
 
 void login_free_spare(void *shared)
 {
-    struct spare *spare = shared;
+    struct spare_connection *spare = shared;
     spare_drop(spare);
     uv_close((uv_handle_t *)&spare->expiry, on_spare_closed);
 }
 
 /* Returns NULL if there is no memory. */
-static struct spare *spare_of(struct io_thread *loop)
+static struct spare_connection *spare_of(struct io_thread *thread)
 {
-    struct spare *spare = loop->shared;
-    if (!spare && (loop->shared = spare = NEW(struct spare))) {
+    struct spare_connection *spare = thread->shared;
+    if (!spare && (thread->shared = spare = NEW(struct spare_connection))) {
         spare->socket = -1;
-        uv_timer_init(&loop->uv, &spare->expiry);
+        uv_timer_init(&thread->loop, &spare->expiry);
         uv_unref((uv_handle_t *)&spare->expiry);
         spare->expiry.data = spare;
     }
     return spare;
 }
 
-static void keep_as_spare(struct session *session)
+static void keep_as_spare(struct tcp_session *session)
 {
-    struct login *login = &session->login;
+    struct tcp_login *login = &session->login;
     struct channel *server = &session->upstream.channel;
     uint64_t age = clock_now() - login->connected_at;
     if (age >= SPARE_LIFETIME || server->ended || channel_unread(server).size ||
         login->greeting.failed)
         return;
-    struct spare *spare = spare_of(session->connection.loop);
+    struct spare_connection *spare = spare_of(session->connection.thread);
     if (!spare)
         return;
     spare_drop(spare);
@@ -93,10 +93,10 @@ static int read_error(int socket)
     return recv(socket, &byte, 1, MSG_PEEK | MSG_DONTWAIT) < 0 ? errno : 0;
 }
 
-static bool take_spare(struct session *session)
+static bool take_spare(struct tcp_session *session)
 {
     struct channel *server = &session->upstream.channel;
-    struct spare *spare = session->connection.loop->shared;
+    struct spare_connection *spare = session->connection.thread->shared;
     if (!spare || spare->socket < 0)
         return false;
     bool usable = read_error(spare->socket) == EAGAIN;
@@ -119,7 +119,7 @@ static bool was_reset(const struct channel *client)
            read_error(socket) == ECONNRESET;
 }
 
-void login_begin(struct session *session)
+void login_begin(struct tcp_session *session)
 {
     struct connection *connection = &session->connection;
     if (was_reset(&connection->client)) {
@@ -136,7 +136,7 @@ void login_begin(struct session *session)
 }
 
 /* In the server's stead, which has heard nothing of it. */
-static bool refuse(struct session *session)
+static bool refuse(struct tcp_session *session)
 {
     channel_write(&session->connection.client, SPAN("\1"), SPAN(""));
     session->login.stage = LOGIN_REFUSED;
@@ -154,9 +154,9 @@ static bool is_another_protocol(struct span credentials)
     return false;
 }
 
-bool login_advance(struct session *session)
+bool login_advance(struct tcp_session *session)
 {
-    struct login *login = &session->login;
+    struct tcp_login *login = &session->login;
     struct channel *client = &session->connection.client, *server = &session->upstream.channel;
     enum login_stage stage = login->stage;
     bool from_client = login_awaits_client(stage);
@@ -165,10 +165,9 @@ bool login_advance(struct session *session)
     if (stage == LOGIN_CREDENTIALS && span_starts_with(message, STOP_REQUEST))
         return refuse(session);
 
-    size_t pinned_upstream = message.size =
-        message.size < CHANNEL_WINDOW ? message.size : CHANNEL_WINDOW;
+    size_t available = message.size = message.size < CHANNEL_WINDOW ? message.size : CHANNEL_WINDOW;
     message.size = login_scan(&login->stage, message);
-    if (!message.size && pinned_upstream == CHANNEL_WINDOW && stage != LOGIN_REFUSED)
+    if (!message.size && available == CHANNEL_WINDOW && stage != LOGIN_REFUSED)
         return refuse(session);
     if (!message.size)
         return false;
@@ -190,12 +189,12 @@ bool login_advance(struct session *session)
     return true;
 }
 
-bool login_is_over(const struct session *session)
+bool login_is_over(const struct tcp_session *session)
 {
     const struct channel *client = &session->connection.client;
     enum login_stage stage = session->login.stage;
     if (stage == LOGIN_REFUSED || session->upstream.channel.ended ||
-        session->connection.loop->draining)
+        session->connection.thread->draining)
         return true;
     /* The greeting is awaited even for a client that has gone, to make a spare. */
     if (stage == LOGIN_GREETING)
@@ -203,13 +202,13 @@ bool login_is_over(const struct session *session)
     return login_awaits_client(stage) ? client->ended : client->error != 0;
 }
 
-void login_abandon(struct session *session)
+void login_half_closed(struct tcp_session *session)
 {
     if (!channel_unread(&session->connection.client).size && session->login.stage == LOGIN_GREETING)
         connection_set_deadline(&session->connection, SPARE_LIFETIME);
 }
 
-void login_close(struct session *session)
+void login_close(struct tcp_session *session)
 {
     if (session->login.stage == LOGIN_CREDENTIALS)
         keep_as_spare(session);

@@ -4,11 +4,11 @@
 #include "cache/stats/sample.h"
 
 /* How soon the options are read again if they could change with no request from this client. */
-#define PROBE_INTERVAL SECOND
+#define OPTIONS_INTERVAL SECOND
 
-static struct session *session_of(struct lookup *lookup)
+static struct tcp_session *session_of(struct lookup *lookup)
 {
-    return CONTAINER_OF(lookup, struct session, lookup.base);
+    return CONTAINER_OF(lookup, struct tcp_session, lookup.base);
 }
 
 static enum lease_status judge(struct lookup *lookup)
@@ -20,25 +20,25 @@ static enum lease_status judge(struct lookup *lookup)
 static bool check(struct lookup *lookup, enum lease_status status)
 {
     (void)status;
-    struct session *session = session_of(lookup);
+    struct tcp_session *session = session_of(lookup);
     return session->upstream.checking || !upstream_has_room(&session->upstream) ||
            upstream_check(session, lookup->requirement.database,
                           leases_preconditions_to_ask(&session->leases, &lookup->requirement),
-                          session->state.major);
+                          session->options.major);
 }
 
-struct span session_database(const struct session *session, const struct query *query)
+struct span session_database(const struct tcp_session *session, const struct query *query)
 {
-    return database_read_by(query, session->state.plain ? buffer_span(&session->state.database)
-                                                        : SPAN(""));
+    return database_read_by(query, session->options.plain ? buffer_span(&session->options.database)
+                                                          : SPAN(""));
 }
 
-static enum status make_params(struct session *session, struct exec_params *out)
+static enum status make_params(struct tcp_session *session, struct exec_params *out)
 {
     struct binding_list *bindings = &session->lookup.bindings;
     const struct statement *statement = session->request.statement;
     bindings->count = 0;
-    TRY(binds_list(buffer_span(&session->state.binds), bindings));
+    TRY(binds_list(buffer_span(&session->options.binds), bindings));
     TRY(binds_list(statement ? buffer_span(&statement->binds) : SPAN(""), bindings));
     *out = (struct exec_params){.query = session->request.query->compiled,
                                 .bindings = bindings->at,
@@ -46,78 +46,81 @@ static enum status make_params(struct session *session, struct exec_params *out)
     return OK;
 }
 
-static enum ask_progress decline(struct session *session, enum reason reason)
+static enum session_lookup_step decline(struct tcp_session *session, enum reason reason)
 {
     struct exec_params params;
     lookup_end(&session->lookup.base);
     session->request.reason = reason;
     if (reason == REASON_UNCOVERED && make_params(session, &params) == OK)
         sample_append(&session->request.sample, &params);
-    return ASK_DECLINED;
+    return SESSION_LOOKUP_DECLINED;
 }
 
-static bool needs_probe(const struct session *session)
+static bool needs_options(const struct tcp_session *session)
 {
-    return !session->request.probed &&
-           (!session->probed_at ||
-            (!session->state.settled && clock_now() - session->probed_at > PROBE_INTERVAL));
+    return !session->request.options_read &&
+           (!session->options_read_at ||
+            (!session->options.stable &&
+             clock_now() - session->options_read_at > OPTIONS_INTERVAL));
 }
 
 /* A check will be wanted next, so one goes along and saves a round trip. It has to guess the open
  * database, but a check of the wrong one does no harm. */
-static enum ask_progress probe(struct session *session, const struct query *query)
+static enum session_lookup_step read_session_options(struct tcp_session *session,
+                                                     const struct query *query)
 {
-    struct span guess = buffer_span(&session->state.database),
+    struct span guess = buffer_span(&session->options.database),
                 database = database_read_by(query, guess);
     struct view_set *view_set = registry_view_set(session->proxy->listener.engine, database);
     if (!view_set && !query_uses(query, DOCUMENTS_OPEN))
         return decline(session, REASON_UNCOVERED);
-    upstream_probe(session);
-    session->request.probed = true;
+    upstream_read_options(session);
+    session->request.options_read = true;
     if (view_set && !session->upstream.checking) {
         uint32_t major = view_set->snapshot->dialect.basex;
         upstream_check(session, database, basex_preconditions(query, database, guess, major),
                        major);
     }
     view_set_release(view_set);
-    return ASK_MOVED;
+    return SESSION_LOOKUP_MOVED;
 }
 
-static struct reply_style style_of(const struct session *session, struct span database)
+static struct reply_style style_of(const struct tcp_session *session, struct span database)
 {
-    const struct state *state = &session->state;
+    const struct session_options *options = &session->options;
     const struct xpath *xpath = session->request.query->compiled->xpath;
     enum opcode opcode = session->request.framer.opcode;
-    bool indent = xpath->indent == INDENT_UNSAID ? state->indent : xpath->indent == INDENT_YES;
+    bool indent = xpath->indent == INDENT_UNSAID ? options->indent : xpath->indent == INDENT_YES;
     return (struct reply_style){.opcode = opcode == OP_COMMAND ? OP_EXECUTE : opcode,
-                                .indent = opcode == OP_FULL ? state->major < 10 : indent,
-                                .major = state->major,
+                                .indent = opcode == OP_FULL ? options->major < 10 : indent,
+                                .major = options->major,
                                 .database = database};
 }
 
-static enum ask_progress begin(struct session *session)
+static enum session_lookup_step begin(struct tcp_session *session)
 {
     static const struct lease_prover prover = {judge, check};
     struct engine *engine = session->proxy->listener.engine;
-    struct request *request = &session->request;
-    const struct state *state = &session->state;
+    struct tcp_request *request = &session->request;
+    const struct session_options *options = &session->options;
     const struct query *query = request->query->compiled;
     if (!query->xpath->document_forms || query->xpath->database_count > 1)
         return decline(session, REASON_NO_SOURCE);
-    if (session->upstream.changes || session->upstream.probing)
-        return ASK_WAITING;
+    if (session->upstream.pending_effects || session->upstream.reading_options)
+        return SESSION_LOOKUP_WAITING;
     if (!request->arrived.time)
         request->arrived = lease_time_now(engine);
-    if (needs_probe(session))
-        return upstream_has_room(&session->upstream) ? probe(session, query) : ASK_WAITING;
-    if (!state->plain ||
+    if (needs_options(session))
+        return upstream_has_room(&session->upstream) ? read_session_options(session, query)
+                                                     : SESSION_LOOKUP_WAITING;
+    if (!options->plain ||
         (request->statement &&
-         binds_overlap(buffer_span(&request->statement->binds), buffer_span(&state->binds))))
+         binds_overlap(buffer_span(&request->statement->binds), buffer_span(&options->binds))))
         return decline(session, REASON_SESSION);
 
     struct admission admission;
     enum reason reason =
-        admit_to_upstream(engine, query, buffer_span(&state->database), &admission);
+        admit_to_upstream(engine, query, buffer_span(&options->database), &admission);
     if (reason != REASON_NONE)
         return decline(session, reason);
     lookup_begin(&session->lookup.base, engine, &prover, query, &admission, request->arrived);
@@ -126,11 +129,11 @@ static enum ask_progress begin(struct session *session)
         return decline(session, REASON_FAULT);
     proxy_lookup_prepare(&session->lookup, &session->connection, &params,
                          style_of(session, admission.source));
-    return ASK_MOVED;
+    return SESSION_LOOKUP_MOVED;
 }
 
 /* Counts the hit, and returns what follows the reply's body. */
-static struct span finish(struct session *session)
+static struct span finish(struct tcp_session *session)
 {
     struct statement *statement = session->request.statement;
     uint64_t duration = proxy_lookup_finish(&session->lookup, session->proxy->verifier);
@@ -143,33 +146,33 @@ static struct span finish(struct session *session)
     struct buffer *ending = &session->scratch;
     buffer_clear(ending);
     buffer_push(ending, '\0');
-    state_append_command_info(&session->state, duration, ending);
+    session_options_append_command_info(&session->options, duration, ending);
     buffer_append(ending, SPAN("\0\0"));
     if (ending->failed)
         session_abort(session, "out of memory");
     return buffer_span(ending);
 }
 
-enum ask_progress ask_advance(struct session *session)
+enum session_lookup_step session_lookup_advance(struct tcp_session *session)
 {
     struct lookup *lookup = &session->lookup.base;
     struct channel *client = &session->connection.client;
     if (lookup->stage == LOOKUP_IDLE)
         return begin(session);
     enum lookup_step step =
-        lookup_advance(lookup, !session->upstream.owed && !channel_is_congested(client));
+        lookup_advance(lookup, !session->upstream.client_replies && !channel_is_congested(client));
     if (step == LOOKUP_DECLINED)
         return decline(session, lookup->reason);
     if (step == LOOKUP_BROKEN)
         session_abort(session, "a reply from the views failed halfway");
     if (step != LOOKUP_READY)
-        return ASK_WAITING;
+        return SESSION_LOOKUP_WAITING;
 
     bool last;
     struct span batch = hit_take(&lookup->hit, &last);
     channel_write(client, batch, last ? finish(session) : SPAN(""));
     if (!last)
-        return ASK_MOVED;
+        return SESSION_LOOKUP_MOVED;
     lookup_end(lookup);
-    return ASK_ANSWERED;
+    return SESSION_LOOKUP_ANSWERED;
 }

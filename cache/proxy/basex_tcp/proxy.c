@@ -7,16 +7,16 @@
 #include "cache/proxy/verifier.h"
 
 /* A client that has stopped sending may still be reading, or it may be gone. */
-#define ABANDONED_TIMEOUT (600 * SECOND)
+#define HALF_CLOSED_TIMEOUT (600 * SECOND)
 
-enum { STEPS_PER_TURN = 64 };
+enum { STEPS_PER_WAKE = 64 };
 
-static struct session *session_of(struct connection *connection)
+static struct tcp_session *session_of(struct connection *connection)
 {
-    return CONTAINER_OF(connection, struct session, connection);
+    return CONTAINER_OF(connection, struct tcp_session, connection);
 }
 
-void session_abort(struct session *session, const char *why)
+void session_abort(struct tcp_session *session, const char *why)
 {
     throttled_log_warn(&session->proxy->aborted, "closing a client's connection", why);
     connection_close(&session->connection);
@@ -24,21 +24,21 @@ void session_abort(struct session *session, const char *why)
 
 static void open_session(struct connection *connection)
 {
-    struct session *session = session_of(connection);
-    session->proxy = CONTAINER_OF(connection->loop->listener, struct basex_proxy, listener);
+    struct tcp_session *session = session_of(connection);
+    session->proxy = CONTAINER_OF(connection->thread->listener, struct basex_proxy, listener);
     login_begin(session);
 }
 
-static bool is_logged_in(const struct session *session)
+static bool is_logged_in(const struct tcp_session *session)
 {
     return session->login.stage == LOGIN_ACCEPTED;
 }
 
 /* For a session that has done all that it can for now. */
-static bool is_over(const struct session *session)
+static bool is_over(const struct tcp_session *session)
 {
     const struct channel *client = &session->connection.client;
-    const struct upstream *upstream = &session->upstream;
+    const struct tcp_upstream *upstream = &session->upstream;
     enum request_stage stage = session->request.stage;
     if (!is_logged_in(session))
         return login_is_over(session);
@@ -46,12 +46,13 @@ static bool is_over(const struct session *session)
         return client->error != 0;
     if (upstream->channel.ended && !session->lookup.base.hit.taken)
         return true;
-    if (client->ended && session->starved)
-        return stage == REQUEST_STREAMING || !upstream->owed;
-    return session->connection.loop->draining && stage == REQUEST_NONE && !upstream->owed;
+    if (client->ended && session->needs_input)
+        return stage == REQUEST_STREAMING || !upstream->client_replies;
+    return session->connection.thread->draining && stage == REQUEST_NONE &&
+           !upstream->client_replies;
 }
 
-static bool step(struct session *session)
+static bool step(struct tcp_session *session)
 {
     if (!is_logged_in(session))
         return login_advance(session);
@@ -60,10 +61,10 @@ static bool step(struct session *session)
 
 static void advance(struct connection *connection)
 {
-    struct session *session = session_of(connection);
+    struct tcp_session *session = session_of(connection);
     struct channel *upstream = &session->upstream.channel;
     bool moved = true;
-    for (unsigned steps = 0; moved && steps < STEPS_PER_TURN && !connection->closed; steps++)
+    for (unsigned steps = 0; moved && steps < STEPS_PER_WAKE && !connection->closed; steps++)
         moved = step(session);
     if (connection->closed)
         return;
@@ -78,10 +79,10 @@ static void advance(struct connection *connection)
                                uv_strerror(upstream->error));
         connection_close(connection);
     } else if (connection->client.ended && !is_logged_in(session)) {
-        login_abandon(session);
-    } else if (connection->client.ended && !session->abandoned) {
-        session->abandoned = true;
-        connection_set_deadline(connection, ABANDONED_TIMEOUT);
+        login_half_closed(session);
+    } else if (connection->client.ended && !session->half_closed) {
+        session->half_closed = true;
+        connection_set_deadline(connection, HALF_CLOSED_TIMEOUT);
     }
 }
 
@@ -94,19 +95,19 @@ static void close_session(struct connection *connection)
 
 static void release_session(struct connection *connection)
 {
-    struct session *session = session_of(connection);
+    struct tcp_session *session = session_of(connection);
     proxy_lookup_free(&session->lookup);
     cached_query_release(session->request.query);
     buffer_free(&session->request.sample);
     upstream_free(&session->upstream);
     statements_free(&session->statements);
     leases_free(&session->leases);
-    state_free(&session->state);
+    session_options_free(&session->options);
     buffer_free(&session->opening);
     buffer_free(&session->scratch);
 }
 
-static const struct protocol protocol = {.size = sizeof(struct session),
+static const struct protocol protocol = {.size = sizeof(struct tcp_session),
                                          .open = open_session,
                                          .advance = advance,
                                          .close = close_session,

@@ -8,38 +8,38 @@ enum { MOST_INFO_LINES = 4096 };
 
 #define DONE SPAN("\0\0") /* the end of a result, and success */
 
-static struct span bytes_of(const struct session *session)
+static struct span bytes_of(const struct tcp_session *session)
 {
     return (struct span){channel_unread(&session->connection.client).data, session->request.size};
 }
 
-static bool is_whole(const struct request *request)
+static bool is_whole(const struct tcp_request *request)
 {
     return request->framer.strings_left == 0;
 }
 
 /* The first string of a request with an opcode. */
-static struct span first_string(const struct session *session)
+static struct span first_string(const struct tcp_session *session)
 {
     struct span rest = span_after(bytes_of(session), 1);
     return span_take_until(&rest, '\0');
 }
 
-static bool finish(struct session *session)
+static bool finish(struct tcp_session *session)
 {
     channel_consume(&session->connection.client, session->request.size);
     cached_query_release(session->request.query);
-    session->request = (struct request){0};
+    session->request = (struct tcp_request){0};
     return true;
 }
 
-static bool reply(struct session *session, struct span bytes)
+static bool reply(struct tcp_session *session, struct span bytes)
 {
     channel_write(&session->connection.client, bytes, SPAN(""));
     return finish(session);
 }
 
-static bool enter(struct request *request, enum request_stage stage)
+static bool enter(struct tcp_request *request, enum request_stage stage)
 {
     request->stage = stage;
     return true;
@@ -47,21 +47,21 @@ static bool enter(struct request *request, enum request_stage stage)
 
 /* Never past the window, though more may be here: whether a request counts as whole must not depend
  * on how its bytes arrive. */
-static void scan(struct session *session)
+static void scan(struct tcp_session *session)
 {
-    struct request *request = &session->request;
-    struct span pinned_upstream = channel_unread(&session->connection.client);
-    if (pinned_upstream.size > CHANNEL_WINDOW)
-        pinned_upstream.size = CHANNEL_WINDOW;
-    request->size += request_scan(&request->framer, span_after(pinned_upstream, request->size));
+    struct tcp_request *request = &session->request;
+    struct span window = channel_unread(&session->connection.client);
+    if (window.size > CHANNEL_WINDOW)
+        window.size = CHANNEL_WINDOW;
+    request->size += request_scan(&request->framer, span_after(window, request->size));
 }
 
-static bool stream(struct session *session)
+static bool stream(struct tcp_session *session)
 {
-    struct request *request = &session->request;
+    struct tcp_request *request = &session->request;
     scan(session);
-    session->starved = request->size == 0 && !is_whole(request);
-    if (session->starved || channel_is_congested(&session->upstream.channel))
+    session->needs_input = request->size == 0 && !is_whole(request);
+    if (session->needs_input || channel_is_congested(&session->upstream.channel))
         return false;
     channel_write(&session->upstream.channel, bytes_of(session), SPAN(""));
     channel_consume(&session->connection.client, request->size);
@@ -69,82 +69,82 @@ static bool stream(struct session *session)
     return is_whole(request) ? finish(session) : true;
 }
 
-static bool leave(struct session *session)
+static bool forward(struct tcp_session *session)
 {
-    struct request *request = &session->request;
+    struct tcp_request *request = &session->request;
     struct statement *statement = request->statement;
     enum opcode opcode = request->framer.opcode;
     if (!upstream_has_room(&session->upstream))
         return false;
-    /* The server reads some options at an object's first BIND, so no change may overtake that. */
+    /* The server reads some options at a statement's first BIND, so no change may overtake that. */
     if (opcode == OP_COMMAND && request->effects & EFFECT_SESSION &&
         session->statements.bound_count)
-        return upstream_hand_over(session, statements_bound(&session->statements));
+        return upstream_sync_statement(session, statements_bound(&session->statements));
 
     if (statement && opcode != OP_INFO) {
-        if (!upstream_hand_over(session, statement) ||
+        if (!upstream_sync_statement(session, statement) ||
             (session->upstream.binding && opcode_strings_after_id(opcode)))
             return false;
         statement->pinned_upstream = !opcode_executes(opcode);
     }
     if (statement) {
-        upstream_address(session, opcode, statement);
+        upstream_begin_request(session, opcode, statement);
         channel_consume(&session->connection.client, request->id_size);
         request->size -= request->id_size;
     }
     upstream_expect(session, opcode,
-                    (struct pending){.purpose = FOR_CLIENT,
-                                     .effects = request->effects,
-                                     .has_statement = statement != NULL,
-                                     .id = statement ? statement->id : 0,
-                                     .reason = request->reason,
-                                     .query = request->query,
-                                     .sample = request->sample,
-                                     .sent = clock_now()});
+                    (struct pending_reply){.purpose = FOR_CLIENT,
+                                           .effects = request->effects,
+                                           .has_statement = statement != NULL,
+                                           .id = statement ? statement->id : 0,
+                                           .reason = request->reason,
+                                           .query = request->query,
+                                           .sample = request->sample,
+                                           .sent = clock_now()});
     request->sample = (struct buffer){0};
     request->query = NULL;
     request->statement = NULL;
     return enter(request, REQUEST_STREAMING);
 }
 
-static bool ask(struct session *session)
+static bool look_up(struct tcp_session *session)
 {
-    switch (ask_advance(session)) {
-    case ASK_WAITING:
+    switch (session_lookup_advance(session)) {
+    case SESSION_LOOKUP_WAITING:
         return false;
-    case ASK_ANSWERED:
+    case SESSION_LOOKUP_ANSWERED:
         return finish(session);
-    case ASK_DECLINED:
-        return enter(&session->request, REQUEST_LEAVING);
+    case SESSION_LOOKUP_DECLINED:
+        return enter(&session->request, REQUEST_FORWARDING);
     default:
         return true;
     }
 }
 
 /* `absent` is the reason if we do not have the query's text. */
-static bool take_query(struct session *session, enum reason absent)
+static bool take_query(struct tcp_session *session, enum reason absent)
 {
-    struct request *request = &session->request;
+    struct tcp_request *request = &session->request;
     const struct cached_query *query = request->query;
     if (query && query->compiled)
-        return enter(request, REQUEST_ASKING);
+        return enter(request, REQUEST_LOOKUP);
     request->reason = query ? reason_for_pass(query->status) : absent;
-    return enter(request, REQUEST_LEAVING);
+    return enter(request, REQUEST_FORWARDING);
 }
 
-static bool take_command(struct session *session)
+static bool take_command(struct tcp_session *session)
 {
-    struct request *request = &session->request;
+    struct tcp_request *request = &session->request;
     struct span text = bytes_of(session);
     text.size -= is_whole(request);
-    struct command command = command_study(text);
+    struct command_info command = command_classify(text);
     request->effects = is_whole(request) ? command.effects : EFFECT_ANY;
     if (request->effects & EFFECT_OPEN) {
         buffer_clear(&session->opening);
         buffer_append(&session->opening, command.argument);
     }
     if (!command.is_query)
-        return enter(request, REQUEST_LEAVING);
+        return enter(request, REQUEST_FORWARDING);
 
     if (is_whole(request))
         request->query = upstream_query(session->proxy->listener.engine, command.argument);
@@ -154,17 +154,17 @@ static bool take_command(struct session *session)
 }
 
 /* Leaves the oldest text to the server, with its bindings. */
-static bool make_room(struct session *session, struct statement *surplus)
+static bool make_room(struct tcp_session *session, struct statement *surplus)
 {
-    if (!upstream_hand_over(session, surplus))
+    if (!upstream_sync_statement(session, surplus))
         return false;
     statements_forget_text(&session->statements, surplus);
     return true;
 }
 
-static bool take_new_statement(struct session *session)
+static bool take_new_statement(struct tcp_session *session)
 {
-    struct request *request = &session->request;
+    struct tcp_request *request = &session->request;
     struct statement *statement;
     if (is_whole(request))
         request->query = upstream_query(session->proxy->listener.engine, first_string(session));
@@ -180,8 +180,8 @@ static bool take_new_statement(struct session *session)
     return enter(request, REQUEST_STREAMING);
 }
 
-/* The server may know this id, but for another object. */
-static bool take_unknown_id(struct session *session, uint32_t id)
+/* The server may know this id, but for another statement. */
+static bool take_unknown_id(struct tcp_session *session, uint32_t id)
 {
     if (session->request.framer.opcode == OP_CLOSE)
         return reply(session, DONE);
@@ -189,29 +189,29 @@ static bool take_unknown_id(struct session *session, uint32_t id)
     return reply(session, SPAN("\0"));
 }
 
-static bool take_close(struct session *session, struct statement *statement)
+static bool take_close(struct tcp_session *session, struct statement *statement)
 {
     if (statement->prepared_upstream) {
-        upstream_address(session, OP_CLOSE, statement);
-        upstream_expect(session, OP_CLOSE, (struct pending){.purpose = FOR_CLOSE});
+        upstream_begin_request(session, OP_CLOSE, statement);
+        upstream_expect(session, OP_CLOSE, (struct pending_reply){.purpose = FOR_CLOSE});
     }
     statements_remove(&session->statements, statement);
     return reply(session, DONE);
 }
 
 /* The info has a line for each execution. The server adds those of its own. */
-static bool take_info(struct session *session, const struct statement *statement)
+static bool take_info(struct tcp_session *session, const struct statement *statement)
 {
     for (uint32_t i = 0; i < statement->hits && i < MOST_INFO_LINES; i++)
-        state_append_statement_info(&session->state, statement->last_duration,
-                                    &session->connection.client.output);
-    return statement->prepared_upstream ? enter(&session->request, REQUEST_LEAVING)
+        session_options_append_statement_info(&session->options, statement->last_duration,
+                                              &session->connection.client.output);
+    return statement->prepared_upstream ? enter(&session->request, REQUEST_FORWARDING)
                                         : reply(session, DONE);
 }
 
-static bool take_for_statement(struct session *session, struct statement *statement)
+static bool take_for_statement(struct tcp_session *session, struct statement *statement)
 {
-    struct request *request = &session->request;
+    struct tcp_request *request = &session->request;
     enum opcode opcode = request->framer.opcode;
     bool ours = statement->query && !statement->pinned_upstream;
     request->statement = statement;
@@ -230,17 +230,17 @@ static bool take_for_statement(struct session *session, struct statement *statem
             opcode_executes(opcode) && !statement->compiled ? EFFECT_WRITE : EFFECT_ANY;
     statement->compiled |= opcode == OP_UPDATING || opcode == OP_OPTIONS;
     if (!opcode_executes(opcode))
-        return enter(request, REQUEST_LEAVING);
+        return enter(request, REQUEST_FORWARDING);
     request->query = ours ? cached_query_retain(statement->query) : NULL;
     return take_query(session, statement->query ? REASON_SESSION : REASON_LIMIT);
 }
 
-static bool take_with_id(struct session *session)
+static bool take_with_id(struct tcp_session *session)
 {
-    struct request *request = &session->request;
+    struct tcp_request *request = &session->request;
     uint32_t id;
     if (!parse_count(first_string(session), &id))
-        return enter(request, REQUEST_LEAVING);
+        return enter(request, REQUEST_FORWARDING);
     struct statement *statement = statements_find(&session->statements, id);
     if (!statement)
         return take_unknown_id(session, id);
@@ -251,18 +251,18 @@ static bool take_with_id(struct session *session)
     return enter(request, REQUEST_READING);
 }
 
-static bool take(struct session *session)
+static bool take(struct tcp_session *session)
 {
-    struct request *request = &session->request;
+    struct tcp_request *request = &session->request;
     enum opcode opcode = request->framer.opcode;
     if (opcode == OP_COMMAND)
         return take_command(session);
     if (opcode_is_upload(opcode)) {
         request->effects = opcode == OP_CREATE ? EFFECT_ANY : EFFECT_WRITE;
-        return enter(request, REQUEST_LEAVING);
+        return enter(request, REQUEST_FORWARDING);
     }
-    /* An earlier reply may yet end an object, and ours must not overtake it. */
-    if (session->upstream.owed || channel_is_congested(&session->connection.client) ||
+    /* An earlier reply may yet end a statement, and ours must not overtake it. */
+    if (session->upstream.client_replies || channel_is_congested(&session->connection.client) ||
         !upstream_has_room(&session->upstream))
         return false;
     struct statement *surplus = statements_surplus(&session->statements);
@@ -271,9 +271,9 @@ static bool take(struct session *session)
     return opcode == OP_QUERY ? take_new_statement(session) : take_with_id(session);
 }
 
-static bool read_on(struct session *session)
+static bool read_on(struct tcp_session *session)
 {
-    struct request *request = &session->request;
+    struct tcp_request *request = &session->request;
     struct span unread = channel_unread(&session->connection.client);
     if (request->stage == REQUEST_NONE && unread.size) {
         request->framer = request_framer(opcode_of(unread.data[0]));
@@ -285,22 +285,22 @@ static bool read_on(struct session *session)
             opcode_is_upload(request->framer.opcode))
             return enter(request, REQUEST_READ);
     }
-    session->starved = true;
+    session->needs_input = true;
     return false;
 }
 
-bool requests_advance(struct session *session)
+bool requests_advance(struct tcp_session *session)
 {
     enum request_stage stage = session->request.stage;
-    session->starved = false;
-    if (stage == REQUEST_ASKING)
-        return ask(session);
+    session->needs_input = false;
+    if (stage == REQUEST_LOOKUP)
+        return look_up(session);
     if (session->upstream.channel.ended)
         return false;
     if (stage == REQUEST_STREAMING)
         return stream(session);
-    if (stage == REQUEST_LEAVING)
-        return leave(session);
+    if (stage == REQUEST_FORWARDING)
+        return forward(session);
     if (stage == REQUEST_READ)
         return take(session);
     return read_on(session);

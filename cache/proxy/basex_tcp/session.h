@@ -21,10 +21,10 @@
 #include "cache/proxy/lookup.h"
 
 /* A request whose reply is still to come from the server. */
-struct pending {
+struct pending_reply {
     enum {
         FOR_CLIENT,
-        FOR_PROBE,
+        FOR_OPTIONS,
         FOR_CHECK,
         FOR_QUERY, /* these three were answered already, so they must not fail */
         FOR_BIND,
@@ -33,7 +33,7 @@ struct pending {
     struct reply_framer framer;
     unsigned effects;
     bool has_statement;
-    uint32_t id; /* the client's, of that object; FOR_QUERY, the one that the server must give */
+    uint32_t id; /* the client's, of that statement; FOR_QUERY, the one that the server must give */
 
     /* Of a query that was no hit. */
     enum reason reason;
@@ -44,13 +44,13 @@ struct pending {
 
 enum { MOST_PENDING = 32 };
 
-struct upstream {
+struct tcp_upstream {
     struct channel channel;
-    struct pending pending[MOST_PENDING]; /* a ring */
+    struct pending_reply pending[MOST_PENDING]; /* a ring */
     unsigned first, count;
-    unsigned owed;    /* how many of them are for the client */
-    unsigned changes; /* how many have effects */
-    bool probing, checking, binding;
+    unsigned client_replies;  /* how many of them are for the client */
+    unsigned pending_effects; /* how many have effects */
+    bool reading_options, checking, binding;
     struct lease check;         /* the one in flight */
     struct buffer result, info; /* of a reply to ourselves */
     uint32_t next_id;
@@ -60,13 +60,13 @@ enum request_stage {
     REQUEST_NONE,
     REQUEST_READING,
     REQUEST_READ,
-    REQUEST_ASKING,
-    REQUEST_LEAVING, /* it is for the server, which may need something else first */
+    REQUEST_LOOKUP,
+    REQUEST_FORWARDING, /* it is for the server, which may need something else first */
     REQUEST_STREAMING,
 };
 
 /* The request at the front of the client's input. Zeroed, none has begun. */
-struct request {
+struct tcp_request {
     enum request_stage stage;
     struct request_framer framer;
     size_t size;    /* of what has been scanned and not consumed */
@@ -77,73 +77,79 @@ struct request {
     enum reason reason;   /* why a query is no hit */
     struct buffer sample; /* as in struct outcome */
     struct lease_time arrived;
-    bool probed; /* the session's options were read for this request */
+    bool options_read; /* the session's options were read for this request */
 };
 
-struct login {
+struct tcp_login {
     enum login_stage stage;
     uint64_t connected_at;  /* to the server */
     struct buffer greeting; /* while it is unanswered */
 };
 
-struct session {
+struct tcp_session {
     struct connection connection;
     struct basex_proxy *proxy;
-    struct upstream upstream;
-    struct login login;
-    bool starved;   /* the request cannot go on without more from the client */
-    bool abandoned; /* the client has stopped sending */
+    struct tcp_upstream upstream;
+    struct tcp_login login;
+    bool needs_input; /* the request cannot go on without more from the client */
+    bool half_closed; /* the client has stopped sending */
 
-    struct state state;
-    uint64_t probed_at;    /* 0 if the state may have changed since */
-    struct buffer opening; /* the name in the last request with EFFECT_OPEN */
+    struct session_options options;
+    uint64_t options_read_at; /* 0 if the state may have changed since */
+    struct buffer opening;    /* the name in the last request with EFFECT_OPEN */
     struct leases leases;
     struct statements statements;
 
-    struct request request;
+    struct tcp_request request;
     struct proxy_lookup lookup;
     struct buffer scratch;
 };
 
 /* For when we cannot do what the server would. The client sees a lost connection. */
-void session_abort(struct session *session, const char *why);
+void session_abort(struct tcp_session *session, const char *why);
 
 /* Each returns whether it got anywhere. */
-bool login_advance(struct session *session);
-bool requests_advance(struct session *session);
-bool upstream_advance(struct session *session);
+bool login_advance(struct tcp_session *session);
+bool requests_advance(struct tcp_session *session);
+bool upstream_advance(struct tcp_session *session);
 
 /* Connects to the server, unless the client has gone already. */
-void login_begin(struct session *session);
+void login_begin(struct tcp_session *session);
 /* For a login that has done all that it can for now, and has not been accepted. */
-bool login_is_over(const struct session *session);
+bool login_is_over(const struct tcp_session *session);
 /* The client has stopped sending before it was accepted. */
-void login_abandon(struct session *session);
+void login_half_closed(struct tcp_session *session);
 /* Before the upstream is closed: it may keep that connection for the next client. */
-void login_close(struct session *session);
+void login_close(struct tcp_session *session);
 void login_free_spare(void *shared);
 
 /* Whether it can take the most that one step of a request sends. */
-bool upstream_has_room(const struct upstream *upstream);
+bool upstream_has_room(const struct tcp_upstream *upstream);
 /* The request's bytes are the caller's to write. It takes over the query and the sample. */
-void upstream_expect(struct session *session, enum opcode opcode, struct pending pending);
-void upstream_probe(struct session *session);
+void upstream_expect(struct tcp_session *session, enum opcode opcode, struct pending_reply pending);
+void upstream_read_options(struct tcp_session *session);
 /* Not while it is checking. Returns false if there is no memory. */
-bool upstream_check(struct session *session, struct span database, unsigned preconditions,
+bool upstream_check(struct tcp_session *session, struct span database, unsigned preconditions,
                     uint32_t major);
-/* Starts a request on the server's side of an object, up to the end of the id. */
-void upstream_address(struct session *session, enum opcode opcode,
-                      const struct statement *statement);
-/* Notes that the server is about to be sent the object's text. */
-void upstream_expect_statement(struct session *session, struct statement *statement);
-/* Sends what the server lacks of an object. Returns false if some of that has to wait. */
-bool upstream_hand_over(struct session *session, struct statement *statement);
-void upstream_close(struct session *session);
-void upstream_free(struct upstream *upstream);
+/* Starts a request on the server's side of a statement, up to the end of the id. */
+void upstream_begin_request(struct tcp_session *session, enum opcode opcode,
+                            const struct statement *statement);
+/* Notes that the server is about to be sent the statement's text. */
+void upstream_expect_statement(struct tcp_session *session, struct statement *statement);
+/* Sends what the server lacks of a statement. Returns false if some of that has to wait. */
+bool upstream_sync_statement(struct tcp_session *session, struct statement *statement);
+void upstream_close(struct tcp_session *session);
+void upstream_free(struct tcp_upstream *upstream);
 
 /* The one database that a query reads in this session, or nothing. */
-struct span session_database(const struct session *session, const struct query *query);
+struct span session_database(const struct tcp_session *session, const struct query *query);
 
-enum ask_progress { ASK_WAITING, ASK_MOVED, ASK_ANSWERED, ASK_DECLINED };
-/* Works on the request's query. ASK_DECLINED sets the request's reason, and has written nothing. */
-enum ask_progress ask_advance(struct session *session);
+enum session_lookup_step {
+    SESSION_LOOKUP_WAITING,
+    SESSION_LOOKUP_MOVED,
+    SESSION_LOOKUP_ANSWERED,
+    SESSION_LOOKUP_DECLINED
+};
+/* Works on the request's query. SESSION_LOOKUP_DECLINED sets the request's reason, and has written
+ * nothing. */
+enum session_lookup_step session_lookup_advance(struct tcp_session *session);

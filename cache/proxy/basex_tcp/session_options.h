@@ -13,9 +13,9 @@
 #include "cache/backend/basex/precondition.h"
 
 /* Zeroed, it allows no hits. */
-struct state {
-    bool plain;   /* no option keeps us from answering; if one does, the rest may be out of date */
-    bool settled; /* it will hold until a request changes it */
+struct session_options {
+    bool plain;  /* no option keeps us from answering; if one does, the rest may be out of date */
+    bool stable; /* it will hold until a request changes it */
     uint32_t major;
     bool indent;
     struct buffer version;
@@ -26,19 +26,21 @@ struct state {
     size_t info_ending; /* the size of its last line end */
 };
 
-extern const struct span state_probe;
+extern const struct span session_options_query;
 
 /* Takes the reply to the probe. The result of one that failed is empty. */
-void state_read(struct state *state, struct span result, struct span info);
+void session_options_parse(struct session_options *options, struct span result, struct span info);
 /* Notes the open database. Returns false if there is no memory. */
-bool state_open(struct state *state, struct span database);
-void state_free(struct state *state);
+bool session_options_set_database(struct session_options *options, struct span database);
+void session_options_free(struct session_options *options);
 
 /* The command whose result is a database's dates (see token.h), or empty if a proof fails. */
-void state_append_check(const struct state *state, struct span database, unsigned preconditions,
-                        uint32_t major, struct buffer *out);
+void session_options_append_check(const struct session_options *options, struct span database,
+                                  unsigned preconditions, uint32_t major, struct buffer *out);
 
 /* What the server would say about a query that took this long, after an XQUERY command and in the
- * INFO of a query object. The state must have been plain at some time. */
-void state_append_command_info(const struct state *state, uint64_t duration, struct buffer *out);
-void state_append_statement_info(const struct state *state, uint64_t duration, struct buffer *out);
+ * INFO of a statement. The state must have been plain at some time. */
+void session_options_append_command_info(const struct session_options *options, uint64_t duration,
+                                         struct buffer *out);
+void session_options_append_statement_info(const struct session_options *options, uint64_t duration,
+                                           struct buffer *out);

@@ -1,5 +1,5 @@
-/* A session's query objects. We give out their ids, as the server would, and keep their texts and
- * bindings, so that a hit costs no round trip. The server learns of an object only when it is
+/* A session's statements. We give out their ids, as the server would, and keep their texts and
+ * bindings, so that a hit costs no round trip. The server learns of a statement only when it is
  * needed for something, and then knows it under an id of its own. */
 #pragma once
 
@@ -21,7 +21,7 @@ struct statement {
     struct buffer binds;        /* those that the server lacks */
 };
 
-/* Zeroed, it is empty. An object's address is valid until the next one is added or removed. */
+/* Zeroed, it is empty. A statement's address is valid until the next one is added or removed. */
 struct statements {
     struct statement *at; /* by id, with closed ones in between */
     size_t count, capacity, closed_count;

@@ -7,34 +7,34 @@
 /* A step sends at most a probe and a check, or a text, a binding and the client's request. */
 enum { MOST_PER_STEP = 3, LONGEST_OWN_REPLY = 64 * 1024 };
 
-bool upstream_has_room(const struct upstream *upstream)
+bool upstream_has_room(const struct tcp_upstream *upstream)
 {
     return upstream->count + MOST_PER_STEP <= MOST_PENDING &&
            !channel_is_congested(&upstream->channel);
 }
 
-void upstream_expect(struct session *session, enum opcode opcode, struct pending pending)
+void upstream_expect(struct tcp_session *session, enum opcode opcode, struct pending_reply pending)
 {
-    struct upstream *upstream = &session->upstream;
+    struct tcp_upstream *upstream = &session->upstream;
     assert(upstream->count < MOST_PENDING);
     pending.framer = reply_framer(opcode);
     upstream->pending[(upstream->first + upstream->count++) % MOST_PENDING] = pending;
-    upstream->owed += pending.purpose == FOR_CLIENT;
-    upstream->changes += pending.effects != 0;
+    upstream->client_replies += pending.purpose == FOR_CLIENT;
+    upstream->pending_effects += pending.effects != 0;
 }
 
-void upstream_probe(struct session *session)
+void upstream_read_options(struct tcp_session *session)
 {
-    buffer_append(&session->upstream.channel.output, state_probe);
-    upstream_expect(session, OP_COMMAND, (struct pending){.purpose = FOR_PROBE});
-    session->upstream.probing = true;
-    session->probed_at = clock_now();
+    buffer_append(&session->upstream.channel.output, session_options_query);
+    upstream_expect(session, OP_COMMAND, (struct pending_reply){.purpose = FOR_OPTIONS});
+    session->upstream.reading_options = true;
+    session->options_read_at = clock_now();
 }
 
-bool upstream_check(struct session *session, struct span database, unsigned preconditions,
+bool upstream_check(struct tcp_session *session, struct span database, unsigned preconditions,
                     uint32_t major)
 {
-    struct upstream *upstream = &session->upstream;
+    struct tcp_upstream *upstream = &session->upstream;
     struct lease *check = &upstream->check;
     assert(!upstream->checking);
     buffer_clear(&check->database);
@@ -43,30 +43,31 @@ bool upstream_check(struct session *session, struct span database, unsigned prec
         return false;
     check->preconditions = preconditions;
     check->sent = lease_time_now(session->proxy->listener.engine);
-    state_append_check(&session->state, database, preconditions, major, &upstream->channel.output);
-    upstream_expect(session, OP_COMMAND, (struct pending){.purpose = FOR_CHECK});
+    session_options_append_check(&session->options, database, preconditions, major,
+                                 &upstream->channel.output);
+    upstream_expect(session, OP_COMMAND, (struct pending_reply){.purpose = FOR_CHECK});
     upstream->checking = true;
     return true;
 }
 
-void upstream_address(struct session *session, enum opcode opcode,
-                      const struct statement *statement)
+void upstream_begin_request(struct tcp_session *session, enum opcode opcode,
+                            const struct statement *statement)
 {
     buffer_printf(&session->upstream.channel.output, "%c%u%c", opcode, statement->upstream_id,
                   '\0');
 }
 
-void upstream_expect_statement(struct session *session, struct statement *statement)
+void upstream_expect_statement(struct tcp_session *session, struct statement *statement)
 {
     statement->prepared_upstream = true;
     statement->upstream_id = session->upstream.next_id++;
     upstream_expect(session, OP_QUERY,
-                    (struct pending){.purpose = FOR_QUERY, .id = statement->upstream_id});
+                    (struct pending_reply){.purpose = FOR_QUERY, .id = statement->upstream_id});
 }
 
-bool upstream_hand_over(struct session *session, struct statement *statement)
+bool upstream_sync_statement(struct tcp_session *session, struct statement *statement)
 {
-    struct upstream *upstream = &session->upstream;
+    struct tcp_upstream *upstream = &session->upstream;
     if (!statement->prepared_upstream) {
         const struct span text = {statement->query->text, statement->query->size};
         request_append(&upstream->channel.output, OP_QUERY, &text, 1);
@@ -75,16 +76,16 @@ bool upstream_hand_over(struct session *session, struct statement *statement)
     /* One at a time: if a BIND failed, the server would run the strings of the next as commands. */
     if (statement->binds.size && !upstream->binding) {
         struct span binds = buffer_span(&statement->binds), bind = binds_next(&binds);
-        upstream_address(session, OP_BIND, statement);
+        upstream_begin_request(session, OP_BIND, statement);
         buffer_append(&upstream->channel.output, bind);
-        upstream_expect(session, OP_BIND, (struct pending){.purpose = FOR_BIND});
+        upstream_expect(session, OP_BIND, (struct pending_reply){.purpose = FOR_BIND});
         upstream->binding = statement->pinned_upstream = true;
         statements_unbind(&session->statements, statement, bind.size);
     }
     return statement->binds.size == 0;
 }
 
-static void report(struct session *session, const struct pending *pending)
+static void report(struct tcp_session *session, const struct pending_reply *pending)
 {
     const struct query *query = pending->query ? pending->query->compiled : NULL;
     struct span text =
@@ -100,33 +101,33 @@ static void report(struct session *session, const struct pending *pending)
 }
 
 /* A failure can leave anything behind: a closed database, or the options of a query's prolog. */
-static void follow_change(struct session *session, const struct pending *pending)
+static void follow_change(struct tcp_session *session, const struct pending_reply *pending)
 {
-    session->upstream.changes--;
+    session->upstream.pending_effects--;
     leases_forget(&session->leases);
     bool is_known =
-        !pending->framer.failed && !(pending->effects & EFFECT_SESSION) && session->state.settled;
+        !pending->framer.failed && !(pending->effects & EFFECT_SESSION) && session->options.stable;
     if (pending->effects & EFFECT_OPEN)
-        is_known &=
-            !session->opening.failed && state_open(&session->state, buffer_span(&session->opening));
+        is_known &= !session->opening.failed &&
+                    session_options_set_database(&session->options, buffer_span(&session->opening));
     if (!is_known)
-        session->probed_at = 0;
+        session->options_read_at = 0;
 }
 
-static void conclude_for_client(struct session *session, const struct pending *pending)
+static void conclude_for_client(struct tcp_session *session, const struct pending_reply *pending)
 {
     bool failed = pending->framer.failed;
-    session->upstream.owed--;
+    session->upstream.client_replies--;
     if (pending->effects)
         follow_change(session, pending);
     if (pending->reason != REASON_NONE)
         report(session, pending);
-    /* Any error ends an object. */
+    /* Any error ends a statement. */
     if (pending->has_statement && failed)
         statements_remove(&session->statements, statements_find(&session->statements, pending->id));
 }
 
-static size_t pass_on(struct session *session, struct pending *pending, struct span bytes)
+static size_t pass_on(struct tcp_session *session, struct pending_reply *pending, struct span bytes)
 {
     struct channel *client = &session->connection.client;
     if (channel_is_congested(client))
@@ -141,16 +142,16 @@ static size_t pass_on(struct session *session, struct pending *pending, struct s
     return bytes.size;
 }
 
-static void conclude_check(struct session *session, struct span dates)
+static void conclude_check(struct tcp_session *session, struct span dates)
 {
     struct lease *check = &session->upstream.check;
     session->upstream.checking = false;
     /* An update may have dropped or renamed the open database. */
     if (!dates.size && check->preconditions & (PRECONDITION_OPEN | PRECONDITION_OTHER_INPUT))
-        session->state.settled = false;
+        session->options.stable = false;
     buffer_clear(&check->token);
-    if (dates.size && session->state.plain)
-        token_append(&check->token, buffer_span(&session->state.version), dates);
+    if (dates.size && session->options.plain)
+        token_append(&check->token, buffer_span(&session->options.version), dates);
     if (check->token.failed)
         buffer_clear(&check->token);
     if (check->token.size)
@@ -159,15 +160,15 @@ static void conclude_check(struct session *session, struct span dates)
     leases_record(&session->leases, check);
 }
 
-static void conclude_for_us(struct session *session, const struct pending *pending)
+static void conclude_for_us(struct tcp_session *session, const struct pending_reply *pending)
 {
-    struct upstream *upstream = &session->upstream;
+    struct tcp_upstream *upstream = &session->upstream;
     bool whole = !pending->framer.failed && !upstream->result.failed && !upstream->info.failed;
     struct span result = whole ? buffer_span(&upstream->result) : SPAN("");
     uint32_t id;
-    if (pending->purpose == FOR_PROBE) {
-        upstream->probing = false;
-        state_read(&session->state, result, buffer_span(&upstream->info));
+    if (pending->purpose == FOR_OPTIONS) {
+        upstream->reading_options = false;
+        session_options_parse(&session->options, result, buffer_span(&upstream->info));
     } else if (pending->purpose == FOR_CHECK) {
         conclude_check(session, result);
     } else if (pending->framer.failed || (pending->purpose == FOR_QUERY &&
@@ -180,9 +181,9 @@ static void conclude_for_us(struct session *session, const struct pending *pendi
     buffer_clear(&upstream->info);
 }
 
-static size_t keep(struct session *session, struct pending *pending, struct span bytes)
+static size_t keep(struct tcp_session *session, struct pending_reply *pending, struct span bytes)
 {
-    struct upstream *upstream = &session->upstream;
+    struct tcp_upstream *upstream = &session->upstream;
     struct span rest = bytes;
     while (rest.size && pending->framer.field != REPLY_END) {
         struct reply_piece piece = reply_next(&pending->framer, &rest);
@@ -197,7 +198,7 @@ static size_t keep(struct session *session, struct pending *pending, struct span
     return bytes.size - rest.size;
 }
 
-static void drop_first(struct upstream *upstream)
+static void drop_first(struct tcp_upstream *upstream)
 {
     cached_query_release(upstream->pending[upstream->first].query);
     buffer_free(&upstream->pending[upstream->first].sample);
@@ -206,9 +207,9 @@ static void drop_first(struct upstream *upstream)
     upstream->first = upstream->count ? (upstream->first + 1) % MOST_PENDING : 0;
 }
 
-bool upstream_advance(struct session *session)
+bool upstream_advance(struct tcp_session *session)
 {
-    struct upstream *upstream = &session->upstream;
+    struct tcp_upstream *upstream = &session->upstream;
     struct span unread = channel_unread(&upstream->channel);
     if (!unread.size)
         return false;
@@ -216,7 +217,7 @@ bool upstream_advance(struct session *session)
         session_abort(session, "the server sent a reply to no request");
         return false;
     }
-    struct pending *pending = &upstream->pending[upstream->first];
+    struct pending_reply *pending = &upstream->pending[upstream->first];
     size_t size = pending->purpose == FOR_CLIENT ? pass_on(session, pending, unread)
                                                  : keep(session, pending, unread);
     if (pending->framer.field == REPLY_END)
@@ -225,9 +226,9 @@ bool upstream_advance(struct session *session)
     return size > 0;
 }
 
-void upstream_close(struct session *session)
+void upstream_close(struct tcp_session *session)
 {
-    struct upstream *upstream = &session->upstream;
+    struct tcp_upstream *upstream = &session->upstream;
     channel_close(&upstream->channel);
     /* A write that nobody will hear of may have happened all the same. */
     for (unsigned i = 0; i < upstream->count; i++)
@@ -235,7 +236,7 @@ void upstream_close(struct session *session)
             write_barrier_after_write(&session->connection);
 }
 
-void upstream_free(struct upstream *upstream)
+void upstream_free(struct tcp_upstream *upstream)
 {
     while (upstream->count)
         drop_first(upstream);
