@@ -3,12 +3,12 @@
 #include <stdio.h>
 #include <stdlib.h>
 
-#include "cache/fleet/internal.h"
+#include "cache/fleet/private.h"
 
-#define TURN "twigcache:turn:%s"
-#define OFFER "twigcache:offer:%s"
-#define LONGEST_TURN_SECONDS "600"
-#define OFFER_SECONDS "604800"
+#define LOCK_KEY "twigcache:turn:%s"
+#define ADVERT_KEY "twigcache:offer:%s"
+#define LOCK_SECONDS "600"
+#define ADVERT_SECONDS "604800"
 #define FIRST_PAUSE (5 * MILLISECOND)
 #define LONGEST_PAUSE (200 * MILLISECOND)
 
@@ -23,52 +23,52 @@ static struct number_text in_hex(uint64_t number)
     return out;
 }
 
-/* Just after we have joined, a member's first beat may be still to come. */
+/* Just after we have joined, a member's first heartbeat may be still to come. */
 static bool may_be_alive(struct fleet *fleet, uint64_t id)
 {
     pthread_mutex_lock(&fleet->lock);
     bool alive =
-        membership_has(&fleet->membership, id) || clock_now() < fleet->membership.blind_until;
+        membership_has(&fleet->membership, id) || clock_now() < fleet->membership.gap_until;
     pthread_mutex_unlock(&fleet->lock);
     return alive && id != fleet->id;
 }
 
 /* 0 if it is nobody's. */
-static enum status whose_turn(struct fleet *fleet, const char *database, uint64_t *id)
+static enum status read_owner(struct fleet *fleet, const char *database, uint64_t *id)
 {
     redisReply *reply;
-    TRY(redis_call(fleet->commands, &reply, "GET " TURN, database));
+    TRY(redis_call(fleet->commands, &reply, "GET " LOCK_KEY, database));
     *id = redis_text(reply).size ? strtoull(reply->str, NULL, 16) : 0;
     freeReplyObject(reply);
     return OK;
 }
 
-static enum status end_turn(struct fleet *fleet, const char *database)
+static enum status release_lock(struct fleet *fleet, const char *database)
 {
     uint64_t id;
-    TRY(whose_turn(fleet, database, &id));
-    return id == fleet->id ? redis_call(fleet->commands, NULL, "DEL " TURN, database) : OK;
+    TRY(read_owner(fleet, database, &id));
+    return id == fleet->id ? redis_call(fleet->commands, NULL, "DEL " LOCK_KEY, database) : OK;
 }
 
-enum status fleet_end_old_turns(struct fleet *fleet)
+enum status fleet_release_old_locks(struct fleet *fleet)
 {
-    for (void *turn; (turn = json_object_iter(fleet->unended_turns));) {
-        TRY(end_turn(fleet, json_object_iter_key(turn)));
-        json_object_del(fleet->unended_turns, json_object_iter_key(turn));
+    for (void *lock; (lock = json_object_iter(fleet->unreleased_locks));) {
+        TRY(release_lock(fleet, json_object_iter_key(lock)));
+        json_object_del(fleet->unreleased_locks, json_object_iter_key(lock));
     }
     return OK;
 }
 
-static enum status try_turn(struct fleet *fleet, const char *database, bool *ours)
+static enum status try_lock(struct fleet *fleet, const char *database, bool *ours)
 {
     uint64_t id;
     redisReply *reply;
-    TRY(fleet_dial(fleet));
-    TRY(fleet_end_old_turns(fleet));
-    TRY(whose_turn(fleet, database, &id));
+    TRY(fleet_acquire_redis(fleet));
+    TRY(fleet_release_old_locks(fleet));
+    TRY(read_owner(fleet, database, &id));
     if (id && !may_be_alive(fleet, id))
-        TRY(redis_call(fleet->commands, NULL, "DEL " TURN, database));
-    TRY(redis_call(fleet->commands, &reply, "SET " TURN " %s NX EX " LONGEST_TURN_SECONDS, database,
+        TRY(redis_call(fleet->commands, NULL, "DEL " LOCK_KEY, database));
+    TRY(redis_call(fleet->commands, &reply, "SET " LOCK_KEY " %s NX EX " LOCK_SECONDS, database,
                    in_hex(fleet->id).text));
     *ours = reply->type != REDIS_REPLY_NIL;
     freeReplyObject(reply);
@@ -79,7 +79,7 @@ bool fleet_lock_build(struct fleet *fleet, const char *database, const _Atomic b
 {
     bool ours = false, waited = false;
     for (uint64_t pause = FIRST_PAUSE;
-         fleet_hang_up(fleet, try_turn(fleet, database, &ours)) == OK && !ours && !*cancelled;
+         fleet_release_redis(fleet, try_lock(fleet, database, &ours)) == OK && !ours && !*cancelled;
          pause += pause < LONGEST_PAUSE ? pause / 2 : 0) {
         thread_sleep(pause);
         waited = true;
@@ -89,12 +89,12 @@ bool fleet_lock_build(struct fleet *fleet, const char *database, const _Atomic b
 
 void fleet_unlock_build(struct fleet *fleet, const char *database)
 {
-    enum status status = fleet_dial(fleet);
+    enum status status = fleet_acquire_redis(fleet);
     if (status == OK)
-        status = end_turn(fleet, database);
+        status = release_lock(fleet, database);
     if (status != OK)
-        json_object_set_new(fleet->unended_turns, database, json_true());
-    fleet_hang_up(fleet, status);
+        json_object_set_new(fleet->unreleased_locks, database, json_true());
+    fleet_release_redis(fleet, status);
 }
 
 /* A listener on every address is reached at the one by which we reach Redis. */
@@ -115,30 +115,31 @@ static enum status own_address(struct fleet *fleet, struct address *out)
 }
 
 /* An offer is a digest, a token and an address. */
-static enum status offer(struct fleet *fleet, const char *database, uint64_t digest)
+static enum status write_advert(struct fleet *fleet, const char *database, uint64_t digest)
 {
     struct address admin;
     char text[sizeof(struct number_text) + PEER_KEY_SIZE + sizeof(struct address_text)];
-    TRY(fleet_dial(fleet));
+    TRY(fleet_acquire_redis(fleet));
     TRY(own_address(fleet, &admin));
     if (!admin.port)
         return OK;
     snprintf(text, sizeof text, "%s %s %s", in_hex(digest).text, fleet->key,
              address_format(&admin).text);
-    return redis_call(fleet->commands, NULL, "SET " OFFER " %s EX " OFFER_SECONDS, database, text);
+    return redis_call(fleet->commands, NULL, "SET " ADVERT_KEY " %s EX " ADVERT_SECONDS, database,
+                      text);
 }
 
 void fleet_advertise(struct fleet *fleet, const char *database, uint64_t digest)
 {
-    fleet_hang_up(fleet, offer(fleet, database, digest));
+    fleet_release_redis(fleet, write_advert(fleet, database, digest));
 }
 
-static bool read_offer(struct span text, uint64_t digest, struct peer *out)
+static bool parse_advert(struct span text, uint64_t digest, struct peer *out)
 {
     if (!span_equal(span_take_until(&text, ' '), span_of(in_hex(digest).text)))
         return false;
-    struct span token = span_take_until(&text, ' ');
-    snprintf(out->key, sizeof out->key, "%.*s", SPAN_ARG(token));
+    struct span key = span_take_until(&text, ' ');
+    snprintf(out->key, sizeof out->key, "%.*s", SPAN_ARG(key));
     return strspn(out->key, "0123456789abcdef") == PEER_KEY_SIZE - 1 &&
            address_parse(text, &out->admin) == OK && !strpbrk(out->admin.host, "/?#@\\");
 }
@@ -146,11 +147,11 @@ static bool read_offer(struct span text, uint64_t digest, struct peer *out)
 bool fleet_find_advert(struct fleet *fleet, const char *database, uint64_t digest, struct peer *out)
 {
     redisReply *reply = NULL;
-    enum status status = fleet_dial(fleet);
+    enum status status = fleet_acquire_redis(fleet);
     if (status == OK)
-        status = redis_call(fleet->commands, &reply, "GET " OFFER, database);
-    bool found = fleet_hang_up(fleet, status) == OK && reply &&
-                 read_offer(redis_text(reply), digest, out) && strcmp(out->key, fleet->key) != 0;
+        status = redis_call(fleet->commands, &reply, "GET " ADVERT_KEY, database);
+    bool found = fleet_release_redis(fleet, status) == OK && reply &&
+                 parse_advert(redis_text(reply), digest, out) && strcmp(out->key, fleet->key) != 0;
     freeReplyObject(reply);
     return found;
 }

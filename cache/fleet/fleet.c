@@ -5,7 +5,7 @@
 #include <unistd.h>
 
 #include "base/memory.h"
-#include "cache/fleet/internal.h"
+#include "cache/fleet/private.h"
 
 static enum status make_identity(struct fleet *fleet)
 {
@@ -28,7 +28,7 @@ static enum status start(struct fleet *fleet, const struct fleet_options *option
         snprintf(password, REDIS_TEXT_SIZE, "%s", options->password) >= REDIS_TEXT_SIZE)
         return fail(ERR_INVALID, "the Redis password is over %d bytes", REDIS_TEXT_SIZE - 1);
     TRY(make_identity(fleet));
-    TRY(json_made(json_object(), &fleet->unended_turns));
+    TRY(json_made(json_object(), &fleet->unreleased_locks));
     TRY(thread_start(&fleet->bus, bus_run, fleet));
     fleet->has_bus = true;
 
@@ -42,7 +42,7 @@ enum status fleet_open(const struct fleet_options *options, struct fleet_hooks h
     if (!fleet)
         return ERR_MEMORY;
     fleet->hooks = hooks;
-    fleet->lock = fleet->calling = (pthread_mutex_t)PTHREAD_MUTEX_INITIALIZER;
+    fleet->lock = fleet->commands_lock = (pthread_mutex_t)PTHREAD_MUTEX_INITIALIZER;
     fleet->changed = (pthread_cond_t)PTHREAD_COND_INITIALIZER;
     fleet->wakeup = eventfd(0, EFD_CLOEXEC | EFD_NONBLOCK);
     enum status status = start(fleet, options);
@@ -58,8 +58,8 @@ enum status fleet_share(struct fleet *fleet, const struct address *admin)
     pthread_mutex_lock(&fleet->lock);
     fleet->admin = *admin;
     pthread_mutex_unlock(&fleet->lock);
-    TRY(thread_start(&fleet->sharer, sharer_run, fleet));
-    fleet->has_sharer = true;
+    TRY(thread_start(&fleet->view_sync, view_sync_run, fleet));
+    fleet->has_view_sync = true;
     return OK;
 }
 
@@ -70,8 +70,8 @@ void fleet_stop(struct fleet *fleet)
     fleet->stopping = true;
     fleet_sync_views(fleet);
     bus_wake(fleet);
-    if (fleet->has_sharer)
-        pthread_join(fleet->sharer, NULL);
+    if (fleet->has_view_sync)
+        pthread_join(fleet->view_sync, NULL);
     if (fleet->has_bus)
         pthread_join(fleet->bus, NULL);
 }
@@ -81,7 +81,7 @@ void fleet_close(struct fleet *fleet)
     if (!fleet)
         return;
     redis_close(&fleet->commands);
-    json_decref(fleet->unended_turns);
+    json_decref(fleet->unreleased_locks);
     if (fleet->wakeup >= 0)
         close(fleet->wakeup);
     explicit_bzero(fleet, sizeof *fleet);
@@ -121,7 +121,7 @@ uint64_t fleet_announce(struct fleet *fleet)
 uint64_t fleet_delay(const struct fleet *fleet, uint64_t write_seq)
 {
     uint64_t now = clock_now(), lapsed = write_seq + FLEET_LAPSE;
-    return write_seq <= fleet->settled || now >= lapsed ? 0 : lapsed - now;
+    return write_seq <= fleet->acknowledged || now >= lapsed ? 0 : lapsed - now;
 }
 
 void fleet_await(struct fleet *fleet, uint64_t write_seq)
@@ -149,14 +149,14 @@ void fleet_unwatch(struct fleet *fleet, struct fleet_watcher *watcher)
 void fleet_sync_views(struct fleet *fleet)
 {
     pthread_mutex_lock(&fleet->lock);
-    fleet->review_due = true;
+    fleet->sync_due = true;
     pthread_cond_broadcast(&fleet->changed);
     pthread_mutex_unlock(&fleet->lock);
 }
 
-enum status fleet_dial(struct fleet *fleet)
+enum status fleet_acquire_redis(struct fleet *fleet)
 {
-    pthread_mutex_lock(&fleet->calling);
+    pthread_mutex_lock(&fleet->commands_lock);
     /* Nobody is to wait for a Redis that the bus has found silent. */
     if (clock_now() >= fleet->in_touch_until)
         return fail(ERR_BUSY, "it is out of reach");
@@ -166,10 +166,10 @@ enum status fleet_dial(struct fleet *fleet)
     return redis_open(&fleet->location, &fleet->commands);
 }
 
-enum status fleet_hang_up(struct fleet *fleet, enum status status)
+enum status fleet_release_redis(struct fleet *fleet, enum status status)
 {
     if (status != OK)
         redis_close(&fleet->commands);
-    pthread_mutex_unlock(&fleet->calling);
+    pthread_mutex_unlock(&fleet->commands_lock);
     return status;
 }

@@ -2,7 +2,7 @@
  * what is promised, and roster.h why it holds. Every function is thread-safe, and none blocks
  * unless it says so.
  *
- *   bus.c    the channel: beats, writes and their acknowledgements
+ *   bus.c    the channel: heartbeats, writes and their acknowledgements
  *   views.c  the shared definitions
  *   turns.c  whose turn it is to pull, and who has the result */
 #pragma once
@@ -49,7 +49,7 @@ size_t fleet_size(struct fleet *fleet);
 /* Checks that were sent before this time give no lease now. Ask before reading the write epoch. */
 uint64_t fleet_lease_floor(const struct fleet *fleet, uint64_t now);
 
-/* Tells the others of a write that the store has made. Returns its ticket. */
+/* Tells the others of a write that the store has made. Returns its write_seq. */
 uint64_t fleet_announce(struct fleet *fleet);
 /* How much longer, at most, a write's acknowledgement must be held back. 0 if it may go. */
 uint64_t fleet_delay(const struct fleet *fleet, uint64_t write_seq);

@@ -6,26 +6,26 @@
  * after a restart. */
 #include <stdlib.h>
 
-#include "cache/fleet/internal.h"
+#include "cache/fleet/private.h"
 
-#define LEDGER "twigcache:views"
-#define REVIEW_INTERVAL (10 * SECOND)
+#define VERSIONS_KEY "twigcache:views"
+#define SYNC_INTERVAL (10 * SECOND)
 /* A member that has been away for longer brings a dropped view back. */
 #define DROPS_ARE_KEPT (7 * 24 * 3600 * SECOND)
 /* For the views that a member starts with, so that a drop in its absence wins. */
 #define OLDEST_VERSION 1
 #define HIGHEST_VERSION (INT64_MAX / 2)
 
-struct sharer {
+struct view_sync {
     struct fleet *fleet;
-    json_t *ledger;
-    json_t *held;     /* the engine's views when it was last looked at; NULL before that */
-    json_t *troubles; /* the sources whose views could not be changed, and that were logged */
+    json_t *versions;
+    json_t *local;  /* the engine's views when it was last looked at; NULL before that */
+    json_t *warned; /* the sources whose views could not be changed, and that were logged */
 };
 
-static json_int_t version_in(const json_t *ledger, const char *key)
+static json_int_t version_in(const json_t *versions, const char *key)
 {
-    return json_integer_value(json_object_get(ledger, key));
+    return json_integer_value(json_object_get(versions, key));
 }
 
 static bool is_present(json_int_t version)
@@ -43,41 +43,41 @@ static bool has_expired(json_int_t version)
     return !is_present(version) && version < version_at(clock_calendar() - DROPS_ARE_KEPT);
 }
 
-static enum status raise_version(json_t *ledger, const char *key, json_int_t version)
+static enum status raise_version(json_t *versions, const char *key, json_int_t version)
 {
-    if (version > version_in(ledger, key) &&
-        json_object_set_new(ledger, key, json_integer(version)))
+    if (version > version_in(versions, key) &&
+        json_object_set_new(versions, key, json_integer(version)))
         return fail_memory();
     return OK;
 }
 
 /* Records that each of `views` which `others` lacks has just come, or gone. */
-static enum status record(json_t *ledger, json_t *views, const json_t *others, bool present)
+static enum status record(json_t *versions, json_t *views, const json_t *others, bool present)
 {
     json_int_t now = version_at(clock_calendar());
     const char *key;
     json_t *value;
     json_object_foreach(views, key, value)
     {
-        json_int_t last = version_in(ledger, key), next = last / 2 * 2 + 2;
+        json_int_t last = version_in(versions, key), next = last / 2 * 2 + 2;
         if (!json_object_get(others, key))
-            TRY(raise_version(ledger, key,
+            TRY(raise_version(versions, key,
                               others ? (now > next ? now : next) + present : OLDEST_VERSION));
     }
     return OK;
 }
 
-static enum status look_at_engine(struct sharer *sharer)
+static enum status record_local_changes(struct view_sync *sync)
 {
     json_t *views;
-    const struct fleet_hooks *hooks = &sharer->fleet->hooks;
+    const struct fleet_hooks *hooks = &sync->fleet->hooks;
     TRY(hooks->list_views(hooks->engine, &views));
-    enum status status = record(sharer->ledger, views, sharer->held, true);
+    enum status status = record(sync->versions, views, sync->local, true);
     if (status == OK)
-        status = record(sharer->ledger, sharer->held, views, false);
-    json_decref(status == OK ? sharer->held : views);
+        status = record(sync->versions, sync->local, views, false);
+    json_decref(status == OK ? sync->local : views);
     if (status == OK)
-        sharer->held = views;
+        sync->local = views;
     return status;
 }
 
@@ -94,61 +94,61 @@ static enum status read_hash(const redisReply *hash, json_t *theirs)
     return OK;
 }
 
-static enum status merge(struct sharer *sharer, json_t *theirs)
+static enum status merge(struct view_sync *sync, json_t *theirs)
 {
-    struct fleet *fleet = sharer->fleet;
+    struct fleet *fleet = sync->fleet;
     const char *key;
     json_t *value;
     void *next;
     json_object_foreach(theirs, key, value)
     {
-        TRY(raise_version(sharer->ledger, key, json_integer_value(value)));
+        TRY(raise_version(sync->versions, key, json_integer_value(value)));
     }
-    json_object_foreach_safe(sharer->ledger, next, key, value)
+    json_object_foreach_safe(sync->versions, next, key, value)
     {
         json_int_t version = json_integer_value(value);
         if (has_expired(version)) {
-            TRY(redis_call(fleet->commands, NULL, "HDEL " LEDGER " %s", key));
-            json_object_del(sharer->ledger, key);
+            TRY(redis_call(fleet->commands, NULL, "HDEL " VERSIONS_KEY " %s", key));
+            json_object_del(sync->versions, key);
         } else if (version > version_in(theirs, key)) {
             /* If this overwrites a later version, its owner is about to look again. */
-            TRY(redis_call(fleet->commands, NULL, "HSET " LEDGER " %s %lld", key, version));
-            fleet->views_to_tell = true;
+            TRY(redis_call(fleet->commands, NULL, "HSET " VERSIONS_KEY " %s %lld", key, version));
+            fleet->views_changed = true;
         }
     }
     return OK;
 }
 
-static enum status exchange(struct sharer *sharer, json_t *theirs)
+static enum status merge_with_redis(struct view_sync *sync, json_t *theirs)
 {
     redisReply *hash;
-    TRY(fleet_dial(sharer->fleet));
-    TRY(fleet_end_old_turns(sharer->fleet));
-    TRY(redis_call(sharer->fleet->commands, &hash, "HGETALL " LEDGER));
+    TRY(fleet_acquire_redis(sync->fleet));
+    TRY(fleet_release_old_locks(sync->fleet));
+    TRY(redis_call(sync->fleet->commands, &hash, "HGETALL " VERSIONS_KEY));
     enum status status = read_hash(hash, theirs);
     freeReplyObject(hash);
-    return status == OK ? merge(sharer, theirs) : status;
+    return status == OK ? merge(sync, theirs) : status;
 }
 
-static enum status meet_others(struct sharer *sharer)
+static enum status sync_with_redis(struct view_sync *sync)
 {
     json_t *theirs;
     TRY(json_made(json_object(), &theirs));
-    enum status status = fleet_hang_up(sharer->fleet, exchange(sharer, theirs));
+    enum status status = fleet_release_redis(sync->fleet, merge_with_redis(sync, theirs));
     json_decref(theirs);
-    bus_wake(sharer->fleet);
+    bus_wake(sync->fleet);
     return status;
 }
 
 /* By database, the views that the engine lacks (true) and those that it should not have (false). */
-static enum status list_changes(const struct sharer *sharer, json_t *changes)
+static enum status list_changes(const struct view_sync *sync, json_t *changes)
 {
     const char *key;
     json_t *value;
-    json_object_foreach(sharer->ledger, key, value)
+    json_object_foreach(sync->versions, key, value)
     {
         bool present = is_present(json_integer_value(value));
-        if (present == (json_object_get(sharer->held, key) != NULL))
+        if (present == (json_object_get(sync->local, key) != NULL))
             continue;
         size_t size = strcspn(key, "/");
         if (!json_object_getn(changes, key, size))
@@ -160,80 +160,80 @@ static enum status list_changes(const struct sharer *sharer, json_t *changes)
 }
 
 /* What the engine does for the fleet is no news for it. */
-static enum status note_applied(struct sharer *sharer, json_t *applied)
+static enum status note_applied(struct view_sync *sync, json_t *applied)
 {
     const char *key;
     json_t *present;
     json_object_foreach(applied, key, present)
     {
         if (json_is_false(present))
-            json_object_del(sharer->held, key);
-        else if (json_object_set(sharer->held, key, present))
+            json_object_del(sync->local, key);
+        else if (json_object_set(sync->local, key, present))
             return fail_memory();
     }
     return OK;
 }
 
-static enum status apply(struct sharer *sharer, json_t *changes)
+static enum status apply(struct view_sync *sync, json_t *changes)
 {
     const char *database;
     json_t *views;
     json_object_foreach(changes, database, views)
     {
         size_t wanted = json_object_size(views);
-        const struct fleet_hooks *hooks = &sharer->fleet->hooks;
+        const struct fleet_hooks *hooks = &sync->fleet->hooks;
         enum status status = hooks->change_views(hooks->engine, database, views);
         if (status == OK)
-            TRY(note_applied(sharer, views));
+            TRY(note_applied(sync, views));
         if (status == OK && json_object_size(views) == wanted) {
-            json_object_del(sharer->troubles, database);
-        } else if (status != ERR_CANCELLED && !json_object_get(sharer->troubles, database)) {
+            json_object_del(sync->warned, database);
+        } else if (status != ERR_CANCELLED && !json_object_get(sync->warned, database)) {
             log_line(LOG_WARNING, "%s lacks changes to the fleet's views: %s", database,
                      status == OK ? "a name is taken here, or a view is invalid"
                                   : failure_message());
-            json_object_set_new(sharer->troubles, database, json_true());
+            json_object_set_new(sync->warned, database, json_true());
         }
     }
     return OK;
 }
 
-static enum status review(struct sharer *sharer)
+static enum status sync_once(struct view_sync *sync)
 {
-    if ((!sharer->ledger && !(sharer->ledger = json_object())) ||
-        (!sharer->troubles && !(sharer->troubles = json_object())))
+    if ((!sync->versions && !(sync->versions = json_object())) ||
+        (!sync->warned && !(sync->warned = json_object())))
         return fail_memory();
-    TRY(look_at_engine(sharer));
-    TRY(meet_others(sharer));
+    TRY(record_local_changes(sync));
+    TRY(sync_with_redis(sync));
     json_t *changes;
     TRY(json_made(json_object(), &changes));
-    enum status status = list_changes(sharer, changes);
+    enum status status = list_changes(sync, changes);
     if (status == OK)
-        status = apply(sharer, changes);
+        status = apply(sync, changes);
     json_decref(changes);
     return status;
 }
 
-static void await_review(struct fleet *fleet)
+static void await_sync(struct fleet *fleet)
 {
-    uint64_t due = clock_now() + REVIEW_INTERVAL;
+    uint64_t due = clock_now() + SYNC_INTERVAL;
     pthread_mutex_lock(&fleet->lock);
-    while (!fleet->review_due && !fleet->stopping && clock_now() < due)
+    while (!fleet->sync_due && !fleet->stopping && clock_now() < due)
         thread_wait_until(&fleet->changed, &fleet->lock, due);
-    fleet->review_due = false;
+    fleet->sync_due = false;
     pthread_mutex_unlock(&fleet->lock);
 }
 
-void *sharer_run(void *argument)
+void *view_sync_run(void *argument)
 {
-    struct sharer sharer = {.fleet = argument};
-    for (enum status last = OK; !sharer.fleet->stopping; await_review(sharer.fleet)) {
-        enum status status = review(&sharer);
+    struct view_sync sync = {.fleet = argument};
+    for (enum status last = OK; !sync.fleet->stopping; await_sync(sync.fleet)) {
+        enum status status = sync_once(&sync);
         if (status != OK && status != ERR_BUSY && status != last)
             log_line(LOG_WARNING, "cannot share views through Redis: %s", failure_message());
         last = status;
     }
-    json_decref(sharer.ledger);
-    json_decref(sharer.held);
-    json_decref(sharer.troubles);
+    json_decref(sync.versions);
+    json_decref(sync.local);
+    json_decref(sync.warned);
     return NULL;
 }

@@ -18,35 +18,35 @@ struct fleet {
     char key[PEER_KEY_SIZE];
     atomic_bool stopping;
 
-    pthread_t bus, sharer;
-    bool has_bus, has_sharer;
+    pthread_t bus, view_sync;
+    bool has_bus, has_view_sync;
     int wakeup;                      /* an eventfd that wakes the bus */
     _Atomic uint64_t in_touch_until; /* our right to skip checks */
-    _Atomic uint64_t settled;        /* a ticket */
-    atomic_bool views_to_tell;
+    _Atomic uint64_t acknowledged;   /* a write_seq */
+    atomic_bool views_changed;
 
     pthread_mutex_t lock; /* over these; nothing blocks or calls the engine under it */
     pthread_cond_t changed;
     struct membership membership;
     uint64_t last_write_seq;
     LIST_HEAD(, fleet_watcher) watchers;
-    bool review_due;
+    bool sync_due;
     struct address admin; /* with port 0 until it is known */
 
-    pthread_mutex_t calling; /* over the rest */
-    redisContext *commands;  /* NULL while there is no connection */
-    json_t *unended_turns;   /* by database: those that Redis could not be told the end of */
+    pthread_mutex_t commands_lock; /* over the rest */
+    redisContext *commands;        /* NULL while there is no connection */
+    json_t *unreleased_locks;      /* by database: those that Redis could not be told the end of */
 };
 
 /* The two threads, whose argument is the fleet. */
 void *bus_run(void *argument);
-void *sharer_run(void *argument);
+void *view_sync_run(void *argument);
 
 void bus_wake(struct fleet *fleet);
 
-/* Locks `commands` and connects it, until fleet_hang_up(), which follows even a failure. */
-MUST_USE enum status fleet_dial(struct fleet *fleet);
+/* Locks `commands` and connects it, until fleet_release_redis(), which follows even a failure. */
+MUST_USE enum status fleet_acquire_redis(struct fleet *fleet);
 /* Takes the outcome of the calls, and returns it. */
-enum status fleet_hang_up(struct fleet *fleet, enum status status);
+enum status fleet_release_redis(struct fleet *fleet, enum status status);
 /* The others wait for as long as a living member has a turn. The caller has dialled. */
-MUST_USE enum status fleet_end_old_turns(struct fleet *fleet);
+MUST_USE enum status fleet_release_old_locks(struct fleet *fleet);
