@@ -6,7 +6,7 @@ import pytest
 
 from harness import basex as wire, rest
 from harness.proxy import Proxy
-from harness.twigcache import Cache
+from harness.twigcache import Cache, wait_until
 from test_rest import RestProxy, verdict
 
 DOCUMENT = "<r><a>1</a><a>2</a><p>0.1234567890123</p><p>12345678.125</p></r>"
@@ -40,6 +40,40 @@ def test_every_way_in_gives_one_verdict(cache, basex, tmp_path):
             assert cache.verdict(name, query) == expected, query
             with proxy.counting(hits=hits):
                 cache.run("query", name, query, status=0 if direct.ok else 1)
+
+
+def test_only_a_query_that_may_write_ends_leases_whichever_way_it_comes(cache, basex, relay):
+    name = basex.new_database(DOCUMENT)
+    server = cache.serve(relay.url, max_stale="3600s")
+    cache.add_view(name, "/")
+
+    def write_and_ask(value, between):
+        with basex.connect() as direct:
+            direct.xquery(f"replace value of node collection('{name}')//a[1] with {value}")
+        assert server.ask(name, between)[0] == "pass"
+        return server.ask(name, "//a[1]/text()")[1]
+
+    wait_until(lambda: server.ask(name, "//a[1]/text()") == ("hit", ["1"]))
+    assert write_and_ask(7, "<only-reads/>") == ["1"]
+    assert write_and_ask(8, "delete node //absent") == ["8"]
+
+
+def test_the_api_gets_the_same_items_from_a_kept_reply(cache, tmp_path):
+    """A kept reply is cut into batches anywhere. One of these sizes has a cut at each place."""
+    count = 100_000
+    file = tmp_path / "many.xml"
+    file.write_text("<r>" + "<a>x</a>" * count + "</r>")
+    cache.run("source", "add", "many", str(file))
+    server = cache.serve()
+    cache.add_view("many", "//a")
+    for first in ["", "y", "yy"]:
+        xpath = f"('{first}', //a/text(), 1, true())"
+        path = "/v1/sources/many/query"
+        replies = [server.api("POST", path, {"query": xpath, "format": "json"}) for _ in range(2)]
+        assert replies[0] == replies[1] and replies[0]["verdict"] == "hit"
+        assert [(item["type"], item["value"]) for item in replies[0]["items"]] == [
+            ("xs:string", first), *[("text", "x")] * count, ("xs:integer", "1"),
+            ("xs:boolean", "true")]
 
 
 def test_the_command_alone_gives_the_stores_error_for_a_function_that_it_lacks(cache, basex):

@@ -1,6 +1,7 @@
 """Learned views: from misses to hits, within the budget, without loading the store."""
 
 import re
+from concurrent.futures import ThreadPoolExecutor
 
 import pytest
 
@@ -116,6 +117,23 @@ def test_sources_share_the_budget(cache, one_view):
     learn(server, "other", "//person/note")
     cache.add_view("shop", "//item/note")
     assert [view["source"] for view in cache.views()] == ["shop"]
+
+
+def test_a_new_view_waits_for_room_in_a_source_that_is_being_built(cache, one_view, basex, relay):
+    database = basex.new_database(shop.document(PEOPLE, padding=PADDING))
+    server = cache.serve(relay.url, learn="on", budget=one_view * 3 // 2)
+    learn(server, database, "//person/note")
+    with ThreadPoolExecutor(2) as pool:
+        with relay.hold_back(b"<person ") as pulling:
+            refreshing = pool.submit(cache.run, "view", "refresh", database)
+            assert pulling.wait(60)
+            pulls = server.stats()["pulls"]
+            adding = pool.submit(cache.add_view, "shop", "//item/note")
+            wait_until(lambda: adding.done() or server.stats()["pulls"] == pulls + 2)
+        refreshing.result()
+        adding.result()
+    assert [view["source"] for view in cache.views()] == ["shop"]
+    assert server.stats()["evicted"] == 1
 
 
 def test_a_defined_view_is_never_evicted_and_one_too_many_is_refused(cache, one_view):
