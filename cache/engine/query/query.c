@@ -1,4 +1,5 @@
-/* Queries that come through the API: from the views if they can, and otherwise from the source. */
+/* Queries of the admin API and the library. The views are tried first. On a miss, a store evaluates
+ * the query; any other source is read, as a stream if possible, and else into temporary views. */
 #include <stdio.h>
 
 #include "base/memory.h"
@@ -14,21 +15,20 @@
 struct result {
     struct source_entry *source;
     struct prepared_request prepared;
-
-    struct outcome outcome;
+struct outcome outcome;
     uint64_t start;      /* of what the outcome's duration counts */
     enum status checked; /* how asking for the token ended */
     bool stale;
     uint64_t age; /* if it is stale */
 
-    struct view_set *view_set; /* what the cursor reads, if that is local */
+    struct view_set *view_set; /* that the cursor reads, if any */
     struct result_cursor *cursor;
 
     /* For a miss that can be streamed. */
     struct rules *rules;
     enum view_coverage coverage;
-    struct result_cursor *unchecked; /* the hit, should its view set prove fresh */
-    bool streams;                    /* and has yet to be accounted for */
+    struct result_cursor *unchecked; /* the hit, if its view set proves to be fresh */
+    bool streams;                    /* the cursor is a stream, not yet accounted for */
 };
 
 static void forget_view_set(struct result *result)
@@ -54,7 +54,7 @@ static enum status open_on_views(struct result *result, bool temporary, enum rea
     return status;
 }
 
-/* Leaves the failure's message as it is, since that tells of the outage. */
+/* For a source that is down. If it returns false, failure_message() still tells of the outage. */
 static bool answer_stale(struct result *result)
 {
     char message[FAILURE_MESSAGE_SIZE];
@@ -72,9 +72,9 @@ static bool answer_stale(struct result *result)
     return result->stale;
 }
 
-/* Sets the outcome's reason. It fails only where reading the documents would fail in the same way.
+/* Sets the outcome's reason. A miss is no failure, unless reading the documents would fail too.
  */
-static enum status ask_view_set(struct result *result)
+static enum status try_view_set(struct result *result)
 {
     enum status status = open_on_views(result, false, &result->outcome.reason);
     if (status == ERR_DAMAGED)
@@ -89,8 +89,7 @@ static enum reason reason_without_view_set(struct source_entry *source)
     return source_view_count(source) > 0 ? REASON_STALE : REASON_UNCOVERED;
 }
 
-/* A check of a URL, or a refresh, could take as long as the whole miss. So both are left to the
- * scan job, which has to know what is at stake. Returns false if the views must be asked after all.
+/* Checking a URL, or refreshing, could take as long as streaming the whole miss. So the scan job does those in the same pass, and is told here whether the unchecked views would answer. Returns false if the query cannot go that way.
  */
 static bool leave_check_to_scan(struct result *result)
 {
@@ -102,7 +101,7 @@ static bool leave_check_to_scan(struct result *result)
     result->view_set = source->backend->is_remote ? source_view_set(source) : NULL;
     if (!result->view_set)
         return true;
-    if (ask_view_set(result) != OK) {
+    if (try_view_set(result) != OK) {
         result->coverage = COVERAGE_MISS;
         return false;
     }
@@ -114,8 +113,8 @@ static bool leave_check_to_scan(struct result *result)
     return true;
 }
 
-/* Ends as ask_view_set() does. */
-static enum status ask_views(struct result *result)
+/* Finds a fresh view set, if there is one, and goes on as try_view_set(). */
+static enum status try_views(struct result *result)
 {
     struct source_entry *source = result->source;
     if (source->backend->serves_stale && source_is_down(source) && answer_stale(result))
@@ -123,13 +122,13 @@ static enum status ask_views(struct result *result)
     if (!source->backend->is_store) {
         result->view_set = source_ready_view_set(source);
         if (result->view_set)
-            return ask_view_set(result);
+            return try_view_set(result);
         if (leave_check_to_scan(result))
             return OK;
     }
     result->checked = source_fresh_view_set(source, true, &result->view_set);
     if (result->view_set)
-        return ask_view_set(result);
+        return try_view_set(result);
     result->outcome.reason =
         result->checked != OK ? REASON_NO_LEASE : reason_without_view_set(source);
     return OK;
@@ -149,7 +148,7 @@ static enum status answer_from_temp_views(struct result *result)
 }
 
 /* Takes over a view set that has just proved fresh. Returns whether it has made the query a hit. */
-static bool answer_after_all(struct result *result, struct view_set *fresh)
+static bool try_fresh_view_set(struct result *result, struct view_set *fresh)
 {
     if (fresh == result->view_set) {
         view_set_release(fresh);
@@ -161,12 +160,12 @@ static bool answer_after_all(struct result *result, struct view_set *fresh)
     forget_view_set(result);
     result->view_set = fresh;
     result->outcome = (struct outcome){0};
-    if (ask_view_set(result) != OK)
+    if (try_view_set(result) != OK)
         result->outcome.reason = REASON_UNCOVERED;
     return result->cursor;
 }
 
-/* Succeeds with no cursor if the documents have to be drafted after all. */
+/* Succeeds with no cursor if the documents have to be read into temporary views instead. */
 static enum status stream(struct result *result)
 {
     const struct prepared_request *prepared = &result->prepared;
@@ -186,7 +185,7 @@ static enum status stream(struct result *result)
         *reason = REASON_STALE;
     else if (status != OK && !found.started && source_view_count(result->source) > 0)
         *reason = REASON_NO_LEASE;
-    if (found.fresh && answer_after_all(result, found.fresh)) {
+    if (found.fresh && try_fresh_view_set(result, found.fresh)) {
         cursor_close(streaming);
         return OK;
     }
@@ -212,7 +211,7 @@ static enum status read_documents(struct result *result)
 }
 
 /* A host that has just failed the check is not waited for a second time. */
-static enum status ask_host(struct result *result)
+static enum status read_or_answer_stale(struct result *result)
 {
     enum status status = result->checked == OK ? read_documents(result) : result->checked;
     return status == ERR_UPSTREAM && answer_stale(result) ? OK : status;
@@ -261,16 +260,16 @@ static enum status run(struct result *result, const struct query_request *reques
     enum status status = prepared_request_open(source, request, &result->prepared,
                                                &result->outcome.reason, &position);
     if (status == OK)
-        status = ask_views(result);
+        status = try_views(result);
     if (status == ERR_CANCELLED)
         return status;
 
-    /* What a miss costs is the source's time alone. */
+    /* The cost of a miss is what views would save: the time of the source alone. */
     result->start = result->cursor ? arrived : clock_now();
     if (!result->cursor && prepared_request_has_store(&result->prepared))
         status = ask_store(result);
     else if (!result->cursor && status == OK)
-        status = source->backend->serves_stale ? ask_host(result) : read_documents(result);
+        status = source->backend->serves_stale ? read_or_answer_stale(result) : read_documents(result);
     else
         *refused = position;
     if (!result->streams)

@@ -22,7 +22,7 @@ struct query_request {
 
     const struct binding *bindings; /* of an XPath; they must outlast the result */
     size_t binding_count;
-    bool meaningful; /* of a pattern: its answers are grouped and sifted as for keywords */
+    bool meaningful; /* of a pattern: its answers are grouped and filtered as for keywords */
     struct limit_clause limit_clause; /* of a pattern or keywords, across all groups */
     struct cancel_check *cancel;      /* may be NULL; it must outlast the result */
 };

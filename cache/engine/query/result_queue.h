@@ -12,7 +12,7 @@ struct result_queue {
     pthread_cond_t changed;
     struct buffer pieces;
     bool released, ended, closed;
-    uint64_t idle, idle_since; /* the producer's time that was the consumer's doing */
+    uint64_t idle, idle_since; /* how long the producer has waited */
 
     enum status status; /* the producer's until it ends */
     char message[FAILURE_MESSAGE_SIZE];
@@ -23,11 +23,11 @@ struct result_queue {
 
 /* The producer's calls. */
 
-/* Yields the bytes that are held now. Fails with ERR_CANCELLED once the consumer has gone. */
+/* Gives the size of the queue. Fails with ERR_CANCELLED once the consumer has gone. */
 MUST_USE enum status result_queue_put(struct result_queue *queue, const struct scan_piece *piece,
                                       size_t *size);
 void result_queue_release(struct result_queue *queue);
-/* Releases, and waits for the consumer to empty or close it. The wait is taken off `*patience`, and
+/* Releases, and waits for the consumer to empty or close it. The wait is taken off `*timeout`, and
  * ends with false if that runs out. NULL waits for ever. */
 bool result_queue_drain(struct result_queue *queue, uint64_t *timeout);
 /* What the consumer is to be told after the last piece, with the current failure_message(). */

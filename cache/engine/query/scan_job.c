@@ -3,13 +3,11 @@
 #include "base/memory.h"
 #include "base/thread.h"
 
-/* Nothing is released for a moment if the views may yet answer, since a hit can fall back on stale
- * views and never breaks off. That ends after one of these many bytes, or this wait for them. */
+/* While the views may still turn out to answer, matches are held back from the client: a hit is better than a stream, which a failing host can break off. The hold ends after so many bytes of the source, or after waiting this long for them. */
 enum { HOLD_FOR_BUILD = 1 << 20, HOLD_FOR_HASH = 16 << 20 };
 #define HOLD_TIME (500 * MILLISECOND)
 
-/* With so many bytes in the queue, the scan job waits for the client. A build waits only this long
- * in all, and is then dropped. */
+/* With so many bytes in the queue, the job waits for the client. If a shared build has waited BUILD_TIMEOUT in all, it is dropped. */
 enum { USUAL_ROOM = 256 << 10, ROOM_FOR_BUILD = 4 << 20 };
 #define BUILD_TIMEOUT SECOND
 
@@ -28,9 +26,9 @@ struct scan_thread {
     struct scanner *scanner;
     struct shared_build build;
     struct buffer expected_token; /* the token, if the source told it at the start */
-    bool answered;                /* the queue has its last piece and its status */
-    bool confirmed;               /* the view set that the ride has seen is fresh */
-    uint64_t timeout;
+    bool has_result;                /* the queue has its last piece and its status */
+    bool confirmed;               /* `build.seen` has proved to be fresh */
+    uint64_t timeout; /* what is left of BUILD_TIMEOUT */
     struct {
         uint64_t bytes; /* that are left; 0 if there is no hold */
         uint64_t waited, waiting_since;
@@ -63,11 +61,11 @@ static enum status take_piece(void *context, const struct scan_piece *piece)
     return OK;
 }
 
-static void answer(struct scan_thread *job, enum status status)
+static void set_result(struct scan_thread *job, enum status status)
 {
-    if (job->answered)
+    if (job->has_result)
         return;
-    job->answered = true;
+    job->has_result = true;
     job->scan.count = job->scanner ? scanner_count(job->scanner) : 0;
     result_queue_set_status(&job->scan.queue, status);
 }
@@ -81,7 +79,7 @@ static uint64_t hold_for(const struct scan_thread *job, bool knows_token)
     return may_hit && job->build.under_way && !has_workers(job) ? HOLD_FOR_BUILD : 0;
 }
 
-/* Where only the last byte tells whether the views are stale, they are built just in case. */
+/* If the token is not known until the last byte, the views are built in case they are stale. */
 static bool on_start(struct parse_tee *tee, struct span token, uint64_t size)
 {
     struct scan_thread *job = job_of(tee);
@@ -131,7 +129,7 @@ static enum status on_pause(struct parse_tee *tee, size_t size)
         spend_hold(job, size);
     if (job->hold.bytes)
         return OK;
-    if (may_detach && job->answered)
+    if (may_detach && job->has_result)
         result_queue_end(queue);
     else
         result_queue_release(queue);
@@ -141,7 +139,7 @@ static enum status on_pause(struct parse_tee *tee, size_t size)
 static void on_finish(struct parse_tee *tee, struct span token)
 {
     struct scan_thread *job = job_of(tee);
-    answer(job, OK);
+    set_result(job, OK);
     job->confirmed = view_set_has_token(job->build.seen, token);
     if (source_view_count(job->params.source) > 0) {
         job->scan.stale = !job->confirmed;
@@ -154,7 +152,7 @@ static void on_finish(struct parse_tee *tee, struct span token)
         result_queue_release(&job->scan.queue);
 }
 
-/* A pull compares the token of files only after their last byte, which a limit does not reach. */
+/* A pull checks that files have not changed only after their last byte. A scan that stops at its limit never gets there, so it checks here. */
 static enum status check_files(struct scan_thread *job)
 {
     struct source_entry *source = job->params.source;
@@ -173,7 +171,7 @@ static void on_leave(struct parse_tee *tee, enum status why)
 {
     struct scan_thread *job = job_of(tee);
     job->scan.hit_limit = why == ERR_LIMIT;
-    answer(job, scanner_reached_limit(job->scanner) ? check_files(job) : why);
+    set_result(job, scanner_reached_limit(job->scanner) ? check_files(job) : why);
 }
 
 static void on_lost_build(struct parse_tee *tee, enum status why)
@@ -229,7 +227,7 @@ static void *run(void *argument)
     struct view_set *built = NULL;
     shared_build_open(&job->build, job->params.source);
     enum status status = pull(job, &built);
-    answer(job, status);
+    set_result(job, status);
     scanner_close(job->scanner);
 
     struct view_set *fresh = end_build(job, status, built);

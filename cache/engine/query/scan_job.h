@@ -1,12 +1,10 @@
-/* A scan job: the one pass of a streamed miss over its source, on a thread of its own. It puts the
- * matches in a queue, at the pace at which they are taken. For a source at a URL it is the token
- * check too, and if views need building, that rides on it. */
+/* A scan job: the thread that streams a miss. It reads the source once, and puts the matches in a queue, as fast as they are taken. For a URL, the same request checks the token. If the views need building, the build shares the read. */
 #pragma once
 
 #include "cache/engine/build/shared_build.h"
 #include "cache/engine/query/result_queue.h"
 
-/* What the views have to say of the query. */
+/* Whether the views would answer the query. */
 enum view_coverage {
     COVERAGE_MISS,      /* they are fresh, and do not answer it */
     COVERAGE_UNCOVERED, /* they do not answer it, and have not been checked */
@@ -30,7 +28,7 @@ struct scan_job {
     atomic_bool stale;      /* the views were found out of date */
     bool hit_limit;         /* the queue's ERR_LIMIT is the matcher's own; only after its end */
     uint64_t count;         /* of the matches; only after the end */
-    struct view_set *fresh; /* nothing was released, as this may answer; only after the end */
+    struct view_set *fresh; /* set if the caller should try it instead; only after the end */
 };
 
 /* Takes over the rules, even on failure. */
