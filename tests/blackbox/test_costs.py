@@ -43,7 +43,7 @@ def slower(server):
 
 def until_slower(server, name, ask):
     """Repeats `ask(query)` with new constants until a miss is counted as "slower". Returns False
-    instead if the store was timed as far slower than the views, for it is then not timed again."""
+    instead if the store was timed as far slower than the views, which can end all timing."""
     before, numbers = slower(server), itertools.count(1)
 
     def store_has_lost():
