@@ -25,8 +25,7 @@ enum twig_status public_status(enum status status);
 /* The same, and a failure sets `*report` to NULL. `report` itself may be NULL. */
 enum twig_status public_report_status(enum status status, char **report);
 
-/* If `status` is OK and `report` is not NULL, the text becomes `*report`. It is empty afterwards.
- */
+/* Takes over the text. If `status` is OK and `report` is not NULL, it becomes `*report`. */
 MUST_USE enum status report_finish(enum status status, struct buffer *text, char **report);
 
 /* Gives this thread's failure a position, which public_status() publishes. */
@@ -57,7 +56,7 @@ struct twig_query {
 };
 
 /* The request with its bindings. All of it is in `arena`, so that it can outlive the query. */
-MUST_USE enum status query_copy_request(const struct twig_query *query, struct arena *arena,
+MUST_USE enum status library_query_copy(const struct twig_query *query, struct arena *arena,
                                         struct query_request *out);
 
 /* Where a result gets its pieces from: the engine, or a server's frames. */
@@ -80,4 +79,5 @@ static inline bool piece_ends_item(enum piece_kind kind)
 }
 
 /* Executes the query. If it fails with `*out` set, close that. */
-MUST_USE enum status query_open_reader(const struct twig_query *query, struct piece_reader **out);
+MUST_USE enum status library_query_execute(const struct twig_query *query,
+                                           struct piece_reader **out);

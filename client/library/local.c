@@ -129,7 +129,7 @@ static enum status start(struct local_reader *reader, const struct twig_query *q
 {
     struct query_request request;
     struct local_reply reply = {0};
-    TRY(query_copy_request(query, &reader->arena, &request));
+    TRY(library_query_copy(query, &reader->arena, &request));
     TRY(local_finish(engine_query(query->cache->engine, &request, &reply.refused, &reader->result),
                      &reply, NULL));
     enum verdict verdict = reason_verdict(result_reason(reader->result));

@@ -28,5 +28,5 @@ struct local_reply {
  * `report` may be NULL. */
 MUST_USE enum status local_finish(enum status status, struct local_reply *reply, char **report);
 
-/* As query_open_reader(), after local_begin(). */
+/* As library_query_execute(), after local_begin(). */
 MUST_USE enum status local_execute(const struct twig_query *query, struct piece_reader **out);

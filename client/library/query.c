@@ -158,10 +158,12 @@ static enum status bind_item(struct twig_query *query, const char *name, const c
     struct query_variable *variable;
     TRY(find_variable(query, span_of(name + (name[0] == '$')), &variable));
     struct buffer *items = &variable->items;
-    size_t kept = more ? items->size : 0, size = kept + strlen(value) + 1 + strlen(type) + 1;
-    TRY(RESERVE(items->data, items->capacity, size));
-    stpcpy(stpcpy(items->data + kept, value) + 1, type);
-    items->size = size;
+    size_t value_size = strlen(value) + 1, type_size = strlen(type) + 1;
+    size_t kept = more ? items->size : 0;
+    TRY(RESERVE(items->data, items->capacity, kept + value_size + type_size));
+    items->size = kept;
+    buffer_append(items, (struct span){value, value_size});
+    buffer_append(items, (struct span){type, type_size});
     return OK;
 }
 
@@ -207,12 +209,12 @@ static struct binding take_item(struct span name, struct span *items)
     return (struct binding){name, value, span_take_until(items, '\0')};
 }
 
-enum status query_copy_request(const struct twig_query *query, struct arena *arena,
+enum status library_query_copy(const struct twig_query *query, struct arena *arena,
                                struct query_request *out)
 {
     *out = query->request;
     struct binding *bindings = NULL;
-    size_t capacity = 0;
+    size_t count = 0, capacity = 0;
     for (size_t i = 0; i < query->variable_count; i++) {
         struct span name = query->variables[i].name,
                     items = buffer_span(&query->variables[i].items);
@@ -222,11 +224,12 @@ enum status query_copy_request(const struct twig_query *query, struct arena *are
         TRY(arena_keep(arena, &name));
         TRY(arena_keep(arena, &items));
         while (items.size) {
-            TRY(ARENA_RESERVE(arena, bindings, capacity, out->binding_count + 1));
-            bindings[out->binding_count++] = take_item(name, &items);
+            TRY(ARENA_RESERVE(arena, bindings, capacity, count + 1));
+            bindings[count++] = take_item(name, &items);
         }
     }
     out->bindings = bindings;
+    out->binding_count = count;
     return copy_texts(arena, out);
 }
 
@@ -289,7 +292,7 @@ static enum status begin(const struct twig_query *query, json_t **body)
     return local_begin(query->cache, large);
 }
 
-enum status query_open_reader(const struct twig_query *query, struct piece_reader **out)
+enum status library_query_execute(const struct twig_query *query, struct piece_reader **out)
 {
     json_t *body = NULL;
     TRY(begin(query, &body));
@@ -308,7 +311,7 @@ static enum status explain(const struct twig_query *query, char **report)
     struct arena arena = ARENA(SIZE_MAX);
     struct query_request request;
     struct local_reply reply = {0};
-    enum status status = query_copy_request(query, &arena, &request);
+    enum status status = library_query_copy(query, &arena, &request);
     if (status == OK)
         status = engine_explain(query->cache->engine, &request, &reply.refused, &reply.report);
     arena_free(&arena);

@@ -27,7 +27,7 @@ MUST_USE enum status remote_write_body(json_t *body, struct buffer *out);
 /* Makes a request whose reply is a report. `report` may be NULL. */
 MUST_USE enum status remote_call(struct remote *remote, struct remote_route route, json_t *body,
                                  char **report);
-/* Makes a request whose reply is in frames, and ends as query_open_reader() does. */
+/* Makes a request whose reply is in frames, and ends as library_query_execute() does. */
 MUST_USE enum status remote_execute(struct remote *remote, struct remote_route route, json_t *body,
                                     struct piece_reader **out);
 

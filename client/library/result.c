@@ -26,7 +26,7 @@ static enum status gather(struct twig_result *result, struct buffer *out)
 /* It reads up to the first item, so that an early failure is that of twig_execute(). */
 static enum status execute(const struct twig_query *query, struct twig_result *result)
 {
-    TRY(query_open_reader(query, &result->reader));
+    TRY(library_query_execute(query, &result->reader));
     return gather(result, &result->data);
 }
 

@@ -35,7 +35,7 @@ static enum status translate(const struct twig_query *prepared, struct rules **o
 
     struct arena arena = ARENA(SIZE_MAX);
     struct query_request request;
-    status = query_copy_request(prepared, &arena, &request);
+    status = library_query_copy(prepared, &arena, &request);
     if (status == OK)
         status = rules_of_query(query, request.bindings, request.binding_count, out);
     arena_free(&arena);
