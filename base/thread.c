@@ -46,8 +46,6 @@ void thread_wait_until(pthread_cond_t *condition, pthread_mutex_t *mutex, uint64
     if (deadline <= now)
         return;
     uint64_t duration = deadline - now < LONGEST_WAIT ? deadline - now : LONGEST_WAIT;
-    struct timespec end;
-    clock_gettime(CLOCK_MONOTONIC, &end);
-    end = as_timespec((uint64_t)end.tv_sec * SECOND + (uint64_t)end.tv_nsec + duration);
+    struct timespec end = as_timespec(clock_read(CLOCK_MONOTONIC) + duration);
     pthread_cond_clockwait(condition, mutex, CLOCK_MONOTONIC, &end);
 }

@@ -107,19 +107,12 @@ void declarations_add(struct buffer *declarations, struct span prefix, struct sp
     buffer_push(declarations, '\0');
 }
 
-static struct span take_field(struct span *fields)
-{
-    struct span field = {fields->data, strnlen(fields->data, fields->size)};
-    *fields = span_after(*fields, field.size + (field.size < fields->size));
-    return field;
-}
-
 bool declarations_next(struct span *declarations, struct span *prefix, struct span *uri)
 {
     if (!declarations->size)
         return false;
-    *prefix = take_field(declarations);
-    *uri = take_field(declarations);
+    *prefix = span_take_until(declarations, '\0');
+    *uri = span_take_until(declarations, '\0');
     return true;
 }
 

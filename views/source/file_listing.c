@@ -184,9 +184,7 @@ size_t listing_document_digests(const struct file_listing *listing, struct docum
 
 uint64_t listing_time_until_stable(const struct file_listing *listing)
 {
-    struct timespec time;
-    clock_gettime(CLOCK_REALTIME, &time);
-    uint64_t now = nanoseconds(time), longest = 0;
+    uint64_t now = clock_calendar(), longest = 0;
     for (size_t i = 0; i < listing->count; i++) {
         uint64_t stable_at = listing->files[i].stable_at;
         /* A time further ahead comes from another clock, and waiting for it would prove nothing. */
