@@ -1,6 +1,7 @@
 /* The checks of arguments, and the way from an internal status to twig_error(). */
 #include <stdio.h>
 
+#include "cache/admin/api.h"
 #include "client/library/library.h"
 
 static _Thread_local struct twig_error last = {"", -1, -1};
@@ -79,6 +80,13 @@ enum status argument_check_flags(unsigned flags, unsigned known)
 {
     if (flags & ~known)
         return fail(ERR_INVALID, "this release does not know the flags %#x", flags);
+    return OK;
+}
+
+enum status request_check_size(size_t size)
+{
+    if (size > API_MAX_BODY)
+        return fail(ERR_LIMIT, "the request is larger than %d bytes", API_MAX_BODY);
     return OK;
 }
 

@@ -41,6 +41,8 @@ MUST_USE enum status argument_check(const char *text, const char *what);
 MUST_USE enum status argument_check_name(const char *name);
 /* Fails with ERR_INVALID if a flag is not among the `known`. */
 MUST_USE enum status argument_check_flags(unsigned flags, unsigned known);
+/* Fails with ERR_LIMIT if it is more than a server accepts. The limit holds in process too. */
+MUST_USE enum status request_check_size(size_t size);
 
 /* ---- query.c ---- */
 

@@ -1,11 +1,9 @@
 #include "client/library/local.h"
 
 #include <pthread.h>
-#include <stdio.h>
 
 #include "base/clock.h"
 #include "base/memory.h"
-#include "client/library/remote.h"
 
 static unsigned forks; /* between the first process and this one */
 
@@ -33,12 +31,10 @@ enum status process_check(unsigned owner)
     return OK;
 }
 
-enum status local_begin(const struct twig *cache, json_t *body)
+enum status local_begin(const struct twig *cache, size_t text_size)
 {
-    struct buffer text = {0};
-    enum status status = remote_write_body(body, &text);
-    buffer_free(&text);
-    return status == OK ? process_check(cache->process) : status;
+    TRY(request_check_size(text_size));
+    return process_check(cache->process);
 }
 
 enum status local_finish(enum status status, struct local_reply *reply, char **report)
@@ -53,65 +49,24 @@ enum status local_finish(enum status status, struct local_reply *reply, char **r
     return report_finish(status, &text, report);
 }
 
-/* A streamed miss may stall in the middle of an item, and only the piece after the item's first
- * tells whether it does. So such a result is read one piece ahead, unless that needs a larger copy
- * than this. */
-enum { MAX_LOOKAHEAD_COPY = 64 * 1024 };
-
 struct local_reader {
     struct piece_reader base;
     unsigned process;
     struct arena arena; /* holds the request */
     struct result *result;
-    bool may_stall;
-
-    bool is_ahead;
-    struct buffer copy; /* the bytes of the piece before `ahead` */
-    struct result_piece ahead;
-    enum status ahead_status;
-    char ahead_message[FAILURE_MESSAGE_SIZE];
 };
-
-static enum status take_piece(struct local_reader *reader, struct result_piece *out)
-{
-    if (!reader->is_ahead)
-        return result_next(reader->result, out);
-    reader->is_ahead = false;
-    *out = reader->ahead;
-    return reader->ahead_status == OK ? OK
-                                      : fail(reader->ahead_status, "%s", reader->ahead_message);
-}
-
-static enum status look_ahead(struct local_reader *reader, struct result_piece *current)
-{
-    buffer_clear(&reader->copy);
-    buffer_append(&reader->copy, current->bytes);
-    current->bytes = buffer_span(&reader->copy);
-    reader->is_ahead = true;
-    reader->ahead_status = result_next(reader->result, &reader->ahead);
-    if (reader->ahead_status != OK)
-        snprintf(reader->ahead_message, sizeof reader->ahead_message, "%s", failure_message());
-    return buffer_status(&reader->copy);
-}
 
 static enum status next_piece(struct piece_reader *self, struct result_piece *out)
 {
     struct local_reader *reader = CONTAINER_OF(self, struct local_reader, base);
     TRY(process_check(reader->process));
-    enum status status = take_piece(reader, out);
-    if (status != OK)
-        return failure_from_engine(status, (struct text_position){0});
-    if (reader->may_stall && out->kind == PIECE_ITEM && out->bytes.size <= MAX_LOOKAHEAD_COPY)
-        return look_ahead(reader, out);
-    return OK;
+    return failure_from_engine(result_next(reader->result, out), (struct text_position){0});
 }
 
 static bool is_ready(const struct piece_reader *self, enum piece_kind last)
 {
-    (void)last;
     const struct local_reader *reader = CONTAINER_OF(self, const struct local_reader, base);
-    return !reader->may_stall || (reader->is_ahead && (reader->ahead_status != OK ||
-                                                       piece_ends_item(reader->ahead.kind)));
+    return last != PIECE_PAUSE && result_item_is_ready(reader->result);
 }
 
 static void close_reader(struct piece_reader *self)
@@ -121,7 +76,6 @@ static void close_reader(struct piece_reader *self)
         return;
     result_close(reader->result);
     arena_free(&reader->arena);
-    buffer_free(&reader->copy);
     free(reader);
 }
 
@@ -133,14 +87,13 @@ static enum status start(struct local_reader *reader, const struct twig_query *q
     TRY(local_finish(engine_query(query->cache->engine, &request, &reply.refused, &reader->result),
                      &reply, NULL));
     enum verdict verdict = reason_verdict(result_reason(reader->result));
-    struct result_layout layout = result_layout(reader->result);
+
     uint64_t age;
     reader->base.verdict = verdict == VERDICT_HIT    ? TWIG_HIT
                            : verdict == VERDICT_MISS ? TWIG_MISS
                                                      : TWIG_PASS;
     reader->base.stale_seconds = result_is_stale(reader->result, &age) ? (long)(age / SECOND) : -1;
-    reader->base.width = (long)layout.width;
-    reader->may_stall = verdict != VERDICT_HIT && !layout_has_tuples(layout);
+    reader->base.width = (long)result_layout(reader->result).width;
     return OK;
 }
 

@@ -1,7 +1,6 @@
 /* Calls on a handle in process. Each goes local_begin(), a call of the engine, local_finish(). */
 #pragma once
 
-#include "cache/admin/api.h"
 #include "client/library/library.h"
 
 /* A number that differs in every child of fork(). Unlike getpid(), it costs no system call. */
@@ -9,14 +8,8 @@ unsigned process_current(void);
 /* Fails with ERR_INVALID in a child of the `owner`: the engine's threads do not exist there. */
 MUST_USE enum status process_check(unsigned owner);
 
-/* A request that is too large for a server is refused in process too. The limit is on its JSON,
- * which is less than 64 times as large as its texts with their terminators. So only a request with
- * more text than this has to be encoded and measured. */
-enum { LOCAL_UNMEASURED_TEXT = API_MAX_BODY / 64 };
-
-/* Checks that the engine may be called. `body` is the JSON of a request that has to be measured,
- * which it takes over, or else NULL. */
-MUST_USE enum status local_begin(const struct twig *cache, json_t *body);
+/* Checks that the engine may be called, with a request whose texts have so many bytes in all. */
+MUST_USE enum status local_begin(const struct twig *cache, size_t text_size);
 
 /* The out-parameters of the engine's calls. It starts zeroed. */
 struct local_reply {

@@ -21,7 +21,7 @@ static enum twig_status get(struct twig *cache, const char *path,
     if (cache->remote)
         status =
             remote_call(cache->remote, (struct remote_route){"GET", .prefix = path}, NULL, report);
-    else if ((status = local_begin(cache, NULL)) == OK)
+    else if ((status = local_begin(cache, 0)) == OK)
         status = local_finish(call(cache->engine, &reply.report), &reply, report);
     return public_report_status(status, report);
 }
@@ -33,7 +33,7 @@ static enum status drop(struct twig *cache, const char *prefix, const char *name
     if (cache->remote)
         return remote_call(cache->remote, (struct remote_route){"DELETE", prefix, name, ""}, NULL,
                            NULL);
-    TRY(local_begin(cache, NULL));
+    TRY(local_begin(cache, 0));
     return local_finish(call(cache->engine, name), &(struct local_reply){0}, NULL);
 }
 
@@ -46,7 +46,7 @@ static enum status call_named(struct twig *cache, struct remote_route route,
     if (cache->remote)
         return remote_call(cache->remote, route, NULL, report);
     struct local_reply reply = {0};
-    TRY(local_begin(cache, NULL));
+    TRY(local_begin(cache, 0));
     return local_finish(call(cache->engine, route.name, &reply.report), &reply, report);
 }
 
@@ -65,17 +65,14 @@ static json_t *encode_source(const struct catalog_source *source)
 static enum status add_source(struct twig *cache, const struct catalog_source *source,
                               char **report)
 {
-    const char *ca_file = source->url_options.ca_file;
-    size_t text_size =
-        strlen(source->name) + strlen(source->location) + (ca_file ? strlen(ca_file) : 0);
-    json_t *body = NULL;
-    if (cache->remote || text_size > LOCAL_UNMEASURED_TEXT)
+    if (cache->remote) {
+        json_t *body;
         TRY(json_made(encode_source(source), &body));
-    if (cache->remote)
         return remote_call(cache->remote, (struct remote_route){"POST", .prefix = "/v1/sources"},
                            body, report);
+    }
     struct local_reply reply = {0};
-    TRY(local_begin(cache, body));
+    TRY(local_begin(cache, strlen(source->location)));
     return local_finish(engine_add_source(cache->engine, source, &reply.report), &reply, report);
 }
 
@@ -149,15 +146,14 @@ static enum status add_views(struct twig *cache, const char *source, const char 
     }
     TRY(argument_check_name(source));
 
-    json_t *body = NULL;
-    if (cache->remote || text_size > LOCAL_UNMEASURED_TEXT)
+    if (cache->remote) {
+        json_t *body;
         TRY(json_made(encode_views(xpaths, count, name, flags != 0), &body));
-    if (cache->remote)
         return remote_call(cache->remote,
                            (struct remote_route){"POST", SOURCES_PATH, source, "/views"}, body,
                            report);
-
-    TRY(local_begin(cache, body));
+    }
+    TRY(local_begin(cache, text_size));
     struct view_request *views = NEW_ARRAY(struct view_request, count);
     if (!views)
         return ERR_MEMORY;

@@ -283,13 +283,10 @@ static enum status begin(const struct twig_query *query, json_t **body)
     TRY(argument_check_name(query->request.source));
     if (query->cache->remote)
         return json_made(encode(query), body);
-    size_t text_size = query->arena.size;
+    size_t text_size = query->request.text.size;
     for (size_t i = 0; i < query->variable_count; i++)
         text_size += query->variables[i].items.size;
-    json_t *large = NULL;
-    if (text_size > LOCAL_UNMEASURED_TEXT)
-        TRY(json_made(encode(query), &large));
-    return local_begin(query->cache, large);
+    return local_begin(query->cache, text_size);
 }
 
 enum status library_query_execute(const struct twig_query *query, struct piece_reader **out)

@@ -2,7 +2,6 @@
 
 #include "base/http/url.h"
 #include "base/memory.h"
-#include "cache/admin/api.h"
 
 #define UNRESERVED "-_.~"
 
@@ -43,15 +42,6 @@ void remote_close(struct remote *remote)
     free(remote->api_key);
     free(remote->authorization);
     free(remote);
-}
-
-enum status remote_write_body(json_t *body, struct buffer *out)
-{
-    enum status status = body ? json_write(body, out) : OK;
-    json_decref(body);
-    if (status == OK && out->size > API_MAX_BODY)
-        return fail(ERR_LIMIT, "the request is larger than %d bytes", API_MAX_BODY);
-    return status;
 }
 
 static enum status on_bytes(struct fetch_sink *sink, struct span bytes)
@@ -109,7 +99,10 @@ enum status remote_send(struct remote *remote, struct remote_route route, json_t
                         struct remote_reply *reply)
 {
     *reply = (struct remote_reply){.remote = remote, .sink = {.bytes = on_bytes}};
-    TRY(remote_write_body(body, &reply->request_body));
+    enum status status = body ? json_write(body, &reply->request_body) : OK;
+    json_decref(body);
+    TRY(status);
+    TRY(request_check_size(reply->request_body.size));
     TRY(begin_request(reply, route));
     TRY(remote_reply_read(reply));
     unsigned code = fetched_code(reply->fetcher);

@@ -22,8 +22,6 @@ struct remote_route {
 
 /* Each `body` below may be NULL, and is taken over. */
 
-/* Fails with ERR_LIMIT if it is more than a server accepts. */
-MUST_USE enum status remote_write_body(json_t *body, struct buffer *out);
 /* Makes a request whose reply is a report. `report` may be NULL. */
 MUST_USE enum status remote_call(struct remote *remote, struct remote_route route, json_t *body,
                                  char **report);

@@ -210,11 +210,12 @@ static void a_miss_is_ready_only_while_whole_items_wait(void **state)
 static void a_request_has_a_largest_size(void **state)
 {
     (void)state;
-    static char text[3 << 20];
+    static char text[(16 << 20) + 2];
     struct transcript unused;
-    memset(text, 'a', sizeof text - 1);
+    memset(text, 'a', 3 << 20);
+    text[3 << 20] = '\0';
     assert_twig(run_xpath(LOOKUP, text, &unused));
-    memset(text, '\1', sizeof text - 1);
+    memset(text, 'a', sizeof text - 1);
     assert_int_equal(run_xpath(LOOKUP, text, &unused), TWIG_LIMIT);
     assert_string_equal(twig_error()->message, "the request is larger than 16777216 bytes");
     assert_int_equal(twig_view_add(cache, "s", text, NULL, 0, NULL), TWIG_LIMIT);

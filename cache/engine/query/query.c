@@ -15,7 +15,7 @@
 struct result {
     struct source_entry *source;
     struct prepared_request prepared;
-struct outcome outcome;
+    struct outcome outcome;
     uint64_t start;      /* of what the outcome's duration counts */
     enum status checked; /* how asking for the token ended */
     bool stale;
@@ -89,7 +89,9 @@ static enum reason reason_without_view_set(struct source_entry *source)
     return source_view_count(source) > 0 ? REASON_STALE : REASON_UNCOVERED;
 }
 
-/* Checking a URL, or refreshing, could take as long as streaming the whole miss. So the scan job does those in the same pass, and is told here whether the unchecked views would answer. Returns false if the query cannot go that way.
+/* Checking a URL, or refreshing, could take as long as streaming the whole miss. So the scan job
+ * does those in the same pass, and is told here whether the unchecked views would answer. Returns
+ * false if the query cannot go that way.
  */
 static bool leave_check_to_scan(struct result *result)
 {
@@ -269,7 +271,8 @@ static enum status run(struct result *result, const struct query_request *reques
     if (!result->cursor && prepared_request_has_store(&result->prepared))
         status = ask_store(result);
     else if (!result->cursor && status == OK)
-        status = source->backend->serves_stale ? read_or_answer_stale(result) : read_documents(result);
+        status =
+            source->backend->serves_stale ? read_or_answer_stale(result) : read_documents(result);
     else
         *refused = position;
     if (!result->streams)
@@ -317,6 +320,14 @@ enum status result_next(struct result *result, struct result_piece *out)
     if (status == ERR_DAMAGED && result->outcome.reason == REASON_NONE)
         source_invalidate(result->source, result->view_set, failure_message());
     return status;
+}
+
+bool result_item_is_ready(const struct result *result)
+{
+    const struct result_cursor *cursor = result->cursor;
+    if (cursor->next_mark < cursor->mark_count)
+        return cursor->marks[cursor->next_mark].kind != PIECE_STALL;
+    return true; /* a batch of a stream ends with a mark, unless it is the last */
 }
 
 void result_close(struct result *result)
