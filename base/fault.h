@@ -4,6 +4,7 @@
 #pragma once
 
 #include <stdbool.h>
+#include <stdlib.h>
 
 enum fault { FAULT_MEMORY, FAULT_STORAGE, FAULT_KINDS };
 
@@ -13,6 +14,9 @@ void fault_arm(enum fault kind, long nth);
 /* Returns whether the armed fault was reached. */
 bool fault_disarm(enum fault kind);
 bool fault_fires(enum fault kind);
+/* For the switches that tests set in the environment. */
+#define fault_is_set(variable) (getenv(variable) != NULL)
 #else
+#define fault_is_set(variable) false
 #define fault_fires(kind) false
 #endif

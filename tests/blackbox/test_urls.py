@@ -12,10 +12,9 @@ import pytest
 
 from harness import shop
 from harness.nginx import Nginx
-from harness.twigcache import in_time, wait_until
+from harness.twigcache import wait_until
 
 NAMES = "//person/name/text()"
-HOLD_TIME = 0.5  # seconds: a query that waits longer for a download is streamed, as a miss
 PASSWORD = "s3cret word"
 DIRECTIVES = """
     if (-f $document_root/down) { return 503; }
@@ -63,20 +62,15 @@ def host():
     server.server_close()
 
 
+@pytest.fixture(autouse=True)
+def no_hold_timeout(cache):
+    """Otherwise a query that waits half a second for a download is streamed, as a miss."""
+    cache.env["TWIGCACHE_FAULT_NO_HOLD_TIMEOUT"] = "1"
+
+
 def add(cache, url, *options):
     cache.run("source", "add", "shop", url, *options)
     cache.add_view("shop", "//person")
-
-
-def expect_hit(ask, prepare):
-    """The very next query after `prepare(number)`, which returns the revision to expect."""
-    def attempt(number):
-        expected = shop.names(revision=prepare(number))
-        verdict, items = ask("shop", NAMES)
-        assert items == expected
-        return verdict == "hit"
-
-    in_time(HOLD_TIME, attempt)
 
 
 def refusal(cache, url, *options, **spawn):
@@ -88,44 +82,28 @@ def refusal(cache, url, *options, **spawn):
 def test_changes_are_followed(cache, nginx, path, status):
     nginx.publish(path, shop.document())
     add(cache, f"{nginx.url}/{path}")
+    before = len(nginx.requests(path))
+    assert cache.ask("shop", NAMES) == ("hit", shop.names())
+    assert nginx.requests(path)[before:] == [(status, "-")]
 
-    def ask_with_one_request(*query):
-        before = len(nginx.requests(path))
-        reply = cache.ask(*query)
-        assert nginx.requests(path)[before:] == [(status, "-")]
-        return reply
-
-    def restore_backup(number):
-        nginx.publish(path, shop.document(revision=f"b{number}"), age=600 * (number + 1))
-        return f"b{number}"
-
-    expect_hit(ask_with_one_request, lambda _: "")
-    expect_hit(cache.ask, restore_backup)
+    nginx.publish(path, shop.document(revision="b"), age=600)  # as when a backup is restored
+    assert cache.ask("shop", NAMES) == ("hit", shop.names(revision="b"))
     assert cache.ask("shop", "count(doc('shop/shop.xml')//item)") == ("miss", ["3"])
 
 
 def test_a_change_that_leaves_the_validators_alike(cache, nginx):
     written = nginx.publish("shop.xml", shop.document(revision="a"), age=-60).stat().st_mtime
     add(cache, f"{nginx.url}/shop.xml")
-
-    def change(number):
-        os.utime(nginx.publish("shop.xml", shop.document(revision=number)), (written, written))
-        return number
-
-    expect_hit(cache.ask, change)
+    os.utime(nginx.publish("shop.xml", shop.document(revision="b")), (written, written))
+    assert cache.ask("shop", NAMES) == ("hit", shop.names(revision="b"))
 
 
 def test_a_young_document_settles_without_a_pull(cache, nginx):
-    file, settled = nginx.publish("shop.xml", shop.document(), age=-60), time.time() - 60
+    file = nginx.publish("shop.xml", shop.document(), age=-60)
     server = cache.serve(max_stale=0)
     add(cache, f"{nginx.url}/shop.xml")
-
-    def settle(_):
-        os.utime(file, (settled, settled))
-        return ""
-
-    expect_hit(server.ask, settle)
-    assert server.ask("shop", NAMES) == ("hit", shop.names())
+    os.utime(file, (time.time() - 60,) * 2)
+    assert [server.ask("shop", NAMES) for _ in range(2)] == [("hit", shop.names())] * 2
     assert nginx.requests("shop.xml")[-1] == (304, "-")
     assert server.stats()["pulls"] == 1
 
@@ -151,15 +129,8 @@ def test_a_redirect_to_another_document_with_the_same_etag(cache, nginx):
     written = nginx.publish("a.xml", shop.document(revision="a")).stat().st_mtime
     os.utime(nginx.publish("b.xml", shop.document(revision="b")), (written, written))
     add(cache, f"{nginx.url}/latest")
-
-    def switch(number):
-        if number % 2:
-            (nginx.folder / "www/switched").unlink()
-            return "a"
-        nginx.publish("switched", "")
-        return "b"
-
-    expect_hit(cache.ask, switch)
+    nginx.publish("switched", "")
+    assert cache.ask("shop", NAMES) == ("hit", shop.names(revision="b"))
 
 
 DECLARED = '<?xml version="1.0" encoding="ISO-8859-1"?><a>é</a>'.encode("latin1")
@@ -269,28 +240,18 @@ def test_downloads_that_break_off(cache, host):
     host.reply = reply(shop.document(), 'ETag: "a"')
     add(cache, host.url)
     newer = shop.document(revision="b")
-
-    def gives_stale_answer(_):
-        done = cache.run("query", "shop", NAMES, "--json", "--stale-if-error", "1h", status=None)
-        if done.returncode == 0:
-            stale = json.loads(done.stdout)
-            assert stale["stale"] and [item["value"] for item in stale["items"]] == shop.names()
-        return done.returncode == 0
-
-    def recover(number):
-        host.reply = reply(shop.document(revision=number), f'ETag: "{number}"')
-        return number
-
     for host.reply, cause in [
             (reply(newer, 'ETag: "b"', f"Content-Length: {len(newer) + 9}"), "9 bytes"),
             (reply(f"{len(newer):x}\r\n{newer}\r\n", "Transfer-Encoding: chunked"), "closed"),
             (reply(newer[:100], 'ETag: "b"'), "cut short")]:
         assert cause in cache.run("query", "shop", NAMES, status=1).stderr
-        in_time(HOLD_TIME, gives_stale_answer)
+        stale = cache.json("query", "shop", NAMES, "--stale-if-error", "1h")
+        assert stale["stale"] and [item["value"] for item in stale["items"]] == shop.names()
 
     host.reply = None
     assert "timed out" in cache.run("query", "shop", NAMES, "--timeout", "200ms", status=1).stderr
-    expect_hit(cache.ask, recover)
+    host.reply = reply(newer, 'ETag: "b"')
+    assert cache.ask("shop", NAMES) == ("hit", shop.names(revision="b"))
 
 
 def test_stale_answers_of_the_command(cache, nginx):

@@ -1,13 +1,17 @@
 #include "cache/engine/query/scan_job.h"
 
+#include "base/fault.h"
 #include "base/memory.h"
 #include "base/thread.h"
 
-/* While the views may still turn out to answer, matches are held back from the client: a hit is better than a stream, which a failing host can break off. The hold ends after so many bytes of the source, or after waiting this long for them. */
+/* While the views may still turn out to answer, matches are held back from the client: a hit is
+ * better than a stream, which a failing host can break off. The hold ends after so many bytes of
+ * the source, or after waiting this long for them. */
 enum { HOLD_FOR_BUILD = 1 << 20, HOLD_FOR_HASH = 16 << 20 };
 #define HOLD_TIME (500 * MILLISECOND)
 
-/* With so many bytes in the queue, the job waits for the client. If a shared build has waited BUILD_TIMEOUT in all, it is dropped. */
+/* With so many bytes in the queue, the job waits for the client. If a shared build has waited
+ * BUILD_TIMEOUT in all, it is dropped. */
 enum { USUAL_ROOM = 256 << 10, ROOM_FOR_BUILD = 4 << 20 };
 #define BUILD_TIMEOUT SECOND
 
@@ -26,9 +30,9 @@ struct scan_thread {
     struct scanner *scanner;
     struct shared_build build;
     struct buffer expected_token; /* the token, if the source told it at the start */
-    bool has_result;                /* the queue has its last piece and its status */
+    bool has_result;              /* the queue has its last piece and its status */
     bool confirmed;               /* `build.seen` has proved to be fresh */
-    uint64_t timeout; /* what is left of BUILD_TIMEOUT */
+    uint64_t timeout;             /* what is left of BUILD_TIMEOUT */
     struct {
         uint64_t bytes; /* that are left; 0 if there is no hold */
         uint64_t waited, waiting_since;
@@ -112,7 +116,8 @@ static void spend_hold(struct scan_thread *job, size_t size)
     if (job->hold.waiting_since)
         job->hold.waited += now - job->hold.waiting_since;
     job->hold.waiting_since = size ? 0 : now;
-    bool lasts = size < job->hold.bytes && job->hold.waited < HOLD_TIME;
+    bool lasts = size < job->hold.bytes &&
+                 (job->hold.waited < HOLD_TIME || fault_is_set("TWIGCACHE_FAULT_NO_HOLD_TIMEOUT"));
     job->hold.bytes = lasts ? job->hold.bytes - size : 0;
 }
 
@@ -152,7 +157,8 @@ static void on_finish(struct parse_tee *tee, struct span token)
         result_queue_release(&job->scan.queue);
 }
 
-/* A pull checks that files have not changed only after their last byte. A scan that stops at its limit never gets there, so it checks here. */
+/* A pull checks that files have not changed only after their last byte. A scan that stops at its
+ * limit never gets there, so it checks here. */
 static enum status check_files(struct scan_thread *job)
 {
     struct source_entry *source = job->params.source;
