@@ -8,6 +8,7 @@
 #include <time.h>
 #include <unistr.h>
 
+#include "base/clock.h"
 #include "base/text.h"
 
 enum { LONGEST_MESSAGE = 2048, LONGEST_ESCAPE = 6, LONGEST_FRAME = 128 };
@@ -69,4 +70,11 @@ void log_line(enum log_level level, const char *format, ...)
                                second, now.tv_nsec / 1000000, words[level]);
     end = stpcpy(escape(message, json, end), json ? "\"}\n" : "\n");
     fwrite(line, 1, end - line, stderr);
+}
+
+void throttled_log_warn(struct throttled_log *log, const char *what, const char *cause)
+{
+    uint64_t now = clock_now(), next = log->next;
+    if (now >= next && atomic_compare_exchange_strong(&log->next, &next, now + 10 * SECOND))
+        log_line(LOG_WARNING, "%s: %s", what, cause);
 }

@@ -1,17 +1,15 @@
-/* The admin listener: the API over HTTP, behind a bearer token. It has an event loop on a thread of
- * its own, and each request that is let in gets a thread, as it may block for minutes. */
+/* Serves the admin API over HTTP, to clients that have the API key. It has one I/O thread. Each
+ * request that needs the key also gets a thread of its own, as it may block for minutes. */
 #pragma once
 
 #include "base/address.h"
 #include "cache/engine/engine.h"
 
-enum { ADMIN_MAX_CONNECTIONS = 256 };
-
 struct admin;
 
-/* Port 0 in `address` is replaced by the one that was bound. The token is copied. */
-MUST_USE enum status admin_start(struct engine *engine, struct address *address, const char *token,
-                                 struct admin **out);
+/* Port 0 in `address` is replaced by the one that was bound. The key is copied. */
+MUST_USE enum status admin_start(struct engine *engine, struct address *address,
+                                 const char *api_key, struct admin **out);
 /* Stops accepting, and returns at once. Requests that are still in flight after `timeout` are cut
  * off, which cancels the engine. */
 void admin_stop(struct admin *admin, uint64_t timeout);

@@ -1,67 +1,64 @@
-/* An HTTP/1.1 server on a libuv loop. Bodies stream both ways, and a connection has
- * one exchange at a time. It answers malformed and oversized heads itself, and drops a client that
- * makes no progress. Everything here belongs to the loop's thread. */
+/* The server's side of HTTP/1.1 on a connection, for the admin API and the REST proxy. It reads
+ * requests, frames responses, keeps the connection alive or closes it gracefully, and drops a
+ * client that makes no progress. A `struct http_service` decides what to answer.
+ *
+ * A connection has one request at a time, so responses keep their order. Bodies stream both ways:
+ * the service reads when it has room, and writes while the client's channel is not congested. */
 #pragma once
 
-#include <uv.h>
-
 #include "base/http/message.h"
+#include "cache/net/connection.h"
 
-/* The handler's from begin() until it calls http_finish() or http_abort(), or is told lost(). */
-struct http_exchange {
-    void *context; /* the server's */
-    void *data;    /* the handler's own; starts as NULL */
-    const char *method, *target;
-    uint64_t length; /* of the request's body */
+/* HEAD -> SERVING -> FLUSHING -> HEAD, or LINGERING if the connection is to close. */
+enum http_stage {
+    HTTP_STAGE_HEAD,      /* reading a request's head */
+    HTTP_STAGE_SERVING,   /* the service has the request, until http_respond_end() */
+    HTTP_STAGE_FLUSHING,  /* the response is waiting for the client to read it */
+    HTTP_STAGE_LINGERING, /* discarding input: to close with any unread could lose the response */
 };
 
-/* The response may start at any point. If it ends before the request has, so does the connection.
- */
-struct http_handler {
-    void (*begin)(struct http_exchange *exchange);
-    void (*body)(struct http_exchange *exchange, struct span bytes);
-    void (*end)(struct http_exchange *exchange);
-    /* Some of the response has left, and there is room for more. */
-    void (*drained)(struct http_exchange *exchange);
-    /* The connection is gone. Never called from within one of the functions below. */
-    void (*lost)(struct http_exchange *exchange);
+struct http_connection {
+    struct connection connection;
+    const struct http_service *service;
+    enum http_stage stage;
+    struct http_message request;
+    bool keep_alive;      /* the service may clear it before it responds */
+    bool awaits_continue; /* the service sets it, if it honours the request's Expect */
+    unsigned status;      /* 0 until the response has begun */
+    bool chunked, bodiless;
 };
 
-struct http_server {
-    const struct http_handler *handler;
-    void *context;
-    size_t max_connections;
-
-    /* Private. */
-    uv_tcp_t listener;
-    struct http_connection *connections;
-    size_t connection_count;
-    uv_tcp_t surplus; /* a connection that is being turned away */
-    bool turning_away, backlog, stopping;
-    char input[64 * 1024];
+struct http_service {
+    uint64_t head_timeout;     /* for the whole of a head, with the idle time before it */
+    uint64_t progress_timeout; /* for any progress of the client in a body or a response */
+    /* A request's head has come. */
+    void (*begin)(struct http_connection *http);
+    /* Works on the request, and returns whether it made progress. */
+    bool (*step)(struct http_connection *http);
+    /* After a step with no progress, if the client has read all: how long to wait. 0 for ever. */
+    uint64_t (*timeout)(struct http_connection *http);
+    /* The request cannot be read. It must end the response, which may have begun. */
+    void (*refuse)(struct http_connection *http, unsigned status);
 };
 
-/* Takes over a listening socket. Even after a failure, the loop must run until it has nothing left
- * to do before the server's memory is released. */
-MUST_USE enum status http_server_start(struct http_server *server, uv_loop_t *loop, int socket);
-/* Stops accepting. Each connection closes when its exchange has ended. */
-void http_server_stop(struct http_server *server);
-/* Closes every connection now. */
-void http_server_disconnect(struct http_server *server);
+/* For the protocol's open(), advance() and release(). */
+void http_server_open(struct http_connection *http, const struct http_service *service);
+void http_server_advance(struct connection *connection);
+void http_server_release(struct connection *connection);
 
-/* The request's last header of this name, or NULL. */
-const char *http_header(const struct http_exchange *exchange, const char *name);
+/* Appends what has come to the request's body, or calls refuse(). Returns false if nothing has. */
+bool http_server_read_body(struct http_connection *http);
+/* Lets a client that waits for 100 Continue send its body. */
+void http_respond_continue(struct http_connection *http);
 
-/* After end(): from now on, a client that closes its side is lost(), though nothing is written. */
-void http_watch(struct http_exchange *exchange);
+/* A response is these four in order, with any number of the third. It may start at any time, but if
+ * the request has not been read to its end by the second, the connection closes afterwards. */
 
-/* `headers` are whole lines, without those that frame the body or manage the connection. */
-void http_respond(struct http_exchange *exchange, unsigned status, struct span headers,
-                  uint64_t length);
-/* Copies the bytes. */
-void http_write(struct http_exchange *exchange, struct span bytes);
-/* If so, wait for drained() before writing more. */
-bool http_is_congested(const struct http_exchange *exchange);
-void http_finish(struct http_exchange *exchange);
-/* Ends the response so that the client can tell that it is incomplete. */
-void http_abort(struct http_exchange *exchange);
+/* Returns where to append header lines, other than those for framing and for the connection. */
+struct buffer *http_respond_status(struct http_connection *http, unsigned status,
+                                   struct span phrase);
+/* Ends the head. The body's length may be HTTP_UNKNOWN_LENGTH. */
+void http_respond_length(struct http_connection *http, uint64_t length);
+void http_respond_body(struct http_connection *http, struct span bytes);
+/* If the response is not `whole`, the connection closes without the end of the body. */
+void http_respond_end(struct http_connection *http, bool whole);

@@ -31,7 +31,7 @@ static bool is_cancelled(struct cancel_check *cancel)
 void proxy_lookup_prepare(struct proxy_lookup *lookup, struct connection *connection,
                           const struct exec_params *params, struct reply_style style)
 {
-    const struct io_thread *thread = connection->thread;
+    struct io_thread *thread = connection->thread;
     lookup->connection = connection;
     lookup->style = style;
     lookup->cancel.is_cancelled = is_cancelled;
@@ -44,22 +44,24 @@ void proxy_lookup_prepare(struct proxy_lookup *lookup, struct connection *connec
     request->rendering = items_rendering(&lookup->style);
     request->rendering_id = style.opcode * 2 + style.indent;
     request->has_store = true;
-    request->wants_reply = thread->verify_credit + thread->listener->verify >= 1;
+    request->wants_reply =
+        proxy_thread_of(thread)->verify_credit + proxy_of(thread)->options.verify >= 1;
     request->offload = offload;
 }
 
-uint64_t proxy_lookup_finish(struct proxy_lookup *lookup, struct verifier *verifier)
+uint64_t proxy_lookup_finish(struct proxy_lookup *lookup)
 {
     const struct hit *hit = &lookup->base.hit;
-    struct io_thread *thread = lookup->connection->thread;
-    double credit = thread->verify_credit + thread->listener->verify;
+    struct proxy_thread *thread = proxy_thread_of(lookup->connection->thread);
+    const struct basex_proxy *proxy = proxy_of(&thread->io);
+    double credit = thread->verify_credit + proxy->options.verify;
     thread->verify_credit = credit >= 1 ? credit - 1 : credit;
 
     struct outcome outcome = hit_outcome(hit);
     outcome.duration = clock_now() - lookup->base.requirement.arrived.time;
     account_query(hit->request.engine, &outcome);
     if (hit->request.wants_reply && hit->reply)
-        verifier_submit(verifier, hit, &lookup->style);
+        verifier_submit(proxy->verifier, hit, &lookup->style);
     return outcome.duration;
 }
 

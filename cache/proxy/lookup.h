@@ -4,7 +4,7 @@
 
 #include "cache/backend/basex/binds.h"
 #include "cache/engine/query/lookup.h"
-#include "cache/proxy/connection.h"
+#include "cache/proxy/proxy.h"
 #include "cache/proxy/verifier.h"
 
 /* Zeroed, it is idle. Drive `base` with lookup_advance(), hit_take() and lookup_end(). */
@@ -22,6 +22,6 @@ struct proxy_lookup {
 /* After lookup_begin(). `params` has the bindings and the context. */
 void proxy_lookup_prepare(struct proxy_lookup *lookup, struct connection *connection,
                           const struct exec_params *params, struct reply_style style);
-/* After the last batch: counts the hit, and returns how long it took. The verifier may be NULL. */
-uint64_t proxy_lookup_finish(struct proxy_lookup *lookup, struct verifier *verifier);
+/* After the last batch: counts the hit, and returns how long it took.  */
+uint64_t proxy_lookup_finish(struct proxy_lookup *lookup);
 void proxy_lookup_free(struct proxy_lookup *lookup);

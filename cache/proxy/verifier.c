@@ -5,7 +5,6 @@
 #include "base/memory.h"
 #include "base/thread.h"
 #include "cache/backend/basex/token.h"
-#include "cache/proxy/listener.h"
 
 #define QUERY_TIMEOUT (600 * SECOND)
 

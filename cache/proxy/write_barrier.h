@@ -1,27 +1,35 @@
-/* In a fleet, what follows a write must not reach its client until no other proxy can serve a hit
- * that predates it. A loop's gate keeps the channels of such clients corked until then. */
+/* Keeps a client from hearing of its write while a hit could still predate that write.
+ *
+ * A single proxy only has to end its leases. In a fleet the other members must have ended theirs
+ * too, and until then the barrier of the client's I/O thread keeps its channel corked. */
 #pragma once
 
-#include <uv.h>
-
-#include "cache/fleet/fleet.h"
-
-struct connection;
+#include "cache/engine/handle.h"
+#include "cache/net/connection.h"
 
 struct write_barrier {
+    struct engine *engine;
     struct fleet *fleet; /* NULL with none */
     struct fleet_watcher watcher;
     uv_async_t wakeup;
     uv_timer_t timer;
-    TAILQ_HEAD(, connection) waiting; /* by ticket */
+    TAILQ_HEAD(, barrier_entry) waiting; /* by write_seq */
 };
 
-/* The fleet may be NULL. The loop must have an async handle already, so that this cannot fail. */
-void write_barrier_open(struct write_barrier *write_barrier, uv_loop_t *loop, struct fleet *fleet);
-void write_barrier_close(struct write_barrier *write_barrier);
+/* Each connection has one. Set the first two fields. */
+struct barrier_entry {
+    struct write_barrier *barrier;
+    struct connection *connection;
+    uint64_t write_seq; /* of the write that it waits for, or 0 */
+    TAILQ_ENTRY(barrier_entry) link;
+};
+
+/* The loop must have an async handle already, so that this cannot fail. */
+void write_barrier_open(struct write_barrier *barrier, uv_loop_t *loop, struct engine *engine);
+void write_barrier_close(struct write_barrier *barrier);
 
 /* The store may have been written to for this client: ends every lease. In a fleet, it also holds
- * back what is sent to the client from now on, until the other proxies' leases have ended too. */
-void write_barrier_after_write(struct connection *connection);
-/* Takes it out of the line, if it is there, and sends nothing. */
-void write_barrier_forget(struct connection *connection);
+ * back what is sent to the client from now on, until the other members' leases have ended too. */
+void write_barrier_after_write(struct barrier_entry *entry);
+/* For a connection that closes. */
+void write_barrier_remove(struct barrier_entry *entry);

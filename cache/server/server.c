@@ -8,8 +8,9 @@
 #include "base/memory.h"
 #include "base/thread.h"
 #include "cache/admin/listener.h"
-
+#include "cache/proxy/basex_rest/proxy.h"
 #include "cache/proxy/basex_tcp/proxy.h"
+#include "cache/proxy/proxy.h"
 #include "cache/server/config_sync.h"
 #include "cache/server/folder.h"
 
@@ -54,13 +55,15 @@ __attribute__((destructor)) static void replace_inherited_pool(void)
 static enum status start_proxy(struct server *server, const struct server_options *options)
 {
     pool_owner = getpid();
-    struct proxy_options listener = {.engine = server->engine,
-                                     .listen = options->listen,
-                                     .upstream = options->engine.upstream,
-                                     .timeout = options->upstream_timeout,
-                                     .verify = options->verify};
-    TRY(basex_proxy_start(&listener, &server->proxy));
-    server->listen_text = address_format(basex_proxy_address(server->proxy));
+    struct proxy_options proxy = {.engine = server->engine,
+                                  .listen = options->listen,
+                                  .timeout = options->upstream_timeout,
+                                  .verify = options->verify};
+    TRY(basex_parse_server(options->engine.upstream, &proxy.upstream));
+    const struct protocol *protocol =
+        proxy.upstream.scheme == SCHEME_BASEX ? &basex_tcp_protocol : &basex_rest_protocol;
+    TRY(basex_proxy_start(&proxy, protocol, &server->proxy));
+    server->listen_text = address_format(&server->proxy->listener.address);
     return OK;
 }
 
@@ -89,7 +92,7 @@ static enum status start(struct server *server, const struct server_options *opt
         config_sync_assign(server->config_sync, options->declared, DECLARATION_TIMEOUT);
     }
     if (folder_announce(&server->folder, &admin,
-                        server->proxy ? basex_proxy_address(server->proxy) : NULL) != OK)
+                        server->proxy ? &server->proxy->listener.address : NULL) != OK)
         log_line(LOG_WARNING, "commands will need --server: %s", failure_message());
     server->announced = true;
 

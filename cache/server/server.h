@@ -3,7 +3,6 @@
 #pragma once
 
 #include "cache/engine/engine.h"
-#include "cache/proxy/options.h"
 #include "views/catalog.h"
 
 struct server_options {

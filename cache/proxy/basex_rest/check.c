@@ -8,14 +8,14 @@
 enum { LONGEST_TOKEN = 256 };
 
 /* A check with a proof of the path goes to that very path, and its context must be from there. */
-static void append_condition(struct buffer *text, const struct rest_request *rest,
+static void append_condition(struct buffer *text, const struct rest_request *request,
                              unsigned preconditions)
 {
     buffer_append(text, SPAN(OPTIONS_ARE_UNUSUAL " or db:option('bindings')"));
     if (!(preconditions & PRECONDITIONS_OF_PATH))
         return;
     buffer_append(text, SPAN(" or not(starts-with(head(.) ! document-uri(.), '/' || "));
-    basex_append_literal(text, buffer_span(&rest->resource));
+    basex_append_literal(text, buffer_span(&request->resource));
     buffer_append(text, SPAN("))"));
 }
 
@@ -26,18 +26,18 @@ static void append_target(struct buffer *target, const struct rest_connection *c
     bool at_path = preconditions & PRECONDITIONS_OF_PATH;
     struct buffer text = {0};
     buffer_append(&text, SPAN(LET_OPTIONS "if ("));
-    append_condition(&text, &client->rest, preconditions);
+    append_condition(&text, &client->request, preconditions);
     buffer_append(&text, SPAN(") then () else ("));
     append_proven_dates(&text, exchange->database, exchange->database,
                         at_path ? preconditions & ~(unsigned)PRECONDITION_OPEN : preconditions,
                         client->lookup.style.major);
     buffer_append(&text, SPAN(") ! concat(" VERSION_IN_S ", ' ', .)"));
 
-    struct span requested = client->request.target;
+    struct span requested = client->http.request.target;
     if (at_path)
         buffer_append(target, span_take_until(&requested, '?'));
     else
-        buffer_printf(target, "%s/", client->proxy->location.root);
+        buffer_printf(target, "%s/", client->proxy->options.upstream.root);
     if (!at_path && preconditions & PRECONDITION_OPEN)
         url_encode(target, exchange->database);
     buffer_append(target, SPAN("?query="));
@@ -46,7 +46,7 @@ static void append_target(struct buffer *target, const struct rest_connection *c
     buffer_free(&text);
 }
 
-bool check_begin(struct rest_connection *client)
+bool rest_check_begin(struct rest_connection *client)
 {
     struct rest_check *check = &client->check;
     struct credential *credential = client->exchange.credential;
@@ -55,11 +55,11 @@ bool check_begin(struct rest_connection *client)
     if (check->lease.database.failed)
         return false;
     /* What an earlier request's path proved, this one's may not. */
-    unsigned unprovable = PRECONDITIONS_OF_PATH & ~client->rest.preconditions;
+    unsigned unprovable = PRECONDITIONS_OF_PATH & ~client->request.preconditions;
     check->lease.preconditions =
         leases_preconditions_to_ask(&credential->leases, &client->lookup.base.requirement) &
         ~unprovable;
-    check->lease.sent = lease_time_now(client->proxy->listener.engine);
+    check->lease.sent = lease_time_now(client->proxy->options.engine);
     check->credential = credential;
     credential->references++;
     credential->checks++;
@@ -70,7 +70,7 @@ bool check_begin(struct rest_connection *client)
         buffer_printf(&headers, "Authorization: %.*s%c", (int)credential->size, credential->text,
                       '\0');
     http_transfer_begin(
-        &check->transfer, client->shared->pool,
+        &check->transfer, client->thread->pool,
         &(struct http_transfer_request){.method = "GET",
                                         .target = headers.failed ? NULL : buffer_string(&target),
                                         .headers = buffer_span(&headers),
@@ -82,7 +82,7 @@ bool check_begin(struct rest_connection *client)
     return true;
 }
 
-void check_end(struct rest_check *check)
+void rest_check_end(struct rest_check *check)
 {
     if (!check->credential)
         return;
@@ -116,13 +116,13 @@ static bool keep_headers(struct credential *credential, const struct http_messag
     return kept;
 }
 
-bool check_advance(struct rest_connection *client)
+void rest_check_advance(struct rest_connection *client)
 {
     struct rest_check *check = &client->check;
     const struct http_message *response = &check->transfer.response;
     bool too_long = response->body.size > LONGEST_TOKEN;
     if (!check->credential || (check->transfer.state == TRANSFER_RUNNING && !too_long))
-        return false;
+        return;
     unsigned status = check->transfer.has_head ? response->parser.status_code : 0;
     struct buffer *token = &check->lease.token;
     buffer_clear(token);
@@ -130,12 +130,11 @@ bool check_advance(struct rest_connection *client)
         keep_headers(check->credential, response))
         buffer_append(token, buffer_span(&response->body));
     if (token->size)
-        registry_saw_token(client->proxy->listener.engine, buffer_span(&check->lease.database),
+        registry_saw_token(client->proxy->options.engine, buffer_span(&check->lease.database),
                            buffer_span(token));
     if (status == 401)
         credential_refused(check->credential);
     else
         leases_record(&check->credential->leases, &check->lease);
-    check_end(check);
-    return true;
+    rest_check_end(check);
 }

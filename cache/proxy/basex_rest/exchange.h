@@ -1,58 +1,51 @@
-/* One client of the REST proxy, and the request that it is at. Private to these files:
+/* One client of the REST proxy, and its current exchange: a request with its response. The HTTP
+ * server (cache/net/http_server.h) reads and frames them. These files share this header:
  *
- *   proxy.c    reads requests, sends each on its way, and keeps the time
- *   ask.c      answers a query from the views, if a lease allows it
- *   check.c    obtains leases
- *   relay.c    passes a request to the store, and its response back
- *   respond.c  writes responses
- *
- * A connection has one request at a time, so responses keep their order. Nothing here waits: a
- * function that cannot go on says so, and is called again after the next event. */
+ *   proxy.c    validates a request, and sends it to the lookup or the relay
+ *   lookup.c   answers a query from the cache, or passes it to the relay
+ *   check.c    asks the store for a database's token, which gives the lookup its lease
+ *   relay.c    forwards a request to the store, and its response to the client
+ *   respond.c  our own headers and refusals, and the end of an exchange */
 #pragma once
 
 #include "cache/backend/basex/binds.h"
 #include "cache/backend/basex/items.h"
+#include "cache/engine/query/query_cache.h"
 #include "cache/engine/registry/writes.h"
 #include "cache/net/http_pool.h"
+#include "cache/net/http_server.h"
 #include "cache/proxy/basex_rest/credentials.h"
 #include "cache/proxy/basex_rest/request.h"
-#include "cache/proxy/basex_tcp/proxy.h"
 #include "cache/proxy/lookup.h"
 
-/* What the connections of one loop share. */
+/* What the connections of one I/O thread share. */
 struct rest_thread {
+    struct proxy_thread base;
     struct http_pool *pool;
-    struct buffer origin;
+    struct buffer origin; /* the upstream's scheme://host:port */
     struct credentials credentials;
 };
 
-/* HEAD -> (COLLECTING) -> (ASKING) -> (RELAYING) -> HEAD or CLOSING -> LINGERING. */
-enum rest_stage {
-    STAGE_HEAD,
-    STAGE_COLLECTING, /* a body that may hold a query */
-    STAGE_LOOKUP,
-    STAGE_RELAYING,
-    STAGE_CLOSING,   /* until the response has left */
-    STAGE_LINGERING, /* closing with input unread would reset the connection, and lose that */
+/* In this order, but any may be left out. */
+enum exchange_stage {
+    EXCHANGE_COLLECTING, /* a body that may hold a query */
+    EXCHANGE_LOOKUP,
+    EXCHANGE_RELAYING,
 };
 
 /* Zeroed between requests. */
 struct rest_exchange {
+    enum exchange_stage stage;
     struct lease_time arrived;
-    struct cached_query *query;    /* NULL if it has none that we can see */
-    struct credential *credential; /* NULL unless it is of a kind that a check can repeat */
-    enum reason reason;
+    struct cached_query *query;    /* NULL if the request has none that we can see */
+    struct credential *credential; /* NULL if a check could not log in as the request does */
+    struct span database;          /* that the query reads, once that is known */
+    enum reason reason;            /* why the query is relayed */
     bool may_write;
-    bool awaits_continue;
-
-    struct span database; /* that the query reads, once that is known */
-
     uint64_t relayed_at;
-    unsigned status; /* 0 until the response has begun */
-    bool chunked, bodiless, keep_alive;
 };
 
-/* It may outlast the request that began it. */
+/* A check in flight, while `credential` is set. It may outlast the exchange that began it. */
 struct rest_check {
     struct http_transfer transfer;
     struct credential *credential;
@@ -60,12 +53,11 @@ struct rest_check {
 };
 
 struct rest_connection {
-    struct connection connection;
+    struct http_connection http;
     struct basex_proxy *proxy;
-    struct rest_thread *shared;
-    enum rest_stage stage;
-    struct http_message request;
-    struct rest_request rest;
+    struct rest_thread *thread;
+    struct barrier_entry barrier_entry;
+    struct rest_request request; /* what `http.request` means to BaseX */
     struct rest_exchange exchange;
     struct proxy_lookup lookup;
     struct http_transfer relay;
@@ -74,36 +66,34 @@ struct rest_connection {
 
 /* Has the client advance soon. For http_transfer_request.notify. */
 void rest_notify(void *client);
-/* The response is whole, or else the connection is to close so that it does not look whole. */
-void exchange_end(struct rest_connection *client, bool whole);
-/* Answers for ourselves, and closes. If a response has begun, it only closes. */
-void exchange_refuse(struct rest_connection *client, unsigned status, const char *why);
-
-/* Each returns whether it got anywhere. */
-bool rest_lookup_advance(struct rest_connection *client);
-bool check_advance(struct rest_connection *client);
-bool relay_advance(struct rest_connection *client);
-bool request_read_body(struct rest_connection *client);
 
 /* Returns REASON_NONE if the query may become a hit. */
 enum reason rest_lookup_begin(struct rest_connection *client);
-
-/* For a query that is compiled. */
+/* Returns whether it made progress. */
+bool rest_lookup_advance(struct rest_connection *client);
+/* The exchange's query must have compiled. */
 MUST_USE enum status rest_make_params(struct rest_connection *client, struct exec_params *out);
 
-/* For the exchange's claim. Not while one is in flight. Returns false if there is no memory. */
-bool check_begin(struct rest_connection *client);
-void check_end(struct rest_check *check);
+/* For the lookup's lease requirement. Not while one is in flight. Returns false without memory. */
+bool rest_check_begin(struct rest_connection *client);
+/* Records the lease, if the check has ended. */
+void rest_check_advance(struct rest_connection *client);
+/* At any time. */
+void rest_check_end(struct rest_check *check);
 
 void relay_begin(struct rest_connection *client, enum reason reason);
-/* At any point. It counts the query. */
+/* Returns whether it made progress. */
+bool relay_advance(struct rest_connection *client);
+/* At any time. It counts the query. */
 void relay_end(struct rest_connection *client);
 
-/* Lets a client that waits for it send the body. */
-void respond_continue(struct rest_connection *client);
-/* A response is: status, header lines appended to the channel's output, head_end, body... */
-void respond_status(struct rest_connection *client, unsigned status, struct span phrase);
-void respond_date(struct rest_connection *client);
-void respond_verdict(struct rest_connection *client);
-void respond_head_end(struct rest_connection *client, uint64_t length);
-void respond_body(struct rest_connection *client, struct span bytes, bool last);
+void rest_append_date(struct buffer *headers);
+void rest_append_cache_status(struct buffer *headers, const struct rest_connection *client);
+/* Ends the response and releases the exchange. If the response is not `whole`, the connection
+ * closes in a way that tells the client so. */
+void exchange_end(struct rest_connection *client, bool whole);
+/* Ends it with an error response of our own, and closes. If a response has begun, it only closes.
+ */
+void exchange_refuse(struct rest_connection *client, unsigned status, const char *why);
+/* Without touching the response. */
+void exchange_release(struct rest_connection *client);

@@ -13,8 +13,8 @@ static enum lease_status judge(struct lookup *lookup)
     struct credential *credential = client->exchange.credential;
     if (credential->auth_failed)
         return LEASE_REFUSED;
-    bool wants_fresh = http_lists(&client->request, "Cache-Control", SPAN("no-cache")) ||
-                       http_lists(&client->request, "Cache-Control", SPAN("max-age=0"));
+    bool wants_fresh = http_lists(&client->http.request, "Cache-Control", SPAN("no-cache")) ||
+                       http_lists(&client->http.request, "Cache-Control", SPAN("max-age=0"));
     return lease_judge(leases_find(&credential->leases, lookup->requirement.database),
                        &lookup->requirement,
                        wants_fresh ? 0 : lookup->hit.request.engine->options.max_stale);
@@ -26,18 +26,18 @@ static bool check(struct lookup *lookup, enum lease_status status)
     struct rest_connection *client = client_of(lookup);
     bool in_flight =
         client->check.credential || (status == LEASE_AGING && client->exchange.credential->checks);
-    return in_flight || check_begin(client);
+    return in_flight || rest_check_begin(client);
 }
 
 enum status rest_make_params(struct rest_connection *client, struct exec_params *out)
 {
     struct binding_list *bindings = &client->lookup.bindings;
     bindings->count = 0;
-    TRY(binds_list(buffer_span(&client->rest.binds), bindings));
+    TRY(binds_list(buffer_span(&client->request.binds), bindings));
     *out = (struct exec_params){.query = client->exchange.query->compiled,
                                 .bindings = bindings->at,
                                 .binding_count = bindings->count,
-                                .context_path = client->rest.path};
+                                .context_path = client->request.path};
     return OK;
 }
 
@@ -45,7 +45,7 @@ static struct reply_style style_of(const struct rest_connection *client, uint32_
 {
     enum indent indent = client->exchange.query->compiled->xpath->indent;
     if (indent == INDENT_UNSAID)
-        indent = client->rest.indent;
+        indent = client->request.indent;
     return (struct reply_style){.opcode = OP_EXECUTE,
                                 .indent =
                                     indent == INDENT_UNSAID ? major < 10 : indent == INDENT_YES,
@@ -56,13 +56,13 @@ static struct reply_style style_of(const struct rest_connection *client, uint32_
 enum reason rest_lookup_begin(struct rest_connection *client)
 {
     static const struct lease_prover prover = {judge, check};
-    struct engine *engine = client->proxy->listener.engine;
+    struct engine *engine = client->proxy->options.engine;
     struct rest_exchange *exchange = &client->exchange;
     const struct query *query = exchange->query->compiled;
-    struct span open = client->rest.database;
+    struct span open = client->request.database;
     if (!query)
         return reason_for_pass(exchange->query->status);
-    if (!client->rest.plain || !exchange->credential)
+    if (!client->request.plain || !exchange->credential)
         return REASON_SESSION;
     /* A check has only one database open. */
     if (open.size && !span_equal(open, database_read_by(query, open)))
@@ -74,9 +74,9 @@ enum reason rest_lookup_begin(struct rest_connection *client)
     if (reason != REASON_NONE)
         return reason;
     uint32_t major = admission.view_set->snapshot->dialect.basex;
-    admission.preconditions |= client->rest.preconditions;
+    admission.preconditions |= client->request.preconditions;
     struct exec_params params;
-    if (client->rest.has_loose_parameter && major >= 11)
+    if (client->request.has_loose_parameter && major >= 11)
         reason = REASON_SESSION;
     else if (rest_make_params(client, &params) != OK)
         reason = REASON_FAULT;
@@ -85,7 +85,8 @@ enum reason rest_lookup_begin(struct rest_connection *client)
         return reason;
     }
     lookup_begin(&client->lookup.base, engine, &prover, query, &admission, exchange->arrived);
-    proxy_lookup_prepare(&client->lookup, &client->connection, &params, style_of(client, major));
+    proxy_lookup_prepare(&client->lookup, &client->http.connection, &params,
+                         style_of(client, major));
     return REASON_NONE;
 }
 
@@ -93,17 +94,16 @@ static void send_batch(struct rest_connection *client)
 {
     bool last;
     struct span batch = hit_take(&client->lookup.base.hit, &last);
-    if (!client->exchange.status) {
-        respond_status(client, 200, SPAN("OK"));
-        respond_date(client);
-        buffer_append(&client->connection.client.output,
-                      buffer_span(&client->exchange.credential->headers));
-        respond_verdict(client);
-        respond_head_end(client, last ? batch.size : HTTP_UNKNOWN_LENGTH);
+    if (!client->http.status) {
+        struct buffer *headers = http_respond_status(&client->http, 200, SPAN("OK"));
+        rest_append_date(headers);
+        buffer_append(headers, buffer_span(&client->exchange.credential->headers));
+        rest_append_cache_status(headers, client);
+        http_respond_length(&client->http, last ? batch.size : HTTP_UNKNOWN_LENGTH);
     }
     if (last)
-        proxy_lookup_finish(&client->lookup, client->proxy->verifier);
-    respond_body(client, batch, last);
+        proxy_lookup_finish(&client->lookup);
+    http_respond_body(&client->http, batch);
     if (last)
         exchange_end(client, true);
 }
@@ -112,7 +112,7 @@ bool rest_lookup_advance(struct rest_connection *client)
 {
     struct lookup *lookup = &client->lookup.base;
     enum lookup_step step =
-        lookup_advance(lookup, !channel_is_congested(&client->connection.client));
+        lookup_advance(lookup, !channel_is_congested(&client->http.connection.client));
     if (step == LOOKUP_READY) {
         send_batch(client);
     } else if (step == LOOKUP_DECLINED) {

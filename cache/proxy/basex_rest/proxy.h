@@ -1,7 +1,6 @@
-/* The proxy's protocol for an upstream that is BaseX's REST API. */
+/* What a struct basex_proxy speaks if its upstream is BaseX's REST API. */
 #pragma once
 
-#include "cache/proxy/listener.h"
+#include "cache/net/listener.h"
 
-/* For the front of a struct basex_proxy. */
-extern const struct protocol rest_protocol;
+extern const struct protocol basex_rest_protocol;

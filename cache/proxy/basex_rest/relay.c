@@ -4,7 +4,7 @@
 
 static void list_headers(struct buffer *out, const struct rest_connection *client)
 {
-    const struct http_message *request = &client->request;
+    const struct http_message *request = &client->http.request;
     for (size_t i = 0; i < request->field_count; i++) {
         const struct http_field *field = &request->fields[i];
         if (http_is_hop_by_hop(request, field->name) || http_is(field->name, "Host") ||
@@ -16,16 +16,16 @@ static void list_headers(struct buffer *out, const struct rest_connection *clien
         buffer_append(out, field->value);
         buffer_push(out, '\0');
     }
-    if (client->exchange.awaits_continue)
+    if (client->http.awaits_continue)
         buffer_append(out, SPAN("Expect: 100-continue\0"));
     buffer_printf(out, "Via: 1.%u twigcache%c", (unsigned)request->parser.http_minor, '\0');
 }
 
 void relay_begin(struct rest_connection *client, enum reason reason)
 {
-    struct http_message *request = &client->request;
+    struct http_message *request = &client->http.request;
     struct buffer target = {0}, headers = {0};
-    client->stage = STAGE_RELAYING;
+    client->exchange.stage = EXCHANGE_RELAYING;
     client->exchange.reason = reason;
     client->exchange.relayed_at = clock_now();
     buffer_append(&target, request->target);
@@ -33,7 +33,7 @@ void relay_begin(struct rest_connection *client, enum reason reason)
     bool has_body = request->parser.method != HTTP_HEAD &&
                     (request->chunked || request->length != HTTP_UNKNOWN_LENGTH);
     http_transfer_begin(
-        &client->relay, client->shared->pool,
+        &client->relay, client->thread->pool,
         &(struct http_transfer_request){.method = request->method,
                                         .target = headers.failed ? NULL : buffer_string(&target),
                                         .headers = buffer_span(&headers),
@@ -49,7 +49,7 @@ void relay_begin(struct rest_connection *client, enum reason reason)
 static void note_write(struct rest_connection *client)
 {
     if (client->exchange.may_write)
-        write_barrier_after_write(&client->connection);
+        write_barrier_after_write(&client->barrier_entry);
 }
 
 static void report(struct rest_connection *client)
@@ -62,12 +62,12 @@ static void report(struct rest_connection *client)
     const struct outcome outcome = {.reason = exchange->reason,
                                     .source = exchange->database,
                                     .query = exchange->query ? exchange->query->compiled : NULL,
-                                    .text = buffer_span(&client->rest.text),
+                                    .text = buffer_span(&client->request.text),
                                     .sample = buffer_span(&sample),
                                     .duration = clock_now() - exchange->relayed_at,
-                                    .store_failed = exchange->status != 200 ||
+                                    .store_failed = client->http.status != 200 ||
                                                     client->relay.state != TRANSFER_DONE};
-    account_query(client->proxy->listener.engine, &outcome);
+    account_query(client->proxy->options.engine, &outcome);
     buffer_free(&sample);
 }
 
@@ -84,8 +84,8 @@ void relay_end(struct rest_connection *client)
 /* A redirect to the upstream itself would lead the client around us. */
 static struct span relative_to_origin(const struct rest_connection *client, struct span url)
 {
-    struct span origin = buffer_span(&client->shared->origin);
-    const struct basex_location *location = &client->proxy->location;
+    struct span origin = buffer_span(&client->thread->origin);
+    const struct basex_location *location = &client->proxy->options.upstream;
     if (!span_starts_with(url, origin) &&
         location->address.port == (location->scheme == SCHEME_HTTPS ? 443 : 80))
         origin.size = (size_t)((const char *)memrchr(origin.data, ':', origin.size) - origin.data);
@@ -109,20 +109,20 @@ static void pass_head_on(struct rest_connection *client)
 {
     const struct http_message *response = &client->relay.response;
     learn_from_status(&client->exchange, response->parser.status_code);
-    respond_status(client, response->parser.status_code, response->target);
+    struct buffer *headers =
+        http_respond_status(&client->http, response->parser.status_code, response->target);
     for (size_t i = 0; i < response->field_count; i++) {
         struct http_field field = response->fields[i];
         if (http_is(field.name, "Location"))
             field.value = relative_to_origin(client, field.value);
         if (!http_is_hop_by_hop(response, field.name))
-            buffer_printf(&client->connection.client.output, "%.*s: %.*s\r\n", SPAN_ARG(field.name),
-                          SPAN_ARG(field.value));
+            buffer_printf(headers, "%.*s: %.*s\r\n", SPAN_ARG(field.name), SPAN_ARG(field.value));
     }
     struct span date;
     if (!http_find(response, "Date", &date))
-        respond_date(client);
-    respond_verdict(client);
-    respond_head_end(client, response->length);
+        rest_append_date(headers);
+    rest_append_cache_status(headers, client);
+    http_respond_length(&client->http, response->length);
 }
 
 static bool pass_response_on(struct rest_connection *client)
@@ -130,13 +130,13 @@ static bool pass_response_on(struct rest_connection *client)
     struct http_transfer *relay = &client->relay;
     struct buffer *body = &relay->response.body;
     bool done = relay->state == TRANSFER_DONE;
-    if (!relay->has_head || (client->exchange.status && !body->size && !done) ||
-        (relay->state == TRANSFER_FAILED && !client->exchange.status))
+    if (!relay->has_head || (client->http.status && !body->size && !done) ||
+        (relay->state == TRANSFER_FAILED && !client->http.status))
         return false;
     note_write(client);
-    if (!client->exchange.status)
+    if (!client->http.status)
         pass_head_on(client);
-    respond_body(client, buffer_span(body), done);
+    http_respond_body(&client->http, buffer_span(body));
     buffer_clear(body);
     if (done)
         exchange_end(client, true);
@@ -148,7 +148,7 @@ static bool pass_response_on(struct rest_connection *client)
 bool relay_advance(struct rest_connection *client)
 {
     struct http_transfer *relay = &client->relay;
-    if (channel_is_congested(&client->connection.client))
+    if (channel_is_congested(&client->http.connection.client))
         return false;
     if (pass_response_on(client))
         return true;
@@ -159,8 +159,8 @@ bool relay_advance(struct rest_connection *client)
         return true;
     }
     if (relay->wants_upload)
-        respond_continue(client);
-    if (client->request.body.size >= TRANSFER_WINDOW || !request_read_body(client))
+        http_respond_continue(&client->http);
+    if (client->http.request.body.size >= TRANSFER_WINDOW || !http_server_read_body(&client->http))
         return false;
     http_transfer_resume(relay);
     return true;

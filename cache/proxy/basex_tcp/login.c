@@ -10,7 +10,6 @@
 #include <unistd.h>
 
 #include "base/clock.h"
-#include "base/memory.h"
 #include "cache/backend/basex/client.h"
 #include "cache/proxy/basex_tcp/session.h"
 
@@ -21,13 +20,6 @@
 /* BaseX 13 shuts down for this name if it comes from its own host, as all our clients may seem to.
  */
 #define STOP_REQUEST SPAN("stop:\0")
-
-struct spare_connection {
-    uv_timer_t expiry;
-    int socket; /* -1 if there is none */
-    uint64_t connected_at;
-    struct buffer greeting;
-};
 
 static void spare_drop(struct spare_connection *spare)
 {
@@ -42,29 +34,18 @@ static void on_spare_expired(uv_timer_t *timer)
     spare_drop(timer->data);
 }
 
-static void on_spare_closed(uv_handle_t *handle)
+void login_open_spare(struct spare_connection *spare, uv_loop_t *loop)
 {
-    free(handle->data);
+    spare->socket = -1;
+    uv_timer_init(loop, &spare->expiry);
+    uv_unref((uv_handle_t *)&spare->expiry);
+    spare->expiry.data = spare;
 }
 
-void login_free_spare(void *shared)
+void login_close_spare(struct spare_connection *spare)
 {
-    struct spare_connection *spare = shared;
     spare_drop(spare);
-    uv_close((uv_handle_t *)&spare->expiry, on_spare_closed);
-}
-
-/* Returns NULL if there is no memory. */
-static struct spare_connection *spare_of(struct io_thread *thread)
-{
-    struct spare_connection *spare = thread->shared;
-    if (!spare && (thread->shared = spare = NEW(struct spare_connection))) {
-        spare->socket = -1;
-        uv_timer_init(&thread->loop, &spare->expiry);
-        uv_unref((uv_handle_t *)&spare->expiry);
-        spare->expiry.data = spare;
-    }
-    return spare;
+    uv_close((uv_handle_t *)&spare->expiry, NULL);
 }
 
 static void keep_as_spare(struct tcp_session *session)
@@ -75,9 +56,7 @@ static void keep_as_spare(struct tcp_session *session)
     if (age >= SPARE_LIFETIME || server->ended || channel_unread(server).size ||
         login->greeting.failed)
         return;
-    struct spare_connection *spare = spare_of(session->connection.thread);
-    if (!spare)
-        return;
+    struct spare_connection *spare = &tcp_thread_of(session->connection.thread)->spare;
     spare_drop(spare);
     spare->socket = channel_detach(server);
     spare->connected_at = login->connected_at;
@@ -96,8 +75,8 @@ static int read_error(int socket)
 static bool take_spare(struct tcp_session *session)
 {
     struct channel *server = &session->upstream.channel;
-    struct spare_connection *spare = session->connection.thread->shared;
-    if (!spare || spare->socket < 0)
+    struct spare_connection *spare = &tcp_thread_of(session->connection.thread)->spare;
+    if (spare->socket < 0)
         return false;
     bool usable = read_error(spare->socket) == EAGAIN;
     if (usable) {
@@ -132,7 +111,7 @@ void login_begin(struct tcp_session *session)
         return;
     session->login.connected_at = clock_now();
     channel_connect(&session->upstream.channel, &connection->task,
-                    &session->proxy->location.address);
+                    &session->proxy->options.upstream.address);
 }
 
 /* In the server's stead, which has heard nothing of it. */
@@ -179,7 +158,7 @@ bool login_advance(struct tcp_session *session)
     else
         buffer_free(&login->greeting);
     if (login->stage == LOGIN_SALTED_HASH)
-        basex_note_salt(&session->proxy->location.address);
+        basex_note_salt(&session->proxy->options.upstream.address);
     if (login->stage == LOGIN_VERDICT)
         channel_reset_on_close(server, false);
     if (login->stage == LOGIN_ACCEPTED)

@@ -71,7 +71,7 @@ static enum session_lookup_step read_session_options(struct tcp_session *session
 {
     struct span guess = buffer_span(&session->options.database),
                 database = database_read_by(query, guess);
-    struct view_set *view_set = registry_view_set(session->proxy->listener.engine, database);
+    struct view_set *view_set = registry_view_set(session->proxy->options.engine, database);
     if (!view_set && !query_uses(query, DOCUMENTS_OPEN))
         return decline(session, REASON_UNCOVERED);
     upstream_read_options(session);
@@ -100,7 +100,7 @@ static struct reply_style style_of(const struct tcp_session *session, struct spa
 static enum session_lookup_step begin(struct tcp_session *session)
 {
     static const struct lease_prover prover = {judge, check};
-    struct engine *engine = session->proxy->listener.engine;
+    struct engine *engine = session->proxy->options.engine;
     struct tcp_request *request = &session->request;
     const struct session_options *options = &session->options;
     const struct query *query = request->query->compiled;
@@ -136,7 +136,7 @@ static enum session_lookup_step begin(struct tcp_session *session)
 static struct span finish(struct tcp_session *session)
 {
     struct statement *statement = session->request.statement;
-    uint64_t duration = proxy_lookup_finish(&session->lookup, session->proxy->verifier);
+    uint64_t duration = proxy_lookup_finish(&session->lookup);
     if (statement) {
         statement->hits += statement->hits < UINT32_MAX;
         statement->last_duration = duration;

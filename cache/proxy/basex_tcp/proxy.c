@@ -1,15 +1,10 @@
 #include "cache/proxy/basex_tcp/proxy.h"
 
 #include "base/clock.h"
-#include "base/memory.h"
-#include "cache/proxy/basex_rest/proxy.h"
 #include "cache/proxy/basex_tcp/session.h"
-#include "cache/proxy/verifier.h"
 
 /* A client that has stopped sending may still be reading, or it may be gone. */
 #define HALF_CLOSED_TIMEOUT (600 * SECOND)
-
-enum { STEPS_PER_WAKE = 64 };
 
 static struct tcp_session *session_of(struct connection *connection)
 {
@@ -25,7 +20,9 @@ void session_abort(struct tcp_session *session, const char *why)
 static void open_session(struct connection *connection)
 {
     struct tcp_session *session = session_of(connection);
-    session->proxy = CONTAINER_OF(connection->thread->listener, struct basex_proxy, listener);
+    session->proxy = proxy_of(connection->thread);
+    session->barrier_entry.barrier = &proxy_thread_of(connection->thread)->write_barrier;
+    session->barrier_entry.connection = connection;
     login_begin(session);
 }
 
@@ -52,28 +49,23 @@ static bool is_over(const struct tcp_session *session)
            !upstream->client_replies;
 }
 
-static bool step(struct tcp_session *session)
+static bool step(struct connection *connection)
 {
+    struct tcp_session *session = session_of(connection);
     if (!is_logged_in(session))
         return login_advance(session);
-    return upstream_advance(session) || (!session->connection.closed && requests_advance(session));
+    return upstream_advance(session) || (!connection->closed && requests_advance(session));
 }
 
 static void advance(struct connection *connection)
 {
     struct tcp_session *session = session_of(connection);
     struct channel *upstream = &session->upstream.channel;
-    bool moved = true;
-    for (unsigned steps = 0; moved && steps < STEPS_PER_WAKE && !connection->closed; steps++)
-        moved = step(session);
-    if (connection->closed)
-        return;
-    channel_flush(&connection->client);
+    bool idle = connection_run(connection, step);
     channel_flush(upstream);
-
-    if (moved) {
-        connection_yield(connection);
-    } else if (is_over(session)) {
+    if (!idle)
+        return;
+    if (is_over(session)) {
         if (upstream->error && upstream->state != CHANNEL_OPEN)
             throttled_log_warn(&session->proxy->unreachable, "cannot reach the upstream",
                                uv_strerror(upstream->error));
@@ -91,6 +83,7 @@ static void close_session(struct connection *connection)
     session_of(connection)->lookup.cancelled = true;
     login_close(session_of(connection));
     upstream_close(session_of(connection));
+    write_barrier_remove(&session_of(connection)->barrier_entry);
 }
 
 static void release_session(struct connection *connection)
@@ -107,48 +100,25 @@ static void release_session(struct connection *connection)
     buffer_free(&session->scratch);
 }
 
-static const struct protocol protocol = {.size = sizeof(struct tcp_session),
-                                         .open = open_session,
-                                         .advance = advance,
-                                         .close = close_session,
-                                         .release = release_session,
-                                         .free_shared = login_free_spare};
-
-static enum status start(struct basex_proxy *proxy, const struct proxy_options *options)
+static enum status open_thread(struct io_thread *io)
 {
-    TRY(basex_parse_server(options->upstream, &proxy->location));
-    if (options->verify > 0)
-        TRY(verifier_start(options->engine, &proxy->location, &proxy->verifier));
-    proxy->timeout = options->timeout;
-    return listener_start(&proxy->listener, options,
-                          proxy->location.scheme == SCHEME_BASEX ? &protocol : &rest_protocol);
+    struct tcp_thread *thread = tcp_thread_of(io);
+    write_barrier_open(&thread->base.write_barrier, &io->loop, proxy_of(io)->options.engine);
+    login_open_spare(&thread->spare, &io->loop);
+    return OK;
 }
 
-enum status basex_proxy_start(const struct proxy_options *options, struct basex_proxy **out)
+static void close_thread(struct io_thread *io)
 {
-    struct basex_proxy *proxy = NEW(struct basex_proxy);
-    if (!proxy)
-        return ERR_MEMORY;
-    enum status status = start(proxy, options);
-    if (status == OK) {
-        *out = proxy;
-    } else {
-        verifier_stop(proxy->verifier);
-        free(proxy);
-    }
-    return status;
+    write_barrier_close(&tcp_thread_of(io)->base.write_barrier);
+    login_close_spare(&tcp_thread_of(io)->spare);
 }
 
-const struct address *basex_proxy_address(const struct basex_proxy *proxy)
-{
-    return &proxy->listener.address;
-}
-
-void basex_proxy_stop(struct basex_proxy *proxy, uint64_t timeout)
-{
-    if (!proxy)
-        return;
-    listener_stop(&proxy->listener, timeout);
-    verifier_stop(proxy->verifier);
-    free(proxy);
-}
+const struct protocol basex_tcp_protocol = {.connection_size = sizeof(struct tcp_session),
+                                            .thread_size = sizeof(struct tcp_thread),
+                                            .open = open_session,
+                                            .advance = advance,
+                                            .close = close_session,
+                                            .release = release_session,
+                                            .open_thread = open_thread,
+                                            .close_thread = close_thread};

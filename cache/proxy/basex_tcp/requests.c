@@ -147,7 +147,7 @@ static bool take_command(struct tcp_session *session)
         return enter(request, REQUEST_FORWARDING);
 
     if (is_whole(request))
-        request->query = upstream_query(session->proxy->listener.engine, command.argument);
+        request->query = upstream_query(session->proxy->options.engine, command.argument);
     if (request->query && request->query->read_only)
         request->effects = 0;
     return take_query(session, is_whole(request) ? REASON_FAULT : REASON_LIMIT);
@@ -167,7 +167,7 @@ static bool take_new_statement(struct tcp_session *session)
     struct tcp_request *request = &session->request;
     struct statement *statement;
     if (is_whole(request))
-        request->query = upstream_query(session->proxy->listener.engine, first_string(session));
+        request->query = upstream_query(session->proxy->options.engine, first_string(session));
     if (statements_add(&session->statements, request->query, &statement) != OK) {
         session_abort(session, failure_message());
         return false;

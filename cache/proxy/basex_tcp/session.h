@@ -15,7 +15,6 @@
 #include "cache/backend/basex/items.h"
 #include "cache/engine/registry/writes.h"
 #include "cache/proxy/basex_tcp/commands.h"
-#include "cache/proxy/basex_tcp/proxy.h"
 #include "cache/proxy/basex_tcp/session_options.h"
 #include "cache/proxy/basex_tcp/statements.h"
 #include "cache/proxy/lookup.h"
@@ -86,9 +85,29 @@ struct tcp_login {
     struct buffer greeting; /* while it is unanswered */
 };
 
+/* A connection to the server that has been greeted and not answered; see login.c. */
+struct spare_connection {
+    uv_timer_t expiry;
+    int socket; /* -1 if there is none */
+    uint64_t connected_at;
+    struct buffer greeting;
+};
+
+/* What the sessions of one I/O thread share. */
+struct tcp_thread {
+    struct proxy_thread base;
+    struct spare_connection spare;
+};
+
+static inline struct tcp_thread *tcp_thread_of(struct io_thread *thread)
+{
+    return CONTAINER_OF(thread, struct tcp_thread, base.io);
+}
+
 struct tcp_session {
     struct connection connection;
     struct basex_proxy *proxy;
+    struct barrier_entry barrier_entry;
     struct tcp_upstream upstream;
     struct tcp_login login;
     bool needs_input; /* the request cannot go on without more from the client */
@@ -121,7 +140,8 @@ bool login_is_over(const struct tcp_session *session);
 void login_half_closed(struct tcp_session *session);
 /* Before the upstream is closed: it may keep that connection for the next client. */
 void login_close(struct tcp_session *session);
-void login_free_spare(void *shared);
+void login_open_spare(struct spare_connection *spare, uv_loop_t *loop);
+void login_close_spare(struct spare_connection *spare);
 
 /* Whether it can take the most that one step of a request sends. */
 bool upstream_has_room(const struct tcp_upstream *upstream);

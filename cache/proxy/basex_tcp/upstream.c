@@ -42,7 +42,7 @@ bool upstream_check(struct tcp_session *session, struct span database, unsigned 
     if (check->database.failed)
         return false;
     check->preconditions = preconditions;
-    check->sent = lease_time_now(session->proxy->listener.engine);
+    check->sent = lease_time_now(session->proxy->options.engine);
     session_options_append_check(&session->options, database, preconditions, major,
                                  &upstream->channel.output);
     upstream_expect(session, OP_COMMAND, (struct pending_reply){.purpose = FOR_CHECK});
@@ -97,7 +97,7 @@ static void report(struct tcp_session *session, const struct pending_reply *pend
                                     .sample = buffer_span(&pending->sample),
                                     .duration = clock_now() - pending->sent,
                                     .store_failed = pending->framer.failed};
-    account_query(session->proxy->listener.engine, &outcome);
+    account_query(session->proxy->options.engine, &outcome);
 }
 
 /* A failure can leave anything behind: a closed database, or the options of a query's prolog. */
@@ -135,7 +135,7 @@ static size_t pass_on(struct tcp_session *session, struct pending_reply *pending
     bytes.size = reply_scan(&pending->framer, bytes);
     /* Before every portion, since a script's output may tell of the writes so far. */
     if (pending->effects & EFFECT_WRITE)
-        write_barrier_after_write(&session->connection);
+        write_barrier_after_write(&session->barrier_entry);
     if (pending->framer.field == REPLY_END)
         conclude_for_client(session, pending);
     channel_write(client, bytes, SPAN(""));
@@ -155,7 +155,7 @@ static void conclude_check(struct tcp_session *session, struct span dates)
     if (check->token.failed)
         buffer_clear(&check->token);
     if (check->token.size)
-        registry_saw_token(session->proxy->listener.engine, buffer_span(&check->database),
+        registry_saw_token(session->proxy->options.engine, buffer_span(&check->database),
                            buffer_span(&check->token));
     leases_record(&session->leases, check);
 }
@@ -233,7 +233,7 @@ void upstream_close(struct tcp_session *session)
     /* A write that nobody will hear of may have happened all the same. */
     for (unsigned i = 0; i < upstream->count; i++)
         if (upstream->pending[(upstream->first + i) % MOST_PENDING].effects & EFFECT_WRITE)
-            write_barrier_after_write(&session->connection);
+            write_barrier_after_write(&session->barrier_entry);
 }
 
 void upstream_free(struct tcp_upstream *upstream)

@@ -1,11 +1,13 @@
-#include "cache/proxy/connection.h"
+#include "cache/net/connection.h"
 
 #include <unistd.h>
 
 #include "base/clock.h"
 #include "base/memory.h"
 
-static void leave_counts(struct io_thread *thread)
+enum { STEPS_PER_WAKE = 64 };
+
+static void uncount(struct io_thread *thread)
 {
     thread->connection_count--;
     thread->listener->connection_count--;
@@ -15,13 +17,11 @@ static void finish(struct task *task)
 {
     struct connection *connection = CONTAINER_OF(task, struct connection, task);
     struct io_thread *thread = connection->thread;
-    *(connection->previous ? &connection->previous->next : &thread->connections) = connection->next;
-    if (connection->next)
-        connection->next->previous = connection->previous;
+    LIST_REMOVE(connection, link);
     thread->listener->protocol->release(connection);
     channel_free(&connection->client);
     free(connection);
-    leave_counts(thread);
+    uncount(thread);
 }
 
 void connection_wake(struct connection *connection)
@@ -37,18 +37,15 @@ static void wake(struct task *task)
 
 void connection_open(struct io_thread *thread, int socket)
 {
-    struct connection *connection = memory_zeroed(1, thread->listener->protocol->size);
+    struct connection *connection = memory_zeroed(1, thread->listener->protocol->connection_size);
     if (!connection) {
         close(socket);
-        leave_counts(thread);
+        uncount(thread);
         return;
     }
     connection->task = (struct task){.loop = &thread->loop, .wake = wake, .finish = finish};
     connection->thread = thread;
-    connection->next = thread->connections;
-    if (connection->next)
-        connection->next->previous = connection;
-    thread->connections = connection;
+    LIST_INSERT_HEAD(&thread->connections, connection, link);
 
     uv_timer_init(&thread->loop, &connection->deadline);
     task_retain(&connection->task);
@@ -70,6 +67,17 @@ void connection_yield(struct connection *connection)
 {
     if (!connection->closed)
         uv_idle_start(&connection->resume, on_resume);
+}
+
+bool connection_run(struct connection *connection, bool (*step)(struct connection *connection))
+{
+    bool moved = true;
+    for (unsigned steps = 0; moved && steps < STEPS_PER_WAKE && !connection->closed; steps++)
+        moved = step(connection);
+    channel_flush(&connection->client);
+    if (moved)
+        connection_yield(connection);
+    return !moved && !connection->closed;
 }
 
 static void on_deadline(uv_timer_t *timer)
@@ -99,7 +107,6 @@ void connection_close(struct connection *connection)
         return;
     connection->closed = true;
     connection->thread->listener->protocol->close(connection);
-    write_barrier_forget(connection);
     channel_close(&connection->client);
     uv_close((uv_handle_t *)&connection->deadline, on_closed);
     uv_close((uv_handle_t *)&connection->resume, on_closed);

@@ -1,0 +1,32 @@
+/* One client of a listener, from accept to release. It stays on one I/O thread, and no other may
+ * touch it. Its protocol never waits: it does what it can, and is called again after the next
+ * event. */
+#pragma once
+
+#include "cache/net/channel.h"
+#include "cache/net/listener.h"
+
+struct connection {
+    struct task task;
+    struct io_thread *thread;
+    LIST_ENTRY(connection) link;
+    struct channel client;
+    uv_timer_t deadline;
+    uv_idle_t resume; /* active after a yield */
+    bool closed;
+};
+
+/* For the listener, which has counted the socket. A failure closes it and takes it off the counts.
+ */
+void connection_open(struct io_thread *thread, int socket);
+/* Calls the protocol's advance(), unless the connection has closed or yielded. */
+void connection_wake(struct connection *connection);
+/* Wakes it once the thread's other connections have had a chance to run. */
+void connection_yield(struct connection *connection);
+/* For advance(): repeats `step` while that reports progress, and flushes the output. After many
+ * steps it yields. Returns true if the connection is open and can do no more until an event. */
+bool connection_run(struct connection *connection, bool (*step)(struct connection *connection));
+/* It expires after this long, unless the deadline is set again. 0 for never. */
+void connection_set_deadline(struct connection *connection, uint64_t duration);
+/* Drops unsent output. The memory stays valid until the caller returns to the event loop. */
+void connection_close(struct connection *connection);

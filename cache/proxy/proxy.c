@@ -1,0 +1,60 @@
+#include "cache/proxy/proxy.h"
+
+#include <sys/resource.h>
+
+#include "base/memory.h"
+#include "cache/proxy/verifier.h"
+
+/* The spare descriptors are for the storage and the admin listener. */
+enum { MOST_CONNECTIONS = 10000, SPARE_DESCRIPTORS = 256 };
+
+/* Raises the limit on open files, which is usually 1,024, and returns how many connections it
+ * allows. Each takes two descriptors. */
+static unsigned make_room_for(unsigned connections)
+{
+    struct rlimit limit;
+    rlim_t wanted = 2 * (rlim_t)connections + SPARE_DESCRIPTORS;
+    if (getrlimit(RLIMIT_NOFILE, &limit) || limit.rlim_cur >= wanted)
+        return connections;
+    struct rlimit raised = {wanted < limit.rlim_max ? wanted : limit.rlim_max, limit.rlim_max};
+    rlim_t have = setrlimit(RLIMIT_NOFILE, &raised) ? limit.rlim_cur : raised.rlim_cur;
+    if (have >= wanted)
+        return connections;
+    connections = have > 2 * SPARE_DESCRIPTORS ? (have - SPARE_DESCRIPTORS) / 2 : have / 4;
+    log_line(LOG_INFO, "the limit on open files allows %u connections", connections);
+    return connections;
+}
+
+enum status basex_proxy_start(const struct proxy_options *options, const struct protocol *protocol,
+                              struct basex_proxy **out)
+{
+    struct basex_proxy *proxy = NEW(struct basex_proxy);
+    if (!proxy)
+        return ERR_MEMORY;
+    proxy->options = *options;
+    proxy->listener = (struct listener){.protocol = protocol,
+                                        .address = options->listen,
+                                        .max_connections = make_room_for(MOST_CONNECTIONS)};
+    enum status status = OK;
+    if (options->verify > 0)
+        status = verifier_start(options->engine, &options->upstream, &proxy->verifier);
+    if (status == OK)
+        status = listener_start(&proxy->listener, uv_available_parallelism());
+    if (status == OK) {
+        *out = proxy;
+    } else {
+        verifier_stop(proxy->verifier);
+        free(proxy);
+    }
+    return status;
+}
+
+void basex_proxy_stop(struct basex_proxy *proxy, uint64_t timeout)
+{
+    if (!proxy)
+        return;
+    listener_stop(&proxy->listener, timeout);
+    listener_join(&proxy->listener);
+    verifier_stop(proxy->verifier);
+    free(proxy);
+}
