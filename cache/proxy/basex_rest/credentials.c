@@ -1,8 +1,18 @@
 #include "cache/proxy/basex_rest/credentials.h"
 
 #include <openssl/crypto.h>
+#include <sys/random.h>
 
 #include "base/memory.h"
+
+enum { MOST_CREDENTIALS = 256 };
+
+enum status credentials_init(struct credentials *credentials)
+{
+    if (getrandom(&credentials->seed, sizeof credentials->seed, 0) < 0)
+        return fail(ERR_IO, "the system gives no random numbers");
+    return OK;
+}
 
 static struct credential *make(struct span text)
 {
@@ -16,34 +26,37 @@ static struct credential *make(struct span text)
     return credential;
 }
 
-static bool has_text(const struct credential *credential, struct span text)
+static void release_all(struct lru_entry *removed)
 {
-    return credential->size == text.size &&
-           CRYPTO_memcmp(credential->text, text.data, text.size) == 0;
+    for (struct lru_entry *next; removed; removed = next) {
+        next = removed->next;
+        credential_release(CONTAINER_OF(removed, struct credential, entry));
+    }
 }
 
+/* The table compares keys in variable time, so it sees only a hash of the text, with a seed that no
+ * client knows. The text itself is compared here, in constant time. */
 struct credential *credentials_get(struct credentials *credentials, struct span text)
 {
-    struct credential **at = credentials->at;
-    size_t i = 0;
-    while (i + 1 < CREDENTIALS_PER_THREAD && at[i] && !has_text(at[i], text))
-        i++;
-    struct credential *found = at[i] && has_text(at[i], text) ? at[i] : make(text);
-    if (!found)
+    struct lru *table = &credentials->table;
+    struct lru_key key =
+        lru_key(XXH3_64bits_withSeed(text.data, text.size, credentials->seed), SPAN(""));
+    struct lru_entry *entry = lru_find(table, &key);
+    struct credential *found = entry ? CONTAINER_OF(entry, struct credential, entry) : make(text);
+    if (!found || found->size != text.size || CRYPTO_memcmp(found->text, text.data, text.size) != 0)
         return NULL;
-    if (found != at[i])
-        credential_release(at[i]);
-    for (; i > 0; i--)
-        at[i] = at[i - 1];
-    at[0] = found;
     found->references++;
+    if (entry)
+        lru_touch(table, entry);
+    else
+        lru_add(table, &found->entry, &key, 1);
+    release_all(lru_evict(table, MOST_CREDENTIALS));
     return found;
 }
 
 void credentials_free(struct credentials *credentials)
 {
-    for (size_t i = 0; i < CREDENTIALS_PER_THREAD; i++)
-        credential_release(credentials->at[i]);
+    release_all(lru_clear(&credentials->table));
 }
 
 void credential_refused(struct credential *credential)
@@ -58,6 +71,6 @@ void credential_release(struct credential *credential)
         return;
     leases_free(&credential->leases);
     buffer_free(&credential->headers);
-    explicit_bzero(credential->text, credential->size);
+    explicit_bzero(credential, sizeof *credential + credential->size);
     free(credential);
 }

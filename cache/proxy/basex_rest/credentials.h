@@ -1,11 +1,12 @@
-/* The credentials that one event loop has seen lately, with their leases. HTTP has no session, so a
- * lease belongs to the exact value of an Authorization header. Only that loop's thread may use
- * them. */
+/* The credentials that one I/O thread has seen lately, with their leases. HTTP has no session, so a
+ * lease belongs to the exact value of an Authorization header. No other thread may use them. */
 #pragma once
 
+#include "base/lru.h"
 #include "cache/engine/registry/lease.h"
 
 struct credential {
+    struct lru_entry entry;
     struct leases leases;
     /* A check would be a failed login, which the store punishes with delays. So none is made until
      * the store has accepted a relayed request. */
@@ -17,14 +18,14 @@ struct credential {
     char text[]; /* empty for a request with no credentials */
 };
 
-enum { CREDENTIALS_PER_THREAD = 256 };
-
-/* Zeroed, it is empty. */
 struct credentials {
-    struct credential *at[CREDENTIALS_PER_THREAD]; /* the latest first */
+    struct lru table;
+    uint64_t seed; /* random, and kept secret */
 };
 
-/* Retained. NULL if there is no memory. */
+/* The structure must be zeroed. */
+MUST_USE enum status credentials_init(struct credentials *credentials);
+/* Finds or adds it, and retains it. NULL if there is no memory, or another has the same hash. */
 struct credential *credentials_get(struct credentials *credentials, struct span text);
 void credentials_free(struct credentials *credentials);
 /* The store has answered 401 to it. */

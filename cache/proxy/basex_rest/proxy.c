@@ -216,6 +216,7 @@ static enum status open_thread(struct io_thread *io)
     write_barrier_open(&thread->base.write_barrier, &io->loop, options->engine);
     basex_append_origin(&thread->origin, &options->upstream);
     TRY(buffer_status(&thread->origin));
+    TRY(credentials_init(&thread->credentials));
     return http_pool_open(&io->loop, buffer_span(&thread->origin), options->engine->options.ca_file,
                           &thread->pool);
 }
