@@ -46,14 +46,15 @@ static enum status make_params(struct tcp_session *session, struct exec_params *
     return OK;
 }
 
-static enum session_lookup_step decline(struct tcp_session *session, enum reason reason)
+static bool decline(struct tcp_session *session, enum reason reason)
 {
     struct exec_params params;
     lookup_end(&session->lookup.base);
     session->request.reason = reason;
+    session->request.stage = REQUEST_FORWARDING;
     if (reason == REASON_UNCOVERED && make_params(session, &params) == OK)
         sample_append(&session->request.sample, &params);
-    return SESSION_LOOKUP_DECLINED;
+    return true;
 }
 
 static bool needs_options(const struct tcp_session *session)
@@ -66,8 +67,7 @@ static bool needs_options(const struct tcp_session *session)
 
 /* A check will be wanted next, so one goes along and saves a round trip. It has to guess the open
  * database, but a check of the wrong one does no harm. */
-static enum session_lookup_step read_session_options(struct tcp_session *session,
-                                                     const struct query *query)
+static bool read_session_options(struct tcp_session *session, const struct query *query)
 {
     struct span guess = buffer_span(&session->options.database),
                 database = database_read_by(query, guess);
@@ -82,7 +82,7 @@ static enum session_lookup_step read_session_options(struct tcp_session *session
                        major);
     }
     view_set_release(view_set);
-    return SESSION_LOOKUP_MOVED;
+    return true;
 }
 
 static struct reply_style style_of(const struct tcp_session *session, struct span database)
@@ -97,7 +97,7 @@ static struct reply_style style_of(const struct tcp_session *session, struct spa
                                 .database = database};
 }
 
-static enum session_lookup_step begin(struct tcp_session *session)
+static bool begin(struct tcp_session *session)
 {
     static const struct lease_prover prover = {judge, check};
     struct engine *engine = session->proxy->options.engine;
@@ -107,12 +107,11 @@ static enum session_lookup_step begin(struct tcp_session *session)
     if (!query->xpath->document_forms || query->xpath->database_count > 1)
         return decline(session, REASON_NO_SOURCE);
     if (session->upstream.pending_effects || session->upstream.reading_options)
-        return SESSION_LOOKUP_WAITING;
+        return false;
     if (!request->arrived.time)
         request->arrived = lease_time_now(engine);
     if (needs_options(session))
-        return upstream_has_room(&session->upstream) ? read_session_options(session, query)
-                                                     : SESSION_LOOKUP_WAITING;
+        return upstream_has_room(&session->upstream) && read_session_options(session, query);
     if (!options->plain ||
         (request->statement &&
          binds_overlap(buffer_span(&request->statement->binds), buffer_span(&options->binds))))
@@ -129,11 +128,11 @@ static enum session_lookup_step begin(struct tcp_session *session)
         return decline(session, REASON_FAULT);
     proxy_lookup_prepare(&session->lookup, &session->connection, &params,
                          style_of(session, admission.source));
-    return SESSION_LOOKUP_MOVED;
+    return true;
 }
 
 /* Counts the hit, and returns what follows the reply's body. */
-static struct span finish(struct tcp_session *session)
+static struct span finish_hit(struct tcp_session *session)
 {
     struct statement *statement = session->request.statement;
     uint64_t duration = proxy_lookup_finish(&session->lookup);
@@ -153,7 +152,7 @@ static struct span finish(struct tcp_session *session)
     return buffer_span(ending);
 }
 
-enum session_lookup_step session_lookup_advance(struct tcp_session *session)
+bool session_lookup_advance(struct tcp_session *session)
 {
     struct lookup *lookup = &session->lookup.base;
     struct channel *client = &session->connection.client;
@@ -166,13 +165,13 @@ enum session_lookup_step session_lookup_advance(struct tcp_session *session)
     if (step == LOOKUP_BROKEN)
         session_abort(session, "a reply from the views failed halfway");
     if (step != LOOKUP_READY)
-        return SESSION_LOOKUP_WAITING;
+        return false;
 
     bool last;
     struct span batch = hit_take(&lookup->hit, &last);
-    channel_write(client, batch, last ? finish(session) : SPAN(""));
+    channel_write(client, batch, last ? finish_hit(session) : SPAN(""));
     if (!last)
-        return SESSION_LOOKUP_MOVED;
+        return true;
     lookup_end(lookup);
-    return SESSION_LOOKUP_ANSWERED;
+    return requests_finish(session);
 }

@@ -25,7 +25,7 @@ static struct span first_string(const struct tcp_session *session)
     return span_take_until(&rest, '\0');
 }
 
-static bool finish(struct tcp_session *session)
+bool requests_finish(struct tcp_session *session)
 {
     channel_consume(&session->connection.client, session->request.size);
     cached_query_release(session->request.query);
@@ -36,7 +36,7 @@ static bool finish(struct tcp_session *session)
 static bool reply(struct tcp_session *session, struct span bytes)
 {
     channel_write(&session->connection.client, bytes, SPAN(""));
-    return finish(session);
+    return requests_finish(session);
 }
 
 static bool enter(struct tcp_request *request, enum request_stage stage)
@@ -66,7 +66,7 @@ static bool stream(struct tcp_session *session)
     channel_write(&session->upstream.channel, bytes_of(session), SPAN(""));
     channel_consume(&session->connection.client, request->size);
     request->size = 0;
-    return is_whole(request) ? finish(session) : true;
+    return is_whole(request) ? requests_finish(session) : true;
 }
 
 static bool forward(struct tcp_session *session)
@@ -105,20 +105,6 @@ static bool forward(struct tcp_session *session)
     request->query = NULL;
     request->statement = NULL;
     return enter(request, REQUEST_STREAMING);
-}
-
-static bool look_up(struct tcp_session *session)
-{
-    switch (session_lookup_advance(session)) {
-    case SESSION_LOOKUP_WAITING:
-        return false;
-    case SESSION_LOOKUP_ANSWERED:
-        return finish(session);
-    case SESSION_LOOKUP_DECLINED:
-        return enter(&session->request, REQUEST_FORWARDING);
-    default:
-        return true;
-    }
 }
 
 /* `absent` is the reason if we do not have the query's text. */
@@ -294,7 +280,7 @@ bool requests_advance(struct tcp_session *session)
     enum request_stage stage = session->request.stage;
     session->needs_input = false;
     if (stage == REQUEST_LOOKUP)
-        return look_up(session);
+        return session_lookup_advance(session);
     if (session->upstream.channel.ended)
         return false;
     if (stage == REQUEST_STREAMING)

@@ -164,12 +164,8 @@ void upstream_free(struct tcp_upstream *upstream);
 /* The one database that a query reads in this session, or nothing. */
 struct span session_database(const struct tcp_session *session, const struct query *query);
 
-enum session_lookup_step {
-    SESSION_LOOKUP_WAITING,
-    SESSION_LOOKUP_MOVED,
-    SESSION_LOOKUP_ANSWERED,
-    SESSION_LOOKUP_DECLINED
-};
-/* Works on the request's query. SESSION_LOOKUP_DECLINED sets the request's reason, and has written
- * nothing. */
-enum session_lookup_step session_lookup_advance(struct tcp_session *session);
+/* Works on the request's query, and returns whether it made progress. In the end it either answers
+ * and finishes the request, or writes nothing and moves it to REQUEST_FORWARDING. */
+bool session_lookup_advance(struct tcp_session *session);
+/* Takes an answered or forwarded request off the client's input. Returns true. */
+bool requests_finish(struct tcp_session *session);
