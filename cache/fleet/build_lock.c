@@ -1,5 +1,6 @@
-/* Two keys for each database: who is pulling it, and who has its latest view set. They only save
- * the store work, so a race or a lost key costs a pull, and nothing else. */
+/* Keeps the members from all pulling the same database. Each database has two keys in Redis: the
+ * build lock names the member that is pulling it, and the advert one that has its latest view set.
+ * Both only save the store work, so a race or a lost key costs a pull, and nothing else. */
 #include <stdio.h>
 #include <stdlib.h>
 
@@ -33,7 +34,7 @@ static bool may_be_alive(struct fleet *fleet, uint64_t id)
     return alive && id != fleet->id;
 }
 
-/* 0 if it is nobody's. */
+/* The id is 0 if the lock is free. */
 static enum status read_owner(struct fleet *fleet, const char *database, uint64_t *id)
 {
     redisReply *reply;
@@ -97,7 +98,7 @@ void fleet_unlock_build(struct fleet *fleet, const char *database)
     fleet_release_redis(fleet, status);
 }
 
-/* A listener on every address is reached at the one by which we reach Redis. */
+/* If the admin listener is bound to all addresses, advertise the one from which we reach Redis. */
 static enum status own_address(struct fleet *fleet, struct address *out)
 {
     pthread_mutex_lock(&fleet->lock);
@@ -114,7 +115,7 @@ static enum status own_address(struct fleet *fleet, struct address *out)
     return OK;
 }
 
-/* An offer is a digest, a token and an address. */
+/* An advert is a digest, our peer key and the address of our admin listener. */
 static enum status write_advert(struct fleet *fleet, const char *database, uint64_t digest)
 {
     struct address admin;

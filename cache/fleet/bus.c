@@ -148,7 +148,8 @@ static enum status take_arrivals(struct bus *bus)
     }
 }
 
-/* Lets go the writes that everyone has heard of. Returns when time alone may do that. */
+/* Releases the writes that all members have acknowledged. Returns when to call it again, if no
+ * message comes first. */
 static uint64_t release_writes(struct fleet *fleet)
 {
     pthread_mutex_lock(&fleet->lock);

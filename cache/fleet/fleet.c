@@ -101,7 +101,8 @@ size_t fleet_size(struct fleet *fleet)
     return size;
 }
 
-/* Even in touch, no lease outlasts a term: a writer that is cut off can only wait. */
+/* No lease lasts longer than a term, even while we are in touch: a member that is cut off from
+ * Redis cannot announce its write, and relies on waiting one term. */
 uint64_t fleet_lease_floor(const struct fleet *fleet, uint64_t now)
 {
     return now < fleet->in_touch_until && now > FLEET_TERM ? now - FLEET_TERM : now;
@@ -157,7 +158,7 @@ void fleet_sync_views(struct fleet *fleet)
 enum status fleet_acquire_redis(struct fleet *fleet)
 {
     pthread_mutex_lock(&fleet->commands_lock);
-    /* Nobody is to wait for a Redis that the bus has found silent. */
+    /* Fail at once, rather than time out, if the bus has lost touch with Redis. */
     if (clock_now() >= fleet->in_touch_until)
         return fail(ERR_BUSY, "it is out of reach");
     if (fleet->commands && redis_call(fleet->commands, NULL, "PING") == OK)

@@ -1,10 +1,14 @@
-/* A proxy's part in a fleet: those in front of one store that share a Redis. docs/fleet.md says
- * what is promised, and roster.h why it holds. Every function is thread-safe, and none blocks
- * unless it says so.
+/* A fleet is the proxies of one store that share a Redis. Its members tell each other of writes,
+ * share view definitions, and copy views from each other instead of each pulling the database.
+ * docs/fleet.md says what is promised, and membership.h why it holds. Every function is
+ * thread-safe, and none blocks unless it says so.
  *
- *   bus.c    the channel: heartbeats, writes and their acknowledgements
- *   views.c  the shared definitions
- *   turns.c  whose turn it is to pull, and who has the result */
+ *   fleet.c       opens and closes it, and holds back writes
+ *   bus.c         the thread that sends and receives heartbeats, writes and acknowledgements
+ *   membership.c  who is alive, and which writes each member has acknowledged
+ *   view_sync.c   the thread that shares view definitions
+ *   build_lock.c  who is pulling a database, and who advertises the result
+ *   redis.c       blocking connections */
 #pragma once
 
 #include <sys/queue.h>
@@ -26,8 +30,8 @@ struct fleet_hooks {
     struct engine *engine;
     /* Another member has seen a write, or may have. It must not block. */
     void (*end_leases)(struct engine *engine);
-    /* An object with a key for each view of the upstream's databases: the database, a slash, and
-     * the definition. */
+    /* A JSON object with a key for each view of the upstream's databases: the database, a slash,
+     * and the definition. */
     enum status (*list_views)(struct engine *engine, json_t **keys);
     /* Adds the views whose keys are true in `changes`, and drops those whose keys are false. It
      * removes the keys of those that it cannot add. */
@@ -44,19 +48,21 @@ void fleet_stop(struct fleet *fleet);
 /* After engine_close(). Accepts NULL. */
 void fleet_close(struct fleet *fleet);
 
-/* How many proxies are in touch, with this one. 0 if this one is not. */
+/* How many members are in touch with Redis, including this one. 0 if this one is not. */
 size_t fleet_size(struct fleet *fleet);
-/* Checks that were sent before this time give no lease now. Ask before reading the write epoch. */
+/* A check that was sent before the returned time gives no lease. Call this before reading the write
+ * epoch. */
 uint64_t fleet_lease_floor(const struct fleet *fleet, uint64_t now);
 
 /* Tells the others of a write that the store has made. Returns its write_seq. */
 uint64_t fleet_announce(struct fleet *fleet);
-/* How much longer, at most, a write's acknowledgement must be held back. 0 if it may go. */
+/* How much longer, at most, the reply to a write must be held back. 0 if it may be sent. */
 uint64_t fleet_delay(const struct fleet *fleet, uint64_t write_seq);
-/* Blocks until it may go. */
+/* Blocks until fleet_delay() is 0. */
 void fleet_await(struct fleet *fleet, uint64_t write_seq);
 
-/* Is told, on any thread and under a lock, whenever a delay may have ended early. */
+/* notify() is called whenever a delay may have ended early: on any thread, and under the fleet's
+ * lock. */
 struct fleet_watcher {
     void (*notify)(struct fleet_watcher *self);
     LIST_ENTRY(fleet_watcher) link;
@@ -73,7 +79,7 @@ enum { PEER_KEY_SIZE = 65 };
 /* Where the admin API has a database's view set, before the name. */
 #define FLEET_ROUTE "/v1/fleet/"
 
-/* Opens that route, and no other. */
+/* The key with which other members may use that route, and no other. */
 const char *fleet_peer_key(const struct fleet *fleet);
 
 struct peer {
@@ -81,12 +87,12 @@ struct peer {
     char key[PEER_KEY_SIZE];
 };
 
-/* These block. With Redis out of reach, it is always our turn and nobody has an offer. */
+/* These block. With Redis out of reach, every lock is granted at once and no advert is found. */
 
-/* Waits until no other living member is pulling the database, and returns whether one was. */
+/* Waits until no other live member is pulling the database. Returns whether it had to wait. */
 bool fleet_lock_build(struct fleet *fleet, const char *database, const _Atomic bool *cancelled);
 void fleet_unlock_build(struct fleet *fleet, const char *database);
-/* We have a view set of the database with this digest. */
+/* Tells the others that we have a view set of the database with this digest. */
 void fleet_advertise(struct fleet *fleet, const char *database, uint64_t digest);
 bool fleet_find_advert(struct fleet *fleet, const char *database, uint64_t digest,
                        struct peer *out);

@@ -1,6 +1,6 @@
 #include "cache/fleet/membership.h"
 
-/* The count if it is not there. */
+/* Returns `count` if it is not there. */
 static size_t index_of(const struct membership *membership, uint64_t id)
 {
     size_t at = 0;
@@ -21,8 +21,8 @@ void membership_heartbeat(struct membership *membership, uint64_t id, uint64_t n
         membership_mark_gap(membership, now);
         return;
     }
-    /* By the time this heartbeat comes back to it, a newcomer has seen what we have announced, or
-     * has ended its leases as it began to listen. */
+    /* A new member need not acknowledge the writes announced so far. Before this heartbeat comes
+     * back to it, it has either seen them, or ended its leases when it subscribed. */
     if (at == membership->count)
         membership->members[membership->count++] =
             (struct member){.id = id, .acknowledged = membership->announced};

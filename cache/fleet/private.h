@@ -21,8 +21,8 @@ struct fleet {
     pthread_t bus, view_sync;
     bool has_bus, has_view_sync;
     int wakeup;                      /* an eventfd that wakes the bus */
-    _Atomic uint64_t in_touch_until; /* our right to skip checks */
-    _Atomic uint64_t acknowledged;   /* a write_seq */
+    _Atomic uint64_t in_touch_until; /* we may skip checks until then */
+    _Atomic uint64_t acknowledged;   /* the last write_seq that all members know of */
     atomic_bool views_changed;
 
     pthread_mutex_t lock; /* over these; nothing blocks or calls the engine under it */
@@ -35,7 +35,7 @@ struct fleet {
 
     pthread_mutex_t commands_lock; /* over the rest */
     redisContext *commands;        /* NULL while there is no connection */
-    json_t *unreleased_locks;      /* by database: those that Redis could not be told the end of */
+    json_t *unreleased_locks;      /* by database: build locks that we failed to release */
 };
 
 /* The two threads, whose argument is the fleet. */
@@ -44,9 +44,10 @@ void *view_sync_run(void *argument);
 
 void bus_wake(struct fleet *fleet);
 
-/* Locks `commands` and connects it, until fleet_release_redis(), which follows even a failure. */
+/* Locks `commands` and connects it. Call fleet_release_redis() afterwards, even if this fails. */
 MUST_USE enum status fleet_acquire_redis(struct fleet *fleet);
-/* Takes the outcome of the calls, and returns it. */
+/* Unlocks it, and disconnects it if `status` is a failure. Returns `status`. */
 enum status fleet_release_redis(struct fleet *fleet, enum status status);
-/* The others wait for as long as a living member has a turn. The caller has dialled. */
+/* Releases `unreleased_locks`, which the others wait for as long as we are alive. The caller has
+ * acquired Redis. */
 MUST_USE enum status fleet_release_old_locks(struct fleet *fleet);

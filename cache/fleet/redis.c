@@ -69,7 +69,7 @@ static enum status log_in(redisContext *redis, const struct redis_location *loca
     enum status status = location->user[0] ? redis_call(redis, NULL, "AUTH %s %s", location->user,
                                                         location->password)
                                            : redis_call(redis, NULL, "AUTH %s", location->password);
-    /* Its own words may repeat the password. */
+    /* Redis's message may quote the password, so it is not passed on. */
     return status == OK || redis->err ? status : fail(ERR_DENIED, "it refuses the login");
 }
 

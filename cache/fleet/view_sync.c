@@ -1,9 +1,9 @@
 /* The thread that shares view definitions.
  *
- * Each member keeps a ledger with a version for every definition that it knows of: a time in
- * milliseconds, doubled, plus one unless the view was dropped then. The higher version wins. A hash
- * in Redis is where ledgers meet, and each member writes to it what it lacks, so it fills again
- * after a restart. */
+ * Each member keeps a version for every definition that it knows of: the time of its last change in
+ * milliseconds, doubled, plus one unless that change dropped the view. The higher version wins. The
+ * members merge their versions through one hash in Redis. Each writes what the hash lacks, so it
+ * fills again after Redis restarts. */
 #include <stdlib.h>
 
 #include "cache/fleet/private.h"
@@ -19,7 +19,7 @@
 struct view_sync {
     struct fleet *fleet;
     json_t *versions;
-    json_t *local;  /* the engine's views when it was last looked at; NULL before that */
+    json_t *local;  /* the engine's views as of the last sync; NULL before the first */
     json_t *warned; /* the sources whose views could not be changed, and that were logged */
 };
 
@@ -51,7 +51,8 @@ static enum status raise_version(json_t *versions, const char *key, json_int_t v
     return OK;
 }
 
-/* Records that each of `views` which `others` lacks has just come, or gone. */
+/* Gives a new version to each of `views` that `others` lacks: as just added if `present`, or else
+ * as just dropped. With no `others`, these are the views that we started with. */
 static enum status record(json_t *versions, json_t *views, const json_t *others, bool present)
 {
     json_int_t now = version_at(clock_calendar());
@@ -81,7 +82,7 @@ static enum status record_local_changes(struct view_sync *sync)
     return status;
 }
 
-/* What makes no sense is left alone: it may be from a later release. */
+/* Entries that we cannot read are left alone: they may be from a later release. */
 static enum status read_hash(const redisReply *hash, json_t *theirs)
 {
     for (size_t i = 0; hash->type == REDIS_REPLY_ARRAY && i + 1 < hash->elements; i += 2) {
@@ -111,7 +112,7 @@ static enum status merge(struct view_sync *sync, json_t *theirs)
             TRY(redis_call(fleet->commands, NULL, "HDEL " VERSIONS_KEY " %s", key));
             json_object_del(sync->versions, key);
         } else if (version > version_in(theirs, key)) {
-            /* If this overwrites a later version, its owner is about to look again. */
+            /* If this overwrites a later version, its owner sees VIEWS and writes it again. */
             TRY(redis_call(fleet->commands, NULL, "HSET " VERSIONS_KEY " %s %lld", key, version));
             fleet->views_changed = true;
         }
@@ -159,7 +160,7 @@ static enum status list_changes(const struct view_sync *sync, json_t *changes)
     return OK;
 }
 
-/* What the engine does for the fleet is no news for it. */
+/* Updates `local`, so that the next sync does not take these changes for our own. */
 static enum status note_applied(struct view_sync *sync, json_t *applied)
 {
     const char *key;

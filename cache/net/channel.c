@@ -4,7 +4,7 @@
 #include <stdio.h>
 #include <unistd.h>
 
-/* An idle channel keeps no buffer above the first size. */
+/* An idle channel frees any buffer that is larger than IDLE_CAPACITY. */
 enum { IDLE_CAPACITY = 16 * 1024, LEAST_READ = 2048, KEEPALIVE_SECONDS = 60 };
 
 static uv_stream_t *stream_of(struct channel *channel)
@@ -115,7 +115,7 @@ static size_t write_at_once(struct channel *channel, const struct span spans[sta
     return size > 0 ? (size_t)size : 0;
 }
 
-/* Takes up to `size` off what has been written. */
+/* Takes up to `size` off the count of written bytes, and returns how much that was. */
 static size_t take_written(size_t *written, size_t size)
 {
     size_t taken = *written < size ? *written : size;

@@ -51,7 +51,7 @@ void channel_shut(struct channel *channel);
 /* Whether a close, even by the end of the process, is a reset, which the peer sees as an error.
  * It may be set before the channel has a socket. */
 void channel_reset_on_close(struct channel *channel, bool reset);
-/* Closes an open channel, but not its connection. Returns the socket, or -1 if it could not. */
+/* Closes an open channel, but keeps its TCP connection. Returns the socket, or -1 on failure. */
 int channel_detach(struct channel *channel);
 /* For when the task finishes. */
 void channel_free(struct channel *channel);
@@ -68,7 +68,7 @@ void channel_consume(struct channel *channel, size_t size);
  * at once is copied. */
 void channel_send(struct channel *channel, struct span bytes, struct span more);
 
-/* The same, but a few bytes wait in `output` for the next flush, to leave along with others. */
+/* As channel_send(), but a small write waits in `output` to share the next system call. */
 void channel_write(struct channel *channel, struct span bytes, struct span more);
 
 static inline void channel_flush(struct channel *channel)

@@ -26,11 +26,11 @@ static void notify(const struct http_transfer *transfer)
     transfer->request.notify(transfer->request.context);
 }
 
-static void conclude(struct http_transfer *transfer, CURLcode code)
+static void set_result(struct http_transfer *transfer, CURLcode code)
 {
     transfer->state = code == CURLE_OK && transfer->has_head ? TRANSFER_DONE : TRANSFER_FAILED;
     transfer->timed_out = code == CURLE_OPERATION_TIMEDOUT;
-    /* These two are our own callbacks' doing. */
+    /* The first two codes come from on_sending(), and from on_head() or on_body(). */
     const char *why = code == CURLE_ABORTED_BY_CALLBACK ? "it closed the connection with no reply"
                       : code == CURLE_WRITE_ERROR || code == CURLE_OK ? "its reply is malformed"
                       : *transfer->error                              ? NULL
@@ -40,14 +40,14 @@ static void conclude(struct http_transfer *transfer, CURLcode code)
     notify(transfer);
 }
 
-static void act(struct http_pool *pool, curl_socket_t socket, int events)
+static void run_curl(struct http_pool *pool, curl_socket_t socket, int events)
 {
     int left;
     curl_multi_socket_action(pool->multi, socket, events, &left);
     for (const CURLMsg *message; (message = curl_multi_info_read(pool->multi, &left));) {
         char *transfer = NULL;
         curl_easy_getinfo(message->easy_handle, CURLINFO_PRIVATE, &transfer);
-        conclude((void *)transfer, message->data.result);
+        set_result((void *)transfer, message->data.result);
     }
 }
 
@@ -57,9 +57,9 @@ static void on_ready(uv_poll_t *poll, int error, int events)
     /* libuv reports a reset as an error, yet a reply may have come before it. */
     if (error)
         events = UV_READABLE | UV_WRITABLE;
-    act(watch->pool, watch->socket,
-        (events & UV_READABLE ? CURL_CSELECT_IN : 0) |
-            (events & UV_WRITABLE ? CURL_CSELECT_OUT : 0));
+    run_curl(watch->pool, watch->socket,
+             (events & UV_READABLE ? CURL_CSELECT_IN : 0) |
+                 (events & UV_WRITABLE ? CURL_CSELECT_OUT : 0));
 }
 
 static void on_watch_closed(uv_handle_t *handle)
@@ -67,7 +67,8 @@ static void on_watch_closed(uv_handle_t *handle)
     free(CONTAINER_OF(handle, struct socket_watch, poll));
 }
 
-/* With no watch, the transfer is silent until its owner gives up. To fail would end all others. */
+/* Returning an error would fail every transfer of the pool. So if the socket cannot be watched, its
+ * transfer just stalls until its owner times out. */
 static int on_socket(CURL *easy, curl_socket_t socket, int wanted, void *context, void *assigned)
 {
     (void)easy;
@@ -97,7 +98,7 @@ static int on_socket(CURL *easy, curl_socket_t socket, int wanted, void *context
 
 static void on_time(uv_timer_t *timer)
 {
-    act(CONTAINER_OF(timer, struct http_pool, timer), CURL_SOCKET_TIMEOUT, 0);
+    run_curl(CONTAINER_OF(timer, struct http_pool, timer), CURL_SOCKET_TIMEOUT, 0);
 }
 
 static int on_timer_changed(CURLM *multi, long milliseconds, void *context)
@@ -257,7 +258,7 @@ void http_transfer_begin(struct http_transfer *transfer, struct http_pool *pool,
     http_message_start(&transfer->response, HTTP_RESPONSE);
     if (!request->target || !(transfer->easy = curl_easy_init()) || !list_headers(transfer) ||
         !set_options(transfer) || curl_multi_add_handle(pool->multi, transfer->easy) != CURLM_OK)
-        conclude(transfer, CURLE_OUT_OF_MEMORY);
+        set_result(transfer, CURLE_OUT_OF_MEMORY);
 }
 
 void http_transfer_resume(struct http_transfer *transfer)
@@ -272,7 +273,7 @@ void http_transfer_resume(struct http_transfer *transfer)
     CURLcode code = curl_easy_pause(transfer->easy, (transfer->wants_upload ? CURLPAUSE_SEND : 0) |
                                                         (transfer->full ? CURLPAUSE_RECV : 0));
     if (code != CURLE_OK)
-        conclude(transfer, code);
+        set_result(transfer, code);
 }
 
 void http_transfer_end(struct http_transfer *transfer)

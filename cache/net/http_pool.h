@@ -1,7 +1,8 @@
-/* Outgoing HTTP/1.1 on an event loop, with libcurl. A pool talks to one origin and no other, over
- * a pool of connections, and verifies TLS. Everything here belongs to the loop's thread.
+/* Outgoing HTTP/1.1 on an event loop, with libcurl. A pool keeps connections to one origin, talks
+ * to no other, and verifies TLS. Everything here belongs to the loop's thread.
  *
- * A transfer is like a channel: it stops reading while TRANSFER_WINDOW bytes are untaken. */
+ * A transfer is one request with its response. Like a channel, it stops reading while
+ * TRANSFER_WINDOW bytes of the body have not been taken. */
 #pragma once
 
 #include <curl/curl.h>
@@ -22,10 +23,10 @@ void http_pool_close(struct http_pool *pool);
 struct http_transfer_request {
     const char *method, *target;
     struct span headers; /* each "Name: value" and a terminator; none that frames the body */
-    /* The message whose body is sent as it fills, and taken from; NULL for none. */
+    /* The body to send, which may still be growing. What is sent is removed. NULL for none. */
     struct http_message *upload;
     bool repeatable; /* it may be sent again if a pooled connection turns out to be closed */
-    /* Told of progress, perhaps from within a call. It must only take note. */
+    /* Called on progress, perhaps from within libcurl, so it must only schedule work. */
     void (*notify)(void *context);
     void *context;
 };
@@ -46,7 +47,7 @@ struct http_transfer {
     bool sent, full;
 };
 
-/* A failure shows in `state`, and a NULL target is one. It copies the strings. */
+/* A failure shows in `state`. A NULL target fails as out of memory. It copies the strings. */
 void http_transfer_begin(struct http_transfer *transfer, struct http_pool *pool,
                          const struct http_transfer_request *request);
 /* For after adding to the upload or taking from the response. */

@@ -1,5 +1,6 @@
-/* Work on an event loop that callbacks move along. It outlives the last callback that can name it:
- * whatever has one pending holds the task. Only its loop's thread may touch it. */
+/* A reference count for an object on an event loop, such as a connection. Whatever has a callback
+ * pending retains the task, so the object outlives the last callback. Only the loop's thread may
+ * touch it. */
 #pragma once
 
 #include <uv.h>
@@ -8,7 +9,7 @@ struct task {
     uv_loop_t *loop;
     unsigned references;
     void (*wake)(struct task *self);   /* something that it may be waiting for has happened */
-    void (*finish)(struct task *self); /* the last hold has gone */
+    void (*finish)(struct task *self); /* the last reference has gone */
 };
 
 static inline void task_retain(struct task *task)

@@ -22,6 +22,6 @@ struct proxy_lookup {
 /* After lookup_begin(). `params` has the bindings and the context. */
 void proxy_lookup_prepare(struct proxy_lookup *lookup, struct connection *connection,
                           const struct exec_params *params, struct reply_style style);
-/* After the last batch: counts the hit, and returns how long it took.  */
+/* After the last batch: counts the hit, perhaps has it verified, and returns how long it took. */
 uint64_t proxy_lookup_finish(struct proxy_lookup *lookup);
 void proxy_lookup_free(struct proxy_lookup *lookup);

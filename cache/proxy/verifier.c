@@ -151,7 +151,7 @@ static void append_with_context(struct buffer *out, const struct sampled_hit *sa
     buffer_append(out, SPAN(" })"));
 }
 
-/* Keeps the server's reply only as far as it can equal ours. */
+/* Keeps the store's reply only as far as it can equal ours. */
 struct collector {
     struct reply_reader reader;
     struct buffer bytes;
@@ -172,7 +172,7 @@ static enum status compare(struct basex_client *client, struct sampled_hit *samp
     struct span ours = sample->reply->body;
     struct collector theirs = {.reader = {collect}, .limit = ours.size + ENDING_SIZE};
     struct buffer text = {0};
-    /* Over REST, a database is open only while its lock is held anyway. */
+    /* Over REST it can be opened: there it stays open only for the query, which locks it anyway. */
     if (sample->reads_open_database && client->access->location.scheme != SCHEME_BASEX)
         sample->query.database = sample->database;
     if (sample->reads_open_database && !sample->query.database.size)

@@ -1,7 +1,7 @@
-/* Compares hits with the server's own replies, on a thread and a connection of its own.
+/* Compares hits with the store's own replies, on a thread and a connection of its own.
  *
  * A difference counts only if the database still has the view set's token afterwards. It is logged
- * and counted, and the view set is discarded. Hits that come faster than the server answers them
+ * and counted, and the view set is discarded. Hits that come faster than the store answers them
  * are left unverified. */
 #pragma once
 

@@ -1,5 +1,5 @@
 /* Any bytes as a login, as requests and as replies: the boundaries do not depend on the portions in
- * which they arrive, and whatever reads the parts copes with them. */
+ * which they arrive, and whatever reads the fields copes with them. */
 #include <stdint.h>
 #include <stdlib.h>
 

@@ -7,7 +7,8 @@
 
 enum { LONGEST_TOKEN = 256 };
 
-/* A check with a proof of the path goes to that very path, and its context must be from there. */
+/* A check with preconditions of the path is sent to the request's own path, and the context that it
+ * gets must come from there. */
 static void append_condition(struct buffer *text, const struct rest_request *request,
                              unsigned preconditions)
 {
@@ -54,7 +55,8 @@ bool rest_check_begin(struct rest_connection *client)
     buffer_append(&check->lease.database, client->exchange.database);
     if (check->lease.database.failed)
         return false;
-    /* What an earlier request's path proved, this one's may not. */
+    /* Leave out the preconditions of earlier requests' paths: a check at this path cannot test
+     * them. */
     unsigned unprovable = PRECONDITIONS_OF_PATH & ~client->request.preconditions;
     check->lease.preconditions =
         leases_preconditions_to_ask(&credential->leases, &client->lookup.base.requirement) &
@@ -92,7 +94,7 @@ void rest_check_end(struct rest_check *check)
     check->credential = NULL;
 }
 
-/* A hit has the headers that any query's reply would have, but none that is about one reply. */
+/* Keeps the headers that hits will repeat: those that every reply of the store has. */
 static bool keep_headers(struct credential *credential, const struct http_message *response)
 {
     static const char *const lasting[] = {"Content-Type",

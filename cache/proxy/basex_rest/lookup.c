@@ -64,7 +64,7 @@ enum reason rest_lookup_begin(struct rest_connection *client)
         return reason_for_pass(exchange->query->status);
     if (!client->request.plain || !exchange->credential)
         return REASON_SESSION;
-    /* A check has only one database open. */
+    /* A check opens only one database, so the query must read the one in its URL. */
     if (open.size && !span_equal(open, database_read_by(query, open)))
         return REASON_NO_SOURCE;
 

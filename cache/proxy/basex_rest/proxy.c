@@ -17,7 +17,8 @@ void rest_notify(void *client)
     connection_yield(&((struct rest_connection *)client)->http.connection);
 }
 
-/* Only Basic credentials mean the same on another request. Returns NULL for any others. */
+/* A check can reuse Basic credentials, but no others: a Digest is for one request. Returns NULL for
+ * those. */
 static struct credential *find_credential(struct rest_connection *client)
 {
     struct span text;

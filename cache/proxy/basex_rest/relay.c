@@ -45,7 +45,7 @@ void relay_begin(struct rest_connection *client, enum reason reason)
     buffer_free(&headers);
 }
 
-/* Before every portion of a response, since a script's output may tell of the writes so far. */
+/* Called before every piece of a response, since a script's output may reveal its writes so far. */
 static void note_write(struct rest_connection *client)
 {
     if (client->exchange.may_write)
@@ -81,7 +81,7 @@ void relay_end(struct rest_connection *client)
     http_transfer_end(&client->relay);
 }
 
-/* A redirect to the upstream itself would lead the client around us. */
+/* Makes a redirect to the upstream relative, so that the client does not bypass the proxy. */
 static struct span relative_to_origin(const struct rest_connection *client, struct span url)
 {
     struct span origin = buffer_span(&client->thread->origin);
@@ -99,7 +99,7 @@ static void learn_from_status(struct rest_exchange *exchange, unsigned status)
         credential_refused(exchange->credential);
     else if (exchange->credential && status == 200)
         exchange->credential->auth_failed = false;
-    /* Whether there are views is none of this client's business. */
+    /* Cache-Status must not tell a client that the store refuses whether there are views. */
     if ((status == 401 || status == 403 || status == 404) &&
         reason_verdict(exchange->reason) == VERDICT_MISS)
         exchange->reason = REASON_NO_LEASE;

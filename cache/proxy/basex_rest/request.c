@@ -42,14 +42,15 @@ bool rest_is_target(struct span target, const char *root)
     return span_starts_with(path, span_of(root)) && (path.size == size || path.data[size] == '/');
 }
 
-/* Whether a server might resolve a decoded segment, or cut it at a semicolon and resolve that. */
+/* Whether a server might take a decoded segment for "." or "..", or for several segments, perhaps
+ * after cutting it at a semicolon. */
 static bool may_climb(struct span segment)
 {
     return has_any(segment, "/\\") || span_ends_with(segment, SPAN(".")) ||
            span_starts_with(segment, SPAN(".;")) || span_starts_with(segment, SPAN("..;"));
 }
 
-/* The same, behind a gateway that decodes it once more, or several times. */
+/* As may_climb(), behind a gateway that decodes the path again, once or several times. */
 static bool may_climb_decoded(struct rest_request *request, struct span segment)
 {
     struct buffer *again = &request->scratch;

@@ -1,4 +1,5 @@
-/* What BaseX will make of a REST request, as far as that is certain. */
+/* Classifies a REST request: whether BaseX will take it for a read, a query or perhaps a write, and
+ * what a query's reply depends on. What is not certain counts against the cache. */
 #pragma once
 
 #include "base/http/message.h"
@@ -13,13 +14,14 @@ struct rest_request {
         REST_READ,    /* no query and no write */
         REST_QUERY,   /* it writes only if `text` does */
     } kind;
-    /* Nothing but the fields below bears on the reply to this query. If not, only `text` counts. */
+    /* The fields below are all that the reply to this query depends on. If not, only `text` is
+     * valid. */
     bool plain;
     /* A URL parameter has an encoded name, or no "=". From version 11 on, BaseX does not decode
      * names and skips what has no value, so the fields below do not hold there. */
     bool has_loose_parameter;
     struct buffer text;
-    struct buffer resource;     /* what the next two point into */
+    struct buffer resource;     /* decoded; the next two point into it */
     struct span database, path; /* the context; either may be empty */
     unsigned preconditions;     /* that the path needs; see cache/backend/basex/precondition.h */
     struct buffer binds;        /* as in cache/backend/basex/binds.h */

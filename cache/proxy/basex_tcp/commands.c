@@ -44,7 +44,7 @@ static unsigned effects_of(struct span word)
     return EFFECT_ANY;
 }
 
-/* Quotes, a semicolon and the like are syntax, or else part of a name: the server knows. */
+/* With quotes or a semicolon, only the store can tell where the name ends. */
 static bool is_bare_name(struct span text)
 {
     return basex_is_database_name(text) && !span_contains(text, SPAN(";"));

@@ -2,10 +2,10 @@
  *
  * BaseX takes the end of a connection for the end of the password. It counts that as a failed
  * login, and sleeps inside a lock that every login needs. A reset is not counted. So until the
- * server has a password to judge, its connection ends only by a reset.
+ * store has a password to judge, its connection ends only by a reset.
  *
- * A health check leaves without answering the greeting. Its connection to the server is as good as
- * new, and waits a short time as the loop's spare, for the next client. */
+ * A health check leaves without answering the greeting. Its connection to the store is as good as
+ * new, and waits a short time as the I/O thread's spare, for the next client. */
 #include <errno.h>
 #include <unistd.h>
 
@@ -14,11 +14,11 @@
 #include "cache/proxy/basex_tcp/session.h"
 
 #define LOGIN_TIMEOUT (120 * SECOND)
-/* From the connect. The server ends a login after KEEPALIVE, which is 600 s by default. */
+/* Counted from the connect. The store ends a login after KEEPALIVE, which is 600 s by default. */
 #define SPARE_LIFETIME (5 * SECOND)
 
-/* BaseX 13 shuts down for this name if it comes from its own host, as all our clients may seem to.
- */
+/* BaseX 13 shuts down when this name logs in from its own host, and through the proxy every client
+ * may seem to. */
 #define STOP_REQUEST SPAN("stop:\0")
 
 static void spare_drop(struct spare_connection *spare)
@@ -51,14 +51,14 @@ void login_close_spare(struct spare_connection *spare)
 static void keep_as_spare(struct tcp_session *session)
 {
     struct tcp_login *login = &session->login;
-    struct channel *server = &session->upstream.channel;
+    struct channel *store = &session->upstream.channel;
     uint64_t age = clock_now() - login->connected_at;
-    if (age >= SPARE_LIFETIME || server->ended || channel_unread(server).size ||
+    if (age >= SPARE_LIFETIME || store->ended || channel_unread(store).size ||
         login->greeting.failed)
         return;
     struct spare_connection *spare = &tcp_thread_of(session->connection.thread)->spare;
     spare_drop(spare);
-    spare->socket = channel_detach(server);
+    spare->socket = channel_detach(store);
     spare->connected_at = login->connected_at;
     spare->greeting = login->greeting;
     login->greeting = (struct buffer){0};
@@ -74,16 +74,16 @@ static int read_error(int socket)
 
 static bool take_spare(struct tcp_session *session)
 {
-    struct channel *server = &session->upstream.channel;
+    struct channel *store = &session->upstream.channel;
     struct spare_connection *spare = &tcp_thread_of(session->connection.thread)->spare;
     if (spare->socket < 0)
         return false;
     bool usable = read_error(spare->socket) == EAGAIN;
     if (usable) {
         /* The greeting is read as if it had just come. */
-        server->input = spare->greeting;
+        store->input = spare->greeting;
         spare->greeting = (struct buffer){0};
-        channel_adopt(server, &session->connection.task, spare->socket);
+        channel_adopt(store, &session->connection.task, spare->socket);
         spare->socket = -1;
         session->login.connected_at = spare->connected_at;
     }
@@ -114,7 +114,7 @@ void login_begin(struct tcp_session *session)
                     &session->proxy->options.upstream.address);
 }
 
-/* In the server's stead, which has heard nothing of it. */
+/* Refuses the login as the store would, without sending the store anything. */
 static bool refuse(struct tcp_session *session)
 {
     channel_write(&session->connection.client, SPAN("\1"), SPAN(""));
@@ -136,10 +136,10 @@ static bool is_another_protocol(struct span credentials)
 bool login_advance(struct tcp_session *session)
 {
     struct tcp_login *login = &session->login;
-    struct channel *client = &session->connection.client, *server = &session->upstream.channel;
+    struct channel *client = &session->connection.client, *store = &session->upstream.channel;
     enum login_stage stage = login->stage;
     bool from_client = login_awaits_client(stage);
-    struct channel *from = from_client ? client : server;
+    struct channel *from = from_client ? client : store;
     struct span message = channel_unread(from);
     if (stage == LOGIN_CREDENTIALS && span_starts_with(message, STOP_REQUEST))
         return refuse(session);
@@ -160,10 +160,10 @@ bool login_advance(struct tcp_session *session)
     if (login->stage == LOGIN_SALTED_HASH)
         basex_note_salt(&session->proxy->options.upstream.address);
     if (login->stage == LOGIN_VERDICT)
-        channel_reset_on_close(server, false);
+        channel_reset_on_close(store, false);
     if (login->stage == LOGIN_ACCEPTED)
         connection_set_deadline(&session->connection, 0);
-    channel_write(from_client ? server : client, message, SPAN(""));
+    channel_write(from_client ? store : client, message, SPAN(""));
     channel_consume(from, message.size);
     return true;
 }

@@ -65,8 +65,8 @@ static bool needs_options(const struct tcp_session *session)
              clock_now() - session->options_read_at > OPTIONS_INTERVAL));
 }
 
-/* A check will be wanted next, so one goes along and saves a round trip. It has to guess the open
- * database, but a check of the wrong one does no harm. */
+/* The lookup will need a check next, so one is sent along to save a round trip. It has to guess the
+ * open database, but a check of the wrong one does no harm. */
 static bool read_session_options(struct tcp_session *session, const struct query *query)
 {
     struct span guess = buffer_span(&session->options.database),

@@ -1,6 +1,5 @@
-/* A request is read up to its end, or as far as the channel's window goes. Then it is answered
- * here, or tried as a hit, or it leaves for the server, and whatever remains of it is streamed
- * after. */
+/* A request is read to its end, or until it fills the channel's window. Then it is answered here,
+ * looked up in the cache, or forwarded to the store with the rest of it streamed after. */
 #include "base/clock.h"
 #include "cache/proxy/basex_tcp/session.h"
 
@@ -45,8 +44,8 @@ static bool enter(struct tcp_request *request, enum request_stage stage)
     return true;
 }
 
-/* Never past the window, though more may be here: whether a request counts as whole must not depend
- * on how its bytes arrive. */
+/* Scans no further than the window, even if more has come: whether a request counts as whole must
+ * not depend on how its bytes arrive. */
 static void scan(struct tcp_session *session)
 {
     struct tcp_request *request = &session->request;
@@ -76,7 +75,8 @@ static bool forward(struct tcp_session *session)
     enum opcode opcode = request->framer.opcode;
     if (!upstream_has_room(&session->upstream))
         return false;
-    /* The server reads some options at a statement's first BIND, so no change may overtake that. */
+    /* The store reads some options at a statement's first BIND, so send the bindings that we have
+     * kept before a command that may change the options. */
     if (opcode == OP_COMMAND && request->effects & EFFECT_SESSION &&
         session->statements.bound_count)
         return upstream_sync_statement(session, statements_bound(&session->statements));
@@ -139,7 +139,7 @@ static bool take_command(struct tcp_session *session)
     return take_query(session, is_whole(request) ? REASON_FAULT : REASON_LIMIT);
 }
 
-/* Leaves the oldest text to the server, with its bindings. */
+/* Frees memory by moving the oldest statement, with its bindings, to the store. */
 static bool make_room(struct tcp_session *session, struct statement *surplus)
 {
     if (!upstream_sync_statement(session, surplus))
@@ -166,7 +166,7 @@ static bool take_new_statement(struct tcp_session *session)
     return enter(request, REQUEST_STREAMING);
 }
 
-/* The server may know this id, but for another statement. */
+/* Answered here, because the store may know this id as another statement. */
 static bool take_unknown_id(struct tcp_session *session, uint32_t id)
 {
     if (session->request.framer.opcode == OP_CLOSE)
@@ -185,7 +185,7 @@ static bool take_close(struct tcp_session *session, struct statement *statement)
     return reply(session, DONE);
 }
 
-/* The info has a line for each execution. The server adds those of its own. */
+/* The info has a line for each execution: we write those of hits, and the store adds the others. */
 static bool take_info(struct tcp_session *session, const struct statement *statement)
 {
     for (uint32_t i = 0; i < statement->hits && i < MOST_INFO_LINES; i++)
@@ -247,7 +247,7 @@ static bool take(struct tcp_session *session)
         request->effects = opcode == OP_CREATE ? EFFECT_ANY : EFFECT_WRITE;
         return enter(request, REQUEST_FORWARDING);
     }
-    /* An earlier reply may yet end a statement, and ours must not overtake it. */
+    /* Wait for earlier replies: an error may end a statement, and ours must not overtake them. */
     if (session->upstream.client_replies || channel_is_congested(&session->connection.client) ||
         !upstream_has_room(&session->upstream))
         return false;

@@ -1,14 +1,14 @@
-/* One client of the BaseX proxy, with its own connection to the server. Private to these files:
+/* One client of the proxy for BaseX's client/server protocol, with its own connection to the store.
+ * These files share this header:
  *
- *   proxy.c     opens it, keeps it moving, and decides when it is over
+ *   proxy.c     opens the session, advances it, and decides when it is over
  *   login.c     relays the login, before anything else
- *   requests.c  reads the client's requests, and sends each on its way
- *   ask.c       answers a query from the views, if the session's state and a lease allow it
- *   upstream.c  sends requests to the server, and deals with their replies
+ *   requests.c  reads each request, and answers it, looks it up or forwards it
+ *   lookup.c    answers a query from the cache, if the session's options and a lease allow it
+ *   upstream.c  sends requests to the store, and passes on or consumes its replies
  *
- * Requests are taken one at a time. Relayed ones may overlap, but we write a reply of our own only
- * when the server owes the client none, so replies keep their order. Nothing here waits: a function
- * that cannot go on says so, and is called again after the next event. */
+ * Requests are read one at a time. Several may be at the store at once, but we write a reply of our
+ * own only when the client awaits none from the store, so replies keep their order. */
 #pragma once
 
 #include "cache/backend/basex/binds.h"
@@ -19,22 +19,22 @@
 #include "cache/proxy/basex_tcp/statements.h"
 #include "cache/proxy/lookup.h"
 
-/* A request whose reply is still to come from the server. */
+/* A request whose reply is still to come from the store. */
 struct pending_reply {
     enum {
         FOR_CLIENT,
         FOR_OPTIONS,
         FOR_CHECK,
-        FOR_QUERY, /* these three were answered already, so they must not fail */
+        FOR_QUERY, /* the client has had our reply to these three, so they must not fail */
         FOR_BIND,
         FOR_CLOSE,
     } purpose;
     struct reply_framer framer;
     unsigned effects;
     bool has_statement;
-    uint32_t id; /* the client's, of that statement; FOR_QUERY, the one that the server must give */
+    uint32_t id; /* the client's id of that statement; FOR_QUERY, the id that the store must give */
 
-    /* Of a query that was no hit. */
+    /* For the accounts, if it is a query that was not a hit. */
     enum reason reason;
     struct cached_query *query; /* may be NULL */
     struct buffer sample;
@@ -60,7 +60,7 @@ enum request_stage {
     REQUEST_READING,
     REQUEST_READ,
     REQUEST_LOOKUP,
-    REQUEST_FORWARDING, /* it is for the server, which may need something else first */
+    REQUEST_FORWARDING, /* to the store, which may need a statement or bindings first */
     REQUEST_STREAMING,
 };
 
@@ -81,11 +81,11 @@ struct tcp_request {
 
 struct tcp_login {
     enum login_stage stage;
-    uint64_t connected_at;  /* to the server */
+    uint64_t connected_at;  /* to the store */
     struct buffer greeting; /* while it is unanswered */
 };
 
-/* A connection to the server that has been greeted and not answered; see login.c. */
+/* A connection whose greeting no client has answered yet; see login.c. */
 struct spare_connection {
     uv_timer_t expiry;
     int socket; /* -1 if there is none */
@@ -114,7 +114,7 @@ struct tcp_session {
     bool half_closed; /* the client has stopped sending */
 
     struct session_options options;
-    uint64_t options_read_at; /* 0 if the state may have changed since */
+    uint64_t options_read_at; /* 0 if they may have changed since */
     struct buffer opening;    /* the name in the last request with EFFECT_OPEN */
     struct leases leases;
     struct statements statements;
@@ -124,15 +124,15 @@ struct tcp_session {
     struct buffer scratch;
 };
 
-/* For when we cannot do what the server would. The client sees a lost connection. */
+/* Closes it with a warning, when we cannot answer as the store would. */
 void session_abort(struct tcp_session *session, const char *why);
 
-/* Each returns whether it got anywhere. */
+/* Each returns whether it made progress. */
 bool login_advance(struct tcp_session *session);
 bool requests_advance(struct tcp_session *session);
 bool upstream_advance(struct tcp_session *session);
 
-/* Connects to the server, unless the client has gone already. */
+/* Connects to the store, unless the client has gone already. */
 void login_begin(struct tcp_session *session);
 /* For a login that has done all that it can for now, and has not been accepted. */
 bool login_is_over(const struct tcp_session *session);
@@ -143,20 +143,20 @@ void login_close(struct tcp_session *session);
 void login_open_spare(struct spare_connection *spare, uv_loop_t *loop);
 void login_close_spare(struct spare_connection *spare);
 
-/* Whether it can take the most that one step of a request sends. */
+/* Whether the ring and the channel have room for all that one step of a request may send. */
 bool upstream_has_room(const struct tcp_upstream *upstream);
-/* The request's bytes are the caller's to write. It takes over the query and the sample. */
+/* Queues the reply to a request that the caller writes. It takes over the query and the sample. */
 void upstream_expect(struct tcp_session *session, enum opcode opcode, struct pending_reply pending);
 void upstream_read_options(struct tcp_session *session);
-/* Not while it is checking. Returns false if there is no memory. */
+/* Sends a check. Not while one is in flight. Returns false if there is no memory. */
 bool upstream_check(struct tcp_session *session, struct span database, unsigned preconditions,
                     uint32_t major);
-/* Starts a request on the server's side of a statement, up to the end of the id. */
+/* Writes the opcode and the store's id of the statement. */
 void upstream_begin_request(struct tcp_session *session, enum opcode opcode,
                             const struct statement *statement);
-/* Notes that the server is about to be sent the statement's text. */
+/* Notes that the store is about to be sent the statement's text. */
 void upstream_expect_statement(struct tcp_session *session, struct statement *statement);
-/* Sends what the server lacks of a statement. Returns false if some of that has to wait. */
+/* Sends what the store lacks of a statement. Returns false if some of that has to wait. */
 bool upstream_sync_statement(struct tcp_session *session, struct statement *statement);
 void upstream_close(struct tcp_session *session);
 void upstream_free(struct tcp_upstream *upstream);

@@ -97,8 +97,8 @@ void session_options_append_command_info(const struct session_options *options, 
     append_timing(options, duration, out);
 }
 
-/* It lacks the space and the quoted name that later versions give a command's query, and the last
- * line end. Every language has the name before the timing, and no quotes of its own. */
+/* A statement's info is a command's, less the last line end and the quoted name that later versions
+ * give the query. In every language that name comes before the timing, and has the only quotes. */
 void session_options_append_statement_info(const struct session_options *options, uint64_t duration,
                                            struct buffer *out)
 {

@@ -1,6 +1,6 @@
-/* A session's statements. We give out their ids, as the server would, and keep their texts and
- * bindings, so that a hit costs no round trip. The server learns of a statement only when it is
- * needed for something, and then knows it under an id of its own. */
+/* A session's statements: the prepared queries that BaseX calls query objects. We give out their
+ * ids, as the store would, and keep their texts and bindings, so that a hit costs no round trip.
+ * The store is sent a statement only when it needs it, and then gives it an id of its own. */
 #pragma once
 
 #include "cache/engine/query/query_cache.h"
@@ -12,13 +12,13 @@ struct statement {
     uint32_t upstream_id;
     bool closed;
     bool prepared_upstream;
-    bool pinned_upstream; /* the server knows more of it than we do, until it has executed it */
-    bool compiled;        /* at some time, by the server, ahead of an execution */
+    bool pinned_upstream; /* the store has state that we lack, until it executes it */
+    bool compiled;        /* the store has compiled it before an execution */
     bool read_only;
     uint32_t hits;
     uint64_t last_duration;     /* of a hit */
-    struct cached_query *query; /* NULL if the server alone has the text */
-    struct buffer binds;        /* those that the server lacks */
+    struct cached_query *query; /* NULL if the store alone has the text */
+    struct buffer binds;        /* those that the store lacks */
 };
 
 /* Zeroed, it is empty. A statement's address is valid until the next one is added or removed. */

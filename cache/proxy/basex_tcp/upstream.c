@@ -4,7 +4,8 @@
 #include "cache/backend/basex/token.h"
 #include "cache/proxy/basex_tcp/session.h"
 
-/* A step sends at most a probe and a check, or a text, a binding and the client's request. */
+/* One step sends the query for the options and a check, or a text, a binding and the client's
+ * request. */
 enum { MOST_PER_STEP = 3, LONGEST_OWN_REPLY = 64 * 1024 };
 
 bool upstream_has_room(const struct tcp_upstream *upstream)
@@ -73,7 +74,7 @@ bool upstream_sync_statement(struct tcp_session *session, struct statement *stat
         request_append(&upstream->channel.output, OP_QUERY, &text, 1);
         upstream_expect_statement(session, statement);
     }
-    /* One at a time: if a BIND failed, the server would run the strings of the next as commands. */
+    /* One at a time: if a BIND failed, the store would run the strings of the next as commands. */
     if (statement->binds.size && !upstream->binding) {
         struct span binds = buffer_span(&statement->binds), bind = binds_next(&binds);
         upstream_begin_request(session, OP_BIND, statement);
@@ -100,8 +101,9 @@ static void report(struct tcp_session *session, const struct pending_reply *pend
     account_query(session->proxy->options.engine, &outcome);
 }
 
-/* A failure can leave anything behind: a closed database, or the options of a query's prolog. */
-static void follow_change(struct tcp_session *session, const struct pending_reply *pending)
+/* After a failure the options must be read again: it can leave the database closed, or the options
+ * of a prolog set. */
+static void apply_effects(struct tcp_session *session, const struct pending_reply *pending)
 {
     session->upstream.pending_effects--;
     leases_forget(&session->leases);
@@ -114,12 +116,12 @@ static void follow_change(struct tcp_session *session, const struct pending_repl
         session->options_read_at = 0;
 }
 
-static void conclude_for_client(struct tcp_session *session, const struct pending_reply *pending)
+static void end_client_reply(struct tcp_session *session, const struct pending_reply *pending)
 {
     bool failed = pending->framer.failed;
     session->upstream.client_replies--;
     if (pending->effects)
-        follow_change(session, pending);
+        apply_effects(session, pending);
     if (pending->reason != REASON_NONE)
         report(session, pending);
     /* Any error ends a statement. */
@@ -127,22 +129,23 @@ static void conclude_for_client(struct tcp_session *session, const struct pendin
         statements_remove(&session->statements, statements_find(&session->statements, pending->id));
 }
 
-static size_t pass_on(struct tcp_session *session, struct pending_reply *pending, struct span bytes)
+static size_t relay_reply(struct tcp_session *session, struct pending_reply *pending,
+                          struct span bytes)
 {
     struct channel *client = &session->connection.client;
     if (channel_is_congested(client))
         return 0;
     bytes.size = reply_scan(&pending->framer, bytes);
-    /* Before every portion, since a script's output may tell of the writes so far. */
+    /* Before every piece, since a script's output may reveal its writes so far. */
     if (pending->effects & EFFECT_WRITE)
         write_barrier_after_write(&session->barrier_entry);
     if (pending->framer.field == REPLY_END)
-        conclude_for_client(session, pending);
+        end_client_reply(session, pending);
     channel_write(client, bytes, SPAN(""));
     return bytes.size;
 }
 
-static void conclude_check(struct tcp_session *session, struct span dates)
+static void end_check(struct tcp_session *session, struct span dates)
 {
     struct lease *check = &session->upstream.check;
     session->upstream.checking = false;
@@ -160,7 +163,7 @@ static void conclude_check(struct tcp_session *session, struct span dates)
     leases_record(&session->leases, check);
 }
 
-static void conclude_for_us(struct tcp_session *session, const struct pending_reply *pending)
+static void end_own_reply(struct tcp_session *session, const struct pending_reply *pending)
 {
     struct tcp_upstream *upstream = &session->upstream;
     bool whole = !pending->framer.failed && !upstream->result.failed && !upstream->info.failed;
@@ -170,7 +173,7 @@ static void conclude_for_us(struct tcp_session *session, const struct pending_re
         upstream->reading_options = false;
         session_options_parse(&session->options, result, buffer_span(&upstream->info));
     } else if (pending->purpose == FOR_CHECK) {
-        conclude_check(session, result);
+        end_check(session, result);
     } else if (pending->framer.failed || (pending->purpose == FOR_QUERY &&
                                           !(parse_count(result, &id) && id == pending->id))) {
         session_abort(session, "the server did not take a query object as expected");
@@ -181,7 +184,8 @@ static void conclude_for_us(struct tcp_session *session, const struct pending_re
     buffer_clear(&upstream->info);
 }
 
-static size_t keep(struct tcp_session *session, struct pending_reply *pending, struct span bytes)
+static size_t collect_own_reply(struct tcp_session *session, struct pending_reply *pending,
+                                struct span bytes)
 {
     struct tcp_upstream *upstream = &session->upstream;
     struct span rest = bytes;
@@ -194,7 +198,7 @@ static size_t keep(struct tcp_session *session, struct pending_reply *pending, s
             buffer_append(kept, piece.bytes);
     }
     if (pending->framer.field == REPLY_END)
-        conclude_for_us(session, pending);
+        end_own_reply(session, pending);
     return bytes.size - rest.size;
 }
 
@@ -218,8 +222,8 @@ bool upstream_advance(struct tcp_session *session)
         return false;
     }
     struct pending_reply *pending = &upstream->pending[upstream->first];
-    size_t size = pending->purpose == FOR_CLIENT ? pass_on(session, pending, unread)
-                                                 : keep(session, pending, unread);
+    size_t size = pending->purpose == FOR_CLIENT ? relay_reply(session, pending, unread)
+                                                 : collect_own_reply(session, pending, unread);
     if (pending->framer.field == REPLY_END)
         drop_first(upstream);
     channel_consume(&upstream->channel, size);
@@ -230,7 +234,7 @@ void upstream_close(struct tcp_session *session)
 {
     struct tcp_upstream *upstream = &session->upstream;
     channel_close(&upstream->channel);
-    /* A write that nobody will hear of may have happened all the same. */
+    /* A write whose reply we will not read may have happened all the same. */
     for (unsigned i = 0; i < upstream->count; i++)
         if (upstream->pending[(upstream->first + i) % MOST_PENDING].effects & EFFECT_WRITE)
             write_barrier_after_write(&session->barrier_entry);
