@@ -67,7 +67,7 @@ static bool may_spell_truth(struct quirk_search *search, const struct expr *expr
     for (size_t i = 0; i < expr->count; i++) {
         const struct expr *operand = expr_inlined(search, expr->operands[i]);
         if (operand->kind == EXPR_CALL
-                ? function_yield(operand->function) == YIELDS_BOOLEAN
+                ? function_table[operand->function].yield == YIELDS_BOOLEAN
                 : operand->kind >= EXPR_OR && operand->kind <= EXPR_NODE_COMPARISON)
             return true;
     }
@@ -105,7 +105,7 @@ static void check_order(struct quirk_search *search, struct expr *call, const st
 void quirks_in_call(struct quirk_search *search, struct expr *call, struct usage usage)
 {
     enum function function = call->function;
-    if (function_need(function) == NEED_AS_RESULT)
+    if (function_table[function].need == NEED_AS_RESULT)
         quirks_in_picking(search, call->operands[0]);
     quirks_in_cutting(search, call);
     if (function == FN_RANGE && may_lack_bounds(search, call))

@@ -74,7 +74,7 @@ unsigned expr_kinds(struct quirk_search *search, const struct expr *expr)
         if (expr->kind == EXPR_STEP)
             return expr->step.test.kinds;
         if (expr->constant || expr->kind == EXPR_ARITHMETIC ||
-            (expr->kind == EXPR_CALL && function_need(expr->function) != NEED_AS_RESULT))
+            (expr->kind == EXPR_CALL && function_table[expr->function].need != NEED_AS_RESULT))
             return 0;
         if (!expr->count)
             return ANY_KIND;

@@ -147,10 +147,7 @@ static unsigned or_self_kinds(const struct expr *expr)
         return 0;
     if (expr->step.test.kinds == KIND(NODE_ATTRIBUTE))
         return KIND(NODE_ELEMENT);
-    for (size_t i = 0; i < expr->count && expr->step.per_parent; i++)
-        if (expr->operands[i]->positional)
-            return ANY_KIND;
-    return 0;
+    return expr->step.per_parent && counts_positions(expr) ? ANY_KIND : 0;
 }
 
 /* Up to 10.5, it reads `a[b/c]/b` as `a/b[c]`, and so `a[.//@x]//@y` as `a//.[@x]/@y`. */
@@ -176,13 +173,9 @@ static enum status pair_paths(struct quirk_search *search, const struct fact *te
 static bool narrows_counted_nodes(const struct fact *fact)
 {
     const struct expr *from = fact->origin;
-    if (fact->comparison || (*fact->steps)->step.test.kinds != KIND(NODE_ATTRIBUTE) || !from ||
-        from->kind != EXPR_STEP || from->step.test.kinds == KIND(NODE_ELEMENT))
-        return false;
-    for (size_t i = 0; i < from->count; i++)
-        if (from->operands[i]->positional)
-            return true;
-    return false;
+    return !fact->comparison && (*fact->steps)->step.test.kinds == KIND(NODE_ATTRIBUTE) && from &&
+           from->kind == EXPR_STEP && from->step.test.kinds != KIND(NODE_ELEMENT) &&
+           counts_positions(from);
 }
 
 enum status quirks_add_fact(struct quirk_search *search, struct fact fact)

@@ -87,7 +87,8 @@ static bool find_match_sets(struct target *target, const struct compiled_view *v
     FOR_EACH_BIT(v, context)
         images[v] = possible_images(target, view, (int)v);
     FOR_EACH_BIT_DOWN(v, below_root)
-        if (!(images[nodes[v].parent] &= reached(target, axis_inverse(nodes[v].axis), images[v])))
+        if (!(images[nodes[v].parent] &=
+              reached(target, axis_table[nodes[v].axis].inverse, images[v])))
             return false;
     FOR_EACH_BIT(v, below_root)
         images[v] &= reached(target, nodes[v].axis, images[nodes[v].parent]);

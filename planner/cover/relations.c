@@ -39,7 +39,7 @@ static void state_edges(const struct pattern *pattern, struct closure *closure)
     FOR_EACH_BIT(node, r->context & ~BIT(root)) {
         const struct pattern_node *n = &pattern->nodes[node];
         r->on[n->axis][n->parent] |= BIT(node);
-        r->on[axis_inverse(n->axis)][node] |= BIT(n->parent);
+        r->on[axis_table[n->axis].inverse][node] |= BIT(n->parent);
         if (axis_is_sibling(n->axis)) {
             closure->siblings[node] |= BIT(n->parent);
             closure->siblings[n->parent] |= BIT(node);
@@ -110,7 +110,7 @@ void relations_derive(const struct pattern *pattern, node_set context, struct re
     } while (closure.grew);
 
     for (size_t i = 1; i < COUNT_OF(gathered); i++) {
-        node_set *mirror = out->on[axis_inverse(gathered[i])];
+        node_set *mirror = out->on[axis_table[gathered[i]].inverse];
         FOR_EACH_BIT(node, context)
             FOR_EACH_BIT(other, out->on[gathered[i]][node])
                 mirror[other] |= BIT(node);

@@ -13,14 +13,13 @@ static enum status add_bound_item(struct evaluation *evaluation, const struct ex
 {
     struct item item = STRING(binding->value);
     enum item_type type = ITEM_STRING;
-    size_t good;
     if (span_equal(binding->type, SPAN("empty-sequence()")))
         return OK;
     if (binding->type.size && !(span_starts_with(binding->type, SPAN("xs:")) &&
                                 type_find(span_after(binding->type, strlen("xs:")), &type)))
         return fail(evaluation->dialect.basex ? ERR_UNSURE : ERR_QUERY,
                     "the type of the value of $%.*s is not supported", SPAN_ARG(external->name));
-    if (!xml_is_text(binding->value, &good))
+    if (!xml_is_text(binding->value))
         return fail_query("FOCH0001", "the value of $%.*s is not UTF-8 that XML allows",
                           SPAN_ARG(external->name));
     TRY(spend(evaluation, 1 + binding->value.size / BYTES_PER_WORK));
@@ -69,9 +68,8 @@ enum status evaluation_bind(struct evaluation *evaluation, const struct binding 
                             size_t count)
 {
     const struct xpath *xpath = evaluation->xpath;
-    size_t good;
     for (size_t i = 0; i < count && evaluation->dialect.basex; i++)
-        if (!xml_is_text(bindings[i].name, &good) || !xml_is_ncname(bound_name(&bindings[i])))
+        if (!xml_is_text(bindings[i].name) || !xml_is_ncname(bound_name(&bindings[i])))
             return fail(ERR_UNSURE, "a binding's name is not a plain name");
     if (xpath->variable_count && !(evaluation->variables = ARENA_ARRAY(
                                        evaluation->arena, struct items, xpath->variable_count)))

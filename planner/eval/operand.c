@@ -96,7 +96,7 @@ static enum status fail_operand(const struct expr *expr, enum parameter paramete
 {
     bool call = expr->kind == EXPR_CALL;
     return fail_query("XPTY0004", "%s%s takes %s, not %s",
-                      call ? function_name(expr->function) : "the operator", call ? "()" : "",
+                      call ? function_table[expr->function].name : "the operator", call ? "()" : "",
                       parameters[parameter].description, found);
 }
 

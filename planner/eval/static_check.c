@@ -150,7 +150,7 @@ static enum status check_expr(struct static_check *check, const struct expr *exp
     }
     if (reads_position(expr) && focus == NO_FOCUS)
         return fail(ERR_UNSURE, "%s() outside a predicate or a step depends on the store's context",
-                    function_name(expr->function));
+                    function_table[expr->function].name);
     if (expr->kind == EXPR_STEP && focus != TYPE(ITEM_NODE))
         return fail_typing();
     out->several = expr->kind == EXPR_SEQUENCE && expr->count > 1;

@@ -51,7 +51,7 @@ uint32_t axis_merge(struct selection nodes, enum axis axis, struct selection fro
 {
     bool downward = axis_stays_inside(axis);
     struct selection upper = downward ? from : nodes, lower = downward ? nodes : from;
-    axis = downward ? axis : axis_inverse(axis);
+    axis = downward ? axis : axis_table[axis].inverse;
     bool or_self = !axis_descends(axis);
     struct open_nodes open = {upper, scratch, 0, scratch + upper.count,
                               axis == AXIS_DESCENDANT || axis == AXIS_DESCENDANT_OR_SELF};

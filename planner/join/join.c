@@ -41,7 +41,7 @@ static enum status resolve_links(struct join *join, int index)
             if (node->input->count < child->input->count)
                 TRY(narrow_input(join, child, child->axis, select_all(node->input)));
             TRY(match_upwards(join, (int)i));
-            TRY(narrow_input(join, node, axis_inverse(child->axis), join->matches[i]));
+            TRY(narrow_input(join, node, axis_table[child->axis].inverse, join->matches[i]));
         }
     }
     return OK;

@@ -60,7 +60,7 @@ void notation_step(const struct pattern_node *node, struct buffer *out)
     if (node->axis == AXIS_DESCENDANT)
         buffer_push(out, '/');
     else if (node->axis != AXIS_CHILD)
-        buffer_printf(out, "%s::", axis_name(node->axis));
+        buffer_printf(out, "%s::", axis_table[node->axis].name);
     if (node->test.kinds == KIND(NODE_ATTRIBUTE) && !axis_descends(node->axis))
         buffer_append(out, SPAN("node()"));
     else

@@ -68,9 +68,8 @@ static enum status add_node(struct pattern_builder *b, struct pattern_node node,
 /* The kinds of node that an axis can reach from nodes of the given kinds. */
 static unsigned reachable_kinds(enum axis axis, unsigned from)
 {
-    unsigned containers = KIND(NODE_DOCUMENT) | KIND(NODE_ELEMENT);
-    unsigned below = from & containers ? ANY_KIND & ~KIND(NODE_DOCUMENT) : 0;
-    unsigned above = from & ~KIND(NODE_DOCUMENT) ? containers : 0;
+    unsigned below = from & PARENT_KINDS ? ANY_KIND & ~KIND(NODE_DOCUMENT) : 0;
+    unsigned above = from & ~KIND(NODE_DOCUMENT) ? PARENT_KINDS : 0;
     switch (axis) {
     case AXIS_SELF:
         return from;
@@ -102,7 +101,7 @@ static enum status check_attributes(const struct pattern_builder *b, const struc
                                                   step->test.kinds & KIND(NODE_ATTRIBUTE))))
         return fail(ERR_UNSUPPORTED,
                     "the %s axis from attributes mixed with other nodes is not supported",
-                    axis_name(step->axis));
+                    axis_table[step->axis].name);
     return OK;
 }
 
@@ -141,10 +140,7 @@ static enum status take_step(struct pattern_builder *b, const struct expr *expr,
  * node led to each. */
 static bool stands_alone(const struct expr *step)
 {
-    for (size_t i = 0; i < step->count; i++)
-        if (step->operands[i]->positional)
-            return step->step.axis == AXIS_CHILD || step->step.per_parent;
-    return true;
+    return !counts_positions(step) || step->step.axis == AXIS_CHILD || step->step.per_parent;
 }
 
 static enum status translate_path(struct pattern_builder *b, const struct expr *path,
@@ -369,7 +365,7 @@ static enum need operand_need(const struct expr *expr, size_t index)
     case EXPR_NODE_COMPARISON:
         return NEED_NODES;
     case EXPR_CALL:
-        return index == 0 ? function_need(expr->function) : NEED_CONTENT;
+        return index == 0 ? function_table[expr->function].need : NEED_CONTENT;
     default:
         return NEED_CONTENT;
     }

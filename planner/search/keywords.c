@@ -20,8 +20,7 @@ static bool take_prefix(struct span *text, struct span prefix)
 
 static enum status parse_keyword(struct span text, struct keyword *out)
 {
-    size_t good;
-    if (!xml_is_text(text, &good))
+    if (!xml_is_text(text))
         return fail(ERR_SYNTAX, "a keyword is not UTF-8, or has a character that XML forbids");
     struct span rest = text;
     enum node_kind kind = take_prefix(&rest, SPAN("@")) ? NODE_ATTRIBUTE : NODE_ELEMENT;

@@ -42,7 +42,8 @@ static const char *name_of(enum expr_kind kind)
 static enum status refuse_expr(const struct expr *expr)
 {
     if (expr->kind == EXPR_CALL)
-        return fail(ERR_UNSUPPORTED, "%s() cannot be streamed", function_name(expr->function));
+        return fail(ERR_UNSUPPORTED, "%s() cannot be streamed",
+                    function_table[expr->function].name);
     return refuse(name_of(expr->kind));
 }
 
@@ -78,7 +79,7 @@ static formula step_forwards(struct rules *rules, const struct step *step, struc
 static formula step_backwards(struct rules *rules, const struct step *step, formula stop,
                               formula context)
 {
-    enum axis inverse = axis_inverse(step->axis);
+    enum axis inverse = axis_table[step->axis].inverse;
     if (step->axis == AXIS_DESCENDANT_OR_SELF && step->test.kinds & KIND(NODE_ATTRIBUTE))
         return rules_or(rules, context,
                         no_attribute(rules, rules_on_axis(rules, AXIS_ANCESTOR, context)));
@@ -237,7 +238,7 @@ static enum status is_repeated(struct xpath_translation *t, const struct expr *e
         if (step->axis != AXIS_CHILD && step->axis != AXIS_SELF && (step->axis != AXIS_PARENT || i))
             return fail(ERR_UNSUPPORTED,
                         "the %s axis, where one value is needed, cannot be streamed",
-                        axis_name(step->axis));
+                        axis_table[step->axis].name);
         struct own own;
         TRY(own_conditions(t, steps[i], &own));
         formula one = rules_and(t->rules, own.passes, exists), twice = *out;

@@ -3,22 +3,16 @@
 
 #include "planner/syntax/parser.h"
 
-static bool is_name_character(char c)
-{
-    return (c >= 'a' && c <= 'z') || (c >= 'A' && c <= 'Z') || (c >= '0' && c <= '9') || c == '_' ||
-           c == '-' || c == '.';
-}
-
 static bool is_plain_name(struct span name)
 {
     for (size_t i = 0; i < name.size; i++)
-        if (!is_name_character(name.data[i]))
+        if (!is_ascii_alnum(name.data[i]) && !strchr("_-.", name.data[i]))
             return false;
     return name.size && name.data[0] != '.' && name.data[name.size - 1] != '.';
 }
 
-/* Whether BaseX takes a database's name and a path for a URI. It escapes spaces, quotes and the
- * like for this test only, and never decodes a path. Its test fails on a long text. */
+/* Whether BaseX accepts "database/path" as a URI. It escapes spaces, quotes and the like just for
+ * that check, and never decodes the path. It rejects a long URI. */
 static bool is_valid_uri(struct span uri)
 {
     enum { LONGEST_URI = 512 };
@@ -175,11 +169,9 @@ static enum status parse_arguments(struct parser *parser, struct expr **call)
     TRY(expr_new(parser, EXPR_CALL, call));
     if (lexer_symbol(&parser->lexer, ")"))
         return OK;
-    do {
-        struct expr *argument;
-        TRY(parse_single(parser, &argument));
-        TRY(expr_add(parser, *call, argument));
-    } while (lexer_symbol(&parser->lexer, ","));
+    do
+        TRY(parse_operand_of(parser, *call));
+    while (lexer_symbol(&parser->lexer, ","));
     return lexer_expect(&parser->lexer, ")");
 }
 

@@ -3,31 +3,15 @@
 
 static unsigned call_types(const struct expr *call, unsigned focus, const uint8_t *variables)
 {
-    switch (function_yield(call->function)) {
-    case YIELDS_BOOLEAN:
-        return TYPE(ITEM_BOOLEAN);
-    case YIELDS_NUMBER:
-        return NUMBER_TYPES;
-    case YIELDS_TEXT:
-        return TEXT_TYPES;
-    case YIELDS_ANYTHING:
-        break;
-    }
+    const struct function_info *info = &function_table[call->function];
+    if (info->yield != YIELDS_ANYTHING)
+        return info->yield;
     unsigned types = expr_types(call->operands[0], focus, variables);
-    if (function_need(call->function) == NEED_AS_RESULT)
+    if (info->need == NEED_AS_RESULT)
         return types;
     types = types_atomized(types);
     if ((call->function == FN_MIN || call->function == FN_MAX) && types & TYPE(ITEM_UNTYPED))
         return (types & ~TYPE(ITEM_UNTYPED)) | NUMBER_TYPES;
-    return types;
-}
-
-static unsigned types_of_any(const struct expr *expr, size_t first, unsigned focus,
-                             const uint8_t *variables)
-{
-    unsigned types = 0;
-    for (size_t i = first; i < expr->count; i++)
-        types |= expr_types(expr->operands[i], focus, variables);
     return types;
 }
 
@@ -58,12 +42,16 @@ unsigned expr_types(const struct expr *expr, unsigned focus, const uint8_t *vari
     case EXPR_CALL:
         return call_types(expr, focus, variables);
     case EXPR_PATH:
-        return types_of_any(expr, expr->count - 1, TYPE(ITEM_NODE), variables);
+        return expr_types(last_of(expr), TYPE(ITEM_NODE), variables);
     case EXPR_FLWOR:
-        return types_of_any(expr, expr->count - 1, focus, variables);
+        return expr_types(expr->operands[expr->count - 1], focus, variables);
     case EXPR_FILTER:
         return expr_types(expr->operands[0], focus, variables);
     default:
-        return types_of_any(expr, expr->kind == EXPR_IF, focus, variables);
+        break;
     }
+    unsigned types = 0;
+    for (size_t i = expr->kind == EXPR_IF; i < expr->count; i++)
+        types |= expr_types(expr->operands[i], focus, variables);
+    return types;
 }

@@ -9,13 +9,14 @@
  *    BaseX sends, so compare the two in tests/blackbox/test_differential.py too. */
 #pragma once
 
-#include "base/span.h"
+#include "planner/xdm/item.h"
 
 enum yield {
-    YIELDS_BOOLEAN,
-    YIELDS_NUMBER,
-    YIELDS_TEXT,
     YIELDS_ANYTHING, /* of the types that its first operand has */
+    /* The rest are sets of item types. */
+    YIELDS_BOOLEAN = TYPE(ITEM_BOOLEAN),
+    YIELDS_NUMBER = NUMBER_TYPES,
+    YIELDS_TEXT = TEXT_TYPES,
 };
 
 /* What the views must hold of the nodes in an operand. */
@@ -135,10 +136,15 @@ enum function {
 #undef X
 };
 
-const char *function_name(enum function function);
-enum yield function_yield(enum function function);
-enum need function_need(enum function function);
-bool function_takes(enum function function, size_t operand_count);
+extern const struct function_info {
+    const char *name;
+    size_t name_size, fewest, most;
+    enum need need;
+    enum yield yield;
+    enum parameter parameters[MOST_PARAMETERS];
+} function_table[];
+
+bool function_takes(enum function function, size_t count);
 enum parameter function_parameter(enum function function, size_t index);
 /* `prefix` is as in the table: "" or "xs:". */
 bool function_find(struct span prefix, struct span local, enum function *out);

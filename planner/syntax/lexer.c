@@ -51,8 +51,8 @@ void lexer_advance(struct lexer *lexer, size_t size)
 enum status lexer_start(struct lexer *lexer, struct arena *arena, struct span text)
 {
     *lexer = (struct lexer){.at = text.data, .error_at = text.data, .arena = arena};
-    size_t good;
-    if (!xml_is_text(text, &good))
+    size_t good = xml_valid_size(text);
+    if (good < text.size)
         return fail_at(lexer, text.data + good, ERR_SYNTAX,
                        "the query is not UTF-8, or has a character that XML forbids");
     lexer_advance(lexer, 0);
@@ -210,16 +210,6 @@ static const char *past_digits(const char *at)
     return at;
 }
 
-static enum status read_number(struct span text, struct item *item)
-{
-    if (item->type == ITEM_INTEGER)
-        return numeral_integer(text, &item->integer);
-    if (item->type == ITEM_DECIMAL)
-        return numeral_decimal(text, &item->decimal);
-    TRY(numeral_double(text, &item->real));
-    return isinf(item->real) ? ERR_LIMIT : OK;
-}
-
 enum status lexer_number(struct lexer *lexer, struct item *out)
 {
     const char *start = lexer->at, *end = past_digits(start);
@@ -233,8 +223,8 @@ enum status lexer_number(struct lexer *lexer, struct item *out)
         end = past_digits(end + 1 + (end[1] == '+' || end[1] == '-'));
     }
     struct span text = {start, (size_t)(end - start)};
-    enum status status = read_number(text, out);
-    if (status == ERR_LIMIT)
+    enum status status = numeral_parse(text, out);
+    if (status == ERR_LIMIT || (out->type == ITEM_DOUBLE && isinf(out->real)))
         return fail_at(lexer, start, ERR_LIMIT, "the number is too large or has too many digits");
     if (status != OK || *end == '.' || xml_name_character(end, true))
         return fail_at(lexer, start, ERR_SYNTAX, "malformed number");
@@ -295,7 +285,7 @@ static const char *foreign_construct(const struct lexer *lexer)
     return NULL;
 }
 
-bool lexer_diagnose(struct lexer *lexer, const char *expected)
+enum status lexer_unexpected(struct lexer *lexer, const char *expected)
 {
     const char *at = lexer->at, *construct = foreign_construct(lexer);
     struct span found = word_at(at);
@@ -312,5 +302,5 @@ bool lexer_diagnose(struct lexer *lexer, const char *expected)
         failure_record("expected %s, found %s", expected, text_name_character(found).text);
     else
         failure_record("expected %s, found '%.*s'", expected, SPAN_ARG(found));
-    return construct != NULL;
+    return construct ? ERR_UNSUPPORTED : ERR_SYNTAX;
 }

@@ -44,12 +44,5 @@ MUST_USE enum status lexer_braced_uri(struct lexer *lexer, struct span *uri);
 MUST_USE enum status lexer_number(struct lexer *lexer, struct item *out);
 /* As lexer_take(), or else as lexer_unexpected(). */
 MUST_USE enum status lexer_expect(struct lexer *lexer, const char *word);
-
-/* Records an error message. Returns true if the cursor is on XQuery that is valid but
- * unsupported. */
-bool lexer_diagnose(struct lexer *lexer, const char *expected);
-
-MUST_USE static inline enum status lexer_unexpected(struct lexer *lexer, const char *expected)
-{
-    return lexer_diagnose(lexer, expected) ? ERR_UNSUPPORTED : ERR_SYNTAX;
-}
+/* Fails with ERR_UNSUPPORTED if the cursor is on XQuery that is valid, or else with ERR_SYNTAX. */
+MUST_USE enum status lexer_unexpected(struct lexer *lexer, const char *expected);

@@ -129,7 +129,7 @@ static enum status parse_operators(struct parser *parser, enum precedence weakes
     }
 }
 
-static enum status parse_operand_of(struct parser *parser, struct expr *expr)
+enum status parse_operand_of(struct parser *parser, struct expr *expr)
 {
     struct expr *operand;
     TRY(parse_single(parser, &operand));
@@ -255,7 +255,7 @@ static inline bool opens(struct lexer ahead, const char *keyword, char next)
 enum status parse_single(struct parser *parser, struct expr **out)
 {
     const struct lexer *lexer = &parser->lexer;
-    const struct scoped_variable *outer = parser->variables;
+    const struct declared_name *outer = parser->variables;
     TRY(enter(parser));
     if (opens(*lexer, "for", '$') || opens(*lexer, "let", '$'))
         TRY(parse_flwor(parser, out));

@@ -13,15 +13,12 @@
 #define DB_NAMESPACE "http://basex.org/modules/db"
 #define OUTPUT_NAMESPACE "http://www.w3.org/2010/xslt-xquery-serialization"
 
-struct prefix {
-    struct span name, uri;
-    const struct prefix *older;
-};
-
-struct scoped_variable {
+/* A namespace prefix or a variable. Each kind has its list, with the latest declaration first. */
+struct declared_name {
     struct span name;
-    uint32_t slot;
-    const struct scoped_variable *outer;
+    struct span uri; /* of a prefix */
+    uint32_t slot;   /* of a variable */
+    const struct declared_name *older;
 };
 
 struct parser_focus {
@@ -34,11 +31,10 @@ struct parser {
     struct lexer lexer;
     struct arena *arena;
     struct xpath *xpath;
-    const struct prefix *prefixes;
+    const struct declared_name *prefixes, *variables; /* those in scope */
     size_t prefix_count;
     struct span element_namespace;
-    const struct scoped_variable *variables; /* those in scope, innermost first */
-    uint8_t *variable_types;                 /* by slot */
+    uint8_t *variable_types; /* by slot */
     size_t variable_capacity, external_capacity, database_capacity;
     struct parser_focus focus;
     unsigned nesting;
@@ -70,7 +66,7 @@ MUST_USE enum status parse_prolog(struct parser *parser);
 MUST_USE enum status parser_resolve_name(struct parser *parser, const struct written_name *name,
                                          struct span fallback, struct span *uri);
 MUST_USE enum status parse_variable_name(struct parser *parser, struct span *out);
-const struct scoped_variable *parser_find_variable(const struct parser *parser, struct span name);
+const struct declared_name *parser_find_name(const struct declared_name *list, struct span name);
 MUST_USE enum status parser_declare_variable(struct parser *parser, struct span name,
                                              unsigned types, uint32_t *slot);
 
@@ -81,6 +77,7 @@ MUST_USE enum status parse_text(struct arena *arena, struct span text,
                                 void *context, struct xpath **out, size_t *error_offset);
 MUST_USE enum status parse_sequence(struct parser *parser, struct expr **out);
 MUST_USE enum status parse_single(struct parser *parser, struct expr **out);
+MUST_USE enum status parse_operand_of(struct parser *parser, struct expr *expr);
 
 /* path.c */
 /* The test's kinds must be set. */

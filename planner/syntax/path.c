@@ -94,25 +94,10 @@ static enum status parse_node_test(struct parser *parser, const struct written_n
     return parse_kind_argument(parser, test);
 }
 
-static unsigned reachable_kinds(enum axis axis)
-{
-    switch (axis) {
-    case AXIS_SELF:
-    case AXIS_DESCENDANT_OR_SELF:
-    case AXIS_ANCESTOR_OR_SELF:
-        return ANY_KIND;
-    case AXIS_PARENT:
-    case AXIS_ANCESTOR:
-        return KIND(NODE_DOCUMENT) | KIND(NODE_ELEMENT);
-    default:
-        return CHILD_KINDS;
-    }
-}
-
 static enum status finish_step(struct parser *parser, enum axis axis, bool attribute_axis,
                                struct node_test test, struct expr **out)
 {
-    test.kinds &= attribute_axis ? KIND(NODE_ATTRIBUTE) : reachable_kinds(axis);
+    test.kinds &= attribute_axis ? KIND(NODE_ATTRIBUTE) : axis_table[axis].kinds;
     TRY(expr_step(parser, axis, test.kinds ? test : (struct node_test){0}, out));
     while (lexer_symbol(&parser->lexer, "[")) {
         struct expr *predicate;
@@ -139,7 +124,7 @@ static enum status parse_step_on_named_axis(struct parser *parser, struct span n
     if (span_equal(name, SPAN("attribute")))
         return parse_step_on(parser, AXIS_CHILD, true, out);
     for (enum axis axis = 0; axis < AXIS_COUNT; axis++)
-        if (span_equal(name, span_of(axis_name(axis))))
+        if (span_equal(name, span_of(axis_table[axis].name)))
             return parse_step_on(parser, axis, false, out);
     return fail_at(&parser->lexer, name.data, ERR_UNSUPPORTED, "the axis %.*s:: is not supported",
                    SPAN_ARG(name));
@@ -158,7 +143,7 @@ static enum status parse_variable(struct parser *parser, struct expr **out)
     const char *start = parser->lexer.at;
     struct span name;
     TRY(parse_variable_name(parser, &name));
-    const struct scoped_variable *variable = parser_find_variable(parser, name);
+    const struct declared_name *variable = parser_find_name(parser->variables, name);
     if (!variable)
         return fail_at(&parser->lexer, start, ERR_SYNTAX, "the variable $%.*s is not declared",
                        SPAN_ARG(name));

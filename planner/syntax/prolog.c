@@ -3,12 +3,23 @@
 
 #include "planner/syntax/parser.h"
 
-static const struct prefix *declared_prefix(const struct parser *parser, struct span name)
+const struct declared_name *parser_find_name(const struct declared_name *list, struct span name)
 {
-    const struct prefix *prefix = parser->prefixes;
-    while (prefix && !span_equal(prefix->name, name))
-        prefix = prefix->older;
-    return prefix;
+    while (list && !span_equal(list->name, name))
+        list = list->older;
+    return list;
+}
+
+static enum status declare(struct parser *parser, const struct declared_name **list,
+                           struct declared_name name)
+{
+    struct declared_name *added = ARENA_NEW(parser->arena, struct declared_name);
+    if (!added)
+        return arena_failure(parser->arena);
+    *added = name;
+    added->older = *list;
+    *list = added;
+    return OK;
 }
 
 static bool find_prefix(const struct parser *parser, struct span name, struct span *uri)
@@ -17,7 +28,7 @@ static bool find_prefix(const struct parser *parser, struct span name, struct sp
         {"fn", FN_NAMESPACE},   {"db", DB_NAMESPACE},         {"xs", XS_NAMESPACE},
         {"xml", XML_NAMESPACE}, {"output", OUTPUT_NAMESPACE}, {"xsi", XS_NAMESPACE "-instance"},
     };
-    const struct prefix *declared = declared_prefix(parser, name);
+    const struct declared_name *declared = parser_find_name(parser->prefixes, name);
     if (declared) {
         *uri = declared->uri;
         return true;
@@ -67,14 +78,6 @@ enum status parse_variable_name(struct parser *parser, struct span *out)
     return OK;
 }
 
-const struct scoped_variable *parser_find_variable(const struct parser *parser, struct span name)
-{
-    const struct scoped_variable *variable = parser->variables;
-    while (variable && !span_equal(variable->name, name))
-        variable = variable->outer;
-    return variable;
-}
-
 enum status parser_declare_variable(struct parser *parser, struct span name, unsigned types,
                                     uint32_t *slot)
 {
@@ -84,12 +87,7 @@ enum status parser_declare_variable(struct parser *parser, struct span name, uns
     *slot = parser->xpath->variable_count++;
     TRY(ARENA_RESERVE(parser->arena, parser->variable_types, parser->variable_capacity, *slot + 1));
     parser->variable_types[*slot] = (uint8_t)types;
-    struct scoped_variable *variable = ARENA_NEW(parser->arena, struct scoped_variable);
-    if (!variable)
-        return arena_failure(parser->arena);
-    *variable = (struct scoped_variable){name, *slot, parser->variables};
-    parser->variables = variable;
-    return OK;
+    return declare(parser, &parser->variables, (struct declared_name){name, .slot = *slot});
 }
 
 static enum status parse_version(struct lexer *lexer)
@@ -127,23 +125,19 @@ static enum status parse_namespace(struct parser *parser)
     if (!name.size)
         return lexer_unexpected(lexer, "a prefix");
     if (span_equal(name, SPAN("xml")) || span_equal(name, SPAN("xmlns")) ||
-        declared_prefix(parser, name))
+        parser_find_name(parser->prefixes, name))
         return fail_at(lexer, name.data, ERR_SYNTAX, "the prefix '%.*s' is already declared",
                        SPAN_ARG(name));
     if (parser->prefix_count++ == XPATH_MAX_NAMES)
         return fail_at(lexer, name.data, ERR_LIMIT, "the query declares more than %d prefixes",
                        XPATH_MAX_NAMES);
-    struct prefix *prefix = ARENA_NEW(parser->arena, struct prefix);
-    if (!prefix)
-        return arena_failure(parser->arena);
-    *prefix = (struct prefix){.name = name, .older = parser->prefixes};
-    parser->prefixes = prefix;
+    struct declared_name prefix = {.name = name};
     lexer_advance(lexer, name.size);
     TRY(lexer_expect(lexer, "="));
-    TRY(parse_uri(parser, &prefix->uri));
-    return prefix->uri.size ? OK
-                            : fail_at(lexer, name.data, ERR_UNSUPPORTED,
-                                      "undeclaring a prefix is not supported");
+    TRY(parse_uri(parser, &prefix.uri));
+    if (!prefix.uri.size)
+        return fail_at(lexer, name.data, ERR_UNSUPPORTED, "undeclaring a prefix is not supported");
+    return declare(parser, &parser->prefixes, prefix);
 }
 
 static enum status parse_default_namespace(struct parser *parser)
@@ -211,7 +205,7 @@ static enum status parse_external(struct parser *parser)
     struct xpath *xpath = parser->xpath;
     struct external external = {0};
     TRY(parse_variable_name(parser, &external.name));
-    if (parser_find_variable(parser, external.name))
+    if (parser_find_name(parser->variables, external.name))
         return fail_at(lexer, external.name.data, ERR_SYNTAX,
                        "the variable $%.*s is already declared", SPAN_ARG(external.name));
     if (lexer_keyword(lexer, "as"))

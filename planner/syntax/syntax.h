@@ -17,30 +17,32 @@
 
 #include "base/xml.h"
 #include "planner/syntax/functions.h"
-#include "planner/xdm/types.h"
+#include "planner/xdm/item.h"
 
 enum { XPATH_MAX_LENGTH = 1 << 20, XPATH_MAX_DEPTH = 200, XPATH_MAX_NAMES = 1000 };
 
-#define AXES(X)                                                             \
-    X(AXIS_SELF, AXIS_SELF, "self")                                         \
-    X(AXIS_CHILD, AXIS_PARENT, "child")                                     \
-    X(AXIS_PARENT, AXIS_CHILD, "parent")                                    \
-    X(AXIS_DESCENDANT, AXIS_ANCESTOR, "descendant")                         \
-    X(AXIS_ANCESTOR, AXIS_DESCENDANT, "ancestor")                           \
-    X(AXIS_DESCENDANT_OR_SELF, AXIS_ANCESTOR_OR_SELF, "descendant-or-self") \
-    X(AXIS_ANCESTOR_OR_SELF, AXIS_DESCENDANT_OR_SELF, "ancestor-or-self")   \
-    X(AXIS_FOLLOWING_SIBLING, AXIS_PRECEDING_SIBLING, "following-sibling")  \
-    X(AXIS_PRECEDING_SIBLING, AXIS_FOLLOWING_SIBLING, "preceding-sibling")  \
-    X(AXIS_FOLLOWING, AXIS_PRECEDING, "following")                          \
-    X(AXIS_PRECEDING, AXIS_FOLLOWING, "preceding")
-
 enum axis {
-#define X(name, inverse, word) name,
-    AXES(X)
-#undef X
-        AXIS_COUNT
+    AXIS_SELF,
+    AXIS_CHILD,
+    AXIS_PARENT,
+    AXIS_DESCENDANT,
+    AXIS_ANCESTOR,
+    AXIS_DESCENDANT_OR_SELF,
+    AXIS_ANCESTOR_OR_SELF,
+    AXIS_FOLLOWING_SIBLING,
+    AXIS_PRECEDING_SIBLING,
+    AXIS_FOLLOWING,
+    AXIS_PRECEDING,
+    AXIS_COUNT
 };
 
+extern const struct axis_info {
+    const char *name;
+    enum axis inverse;
+    unsigned kinds; /* those that it can reach in XPath, where an attribute is no child */
+} axis_table[AXIS_COUNT];
+
+#define PARENT_KINDS (KIND(NODE_DOCUMENT) | KIND(NODE_ELEMENT))
 /* The value of a comment or an instruction is a string, and that of other nodes is untyped. */
 #define STRING_KINDS (KIND(NODE_COMMENT) | KIND(NODE_INSTRUCTION))
 
@@ -192,21 +194,18 @@ static inline bool is_literal(const struct expr *expr, enum item_type type)
     return expr->kind == EXPR_LITERAL && expr->literal.type == type;
 }
 
+/* Whether one of the step's predicates is positional. */
+static inline bool counts_positions(const struct expr *step)
+{
+    for (size_t i = 0; i < step->count; i++)
+        if (step->operands[i]->positional)
+            return true;
+    return false;
+}
+
 static inline bool is_external(const struct xpath *xpath, const struct expr *expr)
 {
     return expr->kind == EXPR_VARIABLE && expr->variable < xpath->external_count;
-}
-
-const char *axis_name(enum axis axis);
-
-static inline enum axis axis_inverse(enum axis axis)
-{
-    static const enum axis inverses[] = {
-#define X(name, inverse, word) inverse,
-        AXES(X)
-#undef X
-    };
-    return inverses[axis];
 }
 
 /* The operator, mirrored if `side` is 1, so that operands[side] is on its left. */

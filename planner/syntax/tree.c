@@ -1,15 +1,19 @@
 /* Builds the syntax tree, and keeps it in normal form and within its depth. */
 #include "planner/syntax/parser.h"
 
-const char *axis_name(enum axis axis)
-{
-    static const char *const names[] = {
-#define X(name, inverse, word) word,
-        AXES(X)
-#undef X
-    };
-    return names[axis];
-}
+const struct axis_info axis_table[AXIS_COUNT] = {
+    [AXIS_SELF] = {"self", AXIS_SELF, ANY_KIND},
+    [AXIS_CHILD] = {"child", AXIS_PARENT, CHILD_KINDS},
+    [AXIS_PARENT] = {"parent", AXIS_CHILD, PARENT_KINDS},
+    [AXIS_DESCENDANT] = {"descendant", AXIS_ANCESTOR, CHILD_KINDS},
+    [AXIS_ANCESTOR] = {"ancestor", AXIS_DESCENDANT, PARENT_KINDS},
+    [AXIS_DESCENDANT_OR_SELF] = {"descendant-or-self", AXIS_ANCESTOR_OR_SELF, ANY_KIND},
+    [AXIS_ANCESTOR_OR_SELF] = {"ancestor-or-self", AXIS_DESCENDANT_OR_SELF, ANY_KIND},
+    [AXIS_FOLLOWING_SIBLING] = {"following-sibling", AXIS_PRECEDING_SIBLING, CHILD_KINDS},
+    [AXIS_PRECEDING_SIBLING] = {"preceding-sibling", AXIS_FOLLOWING_SIBLING, CHILD_KINDS},
+    [AXIS_FOLLOWING] = {"following", AXIS_PRECEDING, CHILD_KINDS},
+    [AXIS_PRECEDING] = {"preceding", AXIS_FOLLOWING, CHILD_KINDS},
+};
 
 enum comparison comparison_seen_from(const struct expr *expr, int side)
 {
@@ -115,9 +119,8 @@ static bool absorb_double_slash(struct expr *next)
         step->per_parent = true;
         return true;
     }
-    for (size_t i = 0; i < next->count; i++)
-        if (next->operands[i]->positional)
-            return false;
+    if (counts_positions(next))
+        return false;
     if (step->axis == AXIS_SELF)
         step->axis = AXIS_DESCENDANT_OR_SELF;
     return step->axis == AXIS_DESCENDANT || step->axis == AXIS_DESCENDANT_OR_SELF;

@@ -3,7 +3,6 @@
 #include <math.h>
 
 #include "planner/xdm/atomic.h"
-#include "planner/xdm/numeral.h"
 
 typedef __int128 wide;
 
@@ -28,12 +27,6 @@ static int align(const struct item *a, const struct item *b, wide *x, wide *y)
     *x = left.digits * power_of_ten(scale - left.scale);
     *y = right.digits * power_of_ten(scale - right.scale);
     return scale;
-}
-
-static struct item exact_number(enum item_type type, int64_t digits, int scale)
-{
-    return type == ITEM_INTEGER ? INTEGER(digits)
-                                : (struct item){.type = ITEM_DECIMAL, .decimal = {digits, scale}};
 }
 
 static enum status narrow(enum item_type type, wide digits, int scale, struct item *out)
@@ -98,25 +91,13 @@ enum status number_apply(struct dialect dialect, enum arithmetic arithmetic, str
     if (left->type != ITEM_DOUBLE && right->type != ITEM_DOUBLE)
         return apply_exactly(dialect, arithmetic, left, right);
     double x = number_as_double(left), y = number_as_double(right);
-    switch (arithmetic) {
-    case ADD:
-        *left = DOUBLE(x + y);
-        break;
-    case SUBTRACT:
-        *left = DOUBLE(x - y);
-        break;
-    case MULTIPLY:
-        *left = DOUBLE(x * y);
-        break;
-    case DIVIDE:
-        *left = DOUBLE(x / y);
-        break;
-    case MODULO:
-        *left = DOUBLE(fmod(x, y));
-        break;
-    case DIVIDE_INTEGERS:
+    if (arithmetic == DIVIDE_INTEGERS)
         return divide_to_integer(dialect, x, y, left);
-    }
+    *left = DOUBLE(arithmetic == ADD        ? x + y
+                   : arithmetic == SUBTRACT ? x - y
+                   : arithmetic == MULTIPLY ? x * y
+                   : arithmetic == DIVIDE   ? x / y
+                                            : fmod(x, y));
     return OK;
 }
 

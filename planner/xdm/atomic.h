@@ -5,7 +5,7 @@
 #include <math.h>
 
 #include "base/buffer.h"
-#include "planner/xdm/types.h"
+#include "planner/xdm/item.h"
 #include "storage/dialect.h"
 
 /* Errors carry their code from the XQuery specification. */

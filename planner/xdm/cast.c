@@ -165,19 +165,11 @@ static struct span excerpt(struct span text)
 
 static enum status read_atomic(struct span text, struct item *item)
 {
-    switch (item->type) {
-    case ITEM_INTEGER:
-        return numeral_integer(text, &item->integer);
-    case ITEM_DECIMAL:
-        return numeral_decimal(text, &item->decimal);
-    case ITEM_DOUBLE:
-        return numeral_double(text, &item->real);
-    default:
-        item->boolean = span_equal(text, SPAN("true")) || span_equal(text, SPAN("1"));
-        return item->boolean || span_equal(text, SPAN("false")) || span_equal(text, SPAN("0"))
-                   ? OK
-                   : ERR_INVALID;
-    }
+    if (item->type != ITEM_BOOLEAN)
+        return numeral_parse(text, item);
+    item->boolean = span_equal(text, SPAN("true")) || span_equal(text, SPAN("1"));
+    bool is_false = span_equal(text, SPAN("false")) || span_equal(text, SPAN("0"));
+    return item->boolean || is_false ? OK : ERR_INVALID;
 }
 
 static enum status cast_text(struct dialect dialect, struct item *item, enum item_type type)
@@ -242,7 +234,6 @@ enum status atomic_cast(struct dialect dialect, struct item *item, enum item_typ
     struct decimal decimal = number_as_decimal(item);
     for (; type == ITEM_INTEGER && decimal.scale; decimal.scale--)
         decimal.digits /= 10;
-    *item = type == ITEM_INTEGER ? INTEGER(decimal.digits)
-                                 : (struct item){.type = ITEM_DECIMAL, .decimal = decimal};
+    *item = exact_number(type, decimal.digits, decimal.scale);
     return OK;
 }

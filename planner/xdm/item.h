@@ -1,4 +1,4 @@
-/* The values of queries: items, and sequences of them. */
+/* The values of queries: items, their types, and sequences of them. */
 #pragma once
 
 #include <stdint.h>
@@ -12,7 +12,9 @@ struct node {
     uint32_t label, position;
 };
 
-/* digits / 10^scale */
+enum { DECIMAL_MAX_SCALE = 18 };
+
+/* digits / 10^scale, with no trailing zero after the point. */
 struct decimal {
     int64_t digits;
     int scale;
@@ -29,6 +31,13 @@ enum item_type {
     ITEM_DOUBLE,
 };
 
+/* Sets of item types. */
+#define TYPE(type) (1u << (type))
+#define TEXT_TYPES (TYPE(ITEM_STRING) | TYPE(ITEM_URI))
+#define STRING_TYPES (TEXT_TYPES | TYPE(ITEM_UNTYPED))
+#define NUMBER_TYPES (TYPE(ITEM_INTEGER) | TYPE(ITEM_DECIMAL) | TYPE(ITEM_DOUBLE))
+#define ATOMIC_TYPES (TYPE(ITEM_UNTYPED) | TEXT_TYPES | TYPE(ITEM_BOOLEAN) | NUMBER_TYPES)
+
 enum comparison { EQUAL, NOT_EQUAL, LESS, LESS_EQUAL, GREATER, GREATER_EQUAL };
 enum arithmetic { ADD, SUBTRACT, MULTIPLY, DIVIDE, DIVIDE_INTEGERS, MODULO };
 
@@ -44,6 +53,13 @@ struct item {
     };
 };
 
+/* An integer, whose scale must be 0, or a decimal. */
+static inline struct item exact_number(enum item_type type, int64_t digits, int scale)
+{
+    return type == ITEM_INTEGER ? (struct item){type, .integer = digits}
+                                : (struct item){type, .decimal = {digits, scale}};
+}
+
 /* Lives in an arena. Zeroed, it is the empty sequence. */
 struct items {
     struct item *at;
@@ -57,3 +73,20 @@ MUST_USE static inline enum status items_add(struct arena *arena, struct items *
     items->at[items->count++] = item;
     return OK;
 }
+
+static inline unsigned items_types(const struct items *items)
+{
+    unsigned types = 0;
+    for (size_t i = 0; i < items->count; i++)
+        types |= TYPE(items->at[i].type);
+    return types;
+}
+
+/* The types after atomization. Every node counts as untyped here, although a comment or an
+ * instruction is atomized to a string. */
+unsigned types_atomized(unsigned types);
+
+/* Such as "xs:integer". */
+const char *type_name(enum item_type type);
+/* Finds an atomic type by its name without "xs:". */
+bool type_find(struct span local, enum item_type *out);

@@ -50,22 +50,11 @@ static bool accumulate(struct span digits, int64_t *value)
     return true;
 }
 
-enum status numeral_integer(struct span text, int64_t *out)
+static enum status parse_exact(struct span text, struct item *number)
 {
     struct numeral numeral;
-    if (!split(text, &numeral) || numeral.has_point || numeral.rest.size)
-        return ERR_INVALID;
-    int64_t value = 0;
-    if (!accumulate(numeral.whole, &value))
-        return ERR_LIMIT;
-    *out = numeral.negative ? -value : value;
-    return OK;
-}
-
-enum status numeral_decimal(struct span text, struct decimal *out)
-{
-    struct numeral numeral;
-    if (!split(text, &numeral) || numeral.rest.size)
+    if (!split(text, &numeral) || numeral.rest.size ||
+        (numeral.has_point && number->type == ITEM_INTEGER))
         return ERR_INVALID;
     while (span_ends_with(numeral.fraction, SPAN("0")))
         numeral.fraction.size--;
@@ -73,7 +62,8 @@ enum status numeral_decimal(struct span text, struct decimal *out)
     if (numeral.fraction.size > DECIMAL_MAX_SCALE || !accumulate(numeral.whole, &digits) ||
         !accumulate(numeral.fraction, &digits))
         return ERR_LIMIT;
-    *out = (struct decimal){numeral.negative ? -digits : digits, (int)numeral.fraction.size};
+    *number =
+        exact_number(number->type, numeral.negative ? -digits : digits, (int)numeral.fraction.size);
     return OK;
 }
 
@@ -112,7 +102,7 @@ static double round_to_double(const struct numeral *numeral, int64_t exponent)
     return strtod(text, NULL);
 }
 
-enum status numeral_double(struct span text, double *out)
+static enum status parse_double(struct span text, double *out)
 {
     if (number_parse_plain(text, out))
         return OK;
@@ -129,4 +119,10 @@ enum status numeral_double(struct span text, double *out)
         return ERR_INVALID;
     *out = numeral.negative ? -*out : *out;
     return OK;
+}
+
+enum status numeral_parse(struct span text, struct item *number)
+{
+    return number->type == ITEM_DOUBLE ? parse_double(text, &number->real)
+                                       : parse_exact(text, number);
 }

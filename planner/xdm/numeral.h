@@ -1,13 +1,9 @@
-/* Parses numbers as XML Schema writes them, with no white space around them. Text of another form
- * is ERR_INVALID, and a number that does not fit is ERR_LIMIT; neither leaves a message. */
+/* Parses numbers as XML Schema writes them, with no white space around them. */
 #pragma once
 
 #include "planner/xdm/item.h"
 
-/* A decimal has at most this scale, and no trailing zero after its point. */
-enum { DECIMAL_MAX_SCALE = 18 };
-
-MUST_USE enum status numeral_integer(struct span text, int64_t *out);
-MUST_USE enum status numeral_decimal(struct span text, struct decimal *out);
-/* Correctly rounded, whatever its length. Also reads INF and NaN. */
-MUST_USE enum status numeral_double(struct span text, double *out);
+/* Sets the value of `number`, whose type says what to read. A double is correctly rounded, whatever
+ * its length, and may be INF or NaN. Text of another form is ERR_INVALID, and an integer or a
+ * decimal that does not fit is ERR_LIMIT; neither leaves a message. */
+MUST_USE enum status numeral_parse(struct span text, struct item *number);

@@ -1,6 +1,6 @@
 #include "planner/xdm/xml_text.h"
 
-bool xml_is_text(struct span text, size_t *size)
+size_t xml_valid_size(struct span text)
 {
     const uint8_t *bytes = (const uint8_t *)text.data;
     size_t at = 0;
@@ -11,8 +11,7 @@ bool xml_is_text(struct span text, size_t *size)
             break;
         at += (size_t)length;
     }
-    *size = at;
-    return at == text.size;
+    return at;
 }
 
 bool xml_is_wide_name_character(ucs4_t c, bool first)

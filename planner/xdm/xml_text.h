@@ -5,11 +5,16 @@
 
 #include "base/arena.h"
 
-/* Whether the bytes are UTF-8, with no character that XML 1.0 forbids. `*size` is how many are. */
-bool xml_is_text(struct span text, size_t *size);
+/* How many of the first bytes are UTF-8, with no character that XML 1.0 forbids. */
+size_t xml_valid_size(struct span text);
 bool xml_is_ncname(struct span text);
 /* Trims white space, and makes each run of it one space. */
 MUST_USE enum status xml_normalize_space(struct arena *arena, struct span *text);
+
+static inline bool xml_is_text(struct span text)
+{
+    return xml_valid_size(text) == text.size;
+}
 
 static inline bool xml_is_character(ucs4_t c)
 {

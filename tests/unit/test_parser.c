@@ -26,7 +26,8 @@ static void print_operands(const struct expr *expr, const char *open, const char
 static void print_step(const struct expr *expr, struct buffer *out)
 {
     const struct node_test *test = &expr->step.test;
-    buffer_printf(out, "%s%s::", axis_name(expr->step.axis), expr->step.per_parent ? "+" : "");
+    buffer_printf(out, "%s%s::", axis_table[expr->step.axis].name,
+                  expr->step.per_parent ? "+" : "");
     for (unsigned kind = 0; kind < NODE_KINDS; kind++)
         if (test->kinds & KIND(kind))
             buffer_push(out, "DEATCI"[kind]);
@@ -71,7 +72,7 @@ static const char *operator_of(const struct expr *expr)
     case EXPR_SIGN:
         return arithmetic[expr->arithmetic];
     case EXPR_CALL:
-        return function_name(expr->function);
+        return function_table[expr->function].name;
     case EXPR_ORDER_KEY:
         return expr->order.descending ? "down" : expr->order.empty_greatest ? "up-empty" : "up";
     default:
@@ -178,10 +179,10 @@ static void every_axis_parses(void **state)
     (void)state;
     for (enum axis axis = 0; axis < AXIS_COUNT; axis++) {
         struct buffer query = {0}, tree = {0};
-        buffer_printf(&query, "/%s::*", axis_name(axis));
-        buffer_printf(&tree, "open/%s::E", axis_name(axis));
+        buffer_printf(&query, "/%s::*", axis_table[axis].name);
+        buffer_printf(&tree, "open/%s::E", axis_table[axis].name);
         expect_tree(buffer_string(&query), buffer_string(&tree));
-        assert_int_equal(axis_inverse(axis_inverse(axis)), axis);
+        assert_int_equal(axis_table[axis_table[axis].inverse].inverse, axis);
         buffer_free(&query);
         buffer_free(&tree);
     }

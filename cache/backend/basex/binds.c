@@ -47,11 +47,10 @@ static bool is_plain_item(struct binding item)
     enum { MOST_DIGITS = 18 };
     struct span type = item.type, value = item.value;
     struct span digits = span_after(value, span_starts_with(value, SPAN("-")));
-    size_t good;
     double number;
     if (!type.size || span_equal(type, SPAN("xs:string")) ||
         span_equal(type, SPAN("xs:untypedAtomic")))
-        return xml_is_text(value, &good);
+        return xml_is_text(value);
     if (span_equal(type, SPAN("xs:integer")))
         return digits.size && digits.size <= MOST_DIGITS && has_only(digits, "0123456789");
     if (span_equal(type, SPAN("xs:decimal")))
@@ -65,9 +64,8 @@ static bool is_plain_item(struct binding item)
 
 static bool is_plain(struct binding bind)
 {
-    size_t good;
     /* The server drops empty items from the end of a sequence. */
-    if (!xml_is_text(bind.name, &good) || !xml_is_ncname(bind.name) ||
+    if (!xml_is_text(bind.name) || !xml_is_ncname(bind.name) ||
         span_ends_with(bind.value, SPAN("\1")))
         return false;
     do {
@@ -114,8 +112,7 @@ static void take_pair(struct span *option, struct buffer *bind)
 
 bool binds_add_option(struct buffer *binds, struct span option)
 {
-    size_t good;
-    bool added = xml_is_text(option, &good);
+    bool added = xml_is_text(option);
     struct buffer bind = {0};
     while (added && span_contains(option, SPAN("="))) {
         buffer_clear(&bind);

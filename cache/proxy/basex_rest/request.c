@@ -13,12 +13,6 @@ enum { LONGEST_PLAIN_HEAD = 7680, IDLE_CAPACITY = 16 * 1024 };
 
 #define REST_NAMESPACE "http://basex.org/rest"
 
-static bool is_text(struct span text)
-{
-    size_t good;
-    return xml_is_text(text, &good);
-}
-
 static bool has_any(struct span text, const char *characters)
 {
     for (size_t i = 0; i < text.size; i++)
@@ -81,7 +75,7 @@ static bool read_resource(struct rest_request *request, struct span path)
         if (!url_decode(resource, span_take_until(&rest, '/'), false) || resource->failed)
             return false;
         struct span segment = span_after(buffer_span(resource), start);
-        if (!segment.size || !is_text(segment) || has_any(segment, "\t\r\n") ||
+        if (!segment.size || !xml_is_text(segment) || has_any(segment, "\t\r\n") ||
             may_climb(segment) || may_climb_decoded(request, segment))
             return false;
         request->plain &= !has_any(segment, "\x7F");
@@ -107,7 +101,7 @@ static void add_variable(struct rest_request *request, const struct binding *var
     const struct span strings[] = {variable->name, variable->value, variable->type};
     struct buffer bind = {0};
     for (size_t i = 0; i < COUNT_OF(strings) && request->plain; i++) {
-        request->plain = is_text(strings[i]);
+        request->plain = xml_is_text(strings[i]);
         buffer_append(&bind, strings[i]);
         buffer_push(&bind, '\0');
     }
@@ -145,10 +139,10 @@ static bool read_parameters(struct rest_request *request, struct span parameters
         if (!url_decode(pair, name, true))
             return false;
         size_t size = pair->size;
-        if (!url_decode(pair, value, true) || pair->failed || !is_text(buffer_span(pair)))
+        if (!url_decode(pair, value, true) || pair->failed || !xml_is_text(buffer_span(pair)))
             return false;
         value = span_after(buffer_span(pair), size);
-        if (!is_text(value) || !read_parameter(request, (struct span){pair->data, size}, value))
+        if (!xml_is_text(value) || !read_parameter(request, (struct span){pair->data, size}, value))
             return false;
     }
     return true;
@@ -246,7 +240,7 @@ static bool is_plain_xml(const struct http_message *message)
 {
     struct span body = buffer_span(&message->body), type, coding;
     if (http_find(message, "Content-Type", &type) > 1 ||
-        http_find(message, "Content-Encoding", &coding) || !is_text(body) ||
+        http_find(message, "Content-Encoding", &coding) || !xml_is_text(body) ||
         !span_starts_with(span_trim(body), SPAN("<")) || span_contains(body, SPAN("<!DOCTYPE")))
         return false;
     span_take_until(&type, ';');

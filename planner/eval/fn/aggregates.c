@@ -29,7 +29,7 @@ static enum status check_one_type(const struct builtin_call *call)
     for (size_t i = 1; i < values->count && call->evaluation->dialect.basex; i++)
         if (values->at[i].type != values->at->type)
             return fail(ERR_UNSURE, "the store may treat mixed types in %s() another way",
-                        function_name(call->expr->function));
+                        function_table[call->expr->function].name);
     return OK;
 }
 

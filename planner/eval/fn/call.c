@@ -1,11 +1,8 @@
 /* Evaluates a call: converts its operands, and runs the function's implementation. */
 #include "planner/eval/fn/builtin.h"
 
-static const struct {
-    builtin *run;
-    size_t most;
-} builtins[] = {
-#define X(id, name, run, yield, need, fewest, most, ...) {run, most},
+static builtin *const builtins[] = {
+#define X(id, name, run, ...) run,
     FUNCTIONS(X)
 #undef X
 };
@@ -18,9 +15,10 @@ enum status eval_call(struct evaluation *evaluation, const struct expr *expr,
     call.evaluation = evaluation;
     call.expr = expr;
     call.focus = focus;
-    for (size_t i = 0; i < expr->count && builtins[expr->function].most != MANY_OPERANDS; i++) {
+    for (size_t i = 0; i < expr->count && function_table[expr->function].most != MANY_OPERANDS;
+         i++) {
         call.operands[i] = (struct items){rooms[i].at, 0, INLINE_ITEMS};
         TRY(eval_operand(evaluation, expr, i, focus, &call.operands[i]));
     }
-    return builtins[expr->function].run(&call, out);
+    return builtins[expr->function](&call, out);
 }

@@ -44,7 +44,7 @@ enum status builtin_range(const struct builtin_call *call, size_t size, size_t *
     if (call->evaluation->dialect.basex && !(fabs(start) < 1e9 && fabs(length) < 1e9 &&
                                              start == trunc(start) && length == trunc(length)))
         return fail(ERR_UNSURE, "the store may round the bounds of %s() another way",
-                    function_name(call->expr->function));
+                    function_table[call->expr->function].name);
     start = number_round_double(start);
     double stop = bounded ? start + number_round_double(length) : INFINITY;
     *first = start < stop ? clamp_index(start, size) : 0;

@@ -1,4 +1,4 @@
-#include "planner/xdm/types.h"
+#include "planner/xdm/item.h"
 
 unsigned types_atomized(unsigned types)
 {
