@@ -20,7 +20,7 @@ struct execution {
     struct tuple_cursor cursor;
     struct items items;
     uint32_t *views;
-    size_t view_count;
+    size_t view_count, view_capacity;
 };
 
 static int64_t allowed_work(const struct exec_params *params)
@@ -36,25 +36,20 @@ static int64_t allowed_work(const struct exec_params *params)
     return work;
 }
 
-struct used_views {
-    uint64_t *seen; /* a bit for each view */
-    size_t capacity;
-};
-
-static enum status add_used_view(struct execution *execution, struct used_views *used,
-                                 uint32_t view)
+/* `seen` has a bit for each view. */
+static enum status add_used_view(struct execution *execution, uint64_t *seen, uint32_t view)
 {
-    if (view == NO_ID || used->seen[view / 64] & BIT(view % 64))
+    if (view == NO_ID || seen[view / 64] & BIT(view % 64))
         return OK;
-    used->seen[view / 64] |= BIT(view % 64);
-    TRY(ARENA_RESERVE(&execution->state_arena, execution->views, used->capacity,
+    seen[view / 64] |= BIT(view % 64);
+    TRY(ARENA_RESERVE(&execution->state_arena, execution->views, execution->view_capacity,
                       execution->view_count + 1));
     execution->views[execution->view_count++] = view;
     return OK;
 }
 
-/* A node that the path summary covers has no view of its own, but one should count the hit. Guesses
- * the view with the most nodes of that label, or else of the nearest label above. */
+/* A node that the path summary covers has no view of its own, but some view should be credited with
+ * the hit. Picks the one with the most nodes of that label, or else of the nearest label above. */
 static uint32_t likely_view(const struct exec_state *state, int node)
 {
     for (size_t i = 0; i < state->params->snapshot->segment_count; i++) {
@@ -76,15 +71,15 @@ static enum status collect_views(struct execution *execution)
     const struct exec_state *state = &execution->state;
     const struct pattern *pattern = state->matcher.pattern;
     size_t words = state->params->snapshot->view_count / 64 + 1;
-    struct used_views used = {ARENA_ARRAY(&execution->state_arena, uint64_t, words), 0};
-    if (!used.seen)
+    uint64_t *seen = ARENA_ARRAY(&execution->state_arena, uint64_t, words);
+    if (!seen)
         return arena_failure(&execution->state_arena);
     FOR_EACH_BIT(node, pattern->all) {
         for (const struct coverer *c = state->coverage.coverers[node]; c; c = c->next)
-            TRY(add_used_view(execution, &used, c->view));
+            TRY(add_used_view(execution, seen, c->view));
         if (!((state->coverage.by_views | state->coverage.inside_kept | pattern->roots) &
               BIT(node)))
-            TRY(add_used_view(execution, &used, likely_view(state, (int)node)));
+            TRY(add_used_view(execution, seen, likely_view(state, (int)node)));
     }
     return OK;
 }

@@ -68,14 +68,6 @@ static node_set possible_images(struct target *target, const struct compiled_vie
     return images;
 }
 
-static node_set reached(const struct target *target, enum axis axis, node_set from)
-{
-    node_set nodes = 0;
-    FOR_EACH_BIT(q, from)
-        nodes |= target->relations.on[axis][q];
-    return nodes;
-}
-
 /* Finds the query nodes that each view node maps to in some homomorphism. A pass upwards keeps the
  * images from which its subtree can be mapped, and a pass downwards those that an image of its
  * parent reaches. On a tree, these two are enough. */
@@ -86,12 +78,13 @@ static bool find_match_sets(struct target *target, const struct compiled_view *v
     node_set below_root = context & (context - 1);
     FOR_EACH_BIT(v, context)
         images[v] = possible_images(target, view, (int)v);
-    FOR_EACH_BIT_DOWN(v, below_root)
-        if (!(images[nodes[v].parent] &=
-              reached(target, axis_table[nodes[v].axis].inverse, images[v])))
+    FOR_EACH_BIT_DOWN(v, below_root) {
+        const node_set *back = target->relations.on[axis_table[nodes[v].axis].inverse];
+        if (!(images[nodes[v].parent] &= nodes_image(back, images[v])))
             return false;
+    }
     FOR_EACH_BIT(v, below_root)
-        images[v] &= reached(target, nodes[v].axis, images[nodes[v].parent]);
+        images[v] &= nodes_image(target->relations.on[nodes[v].axis], images[nodes[v].parent]);
     return true;
 }
 
@@ -114,7 +107,7 @@ static enum status try_component(struct target *target, const struct view_index 
     node_set images[PATTERN_MAX];
     if (!find_match_sets(target, view, head->context, images))
         return OK;
-    FOR_EACH_BIT(v, head->component & head->context) {
+    FOR_EACH_BIT(v, head->component) {
         target->kept |= view->keeps & BIT(v) ? images[v] : 0;
         node_set covered = images[v] & target->component;
         if (!(view->keeps & BIT(v)))
@@ -163,7 +156,8 @@ static enum status cover_component(struct target *target, const struct view_inde
                 TRY(try_component(target, index, bucket->components[k], arena, out));
     }
     out->kept |= target->kept & target->component;
-    out->inside_kept |= reached(target, AXIS_DESCENDANT_OR_SELF, target->kept) & target->component;
+    out->inside_kept |= nodes_image(target->relations.on[AXIS_DESCENDANT_OR_SELF], target->kept) &
+                        target->component;
     return OK;
 }
 

@@ -19,14 +19,6 @@ static void add_facts(struct closure *closure, node_set *known, node_set fact)
     *known |= fact;
 }
 
-static node_set image(const node_set *relation, node_set nodes)
-{
-    node_set reached = 0;
-    FOR_EACH_BIT(node, nodes)
-        reached |= relation[node];
-    return reached;
-}
-
 static void state_edges(const struct pattern *pattern, struct closure *closure)
 {
     struct relations *r = closure->relations;
@@ -61,15 +53,17 @@ static void infer(struct closure *closure, int node)
              *not_below = on[AXIS_ANCESTOR_OR_SELF], *siblings = closure->siblings;
 
     for (size_t i = 0; i < COUNT_OF(gathered); i++)
-        add_facts(closure, &on[gathered[i]][node], image(same, image(on[gathered[i]], same[node])));
-    add_facts(closure, &siblings[node], image(siblings, siblings[node] | same[node]));
-    add_facts(closure, &parent[node], image(parent, siblings[node]));
+        add_facts(closure, &on[gathered[i]][node],
+                  nodes_image(same, nodes_image(on[gathered[i]], same[node])));
+    add_facts(closure, &siblings[node], nodes_image(siblings, siblings[node] | same[node]));
+    add_facts(closure, &parent[node], nodes_image(parent, siblings[node]));
     add_facts(closure, &on[AXIS_PRECEDING][node], on[AXIS_PRECEDING_SIBLING][node]);
 
-    add_facts(closure, &above[node], parent[node] | image(above, siblings[node]));
+    add_facts(closure, &above[node], parent[node] | nodes_image(above, siblings[node]));
     add_facts(closure, &not_below[node],
-              same[node] | above[node] | image(not_below, not_below[node]));
-    add_facts(closure, &above[node], image(above, not_below[node]) | image(not_below, above[node]));
+              same[node] | above[node] | nodes_image(not_below, not_below[node]));
+    add_facts(closure, &above[node],
+              nodes_image(above, not_below[node]) | nodes_image(not_below, above[node]));
 
     /* A node has one parent, and that is its lowest ancestor. */
     FOR_EACH_BIT(one, parent[node]) {

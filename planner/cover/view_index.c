@@ -26,14 +26,10 @@ static void hash_bytes(uint64_t *hash, const void *bytes, size_t size)
     *hash = XXH3_64bits_withSeed(bytes, size, *hash);
 }
 
-static void hash_number(uint64_t *hash, uint64_t number)
-{
-    hash_bytes(hash, &number, sizeof number);
-}
-
 static void hash_condition(uint64_t *hash, const struct condition *condition)
 {
-    hash_number(hash, condition->comparison);
+    uint64_t comparison = condition->comparison;
+    hash_bytes(hash, &comparison, sizeof comparison);
     if (condition->numeric)
         hash_bytes(hash, condition->numbers, condition->count * sizeof *condition->numbers);
     for (size_t i = 0; !condition->numeric && i < condition->count; i++)
@@ -42,7 +38,7 @@ static void hash_condition(uint64_t *hash, const struct condition *condition)
 
 static void hash_view(uint64_t *hash, const struct compiled_view *view)
 {
-    hash_number(hash, view->keeps);
+    hash_bytes(hash, &view->keeps, sizeof view->keeps);
     FOR_EACH_BIT(i, view->pattern->all) {
         const struct pattern_node *node = &view->pattern->nodes[i];
         int fields[] = {node->parent,          node->axis,         node->optional,
@@ -94,19 +90,6 @@ static enum status number_tests(struct view_index *index, struct compiled_view *
     return status;
 }
 
-static enum status add(struct view_index *index, const struct xpath *xpath,
-                       struct compiled_view view)
-{
-    TRY(conditions_bind_view(view.pattern, xpath, &index->arena, &view.conditions));
-    TRY(number_tests(index, &view));
-    TRY(ARENA_RESERVE(&index->arena, index->views, index->capacity, index->count + 1));
-    FOR_EACH_BIT(head, view.pattern->heads)
-        TRY(add_to_bucket(index, view.pattern, (int)head));
-    hash_view(&index->fingerprint, &view);
-    index->views[index->count++] = view;
-    return OK;
-}
-
 enum status view_index_add(struct view_index *index, struct span text, bool structure_only)
 {
     struct xpath *xpath;
@@ -119,5 +102,12 @@ enum status view_index_add(struct view_index *index, struct span text, bool stru
         FOR_EACH_BIT(node, view.pattern->all)
             view.keeps |= view.pattern->nodes[node].children ? 0 : BIT(node);
     }
-    return add(index, xpath, view);
+    TRY(conditions_bind_view(view.pattern, xpath, &index->arena, &view.conditions));
+    TRY(number_tests(index, &view));
+    TRY(ARENA_RESERVE(&index->arena, index->views, index->capacity, index->count + 1));
+    FOR_EACH_BIT(head, view.pattern->heads)
+        TRY(add_to_bucket(index, view.pattern, (int)head));
+    hash_view(&index->fingerprint, &view);
+    index->views[index->count++] = view;
+    return OK;
 }

@@ -31,10 +31,9 @@ static enum status add_bound_item(struct evaluation *evaluation, const struct ex
 
 static bool has_declared_type(const struct external *external, const struct items *value)
 {
-    for (size_t i = 0; i < value->count; i++)
-        if (value->at[i].type != external->type &&
-            !(value->at[i].type == ITEM_INTEGER && external->type == ITEM_DECIMAL))
-            return false;
+    unsigned subtypes = external->type == ITEM_DECIMAL ? TYPE(ITEM_INTEGER) : 0;
+    if (items_types(value) & ~(TYPE(external->type) | subtypes))
+        return false;
     return value->count == 1 || (value->count ? external->may_be_many : external->may_be_empty);
 }
 

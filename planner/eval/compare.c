@@ -7,14 +7,6 @@
 /* Up to this many items on one side, trying every pair is faster than sorting. */
 enum { FEW_TO_SCAN = 8 };
 
-static unsigned types_among(const struct item *first, size_t count, size_t stride)
-{
-    unsigned types = 0;
-    for (size_t i = 0; i < count; i++)
-        types |= first[i * stride].type == ITEM_NODE ? 0 : TYPE(first[i * stride].type);
-    return types;
-}
-
 static enum status fail_comparing(unsigned types)
 {
     enum item_type first = (enum item_type)__builtin_ctz(types), other = first;
@@ -39,22 +31,20 @@ static enum status check_digits(const struct item *first, size_t count, size_t s
 enum status eval_check_sortable(struct dialect dialect, const struct item *first, size_t count,
                                 size_t stride)
 {
-    unsigned types = types_among(first, count, stride);
+    unsigned types = 0;
+    for (size_t i = 0; i < count; i++)
+        types |= TYPE(first[i * stride].type) & ATOMIC_TYPES;
     if (!types_are_comparable(types))
         return fail_comparing(types);
     return dialect.basex && types & NUMBER_TYPES ? check_digits(first, count, stride) : OK;
-}
-
-static bool satisfies(enum order order, enum comparison comparison)
-{
-    return order == UNORDERED ? comparison == NOT_EQUAL : comparison_holds(comparison, order);
 }
 
 static bool holds(const struct item *a, enum comparison comparison, const struct item *b)
 {
     if (has_text(a) && (comparison == EQUAL || comparison == NOT_EQUAL))
         return span_equal(a->text, b->text) == (comparison == EQUAL);
-    return satisfies(atomic_order(a, b), comparison);
+    enum order order = atomic_order(a, b);
+    return order == UNORDERED ? comparison == NOT_EQUAL : comparison_holds(comparison, order);
 }
 
 static bool any_pair_holds(const struct items *left, enum comparison comparison,
@@ -188,8 +178,8 @@ static enum status compare_values(struct evaluation *evaluation, const struct ex
                                   const struct focus *focus, struct items *left,
                                   struct items *right, bool *out)
 {
-    unsigned left_types = types_among(left->at, left->count, 1);
-    unsigned right_types = types_among(right->at, right->count, 1), original = left_types;
+    unsigned left_types = items_types(left);
+    unsigned right_types = items_types(right), original = left_types;
     if (evaluation->dialect.basex) {
         TRY(check_side(evaluation->dialect, expr, 0, left, right, right_types));
         TRY(check_side(evaluation->dialect, expr, 1, right, left, left_types));
@@ -219,7 +209,7 @@ static const unsigned families[] = {TYPE(ITEM_UNTYPED), TEXT_TYPES, NUMBER_TYPES
 
 static bool mixes_families(const struct items *values)
 {
-    unsigned types = values->count > 1 ? types_among(values->at, values->count, 1) : 0;
+    unsigned types = values->count > 1 ? items_types(values) : 0;
     for (size_t i = 0; i < COUNT_OF(families); i++)
         if (types & families[i])
             return types & ~families[i];
@@ -273,7 +263,7 @@ enum status eval_comparison(struct evaluation *evaluation, const struct expr *ex
             return OK;
     } else if (expr->kind == EXPR_NODE_COMPARISON) {
         uint64_t a = node_rank(left.at), b = node_rank(right.at);
-        truth = satisfies(a < b ? BEFORE : a > b ? AFTER : SAME, expr->comparison);
+        truth = comparison_holds(expr->comparison, (a > b) - (a < b));
     } else if (!evaluation->dialect.basex && (mixes_families(&left) || mixes_families(&right))) {
         /* In BaseX, whether such a comparison fails depends on the order in which it tries. */
         TRY(compare_mixtures(evaluation, expr, focus, &left, &right, &truth));

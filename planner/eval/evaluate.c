@@ -56,13 +56,6 @@ static enum status eval_arithmetic(struct evaluation *evaluation, const struct e
     return yield(evaluation, out, result);
 }
 
-static enum status eval_documents(struct evaluation *evaluation, const struct expr *expr,
-                                  struct items *out)
-{
-    TRY(evaluation->navigator->documents(evaluation->navigator, expr, evaluation->arena, out));
-    return spend(evaluation, out->count);
-}
-
 enum status eval_expr(struct evaluation *evaluation, const struct expr *expr,
                       const struct focus *focus, struct items *out)
 {
@@ -83,7 +76,8 @@ enum status eval_expr(struct evaluation *evaluation, const struct expr *expr,
             TRY(eval_onto(evaluation, expr->operands[i], focus, out));
         return OK;
     case EXPR_DOCUMENTS:
-        return eval_documents(evaluation, expr, out);
+        TRY(evaluation->navigator->documents(evaluation->navigator, expr, evaluation->arena, out));
+        return spend(evaluation, out->count);
     case EXPR_PATH:
         return eval_path(evaluation, expr, focus, out);
     case EXPR_FILTER:

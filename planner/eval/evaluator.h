@@ -39,6 +39,12 @@ static inline bool has_flag(const struct evaluation *evaluation, const struct ex
     return navigator && navigator->expr_flags && navigator->expr_flags[expr->id] & flag;
 }
 
+static inline struct node_facts describe_node(const struct evaluation *evaluation,
+                                              const struct item *item)
+{
+    return evaluation->navigator->describe(evaluation->navigator, item->node);
+}
+
 static inline bool is_guarded(const struct evaluation *evaluation, const struct expr *expr,
                               enum rewrite_guard guard)
 {
@@ -99,9 +105,12 @@ MUST_USE enum status eval_truth(struct evaluation *evaluation, const struct expr
 /* operand.c */
 MUST_USE enum status items_truth(const struct items *items, bool *out);
 enum parameter operand_parameter(const struct expr *expr, size_t index);
-/* The types that it takes, once atomized if it atomizes. */
-unsigned parameter_types(enum parameter parameter);
-bool parameter_takes_many(enum parameter parameter);
+extern const struct parameter_info {
+    unsigned types; /* after the conversion */
+    enum item_type untyped_as;
+    bool takes_none, takes_many;
+    const char *description;
+} parameter_table[];
 /* Evaluates an operand of `expr`, and converts it to what that takes. */
 MUST_USE enum status eval_operand(struct evaluation *evaluation, const struct expr *expr,
                                   size_t index, const struct focus *focus, struct items *out);
@@ -110,7 +119,7 @@ MUST_USE enum status eval_operand(struct evaluation *evaluation, const struct ex
 MUST_USE enum status eval_comparison(struct evaluation *evaluation, const struct expr *expr,
                                      const struct focus *focus, struct items *out);
 
-/* Checks that the items can be sorted together, and that the store would sort them alike. */
+/* Checks that the values can be sorted together, and as the store would. Skips any node. */
 MUST_USE enum status eval_check_sortable(struct dialect dialect, const struct item *first,
                                          size_t count, size_t stride);
 

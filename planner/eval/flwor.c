@@ -17,11 +17,6 @@ struct loops {
 /* Keys are atomic, so a node can stand for the empty sequence. */
 static const struct item no_key = {.type = ITEM_NODE};
 
-static size_t row_width(const struct loops *loops)
-{
-    return loops->order_by->count + 1;
-}
-
 static enum status finish_tuple(struct loops *loops)
 {
     struct evaluation *evaluation = loops->evaluation;
@@ -120,7 +115,7 @@ static int by_keys(const void *first, const void *second, void *context)
 static enum status reorder(struct loops *loops, struct items *out)
 {
     struct evaluation *evaluation = loops->evaluation;
-    size_t width = row_width(loops), count = loops->rows.count / width;
+    size_t width = loops->order_by->count + 1, count = loops->rows.count / width;
     const struct item **rows = arena_allocate(evaluation->arena, count, sizeof *rows);
     if (!rows)
         return arena_failure(evaluation->arena);

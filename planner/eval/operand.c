@@ -3,12 +3,7 @@
 
 #define ANY_TYPE (TYPE(ITEM_NODE) | ATOMIC_TYPES)
 
-static const struct {
-    unsigned types;
-    enum item_type untyped_as;
-    bool takes_none, takes_many;
-    const char *description;
-} parameters[] = {
+const struct parameter_info parameter_table[] = {
     [TAKES_ITEMS] = {ANY_TYPE, ITEM_UNTYPED, true, true, "items"},
     [TAKES_NODES] = {TYPE(ITEM_NODE), ITEM_UNTYPED, true, true, "nodes"},
     [TAKES_OPTIONAL_NODE] = {TYPE(ITEM_NODE), ITEM_UNTYPED, true, false, "a node"},
@@ -22,16 +17,6 @@ static const struct {
     [TAKES_STRING] = {TEXT_TYPES, ITEM_STRING, false, false, "a string"},
     [TAKES_OPTIONAL_STRING] = {TEXT_TYPES, ITEM_STRING, true, false, "a string"},
 };
-
-unsigned parameter_types(enum parameter parameter)
-{
-    return parameters[parameter].types | (parameter >= TAKES_ATOMICS ? TYPE(ITEM_UNTYPED) : 0);
-}
-
-bool parameter_takes_many(enum parameter parameter)
-{
-    return parameters[parameter].takes_many;
-}
 
 enum parameter operand_parameter(const struct expr *expr, size_t index)
 {
@@ -76,12 +61,6 @@ enum status items_truth(const struct items *items, bool *out)
     return OK;
 }
 
-static bool may_yield_string_kinds(const struct expr *expr)
-{
-    const struct expr *last = last_of(expr);
-    return last->kind != EXPR_STEP || last->step.test.kinds & STRING_KINDS;
-}
-
 static enum status atomize(struct evaluation *evaluation, bool ask_kind, struct item *item)
 {
     struct navigator *navigator = evaluation->navigator;
@@ -97,22 +76,24 @@ static enum status fail_operand(const struct expr *expr, enum parameter paramete
     bool call = expr->kind == EXPR_CALL;
     return fail_query("XPTY0004", "%s%s takes %s, not %s",
                       call ? function_table[expr->function].name : "the operator", call ? "()" : "",
-                      parameters[parameter].description, found);
+                      parameter_table[parameter].description, found);
 }
 
 static enum status convert_item(struct evaluation *evaluation, const struct expr *expr,
                                 size_t index, enum parameter parameter, struct items *items,
                                 size_t at)
 {
-    enum item_type wanted = parameters[parameter].untyped_as;
+    enum item_type wanted = parameter_table[parameter].untyped_as;
     if (items->at[at].type == ITEM_NODE && parameter >= TAKES_ATOMICS) {
         TRY(items_own(evaluation, items));
-        bool ask_kind = wanted != ITEM_STRING && may_yield_string_kinds(expr->operands[index]);
+        const struct expr *last = last_of(expr->operands[index]);
+        bool ask_kind = wanted != ITEM_STRING &&
+                        (last->kind != EXPR_STEP || last->step.test.kinds & STRING_KINDS);
         TRY(atomize(evaluation, ask_kind, &items->at[at]));
     }
     TRY(spend(evaluation,
               1 + (has_text(&items->at[at]) ? items->at[at].text.size / BYTES_PER_WORK : 0)));
-    if (TYPE(items->at[at].type) & parameters[parameter].types)
+    if (TYPE(items->at[at].type) & parameter_table[parameter].types)
         return OK;
     if (items->at[at].type != ITEM_UNTYPED || wanted == ITEM_UNTYPED)
         return fail_operand(expr, parameter, type_name(items->at[at].type));
@@ -127,9 +108,9 @@ static enum status convert_operand(struct evaluation *evaluation, const struct e
     enum parameter parameter = operand_parameter(expr, index);
     if (parameter == TAKES_ITEMS)
         return OK;
-    if (items->count > 1 && !parameters[parameter].takes_many)
+    if (items->count > 1 && !parameter_table[parameter].takes_many)
         return fail_operand(expr, parameter, "several items");
-    if (!items->count && !parameters[parameter].takes_none)
+    if (!items->count && !parameter_table[parameter].takes_none)
         return fail_operand(expr, parameter, "the empty sequence");
     for (size_t i = 0; i < items->count; i++)
         TRY(convert_item(evaluation, expr, index, parameter, items, i));
@@ -142,9 +123,8 @@ static enum status convert_operand(struct evaluation *evaluation, const struct e
 static enum status convert_distinct(struct evaluation *evaluation, const struct expr *call,
                                     struct items *items)
 {
-    struct navigator *navigator = evaluation->navigator;
     bool elements = items->count && items->at->type == ITEM_NODE &&
-                    navigator->describe(navigator, items->at->node).kind == NODE_ELEMENT;
+                    describe_node(evaluation, items->at).kind == NODE_ELEMENT;
     TRY(guard_distinct(evaluation, call, items));
     TRY(convert_operand(evaluation, call, 0, items));
     return elements && call->guards & GUARD_ORDER ? guard_empty_values(items) : OK;

@@ -17,12 +17,6 @@ struct child {
     struct node node;
 };
 
-/* Nodes in the order of their parents, and then in their own. */
-struct sibling_groups {
-    struct child *children;
-    struct items nodes;
-};
-
 static enum status passes(struct evaluation *evaluation, const struct expr *predicate,
                           const struct focus *focus, bool *out)
 {
@@ -136,18 +130,17 @@ static int by_parent(const void *first, const void *second, void *unused)
     return (a->node.begin > b->node.begin) - (a->node.begin < b->node.begin);
 }
 
-/* Reorders `nodes`, which are not borrowed. */
+/* Sorts `nodes`, which are not borrowed, by their parents. `*out` gets them in the same order. */
 static enum status group_by_parent(struct evaluation *evaluation, struct items nodes,
-                                   struct sibling_groups *out)
+                                   struct child **out)
 {
-    struct navigator *navigator = evaluation->navigator;
     struct child *children = arena_allocate(evaluation->arena, nodes.count, sizeof *children);
     if (!children)
         return arena_failure(evaluation->arena);
-    *out = (struct sibling_groups){children, nodes};
+    *out = children;
     bool grouped = true;
     for (size_t i = 0; i < nodes.count; i++) {
-        children[i] = as_child(nodes.at[i].node, navigator->describe(navigator, nodes.at[i].node));
+        children[i] = as_child(nodes.at[i].node, describe_node(evaluation, &nodes.at[i]));
         grouped = grouped && (i == 0 || children[i - 1].parent <= children[i].parent);
     }
     if (grouped)
@@ -159,13 +152,14 @@ static enum status group_by_parent(struct evaluation *evaluation, struct items n
 }
 
 /* The index of the first child that is not before the given one. */
-static size_t find_child(const struct sibling_groups *groups, uint64_t parent, uint32_t begin)
+static size_t find_child(const struct child *children, size_t count, uint64_t parent,
+                         uint32_t begin)
 {
     struct child wanted = {parent, {.begin = begin}};
-    size_t low = 0, high = groups->nodes.count;
+    size_t low = 0, high = count;
     while (low < high) {
         size_t middle = low + (high - low) / 2;
-        if (by_parent(&groups->children[middle], &wanted, NULL) < 0)
+        if (by_parent(&children[middle], &wanted, NULL) < 0)
             low = middle + 1;
         else
             high = middle;
@@ -176,11 +170,11 @@ static size_t find_child(const struct sibling_groups *groups, uint64_t parent, u
 static enum status count_per_parent(struct evaluation *evaluation, const struct expr *step,
                                     struct predicates predicates, struct items *nodes)
 {
-    struct sibling_groups groups;
-    TRY(group_by_parent(evaluation, *nodes, &groups));
+    struct child *children;
+    TRY(group_by_parent(evaluation, *nodes, &children));
     size_t kept = 0;
     for (size_t first = 0, end = 0; first < nodes->count; first = end) {
-        while (end < nodes->count && groups.children[end].parent == groups.children[first].parent)
+        while (end < nodes->count && children[end].parent == children[first].parent)
             end++;
         struct items siblings = {nodes->at + first, end - first, end - first};
         TRY(filter(evaluation, predicates, counts_backwards(step->step.axis), &siblings));
@@ -195,19 +189,19 @@ static enum status count_siblings(struct evaluation *evaluation, const struct ex
                                   struct predicates predicates, const struct items *from,
                                   struct items *nodes)
 {
-    struct navigator *navigator = evaluation->navigator;
-    struct sibling_groups groups;
+    struct child *children;
     struct items kept = {0};
-    TRY(group_by_parent(evaluation, *nodes, &groups));
+    TRY(group_by_parent(evaluation, *nodes, &children));
     for (size_t i = 0; i < from->count; i++) {
         struct node node = from->at[i].node;
-        struct node_facts facts = navigator->describe(navigator, node);
+        struct node_facts facts = describe_node(evaluation, &from->at[i]);
         if (!(KIND(facts.kind) & CHILD_KINDS))
             continue;
         uint64_t parent = as_child(node, facts).parent;
         bool following = step->step.axis == AXIS_FOLLOWING_SIBLING;
-        size_t first = find_child(&groups, parent, following ? node.begin + 1 : 0);
-        size_t end = find_child(&groups, parent + following, following ? 0 : node.begin);
+        size_t first = find_child(children, nodes->count, parent, following ? node.begin + 1 : 0);
+        size_t end =
+            find_child(children, nodes->count, parent + following, following ? 0 : node.begin);
         TRY(filter_onto(evaluation, step, predicates, items_borrow(nodes->at + first, end - first),
                         &kept));
     }
@@ -240,8 +234,7 @@ static enum status take_step(struct evaluation *evaluation, const struct expr *s
     struct predicates counting = counting_predicates(step);
     enum axis axis = step->step.axis;
     bool per_parent = !from || axis == AXIS_CHILD || step->step.per_parent;
-    bool sideways = axis == AXIS_FOLLOWING_SIBLING || axis == AXIS_PRECEDING_SIBLING;
-    if (counting.count && !per_parent && !sideways)
+    if (counting.count && !per_parent && !axis_is_sibling(axis))
         return count_per_context(evaluation, step, from, out);
 
     TRY(from ? navigator->step(navigator, step, from->at, from->count, evaluation->arena, out)
@@ -259,14 +252,6 @@ static enum status take_step(struct evaluation *evaluation, const struct expr *s
                       : count_siblings(evaluation, step, counting, from, out);
 }
 
-static size_t count_nodes(const struct items *items)
-{
-    size_t nodes = 0;
-    for (size_t i = 0; i < items->count; i++)
-        nodes += items->at[i].type == ITEM_NODE;
-    return nodes;
-}
-
 /* Evaluates an operand that is not a step once for each node of `from`. */
 static enum status map(struct evaluation *evaluation, const struct expr *expr,
                        const struct items *from, struct items *out)
@@ -280,10 +265,10 @@ static enum status map(struct evaluation *evaluation, const struct expr *expr,
         if (iteration_can_rewind(&iteration, out))
             arena_rewind(evaluation->arena, iteration.mark);
     }
-    size_t nodes = count_nodes(out);
-    if (nodes && nodes < out->count)
+    unsigned types = items_types(out);
+    if (types & TYPE(ITEM_NODE) && types & ATOMIC_TYPES)
         return fail_query("XPTY0018", "a path yields both nodes and values");
-    return nodes ? items_sort_nodes(evaluation, out) : OK;
+    return types == TYPE(ITEM_NODE) ? items_sort_nodes(evaluation, out) : OK;
 }
 
 static enum status fail_stepping(void)
@@ -324,7 +309,7 @@ enum status eval_path(struct evaluation *evaluation, const struct expr *path,
         bool after_step = path->operands[index - 1]->kind == EXPR_STEP;
         struct items between = {rooms[index % 2].at, 0, INLINE_ITEMS};
         struct items *to = index + 1 == path->count ? out : &between;
-        if (!after_step && count_nodes(&from) < from.count)
+        if (!after_step && items_types(&from) & ATOMIC_TYPES)
             return fail_stepping();
         if (!after_step && next->kind == EXPR_STEP)
             TRY(items_sort_nodes(evaluation, &from));

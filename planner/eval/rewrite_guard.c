@@ -4,11 +4,6 @@
 
 #include "planner/eval/evaluator.h"
 
-static struct node_facts describe(const struct evaluation *evaluation, const struct item *item)
-{
-    return evaluation->navigator->describe(evaluation->navigator, item->node);
-}
-
 enum status guard_constructs(const struct evaluation *evaluation)
 {
     const char *const *always_forward = evaluation->xpath->quirks->always_forward;
@@ -71,7 +66,7 @@ enum status guard_nesting(const struct evaluation *evaluation, const struct item
         const struct item *outer = &bound->at[i - 1], *inner = &bound->at[i];
         if (outer->type == ITEM_NODE && inner->type == ITEM_NODE &&
             outer->node.segment == inner->node.segment && outer->node.begin < inner->node.begin &&
-            inner->node.begin < describe(evaluation, outer).end)
+            inner->node.begin < describe_node(evaluation, outer).end)
             return fail_rewriting("the order of a loop over nested nodes");
     }
     return OK;
@@ -96,7 +91,7 @@ enum status guard_distinct(const struct evaluation *evaluation, const struct exp
         const struct item *item = &items->at[i];
         if (item->type != ITEM_NODE)
             continue;
-        struct node_facts facts = describe(evaluation, item);
+        struct node_facts facts = describe_node(evaluation, item);
         if (facts.kind == NODE_TEXT)
             return fail_rewriting("the distinct values of text nodes");
         if (i && call->guards & GUARD_ORDER &&

@@ -19,14 +19,6 @@ struct static_check {
 /* In place of the types of the focus, outside any predicate or step. */
 enum { NO_FOCUS = 0 };
 
-static enum status check_expr(struct static_check *check, const struct expr *expr, unsigned focus,
-                              struct static_info *out);
-
-static unsigned types_of(const struct static_check *check, const struct expr *expr, unsigned focus)
-{
-    return expr_types(expr, focus, check->types);
-}
-
 static enum status fail_typing(void)
 {
     return fail(ERR_UNSURE, "the store may reject the type of an operand before evaluating it");
@@ -43,9 +35,7 @@ static void record_value(struct static_check *check, uint32_t slot)
 {
     const struct items *value = &check->evaluation->variables[slot];
     check->infos[slot] = (struct static_info){.constant = true, .several = value->count > 1};
-    check->types[slot] = 0;
-    for (size_t i = 0; i < value->count; i++)
-        check->types[slot] |= TYPE(value->at[i].type);
+    check->types[slot] = (uint8_t)items_types(value);
 }
 
 static enum status check_binding(struct static_check *check, const struct expr *clause,
@@ -53,7 +43,7 @@ static enum status check_binding(struct static_check *check, const struct expr *
 {
     uint32_t slot = clause->variable;
     struct items *value = &check->evaluation->variables[slot];
-    check->types[slot] = (uint8_t)types_of(check, clause->operands[0], focus);
+    check->types[slot] = (uint8_t)expr_types(clause->operands[0], focus, check->types);
     check->infos[slot].several = info.several && clause->kind == EXPR_LET;
     if (!info.constant)
         return OK;
@@ -70,19 +60,22 @@ static enum status check_operand(struct static_check *check, const struct expr *
     enum parameter parameter = operand_parameter(expr, index);
     if (parameter == TAKES_ITEMS)
         return OK;
-    unsigned types = types_of(check, operand, focus);
+    unsigned types = expr_types(operand, focus, check->types);
     if (info.constant) {
         LOCAL_ITEMS(value);
         return error_as_unsure(eval_operand(check->evaluation, expr, index, NULL, &value));
     }
-    if (info.several && !parameter_takes_many(parameter) &&
+    if (info.several && !parameter_table[parameter].takes_many &&
         !(parameter == TAKES_TRUTH && types == TYPE(ITEM_NODE)))
         return fail_typing();
-    if (parameter >= TAKES_ATOMICS)
+    unsigned taken = parameter_table[parameter].types;
+    if (parameter >= TAKES_ATOMICS) {
         types = types_atomized(types);
+        taken |= TYPE(ITEM_UNTYPED);
+    }
     if (parameter == TAKES_OPTIONAL_INTEGER && types == NUMBER_TYPES)
         return is_call(operand, FN_COUNT) || is_call(operand, FN_LAST) ? OK : fail_typing();
-    return types & ~parameter_types(parameter) ? fail_typing() : OK;
+    return types & ~taken ? fail_typing() : OK;
 }
 
 static unsigned value_types(const struct static_check *check, const struct expr *expr,
@@ -92,7 +85,7 @@ static unsigned value_types(const struct static_check *check, const struct expr 
     if (last->kind == EXPR_STEP && last->step.test.kinds &&
         !(last->step.test.kinds & ~STRING_KINDS))
         return TYPE(ITEM_STRING);
-    return types_atomized(types_of(check, expr, focus));
+    return types_atomized(expr_types(expr, focus, check->types));
 }
 
 /* Checks what the operands must have in common. */
@@ -116,28 +109,8 @@ static unsigned focus_of_operand(const struct static_check *check, const struct 
         return TYPE(ITEM_NODE);
     if (expr->kind != EXPR_FILTER || !index)
         return focus;
-    unsigned types = types_of(check, expr->operands[0], focus);
+    unsigned types = expr_types(expr->operands[0], focus, check->types);
     return types ? types : TYPE(ITEM_NODE);
-}
-
-static bool reads_position(const struct expr *expr)
-{
-    return is_call(expr, FN_POSITION) || is_call(expr, FN_LAST);
-}
-
-static enum status check_operands(struct static_check *check, const struct expr *expr,
-                                  unsigned focus, struct static_info *out)
-{
-    for (size_t i = 0; i < expr->count; i++) {
-        unsigned inner = focus_of_operand(check, expr, i, focus);
-        struct static_info info;
-        TRY(check_expr(check, expr->operands[i], inner, &info));
-        TRY(check_operand(check, expr, i, inner, info));
-        if (expr->kind == EXPR_FOR || expr->kind == EXPR_LET)
-            TRY(check_binding(check, expr, focus, info));
-        out->constant &= info.constant;
-    }
-    return check_together(check, expr, focus);
 }
 
 static enum status check_expr(struct static_check *check, const struct expr *expr, unsigned focus,
@@ -148,15 +121,25 @@ static enum status check_expr(struct static_check *check, const struct expr *exp
         *out = check->infos[expr->variable];
         return OK;
     }
-    if (reads_position(expr) && focus == NO_FOCUS)
+    bool reads_position = is_call(expr, FN_POSITION) || is_call(expr, FN_LAST);
+    if (reads_position && focus == NO_FOCUS)
         return fail(ERR_UNSURE, "%s() outside a predicate or a step depends on the store's context",
                     function_table[expr->function].name);
     if (expr->kind == EXPR_STEP && focus != TYPE(ITEM_NODE))
         return fail_typing();
     out->several = expr->kind == EXPR_SEQUENCE && expr->count > 1;
     out->constant = expr->kind != EXPR_CONTEXT && expr->kind != EXPR_DOCUMENTS &&
-                    expr->kind != EXPR_STEP && expr->kind < EXPR_FLWOR && !reads_position(expr);
-    TRY(check_operands(check, expr, focus, out));
+                    expr->kind != EXPR_STEP && expr->kind < EXPR_FLWOR && !reads_position;
+    for (size_t i = 0; i < expr->count; i++) {
+        unsigned inner = focus_of_operand(check, expr, i, focus);
+        struct static_info info;
+        TRY(check_expr(check, expr->operands[i], inner, &info));
+        TRY(check_operand(check, expr, i, inner, info));
+        if (expr->kind == EXPR_FOR || expr->kind == EXPR_LET)
+            TRY(check_binding(check, expr, focus, info));
+        out->constant &= info.constant;
+    }
+    TRY(check_together(check, expr, focus));
     if (!out->constant || !expr->count)
         return OK;
     struct arena_mark mark = arena_mark(check->evaluation->arena);

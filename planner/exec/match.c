@@ -21,7 +21,7 @@ static enum status select_documents(const struct segment_match *match, struct sp
     return selection_gather(chosen, arena, out);
 }
 
-static enum status make_input(struct segment_match *match, int node, const struct node_list **out)
+static enum status add_input(struct segment_match *match, struct join *join, int node)
 {
     const struct matcher *matcher = match->matcher;
     struct join_input input = {match->documents, .label = DOCUMENT_LABEL};
@@ -31,18 +31,8 @@ static enum status make_input(struct segment_match *match, int node, const struc
         TRY(select_documents(match, matcher->document_paths[node], &input.list));
     TRY(match_conditions(match, matcher->conditions[node], &input));
     TRY(path_constraints_filter(match, node, &input.list));
-    *out = input.list;
+    join_add(join, matcher->pattern, node, match->elided | match->on_summary, input.list);
     return read_context_spend(matcher->reads, input.list->count / JOINED_PER_WORK);
-}
-
-static enum status add_node(struct segment_match *match, struct join *join, int index)
-{
-    struct join_node node;
-    int parent =
-        join_node_of(match->matcher->pattern, index, match->elided | match->on_summary, &node);
-    TRY(make_input(match, index, &node.input));
-    join_add(join, index, parent, node);
-    return OK;
 }
 
 /* Whether some list is so short that the twig join would skip most of the others. */
@@ -110,7 +100,7 @@ enum status match_join(struct segment_match *match, node_set wanted)
     join_init(&join, match->documents, match->matches, matcher->arena);
     join.wanted = wanted &= members;
     FOR_EACH_BIT(node, members)
-        TRY(add_node(match, &join, (int)node));
+        TRY(add_input(match, &join, (int)node));
     bool constrained = members && partial_constrained(pattern, match->on_summary);
     TRY(constrained ? join_partial(match, &join, members) : join_run(&join));
     FOR_EACH_BIT(node, members & ~wanted)

@@ -100,7 +100,7 @@ static enum status walk_summary(struct summary_walk *walk, const struct segment_
         next += may_anchor;
         completes[id] = step_down(walk, segment->classes[id].label, match->depths[id], may_anchor);
     }
-    return automaton_status(automaton);
+    return automaton->status;
 }
 
 /* Keeps the classes that have their own depth in `depths`, or else those that have a lesser one. */

@@ -83,7 +83,7 @@ static enum status match_summaries(struct exec_state *state, struct evaluation *
     return OK;
 }
 
-/* Each set has the pattern nodes of whose path classes that is true without exception. */
+/* The pattern nodes whose path classes are all wholly listed, wholly kept, or text only. */
 struct class_facts {
     node_set listed, kept, text_only;
 };

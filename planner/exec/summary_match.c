@@ -48,15 +48,6 @@ void summary_match_rule_out(struct summary_match *summary, const struct pattern 
     }
 }
 
-static void rule_out_empty_nodes(struct summary_match *summary, const struct pattern *pattern,
-                                 node_set nodes)
-{
-    node_set empty = 0;
-    FOR_EACH_BIT(node, nodes)
-        empty |= summary->classes[node].count ? 0 : BIT(node);
-    summary_match_rule_out(summary, pattern, empty);
-}
-
 enum status summary_match_labels(const struct segment *segment, const struct pattern *pattern,
                                  struct read_context *reads, struct arena *arena,
                                  struct summary_match *out)
@@ -93,13 +84,15 @@ enum status summary_match_paths(struct summary_match *summary, const struct patt
     node_set absent = ~members;
     join.wanted = members &= ~summary->empty;
     FOR_EACH_BIT(i, members) {
-        struct join_node node;
-        int parent = join_node_of(pattern, (int)i, absent, &node);
-        TRY(selection_gather(summary->classes[i], arena, &node.input));
-        join_add(&join, (int)i, axis_is_sideways(node.axis) ? NO_PARENT : parent, node);
+        const struct node_list *input;
+        TRY(selection_gather(summary->classes[i], arena, &input));
+        join_add(&join, pattern, (int)i, absent, input);
     }
     TRY(join_run(&join));
-    rule_out_empty_nodes(summary, pattern, members);
+    node_set empty = 0;
+    FOR_EACH_BIT(node, members)
+        empty |= summary->classes[node].count ? 0 : BIT(node);
+    summary_match_rule_out(summary, pattern, empty);
     return OK;
 }
 

@@ -2,20 +2,16 @@
 
 enum { BATCH_ITEMS = 4096 };
 
-static const struct partial *partial_of(const struct tuple_cursor *cursor)
-{
-    return cursor->state->matcher.pattern->partial;
-}
-
 void tuple_cursor_open(struct tuple_cursor *cursor, const struct exec_state *state)
 {
     struct limit_clause clause = state->params->limit_clause;
-    *cursor = (struct tuple_cursor){state, .left = clause.limited ? clause.limit : UINT64_MAX};
+    *cursor = (struct tuple_cursor){state, state->matcher.pattern->partial,
+                                    .left = clause.limited ? clause.limit : UINT64_MAX};
 }
 
 static enum status count_tuples(const struct tuple_cursor *cursor, uint64_t *out)
 {
-    const struct partial *partial = partial_of(cursor);
+    const struct partial *partial = cursor->partial;
     *out = 0;
     for (size_t i = 0; i < cursor->state->params->snapshot->segment_count; i++) {
         const struct segment_match *match = &cursor->state->segments[i];
@@ -45,7 +41,7 @@ static struct item item_at(const struct tuple_cursor *cursor, int node,
 static void take_nodes(struct tuple_cursor *cursor, const struct segment_match *match,
                        size_t *count, struct item *out)
 {
-    int node = partial_of(cursor)->returned[0];
+    int node = cursor->partial->returned[0];
     struct selection matches = match->matches[node];
     uint32_t first = cursor->next;
     size_t taken = *count = *count < matches.count - first ? *count : matches.count - first;
@@ -57,7 +53,7 @@ static void take_nodes(struct tuple_cursor *cursor, const struct segment_match *
 static enum status take_tuples(struct tuple_cursor *cursor, const struct segment_match *match,
                                size_t *count, struct item *out)
 {
-    const struct partial *partial = partial_of(cursor);
+    const struct partial *partial = cursor->partial;
     if (!cursor->tuples)
         TRY(tuples_open(partial, match_core(match), match->matches, &cursor->tuples));
     size_t most = *count;
@@ -85,12 +81,12 @@ enum status tuple_cursor_next(struct tuple_cursor *cursor, struct arena *arena, 
         cursor->left = 0;
         return items_add(arena, out, (struct item){ITEM_INTEGER, .integer = (int64_t)count});
     }
-    size_t width = (size_t)partial_of(cursor)->width;
+    size_t width = (size_t)cursor->partial->width;
     TRY(ARENA_RESERVE(arena, out->at, out->capacity, BATCH_ITEMS));
     while (cursor->left && cursor->segment < params->snapshot->segment_count && !out->count) {
         const struct segment_match *match = &cursor->state->segments[cursor->segment];
         size_t count = BATCH_ITEMS / width < cursor->left ? BATCH_ITEMS / width : cursor->left;
-        if (width > 1 && match->matches[partial_of(cursor)->returned[0]].count)
+        if (width > 1 && match->matches[cursor->partial->returned[0]].count)
             TRY(take_tuples(cursor, match, &count, out->at));
         else
             take_nodes(cursor, match, &count, out->at);

@@ -6,6 +6,7 @@
 
 struct tuple_cursor {
     const struct exec_state *state;
+    const struct partial *partial;
     uint64_t left; /* of the limit */
     bool counted;
     size_t segment;

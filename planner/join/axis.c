@@ -1,7 +1,6 @@
 #include "planner/join/axis.h"
 
 #include "base/sort.h"
-#include "planner/pattern/pattern.h"
 
 /* A lookup costs about as much as merging this many nodes. */
 enum { LOOKUP_COST = 8 };

@@ -20,8 +20,8 @@ struct join_node {
 /* Nodes are numbered as in a pattern, parents first. Only those reached from `roots` are read. */
 struct join {
     node_set roots, wanted;
-    const struct node_list *documents;
-    struct selection *matches; /* by node: the result if it is wanted, and scratch if not */
+    const struct node_list *documents; /* NULL on the path summary, which has no order */
+    struct selection *matches;         /* by node: the result if it is wanted, and scratch if not */
     struct arena *arena;
     node_set loose; /* private: their children may have matches below none of theirs */
     struct join_node nodes[PATTERN_MAX];
@@ -36,26 +36,21 @@ static inline void join_init(struct join *join, const struct node_list *document
     join->arena = arena;
 }
 
-/* Its parent must have been added. */
-static inline void join_add(struct join *join, int index, int parent, struct join_node node)
-{
-    join->nodes[index] = node;
-    *(parent == NO_PARENT ? &join->roots : &join->nodes[parent].children) |= BIT(index);
-}
-
-/* Makes the join node for a pattern node, and returns its parent in the join. Any `absent` nodes
- * above it, which must be steps down, are replaced by one descendant edge. */
-static inline int join_node_of(const struct pattern *pattern, int index, node_set absent,
-                               struct join_node *out)
+/* Adds a pattern's node, after its parent. Any `absent` nodes above it, which must be steps down,
+ * are replaced by one descendant edge. On the path summary, a sideways step starts a new root. */
+static inline void join_add(struct join *join, const struct pattern *pattern, int index,
+                            node_set absent, const struct node_list *input)
 {
     const struct pattern_node *nodes = pattern->nodes;
-    *out = (struct join_node){.axis = nodes[index].axis, .optional = nodes[index].optional};
+    struct join_node node = {input, nodes[index].axis, .optional = nodes[index].optional};
     int parent = nodes[index].parent;
     for (; parent != NO_PARENT && absent & BIT(parent); parent = nodes[parent].parent) {
-        out->axis = AXIS_DESCENDANT;
-        out->optional = nodes[parent].optional;
+        node.axis = AXIS_DESCENDANT;
+        node.optional = nodes[parent].optional;
     }
-    return parent;
+    bool is_root = parent == NO_PARENT || (!join->documents && axis_is_sideways(node.axis));
+    *(is_root ? &join->roots : &join->nodes[parent].children) |= BIT(index);
+    join->nodes[index] = node;
 }
 
 MUST_USE enum status join_run(struct join *join);

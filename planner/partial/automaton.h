@@ -8,7 +8,7 @@
  * only decides how many states there are.
  *
  * Each step is memoized. After a failure every step gives IMPOSSIBLE, so it is enough to check
- * automaton_status() once before using the result. */
+ * `status` once before using the result. */
 #pragma once
 
 #include "base/dictionary.h"
@@ -65,11 +65,6 @@ struct automaton {
 MUST_USE enum status automaton_init(struct automaton *automaton, const struct partial *partial,
                                     node_set members, enum constraint_mode mode);
 void automaton_free(struct automaton *automaton);
-
-MUST_USE static inline enum status automaton_status(const struct automaton *automaton)
-{
-    return automaton->status;
-}
 
 static inline role_set automaton_roles(const struct automaton *automaton, node_set nodes)
 {

@@ -74,7 +74,7 @@ static enum status close_subtree(struct counter *counter, const struct tallies *
         }
         marked = (marked - markable) & markable;
     } while (marked);
-    return automaton_status(automaton);
+    return automaton->status;
 }
 
 static enum status join_siblings(struct counter *counter, struct tallies *later)
@@ -93,7 +93,7 @@ static enum status join_siblings(struct counter *counter, struct tallies *later)
     struct tallies spare = *later;
     *later = counter->joined;
     counter->joined = spare;
-    return automaton_status(&counter->forest.automaton);
+    return counter->forest.automaton.status;
 }
 
 /* ERR_WOULD_BLOCK if there are too many tallies. */

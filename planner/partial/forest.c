@@ -100,7 +100,7 @@ static enum status merge_lists(struct merge *merge, node_set members, const stru
             fill_window(merge, role, first);
         TRY(empty_window(merge, first));
     }
-    return automaton_status(&merge->forest->automaton);
+    return merge->forest->automaton.status;
 }
 
 enum status forest_build(struct forest *forest, const struct partial *partial, node_set members,
@@ -118,5 +118,4 @@ void forest_free(struct forest *forest)
 {
     automaton_free(&forest->automaton);
     free(forest->nodes);
-    forest->nodes = NULL;
 }

@@ -26,7 +26,7 @@ static enum status compute_upward(struct passes *passes, struct words key, struc
         automaton_close(automaton, move.inside, move.context, (struct role_filter){0});
     *out = (struct words){automaton_join(automaton, subtree, move.later),
                           .b = (uint32_t)passes->move_count};
-    TRY(automaton_status(automaton));
+    TRY(automaton->status);
     TRY(RESERVE(passes->moves, passes->move_capacity, passes->move_count + 1));
     passes->moves[passes->move_count++] = move;
     memo_add(&passes->upward, key, *out);
@@ -65,7 +65,7 @@ static enum status compute_downward(struct passes *passes, struct words key, str
     *out = (struct words){halves[1].state, inside.state,
                           automaton_context(automaton, move.context).listed, played};
     memo_add(&passes->downward, key, *out);
-    return automaton_status(automaton);
+    return automaton->status;
 }
 
 /* Overwrites each node's `depth` with the roles that it is listed for, and its `context` with those

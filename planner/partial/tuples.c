@@ -78,25 +78,24 @@ static uint32_t balance(struct tuples *tuples, const uint32_t *siblings, size_t 
 static enum status build_cells(struct tuples *tuples)
 {
     const struct forest *forest = &tuples->forest;
-    tuples->cells = memory_allocate(2 * (size_t)forest->count + 1, sizeof *tuples->cells);
+    if (!(tuples->cells = memory_allocate(2 * (size_t)forest->count + 1, sizeof *tuples->cells)))
+        return ERR_MEMORY;
     uint32_t *orphans = memory_allocate(forest->count, sizeof *orphans);
-    if (tuples->cells && orphans) {
-        tuples->cells[NO_CELL] = (struct cell){.state = IDLE};
-        tuples->cell_count = forest->count + 1;
-        size_t count = 0;
-        for (uint32_t cell = forest->count; cell > 0; cell--) {
-            size_t end = count;
-            while (count &&
-                   forest->nodes[orphans[count - 1] - 1].depth > forest->nodes[cell - 1].depth)
-                count--;
-            uint32_t inside = balance(tuples, orphans + count, end - count);
-            orphans[count++] = fill_cell(tuples, cell, inside, NO_CELL);
-        }
-        tuples->top = balance(tuples, orphans, count);
+    if (!orphans)
+        return ERR_MEMORY;
+    tuples->cells[NO_CELL] = (struct cell){.state = IDLE};
+    tuples->cell_count = forest->count + 1;
+    size_t count = 0;
+    for (uint32_t cell = forest->count; cell > 0; cell--) {
+        size_t end = count;
+        while (count && forest->nodes[orphans[count - 1] - 1].depth > forest->nodes[cell - 1].depth)
+            count--;
+        uint32_t inside = balance(tuples, orphans + count, end - count);
+        orphans[count++] = fill_cell(tuples, cell, inside, NO_CELL);
     }
-    enum status status = tuples->cells && orphans ? OK : ERR_MEMORY;
+    tuples->top = balance(tuples, orphans, count);
     free(orphans);
-    return status;
+    return OK;
 }
 
 static enum status list_cells(struct tuples *tuples, struct tuple_column *column, uint32_t count)
@@ -161,7 +160,7 @@ static enum status find_next_node(struct tuples *tuples, uint32_t *out)
         }
         TRY(push_visit(tuples, cell->left, wanted[0]));
     }
-    return automaton_status(automaton);
+    return automaton->status;
 }
 
 enum status tuples_next(struct tuples *tuples, const uint32_t **out)

@@ -37,14 +37,6 @@ static enum status add_condition(const struct value_test *test, struct items ite
     return OK;
 }
 
-static enum status condition_bind(const struct value_test *test, struct evaluation *evaluation,
-                                  const struct condition **list)
-{
-    struct items items = {0};
-    TRY(evaluation_run(evaluation, test->operand, &items));
-    return add_condition(test, items, evaluation->arena, list);
-}
-
 enum status condition_bind_alternatives(const struct value_test *test,
                                         struct evaluation *evaluation,
                                         const struct condition **list)
@@ -68,7 +60,10 @@ static enum status bind_nodes(const struct pattern *pattern, node_set nodes,
     FOR_EACH_BIT(node, nodes) {
         for (const struct value_test *test = pattern->nodes[node].value_tests; test;
              test = test->next) {
-            enum status status = condition_bind(test, evaluation, &(*out)[node]);
+            struct items items;
+            enum status status = evaluation_run(evaluation, test->operand, &items);
+            if (status == OK)
+                status = add_condition(test, items, evaluation->arena, &(*out)[node]);
             if (status != OK && (!lenient || status == ERR_MEMORY))
                 return status;
         }

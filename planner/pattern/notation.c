@@ -81,14 +81,6 @@ void notation_string(struct span text, struct buffer *out)
     buffer_push(out, '\'');
 }
 
-static void write_constant(const struct condition *condition, size_t i, struct buffer *out)
-{
-    if (condition->numeric)
-        buffer_printf(out, "%.15g", condition->numbers[i]);
-    else
-        notation_string(condition->strings[i], out);
-}
-
 void notation_conditions(const struct condition *conditions, struct buffer *out)
 {
     static const char *const signs[] = {
@@ -105,7 +97,10 @@ void notation_conditions(const struct condition *conditions, struct buffer *out)
             buffer_printf(out, "[%s(., ", searches[c->match]);
         for (size_t i = 0; i < c->count; i++) {
             buffer_append(out, i ? SPAN(", ") : SPAN(""));
-            write_constant(c, i, out);
+            if (c->numeric)
+                buffer_printf(out, "%.15g", c->numbers[i]);
+            else
+                notation_string(c->strings[i], out);
         }
         buffer_append(out, bare ? SPAN("]") : SPAN(")]"));
     }

@@ -19,5 +19,3 @@ MUST_USE enum status partial_parse(struct arena *arena, struct span text, struct
 /* If the edges form a cycle, one node gets a test that nothing passes. */
 MUST_USE enum status partial_to_pattern(struct arena *arena, const struct xpath *xpath,
                                         const struct partial_ast *ast, const struct pattern **out);
-/* The last step of partial_to_pattern(): sets the partners, the path constraints and `visited`. */
-void partial_classify_constraints(struct pattern *pattern, struct partial *partial);

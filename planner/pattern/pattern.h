@@ -28,6 +28,15 @@ typedef uint64_t node_set;
          node##_rest &= ~BIT(node))
 /* NOLINTEND(bugprone-macro-parentheses) */
 
+/* All the nodes that `relation`, which is indexed by node, relates some of `nodes` to. */
+static inline node_set nodes_image(const node_set *relation, node_set nodes)
+{
+    node_set image = 0;
+    FOR_EACH_BIT(node, nodes)
+        image |= relation[node];
+    return image;
+}
+
 /* How a test matches a string. Any but MATCH_WHOLE goes with the comparison EQUAL. */
 enum string_match { MATCH_WHOLE, MATCH_CONTAINS, MATCH_PREFIX, MATCH_SUFFIX };
 
@@ -67,7 +76,7 @@ struct pattern {
     node_set single;     /* their tests assume that no parent has two of them */
     node_set filtered;   /* they have predicates, or a loop over them may be turned into some */
     node_set *nodes_of;  /* by expr.id: those that it yields. A step after a union has several */
-    uint8_t *expr_flags; /* by expr.id; see navigator.h */
+    uint8_t *expr_flags; /* by expr.id; see eval/navigator.h */
 
     const struct partial *partial; /* NULL for XPath; see partial.h */
 };
@@ -110,25 +119,4 @@ static inline node_set pattern_paths(const struct pattern *pattern, node_set nod
     FOR_EACH_BIT(node, nodes)
         paths |= pattern_path(pattern, (int)node);
     return paths;
-}
-
-static inline bool axis_descends(enum axis axis)
-{
-    return axis == AXIS_CHILD || axis == AXIS_DESCENDANT;
-}
-
-/* Whether the axis stays within the subtree that it starts from. */
-static inline bool axis_stays_inside(enum axis axis)
-{
-    return axis_descends(axis) || axis == AXIS_SELF || axis == AXIS_DESCENDANT_OR_SELF;
-}
-
-static inline bool axis_is_sibling(enum axis axis)
-{
-    return axis == AXIS_FOLLOWING_SIBLING || axis == AXIS_PRECEDING_SIBLING;
-}
-
-static inline bool axis_is_sideways(enum axis axis)
-{
-    return axis_is_sibling(axis) || axis == AXIS_FOLLOWING || axis == AXIS_PRECEDING;
 }

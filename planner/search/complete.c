@@ -7,7 +7,7 @@ static unsigned smaller(unsigned a, unsigned b)
     return a < b ? a : b;
 }
 
-void space_record_too_wide(const struct search_space *space)
+enum status space_fail_too_wide(const struct search_space *space)
 {
     size_t counts[MOST_TERMS] = {0}, widest = 0;
     for (size_t i = 0; i < space->paths.count; i++)
@@ -17,11 +17,12 @@ void space_record_too_wide(const struct search_space *space)
         widest = counts[term] > counts[widest] ? term : widest;
     const struct search_term *term = &space->terms[widest];
     struct span name = term->test->has_local ? term->test->local : SPAN("*");
-    failure_record("there are too many ways to relate these nodes; \"%s%.*s\" is on the most paths "
-                   "(%zu): %sleave it out, or say where it lies in a pattern for "
-                   "`match --meaningful`",
-                   term->test->kinds == KIND(NODE_ATTRIBUTE) ? "@" : "", SPAN_ARG(name),
-                   counts[widest], term->value ? "" : "give it a value, ");
+    return fail(ERR_LIMIT,
+                "there are too many ways to relate these nodes; \"%s%.*s\" is on the most paths "
+                "(%zu): %sleave it out, or say where it lies in a pattern for "
+                "`match --meaningful`",
+                term->test->kinds == KIND(NODE_ATTRIBUTE) ? "@" : "", SPAN_ARG(name),
+                counts[widest], term->value ? "" : "give it a value, ");
 }
 
 node_set complete_below(const struct complete_pattern *complete, size_t term, unsigned depth)

@@ -37,15 +37,13 @@ MUST_USE static inline enum status check_term_count(size_t count)
                : fail(ERR_LIMIT, "a search relates at most %d keywords or nodes", MOST_TERMS);
 }
 
-/* Records the failure of a search that is too wide, with advice on how to narrow it. */
-void space_record_too_wide(const struct search_space *space);
+/* Fails with ERR_LIMIT, and advice on how to narrow the search. */
+MUST_USE enum status space_fail_too_wide(const struct search_space *space);
 
 MUST_USE static inline enum status space_spend(struct search_space *space, size_t work)
 {
-    if ((space->work_left -= (int64_t)work) >= 0)
-        return OK;
-    space_record_too_wide(space);
-    return ERR_LIMIT;
+    space->work_left -= (int64_t)work;
+    return space->work_left >= 0 ? OK : space_fail_too_wide(space);
 }
 
 static inline size_t first_bit(node_set set)

@@ -154,14 +154,6 @@ static enum status add_group(struct search *search, const struct complete_patter
     return OK;
 }
 
-static enum status check_evaluations(const struct search *search, size_t count)
-{
-    if (count <= MOST_EVALUATED)
-        return OK;
-    space_record_too_wide(&search->space);
-    return ERR_LIMIT;
-}
-
 /* For a pattern whose tighter ones are all empty. A redundant one equals one of those. */
 static enum status evaluate_complete(struct search *search, const struct complete_pattern *complete,
                                      bool *answered)
@@ -177,7 +169,8 @@ static enum status evaluate_complete(struct search *search, const struct complet
     TRY(buffer_status(&search->text));
     if ((*answered = dictionary_find(&search->answered, buffer_span(&search->text)) != NO_ID))
         return OK;
-    TRY(check_evaluations(search, ++search->evaluated));
+    if (++search->evaluated > MOST_EVALUATED)
+        return space_fail_too_wide(&search->space);
     TRY(has_answer(search, buffer_span(&search->text), answered));
     return *answered ? add_group(search, complete) : OK;
 }
@@ -253,7 +246,8 @@ static enum status explore(struct search *search)
     const struct complete_pattern **tightest;
     size_t count;
     TRY(complete_find_tightest(&search->space, &search->scratch, &tightest, &count));
-    TRY(check_evaluations(search, count));
+    if (count > MOST_EVALUATED)
+        return space_fail_too_wide(&search->space);
     for (size_t i = 0; i < count; i++)
         TRY(classify_each(&search->classify_each, tightest[i]));
     bool found_any = search->group_count > 0;

@@ -46,9 +46,9 @@ void bdd_table_free(struct bdd_table *bdds)
     memo_free(&bdds->replacements);
 }
 
-bdd bdd_make(struct bdd_table *bdds, struct bdd_node node)
+bdd bdd_atom(struct bdd_table *bdds, uint32_t atom)
 {
-    return node.high == node.low ? node.low : intern(bdds, node);
+    return intern(bdds, (struct bdd_node){atom, BDD_TRUE, BDD_FALSE});
 }
 
 static bool descend(struct bdd_table *bdds)
@@ -98,7 +98,8 @@ bdd bdd_choose(struct bdd_table *bdds, bdd condition, bdd then, bdd otherwise)
     }
     node.high = bdd_choose(bdds, high[0], high[1], high[2]);
     node.low = bdd_choose(bdds, low[0], low[1], low[2]);
-    return remember(bdds, &bdds->choices, key, bdd_make(bdds, node));
+    return remember(bdds, &bdds->choices, key,
+                    node.high == node.low ? node.low : intern(bdds, node));
 }
 
 bdd bdd_replace(struct bdd_table *bdds, bdd id, struct replacement replacement)
@@ -117,7 +118,7 @@ bdd bdd_replace(struct bdd_table *bdds, bdd id, struct replacement replacement)
     uint32_t index = top.atom - replacement.first;
     bdd condition = index < replacement.count ? replacement.with[index] : NO_BDD;
     if (condition == NO_BDD)
-        condition = bdd_make(bdds, (struct bdd_node){top.atom, BDD_TRUE, BDD_FALSE});
+        condition = bdd_atom(bdds, top.atom);
     if (condition != BDD_FALSE)
         top.high = bdd_replace(bdds, top.high, replacement);
     if (condition != BDD_TRUE)

@@ -49,8 +49,8 @@ static inline struct bdd_node bdd_top(const struct bdd_table *bdds, bdd id)
     return bdd_record(bdds, id).top;
 }
 
-/* The branches must have only lesser atoms. */
-bdd bdd_make(struct bdd_table *bdds, struct bdd_node node);
+/* The function that is the atom itself. */
+bdd bdd_atom(struct bdd_table *bdds, uint32_t atom);
 bdd bdd_choose(struct bdd_table *bdds, bdd condition, bdd then, bdd otherwise);
 
 /* Puts a function in place of each atom of a range, but for those that have NO_BDD. */

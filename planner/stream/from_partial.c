@@ -41,8 +41,7 @@ static node_set take_connected(const node_set *neighbours, node_set *nodes)
     node_set taken = 0;
     for (node_set reached = *nodes & -*nodes; reached != taken;) {
         taken = reached;
-        FOR_EACH_BIT(node, taken)
-            reached |= neighbours[node] & *nodes;
+        reached |= nodes_image(neighbours, taken) & *nodes;
     }
     *nodes &= ~taken;
     return taken;
@@ -82,7 +81,7 @@ static enum status choose_here(struct partial_translation *t, struct component c
 {
     if (--t->work_left < 0)
         return fail_too_loose();
-    if (is_allowed(t, placement))
+    if (is_allowed(t, placement) && !(due_now(t, component.nodes) & placement.inside))
         TRY(visit(t, component, placement));
     FOR_EACH_BIT(node, options) {
         node_set others = options &= ~BIT(node);
@@ -167,8 +166,6 @@ static formula past_its_attributes(struct partial_translation *t, struct compone
 static enum status define_forward(struct partial_translation *t, struct component component,
                                   struct placement placement)
 {
-    if (due_now(t, component.nodes) & placement.inside)
-        return OK;
     TRY(add_components(t, placement.inside));
     TRY(add_components(t, placement.after));
     if (!has_result(t, component.nodes)) {
@@ -177,7 +174,7 @@ static enum status define_forward(struct partial_translation *t, struct componen
             rules_choose(t->rules, past_its_attributes(t, component), NEVER, demands(t, placement));
         *definition = rules_or(t->rules, *definition, way);
     }
-    return rules_status(t->rules);
+    return t->rules->status;
 }
 
 static struct backward *context_of_result(struct partial_translation *t, node_set nodes)
@@ -192,8 +189,6 @@ static enum status define_backward(struct partial_translation *t, struct compone
                                    struct placement placement)
 {
     struct rules *rules = t->rules;
-    if (due_now(t, component.nodes) & placement.inside)
-        return OK;
     formula context =
         component.nodes == t->pattern->all ? ALWAYS : rules_context(rules, component.variable);
     formula *target = has_result(t, placement.here) ? &rules->match
@@ -201,7 +196,7 @@ static enum status define_backward(struct partial_translation *t, struct compone
                           ? &context_of_result(t, placement.inside)->for_first_child
                           : &context_of_result(t, placement.after)->for_next_sibling;
     *target = rules_or(rules, *target, rules_and(rules, demands(t, placement), context));
-    return rules_status(rules);
+    return rules->status;
 }
 
 static enum status describe_nodes(struct partial_translation *t, struct evaluation *evaluation)

@@ -17,7 +17,7 @@ static enum status refuse(const char *what)
     return fail(ERR_UNSUPPORTED, "%s cannot be streamed", what);
 }
 
-static const char *name_of(enum expr_kind kind)
+static enum status refuse_expr(const struct expr *expr)
 {
     static const char *const names[] = {
         [EXPR_LITERAL] = "a constant in this place",
@@ -36,15 +36,11 @@ static const char *name_of(enum expr_kind kind)
         [EXPR_IF] = "`if` in this place",
         [EXPR_FLWOR] = "`for`, `let`, `some` or `every`",
     };
-    return kind < COUNT_OF(names) && names[kind] ? names[kind] : "this expression";
-}
-
-static enum status refuse_expr(const struct expr *expr)
-{
     if (expr->kind == EXPR_CALL)
         return fail(ERR_UNSUPPORTED, "%s() cannot be streamed",
                     function_table[expr->function].name);
-    return refuse(name_of(expr->kind));
+    bool named = expr->kind < COUNT_OF(names) && names[expr->kind];
+    return refuse(named ? names[expr->kind] : "this expression");
 }
 
 /* ---- Steps ---- */
@@ -371,7 +367,7 @@ enum status rules_of_query(const struct query *query, const struct binding *bind
     enum status status = translate(&t, query, bindings, binding_count);
     arena_free(&arena);
     if (status == OK)
-        status = rules_status(t.rules);
+        status = t.rules->status;
     if (status == OK)
         *out = t.rules;
     else

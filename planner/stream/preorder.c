@@ -79,8 +79,7 @@ static bdd *new_replacement(struct preorder *automaton, uint32_t level, struct r
 
 static bdd atom(struct preorder *automaton, uint32_t level, uint32_t rank)
 {
-    struct bdd_node node = {atom_at(level, rank), BDD_TRUE, BDD_FALSE};
-    return bdd_make(&automaton->bdds, node);
+    return bdd_atom(&automaton->bdds, atom_at(level, rank));
 }
 
 /* Gives each forward variable its definition, if that is a formula before `end`. A backward
@@ -115,10 +114,10 @@ static bdd evaluate_formula(struct preorder *automaton, formula id, struct input
         return symbol.is_last ? automaton->rules->forwards[index].at_end
                               : atom(automaton, symbol.level, ranks->next[index]);
     case TERM_BACKWARD: {
-        bdd handed_on = automaton->old[automaton->rules->forward_count + index];
-        if (condition_level(automaton, handed_on) == symbol.level)
+        bdd inherited = automaton->old[automaton->rules->forward_count + index];
+        if (condition_level(automaton, inherited) == symbol.level)
             gather_definitions(automaton, id, definitions);
-        return bdd_replace(&automaton->bdds, handed_on, replacement);
+        return bdd_replace(&automaton->bdds, inherited, replacement);
     }
     case TERM_CHOICE:
         return bdd_choose(&automaton->bdds, earlier[index], earlier[term.operands[1]],

@@ -45,11 +45,6 @@ void rules_free(struct rules *rules)
     free(rules);
 }
 
-enum status rules_status(const struct rules *rules)
-{
-    return rules->status;
-}
-
 struct formula_term rules_term(const struct rules *rules, formula id)
 {
     struct formula_term term;

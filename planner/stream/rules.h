@@ -9,7 +9,7 @@
  * depend on one. It treats the unknown forward variables as independent, and decides a node once no
  * values of them could change the outcome. So write a formula that always holds as ALWAYS.
  *
- * After a failure every function gives NEVER, so it is enough to check rules_status() at the end.
+ * After a failure every function gives NEVER, so it is enough to check `status` at the end.
  * Finished rules are immutable, and may be shared between threads. */
 #pragma once
 
@@ -77,7 +77,6 @@ struct rules {
 MUST_USE enum status rules_new(struct rules **out);
 /* Accepts NULL. */
 void rules_free(struct rules *rules);
-MUST_USE enum status rules_status(const struct rules *rules);
 struct formula_term rules_term(const struct rules *rules, formula id);
 
 formula rules_choose(struct rules *rules, formula condition, formula then, formula otherwise);

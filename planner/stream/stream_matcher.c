@@ -225,8 +225,7 @@ static enum status resolve_value(struct stream_matcher *matcher, const struct va
             return ERR_MEMORY;
         (*error)->status = verdict == VALUE_INVALID ? ERR_QUERY : ERR_LIMIT;
         snprintf((*error)->message, FAILURE_MESSAGE_SIZE, "%s", failure_message());
-        struct bdd_node unknowable = {value->test + 1, BDD_TRUE, BDD_FALSE};
-        result = bdd_make(&matcher->automaton.bdds, unknowable);
+        result = bdd_atom(&matcher->automaton.bdds, atom_at(0, value->test + 1));
     }
     struct replacement known = {atom_at(value->level, matcher->automaton.ranks.value[value->test]),
                                 1, &result, result};

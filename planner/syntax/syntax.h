@@ -42,6 +42,27 @@ extern const struct axis_info {
     unsigned kinds; /* those that it can reach in XPath, where an attribute is no child */
 } axis_table[AXIS_COUNT];
 
+static inline bool axis_descends(enum axis axis)
+{
+    return axis == AXIS_CHILD || axis == AXIS_DESCENDANT;
+}
+
+/* Whether the axis stays within the subtree that it starts from. */
+static inline bool axis_stays_inside(enum axis axis)
+{
+    return axis_descends(axis) || axis == AXIS_SELF || axis == AXIS_DESCENDANT_OR_SELF;
+}
+
+static inline bool axis_is_sibling(enum axis axis)
+{
+    return axis == AXIS_FOLLOWING_SIBLING || axis == AXIS_PRECEDING_SIBLING;
+}
+
+static inline bool axis_is_sideways(enum axis axis)
+{
+    return axis_is_sibling(axis) || axis == AXIS_FOLLOWING || axis == AXIS_PRECEDING;
+}
+
 #define PARENT_KINDS (KIND(NODE_DOCUMENT) | KIND(NODE_ELEMENT))
 /* The value of a comment or an instruction is a string, and that of other nodes is untyped. */
 #define STRING_KINDS (KIND(NODE_COMMENT) | KIND(NODE_INSTRUCTION))

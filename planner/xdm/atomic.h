@@ -14,7 +14,7 @@
 #define BOOLEAN(value) ((struct item){.type = ITEM_BOOLEAN, .boolean = (value)})
 #define INTEGER(value) ((struct item){.type = ITEM_INTEGER, .integer = (int64_t)(value)})
 #define DOUBLE(value) ((struct item){.type = ITEM_DOUBLE, .real = (value)})
-#define STRING(value) ((struct item){.type = ITEM_STRING, .text = (value)})
+#define STRING(...) ((struct item){.type = ITEM_STRING, .text = (__VA_ARGS__)})
 
 enum order { BEFORE = -1, SAME, AFTER, UNORDERED /* one is NaN */ };
 

@@ -26,10 +26,10 @@ enum status fn_sum(struct builtin_call *call, struct items *out)
 static enum status check_one_type(const struct builtin_call *call)
 {
     const struct items *values = &call->operands[0];
-    for (size_t i = 1; i < values->count && call->evaluation->dialect.basex; i++)
-        if (values->at[i].type != values->at->type)
-            return fail(ERR_UNSURE, "the store may treat mixed types in %s() another way",
-                        function_table[call->expr->function].name);
+    if (call->evaluation->dialect.basex && values->count &&
+        items_types(values) != TYPE(values->at->type))
+        return fail(ERR_UNSURE, "the store may treat mixed types in %s() another way",
+                    function_table[call->expr->function].name);
     return OK;
 }
 
@@ -84,9 +84,7 @@ static struct value_key key_of(const struct item *value, bool as_double)
 static enum status keep_first_of_each(struct evaluation *evaluation, const struct items *values,
                                       struct dictionary *seen, struct items *out)
 {
-    bool any_double = false;
-    for (size_t i = 0; i < values->count; i++)
-        any_double |= values->at[i].type == ITEM_DOUBLE;
+    bool any_double = items_types(values) & TYPE(ITEM_DOUBLE);
     for (size_t i = 0; i < values->count; i++) {
         const struct item *value = &values->at[i];
         struct value_key key = has_text(value) ? (struct value_key){0} : key_of(value, any_double);

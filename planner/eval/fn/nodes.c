@@ -11,10 +11,9 @@ enum status fn_focus(struct builtin_call *call, struct items *out)
 enum status fn_name(struct builtin_call *call, struct items *out)
 {
     struct evaluation *evaluation = call->evaluation;
-    struct navigator *navigator = evaluation->navigator;
     struct xml_name name = {0};
     if (call->operands[0].count)
-        name = navigator->describe(navigator, call->operands[0].at->node).name;
+        name = describe_node(evaluation, call->operands[0].at).name;
     if (call->expr->function == FN_NAMESPACE_URI)
         return yield(evaluation, out, (struct item){.type = ITEM_URI, .text = name.uri});
     if (call->expr->function == FN_LOCAL_NAME || !name.prefix.size)
@@ -26,5 +25,5 @@ enum status fn_name(struct builtin_call *call, struct items *out)
     char *colon = mempcpy(text, name.prefix.data, name.prefix.size);
     *colon = ':';
     memcpy(colon + 1, name.local.data, name.local.size);
-    return yield(evaluation, out, STRING(((struct span){text, size})));
+    return yield(evaluation, out, STRING((struct span){text, size}));
 }

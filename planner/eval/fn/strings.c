@@ -13,12 +13,6 @@ static struct span operand_text(const struct builtin_call *call, size_t index)
     return call->operands[index].at->text;
 }
 
-static enum status yield_text(struct builtin_call *call, const char *data, size_t size,
-                              struct items *out)
-{
-    return yield(call->evaluation, out, STRING(((struct span){data, size})));
-}
-
 static enum status allocate_text(struct builtin_call *call, size_t size, char **out)
 {
     TRY(spend(call->evaluation, size / (BYTES_PER_WORK / 4)));
@@ -46,12 +40,9 @@ static struct span skip_characters(struct span text, size_t count)
     return span_after(text, at);
 }
 
-static ucs4_t take_character(struct span *text)
+static struct span first_characters(struct span text, size_t count)
 {
-    ucs4_t c = (uint8_t)*text->data;
-    int size = c < ASCII_END ? 1 : u8_mbtouc(&c, (const uint8_t *)text->data, text->size);
-    *text = span_after(*text, (size_t)size);
-    return c;
+    return (struct span){text.data, text.size - skip_characters(text, count).size};
 }
 
 enum status fn_search(struct builtin_call *call, struct items *out)
@@ -71,11 +62,11 @@ enum status fn_split(struct builtin_call *call, struct items *out)
                         : !needle.size ? text.data
                                        : memmem(text.data, text.size, needle.data, needle.size);
     if (!found)
-        return yield_text(call, "", 0, out);
+        return yield(call->evaluation, out, STRING(SPAN("")));
     size_t before = (size_t)(found - text.data);
-    if (call->expr->function == FN_SUBSTRING_BEFORE)
-        return yield_text(call, text.data, before, out);
-    return yield(call->evaluation, out, STRING(span_after(text, before + needle.size)));
+    text = call->expr->function == FN_SUBSTRING_BEFORE ? (struct span){text.data, before}
+                                                       : span_after(text, before + needle.size);
+    return yield(call->evaluation, out, STRING(text));
 }
 
 enum status fn_string_length(struct builtin_call *call, struct items *out)
@@ -93,7 +84,7 @@ enum status fn_substring(struct builtin_call *call, struct items *out)
     size_t first, end;
     TRY(builtin_range(call, text.size, &first, &end));
     text = skip_characters(text, first);
-    return yield_text(call, text.data, text.size - skip_characters(text, end - first).size, out);
+    return yield(call->evaluation, out, STRING(first_characters(text, end - first)));
 }
 
 static enum status join(struct builtin_call *call, struct items *values, struct span separator,
@@ -110,7 +101,7 @@ static enum status join(struct builtin_call *call, struct items *values, struct 
     TRY(allocate_text(call, size, &text));
     for (size_t i = 0, at = 0; i < values->count; i++)
         at = put(text, i ? put(text, at, separator) : at, values->at[i].text);
-    return yield_text(call, text, size, out);
+    return yield(evaluation, out, STRING((struct span){text, size}));
 }
 
 enum status fn_string_join(struct builtin_call *call, struct items *out)
@@ -137,11 +128,6 @@ enum status fn_normalize_space(struct builtin_call *call, struct items *out)
     return yield(call->evaluation, out, STRING(text));
 }
 
-static struct span first_character(struct span text)
-{
-    return (struct span){text.data, text.size - skip_characters(text, 1).size};
-}
-
 static struct span translation_of(struct span character, struct span from, struct span to)
 {
     const char *found =
@@ -151,7 +137,7 @@ static struct span translation_of(struct span character, struct span from, struc
     size_t index = 0;
     for (const char *at = from.data; at < found; at++)
         index += starts_character(*at);
-    return first_character(skip_characters(to, index));
+    return first_characters(skip_characters(to, index), 1);
 }
 
 enum status fn_translate(struct builtin_call *call, struct items *out)
@@ -162,11 +148,11 @@ enum status fn_translate(struct builtin_call *call, struct items *out)
     TRY(allocate_text(call, text.size * LONGEST_CHARACTER, &translated));
     while (text.size) {
         TRY(spend(call->evaluation, 1 + from.size / BYTES_PER_WORK));
-        struct span character = first_character(text);
+        struct span character = first_characters(text, 1);
         size = put(translated, size, translation_of(character, from, operand_text(call, 2)));
         text = span_after(text, character.size);
     }
-    return yield_text(call, translated, size, out);
+    return yield(call->evaluation, out, STRING((struct span){translated, size}));
 }
 
 static bool is_ascii(struct span text)
@@ -202,7 +188,8 @@ static enum status change_unicode_case(struct builtin_call *call, struct span te
                                        struct span *out)
 {
     for (struct span rest = text; rest.size && call->evaluation->dialect.basex;) {
-        ucs4_t c = take_character(&rest);
+        ucs4_t c;
+        rest = span_after(rest, (size_t)u8_mbtouc(&c, (const uint8_t *)rest.data, rest.size));
         if (!has_stable_case(c))
             return fail(ERR_UNSURE, "the store may change the case of U+%04X another way", c);
     }

@@ -62,7 +62,7 @@ static enum status translate_steps(struct grammar_translation *t, struct parser 
         TRY(rules_add_step(t->rules, parser->xpath, atom->step, parser->arena, &atom->test));
         if (atom->step->step.test.kinds != KIND(NODE_ELEMENT))
             atom->test = rules_and(t->rules, is_seen(t->rules), atom->test);
-        TRY(rules_status(t->rules));
+        TRY(t->rules->status);
     }
     return OK;
 }
@@ -191,7 +191,7 @@ static enum status translate_states(struct grammar_translation *t, struct arena 
     formula is_root = rules_on_axis(rules, AXIS_PARENT, rules_kinds(rules, KIND(NODE_DOCUMENT)));
     FOR_EACH_EDGE(edge, &t->hedge.states[ROOT_STATE])
         follow(t, edge, is_root);
-    return rules_status(rules);
+    return rules->status;
 }
 
 static enum status translate(struct parser *parser, void *context)
