@@ -16,8 +16,7 @@ struct connection {
     bool closed;
 };
 
-/* For the listener, which has counted the socket. A failure closes it and takes it off the counts.
- */
+/* For the listener, which has counted the socket. A failure closes and uncounts it. */
 void connection_open(struct io_thread *thread, int socket);
 /* Calls the protocol's advance(), unless the connection has closed or yielded. */
 void connection_wake(struct connection *connection);

@@ -70,8 +70,7 @@ struct io_thread {
 
 /* Connections may open before it returns. After a failure, there is nothing to stop. */
 MUST_USE enum status listener_start(struct listener *listener, unsigned threads);
-/* Stops accepting, and returns at once. Connections that are still open after `timeout` are closed.
- */
+/* Stops accepting, and returns at once. After `timeout`, open connections are closed. */
 void listener_stop(struct listener *listener, uint64_t timeout);
 /* Returns when every connection has been released, and every thread has ended. */
 void listener_join(struct listener *listener);

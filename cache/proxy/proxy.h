@@ -1,6 +1,5 @@
 /* The proxy for BaseX: a listener, and what its connections share whichever protocol they speak.
- * It runs on threads of its own, which block every signal, and it starts even if the store is down.
- */
+ * It runs on threads of its own, which block every signal, and starts even if the store is down. */
 #pragma once
 
 #include "base/log.h"

@@ -44,17 +44,16 @@ static size_t login_size(struct span bytes, size_t portion)
 {
     enum login_stage stage = LOGIN_GREETING;
     size_t size = 0;
-    for (size_t pinned_upstream = 0;
-         size + pinned_upstream < bytes.size && stage < LOGIN_ACCEPTED;) {
+    for (size_t available = 0; size + available < bytes.size && stage < LOGIN_ACCEPTED;) {
         enum login_stage before = stage;
-        pinned_upstream += portion_at(bytes, size + pinned_upstream, portion).size;
-        size_t taken = login_scan(&stage, portion_at(bytes, size, pinned_upstream));
-        if (taken > pinned_upstream || (taken == 0) != (stage == before))
+        available += portion_at(bytes, size + available, portion).size;
+        size_t taken = login_scan(&stage, portion_at(bytes, size, available));
+        if (taken > available || (taken == 0) != (stage == before))
             abort();
         if (stage == LOGIN_ACCEPTED && (before != LOGIN_VERDICT || bytes.data[size] != '\0'))
             abort();
         size += taken;
-        pinned_upstream = taken ? 0 : pinned_upstream;
+        available = taken ? 0 : available;
     }
     return 8 * size + stage;
 }
@@ -63,25 +62,25 @@ static void read_request(struct span request, struct buffer *binds)
 {
     enum opcode opcode = opcode_of(request.data[0]);
     if (opcode == OP_COMMAND)
-        xquery_is_read_only(command_study(span_take_until(&request, '\0')).argument);
+        xquery_is_read_only(command_classify(span_take_until(&request, '\0')).argument);
     if (opcode == OP_BIND) {
         span_take_until(&request, '\0');
         binds_add(binds, request);
     }
 }
 
-static void read_as_probe_reply(struct span bytes)
+static void read_as_options(struct span bytes)
 {
-    struct state state = {0};
+    struct session_options options = {0};
     struct span result = span_take_until(&bytes, '\0'), info = span_take_until(&bytes, '\0');
     struct buffer out = {0};
-    state_read(&state, result, info);
-    if (state.plain) {
-        state_append_command_info(&state, bytes.size, &out);
-        state_append_statement_info(&state, bytes.size, &out);
+    session_options_parse(&options, result, info);
+    if (options.plain) {
+        session_options_append_command_info(&options, bytes.size, &out);
+        session_options_append_statement_info(&options, bytes.size, &out);
     }
     buffer_free(&out);
-    state_free(&state);
+    session_options_free(&options);
 }
 
 int LLVMFuzzerTestOneInput(const uint8_t *data, size_t size)
@@ -97,7 +96,7 @@ int LLVMFuzzerTestOneInput(const uint8_t *data, size_t size)
         rest = span_after(rest, request.size);
     }
     struct binding_list list = {0};
-    if (binds_list(buffer_span(&binds), &list) != OK || !replies_agree(all, all))
+    if (binds_list(buffer_span(&binds), &list) != OK || !verifier_replies_agree(all, all))
         abort();
     free(list.at);
     buffer_free(&binds);
@@ -108,6 +107,6 @@ int LLVMFuzzerTestOneInput(const uint8_t *data, size_t size)
             abort();
     if (login_size(all, SIZE_MAX) != login_size(all, portion))
         abort();
-    read_as_probe_reply(all);
+    read_as_options(all);
     return 0;
 }

@@ -92,8 +92,7 @@ void rest_append_cache_status(struct buffer *headers, const struct rest_connecti
 /* Ends the response and releases the exchange. If the response is not `whole`, the connection
  * closes in a way that tells the client so. */
 void exchange_end(struct rest_connection *client, bool whole);
-/* Ends it with an error response of our own, and closes. If a response has begun, it only closes.
- */
+/* Ends it with an error of our own, and closes. If a response has begun, it only closes. */
 void exchange_refuse(struct rest_connection *client, unsigned status, const char *why);
 /* Without touching the response. */
 void exchange_release(struct rest_connection *client);
