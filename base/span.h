@@ -39,6 +39,14 @@ static inline bool span_starts_with(struct span span, struct span prefix)
            (prefix.size == 0 || memcmp(span.data, prefix.data, prefix.size) == 0);
 }
 
+/* Takes the prefix off the front, and returns whether it was there. */
+static inline bool span_take_prefix(struct span *rest, struct span prefix)
+{
+    bool found = span_starts_with(*rest, prefix);
+    *rest = span_after(*rest, found ? prefix.size : 0);
+    return found;
+}
+
 static inline bool span_ends_with(struct span span, struct span suffix)
 {
     return span.size >= suffix.size &&
@@ -54,6 +62,23 @@ static inline bool span_contains(struct span span, struct span part)
 {
     return part.size == 0 ||
            (span.size >= part.size && memmem(span.data, span.size, part.data, part.size));
+}
+
+/* In these two, a NUL byte counts as one of the `characters`. */
+static inline bool span_has_any(struct span span, const char *characters)
+{
+    for (size_t i = 0; i < span.size; i++)
+        if (strchr(characters, span.data[i]))
+            return true;
+    return false;
+}
+
+static inline bool span_has_only(struct span span, const char *characters)
+{
+    for (size_t i = 0; i < span.size; i++)
+        if (!strchr(characters, span.data[i]))
+            return false;
+    return true;
 }
 
 /* By bytes, which for UTF-8 is by code points. */

@@ -15,8 +15,8 @@ static enum status add_bound_item(struct evaluation *evaluation, const struct ex
     enum item_type type = ITEM_STRING;
     if (span_equal(binding->type, SPAN("empty-sequence()")))
         return OK;
-    if (binding->type.size && !(span_starts_with(binding->type, SPAN("xs:")) &&
-                                type_find(span_after(binding->type, strlen("xs:")), &type)))
+    struct span named = binding->type;
+    if (named.size && !(span_take_prefix(&named, SPAN("xs:")) && type_find(named, &type)))
         return fail(evaluation->dialect.basex ? ERR_UNSURE : ERR_QUERY,
                     "the type of the value of $%.*s is not supported", SPAN_ARG(external->name));
     if (!xml_is_text(binding->value))

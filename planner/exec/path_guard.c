@@ -43,10 +43,8 @@ static bool is_under_in_any_case(struct span document, struct span path)
  * selects that, with a slash or a space after it too. */
 static bool is_unusual(struct span path)
 {
-    for (size_t i = 0; i < path.size; i++)
-        if (strchr(":*?\"<>|", path.data[i]))
-            return true;
-    return span_ends_with(path, SPAN("/")) || is_xml_space(path.data[path.size - 1]);
+    return span_has_any(path, ":*?\"<>|") || span_ends_with(path, SPAN("/")) ||
+           is_xml_space(path.data[path.size - 1]);
 }
 
 enum status path_guard_check(const struct snapshot *snapshot, struct span path, size_t selected)

@@ -11,26 +11,19 @@ struct keyword {
     struct span value;
 };
 
-static bool take_prefix(struct span *text, struct span prefix)
-{
-    bool found = span_starts_with(*text, prefix);
-    *text = span_after(*text, found ? prefix.size : 0);
-    return found;
-}
-
 static enum status parse_keyword(struct span text, struct keyword *out)
 {
     if (!xml_is_text(text))
         return fail(ERR_SYNTAX, "a keyword is not UTF-8, or has a character that XML forbids");
     struct span rest = text;
-    enum node_kind kind = take_prefix(&rest, SPAN("@")) ? NODE_ATTRIBUTE : NODE_ELEMENT;
+    enum node_kind kind = span_take_prefix(&rest, SPAN("@")) ? NODE_ATTRIBUTE : NODE_ELEMENT;
     struct node_test test = {KIND(kind), .has_local = true};
-    if ((test.has_uri = take_prefix(&rest, SPAN("Q{"))))
+    if ((test.has_uri = span_take_prefix(&rest, SPAN("Q{"))))
         test.uri = span_take_until(&rest, '}');
-    else if ((test.has_uri = take_prefix(&rest, SPAN("xml:"))))
+    else if ((test.has_uri = span_take_prefix(&rest, SPAN("xml:"))))
         test.uri = SPAN(XML_NAMESPACE);
     else
-        take_prefix(&rest, SPAN("*:"));
+        span_take_prefix(&rest, SPAN("*:"));
     size_t size = rest.size;
     test.local = span_take_until(&rest, '=');
     if (span_contains(test.local, SPAN(":")))

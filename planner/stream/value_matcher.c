@@ -89,21 +89,13 @@ enum value_verdict value_matcher_feed(const struct condition *condition, struct 
                                                         : VALUE_UNDECIDED;
 }
 
-static bool has_only_number_characters(struct span text)
-{
-    for (size_t i = 0; i < text.size; i++)
-        if (!strchr("0123456789+-.eE", text.data[i]))
-            return false;
-    return true;
-}
-
 static enum status read_number(unsigned kind, const struct buffer *seen, struct item *out)
 {
     if (KIND(kind) & STRING_KINDS)
         return fail_query("XPTY0004", "a comment or an instruction is a string, and cannot be "
                                       "compared with a number");
     struct span text = span_trim(buffer_span(seen));
-    if (text.size > LONGEST_NUMBER && has_only_number_characters(text))
+    if (text.size > LONGEST_NUMBER && span_has_only(text, "0123456789+-.eE"))
         return fail(ERR_LIMIT, "a number of over %d bytes cannot be streamed", LONGEST_NUMBER);
     *out = (struct item){ITEM_UNTYPED, .text = text};
     return atomic_cast((struct dialect){0}, out, ITEM_DOUBLE);

@@ -24,18 +24,12 @@ static struct span take_digits(struct span *text)
     return digits;
 }
 
-static bool take(struct span *text, char c)
-{
-    bool found = text->size && text->data[0] == c;
-    *text = span_after(*text, found);
-    return found;
-}
-
 static bool split(struct span text, struct numeral *out)
 {
-    *out = (struct numeral){.negative = !take(&text, '+') && take(&text, '-')};
+    *out = (struct numeral){.negative = !span_take_prefix(&text, SPAN("+")) &&
+                                        span_take_prefix(&text, SPAN("-"))};
     out->whole = take_digits(&text);
-    out->has_point = take(&text, '.');
+    out->has_point = span_take_prefix(&text, SPAN("."));
     out->fraction = take_digits(&text);
     out->rest = text;
     return out->whole.size || out->fraction.size;
@@ -73,8 +67,8 @@ static bool read_exponent(struct span text, int64_t *out)
     if (!text.size)
         return true;
     struct numeral power;
-    if (!(take(&text, 'e') || take(&text, 'E')) || !split(text, &power) || power.has_point ||
-        power.rest.size)
+    if (!(span_take_prefix(&text, SPAN("e")) || span_take_prefix(&text, SPAN("E"))) ||
+        !split(text, &power) || power.has_point || power.rest.size)
         return false;
     if (!accumulate(power.whole, out) || *out > HUGE_EXPONENT)
         *out = HUGE_EXPONENT;

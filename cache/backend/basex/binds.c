@@ -34,14 +34,6 @@ static struct binding take_item(struct binding *bind)
     return (struct binding){bind->name, value, value.size < size ? rest : bind->type};
 }
 
-static bool has_only(struct span text, const char *characters)
-{
-    for (size_t i = 0; i < text.size; i++)
-        if (!strchr(characters, text.data[i]))
-            return false;
-    return true;
-}
-
 static bool is_plain_item(struct binding item)
 {
     enum { MOST_DIGITS = 18 };
@@ -52,11 +44,11 @@ static bool is_plain_item(struct binding item)
         span_equal(type, SPAN("xs:untypedAtomic")))
         return xml_is_text(value);
     if (span_equal(type, SPAN("xs:integer")))
-        return digits.size && digits.size <= MOST_DIGITS && has_only(digits, "0123456789");
+        return digits.size && digits.size <= MOST_DIGITS && span_has_only(digits, "0123456789");
     if (span_equal(type, SPAN("xs:decimal")))
-        return has_only(digits, "0123456789.") && number_parse_plain(value, &number);
+        return span_has_only(digits, "0123456789.") && number_parse_plain(value, &number);
     if (span_equal(type, SPAN("xs:double")))
-        return has_only(digits, "0123456789.eE-") && number_parse_plain(value, &number);
+        return span_has_only(digits, "0123456789.eE-") && number_parse_plain(value, &number);
     if (span_equal(type, SPAN("xs:boolean")))
         return span_equal(value, SPAN("true")) || span_equal(value, SPAN("false"));
     return span_equal(type, SPAN("empty-sequence()")) && !value.size;

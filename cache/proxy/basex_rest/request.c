@@ -13,14 +13,6 @@ enum { LONGEST_PLAIN_HEAD = 7680, IDLE_CAPACITY = 16 * 1024 };
 
 #define REST_NAMESPACE "http://basex.org/rest"
 
-static bool has_any(struct span text, const char *characters)
-{
-    for (size_t i = 0; i < text.size; i++)
-        if (strchr(characters, (unsigned char)text.data[i]))
-            return true;
-    return false;
-}
-
 static bool is_ascii(struct span text)
 {
     for (size_t i = 0; i < text.size; i++)
@@ -40,7 +32,7 @@ bool rest_is_target(struct span target, const char *root)
  * after cutting it at a semicolon. */
 static bool may_climb(struct span segment)
 {
-    return has_any(segment, "/\\") || span_ends_with(segment, SPAN(".")) ||
+    return span_has_any(segment, "/\\") || span_ends_with(segment, SPAN(".")) ||
            span_starts_with(segment, SPAN(".;")) || span_starts_with(segment, SPAN("..;"));
 }
 
@@ -49,25 +41,25 @@ static bool may_climb_decoded(struct rest_request *request, struct span segment)
 {
     struct buffer *again = &request->scratch;
     buffer_clear(again);
-    return url_decode(again, segment, false) &&
-           (again->failed || may_climb(buffer_span(again)) || has_any(buffer_span(again), "%"));
+    return url_decode(again, segment, false) && (again->failed || may_climb(buffer_span(again)) ||
+                                                 span_has_any(buffer_span(again), "%"));
 }
 
 static unsigned preconditions_of_path(struct span encoded, struct span decoded)
 {
-    return (has_any(decoded, "%") ? PRECONDITION_PERCENT_SIGN : 0) |
-           (has_any(encoded, "[]") ? PRECONDITION_BRACKET : 0) |
+    return (span_has_any(decoded, "%") ? PRECONDITION_PERCENT_SIGN : 0) |
+           (span_has_any(encoded, "[]") ? PRECONDITION_BRACKET : 0) |
            (is_ascii(decoded) ? 0 : PRECONDITION_NON_ASCII) |
-           (has_any(decoded, "\xF0\xF1\xF2\xF3\xF4") ? PRECONDITION_SUPPLEMENTARY : 0);
+           (span_has_any(decoded, "\xF0\xF1\xF2\xF3\xF4") ? PRECONDITION_SUPPLEMENTARY : 0);
 }
 
 /* Returns false for a path that a server might normalize, perhaps to one outside the API. */
 static bool read_resource(struct rest_request *request, struct span path)
 {
     struct buffer *resource = &request->resource;
-    if (has_any(path, ";"))
+    if (span_has_any(path, ";"))
         return false;
-    request->plain &= !has_any(path, "\"<>^`{|}");
+    request->plain &= !span_has_any(path, "\"<>^`{|}");
     for (struct span rest = span_after(path, path.size > 0); rest.size;) {
         if (resource->size)
             buffer_push(resource, '/');
@@ -75,10 +67,10 @@ static bool read_resource(struct rest_request *request, struct span path)
         if (!url_decode(resource, span_take_until(&rest, '/'), false) || resource->failed)
             return false;
         struct span segment = span_after(buffer_span(resource), start);
-        if (!segment.size || !xml_is_text(segment) || has_any(segment, "\t\r\n") ||
+        if (!segment.size || !xml_is_text(segment) || span_has_any(segment, "\t\r\n") ||
             may_climb(segment) || may_climb_decoded(request, segment))
             return false;
-        request->plain &= !has_any(segment, "\x7F");
+        request->plain &= !span_has_any(segment, "\x7F");
     }
     request->preconditions = preconditions_of_path(path, buffer_span(resource));
     request->path = buffer_span(resource);
@@ -134,7 +126,7 @@ static bool read_parameters(struct rest_request *request, struct span parameters
     while (parameters.size) {
         struct span whole = span_take_until(&parameters, '&');
         struct span value = whole, name = span_take_until(&value, '=');
-        request->has_loose_parameter |= name.size == whole.size || has_any(name, "%");
+        request->has_loose_parameter |= name.size == whole.size || span_has_any(name, "%");
         buffer_clear(pair);
         if (!url_decode(pair, name, true))
             return false;
