@@ -33,9 +33,7 @@ enum exit_status wrong_usage(const struct subcommand *command, const char *forma
     char message[LONGEST_MESSAGE];
     vsnprintf(message, sizeof message, format, arguments);
     va_end(arguments);
-    fputs("twigcache: ", stderr);
-    print_plain(stderr, message);
-    fputc('\n', stderr);
+    print_line(stderr, "twigcache: %s", message);
     if (command)
         print_usage(stderr, command);
     fputs("Try 'twigcache ", stderr);

@@ -278,6 +278,8 @@ struct short_text size_text(json_int_t bytes);
 struct short_text count_text(json_int_t count);
 /* Control characters become spaces, so that text cannot drive the terminal. */
 void print_plain(FILE *out, const char *text);
+/* The same for a formatted text, followed by a newline. */
+__attribute__((format(printf, 2, 3))) void print_line(FILE *out, const char *format, ...);
 /* Tabs and line ends become character references. A terminator must follow the text. */
 void print_on_one_line(const char *text, size_t size);
 /* Escapes text for a JSON string, without the quotes. The text may be split anywhere. */

@@ -8,10 +8,8 @@ static void print_if_prefixed(const char *typed, const char *prefix, const char 
 {
     char whole[512];
     snprintf(whole, sizeof whole, "%s%s", prefix, word);
-    if (strncmp(whole, typed, strlen(typed)) == 0) {
-        print_plain(stdout, whole);
-        putchar('\n');
-    }
+    if (strncmp(whole, typed, strlen(typed)) == 0)
+        print_line(stdout, "%s", whole);
 }
 
 static void complete_option(const char *typed, option_set wanted)

@@ -35,9 +35,7 @@ static enum twig_status open_with_notice(struct invocation *invocation)
         invocation->options[OPTION_WAIT] = NULL;
         if (status != TWIG_BUSY)
             return status;
-        fputs("Waiting: ", stderr);
-        print_plain(stderr, twig_error()->message);
-        fputc('\n', stderr);
+        print_line(stderr, "Waiting: %s", twig_error()->message);
     }
     return invocation_open_cache(invocation, "auto");
 }
@@ -80,9 +78,7 @@ enum exit_status run_action(struct invocation *invocation, action act, void *res
         char first_failure[1024];
         snprintf(first_failure, sizeof first_failure, "%s", twig_error()->message);
         if (!await_server(invocation)) {
-            fputs("twigcache: ", stderr);
-            print_plain(stderr, first_failure);
-            fputc('\n', stderr);
+            print_line(stderr, "twigcache: %s", first_failure);
             return FAILED;
         }
         status = run_with_progress(invocation, act, result);

@@ -25,8 +25,7 @@ enum exit_status report_error(const struct invocation *invocation)
     fputs("twigcache: ", stderr);
     if (has_position)
         print_position(invocation, (size_t)error->index, (size_t)error->offset);
-    print_plain(stderr, error->message);
-    fputc('\n', stderr);
+    print_line(stderr, "%s", error->message);
     if (has_position)
         print_caret(stderr, invocation->xpaths[error->index], (size_t)error->offset);
     return FAILED;
@@ -34,9 +33,7 @@ enum exit_status report_error(const struct invocation *invocation)
 
 enum exit_status report_read_error(const char *path, const char *cause)
 {
-    fputs("twigcache: cannot read ", stderr);
-    print_plain(stderr, path);
-    fprintf(stderr, ": %s\n", cause);
+    print_line(stderr, "twigcache: cannot read %s: %s", path, cause);
     return FAILED;
 }
 

@@ -60,27 +60,20 @@ static void print_table(const struct table_column *columns, size_t count, const 
         if (*text_at(row, "error") && strcmp(last, text_at(row, source_key)) != 0) {
             last = text_at(row, source_key);
             putchar('\n');
-            print_plain(stdout, last);
-            fputs(": ", stdout);
-            print_plain(stdout, text_at(row, "error"));
-            putchar('\n');
+            print_line(stdout, "%s: %s", last, text_at(row, "error"));
         }
     }
 }
 
 static void print_field(const char *label, const char *text)
 {
-    printf("%-14s", label);
-    print_plain(stdout, text);
-    putchar('\n');
+    print_line(stdout, "%-14s%s", label, text);
 }
 
 void print_added_source(const struct invocation *invocation, const json_t *report)
 {
     (void)invocation;
-    printf("%s is ", text_at(report, "name"));
-    print_plain(stdout, text_at(report, "location"));
-    putchar('\n');
+    print_line(stdout, "%s is %s", text_at(report, "name"), text_at(report, "location"));
 }
 
 void print_sources(const struct invocation *invocation, const json_t *report)
@@ -141,18 +134,13 @@ void print_view(const struct invocation *invocation, const json_t *report)
 static void print_view_add(const struct invocation *invocation, const char *source,
                            const json_t *view)
 {
-    static const struct {
-        enum option option;
-        const char *flag;
-    } carried[] = {{OPTION_DIR, " --dir "},
-                   {OPTION_SERVER, " --server "},
-                   {OPTION_TOKEN_FILE, " --token-file "},
-                   {OPTION_PASSWORD_FILE, " --password-file "}};
+    static const enum option carried[] = {OPTION_DIR, OPTION_SERVER, OPTION_TOKEN_FILE,
+                                          OPTION_PASSWORD_FILE};
     fputs("twigcache", stdout);
     for (size_t i = 0; i < COUNT_OF(carried); i++) {
-        if (invocation->options[carried[i].option]) {
-            fputs(carried[i].flag, stdout);
-            print_shell_word(invocation->options[carried[i].option]);
+        if (invocation->options[carried[i]]) {
+            printf(" --%s ", options[carried[i]].name);
+            print_shell_word(invocation->options[carried[i]]);
         }
     }
     printf(" view add %s%s", flag_at(view, "structure_only") ? "--structure-only " : "",
@@ -267,8 +255,7 @@ void print_explanation(const struct invocation *invocation, const json_t *report
         print_hit(report);
     else
         printf("%s (%s): ", text_at(report, "verdict"), text_at(report, "reason"));
-    print_plain(stdout, text_at(report, "message"));
-    putchar('\n');
+    print_line(stdout, "%s", text_at(report, "message"));
     if (json_object_get(report, "offset"))
         print_caret(stdout, invocation->xpaths[0], (size_t)count_at(report, "offset"));
 

@@ -1,5 +1,7 @@
 /* Formats and escapes text for terminals, shells and JSON. */
 #include <ctype.h>
+#include <stdarg.h>
+#include <stdlib.h>
 #include <string.h>
 #include <unictype.h>
 #include <unistr.h>
@@ -77,6 +79,19 @@ static void print_plain_range(FILE *out, const char *text, const char *end)
 void print_plain(FILE *out, const char *text)
 {
     print_plain_range(out, text, text + strlen(text));
+}
+
+void print_line(FILE *out, const char *format, ...)
+{
+    va_list arguments;
+    va_start(arguments, format);
+    char *line;
+    if (vasprintf(&line, format, arguments) < 0)
+        line = NULL;
+    va_end(arguments);
+    print_plain(out, line ? line : "twigcache: out of memory");
+    fputc('\n', out);
+    free(line);
 }
 
 void print_on_one_line(const char *text, size_t size)

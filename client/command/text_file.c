@@ -16,9 +16,7 @@ enum exit_status require_utf8(const char *path, size_t number, const char *text)
         size_t size = strcspn(text, "\n");
         json_t *line = json_stringn(text, size);
         if (!line) {
-            fputs("twigcache: ", stderr);
-            print_plain(stderr, path);
-            fprintf(stderr, ", line %zu: it is not UTF-8\n", number);
+            print_line(stderr, "twigcache: %s, line %zu: it is not UTF-8", path, number);
             return FAILED;
         }
         json_decref(line);
