@@ -255,6 +255,9 @@ void invocation_free(struct invocation *invocation)
         free(invocation->bindings[i].name);
     free(invocation->operands);
     free(invocation->bindings);
+    twig_free(invocation->file_text);
+    free(invocation->lines);
+    free(invocation->line_numbers);
 }
 
 const char **invocation_settings(const struct invocation *invocation, option_set wanted,

@@ -106,8 +106,10 @@ struct invocation {
     /* The command's XPaths, pattern, grammar or keywords, for showing where an error is. */
     const char *const *xpaths;
     size_t xpath_count;
-    const char *file;           /* the file that they came from, or NULL */
-    const size_t *line_numbers; /* of each, if that file has one on each line */
+    const char *file;     /* the file that they came from, or NULL */
+    char *file_text;      /* its content, which they point into */
+    const char **lines;   /* `xpaths`, if that file has one on each line */
+    size_t *line_numbers; /* of each of `lines` */
 };
 
 struct subcommand {
@@ -243,24 +245,14 @@ enum exit_status spool_finish(struct spool *spool);
 
 /* text_file.c */
 
-/* Yields UTF-8 with LF for line ends. "-" is standard input. Prints any error. Free the text even
- * on failure. */
-enum exit_status text_file_read(const char *path, char **text);
-/* Reports the first line that is not UTF-8. The text starts at the line `number` of the file. */
-enum exit_status require_utf8(const char *path, size_t number, const char *text);
+/* These read a file, or standard input for "-", as UTF-8 with LF for line ends. They make it the
+ * invocation's `xpaths`, and print any error. */
 
-/* view_file.c */
-
-struct view_file {
-    char *text;
-    const char **xpaths; /* in the text */
-    size_t *line_numbers;
-    size_t count;
-};
-
-/* "-" is standard input. Prints any error. Free the file even on failure. */
-enum exit_status view_file_read(const char *path, struct view_file *out);
-void view_file_free(struct view_file *file);
+/* Each line is an XPath, unless it is blank or starts with '#'. */
+enum exit_status invocation_read_views(struct invocation *invocation, const char *path);
+/* The whole text is one grammar. `name` is what messages call the file. */
+enum exit_status invocation_read_grammar(struct invocation *invocation, const char *path,
+                                         const char *name);
 
 /* progress.c */
 

@@ -75,20 +75,6 @@ static enum twig_status add_views(struct invocation *invocation, void *out)
                          invocation->options[OPTION_NAME], flags, out);
 }
 
-static enum exit_status add_file(struct invocation *invocation, const char *path)
-{
-    struct view_file file;
-    enum exit_status status = view_file_read(path, &file);
-    invocation->xpaths = file.xpaths;
-    invocation->xpath_count = file.count;
-    invocation->file = path;
-    invocation->line_numbers = file.line_numbers;
-    if (status == DONE)
-        status = run_report(invocation, add_views, print_added_views);
-    view_file_free(&file);
-    return status;
-}
-
 static enum exit_status view_add(struct invocation *invocation)
 {
     const char *path = invocation->options[OPTION_FROM_FILE];
@@ -96,10 +82,12 @@ static enum exit_status view_add(struct invocation *invocation)
         return wrong_usage(invocation->command, "give either an XPath or --file");
     if (path && invocation->options[OPTION_NAME])
         return wrong_usage(invocation->command, "--name is for one view, not for --file");
-    if (path)
-        return add_file(invocation, path);
-    invocation->xpaths = &invocation->operands[1];
-    invocation->xpath_count = 1;
+    if (!path) {
+        invocation->xpaths = &invocation->operands[1];
+        invocation->xpath_count = 1;
+    } else if (invocation_read_views(invocation, path) != DONE) {
+        return FAILED;
+    }
     return run_report(invocation, add_views, print_added_views);
 }
 

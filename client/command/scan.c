@@ -148,17 +148,9 @@ static enum exit_status scan_by_grammar(struct invocation *invocation)
     if (is_standard_input(path) && is_standard_input(document_path(invocation)))
         return wrong_usage(invocation->command,
                            "the grammar and the document cannot both be " STANDARD_INPUT);
-    char *text;
-    enum exit_status status = text_file_read(path, &text);
-    invocation->file = is_standard_input(path) ? STANDARD_INPUT : path;
-    invocation->xpaths = (const char *const *)&text;
-    if (status == DONE)
-        status = require_utf8(invocation->file, 1, text);
-    if (status == DONE)
-        status = scan_input(invocation);
-    invocation->xpaths = NULL;
-    twig_free(text);
-    return status;
+    const char *name = is_standard_input(path) ? STANDARD_INPUT : path;
+    return invocation_read_grammar(invocation, path, name) == DONE ? scan_input(invocation)
+                                                                   : FAILED;
 }
 
 static enum exit_status check_options(struct invocation *invocation)
