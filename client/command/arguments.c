@@ -84,11 +84,12 @@ option_set command_options(const struct subcommand *command)
     return command->options | (command->needs_no_folder ? TAKES(HELP) : EVERYWHERE);
 }
 
-static void print_help(const struct subcommand *command)
+static enum exit_status print_help(const struct subcommand *command)
 {
     print_usage(stdout, command);
     printf("\n%s\n", command->details);
     print_options(command_options(command));
+    return DONE;
 }
 
 /* A negative number, or anything else that could start an XPath, is no option. */
@@ -193,7 +194,7 @@ static enum exit_status too_many_arguments(const struct subcommand *command)
                                                            : "");
 }
 
-static enum exit_status check(const struct invocation *invocation)
+static enum exit_status check_and_run(struct invocation *invocation)
 {
     const struct subcommand *command = invocation->command;
     for (size_t i = 0; i < OPTION_COUNT; i++) {
@@ -204,7 +205,8 @@ static enum exit_status check(const struct invocation *invocation)
         return wrong_usage(command, "an argument is missing");
     if (invocation->operand_count > command->most_operands)
         return too_many_arguments(command);
-    return DONE;
+    invocation->language = command->language;
+    return command->run(invocation);
 }
 
 static enum exit_status without_command(const struct invocation *invocation, const char *group)
@@ -220,15 +222,14 @@ static enum exit_status without_command(const struct invocation *invocation, con
     return asked ? DONE : WRONG_USAGE;
 }
 
-bool invocation_read(struct invocation *invocation, int count, char **arguments,
-                     enum exit_status *status)
+enum exit_status invocation_run(struct invocation *invocation, int count, char **arguments)
 {
-    *status = invocation_split(invocation, count, arguments);
-    if (*status != DONE)
-        return false;
+    enum exit_status status = invocation_split(invocation, count, arguments);
+    if (status != DONE)
+        return status;
     if (invocation->options[OPTION_VERSION]) {
         printf("twigcache %s\n", twig_version());
-        return false;
+        return DONE;
     }
     if (invocation->operands[0] && strcmp(invocation->operands[0], "help") == 0) {
         invocation->options[OPTION_HELP] = "";
@@ -237,16 +238,11 @@ bool invocation_read(struct invocation *invocation, int count, char **arguments,
 
     const char *group;
     invocation->command = invocation_find_command(invocation, &group);
-    if (!invocation->command) {
-        *status = without_command(invocation, group);
-        return false;
-    }
-    if (invocation->options[OPTION_HELP]) {
-        print_help(invocation->command);
-        return false;
-    }
-    *status = check(invocation);
-    return *status == DONE;
+    if (!invocation->command)
+        return without_command(invocation, group);
+    if (invocation->options[OPTION_HELP])
+        return print_help(invocation->command);
+    return check_and_run(invocation);
 }
 
 void invocation_free(struct invocation *invocation)

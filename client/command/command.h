@@ -117,6 +117,7 @@ struct subcommand {
     const char *usage;
     size_t fewest_operands, most_operands;
     option_set options;
+    enum query_syntax language; /* of its query, unless an option chooses another */
     enum { NO_SUBJECT, A_SOURCE, A_VIEW } subject; /* what its first operand names */
     bool reads_source;                             /* which may be a database of the upstream */
     bool needs_server;
@@ -146,9 +147,8 @@ enum twig_status invocation_apply_options(const struct invocation *invocation,
 /* Whether a text that was refused as an XPath starts as a pattern does. */
 bool looks_like_a_pattern(const char *text);
 
+/* Also match and search. */
 enum exit_status run_query(struct invocation *invocation);
-enum exit_status run_match(struct invocation *invocation);
-enum exit_status run_search(struct invocation *invocation);
 enum exit_status run_explain(struct invocation *invocation);
 
 /* scan.c */
@@ -189,10 +189,8 @@ enum exit_status invocation_split(struct invocation *invocation, int count, char
 /* Takes the command's words off the operands. Sets `*group` if the first word names a group. */
 const struct subcommand *invocation_find_command(struct invocation *invocation, const char **group);
 
-/* Splits and checks the command line. Returns whether there is a command to run. If not, it has
- * printed the help, the version or an error. */
-bool invocation_read(struct invocation *invocation, int count, char **arguments,
-                     enum exit_status *status);
+/* Runs the command line, or prints the help, the version or what is wrong with it. */
+enum exit_status invocation_run(struct invocation *invocation, int count, char **arguments);
 void invocation_free(struct invocation *invocation);
 __attribute__((format(printf, 2, 3))) enum exit_status wrong_usage(const struct subcommand *command,
                                                                    const char *format, ...);

@@ -252,7 +252,8 @@ const struct subcommand commands[] = {
                 "\n"
                 "One returned node gives items as query does. Several give distinct tuples, one a\n"
                 "line, with tabs between their items.",
-     .run = run_match},
+     .language = PATTERN,
+     .run = run_query},
     {.name = "search",
      .usage = "SOURCE KEYWORD...",
      .fewest_operands = 2,
@@ -269,7 +270,8 @@ const struct subcommand commands[] = {
          "\n"
          "The answers are printed one a line, below the XPath of each way in which they are\n"
          "related. NAME matches in any namespace, and Q{URI}NAME in one.",
-     .run = run_search},
+     .language = KEYWORDS,
+     .run = run_query},
     {.name = "scan",
      .usage = "XPATH [FILE]",
      .most_operands = SIZE_MAX,

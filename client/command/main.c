@@ -37,8 +37,8 @@ int main(int count, char **arguments)
     enum exit_status status = DONE;
     if (count > 1 && strcmp(arguments[1], "__complete") == 0)
         run_completion(&invocation, count - 2, arguments + 2);
-    else if (invocation_read(&invocation, count - 1, arguments + 1, &status))
-        status = invocation.command->run(&invocation);
+    else
+        status = invocation_run(&invocation, count - 1, arguments + 1);
 
     if (fflush(stdout) || ferror(stdout))
         status = report_write_error(errno);

@@ -20,9 +20,8 @@ enum exit_status invocation_read_limit(struct invocation *invocation)
     return DONE;
 }
 
-static enum exit_status take_query(struct invocation *invocation, enum query_syntax language)
+static enum exit_status take_query(struct invocation *invocation)
 {
-    invocation->language = language;
     invocation->xpaths = &invocation->operands[1];
     invocation->xpath_count = invocation->operand_count - 1;
     return invocation_read_limit(invocation);
@@ -77,10 +76,10 @@ static enum layout layout_of(const struct invocation *invocation, const struct t
     return twig_width(result) > 1 ? AS_TUPLES : AS_ITEMS;
 }
 
-static enum exit_status run_query_in(struct invocation *invocation, enum query_syntax language)
+static enum exit_status execute_and_print(struct invocation *invocation)
 {
     struct twig_result *result = NULL;
-    enum exit_status status = take_query(invocation, language);
+    enum exit_status status = take_query(invocation);
     if (status == DONE)
         status = run_action(invocation, execute, &result);
     if (status != DONE)
@@ -114,20 +113,11 @@ bool looks_like_a_pattern(const char *text)
 
 enum exit_status run_query(struct invocation *invocation)
 {
-    enum exit_status status = run_query_in(invocation, XPATH);
-    if (status == FAILED && looks_like_a_pattern(invocation->operands[1]))
+    enum exit_status status = execute_and_print(invocation);
+    if (status == FAILED && invocation->language == XPATH &&
+        looks_like_a_pattern(invocation->operands[1]))
         fputs("If this is a pattern, the command for it is 'twigcache match'.\n", stderr);
     return status;
-}
-
-enum exit_status run_match(struct invocation *invocation)
-{
-    return run_query_in(invocation, PATTERN);
-}
-
-enum exit_status run_search(struct invocation *invocation)
-{
-    return run_query_in(invocation, KEYWORDS);
 }
 
 static enum twig_status explain_once(const struct invocation *invocation, char **report)
@@ -172,16 +162,17 @@ enum exit_status run_explain(struct invocation *invocation)
 {
     const char *const *given = invocation->options;
     bool of_pattern = given[OPTION_MATCH] || given[OPTION_MEANINGFUL];
-    enum query_syntax language = given[OPTION_SEARCH]                   ? KEYWORDS
-                                 : of_pattern || given[OPTION_COUNTING] ? PATTERN
-                                                                        : XPATH;
-    if (language == KEYWORDS && of_pattern)
+    if (given[OPTION_SEARCH])
+        invocation->language = KEYWORDS;
+    else if (of_pattern || given[OPTION_COUNTING])
+        invocation->language = PATTERN;
+    if (invocation->language == KEYWORDS && of_pattern)
         return wrong_usage(invocation->command, "--match and --meaningful are not for --search");
-    if (language != XPATH && given[OPTION_BIND])
+    if (invocation->language != XPATH && given[OPTION_BIND])
         return wrong_usage(invocation->command, "--bind is for an XPath");
-    if (language != KEYWORDS && invocation->operand_count > 2)
+    if (invocation->language != KEYWORDS && invocation->operand_count > 2)
         return wrong_usage(invocation->command, "there are too many arguments; an XPath needs "
                                                 "quotes, and keywords need --search");
-    enum exit_status status = take_query(invocation, language);
+    enum exit_status status = take_query(invocation);
     return status == DONE ? run_report(invocation, explain_action, print_explanation) : status;
 }

@@ -20,19 +20,14 @@ static void allow_many_connections(void)
 static sem_t signalled;
 static atomic_bool stop_requested;
 
-/* The first signal stops the server gracefully. A second one kills the process. */
-static void on_stop_signal(int number)
+/* The first SIGTERM or SIGINT stops the server gracefully. A second one kills the process. */
+static void on_signal(int number)
 {
-    (void)number;
-    stop_requested = true;
-    signal(SIGTERM, SIG_DFL);
-    signal(SIGINT, SIG_DFL);
-    sem_post(&signalled);
-}
-
-static void on_reload_signal(int number)
-{
-    (void)number;
+    if (number != SIGHUP) {
+        stop_requested = true;
+        signal(SIGTERM, SIG_DFL);
+        signal(SIGINT, SIG_DFL);
+    }
     sem_post(&signalled);
 }
 
@@ -51,9 +46,9 @@ enum exit_status run_serve(struct invocation *invocation)
     allow_many_connections();
     sem_init(&signalled, 0, 0);
     signal(SIGPIPE, SIG_IGN);
-    signal(SIGHUP, on_reload_signal);
-    signal(SIGTERM, on_stop_signal);
-    signal(SIGINT, on_stop_signal);
+    signal(SIGHUP, on_signal);
+    signal(SIGTERM, on_signal);
+    signal(SIGINT, on_signal);
 
     struct twig_server *server;
     enum twig_status status = twig_serve(settings, &server);
