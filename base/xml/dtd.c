@@ -162,7 +162,7 @@ static enum status parse_external_entity(struct dtd *dtd, int descriptor, char *
     uint32_t id;
     TRY(dictionary_add(&dtd->included, span_of(input->name), &id));
     for (;;) {
-        ssize_t size = TEMP_FAILURE_RETRY(read(descriptor, scratch, STAGE_BUFFER_SIZE));
+        ssize_t size = TEMP_FAILURE_RETRY(read(descriptor, scratch, XML_BUFFER_SIZE));
         if (size < 0)
             return fail(ERR_IO, "cannot read %s: %s", input->name, strerror(errno));
         if (size == 0)
@@ -185,7 +185,7 @@ static enum status include(struct dtd *dtd, const char *context, const char *nam
     xml_input_init(&inner, parser, name, NULL);
     dtd->input = &inner;
     dtd->inclusion_depth++;
-    char *scratch = memory_allocate(STAGE_BUFFER_SIZE, 1);
+    char *scratch = memory_allocate(XML_BUFFER_SIZE, 1);
     enum status status =
         scratch ? dtd_explain(dtd, &inner, parse_external_entity(dtd, descriptor, scratch))
                 : ERR_MEMORY;

@@ -20,7 +20,7 @@ static void release(void *unused, void *block)
 static enum status start_inflating(struct gunzip *gunzip)
 {
     gunzip->stream = (z_stream){.zalloc = allocate, .zfree = release};
-    gunzip->output = memory_allocate(STAGE_BUFFER_SIZE, 1);
+    gunzip->output = memory_allocate(XML_BUFFER_SIZE, 1);
     if (!gunzip->output || inflateInit2(&gunzip->stream, GZIP_ONLY + MAX_WBITS) != Z_OK)
         return fail_memory();
     gunzip->state = GUNZIP_IN_MEMBER;
@@ -31,21 +31,21 @@ static enum status start_inflating(struct gunzip *gunzip)
 static enum status inflate_member(struct gunzip *gunzip, struct span *bytes)
 {
     z_stream *stream = &gunzip->stream;
-    size_t offered = bytes->size < STAGE_BUFFER_SIZE ? bytes->size : STAGE_BUFFER_SIZE;
+    size_t offered = bytes->size < XML_BUFFER_SIZE ? bytes->size : XML_BUFFER_SIZE;
     stream->next_in = (const Bytef *)bytes->data;
     stream->avail_in = offered;
     int result;
     do {
         stream->next_out = (Bytef *)gunzip->output;
-        stream->avail_out = STAGE_BUFFER_SIZE;
+        stream->avail_out = XML_BUFFER_SIZE;
         result = inflate(stream, Z_NO_FLUSH);
         if (result == Z_MEM_ERROR)
             return fail_memory();
         if (result != Z_OK && result != Z_STREAM_END && result != Z_BUF_ERROR)
-            return fail(ERR_MALFORMED, "%s: damaged gzip data (%s)", gunzip->name,
+            return fail(ERR_MALFORMED, "%s: damaged gzip data (%s)", gunzip->next->name,
                         stream->msg ? stream->msg : zError(result));
-        struct span inflated = {gunzip->output, STAGE_BUFFER_SIZE - stream->avail_out};
-        TRY(gunzip->next->write(gunzip->next, inflated));
+        struct span inflated = {gunzip->output, XML_BUFFER_SIZE - stream->avail_out};
+        TRY(transcoder_write(gunzip->next, inflated));
     } while (result != Z_STREAM_END && stream->avail_out == 0);
     if (result == Z_STREAM_END)
         gunzip->state = GUNZIP_AFTER_MEMBER;
@@ -53,9 +53,8 @@ static enum status inflate_member(struct gunzip *gunzip, struct span *bytes)
     return OK;
 }
 
-static enum status gunzip_write(struct xml_stage *stage, struct span bytes)
+enum status gunzip_write(struct gunzip *gunzip, struct span bytes)
 {
-    struct gunzip *gunzip = CONTAINER_OF(stage, struct gunzip, stage);
     while (bytes.size) {
         switch (gunzip->state) {
         case GUNZIP_UNDECIDED:
@@ -65,7 +64,7 @@ static enum status gunzip_write(struct xml_stage *stage, struct span bytes)
                 gunzip->state = GUNZIP_PLAIN;
             break;
         case GUNZIP_PLAIN:
-            return gunzip->next->write(gunzip->next, bytes);
+            return transcoder_write(gunzip->next, bytes);
         case GUNZIP_IN_MEMBER:
             TRY(inflate_member(gunzip, &bytes));
             break;
@@ -83,17 +82,11 @@ static enum status gunzip_write(struct xml_stage *stage, struct span bytes)
     return OK;
 }
 
-static enum status gunzip_finish(struct xml_stage *stage)
+enum status gunzip_finish(const struct gunzip *gunzip)
 {
-    struct gunzip *gunzip = CONTAINER_OF(stage, struct gunzip, stage);
     if (gunzip->state == GUNZIP_IN_MEMBER)
-        return fail(ERR_MALFORMED, "%s: the gzip data is cut short", gunzip->name);
-    return gunzip->next->finish(gunzip->next);
-}
-
-void gunzip_init(struct gunzip *gunzip, const char *name, struct xml_stage *next)
-{
-    *gunzip = (struct gunzip){.stage = {gunzip_write, gunzip_finish}, .next = next, .name = name};
+        return fail(ERR_MALFORMED, "%s: the gzip data is cut short", gunzip->next->name);
+    return OK;
 }
 
 void gunzip_free(struct gunzip *gunzip)

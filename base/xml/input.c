@@ -132,14 +132,6 @@ static bool should_defer(struct xml_input *input, struct span bytes)
     return false;
 }
 
-static enum status check_markup_size(const struct xml_input *input)
-{
-    if (input->fed - input->parsed > MAX_MARKUP_SIZE)
-        return fail(ERR_LIMIT, "a tag, comment or declaration is longer than %d MB",
-                    MAX_MARKUP_SIZE >> 20);
-    return OK;
-}
-
 /* A handler may parse another input meanwhile, which has a ceiling of its own. */
 static enum XML_Status parse_within_memory(struct xml_input *input, struct span bytes, bool is_last)
 {
@@ -171,7 +163,11 @@ static enum status parse(struct xml_input *input, struct span bytes, bool is_las
     int64_t position = XML_GetCurrentByteIndex64(input->parser);
     if (position >= 0)
         input->parsed = position;
-    return xml_input_locate(input, check_markup_size(input));
+    if (input->fed - input->parsed <= MAX_MARKUP_SIZE)
+        return OK;
+    return xml_input_locate(input,
+                            fail(ERR_LIMIT, "a tag, comment or declaration is longer than %d MB",
+                                 MAX_MARKUP_SIZE >> 20));
 }
 
 static enum status parse_deferred(struct xml_input *input, bool is_last)
@@ -192,33 +188,28 @@ static enum status parse_or_defer(struct xml_input *input, struct span bytes)
 }
 
 /* expat copies what it is given, so a huge write goes in pieces. */
-static enum status parsing_write(struct xml_stage *stage, struct span bytes)
+static enum status parse_utf8(struct transcoder *transcoder, struct span bytes)
 {
-    struct xml_input *input = CONTAINER_OF(stage, struct xml_input, parsing);
+    struct xml_input *input = CONTAINER_OF(transcoder, struct xml_input, transcoder);
     while (bytes.size) {
         struct span piece = {bytes.data,
-                             bytes.size < STAGE_BUFFER_SIZE ? bytes.size : STAGE_BUFFER_SIZE};
+                             bytes.size < XML_BUFFER_SIZE ? bytes.size : XML_BUFFER_SIZE};
         TRY(parse_or_defer(input, piece));
         bytes = span_after(bytes, piece.size);
     }
     return OK;
 }
 
-static enum status parsing_finish(struct xml_stage *stage)
-{
-    return parse_deferred(CONTAINER_OF(stage, struct xml_input, parsing), true);
-}
-
 void xml_input_init(struct xml_input *input, XML_Parser parser, const char *name,
                     const char *encoding)
 {
-    *input = (struct xml_input){
-        .parsing = {parsing_write, parsing_finish}, .parser = parser, .name = name};
+    *input = (struct xml_input){.gunzip.next = &input->transcoder,
+                                .transcoder = {parse_utf8, name, .given = encoding},
+                                .parser = parser,
+                                .name = name};
     /* Newer releases of expat defer bytes even in short markup, unless they are told not to. */
     if (XML_SetReparseDeferralEnabled)
         XML_SetReparseDeferralEnabled(parser, XML_FALSE);
-    transcoder_init(&input->transcoder, name, encoding, &input->parsing);
-    gunzip_init(&input->gunzip, name, &input->transcoder.stage);
 }
 
 void xml_input_free(struct xml_input *input)
@@ -231,10 +222,12 @@ void xml_input_free(struct xml_input *input)
 
 enum status xml_input_write(struct xml_input *input, struct span bytes)
 {
-    return input->gunzip.stage.write(&input->gunzip.stage, bytes);
+    return gunzip_write(&input->gunzip, bytes);
 }
 
 enum status xml_input_finish(struct xml_input *input)
 {
-    return input->gunzip.stage.finish(&input->gunzip.stage);
+    TRY(gunzip_finish(&input->gunzip));
+    TRY(transcoder_finish(&input->transcoder));
+    return parse_deferred(input, true);
 }

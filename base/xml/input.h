@@ -1,5 +1,5 @@
 /* One file on its way through one expat parser: the document, or an external entity that it
- * includes. Bytes written to `gunzip.stage` are inflated, turned into UTF-8 and parsed. */
+ * includes. The bytes written to it are inflated, turned into UTF-8 and parsed. */
 #pragma once
 
 #include "base/buffer.h"
@@ -13,7 +13,6 @@ enum { MAX_MARKUP_SIZE = 64 << 20 };
 struct xml_input {
     struct gunzip gunzip;
     struct transcoder transcoder;
-    struct xml_stage parsing;
     XML_Parser parser;
     const char *name;
     struct buffer deferred; /* bytes of long markup that expat has not got yet */

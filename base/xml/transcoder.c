@@ -31,22 +31,21 @@ static size_t restore_ascii(char *text, size_t size)
 /* Leaves in `*bytes` only the start of a character that is not complete. */
 static enum status convert(struct transcoder *transcoder, struct span *bytes)
 {
-    struct xml_stage *next = transcoder->next;
     while (bytes->size) {
         char *from = (char *)bytes->data, *to = transcoder->output;
-        size_t room = STAGE_BUFFER_SIZE;
+        size_t room = XML_BUFFER_SIZE;
         int error =
             iconv(transcoder->converter, &from, &bytes->size, &to, &room) == (size_t)-1 ? errno : 0;
         bytes->data = from;
-        size_t size = STAGE_BUFFER_SIZE - room;
+        size_t size = XML_BUFFER_SIZE - room;
         if (transcoder->is_shift_jis)
             size = restore_ascii(transcoder->output, size);
-        TRY(next->write(next, (struct span){transcoder->output, size}));
+        TRY(transcoder->emit(transcoder, (struct span){transcoder->output, size}));
         if (error == EINVAL && bytes->size < sizeof transcoder->pending)
             break;
         if (error && error != E2BIG) {
             bytes->size = 0;
-            return next->write(next, NOT_UTF8);
+            return transcoder->emit(transcoder, NOT_UTF8);
         }
     }
     return OK;
@@ -71,7 +70,7 @@ static enum status open_converter(struct transcoder *transcoder)
                                : fail_memory();
     transcoder->converter = converter;
     transcoder->is_shift_jis = encoding_is(encoding, "SHIFTJIS") || encoding_is(encoding, "SJIS");
-    transcoder->output = memory_allocate(STAGE_BUFFER_SIZE, 1);
+    transcoder->output = memory_allocate(XML_BUFFER_SIZE, 1);
     return transcoder->output ? OK : ERR_MEMORY;
 }
 
@@ -88,14 +87,13 @@ static enum status decide(struct transcoder *transcoder, bool is_all)
     head = span_after(head, encoding->mark_size);
     transcoder->pending_size = 0;
     if (encoding_is(encoding, "UTF8") && expat_checks_utf8())
-        return transcoder->next->write(transcoder->next, head);
+        return transcoder->emit(transcoder, head);
     TRY(open_converter(transcoder));
     return convert_and_save_rest(transcoder, head);
 }
 
-static enum status transcoder_write(struct xml_stage *stage, struct span bytes)
+enum status transcoder_write(struct transcoder *transcoder, struct span bytes)
 {
-    struct transcoder *transcoder = CONTAINER_OF(stage, struct transcoder, stage);
     while (bytes.size && (!transcoder->encoding.name[0] || transcoder->pending_size)) {
         size_t room = sizeof transcoder->pending - transcoder->pending_size;
         size_t taken = bytes.size < room ? bytes.size : room;
@@ -109,32 +107,22 @@ static enum status transcoder_write(struct xml_stage *stage, struct span bytes)
     if (!bytes.size)
         return OK;
     return transcoder->converter ? convert_and_save_rest(transcoder, bytes)
-                                 : transcoder->next->write(transcoder->next, bytes);
+                                 : transcoder->emit(transcoder, bytes);
 }
 
-static enum status transcoder_finish(struct xml_stage *stage)
+enum status transcoder_finish(struct transcoder *transcoder)
 {
-    struct transcoder *transcoder = CONTAINER_OF(stage, struct transcoder, stage);
-    struct xml_stage *next = transcoder->next;
     if (!transcoder->encoding.name[0])
         TRY(decide(transcoder, true));
     if (transcoder->converter) {
         /* Some converters keep a letter back, to see whether an accent follows. */
         char *to = transcoder->output;
-        size_t room = STAGE_BUFFER_SIZE;
+        size_t room = XML_BUFFER_SIZE;
         iconv(transcoder->converter, NULL, NULL, &to, &room);
-        TRY(next->write(next, (struct span){transcoder->output, STAGE_BUFFER_SIZE - room}));
+        TRY(transcoder->emit(transcoder,
+                             (struct span){transcoder->output, XML_BUFFER_SIZE - room}));
     }
-    if (transcoder->pending_size)
-        TRY(next->write(next, NOT_UTF8));
-    return next->finish(next);
-}
-
-void transcoder_init(struct transcoder *transcoder, const char *name, const char *given,
-                     struct xml_stage *next)
-{
-    *transcoder = (struct transcoder){
-        .stage = {transcoder_write, transcoder_finish}, .next = next, .name = name, .given = given};
+    return transcoder->pending_size ? transcoder->emit(transcoder, NOT_UTF8) : OK;
 }
 
 void transcoder_free(struct transcoder *transcoder)
