@@ -116,12 +116,33 @@ bool declarations_next(struct span *declarations, struct span *prefix, struct sp
     return true;
 }
 
-bool declarations_find(struct span declarations, struct span prefix, struct span *uri)
+static bool declarations_find(struct span declarations, struct span prefix, struct span *uri)
 {
     for (struct span declared; declarations_next(&declarations, &declared, uri);)
         if (span_equal(declared, prefix))
             return true;
     return false;
+}
+
+static bool is_in_force(struct span scope, struct xml_declaration wanted)
+{
+    struct span uri;
+    if (declarations_find(scope, wanted.prefix, &uri))
+        return span_equal(uri, wanted.uri);
+    return !wanted.uri.size || span_equal(wanted.prefix, SPAN("xml"));
+}
+
+void declarations_add_own(struct buffer *out, const struct xml_start *element,
+                          struct span own_prefix, struct span scope)
+{
+    for (int own = 1; own >= 0; own--) {
+        for (size_t i = 0; i < element->declaration_count; i++) {
+            struct xml_declaration declaration = element->declarations[i];
+            if (span_equal(declaration.prefix, own_prefix) == own &&
+                !is_in_force(scope, declaration))
+                declarations_add(out, declaration.prefix, declaration.uri);
+        }
+    }
 }
 
 static void inherit(struct buffer *out, struct span prefix, struct span uri)

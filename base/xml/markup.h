@@ -3,6 +3,7 @@
 #pragma once
 
 #include "base/buffer.h"
+#include "base/xml/reader.h"
 
 void markup_escape_text(struct buffer *out, struct span text);
 void markup_escape_attribute(struct buffer *out, struct span value);
@@ -21,8 +22,11 @@ void markup_comment_or_pi(struct buffer *out, struct span target, struct span da
 void declarations_add(struct buffer *declarations, struct span prefix, struct span uri);
 /* Takes the first declaration off the front. Returns false if there is none. */
 bool declarations_next(struct span *declarations, struct span *prefix, struct span *uri);
-bool declarations_find(struct span declarations, struct span prefix, struct span *uri);
 
+/* Appends the declarations that BaseX writes in a start tag: that of the element's own prefix
+ * first, and none that is in force already. `scope` has those, the innermost first. */
+void declarations_add_own(struct buffer *out, const struct xml_start *element,
+                          struct span own_prefix, struct span scope);
 /* Appends the declarations for an element that is serialized without its ancestors: that of its own
  * name, then all others in force. `scope` has what it and its ancestors declare, the innermost
  * first. */

@@ -2,7 +2,6 @@
 
 #include "base/memory.h"
 #include "base/xml/markup.h"
-#include "base/xml/scope.h"
 #include "planner/exec/summary_match.h"
 
 /* For a class deeper than this, only its own name is tested against the views, not its path. */
@@ -93,7 +92,7 @@ static enum status declare(struct summary *summary, const struct xml_start *elem
     for (uint32_t id = class->parent; element->declaration_count && id != NO_NODE;
          id = summary->classes[id].facts.parent)
         buffer_append(&scope, summary->classes[id].facts.declarations);
-    scope_declare(element, class->prefix, buffer_span(&scope), &summary->key);
+    declarations_add_own(&summary->key, element, class->prefix, buffer_span(&scope));
     enum status status = buffer_status(&scope);
     buffer_free(&scope);
     return status == OK ? keep_key(summary, &class->declarations) : status;

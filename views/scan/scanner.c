@@ -4,7 +4,6 @@
 
 #include "base/memory.h"
 #include "base/xml/markup.h"
-#include "base/xml/scope.h"
 #include "views/scan/backlog.h"
 
 struct scan_frame {
@@ -168,7 +167,7 @@ static enum status extend_scope(struct scanner *scanner, const struct xml_start 
 {
     struct buffer wider = scanner->scratch;
     buffer_clear(&wider);
-    scope_declare(element, prefix, buffer_span(&scanner->scope), &wider);
+    declarations_add_own(&wider, element, prefix, buffer_span(&scanner->scope));
     innermost(scanner)->declarations_size = wider.size;
     buffer_append(&wider, buffer_span(&scanner->scope));
     scanner->scratch = scanner->scope;
