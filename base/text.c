@@ -3,6 +3,7 @@
 #include <errno.h>
 #include <iconv.h>
 #include <stdio.h>
+#include <strings.h>
 #include <unictype.h>
 #include <uniname.h>
 #include <unistr.h>
@@ -168,11 +169,6 @@ enum status text_read_file(const char *path, struct buffer *out)
 
 bool text_has_extension(struct span name, const char *extension)
 {
-    size_t wanted = strlen(extension);
-    if (name.size < wanted)
-        return false;
-    for (const char *at = name.data + name.size - wanted; *extension; at++, extension++)
-        if ((*at >= 'A' && *at <= 'Z' ? *at - 'A' + 'a' : *at) != *extension)
-            return false;
-    return true;
+    size_t size = strlen(extension);
+    return name.size >= size && strncasecmp(name.data + name.size - size, extension, size) == 0;
 }

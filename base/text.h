@@ -29,5 +29,5 @@ struct character_name text_point_out(struct span line, struct span invisible);
  * path is standard input. What is not such text is ERR_INVALID, with its line. */
 MUST_USE enum status text_read_file(const char *path, struct buffer *out);
 
-/* Ignores the case of `name`. `extension` must be in lower case. */
+/* Ignores case. */
 bool text_has_extension(struct span name, const char *extension);

@@ -72,30 +72,23 @@ bool http_is_standard_method(struct span method)
 
 const char *http_phrase(unsigned status)
 {
-    static const struct {
-        unsigned status;
-        const char *phrase;
-    } phrases[] = {{200, "OK"},
-                   {400, "Bad Request"},
-                   {401, "Unauthorized"},
-                   {404, "Not Found"},
-                   {405, "Method Not Allowed"},
-                   {409, "Conflict"},
-                   {413, "Content Too Large"},
-                   {417, "Expectation Failed"},
-                   {422, "Unprocessable Content"},
-                   {431, "Request Header Fields Too Large"},
-                   {500, "Internal Server Error"},
-                   {501, "Not Implemented"},
-                   {502, "Bad Gateway"},
-                   {503, "Service Unavailable"},
-                   {504, "Gateway Timeout"},
-                   {505, "HTTP Version Not Supported"}};
-    for (size_t i = 0; i < COUNT_OF(phrases); i++) {
-        if (phrases[i].status == status)
-            return phrases[i].phrase;
-    }
-    return "";
+    static const char *const phrases[] = {[200] = "OK",
+                                          [400] = "Bad Request",
+                                          [401] = "Unauthorized",
+                                          [404] = "Not Found",
+                                          [405] = "Method Not Allowed",
+                                          [409] = "Conflict",
+                                          [413] = "Content Too Large",
+                                          [417] = "Expectation Failed",
+                                          [422] = "Unprocessable Content",
+                                          [431] = "Request Header Fields Too Large",
+                                          [500] = "Internal Server Error",
+                                          [501] = "Not Implemented",
+                                          [502] = "Bad Gateway",
+                                          [503] = "Service Unavailable",
+                                          [504] = "Gateway Timeout",
+                                          [505] = "HTTP Version Not Supported"};
+    return status < COUNT_OF(phrases) && phrases[status] ? phrases[status] : "";
 }
 
 /* A head is parsed in one piece, so each name and value comes in one call. Trailers are ignored. */

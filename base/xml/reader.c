@@ -23,24 +23,13 @@ struct xml_reader {
     size_t declaration_count, declaration_capacity;
 };
 
-static bool cut_at_separator(struct span *rest, struct span *before)
-{
-    const char *found = rest->size ? memchr(rest->data, SEPARATOR[0], rest->size) : NULL;
-    if (!found)
-        return false;
-    *before = (struct span){rest->data, found - rest->data};
-    *rest = span_after(*rest, before->size + 1);
-    return true;
-}
-
 struct xml_name xml_name_split(struct span joined)
 {
-    struct xml_name name = {SPAN(""), SPAN(""), SPAN("")};
-    if (cut_at_separator(&joined, &name.uri) && cut_at_separator(&joined, &name.local))
-        name.prefix = joined;
-    else
-        name.local = joined;
-    return name;
+    struct span first = span_take_until(&joined, SEPARATOR[0]);
+    if (!joined.size)
+        return (struct xml_name){SPAN(""), first, SPAN("")};
+    struct span local = span_take_until(&joined, SEPARATOR[0]);
+    return (struct xml_name){first, local, joined};
 }
 
 /* NULL once parsing has been stopped: expat may still report a few events. */

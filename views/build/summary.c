@@ -118,8 +118,7 @@ static enum status add_class(struct summary *summary, uint32_t parent, enum node
                              const struct xml_start *element, uint32_t id)
 {
     TRY(RESERVE(summary->classes, summary->class_capacity, (size_t)id + 1));
-    struct xml_name name =
-        element->joined_name.size ? xml_name_split(element->joined_name) : (struct xml_name){0};
+    struct xml_name name = xml_name_split(element->joined_name);
     struct growing_class *class = &summary->classes[id];
     bool inside_kept = parent != NO_NODE && summary->classes[parent].kept;
     *class = (struct growing_class){
