@@ -77,6 +77,13 @@ enum status arena_keep(struct arena *arena, struct span *text)
     return OK;
 }
 
+enum status arena_string(struct arena *arena, struct span text, const char **out)
+{
+    TRY(arena_keep(arena, &text));
+    *out = text.data;
+    return OK;
+}
+
 enum status arena_grow(struct arena *arena, void *array_pointer, size_t *capacity, size_t wanted,
                        size_t size)
 {

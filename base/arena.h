@@ -24,6 +24,8 @@ MUST_USE void *arena_allocate(struct arena *arena, size_t count, size_t size);
 MUST_USE void *arena_zeroed(struct arena *arena, size_t count, size_t size);
 /* Replaces `*text` by a terminated copy of it. */
 MUST_USE enum status arena_keep(struct arena *arena, struct span *text);
+/* The same, for a caller that wants a C string. */
+MUST_USE enum status arena_string(struct arena *arena, struct span text, const char **out);
 MUST_USE enum status arena_grow(struct arena *arena, void *array_pointer, size_t *capacity,
                                 size_t wanted, size_t size);
 

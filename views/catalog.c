@@ -19,10 +19,7 @@ static enum status keep_text(struct arena *arena, const json_t *record, const ch
     const char *text = json_string_value(json_object_get(record, field));
     if (!text)
         return fail(ERR_DAMAGED, "it has no \"%s\"", field);
-    struct span copy = span_of(text);
-    TRY(arena_keep(arena, &copy));
-    *out = copy.data;
-    return OK;
+    return arena_string(arena, span_of(text), out);
 }
 
 /* Also raises `last_view_id`, so that no id is used twice. */

@@ -42,13 +42,6 @@ static bool record_status(struct config_parser *config, int line, enum status st
     return status == OK;
 }
 
-static enum status copy_text(struct arena *arena, struct span text, const char **out)
-{
-    TRY(arena_keep(arena, &text));
-    *out = text.data;
-    return OK;
-}
-
 /* A relative path starts from the file's folder. */
 static enum status copy_value(const struct config_parser *config, struct arena *arena,
                               const char *name, const char *value, const char **out)
@@ -56,9 +49,9 @@ static enum status copy_value(const struct config_parser *config, struct arena *
     bool is_path = strcmp(name, "dir") == 0 || span_ends_with(span_of(name), SPAN("-file")) ||
                    (strcmp(name, "location") == 0 && !strstr(value, "://"));
     if (!is_path || !*value || *value == '/')
-        return copy_text(arena, span_of(value), out);
+        return arena_string(arena, span_of(value), out);
     char *path = memory_format("%s/%s", config->folder, value);
-    enum status status = path ? copy_text(arena, span_of(path), out) : ERR_MEMORY;
+    enum status status = path ? arena_string(arena, span_of(path), out) : ERR_MEMORY;
     free(path);
     return status;
 }
@@ -79,7 +72,7 @@ static enum status enter_section(struct config_parser *config, struct span title
     dictionary_free(&config->keys);
     struct span kind = span_take_until(&title, ' ');
     const char *name;
-    TRY(copy_text(arena, title, &name));
+    TRY(arena_string(arena, title, &name));
     if (span_equal(kind, SPAN("source"))) {
         TRY(ARENA_RESERVE(arena, declared->sources, declared->source_capacity,
                           declared->source_count + 1));

@@ -60,10 +60,8 @@ enum status listing_add(struct file_listing *listing, struct span path, const st
 
 static enum status queue_folder(struct walk *walk, struct span path)
 {
-    TRY(arena_keep(&walk->listing->arena, &path));
     TRY(RESERVE(walk->folders, walk->capacity, walk->count + 1));
-    walk->folders[walk->count++] = path.data;
-    return OK;
+    return arena_string(&walk->listing->arena, path, &walk->folders[walk->count++]);
 }
 
 static bool is_folder(DIR *folder, const struct dirent *entry)
