@@ -105,14 +105,14 @@ static void on_text(void *data, const char *text, int size)
 static void on_comment(void *data, const char *text)
 {
     struct xml_reader *reader = running(data);
-    if (reader && !reader->dtd.is_open)
+    if (reader && !reader->dtd.is_open && reader->handler->comment)
         xml_input_stop(reader->dtd.input, reader->handler->comment(reader->handler, span_of(text)));
 }
 
 static void on_instruction(void *data, const char *target, const char *text)
 {
     struct xml_reader *reader = running(data);
-    if (reader && !reader->dtd.is_open)
+    if (reader && !reader->dtd.is_open && reader->handler->instruction)
         xml_input_stop(reader->dtd.input, reader->handler->instruction(
                                               reader->handler, span_of(target), span_of(text)));
 }

@@ -35,6 +35,7 @@ struct xml_handler {
     enum status (*end)(struct xml_handler *self);
     /* One text node may come in many pieces, each of whole characters and none empty. */
     enum status (*text)(struct xml_handler *self, struct span piece);
+    /* These two may be NULL. */
     enum status (*comment)(struct xml_handler *self, struct span text);
     enum status (*instruction)(struct xml_handler *self, struct span target, struct span data);
 };

@@ -5,7 +5,6 @@
 #include <fcntl.h>
 #include <stdlib.h>
 #include <unistd.h>
-#include <xxhash.h>
 
 #include "base/buffer.h"
 #include "base/clock.h"
@@ -155,12 +154,12 @@ static XXH128_hash_t chain(XXH128_hash_t before, const struct listing_entry *fil
     return XXH3_128bits(&link, sizeof link);
 }
 
-struct listing_digest listing_digest(const struct file_listing *listing)
+XXH128_hash_t listing_digest(const struct file_listing *listing)
 {
     XXH128_hash_t hash = {0};
     for (size_t i = 0; i < listing->count; i++)
         hash = chain(hash, &listing->files[i]);
-    return (struct listing_digest){hash.low64, hash.high64};
+    return hash;
 }
 
 size_t listing_document_digests(const struct file_listing *listing, struct document_digest *out)

@@ -3,6 +3,7 @@
 
 #include <stdint.h>
 #include <sys/stat.h>
+#include <xxhash.h>
 
 #include "base/arena.h"
 #include "storage/document_digest.h"
@@ -23,10 +24,6 @@ struct file_listing {
     size_t count, capacity;
 };
 
-struct listing_digest {
-    uint64_t low, high;
-};
-
 #define FILE_LISTING ((struct file_listing){.arena = ARENA(SIZE_MAX)})
 
 /* Whether a file of this name in a folder is one of its documents. */
@@ -36,7 +33,7 @@ MUST_USE enum status listing_add(struct file_listing *listing, struct span path,
                                  const struct stat *facts, bool is_document);
 /* Adds the documents and external entities under `root`, sorted by path. */
 MUST_USE enum status listing_add_folder(struct file_listing *listing, const char *root);
-struct listing_digest listing_digest(const struct file_listing *listing);
+XXH128_hash_t listing_digest(const struct file_listing *listing);
 /* Writes a digest for each document, and returns their count. A change to any external entity
  * changes them all. */
 size_t listing_document_digests(const struct file_listing *listing, struct document_digest *out);

@@ -22,7 +22,7 @@ struct file_source {
      * this digest. */
     pthread_mutex_t lock;
     struct dictionary external_entities;
-    struct listing_digest entities_digest;
+    XXH128_hash_t entities_digest;
 };
 
 /* A listing, and the folder that its paths start from. */
@@ -30,12 +30,8 @@ struct file_set {
     struct file_listing listing;
     const char *root;
     bool read_early; /* start reading before the file's timestamp is stable */
+    char *scratch;   /* for a pull: twice READ_SIZE bytes, in the listing's arena */
 };
-
-static bool same_digest(struct listing_digest a, struct listing_digest b)
-{
-    return a.low == b.low && a.high == b.high;
-}
 
 static int open_document(const char *path)
 {
@@ -47,18 +43,6 @@ static enum status stop_at_root(struct xml_handler *self, const struct xml_start
 {
     (void)self, (void)element;
     return ERR_CANCELLED;
-}
-
-static enum status skip_comment(struct xml_handler *self, struct span text)
-{
-    (void)self, (void)text;
-    return OK;
-}
-
-static enum status skip_instruction(struct xml_handler *self, struct span target, struct span data)
-{
-    (void)self, (void)target, (void)data;
-    return OK;
 }
 
 static enum status feed_prolog(const char *path, struct xml_reader *reader)
@@ -83,8 +67,7 @@ static enum status feed_prolog(const char *path, struct xml_reader *reader)
 
 static enum status find_external_entities(struct file_source *files)
 {
-    struct xml_handler handler = {
-        .start = stop_at_root, .comment = skip_comment, .instruction = skip_instruction};
+    struct xml_handler handler = {.start = stop_at_root};
     struct xml_origin origin = {.path = span_of(files->name), .folder = files->parent};
     struct xml_reader *reader;
     TRY(xml_reader_open(&origin, &handler, &reader));
@@ -120,14 +103,14 @@ static enum status list_lone_file(struct file_source *files, const struct stat *
                                   struct file_listing *listing)
 {
     TRY(list_with_entities(files, facts, listing));
-    struct listing_digest before = listing_digest(listing);
-    if (same_digest(before, files->entities_digest))
+    XXH128_hash_t before = listing_digest(listing);
+    if (XXH128_isEqual(before, files->entities_digest))
         return OK;
     bool stable = listing_time_until_stable(listing) == 0;
-    files->entities_digest = (struct listing_digest){0};
+    files->entities_digest = (XXH128_hash_t){0};
     TRY(find_external_entities(files));
     TRY(list_with_entities(files, facts, listing));
-    if (stable && same_digest(before, listing_digest(listing)))
+    if (stable && XXH128_isEqual(before, listing_digest(listing)))
         files->entities_digest = before;
     return OK;
 }
@@ -150,7 +133,7 @@ static enum status list_files(struct file_source *files, struct file_set *set)
     return status;
 }
 
-static enum status current_digest(struct file_source *files, struct listing_digest *digest)
+static enum status current_digest(struct file_source *files, XXH128_hash_t *digest)
 {
     struct file_set set;
     enum status status = list_files(files, &set);
@@ -159,12 +142,12 @@ static enum status current_digest(struct file_source *files, struct listing_dige
     return status;
 }
 
-static struct span token_of(const struct listing_digest *digest)
+static struct span token_of(const XXH128_hash_t *digest)
 {
     return (struct span){(const char *)digest, sizeof *digest};
 }
 
-static enum status append_token(struct listing_digest digest, struct buffer *token)
+static enum status append_token(XXH128_hash_t digest, struct buffer *token)
 {
     buffer_append(token, token_of(&digest));
     return buffer_status(token);
@@ -172,7 +155,7 @@ static enum status append_token(struct listing_digest digest, struct buffer *tok
 
 static enum status file_token(struct source_reader *self, struct buffer *token)
 {
-    struct listing_digest digest;
+    XXH128_hash_t digest;
     TRY(current_digest(CONTAINER_OF(self, struct file_source, reader), &digest));
     return append_token(digest, token);
 }
@@ -189,36 +172,32 @@ static enum status confirm_start(const struct file_set *set, int descriptor, con
 {
     TRY(sink->idle(sink));
     thread_sleep(listing_time_until_stable(&set->listing));
-    char *again = memory_allocate(start.size, 1);
-    if (!again)
-        return ERR_MEMORY;
+    char *again = set->scratch + READ_SIZE;
     ssize_t size = TEMP_FAILURE_RETRY(pread(descriptor, again, start.size, 0));
-    enum status status = size < 0 ? listing_read_failure(path, "")
-                         : span_equal(start, (struct span){again, size}) ? OK
-                                                                         : fail_changed(path);
-    free(again);
-    return status;
+    if (size < 0)
+        return listing_read_failure(path, "");
+    return span_equal(start, (struct span){again, size}) ? OK : fail_changed(path);
 }
 
 static enum status send_bytes(const struct file_set *set, int descriptor, const char *path,
-                              struct document_sink *sink, char *scratch)
+                              struct document_sink *sink)
 {
     for (bool early = set->read_early;; early = false) {
         if (progress_is_cancelled(sink->progress))
             return fail(ERR_CANCELLED, "reading %s was cancelled", path);
-        ssize_t size = TEMP_FAILURE_RETRY(read(descriptor, scratch, READ_SIZE));
+        ssize_t size = TEMP_FAILURE_RETRY(read(descriptor, set->scratch, READ_SIZE));
         if (size <= 0)
             return size < 0 ? listing_read_failure(path, "") : sink->end(sink);
-        TRY(sink->bytes(sink, (struct span){scratch, size}));
+        TRY(sink->bytes(sink, (struct span){set->scratch, size}));
         sink->progress->done += size;
         if (early)
-            TRY(confirm_start(set, descriptor, path, sink, (struct span){scratch, size}));
+            TRY(confirm_start(set, descriptor, path, sink, (struct span){set->scratch, size}));
     }
 }
 
 /* `path` is the document's full path. */
 static enum status send_document(const struct file_set *set, const struct listing_entry *file,
-                                 char *path, struct document_sink *sink, char *scratch)
+                                 char *path, struct document_sink *sink)
 {
     int descriptor = open_document(path);
     if (descriptor < 0)
@@ -227,17 +206,22 @@ static enum status send_document(const struct file_set *set, const struct listin
     struct xml_origin origin = {.path = span_of(file->path), .folder = folder};
     enum status status = folder ? sink->begin(sink, &origin) : ERR_MEMORY;
     if (status == OK)
-        status = send_bytes(set, descriptor, path, sink, scratch);
+        status = send_bytes(set, descriptor, path, sink);
     free(folder);
     close(descriptor);
     return status;
 }
 
-/* `digests` and `wanted` have room for every file, and go by document. */
-static enum status send_chosen(const struct file_set *set, struct document_digest *digests,
-                               bool *wanted, struct document_sink *sink, char *scratch)
+static enum status send_documents(struct file_set *set, struct document_sink *sink)
 {
-    const struct file_listing *listing = &set->listing;
+    struct file_listing *listing = &set->listing;
+    /* These two are indexed by document, not by file. */
+    struct document_digest *digests =
+        ARENA_ARRAY(&listing->arena, struct document_digest, listing->count);
+    bool *wanted = ARENA_ARRAY(&listing->arena, bool, listing->count);
+    set->scratch = arena_allocate(&listing->arena, 2, READ_SIZE);
+    if (!digests || !wanted || !set->scratch)
+        return arena_failure(&listing->arena);
     size_t count = listing_document_digests(listing, digests);
     memset(wanted, true, count);
     if (sink->choose)
@@ -256,23 +240,9 @@ static enum status send_chosen(const struct file_set *set, struct document_diges
             continue;
         sink->digest = digests[document - 1];
         char *path = memory_format("%s/%s", set->root, file->path);
-        status = path ? send_document(set, file, path, sink, scratch) : ERR_MEMORY;
+        status = path ? send_document(set, file, path, sink) : ERR_MEMORY;
         free(path);
     }
-    return status;
-}
-
-static enum status send_documents(const struct file_set *set, struct document_sink *sink)
-{
-    struct document_digest *digests = NEW_ARRAY(struct document_digest, set->listing.count);
-    bool *wanted = NEW_ARRAY(bool, set->listing.count);
-    char *scratch = memory_allocate(READ_SIZE, 1);
-    enum status status = digests && wanted && scratch
-                             ? send_chosen(set, digests, wanted, sink, scratch)
-                             : ERR_MEMORY;
-    free(digests);
-    free(wanted);
-    free(scratch);
     return status;
 }
 
@@ -280,7 +250,7 @@ static enum status pull_files(struct file_source *files, struct file_set *set,
                               struct document_sink *sink, struct buffer *token)
 {
     const struct file_listing *listing = &set->listing;
-    struct listing_digest before = listing_digest(listing), after;
+    XXH128_hash_t before = listing_digest(listing), after;
     uint64_t pause = listing_time_until_stable(listing);
     set->read_early =
         pause > 0 && sink->idle && listing->count == 1 && listing->files->metadata.size > READ_SIZE;
@@ -296,7 +266,7 @@ static enum status pull_files(struct file_source *files, struct file_set *set,
     char message[FAILURE_MESSAGE_SIZE];
     memcpy(message, failure_message(), strlen(failure_message()) + 1);
     TRY(current_digest(files, &after));
-    if (!same_digest(before, after))
+    if (!XXH128_isEqual(before, after))
         return fail_changed(files->path);
     return status == OK ? append_token(before, token) : fail(status, "%s", message);
 }

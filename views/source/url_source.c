@@ -66,13 +66,6 @@ bool url_options_equal(struct url_options a, struct url_options b)
            strcmp(a.ca_file ? a.ca_file : "", b.ca_file ? b.ca_file : "") == 0;
 }
 
-static enum status fail_request(enum status status, const struct url_request *request,
-                                const char *what)
-{
-    const char *url = request->source->url;
-    return fail(status, "%.*s %s", (int)strcspn(url, "?"), url, what);
-}
-
 static enum status refusal(const struct url_request *request, unsigned code)
 {
     bool denied = code == 401 || code == 403, down = code >= 500 || code == 408 || code == 429;
@@ -81,9 +74,9 @@ static enum status refusal(const struct url_request *request, unsigned code)
         advice = ": check the user, and TWIGCACHE_PASSWORD or --password-file";
     else if (code == 401)
         advice = ": name a user, as in https://USER@HOST/PATH";
-    char what[128];
-    snprintf(what, sizeof what, "answers with status %u%s", code, advice);
-    return fail_request(denied ? ERR_DENIED : down ? ERR_UPSTREAM : ERR_NOT_FOUND, request, what);
+    const char *url = request->source->url;
+    enum status status = denied ? ERR_DENIED : down ? ERR_UPSTREAM : ERR_NOT_FOUND;
+    return fail(status, "%.*s answers with status %u%s", (int)strcspn(url, "?"), url, code, advice);
 }
 
 static const char *header(const struct url_request *request, const char *name)
