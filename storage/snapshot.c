@@ -31,6 +31,13 @@ enum status snapshot_new(const struct view_definition *views, size_t count, stru
     return OK;
 }
 
+enum status snapshot_set_token(struct snapshot *snapshot, struct span token, struct dialect dialect)
+{
+    snapshot->dialect = dialect;
+    snapshot->token = token;
+    return arena_keep(&snapshot->arena, &snapshot->token);
+}
+
 enum status snapshot_add_segment(struct snapshot *snapshot, struct segment *segment)
 {
     enum status status = ARENA_RESERVE(&snapshot->arena, snapshot->segments,

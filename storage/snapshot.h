@@ -32,6 +32,9 @@ struct snapshot {
 /* A snapshot with a copy of the views and no segments yet. Free `*out` even after a failure. */
 MUST_USE enum status snapshot_new(const struct view_definition *views, size_t count,
                                   struct snapshot **out);
+/* Says which state of the source it holds. The token is copied. */
+MUST_USE enum status snapshot_set_token(struct snapshot *snapshot, struct span token,
+                                        struct dialect dialect);
 /* Takes the caller's reference, even on failure. */
 MUST_USE enum status snapshot_add_segment(struct snapshot *snapshot, struct segment *segment);
 

@@ -54,10 +54,11 @@ static enum status map_views(struct copy *copy)
 static enum status check_patterns(const struct snapshot *theirs)
 {
     struct view_set *view_set;
-    TRY(view_set_begin(theirs->views, theirs->view_count, &view_set));
-    bool same = view_set->snapshot->fingerprint == theirs->fingerprint;
+    enum status status = view_set_begin(theirs->views, theirs->view_count, &view_set);
+    if (status == OK && view_set->snapshot->fingerprint != theirs->fingerprint)
+        status = fail(ERR_DAMAGED, "its views were built for other patterns");
     view_set_release(view_set);
-    return same ? OK : fail(ERR_DAMAGED, "its views were built for other patterns");
+    return status;
 }
 
 static enum status read_manifest(struct copy *copy)
@@ -94,10 +95,7 @@ static enum status run(struct copy *copy)
 {
     TRY(read_manifest(copy));
     TRY(view_set_begin(copy->params->views, copy->params->view_count, &copy->view_set));
-    struct snapshot *snapshot = copy->view_set->snapshot;
-    snapshot->dialect = copy->theirs->dialect;
-    snapshot->token = copy->params->token;
-    TRY(arena_keep(&snapshot->arena, &snapshot->token));
+    TRY(snapshot_set_token(copy->view_set->snapshot, copy->params->token, copy->theirs->dialect));
     for (size_t i = 0; i < copy->origin_count; i++)
         TRY(add_segment(copy, copy->origins[i]));
     return OK;

@@ -25,23 +25,20 @@ static enum status compile_views(struct view_set *view_set)
     return OK;
 }
 
-static struct view_set *new_view_set(void)
+static enum status new_view_set(struct view_set **out)
 {
-    struct view_set *view_set = NEW(struct view_set);
-    if (view_set)
-        view_set->references = 1;
-    return view_set;
+    if (!(*out = NEW(struct view_set)))
+        return ERR_MEMORY;
+    (*out)->references = 1;
+    return OK;
 }
 
-/* Gives the view set its views, and no segments yet. */
-static enum status start(struct view_set *view_set, const struct view_definition *views,
-                         size_t count)
+enum status view_set_begin(const struct view_definition *views, size_t count, struct view_set **out)
 {
-    if (!view_set)
-        return ERR_MEMORY;
-    TRY(snapshot_new(views, count, &view_set->snapshot));
-    TRY(compile_views(view_set));
-    view_set->snapshot->fingerprint = view_set->views->fingerprint;
+    TRY(new_view_set(out));
+    TRY(snapshot_new(views, count, &(*out)->snapshot));
+    TRY(compile_views(*out));
+    (*out)->snapshot->fingerprint = (*out)->views->fingerprint;
     return OK;
 }
 
@@ -53,12 +50,6 @@ static enum status return_or_release(struct view_set *view_set, enum status stat
     else
         view_set_release(view_set);
     return status;
-}
-
-enum status view_set_begin(const struct view_definition *views, size_t count, struct view_set **out)
-{
-    struct view_set *view_set = new_view_set();
-    return return_or_release(view_set, start(view_set, views, count), out);
 }
 
 /* Takes the segment's reference, even on failure. */
@@ -94,7 +85,7 @@ static enum status resolve_views(struct pull_params *pull)
     struct build_params *params = build->params;
     if (params->resolve_views)
         TRY(params->resolve_views(params));
-    TRY(start(build->view_set, params->views, params->count));
+    TRY(view_set_begin(params->views, params->count, &build->view_set));
     if (!params->base)
         pull->base = NULL;
     if (pull->base && pull->base->fingerprint != build->view_set->snapshot->fingerprint)
@@ -110,15 +101,14 @@ enum status view_set_build(struct storage *storage, struct source_reader *reader
                            struct view_set **out)
 {
     struct build build = {{.take = materialize, .resolve_views = resolve_views, .tee = params->tee},
-                          new_view_set(),
-                          storage,
-                          progress,
-                          params};
+                          .storage = storage,
+                          .progress = progress,
+                          .params = params};
     /* With only one segment, any change rebuilds it, so looking for segments to reuse would be
      * wasted. */
     if (params->base && params->base->snapshot->segment_count > 1)
         build.pull.base = params->base->snapshot;
-    enum status status = build.view_set ? pull_segments(reader, &build.pull, progress) : ERR_MEMORY;
+    enum status status = pull_segments(reader, &build.pull, progress);
     if (!build.pull.built) {
         view_set_release(build.view_set);
         build.view_set = NULL;
@@ -136,9 +126,9 @@ static enum status keep_raw(struct pull_params *pull, struct segment *raw)
 enum status view_set_build_temp(const struct query *query, struct source_reader *reader,
                                 struct progress *progress, struct view_set **out)
 {
-    struct view_set *view_set = new_view_set();
+    struct view_set *view_set;
     struct compiled_view wanted = {query->pattern, .keeps = query->pattern->atomized};
-    enum status status = start(view_set, NULL, 0);
+    enum status status = view_set_begin(NULL, 0, &view_set);
     if (status == OK) {
         struct build build = {{&wanted, 1, keep_raw, .snapshot = view_set->snapshot},
                               .view_set = view_set};
@@ -148,7 +138,7 @@ enum status view_set_build_temp(const struct query *query, struct source_reader 
 }
 
 static enum status drop_views(struct storage *storage, const struct view_set *old,
-                              const bool *stays, struct view_set *view_set)
+                              const bool *stays, struct view_set **out)
 {
     const struct snapshot *snapshot = old->snapshot;
     struct view_definition *views = NEW_ARRAY(struct view_definition, snapshot->view_count);
@@ -158,17 +148,15 @@ static enum status drop_views(struct storage *storage, const struct view_set *ol
     for (size_t i = 0; i < snapshot->view_count; i++)
         if (stays[i])
             views[count++] = snapshot->views[i];
-    enum status status = start(view_set, views, count);
+    enum status status = view_set_begin(views, count, out);
     free(views);
     TRY(status);
 
-    view_set->snapshot->dialect = snapshot->dialect;
-    view_set->snapshot->token = snapshot->token;
-    TRY(arena_keep(&view_set->snapshot->arena, &view_set->snapshot->token));
+    TRY(snapshot_set_token((*out)->snapshot, snapshot->token, snapshot->dialect));
     for (size_t i = 0; i < snapshot->segment_count; i++) {
         struct segment *segment;
         TRY(segment_compact(snapshot->segments[i], old->views, stays, &segment));
-        TRY(add_segment(view_set, storage, segment));
+        TRY(add_segment(*out, storage, segment));
     }
     return OK;
 }
@@ -176,14 +164,13 @@ static enum status drop_views(struct storage *storage, const struct view_set *ol
 enum status view_set_drop_views(struct storage *storage, const struct view_set *view_set,
                                 const bool *stays, struct view_set **out)
 {
-    struct view_set *smaller = new_view_set();
-    return return_or_release(smaller, drop_views(storage, view_set, stays, smaller), out);
+    struct view_set *smaller = NULL;
+    enum status status = drop_views(storage, view_set, stays, &smaller);
+    return return_or_release(smaller, status, out);
 }
 
 static enum status load(struct storage *storage, const char *name, struct view_set *view_set)
 {
-    if (!view_set)
-        return ERR_MEMORY;
     TRY(snapshot_load(storage, name, &view_set->snapshot));
     enum status status = compile_views(view_set);
     if (status == ERR_MEMORY)
@@ -195,7 +182,8 @@ static enum status load(struct storage *storage, const char *name, struct view_s
 
 enum status view_set_load(struct storage *storage, const char *name, struct view_set **out)
 {
-    struct view_set *view_set = new_view_set();
+    struct view_set *view_set;
+    TRY(new_view_set(&view_set));
     return return_or_release(view_set, load(storage, name, view_set), out);
 }
 

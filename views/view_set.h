@@ -29,7 +29,8 @@ struct build_params {
     struct parse_tee *tee;
 };
 
-/* A view set with these views, and no token or segments yet. */
+/* A view set with these views, and no token or segments yet. Release `*out` even after a failure.
+ */
 MUST_USE enum status view_set_begin(const struct view_definition *views, size_t count,
                                     struct view_set **out);
 /* Materializes the views in one pull. If `storage` is NULL, the view set stays in memory. */

@@ -12,9 +12,8 @@ struct recorder {
     struct dictionary known; /* a hash of each bitmap's label and positions */
     size_t bitmap_capacity;
     struct arena scratch;
-    /* Of the current view. */
-    struct view_bitmap_ref *entries;
-    size_t entry_count, entry_capacity;
+    struct segment_view *view; /* the one being recorded */
+    size_t entry_capacity;
 };
 
 static enum status add_entry(struct recorder *recorder, uint32_t node, uint32_t label,
@@ -30,9 +29,10 @@ static enum status add_entry(struct recorder *recorder, uint32_t node, uint32_t 
         TRY(segment_put(segment, BLOCK_BITMAP, id, format_bitmap_value(positions, count)));
         segment->bitmaps[segment->bitmap_count++] = (struct bitmap_info){label, count};
     }
-    TRY(ARENA_RESERVE(&recorder->scratch, recorder->entries, recorder->entry_capacity,
-                      recorder->entry_count + 1));
-    recorder->entries[recorder->entry_count++] = (struct view_bitmap_ref){node, id};
+    struct segment_view *view = recorder->view;
+    TRY(ARENA_RESERVE(&segment->arena, view->entries, recorder->entry_capacity,
+                      (size_t)view->entry_count + 1));
+    view->entries[view->entry_count++] = (struct view_bitmap_ref){node, id};
     return OK;
 }
 
@@ -60,7 +60,7 @@ static enum status record_node(struct recorder *recorder, uint32_t node, struct 
 }
 
 static enum status record_view(struct recorder *recorder, const struct compiled_view *view,
-                               struct read_context *reads, struct segment_view *out)
+                               struct read_context *reads)
 {
     struct segment *segment = recorder->segment;
     const struct pattern *pattern = view->pattern;
@@ -71,15 +71,10 @@ static enum status record_view(struct recorder *recorder, const struct compiled_
     TRY(summary_match_paths(&match.summary, pattern, pattern->all, matcher.arena));
     TRY(match_join(&match, pattern->all));
 
-    recorder->entries = NULL;
-    recorder->entry_count = recorder->entry_capacity = 0;
+    recorder->view = &segment->views[segment->view_count];
+    recorder->entry_capacity = 0;
     FOR_EACH_BIT(node, pattern->all)
         TRY(record_node(recorder, (uint32_t)node, match.matches[node]));
-    if (!(out->entries =
-              ARENA_ARRAY(&segment->arena, struct view_bitmap_ref, recorder->entry_count)))
-        return arena_failure(&segment->arena);
-    for (; out->entry_count < recorder->entry_count; out->entry_count++)
-        out->entries[out->entry_count] = recorder->entries[out->entry_count];
     return OK;
 }
 
@@ -94,8 +89,7 @@ enum status bitmaps_add(struct segment *segment, const struct view_index *views,
         struct read_context reads = BLOCKING_READS;
         status = progress_is_cancelled(progress)
                      ? fail(ERR_CANCELLED, "the build was cancelled")
-                     : record_view(&recorder, &views->views[segment->view_count], &reads,
-                                   &segment->views[segment->view_count]);
+                     : record_view(&recorder, &views->views[segment->view_count], &reads);
         read_context_end(&reads);
         arena_free(&recorder.scratch);
     }

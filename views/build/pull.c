@@ -255,10 +255,7 @@ static enum status finish_build(struct pull_state *pull, struct span token)
 {
     if (pull->next_reused < pull->reused_count)
         return fail(ERR_UPSTREAM, "the source sent fewer documents than it has");
-    struct snapshot *snapshot = pull->params->snapshot;
-    snapshot->dialect = pull->dialect;
-    snapshot->token = token;
-    TRY(arena_keep(&snapshot->arena, &snapshot->token));
+    TRY(snapshot_set_token(pull->params->snapshot, token, pull->dialect));
     if (pull->builder)
         TRY(finish_segment(pull));
     pull->params->built = true;
