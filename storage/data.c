@@ -51,7 +51,7 @@ static void attach(struct storage *storage, struct segment *segment)
     segment->untrusted = true;
 }
 
-static enum status write_block(struct kv_table *table, const struct segment *segment,
+static enum status write_block(rocksdb_sstfilewriter_t *table, const struct segment *segment,
                                enum block_kind kind, uint32_t index, struct buffer *value)
 {
     struct data_key key_bytes;
@@ -72,7 +72,7 @@ static enum status write_block(struct kv_table *table, const struct segment *seg
     return kv_table_put(table, (struct record){key, buffer_span(value)});
 }
 
-static enum status write_blocks(struct kv_table *table, const struct segment *segment)
+static enum status write_blocks(rocksdb_sstfilewriter_t *table, const void *segment)
 {
     static const enum block_kind in_key_order[] = {BLOCK_BITMAP, BLOCK_CHUNK, BLOCK_HEADER,
                                                    BLOCK_LIST, BLOCK_RANGES};
@@ -94,14 +94,9 @@ enum status data_save(struct storage *storage, struct segment *segment)
     /* First, so that a sweep leaves the new file alone. */
     register_segment(storage, segment);
 
-    struct kv_table table;
     pthread_mutex_lock(&storage->save_lock);
-    enum status status = kv_table_begin(storage->incoming, &table);
-    if (status == OK)
-        status = write_blocks(&table, segment);
-    if (status == OK)
-        status = kv_table_commit(&table, &storage->data, &segment->stored_bytes);
-    kv_table_end(&table);
+    enum status status = kv_add_table(&storage->data, storage->incoming, write_blocks, segment,
+                                      &segment->stored_bytes);
     pthread_mutex_unlock(&storage->save_lock);
 
     if (status == OK)

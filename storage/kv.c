@@ -147,7 +147,7 @@ static void unlock_all(void)
 
 static void after_fork_in_parent(void)
 {
-    thread_pools_restart(process.pools);
+    thread_pools_resize(process.pools); /* the application may have databases of its own */
     unlock_all();
     pthread_mutex_unlock(&process.lock);
 }
@@ -326,53 +326,59 @@ enum status kv_visit(struct kv *kv, struct span prefix,
     return status;
 }
 
-enum status kv_table_begin(const char *path, struct kv_table *table)
-{
-    rocksdb_envoptions_t *environment = rocksdb_envoptions_create();
-    rocksdb_options_t *options = options_for(KV_DATA);
-    *table = (struct kv_table){rocksdb_sstfilewriter_create(environment, options), path};
-    rocksdb_options_destroy(options);
-    rocksdb_envoptions_destroy(environment);
-    TRY(injected_fault());
-
-    /* After a crash, this path may be a second link to a live table file, which must not be
-     * overwritten. */
-    unlink(path);
-    char *error = NULL;
-    rocksdb_sstfilewriter_open(table->writer, path, &error);
-    return outcome(error, "write to");
-}
-
-enum status kv_table_put(struct kv_table *table, struct record record)
+enum status kv_table_put(rocksdb_sstfilewriter_t *table, struct record record)
 {
     TRY(injected_fault());
     char *error = NULL;
-    rocksdb_sstfilewriter_put(table->writer, record.key.data, record.key.size, record.value.data,
+    rocksdb_sstfilewriter_put(table, record.key.data, record.key.size, record.value.data,
                               record.value.size, &error);
     return outcome(error, "write to");
 }
 
-enum status kv_table_commit(struct kv_table *table, struct kv *kv, uint64_t *size)
+static enum status write_table(rocksdb_sstfilewriter_t *table, const char *path,
+                               kv_table_filler *fill, const void *context)
 {
     TRY(injected_fault());
+    /* After a crash, this path may be a second link to a live table file, which must not be
+     * overwritten. */
+    unlink(path);
     char *error = NULL;
-    rocksdb_sstfilewriter_finish(table->writer, &error);
+    rocksdb_sstfilewriter_open(table, path, &error);
     TRY(outcome(error, "write to"));
-    rocksdb_sstfilewriter_file_size(table->writer, size);
+    TRY(fill(table, context));
+    TRY(injected_fault());
+    rocksdb_sstfilewriter_finish(table, &error);
+    return outcome(error, "write to");
+}
 
+static enum status ingest(struct kv *kv, const char *path)
+{
     sigset_t signals;
     TRY(enter_to_write(kv, &signals));
+    char *error = NULL;
     rocksdb_ingestexternalfileoptions_t *options = rocksdb_ingestexternalfileoptions_create();
     rocksdb_ingestexternalfileoptions_set_move_files(options, true);
-    rocksdb_ingest_external_file(kv->rocks, &table->path, 1, options, &error);
+    rocksdb_ingest_external_file(kv->rocks, &path, 1, options, &error);
     rocksdb_ingestexternalfileoptions_destroy(options);
     return leave_written(kv, &signals, error);
 }
 
-void kv_table_end(struct kv_table *table)
+enum status kv_add_table(struct kv *kv, const char *path, kv_table_filler *fill,
+                         const void *context, uint64_t *size)
 {
-    rocksdb_sstfilewriter_destroy(table->writer);
-    unlink(table->path);
+    rocksdb_envoptions_t *environment = rocksdb_envoptions_create();
+    rocksdb_options_t *options = options_for(KV_DATA);
+    rocksdb_sstfilewriter_t *table = rocksdb_sstfilewriter_create(environment, options);
+    rocksdb_options_destroy(options);
+    rocksdb_envoptions_destroy(environment);
+    enum status status = write_table(table, path, fill, context);
+    if (status == OK) {
+        rocksdb_sstfilewriter_file_size(table, size);
+        status = ingest(kv, path);
+    }
+    rocksdb_sstfilewriter_destroy(table);
+    unlink(path);
+    return status;
 }
 
 /* Deletes the files that do not stay, and returns whether there are any. If `error` is NULL, it

@@ -46,18 +46,13 @@ MUST_USE enum status kv_visit(struct kv *kv, struct span prefix,
                               enum status (*visit)(void *context, struct record record),
                               void *context);
 
-/* A table file that is being written. Keys must be put in ascending order. */
-struct kv_table {
-    rocksdb_sstfilewriter_t *writer;
-    const char *path;
-};
+/* Calls kv_table_put() for each record, in ascending order of their keys. */
+typedef enum status kv_table_filler(rocksdb_sstfilewriter_t *table, const void *context);
 
-MUST_USE enum status kv_table_begin(const char *path, struct kv_table *table);
-MUST_USE enum status kv_table_put(struct kv_table *table, struct record record);
-/* Finishes the file, and moves it into the kv. */
-MUST_USE enum status kv_table_commit(struct kv_table *table, struct kv *kv, uint64_t *size);
-/* Must follow every kv_table_begin(), even one that failed. */
-void kv_table_end(struct kv_table *table);
+MUST_USE enum status kv_table_put(rocksdb_sstfilewriter_t *table, struct record record);
+/* Has `fill` write a table file at `path`, and moves that file into the kv. */
+MUST_USE enum status kv_add_table(struct kv *kv, const char *path, kv_table_filler *fill,
+                                  const void *context, uint64_t *size);
 
 /* Removes each table file for whose first key `stays` is false, without reading it. */
 MUST_USE enum status

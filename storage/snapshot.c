@@ -199,19 +199,14 @@ static enum status read_manifest(struct storage *storage, struct span key,
 
 enum status snapshot_load(struct storage *storage, const char *name, struct snapshot **out)
 {
-    struct snapshot *snapshot = NULL;
+    TRY(snapshot_new(NULL, 0, out));
     char *key = memory_format(MANIFEST_PREFIX "%s", name);
-    enum status status = key ? snapshot_new(NULL, 0, &snapshot) : ERR_MEMORY;
-    if (status == OK) {
-        pthread_mutex_lock(&storage->publish_lock);
-        status = read_manifest(storage, span_of(key), snapshot);
-        pthread_mutex_unlock(&storage->publish_lock);
-    }
+    if (!key)
+        return ERR_MEMORY;
+    pthread_mutex_lock(&storage->publish_lock);
+    enum status status = read_manifest(storage, span_of(key), *out);
+    pthread_mutex_unlock(&storage->publish_lock);
     free(key);
-    if (status == OK)
-        *out = snapshot;
-    else
-        snapshot_free(snapshot);
     return status;
 }
 

@@ -55,6 +55,7 @@ struct view_size snapshot_measure_view(const struct snapshot *snapshot, size_t i
  * previous snapshot is deleted once nobody uses it. */
 MUST_USE enum status storage_publish(struct storage *storage, const char *name,
                                      const struct snapshot *snapshot);
+/* Free `*out` even after a failure. */
 MUST_USE enum status snapshot_load(struct storage *storage, const char *name,
                                    struct snapshot **out);
 

@@ -16,7 +16,7 @@
 #define POLL_TIME (MILLISECOND / 10)
 #define PAUSE_WITHOUT_PROC (20 * MILLISECOND)
 
-static struct pool_sizes resize_pools(struct pool_sizes wanted)
+struct pool_sizes thread_pools_resize(struct pool_sizes wanted)
 {
     rocksdb_env_t *env = rocksdb_create_default_env();
     struct pool_sizes before = {rocksdb_env_get_background_threads(env),
@@ -61,13 +61,8 @@ static void await_threads(void)
 
 struct pool_sizes thread_pools_stop(void)
 {
-    struct pool_sizes before = resize_pools((struct pool_sizes){0});
+    struct pool_sizes before = thread_pools_resize((struct pool_sizes){0});
     if (before.compacting || before.flushing)
         await_threads();
     return before;
-}
-
-void thread_pools_restart(struct pool_sizes pools)
-{
-    resize_pools(pools);
 }

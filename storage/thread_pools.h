@@ -10,5 +10,5 @@ struct pool_sizes {
 /* Returns once the threads have ended, with the numbers that there were. Opening a database starts
  * them again. */
 struct pool_sizes thread_pools_stop(void);
-/* Restores the pools, since the application may have RocksDB databases of its own. */
-void thread_pools_restart(struct pool_sizes pools);
+/* Returns the numbers that there were. */
+struct pool_sizes thread_pools_resize(struct pool_sizes wanted);
