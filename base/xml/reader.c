@@ -1,5 +1,6 @@
 #include "base/xml/reader.h"
 
+#include "base/arena.h"
 #include "base/memory.h"
 #include "base/xml/dtd.h"
 
@@ -13,7 +14,7 @@ struct xml_reader {
     struct dtd dtd; /* the parsers' user data */
     struct xml_input document;
     struct xml_handler *handler;
-    char *path, *folder, *encoding;
+    struct arena origin_text;
     enum status status;
     unsigned depth;
     struct xml_attribute *attributes;
@@ -117,13 +118,18 @@ static void on_instruction(void *data, const char *target, const char *text)
                                               reader->handler, span_of(target), span_of(text)));
 }
 
-static enum status start_parser(struct xml_reader *reader)
+static enum status start_parser(struct xml_reader *reader, struct xml_origin origin)
 {
+    TRY(arena_keep(&reader->origin_text, &origin.path));
+    if (origin.folder)
+        TRY(arena_string(&reader->origin_text, span_of(origin.folder), &origin.folder));
+    if (origin.encoding)
+        TRY(arena_string(&reader->origin_text, span_of(origin.encoding), &origin.encoding));
     XML_Parser parser = xml_input_create_parser(SEPARATOR);
     if (!parser)
         return fail_memory();
-    xml_input_init(&reader->document, parser, reader->path, reader->encoding);
-    dtd_init(&reader->dtd, &reader->document, reader->folder);
+    xml_input_init(&reader->document, parser, origin.path.data, origin.encoding);
+    dtd_init(&reader->dtd, &reader->document, origin.folder);
     XML_SetReturnNSTriplet(parser, XML_TRUE);
     XML_SetStartNamespaceDeclHandler(parser, on_declaration);
     XML_SetElementHandler(parser, on_start, on_end);
@@ -133,12 +139,6 @@ static enum status start_parser(struct xml_reader *reader)
     return OK;
 }
 
-static bool copy_optional(const char *text, char **copy)
-{
-    *copy = text ? memory_string(span_of(text)) : NULL;
-    return !text || *copy;
-}
-
 enum status xml_reader_open(const struct xml_origin *origin, struct xml_handler *handler,
                             struct xml_reader **out)
 {
@@ -146,10 +146,8 @@ enum status xml_reader_open(const struct xml_origin *origin, struct xml_handler 
     if (!reader)
         return ERR_MEMORY;
     reader->handler = handler;
-    reader->path = memory_string(origin->path);
-    bool copied = reader->path && copy_optional(origin->folder, &reader->folder) &&
-                  copy_optional(origin->encoding, &reader->encoding);
-    enum status status = copied ? start_parser(reader) : ERR_MEMORY;
+    reader->origin_text = ARENA(SIZE_MAX);
+    enum status status = start_parser(reader, *origin);
     if (status == OK)
         *out = reader;
     else
@@ -193,8 +191,6 @@ void xml_reader_close(struct xml_reader *reader)
     dtd_free(&reader->dtd);
     free(reader->attributes);
     free(reader->declarations);
-    free(reader->path);
-    free(reader->folder);
-    free(reader->encoding);
+    arena_free(&reader->origin_text);
     free(reader);
 }

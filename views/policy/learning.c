@@ -24,8 +24,7 @@ enum { STRUCTURE_MARK = 's', CONTENT_MARK = 'c' };
 
 struct miss_key {
     uint64_t hash;
-    char *key;
-    size_t size;
+    struct buffer key;
     uint64_t misses, cost; /* since its views last existed */
     double benefit;        /* as of `time` */
     uint64_t time, retry_at;
@@ -58,7 +57,7 @@ static void drop_misses(struct miss_key *miss_key)
 static void free_miss_key(struct miss_key *miss_key)
 {
     drop_misses(miss_key);
-    free(miss_key->key);
+    buffer_free(&miss_key->key);
 }
 
 void learner_free(struct learner *learner)
@@ -85,11 +84,6 @@ bool view_keys_next(struct span *miss_key, struct span *key)
     return true;
 }
 
-static struct span key_of(const struct miss_key *miss_key)
-{
-    return (struct span){miss_key->key, miss_key->size};
-}
-
 static struct miss_key *least_valuable(struct learner *learner, uint64_t now)
 {
     struct miss_key *least = learner->miss_keys;
@@ -111,7 +105,7 @@ static struct miss_key *find_miss_key(struct learner *learner, struct span key)
     uint64_t hash = XXH3_64bits(key.data, key.size);
     for (size_t i = 0; i < learner->count; i++) {
         struct miss_key *miss_key = &learner->miss_keys[i];
-        if (miss_key->hash == hash && span_equal(key_of(miss_key), key))
+        if (miss_key->hash == hash && span_equal(buffer_span(&miss_key->key), key))
             return miss_key;
     }
     return NULL;
@@ -123,14 +117,13 @@ static enum status add_miss_key(struct learner *learner, struct span key, uint64
     bool full = learner->count == LEARNER_MAX_MISS_KEYS;
     if (!full)
         TRY(RESERVE(learner->miss_keys, learner->capacity, learner->count + 1));
-    char *copy = memory_string(key);
-    if (!copy)
-        return ERR_MEMORY;
+    struct buffer copy = {0};
+    buffer_append(&copy, key);
+    TRY(buffer_status(&copy));
     *out = full ? least_valuable(learner, now) : &learner->miss_keys[learner->count++];
     if (full)
         free_miss_key(*out);
-    **out =
-        (struct miss_key){.hash = XXH3_64bits(key.data, key.size), .key = copy, .size = key.size};
+    **out = (struct miss_key){.hash = XXH3_64bits(key.data, key.size), .key = copy};
     return OK;
 }
 
@@ -181,7 +174,7 @@ static uint64_t next_pull(const struct learner *learner, struct span missing, ui
     for (size_t i = 0; i < learner->count; i++) {
         const struct miss_key *miss_key = &learner->miss_keys[i];
         if (is_waiting(miss_key, now)) {
-            bool again = span_equal(key_of(miss_key), missing);
+            bool again = span_equal(buffer_span(&miss_key->key), missing);
             repeated |= miss_key->misses + again >= REPEATED_MISSES;
             cost += miss_key->cost;
         }
@@ -204,7 +197,7 @@ bool learner_is_due(const struct learner *learner, struct span key, uint64_t now
 static enum status copy_samples(const struct miss_key *miss_key, struct arena *arena,
                                 struct miss_key_samples *out)
 {
-    *out = (struct miss_key_samples){.key = key_of(miss_key)};
+    *out = (struct miss_key_samples){.key = buffer_span(&miss_key->key)};
     size_t kept =
         miss_key->samples_taken < LEARNER_SAMPLES ? miss_key->samples_taken : LEARNER_SAMPLES;
     for (; !miss_key->unsampled && out->count < kept; out->count++) {
@@ -263,7 +256,7 @@ static enum status find_proposal(struct proposing *state, struct span key, struc
 static enum status propose_miss_key(struct proposing *state, const struct miss_key *miss_key,
                                     uint64_t now)
 {
-    for (struct span rest = key_of(miss_key), key; view_keys_next(&rest, &key);) {
+    for (struct span rest = buffer_span(&miss_key->key), key; view_keys_next(&rest, &key);) {
         if (dictionary_find(state->existing, key) != NO_ID)
             continue;
         struct proposal *proposal;
@@ -305,7 +298,7 @@ enum status learner_propose(struct learner *learner, const struct dictionary *ex
 
 static bool has_all_views(const struct miss_key *miss_key, const struct dictionary *existing)
 {
-    for (struct span rest = key_of(miss_key), key; view_keys_next(&rest, &key);) {
+    for (struct span rest = buffer_span(&miss_key->key), key; view_keys_next(&rest, &key);) {
         if (dictionary_find(existing, key) == NO_ID)
             return false;
     }
