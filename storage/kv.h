@@ -8,8 +8,7 @@
 #include <stdint.h>
 #include <sys/queue.h>
 
-#include "base/status.h"
-#include "storage/record.h"
+#include "storage/storage.h"
 
 enum kv_role { KV_CATALOG, KV_DATA };
 

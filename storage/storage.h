@@ -6,8 +6,14 @@
 
 #include <stdint.h>
 
+#include "base/span.h"
 #include "base/status.h"
-#include "storage/record.h"
+
+/* A key with its value, as RocksDB stores them. */
+struct record {
+    struct span key;
+    struct span value; /* in a write, NULL data deletes the record */
+};
 
 struct storage;
 

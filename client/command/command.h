@@ -280,10 +280,6 @@ void print_caret(FILE *out, const char *xpath, size_t offset);
 /* Counted from 1, in characters. */
 void locate_offset(const char *xpath, size_t offset, size_t *line, size_t *column);
 
-/* If the text starts, after any declarations, with a pattern's keyword such as "path", returns what
- * follows the keyword. Otherwise NULL. */
-const char *after_first_clause_keyword(const char *text);
-
 /* A missing field is "", 0 or false. */
 const char *text_at(const json_t *object, const char *key);
 json_int_t count_at(const json_t *object, const char *key);

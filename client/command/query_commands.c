@@ -105,6 +105,52 @@ static enum exit_status execute_and_print(struct invocation *invocation)
     return status;
 }
 
+/* Skips white space and XQuery comments, which nest. */
+static const char *skip_blanks(const char *at)
+{
+    for (size_t depth = 0; *at; at++) {
+        if (at[0] == '(' && at[1] == ':')
+            depth++, at++;
+        else if (depth > 0 && at[0] == ':' && at[1] == ')')
+            depth--, at++;
+        else if (depth == 0 && !isspace((unsigned char)*at))
+            break;
+    }
+    return at;
+}
+
+/* NULL unless the text starts with this whole word. */
+static const char *after_word(const char *text, const char *word)
+{
+    size_t size = strlen(word);
+    if (strncmp(text, word, size) != 0)
+        return NULL;
+    unsigned char next = (unsigned char)text[size];
+    return isalnum(next) || next > 0x7F || (next && strchr("_-.:", next)) ? NULL : text + size;
+}
+
+static const char *skip_declaration(const char *at)
+{
+    while (*(at = skip_blanks(at)) && *at != ';') {
+        const char *closing = *at == '"' || *at == '\'' ? strchr(at + 1, *at) : NULL;
+        at = (closing ? closing : at) + 1;
+    }
+    return *at ? at + 1 : at;
+}
+
+/* If the text starts, after any declarations, with a pattern's keyword such as "path", returns what
+ * follows the keyword. Otherwise NULL. */
+static const char *after_first_clause_keyword(const char *text)
+{
+    while (after_word(text = skip_blanks(text), "declare"))
+        text = skip_declaration(text);
+    static const char *const keywords[] = {"path", "apart", "return"};
+    const char *rest = NULL;
+    for (size_t i = 0; i < COUNT_OF(keywords) && !rest; i++)
+        rest = after_word(text, keywords[i]);
+    return rest;
+}
+
 bool looks_like_a_pattern(const char *text)
 {
     const char *rest = after_first_clause_keyword(text);

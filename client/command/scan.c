@@ -46,8 +46,8 @@ static bool await_input(int input)
 }
 
 /* Flushes once for each read: items show promptly on a slow stream, and a fast one pays little. */
-static enum exit_status pump(const struct invocation *invocation, struct twig_scan *scan, int input,
-                             const char *name, const struct output *output)
+static enum exit_status feed_scan(const struct invocation *invocation, struct twig_scan *scan,
+                                  int input, const char *name, const struct output *output)
 {
     static char chunk[CHUNK_SIZE];
     enum twig_status status = TWIG_OK;
@@ -79,11 +79,11 @@ static enum exit_status read_input(const struct invocation *invocation, struct t
 {
     const char *path = document_path(invocation);
     if (is_standard_input(path))
-        return pump(invocation, scan, STDIN_FILENO, STANDARD_INPUT, output);
+        return feed_scan(invocation, scan, STDIN_FILENO, STANDARD_INPUT, output);
     int input = open(path, O_RDONLY | O_CLOEXEC);
     if (input < 0)
         return report_read_error(path, strerror(errno));
-    enum exit_status status = pump(invocation, scan, input, path, output);
+    enum exit_status status = feed_scan(invocation, scan, input, path, output);
     close(input);
     return status;
 }

@@ -21,7 +21,7 @@ static bool is_small(const struct segment *segment)
 
 /* A small segment is built again with a neighbour that is small too, or new. Otherwise documents
  * that are added one at a time would each end up in a segment of their own. */
-static size_t drop_fragments(struct reused_segment *reused, size_t count, size_t documents)
+static size_t drop_small_segments(struct reused_segment *reused, size_t count, size_t documents)
 {
     size_t kept = 0, previous_end = 0;
     bool previous_small = false;
@@ -64,7 +64,7 @@ enum status reuse_find(const struct snapshot *base, const struct document_digest
         at += unused[id]->document_count;
         unused[id] = NULL;
     }
-    *out_count = drop_fragments(*out, found, count);
+    *out_count = drop_small_segments(*out, found, count);
     dictionary_free(&first_digests);
     free(unused);
     return status;
