@@ -10,7 +10,7 @@ struct dtd {
     struct xml_input *input; /* the one being parsed: the document or an external entity */
     const char *folder;
     bool is_present, is_open;
-    bool has_outer_parts; /* an external subset or parameter entity: expat is then lenient */
+    bool has_outer_parts; /* an external subset or a parameter entity; see entities.h */
     bool in_attribute_list, in_start_tag;
     char *subset_failure; /* why the external subset was not read */
     struct entities general, parameter;

@@ -26,7 +26,7 @@ void invocation_close_cache(struct invocation *invocation)
     invocation->cache = NULL;
 }
 
-/* On a terminal, says after a second that the folder is in use, lest it look like a hang. */
+/* On a terminal, says after a second that the folder is in use, so that it does not seem hung. */
 static enum twig_status open_with_notice(struct invocation *invocation)
 {
     if (isatty(STDERR_FILENO) && !invocation->options[OPTION_WAIT]) {

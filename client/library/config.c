@@ -2,7 +2,6 @@
 
 #include <ini.h>
 #include <pthread.h>
-#include <sys/stat.h>
 
 #include "base/memory.h"
 #include "base/text.h"
@@ -321,12 +320,4 @@ enum status config_read(const char *path, struct settings *settings)
     dictionary_free(&config.titles);
     dictionary_free(&config.keys);
     return status;
-}
-
-enum status config_check_rereadable(const char *path)
-{
-    struct stat facts;
-    if (stat(path, &facts) == 0 && S_ISFIFO(facts.st_mode))
-        return fail(ERR_INVALID, "%s is a pipe, which cannot be read again", path);
-    return OK;
 }

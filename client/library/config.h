@@ -6,5 +6,3 @@
 /* Applies the file's settings, and puts its sources and views in `settings->declared`. It checks
  * all that it can without contacting a source. An error is ERR_INVALID, with its line. */
 MUST_USE enum status config_read(const char *path, struct settings *settings);
-/* Refuses a pipe, which on a reload would look like an empty file. */
-MUST_USE enum status config_check_rereadable(const char *path);

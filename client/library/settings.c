@@ -4,6 +4,7 @@
 #include <fcntl.h>
 #include <stdlib.h>
 #include <strings.h>
+#include <sys/stat.h>
 #include <unistd.h>
 #include <xxhash.h>
 
@@ -308,8 +309,9 @@ static enum status read_all(const char *const *pairs, bool again, struct setting
     TRY(set_all(out, pairs));
     if (out->config) {
         out->server.declared = &out->declared;
-        if (again)
-            TRY(config_check_rereadable(out->config));
+        struct stat facts; /* on a reload, a pipe would look like an empty file */
+        if (again && stat(out->config, &facts) == 0 && S_ISFIFO(facts.st_mode))
+            return fail(ERR_INVALID, "%s is a pipe, which cannot be read again", out->config);
         TRY(config_read(out->config, out));
         TRY(set_all(out, pairs));
     }

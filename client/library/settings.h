@@ -46,6 +46,5 @@ MUST_USE enum status url_options_set(struct url_options *options, const char *na
                                      const char *value);
 /* "on" or "off", into a bool. */
 MUST_USE enum status settings_parse_switch(const char *text, void *out);
-/* A URL is copied unchanged. Symbolic links are not resolved, so that one can be retargeted later.
- */
+/* A URL is copied unchanged. Symbolic links are not resolved, since their targets may change. */
 MUST_USE enum status location_make_absolute(const char *location, char **out);

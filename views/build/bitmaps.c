@@ -42,15 +42,12 @@ static enum status record_node(struct recorder *recorder, uint32_t node, struct 
     uint32_t *positions = arena_allocate(&recorder->scratch, matches.count, sizeof *positions);
     if (!pairs || !positions)
         return arena_failure(&recorder->scratch);
-    bool mixed = false;
     for (uint32_t i = 0; i < matches.count; i++) {
         uint32_t at = selected(&matches, i);
         pairs[i] = sort_pair(recorder->segment->classes[matches.list->path_class[at]].label,
                              list_position(matches.list, at));
-        mixed |= pairs[i] >> 32 != pairs[0] >> 32;
     }
-    if (mixed)
-        TRY(sort_pairs(pairs, matches.count));
+    TRY(sort_pairs(pairs, matches.count));
     for (uint32_t first = 0, end = 0; first < matches.count; first = end) {
         for (; end < matches.count && pairs[end] >> 32 == pairs[first] >> 32; end++)
             positions[end] = (uint32_t)pairs[end];

@@ -8,6 +8,7 @@
 #include "storage/read_context.h"
 #include "views/build/content.h"
 
+/* What the remaining views need of a node: nothing, its entry in a list, or its content too. */
 enum { UNWANTED, MATCHED, KEPT };
 
 struct bitmap_use {
