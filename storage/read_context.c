@@ -1,7 +1,5 @@
 #include "storage/read_context.h"
 
-#include <roaring/roaring.h>
-
 #include "base/memory.h"
 #include "storage/data.h"
 

@@ -1,5 +1,4 @@
 /* Prints the library's JSON reports as text. */
-#include <stdlib.h>
 #include <string.h>
 
 #include "command.h"

@@ -5,7 +5,7 @@
 
 #include "base/memory.h"
 #include "client/library/library.h"
-#include "planner/eval/evaluate.h"
+#include "planner/compile.h"
 #include "planner/stream/translate.h"
 #include "views/scan/scanner.h"
 

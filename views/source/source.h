@@ -2,7 +2,6 @@
  * URLs and stores each implement it. Its calls block, and may come from several threads at once. */
 #pragma once
 
-#include <stdatomic.h>
 #include <stdint.h>
 
 #include "base/buffer.h"
