@@ -30,7 +30,7 @@ static bool leaves_attribute(struct quirk_search *search, const struct expr *pat
     return from && expr_kinds(search, from) == KIND(NODE_ATTRIBUTE);
 }
 
-/* As `(self::a)` does, which may be merged into the step before. */
+/* Such an expression, as `(self::a)`, may be merged into the step before it. */
 static bool starts_with_self(const struct expr *expr)
 {
     while (expr->kind == EXPR_PATH || expr->kind == EXPR_FILTER || expr->kind == EXPR_UNION)
@@ -110,7 +110,7 @@ static bool picks_range(const struct quirk_search *search, const struct expr *pr
     return predicate->positional && (predicate->count || clause_of(search, predicate));
 }
 
-/* Looks through `let`, and a FLWOR whose first and last clauses are such. */
+/* Looks through variables of `let`, and through a FLWOR that starts and ends with a `let`. */
 static const struct expr *result_of(struct quirk_search *search, const struct expr *expr)
 {
     expr = expr_inlined(search, expr);

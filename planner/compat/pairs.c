@@ -88,7 +88,7 @@ static bool has_written_constant(const struct fact *fact)
     return direct && (operands[0]->kind == EXPR_LITERAL || operands[1]->kind == EXPR_LITERAL);
 }
 
-/* Whether external variables make ranges of two equations is known only once they are bound. */
+/* Two equations with external variables may be merged as ranges, depending on the bound values. */
 static enum status pair_equations(struct quirk_search *search, const struct fact *a,
                                   const struct fact *b)
 {

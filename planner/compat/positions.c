@@ -53,7 +53,7 @@ static enum status add_mergeable(struct quirk_search *search, struct mergeable a
     return OK;
 }
 
-/* As `count(a) = 0` and `string() = ''` do. */
+/* Whether the comparison may become a call of empty(), as `count(a) = 0` and `string() = ''` do. */
 static bool may_ask_for_absence(const struct expr *subject, const struct expr *other)
 {
     return is_call(subject, FN_COUNT) || is_call(subject, FN_STRING_LENGTH) ||

@@ -53,7 +53,7 @@ enum rewrite_guard {
     GUARD_COUNT = 2048,
     /* A comparison of position() with a computed bound, or an `and` with such a comparison. */
     GUARD_BOUND = 4096,
-    /* distinct-values() of constants, which may sort them if they are integers or truths. */
+    /* distinct-values() of constants, which may sort them if they are integers or booleans. */
     GUARD_INTEGERS = 8192,
 };
 

@@ -19,7 +19,7 @@ static bool declares_only_default(const struct path_class *class)
     return declarations_next(&rest, &prefix, &uri) && !prefix.size && !rest.size;
 }
 
-/* The store does not send the default namespace that such an element declares. */
+/* An xml: element may declare a default namespace that we never see: the store leaves it out. */
 static bool has_xml_prefix(const struct path_class *class)
 {
     return span_equal(class->prefix, SPAN("xml"));

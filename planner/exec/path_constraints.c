@@ -103,7 +103,7 @@ static enum status walk_summary(struct summary_walk *walk, const struct segment_
     return automaton->status;
 }
 
-/* Keeps the classes that have their own depth in `depths`, or else those that have a lesser one. */
+/* Keeps a class if its entry in `depths` has its own depth, or without `own`, a lesser depth. */
 static enum status keep_classes(struct segment_match *match, int node, const uint64_t *depths,
                                 bool own)
 {

@@ -39,8 +39,8 @@ static bool is_under_in_any_case(struct span document, struct span path)
     return is_folder || !document.size || document.data[0] == '/';
 }
 
-/* Windows refuses these characters. And if a URI names the file that the database was made from, it
- * selects that, with a slash or a space after it too. */
+/* Windows refuses these characters. A final slash or space is unsafe too: BaseX may ignore it, and
+ * select the file that the database was made from. */
 static bool is_unusual(struct span path)
 {
     return span_has_any(path, ":*?\"<>|") || span_ends_with(path, SPAN("/")) ||

@@ -132,11 +132,11 @@ struct additions {
 static struct additions additions_to(const struct automaton *automaton, role_set inside,
                                      role_set offered, role_set must)
 {
-    role_set playable = 0;
+    role_set possible = 0;
     FOR_EACH_BIT(role, offered & ~inside)
-        playable |= automaton->roles[role].descendants & ~inside ? 0 : (role_set)BIT(role);
+        possible |= automaton->roles[role].descendants & ~inside ? 0 : (role_set)BIT(role);
     role_set needed = must | (demands_of(automaton, inside).parents & ~inside);
-    return (struct additions){inside, needed, playable & ~needed, 0, !(needed & ~playable)};
+    return (struct additions){inside, needed, possible & ~needed, 0, !(needed & ~possible)};
 }
 
 static bool next_addition(struct automaton *automaton, struct additions *all, role_set *out)
@@ -180,18 +180,18 @@ static struct words open_node(struct automaton *automaton, struct words key)
 {
     struct partial_matches wanted = matches_of(automaton, key.a),
                            inside = matches_of(automaton, key.b);
-    role_set listed = automaton_context(automaton, key.c).listed, played = 0;
+    role_set listed = automaton_context(automaton, key.c).listed, taken = 0;
     struct state_builder useful = {.automaton = automaton};
     for (size_t i = 0; i < inside.count && spend(automaton, ROLE_MAX); i++) {
         struct additions all = additions_to(automaton, inside.at[i], listed, key.d);
         for (role_set added; next_addition(automaton, &all, &added);) {
             if (has_match(wanted, inside.at[i] | added)) {
                 gather(&useful, inside.at[i]);
-                played |= added;
+                taken |= added;
             }
         }
     }
-    return (struct words){finish(&useful), useful.roles, .c = played};
+    return (struct words){finish(&useful), useful.roles, .c = taken};
 }
 
 /* ---- Runs of siblings ---- */

@@ -4,8 +4,8 @@
 #include "base/memory.h"
 #include "planner/partial/tuples.h"
 
-/* With many columns there are many tallies. The tuples are then mostly few, so past these limits
- * they are counted one by one. */
+/* Many columns make many tallies, but usually few tuples. So once tallying has taken too many
+ * steps, the tuples are enumerated instead. */
 enum { FIRST_STEPS = 1000000, STEPS_PER_NODE = 500, MOST_ENUMERATED = 100000000 };
 /* Up to this many tuples are quicker to make than to tally. */
 enum { FEW_TUPLES = 1000 };

@@ -60,10 +60,10 @@ static enum status compute_downward(struct passes *passes, struct words key, str
         automaton_close(automaton, move.inside, move.context, (struct role_filter){0});
     struct wanted halves[2], inside;
     automaton_split(automaton, key.a, subtree, move.later, halves);
-    role_set played =
+    role_set taken =
         automaton_open(automaton, halves[0].state, move.inside, move.context, 0, &inside);
     *out = (struct words){halves[1].state, inside.state,
-                          automaton_context(automaton, move.context).listed, played};
+                          automaton_context(automaton, move.context).listed, taken};
     memo_add(&passes->downward, key, *out);
     return automaton->status;
 }

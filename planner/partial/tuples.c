@@ -150,9 +150,9 @@ static enum status find_next_node(struct tuples *tuples, uint32_t *out)
         struct wanted wanted[2];
         if (is_node(tuples, visit.cell)) {
             uint32_t context = tuples->forest.nodes[visit.cell - 1].context;
-            role_set played = automaton_open(automaton, visit.wanted, cells[cell->left].state,
-                                             context, cell->pinned, &wanted[0]);
-            *out = played & column->role ? visit.cell : NO_CELL;
+            role_set taken = automaton_open(automaton, visit.wanted, cells[cell->left].state,
+                                            context, cell->pinned, &wanted[0]);
+            *out = taken & column->role ? visit.cell : NO_CELL;
         } else {
             automaton_split(automaton, visit.wanted, cells[cell->left].state,
                             cells[cell->right].state, wanted);

@@ -49,7 +49,7 @@ static inline node_set partial_with_partners(const struct pattern *pattern, node
     return nodes;
 }
 
-/* Those, and the nodes that are apart. If there are none, matching the tree is enough. */
+/* Also has the nodes that are apart. If there are none, matching the tree is enough. */
 static inline node_set partial_constrained(const struct pattern *pattern, node_set excluded)
 {
     node_set nodes = partial_with_partners(pattern, excluded);

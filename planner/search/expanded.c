@@ -73,13 +73,14 @@ enum status expanded_build(struct expanded_pattern *expanded,
     return OK;
 }
 
-/* A short name spells out its namespace only if the source has the name in another one too. */
-static void write_name(const struct expanded_pattern *expanded, size_t node, bool shortly,
+/* An abbreviated name spells out its namespace only if the source has the name in another one too.
+ */
+static void write_name(const struct expanded_pattern *expanded, size_t node, bool abbreviated,
                        struct buffer *out)
 {
     const struct paths *paths = &expanded->space->paths;
     const struct label *label = path_label(paths, expanded->nodes[node].path);
-    bool has_uri = !label->uri.size || !shortly || paths_share_local_name(paths, label);
+    bool has_uri = !label->uri.size || !abbreviated || paths_share_local_name(paths, label);
     notation_test(&(struct node_test){KIND(label->kind), has_uri, true, label->uri, label->local},
                   out);
 }

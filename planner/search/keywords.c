@@ -62,7 +62,7 @@ enum status search_pattern(const struct span *keywords, size_t count, struct buf
             notation_string(parsed[i].value, out);
         }
         buffer_append(out, SPAN("; "));
-        /* Without this, one node would always answer both keywords. */
+        /* Two keywords with the same name must be answered by different nodes. */
         for (size_t k = 0; k < i; k++)
             if (node_tests_equal(&parsed[k].test, &parsed[i].test))
                 buffer_printf(out, "apart #%zu, #%zu; ", k + 1, i + 1);
@@ -72,7 +72,7 @@ enum status search_pattern(const struct span *keywords, size_t count, struct buf
     return buffer_status(out);
 }
 
-/* With the step before it, which keeps a wildcard from asking for all content. */
+/* Writes the node's step after its parent's, so that a wildcard does not ask for all content. */
 static void write_last_steps(const struct pattern *pattern, size_t index, struct buffer *out)
 {
     const struct pattern_node *node = &pattern->nodes[index];

@@ -46,7 +46,7 @@ static enum status refuse_expr(const struct expr *expr)
 /* ---- Steps ---- */
 
 /* What a step's test and predicates, or a filter's predicates, say of a node. */
-struct own {
+struct step_filter {
     formula passes;
     formula stop; /* with [1] on a sibling axis, the step ends at the first node that meets this */
 };
@@ -58,17 +58,17 @@ static formula no_attribute(struct rules *rules, formula wanted)
 
 /* From the step's context to a node that it selects. An attribute has no siblings, and is on
  * descendant-or-self only as the context itself. */
-static formula step_forwards(struct rules *rules, const struct step *step, struct own own,
-                             formula wanted)
+static formula step_forwards(struct rules *rules, const struct step *step,
+                             struct step_filter filter, formula wanted)
 {
-    wanted = rules_and(rules, own.passes, wanted);
+    wanted = rules_and(rules, filter.passes, wanted);
     if (step->axis == AXIS_CHILD && step->test.kinds == KIND(NODE_ATTRIBUTE))
         return rules_on_attributes(rules, wanted);
     if (step->axis == AXIS_DESCENDANT_OR_SELF && step->test.kinds & KIND(NODE_ATTRIBUTE))
         return rules_or(rules, wanted,
                         rules_on_axis(rules, AXIS_DESCENDANT, no_attribute(rules, wanted)));
     if (axis_is_sibling(step->axis))
-        return no_attribute(rules, rules_on_siblings_until(rules, step->axis, wanted, own.stop));
+        return no_attribute(rules, rules_on_siblings_until(rules, step->axis, wanted, filter.stop));
     return rules_on_axis(rules, step->axis, wanted);
 }
 
@@ -115,11 +115,11 @@ static enum status take_position(struct xpath_translation *t, const struct expr 
     return OK;
 }
 
-static enum status own_conditions(struct xpath_translation *t, const struct expr *expr,
-                                  struct own *out)
+static enum status translate_filter(struct xpath_translation *t, const struct expr *expr,
+                                    struct step_filter *out)
 {
-    *out = (struct own){expr->kind == EXPR_STEP ? rules_test(t->rules, expr->step.test) : ALWAYS,
-                        NEVER};
+    *out = (struct step_filter){
+        expr->kind == EXPR_STEP ? rules_test(t->rules, expr->step.test) : ALWAYS, NEVER};
     for (size_t i = expr->kind == EXPR_FILTER; i < expr->count; i++) {
         formula holds = ALWAYS;
         if (takes_nearest_sibling(expr, expr->operands[i]))
@@ -139,18 +139,18 @@ static enum status own_conditions(struct xpath_translation *t, const struct expr
 static enum status reaches(struct xpath_translation *t, const struct expr *expr, formula wanted,
                            formula *out)
 {
-    struct own own;
+    struct step_filter filter;
     switch (expr->kind) {
     case EXPR_CONTEXT:
         *out = wanted;
         return OK;
     case EXPR_STEP:
-        TRY(own_conditions(t, expr, &own));
-        *out = step_forwards(t->rules, &expr->step, own, wanted);
+        TRY(translate_filter(t, expr, &filter));
+        *out = step_forwards(t->rules, &expr->step, filter, wanted);
         return OK;
     case EXPR_FILTER:
-        TRY(own_conditions(t, expr, &own));
-        return reaches(t, expr->operands[0], rules_and(t->rules, own.passes, wanted), out);
+        TRY(translate_filter(t, expr, &filter));
+        return reaches(t, expr->operands[0], rules_and(t->rules, filter.passes, wanted), out);
     case EXPR_PATH:
         *out = wanted;
         for (size_t i = expr->count; i-- > 0;)
@@ -194,16 +194,16 @@ static enum status selects_by_operands(struct xpath_translation *t, const struct
 static enum status selects(struct xpath_translation *t, const struct expr *expr,
                            const formula *focus, formula *out)
 {
-    struct own own = {ALWAYS, NEVER};
+    struct step_filter filter = {ALWAYS, NEVER};
     formula reached;
     if (expr->kind == EXPR_STEP || expr->kind == EXPR_FILTER)
-        TRY(own_conditions(t, expr, &own));
+        TRY(translate_filter(t, expr, &filter));
     if (expr->kind == EXPR_DOCUMENTS && !focus && expr->documents.form == DOCUMENTS_OPEN)
         reached = rules_kinds(t->rules, KIND(NODE_DOCUMENT));
     else if (expr->kind == EXPR_CONTEXT && focus)
         reached = *focus;
     else if (expr->kind == EXPR_STEP && focus)
-        reached = step_backwards(t->rules, &expr->step, own.stop, *focus);
+        reached = step_backwards(t->rules, &expr->step, filter.stop, *focus);
     else if (expr->kind == EXPR_FILTER)
         TRY(selects(t, expr->operands[0], focus, &reached));
     else if (expr->kind == EXPR_PATH || expr->kind == EXPR_UNION ||
@@ -212,7 +212,7 @@ static enum status selects(struct xpath_translation *t, const struct expr *expr,
         TRY(selects_by_operands(t, expr, focus, &reached));
     else
         return refuse_expr(expr);
-    *out = rules_and(t->rules, own.passes, reached);
+    *out = rules_and(t->rules, filter.passes, reached);
     return OK;
 }
 
@@ -235,16 +235,16 @@ static enum status is_repeated(struct xpath_translation *t, const struct expr *e
             return fail(ERR_UNSUPPORTED,
                         "the %s axis, where one value is needed, cannot be streamed",
                         axis_table[step->axis].name);
-        struct own own;
-        TRY(own_conditions(t, steps[i], &own));
-        formula one = rules_and(t->rules, own.passes, exists), twice = *out;
+        struct step_filter filter;
+        TRY(translate_filter(t, steps[i], &filter));
+        formula one = rules_and(t->rules, filter.passes, exists), twice = *out;
         bool is_unique = step->axis != AXIS_CHILD || (step->test.kinds == KIND(NODE_ATTRIBUTE) &&
                                                       step->test.has_local && step->test.has_uri);
         if (!is_unique)
             twice = rules_choose(t->rules, rules_on_axis(t->rules, AXIS_FOLLOWING_SIBLING, one),
                                  exists, twice);
-        *out = step_forwards(t->rules, step, own, twice);
-        exists = step_forwards(t->rules, step, own, exists);
+        *out = step_forwards(t->rules, step, filter, twice);
+        exists = step_forwards(t->rules, step, filter, exists);
     }
     return OK;
 }
@@ -339,9 +339,9 @@ enum status rules_add_step(struct rules *rules, const struct xpath *xpath, const
 {
     struct xpath_translation t = {rules, {xpath, .arena = arena, .work = UNLIMITED_WORK}};
     TRY(begin(&t, NULL, 0));
-    struct own own;
-    TRY(own_conditions(&t, step, &own));
-    *out = own.passes;
+    struct step_filter filter;
+    TRY(translate_filter(&t, step, &filter));
+    *out = filter.passes;
     return OK;
 }
 

@@ -54,7 +54,7 @@ struct backward {
     formula for_first_child, for_next_sibling;
 };
 
-/* With neither, the value must be all white space. */
+/* A value test or an error. If both are NULL, it tests that the value is all white space. */
 struct value_rule {
     const struct condition *condition;
     const char *error;

@@ -128,7 +128,7 @@ static enum status update_groups(struct stream_matcher *matcher, struct replacem
     return OK;
 }
 
-static enum status nominate(struct stream_matcher *matcher, bdd condition)
+static enum status add_candidate(struct stream_matcher *matcher, bdd condition)
 {
     struct candidate_group *group = matcher->spare_groups;
     if (group)
@@ -136,8 +136,8 @@ static enum status nominate(struct stream_matcher *matcher, bdd condition)
     else if (!(group = ARENA_NEW(&matcher->arena, struct candidate_group)))
         return arena_failure(&matcher->arena);
     *group = (struct candidate_group){condition, .count = 1};
-    if (matcher->client->nominate) {
-        TRY(matcher->client->nominate(matcher->client, &group->first));
+    if (matcher->client->new_candidate) {
+        TRY(matcher->client->new_candidate(matcher->client, &group->first));
         group->last = group->first;
         group->last->next = NULL;
     }
@@ -296,7 +296,7 @@ static enum status enter(struct stream_matcher *matcher, unsigned kind, uint64_t
         TRY(update_groups(matcher, transition->replacement));
     TRY(start_values(matcher, kind, transition->values));
     if (transition->match != BDD_FALSE)
-        TRY(nominate(matcher, transition->match));
+        TRY(add_candidate(matcher, transition->match));
     return transition->after & STATE_HAS_RESOLVED ? propagate_resolved(matcher, level) : OK;
 }
 

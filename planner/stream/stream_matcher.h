@@ -15,7 +15,7 @@ struct candidate {
 
 struct stream_matcher_client {
     /* The node that is being entered is a candidate. If this is NULL, matches are only counted. */
-    enum status (*nominate)(struct stream_matcher_client *self, struct candidate **out);
+    enum status (*new_candidate)(struct stream_matcher_client *self, struct candidate **out);
     /* Once for each candidate, unless the stream matcher fails or is closed first. */
     enum status (*decide)(struct stream_matcher_client *self, struct candidate *candidate,
                           bool matches);

@@ -48,7 +48,7 @@ static struct xml_location locate(const struct scanner *scanner)
     return scanner->reader ? xml_reader_location(scanner->reader) : (struct xml_location){1, 1};
 }
 
-static enum status on_nominate(struct stream_matcher_client *client, struct candidate **out)
+static enum status on_new_candidate(struct stream_matcher_client *client, struct candidate **out)
 {
     struct scanner *scanner = CONTAINER_OF(client, struct scanner, client);
     struct pending_item *item;
@@ -300,7 +300,7 @@ enum status scanner_open(const struct rules *rules, const struct scan_options *o
         return ERR_MEMORY;
     scanner->handler = (struct xml_handler){on_start, on_end, on_text, on_comment, on_instruction};
     if (options->output != SCAN_COUNT)
-        scanner->client = (struct stream_matcher_client){on_nominate, .decide = on_decide};
+        scanner->client = (struct stream_matcher_client){on_new_candidate, .decide = on_decide};
     scanner->options = *options;
     backlog_init(&scanner->backlog, &scanner->options);
     enum status status = stream_matcher_open(rules, &scanner->client, &scanner->stream_matcher);
