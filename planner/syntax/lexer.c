@@ -285,7 +285,7 @@ static const char *foreign_construct(const struct lexer *lexer)
     return NULL;
 }
 
-enum status lexer_unexpected(struct lexer *lexer, const char *expected)
+bool lexer_diagnose(struct lexer *lexer, const char *expected)
 {
     const char *at = lexer->at, *construct = foreign_construct(lexer);
     struct span found = word_at(at);
@@ -302,5 +302,5 @@ enum status lexer_unexpected(struct lexer *lexer, const char *expected)
         failure_record("expected %s, found %s", expected, text_name_character(found).text);
     else
         failure_record("expected %s, found '%.*s'", expected, SPAN_ARG(found));
-    return construct ? ERR_UNSUPPORTED : ERR_SYNTAX;
+    return construct != NULL;
 }

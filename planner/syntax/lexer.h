@@ -44,5 +44,12 @@ MUST_USE enum status lexer_braced_uri(struct lexer *lexer, struct span *uri);
 MUST_USE enum status lexer_number(struct lexer *lexer, struct item *out);
 /* As lexer_take(), or else as lexer_unexpected(). */
 MUST_USE enum status lexer_expect(struct lexer *lexer, const char *word);
-/* Fails with ERR_UNSUPPORTED if the cursor is on XQuery that is valid, or else with ERR_SYNTAX. */
-MUST_USE enum status lexer_unexpected(struct lexer *lexer, const char *expected);
+
+/* Records an error message. Returns true if the cursor is on valid but unsupported XQuery. */
+bool lexer_diagnose(struct lexer *lexer, const char *expected);
+
+/* Inline, so that the compiler sees that it never returns OK. */
+MUST_USE static inline enum status lexer_unexpected(struct lexer *lexer, const char *expected)
+{
+    return lexer_diagnose(lexer, expected) ? ERR_UNSUPPORTED : ERR_SYNTAX;
+}
