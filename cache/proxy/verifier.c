@@ -142,7 +142,7 @@ static void append_with_context(struct buffer *out, const struct sampled_hit *sa
     buffer_append(out, SPAN("xquery:eval("));
     basex_append_literal(out, sample->text);
     buffer_append(out, SPAN(", map { '': "));
-    append_documents(out, sample->database, sample->view_set->snapshot->dialect.basex);
+    basex_append_documents(out, sample->database, sample->view_set->snapshot->dialect.basex);
     for (size_t i = 0; i < query->binding_count; i++) {
         struct span name = query->bindings[i].name;
         if (starts_variable(query, i))

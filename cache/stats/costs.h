@@ -39,11 +39,11 @@ void costs_init(struct costs *costs);
 
 uint64_t cost_key(struct span source, const struct query *query);
 
-/* A view set is told by its snapshot's serial number. */
+/* A view set is identified by its snapshot's serial number. */
 struct allowance costs_allowance(struct costs *costs, uint64_t key, uint64_t view_set,
                                  uint64_t now);
-/* Returns on how many runs of this query, at most, the store should now be timed: hits alone never
- * tell its time. */
+/* Hits alone never show the store's time. So this returns how often, at most, the query should now
+ * be run at the store to measure that. */
 unsigned costs_note_attempt(struct costs *costs, uint64_t key, uint64_t view_set,
                             enum status status, struct effort effort, uint64_t now);
 void costs_note_store_time(struct costs *costs, uint64_t key, uint64_t duration, uint64_t now);

@@ -1,5 +1,6 @@
-/* Values of external variables that the server is sure to accept, and to read as we do.
- * They are kept as BIND sends them: a name, a value and a type each, all terminated. */
+/* The values that a client has bound to external variables. We keep only those that the server is
+ * sure to accept, and to read as we do. They are kept as BIND sends them: a name, a value and a
+ * type each, all terminated. */
 #pragma once
 
 #include "base/buffer.h"

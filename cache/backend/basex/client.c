@@ -65,7 +65,7 @@ enum status basex_client_ask(struct basex_client *client, struct buffer *text,
     return status;
 }
 
-size_t append_bound_items(struct buffer *out, const struct basex_query *query, size_t nth)
+size_t client_append_bound_items(struct buffer *out, const struct basex_query *query, size_t nth)
 {
     const struct binding *all = query->bindings;
     size_t count = 0;

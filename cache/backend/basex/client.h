@@ -9,10 +9,10 @@
 #include "planner/eval/evaluate.h"
 #include "views/source/source.h"
 
-/* What it takes to get in. The strings must outlast whatever is given this. */
+/* What a login needs. The strings must outlast whatever is given this. */
 struct basex_access {
     struct basex_location location;
-    const char *password; /* with none, the user admin tries the factory's */
+    const char *password; /* with none, the user admin tries BaseX's default password */
     const char *ca_file;  /* may be NULL */
 };
 

@@ -6,8 +6,8 @@ enum { MOST_NODES_PER_DOCUMENT = 1000000, LONGEST_LISTING = 1 << 30 };
 
 /* serialize() turns every line end into a line feed, and a carriage return in a comment or an
  * instruction too. A document with one must not pass for the one that has a line feed there. */
-#define REMARKS "($d/descendant::comment(), $d/descendant::processing-instruction())"
-#define MARK_OF_RETURN "'!'[" REMARKS "[contains(., '&#13;')]]"
+#define COMMENTS_AND_PIS "($d/descendant::comment(), $d/descendant::processing-instruction())"
+#define MARK_OF_RETURN "'!'[" COMMENTS_AND_PIS "[contains(., '&#13;')]]"
 
 struct listing {
     struct reply_reader reader;
@@ -42,11 +42,11 @@ enum status digests_fetch(struct basex_client *client, struct span database, uin
 {
     struct buffer text = {0};
     buffer_append(&text, SPAN("let $all := "));
-    append_documents(&text, database, major);
+    basex_append_documents(&text, database, major);
     buffer_append(&text, SPAN(" return string-join(("));
-    append_dates(&text, database);
+    basex_append_dates(&text, database);
     buffer_append(&text, SPAN(", if (xs:integer("));
-    append_property(&text, database, "nodes");
+    basex_append_property(&text, database, "nodes");
     buffer_printf(&text,
                   ") > count($all) * %d) then () else for $d in $all "
                   "let $text := concat(document-uri($d), '&#10;', "

@@ -48,7 +48,7 @@ void request_append(struct buffer *out, enum opcode opcode, const struct span *s
     }
 }
 
-bool parse_count(struct span text, uint32_t *out)
+bool basex_parse_count(struct span text, uint32_t *out)
 {
     if (text.size == 0 || text.size > 10 || (text.size > 1 && text.data[0] == '0'))
         return false;

@@ -39,7 +39,7 @@ unsigned opcode_strings_after_id(enum opcode opcode);
 void request_append(struct buffer *out, enum opcode opcode, const struct span *strings,
                     size_t count);
 /* Reads a number as Java prints one. */
-bool parse_count(struct span text, uint32_t *out);
+bool basex_parse_count(struct span text, uint32_t *out);
 
 /* The next message of a login. From version 13 on, the server answers an empty hash with a salt.
  * Earlier versions refuse it like any wrong one. */

@@ -60,7 +60,7 @@ struct item_facts item_facts_of(char type_byte)
     return (struct item_facts){.type = atom ? (enum item_type)(atom - atomic_types) : ITEM_STRING};
 }
 
-void append_type_switch(struct buffer *query, const char *variable)
+void items_append_type_switch(struct buffer *query, const char *variable)
 {
     /* A type goes before the one that it is derived from. */
     const struct {

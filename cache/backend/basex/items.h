@@ -19,4 +19,4 @@ struct rendering items_rendering(struct reply_style *style);
 /* A type that we do not model is taken for a string. */
 struct item_facts item_facts_of(char type_byte);
 /* Appends an XQuery expression for the type byte of the item in the variable, as an integer. */
-void append_type_switch(struct buffer *query, const char *variable);
+void items_append_type_switch(struct buffer *query, const char *variable);

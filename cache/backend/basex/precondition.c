@@ -16,7 +16,7 @@ unsigned basex_preconditions(const struct query *query, struct span database, st
 static void append_is_open(struct buffer *out, struct span database, uint32_t major)
 {
     buffer_append(out, SPAN("head(.) is head("));
-    append_documents(out, database, major);
+    basex_append_documents(out, database, major);
     buffer_append(out, SPAN(") and "));
 }
 
@@ -24,14 +24,14 @@ static void append_is_open(struct buffer *out, struct span database, uint32_t ma
 static void append_input(struct buffer *out, struct span made, struct span named)
 {
     buffer_append(out, SPAN("(let $input := translate("));
-    append_property(out, made, "inputpath");
+    basex_append_property(out, made, "inputpath");
     buffer_append(out, SPAN(", '\\', '/') let $folder := concat('/', "));
     basex_append_literal(out, named);
     buffer_append(out, SPAN(", '/') return "));
 }
 
-void append_proven_dates(struct buffer *out, struct span database, struct span open,
-                         unsigned preconditions, uint32_t major)
+void precondition_append_check(struct buffer *out, struct span database, struct span open,
+                               unsigned preconditions, uint32_t major)
 {
     buffer_append(out, SPAN("if ("));
     if (preconditions & PRECONDITION_OPEN)
@@ -44,7 +44,7 @@ void append_proven_dates(struct buffer *out, struct span database, struct span o
     if (preconditions & PRECONDITION_OWN_INPUT) {
         append_input(out, database, database);
         buffer_append(out, SPAN("not(substring-after($input, $folder)) or (every $d in "));
-        append_documents(out, database, major);
+        basex_append_documents(out, database, major);
         buffer_append(out, SPAN(" satisfies ends-with($input, document-uri($d)))) and "));
     }
     if (preconditions & PRECONDITION_OTHER_INPUT) {
@@ -53,6 +53,6 @@ void append_proven_dates(struct buffer *out, struct span database, struct span o
         buffer_append(out, SPAN("not(contains($input || '/', $folder))) and "));
     }
     buffer_append(out, SPAN("true()) then "));
-    append_dates(out, database);
+    basex_append_dates(out, database);
     buffer_append(out, SPAN(" else ()"));
 }

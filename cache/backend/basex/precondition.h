@@ -35,6 +35,7 @@ enum precondition {
 
 unsigned basex_preconditions(const struct query *query, struct span database, struct span open,
                              uint32_t major);
-/* An expression whose result is a database's dates (see token.h), or empty if a proof fails. */
-void append_proven_dates(struct buffer *out, struct span database, struct span open,
-                         unsigned preconditions, uint32_t major);
+/* An expression whose result is a database's dates (see token.h), or empty if a precondition does
+ * not hold. */
+void precondition_append_check(struct buffer *out, struct span database, struct span open,
+                               unsigned preconditions, uint32_t major);

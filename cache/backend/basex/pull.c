@@ -14,12 +14,12 @@
 #include "cache/backend/basex/token.h"
 
 enum { WINDOW_SIZE = 256 * 1024, WINDOW_OVERLAP = 1024, LONGEST_LINE = 64 * 1024 };
-enum { SETTLING_ROUNDS = 3 };
+enum { MOST_WAITS = 3 };
 /* In milliseconds: how long a date can stay the same while writes go on. */
 enum { FINE_MARGIN = 20, COARSE_MARGIN = 2000 };
 /* The pull may have to wait for a writer. */
 #define PULL_TIMEOUT (120 * SECOND)
-#define NAP (10 * MILLISECOND)
+#define CANCEL_CHECK_INTERVAL (10 * MILLISECOND)
 
 struct pull {
     struct reply_reader spooler;
@@ -60,7 +60,7 @@ static enum status fail_busy(const struct pull *pull)
 static void append_age(struct buffer *query, struct span database, const char *property)
 {
     buffer_append(query, SPAN(",' ',xs:integer((current-dateTime() - xs:dateTime("));
-    append_property(query, database, property);
+    basex_append_property(query, database, property);
     buffer_append(query, SPAN(")) div xs:dayTimeDuration('PT0.001S'))"));
 }
 
@@ -76,7 +76,7 @@ static enum status read_token(struct pull *pull, double *wait)
 {
     struct buffer text = {0};
     buffer_append(&text, SPAN("concat(" VERSION_EXPRESSION ",'|',"));
-    append_dates(&text, pull->database);
+    basex_append_dates(&text, pull->database);
     buffer_append(&text, SPAN(",'|'"));
     append_age(&text, pull->database, "timestamp");
     append_age(&text, pull->database, "inputdate");
@@ -110,18 +110,19 @@ static enum status read_token(struct pull *pull, double *wait)
     return OK;
 }
 
-static enum status settle(struct pull *pull)
+/* Waits until the dates are old enough that any write would change the token. */
+static enum status await_stable_token(struct pull *pull)
 {
     for (int round = 1;; round++) {
         double wait = 0;
         TRY(read_token(pull, &wait));
         if (wait == 0)
             return OK;
-        if (round == SETTLING_ROUNDS)
+        if (round == MOST_WAITS)
             return fail_busy(pull);
         for (uint64_t end = clock_now() + (uint64_t)(wait + 1) * MILLISECOND; clock_now() < end;) {
             TRY(check_cancelled(pull));
-            thread_sleep(NAP);
+            thread_sleep(CANCEL_CHECK_INTERVAL);
         }
     }
 }
@@ -204,13 +205,13 @@ static enum status download(struct pull *pull)
 {
     struct buffer text = {0};
     buffer_append(&text, SPAN("declare option output:newline '\\n'; concat("));
-    append_dates(&text, pull->database);
+    basex_append_dates(&text, pull->database);
     buffer_append(&text, SPAN(",'|',"));
-    append_property(&text, pull->database, "nodes");
+    basex_append_property(&text, pull->database, "nodes");
     buffer_append(&text, SPAN(",'|',"));
-    append_property(&text, pull->database, "maxlen");
+    basex_append_property(&text, pull->database, "maxlen");
     buffer_append(&text, SPAN("), let $all := "));
-    append_documents(&text, pull->database, pull->dialect.basex);
+    basex_append_documents(&text, pull->database, pull->dialect.basex);
     if (pull->is_partial)
         buffer_printf(&text, " for $run in (%.*s), $d in subsequence($all, $run(1), $run(2))",
                       SPAN_ARG(buffer_span(&pull->runs)));
@@ -269,7 +270,7 @@ static enum status check_namespaces(struct pull *pull)
 
     struct buffer text = {0};
     buffer_append(&text, SPAN("head(for $e in "));
-    append_documents(&text, pull->database, pull->dialect.basex);
+    basex_append_documents(&text, pull->database, pull->dialect.basex);
     buffer_append(&text, SPAN("//* let $u := string(namespace-uri($e)) "
                               "where $u and not(contains($u, ':')) "
                               "where $u = in-scope-prefixes($e) return $u)"));
@@ -288,8 +289,8 @@ static enum status take_header(struct pull *pull)
     struct span rest = buffer_span(&pull->line);
     struct span dates = span_take_until(&rest, '|');
     uint32_t nodes;
-    if (!parse_count(span_take_until(&rest, '|'), &nodes) ||
-        !parse_count(rest, &pull->dialect.longest_indexed))
+    if (!basex_parse_count(span_take_until(&rest, '|'), &nodes) ||
+        !basex_parse_count(rest, &pull->dialect.longest_indexed))
         return fail_garbled(pull);
     if (!span_equal(dates, pull->dates))
         return fail_busy(pull);
@@ -362,9 +363,9 @@ static enum status replay(struct pull *pull)
     return OK;
 }
 
-static enum status http_fetch(struct pull *pull)
+static enum status fetch_to_spool(struct pull *pull)
 {
-    TRY(settle(pull));
+    TRY(await_stable_token(pull));
     TRY(open_spool(pull));
     pull->client->timeout = PULL_TIMEOUT;
     if (pull->sink->choose)
@@ -385,7 +386,7 @@ enum status basex_pull(const struct basex_access *access, struct document_sink *
     if (status == OK)
         status = basex_client_open(access, sink->progress, &pull.client);
     if (status == OK)
-        status = status_of_refusal(http_fetch(&pull), pull.database);
+        status = basex_refusal_status(fetch_to_spool(&pull), pull.database);
     basex_client_close(pull.client);
     if (status == OK)
         status = replay(&pull);

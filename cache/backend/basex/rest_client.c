@@ -36,8 +36,8 @@ struct call {
     enum status (*take)(struct call *call, struct span bytes); /* of a reply that is a success */
     struct reply_reader *reader;
     unsigned code;
-    struct buffer held;   /* what has not been passed on yet */
-    struct buffer framed; /* the next portion for the reader */
+    struct buffer pending; /* what has not been passed on yet */
+    struct buffer framed;  /* the next portion for the reader */
     bool in_item;
 };
 
@@ -103,7 +103,7 @@ static bool append_joined(struct buffer *out, const struct basex_query *query, s
 {
     struct binding binding = query->bindings[nth];
     struct buffer items = {0};
-    size_t count = append_bound_items(&items, query, nth);
+    size_t count = client_append_bound_items(&items, query, nth);
     if (count > 1)
         binding = (struct binding){binding.name, buffer_span(&items), SPAN("")};
     if (count)
@@ -125,7 +125,7 @@ static void append_wrapped(struct buffer *out, const struct call *call)
     buffer_append(out, SPAN("(for " ITEM " in ("));
     append_escaped(out, span_after(text, prolog.size));
     buffer_append(out, SPAN("\n) return ("));
-    append_type_switch(out, ITEM);
+    items_append_type_switch(out, ITEM);
     buffer_append(out, SPAN(", " ITEM ")), 0"));
 }
 
@@ -173,8 +173,8 @@ static enum status on_bytes(struct fetch_sink *sink, struct span bytes)
     struct call *call = CONTAINER_OF(sink, struct call, sink);
     if (call->code == 200)
         return call->take(call, bytes);
-    if (call->held.size < FAILURE_MESSAGE_SIZE)
-        buffer_append(&call->held, bytes);
+    if (call->pending.size < FAILURE_MESSAGE_SIZE)
+        buffer_append(&call->pending, bytes);
     return OK;
 }
 
@@ -182,12 +182,12 @@ static enum status status_of_reply(const struct call *call)
 {
     const struct basex_client *client = &call->client->base;
     if (call->code == 200)
-        return buffer_status(&call->held);
+        return buffer_status(&call->pending);
     if (call->code == 401)
         return client_fail_login(client);
     const char *type = fetched_header(call->client->fetcher, "Content-Type");
     if ((call->code == 400 || call->code == 500) && type && strstr(type, "text/plain"))
-        return fail(ERR_QUERY, "%.*s", SPAN_ARG(buffer_span(&call->held)));
+        return fail(ERR_QUERY, "%.*s", SPAN_ARG(buffer_span(&call->pending)));
     char what[BASEX_NAME_SIZE + 64];
     snprintf(what, sizeof what, "a query to %s/ got the HTTP status %u",
              client->access->location.root, call->code);
@@ -212,7 +212,7 @@ static enum status post(struct call *call, bool wrapped)
                                           .timeout = client->timeout,
                                           .progress = client->job};
     call->sink = (struct fetch_sink){on_head, on_bytes, NULL};
-    buffer_clear(&call->held);
+    buffer_clear(&call->pending);
     enum status status = request.url ? buffer_status(&body) : ERR_MEMORY;
     if (status == OK)
         status = http_fetch(call->client->fetcher, &request, &call->sink);
@@ -221,10 +221,10 @@ static enum status post(struct call *call, bool wrapped)
     return status == OK ? status_of_reply(call) : status;
 }
 
-static enum status hold(struct call *call, struct span bytes)
+static enum status take_whole(struct call *call, struct span bytes)
 {
-    buffer_append(&call->held, bytes);
-    if (call->held.size >= SERVER_BUFFER)
+    buffer_append(&call->pending, bytes);
+    if (call->pending.size >= SERVER_BUFFER)
         return fail(ERR_LIMIT,
                     "over REST, a result of 32 KiB or more may be cut short unnoticed, "
                     "unless the query only reads and sets no output option but indent and newline");
@@ -234,13 +234,13 @@ static enum status hold(struct call *call, struct span bytes)
 static enum status ask(struct basex_client *client, struct span text, struct buffer *result)
 {
     const struct basex_query query = {.text = text};
-    struct call call = {.client = rest_of(client), .query = &query, .take = hold};
+    struct call call = {.client = rest_of(client), .query = &query, .take = take_whole};
     enum status status = post(&call, false);
     if (status == OK && result) {
-        buffer_append(result, buffer_span(&call.held));
+        buffer_append(result, buffer_span(&call.pending));
         status = buffer_status(result);
     }
-    buffer_free(&call.held);
+    buffer_free(&call.pending);
     return status;
 }
 
@@ -273,9 +273,9 @@ static enum status take_bytes(struct call *call, struct span bytes)
 
 static enum status take_items(struct call *call, struct span bytes)
 {
-    buffer_append(&call->held, bytes);
-    TRY(buffer_status(&call->held));
-    struct span rest = buffer_span(&call->held);
+    buffer_append(&call->pending, bytes);
+    TRY(buffer_status(&call->pending));
+    struct span rest = buffer_span(&call->pending);
     for (const char *end;
          rest.size && (end = memmem(rest.data, rest.size, call->client->separator, SEPARATOR_SIZE));
          call->in_item = !call->in_item) {
@@ -283,7 +283,7 @@ static enum status take_items(struct call *call, struct span bytes)
         uint32_t byte = 0;
         if (call->in_item)
             frame(call, field);
-        else if (!parse_count(field, &byte) || byte == 0 || byte > INT8_MAX)
+        else if (!basex_parse_count(field, &byte) || byte == 0 || byte > INT8_MAX)
             return client_fail(&call->client->base, "a reply has no type where one should be");
         buffer_push(&call->framed, (char)byte);
         rest = span_after(rest, field.size + SEPARATOR_SIZE);
@@ -295,18 +295,18 @@ static enum status take_items(struct call *call, struct span bytes)
     }
     if (rest.size > 2 * (size_t)SEPARATOR_SIZE)
         return client_fail(&call->client->base, "a reply is not a list of items");
-    buffer_consume(&call->held, call->held.size - rest.size);
+    buffer_consume(&call->pending, call->pending.size - rest.size);
     return pass_on(call);
 }
 
 /* All of the result becomes one string. */
 static enum status run_unwrapped(struct call *call)
 {
-    call->take = hold;
+    call->take = take_whole;
     TRY(post(call, false));
-    if (call->held.size) {
+    if (call->pending.size) {
         buffer_push(&call->framed, STRING_TYPE_BYTE);
-        frame(call, buffer_span(&call->held));
+        frame(call, buffer_span(&call->pending));
         buffer_push(&call->framed, '\0');
     }
     return OK;
@@ -327,7 +327,7 @@ static enum status run_for_items(struct call *call)
     /* The wrapping may be what is wrong, and it shifts the position in a message. */
     if (status == ERR_QUERY && (is_static_error(failure_message()) || xquery_is_read_only(text)))
         return run_unwrapped(call);
-    if (status == OK && (call->in_item || !span_equal(buffer_span(&call->held), SPAN("0"))))
+    if (status == OK && (call->in_item || !span_equal(buffer_span(&call->pending), SPAN("0"))))
         return fail(ERR_QUERY, "the query failed after its reply had begun; REST does not say why");
     return status;
 }
@@ -379,7 +379,7 @@ static enum status run_query(struct basex_client *client, const struct basex_que
     buffer_append(&call.framed, SPAN("\0\0"));
     if (status == OK)
         status = pass_on(&call);
-    buffer_free(&call.held);
+    buffer_free(&call.pending);
     buffer_free(&call.framed);
     return status;
 }

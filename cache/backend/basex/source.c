@@ -89,8 +89,8 @@ static enum status read_items(struct reply_reader *reader, struct span bytes)
 static enum status check_database(struct basex_client *client, struct span database)
 {
     struct buffer text = {0};
-    append_dates(&text, database);
-    return status_of_refusal(basex_client_ask(client, &text, NULL), database);
+    basex_append_dates(&text, database);
+    return basex_refusal_status(basex_client_ask(client, &text, NULL), database);
 }
 
 static enum status run(struct basex_client *client, const struct store_query *evaluation)
@@ -124,14 +124,14 @@ static enum status evaluate(struct source_reader *source, const struct store_que
     return status;
 }
 
-static enum status note_proven(void *proven, const struct store_item *item)
+static enum status note_result(void *hold, const struct store_item *item)
 {
-    *(bool *)proven = item->text.size > 0;
+    *(bool *)hold = item->text.size > 0;
     return OK;
 }
 
 static enum status confirm(struct source_reader *source, unsigned preconditions,
-                           struct dialect dialect, bool *proven)
+                           struct dialect dialect, bool *hold)
 {
     const struct basex_source *self = CONTAINER_OF(source, struct basex_source, source);
     struct span database = span_of(self->access.location.database);
@@ -139,13 +139,13 @@ static enum status confirm(struct source_reader *source, unsigned preconditions,
     /* These two options change what a URI means. */
     buffer_append(&text, SPAN("if (db:option('defaultdb') or not(db:option('withdb'))) then () "
                               "else "));
-    append_proven_dates(&text, database, database, preconditions, dialect.basex);
-    *proven = false;
+    precondition_append_check(&text, database, database, preconditions, dialect.basex);
+    *hold = false;
     enum status status = buffer_status(&text);
     if (status == OK)
-        status = evaluate(source, &(struct store_query){.text = buffer_span(&text),
-                                                        .take = note_proven,
-                                                        .context = proven});
+        status =
+            evaluate(source, &(struct store_query){
+                                 .text = buffer_span(&text), .take = note_result, .context = hold});
     buffer_free(&text);
     return status == ERR_QUERY ? OK : status;
 }

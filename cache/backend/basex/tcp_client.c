@@ -42,13 +42,13 @@ static enum status await(const struct tcp_client *client, short events)
     return fail(ERR_CANCELLED, "cancelled");
 }
 
-static enum status connect_to(struct tcp_client *client, const struct addrinfo *place)
+static enum status connect_to(struct tcp_client *client, const struct addrinfo *target)
 {
     if (client->socket >= 0)
         close(client->socket);
-    client->socket = socket(place->ai_family, SOCK_STREAM | SOCK_NONBLOCK | SOCK_CLOEXEC, 0);
+    client->socket = socket(target->ai_family, SOCK_STREAM | SOCK_NONBLOCK | SOCK_CLOEXEC, 0);
     if (client->socket < 0 ||
-        (connect(client->socket, place->ai_addr, place->ai_addrlen) && errno != EINPROGRESS))
+        (connect(client->socket, target->ai_addr, target->ai_addrlen) && errno != EINPROGRESS))
         return client_fail(&client->base, strerror(errno));
     /* BaseX counts a clean close before the login as a failed one, and delays later logins. */
     socket_reset_on_close(client->socket, true);
@@ -64,13 +64,13 @@ static enum status connect_to(struct tcp_client *client, const struct addrinfo *
 
 static enum status connect_to_any(struct tcp_client *client, const struct address *address)
 {
-    struct addrinfo *places;
-    if (address_resolve(address, &places) != OK)
+    struct addrinfo *targets;
+    if (address_resolve(address, &targets) != OK)
         return ERR_UPSTREAM;
     enum status status = ERR_UPSTREAM;
-    for (const struct addrinfo *at = places; at && status == ERR_UPSTREAM; at = at->ai_next)
+    for (const struct addrinfo *at = targets; at && status == ERR_UPSTREAM; at = at->ai_next)
         status = connect_to(client, at);
-    freeaddrinfo(places);
+    freeaddrinfo(targets);
     return status;
 }
 
@@ -119,7 +119,7 @@ static enum status fill(struct tcp_client *client)
 }
 
 struct message {
-    char text[FAILURE_MESSAGE_SIZE + 4]; /* longer than fail() keeps, so that it makes the cut */
+    char text[FAILURE_MESSAGE_SIZE + 4]; /* more than fail() keeps, so fail() truncates it */
     size_t size;
 };
 
@@ -138,7 +138,7 @@ static enum status receive(struct tcp_client *client, enum opcode opcode, struct
     struct message message = {0};
     while (framer.field != REPLY_END) {
         TRY(fill(client));
-        struct span limit_clause = client->unread;
+        struct span portion = client->unread;
         while (client->unread.size && framer.field != REPLY_END) {
             struct reply_piece piece = reply_next(&framer, &client->unread);
             if (piece.field == REPLY_MESSAGE)
@@ -146,11 +146,11 @@ static enum status receive(struct tcp_client *client, enum opcode opcode, struct
             else if (piece.field == REPLY_RESULT && result)
                 buffer_append(result, piece.bytes);
         }
-        limit_clause.size -= client->unread.size;
+        portion.size -= client->unread.size;
         if (result && result->size > LONGEST_SHORT_RESULT)
             return client_fail(&client->base, "a reply is far longer than it should be");
         if (reader)
-            TRY(reader->read(reader, limit_clause));
+            TRY(reader->read(reader, portion));
     }
     if (framer.failed)
         return fail(ERR_QUERY, "%.*s", (int)message.size, message.text);
@@ -301,7 +301,7 @@ static enum status bind_variable(struct tcp_client *client, struct span id,
                                  const struct basex_query *query, size_t nth)
 {
     struct buffer items = {0};
-    if (!append_bound_items(&items, query, nth))
+    if (!client_append_bound_items(&items, query, nth))
         return OK;
     const struct span strings[] = {id, query->bindings[nth].name, buffer_span(&items), SPAN("")};
     enum status status = buffer_status(&items);
@@ -347,7 +347,7 @@ static enum status run_query(struct basex_client *base, const struct basex_query
     buffer_append(&opening, SPAN("<open name="));
     basex_append_literal(&opening, query->database);
     buffer_append(&opening, SPAN("/>"));
-    TRY(status_of_refusal(command(client, &opening, NULL), query->database));
+    TRY(basex_refusal_status(command(client, &opening, NULL), query->database));
     TRY(execute(client, query, reader));
     /* The server closes the database after our socket too, but only some time later. */
     return call(client, OP_COMMAND, &SPAN("CLOSE"), 1, NULL);

@@ -13,23 +13,23 @@ void basex_append_literal(struct buffer *query, struct span text)
     buffer_push(query, '"');
 }
 
-void append_property(struct buffer *query, struct span database, const char *property)
+void basex_append_property(struct buffer *query, struct span database, const char *property)
 {
     buffer_append(query, SPAN("db:property("));
     basex_append_literal(query, database);
     buffer_printf(query, ",'%s')", property);
 }
 
-void append_dates(struct buffer *query, struct span database)
+void basex_append_dates(struct buffer *query, struct span database)
 {
     buffer_append(query, SPAN("concat("));
-    append_property(query, database, "timestamp");
+    basex_append_property(query, database, "timestamp");
     buffer_append(query, SPAN(",' ',"));
-    append_property(query, database, "inputdate");
+    basex_append_property(query, database, "inputdate");
     buffer_push(query, ')');
 }
 
-void append_documents(struct buffer *query, struct span database, uint32_t major)
+void basex_append_documents(struct buffer *query, struct span database, uint32_t major)
 {
     buffer_append(query, major < 10 ? SPAN("db:open(") : SPAN("db:get("));
     basex_append_literal(query, database);
@@ -39,7 +39,7 @@ void append_documents(struct buffer *query, struct span database, uint32_t major
 uint32_t version_major(struct span version)
 {
     uint32_t major;
-    return parse_count(span_take_until(&version, '.'), &major) ? major : 0;
+    return basex_parse_count(span_take_until(&version, '.'), &major) ? major : 0;
 }
 
 enum newline version_newline(struct span version)
@@ -56,7 +56,7 @@ void token_append(struct buffer *token, struct span version, struct span dates)
     buffer_append(token, dates);
 }
 
-enum status status_of_refusal(enum status status, struct span database)
+enum status basex_refusal_status(enum status status, struct span database)
 {
     if (status != ERR_QUERY)
         return status;
@@ -75,7 +75,7 @@ enum status token_fetch(struct basex_client *client, struct span database, struc
 {
     struct buffer text = {0};
     buffer_append(&text, SPAN("concat(" VERSION_EXPRESSION ",' ',"));
-    append_dates(&text, database);
+    basex_append_dates(&text, database);
     buffer_push(&text, ')');
-    return status_of_refusal(basex_client_ask(client, &text, token), database);
+    return basex_refusal_status(basex_client_ask(client, &text, token), database);
 }

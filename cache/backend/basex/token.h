@@ -16,10 +16,10 @@
 #define VERSION_IN_S "string-join(($s/*[1]/*[1], db:option('serializer')?newline[. != '\\n']), ' ')"
 #define VERSION_EXPRESSION "(let $s := db:system() return " VERSION_IN_S ")"
 void basex_append_literal(struct buffer *query, struct span text);
-void append_property(struct buffer *query, struct span database, const char *property);
+void basex_append_property(struct buffer *query, struct span database, const char *property);
 /* Both dates as one string. */
-void append_dates(struct buffer *query, struct span database);
-void append_documents(struct buffer *query, struct span database, uint32_t major);
+void basex_append_dates(struct buffer *query, struct span database);
+void basex_append_documents(struct buffer *query, struct span database, uint32_t major);
 
 /* The first number of a version, or 0. */
 uint32_t version_major(struct span version);
@@ -29,4 +29,4 @@ void token_append(struct buffer *token, struct span version, struct span dates);
 MUST_USE enum status token_fetch(struct basex_client *client, struct span database,
                                  struct buffer *token);
 /* What ERR_QUERY means for a query of ours, judging by the failure's message. */
-enum status status_of_refusal(enum status status, struct span database);
+enum status basex_refusal_status(enum status status, struct span database);

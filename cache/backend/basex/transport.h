@@ -22,4 +22,4 @@ MUST_USE enum status client_fail(const struct basex_client *client, const char *
 
 /* Appends all items of the nth binding's variable as one value, each with its type. Returns how
  * many there are, or 0 if an earlier binding has that name. */
-size_t append_bound_items(struct buffer *out, const struct basex_query *query, size_t nth);
+size_t client_append_bound_items(struct buffer *out, const struct basex_query *query, size_t nth);

@@ -29,9 +29,10 @@ static void append_target(struct buffer *target, const struct rest_connection *c
     buffer_append(&text, SPAN(LET_OPTIONS "if ("));
     append_condition(&text, &client->request, preconditions);
     buffer_append(&text, SPAN(") then () else ("));
-    append_proven_dates(&text, exchange->database, exchange->database,
-                        at_path ? preconditions & ~(unsigned)PRECONDITION_OPEN : preconditions,
-                        client->lookup.style.major);
+    precondition_append_check(&text, exchange->database, exchange->database,
+                              at_path ? preconditions & ~(unsigned)PRECONDITION_OPEN
+                                      : preconditions,
+                              client->lookup.style.major);
     buffer_append(&text, SPAN(") ! concat(" VERSION_IN_S ", ' ', .)"));
 
     struct span requested = client->http.request.target;

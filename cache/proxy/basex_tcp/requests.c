@@ -225,7 +225,7 @@ static bool take_with_id(struct tcp_session *session)
 {
     struct tcp_request *request = &session->request;
     uint32_t id;
-    if (!parse_count(first_string(session), &id))
+    if (!basex_parse_count(first_string(session), &id))
         return enter(request, REQUEST_FORWARDING);
     struct statement *statement = statements_find(&session->statements, id);
     if (!statement)

@@ -76,7 +76,7 @@ void session_options_append_check(const struct session_options *options, struct 
                                   unsigned preconditions, uint32_t major, struct buffer *out)
 {
     buffer_append(out, SPAN("XQUERY "));
-    append_proven_dates(out, database, buffer_span(&options->database), preconditions, major);
+    precondition_append_check(out, database, buffer_span(&options->database), preconditions, major);
     buffer_push(out, '\0');
 }
 

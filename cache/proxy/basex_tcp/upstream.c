@@ -175,7 +175,7 @@ static void end_own_reply(struct tcp_session *session, const struct pending_repl
     } else if (pending->purpose == FOR_CHECK) {
         end_check(session, result);
     } else if (pending->framer.failed || (pending->purpose == FOR_QUERY &&
-                                          !(parse_count(result, &id) && id == pending->id))) {
+                                          !(basex_parse_count(result, &id) && id == pending->id))) {
         session_abort(session, "the server did not take a query object as expected");
     } else if (pending->purpose == FOR_BIND) {
         upstream->binding = false;
