@@ -1,5 +1,6 @@
-"""scripts/check-layers, on a copy of the scripts with one source file."""
+"""The order of includes is checked, and the guide to the code names what is there."""
 
+import re
 import shutil
 import subprocess
 
@@ -32,3 +33,16 @@ def test_an_include_against_the_order_is_named(tmp_path, file, header, fault):
         assert run.returncode == 1 and run.stdout.startswith(f"{file}:1: ") and fault in run.stdout
     else:
         assert (run.returncode, run.stdout) == (0, "")
+
+
+def test_the_architecture_names_only_files_and_functions_that_exist():
+    layers = ["base", "storage", "planner", "views", "cache", "client"]
+    guide = (PROJECT / "docs/architecture.md").read_text()
+    paths = re.findall(rf"`((?:{'|'.join(layers)}|tests|scripts)/[\w./]*)`", guide)
+    assert paths and [path for path in paths if not (PROJECT / path).exists()] == []
+
+    code = "".join(file.read_text() for layer in layers for file in (PROJECT / layer).rglob("*.c"))
+    defined = set(re.findall(r"^\w[\w *]*?(\w+)\(", code, re.MULTILINE))
+    assert set(re.findall(r"`(\w+_\w+)\(\)`", guide)) - defined == set()
+    for path, function in re.findall(r"`([\w/]+\.c)`, `(\w+)\(\)`", guide):
+        assert f"{function}(" in (PROJECT / path).read_text(), (path, function)
