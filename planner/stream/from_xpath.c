@@ -17,7 +17,7 @@ static enum status refuse(const char *what)
     return fail(ERR_UNSUPPORTED, "%s cannot be streamed", what);
 }
 
-static enum status refuse_expr(const struct expr *expr)
+static const char *name_of(enum expr_kind kind)
 {
     static const char *const names[] = {
         [EXPR_LITERAL] = "a constant in this place",
@@ -36,11 +36,15 @@ static enum status refuse_expr(const struct expr *expr)
         [EXPR_IF] = "`if` in this place",
         [EXPR_FLWOR] = "`for`, `let`, `some` or `every`",
     };
+    return kind < COUNT_OF(names) && names[kind] ? names[kind] : "this expression";
+}
+
+static enum status refuse_expr(const struct expr *expr)
+{
     if (expr->kind == EXPR_CALL)
         return fail(ERR_UNSUPPORTED, "%s() cannot be streamed",
                     function_table[expr->function].name);
-    bool named = expr->kind < COUNT_OF(names) && names[expr->kind];
-    return refuse(named ? names[expr->kind] : "this expression");
+    return refuse(name_of(expr->kind));
 }
 
 /* ---- Steps ---- */
