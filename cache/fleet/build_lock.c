@@ -12,17 +12,7 @@
 #define ADVERT_SECONDS "604800"
 #define FIRST_PAUSE (5 * MILLISECOND)
 #define LONGEST_PAUSE (200 * MILLISECOND)
-
-struct number_text {
-    char text[sizeof "ffffffffffffffff"];
-};
-
-static struct number_text in_hex(uint64_t number)
-{
-    struct number_text out;
-    snprintf(out.text, sizeof out.text, "%" PRIx64, number);
-    return out;
-}
+#define DIGEST_TEXT_SIZE sizeof "ffffffffffffffff"
 
 /* Just after we have joined, a member's first heartbeat may be still to come. */
 static bool may_be_alive(struct fleet *fleet, uint64_t id)
@@ -69,8 +59,8 @@ static enum status try_lock(struct fleet *fleet, const char *database, bool *our
     TRY(read_owner(fleet, database, &id));
     if (id && !may_be_alive(fleet, id))
         TRY(redis_call(fleet->commands, NULL, "DEL " LOCK_KEY, database));
-    TRY(redis_call(fleet->commands, &reply, "SET " LOCK_KEY " %s NX EX " LOCK_SECONDS, database,
-                   in_hex(fleet->id).text));
+    TRY(redis_call(fleet->commands, &reply, "SET " LOCK_KEY " %llx NX EX " LOCK_SECONDS, database,
+                   (unsigned long long)fleet->id));
     *ours = reply->type != REDIS_REPLY_NIL;
     freeReplyObject(reply);
     return OK;
@@ -119,12 +109,12 @@ static enum status own_address(struct fleet *fleet, struct address *out)
 static enum status write_advert(struct fleet *fleet, const char *database, uint64_t digest)
 {
     struct address admin;
-    char text[sizeof(struct number_text) + PEER_KEY_SIZE + sizeof(struct address_text)];
+    char text[DIGEST_TEXT_SIZE + PEER_KEY_SIZE + sizeof(struct address_text)];
     TRY(fleet_acquire_redis(fleet));
     TRY(own_address(fleet, &admin));
     if (!admin.port)
         return OK;
-    snprintf(text, sizeof text, "%s %s %s", in_hex(digest).text, fleet->key,
+    snprintf(text, sizeof text, "%" PRIx64 " %s %s", digest, fleet->key,
              address_format(&admin).text);
     return redis_call(fleet->commands, NULL, "SET " ADVERT_KEY " %s EX " ADVERT_SECONDS, database,
                       text);
@@ -137,7 +127,9 @@ void fleet_advertise(struct fleet *fleet, const char *database, uint64_t digest)
 
 static bool parse_advert(struct span text, uint64_t digest, struct peer *out)
 {
-    if (!span_equal(span_take_until(&text, ' '), span_of(in_hex(digest).text)))
+    char wanted[DIGEST_TEXT_SIZE];
+    snprintf(wanted, sizeof wanted, "%" PRIx64, digest);
+    if (!span_equal(span_take_until(&text, ' '), span_of(wanted)))
         return false;
     struct span key = span_take_until(&text, ' ');
     snprintf(out->key, sizeof out->key, "%.*s", SPAN_ARG(key));

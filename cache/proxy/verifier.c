@@ -256,30 +256,23 @@ static void *run(void *argument)
     return NULL;
 }
 
-static void free_verifier(struct verifier *verifier)
-{
-    pthread_cond_destroy(&verifier->changed);
-    pthread_mutex_destroy(&verifier->mutex);
-    free(verifier);
-}
-
 enum status verifier_start(struct engine *engine, const struct basex_location *location,
                            struct verifier **out)
 {
     struct verifier *verifier = NEW(struct verifier);
     if (!verifier)
         return ERR_MEMORY;
-    verifier->engine = engine;
-    const struct engine_options *settings = &engine->options;
-    verifier->access = (struct basex_access){*location, settings->password, settings->ca_file};
-    verifier->end = &verifier->first;
-    pthread_mutex_init(&verifier->mutex, NULL);
-    pthread_cond_init(&verifier->changed, NULL);
+    *verifier =
+        (struct verifier){.engine = engine,
+                          .access = {*location, engine->options.password, engine->options.ca_file},
+                          .mutex = PTHREAD_MUTEX_INITIALIZER,
+                          .changed = PTHREAD_COND_INITIALIZER,
+                          .end = &verifier->first};
     enum status status = thread_start(&verifier->thread, run, verifier);
     if (status == OK)
         *out = verifier;
     else
-        free_verifier(verifier);
+        free(verifier);
     return status;
 }
 
@@ -292,5 +285,5 @@ void verifier_stop(struct verifier *verifier)
     pthread_cond_signal(&verifier->changed);
     pthread_mutex_unlock(&verifier->mutex);
     pthread_join(verifier->thread, NULL);
-    free_verifier(verifier);
+    free(verifier);
 }
