@@ -83,16 +83,6 @@ static enum status get_page_file(struct api_call *call)
     return OK;
 }
 
-static enum status get_stats(struct api_call *call)
-{
-    return engine_stats(call->engine, &call->report);
-}
-
-static enum status list_sources(struct api_call *call)
-{
-    return engine_list_sources(call->engine, &call->report);
-}
-
 /* A missing field is 0. */
 static enum status field_seconds(const json_t *object, const char *name, uint64_t *out)
 {
@@ -117,12 +107,6 @@ static enum status add_source(struct api_call *call)
     TRY(field_seconds(call->input, "timeout_seconds", &options->timeout));
     TRY(field_seconds(call->input, "stale_if_error_seconds", &options->stale_if_error));
     return engine_add_source(call->engine, &source, &call->report);
-}
-
-static enum status drop_source(struct api_call *call)
-{
-    TRY(engine_drop_source(call->engine, call->name));
-    return acknowledge(call);
 }
 
 static enum status read_view_request(const json_t *view, struct view_request *out)
@@ -151,32 +135,6 @@ static enum status add_views(struct api_call *call)
     return status;
 }
 
-static enum status refresh(struct api_call *call)
-{
-    return engine_refresh(call->engine, call->name, &call->report);
-}
-
-static enum status list_views(struct api_call *call)
-{
-    return engine_list_views(call->engine, &call->report);
-}
-
-static enum status show_view(struct api_call *call)
-{
-    return engine_show_view(call->engine, call->name, &call->report);
-}
-
-static enum status drop_view(struct api_call *call)
-{
-    TRY(engine_drop_view(call->engine, call->name));
-    return acknowledge(call);
-}
-
-static enum status suggest(struct api_call *call)
-{
-    return engine_suggest(call->engine, &call->report);
-}
-
 static enum status export_view_set(struct api_call *call)
 {
     const char *segment;
@@ -191,32 +149,47 @@ static enum status export_view_set(struct api_call *call)
         engine_export(call->engine, call->name, segment ? &origin : NULL, &call->reply->body));
 }
 
-/* A '*' stands for one segment of the path, which is a name. */
+/* A '*' stands for one segment of the path, which is a name. A route has one of the functions. */
 static const struct api_route {
     const char *method, *path;
     enum status (*run)(struct api_call *call);
+    enum status (*report)(struct engine *engine, json_t **report);
+    enum status (*report_on)(struct engine *engine, const char *name, json_t **report);
+    enum status (*drop)(struct engine *engine, const char *name);
 } routes[] = {
-    {"GET", "/", get_page_file},
-    {"GET", "/ui/*", get_page_file},
-    {"GET", "/healthz", acknowledge},
-    {"GET", "/metrics", get_metrics},
-    {"GET", "/v1/stats", get_stats},
-    {"GET", "/v1/sources", list_sources},
-    {"POST", "/v1/sources", add_source},
-    {"DELETE", "/v1/sources/*", drop_source},
-    {"GET", "/v1/sources/*/query", api_query},
-    {"POST", "/v1/sources/*/query", api_query},
-    {"GET", "/v1/sources/*/explain", api_explain},
-    {"POST", "/v1/sources/*/explain", api_explain},
-    {"POST", "/v1/sources/*/views", add_views},
-    {"POST", "/v1/sources/*/refresh", refresh},
-    {"POST", "/v1/refresh", refresh},
-    {"GET", "/v1/views", list_views},
-    {"GET", "/v1/views/*", show_view},
-    {"DELETE", "/v1/views/*", drop_view},
-    {"GET", "/v1/suggestions", suggest},
-    {"GET", "/v1/fleet/*", export_view_set},
+    {"GET", "/", .run = get_page_file},
+    {"GET", "/ui/*", .run = get_page_file},
+    {"GET", "/healthz", .run = acknowledge},
+    {"GET", "/metrics", .run = get_metrics},
+    {"GET", "/v1/stats", .report = engine_stats},
+    {"GET", "/v1/sources", .report = engine_list_sources},
+    {"POST", "/v1/sources", .run = add_source},
+    {"DELETE", "/v1/sources/*", .drop = engine_drop_source},
+    {"GET", "/v1/sources/*/query", .run = api_query},
+    {"POST", "/v1/sources/*/query", .run = api_query},
+    {"GET", "/v1/sources/*/explain", .run = api_explain},
+    {"POST", "/v1/sources/*/explain", .run = api_explain},
+    {"POST", "/v1/sources/*/views", .run = add_views},
+    {"POST", "/v1/sources/*/refresh", .report_on = engine_refresh},
+    {"POST", "/v1/refresh", .report_on = engine_refresh},
+    {"GET", "/v1/views", .report = engine_list_views},
+    {"GET", "/v1/views/*", .report_on = engine_show_view},
+    {"DELETE", "/v1/views/*", .drop = engine_drop_view},
+    {"GET", "/v1/suggestions", .report = engine_suggest},
+    {"GET", "/v1/fleet/*", .run = export_view_set},
 };
+
+static enum status run_route(const struct api_route *route, struct api_call *call)
+{
+    if (route->run)
+        return route->run(call);
+    if (route->report)
+        return route->report(call->engine, &call->report);
+    if (route->report_on)
+        return route->report_on(call->engine, call->name, &call->report);
+    TRY(route->drop(call->engine, call->name));
+    return acknowledge(call);
+}
 
 static bool path_matches(const char *route, struct span path, struct span *name)
 {
@@ -329,7 +302,7 @@ static enum status dispatch(struct api_call *call, const struct api_request *req
         if (name.size)
             TRY(decode(arena, name, false, &call->name));
         TRY(read_input(arena, parameters, request->body, &call->input));
-        return route->run(call);
+        return run_route(route, call);
     }
 
     struct buffer *headers = &call->reply->headers;

@@ -31,7 +31,6 @@ static enum status start(struct fleet *fleet, const struct fleet_options *option
     TRY(json_made(json_object(), &fleet->unreleased_locks));
     TRY(thread_start(&fleet->bus, bus_run, fleet));
     fleet->has_bus = true;
-
     return OK;
 }
 
