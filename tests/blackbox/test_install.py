@@ -139,7 +139,8 @@ def test_an_example_builds_through_find_package(tmp_path):
 
 def test_another_project_fetches_this_one(tmp_path):
     repository, project = tmp_path / "repository", tmp_path / "project"
-    shutil.copytree(shop.PROJECT, repository, ignore=shutil.ignore_patterns(".git", "build"))
+    shutil.copytree(shop.PROJECT, repository,
+                    ignore=lambda at, _: [".git", "build"] if at == str(shop.PROJECT) else [])
     for command in (["init", "-b", "main"], ["add", "."], ["commit", "-m", "Copy"]):
         run("git", "-c", "user.name=test", "-c", "user.email=test@localhost", *command,
             cwd=repository)
