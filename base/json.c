@@ -60,16 +60,16 @@ static const char *first_bad_byte(struct span text)
 json_t *json_from_text(const char *text)
 {
     struct span rest = span_of(text);
-    struct buffer mended = {0};
+    struct buffer valid = {0};
     for (const char *bad; (bad = first_bad_byte(rest));) {
         size_t good = (size_t)(bad - rest.data);
-        buffer_append(&mended, (struct span){rest.data, good});
-        buffer_append(&mended, SPAN("\uFFFD"));
+        buffer_append(&valid, (struct span){rest.data, good});
+        buffer_append(&valid, SPAN("\uFFFD"));
         rest = span_after(rest, good + 1);
     }
-    buffer_append(&mended, rest);
-    json_t *string = json_string(buffer_string(&mended));
-    buffer_free(&mended);
+    buffer_append(&valid, rest);
+    json_t *string = json_string(buffer_string(&valid));
+    buffer_free(&valid);
     return string;
 }
 

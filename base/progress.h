@@ -1,10 +1,10 @@
+/* How far a long job has got, and a way to cancel it. Shared between threads. */
 #pragma once
 
 #include <stdatomic.h>
 
 #include "base/work.h"
 
-/* How far a long job has got, and a way to cancel it. Shared between threads. */
 struct progress {
     _Atomic uint64_t done, total; /* bytes; `total` is 0 while unknown */
     atomic_bool cancelled;        /* the job ends soon with ERR_CANCELLED */

@@ -1,3 +1,4 @@
+/* A radix sort of 32-bit keys, each with a payload. */
 #pragma once
 
 #include <stddef.h>

@@ -48,7 +48,7 @@ static void attach(struct storage *storage, struct segment *segment)
     segment->blocks = storage->blocks;
     segment->storage = storage;
     segment->free_blocks = detach;
-    segment->untrusted = true;
+    segment->untrusted = true; /* from now on its blocks come from the disk */
 }
 
 static enum status write_block(rocksdb_sstfilewriter_t *table, const struct segment *segment,
@@ -89,8 +89,8 @@ enum status data_save(struct storage *storage, struct segment *segment)
 {
     if (getrandom(&segment->id, sizeof segment->id, 0) != sizeof segment->id)
         return fail(ERR_IO, "the system gives no random numbers");
-    if (!segment->origin)
-        segment->origin = segment->id;
+    if (!segment->original_id)
+        segment->original_id = segment->id;
     /* First, so that a sweep leaves the new file alone. */
     register_segment(storage, segment);
 
@@ -138,7 +138,7 @@ enum status data_load(struct storage *storage, uint64_t id, struct segment **out
         segment_release(segment);
         return status;
     }
-    segment->id = segment->origin = id;
+    segment->id = segment->original_id = id;
     register_segment(storage, segment);
     attach(storage, segment);
     *out = segment;
@@ -186,17 +186,17 @@ enum status data_export(const struct segment *segment, struct buffer *out)
     rocksdb_pinnableslice_destroy(slice);
     struct span id = {data_key(&key, segment->id, BLOCK_HEADER, 0).data, sizeof key.id};
     TRY(kv_visit(&segment->storage->data, id, export_block, out));
-    codec_add_checksum(out, data_key(&key, segment->origin, BLOCK_HEADER, 0));
+    codec_add_checksum(out, data_key(&key, segment->original_id, BLOCK_HEADER, 0));
     return buffer_status(out);
 }
 
-enum status data_import(struct span bytes, uint64_t origin, struct segment *segment)
+enum status data_import(struct span bytes, uint64_t original_id, struct segment *segment)
 {
     struct data_key key;
-    TRY(codec_strip_checksum(&bytes, data_key(&key, origin, BLOCK_HEADER, 0)));
+    TRY(codec_strip_checksum(&bytes, data_key(&key, original_id, BLOCK_HEADER, 0)));
     struct decoder in = {.rest = bytes};
     TRY(format_decode_header(codec_get_span(&in), segment));
-    segment->origin = origin;
+    segment->original_id = original_id;
     while (in.rest.size && !in.faulty) {
         enum block_kind kind = codec_get_below(&in, UINT8_MAX);
         uint32_t index = codec_get_below(&in, format_block_count(segment, kind));

@@ -16,6 +16,6 @@ MUST_USE enum status data_read_block(const struct segment *segment, enum block_k
 /* A stored segment as bytes, for a cache of the same release. `out` must be empty. */
 MUST_USE enum status data_export(const struct segment *segment, struct buffer *out);
 /* Fills and seals a new segment, in memory, from the bytes of an export. Fails with ERR_DAMAGED. */
-MUST_USE enum status data_import(struct span bytes, uint64_t origin, struct segment *segment);
+MUST_USE enum status data_import(struct span bytes, uint64_t original_id, struct segment *segment);
 /* Deletes the segments that are neither in memory nor among `published`. */
 MUST_USE enum status data_sweep(struct storage *storage, const uint64_t *published, size_t count);

@@ -1,3 +1,4 @@
+/* Tells whether a document has changed since it was pulled. */
 #pragma once
 
 #include "base/span.h"

@@ -116,7 +116,7 @@ struct segment {
      * is known to hold. */
     bool untrusted;
     uint64_t id, stored_bytes;
-    uint64_t origin; /* its id at the peer that it was copied from, or else `id`; not stored */
+    uint64_t original_id; /* its id at the peer that it was copied from, or else `id`; not stored */
     LIST_ENTRY(segment) in_storage;
     atomic_uint references;
 };

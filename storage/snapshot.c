@@ -155,13 +155,13 @@ enum status snapshot_export(const struct snapshot *snapshot, struct buffer *out)
 {
     codec_put_number(out, snapshot->segment_count);
     for (size_t i = 0; i < snapshot->segment_count; i++)
-        codec_put_number(out, snapshot->segments[i]->origin);
+        codec_put_number(out, snapshot->segments[i]->original_id);
     encode_facts(snapshot, out);
     codec_add_checksum(out, SPAN(EXPORT_KEY));
     return buffer_status(out);
 }
 
-enum status snapshot_import(struct span bytes, struct snapshot *snapshot, uint64_t **origins,
+enum status snapshot_import(struct span bytes, struct snapshot *snapshot, uint64_t **original_ids,
                             size_t *count)
 {
     if (codec_strip_checksum(&bytes, SPAN(EXPORT_KEY)) != OK)
@@ -169,17 +169,17 @@ enum status snapshot_import(struct span bytes, struct snapshot *snapshot, uint64
     TRY(arena_keep(&snapshot->arena, &bytes));
     struct decoder *in = &(struct decoder){.rest = bytes};
     *count = codec_get_count(in);
-    if (!(*origins = ARENA_ARRAY(&snapshot->arena, uint64_t, *count)))
+    if (!(*original_ids = ARENA_ARRAY(&snapshot->arena, uint64_t, *count)))
         return arena_failure(&snapshot->arena);
     for (size_t i = 0; i < *count; i++)
-        (*origins)[i] = codec_get_number(in);
+        (*original_ids)[i] = codec_get_number(in);
     return decode_facts(in, snapshot);
 }
 
-struct segment *snapshot_segment_from(const struct snapshot *snapshot, uint64_t origin)
+struct segment *snapshot_segment_from(const struct snapshot *snapshot, uint64_t original_id)
 {
     for (size_t i = 0; i < snapshot->segment_count; i++)
-        if (snapshot->segments[i]->origin == origin)
+        if (snapshot->segments[i]->original_id == original_id)
             return snapshot->segments[i];
     return NULL;
 }

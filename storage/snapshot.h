@@ -61,12 +61,12 @@ MUST_USE enum status snapshot_load(struct storage *storage, const char *name,
 
 /* Its manifest as bytes, for a cache of the same release. `out` must be empty. */
 MUST_USE enum status snapshot_export(const struct snapshot *snapshot, struct buffer *out);
-/* Fills a new snapshot from an export, except for its segments. Their origins are returned in the
- * snapshot's arena. Fails with ERR_DAMAGED. */
+/* Fills a new snapshot from an export, except for its segments. Their original ids are returned in
+ * the snapshot's arena. Fails with ERR_DAMAGED. */
 MUST_USE enum status snapshot_import(struct span bytes, struct snapshot *snapshot,
-                                     uint64_t **origins, size_t *count);
-/* Its segment with this origin, or NULL. */
-struct segment *snapshot_segment_from(const struct snapshot *snapshot, uint64_t origin);
+                                     uint64_t **original_ids, size_t *count);
+/* Its segment with this original id, or NULL. */
+struct segment *snapshot_segment_from(const struct snapshot *snapshot, uint64_t original_id);
 
 /* Accepts NULL. */
 void snapshot_free(struct snapshot *snapshot);

@@ -9,16 +9,16 @@ struct copy {
     const struct copy_params *params;
     struct buffer bytes;
     struct snapshot *theirs; /* with no segments */
-    uint64_t *origins;
-    size_t origin_count;
+    uint64_t *original_ids;
+    size_t id_count;
     uint32_t *view_map; /* for each of their views, the index of ours */
     struct view_set *view_set;
 };
 
-static enum status get(struct copy *copy, const uint64_t *origin)
+static enum status get(struct copy *copy, const uint64_t *original_id)
 {
     buffer_clear(&copy->bytes);
-    TRY(copy->peer_reader->get(copy->peer_reader, origin, &copy->bytes));
+    TRY(copy->peer_reader->get(copy->peer_reader, original_id, &copy->bytes));
     return buffer_status(&copy->bytes);
 }
 
@@ -65,26 +65,26 @@ static enum status read_manifest(struct copy *copy)
 {
     TRY(get(copy, NULL));
     TRY(snapshot_new(NULL, 0, &copy->theirs));
-    TRY(snapshot_import(buffer_span(&copy->bytes), copy->theirs, &copy->origins,
-                        &copy->origin_count));
+    TRY(snapshot_import(buffer_span(&copy->bytes), copy->theirs, &copy->original_ids,
+                        &copy->id_count));
     if (!span_equal(copy->theirs->token, copy->params->token))
         return fail(ERR_NOT_FOUND, "it has another state of the source");
     TRY(map_views(copy));
     return check_patterns(copy->theirs);
 }
 
-static enum status add_segment(struct copy *copy, uint64_t origin)
+static enum status add_segment(struct copy *copy, uint64_t original_id)
 {
     const struct view_set *base = copy->params->base;
     struct snapshot *snapshot = copy->view_set->snapshot;
-    struct segment *segment = base ? snapshot_segment_from(base->snapshot, origin) : NULL;
+    struct segment *segment = base ? snapshot_segment_from(base->snapshot, original_id) : NULL;
     if (segment)
         return snapshot_add_segment(snapshot, segment_retain(segment));
 
-    TRY(get(copy, &origin));
+    TRY(get(copy, &original_id));
     TRY(segment_new(&segment));
     TRY(snapshot_add_segment(snapshot, segment));
-    TRY(data_import(buffer_span(&copy->bytes), origin, segment));
+    TRY(data_import(buffer_span(&copy->bytes), original_id, segment));
     if (segment->view_count != snapshot->view_count)
         return fail(ERR_DAMAGED, "a segment has other views than its snapshot");
     TRY(segment_move_views(segment, copy->view_map));
@@ -96,8 +96,8 @@ static enum status run(struct copy *copy)
     TRY(read_manifest(copy));
     TRY(view_set_begin(copy->params->views, copy->params->view_count, &copy->view_set));
     TRY(snapshot_set_token(copy->view_set->snapshot, copy->params->token, copy->theirs->dialect));
-    for (size_t i = 0; i < copy->origin_count; i++)
-        TRY(add_segment(copy, copy->origins[i]));
+    for (size_t i = 0; i < copy->id_count; i++)
+        TRY(add_segment(copy, copy->original_ids[i]));
     return OK;
 }
 

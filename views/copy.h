@@ -6,8 +6,8 @@
 
 /* Fetches what snapshot_export() and data_export() produce at the peer. */
 struct peer_reader {
-    /* Gets the segment with this origin, or the manifest if `origin` is NULL. */
-    enum status (*get)(struct peer_reader *self, const uint64_t *origin, struct buffer *out);
+    /* Gets the segment with this original id, or the manifest if `original_id` is NULL. */
+    enum status (*get)(struct peer_reader *self, const uint64_t *original_id, struct buffer *out);
 };
 
 struct copy_params {

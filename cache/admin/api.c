@@ -143,10 +143,10 @@ static enum status export_view_set(struct api_call *call)
     size_t digits = segment ? strspn(segment, "0123456789abcdef") : 0;
     if (segment && (digits == 0 || digits > 16 || segment[digits]))
         return fail(ERR_INVALID, "\"segment\" must be 1 to 16 hexadecimal digits");
-    uint64_t origin = segment ? strtoull(segment, NULL, 16) : 0;
+    uint64_t original_id = segment ? strtoull(segment, NULL, 16) : 0;
     return reply_as_is(
         call->reply, BINARY_TYPE,
-        engine_export(call->engine, call->name, segment ? &origin : NULL, &call->reply->body));
+        engine_export(call->engine, call->name, segment ? &original_id : NULL, &call->reply->body));
 }
 
 /* A '*' stands for one segment of the path, which is a name. A route has one of the functions. */

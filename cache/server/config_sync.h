@@ -1,4 +1,4 @@
-/* The steward: a thread that brings an engine's sources and views in line with the configuration,
+/* A thread that brings an engine's sources and views in line with the configuration,
  * and tries again for as long as a source is out of reach. The server does not wait for that. */
 #pragma once
 

@@ -6,8 +6,14 @@
 
 enum verdict { VERDICT_HIT, VERDICT_MISS, VERDICT_PASS };
 
-/* To add a reason, add a line here, and its word to docs/cli.md and docs/openapi.yaml. The
- * metrics, `stats`, the query log and Cache-Status all follow this list. */
+/* To add a reason:
+ * 1. Add a line below. The metrics, `stats`, the query log and Cache-Status follow this list.
+ * 2. Give it at the step that knows, in cache/engine:
+ *    - from the text alone, as a pass on every way in: compile() in query/query_cache.c;
+ *    - before the views of a store's database are tried: registry/admission.c;
+ *    - while any source's views answer: fail with a status that reason_for_miss() maps to it.
+ * 3. query/accounting.c decides by reason whether the store's time counts, and what is learned.
+ * 4. List it in docs/cli.md, docs/rest.md and docs/openapi.yaml. */
 #define REASONS(X)                                                                    \
     X(REASON_NONE, VERDICT_HIT, "hit")                                                \
     X(REASON_UNCOVERED, VERDICT_MISS, "uncovered") /* no views cover it */            \
@@ -33,6 +39,7 @@ enum reason {
 enum verdict reason_verdict(enum reason reason);
 const char *reason_word(enum reason reason);
 const char *verdict_word(enum reason reason);
-/* For a failure of query_compile(), and of execution_open() or renderer_open(). */
+/* For a failure of query_compile(). */
 enum reason reason_for_pass(enum status status);
+/* For how execution_open() or renderer_open() ended. OK is a hit, and ERR_LIMIT a pass. */
 enum reason reason_for_miss(enum status status);

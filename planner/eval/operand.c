@@ -15,7 +15,7 @@ const struct parameter_info parameter_table[] = {
     [TAKES_OPTIONAL_INTEGER] = {TYPE(ITEM_INTEGER), ITEM_INTEGER, true, false, "an integer"},
     [TAKES_DOUBLE] = {NUMBER_TYPES, ITEM_DOUBLE, false, false, "a number"},
     [TAKES_STRING] = {TEXT_TYPES, ITEM_STRING, false, false, "a string"},
-    [TAKES_OPTIONAL_STRING] = {TEXT_TYPES, ITEM_STRING, true, false, "a string"},
+    [TAKES_STRING_OR_EMPTY] = {TEXT_TYPES, ITEM_STRING, true, false, "a string"},
 };
 
 enum parameter operand_parameter(const struct expr *expr, size_t index)
@@ -114,7 +114,7 @@ static enum status convert_operand(struct evaluation *evaluation, const struct e
         return fail_operand(expr, parameter, "the empty sequence");
     for (size_t i = 0; i < items->count; i++)
         TRY(convert_item(evaluation, expr, index, parameter, items, i));
-    if (!items->count && parameter == TAKES_OPTIONAL_STRING)
+    if (!items->count && parameter == TAKES_STRING_OR_EMPTY)
         *items = items_borrow(&empty_string, 1);
     return OK;
 }

@@ -23,7 +23,7 @@ struct join {
     const struct node_list *documents; /* NULL on the path summary, which has no order */
     struct selection *matches;         /* by node: the result if it is wanted, and scratch if not */
     struct arena *arena;
-    node_set loose; /* private: their children may have matches below none of theirs */
+    node_set loose; /* private: a child's match may lie under no match of these */
     struct join_node nodes[PATTERN_MAX];
 };
 

@@ -147,7 +147,7 @@ static enum status add_context(struct parser *parser, struct expr *call)
 {
     struct expr *context;
     TRY(expr_context(parser, &context));
-    if (function_parameter(call->function, 0) == TAKES_OPTIONAL_STRING &&
+    if (function_parameter(call->function, 0) == TAKES_STRING_OR_EMPTY &&
         parser->focus.types != TYPE(ITEM_NODE))
         TRY(expr_wrap_in_call(parser, FN_STRING, &context));
     return expr_add(parser, call, context);
@@ -157,7 +157,7 @@ static enum status add_context(struct parser *parser, struct expr *call)
 static enum status spell_out_focus(struct parser *parser, struct expr *call)
 {
     enum function function = call->function;
-    parser->focus.counted |= function == FN_POSITION || function == FN_LAST;
+    parser->focus.uses_position |= function == FN_POSITION || function == FN_LAST;
     if (function == FN_LANG && (call->count == 1 || call->count == 2))
         return add_language_path(parser, call);
     bool defaults_to_context = function_takes(function, 0) && function_takes(function, 1);

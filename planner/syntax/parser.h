@@ -22,8 +22,8 @@ struct declared_name {
 };
 
 struct parser_focus {
-    bool own;     /* set in a predicate or after a slash; elsewhere the focus is the documents */
-    bool counted; /* position() or last() has been called on it */
+    bool own; /* set in a predicate or after a slash; elsewhere the focus is the documents */
+    bool uses_position; /* position() or last() has been called on it */
     unsigned types;
 };
 

@@ -8,7 +8,7 @@ static enum status parse_predicate(struct parser *parser, unsigned focus_types, 
     struct parser_focus outer = parser->focus;
     parser->focus = (struct parser_focus){.own = true, .types = focus_types};
     TRY(parse_sequence(parser, out));
-    (*out)->positional = parser->focus.counted ||
+    (*out)->positional = parser->focus.uses_position ||
                          expr_types(*out, focus_types, parser->variable_types) & NUMBER_TYPES;
     parser->focus = outer;
     return lexer_expect(&parser->lexer, "]");

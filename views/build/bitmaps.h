@@ -1,3 +1,4 @@
+/* The second step of a build: which nodes each view matches. */
 #pragma once
 
 #include "base/progress.h"

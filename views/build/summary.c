@@ -34,7 +34,7 @@ static node_set nodes_at_end(const struct pattern *pattern, const struct label *
     return here;
 }
 
-static void decide(const struct summary *summary, uint32_t id)
+static void decide_listed_and_kept(const struct summary *summary, uint32_t id)
 {
     struct growing_class *class = &summary->classes[id];
     const struct label *labels = summary->segment->labels, *path[LONGEST_TRACED_PATH];
@@ -85,8 +85,8 @@ static enum status find_label(struct summary *summary, enum node_kind kind, stru
     return OK;
 }
 
-static enum status declare(struct summary *summary, const struct xml_start *element,
-                           struct path_class *class)
+static enum status set_declarations(struct summary *summary, const struct xml_start *element,
+                                    struct path_class *class)
 {
     struct buffer scope = {0};
     for (uint32_t id = class->parent; element->declaration_count && id != NO_NODE;
@@ -130,8 +130,8 @@ static enum status add_class(struct summary *summary, uint32_t parent, enum node
     };
     TRY(find_label(summary, kind, name, &class->facts.label));
     TRY(arena_keep(&summary->segment->arena, &class->facts.prefix));
-    TRY(declare(summary, element, &class->facts));
-    decide(summary, id);
+    TRY(set_declarations(summary, element, &class->facts));
+    decide_listed_and_kept(summary, id);
     bool has_tags = class->kept && (kind == NODE_ELEMENT || kind == NODE_ATTRIBUTE);
     return has_tags ? write_tags(summary, kind, name, class) : OK;
 }

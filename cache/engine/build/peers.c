@@ -44,15 +44,16 @@ static enum status on_bytes(struct fetch_sink *sink, struct span bytes)
     return buffer_status(download->body);
 }
 
-static enum status get(struct peer_reader *peer_reader, const uint64_t *origin, struct buffer *out)
+static enum status get(struct peer_reader *peer_reader, const uint64_t *original_id,
+                       struct buffer *out)
 {
     struct download *download = CONTAINER_OF(peer_reader, struct download, peer_reader);
     struct buffer *url = &download->url;
     buffer_clear(url);
     buffer_printf(url, "http://%s" FLEET_ROUTE, address_format(&download->peer.admin).text);
     url_encode(url, span_of(download->source->name));
-    if (origin)
-        buffer_printf(url, "?segment=%" PRIx64, *origin);
+    if (original_id)
+        buffer_printf(url, "?segment=%" PRIx64, *original_id);
     if (!buffer_string(url))
         return fail_memory();
 

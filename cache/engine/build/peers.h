@@ -4,7 +4,7 @@
 #include "cache/engine/registry/source_entry.h"
 #include "views/copy.h"
 
-/* Both sides hold a segment whole. */
+/* Sender and receiver each buffer a whole segment, so this limits its bytes. */
 enum { LARGEST_COPIED = 1 << 30 };
 
 /* Tells the fleet that we have this snapshot, newly built. */

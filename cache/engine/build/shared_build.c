@@ -58,7 +58,7 @@ static void end(struct shared_build *build, enum status status)
     if (build->under_way == SHARED_LEARNING)
         status = auto_view_build_end(&build->learning, status);
     source_set_error(build->source, status);
-    /* Back off only after a failure of our own. One of the source may be mended at any moment, and
+    /* Back off only after a failure of our own. One of the source may be fixed at any moment, and
      * trying again costs a miss little. */
     if (status == ERR_LIMIT || status == ERR_MEMORY || status == ERR_IO)
         schedule_pull_ended(build->source, build->began.time, false);

@@ -274,9 +274,9 @@ static enum status publish(const struct view_txn *txn)
     for (size_t i = 0; i < copy.count; i++)
         copy.at[i]->committed = true;
     source_publish(txn->source, copy,
-                   !txn->pulled       ? ORIGIN_NARROWED
-                   : txn->incremental ? ORIGIN_INCREMENTAL
-                                      : ORIGIN_PULLED);
+                   !txn->pulled       ? MADE_BY_DROPPING
+                   : txn->incremental ? MADE_INCREMENTALLY
+                                      : MADE_BY_PULL);
     return OK;
 }
 

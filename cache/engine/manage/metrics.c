@@ -95,12 +95,12 @@ static void put_totals(struct engine *engine, struct buffer *out)
 
 static void put_label(const char *text, struct buffer *out)
 {
-    json_t *mended = json_from_text(text);
-    out->failed |= !mended;
+    json_t *valid = json_from_text(text);
+    out->failed |= !valid;
     /* A source's name has no control characters, so JSON's escapes are Prometheus's too. */
-    if (mended)
-        json_escape(span_of(json_string_value(mended)), out);
-    json_decref(mended);
+    if (valid)
+        json_escape(span_of(json_string_value(valid)), out);
+    json_decref(valid);
 }
 
 enum gauge { GAUGE_VIEWS, GAUGE_FAILED, GAUGE_AGE, GAUGE_BYTES, GAUGES };

@@ -161,12 +161,12 @@ enum status engine_change_views(struct engine *engine, const char *database, jso
     return status;
 }
 
-static enum status export_from(const struct snapshot *snapshot, const uint64_t *origin,
+static enum status export_from(const struct snapshot *snapshot, const uint64_t *original_id,
                                struct buffer *out)
 {
-    if (!origin)
+    if (!original_id)
         return snapshot_export(snapshot, out);
-    const struct segment *segment = snapshot_segment_from(snapshot, *origin);
+    const struct segment *segment = snapshot_segment_from(snapshot, *original_id);
     if (!segment)
         return fail(ERR_NOT_FOUND, "the views have no such segment any more");
     if (segment->stored_bytes > LARGEST_COPIED / 4) /* it is compressed on the disk */
@@ -174,7 +174,7 @@ static enum status export_from(const struct snapshot *snapshot, const uint64_t *
     return data_export(segment, out);
 }
 
-enum status engine_export(struct engine *engine, const char *database, const uint64_t *origin,
+enum status engine_export(struct engine *engine, const char *database, const uint64_t *original_id,
                           struct buffer *out)
 {
     struct source_entry *source;
@@ -183,7 +183,7 @@ enum status engine_export(struct engine *engine, const char *database, const uin
     source_release(source);
     if (!view_set)
         return fail(ERR_NOT_FOUND, "no views of '%s' are built", database);
-    enum status status = export_from(view_set->snapshot, origin, out);
+    enum status status = export_from(view_set->snapshot, original_id, out);
     view_set_release(view_set);
     return status;
 }

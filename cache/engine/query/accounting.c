@@ -81,7 +81,8 @@ void account_query(struct engine *engine, const struct outcome *outcome)
 void account_attempt(struct engine *engine, struct span name, const struct exec_params *params,
                      enum status status)
 {
-    struct timing timing = {.key = cost_key(name, params->query), .own_time = params->effort->time};
+    struct timing_request timing = {.key = cost_key(name, params->query),
+                                    .own_time = params->effort->time};
     timing.runs = costs_note_attempt(&engine->costs, timing.key, params->snapshot->serial, status,
                                      *params->effort, clock_now());
     if (!timing.runs || !engine->options.background)

@@ -56,7 +56,7 @@ MUST_USE enum status stream_rules_for(const struct prepared_request *prepared, s
 
 /* What a scan job had found by the time of its first batch, or of its failure. */
 struct stream_findings {
-    bool started, stale, hit_limit; /* see struct scan_job */
+    bool started, stale, overflowed; /* see struct scan_job */
     struct view_set *fresh; /* the caller's, to answer from instead if it can; may be NULL */
 };
 

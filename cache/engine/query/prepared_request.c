@@ -51,10 +51,11 @@ static enum status compile_xpath(struct prepared_request *prepared, enum reason 
         query_cache_get(source->engine->query_cache, source->backend, prepared->request.text);
     if (!xpath)
         return refuse(ERR_MEMORY, (struct text_position){0}, reason, refused);
-    if (!xpath->compiled)
-        return refuse(fail(xpath->status, "%s", xpath->error),
-                      (struct text_position){.known = true, .offset = xpath->error_offset}, reason,
-                      refused);
+    if (!xpath->compiled) {
+        *reason = xpath->reason;
+        *refused = (struct text_position){.known = true, .offset = xpath->error_offset};
+        return fail(xpath->status, "%s", xpath->error);
+    }
     prepared->query = xpath->compiled;
     struct admission admission;
     if (source_check_databases(source, prepared->query) == OK &&

@@ -18,8 +18,8 @@ struct result {
     struct outcome outcome;
     uint64_t start;      /* of what the outcome's duration counts */
     enum status checked; /* how asking for the token ended */
-    bool stale;
-    uint64_t age; /* if it is stale */
+    bool in_outage;      /* a hit on views that could not be checked, and their age */
+    uint64_t age;
 
     struct view_set *view_set; /* that the cursor reads, if any */
     struct result_cursor *cursor;
@@ -61,15 +61,15 @@ static bool answer_stale(struct result *result)
     snprintf(message, sizeof message, "%s", failure_message());
     result->view_set = source_stale_view_set(result->source, &result->age);
     enum reason reason;
-    result->stale = result->view_set && open_on_views(result, false, &reason) == OK;
-    if (result->stale) {
+    result->in_outage = result->view_set && open_on_views(result, false, &reason) == OK;
+    if (result->in_outage) {
         result->outcome.reason = REASON_NONE;
         result->source->engine->counters.stale_hits++;
     } else {
         forget_view_set(result);
         failure_record("%s", message);
     }
-    return result->stale;
+    return result->in_outage;
 }
 
 /* Sets the outcome's reason. A miss is no failure, unless reading the documents would fail too.
@@ -104,10 +104,10 @@ static bool leave_check_to_scan(struct result *result)
     if (!result->view_set)
         return true;
     if (try_view_set(result) != OK) {
-        result->coverage = COVERAGE_MISS;
+        result->coverage = COVERAGE_FRESH_MISS;
         return false;
     }
-    result->coverage = result->cursor ? COVERAGE_HIT : COVERAGE_UNCOVERED;
+    result->coverage = result->cursor ? COVERAGE_UNCHECKED_HIT : COVERAGE_UNCHECKED_MISS;
     if (result->cursor)
         result->outcome.reason = REASON_NO_LEASE;
     result->unchecked = result->cursor;
@@ -194,7 +194,7 @@ static enum status stream(struct result *result)
     forget_view_set(result);
     result->cursor = streaming;
     result->streams = streaming;
-    return found.hit_limit ? OK : status;
+    return found.overflowed ? OK : status;
 }
 
 static enum status read_once(struct result *result)
@@ -309,7 +309,7 @@ struct result_layout result_layout(const struct result *result)
 bool result_is_stale(const struct result *result, uint64_t *age)
 {
     *age = result->age;
-    return result->stale;
+    return result->in_outage;
 }
 
 enum status result_next(struct result *result, struct result_piece *out)

@@ -43,6 +43,7 @@ static struct cached_query *compile(const struct backend *backend, struct span t
         return NULL;
     }
     *query = (struct cached_query){.compiled = status == OK ? compiled : NULL,
+                                   .reason = status == OK ? REASON_NONE : reason_for_pass(status),
                                    .status = status,
                                    .error_offset = offset,
                                    .read_only = status == OK || !backend->is_store ||

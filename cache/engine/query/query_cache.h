@@ -6,8 +6,10 @@
 
 /* Immutable and reference-counted. */
 struct cached_query {
-    struct query *compiled; /* NULL if it does not compile, and so is a pass */
-    enum status status;     /* of query_compile(), with these two after a failure */
+    struct query *compiled; /* NULL for a pass */
+    /* Of a pass: its reason, and the failure to report where no store can be asked. */
+    enum reason reason;
+    enum status status;
     const char *error;
     size_t error_offset;
     bool read_only; /* it provably changes neither the store nor the session */

@@ -1,4 +1,6 @@
-/* A scan job: the thread that streams a miss. It reads the source once, and puts the matches in a queue, as fast as they are taken. For a URL, the same request checks the token. If the views need building, the build shares the read. */
+/* A scan job: the thread that streams a miss. It reads the source once, and puts the matches in a
+ * queue, as fast as they are taken. For a URL, the same request checks the token. If the views need
+ * building, the build shares the read. */
 #pragma once
 
 #include "cache/engine/build/shared_build.h"
@@ -6,10 +8,10 @@
 
 /* Whether the views would answer the query. */
 enum view_coverage {
-    COVERAGE_MISS,      /* they are fresh, and do not answer it */
-    COVERAGE_UNCOVERED, /* they do not answer it, and have not been checked */
-    COVERAGE_UNKNOWN,   /* they might, once they are built */
-    COVERAGE_HIT,       /* they do, unless the source has changed */
+    COVERAGE_FRESH_MISS,     /* they are fresh, and do not answer it */
+    COVERAGE_UNCHECKED_MISS, /* they do not answer it, and have not been checked */
+    COVERAGE_UNKNOWN,        /* they might, once they are built */
+    COVERAGE_UNCHECKED_HIT,  /* they do, unless the source has changed */
 };
 
 struct scan_job_params {
@@ -26,7 +28,7 @@ struct scan_job {
     /* These may be read once the queue has given something. */
     bool started;           /* the source has begun to deliver */
     atomic_bool stale;      /* the views were found out of date */
-    bool hit_limit;         /* the queue's ERR_LIMIT is the matcher's own; only after its end */
+    bool overflowed;        /* the queue's ERR_LIMIT is the matcher's own; only after its end */
     uint64_t count;         /* of the matches; only after the end */
     struct view_set *fresh; /* set if the caller should try it instead; only after the end */
 };
@@ -34,7 +36,7 @@ struct scan_job {
 /* Takes over the rules, even on failure. */
 MUST_USE enum status scan_job_start(const struct scan_job_params *params, struct scan_job **out);
 /* Ends it. Where there are workers, it does not wait for that, and a build goes on alone. */
-void scan_job_close(struct scan_job *scan);
+void scan_job_close(struct scan_job *job);
 
 /* The scan jobs that have outlived their results. */
 MUST_USE enum status detached_scans_open(struct detached_scans **out);

@@ -9,7 +9,7 @@
 
 struct stream_cursor {
     struct result_cursor base;
-    struct scan_job *scan;
+    struct scan_job *job;
     struct cancel_check *cancel;
     bool counts;
     struct buffer pieces;
@@ -39,7 +39,7 @@ enum status stream_rules_for(const struct prepared_request *prepared, struct rul
 
 static enum status await_pieces(struct stream_cursor *stream)
 {
-    while (!result_queue_take(&stream->scan->queue, clock_now() + WATCH_INTERVAL, &stream->pieces,
+    while (!result_queue_take(&stream->job->queue, clock_now() + WATCH_INTERVAL, &stream->pieces,
                               &stream->all_taken)) {
         TRY(cancel_check_run(stream->cancel));
     }
@@ -65,11 +65,11 @@ static enum status write_batch(struct stream_cursor *stream)
 {
     struct result_cursor *base = &stream->base;
     bool whole = write_pieces(stream);
-    base->last = stream->all_taken && stream->scan->queue.status == OK;
+    base->last = stream->all_taken && stream->job->queue.status == OK;
     if (!base->last)
         cursor_mark_pause(base, whole);
     else if (stream->counts)
-        cursor_write_count(base, stream->scan->count);
+        cursor_write_count(base, stream->job->count);
     return buffer_status(&base->bytes);
 }
 
@@ -77,7 +77,7 @@ static enum status fill(struct result_cursor *base)
 {
     struct stream_cursor *stream = stream_of(base);
     if (stream->all_taken)
-        return result_queue_status(&stream->scan->queue);
+        return result_queue_status(&stream->job->queue);
     TRY(await_pieces(stream));
     return write_batch(stream);
 }
@@ -85,22 +85,22 @@ static enum status fill(struct result_cursor *base)
 static void close_stream_cursor(struct result_cursor *base)
 {
     struct stream_cursor *stream = stream_of(base);
-    if (stream->scan)
-        scan_job_close(stream->scan);
+    if (stream->job)
+        scan_job_close(stream->job);
     buffer_free(&stream->pieces);
     free(stream);
 }
 
 static enum status start(struct stream_cursor *stream, struct stream_findings *findings)
 {
-    const struct scan_job *scan = stream->scan;
+    const struct scan_job *job = stream->job;
     TRY(await_pieces(stream));
-    findings->started = scan->started;
-    findings->stale = scan->stale;
+    findings->started = job->started;
+    findings->stale = job->stale;
     if (stream->all_taken) {
-        findings->hit_limit = scan->hit_limit;
-        findings->fresh = scan->fresh ? view_set_retain(scan->fresh) : NULL;
-        TRY(result_queue_status(&scan->queue));
+        findings->overflowed = job->overflowed;
+        findings->fresh = job->fresh ? view_set_retain(job->fresh) : NULL;
+        TRY(result_queue_status(&job->queue));
     }
     return write_batch(stream);
 }
@@ -118,7 +118,7 @@ enum status stream_cursor_open(struct scan_job_params params, struct cancel_chec
     *stream = (struct stream_cursor){.base = {.fill = fill, .close = close_stream_cursor},
                                      .cancel = cancel,
                                      .counts = params.limit_clause.counted};
-    enum status status = scan_job_start(&params, &stream->scan);
+    enum status status = scan_job_start(&params, &stream->job);
     if (status == OK)
         status = start(stream, findings);
     if (status == OK && findings->started)
@@ -130,5 +130,5 @@ enum status stream_cursor_open(struct scan_job_params params, struct cancel_chec
 
 uint64_t stream_cursor_idle_time(struct result_cursor *cursor)
 {
-    return result_queue_idle_time(&stream_of(cursor)->scan->queue);
+    return result_queue_idle_time(&stream_of(cursor)->job->queue);
 }

@@ -29,7 +29,7 @@ static bool has_shown_enough(struct cancel_check *cancel)
            (start && beats_store_clearly(run->own_time, clock_now() - start));
 }
 
-static enum status time_store(struct source_entry *source, const struct timing *timing,
+static enum status time_store(struct source_entry *source, const struct timing_request *timing,
                               struct arena *arena)
 {
     struct source_reader *reader;
@@ -66,7 +66,7 @@ static enum status time_store(struct source_entry *source, const struct timing *
 
 void source_time_store(struct source_entry *source)
 {
-    struct timing timing;
+    struct timing_request timing;
     for (size_t i = 0; i < MOST_IN_A_ROW && source_take_timing(source, &timing); i++) {
         struct arena arena = ARENA(SIZE_MAX);
         if (time_store(source, &timing, &arena) != OK)

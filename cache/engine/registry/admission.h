@@ -1,6 +1,7 @@
-/* Whether a query may be tried on the views, and on what terms. The proxies, the library, `explain`
- * and learning all ask here. It does not block. Any reason against comes with a failure_message(),
- * but for REASON_UNCOVERED. */
+/* Whether an XPath may be tried on the views of a store's database, and on what terms. The proxies,
+ * the library, `explain` and learning all ask here. Files and URLs have no store to agree with, so
+ * they admit everything, and patterns and searches do not ask. Nothing here blocks. Every reason
+ * except REASON_UNCOVERED comes with a failure_message(). */
 #pragma once
 
 #include "cache/engine/registry/source_views.h"

@@ -74,12 +74,16 @@ void leases_record(struct leases *leases, struct lease *lease)
     *lease = older;
 }
 
+void lease_end(struct lease *lease)
+{
+    lease->sent.time = 0;
+    lease->has_matched = false;
+}
+
 void leases_forget(struct leases *leases)
 {
-    for (size_t i = 0; i < LEASES_PER_CLIENT; i++) {
-        leases->at[i].sent.time = 0;
-        leases->at[i].has_matched = false;
-    }
+    for (size_t i = 0; i < LEASES_PER_CLIENT; i++)
+        lease_end(&leases->at[i]);
 }
 
 void lease_free(struct lease *lease)

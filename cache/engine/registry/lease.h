@@ -4,11 +4,16 @@
  * A check shows that the client may read, and which data is current. The client is a session of
  * BaseX's protocol, a REST credential, or the engine's own user; see token_check.h for the last.
  *
- * A lease ends when
- *   - it is older than --max-stale, or in a fleet, than the lease floor: see lease_judge();
- *   - a possible write goes through this process or its fleet: see writes.h;
- *   - the view set has another token, or the query needs a precondition that was not checked;
- *   - its holder calls leases_forget(), as after a change of session or a refused login.
+ * A lease serves only requests on a view set with its token, whose preconditions it has checked.
+ * It ends
+ *   - for all clients: at --max-stale, or in a fleet at the lease floor (lease_judge()); and on a
+ *     possible write here or in the fleet, or on joining that (engine_end_leases());
+ *   - for one client: when a newer check replaces it, even one that failed, or one on a ninth
+ *     database does (leases_record(), source_record_check());
+ *   - for a session: after a request that may change its options or its open database, such as OPEN
+ *     or SET (leases_forget());
+ *   - for a REST credential: after a 401 (leases_forget()), and when its I/O thread evicts it;
+ *   - for the engine's own user: when the source's views change (lease_end()).
  *
  * A check counts from the moment it was sent, since the store may have answered at any time after
  * that. The write epoch advances before the reply to any possible write reaches its client. So a
@@ -61,6 +66,7 @@ static inline bool lease_allows_hit(enum lease_status status)
 /* The lease is that of the requirement's database, or NULL. */
 enum lease_status lease_judge(struct lease *lease, const struct lease_requirement *requirement,
                               uint64_t max_stale);
+void lease_end(struct lease *lease);
 void lease_free(struct lease *lease);
 
 enum { LEASES_PER_CLIENT = 8 };

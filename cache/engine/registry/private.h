@@ -45,7 +45,7 @@ struct source_state {
     uint64_t check_at, learn_at; /* END_OF_TIME for never */
     struct refresh_backoff backoff;
     uint64_t seen_token, unreadable_token; /* hashes */
-    struct timing timings[MOST_TIMINGS];
+    struct timing_request timings[MOST_TIMINGS];
     size_t timing_count;
     struct lease lease;             /* of the engine's own user */
     unsigned refused_preconditions; /* under that lease; some of them may hold alone */

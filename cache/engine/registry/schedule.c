@@ -89,7 +89,7 @@ void source_schedule_learning(struct source_entry *source, uint64_t time, bool r
     unlock_schedule(source);
 }
 
-void source_schedule_timing(struct source_entry *source, struct timing timing)
+void source_schedule_timing(struct source_entry *source, struct timing_request timing)
 {
     struct source_state *state = lock_schedule(source);
     bool fits = state->timing_count < MOST_TIMINGS;
@@ -102,7 +102,7 @@ void source_schedule_timing(struct source_entry *source, struct timing timing)
         buffer_free(&timing.sample);
 }
 
-bool source_take_timing(struct source_entry *source, struct timing *out)
+bool source_take_timing(struct source_entry *source, struct timing_request *out)
 {
     struct source_state *state = lock_schedule(source);
     bool any = state->timing_count > 0;

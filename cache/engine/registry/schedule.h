@@ -1,4 +1,4 @@
-/* Who may build a source, and when work on it is due. Only the calls that say so wait. */
+/* Who may build a source, and when work on it is due. No call blocks unless its comment says so. */
 #pragma once
 
 #include "cache/engine/registry/source_entry.h"
@@ -19,15 +19,16 @@ void source_schedule_check(struct source_entry *source);
 void source_schedule_learning(struct source_entry *source, uint64_t time, bool replace);
 
 /* A query that the store is to be timed on. */
-struct timing {
-    uint64_t key, own_time;
+struct timing_request {
+    uint64_t key;
+    uint64_t own_time; /* that the views took */
     unsigned runs;
     struct buffer sample;
 };
 
 /* Takes over the sample. If too many wait, it is dropped. */
-void source_schedule_timing(struct source_entry *source, struct timing timing);
-bool source_take_timing(struct source_entry *source, struct timing *out);
+void source_schedule_timing(struct source_entry *source, struct timing_request timing);
+bool source_take_timing(struct source_entry *source, struct timing_request *out);
 
 /* Returns a source that is due, retained and with its build lock. If none is, it waits for a change
  * or until the deadline, and returns NULL. */

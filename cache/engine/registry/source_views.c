@@ -109,22 +109,21 @@ void source_get_status(struct source_entry *source, struct source_status *out)
     pthread_rwlock_unlock(registry_lock_of(source));
 }
 
-void source_publish(struct source_entry *source, struct view_list views,
-                    enum view_set_origin origin)
+void source_publish(struct source_entry *source, struct view_list views, enum how_made how)
 {
-    bool pulled = origin != ORIGIN_NARROWED;
+    bool pulled = how != MADE_BY_DROPPING;
     pthread_rwlock_wrlock(registry_lock_of(source));
     struct source_state *state = lock_schedule(source);
     struct view_list old = state->views;
     state->views = views;
     state->views.generation = old.generation + 1;
     /* If the view set that it was made from has been invalidated meanwhile, so is this one. */
-    bool invalid = origin != ORIGIN_PULLED && views.generation != old.generation;
+    bool invalid = how != MADE_BY_PULL && views.generation != old.generation;
     if (invalid)
         state->views.view_set = NULL;
     state->invalid_on_disk = invalid;
     state->narrowed = !pulled;
-    state->lease.sent.time = 0;
+    lease_end(&state->lease);
     if (pulled) {
         state->built_at = clock_now();
         state->stale = false;

@@ -63,16 +63,15 @@ struct source_status {
 
 void source_get_status(struct source_entry *source, struct source_status *out);
 
-/* Where a list's view set comes from. */
-enum view_set_origin {
-    ORIGIN_NARROWED,    /* from the published one, by dropping views */
-    ORIGIN_INCREMENTAL, /* from the published one and the documents that have changed */
-    ORIGIN_PULLED,      /* from the source alone */
+/* How a list's view set was made. */
+enum how_made {
+    MADE_BY_DROPPING,   /* from the published one, by dropping views */
+    MADE_INCREMENTALLY, /* from the published one and the documents that have changed */
+    MADE_BY_PULL,       /* from the source alone */
 };
 
-/* Takes over the list, and makes it the source's in memory. */
-void source_publish(struct source_entry *source, struct view_list views,
-                    enum view_set_origin origin);
+/* Takes over the list, and makes it the source's in memory. It ends the engine's own lease. */
+void source_publish(struct source_entry *source, struct view_list views, enum how_made how);
 /* For a view set that is damaged, or gave a wrong answer: stops serving it, and has it rebuilt. */
 void source_invalidate(struct source_entry *source, const struct view_set *view_set,
                        const char *why);

@@ -61,7 +61,7 @@ enum reason rest_lookup_begin(struct rest_connection *client)
     const struct query *query = exchange->query->compiled;
     struct span open = client->request.database;
     if (!query)
-        return reason_for_pass(exchange->query->status);
+        return exchange->query->reason;
     if (!client->request.plain || !exchange->credential)
         return REASON_SESSION;
     /* A check opens only one database, so the query must read the one in its URL. */

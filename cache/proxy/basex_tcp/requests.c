@@ -114,7 +114,7 @@ static bool take_query(struct tcp_session *session, enum reason absent)
     const struct cached_query *query = request->query;
     if (query && query->compiled)
         return enter(request, REQUEST_LOOKUP);
-    request->reason = query ? reason_for_pass(query->status) : absent;
+    request->reason = query ? query->reason : absent;
     return enter(request, REQUEST_FORWARDING);
 }
 

@@ -8,8 +8,8 @@ struct builtin_call {
     struct evaluation *evaluation;
     const struct expr *expr;
     const struct focus *focus;
-    /* The first expr->count are set, already converted as the table says, and last until the call
-     * returns. Call items_own() before changing one. With MANY_OPERANDS none is set. */
+    /* The first expr->count operands are set, already converted as the table says, and last until
+     * the call returns. Call items_own() before changing one. With MANY_OPERANDS none is set. */
     struct items operands[MOST_PARAMETERS];
 };
 

@@ -176,6 +176,7 @@ static enum status build_points(struct hedge_builder *b)
 {
     uint32_t made;
     TRY(add_point(b, NO_ID, END_POINT, END_POINT, &made));
+    /* In this order, these two become ANYTHING_STATE and ROOT_STATE. */
     TRY(build_whole(b, b->grammar->anything, &made));
     TRY(build_lone(b, b->grammar->root, &made));
     for (uint32_t atom = 0; atom < b->hedge->atom_count; atom++) {
@@ -219,6 +220,7 @@ static enum status gather_edges(struct hedge_builder *b, uint32_t id, uint32_t *
     return OK;
 }
 
+/* For a state that stands for a single node: keeps the edges after which its model may end. */
 static void keep_runs_of_one(const struct hedge *hedge, struct hedge_state *state)
 {
     size_t kept = 0;
