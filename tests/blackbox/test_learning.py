@@ -121,6 +121,7 @@ def test_sources_share_the_budget(cache, one_view):
 
 def test_a_new_view_waits_for_room_in_a_source_that_is_being_built(cache, one_view, basex, relay):
     database = basex.new_database(shop.document(PEOPLE, padding=PADDING))
+    shop.add(cache, "large", people=2 * PEOPLE, padding=PADDING)
     server = cache.serve(relay.url, learn="on", budget=one_view * 3 // 2)
     learn(server, database, "//person/note")
     with ThreadPoolExecutor(2) as pool:
@@ -129,7 +130,11 @@ def test_a_new_view_waits_for_room_in_a_source_that_is_being_built(cache, one_vi
             assert pulling.wait(60)
             pulls = server.stats()["pulls"]
             adding = pool.submit(cache.add_view, "shop", "//item/note")
-            wait_until(lambda: adding.done() or server.stats()["pulls"] == pulls + 2)
+            wait_until(lambda: server.stats()["pulls"] == pulls + 1)
+            # The wait holds no lock, and a view that could never fit does not wait.
+            cache.run("view", "drop", cache.add_view("shop", "//item/price"))
+            assert "--budget" in cache.run("view", "add", "large", "/", status=1).stderr
+            assert not adding.done()
         refreshing.result()
         adding.result()
     assert [view["source"] for view in cache.views()] == ["shop"]

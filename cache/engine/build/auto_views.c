@@ -93,7 +93,7 @@ enum status auto_view_build_commit(struct auto_view_build *build)
     if (txn->views.count == 0)
         return OK;
     uint64_t excess;
-    TRY(evict_to_budget(txn, IF_BUSY_SKIP, &excess));
+    TRY(evict_to_budget(txn, &excess, NULL));
     TRY(view_txn_commit(txn));
     txn->source->engine->counters.learned += build->adopted;
     return OK;

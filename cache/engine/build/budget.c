@@ -8,8 +8,8 @@ struct eviction {
     /* The transaction that has to fit, then one for each other source that could make room. */
     struct view_txn **txns;
     size_t count;
-    enum if_busy if_busy;
-    bool skipped;
+    struct source_entry *skipped; /* the last one */
+    uint64_t skipped_bytes;
     struct arena arena;
 };
 
@@ -18,16 +18,22 @@ static uint64_t bytes_of(const struct view_set *view_set)
     return view_set ? snapshot_measure(view_set->snapshot).stored_bytes : 0;
 }
 
+static uint64_t published_bytes(struct source_entry *source)
+{
+    struct view_set *view_set = source_view_set(source);
+    uint64_t bytes = bytes_of(view_set);
+    view_set_release(view_set);
+    return bytes;
+}
+
 /* If the transactions were committed. */
 static uint64_t excess_of(struct view_txn *const *txns, size_t count)
 {
     struct engine *engine = txns[0]->source->engine;
     uint64_t total = storage_bytes(engine->storage), allowed = engine->options.budget;
     for (size_t i = 0; i < count; i++) {
-        struct view_set *replaced = source_view_set(txns[i]->source);
-        uint64_t freed = bytes_of(replaced);
+        uint64_t freed = published_bytes(txns[i]->source);
         total = (total > freed ? total - freed : 0) + bytes_of(txns[i]->views.view_set);
-        view_set_release(replaced);
     }
     return total > allowed ? total - allowed : 0;
 }
@@ -96,9 +102,9 @@ static enum status add_source(struct eviction *eviction, struct source_entry *so
     struct view_txn *txn = ARENA_NEW(&eviction->arena, struct view_txn);
     if (!txn)
         return ERR_MEMORY;
-    if (eviction->if_busy == IF_BUSY_WAIT ? source_lock_build(source) != OK
-                                          : !source_try_lock_build(source)) {
-        eviction->skipped = true;
+    if (!source_try_lock_build(source)) {
+        eviction->skipped = source;
+        eviction->skipped_bytes += published_bytes(source);
         return OK;
     }
     eviction->txns[eviction->count++] = txn;
@@ -119,8 +125,7 @@ static enum status evict_among(struct eviction *eviction, struct view_txn *txn,
     for (unsigned round = 0; (*excess = excess_of(eviction->txns, eviction->count)) && possible;
          round += round < MOST_DOUBLINGS)
         TRY(evict(eviction, *excess << round, &possible));
-    if (*excess && eviction->skipped && eviction->if_busy == IF_BUSY_FAIL)
-        return fail(ERR_WOULD_BLOCK, "a source with learned views is being built");
+
     /* If it cannot fit, the others keep their views. */
     for (size_t i = 1; i < eviction->count && *excess == 0; i++)
         if (eviction->txns[i]->evicted)
@@ -128,16 +133,18 @@ static enum status evict_among(struct eviction *eviction, struct view_txn *txn,
     return OK;
 }
 
-enum status evict_to_budget(struct view_txn *txn, enum if_busy if_busy, uint64_t *excess)
+enum status evict_to_budget(struct view_txn *txn, uint64_t *excess, struct source_entry **busy)
 {
     *excess = excess_of(&txn, 1);
     if (*excess == 0)
         return OK;
 
-    struct eviction eviction = {.if_busy = if_busy, .arena = ARENA(SIZE_MAX)};
+    struct eviction eviction = {.arena = ARENA(SIZE_MAX)};
     struct source_list sources;
     TRY(registry_list(txn->source->engine, &sources));
     enum status status = evict_among(&eviction, txn, sources, excess);
+    if (status == OK && busy && *excess > 0 && *excess <= eviction.skipped_bytes)
+        *busy = source_retain(eviction.skipped);
     for (size_t i = 1; i < eviction.count; i++) {
         view_txn_close(eviction.txns[i]);
         source_unlock_build(eviction.txns[i]->source);

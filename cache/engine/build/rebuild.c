@@ -10,7 +10,7 @@ enum status rebuild_commit(struct view_txn *txn)
     /* A single command evicts nothing: it may not know the budget that the server has. */
     uint64_t excess = 0;
     if (txn->source->engine->options.background)
-        TRY(evict_to_budget(txn, IF_BUSY_SKIP, &excess));
+        TRY(evict_to_budget(txn, &excess, NULL));
     if (excess > 0)
         log_line(LOG_WARNING, "%s: the defined views have outgrown the budget by %" PRIu64 " bytes",
                  txn->source->name, excess);

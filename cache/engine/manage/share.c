@@ -128,7 +128,7 @@ static enum status change_views(struct view_txn *txn, json_t *wanted, json_t *ch
     uint64_t excess;
     enum status status = view_txn_pull(txn, 0);
     if (status == OK)
-        TRY(evict_to_budget(txn, IF_BUSY_SKIP, &excess));
+        TRY(evict_to_budget(txn, &excess, NULL));
     else if (status == ERR_BUSY || status == ERR_NOT_FOUND)
         source_schedule_check(txn->source); /* the old view set is of no use either */
     else

@@ -6,12 +6,14 @@
 #include "cache/engine/manage/reports.h"
 #include "cache/engine/refresh/freshness.h"
 
+enum { MOST_TRIES = 4 };
+
 struct addition {
     struct view_txn txn;
     const struct view_request *requests;
     size_t count;
-    enum if_busy if_busy;
-    uint64_t *ids; /* of the view that meets each request */
+    struct source_entry **busy; /* as for evict_to_budget() */
+    uint64_t *ids;              /* of the view that meets each request */
 
     struct dictionary keys; /* of the requests */
     uint64_t *key_ids;      /* by key: a defined view that has it, or 0 */
@@ -126,11 +128,11 @@ static enum status meet_request(struct addition *addition, size_t index)
     return OK;
 }
 
-static enum status build_within_budget(struct view_txn *txn, enum if_busy if_busy)
+static enum status build_within_budget(struct view_txn *txn, struct source_entry **busy)
 {
     uint64_t excess;
     TRY(view_txn_pull(txn, COMMAND_TIMEOUT));
-    TRY(evict_to_budget(txn, if_busy, &excess));
+    TRY(evict_to_budget(txn, &excess, busy));
     if (excess > 0)
         return fail(ERR_LIMIT,
                     "the defined views of '%s' would take %" PRIu64
@@ -156,15 +158,15 @@ static enum status add(struct addition *addition, struct arena *arena)
     if (txn->views.view_set)
         TRY(source_fresh_view_set(txn->source, false, &fresh));
     view_set_release(fresh);
-    return fresh ? OK : build_within_budget(txn, addition->if_busy);
+    return fresh ? OK : build_within_budget(txn, addition->busy);
 }
 
 static enum status add_views(struct source_entry *source, const struct view_request *requests,
-                             size_t count, enum if_busy if_busy, json_t **report)
+                             size_t count, struct source_entry **busy, json_t **report)
 {
     TRY(source_lock_build(source));
     struct arena arena = ARENA(SIZE_MAX);
-    struct addition addition = {.requests = requests, .count = count, .if_busy = if_busy};
+    struct addition addition = {.requests = requests, .count = count, .busy = busy};
     enum status status = view_txn_open(source, &addition.txn);
     if (status == OK)
         status = add(&addition, &arena);
@@ -181,19 +183,23 @@ static enum status add_views(struct source_entry *source, const struct view_requ
     return status;
 }
 
+/* Waiting for a second build lock could deadlock, and would hold up the first source. So it waits
+ * with none held, and starts again. */
 static enum status add_views_to(struct source_entry *source, const struct view_request *requests,
                                 size_t count, json_t **report)
 {
     for (size_t i = 0; i < count; i++)
         TRY(check_databases(source, requests[i].xpath));
-    enum status status = add_views(source, requests, count, IF_BUSY_FAIL, report);
-    if (status != ERR_WOULD_BLOCK)
-        return status;
-    /* Only a source that is being built could make room. Start again, and this time wait for it. */
-    schedule_begin_nesting(source->engine);
-    status = add_views(source, requests, count, IF_BUSY_WAIT, report);
-    schedule_end_nesting(source->engine);
-    return status;
+    for (unsigned tries = 0; tries < MOST_TRIES; tries++) {
+        struct source_entry *busy = NULL;
+        enum status status = add_views(source, requests, count, &busy, report);
+        if (!busy)
+            return status;
+        if (source_lock_build(busy) == OK)
+            source_unlock_build(busy);
+        source_release(busy);
+    }
+    return fail(ERR_BUSY, "the sources that could make room for the views keep being rebuilt");
 }
 
 enum status engine_add_views(struct engine *engine, const char *name,

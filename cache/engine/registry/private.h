@@ -15,7 +15,6 @@ struct registry {
 
     pthread_mutex_t schedule_lock;
     pthread_cond_t schedule_changed; /* a build has ended, or work is due sooner */
-    pthread_mutex_t nesting_lock;    /* see schedule_begin_nesting() */
     _Atomic uint64_t write_epoch;
 };
 

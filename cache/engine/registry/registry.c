@@ -68,8 +68,7 @@ enum status registry_open(struct engine *engine, const struct catalog *catalog)
         return ERR_MEMORY;
     *engine->registry = (struct registry){.lock = PTHREAD_RWLOCK_WRITER_NONRECURSIVE_INITIALIZER_NP,
                                           .schedule_lock = PTHREAD_MUTEX_INITIALIZER,
-                                          .schedule_changed = PTHREAD_COND_INITIALIZER,
-                                          .nesting_lock = PTHREAD_MUTEX_INITIALIZER};
+                                          .schedule_changed = PTHREAD_COND_INITIALIZER};
     for (size_t i = 0; i < catalog->source_count; i++)
         TRY(restore_source(engine, catalog->sources[i].name, &catalog->sources[i]));
     for (size_t i = 0; i < catalog->view_count; i++)

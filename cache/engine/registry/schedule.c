@@ -59,16 +59,6 @@ void source_unlock_build(struct source_entry *source)
     unlock_schedule(source);
 }
 
-void schedule_begin_nesting(struct engine *engine)
-{
-    pthread_mutex_lock(&engine->registry->nesting_lock);
-}
-
-void schedule_end_nesting(struct engine *engine)
-{
-    pthread_mutex_unlock(&engine->registry->nesting_lock);
-}
-
 void source_schedule_check(struct source_entry *source)
 {
     struct source_state *state = lock_schedule(source);

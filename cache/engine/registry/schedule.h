@@ -4,14 +4,11 @@
 #include "cache/engine/registry/source_entry.h"
 
 /* The build lock is the exclusive right to change a source's views and view set. Taking it also
- * loads the source. This call waits; it fails if the source is dropped or the engine cancelled. */
+ * loads the source. This call waits, so the caller must hold no other build lock. It fails if the
+ * source is dropped or the engine cancelled. */
 MUST_USE enum status source_lock_build(struct source_entry *source);
 bool source_try_lock_build(struct source_entry *source);
 void source_unlock_build(struct source_entry *source);
-/* A thread may wait for a second build lock only between these two calls. They let in one thread at
- * a time, so no two can wait for each other. Begin with no build lock held. */
-void schedule_begin_nesting(struct engine *engine);
-void schedule_end_nesting(struct engine *engine);
 
 /* Has a worker check the token soon. */
 void source_schedule_check(struct source_entry *source);
