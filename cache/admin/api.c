@@ -5,7 +5,6 @@
 #include "base/memory.h"
 #include "cache/admin/call.h"
 #include "cache/admin/page.h"
-#include "cache/engine/manage/share.h"
 
 #define METRICS_TYPE "Content-Type: text/plain; version=0.0.4; charset=utf-8\r\n"
 #define BINARY_TYPE "Content-Type: application/octet-stream\r\n"

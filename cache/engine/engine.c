@@ -2,7 +2,7 @@
 
 #include "base/log.h"
 #include "base/memory.h"
-#include "cache/engine/manage/share.h"
+#include "cache/engine/manage/manage.h"
 #include "cache/engine/query/query_cache.h"
 #include "cache/engine/query/reply_cache.h"
 #include "cache/engine/query/scan_job.h"

@@ -251,7 +251,7 @@ static json_t *encode_variables(const struct twig_query *query)
     return variables;
 }
 
-/* The body of a request to a server, as cache/admin/query_input.c reads it. */
+/* The body of a request to a server, as cache/admin/query_routes.c reads it. */
 static json_t *encode(const struct twig_query *query)
 {
     const struct query_request *request = &query->request;

@@ -1,5 +1,5 @@
-/* What an operator or a program asks of the engine. Every call is thread-safe, and may block for as
- * long as a pull takes. Reports are JSON as docs/cli.md describes it; the caller releases them. */
+/* What an operator, a program or a fleet asks of the engine. Every call is thread-safe, and may
+ * block for as long as a pull takes. Reports are JSON as in docs/cli.md; the caller frees them. */
 #pragma once
 
 #include "base/json.h"
@@ -45,3 +45,12 @@ MUST_USE enum status engine_suggest(struct engine *engine, json_t **report);
 MUST_USE enum status engine_list_sources(struct engine *engine, json_t **report);
 MUST_USE enum status engine_list_views(struct engine *engine, json_t **report);
 MUST_USE enum status engine_show_view(struct engine *engine, const char *name, json_t **report);
+
+/* A fleet's hooks; see struct fleet_hooks. */
+MUST_USE enum status engine_shared_views(struct engine *engine, json_t **keys);
+MUST_USE enum status engine_change_views(struct engine *engine, const char *database,
+                                         json_t *changes);
+/* For a peer that copies a database's view set: appends what snapshot_export() makes of it, or with
+ * an `original_id`, what data_export() makes of that segment. */
+MUST_USE enum status engine_export(struct engine *engine, const char *database,
+                                   const uint64_t *original_id, struct buffer *out);

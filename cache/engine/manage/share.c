@@ -1,6 +1,5 @@
 /* The views of the upstream's databases, as a fleet shares them. A view's key is its whole
  * definition, DATABASE/FLAGS/NAME/XPATH, where the name is empty if it is an automatic one. */
-#include "cache/engine/manage/share.h"
 
 #include "base/memory.h"
 #include "cache/engine/build/budget.h"

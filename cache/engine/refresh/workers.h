@@ -1,5 +1,5 @@
-/* The threads that check, refresh and learn in the background. There are two: few, so that the
- * stores see few pulls at once, and more than one, so that a hung store does not stop all work. */
+/* The threads that check, refresh, learn and time the store in the background. There are two: few,
+ * so that stores see few pulls at once, but not one, which a hung store would stop. */
 #pragma once
 
 #include "cache/engine/handle.h"

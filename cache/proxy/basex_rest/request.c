@@ -5,7 +5,6 @@
 #include "cache/backend/basex/binds.h"
 #include "cache/backend/basex/location.h"
 #include "cache/backend/basex/precondition.h"
-#include "cache/proxy/basex_rest/options.h"
 #include "planner/syntax/lexer.h"
 
 /* Jetty refuses a head of over 8 KiB, and the relay adds a little to it. */
@@ -102,6 +101,32 @@ static void add_variable(struct rest_request *request, const struct binding *var
     buffer_free(&bind);
 }
 
+/* BaseX 9 to 12 may take a URL parameter with one of these names for the context, a serialization
+ * parameter or a database option, and not for a variable. */
+static const char option_names[] =
+    "addarchives addcache addraw allow-duplicate-option_names archivename attrinclude attrindex "
+    "autoflush autooptimize binary bindings byte-order-mark canonical casesens catalog catfile "
+    "cdata-section-elements checkstrings chop compplan context copynode createfilter createonly "
+    "csv csvparser defaultdb diacritics doctype-public doctype-system dtd dtdvalidation encoding "
+    "enforceindex entexpansion escape-solidus escape-uri-attributes exporter extentities "
+    "forcecreate ftinclude ftindex fullplan html-version htmlparser include-content-type indent "
+    "indent-attributes indents inlinelimit intparse item-separator json json-lines "
+    "json-node-output-method jsonparser language limit lserror mainmem maxcats maxlen maxstat "
+    "media-type method mixupdates newline normalization-form omit-xml-declaration optplan "
+    "parameter-document parser queryinfo replace runquery runs serialize serializer skipcorrupt "
+    "splitsize standalone stemming stopwords stripns stripws suppress-indentation tabulator "
+    "tailcalls textinclude textindex textparser tokeninclude tokenindex undeclare-prefixes "
+    "unrolllimit updindex use-character-maps version withdb wrapjava writeback xinclude xmlplan "
+    "xsdvalidation xsilocation ";
+
+static bool is_option(struct span name)
+{
+    for (struct span rest = {option_names, sizeof option_names - 1}; rest.size;)
+        if (http_same(span_take_until(&rest, ' '), name))
+            return true;
+    return false;
+}
+
 static bool read_parameter(struct rest_request *request, struct span name, struct span value)
 {
     if (span_equal(name, SPAN("query")) && request->kind == REST_READ) {
@@ -111,7 +136,7 @@ static bool read_parameter(struct rest_request *request, struct span name, struc
         return false;
     } else if (span_equal(name, SPAN("indent"))) {
         set_indent(request, value);
-    } else if (!is_ascii(name) || rest_is_option(name)) {
+    } else if (!is_ascii(name) || is_option(name)) {
         request->plain = false;
     } else {
         add_variable(request, &(struct binding){.name = name, .value = value});
