@@ -4,6 +4,7 @@
 #include <stdbool.h>
 #include <stddef.h>
 #include <string.h>
+#include <strings.h>
 
 struct span {
     const char *data;
@@ -56,6 +57,17 @@ static inline bool span_ends_with(struct span span, struct span suffix)
 static inline bool span_equal(struct span a, struct span b)
 {
     return a.size == b.size && span_starts_with(a, b);
+}
+
+/* These two ignore the case of ASCII letters. */
+static inline bool span_equal_nocase(struct span a, struct span b)
+{
+    return a.size == b.size && (a.size == 0 || strncasecmp(a.data, b.data, a.size) == 0);
+}
+
+static inline bool span_is_word(struct span span, const char *word)
+{
+    return span_equal_nocase(span, span_of(word));
 }
 
 static inline bool span_contains(struct span span, struct span part)

@@ -1,20 +1,8 @@
 #include "base/http/message.h"
 
-#include <strings.h>
-
 #include "base/memory.h"
 
 enum { IDLE_CAPACITY = 16 * 1024 };
-
-bool http_same(struct span a, struct span b)
-{
-    return a.size == b.size && (a.size == 0 || strncasecmp(a.data, b.data, a.size) == 0);
-}
-
-bool http_is(struct span text, const char *word)
-{
-    return http_same(text, span_of(word));
-}
 
 size_t http_find(const struct http_message *message, const char *name, struct span *value)
 {
@@ -22,7 +10,7 @@ size_t http_find(const struct http_message *message, const char *name, struct sp
     struct span wanted = span_of(name);
     *value = SPAN("");
     for (size_t i = 0; i < message->field_count; i++) {
-        if (http_same(message->fields[i].name, wanted)) {
+        if (span_equal_nocase(message->fields[i].name, wanted)) {
             *value = message->fields[i].value;
             count++;
         }
@@ -34,9 +22,9 @@ bool http_lists(const struct http_message *message, const char *name, struct spa
 {
     for (size_t i = 0; i < message->field_count; i++) {
         struct span list =
-            http_is(message->fields[i].name, name) ? message->fields[i].value : SPAN("");
+            span_is_word(message->fields[i].name, name) ? message->fields[i].value : SPAN("");
         while (list.size)
-            if (http_same(span_trim(span_take_until(&list, ',')), word))
+            if (span_equal_nocase(span_trim(span_take_until(&list, ',')), word))
                 return true;
     }
     return false;
@@ -55,7 +43,7 @@ bool http_is_hop_by_hop(const struct http_message *message, struct span name)
                                         "Upgrade",
                                         "Content-Length"};
     for (size_t i = 0; i < COUNT_OF(names); i++)
-        if (http_is(name, names[i]))
+        if (span_is_word(name, names[i]))
             return true;
     return http_lists(message, "Connection", name);
 }
@@ -204,7 +192,7 @@ static unsigned check_head(const struct http_message *message)
     for (size_t i = 0; i < message->field_count; i++)
         if (span_contains(message->fields[i].name, SPAN(" ")))
             return 400;
-    return codings && !(message->chunked && http_is(coding, "chunked")) ? 501 : 0;
+    return codings && !(message->chunked && span_is_word(coding, "chunked")) ? 501 : 0;
 }
 
 /* llhttp has a closed list of methods, which differs between its releases, so it gets only the

@@ -42,9 +42,6 @@ void http_message_free(struct http_message *message);
 unsigned http_read_head(struct http_message *message, struct span *bytes);
 unsigned http_read_body(struct http_message *message, struct span *bytes);
 
-/* These two compare ASCII without regard to case. */
-bool http_same(struct span a, struct span b);
-bool http_is(struct span text, const char *word);
 /* Returns how many fields have this name, and the last one's value, or an empty one. */
 size_t http_find(const struct http_message *message, const char *name, struct span *value);
 /* Whether the word is in the comma-separated list that the fields of this name make up. */

@@ -282,7 +282,7 @@ static bool has_key(const struct http_message *request, const char *key)
 {
     struct span value;
     http_find(request, "Authorization", &value);
-    bool is_bearer = http_is(span_take_until(&value, ' '), "Bearer");
+    bool is_bearer = span_is_word(span_take_until(&value, ' '), "Bearer");
     value = span_trim(value);
     return is_bearer && value.size == strlen(key) &&
            CRYPTO_memcmp(value.data, key, value.size) == 0;

@@ -7,7 +7,7 @@ static bool is_textual(struct span subtype)
     struct span type = span_take_until(&subtype, '/'), suffix = subtype;
     while (subtype.size)
         suffix = span_take_until(&subtype, '+');
-    return !type.size || http_is(type, "text") || http_is(suffix, "xml");
+    return !type.size || span_is_word(type, "text") || span_is_word(suffix, "xml");
 }
 
 /* Up to the next semicolon that is not within quotes. */
@@ -40,12 +40,12 @@ struct span media_type_charset(struct span value)
         return SPAN("");
     while (value.size) {
         struct span charset = take_parameter(&value);
-        if (!http_is(span_trim(span_take_until(&charset, '=')), "charset"))
+        if (!span_is_word(span_trim(span_take_until(&charset, '=')), "charset"))
             continue;
         charset = unquoted(span_trim(charset));
         /* What hosts say when they do not know, mostly after file(1). */
-        bool unknown = http_is(charset, "binary") || http_is(charset, "unknown-8bit") ||
-                       http_is(charset, "none");
+        bool unknown = span_is_word(charset, "binary") || span_is_word(charset, "unknown-8bit") ||
+                       span_is_word(charset, "none");
         return unknown ? SPAN("") : charset;
     }
     return SPAN("");

@@ -109,7 +109,7 @@ static bool keep_headers(struct credential *credential, const struct http_messag
     struct buffer headers = {0};
     for (size_t i = 0; i < response->field_count; i++)
         for (size_t k = 0; k < COUNT_OF(lasting); k++)
-            if (http_is(response->fields[i].name, lasting[k]))
+            if (span_is_word(response->fields[i].name, lasting[k]))
                 buffer_printf(&headers, "%s: %.*s\r\n", lasting[k],
                               SPAN_ARG(response->fields[i].value));
     bool kept = !headers.failed;

@@ -25,7 +25,7 @@ static struct credential *find_credential(struct rest_connection *client)
     size_t count = http_find(&client->http.request, "Authorization", &text);
     struct span rest = text;
     if (count > 1 || text.size > LONGEST_CREDENTIAL ||
-        (count && !http_is(span_take_until(&rest, ' '), "Basic")))
+        (count && !span_is_word(span_take_until(&rest, ' '), "Basic")))
         return NULL;
     return credentials_get(&client->thread->credentials, text);
 }
@@ -56,7 +56,7 @@ static void dispatch(struct rest_connection *client)
 static bool normalize_target(struct http_message *request)
 {
     struct span rest = request->target, scheme = span_take_until(&rest, ':');
-    if ((http_is(scheme, "http") || http_is(scheme, "https")) &&
+    if ((span_is_word(scheme, "http") || span_is_word(scheme, "https")) &&
         span_starts_with(rest, SPAN("//"))) {
         rest = span_after(rest, 2);
         while (rest.size && rest.data[0] != '/' && rest.data[0] != '?')
@@ -95,7 +95,7 @@ static void begin(struct http_connection *http)
         exchange_refuse(client, 400, "the request's target is not a path");
     else if (request->parser.method == HTTP_HEAD && !request->complete)
         exchange_refuse(client, 400, "a HEAD request has no body");
-    else if (expects && !http_is(expectation, "100-continue"))
+    else if (expects && !span_is_word(expectation, "100-continue"))
         exchange_refuse(client, 417, "the only expectation is 100-continue");
     else if (!may_have_query_in_body(client))
         dispatch(client);

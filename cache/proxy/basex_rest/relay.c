@@ -7,8 +7,8 @@ static void list_headers(struct buffer *out, const struct rest_connection *clien
     const struct http_message *request = &client->http.request;
     for (size_t i = 0; i < request->field_count; i++) {
         const struct http_field *field = &request->fields[i];
-        if (http_is_hop_by_hop(request, field->name) || http_is(field->name, "Host") ||
-            http_is(field->name, "Expect"))
+        if (http_is_hop_by_hop(request, field->name) || span_is_word(field->name, "Host") ||
+            span_is_word(field->name, "Expect"))
             continue;
         buffer_append(out, field->name);
         /* The semicolon is libcurl's way to write an empty value. */
@@ -113,7 +113,7 @@ static void pass_head_on(struct rest_connection *client)
         http_respond_status(&client->http, response->parser.status_code, response->target);
     for (size_t i = 0; i < response->field_count; i++) {
         struct http_field field = response->fields[i];
-        if (http_is(field.name, "Location"))
+        if (span_is_word(field.name, "Location"))
             field.value = relative_to_origin(client, field.value);
         if (!http_is_hop_by_hop(response, field.name))
             buffer_printf(headers, "%.*s: %.*s\r\n", SPAN_ARG(field.name), SPAN_ARG(field.value));

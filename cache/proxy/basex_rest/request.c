@@ -122,7 +122,7 @@ static const char option_names[] =
 static bool is_option(struct span name)
 {
     for (struct span rest = {option_names, sizeof option_names - 1}; rest.size;)
-        if (http_same(span_take_until(&rest, ' '), name))
+        if (span_equal_nocase(span_take_until(&rest, ' '), name))
             return true;
     return false;
 }
@@ -132,7 +132,8 @@ static bool read_parameter(struct rest_request *request, struct span name, struc
     if (span_equal(name, SPAN("query")) && request->kind == REST_READ) {
         request->kind = REST_QUERY;
         buffer_append(&request->text, value);
-    } else if (http_is(name, "query") || http_is(name, "command") || http_is(name, "run")) {
+    } else if (span_is_word(name, "query") || span_is_word(name, "command") ||
+               span_is_word(name, "run")) {
         return false;
     } else if (span_equal(name, SPAN("indent"))) {
         set_indent(request, value);
@@ -248,8 +249,9 @@ static bool says_utf8(struct span text, const char *parameter)
 {
     struct span name = span_trim(span_take_until(&text, '='));
     text = span_trim(text);
-    return http_is(name, parameter) &&
-           (http_is(text, "utf-8") || http_is(text, "\"utf-8\"") || http_is(text, "'utf-8'"));
+    return span_is_word(name, parameter) &&
+           (span_is_word(text, "utf-8") || span_is_word(text, "\"utf-8\"") ||
+            span_is_word(text, "'utf-8'"));
 }
 
 /* The server decodes a body by its charset, and then once more by its declaration. */

@@ -1,7 +1,5 @@
 #include "cache/proxy/basex_tcp/commands.h"
 
-#include <strings.h>
-
 #include "base/status.h"
 #include "cache/backend/basex/location.h"
 
@@ -31,15 +29,10 @@ static const struct {
     {"SHOW", 0},
 };
 
-static bool is_word(struct span text, const char *word)
-{
-    return text.size == strlen(word) && strncasecmp(text.data, word, text.size) == 0;
-}
-
 static unsigned effects_of(struct span word)
 {
     for (size_t i = 0; i < COUNT_OF(known); i++)
-        if (is_word(word, known[i].word))
+        if (span_is_word(word, known[i].word))
             return known[i].effects;
     return EFFECT_ANY;
 }
@@ -56,11 +49,11 @@ struct command_info command_classify(struct span text)
     struct span word = {text.data, 0};
     while (word.size < text.size && !is_xml_space(text.data[word.size]))
         word.size++;
-    struct command_info command = {.is_query = is_word(word, "XQUERY"),
+    struct command_info command = {.is_query = span_is_word(word, "XQUERY"),
                                    .argument = span_trim(span_after(text, word.size))};
     command.effects = command.is_query ? EFFECT_WRITE : effects_of(word);
     if (command.effects == EFFECT_OPEN &&
-        (is_word(word, "OPEN") ? !is_bare_name(command.argument) : command.argument.size > 0))
+        (span_is_word(word, "OPEN") ? !is_bare_name(command.argument) : command.argument.size > 0))
         command.effects = EFFECT_SESSION;
     return command;
 }
