@@ -50,6 +50,14 @@ static inline void buffer_clear(struct buffer *buffer)
     buffer->failed = false;
 }
 
+/* Replaces the contents, and returns whether that worked. */
+static inline bool buffer_set(struct buffer *buffer, struct span bytes)
+{
+    buffer_clear(buffer);
+    buffer_append(buffer, bytes);
+    return !buffer->failed;
+}
+
 void buffer_printf(struct buffer *buffer, const char *format, ...) PRINTF_LIKE(2, 3);
 /* Removes bytes from the front. */
 void buffer_consume(struct buffer *buffer, size_t size);

@@ -1,5 +1,6 @@
 #include "cache/proxy/write_barrier.h"
 
+#include "base/fault.h"
 #include "cache/engine/registry/writes.h"
 
 static void on_timer(uv_timer_t *timer);
@@ -67,11 +68,9 @@ void write_barrier_close(struct write_barrier *barrier)
 
 void write_barrier_after_write(struct barrier_entry *entry)
 {
-#ifdef TWIGCACHE_FAULTS
     /* Lets a test show that it would notice a lease that survives a write. */
-    if (getenv("TWIGCACHE_FAULT_KEEP_LEASES"))
+    if (fault_is_set("TWIGCACHE_FAULT_KEEP_LEASES"))
         return;
-#endif
     struct write_barrier *barrier = entry->barrier;
     uint64_t write_seq = engine_saw_write(barrier->engine);
     if (!write_seq || entry->connection->closed)

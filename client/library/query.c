@@ -10,9 +10,7 @@ struct query_variable {
 
 static enum status copy_texts(struct arena *arena, struct query_request *request)
 {
-    struct span source = span_of(request->source);
-    TRY(arena_keep(arena, &source));
-    request->source = source.data;
+    TRY(arena_string(arena, span_of(request->source), &request->source));
     struct span *keywords = ARENA_ARRAY(arena, struct span, request->keyword_count);
     if (!keywords)
         return arena_failure(arena);
@@ -219,8 +217,8 @@ enum status library_query_copy(const struct twig_query *query, struct arena *are
         struct span name = query->variables[i].name,
                     items = buffer_span(&query->variables[i].items);
         /* Of a name that started with "$$", a server strips the second too. */
-        if (query->cache && span_starts_with(name, SPAN("$")))
-            name = span_after(name, 1);
+        if (query->cache)
+            span_take_prefix(&name, SPAN("$"));
         TRY(arena_keep(arena, &name));
         TRY(arena_keep(arena, &items));
         while (items.size) {

@@ -70,8 +70,7 @@ static enum status next_item(struct twig_result *result, const struct twig_item 
     if (result->ahead.kind == PIECE_END)
         return OK;
     size_t type_size = strlen(result->ahead.type) + 1;
-    buffer_clear(data);
-    buffer_append(data, (struct span){result->ahead.type, type_size});
+    buffer_set(data, (struct span){result->ahead.type, type_size});
     TRY(gather(result, data));
     result->item = (struct twig_item){.type = data->data,
                                       .data = data->data + type_size,

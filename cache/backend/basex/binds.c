@@ -12,7 +12,7 @@ static struct binding take_bind(struct span *binds)
 {
     struct binding bind;
     bind.name = span_take_until(binds, '\0');
-    bind.name = span_after(bind.name, span_starts_with(bind.name, SPAN("$")));
+    span_take_prefix(&bind.name, SPAN("$"));
     bind.value = span_take_until(binds, '\0');
     bind.type = span_take_until(binds, '\0');
     return bind;
@@ -94,8 +94,7 @@ static void take_pair(struct span *option, struct buffer *bind)
     buffer_append(bind, span_trim(span_take_until(option, '=')));
     buffer_push(bind, '\0');
     buffer_append(bind, span_take_until(option, ','));
-    while (span_starts_with(*option, SPAN(","))) {
-        *option = span_after(*option, 1);
+    while (span_take_prefix(option, SPAN(","))) {
         buffer_push(bind, ',');
         buffer_append(bind, span_take_until(option, ','));
     }

@@ -18,8 +18,7 @@ static const char *const trusted[] = {"fn", "xs", "map", "array", "math", "local
 
 static bool is_name_byte(unsigned char c)
 {
-    return (c >= 'a' && c <= 'z') || (c >= 'A' && c <= 'Z') || (c >= '0' && c <= '9') || c == '-' ||
-           c == '_' || c == '.' || c == ':' || c >= 0x80;
+    return is_ascii_alnum((char)c) || c == '-' || c == '_' || c == '.' || c == ':' || c >= 0x80;
 }
 
 static bool has_any(struct span text, bool (*has)(struct span, struct span),
@@ -51,8 +50,8 @@ static bool is_harmless_name(struct span name, struct span rest)
         rest = span_after(rest, 1);
     if (span_equal(name, SPAN("option")))
         return span_starts_with(rest, SPAN("output:"));
-    struct span prefix =
-        span_after(name, span_starts_with(name, SPAN("xmlns:")) ? strlen("xmlns:") : 0);
+    struct span prefix = name;
+    span_take_prefix(&prefix, SPAN("xmlns:"));
     if (span_starts_with(rest, SPAN("=")) || span_starts_with(rest, SPAN("(:")))
         if (HAS_ANY(prefix, span_equal, trusted))
             return false;

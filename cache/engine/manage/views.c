@@ -23,12 +23,9 @@ struct addition {
 enum status view_name_check(const char *name)
 {
     TRY(user_name_check(name, "view"));
-    if (span_starts_with(span_of(name), SPAN(AUTOMATIC_NAME))) {
-        const char *rest = name + strlen(AUTOMATIC_NAME);
-        if (strspn(rest, "0123456789") == strlen(rest))
-            return fail(ERR_INVALID, "names like '%s' are kept for views that are given none",
-                        name);
-    }
+    struct span rest = span_of(name);
+    if (span_take_prefix(&rest, SPAN(AUTOMATIC_NAME)) && span_has_only(rest, "0123456789"))
+        return fail(ERR_INVALID, "names like '%s' are kept for views that are given none", name);
     return OK;
 }
 

@@ -40,9 +40,7 @@ void source_record_check(struct source_entry *source, struct lease_time sent,
     state->stale = !fresh;
     state->lease.sent = sent;
     state->lease.preconditions = state->refused_preconditions = 0;
-    buffer_clear(&state->lease.token);
-    if (fresh)
-        buffer_append(&state->lease.token, fresh->snapshot->token);
+    buffer_set(&state->lease.token, fresh ? fresh->snapshot->token : SPAN(""));
     unlock_schedule(source);
 }
 

@@ -52,9 +52,7 @@ bool rest_check_begin(struct rest_connection *client)
 {
     struct rest_check *check = &client->check;
     struct credential *credential = client->exchange.credential;
-    buffer_clear(&check->lease.database);
-    buffer_append(&check->lease.database, client->exchange.database);
-    if (check->lease.database.failed)
+    if (!buffer_set(&check->lease.database, client->exchange.database))
         return false;
     /* Leave out the preconditions of earlier requests' paths: a check at this path cannot test
      * them. */

@@ -57,8 +57,7 @@ static bool normalize_target(struct http_message *request)
 {
     struct span rest = request->target, scheme = span_take_until(&rest, ':');
     if ((span_is_word(scheme, "http") || span_is_word(scheme, "https")) &&
-        span_starts_with(rest, SPAN("//"))) {
-        rest = span_after(rest, 2);
+        span_take_prefix(&rest, SPAN("//"))) {
         while (rest.size && rest.data[0] != '/' && rest.data[0] != '?')
             rest = span_after(rest, 1);
         request->target = rest.size ? rest : SPAN("/");

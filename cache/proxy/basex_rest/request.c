@@ -23,8 +23,7 @@ static bool is_ascii(struct span text)
 bool rest_is_target(struct span target, const char *root)
 {
     struct span path = span_take_until(&target, '?');
-    size_t size = strlen(root);
-    return span_starts_with(path, span_of(root)) && (path.size == size || path.data[size] == '/');
+    return span_take_prefix(&path, span_of(root)) && (!path.size || path.data[0] == '/');
 }
 
 /* Whether a server might take a decoded segment for "." or "..", or for several segments, perhaps
@@ -265,9 +264,8 @@ static bool is_plain_xml(const struct http_message *message)
     span_take_until(&type, ';');
     if (type.size && !says_utf8(type, "charset"))
         return false;
-    if (!span_starts_with(body, SPAN("<?xml ")))
+    if (!span_take_prefix(&body, SPAN("<?xml ")))
         return !span_starts_with(body, SPAN("<?xml"));
-    body = span_after(body, strlen("<?xml "));
     struct span declaration = span_take_until(&body, '?');
     struct span version = span_take_until(&declaration, ' ');
     return (span_equal(version, SPAN("version=\"1.0\"")) ||

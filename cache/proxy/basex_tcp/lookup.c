@@ -1,5 +1,6 @@
 /* This protocol's part in a lookup: the session's options decide whether a query is admitted, the
  * lease is checked on the session's own connection, and the reply is framed for the opcode. */
+#include "cache/backend/basex/precondition.h"
 #include "cache/proxy/basex_tcp/session.h"
 #include "cache/stats/sample.h"
 
@@ -25,12 +26,6 @@ static bool check(struct lookup *lookup, enum lease_status status)
            upstream_check(session, lookup->requirement.database,
                           leases_preconditions_to_ask(&session->leases, &lookup->requirement),
                           session->options.major);
-}
-
-struct span session_database(const struct tcp_session *session, const struct query *query)
-{
-    return database_read_by(query, session->options.plain ? buffer_span(&session->options.database)
-                                                          : SPAN(""));
 }
 
 static enum status make_params(struct tcp_session *session, struct exec_params *out)

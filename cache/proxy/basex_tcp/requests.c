@@ -125,10 +125,8 @@ static bool take_command(struct tcp_session *session)
     text.size -= is_whole(request);
     struct command_info command = command_classify(text);
     request->effects = is_whole(request) ? command.effects : EFFECT_ANY;
-    if (request->effects & EFFECT_OPEN) {
-        buffer_clear(&session->opening);
-        buffer_append(&session->opening, command.argument);
-    }
+    if (request->effects & EFFECT_OPEN)
+        buffer_set(&session->opening, command.argument);
     if (!command.is_query)
         return enter(request, REQUEST_FORWARDING);
 

@@ -161,9 +161,6 @@ bool upstream_sync_statement(struct tcp_session *session, struct statement *stat
 void upstream_close(struct tcp_session *session);
 void upstream_free(struct tcp_upstream *upstream);
 
-/* The one database that a query reads in this session, or nothing. */
-struct span session_database(const struct tcp_session *session, const struct query *query);
-
 /* Works on the request's query, and returns whether it made progress. In the end it either answers
  * and finishes the request, or writes nothing and moves it to REQUEST_FORWARDING. */
 bool session_lookup_advance(struct tcp_session *session);

@@ -2,6 +2,7 @@
 
 #include "base/clock.h"
 #include "cache/backend/basex/binds.h"
+#include "cache/backend/basex/precondition.h"
 #include "cache/backend/basex/token.h"
 
 /* The result is "other", or else: plain/version/serializer/database/bindings. The database is "*"
@@ -14,18 +15,6 @@
 
 const struct span session_options_query = {OPTIONS_QUERY, sizeof OPTIONS_QUERY - 1};
 
-static bool replace(struct buffer *buffer, struct span text)
-{
-    buffer_clear(buffer);
-    buffer_append(buffer, text);
-    return !buffer->failed;
-}
-
-bool session_options_set_database(struct session_options *options, struct span database)
-{
-    return replace(&options->database, database);
-}
-
 /* In every language, the last number before " ms" is the timing. */
 static bool read_info(struct session_options *options, struct span info, struct span newline)
 {
@@ -36,7 +25,7 @@ static bool read_info(struct session_options *options, struct span info, struct 
     while (start && strchr("0123456789.", info.data[start - 1]))
         start--;
     struct buffer copy = {0};
-    if (start == end || !span_ends_with(info, newline) || !replace(&copy, info))
+    if (start == end || !span_ends_with(info, newline) || !buffer_set(&copy, info))
         return false;
     buffer_free(&options->info);
     options->info = copy;
@@ -57,8 +46,8 @@ void session_options_parse(struct session_options *options, struct span result, 
         serializer.size ? span_equal(serializer, SPAN("indent=yes")) : options->major < 10;
     buffer_clear(&options->binds);
     options->plain = span_equal(verdict, SPAN("plain")) && options->major &&
-                     replace(&options->version, version) &&
-                     session_options_set_database(options, is_empty ? SPAN("") : database) &&
+                     buffer_set(&options->version, version) &&
+                     buffer_set(&options->database, is_empty ? SPAN("") : database) &&
                      binds_add_option(&options->binds, result) &&
                      read_info(options, info, newline_bytes(version_newline(version)));
     options->stable = options->plain ? !is_empty : span_equal(verdict, SPAN("other"));
@@ -70,14 +59,6 @@ void session_options_free(struct session_options *options)
     buffer_free(&options->database);
     buffer_free(&options->binds);
     buffer_free(&options->info);
-}
-
-void session_options_append_check(const struct session_options *options, struct span database,
-                                  unsigned preconditions, uint32_t major, struct buffer *out)
-{
-    buffer_append(out, SPAN("XQUERY "));
-    precondition_append_check(out, database, buffer_span(&options->database), preconditions, major);
-    buffer_push(out, '\0');
 }
 
 static void append_timing(const struct session_options *options, uint64_t duration,

@@ -10,7 +10,7 @@
 
 #include <stdint.h>
 
-#include "cache/backend/basex/precondition.h"
+#include "base/buffer.h"
 
 /* Zeroed, it allows no hits. */
 struct session_options {
@@ -30,14 +30,7 @@ extern const struct span session_options_query;
 
 /* Takes the reply to session_options_query. If that failed, pass an empty result. */
 void session_options_parse(struct session_options *options, struct span result, struct span info);
-/* Notes the open database. Returns false if there is no memory. */
-bool session_options_set_database(struct session_options *options, struct span database);
 void session_options_free(struct session_options *options);
-
-/* Appends the command of a check. Its result is the database's dates (see token.h), or empty if a
- * precondition fails. */
-void session_options_append_check(const struct session_options *options, struct span database,
-                                  unsigned preconditions, uint32_t major, struct buffer *out);
 
 /* The info that the store would give for a query that took this long: after an XQUERY command, and
  * for a statement's INFO. The options must have been plain at some time. */

@@ -1,6 +1,7 @@
 #include <assert.h>
 
 #include "base/clock.h"
+#include "cache/backend/basex/precondition.h"
 #include "cache/backend/basex/token.h"
 #include "cache/proxy/basex_tcp/session.h"
 
@@ -38,14 +39,15 @@ bool upstream_check(struct tcp_session *session, struct span database, unsigned 
     struct tcp_upstream *upstream = &session->upstream;
     struct lease *check = &upstream->check;
     assert(!upstream->checking);
-    buffer_clear(&check->database);
-    buffer_append(&check->database, database);
-    if (check->database.failed)
+    if (!buffer_set(&check->database, database))
         return false;
     check->preconditions = preconditions;
     check->sent = lease_time_now(session->proxy->options.engine);
-    session_options_append_check(&session->options, database, preconditions, major,
-                                 &upstream->channel.output);
+    struct buffer *out = &upstream->channel.output;
+    buffer_append(out, SPAN("XQUERY "));
+    precondition_append_check(out, database, buffer_span(&session->options.database), preconditions,
+                              major);
+    buffer_push(out, '\0');
     upstream_expect(session, OP_COMMAND, (struct pending_reply){.purpose = FOR_CHECK});
     upstream->checking = true;
     return true;
@@ -89,10 +91,11 @@ bool upstream_sync_statement(struct tcp_session *session, struct statement *stat
 static void report(struct tcp_session *session, const struct pending_reply *pending)
 {
     const struct query *query = pending->query ? pending->query->compiled : NULL;
+    struct span open = session->options.plain ? buffer_span(&session->options.database) : SPAN("");
     struct span text =
         pending->query ? (struct span){pending->query->text, pending->query->size} : SPAN("");
     const struct outcome outcome = {.reason = pending->reason,
-                                    .source = query ? session_database(session, query) : SPAN(""),
+                                    .source = query ? database_read_by(query, open) : SPAN(""),
                                     .query = query,
                                     .text = text,
                                     .sample = buffer_span(&pending->sample),
@@ -111,7 +114,7 @@ static void apply_effects(struct tcp_session *session, const struct pending_repl
         !pending->framer.failed && !(pending->effects & EFFECT_SESSION) && session->options.stable;
     if (pending->effects & EFFECT_OPEN)
         is_known &= !session->opening.failed &&
-                    session_options_set_database(&session->options, buffer_span(&session->opening));
+                    buffer_set(&session->options.database, buffer_span(&session->opening));
     if (!is_known)
         session->options_read_at = 0;
 }
