@@ -155,11 +155,12 @@ static const struct api_route {
     enum status (*report)(struct engine *engine, json_t **report);
     enum status (*report_on)(struct engine *engine, const char *name, json_t **report);
     enum status (*drop)(struct engine *engine, const char *name);
+    bool open; /* it needs no API key */
 } routes[] = {
-    {"GET", "/", .run = get_page_file},
-    {"GET", "/ui/*", .run = get_page_file},
-    {"GET", "/healthz", .run = acknowledge},
-    {"GET", "/metrics", .run = get_metrics},
+    {"GET", "/", .run = get_page_file, .open = true},
+    {"GET", "/ui/*", .run = get_page_file, .open = true},
+    {"GET", "/healthz", .run = acknowledge, .open = true},
+    {"GET", "/metrics", .run = get_metrics, .open = true},
     {"GET", "/v1/stats", .report = engine_stats},
     {"GET", "/v1/sources", .report = engine_list_sources},
     {"POST", "/v1/sources", .run = add_source},
@@ -206,10 +207,9 @@ static bool path_matches(const char *route, struct span path, struct span *name)
 
 bool api_is_open(const char *target)
 {
-    static const char *const open_paths[] = {"/", "/ui/*", "/healthz", "/metrics"};
     struct span parameters = span_of(target), path = span_take_until(&parameters, '?'), name;
-    for (size_t i = 0; i < COUNT_OF(open_paths); i++) {
-        if (path_matches(open_paths[i], path, &name))
+    for (size_t i = 0; i < COUNT_OF(routes); i++) {
+        if (routes[i].open && path_matches(routes[i].path, path, &name))
             return true;
     }
     return false;
@@ -289,9 +289,9 @@ static enum status read_input(struct arena *arena, struct span parameters, struc
     return json_is_object(*out) ? OK : fail(ERR_INVALID, "the body must be a JSON object");
 }
 
-static enum status dispatch(struct api_call *call, const struct api_request *request,
-                            struct arena *arena)
+static enum status dispatch(struct api_call *call, struct arena *arena)
 {
+    const struct api_request *request = call->request;
     struct span parameters = span_of(request->target), path = span_take_until(&parameters, '?'),
                 name;
     const char *method = strcmp(request->method, "HEAD") == 0 ? "GET" : request->method;
@@ -377,11 +377,8 @@ enum status api_handle(struct engine *engine, const struct api_request *request,
 {
     *reply = (struct api_reply){0};
     struct arena arena = ARENA(SIZE_MAX);
-    struct api_call call = {.engine = engine,
-                            .prefers_json = request->prefers_json,
-                            .cancel = request->cancel,
-                            .reply = reply};
-    enum status status = dispatch(&call, request, &arena);
+    struct api_call call = {.engine = engine, .request = request, .reply = reply};
+    enum status status = dispatch(&call, &arena);
     json_decref(call.input);
     arena_free(&arena);
     if (status != OK)

@@ -5,10 +5,9 @@
 
 struct api_call {
     struct engine *engine;
+    const struct api_request *request;
     const char *name; /* what the '*' in the route's path matched */
     json_t *input;    /* the body, or the URL's parameters in the same form */
-    bool prefers_json;
-    struct cancel_check *cancel;
     struct text_position refused;
     json_t *report; /* the reply, unless the route has made one itself */
     struct api_reply *reply;

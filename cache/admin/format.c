@@ -12,21 +12,17 @@ static bool is_inside_tuple(const struct format_state *state)
 
 /* ---- xml: a line for each item, tuple or group ---- */
 
-static void xml_end_line(const struct format_state *state, struct buffer *out)
+static void xml_begin(const struct format_state *state, const struct result_piece *piece,
+                      struct buffer *out)
 {
-    if ((state->items > 0 || state->groups > 0) && !state->paused)
-        buffer_push(out, '\n');
-}
-
-static void xml_item(const struct format_state *state, const char *type, struct buffer *out)
-{
-    (void)type;
-    if (is_inside_tuple(state)) {
+    bool is_item = piece->kind == PIECE_ITEM;
+    if (is_item && is_inside_tuple(state)) {
         buffer_push(out, '\t');
         return;
     }
-    xml_end_line(state, out);
-    if (state->layout.grouped)
+    if ((state->items > 0 || state->groups > 0) && !state->paused)
+        buffer_push(out, '\n');
+    if (is_item && state->layout.grouped)
         buffer_append(out, SPAN("  "));
 }
 
@@ -94,12 +90,6 @@ static void json_item(const struct format_state *state, const char *type, struct
     buffer_printf(out, "%s{\"type\": \"%s\", \"value\": \"", starts_tuple ? "[" : "", type);
 }
 
-static void json_bytes(const struct format_state *state, struct span bytes, struct buffer *out)
-{
-    (void)state;
-    json_escape(bytes, out);
-}
-
 static void json_end(const struct format_state *state, struct buffer *out)
 {
     if (!state->layout.counted) {
@@ -108,6 +98,25 @@ static void json_end(const struct format_state *state, struct buffer *out)
         buffer_append(out, state->groups > 0 ? SPAN("]}]") : SPAN("]"));
     }
     buffer_append(out, SPAN("}\n"));
+}
+
+static void json_begin(const struct format_state *state, const struct result_piece *piece,
+                       struct buffer *out)
+{
+    if (piece->kind == PIECE_ITEM)
+        json_item(state, piece->type, out);
+    else if (piece->kind == PIECE_GROUP)
+        json_group(state, out);
+    else if (piece->kind == PIECE_PAUSE)
+        json_close_item(state, out);
+    else
+        json_end(state, out);
+}
+
+static void json_bytes(const struct format_state *state, struct span bytes, struct buffer *out)
+{
+    (void)state;
+    json_escape(bytes, out);
 }
 
 /* ---- frames ---- */
@@ -137,34 +146,21 @@ static void frames_start(const struct format_state *state, struct buffer *out)
         number_frame(FRAME_WIDTH, state->layout.width, out);
 }
 
-static void frames_group(const struct format_state *state, struct buffer *out)
+static void frames_begin(const struct format_state *state, const struct result_piece *piece,
+                         struct buffer *out)
 {
+    static const enum frame kinds[] = {[PIECE_ITEM] = FRAME_ITEM,
+                                       [PIECE_GROUP] = FRAME_GROUP,
+                                       [PIECE_PAUSE] = FRAME_PAUSE,
+                                       [PIECE_END] = FRAME_END};
     (void)state;
-    frame(FRAME_GROUP, SPAN(""), out);
-}
-
-static void frames_item(const struct format_state *state, const char *type, struct buffer *out)
-{
-    (void)state;
-    frame(FRAME_ITEM, span_of(type), out);
+    frame(kinds[piece->kind], span_of(piece->kind == PIECE_ITEM ? piece->type : ""), out);
 }
 
 static void frames_bytes(const struct format_state *state, struct span bytes, struct buffer *out)
 {
     (void)state;
     frame(FRAME_BYTES, bytes, out);
-}
-
-static void frames_pause(const struct format_state *state, struct buffer *out)
-{
-    (void)state;
-    frame(FRAME_PAUSE, SPAN(""), out);
-}
-
-static void frames_end(const struct format_state *state, struct buffer *out)
-{
-    (void)state;
-    frame(FRAME_END, SPAN(""), out);
 }
 
 static enum status frames_failure(enum status status, struct buffer *out)
@@ -181,12 +177,10 @@ static enum status frames_failure(enum status status, struct buffer *out)
 enum status format_find(const char *name, const struct result_format **out)
 {
     static const struct result_format formats[] = {
-        {"xml", "application/xml; charset=UTF-8", NULL, xml_end_line, xml_item, xml_bytes,
-         xml_end_line, xml_end_line, NULL},
-        {"json", "application/json", json_start, json_group, json_item, json_bytes, json_close_item,
-         json_end, NULL},
-        {"frames", "application/octet-stream", frames_start, frames_group, frames_item,
-         frames_bytes, frames_pause, frames_end, frames_failure},
+        {"xml", "application/xml; charset=UTF-8", NULL, xml_begin, xml_bytes, NULL},
+        {"json", "application/json", json_start, json_begin, json_bytes, NULL},
+        {"frames", "application/octet-stream", frames_start, frames_begin, frames_bytes,
+         frames_failure},
     };
     for (*out = formats; *out < formats + COUNT_OF(formats); ++*out) {
         if (strcmp(name, (*out)->name) == 0)

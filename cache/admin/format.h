@@ -9,19 +9,17 @@ struct format_state {
     struct result_layout layout;
     uint64_t groups;
     uint64_t items; /* since the last group began */
-    bool paused;    /* pause() has ended the last item already */
+    bool paused;    /* a pause has ended the last item already */
 };
 
 struct result_format {
     const char *name, *content_type;
     void (*start)(const struct format_state *state, struct buffer *out); /* may be NULL */
-    void (*group)(const struct format_state *state, struct buffer *out);
-    void (*item)(const struct format_state *state, const char *type, struct buffer *out);
+    /* For an item, a group, a pause or the end. Tuples and groups have no pauses. */
+    void (*begin)(const struct format_state *state, const struct result_piece *piece,
+                  struct buffer *out);
     /* More of the item, or of the group's XPath. */
     void (*bytes)(const struct format_state *state, struct span bytes, struct buffer *out);
-    /* The item is whole, and the next one may take a while. Never in tuples or groups. */
-    void (*pause)(const struct format_state *state, struct buffer *out);
-    void (*end)(const struct format_state *state, struct buffer *out);
     /* Writes a failure into the output. NULL if the format has no way to. */
     enum status (*failure)(enum status status, struct buffer *out);
 };

@@ -126,9 +126,10 @@ static enum status find_language(const json_t *json, enum language *out)
 /* Release the input even if this fails. */
 static enum status query_input_read(const struct api_call *call, struct query_input *input)
 {
-    *input = (struct query_input){.request = {.source = call->name, .cancel = call->cancel},
-                                  .json = json_incref(call->input),
-                                  .arena = ARENA(SIZE_MAX)};
+    *input =
+        (struct query_input){.request = {.source = call->name, .cancel = call->request->cancel},
+                             .json = json_incref(call->input),
+                             .arena = ARENA(SIZE_MAX)};
     struct query_request *request = &input->request;
     TRY(find_language(input->json, &request->language));
     TRY(read_limit_clause(input->json, &request->limit_clause));
@@ -159,16 +160,16 @@ struct api_stream {
 static void begin_piece(struct api_stream *stream, struct buffer *out)
 {
     struct format_state *state = &stream->state;
-    if (stream->piece.kind == PIECE_ITEM) {
-        stream->format->item(state, stream->piece.type, out);
+    enum piece_kind kind = stream->piece.kind;
+    if (kind != PIECE_MORE && kind != PIECE_STALL)
+        stream->format->begin(state, &stream->piece, out);
+    if (kind == PIECE_ITEM) {
         state->items++;
         state->paused = false;
-    } else if (stream->piece.kind == PIECE_GROUP) {
-        stream->format->group(state, out);
+    } else if (kind == PIECE_GROUP) {
         state->groups++;
         state->items = 0;
-    } else if (stream->piece.kind == PIECE_PAUSE) {
-        stream->format->pause(state, out);
+    } else if (kind == PIECE_PAUSE) {
         state->paused = true;
     }
 }
@@ -179,13 +180,9 @@ static enum status write_items(struct api_stream *stream, struct buffer *out, bo
     for (size_t enough = out->size + BATCH_SIZE; out->size < enough && !out->failed;) {
         if (piece->bytes.size == 0) {
             TRY(result_next(stream->result, piece));
-            if (piece->kind == PIECE_END) {
-                stream->format->end(&stream->state, out);
-                *done = true;
-                return OK;
-            }
             begin_piece(stream, out);
-            if (piece->kind == PIECE_PAUSE || piece->kind == PIECE_STALL)
+            *done = piece->kind == PIECE_END;
+            if (*done || piece->kind == PIECE_PAUSE || piece->kind == PIECE_STALL)
                 return OK;
         }
         size_t size = piece->bytes.size < BATCH_SIZE ? piece->bytes.size : BATCH_SIZE;
@@ -219,30 +216,29 @@ enum status api_explain(struct api_call *call)
     return status;
 }
 
-static enum status find_format(const struct api_call *call, const struct result_format **out)
-{
-    const char *name;
-    TRY(api_field_text(call->input, "format", false, &name));
-    return format_find(name ? name : call->prefers_json ? "json" : "xml", out);
-}
-
 /* RFC 9211. */
-static void put_cache_status(enum reason reason, struct buffer *headers)
+static void put_cache_status(const struct result *result, struct buffer *headers)
 {
+    enum reason reason = result_reason(result);
     const char *why = reason == REASON_STALE                   ? "stale"
                       : reason_verdict(reason) == VERDICT_MISS ? "miss"
                                                                : "bypass";
-    if (reason == REASON_NONE)
-        buffer_append(headers, SPAN("Cache-Status: twigcache; hit\r\n"));
+    uint64_t age;
+    buffer_append(headers, SPAN("Cache-Status: twigcache; "));
+    if (result_is_stale(result, &age))
+        buffer_printf(headers, "hit; detail=stale-if-error\r\nAge: %" PRIu64 "\r\n", age / SECOND);
+    else if (reason == REASON_NONE)
+        buffer_append(headers, SPAN("hit\r\n"));
     else
-        buffer_printf(headers, "Cache-Status: twigcache; fwd=%s; detail=%s\r\n", why,
-                      reason_word(reason));
+        buffer_printf(headers, "fwd=%s; detail=%s\r\n", why, reason_word(reason));
 }
 
 static enum status open_stream(struct api_call *call, struct api_stream *stream)
 {
     TRY(query_input_read(call, &stream->input));
-    TRY(find_format(call, &stream->format));
+    const char *format, *usual = call->request->prefers_json ? "json" : "xml";
+    TRY(api_field_text(call->input, "format", false, &format));
+    TRY(format_find(format ? format : usual, &stream->format));
     TRY(engine_query(call->engine, &stream->input.request, &call->refused, &stream->result));
     stream->state = (struct format_state){stream->result, .layout = result_layout(stream->result)};
     return OK;
@@ -259,13 +255,7 @@ enum status api_query(struct api_call *call)
     call->reply->status = 200;
     call->reply->stream = stream;
     buffer_printf(&call->reply->headers, "Content-Type: %s\r\n", stream->format->content_type);
-    uint64_t age;
-    if (result_is_stale(stream->result, &age))
-        buffer_printf(&call->reply->headers,
-                      "Cache-Status: twigcache; hit; detail=stale-if-error\r\nAge: %" PRIu64 "\r\n",
-                      age / SECOND);
-    else
-        put_cache_status(result_reason(stream->result), &call->reply->headers);
+    put_cache_status(stream->result, &call->reply->headers);
     return OK;
 }
 
