@@ -23,7 +23,6 @@ struct outcome {
 
 /* Once for every query. */
 void account_query(struct engine *engine, const struct outcome *outcome);
-/* For each try to answer from the views where a store could answer instead. `params` has an effort.
- */
+/* For each try on the views where a store could answer instead. `params` must have an effort. */
 void account_attempt(struct engine *engine, struct span name, const struct exec_params *params,
                      enum status status);

@@ -1,8 +1,8 @@
 #include "cache/engine/query/cursor.h"
 
-#include "base/memory.h"
-
 #include <inttypes.h>
+
+#include "base/memory.h"
 
 static const char *type_word(enum item_type type, enum node_kind kind)
 {
@@ -32,14 +32,9 @@ void cursor_mark_item(struct result_cursor *cursor, enum item_type type, enum no
     mark(cursor, PIECE_ITEM, type_word(type, kind), out);
 }
 
-void cursor_mark_group(struct result_cursor *cursor, struct buffer *out)
+void cursor_mark(struct result_cursor *cursor, enum piece_kind kind)
 {
-    mark(cursor, PIECE_GROUP, NULL, out);
-}
-
-void cursor_mark_pause(struct result_cursor *cursor, bool item_is_whole)
-{
-    mark(cursor, item_is_whole ? PIECE_PAUSE : PIECE_STALL, NULL, &cursor->bytes);
+    mark(cursor, kind, NULL, &cursor->bytes);
 }
 
 void cursor_write_count(struct result_cursor *cursor, uint64_t count)
@@ -77,5 +72,7 @@ void cursor_close(struct result_cursor *cursor)
         return;
     buffer_free(&cursor->bytes);
     free(cursor->marks);
-    cursor->close(cursor);
+    if (cursor->release)
+        cursor->release(cursor);
+    free(cursor);
 }

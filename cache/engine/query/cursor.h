@@ -13,10 +13,11 @@ struct batch_mark {
     const char *type;
 };
 
+/* Each kind is a structure on the heap that starts with this one. */
 struct result_cursor {
     /* Makes the next batch, after the last has been emptied. It may leave it empty. */
     enum status (*fill)(struct result_cursor *self);
-    void (*close)(struct result_cursor *self);
+    void (*release)(struct result_cursor *self); /* what else it holds; may be NULL */
 
     struct buffer bytes;
     struct batch_mark *marks; /* where items and groups start in those */
@@ -26,13 +27,12 @@ struct result_cursor {
     size_t offset, next_mark; /* how much of the batch has been handed out */
 };
 
-/* These mark a start at the end of `out`, which is or will become the batch's bytes. A failure is
- * left with that buffer. */
+/* Marks the start of an item at the end of `out`, which is or will become the batch's bytes. A
+ * failure is left with that buffer. */
 void cursor_mark_item(struct result_cursor *cursor, enum item_type type, enum node_kind kind,
                       struct buffer *out);
-void cursor_mark_group(struct result_cursor *cursor, struct buffer *out);
-/* These two append to the batch's bytes, and leave a failure with those. */
-void cursor_mark_pause(struct result_cursor *cursor, bool item_is_whole);
+/* These two work on the batch's bytes. The first marks a group, a pause or a stall. */
+void cursor_mark(struct result_cursor *cursor, enum piece_kind kind);
 void cursor_write_count(struct result_cursor *cursor, uint64_t count);
 
 MUST_USE enum status cursor_next(struct result_cursor *cursor, struct result_piece *out);

@@ -5,30 +5,23 @@
 #include "planner/search/search.h"
 #include "planner/serialize/render.h"
 
-static const char *rule_word(enum cover_rule rule)
-{
-    static const char *const words[] = {
-        [COVER_NONE] = "none",       [COVER_VIEWS] = "views", [COVER_KEPT] = "kept",
-        [COVER_SUMMARY] = "summary", [COVER_PATH] = "path",   [COVER_EMPTY] = "empty"};
-    return words[rule];
-}
-
 static json_t *describe_node(const struct view_list *published, const struct view_set *view_set,
                              const struct explained_node *node)
 {
+    static const char *const rules[] = {
+        [COVER_NONE] = "none",       [COVER_VIEWS] = "views", [COVER_KEPT] = "kept",
+        [COVER_SUMMARY] = "summary", [COVER_PATH] = "path",   [COVER_EMPTY] = "empty"};
     json_t *views = json_array();
-
     for (size_t i = 0; view_set && i < node->view_count; i++) {
         struct view_entry *const *view =
             view_list_find(published, view_set->snapshot->views[node->views[i]].id);
         if (view)
             json_push(&views, json_string((*view)->def.name));
     }
-
     return json_pack("{so so sb sb ss sb so sI sI sI}", "parent",
                      node->parent < 0 ? json_null() : json_integer(node->parent), "step",
                      json_from_text(node->step), "optional", node->optional, "result", node->result,
-                     "rule", rule_word(node->rule), "lacks_content", node->lacks_content, "views",
+                     "rule", rules[node->rule], "lacks_content", node->lacks_content, "views",
                      views, "listed", (json_int_t)node->listed, "after_and",
                      (json_int_t)node->after_and, "matched", (json_int_t)node->matched);
 }
@@ -196,16 +189,13 @@ static enum status explain_text(struct source_entry *source, const struct query_
         TRY(source_ping(source));
 
     struct prepared_request prepared;
-    enum reason reason;
-    struct text_position position = {0};
-    enum status status = prepared_request_open(source, request, &prepared, &reason, &position);
-    if (status == OK) {
+    enum status status = prepared_request_open(source, request, &prepared);
+    if (status == OK)
         status = explain_query(source, &prepared, report);
-    } else if (request->language != LANGUAGE_XPATH) {
-        *refused = position;
-    } else if (status != ERR_MEMORY) {
-        status = explain_refusal(source, reason, position, report);
-    }
+    else if (request->language != LANGUAGE_XPATH)
+        *refused = prepared.refused;
+    else if (status != ERR_MEMORY)
+        status = explain_refusal(source, prepared.reason, prepared.refused, report);
     prepared_request_close(&prepared);
     return status;
 }

@@ -26,22 +26,13 @@ static void close_execution(struct hit *hit)
     hit->execution = NULL;
 }
 
-static enum status open_renderer(struct hit *hit)
-{
-    struct execution *execution;
-    struct renderer *renderer;
-    TRY(execution_open(&hit->request.params, &execution));
-    hit->execution = execution;
-    TRY(renderer_open(execution, &hit->request.rendering, &renderer));
-    hit->renderer = renderer;
-    return OK;
-}
-
 static enum status execute(struct hit *hit, bool nonblocking)
 {
     struct hit_request *request = &hit->request;
     request->params.nonblocking = nonblocking;
-    enum status status = open_renderer(hit);
+    enum status status = execution_open(&request->params, &hit->execution);
+    if (status == OK)
+        status = renderer_open(hit->execution, &request->rendering, &hit->renderer);
     if (request->has_store)
         account_attempt(request->engine, request->source, &request->params, status);
     return status;

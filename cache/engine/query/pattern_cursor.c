@@ -83,12 +83,11 @@ static enum status open_batch(struct pattern_cursor *cursor)
     return renderer_open(cursor->execution, &cursor->rendering, &cursor->renderer);
 }
 
-/* A group's XPath is a batch of its own, since a renderer marks its items from the batch's start.
- */
+/* A group's XPath gets its own batch: a renderer marks its items from the start of a batch. */
 static enum status write_heading(struct pattern_cursor *cursor)
 {
     struct result_cursor *base = &cursor->base;
-    cursor_mark_group(base, &base->bytes);
+    cursor_mark(base, PIECE_GROUP);
     buffer_append(&base->bytes, span_of(cursor->groups.at[cursor->executions_opened - 1].xpath));
     return buffer_status(&base->bytes);
 }
@@ -122,14 +121,13 @@ static enum status fill(struct result_cursor *base)
     return cursor->prepared->layout.grouped ? write_heading(cursor) : write_items(cursor);
 }
 
-static void close_pattern_cursor(struct result_cursor *base)
+static void release(struct result_cursor *base)
 {
     struct pattern_cursor *cursor = CONTAINER_OF(base, struct pattern_cursor, base);
     renderer_close(cursor->renderer);
     execution_close(cursor->execution);
     query_free(cursor->group_query);
     arena_free(&cursor->arena);
-    free(cursor);
 }
 
 static enum status start(struct pattern_cursor *cursor, struct outcome *outcome)
@@ -152,11 +150,10 @@ enum status pattern_cursor_open(const struct prepared_request *prepared,
     if (!cursor)
         return ERR_MEMORY;
     *cursor = (struct pattern_cursor){
-        .base = {.fill = fill, .close = close_pattern_cursor},
+        .base = {.fill = fill, .release = release},
         .prepared = prepared,
         .params = prepared_request_params(prepared, view_set),
         .rendering = {.indent = prepared_request_indents(prepared, view_set->snapshot->dialect),
-
                       .introduce = introduce,
                       .context = &cursor->base},
         .arena = ARENA(SIZE_MAX)};

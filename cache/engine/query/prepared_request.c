@@ -2,18 +2,10 @@
 
 #include "planner/search/search.h"
 
-static enum status refuse(enum status status, struct text_position at, enum reason *reason,
-                          struct text_position *refused)
-{
-    *reason = reason_for_pass(status);
-    *refused = at;
-    refused->known &= status != ERR_MEMORY;
-    return status;
-}
-
 /* The user has not seen the pattern of keywords, so a position in that would mean nothing. */
-static enum status compile_keywords(struct prepared_request *prepared, struct text_position *at)
+static enum status compile_keywords(struct prepared_request *prepared)
 {
+    struct text_position *at = &prepared->refused;
     struct query_request *request = &prepared->request;
     enum status status =
         search_pattern(request->keywords, request->keyword_count, &prepared->text, &at->index);
@@ -24,12 +16,13 @@ static enum status compile_keywords(struct prepared_request *prepared, struct te
     return query_compile_pattern(request->text, &prepared->pattern, &at->offset);
 }
 
-static enum status compile_pattern(struct prepared_request *prepared, struct text_position *at)
+static enum status compile_pattern(struct prepared_request *prepared)
 {
+    struct text_position *at = &prepared->refused;
     const struct query_request *request = &prepared->request;
     at->known = true;
     TRY(request->language == LANGUAGE_KEYWORDS
-            ? compile_keywords(prepared, at)
+            ? compile_keywords(prepared)
             : query_compile_pattern(request->text, &prepared->pattern, &at->offset));
     at->known = false;
     prepared->query = prepared->pattern;
@@ -43,17 +36,15 @@ static enum status compile_pattern(struct prepared_request *prepared, struct tex
     return OK;
 }
 
-static enum status compile_xpath(struct prepared_request *prepared, enum reason *reason,
-                                 struct text_position *refused)
+static enum status compile_xpath(struct prepared_request *prepared)
 {
     struct source_entry *source = prepared->source;
     const struct cached_query *xpath = prepared->xpath =
         query_cache_get(source->engine->query_cache, source->backend, prepared->request.text);
     if (!xpath)
-        return refuse(ERR_MEMORY, (struct text_position){0}, reason, refused);
+        return ERR_MEMORY;
     if (!xpath->compiled) {
-        *reason = xpath->reason;
-        *refused = (struct text_position){.known = true, .offset = xpath->error_offset};
+        prepared->refused = (struct text_position){.known = true, .offset = xpath->error_offset};
         return fail(xpath->status, "%s", xpath->error);
     }
     prepared->query = xpath->compiled;
@@ -61,20 +52,20 @@ static enum status compile_xpath(struct prepared_request *prepared, enum reason 
     if (source_check_databases(source, prepared->query) == OK &&
         admit_to_source(source, prepared->query, NULL, &admission) != REASON_NO_SOURCE)
         return OK;
-    *reason = REASON_NO_SOURCE;
+    prepared->reason = REASON_NO_SOURCE;
     return ERR_UNSUPPORTED;
 }
 
 enum status prepared_request_open(struct source_entry *source, const struct query_request *request,
-                                  struct prepared_request *out, enum reason *reason,
-                                  struct text_position *refused)
+                                  struct prepared_request *out)
 {
     *out = (struct prepared_request){source, *request, .layout.width = 1};
-    if (request->language == LANGUAGE_XPATH)
-        return compile_xpath(out, reason, refused);
-    struct text_position at = {0};
-    enum status status = compile_pattern(out, &at);
-    return status == OK ? OK : refuse(status, at, reason, refused);
+    enum status status =
+        request->language == LANGUAGE_XPATH ? compile_xpath(out) : compile_pattern(out);
+    if (status != OK && out->reason == REASON_NONE)
+        out->reason = reason_for_pass(status);
+    out->refused.known &= status != ERR_MEMORY;
+    return status;
 }
 
 void prepared_request_close(struct prepared_request *prepared)
@@ -114,6 +105,5 @@ struct exec_params prepared_request_params(const struct prepared_request *prepar
                                 .bindings = prepared->request.bindings,
                                 .binding_count = prepared->request.binding_count,
                                 .limit_clause = prepared->request.limit_clause,
-
                                 .cancel = prepared->request.cancel};
 }

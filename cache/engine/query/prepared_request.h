@@ -11,6 +11,8 @@ struct prepared_request {
     struct result_layout layout;
     const struct query *query; /* NULL if it does not compile */
     struct query *needs;       /* only if meaningful answers are searched for; see search_needs() */
+    enum reason reason;        /* why it is a pass, if opening it failed */
+    struct text_position refused;
 
     /* What `query` and the text belong to. */
     struct cached_query *xpath;
@@ -18,11 +20,10 @@ struct prepared_request {
     struct buffer text;
 };
 
-/* A failure makes the request a pass, for the reason given. Close it even then. */
+/* A failure makes the request a pass. Close it even then. */
 MUST_USE enum status prepared_request_open(struct source_entry *source,
                                            const struct query_request *request,
-                                           struct prepared_request *out, enum reason *reason,
-                                           struct text_position *refused);
+                                           struct prepared_request *out);
 void prepared_request_close(struct prepared_request *prepared);
 
 /* Whether the source's store could answer it instead. */

@@ -72,8 +72,7 @@ static bool answer_stale(struct result *result)
     return result->in_outage;
 }
 
-/* Sets the outcome's reason. A miss is no failure, unless reading the documents would fail too.
- */
+/* Sets the outcome's reason. A miss is a failure only if reading the documents would fail too. */
 static enum status try_view_set(struct result *result)
 {
     enum status status = open_on_views(result, false, &result->outcome.reason);
@@ -91,8 +90,7 @@ static enum reason reason_without_view_set(struct source_entry *source)
 
 /* Checking a URL, or refreshing, could take as long as streaming the whole miss. So the scan job
  * does those in the same pass, and is told here whether the unchecked views would answer. Returns
- * false if the query cannot go that way.
- */
+ * false if the query cannot go that way. */
 static bool leave_check_to_scan(struct result *result)
 {
     struct source_entry *source = result->source;
@@ -257,10 +255,9 @@ static enum status run(struct result *result, const struct query_request *reques
                        struct text_position *refused)
 {
     struct source_entry *source = result->source;
-    struct text_position position = {0};
     uint64_t arrived = clock_now();
-    enum status status = prepared_request_open(source, request, &result->prepared,
-                                               &result->outcome.reason, &position);
+    enum status status = prepared_request_open(source, request, &result->prepared);
+    result->outcome.reason = result->prepared.reason;
     if (status == OK)
         status = try_views(result);
     if (status == ERR_CANCELLED)
@@ -274,7 +271,7 @@ static enum status run(struct result *result, const struct query_request *reques
         status =
             source->backend->serves_stale ? read_or_answer_stale(result) : read_documents(result);
     else
-        *refused = position;
+        *refused = result->prepared.refused;
     if (!result->streams)
         account(result, status);
     return status;

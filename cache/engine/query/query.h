@@ -69,9 +69,7 @@ struct result_piece {
 };
 
 MUST_USE enum status result_next(struct result *result, struct result_piece *out);
-/* After a piece that starts an item: whether all of that item can be had with no wait for the
- * source.
- */
+/* After a piece that starts an item: whether all of it can be had with no wait for the source. */
 bool result_item_is_ready(const struct result *result);
 /* Accepts NULL. */
 void result_close(struct result *result);

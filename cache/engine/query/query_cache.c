@@ -39,10 +39,10 @@ static struct cached_query *compile(const struct backend *backend, struct span t
     struct cached_query *query =
         status == ERR_MEMORY ? NULL : memory_allocate(1, sizeof *query + text.size + error_size);
     if (!query) {
-        query_free(status == OK ? compiled : NULL);
+        query_free(compiled);
         return NULL;
     }
-    *query = (struct cached_query){.compiled = status == OK ? compiled : NULL,
+    *query = (struct cached_query){.compiled = compiled,
                                    .reason = status == OK ? REASON_NONE : reason_for_pass(status),
                                    .status = status,
                                    .error_offset = offset,

@@ -48,10 +48,9 @@ bool result_queue_drain(struct result_queue *queue, uint64_t *timeout)
     result_queue_release(queue);
     pthread_mutex_lock(&queue->lock);
     uint64_t start = queue->idle_since = clock_now();
-    while (queue->released && !timeout)
-        pthread_cond_wait(&queue->changed, &queue->lock);
-    while (queue->released && clock_now() < start + *timeout)
-        thread_wait_until(&queue->changed, &queue->lock, start + *timeout);
+    uint64_t deadline = timeout ? start + *timeout : END_OF_TIME;
+    while (queue->released && clock_now() < deadline)
+        thread_wait_until(&queue->changed, &queue->lock, deadline);
     bool drained = !queue->released;
     uint64_t waited = clock_now() - start;
     queue->idle += waited;
@@ -76,14 +75,6 @@ void result_queue_end(struct result_queue *queue)
     queue->ended = true;
     pthread_cond_broadcast(&queue->changed);
     pthread_mutex_unlock(&queue->lock);
-}
-
-bool result_queue_is_closed(struct result_queue *queue)
-{
-    pthread_mutex_lock(&queue->lock);
-    bool closed = queue->closed;
-    pthread_mutex_unlock(&queue->lock);
-    return closed;
 }
 
 bool result_queue_take(struct result_queue *queue, uint64_t deadline, struct buffer *pieces,

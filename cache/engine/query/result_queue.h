@@ -3,6 +3,7 @@
 #pragma once
 
 #include <pthread.h>
+#include <stdatomic.h>
 
 #include "base/buffer.h"
 #include "views/scan/scanner.h"
@@ -11,7 +12,8 @@ struct result_queue {
     pthread_mutex_t lock;
     pthread_cond_t changed;
     struct buffer pieces;
-    bool released, ended, closed;
+    bool released, ended;
+    atomic_bool closed;        /* the consumer has gone; it may be read without the lock */
     uint64_t idle, idle_since; /* how long the producer has waited */
 
     enum status status; /* the producer's until it ends */
@@ -33,7 +35,6 @@ bool result_queue_drain(struct result_queue *queue, uint64_t *timeout);
 /* What the consumer is to be told after the last piece, with the current failure_message(). */
 void result_queue_set_status(struct result_queue *queue, enum status status);
 void result_queue_end(struct result_queue *queue);
-bool result_queue_is_closed(struct result_queue *queue);
 
 /* The consumer's calls. */
 

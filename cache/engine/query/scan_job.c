@@ -131,7 +131,7 @@ static enum status on_pause(struct parse_tee *tee, size_t size)
     if (thread->params.source->engine->cancelled)
         return fail(ERR_CANCELLED, "the cache is shutting down");
     bool may_detach = thread->build.under_way && has_workers(thread);
-    if (!may_detach && result_queue_is_closed(queue))
+    if (!may_detach && queue->closed)
         return fail(ERR_CANCELLED, "the result was closed");
     if (thread->hold.bytes)
         spend_hold(thread, size);

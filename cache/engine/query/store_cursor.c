@@ -16,11 +16,6 @@ static enum status take_item(void *context, const struct store_item *item)
     return buffer_status(&cursor->bytes);
 }
 
-static void close_store_cursor(struct result_cursor *cursor)
-{
-    free(cursor);
-}
-
 enum status store_cursor_open(const struct prepared_request *prepared, struct result_cursor **out)
 {
     struct source_entry *source = prepared->source;
@@ -30,11 +25,10 @@ enum status store_cursor_open(const struct prepared_request *prepared, struct re
     struct result_cursor *cursor = NEW(struct result_cursor);
     if (!cursor)
         return ERR_MEMORY;
-    *cursor = (struct result_cursor){.close = close_store_cursor, .last = true};
+    cursor->last = true;
     const struct store_query query = {.text = request->text,
                                       .bindings = request->bindings,
                                       .binding_count = request->binding_count,
-
                                       .take = take_item,
                                       .context = cursor,
                                       .cancel = request->cancel};

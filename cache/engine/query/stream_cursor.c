@@ -28,11 +28,8 @@ enum status stream_rules_for(const struct prepared_request *prepared, struct rul
     if (prepared->needs || query_width(prepared->query) != 1 ||
         prepared_request_indents(prepared, (struct dialect){0}))
         return OK;
-    struct rules *rules;
     enum status status =
-        rules_of_query(prepared->query, request->bindings, request->binding_count, &rules);
-    if (status == OK)
-        *out = rules;
+        rules_of_query(prepared->query, request->bindings, request->binding_count, out);
     /* What is wrong with the query itself is for the evaluator to say. */
     return status == ERR_MEMORY ? status : OK;
 }
@@ -40,9 +37,8 @@ enum status stream_rules_for(const struct prepared_request *prepared, struct rul
 static enum status await_pieces(struct stream_cursor *stream)
 {
     while (!result_queue_take(&stream->job->queue, clock_now() + WATCH_INTERVAL, &stream->pieces,
-                              &stream->all_taken)) {
+                              &stream->all_taken))
         TRY(cancel_check_run(stream->cancel));
-    }
     return OK;
 }
 
@@ -67,7 +63,7 @@ static enum status write_batch(struct stream_cursor *stream)
     bool whole = write_pieces(stream);
     base->last = stream->all_taken && stream->job->queue.status == OK;
     if (!base->last)
-        cursor_mark_pause(base, whole);
+        cursor_mark(base, whole ? PIECE_PAUSE : PIECE_STALL);
     else if (stream->counts)
         cursor_write_count(base, stream->job->count);
     return buffer_status(&base->bytes);
@@ -82,13 +78,12 @@ static enum status fill(struct result_cursor *base)
     return write_batch(stream);
 }
 
-static void close_stream_cursor(struct result_cursor *base)
+static void release(struct result_cursor *base)
 {
     struct stream_cursor *stream = stream_of(base);
     if (stream->job)
         scan_job_close(stream->job);
     buffer_free(&stream->pieces);
-    free(stream);
 }
 
 static enum status start(struct stream_cursor *stream, struct stream_findings *findings)
@@ -99,7 +94,7 @@ static enum status start(struct stream_cursor *stream, struct stream_findings *f
     findings->stale = job->stale;
     if (stream->all_taken) {
         findings->overflowed = job->overflowed;
-        findings->fresh = job->fresh ? view_set_retain(job->fresh) : NULL;
+        findings->fresh = view_set_retain(job->fresh);
         TRY(result_queue_status(&job->queue));
     }
     return write_batch(stream);
@@ -115,7 +110,7 @@ enum status stream_cursor_open(struct scan_job_params params, struct cancel_chec
         return ERR_MEMORY;
     }
     params.limit_clause.counted |= params.rules->counts;
-    *stream = (struct stream_cursor){.base = {.fill = fill, .close = close_stream_cursor},
+    *stream = (struct stream_cursor){.base = {.fill = fill, .release = release},
                                      .cancel = cancel,
                                      .counts = params.limit_clause.counted};
     enum status status = scan_job_start(&params, &stream->job);

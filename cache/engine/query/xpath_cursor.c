@@ -28,7 +28,6 @@ static enum status take_batch(struct xpath_cursor *cursor)
     while (rest.size) {
         if (cursor->awaits_type) {
             unsigned code = (unsigned char)rest.data[0];
-
             cursor_mark_item(base, code / NODE_KINDS, code % NODE_KINDS, &base->bytes);
             rest = span_after(rest, 1);
         }
@@ -48,11 +47,9 @@ static enum status fill(struct result_cursor *base)
     return cursor->lookup.hit.state == HIT_FAILED ? cursor->lookup.hit.status : ERR_UNSURE;
 }
 
-static void close_xpath_cursor(struct result_cursor *base)
+static void release(struct result_cursor *base)
 {
-    struct xpath_cursor *cursor = CONTAINER_OF(base, struct xpath_cursor, base);
-    lookup_free(&cursor->lookup);
-    free(cursor);
+    lookup_free(&CONTAINER_OF(base, struct xpath_cursor, base)->lookup);
 }
 
 /* The caller has chosen the view set under the engine's own lease; see token_check.h. That leaves
@@ -79,7 +76,7 @@ enum status xpath_cursor_open(const struct prepared_request *prepared, struct vi
     struct xpath_cursor *cursor = NEW(struct xpath_cursor);
     if (!cursor)
         return ERR_MEMORY;
-    cursor->base = (struct result_cursor){.fill = fill, .close = close_xpath_cursor};
+    cursor->base = (struct result_cursor){.fill = fill, .release = release};
     cursor->source = source;
 
     view_set_retain(view_set);
