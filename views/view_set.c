@@ -189,7 +189,8 @@ enum status view_set_load(struct storage *storage, const char *name, struct view
 
 struct view_set *view_set_retain(struct view_set *view_set)
 {
-    view_set->references++;
+    if (view_set)
+        view_set->references++;
     return view_set;
 }
 

@@ -49,6 +49,7 @@ MUST_USE enum status view_set_drop_views(struct storage *storage, const struct v
 MUST_USE enum status view_set_load(struct storage *storage, const char *name,
                                    struct view_set **out);
 
+/* Accepts NULL. */
 struct view_set *view_set_retain(struct view_set *view_set);
 /* Accepts NULL. Never blocks. */
 void view_set_release(struct view_set *view_set);

@@ -75,13 +75,13 @@ enum status engine_open(const struct engine_options *options, struct engine **ou
     return status;
 }
 
-enum status engine_join_fleet(struct engine *engine, const struct fleet_options *options,
-                              struct fleet **out)
+enum status engine_join_fleet(struct engine *engine, const struct fleet_options *options)
 {
     const struct fleet_hooks hooks = {engine, engine_end_leases, engine_shared_views,
                                       engine_change_views};
-    TRY(fleet_open(options, hooks, out));
-    engine->fleet = *out;
+    struct fleet *fleet;
+    TRY(fleet_open(options, hooks, &fleet));
+    engine->fleet = fleet;
     return OK;
 }
 
@@ -119,6 +119,7 @@ void engine_close(struct engine *engine)
     if (!engine)
         return;
     engine_cancel(engine);
+    fleet_stop(engine->fleet);
     refresh_workers_stop(engine->workers);
     detached_scans_close(engine->detached_scans);
     registry_close(engine->registry);
@@ -127,6 +128,7 @@ void engine_close(struct engine *engine)
     query_cache_close(engine->query_cache);
     if (engine->storage)
         storage_close(engine->storage);
+    fleet_close(engine->fleet);
     char *password = (char *)engine->options.password;
     if (password)
         explicit_bzero(password, strlen(password));

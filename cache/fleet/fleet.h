@@ -43,9 +43,9 @@ MUST_USE enum status fleet_open(const struct fleet_options *options, struct flee
                                 struct fleet **out);
 /* Starts sharing, once the admin listener is there for the others to copy from. */
 MUST_USE enum status fleet_share(struct fleet *fleet, const struct address *admin);
-/* Blocks. After engine_cancel(), and before engine_close(). Accepts NULL. */
+/* Waits for its threads, so no hook is called afterwards. Cancel the engine first. Accepts NULL. */
 void fleet_stop(struct fleet *fleet);
-/* After engine_close(). Accepts NULL. */
+/* Once no other thread uses it. Accepts NULL. */
 void fleet_close(struct fleet *fleet);
 
 /* How many members are in touch with Redis, including this one. 0 if this one is not. */

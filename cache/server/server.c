@@ -21,7 +21,6 @@
 struct server {
     struct folder folder;
     struct engine *engine;
-    struct fleet *fleet; /* NULL with no Redis */
     struct basex_proxy *proxy;
     struct admin *admin;
     struct config_sync *config_sync; /* NULL with no configuration file */
@@ -77,7 +76,7 @@ static enum status start(struct server *server, const struct server_options *opt
     TRY(engine_open(&options->engine, &server->engine));
     TRY(folder_api_key(&server->folder, true, api_key));
     if (options->fleet.url)
-        TRY(engine_join_fleet(server->engine, &options->fleet, &server->fleet));
+        TRY(engine_join_fleet(server->engine, &options->fleet));
     engine_warm(server->engine);
 
     if (options->engine.upstream)
@@ -85,8 +84,8 @@ static enum status start(struct server *server, const struct server_options *opt
     struct address admin = options->admin;
     TRY(admin_start(server->engine, &admin, api_key, &server->admin));
     server->admin_text = address_format(&admin);
-    if (server->fleet)
-        TRY(fleet_share(server->fleet, &admin));
+    if (options->fleet.url)
+        TRY(fleet_share(server->engine->fleet, &admin));
     if (options->declared) {
         TRY(config_sync_start(server->engine, &server->config_sync));
         config_sync_assign(server->config_sync, options->declared, DECLARATION_TIMEOUT);
@@ -150,9 +149,7 @@ void server_stop(struct server *server)
     if (server->engine)
         engine_cancel(server->engine);
     config_sync_stop(server->config_sync);
-    fleet_stop(server->fleet);
     engine_close(server->engine);
-    fleet_close(server->fleet);
     folder_close(&server->folder);
     free(server);
 }

@@ -12,7 +12,7 @@ struct server_options {
     struct fleet_options fleet;
     double verify;
 
-    uint64_t timeout; /* with a command that has the folder open */
+    uint64_t timeout; /* how long to wait for a command that has the folder open */
     /* The sources and views of a configuration file, which the server takes over; may be NULL. */
     struct catalog *declared;
 };

@@ -68,11 +68,6 @@ static enum status provide_source(struct engine *engine, const struct catalog_so
     return status;
 }
 
-static bool view_exists(struct engine *engine, const char *name)
-{
-    return registry_check_view_name(engine, name) != OK;
-}
-
 /* Builds the missing views of one source in one pull. `tried` has a flag for each declared view. */
 static enum status provide_views(struct engine *engine, const struct catalog *wanted,
                                  const char *source, bool *tried)
@@ -86,7 +81,7 @@ static enum status provide_views(struct engine *engine, const struct catalog *wa
         if (strcmp(view->source, source) != 0)
             continue;
         tried[i] = true;
-        if (!view_exists(engine, view->name))
+        if (registry_check_view_name(engine, view->name) == OK)
             requests[count++] =
                 (struct view_request){view->xpath, view->name, view->structure_only};
     }

@@ -1,5 +1,4 @@
 /* Adding, dropping and refreshing sources. */
-
 #include "cache/engine/build/rebuild.h"
 #include "cache/engine/manage/reports.h"
 
@@ -31,6 +30,15 @@ enum status source_check(const struct catalog_source *def)
     return OK;
 }
 
+static enum status with_build_lock(struct source_entry *source,
+                                   enum status (*work)(struct source_entry *))
+{
+    TRY(source_lock_build(source));
+    enum status status = work(source);
+    source_unlock_build(source);
+    return status;
+}
+
 /* For a new source whose name is taken. A database of the upstream gives the name up if it has no
  * views. Sets `*same` if the existing source is just what the new one would be. */
 static enum status resolve_name_clash(const struct source_entry *added,
@@ -53,11 +61,10 @@ static enum status resolve_name_clash(const struct source_entry *added,
 
 static enum status record_source(struct source_entry *source)
 {
-    TRY(source_lock_build(source));
-    enum status status = registry_add(source);
-    if (status == OK && (status = source_save(source)) != OK)
+    TRY(registry_add(source));
+    enum status status = source_save(source);
+    if (status != OK)
         registry_remove(source);
-    source_unlock_build(source);
     return status;
 }
 
@@ -68,7 +75,7 @@ static enum status add_source(struct source_entry *source)
     bool same = false;
     enum status status = existing ? resolve_name_clash(source, existing, &same) : OK;
     source_release(existing);
-    return status == OK && !same ? record_source(source) : status;
+    return status == OK && !same ? with_build_lock(source, record_source) : status;
 }
 
 enum status engine_add_source(struct engine *engine, const struct catalog_source *def,
@@ -107,15 +114,6 @@ static enum status erase(struct source_entry *source)
 static enum status refresh_now(struct source_entry *source)
 {
     return source_rebuild(source, REBUILD_ALL, COMMAND_TIMEOUT);
-}
-
-static enum status with_build_lock(struct source_entry *source,
-                                   enum status (*work)(struct source_entry *))
-{
-    TRY(source_lock_build(source));
-    enum status status = work(source);
-    source_unlock_build(source);
-    return status;
 }
 
 enum status engine_drop_source(struct engine *engine, const char *name)

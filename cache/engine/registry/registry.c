@@ -198,10 +198,8 @@ struct view_set *registry_view_set(struct engine *engine, struct span database)
 {
     pthread_rwlock_rdlock(&engine->registry->lock);
     struct source_entry *source = database_named(engine->registry, database);
-    struct view_set *view_set = source ? source->state->views.view_set : NULL;
-    if (view_set)
-        view_set_retain(view_set);
-    else if (source && source->state->views.count > 0)
+    struct view_set *view_set = source ? view_set_retain(source->state->views.view_set) : NULL;
+    if (source && !view_set && source->state->views.count > 0)
         source_schedule_check(source);
     pthread_rwlock_unlock(&engine->registry->lock);
     return view_set;

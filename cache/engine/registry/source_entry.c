@@ -94,10 +94,7 @@ static enum status open_reader(struct source_entry *source)
         params.options.ca_file = usual->ca_file;
     if (!params.options.timeout)
         params.options.timeout = usual->timeout;
-    struct source_reader *reader;
-    TRY(source->backend->open(&params, &reader));
-    source->state->reader = reader;
-    return OK;
+    return source->backend->open(&params, &source->state->reader);
 }
 
 enum status source_reader(struct source_entry *source, struct source_reader **out)

@@ -57,7 +57,7 @@ enum status view_list_copy(const struct view_list *list, struct view_list *out)
     TRY(RESERVE(out->at, out->capacity, list->count));
     for (; out->count < list->count; out->count++)
         (out->at[out->count] = list->at[out->count])->references++;
-    out->view_set = list->view_set ? view_set_retain(list->view_set) : NULL;
+    out->view_set = view_set_retain(list->view_set);
     return OK;
 }
 
@@ -88,9 +88,7 @@ size_t source_view_count(struct source_entry *source)
 struct view_set *source_view_set(struct source_entry *source)
 {
     pthread_rwlock_rdlock(registry_lock_of(source));
-    struct view_set *view_set = source->state->views.view_set;
-    if (view_set)
-        view_set_retain(view_set);
+    struct view_set *view_set = view_set_retain(source->state->views.view_set);
     pthread_rwlock_unlock(registry_lock_of(source));
     return view_set;
 }
