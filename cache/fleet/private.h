@@ -7,7 +7,6 @@
 
 #include "base/log.h"
 #include "base/thread.h"
-
 #include "cache/fleet/fleet.h"
 #include "cache/fleet/redis.h"
 

@@ -125,8 +125,7 @@ static size_t take_written(size_t *written, size_t size)
 
 static struct span unwritten(size_t *written, struct span bytes)
 {
-    size_t taken = take_written(written, bytes.size);
-    return taken < bytes.size ? span_after(bytes, taken) : SPAN("");
+    return span_after(bytes, take_written(written, bytes.size));
 }
 
 void channel_send(struct channel *channel, struct span bytes, struct span more)

@@ -11,8 +11,7 @@ enum { CONNECT_SECONDS = 10, IDLE_SECONDS = 20, MOST_IDLE_CONNECTIONS = 64 };
 struct http_pool {
     uv_timer_t timer;
     CURLM *multi;
-    char *origin;
-    const char *ca_file;
+    const char *origin, *ca_file;
 };
 
 struct socket_watch {
@@ -112,7 +111,7 @@ static int on_timer_changed(CURLM *multi, long milliseconds, void *context)
     return 0;
 }
 
-enum status http_pool_open(uv_loop_t *loop, struct span origin, const char *ca_file,
+enum status http_pool_open(uv_loop_t *loop, const char *origin, const char *ca_file,
                            struct http_pool **out)
 {
     struct http_pool *pool = NEW(struct http_pool);
@@ -123,7 +122,8 @@ enum status http_pool_open(uv_loop_t *loop, struct span origin, const char *ca_f
     uv_timer_init(loop, &pool->timer);
     uv_unref((uv_handle_t *)&pool->timer);
     pool->ca_file = ca_file;
-    if (!(pool->origin = memory_string(origin)) || !(pool->multi = curl_multi_init())) {
+    pool->origin = origin;
+    if (!(pool->multi = curl_multi_init())) {
         http_pool_close(pool);
         return fail_memory();
     }
@@ -147,7 +147,6 @@ void http_pool_close(struct http_pool *pool)
         return;
     curl_multi_cleanup(pool->multi);
     curl_global_cleanup();
-    free(pool->origin);
     uv_close((uv_handle_t *)&pool->timer, on_pool_closed);
 }
 

@@ -14,8 +14,8 @@ enum { TRANSFER_WINDOW = 256 * 1024 };
 
 struct http_pool;
 
-/* `origin` is scheme://host:port. `ca_file` may be NULL, and must outlast the pool. */
-MUST_USE enum status http_pool_open(uv_loop_t *loop, struct span origin, const char *ca_file,
+/* `origin` is scheme://host:port. `ca_file` may be NULL. Both must outlast the pool. */
+MUST_USE enum status http_pool_open(uv_loop_t *loop, const char *origin, const char *ca_file,
                                     struct http_pool **out);
 /* After its transfers have ended. The loop must run once more, and that frees it. Accepts NULL. */
 void http_pool_close(struct http_pool *pool);

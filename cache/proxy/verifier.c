@@ -5,6 +5,7 @@
 #include "base/memory.h"
 #include "base/thread.h"
 #include "cache/backend/basex/token.h"
+#include "cache/stats/sample.h"
 
 #define QUERY_TIMEOUT (600 * SECOND)
 
@@ -12,6 +13,7 @@ enum { MOST_WAITING = 1024, MOST_WAITING_BYTES = 32 << 20 };
 
 struct sampled_hit {
     struct sampled_hit *next;
+    struct buffer params; /* the text, the context and the bindings point into it */
     struct arena arena;
     struct view_set *view_set;
     struct cached_reply *reply;
@@ -68,35 +70,28 @@ static void free_sample(struct sampled_hit *sample)
 {
     view_set_release(sample->view_set);
     cached_reply_release(sample->reply);
+    buffer_free(&sample->params);
     arena_free(&sample->arena);
     free(sample);
 }
 
 static size_t size_of(const struct sampled_hit *sample)
 {
-    return sample->arena.size + sample->reply->body.size;
+    return sample->params.size + sample->arena.size + sample->reply->body.size;
 }
 
 static enum status copy_params(struct sampled_hit *sample, const struct exec_params *params)
 {
-    struct arena *arena = &sample->arena;
-    struct binding *bindings = ARENA_ARRAY(arena, struct binding, params->binding_count);
-    if (!bindings)
-        return arena_failure(arena);
-    for (size_t i = 0; i < params->binding_count; i++) {
-        bindings[i] = params->bindings[i];
-        TRY(arena_keep(arena, &bindings[i].name));
-        TRY(arena_keep(arena, &bindings[i].value));
-        TRY(arena_keep(arena, &bindings[i].type));
-    }
-    sample->query.bindings = bindings;
-    sample->query.binding_count = params->binding_count;
-    sample->reads_open_database = params->query->xpath->document_forms & 1u << DOCUMENTS_OPEN;
-    sample->query.path = params->context_path;
-    TRY(arena_keep(arena, &sample->query.path));
-    sample->text = params->query->xpath->text;
-    TRY(arena_keep(arena, &sample->text));
-    return arena_keep(arena, &sample->database);
+    struct sample copy;
+    sample_append(&sample->params, params);
+    TRY(buffer_status(&sample->params));
+    TRY(sample_read(buffer_span(&sample->params), &sample->arena, &copy));
+    sample->text = copy.text;
+    sample->query.path = copy.context_path;
+    sample->query.bindings = copy.bindings;
+    sample->query.binding_count = copy.binding_count;
+    sample->reads_open_database = query_uses(params->query, DOCUMENTS_OPEN);
+    return arena_keep(&sample->arena, &sample->database);
 }
 
 void verifier_submit(struct verifier *verifier, const struct hit *hit,

@@ -47,9 +47,6 @@ static void *run(void *argument)
             wanted = config_sync->next;
             config_sync->next = EMPTY_CATALOG;
             pause = FIRST_PAUSE;
-        } else if (due == END_OF_TIME) {
-            pthread_cond_wait(&config_sync->changed, &config_sync->lock);
-            continue;
         } else if (clock_now() < due) {
             thread_wait_until(&config_sync->changed, &config_sync->lock, due);
             continue;

@@ -4,7 +4,6 @@
 #include <errno.h>
 #include <fcntl.h>
 #include <stdio.h>
-#include <sys/queue.h>
 #include <sys/random.h>
 #include <sys/stat.h>
 #include <unistd.h>
@@ -34,30 +33,25 @@ enum folder_lock {
 enum { API_KEY_BYTES = 32 };
 
 /* A lock lasts while any process has the descriptor, so a child of fork() closes its copies. */
-struct lock_file {
-    int descriptor;
-    LIST_ENTRY(lock_file) in_process;
-};
-
-static pthread_mutex_t lock_files_lock = PTHREAD_MUTEX_INITIALIZER;
-static LIST_HEAD(, lock_file) lock_files;
+static pthread_mutex_t open_folders_lock = PTHREAD_MUTEX_INITIALIZER;
+static LIST_HEAD(, folder) open_folders;
 
 static void before_fork(void)
 {
-    pthread_mutex_lock(&lock_files_lock);
+    pthread_mutex_lock(&open_folders_lock);
 }
 
 static void after_fork_in_parent(void)
 {
-    pthread_mutex_unlock(&lock_files_lock);
+    pthread_mutex_unlock(&open_folders_lock);
 }
 
 static void after_fork_in_child(void)
 {
-    for (struct lock_file *each = LIST_FIRST(&lock_files); each; each = LIST_NEXT(each, in_process))
-        close(each->descriptor);
-    LIST_INIT(&lock_files);
-    pthread_mutex_unlock(&lock_files_lock);
+    for (struct folder *each = LIST_FIRST(&open_folders); each; each = LIST_NEXT(each, in_process))
+        close(each->lock_file);
+    LIST_INIT(&open_folders);
+    pthread_mutex_unlock(&open_folders_lock);
 }
 
 static void register_fork_handlers(void)
@@ -131,37 +125,29 @@ static enum status open_lock_file(struct folder *folder)
 {
     static pthread_once_t once = PTHREAD_ONCE_INIT;
     pthread_once(&once, register_fork_handlers);
-    struct lock_file *file = NEW(struct lock_file);
-    if (!file)
-        return ERR_MEMORY;
-    pthread_mutex_lock(&lock_files_lock);
-    file->descriptor =
+    pthread_mutex_lock(&open_folders_lock);
+    folder->lock_file =
         openat(folder->directory, LOCK_FILE, O_RDWR | O_CREAT | O_NOFOLLOW | O_CLOEXEC, 0600);
-    enum status status = file->descriptor < 0 ? fail_at(folder, "lock") : OK;
-    if (status == OK) {
-        LIST_INSERT_HEAD(&lock_files, file, in_process);
-        folder->lock = file;
-    } else {
-        free(file);
-    }
-    pthread_mutex_unlock(&lock_files_lock);
+    enum status status = folder->lock_file < 0 ? fail_at(folder, "lock") : OK;
+    if (status == OK)
+        LIST_INSERT_HEAD(&open_folders, folder, in_process);
+    pthread_mutex_unlock(&open_folders_lock);
     return status;
 }
 
-static void close_lock_file(struct lock_file *file)
+static void close_lock_file(struct folder *folder)
 {
     /* A new child may not have closed its copy yet. */
-    fcntl(file->descriptor, F_OFD_SETLK, &(struct flock){.l_type = F_UNLCK});
-    pthread_mutex_lock(&lock_files_lock);
-    LIST_REMOVE(file, in_process);
-    close(file->descriptor);
-    pthread_mutex_unlock(&lock_files_lock);
-    free(file);
+    fcntl(folder->lock_file, F_OFD_SETLK, &(struct flock){.l_type = F_UNLCK});
+    pthread_mutex_lock(&open_folders_lock);
+    LIST_REMOVE(folder, in_process);
+    close(folder->lock_file);
+    pthread_mutex_unlock(&open_folders_lock);
 }
 
 enum status folder_open(const char *path, struct folder *out)
 {
-    *out = (struct folder){.path = memory_string(span_of(path)), .directory = -1};
+    *out = (struct folder){.path = memory_string(span_of(path)), .directory = -1, .lock_file = -1};
     if (!out->path)
         return ERR_MEMORY;
     if (access(path, F_OK) && *path)
@@ -177,8 +163,8 @@ void folder_close(struct folder *folder)
 {
     if (!folder->path)
         return;
-    if (folder->lock)
-        close_lock_file(folder->lock);
+    if (folder->lock_file >= 0)
+        close_lock_file(folder);
     if (folder->directory >= 0)
         close(folder->directory);
     free(folder->path);
@@ -190,7 +176,7 @@ void folder_close(struct folder *folder)
 static bool set_lock(const struct folder *folder, off_t lock, short type)
 {
     struct flock range = {.l_type = type, .l_start = lock, .l_len = 1};
-    return fcntl(folder->lock->descriptor, F_OFD_SETLK, &range) == 0;
+    return fcntl(folder->lock_file, F_OFD_SETLK, &range) == 0;
 }
 
 static enum status try_lock(const struct folder *folder, enum folder_lock lock, bool *taken)
@@ -202,7 +188,7 @@ static enum status try_lock(const struct folder *folder, enum folder_lock lock, 
 static bool is_locked(const struct folder *folder, enum folder_lock lock)
 {
     struct flock range = {.l_type = F_WRLCK, .l_start = lock, .l_len = 1};
-    return fcntl(folder->lock->descriptor, F_OFD_GETLK, &range) == 0 && range.l_type != F_UNLCK;
+    return fcntl(folder->lock_file, F_OFD_GETLK, &range) == 0 && range.l_type != F_UNLCK;
 }
 
 static enum status try_storage(const struct folder *folder, bool *taken)
@@ -219,7 +205,7 @@ static enum status try_storage(const struct folder *folder, bool *taken)
 static enum status fail_in_use(const struct folder *folder)
 {
     struct flock range = {.l_type = F_WRLCK, .l_start = FIRST_PID_LOCK};
-    if (fcntl(folder->lock->descriptor, F_OFD_GETLK, &range) || range.l_type == F_UNLCK)
+    if (fcntl(folder->lock_file, F_OFD_GETLK, &range) || range.l_type == F_UNLCK)
         return fail(ERR_BUSY, "the cache folder %s is in use by another process", folder->path);
     long pid = range.l_start - FIRST_PID_LOCK;
     return fail(ERR_BUSY,
@@ -369,8 +355,7 @@ enum status folder_announce(struct folder *folder, const struct address *admin,
         status = text.failed ? fail_memory() : write_file(folder, SERVER_FILE, buffer_span(&text));
     json_decref(server);
     buffer_free(&text);
-    /* Lock even if the file could not be written, so that commands fail instead of waiting for it.
-     */
+    /* Lock it even after a failed write, so that commands fail instead of waiting for the file. */
     return set_lock(folder, ADDRESS_LOCK, F_WRLCK) ? status : fail_at(folder, "lock");
 }
 

@@ -11,15 +11,17 @@
 #pragma once
 
 #include <stdint.h>
+#include <sys/queue.h>
 
 #include "base/address.h"
 
 enum { API_KEY_SIZE = 256 };
 
+/* It must not move while it is open. */
 struct folder {
     char *path;
-    int directory;
-    struct lock_file *lock;
+    int directory, lock_file;
+    LIST_ENTRY(folder) in_process;
 };
 
 /* Creates it if need be, with mode 0700. Close it even if this fails. */

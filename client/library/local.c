@@ -87,7 +87,6 @@ static enum status start(struct local_reader *reader, const struct twig_query *q
     TRY(local_finish(engine_query(query->cache->engine, &request, &reply.refused, &reader->result),
                      &reply, NULL));
     enum verdict verdict = reason_verdict(result_reason(reader->result));
-
     uint64_t age;
     reader->base.verdict = verdict == VERDICT_HIT    ? TWIG_HIT
                            : verdict == VERDICT_MISS ? TWIG_MISS

@@ -15,7 +15,7 @@ struct basex_source {
     struct basex_access access;
 };
 
-static enum status source_token(struct source_reader *source, struct buffer *token)
+static enum status fetch_token(struct source_reader *source, struct buffer *token)
 {
     const struct basex_source *self = CONTAINER_OF(source, struct basex_source, source);
     struct basex_client *client;
@@ -25,19 +25,19 @@ static enum status source_token(struct source_reader *source, struct buffer *tok
     return status;
 }
 
-static enum status source_pull(struct source_reader *source, struct document_sink *sink,
-                               struct buffer *token)
+static enum status pull(struct source_reader *source, struct document_sink *sink,
+                        struct buffer *token)
 {
     const struct basex_source *self = CONTAINER_OF(source, struct basex_source, source);
     return basex_pull(&self->access, sink, token);
 }
 
-static void source_close(struct source_reader *source)
+static void close_source(struct source_reader *source)
 {
     free(CONTAINER_OF(source, struct basex_source, source));
 }
 
-static enum status source_open(const struct source_params *params, struct source_reader **out)
+static enum status open_source(const struct source_params *params, struct source_reader **out)
 {
     struct basex_location location;
     TRY(basex_parse_database(params->location, &location));
@@ -45,7 +45,7 @@ static enum status source_open(const struct source_params *params, struct source
     if (!self)
         return ERR_MEMORY;
     self->source =
-        (struct source_reader){.token = source_token, .pull = source_pull, .close = source_close};
+        (struct source_reader){.token = fetch_token, .pull = pull, .close = close_source};
     self->access = (struct basex_access){location, params->password, params->options.ca_file};
     *out = &self->source;
     return OK;
@@ -187,7 +187,7 @@ const struct backend basex_backend = {
     .is_store = true,
     .is_remote = true,
     .owns = basex_is_url,
-    .open = source_open,
+    .open = open_source,
     .check_server_url = check_server_url,
     .is_database_name = basex_is_database_name,
     .database_location = basex_database_url,

@@ -215,9 +215,10 @@ static enum status open_thread(struct io_thread *io)
     const struct proxy_options *options = &proxy_of(io)->options;
     write_barrier_open(&thread->base.write_barrier, &io->loop, options->engine);
     basex_append_origin(&thread->origin, &options->upstream);
-    TRY(buffer_status(&thread->origin));
+    if (!buffer_string(&thread->origin))
+        return fail_memory();
     TRY(credentials_init(&thread->credentials));
-    return http_pool_open(&io->loop, buffer_span(&thread->origin), options->engine->options.ca_file,
+    return http_pool_open(&io->loop, thread->origin.data, options->engine->options.ca_file,
                           &thread->pool);
 }
 
