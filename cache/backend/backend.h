@@ -64,7 +64,7 @@ struct backend {
      * choice. `open` is the client's open database, or empty. */
     enum status (*admit)(const struct query *query, struct span database, struct span open,
                          struct dialect dialect, unsigned *preconditions);
-    /* Those that always hold on the reader's own connections. */
+    /* The preconditions that always hold on the reader's own connections. */
     unsigned given_preconditions;
     /* Asks whether they hold for the reader's user. */
     enum status (*confirm)(struct source_reader *reader, unsigned preconditions,

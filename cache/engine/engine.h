@@ -22,7 +22,7 @@
 #include "cache/engine/handle.h"
 
 MUST_USE enum status engine_open(const struct engine_options *options, struct engine **out);
-/* Makes it a member of a fleet, before it is used.  */
+/* Makes it a member of a fleet, before it is used. */
 MUST_USE enum status engine_join_fleet(struct engine *engine, const struct fleet_options *options);
 /* Loads every view set now rather than on first use, and has each source checked. */
 void engine_warm(struct engine *engine);

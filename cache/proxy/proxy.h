@@ -30,6 +30,8 @@ struct proxy_thread {
     double verify_credit; /* each hit adds `verify`, and the one that reaches 1 is verified */
 };
 
+extern const struct protocol basex_tcp_protocol, basex_rest_protocol;
+
 /* `protocol` is the one that the upstream speaks. Clients can connect once it returns. */
 MUST_USE enum status basex_proxy_start(const struct proxy_options *options,
                                        const struct protocol *protocol, struct basex_proxy **out);

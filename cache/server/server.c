@@ -8,8 +8,6 @@
 #include "base/memory.h"
 #include "base/thread.h"
 #include "cache/admin/listener.h"
-#include "cache/proxy/basex_rest/proxy.h"
-#include "cache/proxy/basex_tcp/proxy.h"
 #include "cache/proxy/proxy.h"
 #include "cache/server/config_sync.h"
 #include "cache/server/folder.h"

@@ -17,7 +17,7 @@ from harness.shop import PROJECT
     ("base/a.c", "storage/segment.h", "is not below"),
     ("cache/engine/build/a.c", "cache/engine/query/hit.h", "is not below"),
     ("cache/engine/build/a.c", "cache/engine/engine.h", "is not below"),
-    ("cache/proxy/basex_tcp/a.c", "cache/proxy/basex_rest/proxy.h", "is not below"),
+    ("cache/proxy/basex_tcp/a.c", "cache/proxy/basex_rest/exchange.h", "is not below"),
     ("cache/engine/build/a.c", "cache/engine/registry/private.h", "is private"),
     ("cache/engine/build/a.c", "cache/backend/basex/token.h", "is not for the engine"),
     ("client/command/a.c", "base/span.h", "is not for the command"),

@@ -1,7 +1,5 @@
 #include "views/source/media_type.h"
 
-#include "base/http/message.h"
-
 static bool is_textual(struct span subtype)
 {
     struct span type = span_take_until(&subtype, '/'), suffix = subtype;

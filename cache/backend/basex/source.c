@@ -85,7 +85,7 @@ static enum status read_items(struct reply_reader *reader, struct span bytes)
     return OK;
 }
 
-/* The refusals of this query have codes, which those of opening a database lack. */
+/* Fails if the database cannot be read. A query's refusal has a code, and OPEN's has none. */
 static enum status check_database(struct basex_client *client, struct span database)
 {
     struct buffer text = {0};

@@ -26,7 +26,7 @@ static uint64_t published_bytes(struct source_entry *source)
     return bytes;
 }
 
-/* If the transactions were committed. */
+/* The bytes over the budget, if the transactions were committed. */
 static uint64_t excess_of(struct view_txn *const *txns, size_t count)
 {
     struct engine *engine = txns[0]->source->engine;
@@ -53,7 +53,7 @@ static void list_candidates(const struct view_list *views, bool *stays,
     }
 }
 
-/* Sets `*possible` to whether there was a learned view left. */
+/* Evicts about this many bytes. Sets `*possible` to whether there was a learned view left. */
 static enum status evict(struct eviction *eviction, uint64_t bytes, bool *possible)
 {
     size_t view_count = 0, candidate_count = 0;

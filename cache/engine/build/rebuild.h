@@ -1,4 +1,4 @@
-/* Building a source's views again, as they are. The caller holds the build lock. */
+/* Rebuilding the view set for the views that a source has. The caller holds the build lock. */
 #pragma once
 
 #include "cache/engine/build/view_txn.h"

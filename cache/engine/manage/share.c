@@ -17,7 +17,7 @@ static const char *key_of(const struct catalog_view *view, struct buffer *key)
     return buffer_string(key);
 }
 
-/* It points into `key` and `name`. */
+/* The view points into `key` and `name`. */
 static enum status read_key(const char *key, char name[LONGEST_NAME + 1], struct catalog_view *out)
 {
     struct span rest = span_of(key);
@@ -65,7 +65,7 @@ enum status engine_shared_views(struct engine *engine, json_t **keys)
     return json_made(all, keys);
 }
 
-/* Takes the views that the transaction has already out of `wanted`. */
+/* Drops the views that are false in `wanted`, and removes from it those that exist already. */
 static enum status drop_unwanted(struct view_txn *txn, json_t *wanted)
 {
     struct buffer buffer = {0};
@@ -94,7 +94,7 @@ static bool name_is_taken(const struct view_txn *txn, const char *name)
     return registry_check_view_name(txn->source->engine, name) != OK;
 }
 
-/* Takes those that it cannot have out of `changes`. */
+/* Adds the views that are true in `wanted`. It removes from `changes` those it cannot add. */
 static enum status add_wanted(struct view_txn *txn, json_t *wanted, json_t *changes)
 {
     const char *key;

@@ -18,8 +18,8 @@ struct result {
     struct outcome outcome;
     uint64_t start;      /* of what the outcome's duration counts */
     enum status checked; /* how asking for the token ended */
-    bool in_outage;      /* a hit on views that could not be checked, and their age */
-    uint64_t age;
+    bool in_outage;      /* a hit on views that could not be checked */
+    uint64_t age;        /* of those views */
 
     struct view_set *view_set; /* that the cursor reads, if any */
     struct result_cursor *cursor;

@@ -3,7 +3,7 @@
 
 #include "cache/engine/registry/registry.h"
 
-/* Only if that takes no request: a remote source needs a lease, and files are looked at. */
+/* Sends no request: a remote source must have a lease, and files are checked on the disk. */
 struct view_set *source_ready_view_set(struct source_entry *source);
 /* Asks the source if need be, and fails if it gets no token. Stale views are left to the workers.
  * With no workers, `may_refresh` has them rebuilt within the call. */

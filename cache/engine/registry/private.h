@@ -47,7 +47,7 @@ struct source_state {
     struct timing_request timings[MOST_TIMINGS];
     size_t timing_count;
     struct lease lease;             /* of the engine's own user */
-    unsigned refused_preconditions; /* under that lease; some of them may hold alone */
+    unsigned refused_preconditions; /* refused together, under that lease */
     struct outage outage;
     char last_error[FAILURE_MESSAGE_SIZE]; /* why it could not be read; usually empty */
 };

@@ -1,5 +1,3 @@
-#include "cache/proxy/basex_rest/proxy.h"
-
 #include "base/clock.h"
 #include "cache/proxy/basex_rest/exchange.h"
 

@@ -1,5 +1,3 @@
-#include "cache/proxy/basex_tcp/proxy.h"
-
 #include "base/clock.h"
 #include "cache/proxy/basex_tcp/session.h"
 
