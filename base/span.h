@@ -76,11 +76,12 @@ static inline bool span_contains(struct span span, struct span part)
            (span.size >= part.size && memmem(span.data, span.size, part.data, part.size));
 }
 
-/* In these two, a NUL byte counts as one of the `characters`. */
+/* In these two, a NUL byte counts as one of the `characters`. Without the cast, a build with clang
+ * 19 does not find bytes above 0x7F. */
 static inline bool span_has_any(struct span span, const char *characters)
 {
     for (size_t i = 0; i < span.size; i++)
-        if (strchr(characters, span.data[i]))
+        if (strchr(characters, (unsigned char)span.data[i]))
             return true;
     return false;
 }
@@ -88,7 +89,7 @@ static inline bool span_has_any(struct span span, const char *characters)
 static inline bool span_has_only(struct span span, const char *characters)
 {
     for (size_t i = 0; i < span.size; i++)
-        if (!strchr(characters, span.data[i]))
+        if (!strchr(characters, (unsigned char)span.data[i]))
             return false;
     return true;
 }
