@@ -85,10 +85,13 @@ void print_line(FILE *out, const char *format, ...)
     va_list arguments;
     va_start(arguments, format);
     char *line;
-    if (vasprintf(&line, format, arguments) < 0)
-        line = NULL;
+    int size = vasprintf(&line, format, arguments);
     va_end(arguments);
-    print_plain(out, line ? line : "twigcache: out of memory");
+    if (size < 0) {
+        fputs("twigcache: out of memory\n", stderr);
+        exit(EXIT_FAILURE);
+    }
+    print_plain(out, line);
     fputc('\n', out);
     free(line);
 }
