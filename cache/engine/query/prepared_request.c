@@ -44,6 +44,7 @@ static enum status compile_xpath(struct prepared_request *prepared)
     if (!xpath)
         return ERR_MEMORY;
     if (!xpath->compiled) {
+        prepared->reason = xpath->reason;
         prepared->refused = (struct text_position){.known = true, .offset = xpath->error_offset};
         return fail(xpath->status, "%s", xpath->error);
     }
