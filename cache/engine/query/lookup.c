@@ -45,10 +45,14 @@ enum lookup_step lookup_advance(struct lookup *lookup, bool can_send)
             lookup->reason = reason_for_miss(hit->status);
         if (lookup->reason != REASON_NONE)
             return hit->taken ? LOOKUP_BROKEN : LOOKUP_DECLINED;
-        if (lookup->stage == LOOKUP_LEASING ? !obtain_lease(lookup) : !can_send)
-            break;
-        if (lookup->stage == LOOKUP_REPLYING && can_send && hit_poll(hit) == HIT_READY)
+        if (lookup->stage == LOOKUP_LEASING) {
+            if (!obtain_lease(lookup))
+                return LOOKUP_WAITING;
+        } else if (!can_send) {
+            return LOOKUP_WAITING;
+        } else if (hit_poll(hit) == HIT_READY) {
             return LOOKUP_READY;
+        }
     }
     return LOOKUP_WAITING;
 }
