@@ -12,9 +12,9 @@ struct span database_read_by(const struct query *query, struct span open)
 }
 
 static enum reason admit(struct engine *engine, const struct backend *store,
-                         const struct query *query, struct span open, struct admission *admission)
+                         const struct query *query, struct span database, struct span open,
+                         struct admission *admission)
 {
-    struct span database = database_read_by(query, open);
     if (!database.size) {
         failure_record("the query reads no database, or several");
         return REASON_NO_SOURCE;
@@ -35,7 +35,7 @@ enum reason admit_to_upstream(struct engine *engine, const struct query *query, 
 {
     struct span database = database_read_by(query, open);
     *out = (struct admission){database, .view_set = registry_view_set(engine, database)};
-    enum reason reason = admit(engine, engine->upstream_backend, query, open, out);
+    enum reason reason = admit(engine, engine->upstream_backend, query, database, open, out);
     if (reason != REASON_NONE) {
         view_set_release(out->view_set);
         out->view_set = NULL;
@@ -49,7 +49,8 @@ enum reason admit_to_source(struct source_entry *source, const struct query *que
     *out = (struct admission){span_of(source->name), .view_set = view_set};
     if (!source->backend->is_store)
         return REASON_NONE;
-    return admit(source->engine, source->backend, query, span_of(source->database), out);
+    struct span open = span_of(source->database);
+    return admit(source->engine, source->backend, query, database_read_by(query, open), open, out);
 }
 
 enum status source_check_databases(const struct source_entry *source, const struct query *query)
