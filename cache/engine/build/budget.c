@@ -97,7 +97,7 @@ static enum status add_source(struct eviction *eviction, struct source_entry *so
 {
     bool any;
     TRY(has_learned_views(source, &any));
-    if (!any || source == eviction->txns[0]->source)
+    if (!any)
         return OK;
     struct view_txn *txn = ARENA_NEW(&eviction->arena, struct view_txn);
     if (!txn)
@@ -119,7 +119,8 @@ static enum status evict_among(struct eviction *eviction, struct view_txn *txn,
         return ERR_MEMORY;
     eviction->txns[eviction->count++] = txn;
     for (size_t i = 0; i < sources.count; i++)
-        TRY(add_source(eviction, sources.at[i]));
+        if (sources.at[i] != txn->source)
+            TRY(add_source(eviction, sources.at[i]));
 
     bool possible = true;
     for (unsigned round = 0; (*excess = excess_of(eviction->txns, eviction->count)) && possible;
