@@ -10,8 +10,6 @@
 /* The last reader of an old view set may be an event loop, which cannot delete it from the disk. */
 #define SWEEP_INTERVAL (5 * SECOND)
 
-enum { MOST_TIMINGS_IN_A_ROW = 8 };
-
 struct refresh_workers {
     struct engine *engine;
     void (*tidy)(struct engine *);
@@ -82,7 +80,7 @@ static enum status time_store(struct source_entry *source, const struct timing_r
 static void run_timings(struct source_entry *source)
 {
     struct timing_request timing;
-    for (size_t i = 0; i < MOST_TIMINGS_IN_A_ROW && source_take_timing(source, &timing); i++) {
+    for (size_t i = 0; i < MOST_TIMINGS && source_take_timing(source, &timing); i++) {
         struct arena arena = ARENA(SIZE_MAX);
         if (time_store(source, &timing, &arena) != OK)
             log_line(LOG_DEBUG, "%s: cannot time a query: %s", source->name, failure_message());

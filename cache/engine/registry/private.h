@@ -6,8 +6,6 @@
 #include "cache/engine/registry/registry.h"
 #include "views/policy/refresh_backoff.h"
 
-enum { MOST_TIMINGS = 8 };
-
 struct registry {
     pthread_rwlock_t lock;
     struct source_entry **sources; /* by name */

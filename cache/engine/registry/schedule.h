@@ -23,7 +23,9 @@ struct timing_request {
     struct buffer sample;
 };
 
-/* Takes over the sample. If too many wait, it is dropped. */
+enum { MOST_TIMINGS = 8 };
+
+/* Takes over the sample. If MOST_TIMINGS wait already, it is dropped. */
 void source_schedule_timing(struct source_entry *source, struct timing_request timing);
 bool source_take_timing(struct source_entry *source, struct timing_request *out);
 
