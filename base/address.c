@@ -2,6 +2,7 @@
 
 #include <errno.h>
 #include <netinet/in.h>
+#include <poll.h>
 #include <stdio.h>
 #include <sys/socket.h>
 #include <unistd.h>
@@ -116,4 +117,9 @@ void socket_reset_on_close(int socket, bool reset)
 {
     const struct linger linger = {.l_onoff = reset};
     setsockopt(socket, SOL_SOCKET, SO_LINGER, &linger, sizeof linger);
+}
+
+bool socket_is_quiet(int socket)
+{
+    return poll(&(struct pollfd){.fd = socket, .events = POLLIN}, 1, 0) == 0;
 }

@@ -30,3 +30,5 @@ MUST_USE enum status address_listen(struct address *address, int *socket_out);
 
 /* Whether closing the socket, even by the end of the process, resets the connection. */
 void socket_reset_on_close(int socket, bool reset);
+/* Whether the connection is still open, with nothing to read. */
+bool socket_is_quiet(int socket);

@@ -6,6 +6,7 @@
 #pragma once
 
 #include "base/clock.h"
+#include "cache/backend/client_pool.h"
 #include "planner/compile.h"
 #include "planner/eval/evaluate.h"
 #include "views/source/url_source.h"
@@ -16,6 +17,7 @@ struct source_params {
     const char *password;            /* may be NULL */
     struct url_options options;      /* a store uses only the CA file */
     const struct progress *progress; /* cancelling it may end requests early; may be NULL */
+    struct client_pool *pool;        /* shared by a store's databases; NULL for one of its own */
 };
 
 struct store_item {

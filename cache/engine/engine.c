@@ -65,6 +65,7 @@ enum status engine_open(const struct engine_options *options, struct engine **ou
     engine->options.folder = engine->options.upstream = engine->options.password = NULL;
     engine->options.ca_file = NULL;
     engine->opened_at = clock_now();
+    engine->upstream_clients = CLIENT_POOL;
     costs_init(&engine->costs);
 
     enum status status = start(engine, options);
@@ -123,6 +124,7 @@ void engine_close(struct engine *engine)
     refresh_workers_stop(engine->workers);
     detached_scans_close(engine->detached_scans);
     registry_close(engine->registry);
+    client_pool_free(&engine->upstream_clients);
     commit_state_close(engine->commits);
     reply_cache_close(engine->reply_cache);
     query_cache_close(engine->query_cache);

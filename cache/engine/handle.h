@@ -31,6 +31,7 @@ struct engine {
     atomic_bool cancelled; /* it is shutting down */
     struct counters counters;
     struct costs costs;
+    struct client_pool upstream_clients;
 
     struct registry *registry;
     struct commit_state *commits;

@@ -28,6 +28,17 @@ enum status client_fail_login(const struct basex_client *client)
     return fail(ERR_DENIED, "BaseX at %s refused the password of %s", name.text, location->user);
 }
 
+static bool is_connected(struct pooled_client *pooled)
+{
+    struct basex_client *client = CONTAINER_OF(pooled, struct basex_client, pooled);
+    return !client->transport->is_connected || client->transport->is_connected(client);
+}
+
+static void close_pooled(struct pooled_client *pooled)
+{
+    basex_client_close(CONTAINER_OF(pooled, struct basex_client, pooled));
+}
+
 enum status basex_client_open(const struct basex_access *access, const struct progress *job,
                               struct basex_client **out)
 {
@@ -39,7 +50,8 @@ enum status basex_client_open(const struct basex_access *access, const struct pr
     struct basex_client *client = memory_zeroed(1, transport->size);
     if (!client)
         return ERR_MEMORY;
-    *client = (struct basex_client){transport, access, job, FIRST_TIMEOUT};
+    *client = (struct basex_client){
+        {is_connected, close_pooled}, transport, access, job, .timeout = FIRST_TIMEOUT};
     enum status status = transport->open(client);
     if (status == OK)
         *out = client;
@@ -55,12 +67,45 @@ void basex_client_close(struct basex_client *client)
     free(client);
 }
 
+enum status basex_with_client(struct client_pool *pool, const struct basex_access *access,
+                              const struct progress *job,
+                              enum status (*task)(struct basex_client *, void *), void *context)
+{
+    for (struct pooled_client *idle = client_pool_take(pool);; idle = NULL) {
+        struct basex_client *client;
+        if (idle) {
+            client = CONTAINER_OF(idle, struct basex_client, pooled);
+            *client = (struct basex_client){*idle, client->transport, access, job,
+                                            .timeout = FIRST_TIMEOUT};
+        } else {
+            TRY(basex_client_open(access, job, &client));
+            client_pool_add(pool);
+        }
+        enum status status = task(client, context);
+        /* The server may have closed it a moment ago, or a firewall may have forgotten it. */
+        bool was_dead =
+            idle && status == ERR_UPSTREAM && !client->answered && client->transport->is_connected;
+        client_pool_return(pool, &client->pooled, !client->broken);
+        if (!was_dead)
+            return status;
+    }
+}
+
+static enum status end_call(struct basex_client *client, enum status status)
+{
+    if (status == OK || status == ERR_QUERY)
+        client->answered = true;
+    else
+        client->broken = true;
+    return status;
+}
+
 enum status basex_client_ask(struct basex_client *client, struct buffer *text,
                              struct buffer *result)
 {
     enum status status = buffer_status(text);
     if (status == OK)
-        status = client->transport->ask(client, buffer_span(text), result);
+        status = end_call(client, client->transport->ask(client, buffer_span(text), result));
     buffer_free(text);
     return status;
 }
@@ -92,5 +137,5 @@ enum status basex_client_query(struct basex_client *client, const struct basex_q
             return fail(ERR_INVALID, "the value of $%.*s has a control character in it",
                         SPAN_ARG(binding->name));
     }
-    return client->transport->query(client, query, reader);
+    return end_call(client, client->transport->query(client, query, reader));
 }

@@ -6,6 +6,7 @@
 #include "base/clock.h"
 #include "cache/backend/basex/framing.h"
 #include "cache/backend/basex/location.h"
+#include "cache/backend/client_pool.h"
 #include "planner/eval/evaluate.h"
 #include "views/source/source.h"
 
@@ -35,16 +36,26 @@ struct basex_query {
 };
 
 struct basex_client {
+    struct pooled_client pooled;
     const struct basex_transport *transport;
     const struct basex_access *access;
     const struct progress *job; /* may be NULL; its cancellation soon ends every call */
     uint64_t timeout;           /* how long the server may stay silent; at first ten seconds */
+    bool answered;              /* the server has answered a call since this use began */
+    bool broken;
 };
 
 MUST_USE enum status basex_client_open(const struct basex_access *access,
                                        const struct progress *job, struct basex_client **out);
 /* Accepts NULL. */
 void basex_client_close(struct basex_client *client);
+
+/* Runs a task on an idle client of the pool, or on a new one, which the pool then keeps. The task
+ * must leave the session as it was. If an idle client's first call fails, the task runs again. */
+MUST_USE enum status basex_with_client(struct client_pool *pool, const struct basex_access *access,
+                                       const struct progress *job,
+                                       enum status (*task)(struct basex_client *, void *),
+                                       void *context);
 
 /* In both of these, ERR_QUERY is the server's refusal, with its message. */
 

@@ -363,8 +363,10 @@ static enum status replay(struct pull *pull)
     return OK;
 }
 
-static enum status fetch_to_spool(struct pull *pull)
+static enum status fetch_to_spool(struct basex_client *client, void *context)
 {
+    struct pull *pull = context;
+    pull->client = client;
     TRY(await_stable_token(pull));
     TRY(open_spool(pull));
     pull->client->timeout = PULL_TIMEOUT;
@@ -374,8 +376,8 @@ static enum status fetch_to_spool(struct pull *pull)
     return check_namespaces(pull);
 }
 
-enum status basex_pull(const struct basex_access *access, struct document_sink *sink,
-                       struct buffer *token)
+enum status basex_pull(struct client_pool *pool, const struct basex_access *access,
+                       struct document_sink *sink, struct buffer *token)
 {
     struct pull pull = {.spooler = {spool},
                         .database = span_of(access->location.database),
@@ -384,10 +386,8 @@ enum status basex_pull(const struct basex_access *access, struct document_sink *
                         .window = memory_allocate(WINDOW_SIZE, 1)};
     enum status status = pull.window ? OK : ERR_MEMORY;
     if (status == OK)
-        status = basex_client_open(access, sink->progress, &pull.client);
-    if (status == OK)
-        status = basex_refusal_status(fetch_to_spool(&pull), pull.database);
-    basex_client_close(pull.client);
+        status = basex_with_client(pool, access, sink->progress, fetch_to_spool, &pull);
+    status = basex_refusal_status(status, pull.database);
     if (status == OK)
         status = replay(&pull);
     if (status == OK) {

@@ -8,5 +8,5 @@
 #include "views/source/source.h"
 
 /* As source.pull(). A database that we could not answer for exactly is ERR_MALFORMED. */
-MUST_USE enum status basex_pull(const struct basex_access *access, struct document_sink *sink,
-                                struct buffer *token);
+MUST_USE enum status basex_pull(struct client_pool *pool, const struct basex_access *access,
+                                struct document_sink *sink, struct buffer *token);

@@ -13,28 +13,32 @@
 struct basex_source {
     struct source_reader source;
     struct basex_access access;
+    struct client_pool *pool, own_pool;
 };
+
+static enum status ask_for_token(struct basex_client *client, void *token)
+{
+    return token_fetch(client, span_of(client->access->location.database), token);
+}
 
 static enum status fetch_token(struct source_reader *source, struct buffer *token)
 {
     const struct basex_source *self = CONTAINER_OF(source, struct basex_source, source);
-    struct basex_client *client;
-    TRY(basex_client_open(&self->access, NULL, &client));
-    enum status status = token_fetch(client, span_of(self->access.location.database), token);
-    basex_client_close(client);
-    return status;
+    return basex_with_client(self->pool, &self->access, NULL, ask_for_token, token);
 }
 
 static enum status pull(struct source_reader *source, struct document_sink *sink,
                         struct buffer *token)
 {
     const struct basex_source *self = CONTAINER_OF(source, struct basex_source, source);
-    return basex_pull(&self->access, sink, token);
+    return basex_pull(self->pool, &self->access, sink, token);
 }
 
 static void close_source(struct source_reader *source)
 {
-    free(CONTAINER_OF(source, struct basex_source, source));
+    struct basex_source *self = CONTAINER_OF(source, struct basex_source, source);
+    client_pool_free(&self->own_pool);
+    free(self);
 }
 
 static enum status open_source(const struct source_params *params, struct source_reader **out)
@@ -47,6 +51,8 @@ static enum status open_source(const struct source_params *params, struct source
     self->source =
         (struct source_reader){.token = fetch_token, .pull = pull, .close = close_source};
     self->access = (struct basex_access){location, params->password, params->options.ca_file};
+    self->own_pool = CLIENT_POOL;
+    self->pool = params->pool ? params->pool : &self->own_pool;
     *out = &self->source;
     return OK;
 }

@@ -296,6 +296,11 @@ static void close_client(struct basex_client *client)
         close(tcp_of(client)->socket);
 }
 
+static bool is_connected(struct basex_client *client)
+{
+    return socket_is_quiet(tcp_of(client)->socket);
+}
+
 /* Binds the variable of the query's nth binding, unless an earlier binding has done that. */
 static enum status bind_variable(struct tcp_client *client, struct span id,
                                  const struct basex_query *query, size_t nth)
@@ -331,6 +336,8 @@ static enum status execute(struct tcp_client *client, const struct basex_query *
     if (status == OK)
         status = receive(client, query->opcode, NULL, reader);
     stopwatch_stop(query->stopwatch);
+    if (status == OK) /* an error has closed it */
+        status = call(client, OP_CLOSE, &id, 1, NULL);
     buffer_free(&number);
     return status;
 }
@@ -356,5 +363,6 @@ static enum status run_query(struct basex_client *base, const struct basex_query
 const struct basex_transport tcp_transport = {.size = sizeof(struct tcp_client),
                                               .open = open_client,
                                               .close = close_client,
+                                              .is_connected = is_connected,
                                               .ask = ask,
                                               .query = run_query};

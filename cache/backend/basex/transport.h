@@ -8,7 +8,8 @@ enum { LONGEST_SHORT_RESULT = 64 * 1024 };
 struct basex_transport {
     size_t size; /* of a zeroed structure that starts with a struct basex_client */
     enum status (*open)(struct basex_client *client);
-    void (*close)(struct basex_client *client); /* also after open() has failed */
+    void (*close)(struct basex_client *client);        /* also after open() has failed */
+    bool (*is_connected)(struct basex_client *client); /* NULL if it reconnects by itself */
     enum status (*ask)(struct basex_client *client, struct span text, struct buffer *result);
     enum status (*query)(struct basex_client *client, const struct basex_query *query,
                          struct reply_reader *reader);

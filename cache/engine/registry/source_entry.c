@@ -89,7 +89,8 @@ static enum status open_reader(struct source_entry *source)
                     source->name);
     const struct engine_options *usual = &source->engine->options;
     struct source_params params = {source->location, usual->password, source->url_options,
-                                   &source->progress};
+                                   &source->progress,
+                                   source->of_upstream ? &source->engine->upstream_clients : NULL};
     if (!params.options.ca_file)
         params.options.ca_file = usual->ca_file;
     if (!params.options.timeout)
