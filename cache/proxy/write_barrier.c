@@ -66,13 +66,13 @@ void write_barrier_close(struct write_barrier *barrier)
     uv_close((uv_handle_t *)&barrier->timer, NULL);
 }
 
-void write_barrier_after_write(struct barrier_entry *entry)
+void write_barrier_after_write(struct barrier_entry *entry, struct span database)
 {
     /* Lets a test show that it would notice a lease that survives a write. */
     if (fault_is_set("TWIGCACHE_FAULT_KEEP_LEASES"))
         return;
     struct write_barrier *barrier = entry->barrier;
-    uint64_t write_seq = engine_saw_write(barrier->engine);
+    uint64_t write_seq = engine_saw_write(barrier->engine, database);
     if (!write_seq || entry->connection->closed)
         return;
     write_barrier_remove(entry);

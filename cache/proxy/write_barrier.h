@@ -28,8 +28,9 @@ struct barrier_entry {
 void write_barrier_open(struct write_barrier *barrier, uv_loop_t *loop, struct engine *engine);
 void write_barrier_close(struct write_barrier *barrier);
 
-/* The store may have been written to for this client: ends every lease. In a fleet, it also holds
- * back what is sent to the client from now on, until the other members' leases have ended too. */
-void write_barrier_after_write(struct barrier_entry *entry);
+/* The store may have been written to for this client: ends the leases on this database, which
+ * may be ANY_DATABASE. In a fleet, it also holds back what is sent to the client from now on, until
+ * the other members' leases have ended too. */
+void write_barrier_after_write(struct barrier_entry *entry, struct span database);
 /* For a connection that closes. */
 void write_barrier_remove(struct barrier_entry *entry);

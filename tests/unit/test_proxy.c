@@ -126,6 +126,10 @@ static void statuses_of_leases(void **state)
     assert_int_equal(judge(&leases, (struct lease_time){1000, 5, 0}, t, 0), LEASE_MISSING);
     record(&leases, (struct lease_time){1000, 5, 0}, t, 1);
     assert_int_equal(judge(&leases, (struct lease_time){1010, 5, 0}, u, 0), LEASE_STALE);
+    assert_int_equal(judge(&leases, (struct lease_time){1010, 6, 0}, u, 0), LEASE_STALE);
+    assert_int_equal(judge(&leases, (struct lease_time){1060, 6, 0}, u, 0), LEASE_EXPIRED);
+    record(&leases, (struct lease_time){1000, 5, 0}, t, 1);
+    record(&leases, (struct lease_time){999, 5, 0}, u, 1);
     assert_int_equal(judge(&leases, (struct lease_time){1050, 5, 0}, t, 1), LEASE_VALID);
     assert_int_equal(judge(&leases, (struct lease_time){1100, 5, 0}, t, 0), LEASE_AGING);
     assert_int_equal(judge(&leases, (struct lease_time){1101, 5, 0}, t, 0), LEASE_EXPIRED);

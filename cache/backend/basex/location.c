@@ -34,6 +34,17 @@ bool basex_is_database_name(struct span name)
     return name.size > 0 && name.size < BASEX_NAME_SIZE;
 }
 
+bool basex_is_plain_name(struct span name)
+{
+    for (size_t i = 0; i < name.size; i++) {
+        bool inner_dot = name.data[i] == '.' && i > 0 && i + 1 < name.size;
+        if (!is_ascii_alnum(name.data[i]) && !inner_dot &&
+            !span_has_only((struct span){name.data + i, 1}, "_-+=~!#$%^&()[]{}@'`"))
+            return false;
+    }
+    return basex_is_database_name(name);
+}
+
 static enum status copy_part(CURLU *url, CURLUPart part, const char *what, char *out, size_t size)
 {
     if (!url_copy_part(url, part, out, size))

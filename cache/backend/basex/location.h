@@ -22,6 +22,8 @@ struct basex_location {
 /* Whether the text has the scheme basex, valid or not. */
 bool basex_is_url(const char *text);
 bool basex_is_database_name(struct span name);
+/* Whether every version takes it for one database's name, in any command. */
+bool basex_is_plain_name(struct span name);
 
 MUST_USE enum status basex_parse_server(const char *url, struct basex_location *out);
 MUST_USE enum status basex_parse_database(const char *url, struct basex_location *out);

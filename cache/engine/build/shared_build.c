@@ -11,9 +11,10 @@ static enum status resolve_views(struct build_params *params)
 
 void shared_build_open(struct shared_build *build, struct source_entry *source)
 {
-    *build = (struct shared_build){.params.resolve_views = resolve_views,
-                                   .source = source,
-                                   .began = lease_time_now(source->engine)};
+    *build =
+        (struct shared_build){.params.resolve_views = resolve_views,
+                              .source = source,
+                              .began = lease_time_now(source->engine, span_of(source->database))};
     build->params.base = build->seen = source_view_set(source);
 }
 

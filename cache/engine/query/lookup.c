@@ -2,6 +2,8 @@
 
 #include <assert.h>
 
+#include "cache/engine/registry/writes.h"
+
 void lookup_begin(struct lookup *lookup, struct engine *engine, const struct lease_prover *prover,
                   const struct query *query, const struct admission *admission,
                   struct lease_time arrived)
@@ -10,6 +12,7 @@ void lookup_begin(struct lookup *lookup, struct engine *engine, const struct lea
     lookup->stage = LOOKUP_LEASING;
     lookup->prover = prover;
     lookup->reason = REASON_NONE;
+    arrived.write_epoch = engine_write_epoch(engine, admission->source);
     lookup->requirement = (struct lease_requirement){
         admission->source, admission->view_set->snapshot->token, admission->preconditions, arrived};
     lookup->hit.request =

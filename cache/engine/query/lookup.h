@@ -28,7 +28,8 @@ struct lookup {
 };
 
 /* Takes over the admission's view set. The caller then completes `hit.request`, with at least the
- * bindings and the rendering, and may add preconditions to the requirement. */
+ * bindings and the rendering, and may add preconditions to the requirement. The epoch of `arrived`
+ * is replaced by that of the query's database. */
 void lookup_begin(struct lookup *lookup, struct engine *engine, const struct lease_prover *prover,
                   const struct query *query, const struct admission *admission,
                   struct lease_time arrived);

@@ -222,7 +222,7 @@ static enum status ask_store(struct result *result)
     struct engine *engine = result->source->engine;
     const struct cached_query *xpath = result->prepared.xpath;
     enum status status = store_cursor_open(&result->prepared, &result->cursor);
-    uint64_t write_seq = xpath && xpath->read_only ? 0 : engine_saw_write(engine);
+    uint64_t write_seq = xpath && xpath->read_only ? 0 : engine_saw_write(engine, ANY_DATABASE);
     if (write_seq)
         fleet_await(engine->fleet, write_seq);
     return status;

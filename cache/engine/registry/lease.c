@@ -1,17 +1,27 @@
 #include "cache/engine/registry/lease.h"
 
+#include <xxhash.h>
+
 #include "base/clock.h"
+#include "base/memory.h"
 
 /* However long leases last, a busy client's are renewed this often. That also keeps the store from
  * closing, as idle, a session that is served by hits alone. */
 #define LONGEST_RENEWAL_INTERVAL SECOND
+/* How long others leave a renewal to the client that claimed it, which may go away. */
+#define RENEWAL_CLAIM (100 * MILLISECOND)
 
 struct lease *leases_find(struct leases *leases, struct span database)
 {
-    for (size_t i = 0; i < LEASES_PER_CLIENT; i++)
+    for (size_t i = 0; i < leases->count; i++)
         if (leases->at[i].sent.time && span_equal(buffer_span(&leases->at[i].database), database))
             return &leases->at[i];
     return NULL;
+}
+
+static uint64_t hash_of(struct span token)
+{
+    return XXH3_64bits(token.data, token.size);
 }
 
 enum lease_status lease_judge(struct lease *lease, const struct lease_requirement *requirement,
@@ -21,17 +31,18 @@ enum lease_status lease_judge(struct lease *lease, const struct lease_requiremen
         return LEASE_MISSING;
     const struct lease_time *arrived = &requirement->arrived;
     enum lease_status needs_check = lease->token.size ? LEASE_EXPIRED : LEASE_MISSING;
-    if (lease->sent.write_epoch < arrived->write_epoch ||
-        (requirement->preconditions & ~lease->preconditions))
-        return needs_check;
     bool sent_since = lease->sent.time >= arrived->time;
     uint64_t age = sent_since ? 0 : arrived->time - lease->sent.time;
     if (arrived->floor && arrived->time - arrived->floor < max_stale)
         max_stale = arrived->time - arrived->floor;
-    if (age > max_stale)
+    bool aging = age > max_stale / 2 || age > LONGEST_RENEWAL_INTERVAL;
+    /* Another write seldom makes stale views fresh, so it is not worth another check. */
+    if (!aging && lease->stale_token && lease->stale_token == hash_of(requirement->token))
+        return LEASE_STALE;
+    if (age > max_stale || lease->sent.write_epoch < arrived->write_epoch ||
+        (requirement->preconditions & ~lease->preconditions))
         return needs_check;
 
-    bool aging = age > max_stale / 2 || age > LONGEST_RENEWAL_INTERVAL;
     if (lease->token.size && span_equal(buffer_span(&lease->token), requirement->token)) {
         lease->has_matched = true;
         return aging ? LEASE_AGING : LEASE_VALID;
@@ -43,7 +54,18 @@ enum lease_status lease_judge(struct lease *lease, const struct lease_requiremen
      * calling them stale. */
     if (!sent_since && (aging || lease->has_matched))
         return needs_check;
-    return lease->token.size ? LEASE_STALE : LEASE_REFUSED;
+    if (!lease->token.size)
+        return LEASE_REFUSED;
+    lease->stale_token = hash_of(requirement->token);
+    return LEASE_STALE;
+}
+
+bool lease_claim_renewal(struct lease *lease, uint64_t now)
+{
+    if (now < lease->renewal_at + RENEWAL_CLAIM)
+        return false;
+    lease->renewal_at = now;
+    return true;
 }
 
 unsigned leases_preconditions_to_ask(struct leases *leases,
@@ -53,24 +75,30 @@ unsigned leases_preconditions_to_ask(struct leases *leases,
     return requirement->preconditions | (lease && lease->token.size ? lease->preconditions : 0);
 }
 
-static struct lease *oldest(struct leases *leases)
+/* One that has ended, a new one, or else the oldest. NULL if there is no memory for the first. */
+static struct lease *free_slot(struct leases *leases)
 {
-    struct lease *found = leases->at;
-    for (size_t i = 1; i < LEASES_PER_CLIENT; i++)
-        if (leases->at[i].sent.time < found->sent.time)
-            found = &leases->at[i];
-    return found;
+    struct lease *oldest = NULL;
+    for (size_t i = 0; i < leases->count; i++)
+        if (!oldest || leases->at[i].sent.time < oldest->sent.time)
+            oldest = &leases->at[i];
+    if ((oldest && !oldest->sent.time) || leases->count == LEASES_PER_CLIENT ||
+        RESERVE(leases->at, leases->capacity, leases->count + 1) != OK)
+        return oldest;
+    leases->at[leases->count] = (struct lease){0};
+    return &leases->at[leases->count++];
 }
 
 void leases_record(struct leases *leases, struct lease *lease)
 {
     struct lease *slot = leases_find(leases, buffer_span(&lease->database));
-    if (!slot)
-        slot = oldest(leases);
+    if (slot ? slot->sent.time > lease->sent.time : !(slot = free_slot(leases)))
+        return;
     struct lease older = *slot;
     *slot = *lease;
     slot->has_matched =
         older.has_matched && span_equal(buffer_span(&older.token), buffer_span(&lease->token));
+    slot->stale_token = slot->renewal_at = 0;
     *lease = older;
 }
 
@@ -82,7 +110,7 @@ void lease_end(struct lease *lease)
 
 void leases_forget(struct leases *leases)
 {
-    for (size_t i = 0; i < LEASES_PER_CLIENT; i++)
+    for (size_t i = 0; i < leases->count; i++)
         lease_end(&leases->at[i]);
 }
 
@@ -95,6 +123,7 @@ void lease_free(struct lease *lease)
 
 void leases_free(struct leases *leases)
 {
-    for (size_t i = 0; i < LEASES_PER_CLIENT; i++)
+    for (size_t i = 0; i < leases->count; i++)
         lease_free(&leases->at[i]);
+    free(leases->at);
 }

@@ -1,17 +1,19 @@
 /* A lease lets one client be answered from the views without asking the store each time.
  *
  * It is the outcome of a *check*: a request for a database's token, sent with that client's rights.
- * A check shows that the client may read, and which data is current. The client is a session of
- * BaseX's protocol, a REST credential, or the engine's own user; see token_check.h for the last.
+ * A check shows that the client may read, and which data is current. The client is a user or a
+ * session of BaseX's protocol (cache/proxy/basex_tcp/check.c), a REST credential, or the engine's
+ * own user (token_check.h).
  *
  * A lease serves only requests on a view set with its token, whose preconditions it has checked.
  * It ends
  *   - for all clients: at --max-stale, or in a fleet at the lease floor (lease_judge()); and on a
- *     possible write here or in the fleet, or on joining that (engine_end_leases());
- *   - for one client: when a newer check replaces it, even one that failed, or one on a ninth
- *     database does (leases_record(), source_record_check());
- *   - for a session: after a request that may change its options or its open database, such as OPEN
- *     or SET (leases_forget());
+ *     possible write to its database, here or in the fleet, or on joining that (writes.h);
+ *   - for one client: when a newer check replaces it, even one that failed, or when it is the
+ *     oldest of too many (leases_record(), source_record_check());
+ *   - for a user: with the options that it was checked under (cache/proxy/basex_tcp/profile.h);
+ *   - for a session: after a request that may change its options or its open database
+ *     (leases_forget());
  *   - for a REST credential: after a 401 (leases_forget()), and when its I/O thread evicts it;
  *   - for the engine's own user: when the source's views change (lease_end()).
  *
@@ -37,7 +39,9 @@ struct lease {
     struct buffer token;    /* empty if the store refused */
     unsigned preconditions; /* that the check asked for too; see struct backend */
     struct lease_time sent;
-    bool has_matched; /* its token has been that of a view set */
+    bool has_matched;     /* its token has been that of a view set */
+    uint64_t stale_token; /* a hash of the view set's token that it was found to differ from */
+    uint64_t renewal_at;  /* when a client last set out to renew it */
 };
 
 /* What a request needs to be a hit. */
@@ -66,14 +70,17 @@ static inline bool lease_allows_hit(enum lease_status status)
 /* The lease is that of the requirement's database, or NULL. */
 enum lease_status lease_judge(struct lease *lease, const struct lease_requirement *requirement,
                               uint64_t max_stale);
+/* For an aging lease that many share: whether this one of them is to renew it. */
+bool lease_claim_renewal(struct lease *lease, uint64_t now);
 void lease_end(struct lease *lease);
 void lease_free(struct lease *lease);
 
-enum { LEASES_PER_CLIENT = 8 };
+enum { LEASES_PER_CLIENT = 256 };
 
 /* Those of one client, on the databases that it has used last. Zeroed, it holds none. */
 struct leases {
-    struct lease at[LEASES_PER_CLIENT];
+    struct lease *at;
+    size_t count, capacity;
 };
 
 /* NULL if there is none. */
@@ -81,7 +88,8 @@ struct lease *leases_find(struct leases *leases, struct span database);
 /* What a new check should ask for, so as to lose nothing that the last one confirmed. */
 unsigned leases_preconditions_to_ask(struct leases *leases,
                                      const struct lease_requirement *requirement);
-/* Keeps a check's outcome in place of an older one, whose buffers `lease` gets in exchange. */
+/* Keeps a check's outcome in place of an older one, whose buffers `lease` gets in exchange.
+ * It is dropped if a newer one is there, or there is no memory. */
 void leases_record(struct leases *leases, struct lease *lease);
 void leases_forget(struct leases *leases);
 void leases_free(struct leases *leases);

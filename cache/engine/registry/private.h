@@ -13,7 +13,10 @@ struct registry {
 
     pthread_mutex_t schedule_lock;
     pthread_cond_t schedule_changed; /* a build has ended, or work is due sooner */
-    _Atomic uint64_t write_epoch;
+
+    /* A database's write epoch is the sum of these two. The second is by a hash of its name. */
+    _Atomic uint64_t unknown_writes, database_writes[4093];
+    atomic_bool upstream_connected;
 };
 
 /* How long a source has been out of reach. */

@@ -69,14 +69,14 @@ static struct view_set *keep_if(bool fresh, struct view_set *view_set)
 
 struct view_set *source_leased_view_set(struct source_entry *source)
 {
-    struct lease_time now = lease_time_now(source->engine);
+    struct lease_time now = lease_time_now(source->engine, span_of(source->database));
     struct view_set *view_set = source_view_set(source);
     return keep_if(is_leased(source, view_set, now), view_set);
 }
 
 enum status source_checked_view_set(struct source_entry *source, struct view_set **out)
 {
-    struct lease_time now = lease_time_now(source->engine);
+    struct lease_time now = lease_time_now(source->engine, span_of(source->database));
     *out = source_view_set(source);
     if (is_leased(source, *out, now))
         return OK;

@@ -60,7 +60,7 @@ bool rest_check_begin(struct rest_connection *client)
     check->lease.preconditions =
         leases_preconditions_to_ask(&credential->leases, &client->lookup.base.requirement) &
         ~unprovable;
-    check->lease.sent = lease_time_now(client->proxy->options.engine);
+    check->lease.sent = lease_time_now(client->proxy->options.engine, client->exchange.database);
     check->credential = credential;
     credential->references++;
     credential->checks++;

@@ -33,7 +33,7 @@ static void dispatch(struct rest_connection *client)
     struct rest_exchange *exchange = &client->exchange;
     struct rest_request *request = &client->request;
     rest_request_classify(request, &client->http.request, client->proxy->options.upstream.root);
-    exchange->arrived = lease_time_now(client->proxy->options.engine);
+    exchange->arrived = lease_time_now(client->proxy->options.engine, ANY_DATABASE);
     exchange->may_write = request->kind != REST_READ;
     if (request->kind != REST_UNKNOWN)
         exchange->credential = find_credential(client);

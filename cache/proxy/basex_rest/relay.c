@@ -49,7 +49,7 @@ void relay_begin(struct rest_connection *client, enum reason reason)
 static void note_write(struct rest_connection *client)
 {
     if (client->exchange.may_write)
-        write_barrier_after_write(&client->barrier_entry);
+        write_barrier_after_write(&client->barrier_entry, client->request.written);
 }
 
 static void report(struct rest_connection *client)

@@ -309,6 +309,11 @@ static bool read_request(struct rest_request *request, const struct http_message
         return read_parameters(request, parameters) && request->kind == REST_READ;
     case HTTP_POST:
         return read_body(request, message);
+    case HTTP_PUT:
+    case HTTP_DELETE:
+        if (basex_is_plain_name(request->database))
+            request->written = request->database;
+        return false;
     default:
         return false;
     }
@@ -323,7 +328,7 @@ void rest_request_classify(struct rest_request *request, const struct http_messa
     buffer_clear(&request->text);
     buffer_clear(&request->resource);
     buffer_clear(&request->binds);
-    request->database = request->path = SPAN("");
+    request->database = request->path = request->written = SPAN("");
     request->indent = INDENT_UNSAID;
     request->plain = true;
     request->has_loose_parameter = false;

@@ -21,8 +21,9 @@ struct rest_request {
      * names and skips what has no value, so the fields below do not hold there. */
     bool has_loose_parameter;
     struct buffer text;
-    struct buffer resource;     /* decoded; the next two point into it */
+    struct buffer resource;     /* decoded; the next three point into it */
     struct span database, path; /* the context; either may be empty */
+    struct span written;        /* the one database that a PUT or DELETE changes, or empty */
     unsigned preconditions;     /* that the path needs; see cache/backend/basex/precondition.h */
     struct buffer binds;        /* as in cache/backend/basex/binds.h */
     enum indent indent;

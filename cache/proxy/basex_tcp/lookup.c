@@ -104,7 +104,7 @@ static bool begin(struct tcp_session *session)
     if (session->upstream.pending_effects || session->upstream.reading_options)
         return false;
     if (!request->arrived.time)
-        request->arrived = lease_time_now(engine);
+        request->arrived = lease_time_now(engine, ANY_DATABASE);
     if (needs_options(session))
         return upstream_has_room(&session->upstream) && read_session_options(session, query);
     if (!options->plain ||

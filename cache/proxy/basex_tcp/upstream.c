@@ -42,7 +42,7 @@ bool upstream_check(struct tcp_session *session, struct span database, unsigned 
     if (!buffer_set(&check->database, database))
         return false;
     check->preconditions = preconditions;
-    check->sent = lease_time_now(session->proxy->options.engine);
+    check->sent = lease_time_now(session->proxy->options.engine, database);
     struct buffer *out = &upstream->channel.output;
     buffer_append(out, SPAN("XQUERY "));
     precondition_append_check(out, database, buffer_span(&session->options.database), preconditions,
@@ -141,7 +141,7 @@ static size_t relay_reply(struct tcp_session *session, struct pending_reply *pen
     bytes.size = reply_scan(&pending->framer, bytes);
     /* Before every piece, since a script's output may reveal its writes so far. */
     if (pending->effects & EFFECT_WRITE)
-        write_barrier_after_write(&session->barrier_entry);
+        write_barrier_after_write(&session->barrier_entry, ANY_DATABASE);
     if (pending->framer.field == REPLY_END)
         end_client_reply(session, pending);
     channel_write(client, bytes, SPAN(""));
@@ -240,7 +240,7 @@ void upstream_close(struct tcp_session *session)
     /* A write whose reply we will not read may have happened all the same. */
     for (unsigned i = 0; i < upstream->count; i++)
         if (upstream->pending[(upstream->first + i) % MOST_PENDING].effects & EFFECT_WRITE)
-            write_barrier_after_write(&session->barrier_entry);
+            write_barrier_after_write(&session->barrier_entry, ANY_DATABASE);
 }
 
 void upstream_free(struct tcp_upstream *upstream)
