@@ -206,6 +206,9 @@ static void on_closed(uv_handle_t *handle)
     if (channel->state == CHANNEL_RETRYING) {
         try_next_address(channel);
         wake(channel);
+    } else if (channel->state == CHANNEL_DETACHING) {
+        channel->state = CHANNEL_UNUSED;
+        wake(channel);
     }
     task_release(channel->task);
 }
@@ -305,7 +308,11 @@ int channel_detach(struct channel *channel)
     uv_os_fd_t socket;
     bool has_socket = uv_fileno((uv_handle_t *)&channel->tcp, &socket) == 0;
     int copy = has_socket ? fcntl(socket, F_DUPFD_CLOEXEC, 0) : -1;
-    channel_close(channel);
+    uv_close((uv_handle_t *)&channel->tcp, on_closed);
+    uv_freeaddrinfo(channel->addresses);
+    channel->addresses = NULL;
+    channel->state = CHANNEL_DETACHING;
+    channel->reading = false;
     return copy;
 }
 

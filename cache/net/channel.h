@@ -20,6 +20,7 @@ struct channel {
         CHANNEL_CONNECTING,
         CHANNEL_RETRYING, /* closing a socket, to try the next address */
         CHANNEL_OPEN,
+        CHANNEL_DETACHING, /* it wakes its task when it is unused again */
         CHANNEL_CLOSED,
     } state;
     bool corked; /* nothing more is written for now */
@@ -41,7 +42,7 @@ struct channel {
     struct addrinfo *addresses, *next_address;
 };
 
-/* Both start from a zeroed channel. A failure shows in `error`. */
+/* Both start from an unused channel, such as a zeroed one. A failure shows in `error`. */
 void channel_adopt(struct channel *channel, struct task *task, int socket);
 void channel_connect(struct channel *channel, struct task *task, const struct address *address);
 /* Drops what has not been written. */
@@ -51,7 +52,8 @@ void channel_shut(struct channel *channel);
 /* Whether a close, even by the end of the process, is a reset, which the peer sees as an error.
  * It may be set before the channel has a socket. */
 void channel_reset_on_close(struct channel *channel, bool reset);
-/* Closes an open channel, but keeps its TCP connection. Returns the socket, or -1 on failure. */
+/* Takes the TCP connection from an open channel that has nothing unread or unsent. Returns the
+ * socket, or -1 on failure. */
 int channel_detach(struct channel *channel);
 /* For when the task finishes. */
 void channel_free(struct channel *channel);

@@ -22,6 +22,8 @@ static void finish(struct task *task)
     channel_free(&connection->client);
     free(connection);
     uncount(thread);
+    if (thread->draining && LIST_EMPTY(&thread->connections))
+        uv_unref((uv_handle_t *)&thread->wakeup);
 }
 
 void connection_wake(struct connection *connection)
@@ -69,6 +71,37 @@ void connection_yield(struct connection *connection)
         uv_idle_start(&connection->resume, on_resume);
 }
 
+void connection_notify(struct connection *connection)
+{
+    struct io_thread *thread = connection->thread;
+    pthread_mutex_lock(&thread->mutex);
+    if (!connection->notified)
+        TAILQ_INSERT_TAIL(&thread->notified, connection, notified_link);
+    connection->notified = true;
+    pthread_mutex_unlock(&thread->mutex);
+    uv_async_send(&thread->wakeup);
+}
+
+/* Takes it off its thread's list, or with NULL, takes the first. */
+static struct connection *take_notified(struct io_thread *thread, struct connection *connection)
+{
+    pthread_mutex_lock(&thread->mutex);
+    if (!connection)
+        connection = TAILQ_FIRST(&thread->notified);
+    if (connection && connection->notified) {
+        TAILQ_REMOVE(&thread->notified, connection, notified_link);
+        connection->notified = false;
+    }
+    pthread_mutex_unlock(&thread->mutex);
+    return connection;
+}
+
+void connections_wake_notified(struct io_thread *thread)
+{
+    for (struct connection *connection; (connection = take_notified(thread, NULL));)
+        connection_yield(connection);
+}
+
 bool connection_run(struct connection *connection, bool (*step)(struct connection *connection))
 {
     bool moved = true;
@@ -107,6 +140,7 @@ void connection_close(struct connection *connection)
         return;
     connection->closed = true;
     connection->thread->listener->protocol->close(connection);
+    take_notified(connection->thread, connection);
     channel_close(&connection->client);
     uv_close((uv_handle_t *)&connection->deadline, on_closed);
     uv_close((uv_handle_t *)&connection->resume, on_closed);

@@ -26,11 +26,12 @@ static void on_drain_timeout(uv_timer_t *timer)
     for_each_connection(thread, connection_close);
 }
 
-/* With `wakeup` closed, the loop ends as soon as its connections have. */
+/* The loop ends as soon as its connections have: `wakeup` keeps it running only until then. */
 static void drain(struct io_thread *thread)
 {
     thread->draining = true;
-    uv_close((uv_handle_t *)&thread->wakeup, NULL);
+    if (LIST_EMPTY(&thread->connections))
+        uv_unref((uv_handle_t *)&thread->wakeup);
     uv_timer_start(&thread->drain_timer, on_drain_timeout, thread->drain_timeout / MILLISECOND, 0);
     for_each_connection(thread, connection_wake);
 }
@@ -50,7 +51,8 @@ static void on_wakeup(uv_async_t *wakeup)
         connection_open(thread, socket);
     }
     buffer_free(&accepted);
-    if (stopping)
+    connections_wake_notified(thread);
+    if (stopping && !thread->draining)
         drain(thread);
 }
 
@@ -63,8 +65,7 @@ static void *run_thread(void *argument)
 
 static void free_thread(struct io_thread *thread)
 {
-    if (!thread->draining)
-        uv_close((uv_handle_t *)&thread->wakeup, NULL);
+    uv_close((uv_handle_t *)&thread->wakeup, NULL);
     uv_close((uv_handle_t *)&thread->drain_timer, NULL);
     if (thread->listener->protocol->close_thread)
         thread->listener->protocol->close_thread(thread);
@@ -92,6 +93,7 @@ static enum status add_thread(struct listener *listener)
     uv_timer_init(&thread->loop, &thread->drain_timer);
     uv_unref((uv_handle_t *)&thread->drain_timer);
     pthread_mutex_init(&thread->mutex, NULL);
+    TAILQ_INIT(&thread->notified);
     enum status status = protocol->open_thread ? protocol->open_thread(thread) : OK;
     if (status == OK)
         status = thread_start(&thread->id, run_thread, thread);
@@ -173,12 +175,11 @@ void listener_stop(struct listener *listener, uint64_t timeout)
     close(listener->socket);
     for (unsigned i = 0; i < listener->thread_count; i++) {
         struct io_thread *thread = listener->threads[i];
-        /* Send under the lock: once the thread sees `stopping`, it closes `wakeup`. */
         pthread_mutex_lock(&thread->mutex);
         thread->stopping = true;
         thread->drain_timeout = timeout;
-        uv_async_send(&thread->wakeup);
         pthread_mutex_unlock(&thread->mutex);
+        uv_async_send(&thread->wakeup);
     }
 }
 

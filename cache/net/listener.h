@@ -64,6 +64,7 @@ struct io_thread {
     uv_async_t wakeup;
     pthread_mutex_t mutex;  /* over the rest */
     struct buffer accepted; /* sockets that have no connection yet */
+    TAILQ_HEAD(, connection) notified;
     bool stopping;
     uint64_t drain_timeout;
 };

@@ -25,27 +25,34 @@ static unsigned make_room_for(unsigned connections)
     return connections;
 }
 
-enum status basex_proxy_start(const struct proxy_options *options, const struct protocol *protocol,
-                              struct basex_proxy **out)
+static void proxy_free(struct basex_proxy *proxy)
 {
-    struct basex_proxy *proxy = NEW(struct basex_proxy);
+    if (proxy->protocol->stop)
+        proxy->protocol->stop(proxy);
+    verifier_stop(proxy->verifier);
+    free(proxy);
+}
+
+enum status basex_proxy_start(const struct proxy_options *options,
+                              const struct proxy_protocol *protocol, struct basex_proxy **out)
+{
+    struct basex_proxy *proxy = memory_zeroed(1, protocol->proxy_size);
     if (!proxy)
         return ERR_MEMORY;
+    proxy->protocol = protocol;
     proxy->options = *options;
-    proxy->listener = (struct listener){.protocol = protocol,
+    proxy->listener = (struct listener){.protocol = &protocol->net,
                                         .address = options->listen,
                                         .max_connections = make_room_for(MOST_CONNECTIONS)};
-    enum status status = OK;
-    if (options->verify > 0)
+    enum status status = protocol->start ? protocol->start(proxy) : OK;
+    if (status == OK && options->verify > 0)
         status = verifier_start(options->engine, &options->upstream, &proxy->verifier);
     if (status == OK)
         status = listener_start(&proxy->listener, uv_available_parallelism());
-    if (status == OK) {
+    if (status == OK)
         *out = proxy;
-    } else {
-        verifier_stop(proxy->verifier);
-        free(proxy);
-    }
+    else
+        proxy_free(proxy);
     return status;
 }
 
@@ -55,6 +62,5 @@ void basex_proxy_stop(struct basex_proxy *proxy, uint64_t timeout)
         return;
     listener_stop(&proxy->listener, timeout);
     listener_join(&proxy->listener);
-    verifier_stop(proxy->verifier);
-    free(proxy);
+    proxy_free(proxy);
 }

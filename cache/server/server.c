@@ -55,9 +55,13 @@ static enum status start_proxy(struct server *server, const struct server_option
     struct proxy_options proxy = {.engine = server->engine,
                                   .listen = options->listen,
                                   .timeout = options->upstream_timeout,
-                                  .verify = options->verify};
+                                  .verify = options->verify,
+                                  .local_login = options->local_login,
+                                  .pool_size = options->pool_size};
     TRY(basex_parse_server(options->engine.upstream, &proxy.upstream));
-    const struct protocol *protocol =
+    if (proxy.local_login && proxy.upstream.scheme != SCHEME_BASEX)
+        return fail(ERR_INVALID, "--login local needs a basex:// upstream: REST has no sessions");
+    const struct proxy_protocol *protocol =
         proxy.upstream.scheme == SCHEME_BASEX ? &basex_tcp_protocol : &basex_rest_protocol;
     TRY(basex_proxy_start(&proxy, protocol, &server->proxy));
     server->listen_text = address_format(&server->proxy->listener.address);

@@ -11,6 +11,8 @@ struct server_options {
     uint64_t upstream_timeout;
     struct fleet_options fleet;
     double verify;
+    bool local_login;
+    unsigned pool_size;
 
     uint64_t timeout; /* how long to wait for a command that has the folder open */
     /* The sources and views of a configuration file, which the server takes over; may be NULL. */

@@ -19,48 +19,50 @@ static inline enum exit_status out_of_memory(void)
 }
 
 /* X(id, name, its value's name in the help or NULL, whether it is passed to the library, help) */
-#define OPTIONS(X)                                                                               \
-    X(UPSTREAM, "upstream", "URL", true,                                                         \
-      "basex://USER@HOST:PORT or http(s)://USER@HOST:PORT/rest")                                 \
-    X(UPSTREAM_TIMEOUT, "upstream-timeout", "TIME", true,                                        \
-      "how long a REST upstream may be silent (10m)")                                            \
-    X(LISTEN, "listen", "HOST:PORT", true, "where its clients connect (127.0.0.1:1985)")         \
-    X(ADMIN, "admin", "HOST:PORT", true, "where the admin API listens (127.0.0.1:1986)")         \
-    X(REDIS, "redis", "URL", true, "act as one with other proxies: redis://HOST:PORT")           \
-    X(MAX_STALE, "max-stale", "TIME", true, "how soon a write made elsewhere is seen (1s)")      \
-    X(LEARN, "learn", "on|off", true, "make views from the queries that miss (on)")              \
-    X(NAME, "name", "NAME", false, "what to call the view")                                      \
-    X(FROM_FILE, "file", "FILE", false, "add a view for each line; - is standard input")         \
-    X(STRUCTURE_ONLY, "structure-only", NULL, false, "keep no content, only which nodes match")  \
-    X(BUDGET, "budget", "SIZE", true, "the most that views may take on disk (1G)")               \
-    X(MEMORY, "memory", "SIZE", true, "memory for loaded views (512M)")                          \
-    X(RESULT_CACHE, "result-cache", "SIZE", true, "memory for finished replies (64M)")           \
-    X(VERIFY, "verify", "FRACTION", true, "the share of hits to compare with the store's (0)")   \
-    X(LOG_LEVEL, "log-level", "LEVEL", true, "debug, info, warning, error or off (info)")        \
-    X(LOG_FORMAT, "log-format", "FORMAT", true, "text or json (text)")                           \
-    X(LOG_QUERIES, "log-queries", "on|off", true, "log each query with its verdict (off)")       \
-    X(CA_FILE, "ca-file", "FILE", true, "certificates to trust for https (the system's)")        \
-    X(TIMEOUT, "timeout", "TIME", true, "the longest silence of an HTTP host (30s)")             \
-    X(STALE_IF_ERROR, "stale-if-error", "TIME", true,                                            \
-      "how long views answer while a URL is down (0)")                                           \
-    X(BIND, "bind", "NAME=VALUE", false, "an external variable; repeat it for a sequence")       \
-    X(MATCH, "match", NULL, false, "the text is a pattern")                                      \
-    X(SEARCH, "search", NULL, false, "keywords follow the source")                               \
-    X(MEANINGFUL, "meaningful", NULL, false, "only a pattern's meaningful answers, in groups")   \
-    X(PATTERN, "pattern", NULL, false, "a pattern stands in place of the XPath")                 \
-    X(GRAMMAR, "grammar", "FILE", false, "a regular tree grammar, in place of the XPath")        \
-    X(LOCATIONS, "locations", NULL, false, "LINE:COLUMN of each node, as soon as it is decided") \
-    X(COUNTING, "count", NULL, false, "only the number of answers")                              \
-    X(LIMIT, "limit", "N", false, "stop after so many answers")                                  \
-    X(JSON, "json", NULL, false, "report as JSON")                                               \
-    X(CONFIG, "config", "FILE", true, "an INI file of options, sources and views")               \
-    X(DIR, "dir", "DIR", true, "the cache folder ($TWIGCACHE_DIR, or ~/.cache/twigcache)")       \
-    X(SERVER, "server", "URL", true, "use the admin API of a server elsewhere")                  \
-    X(TOKEN_FILE, "token-file", "FILE", true, "its token, unless that is in $TWIGCACHE_TOKEN")   \
-    X(PASSWORD_FILE, "password-file", "FILE", true,                                              \
-      "the store's password, unless in $TWIGCACHE_PASSWORD")                                     \
-    X(WAIT, "wait", "TIME", true, "how long to wait for a folder in use (10m)")                  \
-    X(HELP, "help", NULL, false, "show this")                                                    \
+#define OPTIONS(X)                                                                                \
+    X(UPSTREAM, "upstream", "URL", true,                                                          \
+      "basex://USER@HOST:PORT or http(s)://USER@HOST:PORT/rest")                                  \
+    X(UPSTREAM_TIMEOUT, "upstream-timeout", "TIME", true,                                         \
+      "how long a REST upstream may be silent (10m)")                                             \
+    X(LISTEN, "listen", "HOST:PORT", true, "where its clients connect (127.0.0.1:1985)")          \
+    X(ADMIN, "admin", "HOST:PORT", true, "where the admin API listens (127.0.0.1:1986)")          \
+    X(LOGIN, "login", "relay|local", true, "who checks logins: the store, or this proxy (relay)") \
+    X(POOL_SIZE, "pool-size", "N", true, "connections for each user with --login local (20)")     \
+    X(REDIS, "redis", "URL", true, "act as one with other proxies: redis://HOST:PORT")            \
+    X(MAX_STALE, "max-stale", "TIME", true, "how soon a write made elsewhere is seen (1s)")       \
+    X(LEARN, "learn", "on|off", true, "make views from the queries that miss (on)")               \
+    X(NAME, "name", "NAME", false, "what to call the view")                                       \
+    X(FROM_FILE, "file", "FILE", false, "add a view for each line; - is standard input")          \
+    X(STRUCTURE_ONLY, "structure-only", NULL, false, "keep no content, only which nodes match")   \
+    X(BUDGET, "budget", "SIZE", true, "the most that views may take on disk (1G)")                \
+    X(MEMORY, "memory", "SIZE", true, "memory for loaded views (512M)")                           \
+    X(RESULT_CACHE, "result-cache", "SIZE", true, "memory for finished replies (64M)")            \
+    X(VERIFY, "verify", "FRACTION", true, "the share of hits to compare with the store's (0)")    \
+    X(LOG_LEVEL, "log-level", "LEVEL", true, "debug, info, warning, error or off (info)")         \
+    X(LOG_FORMAT, "log-format", "FORMAT", true, "text or json (text)")                            \
+    X(LOG_QUERIES, "log-queries", "on|off", true, "log each query with its verdict (off)")        \
+    X(CA_FILE, "ca-file", "FILE", true, "certificates to trust for https (the system's)")         \
+    X(TIMEOUT, "timeout", "TIME", true, "the longest silence of an HTTP host (30s)")              \
+    X(STALE_IF_ERROR, "stale-if-error", "TIME", true,                                             \
+      "how long views answer while a URL is down (0)")                                            \
+    X(BIND, "bind", "NAME=VALUE", false, "an external variable; repeat it for a sequence")        \
+    X(MATCH, "match", NULL, false, "the text is a pattern")                                       \
+    X(SEARCH, "search", NULL, false, "keywords follow the source")                                \
+    X(MEANINGFUL, "meaningful", NULL, false, "only a pattern's meaningful answers, in groups")    \
+    X(PATTERN, "pattern", NULL, false, "a pattern stands in place of the XPath")                  \
+    X(GRAMMAR, "grammar", "FILE", false, "a regular tree grammar, in place of the XPath")         \
+    X(LOCATIONS, "locations", NULL, false, "LINE:COLUMN of each node, as soon as it is decided")  \
+    X(COUNTING, "count", NULL, false, "only the number of answers")                               \
+    X(LIMIT, "limit", "N", false, "stop after so many answers")                                   \
+    X(JSON, "json", NULL, false, "report as JSON")                                                \
+    X(CONFIG, "config", "FILE", true, "an INI file of options, sources and views")                \
+    X(DIR, "dir", "DIR", true, "the cache folder ($TWIGCACHE_DIR, or ~/.cache/twigcache)")        \
+    X(SERVER, "server", "URL", true, "use the admin API of a server elsewhere")                   \
+    X(TOKEN_FILE, "token-file", "FILE", true, "its token, unless that is in $TWIGCACHE_TOKEN")    \
+    X(PASSWORD_FILE, "password-file", "FILE", true,                                               \
+      "the store's password, unless in $TWIGCACHE_PASSWORD")                                      \
+    X(WAIT, "wait", "TIME", true, "how long to wait for a folder in use (10m)")                   \
+    X(HELP, "help", NULL, false, "show this")                                                     \
     X(VERSION, "version", NULL, false, "show the version")
 
 enum option {

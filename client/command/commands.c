@@ -118,8 +118,8 @@ const struct subcommand commands[] = {
      .usage = "",
      .options = TAKES(UPSTREAM) | TAKES(UPSTREAM_TIMEOUT) | TAKES(LISTEN) | TAKES(ADMIN) |
                 TAKES(MAX_STALE) | TAKES(LEARN) | TAKES(BUDGET) | TAKES(MEMORY) |
-                TAKES(RESULT_CACHE) | TAKES(VERIFY) | TAKES(LOG_LEVEL) | TAKES(LOG_FORMAT) |
-                TAKES(LOG_QUERIES) | TAKES(REDIS) | URLS,
+                TAKES(RESULT_CACHE) | TAKES(VERIFY) | TAKES(LOGIN) | TAKES(POOL_SIZE) |
+                TAKES(LOG_LEVEL) | TAKES(LOG_FORMAT) | TAKES(LOG_QUERIES) | TAKES(REDIS) | URLS,
      .summary = "stand in for a store, and run the admin API",
      .details =
          "Runs until SIGTERM or SIGINT. Point the store's clients at --listen. Every database\n"

@@ -11,6 +11,7 @@
 #include "base/clock.h"
 #include "base/memory.h"
 #include "base/number.h"
+#include "cache/backend/basex/framing.h"
 #include "cache/backend/basex/location.h"
 #include "cache/fleet/redis.h"
 #include "cache/server/folder.h"
@@ -106,6 +107,23 @@ static enum status parse_mode(const char *text, void *out)
     int index = index_of(text, (const char *[]){"auto", "server", NULL});
     *(enum open_mode *)out = index == 1 ? MODE_SERVER : MODE_AUTO;
     return index < 0 ? fail(ERR_INVALID, "'%s' is neither auto nor server", text) : OK;
+}
+
+static enum status parse_login(const char *text, void *out)
+{
+    int index = index_of(text, (const char *[]){"relay", "local", NULL});
+    *(bool *)out = index == 1;
+    return index < 0 ? fail(ERR_INVALID, "'%s' is neither relay nor local", text) : OK;
+}
+
+static enum status parse_pool_size(const char *text, void *out)
+{
+    enum { LARGEST_POOL = 1000 };
+    uint32_t size;
+    if (!basex_parse_count(span_of(text), &size) || size < 1 || size > LARGEST_POOL)
+        return fail(ERR_INVALID, "'%s' is not a number from 1 to %d", text, LARGEST_POOL);
+    *(unsigned *)out = size;
+    return OK;
 }
 
 static enum status parse_level(const char *text, void *out)
@@ -204,6 +222,8 @@ static const struct setting {
     {"listen", "127.0.0.1:1985", parse_address, AT(server.listen)},
     {"admin", "127.0.0.1:1986", parse_address, AT(server.admin)},
     {"result-cache", "64M", parse_memory, AT(server.engine.result_cache)},
+    {"login", "relay", parse_login, AT(server.local_login)},
+    {"pool-size", "20", parse_pool_size, AT(server.pool_size)},
     {"verify", "0", parse_fraction, AT(server.verify)},
     {"log-level", "info", parse_level, AT(log_level)},
     {"log-format", "text", parse_format, AT(log_format)},

@@ -195,6 +195,8 @@ def test_a_right_that_is_revoked_through_the_proxy_ends_at_once(proxy, basex, op
         if opened:
             twin.execute(f"OPEN {name}")
         twin.hit(query)
+        if basex.major >= 10:
+            twin.xquery("<a/>")  # opens the database at the store
         admin.execute(f"GRANT none TO {user}")
         # From version 10 on, a session keeps reading the database that it has open.
         assert twin.command(f"XQUERY {query}").ok == (opened and basex.major >= 10)

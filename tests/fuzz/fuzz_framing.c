@@ -7,6 +7,7 @@
 #include "cache/backend/basex/framing.h"
 #include "cache/backend/basex/read_only.h"
 #include "cache/proxy/basex_tcp/commands.h"
+#include "cache/proxy/basex_tcp/password_table.h"
 #include "cache/proxy/basex_tcp/session_options.h"
 #include "cache/proxy/verifier.h"
 
@@ -61,8 +62,13 @@ static size_t login_size(struct span bytes, size_t portion)
 static void read_request(struct span request, struct buffer *binds)
 {
     enum opcode opcode = opcode_of(request.data[0]);
-    if (opcode == OP_COMMAND)
-        xquery_is_read_only(command_classify(span_take_until(&request, '\0')).argument);
+    if (opcode == OP_COMMAND) {
+        struct buffer scratch = {0};
+        struct span text = span_take_until(&request, '\0');
+        xquery_is_read_only(command_classify(text, true, &scratch).argument);
+        command_may_drop_user(text);
+        buffer_free(&scratch);
+    }
     if (opcode == OP_BIND) {
         span_take_until(&request, '\0');
         binds_add(binds, request);
@@ -75,12 +81,26 @@ static void read_as_options(struct span bytes)
     struct span result = span_take_until(&bytes, '\0'), info = span_take_until(&bytes, '\0');
     struct buffer out = {0};
     session_options_parse(&options, result, info);
+    const struct info_style style = {options.major, options.newline, bytes.size};
     if (options.plain) {
-        session_options_append_command_info(&options, bytes.size, &out);
-        session_options_append_statement_info(&options, bytes.size, &out);
+        info_append_command(&out, buffer_span(&options.info), style);
+        info_append_statement(&out, buffer_span(&options.info), style);
     }
+    if (info_names_database(info, result, options.newline))
+        info_append_database(&out, info, result, bytes, style);
     buffer_free(&out);
     session_options_free(&options);
+}
+
+static void read_as_passwords(struct span bytes)
+{
+    struct password_table table;
+    if (password_table_parse(bytes, &table) != OK)
+        return;
+    for (size_t i = 0; i < table.count; i++)
+        if (!password_table_find(&table, table.rows[i].name))
+            abort();
+    password_table_free(&table);
 }
 
 int LLVMFuzzerTestOneInput(const uint8_t *data, size_t size)
@@ -108,5 +128,6 @@ int LLVMFuzzerTestOneInput(const uint8_t *data, size_t size)
     if (login_size(all, SIZE_MAX) != login_size(all, portion))
         abort();
     read_as_options(all);
+    read_as_passwords(all);
     return 0;
 }

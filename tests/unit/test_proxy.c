@@ -5,7 +5,9 @@
 #include "cache/engine/query/reply_cache.h"
 #include "cache/engine/registry/lease.h"
 #include "cache/proxy/basex_tcp/commands.h"
+#include "cache/proxy/basex_tcp/password_table.h"
 #include "cache/proxy/basex_tcp/session_options.h"
+#include "cache/proxy/basex_tcp/throttle.h"
 #include "cache/proxy/verifier.h"
 #include "tests/support/check.h"
 
@@ -52,18 +54,66 @@ static void queries_that_may_write(void **state)
             fail_msg("taken for a read: %s", texts[i]);
 }
 
-static void effects_of_commands(void **state)
+static void commands_in_both_syntaxes(void **state)
 {
     (void)state;
-    assert_int_equal(command_classify(SPAN(" list")).effects, 0);
-    assert_int_equal(command_classify(SPAN("Open\td")).effects, EFFECT_OPEN);
-    assert_int_equal(command_classify(SPAN("OPEN d;")).effects, EFFECT_SESSION);
-    assert_int_equal(command_classify(SPAN("OPEN")).effects, EFFECT_SESSION);
-    assert_int_equal(command_classify(SPAN("CLOSE d")).effects, EFFECT_SESSION);
-    assert_int_equal(command_classify(SPAN("XQUERY(1)")).effects, EFFECT_ANY);
-    assert_int_equal(command_classify(SPAN("<list/>")).effects, EFFECT_ANY);
-    assert_int_equal(command_classify(SPAN("")).effects, EFFECT_ANY);
-    assert_span(command_classify(SPAN("xquery\n1; 2")).argument, "1; 2");
+    enum { WRITE = EFFECT_WRITE, CLOSES = EFFECT_WRITE | EFFECT_CLOSE, STATE = EFFECT_STATE };
+    static const struct {
+        const char *text;
+        enum command_kind kind;
+        unsigned effects;
+        const char *argument;
+    } cases[] = {
+        {" list", COMMAND_OTHER, 0, ""},
+        {"", COMMAND_OTHER, EFFECT_ANY, ""},
+        {"XQUERY(1)", COMMAND_OTHER, EFFECT_ANY, ""},
+        {"xquery\n1; 2", COMMAND_QUERY, CLOSES, "1; 2"},
+        {"Open\td.e", COMMAND_OPEN, STATE, "d.e"},
+        {"OPEN d;", COMMAND_OTHER, EFFECT_SESSION, ""},
+        {"OPEN d.", COMMAND_OTHER, EFFECT_SESSION, ""},
+        {"OPEN d e", COMMAND_OTHER, EFFECT_SESSION, ""},
+        {"OPEN", COMMAND_OTHER, EFFECT_SESSION, ""},
+        {"CLOSE d", COMMAND_OTHER, EFFECT_SESSION, ""},
+        {"quit ", COMMAND_EXIT, EFFECT_SESSION, ""},
+        {"SET bindings a=1; b ", COMMAND_SET_BINDINGS, STATE, "a=1; b"},
+        {"SET BINDINGS \"a=1\"", COMMAND_OTHER, EFFECT_SESSION, ""},
+        {"SET SERIALIZER;", COMMAND_OTHER, EFFECT_SESSION, ""},
+        {"SET queryinfo FALSE", COMMAND_SET_USUAL, STATE, "QUERYINFO: false"},
+        {"SET QUERYINFO", COMMAND_OTHER, EFFECT_SESSION, ""},
+        {"SET WITHDB", COMMAND_OTHER, EFFECT_SESSION, ""},
+        {"SET CHOP false", COMMAND_OTHER, EFFECT_OPTION, ""},
+        {"add to a.xml <a/>", COMMAND_WRITE_OPEN, WRITE, ""},
+        {"DROP DB d", COMMAND_WRITE_NAMED, CLOSES, "d"},
+        {"DROP DB d*", COMMAND_OTHER, EFFECT_ANY, ""},
+        {"DROP DB d,e", COMMAND_OTHER, EFFECT_ANY, ""},
+        {"DROP USER d", COMMAND_OTHER, EFFECT_ANY, ""},
+        {"CREATE DATABASE d <a/>", COMMAND_WRITE_NAMED, EFFECT_ANY, "d"},
+        {"CREATE DB d e/a.xml", COMMAND_OTHER, EFFECT_ANY, ""},
+        {"<xquery> 1 &lt;<![CDATA[ 2\r\n]]></xquery>", COMMAND_QUERY, CLOSES, "1 < 2"},
+        {"<commands><open name=' d'/></commands>", COMMAND_OTHER, EFFECT_SESSION, ""},
+        {"<commands><open name='d'/></commands>", COMMAND_OPEN, STATE, "d"},
+        {"<set option='serializer'/>", COMMAND_SET_SERIALIZER, STATE, ""},
+        {"<commands> <close/></commands>", COMMAND_OTHER, EFFECT_ANY, ""},
+        {"<commands><close/><close/></commands>", COMMAND_OTHER, EFFECT_ANY, ""},
+        {"<open name='d' path='p'/>", COMMAND_OTHER, EFFECT_ANY, ""},
+        {"<xquery xmlns='u'>1</xquery>", COMMAND_OTHER, EFFECT_ANY, ""},
+        {"<xquery>1 <!----> 2</xquery>", COMMAND_OTHER, EFFECT_ANY, ""},
+        {"<xquery><a/></xquery>", COMMAND_OTHER, EFFECT_ANY, ""},
+        {"<XQUERY>1</XQUERY>", COMMAND_OTHER, EFFECT_ANY, ""},
+        {" <xquery>1</xquery>", COMMAND_OTHER, EFFECT_ANY, ""},
+        {"<list/>", COMMAND_OTHER, EFFECT_ANY, ""},
+    };
+    struct buffer scratch = {0};
+    for (size_t i = 0; i < COUNT_OF(cases); i++) {
+        struct command_info command = command_classify(span_of(cases[i].text), true, &scratch);
+        if (command.kind != cases[i].kind || command.effects != cases[i].effects ||
+            !span_equal(command.argument, span_of(cases[i].argument)))
+            fail_msg("misread: %s", cases[i].text);
+    }
+    assert_int_equal(command_classify(SPAN("OPEN d"), false, &scratch).effects, EFFECT_ANY);
+    assert_true(command_may_drop_user(SPAN("EXECUTE \"drop\tuser u\"")));
+    assert_false(command_may_drop_user(SPAN("DROP DB user")));
+    buffer_free(&scratch);
 }
 
 static void an_error_within_an_item_ends_the_reply(void **state)
@@ -82,11 +132,13 @@ static void assert_infos(const char *version, const char *info, const char *comm
     buffer_printf(&text, "plain/%s//d/", version);
     session_options_parse(&options, buffer_span(&text), span_of(info));
     require(options.plain);
+    struct info_style style = {options.major, options.newline, 1500 * MILLISECOND / 1000};
     buffer_clear(&text);
-    session_options_append_command_info(&options, 1500 * MILLISECOND / 1000, &text);
+    info_append_command(&text, buffer_span(&options.info), style);
     assert_span(buffer_span(&text), command);
     buffer_clear(&text);
-    session_options_append_statement_info(&options, 12070 * MILLISECOND / 1000, &text);
+    style.duration = 12070 * MILLISECOND / 1000;
+    info_append_statement(&text, buffer_span(&options.info), style);
     assert_span(buffer_span(&text), statement);
     buffer_free(&text);
     session_options_free(&options);
@@ -99,6 +151,51 @@ static void infos_follow_the_servers_wording(void **state)
                  "\nQuery executed in 12.07 ms.");
     assert_infos("12.4", "\nQuery \"1 ms\" executed in 10.00 ms.\n",
                  "\nQuery \"1 ms\" executed in 1.50 ms.\n", "\nQuery executed in 12.07 ms.");
+}
+
+static void a_model_gives_the_info_for_another_database(void **state)
+{
+    (void)state;
+    struct span model = SPAN("L'a 'a' opened in 0.05 ms.\r\n"), newline = SPAN("\r\n");
+    assert_true(info_names_database(model, SPAN("a"), newline));
+    assert_false(info_names_database(model, SPAN("b"), newline));
+    assert_false(info_names_database(SPAN("Corrupt.\n'a' opened.\n"), SPAN("a"), SPAN("\n")));
+    struct buffer text = {0};
+    info_append_database(&text, model, SPAN("a"), SPAN("b'2"),
+                         (struct info_style){9, newline, 2 * MILLISECOND});
+    assert_span(buffer_span(&text), "L'a 'b'2' opened in 2.0 ms.\r\n");
+    buffer_free(&text);
+}
+
+#define DIGEST "0123456789abcdef0123456789abcdef"
+
+static void passwords_are_found_by_name(void **state)
+{
+    (void)state;
+    struct password_table table;
+    assert_ok(password_table_parse(SPAN("admin/" DIGEST " 17 z%20%2F/" DIGEST "  admin"), &table));
+    assert_string_equal(password_table_find(&table, SPAN("z /"))->salt, "17");
+    assert_memory_equal(password_table_find(&table, SPAN("admin"))->digest, DIGEST, DIGEST_SIZE);
+    assert_null(password_table_find(&table, SPAN("Admin")));
+    password_table_free(&table);
+    assert_int_equal(password_table_parse(SPAN("read/" DIGEST " 1 u"), &table), ERR_DENIED);
+    assert_int_equal(password_table_parse(SPAN("admin/0123 1 u"), &table), ERR_MALFORMED);
+    assert_null(password_table_find(&table, SPAN("u")));
+}
+
+static void wrong_passwords_delay_their_own_address(void **state)
+{
+    (void)state;
+    struct throttle throttle = THROTTLE;
+    for (uint64_t failures = 0; failures < 30; failures++) {
+        uint64_t delay = (failures < 19 ? failures : 19) * SECOND / 2;
+        assert_int_equal(throttle_login(&throttle, SPAN("a"), true, 1), failures < 19 ? 0 : delay);
+        assert_int_equal(throttle_login(&throttle, SPAN("a"), false, 1), delay);
+        assert_int_equal(throttle_login(&throttle, SPAN("b"), true, 1), 0);
+    }
+    assert_int_equal(throttle_login(&throttle, SPAN("b"), false, 1), 0);
+    assert_int_equal(throttle_login(&throttle, SPAN("a"), false, 181 * SECOND), SECOND / 2);
+    throttle_free(&throttle);
 }
 
 static void record(struct leases *leases, struct lease_time sent, struct span token,
@@ -193,9 +290,12 @@ int main(void)
     const struct CMUnitTest tests[] = {
         cmocka_unit_test(queries_that_only_read),
         cmocka_unit_test(queries_that_may_write),
-        cmocka_unit_test(effects_of_commands),
+        cmocka_unit_test(commands_in_both_syntaxes),
         cmocka_unit_test(an_error_within_an_item_ends_the_reply),
         cmocka_unit_test(infos_follow_the_servers_wording),
+        cmocka_unit_test(a_model_gives_the_info_for_another_database),
+        cmocka_unit_test(passwords_are_found_by_name),
+        cmocka_unit_test(wrong_passwords_delay_their_own_address),
         cmocka_unit_test(statuses_of_leases),
         cmocka_unit_test(the_reply_used_longest_ago_goes_first),
         cmocka_unit_test(only_the_order_of_declarations_may_differ),

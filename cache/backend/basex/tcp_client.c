@@ -1,7 +1,6 @@
 /* The transport that speaks BaseX's own protocol. */
 #include <errno.h>
 #include <netinet/tcp.h>
-#include <openssl/evp.h>
 #include <poll.h>
 #include <stdatomic.h>
 #include <stdio.h>
@@ -9,10 +8,11 @@
 #include <xxhash.h>
 
 #include "base/clock.h"
+#include "cache/backend/basex/login_hash.h"
 #include "cache/backend/basex/token.h"
 #include "cache/backend/basex/transport.h"
 
-enum { INPUT_SIZE = 64 * 1024, LONGEST_GREETING = 256 };
+enum { INPUT_SIZE = 64 * 1024, LONGEST_GREETING = 256, LONGEST_RESULT = 16 << 20 };
 enum { CANCEL_CHECK_MILLISECONDS = 50 };
 
 struct tcp_client {
@@ -147,7 +147,7 @@ static enum status receive(struct tcp_client *client, enum opcode opcode, struct
                 buffer_append(result, piece.bytes);
         }
         portion.size -= client->unread.size;
-        if (result && result->size > LONGEST_SHORT_RESULT)
+        if (result && result->size > LONGEST_RESULT)
             return client_fail(&client->base, "a reply is far longer than it should be");
         if (reader)
             TRY(reader->read(reader, portion));
@@ -196,30 +196,14 @@ void basex_note_salt(const struct address *server)
     salting_server = key_of(server);
 }
 
-/* Replaces the text by its digest in hexadecimal. */
-static enum status digest_in_place(struct buffer *text, const EVP_MD *algorithm)
-{
-    unsigned char digest[EVP_MAX_MD_SIZE];
-    unsigned size;
-    TRY(buffer_status(text));
-    if (!EVP_Digest(text->data, text->size, digest, &size, algorithm, NULL))
-        return fail(ERR_DENIED, "BaseX's login needs %s, which this system's OpenSSL refuses",
-                    EVP_MD_name(algorithm));
-    explicit_bzero(text->data, text->size);
-    buffer_clear(text);
-    for (size_t i = 0; i < size; i++)
-        buffer_printf(text, "%02x", digest[i]);
-    return buffer_status(text);
-}
-
 /* Sends hash(hash(secret) + nonce), after the name unless that is NULL. Frees the secret. */
 static enum status send_hash(struct tcp_client *client, const char *name, struct buffer *secret,
                              struct span nonce, const EVP_MD *algorithm)
 {
-    enum status status = digest_in_place(secret, algorithm);
+    enum status status = login_hash(secret, algorithm);
     buffer_append(secret, nonce);
     if (status == OK)
-        status = digest_in_place(secret, algorithm);
+        status = login_hash(secret, algorithm);
     const struct span strings[] = {span_of(name ? name : ""), buffer_span(secret)};
     if (status == OK)
         status = send_request(client, OP_LOGIN, name ? strings : strings + 1, name ? 2 : 1);

@@ -3,8 +3,6 @@
 
 #include "cache/backend/basex/client.h"
 
-enum { LONGEST_SHORT_RESULT = 64 * 1024 };
-
 struct basex_transport {
     size_t size; /* of a zeroed structure that starts with a struct basex_client */
     enum status (*open)(struct basex_client *client);

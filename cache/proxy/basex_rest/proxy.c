@@ -229,12 +229,14 @@ static void close_thread(struct io_thread *io)
     buffer_free(&thread->origin);
 }
 
-const struct protocol basex_rest_protocol = {.connection_size = sizeof(struct rest_connection),
-                                             .thread_size = sizeof(struct rest_thread),
-                                             .open = open_client,
-                                             .advance = advance,
-                                             .close = close_client,
-                                             .release = release_client,
-                                             .expire = expire,
-                                             .open_thread = open_thread,
-                                             .close_thread = close_thread};
+const struct proxy_protocol basex_rest_protocol = {
+    .net = {.connection_size = sizeof(struct rest_connection),
+            .thread_size = sizeof(struct rest_thread),
+            .open = open_client,
+            .advance = advance,
+            .close = close_client,
+            .release = release_client,
+            .expire = expire,
+            .open_thread = open_thread,
+            .close_thread = close_thread},
+    .proxy_size = sizeof(struct basex_proxy)};

@@ -1,59 +1,138 @@
 #include "cache/proxy/basex_tcp/commands.h"
 
-#include "base/status.h"
 #include "cache/backend/basex/location.h"
+#include "cache/proxy/basex_tcp/xml_command.h"
+#include "planner/syntax/lexer.h"
 
-static const struct {
-    const char *word;
-    unsigned effects;
-} known[] = {
-    {"OPEN", EFFECT_OPEN},
-    {"CLOSE", EFFECT_OPEN},
-    {"SET", EFFECT_SESSION},
-    {"EXIT", EFFECT_SESSION},
-    {"QUIT", EFFECT_SESSION},
-    {"ADD", EFFECT_WRITE},
-    {"BINARY", EFFECT_WRITE},
-    {"DELETE", EFFECT_WRITE},
-    {"FLUSH", EFFECT_WRITE},
-    {"PUT", EFFECT_WRITE},
-    {"RENAME", EFFECT_WRITE},
-    {"REPLACE", EFFECT_WRITE},
-    {"STORE", EFFECT_WRITE},
-    {"DIR", 0},
-    {"GET", 0},
-    {"HELP", 0},
-    {"INFO", 0},
-    {"LIST", 0},
-    {"RETRIEVE", 0},
-    {"SHOW", 0},
-};
+static const struct command_info anything = {.effects = EFFECT_ANY},
+                                 any_option = {.effects = EFFECT_SESSION};
 
-static unsigned effects_of(struct span word)
+/* The options in OPTIONS_ARE_UNUSUAL. Those that every version has come with the store's info for
+ * setting them to their usual value. */
+static const char *const options_of_hits[] = {
+    "SERIALIZE: true", "RUNS: 1",  "QUERYINFO: false", "XMLPLAN: false", "DEFAULTDB: false",
+    "MAINMEM: false",  "RUNQUERY", "WITHDB",           "CHECKSTRINGS",   "ENFORCEINDEX"};
+
+static bool is_letters(struct span text)
 {
-    for (size_t i = 0; i < COUNT_OF(known); i++)
-        if (span_is_word(word, known[i].word))
-            return known[i].effects;
-    return EFFECT_ANY;
+    for (size_t i = 0; i < text.size; i++)
+        if (!is_ascii_alnum(text.data[i]))
+            return false;
+    return text.size > 0;
 }
 
-/* With quotes or a semicolon, only the store can tell where the name ends. */
-static bool is_bare_name(struct span text)
+/* The store takes quotes off a value, and trims control characters. */
+static bool is_literal(struct span value)
 {
-    return basex_is_database_name(text) && !span_contains(text, SPAN(";"));
+    for (size_t i = 0; i < value.size; i++)
+        if ((unsigned char)value.data[i] < ' ' || value.data[i] == '"')
+            return false;
+    return xml_is_text(value);
 }
 
-struct command_info command_classify(struct span text)
+static struct command_info classify_set(struct span option, struct span value)
 {
-    text = span_trim(text);
-    struct span word = {text.data, 0};
-    while (word.size < text.size && !is_xml_space(text.data[word.size]))
+    if (!is_letters(option))
+        return any_option;
+    bool is_serializer = span_is_word(option, "SERIALIZER");
+    if (is_serializer || span_is_word(option, "BINDINGS")) {
+        enum command_kind kind = is_serializer ? COMMAND_SET_SERIALIZER : COMMAND_SET_BINDINGS;
+        return is_literal(value) ? (struct command_info){kind, EFFECT_STATE, value} : any_option;
+    }
+    for (size_t i = 0; i < COUNT_OF(options_of_hits); i++) {
+        struct span info = span_of(options_of_hits[i]), usual = info;
+        if (!span_equal_nocase(option, span_take_until(&usual, ':')))
+            continue;
+        bool is_usual = usual.size && span_equal_nocase(value, span_trim(usual));
+        return is_usual ? (struct command_info){COMMAND_SET_USUAL, EFFECT_STATE, info} : any_option;
+    }
+    return (struct command_info){.effects = EFFECT_OPTION};
+}
+
+static bool is_one_of(struct span word, const char *list)
+{
+    for (struct span words = span_of(list); words.size;)
+        if (span_equal_nocase(word, span_take_until(&words, ' ')))
+            return true;
+    return false;
+}
+
+/* For the commands that both syntaxes have. `name` is that of a database or an option. */
+static struct command_info classify_parts(struct span word, struct span name, struct span rest)
+{
+    bool is_bare = !name.size && !rest.size;
+    if (span_is_word(word, "XQUERY"))
+        return (struct command_info){COMMAND_QUERY, EFFECT_WRITE | EFFECT_CLOSE, rest};
+    if (span_is_word(word, "SET"))
+        return classify_set(name, rest);
+    if (span_is_word(word, "OPEN") && basex_is_plain_name(name) && !rest.size)
+        return (struct command_info){COMMAND_OPEN, EFFECT_STATE, name};
+    if (span_is_word(word, "CLOSE") && is_bare)
+        return (struct command_info){.kind = COMMAND_CLOSE, .effects = EFFECT_STATE};
+    if (is_one_of(word, "EXIT QUIT") && is_bare)
+        return (struct command_info){.kind = COMMAND_EXIT, .effects = EFFECT_SESSION};
+    return is_one_of(word, "OPEN CLOSE EXIT QUIT") ? any_option : anything;
+}
+
+static struct span take_word(struct span *text)
+{
+    struct span word = {text->data, 0};
+    while (word.size < text->size && !is_xml_space(text->data[word.size]))
         word.size++;
-    struct command_info command = {.is_query = span_is_word(word, "XQUERY"),
-                                   .argument = span_trim(span_after(text, word.size))};
-    command.effects = command.is_query ? EFFECT_WRITE : effects_of(word);
-    if (command.effects == EFFECT_OPEN &&
-        (span_is_word(word, "OPEN") ? !is_bare_name(command.argument) : command.argument.size > 0))
-        command.effects = EFFECT_SESSION;
-    return command;
+    *text = span_trim(span_after(*text, word.size));
+    return word;
+}
+
+static struct command_info classify_create_or_drop(bool creates, struct span rest)
+{
+    struct span what = take_word(&rest), name = take_word(&rest);
+    if (span_is_word(what, "INDEX"))
+        return (struct command_info){.kind = COMMAND_WRITE_OPEN, .effects = EFFECT_WRITE};
+    /* The path of an input file bears on leases of other databases: PRECONDITION_OTHER_INPUT. */
+    if (!is_one_of(what, "DB DATABASE") || !basex_is_plain_name(name) ||
+        (rest.size && rest.data[0] != '<'))
+        return anything;
+    return (struct command_info){COMMAND_WRITE_NAMED,
+                                 creates ? EFFECT_ANY : EFFECT_WRITE | EFFECT_CLOSE, name};
+}
+
+struct command_info command_classify(struct span text, bool whole, struct buffer *scratch)
+{
+    if (span_starts_with(text, SPAN("<"))) {
+        struct xml_command xml;
+        return whole && xml_command_parse(text, scratch, &xml)
+                   ? classify_parts(xml.word, xml.name, xml.text)
+                   : anything;
+    }
+    text = span_trim(text);
+    struct span word = take_word(&text);
+    if (span_is_word(word, "XQUERY"))
+        return classify_parts(word, SPAN(""), text);
+    if (is_one_of(word, "ADD BINARY DELETE FLUSH PUT RENAME REPLACE STORE") && text.size + whole)
+        return (struct command_info){.kind = COMMAND_WRITE_OPEN, .effects = EFFECT_WRITE};
+    if (!whole)
+        return anything;
+    if (span_is_word(word, "OPTIMIZE"))
+        return (struct command_info){.kind = COMMAND_WRITE_OPEN,
+                                     .effects = EFFECT_WRITE | EFFECT_CLOSE};
+    if (is_one_of(word, "DIR GET HELP INFO LIST RETRIEVE SHOW"))
+        return (struct command_info){0};
+    if (is_one_of(word, "CREATE DROP"))
+        return classify_create_or_drop(span_is_word(word, "CREATE"), text);
+    struct span name = take_word(&text);
+    return classify_parts(word, name, text);
+}
+
+bool command_may_drop_user(struct span text)
+{
+    if (span_contains(text, SPAN("user:drop")) || span_contains(text, SPAN("<drop-user")))
+        return true;
+    for (struct span word = {0}, before; text.size;) {
+        before = word;
+        word = take_word(&text);
+        if (span_is_word(word, "USER") && before.size >= 4 &&
+            span_is_word(span_after(before, before.size - 4), "DROP"))
+            return true;
+    }
+    return false;
 }

@@ -1,124 +1,101 @@
-/* Relays a login, one whole message at a time.
+/* Relays a login, one whole message at a time, unless local_login.c is to check it.
  *
  * BaseX takes the end of a connection for the end of the password. It counts that as a failed
  * login, and sleeps inside a lock that every login needs. A reset is not counted. So until the
- * store has a password to judge, its connection ends only by a reset.
- *
- * A health check leaves without answering the greeting. Its connection to the store is as good as
- * new, and waits a short time as the I/O thread's spare, for the next client. */
+ * store has a password to judge, its connection ends only by a reset, or becomes a spare. */
 #include <errno.h>
-#include <unistd.h>
 
 #include "base/clock.h"
 #include "cache/backend/basex/client.h"
 #include "cache/proxy/basex_tcp/session.h"
 
 #define LOGIN_TIMEOUT (120 * SECOND)
-/* Counted from the connect. The store ends a login after KEEPALIVE, which is 600 s by default. */
-#define SPARE_LIFETIME (5 * SECOND)
 
 /* BaseX 13 shuts down when this name logs in from its own host, and through the proxy every client
  * may seem to. */
 #define STOP_REQUEST SPAN("stop:\0")
 
-static void spare_drop(struct spare_connection *spare)
+static struct spares *spares_of(const struct tcp_session *session)
 {
-    if (spare->socket >= 0)
-        close(spare->socket);
-    spare->socket = -1;
-    buffer_free(&spare->greeting);
-}
-
-static void on_spare_expired(uv_timer_t *timer)
-{
-    spare_drop(timer->data);
-}
-
-void login_open_spare(struct spare_connection *spare, uv_loop_t *loop)
-{
-    spare->socket = -1;
-    uv_timer_init(loop, &spare->expiry);
-    uv_unref((uv_handle_t *)&spare->expiry);
-    spare->expiry.data = spare;
-}
-
-void login_close_spare(struct spare_connection *spare)
-{
-    spare_drop(spare);
-    uv_close((uv_handle_t *)&spare->expiry, NULL);
+    return &tcp_thread_of(session->connection.thread)->spares;
 }
 
 static void keep_as_spare(struct tcp_session *session)
 {
     struct tcp_login *login = &session->login;
     struct channel *store = &session->upstream.channel;
-    uint64_t age = clock_now() - login->connected_at;
-    if (age >= SPARE_LIFETIME || store->ended || channel_unread(store).size ||
-        login->greeting.failed)
+    if (store->ended || channel_unread(store).size || login->greeting.failed)
         return;
-    struct spare_connection *spare = &tcp_thread_of(session->connection.thread)->spare;
-    spare_drop(spare);
-    spare->socket = channel_detach(store);
-    spare->connected_at = login->connected_at;
-    spare->greeting = login->greeting;
+    int socket = channel_detach(store);
+    if (socket < 0)
+        return;
+    spares_keep(spares_of(session),
+                (struct spare_connection){socket, login->connected_at, login->greeting});
     login->greeting = (struct buffer){0};
-    uv_timer_start(&spare->expiry, on_spare_expired, (SPARE_LIFETIME - age) / MILLISECOND, 0);
-}
-
-/* What a read would fail with: EAGAIN while the peer is connected and silent. 0 if it would not. */
-static int read_error(int socket)
-{
-    char byte;
-    return recv(socket, &byte, 1, MSG_PEEK | MSG_DONTWAIT) < 0 ? errno : 0;
-}
-
-static bool take_spare(struct tcp_session *session)
-{
-    struct channel *store = &session->upstream.channel;
-    struct spare_connection *spare = &tcp_thread_of(session->connection.thread)->spare;
-    if (spare->socket < 0)
-        return false;
-    bool usable = read_error(spare->socket) == EAGAIN;
-    if (usable) {
-        /* The greeting is read as if it had just come. */
-        store->input = spare->greeting;
-        spare->greeting = (struct buffer){0};
-        channel_adopt(store, &session->connection.task, spare->socket);
-        spare->socket = -1;
-        session->login.connected_at = spare->connected_at;
-    }
-    spare_drop(spare);
-    return usable;
+    session_schedule_expiry(session);
 }
 
 static bool was_reset(const struct channel *client)
 {
     uv_os_fd_t socket;
+    char byte;
     return uv_fileno((const uv_handle_t *)&client->tcp, &socket) != 0 ||
-           read_error(socket) == ECONNRESET;
+           (recv(socket, &byte, 1, MSG_PEEK | MSG_DONTWAIT) < 0 && errno == ECONNRESET);
+}
+
+static void connect_to_store(struct tcp_session *session)
+{
+    struct channel *store = &session->upstream.channel;
+    struct task *task = &session->connection.task;
+    struct spare_connection spare;
+    channel_reset_on_close(store, true);
+    if (spares_take(spares_of(session), &spare)) {
+        store->input = spare.greeting; /* it is read as if it had just come */
+        session->login.connected_at = spare.connected_at;
+        channel_adopt(store, task, spare.socket);
+    } else {
+        session->login.connected_at = clock_now();
+        channel_connect(store, task, &session->proxy->base.options.upstream.address);
+    }
 }
 
 void login_begin(struct tcp_session *session)
 {
-    struct connection *connection = &session->connection;
-    if (was_reset(&connection->client)) {
-        connection_close(connection);
-        return;
-    }
-    connection_set_deadline(connection, LOGIN_TIMEOUT);
-    channel_reset_on_close(&session->upstream.channel, true);
-    if (take_spare(session))
-        return;
-    session->login.connected_at = clock_now();
-    channel_connect(&session->upstream.channel, &connection->task,
-                    &session->proxy->options.upstream.address);
+    struct passwords *passwords = session->proxy->passwords;
+    session->closes_at = clock_now() + LOGIN_TIMEOUT;
+    session->login.write_epoch = engine_write_epoch(session->engine, ANY_DATABASE);
+    session->pooled = passwords && passwords_are_available(passwords);
+    if (session->pooled)
+        local_login_greet(session);
+    else if (was_reset(&session->connection.client))
+        connection_close(&session->connection);
+    else
+        connect_to_store(session);
 }
 
-/* Refuses the login as the store would, without sending the store anything. */
-static bool refuse(struct tcp_session *session)
+bool login_refuse(struct tcp_session *session)
 {
     channel_write(&session->connection.client, SPAN("\1"), SPAN(""));
     session->login.stage = LOGIN_REFUSED;
+    return true;
+}
+
+bool login_accept(struct tcp_session *session, struct span salt)
+{
+    struct tcp_login *login = &session->login;
+    struct span credentials = buffer_span(&login->credentials);
+    if (!login->credentials.failed)
+        session->user =
+            users_get(&session->proxy->users, span_take_until(&credentials, '\0'), salt);
+    if (!session->user) {
+        session_abort(session, "out of memory");
+        return true;
+    }
+    channel_write(&session->connection.client, SPAN("\0"), SPAN(""));
+    login->stage = LOGIN_ACCEPTED;
+    login->accepted_at = clock_now();
+    session->stage = SESSION_ACTIVE;
+    session->closes_at = 0;
     return true;
 }
 
@@ -133,37 +110,55 @@ static bool is_another_protocol(struct span credentials)
     return false;
 }
 
-bool login_advance(struct tcp_session *session)
+/* `stage` is that of the message, and the login is at the next. */
+static void relay(struct tcp_session *session, enum login_stage stage, struct span message)
 {
     struct tcp_login *login = &session->login;
     struct channel *client = &session->connection.client, *store = &session->upstream.channel;
+    if (stage == LOGIN_GREETING)
+        buffer_append(&login->greeting, message);
+    if (login->stage == LOGIN_SALTED_HASH)
+        basex_note_salt(&session->proxy->base.options.upstream.address);
+    if (login->stage == LOGIN_VERDICT)
+        channel_reset_on_close(store, false);
+    if (login->stage != LOGIN_ACCEPTED) {
+        channel_write(login_awaits_client(stage) ? store : client, message, SPAN(""));
+        return;
+    }
+    login_accept(session, SPAN(""));
+    channel_flush(client);
+    spares_refill(spares_of(session), store, login->accepted_at);
+    session_schedule_expiry(session);
+}
+
+bool login_advance(struct tcp_session *session)
+{
+    struct tcp_login *login = &session->login;
     enum login_stage stage = login->stage;
-    bool from_client = login_awaits_client(stage);
-    struct channel *from = from_client ? client : store;
+    if (session->pooled && stage == LOGIN_VERDICT)
+        return local_login_advance(session);
+    struct channel *from =
+        login_awaits_client(stage) ? &session->connection.client : &session->upstream.channel;
     struct span message = channel_unread(from);
     if (stage == LOGIN_CREDENTIALS && span_starts_with(message, STOP_REQUEST))
-        return refuse(session);
+        return login_refuse(session);
 
     size_t available = message.size = message.size < CHANNEL_WINDOW ? message.size : CHANNEL_WINDOW;
     message.size = login_scan(&login->stage, message);
     if (!message.size && available == CHANNEL_WINDOW && stage != LOGIN_REFUSED)
-        return refuse(session);
+        return login_refuse(session);
     if (!message.size)
         return false;
     if (stage == LOGIN_CREDENTIALS && is_another_protocol(message))
-        return refuse(session);
+        return login_refuse(session);
 
-    if (stage == LOGIN_GREETING)
-        buffer_append(&login->greeting, message);
+    if (stage == LOGIN_CREDENTIALS)
+        buffer_append(&login->credentials, message);
+    /* The versions whose logins we check have no salts, and take an empty hash for a wrong one. */
+    if (session->pooled)
+        login->stage = LOGIN_VERDICT;
     else
-        buffer_free(&login->greeting);
-    if (login->stage == LOGIN_SALTED_HASH)
-        basex_note_salt(&session->proxy->options.upstream.address);
-    if (login->stage == LOGIN_VERDICT)
-        channel_reset_on_close(store, false);
-    if (login->stage == LOGIN_ACCEPTED)
-        connection_set_deadline(&session->connection, 0);
-    channel_write(from_client ? store : client, message, SPAN(""));
+        relay(session, stage, message);
     channel_consume(from, message.size);
     return true;
 }
@@ -184,12 +179,13 @@ bool login_is_over(const struct tcp_session *session)
 void login_half_closed(struct tcp_session *session)
 {
     if (!channel_unread(&session->connection.client).size && session->login.stage == LOGIN_GREETING)
-        connection_set_deadline(&session->connection, SPARE_LIFETIME);
+        session->closes_at = session->login.connected_at + SPARE_LIFETIME;
 }
 
 void login_close(struct tcp_session *session)
 {
-    if (session->login.stage == LOGIN_CREDENTIALS)
+    if (session->pooled)
+        passwords_end_request(session->proxy->passwords, &session->login.password_request);
+    else if (session->login.stage == LOGIN_CREDENTIALS)
         keep_as_spare(session);
-    buffer_free(&session->login.greeting);
 }

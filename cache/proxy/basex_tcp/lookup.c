@@ -1,31 +1,33 @@
-/* This protocol's part in a lookup: the session's options decide whether a query is admitted, the
- * lease is checked on the session's own connection, and the reply is framed for the opcode. */
+/* This protocol's part in a lookup: the session's options decide whether a query is admitted, and
+ * the reply is framed for the opcode. */
 #include "cache/backend/basex/precondition.h"
 #include "cache/proxy/basex_tcp/session.h"
 #include "cache/stats/sample.h"
-
-/* How soon the options are read again if they could change with no request from this client. */
-#define OPTIONS_INTERVAL SECOND
 
 static struct tcp_session *session_of(struct lookup *lookup)
 {
     return CONTAINER_OF(lookup, struct tcp_session, lookup.base);
 }
 
+/* A pooled session finds out that its options are old only when it gets a connection. */
 static enum lease_status judge(struct lookup *lookup)
 {
-    struct lease *lease = leases_find(&session_of(lookup)->leases, lookup->requirement.database);
-    return lease_judge(lease, &lookup->requirement, lookup->hit.request.engine->options.max_stale);
+    struct tcp_session *session = session_of(lookup);
+    return session->profile == session->lookup_profile ? check_judge(session, &lookup->requirement)
+                                                       : LEASE_REFUSED;
 }
 
 static bool check(struct lookup *lookup, enum lease_status status)
 {
-    (void)status;
-    struct tcp_session *session = session_of(lookup);
-    return session->upstream.checking || !upstream_has_room(&session->upstream) ||
-           upstream_check(session, lookup->requirement.database,
-                          leases_preconditions_to_ask(&session->leases, &lookup->requirement),
-                          session->options.major);
+    return check_renew(session_of(lookup), &lookup->requirement, status);
+}
+
+/* Those of the option BINDINGS. */
+static struct span binds_of(const struct tcp_session *session)
+{
+    if (session->state.bindings.size)
+        return buffer_span(&session->binds);
+    return session->profile ? buffer_span(&session->profile->options.binds) : SPAN("");
 }
 
 static enum status make_params(struct tcp_session *session, struct exec_params *out)
@@ -33,7 +35,7 @@ static enum status make_params(struct tcp_session *session, struct exec_params *
     struct binding_list *bindings = &session->lookup.bindings;
     const struct statement *statement = session->request.statement;
     bindings->count = 0;
-    TRY(binds_list(buffer_span(&session->options.binds), bindings));
+    TRY(binds_list(binds_of(session), bindings));
     TRY(binds_list(statement ? buffer_span(&statement->binds) : SPAN(""), bindings));
     *out = (struct exec_params){.query = session->request.query->compiled,
                                 .bindings = bindings->at,
@@ -52,40 +54,35 @@ static bool decline(struct tcp_session *session, enum reason reason)
     return true;
 }
 
-static bool needs_options(const struct tcp_session *session)
-{
-    return !session->request.options_read &&
-           (!session->options_read_at ||
-            (!session->options.stable &&
-             clock_now() - session->options_read_at > OPTIONS_INTERVAL));
-}
-
-/* The lookup will need a check next, so one is sent along to save a round trip. It has to guess the
- * open database, but a check of the wrong one does no harm. */
+/* The lookup will need a check next, so one is sent along to save a round trip. It may have to
+ * guess the open database, but a check of the wrong one does no harm. */
 static bool read_session_options(struct tcp_session *session, const struct query *query)
 {
-    struct span guess = buffer_span(&session->options.database),
+    struct span guess = buffer_span(&session->state.database),
                 database = database_read_by(query, guess);
-    struct view_set *view_set = registry_view_set(session->proxy->options.engine, database);
-    if (!view_set && !query_uses(query, DOCUMENTS_OPEN))
-        return decline(session, REASON_UNCOVERED);
-    upstream_read_options(session);
-    session->request.options_read = true;
-    if (view_set && !session->upstream.checking) {
+    struct view_set *view_set = registry_view_set(session->engine, database);
+    if (!view_set && (session_is_tracked(session) || !query_uses(query, DOCUMENTS_OPEN)))
+        return decline(session, database.size ? REASON_UNCOVERED : REASON_NO_SOURCE);
+    bool is_ready = upstream_is_ready(session);
+    if (is_ready)
+        state_read_options(session);
+    if (is_ready && view_set && !session->upstream.checking) {
         uint32_t major = view_set->snapshot->dialect.basex;
-        upstream_check(session, database, basex_preconditions(query, database, guess, major),
-                       major);
+        check_send(session, database, basex_preconditions(query, database, guess, major), major);
     }
     view_set_release(view_set);
-    return true;
+    return is_ready;
 }
 
 static struct reply_style style_of(const struct tcp_session *session, struct span database)
 {
-    const struct session_options *options = &session->options;
+    const struct session_options *options = &session->profile->options;
+    enum serializer serializer =
+        session->state.serializer ? session->state.serializer : options->serializer;
     const struct xpath *xpath = session->request.query->compiled->xpath;
     enum opcode opcode = session->request.framer.opcode;
-    bool indent = xpath->indent == INDENT_UNSAID ? options->indent : xpath->indent == INDENT_YES;
+    bool indent = xpath->indent == INDENT_UNSAID ? serializer_indents(serializer, options->major)
+                                                 : xpath->indent == INDENT_YES;
     return (struct reply_style){.opcode = opcode == OP_COMMAND ? OP_EXECUTE : opcode,
                                 .indent = opcode == OP_FULL ? options->major < 10 : indent,
                                 .major = options->major,
@@ -95,28 +92,36 @@ static struct reply_style style_of(const struct tcp_session *session, struct spa
 static bool begin(struct tcp_session *session)
 {
     static const struct lease_prover prover = {judge, check};
-    struct engine *engine = session->proxy->options.engine;
+    struct engine *engine = session->engine;
     struct tcp_request *request = &session->request;
-    const struct session_options *options = &session->options;
     const struct query *query = request->query->compiled;
     if (!query->xpath->document_forms || query->xpath->database_count > 1)
         return decline(session, REASON_NO_SOURCE);
-    if (session->upstream.pending_effects || session->upstream.reading_options)
+    if (session->upstream.pending_effects || session->upstream.reading)
         return false;
     if (!request->arrived.time)
         request->arrived = lease_time_now(engine, ANY_DATABASE);
-    if (needs_options(session))
-        return upstream_has_room(&session->upstream) && read_session_options(session, query);
-    if (!options->plain ||
+    if (!state_has_options(session))
+        return read_session_options(session, query);
+    if (!session->profile->options.plain ||
         (request->statement &&
-         binds_overlap(buffer_span(&request->statement->binds), buffer_span(&options->binds))))
+         binds_overlap(buffer_span(&request->statement->binds), binds_of(session))))
         return decline(session, REASON_SESSION);
 
     struct admission admission;
     enum reason reason =
-        admit_to_upstream(engine, query, buffer_span(&options->database), &admission);
+        admit_to_upstream(engine, query, buffer_span(&session->state.database), &admission);
     if (reason != REASON_NONE)
         return decline(session, reason);
+    /* Versions differ on the context that an empty database gives. */
+    if (query_uses(query, DOCUMENTS_OPEN) && !admission.view_set->snapshot->segment_count) {
+        view_set_release(admission.view_set);
+        return decline(session, REASON_NO_LEASE);
+    }
+    if (session->lookup_profile != session->profile) {
+        profile_release(session->lookup_profile);
+        session->lookup_profile = profile_retain(session->profile);
+    }
     lookup_begin(&session->lookup.base, engine, &prover, query, &admission, request->arrived);
     struct exec_params params;
     if (make_params(session, &params) != OK)
@@ -140,7 +145,9 @@ static struct span finish_hit(struct tcp_session *session)
     struct buffer *ending = &session->scratch;
     buffer_clear(ending);
     buffer_push(ending, '\0');
-    session_options_append_command_info(&session->options, duration, ending);
+    const struct session_options *options = &session->lookup_profile->options;
+    info_append_command(ending, buffer_span(&options->info),
+                        (struct info_style){options->major, options->newline, duration});
     buffer_append(ending, SPAN("\0\0"));
     if (ending->failed)
         session_abort(session, "out of memory");

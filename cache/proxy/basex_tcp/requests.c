@@ -5,6 +5,9 @@
 
 enum { MOST_INFO_LINES = 4096 };
 
+/* That the store is given to notice that connections have closed. */
+#define TIME_TO_CLOSE (100 * MILLISECOND)
+
 #define DONE SPAN("\0\0") /* the end of a result, and success */
 
 static struct span bytes_of(const struct tcp_session *session)
@@ -28,6 +31,7 @@ bool requests_finish(struct tcp_session *session)
 {
     channel_consume(&session->connection.client, session->request.size);
     cached_query_release(session->request.query);
+    buffer_free(&session->request.argument);
     session->request = (struct tcp_request){0};
     return true;
 }
@@ -68,17 +72,24 @@ static bool stream(struct tcp_session *session)
     return is_whole(request) ? requests_finish(session) : true;
 }
 
+static bool may_set_options(const struct tcp_request *request)
+{
+    return request->effects & (EFFECT_SESSION | EFFECT_OPTION) || request->kind > COMMAND_CLOSE;
+}
+
 static bool forward(struct tcp_session *session)
 {
     struct tcp_request *request = &session->request;
     struct statement *statement = request->statement;
     enum opcode opcode = request->framer.opcode;
-    if (!upstream_has_room(&session->upstream))
+    bool will_open = session->state.database.size && !session->upstream.state.database.size;
+    if (!session_await(session, request->forward_at) || !upstream_catch_up(session))
         return false;
+    if (will_open && request->reason == REASON_NO_LEASE)
+        state_ask_for_error(session);
     /* The store reads some options at a statement's first BIND, so send the bindings that we have
      * kept before a command that may change the options. */
-    if (opcode == OP_COMMAND && request->effects & EFFECT_SESSION &&
-        session->statements.bound_count)
+    if (opcode == OP_COMMAND && may_set_options(request) && session->statements.bound_count)
         return upstream_sync_statement(session, statements_bound(&session->statements));
 
     if (statement && opcode != OP_INFO) {
@@ -95,13 +106,15 @@ static bool forward(struct tcp_session *session)
     upstream_expect(session, opcode,
                     (struct pending_reply){.purpose = FOR_CLIENT,
                                            .effects = request->effects,
+                                           .kind = request->kind,
+                                           .argument = request->argument,
                                            .has_statement = statement != NULL,
                                            .id = statement ? statement->id : 0,
                                            .reason = request->reason,
                                            .query = request->query,
                                            .sample = request->sample,
                                            .sent = clock_now()});
-    request->sample = (struct buffer){0};
+    request->sample = request->argument = (struct buffer){0};
     request->query = NULL;
     request->statement = NULL;
     return enter(request, REQUEST_STREAMING);
@@ -118,29 +131,62 @@ static bool take_query(struct tcp_session *session, enum reason absent)
     return enter(request, REQUEST_FORWARDING);
 }
 
+/* The store refuses to drop a user who has a session, as our idle connections are. */
+static void make_way_for_drop(struct tcp_session *session, struct span text)
+{
+    if (!session->proxy->passwords || !(session->request.effects & EFFECT_WRITE) ||
+        !command_may_drop_user(text))
+        return;
+    session->request.forward_at = clock_now() + TIME_TO_CLOSE;
+    pool_suspend(&session->proxy->pool, session->request.forward_at + SECOND);
+}
+
+/* Without its argument, a command may do anything. */
+static void set_command(struct tcp_request *request, struct command_info command)
+{
+    bool kept = buffer_set(&request->argument, command.argument);
+    request->kind = kept ? command.kind : COMMAND_OTHER;
+    request->effects = kept ? command.effects : EFFECT_ANY;
+}
+
 static bool take_command(struct tcp_session *session)
 {
     struct tcp_request *request = &session->request;
     struct span text = bytes_of(session);
     text.size -= is_whole(request);
-    struct command_info command = command_classify(text);
-    request->effects = is_whole(request) ? command.effects : EFFECT_ANY;
-    if (request->effects & EFFECT_OPEN)
-        buffer_set(&session->opening, command.argument);
-    if (!command.is_query)
-        return enter(request, REQUEST_FORWARDING);
-
+    struct command_info command = command_classify(text, is_whole(request), &session->scratch);
+    if (command.kind != COMMAND_QUERY) {
+        set_command(request, command);
+        make_way_for_drop(session, text);
+        return enter(request,
+                     request->kind >= COMMAND_EXIT ? REQUEST_DEFERRAL : REQUEST_FORWARDING);
+    }
     if (is_whole(request))
-        request->query = upstream_query(session->proxy->options.engine, command.argument);
-    if (request->query && request->query->read_only)
-        request->effects = 0;
+        request->query = upstream_query(session->engine, command.argument);
+    request->effects = query_effects(request->query);
+    make_way_for_drop(session, text);
     return take_query(session, is_whole(request) ? REASON_FAULT : REASON_LIMIT);
+}
+
+/* The name of a new database is known only if it has come with the opcode. */
+static bool take_upload(struct tcp_session *session)
+{
+    struct tcp_request *request = &session->request;
+    struct command_info command = {.kind = COMMAND_WRITE_OPEN, .effects = EFFECT_WRITE};
+    if (request->framer.opcode == OP_CREATE) {
+        struct span name = first_string(session);
+        bool is_known = request->framer.strings_left < 2 && basex_is_plain_name(name);
+        command = (struct command_info){is_known ? COMMAND_WRITE_NAMED : COMMAND_OTHER, EFFECT_ANY,
+                                        is_known ? name : SPAN("")};
+    }
+    set_command(request, command);
+    return enter(request, REQUEST_FORWARDING);
 }
 
 /* Frees memory by moving the oldest statement, with its bindings, to the store. */
 static bool make_room(struct tcp_session *session, struct statement *surplus)
 {
-    if (!upstream_sync_statement(session, surplus))
+    if (!upstream_catch_up(session) || !upstream_sync_statement(session, surplus))
         return false;
     statements_forget_text(&session->statements, surplus);
     return true;
@@ -151,7 +197,9 @@ static bool take_new_statement(struct tcp_session *session)
     struct tcp_request *request = &session->request;
     struct statement *statement;
     if (is_whole(request))
-        request->query = upstream_query(session->proxy->options.engine, first_string(session));
+        request->query = upstream_query(session->engine, first_string(session));
+    if (!request->query && !upstream_catch_up(session))
+        return false;
     if (statements_add(&session->statements, request->query, &statement) != OK) {
         session_abort(session, failure_message());
         return false;
@@ -175,20 +223,21 @@ static bool take_unknown_id(struct tcp_session *session, uint32_t id)
 
 static bool take_close(struct tcp_session *session, struct statement *statement)
 {
-    if (statement->prepared_upstream) {
-        upstream_begin_request(session, OP_CLOSE, statement);
-        upstream_expect(session, OP_CLOSE, (struct pending_reply){.purpose = FOR_CLOSE});
-    }
-    statements_remove(&session->statements, statement);
+    if (statement->prepared_upstream && !upstream_is_ready(session))
+        return false;
+    upstream_close_statement(session, statement);
     return reply(session, DONE);
 }
 
 /* The info has a line for each execution: we write those of hits, and the store adds the others. */
 static bool take_info(struct tcp_session *session, const struct statement *statement)
 {
-    for (uint32_t i = 0; i < statement->hits && i < MOST_INFO_LINES; i++)
-        session_options_append_statement_info(&session->options, statement->last_duration,
-                                              &session->connection.client.output);
+    for (uint32_t i = 0; i < statement->hits && i < MOST_INFO_LINES; i++) {
+        const struct session_options *options = &session->lookup_profile->options;
+        info_append_statement(
+            &session->connection.client.output, buffer_span(&options->info),
+            (struct info_style){options->major, options->newline, statement->last_duration});
+    }
     return statement->prepared_upstream ? enter(&session->request, REQUEST_FORWARDING)
                                         : reply(session, DONE);
 }
@@ -209,12 +258,14 @@ static bool take_for_statement(struct tcp_session *session, struct statement *st
         return reply(session, DONE);
 
     /* After UPDATING or OPTIONS, the options in a query's prolog hold until it has executed. */
-    if (!statement->read_only && !opcode_strings_after_id(opcode))
+    if (statement->effects && !opcode_strings_after_id(opcode))
         request->effects =
-            opcode_executes(opcode) && !statement->compiled ? EFFECT_WRITE : EFFECT_ANY;
+            opcode_executes(opcode) && !statement->compiled ? statement->effects : EFFECT_ANY;
     statement->compiled |= opcode == OP_UPDATING || opcode == OP_OPTIONS;
     if (!opcode_executes(opcode))
         return enter(request, REQUEST_FORWARDING);
+    if (statement->query)
+        make_way_for_drop(session, (struct span){statement->query->text, statement->query->size});
     request->query = ours ? cached_query_retain(statement->query) : NULL;
     return take_query(session, statement->query ? REASON_SESSION : REASON_LIMIT);
 }
@@ -241,13 +292,10 @@ static bool take(struct tcp_session *session)
     enum opcode opcode = request->framer.opcode;
     if (opcode == OP_COMMAND)
         return take_command(session);
-    if (opcode_is_upload(opcode)) {
-        request->effects = opcode == OP_CREATE ? EFFECT_ANY : EFFECT_WRITE;
-        return enter(request, REQUEST_FORWARDING);
-    }
+    if (opcode_is_upload(opcode))
+        return take_upload(session);
     /* Wait for earlier replies: an error may end a statement, and ours must not overtake them. */
-    if (session->upstream.client_replies || channel_is_congested(&session->connection.client) ||
-        !upstream_has_room(&session->upstream))
+    if (session->upstream.client_replies || channel_is_congested(&session->connection.client))
         return false;
     struct statement *surplus = statements_surplus(&session->statements);
     if (surplus)
@@ -285,6 +333,8 @@ bool requests_advance(struct tcp_session *session)
         return stream(session);
     if (stage == REQUEST_FORWARDING)
         return forward(session);
+    if (stage == REQUEST_DEFERRAL)
+        return deferral_advance(session);
     if (stage == REQUEST_READ)
         return take(session);
     return read_on(session);

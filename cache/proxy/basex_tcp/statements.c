@@ -9,6 +9,17 @@ static size_t weight_of(const struct cached_query *query)
                  : 0;
 }
 
+/* The store resets the options of a prolog or a pragma, but a pool must not rest on that. */
+unsigned query_effects(const struct cached_query *query)
+{
+    if (query && query->read_only)
+        return 0;
+    struct span text = query ? (struct span){query->text, query->size} : SPAN("");
+    bool sets_options =
+        !query || span_contains(text, SPAN("option")) || span_contains(text, SPAN("(#"));
+    return EFFECT_WRITE | EFFECT_CLOSE | (sets_options ? EFFECT_OPTION : 0);
+}
+
 enum status statements_add(struct statements *statements, struct cached_query *query,
                            struct statement **out)
 {
@@ -18,7 +29,7 @@ enum status statements_add(struct statements *statements, struct cached_query *q
     TRY(RESERVE(statements->at, statements->capacity, statements->count + 1));
     *out = &statements->at[statements->count++];
     **out = (struct statement){.id = statements->next_id++,
-                               .read_only = query && query->read_only,
+                               .effects = query_effects(query),
                                .query = query ? cached_query_retain(query) : NULL};
     statements->weight += weight_of(query);
     return OK;
@@ -54,6 +65,7 @@ void statements_remove(struct statements *statements, struct statement *statemen
     statements_unbind(statements, statement, statement->binds.size);
     statements_forget_text(statements, statement);
     statement->closed = true;
+    statements->prepared_count -= statement->prepared_upstream;
     if (++statements->closed_count > statements->count / 2)
         compact(statements);
 }
@@ -107,6 +119,14 @@ struct statement *statements_bound(struct statements *statements)
 {
     for (size_t i = statements->count; statements->bound_count && i-- > 0;)
         if (statements->at[i].binds.size)
+            return &statements->at[i];
+    return NULL;
+}
+
+struct statement *statements_prepared(struct statements *statements)
+{
+    for (size_t i = statements->count; statements->prepared_count && i-- > 0;)
+        if (statements->at[i].prepared_upstream && !statements->at[i].closed)
             return &statements->at[i];
     return NULL;
 }

@@ -4,6 +4,7 @@
 #pragma once
 
 #include "cache/engine/query/query_cache.h"
+#include "cache/proxy/basex_tcp/commands.h"
 
 enum { MOST_STATEMENTS = 1 << 20, STATEMENTS_BUDGET = 4 << 20 };
 
@@ -14,7 +15,7 @@ struct statement {
     bool prepared_upstream;
     bool pinned_upstream; /* the store has state that we lack, until it executes it */
     bool compiled;        /* the store has compiled it before an execution */
-    bool read_only;
+    unsigned effects;     /* of an execution */
     uint32_t hits;
     uint64_t last_duration;     /* of a hit */
     struct cached_query *query; /* NULL if the store alone has the text */
@@ -26,10 +27,14 @@ struct statements {
     struct statement *at; /* by id, with closed ones in between */
     size_t count, capacity, closed_count;
     uint32_t next_id;
-    size_t weight;      /* bytes of texts and bindings */
-    size_t oldest_kept; /* none before this one has a text */
-    size_t bound_count; /* of those with bindings */
+    size_t weight;         /* bytes of texts and bindings */
+    size_t oldest_kept;    /* none before this one has a text */
+    size_t bound_count;    /* of those with bindings */
+    size_t prepared_count; /* of those that the store has */
 };
+
+/* The effects of running a query. NULL is one whose text we do not have. */
+unsigned query_effects(const struct cached_query *query);
 
 /* Retains the query, which may be NULL. Fails with ERR_LIMIT or ERR_MEMORY. */
 MUST_USE enum status statements_add(struct statements *statements, struct cached_query *query,
@@ -49,3 +54,5 @@ void statements_forget_text(struct statements *statements, struct statement *sta
 struct statement *statements_surplus(struct statements *statements);
 /* One with bindings, if there is any. */
 struct statement *statements_bound(struct statements *statements);
+/* One that the store has, if there is any. */
+struct statement *statements_prepared(struct statements *statements);

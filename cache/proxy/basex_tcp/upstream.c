@@ -1,18 +1,32 @@
 #include <assert.h>
 
 #include "base/clock.h"
-#include "cache/backend/basex/precondition.h"
-#include "cache/backend/basex/token.h"
 #include "cache/proxy/basex_tcp/session.h"
 
-/* One step sends the query for the options and a check, or a text, a binding and the client's
- * request. */
-enum { MOST_PER_STEP = 3, LONGEST_OWN_REPLY = 64 * 1024 };
+/* One step sends the session's state in up to four commands. Then it sends the query for the
+ * options and a check, or a text, a binding and the client's request. */
+enum { MOST_PER_STEP = 7, LONGEST_OWN_REPLY = 64 * 1024 };
 
-bool upstream_has_room(const struct tcp_upstream *upstream)
+bool upstream_is_ready(struct tcp_session *session)
 {
-    return upstream->count + MOST_PER_STEP <= MOST_PENDING &&
+    const struct tcp_upstream *upstream = &session->upstream;
+    return loan_borrow(session) && upstream->count + MOST_PER_STEP <= MOST_PENDING &&
            !channel_is_congested(&upstream->channel);
+}
+
+bool upstream_catch_up(struct tcp_session *session)
+{
+    if (!upstream_is_ready(session))
+        return false;
+    state_send(session, &session->state);
+    session->loan.used = true;
+    return true;
+}
+
+static bool changes_state(enum reply_purpose purpose)
+{
+    return purpose == FOR_OPEN_MODEL || purpose == FOR_CLOSE_MODEL ||
+           purpose == FOR_DEFERRED_OPEN || purpose == FOR_DEFERRED;
 }
 
 void upstream_expect(struct tcp_session *session, enum opcode opcode, struct pending_reply pending)
@@ -23,34 +37,15 @@ void upstream_expect(struct tcp_session *session, enum opcode opcode, struct pen
     upstream->pending[(upstream->first + upstream->count++) % MOST_PENDING] = pending;
     upstream->client_replies += pending.purpose == FOR_CLIENT;
     upstream->pending_effects += pending.effects != 0;
+    upstream->pending_state += changes_state(pending.purpose);
 }
 
-void upstream_read_options(struct tcp_session *session)
+void upstream_send_command(struct tcp_session *session, enum reply_purpose purpose,
+                           const char *words, struct span argument)
 {
-    buffer_append(&session->upstream.channel.output, session_options_query);
-    upstream_expect(session, OP_COMMAND, (struct pending_reply){.purpose = FOR_OPTIONS});
-    session->upstream.reading_options = true;
-    session->options_read_at = clock_now();
-}
-
-bool upstream_check(struct tcp_session *session, struct span database, unsigned preconditions,
-                    uint32_t major)
-{
-    struct tcp_upstream *upstream = &session->upstream;
-    struct lease *check = &upstream->check;
-    assert(!upstream->checking);
-    if (!buffer_set(&check->database, database))
-        return false;
-    check->preconditions = preconditions;
-    check->sent = lease_time_now(session->proxy->options.engine, database);
-    struct buffer *out = &upstream->channel.output;
-    buffer_append(out, SPAN("XQUERY "));
-    precondition_append_check(out, database, buffer_span(&session->options.database), preconditions,
-                              major);
-    buffer_push(out, '\0');
-    upstream_expect(session, OP_COMMAND, (struct pending_reply){.purpose = FOR_CHECK});
-    upstream->checking = true;
-    return true;
+    buffer_printf(&session->upstream.channel.output, "%s%s%.*s%c", words, argument.size ? " " : "",
+                  SPAN_ARG(argument), '\0');
+    upstream_expect(session, OP_COMMAND, (struct pending_reply){.purpose = purpose});
 }
 
 void upstream_begin_request(struct tcp_session *session, enum opcode opcode,
@@ -63,6 +58,7 @@ void upstream_begin_request(struct tcp_session *session, enum opcode opcode,
 void upstream_expect_statement(struct tcp_session *session, struct statement *statement)
 {
     statement->prepared_upstream = true;
+    session->statements.prepared_count++;
     statement->upstream_id = session->upstream.next_id++;
     upstream_expect(session, OP_QUERY,
                     (struct pending_reply){.purpose = FOR_QUERY, .id = statement->upstream_id});
@@ -88,10 +84,19 @@ bool upstream_sync_statement(struct tcp_session *session, struct statement *stat
     return statement->binds.size == 0;
 }
 
+void upstream_close_statement(struct tcp_session *session, struct statement *statement)
+{
+    if (statement->prepared_upstream) {
+        upstream_begin_request(session, OP_CLOSE, statement);
+        upstream_expect(session, OP_CLOSE, (struct pending_reply){.purpose = FOR_CLOSE});
+    }
+    statements_remove(&session->statements, statement);
+}
+
 static void report(struct tcp_session *session, const struct pending_reply *pending)
 {
     const struct query *query = pending->query ? pending->query->compiled : NULL;
-    struct span open = session->options.plain ? buffer_span(&session->options.database) : SPAN("");
+    struct span open = buffer_span(&session->state.database);
     struct span text =
         pending->query ? (struct span){pending->query->text, pending->query->size} : SPAN("");
     const struct outcome outcome = {.reason = pending->reason,
@@ -101,35 +106,32 @@ static void report(struct tcp_session *session, const struct pending_reply *pend
                                     .sample = buffer_span(&pending->sample),
                                     .duration = clock_now() - pending->sent,
                                     .store_failed = pending->framer.failed};
-    account_query(session->proxy->options.engine, &outcome);
-}
-
-/* After a failure the options must be read again: it can leave the database closed, or the options
- * of a prolog set. */
-static void apply_effects(struct tcp_session *session, const struct pending_reply *pending)
-{
-    session->upstream.pending_effects--;
-    leases_forget(&session->leases);
-    bool is_known =
-        !pending->framer.failed && !(pending->effects & EFFECT_SESSION) && session->options.stable;
-    if (pending->effects & EFFECT_OPEN)
-        is_known &= !session->opening.failed &&
-                    buffer_set(&session->options.database, buffer_span(&session->opening));
-    if (!is_known)
-        session->options_read_at = 0;
+    account_query(session->engine, &outcome);
 }
 
 static void end_client_reply(struct tcp_session *session, const struct pending_reply *pending)
 {
     bool failed = pending->framer.failed;
     session->upstream.client_replies--;
+    session->upstream.pending_effects -= pending->effects != 0;
     if (pending->effects)
-        apply_effects(session, pending);
+        state_take_effects(session, pending);
     if (pending->reason != REASON_NONE)
         report(session, pending);
     /* Any error ends a statement. */
     if (pending->has_statement && failed)
         statements_remove(&session->statements, statements_find(&session->statements, pending->id));
+}
+
+/* The replies before this one have been applied, so the state is that in which it ran. */
+static struct span database_written(const struct tcp_session *session,
+                                    const struct pending_reply *pending)
+{
+    if (pending->kind == COMMAND_WRITE_NAMED)
+        return buffer_span(&pending->argument);
+    bool is_sure = !(session->changes & (EFFECT_SESSION | EFFECT_CLOSE));
+    return pending->kind == COMMAND_WRITE_OPEN && is_sure ? buffer_span(&session->state.database)
+                                                          : ANY_DATABASE;
 }
 
 static size_t relay_reply(struct tcp_session *session, struct pending_reply *pending,
@@ -141,47 +143,78 @@ static size_t relay_reply(struct tcp_session *session, struct pending_reply *pen
     bytes.size = reply_scan(&pending->framer, bytes);
     /* Before every piece, since a script's output may reveal its writes so far. */
     if (pending->effects & EFFECT_WRITE)
-        write_barrier_after_write(&session->barrier_entry, ANY_DATABASE);
+        write_barrier_after_write(&session->barrier_entry, database_written(session, pending));
     if (pending->framer.field == REPLY_END)
         end_client_reply(session, pending);
     channel_write(client, bytes, SPAN(""));
     return bytes.size;
 }
 
-static void end_check(struct tcp_session *session, struct span dates)
+/* If a deferred OPEN has failed, the store's reply to a query on the open database would only say
+ * that there is no context. The client is told why instead. */
+static bool gets_open_error(const struct tcp_session *session, const struct pending_reply *pending)
 {
-    struct lease *check = &session->upstream.check;
-    session->upstream.checking = false;
-    /* An update may have dropped or renamed the open database. */
-    if (!dates.size && check->preconditions & (PRECONDITION_OPEN | PRECONDITION_OTHER_INPUT))
-        session->options.stable = false;
-    buffer_clear(&check->token);
-    if (dates.size && session->options.plain)
-        token_append(&check->token, buffer_span(&session->options.version), dates);
-    if (check->token.failed)
-        buffer_clear(&check->token);
-    if (check->token.size)
-        registry_saw_token(session->proxy->options.engine, buffer_span(&check->database),
-                           buffer_span(&check->token));
-    leases_record(&session->leases, check);
+    return session->open_error.size && pending->query && pending->query->compiled &&
+           query_uses(pending->query->compiled, DOCUMENTS_OPEN);
 }
 
-static void end_own_reply(struct tcp_session *session, const struct pending_reply *pending)
+static void send_open_error(struct tcp_session *session, struct pending_reply *pending)
+{
+    bool is_command = pending->framer.opcode == OP_COMMAND;
+    struct channel *client = &session->connection.client;
+    channel_write(client, is_command ? SPAN("\0") : SPAN("\0\1"),
+                  buffer_span(&session->open_error));
+    channel_write(client, is_command ? SPAN("\0\1") : SPAN("\0"), SPAN(""));
+    if (pending->has_statement && !pending->framer.failed)
+        session->changes |= EFFECT_OPTION; /* the store keeps the statement, and we do not */
+    pending->framer.failed = true;
+    end_client_reply(session, pending);
+}
+
+static void end_own_reply(struct tcp_session *session, struct pending_reply *pending)
 {
     struct tcp_upstream *upstream = &session->upstream;
-    bool whole = !pending->framer.failed && !upstream->result.failed && !upstream->info.failed;
+    bool failed = pending->framer.failed;
+    bool whole = !failed && !upstream->result.failed && !upstream->info.failed;
     struct span result = whole ? buffer_span(&upstream->result) : SPAN("");
+    struct span info = buffer_span(&upstream->info);
     uint32_t id;
-    if (pending->purpose == FOR_OPTIONS) {
-        upstream->reading_options = false;
-        session_options_parse(&session->options, result, buffer_span(&upstream->info));
-    } else if (pending->purpose == FOR_CHECK) {
-        end_check(session, result);
-    } else if (pending->framer.failed || (pending->purpose == FOR_QUERY &&
-                                          !(basex_parse_count(result, &id) && id == pending->id))) {
-        session_abort(session, "the server did not take a query object as expected");
-    } else if (pending->purpose == FOR_BIND) {
-        upstream->binding = false;
+    upstream->pending_state -= changes_state(pending->purpose);
+    switch (pending->purpose) {
+    case FOR_CLIENT:
+        send_open_error(session, pending);
+        break;
+    case FOR_OPTIONS:
+        state_take_options(session, result, info);
+        break;
+    case FOR_CHECK:
+        check_take_reply(session, result);
+        break;
+    case FOR_OPEN_MODEL:
+        buffer_set(&upstream->models.opened, whole ? info : SPAN(""));
+        break;
+    case FOR_DEFERRED_OPEN:
+        state_take_open(session, failed, info);
+        break;
+    case FOR_OPEN_ERROR:
+        state_take_error(session, info);
+        break;
+    case FOR_CLOSE_MODEL:
+        buffer_set(&upstream->models.closed, whole ? info : SPAN(""));
+        profile_offer_models(session->profile, &upstream->models);
+        /* fall through */
+    case FOR_DEFERRED:
+        if (failed)
+            session_abort(session, "the server did not take a CLOSE or a SET as expected");
+        break;
+    case FOR_QUERY:
+    case FOR_BIND:
+    case FOR_CLOSE:
+        if (failed || (pending->purpose == FOR_QUERY &&
+                       !(basex_parse_count(result, &id) && id == pending->id)))
+            session_abort(session, "the server did not take a query object as expected");
+        upstream->binding &= pending->purpose != FOR_BIND;
+        break;
     }
     buffer_clear(&upstream->result);
     buffer_clear(&upstream->info);
@@ -197,7 +230,7 @@ static size_t collect_own_reply(struct tcp_session *session, struct pending_repl
         struct buffer *kept = piece.field == REPLY_RESULT ? &upstream->result : &upstream->info;
         if (kept->size + piece.bytes.size > LONGEST_OWN_REPLY)
             kept->failed = true;
-        else
+        else if (piece.field != REPLY_STATUS)
             buffer_append(kept, piece.bytes);
     }
     if (pending->framer.field == REPLY_END)
@@ -209,6 +242,7 @@ static void drop_first(struct tcp_upstream *upstream)
 {
     cached_query_release(upstream->pending[upstream->first].query);
     buffer_free(&upstream->pending[upstream->first].sample);
+    buffer_free(&upstream->pending[upstream->first].argument);
     upstream->count--;
     /* From the start whenever possible, so that a session seldom touches the rest of the ring. */
     upstream->first = upstream->count ? (upstream->first + 1) % MOST_PENDING : 0;
@@ -225,8 +259,9 @@ bool upstream_advance(struct tcp_session *session)
         return false;
     }
     struct pending_reply *pending = &upstream->pending[upstream->first];
-    size_t size = pending->purpose == FOR_CLIENT ? relay_reply(session, pending, unread)
-                                                 : collect_own_reply(session, pending, unread);
+    size_t size = pending->purpose == FOR_CLIENT && !gets_open_error(session, pending)
+                      ? relay_reply(session, pending, unread)
+                      : collect_own_reply(session, pending, unread);
     if (pending->framer.field == REPLY_END)
         drop_first(upstream);
     channel_consume(&upstream->channel, size);
@@ -248,6 +283,9 @@ void upstream_free(struct tcp_upstream *upstream)
     while (upstream->count)
         drop_first(upstream);
     channel_free(&upstream->channel);
+    session_state_free(&upstream->state);
+    profile_release(upstream->reading);
+    open_models_free(&upstream->models);
     lease_free(&upstream->check);
     buffer_free(&upstream->result);
     buffer_free(&upstream->info);
