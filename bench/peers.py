@@ -4,6 +4,8 @@ import asyncio
 import http.client
 import os
 import shutil
+import socket
+import struct
 import subprocess
 import threading
 from collections import Counter
@@ -121,12 +123,24 @@ def varnish(folder: Path, origin_port: int) -> Iterator[int]:
 
 @contextmanager
 def slow_link(port: int, round_trip: float) -> Iterator[int]:
-    """A port that leads to this one. It delays bytes, and does not limit how many are under way."""
+    """A port that leads to this one, over a network with no loss and no limit on bandwidth.
+
+    Bytes, a close and a reset each take half a round trip. The server accepts a connection after
+    one and a half, for SYN, SYN-ACK and ACK, so its greeting arrives after two. The client's own
+    connect() returns early, which gains it nothing where the server speaks first, as BaseX does.
+    """
     async def carry(reader: asyncio.StreamReader, writer: asyncio.StreamWriter) -> None:
-        with suppress(ConnectionError):
+        was_reset = False
+        try:
             while data := await reader.read(1 << 20):
                 loop.call_later(round_trip / 2, deliver, writer, data)
-        await asyncio.sleep(round_trip)
+        except ConnectionError:
+            was_reset = True
+        await asyncio.sleep(round_trip / 2)
+        # Before a login, BaseX takes a close for a wrong password, but not a reset.
+        if was_reset and not writer.is_closing():
+            writer.get_extra_info("socket").setsockopt(socket.SOL_SOCKET, socket.SO_LINGER,
+                                                       struct.pack("ii", 1, 0))
         writer.close()
 
     def deliver(writer: asyncio.StreamWriter, data: bytes) -> None:
@@ -134,6 +148,7 @@ def slow_link(port: int, round_trip: float) -> Iterator[int]:
             writer.write(data)
 
     async def relay(reader: asyncio.StreamReader, writer: asyncio.StreamWriter) -> None:
+        await asyncio.sleep(1.5 * round_trip)
         far_reader, far_writer = await asyncio.open_connection("127.0.0.1", port)
         await asyncio.gather(carry(reader, far_writer), carry(far_reader, writer))
 
