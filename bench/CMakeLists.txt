@@ -22,7 +22,7 @@ function(add_bench_program source)
 endfunction()
 
 add_bench_program(expat.c PkgConfig::expat)
-add_bench_program(load.c llhttp)
+add_bench_program(load.c llhttp PkgConfig::libcrypto)
 add_bench_program(parrot.c)
 add_bench_program(planner.c twig_cache)
 add_bench_program(pugixml.cc PkgConfig::pugixml)

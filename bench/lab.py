@@ -73,13 +73,19 @@ class Proxy(Endpoint):
     def measure(self, sockets: Sequence[socket.socket], queries: Sequence[str],
                 seconds: float) -> Run:
         before = self.server.stats()
-        run = super().measure(sockets, queries, seconds)
+        return self.checked(super().measure(sockets, queries, seconds), before)
+
+    def sessions(self, queries: Sequence[str], seconds: float) -> Run:
+        before = self.server.stats()
+        return self.checked(super().sessions(queries, seconds), before)
+
+    def checked(self, run: Run, before: dict[str, Any]) -> Run:
         after = self.server.stats()
         if self.verdict:
             counted = after[self.verdict] - before[self.verdict]
             require(counted == len(run.latencies),
-                    f"{counted} of {len(run.latencies)} requests like {queries[0]} were "
-                    f"{self.verdict}: {after['miss_reasons']}, {after['pass_reasons']}")
+                    f"{counted} of {len(run.latencies)} requests like {next(iter(run.answers))} "
+                    f"were {self.verdict}: {after['miss_reasons']}, {after['pass_reasons']}")
         return run
 
 

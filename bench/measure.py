@@ -1,6 +1,7 @@
 """Runs the measuring programs of bench/programs, and checks what they report."""
 
 import json
+import os
 import select
 import socket
 import statistics
@@ -87,16 +88,21 @@ class Run:
             require(found == expected, f"the answers to {request} differ: {found}, {expected}")
 
 
+def run_load(arguments: Sequence[object], requests: Sequence[str],
+             descriptors: Sequence[int] = ()) -> Run:
+    done = subprocess.run([program("load"), *map(str, arguments)],
+                          input="".join(f"{request}\n" for request in requests), encoding="utf-8",
+                          stdout=subprocess.PIPE, pass_fds=descriptors, timeout=TIMEOUT)
+    return Run.parse(done.stdout, requests)
+
+
 def load(protocol: str, sockets: Sequence[socket.socket], requests: Sequence[str],
          seconds: float) -> Run:
     """Makes every request once, and goes round again for as long as the time lasts."""
     for connection in sockets:
         connection.setblocking(True)
     descriptors = [connection.fileno() for connection in sockets]
-    done = subprocess.run([program("load"), protocol, str(seconds), *map(str, descriptors)],
-                          input="".join(f"{request}\n" for request in requests), encoding="utf-8",
-                          stdout=subprocess.PIPE, pass_fds=descriptors, timeout=TIMEOUT)
-    return Run.parse(done.stdout, requests)
+    return run_load([protocol, seconds, *descriptors], requests, descriptors)
 
 
 @dataclass
@@ -121,6 +127,14 @@ class Endpoint:
     def measure(self, sockets: Sequence[socket.socket], queries: Sequence[str],
                 seconds: float) -> Run:
         return load("basex", sockets, queries, seconds)
+
+    def sessions(self, queries: Sequence[str], seconds: float) -> Run:
+        """A whole session for each query, until the time or the queries run out. The run has
+        only the queries that were asked."""
+        run = run_load(["sessions", seconds, self.port, "admin", basex.PASSWORD, self.database],
+                       queries)
+        run.answers = {query: run.answers[query] for query in queries[:len(run.latencies)]}
+        return run
 
 
 def connect(stack: ExitStack, port: int, count: int) -> list[socket.socket]:
@@ -195,6 +209,13 @@ def run_command(*command: Word) -> Usage:
         seconds = time.perf_counter() - start
         require(process.returncode == 0, f"{command[0]} failed: {errors.decode()}")
         return Usage(seconds, int(peak.read()) * 1024, output, first_seconds)
+
+
+def processor_time(pid: int) -> float:
+    """Of all the threads that the process has had, in steps of a clock tick."""
+    fields = Path(f"/proc/{pid}/stat").read_text().rpartition(")")[2].split()
+    user, system = fields[11:13]
+    return (int(user) + int(system)) / os.sysconf("SC_CLK_TCK")
 
 
 def typical(usages: Sequence[Usage]) -> Usage:
