@@ -1,7 +1,7 @@
 """The rows, in the order of docs/benchmarks.md. A row's docstring is its line in --help."""
 
-from . import (building, changes, fleets, hit_rates, losing, matching, queries, searching, serving,
-               streaming)
+from . import (building, changes, connecting, fleets, hit_rates, losing, matching, queries,
+               searching, serving, streaming)
 
 ROWS = {row.__name__.replace("_", "-"): row for row in [
     queries.proxy,
@@ -12,6 +12,7 @@ ROWS = {row.__name__.replace("_", "-"): row for row in [
     queries.bitmaps,
     queries.many_views,
     serving.lookup,
+    connecting.sessions,
     serving.passed,
     losing.slower,
     serving.repeated,
