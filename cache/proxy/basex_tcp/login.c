@@ -15,11 +15,6 @@
  * may seem to. */
 #define STOP_REQUEST SPAN("stop:\0")
 
-static struct spares *spares_of(const struct tcp_session *session)
-{
-    return &tcp_thread_of(session->connection.thread)->spares;
-}
-
 static void keep_as_spare(struct tcp_session *session)
 {
     struct tcp_login *login = &session->login;
@@ -29,7 +24,7 @@ static void keep_as_spare(struct tcp_session *session)
     int socket = channel_detach(store);
     if (socket < 0)
         return;
-    spares_keep(spares_of(session),
+    spares_keep(&session->proxy->spares,
                 (struct spare_connection){socket, login->connected_at, login->greeting});
     login->greeting = (struct buffer){0};
     session_schedule_expiry(session);
@@ -49,7 +44,7 @@ static void connect_to_store(struct tcp_session *session)
     struct task *task = &session->connection.task;
     struct spare_connection spare;
     channel_reset_on_close(store, true);
-    if (spares_take(spares_of(session), &spare)) {
+    if (spares_take(&session->proxy->spares, &spare)) {
         store->input = spare.greeting; /* it is read as if it had just come */
         session->login.connected_at = spare.connected_at;
         channel_adopt(store, task, spare.socket);
@@ -127,7 +122,7 @@ static void relay(struct tcp_session *session, enum login_stage stage, struct sp
     }
     login_accept(session, SPAN(""));
     channel_flush(client);
-    spares_refill(spares_of(session), store, login->accepted_at);
+    spares_refill(&session->proxy->spares, store, login->accepted_at);
     session_schedule_expiry(session);
 }
 

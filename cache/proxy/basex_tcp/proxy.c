@@ -166,10 +166,10 @@ static void release_session(struct connection *connection)
 
 static void on_expiry(uv_timer_t *timer)
 {
-    struct tcp_thread *thread = CONTAINER_OF(timer, struct tcp_thread, expiry);
+    struct tcp_proxy *proxy = tcp_proxy_of(proxy_of(timer->loop->data));
     uint64_t now = clock_now();
-    bool has_spares = spares_expire(&thread->spares, now);
-    if (!pool_expire(&tcp_proxy_of(proxy_of(&thread->base.io))->pool, now) && !has_spares)
+    bool has_spares = spares_expire(&proxy->spares, now);
+    if (!pool_expire(&proxy->pool, now) && !has_spares)
         uv_timer_stop(timer);
 }
 
@@ -194,7 +194,6 @@ static void close_thread(struct io_thread *io)
 {
     struct tcp_thread *thread = tcp_thread_of(io);
     write_barrier_close(&thread->base.write_barrier);
-    spares_expire(&thread->spares, END_OF_TIME);
     uv_close((uv_handle_t *)&thread->expiry, NULL);
 }
 
@@ -202,6 +201,7 @@ static enum status start(struct basex_proxy *base)
 {
     struct tcp_proxy *proxy = tcp_proxy_of(base);
     proxy->users = USERS;
+    proxy->spares = SPARES;
     proxy->throttle = THROTTLE;
     proxy->pool = (struct pool){base->options.pool_size, .mutex = PTHREAD_MUTEX_INITIALIZER};
     return base->options.local_login ? passwords_start(&base->options, &proxy->passwords) : OK;
@@ -211,6 +211,7 @@ static void stop(struct basex_proxy *base)
 {
     struct tcp_proxy *proxy = tcp_proxy_of(base);
     passwords_stop(proxy->passwords);
+    spares_expire(&proxy->spares, END_OF_TIME);
     pool_free(&proxy->pool);
     throttle_free(&proxy->throttle);
     users_free(&proxy->users);

@@ -28,6 +28,7 @@
 struct tcp_proxy {
     struct basex_proxy base;
     struct users users;
+    struct spares spares;
     struct passwords *passwords; /* NULL unless logins are to be local */
     struct throttle throttle;
     struct throttled_log refused;
@@ -37,7 +38,6 @@ struct tcp_proxy {
 /* What the sessions of one I/O thread share. */
 struct tcp_thread {
     struct proxy_thread base;
-    struct spares spares;
     uv_timer_t expiry; /* of spare and idle connections */
 };
 

@@ -24,27 +24,36 @@ static void drop(struct spare_connection spare)
 
 void spares_keep(struct spares *spares, struct spare_connection spare)
 {
+    pthread_mutex_lock(&spares->mutex);
     if (spares->count == MOST_SPARES)
         drop(take_first(spares));
     spares->at[spares->count++] = spare;
+    pthread_mutex_unlock(&spares->mutex);
+}
+
+static bool is_usable(struct spares *spares, const struct spare_connection *spare)
+{
+    struct pollfd state = {.fd = spare->socket, .events = POLLIN | POLLRDHUP};
+    poll(&state, 1, 0);
+    bool was_greeted = spare->greeting.size > 0;
+    /* Clients come faster than the store greets, so more must be under way at once. */
+    if (!was_greeted && !state.revents && spares->wanted < MOST_SPARES)
+        spares->wanted++;
+    return !(state.revents & ~(was_greeted ? 0 : POLLIN)) &&
+           clock_now() - spare->connected_at < SPARE_LIFETIME;
 }
 
 bool spares_take(struct spares *spares, struct spare_connection *out)
 {
-    for (uint64_t now = clock_now(); spares->count; drop(*out)) {
+    bool found = false;
+    pthread_mutex_lock(&spares->mutex);
+    while (!found && spares->count) {
         *out = take_first(spares);
-        struct pollfd state = {.fd = out->socket, .events = POLLIN | POLLRDHUP};
-        poll(&state, 1, 0);
-        bool was_greeted = out->greeting.size > 0;
-        if (state.revents & ~(was_greeted ? 0 : POLLIN) ||
-            now - out->connected_at >= SPARE_LIFETIME)
-            continue;
-        /* Clients come faster than the store greets, so more must be under way at once. */
-        if (!was_greeted && !state.revents && spares->wanted < MOST_SPARES)
-            spares->wanted++;
-        return true;
+        if (!(found = is_usable(spares, out)))
+            drop(*out);
     }
-    return false;
+    pthread_mutex_unlock(&spares->mutex);
+    return found;
 }
 
 static bool connect_spare(struct spares *spares, const struct sockaddr *address, socklen_t size,
@@ -62,26 +71,39 @@ static bool connect_spare(struct spares *spares, const struct sockaddr *address,
     return true;
 }
 
+/* Returns how many spares are missing. */
+static size_t count_login(struct spares *spares, uint64_t now)
+{
+    pthread_mutex_lock(&spares->mutex);
+    if (now > spares->last_login + SECOND) {
+        spares->quick_logins = 0;
+        spares->wanted = 1;
+    }
+    spares->last_login = now;
+    bool are_frequent = ++spares->quick_logins >= FREQUENT_LOGINS;
+    size_t missing =
+        are_frequent && spares->count < spares->wanted ? spares->wanted - spares->count : 0;
+    pthread_mutex_unlock(&spares->mutex);
+    return missing;
+}
+
 void spares_refill(struct spares *spares, const struct channel *store, uint64_t now)
 {
-    bool is_quick = now - spares->last_login < SECOND;
-    spares->last_login = now;
-    spares->quick_logins =
-        is_quick ? spares->quick_logins + (spares->quick_logins < FREQUENT_LOGINS) : 0;
-    if (spares->quick_logins < FREQUENT_LOGINS) {
-        spares->wanted = 1;
-        return;
-    }
     struct sockaddr_storage address;
     int size = sizeof address;
-    bool going = uv_tcp_getpeername(&store->tcp, (struct sockaddr *)&address, &size) == 0;
-    while (going && spares->count < spares->wanted)
-        going = connect_spare(spares, (struct sockaddr *)&address, (socklen_t)size, now);
+    size_t missing = count_login(spares, now);
+    if (!missing || uv_tcp_getpeername(&store->tcp, (struct sockaddr *)&address, &size) != 0)
+        return;
+    while (missing && connect_spare(spares, (struct sockaddr *)&address, (socklen_t)size, now))
+        missing--;
 }
 
 bool spares_expire(struct spares *spares, uint64_t now)
 {
+    pthread_mutex_lock(&spares->mutex);
     while (spares->count && spares->at[0].connected_at + SPARE_LIFETIME <= now)
         drop(take_first(spares));
-    return spares->count > 0;
+    bool any = spares->count > 0;
+    pthread_mutex_unlock(&spares->mutex);
+    return any;
 }

@@ -1,9 +1,9 @@
-/* Connections to the store that nobody has logged in on, kept by one I/O thread for its next
- * clients. A client that gets one need not wait for the connect and the greeting.
+/* Connections to the store that nobody has logged in on, kept for the next clients. A client that
+ * gets one need not wait for the connect and the greeting.
  *
  * They come from health checks, which leave without answering the greeting, and are made ahead of
  * time while logins are frequent. They end by a reset, which the store does not count as a failed
- * login. */
+ * login. Thread-safe, and nothing here blocks. */
 #pragma once
 
 #include "cache/net/channel.h"
@@ -19,14 +19,16 @@ struct spare_connection {
     struct buffer greeting; /* if it has been read */
 };
 
-/* Zeroed, there are none. */
 struct spares {
+    pthread_mutex_t mutex;
     struct spare_connection at[MOST_SPARES]; /* the first is taken first */
     size_t count;
     size_t wanted;
     uint64_t last_login;
-    unsigned quick_logins; /* in a row */
+    uint64_t quick_logins; /* in a row */
 };
+
+#define SPARES ((struct spares){.mutex = PTHREAD_MUTEX_INITIALIZER})
 
 /* Takes over the socket and the greeting. */
 void spares_keep(struct spares *spares, struct spare_connection spare);
