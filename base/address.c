@@ -2,6 +2,7 @@
 
 #include <errno.h>
 #include <netinet/in.h>
+#include <netinet/tcp.h>
 #include <poll.h>
 #include <stdio.h>
 #include <sys/socket.h>
@@ -91,6 +92,7 @@ static int listen_at(const struct addrinfo *candidate, uint16_t *port)
         errno = cause;
         return -1;
     }
+    socket_configure(fd);
     *port = ntohs(bound.sin6_port);
     return fd;
 }
@@ -111,6 +113,19 @@ enum status address_listen(struct address *address, int *socket_out)
                     address_format(address).text, strerror(cause));
     *socket_out = fd;
     return OK;
+}
+
+void socket_configure(int socket)
+{
+    static const struct {
+        int level, name, value;
+    } options[] = {{IPPROTO_TCP, TCP_NODELAY, 1},
+                   {SOL_SOCKET, SO_KEEPALIVE, 1},
+                   {IPPROTO_TCP, TCP_KEEPIDLE, 60},
+                   {IPPROTO_TCP, TCP_KEEPINTVL, 1},
+                   {IPPROTO_TCP, TCP_KEEPCNT, 10}};
+    for (size_t i = 0; i < COUNT_OF(options); i++)
+        setsockopt(socket, options[i].level, options[i].name, &options[i].value, sizeof(int));
 }
 
 void socket_reset_on_close(int socket, bool reset)

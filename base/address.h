@@ -28,6 +28,9 @@ MUST_USE enum status address_resolve(const struct address *address, struct addri
 /* A listening, non-blocking socket. Port 0 is replaced by the one that the system chose. */
 MUST_USE enum status address_listen(struct address *address, int *socket_out);
 
+/* Has it send small writes at once, and notice within 70 s that its peer has gone. The connections
+ * that a listening socket accepts have this already. */
+void socket_configure(int socket);
 /* Whether closing the socket, even by the end of the process, resets the connection. */
 void socket_reset_on_close(int socket, bool reset);
 /* Whether the connection is still open, with nothing to read. */

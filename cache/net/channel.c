@@ -5,7 +5,7 @@
 #include <unistd.h>
 
 /* An idle channel frees any buffer that is larger than IDLE_CAPACITY. */
-enum { IDLE_CAPACITY = 16 * 1024, LEAST_READ = 2048, KEEPALIVE_SECONDS = 60 };
+enum { IDLE_CAPACITY = 16 * 1024, LEAST_READ = 2048 };
 
 static uv_stream_t *stream_of(struct channel *channel)
 {
@@ -169,8 +169,6 @@ static void apply_reset(struct channel *channel)
 static void become_open(struct channel *channel)
 {
     channel->state = CHANNEL_OPEN;
-    uv_tcp_nodelay(&channel->tcp, 1);
-    uv_tcp_keepalive(&channel->tcp, 1, KEEPALIVE_SECONDS);
     update_reading(channel);
     channel_flush(channel);
 }
@@ -241,6 +239,9 @@ static void try_next_address(struct channel *channel)
     channel->next_address = channel->next_address->ai_next;
     make_handle(channel);
     int error = uv_tcp_connect(&channel->request.connect, &channel->tcp, address, on_connected);
+    uv_os_fd_t socket;
+    if (uv_fileno((uv_handle_t *)&channel->tcp, &socket) == 0)
+        socket_configure(socket);
     if (channel->resets)
         apply_reset(channel);
     if (error)

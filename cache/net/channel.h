@@ -42,7 +42,8 @@ struct channel {
     struct addrinfo *addresses, *next_address;
 };
 
-/* Both start from an unused channel, such as a zeroed one. A failure shows in `error`. */
+/* Both start from an unused channel, such as a zeroed one. A failure shows in `error`. An adopted
+ * socket has had socket_configure(). */
 void channel_adopt(struct channel *channel, struct task *task, int socket);
 void channel_connect(struct channel *channel, struct task *task, const struct address *address);
 /* Drops what has not been written. */

@@ -7,12 +7,6 @@
 
 enum { STEPS_PER_WAKE = 64 };
 
-static void uncount(struct io_thread *thread)
-{
-    thread->connection_count--;
-    thread->listener->connection_count--;
-}
-
 static void finish(struct task *task)
 {
     struct connection *connection = CONTAINER_OF(task, struct connection, task);
@@ -21,7 +15,7 @@ static void finish(struct task *task)
     thread->listener->protocol->release(connection);
     channel_free(&connection->client);
     free(connection);
-    uncount(thread);
+    thread->listener->connection_count--;
     if (thread->draining && LIST_EMPTY(&thread->connections))
         uv_unref((uv_handle_t *)&thread->wakeup);
 }
@@ -42,7 +36,8 @@ void connection_open(struct io_thread *thread, int socket)
     struct connection *connection = memory_zeroed(1, thread->listener->protocol->connection_size);
     if (!connection) {
         close(socket);
-        uncount(thread);
+        thread->open_count--;
+        thread->listener->connection_count--;
         return;
     }
     connection->task = (struct task){.loop = &thread->loop, .wake = wake, .finish = finish};
@@ -139,6 +134,7 @@ void connection_close(struct connection *connection)
     if (connection->closed)
         return;
     connection->closed = true;
+    connection->thread->open_count--;
     connection->thread->listener->protocol->close(connection);
     take_notified(connection->thread, connection);
     channel_close(&connection->client);

@@ -1,21 +1,100 @@
 #include "cache/net/listener.h"
 
 #include <errno.h>
-#include <poll.h>
 #include <unistd.h>
 
 #include "base/clock.h"
-#include "base/log.h"
 #include "base/memory.h"
 #include "base/thread.h"
 #include "cache/net/connection.h"
 
-#define ACCEPT_PAUSE (50 * MILLISECOND)
+enum { ACCEPT_PAUSE_MILLISECONDS = 50 };
 
 static void for_each_connection(struct io_thread *thread, void (*visit)(struct connection *))
 {
     for (struct connection *at = LIST_FIRST(&thread->connections); at; at = LIST_NEXT(at, link))
         visit(at);
+}
+
+static bool give_to_thread(struct io_thread *thread, int socket)
+{
+    pthread_mutex_lock(&thread->mutex);
+    if (!thread->stopping)
+        buffer_append(&thread->accepted, (struct span){(const char *)&socket, sizeof socket});
+    bool queued = !thread->stopping && !thread->accepted.failed;
+    thread->accepted.failed = false;
+    thread->open_count += queued;
+    thread->listener->connection_count += queued;
+    pthread_mutex_unlock(&thread->mutex);
+    uv_async_send(&thread->wakeup);
+    return queued;
+}
+
+static bool place(struct io_thread *own, int socket)
+{
+    struct listener *listener = own->listener;
+    struct io_thread *thread = own;
+    for (unsigned i = 0; listener->threads[i] != own; i++)
+        if (listener->threads[i]->open_count < thread->open_count)
+            thread = listener->threads[i];
+    if (thread != own)
+        return give_to_thread(thread, socket);
+    own->open_count++;
+    listener->connection_count++;
+    connection_open(own, socket);
+    return true;
+}
+
+static void on_acceptable(uv_poll_t *poll, int error, int events);
+
+static void on_pause_over(uv_timer_t *timer)
+{
+    uv_poll_start(&CONTAINER_OF(timer, struct listener, pause)->poll, UV_READABLE, on_acceptable);
+}
+
+/* One at a time, so that the thread's connections have their turns. */
+static void on_acceptable(uv_poll_t *poll, int error, int events)
+{
+    (void)events;
+    struct listener *listener = CONTAINER_OF(poll, struct listener, poll);
+    const char *busy_reply = listener->protocol->busy_reply;
+    int socket = accept4(listener->socket, NULL, NULL, SOCK_NONBLOCK | SOCK_CLOEXEC);
+    if (socket >= 0) {
+        bool full = listener->connection_count >= listener->max_connections;
+        if (!full && place(poll->loop->data, socket))
+            return;
+        if (busy_reply)
+            send(socket, busy_reply, strlen(busy_reply), 0);
+        else if (full)
+            throttled_log_warn(&listener->refusals, "refusing connections", "the limit is reached");
+        close(socket);
+    } else if (error || (errno != EAGAIN && errno != ECONNABORTED && errno != EINTR)) {
+        if (errno != EINVAL) /* which means that it is stopping */
+            throttled_log_warn(&listener->refusals, "refusing connections", strerror(errno));
+        uv_poll_stop(poll);
+        uv_timer_start(&listener->pause, on_pause_over, ACCEPT_PAUSE_MILLISECONDS, 0);
+    }
+}
+
+static enum status start_accepting(struct io_thread *thread)
+{
+    struct listener *listener = thread->listener;
+    int error = uv_poll_init(&thread->loop, &listener->poll, listener->socket);
+    if (error)
+        return fail(ERR_IO, "cannot watch the listening socket: %s", uv_strerror(error));
+    uv_timer_init(&thread->loop, &listener->pause);
+    thread->accepts = true;
+    on_pause_over(&listener->pause);
+    return OK;
+}
+
+static void stop_accepting(struct io_thread *thread)
+{
+    if (!thread->accepts)
+        return;
+    thread->accepts = false;
+    uv_close((uv_handle_t *)&thread->listener->poll, NULL);
+    uv_close((uv_handle_t *)&thread->listener->pause, NULL);
 }
 
 static void on_drain_timeout(uv_timer_t *timer)
@@ -30,6 +109,7 @@ static void on_drain_timeout(uv_timer_t *timer)
 static void drain(struct io_thread *thread)
 {
     thread->draining = true;
+    stop_accepting(thread);
     if (LIST_EMPTY(&thread->connections))
         uv_unref((uv_handle_t *)&thread->wakeup);
     uv_timer_start(&thread->drain_timer, on_drain_timeout, thread->drain_timeout / MILLISECOND, 0);
@@ -65,6 +145,7 @@ static void *run_thread(void *argument)
 
 static void free_thread(struct io_thread *thread)
 {
+    stop_accepting(thread);
     uv_close((uv_handle_t *)&thread->wakeup, NULL);
     uv_close((uv_handle_t *)&thread->drain_timer, NULL);
     if (thread->listener->protocol->close_thread)
@@ -75,7 +156,7 @@ static void free_thread(struct io_thread *thread)
     free(thread);
 }
 
-static enum status add_thread(struct listener *listener)
+static enum status add_thread(struct listener *listener, bool accepts)
 {
     const struct protocol *protocol = listener->protocol;
     struct io_thread *thread = memory_zeroed(1, protocol->thread_size);
@@ -95,70 +176,26 @@ static enum status add_thread(struct listener *listener)
     pthread_mutex_init(&thread->mutex, NULL);
     TAILQ_INIT(&thread->notified);
     enum status status = protocol->open_thread ? protocol->open_thread(thread) : OK;
+    if (status == OK && accepts)
+        status = start_accepting(thread);
+    listener->threads[listener->thread_count] = thread;
     if (status == OK)
         status = thread_start(&thread->id, run_thread, thread);
     if (status == OK)
-        listener->threads[listener->thread_count++] = thread;
+        listener->thread_count++;
     else
         free_thread(thread);
     return status;
-}
-
-static bool give_to_thread(struct listener *listener, int socket)
-{
-    struct io_thread *thread = listener->threads[0];
-    for (unsigned i = 1; i < listener->thread_count; i++)
-        if (listener->threads[i]->connection_count < thread->connection_count)
-            thread = listener->threads[i];
-
-    pthread_mutex_lock(&thread->mutex);
-    buffer_append(&thread->accepted, (struct span){(const char *)&socket, sizeof socket});
-    bool queued = !thread->accepted.failed;
-    thread->accepted.failed = false;
-    thread->connection_count += queued;
-    listener->connection_count += queued;
-    pthread_mutex_unlock(&thread->mutex);
-    uv_async_send(&thread->wakeup);
-    return queued;
-}
-
-/* Ends when the listening socket is shut down. */
-static void *run_acceptor(void *argument)
-{
-    struct listener *listener = argument;
-    const char *busy_reply = listener->protocol->busy_reply;
-    struct throttled_log refusals = {0};
-    for (;;) {
-        poll(&(struct pollfd){.fd = listener->socket, .events = POLLIN}, 1, -1);
-        int socket = accept4(listener->socket, NULL, NULL, SOCK_NONBLOCK | SOCK_CLOEXEC);
-        if (socket >= 0) {
-            bool full = listener->connection_count >= listener->max_connections;
-            if (!full && give_to_thread(listener, socket))
-                continue;
-            if (busy_reply)
-                send(socket, busy_reply, strlen(busy_reply), 0);
-            else
-                throttled_log_warn(&refusals, "refusing connections",
-                                   full ? "the limit is reached" : "out of memory");
-            close(socket);
-        } else if (errno == EINVAL) {
-            return NULL;
-        } else if (errno != EAGAIN && errno != ECONNABORTED && errno != EINTR) {
-            throttled_log_warn(&refusals, "refusing connections", strerror(errno));
-            thread_sleep(ACCEPT_PAUSE);
-        }
-    }
 }
 
 enum status listener_start(struct listener *listener, unsigned threads)
 {
     TRY(address_listen(&listener->address, &listener->socket));
     enum status status = OK;
-    for (unsigned i = 0; status == OK && i < threads && i < MOST_IO_THREADS; i++)
-        status = add_thread(listener);
-    if (status == OK)
-        status = thread_start(&listener->acceptor, run_acceptor, listener);
-    listener->accepting = status == OK;
+    /* The last one accepts, so that it knows all the others. */
+    for (unsigned left = threads < MOST_IO_THREADS ? threads : MOST_IO_THREADS;
+         status == OK && left; left--)
+        status = add_thread(listener, left == 1);
     if (status != OK) {
         listener_stop(listener, 0);
         listener_join(listener);
@@ -168,11 +205,7 @@ enum status listener_start(struct listener *listener, unsigned threads)
 
 void listener_stop(struct listener *listener, uint64_t timeout)
 {
-    if (listener->accepting) {
-        shutdown(listener->socket, SHUT_RDWR);
-        pthread_join(listener->acceptor, NULL);
-    }
-    close(listener->socket);
+    shutdown(listener->socket, SHUT_RDWR);
     for (unsigned i = 0; i < listener->thread_count; i++) {
         struct io_thread *thread = listener->threads[i];
         pthread_mutex_lock(&thread->mutex);
@@ -185,8 +218,10 @@ void listener_stop(struct listener *listener, uint64_t timeout)
 
 void listener_join(struct listener *listener)
 {
-    for (unsigned i = 0; i < listener->thread_count; i++) {
+    /* The accepting thread may use the others until it has ended. */
+    for (unsigned i = listener->thread_count; i-- > 0;) {
         pthread_join(listener->threads[i]->id, NULL);
         free_thread(listener->threads[i]);
     }
+    close(listener->socket);
 }

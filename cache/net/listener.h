@@ -1,5 +1,6 @@
-/* Serves a TCP port: one thread accepts connections, and gives each to the I/O thread that has the
- * fewest. An I/O thread runs an event loop. A `struct protocol` says what a connection does.
+/* Serves a TCP port: each I/O thread runs an event loop. One of them also accepts connections, and
+ * gives each to the thread that has the fewest. It prefers itself, which saves waking another.
+ * A `struct protocol` says what a connection does.
  *
  *     listener_start, listener_stop, listener_join */
 #pragma once
@@ -10,6 +11,7 @@
 
 #include "base/address.h"
 #include "base/buffer.h"
+#include "base/log.h"
 
 enum { MOST_IO_THREADS = 64 };
 
@@ -45,8 +47,9 @@ struct listener {
     unsigned max_connections;
 
     int socket;
-    pthread_t acceptor;
-    bool accepting;
+    uv_poll_t poll; /* these three are the accepting thread's */
+    uv_timer_t pause;
+    struct throttled_log refusals;
     atomic_uint connection_count;
     struct io_thread *threads[MOST_IO_THREADS];
     unsigned thread_count;
@@ -57,7 +60,8 @@ struct io_thread {
     struct listener *listener;
     bool draining; /* connections are to close as soon as they are between requests */
     LIST_HEAD(, connection) connections;
-    atomic_uint connection_count;
+    atomic_uint open_count; /* of those that have not closed */
+    bool accepts;
 
     pthread_t id;
     uv_timer_t drain_timer;

@@ -1,6 +1,5 @@
 /* The transport that speaks BaseX's own protocol. */
 #include <errno.h>
-#include <netinet/tcp.h>
 #include <poll.h>
 #include <stdatomic.h>
 #include <stdio.h>
@@ -55,10 +54,9 @@ static enum status connect_to(struct tcp_client *client, const struct addrinfo *
     TRY(await(client, POLLOUT));
 
     int error = 0;
-    const int on = 1;
     socklen_t size = sizeof error;
     getsockopt(client->socket, SOL_SOCKET, SO_ERROR, &error, &size);
-    setsockopt(client->socket, IPPROTO_TCP, TCP_NODELAY, &on, sizeof on);
+    socket_configure(client->socket);
     return error ? client_fail(&client->base, strerror(error)) : OK;
 }
 

@@ -62,6 +62,7 @@ static bool connect_spare(struct spares *spares, const struct sockaddr *address,
     int spare = socket(address->sa_family, SOCK_STREAM | SOCK_NONBLOCK | SOCK_CLOEXEC, 0);
     if (spare < 0)
         return false;
+    socket_configure(spare);
     socket_reset_on_close(spare, true);
     if (connect(spare, address, size) && errno != EINPROGRESS) {
         close(spare);
