@@ -154,10 +154,21 @@ def loopback_floor(reply_size: int, seconds: float) -> Run:
         client = connect(stack, listener.getsockname()[1], 1)
         served = stack.enter_context(without_delay(listener.accept()[0])).fileno()
         parrot = stack.enter_context(subprocess.Popen([program("parrot"), str(reply_size)],
-                                                      stdin=served, stdout=served))
+                                                      stdin=served))
         stack.callback(parrot.kill)
         run = load("basex", client, ["1"], seconds)
     return run
+
+
+@contextmanager
+def idle_server(reply_size: int) -> Iterator[Endpoint]:
+    """A server that accepts any login, and does no work."""
+    with ExitStack() as stack:
+        listener = stack.enter_context(without_delay(socket.create_server(("127.0.0.1", 0))))
+        parrot = stack.enter_context(subprocess.Popen(
+            [program("parrot"), str(reply_size), "sessions"], stdin=listener.fileno()))
+        stack.callback(parrot.kill)
+        yield Endpoint(listener.getsockname()[1], "none")
 
 
 class Evaluator:

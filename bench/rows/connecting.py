@@ -12,13 +12,14 @@ from harness import twigcache
 
 from .. import workloads
 from ..lab import Lab, Proxy
-from ..measure import Endpoint, Run, processor_time
+from ..measure import Endpoint, Run, idle_server, processor_time
 from ..peers import slow_link
 from ..report import Findings, duration, times
 from .queries import ROUND_TRIP
 from .serving import LOOKUPS
 
 ROUNDS = 4
+REPLY_SIZE = 30  # about that of a lookup
 WARM_UP_TURNS = 12  # The JVM compiles the code of a login only after thousands of them.
 # Each session leaves a port in TIME_WAIT. Linux has 28,000 for a server's address, connect() slows
 # down when half are taken, and on loopback they can be used again after a second.
@@ -26,6 +27,7 @@ MOST_SESSIONS_IN_A_TURN = 10_000
 
 DIRECT = "BaseX"
 HELD = "BaseX, database held open"
+FLOOR = "A server that only sends bytes"
 DEFAULT = "twigcache"
 LOCAL = "twigcache `--login local`"
 MODES: dict[str, dict[str, str]] = {DEFAULT: {}, LOCAL: {"login": "local"}}
@@ -80,7 +82,8 @@ def copy_of(lab: Lab, store: Endpoint) -> Iterator[Endpoint]:
         twigcache.wait_until(lambda: client.command(f"DROP DB {name}").ok, f"the drop of {name}")
 
 
-def measure(lab: Lab, store: Endpoint, lookups: Run, passes: Run) -> dict[str, dict[str, Side]]:
+def measure(lab: Lab, store: Endpoint, lookups: Run, passes: Run,
+            floor: Side | None = None) -> dict[str, dict[str, Side]]:
     """Returns the sides of each case, after their turns."""
     def proxy(**options: Any) -> Proxy:
         return stack.enter_context(lab.proxy(stack.enter_context(copy_of(lab, store)), LOOKUPS,
@@ -99,6 +102,8 @@ def measure(lab: Lab, store: Endpoint, lookups: Run, passes: Run) -> dict[str, d
             hit[name] = Side(cache, lookups, whole)
             passed[name] = Side(replace(cache, verdict="passes"), passes, half)
             expired[name] = Side(proxy(max_stale=0, **options), lookups, half)
+        if floor:
+            hit[FLOOR] = floor
         sides = [*hit.values(), *passed.values(), *(expired[name] for name in MODES)]
         for side in sides:
             side.ask(half)
@@ -136,6 +141,8 @@ def sessions(lab: Lab, out: Findings) -> None:
     practice = Side(store, lookups, lab.seconds)
     for _ in range(WARM_UP_TURNS):
         practice.ask(lab.seconds)
-    report(out, NEAR, measure(lab, store, lookups, passes))
+    with idle_server(REPLY_SIZE) as server:
+        floor = Side(server, server.sessions(queries[:MOST_SESSIONS_IN_A_TURN], 60), lab.seconds / 2)
+        report(out, NEAR, measure(lab, store, lookups, passes, floor))
     with slow_link(store.port, ROUND_TRIP) as port:
         report(out, FAR, measure(lab, replace(store, port=port), lookups, passes))
