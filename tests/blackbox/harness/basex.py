@@ -8,6 +8,7 @@ import os
 import re
 import shutil
 import socket
+import struct
 import subprocess
 import tempfile
 import time
@@ -32,6 +33,14 @@ class BaseXError(Exception):
 
 def encode(text):
     return text.encode() if isinstance(text, str) else text
+
+
+def md5(text):
+    return hashlib.md5(text.encode()).hexdigest()
+
+
+def reset_on_close(connection):
+    connection.setsockopt(socket.SOL_SOCKET, socket.SO_LINGER, struct.pack("ii", 1, 0))
 
 
 def request(opcode, *strings):
@@ -71,8 +80,9 @@ def without_timings(text):
 class Client:
     """One session. `call` returns a Reply whatever happens; the other methods raise on errors."""
 
-    def __init__(self, port, user="admin", password=PASSWORD, timeout=60):
-        self.socket = socket.create_connection(("127.0.0.1", port), timeout)
+    def __init__(self, port, user="admin", password=PASSWORD, timeout=60, address=None):
+        self.socket = socket.create_connection(("127.0.0.1", port), timeout,
+                                               address and (address, 0))
         self.socket.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
         self.unread = bytearray()
         try:
@@ -82,9 +92,6 @@ class Client:
             raise
 
     def log_in(self, user, password):
-        def md5(text):
-            return hashlib.md5(text.encode()).hexdigest()
-
         realm, nonce = self.read_string().decode().split(":")
         self.send(None, user, md5(md5(f"{user}:{realm}:{password}") + nonce))
         if self.read_byte():
@@ -202,7 +209,7 @@ class Server:
 
     def write_admin(self):
         """Sets the admin's password: from version 10 on, a new server has no default one."""
-        digest = hashlib.md5(f"admin:BaseX:{PASSWORD}".encode()).hexdigest()
+        digest = md5(f"admin:BaseX:{PASSWORD}")
         salted = hashlib.sha256(f"1{PASSWORD}".encode()).hexdigest()
         os.mkdir(f"{self.home}/data")
         with open(f"{self.home}/data/users.xml", "w") as users:
@@ -256,6 +263,11 @@ class Server:
 
     def connect(self, user="admin", password=PASSWORD):
         return Client(self.port, user, password)
+
+    def in_use(self, name):
+        """Whether a session has this database open, or belongs to this user."""
+        with self.connect() as admin:
+            return name in admin.execute("SHOW SESSIONS").split()
 
     def new_name(self, prefix="db"):
         """A name for a database or a user that no other test has. Its length does not depend on

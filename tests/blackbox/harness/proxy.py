@@ -5,8 +5,10 @@ import re
 from pathlib import Path
 
 from . import basex
-from .twigcache import wait_until
+from .relay import Relay
+from .twigcache import Cache, wait_until
 
+LOGINS = ["relay", "local"]
 PEOPLE = ('<site><people><person id="p1"><name>Ann</name><age>31</age><interest/></person>'
           '<person id="p2"><name>Bob &amp; Co</name><age>47</age></person></people></site>')
 
@@ -70,6 +72,16 @@ class Proxy:
             with contextlib.suppress(FileNotFoundError):
                 count += link.readlink() != Path("/dev/null")
         return count
+
+
+@contextlib.contextmanager
+def watched(folder, store, **options):
+    """A Proxy on a new cache folder, whose `relay` sees what it sends to the store. By default its
+    leases end by writes alone."""
+    with contextlib.closing(Relay(store.port)) as relay, contextlib.closing(Cache(folder)) as cache:
+        proxy = Proxy(cache, store, relay.url, **{"max_stale": "3600s", **options})
+        proxy.relay = relay
+        yield proxy
 
 
 class Twin(basex.Client):

@@ -4,14 +4,55 @@ import contextlib
 import socket
 import threading
 
+from .basex import reset_on_close
+
+
+class Link:
+    """One relayed connection. `was_reset` tells whether a peer ended it by a reset."""
+
+    def __init__(self, near, far):
+        self.near, self.far = near, far
+        self.sent = bytearray()
+        self.ended = self.was_reset = False
+
+    @property
+    def user(self):
+        return self.sent.partition(b"\0")[0].decode()
+
+    @property
+    def requests(self):
+        """What followed the login."""
+        return b"".join(self.sent.split(b"\0", 2)[2:])
+
+    def copy(self, source, target, change):
+        try:
+            while (data := source.recv(1 << 16)) and (data := change(data)) is not None:
+                target.sendall(data)
+        except ConnectionResetError:
+            self.was_reset = True
+        except OSError:
+            pass
+        self.cut()
+
+    def cut(self):
+        """BaseX takes a clean end before the login for a failed one, and delays the next."""
+        with contextlib.suppress(OSError):
+            self.near.shutdown(socket.SHUT_RDWR)
+        with contextlib.suppress(OSError):
+            if not self.sent:
+                reset_on_close(self.far)
+            self.far.shutdown(socket.SHUT_RDWR if self.sent else socket.SHUT_RD)
+
 
 class Relay:
-    """`sent` has all that went to the server. Each chunk on its way back goes through
-    `on_reply`, which may block, change it, or return None to cut the connection."""
+    """`sent` has all that went to the server, and `links` has it by connection. Each chunk on its
+    way back goes through `on_reply`, which may block, change it, or return None to cut the
+    connection."""
 
     def __init__(self, port):
         self.target = ("127.0.0.1", port)
         self.sent = bytearray()
+        self.links = []
         self.on_reply = lambda data: data
         self.listener = socket.create_server(("127.0.0.1", 0))
         self.url = f"basex://admin@127.0.0.1:{self.listener.getsockname()[1]}"
@@ -31,15 +72,25 @@ class Relay:
         with near, socket.create_connection(self.target) as far:
             for end in near, far:
                 end.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
-            back = threading.Thread(target=copy, args=(far, near, lambda data: self.on_reply(data)),
-                                    daemon=True)
+            link = Link(near, far)
+            self.links.append(link)
+            back = threading.Thread(target=link.copy, daemon=True,
+                                    args=(far, near, lambda data: self.on_reply(data)))
             back.start()
-            copy(near, far, self.record)
+            link.copy(near, far, lambda data: self.record(link, data))
             back.join()
+        link.ended = True
 
-    def record(self, data):
+    def record(self, link, data):
         self.sent += data
+        link.sent += data
         return data
+
+    def links_of(self, user):
+        return [link for link in self.links if link.user == user]
+
+    def requests_of(self, user):
+        return b"".join(link.requests for link in self.links_of(user))
 
     @contextlib.contextmanager
     def hold_back(self, marker):
@@ -57,12 +108,3 @@ class Relay:
             yield reached
         finally:
             released.set()
-
-
-def copy(source, target, change):
-    with contextlib.suppress(OSError):
-        while (data := source.recv(1 << 16)) and (data := change(data)) is not None:
-            target.sendall(data)
-    for end in source, target:
-        with contextlib.suppress(OSError):
-            end.shutdown(socket.SHUT_RDWR)
