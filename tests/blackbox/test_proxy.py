@@ -1,9 +1,6 @@
 """The proxy speaks BaseX's protocol: a client gets what it would get without it."""
 
-import os
-import shutil
 import socket
-import subprocess
 import time
 from pathlib import Path
 
@@ -11,7 +8,8 @@ import pytest
 
 from harness.basex import (ADD, BIND, CLOSE, CONTEXT, EXECUTE, FULL, INFO, NEXT, OPTIONS, PUT,
                            PUT_BINARY, QUERY, RESULTS, UPDATING, BaseXError, request)
-from harness.proxy import PEOPLE, Proxy
+from harness.clients import printed, run_basexclient
+from harness.proxy import Proxy
 
 NAMES = "//person/name"
 BY_ID = "declare variable $id external; //person[@id = $id]/name/string()"
@@ -31,19 +29,6 @@ def twin(proxy, people):
         yield twin
 
 
-def run_basexclient(basex, port, *arguments):
-    program = basex.java("BaseXClient")
-    if "TWIGCACHE_BASEX_JAR" not in os.environ:
-        program = [shutil.which("basexclient")]
-    command = [*program, "-n127.0.0.1", f"-p{port}", "-Uadmin", "-Padmin", *arguments]
-    return subprocess.run(command, env={**os.environ, "HOME": basex.home}, cwd=basex.home,
-                          check=True, capture_output=True, text=True, timeout=120).stdout
-
-
-def printed(basex, *results):
-    return "".join(result + "\n" * (basex.major >= 12) for result in results)
-
-
 def test_two_views_answer_a_query_that_the_store_never_sees(cache, basex, relay):
     proxy = Proxy(cache, basex, relay.url)
     name = proxy.new_database(view="//person[.//interest]/name")
@@ -60,33 +45,6 @@ def test_two_views_answer_a_query_that_the_store_never_sees(cache, basex, relay)
         with proxy.counting(misses=1, passes=1):
             assert twin.xquery("sum(//age)") == "78"
             assert twin.xquery("<a>{ 1 }</a>") == "<a>1</a>"
-
-
-def test_basexclient_with_its_options(proxy, basex, people):
-    arguments = ["-i", people, "-bid=p2", "-sindent=no", "-q", BY_ID, "-q", "/site"]
-    with proxy.counting(hits=2):
-        output = run_basexclient(basex, proxy.server.port, *arguments)
-    assert output == printed(basex, "Bob & Co", PEOPLE)
-
-
-NODE_SCRIPT = """
-const [port, database, text] = process.argv.slice(1);
-const session = new (require("basex").Session)("127.0.0.1", +port, "admin", "admin");
-const print = (error, reply) => console.log(error ? "error" : JSON.stringify(reply.result));
-session.execute("open " + database, () => {});
-session.execute("xquery //age/string()", print);
-const query = session.query(text);
-query.bind("id", "p1", "", () => {});
-query.results(print);
-query.close(() => session.query("1 +").execute((...reply) => (print(...reply), session.close())));
-"""
-
-
-def test_the_node_client(proxy, people):
-    with proxy.counting(hits=2):
-        output = subprocess.run(["node", "-e", NODE_SCRIPT, str(proxy.server.port), people, BY_ID],
-                                check=True, stdout=subprocess.PIPE, text=True, timeout=120).stdout
-    assert output.splitlines() == ['"31\\n47"', '["Ann"]', "error"]
 
 
 def test_a_wrong_password_is_the_stores_to_refuse(proxy, people):
