@@ -111,6 +111,12 @@ def test_a_new_user_and_a_new_password_work_at_once(proxy, basex):
         assert client.xquery("user:current()") == user
 
 
+def test_the_first_logins_of_new_users_count_as_no_failures(proxy):
+    """Each is unknown until the digests are read again. So many failures would cost 9.5 s."""
+    for _ in range(25):
+        Client(proxy.server.port, proxy.new_user("read"), timeout=8).close()
+
+
 @pytest.mark.parametrize("by_admin, change", [
     (True, "ALTER PASSWORD {0} other"),
     (False, "PASSWORD other"),
