@@ -69,7 +69,10 @@ static void commands_in_both_syntaxes(void **state)
         {"XQUERY(1)", COMMAND_OTHER, EFFECT_ANY, ""},
         {"xquery\n1; 2", COMMAND_QUERY, CLOSES, "1; 2"},
         {"Open\td.e", COMMAND_OPEN, STATE, "d.e"},
-        {"OPEN d;", COMMAND_OTHER, EFFECT_SESSION, ""},
+        {"OPEN d;", COMMAND_OPEN, STATE, "d"},
+        {"OPEN d ;", COMMAND_OTHER, EFFECT_SESSION, ""},
+        {"close;", COMMAND_CLOSE, STATE, ""},
+        {"close ;", COMMAND_OTHER, EFFECT_SESSION, ""},
         {"OPEN d.", COMMAND_OTHER, EFFECT_SESSION, ""},
         {"OPEN d e", COMMAND_OTHER, EFFECT_SESSION, ""},
         {"OPEN", COMMAND_OTHER, EFFECT_SESSION, ""},
@@ -193,6 +196,8 @@ static void wrong_passwords_delay_their_own_address(void **state)
         assert_int_equal(throttle_login(&throttle, SPAN("a"), false, 1), delay);
         assert_int_equal(throttle_login(&throttle, SPAN("b"), true, 1), 0);
     }
+    assert_int_equal(throttle_login(&throttle, SPAN("b"), false, 1), 0);
+    throttle_uncount(&throttle, SPAN("b"));
     assert_int_equal(throttle_login(&throttle, SPAN("b"), false, 1), 0);
     assert_int_equal(throttle_login(&throttle, SPAN("a"), false, 181 * SECOND), SECOND / 2);
     throttle_free(&throttle);

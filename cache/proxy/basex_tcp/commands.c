@@ -120,6 +120,11 @@ struct command_info command_classify(struct span text, bool whole, struct buffer
     if (is_one_of(word, "CREATE DROP"))
         return classify_create_or_drop(span_is_word(word, "CREATE"), text);
     struct span name = take_word(&text);
+    /* Only a value takes in the semicolon that may end a command. */
+    struct span *last = name.size ? &name : &word;
+    if (!text.size && !span_is_word(word, "SET") && span_ends_with(*last, SPAN(";")) &&
+        last->size > 1 && !span_is_word(word, "XQUERY;"))
+        last->size--;
     return classify_parts(word, name, text);
 }
 

@@ -54,11 +54,13 @@ static void take_outcome(struct tcp_session *session, bool right)
     struct tcp_login *login = &session->login;
     bool is_first = login->verdict == PASSWORD_UNCHECKED;
     if (is_first || right) {
+        struct throttle *throttle = &session->proxy->throttle;
         struct sockaddr_storage peer;
+        struct span address = address_of(&session->connection.client, &peer);
         uint64_t now = clock_now();
-        login->verdict_at =
-            now + throttle_login(&session->proxy->throttle,
-                                 address_of(&session->connection.client, &peer), right, now);
+        if (!is_first)
+            throttle_uncount(throttle, address);
+        login->verdict_at = now + throttle_login(throttle, address, right, now);
     }
     login->verdict = right ? PASSWORD_RIGHT : is_first ? PASSWORD_DOUBTED : PASSWORD_WRONG;
 }

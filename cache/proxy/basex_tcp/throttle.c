@@ -53,6 +53,17 @@ uint64_t throttle_login(struct throttle *throttle, struct span address, bool rig
     return right && failures < MOST_FAILURES ? 0 : failures * DELAY_PER_FAILURE;
 }
 
+void throttle_uncount(struct throttle *throttle, struct span address)
+{
+    struct lru_key key = lru_key(0, address);
+    pthread_mutex_lock(&throttle->mutex);
+    struct lru_entry *entry = lru_find(&throttle->addresses, &key);
+    struct offender *offender = entry ? CONTAINER_OF(entry, struct offender, entry) : NULL;
+    if (offender && offender->forgotten_at >= MEMORY_PER_FAILURE)
+        offender->forgotten_at -= MEMORY_PER_FAILURE;
+    pthread_mutex_unlock(&throttle->mutex);
+}
+
 void throttle_free(struct throttle *throttle)
 {
     free_all(lru_clear(&throttle->addresses));

@@ -17,4 +17,6 @@ struct throttle {
 /* Counts a login, and returns how long its verdict must wait. A right password waits only once the
  * delay is at its longest: else a guesser could go on without waiting for any refusal. */
 uint64_t throttle_login(struct throttle *throttle, struct span address, bool right, uint64_t now);
+/* Takes back a failure: the password has turned out to be right. */
+void throttle_uncount(struct throttle *throttle, struct span address);
 void throttle_free(struct throttle *throttle);

@@ -69,7 +69,8 @@ class Relay:
                 threading.Thread(target=self.serve, args=(near,), daemon=True).start()
 
     def serve(self, near):
-        with near, socket.create_connection(self.target) as far:
+        with near, contextlib.suppress(ConnectionRefusedError), \
+                socket.create_connection(self.target) as far:
             for end in near, far:
                 end.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
             link = Link(near, far)
