@@ -142,7 +142,8 @@ def sessions(lab: Lab, out: Findings) -> None:
     for _ in range(WARM_UP_TURNS):
         practice.ask(lab.seconds)
     with idle_server(REPLY_SIZE) as server:
-        floor = Side(server, server.sessions(queries[:MOST_SESSIONS_IN_A_TURN], 60), lab.seconds / 2)
+        replies = server.sessions(queries[:MOST_SESSIONS_IN_A_TURN], 60)
+        floor = Side(server, replies, lab.seconds / 2)
         report(out, NEAR, measure(lab, store, lookups, passes, floor))
     with slow_link(store.port, ROUND_TRIP) as port:
         report(out, FAR, measure(lab, replace(store, port=port), lookups, passes))

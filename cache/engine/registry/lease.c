@@ -75,16 +75,17 @@ unsigned leases_preconditions_to_ask(struct leases *leases,
     return requirement->preconditions | (lease && lease->token.size ? lease->preconditions : 0);
 }
 
-/* One that has ended, a new one, or else the oldest. NULL if there is no memory for the first. */
+/* The oldest, unless it is live and there is room for another. NULL if there is no memory. */
 static struct lease *free_slot(struct leases *leases)
 {
-    struct lease *oldest = NULL;
-    for (size_t i = 0; i < leases->count; i++)
-        if (!oldest || leases->at[i].sent.time < oldest->sent.time)
-            oldest = &leases->at[i];
-    if ((oldest && !oldest->sent.time) || leases->count == LEASES_PER_CLIENT ||
-        RESERVE(leases->at, leases->capacity, leases->count + 1) != OK)
-        return oldest;
+    size_t oldest = 0;
+    for (size_t i = 1; i < leases->count; i++)
+        if (leases->at[i].sent.time < leases->at[oldest].sent.time)
+            oldest = i;
+    if (leases->count == LEASES_PER_CLIENT || (leases->count && !leases->at[oldest].sent.time))
+        return &leases->at[oldest];
+    if (RESERVE(leases->at, leases->capacity, leases->count + 1) != OK)
+        return NULL;
     leases->at[leases->count] = (struct lease){0};
     return &leases->at[leases->count++];
 }
@@ -92,7 +93,9 @@ static struct lease *free_slot(struct leases *leases)
 void leases_record(struct leases *leases, struct lease *lease)
 {
     struct lease *slot = leases_find(leases, buffer_span(&lease->database));
-    if (slot ? slot->sent.time > lease->sent.time : !(slot = free_slot(leases)))
+    if (!slot)
+        slot = free_slot(leases);
+    if (!slot || slot->sent.time > lease->sent.time)
         return;
     struct lease older = *slot;
     *slot = *lease;

@@ -13,7 +13,7 @@ static const char *const options_of_hits[] = {
     "SERIALIZE: true", "RUNS: 1",  "QUERYINFO: false", "XMLPLAN: false", "DEFAULTDB: false",
     "MAINMEM: false",  "RUNQUERY", "WITHDB",           "CHECKSTRINGS",   "ENFORCEINDEX"};
 
-static bool is_letters(struct span text)
+static bool is_alphanumeric(struct span text)
 {
     for (size_t i = 0; i < text.size; i++)
         if (!is_ascii_alnum(text.data[i]))
@@ -32,7 +32,7 @@ static bool is_literal(struct span value)
 
 static struct command_info classify_set(struct span option, struct span value)
 {
-    if (!is_letters(option))
+    if (!is_alphanumeric(option))
         return any_option;
     bool is_serializer = span_is_word(option, "SERIALIZER");
     if (is_serializer || span_is_word(option, "BINDINGS")) {
@@ -108,7 +108,7 @@ struct command_info command_classify(struct span text, bool whole, struct buffer
     struct span word = take_word(&text);
     if (span_is_word(word, "XQUERY"))
         return classify_parts(word, SPAN(""), text);
-    if (is_one_of(word, "ADD BINARY DELETE FLUSH PUT RENAME REPLACE STORE") && text.size + whole)
+    if (is_one_of(word, "ADD BINARY DELETE FLUSH PUT RENAME REPLACE STORE") && (whole || text.size))
         return (struct command_info){.kind = COMMAND_WRITE_OPEN, .effects = EFFECT_WRITE};
     if (!whole)
         return anything;

@@ -2,8 +2,7 @@
  * if that is ever needed. An OPEN needs a lease, which shows that the store would accept it.
  *
  * While the store has a database open for the session, OPEN and CLOSE go to the store, and EXIT
- * waits for a CLOSE: a client expects that the database can be dropped as soon as it has the reply.
- */
+ * waits for a CLOSE: once the client has the reply, it must be possible to drop the database. */
 #include "cache/proxy/basex_tcp/session.h"
 
 static bool forward(struct tcp_session *session)

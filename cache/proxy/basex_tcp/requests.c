@@ -74,7 +74,8 @@ static bool stream(struct tcp_session *session)
 
 static bool may_set_options(const struct tcp_request *request)
 {
-    return request->effects & (EFFECT_SESSION | EFFECT_OPTION) || request->kind > COMMAND_CLOSE;
+    return request->effects & (EFFECT_SESSION | EFFECT_OPTION | EFFECT_STATE) &&
+           request->kind != COMMAND_OPEN && request->kind != COMMAND_CLOSE;
 }
 
 static bool forward(struct tcp_session *session)
@@ -158,8 +159,8 @@ static bool take_command(struct tcp_session *session)
     if (command.kind != COMMAND_QUERY) {
         set_command(request, command);
         make_way_for_drop(session, text);
-        return enter(request,
-                     request->kind >= COMMAND_EXIT ? REQUEST_DEFERRAL : REQUEST_FORWARDING);
+        bool may_defer = request->effects == EFFECT_STATE || request->kind == COMMAND_EXIT;
+        return enter(request, may_defer ? REQUEST_DEFERRAL : REQUEST_FORWARDING);
     }
     if (is_whole(request))
         request->query = upstream_query(session->engine, command.argument);

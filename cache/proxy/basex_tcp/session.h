@@ -199,7 +199,7 @@ static inline struct tcp_thread *tcp_thread_of(struct io_thread *thread)
     return CONTAINER_OF(thread, struct tcp_thread, base.io);
 }
 
-/* The functions that return whether they made progress say "advance". */
+/* Each function named *_advance() returns whether it made progress. */
 
 /* proxy.c */
 
