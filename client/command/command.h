@@ -27,7 +27,7 @@ static inline enum exit_status out_of_memory(void)
     X(LISTEN, "listen", "HOST:PORT", true, "where its clients connect (127.0.0.1:1985)")          \
     X(ADMIN, "admin", "HOST:PORT", true, "where the admin API listens (127.0.0.1:1986)")          \
     X(LOGIN, "login", "relay|local", true, "who checks logins: the store, or this proxy (relay)") \
-    X(POOL_SIZE, "pool-size", "N", true, "connections for each user with --login local (20)")     \
+    X(POOL_SIZE, "pool-size", "N", true, "a user's misses at a time, with --login local (20)")    \
     X(REDIS, "redis", "URL", true, "act as one with other proxies: redis://HOST:PORT")            \
     X(MAX_STALE, "max-stale", "TIME", true, "how soon a write made elsewhere is seen (1s)")       \
     X(LEARN, "learn", "on|off", true, "make views from the queries that miss (on)")               \

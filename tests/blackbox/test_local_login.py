@@ -273,6 +273,48 @@ def test_query_objects_stay_their_clients_own(proxy, user):
 
 
 @pytest.mark.threads
+@pytest.mark.parametrize("keeps", ["a query object", "an updated database"])
+def test_a_busy_session_that_keeps_its_connection_gives_up_its_slot(proxy, basex, keeps):
+    with proxy.connect() as busy, proxy.connect() as waiting:
+        busy.execute(f"OPEN {basex.new_database('<a/>')}")
+        query = busy.call(QUERY, "<a/>").text
+        work = (EXECUTE, query) if keeps == "a query object" else (None, "XQUERY delete node /a/b")
+        busy.call(*work).checked()
+        waiting.send(None, "XQUERY <b/>")
+        wait_until(lambda: busy.call(*work).ok and select.select([waiting.socket], [], [], 0)[0])
+        assert waiting.receive(None).text == "<b/>"
+
+
+def test_a_check_does_not_wait_for_a_miss(proxy, user):
+    query = f"collection('{proxy.new_database()}'){NAMES}"
+    with proxy.connect(user) as slow, proxy.connect(user) as reader:
+        with proxy.relay.hold_back(b"<late/>") as reached, proxy.counting(hits=1):
+            slow.send(None, "XQUERY <late/>")
+            assert reached.wait(60)
+            reader.xquery(query)
+        assert slow.receive(None).text == "<late/>"
+
+
+def test_hits_after_a_miss_let_go_of_the_database(cache, basex):
+    proxy = Proxy(cache, basex, login="local", max_stale="100ms")
+    name = proxy.new_database()
+    with proxy.connect() as client:
+        client.execute(f"OPEN {name}")
+        client.xquery("<a/>")
+        wait_until(lambda: client.xquery(NAMES) and not basex.in_use(name))
+
+
+def test_a_right_password_does_not_wait_for_wrong_ones_from_its_address(proxy):
+    with contextlib.ExitStack() as stack:
+        guesses = [stack.enter_context(Visitor(proxy.server.port)) for _ in range(30)]
+        for guess in guesses:
+            guess.nonce()
+            guess.send(None, "admin", "0" * 32)
+        wait_until(lambda: "refusing a login" in proxy.server.log)
+        assert accepts(proxy, "admin")
+        assert len(select.select([guess.socket for guess in guesses], [], [], 0)[0]) < 19
+
+
 def test_a_full_pool_delays_only_the_misses_of_its_user(tmp_path, basex):
     with contextlib.ExitStack() as stack:
         proxy = stack.enter_context(watched(tmp_path / "cache", basex, login="local", pool_size=2))

@@ -219,8 +219,8 @@ def test_a_database_that_is_dropped_while_a_client_has_it_open(proxy, basex, use
             client.execute(f"OPEN {name}")
             if not admin.command(f"DROP DB {name}").ok:
                 return False
-            for _ in range(2):
-                reply = client.query(NAMES, opcode) if opcode else client.command(f"XQUERY {NAMES}")
+            for text in "try { count(//name) } catch * { 0 }", NAMES, NAMES:
+                reply = client.query(text, opcode) if opcode else client.command(f"XQUERY {text}")
                 assert not reply.ok and reply.info.endswith(direct.command(f"OPEN {name}").info)
             assert client.xquery("<a/>") == "<a/>"
             client.execute("CLOSE")
@@ -230,6 +230,20 @@ def test_a_database_that_is_dropped_while_a_client_has_it_open(proxy, basex, use
         return True
 
     in_time(1, attempt)
+
+
+def test_a_session_gets_no_lease_from_a_later_user_of_its_name(proxy, basex, people):
+    user, query = proxy.new_user("none"), f"collection('{people}'){NAMES}"
+    with proxy.twin(user) as old, basex.connect() as admin:
+        time.sleep(1)  # the time for which a relayed login shares its user's leases
+        admin.execute(f"CREATE USER {user} other")
+        admin.execute(f"GRANT read TO {user}")
+        with proxy.connect(user, "other") as new, proxy.counting(hits=1):
+            new.xquery(query)
+        for _ in range(2):
+            with proxy.counting(hits=0), contextlib.suppress(ConnectionError):
+                assert not old.command(f"XQUERY {query}").ok
+                old.execute("CLOSE")
 
 
 # The requests, the values that they leave, and whether other databases keep their leases.

@@ -190,16 +190,18 @@ static void wrong_passwords_delay_their_own_address(void **state)
 {
     (void)state;
     struct throttle throttle = THROTTLE;
-    for (uint64_t failures = 0; failures < 30; failures++) {
-        uint64_t delay = (failures < 19 ? failures : 19) * SECOND / 2;
-        assert_int_equal(throttle_login(&throttle, SPAN("a"), true, 1), failures < 19 ? 0 : delay);
-        assert_int_equal(throttle_login(&throttle, SPAN("a"), false, 1), delay);
-        assert_int_equal(throttle_login(&throttle, SPAN("b"), true, 1), 0);
+    uint64_t now = 1000 * SECOND;
+    for (uint64_t failures = 0; failures <= 100; failures++) {
+        assert_true(throttle_next_try(&throttle, SPAN("a")) <= now);
+        assert_int_equal(throttle_count(&throttle, SPAN("a"), now),
+                         (failures < 19 ? failures : 19) * SECOND / 2);
     }
-    assert_int_equal(throttle_login(&throttle, SPAN("b"), false, 1), 0);
+    assert_int_equal(throttle_next_try(&throttle, SPAN("a")), now + SECOND / 10);
+    assert_int_equal(throttle_next_try(&throttle, SPAN("b")), 0);
+    assert_int_equal(throttle_count(&throttle, SPAN("b"), now), 0);
     throttle_uncount(&throttle, SPAN("b"));
-    assert_int_equal(throttle_login(&throttle, SPAN("b"), false, 1), 0);
-    assert_int_equal(throttle_login(&throttle, SPAN("a"), false, 181 * SECOND), SECOND / 2);
+    assert_int_equal(throttle_count(&throttle, SPAN("b"), now), 0);
+    assert_int_equal(throttle_count(&throttle, SPAN("a"), now + 180 * SECOND), SECOND / 2);
     throttle_free(&throttle);
 }
 

@@ -1,9 +1,15 @@
 /* Whose lease a session uses, and the check that renews it.
  *
- * A tracked session can use its user's leases. It can also renew them, but only while the store has
- * no database open for it: from version 10 on, a session keeps reading its open database after the
- * right is revoked. Other checks are for the session's own leases. So are those of a session that
- * may no longer defer, because they also keep the store from closing it as idle. */
+ *   the session                                   uses the leases of       and checks for
+ *   is not tracked, or has run an update          itself                   itself
+ *   has a database open at the store              itself, else its user    itself
+ *   may no longer defer                           the same, see below      itself
+ *   any other                                     its user                 its user
+ *
+ * A session with an open database cannot vouch for its user: from version 10 on, it keeps reading
+ * that database after the right is revoked. One with a relayed login knows its user by name alone,
+ * and the name may pass to another, so it uses no check that was sent after its first second. Its
+ * own checks also keep the store from closing it as idle. */
 #include <assert.h>
 
 #include "cache/backend/basex/precondition.h"
@@ -38,12 +44,14 @@ enum lease_status check_judge(struct tcp_session *session,
     uint64_t max_stale = session->engine->options.max_stale;
     const struct lease_requirement shared = for_user(*requirement);
     if (check_is_for_user(session, requirement->preconditions))
-        return profile_judge(session->profile, &shared, max_stale);
+        return profile_judge(session->profile, &shared, max_stale, END_OF_TIME);
     struct lease *own = leases_find(&session->leases, requirement->database);
     if (own || !may_use_users_lease(session, requirement->preconditions))
         return lease_judge(own, requirement, max_stale);
 
-    enum lease_status status = profile_judge(session->profile, &shared, max_stale);
+    enum lease_status status =
+        profile_judge(session->profile, &shared, max_stale,
+                      session->pooled ? END_OF_TIME : session_deferral_end(session));
     if (status == LEASE_VALID && !session_may_defer(session))
         return LEASE_AGING;
     return status == LEASE_REFUSED ? LEASE_MISSING : status;
@@ -56,7 +64,7 @@ bool check_renew(struct tcp_session *session, const struct lease_requirement *re
     if (session->upstream.checking ||
         (is_shared && status == LEASE_AGING &&
          !profile_claim_renewal(session->profile, requirement->database, clock_now())) ||
-        !upstream_is_ready(session))
+        !(is_shared ? upstream_acquire : upstream_catch_up)(session))
         return true;
     return check_send(session, requirement->database,
                       is_shared ? profile_preconditions_to_ask(session->profile, requirement)
@@ -78,7 +86,6 @@ bool check_send(struct tcp_session *session, struct span database, unsigned prec
         preconditions &= ~(unsigned)PRECONDITION_OPEN;
     } else {
         state_send(session, &session->state);
-        session->loan.used = true;
     }
 
     check->preconditions = preconditions;

@@ -7,11 +7,20 @@
 static const struct command_info anything = {.effects = EFFECT_ANY},
                                  any_option = {.effects = EFFECT_SESSION};
 
-/* The options in OPTIONS_ARE_UNUSUAL. Those that every version has come with the store's info for
- * setting them to their usual value. */
-static const char *const options_of_hits[] = {
-    "SERIALIZE: true", "RUNS: 1",  "QUERYINFO: false", "XMLPLAN: false", "DEFAULTDB: false",
-    "MAINMEM: false",  "RUNQUERY", "WITHDB",           "CHECKSTRINGS",   "ENFORCEINDEX"};
+/* The other options in OPTIONS_ARE_UNUSUAL. Only those that every version has come with their usual
+ * value, and the store's info for setting it. */
+#define USUAL(name, value)           \
+    {                                \
+        name, value, name ": " value \
+    }
+static const struct {
+    const char *name, *value, *info;
+} options_of_hits[] = {
+    USUAL("SERIALIZE", "true"), USUAL("RUNS", "1"),          USUAL("QUERYINFO", "false"),
+    USUAL("XMLPLAN", "false"),  USUAL("DEFAULTDB", "false"), USUAL("MAINMEM", "false"),
+    {.name = "RUNQUERY"},       {.name = "WITHDB"},          {.name = "CHECKSTRINGS"},
+    {.name = "ENFORCEINDEX"},
+};
 
 static bool is_alphanumeric(struct span text)
 {
@@ -40,11 +49,12 @@ static struct command_info classify_set(struct span option, struct span value)
         return is_literal(value) ? (struct command_info){kind, EFFECT_STATE, value} : any_option;
     }
     for (size_t i = 0; i < COUNT_OF(options_of_hits); i++) {
-        struct span info = span_of(options_of_hits[i]), usual = info;
-        if (!span_equal_nocase(option, span_take_until(&usual, ':')))
+        if (!span_is_word(option, options_of_hits[i].name))
             continue;
-        bool is_usual = usual.size && span_equal_nocase(value, span_trim(usual));
-        return is_usual ? (struct command_info){COMMAND_SET_USUAL, EFFECT_STATE, info} : any_option;
+        if (!options_of_hits[i].value || !span_is_word(value, options_of_hits[i].value))
+            return any_option;
+        return (struct command_info){COMMAND_SET_USUAL, EFFECT_STATE,
+                                     span_of(options_of_hits[i].info)};
     }
     return (struct command_info){.effects = EFFECT_OPTION};
 }

@@ -39,7 +39,7 @@ static bool read_models(struct tcp_session *session, struct span database)
 {
     if (session->request.models_read)
         return forward(session);
-    if (!upstream_is_ready(session))
+    if (!upstream_acquire(session))
         return false;
     session->request.models_read = true;
     buffer_set(&session->upstream.models.database, database);
@@ -51,8 +51,8 @@ static bool read_models(struct tcp_session *session, struct span database)
 static bool open_under_lease(struct tcp_session *session, const struct snapshot *snapshot)
 {
     struct span database = buffer_span(&session->request.argument);
-    if (!state_has_options(session)) {
-        if (!upstream_is_ready(session))
+    if (!state_find_options(session)) {
+        if (!upstream_acquire(session))
             return false;
         state_read_options(session);
         if (!session->upstream.checking)
@@ -106,10 +106,10 @@ static bool defer_close(struct tcp_session *session)
 /* Reading the options is worth it only if other sessions can then do without. */
 static bool defer_set(struct tcp_session *session)
 {
-    if (!state_has_options(session)) {
+    if (!state_find_options(session)) {
         if (!session->profile && !engine_upstream_generation(session->engine))
             return forward(session);
-        if (!upstream_is_ready(session))
+        if (!upstream_acquire(session))
             return false;
         state_read_options(session);
         return true;
@@ -141,7 +141,7 @@ static bool defer_exit(struct tcp_session *session)
     if (!session_is_restorable(session))
         return forward(session);
     if (session->upstream.state.database.size) {
-        if (!upstream_is_ready(session))
+        if (!upstream_acquire(session))
             return false;
         state_apply(session, COMMAND_CLOSE, SPAN(""));
         state_send(session, &session->state);

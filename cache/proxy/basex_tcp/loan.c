@@ -1,44 +1,47 @@
 /* A pooled session borrows a connection when it first needs the store, and returns it in the state
- * of a new session: at once after a check, and otherwise when it has been idle for a moment, when
+ * of a new session: at once after a check, and otherwise a second after its last miss, when
  * another session waits, or when the client has gone.
  *
  * A session cannot return it while the store has state that we could not rebuild on another, such
- * as a statement. It then gives up only its slot, so that it never keeps others waiting. The same
- * goes for a client that is slow to read or to send. If we could not even restore the state of a
- * new session, the connection ends with the client's. */
+ * as a statement, or while its client is slow to read or to send. It then gives up only its slot,
+ * so that it does not keep others waiting. If we could not even restore the state of a new session,
+ * the connection ends with the client's. */
 #include <openssl/crypto.h>
 
 #include "cache/proxy/basex_tcp/session.h"
 
-/* Reopening a database takes the store a hundredth of this. */
-#define LONGEST_IDLE (100 * MILLISECOND)
+/* Long enough that opening the database again adds little to a session's time. */
+#define LONGEST_PAUSE SECOND
+/* Long enough for a client to run a statement and close it. */
+#define LEAST_TURN (100 * MILLISECOND)
 
 /* It is quicker to log in again than to close more. The store's ids are 32 bits with a sign. */
 enum { MOST_STATEMENTS_TO_CLOSE = 16, HIGHEST_ID_TO_REUSE = 1 << 30 };
 
 static void release_slot(struct tcp_session *session)
 {
-    pool_release(&session->proxy->pool, &session->user->pool, &session->loan.slot);
+    pool_release(&session->proxy->pool, &session->loan.slot);
 }
 
 static bool activate(struct tcp_session *session, uint32_t next_id)
 {
     session->upstream.next_id = next_id;
     session->loan.stage = LOAN_ACTIVE;
-    session->loan.used = false;
+    session->loan.active_since = clock_now();
     session->loan.idle_since = 0;
     state_after_connect(session);
     return true;
 }
 
-/* A request that will keep the connection needs no slot. So a command that stops a job or ends a
- * session never waits behind those. */
+/* A request that will keep the connection needs no slot. So KILL never waits behind the
+ * sessions that it is to end. */
 static bool await_slot(struct tcp_session *session)
 {
     const struct tcp_request *request = &session->request;
     if (request->stage == REQUEST_FORWARDING && request->effects & (EFFECT_SESSION | EFFECT_OPTION))
         release_slot(session);
-    else if (!pool_acquire(&session->proxy->pool, &session->user->pool, &session->loan.slot))
+    else if (!pool_acquire(&session->proxy->pool, &session->user->pool, &session->loan.slot,
+                           session->loan.for_check))
         return false;
     session->loan.stage = LOAN_TAKING;
     return true;
@@ -130,20 +133,26 @@ static bool advance_borrowing(struct tcp_session *session)
     }
 }
 
-bool loan_borrow(struct tcp_session *session)
+bool loan_borrow(struct tcp_session *session, bool for_check)
 {
+    struct loan *loan = &session->loan;
     if (!session->pooled)
         return true;
-    if (session->loan.stage == LOAN_NONE)
-        session->loan.stage = LOAN_AWAITING_SLOT;
+    if (loan->stage == LOAN_NONE || loan->stage == LOAN_AWAITING_SLOT) {
+        loan->stage = LOAN_AWAITING_SLOT;
+        loan->for_check = for_check;
+    }
     while (!session->connection.closed && advance_borrowing(session))
         continue;
-    return session->loan.stage == LOAN_ACTIVE;
+    /* One that is for checks must go back first, if it can. */
+    return loan->stage == LOAN_ACTIVE &&
+           (for_check || !loan->for_check || !loan_is_returnable(session));
 }
 
 bool loan_is_returnable(const struct tcp_session *session)
 {
-    return session->loan.stage >= LOAN_LOGGING_IN && session_is_restorable(session) &&
+    bool has_connection = session_is_connected(session) || session->loan.stage == LOAN_LOGGING_IN;
+    return has_connection && session_is_restorable(session) &&
            session->statements.prepared_count <= MOST_STATEMENTS_TO_CLOSE &&
            session->upstream.next_id < HIGHEST_ID_TO_REUSE;
 }
@@ -172,30 +181,48 @@ static bool end_restoring(struct tcp_session *session)
     return true;
 }
 
-static bool hold_or_return(struct tcp_session *session)
+static bool has_waiters(const struct loan *loan)
+{
+    return loan->slot.queue && loan->slot.queue->has_waiters;
+}
+
+static bool can_return(const struct tcp_session *session)
+{
+    bool can_move = !(session->changes & EFFECT_CLOSE) && !session->statements.prepared_count;
+    return !session->upstream.count && session->request.stage != REQUEST_STREAMING &&
+           loan_is_returnable(session) && (can_move || session->stage == SESSION_FINISHING);
+}
+
+static bool return_when_due(struct tcp_session *session)
 {
     struct loan *loan = &session->loan;
-    const struct tcp_upstream *upstream = &session->upstream;
-    bool is_streaming = session->request.stage == REQUEST_STREAMING;
-    bool awaits_client =
-        (is_streaming && session->needs_input) ||
-        (upstream->client_replies && channel_is_congested(&session->connection.client));
-    if (upstream->count && !awaits_client) {
-        loan->idle_since = 0;
-        return false;
-    }
     if (!loan->idle_since)
         loan->idle_since = clock_now();
+    if (loan->for_check || session->stage == SESSION_FINISHING || has_waiters(loan) ||
+        session_await(session, loan->idle_since + LONGEST_PAUSE))
+        return begin_restoring(session);
+    return false;
+}
 
-    bool is_finishing = session->stage == SESSION_FINISHING;
-    bool can_move = !(session->changes & EFFECT_CLOSE) && !session->statements.prepared_count;
-    if (!upstream->count && !is_streaming && loan_is_returnable(session) &&
-        (is_finishing || can_move)) {
-        bool is_due = is_finishing || !loan->used || session->user->pool.has_waiters ||
-                      session_await(session, loan->idle_since + LONGEST_IDLE);
-        return is_due && begin_restoring(session);
-    }
-    if (!session_is_restorable(session) || session_await(session, loan->idle_since + LONGEST_IDLE))
+static bool store_is_at_work(const struct tcp_session *session)
+{
+    const struct tcp_upstream *upstream = &session->upstream;
+    bool sends_slowly = session->request.stage == REQUEST_STREAMING && session->needs_input;
+    bool reads_slowly =
+        upstream->client_replies && channel_is_congested(&session->connection.client);
+    return upstream->count && !sends_slowly && !reads_slowly;
+}
+
+static bool advance_holding(struct tcp_session *session)
+{
+    struct loan *loan = &session->loan;
+    if (can_return(session))
+        return return_when_due(session);
+    if (session->upstream.client_replies)
+        loan->idle_since = 0;
+    if (!store_is_at_work(session) && has_waiters(loan) &&
+        (!session_is_restorable(session) ||
+         session_await(session, loan->active_since + LEAST_TURN)))
         release_slot(session);
     return false;
 }
@@ -203,7 +230,7 @@ static bool hold_or_return(struct tcp_session *session)
 bool loan_advance(struct tcp_session *session)
 {
     if (session->loan.stage == LOAN_ACTIVE)
-        return hold_or_return(session);
+        return advance_holding(session);
     if (session->loan.stage == LOAN_RESTORING)
         return end_restoring(session);
     return advance_borrowing(session);
@@ -211,6 +238,5 @@ bool loan_advance(struct tcp_session *session)
 
 void loan_close(struct tcp_session *session)
 {
-    if (session->loan.stage != LOAN_NONE)
-        release_slot(session);
+    release_slot(session);
 }

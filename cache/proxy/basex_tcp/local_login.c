@@ -49,19 +49,16 @@ static struct span address_of(const struct channel *client, struct sockaddr_stor
 }
 
 /* The first mismatch counts, so that a guesser gains nothing by leaving before the second. */
-static void take_outcome(struct tcp_session *session, bool right)
+static void take_outcome(struct tcp_session *session, struct span address, bool right)
 {
     struct tcp_login *login = &session->login;
+    struct throttle *throttle = &session->proxy->throttle;
     bool is_first = login->verdict == PASSWORD_UNCHECKED;
-    if (is_first || right) {
-        struct throttle *throttle = &session->proxy->throttle;
-        struct sockaddr_storage peer;
-        struct span address = address_of(&session->connection.client, &peer);
-        uint64_t now = clock_now();
-        if (!is_first)
-            throttle_uncount(throttle, address);
-        login->verdict_at = now + throttle_login(throttle, address, right, now);
-    }
+    uint64_t now = clock_now();
+    if (is_first && !right)
+        login->refusal_at = now + throttle_count(throttle, address, now);
+    if (!is_first && right)
+        throttle_uncount(throttle, address);
     login->verdict = right ? PASSWORD_RIGHT : is_first ? PASSWORD_DOUBTED : PASSWORD_WRONG;
 }
 
@@ -69,6 +66,11 @@ static void take_outcome(struct tcp_session *session, bool right)
 static bool compare(struct tcp_session *session)
 {
     struct tcp_login *login = &session->login;
+    struct sockaddr_storage peer;
+    struct span address = address_of(&session->connection.client, &peer);
+    if (login->verdict == PASSWORD_UNCHECKED &&
+        !session_await(session, throttle_next_try(&session->proxy->throttle, address)))
+        return false;
     struct span given = buffer_span(&login->credentials), name = span_take_until(&given, '\0');
     given = span_take_until(&given, '\0');
     enum password_answer answer =
@@ -82,9 +84,10 @@ static bool compare(struct tcp_session *session)
     else if (local_login_answer(&login->password, buffer_span(&login->greeting), expected) != OK)
         session_abort(session, failure_message());
     else
-        take_outcome(session, given.size == expected->size &&
-                                  CRYPTO_memcmp(given.data, expected->data, given.size) == 0 &&
-                                  answer == PASSWORD_FOUND);
+        take_outcome(session, address,
+                     given.size == expected->size &&
+                         CRYPTO_memcmp(given.data, expected->data, given.size) == 0 &&
+                         answer == PASSWORD_FOUND);
     return true;
 }
 
@@ -93,11 +96,11 @@ bool local_login_advance(struct tcp_session *session)
     struct tcp_login *login = &session->login;
     if (login->verdict == PASSWORD_UNCHECKED || login->verdict == PASSWORD_DOUBTED)
         return compare(session);
-    if (!session_await(session, login->verdict_at))
-        return false;
     passwords_end_request(session->proxy->passwords, &login->password_request);
     if (login->verdict == PASSWORD_RIGHT)
         return login_accept(session, span_of(login->password.salt));
+    if (!session_await(session, login->refusal_at))
+        return false;
     throttled_log_warn(&session->proxy->refused, "refusing a login",
                        "the user is unknown, or the password is wrong");
     return login_refuse(session);

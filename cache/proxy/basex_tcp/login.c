@@ -79,9 +79,7 @@ bool login_accept(struct tcp_session *session, struct span salt)
 {
     struct tcp_login *login = &session->login;
     struct span credentials = buffer_span(&login->credentials);
-    if (!login->credentials.failed)
-        session->user =
-            users_get(&session->proxy->users, span_take_until(&credentials, '\0'), salt);
+    session->user = users_get(&session->proxy->users, span_take_until(&credentials, '\0'), salt);
     if (!session->user) {
         session_abort(session, "out of memory");
         return true;
@@ -147,8 +145,10 @@ bool login_advance(struct tcp_session *session)
     if (stage == LOGIN_CREDENTIALS && is_another_protocol(message))
         return login_refuse(session);
 
-    if (stage == LOGIN_CREDENTIALS)
-        buffer_append(&login->credentials, message);
+    if (stage == LOGIN_CREDENTIALS && !buffer_set(&login->credentials, message)) {
+        session_abort(session, "out of memory");
+        return false;
+    }
     /* The versions whose logins we check have no salts, and take an empty hash for a wrong one. */
     if (session->pooled)
         login->stage = LOGIN_VERDICT;

@@ -63,7 +63,7 @@ static bool read_session_options(struct tcp_session *session, const struct query
     struct view_set *view_set = registry_view_set(session->engine, database);
     if (!view_set && (session_is_tracked(session) || !query_uses(query, DOCUMENTS_OPEN)))
         return decline(session, database.size ? REASON_UNCOVERED : REASON_NO_SOURCE);
-    bool is_ready = upstream_is_ready(session);
+    bool is_ready = upstream_acquire(session);
     if (is_ready)
         state_read_options(session);
     if (is_ready && view_set && !session->upstream.checking) {
@@ -101,7 +101,7 @@ static bool begin(struct tcp_session *session)
         return false;
     if (!request->arrived.time)
         request->arrived = lease_time_now(engine, ANY_DATABASE);
-    if (!state_has_options(session))
+    if (!state_find_options(session))
         return read_session_options(session, query);
     if (!session->profile->options.plain ||
         (request->statement &&

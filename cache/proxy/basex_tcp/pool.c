@@ -6,62 +6,81 @@
 #include "base/memory.h"
 
 /* Short, because the store refuses to drop a user who has a session. */
-#define LONGEST_IDLE (5 * SECOND)
+#define IDLE_TIMEOUT (5 * SECOND)
 
 /* Of all users, beyond one user's share. */
 enum { MOST_IDLE = 100 };
 
+static unsigned slots_for_checks(const struct pool *pool)
+{
+    return (pool->size + 3) / 4;
+}
+
+static void slot_queue_init(struct slot_queue *queue)
+{
+    TAILQ_INIT(&queue->held);
+    TAILQ_INIT(&queue->awaited);
+}
+
 void user_pool_init(struct user_pool *user, uint64_t id)
 {
     user->id = id;
-    TAILQ_INIT(&user->held);
-    TAILQ_INIT(&user->awaited);
+    slot_queue_init(&user->for_clients);
+    slot_queue_init(&user->for_checks);
 }
 
-static void hold(struct user_pool *user, struct pool_slot *slot)
+static void hold(struct slot_queue *queue, struct pool_slot *slot)
 {
-    slot->state = SLOT_HELD;
-    TAILQ_INSERT_TAIL(&user->held, slot, link);
-    user->held_count++;
+    slot->is_held = true;
+    TAILQ_INSERT_TAIL(&queue->held, slot, link);
+    queue->held_count++;
 }
 
-static void await(struct user_pool *user, struct pool_slot *slot)
+static void await(struct slot_queue *queue, struct pool_slot *slot)
 {
-    slot->state = SLOT_AWAITED;
-    TAILQ_INSERT_TAIL(&user->awaited, slot, link);
-    if (atomic_exchange(&user->has_waiters, true))
+    TAILQ_INSERT_TAIL(&queue->awaited, slot, link);
+    if (atomic_exchange(&queue->has_waiters, true))
         return;
-    for (struct pool_slot *at = TAILQ_FIRST(&user->held); at; at = TAILQ_NEXT(at, link))
+    for (struct pool_slot *at = TAILQ_FIRST(&queue->held); at; at = TAILQ_NEXT(at, link))
         connection_notify(at->connection);
 }
 
-bool pool_acquire(struct pool *pool, struct user_pool *user, struct pool_slot *slot)
+bool pool_acquire(struct pool *pool, struct user_pool *user, struct pool_slot *slot, bool for_check)
 {
+    struct slot_queue *queue = for_check ? &user->for_checks : &user->for_clients;
+    unsigned size = for_check ? slots_for_checks(pool) : pool->size;
+    if (slot->queue != queue)
+        pool_release(pool, slot);
     pthread_mutex_lock(&pool->mutex);
-    if (slot->state == SLOT_NONE)
-        (user->held_count < pool->size ? hold : await)(user, slot);
-    bool held = slot->state == SLOT_HELD;
+    if (!slot->queue)
+        (queue->held_count < size ? hold : await)(queue, slot);
+    slot->queue = queue;
+    bool is_held = slot->is_held;
     pthread_mutex_unlock(&pool->mutex);
-    return held;
+    return is_held;
 }
 
-void pool_release(struct pool *pool, struct user_pool *user, struct pool_slot *slot)
+void pool_release(struct pool *pool, struct pool_slot *slot)
 {
+    struct slot_queue *queue = slot->queue;
+    if (!queue)
+        return;
     pthread_mutex_lock(&pool->mutex);
-    if (slot->state == SLOT_AWAITED) {
-        TAILQ_REMOVE(&user->awaited, slot, link);
-    } else if (slot->state == SLOT_HELD) {
-        TAILQ_REMOVE(&user->held, slot, link);
-        user->held_count--;
-        struct pool_slot *next = TAILQ_FIRST(&user->awaited);
+    if (slot->is_held) {
+        TAILQ_REMOVE(&queue->held, slot, link);
+        queue->held_count--;
+        struct pool_slot *next = TAILQ_FIRST(&queue->awaited);
         if (next) {
-            TAILQ_REMOVE(&user->awaited, next, link);
-            hold(user, next);
+            TAILQ_REMOVE(&queue->awaited, next, link);
+            hold(queue, next);
             connection_notify(next->connection);
         }
+    } else {
+        TAILQ_REMOVE(&queue->awaited, slot, link);
     }
-    slot->state = SLOT_NONE;
-    user->has_waiters = !TAILQ_EMPTY(&user->awaited);
+    slot->queue = NULL;
+    slot->is_held = false;
+    queue->has_waiters = !TAILQ_EMPTY(&queue->awaited);
     pthread_mutex_unlock(&pool->mutex);
 }
 
@@ -97,7 +116,7 @@ void pool_put(struct pool *pool, const struct user_pool *user, int socket, uint3
         count += pool->idle[i].user_id == user->id;
     if (pool->idle_count == pool->size + MOST_IDLE)
         close(remove_idle(pool, 0).socket);
-    if (count < pool->size && now >= pool->suspended_until &&
+    if (count < pool->size + slots_for_checks(pool) && now >= pool->suspended_until &&
         RESERVE(pool->idle, pool->idle_capacity, pool->idle_count + 1) == OK)
         pool->idle[pool->idle_count++] = (struct idle_connection){socket, next_id, user->id, now};
     else
@@ -108,7 +127,7 @@ void pool_put(struct pool *pool, const struct user_pool *user, int socket, uint3
 bool pool_expire(struct pool *pool, uint64_t now)
 {
     pthread_mutex_lock(&pool->mutex);
-    while (pool->idle_count && pool->idle[0].since + LONGEST_IDLE <= now)
+    while (pool->idle_count && pool->idle[0].since + IDLE_TIMEOUT <= now)
         close(remove_idle(pool, 0).socket);
     bool any = pool->idle_count > 0;
     pthread_mutex_unlock(&pool->mutex);

@@ -1,22 +1,28 @@
 /* Connections to the store that have logged in, for clients that logged in here. An idle one is in
  * the state of a new session. Each user has a number of *slots*, and a session waits for one before
- * it takes or makes a connection. Thread-safe, and nothing here blocks. */
+ * it takes or makes a connection. A few more are for checks, so that hits never wait for misses.
+ * Thread-safe, and nothing here blocks. */
 #pragma once
 
 #include "cache/net/connection.h"
 
-/* A session's place in its user's pool. Zeroed but for the connection, it has none. */
+/* A session's place in a queue. Zeroed but for the connection, it has none. */
 struct pool_slot {
     struct connection *connection;
-    enum { SLOT_NONE, SLOT_AWAITED, SLOT_HELD } state; /* this and the next: under the mutex */
+    struct slot_queue *queue; /* or NULL */
+    bool is_held;             /* this and the next: under the mutex */
     TAILQ_ENTRY(pool_slot) link;
+};
+
+struct slot_queue {
+    TAILQ_HEAD(, pool_slot) held, awaited;
+    unsigned held_count;
+    atomic_bool has_waiters; /* the holders are notified when this is set */
 };
 
 struct user_pool {
     uint64_t id;
-    TAILQ_HEAD(, pool_slot) held, awaited;
-    unsigned held_count;
-    atomic_bool has_waiters; /* the holders are notified when this is set */
+    struct slot_queue for_clients, for_checks;
 };
 
 struct idle_connection {
@@ -35,10 +41,11 @@ struct pool {
 
 void user_pool_init(struct user_pool *user, uint64_t id);
 
-/* Returns whether it holds a slot. If not, its connection is notified when it does. */
-bool pool_acquire(struct pool *pool, struct user_pool *user, struct pool_slot *slot);
-/* Gives the slot up, or the wait for it. */
-void pool_release(struct pool *pool, struct user_pool *user, struct pool_slot *slot);
+/* Returns whether it holds a slot of this kind. If not, its connection is notified when it does. */
+bool pool_acquire(struct pool *pool, struct user_pool *user, struct pool_slot *slot,
+                  bool for_check);
+/* Gives the slot up, or the wait for it, if there is either. */
+void pool_release(struct pool *pool, struct pool_slot *slot);
 
 /* Returns false if the user has no idle connection. */
 bool pool_take(struct pool *pool, const struct user_pool *user, struct idle_connection *out);

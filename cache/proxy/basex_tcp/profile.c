@@ -66,11 +66,13 @@ void profile_offer_models(struct profile *profile, struct open_models *models)
 }
 
 enum lease_status profile_judge(struct profile *profile,
-                                const struct lease_requirement *requirement, uint64_t max_stale)
+                                const struct lease_requirement *requirement, uint64_t max_stale,
+                                uint64_t latest)
 {
     pthread_mutex_lock(&profile->mutex);
+    struct lease *lease = leases_find(&profile->leases, requirement->database);
     enum lease_status status =
-        lease_judge(leases_find(&profile->leases, requirement->database), requirement, max_stale);
+        lease_judge(lease && lease->sent.time <= latest ? lease : NULL, requirement, max_stale);
     pthread_mutex_unlock(&profile->mutex);
     return status;
 }

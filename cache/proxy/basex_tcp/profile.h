@@ -34,8 +34,7 @@ struct profile *profile_new(uint64_t read_at, uint64_t generation);
 struct profile *profile_retain(struct profile *profile);
 void profile_release(struct profile *profile);
 
-/* Whether a new session would still have these options. Only a restart of the store changes them.
- */
+/* Whether a new session would still have these options. A restart of the store may change them. */
 bool profile_is_current(const struct profile *profile, uint64_t now, uint64_t generation,
                         uint64_t max_stale);
 
@@ -43,9 +42,10 @@ bool profile_is_current(const struct profile *profile, uint64_t now, uint64_t ge
 void profile_offer_models(struct profile *profile, struct open_models *models);
 void open_models_free(struct open_models *models);
 
-/* As their namesakes in lease.h. */
+/* As their namesakes in lease.h. A check that was sent after `latest` counts as missing. */
 enum lease_status profile_judge(struct profile *profile,
-                                const struct lease_requirement *requirement, uint64_t max_stale);
+                                const struct lease_requirement *requirement, uint64_t max_stale,
+                                uint64_t latest);
 bool profile_claim_renewal(struct profile *profile, struct span database, uint64_t now);
 unsigned profile_preconditions_to_ask(struct profile *profile,
                                       const struct lease_requirement *requirement);

@@ -224,7 +224,7 @@ static bool take_unknown_id(struct tcp_session *session, uint32_t id)
 
 static bool take_close(struct tcp_session *session, struct statement *statement)
 {
-    if (statement->prepared_upstream && !upstream_is_ready(session))
+    if (statement->prepared_upstream && !upstream_acquire(session))
         return false;
     upstream_close_statement(session, statement);
     return reply(session, DONE);

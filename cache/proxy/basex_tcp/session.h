@@ -135,7 +135,7 @@ struct tcp_login {
 
     /* Of a local login. */
     enum { PASSWORD_UNCHECKED, PASSWORD_DOUBTED, PASSWORD_RIGHT, PASSWORD_WRONG } verdict;
-    uint64_t verdict_at;
+    uint64_t refusal_at;
     struct password password;
     struct password_request password_request;
 };
@@ -154,8 +154,9 @@ struct loan {
     } stage;
     struct pool_slot slot;
     enum login_stage login_stage;
-    bool used;           /* for more than the user's checks, so it is likely to be needed again */
-    uint64_t idle_since; /* 0 while the store is at work for it */
+    bool for_check; /* it is for our own short requests alone */
+    uint64_t active_since;
+    uint64_t idle_since; /* the end of its last miss, or 0 */
 };
 
 struct tcp_session {
@@ -184,6 +185,7 @@ struct tcp_session {
     struct buffer binds;        /* from state.bindings */
     unsigned changes;           /* the effects of its requests that `state` does not show */
     struct buffer open_error;   /* why the store cannot open `state.database` */
+    bool knows_open_error;      /* the client has had it */
     struct leases leases;       /* its own */
     struct statements statements;
 
@@ -234,8 +236,8 @@ MUST_USE enum status local_login_answer(const struct password *password, struct 
 
 /* loan.c */
 
-/* Returns whether the session has a connection. If not, it sets out to get one. */
-bool loan_borrow(struct tcp_session *session);
+/* Returns whether the session has a connection that will do. If not, it sets out to get one. */
+bool loan_borrow(struct tcp_session *session, bool for_check);
 bool loan_advance(struct tcp_session *session);
 /* For a session whose client has gone: whether the pool can get a connection from it. */
 bool loan_is_returnable(const struct tcp_session *session);
@@ -267,11 +269,20 @@ static inline bool session_is_restorable(const struct tcp_session *session)
     return !(session->changes & (EFFECT_SESSION | EFFECT_OPTION));
 }
 
+/* Whether the store's session is there, in whatever state. */
+static inline bool session_is_connected(const struct tcp_session *session)
+{
+    return !session->pooled || session->loan.stage == LOAN_ACTIVE ||
+           session->loan.stage == LOAN_RESTORING;
+}
+
+/* When a session with a relayed login stops deferring. */
+uint64_t session_deferral_end(const struct tcp_session *session);
 /* Whether the store may be left behind: for a pooled session, and in any other's first second. */
 bool session_may_defer(const struct tcp_session *session);
-/* Whether the options are known. It may take them from the user. */
-bool state_has_options(struct tcp_session *session);
-/* Once upstream_is_ready(). */
+/* Returns whether the options are known, after taking the user's if those will do. */
+bool state_find_options(struct tcp_session *session);
+/* Once upstream_acquire(). */
 void state_read_options(struct tcp_session *session);
 /* A pooled session has got a connection, perhaps to a store that has restarted. */
 void state_after_connect(struct tcp_session *session);
@@ -287,7 +298,7 @@ void state_take_open(struct tcp_session *session, bool failed, struct span messa
 /* Asks for the error that a query gets in place of that of the OPEN just sent, should that fail. */
 void state_ask_for_error(struct tcp_session *session);
 void state_take_error(struct tcp_session *session, struct span message);
-/* Once upstream_is_ready(): sends what brings the store's session into this state. */
+/* Once upstream_acquire(): sends what brings the store's session into this state. */
 void state_send(struct tcp_session *session, const struct session_state *state);
 /* Has the store catch up with a session that may no longer defer. */
 bool state_advance(struct tcp_session *session);
@@ -299,10 +310,10 @@ void session_state_free(struct session_state *state);
 bool check_is_for_user(const struct tcp_session *session, unsigned preconditions);
 enum lease_status check_judge(struct tcp_session *session,
                               const struct lease_requirement *requirement);
-/* As lease_prover.check. */
+/* As lease_prover.check: returns false only if there is no memory. */
 bool check_renew(struct tcp_session *session, const struct lease_requirement *requirement,
                  enum lease_status status);
-/* Once upstream_is_ready(), and with none in flight. Returns false if there is no memory. */
+/* Once upstream_acquire(), and with none in flight. Returns false if there is no memory. */
 bool check_send(struct tcp_session *session, struct span database, unsigned preconditions,
                 uint32_t major);
 void check_take_reply(struct tcp_session *session, struct span dates);
@@ -310,10 +321,10 @@ void check_take_reply(struct tcp_session *session, struct span dates);
 /* upstream.c */
 
 bool upstream_advance(struct tcp_session *session);
-/* Whether there is a connection, with room for all that one step of a request may send. A pooled
- * session that has none sets out to get one. */
-bool upstream_is_ready(struct tcp_session *session);
-/* The same, and then brings the store's session up to date, as the client's requests need. */
+/* For a request of our own. Returns whether there is a connection, with room for all that one step
+ * of a request may send. A pooled session that has none sets out to get one. */
+bool upstream_acquire(struct tcp_session *session);
+/* The same for a request that needs the client's state, which it sends first. */
 bool upstream_catch_up(struct tcp_session *session);
 /* Queues the reply to a request that the caller writes. It takes over the query and the buffers. */
 void upstream_expect(struct tcp_session *session, enum opcode opcode, struct pending_reply pending);

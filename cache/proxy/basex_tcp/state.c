@@ -14,9 +14,14 @@
 /* How soon the options are read again if they could change with no request from this client. */
 #define OPTIONS_INTERVAL SECOND
 
+uint64_t session_deferral_end(const struct tcp_session *session)
+{
+    return session->login.accepted_at + LONGEST_DEFERRAL;
+}
+
 bool session_may_defer(const struct tcp_session *session)
 {
-    return session->pooled || clock_now() - session->login.accepted_at < LONGEST_DEFERRAL;
+    return session->pooled || clock_now() < session_deferral_end(session);
 }
 
 static bool same_text(const struct buffer *a, const struct buffer *b)
@@ -77,21 +82,21 @@ static bool take_users_profile(struct tcp_session *session, uint64_t generation)
     return is_current && session->options_read_at;
 }
 
-/* A session that has a connection ends with the store, so its options cannot grow old. */
 static bool profile_is_outdated(const struct tcp_session *session, uint64_t generation)
 {
     return !profile_is_current(session->profile, clock_now(), generation,
                                session->engine->options.max_stale);
 }
 
-bool state_has_options(struct tcp_session *session)
+bool state_find_options(struct tcp_session *session)
 {
     if (session->request.options_read && session->options_read_at)
         return true;
     bool is_known =
         session->options_read_at &&
         (session->options_are_stable || clock_now() - session->options_read_at <= OPTIONS_INTERVAL);
-    if (is_known && session->pooled && session->loan.stage < LOAN_ACTIVE)
+    /* A session that has a connection ends with the store, so its options cannot grow old. */
+    if (is_known && !session_is_connected(session))
         is_known = !profile_is_outdated(session, session->profile->generation);
     return is_known || (session_is_tracked(session) &&
                         take_users_profile(session, engine_upstream_generation(session->engine)));
@@ -218,6 +223,7 @@ void state_doubt_database(struct tcp_session *session)
  * again. Nothing was open before it, and no OPEN or CLOSE has been applied since. */
 void state_take_open(struct tcp_session *session, bool failed, struct span message)
 {
+    session->knows_open_error &= session->open_error.size > 0;
     buffer_clear(&session->open_error);
     if (!failed)
         return;
@@ -275,6 +281,5 @@ void state_send(struct tcp_session *session, const struct session_state *state)
 bool state_advance(struct tcp_session *session)
 {
     return !session->pooled && !session->open_error.size && !store_has(session, &session->state) &&
-           session_await(session, session->login.accepted_at + LONGEST_DEFERRAL) &&
-           upstream_catch_up(session);
+           session_await(session, session_deferral_end(session)) && upstream_catch_up(session);
 }

@@ -7,19 +7,22 @@
  * options and a check, or a text, a binding and the client's request. */
 enum { MOST_PER_STEP = 7, LONGEST_OWN_REPLY = 64 * 1024 };
 
-bool upstream_is_ready(struct tcp_session *session)
+static bool has_room(const struct tcp_upstream *upstream)
 {
-    const struct tcp_upstream *upstream = &session->upstream;
-    return loan_borrow(session) && upstream->count + MOST_PER_STEP <= MOST_PENDING &&
+    return upstream->count + MOST_PER_STEP <= MOST_PENDING &&
            !channel_is_congested(&upstream->channel);
+}
+
+bool upstream_acquire(struct tcp_session *session)
+{
+    return loan_borrow(session, true) && has_room(&session->upstream);
 }
 
 bool upstream_catch_up(struct tcp_session *session)
 {
-    if (!upstream_is_ready(session))
+    if (!loan_borrow(session, false) || !has_room(&session->upstream))
         return false;
     state_send(session, &session->state);
-    session->loan.used = true;
     return true;
 }
 
@@ -150,12 +153,14 @@ static size_t relay_reply(struct tcp_session *session, struct pending_reply *pen
     return bytes.size;
 }
 
-/* If a deferred OPEN has failed, the store's reply to a query on the open database would only say
- * that there is no context. The client is told why instead. */
+/* If a deferred OPEN has failed, a query on the open database has run with no context, and may even
+ * have succeeded. Unless it may have written, the client is told why the OPEN failed instead. Where
+ * we cannot tell what a query reads, it is told only once. */
 static bool gets_open_error(const struct tcp_session *session, const struct pending_reply *pending)
 {
-    return session->open_error.size && pending->query && pending->query->compiled &&
-           query_uses(pending->query->compiled, DOCUMENTS_OPEN);
+    const struct query *query = pending->query ? pending->query->compiled : NULL;
+    return session->open_error.size && pending->reason != REASON_NONE && !pending->effects &&
+           (query ? query_uses(query, DOCUMENTS_OPEN) : !session->knows_open_error);
 }
 
 static void send_open_error(struct tcp_session *session, struct pending_reply *pending)
@@ -167,7 +172,7 @@ static void send_open_error(struct tcp_session *session, struct pending_reply *p
     channel_write(client, is_command ? SPAN("\0\1") : SPAN("\0"), SPAN(""));
     if (pending->has_statement && !pending->framer.failed)
         session->changes |= EFFECT_OPTION; /* the store keeps the statement, and we do not */
-    pending->framer.failed = true;
+    session->knows_open_error = pending->framer.failed = true;
     end_client_reply(session, pending);
 }
 

@@ -80,7 +80,7 @@ class Relay:
             back.start()
             link.copy(near, far, lambda data: self.record(link, data))
             back.join()
-        link.ended = True
+            link.ended = True
 
     def record(self, link, data):
         self.sent += data
