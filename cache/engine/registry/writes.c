@@ -25,9 +25,8 @@ struct lease_time lease_time_now(const struct engine *engine, struct span databa
     return (struct lease_time){now, engine_write_epoch(engine, database), floor};
 }
 
-static void end_leases_on(struct registry *registry, struct span database)
+static void schedule_checks(struct registry *registry, struct span database)
 {
-    ++*(database.size ? writes_to(registry, database) : &registry->unknown_writes);
     pthread_rwlock_rdlock(&registry->lock);
     for (size_t i = 0; i < registry->count; i++) {
         struct source_entry *source = registry->sources[i];
@@ -36,6 +35,12 @@ static void end_leases_on(struct registry *registry, struct span database)
             source_schedule_check(source);
     }
     pthread_rwlock_unlock(&registry->lock);
+}
+
+static void end_leases_on(struct registry *registry, struct span database)
+{
+    ++*(database.size ? writes_to(registry, database) : &registry->unknown_writes);
+    schedule_checks(registry, database);
 }
 
 void engine_end_leases(struct engine *engine)
@@ -49,11 +54,12 @@ uint64_t engine_saw_write(struct engine *engine, struct span database)
     return engine->fleet ? fleet_announce(engine->fleet) : 0;
 }
 
-/* The checks that ending the leases schedules also connect to the upstream again. */
 uint64_t engine_upstream_generation(struct engine *engine)
 {
     uint64_t generation = client_pool_generation(&engine->upstream_clients);
     if (atomic_exchange(&engine->registry->upstream_connected, generation != 0) && !generation)
         engine_end_leases(engine);
+    else if (!generation)
+        schedule_checks(engine->registry, ANY_DATABASE);
     return generation;
 }

@@ -18,5 +18,6 @@ void engine_end_leases(struct engine *engine);
 uint64_t engine_saw_write(struct engine *engine, struct span database);
 
 /* The client_pool_generation() of our connections to the upstream. If the last of them has closed,
- * the upstream may have restarted, and this ends every lease. */
+ * the upstream may have restarted, and this ends every lease. With none, it schedules checks, which
+ * connect again. */
 uint64_t engine_upstream_generation(struct engine *engine);

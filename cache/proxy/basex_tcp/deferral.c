@@ -48,10 +48,19 @@ static bool read_models(struct tcp_session *session, struct span database)
     return true;
 }
 
+/* With no connection of our own to show that the store has not restarted, no other session could
+ * use the options, and reading them for one command would not pay. */
+static bool worth_reading_options(struct tcp_session *session)
+{
+    return session->pooled || engine_upstream_generation(session->engine);
+}
+
 static bool open_under_lease(struct tcp_session *session, const struct snapshot *snapshot)
 {
     struct span database = buffer_span(&session->request.argument);
     if (!state_find_options(session)) {
+        if (!worth_reading_options(session))
+            return forward(session);
         if (!upstream_acquire(session))
             return false;
         state_read_options(session);
@@ -103,11 +112,10 @@ static bool defer_close(struct tcp_session *session)
     return state_apply(session, COMMAND_CLOSE, SPAN(""));
 }
 
-/* Reading the options is worth it only if other sessions can then do without. */
 static bool defer_set(struct tcp_session *session)
 {
     if (!state_find_options(session)) {
-        if (!session->profile && !engine_upstream_generation(session->engine))
+        if (!worth_reading_options(session))
             return forward(session);
         if (!upstream_acquire(session))
             return false;

@@ -38,8 +38,8 @@ bool profile_is_current(const struct profile *profile, uint64_t now, uint64_t ge
                         uint64_t max_stale)
 {
     uint64_t age = now > profile->read_at ? now - profile->read_at : 0;
-    return profile->generation == generation &&
-           (age <= max_stale || (generation && age <= LONGEST_LIFE));
+    return generation && profile->generation == generation &&
+           (age <= max_stale || age <= LONGEST_LIFE);
 }
 
 void open_models_free(struct open_models *models)

@@ -181,11 +181,11 @@ struct tcp_session {
     struct profile *profile;    /* NULL until the options are first needed */
     uint64_t options_read_at;   /* 0 if they may have changed since */
     bool options_are_stable;    /* they change only by a request of this session */
+    bool knows_open_error;      /* the client has had `open_error` */
+    unsigned changes;           /* the effects of its requests that `state` does not show */
     struct session_state state; /* as the client knows it */
     struct buffer binds;        /* from state.bindings */
-    unsigned changes;           /* the effects of its requests that `state` does not show */
     struct buffer open_error;   /* why the store cannot open `state.database` */
-    bool knows_open_error;      /* the client has had it */
     struct leases leases;       /* its own */
     struct statements statements;
 
