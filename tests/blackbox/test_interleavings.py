@@ -128,8 +128,10 @@ class Session:
             client.socket.sendall(b"".join(request(*each) for each in requests))
         for opcode, *strings in requests:
             ours, direct = self.ours.receive(opcode), self.direct.receive(opcode)
-            if strings == ["INFO"]:
-                for reply in ours, direct:
+            for reply in ours, direct:
+                # BaseX gives the database of a bound context a random number for a name.
+                reply.info = re.sub(r"permission: \d+\.$", "permission: N.", reply.info)
+                if strings == ["INFO"]:
                     reply.result = re.sub(rb"Used Memory: .*", b"", reply.result)
             assert ours == direct, "\n".join(
                 [f"{self.tag} at {opcode, *strings}, of", *(repr(r)[:200] for r in self.history)])
