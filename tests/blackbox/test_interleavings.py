@@ -133,6 +133,8 @@ class Session:
                 reply.info = re.sub(r"permission: \d+\.$", "permission: N.", reply.info)
                 if strings == ["INFO"]:
                     reply.result = re.sub(rb"Used Memory: .*", b"", reply.result)
+                if strings == ["INFO DB"]:  # each side makes its own database in memory
+                    reply.result = re.sub(rb"INPUTDATE: .*", b"", reply.result)
             assert ours == direct, "\n".join(
                 [f"{self.tag} at {opcode, *strings}, of", *(repr(r)[:200] for r in self.history)])
         return ours
