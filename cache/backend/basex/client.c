@@ -7,6 +7,8 @@
 #define FIRST_TIMEOUT (10 * SECOND)
 #define PASSWORD_HINT "give one in TWIGCACHE_PASSWORD or with --password-file"
 
+enum { LONGEST_SHORT_RESULT = 64 * 1024 };
+
 const char *client_password(const struct basex_client *client)
 {
     return client->access->password ? client->access->password : "admin";
@@ -39,6 +41,15 @@ static void close_pooled(struct pooled_client *pooled)
     basex_client_close(CONTAINER_OF(pooled, struct basex_client, pooled));
 }
 
+/* Each use of a client starts from the same limits. */
+static void begin_use(struct basex_client *client, const struct basex_transport *transport,
+                      const struct basex_access *access, const struct progress *job)
+{
+    *client = (struct basex_client){
+        {is_connected, close_pooled},          transport, access, job, .timeout = FIRST_TIMEOUT,
+        .longest_result = LONGEST_SHORT_RESULT};
+}
+
 enum status basex_client_open(const struct basex_access *access, const struct progress *job,
                               struct basex_client **out)
 {
@@ -50,8 +61,7 @@ enum status basex_client_open(const struct basex_access *access, const struct pr
     struct basex_client *client = memory_zeroed(1, transport->size);
     if (!client)
         return ERR_MEMORY;
-    *client = (struct basex_client){
-        {is_connected, close_pooled}, transport, access, job, .timeout = FIRST_TIMEOUT};
+    begin_use(client, transport, access, job);
     enum status status = transport->open(client);
     if (status == OK)
         *out = client;
@@ -75,8 +85,7 @@ enum status basex_with_client(struct client_pool *pool, const struct basex_acces
         struct basex_client *client;
         if (idle) {
             client = CONTAINER_OF(idle, struct basex_client, pooled);
-            *client = (struct basex_client){*idle, client->transport, access, job,
-                                            .timeout = FIRST_TIMEOUT};
+            begin_use(client, client->transport, access, job);
         } else {
             TRY(basex_client_open(access, job, &client));
             client_pool_add(pool);

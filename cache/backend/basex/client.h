@@ -41,6 +41,7 @@ struct basex_client {
     const struct basex_access *access;
     const struct progress *job; /* may be NULL; its cancellation soon ends every call */
     uint64_t timeout;           /* how long the server may stay silent; at first ten seconds */
+    size_t longest_result;      /* of a short query; at first 64 KiB */
     bool answered;              /* the server has answered a call since this use began */
     bool broken;
 };

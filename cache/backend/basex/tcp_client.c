@@ -11,7 +11,7 @@
 #include "cache/backend/basex/token.h"
 #include "cache/backend/basex/transport.h"
 
-enum { INPUT_SIZE = 64 * 1024, LONGEST_GREETING = 256, LONGEST_RESULT = 16 << 20 };
+enum { INPUT_SIZE = 64 * 1024, LONGEST_GREETING = 256 };
 enum { CANCEL_CHECK_MILLISECONDS = 50 };
 
 struct tcp_client {
@@ -145,7 +145,7 @@ static enum status receive(struct tcp_client *client, enum opcode opcode, struct
                 buffer_append(result, piece.bytes);
         }
         portion.size -= client->unread.size;
-        if (result && result->size > LONGEST_RESULT)
+        if (result && result->size > client->base.longest_result)
             return client_fail(&client->base, "a reply is far longer than it should be");
         if (reader)
             TRY(reader->read(reader, portion));

@@ -11,6 +11,8 @@
 /* The store may punish every refused login by taking the next one more slowly. */
 #define PAUSE_AFTER_REFUSAL (30 * SECOND)
 
+enum { LONGEST_TABLE = 16 << 20 };
+
 /* The lease is on nothing that has a version. */
 #define TOKEN SPAN("passwords")
 
@@ -61,6 +63,7 @@ static enum status read_table(struct basex_client *client, void *context)
     struct buffer text = {0}, result = {0};
     buffer_append(&text, password_table_query);
     client->timeout = READ_TIMEOUT;
+    client->longest_result = LONGEST_TABLE;
     enum status status = basex_client_ask(client, &text, &result);
     if (status == OK)
         status = password_table_parse(buffer_span(&result), &reading->table);
