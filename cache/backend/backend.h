@@ -11,6 +11,9 @@
 #include "planner/eval/evaluate.h"
 #include "views/source/url_source.h"
 
+/* A store may punish every refused login by taking the next one more slowly. */
+#define PAUSE_AFTER_DENIAL (30 * SECOND)
+
 /* The strings must outlast the reader. */
 struct source_params {
     const char *location;

@@ -99,7 +99,7 @@ static enum status read_token(struct pull *pull, double *wait)
     pull->dates = span_after(buffer_span(&pull->token), pull->token.size - dates.size);
     pull->dialect.basex = version_major(version);
     pull->dialect.newline = version_newline(version);
-    if (pull->dialect.basex < 9 || pull->dialect.basex > 12)
+    if (!version_is_known(pull->dialect.basex))
         return fail(ERR_MALFORMED, "only the answers of BaseX 9 to 12 are known, not of %.*s",
                     SPAN_ARG(version));
 

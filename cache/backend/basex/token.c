@@ -42,6 +42,11 @@ uint32_t version_major(struct span version)
     return basex_parse_count(span_take_until(&version, '.'), &major) ? major : 0;
 }
 
+bool version_is_known(uint32_t major)
+{
+    return major >= 9 && major <= 12;
+}
+
 enum newline version_newline(struct span version)
 {
     if (span_ends_with(version, SPAN(" \\r\\n")))

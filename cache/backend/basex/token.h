@@ -23,6 +23,8 @@ void basex_append_documents(struct buffer *query, struct span database, uint32_t
 
 /* The first number of a version, or 0. */
 uint32_t version_major(struct span version);
+/* Whether we know how this major version answers, and how it logs in. */
+bool version_is_known(uint32_t major);
 enum newline version_newline(struct span version);
 void token_append(struct buffer *token, struct span version, struct span dates);
 /* ERR_NOT_FOUND and ERR_DENIED stand for those two refusals. */

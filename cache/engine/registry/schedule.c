@@ -3,9 +3,6 @@
 #include "base/thread.h"
 #include "cache/engine/registry/private.h"
 
-/* A store may punish every refused login by taking the next one more slowly. */
-#define PAUSE_AFTER_DENIAL (30 * SECOND)
-
 static uint64_t earlier(uint64_t a, uint64_t b)
 {
     return a < b ? a : b;

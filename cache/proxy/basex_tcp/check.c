@@ -19,8 +19,7 @@
 /* After a write that may have renamed users, a relayed login no longer says who the user is. */
 static bool may_use_users_lease(const struct tcp_session *session, unsigned preconditions)
 {
-    return !(session->changes & (EFFECT_SESSION | EFFECT_CLOSE)) &&
-           !(preconditions & PRECONDITION_OTHER_INPUT) &&
+    return session_knows_database(session) && !(preconditions & PRECONDITION_OTHER_INPUT) &&
            (session->pooled ||
             session->login.write_epoch == engine_write_epoch(session->engine, ANY_DATABASE));
 }

@@ -27,8 +27,8 @@ static bool reply_from_model(struct tcp_session *session, const struct buffer *m
                              struct span database)
 {
     const struct profile *profile = session->profile;
-    const struct info_style style = {profile->options.major, profile->options.newline,
-                                     clock_now() - session->request.arrived.time};
+    const struct info_style style =
+        info_style_of(&profile->options, clock_now() - session->request.arrived.time);
     info_append_database(begin_reply(session), buffer_span(model),
                          buffer_span(&profile->models.database), database, style);
     return end_reply(session);
@@ -50,23 +50,24 @@ static bool read_models(struct tcp_session *session, struct span database)
 
 /* With no connection of our own to show that the store has not restarted, no other session could
  * use the options, and reading them for one command would not pay. */
-static bool worth_reading_options(struct tcp_session *session)
+static bool read_options(struct tcp_session *session)
 {
-    return session->pooled || engine_upstream_generation(session->engine);
+    if (!session->pooled && !engine_upstream_generation(session->engine))
+        return forward(session);
+    if (!upstream_acquire(session))
+        return false;
+    state_read_options(session);
+    return true;
 }
 
 static bool open_under_lease(struct tcp_session *session, const struct snapshot *snapshot)
 {
     struct span database = buffer_span(&session->request.argument);
     if (!state_find_options(session)) {
-        if (!worth_reading_options(session))
-            return forward(session);
-        if (!upstream_acquire(session))
-            return false;
-        state_read_options(session);
-        if (!session->upstream.checking)
+        bool moved = read_options(session);
+        if (moved && session->upstream.reading && !session->upstream.checking)
             check_send(session, database, 0, snapshot->dialect.basex);
-        return true;
+        return moved;
     }
     if (!session->profile->options.plain)
         return forward(session);
@@ -114,14 +115,8 @@ static bool defer_close(struct tcp_session *session)
 
 static bool defer_set(struct tcp_session *session)
 {
-    if (!state_find_options(session)) {
-        if (!worth_reading_options(session))
-            return forward(session);
-        if (!upstream_acquire(session))
-            return false;
-        state_read_options(session);
-        return true;
-    }
+    if (!state_find_options(session))
+        return read_options(session);
     enum command_kind kind = session->request.kind;
     struct span value = buffer_span(&session->request.argument);
     /* Bindings that we have kept must reach the store before an option changes. */

@@ -146,8 +146,7 @@ static struct span finish_hit(struct tcp_session *session)
     buffer_clear(ending);
     buffer_push(ending, '\0');
     const struct session_options *options = &session->lookup_profile->options;
-    info_append_command(ending, buffer_span(&options->info),
-                        (struct info_style){options->major, options->newline, duration});
+    info_append_command(ending, buffer_span(&options->info), info_style_of(options, duration));
     buffer_append(ending, SPAN("\0\0"));
     if (ending->failed)
         session_abort(session, "out of memory");

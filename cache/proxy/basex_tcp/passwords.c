@@ -8,8 +8,6 @@
 /* The query waits behind an update that locks everything. */
 #define READ_TIMEOUT (60 * SECOND)
 #define PAUSE_AFTER_FAILURE SECOND
-/* The store may punish every refused login by taking the next one more slowly. */
-#define PAUSE_AFTER_REFUSAL (30 * SECOND)
 
 enum { LONGEST_TABLE = 16 << 20 };
 
@@ -26,10 +24,9 @@ struct passwords {
     pthread_mutex_t mutex;
     pthread_cond_t changed;
     struct password_table table;
-    struct lease lease;  /* from the last reading, with no token if that failed */
-    enum status status;  /* of that reading */
-    uint64_t reading_at; /* when the one that is under way began, or 0 */
-    bool wanted;
+    struct lease lease; /* from the last reading, with no token if that failed */
+    enum status status; /* of that reading */
+    bool wanted;        /* from the wish for a reading until its end */
     LIST_HEAD(, password_request) waiting;
 };
 
@@ -42,8 +39,7 @@ static enum status check_version(struct passwords *passwords, struct basex_clien
     struct buffer text = {0}, version = {0};
     buffer_append(&text, SPAN(VERSION_EXPRESSION));
     enum status status = basex_client_ask(client, &text, &version);
-    uint32_t major = version_major(buffer_span(&version));
-    if (status == OK && (major < 9 || major > 12))
+    if (status == OK && !version_is_known(version_major(buffer_span(&version))))
         status = fail(ERR_UNSUPPORTED, "only the logins of BaseX 9 to 12 are known");
     buffer_free(&version);
     if (status == OK)
@@ -90,8 +86,6 @@ static void read_passwords(struct passwords *passwords)
     struct engine *engine = passwords->engine;
     struct lease_time sent = lease_time_now(engine, ANY_DATABASE);
     struct reading reading = {.passwords = passwords};
-    passwords->wanted = false;
-    passwords->reading_at = sent.time;
     pthread_mutex_unlock(&passwords->mutex);
     enum status status = basex_with_client(&engine->upstream_clients, &passwords->access,
                                            &passwords->job, read_table, &reading);
@@ -100,7 +94,7 @@ static void read_passwords(struct passwords *passwords)
     pthread_mutex_lock(&passwords->mutex);
     password_table_free(&passwords->table);
     passwords->table = reading.table;
-    passwords->reading_at = 0;
+    passwords->wanted = false;
     passwords->lease.sent = sent;
     passwords->status =
         buffer_set(&passwords->lease.token, status == OK ? TOKEN : SPAN("")) ? status : ERR_MEMORY;
@@ -168,7 +162,7 @@ void passwords_stop(struct passwords *passwords)
 /* Those who wait for a reading that is under way ask again when it ends. */
 static void want_reading(struct passwords *passwords)
 {
-    if (passwords->reading_at || passwords->wanted)
+    if (passwords->wanted)
         return;
     passwords->wanted = true;
     pthread_cond_broadcast(&passwords->changed);
@@ -178,7 +172,7 @@ bool passwords_are_available(struct passwords *passwords)
 {
     pthread_mutex_lock(&passwords->mutex);
     bool available = passwords->lease.token.size > 0;
-    uint64_t pause = passwords->status == ERR_DENIED ? PAUSE_AFTER_REFUSAL : PAUSE_AFTER_FAILURE;
+    uint64_t pause = passwords->status == ERR_DENIED ? PAUSE_AFTER_DENIAL : PAUSE_AFTER_FAILURE;
     if (!available && clock_now() >= passwords->lease.sent.time + pause)
         want_reading(passwords);
     pthread_mutex_unlock(&passwords->mutex);

@@ -25,6 +25,8 @@ void session_abort(struct tcp_session *session, const char *why)
 
 bool session_await(struct tcp_session *session, uint64_t time)
 {
+    if (!time) /* as for nearly every forwarded request */
+        return true;
     uint64_t now = clock_now();
     if (now < time && (!session->wakes_at || time < session->wakes_at)) {
         session->wakes_at = time;

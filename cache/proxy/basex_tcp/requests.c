@@ -235,9 +235,8 @@ static bool take_info(struct tcp_session *session, const struct statement *state
 {
     for (uint32_t i = 0; i < statement->hits && i < MOST_INFO_LINES; i++) {
         const struct session_options *options = &session->lookup_profile->options;
-        info_append_statement(
-            &session->connection.client.output, buffer_span(&options->info),
-            (struct info_style){options->major, options->newline, statement->last_duration});
+        info_append_statement(&session->connection.client.output, buffer_span(&options->info),
+                              info_style_of(options, statement->last_duration));
     }
     return statement->prepared_upstream ? enter(&session->request, REQUEST_FORWARDING)
                                         : reply(session, DONE);

@@ -263,6 +263,12 @@ static inline bool session_is_tracked(const struct tcp_session *session)
     return !(session->changes & EFFECT_SESSION);
 }
 
+/* Whether it is tracked, and no write may have closed its open database. */
+static inline bool session_knows_database(const struct tcp_session *session)
+{
+    return !(session->changes & (EFFECT_SESSION | EFFECT_CLOSE));
+}
+
 /* Whether we could put the store's session back into the state of a new one. */
 static inline bool session_is_restorable(const struct tcp_session *session)
 {

@@ -27,6 +27,12 @@ struct session_options {
     struct buffer info;     /* of an XQUERY command; see info.h */
 };
 
+static inline struct info_style info_style_of(const struct session_options *options,
+                                              uint64_t duration)
+{
+    return (struct info_style){options->major, options->newline, duration};
+}
+
 extern const struct span session_options_query;
 
 /* Takes the reply to session_options_query, into zeroed options. If it failed, pass no result. */

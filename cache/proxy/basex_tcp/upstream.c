@@ -132,9 +132,9 @@ static struct span database_written(const struct tcp_session *session,
 {
     if (pending->kind == COMMAND_WRITE_NAMED)
         return buffer_span(&pending->argument);
-    bool is_sure = !(session->changes & (EFFECT_SESSION | EFFECT_CLOSE));
-    return pending->kind == COMMAND_WRITE_OPEN && is_sure ? buffer_span(&session->state.database)
-                                                          : ANY_DATABASE;
+    return pending->kind == COMMAND_WRITE_OPEN && session_knows_database(session)
+               ? buffer_span(&session->state.database)
+               : ANY_DATABASE;
 }
 
 static size_t relay_reply(struct tcp_session *session, struct pending_reply *pending,
