@@ -5,6 +5,7 @@
 #include "base/memory.h"
 #include "planner/compat/quirks.h"
 #include "planner/pattern/partial_ast.h"
+#include "planner/plan/plan.h"
 
 enum { QUERY_MEMORY = 64 << 20 };
 
@@ -60,6 +61,7 @@ static enum status read_xpath(struct query *query, struct span text, size_t *err
     query->xpath = xpath;
     query->template_hash = hash_template(xpath->body, 0);
     *error_offset = 0;
+    TRY(plan_build(&query->arena, xpath));
     return pattern_build(&query->arena, xpath, PUSHDOWN_SPECULATIVE, &query->pattern);
 }
 

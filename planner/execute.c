@@ -150,6 +150,7 @@ void execution_close(struct execution *execution)
     if (!execution)
         return;
     tuple_cursor_close(&execution->cursor);
+    evaluation_end(&execution->evaluation);
     exec_navigator_free(&execution->navigator);
     read_context_end(&execution->reads);
     arena_free(&execution->state_arena);

@@ -62,12 +62,12 @@ static bool may_lack_bounds(struct quirk_search *search, const struct expr *rang
 static bool may_spell_truth(struct quirk_search *search, const struct expr *expr)
 {
     expr = expr_inlined(search, expr);
-    if (!is_call(expr, FN_STRING) && !is_call(expr, FN_XS_STRING) && !is_call(expr, FN_CONCAT))
+    if (!is_call(expr, FN_STRING) && !is_cast(expr, XS_STRING) && !is_call(expr, FN_CONCAT))
         return false;
     for (size_t i = 0; i < expr->count; i++) {
         const struct expr *operand = expr_inlined(search, expr->operands[i]);
         if (operand->kind == EXPR_CALL
-                ? function_table[operand->function].yield == YIELDS_BOOLEAN
+                ? call_yield(operand) == YIELDS_BOOLEAN
                 : operand->kind >= EXPR_OR && operand->kind <= EXPR_NODE_COMPARISON)
             return true;
     }
@@ -105,7 +105,7 @@ static void check_order(struct quirk_search *search, struct expr *call, const st
 void quirks_in_call(struct quirk_search *search, struct expr *call, struct usage usage)
 {
     enum function function = call->function;
-    if (function_table[function].need == NEED_AS_RESULT)
+    if (function_need(function, 0) == NEED_AS_RESULT)
         quirks_in_picking(search, call->operands[0]);
     quirks_in_cutting(search, call);
     if (function == FN_RANGE && may_lack_bounds(search, call))

@@ -28,7 +28,7 @@ static bool keeps_values(const struct expr *expr)
     if (is_call(expr, FN_HEAD) || is_call(expr, FN_STRING_JOIN) || is_call(expr, FN_CONCAT) ||
         expr->kind == EXPR_FILTER)
         return expr->operands[0]->kind == EXPR_CONTEXT;
-    return is_call(expr, FN_XS_STRING) || is_call(expr, FN_XS_DOUBLE) ||
+    return is_cast(expr, XS_STRING) || is_cast(expr, XS_DOUBLE) ||
            is_call(expr, FN_DISTINCT_VALUES) || is_call(expr, FN_REVERSE) ||
            is_call(expr, FN_ZERO_OR_ONE) || is_call(expr, FN_EXACTLY_ONE) ||
            is_call(expr, FN_ONE_OR_MORE);
@@ -74,7 +74,7 @@ unsigned expr_kinds(struct quirk_search *search, const struct expr *expr)
         if (expr->kind == EXPR_STEP)
             return expr->step.test.kinds;
         if (expr->constant || expr->kind == EXPR_ARITHMETIC ||
-            (expr->kind == EXPR_CALL && function_table[expr->function].need != NEED_AS_RESULT))
+            (expr->kind == EXPR_CALL && function_need(expr->function, 0) != NEED_AS_RESULT))
             return 0;
         if (!expr->count)
             return ANY_KIND;

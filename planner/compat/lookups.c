@@ -13,7 +13,7 @@ static enum lookup_key key_of(const struct quirk_search *search, const struct ex
 {
     double number;
     if (expr_number(expr, &number) || expr->kind == EXPR_ARITHMETIC ||
-        (expr->kind == EXPR_CALL && function_table[expr->function].yield == YIELDS_NUMBER &&
+        (expr->kind == EXPR_CALL && call_yield(expr) == YIELDS_NUMBER &&
          expr->function != FN_RANGE))
         return KEY_NUMBER;
     if (!expr->constant)

@@ -4,7 +4,7 @@
 static bool may_be_missing_truth(const struct expr *subject, const struct expr *other)
 {
     if (subject->kind == EXPR_VALUE_COMPARISON || subject->kind == EXPR_NODE_COMPARISON ||
-        is_call(subject, FN_XS_BOOLEAN))
+        is_cast(subject, XS_BOOLEAN))
         return true;
     bool computed = subject->kind == EXPR_PATH
                         ? last_of(subject)->kind != EXPR_STEP
@@ -57,7 +57,7 @@ void quirks_in_own_value(struct quirk_search *search, const struct expr *value, 
 static bool may_become_count(struct quirk_search *search, const struct expr *expr)
 {
     expr = expr_subject(search, expr);
-    if (is_call(expr, FN_XS_INTEGER))
+    if (is_cast(expr, XS_INTEGER))
         expr = expr_subject(search, expr->operands[0]);
     const struct expr *loop = clause_of(search, expr);
     if (loop)

@@ -105,7 +105,7 @@ static struct usage operand_usage(const struct expr *expr, size_t index, struct 
 {
     struct usage usage = outer;
     bool negates = is_call(expr, FN_NOT) || is_call(expr, FN_EMPTY);
-    bool asks = expr->kind == EXPR_CALL && function_table[expr->function].need == NEED_EXISTENCE;
+    bool asks = expr->kind == EXPR_CALL && function_need(expr->function, 0) == NEED_EXISTENCE;
     bool compares = compares_values(expr);
     usage.compared =
         compares || (outer.compared && expr->kind != EXPR_CALL) || is_call(expr, FN_DATA);
@@ -125,7 +125,7 @@ static struct usage operand_usage(const struct expr *expr, size_t index, struct 
 static bool is_numeric_operation(const struct expr *expr)
 {
     return expr->kind == EXPR_ARITHMETIC || expr->kind == EXPR_SIGN ||
-           (expr->kind == EXPR_CALL && function_table[expr->function].yield == YIELDS_NUMBER);
+           (expr->kind == EXPR_CALL && call_yield(expr) == YIELDS_NUMBER);
 }
 
 static enum status walk_operands(struct quirk_search *search, struct expr *expr, struct usage usage,

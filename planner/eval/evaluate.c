@@ -1,4 +1,4 @@
-#include "planner/eval/evaluator.h"
+#include "planner/eval/construct.h"
 
 static enum status eval_connective(struct evaluation *evaluation, const struct expr *expr,
                                    const struct focus *focus, bool *out)
@@ -20,11 +20,11 @@ enum status eval_truth(struct evaluation *evaluation, const struct expr *expr,
         return OK;
     if (expr->kind == EXPR_AND || expr->kind == EXPR_OR)
         return eval_connective(evaluation, expr, focus, out);
-    struct arena_mark mark = arena_mark(evaluation->arena);
+    struct eval_mark mark = eval_mark(evaluation);
     LOCAL_ITEMS(value);
     TRY(eval_expr(evaluation, expr, focus, &value));
     TRY(items_truth(&value, out));
-    arena_rewind(evaluation->arena, mark);
+    eval_rewind(evaluation, mark);
     return OK;
 }
 
@@ -66,8 +66,9 @@ enum status eval_expr(struct evaluation *evaluation, const struct expr *expr,
         *out = items_borrow(&expr->literal, 1);
         return OK;
     case EXPR_VARIABLE:
+        if (!evaluation->versions[expr->variable])
+            TRY(eval_declared(evaluation, expr->variable));
         *out = evaluation->variables[expr->variable];
-        out->capacity = 0;
         return OK;
     case EXPR_CONTEXT:
         return focus ? yield(evaluation, out, *focus->item) : fail_without_focus();
@@ -102,6 +103,16 @@ enum status eval_expr(struct evaluation *evaluation, const struct expr *expr,
         return eval_expr(evaluation, expr->operands[truth ? 1 : 2], focus, out);
     case EXPR_CALL:
         return eval_call(evaluation, expr, focus, out);
+    case EXPR_SIMPLE_MAP:
+        return eval_simple_map(evaluation, expr, focus, out);
+    case EXPR_CONSTRUCTOR:
+        return eval_constructor(evaluation, expr, focus, out);
+    case EXPR_USER_CALL:
+        return eval_user_call(evaluation, expr, focus, out);
+    case EXPR_FUNCTION:
+        return eval_inline_function(evaluation, expr, out);
+    case EXPR_TRY:
+        return eval_try(evaluation, expr, focus, out);
     case EXPR_FLWOR:
         return eval_flwor(evaluation, expr, focus, out);
     default:
@@ -113,6 +124,7 @@ enum status evaluation_run(struct evaluation *evaluation, const struct expr *exp
                            struct items *out)
 {
     *out = (struct items){0};
+    TRY(construct_begin(evaluation));
     if (expr == evaluation->xpath->body)
         TRY(guard_merge_hazards(evaluation));
     TRY(eval_expr(evaluation, expr, NULL, out));

@@ -22,7 +22,18 @@ struct evaluation {
     struct arena *arena; /* holds the results */
     struct navigator *navigator;
     struct work_budget work; /* about one unit for each item touched */
-    struct items *variables; /* by slot; set by evaluation_bind() */
+    /* By slot; set by evaluation_bind(). A slot's version changes whenever it is given a value, and
+     * is 0 until then. */
+    struct items *variables;
+    uint64_t *versions, last_version;
+    uint64_t pins;            /* see eval_pin() */
+    uintptr_t stack;          /* where the outermost call in progress began, or 0 */
+    struct cleanup *cleanups; /* see eval_at_end() */
+    /* Made on first use, each by its own module. */
+    struct plan_state *plan_state;
+    struct tree_navigator *trees;
+    struct regex_cache *regexes;
+    const struct raised_error *raised;
     /* If set, the query is ERR_UNSURE unless a comparison with GUARD_ASSUMED_MATCH finds its
      * value. */
     bool needs_match;
@@ -39,3 +50,5 @@ MUST_USE enum status evaluation_bind(struct evaluation *evaluation, const struct
  * navigator may be NULL if that has no nodes. */
 MUST_USE enum status evaluation_run(struct evaluation *evaluation, const struct expr *expr,
                                     struct items *out);
+/* Releases what the evaluation holds outside its arena. Call it before the arena is freed. */
+void evaluation_end(struct evaluation *evaluation);

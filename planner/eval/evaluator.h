@@ -63,6 +63,37 @@ static inline struct items items_borrow(const struct item *at, size_t count)
     return (struct items){(struct item *)at, count, 0};
 }
 
+/* A place in the arena to rewind to, once what was allocated since is no longer needed. */
+struct eval_mark {
+    struct arena_mark mark;
+    uint64_t pins;
+};
+
+static inline struct eval_mark eval_mark(const struct evaluation *evaluation)
+{
+    return (struct eval_mark){arena_mark(evaluation->arena), evaluation->pins};
+}
+
+static inline void eval_rewind(struct evaluation *evaluation, struct eval_mark mark)
+{
+    if (mark.pins == evaluation->pins)
+        arena_rewind(evaluation->arena, mark.mark);
+}
+
+/* Makes all that is in the arena now last until the evaluation ends. Call it after storing a
+ * pointer to new memory in something older, such as a cache. */
+static inline void eval_pin(struct evaluation *evaluation)
+{
+    evaluation->pins++;
+}
+
+/* Gives a variable its value, which it borrows. */
+static inline void eval_assign(struct evaluation *evaluation, uint32_t slot, struct items value)
+{
+    evaluation->variables[slot] = items_borrow(value.at, value.count);
+    evaluation->versions[slot] = ++evaluation->last_version;
+}
+
 static inline uint64_t node_rank(const struct item *item)
 {
     return (uint64_t)item->node.segment << 32 | item->node.begin;
@@ -76,6 +107,8 @@ MUST_USE enum status items_append(struct evaluation *evaluation, struct items *i
 MUST_USE enum status eval_sort(struct evaluation *evaluation, void *array, size_t count,
                                size_t size, int (*compare)(const void *, const void *, void *),
                                void *context);
+/* Moves the items into the arena if they may be on a stack, and makes them borrowed. */
+MUST_USE enum status items_keep(struct evaluation *evaluation, struct items *items);
 /* Puts nodes in document order, without duplicates. */
 MUST_USE enum status items_sort_nodes(struct evaluation *evaluation, struct items *nodes);
 MUST_USE enum status eval_set_operation(struct evaluation *evaluation, const struct expr *expr,
@@ -84,7 +117,7 @@ MUST_USE enum status eval_set_operation(struct evaluation *evaluation, const str
 /* Taken at the start of an iteration that appends to a sequence. At its end the arena can be
  * rewound to the mark, unless the sequence may now point to memory after it. */
 struct iteration_mark {
-    struct arena_mark mark;
+    struct eval_mark mark;
     struct items before;
 };
 
@@ -102,7 +135,51 @@ MUST_USE enum status eval_onto(struct evaluation *evaluation, const struct expr 
 MUST_USE enum status eval_truth(struct evaluation *evaluation, const struct expr *expr,
                                 const struct focus *focus, bool *out);
 
+/* bind.c */
+/* Evaluates a declared variable, which is done on first use. */
+MUST_USE enum status eval_declared(struct evaluation *evaluation, uint32_t slot);
+/* Has evaluation_end() call `release`. On failure, calls it at once. */
+MUST_USE enum status eval_at_end(struct evaluation *evaluation, void (*release)(void *),
+                                 void *data);
+
+/* function_call.c */
+/* Evaluates an expression from elsewhere in the query, with no focus. This bounds recursion. */
+MUST_USE enum status eval_nested(struct evaluation *evaluation, const struct expr *expr,
+                                 struct items *out);
+/* The values of some operands, in the arena. */
+MUST_USE enum status eval_arguments(struct evaluation *evaluation, struct expr *const *operands,
+                                    size_t count, const struct focus *focus, struct items **out);
+MUST_USE enum status eval_user_call(struct evaluation *evaluation, const struct expr *call,
+                                    const struct focus *focus, struct items *out);
+MUST_USE enum status eval_inline_function(struct evaluation *evaluation, const struct expr *expr,
+                                          struct items *out);
+/* Calls a function item, a map or an array. The result points to no stack, but may point into
+ * `out`'s own room. */
+MUST_USE enum status eval_apply(struct evaluation *evaluation, const struct item *function,
+                                const struct items *arguments, size_t count, struct items *out);
+size_t function_item_arity(const struct item *function);
+
+/* lookup.c. `container` is a map or an array, and `key` is atomic. The result is borrowed. */
+MUST_USE enum status eval_lookup(struct evaluation *evaluation, const struct item *container,
+                                 const struct item *key, struct items *out);
+
+/* sequence_type.c */
+MUST_USE enum status eval_matches(struct evaluation *evaluation, const struct items *items,
+                                  const struct sequence_type *type, bool *out);
+/* Converts a function's argument or result to its declared type. */
+MUST_USE enum status eval_coerce(struct evaluation *evaluation, const struct sequence_type *type,
+                                 struct items *items);
+
+/* try.c */
+MUST_USE enum status eval_try(struct evaluation *evaluation, const struct expr *expr,
+                              const struct focus *focus, struct items *out);
+/* Fails with ERR_QUERY, for an error that the query raises itself. `code` may be NULL. */
+MUST_USE enum status eval_raise(struct evaluation *evaluation, const struct xml_name *code,
+                                const struct items *description, struct items value);
+
 /* operand.c */
+/* Replaces nodes by their values, and arrays by their atomized members. */
+MUST_USE enum status eval_atomize(struct evaluation *evaluation, struct items *items);
 MUST_USE enum status items_truth(const struct items *items, bool *out);
 enum parameter operand_parameter(const struct expr *expr, size_t index);
 extern const struct parameter_info {
@@ -128,6 +205,9 @@ MUST_USE enum status eval_path(struct evaluation *evaluation, const struct expr 
                                const struct focus *focus, struct items *out);
 MUST_USE enum status eval_filter(struct evaluation *evaluation, const struct expr *filter,
                                  const struct focus *focus, struct items *out);
+
+MUST_USE enum status eval_simple_map(struct evaluation *evaluation, const struct expr *expr,
+                                     const struct focus *focus, struct items *out);
 
 /* flwor.c */
 MUST_USE enum status eval_flwor(struct evaluation *evaluation, const struct expr *flwor,

@@ -47,11 +47,11 @@ static enum status run_binding(struct loops *loops, size_t index)
     for (size_t i = 0; i < (each ? value.count : 1) && status == OK; i++) {
         struct iteration_mark results = iteration_begin(evaluation, &loops->results);
         struct iteration_mark rows = iteration_begin(evaluation, &loops->rows);
-        evaluation->variables[clause->variable] = each ? items_borrow(&value.at[i], 1) : value;
+        eval_assign(evaluation, clause->variable, each ? items_borrow(&value.at[i], 1) : value);
         status = run_clauses(loops, index + 1);
         if (iteration_can_rewind(&results, &loops->results) &&
             iteration_can_rewind(&rows, &loops->rows))
-            arena_rewind(evaluation->arena, results.mark);
+            eval_rewind(evaluation, results.mark);
     }
     evaluation->variables[clause->variable] = (struct items){0};
     return status;

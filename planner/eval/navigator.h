@@ -5,6 +5,7 @@
  * one, in exec/navigator.c, offers the join's matches. */
 #pragma once
 
+#include "base/buffer.h"
 #include "planner/syntax/syntax.h"
 
 /* Marks an expression whose work the join has done. */
@@ -25,6 +26,8 @@ struct node_facts {
     uint32_t parent;     /* its `begin`; meaningless for a document */
     uint32_t end;        /* its descendants begin before this */
     uint32_t path_class; /* nodes of a segment that share it have the same names from the root */
+    uint32_t
+        class_size; /* how many nodes of the segment have that class, or 0 if that is unknown */
 };
 
 /* Results are appended to `out`, growing it in `arena`, in document order without duplicates.
@@ -42,5 +45,10 @@ struct navigator {
     enum status (*string_value)(struct navigator *self, struct node node, struct arena *arena,
                                 struct span *out);
     struct node_facts (*describe)(struct navigator *self, struct node node);
+    /* Appends the node as BaseX serializes it as an item, with line feeds and no indentation. */
+    enum status (*markup)(struct navigator *self, struct node node, struct buffer *out);
+    /* The document that has the node, as "database/path", or "" for a constructed node. It lasts as
+     * long as the navigator. */
+    enum status (*document_name)(struct navigator *self, struct node node, struct span *out);
     const uint8_t *expr_flags; /* by expr.id, or NULL for none */
 };

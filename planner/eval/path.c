@@ -22,14 +22,14 @@ static enum status passes(struct evaluation *evaluation, const struct expr *pred
 {
     if (!predicate->positional)
         return eval_truth(evaluation, predicate, focus, out);
-    struct arena_mark mark = arena_mark(evaluation->arena);
+    struct eval_mark mark = eval_mark(evaluation);
     LOCAL_ITEMS(value);
     TRY(eval_expr(evaluation, predicate, focus, &value));
     if (value.count == 1 && is_number(value.at))
         *out = number_order(value.at, &INTEGER(focus->position)) == SAME;
     else
         TRY(items_truth(&value, out));
-    arena_rewind(evaluation->arena, mark);
+    eval_rewind(evaluation, mark);
     return OK;
 }
 
@@ -112,7 +112,7 @@ static enum status filter_onto(struct evaluation *evaluation, const struct expr 
     TRY(filter(evaluation, predicates, counts_backwards(step->step.axis), &group));
     TRY(items_append(evaluation, out, group.at, group.count));
     if (iteration_can_rewind(&iteration, out))
-        arena_rewind(evaluation->arena, iteration.mark);
+        eval_rewind(evaluation, iteration.mark);
     return OK;
 }
 
@@ -221,7 +221,7 @@ static enum status count_per_context(struct evaluation *evaluation, const struct
         TRY(filter_onto(evaluation, step, (struct predicates){step->operands, step->count}, group,
                         out));
         if (iteration_can_rewind(&iteration, out))
-            arena_rewind(evaluation->arena, iteration.mark);
+            eval_rewind(evaluation, iteration.mark);
     }
     return items_sort_nodes(evaluation, out);
 }
@@ -263,7 +263,7 @@ static enum status map(struct evaluation *evaluation, const struct expr *expr,
         struct iteration_mark iteration = iteration_begin(evaluation, out);
         TRY(eval_onto(evaluation, expr, &(struct focus){&from->at[i], i + 1, from->count}, out));
         if (iteration_can_rewind(&iteration, out))
-            arena_rewind(evaluation->arena, iteration.mark);
+            eval_rewind(evaluation, iteration.mark);
     }
     unsigned types = items_types(out);
     if (types & TYPE(ITEM_NODE) && types & ATOMIC_TYPES)
@@ -317,5 +317,16 @@ enum status eval_path(struct evaluation *evaluation, const struct expr *path,
                                     : map(evaluation, next, &from, to));
         from = between;
     }
+    return OK;
+}
+
+enum status eval_simple_map(struct evaluation *evaluation, const struct expr *expr,
+                            const struct focus *focus, struct items *out)
+{
+    LOCAL_ITEMS(from);
+    TRY(eval_expr(evaluation, expr->operands[0], focus, &from));
+    for (size_t i = 0; i < from.count; i++)
+        TRY(eval_onto(evaluation, expr->operands[1],
+                      &(struct focus){&from.at[i], i + 1, from.count}, out));
     return OK;
 }

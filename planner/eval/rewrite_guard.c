@@ -49,13 +49,13 @@ static enum status check_steps(struct evaluation *evaluation, const struct merge
 
 enum status guard_merge_hazards(struct evaluation *evaluation)
 {
-    struct arena_mark mark = arena_mark(evaluation->arena);
+    struct eval_mark mark = eval_mark(evaluation);
     for (const struct merge_hazard *hazard = evaluation->xpath->quirks->merge_hazards; hazard;
          hazard = hazard->next) {
         if (hazard->optimizers & optimizers_of(evaluation->dialect.basex))
             TRY((hazard->one->kind == EXPR_STEP ? check_steps : check_constants)(evaluation,
                                                                                  hazard));
-        arena_rewind(evaluation->arena, mark);
+        eval_rewind(evaluation, mark);
     }
     return OK;
 }

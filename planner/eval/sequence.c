@@ -24,16 +24,27 @@ enum status items_append(struct evaluation *evaluation, struct items *items,
     return OK;
 }
 
+enum status items_keep(struct evaluation *evaluation, struct items *items)
+{
+    /* A borrowed sequence may be part of one that is on a stack. */
+    if (items->count && items->count <= INLINE_ITEMS) {
+        items->capacity = 0;
+        TRY(items_own(evaluation, items));
+    }
+    items->capacity = 0;
+    return OK;
+}
+
 struct iteration_mark iteration_begin(const struct evaluation *evaluation,
                                       const struct items *items)
 {
-    return (struct iteration_mark){arena_mark(evaluation->arena), *items};
+    return (struct iteration_mark){eval_mark(evaluation), *items};
 }
 
 bool iteration_can_rewind(const struct iteration_mark *iteration, const struct items *items)
 {
     for (size_t i = iteration->before.count; i < items->count; i++)
-        if (has_text(&items->at[i]))
+        if (item_has_pointer(&items->at[i]))
             return false;
     return items->at == iteration->before.at;
 }

@@ -12,7 +12,7 @@ struct static_info {
 struct static_check {
     struct evaluation *evaluation;
     /* By slot. A constant variable has its value in the evaluation. */
-    uint8_t *types;
+    unsigned *types;
     struct static_info *infos;
 };
 
@@ -35,7 +35,7 @@ static void record_value(struct static_check *check, uint32_t slot)
 {
     const struct items *value = &check->evaluation->variables[slot];
     check->infos[slot] = (struct static_info){.constant = true, .several = value->count > 1};
-    check->types[slot] = (uint8_t)items_types(value);
+    check->types[slot] = items_types(value);
 }
 
 static enum status check_binding(struct static_check *check, const struct expr *clause,
@@ -43,11 +43,12 @@ static enum status check_binding(struct static_check *check, const struct expr *
 {
     uint32_t slot = clause->variable;
     struct items *value = &check->evaluation->variables[slot];
-    check->types[slot] = (uint8_t)expr_types(clause->operands[0], focus, check->types);
+    check->types[slot] = expr_types(clause->operands[0], focus, check->types);
     check->infos[slot].several = info.several && clause->kind == EXPR_LET;
     if (!info.constant)
         return OK;
     TRY(error_as_unsure(eval_expr(check->evaluation, clause->operands[0], NULL, value)));
+    eval_assign(check->evaluation, slot, *value);
     if (clause->kind == EXPR_LET || value->count == 1)
         record_value(check, slot);
     return OK;
@@ -142,10 +143,10 @@ static enum status check_expr(struct static_check *check, const struct expr *exp
     TRY(check_together(check, expr, focus));
     if (!out->constant || !expr->count)
         return OK;
-    struct arena_mark mark = arena_mark(check->evaluation->arena);
+    struct eval_mark mark = eval_mark(check->evaluation);
     LOCAL_ITEMS(value);
     TRY(error_as_unsure(eval_expr(check->evaluation, expr, NULL, &value)));
-    arena_rewind(check->evaluation->arena, mark);
+    eval_rewind(check->evaluation, mark);
     return OK;
 }
 
@@ -153,12 +154,13 @@ enum status static_check_query(struct evaluation *evaluation)
 {
     const struct xpath *xpath = evaluation->xpath;
     struct static_check check = {.evaluation = evaluation};
-    check.types = ARENA_ARRAY(evaluation->arena, uint8_t, xpath->variable_count);
+    check.types = ARENA_ARRAY(evaluation->arena, unsigned, xpath->variable_count);
     check.infos = ARENA_ARRAY(evaluation->arena, struct static_info, xpath->variable_count);
     if (!check.types || !check.infos)
         return arena_failure(evaluation->arena);
-    for (uint32_t slot = 0; slot < xpath->external_count; slot++)
-        record_value(&check, slot);
+    for (uint32_t slot = 0; slot < xpath->variable_count; slot++)
+        if (xpath->variables[slot].kind == VARIABLE_EXTERNAL)
+            record_value(&check, slot);
     struct static_info info;
     return check_expr(&check, xpath->body, NO_FOCUS, &info);
 }

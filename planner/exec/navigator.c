@@ -142,9 +142,9 @@ static enum status scan_below(const struct exec_navigator *self, const struct ex
     uint32_t label = GATHERED + (uint32_t)(index - index_of(self, from.segment, 0));
     for (uint32_t at = axis_seek(index, from.begin + 1); list->begin[at] <= end; at++)
         if (step->step.axis == AXIS_DESCENDANT || list->parent[at] == from.begin)
-            TRY(items_add(
-                arena, out,
-                (struct item){ITEM_NODE, .node = {from.segment, list->begin[at], label, at}}));
+            TRY(items_add(arena, out,
+                          (struct item){ITEM_NODE, .node = {from.segment, list->begin[at],
+                                                            .label = label, .position = at}}));
     return OK;
 }
 
@@ -233,7 +233,8 @@ static struct node_facts describe(struct navigator *base, struct node node)
                                {label->uri, label->local, class->prefix},
                                list->parent[node.position],
                                list->end[node.position] + 1,
-                               list->path_class[node.position]};
+                               list->path_class[node.position],
+                               class->total};
 }
 
 void exec_navigator_init(struct exec_navigator *navigator, struct exec_state *state)

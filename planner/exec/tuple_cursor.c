@@ -34,7 +34,7 @@ static struct item item_at(const struct tuple_cursor *cursor, int node,
     uint32_t position = selected(matches, index);
     return (struct item){ITEM_NODE,
                          .node = {(uint32_t)cursor->segment, matches->list->begin[position],
-                                  (uint32_t)node, position}};
+                                  .label = (uint32_t)node, .position = position}};
 }
 
 /* These two write at most `*count` tuples of the current segment, and set it to their number. */

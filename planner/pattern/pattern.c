@@ -365,7 +365,7 @@ static enum need operand_need(const struct expr *expr, size_t index)
     case EXPR_NODE_COMPARISON:
         return NEED_NODES;
     case EXPR_CALL:
-        return index == 0 ? function_table[expr->function].need : NEED_CONTENT;
+        return function_need(expr->function, index);
     default:
         return NEED_CONTENT;
     }
@@ -382,7 +382,7 @@ static enum status translate_operands(struct pattern_builder *b, const struct ex
         enum need need = operand_need(expr, i);
         struct origin origin;
         TRY(translate(b, expr->operands[i], focus, 0, &origin));
-        if (need == NEED_CONTENT)
+        if (need <= NEED_CONTENT)
             b->pattern->atomized |= origin.nodes;
         if (compares_values(expr))
             b->pattern->compared |= origin.nodes;

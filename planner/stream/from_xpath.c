@@ -333,7 +333,7 @@ static enum status truth(struct xpath_translation *t, const struct expr *expr, f
 static enum status begin(struct xpath_translation *t, const struct binding *bindings,
                          size_t binding_count)
 {
-    if (t->evaluation.xpath->indent == INDENT_YES)
+    if (t->evaluation.xpath->output.indent == INDENT_YES)
         return refuse("an indented result");
     return evaluation_bind(&t->evaluation, bindings, binding_count);
 }

@@ -160,7 +160,7 @@ static enum status spell_out_focus(struct parser *parser, struct expr *call)
     parser->focus.uses_position |= function == FN_POSITION || function == FN_LAST;
     if (function == FN_LANG && (call->count == 1 || call->count == 2))
         return add_language_path(parser, call);
-    bool defaults_to_context = function_takes(function, 0) && function_takes(function, 1);
+    bool defaults_to_context = function_takes(function, 0) && function_table[function].most == 1;
     return defaults_to_context && !call->count ? add_context(parser, call) : OK;
 }
 
@@ -175,11 +175,16 @@ static enum status parse_arguments(struct parser *parser, struct expr **call)
     return lexer_expect(&parser->lexer, ")");
 }
 
-static bool find_function(struct span uri, struct span local, enum function *out)
+static enum status parse_cast(struct parser *parser, enum atomic_type atomic, struct expr **out)
 {
-    if (span_equal(uri, SPAN(FN_NAMESPACE)))
-        return function_find(SPAN(""), local, out);
-    return span_equal(uri, SPAN(XS_NAMESPACE)) && function_find(SPAN("xs:"), local, out);
+    struct sequence_type *type = ARENA_NEW(parser->arena, struct sequence_type);
+    if (!type)
+        return arena_failure(parser->arena);
+    *type = (struct sequence_type){atomic_type_items(atomic), true, .atomic = atomic};
+    TRY(parse_arguments(parser, out));
+    (*out)->function = FN_CAST;
+    (*out)->type = type;
+    return OK;
 }
 
 enum status parse_call(struct parser *parser, const struct written_name *name, struct expr **out)
@@ -191,7 +196,13 @@ enum status parse_call(struct parser *parser, const struct written_name *name, s
     if (!name->local.size || name->form == NAME_ANY_NAMESPACE)
         return fail_at(lexer, name->text.data, ERR_SYNTAX, "a wildcard cannot name a function");
     TRY(parser_resolve_name(parser, name, SPAN(FN_NAMESPACE), &uri));
-    if (find_function(uri, name->local, &function)) {
+    enum atomic_type atomic;
+    if (span_equal(uri, SPAN(XS_NAMESPACE)) && atomic_type_find(name->local, &atomic)) {
+        TRY(parse_cast(parser, atomic, out));
+        if ((*out)->count == 1)
+            return OK;
+    } else if (span_equal(uri, SPAN(FN_NAMESPACE)) &&
+               function_find(SPAN(""), name->local, &function)) {
         TRY(parse_arguments(parser, out));
         (*out)->function = function;
         TRY(spell_out_focus(parser, *out));

@@ -1,13 +1,23 @@
 /* Infers the types that an expression's items may have, without evaluating it. */
 #include "planner/syntax/syntax.h"
 
-static unsigned call_types(const struct expr *call, unsigned focus, const uint8_t *variables)
+enum yield call_yield(const struct expr *call)
 {
-    const struct function_info *info = &function_table[call->function];
-    if (info->yield != YIELDS_ANYTHING)
-        return info->yield;
+    enum yield yield = function_table[call->function].yield;
+    if (yield != YIELDS_TYPE)
+        return yield;
+    unsigned types = call->type->types;
+    return types && !(types & ~NUMBER_TYPES) ? YIELDS_NUMBER
+           : types && !(types & ~TEXT_TYPES) ? YIELDS_TEXT
+                                             : types;
+}
+
+static unsigned call_types(const struct expr *call, unsigned focus, const unsigned *variables)
+{
+    if (call_yield(call) != YIELDS_OPERAND)
+        return call_yield(call);
     unsigned types = expr_types(call->operands[0], focus, variables);
-    if (info->need == NEED_AS_RESULT)
+    if (function_parameter(call->function, 0) < TAKES_ATOMICS)
         return types;
     types = types_atomized(types);
     if ((call->function == FN_MIN || call->function == FN_MAX) && types & TYPE(ITEM_UNTYPED))
@@ -15,7 +25,7 @@ static unsigned call_types(const struct expr *call, unsigned focus, const uint8_
     return types;
 }
 
-unsigned expr_types(const struct expr *expr, unsigned focus, const uint8_t *variables)
+unsigned expr_types(const struct expr *expr, unsigned focus, const unsigned *variables)
 {
     switch (expr->kind) {
     case EXPR_LITERAL:
@@ -26,6 +36,7 @@ unsigned expr_types(const struct expr *expr, unsigned focus, const uint8_t *vari
         return focus;
     case EXPR_DOCUMENTS:
     case EXPR_STEP:
+    case EXPR_CONSTRUCTOR:
     case EXPR_UNION:
     case EXPR_INTERSECT:
     case EXPR_EXCEPT:
@@ -43,6 +54,13 @@ unsigned expr_types(const struct expr *expr, unsigned focus, const uint8_t *vari
         return call_types(expr, focus, variables);
     case EXPR_PATH:
         return expr_types(last_of(expr), TYPE(ITEM_NODE), variables);
+    case EXPR_SIMPLE_MAP:
+        return expr_types(expr->operands[1], expr_types(expr->operands[0], focus, variables),
+                          variables);
+    case EXPR_USER_CALL:
+        return expr->callee->result_type ? expr->callee->result_type->types : ANY_TYPE;
+    case EXPR_FUNCTION:
+        return TYPE(ITEM_FUNCTION);
     case EXPR_FLWOR:
         return expr_types(expr->operands[expr->count - 1], focus, variables);
     case EXPR_FILTER:

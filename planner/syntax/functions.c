@@ -1,8 +1,8 @@
 #include "planner/syntax/functions.h"
 
 const struct function_info function_table[] = {
-#define X(id, name, run, yield, need, fewest, most, ...) \
-    {name, sizeof(name) - 1, fewest, most, need, yield, {__VA_ARGS__}},
+#define X(id, name, run, types, fewest, most, ...) \
+    {name, sizeof(name) - 1, fewest, most, (enum yield)(types), {__VA_ARGS__}},
     FUNCTIONS(X)
 #undef X
 };
@@ -12,10 +12,22 @@ bool function_takes(enum function function, size_t count)
     return count >= function_table[function].fewest && count <= function_table[function].most;
 }
 
-enum parameter function_parameter(enum function function, size_t index)
+static unsigned parameter_and_need(enum function function, size_t index)
 {
     const struct function_info *info = &function_table[function];
     return info->parameters[info->most == MANY_OPERANDS ? 0 : index];
+}
+
+enum parameter function_parameter(enum function function, size_t index)
+{
+    return parameter_and_need(function, index) % NEED_CONTENT;
+}
+
+enum need function_need(enum function function, size_t index)
+{
+    enum parameter parameter = function_parameter(function, index);
+    return parameter >= TAKES_ATOMICS ? NEED_CONTENT
+                                      : parameter_and_need(function, index) - parameter;
 }
 
 bool function_find(struct span prefix, struct span local, enum function *out)

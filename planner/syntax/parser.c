@@ -147,6 +147,7 @@ static enum status parse_bindings(struct parser *parser, enum expr_kind kind, st
         unsigned types = expr_types(clause, parser->focus.types, parser->variable_types);
         TRY(expr_wrap(parser, kind, &clause));
         TRY(parser_declare_variable(parser, name, types, &clause->variable));
+        clause->position = NO_VARIABLE;
         TRY(expr_add(parser, flwor, clause));
     } while (lexer_symbol(&parser->lexer, ","));
     return OK;

@@ -34,8 +34,8 @@ struct parser {
     const struct declared_name *prefixes, *variables; /* those in scope */
     size_t prefix_count;
     struct span element_namespace;
-    uint8_t *variable_types; /* by slot */
-    size_t variable_capacity, external_capacity, database_capacity;
+    unsigned *variable_types; /* by slot */
+    size_t variable_capacity, type_capacity, database_capacity;
     struct parser_focus focus;
     unsigned nesting;
 };

@@ -85,8 +85,11 @@ enum status parser_declare_variable(struct parser *parser, struct span name, uns
         return fail_at(&parser->lexer, name.data, ERR_LIMIT, "the query has more than %d variables",
                        XPATH_MAX_NAMES);
     *slot = parser->xpath->variable_count++;
-    TRY(ARENA_RESERVE(parser->arena, parser->variable_types, parser->variable_capacity, *slot + 1));
-    parser->variable_types[*slot] = (uint8_t)types;
+    TRY(ARENA_RESERVE(parser->arena, parser->variable_types, parser->type_capacity, *slot + 1));
+    TRY(ARENA_RESERVE(parser->arena, parser->xpath->variables, parser->variable_capacity,
+                      *slot + 1));
+    parser->variable_types[*slot] = types;
+    parser->xpath->variables[*slot] = (struct variable){VARIABLE_LOCAL, .name = name};
     return declare(parser, &parser->variables, (struct declared_name){name, .slot = *slot});
 }
 
@@ -161,18 +164,22 @@ static enum status parse_name_in(struct parser *parser, struct span wanted,
     return OK;
 }
 
-static enum status parse_type(struct parser *parser, struct external *external)
+static enum status parse_type(struct parser *parser, struct variable *external)
 {
     struct lexer *lexer = &parser->lexer;
     struct written_name name;
     struct span local;
     TRY(parse_name_in(parser, SPAN(XS_NAMESPACE), &name, &local));
-    if (!(external->typed = type_find(local, &external->type)))
+    struct sequence_type *type = ARENA_NEW(parser->arena, struct sequence_type);
+    if (!(external->type = type))
+        return arena_failure(parser->arena);
+    if (!atomic_type_find(local, &type->atomic))
         return fail_at(lexer, name.text.data, ERR_UNSUPPORTED, "the type %.*s is not supported",
                        SPAN_ARG(name.text));
-    external->may_be_empty = *lexer->at == '?' || *lexer->at == '*';
-    external->may_be_many = *lexer->at == '+' || *lexer->at == '*';
-    lexer_advance(lexer, external->may_be_empty || external->may_be_many);
+    type->types = atomic_type_items(type->atomic);
+    type->may_be_empty = *lexer->at == '?' || *lexer->at == '*';
+    type->may_be_many = *lexer->at == '+' || *lexer->at == '*';
+    lexer_advance(lexer, type->may_be_empty || type->may_be_many);
     return OK;
 }
 
@@ -189,11 +196,11 @@ static bool is_constant(const struct expr *expr)
     return expr->kind == EXPR_LITERAL || expr->kind == EXPR_SEQUENCE;
 }
 
-static enum status parse_fallback(struct parser *parser, struct external *external)
+static enum status parse_fallback(struct parser *parser, struct variable *external)
 {
     const char *start = parser->lexer.at;
-    TRY(parse_single(parser, &external->fallback));
-    return is_constant(external->fallback)
+    TRY(parse_single(parser, &external->value));
+    return is_constant(external->value)
                ? OK
                : fail_at(&parser->lexer, start, ERR_UNSUPPORTED,
                          "a default value that is not a constant is not supported");
@@ -203,7 +210,7 @@ static enum status parse_external(struct parser *parser)
 {
     struct lexer *lexer = &parser->lexer;
     struct xpath *xpath = parser->xpath;
-    struct external external = {0};
+    struct variable external = {.kind = VARIABLE_EXTERNAL};
     TRY(parse_variable_name(parser, &external.name));
     if (parser_find_name(parser->variables, external.name))
         return fail_at(lexer, external.name.data, ERR_SYNTAX,
@@ -218,9 +225,9 @@ static enum status parse_external(struct parser *parser)
         TRY(parse_fallback(parser, &external));
     uint32_t slot;
     TRY(parser_declare_variable(parser, external.name,
-                                external.typed ? TYPE(external.type) : ATOMIC_TYPES, &slot));
-    TRY(ARENA_RESERVE(parser->arena, xpath->externals, parser->external_capacity, slot + 1));
-    xpath->externals[xpath->external_count++] = external;
+                                external.type ? external.type->types : ATOMIC_TYPES, &slot));
+    xpath->variables[slot] = external;
+    xpath->external_count++;
     return OK;
 }
 
@@ -230,19 +237,12 @@ static enum status parse_option(struct parser *parser)
     struct written_name name;
     struct span local, value;
     TRY(parse_name_in(parser, SPAN(OUTPUT_NAMESPACE), &name, &local));
-    if (!span_equal(local, SPAN("indent")))
+    if (!local.size)
         return fail_at(lexer, name.text.data, ERR_UNSUPPORTED, "the option %.*s is not supported",
                        SPAN_ARG(name.text));
-    if (parser->xpath->indent != INDENT_UNSAID)
-        return fail_at(lexer, name.text.data, ERR_SYNTAX, "the option %.*s is already declared",
-                       SPAN_ARG(name.text));
-    const char *start = lexer->at;
     TRY(lexer_string(lexer, &value));
-    parser->xpath->indent = span_equal(value, SPAN("yes")) ? INDENT_YES : INDENT_NO;
-    if (parser->xpath->indent == INDENT_NO && !span_equal(value, SPAN("no")))
-        return fail_at(lexer, start, ERR_UNSUPPORTED,
-                       "an indent other than \"yes\" or \"no\" is not supported");
-    return OK;
+    lexer->error_at = name.text.data;
+    return output_parameters_set(&parser->xpath->output, local, value);
 }
 
 /* The cursor is past `declare`, which is at `start`. */
@@ -258,7 +258,7 @@ static enum status parse_declaration(struct parser *parser, const char *start)
     if (!prefixed && !(lexer_keyword(lexer, "default") && lexer_keyword(lexer, "element")))
         return fail_at(lexer, start, ERR_UNSUPPORTED, "'declare %.*s' is not supported",
                        SPAN_ARG(word));
-    if (parser->xpath->external_count || parser->xpath->indent != INDENT_UNSAID)
+    if (parser->xpath->external_count || parser->xpath->output.indent != INDENT_UNSAID)
         return fail_at(lexer, start, ERR_SYNTAX,
                        "namespaces must be declared before variables and options");
     return prefixed ? parse_namespace(parser) : parse_default_namespace(parser);

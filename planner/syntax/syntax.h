@@ -10,14 +10,20 @@
  *   operand, and lang() has the path to every xml:lang at or above the node as its second.
  * - A step's leading `[local-name() = 'n']` is part of its node test, as is `namespace-uri()`.
  * - A test has only the kinds that its axis can reach, which may be none.
- * - `||` and `to` are calls. `some` and `every` are exists() and empty() of a FLWOR.
+ * - Operators that only compute a value from their operands are calls, named "op:" in the table of
+ *   functions: `to`, casts, `instance of`, lookups, maps and arrays. `||`, `=>` and string
+ *   constructors are calls too, and `xs:int(a)` is a cast.
+ * - `some` and `every` are exists() and empty() of a FLWOR. `switch` and `typeswitch` are a `let`
+ *   and a chain of `if`. A variable's declared type is a FN_TYPED around its value.
+ * - A function reference or a partial application is an inline function that makes the call.
  *
  * A tree is immutable, and no deeper than XPATH_MAX_DEPTH, so it is safe to recurse on. */
 #pragma once
 
 #include "base/xml.h"
 #include "planner/syntax/functions.h"
-#include "planner/xdm/item.h"
+#include "planner/syntax/output_parameters.h"
+#include "planner/syntax/sequence_type.h"
 
 enum { XPATH_MAX_LENGTH = 1 << 20, XPATH_MAX_DEPTH = 200, XPATH_MAX_NAMES = 1000 };
 
@@ -67,34 +73,6 @@ static inline bool axis_is_sideways(enum axis axis)
 /* The value of a comment or an instruction is a string, and that of other nodes is untyped. */
 #define STRING_KINDS (KIND(NODE_COMMENT) | KIND(NODE_INSTRUCTION))
 
-/* Only elements, attributes and instructions have names: a test for one has no other kinds. */
-struct node_test {
-    unsigned kinds;
-    bool has_uri, has_local;
-    struct span uri, local;
-};
-
-static inline bool node_test_allows_name(const struct node_test *test, struct span uri,
-                                         struct span local)
-{
-    return (!test->has_local || span_equal(test->local, local)) &&
-           (!test->has_uri || span_equal(test->uri, uri));
-}
-
-static inline bool node_tests_equal(const struct node_test *a, const struct node_test *b)
-{
-    return a->kinds == b->kinds && a->has_uri == b->has_uri && a->has_local == b->has_local &&
-           span_equal(a->uri, b->uri) && span_equal(a->local, b->local);
-}
-
-/* Whether no node passes both. */
-static inline bool node_tests_exclude(const struct node_test *a, const struct node_test *b)
-{
-    return !(a->kinds & b->kinds) ||
-           (a->has_local && b->has_local && !span_equal(a->local, b->local)) ||
-           (a->has_uri && b->has_uri && !span_equal(a->uri, b->uri));
-}
-
 struct step {
     enum axis axis;
     /* On descendant-or-self, an attribute passes only as the context node itself. */
@@ -117,17 +95,58 @@ struct documents {
     bool by_function; /* DOCUMENTS_OPEN was written as collection() */
 };
 
+/* The prefixes that are bound at some place in the query, the innermost first, down to those that
+ * are predeclared. The empty prefix is the default namespace of elements. */
+struct namespace_scope {
+    struct span prefix, uri; /* an empty URI undeclares the prefix */
+    const struct namespace_scope *outer;
+};
+
+/* Its operands are the name, if that is computed, and then the parts of the content. Spaces go
+ * between the atomic values of one part, but not between parts. Literal text is a part that is a
+ * string, and an attribute in a start tag is a part that is a constructor. */
+struct constructor {
+    enum node_kind kind;
+    bool direct, computed_name;
+    struct xml_name name;
+    struct span declarations; /* the xmlns attributes in its tag; see base/xml/markup.h */
+    /* For a computed name. The bindings before xpath.namespaces come from tags around it. */
+    const struct namespace_scope *namespaces;
+};
+
+/* A declared or an inline function. Its *frame* is the slots of its parameters, in order, and of
+ * all the variables that its body binds. */
+struct user_function {
+    struct xml_name name; /* empty for an inline one */
+    uint32_t index;       /* in xpath.functions */
+    uint32_t arity, first_slot, end_slot;
+    const struct sequence_type *const *parameter_types; /* each may be NULL */
+    const struct sequence_type *result_type;            /* may be NULL */
+    struct expr *body;
+    /* The local variables from around an inline function that its body reads, at any depth. */
+    const uint32_t *captured;
+    size_t captured_count;
+};
+
+#define NO_VARIABLE UINT32_MAX
+
+struct catch_clause {
+    const struct node_test *tests; /* of the error's name: one must pass */
+    size_t test_count;
+    uint32_t code, description, value; /* the slots of $err:code and so on, or NO_VARIABLE */
+};
+
 enum expr_kind {
     EXPR_LITERAL,
     EXPR_SEQUENCE,
     EXPR_VARIABLE,
     EXPR_CONTEXT,
-    EXPR_DOCUMENTS,
-    EXPR_STEP,   /* operands: its predicates. A lone step is the only operand of a path. */
-    EXPR_PATH,   /* each operand after the first has the results so far as its focus */
-    EXPR_FILTER, /* operands: a value, then its predicates */
-    EXPR_OR,     /* two or more operands */
-    EXPR_AND,    /* two or more operands */
+    EXPR_DOCUMENTS, /* operands: none, or the arguments if they are not all literals */
+    EXPR_STEP,      /* operands: its predicates. A lone step is the only operand of a path. */
+    EXPR_PATH,      /* each operand after the first has the results so far as its focus */
+    EXPR_FILTER,    /* operands: a value, then its predicates */
+    EXPR_OR,        /* two or more operands */
+    EXPR_AND,       /* two or more operands */
     EXPR_GENERAL_COMPARISON,
     EXPR_VALUE_COMPARISON,
     EXPR_NODE_COMPARISON, /* `is`, `<<` and `>>` as EQUAL, LESS and GREATER */
@@ -138,12 +157,23 @@ enum expr_kind {
     EXPR_EXCEPT,
     EXPR_IF, /* operands: condition, then, else */
     EXPR_CALL,
-    EXPR_FLWOR, /* operands: its clauses, then the return expression */
-    EXPR_FOR,   /* the clauses have one operand, or one per key */
+    EXPR_SIMPLE_MAP, /* `!`: as a path, of two operands */
+    EXPR_CONSTRUCTOR,
+    EXPR_USER_CALL, /* of a declared function. Operands: the arguments */
+    EXPR_FUNCTION,  /* an inline function. Its operand is its body, which has no focus */
+    EXPR_TRY,       /* operands: the body, then the catch clauses */
+    EXPR_CATCH,
+    EXPR_UNEVALUATED, /* never in a tree from xpath_parse() */
+    EXPR_FLWOR,       /* operands: its clauses, in any order, then the return expression */
+    EXPR_FOR,         /* the clauses have one operand, or one per key */
     EXPR_LET,
     EXPR_WHERE,
     EXPR_ORDER_BY,
     EXPR_ORDER_KEY,
+    EXPR_COUNT,       /* no operand */
+    EXPR_GROUP_BY,    /* operands: its keys, then its values */
+    EXPR_GROUP_KEY,   /* binds a new slot to its atomized operand, which is a variable */
+    EXPR_GROUP_VALUE, /* binds a new slot to all that a variable was in the group's tuples */
 };
 
 struct expr {
@@ -159,44 +189,66 @@ struct expr {
     size_t count;
     union {
         struct item literal;
-        uint32_t variable; /* EXPR_VARIABLE, EXPR_FOR, EXPR_LET: each binding has its own slot */
+        /* A variable, or a clause that binds one. Each binding has its own slot. */
+        struct {
+            uint32_t variable;
+            uint32_t position; /* of a `for`: the slot of its `at`, or NO_VARIABLE */
+            bool allowing_empty;
+        };
         struct documents documents;
         struct step step;
         enum comparison comparison;
         enum arithmetic arithmetic;
-        enum function function;
+        struct {
+            enum function function;
+            const struct sequence_type *type;         /* of a cast, or a test of a type */
+            const struct namespace_scope *namespaces; /* of a cast */
+        };
+        const struct constructor *constructor;
+        const struct user_function *callee; /* EXPR_USER_CALL, EXPR_FUNCTION */
+        const struct catch_clause *catches;
         struct {
             bool descending, empty_greatest;
         } order;
     };
 };
 
-struct external {
-    struct span name;
-    bool typed; /* if not, the next three fields say nothing */
-    enum item_type type;
-    bool may_be_empty, may_be_many;
-    struct expr *fallback; /* the default value, made of literals; or NULL */
+struct variable {
+    enum { VARIABLE_LOCAL, VARIABLE_DECLARED, VARIABLE_EXTERNAL } kind;
+    struct span uri, name;
+    const struct sequence_type *type; /* of an external one; may be NULL */
+    /* A declared one's value, or an external one's default, which may be NULL. It has the same
+     * focus as the query's body, and does not depend on the variable itself. A default reads no
+     * documents and no later variable, and calls no declared function. */
+    struct expr *value;
 };
 
 struct xpath {
     struct span text;
     struct expr *body;
     uint32_t expr_count;
-    /* The first `external_count` slots are the external variables. */
-    uint32_t variable_count, external_count;
-    struct external *externals;
+    uint32_t variable_count, external_count, function_count;
+    struct variable *variables;               /* by slot */
+    struct user_function **functions;         /* the declared and the inline ones */
+    const struct namespace_scope *namespaces; /* after the prolog */
+    bool constructs;                          /* it has a node constructor */
     /* The distinct databases that the query names, in order. */
     struct span *databases;
     size_t database_count;
     unsigned document_forms; /* bit n is set if the form with value n occurs */
-    enum indent { INDENT_UNSAID, INDENT_YES, INDENT_NO } indent; /* declare option output:indent */
+    struct output_parameters output;
     const struct quirks *quirks; /* NULL until quirks_find() has run */
+    const struct plan *plan;     /* NULL until plan_build() has run */
 };
 
 static inline bool is_call(const struct expr *expr, enum function function)
 {
     return expr->kind == EXPR_CALL && expr->function == function;
+}
+
+static inline bool is_cast(const struct expr *expr, enum atomic_type type)
+{
+    return is_call(expr, FN_CAST) && expr->type->atomic == type;
 }
 
 /* The last operand of a path, or any other expression itself. */
@@ -226,7 +278,8 @@ static inline bool counts_positions(const struct expr *step)
 
 static inline bool is_external(const struct xpath *xpath, const struct expr *expr)
 {
-    return expr->kind == EXPR_VARIABLE && expr->variable < xpath->external_count;
+    return expr->kind == EXPR_VARIABLE &&
+           xpath->variables[expr->variable].kind == VARIABLE_EXTERNAL;
 }
 
 /* The operator, mirrored if `side` is 1, so that operands[side] is on its left. */
@@ -234,7 +287,9 @@ enum comparison comparison_seen_from(const struct expr *expr, int side);
 
 /* Every type that an item of `expr` may have, given those of its focus and, by slot, those of all
  * variables in it. */
-unsigned expr_types(const struct expr *expr, unsigned focus, const uint8_t *variables);
+unsigned expr_types(const struct expr *expr, unsigned focus, const unsigned *variables);
+/* What a call yields, as a row of the table of functions says it. */
+enum yield call_yield(const struct expr *call);
 
 /* The tree lives in the arena, with its own copy of the text. Fails with ERR_SYNTAX,
  * ERR_UNSUPPORTED naming the construct, or ERR_LIMIT, and sets `*error_offset` to the byte. */

@@ -42,11 +42,22 @@ struct decimal number_as_decimal(const struct item *number);
 bool number_is_plain(const struct item *number);
 /* To any type but xs:string, unless the item has text already. */
 MUST_USE enum status atomic_cast(struct dialect dialect, struct item *item, enum item_type type);
+/* As `cast as`, to any type. A string becomes a QName only in eval_cast(), which has the prefixes.
+ */
+MUST_USE enum status atomic_cast_as(struct dialect dialect, struct arena *arena, struct item *item,
+                                    enum atomic_type type);
 MUST_USE enum status atomic_to_string(struct dialect dialect, struct arena *arena,
                                       struct item *item);
 /* Appends an atomic item as the dialect serializes it. */
 MUST_USE enum status atomic_serialize(struct dialect dialect, const struct item *item,
                                       struct buffer *out);
+
+/* equality.c. Equality as distinct-values(), `group by`, `switch` and deep-equal() have it: an
+ * untyped value is a string, NaN equals NaN, and values that cannot be compared differ. */
+MUST_USE enum status atomic_same(struct dialect dialect, const struct item *a, const struct item *b,
+                                 bool *out);
+/* Equal for values that are the same. */
+uint64_t atomic_hash(const struct item *item);
 
 /* arithmetic.c. The operands are numbers, and the result replaces the first. */
 enum rounding { ROUND_DOWN, ROUND_UP, ROUND_NEAREST };

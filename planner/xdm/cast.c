@@ -237,3 +237,15 @@ enum status atomic_cast(struct dialect dialect, struct item *item, enum item_typ
     *item = exact_number(type, decimal.digits, decimal.scale);
     return OK;
 }
+
+enum status atomic_cast_as(struct dialect dialect, struct arena *arena, struct item *item,
+                           enum atomic_type type)
+{
+    if (type == XS_STRING || type == XS_UNTYPED_ATOMIC)
+        TRY(atomic_to_string(dialect, arena, item));
+    if (type == XS_ANY_URI && dialect.basex)
+        return fail(ERR_UNSURE, "stores differ in which URIs they accept");
+    return atomic_cast(dialect, item,
+                       type == XS_DECIMAL ? ITEM_DECIMAL
+                                          : (enum item_type)__builtin_ctz(atomic_type_items(type)));
+}

@@ -4,13 +4,23 @@
 #include <stdint.h>
 
 #include "base/arena.h"
+#include "base/xml.h"
+#include "planner/xdm/atomic_type.h"
 
-/* A node of a snapshot. (segment, begin) identifies it, and orders it in the documents. The other
- * two fields are private to the navigator that made it. */
+/* A node of a snapshot, or of a constructed tree, which counts as a segment from FIRST_TREE on.
+ * (segment, begin) identifies it, and orders it in the documents. The rest is private to the
+ * navigator that made it. */
 struct node {
     uint32_t segment, begin;
-    uint32_t label, position;
+    union {
+        struct {
+            uint32_t label, position;
+        };
+        struct tree_node *constructed;
+    };
 };
+
+#define FIRST_TREE (UINT32_C(1) << 31)
 
 enum { DECIMAL_MAX_SCALE = 18 };
 
@@ -29,29 +39,54 @@ enum item_type {
     ITEM_INTEGER,
     ITEM_DECIMAL,
     ITEM_DOUBLE,
+    ITEM_FLOAT,
+    ITEM_QNAME,
+    ITEM_DATE_TIME,
+    ITEM_DATE,
+    ITEM_TIME,
+    ITEM_DURATION,
+    ITEM_MAP,
+    ITEM_ARRAY,
+    ITEM_FUNCTION,
 };
 
 /* Sets of item types. */
 #define TYPE(type) (1u << (type))
 #define TEXT_TYPES (TYPE(ITEM_STRING) | TYPE(ITEM_URI))
 #define STRING_TYPES (TEXT_TYPES | TYPE(ITEM_UNTYPED))
-#define NUMBER_TYPES (TYPE(ITEM_INTEGER) | TYPE(ITEM_DECIMAL) | TYPE(ITEM_DOUBLE))
-#define ATOMIC_TYPES (TYPE(ITEM_UNTYPED) | TEXT_TYPES | TYPE(ITEM_BOOLEAN) | NUMBER_TYPES)
+#define NUMBER_TYPES \
+    (TYPE(ITEM_INTEGER) | TYPE(ITEM_DECIMAL) | TYPE(ITEM_DOUBLE) | TYPE(ITEM_FLOAT))
+#define ATOMIC_TYPES (TYPE(ITEM_MAP) - TYPE(ITEM_UNTYPED))
+#define FUNCTION_TYPES (TYPE(ITEM_MAP) | TYPE(ITEM_ARRAY) | TYPE(ITEM_FUNCTION))
+#define ANY_TYPE (TYPE(ITEM_NODE) | ATOMIC_TYPES | FUNCTION_TYPES)
 
 enum comparison { EQUAL, NOT_EQUAL, LESS, LESS_EQUAL, GREATER, GREATER_EQUAL };
 enum arithmetic { ADD, SUBTRACT, MULTIPLY, DIVIDE, DIVIDE_INTEGERS, MODULO };
 
 struct item {
     enum item_type type;
+    enum atomic_type subtype; /* a type such as xs:int that `type` does not tell, or else 0 */
     union {
         struct node node;
         struct span text; /* untyped, string and URI: valid UTF-8 */
         bool boolean;
         int64_t integer;
         struct decimal decimal;
-        double real;
+        double real; /* double and float */
+        const struct xml_name *name;
+        const struct map *map;
+        const struct array *array;
+        const struct closure *closure;
     };
 };
+
+/* Whether the item may point into the arena that it was made in. */
+static inline bool item_has_pointer(const struct item *item)
+{
+    return item->type == ITEM_NODE
+               ? item->node.segment >= FIRST_TREE
+               : TYPE(item->type) & (STRING_TYPES | TYPE(ITEM_QNAME) | FUNCTION_TYPES);
+}
 
 /* An integer, whose scale must be 0, or a decimal. */
 static inline struct item exact_number(enum item_type type, int64_t digits, int scale)
@@ -88,5 +123,3 @@ unsigned types_atomized(unsigned types);
 
 /* Such as "xs:integer". */
 const char *type_name(enum item_type type);
-/* Finds an atomic type by its name without "xs:". */
-bool type_find(struct span local, enum item_type *out);

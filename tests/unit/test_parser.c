@@ -279,12 +279,12 @@ static void variables_get_slots(void **state)
                 "declare variable $b as xs:integer* external := (1, -2); let $c := 1 return 2");
     assert_int_equal(xpath->external_count, 2);
     assert_int_equal(xpath->variable_count, 3);
-    assert_int_equal(xpath->indent, INDENT_NO);
-    const struct external *a = &xpath->externals[0], *b = &xpath->externals[1];
+    assert_int_equal(xpath->output.indent, INDENT_NO);
+    const struct variable *a = &xpath->variables[0], *b = &xpath->variables[1];
     assert_span(a->name, "a");
-    assert_true(!a->typed && !a->fallback);
-    assert_true(b->typed && b->type == ITEM_INTEGER && b->may_be_empty && b->may_be_many);
-    assert_non_null(b->fallback);
+    assert_true(!a->type && !a->value);
+    assert_true(b->type->atomic == XS_INTEGER && b->type->may_be_empty && b->type->may_be_many);
+    assert_non_null(b->value);
     arena_free(&arena);
 }
 

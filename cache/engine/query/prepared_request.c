@@ -90,7 +90,7 @@ const struct query *prepared_request_needs(const struct prepared_request *prepar
 bool prepared_request_indents(const struct prepared_request *prepared, struct dialect dialect)
 {
     const struct backend *backend = prepared->source->backend;
-    enum indent indent = prepared->query->xpath->indent;
+    enum indent indent = prepared->query->xpath->output.indent;
     if (layout_has_tuples(prepared->layout))
         return false;
     return indent == INDENT_UNSAID ? backend->is_store && backend->indents_by_default(dialect)

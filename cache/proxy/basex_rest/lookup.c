@@ -43,7 +43,7 @@ enum status rest_make_params(struct rest_connection *client, struct exec_params 
 
 static struct reply_style style_of(const struct rest_connection *client, uint32_t major)
 {
-    enum indent indent = client->exchange.query->compiled->xpath->indent;
+    enum indent indent = client->exchange.query->compiled->xpath->output.indent;
     if (indent == INDENT_UNSAID)
         indent = client->request.indent;
     return (struct reply_style){.opcode = OP_EXECUTE,

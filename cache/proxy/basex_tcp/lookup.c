@@ -81,8 +81,9 @@ static struct reply_style style_of(const struct tcp_session *session, struct spa
         session->state.serializer ? session->state.serializer : options->serializer;
     const struct xpath *xpath = session->request.query->compiled->xpath;
     enum opcode opcode = session->request.framer.opcode;
-    bool indent = xpath->indent == INDENT_UNSAID ? serializer_indents(serializer, options->major)
-                                                 : xpath->indent == INDENT_YES;
+    bool indent = xpath->output.indent == INDENT_UNSAID
+                      ? serializer_indents(serializer, options->major)
+                      : xpath->output.indent == INDENT_YES;
     return (struct reply_style){.opcode = opcode == OP_COMMAND ? OP_EXECUTE : opcode,
                                 .indent = opcode == OP_FULL ? options->major < 10 : indent,
                                 .major = options->major,

@@ -10,8 +10,6 @@ enum status fn_truth(struct builtin_call *call, struct items *out)
 
 enum status fn_string(struct builtin_call *call, struct items *out)
 {
-    if (!call->operands[0].count && call->expr->function == FN_XS_STRING)
-        return OK;
     struct item item = call->operands[0].count ? *call->operands[0].at : STRING(SPAN(""));
     TRY(atomic_to_string(call->evaluation->dialect, call->evaluation->arena, &item));
     return yield(call->evaluation, out, item);
@@ -19,16 +17,22 @@ enum status fn_string(struct builtin_call *call, struct items *out)
 
 enum status fn_cast(struct builtin_call *call, struct items *out)
 {
-    enum function function = call->expr->function;
     if (!call->operands[0].count)
-        return OK;
+        return call->expr->type->may_be_empty
+                   ? OK
+                   : fail_query("XPTY0004", "the empty sequence cannot be cast");
     struct item item = *call->operands[0].at;
-    TRY(atomic_cast(call->evaluation->dialect, &item,
-                    function == FN_XS_BOOLEAN   ? ITEM_BOOLEAN
-                    : function == FN_XS_INTEGER ? ITEM_INTEGER
-                    : function == FN_XS_DECIMAL ? ITEM_DECIMAL
-                                                : ITEM_DOUBLE));
+    TRY(atomic_cast_as(call->evaluation->dialect, call->evaluation->arena, &item,
+                       call->expr->type->atomic));
     return yield(call->evaluation, out, item);
+}
+
+enum status fn_castable(struct builtin_call *call, struct items *out)
+{
+    LOCAL_ITEMS(cast);
+    enum status status = call->operands[0].count > 1 ? ERR_QUERY : fn_cast(call, &cast);
+    return status == OK || status == ERR_QUERY ? yield(call->evaluation, out, BOOLEAN(status == OK))
+                                               : status;
 }
 
 /* BaseX reads numbers as Java does, which also accepts "1d" and "Infinity". Any number still starts
