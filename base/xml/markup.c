@@ -69,8 +69,10 @@ void markup_escape_attribute(struct buffer *out, struct span value)
 
 void markup_name(struct buffer *out, struct span prefix, struct span local)
 {
-    buffer_append(out, prefix);
-    buffer_append(out, prefix.size ? SPAN(":") : SPAN(""));
+    if (prefix.size) {
+        buffer_append(out, prefix);
+        buffer_push(out, ':');
+    }
     buffer_append(out, local);
 }
 
@@ -79,13 +81,35 @@ void markup_open(struct buffer *out, struct span prefix, struct span local,
 {
     buffer_push(out, '<');
     markup_name(out, prefix, local);
-    for (struct span uri; declarations_next(&declarations, &prefix, &uri);) {
-        buffer_append(out, prefix.size ? SPAN(" xmlns:") : SPAN(" xmlns"));
-        buffer_append(out, prefix);
-        buffer_append(out, SPAN("=\""));
-        markup_escape_attribute(out, uri);
-        buffer_push(out, '"');
-    }
+    for (struct span uri; declarations_next(&declarations, &prefix, &uri);)
+        markup_declaration(out, prefix, uri);
+}
+
+static void write_value(struct buffer *out, struct span value)
+{
+    buffer_append(out, SPAN("=\""));
+    markup_escape_attribute(out, value);
+    buffer_push(out, '"');
+}
+
+void markup_declaration(struct buffer *out, struct span prefix, struct span uri)
+{
+    buffer_append(out, prefix.size ? SPAN(" xmlns:") : SPAN(" xmlns"));
+    buffer_append(out, prefix);
+    write_value(out, uri);
+}
+
+void markup_attribute(struct buffer *out, const struct xml_name *name, struct span value)
+{
+    markup_name(out, name->prefix, name->local);
+    write_value(out, value);
+}
+
+void markup_end_tag(struct buffer *out, const struct xml_name *name)
+{
+    buffer_append(out, SPAN("</"));
+    markup_name(out, name->prefix, name->local);
+    buffer_push(out, '>');
 }
 
 void markup_comment_or_pi(struct buffer *out, struct span target, struct span data,

@@ -12,6 +12,11 @@ void markup_name(struct buffer *out, struct span prefix, struct span local);
 /* The opening of a start tag: all that comes before its attributes. */
 void markup_open(struct buffer *out, struct span prefix, struct span local,
                  struct span declarations);
+/* One more declaration in an opening, with the space before it. */
+void markup_declaration(struct buffer *out, struct span prefix, struct span uri);
+/* With no space before it. */
+void markup_attribute(struct buffer *out, const struct xml_name *name, struct span value);
+void markup_end_tag(struct buffer *out, const struct xml_name *name);
 
 /* Writes a comment if `target` is empty. `always_spaced` puts a space after the target even if
  * there is no data, as BaseX before 12 does. */

@@ -4,6 +4,7 @@
 
 #include <stdalign.h>
 
+#include "planner/exec/stored_markup.h"
 #include "storage/values.h"
 
 enum { GATHERED = PATTERN_MAX, FEW_NODES = 4, READ_AHEAD = 4 };
@@ -245,6 +246,7 @@ void exec_navigator_init(struct exec_navigator *navigator, struct exec_state *st
                  .candidates = candidates,
                  .string_value = string_value,
                  .describe = describe,
+                 .markup = exec_navigator_markup,
                  .expr_flags = state->matcher.pattern->expr_flags},
         .state = state,
     };

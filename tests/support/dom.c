@@ -1,7 +1,7 @@
 #include "tests/support/dom.h"
 
 #include "base/memory.h"
-#include "base/xml/reader.h"
+#include "base/xml/markup.h"
 
 struct builder {
     struct xml_handler handler;
@@ -34,12 +34,34 @@ static enum status flush_text(struct builder *builder)
     return OK;
 }
 
+static void append_scope(const struct dom *dom, uint32_t node, struct buffer *scope)
+{
+    for (; node != DOM_NO_PARENT; node = dom->nodes[node].parent)
+        buffer_append(scope, dom->nodes[node].declarations);
+}
+
+static enum status keep_declarations(struct dom *dom, struct dom_node *node,
+                                     const struct xml_start *element)
+{
+    struct buffer scope = {0}, own = {0};
+    append_scope(dom, node->parent, &scope);
+    declarations_add_own(&own, element, node->name.prefix, buffer_span(&scope));
+    node->declarations = buffer_span(&own);
+    enum status status =
+        scope.failed || own.failed ? fail_memory() : arena_keep(&dom->arena, &node->declarations);
+    buffer_free(&scope);
+    buffer_free(&own);
+    return status;
+}
+
 static enum status on_start(struct xml_handler *self, const struct xml_start *element)
 {
     struct builder *builder = CONTAINER_OF(self, struct builder, handler);
     TRY(flush_text(builder));
     TRY(add_node(builder, NODE_ELEMENT, xml_name_split(element->joined_name), SPAN("")));
     builder->open = builder->dom->count - 1;
+    if (element->declaration_count)
+        TRY(keep_declarations(builder->dom, &builder->dom->nodes[builder->open], element));
     for (size_t i = 0; i < element->attribute_count; i++)
         TRY(add_node(builder, NODE_ATTRIBUTE, xml_name_split(element->attributes[i].joined_name),
                      element->attributes[i].value));
@@ -228,13 +250,69 @@ static struct node_facts describe(struct navigator *self, struct node node)
                                .path_class = node.begin};
 }
 
+static void write_node(const struct dom *dom, uint32_t index, struct span declarations,
+                       struct buffer *out)
+{
+    const struct dom_node *node = &dom->nodes[index];
+    uint32_t child = index + 1;
+    switch (node->kind) {
+    case NODE_ATTRIBUTE:
+        markup_attribute(out, &node->name, node->value);
+        return;
+    case NODE_TEXT:
+        markup_escape_text(out, node->value);
+        return;
+    case NODE_COMMENT:
+    case NODE_INSTRUCTION:
+        markup_comment_or_pi(out, node->name.local, node->value, false);
+        return;
+    case NODE_ELEMENT:
+        markup_open(out, node->name.prefix, node->name.local, declarations);
+        for (; child < node->end && dom->nodes[child].kind == NODE_ATTRIBUTE; child++) {
+            buffer_push(out, ' ');
+            write_node(dom, child, SPAN(""), out);
+        }
+        buffer_append(out, child < node->end ? SPAN(">") : SPAN("/>"));
+        break;
+    default:
+        break;
+    }
+    for (uint32_t i = child; i < node->end; i = dom->nodes[i].end)
+        write_node(dom, i, dom->nodes[i].declarations, out);
+    if (node->kind == NODE_ELEMENT && child < node->end)
+        markup_end_tag(out, &node->name);
+}
+
+static enum status markup(struct navigator *self, struct node node, struct buffer *out)
+{
+    const struct dom *dom = CONTAINER_OF(self, struct dom, navigator);
+    const struct xml_name *name = &dom->nodes[node.begin].name;
+    struct buffer scope = {0}, in_scope = {0};
+    append_scope(dom, node.begin, &scope);
+    declarations_inherit(&in_scope, name->prefix, name->uri, buffer_span(&scope));
+    write_node(dom, node.begin, buffer_span(&in_scope), out);
+    out->failed |= scope.failed || in_scope.failed;
+    buffer_free(&scope);
+    buffer_free(&in_scope);
+    return buffer_status(out);
+}
+
+static enum status document_name(struct navigator *self, struct node node, struct span *out)
+{
+    const struct dom *dom = CONTAINER_OF(self, struct dom, navigator);
+    *out = dom->nodes[document_of(dom, node.begin)].path;
+    return OK;
+}
+
 void dom_init(struct dom *dom)
 {
     *dom = (struct dom){.navigator = {.documents = list_documents,
                                       .step = take_step,
                                       .candidates = list_candidates,
                                       .string_value = string_value,
-                                      .describe = describe},
+                                      .describe = describe,
+                                      .markup = markup,
+                                      .document_name = document_name},
                         .arena = ARENA((size_t)1 << 30)};
 }
 
@@ -253,6 +331,9 @@ enum status dom_evaluate(struct dom *dom, const struct xpath *xpath, struct dial
                                     .arena = arena,
                                     .navigator = &dom->navigator,
                                     .work = UNLIMITED_WORK};
-    TRY(evaluation_bind(&evaluation, bindings, binding_count));
-    return evaluation_run(&evaluation, xpath->body, out);
+    enum status status = evaluation_bind(&evaluation, bindings, binding_count);
+    if (status == OK)
+        status = evaluation_run(&evaluation, xpath->body, out);
+    evaluation_end(&evaluation);
+    return status;
 }

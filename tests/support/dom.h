@@ -13,9 +13,10 @@ struct dom_node {
     enum node_kind kind;
     struct xml_name name;
     uint32_t parent;
-    uint32_t end;      /* the index just past its attributes and descendants */
-    struct span value; /* its string value */
-    struct span path;  /* of a document */
+    uint32_t end;             /* the index just past its attributes and descendants */
+    struct span value;        /* its string value */
+    struct span path;         /* of a document */
+    struct span declarations; /* those that BaseX writes in an element's start tag */
 };
 
 struct dom {
