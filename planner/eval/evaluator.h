@@ -87,7 +87,16 @@ static inline void eval_pin(struct evaluation *evaluation)
     evaluation->pins++;
 }
 
-/* Gives a variable its value, which it borrows. */
+/* Before a long loop, makes room in the arena for what a typical iteration allocates. Otherwise
+ * each might allocate a block and free it. */
+MUST_USE static inline enum status eval_prepare_loop(struct evaluation *evaluation, size_t count)
+{
+    enum { LONG_LOOP = 16, ITERATION_ROOM = 1024 };
+    return count < LONG_LOOP ? OK : arena_make_room(evaluation->arena, ITERATION_ROOM);
+}
+
+/* Gives a variable its value, which it borrows. An array of more than INLINE_ITEMS must never be
+ * changed afterwards, not even when the variable is gone: its address stands for its items. */
 static inline void eval_assign(struct evaluation *evaluation, uint32_t slot, struct items value)
 {
     evaluation->variables[slot] = items_borrow(value.at, value.count);

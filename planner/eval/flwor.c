@@ -1,153 +1,190 @@
-/* FLWOR expressions, as nested loops. With `order by`, the loops record each tuple's keys and where
- * its results end, and the results are reordered afterwards. */
-#include "planner/eval/evaluator.h"
+/* Runs a FLWOR as a pipeline of tuples. `order by` and `group by` divide it into *stages*. Within a
+ * stage each tuple passes all clauses before the next is made, and only a `for` uses the C stack.
+ * A stage ends at the return clause, or at a collector whose table feeds the next stage. */
+#include "planner/eval/tuples.h"
 
-enum { COMPARED_BYTES_PER_WORK = 256 };
-
-struct loops {
+struct pipeline {
     struct evaluation *evaluation;
-    const struct expr *flwor, *order_by;
+    const struct expr *flwor;
     const struct focus *focus;
-    struct items results;
-    /* A row per tuple: its keys, then the count of results so far. */
-    struct items rows;
-    enum status sorting; /* a comparison cannot fail, so it leaves its failure here */
+    struct items *results;
+    size_t *counters;            /* by clause, if there is a `count` */
+    size_t end;                  /* the clause that ends the stage */
+    struct collector *collector; /* NULL in the last stage */
+    size_t collected;            /* tuples, in all stages */
 };
 
-/* Keys are atomic, so a node can stand for the empty sequence. */
-static const struct item no_key = {.type = ITEM_NODE};
+/* Taken before a tuple is made, so that its memory can be released afterwards. */
+struct tuple_mark {
+    struct iteration_mark iteration;
+    size_t collected;
+};
 
-static enum status finish_tuple(struct loops *loops)
+static struct tuple_mark tuple_begin(const struct pipeline *pipeline)
 {
-    struct evaluation *evaluation = loops->evaluation;
-    const struct expr *flwor = loops->flwor;
-    TRY(eval_onto(evaluation, flwor->operands[flwor->count - 1], loops->focus, &loops->results));
-    if (!loops->order_by)
-        return OK;
-    for (size_t i = 0; i < loops->order_by->count; i++) {
-        LOCAL_ITEMS(key);
-        TRY(eval_operand(evaluation, loops->order_by->operands[i], 0, loops->focus, &key));
-        TRY(items_add(evaluation->arena, &loops->rows, key.count ? *key.at : no_key));
-    }
-    return items_add(evaluation->arena, &loops->rows, INTEGER(loops->results.count));
+    return (struct tuple_mark){iteration_begin(pipeline->evaluation, pipeline->results),
+                               pipeline->collected};
 }
 
-static enum status run_clauses(struct loops *loops, size_t index);
-
-static enum status run_binding(struct loops *loops, size_t index)
+static void tuple_end(struct pipeline *pipeline, const struct tuple_mark *mark)
 {
-    struct evaluation *evaluation = loops->evaluation;
-    const struct expr *clause = loops->flwor->operands[index];
+    if (mark->collected == pipeline->collected &&
+        iteration_can_rewind(&mark->iteration, pipeline->results))
+        eval_rewind(pipeline->evaluation, mark->iteration.mark);
+}
+
+static enum status run_clauses(struct pipeline *pipeline, size_t index);
+
+static enum status eval_binding(struct pipeline *pipeline, const struct expr *clause,
+                                struct items *out)
+{
+    struct evaluation *evaluation = pipeline->evaluation;
+    TRY(eval_expr(evaluation, clause->operands[0], pipeline->focus, out));
+    return is_guarded(evaluation, clause, GUARD_NESTING) ? guard_nesting(evaluation, out) : OK;
+}
+
+/* With `allowing empty`, position 0 stands for no item. */
+static enum status run_iteration(struct pipeline *pipeline, size_t index, const struct item *items,
+                                 size_t position)
+{
+    const struct expr *clause = pipeline->flwor->operands[index];
+    struct tuple_mark mark = tuple_begin(pipeline);
+    struct item number = INTEGER(position);
+    eval_assign(pipeline->evaluation, clause->variable,
+                position ? items_borrow(&items[position - 1], 1) : (struct items){0});
+    if (clause->position != NO_VARIABLE)
+        eval_assign(pipeline->evaluation, clause->position, items_borrow(&number, 1));
+    TRY(run_clauses(pipeline, index + 1));
+    tuple_end(pipeline, &mark);
+    return OK;
+}
+
+static enum status run_for(struct pipeline *pipeline, size_t index)
+{
+    const struct expr *clause = pipeline->flwor->operands[index];
     LOCAL_ITEMS(value);
-    TRY(eval_expr(evaluation, clause->operands[0], loops->focus, &value));
-    if (is_guarded(evaluation, clause, GUARD_NESTING))
-        TRY(guard_nesting(evaluation, &value));
-    bool each = clause->kind == EXPR_FOR;
-    enum status status = OK;
-    for (size_t i = 0; i < (each ? value.count : 1) && status == OK; i++) {
-        struct iteration_mark results = iteration_begin(evaluation, &loops->results);
-        struct iteration_mark rows = iteration_begin(evaluation, &loops->rows);
-        eval_assign(evaluation, clause->variable, each ? items_borrow(&value.at[i], 1) : value);
-        status = run_clauses(loops, index + 1);
-        if (iteration_can_rewind(&results, &loops->results) &&
-            iteration_can_rewind(&rows, &loops->rows))
-            eval_rewind(evaluation, results.mark);
+    TRY(eval_binding(pipeline, clause, &value));
+    if (!value.count && clause->allowing_empty)
+        return run_iteration(pipeline, index, NULL, 0);
+    TRY(eval_prepare_loop(pipeline->evaluation, value.count));
+    for (size_t i = 0; i < value.count; i++)
+        TRY(run_iteration(pipeline, index, value.at, i + 1));
+    return OK;
+}
+
+static enum status finish_tuple(struct pipeline *pipeline)
+{
+    const struct expr *clause = pipeline->flwor->operands[pipeline->end];
+    if (!pipeline->collector)
+        return eval_onto(pipeline->evaluation, clause, pipeline->focus, pipeline->results);
+    pipeline->collected++;
+    return (clause->kind == EXPR_ORDER_BY ? order_by_add : group_by_add)(
+        pipeline->evaluation, pipeline->collector, pipeline->focus);
+}
+
+static enum status run_clauses(struct pipeline *pipeline, size_t index)
+{
+    struct evaluation *evaluation = pipeline->evaluation;
+    for (; index < pipeline->end; index++) {
+        const struct expr *clause = pipeline->flwor->operands[index];
+        TRY(spend(evaluation, 1));
+        if (clause->kind == EXPR_FOR)
+            return run_for(pipeline, index);
+        if (clause->kind == EXPR_WHERE) {
+            bool truth;
+            TRY(eval_truth(evaluation, clause->operands[0], pipeline->focus, &truth));
+            if (!truth)
+                return OK;
+            continue;
+        }
+        struct items value = {0};
+        TRY(clause->kind == EXPR_LET
+                ? eval_binding(pipeline, clause, &value)
+                : yield(evaluation, &value, INTEGER(++pipeline->counters[index])));
+        eval_assign(evaluation, clause->variable, value);
     }
-    evaluation->variables[clause->variable] = (struct items){0};
-    return status;
+    return finish_tuple(pipeline);
 }
 
-static enum status run_clauses(struct loops *loops, size_t index)
+/* Runs the clauses from `first` to the end of the stage, for each row of the table. */
+static enum status run_stage(struct pipeline *pipeline, const struct tuple_table *table,
+                             size_t first)
 {
-    const struct expr *clause = loops->flwor->operands[index];
-    TRY(spend(loops->evaluation, 1));
-    if (clause->kind == EXPR_FOR || clause->kind == EXPR_LET)
-        return run_binding(loops, index);
-    if (clause->kind != EXPR_WHERE)
-        return finish_tuple(loops);
-    bool truth;
-    TRY(eval_truth(loops->evaluation, clause->operands[0], loops->focus, &truth));
-    return truth ? run_clauses(loops, index + 1) : OK;
-}
-
-/* Empty keys and NaN sort at one end, with the empty keys outermost. */
-static int distance_from_values(const struct item *key)
-{
-    return key->type == no_key.type ? 2 : is_nan(key);
-}
-
-static int compare_keys(const struct expr *order_by, const struct item *a, const struct item *b)
-{
-    for (size_t i = 0; i < order_by->count; i++) {
-        const struct expr *key = order_by->operands[i];
-        int x = distance_from_values(&a[i]), y = distance_from_values(&b[i]);
-        int order = !x && !y                    ? atomic_order(&a[i], &b[i])
-                    : key->order.empty_greatest ? x - y
-                                                : y - x;
-        if (order)
-            return key->order.descending ? -order : order;
-    }
-    return 0;
-}
-
-/* eval_sort() counts one unit for each comparison, which is too little for long keys. */
-static enum status spend_on_keys(struct loops *loops, const struct item *row)
-{
-    size_t size = 0;
-    for (size_t i = 0; i < loops->order_by->count; i++)
-        size += has_text(&row[i]) ? row[i].text.size : 0;
-    return spend(loops->evaluation, size / COMPARED_BYTES_PER_WORK);
-}
-
-static int by_keys(const void *first, const void *second, void *context)
-{
-    struct loops *loops = context;
-    const struct item *a = *(const struct item *const *)first;
-    const struct item *b = *(const struct item *const *)second;
-    if (loops->sorting == OK)
-        loops->sorting = spend_on_keys(loops, a);
-    if (loops->sorting != OK)
-        return 0;
-    int order = compare_keys(loops->order_by, a, b);
-    return order ? order : (a > b) - (a < b);
-}
-
-static enum status reorder(struct loops *loops, struct items *out)
-{
-    struct evaluation *evaluation = loops->evaluation;
-    size_t width = loops->order_by->count + 1, count = loops->rows.count / width;
-    const struct item **rows = arena_allocate(evaluation->arena, count, sizeof *rows);
-    if (!rows)
-        return arena_failure(evaluation->arena);
-    for (size_t key = 0; key + 1 < width; key++)
-        TRY(eval_check_sortable(evaluation->dialect, loops->rows.at + key, count, width));
-    for (size_t i = 0; i < count; i++)
-        rows[i] = &loops->rows.at[i * width];
-    TRY(eval_sort(evaluation, rows, count, sizeof *rows, by_keys, loops));
-    TRY(loops->sorting);
-    for (size_t i = 0; i < count; i++) {
-        if (i && is_guarded(evaluation, loops->order_by, GUARD_TIES) &&
-            compare_keys(loops->order_by, rows[i - 1], rows[i]) == 0)
-            return fail_rewriting("the order of ties");
-        int64_t first = rows[i] == loops->rows.at ? 0 : rows[i][-1].integer;
-        TRY(items_append(evaluation, out, loops->results.at + first,
-                         (size_t)(rows[i][width - 1].integer - first)));
+    TRY(eval_prepare_loop(pipeline->evaluation, table->count));
+    for (size_t i = 0; i < table->count; i++) {
+        size_t row = table->order ? table->order[i] : i;
+        struct tuple_mark mark = tuple_begin(pipeline);
+        for (size_t k = 0; k < table->width; k++)
+            eval_assign(pipeline->evaluation, table->slots[k],
+                        table->cells[row * table->width + k]);
+        TRY(run_clauses(pipeline, first));
+        tuple_end(pipeline, &mark);
     }
     return OK;
+}
+
+/* The variables that leave the clause which ends the stage, given the table that feeds it. */
+static enum status choose_columns(struct pipeline *pipeline, const struct tuple_table *input,
+                                  size_t first, struct tuple_table *out)
+{
+    struct arena *arena = pipeline->evaluation->arena;
+    struct expr *const *clauses = pipeline->flwor->operands;
+    const struct expr *last = clauses[pipeline->end];
+    bool groups = last->kind == EXPR_GROUP_BY;
+    size_t most = groups ? last->count : input->width + 2 * (pipeline->end - first);
+    if (!(out->slots = arena_allocate(arena, most, sizeof *out->slots)))
+        return arena_failure(arena);
+    for (; out->width < (groups ? last->count : input->width); out->width++)
+        out->slots[out->width] =
+            groups ? last->operands[out->width]->variable : input->slots[out->width];
+    for (size_t i = first; i < pipeline->end && !groups; i++) {
+        if (clauses[i]->kind != EXPR_WHERE)
+            out->slots[out->width++] = clauses[i]->variable;
+        if (clauses[i]->kind == EXPR_FOR && clauses[i]->position != NO_VARIABLE)
+            out->slots[out->width++] = clauses[i]->position;
+    }
+    return OK;
+}
+
+/* Sets the end of the stage that starts at `first`. */
+static enum status find_stage(struct pipeline *pipeline, size_t first)
+{
+    struct arena *arena = pipeline->evaluation->arena;
+    const struct expr *flwor = pipeline->flwor;
+    for (pipeline->end = first; pipeline->end + 1 < flwor->count; pipeline->end++) {
+        enum expr_kind kind = flwor->operands[pipeline->end]->kind;
+        if (kind == EXPR_ORDER_BY || kind == EXPR_GROUP_BY)
+            break;
+        if (kind == EXPR_COUNT && !pipeline->counters &&
+            !(pipeline->counters = ARENA_ARRAY(arena, size_t, flwor->count)))
+            return arena_failure(arena);
+    }
+    return OK;
+}
+
+/* Runs a stage that is not the last, and replaces the table by its output. */
+static enum status collect(struct pipeline *pipeline, struct tuple_table *table, size_t first)
+{
+    struct collector collector = {.clause = pipeline->flwor->operands[pipeline->end]};
+    TRY(choose_columns(pipeline, table, first, &collector.table));
+    pipeline->collector = &collector;
+    enum status status = run_stage(pipeline, table, first);
+    pipeline->collector = NULL;
+    if (status == OK && collector.clause->kind == EXPR_ORDER_BY)
+        status = order_by_sort(pipeline->evaluation, &collector);
+    *table = collector.table;
+    return status;
 }
 
 enum status eval_flwor(struct evaluation *evaluation, const struct expr *flwor,
                        const struct focus *focus, struct items *out)
 {
-    const struct expr *last_clause = flwor->operands[flwor->count - 2];
-    struct loops loops = {.evaluation = evaluation, .flwor = flwor, .focus = focus};
-    if (last_clause->kind == EXPR_ORDER_BY) {
-        loops.order_by = last_clause;
-        TRY(run_clauses(&loops, 0));
-        return loops.results.count ? reorder(&loops, out) : OK;
+    struct pipeline pipeline = {evaluation, flwor, focus, .results = out};
+    struct tuple_table table = {.count = 1};
+    for (size_t first = 0;; first = pipeline.end + 1) {
+        TRY(find_stage(&pipeline, first));
+        if (pipeline.end + 1 == flwor->count)
+            return run_stage(&pipeline, &table, first);
+        TRY(collect(&pipeline, &table, first));
     }
-    loops.results = *out;
-    TRY(run_clauses(&loops, 0));
-    *out = loops.results;
-    return OK;
 }

@@ -2,10 +2,6 @@
  * has positions that count neither children nor siblings is it taken from each in turn. */
 #include "planner/eval/evaluator.h"
 
-/* Before a loop over MANY items, make room in the arena for what a typical predicate allocates.
- * Otherwise each iteration might allocate a block and free it. */
-enum { PREDICATE_ROOM = 1024, MANY = 16 };
-
 struct predicates {
     struct expr *const *at;
     size_t count;
@@ -60,8 +56,7 @@ static enum status filter_by(struct evaluation *evaluation, const struct expr *p
         return OK;
     }
     TRY(items_own(evaluation, items));
-    if (size >= MANY)
-        TRY(arena_make_room(evaluation->arena, PREDICATE_ROOM));
+    TRY(eval_prepare_loop(evaluation, size));
     for (size_t i = 0; i < size; i++) {
         struct focus focus = {&items->at[i], backwards ? size - i : i + 1, size};
         bool keep;
@@ -252,23 +247,31 @@ static enum status take_step(struct evaluation *evaluation, const struct expr *s
                       : count_siblings(evaluation, step, counting, from, out);
 }
 
-/* Evaluates an operand that is not a step once for each node of `from`. */
-static enum status map(struct evaluation *evaluation, const struct expr *expr,
-                       const struct items *from, struct items *out)
+/* Evaluates `expr` with each item of `from` as its focus. */
+static enum status map_items(struct evaluation *evaluation, const struct expr *expr,
+                             const struct items *from, struct items *out)
 {
     TRY(ARENA_RESERVE(evaluation->arena, out->at, out->capacity, from->count));
-    if (from->count >= MANY)
-        TRY(arena_make_room(evaluation->arena, PREDICATE_ROOM));
+    TRY(eval_prepare_loop(evaluation, from->count));
     for (size_t i = 0; i < from->count; i++) {
         struct iteration_mark iteration = iteration_begin(evaluation, out);
         TRY(eval_onto(evaluation, expr, &(struct focus){&from->at[i], i + 1, from->count}, out));
         if (iteration_can_rewind(&iteration, out))
             eval_rewind(evaluation, iteration.mark);
     }
+    return OK;
+}
+
+/* For an operand of a path that is not a step. */
+static enum status map(struct evaluation *evaluation, const struct expr *expr,
+                       const struct items *from, struct items *out)
+{
+    TRY(map_items(evaluation, expr, from, out));
     unsigned types = items_types(out);
-    if (types & TYPE(ITEM_NODE) && types & ATOMIC_TYPES)
-        return fail_query("XPTY0018", "a path yields both nodes and values");
-    return types == TYPE(ITEM_NODE) ? items_sort_nodes(evaluation, out) : OK;
+    if (types == TYPE(ITEM_NODE))
+        return items_sort_nodes(evaluation, out);
+    return types & TYPE(ITEM_NODE) ? fail_query("XPTY0018", "a path yields both nodes and values")
+                                   : OK;
 }
 
 static enum status fail_stepping(void)
@@ -309,7 +312,7 @@ enum status eval_path(struct evaluation *evaluation, const struct expr *path,
         bool after_step = path->operands[index - 1]->kind == EXPR_STEP;
         struct items between = {rooms[index % 2].at, 0, INLINE_ITEMS};
         struct items *to = index + 1 == path->count ? out : &between;
-        if (!after_step && items_types(&from) & ATOMIC_TYPES)
+        if (!after_step && items_types(&from) != TYPE(ITEM_NODE))
             return fail_stepping();
         if (!after_step && next->kind == EXPR_STEP)
             TRY(items_sort_nodes(evaluation, &from));
@@ -325,8 +328,5 @@ enum status eval_simple_map(struct evaluation *evaluation, const struct expr *ex
 {
     LOCAL_ITEMS(from);
     TRY(eval_expr(evaluation, expr->operands[0], focus, &from));
-    for (size_t i = 0; i < from.count; i++)
-        TRY(eval_onto(evaluation, expr->operands[1],
-                      &(struct focus){&from.at[i], i + 1, from.count}, out));
-    return OK;
+    return map_items(evaluation, expr->operands[1], &from, out);
 }
