@@ -9,6 +9,17 @@ enum status cancel_check_run(struct cancel_check *check)
     return check && check->is_cancelled(check) ? fail(ERR_CANCELLED, "the client has gone") : OK;
 }
 
+static bool is_past_limit(struct cancel_check *check)
+{
+    const struct time_limit *limit = CONTAINER_OF(check, struct time_limit, check);
+    return clock_now() > limit->deadline || (limit->also && limit->also->is_cancelled(limit->also));
+}
+
+struct time_limit time_limit_of(uint64_t duration, struct cancel_check *also)
+{
+    return (struct time_limit){{is_past_limit}, clock_now() + duration, also};
+}
+
 enum status work_check(struct work_budget *budget)
 {
     if (budget->spent > budget->limit)

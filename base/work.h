@@ -16,6 +16,16 @@ struct cancel_check {
 /* Fails with ERR_CANCELLED. Accepts NULL. */
 MUST_USE enum status cancel_check_run(struct cancel_check *check);
 
+/* A check that also cancels once a time has passed. */
+struct time_limit {
+    struct cancel_check check;
+    uint64_t deadline;
+    struct cancel_check *also; /* may be NULL */
+};
+
+/* It counts from now. */
+struct time_limit time_limit_of(uint64_t duration, struct cancel_check *also);
+
 struct work_budget {
     int64_t limit;
     uint64_t deadline;           /* by clock_now(); 0 for none */

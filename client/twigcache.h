@@ -121,6 +121,11 @@ TWIG_API enum twig_status twig_view_list(struct twig *cache, char **report);
 TWIG_API enum twig_status twig_view_refresh(struct twig *cache, const char *source, char **report);
 TWIG_API enum twig_status twig_view_suggest(struct twig *cache, char **report);
 
+/* The templates whose queries go to the store, because its answer once differed from the views'. */
+TWIG_API enum twig_status twig_difference_list(struct twig *cache, char **report);
+/* Lets the views answer one again. `id` is the digits of one in the list, or NULL for all. */
+TWIG_API enum twig_status twig_difference_clear(struct twig *cache, const char *id, char **report);
+
 /* Never waits for a source, so another thread can call it to show a build's progress. */
 TWIG_API enum twig_status twig_stats(struct twig *cache, char **report);
 /* A link to the server's status page. Free it with twig_free(). The link contains the admin

@@ -205,6 +205,32 @@ paths:
                 properties:
                   suggestions: {type: array, items: {$ref: "#/components/schemas/Suggestion"}}
         default: {$ref: "#/components/responses/Failure"}
+  /v1/differences:
+    get:
+      summary: The templates that go to the store, because its answer once differed from the views'
+      responses:
+        "200":
+          description: The oldest first.
+          content:
+            application/json:
+              schema:
+                type: object
+                required: [differences]
+                properties:
+                  differences: {type: array, items: {$ref: "#/components/schemas/Difference"}}
+        default: {$ref: "#/components/responses/Failure"}
+    delete:
+      summary: Let the views answer all of them again
+      responses:
+        "200": {$ref: "#/components/responses/Cleared"}
+        default: {$ref: "#/components/responses/Failure"}
+  /v1/differences/{id}:
+    parameters: [{name: id, in: path, required: true, schema: {type: integer}}]
+    delete:
+      summary: Let the views answer one of them again
+      responses:
+        "200": {$ref: "#/components/responses/Cleared"}
+        default: {$ref: "#/components/responses/Failure"}
 
   /v1/fleet/{source}:
     parameters: [{$ref: "#/components/parameters/source"}]
@@ -284,6 +310,14 @@ components:
                     - {type: array, minItems: 1, items: {$ref: "#/components/schemas/Value"}}
 
   responses:
+    Cleared:
+      description: How many differences were forgotten.
+      content:
+        application/json:
+          schema:
+            type: object
+            required: [cleared]
+            properties: {cleared: {$ref: "#/components/schemas/Count"}}
     Done:
       description: It is done.
       content:
@@ -391,7 +425,7 @@ components:
     Count: {type: integer, minimum: 0}
     Verdict: {enum: [hit, miss, pass]}
     Reason:
-      enum: [uncovered, stale, no-lease, unsure, slower, error, fault,
+      enum: [uncovered, stale, no-lease, unsure, differs, slower, error, fault,
              syntax, language, limit, session, no-source]
     Stale:
       const: true
@@ -498,6 +532,17 @@ components:
               listed: {$ref: "#/components/schemas/Count"}
               after_and: {$ref: "#/components/schemas/Count"}
               matched: {$ref: "#/components/schemas/Count"}
+    Difference:
+      type: object
+      required: [id, source, query, store_version, found]
+      properties:
+        id: {type: integer}
+        source: {type: string}
+        query:
+          type: [string, "null"]
+          description: The one that differed. Null stands for all of the source's.
+        store_version: {type: string, description: At that time.}
+        found: {type: string, format: date-time}
     Reasons:
       type: object
       propertyNames: {$ref: "#/components/schemas/Reason"}
@@ -506,6 +551,7 @@ components:
       type: object
       required: [hits, misses, passes, miss_reasons, pass_reasons, store_bytes, budget_bytes, views,
                  pulls, failed_pulls, discards, learned, evicted, verified, differences,
+                 compared_free, compared_run, compared_inconclusive, differing_templates,
                  stale_hits, copies, copied_bytes, fleet_members, uptime_seconds, builds]
       properties:
         hits: {$ref: "#/components/schemas/Count"}
@@ -525,8 +571,12 @@ components:
         discards: {type: integer, description: Times that cached data was found bad and dropped.}
         learned: {type: integer, description: Views that were learned.}
         evicted: {type: integer, description: Learned views that were given up.}
-        verified: {type: integer, description: Hits that were compared with the store's reply.}
-        differences: {type: integer, description: Those that differed.}
+        verified: {type: integer, description: Hits that --verify compared with the store's reply.}
+        differences: {type: integer, description: Comparisons of any kind that differed.}
+        compared_free: {type: integer, description: Templates compared with the reply to a miss.}
+        compared_run: {type: integer, description: Templates compared by a run at the store.}
+        compared_inconclusive: {type: integer, description: Tries at that which showed nothing.}
+        differing_templates: {type: integer, description: The length of /v1/differences.}
         uptime_seconds: {$ref: "#/components/schemas/Count"}
         builds:
           type: array

@@ -10,6 +10,7 @@
 #define DECLARED_KEY "declared"
 #define SOURCE_PREFIX "source/"
 #define VIEW_PREFIX "view/"
+#define DIFFERENCE_PREFIX "difference/"
 /* Far enough below JSON's largest integer that counting on from it cannot overflow. */
 #define HIGHEST_ID (INT64_MAX / 2)
 
@@ -22,13 +23,19 @@ static enum status keep_text(struct arena *arena, const json_t *record, const ch
     return arena_string(arena, span_of(text), out);
 }
 
-/* Also raises `last_view_id`, so that no id is used twice. */
-static enum status read_id(struct catalog *catalog, const json_t *record, uint64_t *out)
+static enum status read_id(const json_t *record, uint64_t *out)
 {
     json_int_t id = json_integer_value(json_object_get(record, "id"));
     if (id <= 0 || id > HIGHEST_ID)
         return fail(ERR_DAMAGED, "it has no valid \"id\"");
     *out = (uint64_t)id;
+    return OK;
+}
+
+/* Also raises `last_view_id`, so that no id is used twice. */
+static enum status read_view_id(struct catalog *catalog, const json_t *record, uint64_t *out)
+{
+    TRY(read_id(record, out));
     if (catalog->last_view_id < *out)
         catalog->last_view_id = *out;
     return OK;
@@ -62,7 +69,7 @@ static enum status read_view(struct catalog *catalog, const json_t *record)
     struct catalog_view view = {.structure_only =
                                     json_is_true(json_object_get(record, "structure_only")),
                                 .learned = json_is_true(json_object_get(record, "learned"))};
-    TRY(read_id(catalog, record, &view.id));
+    TRY(read_view_id(catalog, record, &view.id));
     if (catalog->view_count > 0 && view.id <= catalog->views[catalog->view_count - 1].id)
         return fail(ERR_DAMAGED, "its \"id\" is out of order");
     TRY(keep_text(&catalog->arena, record, "source", &view.source));
@@ -71,6 +78,20 @@ static enum status read_view(struct catalog *catalog, const json_t *record)
     TRY(ARENA_RESERVE(&catalog->arena, catalog->views, catalog->view_capacity,
                       catalog->view_count + 1));
     catalog->views[catalog->view_count++] = view;
+    return OK;
+}
+
+static enum status read_difference(struct catalog *catalog, const json_t *record)
+{
+    struct catalog_difference difference = {.found = nanoseconds_at(record, "found")};
+    TRY(read_id(record, &difference.id));
+    TRY(keep_text(&catalog->arena, record, "source", &difference.source));
+    TRY(keep_text(&catalog->arena, record, "store_version", &difference.store_version));
+    if (json_object_get(record, "query"))
+        TRY(keep_text(&catalog->arena, record, "query", &difference.query));
+    TRY(ARENA_RESERVE(&catalog->arena, catalog->differences, catalog->difference_capacity,
+                      catalog->difference_count + 1));
+    catalog->differences[catalog->difference_count++] = difference;
     return OK;
 }
 
@@ -88,7 +109,7 @@ static enum status read_declared(struct catalog *catalog, const json_t *record)
 static enum status read_last_id(struct catalog *catalog, const json_t *record)
 {
     uint64_t id;
-    return read_id(catalog, record, &id);
+    return read_view_id(catalog, record, &id);
 }
 
 static enum status decode_with(enum status (*read)(struct catalog *, const json_t *),
@@ -111,6 +132,8 @@ enum status catalog_decode(struct catalog *catalog, struct record record)
         return decode_with(read_view, catalog, record);
     if (span_starts_with(record.key, SPAN(SOURCE_PREFIX)))
         return decode_with(read_source, catalog, record);
+    if (span_starts_with(record.key, SPAN(DIFFERENCE_PREFIX)))
+        return decode_with(read_difference, catalog, record);
     if (span_equal(record.key, SPAN(UPSTREAM_KEY)))
         return decode_with(read_upstream, catalog, record);
     if (span_equal(record.key, SPAN(DECLARED_KEY)))
@@ -172,11 +195,11 @@ static void edit(struct catalog_change *change, const char *prefix, const char *
     buffer_free(&text);
 }
 
-static void edit_view(struct catalog_change *change, uint64_t id, json_t *value)
+static void edit_by_id(struct catalog_change *change, const char *prefix, uint64_t id, json_t *value)
 {
     char digits[sizeof id * 2 + 1]; /* of one width, so that keys sort as ids do */
     snprintf(digits, sizeof digits, "%016" PRIx64, id);
-    edit(change, VIEW_PREFIX, digits, value);
+    edit(change, prefix, digits, value);
 }
 
 void catalog_set_upstream(struct catalog_change *change, const char *url)
@@ -223,7 +246,7 @@ void catalog_remove_source(struct catalog_change *change, const char *name)
 
 void catalog_put_view(struct catalog_change *change, const struct catalog_view *view)
 {
-    edit_view(change, view->id,
+    edit_by_id(change, VIEW_PREFIX, view->id,
               json_pack("{sI ss ss ss sb sb}", "id", (json_int_t)view->id, "source", view->source,
                         "name", view->name, "xpath", view->xpath, "structure_only",
                         view->structure_only, "learned", view->learned));
@@ -231,7 +254,23 @@ void catalog_put_view(struct catalog_change *change, const struct catalog_view *
 
 void catalog_remove_view(struct catalog_change *change, uint64_t id)
 {
-    edit_view(change, id, json_null());
+    edit_by_id(change, VIEW_PREFIX, id, json_null());
+}
+
+void catalog_put_difference(struct catalog_change *change,
+                            const struct catalog_difference *difference)
+{
+    json_t *record = json_pack("{sI ss ss sI}", "id", (json_int_t)difference->id, "source",
+                               difference->source, "store_version", difference->store_version,
+                               "found", (json_int_t)difference->found);
+    if (difference->query)
+        json_put(&record, "query", json_string(difference->query));
+    edit_by_id(change, DIFFERENCE_PREFIX, difference->id, record);
+}
+
+void catalog_remove_difference(struct catalog_change *change, uint64_t id)
+{
+    edit_by_id(change, DIFFERENCE_PREFIX, id, json_null());
 }
 
 enum status catalog_commit(struct storage *storage, struct catalog_change *change)

@@ -1,6 +1,6 @@
-/* The catalog: the sources and view definitions of a cache folder. It is the user's data, kept as
- * one JSON record each, so that a later release can add fields. Callers must serialize their
- * changes. */
+/* The catalog: the sources, view definitions and differences of a cache folder. It is the user's
+ * data, kept as one JSON record each, so that a later release can add fields and kinds. Callers
+ * must serialize their changes to a record. */
 #pragma once
 
 #include "base/arena.h"
@@ -20,6 +20,15 @@ struct catalog_view {
     bool structure_only, learned;
 };
 
+/* A query whose answer from the views differed from the store's. */
+struct catalog_difference {
+    uint64_t id;
+    const char *source;
+    const char *query; /* NULL stands for all of the source's */
+    const char *store_version;
+    uint64_t found; /* by clock_calendar() */
+};
+
 struct catalog {
     const char *upstream;  /* the last one that was served; may be NULL */
     uint64_t last_view_id; /* no view has ever had a higher one */
@@ -28,7 +37,9 @@ struct catalog {
     const char *declared_sources, *declared_views;
     struct catalog_source *sources;
     struct catalog_view *views; /* by rising id */
+    struct catalog_difference *differences; /* likewise */
     size_t source_count, source_capacity, view_count, view_capacity;
+    size_t difference_count, difference_capacity;
     struct arena arena;
 };
 
@@ -61,6 +72,9 @@ void catalog_put_source(struct catalog_change *change, const struct catalog_sour
 void catalog_remove_source(struct catalog_change *change, const char *name);
 void catalog_put_view(struct catalog_change *change, const struct catalog_view *view);
 void catalog_remove_view(struct catalog_change *change, uint64_t id);
+void catalog_put_difference(struct catalog_change *change,
+                            const struct catalog_difference *difference);
+void catalog_remove_difference(struct catalog_change *change, uint64_t id);
 
 /* The change is on disk when this succeeds, and is released either way. */
 MUST_USE enum status catalog_commit(struct storage *storage, struct catalog_change *change);

@@ -176,6 +176,9 @@ static const struct api_route {
     {"GET", "/v1/views/*", .report_on = engine_show_view},
     {"DELETE", "/v1/views/*", .drop = engine_drop_view},
     {"GET", "/v1/suggestions", .report = engine_suggest},
+    {"GET", "/v1/differences", .report = engine_list_differences},
+    {"DELETE", "/v1/differences", .report_on = engine_clear_differences},
+    {"DELETE", "/v1/differences/*", .report_on = engine_clear_differences},
     {"GET", "/v1/fleet/*", .run = export_view_set},
 };
 

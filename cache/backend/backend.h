@@ -7,8 +7,8 @@
 
 #include "base/clock.h"
 #include "cache/backend/client_pool.h"
-#include "planner/compile.h"
-#include "planner/eval/evaluate.h"
+#include "cache/stats/reply_digest.h"
+#include "planner/serialize/render.h"
 #include "views/source/url_source.h"
 
 /* A store may punish every refused login by taking the next one more slowly. */
@@ -41,6 +41,24 @@ struct store_query {
     struct stopwatch *stopwatch; /* may be NULL; times the query alone */
 };
 
+/* What the bytes of a reply depend on, besides its items. */
+struct reply_style {
+    unsigned opcode; /* of the store's protocol; it decides how items are framed */
+    bool indent;
+    uint32_t major; /* the server's version */
+    struct span database;
+};
+
+/* A query that is run at the store only to see what it replies. */
+struct replay {
+    const struct exec_params *params; /* its snapshot is of this store; `cancel` stops the query */
+    const struct reply_style *style;
+    struct client_pool *pool; /* for replays alone */
+
+    struct reply_digest digest; /* of the bytes that the style's rendering stands for */
+    uint64_t store_time;        /* what it has cost, even if it failed */
+};
+
 struct backend {
     bool is_store;     /* it answers misses and passes, and hits must equal its replies */
     bool is_remote;    /* its token costs a request, so a check of that gives a lease */
@@ -60,6 +78,8 @@ struct backend {
     enum status (*database_name)(const char *location, char **out);
     /* The major version of the server that gave this token. */
     uint32_t (*version)(struct span token);
+    /* All of that version, such as "9.7.2". */
+    struct span (*version_text)(struct span token);
     bool (*indents_by_default)(struct dialect dialect);
 
     /* For a query that we cannot compile. True is a proof that it changes nothing. */
@@ -76,6 +96,15 @@ struct backend {
                            struct dialect dialect, bool *hold);
     /* With the database open. ERR_QUERY has the store's own message, and may follow some items. */
     enum status (*evaluate)(struct source_reader *reader, const struct store_query *query);
+
+    /* For a client that has set no options. The opcode 0 gives the items as plain text. */
+    struct reply_style (*usual_style)(const struct query *query, struct dialect dialect,
+                                      unsigned opcode);
+    /* It refers to the style. */
+    struct rendering (*rendering)(struct reply_style *style);
+    /* It keeps nobody from dropping the database. ERR_QUERY is an error that the query itself has
+     * caused, and not our rights or the store's load. */
+    enum status (*replay)(struct source_reader *reader, struct replay *replay);
 };
 
 extern const struct backend basex_backend;

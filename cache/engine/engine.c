@@ -8,6 +8,7 @@
 #include "cache/engine/query/scan_job.h"
 #include "cache/engine/refresh/workers.h"
 #include "cache/engine/registry/writes.h"
+#include "cache/engine/verify/verifier.h"
 
 static enum status copy_text(const char *text, const char **out)
 {
@@ -34,6 +35,7 @@ static enum status restore(struct engine *engine, const char *upstream, struct c
     TRY(catalog_read(engine->storage, catalog));
     TRY(set_upstream(engine, upstream, catalog->upstream));
     TRY(commit_state_open(catalog->last_view_id, &engine->commits));
+    TRY(differences_open(engine, catalog));
     return registry_open(engine, catalog);
 }
 
@@ -44,6 +46,7 @@ static enum status start(struct engine *engine, const struct engine_options *opt
     TRY(copy_text(options->password, &engine->options.password));
     TRY(copy_text(options->ca_file, &engine->options.ca_file));
     TRY(detached_scans_open(&engine->detached_scans));
+    TRY(verifier_open(engine));
     TRY(query_cache_open(&engine->query_cache));
     if (options->result_cache)
         TRY(reply_cache_open(options->result_cache, &engine->reply_cache));
@@ -106,6 +109,7 @@ void engine_retune(struct engine *engine, const struct engine_options *options)
     engine->options.budget = options->budget;
     engine->options.learn = options->learn;
     engine->options.log_queries = options->log_queries;
+    engine->options.verify_templates = options->verify_templates;
 }
 
 void engine_cancel(struct engine *engine)
@@ -123,7 +127,9 @@ void engine_close(struct engine *engine)
     fleet_stop(engine->fleet);
     refresh_workers_stop(engine->workers);
     detached_scans_close(engine->detached_scans);
+    verifier_close(engine->verifier);
     registry_close(engine->registry);
+    differences_close(engine->differences);
     client_pool_free(&engine->upstream_clients);
     commit_state_close(engine->commits);
     reply_cache_close(engine->reply_cache);

@@ -5,6 +5,7 @@
  *   query/     from a query to its result
  *   refresh/   keeping views fresh, in the background or within a query
  *   build/     changing a source's views and data
+ *   verify/    comparing the views' answers with a store's
  *   registry/  the sources, what is published of each, its lease, and when work on it is due
  *
  * Each lock is private to one module. They are taken in this order:
@@ -12,11 +13,13 @@
  *   a source's build lock   registry/schedule.h   held for a whole build
  *   the commit lock         build/view_txn.c      across the writes to the disk
  *   a source's open lock    registry/private.h    across opening it, and loading its views
+ *   the differences' change lock, in registry/differences.c, across the writes to the disk
  *   the registry lock       registry/private.h
  *   a source's miss lock    build/miss_log.c
  *   the schedule lock       registry/private.h
  *
- * Event loops take the last three, so nothing blocks under those. */
+ * Event loops take the last three, so nothing blocks under those. They also take the verifier's
+ * lock and the differences' other one, under which no further lock is taken. */
 #pragma once
 
 #include "cache/engine/handle.h"

@@ -19,7 +19,7 @@ struct engine_options {
 
     /* engine_retune() changes these. */
     _Atomic uint64_t max_stale, stale_if_error, budget;
-    atomic_bool learn, log_queries;
+    atomic_bool learn, log_queries, verify_templates;
 };
 
 struct engine {
@@ -34,6 +34,8 @@ struct engine {
     struct client_pool upstream_clients;
 
     struct registry *registry;
+    struct differences *differences;
+    struct verifier *verifier;
     struct commit_state *commits;
     struct refresh_workers *workers; /* NULL unless options.background is set */
     struct detached_scans *detached_scans;

@@ -33,7 +33,7 @@ void proxy_lookup_prepare(struct proxy_lookup *lookup, struct connection *connec
 {
     struct io_thread *thread = connection->thread;
     lookup->connection = connection;
-    lookup->style = style;
+    lookup->reply = (struct seen_reply){.style = style};
     lookup->cancel.is_cancelled = is_cancelled;
 
     struct hit_request *request = &lookup->base.hit.request;
@@ -41,17 +41,21 @@ void proxy_lookup_prepare(struct proxy_lookup *lookup, struct connection *connec
     request->params.binding_count = params->binding_count;
     request->params.context_path = params->context_path;
     request->params.cancel = &lookup->cancel;
-    request->rendering = items_rendering(&lookup->style);
+    request->rendering = items_rendering(&lookup->reply.style);
     request->rendering_id = style.opcode * 2 + style.indent;
     request->has_store = true;
-    request->wants_reply =
-        proxy_thread_of(thread)->verify_credit + proxy_of(thread)->options.verify >= 1;
     request->offload = offload;
+    lookup->sampled =
+        proxy_thread_of(thread)->verify_credit + proxy_of(thread)->options.verify >= 1;
+    if (lookup->sampled ||
+        verifier_wants(request->engine, lookup->base.key, lookup->base.requirement.arrived.time))
+        request->digest = &lookup->reply.digest;
 }
 
 uint64_t proxy_lookup_finish(struct proxy_lookup *lookup)
 {
     const struct hit *hit = &lookup->base.hit;
+    const struct hit_request *request = &hit->request;
     struct proxy_thread *thread = proxy_thread_of(lookup->connection->thread);
     const struct basex_proxy *proxy = proxy_of(&thread->io);
     double credit = thread->verify_credit + proxy->options.verify;
@@ -59,9 +63,10 @@ uint64_t proxy_lookup_finish(struct proxy_lookup *lookup)
 
     struct outcome outcome = hit_outcome(hit);
     outcome.duration = clock_now() - lookup->base.requirement.arrived.time;
-    account_query(hit->request.engine, &outcome);
-    if (hit->request.wants_reply && hit->reply)
-        verifier_submit(proxy->verifier, hit, &lookup->style);
+    account_query(request->engine, &outcome);
+    if (request->digest)
+        verifier_note_hit(request->engine, request->source, request->view_set, &request->params,
+                          &lookup->reply, lookup->sampled);
     return outcome.duration;
 }
 

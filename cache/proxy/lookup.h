@@ -1,18 +1,19 @@
 /* What both protocols add to the engine's lookup: long work goes to libuv's pool, so that the event
- * loop never stalls, and a share of the hits goes to the verifier. */
+ * loop never stalls, and some replies go to the verifier. */
 #pragma once
 
 #include "cache/backend/basex/binds.h"
+#include "cache/backend/basex/items.h"
 #include "cache/engine/query/lookup.h"
 #include "cache/proxy/proxy.h"
-#include "cache/proxy/verifier.h"
 
 /* Zeroed, it is idle. Drive `base` with lookup_advance(), hit_take() and lookup_end(). */
 struct proxy_lookup {
     struct lookup base;
     struct binding_list bindings; /* for the protocol to fill */
     struct connection *connection;
-    struct reply_style style;
+    struct seen_reply reply; /* its digest is made only for the verifier */
+    bool sampled;            /* for --verify */
 
     uv_work_t work;
     struct cancel_check cancel;

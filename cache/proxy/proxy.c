@@ -3,7 +3,6 @@
 #include <sys/resource.h>
 
 #include "base/memory.h"
-#include "cache/proxy/verifier.h"
 
 /* The spare descriptors are for the storage and the admin listener. */
 enum { MOST_CONNECTIONS = 10000, SPARE_DESCRIPTORS = 256 };
@@ -29,7 +28,6 @@ static void proxy_free(struct basex_proxy *proxy)
 {
     if (proxy->protocol->stop)
         proxy->protocol->stop(proxy);
-    verifier_stop(proxy->verifier);
     free(proxy);
 }
 
@@ -45,8 +43,6 @@ enum status basex_proxy_start(const struct proxy_options *options,
                                         .address = options->listen,
                                         .max_connections = make_room_for(MOST_CONNECTIONS)};
     enum status status = protocol->start ? protocol->start(proxy) : OK;
-    if (status == OK && options->verify > 0)
-        status = verifier_start(options->engine, &options->upstream, &proxy->verifier);
     if (status == OK)
         status = listener_start(&proxy->listener, uv_available_parallelism());
     if (status == OK)

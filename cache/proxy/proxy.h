@@ -23,7 +23,6 @@ struct basex_proxy {
     struct listener listener;
     const struct proxy_protocol *protocol;
     struct proxy_options options;
-    struct verifier *verifier; /* NULL if no hits are verified */
     struct throttled_log unreachable, aborted;
 };
 

@@ -22,6 +22,8 @@ struct counters {
     _Atomic uint64_t pulls, failed_pulls, pull_time, pulled_bytes, discards;
     _Atomic uint64_t copies, copied_bytes;
     _Atomic uint64_t learned, evicted, verified, differences;
+    /* Comparisons of templates: with the reply to a miss, by a run at the store, and in vain. */
+    _Atomic uint64_t templates_free, templates_run, templates_inconclusive, template_store_time;
 };
 
 static inline void counter_add(_Atomic uint64_t *counter, uint64_t amount)

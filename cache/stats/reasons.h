@@ -20,6 +20,7 @@ enum verdict { VERDICT_HIT, VERDICT_MISS, VERDICT_PASS };
     X(REASON_STALE, VERDICT_MISS, "stale")         /* the views are out of date */    \
     X(REASON_NO_LEASE, VERDICT_MISS, "no-lease")   /* the token check failed */       \
     X(REASON_UNSURE, VERDICT_MISS, "unsure")       /* the store might differ */       \
+    X(REASON_DIFFERS, VERDICT_MISS, "differs")     /* the store has differed */       \
     X(REASON_SLOWER, VERDICT_MISS, "slower")       /* the store is faster at it */    \
     X(REASON_ERROR, VERDICT_MISS, "error")         /* the query raises an error */    \
     X(REASON_FAULT, VERDICT_MISS, "fault")         /* damage, no memory, and so on */ \

@@ -63,6 +63,8 @@ REPORTING(view_show, twig_view_show(cache, operand[0], out), print_view)
 REPORTING(view_drop, twig_view_drop(cache, operand[0]), NULL)
 REPORTING(view_refresh, twig_view_refresh(cache, operand[0], out), print_sources)
 REPORTING(view_suggest, twig_view_suggest(cache, out), print_suggestions)
+REPORTING(difference_list, twig_difference_list(cache, out), print_differences)
+REPORTING(difference_clear, twig_difference_clear(cache, operand[0], out), print_cleared)
 REPORTING(stats, twig_stats(cache, out), print_stats)
 
 static enum twig_status add_views(struct invocation *invocation, void *out)
@@ -118,7 +120,7 @@ const struct subcommand commands[] = {
      .usage = "",
      .options = TAKES(UPSTREAM) | TAKES(UPSTREAM_TIMEOUT) | TAKES(LISTEN) | TAKES(ADMIN) |
                 TAKES(MAX_STALE) | TAKES(LEARN) | TAKES(BUDGET) | TAKES(MEMORY) |
-                TAKES(RESULT_CACHE) | TAKES(VERIFY) | TAKES(LOGIN) | TAKES(POOL_SIZE) |
+                TAKES(RESULT_CACHE) | TAKES(VERIFY) | TAKES(VERIFY_TEMPLATES) | TAKES(LOGIN) | TAKES(POOL_SIZE) |
                 TAKES(LOG_LEVEL) | TAKES(LOG_FORMAT) | TAKES(LOG_QUERIES) | TAKES(REDIS) | URLS,
      .summary = "stand in for a store, and run the admin API",
      .details =
@@ -301,6 +303,23 @@ const struct subcommand commands[] = {
          "of its pattern. For a miss, it gives the commands that would make it a hit.\n"
          "In place of XPATH it takes a pattern as match does, or --search and keywords.",
      .run = run_explain},
+    {.group = "difference",
+     .name = "list",
+     .usage = "",
+     .options = CLIENT,
+     .summary = "list the queries that the store answers differently",
+     .details = "Lists the queries whose answer from the views has differed from the store's.\n"
+                "They go to the store, and so do all that differ from them only in constants.",
+     .run = difference_list},
+    {.group = "difference",
+     .name = "clear",
+     .usage = "[ID]",
+     .most_operands = 1,
+     .options = CLIENT,
+     .summary = "let the views answer them again",
+     .details = "Forgets one difference, or all. Their queries may hit again, and are compared with\n"
+                "the store anew.",
+     .run = difference_clear},
     {.name = "stats",
      .usage = "",
      .options = CLIENT,

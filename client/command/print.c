@@ -278,6 +278,27 @@ void print_explanation(const struct invocation *invocation, const json_t *report
     }
 }
 
+void print_differences(const struct invocation *invocation, const json_t *report)
+{
+    (void)invocation;
+    static const struct table_column columns[] = {{"ID", "id", COUNT},
+                                                  {"SOURCE", "source", WORDS},
+                                                  {"FOUND", "found", WORDS},
+                                                  {"STORE", "store_version", WORDS},
+                                                  {"QUERY", "query", WORDS}};
+    const json_t *differences = json_object_get(report, "differences");
+    if (json_array_size(differences) > 0)
+        print_table(columns, COUNT_OF(columns), differences, "source");
+    else
+        fputs("No query has differed from the store.\n", stderr);
+}
+
+void print_cleared(const struct invocation *invocation, const json_t *report)
+{
+    (void)invocation;
+    printf("%s cleared\n", count_text(count_at(report, "cleared")).text);
+}
+
 static void print_verdict(const json_t *report, const char *key, const char *reasons_key)
 {
     json_int_t all =
@@ -307,9 +328,13 @@ void print_stats(const struct invocation *invocation, const json_t *report)
     static const char *const keys[][2] = {
         {"views", "views"},       {"learned", "learned"},           {"evicted", "evicted"},
         {"pulls", "pulls"},       {"failed pulls", "failed_pulls"}, {"discards", "discards"},
-        {"verified", "verified"}, {"differences", "differences"},   {"stale hits", "stale_hits"}};
+        {"verified", "verified"}, {"differences", "differences"}, {"differing", "differing_templates"},  {"stale hits", "stale_hits"}};
     for (size_t i = 0; i < COUNT_OF(keys); i++)
         print_field(keys[i][0], count_text(count_at(report, keys[i][1])).text);
+    printf("%-14s%s free, %s run, %s inconclusive\n", "compared",
+           count_text(count_at(report, "compared_free")).text,
+           count_text(count_at(report, "compared_run")).text,
+           count_text(count_at(report, "compared_inconclusive")).text);
     if (!invocation->served)
         fputs("Queries are counted by a running server, and there is none.\n", stderr);
 }

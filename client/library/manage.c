@@ -7,6 +7,7 @@
 #include "client/library/settings.h"
 
 #define VIEWS_PATH "/v1/views/"
+#define DIFFERENCES_PATH "/v1/differences"
 
 void twig_free(char *report)
 {
@@ -208,6 +209,17 @@ enum twig_status twig_view_refresh(struct twig *cache, const char *source, char 
 enum twig_status twig_view_suggest(struct twig *cache, char **report)
 {
     return get(cache, "/v1/suggestions", engine_suggest, report);
+}
+
+enum twig_status twig_difference_list(struct twig *cache, char **report)
+{
+    return get(cache, DIFFERENCES_PATH, engine_list_differences, report);
+}
+
+enum twig_status twig_difference_clear(struct twig *cache, const char *id, char **report)
+{
+    struct remote_route route = {"DELETE", id ? DIFFERENCES_PATH "/" : DIFFERENCES_PATH, id, ""};
+    return public_report_status(call_named(cache, route, engine_clear_differences, report), report);
 }
 
 enum twig_status twig_stats(struct twig *cache, char **report)

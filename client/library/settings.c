@@ -225,6 +225,7 @@ static const struct setting {
     {"login", "relay", parse_login, AT(server.local_login)},
     {"pool-size", "20", parse_pool_size, AT(server.pool_size)},
     {"verify", "0", parse_fraction, AT(server.verify)},
+    {"verify-templates", "on", parse_live_switch, AT(server.engine.verify_templates)},
     {"log-level", "info", parse_level, AT(log_level)},
     {"log-format", "text", parse_format, AT(log_format)},
     {"log-queries", "off", parse_live_switch, AT(server.engine.log_queries)},
@@ -234,7 +235,7 @@ static const struct setting {
 _Static_assert(COUNT_OF(table) <= MAX_SETTINGS, "the digest needs more room");
 
 static const char *const reloadable[] = {"max-stale", "stale-if-error", "budget",      "learn",
-                                         "log-level", "log-format",     "log-queries", NULL};
+                                         "log-level", "log-format",     "log-queries", "verify-templates", NULL};
 
 static const struct setting url_table[] = {
     {"ca-file", NULL, parse_text, offsetof(struct url_options, ca_file)},

@@ -69,7 +69,7 @@ def test_every_operation_answers_as_documented(cache, tmp_path):
         operation = OPERATIONS[method, route]
         if body:
             validate(body, operation["requestBody"])
-        path = route.format(source="shop", view="v", file="style.css")
+        path = route.format(source="shop", view="v", file="style.css", id=1)
         response = server.request(method, f"{path}?{urlencode(parameters)}", body)
         assert response.status == status, response.body
         documented = operation["responses"]["200" if status == 200 else "default"]
@@ -116,13 +116,17 @@ def test_every_operation_answers_as_documented(cache, tmp_path):
     call("DELETE", "/v1/views/{view}")
     call("DELETE", "/v1/views/{view}", status=404)
     call("DELETE", source)
-    assert succeeded == set(OPERATIONS)
+    assert call("GET", "/v1/differences") == {"differences": []}
+    assert call("DELETE", "/v1/differences") == {"cleared": 0}
+    call("DELETE", "/v1/differences/{id}", status=404)
+    # Only a store can differ. test_templates.py checks the reply to this one.
+    assert set(OPERATIONS) - succeeded == {("DELETE", "/v1/differences/{id}")}
 
 
 def test_only_health_metrics_and_the_files_of_the_page_are_open(server):
     open_paths = ("/", "/ui/style.css", "/healthz", "/metrics")
     for method, route in OPERATIONS:
-        path = route.format(source="shop", view="view-1", file="style.css")
+        path = route.format(source="shop", view="view-1", file="style.css", id=1)
         for headers in ({}, {"Authorization": f"Bearer {server.token[:-1]}"}):
             response = server.request(method, path, headers=headers)
             assert response.status == (200 if path in open_paths else 401), path

@@ -5,11 +5,11 @@
 
 #include "cache/backend/basex/binds.h"
 #include "cache/backend/basex/framing.h"
+#include "cache/backend/basex/prolog.h"
 #include "cache/backend/basex/read_only.h"
 #include "cache/proxy/basex_tcp/commands.h"
 #include "cache/proxy/basex_tcp/password_table.h"
 #include "cache/proxy/basex_tcp/session_options.h"
-#include "cache/proxy/verifier.h"
 
 int LLVMFuzzerTestOneInput(const uint8_t *data, size_t size);
 
@@ -116,10 +116,17 @@ int LLVMFuzzerTestOneInput(const uint8_t *data, size_t size)
         rest = span_after(rest, request.size);
     }
     struct binding_list list = {0};
-    if (binds_list(buffer_span(&binds), &list) != OK || !verifier_replies_agree(all, all))
+    if (binds_list(buffer_span(&binds), &list) != OK)
         abort();
     free(list.at);
     buffer_free(&binds);
+
+    struct reply_digest whole = {0}, cut = {0};
+    reply_digest_add(&whole, all);
+    for (size_t at = 0; at < all.size; at += portion)
+        reply_digest_add(&cut, (struct span){all.data + at, all.size - at < portion ? all.size - at : portion});
+    if (!reply_digests_equal(&whole, &cut) || prolog_setup_size(all) > all.size)
+        abort();
 
     const enum opcode shapes[] = {OP_COMMAND, OP_ADD, OP_EXECUTE, OP_FULL};
     for (size_t i = 0; i < COUNT_OF(shapes); i++)

@@ -8,7 +8,6 @@
 #include "cache/proxy/basex_tcp/password_table.h"
 #include "cache/proxy/basex_tcp/session_options.h"
 #include "cache/proxy/basex_tcp/throttle.h"
-#include "cache/proxy/verifier.h"
 #include "tests/support/check.h"
 
 static void queries_that_only_read(void **state)
@@ -279,19 +278,6 @@ static void the_reply_used_longest_ago_goes_first(void **state)
     reply_cache_close(reply_cache);
 }
 
-static void only_the_order_of_declarations_may_differ(void **state)
-{
-    (void)state;
-    struct span ours = SPAN("<a xmlns=\"u\" xmlns:p=\"v\" x=\"1\" y=\"2\"/>");
-    assert_true(
-        verifier_replies_agree(ours, SPAN("<a xmlns:p=\"v\" xmlns=\"u\" x=\"1\" y=\"2\"/>")));
-    assert_false(
-        verifier_replies_agree(ours, SPAN("<a xmlns:p=\"u\" xmlns=\"v\" x=\"1\" y=\"2\"/>")));
-    assert_false(
-        verifier_replies_agree(ours, SPAN("<a xmlns=\"u\" xmlns:p=\"v\" y=\"2\" x=\"1\"/>")));
-    assert_false(verifier_replies_agree(ours, SPAN("<a/>")));
-}
-
 int main(void)
 {
     const struct CMUnitTest tests[] = {
@@ -305,7 +291,6 @@ int main(void)
         cmocka_unit_test(wrong_passwords_delay_their_own_address),
         cmocka_unit_test(statuses_of_leases),
         cmocka_unit_test(the_reply_used_longest_ago_goes_first),
-        cmocka_unit_test(only_the_order_of_declarations_may_differ),
     };
     return cmocka_run_group_tests(tests, NULL, NULL);
 }

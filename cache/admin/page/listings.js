@@ -1,10 +1,13 @@
-// The tables of sources, views and misses.
+// The tables of sources, views, misses and differences.
 import { report, sourcePath } from "./api.js";
 import { aside, badge, byId, html, trouble } from "./dom.js";
 import { count, size, time } from "./format.js";
 
 const MOST_ROWS = 200;
+const LONGEST_QUERY = 500;
 
+const shorten = (query) =>
+  (query.length > LONGEST_QUERY ? `${query.slice(0, LONGEST_QUERY)}…` : query);
 const text = (title, cell) => ({ title, cell, kind: "text" });
 const figure = (title, cell) => ({ title, cell, kind: "figure" });
 const state = text("State", (row) => [badge(row.state), row.error && trouble(row.error)]);
@@ -100,7 +103,19 @@ function showViews(views) {
   ], [...views].sort((a, b) => b.hits - a.hits), "There are no views yet.");
 }
 
+function showDifferences(differences) {
+  byId("differences").parentElement.hidden = !differences.length;
+  show("differences", [
+    figure("ID", (row) => String(row.id)),
+    text("Query", (row) => (row.query ? html("code", {}, shorten(row.query)) : "Every query")),
+    text("Source", (row) => row.source),
+    text("Store", (row) => row.store_version),
+    text("Found", (row) => row.found),
+  ], differences, "");
+}
+
 export async function updateListings() {
+  showDifferences((await report("v1/differences")).differences);
   showMisses((await report("v1/suggestions")).suggestions);
   const [{ sources }, { views }] = await Promise.all([report("v1/sources"), report("v1/views")]);
   showSources(sources, views);

@@ -214,6 +214,19 @@ size_t reply_scan(struct reply_framer *framer, struct span bytes)
     return bytes.size - rest.size;
 }
 
+size_t reply_scan_body(struct reply_framer *framer, struct span bytes, struct reply_digest *digest)
+{
+    struct span rest = bytes;
+    while (rest.size && framer->field != REPLY_END) {
+        struct reply_piece piece = reply_next(framer, &rest);
+        if (piece.field == REPLY_TYPE || piece.field == REPLY_RESULT)
+            reply_digest_add(digest, piece.bytes);
+        if (piece.field == REPLY_RESULT && piece.complete && yields_items(framer->opcode))
+            reply_digest_add(digest, SPAN("\0"));
+    }
+    return bytes.size - rest.size;
+}
+
 void result_unescape(struct buffer *result)
 {
     size_t kept = 0;

@@ -5,6 +5,7 @@
 #include <stdint.h>
 
 #include "base/buffer.h"
+#include "cache/stats/reply_digest.h"
 
 enum opcode {
     OP_QUERY = 0x00,
@@ -88,5 +89,7 @@ struct reply_framer reply_framer(enum opcode opcode);
 struct reply_piece reply_next(struct reply_framer *framer, struct span *bytes);
 /* Returns how many of the bytes belong to the reply. */
 size_t reply_scan(struct reply_framer *framer, struct span bytes);
+/* The same, and adds what comes before the reply's end marker to the digest. */
+size_t reply_scan_body(struct reply_framer *framer, struct span bytes, struct reply_digest *digest);
 /* In place, on a whole result. */
 void result_unescape(struct buffer *result);

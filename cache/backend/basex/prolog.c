@@ -43,6 +43,34 @@ size_t prolog_size(struct span query)
     return size;
 }
 
+static bool starts_setup(struct span rest)
+{
+    static const char *const settings[] = {"base-uri",       "boundary-space", "construction",
+                                           "copy-namespaces", "decimal-format", "default",
+                                           "ft-option",      "namespace",      "ordering"};
+    skip_blanks(&rest);
+    bool is_version = span_take_prefix(&rest, SPAN("xquery"));
+    bool declares = !is_version && span_take_prefix(&rest, SPAN("declare"));
+    size_t size = rest.size;
+    skip_blanks(&rest);
+    if (rest.size == size)
+        return false;
+    if (is_version)
+        return span_starts_with(rest, SPAN("version")) || span_starts_with(rest, SPAN("encoding"));
+    for (size_t i = 0; declares && i < COUNT_OF(settings); i++)
+        if (span_starts_with(rest, span_of(settings[i])))
+            return true;
+    return false;
+}
+
+size_t prolog_setup_size(struct span query)
+{
+    size_t size = 0;
+    for (struct span rest = query; starts_setup(rest) && skip_declaration(&rest);)
+        size = query.size - rest.size;
+    return size;
+}
+
 bool prolog_sets_output(struct span prolog)
 {
     if (span_contains(prolog, SPAN("xslt-xquery-serialization")))

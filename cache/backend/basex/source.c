@@ -6,6 +6,7 @@
 #include "cache/backend/basex/precondition.h"
 #include "cache/backend/basex/pull.h"
 #include "cache/backend/basex/read_only.h"
+#include "cache/backend/basex/replay.h"
 #include "cache/backend/basex/token.h"
 
 #define EVALUATION_TIMEOUT (600 * SECOND)
@@ -130,6 +131,11 @@ static enum status evaluate(struct source_reader *source, const struct store_que
     return status;
 }
 
+static enum status replay(struct source_reader *source, struct replay *query)
+{
+    return basex_replay(&CONTAINER_OF(source, struct basex_source, source)->access, query);
+}
+
 static enum status note_result(void *hold, const struct store_item *item)
 {
     *(bool *)hold = item->text.size > 0;
@@ -184,6 +190,11 @@ static enum status database_name(const char *url, char **out)
     return *out ? OK : ERR_MEMORY;
 }
 
+static struct span version_text(struct span token)
+{
+    return span_take_until(&token, ' ');
+}
+
 static bool indents_by_default(struct dialect dialect)
 {
     return dialect.basex == 9;
@@ -199,10 +210,14 @@ const struct backend basex_backend = {
     .database_location = basex_database_url,
     .database_name = database_name,
     .version = version_major,
+    .version_text = version_text,
     .indents_by_default = indents_by_default,
     .is_read_only = xquery_is_read_only,
     .admit = admit,
     .given_preconditions = PRECONDITION_OPEN, /* we open no database but the shared one */
     .confirm = confirm,
     .evaluate = evaluate,
+    .usual_style = basex_usual_style,
+    .rendering = items_rendering,
+    .replay = replay,
 };

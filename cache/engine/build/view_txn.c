@@ -4,6 +4,7 @@
 #include "base/memory.h"
 #include "base/thread.h"
 #include "cache/engine/build/peers.h"
+#include "cache/engine/verify/verifier.h"
 
 #define BUSY_PAUSE (20 * MILLISECOND)
 
@@ -284,6 +285,8 @@ enum status view_txn_commit(struct view_txn *txn)
 {
     struct source_entry *source = txn->source;
     struct engine *engine = source->engine;
+    if (txn->pulled && txn->views.view_set)
+        verifier_try_view_set(source, txn->views.view_set);
     pthread_mutex_lock(&engine->commits->lock);
     enum status status = publish(txn);
     pthread_mutex_unlock(&engine->commits->lock);

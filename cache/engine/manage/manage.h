@@ -46,6 +46,12 @@ MUST_USE enum status engine_list_sources(struct engine *engine, json_t **report)
 MUST_USE enum status engine_list_views(struct engine *engine, json_t **report);
 MUST_USE enum status engine_show_view(struct engine *engine, const char *name, json_t **report);
 
+/* The templates that have differed from the store; see registry/differences.h. */
+MUST_USE enum status engine_list_differences(struct engine *engine, json_t **report);
+/* Lets the views answer one again, by the digits of its id. NULL stands for all. */
+MUST_USE enum status engine_clear_differences(struct engine *engine, const char *id,
+                                              json_t **report);
+
 /* A fleet's hooks; see struct fleet_hooks. */
 MUST_USE enum status engine_shared_views(struct engine *engine, json_t **keys);
 MUST_USE enum status engine_change_views(struct engine *engine, const char *database,

@@ -190,6 +190,10 @@ enum status engine_stats(struct engine *engine, json_t **report)
         {"evicted", counters->evicted},
         {"verified", counters->verified},
         {"differences", counters->differences},
+        {"compared_free", counters->templates_free},
+        {"compared_run", counters->templates_run},
+        {"compared_inconclusive", counters->templates_inconclusive},
+        {"differing_templates", differences_count(engine->differences)},
         {"uptime_seconds", (clock_now() - engine->opened_at) / SECOND},
     };
     struct source_list sources;

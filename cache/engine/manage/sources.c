@@ -97,6 +97,8 @@ enum status engine_add_source(struct engine *engine, const struct catalog_source
 static enum status erase(struct source_entry *source)
 {
     struct view_list views;
+    size_t count;
+    TRY(differences_remove(source->engine->differences, 0, source->name, &count));
     TRY(source_list_views(source, &views));
     source_delete_snapshot(source);
     struct catalog_change change = CATALOG_CHANGE;

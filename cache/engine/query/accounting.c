@@ -33,6 +33,8 @@ static enum reason learn_from(struct source_entry *source, const struct outcome 
     struct view_set *view_set = source_view_set(source);
     bool stale = miss->reason == REASON_STALE || (!view_set && source_view_count(source) > 0);
     view_set_release(view_set);
+    if (miss->reply)
+        verifier_note_miss(source, miss->query, miss->sample, miss->reply, stale);
     if (!stale)
         miss_log_add(source, miss->query, miss->sample, miss->duration);
     return stale ? REASON_STALE : REASON_UNCOVERED;

@@ -2,7 +2,7 @@
  * Nothing here blocks. */
 #pragma once
 
-#include "cache/engine/registry/registry.h"
+#include "cache/engine/verify/verifier.h"
 
 /* How a query ended. Fields that do not apply are zero. */
 struct outcome {
@@ -11,9 +11,10 @@ struct outcome {
     struct source_entry *entry; /* NULL for a database of the upstream */
     const struct query *query;
     struct span text;   /* needed only where it is not `query`'s */
-    struct span sample; /* of an XPath that is uncovered; see cache/stats/sample.h */
+    struct span sample; /* of an XPath that is uncovered, or has a `reply`; see sample.h */
     uint64_t duration;  /* for a miss or a pass, mostly the store's */
     bool store_failed;  /* the store refused it, so nothing is to be learned from it */
+    const struct seen_reply *reply; /* the store's, if verifier_wants_miss(); may be NULL */
 
     /* Of a hit. */
     const struct view_set *view_set;

@@ -47,8 +47,9 @@ MUST_USE enum status xpath_cursor_open(const struct prepared_request *prepared,
 MUST_USE enum status pattern_cursor_open(const struct prepared_request *prepared,
                                          const struct view_set *view_set, struct outcome *outcome,
                                          struct result_cursor **out);
-/* Has the source's store evaluate an XPath. */
+/* Has the source's store evaluate an XPath. `digest` may be NULL, and takes the items as lines. */
 MUST_USE enum status store_cursor_open(const struct prepared_request *prepared,
+                                       struct reply_digest *digest,
                                        struct result_cursor **out);
 
 /* The stream matcher's rules for the request, or NULL if it cannot be streamed. */

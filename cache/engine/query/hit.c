@@ -52,7 +52,7 @@ static void record_batch(struct hit *hit)
     } else if (hit->rendered) {
         whole.views = execution_views(hit->execution, &whole.view_count);
         hit->reply = cached_reply_copy(&whole);
-        if (hit->reply && cache)
+        if (hit->reply)
             reply_cache_add(cache, hit->reply);
     }
 }
@@ -101,8 +101,8 @@ void hit_begin(struct hit *hit)
     request->params.snapshot = request->view_set->snapshot;
     request->params.views = request->view_set->views;
     request->params.effort = &hit->effort;
-    hit->recording = (cache || request->wants_reply) && make_key(&hit->key, request);
-    if (cache && hit->recording)
+    hit->recording = cache && make_key(&hit->key, request);
+    if (hit->recording)
         hit->reply = reply_cache_find(cache, buffer_span(&hit->key));
     hit->has_batch = hit->reply;
     if (!hit->reply)
@@ -142,6 +142,8 @@ struct span hit_take(struct hit *hit, bool *last)
         batch.size = *last ? batch.size : BATCH_SIZE;
     }
     hit->taken += batch.size;
+    if (hit->request.digest)
+        reply_digest_add(hit->request.digest, batch);
     return batch;
 }
 

@@ -8,7 +8,7 @@
 #include "cache/engine/query/reply_cache.h"
 #include "planner/serialize/render.h"
 
-/* A longer reply is neither kept nor verified. */
+/* A longer reply is not kept. */
 enum { LONGEST_RECORDED_REPLY = 4 << 20 };
 
 struct hit;
@@ -23,7 +23,7 @@ struct hit_request {
     uint32_t rendering_id; /* for the reply cache: renderings that differ need different ones */
     bool has_store;        /* that could answer instead, so the costs are compared */
     bool temporary;        /* the view set is for this query alone, so the reply is not kept */
-    bool wants_reply;      /* set `reply`, even with no reply cache */
+    struct reply_digest *digest; /* takes each batch that is taken; may be NULL */
     /* For an event loop: called with whatever may block or take long. It has another thread call
      * hit_work(), and then its own call hit_resume(). If NULL, all is done within the calls. */
     void (*offload)(struct hit *hit);

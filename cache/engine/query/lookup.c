@@ -11,6 +11,7 @@ void lookup_begin(struct lookup *lookup, struct engine *engine, const struct lea
     assert(lookup->stage == LOOKUP_IDLE);
     lookup->stage = LOOKUP_LEASING;
     lookup->prover = prover;
+    lookup->key = admission->key;
     lookup->reason = REASON_NONE;
     arrived.write_epoch = engine_write_epoch(engine, admission->source);
     lookup->requirement = (struct lease_requirement){

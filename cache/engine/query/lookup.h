@@ -23,6 +23,7 @@ struct lookup {
     enum { LOOKUP_IDLE, LOOKUP_LEASING, LOOKUP_REPLYING } stage;
     const struct lease_prover *prover;
     struct lease_requirement requirement;
+    uint64_t key; /* the admission's */
     struct hit hit;
     enum reason reason; /* why it was declined */
 };

@@ -50,10 +50,12 @@ static enum status compile_xpath(struct prepared_request *prepared)
     }
     prepared->query = xpath->compiled;
     struct admission admission;
-    if (source_check_databases(source, prepared->query) == OK &&
-        admit_to_source(source, prepared->query, NULL, &admission) != REASON_NO_SOURCE)
+    enum reason reason = source_check_databases(source, prepared->query) == OK
+                             ? admit_to_source(source, prepared->query, NULL, &admission)
+                             : REASON_NO_SOURCE;
+    if (reason != REASON_NO_SOURCE && reason != REASON_DIFFERS)
         return OK;
-    prepared->reason = REASON_NO_SOURCE;
+    prepared->reason = reason;
     return ERR_UNSUPPORTED;
 }
 

@@ -20,6 +20,7 @@ struct result {
     enum status checked; /* how asking for the token ended */
     bool in_outage;      /* a hit on views that could not be checked */
     uint64_t age;        /* of those views */
+    struct seen_reply reply; /* the store's, if the outcome points to it */
 
     struct view_set *view_set; /* that the cursor reads, if any */
     struct result_cursor *cursor;
@@ -221,8 +222,16 @@ static enum status ask_store(struct result *result)
 {
     struct engine *engine = result->source->engine;
     const struct cached_query *xpath = result->prepared.xpath;
-    enum status status = store_cursor_open(&result->prepared, &result->cursor);
-    uint64_t write_seq = xpath && xpath->read_only ? 0 : engine_saw_write(engine, ANY_DATABASE);
+    struct outcome *outcome = &result->outcome;
+    bool may_write = !xpath || !xpath->read_only;
+    if (may_write)
+        verifier_note_write(engine);
+    if (verifier_wants_miss(engine, span_of(result->source->name), result->prepared.query,
+                            outcome->reason))
+        outcome->reply = &result->reply;
+    enum status status = store_cursor_open(
+        &result->prepared, outcome->reply ? &result->reply.digest : NULL, &result->cursor);
+    uint64_t write_seq = may_write ? engine_saw_write(engine, ANY_DATABASE) : 0;
     if (write_seq)
         fleet_await(engine->fleet, write_seq);
     return status;
@@ -242,7 +251,7 @@ static void account(struct result *result, enum status status)
     outcome->duration = clock_now() - result->start - idle;
     outcome->store_failed = status != OK;
     struct buffer sample = {0};
-    if (outcome->reason == REASON_UNCOVERED && prepared_request_has_store(&result->prepared)) {
+    if (outcome->reply || (outcome->reason == REASON_UNCOVERED && prepared_request_has_store(&result->prepared))) {
         struct exec_params params = prepared_request_params(&result->prepared, NULL);
         sample_append(&sample, &params);
     }

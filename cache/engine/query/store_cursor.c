@@ -16,7 +16,17 @@ static enum status take_item(void *context, const struct store_item *item)
     return buffer_status(&cursor->bytes);
 }
 
-enum status store_cursor_open(const struct prepared_request *prepared, struct result_cursor **out)
+static void digest_items(const struct result_cursor *cursor, struct reply_digest *digest)
+{
+    for (size_t i = 0; i < cursor->mark_count; i++) {
+        size_t end = i + 1 < cursor->mark_count ? cursor->marks[i + 1].offset : cursor->bytes.size;
+        reply_digest_add(digest, i ? SPAN("\n") : SPAN(""));
+        reply_digest_add(digest, span_after((struct span){cursor->bytes.data, end},
+                                            cursor->marks[i].offset));
+    }
+}
+
+enum status store_cursor_open(const struct prepared_request *prepared, struct reply_digest *digest, struct result_cursor **out)
 {
     struct source_entry *source = prepared->source;
     const struct query_request *request = &prepared->request;
@@ -33,6 +43,8 @@ enum status store_cursor_open(const struct prepared_request *prepared, struct re
                                       .context = cursor,
                                       .cancel = request->cancel};
     enum status status = source->backend->evaluate(reader, &query);
+    if (status == OK && digest)
+        digest_items(cursor, digest);
     if (status == OK)
         *out = cursor;
     else

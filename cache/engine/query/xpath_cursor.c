@@ -98,6 +98,8 @@ enum status xpath_cursor_open(const struct prepared_request *prepared, struct vi
         cursor_close(&cursor->base);
         return status;
     }
+    if (request->has_store && verifier_wants(source->engine, admission.key, clock_now()))
+        verifier_note_hit(source->engine, admission.source, view_set, &request->params, NULL, false);
     *outcome = hit_outcome(&cursor->lookup.hit);
     *out = &cursor->base;
     return OK;

@@ -19,14 +19,18 @@ static enum reason admit(struct engine *engine, const struct backend *store,
         failure_record("the query reads no database, or several");
         return REASON_NO_SOURCE;
     }
+    admission->key = cost_key(admission->source, query);
+    if (differences_include(engine->differences, admission->source, admission->key)) {
+        failure_record("the store has given another answer than the views to a query like this");
+        return REASON_DIFFERS;
+    }
     if (!admission->view_set)
         return REASON_UNCOVERED;
 
     const struct snapshot *snapshot = admission->view_set->snapshot;
     if (store->admit(query, database, open, snapshot->dialect, &admission->preconditions) != OK)
         return REASON_ERROR;
-    admission->allowance = costs_allowance(&engine->costs, cost_key(admission->source, query),
-                                           snapshot->serial, clock_now());
+    admission->allowance = costs_allowance(&engine->costs, admission->key, snapshot->serial, clock_now());
     return REASON_NONE;
 }
 

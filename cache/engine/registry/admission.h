@@ -9,6 +9,7 @@
 struct admission {
     struct span source; /* its name */
     struct view_set *view_set;
+    uint64_t key;           /* its cost_key(), on a store's database */
     unsigned preconditions; /* that the lease must show; see struct backend */
     struct allowance allowance;
 };

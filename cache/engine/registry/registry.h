@@ -2,6 +2,7 @@
 #pragma once
 
 #include "cache/engine/registry/admission.h"
+#include "cache/engine/registry/differences.h"
 #include "cache/engine/registry/outage.h"
 #include "cache/engine/registry/schedule.h"
 #include "cache/engine/registry/token_check.h"

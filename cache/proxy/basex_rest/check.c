@@ -32,7 +32,7 @@ static void append_target(struct buffer *target, const struct rest_connection *c
     precondition_append_check(&text, exchange->database, exchange->database,
                               at_path ? preconditions & ~(unsigned)PRECONDITION_OPEN
                                       : preconditions,
-                              client->lookup.style.major);
+                              client->lookup.reply.style.major);
     buffer_append(&text, SPAN(") ! concat(" VERSION_IN_S ", ' ', .)"));
 
     struct span requested = client->http.request.target;

@@ -43,6 +43,8 @@ struct rest_exchange {
     enum reason reason;            /* why the query is relayed */
     bool may_write;
     uint64_t relayed_at;
+    bool is_watched; /* the verifier wants the store's reply */
+    struct seen_reply reply;
 };
 
 /* A check in flight, while `credential` is set. It may outlast the exchange that began it. */
@@ -71,6 +73,8 @@ void rest_notify(void *client);
 enum reason rest_lookup_begin(struct rest_connection *client);
 /* Returns whether it made progress. */
 bool rest_lookup_advance(struct rest_connection *client);
+/* For a request that is relayed: sets `is_watched`, and the style of the reply. */
+void rest_watch_reply(struct rest_connection *client);
 /* The exchange's query must have compiled. */
 MUST_USE enum status rest_make_params(struct rest_connection *client, struct exec_params *out);
 

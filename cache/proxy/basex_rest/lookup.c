@@ -53,6 +53,20 @@ static struct reply_style style_of(const struct rest_connection *client, uint32_
                                 .database = client->exchange.database};
 }
 
+void rest_watch_reply(struct rest_connection *client)
+{
+    struct engine *engine = client->proxy->options.engine;
+    struct rest_exchange *exchange = &client->exchange;
+    exchange->is_watched =
+        exchange->query &&
+        verifier_wants_miss(engine, exchange->database, exchange->query->compiled, exchange->reason);
+    if (!exchange->is_watched)
+        return;
+    struct source_entry *source = registry_get(engine, exchange->database);
+    exchange->reply.style = style_of(client, source ? source->version : 0);
+    source_release(source);
+}
+
 enum reason rest_lookup_begin(struct rest_connection *client)
 {
     static const struct lease_prover prover = {judge, check};

@@ -28,6 +28,9 @@ void relay_begin(struct rest_connection *client, enum reason reason)
     client->exchange.stage = EXCHANGE_RELAYING;
     client->exchange.reason = reason;
     client->exchange.relayed_at = clock_now();
+    rest_watch_reply(client);
+    if (client->exchange.may_write)
+        verifier_note_write(client->proxy->options.engine);
     buffer_append(&target, request->target);
     list_headers(&headers, client);
     bool has_body = request->parser.method != HTTP_HEAD &&
@@ -57,7 +60,7 @@ static void report(struct rest_connection *client)
     const struct rest_exchange *exchange = &client->exchange;
     struct buffer sample = {0};
     struct exec_params params;
-    if (exchange->reason == REASON_UNCOVERED && rest_make_params(client, &params) == OK)
+    if ((exchange->reason == REASON_UNCOVERED || exchange->is_watched) && rest_make_params(client, &params) == OK)
         sample_append(&sample, &params);
     const struct outcome outcome = {.reason = exchange->reason,
                                     .source = exchange->database,
@@ -66,7 +69,8 @@ static void report(struct rest_connection *client)
                                     .sample = buffer_span(&sample),
                                     .duration = clock_now() - exchange->relayed_at,
                                     .store_failed = client->http.status != 200 ||
-                                                    client->relay.state != TRANSFER_DONE};
+                                                    client->relay.state != TRANSFER_DONE,
+ .reply = exchange->is_watched ? &exchange->reply : NULL};
     account_query(client->proxy->options.engine, &outcome);
     buffer_free(&sample);
 }
@@ -136,6 +140,8 @@ static bool pass_response_on(struct rest_connection *client)
     note_write(client);
     if (!client->http.status)
         pass_head_on(client);
+    if (client->exchange.is_watched)
+        reply_digest_add(&client->exchange.reply.digest, buffer_span(body));
     http_respond_body(&client->http, buffer_span(body));
     buffer_clear(body);
     if (done)

@@ -1,5 +1,6 @@
 /* This protocol's part in a lookup: the session's options decide whether a query is admitted, and
  * the reply is framed for the opcode. */
+#include "base/memory.h"
 #include "cache/backend/basex/precondition.h"
 #include "cache/proxy/basex_tcp/session.h"
 #include "cache/stats/sample.h"
@@ -43,13 +44,52 @@ static enum status make_params(struct tcp_session *session, struct exec_params *
     return OK;
 }
 
+static enum opcode opcode_for_style(const struct tcp_session *session)
+{
+    enum opcode opcode = session->request.framer.opcode;
+    return opcode == OP_COMMAND ? OP_EXECUTE : opcode;
+}
+
+static struct reply_style style_of(const struct tcp_session *session, struct span database)
+{
+    const struct session_options *options = &session->profile->options;
+    enum serializer serializer =
+        session->state.serializer ? session->state.serializer : options->serializer;
+    const struct xpath *xpath = session->request.query->compiled->xpath;
+    enum opcode opcode = opcode_for_style(session);
+    bool indent = xpath->output.indent == INDENT_UNSAID
+                      ? serializer_indents(serializer, options->major)
+                      : xpath->output.indent == INDENT_YES;
+    return (struct reply_style){.opcode = opcode,
+                                .indent = opcode == OP_FULL ? options->major < 10 : indent,
+                                .major = options->major,
+                                .database = database};
+}
+
+/* NULL unless the verifier wants the store's reply. The session's options may not have been read.
+ * They are then guessed, since a wrong guess costs only a run at the store. */
+static struct seen_reply *watch_reply(const struct tcp_session *session)
+{
+    const struct tcp_request *request = &session->request;
+    struct span database =
+        database_read_by(request->query->compiled, buffer_span(&session->state.database));
+    if (!verifier_wants_miss(session->engine, database, request->query->compiled, request->reason))
+        return NULL;
+    struct seen_reply *reply = NEW(struct seen_reply);
+    if (reply)
+        reply->style = session->profile ? style_of(session, SPAN(""))
+                                        : (struct reply_style){.opcode = opcode_for_style(session)};
+    return reply;
+}
+
 static bool decline(struct tcp_session *session, enum reason reason)
 {
     struct exec_params params;
     lookup_end(&session->lookup.base);
     session->request.reason = reason;
     session->request.stage = REQUEST_FORWARDING;
-    if (reason == REASON_UNCOVERED && make_params(session, &params) == OK)
+    session->request.reply = watch_reply(session);
+    if ((reason == REASON_UNCOVERED || session->request.reply) && make_params(session, &params) == OK)
         sample_append(&session->request.sample, &params);
     return true;
 }
@@ -72,22 +112,6 @@ static bool read_session_options(struct tcp_session *session, const struct query
     }
     view_set_release(view_set);
     return is_ready;
-}
-
-static struct reply_style style_of(const struct tcp_session *session, struct span database)
-{
-    const struct session_options *options = &session->profile->options;
-    enum serializer serializer =
-        session->state.serializer ? session->state.serializer : options->serializer;
-    const struct xpath *xpath = session->request.query->compiled->xpath;
-    enum opcode opcode = session->request.framer.opcode;
-    bool indent = xpath->output.indent == INDENT_UNSAID
-                      ? serializer_indents(serializer, options->major)
-                      : xpath->output.indent == INDENT_YES;
-    return (struct reply_style){.opcode = opcode == OP_COMMAND ? OP_EXECUTE : opcode,
-                                .indent = opcode == OP_FULL ? options->major < 10 : indent,
-                                .major = options->major,
-                                .database = database};
 }
 
 static bool begin(struct tcp_session *session)

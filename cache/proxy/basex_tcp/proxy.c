@@ -150,6 +150,7 @@ static void release_session(struct connection *connection)
     proxy_lookup_free(&session->lookup);
     cached_query_release(session->request.query);
     buffer_free(&session->request.sample);
+    free(session->request.reply);
     buffer_free(&session->request.argument);
     upstream_free(&session->upstream);
     statements_free(&session->statements);

@@ -75,6 +75,7 @@ struct pending_reply {
     enum reason reason;
     struct cached_query *query; /* may be NULL */
     struct buffer sample;
+    struct seen_reply *reply; /* for the verifier; usually NULL */
     uint64_t sent;
 };
 
@@ -120,6 +121,7 @@ struct tcp_request {
     struct buffer argument; /* of a command other than a query */
     enum reason reason;     /* why a query is no hit */
     struct buffer sample;   /* as in struct outcome */
+    struct seen_reply *reply; /* likewise, and ours to free */
     struct lease_time arrived;
     uint64_t forward_at;            /* not before this time */
     bool options_read, models_read; /* for this request */

@@ -37,6 +37,8 @@ void upstream_expect(struct tcp_session *session, enum opcode opcode, struct pen
     struct tcp_upstream *upstream = &session->upstream;
     assert(upstream->count < MOST_PENDING);
     pending.framer = reply_framer(opcode);
+    if (pending.effects & EFFECT_WRITE)
+        verifier_note_write(session->engine);
     upstream->pending[(upstream->first + upstream->count++) % MOST_PENDING] = pending;
     upstream->client_replies += pending.purpose == FOR_CLIENT;
     upstream->pending_effects += pending.effects != 0;
@@ -108,7 +110,8 @@ static void report(struct tcp_session *session, const struct pending_reply *pend
                                     .text = text,
                                     .sample = buffer_span(&pending->sample),
                                     .duration = clock_now() - pending->sent,
-                                    .store_failed = pending->framer.failed};
+                                    .store_failed = pending->framer.failed,
+ .reply = pending->reply};
     account_query(session->engine, &outcome);
 }
 
@@ -143,7 +146,7 @@ static size_t relay_reply(struct tcp_session *session, struct pending_reply *pen
     struct channel *client = &session->connection.client;
     if (channel_is_congested(client))
         return 0;
-    bytes.size = reply_scan(&pending->framer, bytes);
+    bytes.size = pending->reply ? reply_scan_body(&pending->framer, bytes, &pending->reply->digest) : reply_scan(&pending->framer, bytes);
     /* Before every piece, since a script's output may reveal its writes so far. */
     if (pending->effects & EFFECT_WRITE)
         write_barrier_after_write(&session->barrier_entry, database_written(session, pending));
@@ -247,6 +250,7 @@ static void drop_first(struct tcp_upstream *upstream)
 {
     cached_query_release(upstream->pending[upstream->first].query);
     buffer_free(&upstream->pending[upstream->first].sample);
+    free(upstream->pending[upstream->first].reply);
     buffer_free(&upstream->pending[upstream->first].argument);
     upstream->count--;
     /* From the start whenever possible, so that a session seldom touches the rest of the ring. */

@@ -143,9 +143,10 @@ class Cache:
         return self.json("stats")
 
     def serve(self, upstream=None, *, env=None, ready=True, popen=None, **options):
-        """Starts a server on free ports. Learning is off unless `options` turn it on."""
+        """Starts a server on free ports. Unless `options` turn them on, it does not learn, and sends
+        the store no queries to compare."""
         options = {"upstream": upstream, "listen": "127.0.0.1:0", "admin": "127.0.0.1:0",
-                   "learn": "off", **options}
+                   "learn": "off", "verify_templates": "off", **options}
         self.servers.append(Server(self, as_options(options), env, popen or {}))
         return self.servers[-1].wait_until_ready() if ready else self.servers[-1]
 
