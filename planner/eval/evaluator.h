@@ -171,6 +171,8 @@ size_t function_item_arity(const struct item *function);
 /* lookup.c. `container` is a map or an array, and `key` is atomic. The result is borrowed. */
 MUST_USE enum status eval_lookup(struct evaluation *evaluation, const struct item *container,
                                  const struct item *key, struct items *out);
+/* Call it before each use of a key in a map. It spends the work, and does map_check_key(). */
+MUST_USE enum status eval_check_key(struct evaluation *evaluation, const struct item *key);
 
 /* sequence_type.c */
 MUST_USE enum status eval_matches(struct evaluation *evaluation, const struct items *items,

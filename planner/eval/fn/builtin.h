@@ -3,6 +3,7 @@
 #pragma once
 
 #include "planner/eval/evaluator.h"
+#include "planner/xdm/map.h"
 
 struct builtin_call {
     struct evaluation *evaluation;
@@ -25,3 +26,12 @@ FUNCTIONS(X)
 /* The indexes that the start and length of substring() or subsequence() select among `size`. */
 MUST_USE enum status builtin_range(const struct builtin_call *call, size_t size, size_t *first,
                                    size_t *end);
+/* Makes the items the result. They are copied only if they are so few that they may be on a stack.
+ */
+MUST_USE enum status yield_items(struct evaluation *evaluation, struct items *out,
+                                 const struct item *at, size_t count);
+/* The members must be borrowed, and on no stack. */
+MUST_USE enum status yield_array(struct evaluation *evaluation, struct items *out,
+                                 struct array array);
+/* Checks how many arguments the function in the last operand takes. */
+MUST_USE enum status builtin_check_arity(const struct builtin_call *call, size_t arity);

@@ -10,8 +10,25 @@ enum status fn_count(struct builtin_call *call, struct items *out)
                                       : BOOLEAN((count > 0) == (function == FN_EXISTS)));
 }
 
+enum status yield_items(struct evaluation *evaluation, struct items *out, const struct item *at,
+                        size_t count)
+{
+    if (count <= INLINE_ITEMS)
+        return items_append(evaluation, out, at, count);
+    *out = items_borrow(at, count);
+    return OK;
+}
+
 static enum status yield_slice(struct builtin_call *call, size_t first, size_t end,
                                struct items *out)
+{
+    return first < end
+               ? yield_items(call->evaluation, out, call->operands[0].at + first, end - first)
+               : OK;
+}
+
+static enum status append_slice(struct builtin_call *call, size_t first, size_t end,
+                                struct items *out)
 {
     return first < end
                ? items_append(call->evaluation, out, call->operands[0].at + first, end - first)
@@ -62,9 +79,45 @@ enum status fn_subsequence(struct builtin_call *call, struct items *out)
 enum status fn_reverse(struct builtin_call *call, struct items *out)
 {
     const struct items *items = &call->operands[0];
-    TRY(yield_slice(call, 0, items->count, out));
+    TRY(append_slice(call, 0, items->count, out));
     for (size_t i = 0; i < items->count; i++)
         out->at[i] = items->at[items->count - 1 - i];
+    return OK;
+}
+
+enum status fn_insert_before(struct builtin_call *call, struct items *out)
+{
+    const struct items *inserted = &call->operands[2];
+    size_t count = call->operands[0].count;
+    size_t at = clamp_index((double)call->operands[1].at->integer, count);
+    TRY(ARENA_RESERVE(call->evaluation->arena, out->at, out->capacity, count + inserted->count));
+    TRY(append_slice(call, 0, at, out));
+    TRY(items_append(call->evaluation, out, inserted->at, inserted->count));
+    return append_slice(call, at, count, out);
+}
+
+enum status fn_remove(struct builtin_call *call, struct items *out)
+{
+    size_t count = call->operands[0].count;
+    int64_t position = call->operands[1].at->integer;
+    if (position <= 1 || (uint64_t)position >= count)
+        return yield_slice(call, position == 1, count - (count && (uint64_t)position == count),
+                           out);
+    TRY(ARENA_RESERVE(call->evaluation->arena, out->at, out->capacity, count - 1));
+    TRY(append_slice(call, 0, (size_t)position - 1, out));
+    return append_slice(call, (size_t)position, count, out);
+}
+
+enum status fn_index_of(struct builtin_call *call, struct items *out)
+{
+    const struct items *values = &call->operands[0];
+    const struct item *wanted = call->operands[1].at;
+    for (size_t i = 0; i < values->count && !is_nan(wanted); i++) {
+        bool same;
+        TRY(atomic_same(call->evaluation->dialect, &values->at[i], wanted, &same));
+        if (same)
+            TRY(yield(call->evaluation, out, INTEGER(i + 1)));
+    }
     return OK;
 }
 

@@ -1,12 +1,12 @@
 /* The functions on strings. They count code points, and all text is valid UTF-8. */
 #include <stdlib.h>
 #include <unicase.h>
+#include <uninorm.h>
 #include <unistr.h>
 
 #include "planner/eval/fn/builtin.h"
+#include "planner/xdm/unicode.h"
 #include "planner/xdm/xml_text.h"
-
-enum { ASCII_END = 0x80, LONGEST_CHARACTER = 4 };
 
 static struct span operand_text(const struct builtin_call *call, size_t index)
 {
@@ -27,11 +27,6 @@ static size_t put(char *out, size_t at, struct span text)
     return at + text.size;
 }
 
-static bool starts_character(char byte)
-{
-    return (byte & 0xC0) != 0x80;
-}
-
 static struct span skip_characters(struct span text, size_t count)
 {
     size_t at = 0;
@@ -43,6 +38,31 @@ static struct span skip_characters(struct span text, size_t count)
 static struct span first_characters(struct span text, size_t count)
 {
     return (struct span){text.data, text.size - skip_characters(text, count).size};
+}
+
+enum status fn_compare(struct builtin_call *call, struct items *out)
+{
+    if (!call->operands[0].count || !call->operands[1].count)
+        return OK;
+    int order = span_compare(operand_text(call, 0), operand_text(call, 1));
+    return yield(call->evaluation, out,
+                 call->expr->function == FN_COMPARE ? INTEGER((order > 0) - (order < 0))
+                                                    : BOOLEAN(order == 0));
+}
+
+enum status fn_default_collation(struct builtin_call *call, struct items *out)
+{
+    return yield(call->evaluation, out, STRING(SPAN(CODEPOINT_COLLATION)));
+}
+
+enum status fn_contains_token(struct builtin_call *call, struct items *out)
+{
+    struct span wanted = span_trim(operand_text(call, 1));
+    bool found = false;
+    for (size_t i = 0; i < call->operands[0].count && wanted.size && !found; i++)
+        for (struct span rest = call->operands[0].at[i].text; rest.size && !found;)
+            found = span_equal(take_token(&rest), wanted);
+    return yield(call->evaluation, out, BOOLEAN(found));
 }
 
 enum status fn_search(struct builtin_call *call, struct items *out)
@@ -155,53 +175,35 @@ enum status fn_translate(struct builtin_call *call, struct items *out)
     return yield(call->evaluation, out, STRING((struct span){translated, size}));
 }
 
-static bool is_ascii(struct span text)
-{
-    unsigned bits = 0;
-    for (size_t i = 0; i < text.size; i++)
-        bits |= (uint8_t)text.data[i];
-    return bits < ASCII_END;
-}
-
 static char ascii_case(char c, bool upper)
 {
     char first = upper ? 'a' : 'A';
     return c >= first && c < first + 26 ? (char)(c ^ 0x20) : c;
 }
 
-/* Whether every version of Java and of Unicode gives the character the same cases, whatever is
- * around it. Capital sigma and dotted capital I are left out. */
-static bool has_stable_case(ucs4_t c)
+/* Moves a result of libunistring, which is NULL if that failed, into the arena. */
+static enum status keep_result(struct builtin_call *call, uint8_t *result, struct span *text)
 {
-    static const ucs4_t ranges[][2] = {
-        {0, 0x12F},       {0x131, 0x17F},   {0x386, 0x3A1},     {0x3A4, 0x3CE},
-        {0x400, 0x45F},   {0x590, 0xFFF},   {0x1EA0, 0x1EF9},   {0x2000, 0x20CF},
-        {0x3000, 0x9FFF}, {0xAC00, 0xD7A3}, {0x1F300, 0x2FFFF},
-    };
-    for (size_t i = 0; i < COUNT_OF(ranges); i++)
-        if (c >= ranges[i][0] && c <= ranges[i][1])
-            return true;
-    return false;
+    if (!result)
+        return fail_memory();
+    text->data = (const char *)result;
+    enum status status = arena_keep(call->evaluation->arena, text);
+    free(result);
+    return status;
 }
 
 static enum status change_unicode_case(struct builtin_call *call, struct span text, bool upper,
                                        struct span *out)
 {
     for (struct span rest = text; rest.size && call->evaluation->dialect.basex;) {
-        ucs4_t c;
-        rest = span_after(rest, (size_t)u8_mbtouc(&c, (const uint8_t *)rest.data, rest.size));
-        if (!has_stable_case(c))
+        ucs4_t c = take_character(&rest);
+        if (!unicode_has_stable_case(c))
             return fail(ERR_UNSURE, "the store may change the case of U+%04X another way", c);
     }
     TRY(spend(call->evaluation, text.size));
     uint8_t *changed = (upper ? u8_toupper : u8_tolower)((const uint8_t *)text.data, text.size,
                                                          NULL, NULL, NULL, &out->size);
-    if (!changed)
-        return fail_memory();
-    out->data = (const char *)changed;
-    enum status status = arena_keep(call->evaluation->arena, out);
-    free(changed);
-    return status;
+    return keep_result(call, changed, out);
 }
 
 static enum status change_case(struct builtin_call *call, struct span text, bool upper,
@@ -235,4 +237,91 @@ enum status fn_lang(struct builtin_call *call, struct items *out)
     return yield(call->evaluation, out,
                  BOOLEAN(span_starts_with(nearest, wanted) &&
                          (nearest.size == wanted.size || nearest.data[wanted.size] == '-')));
+}
+
+enum status fn_string_to_codepoints(struct builtin_call *call, struct items *out)
+{
+    struct span text = operand_text(call, 0);
+    TRY(spend(call->evaluation, text.size));
+    TRY(ARENA_RESERVE(call->evaluation->arena, out->at, out->capacity, text.size));
+    while (text.size)
+        out->at[out->count++] = INTEGER(take_character(&text));
+    return OK;
+}
+
+enum status fn_codepoints_to_string(struct builtin_call *call, struct items *out)
+{
+    const struct items *codes = &call->operands[0];
+    char *text;
+    size_t size = 0;
+    TRY(allocate_text(call, codes->count * LONGEST_CHARACTER, &text));
+    for (size_t i = 0; i < codes->count; i++) {
+        int64_t code = codes->at[i].integer;
+        if (code != (ucs4_t)code || !xml_is_character((ucs4_t)code))
+            return call->evaluation->dialect.basex
+                       ? fail(ERR_UNSURE, "the store may accept a character that XML forbids")
+                       : fail_query("FOCH0001", "%lld is no character of XML", (long long)code);
+        size += (size_t)u8_uctomb((uint8_t *)text + size, (ucs4_t)code, LONGEST_CHARACTER);
+    }
+    return yield(call->evaluation, out, STRING((struct span){text, size}));
+}
+
+static bool is_escaped_by(enum function function, char c)
+{
+    if ((uint8_t)c < ' ' || (uint8_t)c > '~')
+        return true;
+    return function == FN_ENCODE_FOR_URI ? !is_ascii_alnum(c) && !strchr("-_.~", c)
+                                         : function == FN_IRI_TO_URI && strchr(" <>\"{}|\\^`", c);
+}
+
+enum status fn_escape_uri(struct builtin_call *call, struct items *out)
+{
+    static const char digits[] = "0123456789ABCDEF";
+    struct span text = operand_text(call, 0);
+    char *escaped;
+    size_t size = 0;
+    TRY(allocate_text(call, text.size * 3, &escaped));
+    for (size_t i = 0; i < text.size; i++) {
+        uint8_t byte = (uint8_t)text.data[i];
+        if (is_escaped_by(call->expr->function, text.data[i]))
+            size = put(escaped, size,
+                       (struct span){(char[]){'%', digits[byte / 16], digits[byte % 16]}, 3});
+        else
+            escaped[size++] = text.data[i];
+    }
+    return yield(call->evaluation, out, STRING((struct span){escaped, size}));
+}
+
+static enum status find_normal_form(struct span name, uninorm_t *out)
+{
+    *out = span_is_word(name, "NFC")    ? UNINORM_NFC
+           : span_is_word(name, "NFD")  ? UNINORM_NFD
+           : span_is_word(name, "NFKC") ? UNINORM_NFKC
+           : span_is_word(name, "NFKD") ? UNINORM_NFKD
+                                        : NULL;
+    if (span_is_word(name, "FULLY-NORMALIZED"))
+        return fail(ERR_UNSUPPORTED, "the form FULLY-NORMALIZED is not supported");
+    return *out ? OK : fail_query("FOCH0003", "'%.*s' is no normalization form", SPAN_ARG(name));
+}
+
+enum status fn_normalize_unicode(struct builtin_call *call, struct items *out)
+{
+    enum { WORK_PER_BYTE = 8 };
+    struct span text = operand_text(call, 0);
+    struct span name = call->expr->count == 2 ? span_trim(operand_text(call, 1)) : SPAN("NFC");
+    uninorm_t form = NULL;
+    if (name.size)
+        TRY(find_normal_form(name, &form));
+    if (!form || is_ascii(text))
+        return yield(call->evaluation, out, STRING(text));
+    /* Unicode never changes the normal forms of a character once it has assigned it. */
+    for (struct span rest = text; rest.size && call->evaluation->dialect.basex;) {
+        ucs4_t c = take_character(&rest);
+        if (!unicode_is_settled(c))
+            return fail(ERR_UNSURE, "the store may normalize U+%04X another way", c);
+    }
+    TRY(spend(call->evaluation, text.size * WORK_PER_BYTE));
+    uint8_t *normal = u8_normalize(form, (const uint8_t *)text.data, text.size, NULL, &text.size);
+    TRY(keep_result(call, normal, &text));
+    return yield(call->evaluation, out, STRING(text));
 }
