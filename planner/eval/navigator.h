@@ -18,6 +18,8 @@ enum expr_flag {
      * evaluated. Set on at most one step per path. If the step has positional predicates, it is a
      * child step or counts per parent. */
     FLAG_JOINED = 2,
+    /* A step, or some documents, whose pattern nodes may match nodes that it does not select. */
+    FLAG_SHARED = 4,
 };
 
 struct node_facts {

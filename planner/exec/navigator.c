@@ -149,9 +149,9 @@ static enum status scan_below(const struct exec_navigator *self, const struct ex
     return OK;
 }
 
-static enum status take_step(struct navigator *base, const struct expr *step,
-                             const struct item *from, size_t count, struct arena *arena,
-                             struct items *out)
+static enum status select_on_axis(struct navigator *base, const struct expr *step,
+                                  const struct item *from, size_t count, struct arena *arena,
+                                  struct items *out)
 {
     struct axis_index *index = index_for_scan(from_base(base), step, from, count);
     if (index)
@@ -162,6 +162,57 @@ static enum status take_step(struct navigator *base, const struct expr *step,
         TRY(step_in_segment(from_base(base), step, from + first, end - first, arena, out));
     }
     return OK;
+}
+
+/* Whether the node is in `from`, going on from index `*at`. Nodes are asked for in order. */
+static bool is_among(struct node node, const struct item *from, size_t count, size_t *at)
+{
+    while (*at < count &&
+           (from[*at].node.segment < node.segment ||
+            (from[*at].node.segment == node.segment && from[*at].node.begin < node.begin)))
+        ++*at;
+    return *at < count && from[*at].node.segment == node.segment &&
+           from[*at].node.begin == node.begin;
+}
+
+/* A shared pattern node may have other names than its step, and attributes where XPath has none. */
+static enum status take_shared_step(struct navigator *base, const struct expr *step,
+                                    const struct item *from, size_t count, struct arena *arena,
+                                    struct items *out)
+{
+    enum axis axis = step->step.axis;
+    if (axis_is_sibling(axis)) {
+        struct items children = {0};
+        for (size_t i = 0; i < count; i++)
+            if (base->describe(base, from[i].node).kind != NODE_ATTRIBUTE)
+                TRY(items_add(arena, &children, from[i]));
+        from = children.at;
+        count = children.count;
+    }
+    size_t kept = out->count, at = 0;
+    TRY(select_on_axis(base, step, from, count, arena, out));
+    bool checks_names = from_base(base)->state->matcher.pattern->ignores_names;
+    if (!checks_names && axis != AXIS_DESCENDANT_OR_SELF)
+        return OK;
+    TRY(read_context_spend(from_base(base)->state->matcher.reads, out->count - kept));
+    for (size_t i = kept; i < out->count; i++) {
+        struct node_facts facts = base->describe(base, out->at[i].node);
+        if (node_test_allows_name(&step->step.test, facts.name.uri, facts.name.local) &&
+            (axis != AXIS_DESCENDANT_OR_SELF || facts.kind != NODE_ATTRIBUTE ||
+             is_among(out->at[i].node, from, count, &at)))
+            out->at[kept++] = out->at[i];
+    }
+    out->count = kept;
+    return OK;
+}
+
+static enum status take_step(struct navigator *base, const struct expr *step,
+                             const struct item *from, size_t count, struct arena *arena,
+                             struct items *out)
+{
+    return base->expr_flags[step->id] & FLAG_SHARED
+               ? take_shared_step(base, step, from, count, arena, out)
+               : select_on_axis(base, step, from, count, arena, out);
 }
 
 /* Consecutive items mostly have the same list and class, so those are looked up once per run. */

@@ -67,6 +67,8 @@ static enum status match_summaries(struct exec_state *state, struct evaluation *
     TRY(find_documents(state));
     TRY(pushdown_guard_check(state));
     if (snapshot->dialect.basex && !matcher->pattern->partial) {
+        if (matcher->pattern->ignores_names && name_guard_sees_namespaces(snapshot))
+            return fail(ERR_UNSURE, "the store may mistake one of so many names for another");
         TRY(name_guard_check(state));
         TRY(index_guard_check(state, evaluation));
     }
@@ -165,7 +167,9 @@ static enum status cover_at_level(struct exec_state *state, struct evaluation *e
     const struct exec_params *params = state->params;
     struct matcher *matcher = &state->matcher;
     const struct condition **conditions;
-    TRY(conditions_bind(matcher->pattern, evaluation, &conditions));
+    enum status status = conditions_bind(matcher->pattern, evaluation, &conditions);
+    /* An operand that fails is an error only if the evaluator reaches it. */
+    TRY(status == ERR_QUERY ? ERR_UNSURE : status);
     matcher->conditions = conditions;
     TRY(match_summaries(state, evaluation));
 

@@ -1,4 +1,4 @@
-/* The tree pattern of a query, which is what views cover and the join matches. It has one node for
+/* The tree pattern of a query, which is what views cover and the join matches. It has a node for
  * each step, below the node that the step starts from. It is a forest, with a root for each mention
  * of the documents. Parents come before children.
  *
@@ -52,6 +52,11 @@ struct value_test {
     const struct value_test *next;
 };
 
+/* The arguments of a computed doc() or the like, each as a constant expression, or else NULL. */
+struct location_arguments {
+    const struct expr *constants[2];
+};
+
 struct pattern_node {
     int parent;
     enum axis axis; /* on which it lies, seen from its parent */
@@ -61,6 +66,7 @@ struct pattern_node {
     const struct value_test *value_tests;
     node_set children, component, context;
     const struct expr *expr; /* its step in XPath, or for a root its EXPR_DOCUMENTS */
+    const struct location_arguments *location; /* of a root whose expression has operands */
 };
 
 struct pattern {
@@ -77,6 +83,7 @@ struct pattern {
     node_set filtered;   /* they have predicates, or a loop over them may be turned into some */
     node_set *nodes_of;  /* by expr.id: those that it yields. A step after a union has several */
     uint8_t *expr_flags; /* by expr.id; see eval/navigator.h */
+    bool ignores_names;  /* it had too many steps to tell them apart by name */
 
     const struct partial *partial; /* NULL for XPath; see partial.h */
 };
