@@ -41,6 +41,11 @@ struct navigator {
      * duplicates. Predicates are left to the caller. */
     enum status (*step)(struct navigator *self, const struct expr *step, const struct item *from,
                         size_t count, struct arena *arena, struct items *out);
+    /* As step() from one node, on a sideways or the descendant axis. It may leave out all but the
+     * first `limit` candidates, or all but the last. NULL if the navigator has only step(). */
+    enum status (*step_some)(struct navigator *self, const struct expr *step,
+                             const struct item *from, size_t limit, bool last, struct arena *arena,
+                             struct items *out);
     enum status (*candidates)(struct navigator *self, const struct expr *step, struct arena *arena,
                               struct items *out);
     /* The bytes are in `arena`, or last as long as the navigator. */

@@ -90,6 +90,8 @@ struct axis_search {
     uint32_t *found;
     size_t count, capacity;
     bool disordered;
+    size_t limit; /* on `count` */
+    bool last;    /* the limit keeps the last nodes, not the first */
 };
 
 static enum status found(struct axis_search *search, uint32_t at)
@@ -129,7 +131,14 @@ static enum status find_children(struct axis_search *search, uint32_t begin, uin
 static enum status find_between(struct axis_search *search, uint32_t first, uint32_t last)
 {
     const struct node_list *list = search->index->list;
-    for (uint32_t at = axis_seek(search->index, first); list->begin[at] <= last; at++)
+    uint32_t at = axis_seek(search->index, first);
+    if (search->last) {
+        uint32_t from = list_gallop(list->begin, at, list->count, last + 1);
+        for (size_t taken = 0; from > at && taken < search->limit;)
+            taken += list->end[--from] <= last;
+        at = from;
+    }
+    for (; list->begin[at] <= last && search->count < search->limit; at++)
         if (list->end[at] <= last)
             TRY(found(search, at));
     return OK;
@@ -192,39 +201,47 @@ static enum status order_by_parent(struct selection nodes, struct arena *arena, 
     return OK;
 }
 
-/* The parent's children whose indexes are in [first, limit). */
-static enum status find_by_parent(struct axis_search *search, uint32_t parent, uint32_t first,
-                                  uint32_t limit)
+/* Where the parent's first child from index `first` on is, or would be, in `by_parent`. */
+static uint32_t seek_by_parent(const struct axis_index *index, uint32_t parent, uint32_t first)
 {
-    const uint64_t *pairs = search->index->by_parent;
-    uint32_t count = search->index->list->count, low = 0;
-    for (uint32_t high = count; low < high;) {
+    uint32_t low = 0;
+    for (uint32_t high = index->list->count; low < high;) {
         uint32_t middle = low + (high - low) / 2;
-        if (pairs[middle] < sort_pair(parent, first))
+        if (index->by_parent[middle] < sort_pair(parent, first))
             low = middle + 1;
         else
             high = middle;
     }
-    for (; low < count && pairs[low] < sort_pair(parent, limit); low++)
-        TRY(found(search, (uint32_t)pairs[low]));
+    return low;
+}
+
+static enum status find_siblings_of(struct axis_search *search, bool following, uint32_t parent,
+                                    uint32_t begin)
+{
+    struct axis_index *index = search->index;
+    if (!index->by_parent)
+        TRY(order_by_parent(select_all(index->list), index->arena, &index->by_parent));
+    uint32_t here = axis_seek(index, begin + following);
+    uint32_t first = seek_by_parent(index, parent, following ? here : 0);
+    uint32_t end = seek_by_parent(index, parent, following ? NOWHERE : here);
+    if (search->last && end - first > search->limit)
+        first = end - (uint32_t)search->limit;
+    for (; first < end && search->count < search->limit; first++)
+        TRY(found(search, (uint32_t)index->by_parent[first]));
     return OK;
 }
 
 /* Of the nodes with one parent, the first decides what follows and the last what precedes. */
 static enum status find_siblings(struct axis_search *search, bool following, struct selection from)
 {
-    struct axis_index *index = search->index;
     uint64_t *starts;
-    if (!index->by_parent)
-        TRY(order_by_parent(select_all(index->list), index->arena, &index->by_parent));
     TRY(order_by_parent(from, search->arena, &starts));
     for (uint32_t i = 0; i < from.count; i++) {
         uint32_t parent = starts[i] >> 32, begin = from.list->begin[(uint32_t)starts[i]];
         uint32_t neighbour = following ? i - 1 : i + 1;
         if (parent == NO_NODE || (neighbour < from.count && starts[neighbour] >> 32 == parent))
             continue;
-        TRY(following ? find_by_parent(search, parent, axis_seek(index, begin + 1), NOWHERE)
-                      : find_by_parent(search, parent, 0, axis_seek(index, begin)));
+        TRY(find_siblings_of(search, following, parent, begin));
     }
     return OK;
 }
@@ -293,7 +310,7 @@ static bool lookups_pay(const struct node_list *list, enum axis axis, struct sel
 enum status axis_select(struct axis_index *index, enum axis axis, struct selection from,
                         struct arena *arena, struct selection *out)
 {
-    struct axis_search search = {.index = index, .arena = arena};
+    struct axis_search search = {.index = index, .arena = arena, .limit = SIZE_MAX};
     if (axis_is_sibling(axis))
         TRY(find_siblings(&search, axis == AXIS_FOLLOWING_SIBLING, from));
     else if (axis_is_sideways(axis))
@@ -304,6 +321,23 @@ enum status axis_select(struct axis_index *index, enum axis axis, struct selecti
         TRY(merge(&search, axis, from));
     if (search.disordered)
         TRY(put_in_order(&search));
+    *out = (struct selection){index->list, search.found, (uint32_t)search.count};
+    return OK;
+}
+
+enum status axis_select_some(struct axis_index *index, enum axis axis, const struct node_list *from,
+                             uint32_t at, size_t limit, bool last, struct arena *arena,
+                             struct selection *out)
+{
+    struct axis_search search = {.index = index, .arena = arena, .limit = limit, .last = last};
+    struct selection one = {from, &at, 1};
+    if (axis == AXIS_DESCENDANT)
+        TRY(find_between(&search, from->begin[at] + 1, from->end[at]));
+    else if (!axis_is_sibling(axis))
+        TRY(find_in_documents(&search, axis == AXIS_FOLLOWING, one));
+    else if (from->parent[at] != NO_NODE)
+        TRY(find_siblings_of(&search, axis == AXIS_FOLLOWING_SIBLING, from->parent[at],
+                             from->begin[at]));
     *out = (struct selection){index->list, search.found, (uint32_t)search.count};
     return OK;
 }

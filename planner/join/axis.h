@@ -48,3 +48,8 @@ uint32_t axis_seek(struct axis_index *index, uint32_t rank);
  * short, and otherwise merges. */
 MUST_USE enum status axis_select(struct axis_index *index, enum axis axis, struct selection from,
                                  struct arena *arena, struct selection *out);
+/* On a sideways or the descendant axis from the node at `at` in `from`: the first `limit` nodes of
+ * the list, or the last. The time does not depend on how many more there are. */
+MUST_USE enum status axis_select_some(struct axis_index *index, enum axis axis,
+                                      const struct node_list *from, uint32_t at, size_t limit,
+                                      bool last, struct arena *arena, struct selection *out);
