@@ -54,6 +54,7 @@ struct replay {
     const struct exec_params *params; /* its snapshot is of this store; `cancel` stops the query */
     const struct reply_style *style;
     struct client_pool *pool; /* for replays alone */
+    uint64_t time_limit;      /* in whole seconds */
 
     struct reply_digest digest; /* of the bytes that the style's rendering stands for */
     uint64_t store_time;        /* what it has cost, even if it failed */

@@ -16,8 +16,8 @@ from test_rest import RestProxy, verdict
 GREETING = "//person[@id = '{}']/concat(name, '!')"
 ANN, BOB = GREETING.format("p1"), GREETING.format("p2")
 OTHER = "//person[1]/name/string()"
-LABEL = b"(: twigcache "
-ENDLESS = "count(//x/following::x/preceding::x/following::x/preceding::x)"
+LABEL = b"twigcache-"
+ENDLESS = "count(//x" + "/following::x/preceding::x" * 3 + ")"
 
 
 def comparing(cache, basex, url=None, **options):
@@ -84,8 +84,7 @@ def test_a_hit_is_run_once_for_its_template_with_no_database_open(cache, basex, 
         for id in "p1", "p2":
             client.query(query, RESULTS, [("id", id, "")]).checked()
     assert until_compared(proxy.server, 1) == (0, 1, 0)
-    [link] = [link for link in relay.links if LABEL in link.sent]
-    assert link.sent.count(LABEL) == 1 and b"<open" not in link.sent
+    assert relay.sent.count(b"//person[@id = $id]") == 1 and b"<open" not in relay.sent
     assert (proxy.stats()["differences"], proxy.stats()["verified"]) == (0, 0)
 
 
@@ -168,15 +167,15 @@ def test_a_write_around_the_proxy_is_no_difference(cache, basex):
 
 
 @pytest.mark.threads
-@pytest.mark.parametrize("through_proxy", [False, True])
-def test_a_long_run_is_stopped_at_the_store(cache, basex, relay, through_proxy):
+@pytest.mark.parametrize("through_proxy, others", [(False, {}), (True, {}), (False, {"2": "<r/>"})])
+def test_a_long_run_is_stopped_at_the_store(cache, basex, relay, through_proxy, others):
     proxy = comparing(cache, basex, relay.url)
-    name = proxy.new_database("<r>" + "<x/>" * 600 + "</r>")
+    name = proxy.new_database({"1": "<r>" + "<x/>" * 600 + "</r>", **others})
     assert proxy.server.ask(name, ENDLESS) == ("hit", ["599"])
-    wait_until(lambda: LABEL in relay.sent, "the run")
+    wait_until(lambda: ENDLESS.encode() in relay.sent, "the run")
     with (proxy if through_proxy else basex).connect() as writer:
         writer.execute(f"OPEN {name}")
-        writer.xquery("insert node <y/> into /r")  # it waits for as long as the query runs
+        writer.xquery("insert node <y/> into (/r)[1]")  # it waits for as long as the query runs
     assert until_compared(proxy.server, 1) == (0, 0, 1)
 
 

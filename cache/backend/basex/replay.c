@@ -12,12 +12,17 @@
 /* The server's TIMEOUT, which ends the queries of a user who is no admin, unless it was changed. */
 #define USUAL_SERVER_TIMEOUT (30 * SECOND)
 
+/* How the query gets the documents of the open database. */
+enum context_form { CONTEXT_NONE, CONTEXT_OPENED, CONTEXT_ITEM, CONTEXT_VALUE, CONTEXT_IN_EVAL };
+
 struct run {
     struct reply_reader reader;
     struct replay *replay;
     struct span database;
+    enum context_form context;
+    struct time_limit limit;
     struct reply_framer framer;
-    char label[64]; /* a comment that tells this query from the server's other jobs */
+    char label[64]; /* a read lock of its own, by which it is found among the server's jobs */
     struct stopwatch stopwatch;
 };
 
@@ -36,7 +41,8 @@ static bool starts_variable(const struct exec_params *params, size_t nth)
     return nth == 0 || !span_equal(params->bindings[nth].name, params->bindings[nth - 1].name);
 }
 
-/* This locks all databases. The names of bound variables are NCNames. */
+/* This locks all databases, which hides the label, so it has a time limit of its own. The names of
+ * bound variables are NCNames. */
 static void append_in_eval(struct buffer *out, const struct run *run)
 {
     const struct exec_params *params = run->replay->params;
@@ -53,34 +59,44 @@ static void append_in_eval(struct buffer *out, const struct run *run)
         if (starts_variable(params, i))
             buffer_printf(out, ", '%.*s': $%.*s", SPAN_ARG(name), SPAN_ARG(name));
     }
-    buffer_append(out, SPAN(" })"));
+    buffer_printf(out, " }, map { 'timeout': %" PRIu64 " })", run->replay->time_limit / SECOND);
 }
 
-/* Opening the database would make other sessions fail to drop it, so the query is given its
- * documents as a context. Before version 11, a declaration can give only one. */
-static void append_with_context(struct buffer *out, const struct run *run)
+static void append_with_declarations(struct buffer *out, const struct run *run)
 {
     const struct exec_params *params = run->replay->params;
-    uint32_t major = params->snapshot->dialect.basex;
-    bool is_single = snapshot_measure(params->snapshot).documents == 1;
-    if (!is_single && major < 11) {
-        append_in_eval(out, run);
-        return;
-    }
     struct span text = params->query->xpath->text;
     size_t at = prolog_setup_size(text);
     buffer_append(out, (struct span){text.data, at});
-    buffer_printf(out, " declare context %s := ", is_single ? "item" : "value");
-    basex_append_documents(out, run->database, major);
-    buffer_push(out, ';');
+    buffer_printf(out, "declare option Q{http://basex.org}lock '%s';", run->label);
+    if (run->context == CONTEXT_ITEM || run->context == CONTEXT_VALUE) {
+        buffer_printf(out,
+                      "declare context %s := ", run->context == CONTEXT_ITEM ? "item" : "value");
+        basex_append_documents(out, run->database, params->snapshot->dialect.basex);
+        buffer_push(out, ';');
+    }
     buffer_append(out, span_after(text, at));
+}
+
+/* An open database cannot be dropped by other sessions. Over REST it is open only for the query,
+ * which locks it anyway. */
+static enum context_form context_form_of(const struct basex_access *access,
+                                         const struct exec_params *params)
+{
+    if (!query_uses(params->query, DOCUMENTS_OPEN))
+        return CONTEXT_NONE;
+    if (access->location.scheme != SCHEME_BASEX)
+        return CONTEXT_OPENED;
+    if (snapshot_measure(params->snapshot).documents == 1)
+        return CONTEXT_ITEM;
+    return params->snapshot->dialect.basex >= 11 ? CONTEXT_VALUE : CONTEXT_IN_EVAL;
 }
 
 static enum status digest_reply(struct reply_reader *reader, struct span bytes)
 {
     struct run *run = CONTAINER_OF(reader, struct run, reader);
     reply_scan_body(&run->framer, bytes, &run->replay->digest);
-    return cancel_check_run(run->replay->params->cancel);
+    return cancel_check_run(&run->limit.check);
 }
 
 static enum status send_query(struct basex_client *client, void *context)
@@ -88,19 +104,13 @@ static enum status send_query(struct basex_client *client, void *context)
     struct run *run = context;
     const struct exec_params *params = run->replay->params;
     const struct reply_style *style = run->replay->style;
-    bool needs_context = query_uses(params->query, DOCUMENTS_OPEN);
-    /* Over REST the database stays open only for the query, which locks it anyway. */
-    bool opens = needs_context && client->access->location.scheme != SCHEME_BASEX;
     struct buffer text = {0};
-    buffer_append(&text, span_of(run->label));
-    if (needs_context && !opens)
-        append_with_context(&text, run);
-    else
-        buffer_append(&text, params->query->xpath->text);
+    (run->context == CONTEXT_IN_EVAL ? append_in_eval : append_with_declarations)(&text, run);
     const struct basex_query query = {.text = buffer_span(&text),
                                       .bindings = params->bindings,
                                       .binding_count = params->binding_count,
-                                      .database = opens ? run->database : SPAN(""),
+                                      .database =
+                                          run->context == CONTEXT_OPENED ? run->database : SPAN(""),
                                       .path = params->context_path,
                                       .opcode = style->opcode,
                                       .indent = style->indent,
@@ -116,20 +126,41 @@ static enum status send_query(struct basex_client *client, void *context)
 }
 
 /* A closed connection ends a query only when that next writes. Until then it keeps its locks. Only
- * an admin may stop it. */
-static enum status stop_query(const struct basex_access *access, const struct run *run)
+ * an admin may stop it. Returns false if it may still be running. */
+static bool stop_query(const struct basex_access *access, const struct run *run)
 {
     struct time_limit limit = time_limit_of(STOP_TIMEOUT, NULL);
     const struct progress job = {.client = &limit.check};
     struct basex_client *client;
-    TRY(basex_client_open(access, &job, &client));
+    if (basex_client_open(access, &job, &client) != OK)
+        return false;
     bool is_old = run->replay->params->snapshot->dialect.basex < 10;
-    struct buffer text = {0};
-    buffer_printf(&text, "%s:list-details()[starts-with(., '%s')]/@id ! %s(.)",
+    struct buffer text = {0}, result = {0};
+    buffer_printf(&text,
+                  "let $jobs := %s:list-details() "
+                  "let $ours := $jobs[tokenize(@reads, ',') = 'basex:%s'] "
+                  "return ($ours/@id ! %s(.), exists($ours) or not($jobs/@reads = '(global)'))",
                   is_old ? "jobs" : "job", run->label, is_old ? "jobs:stop" : "job:remove");
-    enum status status = basex_client_ask(client, &text, NULL);
+    bool stopped = basex_client_ask(client, &text, &result) == OK &&
+                   span_equal(buffer_span(&result), SPAN("true"));
+    buffer_free(&result);
     basex_client_close(client);
-    return status;
+    return stopped;
+}
+
+static enum status give_up(const struct basex_access *access, const struct run *run)
+{
+    struct replay *replay = run->replay;
+    uint64_t start = clock_now();
+    if (run->context == CONTEXT_IN_EVAL) {
+        replay->store_time = replay->time_limit;
+    } else if (stop_query(access, run)) {
+        replay->store_time += clock_now() - start;
+    } else {
+        replay->store_time += USUAL_SERVER_TIMEOUT;
+        return fail(ERR_CANCELLED, "the query was given up, and could not be stopped at BaseX");
+    }
+    return fail(ERR_CANCELLED, "the query was given up");
 }
 
 /* A query's own error has a code, and a fault in the server has Java's report. What is left is a
@@ -137,23 +168,24 @@ static enum status stop_query(const struct basex_access *access, const struct ru
 static bool blames_query(const char *message)
 {
     return (strpbrk(message, "[\n") || strstr(message, "java.")) &&
-           !strstr(message, "[basex:permission]") && !strstr(message, "OutOfMemoryError");
+           !strstr(message, ":permission]") && !strstr(message, "[xquery:timeout]") &&
+           !strstr(message, "[basex:option") && !strstr(message, "OutOfMemoryError");
 }
 
 enum status basex_replay(const struct basex_access *access, struct replay *replay)
 {
-    struct run run = {{digest_reply}, replay, .database = span_of(access->location.database)};
-    snprintf(run.label, sizeof run.label, "(: twigcache %d.%" PRIu64 " :)", (int)getpid(),
-             clock_calendar());
-    const struct progress job = {.client = replay->params->cancel};
+    struct run run = {{digest_reply},
+                      replay,
+                      span_of(access->location.database),
+                      context_form_of(access, replay->params),
+                      .limit = time_limit_of(replay->time_limit, replay->params->cancel)};
+    snprintf(run.label, sizeof run.label, "twigcache-%d-%" PRIu64, (int)getpid(), clock_calendar());
+    const struct progress job = {.client = &run.limit.check};
     uint64_t start = clock_now();
     enum status status = basex_with_client(replay->pool, access, &job, send_query, &run);
-    bool runs_on =
-        status == ERR_CANCELLED && run.stopwatch.started_at && stop_query(access, &run) != OK;
-    replay->store_time = runs_on ? USUAL_SERVER_TIMEOUT : clock_now() - start;
-    if (status == ERR_CANCELLED)
-        return fail(status, runs_on ? "the query was given up, and could not be stopped at BaseX"
-                                    : "the query was given up");
+    replay->store_time = clock_now() - start;
+    if (status == ERR_CANCELLED && run.stopwatch.started_at)
+        return give_up(access, &run);
     if (status == ERR_QUERY && !blames_query(failure_message()))
         return fail(ERR_UPSTREAM, "BaseX did not run the query: %s", failure_message());
     return status;

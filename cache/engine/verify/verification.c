@@ -162,9 +162,9 @@ static enum finding run_both(struct verification *verification, const struct vie
     if (status != OK)
         return finding_without_answer(status);
 
-    limit = time_limit_of(run->time_limit, run->cancel);
-    sample->params.cancel = &limit.check;
-    struct replay replay = {&sample->params, &sample->style, .pool = run->pool};
+    sample->params.cancel = run->cancel;
+    struct replay replay = {&sample->params, &sample->style, run->pool,
+                            .time_limit = run->time_limit};
     status = sample->source->backend->replay(reader, &replay);
     run->store_time = replay.store_time;
     if (status != OK && status != ERR_QUERY)
