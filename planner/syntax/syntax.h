@@ -79,6 +79,8 @@ struct step {
     struct node_test test;
     bool per_parent;        /* positions count among the nodes that share a parent */
     bool named_by_function; /* the test's local name was written as `[local-name() = 'n']` */
+    /* A step to the document that stands for root() or `/`. A constructed tree may have none. */
+    enum { ROOT_NONE, ROOT_FUNCTION, ROOT_SLASH } root;
 };
 
 /* Which documents a path starts from. */
