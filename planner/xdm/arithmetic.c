@@ -1,144 +1,142 @@
-/* Arithmetic on numbers. Integers and decimals are computed exactly, in 128 bits, and a result
- * whose digits do not fit in 64 is ERR_LIMIT. No number is INT64_MIN, so any can be negated. */
-#include <math.h>
+/* Arithmetic on numbers. Integers and decimals are computed exactly, but for quotients, and a
+ * result with too many digits is ERR_LIMIT. */
+#include "planner/xdm/calendar.h"
+#include "planner/xdm/digits.h"
 
-#include "planner/xdm/atomic.h"
+enum { QUOTIENT_PLACES = 18 };
 
-typedef __int128 wide;
-
-static wide power_of_ten(int exponent)
+static enum status fail_digits(void)
 {
-    wide power = 1;
-    while (exponent-- > 0)
-        power *= 10;
-    return power;
+    return fail(ERR_LIMIT, "the result has too many digits for an xs:decimal");
 }
 
-static wide magnitude(wide value)
+/* Leaves room to add two products, or to multiply one by 10. */
+static bool multiply(wide a, wide b, wide *out)
 {
-    return value < 0 ? -value : value;
+    unsigned __int128 size;
+    if (__builtin_mul_overflow((unsigned __int128)magnitude(a), (unsigned __int128)magnitude(b),
+                               &size) ||
+        size >= (unsigned __int128)power_of_ten(WIDE_DIGITS - 1))
+        return false;
+    *out = (a < 0) == (b < 0) ? (wide)size : -(wide)size;
+    return true;
 }
 
-/* Brings two integers or decimals to one scale, and returns it. */
-static int align(const struct item *a, const struct item *b, wide *x, wide *y)
+/* Brings the one with the smaller scale to that of the other. */
+static bool align(struct scaled *a, struct scaled *b)
 {
-    struct decimal left = number_as_decimal(a), right = number_as_decimal(b);
-    int scale = left.scale > right.scale ? left.scale : right.scale;
-    *x = left.digits * power_of_ten(scale - left.scale);
-    *y = right.digits * power_of_ten(scale - right.scale);
-    return scale;
+    struct scaled *coarse = a->scale < b->scale ? a : b;
+    int missing = a->scale < b->scale ? b->scale - a->scale : a->scale - b->scale;
+    coarse->scale += missing;
+    return !missing || multiply(coarse->digits, power_of_ten(missing), &coarse->digits);
 }
 
-static enum status narrow(enum item_type type, wide digits, int scale, struct item *out)
-{
-    for (; scale && digits % 10 == 0; scale--)
-        digits /= 10;
-    if (scale > DECIMAL_MAX_SCALE || magnitude(digits) > INT64_MAX)
-        return fail(ERR_LIMIT, "the result has too many digits for an %s", type_name(type));
-    *out = exact_number(type, (int64_t)digits, scale);
-    return OK;
-}
-
-/* Long division, to as many places as fit. */
-static enum status divide_exactly(struct dialect dialect, wide x, wide y, struct item *out)
+/* Long division, rounded half to even at QUOTIENT_PLACES, or sooner if no more digits fit. BaseX
+ * rounds there too, unless an operand has more places. */
+static enum status divide(struct dialect dialect, wide x, wide y, int places, struct item *out)
 {
     wide divisor = magnitude(y), digits = magnitude(x) / divisor, rest = magnitude(x) % divisor;
-    int scale = 0;
-    for (; rest && scale < DECIMAL_MAX_SCALE && digits < INT64_MAX / 10; scale++) {
+    int scale = 0,
+        most = places > QUOTIENT_PLACES && !dialect.basex ? DECIMAL_DIGITS : QUOTIENT_PLACES;
+    for (; rest && scale < most && digits < power_of_ten(DECIMAL_DIGITS - 1); scale++) {
         digits = digits * 10 + rest * 10 / divisor;
         rest = rest * 10 % divisor;
     }
-    if (rest && dialect.basex)
+    if (rest && dialect.basex && (scale < QUOTIENT_PLACES || places > QUOTIENT_PLACES))
         return fail(ERR_UNSURE, "the store may round a quotient of decimals at another place");
     digits += rest * 2 > divisor || (rest * 2 == divisor && digits % 2);
-    return narrow(ITEM_DECIMAL, (x < 0) == (y < 0) ? digits : -digits, scale, out);
+    TRY(scaled_to_item((struct scaled){(x < 0) == (y < 0) ? digits : -digits, scale}, ITEM_DECIMAL,
+                       out));
+    decimal_pad(out, (size_t)(places > QUOTIENT_PLACES ? places : QUOTIENT_PLACES));
+    return OK;
 }
 
 static enum status apply_exactly(struct dialect dialect, enum arithmetic arithmetic,
                                  struct item *left, const struct item *right)
 {
     enum item_type type = left->type == ITEM_INTEGER ? right->type : ITEM_DECIMAL;
+    struct scaled x = scaled_of(left), y = scaled_of(right), result;
+    int a = decimal_places(left), b = decimal_places(right), places = a > b ? a : b;
     if (arithmetic == MULTIPLY) {
-        struct decimal a = number_as_decimal(left), b = number_as_decimal(right);
-        return narrow(type, (wide)a.digits * b.digits, a.scale + b.scale, left);
-    }
-    wide x, y;
-    int scale = align(left, right, &x, &y);
-    if (arithmetic == ADD || arithmetic == SUBTRACT)
-        return narrow(type, arithmetic == ADD ? x + y : x - y, scale, left);
-    if (!y)
+        result.scale = x.scale + y.scale;
+        places = a + b;
+        if (!multiply(x.digits, y.digits, &result.digits))
+            return fail_digits();
+    } else if (!align(&x, &y)) {
+        return fail_digits();
+    } else if (arithmetic == ADD || arithmetic == SUBTRACT) {
+        result = (struct scaled){x.digits + (arithmetic == ADD ? y.digits : -y.digits), x.scale};
+    } else if (!y.digits) {
         return fail_query("FOAR0001", "division by zero");
-    if (arithmetic == DIVIDE)
-        return divide_exactly(dialect, x, y, left);
-    return arithmetic == MODULO ? narrow(type, x % y, scale, left)
-                                : narrow(ITEM_INTEGER, x / y, 0, left);
+    } else if (arithmetic == DIVIDE) {
+        return divide(dialect, x.digits, y.digits, places, left);
+    } else if (arithmetic == MODULO) {
+        result = (struct scaled){x.digits % y.digits, x.scale};
+    } else {
+        result = (struct scaled){x.digits / y.digits, 0};
+        type = ITEM_INTEGER;
+    }
+    TRY(scaled_to_item(result, type, left));
+    decimal_pad(left, (size_t)places);
+    return OK;
 }
 
-static enum status divide_to_integer(struct dialect dialect, double x, double y, struct item *out)
+/* BaseX divides the exact values, where the quotient here is rounded first. That matters only if it
+ * was rounded to a whole number. */
+static enum status divide_to_integer(struct dialect dialect, double x, double y, bool single,
+                                     struct item *out)
 {
     if (y == 0)
         return fail_query("FOAR0001", "division by zero");
-    /* BaseX divides the doubles' exact values, where the quotient here is rounded first. */
-    if (dialect.basex && !(x == trunc(x) && y == trunc(y) && fabs(x) < 1e15 && fabs(y) < 1e15))
+    double quotient = single ? (float)(x / y) : x / y;
+    if (!isfinite(quotient))
+        return fail_query("FOAR0002", "the quotient is no integer");
+    bool whole = x == trunc(x) && y == trunc(y) && fabs(x) < 1e15 && fabs(y) < 1e15;
+    if (dialect.basex && (single || (!whole && quotient == trunc(quotient))))
         return fail(ERR_UNSURE, "the store may round idiv of fractional doubles another way");
-    *out = DOUBLE(x / y);
+    *out = DOUBLE(quotient);
     return atomic_cast(dialect, out, ITEM_INTEGER);
+}
+
+static double as_operand(const struct item *number, bool single)
+{
+    return single && !is_floating(number) ? scaled_to_binary(scaled_of(number), true)
+                                          : number_as_double(number);
 }
 
 enum status number_apply(struct dialect dialect, enum arithmetic arithmetic, struct item *left,
                          const struct item *right)
 {
-    if (left->type != ITEM_DOUBLE && right->type != ITEM_DOUBLE)
+    unsigned types = TYPE(left->type) | TYPE(right->type);
+    if (!(types & FLOATING_TYPES))
         return apply_exactly(dialect, arithmetic, left, right);
-    double x = number_as_double(left), y = number_as_double(right);
+    /* A double has so many more digits that rounding it to a float gives the float's result. */
+    bool single = !(types & TYPE(ITEM_DOUBLE));
+    double x = as_operand(left, single), y = as_operand(right, single);
     if (arithmetic == DIVIDE_INTEGERS)
-        return divide_to_integer(dialect, x, y, left);
-    *left = DOUBLE(arithmetic == ADD        ? x + y
-                   : arithmetic == SUBTRACT ? x - y
-                   : arithmetic == MULTIPLY ? x * y
-                   : arithmetic == DIVIDE   ? x / y
-                                            : fmod(x, y));
+        return divide_to_integer(dialect, x, y, single, left);
+    double result = arithmetic == ADD        ? x + y
+                    : arithmetic == SUBTRACT ? x - y
+                    : arithmetic == MULTIPLY ? x * y
+                    : arithmetic == DIVIDE   ? x / y
+                                             : fmod(x, y);
+    *left = single ? FLOAT(result) : DOUBLE(result);
     return OK;
+}
+
+enum status atomic_apply(struct dialect dialect, enum arithmetic arithmetic, struct item *left,
+                         const struct item *right)
+{
+    return is_number(left) && is_number(right) ? number_apply(dialect, arithmetic, left, right)
+                                               : temporal_apply(dialect, arithmetic, left, right);
 }
 
 void number_negate(struct item *number)
 {
-    if (number->type == ITEM_DOUBLE)
+    if (is_floating(number))
         number->real = -number->real;
     else if (number->type == ITEM_INTEGER)
-        number->integer = -number->integer;
+        *number = INTEGER(-number->integer);
     else
         number->decimal.digits = -number->decimal.digits;
-}
-
-double number_round_double(double value)
-{
-    double below = floor(value);
-    return copysign(value - below >= 0.5 ? below + 1 : below, value);
-}
-
-void number_round(struct item *number, enum rounding rounding)
-{
-    if (number->type == ITEM_DOUBLE) {
-        double value = number->real;
-        number->real = rounding == ROUND_DOWN ? floor(value)
-                       : rounding == ROUND_UP ? ceil(value)
-                                              : number_round_double(value);
-        return;
-    }
-    struct decimal decimal = number_as_decimal(number);
-    wide unit = power_of_ten(decimal.scale), digits = decimal.digits;
-    digits += rounding == ROUND_DOWN ? 0 : rounding == ROUND_UP ? unit - 1 : unit / 2;
-    *number = exact_number(number->type, (int64_t)(digits / unit - (digits % unit < 0)), 0);
-}
-
-enum order number_order(const struct item *a, const struct item *b)
-{
-    if (a->type == ITEM_DOUBLE || b->type == ITEM_DOUBLE) {
-        double x = number_as_double(a), y = number_as_double(b);
-        return x < y ? BEFORE : x > y ? AFTER : x == y ? SAME : UNORDERED;
-    }
-    wide x, y;
-    align(a, b, &x, &y);
-    return x < y ? BEFORE : x > y ? AFTER : SAME;
 }

@@ -44,6 +44,11 @@ bool atomic_type_derives(enum atomic_type type, enum atomic_type base)
     return type == base;
 }
 
+unsigned atomic_type_item(enum atomic_type type)
+{
+    return types[type].item_type;
+}
+
 unsigned atomic_type_items(enum atomic_type type)
 {
     unsigned items = 0;

@@ -1,158 +1,32 @@
-/* Turns atomic values into other types, text among them. */
-#include <inttypes.h>
-#include <math.h>
-#include <stdio.h>
-#include <stdlib.h>
-
+/* Turns atomic values into other types. Under a BaseX dialect, a cast fails with ERR_QUERY only
+ * where the store's does too, since `castable` shows the difference. */
 #include "base/number.h"
-#include "planner/xdm/atomic.h"
+#include "planner/xdm/calendar.h"
+#include "planner/xdm/digits.h"
 #include "planner/xdm/numeral.h"
+#include "planner/xdm/xml_text.h"
 
-enum { LONGEST_QUOTE = 40, DOUBLE_DIGITS = 17 };
-
-struct printed_number {
-    char text[48];
-};
+enum { LONGEST_QUOTE = 40, PLAIN_DIGITS = 15, LONGEST_SUBTAG = 8 };
 
 bool atomic_truth(const struct item *item)
 {
-    switch (item->type) {
-    case ITEM_BOOLEAN:
-        return item->boolean;
-    case ITEM_INTEGER:
-        return item->integer != 0;
-    case ITEM_DECIMAL:
-        return item->decimal.digits != 0;
-    case ITEM_DOUBLE:
+    if (is_floating(item))
         return item->real != 0 && !isnan(item->real);
-    default:
-        return item->text.size > 0;
-    }
-}
-
-struct decimal number_as_decimal(const struct item *number)
-{
-    return number->type == ITEM_INTEGER ? (struct decimal){number->integer, 0} : number->decimal;
+    if (is_number(item))
+        return scaled_of(item).digits != 0;
+    return item->type == ITEM_BOOLEAN ? item->boolean : item->text.size > 0;
 }
 
 bool number_is_plain(const struct item *number)
 {
-    return llabs(number_as_decimal(number).digits) < INT64_C(1000000000000000);
+    return magnitude(scaled_of(number).digits) < power_of_ten(PLAIN_DIGITS);
 }
 
 double number_as_double(const struct item *number)
 {
-    if (number->type != ITEM_DECIMAL)
-        return number->type == ITEM_DOUBLE ? number->real : (double)number->integer;
-    struct decimal decimal = number->decimal;
-    if (llabs(decimal.digits) < INT64_C(1) << 53) {
-        /* Both operands are exact, so the quotient is correctly rounded. */
-        double power = 1;
-        for (int i = 0; i < decimal.scale; i++)
-            power *= 10;
-        return (double)decimal.digits / power;
-    }
-    struct printed_number printed;
-    snprintf(printed.text, sizeof printed.text, "%" PRId64 "e-%d", decimal.digits, decimal.scale);
-    return strtod(printed.text, NULL);
-}
-
-static struct span print_decimal(struct decimal decimal, struct printed_number *out)
-{
-    char *end = out->text + sizeof out->text, *at = end;
-    uint64_t rest = decimal.digits < 0 ? -(uint64_t)decimal.digits : (uint64_t)decimal.digits;
-    for (int digit = 0; rest || digit <= decimal.scale; digit++, rest /= 10) {
-        if (digit && digit == decimal.scale)
-            *--at = '.';
-        *--at = (char)('0' + rest % 10);
-    }
-    if (decimal.digits < 0)
-        *--at = '-';
-    return (struct span){at, (size_t)(end - at)};
-}
-
-/* The fewest digits that read back as the finite `value`. Their scale may be any integer. */
-static struct decimal shortest_decimal(double value)
-{
-    for (int precision = 0;; precision++) {
-        struct printed_number printed;
-        snprintf(printed.text, sizeof printed.text, "%.*e", precision, value);
-        if (precision + 1 < DOUBLE_DIGITS && strtod(printed.text, NULL) != value)
-            continue;
-        const char *at = printed.text;
-        int64_t digits = 0;
-        for (; *at != 'e'; at++)
-            if (*at >= '0' && *at <= '9')
-                digits = digits * 10 + (*at - '0');
-        return (struct decimal){value < 0 ? -digits : digits,
-                                precision - (int)strtol(at + 1, NULL, 10)};
-    }
-}
-
-static struct span print_scientific(struct decimal decimal, struct printed_number *out)
-{
-    struct printed_number mantissa;
-    int places = 0;
-    for (int64_t rest = decimal.digits / 10; rest; rest /= 10)
-        places++;
-    struct span digits = print_decimal((struct decimal){decimal.digits, places}, &mantissa);
-    snprintf(out->text, sizeof out->text, "%.*s%sE%d", SPAN_ARG(digits), places ? "" : ".0",
-             places - decimal.scale);
-    return span_of(out->text);
-}
-
-static enum status print_double(struct dialect dialect, double value, struct printed_number *room,
-                                struct span *out)
-{
-    double size = fabs(value);
-    if (isnan(value))
-        *out = SPAN("NaN");
-    else if (size < 1e6 && value == trunc(value) && (value != 0 || !signbit(value)))
-        *out = print_decimal((struct decimal){(int64_t)value, 0}, room);
-    else if (dialect.basex)
-        return fail(ERR_UNSURE, "the store's digits for the double %g depend on its version",
-                    value);
-    else if (isinf(value))
-        *out = value < 0 ? SPAN("-INF") : SPAN("INF");
-    else if (value == 0)
-        *out = SPAN("-0");
-    else if (size >= 1e-6 && size < 1e6)
-        *out = print_decimal(shortest_decimal(value), room);
-    else
-        *out = print_scientific(shortest_decimal(value), room);
-    return OK;
-}
-
-static enum status print(struct dialect dialect, const struct item *item,
-                         struct printed_number *room, struct span *out)
-{
-    if (item->type == ITEM_DOUBLE)
-        return print_double(dialect, item->real, room, out);
-    if (item->type == ITEM_BOOLEAN)
-        *out = item->boolean ? SPAN("true") : SPAN("false");
-    else
-        *out = has_text(item) ? item->text : print_decimal(number_as_decimal(item), room);
-    return OK;
-}
-
-enum status atomic_serialize(struct dialect dialect, const struct item *item, struct buffer *out)
-{
-    struct printed_number room;
-    struct span text;
-    TRY(print(dialect, item, &room, &text));
-    buffer_append(out, text);
-    return buffer_status(out);
-}
-
-enum status atomic_to_string(struct dialect dialect, struct arena *arena, struct item *item)
-{
-    struct printed_number room;
-    struct span text;
-    TRY(print(dialect, item, &room, &text));
-    if (!has_text(item))
-        TRY(arena_keep(arena, &text));
-    *item = STRING(text);
-    return OK;
+    return is_floating(number)            ? number->real
+           : number->type == ITEM_INTEGER ? (double)number->integer
+                                          : scaled_to_binary(scaled_of(number), false);
 }
 
 static struct span excerpt(struct span text)
@@ -163,89 +37,290 @@ static struct span excerpt(struct span text)
     return text;
 }
 
-static enum status read_atomic(struct span text, struct item *item)
+static enum status fail_text(struct span text, enum atomic_type type)
 {
-    if (item->type != ITEM_BOOLEAN)
-        return numeral_parse(text, item);
-    item->boolean = span_equal(text, SPAN("true")) || span_equal(text, SPAN("1"));
-    bool is_false = span_equal(text, SPAN("false")) || span_equal(text, SPAN("0"));
-    return item->boolean || is_false ? OK : ERR_INVALID;
+    return fail_query("FORG0001", "\"%.*s\" is not an %s", SPAN_ARG(excerpt(text)),
+                      atomic_type_name(type));
 }
 
-static enum status cast_text(struct dialect dialect, struct item *item, enum item_type type)
+static enum status fail_unsure_text(struct span text, enum atomic_type type)
 {
-    struct span text = item->text;
-    struct item cast = {.type = type};
-    if (type != ITEM_DOUBLE || !number_parse_plain(text, &cast.real)) {
-        enum status status = read_atomic(span_trim(text), &cast);
-        if (status == ERR_LIMIT)
-            return fail(ERR_LIMIT, "\"%.*s\" has too many digits for an %s",
-                        SPAN_ARG(excerpt(text)), type_name(type));
-        if (status != OK)
-            return fail_query("FORG0001", "\"%.*s\" is not an %s", SPAN_ARG(excerpt(text)),
-                              type_name(type));
-        if (dialect.basex && type == ITEM_DOUBLE)
-            return fail(ERR_UNSURE, "\"%.*s\" is not a plain number of at most 15 digits",
-                        SPAN_ARG(excerpt(text)));
-    }
+    return fail(ERR_UNSURE, "the store may read \"%.*s\" as an %s another way",
+                SPAN_ARG(excerpt(text)), atomic_type_name(type));
+}
+
+static enum status fail_types(const struct item *item, enum atomic_type type)
+{
+    return fail_query("XPTY0004", "an %s cannot be cast to %s", type_name(item->type),
+                      atomic_type_name(type));
+}
+
+static bool is_ascii(struct span text)
+{
+    for (size_t i = 0; i < text.size; i++)
+        if (text.data[i] & 0x80)
+            return false;
+    return true;
+}
+
+/* The text is trimmed, and `status` is what we made of it. Java also reads the digits of other
+ * scripts, and for a float "1f", "Infinity" and hexadecimal. An untyped double may be compared
+ * exactly, or come from an index, so it must be plain. */
+static bool store_reads_alike(struct span text, bool untyped, enum item_type type,
+                              enum status status)
+{
+    double plain;
+    if (type == ITEM_INTEGER || type == ITEM_DECIMAL)
+        return status == OK || is_ascii(text);
+    if (status == OK)
+        return number_parse_plain(text, &plain) || (!untyped && !span_equal(text, SPAN("+INF")));
+    return type == ITEM_DOUBLE || !text.size || !strchr("0123456789+-.IiN", *text.data);
+}
+
+static enum status read_number(struct dialect dialect, const struct item *item,
+                               enum atomic_type type, struct item *out)
+{
+    struct span text = span_trim(item->text);
+    enum status status = numeral_parse(text, out);
+    if (status == ERR_LIMIT)
+        return fail(ERR_LIMIT, "\"%.*s\" has too many digits for an %s", SPAN_ARG(excerpt(text)),
+                    atomic_type_name(type));
+    if (dialect.basex && !store_reads_alike(text, item->type == ITEM_UNTYPED, out->type, status))
+        return fail_unsure_text(text, type);
+    return status;
+}
+
+static enum status read_boolean(struct span text, struct item *out)
+{
+    out->boolean = span_equal(text, SPAN("true")) || span_equal(text, SPAN("1"));
+    bool is_false = span_equal(text, SPAN("false")) || span_equal(text, SPAN("0"));
+    return out->boolean || is_false ? OK : ERR_INVALID;
+}
+
+static enum status cast_text(struct dialect dialect, struct item *item, enum atomic_type type)
+{
+    struct item cast = {.type = atomic_type_item(type)};
+    struct span text = span_trim(item->text);
+    enum status status = is_number(&cast)     ? read_number(dialect, item, type, &cast)
+                         : type == XS_BOOLEAN ? read_boolean(text, &cast)
+                                              : temporal_parse(dialect, text, type, &cast);
+    if (status == ERR_INVALID)
+        return fail_text(item->text, type);
+    TRY(status);
     *item = cast;
     return OK;
 }
 
-/* To an integer or a decimal. */
-static enum status cast_double(struct dialect dialect, struct item *item, enum item_type type)
+/* To an integer or a decimal. The standard asks for the nearest decimal, and BaseX keeps every
+ * digit of the binary fraction. */
+static enum status cast_floating(struct dialect dialect, struct item *item, enum item_type type)
 {
-    double value = item->real;
-    if (!isfinite(value))
-        return fail_query("FOCA0002", "%g is not an %s", value, type_name(type));
-    if (fabs(value) >= 0x1p63)
-        return fail(ERR_LIMIT, "%g is too large for an %s", value, type_name(type));
-    if (type == ITEM_INTEGER || value == trunc(value)) {
-        *item = INTEGER(value);
-        return OK;
-    }
+    if (!isfinite(item->real))
+        return fail_query("FOCA0002", "%g is not an %s", item->real, type_name(type));
+    if (type == ITEM_INTEGER)
+        item->real = trunc(item->real);
+    if (number_make_exact(item))
+        return scaled_to_item(scaled_of(item), type, item);
     if (dialect.basex)
-        return fail(ERR_UNSURE, "the store may keep other digits of the double %g", value);
-    *item = (struct item){.type = ITEM_DECIMAL, .decimal = shortest_decimal(value)};
-    return item->decimal.scale <= DECIMAL_MAX_SCALE
-               ? OK
-               : fail(ERR_LIMIT, "%g has too many digits for an xs:decimal", value);
+        return fail(ERR_UNSURE, "the store may keep other digits of the double %g", item->real);
+    return scaled_to_item(scaled_round(shortest_digits(item), ROUND_EVEN, DECIMAL_DIGITS), type,
+                          item);
+}
+
+/* Of a number or a boolean, to one. */
+static enum status cast_number(struct dialect dialect, struct item *item, enum item_type type)
+{
+    if (item->type == ITEM_BOOLEAN)
+        *item = INTEGER(item->boolean);
+    if (type == ITEM_BOOLEAN)
+        *item = BOOLEAN(atomic_truth(item));
+    else if (type == ITEM_DOUBLE)
+        *item = DOUBLE(number_as_double(item));
+    else if (type == ITEM_FLOAT)
+        *item = FLOAT(is_floating(item) ? item->real : scaled_to_binary(scaled_of(item), true));
+    else if (is_floating(item))
+        return cast_floating(dialect, item, type);
+    else if (item->type == ITEM_INTEGER)
+        return scaled_to_item(scaled_of(item), type, item);
+    else if (type == ITEM_INTEGER)
+        return scaled_to_item(
+            (struct scaled){item->decimal.digits / power_of_ten(item->decimal.scale), 0}, type,
+            item);
+    return OK;
+}
+
+/* To a type that has no text, leaving out the range of an integer type. */
+static enum status cast_value(struct dialect dialect, struct item *item, enum atomic_type type)
+{
+    enum item_type from = item->type, to = atomic_type_item(type);
+    unsigned both = TYPE(from) | TYPE(to);
+    if (from == ITEM_UNTYPED && to == ITEM_QNAME)
+        return fail_query("XPTY0117", "an untyped value does not become an xs:QName");
+    if ((from == ITEM_UNTYPED || from == ITEM_STRING) && to != ITEM_QNAME)
+        return cast_text(dialect, item, type);
+    if (!(both & ~(NUMBER_TYPES | TYPE(ITEM_BOOLEAN))))
+        return cast_number(dialect, item, to);
+    if (both == TYPE(ITEM_DURATION))
+        return duration_make(type, item->duration.months, duration_length(item->duration), item);
+    if (from == to)
+        return OK;
+    if (!(both & ~MOMENT_TYPES) && from != ITEM_TIME && both & TYPE(ITEM_DATE_TIME))
+        return moment_make(dialect, to, item->moment, item);
+    return fail_types(item, type);
 }
 
 enum status atomic_cast(struct dialect dialect, struct item *item, enum item_type type)
 {
-    if (item->type == type ||
-        (has_text(item) && !(TYPE(type) & NUMBER_TYPES) && type != ITEM_BOOLEAN)) {
-        item->type = type;
+    double plain;
+    if (item->type == ITEM_UNTYPED && type == ITEM_DOUBLE &&
+        number_parse_plain(item->text, &plain)) {
+        *item = DOUBLE(plain);
         return OK;
     }
-    if (item->type == ITEM_URI)
-        return fail_query("XPTY0004", "an xs:anyURI cannot be cast to %s", type_name(type));
-    if (has_text(item))
-        return cast_text(dialect, item, type);
-    if (item->type == ITEM_BOOLEAN)
-        *item = INTEGER(item->boolean);
-    if (type == ITEM_BOOLEAN || type == ITEM_DOUBLE) {
-        *item = type == ITEM_DOUBLE ? DOUBLE(number_as_double(item)) : BOOLEAN(atomic_truth(item));
+    if (has_text(item) && TYPE(type) & STRING_TYPES) {
+        *item = (struct item){type, .text = item->text};
         return OK;
     }
-    if (item->type == ITEM_DOUBLE)
-        TRY(cast_double(dialect, item, type));
-    struct decimal decimal = number_as_decimal(item);
-    for (; type == ITEM_INTEGER && decimal.scale; decimal.scale--)
-        decimal.digits /= 10;
-    *item = exact_number(type, decimal.digits, decimal.scale);
+    enum atomic_type wanted = atomic_type_of(&(struct item){.type = type});
+    return TYPE(type) & STRING_TYPES ? fail_types(item, wanted) : cast_value(dialect, item, wanted);
+}
+
+enum status atomic_cast_like(struct dialect dialect, struct item *untyped, const struct item *other)
+{
+    if (has_text(other))
+        return OK;
+    if (other->type == ITEM_QNAME)
+        return fail(ERR_UNSUPPORTED,
+                    "comparing an untyped value with an xs:QName is not supported");
+    if (other->type == ITEM_DURATION)
+        return cast_text(dialect, untyped, atomic_type_of(other));
+    if (other->type == ITEM_FLOAT && dialect.basex)
+        return fail(ERR_UNSURE, "the store may compare an untyped value with a float as a float");
+    return atomic_cast(dialect, untyped, is_number(other) ? ITEM_DOUBLE : other->type);
+}
+
+static enum status restrict_integer(struct item *item, enum atomic_type type)
+{
+    static const struct {
+        int64_t least, most;
+    } ranges[] = {
+        [XS_NON_POSITIVE_INTEGER] = {INT64_MIN, 0}, [XS_NEGATIVE_INTEGER] = {INT64_MIN, -1},
+        [XS_LONG] = {INT64_MIN, INT64_MAX},         [XS_INT] = {INT32_MIN, INT32_MAX},
+        [XS_SHORT] = {INT16_MIN, INT16_MAX},        [XS_BYTE] = {INT8_MIN, INT8_MAX},
+        [XS_NON_NEGATIVE_INTEGER] = {0, INT64_MAX}, [XS_POSITIVE_INTEGER] = {1, INT64_MAX},
+        [XS_UNSIGNED_LONG] = {0, INT64_MAX},        [XS_UNSIGNED_INT] = {0, UINT32_MAX},
+        [XS_UNSIGNED_SHORT] = {0, UINT16_MAX},      [XS_UNSIGNED_BYTE] = {0, UINT8_MAX},
+    };
+    if (item->integer < ranges[type].least || item->integer > ranges[type].most)
+        return fail_query("FORG0001", "%lld is not an %s", (long long)item->integer,
+                          atomic_type_name(type));
+    item->subtype = type;
     return OK;
+}
+
+static bool is_language(struct span text)
+{
+    bool first = true;
+    size_t size = 0;
+    for (size_t i = 0; i < text.size; i++) {
+        char c = text.data[i];
+        if (c == '-' && size) {
+            first = false;
+            size = 0;
+        } else if (!is_ascii_alnum(c) || (first && c <= '9') || ++size > LONGEST_SUBTAG) {
+            return false;
+        }
+    }
+    return size > 0;
+}
+
+/* With colons. A name token may start with any character of a name. */
+static bool is_name(struct span text, bool is_token)
+{
+    size_t at = 0, size = 1;
+    for (; at < text.size && size; at += size)
+        size = text.data[at] == ':' ? 1 : xml_name_character(text.data + at, !at && !is_token);
+    return text.size && size;
+}
+
+static enum status replace_white_space(struct arena *arena, struct span *text)
+{
+    if (!span_has_any(*text, "\t\n\r"))
+        return OK;
+    char *copy = ARENA_ARRAY(arena, char, text->size);
+    if (!copy)
+        return arena_failure(arena);
+    for (size_t i = 0; i < text->size; i++)
+        copy[i] = is_xml_space(text->data[i]) ? ' ' : text->data[i];
+    text->data = copy;
+    return OK;
+}
+
+static enum status restrict_string(struct dialect dialect, struct arena *arena, struct item *item,
+                                   enum atomic_type type)
+{
+    item->subtype = type;
+    if (type == XS_NORMALIZED_STRING)
+        return replace_white_space(arena, &item->text);
+    TRY(xml_normalize_space(arena, &item->text));
+    if (type == XS_TOKEN)
+        return OK;
+    if (dialect.basex && !is_ascii(item->text))
+        return fail_unsure_text(item->text, type);
+    bool valid = type == XS_LANGUAGE                     ? is_language(item->text)
+                 : type == XS_NAME || type == XS_NMTOKEN ? is_name(item->text, type == XS_NMTOKEN)
+                                                         : xml_is_ncname(item->text);
+    return valid ? OK : fail_text(item->text, type);
+}
+
+/* Stores differ in which URIs they accept, but all take a path, with or without "scheme://". */
+static bool is_plain_uri(struct span text)
+{
+    if (!span_take_prefix(&text, SPAN("http://")))
+        span_take_prefix(&text, SPAN("https://"));
+    for (size_t i = 0; i < text.size; i++)
+        if (!is_ascii_alnum(text.data[i]) && (!i || !strchr("-._/", text.data[i])))
+            return false;
+    return text.size && text.size < 256;
+}
+
+static enum status cast_to_uri(struct dialect dialect, struct arena *arena, struct item *item)
+{
+    if (item->type == ITEM_URI)
+        return OK;
+    if (!has_text(item))
+        return fail_types(item, XS_ANY_URI);
+    *item = (struct item){ITEM_URI, .text = item->text};
+    TRY(xml_normalize_space(arena, &item->text));
+    return dialect.basex && !is_plain_uri(item->text) ? fail_unsure_text(item->text, XS_ANY_URI)
+                                                      : OK;
 }
 
 enum status atomic_cast_as(struct dialect dialect, struct arena *arena, struct item *item,
                            enum atomic_type type)
 {
-    if (type == XS_STRING || type == XS_UNTYPED_ATOMIC)
+    enum item_type wanted = atomic_type_item(type);
+    if (type == XS_ANY_ATOMIC || (type == XS_NUMERIC && is_number(item)))
+        return OK;
+    if (wanted == ITEM_URI)
+        return cast_to_uri(dialect, arena, item);
+    if (TYPE(wanted) & STRING_TYPES) {
         TRY(atomic_to_string(dialect, arena, item));
-    if (type == XS_ANY_URI && dialect.basex)
-        return fail(ERR_UNSURE, "stores differ in which URIs they accept");
-    return atomic_cast(dialect, item,
-                       type == XS_DECIMAL ? ITEM_DECIMAL
-                                          : (enum item_type)__builtin_ctz(atomic_type_items(type)));
+        item->type = wanted;
+        return type == XS_STRING || type == XS_UNTYPED_ATOMIC
+                   ? OK
+                   : restrict_string(dialect, arena, item, type);
+    }
+    if (wanted == ITEM_DOUBLE)
+        return atomic_cast(dialect, item, ITEM_DOUBLE);
+    /* BaseX checks the range of a fraction before it cuts the fraction off. */
+    bool restricted = wanted == ITEM_INTEGER && type != XS_INTEGER;
+    double before = restricted && is_number(item) ? number_as_double(item) : 0;
+    TRY(cast_value(dialect, item, type));
+    if (!restricted)
+        return OK;
+    if (dialect.basex && before != trunc(before) && type != XS_LONG &&
+        (type != XS_INT || fabs(before) > INT32_MAX))
+        return fail(ERR_UNSURE, "the store may refuse a fraction as an %s", atomic_type_name(type));
+    return restrict_integer(item, type);
 }

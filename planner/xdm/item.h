@@ -22,12 +22,32 @@ struct node {
 
 #define FIRST_TREE (UINT32_C(1) << 31)
 
-enum { DECIMAL_MAX_SCALE = 18 };
+typedef __int128 wide;
 
-/* digits / 10^scale, with no trailing zero after the point. */
-struct decimal {
-    int64_t digits;
-    int scale;
+enum { DECIMAL_DIGITS = 34, MOST_PLACES = 63 };
+
+/* digits / 10^scale, with no trailing zero after the point. Neither the number of digits nor the
+ * scale exceeds DECIMAL_DIGITS. */
+struct __attribute__((packed, aligned(8))) decimal {
+    wide digits : 116;
+    unsigned scale : 6;
+    /* BaseX keeps trailing zeros, and rounds a quotient by them. With them it has at most this many
+     * places, if that is more than the scale. MOST_PLACES stands for any number. */
+    unsigned places : 6;
+};
+
+/* A dateTime, a date at its midnight, or a time on the first day. */
+struct moment {
+    int64_t seconds; /* since 1970, as a clock in its own timezone shows them */
+    int32_t nanoseconds;
+    int16_t zone; /* minutes ahead of UTC, or 0 if it has none */
+    bool has_zone;
+};
+
+/* No two of the parts have opposite signs. */
+struct duration {
+    int64_t seconds;
+    int32_t nanoseconds, months;
 };
 
 enum item_type {
@@ -56,6 +76,9 @@ enum item_type {
 #define STRING_TYPES (TEXT_TYPES | TYPE(ITEM_UNTYPED))
 #define NUMBER_TYPES \
     (TYPE(ITEM_INTEGER) | TYPE(ITEM_DECIMAL) | TYPE(ITEM_DOUBLE) | TYPE(ITEM_FLOAT))
+#define FLOATING_TYPES (TYPE(ITEM_DOUBLE) | TYPE(ITEM_FLOAT))
+#define MOMENT_TYPES (TYPE(ITEM_DATE_TIME) | TYPE(ITEM_DATE) | TYPE(ITEM_TIME))
+#define TEMPORAL_TYPES (MOMENT_TYPES | TYPE(ITEM_DURATION))
 #define ATOMIC_TYPES (TYPE(ITEM_MAP) - TYPE(ITEM_UNTYPED))
 #define FUNCTION_TYPES (TYPE(ITEM_MAP) | TYPE(ITEM_ARRAY) | TYPE(ITEM_FUNCTION))
 #define ANY_TYPE (TYPE(ITEM_NODE) | ATOMIC_TYPES | FUNCTION_TYPES)
@@ -73,6 +96,8 @@ struct item {
         int64_t integer;
         struct decimal decimal;
         double real; /* double and float */
+        struct moment moment;
+        struct duration duration;
         const struct xml_name *name;
         const struct map *map;
         const struct array *array;
@@ -80,19 +105,14 @@ struct item {
     };
 };
 
+_Static_assert(sizeof(struct item) == 24, "sequences are arrays of items");
+
 /* Whether the item may point into the arena that it was made in. */
 static inline bool item_has_pointer(const struct item *item)
 {
     return item->type == ITEM_NODE
                ? item->node.segment >= FIRST_TREE
                : TYPE(item->type) & (STRING_TYPES | TYPE(ITEM_QNAME) | FUNCTION_TYPES);
-}
-
-/* An integer, whose scale must be 0, or a decimal. */
-static inline struct item exact_number(enum item_type type, int64_t digits, int scale)
-{
-    return type == ITEM_INTEGER ? (struct item){type, .integer = digits}
-                                : (struct item){type, .decimal = {digits, scale}};
 }
 
 /* Lives in an arena. Zeroed, it is the empty sequence. */

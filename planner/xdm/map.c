@@ -6,7 +6,7 @@
 #include <xxhash.h>
 
 #include "base/sort.h"
-#include "planner/xdm/atomic.h"
+#include "planner/xdm/digits.h"
 
 enum {
     BRANCH_BITS = 2,
@@ -35,33 +35,12 @@ struct map {
 
 /* Keys */
 
-static bool is_exact(const struct item *number)
-{
-    return number->type == ITEM_INTEGER || number->type == ITEM_DECIMAL;
-}
-
-/* Replaces a double by a decimal of exactly its value, and returns whether there is one. */
-static bool make_exact(struct item *number)
-{
-    /* m / 2^k is m * 5^k / 10^k. */
-    int64_t power = 1, digits;
-    for (int scale = 0; !is_exact(number); scale++, power *= 5) {
-        double scaled = ldexp(number->real, scale);
-        if (scale > 18 || !(fabs(scaled) < 0x1p63) ||
-            __builtin_mul_overflow((int64_t)scaled, power, &digits))
-            return false;
-        if (scaled == trunc(scaled))
-            *number = exact_number(ITEM_DECIMAL, digits, scale);
-    }
-    return true;
-}
-
 /* Unlike `eq`, this rounds neither number. */
 static bool same_number(struct item a, struct item b)
 {
-    if (!is_exact(&a) && !is_exact(&b))
+    if (is_floating(&a) && is_floating(&b))
         return a.real == b.real || (isnan(a.real) && isnan(b.real));
-    return make_exact(&a) && make_exact(&b) && number_order(&a, &b) == SAME;
+    return number_make_exact(&a) && number_make_exact(&b) && number_order(&a, &b) == SAME;
 }
 
 static bool same_key(const struct item *a, const struct item *b)
@@ -70,6 +49,9 @@ static bool same_key(const struct item *a, const struct item *b)
         return has_text(b) && span_equal(a->text, b->text);
     if (is_number(a))
         return is_number(b) && same_number(*a, *b);
+    if (TYPE(a->type) & MOMENT_TYPES && a->type == b->type &&
+        a->moment.has_zone != b->moment.has_zone)
+        return false;
     bool same;
     return atomic_same((struct dialect){0}, a, b, &same) == OK && same;
 }
@@ -82,7 +64,7 @@ static uint32_t hash_key(const struct item *key)
     double real = number_as_double(key) + 0.0; /* adding 0 turns -0 into 0 */
     if (fabs(real) < 0x1p53 || fabs(real) >= 0x1p63)
         return (uint32_t)XXH3_64bits(&real, sizeof real);
-    int64_t digits = is_exact(key) ? (int64_t)number_as_decimal(key).digits : (int64_t)real;
+    int64_t digits = is_floating(key) ? (int64_t)real : (int64_t)scaled_of(key).digits;
     return (uint32_t)XXH3_64bits(&digits, sizeof digits);
 }
 

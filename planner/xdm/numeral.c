@@ -5,6 +5,7 @@
 #include <stdlib.h>
 
 #include "base/number.h"
+#include "planner/xdm/digits.h"
 
 /* Digits past the first 800 affect the rounding only by whether they are all zero. */
 enum { DECISIVE_DIGITS = 800, HUGE_EXPONENT = 1000000000 };
@@ -35,12 +36,14 @@ static bool split(struct span text, struct numeral *out)
     return out->whole.size || out->fraction.size;
 }
 
-static bool accumulate(struct span digits, int64_t *value)
+/* Fails beyond DECIMAL_DIGITS digits. */
+static bool accumulate(struct span digits, wide *value)
 {
-    for (size_t i = 0; i < digits.size; i++)
-        if (__builtin_mul_overflow(*value, 10, value) ||
-            __builtin_add_overflow(*value, digits.data[i] - '0', value))
+    for (size_t i = 0; i < digits.size; i++) {
+        if (*value >= power_of_ten(DECIMAL_DIGITS - 1))
             return false;
+        *value = *value * 10 + (digits.data[i] - '0');
+    }
     return true;
 }
 
@@ -50,14 +53,17 @@ static enum status parse_exact(struct span text, struct item *number)
     if (!split(text, &numeral) || numeral.rest.size ||
         (numeral.has_point && number->type == ITEM_INTEGER))
         return ERR_INVALID;
+    size_t places = numeral.fraction.size;
     while (span_ends_with(numeral.fraction, SPAN("0")))
         numeral.fraction.size--;
-    int64_t digits = 0;
-    if (numeral.fraction.size > DECIMAL_MAX_SCALE || !accumulate(numeral.whole, &digits) ||
+    wide digits = 0;
+    if (numeral.fraction.size > DECIMAL_DIGITS || !accumulate(numeral.whole, &digits) ||
         !accumulate(numeral.fraction, &digits))
         return ERR_LIMIT;
-    *number =
-        exact_number(number->type, numeral.negative ? -digits : digits, (int)numeral.fraction.size);
+    struct scaled value = {numeral.negative ? -digits : digits, (int)numeral.fraction.size};
+    if (!scaled_fits(value, number->type, number))
+        return ERR_LIMIT;
+    decimal_pad(number, places);
     return OK;
 }
 
@@ -70,14 +76,15 @@ static bool read_exponent(struct span text, int64_t *out)
     if (!(span_take_prefix(&text, SPAN("e")) || span_take_prefix(&text, SPAN("E"))) ||
         !split(text, &power) || power.has_point || power.rest.size)
         return false;
-    if (!accumulate(power.whole, out) || *out > HUGE_EXPONENT)
-        *out = HUGE_EXPONENT;
-    *out = power.negative ? -*out : *out;
+    wide size = 0;
+    if (!accumulate(power.whole, &size) || size > HUGE_EXPONENT)
+        size = HUGE_EXPONENT;
+    *out = (int64_t)(power.negative ? -size : size);
     return true;
 }
 
 /* The text for strtod() has no decimal point, so the locale does not matter. */
-static double round_to_double(const struct numeral *numeral, int64_t exponent)
+static double round_to_binary(const struct numeral *numeral, int64_t exponent, bool single)
 {
     char text[DECISIVE_DIGITS + 32] = "0";
     size_t size = 1, whole = numeral->whole.size;
@@ -93,12 +100,12 @@ static double round_to_double(const struct numeral *numeral, int64_t exponent)
     }
     exponent -= (int64_t)numeral->fraction.size + 1;
     snprintf(text + size, sizeof text - size, "%de%lld", inexact, (long long)exponent);
-    return strtod(text, NULL);
+    return single ? strtof(text, NULL) : strtod(text, NULL);
 }
 
-static enum status parse_double(struct span text, double *out)
+static enum status parse_floating(struct span text, bool single, double *out)
 {
-    if (number_parse_plain(text, out))
+    if (!single && number_parse_plain(text, out))
         return OK;
     struct numeral numeral;
     int64_t exponent;
@@ -106,7 +113,7 @@ static enum status parse_double(struct span text, double *out)
     if (span_equal(text, SPAN("NaN")))
         *out = NAN;
     else if (has_digits && read_exponent(numeral.rest, &exponent))
-        *out = round_to_double(&numeral, exponent);
+        *out = round_to_binary(&numeral, exponent, single);
     else if (!has_digits && !numeral.has_point && span_equal(numeral.rest, SPAN("INF")))
         *out = INFINITY;
     else
@@ -117,6 +124,7 @@ static enum status parse_double(struct span text, double *out)
 
 enum status numeral_parse(struct span text, struct item *number)
 {
-    return number->type == ITEM_DOUBLE ? parse_double(text, &number->real)
-                                       : parse_exact(text, number);
+    return TYPE(number->type) & FLOATING_TYPES
+               ? parse_floating(text, number->type == ITEM_FLOAT, &number->real)
+               : parse_exact(text, number);
 }

@@ -1,36 +1,67 @@
 /* The functions that aggregate a sequence of values. */
-#include "base/dictionary.h"
 #include "planner/eval/fn/builtin.h"
+
+/* The terms are all numbers, or all of one of the two durations that can be added. */
+static enum status check_terms(const struct builtin_call *call)
+{
+    const struct items *terms = &call->operands[0];
+    for (size_t i = 0; i < terms->count; i++) {
+        const struct item *term = &terms->at[i];
+        if (is_number(terms->at) ? !is_number(term)
+                                 : !term->subtype || term->subtype != terms->at->subtype)
+            return fail_query("FORG0006", "%s() cannot add this %s",
+                              function_table[call->expr->function].name, type_name(term->type));
+    }
+    return OK;
+}
 
 enum status fn_sum(struct builtin_call *call, struct items *out)
 {
-    struct dialect dialect = call->evaluation->dialect;
-    const struct items *numbers = &call->operands[0];
+    struct evaluation *evaluation = call->evaluation;
+    struct dialect dialect = evaluation->dialect;
+    const struct items *terms = &call->operands[0], *zero = &call->operands[1];
     bool average = call->expr->function == FN_AVG;
-    if (!numbers->count && is_guarded(call->evaluation, call->expr, GUARD_EMPTY) &&
+    if (!terms->count && is_guarded(evaluation, call->expr, GUARD_EMPTY) &&
         optimizers_of(dialect.basex) & BASEX_12)
         return fail_rewriting("the type of an empty sum");
-    if (!numbers->count)
-        return average ? OK : yield(call->evaluation, out, INTEGER(0));
-    if (is_guarded(call->evaluation, call->expr, GUARD_STATISTICS))
-        TRY(guard_sum(numbers));
-    struct item sum = *numbers->at;
-    for (size_t i = 1; i < numbers->count; i++)
-        TRY(number_apply(dialect, ADD, &sum, &numbers->at[i]));
+    if (!terms->count && call->expr->count == 2)
+        return items_append(evaluation, out, zero->at, zero->count);
+    if (!terms->count)
+        return average ? OK : yield(evaluation, out, INTEGER(0));
+    TRY(check_terms(call));
+    if (is_guarded(evaluation, call->expr, GUARD_STATISTICS))
+        TRY(guard_sum(terms));
+    struct item sum = *terms->at;
+    for (size_t i = 1; i < terms->count; i++)
+        TRY(atomic_apply(dialect, ADD, &sum, &terms->at[i]));
     if (average)
-        TRY(number_apply(dialect, DIVIDE, &sum, &INTEGER(numbers->count)));
-    return yield(call->evaluation, out, sum);
+        TRY(atomic_apply(dialect, DIVIDE, &sum, &INTEGER(terms->count)));
+    return yield(evaluation, out, sum);
 }
 
-/* Among equal values of several types, versions of BaseX pick differently. */
-static enum status check_one_type(const struct builtin_call *call)
+static enum status fail_picking(const struct builtin_call *call)
+{
+    return fail(ERR_UNSURE, "the store may treat mixed types in %s() another way",
+                function_table[call->expr->function].name);
+}
+
+/* Whether nothing tells two equal values apart. */
+static bool is_identical(const struct item *a, const struct item *b)
+{
+    return a->type == b->type && a->subtype == b->subtype &&
+           (!is_floating(a) || signbit(a->real) == signbit(b->real)) &&
+           (!(TYPE(a->type) & MOMENT_TYPES) || a->moment.zone == b->moment.zone);
+}
+
+/* Versions of BaseX pick differently among equal values, and differ in promoting the result. */
+static enum status check_extreme(const struct builtin_call *call, const struct item *best,
+                                 enum item_type promoted)
 {
     const struct items *values = &call->operands[0];
-    if (call->evaluation->dialect.basex && values->count &&
-        items_types(values) != TYPE(values->at->type))
-        return fail(ERR_UNSURE, "the store may treat mixed types in %s() another way",
-                    function_table[call->expr->function].name);
-    return OK;
+    bool sure = best->type == promoted;
+    for (size_t i = 0; i < values->count && sure; i++)
+        sure = is_identical(&values->at[i], best) || atomic_order(&values->at[i], best) != SAME;
+    return sure ? OK : fail_picking(call);
 }
 
 enum status fn_extreme(struct builtin_call *call, struct items *out)
@@ -40,69 +71,77 @@ enum status fn_extreme(struct builtin_call *call, struct items *out)
     if (!values->count)
         return OK;
     TRY(items_own(evaluation, values));
-    unsigned types = 0;
+    struct comparands seen = {0};
     for (size_t i = 0; i < values->count; i++) {
         if (values->at[i].type == ITEM_UNTYPED)
             TRY(atomic_cast(evaluation->dialect, &values->at[i], ITEM_DOUBLE));
-        types |= TYPE(values->at[i].type);
+        comparands_add(&seen, &values->at[i]);
     }
-    TRY(eval_check_sortable(evaluation->dialect, values->at, values->count, 1));
-    TRY(check_one_type(call));
+    enum status status = comparands_check(evaluation->dialect, &seen, true);
+    if (status == ERR_QUERY)
+        return fail_query("FORG0006", "%s() cannot order its values",
+                          function_table[call->expr->function].name);
+    TRY(status);
     enum order better = call->expr->function == FN_MIN ? BEFORE : AFTER;
     struct item best = *values->at;
     for (size_t i = 1; i < values->count; i++)
         if (is_nan(&values->at[i]) || atomic_order(&values->at[i], &best) == better)
             best = values->at[i];
-    if (types & TYPE(ITEM_DOUBLE) || types == TEXT_TYPES)
-        TRY(atomic_cast(evaluation->dialect, &best,
-                        types == TEXT_TYPES ? ITEM_STRING : ITEM_DOUBLE));
+    enum item_type promoted = seen.types & TYPE(ITEM_DOUBLE)   ? ITEM_DOUBLE
+                              : seen.types & TYPE(ITEM_FLOAT)  ? ITEM_FLOAT
+                              : seen.types & TYPE(ITEM_STRING) ? ITEM_STRING
+                                                               : best.type;
+    if (evaluation->dialect.basex)
+        TRY(check_extreme(call, &best, promoted));
+    if (best.type != promoted)
+        TRY(atomic_cast(evaluation->dialect, &best, promoted));
     return yield(evaluation, out, best);
 }
 
-/* A dictionary key for a number or a boolean. It has a zero byte, so it never equals a text. */
-struct value_key {
-    int64_t family; /* or, for an exact number, its scale */
-    union {
-        int64_t digits;
-        double real;
-    };
+/* A table of the values kept so far, with open addressing. */
+struct kept_values {
+    struct items *values;
+    unsigned types;
+    size_t mask;
+    uint32_t *slots; /* a value's index plus one */
 };
 
-static struct value_key key_of(const struct item *value, bool as_double)
+static enum status keep_if_new(struct evaluation *evaluation, struct kept_values *kept,
+                               const struct item *value)
 {
-    enum { BOOLEANS = 100, DOUBLES, NOT_A_NUMBER };
-    if (value->type == ITEM_BOOLEAN)
-        return (struct value_key){BOOLEANS, .digits = value->boolean};
-    if (is_nan(value))
-        return (struct value_key){NOT_A_NUMBER, .digits = 0};
-    if (as_double) /* adding 0 turns -0 into 0 */
-        return (struct value_key){DOUBLES, .real = number_as_double(value) + 0.0};
-    struct decimal decimal = number_as_decimal(value);
-    return (struct value_key){decimal.scale, .digits = decimal.digits};
-}
-
-static enum status keep_first_of_each(struct evaluation *evaluation, const struct items *values,
-                                      struct dictionary *seen, struct items *out)
-{
-    bool any_double = items_types(values) & TYPE(ITEM_DOUBLE);
-    for (size_t i = 0; i < values->count; i++) {
-        const struct item *value = &values->at[i];
-        struct value_key key = has_text(value) ? (struct value_key){0} : key_of(value, any_double);
-        struct span bytes = has_text(value) ? value->text : (struct span){(char *)&key, sizeof key};
-        uint32_t id;
-        TRY(spend(evaluation, 1 + bytes.size / BYTES_PER_WORK));
-        TRY(dictionary_add(seen, bytes, &id));
-        if (id == out->count)
-            TRY(items_add(evaluation->arena, out, *value));
+    size_t slot = atomic_hash_among(value, kept->types) & kept->mask;
+    for (; kept->slots[slot]; slot = (slot + 1) & kept->mask) {
+        bool same;
+        TRY(spend(evaluation, 1));
+        TRY(atomic_same(evaluation->dialect, &kept->values->at[kept->slots[slot] - 1], value,
+                        &same));
+        if (same)
+            return OK;
     }
-    return OK;
+    kept->slots[slot] = (uint32_t)kept->values->count + 1;
+    return items_add(evaluation->arena, kept->values, *value);
 }
 
 enum status fn_distinct_values(struct builtin_call *call, struct items *out)
 {
-    TRY(check_one_type(call));
-    struct dictionary seen = {0};
-    enum status status = keep_first_of_each(call->evaluation, &call->operands[0], &seen, out);
-    dictionary_free(&seen);
-    return status;
+    struct evaluation *evaluation = call->evaluation;
+    const struct items *values = &call->operands[0];
+    struct comparands seen = {0};
+    for (size_t i = 0; i < values->count; i++)
+        comparands_add(&seen, &values->at[i]);
+    if (evaluation->dialect.basex && seen.types & (seen.types - 1))
+        return fail_picking(call);
+    TRY(comparands_check_same(evaluation->dialect, &seen));
+    if (values->count >= UINT32_MAX)
+        return fail(ERR_LIMIT, "distinct-values() has too many values");
+    size_t size = 2;
+    while (size < 2 * values->count)
+        size *= 2;
+    struct kept_values kept = {out, seen.types, size - 1,
+                               ARENA_ARRAY(evaluation->arena, uint32_t, size)};
+    if (!kept.slots)
+        return arena_failure(evaluation->arena);
+    for (size_t i = 0; i < values->count; i++)
+        TRY(keep_if_new(evaluation, &kept, &values->at[i]));
+    return OK;
 }

@@ -1,5 +1,5 @@
-/* The functions that convert a value to a boolean, a string or a number. */
-#include "planner/eval/fn/builtin.h"
+/* The functions that convert a value to another type. */
+#include "planner/eval/fn/qnames.h"
 
 enum status fn_truth(struct builtin_call *call, struct items *out)
 {
@@ -17,14 +17,17 @@ enum status fn_string(struct builtin_call *call, struct items *out)
 
 enum status fn_cast(struct builtin_call *call, struct items *out)
 {
+    struct evaluation *evaluation = call->evaluation;
+    const struct sequence_type *type = call->expr->type;
     if (!call->operands[0].count)
-        return call->expr->type->may_be_empty
-                   ? OK
-                   : fail_query("XPTY0004", "the empty sequence cannot be cast");
+        return type->may_be_empty ? OK
+                                  : fail_query("XPTY0004", "the empty sequence cannot be cast");
     struct item item = *call->operands[0].at;
-    TRY(atomic_cast_as(call->evaluation->dialect, call->evaluation->arena, &item,
-                       call->expr->type->atomic));
-    return yield(call->evaluation, out, item);
+    if (type->atomic == XS_QNAME && (item.type == ITEM_STRING || item.type == ITEM_UNTYPED))
+        TRY(cast_to_qname(evaluation, call->expr->namespaces, &item));
+    else
+        TRY(atomic_cast_as(evaluation->dialect, evaluation->arena, &item, type->atomic));
+    return yield(evaluation, out, item);
 }
 
 enum status fn_castable(struct builtin_call *call, struct items *out)
@@ -35,23 +38,14 @@ enum status fn_castable(struct builtin_call *call, struct items *out)
                                                : status;
 }
 
-/* BaseX reads numbers as Java does, which also accepts "1d" and "Infinity". Any number still starts
- * with one of these characters. */
-static bool is_surely_no_number(struct span text)
-{
-    text = span_trim(text);
-    return !text.size || (!(*text.data & 0x80) && !strchr("0123456789+-.Ii", *text.data));
-}
-
 enum status fn_number(struct builtin_call *call, struct items *out)
 {
-    struct dialect dialect = call->evaluation->dialect;
     struct item item = call->operands[0].count ? *call->operands[0].at : DOUBLE(NAN);
-    if (has_text(&item) && is_surely_no_number(item.text))
-        item = DOUBLE(NAN);
-    enum status status = atomic_cast(dialect, &item, ITEM_DOUBLE);
-    if (status == ERR_QUERY && dialect.basex)
-        return fail(ERR_UNSURE, "the store may see a number where %s", failure_message());
+    /* This spares the commonest failures their message. */
+    struct span text = has_text(&item) ? span_trim(item.text) : SPAN("0");
+    enum status status = text.size && strchr("0123456789+-.I", *text.data)
+                             ? atomic_cast(call->evaluation->dialect, &item, ITEM_DOUBLE)
+                             : ERR_QUERY;
     if (status != OK && status != ERR_QUERY)
         return status;
     return yield(call->evaluation, out, status == OK ? item : DOUBLE(NAN));
