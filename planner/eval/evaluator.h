@@ -188,6 +188,11 @@ MUST_USE enum status eval_try(struct evaluation *evaluation, const struct expr *
 MUST_USE enum status eval_raise(struct evaluation *evaluation, const struct xml_name *code,
                                 const struct items *description, struct items value);
 
+/* tree_order.c. Fails with ERR_UNSURE if BaseX might sort these nodes differently: their order
+ * among constructed trees is its own choice. */
+MUST_USE enum status tree_check_order(struct evaluation *evaluation, const struct item *nodes,
+                                      size_t count);
+
 /* operand.c */
 /* Replaces nodes by their values, and arrays by their atomized members. */
 MUST_USE enum status eval_atomize(struct evaluation *evaluation, struct items *items);

@@ -67,6 +67,8 @@ static int by_rank(const void *a, const void *b, void *unused)
 
 enum status items_sort_nodes(struct evaluation *evaluation, struct items *nodes)
 {
+    if (nodes->count > 1)
+        TRY(tree_check_order(evaluation, nodes->at, nodes->count));
     size_t sorted = 1;
     while (sorted < nodes->count &&
            node_rank(&nodes->at[sorted - 1]) < node_rank(&nodes->at[sorted]))
@@ -103,5 +105,5 @@ enum status eval_set_operation(struct evaluation *evaluation, const struct expr 
         i += order <= 0;
         j += order >= 0;
     }
-    return OK;
+    return expr->kind == EXPR_UNION ? tree_check_order(evaluation, out->at, out->count) : OK;
 }

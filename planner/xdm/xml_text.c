@@ -34,6 +34,15 @@ bool xml_is_ncname(struct span text)
     return size && size == text.size;
 }
 
+bool xml_split_qname(struct span text, struct xml_name *out)
+{
+    bool prefixed = span_contains(text, SPAN(":"));
+    *out = (struct xml_name){.local = text};
+    if (prefixed)
+        out->prefix = span_take_until(&out->local, ':');
+    return xml_is_ncname(out->local) && (!prefixed || xml_is_ncname(out->prefix));
+}
+
 enum status xml_normalize_space(struct arena *arena, struct span *text)
 {
     struct span trimmed = span_trim(*text);

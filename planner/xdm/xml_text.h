@@ -4,10 +4,14 @@
 #include <unistr.h>
 
 #include "base/arena.h"
+#include "base/xml.h"
 
 /* How many of the first bytes are UTF-8, with no character that XML 1.0 forbids. */
 size_t xml_valid_size(struct span text);
 bool xml_is_ncname(struct span text);
+/* Takes `prefix:local` or `local` apart, and returns whether it is a name. The URI is left empty.
+ */
+bool xml_split_qname(struct span text, struct xml_name *out);
 /* Trims white space, and makes each run of it one space. */
 MUST_USE enum status xml_normalize_space(struct arena *arena, struct span *text);
 
