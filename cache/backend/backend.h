@@ -31,14 +31,12 @@ struct store_item {
 
 struct store_query {
     struct span text;
-    struct span context_path; /* as in struct exec_params */
     const struct binding *bindings;
     size_t binding_count;
     /* A status other than OK ends the evaluation, which returns it. */
     enum status (*take)(void *context, const struct store_item *item);
     void *context;
     struct cancel_check *cancel; /* may be NULL */
-    struct stopwatch *stopwatch; /* may be NULL; times the query alone */
 };
 
 /* What the bytes of a reply depend on, besides its items. */
@@ -49,14 +47,16 @@ struct reply_style {
     struct span database;
 };
 
-/* A query that is run at the store only to see what it replies. */
+/* A query that is run at the store only to see what it replies, or how soon. */
 struct replay {
     const struct exec_params *params; /* its snapshot is of this store; `cancel` stops the query */
     const struct reply_style *style;
     struct client_pool *pool; /* for replays alone */
     uint64_t time_limit;      /* in whole seconds */
+    bool opens; /* the database is opened as a client would, though that hinders dropping it */
 
     struct reply_digest digest; /* of the bytes that the style's rendering stands for */
+    struct stopwatch stopwatch; /* times the query alone */
     uint64_t store_time;        /* what it has cost, even if it failed */
 };
 
@@ -103,8 +103,9 @@ struct backend {
                                       unsigned opcode);
     /* It refers to the style. */
     struct rendering (*rendering)(struct reply_style *style);
-    /* It keeps nobody from dropping the database. ERR_QUERY is an error that the query itself has
-     * caused, and not our rights or the store's load. */
+    /* ERR_QUERY is an error that the query itself has caused, and not our rights or the store's
+     * load. After ERR_CANCELLED the query has been stopped at the store too, if that can be done.
+     */
     enum status (*replay)(struct source_reader *reader, struct replay *replay);
 };
 

@@ -5,7 +5,7 @@
 #include "base/buffer.h"
 #include "planner/execute.h"
 
-/* The engine keeps no longer one. */
+/* The miss log keeps no longer one. */
 enum { LONGEST_SAMPLE = 4096 };
 
 /* After a failure the buffer is empty. */

@@ -89,6 +89,14 @@ def test_a_hit_is_run_once_for_its_template_with_no_database_open(cache, basex, 
 
 
 @pytest.mark.threads
+def test_the_default_collection_is_no_difference(cache, basex):
+    proxy = comparing(cache, basex)
+    assert proxy.server.ask(proxy.new_database(), "count(collection ()//name)") == ("hit", ["2"])
+    assert until_compared(proxy.server, 1) == (0, 1, 0)
+    assert differing(proxy.server) == []
+
+
+@pytest.mark.threads
 def test_a_template_that_differs_goes_to_the_store_until_it_is_cleared(cache, basex, relay):
     proxy = comparing(cache, basex, relay.url)
     name = proxy.new_database()
@@ -177,6 +185,15 @@ def test_a_long_run_is_stopped_at_the_store(cache, basex, relay, through_proxy, 
         writer.execute(f"OPEN {name}")
         writer.xquery("insert node <y/> into (/r)[1]")  # it waits for as long as the query runs
     assert until_compared(proxy.server, 1) == (0, 0, 1)
+
+
+@pytest.mark.threads
+def test_a_timing_that_is_cut_short_is_stopped_at_the_store(cache, basex):
+    proxy = comparing(cache, basex, verify_templates="off", log_level="debug", result_cache=0)
+    name = proxy.new_database("<r>" + "<x/>" * 20000 + "</r>")
+    wait_until(lambda: proxy.server.ask(name, ENDLESS) and "timed a query" in proxy.server.log)
+    with session(proxy, name) as writer:
+        writer.xquery("insert node <y/> into /r")  # it waits for as long as the query runs
 
 
 @pytest.mark.threads

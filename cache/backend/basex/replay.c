@@ -23,7 +23,6 @@ struct run {
     struct time_limit limit;
     struct reply_framer framer;
     char label[64]; /* a read lock of its own, by which it is found among the server's jobs */
-    struct stopwatch stopwatch;
 };
 
 struct reply_style basex_usual_style(const struct query *query, struct dialect dialect,
@@ -78,14 +77,30 @@ static void append_with_declarations(struct buffer *out, const struct run *run)
     buffer_append(out, span_after(text, at));
 }
 
-/* An open database cannot be dropped by other sessions. Over REST it is open only for the query,
- * which locks it anyway. */
-static enum context_form context_form_of(const struct basex_access *access,
-                                         const struct exec_params *params)
+/* Literals and comments are read as if they were code. */
+static bool may_call_collection(struct span text)
 {
+    for (; text.size; text = span_after(text, 1)) {
+        struct span rest = text;
+        if (!span_take_prefix(&rest, SPAN("collection")))
+            continue;
+        rest = span_trim(rest);
+        if (span_starts_with(rest, SPAN("(")) || span_starts_with(rest, SPAN("#")))
+            return true;
+    }
+    return false;
+}
+
+/* An open database cannot be dropped by other sessions, but nothing else gives collection() a
+ * default. Over REST it is open only for the query, which locks it anyway. */
+static enum context_form context_form_of(const struct basex_access *access,
+                                         const struct replay *replay)
+{
+    const struct exec_params *params = replay->params;
     if (!query_uses(params->query, DOCUMENTS_OPEN))
         return CONTEXT_NONE;
-    if (access->location.scheme != SCHEME_BASEX)
+    if (access->location.scheme != SCHEME_BASEX || replay->opens ||
+        may_call_collection(params->query->xpath->text))
         return CONTEXT_OPENED;
     if (snapshot_measure(params->snapshot).documents == 1)
         return CONTEXT_ITEM;
@@ -114,13 +129,15 @@ static enum status send_query(struct basex_client *client, void *context)
                                       .path = params->context_path,
                                       .opcode = style->opcode,
                                       .indent = style->indent,
-                                      .stopwatch = &run->stopwatch};
+                                      .stopwatch = &run->replay->stopwatch};
     client->timeout = SILENCE_TIMEOUT;
     run->framer = reply_framer(query.opcode);
     run->replay->digest = (struct reply_digest){0};
     enum status status = buffer_status(&text);
     if (status == OK)
         status = basex_client_query(client, &query, &run->reader);
+    /* An error has left the database open. */
+    client->broken |= status != OK && run->context == CONTEXT_OPENED;
     buffer_free(&text);
     return status;
 }
@@ -177,14 +194,14 @@ enum status basex_replay(const struct basex_access *access, struct replay *repla
     struct run run = {{digest_reply},
                       replay,
                       span_of(access->location.database),
-                      context_form_of(access, replay->params),
+                      context_form_of(access, replay),
                       .limit = time_limit_of(replay->time_limit, replay->params->cancel)};
     snprintf(run.label, sizeof run.label, "twigcache-%d-%" PRIu64, (int)getpid(), clock_calendar());
     const struct progress job = {.client = &run.limit.check};
     uint64_t start = clock_now();
     enum status status = basex_with_client(replay->pool, access, &job, send_query, &run);
     replay->store_time = clock_now() - start;
-    if (status == ERR_CANCELLED && run.stopwatch.started_at)
+    if (status == ERR_CANCELLED && replay->stopwatch.started_at)
         return give_up(access, &run);
     if (status == ERR_QUERY && !blames_query(failure_message()))
         return fail(ERR_UPSTREAM, "BaseX did not run the query: %s", failure_message());

@@ -106,12 +106,10 @@ static enum status run(struct basex_client *client, const struct store_query *ev
     TRY(check_database(client, database));
     const struct basex_query query = {.text = evaluation->text,
                                       .database = database,
-                                      .path = evaluation->context_path,
                                       .bindings = evaluation->bindings,
                                       .binding_count = evaluation->binding_count,
                                       .opcode = OP_RESULTS,
-                                      .usual_indent = true,
-                                      .stopwatch = evaluation->stopwatch};
+                                      .usual_indent = true};
     struct item_reader items = {
         .reader = {read_items}, .evaluation = evaluation, .framer = reply_framer(OP_RESULTS)};
     enum status status = basex_client_query(client, &query, &items.reader);

@@ -4,7 +4,6 @@
 
 #include "base/log.h"
 #include "cache/engine/build/miss_log.h"
-#include "cache/stats/sample.h"
 
 enum { MOST_LEARNING_SOURCES = 4096, MISS_COST_SMOOTHING = 8 };
 
@@ -83,17 +82,9 @@ void account_query(struct engine *engine, const struct outcome *outcome)
 void account_attempt(struct engine *engine, struct span name, const struct exec_params *params,
                      enum status status)
 {
-    struct timing_request timing = {.key = cost_key(name, params->query),
-                                    .own_time = params->effort->time};
-    timing.runs = costs_note_attempt(&engine->costs, timing.key, params->snapshot->serial, status,
-                                     *params->effort, clock_now());
-    if (!timing.runs || !engine->options.background)
-        return;
-    sample_append(&timing.sample, params);
-    struct source_entry *source = registry_get(engine, name);
-    if (source && !timing.sample.failed && timing.sample.size <= LONGEST_SAMPLE)
-        source_schedule_timing(source, timing);
-    else
-        buffer_free(&timing.sample);
-    source_release(source);
+    unsigned runs =
+        costs_note_attempt(&engine->costs, cost_key(name, params->query), params->snapshot->serial,
+                           status, *params->effort, clock_now());
+    if (runs && engine->options.background)
+        verifier_time_hit(engine, name, params, runs);
 }

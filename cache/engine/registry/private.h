@@ -45,10 +45,8 @@ struct source_state {
     uint64_t check_at, learn_at; /* END_OF_TIME for never */
     struct refresh_backoff backoff;
     uint64_t seen_token, unreadable_token; /* hashes */
-    struct timing_request timings[MOST_TIMINGS];
-    size_t timing_count;
-    struct lease lease;             /* of the engine's own user */
-    unsigned refused_preconditions; /* refused together, under that lease */
+    struct lease lease;                    /* of the engine's own user */
+    unsigned refused_preconditions;        /* refused together, under that lease */
     struct outage outage;
     char last_error[FAILURE_MESSAGE_SIZE]; /* why it could not be read; usually empty */
 };

@@ -76,29 +76,6 @@ void source_schedule_learning(struct source_entry *source, uint64_t time, bool r
     unlock_schedule(source);
 }
 
-void source_schedule_timing(struct source_entry *source, struct timing_request timing)
-{
-    struct source_state *state = lock_schedule(source);
-    bool fits = state->timing_count < MOST_TIMINGS;
-    if (fits)
-        state->timings[state->timing_count++] = timing;
-    unlock_schedule(source);
-    if (fits)
-        source_schedule_check(source);
-    else
-        buffer_free(&timing.sample);
-}
-
-bool source_take_timing(struct source_entry *source, struct timing_request *out)
-{
-    struct source_state *state = lock_schedule(source);
-    bool any = state->timing_count > 0;
-    if (any)
-        *out = state->timings[--state->timing_count];
-    unlock_schedule(source);
-    return any;
-}
-
 /* A pull for learning obeys the same back-off as any other. */
 static uint64_t learning_due(const struct source_state *state)
 {

@@ -15,20 +15,6 @@ void source_schedule_check(struct source_entry *source);
 /* Has a worker learn views at this time. An earlier time stands, unless `replace` is set. */
 void source_schedule_learning(struct source_entry *source, uint64_t time, bool replace);
 
-/* A query that the store is to be timed on. */
-struct timing_request {
-    uint64_t key;
-    uint64_t own_time; /* that the views took */
-    unsigned runs;
-    struct buffer sample;
-};
-
-enum { MOST_TIMINGS = 8 };
-
-/* Takes over the sample. If MOST_TIMINGS wait already, it is dropped. */
-void source_schedule_timing(struct source_entry *source, struct timing_request timing);
-bool source_take_timing(struct source_entry *source, struct timing_request *out);
-
 /* Returns a source that is due, retained and with its build lock. If none is, it waits for a change
  * or until the deadline, and returns NULL. */
 struct source_entry *schedule_take_due(struct engine *engine, uint64_t deadline);

@@ -71,8 +71,6 @@ void source_release(struct source_entry *source)
     view_list_free(&state->views);
     if (state->reader)
         state->reader->close(state->reader);
-    for (size_t i = 0; i < state->timing_count; i++)
-        buffer_free(&state->timings[i].sample);
     lease_free(&state->lease);
     learner_free(&source->learner);
     free((char *)source->url_options.ca_file);

@@ -194,3 +194,58 @@ enum finding compare_with_store(struct verification *verification, const struct 
     free_sample(&sample);
     return finding;
 }
+
+/* A run is cut short once the store has clearly lost, since it may need minutes. */
+struct timed_run {
+    struct cancel_check check;
+    struct cancel_check *cancel;
+    uint64_t own_time;
+    bool has_lost;
+    struct replay replay;
+};
+
+static bool has_shown_enough(struct cancel_check *check)
+{
+    struct timed_run *run = CONTAINER_OF(check, struct timed_run, check);
+    uint64_t start = run->replay.stopwatch.started_at;
+    run->has_lost = start && beats_store_clearly(run->own_time, clock_now() - start);
+    return run->has_lost || cancel_check_run(run->cancel) != OK;
+}
+
+static enum status time_runs(const struct verification *verification,
+                             struct compiled_sample *sample, const struct store_run *run)
+{
+    struct source_entry *source = sample->source;
+    struct source_reader *reader;
+    TRY(source_reader(source, &reader));
+    uint64_t own_time = verification->own_time, least = UINT64_MAX;
+    struct timed_run timed = {{has_shown_enough}, run->cancel, .own_time = own_time};
+    sample->params.cancel = &timed.check;
+    for (unsigned i = 0; i < verification->runs; i++) {
+        timed.replay = (struct replay){&sample->params, &sample->style, run->pool, run->time_limit,
+                                       .opens = true};
+        enum status status = source->backend->replay(reader, &timed.replay);
+        /* Of a run that was cut short, we know that it takes at least this long. */
+        if (status != OK && !timed.has_lost)
+            return status;
+        uint64_t duration = timed.replay.stopwatch.duration;
+        log_line(LOG_DEBUG, "%s: timed a query: %.2f ms at the store, %.2f ms from the views",
+                 source->name, (double)duration / MILLISECOND, (double)own_time / MILLISECOND);
+        least = duration < least ? duration : least;
+        costs_note_store_time(&source->engine->costs, verification->key, least, clock_now());
+        if (duration < own_time || beats_store_clearly(own_time, duration))
+            break;
+    }
+    return OK;
+}
+
+enum status time_at_store(const struct verification *verification, const struct view_set *view_set,
+                          const struct store_run *run)
+{
+    struct compiled_sample sample;
+    enum status status = compile_sample(verification, view_set, &sample);
+    if (status == OK)
+        status = time_runs(verification, &sample, run);
+    free_sample(&sample);
+    return status;
+}

@@ -1,4 +1,5 @@
-/* One comparison of the views' answer to a sample with the store's. Both calls block.
+/* One comparison of the views with the store on a sample: of their answers, or of their times. The
+ * calls that make one block.
  *
  * Only a run of our own at the store can show a difference, and only if the store still has the
  * view set's token after it. A reply that a client got can show agreement alone: it may be from
@@ -24,6 +25,10 @@ struct verification {
 
     struct view_set *sampled; /* retained; of a hit that --verify chose, or else NULL */
     uint64_t difference;      /* the id of the one that it has led to, or 0 */
+
+    /* Of a hit that the store is to be timed on. */
+    uint64_t own_time;
+    unsigned runs;
 };
 
 uint64_t token_hash(const struct view_set *view_set);
@@ -53,3 +58,6 @@ struct store_run {
  * difference is logged, counted and recorded, and the digest is then the store's. */
 enum finding compare_with_store(struct verification *verification, const struct view_set *view_set,
                                 struct store_run *run);
+/* Tells the engine's costs how long the store takes. */
+MUST_USE enum status time_at_store(const struct verification *verification,
+                                   const struct view_set *view_set, const struct store_run *run);

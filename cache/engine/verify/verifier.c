@@ -9,13 +9,14 @@
 #include "cache/stats/verify_schedule.h"
 
 #define TEMPLATE_TIME_LIMIT SECOND
-#define SAMPLED_TIME_LIMIT (600 * SECOND)
+#define LONG_TIME_LIMIT (600 * SECOND)
 /* A run that has taken less is let finish ahead of a write: stopping it would be no quicker. */
 #define SHORT_RUN (40 * MILLISECOND)
 /* For all that is compared while a view set waits to be published, but for one run at the store. */
 #define PUBLISHING_DELAY (250 * MILLISECOND)
 
 enum { MOST_QUEUED = 1024, MOST_QUEUED_BYTES = 32 << 20, LONGEST_COMPARED_SAMPLE = 1 << 20 };
+enum { MOST_TIMINGS = 16 };
 
 struct queue {
     TAILQ_HEAD(, verification) list;
@@ -32,8 +33,8 @@ struct verifier {
     pthread_cond_t changed;
     pthread_t thread; /* started by the first comparison that needs it */
     bool has_thread;
-    struct queue sampled, hits; /* to be run at the store */
-    struct queue misses;        /* waiting for views; one for each template at most */
+    struct queue timings, sampled, hits; /* to be run at the store, in this order */
+    struct queue misses;                 /* waiting for views; one for each template at most */
     struct verify_schedule schedule;
 };
 
@@ -144,7 +145,7 @@ static enum finding run_at_store(struct verifier *verifier, struct verification 
     struct run_watch watch = watch_run(verifier, sampled ? END_OF_TIME : clock_now() + SHORT_RUN);
     struct store_run run = {upstream && verification->source->of_upstream ? upstream : &own,
                             &watch.check,
-                            .time_limit = sampled ? SAMPLED_TIME_LIMIT : TEMPLATE_TIME_LIMIT};
+                            .time_limit = sampled ? LONG_TIME_LIMIT : TEMPLATE_TIME_LIMIT};
     enum finding finding = compare_with_store(verification, view_set, &run);
     if (finding == FOUND_NOTHING && sampled && !verifier->engine->cancelled)
         throttled_log_warn(&verifier->inconclusive, "cannot verify a hit", failure_message());
@@ -183,7 +184,23 @@ static bool agrees_with_miss(struct verifier *verifier, uint64_t key,
     return agrees;
 }
 
-/* Both of these take over the hit. */
+/* These three take over the hit. */
+
+/* Hits never show what the store would have taken, and its optimizer may know a much better way. */
+static void time_hit(struct verifier *verifier, struct verification *hit,
+                     struct client_pool *upstream)
+{
+    struct view_set *view_set = source_view_set(hit->source);
+    struct client_pool own = CLIENT_POOL;
+    struct run_watch watch = watch_run(verifier, END_OF_TIME);
+    const struct store_run run = {hit->source->of_upstream ? upstream : &own, &watch.check,
+                                  .time_limit = LONG_TIME_LIMIT};
+    if (view_set && time_at_store(hit, view_set, &run) != OK)
+        log_line(LOG_DEBUG, "%s: cannot time a query: %s", hit->source->name, failure_message());
+    client_pool_free(&own);
+    view_set_release(view_set);
+    verification_free(hit);
+}
 
 static void compare_template(struct verifier *verifier, struct verification *hit,
                              struct client_pool *upstream)
@@ -232,7 +249,8 @@ static struct verification *await_hit(struct verifier *verifier, struct client_p
     pthread_mutex_lock(&verifier->lock);
     while (!verifier->engine->cancelled) {
         uint64_t next_run = verify_schedule_next_run(&verifier->schedule);
-        if ((hit = queue_take_first(&verifier->sampled)) ||
+        if ((hit = queue_take_first(&verifier->timings)) ||
+            (hit = queue_take_first(&verifier->sampled)) ||
             (next_run <= clock_now() && (hit = queue_take_first(&verifier->hits))))
             break;
         if (upstream->idle_count) {
@@ -252,31 +270,46 @@ static struct verification *await_hit(struct verifier *verifier, struct client_p
 static void *work(void *verifier)
 {
     struct client_pool upstream = CLIENT_POOL;
-    for (struct verification *hit; (hit = await_hit(verifier, &upstream));)
-        (hit->sampled ? compare_sampled : compare_template)(verifier, hit, &upstream);
+    for (struct verification *hit; (hit = await_hit(verifier, &upstream));) {
+        if (hit->runs)
+            time_hit(verifier, hit, &upstream);
+        else if (hit->sampled)
+            compare_sampled(verifier, hit, &upstream);
+        else
+            compare_template(verifier, hit, &upstream);
+    }
     client_pool_free(&upstream);
     return NULL;
 }
 
-/* Takes over the comparison, and drops it if its queue is full or its template is no longer due. */
-static void submit(struct verifier *verifier, struct verification *verification, bool in_front)
+/* The caller holds the lock. NULL if there is no room, or the template is no longer due. */
+static struct queue *queue_for(struct verifier *verifier, const struct verification *hit)
 {
-    struct queue *queue = verification->sampled ? &verifier->sampled : &verifier->hits;
+    if (hit->runs)
+        return verifier->timings.count < MOST_TIMINGS ? &verifier->timings : NULL;
+    if (hit->sampled)
+        return verifier->sampled.is_full ? NULL : &verifier->sampled;
+    if (verifier->hits.is_full ||
+        !verify_schedule_is_due(&verifier->schedule, hit->key, clock_now()))
+        return NULL;
+    verify_schedule_set(&verifier->schedule, hit->key, END_OF_TIME);
+    return &verifier->hits;
+}
+
+/* Takes over the hit. */
+static void submit(struct verifier *verifier, struct verification *hit, bool in_front)
+{
     pthread_mutex_lock(&verifier->lock);
     if (!verifier->has_thread)
         verifier->has_thread = thread_start(&verifier->thread, work, verifier) == OK;
-    bool queued = verifier->has_thread && !queue->is_full &&
-                  (verification->sampled ||
-                   verify_schedule_is_due(&verifier->schedule, verification->key, clock_now()));
-    if (queued) {
-        if (!verification->sampled)
-            verify_schedule_set(&verifier->schedule, verification->key, END_OF_TIME);
-        queue_add(queue, verification, in_front);
+    struct queue *queue = verifier->has_thread ? queue_for(verifier, hit) : NULL;
+    if (queue) {
+        queue_add(queue, hit, in_front);
         pthread_cond_signal(&verifier->changed);
     }
     pthread_mutex_unlock(&verifier->lock);
-    if (!queued)
-        verification_free(verification);
+    if (!queue)
+        verification_free(hit);
 }
 
 bool verifier_wants(const struct engine *engine, uint64_t key, uint64_t now)
@@ -295,7 +328,7 @@ bool verifier_wants_miss(const struct engine *engine, struct span source, const 
 
 /* NULL if there is no memory. `reply` may be NULL. */
 static struct verification *new_verification(struct source_entry *source, const struct query *query,
-                                         const struct seen_reply *reply)
+                                             const struct seen_reply *reply)
 {
     struct verification *verification = NEW(struct verification);
     if (!verification)
@@ -314,25 +347,34 @@ static bool can_compare(struct span sample)
     return sample.size > 0 && sample.size <= LONGEST_COMPARED_SAMPLE;
 }
 
-void verifier_note_hit(struct engine *engine, struct span source, struct view_set *view_set,
-                       const struct exec_params *params, const struct seen_reply *reply,
-                       bool sampled)
+/* NULL if it cannot be kept. */
+static struct verification *new_hit(struct engine *engine, struct span source,
+                                    const struct exec_params *params,
+                                    const struct seen_reply *reply)
 {
     struct source_entry *entry = registry_get(engine, source);
     struct verification *hit = entry ? new_verification(entry, params->query, reply) : NULL;
     source_release(entry);
-    if (!hit)
-        return;
-    hit->token = reply ? token_hash(view_set) : 0;
-    hit->sampled = sampled ? view_set_retain(view_set) : NULL;
-    sample_append(&hit->sample, params);
-    if (can_compare(buffer_span(&hit->sample))) {
-        submit(engine->verifier, hit, false);
-        return;
-    }
-    if (!sampled)
-        conclude(engine->verifier, hit->key, FOUND_NOTHING, 0);
+    if (hit)
+        sample_append(&hit->sample, params);
+    if (hit && can_compare(buffer_span(&hit->sample)))
+        return hit;
     verification_free(hit);
+    return NULL;
+}
+
+void verifier_note_hit(struct engine *engine, struct span source, struct view_set *view_set,
+                       const struct exec_params *params, const struct seen_reply *reply,
+                       bool sampled)
+{
+    struct verification *hit = new_hit(engine, source, params, reply);
+    if (hit) {
+        hit->token = reply ? token_hash(view_set) : 0;
+        hit->sampled = sampled ? view_set_retain(view_set) : NULL;
+        submit(engine->verifier, hit, false);
+    } else if (!sampled) {
+        conclude(engine->verifier, cost_key(source, params->query), FOUND_NOTHING, 0);
+    }
 }
 
 void verifier_note_miss(struct source_entry *source, const struct query *query, struct span sample,
@@ -348,6 +390,17 @@ void verifier_note_miss(struct source_entry *source, const struct query *query, 
     miss->write_epoch = write_epoch_of(source);
     view_set_release(view_set);
     keep_miss(source->engine->verifier, miss);
+}
+
+void verifier_time_hit(struct engine *engine, struct span source, const struct exec_params *params,
+                       unsigned runs)
+{
+    struct verification *hit = new_hit(engine, source, params, NULL);
+    if (!hit)
+        return;
+    hit->own_time = params->effort->time;
+    hit->runs = runs;
+    submit(engine->verifier, hit, false);
 }
 
 void verifier_note_write(struct engine *engine)
@@ -399,7 +452,8 @@ static void withdraw_difference(const struct verification *verification)
 {
     const struct source_entry *source = verification->source;
     size_t count;
-    if (differences_remove(source->engine->differences, verification->difference, NULL, &count) == OK)
+    if (differences_remove(source->engine->differences, verification->difference, NULL, &count) ==
+        OK)
         log_line(LOG_INFO, "%s: the new views agree with the store, so the old ones were at fault",
                  source->name);
 }
@@ -436,7 +490,8 @@ void verifier_try_view_set(struct source_entry *source, const struct view_set *v
 
     struct queue own = {.list = TAILQ_HEAD_INITIALIZER(own.list)};
     pthread_mutex_lock(&verifier->lock);
-    for (struct verification *miss = TAILQ_FIRST(&verifier->misses.list), *next; miss; miss = next) {
+    for (struct verification *miss = TAILQ_FIRST(&verifier->misses.list), *next; miss;
+         miss = next) {
         next = TAILQ_NEXT(miss, link);
         if (miss->source == source)
             queue_add(&own, queue_remove(&verifier->misses, miss), false);
@@ -457,6 +512,7 @@ enum status verifier_open(struct engine *engine)
     verifier->engine = engine;
     verifier->lock = (pthread_mutex_t)PTHREAD_MUTEX_INITIALIZER;
     verifier->changed = (pthread_cond_t)PTHREAD_COND_INITIALIZER;
+    TAILQ_INIT(&verifier->timings.list);
     TAILQ_INIT(&verifier->sampled.list);
     TAILQ_INIT(&verifier->hits.list);
     TAILQ_INIT(&verifier->misses.list);
@@ -472,6 +528,7 @@ void verifier_close(struct verifier *verifier)
     pthread_mutex_unlock(&verifier->lock);
     if (verifier->has_thread)
         pthread_join(verifier->thread, NULL);
+    queue_free(&verifier->timings);
     queue_free(&verifier->sampled);
     queue_free(&verifier->hits);
     queue_free(&verifier->misses);

@@ -2,13 +2,15 @@
  * A template that differs goes to the store from then on; see registry/differences.h.
  *
  * A template is compared when cache/stats/verify_schedule.h says that it is due:
- * - If one of its queries has missed, a digest of the store's reply is kept. It is compared with the
- *   answer of the next view set that covers the query, before that serves. This costs the store
+ * - If one of its queries has missed, a digest of the store's reply is kept. It is compared with
+ * the answer of the next view set that covers the query, before that serves. This costs the store
  *   nothing, unless the two disagree.
  * - Otherwise a query that has hit is run at the store, on a thread of its own, within the store's
  *   share. The run is stopped at a time limit, or as soon as it may hold up a write.
  *
- * The hits that --verify samples take the second way too, but outside the share and its limits.
+ * The same thread runs two other kinds of hit, outside the share and its limits: those that
+ * --verify samples, and those for which cache/stats/costs.h wants the store's time.
+ *
  * Only verifier_try_view_set() and verifier_close() block. */
 #pragma once
 
@@ -38,6 +40,9 @@ void verifier_note_hit(struct engine *engine, struct span source, struct view_se
 /* `stale` says that the store had another token than the views. */
 void verifier_note_miss(struct source_entry *source, const struct query *query, struct span sample,
                         const struct seen_reply *reply, bool stale);
+/* Has the store timed on a hit, in so many runs at most. `params` must have an effort. */
+void verifier_time_hit(struct engine *engine, struct span source, const struct exec_params *params,
+                       unsigned runs);
 /* Before a possible write is sent to a store. */
 void verifier_note_write(struct engine *engine);
 
