@@ -47,7 +47,7 @@ endfunction()
 add_layer(base Threads::Threads PkgConfig::xxhash PkgConfig::expat PkgConfig::zlib
           PkgConfig::jansson PkgConfig::libcurl llhttp unistring m)
 add_layer(storage twig_base PkgConfig::rocksdb roaring)
-add_layer(planner twig_storage)
+add_layer(planner twig_storage PkgConfig::pcre2)
 add_layer(views twig_planner)
 add_layer(cache twig_views PkgConfig::libuv PkgConfig::libcrypto PkgConfig::hiredis)
 include(cache/admin/page.cmake)

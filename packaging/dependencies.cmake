@@ -5,6 +5,7 @@ foreach(module rocksdb expat zlib jansson libuv libcrypto libcurl inih hiredis)
   pkg_check_modules(${module} REQUIRED IMPORTED_TARGET ${module})
 endforeach()
 pkg_check_modules(xxhash REQUIRED IMPORTED_TARGET libxxhash)
+pkg_check_modules(pcre2 REQUIRED IMPORTED_TARGET libpcre2-8)
 # RocksDB's pkg-config file carries flags for C++.
 set_property(TARGET PkgConfig::rocksdb PROPERTY INTERFACE_COMPILE_OPTIONS "")
 

@@ -55,14 +55,6 @@ static enum status fail_types(const struct item *item, enum atomic_type type)
                       atomic_type_name(type));
 }
 
-static bool is_ascii(struct span text)
-{
-    for (size_t i = 0; i < text.size; i++)
-        if (text.data[i] & 0x80)
-            return false;
-    return true;
-}
-
 /* The text is trimmed, and `status` is what we made of it. Java also reads the digits of other
  * scripts, and for a float "1f", "Infinity" and hexadecimal. An untyped double may be compared
  * exactly, or come from an index, so it must be plain. */
@@ -71,7 +63,7 @@ static bool store_reads_alike(struct span text, bool untyped, enum item_type typ
 {
     double plain;
     if (type == ITEM_INTEGER || type == ITEM_DECIMAL)
-        return status == OK || is_ascii(text);
+        return status == OK || text_is_ascii(text);
     if (status == OK)
         return number_parse_plain(text, &plain) || (!untyped && !span_equal(text, SPAN("+INF")));
     return type == ITEM_DOUBLE || !text.size || !strchr("0123456789+-.IiN", *text.data);
@@ -265,7 +257,7 @@ static enum status restrict_string(struct dialect dialect, struct arena *arena, 
     TRY(xml_normalize_space(arena, &item->text));
     if (type == XS_TOKEN)
         return OK;
-    if (dialect.basex && !is_ascii(item->text))
+    if (dialect.basex && !text_is_ascii(item->text))
         return fail_unsure_text(item->text, type);
     bool valid = type == XS_LANGUAGE                     ? is_language(item->text)
                  : type == XS_NAME || type == XS_NMTOKEN ? is_name(item->text, type == XS_NMTOKEN)

@@ -8,12 +8,16 @@
 
 enum { ASCII_END = 0x80, LONGEST_CHARACTER = 4 };
 
+struct character_range {
+    ucs4_t first, last;
+};
+
 static inline bool starts_character(char byte)
 {
     return (byte & 0xC0) != 0x80;
 }
 
-static inline bool is_ascii(struct span text)
+static inline bool text_is_ascii(struct span text)
 {
     unsigned bits = 0;
     for (size_t i = 0; i < text.size; i++)
@@ -41,5 +45,7 @@ static inline struct span take_token(struct span *rest)
 
 /* Whether its cases are the same everywhere, whatever is around it. */
 bool unicode_has_stable_case(ucs4_t c);
+/* Whether, besides, it has at most one other case, which has no third. */
+bool unicode_has_simple_case(ucs4_t c);
 /* Whether it was in Unicode 6.2, which Java 8 has, and has kept its general category since. */
 bool unicode_is_settled(ucs4_t c);

@@ -14,16 +14,22 @@ size_t xml_valid_size(struct span text)
     return at;
 }
 
+const struct xml_name_range xml_name_ranges[XML_NAME_RANGES] = {
+    {{'-', '.'}, false},      {{'0', '9'}, false},      {{':', ':'}, true},
+    {{'A', 'Z'}, true},       {{'_', '_'}, true},       {{'a', 'z'}, true},
+    {{0xB7, 0xB7}, false},    {{0xC0, 0xD6}, true},     {{0xD8, 0xF6}, true},
+    {{0xF8, 0x2FF}, true},    {{0x300, 0x36F}, false},  {{0x370, 0x37D}, true},
+    {{0x37F, 0x1FFF}, true},  {{0x200C, 0x200D}, true}, {{0x203F, 0x2040}, false},
+    {{0x2070, 0x218F}, true}, {{0x2C00, 0x2FEF}, true}, {{0x3001, 0xD7FF}, true},
+    {{0xF900, 0xFDCF}, true}, {{0xFDF0, 0xFFFD}, true}, {{0x10000, 0xEFFFF}, true},
+};
+
 bool xml_is_wide_name_character(ucs4_t c, bool first)
 {
-    static const ucs4_t starts[][2] = {{0xC0, 0xD6},     {0xD8, 0xF6},     {0xF8, 0x2FF},
-                                       {0x370, 0x37D},   {0x37F, 0x1FFF},  {0x200C, 0x200D},
-                                       {0x2070, 0x218F}, {0x2C00, 0x2FEF}, {0x3001, 0xD7FF},
-                                       {0xF900, 0xFDCF}, {0xFDF0, 0xFFFD}, {0x10000, 0xEFFFF}};
-    for (size_t i = 0; i < COUNT_OF(starts); i++)
-        if (c >= starts[i][0] && c <= starts[i][1])
-            return true;
-    return !first && (c == 0xB7 || (c >= 0x300 && c <= 0x36F) || c == 0x203F || c == 0x2040);
+    for (size_t i = 0; i < XML_NAME_RANGES && c >= xml_name_ranges[i].range.first; i++)
+        if (c <= xml_name_ranges[i].range.last)
+            return !first || xml_name_ranges[i].may_start;
+    return false;
 }
 
 bool xml_is_ncname(struct span text)

@@ -1,9 +1,16 @@
 /* Which characters XML 1.0 allows in text and in names. */
 #pragma once
 
-#include <unistr.h>
-
 #include "base/arena.h"
+#include "planner/xdm/unicode.h"
+
+enum { XML_NAME_RANGES = 21 };
+
+/* The characters of names, with the colon, in ascending order. */
+extern const struct xml_name_range {
+    struct character_range range;
+    bool may_start;
+} xml_name_ranges[XML_NAME_RANGES];
 #include "base/xml.h"
 
 /* How many of the first bytes are UTF-8, with no character that XML 1.0 forbids. */

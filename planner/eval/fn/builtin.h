@@ -23,6 +23,11 @@ typedef enum status builtin(struct builtin_call *call, struct items *out);
 FUNCTIONS(X)
 #undef X
 
+static inline struct span operand_text(const struct builtin_call *call, size_t index)
+{
+    return call->operands[index].at->text;
+}
+
 /* The indexes that the start and length of substring() or subsequence() select among `size`. */
 MUST_USE enum status builtin_range(const struct builtin_call *call, size_t size, size_t *first,
                                    size_t *end);

@@ -265,6 +265,10 @@ enum status fn_lookup(struct builtin_call *call, struct items *out)
     TRY(spend(evaluation, containers->count));
     if (items_types(containers) & ~(TYPE(ITEM_MAP) | TYPE(ITEM_ARRAY)))
         return fail_query("XPTY0004", "a lookup takes maps and arrays");
+    for (size_t k = 0; call->expr->function == FN_LOOKUP && k < keys->count; k++)
+        if (evaluation->dialect.basex >= 11 && has_text(&keys->at[k]) &&
+            span_equal(keys->at[k].text, SPAN("*")))
+            return fail(ERR_UNSURE, "the store may take the key '*' for a wildcard");
     if (!all && containers->count == 1 && keys->count == 1)
         return eval_lookup(evaluation, containers->at, keys->at, out);
     for (size_t i = 0; i < containers->count; i++) {

@@ -8,11 +8,6 @@
 #include "planner/xdm/unicode.h"
 #include "planner/xdm/xml_text.h"
 
-static struct span operand_text(const struct builtin_call *call, size_t index)
-{
-    return call->operands[index].at->text;
-}
-
 static enum status allocate_text(struct builtin_call *call, size_t size, char **out)
 {
     TRY(spend(call->evaluation, size / (BYTES_PER_WORK / 4)));
@@ -209,7 +204,7 @@ static enum status change_unicode_case(struct builtin_call *call, struct span te
 static enum status change_case(struct builtin_call *call, struct span text, bool upper,
                                struct span *out)
 {
-    if (!is_ascii(text))
+    if (!text_is_ascii(text))
         return change_unicode_case(call, text, upper, out);
     char *changed;
     TRY(allocate_text(call, text.size, &changed));
@@ -312,7 +307,7 @@ enum status fn_normalize_unicode(struct builtin_call *call, struct items *out)
     uninorm_t form = NULL;
     if (name.size)
         TRY(find_normal_form(name, &form));
-    if (!form || is_ascii(text))
+    if (!form || text_is_ascii(text))
         return yield(call->evaluation, out, STRING(text));
     /* Unicode never changes the normal forms of a character once it has assigned it. */
     for (struct span rest = text; rest.size && call->evaluation->dialect.basex;) {

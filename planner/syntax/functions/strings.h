@@ -24,10 +24,14 @@
     X(FN_IRI_TO_URI, "iri-to-uri", fn_escape_uri, YIELDS_TEXT, 1, 1, TAKES_STRING_OR_EMPTY)        \
     X(FN_LANG, "lang", fn_lang, YIELDS_BOOLEAN, 2, 2, TAKES_STRING_OR_EMPTY, TAKES_ATOMICS)        \
     X(FN_LOWER_CASE, "lower-case", fn_change_case, YIELDS_TEXT, 1, 1, TAKES_STRING_OR_EMPTY)       \
+    X(FN_MATCHES, "matches", fn_matches, YIELDS_BOOLEAN, 2, 3, TAKES_STRING_OR_EMPTY,              \
+      TAKES_STRING, TAKES_STRING)                                                                  \
     X(FN_NORMALIZE_SPACE, "normalize-space", fn_normalize_space, YIELDS_TEXT, 0, 1,                \
       TAKES_STRING_OR_EMPTY)                                                                       \
     X(FN_NORMALIZE_UNICODE, "normalize-unicode", fn_normalize_unicode, YIELDS_TEXT, 1, 2,          \
       TAKES_STRING_OR_EMPTY, TAKES_STRING)                                                         \
+    X(FN_REPLACE, "replace", fn_replace, YIELDS_TEXT, 3, 4, TAKES_STRING_OR_EMPTY, TAKES_STRING,   \
+      TAKES_STRING, TAKES_STRING)                                                                  \
     X(FN_STARTS_WITH, "starts-with", fn_search, YIELDS_BOOLEAN, 2, 3, TAKES_STRING_OR_EMPTY,       \
       TAKES_STRING_OR_EMPTY, TAKES_COLLATION)                                                      \
     X(FN_STRING_JOIN, "string-join", fn_string_join, YIELDS_TEXT, 1, 2, TAKES_ATOMICS,             \
@@ -42,6 +46,8 @@
       TAKES_STRING_OR_EMPTY, TAKES_COLLATION)                                                      \
     X(FN_SUBSTRING_BEFORE, "substring-before", fn_split, YIELDS_TEXT, 2, 3, TAKES_STRING_OR_EMPTY, \
       TAKES_STRING_OR_EMPTY, TAKES_COLLATION)                                                      \
+    X(FN_TOKENIZE, "tokenize", fn_tokenize, YIELDS_TEXT, 1, 3, TAKES_STRING_OR_EMPTY,              \
+      TAKES_STRING, TAKES_STRING)                                                                  \
     X(FN_TRANSLATE, "translate", fn_translate, YIELDS_TEXT, 3, 3, TAKES_STRING_OR_EMPTY,           \
       TAKES_STRING, TAKES_STRING)                                                                  \
     X(FN_UPPER_CASE, "upper-case", fn_change_case, YIELDS_TEXT, 1, 1, TAKES_STRING_OR_EMPTY)
