@@ -50,9 +50,11 @@ static enum status eval_arithmetic(struct evaluation *evaluation, const struct e
         TRY(guard_neutral(expr, left.at, right.at));
     struct item result = *left.at;
     if (expr->kind == EXPR_ARITHMETIC)
-        TRY(number_apply(evaluation->dialect, expr->arithmetic, &result, right.at));
+        TRY(atomic_apply(evaluation->dialect, expr->arithmetic, &result, right.at));
     else if (expr->arithmetic == SUBTRACT)
         number_negate(&result);
+    else
+        result.subtype = 0;
     return yield(evaluation, out, result);
 }
 

@@ -84,6 +84,7 @@ static inline bool types_are_comparable(unsigned types)
 struct comparands {
     unsigned types;
     unsigned durations; /* a bit for each of the three types */
+    bool infinite;
     /* Of the dates and times without a timezone, and of those with one. */
     struct instant_range {
         bool any;
@@ -96,6 +97,7 @@ void comparands_add_temporal(struct comparands *comparands, const struct item *i
 static inline void comparands_add(struct comparands *comparands, const struct item *item)
 {
     comparands->types |= TYPE(item->type);
+    comparands->infinite |= is_floating(item) && isinf(item->real);
     if (TYPE(item->type) & TEMPORAL_TYPES)
         comparands_add_temporal(comparands, item);
 }

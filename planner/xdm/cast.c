@@ -4,6 +4,7 @@
 #include "planner/xdm/calendar.h"
 #include "planner/xdm/digits.h"
 #include "planner/xdm/numeral.h"
+#include "planner/xdm/unicode.h"
 #include "planner/xdm/xml_text.h"
 
 enum { LONGEST_QUOTE = 40, PLAIN_DIGITS = 15, LONGEST_SUBTAG = 8 };
@@ -56,12 +57,14 @@ static enum status fail_types(const struct item *item, enum atomic_type type)
 }
 
 /* The text is trimmed, and `status` is what we made of it. Java also reads the digits of other
- * scripts, and for a float "1f", "Infinity" and hexadecimal. An untyped double may be compared
- * exactly, or come from an index, so it must be plain. */
+ * scripts, and for a float "1f", "Infinity" and hexadecimal; and BaseX reads "+ " as 0. An untyped
+ * double may be compared exactly, or come from an index, so it must be plain. */
 static bool store_reads_alike(struct span text, bool untyped, enum item_type type,
                               enum status status)
 {
     double plain;
+    if (span_equal(text, SPAN("+")) || span_equal(text, SPAN("-")))
+        return false;
     if (type == ITEM_INTEGER || type == ITEM_DECIMAL)
         return status == OK || text_is_ascii(text);
     if (status == OK)

@@ -32,6 +32,7 @@ void comparands_merge(struct comparands *comparands, const struct comparands *mo
 {
     comparands->types |= more->types;
     comparands->durations |= more->durations;
+    comparands->infinite |= more->infinite;
     for (size_t i = 0; i < COUNT_OF(more->instants); i++)
         widen(&comparands->instants[i], more->instants[i]);
 }
@@ -60,6 +61,8 @@ enum status comparands_check(struct dialect dialect, const struct comparands *co
         return fail_query("XPTY0004", "%s cannot be compared with %s", type_name(first),
                           type_name((enum item_type)__builtin_ctz(types & ~atomic_family(first))));
     }
+    if (dialect.basex == 9 && ordered && comparands->infinite && types & TYPE(ITEM_DECIMAL))
+        return fail(ERR_UNSURE, "the store may put a decimal on the wrong side of an infinity");
     if (!(types & (TYPE(ITEM_FLOAT) | TYPE(ITEM_QNAME) | TEMPORAL_TYPES)))
         return OK;
     if (ordered && (types == TYPE(ITEM_QNAME) || durations & DURATION_BIT(XS_DURATION) ||

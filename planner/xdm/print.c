@@ -117,8 +117,22 @@ enum status atomic_append_string(struct dialect dialect, const struct item *item
     return append(dialect, item, false, out);
 }
 
+/* From 11.7 on, BaseX serializes a double as JavaScript does. Only the major version is known. */
+static enum status check_either_form(struct dialect dialect, const struct item *number)
+{
+    struct printed string, javascript;
+    TRY(print(dialect, number, false, &string));
+    TRY(print(dialect, number, true, &javascript));
+    return span_equal(string.rest, javascript.rest)
+               ? OK
+               : fail(ERR_UNSURE, "releases of BaseX 11 write the double %g in two ways",
+                      number->real);
+}
+
 enum status atomic_serialize(struct dialect dialect, const struct item *item, struct buffer *out)
 {
+    if (dialect.basex == 11 && item->type == ITEM_DOUBLE)
+        TRY(check_either_form(dialect, item));
     if (dialect.basex >= 12 && item->type == ITEM_QNAME)
         buffer_push(out, '#');
     return append(dialect, item, dialect.basex >= 12 && item->type == ITEM_DOUBLE, out);

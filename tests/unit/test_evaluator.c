@@ -312,9 +312,9 @@ static void arithmetic_keeps_its_types(void **state)
            "12 -1 1.5d 1e0 false '1'");
     expect("number('x'), number(()), number(' 2 '), 999999e0", "NaNe0 NaNe0 2e0 999999e0");
     expect("9223372036854775807 + 1", "limit");
-    expect_on_files("2 div 3", "0.666666666666666667d");
-    expect_on_files("0.1e0 + 0.2e0, 1e6, 1e-7, 0.000001e0, -0e0, 1e0 div 0",
-                    "0.30000000000000004e0 1.0E6e0 1.0E-7e0 0.000001e0 -0e0 INFe0");
+    expect("2 div 3", "0.666666666666666667d");
+    expect_under(0, "0.1e0 + 0.2e0, 1e6, 1e-7, 0.000001e0, -0e0, 1e0 div 0",
+                 "0.30000000000000004e0 1.0E6e0 1.0E-7e0 0.000001e0 -0e0 INFe0");
     expect_on_files("1 div 0", "[FOAR0001]");
     expect_on_files("1 mod 0", "[FOAR0001]");
     expect_on_files("'1' + 1", "[XPTY0004]");
@@ -404,7 +404,7 @@ static void external_variables_take_bindings(void **state)
         {SPAN("many"), SPAN("1"), SPAN("")},
         {SPAN("many"), SPAN("4"), SPAN("")},
         {SPAN("none"), SPAN(""), SPAN("empty-sequence()")},
-        {SPAN("date"), SPAN("2000-01-01"), SPAN("xs:date")},
+        {SPAN("year"), SPAN("2000"), SPAN("xs:gYear")},
         {SPAN("bad"), SPAN("\xff"), SPAN("")},
         {SPAN("text"), SPAN("'] | //*['"), SPAN("")},
     };
@@ -421,7 +421,7 @@ static void external_variables_take_bindings(void **state)
     expect_on_files("declare variable $other external; 1", "[XPDY0002]");
     expect_on_files("declare variable $many as xs:string external; $many", "[XPTY0004]");
     expect_on_files("declare variable $bad external; $bad", "[FOCH0001]");
-    expect_under(9, "declare variable $date external; $date", "store");
+    expect_under(9, "declare variable $year external; $year", "store");
 }
 
 static void work_is_bounded(void **state)

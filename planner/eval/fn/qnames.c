@@ -3,16 +3,6 @@
 
 #include "planner/xdm/xml_text.h"
 
-/* Leaves the URI empty. */
-static bool split_name(struct span text, struct xml_name *out)
-{
-    *out = (struct xml_name){SPAN(""), text, SPAN("")};
-    if (!span_has_any(text, ":"))
-        return xml_is_ncname(text);
-    out->prefix = span_take_until(&out->local, ':');
-    return xml_is_ncname(out->prefix) && xml_is_ncname(out->local);
-}
-
 static enum status make_qname(struct evaluation *evaluation, struct xml_name name, struct item *out)
 {
     struct xml_name *kept = ARENA_NEW(evaluation->arena, struct xml_name);
@@ -27,7 +17,7 @@ enum status cast_to_qname(struct evaluation *evaluation, const struct namespace_
                           struct item *item)
 {
     struct xml_name name;
-    bool valid = split_name(span_trim(item->text), &name);
+    bool valid = xml_split_qname(span_trim(item->text), &name);
     while (namespaces && !span_equal(namespaces->prefix, name.prefix))
         namespaces = namespaces->outer;
     if (namespaces)
@@ -46,7 +36,7 @@ enum status fn_qname(struct builtin_call *call, struct items *out)
 {
     struct xml_name name;
     struct item item;
-    if (!split_name(call->operands[1].at->text, &name))
+    if (!xml_split_qname(call->operands[1].at->text, &name))
         return fail_query("FOCA0002", "the text is not a QName");
     name.uri = call->operands[0].at->text;
     if (name.prefix.size && !name.uri.size)

@@ -2,7 +2,8 @@
  */
 #pragma once
 
-#define ATOMIC_FUNCTIONS(X) VALUE_FUNCTIONS(X) MATH_FUNCTIONS(X) DATE_FUNCTIONS(X)
+#define ATOMIC_FUNCTIONS(X) \
+    VALUE_FUNCTIONS(X) MATH_FUNCTIONS(X) DATE_FUNCTIONS(X) FORMAT_FUNCTIONS(X)
 
 #define VALUE_FUNCTIONS(X)                                                                       \
     X(FN_ABS, "abs", fn_abs, YIELDS_NUMBER, 1, 1, TAKES_OPTIONAL_NUMBER)                         \
@@ -96,3 +97,16 @@
       TAKES_OPTIONAL_DURATION)                                                                   \
     X(FN_SECONDS_FROM_DURATION, "seconds-from-duration", fn_seconds, YIELDS_NUMBER, 1, 1,        \
       TAKES_OPTIONAL_DURATION)
+
+#define FORMAT_FUNCTIONS(X)                                                                  \
+    X(FN_FORMAT_NUMBER, "format-number", fn_format_number, YIELDS_TEXT, 2, 2,                \
+      TAKES_OPTIONAL_NUMBER, TAKES_STRING)                                                   \
+    X(FN_FORMAT_INTEGER, "format-integer", fn_format_integer, YIELDS_TEXT, 2, 3,             \
+      TAKES_OPTIONAL_INTEGER, TAKES_STRING, TAKES_OPTIONAL_STRING)                           \
+    X(FN_FORMAT_DATE_TIME, "format-dateTime", fn_format_date, YIELDS_TEXT, 2, 5,             \
+      TAKES_OPTIONAL_DATE_TIME, TAKES_STRING, TAKES_OPTIONAL_STRING, TAKES_OPTIONAL_STRING,  \
+      TAKES_OPTIONAL_STRING)                                                                 \
+    X(FN_FORMAT_DATE, "format-date", fn_format_date, YIELDS_TEXT, 2, 5, TAKES_OPTIONAL_DATE, \
+      TAKES_STRING, TAKES_OPTIONAL_STRING, TAKES_OPTIONAL_STRING, TAKES_OPTIONAL_STRING)     \
+    X(FN_FORMAT_TIME, "format-time", fn_format_date, YIELDS_TEXT, 2, 5, TAKES_OPTIONAL_TIME, \
+      TAKES_STRING, TAKES_OPTIONAL_STRING, TAKES_OPTIONAL_STRING, TAKES_OPTIONAL_STRING)
