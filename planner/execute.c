@@ -188,7 +188,7 @@ struct read_context *execution_read_context(struct execution *execution)
     return &execution->reads;
 }
 
-struct dialect execution_dialect(const struct execution *execution)
+struct evaluation *execution_evaluation(struct execution *execution)
 {
-    return execution->state.params->snapshot->dialect;
+    return &execution->evaluation;
 }

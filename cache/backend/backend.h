@@ -24,8 +24,7 @@ struct source_params {
 };
 
 struct store_item {
-    enum item_type type; /* ITEM_STRING for a type that we do not model */
-    enum node_kind kind; /* of a node */
+    struct item_facts facts; /* only its type; a string for one that we do not model */
     struct span text;    /* serialized as the store does by default */
 };
 
@@ -42,7 +41,7 @@ struct store_query {
 /* What the bytes of a reply depend on, besides its items. */
 struct reply_style {
     unsigned opcode; /* of the store's protocol; it decides how items are framed */
-    bool indent;
+    struct output_parameters output; /* those in force, wherever they were set */
     uint32_t major; /* the server's version */
     struct span database;
 };
@@ -81,7 +80,8 @@ struct backend {
     uint32_t (*version)(struct span token);
     /* All of that version, such as "9.7.2". */
     struct span (*version_text)(struct span token);
-    bool (*indents_by_default)(struct dialect dialect);
+    /* Whether `evaluate` can give this query's result only as one string. */
+    bool (*joins_items)(const char *location, struct span query);
 
     /* For a query that we cannot compile. True is a proof that it changes nothing. */
     bool (*is_read_only)(struct span query);

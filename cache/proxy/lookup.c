@@ -42,7 +42,7 @@ void proxy_lookup_prepare(struct proxy_lookup *lookup, struct connection *connec
     request->params.context_path = params->context_path;
     request->params.cancel = &lookup->cancel;
     request->rendering = items_rendering(&lookup->reply.style);
-    request->rendering_id = style.opcode * 2 + style.indent;
+    request->rendering_id = style.opcode;
     request->has_store = true;
     request->offload = offload;
     lookup->sampled =

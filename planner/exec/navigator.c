@@ -220,7 +220,7 @@ enum status exec_navigator_locate(struct exec_navigator *navigator, const struct
                                   size_t *count, struct stored_node *out)
 {
     size_t done = 0;
-    while (done < *count && items[done].type == ITEM_NODE) {
+    while (done < *count && items[done].type == ITEM_NODE && items[done].node.segment < FIRST_TREE) {
         struct node first = items[done].node;
         struct segment_match *match = &navigator->state->segments[first.segment];
         const struct node_list *list = list_of(navigator, first);

@@ -1,23 +1,17 @@
-/* Content is stored as it is sent, so most of this is copying. Two things depend on where a node
- * stands in the reply: its indentation, and the namespaces that it inherits. One depends on the
- * server: the bytes of a line end. */
+/* Under the default method, stored nodes are written here, a piece at a time. Content is stored as
+ * it is sent, so most of that is copying. Two things depend on where a node stands in the reply:
+ * its indentation, and the namespaces that it inherits. One depends on the server: the bytes of a
+ * line end. All other items go to the serializer, which writes each of them whole. */
 #include "planner/serialize/render.h"
 
 #include <assert.h>
 
 #include "base/memory.h"
-#include "base/xml/markup.h"
-#include "planner/xdm/atomic.h"
-#include "planner/xdm/xml_text.h"
+#include "planner/exec/stored_markup.h"
+#include "planner/serialize/serializer.h"
 
 /* A reply up to this size is rendered whole before any of it is sent. */
-enum { HEAD_SIZE = 1 << 20, INDENT_WIDTH = 2, BATCH = 64 };
-
-struct indentation {
-    size_t level;
-    size_t preserved; /* the level inside xml:space="preserve", or 0 */
-    bool due;         /* no text has come since the last tag */
-};
+enum { HEAD_SIZE = 1 << 20, BATCH = 64 };
 
 /* How a class's start tag opens at the top of an item. */
 struct opening {
@@ -31,7 +25,11 @@ struct renderer {
     struct read_context *reads;
     struct rendering rendering;
     enum newline newline;
+    struct serializer serializer;
+    bool copies_nodes;
+    struct span separator; /* before a node that is copied, but for the first item */
     struct buffer head;
+    size_t head_taken;
     struct opening opening;
     bool done, loaded;
 
@@ -53,58 +51,18 @@ static char *put(char *at, struct span mark)
     return at;
 }
 
-/* Appends text with the server's line ends. A carriage return in it stays as it is. */
-static void append_lines(struct buffer *out, struct span text, enum newline newline)
-{
-    while (newline != NEWLINE_LF && span_contains(text, SPAN("\n"))) {
-        buffer_append(out, span_take_until(&text, '\n'));
-        buffer_append(out, newline_bytes(newline));
-    }
-    buffer_append(out, text);
-}
-
-/* ---- Inherited namespaces ---- */
-
-static enum status gather_namespaces(const struct renderer *renderer, struct buffer *scope,
-                                     struct buffer *in_scope)
-{
-    const struct segment *segment = renderer->node.segment;
-    uint32_t own = renderer->node.path_class;
-    for (uint32_t id = own; id != DOCUMENT_CLASS; id = segment->classes[id].parent)
-        buffer_append(scope, segment->classes[id].declarations);
-    TRY(buffer_status(scope));
-    bool match_store =
-        execution_dialect(renderer->execution).basex && renderer->rendering.match_store;
-    if (match_store && span_equal(segment->classes[own].prefix, SPAN("xml")))
-        return fail(ERR_UNSURE, "BaseX may leave the default namespace off an xml: element");
-    for (struct span rest = buffer_span(scope), prefix, uri;
-         match_store && declarations_next(&rest, &prefix, &uri);)
-        if (xml_is_ncname(uri))
-            return fail(ERR_UNSURE, "BaseX may take the namespace '%.*s' for a prefix",
-                        SPAN_ARG(uri));
-    declarations_inherit(in_scope, segment->classes[own].prefix, class_label(segment, own)->uri,
-                         buffer_span(scope));
-    return buffer_status(in_scope);
-}
+/* ---- Stored nodes ---- */
 
 static enum status prepare_opening(struct renderer *renderer, const struct path_class *class)
 {
     struct opening *opening = &renderer->opening;
     if (opening->class == class)
         return OK;
-    struct span local = renderer->node.segment->labels[class->label].local;
-    struct buffer scope = {0}, in_scope = {0};
-    enum status status = gather_namespaces(renderer, &scope, &in_scope);
+    bool match_store = renderer->serializer.dialect.basex && renderer->rendering.match_store;
     opening->text.size = 0;
-    markup_open(&opening->text, class->prefix, local, class->declarations);
-    opening->stored_size = opening->text.size;
-    opening->text.size = 0;
-    markup_open(&opening->text, class->prefix, local, buffer_span(&in_scope));
-    buffer_free(&scope);
-    buffer_free(&in_scope);
-    TRY(status);
+    TRY(stored_node_opening(&renderer->node, match_store, &opening->text, &opening->stored_size));
     opening->class = class;
-    return buffer_status(&opening->text);
+    return OK;
 }
 
 static enum status write_markup(struct renderer *renderer, struct span markup, struct buffer *out)
@@ -120,45 +78,21 @@ static enum status write_markup(struct renderer *renderer, struct span markup, s
     return OK;
 }
 
-/* ---- Indentation ---- */
-
-static void indent_for(struct indentation *state, enum markup_piece kind, struct span markup,
-                       struct span newline, struct buffer *out)
-{
-    bool due = state->due && !state->preserved;
-    state->due = kind != MARKUP_TEXT;
-    if (kind == MARKUP_END_TAG && state->level) {
-        state->preserved = state->preserved == state->level ? 0 : state->preserved;
-        state->level--;
-    }
-    size_t width = state->level * INDENT_WIDTH;
-    if (due && kind != MARKUP_TEXT && buffer_reserve(out, newline.size + width)) {
-        memset(put(out->data + out->size, newline), ' ', width);
-        out->size += newline.size + width;
-    }
-    if (kind == MARKUP_START_TAG) {
-        state->level++;
-        /* Quotes inside attribute values are escaped, so this finds nothing but the attribute. */
-        if (!state->preserved && span_contains(markup, SPAN(" xml:space=\"preserve\"")))
-            state->preserved = state->level;
-    }
-}
-
 static enum status write_indented(struct renderer *renderer, struct span piece, struct buffer *out,
                                   size_t enough)
 {
     do {
         struct span markup;
         enum markup_piece kind = markup_next(&piece, &markup);
-        indent_for(&renderer->indentation, kind, markup, newline_bytes(renderer->newline), out);
+        size_t level;
+        if (indentation_advance(&renderer->indentation, kind, markup, &level))
+            start_line(out, level, renderer->newline);
         TRY(write_markup(renderer, markup, out));
     } while (piece.size && out->size < enough);
     renderer->node.range.offset -= piece.size;
     renderer->node.range.size += piece.size;
     return OK;
 }
-
-/* ---- Items ---- */
 
 static enum status locate_next(struct renderer *renderer)
 {
@@ -174,50 +108,33 @@ static enum status locate_next(struct renderer *renderer)
                             &renderer->batch_count, renderer->batch);
 }
 
-static enum status start_node(struct renderer *renderer)
+static enum status introduce_stored(const struct renderer *renderer, const struct stored_node *node,
+                                    struct buffer *out)
+{
+    const struct label *label = class_label(node->segment, node->path_class);
+    struct item_facts facts = {ITEM_NODE, .kind = label->kind, .uri = label->uri};
+    if (facts.kind == NODE_DOCUMENT) {
+        facts.uri = node->segment->documents[node->position].path;
+        facts.only_element_child = node->segment->documents[node->position].only_element_child;
+    }
+    return renderer->rendering.introduce(renderer->rendering.context, &facts, out);
+}
+
+static enum status start_node(struct renderer *renderer, struct buffer *out)
 {
     TRY(locate_next(renderer));
     assert(renderer->batch_next < renderer->batch_count);
     renderer->node = renderer->batch[renderer->batch_next++];
-    const struct path_class *class = &renderer->node.segment->classes[renderer->node.path_class];
-    renderer->indents = renderer->rendering.indent && !class->text_only;
-    renderer->indentation = (struct indentation){0};
-    renderer->reopens = class->inherits_namespaces &&
-                        renderer->node.segment->labels[class->label].kind == NODE_ELEMENT;
-    return renderer->reopens ? prepare_opening(renderer, class) : OK;
-}
-
-static void introduce(const struct renderer *renderer, enum item_type type, struct buffer *out)
-{
-    const struct stored_node *node = &renderer->node;
-    struct item_facts facts = {.type = type};
-    if (type == ITEM_NODE) {
-        const struct label *label = class_label(node->segment, node->path_class);
-        facts.kind = label->kind;
-        facts.uri = label->uri;
-    }
-    if (type == ITEM_NODE && facts.kind == NODE_DOCUMENT) {
-        facts.uri = node->segment->documents[node->position].path;
-        facts.only_element_child = node->segment->documents[node->position].only_element_child;
-    }
-    renderer->rendering.introduce(renderer->rendering.context, &facts, out);
-}
-
-static enum status start_item(struct renderer *renderer, const struct item *item,
-                              struct buffer *out)
-{
     if (renderer->next_item)
-        buffer_append(out, renderer->rendering.separator);
-    if (item->type == ITEM_NODE)
-        TRY(start_node(renderer));
-    renderer->next_item++;
+        buffer_append(out, renderer->separator);
     if (renderer->rendering.introduce)
-        introduce(renderer, item->type, out);
-    if (has_text(item))
-        append_lines(out, item->text, renderer->newline);
-    else if (item->type != ITEM_NODE)
-        return atomic_serialize(execution_dialect(renderer->execution), item, out);
-    return OK;
+        TRY(introduce_stored(renderer, &renderer->node, out));
+    const struct path_class *class = &renderer->node.segment->classes[renderer->node.path_class];
+    renderer->serializer.has_item = true;
+    renderer->indents = renderer->serializer.indents && !class->text_only;
+    renderer->indentation = (struct indentation){0};
+    renderer->reopens = stored_node_reopens(&renderer->node);
+    return renderer->reopens ? prepare_opening(renderer, class) : OK;
 }
 
 /* Whether a node has the class of the last one, and lies whole in the chunk where that ended. */
@@ -238,7 +155,7 @@ static void copy_alike(struct renderer *renderer, struct buffer *out)
     const struct read_context *reads = renderer->reads;
     const struct stored_node *first = renderer->batch + renderer->batch_next, *node = first;
     char *at = out->data + out->size, *end = out->data + out->capacity;
-    size_t marks = rendering->separator.size + rendering->terminator.size;
+    size_t marks = renderer->separator.size + rendering->terminator.size;
     for (; node < renderer->batch + renderer->batch_count; node++) {
         struct content_range range = node->range;
         if (!is_alike(renderer, node) || range.size + marks > (size_t)(end - at))
@@ -246,7 +163,7 @@ static void copy_alike(struct renderer *renderer, struct buffer *out)
         const char *stored = reads->chunk.bytes + (range.offset - reads->chunk.start);
         if (renderer->newline != NEWLINE_LF && memchr(stored, '\n', range.size))
             break;
-        at = put(at, rendering->separator);
+        at = put(at, renderer->separator);
         at = mempcpy(at, stored, range.size);
         at = put(at, rendering->terminator);
     }
@@ -268,6 +185,78 @@ static enum status write_piece(struct renderer *renderer, struct buffer *out, si
     if (!renderer->indents && class != renderer->opening.class && !renderer->rendering.introduce &&
         !out->failed)
         copy_alike(renderer, out);
+    return OK;
+}
+
+/* ---- Items ---- */
+
+static bool is_stored(const struct item *item)
+{
+    return item->type == ITEM_NODE && item->node.segment < FIRST_TREE;
+}
+
+static bool is_one_element(struct span markup)
+{
+    struct span piece;
+    enum markup_piece kind = markup.size ? markup_next(&markup, &piece) : MARKUP_TEXT;
+    for (size_t open = kind == MARKUP_START_TAG; open && markup.size;) {
+        enum markup_piece inner = markup_next(&markup, &piece);
+        open = open + (inner == MARKUP_START_TAG) - (inner == MARKUP_END_TAG);
+    }
+    return (kind == MARKUP_START_TAG || kind == MARKUP_EMPTY_TAG) && !markup.size;
+}
+
+static enum status describe_constructed(struct navigator *navigator, struct node node,
+                                        struct item_facts *out)
+{
+    struct node_facts facts = navigator->describe(navigator, node);
+    *out = (struct item_facts){ITEM_NODE, .kind = facts.kind, .constructed = true,
+                               .uri = facts.name.uri};
+    if (facts.kind != NODE_DOCUMENT)
+        return OK;
+    struct buffer markup = {0};
+    enum status status = navigator->markup(navigator, node, &markup);
+    out->only_element_child = is_one_element(buffer_span(&markup));
+    buffer_free(&markup);
+    return status;
+}
+
+static enum status introduce(struct renderer *renderer, const struct item *item, struct buffer *out)
+{
+    struct item_facts facts = {.type = item->type};
+    if (is_stored(item)) {
+        struct stored_node node;
+        TRY(execution_locate(renderer->execution, item, &(size_t){1}, &node));
+        return introduce_stored(renderer, &node, out);
+    }
+    if (item->type == ITEM_NODE)
+        TRY(describe_constructed(renderer->serializer.evaluation->navigator, item->node, &facts));
+    else if (TYPE(item->type) & ATOMIC_TYPES)
+        facts.atomic = atomic_type_of(item);
+    if (item->type == ITEM_QNAME)
+        facts.uri = item->name->uri;
+    return renderer->rendering.introduce(renderer->rendering.context, &facts, out);
+}
+
+static bool is_itemwise(const struct rendering *rendering)
+{
+    return rendering->introduce || rendering->terminator.size;
+}
+
+/* Writes all of an item but a stored node's content and the terminator. */
+static enum status start_item(struct renderer *renderer, const struct item *item,
+                              struct buffer *out)
+{
+    if (is_stored(item) && renderer->copies_nodes) {
+        TRY(start_node(renderer, out));
+    } else {
+        if (is_itemwise(&renderer->rendering))
+            serializer_restart(&renderer->serializer);
+        if (renderer->rendering.introduce)
+            TRY(introduce(renderer, item, out));
+        TRY(serializer_write(&renderer->serializer, item, out));
+    }
+    renderer->next_item++;
     return OK;
 }
 
@@ -313,28 +302,56 @@ static enum status check_items(struct renderer *dry_run)
     return OK;
 }
 
+static enum status prepare(struct renderer *renderer, struct execution *execution,
+                           const struct rendering *rendering)
+{
+    struct serializer *serializer = &renderer->serializer;
+    renderer->execution = execution;
+    renderer->reads = execution_read_context(execution);
+    renderer->rendering = *rendering;
+    TRY(serializer_open(serializer, execution_evaluation(execution), &rendering->output));
+    renderer->newline = serializer->dialect.newline;
+    renderer->copies_nodes = serializer_copies_nodes(serializer);
+    if (!is_itemwise(rendering))
+        renderer->separator = buffer_span(&serializer->separator);
+    return OK;
+}
+
 static void free_buffers(struct renderer *renderer)
 {
+    serializer_close(&renderer->serializer);
     buffer_free(&renderer->head);
     buffer_free(&renderer->opening.text);
 }
 
 static enum status check_rest(const struct renderer *renderer)
 {
-    if (renderer->reads->nonblocking)
-        return fail(ERR_WOULD_BLOCK, "the reply is long");
-    struct renderer dry_run = {renderer->execution, renderer->reads,
-                               .rendering.match_store = renderer->rendering.match_store,
-                               .next_item = renderer->next_item, .node = renderer->node};
-    enum status status = check_items(&dry_run);
+    const struct rendering plain = {.match_store = renderer->rendering.match_store};
+    struct renderer dry_run = {.next_item = renderer->next_item, .node = renderer->node};
+    enum status status = prepare(&dry_run, renderer->execution, &plain);
+    if (status == OK)
+        status = check_items(&dry_run);
     free_buffers(&dry_run);
     return status;
+}
+
+/* ---- Opening ---- */
+
+/* Whether the items that are left can be checked for less than it costs to write them. */
+static bool can_stream_rest(const struct renderer *renderer)
+{
+    const struct items *items = execution_items(renderer->execution);
+    for (size_t i = renderer->next_item; i < items->count; i++)
+        if (!is_stored(&items->at[i]) && !(TYPE(items->at[i].type) & ATOMIC_TYPES))
+            return false;
+    return renderer->copies_nodes;
 }
 
 /* Guesses the reply's size from its first nodes, since a buffer that grows is copied. */
 static enum status reserve_head(struct renderer *renderer)
 {
-    TRY(locate_next(renderer));
+    if (renderer->copies_nodes)
+        TRY(locate_next(renderer));
     uint64_t size = 0;
     for (size_t i = 0; i < renderer->batch_count && size < HEAD_SIZE; i++)
         size += renderer->batch[i].range.size * 5 / 4 + 2;
@@ -344,24 +361,38 @@ static enum status reserve_head(struct renderer *renderer)
     return buffer_status(&renderer->head);
 }
 
+static enum status write_head(struct renderer *renderer)
+{
+    struct buffer *head = &renderer->head;
+    TRY(reserve_head(renderer));
+    serializer_begin(&renderer->serializer, head);
+    if (!execution_items(renderer->execution)->count)
+        serializer_end(&renderer->serializer, head);
+    if (head->size && is_itemwise(&renderer->rendering))
+        return fail(ERR_UNSURE, "this output method writes something that is part of no item");
+    TRY(write_items(renderer, head, HEAD_SIZE));
+    if (renderer->done)
+        return OK;
+    if (renderer->reads->nonblocking)
+        return fail(ERR_WOULD_BLOCK, "the reply is long");
+    if (can_stream_rest(renderer))
+        return check_rest(renderer);
+    TRY(write_items(renderer, head, LONGEST_SERIALIZATION));
+    return renderer->done ? OK : fail_too_long();
+}
+
 enum status renderer_open(struct execution *execution, const struct rendering *rendering,
                           struct renderer **out)
 {
     struct renderer *renderer = NEW(struct renderer);
     if (!renderer)
         return ERR_MEMORY;
-    renderer->execution = execution;
-    renderer->reads = execution_read_context(execution);
-    renderer->rendering = *rendering;
-    renderer->newline = execution_dialect(execution).newline;
-    if (span_equal(rendering->separator, SPAN("\n")))
-        renderer->rendering.separator = newline_bytes(renderer->newline);
-    enum status status = reserve_head(renderer);
+    enum status status = prepare(renderer, execution, rendering);
     if (status == OK)
-        status = write_items(renderer, &renderer->head, HEAD_SIZE);
+        status = write_head(renderer);
+    if (status == ERR_WOULD_BLOCK && !renderer->reads->nonblocking)
+        status = fail(ERR_SLOW, "the result takes too long to write from views");
     renderer->loaded = renderer->done;
-    if (status == OK && !renderer->done)
-        status = check_rest(renderer);
     if (status == OK)
         *out = renderer;
     else
@@ -374,17 +405,32 @@ bool renderer_is_loaded(const struct renderer *renderer)
     return renderer->loaded;
 }
 
+/* A short head is handed over whole, with no copy if that can be. */
+static void take_head(struct renderer *renderer, struct buffer *out, size_t enough)
+{
+    struct buffer *head = &renderer->head;
+    bool is_short = head->size <= 2 * (size_t)HEAD_SIZE;
+    if (is_short && out->size == 0 && out->capacity < head->size) {
+        struct buffer spare = *out;
+        *out = *head;
+        *head = spare;
+    }
+    struct span piece = span_after(buffer_span(head), renderer->head_taken);
+    if (!is_short && piece.size > enough)
+        piece.size = enough;
+    buffer_append(out, piece);
+    renderer->head_taken += piece.size;
+    if (renderer->head_taken == head->size) {
+        buffer_free(head);
+        renderer->head_taken = 0;
+    }
+}
+
 enum status renderer_write(struct renderer *renderer, struct buffer *out, size_t enough, bool *done)
 {
-    if (out->size == 0 && out->capacity < renderer->head.size) {
-        struct buffer spare = *out;
-        *out = renderer->head;
-        renderer->head = spare;
-    }
-    buffer_append(out, buffer_span(&renderer->head));
-    buffer_free(&renderer->head);
+    take_head(renderer, out, enough);
     TRY(write_items(renderer, out, enough));
-    *done = renderer->done;
+    *done = renderer->done && !renderer->head.size;
     return OK;
 }
 
@@ -398,7 +444,9 @@ void renderer_close(struct renderer *renderer)
 enum status render_check(struct execution *execution)
 {
     struct renderer *renderer;
-    TRY(renderer_open(execution, &(struct rendering){.match_store = true}, &renderer));
+    const struct rendering rendering = {execution_evaluation(execution)->xpath->output,
+                                        .match_store = true};
+    TRY(renderer_open(execution, &rendering, &renderer));
     renderer_close(renderer);
     return OK;
 }

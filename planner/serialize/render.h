@@ -5,19 +5,22 @@
 
 struct item_facts {
     enum item_type type;
+    enum atomic_type atomic; /* of an atomic item */
     enum node_kind kind;     /* of a node */
+    bool constructed;        /* of a node */
     bool only_element_child; /* of a document */
-    struct span uri;         /* an attribute's namespace; a document's path in its source */
+    struct span uri; /* an attribute's or a QName's namespace; a document's path in its source */
 };
 
+/* With a terminator or `introduce`, each item is serialized by itself, with no separator. */
 struct rendering {
-    bool indent;
+    struct output_parameters output; /* those of the prolog count only if they are in here */
     bool match_store;       /* fail with ERR_UNSURE where the store might send other bytes */
-    struct span separator;  /* between items; a line feed stands for the dialect's line end */
     struct span terminator; /* after each item */
     /* Optional: appends what goes before each item. renderer_open() calls it too, for the output
-     * that the first renderer_write() will append. */
-    void (*introduce)(void *context, const struct item_facts *item, struct buffer *out);
+     * that renderer_write() will append first. It may fail only for a constructed node, a map, an
+     * array or a function. */
+    enum status (*introduce)(void *context, const struct item_facts *item, struct buffer *out);
     void *context;
 };
 

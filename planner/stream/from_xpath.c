@@ -335,6 +335,8 @@ static enum status begin(struct xpath_translation *t, const struct binding *bind
 {
     if (t->evaluation.xpath->output.indent == INDENT_YES)
         return refuse("an indented result");
+    if (!output_is_plain(&t->evaluation.xpath->output))
+        return refuse("a result with output options");
     return evaluation_bind(&t->evaluation, bindings, binding_count);
 }
 

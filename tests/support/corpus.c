@@ -133,10 +133,11 @@ enum status view_set_reply_to(const struct view_set *view_set, const struct quer
     struct execution *execution = NULL;
     struct renderer *renderer = NULL;
     enum status status = execution_open(&params, &execution);
+    struct rendering rendering = {.output.indent = indent ? INDENT_YES : INDENT_NO,
+                                  .match_store = true,
+                                  .terminator = SPAN("\n")};
     if (status == OK)
-        status = renderer_open(
-            execution, &(struct rendering){indent, .match_store = true, .terminator = SPAN("\n")},
-            &renderer);
+        status = renderer_open(execution, &rendering, &renderer);
     for (bool done = false; status == OK && !done;)
         status = renderer_write(renderer, out, out->size + PIECE, &done);
     renderer_close(renderer);

@@ -30,8 +30,7 @@ struct basex_query {
     struct span path;     /* only the documents at or under it are; for REST alone */
     /* One that executes. Over REST, only OP_RESULTS notices a reply that is cut short. */
     enum opcode opcode;
-    bool indent;
-    bool usual_indent;           /* as this version does by default, whatever `indent` says */
+    struct output_parameters output; /* as a client would set them, outside the prolog */
     struct stopwatch *stopwatch; /* may be NULL; times the one request that runs it */
 };
 
@@ -63,7 +62,7 @@ MUST_USE enum status basex_with_client(struct client_pool *pool, const struct ba
 /* Appends the short result of a query to `result`, which may be NULL. Frees the text. */
 MUST_USE enum status basex_client_ask(struct basex_client *client, struct buffer *text,
                                       struct buffer *result);
-/* Runs a query with the default serialization, whatever the server's configuration says. */
+/* Runs a query with its own serialization, whatever the server's configuration says. */
 MUST_USE enum status basex_client_query(struct basex_client *client,
                                         const struct basex_query *query,
                                         struct reply_reader *reader);

@@ -11,7 +11,9 @@
 #define OPTIONS_ARE_UNUSUAL                                                          \
     "$o/(serialize, runquery, withdb, checkstrings) != 'true' or $o/runs != '1' or " \
     "$o/(queryinfo, xmlplan, defaultdb, enforceindex, mainmem) != 'false' or "       \
-    "not($o/serializer = ('', 'indent=yes', 'indent=no'))"
+    "not(matches($o/serializer, '^(" OUTPUT_PARAMETER_NAMES "=([^,]|,,)*,?)*$'))"
+/* Starts a query whose result is a string, so that none of those parameters changes the reply. */
+#define AS_PLAIN_TEXT "declare option output:method 'text'; "
 
 /* What a check can show besides the right to read the database. */
 enum precondition {
@@ -31,6 +33,9 @@ enum precondition {
     PRECONDITION_SUPPLEMENTARY = 128, /* above U+FFFF */
     PRECONDITIONS_OF_PATH = PRECONDITION_PERCENT_SIGN | PRECONDITION_BRACKET |
                             PRECONDITION_NON_ASCII | PRECONDITION_SUPPLEMENTARY,
+    /* The server is configured with no serialization parameters. Over REST, they apply only to a
+     * query that declares some. */
+    PRECONDITION_SERIALIZER = 256,
 };
 
 unsigned basex_preconditions(const struct query *query, struct span database, struct span open,

@@ -28,11 +28,10 @@ struct run {
 struct reply_style basex_usual_style(const struct query *query, struct dialect dialect,
                                      unsigned opcode)
 {
-    enum indent indent = opcode == OP_FULL ? INDENT_UNSAID : query->xpath->output.indent;
-    return (struct reply_style){.opcode = opcode ? opcode : OP_EXECUTE,
-                                .indent = indent == INDENT_UNSAID ? dialect.basex < 10
-                                                                  : indent == INDENT_YES,
-                                .major = dialect.basex};
+    struct reply_style style = {opcode ? opcode : OP_EXECUTE, .major = dialect.basex};
+    if (opcode != OP_FULL)
+        style.output = query->xpath->output;
+    return style;
 }
 
 static bool starts_variable(const struct exec_params *params, size_t nth)
@@ -128,7 +127,7 @@ static enum status send_query(struct basex_client *client, void *context)
                                           run->context == CONTEXT_OPENED ? run->database : SPAN(""),
                                       .path = params->context_path,
                                       .opcode = style->opcode,
-                                      .indent = style->indent,
+                                      .output = style->output,
                                       .stopwatch = &run->replay->stopwatch};
     client->timeout = SILENCE_TIMEOUT;
     run->framer = reply_framer(query.opcode);

@@ -119,9 +119,10 @@ static void append_wrapped(struct buffer *out, const struct call *call)
     struct span text = call->query->text, prolog = {text.data, prolog_size(text)};
     append_escaped(out, prolog);
     buffer_printf(out, "declare option output:item-separator '%s';", call->client->separator);
-    if (!call->query->usual_indent && !span_contains(prolog, SPAN("output:indent")))
+    enum indent indent = call->query->output.indent;
+    if (indent != INDENT_UNSAID && !span_contains(prolog, SPAN("output:indent")))
         buffer_printf(out, "declare option output:indent '%s';",
-                      call->query->indent ? "yes" : "no");
+                      indent == INDENT_YES ? "yes" : "no");
     buffer_append(out, SPAN("(for " ITEM " in ("));
     append_escaped(out, span_after(text, prolog.size));
     buffer_append(out, SPAN("\n) return ("));
@@ -139,9 +140,12 @@ static void append_body(struct buffer *out, const struct call *call, bool wrappe
     else
         append_escaped(out, query->text);
     buffer_append(out, SPAN("</text>"));
-    if (!query->usual_indent)
-        buffer_printf(out, "<parameter name=\"indent\" value=\"%s\"/>",
-                      query->indent ? "yes" : "no");
+    struct span name, value;
+    for (size_t next = 0; output_parameters_next(&query->output, &next, &name, &value);) {
+        buffer_printf(out, "<parameter name=\"%.*s\" value=\"", SPAN_ARG(name));
+        append_escaped(out, value);
+        buffer_append(out, SPAN("\"/>"));
+    }
     for (size_t i = 0; i < query->binding_count; i++)
         if (call->client->major >= 11)
             append_variable(out, query->bindings[i]);
@@ -233,7 +237,7 @@ static enum status take_whole(struct call *call, struct span bytes)
 
 static enum status ask(struct basex_client *client, struct span text, struct buffer *result)
 {
-    const struct basex_query query = {.text = text};
+    const struct basex_query query = {.text = text, .output.indent = INDENT_NO};
     struct call call = {.client = rest_of(client), .query = &query, .take = take_whole};
     enum status status = post(&call, false);
     if (status == OK && result) {

@@ -4,6 +4,7 @@
 #include "cache/backend/backend.h"
 #include "cache/backend/basex/items.h"
 #include "cache/backend/basex/precondition.h"
+#include "cache/backend/basex/prolog.h"
 #include "cache/backend/basex/pull.h"
 #include "cache/backend/basex/read_only.h"
 #include "cache/backend/basex/replay.h"
@@ -70,7 +71,7 @@ static enum status hand_over(struct item_reader *self)
 {
     TRY(buffer_status(&self->text));
     result_unescape(&self->text);
-    const struct store_item item = {self->facts.type, self->facts.kind, buffer_span(&self->text)};
+    const struct store_item item = {self->facts, buffer_span(&self->text)};
     TRY(self->evaluation->take(self->evaluation->context, &item));
     buffer_clear(&self->text);
     return OK;
@@ -108,8 +109,7 @@ static enum status run(struct basex_client *client, const struct store_query *ev
                                       .database = database,
                                       .bindings = evaluation->bindings,
                                       .binding_count = evaluation->binding_count,
-                                      .opcode = OP_RESULTS,
-                                      .usual_indent = true};
+                                      .opcode = OP_RESULTS};
     struct item_reader items = {
         .reader = {read_items}, .evaluation = evaluation, .framer = reply_framer(OP_RESULTS)};
     enum status status = basex_client_query(client, &query, &items.reader);
@@ -193,9 +193,11 @@ static struct span version_text(struct span token)
     return span_take_until(&token, ' ');
 }
 
-static bool indents_by_default(struct dialect dialect)
+/* Over REST, items are told apart by output options of our own. */
+static bool joins_items(const char *location, struct span query)
 {
-    return dialect.basex == 9;
+    return location && !basex_is_url(location) &&
+           prolog_sets_output((struct span){query.data, prolog_size(query)});
 }
 
 const struct backend basex_backend = {
@@ -209,7 +211,7 @@ const struct backend basex_backend = {
     .database_name = database_name,
     .version = version_major,
     .version_text = version_text,
-    .indents_by_default = indents_by_default,
+    .joins_items = joins_items,
     .is_read_only = xquery_is_read_only,
     .admit = admit,
     .given_preconditions = PRECONDITION_OPEN, /* we open no database but the shared one */

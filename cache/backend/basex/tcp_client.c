@@ -17,6 +17,7 @@ enum { CANCEL_CHECK_MILLISECONDS = 50 };
 struct tcp_client {
     struct basex_client base;
     int socket;
+    bool has_output; /* a query has left serialization parameters that would change a string */
     struct span unread;
     char input[INPUT_SIZE];
 };
@@ -173,8 +174,18 @@ static enum status command(struct tcp_client *client, struct buffer *text, struc
     return status;
 }
 
+static enum status set_serializer(struct tcp_client *client, const struct output_parameters *output)
+{
+    struct buffer text = {0};
+    basex_append_set_serializer(&text, output);
+    client->has_output = !output_is_plain(output);
+    return command(client, &text, NULL);
+}
+
 static enum status ask(struct basex_client *client, struct span text, struct buffer *result)
 {
+    if (tcp_of(client)->has_output)
+        TRY(set_serializer(tcp_of(client), &(struct output_parameters){0}));
     struct buffer xquery = {0};
     buffer_append(&xquery, SPAN("XQUERY "));
     buffer_append(&xquery, text);
@@ -269,7 +280,7 @@ static enum status open_client(struct basex_client *base)
     TRY(connect_to_any(client, &base->access->location.address));
     TRY(log_in(client, base->access->location.user));
     /* The server's configuration may have set one, which would change the token. */
-    return call(client, OP_COMMAND, &SPAN("SET SERIALIZER"), 1, NULL);
+    return set_serializer(client, &(struct output_parameters){0});
 }
 
 static void close_client(struct basex_client *client)
@@ -301,11 +312,7 @@ static enum status bind_variable(struct tcp_client *client, struct span id,
 static enum status execute(struct tcp_client *client, const struct basex_query *query,
                            struct reply_reader *reader)
 {
-    struct span setting =
-        query->indent ? SPAN("SET SERIALIZER indent=yes") : SPAN("SET SERIALIZER indent=no");
-    if (query->usual_indent)
-        setting = SPAN("SET SERIALIZER");
-    TRY(call(client, OP_COMMAND, &setting, 1, NULL));
+    TRY(set_serializer(client, &query->output));
 
     struct buffer number = {0};
     enum status status = call(client, OP_QUERY, &query->text, 1, &number);

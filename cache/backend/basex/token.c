@@ -13,6 +13,16 @@ void basex_append_literal(struct buffer *query, struct span text)
     buffer_push(query, '"');
 }
 
+void basex_append_set_serializer(struct buffer *command, const struct output_parameters *output)
+{
+    buffer_append(command, SPAN("SET SERIALIZER"));
+    if (output_parameters_are_empty(output))
+        return;
+    buffer_push(command, ' ');
+    output_parameters_append(command, output);
+    buffer_push(command, ','); /* or white space at the end of a value would be trimmed */
+}
+
 void basex_append_property(struct buffer *query, struct span database, const char *property)
 {
     buffer_append(query, SPAN("db:property("));

@@ -20,6 +20,8 @@ void basex_append_property(struct buffer *query, struct span database, const cha
 /* Both dates as one string. */
 void basex_append_dates(struct buffer *query, struct span database);
 void basex_append_documents(struct buffer *query, struct span database, uint32_t major);
+/* The command that sets these parameters, and resets all others. */
+void basex_append_set_serializer(struct buffer *command, const struct output_parameters *output);
 
 /* The first number of a version, or 0. */
 uint32_t version_major(struct span version);

@@ -4,17 +4,25 @@
 
 #include "base/memory.h"
 
-static const char *type_word(enum item_type type, enum node_kind kind)
+/* The kinds of node come first. */
+enum { CODE_OF_MAP = NODE_KINDS, CODE_OF_ARRAY, CODE_OF_FUNCTION, FIRST_ATOMIC_CODE };
+
+uint8_t type_code_of(const struct item_facts *item)
 {
-    static const char *const types[] = {[ITEM_UNTYPED] = "xs:untypedAtomic",
-                                        [ITEM_STRING] = "xs:string",
-                                        [ITEM_URI] = "xs:anyURI",
-                                        [ITEM_BOOLEAN] = "xs:boolean",
-                                        [ITEM_INTEGER] = "xs:integer",
-                                        [ITEM_DECIMAL] = "xs:decimal",
-                                        [ITEM_DOUBLE] = "xs:double"};
-    return type == ITEM_NODE ? node_kind_word(kind)
-                             : types[type < COUNT_OF(types) ? type : ITEM_STRING];
+    return (uint8_t)(item->type == ITEM_NODE       ? item->kind
+                     : item->type == ITEM_MAP      ? CODE_OF_MAP
+                     : item->type == ITEM_ARRAY    ? CODE_OF_ARRAY
+                     : item->type == ITEM_FUNCTION ? CODE_OF_FUNCTION
+                                                   : FIRST_ATOMIC_CODE + item->atomic);
+}
+
+static const char *type_word(uint8_t code)
+{
+    static const char *const words[] = {
+        [CODE_OF_MAP] = "map", [CODE_OF_ARRAY] = "array", [CODE_OF_FUNCTION] = "function"};
+    return code < NODE_KINDS          ? node_kind_word((enum node_kind)code)
+           : code < FIRST_ATOMIC_CODE ? words[code]
+                                      : atomic_type_name(code - FIRST_ATOMIC_CODE);
 }
 
 static void mark(struct result_cursor *cursor, enum piece_kind kind, const char *type,
@@ -26,10 +34,9 @@ static void mark(struct result_cursor *cursor, enum piece_kind kind, const char 
         out->failed = true;
 }
 
-void cursor_mark_item(struct result_cursor *cursor, enum item_type type, enum node_kind kind,
-                      struct buffer *out)
+void cursor_mark_item(struct result_cursor *cursor, uint8_t type_code, struct buffer *out)
 {
-    mark(cursor, PIECE_ITEM, type_word(type, kind), out);
+    mark(cursor, PIECE_ITEM, type_word(type_code), out);
 }
 
 void cursor_mark(struct result_cursor *cursor, enum piece_kind kind)
@@ -39,7 +46,7 @@ void cursor_mark(struct result_cursor *cursor, enum piece_kind kind)
 
 void cursor_write_count(struct result_cursor *cursor, uint64_t count)
 {
-    cursor_mark_item(cursor, ITEM_INTEGER, NODE_DOCUMENT, &cursor->bytes);
+    cursor_mark_item(cursor, FIRST_ATOMIC_CODE + XS_INTEGER, &cursor->bytes);
     buffer_printf(&cursor->bytes, "%" PRIu64, count);
 }
 

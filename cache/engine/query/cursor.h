@@ -27,10 +27,11 @@ struct result_cursor {
     size_t offset, next_mark; /* how much of the batch has been handed out */
 };
 
+/* An item's type in one byte. That of a node is its kind. */
+uint8_t type_code_of(const struct item_facts *item);
 /* Marks the start of an item at the end of `out`, which is or will become the batch's bytes. A
  * failure is left with that buffer. */
-void cursor_mark_item(struct result_cursor *cursor, enum item_type type, enum node_kind kind,
-                      struct buffer *out);
+void cursor_mark_item(struct result_cursor *cursor, uint8_t type_code, struct buffer *out);
 /* These two work on the batch's bytes. The first marks a group, a pause or a stall. */
 void cursor_mark(struct result_cursor *cursor, enum piece_kind kind);
 void cursor_write_count(struct result_cursor *cursor, uint64_t count);

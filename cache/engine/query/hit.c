@@ -14,6 +14,9 @@ static bool make_key(struct buffer *key, const struct hit_request *request)
 {
     const uint64_t numbers[] = {request->view_set->snapshot->serial, request->rendering_id};
     buffer_append(key, (struct span){(const char *)numbers, sizeof numbers});
+    if (!output_parameters_are_empty(&request->rendering.output))
+        output_parameters_append(key, &request->rendering.output);
+    buffer_push(key, '\0');
     sample_append(key, &request->params);
     return !key->failed;
 }

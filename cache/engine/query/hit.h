@@ -20,7 +20,7 @@ struct hit_request {
     struct view_set *view_set;
     struct exec_params params; /* but for its snapshot, views, `nonblocking` and effort */
     struct rendering rendering;
-    uint32_t rendering_id; /* for the reply cache: renderings that differ need different ones */
+    uint32_t rendering_id; /* for the reply cache: tells apart renderings with equal parameters */
     bool has_store;        /* that could answer instead, so the costs are compared */
     bool temporary;        /* the view set is for this query alone, so the reply is not kept */
     struct reply_digest *digest; /* takes each batch that is taken; may be NULL */

@@ -24,9 +24,10 @@ struct pattern_cursor {
     struct renderer *renderer; /* of its batch; NULL once that is written */
 };
 
-static void introduce(void *cursor, const struct item_facts *item, struct buffer *out)
+static enum status introduce(void *cursor, const struct item_facts *item, struct buffer *out)
 {
-    cursor_mark_item(cursor, item->type, item->kind, out);
+    cursor_mark_item(cursor, type_code_of(item), out);
+    return OK;
 }
 
 static bool has_next_execution(const struct pattern_cursor *cursor)
@@ -153,7 +154,7 @@ enum status pattern_cursor_open(const struct prepared_request *prepared,
         .base = {.fill = fill, .release = release},
         .prepared = prepared,
         .params = prepared_request_params(prepared, view_set),
-        .rendering = {.indent = prepared_request_indents(prepared, view_set->snapshot->dialect),
+        .rendering = {prepared_request_output(prepared),
                       .introduce = introduce,
                       .context = &cursor->base},
         .arena = ARENA(SIZE_MAX)};

@@ -89,14 +89,10 @@ const struct query *prepared_request_needs(const struct prepared_request *prepar
     return prepared->needs ? prepared->needs : prepared->query;
 }
 
-bool prepared_request_indents(const struct prepared_request *prepared, struct dialect dialect)
+struct output_parameters prepared_request_output(const struct prepared_request *prepared)
 {
-    const struct backend *backend = prepared->source->backend;
-    enum indent indent = prepared->query->xpath->output.indent;
-    if (layout_has_tuples(prepared->layout))
-        return false;
-    return indent == INDENT_UNSAID ? backend->is_store && backend->indents_by_default(dialect)
-                                   : indent == INDENT_YES;
+    return layout_has_tuples(prepared->layout) ? (struct output_parameters){.indent = INDENT_NO}
+                                               : prepared->query->xpath->output;
 }
 
 struct exec_params prepared_request_params(const struct prepared_request *prepared,

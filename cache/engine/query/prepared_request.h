@@ -30,7 +30,7 @@ void prepared_request_close(struct prepared_request *prepared);
 bool prepared_request_has_store(const struct prepared_request *prepared);
 /* The query that says what to read from the documents, and what views to learn. */
 const struct query *prepared_request_needs(const struct prepared_request *prepared);
-bool prepared_request_indents(const struct prepared_request *prepared, struct dialect dialect);
+struct output_parameters prepared_request_output(const struct prepared_request *prepared);
 /* The view set may be NULL. */
 struct exec_params prepared_request_params(const struct prepared_request *prepared,
                                            const struct view_set *view_set);

@@ -11,7 +11,7 @@ static enum status take_item(void *context, const struct store_item *item)
     if (cursor->bytes.size + item->text.size + cursor->mark_count * sizeof *cursor->marks >
         LARGEST_FORWARDED_RESULT)
         return fail(ERR_LIMIT, "the store's result is over 1 GiB: ask through the proxy instead");
-    cursor_mark_item(cursor, item->type, item->kind, &cursor->bytes);
+    cursor_mark_item(cursor, type_code_of(&item->facts), &cursor->bytes);
     buffer_append(&cursor->bytes, item->text);
     return buffer_status(&cursor->bytes);
 }

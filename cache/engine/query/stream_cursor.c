@@ -26,7 +26,7 @@ enum status stream_rules_for(const struct prepared_request *prepared, struct rul
     const struct query_request *request = &prepared->request;
     *out = NULL;
     if (prepared->needs || query_width(prepared->query) != 1 ||
-        prepared_request_indents(prepared, (struct dialect){0}))
+        prepared_request_output(prepared).indent == INDENT_YES)
         return OK;
     enum status status =
         rules_of_query(prepared->query, request->bindings, request->binding_count, out);
@@ -50,7 +50,7 @@ static bool write_pieces(struct stream_cursor *stream)
     for (struct span rest = buffer_span(&stream->pieces); rest.size > 0;) {
         piece = result_queue_next_piece(&rest);
         if (piece.first)
-            cursor_mark_item(base, ITEM_NODE, piece.kind, &base->bytes);
+            cursor_mark_item(base, (uint8_t)piece.kind, &base->bytes);
         buffer_append(&base->bytes, piece.bytes);
     }
     return piece.last;

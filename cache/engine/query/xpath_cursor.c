@@ -4,8 +4,8 @@
 #include "cache/engine/query/lookup.h"
 
 /* A reply has to be plain bytes to be kept. So each item starts with a byte 0, which XML never has,
- * and a byte for its type and kind. The ids of the proxies' renderings are small. */
-enum { ITEM_START = 0, FIRST_RENDERING_ID = 1 << 16 };
+ * and a byte for its type. The ids of the proxies' renderings are small. */
+enum { ITEM_START = 0, RENDERING_ID = 1 << 16 };
 
 struct xpath_cursor {
     struct result_cursor base;
@@ -14,11 +14,12 @@ struct xpath_cursor {
     bool awaits_type; /* the last batch ended with ITEM_START */
 };
 
-static void start_item(void *context, const struct item_facts *item, struct buffer *out)
+static enum status start_item(void *context, const struct item_facts *item, struct buffer *out)
 {
     (void)context;
     buffer_push(out, ITEM_START);
-    buffer_push(out, (char)(item->type * NODE_KINDS + (item->type == ITEM_NODE ? item->kind : 0)));
+    buffer_push(out, (char)type_code_of(item));
+    return OK;
 }
 
 static enum status take_batch(struct xpath_cursor *cursor)
@@ -27,8 +28,7 @@ static enum status take_batch(struct xpath_cursor *cursor)
     struct span rest = hit_take(&cursor->lookup.hit, &base->last);
     while (rest.size) {
         if (cursor->awaits_type) {
-            unsigned code = (unsigned char)rest.data[0];
-            cursor_mark_item(base, code / NODE_KINDS, code % NODE_KINDS, &base->bytes);
+            cursor_mark_item(base, (uint8_t)rest.data[0], &base->bytes);
             rest = span_after(rest, 1);
         }
         size_t size = rest.size;
@@ -70,7 +70,10 @@ enum status xpath_cursor_open(const struct prepared_request *prepared, struct vi
     static const struct lease_prover prover = {.judge = judge};
     struct source_entry *source = prepared->source;
     struct admission admission;
-    outcome->reason = admit_to_source(source, prepared->query, view_set, &admission);
+    outcome->reason = source->backend->is_store &&
+                              source->backend->joins_items(source->location, prepared->request.text)
+                          ? REASON_UNSURE
+                          : admit_to_source(source, prepared->query, view_set, &admission);
     if (outcome->reason != REASON_NONE)
         return ERR_UNSURE;
     struct xpath_cursor *cursor = NEW(struct xpath_cursor);
@@ -83,12 +86,17 @@ enum status xpath_cursor_open(const struct prepared_request *prepared, struct vi
     lookup_begin(&cursor->lookup, source->engine, &prover, prepared->query, &admission,
                  (struct lease_time){0});
     struct hit_request *request = &cursor->lookup.hit.request;
-    bool indent = prepared_request_indents(prepared, view_set->snapshot->dialect);
     request->params = prepared_request_params(prepared, view_set);
     request->params.allowance = admission.allowance;
-    request->rendering =
-        (struct rendering){.indent = indent, .match_store = true, .introduce = start_item};
-    request->rendering_id = FIRST_RENDERING_ID + indent;
+    request->rendering = (struct rendering){prepared_request_output(prepared), .match_store = true};
+    request->rendering_id = RENDERING_ID;
+    /* A store's items are as it would send them. Elsewhere, output options describe one text. */
+    if (source->backend->is_store || output_is_plain(&request->rendering.output))
+        request->rendering.introduce = start_item;
+    else
+        cursor_mark_item(&cursor->base,
+                         type_code_of(&(struct item_facts){ITEM_STRING, .atomic = XS_STRING}),
+                         &cursor->base.bytes);
     request->has_store = source->backend->is_store;
     request->temporary = temporary;
 
@@ -99,7 +107,8 @@ enum status xpath_cursor_open(const struct prepared_request *prepared, struct vi
         return status;
     }
     if (request->has_store && verifier_wants(source->engine, admission.key, clock_now()))
-        verifier_note_hit(source->engine, admission.source, view_set, &request->params, NULL, false);
+        verifier_note_hit(source->engine, admission.source, view_set, &request->params, NULL,
+                          false);
     *outcome = hit_outcome(&cursor->lookup.hit);
     *out = &cursor->base;
     return OK;

@@ -13,6 +13,8 @@ static void append_condition(struct buffer *text, const struct rest_request *req
                              unsigned preconditions)
 {
     buffer_append(text, SPAN(OPTIONS_ARE_UNUSUAL " or db:option('bindings')"));
+    if (preconditions & PRECONDITION_SERIALIZER)
+        buffer_append(text, SPAN(" or $o/serializer != ''"));
     if (!(preconditions & PRECONDITIONS_OF_PATH))
         return;
     buffer_append(text, SPAN(" or not(starts-with(head(.) ! document-uri(.), '/' || "));
@@ -26,6 +28,9 @@ static void append_target(struct buffer *target, const struct rest_connection *c
     const struct rest_exchange *exchange = &client->exchange;
     bool at_path = preconditions & PRECONDITIONS_OF_PATH;
     struct buffer text = {0};
+    /* Any declaration brings the configured parameters into force, and so into view. */
+    if (preconditions & PRECONDITION_SERIALIZER)
+        buffer_append(&text, SPAN("declare option output:media-type ''; "));
     buffer_append(&text, SPAN(LET_OPTIONS "if ("));
     append_condition(&text, &client->request, preconditions);
     buffer_append(&text, SPAN(") then () else ("));

@@ -1,5 +1,6 @@
 /* REST's part in a lookup: the request decides whether its query is admitted, the lease belongs to
  * its credential, and the reply is an HTTP response. */
+#include "cache/backend/basex/precondition.h"
 #include "cache/proxy/basex_rest/exchange.h"
 
 static struct rest_connection *client_of(struct lookup *lookup)
@@ -41,16 +42,47 @@ enum status rest_make_params(struct rest_connection *client, struct exec_params 
     return OK;
 }
 
+static const struct output_parameters *declared_output(const struct rest_connection *client)
+{
+    return &client->exchange.query->compiled->xpath->output;
+}
+
+/* BaseX parses the query before it takes the request's parameters. So if the prolog declares any,
+ * those of the request have no effect on the body. */
 static struct reply_style style_of(const struct rest_connection *client, uint32_t major)
 {
-    enum indent indent = client->exchange.query->compiled->xpath->output.indent;
-    if (indent == INDENT_UNSAID)
-        indent = client->request.indent;
-    return (struct reply_style){.opcode = OP_EXECUTE,
-                                .indent =
-                                    indent == INDENT_UNSAID ? major < 10 : indent == INDENT_YES,
-                                .major = major,
-                                .database = client->exchange.database};
+    const struct output_parameters *declared = declared_output(client);
+    return (struct reply_style){
+        OP_EXECUTE, output_parameters_are_empty(declared) ? client->request.output : *declared,
+        major, client->exchange.database};
+}
+
+/* For Content-Type, the request's parameters do count, unless the prolog changes their defaults.
+ * Returns an empty span for XML. The result may point into `room`. */
+static struct span media_type_of(const struct rest_connection *client, uint32_t major,
+                                 struct output_parameters *room)
+{
+    struct output_parameters declared = *declared_output(client);
+    output_parameters_drop_defaults(&declared, major);
+    *room = client->request.output;
+    output_parameters_overlay(room, &declared);
+    return room->media_type.size          ? output_text_span(&room->media_type)
+           : room->method == METHOD_JSON ? SPAN("application/json")
+           : room->method == METHOD_TEXT ? SPAN("text/plain")
+                                         : SPAN("");
+}
+
+/* BaseX and its container rewrite one that has parameters, or that is no "type/subtype". */
+static bool has_plain_media_type(const struct rest_connection *client, uint32_t major)
+{
+    struct output_parameters room;
+    struct span subtype = media_type_of(client, major, &room);
+    if (!subtype.size)
+        return true;
+    struct span type = span_take_until(&subtype, '/');
+    const char *allowed = "abcdefghijklmnopqrstuvwxyz0123456789+-.";
+    return type.size && subtype.size && span_has_only(type, allowed) &&
+           span_has_only(subtype, allowed);
 }
 
 void rest_watch_reply(struct rest_connection *client)
@@ -89,8 +121,11 @@ enum reason rest_lookup_begin(struct rest_connection *client)
         return reason;
     uint32_t major = admission.view_set->snapshot->dialect.basex;
     admission.preconditions |= client->request.preconditions;
+    if (!output_parameters_are_empty(declared_output(client)))
+        admission.preconditions |= PRECONDITION_SERIALIZER;
     struct exec_params params;
-    if (client->request.has_loose_parameter && major >= 11)
+    if ((client->request.has_loose_parameter && major >= 11) ||
+        !has_plain_media_type(client, major))
         reason = REASON_SESSION;
     else if (rest_make_params(client, &params) != OK)
         reason = REASON_FAULT;
@@ -104,6 +139,24 @@ enum reason rest_lookup_begin(struct rest_connection *client)
     return REASON_NONE;
 }
 
+/* Those of the last check's reply, with this reply's media type before its charset. */
+static void append_headers(struct buffer *out, const struct rest_connection *client)
+{
+    struct output_parameters room;
+    struct span media_type = media_type_of(client, client->lookup.reply.style.major, &room);
+    struct span rest = buffer_span(&client->exchange.credential->headers);
+    while (media_type.size && rest.size) {
+        struct span line = span_take_until(&rest, '\r');
+        rest = span_after(rest, 1);
+        if (span_take_prefix(&line, SPAN("Content-Type: "))) {
+            span_take_until(&line, ';');
+            buffer_printf(out, "Content-Type: %.*s%s", SPAN_ARG(media_type), line.size ? ";" : "");
+        }
+        buffer_printf(out, "%.*s\r\n", SPAN_ARG(line));
+    }
+    buffer_append(out, rest);
+}
+
 static void send_batch(struct rest_connection *client)
 {
     bool last;
@@ -111,7 +164,7 @@ static void send_batch(struct rest_connection *client)
     if (!client->http.status) {
         struct buffer *headers = http_respond_status(&client->http, 200, SPAN("OK"));
         rest_append_date(headers);
-        buffer_append(headers, buffer_span(&client->exchange.credential->headers));
+        append_headers(headers, client);
         rest_append_cache_status(headers, client);
         http_respond_length(&client->http, last ? batch.size : HTTP_UNKNOWN_LENGTH);
     }

@@ -79,11 +79,9 @@ static bool read_resource(struct rest_request *request, struct span path)
     return true;
 }
 
-static void set_indent(struct rest_request *request, struct span value)
+static void set_output(struct rest_request *request, struct span name, struct span value)
 {
-    bool yes = span_equal(value, SPAN("yes"));
-    request->plain &= request->indent == INDENT_UNSAID && (yes || span_equal(value, SPAN("no")));
-    request->indent = yes ? INDENT_YES : INDENT_NO;
+    request->plain &= output_parameters_set(&request->output, name, value) == OK;
 }
 
 static void add_variable(struct rest_request *request, const struct binding *variable)
@@ -103,7 +101,7 @@ static void add_variable(struct rest_request *request, const struct binding *var
 /* BaseX 9 to 12 may take a URL parameter with one of these names for the context, a serialization
  * parameter or a database option, and not for a variable. */
 static const char option_names[] =
-    "addarchives addcache addraw allow-duplicate-option_names archivename attrinclude attrindex "
+    "addarchives addcache addraw allow-duplicate-names archivename attrinclude attrindex "
     "autoflush autooptimize binary bindings byte-order-mark canonical casesens catalog catfile "
     "cdata-section-elements checkstrings chop compplan context copynode createfilter createonly "
     "csv csvparser defaultdb diacritics doctype-public doctype-system dtd dtdvalidation encoding "
@@ -134,10 +132,8 @@ static bool read_parameter(struct rest_request *request, struct span name, struc
     } else if (span_is_word(name, "query") || span_is_word(name, "command") ||
                span_is_word(name, "run")) {
         return false;
-    } else if (span_equal(name, SPAN("indent"))) {
-        set_indent(request, value);
     } else if (!is_ascii(name) || is_option(name)) {
-        request->plain = false;
+        set_output(request, name, value);
     } else {
         add_variable(request, &(struct binding){.name = name, .value = value});
     }
@@ -208,9 +204,9 @@ static enum status on_start(struct xml_handler *handler, const struct xml_start 
         reader->in_text = reader->had_text = true;
     else if (span_equal(name.local, SPAN("variable")))
         add_variable(request, &given);
-    else if (span_equal(name.local, SPAN("parameter")) && span_equal(given.name, SPAN("indent")))
-        set_indent(request, given.value);
-    else if (span_equal(name.local, SPAN("parameter")) || span_equal(name.local, SPAN("option")))
+    else if (span_equal(name.local, SPAN("parameter")))
+        set_output(request, given.name, given.value);
+    else if (span_equal(name.local, SPAN("option")))
         request->plain = false;
     else
         return ERR_UNSUPPORTED;
@@ -329,7 +325,7 @@ void rest_request_classify(struct rest_request *request, const struct http_messa
     buffer_clear(&request->resource);
     buffer_clear(&request->binds);
     request->database = request->path = request->written = SPAN("");
-    request->indent = INDENT_UNSAID;
+    request->output = (struct output_parameters){0};
     request->plain = true;
     request->has_loose_parameter = false;
     if (!read_request(request, message, root) || request->text.failed)

@@ -26,7 +26,7 @@ struct rest_request {
     struct span written;        /* the one database that a PUT or DELETE changes, or empty */
     unsigned preconditions;     /* that the path needs; see cache/backend/basex/precondition.h */
     struct buffer binds;        /* as in cache/backend/basex/binds.h */
-    enum indent indent;
+    struct output_parameters output;
     struct buffer scratch;
 };
 

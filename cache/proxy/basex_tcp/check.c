@@ -89,7 +89,7 @@ bool check_send(struct tcp_session *session, struct span database, unsigned prec
 
     check->preconditions = preconditions;
     struct buffer *out = &upstream->channel.output;
-    buffer_append(out, SPAN("XQUERY "));
+    buffer_append(out, SPAN("XQUERY " AS_PLAIN_TEXT));
     if (upstream->checks_for_user) {
         buffer_append(out, SPAN("if (user:current() != "));
         basex_append_literal(out, session->user->name);

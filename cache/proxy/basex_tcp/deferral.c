@@ -128,13 +128,14 @@ static bool defer_set(struct tcp_session *session)
     struct buffer *out = begin_reply(session);
     if (kind == COMMAND_SET_BINDINGS)
         buffer_append(out, SPAN("BINDINGS: "));
-    if (kind == COMMAND_SET_SERIALIZER)
+    if (kind == COMMAND_SET_SERIALIZER) {
+        struct output_parameters listed = session->state.serializer;
+        output_parameters_drop_defaults(&listed, options->major);
         buffer_append(out, SPAN("SERIALIZER: "));
-    /* The store lists only parameters that differ from their defaults. */
-    if (kind != COMMAND_SET_SERIALIZER ||
-        serializer_indents(session->state.serializer, options->major) !=
-            serializer_indents(SERIALIZER_EMPTY, options->major))
+        output_parameters_append(out, &listed);
+    } else {
         buffer_append(out, value);
+    }
     buffer_append(out, options->newline);
     return end_reply(session);
 }

@@ -52,18 +52,13 @@ static enum opcode opcode_for_style(const struct tcp_session *session)
 
 static struct reply_style style_of(const struct tcp_session *session, struct span database)
 {
-    const struct session_options *options = &session->profile->options;
-    enum serializer serializer =
-        session->state.serializer ? session->state.serializer : options->serializer;
-    const struct xpath *xpath = session->request.query->compiled->xpath;
-    enum opcode opcode = opcode_for_style(session);
-    bool indent = xpath->output.indent == INDENT_UNSAID
-                      ? serializer_indents(serializer, options->major)
-                      : xpath->output.indent == INDENT_YES;
-    return (struct reply_style){.opcode = opcode,
-                                .indent = opcode == OP_FULL ? options->major < 10 : indent,
-                                .major = options->major,
+    struct reply_style style = {opcode_for_style(session), .major = session->profile->options.major,
                                 .database = database};
+    if (style.opcode != OP_FULL) {
+        style.output = *state_serializer(session, &session->state);
+        output_parameters_overlay(&style.output, &session->request.query->compiled->xpath->output);
+    }
+    return style;
 }
 
 /* NULL unless the verifier wants the store's reply. The session's options may not have been read.

@@ -44,7 +44,8 @@ struct tcp_thread {
 /* What has changed since the options were read. Zeroed, nothing has, and no database is open. */
 struct session_state {
     struct buffer database;
-    enum serializer serializer;
+    bool has_serializer;
+    struct output_parameters serializer;
     struct buffer bindings; /* the option's value */
 };
 
@@ -307,6 +308,9 @@ void state_take_open(struct tcp_session *session, bool failed, struct span messa
 void state_ask_for_error(struct tcp_session *session);
 void state_take_error(struct tcp_session *session, struct span message);
 /* Once upstream_acquire(): sends what brings the store's session into this state. */
+/* The option SERIALIZER in that state. The session must have a profile. */
+const struct output_parameters *state_serializer(const struct tcp_session *session,
+                                                 const struct session_state *state);
 void state_send(struct tcp_session *session, const struct session_state *state);
 /* Has the store catch up with a session that may no longer defer. */
 bool state_advance(struct tcp_session *session);

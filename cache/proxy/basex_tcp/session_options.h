@@ -5,20 +5,14 @@
 #pragma once
 
 #include "cache/proxy/basex_tcp/info.h"
-
-/* The values of the option SERIALIZER that allow hits. */
-enum serializer { SERIALIZER_UNKNOWN, SERIALIZER_EMPTY, SERIALIZER_INDENT, SERIALIZER_NO_INDENT };
-
-enum serializer serializer_parse(struct span value);
-struct span serializer_value(enum serializer serializer);
-bool serializer_indents(enum serializer serializer, uint32_t major);
+#include "planner/syntax/output_parameters.h"
 
 /* Zeroed, it allows no hits. */
 struct session_options {
     bool plain;  /* no option keeps us from answering; if one does, the rest may be missing */
     bool stable; /* they change only by a request of this session */
     uint32_t major;
-    enum serializer serializer;
+    struct output_parameters serializer;
     bool has_bindings; /* the option is not empty */
     struct buffer binds;
     struct buffer version;

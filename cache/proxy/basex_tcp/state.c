@@ -32,6 +32,7 @@ static bool same_text(const struct buffer *a, const struct buffer *b)
 static void copy_state(struct tcp_session *session, struct session_state *to,
                        const struct session_state *from)
 {
+    to->has_serializer = from->has_serializer;
     to->serializer = from->serializer;
     if (!buffer_set(&to->database, buffer_span(&from->database)) ||
         !buffer_set(&to->bindings, buffer_span(&from->bindings)))
@@ -66,7 +67,7 @@ static void use_profile(struct tcp_session *session, struct profile *profile)
     session->options_read_at = clock_now();
     session->options_are_stable =
         profile->options.stable || (profile->options.plain && session_is_tracked(session));
-    if ((state->serializer || state->bindings.size) && !can_follow_set(session))
+    if ((state->has_serializer || state->bindings.size) && !can_follow_set(session))
         lose_track(session);
 }
 
@@ -157,6 +158,22 @@ static bool apply_bindings(struct tcp_session *session, struct span value)
     return applies;
 }
 
+static bool apply_serializer(struct tcp_session *session, struct span value)
+{
+    struct output_parameters parameters;
+    if (!output_parameters_parse(value, &parameters))
+        return false;
+    session->state.has_serializer = true;
+    session->state.serializer = parameters;
+    return true;
+}
+
+const struct output_parameters *state_serializer(const struct tcp_session *session,
+                                                 const struct session_state *state)
+{
+    return state->has_serializer ? &state->serializer : &session->profile->options.serializer;
+}
+
 bool state_apply(struct tcp_session *session, enum command_kind kind, struct span argument)
 {
     if (kind == COMMAND_OPEN || kind == COMMAND_CLOSE) {
@@ -171,9 +188,8 @@ bool state_apply(struct tcp_session *session, enum command_kind kind, struct spa
         return false;
     if (kind == COMMAND_SET_BINDINGS)
         return apply_bindings(session, argument);
-    if (kind == COMMAND_SET_SERIALIZER && serializer_parse(argument))
-        session->state.serializer = serializer_parse(argument);
-    return kind == COMMAND_SET_USUAL || serializer_parse(argument);
+    return kind == COMMAND_SET_SERIALIZER ? apply_serializer(session, argument)
+                                          : kind == COMMAND_SET_USUAL;
 }
 
 /* A failure can leave the database closed, or the options of a prolog set. */
@@ -250,10 +266,24 @@ void state_take_error(struct tcp_session *session, struct span message)
         state_take_open(session, true, message);
 }
 
+static bool same_serializer(const struct session_state *a, const struct session_state *b)
+{
+    return a->has_serializer == b->has_serializer &&
+           (!a->has_serializer || output_parameters_equal(&a->serializer, &b->serializer));
+}
+
+static void send_serializer(struct tcp_session *session, const struct session_state *state)
+{
+    struct buffer *out = &session->upstream.channel.output;
+    basex_append_set_serializer(out, state_serializer(session, state));
+    buffer_push(out, '\0');
+    upstream_expect(session, OP_COMMAND, (struct pending_reply){.purpose = FOR_DEFERRED});
+}
+
 static bool store_has(const struct tcp_session *session, const struct session_state *state)
 {
     const struct session_state *sent = &session->upstream.state;
-    return state->serializer == sent->serializer && same_text(&state->database, &sent->database) &&
+    return same_serializer(state, sent) && same_text(&state->database, &sent->database) &&
            same_text(&state->bindings, &sent->bindings);
 }
 
@@ -264,11 +294,8 @@ void state_send(struct tcp_session *session, const struct session_state *state)
     if (store_has(session, state) ||
         (session->open_error.size && session->upstream.pending_effects))
         return;
-    if (state->serializer != sent->serializer)
-        upstream_send_command(session, FOR_DEFERRED, "SET SERIALIZER",
-                              serializer_value(state->serializer
-                                                   ? state->serializer
-                                                   : session->profile->options.serializer));
+    if (!same_serializer(state, sent))
+        send_serializer(session, state);
     if (!same_text(&state->bindings, &sent->bindings))
         upstream_send_command(session, FOR_DEFERRED, "SET BINDINGS", buffer_span(&state->bindings));
     bool opens = state->database.size > 0;
