@@ -1,6 +1,7 @@
 /* Adding, dropping and refreshing sources. */
 #include "cache/engine/build/rebuild.h"
 #include "cache/engine/manage/reports.h"
+#include "cache/engine/verify/verifier.h"
 
 enum status user_name_check(const char *name, const char *what)
 {
@@ -108,6 +109,8 @@ static enum status erase(struct source_entry *source)
     view_list_free(&views);
     TRY(catalog_commit(source->engine->storage, &change));
     registry_remove(source);
+    if (source->backend->is_store)
+        verifier_forget_source(source);
     if (source->engine->fleet)
         fleet_sync_views(source->engine->fleet);
     return OK;

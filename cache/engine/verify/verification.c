@@ -81,9 +81,10 @@ static enum status answer_from_views(struct compiled_sample *sample, struct canc
     struct renderer *renderer = NULL;
     struct buffer batch = {0};
     const struct rendering rendering = sample->source->backend->rendering(&sample->style);
-    sample->params.cancel = cancel;
+    struct exec_params params = sample->params;
+    params.cancel = cancel;
     *out = (struct reply_digest){0};
-    TRY(execution_open(&sample->params, &execution));
+    TRY(execution_open(&params, &execution));
     enum status status = renderer_open(execution, &rendering, &renderer);
     if (status == OK)
         status = digest_batches(renderer, cancel, &batch, out);
@@ -220,10 +221,11 @@ static enum status time_runs(const struct verification *verification,
     TRY(source_reader(source, &reader));
     uint64_t own_time = verification->own_time, least = UINT64_MAX;
     struct timed_run timed = {{has_shown_enough}, run->cancel, .own_time = own_time};
-    sample->params.cancel = &timed.check;
+    struct exec_params params = sample->params;
+    params.cancel = &timed.check;
     for (unsigned i = 0; i < verification->runs; i++) {
-        timed.replay = (struct replay){&sample->params, &sample->style, run->pool, run->time_limit,
-                                       .opens = true};
+        timed.replay =
+            (struct replay){&params, &sample->style, run->pool, run->time_limit, .opens = true};
         enum status status = source->backend->replay(reader, &timed.replay);
         /* Of a run that was cut short, we know that it takes at least this long. */
         if (status != OK && !timed.has_lost)

@@ -77,6 +77,16 @@ static struct verification *queue_take_key(struct queue *queue, uint64_t key)
     return queue_remove(queue, verification);
 }
 
+static void queue_move_source(struct queue *from, const struct source_entry *source,
+                              struct queue *to)
+{
+    for (struct verification *at = TAILQ_FIRST(&from->list), *next; at; at = next) {
+        next = TAILQ_NEXT(at, link);
+        if (at->source == source)
+            queue_add(to, queue_remove(from, at), false);
+    }
+}
+
 static void queue_free(struct queue *queue)
 {
     while (queue->count)
@@ -86,12 +96,15 @@ static void queue_free(struct queue *queue)
 /* Takes over the miss. It replaces its template's last, and the oldest make room for it. */
 static void keep_miss(struct verifier *verifier, struct verification *miss)
 {
+    struct queue evicted = {.list = TAILQ_HEAD_INITIALIZER(evicted.list)};
     pthread_mutex_lock(&verifier->lock);
-    verification_free(queue_take_key(&verifier->misses, miss->key));
+    struct verification *last = queue_take_key(&verifier->misses, miss->key);
     while (verifier->misses.is_full)
-        verification_free(queue_take_first(&verifier->misses));
+        queue_add(&evicted, queue_take_first(&verifier->misses), false);
     queue_add(&verifier->misses, miss, false);
     pthread_mutex_unlock(&verifier->lock);
+    verification_free(last);
+    queue_free(&evicted);
 }
 
 /* Ends a template's comparison. One that could not be made is tried again with the next hit, unless
@@ -490,18 +503,26 @@ void verifier_try_view_set(struct source_entry *source, const struct view_set *v
 
     struct queue own = {.list = TAILQ_HEAD_INITIALIZER(own.list)};
     pthread_mutex_lock(&verifier->lock);
-    for (struct verification *miss = TAILQ_FIRST(&verifier->misses.list), *next; miss;
-         miss = next) {
-        next = TAILQ_NEXT(miss, link);
-        if (miss->source == source)
-            queue_add(&own, queue_remove(&verifier->misses, miss), false);
-    }
+    queue_move_source(&verifier->misses, source, &own);
     pthread_mutex_unlock(&verifier->lock);
 
     struct run_watch watch = watch_run(verifier, END_OF_TIME);
     struct time_limit limit = time_limit_of(PUBLISHING_DELAY, &watch.check);
     while (own.count)
         try_miss(verifier, queue_take_first(&own), view_set, &limit.check);
+}
+
+void verifier_forget_source(struct source_entry *source)
+{
+    struct verifier *verifier = source->engine->verifier;
+    struct queue own = {.list = TAILQ_HEAD_INITIALIZER(own.list)};
+    pthread_mutex_lock(&verifier->lock);
+    queue_move_source(&verifier->hits, source, &own);
+    queue_move_source(&verifier->misses, source, &own);
+    /* Another source may take its name, and with that its keys. */
+    verify_schedule_reset(&verifier->schedule);
+    pthread_mutex_unlock(&verifier->lock);
+    queue_free(&own);
 }
 
 enum status verifier_open(struct engine *engine)

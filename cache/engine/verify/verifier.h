@@ -48,3 +48,5 @@ void verifier_note_write(struct engine *engine);
 
 /* For a view set that is about to be published. The caller holds the source's build lock. */
 void verifier_try_view_set(struct source_entry *source, const struct view_set *view_set);
+/* For a source that has been dropped, so that nothing here keeps its data. */
+void verifier_forget_source(struct source_entry *source);
