@@ -136,8 +136,7 @@ def sessions(lab: Lab, out: Findings) -> None:
     queries = [workloads.lookup(i) for i in range(int(lab.ask(store, "count(//person)")))]
     random.Random(1).shuffle(queries)
     lookups = store.run(queries, 0)
-    # The constructor keeps these outside the understood language.
-    passes = store.run([f"<n>{{{query}}}</n>" for query in queries], 0)
+    passes = store.run([workloads.for_store(query) for query in queries], 0)
     practice = Side(store, lookups, lab.seconds)
     for _ in range(WARM_UP_TURNS):
         practice.ask(lab.seconds)

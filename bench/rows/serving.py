@@ -16,10 +16,9 @@ CONNECTIONS = 16
 TURNS = 3  # Rivals that are close take turns, so that a drift in the machine's speed hits them all.
 LOOKUPS = Workload({}, [LOOKUP_VIEW])
 
-# The constructors keep these outside the understood language.
 PASSED = {"A constant": "<n>1</n>",
-          "A lookup": f"<n>{{{workloads.lookup(1)}}}</n>",
-          "Q1": f"<n>{{{WU.queries['Q1']}}}</n>"}
+          "A lookup": workloads.for_store(workloads.lookup(1)),
+          "Q1": workloads.for_store(WU.queries["Q1"])}
 
 
 def lookup(lab: Lab, out: Findings) -> None:

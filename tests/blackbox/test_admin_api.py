@@ -12,6 +12,7 @@ import pytest
 import yaml
 
 from harness import shop, twigcache
+from harness.twigcache import for_store
 
 QUERY = "/v1/sources/shop/query"
 LOOKUP = "declare variable $id external; //person[@id = $id]/name"
@@ -95,7 +96,7 @@ def test_every_operation_answers_as_documented(cache, tmp_path):
     call("POST", f"{source}/query", {"query": LOOKUP, "variables": {"id": "p1"}, "format": "json"})
     call("POST", f"{source}/query", {"query": "//person[name > 1]"}, 422)
     assert [call("GET", f"{source}/explain", query=query)["verdict"]
-            for query in ("//person", "//item", "<a/>")] == ["hit", "miss", "pass"]
+            for query in ("//person", "//item", for_store("/"))] == ["hit", "miss", "pass"]
     call("POST", f"{source}/explain", {"query": LOOKUP, "variables": {"id": ["p0", "p1"]}})
     pairs = "path person#p/name#n; return #p, #n"
     for route in (f"{source}/query", f"{source}/explain"):

@@ -20,7 +20,7 @@ def cases(name, basex):
 
     return {"//a": "hit", f"doc('{name}')//a": "hit", f"collection('{name}')//a": "hit",
             f"db:open('{name}')//a": has("db:open"), f"db:get('{name}')//a": has("db:get"),
-            "max(//a)": "hit", "max(//p) div 3e0": "miss", "//a/(. div 3e0)": "miss",
+            "max(//a)": "hit", "max(//a) * 1e23": "miss", "//a/(. * 1e23)": "miss",
             "1 + 1": "pass", "doc('no-such')//a": "pass"}
 
 

@@ -6,6 +6,7 @@ import pytest
 
 from harness.clients import printed, run_basexclient
 from harness.proxy import LOGINS, PEOPLE, watched
+from harness.twigcache import for_store
 
 BY_ID = "declare variable $id external; //person[@id = $id]/name/string()"
 
@@ -75,7 +76,8 @@ const [port, database, ...queries] = process.argv.slice(1);
 
 
 def test_the_node_client_connects_for_each_request(proxy, people):
-    queries = ["count(//age)", "<a>{ count(//age) }</a>", "string((//name)[1])", "1 +"]
+    queries = ["count(//age)", for_store("<a>{ count(//age) }</a>"),
+               "string((//name)[1])", "1 +"]
     with proxy.counting(hits=10):
         output = run_node(NODE_SHORT_SESSIONS, proxy.server.port, people, *5 * queries)
     assert output == 5 * ["2", "<a>2</a>", "Ann", "error"]

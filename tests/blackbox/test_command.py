@@ -11,7 +11,7 @@ import subprocess
 import pytest
 
 from harness import shop
-from harness.twigcache import executable, in_time, wait_until
+from harness.twigcache import executable, for_store, in_time, wait_until
 
 NAMES = "//person/name/text()"
 
@@ -132,7 +132,7 @@ def test_names_are_checked_and_sources_take_their_views_along(either, tmp_path):
         (["view", "drop", "../x"], "no view named '../x'"),
         (["source", "add", "shop", tmp_path], "a source named 'shop' already"),
         (["source", "add", "gone", tmp_path / "gone.xml"], "gone.xml"),
-        (["query", "shop", "//a[map {}]"], "column 9: a constructor"),
+        (["query", "shop", "//a[. contains text 'b']"], "column 7: 'contains text'"),
     ]:
         assert message in either.run(*command, status=1).stderr
     either.run("source", "drop", "shop")
@@ -171,7 +171,7 @@ def test_a_database_as_a_source_answers_misses_and_passes(cache, basex):
     assert cache.ask("remote", NAMES) == ("miss", expected)
     cache.add_view("remote", "//person")
     assert cache.ask("remote", NAMES) == ("hit", expected)
-    assert cache.ask("remote", "<n>{count(//item)}</n>") == ("pass", ["<n>3</n>"])
+    assert cache.ask("remote", for_store("<n>{count(//item)}</n>")) == ("pass", ["<n>3</n>"])
     assert "FORG0001" in cache.run("query", "remote", "//person[name > 1]", status=1).stderr
 
 

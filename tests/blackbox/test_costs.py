@@ -159,7 +159,7 @@ def test_no_view_is_learned_for_a_result_that_cannot_be_sent(cache, basex):
         name = store.new_database("<r><p>1</p><p>2</p><q/></r>")
         proxy = RestProxy(cache, store, learn="on", log_level="debug")
         for _ in range(2):
-            assert verdict(proxy.get(name, "//p/(. div 3e0)")) != "hit"
+            assert verdict(proxy.get(name, "//p/(. * 1e23)")) != "hit"
         wait_until(lambda: "cannot hit" in proxy.server.log)
         proxy.until_hit(name, "count(//q)")
         assert [xpath for xpath in learned(cache) if "//p" in xpath] == []

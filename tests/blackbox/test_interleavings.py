@@ -11,7 +11,7 @@ import pytest
 from harness.basex import (BIND, CLOSE, CONTEXT, EXECUTE, FULL, INFO, OPTIONS, PUT, QUERY, RESULTS,
                            UPDATING, request, reset_on_close)
 from harness.proxy import LOGINS, PEOPLE, watched
-from harness.twigcache import EFFORT
+from harness.twigcache import EFFORT, for_store
 
 BY_ID = "declare variable $id external; //person[@id = $id]/name"
 
@@ -40,7 +40,8 @@ COMMANDS = ["INFO", "INFO", "INFO DB", "LIST DB", "GET BINDINGS", "SHOW OPTIONS 
 QUERIES = [
     "//person", "//name/string()", "count(//age)", "/*", ".", BY_ID, BY_ID, "//w",
     "collection('DB')//person", "doc('DB')//name", "count(collection())", "sum(//age)",
-    "<a>{ //person[1] }</a>", "declare variable $id external := 'none'; <a>{ $id }</a>",
+    "<a>{ //person[1] }</a>", for_store("<a>{ //person[1] }</a>"),
+    "declare variable $id external := 'none'; <a>{ $id }</a>",
     "<a>{ user:current(), db:system()//(bindings, maxlen, serializer) }</a>",
     "distinct-values(. ! db:name(.))[db:exists(.)]", "1 +", "(1, 2, error())"]
 ODD_QUERIES = ["db:option('bindings'), db:option('serializer')?indent",

@@ -6,7 +6,7 @@ from concurrent.futures import ThreadPoolExecutor
 import pytest
 
 from harness import shop
-from harness.twigcache import wait_until
+from harness.twigcache import for_store, wait_until
 from test_operations import reload, serve
 
 PEOPLE, PADDING = 100, 1000
@@ -81,7 +81,7 @@ def test_stats_break_misses_and_passes_down(cache, basex):
     cache.add_view(database, "//person")
     with server.connect() as client:
         client.execute(f"OPEN {database}")
-        for xpath in ["//person", "//item", "//item", "//person[", "//person/<a/>"]:
+        for xpath in ["//person", "//item", "//item", "//person[", for_store("//person")]:
             client.command("XQUERY " + xpath)
     wait_until(lambda: server.stats()["passes"] == 2)
     stats = cache.stats()

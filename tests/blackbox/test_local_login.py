@@ -11,13 +11,14 @@ from harness import basex as wire
 from harness.basex import (BIND, CLOSE, EXECUTE, INFO, PASSWORD, QUERY, RESULTS, UPDATING,
                            BaseXError, Client, md5, request)
 from harness.proxy import Proxy, watched
-from harness.twigcache import in_time, wait_until
+from harness.twigcache import for_store, in_time, wait_until
 from test_login import Visitor, salted, store  # noqa: F401
 
 NAMES = "//name/string()"
 PERSON = "try { //person[1] } catch * { 'closed' }"
 # The second is not provably a read, so its client keeps the connection until it leaves.
-STATE = f"declare variable $a external := 'unbound'; <state>{{ $a, {PERSON} }}</state>"
+STATE = ("declare variable $a external := 'unbound'; "
+         + for_store(f"<state>{{ $a, {PERSON} }}</state>"))
 WHOLE_STATE = f"<state>{{ user:current(), db:system()//(bindings, maxlen), {PERSON} }}</state>"
 
 

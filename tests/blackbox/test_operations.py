@@ -10,7 +10,7 @@ import pytest
 
 from harness import shop
 from harness.proxy import Proxy
-from harness.twigcache import wait_until
+from harness.twigcache import for_store, wait_until
 
 NAMES = "//person/name/text()"
 SHOP = "[source shop]\nlocation = shop.xml\n"
@@ -232,7 +232,7 @@ def test_metrics(cache, config):
     server = serve(cache, config, SHOP + PEOPLE)
     assert [server.ask("shop", query)[0] for query in (NAMES, NAMES, "//item")] == [
         "hit", "hit", "miss"]
-    server.request("POST", "/v1/sources/shop/query", {"query": "<a/>"})
+    server.request("POST", "/v1/sources/shop/query", {"query": for_store("/")})
     text = metrics(server)
     checked = subprocess.run(["promtool", "check", "metrics"], input=text, text=True,
                              capture_output=True)

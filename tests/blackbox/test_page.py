@@ -190,3 +190,15 @@ def test_another_origin_can_neither_call_nor_frame_it(browser, server, cache, ot
     wait_until(lambda: "frame-ancestors" in str(browser.get_log("browser")))
     browser.switch_to.frame(0)
     assert browser.find_elements("css selector", "#question") == []
+
+
+def test_differences_are_listed(chromium, cache, basex, relay):
+    server = cache.serve(relay.url, verify_templates="on")
+    name = basex.new_database("<a>ours</a>")
+    server.add_view(name, "/")
+    relay.on_reply = lambda data: data.replace(b"ours\0", b"theirs\0")
+    assert server.ask(name, "string(/a)") == ("hit", ["ours"])
+    visit(chromium, cache)
+    chromium.wait_for("#differences code", "string(/a)")
+    chromium.get("about:blank")
+    chromium.get_log("browser")

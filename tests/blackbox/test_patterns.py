@@ -224,7 +224,7 @@ def test_explain_tells_the_languages_apart(server):
     assert explain(APART).stdout.startswith("hit: 2 tuples\n")
     assert explain(f"(: ; :) declare namespace p = 'a;b'; {TITLES}").stdout.startswith("hit: 2 it")
     assert explain("path //title").stdout.startswith("hit: 0 items")
-    assert explain("path[matches(@d, 'z')] => count()").stdout.startswith("pass")
+    assert explain("path[@d contains text 'z'] => count()").stdout.startswith("pass")
     assert explain("paths a").stdout.startswith("pass")
     assert "column 10" in explain("path a// ; return #a", status=1).stderr
     assert "column 1:" in explain("--match", "//title", status=1).stderr

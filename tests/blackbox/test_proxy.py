@@ -10,6 +10,7 @@ from harness.basex import (ADD, BIND, CLOSE, CONTEXT, EXECUTE, FULL, INFO, NEXT,
                            PUT_BINARY, QUERY, RESULTS, UPDATING, BaseXError, request)
 from harness.clients import printed, run_basexclient
 from harness.proxy import Proxy
+from harness.twigcache import for_store
 
 NAMES = "//person/name"
 BY_ID = "declare variable $id external; //person[@id = $id]/name/string()"
@@ -44,7 +45,7 @@ def test_two_views_answer_a_query_that_the_store_never_sees(cache, basex, relay)
         assert query.encode() not in relay.sent
         with proxy.counting(misses=1, passes=1):
             assert twin.xquery("sum(//age)") == "78"
-            assert twin.xquery("<a>{ 1 }</a>") == "<a>1</a>"
+            assert twin.xquery(for_store("<a>{ count(/) }</a>")) == "<a>1</a>"
 
 
 def test_a_wrong_password_is_the_stores_to_refuse(proxy, people):

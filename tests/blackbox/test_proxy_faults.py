@@ -14,7 +14,7 @@ import pytest
 from harness import basex as basex_harness
 from harness.basex import EXECUTE, QUERY, RESULTS, request
 from harness.proxy import PEOPLE, Proxy
-from harness.twigcache import EFFORT, SANITIZER_REPORT, has_faults, wait_until
+from harness.twigcache import EFFORT, SANITIZER_REPORT, for_store, has_faults, wait_until
 
 ENDLESS = "XQUERY (1 to 1000000000) ! <a>{ . }</a>"
 ALLOCATIONS = 250  # more than a server makes in starting and in one conversation
@@ -99,7 +99,8 @@ def converse(client, name):
     return [client.command(f"OPEN {name}"), client.command("SET BINDINGS other=1"),
             client.command("XQUERY //name"), client.command("XQUERY <a/>"),
             client.query(by_id, RESULTS, [("id", "p1", "")]),
-            client.query(f"{by_id}/<a/>", EXECUTE, [("id", "p1", ""), ("more", "", "")])]
+            client.query(f"{by_id}/{for_store('<a/>')}", EXECUTE,
+                         [("id", "p1", ""), ("more", "", "")])]
 
 
 def test_a_failed_allocation_changes_no_reply(cache, basex):

@@ -8,7 +8,7 @@ import pytest
 from harness import rest, shop, twigcache
 from harness.nginx import Nginx
 from harness.rest import query_body
-from harness.twigcache import EFFORT, wait_until
+from harness.twigcache import EFFORT, for_store, wait_until
 
 HIT = "hit"
 NAMES = "//person/name/text()"
@@ -155,7 +155,7 @@ def test_whatever_could_change_the_reply_goes_to_the_store(proxy, database):
                  query_body(VARIABLE, ("id", "p0"), ("id", "p1")),
                  "<query><text>//person<!-- -->/name</text></query>", "<query><text>//person"):
         assert verdict(proxy.send("POST", database, body)) != HIT
-    assert verdict(proxy.get(database, "<a>{count(//item)}</a>")) == "fwd=bypass; detail=language"
+    assert verdict(proxy.get(database, for_store("//item"))) == "fwd=bypass; detail=language"
     assert verdict(proxy.get(database, "//person[")) == "fwd=bypass; detail=syntax"
     assert verdict(proxy.get(database, VARIABLE)) == "fwd=miss; detail=error"
     assert verdict(proxy.send("GET", f"{database}/only.xml")) == "fwd=bypass; detail=no-query"
@@ -283,7 +283,7 @@ def test_the_command_asks_the_store_what_the_views_cannot_answer(proxy, store):
         ("element", "<a><b/></a>"), ("attribute", 'id="p0"'), ("xs:integer", "1"),
         ("xs:decimal", "1.5"), ("xs:string", ""), ("xs:boolean", "true"), ("xs:string", "a"),
         ("xs:string", "<&\n")]
-    assert cache.query(name, "//nothing ! <a/>") == ""
+    assert cache.query(name, for_store("//nothing")) == ""
     assert cache.query(name, "declare option output:method 'text'; <a>t</a>") == "t\n"
     assert "1/3" in cache.run("query", name, "1+", status=1).stderr
     assert "no database" in cache.run("query", "missing", "1", status=1).stderr
@@ -312,7 +312,7 @@ def test_an_upstream_behind_tls_needs_a_certificate_that_we_trust(cache, store, 
         proxy = RestProxy(cache, store, url, ca_file=nginx.certificate)
         name = proxy.new_database()
         proxy.hit(name, NAMES)
-        assert verdict(proxy.get(name, "<a/>")) == "fwd=bypass; detail=language"
+        assert verdict(proxy.get(name, for_store("1"))) == "fwd=bypass; detail=language"
         for options in ({"url": url},
                         {"url": url.replace("127.0.0.1", "localhost"),
                          "ca_file": nginx.certificate}):

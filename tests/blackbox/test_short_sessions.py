@@ -10,7 +10,7 @@ from harness import basex as wire, rest
 from harness.basex import ADD, BIND, CLOSE, CREATE, EXECUTE, PUT, PUT_BINARY, QUERY, RESULTS
 from harness.history import values_in
 from harness.proxy import LOGINS, Proxy, watched
-from harness.twigcache import in_time, wait_until
+from harness.twigcache import for_store, in_time, wait_until
 from test_rest import HIT, RestProxy, verdict
 
 NAMES = "//name/string()"
@@ -219,7 +219,7 @@ def test_a_database_that_is_dropped_while_a_client_has_it_open(proxy, basex, use
             client.execute(f"OPEN {name}")
             if not admin.command(f"DROP DB {name}").ok:
                 return False
-            for text in "try { count(//name) } catch * { 0 }", NAMES, NAMES:
+            for text in for_store("try { count(//name) } catch * { 0 }"), NAMES, NAMES:
                 reply = client.query(text, opcode) if opcode else client.command(f"XQUERY {text}")
                 assert not reply.ok and reply.info.endswith(direct.command(f"OPEN {name}").info)
             assert client.xquery("<a/>") == "<a/>"

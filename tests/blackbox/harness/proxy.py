@@ -14,11 +14,13 @@ PEOPLE = ('<site><people><person id="p1"><name>Ann</name><age>31</age><interest/
 
 
 class Proxy:
-    """A twigcache server on `cache`. It reaches `store` directly, or through a relay at `url`."""
+    """A twigcache server on `cache`. It reaches `store` directly, or through a relay at `url`.
+    It compares templates only if there is no relay, whose tests watch what the store is sent."""
 
     def __init__(self, cache, store, url=None, **options):
         self.cache = cache
         self.store = store
+        options = {"verify_templates": "off" if url else "on", **options}
         self.server = cache.serve(url or store.url, **options)
         self.connect = self.server.connect
         self.stats = self.server.stats

@@ -56,6 +56,11 @@ def in_time(limit, attempt):
     raise AssertionError("the outcome was wrong in every attempt")
 
 
+def for_store(expression):
+    """The same items from a pass that only reads: full text stays with the store."""
+    return f"({expression})['a' contains text 'a']"
+
+
 def as_options(options):
     """From max_stale=0 to --max-stale 0."""
     return [word for name, value in options.items() if value is not None
@@ -143,8 +148,8 @@ class Cache:
         return self.json("stats")
 
     def serve(self, upstream=None, *, env=None, ready=True, popen=None, **options):
-        """Starts a server on free ports. Unless `options` turn them on, it does not learn, and sends
-        the store no queries to compare."""
+        """Starts a server on free ports. Unless `options` turn them on, it does not learn, and
+        sends the store no queries to compare."""
         options = {"upstream": upstream, "listen": "127.0.0.1:0", "admin": "127.0.0.1:0",
                    "learn": "off", "verify_templates": "off", **options}
         self.servers.append(Server(self, as_options(options), env, popen or {}))
