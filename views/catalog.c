@@ -195,7 +195,8 @@ static void edit(struct catalog_change *change, const char *prefix, const char *
     buffer_free(&text);
 }
 
-static void edit_by_id(struct catalog_change *change, const char *prefix, uint64_t id, json_t *value)
+static void edit_by_id(struct catalog_change *change, const char *prefix, uint64_t id,
+                       json_t *value)
 {
     char digits[sizeof id * 2 + 1]; /* of one width, so that keys sort as ids do */
     snprintf(digits, sizeof digits, "%016" PRIx64, id);
@@ -247,9 +248,9 @@ void catalog_remove_source(struct catalog_change *change, const char *name)
 void catalog_put_view(struct catalog_change *change, const struct catalog_view *view)
 {
     edit_by_id(change, VIEW_PREFIX, view->id,
-              json_pack("{sI ss ss ss sb sb}", "id", (json_int_t)view->id, "source", view->source,
-                        "name", view->name, "xpath", view->xpath, "structure_only",
-                        view->structure_only, "learned", view->learned));
+               json_pack("{sI ss ss ss sb sb}", "id", (json_int_t)view->id, "source", view->source,
+                         "name", view->name, "xpath", view->xpath, "structure_only",
+                         view->structure_only, "learned", view->learned));
 }
 
 void catalog_remove_view(struct catalog_change *change, uint64_t id)

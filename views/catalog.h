@@ -36,7 +36,7 @@ struct catalog {
      * be NULL. */
     const char *declared_sources, *declared_views;
     struct catalog_source *sources;
-    struct catalog_view *views; /* by rising id */
+    struct catalog_view *views;             /* by rising id */
     struct catalog_difference *differences; /* likewise */
     size_t source_count, source_capacity, view_count, view_capacity;
     size_t difference_count, difference_capacity;

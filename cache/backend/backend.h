@@ -25,7 +25,7 @@ struct source_params {
 
 struct store_item {
     struct item_facts facts; /* only its type; a string for one that we do not model */
-    struct span text;    /* serialized as the store does by default */
+    struct span text;        /* serialized as the store does by default */
 };
 
 struct store_query {
@@ -40,9 +40,9 @@ struct store_query {
 
 /* What the bytes of a reply depend on, besides its items. */
 struct reply_style {
-    unsigned opcode; /* of the store's protocol; it decides how items are framed */
+    unsigned opcode;                 /* of the store's protocol; it decides how items are framed */
     struct output_parameters output; /* those in force, wherever they were set */
-    uint32_t major; /* the server's version */
+    uint32_t major;                  /* the server's version */
     struct span database;
 };
 

@@ -38,8 +38,8 @@ static inline enum exit_status out_of_memory(void)
     X(MEMORY, "memory", "SIZE", true, "memory for loaded views (512M)")                           \
     X(RESULT_CACHE, "result-cache", "SIZE", true, "memory for finished replies (64M)")            \
     X(VERIFY, "verify", "FRACTION", true, "the share of hits to compare with the store's (0)")    \
-    X(VERIFY_TEMPLATES, "verify-templates", "on|off", true, \
- "compare each new kind of query with the store (on)") \
+    X(VERIFY_TEMPLATES, "verify-templates", "on|off", true,                                       \
+      "compare each new kind of query with the store (on)")                                       \
     X(LOG_LEVEL, "log-level", "LEVEL", true, "debug, info, warning, error or off (info)")         \
     X(LOG_FORMAT, "log-format", "FORMAT", true, "text or json (text)")                            \
     X(LOG_QUERIES, "log-queries", "on|off", true, "log each query with its verdict (off)")        \

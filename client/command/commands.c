@@ -120,8 +120,9 @@ const struct subcommand commands[] = {
      .usage = "",
      .options = TAKES(UPSTREAM) | TAKES(UPSTREAM_TIMEOUT) | TAKES(LISTEN) | TAKES(ADMIN) |
                 TAKES(MAX_STALE) | TAKES(LEARN) | TAKES(BUDGET) | TAKES(MEMORY) |
-                TAKES(RESULT_CACHE) | TAKES(VERIFY) | TAKES(VERIFY_TEMPLATES) | TAKES(LOGIN) | TAKES(POOL_SIZE) |
-                TAKES(LOG_LEVEL) | TAKES(LOG_FORMAT) | TAKES(LOG_QUERIES) | TAKES(REDIS) | URLS,
+                TAKES(RESULT_CACHE) | TAKES(VERIFY) | TAKES(VERIFY_TEMPLATES) | TAKES(LOGIN) |
+                TAKES(POOL_SIZE) | TAKES(LOG_LEVEL) | TAKES(LOG_FORMAT) | TAKES(LOG_QUERIES) |
+                TAKES(REDIS) | URLS,
      .summary = "stand in for a store, and run the admin API",
      .details =
          "Runs until SIGTERM or SIGINT. Point the store's clients at --listen. Every database\n"
@@ -317,8 +318,9 @@ const struct subcommand commands[] = {
      .most_operands = 1,
      .options = CLIENT,
      .summary = "let the views answer them again",
-     .details = "Forgets one difference, or all. Their queries may hit again, and are compared with\n"
-                "the store anew.",
+     .details =
+         "Forgets one difference, or all. Their queries may hit again, and are compared with\n"
+         "the store anew.",
      .run = difference_clear},
     {.name = "stats",
      .usage = "",

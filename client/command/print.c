@@ -325,10 +325,16 @@ void print_stats(const struct invocation *invocation, const json_t *report)
     print_verdict(report, "passes", "pass_reasons");
     printf("%-14s%s of %s\n", "stored", size_text(count_at(report, "store_bytes")).text,
            size_text(count_at(report, "budget_bytes")).text);
-    static const char *const keys[][2] = {
-        {"views", "views"},       {"learned", "learned"},           {"evicted", "evicted"},
-        {"pulls", "pulls"},       {"failed pulls", "failed_pulls"}, {"discards", "discards"},
-        {"verified", "verified"}, {"differences", "differences"}, {"differing", "differing_templates"},  {"stale hits", "stale_hits"}};
+    static const char *const keys[][2] = {{"views", "views"},
+                                          {"learned", "learned"},
+                                          {"evicted", "evicted"},
+                                          {"pulls", "pulls"},
+                                          {"failed pulls", "failed_pulls"},
+                                          {"discards", "discards"},
+                                          {"verified", "verified"},
+                                          {"differences", "differences"},
+                                          {"differing", "differing_templates"},
+                                          {"stale hits", "stale_hits"}};
     for (size_t i = 0; i < COUNT_OF(keys); i++)
         print_field(keys[i][0], count_text(count_at(report, keys[i][1])).text);
     printf("%-14s%s free, %s run, %s inconclusive\n", "compared",

@@ -234,8 +234,9 @@ static const struct setting {
 
 _Static_assert(COUNT_OF(table) <= MAX_SETTINGS, "the digest needs more room");
 
-static const char *const reloadable[] = {"max-stale", "stale-if-error", "budget",      "learn",
-                                         "log-level", "log-format",     "log-queries", "verify-templates", NULL};
+static const char *const reloadable[] = {"max-stale",   "stale-if-error",   "budget",
+                                         "learn",       "log-level",        "log-format",
+                                         "log-queries", "verify-templates", NULL};
 
 static const struct setting url_table[] = {
     {"ca-file", NULL, parse_text, offsetof(struct url_options, ca_file)},

@@ -124,7 +124,8 @@ int LLVMFuzzerTestOneInput(const uint8_t *data, size_t size)
     struct reply_digest whole = {0}, cut = {0};
     reply_digest_add(&whole, all);
     for (size_t at = 0; at < all.size; at += portion)
-        reply_digest_add(&cut, (struct span){all.data + at, all.size - at < portion ? all.size - at : portion});
+        reply_digest_add(
+            &cut, (struct span){all.data + at, all.size - at < portion ? all.size - at : portion});
     if (!reply_digests_equal(&whole, &cut) || prolog_setup_size(all) > all.size)
         abort();
 

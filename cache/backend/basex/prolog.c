@@ -45,9 +45,9 @@ size_t prolog_size(struct span query)
 
 static bool starts_setup(struct span rest)
 {
-    static const char *const settings[] = {"base-uri",       "boundary-space", "construction",
+    static const char *const settings[] = {"base-uri",        "boundary-space", "construction",
                                            "copy-namespaces", "decimal-format", "default",
-                                           "ft-option",      "namespace",      "ordering"};
+                                           "ft-option",       "namespace",      "ordering"};
     skip_blanks(&rest);
     bool is_version = span_take_prefix(&rest, SPAN("xquery"));
     bool declares = !is_version && span_take_prefix(&rest, SPAN("declare"));

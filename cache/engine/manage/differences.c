@@ -1,7 +1,7 @@
 /* The operator's commands on the templates that have differed from the store. */
+#include "cache/engine/registry/differences.h"
 #include "base/log.h"
 #include "cache/engine/manage/manage.h"
-#include "cache/engine/registry/differences.h"
 
 enum { LONGEST_ID = 18 };
 

@@ -50,8 +50,7 @@ MUST_USE enum status pattern_cursor_open(const struct prepared_request *prepared
                                          struct result_cursor **out);
 /* Has the source's store evaluate an XPath. `digest` may be NULL, and takes the items as lines. */
 MUST_USE enum status store_cursor_open(const struct prepared_request *prepared,
-                                       struct reply_digest *digest,
-                                       struct result_cursor **out);
+                                       struct reply_digest *digest, struct result_cursor **out);
 
 /* The stream matcher's rules for the request, or NULL if it cannot be streamed. */
 MUST_USE enum status stream_rules_for(const struct prepared_request *prepared, struct rules **out);

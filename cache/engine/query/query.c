@@ -16,10 +16,10 @@ struct result {
     struct source_entry *source;
     struct prepared_request prepared;
     struct outcome outcome;
-    uint64_t start;      /* of what the outcome's duration counts */
-    enum status checked; /* how asking for the token ended */
-    bool in_outage;      /* a hit on views that could not be checked */
-    uint64_t age;        /* of those views */
+    uint64_t start;          /* of what the outcome's duration counts */
+    enum status checked;     /* how asking for the token ended */
+    bool in_outage;          /* a hit on views that could not be checked */
+    uint64_t age;            /* of those views */
     struct seen_reply reply; /* the store's, if the outcome points to it */
 
     struct view_set *view_set; /* that the cursor reads, if any */
@@ -251,7 +251,8 @@ static void account(struct result *result, enum status status)
     outcome->duration = clock_now() - result->start - idle;
     outcome->store_failed = status != OK;
     struct buffer sample = {0};
-    if (outcome->reply || (outcome->reason == REASON_UNCOVERED && prepared_request_has_store(&result->prepared))) {
+    if (outcome->reply ||
+        (outcome->reason == REASON_UNCOVERED && prepared_request_has_store(&result->prepared))) {
         struct exec_params params = prepared_request_params(&result->prepared, NULL);
         sample_append(&sample, &params);
     }

@@ -21,12 +21,13 @@ static void digest_items(const struct result_cursor *cursor, struct reply_digest
     for (size_t i = 0; i < cursor->mark_count; i++) {
         size_t end = i + 1 < cursor->mark_count ? cursor->marks[i + 1].offset : cursor->bytes.size;
         reply_digest_add(digest, i ? SPAN("\n") : SPAN(""));
-        reply_digest_add(digest, span_after((struct span){cursor->bytes.data, end},
-                                            cursor->marks[i].offset));
+        reply_digest_add(
+            digest, span_after((struct span){cursor->bytes.data, end}, cursor->marks[i].offset));
     }
 }
 
-enum status store_cursor_open(const struct prepared_request *prepared, struct reply_digest *digest, struct result_cursor **out)
+enum status store_cursor_open(const struct prepared_request *prepared, struct reply_digest *digest,
+                              struct result_cursor **out)
 {
     struct source_entry *source = prepared->source;
     const struct query_request *request = &prepared->request;

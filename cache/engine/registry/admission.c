@@ -30,7 +30,8 @@ static enum reason admit(struct engine *engine, const struct backend *store,
     const struct snapshot *snapshot = admission->view_set->snapshot;
     if (store->admit(query, database, open, snapshot->dialect, &admission->preconditions) != OK)
         return REASON_ERROR;
-    admission->allowance = costs_allowance(&engine->costs, admission->key, snapshot->serial, clock_now());
+    admission->allowance =
+        costs_allowance(&engine->costs, admission->key, snapshot->serial, clock_now());
     return REASON_NONE;
 }
 

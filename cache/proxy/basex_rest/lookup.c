@@ -66,7 +66,7 @@ static struct span media_type_of(const struct rest_connection *client, uint32_t 
     output_parameters_drop_defaults(&declared, major);
     *room = client->request.output;
     output_parameters_overlay(room, &declared);
-    return room->media_type.size          ? output_text_span(&room->media_type)
+    return room->media_type.size         ? output_text_span(&room->media_type)
            : room->method == METHOD_JSON ? SPAN("application/json")
            : room->method == METHOD_TEXT ? SPAN("text/plain")
                                          : SPAN("");
@@ -90,8 +90,8 @@ void rest_watch_reply(struct rest_connection *client)
     struct engine *engine = client->proxy->options.engine;
     struct rest_exchange *exchange = &client->exchange;
     exchange->is_watched =
-        exchange->query &&
-        verifier_wants_miss(engine, exchange->database, exchange->query->compiled, exchange->reason);
+        exchange->query && verifier_wants_miss(engine, exchange->database,
+                                               exchange->query->compiled, exchange->reason);
     if (!exchange->is_watched)
         return;
     struct source_entry *source = registry_get(engine, exchange->database);

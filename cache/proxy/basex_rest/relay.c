@@ -60,7 +60,8 @@ static void report(struct rest_connection *client)
     const struct rest_exchange *exchange = &client->exchange;
     struct buffer sample = {0};
     struct exec_params params;
-    if ((exchange->reason == REASON_UNCOVERED || exchange->is_watched) && rest_make_params(client, &params) == OK)
+    if ((exchange->reason == REASON_UNCOVERED || exchange->is_watched) &&
+        rest_make_params(client, &params) == OK)
         sample_append(&sample, &params);
     const struct outcome outcome = {.reason = exchange->reason,
                                     .source = exchange->database,
@@ -70,7 +71,7 @@ static void report(struct rest_connection *client)
                                     .duration = clock_now() - exchange->relayed_at,
                                     .store_failed = client->http.status != 200 ||
                                                     client->relay.state != TRANSFER_DONE,
- .reply = exchange->is_watched ? &exchange->reply : NULL};
+                                    .reply = exchange->is_watched ? &exchange->reply : NULL};
     account_query(client->proxy->options.engine, &outcome);
     buffer_free(&sample);
 }

@@ -84,7 +84,8 @@ static bool decline(struct tcp_session *session, enum reason reason)
     session->request.reason = reason;
     session->request.stage = REQUEST_FORWARDING;
     session->request.reply = watch_reply(session);
-    if ((reason == REASON_UNCOVERED || session->request.reply) && make_params(session, &params) == OK)
+    if ((reason == REASON_UNCOVERED || session->request.reply) &&
+        make_params(session, &params) == OK)
         sample_append(&session->request.sample, &params);
     return true;
 }

@@ -114,7 +114,7 @@ static bool forward(struct tcp_session *session)
                                            .reason = request->reason,
                                            .query = request->query,
                                            .sample = request->sample,
- .reply = request->reply,
+                                           .reply = request->reply,
                                            .sent = clock_now()});
     request->sample = request->argument = (struct buffer){0};
     request->reply = NULL;

@@ -119,9 +119,9 @@ struct tcp_request {
     struct cached_query *query;
     unsigned effects;
     enum command_kind kind;
-    struct buffer argument; /* of a command other than a query */
-    enum reason reason;     /* why a query is no hit */
-    struct buffer sample;   /* as in struct outcome */
+    struct buffer argument;   /* of a command other than a query */
+    enum reason reason;       /* why a query is no hit */
+    struct buffer sample;     /* as in struct outcome */
     struct seen_reply *reply; /* likewise, and ours to free */
     struct lease_time arrived;
     uint64_t forward_at;            /* not before this time */

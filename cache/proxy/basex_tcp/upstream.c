@@ -111,7 +111,7 @@ static void report(struct tcp_session *session, const struct pending_reply *pend
                                     .sample = buffer_span(&pending->sample),
                                     .duration = clock_now() - pending->sent,
                                     .store_failed = pending->framer.failed,
- .reply = pending->reply};
+                                    .reply = pending->reply};
     account_query(session->engine, &outcome);
 }
 
@@ -146,7 +146,8 @@ static size_t relay_reply(struct tcp_session *session, struct pending_reply *pen
     struct channel *client = &session->connection.client;
     if (channel_is_congested(client))
         return 0;
-    bytes.size = pending->reply ? reply_scan_body(&pending->framer, bytes, &pending->reply->digest) : reply_scan(&pending->framer, bytes);
+    bytes.size = pending->reply ? reply_scan_body(&pending->framer, bytes, &pending->reply->digest)
+                                : reply_scan(&pending->framer, bytes);
     /* Before every piece, since a script's output may reveal its writes so far. */
     if (pending->effects & EFFECT_WRITE)
         write_barrier_after_write(&session->barrier_entry, database_written(session, pending));
