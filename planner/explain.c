@@ -139,6 +139,7 @@ static enum status describe_state(const struct exec_params *params, struct read_
                                     .work = UNLIMITED_WORK};
     struct exec_state state = {params, {.reads = reads, .arena = scratch}, .explaining = true};
     enum status status = exec_cover(&state, &evaluation);
+    evaluation_end(&evaluation);
     if (status != OK && status != ERR_UNCOVERED)
         return status == ERR_MEMORY ? status : describe_pattern(params->query, arena, out);
     if (out->status == OK)

@@ -82,9 +82,11 @@ enum status conditions_bind_view(const struct pattern *pattern, const struct xpa
 {
     struct evaluation evaluation = {.xpath = xpath, .arena = arena, .work = UNLIMITED_WORK};
     node_set nodes = xpath->external_count ? 0 : pattern->tested;
-    if (nodes)
-        TRY(evaluation_bind(&evaluation, NULL, 0));
-    return bind_nodes(pattern, nodes, &evaluation, true, out);
+    enum status status = nodes ? evaluation_bind(&evaluation, NULL, 0) : OK;
+    if (status == OK)
+        status = bind_nodes(pattern, nodes, &evaluation, true, out);
+    evaluation_end(&evaluation);
+    return status;
 }
 
 static int compare_numbers(double a, double b)

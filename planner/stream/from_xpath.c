@@ -344,11 +344,14 @@ enum status rules_add_step(struct rules *rules, const struct xpath *xpath, const
                            struct arena *arena, formula *out)
 {
     struct xpath_translation t = {rules, {xpath, .arena = arena, .work = UNLIMITED_WORK}};
-    TRY(begin(&t, NULL, 0));
     struct step_filter filter;
-    TRY(translate_filter(&t, step, &filter));
-    *out = filter.passes;
-    return OK;
+    enum status status = begin(&t, NULL, 0);
+    if (status == OK)
+        status = translate_filter(&t, step, &filter);
+    evaluation_end(&t.evaluation);
+    if (status == OK)
+        *out = filter.passes;
+    return status;
 }
 
 static enum status translate(struct xpath_translation *t, const struct query *query,
@@ -371,6 +374,7 @@ enum status rules_of_query(const struct query *query, const struct binding *bind
         .evaluation = {query->xpath, .arena = &arena, .work = UNLIMITED_WORK}};
     TRY(rules_new(&t.rules));
     enum status status = translate(&t, query, bindings, binding_count);
+    evaluation_end(&t.evaluation);
     arena_free(&arena);
     if (status == OK)
         status = t.rules->status;

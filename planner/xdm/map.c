@@ -52,9 +52,6 @@ static bool same_key(const struct item *a, const struct item *b)
     if (TYPE(a->type) & MOMENT_TYPES && a->type == b->type &&
         a->moment.has_zone != b->moment.has_zone)
         return false;
-    if (TYPE(a->type) & MOMENT_TYPES && a->type == b->type &&
-        a->moment.has_zone != b->moment.has_zone)
-        return false;
     bool same;
     return atomic_same((struct dialect){0}, a, b, &same) == OK && same;
 }

@@ -274,6 +274,20 @@ enum status regex_check_groups(const struct regex *regex)
                : OK;
 }
 
+/* Processors of XQuery disagree on whether [A-Z] has the Kelvin sign, a second capital of k. */
+static enum status check_capitals(const struct regex *regex, struct span subject)
+{
+    if (!(regex->features & REGEX_CASED_RANGE) || text_is_ascii(subject))
+        return OK;
+    while (subject.size) {
+        ucs4_t c = take_character(&subject);
+        if (unicode_is_second_capital(c))
+            return fail(ERR_UNSUPPORTED,
+                        "matching U+%04X to a range with the flag i is not supported", c);
+    }
+    return OK;
+}
+
 /* Matching */
 
 static void set_subject(struct regex *regex, struct span subject)
@@ -290,7 +304,7 @@ enum status regex_begin(struct regex *regex, struct span subject)
     /* In advance, since one loop may go over all of it before there is a callout. */
     TRY(charge(regex->cache, scanning_work(regex, subject.size)));
     return !regex->cache->dialect.basex || is_sure_subject(regex, subject)
-               ? OK
+               ? check_capitals(regex, subject)
                : fail(ERR_UNSURE, "the store may match a regular expression another way in a text");
 }
 

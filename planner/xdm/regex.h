@@ -15,9 +15,9 @@ MUST_USE enum status regex_cache_new(struct dialect dialect, struct work_budget 
                                      struct regex_cache **out);
 void regex_cache_free(struct regex_cache *cache);
 /* Compiles a pattern, unless the cache has it. The result is valid until the next call. Fails with
- * FORX0001, FORX0002, ERR_LIMIT or ERR_UNSURE. All text here is valid UTF-8. */
-MUST_USE enum status regex_compile(struct regex_cache *cache, struct span pattern, struct span flags,
-                                   struct regex **out);
+ * FORX0001, FORX0002, ERR_LIMIT, ERR_UNSUPPORTED or ERR_UNSURE. All text here is valid UTF-8. */
+MUST_USE enum status regex_compile(struct regex_cache *cache, struct span pattern,
+                                   struct span flags, struct regex **out);
 
 size_t regex_group_count(const struct regex *regex);
 /* Whether it has the flag q. */

@@ -92,7 +92,9 @@ static void add_characters(struct translator *t, ucs4_t first, ucs4_t last)
         t->out->features |= REGEX_CATEGORY;
     if (!t->flags.ignore_case)
         return;
-    t->has_cases |= last >= ASCII_END || (first <= 'Z' && last >= 'A') || (first <= 'z' && last >= 'a');
+    t->has_cases |=
+        last >= ASCII_END || (first <= 'Z' && last >= 'A') || (first <= 'z' && last >= 'a');
+    t->out->features |= first < last ? REGEX_CASED_RANGE : 0;
     t->out->cased += last - first + 1;
     for (ucs4_t c = first; c <= last && t->dialect.basex && !t->doubt; c++)
         if (!unicode_has_simple_case(c) || (c > first && c > 0x4FF))
@@ -107,6 +109,11 @@ static enum status read_property(struct translator *t, bool negated)
     bool is_block = span_take_prefix(&name, SPAN("Is"));
     if (!(is_block ? regex_class_add_block : regex_class_add_category)(&t->escapes, name, negated))
         return fail_pattern(t, "an unknown category or block");
+    /* Processors of XQuery disagree on whether the flag applies to these. */
+    if (t->flags.ignore_case && name.size == 2 && name.data[0] == 'L' &&
+        strchr("ult", name.data[1]))
+        return fail(ERR_UNSUPPORTED, "the category %.*s with the flag i is not supported",
+                    SPAN_ARG(name));
     if (t->flags.ignore_case || (is_block && !regex_block_is_common(name)))
         t->doubt = "a category or a block";
     t->out->features |= REGEX_CATEGORY;
@@ -152,11 +159,14 @@ static enum status emit_class(struct translator *t, bool negated)
     struct span characters = buffer_span(&t->characters.text);
     struct span escapes = buffer_span(&t->escapes.text);
     if (t->has_cases && t->escapes.count)
-        buffer_printf(text, negated ? "(?:(?!(?i)[%.*s])(?-i)[^%.*s])" : "(?>(?i)[%.*s]|(?-i)[%.*s])",
+        buffer_printf(text,
+                      negated ? "(?:(?!(?i)[%.*s])(?-i)[^%.*s])" : "(?>(?i)[%.*s]|(?-i)[%.*s])",
                       SPAN_ARG(characters), SPAN_ARG(escapes));
     else
         buffer_printf(text, "%s[%s%.*s%.*s]",
-                      !t->flags.ignore_case ? "" : t->has_cases ? "(?i)" : "(?-i)",
+                      !t->flags.ignore_case ? ""
+                      : t->has_cases        ? "(?i)"
+                                            : "(?-i)",
                       negated ? "^" : "", SPAN_ARG(characters), SPAN_ARG(escapes));
     buffer_clear(&t->characters.text);
     buffer_clear(&t->escapes.text);
@@ -371,7 +381,8 @@ static enum status read_branches(struct translator *t, bool *nullable)
     for (*nullable = false;; emit(t, "|")) {
         bool all_nullable = true;
         emit_callout(t);
-        for (bool piece_nullable; t->rest.size && !is_next_in(t, "|)"); all_nullable &= piece_nullable)
+        for (bool piece_nullable; t->rest.size && !is_next_in(t, "|)");
+             all_nullable &= piece_nullable)
             TRY(read_piece(t, &piece_nullable));
         *nullable |= all_nullable;
         if (!take(t, "|"))
@@ -442,9 +453,11 @@ enum status regex_translate(struct dialect dialect, struct span pattern, struct 
 enum status regex_parse_flags(struct span text, struct regex_flags *out)
 {
     if (!span_has_only(text, "smixq"))
-        return fail_query("FORX0001", "'%.*s' are no flags of a regular expression", SPAN_ARG(text));
+        return fail_query("FORX0001", "'%.*s' are no flags of a regular expression",
+                          SPAN_ARG(text));
     bool literal = span_has_any(text, "q");
-    *out = (struct regex_flags){span_has_any(text, "s"), span_has_any(text, "m"),
-                                span_has_any(text, "i"), span_has_any(text, "x") && !literal, literal};
+    *out =
+        (struct regex_flags){span_has_any(text, "s"), span_has_any(text, "m"),
+                             span_has_any(text, "i"), span_has_any(text, "x") && !literal, literal};
     return OK;
 }

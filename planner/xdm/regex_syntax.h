@@ -23,6 +23,7 @@ enum regex_feature {
     REGEX_NAME = 16,
     REGEX_REPEATED_GROUP = 32,
     REGEX_REPEATED_CAPTURE = 64,
+    REGEX_CASED_RANGE = 128, /* under the flag i */
 };
 
 struct regex_translation {
@@ -36,7 +37,7 @@ struct regex_translation {
 
 /* FORX0001 for an unknown flag. */
 MUST_USE enum status regex_parse_flags(struct span text, struct regex_flags *out);
-/* `pattern` is valid UTF-8. Fails with FORX0002, ERR_LIMIT, or ERR_UNSURE if the dialect may differ
- * on any subject. Free out->text in any case. */
+/* `pattern` is valid UTF-8. Fails with FORX0002, ERR_LIMIT, ERR_UNSUPPORTED, or ERR_UNSURE if the
+ * dialect may differ on any subject. Free out->text in any case. */
 MUST_USE enum status regex_translate(struct dialect dialect, struct span pattern,
                                      struct regex_flags flags, struct regex_translation *out);

@@ -43,6 +43,12 @@ static inline struct span take_token(struct span *rest)
     return token;
 }
 
+/* Whether it is the sign for Ohm, Kelvin or Angstrom, whose small letter has another capital. */
+static inline bool unicode_is_second_capital(ucs4_t c)
+{
+    return c == 0x2126 || c == 0x212A || c == 0x212B;
+}
+
 /* Whether its cases are the same everywhere, whatever is around it. */
 bool unicode_has_stable_case(ucs4_t c);
 /* Whether, besides, it has at most one other case, which has no third. */

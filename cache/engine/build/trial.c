@@ -27,6 +27,7 @@ static enum status check_statically(const struct trial *trial, const struct exec
                                     .arena = &arena,
                                     .work.limit = CHECK_WORK};
     enum status status = evaluation_bind(&evaluation, params->bindings, params->binding_count);
+    evaluation_end(&evaluation);
     arena_free(&arena);
     return status;
 }

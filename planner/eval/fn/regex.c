@@ -78,10 +78,20 @@ static enum status split_at_spaces(struct builtin_call *call, struct items *out)
     return OK;
 }
 
+/* Whether it has white space other than single spaces between tokens. */
+static bool has_other_spaces(struct span text)
+{
+    return span_trim(text).size < text.size || span_contains(text, SPAN("  ")) ||
+           span_has_any(text, "\t\n\r");
+}
+
 enum status fn_tokenize(struct builtin_call *call, struct items *out)
 {
     if (call->expr->count == 1)
         return split_at_spaces(call, out);
+    if (call->evaluation->dialect.basex >= 11 && span_equal(operand_text(call, 1), SPAN(" ")) &&
+        has_other_spaces(operand_text(call, 0)))
+        return fail(ERR_UNSURE, "the store may take the separator ' ' for any white space");
     struct splitter splitter;
     TRY(splitter_begin(call, &splitter));
     for (bool more = splitter.text.size > 0; more; more = splitter.found) {
