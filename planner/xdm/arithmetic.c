@@ -36,9 +36,8 @@ static bool align(struct scaled *a, struct scaled *b)
 static enum status divide(struct dialect dialect, wide x, wide y, int places, struct item *out)
 {
     wide divisor = magnitude(y), digits = magnitude(x) / divisor, rest = magnitude(x) % divisor;
-    int scale = 0,
-        most = places > QUOTIENT_PLACES && !dialect.basex ? DECIMAL_DIGITS : QUOTIENT_PLACES;
-    for (; rest && scale < most && digits < power_of_ten(DECIMAL_DIGITS - 1); scale++) {
+    int scale = 0;
+    for (; rest && scale < QUOTIENT_PLACES && digits < power_of_ten(DECIMAL_DIGITS - 1); scale++) {
         digits = digits * 10 + rest * 10 / divisor;
         rest = rest * 10 % divisor;
     }
