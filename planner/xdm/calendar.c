@@ -173,8 +173,12 @@ static enum status scale_seconds(struct dialect dialect, enum arithmetic arithme
 }
 
 static enum status scale_duration(struct dialect dialect, enum arithmetic arithmetic,
-                                  struct item *duration, double number)
+                                  struct item *duration, const struct item *factor)
 {
+    double number = number_as_double(factor);
+    /* A double may have been an untyped value. */
+    if (dialect.basex && dialect.basex < 12 && factor->type == ITEM_DOUBLE)
+        return fail(ERR_UNSURE, "the store refuses to scale a duration by an untyped value");
     if (isnan(number))
         return fail_query("FOCA0005", "a duration cannot be scaled by NaN");
     if (arithmetic == MULTIPLY ? isinf(number) : number == 0)
@@ -222,7 +226,7 @@ enum status temporal_apply(struct dialect dialect, enum arithmetic arithmetic, s
         return divide_durations(dialect, left, &b);
     if ((arithmetic == MULTIPLY || arithmetic == DIVIDE) && is_ordered_duration(&a) &&
         is_number(&b))
-        return scale_duration(dialect, arithmetic, left, number_as_double(&b));
+        return scale_duration(dialect, arithmetic, left, &b);
     return fail_query("XPTY0004", "the operator does not take an %s and an %s",
                       atomic_type_name(atomic_type_of(&a)), atomic_type_name(atomic_type_of(&b)));
 }

@@ -43,41 +43,51 @@ static struct scaled round_exact_value(double value, enum rounding rounding, int
     return scaled_round(leading_digits(value), rounding, places);
 }
 
-/* Before version 12, BaseX multiplies by 10^(places + 1) as a double, and goes by the last digit.
- * That agrees with the exact value unless the product looks like a tie and is none. It also takes
- * some ties away from zero. */
-static bool older_stores_agree(const struct item *number, enum rounding rounding, int places)
+static enum status fail_rounding(const struct item *number)
 {
-    if (places == 0 && rounding == ROUND_NEAREST)
-        return fabs(number->real) != nextafter(0.5, 0);
+    return fail(ERR_UNSURE, "the store may round the %s %g another way", type_name(number->type),
+                number->real);
+}
+
+/* Up to some release of 11, BaseX multiplies by 10^(places + 1) as a double, and goes by the last
+ * digit. That gives the `rounded` exact value, unless the product looks like a tie. Then round()
+ * goes away from zero. */
+static enum status follow_older_store(struct dialect dialect, const struct item *number,
+                                      enum rounding rounding, int places, double *rounded)
+{
     if (places < -1 || places >= EXACT_PLACES || number->type == ITEM_FLOAT)
-        return false;
-    double factor = (double)power_of_ten(places + 1), shifted = number->real * factor;
-    if (fabs(shifted) >= 0x1p52)
-        return false;
-    return fabs(fmod(shifted, 10)) != 5 ||
-           (fma(number->real, factor, -shifted) == 0 && (shifted > 0 || rounding == ROUND_EVEN));
+        return fail_rounding(number);
+    double shifted = fabs(number->real) * (double)power_of_ten(places + 1);
+    if (shifted >= 0x1p52)
+        return fail_rounding(number);
+    if (fmod(shifted, 10) != 5)
+        return OK;
+    struct scaled size =
+        scaled_round((struct scaled){(int64_t)shifted, places + 1}, rounding, places);
+    double theirs = copysign(scaled_to_binary(size, false), number->real);
+    if (dialect.basex == 11 && theirs != *rounded)
+        return fail_rounding(number);
+    *rounded = theirs;
+    return OK;
 }
 
 static enum status round_floating(struct dialect dialect, struct item *number,
                                   enum rounding rounding, int places)
 {
     double value = number->real;
-    if (rounding == ROUND_DOWN || rounding == ROUND_UP) {
-        number->real = rounding == ROUND_DOWN ? floor(value) : ceil(value);
-        return OK;
-    }
     if (!isfinite(value) || value == 0)
         return OK;
-    if (dialect.basex && dialect.basex < 12 && !older_stores_agree(number, rounding, places))
-        return fail(ERR_UNSURE, "the store may round the %s %g another way",
-                    type_name(number->type), value);
-    if (!places && rounding == ROUND_NEAREST)
-        number->real = number_round_double(value);
-    else
-        number->real = copysign(scaled_to_binary(round_exact_value(value, rounding, places),
-                                                 number->type == ITEM_FLOAT),
-                                value);
+    if (!places && rounding != ROUND_EVEN) {
+        number->real = rounding == ROUND_DOWN ? floor(value)
+                       : rounding == ROUND_UP ? ceil(value)
+                                              : number_round_double(value);
+        return OK;
+    }
+    struct scaled digits = round_exact_value(value, rounding, places);
+    double rounded = copysign(scaled_to_binary(digits, number->type == ITEM_FLOAT), value);
+    if (dialect.basex && dialect.basex < 12)
+        TRY(follow_older_store(dialect, number, rounding, places, &rounded));
+    number->real = rounded;
     return OK;
 }
 

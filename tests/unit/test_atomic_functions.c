@@ -134,7 +134,9 @@ static void numbers_are_rounded(void **state)
            "round(3.14159e0, 2), round-half-to-even(0.125e0, 2), math:pow(2, 10), math:sqrt(2.25)",
            "-2 1.01 1300 1200 3.14 0.12 1024 1.5");
     expect_under(0, "round(1.115e0, 2)", "1.11");
-    expect_under(9, "round(1.115e0, 2)", "store");
+    expect_under(10, "round(1.115e0, 2)", "1.12");
+    expect_under(11, "round(1.115e0, 2)", "store");
+    expect_under(12, "round(1.115e0, 2)", "1.11");
     expect_on_files("math:exp(0)", "1");
     expect_on_files("count(distinct-values((xs:float(0.1), 0.1)))", "1");
 }
@@ -153,7 +155,8 @@ static void pictures_format_numbers_and_dates(void **state)
            "Thursday, 29th Feb 24 [60] 3:04:05.250 PM -0530");
     expect_on_files("format-number(12345.6, '0.00e00'), format-number(1234567, '#,##,##0')",
                     "1.23e04 12,34,567");
-    expect_on_files("format-number(2.675e0, '0.00')", "2.68");
+    expect_under(0, "format-number(2.675e0, '0.00')", "2.68");
+    expect_under(12, "format-number(2.675e0, '0.00')", "2.67");
     expect_on_files("format-date(xs:date('2021-01-03'), '[W]')", "53");
     expect_on_files("format-number(1, '0#')", "[FODF1310]");
     expect_on_files("format-date(/a/@d, '[H]')", "[FOFD1350]");

@@ -108,18 +108,16 @@ static enum status choose_picture(struct dialect dialect, struct span text, bool
                : status;
 }
 
-/* The standard rounds the shortest digits of a double, and BaseX rounds its exact value. */
-static enum status check_rounding(struct dialect dialect, struct item number, int places,
-                                  struct scaled rounded)
+/* The standard rounds the shortest digits of a double. BaseX rounds the double, and then takes its
+ * digits. */
+static enum status round_as_store(struct dialect dialect, struct item number, int places,
+                                  struct scaled *out)
 {
     if (number.type == ITEM_FLOAT)
         return fail(ERR_UNSURE, "the store may format a float with the digits of a double");
     TRY(number_round(dialect, &number, ROUND_EVEN, places));
-    struct scaled theirs = shortest_digits(&number);
-    TRY(check_shortest_digits(dialect, &number, theirs));
-    return scaled_to_binary(rounded, false) == number.real && theirs.scale <= places
-               ? OK
-               : fail(ERR_UNSURE, "the store rounds the exact value of a double, not its digits");
+    *out = shortest_digits(&number);
+    return check_shortest_digits(dialect, &number, *out);
 }
 
 static void write_mantissa(const struct picture *picture, struct scaled value, struct buffer *out)
@@ -155,9 +153,9 @@ static enum status write_size(struct dialect dialect, const struct picture *pict
         exponent = scaled_digit_count(value) - value.scale - (int)picture->scaling;
         value.scale += exponent;
     }
-    value = scaled_round(value, ROUND_EVEN, places);
     if (dialect.basex && is_floating(number))
-        TRY(check_rounding(dialect, *number, places, value));
+        TRY(round_as_store(dialect, *number, places, &value));
+    value = scaled_round(value, ROUND_EVEN, places);
     write_mantissa(picture, value, out);
     if (picture->exponent_digits)
         buffer_printf(out, "e%s%0*d", exponent < 0 ? "-" : "", (int)picture->exponent_digits,
