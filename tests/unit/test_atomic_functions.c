@@ -23,24 +23,24 @@ static enum status evaluate(const char *query, uint32_t version, struct dom *dom
 static void expect_under(uint32_t version, const char *query, const char *expected)
 {
     struct arena arena = ARENA(1 << 24);
-    struct buffer got = {0};
+    struct buffer result = {0};
     struct dom dom;
     dom_init(&dom);
     assert_ok(dom_add(&dom, SPAN("one.xml"), SPAN("<a d='2024-02-29' p='PT90M' n='1.5'/>")));
-    enum status status = evaluate(query, version, &dom, &arena, &got);
+    enum status status = evaluate(query, version, &dom, &arena, &result);
     if (status != OK) {
-        buffer_clear(&got);
+        buffer_clear(&result);
         if (version && (status == ERR_UNSURE || status == ERR_QUERY))
-            buffer_append(&got, SPAN("store"));
+            buffer_append(&result, SPAN("store"));
         else
-            buffer_printf(&got, status == ERR_QUERY ? "%.10s" : "%s",
+            buffer_printf(&result, status == ERR_QUERY ? "%.10s" : "%s",
                           status == ERR_QUERY ? failure_message() : status_word(status));
     }
-    if (!span_equal(buffer_span(&got), span_of(expected)))
+    if (!span_equal(buffer_span(&result), span_of(expected)))
         fail_msg("%s under version %u\n  expected %s\n  got      %s (%s)", query, version, expected,
-                 buffer_string(&got), status ? failure_message() : "ok");
+                 buffer_string(&result), status ? failure_message() : "ok");
     dom_free(&dom);
-    buffer_free(&got);
+    buffer_free(&result);
     arena_free(&arena);
 }
 
