@@ -2,6 +2,7 @@
 
 #include "base/clock.h"
 #include "base/memory.h"
+#include "planner/exec/guards.h"
 #include "planner/exec/navigator.h"
 #include "planner/exec/tuple_cursor.h"
 
@@ -100,6 +101,7 @@ static enum status compute(struct execution *execution, const struct exec_params
         if (params->allowance.time)
             evaluation->work.deadline = clock_now() + params->allowance.time;
         evaluation->navigator = &execution->navigator.base;
+        TRY(statistics_guard_check(state, evaluation));
         TRY(evaluation_run(evaluation, evaluation->xpath->body, &execution->items));
     }
     return collect_views(execution);

@@ -21,4 +21,8 @@ struct dialect {
     uint32_t longest_indexed;
     /* What the server writes for each line feed in a result. Stored content has line feeds. */
     enum newline newline;
+    /* The rest are 0 if they are not known, as in a snapshot from an older release. */
+    uint32_t minor; /* of the server's version */
+    /* The server's statistics list a path's distinct values, unless there are more than this. */
+    uint32_t most_listed_values;
 };

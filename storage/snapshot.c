@@ -101,8 +101,11 @@ static void encode_facts(const struct snapshot *snapshot, struct buffer *out)
     codec_put_number(out, snapshot->dialect.basex);
     codec_put_number(out, snapshot->dialect.longest_indexed);
     codec_put_number(out, snapshot->fingerprint);
-    if (snapshot->dialect.newline != NEWLINE_LF)
-        codec_put_number(out, snapshot->dialect.newline);
+    if (!snapshot->dialect.basex && snapshot->dialect.newline == NEWLINE_LF)
+        return;
+    codec_put_number(out, snapshot->dialect.newline);
+    codec_put_number(out, snapshot->dialect.minor);
+    codec_put_number(out, snapshot->dialect.most_listed_values);
 }
 
 static void encode_manifest(const struct snapshot *snapshot, struct buffer *out)
@@ -132,6 +135,10 @@ static enum status decode_facts(struct decoder *in, struct snapshot *snapshot)
     snapshot->fingerprint = codec_get_number(in);
     snapshot->dialect.newline =
         in->rest.size ? (enum newline)codec_get_below(in, NEWLINES) : NEWLINE_LF;
+    if (in->rest.size) {
+        snapshot->dialect.minor = codec_get_below(in, UINT64_MAX);
+        snapshot->dialect.most_listed_values = codec_get_below(in, UINT64_MAX);
+    }
     for (size_t i = 0; i < snapshot->segment_count; i++)
         decoder_expect(in, snapshot->segments[i]->view_count == view_count);
     return decoder_finish(in, "snapshot");

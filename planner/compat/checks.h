@@ -1,12 +1,14 @@
-/* The internals of quirks_find(). One walk of the tree offers each expression to the checks. Each
- * check stands for a wrong result from a real server; tests/blackbox/test_optimizer.py has the
- * cases. */
+/* The internals of quirks_find(). bindings.c finds what each variable stands for, and expand.c puts
+ * the query in the form that BaseX's optimizer gives it. One walk of that tree then offers each
+ * expression to the checks. Each check stands for a wrong result from a real server;
+ * tests/blackbox/test_optimizer.py has the cases. */
 #pragma once
 
 #include "planner/compat/quirks.h"
 
-/* Past these, a query is left to the store, so that the search stays quick. */
-enum { MOST_FACTS = 128, MOST_INLININGS = 2000 };
+/* Past these, a query is left to the store, so that the search stays quick and its stack small. A
+ * unit of work is one expression looked at, or one pair. */
+enum { MOST_WORK = 2000000, MOST_HAZARDS = 256, MOST_DEPTH = 2000 };
 
 /* The *origin* of some nodes is the expression that first yields them. Self steps, filters and
  * variables pass it on, so an optimizer can bring together the conditions that have one origin. */
@@ -58,14 +60,29 @@ struct positional_predicate {
 };
 
 struct binder {
-    struct expr *clause; /* NULL for an external variable */
+    /* The `for` or `let`, which is made up for a declared variable. NULL for any other variable. */
+    struct expr *clause;
     origin origin;
+    bool counts;    /* it is bound by `at` or `count` */
+    unsigned depth; /* of its value, with those of variables put in; 0 until that is known */
 };
 
 struct quirk_search {
     struct arena *arena;
+    const struct xpath *xpath;
     struct quirks *quirks;
-    struct binder *binders;
+    /* All of the query: a `let` for each declared variable, after those that it reads; the defaults
+     * of external variables; the bodies of declared functions; and the query's own. */
+    struct expr **roots;
+    size_t root_count;
+    struct binder *binders; /* by slot. Those from xpath.variable_count on are made by expand.c */
+    size_t binder_count, binder_capacity;
+    bool expandable; /* the query has a function or a `!` */
+    /* If the roots are copies: all expressions in them, and by id those that they stand for. */
+    struct expr **copies, **originals;
+    size_t copy_count, copy_capacity;
+    struct expr **mapped; /* the right operands of `!` */
+    size_t mapped_count, mapped_capacity;
     struct fact *facts;
     size_t fact_count, fact_capacity;
     struct mergeable *mergeables;
@@ -73,8 +90,43 @@ struct quirk_search {
     const struct positional_predicate *positions;
     const struct expr *choice; /* as in struct index_lookup, for those found next */
     bool may_negate;           /* the walk is below something that may become a not() */
-    unsigned inlinings;        /* how often a variable has been followed to its value */
+    size_t work, hazard_count;
 };
+
+/* Counts a unit of work, and returns whether that was allowed. */
+static inline bool may_work(struct quirk_search *search)
+{
+    return ++search->work <= MOST_WORK;
+}
+
+/* The expression in the query's own tree that this one stands for. */
+static inline const struct expr *as_written(const struct quirk_search *search,
+                                            const struct expr *expr)
+{
+    return expr && search->originals ? search->originals[expr->id] : expr;
+}
+
+static inline bool is_variable_of(const struct quirk_search *search, const struct expr *expr,
+                                  unsigned kind)
+{
+    const struct xpath *xpath = search->xpath;
+    return expr->kind == EXPR_VARIABLE &&
+           kind == (expr->variable < xpath->variable_count ? xpath->variables[expr->variable].kind
+                                                           : VARIABLE_LOCAL);
+}
+
+/* A variable that the query itself gives a value. */
+static inline bool is_bound_variable(const struct quirk_search *search, const struct expr *expr)
+{
+    return expr->kind == EXPR_VARIABLE && !is_variable_of(search, expr, VARIABLE_EXTERNAL);
+}
+
+/* A call such as tail() or reverse(), which yields items of its first operand. */
+static inline bool passes_items(const struct expr *expr)
+{
+    return expr->kind == EXPR_CALL && call_yield(expr) == YIELDS_OPERAND &&
+           function_parameter(expr->function, 0) < TAKES_ATOMICS;
+}
 
 static inline bool has_constant_operand(const struct expr *expr)
 {
@@ -99,10 +151,20 @@ static inline struct expr *clause_of(const struct quirk_search *search, const st
     return expr->kind == EXPR_VARIABLE ? search->binders[expr->variable].clause : NULL;
 }
 
+/* bindings.c */
+/* Sets the roots, and makes room for the binders. */
+MUST_USE enum status quirks_find_roots(struct quirk_search *search);
+/* Sets the binders, and `constant` in each expression under the roots. */
+MUST_USE enum status quirks_bind(struct quirk_search *search);
+
+/* expand.c */
+/* Replaces the roots with copies in which calls are inlined, and `!` is a slash. */
+MUST_USE enum status quirks_expand(struct quirk_search *search);
+
 /* inspect.c */
 /* Leaves the query to the store under these optimizers, whatever the data. */
 void quirks_forward(struct quirk_search *search, unsigned optimizers, const char *construct);
-/* Looks through `let`, data() and the string() of an item, as the optimizers do. */
+/* Looks through `let`, declared types, data() and the string() of an item, as the optimizers do. */
 const struct expr *expr_inlined(struct quirk_search *search, const struct expr *expr);
 /* Also looks through what a comparison has no need of, such as xs:string() or reverse(). */
 const struct expr *expr_compared(struct quirk_search *search, const struct expr *expr);
@@ -112,6 +174,10 @@ const struct expr *expr_solved(struct quirk_search *search, const struct expr *e
 const struct expr *expr_subject(struct quirk_search *search, const struct expr *expr);
 /* The kinds of node that an expression yields, as far as its first branch tells. */
 unsigned expr_kinds(struct quirk_search *search, const struct expr *expr);
+/* Whether it is sure to yield integers, if anything. */
+bool expr_is_integer(struct quirk_search *search, const struct expr *expr);
+/* The first operand of the first operand, and so on, as far as a value is reached from that. */
+const struct expr *expr_source(struct quirk_search *search, const struct expr *expr);
 /* The origin of the nodes that a value is reached from. */
 origin expr_start(struct quirk_search *search, const struct expr *expr, origin focus);
 /* Whether they have the same kind, and the same function or a similar step. Ignores operands. */
@@ -152,16 +218,20 @@ MUST_USE enum status quirks_in_lookup(struct quirk_search *search, struct expr *
                                       int side, struct usage usage);
 
 /* nodes.c */
-void quirks_in_path(struct quirk_search *search, const struct expr *path, struct usage usage);
-void quirks_in_picking(struct quirk_search *search, const struct expr *from);
-void quirks_in_cutting(struct quirk_search *search, const struct expr *call);
-void quirks_in_filter(struct quirk_search *search, const struct expr *filter);
+MUST_USE enum status quirks_in_path(struct quirk_search *search, const struct expr *path, struct usage usage);
+void quirks_in_simple_map(struct quirk_search *search, struct expr *mapped);
 void quirks_in_mixture(struct quirk_search *search, const struct expr *expr);
 void quirks_in_narrowing(struct quirk_search *search, origin nodes);
 void quirks_in_set_order(struct quirk_search *search, const struct expr *expr);
 /* Marks the loops whose nodes `expr` maps to their children, if it may. */
 void quirks_in_mapping(struct quirk_search *search, const struct expr *expr);
 void quirks_in_order_by(struct quirk_search *search, struct expr *clause);
+void quirks_in_every(struct quirk_search *search, const struct expr *flwor);
+
+/* cuts.c */
+void quirks_in_picking(struct quirk_search *search, const struct expr *from);
+void quirks_in_cutting(struct quirk_search *search, struct expr *call);
+void quirks_in_filter(struct quirk_search *search, const struct expr *filter);
 
 /* values.c */
 MUST_USE enum status quirks_in_comparison(struct quirk_search *search, struct expr *expr, int side,
@@ -170,4 +240,8 @@ void quirks_in_arithmetic(struct quirk_search *search, const struct expr *expr);
 void quirks_in_own_value(struct quirk_search *search, const struct expr *value, origin focus);
 
 /* calls.c */
-void quirks_in_call(struct quirk_search *search, struct expr *call, struct usage usage);
+MUST_USE enum status quirks_in_call(struct quirk_search *search, struct expr *call, struct usage usage);
+
+/* aggregates.c */
+MUST_USE enum status quirks_in_aggregate(struct quirk_search *search, struct expr *call, struct usage usage);
+MUST_USE enum status quirks_in_grouping(struct quirk_search *search, const struct expr *clause, origin focus);

@@ -8,13 +8,24 @@ void quirks_forward(struct quirk_search *search, unsigned optimizers, const char
             search->quirks->always_forward[i] = construct;
 }
 
+/* Whether it is a FLWOR that only gives values names. */
+static bool has_only_lets(struct quirk_search *search, const struct expr *expr)
+{
+    for (size_t i = 0; i + 1 < expr->count && expr->kind == EXPR_FLWOR; i++)
+        if (expr->operands[i]->kind != EXPR_LET || !may_work(search))
+            return false;
+    return expr->kind == EXPR_FLWOR;
+}
+
 const struct expr *expr_inlined(struct quirk_search *search, const struct expr *expr)
 {
     for (;;) {
         const struct expr *clause = clause_of(search, expr);
-        if (clause && clause->kind == EXPR_LET && ++search->inlinings <= MOST_INLININGS)
+        if (clause && clause->kind == EXPR_LET && may_work(search))
             expr = clause->operands[0];
-        else if (is_call(expr, FN_DATA) ||
+        else if (has_only_lets(search, expr))
+            expr = expr->operands[expr->count - 1];
+        else if (is_call(expr, FN_DATA) || is_call(expr, FN_TYPED) || is_call(expr, FN_TREAT) ||
                  (is_call(expr, FN_STRING) && (expr->operands[0]->kind == EXPR_CONTEXT ||
                                                expr->operands[0]->kind == EXPR_VARIABLE)))
             expr = expr->operands[0];
@@ -73,19 +84,53 @@ unsigned expr_kinds(struct quirk_search *search, const struct expr *expr)
         expr = last_of(expr_inlined(search, expr));
         if (expr->kind == EXPR_STEP)
             return expr->step.test.kinds;
-        if (expr->constant || expr->kind == EXPR_ARITHMETIC ||
-            (expr->kind == EXPR_CALL && function_need(expr->function, 0) != NEED_AS_RESULT))
+        if (expr->kind == EXPR_CONSTRUCTOR)
+            return KIND(expr->constructor->kind);
+        if (expr->constant || expr->kind == EXPR_ARITHMETIC || expr->kind == EXPR_FUNCTION)
             return 0;
-        if (!expr->count)
+        if (expr->kind == EXPR_CALL && !passes_items(expr))
+            return call_yield(expr) <= YIELDS_ANYTHING && call_yield(expr) & TYPE(ITEM_NODE)
+                       ? ANY_KIND
+                       : 0;
+        if (!expr->count || expr->kind == EXPR_DOCUMENTS || expr->kind == EXPR_USER_CALL)
             return ANY_KIND;
+    }
+}
+
+bool expr_is_integer(struct quirk_search *search, const struct expr *expr)
+{
+    expr = expr_inlined(search, expr);
+    const struct expr *loop = clause_of(search, expr);
+    if (!may_work(search))
+        return false;
+    if (loop)
+        return expr_is_integer(search, loop->operands[0]);
+    if (expr->kind == EXPR_VARIABLE)
+        return search->binders[expr->variable].counts;
+    if (expr->kind == EXPR_ARITHMETIC)
+        return expr->arithmetic != DIVIDE && expr_is_integer(search, expr->operands[0]) &&
+               expr_is_integer(search, expr->operands[1]);
+    return is_literal(expr, ITEM_INTEGER) || is_cast(expr, XS_INTEGER) || is_call(expr, FN_COUNT) ||
+           is_call(expr, FN_POSITION) || is_call(expr, FN_LAST) || is_call(expr, FN_RANGE) ||
+           is_call(expr, FN_STRING_LENGTH);
+}
+
+const struct expr *expr_source(struct quirk_search *search, const struct expr *expr)
+{
+    for (;; expr = expr->operands[0]) {
+        expr = expr_inlined(search, expr);
+        if (!expr->count || expr->kind == EXPR_STEP || expr->kind == EXPR_DOCUMENTS ||
+            expr->kind == EXPR_CONSTRUCTOR || expr->kind == EXPR_USER_CALL ||
+            expr->kind == EXPR_FUNCTION)
+            return expr;
     }
 }
 
 origin expr_start(struct quirk_search *search, const struct expr *expr, origin focus)
 {
-    expr = expr_inlined(search, expr);
-    while (expr->count && expr->kind != EXPR_STEP)
-        expr = expr_inlined(search, expr->operands[0]);
+    expr = expr_source(search, expr);
+    if (expr->kind == EXPR_CONSTRUCTOR || expr->kind == EXPR_USER_CALL)
+        return expr;
     return expr->kind == EXPR_VARIABLE ? search->binders[expr->variable].origin : focus;
 }
 
@@ -102,7 +147,7 @@ bool exprs_match(struct quirk_search *search, const struct expr *a, const struct
 {
     a = expr_inlined(search, a);
     b = expr_inlined(search, b);
-    if (a == b || ++search->inlinings > MOST_INLININGS)
+    if (a == b || !may_work(search))
         return true;
     if (!exprs_are_alike(a, b) || a->count != b->count ||
         (a->kind == EXPR_VARIABLE && a->variable != b->variable && !(a->constant && b->constant)))
@@ -118,7 +163,7 @@ bool expr_reads_bound_variable(const struct quirk_search *search, const struct e
     for (size_t i = 0; i < expr->count; i++)
         if (expr_reads_bound_variable(search, expr->operands[i]))
             return true;
-    return clause_of(search, expr);
+    return is_bound_variable(search, expr);
 }
 
 bool expr_has_step(const struct expr *expr)

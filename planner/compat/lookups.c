@@ -4,9 +4,7 @@
 
 static bool is_absolute(struct quirk_search *search, const struct expr *expr)
 {
-    while (expr->count && expr->kind != EXPR_STEP)
-        expr = expr_inlined(search, expr->operands[0]);
-    return is_documents(expr);
+    return is_documents(expr_source(search, expr));
 }
 
 static enum lookup_key key_of(const struct quirk_search *search, const struct expr *expr)
@@ -51,6 +49,8 @@ static bool ranges_over_distant_text(const struct index_lookup *lookup, const st
 static bool have_like_branches(struct quirk_search *search, const struct expr *a,
                                const struct expr *b)
 {
+    if (!may_work(search))
+        return true;
     if (a->kind == EXPR_UNION)
         return have_like_branches(search, a->operands[0], b) ||
                have_like_branches(search, a->operands[1], b);
@@ -99,7 +99,7 @@ enum status quirks_in_lookup(struct quirk_search *search, struct expr *compariso
     struct index_lookup *added = ARENA_NEW(search->arena, struct index_lookup);
     if (!added)
         return arena_failure(search->arena);
-    *added = (struct index_lookup){comparison,
+    *added = (struct index_lookup){as_written(search, comparison),
                                    subject,
                                    search->choice,
                                    .side = side,

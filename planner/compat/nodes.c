@@ -1,19 +1,28 @@
 /* Finds the quirks of paths, filters, unions and loops. */
 #include "planner/compat/checks.h"
 
-/* Whether BaseX may drop the "or self" of the step, when it reverses the path to use an index or
- * adds predicates to it. */
-static bool may_lose_self(const struct expr *path, size_t index, bool filtered, struct usage usage)
+/* BaseX may drop the "or self" of a step, when it reverses the path to use an index or adds
+ * predicates to it. `//@x` starts with such a step. */
+static enum status check_or_self(struct quirk_search *search, const struct expr *path, size_t index,
+                                 bool filtered, struct usage usage)
 {
     const struct step *step = &path->operands[index]->step;
-    bool written = (step->axis == AXIS_DESCENDANT_OR_SELF || step->axis == AXIS_ANCESTOR_OR_SELF) &&
-                   !(step->test.kinds & KIND(NODE_DOCUMENT));
-    bool implied = step->axis == AXIS_DESCENDANT && step->test.kinds == KIND(NODE_ATTRIBUTE);
-    bool relative = path->operands[0]->kind != EXPR_DOCUMENTS;
-    if ((written || implied) && usage.in_condition && relative && (usage.compared || filtered))
-        return true;
-    return written && ((index + 1 == path->count && usage.extensible) ||
-                       (filtered && step->axis == AXIS_DESCENDANT_OR_SELF));
+    bool reversed = usage.in_condition && path->operands[0]->kind != EXPR_DOCUMENTS &&
+                    (usage.compared || filtered);
+    if ((step->axis == AXIS_DESCENDANT_OR_SELF || step->axis == AXIS_ANCESTOR_OR_SELF) &&
+        !(step->test.kinds & KIND(NODE_DOCUMENT)) &&
+        (reversed || (index + 1 == path->count && usage.extensible) ||
+         (filtered && step->axis == AXIS_DESCENDANT_OR_SELF)))
+        quirks_forward(search, ANY_BASEX, "an or-self axis under a condition");
+    if (!reversed || step->axis != AXIS_DESCENDANT || step->test.kinds != KIND(NODE_ATTRIBUTE))
+        return OK;
+    struct attribute_search *added = ARENA_NEW(search->arena, struct attribute_search);
+    if (!added)
+        return arena_failure(search->arena);
+    *added = (struct attribute_search){as_written(search, path->operands[index]),
+                                       search->quirks->attribute_searches};
+    search->quirks->attribute_searches = added;
+    return OK;
 }
 
 /* BaseX reverses a path to use an index, and then looks for the attribute that this step starts
@@ -55,8 +64,14 @@ static bool may_be_unordered(struct quirk_search *search, const struct expr *exp
     while (expr->kind == EXPR_FILTER || is_call(expr, FN_TAIL) || is_call(expr, FN_SUBSEQUENCE) ||
            is_call(expr, FN_ONE_OR_MORE))
         expr = expr_inlined(search, expr->operands[0]);
+    if (expr->kind == EXPR_CALL)
+        return expr->function != FN_HEAD && expr->function != FN_EXACTLY_ONE &&
+               expr->function != FN_ZERO_OR_ONE;
+    if (expr->kind == EXPR_VARIABLE)
+        return is_bound_variable(search, expr) && !clause_of(search, expr);
     return expr->kind == EXPR_SEQUENCE || expr->kind == EXPR_FLWOR || expr->kind == EXPR_IF ||
-           is_call(expr, FN_REVERSE);
+           expr->kind == EXPR_USER_CALL || expr->kind == EXPR_TRY ||
+           as_written(search, expr)->kind == EXPR_SIMPLE_MAP;
 }
 
 /* `$s[a] | $s[b]` becomes `$s[a or b]`, which sorts nothing. */
@@ -66,7 +81,69 @@ void quirks_in_set_order(struct quirk_search *search, const struct expr *expr)
         quirks_forward(search, ANY_BASEX, "a set operation on nodes that may be out of order");
 }
 
-void quirks_in_path(struct quirk_search *search, const struct expr *path, struct usage usage)
+/* If `expr` may become a path of child steps, with or without more after it: what that starts from,
+ * which is a step if it starts from the focus. Otherwise NULL. */
+static const struct expr *start_of_children(struct quirk_search *search, const struct expr *expr)
+{
+    bool leaves = false;
+    for (expr = expr_inlined(search, expr);
+         expr->kind == EXPR_FILTER || expr->kind == EXPR_PATH || expr->kind == EXPR_UNION;
+         expr = expr_inlined(search, expr->operands[0])) {
+        size_t first = expr->operands[0]->kind != EXPR_STEP;
+        for (size_t i = first; i < expr->count && expr->kind == EXPR_PATH; i++) {
+            const struct expr *next = expr->operands[i];
+            if (next->kind == EXPR_STEP && next->step.axis > AXIS_CHILD)
+                return NULL;
+            leaves |= next->kind == EXPR_STEP
+                          ? next->step.test.kinds != KIND(NODE_ATTRIBUTE)
+                          : next->kind != EXPR_CALL && next->kind != EXPR_CONSTRUCTOR;
+        }
+    }
+    return leaves ? expr : NULL;
+}
+
+/* Whether the expression may become a loop over children of its focus. */
+static bool loops_over_children(struct quirk_search *search, const struct expr *expr)
+{
+    expr = expr_inlined(search, expr);
+    if (!may_work(search))
+        return true;
+    if (expr->kind == EXPR_IF)
+        return loops_over_children(search, expr->operands[1]) ||
+               loops_over_children(search, expr->operands[2]);
+    for (size_t i = 0; i < expr->count && expr->kind == EXPR_FLWOR; i++)
+        if (expr->operands[i]->kind == EXPR_FOR)
+            return loops_over_children(search, expr->operands[i]->operands[0]);
+    if (expr->kind == EXPR_FLWOR)
+        return loops_over_children(search, expr->operands[expr->count - 1]);
+    const struct expr *start = start_of_children(search, expr);
+    return start && (start->kind == EXPR_STEP || start->kind == EXPR_CONTEXT);
+}
+
+void quirks_in_simple_map(struct quirk_search *search, struct expr *mapped)
+{
+    if (loops_over_children(search, mapped))
+        mapped->guards |= GUARD_NESTING;
+}
+
+/* `a/(b/string())` becomes `a/b/string()`, which sorts the b's and drops those that repeat. */
+static void check_after_slash(struct quirk_search *search, struct expr *operand)
+{
+    const struct expr *expr = expr_inlined(search, operand);
+    bool to_values = last_of(expr)->kind != EXPR_STEP || expr != operand;
+    if (!to_values || expr->kind == EXPR_UNION || expr->kind == EXPR_FILTER)
+        return;
+    if (loops_over_children(search, expr))
+        operand->guards |= GUARD_NESTING;
+    if (expr->kind != EXPR_PATH || last_of(expr)->kind == EXPR_STEP ||
+        last_of(expr)->kind == EXPR_CALL)
+        return;
+    for (size_t i = 0; i + 1 < expr->count; i++)
+        if (expr->operands[i]->kind == EXPR_STEP && expr->operands[i]->step.axis > AXIS_CHILD)
+            quirks_forward(search, ANY_BASEX, "a path to values after a slash");
+}
+
+enum status quirks_in_path(struct quirk_search *search, const struct expr *path, struct usage usage)
 {
     bool filtered = false;
     for (size_t i = 0; i < path->count; i++)
@@ -82,11 +159,10 @@ void quirks_in_path(struct quirk_search *search, const struct expr *path, struct
             expr->step.test.kinds != KIND(NODE_TEXT) &&
             leaves_attribute(search, path, i, usage.focus))
             quirks_forward(search, ANY_BASEX, "the nodes that follow an attribute");
-        if (i && (expr->kind == EXPR_FLWOR ||
-                  (expr->kind == EXPR_PATH && last_of(expr)->kind != EXPR_STEP)))
-            quirks_forward(search, ANY_BASEX, "a loop, or a path to values, after a slash");
-        if (expr->kind == EXPR_STEP && may_lose_self(path, i, filtered, usage))
-            quirks_forward(search, ANY_BASEX, "an or-self axis, or //@, under a condition");
+        if (expr->kind == EXPR_STEP)
+            TRY(check_or_self(search, path, i, filtered, usage));
+        else if (i)
+            check_after_slash(search, path->operands[i]);
         if (is_step_on(expr, AXIS_DESCENDANT_OR_SELF) && may_test_before_step(path, i, usage))
             quirks_forward(search, BASEX_12, "a step after descendant-or-self with a test");
     }
@@ -96,153 +172,92 @@ void quirks_in_path(struct quirk_search *search, const struct expr *path, struct
     const struct expr *last = last_of(last_of(path));
     if (path->count > 1 && is_step_on(last, AXIS_ANCESTOR_OR_SELF) && is_documents(last))
         quirks_forward(search, ANY_BASEX, "root() as a last step");
+    return OK;
 }
 
-/* Up to 10.5, BaseX may pick the nodes instead of their values. */
-void quirks_in_picking(struct quirk_search *search, const struct expr *from)
+/* Adds the kinds that the branches test for to `kinds`, which is by axis. */
+static void add_tested_kinds(struct quirk_search *search, const struct expr *expr, unsigned *kinds)
 {
-    if (is_call(last_of(from), FN_DATA))
-        quirks_forward(search, BASEX_9 | BASEX_10_5, "a position in data()");
-}
-
-static bool picks_range(const struct quirk_search *search, const struct expr *predicate)
-{
-    return predicate->positional && (predicate->count || clause_of(search, predicate));
-}
-
-/* Looks through variables of `let`, and through a FLWOR that starts and ends with a `let`. */
-static const struct expr *result_of(struct quirk_search *search, const struct expr *expr)
-{
-    expr = expr_inlined(search, expr);
-    while (expr->kind == EXPR_FLWOR && expr->operands[expr->count - 2]->kind == EXPR_LET &&
-           expr->operands[0]->kind == EXPR_LET)
-        expr = expr_inlined(search, expr->operands[expr->count - 1]);
-    return expr;
-}
-
-/* For an expression that selects positions from `from`. The optimizers `if_range` miscount if that
- * is itself a range of positions, and `if_list` if it is a list. */
-static void check_cut(struct quirk_search *search, const struct expr *from, unsigned if_range,
-                      unsigned if_list)
-{
-    for (;; from = from->operands[0]) {
-        from = result_of(search, from);
-        bool range =
-            is_call(from, FN_SUBSEQUENCE) ||
-            (is_call(from, FN_TAIL) && is_call(result_of(search, from->operands[0]), FN_REVERSE));
-        for (size_t i = 1; i < from->count && from->kind == EXPR_FILTER; i++)
-            range |= picks_range(search, from->operands[i]);
-        if (range)
-            quirks_forward(search, if_range, "positions within a range of positions");
-        if (from->kind != EXPR_FILTER && !is_call(from, FN_TAIL) && !is_call(from, FN_REVERSE))
-            break;
+    expr = last_of(expr_inlined(search, expr));
+    if (expr->kind == EXPR_STEP && expr->step.test.kinds != KIND(NODE_ATTRIBUTE)) {
+        unsigned *seen = &kinds[axis_descends(expr->step.axis) ? AXIS_CHILD : expr->step.axis];
+        if (*seen && *seen != expr->step.test.kinds)
+            quirks_forward(search, BASEX_12, "a union of different kinds of node");
+        *seen = expr->step.test.kinds;
     }
-    if (from->kind == EXPR_SEQUENCE && !from->constant)
-        quirks_forward(search, if_list, "a range of positions in a list");
+    size_t branches = expr->kind == EXPR_UNION || expr->kind == EXPR_SEQUENCE
+                          ? expr->count
+                          : expr->kind == EXPR_FILTER;
+    for (size_t i = 0; i < branches && !expr->constant && may_work(search); i++)
+        add_tested_kinds(search, expr->operands[i], kinds);
 }
 
-void quirks_in_cutting(struct quirk_search *search, const struct expr *call)
-{
-    if (call->function == FN_SUBSEQUENCE)
-        check_cut(search, call->operands[0], ANY_BASEX, BASEX_10 | BASEX_12);
-    if (call->function == FN_TAIL)
-        check_cut(search, call->operands[0], BASEX_9 | BASEX_10_5, 0);
-}
-
-static bool picks_end(const struct expr *predicate)
-{
-    double number;
-    return is_call(predicate, FN_LAST) || (expr_number(predicate, &number) && number == 1);
-}
-
-/* Version 12 counts one item less for `[position() != 5]`, even if there is no fifth. */
-static bool drops_inner_position(const struct expr *predicate)
-{
-    bool negated = is_call(predicate, FN_NOT);
-    const struct expr *test = negated ? predicate->operands[0] : predicate;
-    if (!compares_values(test) || test->comparison != (negated ? EQUAL : NOT_EQUAL))
-        return false;
-    int side = is_call(test->operands[1], FN_POSITION);
-    return is_call(test->operands[side], FN_POSITION) && !picks_end(test->operands[!side]);
-}
-
-/* Ranges of positions go wrong when they are merged. */
-void quirks_in_filter(struct quirk_search *search, const struct expr *filter)
-{
-    const struct expr *from = expr_inlined(search, filter->operands[0]);
-    bool cut = from->kind == EXPR_FILTER || from->kind == EXPR_CALL;
-    bool after_range = false;
-    quirks_in_picking(search, filter->operands[0]);
-    for (size_t i = 1; i < filter->count; i++) {
-        const struct expr *predicate = filter->operands[i];
-        if (cut && predicate->positional && predicate->count)
-            quirks_forward(search, ANY_BASEX, "a range of positions within another");
-        if (drops_inner_position(predicate))
-            quirks_forward(search, BASEX_12, "all items but one");
-        if (predicate->positional && !picks_end(predicate)) {
-            bool range = picks_range(search, predicate);
-            check_cut(search, from, range ? ANY_BASEX : BASEX_9, range ? BASEX_10 | BASEX_12 : 0);
-            if (after_range)
-                quirks_forward(search, range ? ANY_BASEX : BASEX_9,
-                               "positions within a range of positions");
-            after_range |= range;
-        }
-        cut |= predicate->positional;
-    }
-}
-
-/* Version 12 may give a union the node test of one of its operands. */
+/* Version 12 merges steps on one axis, and its statistics then take `a | text()` for node(). */
 void quirks_in_mixture(struct quirk_search *search, const struct expr *expr)
 {
-    unsigned seen = 0;
-    for (size_t i = 0; i < expr->count; i++) {
-        unsigned kinds = expr_kinds(search, expr->operands[i]);
-        if (seen && kinds && kinds != seen)
-            quirks_forward(search, BASEX_12, "a union of different kinds of node");
-        seen |= kinds;
-    }
+    add_tested_kinds(search, expr, (unsigned[AXIS_COUNT]){0});
+}
+
+/* Whether it is a union such as `a | b`, which is sure to become one step. */
+static bool is_choice_of_names(const struct expr *expr, const struct expr *first)
+{
+    if (expr->kind == EXPR_UNION)
+        return is_choice_of_names(expr->operands[0], first) &&
+               is_choice_of_names(expr->operands[1], first);
+    const struct expr *step = last_of(expr);
+    return expr->count == 1 && is_step_on(step, AXIS_CHILD) && !step->count &&
+           first->kind == EXPR_STEP && step->step.test.kinds == first->step.test.kinds;
 }
 
 /* Version 12 may give a union the type of only one operand, as in `//a | db:get('t')//b`, and then
  * drops the other's nodes from a self step, `intersect` or `except`. */
 void quirks_in_narrowing(struct quirk_search *search, origin nodes)
 {
-    while (nodes) {
+    while (nodes && may_work(search)) {
         nodes = last_of(nodes);
+        if (nodes->kind == EXPR_UNION && is_choice_of_names(nodes, expr_source(search, nodes)))
+            return;
         if (nodes->kind == EXPR_UNION || nodes->kind == EXPR_IF || nodes->kind == EXPR_SEQUENCE) {
             quirks_forward(search, BASEX_12, "a test on the nodes of a union");
             return;
         }
-        if (nodes->kind == EXPR_VARIABLE)
+        if (nodes->kind == EXPR_FLWOR)
+            nodes = nodes->operands[nodes->count - 1];
+        else if (clause_of(search, nodes))
             nodes = search->binders[nodes->variable].origin;
-        else if (nodes->kind == EXPR_STEP || !nodes->count)
-            return;
+        else if (nodes->kind == EXPR_FILTER || nodes->kind == EXPR_INTERSECT ||
+                 nodes->kind == EXPR_EXCEPT || passes_items(nodes) || is_call(nodes, FN_TYPED))
+            nodes = nodes->operands[0];
         else
-            nodes = nodes->operands[nodes->kind == EXPR_FLWOR ? nodes->count - 1 : 0];
+            return;
     }
 }
 
 void quirks_in_mapping(struct quirk_search *search, const struct expr *expr)
 {
-    if (expr->kind == EXPR_IF) {
+    expr = expr_inlined(search, expr);
+    if (expr->kind == EXPR_IF && may_work(search)) {
         quirks_in_mapping(search, expr->operands[1]);
         quirks_in_mapping(search, expr->operands[2]);
     }
-    bool leaves = false;
-    expr = expr_inlined(search, expr);
-    for (; expr->kind == EXPR_FILTER || expr->kind == EXPR_PATH || expr->kind == EXPR_UNION;
-         expr = expr_inlined(search, expr->operands[0])) {
-        for (size_t i = 1; i < expr->count && expr->kind == EXPR_PATH; i++) {
-            const struct expr *next = expr->operands[i];
-            if (next->kind == EXPR_STEP && next->step.axis > AXIS_CHILD)
-                return;
-            leaves |= next->kind == EXPR_STEP ? next->step.test.kinds != KIND(NODE_ATTRIBUTE)
-                                              : next->kind != EXPR_CALL;
-        }
-    }
-    struct expr *clause = clause_of(search, expr);
-    if (leaves && clause)
-        clause->guards |= GUARD_NESTING;
+    const struct expr *start = start_of_children(search, expr);
+    if (start && clause_of(search, start))
+        clause_of(search, start)->guards |= GUARD_NESTING;
+}
+
+/* Whether the optimizer may reduce a key to the variable of a loop. A `let` can become that loop,
+ * and number() is dropped if it is given a number. */
+static bool may_become_loop_variable(struct quirk_search *search, const struct expr *key)
+{
+    const struct expr *sorted = expr_inlined(search, key);
+    if (expr_has_step(sorted))
+        return false;
+    if (sorted != key ||
+        !(is_call(key, FN_NUMBER) || is_call(key, FN_CAST) || is_call(key, FN_STRING_LENGTH)) ||
+        is_cast(key, XS_STRING) || is_cast(key, XS_UNTYPED_ATOMIC))
+        return true;
+    const struct expr *loop = clause_of(search, expr_inlined(search, key->operands[0]));
+    return !loop || last_of(expr_inlined(search, loop->operands[0]))->kind != EXPR_STEP;
 }
 
 /* A loop that is ordered by its own variable becomes sort(). */
@@ -250,10 +265,24 @@ void quirks_in_order_by(struct quirk_search *search, struct expr *clause)
 {
     const struct expr *key = clause->operands[0], *sorted = expr_inlined(search, key->operands[0]);
     const struct expr *loop = clause_of(search, sorted);
-    if (clause->count > 1)
+    if (clause->count > 1 || key->order.empty_greatest)
         return;
-    if (key->order.descending && !expr_has_step(sorted))
+    if (key->order.descending && may_become_loop_variable(search, key->operands[0]))
         clause->guards |= GUARD_TIES;
-    if (loop && !is_call(loop->operands[0], FN_DISTINCT_VALUES) && !loop->operands[0]->constant)
+    if (loop && expr_kinds(search, loop->operands[0]))
         quirks_forward(search, BASEX_12, "nodes that are sorted by their own value");
+}
+
+/* Up to 10.7, `every` is false for no items, if it is known that there cannot be two. */
+void quirks_in_every(struct quirk_search *search, const struct expr *flwor)
+{
+    for (size_t i = 0; i + 1 < flwor->count; i++) {
+        if (flwor->operands[i]->kind != EXPR_FOR)
+            continue;
+        const struct expr *last = last_of(expr_inlined(search, flwor->operands[i]->operands[0]));
+        if (last->kind == EXPR_STEP && axis_descends(last->step.axis) && !last->count &&
+            last->step.test.kinds != KIND(NODE_ATTRIBUTE))
+            return;
+    }
+    quirks_forward(search, BASEX_9 | BASEX_10, "'every'");
 }

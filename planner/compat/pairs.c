@@ -3,10 +3,16 @@
 
 static enum status add_merge_hazard(struct quirk_search *search, struct merge_hazard hazard)
 {
+    if (++search->hazard_count > MOST_HAZARDS) {
+        quirks_forward(search, hazard.optimizers, "so many like conditions");
+        return OK;
+    }
     struct merge_hazard *added = ARENA_NEW(search->arena, struct merge_hazard);
     if (!added)
         return arena_failure(search->arena);
     *added = hazard;
+    added->one = as_written(search, hazard.one);
+    added->other = as_written(search, hazard.other);
     added->next = search->quirks->merge_hazards;
     search->quirks->merge_hazards = added;
     return OK;
@@ -37,17 +43,17 @@ static bool is_strict(const struct fact *fact)
 
 static bool is_known_when_bound(const struct quirk_search *search, const struct expr *expr)
 {
-    return expr->kind == EXPR_LITERAL || (expr->kind == EXPR_VARIABLE && !clause_of(search, expr));
+    return expr->kind == EXPR_LITERAL || is_variable_of(search, expr, VARIABLE_EXTERNAL);
 }
 
-/* Up to 10.5, it may find something between 'a' inclusive and 'a' exclusive. Every version makes
+/* Up to 10.7, it may find something between 'a' inclusive and 'a' exclusive. Every version makes
  * `. = 'a'` of the range from 'a' to 'a', and may misjudge the size of that lookup. */
 static enum status pair_bounds(struct quirk_search *search, const struct fact *a,
                                const struct fact *b)
 {
     bool half_open = is_strict(a) != is_strict(b);
     bool own = a->subject->kind == EXPR_CONTEXT || a->subject->kind == EXPR_VARIABLE;
-    unsigned optimizers = half_open ? BASEX_9 | BASEX_10_5 : own && !is_strict(a) ? ANY_BASEX : 0;
+    unsigned optimizers = half_open ? BASEX_9 | BASEX_10 : own && !is_strict(a) ? ANY_BASEX : 0;
     if (!optimizers)
         return OK;
     if (is_known_when_bound(search, a->constant) && is_known_when_bound(search, b->constant))
@@ -182,11 +188,7 @@ enum status quirks_add_fact(struct quirk_search *search, struct fact fact)
 {
     if (narrows_counted_nodes(&fact))
         quirks_forward(search, ANY_BASEX, "an attribute of a node() at a position");
-    if (search->fact_count == MOST_FACTS) {
-        quirks_forward(search, ANY_BASEX, "so many steps and comparisons");
-        return OK;
-    }
-    for (size_t i = 0; i < search->fact_count; i++) {
+    for (size_t i = 0; i < search->fact_count && may_work(search); i++) {
         const struct fact *earlier = &search->facts[i];
         if (earlier->origin != fact.origin)
             continue;
@@ -203,7 +205,8 @@ enum status quirks_add_fact(struct quirk_search *search, struct fact fact)
 /* `[b[. > 2]]` and `[some $b in b satisfies $b > 2]` become `[b > 2]`. */
 enum status quirks_in_lifting(struct quirk_search *search, origin step, origin outer)
 {
-    for (size_t i = 0, count = search->fact_count; i < count && outer && outer != step; i++) {
+    size_t count = outer && outer != step ? search->fact_count : 0;
+    for (size_t i = 0; i < count && may_work(search); i++) {
         struct fact fact = search->facts[i];
         if (fact.origin != step || !fact.comparison)
             continue;
@@ -224,15 +227,17 @@ void quirks_in_set_operation(struct quirk_search *search, const struct expr *exp
     const struct expr *x = last_of(expr_inlined(search, expr->operands[0]));
     const struct expr *y = last_of(expr_inlined(search, expr->operands[1]));
     bool parallel = x->kind == EXPR_STEP && is_step_on(y, x->step.axis);
-    if (expr->kind != EXPR_UNION && parallel && (!exprs_are_alike(x, y) || !x->step.test.has_local))
+    if (expr->kind == EXPR_INTERSECT && parallel &&
+        (!exprs_are_alike(x, y) || !x->step.test.has_local))
         quirks_forward(search, BASEX_12,
-                       "intersect or except of steps that differ in their tests, or name nothing");
+                       "an intersection of steps that differ in their tests, or name nothing");
     for (int side = 0; side < 2 && expr->kind != EXPR_UNION; side++)
         quirks_in_narrowing(search, origins[side]);
     /* Their predicates may be joined into one. */
-    for (size_t i = 0; i < search->fact_count; i++) {
+    for (size_t i = 0; i < search->fact_count && may_work(search); i++) {
         struct fact a = search->facts[i];
-        for (size_t k = 0; k < i && a.comparison && a.origin == origins[1]; k++) {
+        for (size_t k = 0; k < i && a.comparison && a.origin == origins[1] && may_work(search);
+             k++) {
             const struct fact *b = &search->facts[k];
             if (b->comparison && b->origin == origins[0] && optimizers_merging_ranges(&a, b) &&
                 exprs_are_alike(last_of(a.subject), last_of(b->subject)))

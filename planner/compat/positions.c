@@ -27,7 +27,7 @@ static unsigned optimizers_merging_predicates(const struct mergeable *a, const s
 /* Puts a guard on each position that comes after the mergeable at `index`. */
 static void guard_positions(struct quirk_search *search, size_t index, unsigned optimizers)
 {
-    for (const struct positional_predicate *p = search->positions; p; p = p->previous)
+    for (const struct positional_predicate *p = search->positions; p && may_work(search); p = p->previous)
         if (p->mergeables_before > index &&
             may_be_same_nodes(search->mergeables[index].origin, p->nodes))
             p->predicate->guards |= optimizers == ANY_BASEX ? GUARD_POSITION : GUARD_POSITION_10_7;
@@ -35,11 +35,7 @@ static void guard_positions(struct quirk_search *search, size_t index, unsigned 
 
 static enum status add_mergeable(struct quirk_search *search, struct mergeable added)
 {
-    if (search->mergeable_count == MOST_FACTS) {
-        quirks_forward(search, ANY_BASEX, "so many conditions");
-        return OK;
-    }
-    for (size_t i = 0; i < search->mergeable_count; i++) {
+    for (size_t i = 0; i < search->mergeable_count && search->positions && may_work(search); i++) {
         const struct mergeable *earlier = &search->mergeables[i];
         bool across = earlier->position == POSITION_FOLLOWS &&
                       may_be_same_nodes(earlier->origin, added.origin);
@@ -112,7 +108,7 @@ enum status quirks_in_position(struct quirk_search *search, struct expr *predica
         return arena_failure(search->arena);
     *added = (struct positional_predicate){predicate, nodes, count, search->positions};
     search->positions = added;
-    for (struct mergeable *m = search->mergeables; count--; m++)
+    for (struct mergeable *m = search->mergeables; count-- && may_work(search); m++)
         if (m->position == POSITION_MAY_FOLLOW && may_be_same_nodes(m->origin, nodes))
             m->position = POSITION_FOLLOWS;
     return OK;
@@ -120,7 +116,7 @@ enum status quirks_in_position(struct quirk_search *search, struct expr *predica
 
 enum status quirks_in_step_end(struct quirk_search *search, origin step, origin outer)
 {
-    for (size_t i = 0, count = search->mergeable_count; i < count; i++) {
+    for (size_t i = 0, count = search->mergeable_count; i < count && may_work(search); i++) {
         struct mergeable inner = search->mergeables[i];
         if (inner.origin != step || inner.position != POSITION_MAY_FOLLOW)
             continue;

@@ -7,21 +7,31 @@
  * fails with ERR_UNSURE, which makes the query a miss. */
 #pragma once
 
+#include <math.h>
+
 #include "planner/syntax/syntax.h"
+#include "storage/dialect.h"
 
 /* Sets of the optimizers that we know: those of 9.7, 10.5, 10.7 and 12.4. */
 enum { BASEX_9 = 1, BASEX_10_5 = 2, BASEX_10_7 = 4, BASEX_12 = 8, OPTIMIZERS = 4 };
 enum { BASEX_10 = BASEX_10_5 | BASEX_10_7, ANY_BASEX = BASEX_9 | BASEX_10 | BASEX_12 };
 
-/* Only the major version is known. Version 11 may be like either of its neighbours. */
-static inline unsigned optimizers_of(uint32_t version)
+/* Version 11 has been seen to go wrong only where 12 has a rule. One before 10.7 may be like either
+ * of its neighbours. */
+static inline unsigned optimizers_of(struct dialect dialect)
 {
-    return version > 11    ? BASEX_12
-           : version == 11 ? BASEX_10_7 | BASEX_12
-           : version == 10 ? BASEX_10
-           : version == 9  ? BASEX_9
-           : version       ? ANY_BASEX
-                           : 0;
+    return dialect.basex >= 11   ? BASEX_12
+           : dialect.basex == 10 ? (dialect.minor >= 7 ? BASEX_10_7 : BASEX_10)
+           : dialect.basex == 9  ? BASEX_9
+           : dialect.basex       ? ANY_BASEX
+                                 : 0;
+}
+
+/* Whether it has so few binary digits that sums and products of several such numbers are exact. */
+static inline bool is_round_number(double number)
+{
+    double scaled = number * 1024;
+    return scaled == trunc(scaled) && fabs(scaled) < 0x1p44;
 }
 
 /* Bits of expr.guards. Each marks an expression that BaseX may rewrite unsoundly. */
@@ -31,11 +41,13 @@ enum rewrite_guard {
     GUARD_MERGING = 1,
     /* A comparison with arithmetic, which may be moved to the other side and round another way. */
     GUARD_ROUNDING = 2,
-    /* A `for` that may become a path, which sorts the children of nested nodes. */
+    /* A `for`, a call of for-each(), or what follows `!` or `/`, that may become a path. That sorts
+     * the children of nested nodes. */
     GUARD_NESTING = 4,
     /* An `order by` that may become a reversed sort, which also reverses ties. */
     GUARD_TIES = 8,
-    /* distinct-values(), sum() or avg() that may be read from the statistics. */
+    /* distinct-values(), sum() or avg() that may be read from the statistics, although its operand
+     * is not written as a path. Those that are have a struct aggregate instead. */
     GUARD_STATISTICS = 16,
     /* A comparison that may look a computed value up in an index, which lacks empty elements. */
     GUARD_LOOKUP = 32,
@@ -53,8 +65,14 @@ enum rewrite_guard {
     GUARD_COUNT = 2048,
     /* A comparison of position() with a computed bound, or an `and` with such a comparison. */
     GUARD_BOUND = 4096,
-    /* distinct-values() of constants, which may sort them if they are integers or booleans. */
+    /* distinct-values() of constants, which may sort them if they are integers or booleans; or
+     * avg() of integers, which is one itself if they are known to be equal. */
     GUARD_INTEGERS = 8192,
+    /* A range of positions within another. It goes wrong if it drops the last item and no other. */
+    GUARD_LAST_ITEM = 16384,
+
+    GUARDS_ON_POSITION = GUARD_POSITION | GUARD_POSITION_10_7 | GUARD_LAST_ITEM,
+    GUARDS_ON_OPERAND = GUARD_NESTING | GUARD_INTEGERS | GUARD_LAST_ITEM,
 };
 
 /* Two expressions that the optimizers may merge into one. That is sound for
@@ -97,6 +115,22 @@ struct name_comparison {
     const struct name_comparison *next;
 };
 
+/* The operand of a distinct-values(), sum() or avg() that the store may read from its statistics;
+ * see planner/exec/statistics_guard.c. */
+struct aggregate {
+    const struct expr *step;  /* yields the nodes */
+    const struct expr *start; /* the step for each of whose nodes it is evaluated, or NULL */
+    enum { AGGREGATE_SUM, AGGREGATE_SET, AGGREGATE_LIST } kind; /* a list's order shows */
+    const struct aggregate *next;
+};
+
+/* A step such as `.//@x` that the store may take backwards from an index. It then misses the
+ * attributes of the node that the step starts from. */
+struct attribute_search {
+    const struct expr *step;
+    const struct attribute_search *next;
+};
+
 struct quirks {
     /* By optimizer: NULL, or the name of a construct in the query that it may get wrong on any
      * data. Such a query always goes to the store. */
@@ -104,6 +138,8 @@ struct quirks {
     const struct merge_hazard *merge_hazards;
     const struct index_lookup *lookups;
     const struct name_comparison *name_comparisons;
+    const struct attribute_search *attribute_searches;
+    const struct aggregate *aggregates;
     /* An aggregate such as sum() starts from the open documents, or from some of the documents.
      * BaseX may answer it from statistics, which are of all documents. */
     bool aggregates_open, aggregates_some;

@@ -38,11 +38,13 @@ static bool may_flip(struct quirk_search *search, const struct expr *arithmetic)
     return inner->kind == EXPR_ARITHMETIC && may_flip(search, inner);
 }
 
-/* The statistics make constants of calls such as count(). */
-static bool may_become_constant(const struct expr *expr)
+/* The statistics make constants of calls such as count(), and a declared variable is evaluated
+ * before what reads it is optimized. */
+static bool may_become_constant(struct quirk_search *search, const struct expr *written)
 {
-    return expr->constant || (expr->kind == EXPR_CALL && expr->count && expr->operands[0]->count &&
-                              expr->operands[0]->operands[0]->kind == EXPR_DOCUMENTS);
+    const struct expr *expr = expr_inlined(search, written);
+    return expr->constant || is_variable_of(search, written, VARIABLE_DECLARED) ||
+           (expr->kind == EXPR_CALL && is_documents(expr_source(search, expr)));
 }
 
 /* 10.5 reads `[@x[string()]]` as `[string()]`. `value` is asked whether it is empty. */
@@ -63,7 +65,7 @@ static bool may_become_count(struct quirk_search *search, const struct expr *exp
     if (loop)
         return is_call(loop->operands[0], FN_COUNT);
     if (expr->kind == EXPR_ARITHMETIC && expr->arithmetic == ADD &&
-        ++search->inlinings <= MOST_INLININGS)
+        may_work(search))
         return may_become_count(search, expr->operands[0]) &&
                may_become_count(search, expr->operands[1]);
     return is_call(expr, FN_COUNT);
@@ -92,7 +94,7 @@ static void check_count(struct quirk_search *search, struct expr *comparison, in
     }
     for (int i = 0; i < 2 && is_sum(subject); i++)
         if (may_become_count(search, subject->operands[i]) &&
-            (clause_of(search, subject->operands[!i]) ||
+            (is_bound_variable(search, subject->operands[!i]) ||
              (is_sum(bound) && expr_reads_bound_variable(search, bound))))
             quirks_forward(search, ANY_BASEX, "a count in a sum, against a computed bound");
 }
@@ -112,6 +114,23 @@ static void check_position(struct quirk_search *search, struct expr *comparison,
     comparison->guards |= GUARD_BOUND;
     if (usage.negated && comparison->comparison != EQUAL)
         quirks_forward(search, ANY_BASEX, "a negated range of positions with a computed bound");
+}
+
+/* Arithmetic may be moved over to a number, but not to nodes. */
+static void check_arithmetic(struct quirk_search *search, struct expr *comparison,
+                             const struct expr *subject, const struct expr *other)
+{
+    if (last_of(other)->kind == EXPR_STEP)
+        return;
+    if (subject->kind == EXPR_ARITHMETIC && may_flip(search, subject))
+        quirks_forward(search, BASEX_9, "a compared product whose factor may not be positive");
+    if (subject->kind != EXPR_ARITHMETIC) {
+        if (has_constant_operand(expr_compared(search, subject)))
+            quirks_forward(search, ANY_BASEX, "the comparison of arithmetic within a conversion");
+    } else if (subject->arithmetic > SUBTRACT || !expr_is_integer(search, subject) ||
+               !expr_is_integer(search, other)) {
+        comparison->guards |= GUARD_ROUNDING;
+    }
 }
 
 static enum status add_comparison_fact(struct quirk_search *search, struct fact fact)
@@ -153,16 +172,11 @@ enum status quirks_in_comparison(struct quirk_search *search, struct expr *expr,
         quirks_forward(search, ANY_BASEX, "the comparison of an 'if'");
     if (may_be_missing_truth(subject, other))
         quirks_forward(search, ANY_BASEX, "the comparison of a truth that may be missing");
-    if (subject->kind == EXPR_ARITHMETIC && may_flip(search, subject))
-        quirks_forward(search, BASEX_9, "a compared product whose factor may not be positive");
-    if (subject->kind == EXPR_ARITHMETIC)
-        expr->guards |= GUARD_ROUNDING;
-    else if (has_constant_operand(expr_compared(search, subject)))
-        quirks_forward(search, ANY_BASEX, "the comparison of arithmetic within a conversion");
+    check_arithmetic(search, expr, subject, other);
     if (expr->comparison == EQUAL && other->kind != EXPR_LITERAL &&
-        (other->kind != EXPR_VARIABLE || clause_of(search, other)))
+        !is_variable_of(search, other, VARIABLE_EXTERNAL))
         expr->guards |= GUARD_LOOKUP;
-    if (!may_become_constant(other))
+    if (!may_become_constant(search, expr->operands[!side]))
         return OK;
     return add_comparison_fact(search, (struct fact){.usage = usage,
                                                      .comparison = expr,
@@ -187,18 +201,49 @@ static bool may_cancel(struct quirk_search *search, const struct expr *expr)
     return false;
 }
 
+/* `x * 3 + x` becomes `x * 4`, `x * x * x` a power, and `x div x` the integer 1. */
+static bool may_collect_terms(struct quirk_search *search, const struct expr *expr)
+{
+    const struct expr *inner = expr_inlined(search, expr->operands[0]), *term = expr->operands[1];
+    if (expr->constant || expr->arithmetic > DIVIDE)
+        return false;
+    if (expr->arithmetic == DIVIDE && exprs_match(search, inner, term))
+        return true;
+    if (is_call(inner, FN_MATH_POW))
+        return expr->arithmetic > SUBTRACT && exprs_match(search, inner->operands[0], term);
+    if (inner->kind != EXPR_ARITHMETIC || (inner->arithmetic != ADD && inner->arithmetic != MULTIPLY))
+        return false;
+    int matches = exprs_match(search, inner->operands[0], term) +
+                  exprs_match(search, inner->operands[1], term);
+    return matches == 2 || (matches && expr->arithmetic <= SUBTRACT &&
+                            inner->arithmetic == MULTIPLY && has_constant_operand(inner));
+}
+
+/* Whether it may come to have one constant operand, and one that is not. */
+static bool may_have_constant_operand(struct quirk_search *search, const struct expr *expr)
+{
+    return expr->kind == EXPR_ARITHMETIC && !expr->constant && expr->arithmetic <= DIVIDE &&
+           (may_become_constant(search, expr->operands[1]) ||
+            (may_become_constant(search, expr->operands[0]) &&
+             (expr->operands[0]->constant || expr->arithmetic == ADD || expr->arithmetic == MULTIPLY)));
+}
+
 void quirks_in_arithmetic(struct quirk_search *search, const struct expr *expr)
 {
     if (may_cancel(search, expr))
         quirks_forward(search, ANY_BASEX, "arithmetic whose terms cancel out");
-    for (int side = 0; side < 2 && has_constant_operand(expr); side++) {
+    if (expr->arithmetic <= MULTIPLY && expr_is_integer(search, expr))
+        return;
+    if (may_collect_terms(search, expr))
+        quirks_forward(search, ANY_BASEX, "arithmetic that repeats a term");
+    for (int side = 0; side < 2; side++) {
         const struct expr *operand = expr_inlined(search, expr->operands[side]);
         double number;
-        if (has_constant_operand(operand) && operand->arithmetic <= DIVIDE &&
-            expr->arithmetic <= DIVIDE &&
+        if (expr->arithmetic <= DIVIDE && may_have_constant_operand(search, operand) &&
+            may_become_constant(search, expr->operands[!side]) &&
             (operand->arithmetic <= SUBTRACT) == (expr->arithmetic <= SUBTRACT))
             quirks_forward(search, ANY_BASEX, "arithmetic whose constants can be regrouped");
-        if (expr_number(operand, &number) &&
+        if (has_constant_operand(expr) && expr_number(operand, &number) &&
             (number == 0 || (number == 1 && expr->arithmetic > SUBTRACT)))
             quirks_forward(search, ANY_BASEX, "arithmetic with a neutral number");
     }

@@ -28,7 +28,7 @@ static enum status walk_path(struct quirk_search *search, struct expr *path, str
     struct expr *const *end = path->operands + path->count;
     bool compared = usage.compared;
     origin outer = usage.in_condition ? expr_start(search, path, usage.focus) : NULL;
-    quirks_in_path(search, path, usage);
+    TRY(quirks_in_path(search, path, usage));
     *out = usage.focus;
     for (size_t i = 0; i < path->count; i++) {
         struct expr *operand = path->operands[i];
@@ -55,40 +55,60 @@ static enum status walk_path(struct quirk_search *search, struct expr *path, str
     return OK;
 }
 
-/* Whether the loop that is the first clause is sorted by its own variable. */
+/* Whether the first clause is a loop that is sorted by its own variable before its order shows. */
 static bool sorts_first_loop(const struct expr *flwor)
 {
-    const struct expr *order_by = flwor->operands[flwor->count - 2];
-    const struct expr *key = order_by->kind == EXPR_ORDER_BY ? order_by->operands[0] : NULL;
-    return key && key->operands[0]->kind == EXPR_VARIABLE &&
-           key->operands[0]->variable == flwor->operands[0]->variable &&
-           flwor->operands[0]->kind == EXPR_FOR;
+    const struct expr *loop = flwor->operands[0];
+    if (loop->kind != EXPR_FOR || loop->position != NO_VARIABLE)
+        return false;
+    for (size_t i = 1; i + 1 < flwor->count; i++) {
+        const struct expr *clause = flwor->operands[i];
+        if (clause->kind == EXPR_COUNT || clause->kind == EXPR_GROUP_BY)
+            break;
+        if (clause->kind == EXPR_ORDER_BY) {
+            const struct expr *key = clause->operands[0]->operands[0];
+            return key->kind == EXPR_VARIABLE && key->variable == loop->variable;
+        }
+    }
+    return false;
+}
+
+static enum status walk_binding(struct quirk_search *search, struct expr *clause, struct usage usage)
+{
+    struct expr *operand = clause->operands[0];
+    usage.extensible = true;
+    TRY(walk(search, operand, usage, &search->binders[clause->variable].origin));
+    if (clause->kind == EXPR_FOR || operand->kind == EXPR_IF)
+        quirks_in_mapping(search, operand);
+    return OK;
 }
 
 static enum status walk_flwor(struct quirk_search *search, struct expr *flwor, struct usage outer,
                               origin *out)
 {
     struct usage usage = {.focus = outer.focus};
+    bool only_lets = true;
     for (size_t i = 0; i + 1 < flwor->count; i++) {
-        struct expr *clause = flwor->operands[i], *operand = clause->operands[0];
+        struct expr *clause = flwor->operands[i];
+        only_lets &= clause->kind == EXPR_LET;
         if (clause->kind == EXPR_WHERE) {
-            TRY(walk_condition(search, operand, outer.focus));
-            if (flwor->operands[flwor->count - 1]->kind == EXPR_LITERAL && is_call(operand, FN_NOT))
-                quirks_forward(search, BASEX_9 | BASEX_10_5, "'every'");
-        } else if (clause->kind == EXPR_ORDER_BY) {
-            quirks_in_order_by(search, clause);
-            TRY(walk(search, clause, usage, out));
+            TRY(walk_condition(search, clause->operands[0], outer.focus));
+            if (flwor->operands[flwor->count - 1]->kind == EXPR_LITERAL &&
+                is_call(clause->operands[0], FN_NOT))
+                quirks_in_every(search, flwor);
+        } else if (clause->kind == EXPR_FOR || clause->kind == EXPR_LET) {
+            TRY(walk_binding(search, clause, (struct usage){outer.focus, .unordered = !i && sorts_first_loop(flwor)}));
         } else {
-            struct binder *binder = &search->binders[clause->variable];
-            TRY(walk(search, operand,
-                     (struct usage){outer.focus, .extensible = true,
-                                    .unordered = !i && sorts_first_loop(flwor)},
-                     &binder->origin));
-            binder->clause = clause;
-            if (clause->kind == EXPR_FOR || operand->kind == EXPR_IF)
-                quirks_in_mapping(search, operand);
+            TRY(walk(search, clause, usage, out));
         }
+        if (clause->kind == EXPR_ORDER_BY)
+            quirks_in_order_by(search, clause);
+        if (clause->kind == EXPR_GROUP_BY && i <= 2)
+            TRY(quirks_in_grouping(search, clause, outer.focus));
     }
+    /* Once the variables are inlined, the result is used as the whole was. */
+    if (only_lets)
+        usage = outer;
     TRY(walk(search, flwor->operands[flwor->count - 1], usage, out));
     quirks_in_mapping(search, flwor->operands[flwor->count - 1]);
     for (size_t i = flwor->count - 1; i-- > 0 && outer.in_condition;) {
@@ -103,6 +123,10 @@ static enum status walk_flwor(struct quirk_search *search, struct expr *flwor, s
 /* The usage of an operand that has the same focus as `expr`. */
 static struct usage operand_usage(const struct expr *expr, size_t index, struct usage outer)
 {
+    if (expr->kind >= EXPR_CONSTRUCTOR || expr->kind == EXPR_DOCUMENTS)
+        return (struct usage){.focus = expr->kind == EXPR_FUNCTION ? NULL : outer.focus};
+    if (is_call(expr, FN_TYPED) || is_call(expr, FN_TREAT))
+        return outer;
     struct usage usage = outer;
     bool negates = is_call(expr, FN_NOT) || is_call(expr, FN_EMPTY);
     bool asks = expr->kind == EXPR_CALL && function_need(expr->function, 0) == NEED_EXISTENCE;
@@ -139,15 +163,15 @@ static enum status walk_operands(struct quirk_search *search, struct expr *expr,
     search->may_negate |= expr->kind == EXPR_EXCEPT || expr->kind == EXPR_IF ||
                           compares_values(expr) || is_call(expr, FN_NOT) || is_call(expr, FN_EMPTY);
     *out = expr;
-    expr->constant = !is_call(expr, FN_POSITION) && !is_call(expr, FN_LAST);
     for (size_t i = 0; i < expr->count; i++) {
         TRY(walk(search, expr->operands[i], operand_usage(expr, i, usage), &origins[i % 2]));
         if (is_call(expr->operands[i], FN_SUM) && is_numeric_operation(expr))
             expr->operands[i]->guards |= GUARD_EMPTY;
         if (expr->kind == EXPR_AND)
             expr->guards |= expr->operands[i]->guards & GUARD_BOUND;
-        expr->constant &= expr->operands[i]->constant;
     }
+    if (is_call(expr, FN_TYPED) || is_call(expr, FN_TREAT))
+        *out = origins[0];
     search->choice = choice;
     search->may_negate = may_negate;
     for (int side = 0; side < 2 && compares_values(expr); side++) {
@@ -158,7 +182,7 @@ static enum status walk_operands(struct quirk_search *search, struct expr *expr,
     if (expr->kind == EXPR_ARITHMETIC)
         quirks_in_arithmetic(search, expr);
     if (expr->kind == EXPR_CALL)
-        quirks_in_call(search, expr, usage);
+        TRY(quirks_in_call(search, expr, usage));
     if (expr->kind == EXPR_UNION || (expr->kind == EXPR_SEQUENCE &&
                                      (usage.extensible || usage.in_condition || usage.unordered)))
         quirks_in_mixture(search, expr);
@@ -180,12 +204,12 @@ static enum status walk(struct quirk_search *search, struct expr *expr, struct u
         /* 10.5 looks for the open database before it has one, and raises an error. */
         if (expr->documents.by_function)
             quirks_forward(search, BASEX_10_5, "collection() without a name");
+        return walk_operands(search, expr, usage, out);
+    case EXPR_LITERAL:
         *out = expr;
         return OK;
     case EXPR_VARIABLE:
         *out = search->binders[expr->variable].origin;
-        expr->constant = !search->binders[expr->variable].clause ||
-                         search->binders[expr->variable].clause->operands[0]->constant;
         return OK;
     case EXPR_PATH:
         return walk_path(search, expr, usage, out);
@@ -203,18 +227,35 @@ static enum status walk(struct quirk_search *search, struct expr *expr, struct u
     }
 }
 
+static enum status walk_roots(struct quirk_search *search)
+{
+    for (size_t i = 0; i < search->root_count; i++) {
+        struct expr *root = search->roots[i];
+        origin ignored;
+        TRY(root->kind == EXPR_LET ? walk_binding(search, root, (struct usage){0})
+                                   : walk(search, root, (struct usage){0}, &ignored));
+    }
+    for (size_t i = 0; i < search->mapped_count; i++)
+        quirks_in_simple_map(search, search->mapped[i]);
+    return OK;
+}
+
 enum status quirks_find(struct arena *arena, struct xpath *xpath)
 {
-    struct quirk_search search = {arena, ARENA_NEW(arena, struct quirks),
-                                  .binders =
-                                      ARENA_ARRAY(arena, struct binder, xpath->variable_count)};
-    if (!search.quirks || !search.binders)
+    struct quirk_search search = {arena, xpath, .quirks = ARENA_NEW(arena, struct quirks)};
+    if (!(xpath->quirks = search.quirks))
         return arena_failure(arena);
-    xpath->quirks = search.quirks;
-    origin ignored;
-    TRY(walk(&search, xpath->body, (struct usage){0}, &ignored));
-    if (search.inlinings > MOST_INLININGS)
-        quirks_forward(&search, ANY_BASEX, "so many uses of variables");
+    TRY(quirks_find_roots(&search));
+    TRY(quirks_bind(&search));
+    if (search.expandable) {
+        TRY(quirks_expand(&search));
+        TRY(quirks_bind(&search));
+    }
+    TRY(walk_roots(&search));
+    for (size_t i = 0; i < search.copy_count; i++)
+        search.originals[search.copies[i]->id]->guards |= search.copies[i]->guards;
+    if (search.work > MOST_WORK)
+        quirks_forward(&search, ANY_BASEX, "so many conditions and uses of variables");
     return OK;
 }
 

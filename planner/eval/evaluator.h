@@ -236,13 +236,15 @@ MUST_USE enum status eval_call(struct evaluation *evaluation, const struct expr 
 /* rewrite_guard.c. Each fails with ERR_UNSURE where BaseX's optimizer might change the result. */
 MUST_USE enum status guard_constructs(const struct evaluation *evaluation);
 MUST_USE enum status guard_merge_hazards(struct evaluation *evaluation);
-MUST_USE enum status guard_position(const struct evaluation *evaluation,
+MUST_USE enum status guard_position(struct evaluation *evaluation,
                                     const struct expr *predicate, size_t size);
 MUST_USE enum status guard_nesting(const struct evaluation *evaluation, const struct items *bound);
 MUST_USE enum status guard_distinct(const struct evaluation *evaluation, const struct expr *call,
                                     const struct items *items);
 MUST_USE enum status guard_empty_values(const struct items *values);
-MUST_USE enum status guard_integers(const struct evaluation *evaluation, const struct items *items);
+/* `items` are the call's first operand, before it is converted. */
+MUST_USE enum status guard_operand(struct evaluation *evaluation, const struct expr *call,
+                                   const struct focus *focus, const struct items *items);
 MUST_USE enum status guard_bounds(struct evaluation *evaluation, const struct expr *conjunction,
                                   const struct focus *focus);
 MUST_USE enum status guard_neutral(const struct expr *expr, const struct item *left,

@@ -213,8 +213,8 @@ enum status eval_operand(struct evaluation *evaluation, const struct expr *expr,
         return yield(evaluation, out, BOOLEAN(truth));
     }
     TRY(eval_expr(evaluation, expr->operands[index], focus, out));
-    if (is_guarded(evaluation, expr, GUARD_INTEGERS))
-        TRY(guard_integers(evaluation, out));
+    if (!index && is_guarded(evaluation, expr, GUARDS_ON_OPERAND))
+        TRY(guard_operand(evaluation, expr, focus, out));
     if (is_call(expr, FN_DISTINCT_VALUES) && is_guarded(evaluation, expr, GUARD_STATISTICS))
         return convert_distinct(evaluation, expr, out);
     return convert_operand(evaluation, expr, index, out);

@@ -44,7 +44,7 @@ static enum status filter_by(struct evaluation *evaluation, const struct expr *p
                              bool backwards, struct items *items)
 {
     size_t size = items->count, kept = 0, position;
-    if (is_guarded(evaluation, predicate, GUARD_POSITION | GUARD_POSITION_10_7))
+    if (is_guarded(evaluation, predicate, GUARDS_ON_POSITION))
         TRY(guard_position(evaluation, predicate, size));
     if (picks_one(predicate, size, &position)) {
         size_t index = !position ? 0 : backwards ? size - position : position - 1;
@@ -251,6 +251,8 @@ static enum status take_step(struct evaluation *evaluation, const struct expr *s
 static enum status map_items(struct evaluation *evaluation, const struct expr *expr,
                              const struct items *from, struct items *out)
 {
+    if (is_guarded(evaluation, expr, GUARD_NESTING))
+        TRY(guard_nesting(evaluation, from));
     TRY(ARENA_RESERVE(evaluation->arena, out->at, out->capacity, from->count));
     TRY(eval_prepare_loop(evaluation, from->count));
     for (size_t i = 0; i < from->count; i++) {

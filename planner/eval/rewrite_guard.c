@@ -8,7 +8,7 @@ enum status guard_constructs(const struct evaluation *evaluation)
 {
     const char *const *always_forward = evaluation->xpath->quirks->always_forward;
     for (int i = 0; i < OPTIMIZERS; i++)
-        if (always_forward[i] && optimizers_of(evaluation->dialect.basex) & 1u << i)
+        if (always_forward[i] && optimizers_of(evaluation->dialect) & 1u << i)
             return fail_rewriting("%s", always_forward[i]);
     return OK;
 }
@@ -52,7 +52,7 @@ enum status guard_merge_hazards(struct evaluation *evaluation)
     struct eval_mark mark = eval_mark(evaluation);
     for (const struct merge_hazard *hazard = evaluation->xpath->quirks->merge_hazards; hazard;
          hazard = hazard->next) {
-        if (hazard->optimizers & optimizers_of(evaluation->dialect.basex))
+        if (hazard->optimizers & optimizers_of(evaluation->dialect))
             TRY((hazard->one->kind == EXPR_STEP ? check_steps : check_constants)(evaluation,
                                                                                  hazard));
         eval_rewind(evaluation, mark);
@@ -69,15 +69,6 @@ enum status guard_nesting(const struct evaluation *evaluation, const struct item
             inner->node.begin < describe_node(evaluation, outer).end)
             return fail_rewriting("the order of a loop over nested nodes");
     }
-    return OK;
-}
-
-enum status guard_position(const struct evaluation *evaluation, const struct expr *predicate,
-                           size_t size)
-{
-    unsigned optimizers = predicate->guards & GUARD_POSITION ? ANY_BASEX : BASEX_10_7 | BASEX_12;
-    if (size > 1 && optimizers & optimizers_of(evaluation->dialect.basex))
-        return fail_rewriting("like conditions before and after a position");
     return OK;
 }
 
@@ -113,14 +104,51 @@ enum status guard_empty_values(const struct items *values)
     return OK;
 }
 
-enum status guard_integers(const struct evaluation *evaluation, const struct items *items)
+static enum status check_integers(const struct evaluation *evaluation, const struct expr *call,
+                                  const struct items *items)
 {
-    for (size_t i = 1; i < items->count && evaluation->dialect.basex < 12; i++) {
+    bool all_equal = items->count && items->at->type == ITEM_INTEGER;
+    for (size_t i = 1; i < items->count; i++) {
         const struct item *a = &items->at[i - 1], *b = &items->at[i];
-        if (a->type == b->type &&
+        all_equal = all_equal && b->type == ITEM_INTEGER && a->integer == b->integer;
+        if (call->function != FN_AVG && evaluation->dialect.basex < 12 && a->type == b->type &&
             (a->type == ITEM_BOOLEAN || (a->type == ITEM_INTEGER && a->integer > b->integer)))
             return fail_rewriting("the order of these distinct values");
     }
+    return call->function == FN_AVG && all_equal
+               ? fail_rewriting("the type of an average of equal integers")
+               : OK;
+}
+
+static enum status check_last_item(double first, double last, size_t size)
+{
+    return first <= 1 && size > 1 && floor(last) == (double)size - 1
+               ? fail_rewriting("all but the last of a range of positions")
+               : OK;
+}
+
+static enum status check_subsequence(struct evaluation *evaluation, const struct expr *call,
+                                     const struct focus *focus, size_t size)
+{
+    LOCAL_ITEMS(start);
+    LOCAL_ITEMS(length);
+    if (call->count < 3)
+        return OK;
+    TRY(eval_operand(evaluation, call, 1, focus, &start));
+    TRY(eval_operand(evaluation, call, 2, focus, &length));
+    double first = number_as_double(start.at);
+    return check_last_item(first, first + number_as_double(length.at) - 1, size);
+}
+
+enum status guard_operand(struct evaluation *evaluation, const struct expr *call,
+                          const struct focus *focus, const struct items *items)
+{
+    if (call->kind != EXPR_CALL)
+        return OK;
+    if (call->function == FN_SUBSEQUENCE && call->guards & GUARD_LAST_ITEM)
+        TRY(check_subsequence(evaluation, call, focus, items->count));
+    if (call->guards & GUARD_INTEGERS)
+        TRY(check_integers(evaluation, call, items));
     return OK;
 }
 
@@ -133,10 +161,16 @@ static enum status narrow_range(struct evaluation *evaluation, const struct expr
     if (!compares_values(expr))
         return OK;
     int side = is_call(expr->operands[1], FN_POSITION);
-    if (!is_call(expr->operands[side], FN_POSITION) || expr->comparison <= NOT_EQUAL)
+    bool is_range = expr->comparison == EQUAL && is_call(expr->operands[!side], FN_RANGE);
+    if (!is_call(expr->operands[side], FN_POSITION) || (expr->comparison <= NOT_EQUAL && !is_range))
         return OK;
     LOCAL_ITEMS(bound);
     TRY(eval_operand(evaluation, expr, !side, focus, &bound));
+    if (is_range && bound.count) {
+        *first = fmax(*first, number_as_double(bound.at));
+        *last = fmin(*last, number_as_double(&bound.at[bound.count - 1]));
+        return OK;
+    }
     if (bound.count != 1 || !is_number(bound.at))
         return bound.count ? fail_rewriting("a range of positions whose bound is no number") : OK;
     double value = number_as_double(bound.at);
@@ -148,12 +182,26 @@ static enum status narrow_range(struct evaluation *evaluation, const struct expr
     return OK;
 }
 
-/* Up to 10.5, the upper bound of a range of positions passes even if the lower one is above it. */
+enum status guard_position(struct evaluation *evaluation, const struct expr *predicate, size_t size)
+{
+    unsigned optimizers = predicate->guards & GUARD_POSITION        ? ANY_BASEX
+                          : predicate->guards & GUARD_POSITION_10_7 ? BASEX_10_7 | BASEX_12
+                                                                    : 0;
+    if (size > 1 && optimizers & optimizers_of(evaluation->dialect))
+        return fail_rewriting("like conditions before and after a position");
+    if (size < 2 || !(predicate->guards & GUARD_LAST_ITEM))
+        return OK;
+    double first = 1, last = INFINITY;
+    TRY(narrow_range(evaluation, predicate, &(struct focus){NULL, 1, size}, &first, &last));
+    return check_last_item(first, last, size);
+}
+
+/* Up to 10.7, the upper bound of a range of positions passes even if the lower one is above it. */
 enum status guard_bounds(struct evaluation *evaluation, const struct expr *conjunction,
                          const struct focus *focus)
 {
     if (!focus || focus->position != 1 ||
-        !(optimizers_of(evaluation->dialect.basex) & (BASEX_9 | BASEX_10_5)))
+        !(optimizers_of(evaluation->dialect) & (BASEX_9 | BASEX_10)))
         return OK;
     double first = 1, last = INFINITY;
     TRY(narrow_range(evaluation, conjunction, focus, &first, &last));
@@ -169,7 +217,7 @@ static enum status check_positions(const struct evaluation *evaluation, const st
     const struct items *bound = side ? left : right;
     enum comparison relation = comparison_seen_from(expr, side);
     bool includes_bound = relation == GREATER_EQUAL || relation == LESS;
-    if (!(optimizers_of(evaluation->dialect.basex) & BASEX_12) || !is_number(bound->at))
+    if (!(optimizers_of(evaluation->dialect) & BASEX_12) || !is_number(bound->at))
         return OK;
     for (size_t i = 1; i < bound->count; i++)
         if (number_order(&bound->at[i - 1], &bound->at[i]) != BEFORE)
@@ -193,17 +241,11 @@ static enum status check_count(const struct evaluation *evaluation, const struct
     return fail_rewriting("a count of 0 against a computed bound");
 }
 
-/* Whether it has so few binary digits that sums and products of several such numbers are exact. */
-static bool is_round(const struct item *number)
-{
-    double scaled = number_as_double(number) * 1024;
-    return scaled == trunc(scaled) && fabs(scaled) < 0x1p44;
-}
-
 enum status guard_sum(const struct items *numbers)
 {
     for (size_t i = 0; i < numbers->count && numbers->count > 2; i++)
-        if (numbers->at[i].type == ITEM_DOUBLE && !is_round(&numbers->at[i]))
+        if (numbers->at[i].type == ITEM_DOUBLE &&
+            !is_round_number(number_as_double(&numbers->at[i])))
             return fail_rewriting("a sum that depends on the order of its terms");
     return OK;
 }
@@ -230,7 +272,7 @@ static enum status check_exact(struct evaluation *evaluation, const struct expr 
     for (size_t i = 0; i < expr->count && expr->kind == EXPR_ARITHMETIC; i++) {
         LOCAL_ITEMS(value);
         TRY(eval_operand(evaluation, expr, i, focus, &value));
-        if (value.count && !is_round(value.at))
+        if (value.count && !is_round_number(number_as_double(value.at)))
             return fail_rewriting("a tie after arithmetic that rounds");
         if (expr->operands[i]->kind == EXPR_ARITHMETIC)
             TRY(check_exact(evaluation, expr->operands[i], focus));

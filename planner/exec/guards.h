@@ -4,6 +4,40 @@
 
 #include "planner/exec/state.h"
 
+/* A path of the store's summary, which goes by names as they are written. */
+struct written_path {
+    const struct segment *segment;
+    uint32_t class;
+};
+
+static inline struct written_path parent_path(struct written_path path)
+{
+    return (struct written_path){path.segment, path.segment->classes[path.class].parent};
+}
+
+static inline bool paths_are_equal(struct written_path a, struct written_path b)
+{
+    for (; a.class != DOCUMENT_CLASS && b.class != DOCUMENT_CLASS;
+         a = parent_path(a), b = parent_path(b))
+        if (!span_equal(class_label(a.segment, a.class)->local,
+                        class_label(b.segment, b.class)->local) ||
+            !span_equal(a.segment->classes[a.class].prefix, b.segment->classes[b.class].prefix))
+            return false;
+    return a.class == b.class;
+}
+
+/* How many nodes the summary offers for a node of the pattern, up to two. */
+static inline uint64_t count_up_to_two(const struct exec_state *state, int node)
+{
+    uint64_t count = 0;
+    for (size_t i = 0; i < state->params->snapshot->segment_count; i++) {
+        const struct segment_match *match = &state->segments[i];
+        for (uint32_t k = 0; k < match->summary.classes[node].count && count < 2; k++)
+            count += selected_class(match->segment, &match->summary.classes[node], k)->total;
+    }
+    return count;
+}
+
 /* pushdown_guard.c: a value test could meet a value that the store compares in another way. */
 MUST_USE enum status pushdown_guard_check(const struct exec_state *state);
 
@@ -23,3 +57,8 @@ bool name_guard_tests_element(const struct exec_state *state, int node);
 MUST_USE enum status index_guard_check(struct exec_state *state, struct evaluation *evaluation);
 /* After the join: a node in state->must_match has no match, and its value may occur just once. */
 MUST_USE enum status index_guard_check_matches(const struct exec_state *state);
+
+/* statistics_guard.c: the store could read an aggregate from its statistics, and get another result.
+ * This needs the join's matches, and the evaluation's navigator. */
+MUST_USE enum status statistics_guard_check(const struct exec_state *state,
+                                            struct evaluation *evaluation);

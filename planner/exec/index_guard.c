@@ -4,6 +4,7 @@
  * the steps backwards from each node that it finds. It may
  *
  * - lose a node() step on the way back, or let the document pass for one;
+ * - go back from `.//@x` to ancestors only;
  * - leave the way back unchecked, if the names seem to make that needless;
  * - stop reading a range of numbers too early;
  * - take its estimate of one result for a certainty;
@@ -91,7 +92,7 @@ static enum status check_any_node(const struct exec_state *state, const struct c
 {
     const struct pattern *pattern = state->matcher.pattern;
     const struct link *link = &chain->links[at];
-    unsigned optimizers = optimizers_of(state->params->snapshot->dialect.basex);
+    unsigned optimizers = optimizers_of(state->params->snapshot->dialect);
     /* In `/r//.[@k = '1']`, the r is lost. */
     if (at > 1 && link->axis == AXIS_DESCENDANT_OR_SELF && link->filtered &&
         optimizers & (BASEX_9 | BASEX_10_5))
@@ -122,28 +123,6 @@ static enum status check_any_node(const struct exec_state *state, const struct c
 }
 
 /* ---- Ways back that are not checked ---- */
-
-/* A path of the store's summary, which goes by names as they are written. */
-struct written_path {
-    const struct segment *segment;
-    uint32_t class;
-};
-
-static struct written_path parent_path(struct written_path path)
-{
-    return (struct written_path){path.segment, path.segment->classes[path.class].parent};
-}
-
-static bool paths_are_equal(struct written_path a, struct written_path b)
-{
-    for (; a.class != DOCUMENT_CLASS && b.class != DOCUMENT_CLASS;
-         a = parent_path(a), b = parent_path(b))
-        if (!span_equal(class_label(a.segment, a.class)->local,
-                        class_label(b.segment, b.class)->local) ||
-            !span_equal(a.segment->classes[a.class].prefix, b.segment->classes[b.class].prefix))
-            return false;
-    return a.class == b.class;
-}
 
 /* Whether the elements that are written with just this name all have one path. Also tells whether
  * any has a prefix before it. */
@@ -265,18 +244,6 @@ static bool is_tiny(const struct snapshot *snapshot)
     return nodes < FEWEST_NODES_FOR_TWO_RESULTS;
 }
 
-/* How many nodes pass the node's test, up to two. */
-static uint64_t count_up_to_two(const struct exec_state *state, int node)
-{
-    uint64_t count = 0;
-    for (size_t i = 0; i < state->params->snapshot->segment_count; i++) {
-        const struct segment_match *match = &state->segments[i];
-        for (uint32_t k = 0; k < match->summary.classes[node].count && count < 2; k++)
-            count += selected_class(match->segment, &match->summary.classes[node], k)->total;
-    }
-    return count;
-}
-
 /* Whether anything may rely on how many nodes the step yields: not so if they are only returned,
  * or only lead on to another axis. */
 static bool size_may_matter(const struct exec_state *state, int node)
@@ -386,7 +353,7 @@ static enum status check_stale_state(const struct exec_state *state,
                                      const struct index_lookup *lookup, int node, unsigned later)
 {
     const struct snapshot *snapshot = state->params->snapshot;
-    unsigned optimizers = optimizers_of(snapshot->dialect.basex);
+    unsigned optimizers = optimizers_of(snapshot->dialect);
     bool leaves_name = later & (KIND(NODE_ATTRIBUTE) | KIND(NODE_TEXT)) &&
                        name_guard_tests_element(state, node) &&
                        !name_guard_sees_namespaces(snapshot);
@@ -407,7 +374,7 @@ static enum status check_alternatives(const struct exec_state *state,
                                       const struct index_lookup *lookups)
 {
     const struct pattern *pattern = state->matcher.pattern;
-    unsigned optimizers = optimizers_of(state->params->snapshot->dialect.basex), later = 0;
+    unsigned optimizers = optimizers_of(state->params->snapshot->dialect), later = 0;
     for (const struct index_lookup *l = lookups; l; l = l->next) {
         node_set nodes = l->choice && !l->negated ? pattern->nodes_of[l->subject->id] : 0;
         unsigned kinds = 0;
@@ -425,13 +392,31 @@ static enum status check_alternatives(const struct exec_state *state,
     return OK;
 }
 
+/* ---- Attributes at any depth ---- */
+
+static enum status check_own_attributes(const struct exec_state *state, int node)
+{
+    struct changed_node change = {node, state->matcher.pattern->nodes[node]};
+    change.node.axis = AXIS_CHILD;
+    for (size_t i = 0; i < state->params->snapshot->segment_count; i++) {
+        struct selection classes;
+        TRY(match_steps_to(&state->segments[i], node, &change, &classes));
+        if (classes.count)
+            return fail_rewriting("a node's own attribute, which //@ finds in a condition");
+    }
+    return OK;
+}
+
 enum status index_guard_check(struct exec_state *state, struct evaluation *evaluation)
 {
     const struct pattern *pattern = state->matcher.pattern;
     node_set left_to_evaluator = 0, guarded = 0;
-    unsigned optimizers = optimizers_of(evaluation->dialect.basex);
+    unsigned optimizers = optimizers_of(evaluation->dialect);
     state->must_match = 0;
     TRY(check_alternatives(state, evaluation->xpath->quirks->lookups));
+    for (const struct attribute_search *s = evaluation->xpath->quirks->attribute_searches; s; s = s->next)
+        FOR_EACH_BIT(node, pattern->nodes_of[s->step->id])
+            TRY(check_own_attributes(state, (int)node));
     for (const struct index_lookup *l = evaluation->xpath->quirks->lookups; l; l = l->next) {
         node_set nodes = may_use_index(l, optimizers) ? pattern->nodes_of[l->subject->id] : 0;
         FOR_EACH_BIT(node, nodes)

@@ -92,7 +92,7 @@ static enum assumption assumption_of(const struct snapshot *snapshot)
     if (any_root(snapshot, has_xml_prefix))
         return ONE_NAMESPACE;
     bool treated_alike =
-        documents == 1 ? !nested : optimizers_of(snapshot->dialect.basex) & BASEX_9;
+        documents == 1 ? !nested : optimizers_of(snapshot->dialect) & BASEX_9;
     return outermost == documents && treated_alike && any_root(snapshot, declares_only_default)
                ? ONE_NAMESPACE
                : NOTHING_ASSUMED;
@@ -154,7 +154,7 @@ static enum status check_steps(const struct exec_state *state, int node, struct 
 static enum status check_name(const struct exec_state *state, int node, struct node_test test)
 {
     const struct snapshot *snapshot = state->params->snapshot;
-    unsigned optimizers = optimizers_of(snapshot->dialect.basex);
+    unsigned optimizers = optimizers_of(snapshot->dialect);
     test.kinds &= KIND(NODE_ELEMENT) | KIND(NODE_ATTRIBUTE);
     struct namespaces_found found = find_namespaces(snapshot, test.kinds, test.local);
     if (!found.in_xml && !(optimizers & BASEX_9 && any_root(snapshot, declares_only_default)))

@@ -87,6 +87,7 @@ def test_where_the_optimizer_departs_from_the_standard(basex, proxy):
 # others it must be a hit.
 NONE, ALL = (), range(9, 13)
 UP_TO_10, FROM_10, FROM_11 = range(9, 11), range(10, 13), range(11, 13)
+UP_TO_10_5, ONLY_10_5 = [9, "10.5"], ["10.5"]
 PADDING = "<z/>" * 20
 RECORDS = f'<r><a k="1"><b>1</b></a><a k="2"/><a k="3"><b>2</b><b>3</b></a>{PADDING}</r>'
 TWO_DOCUMENTS = {"1.xml": '<r><a k="1"/><a k="1"/><a k="1"/><b>1</b></r>',
@@ -165,7 +166,7 @@ VERDICTS = {
         "//node()//*[@k = '1']": ALL,
         "/r/node()//*[@k = '1']": FROM_10,
         "//node()[r/p/@k = 1]": FROM_11,
-        "/r//.[@k = '1']": UP_TO_10,
+        "/r//.[@k = '1']": UP_TO_10_5,
         "/r//self::r[@k = '1']": ALL,
         "//(self::p)/*": FROM_11,
         "//.[self::p]/*": FROM_11,
@@ -216,7 +217,7 @@ VERDICTS = {
         "//a[if (c = 'u') then true() else @x = '2']": ALL,
         "//a[c = 'u'] | //a[@x = '2']": ALL,
         "for $a in //a where $a/c = 'u' or $a/@x = '2' return $a": ALL,
-        "//a[c/text() = 'u' or @x = '2']": UP_TO_10,
+        "//a[c/text() = 'u' or @x = '2']": UP_TO_10_5,
         "//a[n > 100 or @x = '2']": ALL,
         "//a[n - 3 > 1 or @x = '2']": ALL,
         "//a[n > 1 or @x = '2']": FROM_11,
@@ -230,12 +231,12 @@ VERDICTS = {
         "//a[c = 'u'] | //z[@x = '2']": NONE,
     }),
     "attributes": ('<r><a k="" j="1"><b x="2">t</b><c y="3"/></a><a><c><b/></c></a></r>', {
-        "//a[.//@x]//@y": UP_TO_10,
-        "//a[.//b[1]]//c[1]": UP_TO_10,
-        "//a[descendant-or-self::*/b]//@y": ALL,
+        "//a[.//@x]//@y": UP_TO_10_5,
+        "//a[.//b[1]]//c[1]": UP_TO_10_5,
+        "//a[descendant-or-self::*/b]//@y": [*UP_TO_10_5, *FROM_11],
         "//@k/following::node()": ALL,
-        "//a[@k[string()]]": [10],
-        "//*[text()[string-length() > 0]]": [10],
+        "//a[@k[string()]]": ONLY_10_5,
+        "//*[text()[string-length() > 0]]": ONLY_10_5,
         "//a[.//@x]//c": NONE,
         "//a[.//b]//@y": NONE,
         "//@k/following::*": NONE,
@@ -328,8 +329,8 @@ VERDICTS = {
         "let $s := //a return $s except $s[@k = '2']": NONE,
         "reverse(//a) | //b": NONE,
         "count((//a | //element(b))/.)": FROM_11,
-        "for $n in //a | collection()//b return count($n/.//text())": FROM_10,
-        "count(collection()//b)": [10],
+        "for $n in //a | collection()//b return count($n/.//text())": ["10.5", *FROM_11],
+        "count(collection()//b)": ONLY_10_5,
         "(//a | //element(b)) except //a": FROM_11,
         "count((//a | //element(b))[.//text()])": NONE,
     }),
@@ -357,13 +358,87 @@ VERDICTS = {
         "//a/number(string(exists(b)))": ALL,
         "//a/count(b[1] to b[1])": ALL,
         "distinct-values(//a/(3, 1, 2))": range(9, 12),
-        "distinct-values(for $k in //a/string(@k) order by $k descending return $k)": ALL,
+        "distinct-values(for $k in //a/string(@k) order by $k descending return $k)": UP_TO_10,
         "//a[xs:double(@k div -1) > 2]": ALL,
         "//a[@k div -1 - 3 < 1]": [9],
         "distinct-values((//a[@k > 0]/@k)[position() >= last() - 1])": FROM_11,
         "//a/((number(@k) + count(b)) - count(@k))": NONE,
         "//a/count(1 to count(b))": NONE,
         "distinct-values(//a/count(b))": NONE,
+    }),
+    "sums": ("<r><a><n>0.1</n><m>0.1</m></a><a><n>0.7</n><m>0.2</m></a>"
+             f"<a><n>0.1</n><m>0.3</m></a><a><n>0.1</n></a>{PADDING}</r>", {
+        "sum(//n)": ALL,
+        "sum(//n/text())": ALL,
+        "sum(for $a in //a return $a/n)": ALL,
+        "for $r in /r return sum($r//n)": ALL,
+        "sum(//m)": NONE,
+        "avg(//m)": NONE,
+        "sum(//m/number())": NONE,
+        "sum(//a[m]/n)": NONE,
+        "for $a in //a return sum($a/n)": NONE,
+        "avg(//a/count(m))": NONE,
+        "avg(//a/count(nope))": ALL,
+    }),
+    "sums of more values than the statistics list": (
+        "<r>" + "".join(f"<n>{n % 120}.1</n>" for n in range(300)) + "</r>", {
+        "sum(//n)": NONE,
+        "avg(//n)": NONE,
+    }),
+    "distinct values of several paths": (
+        "<r><x><k>u</k><k>v</k><m>1</m></x><y><k>w</k><m>2</m></y><x><m>3</m></x>"
+        "<t>a</t><t/><s><s><e>1</e></s></s></r>", {
+        "distinct-values(//k)": NONE,
+        "distinct-values(//k/text())": NONE,
+        "distinct-values(data(//k))": NONE,
+        "distinct-values(//m)": ALL,
+        "count(distinct-values(//m))": NONE,
+        "distinct-values(//m[. != '9']/string())": NONE,
+        "count(distinct-values(//t/text()))": ALL,
+    }),
+    "ties": ("<r><p i='1'>2</p><p i='2'>2</p><p>1</p></r>", {
+        "for $p in //p order by $p descending return $p": ALL,
+        "for $p in //p order by number($p) descending return $p": NONE,
+        "for $p in //p order by xs:decimal($p) descending return $p": NONE,
+        "for $p in //p order by $p descending empty greatest return $p": NONE,
+    }),
+    "attributes at any depth": (f'<r><a x="1"><b x="2" y="3"/></a>{PADDING}</r>', {
+        "//a[.//@x = '1']": ALL,
+        "for $a in //a where $a//@x = '1' return $a": ALL,
+        "//*[.//@y = '3']": ALL,
+        "//a[.//@y = '3']": NONE,
+        "/r[.//@x = '1']": NONE,
+    }),
+    "ranges within ranges": ("<r>" + "".join(f'<a k="{k}"/>' for k in range(6)) + "</r>", {
+        "(//a)[position() > 2][position() <= 3]": ALL,
+        "(//a)[position() > 2][position() = 1 to 3]": ALL,
+        "(//a)[position() > 2][position() < last()]": ALL,
+        "subsequence(subsequence(//a, 3), 1, 3)": ALL,
+        "(//a)[position() > 2][position() <= 2]": NONE,
+        "(//a)[position() > 2][position() <= 9]": NONE,
+        "(//a)[position() > 2][2]": NONE,
+        "subsequence(subsequence(//a, 3), 2, 3)": NONE,
+        "reverse(//a)[position() <= 2]": NONE,
+        "let $s := //a for $i in 1 to 3 return $s[position() = $i to $i + 2]": NONE,
+    }),
+    "kinds of node": ('<r><p id="1">t<n>u</n><d/><e/></p></r>', {
+        "//p/(@id | n)": NONE,
+        "//p/(@id, n)/string()": NONE,
+        "//p/(* except d)": NONE,
+        "//p/(* except (d | e))": NONE,
+        "//p/(@* | * except d)": NONE,
+        "count(//p/(n | text()))": FROM_11,
+        "count(//p/(@id | n)/.)": FROM_11,
+        "//p/(* intersect n)": FROM_11,
+    }),
+    "a predicate that the next steps repeat": (
+        "<r><e><k><b/><m/></k><k><b/></k></e></r>", {
+        "//e[.//k[.//b]//m]//k[.//b]//b": UP_TO_10_5,
+    }),
+    "long queries": (RECORDS, {
+        "//a[" + " or ".join(f"@k = '{k}'" for k in range(70)) + "]": NONE,
+        "//a[" + " or ".join(f"@k = {k}" for k in range(70)) + "]": NONE,
+        "//a[@k = (" + ", ".join(f"'{k}'" for k in range(10000)) + ")]": NONE,
     }),
     "empty values": ("<r><c/><c>v</c><d>v</d><d/></r>", {
         "distinct-values(//c)": ALL,
@@ -383,7 +458,8 @@ def test_only_what_the_optimizer_may_change_goes_to_the_store(basex, proxy, kind
             before, hits = hits, pair.hits()
             if hits == before:
                 missed.add(query)
-        assert missed == {query for query, versions in queries.items() if basex.major in versions}
+        assert missed == {query for query, versions in queries.items()
+                          if basex.major in versions or basex.version in versions}
 
 
 def test_bound_integers_hit_unless_they_make_a_range(basex, proxy):

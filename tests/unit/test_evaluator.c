@@ -364,7 +364,7 @@ static void sequences_are_counted_cut_and_summed(void **state)
     expect_under(0, "distinct-values((2, 1, 2))", "2 1");
     expect_under(9, "distinct-values((2, 1, 2))", "store"); /* which says 1 2 */
     expect_under(12, "distinct-values((2, 1, 2))", "2 1");
-    expect_on_files("distinct-values(//@n)", "`1` `2` `3` `4`");
+    expect("distinct-values(//@n)", "`1` `2` `3` `4`");
     expect("zero-or-one(()), exactly-one(/a), one-or-more(/a/b)", "a1 b1 b2");
     expect_on_files("distinct-values((1, 1.0, 1e0, '1'))", "1 '1'");
     expect_on_files("max((3, 2e0))", "3e0");

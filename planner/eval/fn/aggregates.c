@@ -22,7 +22,7 @@ enum status fn_sum(struct builtin_call *call, struct items *out)
     const struct items *terms = &call->operands[0], *zero = &call->operands[1];
     bool average = call->expr->function == FN_AVG;
     if (!terms->count && is_guarded(evaluation, call->expr, GUARD_EMPTY) &&
-        optimizers_of(dialect.basex) & BASEX_12)
+        optimizers_of(dialect) & BASEX_12)
         return fail_rewriting("the type of an empty sum");
     if (!terms->count && call->expr->count == 2)
         return items_append(evaluation, out, zero->at, zero->count);

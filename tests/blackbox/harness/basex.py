@@ -234,6 +234,7 @@ class Server:
                 try:
                     with self.connect() as client:
                         version = client.xquery(VERSION)
+                    self.version = version
                     self.major = int(version.split(".")[0])
                     self.db_get = "db:open" if self.major < 10 else "db:get"
                     return self
