@@ -108,6 +108,8 @@ unsigned expr_types(const struct expr *expr, unsigned focus, const unsigned *var
                           variables);
     case EXPR_USER_CALL:
         return expr->callee->result_type ? expr->callee->result_type->types : ANY_TYPE;
+    case EXPR_UNEVALUATED:
+        return ANY_TYPE;
     case EXPR_FUNCTION:
         return TYPE(ITEM_FUNCTION);
     case EXPR_FLWOR:

@@ -1,5 +1,7 @@
 #include "planner/syntax/functions.h"
 
+#include <pthread.h>
+
 const struct function_info function_table[] = {
 #define X(id, name, run, types, fewest, most, ...) \
     {name, sizeof(name) - 1, fewest, most, (enum yield)(types), {__VA_ARGS__}},
@@ -30,13 +32,45 @@ enum need function_need(enum function function, size_t index)
                                       : parameter_and_need(function, index) - parameter;
 }
 
+enum { BUCKETS = 512 };
+
+/* Chains of rows by the hash of their local names. A link is a row's index plus one. */
+static uint16_t first_row[BUCKETS], next_row[COUNT_OF(function_table)];
+
+static size_t bucket_of(struct span local)
+{
+    size_t hash = 0;
+    for (size_t i = 0; i < local.size; i++)
+        hash = hash * 31 + (unsigned char)local.data[i];
+    return hash % BUCKETS;
+}
+
+static struct span split_name(size_t row, struct span *prefix)
+{
+    struct span name = {function_table[row].name, function_table[row].name_size};
+    *prefix = span_contains(name, SPAN(":")) ? span_take_until(&name, ':') : SPAN("");
+    return name;
+}
+
+static void index_rows(void)
+{
+    for (size_t row = COUNT_OF(function_table); row--;) {
+        struct span prefix;
+        size_t bucket = bucket_of(split_name(row, &prefix));
+        next_row[row] = first_row[bucket];
+        first_row[bucket] = (uint16_t)(row + 1);
+    }
+}
+
 bool function_find(struct span prefix, struct span local, enum function *out)
 {
-    for (size_t i = 0; i < COUNT_OF(function_table); i++) {
-        struct span name = {function_table[i].name, function_table[i].name_size};
-        if (name.size == prefix.size + local.size && name.data[prefix.size] == local.data[0] &&
-            span_starts_with(name, prefix) && span_ends_with(name, local)) {
-            *out = (enum function)i;
+    static pthread_once_t indexed = PTHREAD_ONCE_INIT;
+    pthread_once(&indexed, index_rows);
+    for (size_t link = first_row[bucket_of(local)]; link; link = next_row[link - 1]) {
+        struct span its_prefix;
+        if (span_equal(split_name(link - 1, &its_prefix), local) &&
+            span_equal(its_prefix, prefix)) {
+            *out = (enum function)(link - 1);
             return true;
         }
     }

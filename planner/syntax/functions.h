@@ -116,5 +116,5 @@ extern const struct function_info {
 bool function_takes(enum function function, size_t count);
 enum parameter function_parameter(enum function function, size_t index);
 enum need function_need(enum function function, size_t index);
-/* `prefix` is as in the table, such as "" or "map:". */
+/* `prefix` is as in the table, such as "" or "map". */
 bool function_find(struct span prefix, struct span local, enum function *out);

@@ -139,7 +139,7 @@ static int digit_value(char c)
     return is_digit(c) ? c - '0' : lower >= 'a' && lower <= 'f' ? lower - 'a' + 10 : 16;
 }
 
-/* The size of the entity or character reference at `at`, or 0 if it is not valid. */
+/* The size of the entity or character reference at `at`, or 0 if it is malformed. */
 static size_t read_reference(const char *at, ucs4_t *c)
 {
     static const char *const entities[] = {"<&lt;", ">&gt;", "&&amp;", "\"&quot;", "'&apos;"};
@@ -151,35 +151,49 @@ static size_t read_reference(const char *at, ucs4_t *c)
     if (at[1] != '#')
         return 0;
     int base = at[2] == 'x' ? 16 : 10;
-    size_t size = base == 16 ? 3 : 2;
-    for (*c = 0; digit_value(at[size]) < base && *c <= 0x10FFFF; size++)
-        *c = *c * (ucs4_t)base + (ucs4_t)digit_value(at[size]);
-    return at[size] == ';' && xml_is_character(*c) ? size + 1 : 0;
+    size_t first = base == 16 ? 3 : 2, size = first;
+    for (*c = 0; digit_value(at[size]) < base; size++)
+        if (*c <= 0x10FFFF)
+            *c = *c * (ucs4_t)base + (ucs4_t)digit_value(at[size]);
+    return size > first && at[size] == ';' ? size + 1 : 0;
 }
 
-/* Replaces references, doubled quotes and line ends. None of that makes the text longer. */
+enum status lexer_reference(struct lexer *lexer, const char *place, const char **at, char **out)
+{
+    ucs4_t c;
+    size_t size = read_reference(*at, &c);
+    if (!size)
+        return fail_at(lexer, *at, ERR_SYNTAX, "invalid reference in %s: write & as &amp;", place);
+    if (!xml_is_character(c))
+        return fail_at(lexer, *at, ERR_SYNTAX,
+                       "[XQST0090] invalid reference in %s: XML forbids the character", place);
+    *out += u8_uctomb((uint8_t *)*out, c, (int)size);
+    *at += size;
+    return OK;
+}
+
+/* Replaces line ends and, unless `quote` is NUL, references and doubled quotes. None of that makes
+ * the text longer. */
 static enum status unescape(struct lexer *lexer, char quote, struct span *text)
 {
-    char *plain = arena_allocate(lexer->arena, text->size, 1);
+    char *plain = arena_allocate(lexer->arena, text->size, 1), *next = plain;
     if (!plain)
         return arena_failure(lexer->arena);
-    size_t size = 0;
     for (const char *at = text->data, *end = at + text->size; at < end;) {
-        if (*at == '&') {
-            ucs4_t c;
-            size_t length = read_reference(at, &c);
-            if (!length)
-                return fail_at(lexer, at, ERR_SYNTAX, "invalid reference in a %s: write & as &amp;",
-                               quote == '}' ? "URI" : "string");
-            size += (size_t)u8_uctomb((uint8_t *)plain + size, c, (int)length);
-            at += length;
+        if (*at == '&' && quote) {
+            TRY(lexer_reference(lexer, quote == '}' ? "a URI" : "a string", &at, &next));
         } else {
-            plain[size++] = *at == '\r' ? '\n' : *at;
+            *next++ = *at == '\r' ? '\n' : *at;
             at += *at == quote || match(at, "\r\n") ? 2 : 1;
         }
     }
-    *text = (struct span){plain, size};
+    *text = (struct span){plain, (size_t)(next - plain)};
     return OK;
+}
+
+enum status lexer_normalize_lines(struct lexer *lexer, struct span *text)
+{
+    return span_contains(*text, SPAN("\r")) ? unescape(lexer, '\0', text) : OK;
 }
 
 enum status lexer_braced_uri(struct lexer *lexer, struct span *uri)
@@ -224,11 +238,11 @@ enum status lexer_number(struct lexer *lexer, struct item *out)
     }
     struct span text = {start, (size_t)(end - start)};
     enum status status = numeral_parse(text, out);
-    if (status == ERR_LIMIT || (out->type == ITEM_DOUBLE && isinf(out->real)))
-        return fail_at(lexer, start, ERR_LIMIT, "the number is too large or has too many digits");
-    if (status != OK || *end == '.' || xml_name_character(end, true))
+    if ((status != OK && status != ERR_LIMIT) || *end == '.' || xml_name_character(end, true))
         return fail_at(lexer, start, ERR_SYNTAX, "malformed number");
     lexer_advance(lexer, text.size);
+    if (status == ERR_LIMIT || (out->type == ITEM_DOUBLE && isinf(out->real)))
+        return fail_at(lexer, start, ERR_LIMIT, "the number is too large or has too many digits");
     return OK;
 }
 
@@ -237,9 +251,27 @@ bool lexer_take(struct lexer *lexer, const char *word)
     return xml_name_character(word, true) ? lexer_keyword(lexer, word) : lexer_symbol(lexer, word);
 }
 
+bool lexer_phrase(struct lexer *lexer, const char *phrase)
+{
+    struct lexer ahead = *lexer;
+    while (*phrase) {
+        size_t size = 0;
+        for (; phrase[size] && phrase[size] != ' '; size++)
+            if (ahead.at[size] != phrase[size])
+                return false;
+        if (xml_name_character(phrase, true) ? xml_name_character(ahead.at + size, false)
+                                             : match(ahead.at, "(:"))
+            return false;
+        lexer_advance(&ahead, size);
+        phrase += size + (phrase[size] == ' ');
+    }
+    *lexer = ahead;
+    return true;
+}
+
 enum status lexer_expect(struct lexer *lexer, const char *word)
 {
-    if (lexer_take(lexer, word))
+    if (lexer_phrase(lexer, word))
         return OK;
     char quoted[LONGEST_QUOTE];
     snprintf(quoted, sizeof quoted, "'%s'", word);
@@ -248,34 +280,12 @@ enum status lexer_expect(struct lexer *lexer, const char *word)
 
 static const char *foreign_construct(const struct lexer *lexer)
 {
-    /* By the word at which parsing stops: for `delete node`, the second. */
+    /* Of XQuery 4 and of BaseX, by the word at which parsing stops. */
     static const char *const constructs[][2] = {
-        {"!", "the operator '!'"},
-        {"=>", "the operator '=>'"},
-        {"?", "a lookup with '?'"},
-        {"<", "a node constructor"},
-        {"{", "a constructor or a block in braces"},
-        {"[", "an array"},
-        {"(#", "a pragma"},
-        {"#", "a function reference"},
-        {"%", "an annotation"},
-        {"`", "a string constructor"},
-        {"allowing", "'allowing empty'"},
-        {"as", "a type declaration"},
-        {"at", "a positional variable"},
-        {"cast", "'cast as'"},
-        {"castable", "'castable as'"},
-        {"collation", "a collation"},
-        {"contains", "'contains text'"},
-        {"count", "a count clause"},
-        {"group", "'group by'"},
-        {"instance", "'instance of'"},
-        {"node", "an update"},
-        {"nodes", "an update"},
-        {"otherwise", "'otherwise'"},
-        {"treat", "'treat as'"},
-        {"update", "an update"},
-        {"value", "an update"},
+        {"`", "a string template"},
+        {"finally", "'finally'"},
+        {"member", "'for member'"},
+        {"while", "a while clause"},
     };
     for (size_t i = 0; i < COUNT_OF(constructs); i++) {
         struct lexer ahead = *lexer;

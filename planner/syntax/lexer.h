@@ -18,6 +18,7 @@ struct written_name {
     struct span qualifier; /* the prefix or the URI */
     struct span local;     /* empty for a wildcard */
     struct span text;
+    struct span uri; /* once the parser has resolved it */
 };
 
 /* Records where the fault is, and yields `status`. */
@@ -30,19 +31,41 @@ void lexer_advance(struct lexer *lexer, size_t size);
 /* The name without a colon that is at the cursor, or an empty span. */
 struct span lexer_peek_word(const struct lexer *lexer);
 
+/* The text from `start` to the cursor, without white space at its end. */
+static inline struct span lexer_text_since(const struct lexer *lexer, const char *start)
+{
+    return span_trim((struct span){start, (size_t)(lexer->at - start)});
+}
+
 /* These move only if they return true. */
 bool lexer_symbol(struct lexer *lexer, const char *symbol);
 bool lexer_keyword(struct lexer *lexer, const char *keyword);
 bool lexer_take(struct lexer *lexer, const char *word); /* a keyword or a symbol */
+/* Keywords and symbols, with a space between each two. */
+bool lexer_phrase(struct lexer *lexer, const char *phrase);
 bool lexer_name(struct lexer *lexer, struct written_name *out);
+
+/* XQuery reserves no words, so one is a keyword only if the right words follow it. */
+static inline bool lexer_at_phrase(const struct lexer *lexer, const char *phrase)
+{
+    struct lexer ahead = *lexer;
+    return *ahead.at == *phrase && lexer_phrase(&ahead, phrase);
+}
 
 bool lexer_at_string(const struct lexer *lexer);
 bool lexer_at_number(const struct lexer *lexer);
 MUST_USE enum status lexer_string(struct lexer *lexer, struct span *out);
 /* Replaces the references in the qualifier of a braced name. */
 MUST_USE enum status lexer_braced_uri(struct lexer *lexer, struct span *uri);
+/* Moves past a number that is too large as well, for which it fails with ERR_LIMIT. */
 MUST_USE enum status lexer_number(struct lexer *lexer, struct item *out);
-/* As lexer_take(), or else as lexer_unexpected(). */
+/* Reads the entity or character reference at `*at`, moves that past it, and writes the character,
+ * which is no longer, to `*out`. `place` is for the message. */
+MUST_USE enum status lexer_reference(struct lexer *lexer, const char *place, const char **at,
+                                     char **out);
+/* Replaces each line end by a line feed. */
+MUST_USE enum status lexer_normalize_lines(struct lexer *lexer, struct span *text);
+/* As lexer_phrase(), or else as lexer_unexpected(). */
 MUST_USE enum status lexer_expect(struct lexer *lexer, const char *word);
 
 /* Records an error message. Returns true if the cursor is on valid but unsupported XQuery. */

@@ -1,4 +1,4 @@
-/* Parses paths: their steps, predicates and primary expressions. */
+/* Parses paths: their steps, and what follows a primary expression. */
 #include "planner/syntax/parser.h"
 
 static const struct node_test any_node = {.kinds = ANY_KIND};
@@ -8,177 +8,94 @@ static enum status parse_predicate(struct parser *parser, unsigned focus_types, 
     struct parser_focus outer = parser->focus;
     parser->focus = (struct parser_focus){.own = true, .types = focus_types};
     TRY(parse_sequence(parser, out));
-    (*out)->positional = parser->focus.uses_position ||
-                         expr_types(*out, focus_types, parser->variable_types) & NUMBER_TYPES;
+    (*out)->positional = parser->focus.uses_position || parser_types(parser, *out) & NUMBER_TYPES;
     parser->focus = outer;
     return lexer_expect(&parser->lexer, "]");
 }
 
-enum status parser_set_name_test(struct parser *parser, const struct written_name *name,
-                                 struct node_test *test)
-{
-    test->has_local = name->local.size > 0;
-    test->local = name->local;
-    test->has_uri = name->form == NAME_BARE ? test->has_local : name->form != NAME_ANY_NAMESPACE;
-    if (!test->has_uri)
-        return OK;
-    bool element = test->kinds == KIND(NODE_ELEMENT);
-    return parser_resolve_name(parser, name, element ? parser->element_namespace : SPAN(""),
-                               &test->uri);
-}
-
-/* The kinds that `name()` tests for, or 0 if it is a call. */
-static unsigned tested_kinds(const struct written_name *name)
-{
-    static const struct {
-        const char *name;
-        unsigned kinds;
-    } tests[] = {
-        {"text", KIND(NODE_TEXT)},
-        {"node", ANY_KIND},
-        {"comment", KIND(NODE_COMMENT)},
-        {"element", KIND(NODE_ELEMENT)},
-        {"attribute", KIND(NODE_ATTRIBUTE)},
-        {"document-node", KIND(NODE_DOCUMENT)},
-        {"processing-instruction", KIND(NODE_INSTRUCTION)},
-    };
-    for (size_t i = 0; i < COUNT_OF(tests); i++)
-        if (*name->text.data == *tests[i].name && span_equal(name->text, span_of(tests[i].name)))
-            return tests[i].kinds;
-    return 0;
-}
-
-static enum status parse_target(struct lexer *lexer, struct node_test *test)
-{
-    const char *start = lexer->at;
-    test->has_local = true;
-    test->local = lexer_peek_word(lexer);
-    if (test->local.size)
-        lexer_advance(lexer, test->local.size);
-    else
-        TRY(lexer_string(lexer, &test->local));
-    return xml_is_ncname(test->local)
-               ? OK
-               : fail_at(lexer, start, ERR_SYNTAX, "the target of an instruction must be a name");
-}
-
-/* What follows the opening parenthesis of a kind test. */
-static enum status parse_kind_argument(struct parser *parser, struct node_test *test)
-{
-    struct lexer *lexer = &parser->lexer;
-    const char *start = lexer->at;
-    struct written_name name;
-    if (lexer_symbol(lexer, ")"))
-        return OK;
-    if (test->kinds == KIND(NODE_INSTRUCTION))
-        TRY(parse_target(lexer, test));
-    else if ((test->kinds == KIND(NODE_ELEMENT) || test->kinds == KIND(NODE_ATTRIBUTE)) &&
-             lexer_name(lexer, &name) && name.form != NAME_ANY_NAMESPACE &&
-             (name.local.size || name.form == NAME_BARE))
-        TRY(parser_set_name_test(parser, &name, test));
-    else
-        return fail_at(lexer, start, ERR_UNSUPPORTED, "this kind test is not supported");
-    return lexer_expect(lexer, ")");
-}
-
-/* The cursor is past `name`. */
+/* The cursor is past `name`. `*exact` is cleared if the test cannot be evaluated. */
 static enum status parse_node_test(struct parser *parser, const struct written_name *name,
-                                   bool attribute_axis, struct node_test *test)
+                                   bool attribute_axis, struct node_test *test, bool *exact)
 {
     *test = (struct node_test){.kinds = KIND(attribute_axis ? NODE_ATTRIBUTE : NODE_ELEMENT)};
-    if (!lexer_symbol(&parser->lexer, "("))
+    if (*parser->lexer.at != '(' || !is_kind_test(name))
         return parser_set_name_test(parser, name, test);
-    if (!(test->kinds = tested_kinds(name)))
-        return fail_at(&parser->lexer, name->text.data, ERR_UNSUPPORTED,
-                       "the node test %.*s() is not supported", SPAN_ARG(name->text));
-    return parse_kind_argument(parser, test);
+    struct sequence_type type = {0};
+    TRY(parse_kind_test(parser, name, &type, exact));
+    *test = type.test;
+    if (!type.member)
+        return OK;
+    *exact = false;
+    return refuse_at(parser, name->text.data, "this kind test is not supported in a step");
 }
 
-static enum status finish_step(struct parser *parser, enum axis axis, bool attribute_axis,
-                               struct node_test test, struct expr **out)
+/* A step as it is written, up to its predicates. */
+struct written_step {
+    const char *start;
+    enum axis axis;
+    bool attribute_axis, exact;
+    struct node_test test;
+};
+
+static enum status finish_step(struct parser *parser, struct written_step *step, struct expr **out)
 {
-    test.kinds &= attribute_axis ? KIND(NODE_ATTRIBUTE) : axis_table[axis].kinds;
-    TRY(expr_step(parser, axis, test.kinds ? test : (struct node_test){0}, out));
+    step->test.kinds &= step->attribute_axis ? KIND(NODE_ATTRIBUTE) : axis_table[step->axis].kinds;
+    if (step->exact) {
+        TRY(expr_step(parser, step->axis, step->test.kinds ? step->test : (struct node_test){0},
+                      out));
+    } else {
+        TRY(expr_unevaluated(parser, CONSTRUCT_STEP, step->start, out));
+        (*out)->unevaluated->text = lexer_text_since(&parser->lexer, step->start);
+    }
     while (lexer_symbol(&parser->lexer, "[")) {
         struct expr *predicate;
         TRY(parse_predicate(parser, TYPE(ITEM_NODE), &predicate));
-        TRY(expr_add_predicate(parser, *out, predicate));
+        TRY(step->exact ? expr_add_predicate(parser, *out, predicate)
+                        : expr_add(parser, *out, predicate));
     }
     return OK;
 }
 
-static enum status parse_step_on(struct parser *parser, enum axis axis, bool attribute_axis,
-                                 struct expr **out)
+static enum status find_axis(struct parser *parser, struct span name, struct written_step *step)
 {
-    struct written_name name;
-    struct node_test test;
-    if (!lexer_name(&parser->lexer, &name))
-        return lexer_unexpected(&parser->lexer, "a name or a node test");
-    TRY(parse_node_test(parser, &name, attribute_axis, &test));
-    return finish_step(parser, axis, attribute_axis, test, out);
+    step->attribute_axis = span_equal(name, SPAN("attribute")) || span_equal(name, SPAN("@"));
+    if (step->attribute_axis)
+        return OK;
+    for (step->axis = 0; step->axis < AXIS_COUNT; step->axis++)
+        if (span_equal(name, span_of(axis_table[step->axis].name)))
+            return OK;
+    step->axis = AXIS_CHILD;
+    step->exact = false;
+    if (!span_equal(name, SPAN("namespace")) && !span_ends_with(name, SPAN("-or-self")))
+        return fail_at(&parser->lexer, name.data, ERR_SYNTAX, "there is no axis %.*s::",
+                       SPAN_ARG(name));
+    return refuse_at(parser, name.data, "the axis %.*s:: is not supported", SPAN_ARG(name));
 }
 
-static enum status parse_step_on_named_axis(struct parser *parser, struct span name,
-                                            struct expr **out)
+/* The cursor is past the axis, which is a name or `@`. */
+static enum status parse_step_on(struct parser *parser, struct span axis, struct expr **out)
 {
-    if (span_equal(name, SPAN("attribute")))
-        return parse_step_on(parser, AXIS_CHILD, true, out);
-    for (enum axis axis = 0; axis < AXIS_COUNT; axis++)
-        if (span_equal(name, span_of(axis_table[axis].name)))
-            return parse_step_on(parser, axis, false, out);
-    return fail_at(&parser->lexer, name.data, ERR_UNSUPPORTED, "the axis %.*s:: is not supported",
-                   SPAN_ARG(name));
+    struct written_step step = {axis.data, AXIS_CHILD, .exact = true};
+    struct written_name name;
+    TRY(find_axis(parser, axis, &step));
+    if (!lexer_name(&parser->lexer, &name))
+        return lexer_unexpected(&parser->lexer, "a name or a node test");
+    TRY(parse_node_test(parser, &name, step.attribute_axis, &step.test, &step.exact));
+    return finish_step(parser, &step, out);
 }
 
 enum status parse_abbreviated_step(struct parser *parser, const struct written_name *name,
                                    struct expr **out)
 {
-    struct node_test test;
-    TRY(parse_node_test(parser, name, false, &test));
-    return finish_step(parser, AXIS_CHILD, test.kinds == KIND(NODE_ATTRIBUTE), test, out);
-}
-
-static enum status parse_variable(struct parser *parser, struct expr **out)
-{
-    const char *start = parser->lexer.at;
-    struct span name;
-    TRY(parse_variable_name(parser, &name));
-    const struct declared_name *variable = parser_find_name(parser->variables, name);
-    if (!variable)
-        return fail_at(&parser->lexer, start, ERR_SYNTAX, "the variable $%.*s is not declared",
-                       SPAN_ARG(name));
-    TRY(expr_new(parser, EXPR_VARIABLE, out));
-    (*out)->variable = variable->slot;
-    return OK;
-}
-
-static enum status parse_primary(struct parser *parser, struct expr **out)
-{
-    struct lexer *lexer = &parser->lexer;
-    if (lexer_at_string(lexer)) {
-        TRY(expr_new(parser, EXPR_LITERAL, out));
-        (*out)->literal.type = ITEM_STRING;
-        return lexer_string(lexer, &(*out)->literal.text);
-    }
-    if (lexer_at_number(lexer)) {
-        TRY(expr_new(parser, EXPR_LITERAL, out));
-        return lexer_number(lexer, &(*out)->literal);
-    }
-    if (*lexer->at == '$')
-        return parse_variable(parser, out);
-    if (lexer_symbol(lexer, "."))
-        return expr_context(parser, out);
-    if (strncmp(lexer->at, "(#", 2) == 0 || !lexer_symbol(lexer, "("))
-        return lexer_unexpected(lexer, "an expression");
-    TRY(*lexer->at == ')' ? expr_new(parser, EXPR_SEQUENCE, out) : parse_sequence(parser, out));
-    return lexer_expect(lexer, ")");
+    struct written_step step = {name->text.data, AXIS_CHILD, .exact = true};
+    TRY(parse_node_test(parser, name, false, &step.test, &step.exact));
+    step.attribute_axis = step.test.kinds == KIND(NODE_ATTRIBUTE);
+    return finish_step(parser, &step, out);
 }
 
 static enum status parse_filter(struct parser *parser, struct expr **value)
 {
-    if (*parser->lexer.at != '[')
-        return OK;
-    unsigned types = expr_types(*value, parser->focus.types, parser->variable_types);
+    unsigned types = parser_types(parser, *value);
     TRY(expr_wrap(parser, EXPR_FILTER, value));
     while (lexer_symbol(&parser->lexer, "[")) {
         struct expr *predicate;
@@ -188,25 +105,56 @@ static enum status parse_filter(struct parser *parser, struct expr **value)
     return OK;
 }
 
+/* The predicates, arguments and lookups after a primary expression. */
+static enum status parse_postfixes(struct parser *parser, struct expr **value)
+{
+    struct lexer *lexer = &parser->lexer;
+    for (;;) {
+        if (*lexer->at == '[')
+            TRY(parse_filter(parser, value));
+        else if (lexer_at_phrase(lexer, "("))
+            TRY(parse_dynamic_call(parser, NULL, value));
+        else if (lexer_symbol(lexer, "?"))
+            TRY(parse_lookup(parser, value));
+        else
+            return OK;
+    }
+}
+
+/* The cursor is past `name`. */
+static enum status parse_named_operand(struct parser *parser, const struct written_name *name,
+                                       struct expr **out)
+{
+    struct lexer *lexer = &parser->lexer;
+    if (*lexer->at == ':' && lexer_symbol(lexer, "::"))
+        return parse_step_on(parser, name->text, out);
+    TRY(parse_keyword_primary(parser, name, out));
+    if (*out)
+        return parse_postfixes(parser, out);
+    if (*lexer->at == '#')
+        TRY(parse_function_reference(parser, name, out));
+    else if (lexer_at_phrase(lexer, "(") && !is_kind_test(name))
+        TRY(parse_call(parser, name, NULL, out));
+    else
+        return parse_abbreviated_step(parser, name, out);
+    return parse_postfixes(parser, out);
+}
+
 /* What stands between two slashes. */
 static enum status parse_path_operand(struct parser *parser, struct expr **out)
 {
     struct lexer *lexer = &parser->lexer;
+    const char *start = lexer->at;
     struct written_name name;
-    if (lexer_name(lexer, &name)) {
-        if (*lexer->at == ':' && lexer_symbol(lexer, "::"))
-            return parse_step_on_named_axis(parser, name.text, out);
-        if (*lexer->at != '(' || tested_kinds(&name) || !lexer_symbol(lexer, "("))
-            return parse_abbreviated_step(parser, &name, out);
-        TRY(parse_call(parser, &name, out));
-    } else if (lexer_symbol(lexer, "@")) {
-        return parse_step_on(parser, AXIS_CHILD, true, out);
-    } else if (lexer_symbol(lexer, "..")) {
-        return finish_step(parser, AXIS_PARENT, false, any_node, out);
-    } else {
-        TRY(parse_primary(parser, out));
-    }
-    return parse_filter(parser, out);
+    if (lexer_name(lexer, &name))
+        return parse_named_operand(parser, &name, out);
+    if (lexer_symbol(lexer, "@"))
+        return parse_step_on(parser, (struct span){start, 1}, out);
+    if (lexer_symbol(lexer, ".."))
+        return finish_step(parser, &(struct written_step){start, AXIS_PARENT, false, true, any_node},
+                           out);
+    TRY(parse_primary(parser, out));
+    return parse_postfixes(parser, out);
 }
 
 static enum status parse_first_operand(struct parser *parser, struct expr **out)
@@ -229,7 +177,8 @@ static enum status parse_root(struct parser *parser, struct expr **out)
                           (struct node_test){.kinds = KIND(NODE_DOCUMENT)}));
     struct lexer ahead = parser->lexer;
     lexer_advance(&ahead, 1);
-    if (!*ahead.at || strchr(")],=!>|+-", *ahead.at))
+    if (!*ahead.at || strchr(")]},;:=!>|+-", *ahead.at) || lexer_at_phrase(&ahead, "<<") ||
+        lexer_at_phrase(&ahead, "<="))
         parser->lexer = ahead;
     return OK;
 }

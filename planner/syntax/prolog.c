@@ -1,292 +1,395 @@
-/* Parses the declarations before a query's body, and keeps the names that are in scope. */
-#include <strings.h>
-
+/* Parses the declarations before a query's body. Variables and functions are in globals.c. */
 #include "planner/syntax/parser.h"
 
-const struct declared_name *parser_find_name(const struct declared_name *list, struct span name)
+enum status parser_add_declaration(struct parser *parser, enum construct construct, const char *at,
+                                   struct expr **out)
 {
-    while (list && !span_equal(list->name, name))
-        list = list->older;
-    return list;
+    struct xpath *xpath = parser->xpath;
+    TRY(expr_unevaluated(parser, construct, at, out));
+    if (parser->skimming)
+        return OK;
+    if (!xpath->declarations)
+        TRY(expr_new(parser, EXPR_SEQUENCE, &xpath->declarations));
+    return expr_add(parser, xpath->declarations, *out);
 }
 
-static enum status declare(struct parser *parser, const struct declared_name **list,
-                           struct declared_name name)
+/* For a declaration that the cursor is past. */
+static enum status refuse_setting(struct parser *parser, const char *start)
 {
-    struct declared_name *added = ARENA_NEW(parser->arena, struct declared_name);
-    if (!added)
-        return arena_failure(parser->arena);
-    *added = name;
-    added->older = *list;
-    *list = added;
+    struct span text = lexer_text_since(&parser->lexer, start);
+    struct expr *setting;
+    TRY(refuse_at(parser, start, "'%.*s' is not supported", SPAN_ARG(text)));
+    TRY(parser_add_declaration(parser, CONSTRUCT_SETTING, start, &setting));
+    setting->unevaluated->text = text;
     return OK;
 }
 
-static bool find_prefix(const struct parser *parser, struct span name, struct span *uri)
-{
-    static const char *const predeclared[][2] = {
-        {"fn", FN_NAMESPACE},   {"db", DB_NAMESPACE},         {"xs", XS_NAMESPACE},
-        {"xml", XML_NAMESPACE}, {"output", OUTPUT_NAMESPACE}, {"xsi", XS_NAMESPACE "-instance"},
-    };
-    const struct declared_name *declared = parser_find_name(parser->prefixes, name);
-    if (declared) {
-        *uri = declared->uri;
-        return true;
-    }
-    for (size_t i = 0; i < COUNT_OF(predeclared); i++) {
-        if (span_equal(name, span_of(predeclared[i][0]))) {
-            *uri = span_of(predeclared[i][1]);
-            return true;
-        }
-    }
-    return false;
-}
-
-static enum status normalize_uri(struct parser *parser, const char *at, struct span *uri)
-{
-    TRY(xml_normalize_space(parser->arena, uri));
-    if (span_equal(*uri, SPAN(XMLNS_NAMESPACE)))
-        return fail_at(&parser->lexer, at, ERR_SYNTAX, "the xmlns namespace is reserved");
-    return OK;
-}
-
-enum status parser_resolve_name(struct parser *parser, const struct written_name *name,
-                                struct span fallback, struct span *uri)
-{
-    *uri = name->form == NAME_BRACED ? name->qualifier : fallback;
-    if (name->form == NAME_BRACED) {
-        TRY(lexer_braced_uri(&parser->lexer, uri));
-        return normalize_uri(parser, name->text.data, uri);
-    }
-    if (name->form == NAME_PREFIXED && !find_prefix(parser, name->qualifier, uri))
-        return fail_at(&parser->lexer, name->text.data, ERR_SYNTAX,
-                       "the prefix '%.*s' is not declared", SPAN_ARG(name->qualifier));
-    return OK;
-}
-
-enum status parse_variable_name(struct parser *parser, struct span *out)
+static enum status parse_version(struct parser *parser)
 {
     struct lexer *lexer = &parser->lexer;
-    struct written_name name;
-    TRY(lexer_expect(lexer, "$"));
-    if (!lexer_peek_word(lexer).size || !lexer_name(lexer, &name))
-        return lexer_unexpected(lexer, "the name of a variable");
-    if (name.form != NAME_BARE)
-        return fail_at(lexer, name.text.data, ERR_UNSUPPORTED,
-                       "a variable in a namespace is not supported");
-    *out = name.local;
-    return OK;
-}
-
-enum status parser_declare_variable(struct parser *parser, struct span name, unsigned types,
-                                    uint32_t *slot)
-{
-    if (parser->xpath->variable_count == XPATH_MAX_NAMES)
-        return fail_at(&parser->lexer, name.data, ERR_LIMIT, "the query has more than %d variables",
-                       XPATH_MAX_NAMES);
-    *slot = parser->xpath->variable_count++;
-    TRY(ARENA_RESERVE(parser->arena, parser->variable_types, parser->type_capacity, *slot + 1));
-    TRY(ARENA_RESERVE(parser->arena, parser->xpath->variables, parser->variable_capacity,
-                      *slot + 1));
-    parser->variable_types[*slot] = types;
-    parser->xpath->variables[*slot] = (struct variable){VARIABLE_LOCAL, .name = name};
-    return declare(parser, &parser->variables, (struct declared_name){name, .slot = *slot});
-}
-
-static enum status parse_version(struct lexer *lexer)
-{
-    const char *start = lexer->at;
     struct span text;
-    TRY(lexer_string(lexer, &text));
-    if (!span_equal(text, SPAN("1.0")) && !span_equal(text, SPAN("3.0")) &&
-        !span_equal(text, SPAN("3.1")))
-        return fail_at(lexer, start, ERR_UNSUPPORTED, "this version of XQuery is not supported");
-    if (lexer_keyword(lexer, "encoding")) {
-        start = lexer->at;
+    if (lexer_keyword(lexer, "version")) {
+        const char *start = lexer->at;
         TRY(lexer_string(lexer, &text));
-        if (text.size != strlen("utf-8") || strncasecmp(text.data, "utf-8", text.size) != 0)
-            return fail_at(lexer, start, ERR_UNSUPPORTED,
-                           "an encoding other than UTF-8 is not supported");
+        if (!span_equal(text, SPAN("1.0")) && !span_equal(text, SPAN("3.0")) &&
+            !span_equal(text, SPAN("3.1")))
+            TRY(refuse_at(parser, start, "this version of XQuery is not supported"));
+    }
+    if (lexer_keyword(lexer, "encoding")) {
+        const char *start = lexer->at;
+        TRY(lexer_string(lexer, &text));
+        if (!span_is_word(text, "utf-8"))
+            TRY(refuse_at(parser, start, "an encoding other than UTF-8 is not supported"));
     }
     return lexer_expect(lexer, ";");
 }
 
-static enum status parse_uri(struct parser *parser, struct span *uri)
+static enum status parse_namespace_uri(struct parser *parser, struct span *uri)
 {
     const char *start = parser->lexer.at;
-    TRY(lexer_string(&parser->lexer, uri));
-    TRY(normalize_uri(parser, start, uri));
-    if (span_equal(*uri, SPAN(XML_NAMESPACE)))
-        return fail_at(&parser->lexer, start, ERR_SYNTAX, "the xml namespace is reserved");
+    TRY(parse_uri(parser, uri));
+    if (span_equal(*uri, SPAN(XML_NAMESPACE)) || span_equal(*uri, SPAN(XMLNS_NAMESPACE)))
+        return reject_at(parser, start, "XQST0070", "the xml and xmlns namespaces are reserved");
     return OK;
 }
 
-static enum status parse_namespace(struct parser *parser)
+/* `prefix = "uri"`, which it binds. */
+static enum status parse_prefix_binding(struct parser *parser, struct xml_name *out)
 {
-    struct lexer *lexer = &parser->lexer;
-    struct span name = lexer_peek_word(lexer);
-    if (!name.size)
-        return lexer_unexpected(lexer, "a prefix");
-    if (span_equal(name, SPAN("xml")) || span_equal(name, SPAN("xmlns")) ||
-        parser_find_name(parser->prefixes, name))
-        return fail_at(lexer, name.data, ERR_SYNTAX, "the prefix '%.*s' is already declared",
-                       SPAN_ARG(name));
-    if (parser->prefix_count++ == XPATH_MAX_NAMES)
-        return fail_at(lexer, name.data, ERR_LIMIT, "the query declares more than %d prefixes",
-                       XPATH_MAX_NAMES);
-    struct declared_name prefix = {.name = name};
-    lexer_advance(lexer, name.size);
-    TRY(lexer_expect(lexer, "="));
-    TRY(parse_uri(parser, &prefix.uri));
-    if (!prefix.uri.size)
-        return fail_at(lexer, name.data, ERR_UNSUPPORTED, "undeclaring a prefix is not supported");
-    return declare(parser, &parser->prefixes, prefix);
+    TRY(parse_ncname(parser, "a prefix", &out->prefix));
+    const char *at = out->prefix.data;
+    if (span_equal(out->prefix, SPAN("xml")) || span_equal(out->prefix, SPAN("xmlns")))
+        TRY(reject_at(parser, at, "XQST0070", "the prefix '%.*s' is already declared",
+                      SPAN_ARG(out->prefix)));
+    for (const struct namespace_scope *scope = parser->namespaces; scope != predeclared_namespaces;
+         scope = scope->outer)
+        if (span_equal(scope->prefix, out->prefix))
+            TRY(reject_at(parser, at, "XQST0033", "the prefix '%.*s' is already declared",
+                          SPAN_ARG(out->prefix)));
+    TRY(lexer_expect(&parser->lexer, "="));
+    TRY(parse_namespace_uri(parser, &out->uri));
+    if (!out->uri.size)
+        TRY(refuse_at(parser, at, "undeclaring a prefix is not supported"));
+    return parser_bind_prefix(parser, out->prefix, out->uri);
 }
 
-static enum status parse_default_namespace(struct parser *parser)
+/* The parsers of declarations start past their keywords. `start` is where those are. */
+
+static enum status parse_namespace(struct parser *parser, const char *start)
 {
-    struct lexer *lexer = &parser->lexer;
-    if (parser->element_namespace.data)
-        return fail_at(lexer, lexer->at, ERR_SYNTAX, "the default namespace is already declared");
-    TRY(lexer_expect(lexer, "namespace"));
-    return parse_uri(parser, &parser->element_namespace);
+    (void)start;
+    return parse_prefix_binding(parser, &(struct xml_name){0});
 }
 
-/* `*local` is the name's local part if it is in the `wanted` namespace, and otherwise empty. */
-static enum status parse_name_in(struct parser *parser, struct span wanted,
-                                 struct written_name *name, struct span *local)
+static enum status parse_element_namespace(struct parser *parser, const char *start)
+{
+    (void)start;
+    struct span uri;
+    TRY(parse_namespace_uri(parser, &uri));
+    return parser_bind_prefix(parser, SPAN(""), uri);
+}
+
+static enum status parse_function_namespace(struct parser *parser, const char *start)
+{
+    (void)start;
+    return parse_namespace_uri(parser, &parser->function_namespace);
+}
+
+/* Takes one of two keywords. */
+static enum status parse_choice(struct lexer *lexer, const char *yes, const char *no, bool *out)
+{
+    *out = lexer_keyword(lexer, yes);
+    return *out ? OK : lexer_expect(lexer, no);
+}
+
+static enum status parse_boundary_space(struct parser *parser, const char *start)
+{
+    (void)start;
+    return parse_choice(&parser->lexer, "preserve", "strip", &parser->preserves_space);
+}
+
+static enum status parse_empty_order(struct parser *parser, const char *start)
+{
+    (void)start;
+    return parse_choice(&parser->lexer, "greatest", "least", &parser->empty_greatest);
+}
+
+/* No node has a type that could be stripped. */
+static enum status parse_construction(struct parser *parser, const char *start)
+{
+    (void)start;
+    return parse_choice(&parser->lexer, "preserve", "strip", &(bool){0});
+}
+
+/* Document order is one of those that `unordered` allows. */
+static enum status parse_ordering(struct parser *parser, const char *start)
+{
+    (void)start;
+    return parse_choice(&parser->lexer, "unordered", "ordered", &(bool){0});
+}
+
+static enum status parse_copy_namespaces(struct parser *parser, const char *start)
+{
+    bool drops, isolates;
+    TRY(parse_choice(&parser->lexer, "no-preserve", "preserve", &drops));
+    TRY(lexer_expect(&parser->lexer, ","));
+    TRY(parse_choice(&parser->lexer, "no-inherit", "inherit", &isolates));
+    return drops || isolates ? refuse_setting(parser, start) : OK;
+}
+
+static enum status parse_default_collation(struct parser *parser, const char *start)
 {
     struct span uri;
-    if (!lexer_name(&parser->lexer, name))
-        return lexer_unexpected(&parser->lexer, "a name");
-    TRY(parser_resolve_name(parser, name, SPAN(""), &uri));
-    *local = span_equal(uri, wanted) ? name->local : SPAN("");
-    return OK;
+    TRY(lexer_string(&parser->lexer, &uri));
+    return span_equal(uri, SPAN(CODEPOINT_COLLATION)) ? OK : refuse_setting(parser, start);
 }
 
-static enum status parse_type(struct parser *parser, struct variable *external)
+static enum status parse_base_uri(struct parser *parser, const char *start)
+{
+    TRY(lexer_string(&parser->lexer, &(struct span){0}));
+    return refuse_setting(parser, start);
+}
+
+static enum status parse_revalidation(struct parser *parser, const char *start)
+{
+    if (!lexer_keyword(&parser->lexer, "strict"))
+        TRY(parse_choice(&parser->lexer, "lax", "skip", &(bool){0}));
+    return refuse_setting(parser, start);
+}
+
+static enum status parse_format_properties(struct parser *parser, const char *start)
 {
     struct lexer *lexer = &parser->lexer;
+    for (struct span text; (text = lexer_peek_word(lexer)).size;) {
+        lexer_advance(lexer, text.size);
+        TRY(lexer_expect(lexer, "="));
+        TRY(lexer_string(lexer, &text));
+    }
+    return refuse_setting(parser, start);
+}
+
+static enum status parse_decimal_format(struct parser *parser, const char *start)
+{
     struct written_name name;
-    struct span local;
-    TRY(parse_name_in(parser, SPAN(XS_NAMESPACE), &name, &local));
-    struct sequence_type *type = ARENA_NEW(parser->arena, struct sequence_type);
-    if (!(external->type = type))
-        return arena_failure(parser->arena);
-    if (!atomic_type_find(local, &type->atomic))
-        return fail_at(lexer, name.text.data, ERR_UNSUPPORTED, "the type %.*s is not supported",
-                       SPAN_ARG(name.text));
-    type->types = atomic_type_items(type->atomic);
-    type->may_be_empty = *lexer->at == '?' || *lexer->at == '*';
-    type->may_be_many = *lexer->at == '+' || *lexer->at == '*';
-    lexer_advance(lexer, type->may_be_empty || type->may_be_many);
+    TRY(parse_name(parser, "the name of a format", SPAN(""), &name));
+    return parse_format_properties(parser, start);
+}
+
+static enum status parse_import(struct parser *parser, enum construct construct, const char *start)
+{
+    struct lexer *lexer = &parser->lexer;
+    struct expr *import;
+    TRY(parser_add_declaration(parser, construct, start, &import));
+    struct xml_name *name = &import->unevaluated->name;
+    bool is_default =
+        construct == CONSTRUCT_SCHEMA_IMPORT && lexer_phrase(lexer, "default element namespace");
+    TRY(lexer_keyword(lexer, "namespace") ? parse_prefix_binding(parser, name)
+                                          : parse_uri(parser, &name->uri));
+    if (is_default)
+        TRY(parser_bind_prefix(parser, SPAN(""), name->uri));
+    for (bool more = lexer_keyword(lexer, "at"); more; more = lexer_symbol(lexer, ",")) {
+        struct span location;
+        TRY(parse_uri(parser, &location));
+        TRY(expr_add_string(parser, import, location));
+    }
     return OK;
 }
 
-static bool is_constant(const struct expr *expr)
+static enum status parse_module_import(struct parser *parser, const char *start)
 {
-    if (expr->kind == EXPR_SIGN)
-        return expr->operands[0]->kind == EXPR_LITERAL &&
-               TYPE(expr->operands[0]->literal.type) & NUMBER_TYPES;
-    if (expr->kind == EXPR_CALL)
-        return expr->function == FN_TRUE || expr->function == FN_FALSE;
-    for (size_t i = 0; i < expr->count; i++)
-        if (!is_constant(expr->operands[i]))
-            return false;
-    return expr->kind == EXPR_LITERAL || expr->kind == EXPR_SEQUENCE;
+    return parse_import(parser, CONSTRUCT_MODULE_IMPORT, start);
 }
 
-static enum status parse_fallback(struct parser *parser, struct variable *external)
+static enum status parse_schema_import(struct parser *parser, const char *start)
 {
-    const char *start = parser->lexer.at;
-    TRY(parse_single(parser, &external->value));
-    return is_constant(external->value)
-               ? OK
-               : fail_at(&parser->lexer, start, ERR_UNSUPPORTED,
-                         "a default value that is not a constant is not supported");
+    return parse_import(parser, CONSTRUCT_SCHEMA_IMPORT, start);
 }
 
-static enum status parse_external(struct parser *parser)
+static enum status parse_option(struct parser *parser, const char *start)
 {
-    struct lexer *lexer = &parser->lexer;
-    struct xpath *xpath = parser->xpath;
-    struct variable external = {.kind = VARIABLE_EXTERNAL};
-    TRY(parse_variable_name(parser, &external.name));
-    if (parser_find_name(parser->variables, external.name))
-        return fail_at(lexer, external.name.data, ERR_SYNTAX,
-                       "the variable $%.*s is already declared", SPAN_ARG(external.name));
-    if (lexer_keyword(lexer, "as"))
-        TRY(parse_type(parser, &external));
-    if (*lexer->at == ':')
-        return fail_at(lexer, lexer->at, ERR_UNSUPPORTED,
-                       "a declared variable that is not external is not supported: use let");
-    TRY(lexer_expect(lexer, "external"));
-    if (lexer_symbol(lexer, ":="))
-        TRY(parse_fallback(parser, &external));
-    uint32_t slot;
-    TRY(parser_declare_variable(parser, external.name,
-                                external.type ? external.type->types : ATOMIC_TYPES, &slot));
-    xpath->variables[slot] = external;
-    xpath->external_count++;
-    return OK;
-}
-
-static enum status parse_option(struct parser *parser)
-{
-    struct lexer *lexer = &parser->lexer;
     struct written_name name;
-    struct span local, value;
-    TRY(parse_name_in(parser, SPAN(OUTPUT_NAMESPACE), &name, &local));
-    if (!local.size)
-        return fail_at(lexer, name.text.data, ERR_UNSUPPORTED, "the option %.*s is not supported",
-                       SPAN_ARG(name.text));
-    TRY(lexer_string(lexer, &value));
-    lexer->error_at = name.text.data;
-    return output_parameters_set(&parser->xpath->output, local, value);
+    struct span value;
+    struct expr *option;
+    TRY(parse_name(parser, "the name of an option", SPAN(XQUERY_NAMESPACE), &name));
+    TRY(lexer_string(&parser->lexer, &value));
+    enum status status =
+        span_equal(name.uri, SPAN(OUTPUT_NAMESPACE))
+            ? output_parameters_set(&parser->xpath->output, name.local, value)
+            : fail(ERR_UNSUPPORTED, "the option %.*s is not supported", SPAN_ARG(name.text));
+    if (status == OK)
+        return OK;
+    TRY(parser_keep_refusal(parser, start, status));
+    TRY(parser_add_declaration(parser, CONSTRUCT_OPTION, start, &option));
+    option->unevaluated->name = name_expanded(&name);
+    option->unevaluated->text = value;
+    return OK;
 }
 
-/* The cursor is past `declare`, which is at `start`. */
-static enum status parse_declaration(struct parser *parser, const char *start)
+static enum status parse_context_item(struct parser *parser, const char *start)
+{
+    const struct sequence_type *type;
+    struct expr *item;
+    TRY(parser_add_declaration(parser, CONSTRUCT_CONTEXT_ITEM, start, &item));
+    TRY(parse_type_declaration(parser, &type));
+    if (lexer_keyword(&parser->lexer, "external") && *parser->lexer.at != ':')
+        return OK;
+    TRY(lexer_expect(&parser->lexer, ":="));
+    return parse_operand_of(parser, item);
+}
+
+static enum status parse_annotation_values(struct parser *parser, struct expr *annotation)
 {
     struct lexer *lexer = &parser->lexer;
-    struct span word = lexer_peek_word(lexer);
-    if (lexer_keyword(lexer, "variable"))
-        return parse_external(parser);
-    if (lexer_keyword(lexer, "option"))
-        return parse_option(parser);
-    bool prefixed = lexer_keyword(lexer, "namespace");
-    if (!prefixed && !(lexer_keyword(lexer, "default") && lexer_keyword(lexer, "element")))
-        return fail_at(lexer, start, ERR_UNSUPPORTED, "'declare %.*s' is not supported",
-                       SPAN_ARG(word));
-    if (parser->xpath->external_count || parser->xpath->output.indent != INDENT_UNSAID)
-        return fail_at(lexer, start, ERR_SYNTAX,
-                       "namespaces must be declared before variables and options");
-    return prefixed ? parse_namespace(parser) : parse_default_namespace(parser);
+    if (!lexer_symbol(lexer, "("))
+        return OK;
+    do {
+        struct expr *value;
+        if (!lexer_at_string(lexer) && !lexer_at_number(lexer))
+            return lexer_unexpected(lexer, "a literal");
+        TRY(parse_primary(parser, &value));
+        if (annotation)
+            TRY(expr_add(parser, annotation, value));
+    } while (lexer_symbol(lexer, ","));
+    return lexer_expect(lexer, ")");
 }
 
-/* Takes a keyword that has another word after it, and so is no element's name. */
-static bool take_opening(struct lexer *lexer, const char *keyword)
+static enum status keep_annotation(struct parser *parser, const struct written_name *name,
+                                   struct expr **out)
 {
-    struct lexer ahead = *lexer;
-    if (!lexer_keyword(&ahead, keyword) || !lexer_peek_word(&ahead).size)
-        return false;
-    *lexer = ahead;
-    return true;
+    TRY(refuse_at(parser, name->text.data, "the annotation %%%.*s is not supported",
+                  SPAN_ARG(name->text)));
+    TRY(parser_add_declaration(parser, CONSTRUCT_ANNOTATION, name->text.data, out));
+    (*out)->unevaluated->name = name_expanded(name);
+    return OK;
+}
+
+static enum status reject_visibility(struct parser *parser, enum annotated annotated,
+                                     const char *at)
+{
+    if (annotated == ANNOTATED_INLINE_FUNCTION)
+        return reject_at(parser, at, "XQST0125", "an inline function is neither public nor private");
+    return reject_at(parser, at, "%s", "%%public or %%private may stand once",
+                     lexer_at_phrase(&parser->lexer, "variable") ? "XQST0116" : "XQST0106");
+}
+
+enum status parse_annotations(struct parser *parser, enum annotated annotated)
+{
+    struct lexer *lexer = &parser->lexer;
+    const char *start = lexer->at;
+    size_t visibilities = 0;
+    while (lexer_symbol(lexer, "%") ||
+           (annotated == ANNOTATED_DECLARATION && lexer_at_phrase(lexer, "updating"))) {
+        struct written_name name;
+        struct expr *kept = NULL;
+        TRY(parse_name(parser, "the name of an annotation", SPAN(XQUERY_NAMESPACE), &name));
+        bool is_visibility = name_is(&name, SPAN(XQUERY_NAMESPACE), SPAN("public")) ||
+                             name_is(&name, SPAN(XQUERY_NAMESPACE), SPAN("private"));
+        visibilities += is_visibility;
+        /* Those that neither the standard nor BaseX knows have no effect. */
+        if (annotated == ANNOTATED_TYPE || !name.uri.size ||
+            (is_visibility ? *lexer->at == '(' : namespace_is_built_in(name.uri)))
+            TRY(keep_annotation(parser, &name, &kept));
+        TRY(parse_annotation_values(parser, kept));
+    }
+    bool excess = annotated != ANNOTATED_TYPE && visibilities > (annotated == ANNOTATED_DECLARATION);
+    return excess ? reject_visibility(parser, annotated, start) : OK;
+}
+
+/* The cursor is on `declare`. */
+static enum status parse_annotated(struct parser *parser, const char *start)
+{
+    parser->lexer.at = start;
+    TRY(lexer_expect(&parser->lexer, "declare"));
+    TRY(parse_annotations(parser, ANNOTATED_DECLARATION));
+    if (lexer_keyword(&parser->lexer, "variable")) {
+        TRY(parse_variable_declaration(parser));
+    } else {
+        TRY(lexer_expect(&parser->lexer, "function"));
+        TRY(parse_function_declaration(parser));
+    }
+    parser->declaring = NULL;
+    return OK;
+}
+
+static const struct declaration {
+    const char *phrase;
+    enum status (*parse)(struct parser *parser, const char *start);
+    const char *repeated; /* the error if it stands twice */
+    bool late;            /* it belongs to the second part of the prolog */
+} declarations[] = {
+    {"declare variable", parse_annotated, .late = true},
+    {"declare function", parse_annotated, .late = true},
+    {"declare updating", parse_annotated, .late = true},
+    {"declare %", parse_annotated, .late = true},
+    {"declare option", parse_option, .late = true},
+    {"declare context item", parse_context_item, "XQST0099", true},
+    {"declare namespace", parse_namespace, .repeated = NULL},
+    {"declare default element namespace", parse_element_namespace, .repeated = "XQST0066"},
+    {"declare default function namespace", parse_function_namespace, .repeated = "XQST0066"},
+    {"declare boundary-space", parse_boundary_space, .repeated = "XQST0068"},
+    {"declare default collation", parse_default_collation, .repeated = "XQST0038"},
+    {"declare default order empty", parse_empty_order, .repeated = "XQST0069"},
+    {"declare base-uri", parse_base_uri, .repeated = "XQST0032"},
+    {"declare construction", parse_construction, .repeated = "XQST0067"},
+    {"declare ordering", parse_ordering, .repeated = "XQST0065"},
+    {"declare copy-namespaces", parse_copy_namespaces, .repeated = "XQST0055"},
+    {"declare decimal-format", parse_decimal_format, .repeated = NULL},
+    {"declare default decimal-format", parse_format_properties, .repeated = "XQST0111"},
+    {"declare revalidation", parse_revalidation, .repeated = "XUST0003"},
+    {"import module", parse_module_import, .repeated = NULL},
+    {"import schema", parse_schema_import, .repeated = NULL},
+};
+
+static const struct declaration *take_declaration(struct lexer *lexer)
+{
+    if (!lexer_at_phrase(lexer, "declare") && !lexer_at_phrase(lexer, "import"))
+        return NULL;
+    for (size_t i = 0; i < COUNT_OF(declarations); i++)
+        if (lexer_phrase(lexer, declarations[i].phrase))
+            return &declarations[i];
+    return NULL;
+}
+
+static enum status parse_declarations(struct parser *parser)
+{
+    struct lexer *lexer = &parser->lexer;
+    bool seen[COUNT_OF(declarations)] = {0}, late = false;
+    for (;;) {
+        const char *start = lexer->at;
+        const struct declaration *declaration = take_declaration(lexer);
+        if (!declaration)
+            return OK;
+        if (late && !declaration->late)
+            TRY(reject_at(parser, start, "XPST0003",
+                          "'%s' must come before variables, functions and options",
+                          declaration->phrase));
+        if (declaration->repeated && seen[declaration - declarations])
+            TRY(reject_at(parser, start, "%s", "this is already declared", declaration->repeated));
+        late |= declaration->late;
+        seen[declaration - declarations] = true;
+        TRY(declaration->parse(parser, start));
+        TRY(lexer_expect(lexer, ";"));
+    }
 }
 
 enum status parse_prolog(struct parser *parser)
 {
     struct lexer *lexer = &parser->lexer;
-    if (take_opening(lexer, "xquery")) {
-        TRY(lexer_expect(lexer, "version"));
-        TRY(parse_version(lexer));
+    if (lexer_at_phrase(lexer, "xquery version") || lexer_at_phrase(lexer, "xquery encoding")) {
+        TRY(lexer_expect(lexer, "xquery"));
+        TRY(parse_version(parser));
     }
     const char *start = lexer->at;
-    for (; take_opening(lexer, "declare"); start = lexer->at) {
-        TRY(parse_declaration(parser, start));
+    parser->is_library = lexer_phrase(lexer, "module namespace");
+    if (parser->is_library) {
+        struct expr *module;
+        TRY(parser_add_declaration(parser, CONSTRUCT_MODULE, start, &module));
+        TRY(parse_prefix_binding(parser, &module->unevaluated->name));
         TRY(lexer_expect(lexer, ";"));
     }
-    if (take_opening(lexer, "import") || take_opening(lexer, "module"))
-        return fail_at(lexer, start, ERR_UNSUPPORTED, "a module is not supported");
-    return OK;
+    parser->in_prolog = true;
+    TRY(parse_declarations(parser));
+    parser->in_prolog = false;
+    parser->xpath->namespaces = parser->namespaces;
+    return parser_check_globals(parser);
 }

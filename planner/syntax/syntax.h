@@ -24,6 +24,7 @@
 #include "planner/syntax/functions.h"
 #include "planner/syntax/output_parameters.h"
 #include "planner/syntax/sequence_type.h"
+#include "planner/syntax/unevaluated.h"
 
 enum { XPATH_MAX_LENGTH = 1 << 20, XPATH_MAX_DEPTH = 200, XPATH_MAX_NAMES = 1000 };
 
@@ -186,7 +187,7 @@ struct expr {
     bool positional;
     bool constant;   /* of literals, external variables and loops over those; see quirks_find() */
     uint16_t guards; /* bits of enum rewrite_guard; see quirks_find() */
-    uint16_t height; /* of the tree from here down, a FLWOR's clauses counting as nested */
+    uint16_t height; /* of the tree from here down, a FLWOR's clauses but a row of lets nested */
     struct expr **operands;
     size_t count;
     union {
@@ -209,6 +210,7 @@ struct expr {
         const struct constructor *constructor;
         const struct user_function *callee; /* EXPR_USER_CALL, EXPR_FUNCTION */
         const struct catch_clause *catches;
+        struct unevaluated *unevaluated;
         struct {
             bool descending, empty_greatest;
         } order;
@@ -239,6 +241,14 @@ struct xpath {
     size_t database_count;
     unsigned document_forms; /* bit n is set if the form with value n occurs */
     struct output_parameters output;
+    /* Why the query cannot be evaluated here: its first unevaluated construct or static error. The
+     * status is OK in a tree from xpath_parse(). */
+    struct refusal {
+        enum status status;
+        const char *message;
+        size_t offset;
+    } refusal;
+    struct expr *declarations; /* a sequence of those that are unevaluated, or NULL */
     const struct quirks *quirks; /* NULL until quirks_find() has run */
     const struct plan *plan;     /* NULL until plan_build() has run */
 };
@@ -297,3 +307,10 @@ enum yield call_yield(const struct expr *call);
  * ERR_UNSUPPORTED naming the construct, or ERR_LIMIT, and sets `*error_offset` to the byte. */
 MUST_USE enum status xpath_parse(struct arena *arena, struct span text, struct xpath **out,
                                  size_t *error_offset);
+/* The same for any module of XQuery 3.1 with the Update Facility and Full Text. It fails only for
+ * text outside that grammar, or past a limit. The tree is not to be evaluated if it has a refusal.
+ * A library module's body is the empty sequence. */
+MUST_USE enum status xpath_parse_any(struct arena *arena, struct span text, struct xpath **out,
+                                     size_t *error_offset);
+/* Reports the tree's refusal, if it has one, as xpath_parse() would. */
+MUST_USE enum status xpath_check_evaluable(const struct xpath *xpath, size_t *error_offset);

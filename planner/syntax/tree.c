@@ -34,9 +34,19 @@ enum status expr_new(struct parser *parser, enum expr_kind kind, struct expr **o
     return OK;
 }
 
+/* How many of a FLWOR's clauses run inside each other. A row of lets runs in a loop. */
+static size_t nested_clauses(const struct expr *flwor)
+{
+    size_t count = 0;
+    for (size_t i = 0; i < flwor->count; i++)
+        count +=
+            !i || flwor->operands[i]->kind != EXPR_LET || flwor->operands[i - 1]->kind != EXPR_LET;
+    return count;
+}
+
 enum status expr_add(struct parser *parser, struct expr *expr, struct expr *operand)
 {
-    size_t height = operand->height + 1 + (expr->kind == EXPR_FLWOR ? expr->count : 0);
+    size_t height = operand->height + 1 + (expr->kind == EXPR_FLWOR ? nested_clauses(expr) : 0);
     if (height > XPATH_MAX_DEPTH)
         return fail_at(&parser->lexer, parser->lexer.at, ERR_LIMIT,
                        "the query is nested more than %d deep", XPATH_MAX_DEPTH);
@@ -64,6 +74,70 @@ enum status expr_wrap_in_call(struct parser *parser, enum function function, str
     return OK;
 }
 
+enum status expr_wrap_in_type(struct parser *parser, enum function function,
+                              const struct sequence_type *type, struct expr **expr)
+{
+    if (!type)
+        return OK;
+    TRY(expr_wrap_in_call(parser, function, expr));
+    (*expr)->type = type;
+    (*expr)->namespaces = parser->namespaces;
+    return OK;
+}
+
+enum status expr_call(struct parser *parser, enum function function, struct expr **out)
+{
+    TRY(expr_new(parser, EXPR_CALL, out));
+    (*out)->function = function;
+    return OK;
+}
+
+enum status expr_string(struct parser *parser, struct span text, struct expr **out)
+{
+    TRY(expr_new(parser, EXPR_LITERAL, out));
+    (*out)->literal = (struct item){.type = ITEM_STRING, .text = text};
+    return OK;
+}
+
+enum status expr_add_string(struct parser *parser, struct expr *expr, struct span text)
+{
+    struct expr *literal;
+    TRY(expr_string(parser, text, &literal));
+    return expr_add(parser, expr, literal);
+}
+
+enum status expr_make_unevaluated(struct parser *parser, enum construct construct, const char *at,
+                                  struct expr *expr)
+{
+    static const char *const descriptions[] = {
+#define X(id, description) description,
+        CONSTRUCTS(X)
+#undef X
+    };
+    struct unevaluated *unevaluated = ARENA_NEW(parser->arena, struct unevaluated);
+    if (!unevaluated)
+        return arena_failure(parser->arena);
+    *unevaluated = (struct unevaluated){construct, (size_t)(at - parser->xpath->text.data),
+                                        .variable = NO_VARIABLE};
+    expr->kind = EXPR_UNEVALUATED;
+    expr->unevaluated = unevaluated;
+    return refuse_at(parser, at, "%s is not supported", descriptions[construct]);
+}
+
+enum status expr_unevaluated(struct parser *parser, enum construct construct, const char *at,
+                             struct expr **out)
+{
+    TRY(expr_new(parser, EXPR_UNEVALUATED, out));
+    return expr_make_unevaluated(parser, construct, at, *out);
+}
+
+enum status expr_wrap_unevaluated(struct parser *parser, enum construct construct, const char *at,
+                                  struct expr **expr)
+{
+    TRY(expr_wrap(parser, EXPR_UNEVALUATED, expr));
+    return expr_make_unevaluated(parser, construct, at, *expr);
+}
+
 static enum status add_database(struct parser *parser, struct span name)
 {
     struct xpath *xpath = parser->xpath;
@@ -84,11 +158,15 @@ enum status expr_documents(struct parser *parser, struct documents documents, st
     TRY(expr_new(parser, EXPR_DOCUMENTS, out));
     (*out)->documents = documents;
     parser->xpath->document_forms |= 1u << documents.form;
-    return documents.form == DOCUMENTS_OPEN ? OK : add_database(parser, documents.database);
+    return documents.database.size ? add_database(parser, documents.database) : OK;
 }
 
 enum status expr_context(struct parser *parser, struct expr **out)
 {
+    if (parser->focus.absent) {
+        TRY(reject_at(parser, parser->lexer.at, "XPDY0002", "the body of a function has no focus"));
+        return expr_unevaluated(parser, CONSTRUCT_FOCUS, parser->lexer.at, out);
+    }
     return parser->focus.own
                ? expr_new(parser, EXPR_CONTEXT, out)
                : expr_documents(parser, (struct documents){.form = DOCUMENTS_OPEN}, out);
