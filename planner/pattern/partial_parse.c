@@ -166,9 +166,6 @@ static enum status read_pattern(struct parser *parser, void *context)
 {
     struct partial_ast *ast = context;
     struct partial_reader r = {parser, &parser->lexer, ast, .defined = BIT(0)};
-    if (parser->xpath->external_count)
-        return fail_at(r.lexer, parser->xpath->text.data, ERR_UNSUPPORTED,
-                       "a pattern has no variables");
     TRY(expr_documents(parser, (struct documents){.form = DOCUMENTS_OPEN}, &parser->xpath->body));
     do
         TRY(read_clause(&r));
@@ -191,5 +188,5 @@ enum status partial_parse(struct arena *arena, struct span text, struct xpath **
                           struct partial_ast *out, size_t *error_offset)
 {
     *out = (struct partial_ast){.count = 1, .tests[0].kinds = KIND(NODE_DOCUMENT)};
-    return parse_text(arena, text, read_pattern, out, xpath, error_offset);
+    return parse_text(arena, text, "a pattern", read_pattern, out, xpath, error_offset);
 }

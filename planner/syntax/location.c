@@ -10,9 +10,9 @@ static bool is_plain_name(struct span name)
     return name.size && name.data[0] != '.' && name.data[name.size - 1] != '.';
 }
 
-/* Whether BaseX accepts "database/path" as a URI. It escapes spaces, quotes and the like just for
- * that check, and never decodes the path. It rejects a long URI. */
-static bool is_valid_uri(struct span uri)
+/* BaseX escapes spaces, quotes and the like just for this check, and never decodes the path. It
+ * rejects a long URI. */
+bool location_is_valid_uri(struct span uri)
 {
     enum { LONGEST_URI = 512 };
     size_t fragments = 0;
@@ -84,7 +84,7 @@ enum status documents_locate(struct arena *arena, const struct span *arguments, 
     if (takes_uri(in_out)) {
         path = arguments[0];
         database = take_database(&path);
-        valid = is_valid_uri(arguments[0]) &&
+        valid = location_is_valid_uri(arguments[0]) &&
                 (in_out->form == DOCUMENTS_COLLECTION || !span_ends_with(path, SPAN("/")));
     }
     char *room = ARENA_ARRAY(arena, char, path.size);

@@ -4,6 +4,8 @@
 
 #include "planner/syntax/syntax.h"
 
+/* Whether BaseX accepts "database/path" as a URI. */
+bool location_is_valid_uri(struct span uri);
 /* Whether the function names a location with that many arguments. */
 bool documents_take(const struct documents *documents, size_t count);
 /* Sets the database, which points into the first argument, and the path. Fails with ERR_UNSUPPORTED

@@ -14,6 +14,15 @@ enum status parser_keep_refusal(struct parser *parser, const char *at, enum stat
     return OK;
 }
 
+enum status parser_check_evaluable(struct parser *parser)
+{
+    size_t offset;
+    enum status status = xpath_check_evaluable(parser->xpath, &offset);
+    if (status != OK)
+        parser->lexer.error_at = parser->xpath->text.data + offset;
+    return status;
+}
+
 enum status parser_enter(struct parser *parser)
 {
     if (++parser->nesting <= XPATH_MAX_DEPTH)

@@ -18,7 +18,7 @@ struct local_name {
 
 /* A variable or a function of the prolog. It may be used before it is declared. */
 struct global {
-    struct written_name name; /* where it was first met */
+    struct written_name name;       /* where it was first met */
     struct user_function *function; /* NULL for a variable */
     uint32_t slot, index;
     bool declared;
@@ -34,8 +34,8 @@ struct variable_facts {
 };
 
 struct parser_focus {
-    bool own; /* set in a predicate, or after `/` or `!`; elsewhere the focus is the documents */
-    bool absent;        /* in the body of a function */
+    bool own;    /* set in a predicate, or after `/` or `!`; elsewhere the focus is the documents */
+    bool absent; /* in the body of a function */
     bool uses_position; /* position() or last() has been called on it */
     unsigned types;
 };
@@ -85,6 +85,8 @@ MUST_USE enum status parser_keep_refusal(struct parser *parser, const char *at, 
     parser_keep_refusal(parser, at, fail(ERR_UNSUPPORTED, __VA_ARGS__))
 #define reject_at(parser, at, code, ...) \
     parser_keep_refusal(parser, at, fail(ERR_SYNTAX, "[" code "] " __VA_ARGS__))
+/* Fails with the refusal, if there is one so far. */
+MUST_USE enum status parser_check_evaluable(struct parser *parser);
 /* As xpath_parse(), but `parse_body` reads what follows the declarations, of which none may be a
  * variable or a function. `language` is for that message. */
 MUST_USE enum status parse_text(struct arena *arena, struct span text, const char *language,
@@ -130,6 +132,7 @@ MUST_USE enum status expr_step(struct parser *parser, enum axis axis, struct nod
 MUST_USE enum status expr_add_to_path(struct parser *parser, struct expr **path, struct expr *next);
 MUST_USE enum status expr_add_step(struct parser *parser, struct expr **path, enum axis axis,
                                    struct node_test test);
+MUST_USE enum status expr_add_root(struct parser *parser, struct expr **path, enum root root);
 MUST_USE enum status expr_add_predicate(struct parser *parser, struct expr *step,
                                         struct expr *predicate);
 

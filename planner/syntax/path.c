@@ -67,8 +67,8 @@ static enum status find_axis(struct parser *parser, struct span name, struct wri
     step->axis = AXIS_CHILD;
     step->exact = false;
     if (!span_equal(name, SPAN("namespace")) && !span_ends_with(name, SPAN("-or-self")))
-        return fail_at(&parser->lexer, name.data, ERR_SYNTAX, "there is no axis %.*s::",
-                       SPAN_ARG(name));
+        return fail_at(&parser->lexer, name.data, ERR_SYNTAX,
+                       "there is no axis %.*s::", SPAN_ARG(name));
     return refuse_at(parser, name.data, "the axis %.*s:: is not supported", SPAN_ARG(name));
 }
 
@@ -151,8 +151,8 @@ static enum status parse_path_operand(struct parser *parser, struct expr **out)
     if (lexer_symbol(lexer, "@"))
         return parse_step_on(parser, (struct span){start, 1}, out);
     if (lexer_symbol(lexer, ".."))
-        return finish_step(parser, &(struct written_step){start, AXIS_PARENT, false, true, any_node},
-                           out);
+        return finish_step(parser,
+                           &(struct written_step){start, AXIS_PARENT, false, true, any_node}, out);
     TRY(parse_primary(parser, out));
     return parse_postfixes(parser, out);
 }
@@ -173,8 +173,7 @@ static enum status parse_root(struct parser *parser, struct expr **out)
 {
     TRY(expr_context(parser, out));
     if (parser->focus.own)
-        TRY(expr_add_step(parser, out, AXIS_ANCESTOR_OR_SELF,
-                          (struct node_test){.kinds = KIND(NODE_DOCUMENT)}));
+        TRY(expr_add_root(parser, out, ROOT_SLASH));
     struct lexer ahead = parser->lexer;
     lexer_advance(&ahead, 1);
     if (!*ahead.at || strchr(")]},;:=!>|+-", *ahead.at) || lexer_at_phrase(&ahead, "<<") ||

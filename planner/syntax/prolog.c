@@ -267,7 +267,8 @@ static enum status reject_visibility(struct parser *parser, enum annotated annot
                                      const char *at)
 {
     if (annotated == ANNOTATED_INLINE_FUNCTION)
-        return reject_at(parser, at, "XQST0125", "an inline function is neither public nor private");
+        return reject_at(parser, at, "XQST0125",
+                         "an inline function is neither public nor private");
     return reject_at(parser, at, "%s", "%%public or %%private may stand once",
                      lexer_at_phrase(&parser->lexer, "variable") ? "XQST0116" : "XQST0106");
 }
@@ -291,11 +292,11 @@ enum status parse_annotations(struct parser *parser, enum annotated annotated)
             TRY(keep_annotation(parser, &name, &kept));
         TRY(parse_annotation_values(parser, kept));
     }
-    bool excess = annotated != ANNOTATED_TYPE && visibilities > (annotated == ANNOTATED_DECLARATION);
+    bool excess =
+        annotated != ANNOTATED_TYPE && visibilities > (annotated == ANNOTATED_DECLARATION);
     return excess ? reject_visibility(parser, annotated, start) : OK;
 }
 
-/* The cursor is on `declare`. */
 static enum status parse_annotated(struct parser *parser, const char *start)
 {
     parser->lexer.at = start;
@@ -311,7 +312,7 @@ static enum status parse_annotated(struct parser *parser, const char *start)
     return OK;
 }
 
-static const struct declaration {
+static const struct declaration_form {
     const char *phrase;
     enum status (*parse)(struct parser *parser, const char *start);
     const char *repeated; /* the error if it stands twice */
@@ -340,7 +341,7 @@ static const struct declaration {
     {"import schema", parse_schema_import, .repeated = NULL},
 };
 
-static const struct declaration *take_declaration(struct lexer *lexer)
+static const struct declaration_form *take_declaration(struct lexer *lexer)
 {
     if (!lexer_at_phrase(lexer, "declare") && !lexer_at_phrase(lexer, "import"))
         return NULL;
@@ -356,7 +357,7 @@ static enum status parse_declarations(struct parser *parser)
     bool seen[COUNT_OF(declarations)] = {0}, late = false;
     for (;;) {
         const char *start = lexer->at;
-        const struct declaration *declaration = take_declaration(lexer);
+        const struct declaration_form *declaration = take_declaration(lexer);
         if (!declaration)
             return OK;
         if (late && !declaration->late)

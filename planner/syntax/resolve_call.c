@@ -87,8 +87,7 @@ static enum status take_node_operand(struct parser *parser, struct expr *call, s
 static enum status rewrite_root(struct parser *parser, struct expr **call)
 {
     TRY(take_node_operand(parser, *call, 0, FN_ZERO_OR_ONE, call));
-    return expr_add_step(parser, call, AXIS_ANCESTOR_OR_SELF,
-                         (struct node_test){.kinds = KIND(NODE_DOCUMENT)});
+    return expr_add_root(parser, call, ROOT_FUNCTION);
 }
 
 static enum status add_language_path(struct parser *parser, struct expr *call)

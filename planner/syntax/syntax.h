@@ -81,7 +81,7 @@ struct step {
     bool per_parent;        /* positions count among the nodes that share a parent */
     bool named_by_function; /* the test's local name was written as `[local-name() = 'n']` */
     /* A step to the document that stands for root() or `/`. A constructed tree may have none. */
-    enum { ROOT_NONE, ROOT_FUNCTION, ROOT_SLASH } root;
+    enum root { ROOT_NONE, ROOT_FUNCTION, ROOT_SLASH } root;
 };
 
 /* Which documents a path starts from. */
@@ -248,7 +248,7 @@ struct xpath {
         const char *message;
         size_t offset;
     } refusal;
-    struct expr *declarations; /* a sequence of those that are unevaluated, or NULL */
+    struct expr *declarations;   /* a sequence of those that are unevaluated, or NULL */
     const struct quirks *quirks; /* NULL until quirks_find() has run */
     const struct plan *plan;     /* NULL until plan_build() has run */
 };

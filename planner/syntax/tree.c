@@ -238,6 +238,14 @@ enum status expr_add_step(struct parser *parser, struct expr **path, enum axis a
     return expr_add_to_path(parser, path, step);
 }
 
+enum status expr_add_root(struct parser *parser, struct expr **path, enum root root)
+{
+    TRY(expr_add_step(parser, path, AXIS_ANCESTOR_OR_SELF,
+                      (struct node_test){.kinds = KIND(NODE_DOCUMENT)}));
+    (*path)->operands[(*path)->count - 1]->step.root = root;
+    return OK;
+}
+
 /* Narrows `test` to the nodes for which `condition` holds, if that is about their names alone. */
 static bool absorb_name_condition(struct node_test *test, const struct expr *condition)
 {

@@ -132,6 +132,7 @@ static enum status read_node(struct grammar_reader *r, const struct model **out)
     if (!lexer_name(lexer, &name))
         return fail_expecting(lexer, "a node, a rule, '...' or '('");
     TRY(parse_abbreviated_step(r->parser, &name, &step));
+    TRY(parser_check_evaluable(r->parser));
     TRY(add_to_body(r->parser, step));
     node.step = step;
     if (!(step->step.test.kinds & MODEL_KINDS))
@@ -238,9 +239,6 @@ enum status grammar_parse(struct parser *parser, struct grammar *out)
     struct lexer *lexer = &parser->lexer;
     struct grammar_reader r = {parser, lexer, .grammar = out};
     *out = (struct grammar){0};
-    if (parser->xpath->external_count)
-        return fail_at(lexer, parser->xpath->text.data, ERR_UNSUPPORTED,
-                       "a grammar has no variables");
     TRY(expr_new(parser, EXPR_SEQUENCE, &parser->xpath->body));
     TRY(make_constants(&r));
     while (at_definition(lexer))

@@ -217,7 +217,8 @@ enum status rules_of_grammar(struct span text, struct rules **out, size_t *error
     TRY(rules_new(&rules));
     struct arena arena = ARENA(GRAMMAR_MEMORY);
     struct xpath *xpath;
-    enum status status = parse_text(&arena, text, translate, rules, &xpath, error_offset);
+    enum status status =
+        parse_text(&arena, text, "a grammar", translate, rules, &xpath, error_offset);
     arena_free(&arena);
     if (status == OK)
         *out = rules;
