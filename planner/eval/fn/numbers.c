@@ -10,7 +10,6 @@ enum status fn_abs(struct builtin_call *call, struct items *out)
     struct item number = *call->operands[0].at;
     if (number.subtype && call->evaluation->dialect.basex)
         return fail(ERR_UNSURE, "the store may keep the type of an integer in abs()");
-    number.subtype = 0;
     if (signbit(number_as_double(&number)))
         number_negate(&number);
     return yield(call->evaluation, out, number);
@@ -28,8 +27,9 @@ enum status fn_round(struct builtin_call *call, struct items *out)
                              : function == FN_CEILING ? ROUND_UP
                              : function == FN_ROUND   ? ROUND_NEAREST
                                                       : ROUND_EVEN;
-    TRY(number_round(call->evaluation->dialect, &number, rounding,
-                     call->expr->count > 1 ? call->operands[1].at->integer : 0));
+    int64_t places = call->expr->count > 1 ? call->operands[1].at->integer : 0;
+    if (number.type != ITEM_INTEGER || places < 0)
+        TRY(number_round(call->evaluation->dialect, &number, rounding, places));
     return yield(call->evaluation, out, number);
 }
 
