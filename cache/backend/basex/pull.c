@@ -98,6 +98,7 @@ static enum status read_token(struct pull *pull, double *wait)
     TRY(buffer_status(&pull->token));
     pull->dates = span_after(buffer_span(&pull->token), pull->token.size - dates.size);
     pull->dialect.basex = version_major(version);
+    pull->dialect.minor = version_minor(version);
     pull->dialect.newline = version_newline(version);
     if (!version_is_known(pull->dialect.basex))
         return fail(ERR_MALFORMED, "only the answers of BaseX 9 to 12 are known, not of %.*s",
@@ -210,6 +211,8 @@ static enum status download(struct pull *pull)
     basex_append_property(&text, pull->database, "nodes");
     buffer_append(&text, SPAN(",'|',"));
     basex_append_property(&text, pull->database, "maxlen");
+    buffer_append(&text, SPAN(",'|',"));
+    basex_append_property(&text, pull->database, "maxcats");
     buffer_append(&text, SPAN("), let $all := "));
     basex_append_documents(&text, pull->database, pull->dialect.basex);
     if (pull->is_partial)
@@ -290,7 +293,8 @@ static enum status take_header(struct pull *pull)
     struct span dates = span_take_until(&rest, '|');
     uint32_t nodes;
     if (!basex_parse_count(span_take_until(&rest, '|'), &nodes) ||
-        !basex_parse_count(rest, &pull->dialect.longest_indexed))
+        !basex_parse_count(span_take_until(&rest, '|'), &pull->dialect.longest_indexed) ||
+        !basex_parse_count(rest, &pull->dialect.most_listed_values))
         return fail_garbled(pull);
     if (!span_equal(dates, pull->dates))
         return fail_busy(pull);

@@ -52,6 +52,13 @@ uint32_t version_major(struct span version)
     return basex_parse_count(span_take_until(&version, '.'), &major) ? major : 0;
 }
 
+uint32_t version_minor(struct span version)
+{
+    version = span_take_until(&version, ' ');
+    span_take_until(&version, '.');
+    return version_major(version);
+}
+
 bool version_is_known(uint32_t major)
 {
     return major >= 9 && major <= 12;

@@ -25,6 +25,8 @@ void basex_append_set_serializer(struct buffer *command, const struct output_par
 
 /* The first number of a version, or 0. */
 uint32_t version_major(struct span version);
+/* The second number, or 0. */
+uint32_t version_minor(struct span version);
 /* Whether we know how this major version answers, and how it logs in. */
 bool version_is_known(uint32_t major);
 enum newline version_newline(struct span version);
