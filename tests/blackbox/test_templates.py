@@ -234,3 +234,27 @@ def test_over_rest(cache, basex):
         proxy.hit(name, ANN)
         assert until_compared(proxy.server, 2) == (1, 1, 0)
         assert differing(proxy.server) == []
+
+
+PROLOGS = [
+    "declare option output:method 'json'; map { 'n': count(//name) }",
+    "declare option output:method 'text'; declare option output:item-separator '|'; //name",
+    "declare variable $all := //name; declare function local:f($n) { <a>it's; { $n }</a> }; "
+    "$all ! local:f(.)",
+    "declare boundary-space preserve; declare default element namespace 'urn:n'; "
+    "<a> { count(//*:name) } </a>",
+    "//person/[string(@id)]",
+]
+
+
+@pytest.mark.threads
+@pytest.mark.parametrize("documents", [{"1.xml": PEOPLE}, {"1.xml": PEOPLE, "2.xml": "<site/>"}])
+def test_no_prolog_makes_a_run_differ(cache, basex, documents):
+    proxy = comparing(cache, basex, verify=1)
+    with session(proxy, proxy.new_database(documents, "/")) as client:
+        for query in PROLOGS:
+            with proxy.counting(hits=2):
+                client.xquery(query)
+                client.query(query, RESULTS).checked()
+    wait_until(lambda: proxy.stats()["verified"] == 2 * len(PROLOGS) or differing(proxy.server))
+    assert differing(proxy.server) == []
