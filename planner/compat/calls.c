@@ -32,6 +32,7 @@ static bool may_spell_truth(struct quirk_search *search, const struct expr *expr
 
 enum status quirks_in_call(struct quirk_search *search, struct expr *call, struct usage usage)
 {
+    TRY(quirks_in_map(search, call));
     enum function function = call->function;
     if (passes_items(call))
         quirks_in_picking(search, call->operands[0]);
@@ -50,7 +51,8 @@ enum status quirks_in_call(struct quirk_search *search, struct expr *call, struc
     if (function == FN_MATH_POW && is_call(expr_inlined(search, call->operands[0]), FN_MATH_POW))
         quirks_forward(search, ANY_BASEX, "a power of a power");
     if (function == FN_INSTANCE_OF || function == FN_TREAT)
-        quirks_in_narrowing(search, call->operands[0]->kind == EXPR_CONTEXT ? usage.focus : call->operands[0]);
+        quirks_in_narrowing(search, call->operands[0]->kind == EXPR_CONTEXT ? usage.focus
+                                                                            : call->operands[0]);
     bool aggregates = function == FN_SUM || function == FN_AVG || function == FN_MIN ||
                       function == FN_MAX || function == FN_DISTINCT_VALUES;
     return aggregates ? quirks_in_aggregate(search, call, usage) : OK;

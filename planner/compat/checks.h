@@ -67,6 +67,14 @@ struct binder {
     unsigned depth; /* of its value, with those of variables put in; 0 until that is known */
 };
 
+/* The maps of two or more entries that may become records. */
+struct records {
+    struct record *at; /* those whose keys are known */
+    size_t count, capacity;
+    const struct expr *last;
+    bool several, any_unknown;
+};
+
 struct quirk_search {
     struct arena *arena;
     const struct xpath *xpath;
@@ -88,6 +96,7 @@ struct quirk_search {
     struct mergeable *mergeables;
     size_t mergeable_count, mergeable_capacity;
     const struct positional_predicate *positions;
+    struct records records;
     const struct expr *choice; /* as in struct index_lookup, for those found next */
     bool may_negate;           /* the walk is below something that may become a not() */
     size_t work, hazard_count;
@@ -218,7 +227,8 @@ MUST_USE enum status quirks_in_lookup(struct quirk_search *search, struct expr *
                                       int side, struct usage usage);
 
 /* nodes.c */
-MUST_USE enum status quirks_in_path(struct quirk_search *search, const struct expr *path, struct usage usage);
+MUST_USE enum status quirks_in_path(struct quirk_search *search, const struct expr *path,
+                                    struct usage usage);
 void quirks_in_simple_map(struct quirk_search *search, struct expr *mapped);
 void quirks_in_mixture(struct quirk_search *search, const struct expr *expr);
 void quirks_in_narrowing(struct quirk_search *search, origin nodes);
@@ -239,9 +249,15 @@ MUST_USE enum status quirks_in_comparison(struct quirk_search *search, struct ex
 void quirks_in_arithmetic(struct quirk_search *search, const struct expr *expr);
 void quirks_in_own_value(struct quirk_search *search, const struct expr *value, origin focus);
 
+/* records.c */
+MUST_USE enum status quirks_in_map(struct quirk_search *search, const struct expr *call);
+
 /* calls.c */
-MUST_USE enum status quirks_in_call(struct quirk_search *search, struct expr *call, struct usage usage);
+MUST_USE enum status quirks_in_call(struct quirk_search *search, struct expr *call,
+                                    struct usage usage);
 
 /* aggregates.c */
-MUST_USE enum status quirks_in_aggregate(struct quirk_search *search, struct expr *call, struct usage usage);
-MUST_USE enum status quirks_in_grouping(struct quirk_search *search, const struct expr *clause, origin focus);
+MUST_USE enum status quirks_in_aggregate(struct quirk_search *search, struct expr *call,
+                                         struct usage usage);
+MUST_USE enum status quirks_in_grouping(struct quirk_search *search, const struct expr *clause,
+                                        origin focus);

@@ -146,6 +146,8 @@ struct quirks {
     /* A path starts at the root of its focus, as in `a[@k = //b]`. Version 12 keeps its result for
      * one document, and may use that for another. */
     bool roots_focus;
+    /* Two maps have constant keys that differ: only in their order, or in any way. */
+    bool permuted_records, similar_records;
 };
 
 /* Sets xpath->quirks, and `guards` and `constant` in each expression. The evaluator and the pattern

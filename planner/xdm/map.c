@@ -260,7 +260,7 @@ enum status map_entries(struct dialect dialect, struct arena *arena, const struc
     }
     bool by_hash = dialect.basex && dialect.basex < 11;
     /* BaseX changed to the order of insertion in 11.7. */
-    if (dialect.basex == 11 || (dialect.basex > 11 && map->order_in_doubt))
+    if (dialect.basex >= 11 && (map->order_in_doubt || (dialect.basex == 11 && dialect.minor < 7)))
         return fail_order();
     struct map_entry *entries = arena_allocate(arena, count, sizeof *entries);
     const struct ranked_entry **found = arena_allocate(arena, count, sizeof(void *));

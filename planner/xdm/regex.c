@@ -15,6 +15,8 @@ enum {
     /* The work that the searches in one subject may take. */
     MOST_WORK = 50000000,
     MOST_WORK_PER_BYTE = 100,
+    /* Machine code matches several times as fast, but making it pays only for a busy pattern. */
+    WORK_BEFORE_JIT = 20000,
     /* Java recurses for each repetition of a group, and fails when its stack is full. */
     JAVA_SAFE_REPEATS = 1000,
 };
@@ -27,7 +29,8 @@ struct regex {
     size_t groups;
     unsigned features;
     size_t callout_work, class_work;
-    bool is_not_empty; /* known not to match the empty string */
+    int64_t work_before_jit; /* negative once that has been tried */
+    bool is_not_empty;       /* known not to match the empty string */
 };
 
 struct regex_cache {
@@ -166,6 +169,7 @@ static enum status compile_translation(struct regex *regex, const struct regex_t
     regex->features = from->features;
     regex->class_work = 1 + from->widest_class / 4;
     regex->callout_work = 2 + scanning_work(regex, from->longest_run);
+    regex->work_before_jit = WORK_BEFORE_JIT + (int64_t)from->text.size * 64;
     int error;
     size_t offset;
     regex->code = pcre2_compile((PCRE2_SPTR)from->text.data, from->text.size,
@@ -308,11 +312,19 @@ enum status regex_begin(struct regex *regex, struct span subject)
                : fail(ERR_UNSURE, "the store may match a regular expression another way in a text");
 }
 
+static int run_pcre2(const struct regex *regex, size_t offset, uint32_t options)
+{
+    struct regex_cache *cache = regex->cache;
+    cache->position = offset;
+    return pcre2_match(regex->code, (PCRE2_SPTR)cache->subject.data, cache->subject.size, offset,
+                       PCRE2_NO_UTF_CHECK | options, cache->match_data, cache->match_context);
+}
+
 enum status regex_search(struct regex *regex, size_t offset, bool *found)
 {
     enum { SEARCH_WORK = 8, BYTES_SKIPPED_PER_WORK = 512 };
     struct regex_cache *cache = regex->cache;
-    struct span subject = cache->subject, rest = span_after(subject, offset);
+    struct span rest = span_after(cache->subject, offset);
     if (!regex->code) {
         cache->match = (struct span){
             memmem(rest.data, rest.size, regex->plain.data, regex->plain.size), regex->plain.size};
@@ -321,9 +333,14 @@ enum status regex_search(struct regex *regex, size_t offset, bool *found)
     }
     /* PCRE2 may look through all the rest for a character that a match needs. */
     TRY(work_spend(cache->work, SEARCH_WORK + rest.size / BYTES_SKIPPED_PER_WORK));
-    cache->position = offset;
-    int result = pcre2_match(regex->code, (PCRE2_SPTR)subject.data, subject.size, offset,
-                             PCRE2_NO_UTF_CHECK, cache->match_data, cache->match_context);
+    int64_t spent = cache->work->spent;
+    int result = run_pcre2(regex, offset, 0);
+    if (result == PCRE2_ERROR_JIT_STACKLIMIT)
+        result = run_pcre2(regex, offset, PCRE2_NO_JIT);
+    /* If it fails, as where memory may not be made executable, PCRE2 goes on interpreting. */
+    if (regex->work_before_jit >= 0 &&
+        (regex->work_before_jit -= SEARCH_WORK + cache->work->spent - spent) < 0)
+        pcre2_jit_compile(regex->code, PCRE2_JIT_COMPLETE);
     *found = result > 0;
     if (*found || result == PCRE2_ERROR_NOMATCH)
         return OK;

@@ -6,6 +6,10 @@ enum { WORK_PER_CHANGE = 16, WORK_PER_ENTRY = 4 };
 static enum status yield_map(struct evaluation *evaluation, struct items *out,
                              const struct map *map)
 {
+    const struct quirks *quirks = evaluation->xpath->quirks;
+    uint32_t version = evaluation->dialect.basex;
+    if ((version >= 11 && quirks->permuted_records) || (version == 11 && quirks->similar_records))
+        return fail_rewriting("maps with similar keys");
     return yield(evaluation, out, (struct item){ITEM_MAP, .map = map});
 }
 
