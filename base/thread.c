@@ -28,6 +28,25 @@ enum status thread_start(pthread_t *thread, void *(*run)(void *), void *argument
     return error ? fail(ERR_MEMORY, "cannot start a thread: %s", strerror(error)) : OK;
 }
 
+size_t thread_stack_left(void)
+{
+    enum { SMALL_STACK = 1 << 20 };
+    static _Thread_local uintptr_t bottom;
+    uintptr_t here = (uintptr_t)__builtin_frame_address(0);
+    if (!bottom) {
+        pthread_attr_t attributes;
+        void *lowest;
+        size_t size;
+        bottom = here - SMALL_STACK;
+        if (pthread_getattr_np(pthread_self(), &attributes) == 0) {
+            if (pthread_attr_getstack(&attributes, &lowest, &size) == 0)
+                bottom = (uintptr_t)lowest;
+            pthread_attr_destroy(&attributes);
+        }
+    }
+    return here > bottom ? here - bottom : 0;
+}
+
 static struct timespec as_timespec(uint64_t time)
 {
     return (struct timespec){.tv_sec = (time_t)(time / SECOND), .tv_nsec = (long)(time % SECOND)};

@@ -27,7 +27,7 @@ struct evaluation {
     struct items *variables;
     uint64_t *versions, last_version;
     uint64_t pins;            /* see eval_pin() */
-    uintptr_t stack;          /* where the outermost call in progress began, or 0 */
+    size_t depth;             /* of the calls in progress */
     struct cleanup *cleanups; /* see eval_at_end() */
     /* Made on first use, each by its own module. */
     struct plan_state *plan_state;

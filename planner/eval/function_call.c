@@ -1,9 +1,11 @@
 /* Calls declared and inline functions. A call saves the slots of the function's frame and restores
  * them when it returns, so a variable is always read from one place, and recursion is safe. */
+#include "base/thread.h"
 #include "planner/eval/evaluator.h"
 
-/* The stack that an evaluation may use. Every thread that evaluates has several times as much. */
-enum { MOST_STACK = 4 << 20 };
+/* A body of the greatest height needs less stack than the first. The second bounds recursion where
+ * the stack has no limit of its own. */
+enum { STACK_FOR_BODY = 768 << 10, DEEPEST_CALL = 100000 };
 
 struct closure {
     const struct user_function *function;
@@ -23,12 +25,11 @@ struct frame {
 
 enum status eval_nested(struct evaluation *evaluation, const struct expr *expr, struct items *out)
 {
-    uintptr_t outermost = evaluation->stack, here = (uintptr_t)__builtin_frame_address(0);
-    if (outermost && outermost - here > MOST_STACK)
+    if (evaluation->depth == DEEPEST_CALL || thread_stack_left() < STACK_FOR_BODY)
         return fail(ERR_LIMIT, "the query's functions call each other too deeply");
-    evaluation->stack = outermost ? outermost : here;
+    evaluation->depth++;
     enum status status = eval_expr(evaluation, expr, NULL, out);
-    evaluation->stack = outermost;
+    evaluation->depth--;
     return status;
 }
 

@@ -1,12 +1,14 @@
 /* Finds the queries that BaseX may reject at compile time. It checks types and evaluates constants
  * then, even in expressions that evaluation never reaches: `//nope[1 = 'a']`. Which ones it looks
  * at depends on what it has optimized away. So this looks at all, and leaves to the store any query
- * in which an operand may have the wrong type, or a constant fails. */
+ * in which an operand may have the wrong type, or a constant fails. An operand of which nothing is
+ * known, such as an untyped parameter, passes. */
 #include "planner/eval/evaluator.h"
 
 struct static_info {
-    bool constant; /* it can be evaluated now */
-    bool several;  /* it is written as several items */
+    bool constant;   /* it can be evaluated now */
+    bool several;    /* it is written as several items */
+    bool fractional; /* it may be a number that is no integer */
 };
 
 struct static_check {
@@ -24,6 +26,11 @@ static enum status fail_typing(void)
     return fail(ERR_UNSURE, "the store may reject the type of an operand before evaluating it");
 }
 
+static bool is_unknown(unsigned types)
+{
+    return (types & ATOMIC_TYPES) == ATOMIC_TYPES;
+}
+
 static enum status error_as_unsure(enum status status)
 {
     return status == ERR_QUERY
@@ -34,23 +41,45 @@ static enum status error_as_unsure(enum status status)
 static void record_value(struct static_check *check, uint32_t slot)
 {
     const struct items *value = &check->evaluation->variables[slot];
-    check->infos[slot] = (struct static_info){.constant = true, .several = value->count > 1};
+    check->infos[slot] =
+        (struct static_info){.constant = true,
+                             .several = value->count > 1,
+                             .fractional = items_types(value) & ~TYPE(ITEM_INTEGER)};
     check->types[slot] = items_types(value);
 }
 
-static enum status check_binding(struct static_check *check, const struct expr *clause,
-                                 unsigned focus, struct static_info info)
+/* `each` says that the variable is each item of the value in turn. */
+static enum status check_binding(struct static_check *check, uint32_t slot, const struct expr *expr,
+                                 bool each, unsigned focus, struct static_info info)
 {
-    uint32_t slot = clause->variable;
-    struct items *value = &check->evaluation->variables[slot];
-    check->types[slot] = expr_types(clause->operands[0], focus, check->types);
-    check->infos[slot].several = info.several && clause->kind == EXPR_LET;
+    check->types[slot] = expr_types(expr, focus, check->types);
+    check->infos[slot] =
+        (struct static_info){.several = info.several && !each, .fractional = info.fractional};
     if (!info.constant)
         return OK;
-    TRY(error_as_unsure(eval_expr(check->evaluation, clause->operands[0], NULL, value)));
-    eval_assign(check->evaluation, slot, *value);
-    if (clause->kind == EXPR_LET || value->count == 1)
+    struct items value = {0};
+    TRY(error_as_unsure(eval_expr(check->evaluation, expr, NULL, &value)));
+    eval_assign(check->evaluation, slot, value);
+    if (!each || value.count == 1)
         record_value(check, slot);
+    return OK;
+}
+
+/* The variables that an expression binds. `info` is that of its only operand. */
+static enum status check_bindings(struct static_check *check, const struct expr *expr,
+                                  unsigned focus, struct static_info info)
+{
+    if (expr->kind == EXPR_COUNT || (expr->kind == EXPR_FOR && expr->position != NO_VARIABLE))
+        check->types[expr->kind == EXPR_COUNT ? expr->variable : expr->position] =
+            TYPE(ITEM_INTEGER);
+    bool grouped = expr->kind == EXPR_GROUP_KEY || expr->kind == EXPR_GROUP_VALUE;
+    if (expr->kind != EXPR_FOR && expr->kind != EXPR_LET && !grouped)
+        return OK;
+    info.constant &= !grouped;
+    TRY(check_binding(check, expr->variable, expr->operands[0], expr->kind == EXPR_FOR, focus,
+                      info));
+    if (expr->kind == EXPR_GROUP_KEY)
+        check->types[expr->variable] = types_atomized(check->types[expr->variable]);
     return OK;
 }
 
@@ -59,9 +88,11 @@ static enum status check_operand(struct static_check *check, const struct expr *
 {
     const struct expr *operand = expr->operands[index];
     enum parameter parameter = operand_parameter(expr, index);
-    if (parameter == TAKES_ITEMS)
+    if (parameter == TAKES_ITEMS && !is_call(expr, FN_TYPED))
         return OK;
     unsigned types = expr_types(operand, focus, check->types);
+    if (is_call(expr, FN_TYPED))
+        return types && !(types & expr->type->types) ? fail_typing() : OK;
     if (info.constant) {
         LOCAL_ITEMS(value);
         return error_as_unsure(eval_operand(check->evaluation, expr, index, NULL, &value));
@@ -74,9 +105,9 @@ static enum status check_operand(struct static_check *check, const struct expr *
         types = types_atomized(types);
         taken |= TYPE(ITEM_UNTYPED);
     }
-    if (parameter == TAKES_OPTIONAL_INTEGER && types == NUMBER_TYPES)
-        return is_call(operand, FN_COUNT) || is_call(operand, FN_LAST) ? OK : fail_typing();
-    return types & ~taken ? fail_typing() : OK;
+    if (taken == (TYPE(ITEM_INTEGER) | TYPE(ITEM_UNTYPED)) && !info.fractional)
+        taken |= NUMBER_TYPES;
+    return types & ~taken && !is_unknown(types) ? fail_typing() : OK;
 }
 
 static unsigned value_types(const struct static_check *check, const struct expr *expr,
@@ -98,8 +129,10 @@ static enum status check_together(const struct static_check *check, const struct
     if (!lenient && expr->kind != EXPR_VALUE_COMPARISON && expr->kind != EXPR_ORDER_KEY)
         return OK;
     unsigned types = 0;
-    for (size_t i = 0; i < expr->count; i++)
+    for (size_t i = 0; i < (expr->kind == EXPR_CALL ? 1 : expr->count); i++)
         types |= value_types(check, expr->operands[i], focus);
+    if (is_unknown(types))
+        return OK;
     return types_are_comparable(lenient ? types & ~TYPE(ITEM_UNTYPED) : types) ? OK : fail_typing();
 }
 
@@ -108,10 +141,50 @@ static unsigned focus_of_operand(const struct static_check *check, const struct 
 {
     if (expr->kind == EXPR_STEP || (expr->kind == EXPR_PATH && index))
         return TYPE(ITEM_NODE);
-    if (expr->kind != EXPR_FILTER || !index)
+    if (expr->kind == EXPR_FUNCTION)
+        return NO_FOCUS;
+    if ((expr->kind != EXPR_FILTER && expr->kind != EXPR_SIMPLE_MAP) || !index)
         return focus;
     unsigned types = expr_types(expr->operands[0], focus, check->types);
     return types ? types : TYPE(ITEM_NODE);
+}
+
+static bool may_be_constant(const struct expr *expr)
+{
+    if (expr->kind == EXPR_CALL)
+        return expr->function != FN_POSITION && expr->function != FN_LAST &&
+               expr->function != FN_ERROR;
+    return expr->kind != EXPR_CONTEXT && expr->kind != EXPR_DOCUMENTS && expr->kind != EXPR_STEP &&
+           expr->kind < EXPR_CONSTRUCTOR;
+}
+
+/* `operands` says whether one of those may be fractional. */
+static bool may_be_fractional(const struct expr *expr, bool operands)
+{
+    if (expr->kind == EXPR_LITERAL)
+        return expr->literal.type != ITEM_INTEGER;
+    if (expr->kind == EXPR_ARITHMETIC && expr->arithmetic != DIVIDE_INTEGERS)
+        return operands || expr->arithmetic == DIVIDE;
+    if (is_call(expr, FN_CAST))
+        return expr->type->types != TYPE(ITEM_INTEGER);
+    return expr->kind == EXPR_STEP ||
+           (expr->kind == EXPR_SIGN || expr->kind == EXPR_PATH || is_call(expr, FN_SUM) ||
+                    is_call(expr, FN_ABS) || is_call(expr, FN_ROUND) || is_call(expr, FN_FLOOR) ||
+                    is_call(expr, FN_CEILING)
+                ? operands
+                : is_call(expr, FN_NUMBER) || is_call(expr, FN_AVG));
+}
+
+static enum status check_expr(struct static_check *check, const struct expr *expr, unsigned focus,
+                              struct static_info *out);
+
+/* BaseX puts off an error in a branch, so one that a constant rules out can do no harm. */
+static enum status check_taken_branch(struct static_check *check, const struct expr *expr,
+                                      unsigned focus, struct static_info *out)
+{
+    bool truth;
+    TRY(error_as_unsure(eval_truth(check->evaluation, expr->operands[0], NULL, &truth)));
+    return check_expr(check, expr->operands[truth ? 1 : 2], focus, out);
 }
 
 static enum status check_expr(struct static_check *check, const struct expr *expr, unsigned focus,
@@ -122,24 +195,25 @@ static enum status check_expr(struct static_check *check, const struct expr *exp
         *out = check->infos[expr->variable];
         return OK;
     }
-    bool reads_position = is_call(expr, FN_POSITION) || is_call(expr, FN_LAST);
-    if (reads_position && focus == NO_FOCUS)
+    if ((is_call(expr, FN_POSITION) || is_call(expr, FN_LAST)) && focus == NO_FOCUS)
         return fail(ERR_UNSURE, "%s() outside a predicate or a step depends on the store's context",
                     function_table[expr->function].name);
-    if (expr->kind == EXPR_STEP && focus != TYPE(ITEM_NODE))
+    if (expr->kind == EXPR_STEP && focus != TYPE(ITEM_NODE) && !is_unknown(focus))
         return fail_typing();
-    out->several = expr->kind == EXPR_SEQUENCE && expr->count > 1;
-    out->constant = expr->kind != EXPR_CONTEXT && expr->kind != EXPR_DOCUMENTS &&
-                    expr->kind != EXPR_STEP && expr->kind < EXPR_FLWOR && !reads_position;
+    *out = (struct static_info){may_be_constant(expr),
+                                .several = expr->kind == EXPR_SEQUENCE && expr->count > 1};
+    struct static_info info = {0};
     for (size_t i = 0; i < expr->count; i++) {
         unsigned inner = focus_of_operand(check, expr, i, focus);
-        struct static_info info;
         TRY(check_expr(check, expr->operands[i], inner, &info));
+        if (expr->kind == EXPR_IF && i == 0 && info.constant)
+            return check_taken_branch(check, expr, focus, out);
         TRY(check_operand(check, expr, i, inner, info));
-        if (expr->kind == EXPR_FOR || expr->kind == EXPR_LET)
-            TRY(check_binding(check, expr, focus, info));
         out->constant &= info.constant;
+        out->fractional = info.fractional || (out->fractional && expr->kind != EXPR_PATH);
     }
+    out->fractional = may_be_fractional(expr, out->fractional);
+    TRY(check_bindings(check, expr, focus, info));
     TRY(check_together(check, expr, focus));
     if (!out->constant || !expr->count)
         return OK;
@@ -147,6 +221,33 @@ static enum status check_expr(struct static_check *check, const struct expr *exp
     LOCAL_ITEMS(value);
     TRY(error_as_unsure(eval_expr(check->evaluation, expr, NULL, &value)));
     eval_rewind(check->evaluation, mark);
+    return OK;
+}
+
+static enum status check_prolog(struct static_check *check)
+{
+    const struct xpath *xpath = check->evaluation->xpath;
+    struct static_info info;
+    for (uint32_t slot = 0; slot < xpath->variable_count; slot++) {
+        check->types[slot] = ANY_TYPE;
+        if (xpath->variables[slot].kind == VARIABLE_EXTERNAL)
+            record_value(check, slot);
+    }
+    for (uint32_t i = 0; i < xpath->function_count; i++)
+        for (uint32_t k = 0; k < xpath->functions[i]->arity; k++)
+            if (xpath->functions[i]->parameter_types[k])
+                check->types[xpath->functions[i]->first_slot + k] =
+                    xpath->functions[i]->parameter_types[k]->types;
+    for (uint32_t slot = 0; slot < xpath->variable_count; slot++) {
+        const struct variable *variable = &xpath->variables[slot];
+        if (variable->kind != VARIABLE_DECLARED)
+            continue;
+        TRY(check_expr(check, variable->value, NO_FOCUS, &info));
+        TRY(check_binding(check, slot, variable->value, false, NO_FOCUS, info));
+    }
+    for (uint32_t i = 0; i < xpath->function_count; i++)
+        if (xpath->functions[i]->name.local.size)
+            TRY(check_expr(check, xpath->functions[i]->body, NO_FOCUS, &info));
     return OK;
 }
 
@@ -158,9 +259,7 @@ enum status static_check_query(struct evaluation *evaluation)
     check.infos = ARENA_ARRAY(evaluation->arena, struct static_info, xpath->variable_count);
     if (!check.types || !check.infos)
         return arena_failure(evaluation->arena);
-    for (uint32_t slot = 0; slot < xpath->variable_count; slot++)
-        if (xpath->variables[slot].kind == VARIABLE_EXTERNAL)
-            record_value(&check, slot);
     struct static_info info;
+    TRY(check_prolog(&check));
     return check_expr(&check, xpath->body, NO_FOCUS, &info);
 }

@@ -191,9 +191,7 @@ bool applies_inline_function(const struct expr *call)
 {
     const struct expr *last = call->count ? call->operands[call->count - 1] : call;
     return call->count > 1 && last->kind == EXPR_FUNCTION && last->callee->arity == 1 &&
-           (is_call(call, (enum function)1000 /* FOR_EACH */) ||
-            is_call(call, (enum function)1000 /* FILTER */) ||
-            is_call(call, (enum function)1000 /* SORT */));
+           (is_call(call, FN_FOR_EACH) || is_call(call, FN_FILTER) || is_call(call, FN_SORT));
 }
 
 enum status pattern_application(struct pattern_builder *b, const struct expr *call, node_set focus,
@@ -209,9 +207,7 @@ enum status pattern_application(struct pattern_builder *b, const struct expr *ca
     b->variables[function->first_slot] = (struct variable_origin){
         .origin.nodes = convert(b, function->parameter_types[0], items.nodes)};
     TRY(translate_body(b, function, b->repeated, &result));
-    b->pattern->atomized |=
-        collation.nodes | (is_call(call, (enum function)1000 /* FOR_EACH */) ? 0 : result);
-    *out = (struct origin){
-        .nodes = is_call(call, (enum function)1000 /* FOR_EACH */) ? result : items.nodes};
+    b->pattern->atomized |= collation.nodes | (is_call(call, FN_FOR_EACH) ? 0 : result);
+    *out = (struct origin){.nodes = is_call(call, FN_FOR_EACH) ? result : items.nodes};
     return OK;
 }

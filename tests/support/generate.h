@@ -17,6 +17,7 @@ enum query_level {
     QUERY_VALUES,   /* also comparisons with constants, contains() and its kin */
     QUERY_PATHS,    /* also every axis and node test, not(), `or` and positions: still one path */
     QUERY_ANYTHING, /* also set operators, arithmetic, functions, `if` and FLWOR */
+    QUERY_XQUERY,   /* also the ways in which nodes pass through functions, maps and constructors */
 };
 
 struct query_style {

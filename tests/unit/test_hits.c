@@ -19,7 +19,9 @@ static void start_round(struct round *round, unsigned number)
 {
     struct random *random = &round->random;
     round->number = number;
-    round->style = (struct query_style){number % (QUERY_ANYTHING + 1), random_chance(random, 20)};
+    round->style = (struct query_style){number % (QUERY_XQUERY + 3), random_chance(random, 20)};
+    if (round->style.level > QUERY_XQUERY)
+        round->style.level = QUERY_XQUERY;
     corpus_init(&round->corpus, random_chance(random, 50) ? 10 : 0);
     /* Enough documents for a second segment, now and then. */
     unsigned documents = number % 31 == 30 ? 135 : 1 + random_below(random, 3);
