@@ -18,7 +18,8 @@ from .measure import Invalid
 from .rows import ROWS
 
 PAGE = Path(__file__).resolve().parents[1] / "docs" / "benchmarks.md"
-PEERS = ["basex", "libexpat1", "libpugixml-dev", "libxml2-utils", "nginx", "varnish"]
+PEERS = ["basex", "libexpat1", "libpugixml-dev", "libsaxonhe-java", "libxml2-utils", "nginx",
+         "varnish"]
 
 
 def parse_arguments() -> argparse.Namespace:

@@ -1,10 +1,13 @@
-"""HTTP caches to compare with, and a slow link to put before the store. All are on loopback."""
+"""Saxon and HTTP caches to compare with, and a slow link to put before the store. The servers are
+on loopback."""
 
 import asyncio
 import http.client
 import os
+import re
 import shutil
 import socket
+import statistics
 import struct
 import subprocess
 import threading
@@ -18,6 +21,7 @@ from harness import basex, twigcache
 
 from .measure import Word, require
 
+SAXON = "/usr/share/java/Saxon-HE.jar"
 NGINX_CONFIGURATION = """
 daemon off;
 {user}
@@ -167,3 +171,21 @@ def slow_link(port: int, round_trip: float) -> Iterator[int]:
             asyncio.run_coroutine_threadsafe(finish(), loop).result()
             loop.call_soon_threadsafe(loop.stop)
             thread.join()
+
+
+def saxon_time(document: Path, query: str, seconds: float) -> float:
+    """Saxon loads the document once, and times each run of the query with its serialization. This
+    is the median of the later half of the runs that it makes in the time, or of its only run."""
+    runs: list[float] = []
+    with subprocess.Popen(["java", "-cp", SAXON, "net.sf.saxon.Query", f"-s:{document}",
+                           f"-qs:{query}", "-strip:all", "-t", "-repeat:99", f"-o:{os.devnull}"],
+                          stdout=subprocess.DEVNULL, stderr=subprocess.PIPE, text=True) as saxon:
+        assert saxon.stderr
+        for line in saxon.stderr:
+            if found := re.match(r"Execution time: .*?([0-9.]+)ms", line):
+                runs.append(float(found[1]) / 1000)
+            if sum(runs) > seconds:
+                saxon.kill()
+                break
+    require(bool(runs), f"Saxon did not evaluate {query}")
+    return statistics.median(runs[len(runs) // 2:])

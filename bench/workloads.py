@@ -63,3 +63,17 @@ def for_store(query: str) -> str:
 
 def lookup(person: int) -> str:
     return f"//person[@id = 'person{person}']/name"
+
+# Each takes time in the square of the records if it is evaluated as it is written.
+JOINS = Workload(
+    unnamed("for $o in //o return //c[@id = $o/@c]/name",
+            "//c[not(@id = //o/@c)]",
+            "//c[v > avg(//c/v)]",
+            "let $s := //c/name return for $i in 1 to count($s) return $s[$i]",
+            "//c/following-sibling::c[position() <= 3]",
+            "//c[@k = preceding-sibling::c[1]/@k]",
+            "//c/following::name[1]",
+            "for $k in distinct-values(//c/@k) return sum(//c[@k = $k]/v)")
+    | {"`//c[@id = (…)]`, with 10,000 literals":
+       "//c[@id = ({})]".format(", ".join(f"'c{3 * i}'" for i in range(10_000)))},
+    ["/r"])

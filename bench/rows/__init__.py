@@ -1,12 +1,14 @@
 """The rows, in the order of docs/benchmarks.md. A row's docstring is its line in --help."""
 
 from . import (building, changes, connecting, fleets, hit_rates, losing, matching, queries,
-               searching, serving, streaming)
+               searching, serving, streaming, xquery)
 
 ROWS = {row.__name__.replace("_", "-"): row for row in [
     queries.proxy,
     queries.in_process,
     queries.values,
+    xquery.xmark,
+    xquery.joins,
     queries.real_data,
     queries.remote,
     queries.bitmaps,
@@ -23,6 +25,7 @@ ROWS = {row.__name__.replace("_", "-"): row for row in [
     building.one_shot,
     building.tenfold,
     hit_rates.zipf,
+    hit_rates.zipf_xquery,
     hit_rates.coverage,
     matching.partial,
     searching.search,

@@ -7,7 +7,7 @@ from statistics import fmean
 from ..lab import SOURCE, Lab
 from ..measure import evaluator, require
 from ..report import Findings, duration, percent, size
-from ..templates import zipf_requests
+from ..templates import PATHS, XQUERY, Results, zipf_requests
 
 WINDOWS, LEARNING_WINDOWS = 12, 4
 QUERY_COUNT, QUERY_DEPTH, POOL_STEPS = 100, 9, 8
@@ -20,8 +20,17 @@ CONTENT_RULES = {"Rules 1 and 2, with content": "no-summary-rule",
 
 def zipf(lab: Lab, out: Findings) -> None:
     """learning from an empty cache, on 200 templates with random constants"""
+    learn(lab, out, PATHS)
+
+
+def zipf_xquery(lab: Lab, out: Findings) -> None:
+    """the same with constructors, maps, functions and grouping"""
+    learn(lab, out, XQUERY)
+
+
+def learn(lab: Lab, out: Findings, results: Results) -> None:
     store = lab.store(lab.xmark)
-    requests = zipf_requests(lab.effort.zipf_requests, lambda query: lab.ask(store, query))
+    requests = zipf_requests(lab.effort.zipf_requests, results, lambda query: lab.ask(store, query))
     queries = [query for _, query in requests]
     width = len(queries) // WINDOWS
     ends = range(width, len(queries) + 1, width)
