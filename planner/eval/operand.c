@@ -2,8 +2,7 @@
 #include "planner/eval/evaluator.h"
 #include "planner/xdm/map.h"
 
-#define TERM_TYPES \
-    (NUMBER_TYPES | TYPE(ITEM_DATE_TIME) | TYPE(ITEM_DATE) | TYPE(ITEM_TIME) | TYPE(ITEM_DURATION))
+#define TERM_TYPES (NUMBER_TYPES | TEMPORAL_TYPES)
 #define ONE false, false
 #define OPTIONAL true, false
 #define MANY true, true
@@ -140,9 +139,10 @@ static enum status fail_operand(const struct expr *expr, enum parameter paramete
                                 const char *found)
 {
     bool call = expr->kind == EXPR_CALL;
-    return fail_query("XPTY0004", "%s%s takes %s, not %s",
-                      call ? function_table[expr->function].name : "the operator", call ? "()" : "",
-                      parameter_table[parameter].description, found);
+    return fail(ERR_QUERY, "[%s] %s%s takes %s, not %s",
+                parameter == TAKES_TERMS ? "FORG0006" : "XPTY0004",
+                call ? function_table[expr->function].name : "the operator", call ? "()" : "",
+                parameter_table[parameter].description, found);
 }
 
 static enum status convert_item(struct evaluation *evaluation, const struct expr *expr,
