@@ -2,11 +2,6 @@
 #include "planner/eval/construct.h"
 #include "planner/xdm/xml_text.h"
 
-static struct span bound_name(const struct binding *binding)
-{
-    return span_after(binding->name, span_starts_with(binding->name, SPAN("$")));
-}
-
 /* Whether text can be cast to it with nothing else to go by. */
 static bool is_bindable(enum atomic_type type)
 {
@@ -71,7 +66,7 @@ static enum status bind_external(struct evaluation *evaluation, uint32_t slot,
     bool bound = false;
     TRY(spend(evaluation, count));
     for (size_t i = 0; i < count && !external->uri.size; i++) {
-        if (span_equal(bound_name(&bindings[i]), external->name)) {
+        if (span_equal(binding_name(&bindings[i]), external->name)) {
             bound = true;
             TRY(add_bound_item(evaluation, external, &bindings[i], &value));
         }
@@ -91,7 +86,7 @@ enum status evaluation_bind(struct evaluation *evaluation, const struct binding 
     const struct xpath *xpath = evaluation->xpath;
     struct arena *arena = evaluation->arena;
     for (size_t i = 0; i < count && evaluation->dialect.basex; i++)
-        if (!xml_is_text(bindings[i].name) || !xml_is_ncname(bound_name(&bindings[i])))
+        if (!xml_is_text(bindings[i].name) || !xml_is_ncname(binding_name(&bindings[i])))
             return fail(ERR_UNSURE, "a binding's name is not a plain name");
     if (xpath->variable_count &&
         (!(evaluation->variables = ARENA_ARRAY(arena, struct items, xpath->variable_count)) ||

@@ -79,8 +79,7 @@ enum status eval_expr(struct evaluation *evaluation, const struct expr *expr,
             TRY(eval_onto(evaluation, expr->operands[i], focus, out));
         return OK;
     case EXPR_DOCUMENTS:
-        TRY(evaluation->navigator->documents(evaluation->navigator, expr, evaluation->arena, out));
-        return spend(evaluation, out->count);
+        return eval_documents(evaluation, expr, focus, out);
     case EXPR_PATH:
         return eval_path(evaluation, expr, focus, out);
     case EXPR_FILTER:

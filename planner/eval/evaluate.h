@@ -16,6 +16,11 @@ struct binding {
     struct span type; /* such as "xs:integer"; empty means xs:string */
 };
 
+static inline struct span binding_name(const struct binding *binding)
+{
+    return span_after(binding->name, span_starts_with(binding->name, SPAN("$")));
+}
+
 struct evaluation {
     const struct xpath *xpath;
     struct dialect dialect;
@@ -50,5 +55,8 @@ MUST_USE enum status evaluation_bind(struct evaluation *evaluation, const struct
  * navigator may be NULL if that has no nodes. */
 MUST_USE enum status evaluation_run(struct evaluation *evaluation, const struct expr *expr,
                                     struct items *out);
+/* Sets the database and the path of a location from the values of its arguments. */
+MUST_USE enum status evaluation_locate(struct evaluation *evaluation, struct items *arguments,
+                                       size_t count, struct documents *location);
 /* Releases what the evaluation holds outside its arena. Call it before the arena is freed. */
 void evaluation_end(struct evaluation *evaluation);

@@ -151,6 +151,10 @@ MUST_USE enum status eval_declared(struct evaluation *evaluation, uint32_t slot)
 MUST_USE enum status eval_at_end(struct evaluation *evaluation, void (*release)(void *),
                                  void *data);
 
+/* documents.c */
+MUST_USE enum status eval_documents(struct evaluation *evaluation, const struct expr *expr,
+                                    const struct focus *focus, struct items *out);
+
 /* function_call.c */
 /* Evaluates an expression from elsewhere in the query, with no focus. This bounds recursion. */
 MUST_USE enum status eval_nested(struct evaluation *evaluation, const struct expr *expr,

@@ -11,14 +11,15 @@
 /* Marks an expression whose work the join has done. */
 enum expr_flag {
     /* A predicate, a `where` condition or an operand of their `and` that holds for every
-     * candidate. It must not be evaluated: its steps have no candidates. */
+     * candidate. It must not be evaluated: its steps have no candidates. Or documents whose
+     * arguments were evaluated before the join. */
     FLAG_PUSHED_DOWN = 1,
     /* A step at which the evaluation of its path starts: candidates() is the value of the path up
      * to here, with only the pushed-down predicates applied. Earlier operands must not be
      * evaluated. Set on at most one step per path. If the step has positional predicates, it is a
      * child step or counts per parent. */
     FLAG_JOINED = 2,
-    /* A step, or some documents, whose pattern nodes may match nodes that it does not select. */
+    /* A step whose pattern nodes may match nodes that it does not select. */
     FLAG_SHARED = 4,
 };
 
@@ -30,6 +31,11 @@ struct node_facts {
     uint32_t path_class; /* nodes of a segment that share it have the same names from the root */
     uint32_t
         class_size; /* how many nodes of the segment have that class, or 0 if that is unknown */
+};
+
+struct document_name {
+    struct span database, path;
+    bool may_have_base; /* some node in or near it has an xml:base attribute */
 };
 
 /* Results are appended to `out`, growing it in `arena`, in document order without duplicates.
@@ -54,8 +60,10 @@ struct navigator {
     struct node_facts (*describe)(struct navigator *self, struct node node);
     /* Appends the node as BaseX serializes it as an item, with line feeds and no indentation. */
     enum status (*markup)(struct navigator *self, struct node node, struct buffer *out);
-    /* The document that has the node, as "database/path", or "" for a constructed node. It lasts as
-     * long as the navigator. */
-    enum status (*document_name)(struct navigator *self, struct node node, struct span *out);
+    /* These two take stored nodes only. The second keeps those of the documents that are at or
+     * under a computed location, and fails if a query that wrote it out would. */
+    struct document_name (*document_name)(struct navigator *self, struct node node);
+    enum status (*select_documents)(struct navigator *self, const struct documents *location,
+                                    struct items *documents);
     const uint8_t *expr_flags; /* by expr.id, or NULL for none */
 };

@@ -4,7 +4,7 @@
 
 static bool is_in_call(const struct evaluation *evaluation)
 {
-    return evaluation->stack != 0;
+    return evaluation->depth != 0;
 }
 
 static enum status resolve_prefix(struct evaluation *evaluation,

@@ -92,6 +92,19 @@ static enum status markup(struct navigator *base, struct node node, struct buffe
                                 : self->store->markup(self->store, node, out);
 }
 
+static struct document_name document_name(struct navigator *base, struct node node)
+{
+    struct navigator *store = from_base(base)->store;
+    return store->document_name(store, node);
+}
+
+static enum status select_documents(struct navigator *base, const struct documents *location,
+                                    struct items *nodes)
+{
+    struct navigator *store = from_base(base)->store;
+    return store->select_documents(store, location, nodes);
+}
+
 enum status construct_begin(struct evaluation *evaluation)
 {
     if (!evaluation->xpath->constructs)
@@ -112,7 +125,8 @@ enum status construct_begin(struct evaluation *evaluation)
                                     .string_value = string_value,
                                     .describe = describe,
                                     .markup = markup,
-
+                                    .document_name = document_name,
+                                    .select_documents = select_documents,
                                     .expr_flags = self->store ? self->store->expr_flags : NULL};
     evaluation->navigator = &self->base;
     return OK;

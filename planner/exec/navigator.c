@@ -4,6 +4,7 @@
 
 #include <stdalign.h>
 
+#include "planner/exec/documents.h"
 #include "planner/exec/stored_markup.h"
 #include "storage/values.h"
 
@@ -220,7 +221,8 @@ enum status exec_navigator_locate(struct exec_navigator *navigator, const struct
                                   size_t *count, struct stored_node *out)
 {
     size_t done = 0;
-    while (done < *count && items[done].type == ITEM_NODE && items[done].node.segment < FIRST_TREE) {
+    while (done < *count && items[done].type == ITEM_NODE &&
+           items[done].node.segment < FIRST_TREE) {
         struct node first = items[done].node;
         struct segment_match *match = &navigator->state->segments[first.segment];
         const struct node_list *list = list_of(navigator, first);
@@ -289,6 +291,17 @@ static struct node_facts describe(struct navigator *base, struct node node)
                                class->total};
 }
 
+static struct document_name document_name(struct navigator *base, struct node node)
+{
+    return documents_name(from_base(base)->state, node);
+}
+
+static enum status select_documents(struct navigator *base, const struct documents *location,
+                                    struct items *documents)
+{
+    return documents_select(from_base(base)->state, location, documents);
+}
+
 void exec_navigator_init(struct exec_navigator *navigator, struct exec_state *state)
 {
     *navigator = (struct exec_navigator){
@@ -297,6 +310,8 @@ void exec_navigator_init(struct exec_navigator *navigator, struct exec_state *st
                  .candidates = candidates,
                  .string_value = string_value,
                  .describe = describe,
+                 .document_name = document_name,
+                 .select_documents = select_documents,
                  .markup = exec_navigator_markup,
                  .expr_flags = state->matcher.pattern->expr_flags},
         .state = state,

@@ -31,14 +31,15 @@ struct effort {
     bool cold;     /* as in struct read_context */
 };
 
-/* Whatever it points to must outlast the execution. The caller must check the names of databases in
- * the query: each is taken to be this snapshot's source. */
+/* Whatever it points to must outlast the execution. The caller must check the names of databases
+ * that the query writes out: each is taken to be this snapshot's source. */
 struct exec_params {
     const struct query *query;
     const struct snapshot *snapshot;
     const struct view_index *views;
     const struct binding *bindings;
     size_t binding_count;
+    struct span database;     /* the name by which the query knows the snapshot's source */
     struct span context_path; /* the open documents are those at or under it; empty for all */
     struct limit_clause limit_clause;
     /* On an event loop: give up with ERR_WOULD_BLOCK rather than read the disk or work for more

@@ -1,56 +1,8 @@
 #include "planner/exec/state.h"
 
+#include "planner/exec/documents.h"
 #include "planner/exec/guards.h"
 #include "planner/pattern/notation.h"
-
-static uint32_t count_documents(const struct segment *segment, struct span path)
-{
-    if (!path.size)
-        return segment->document_count;
-    uint32_t count = 0;
-    for (uint32_t i = 0; i < segment->document_count; i++)
-        count += document_is_under(&segment->documents[i], path);
-    return count;
-}
-
-static enum status check_documents(const struct snapshot *snapshot,
-                                   const struct documents *documents, size_t count)
-{
-    if (documents->form == DOCUMENTS_DOC && count != 1)
-        return fail(ERR_QUERY, "[FODC0002] doc() needs one document, and \"%.*s%s%.*s\" has %zu",
-                    SPAN_ARG(documents->database), documents->path.size ? "/" : "",
-                    SPAN_ARG(documents->path), count);
-    if (documents->form == DOCUMENTS_OPEN && count == 0 && snapshot->dialect.basex)
-        return fail(ERR_UNSURE, "the context has no documents");
-    return OK;
-}
-
-/* Rules out each root in the segments that have none of its documents. */
-static enum status find_documents(struct exec_state *state)
-{
-    const struct snapshot *snapshot = state->params->snapshot;
-    const struct pattern *pattern = state->matcher.pattern;
-    struct span *paths = ARENA_ARRAY(state->matcher.arena, struct span, pattern->count);
-    if (!(state->matcher.document_paths = paths))
-        return arena_failure(state->matcher.arena);
-    FOR_EACH_BIT(root, pattern->roots) {
-        const struct documents *documents = &pattern->nodes[root].expr->documents;
-        paths[root] =
-            documents->form == DOCUMENTS_OPEN ? state->params->context_path : documents->path;
-        size_t total = 0;
-        for (size_t i = 0; i < snapshot->segment_count; i++) {
-            uint32_t count = count_documents(snapshot->segments[i], paths[root]);
-            if (count == 0)
-                summary_match_rule_out(&state->segments[i].summary, pattern, BIT(root));
-            total += count;
-        }
-        if (pattern->partial)
-            continue;
-        TRY(path_guard_check(snapshot, paths[root], total));
-        TRY(check_documents(snapshot, documents, total));
-    }
-    return OK;
-}
 
 static enum status match_summaries(struct exec_state *state, struct evaluation *evaluation)
 {
@@ -64,7 +16,7 @@ static enum status match_summaries(struct exec_state *state, struct evaluation *
         TRY(summary_match_labels(snapshot->segments[i], matcher->pattern, matcher->reads,
                                  matcher->arena, &state->segments[i].summary));
     }
-    TRY(find_documents(state));
+    TRY(documents_find_roots(state, evaluation));
     TRY(pushdown_guard_check(state));
     if (snapshot->dialect.basex && !matcher->pattern->partial) {
         if (matcher->pattern->ignores_names && name_guard_sees_namespaces(snapshot))

@@ -52,7 +52,7 @@ struct value_test {
     const struct value_test *next;
 };
 
-/* The arguments of a computed doc() or the like, each as a constant expression, or else NULL. */
+/* The arguments of a computed doc() or the like, as constant expressions. */
 struct location_arguments {
     const struct expr *constants[2];
 };
@@ -66,7 +66,7 @@ struct pattern_node {
     const struct value_test *value_tests;
     node_set children, component, context;
     const struct expr *expr; /* its step in XPath, or for a root its EXPR_DOCUMENTS */
-    const struct location_arguments *location; /* of a root whose expression has operands */
+    const struct location_arguments *location; /* of a root whose arguments are all constant */
 };
 
 struct pattern {

@@ -76,21 +76,22 @@ static enum status translate_documents(struct pattern_builder *b, const struct e
                                        node_set focus, struct origin *out)
 {
     struct pattern_node root = {NO_PARENT, .test.kinds = KIND(NODE_DOCUMENT), .expr = expr};
-    struct location_arguments *arguments = NULL;
-    if (expr->count &&
-        !(root.location = arguments = ARENA_NEW(b->arena, struct location_arguments)))
-        return arena_failure(b->arena);
+    struct location_arguments arguments = {0}, *kept;
     bool is_known = true;
     for (size_t i = 0; i < expr->count; i++) {
         TRY(pattern_translate(b, expr->operands[i], focus, 0, out));
         b->pattern->atomized |= out->nodes;
-        is_known &= (arguments->constants[i] = pattern_constant(b, expr->operands[i])) != NULL;
+        is_known &= (arguments.constants[i] = pattern_constant(b, expr->operands[i])) != NULL;
+    }
+    if (expr->count && is_known) {
+        if (!(root.location = kept = ARENA_NEW(b->arena, struct location_arguments)))
+            return arena_failure(b->arena);
+        *kept = arguments;
+        b->pattern->expr_flags[expr->id] |= FLAG_PUSHED_DOWN;
     }
     TRY(pattern_add_root(b, root, out));
-    if (is_known)
-        return OK;
-    b->pattern->expr_flags[expr->id] |= FLAG_SHARED;
-    *out = (struct origin){.nodes = out->nodes | UNJOINED};
+    if (!is_known)
+        *out = (struct origin){.nodes = out->nodes | UNJOINED};
     return OK;
 }
 

@@ -297,11 +297,10 @@ static enum status markup(struct navigator *self, struct node node, struct buffe
     return buffer_status(out);
 }
 
-static enum status document_name(struct navigator *self, struct node node, struct span *out)
+static struct document_name document_name(struct navigator *self, struct node node)
 {
     const struct dom *dom = CONTAINER_OF(self, struct dom, navigator);
-    *out = dom->nodes[document_of(dom, node.begin)].path;
-    return OK;
+    return (struct document_name){.path = dom->nodes[document_of(dom, node.begin)].path};
 }
 
 void dom_init(struct dom *dom)
