@@ -39,6 +39,7 @@ void proxy_lookup_prepare(struct proxy_lookup *lookup, struct connection *connec
     struct hit_request *request = &lookup->base.hit.request;
     request->params.bindings = params->bindings;
     request->params.binding_count = params->binding_count;
+    request->params.database = style.database;
     request->params.context_path = params->context_path;
     request->params.cancel = &lookup->cancel;
     request->rendering = items_rendering(&lookup->reply.style);

@@ -73,6 +73,7 @@ static enum status try_sample(struct trial *trial, struct span bytes, uint64_t *
     const struct exec_params params = {.query = query,
                                        .bindings = sample.bindings,
                                        .binding_count = sample.binding_count,
+                                       .database = span_of(trial->source->database),
                                        .context_path = sample.context_path};
     *key = cost_key(span_of(trial->source->name), query);
     *futile = rules_out_a_hit(trial->view_set ? attempt(trial, params)

@@ -101,6 +101,7 @@ struct exec_params prepared_request_params(const struct prepared_request *prepar
     return (struct exec_params){.query = prepared->query,
                                 .snapshot = view_set ? view_set->snapshot : NULL,
                                 .views = view_set ? view_set->views : NULL,
+                                .database = span_of(prepared->source->database),
                                 .bindings = prepared->request.bindings,
                                 .binding_count = prepared->request.binding_count,
                                 .limit_clause = prepared->request.limit_clause,

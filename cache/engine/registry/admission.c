@@ -1,9 +1,11 @@
 #include "cache/engine/registry/registry.h"
 
-struct span database_read_by(const struct query *query, struct span open)
+struct span database_read_by(const struct query *query, struct span open, struct span guess)
 {
     const struct xpath *xpath = query->xpath;
     bool uses_open = query_uses(query, DOCUMENTS_OPEN);
+    if (xpath->database_count == 0 && !uses_open && query_computes_database(query))
+        return guess.size ? guess : open;
     if (xpath->database_count == 0)
         return uses_open ? open : SPAN("");
     bool single =
@@ -35,10 +37,11 @@ static enum reason admit(struct engine *engine, const struct backend *store,
     return REASON_NONE;
 }
 
-enum reason admit_to_upstream(struct engine *engine, const struct query *query, struct span open,
-                              struct admission *out)
+enum reason admit_to_upstream(struct engine *engine, const struct exec_params *params,
+                              struct span open, struct admission *out)
 {
-    struct span database = database_read_by(query, open);
+    const struct query *query = params->query;
+    struct span database = database_read_by(query, open, query_guess_database(params));
     *out = (struct admission){database, .view_set = registry_view_set(engine, database)};
     enum reason reason = admit(engine, engine->upstream_backend, query, database, open, out);
     if (reason != REASON_NONE) {
@@ -55,7 +58,8 @@ enum reason admit_to_source(struct source_entry *source, const struct query *que
     if (!source->backend->is_store)
         return REASON_NONE;
     struct span open = span_of(source->database);
-    return admit(source->engine, source->backend, query, database_read_by(query, open), open, out);
+    return admit(source->engine, source->backend, query, database_read_by(query, open, open), open,
+                 out);
 }
 
 enum status source_check_databases(const struct source_entry *source, const struct query *query)

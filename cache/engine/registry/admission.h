@@ -5,6 +5,7 @@
 #pragma once
 
 #include "cache/engine/registry/source_views.h"
+#include "planner/database.h"
 
 struct admission {
     struct span source; /* its name */
@@ -14,13 +15,14 @@ struct admission {
     struct allowance allowance;
 };
 
-/* The one database that a query reads while `open` is open, or nothing. */
-struct span database_read_by(const struct query *query, struct span open);
+/* The one database that a query reads while `open` is open, or nothing. If it computes the name,
+ * that is taken to be `guess`, from query_guess_database(), or else the open one. */
+struct span database_read_by(const struct query *query, struct span open, struct span guess);
 
 /* For a query to the upstream, in a session with the usual options. `open` is the open database,
  * or empty. With REASON_NONE, the caller releases the view set. */
-enum reason admit_to_upstream(struct engine *engine, const struct query *query, struct span open,
-                              struct admission *out);
+enum reason admit_to_upstream(struct engine *engine, const struct exec_params *params,
+                              struct span open, struct admission *out);
 /* For an XPath on this source. It borrows the view set, which may be NULL. */
 enum reason admit_to_source(struct source_entry *source, const struct query *query,
                             struct view_set *view_set, struct admission *out);

@@ -48,6 +48,7 @@ static enum status compile_sample(const struct verification *verification,
                                        .views = view_set->views,
                                        .bindings = sample.bindings,
                                        .binding_count = sample.binding_count,
+                                       .database = span_of(verification->source->database),
                                        .context_path = sample.context_path};
     struct dialect dialect = view_set->snapshot->dialect;
     if (out->style.major != dialect.basex)

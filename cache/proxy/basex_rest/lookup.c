@@ -110,12 +110,16 @@ enum reason rest_lookup_begin(struct rest_connection *client)
         return exchange->query->reason;
     if (!client->request.plain || !exchange->credential)
         return REASON_SESSION;
+    struct exec_params params;
+    if (rest_make_params(client, &params) != OK)
+        return REASON_FAULT;
     /* A check opens only one database, so the query must read the one in its URL. */
-    if (open.size && !span_equal(open, database_read_by(query, open)))
+    if (open.size &&
+        !span_equal(open, database_read_by(query, open, query_guess_database(&params))))
         return REASON_NO_SOURCE;
 
     struct admission admission;
-    enum reason reason = admit_to_upstream(engine, query, open, &admission);
+    enum reason reason = admit_to_upstream(engine, &params, open, &admission);
     exchange->database = admission.source;
     if (reason != REASON_NONE)
         return reason;
@@ -123,15 +127,10 @@ enum reason rest_lookup_begin(struct rest_connection *client)
     admission.preconditions |= client->request.preconditions;
     if (!output_parameters_are_empty(declared_output(client)))
         admission.preconditions |= PRECONDITION_SERIALIZER;
-    struct exec_params params;
     if ((client->request.has_loose_parameter && major >= 11) ||
-        !has_plain_media_type(client, major))
-        reason = REASON_SESSION;
-    else if (rest_make_params(client, &params) != OK)
-        reason = REASON_FAULT;
-    if (reason != REASON_NONE) {
+        !has_plain_media_type(client, major)) {
         view_set_release(admission.view_set);
-        return reason;
+        return REASON_SESSION;
     }
     lookup_begin(&client->lookup.base, engine, &prover, query, &admission, exchange->arrived);
     proxy_lookup_prepare(&client->lookup, &client->http.connection, &params,

@@ -44,6 +44,15 @@ static enum status make_params(struct tcp_session *session, struct exec_params *
     return OK;
 }
 
+static struct span guess_database(struct tcp_session *session)
+{
+    struct exec_params params;
+    return query_computes_database(session->request.query->compiled) &&
+                   make_params(session, &params) == OK
+               ? query_guess_database(&params)
+               : SPAN("");
+}
+
 static enum opcode opcode_for_style(const struct tcp_session *session)
 {
     enum opcode opcode = session->request.framer.opcode;
@@ -67,7 +76,8 @@ static struct seen_reply *watch_reply(const struct tcp_session *session)
 {
     const struct tcp_request *request = &session->request;
     struct span database =
-        database_read_by(request->query->compiled, buffer_span(&session->state.database));
+        database_read_by(request->query->compiled, buffer_span(&session->state.database),
+                         buffer_span(&request->guessed_database));
     if (!verifier_wants_miss(session->engine, database, request->query->compiled, request->reason))
         return NULL;
     struct seen_reply *reply = NEW(struct seen_reply);
@@ -83,6 +93,7 @@ static bool decline(struct tcp_session *session, enum reason reason)
     lookup_end(&session->lookup.base);
     session->request.reason = reason;
     session->request.stage = REQUEST_FORWARDING;
+    buffer_set(&session->request.guessed_database, guess_database(session));
     session->request.reply = watch_reply(session);
     if ((reason == REASON_UNCOVERED || session->request.reply) &&
         make_params(session, &params) == OK)
@@ -95,7 +106,7 @@ static bool decline(struct tcp_session *session, enum reason reason)
 static bool read_session_options(struct tcp_session *session, const struct query *query)
 {
     struct span guess = buffer_span(&session->state.database),
-                database = database_read_by(query, guess);
+                database = database_read_by(query, guess, guess_database(session));
     struct view_set *view_set = registry_view_set(session->engine, database);
     if (!view_set && (session_is_tracked(session) || !query_uses(query, DOCUMENTS_OPEN)))
         return decline(session, database.size ? REASON_UNCOVERED : REASON_NO_SOURCE);
@@ -129,9 +140,12 @@ static bool begin(struct tcp_session *session)
          binds_overlap(buffer_span(&request->statement->binds), binds_of(session))))
         return decline(session, REASON_SESSION);
 
+    struct exec_params params;
+    if (make_params(session, &params) != OK)
+        return decline(session, REASON_FAULT);
     struct admission admission;
     enum reason reason =
-        admit_to_upstream(engine, query, buffer_span(&session->state.database), &admission);
+        admit_to_upstream(engine, &params, buffer_span(&session->state.database), &admission);
     if (reason != REASON_NONE)
         return decline(session, reason);
     /* Versions differ on the context that an empty database gives. */
@@ -144,9 +158,6 @@ static bool begin(struct tcp_session *session)
         session->lookup_profile = profile_retain(session->profile);
     }
     lookup_begin(&session->lookup.base, engine, &prover, query, &admission, request->arrived);
-    struct exec_params params;
-    if (make_params(session, &params) != OK)
-        return decline(session, REASON_FAULT);
     proxy_lookup_prepare(&session->lookup, &session->connection, &params,
                          style_of(session, admission.source));
     return true;

@@ -152,6 +152,7 @@ static void release_session(struct connection *connection)
     buffer_free(&session->request.sample);
     free(session->request.reply);
     buffer_free(&session->request.argument);
+    buffer_free(&session->request.guessed_database);
     upstream_free(&session->upstream);
     statements_free(&session->statements);
     leases_free(&session->leases);

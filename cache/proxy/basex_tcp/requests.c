@@ -32,6 +32,7 @@ bool requests_finish(struct tcp_session *session)
     channel_consume(&session->connection.client, session->request.size);
     cached_query_release(session->request.query);
     buffer_free(&session->request.argument);
+    buffer_free(&session->request.guessed_database);
     session->request = (struct tcp_request){0};
     return true;
 }
@@ -109,6 +110,7 @@ static bool forward(struct tcp_session *session)
                                            .effects = request->effects,
                                            .kind = request->kind,
                                            .argument = request->argument,
+                                           .guessed_database = request->guessed_database,
                                            .has_statement = statement != NULL,
                                            .id = statement ? statement->id : 0,
                                            .reason = request->reason,
@@ -116,7 +118,7 @@ static bool forward(struct tcp_session *session)
                                            .sample = request->sample,
                                            .reply = request->reply,
                                            .sent = clock_now()});
-    request->sample = request->argument = (struct buffer){0};
+    request->sample = request->argument = request->guessed_database = (struct buffer){0};
     request->reply = NULL;
     request->query = NULL;
     request->statement = NULL;

@@ -68,7 +68,8 @@ struct pending_reply {
     struct reply_framer framer;
     unsigned effects;
     enum command_kind kind;
-    struct buffer argument; /* of a command other than a query */
+    struct buffer argument;         /* of a command other than a query */
+    struct buffer guessed_database; /* of a query that computes the name */
     bool has_statement;
     uint32_t id; /* the client's id of that statement; FOR_QUERY, the id that the store must give */
 
@@ -119,10 +120,11 @@ struct tcp_request {
     struct cached_query *query;
     unsigned effects;
     enum command_kind kind;
-    struct buffer argument;   /* of a command other than a query */
-    enum reason reason;       /* why a query is no hit */
-    struct buffer sample;     /* as in struct outcome */
-    struct seen_reply *reply; /* likewise, and ours to free */
+    struct buffer argument;         /* of a command other than a query */
+    struct buffer guessed_database; /* of a query that computes the name */
+    enum reason reason;             /* why a query is no hit */
+    struct buffer sample;           /* as in struct outcome */
+    struct seen_reply *reply;       /* likewise, and ours to free */
     struct lease_time arrived;
     uint64_t forward_at;            /* not before this time */
     bool options_read, models_read; /* for this request */

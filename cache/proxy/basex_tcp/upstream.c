@@ -104,14 +104,16 @@ static void report(struct tcp_session *session, const struct pending_reply *pend
     struct span open = buffer_span(&session->state.database);
     struct span text =
         pending->query ? (struct span){pending->query->text, pending->query->size} : SPAN("");
-    const struct outcome outcome = {.reason = pending->reason,
-                                    .source = query ? database_read_by(query, open) : SPAN(""),
-                                    .query = query,
-                                    .text = text,
-                                    .sample = buffer_span(&pending->sample),
-                                    .duration = clock_now() - pending->sent,
-                                    .store_failed = pending->framer.failed,
-                                    .reply = pending->reply};
+    const struct outcome outcome = {
+        .reason = pending->reason,
+        .source = query ? database_read_by(query, open, buffer_span(&pending->guessed_database))
+                        : SPAN(""),
+        .query = query,
+        .text = text,
+        .sample = buffer_span(&pending->sample),
+        .duration = clock_now() - pending->sent,
+        .store_failed = pending->framer.failed,
+        .reply = pending->reply};
     account_query(session->engine, &outcome);
 }
 
@@ -253,6 +255,7 @@ static void drop_first(struct tcp_upstream *upstream)
     buffer_free(&upstream->pending[upstream->first].sample);
     free(upstream->pending[upstream->first].reply);
     buffer_free(&upstream->pending[upstream->first].argument);
+    buffer_free(&upstream->pending[upstream->first].guessed_database);
     upstream->count--;
     /* From the start whenever possible, so that a session seldom touches the rest of the ring. */
     upstream->first = upstream->count ? (upstream->first + 1) % MOST_PENDING : 0;
