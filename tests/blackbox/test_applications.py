@@ -1,0 +1,97 @@
+"""Queries as applications write them, against a real BaseX: each must be a hit with its bytes."""
+
+import json
+import lzma
+import os
+from pathlib import Path
+
+import pytest
+from harness.basex import EXECUTE, RESULTS
+from harness.pair import EVERYTHING, Pair, default_proxy
+from harness.twigcache import wait_until
+
+DOCUMENTS = {
+    "books/a.xml": '<book id="1"><title>A</title><price>5</price><part><title>I</title></part></book>',
+    "books/b c.xml": '<book id="2"><title>B</title><price>n/a</price></book>',
+    "index.xml": '<index><see href="books/b c.xml"/><see href="books/a.xml"/></index>',
+}
+
+
+@pytest.fixture(scope="module")
+def proxy(basex, tmp_path_factory):
+    yield from default_proxy(basex, tmp_path_factory.mktemp("applications"))
+
+
+@pytest.fixture(scope="module")
+def pair(basex, proxy):
+    with Pair(basex, proxy, DOCUMENTS, [EVERYTHING]) as pair:
+        yield pair
+
+
+@pytest.mark.parametrize("query", [
+    "//book ! (db:name(.), db:path(.), base-uri(title), document-uri(root()), document-uri(.))",
+    "for $see in //see return GET('DB', $see/@href)/book/title",
+    "for $see in //see return doc('DB/' || $see/@href)/book[price = '5']/title",
+    "collection('DB/')//part, collection('DB//books')/book/title",
+    "declare variable $db := 'DB'; declare variable $all := GET($db); $all//book[@id = '2']/title",
+    "//price ! (try { xs:integer(.) } catch * { $err:code })",
+    "//price ! (if (. castable as xs:integer) then xs:integer(.) + 1 else 0)",
+    "//book/* ! (typeswitch (.) case element(title) return string() case $p as element(part) "
+    "return $p/title default return 0)",
+    "//book ! (switch (@id) case '1' return 'one' default return 'other')",
+    "declare function local:copy($n) { if ($n instance of element()) then element "
+    "{ upper-case(name($n)) } { $n/@*, $n/node() ! local:copy(.) } else $n }; //book ! local:copy(.)",
+    "declare function local:find($id as xs:string) as element()? { GET('DB')//book[@id = $id] }; "
+    "local:find('2')/title, local:find('1')/price",
+    "declare function local:need($n) { if ($n) then $n else error() }; local:need(//part)/title",
+])
+def test_hits(basex, pair, query):
+    for opcode in (EXECUTE, RESULTS):
+        assert pair.hit(query.replace("GET", basex.db_get).replace("DB", pair.name), opcode).ok
+
+
+@pytest.mark.parametrize("source", ["GET($db, $path)", "collection($db || '/' || $path)",
+                                    "doc(concat('/', $db, '/', $path))"])
+def test_a_database_and_a_path_from_variables(basex, proxy, pair, source):
+    query = ("declare variable $db external; declare variable $path external; "
+             + source.replace("GET", basex.db_get) + "/book/title")
+    with Pair(basex, proxy, {"books/a.xml": "<book><title>Other</title></book>"},
+              [EVERYTHING]) as other:
+        other.execute("CLOSE")
+        for asking in (pair, other):
+            for database, title in [(pair.name, "A"), (other.name, "Other")]:
+                reply = asking.hit(query, EXECUTE,
+                                   [("db", database, ""), ("path", "books/a.xml", "")])
+                assert reply.text == f"<title>{title}</title>"
+        # The name that the query starts with is not the one that it computes.
+        before = pair.hits()
+        pair.compare(f"declare variable $db external; {basex.db_get}(replace($db, '.+', "
+                     f"'{other.name}'))/book/title", EXECUTE, [("db", pair.name, "")])
+        assert pair.hits() == before
+    for path in ("nope.xml", "books", "../x", "a[1].xml", ""):
+        pair.compare(query, EXECUTE, [("db", pair.name, ""), ("path", path, "")])
+
+
+def test_views_are_learned_for_a_database_that_a_variable_names(basex, cache):
+    name = basex.new_database(DOCUMENTS)
+    server = cache.serve(basex.url)
+    query = ("declare variable $db external; declare function local:names($n) { name($n), "
+             f"$n/* ! local:names(.) }}; <r>{{ {basex.db_get}($db)/book ! local:names(.) }}</r>")
+    with server.connect() as client:
+        def hits():
+            reply = client.query(query, EXECUTE, [("db", name, "")])
+            assert reply.text == "<r>book title price part title book title price</r>"
+            return server.stats()["hits"]
+        wait_until(hits, "a hit")
+
+
+def test_the_queries_of_xmark(basex, cache):
+    cases = Path(os.environ.get("TWIGCACHE_CASES", "missing"))
+    document = cases.parent / "data" / "xmark-0.05.xml.xz"
+    if not document.is_file():
+        pytest.skip("TWIGCACHE_CASES names no folder with XMark's data beside it")
+    server = cache.serve(basex.url)
+    with Pair(basex, server, lzma.decompress(document.read_bytes()).decode(), ["/site"]) as pair:
+        pair.documents = "XMark"
+        for query in json.loads((cases / "xmark" / "queries.json").read_text()).values():
+            assert pair.hit(query).ok
