@@ -29,8 +29,6 @@ struct node_facts {
     uint32_t parent;     /* its `begin`; meaningless for a document */
     uint32_t end;        /* its descendants begin before this */
     uint32_t path_class; /* nodes of a segment that share it have the same names from the root */
-    uint32_t
-        class_size; /* how many nodes of the segment have that class, or 0 if that is unknown */
 };
 
 struct document_name {

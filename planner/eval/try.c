@@ -1,7 +1,6 @@
 /* Raises and catches errors. Ours carry their code at the start of their message. */
 #include "planner/eval/evaluator.h"
-
-#define ERROR_NAMESPACE "http://www.w3.org/2005/xqt-errors"
+#include "planner/syntax/namespaces.h"
 
 /* The last error, if fn:error() raised it. */
 struct raised_error {

@@ -287,8 +287,7 @@ static struct node_facts describe(struct navigator *base, struct node node)
                                {label->uri, label->local, class->prefix},
                                list->parent[node.position],
                                list->end[node.position] + 1,
-                               list->path_class[node.position],
-                               class->total};
+                               list->path_class[node.position]};
 }
 
 static struct document_name document_name(struct navigator *base, struct node node)

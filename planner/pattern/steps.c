@@ -109,15 +109,32 @@ static node_set enclosing(const struct pattern *pattern, node_set nodes)
     return common ? BIT(63 - __builtin_clzll(common)) : nodes;
 }
 
+/* The nodes that pass the step's test, among those in the subtrees of `top`. */
+static enum status add_anywhere_in(struct pattern_builder *b, const struct expr *step, node_set top,
+                                   node_set *added)
+{
+    struct pattern_node below = node_below(b->pattern, top, AXIS_DESCENDANT, step);
+    struct pattern_node self = node_below(b->pattern, top, AXIS_SELF, step);
+    if (below.test.kinds)
+        TRY(share_node(b, below, added));
+    return self.test.kinds && !axis_descends(step->step.axis) ? share_node(b, self, added) : OK;
+}
+
 static enum status add_shared_step(struct pattern_builder *b, const struct expr *step,
                                    node_set from, node_set *added)
 {
     enum axis axis = step->step.axis;
+    b->pattern->expr_flags[step->id] |= FLAG_SHARED;
+    if (b->compression == COMPRESS_NAMES && b->pattern->count > PATTERN_MAX / 2) {
+        /* However many steps follow, these nodes serve them all. */
+        FOR_EACH_BIT(root, pattern_paths(b->pattern, from) & b->pattern->roots)
+            TRY(add_anywhere_in(b, step, root, added));
+        return OK;
+    }
     if (b->compression && from && axis_descends(axis) && enclosing(b->pattern, from) != from) {
         from = enclosing(b->pattern, from);
         axis = AXIS_DESCENDANT;
     }
-    b->pattern->expr_flags[step->id] |= FLAG_SHARED;
     FOR_EACH_BIT(node, from)
         TRY(share_node(b, node_below(b->pattern, node, axis, step), added));
     return OK;
@@ -146,17 +163,6 @@ enum status pattern_add_step(struct pattern_builder *b, const struct expr *step,
     }
     b->pattern->nodes_of[step->id] |= added;
     return OK;
-}
-
-/* The nodes that pass the step's test, among those in the subtrees of `top`. */
-static enum status add_anywhere_in(struct pattern_builder *b, const struct expr *step, node_set top,
-                                   node_set *added)
-{
-    struct pattern_node below = node_below(b->pattern, top, AXIS_DESCENDANT, step);
-    struct pattern_node self = node_below(b->pattern, top, AXIS_SELF, step);
-    if (below.test.kinds)
-        TRY(share_node(b, below, added));
-    return self.test.kinds && !axis_descends(step->step.axis) ? share_node(b, self, added) : OK;
 }
 
 enum status pattern_add_untracked_steps(struct pattern_builder *b)

@@ -23,22 +23,23 @@ static int close_corpus(void **state)
 }
 
 /* Each item is followed by a space. An error is its code, or else its status. */
-static void expect(const char *text, const char *expected)
+static void expect(const char *text, const char *wanted)
 {
     struct query *query;
     struct view_set *view_set;
-    struct buffer got = {0};
+    struct buffer reply = {0};
     size_t offset;
     assert_ok(query_compile(span_of(text), &query, &offset));
     assert_ok(view_set_build_temp(query, &corpus.source, &(struct progress){0}, &view_set));
-    enum status status = view_set_reply_to(view_set, query, false, &got);
-    for (size_t i = 0; i < got.size; i++)
-        got.data[i] = got.data[i] == '\n' ? ' ' : got.data[i];
+    enum status status = view_set_reply_to(view_set, query, false, &reply);
+    for (size_t i = 0; i < reply.size; i++)
+        reply.data[i] = reply.data[i] == '\n' ? ' ' : reply.data[i];
     if (status != OK)
-        buffer_printf(&got, "%.10s", status == ERR_QUERY ? failure_message() : status_word(status));
-    if (!span_equal(span_trim(buffer_span(&got)), span_of(expected)))
-        fail_msg("%.200s\n  expected %s\n  got      %s", text, expected, buffer_string(&got));
-    buffer_free(&got);
+        buffer_printf(&reply, "%.10s",
+                      status == ERR_QUERY ? failure_message() : status_word(status));
+    if (!span_equal(span_trim(buffer_span(&reply)), span_of(wanted)))
+        fail_msg("%.200s\n  expected %s\n  got      %s", text, wanted, buffer_string(&reply));
+    buffer_free(&reply);
     view_set_release(view_set);
     query_free(query);
 }
@@ -68,12 +69,14 @@ static void arguments_and_results_are_converted(void **state)
            "local:f(//a[1]/@id) ! (., . instance of xs:double)",
            "2 true");
     expect("declare function local:f($n as xs:integer) { $n }; local:f('1')", "[XPTY0004]");
-    expect("declare function local:f($n as xs:integer) { $n }; local:f(//c[1][text()])", "[FORG0001]");
+    expect("declare function local:f($n as xs:integer) { $n }; local:f(//c[1][text()])",
+           "[FORG0001]");
     expect("declare function local:f() as element(a) { <b/> }; local:f()", "[XPTY0004]");
     expect("function($x) { $x }(1, 2)", "[XPTY0004]");
     expect("//a treat as element(b)*", "[XPDY0050]");
-    expect("[1, 2] instance of array(xs:integer), map { 1: 'a' } instance of map(xs:string, item())",
-           "true false");
+    expect(
+        "[1, 2] instance of array(xs:integer), map { 1: 'a' } instance of map(xs:string, item())",
+        "true false");
 }
 
 static void recursion_is_bounded(void **state)
@@ -134,6 +137,7 @@ static void large_queries_are_answered(void **state)
     expect_repeated("//a[", "@id != '%d%d' and ", 70, "b]/string(@id)", "1");
     expect_repeated("for $a in //a return (", "$a/f%d, ", 200, "$a/c)", "<f69>z</f69> <c/>");
     expect_repeated("let $v0 := //a ", "let $v%d := $v%d ", 200, "return $v200/c", "<c/>");
+    expect_repeated("//d", "/../d[%d > 0]", 90, "", "<d>y</d>");
     expect_repeated("count((", "//f%d, ", 100, "//c))", "3");
 }
 
