@@ -1,19 +1,39 @@
 /* Evaluates comparisons. Both sides are first cast to one family of types, so that an error does
  * not depend on the order of the items. Sides that mix families are compared family by family. Long
- * sides are sorted, so no comparison is quadratic. */
+ * sides are sorted, or indexed if they are hoisted, so no comparison is quadratic. */
+#include "planner/eval/compare.h"
+
 #include "base/number.h"
-#include "planner/eval/evaluator.h"
+#include "planner/eval/hoist.h"
+#include "planner/eval/key_index.h"
 
 /* Up to this many items on one side, trying every pair is faster than sorting. */
-enum { FEW_TO_SCAN = 8 };
+enum { FEW_TO_SCAN = 8, WORTH_AN_INDEX = 16 };
 
-static enum status fail_comparing(unsigned types)
+static bool is_inexact_fraction(const struct item *item)
 {
-    enum item_type first = (enum item_type)__builtin_ctz(types), other = first;
-    while (!(types & TYPE(other)) || types_are_comparable(TYPE(first) | TYPE(other)))
-        other++;
-    return fail_query("XPTY0004", "%s cannot be compared with %s", type_name(first),
-                      type_name(other));
+    if (item->type != ITEM_DECIMAL)
+        return false;
+    struct decimal decimal = item->decimal;
+    for (; decimal.scale && decimal.digits % 5 == 0; decimal.scale--)
+        decimal.digits /= 5;
+    return decimal.scale;
+}
+
+uint32_t comparand_traits(struct dialect dialect, const struct item *item)
+{
+    uint32_t traits = TYPE(item->type);
+    if (has_text(item))
+        return traits | (item->text.size ? 0 : TRAIT_EMPTY) |
+               (item->text.size > dialect.longest_indexed ? TRAIT_UNINDEXED : 0) |
+               (dialect.basex == 10 && number_has_exponent(item->text) ? TRAIT_EXPONENT : 0);
+    if (is_floating(item))
+        return traits | (isnan(item->real) ? TRAIT_NAN : isinf(item->real) ? TRAIT_INFINITE : 0);
+    if (!is_number(item))
+        return traits;
+    return traits | (item->type == ITEM_INTEGER && !item->integer ? TRAIT_ZERO : 0) |
+           (is_inexact_fraction(item) ? TRAIT_FRACTION : 0) |
+           (number_is_plain(item) ? 0 : TRAIT_DIGITS);
 }
 
 /* Stores differ in whether they compare numbers of two types as doubles or exactly. Either gives
@@ -31,12 +51,12 @@ static enum status check_digits(const struct item *first, size_t count, size_t s
 enum status eval_check_sortable(struct dialect dialect, const struct item *first, size_t count,
                                 size_t stride)
 {
-    unsigned types = 0;
+    struct comparands all = {0};
     for (size_t i = 0; i < count; i++)
-        types |= TYPE(first[i * stride].type) & ATOMIC_TYPES;
-    if (!types_are_comparable(types))
-        return fail_comparing(types);
-    return dialect.basex && types & NUMBER_TYPES ? check_digits(first, count, stride) : OK;
+        if (first[i * stride].type != ITEM_NODE)
+            comparands_add(&all, &first[i * stride]);
+    TRY(comparands_check(dialect, &all, true));
+    return dialect.basex && all.types & NUMBER_TYPES ? check_digits(first, count, stride) : OK;
 }
 
 static bool holds(const struct item *a, enum comparison comparison, const struct item *b)
@@ -119,12 +139,7 @@ static enum status check_fractions(const struct items *decimals, const struct it
 {
     unsigned inexact = TYPE(ITEM_DOUBLE) | (constant ? 0 : TYPE(ITEM_UNTYPED));
     for (size_t i = 0; i < decimals->count && other_types & inexact; i++) {
-        if (decimals->at[i].type != ITEM_DECIMAL)
-            continue;
-        struct decimal decimal = decimals->at[i].decimal;
-        for (; decimal.scale && decimal.digits % 5 == 0; decimal.scale--)
-            decimal.digits /= 5;
-        if (!decimal.scale)
+        if (!is_inexact_fraction(&decimals->at[i]))
             continue;
         /* Only the nearest double can be ordered in two ways. Long lists are not searched. */
         if (!constant || decimals->count > FEW_TO_SCAN ||
@@ -158,19 +173,26 @@ static enum status check_side(struct dialect dialect, const struct expr *expr, s
     return check_digits(side->at, side->count, 1);
 }
 
-/* An untyped value takes the type of what it is compared with. Updates `*types`. */
-static enum status adapt_untyped(struct evaluation *evaluation, struct items *side, unsigned *types,
-                                 unsigned other_types)
+/* An untyped value takes the type of what it is compared with. */
+static enum status adapt_untyped(struct evaluation *evaluation, struct items *side,
+                                 const struct item *other)
 {
-    if (!(*types & TYPE(ITEM_UNTYPED)) || other_types & STRING_TYPES)
-        return OK;
-    enum item_type wanted = other_types & NUMBER_TYPES ? ITEM_DOUBLE : ITEM_BOOLEAN;
-    *types = (*types & ~TYPE(ITEM_UNTYPED)) | TYPE(wanted);
     TRY(items_own(evaluation, side));
     for (size_t i = 0; i < side->count; i++)
         if (side->at[i].type == ITEM_UNTYPED)
-            TRY(atomic_cast(evaluation->dialect, &side->at[i], wanted));
+            TRY(atomic_cast_like(evaluation->dialect, &side->at[i], other));
     return OK;
+}
+
+static enum status check_comparable(struct dialect dialect, enum comparison comparison,
+                                    const struct items *left, const struct items *right)
+{
+    struct comparands all = {0};
+    for (size_t i = 0; i < left->count; i++)
+        comparands_add(&all, &left->at[i]);
+    for (size_t i = 0; i < right->count; i++)
+        comparands_add(&all, &right->at[i]);
+    return comparands_check(dialect, &all, comparison > NOT_EQUAL);
 }
 
 /* Neither side is empty. */
@@ -178,18 +200,19 @@ static enum status compare_values(struct evaluation *evaluation, const struct ex
                                   const struct focus *focus, struct items *left,
                                   struct items *right, bool *out)
 {
-    unsigned left_types = items_types(left);
-    unsigned right_types = items_types(right), original = left_types;
+    unsigned left_types = items_types(left), right_types = items_types(right);
     if (evaluation->dialect.basex) {
         TRY(check_side(evaluation->dialect, expr, 0, left, right, right_types));
         TRY(check_side(evaluation->dialect, expr, 1, right, left, left_types));
     }
-    if (expr->kind == EXPR_GENERAL_COMPARISON) {
-        TRY(adapt_untyped(evaluation, left, &left_types, right_types));
-        TRY(adapt_untyped(evaluation, right, &right_types, original));
+    if ((left_types | right_types) & ~STRING_TYPES) {
+        bool general = expr->kind == EXPR_GENERAL_COMPARISON;
+        if (general && left_types & TYPE(ITEM_UNTYPED) && !(right_types & STRING_TYPES))
+            TRY(adapt_untyped(evaluation, left, right->at));
+        if (general && right_types & TYPE(ITEM_UNTYPED) && !(left_types & STRING_TYPES))
+            TRY(adapt_untyped(evaluation, right, left->at));
+        TRY(check_comparable(evaluation->dialect, expr->comparison, left, right));
     }
-    if (!types_are_comparable(left_types | right_types))
-        return fail_comparing(left_types | right_types);
     if (evaluation->dialect.basex)
         TRY(guard_comparison(evaluation, expr, focus, left, right));
     if (left->count <= FEW_TO_SCAN || right->count <= FEW_TO_SCAN) {
@@ -204,16 +227,17 @@ static enum status compare_values(struct evaluation *evaluation, const struct ex
     return OK;
 }
 
-static const unsigned families[] = {TYPE(ITEM_UNTYPED), TEXT_TYPES, NUMBER_TYPES,
-                                    TYPE(ITEM_BOOLEAN)};
+/* The first family among some types. Untyped values are one of their own here. */
+static unsigned first_family(unsigned types)
+{
+    enum item_type type = (enum item_type)__builtin_ctz(types);
+    return type == ITEM_UNTYPED ? TYPE(type) : atomic_family(type) & ~TYPE(ITEM_UNTYPED);
+}
 
 static bool mixes_families(const struct items *values)
 {
     unsigned types = values->count > 1 ? items_types(values) : 0;
-    for (size_t i = 0; i < COUNT_OF(families); i++)
-        if (types & families[i])
-            return types & ~families[i];
-    return false;
+    return types && types & ~first_family(types);
 }
 
 static enum status select_family(struct evaluation *evaluation, const struct items *values,
@@ -232,15 +256,13 @@ static enum status compare_mixtures(struct evaluation *evaluation, const struct 
                                     const struct items *right, bool *out)
 {
     enum status failure = OK;
-    for (size_t i = 0; i < COUNT_OF(families); i++) {
-        for (size_t k = 0; k < COUNT_OF(families) && !*out; k++) {
+    for (unsigned one = items_types(left); one; one &= ~first_family(one)) {
+        for (unsigned other = items_types(right); other && !*out; other &= ~first_family(other)) {
             LOCAL_ITEMS(some);
             LOCAL_ITEMS(others);
-            TRY(select_family(evaluation, left, families[i], &some));
-            TRY(select_family(evaluation, right, families[k], &others));
-            enum status status = some.count && others.count
-                                     ? compare_values(evaluation, expr, focus, &some, &others, out)
-                                     : OK;
+            TRY(select_family(evaluation, left, first_family(one), &some));
+            TRY(select_family(evaluation, right, first_family(other), &others));
+            enum status status = compare_values(evaluation, expr, focus, &some, &others, out);
             if (status == ERR_QUERY)
                 failure = status;
             else
@@ -250,18 +272,75 @@ static enum status compare_mixtures(struct evaluation *evaluation, const struct 
     return *out ? OK : failure;
 }
 
+/* `*kept` is set if the side was kept from before. */
+static enum status eval_side(struct evaluation *evaluation, const struct expr *expr, size_t side,
+                             const struct focus *focus, struct items *out, struct kept **kept)
+{
+    struct hoist hoist = {.inputs = planned(evaluation, expr->operands[side])->hoisted_operand,
+                          focus};
+    *kept = NULL;
+    if (!hoist.inputs)
+        return eval_operand(evaluation, expr, side, focus, out);
+    TRY(hoist_find(evaluation, &hoist));
+    if ((*kept = hoist.kept)) {
+        *out = hoist.kept->value;
+        return OK;
+    }
+    TRY(eval_operand(evaluation, expr, side, focus, out));
+    return hoist_keep(evaluation, &hoist, out);
+}
+
+static enum status sample_side(struct evaluation *evaluation, const struct expr *expr, int side,
+                               struct kept *kept, const struct items *other, struct items *out)
+{
+    if (!kept->derived) {
+        struct key_index *index;
+        TRY(key_index_new(evaluation, expr, side, false, &index));
+        for (uint32_t i = 0; i < kept->value.count; i++)
+            TRY(key_index_add(evaluation, index, i, &(struct items){&kept->value.at[i], 1, 0}));
+        kept->derived = index;
+        eval_pin(evaluation);
+    }
+    return key_index_sample(evaluation, kept->derived, *other, out);
+}
+
+/* Replaces a long side that was kept by the few of its values that matter to the other. */
+static enum status shorten_side(struct evaluation *evaluation, const struct expr *expr, int side,
+                                struct kept *kept, struct items *values, const struct items *other)
+{
+    if (!kept || !other->count || values->count < WORTH_AN_INDEX * other->count)
+        return OK;
+    struct items sample = {0};
+    bool done;
+    TRY(ARENA_RESERVE(evaluation->arena, sample.at, sample.capacity, FEW_TO_SCAN));
+    TRY(eval_attempt(evaluation, sample_side(evaluation, expr, side, kept, other, &sample), &done));
+    if (done)
+        *values = sample;
+    return OK;
+}
+
 enum status eval_comparison(struct evaluation *evaluation, const struct expr *expr,
                             const struct focus *focus, struct items *out)
 {
     LOCAL_ITEMS(left);
     LOCAL_ITEMS(right);
-    TRY(eval_operand(evaluation, expr, 0, focus, &left));
-    TRY(eval_operand(evaluation, expr, 1, focus, &right));
+    struct kept *kept[2];
+    TRY(eval_side(evaluation, expr, 0, focus, &left, &kept[0]));
+    TRY(eval_side(evaluation, expr, 1, focus, &right, &kept[1]));
+    if (kept[0] || kept[1]) {
+        int side = right.count > left.count;
+        TRY(shorten_side(evaluation, expr, side, kept[side], side ? &right : &left,
+                         side ? &left : &right));
+        if (left.count && right.count) /* a side that was kept has not been counted */
+            TRY(spend(evaluation, (left.count + right.count) / 2));
+    }
     bool truth = false;
     if (!left.count || !right.count) {
         if (expr->kind != EXPR_GENERAL_COMPARISON)
             return OK;
     } else if (expr->kind == EXPR_NODE_COMPARISON) {
+        if (expr->comparison != EQUAL)
+            TRY(tree_check_order(evaluation, (struct item[]){*left.at, *right.at}, 2));
         uint64_t a = node_rank(left.at), b = node_rank(right.at);
         truth = comparison_holds(expr->comparison, (a > b) - (a < b));
     } else if (!evaluation->dialect.basex && (mixes_families(&left) || mixes_families(&right))) {

@@ -1,4 +1,5 @@
 #include "planner/eval/construct.h"
+#include "planner/eval/hoist.h"
 
 static enum status eval_connective(struct evaluation *evaluation, const struct expr *expr,
                                    const struct focus *focus, bool *out)
@@ -18,7 +19,7 @@ enum status eval_truth(struct evaluation *evaluation, const struct expr *expr,
     *out = true;
     if (has_flag(evaluation, expr, FLAG_PUSHED_DOWN))
         return OK;
-    if (expr->kind == EXPR_AND || expr->kind == EXPR_OR)
+    if ((expr->kind == EXPR_AND || expr->kind == EXPR_OR) && !planned(evaluation, expr)->hoisted)
         return eval_connective(evaluation, expr, focus, out);
     struct eval_mark mark = eval_mark(evaluation);
     LOCAL_ITEMS(value);
@@ -58,11 +59,10 @@ static enum status eval_arithmetic(struct evaluation *evaluation, const struct e
     return yield(evaluation, out, result);
 }
 
-enum status eval_expr(struct evaluation *evaluation, const struct expr *expr,
-                      const struct focus *focus, struct items *out)
+static inline enum status eval_by_kind(struct evaluation *evaluation, const struct expr *expr,
+                                       const struct focus *focus, struct items *out)
 {
     bool truth;
-    TRY(spend(evaluation, 1));
     switch (expr->kind) {
     case EXPR_LITERAL:
         *out = items_borrow(&expr->literal, 1);
@@ -81,9 +81,8 @@ enum status eval_expr(struct evaluation *evaluation, const struct expr *expr,
     case EXPR_DOCUMENTS:
         return eval_documents(evaluation, expr, focus, out);
     case EXPR_PATH:
-        return eval_path(evaluation, expr, focus, out);
     case EXPR_FILTER:
-        return eval_filter(evaluation, expr, focus, out);
+        return eval_path(evaluation, expr, focus, out);
     case EXPR_OR:
     case EXPR_AND:
         TRY(eval_connective(evaluation, expr, focus, &truth));
@@ -119,6 +118,27 @@ enum status eval_expr(struct evaluation *evaluation, const struct expr *expr,
     default:
         return fail(ERR_INVALID, "a step or a clause has no value of its own");
     }
+}
+
+static enum status eval_hoisted(struct evaluation *evaluation, const struct expr *expr,
+                                const struct focus *focus, struct items *out)
+{
+    struct hoist hoist = {.inputs = planned(evaluation, expr)->hoisted, focus};
+    TRY(hoist_find(evaluation, &hoist));
+    if (hoist.kept) {
+        *out = hoist.kept->value;
+        return OK;
+    }
+    TRY(eval_by_kind(evaluation, expr, focus, out));
+    return hoist_keep(evaluation, &hoist, out);
+}
+
+enum status eval_expr(struct evaluation *evaluation, const struct expr *expr,
+                      const struct focus *focus, struct items *out)
+{
+    TRY(spend(evaluation, 1));
+    return planned(evaluation, expr)->hoisted ? eval_hoisted(evaluation, expr, focus, out)
+                                              : eval_by_kind(evaluation, expr, focus, out);
 }
 
 enum status evaluation_run(struct evaluation *evaluation, const struct expr *expr,

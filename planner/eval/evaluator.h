@@ -220,12 +220,9 @@ MUST_USE enum status eval_comparison(struct evaluation *evaluation, const struct
 MUST_USE enum status eval_check_sortable(struct dialect dialect, const struct item *first,
                                          size_t count, size_t stride);
 
-/* path.c */
+/* path.c. It takes a filter for a path too. */
 MUST_USE enum status eval_path(struct evaluation *evaluation, const struct expr *path,
                                const struct focus *focus, struct items *out);
-MUST_USE enum status eval_filter(struct evaluation *evaluation, const struct expr *filter,
-                                 const struct focus *focus, struct items *out);
-
 MUST_USE enum status eval_simple_map(struct evaluation *evaluation, const struct expr *expr,
                                      const struct focus *focus, struct items *out);
 
@@ -240,8 +237,8 @@ MUST_USE enum status eval_call(struct evaluation *evaluation, const struct expr 
 /* rewrite_guard.c. Each fails with ERR_UNSURE where BaseX's optimizer might change the result. */
 MUST_USE enum status guard_constructs(const struct evaluation *evaluation);
 MUST_USE enum status guard_merge_hazards(struct evaluation *evaluation);
-MUST_USE enum status guard_position(struct evaluation *evaluation,
-                                    const struct expr *predicate, size_t size);
+MUST_USE enum status guard_position(struct evaluation *evaluation, const struct expr *predicate,
+                                    size_t size);
 MUST_USE enum status guard_nesting(const struct evaluation *evaluation, const struct items *bound);
 MUST_USE enum status guard_distinct(const struct evaluation *evaluation, const struct expr *call,
                                     const struct items *items);

@@ -2,12 +2,14 @@
  * stage each tuple passes all clauses before the next is made, and only a `for` uses the C stack.
  * A stage ends at the return clause, or at a collector whose table feeds the next stage. */
 #include "planner/eval/tuples.h"
+#include "planner/eval/value_join.h"
 
 struct pipeline {
     struct evaluation *evaluation;
     const struct expr *flwor;
     const struct focus *focus;
     struct items *results;
+    size_t limit;                /* on the results that are needed */
     size_t *counters;            /* by clause, if there is a `count` */
     size_t end;                  /* the clause that ends the stage */
     struct collector *collector; /* NULL in the last stage */
@@ -26,49 +28,61 @@ static struct tuple_mark tuple_begin(const struct pipeline *pipeline)
                                pipeline->collected};
 }
 
+static bool is_finished(const struct pipeline *pipeline)
+{
+    return pipeline->results->count >= pipeline->limit;
+}
+
 static void tuple_end(struct pipeline *pipeline, const struct tuple_mark *mark)
 {
-    if (mark->collected == pipeline->collected &&
+    if (mark->collected == pipeline->collected && !is_finished(pipeline) &&
         iteration_can_rewind(&mark->iteration, pipeline->results))
         eval_rewind(pipeline->evaluation, mark->iteration.mark);
 }
 
 static enum status run_clauses(struct pipeline *pipeline, size_t index);
 
-static enum status eval_binding(struct pipeline *pipeline, const struct expr *clause,
-                                struct items *out)
+/* With `allowing empty`, position 0 stands for no item. The tuple goes on at the clause `next`. */
+static enum status run_iteration(struct pipeline *pipeline, const struct expr *clause,
+                                 const struct item *items, size_t position, size_t next)
 {
-    struct evaluation *evaluation = pipeline->evaluation;
-    TRY(eval_expr(evaluation, clause->operands[0], pipeline->focus, out));
-    return is_guarded(evaluation, clause, GUARD_NESTING) ? guard_nesting(evaluation, out) : OK;
-}
-
-/* With `allowing empty`, position 0 stands for no item. */
-static enum status run_iteration(struct pipeline *pipeline, size_t index, const struct item *items,
-                                 size_t position)
-{
-    const struct expr *clause = pipeline->flwor->operands[index];
     struct tuple_mark mark = tuple_begin(pipeline);
     struct item number = INTEGER(position);
     eval_assign(pipeline->evaluation, clause->variable,
                 position ? items_borrow(&items[position - 1], 1) : (struct items){0});
     if (clause->position != NO_VARIABLE)
         eval_assign(pipeline->evaluation, clause->position, items_borrow(&number, 1));
-    TRY(run_clauses(pipeline, index + 1));
+    TRY(run_clauses(pipeline, next));
     tuple_end(pipeline, &mark);
     return OK;
 }
 
 static enum status run_for(struct pipeline *pipeline, size_t index)
 {
+    struct evaluation *evaluation = pipeline->evaluation;
     const struct expr *clause = pipeline->flwor->operands[index];
+    const struct value_join *join = planned(evaluation, clause)->join;
     LOCAL_ITEMS(value);
-    TRY(eval_binding(pipeline, clause, &value));
+    TRY(eval_expr(evaluation, clause->operands[0], pipeline->focus, &value));
     if (!value.count && clause->allowing_empty)
-        return run_iteration(pipeline, index, NULL, 0);
-    TRY(eval_prepare_loop(pipeline->evaluation, value.count));
-    for (size_t i = 0; i < value.count; i++)
-        TRY(run_iteration(pipeline, index, value.at, i + 1));
+        return run_iteration(pipeline, clause, NULL, 0, index + 1);
+    struct narrowed found = {.rows.count = value.count};
+    if (join) {
+        struct demand demand = planned(evaluation, pipeline->flwor)->demand;
+        TRY(value_join_narrow(evaluation, join, &value, pipeline->focus,
+                              join->counts ? demand : (struct demand){0}, &found));
+        if (found.counted && join->counts == COUNTS_ALL) {
+            *pipeline->results = items_borrow(value.at, found.rows.count);
+            pipeline->limit = 0;
+            return OK;
+        }
+        index += found.decided ? join->covers : 0;
+    }
+    if (!found.joined && is_guarded(evaluation, clause, GUARD_NESTING))
+        TRY(guard_nesting(evaluation, &value));
+    TRY(eval_prepare_loop(evaluation, found.rows.count));
+    for (size_t i = 0; i < found.rows.count && !is_finished(pipeline); i++)
+        TRY(run_iteration(pipeline, clause, value.at, row_at(&found.rows, i) + 1, index + 1));
     return OK;
 }
 
@@ -99,8 +113,10 @@ static enum status run_clauses(struct pipeline *pipeline, size_t index)
         }
         struct items value = {0};
         TRY(clause->kind == EXPR_LET
-                ? eval_binding(pipeline, clause, &value)
+                ? eval_expr(evaluation, clause->operands[0], pipeline->focus, &value)
                 : yield(evaluation, &value, INTEGER(++pipeline->counters[index])));
+        if (is_guarded(evaluation, clause, GUARD_NESTING))
+            TRY(guard_nesting(evaluation, &value));
         eval_assign(evaluation, clause->variable, value);
     }
     return finish_tuple(pipeline);
@@ -111,7 +127,7 @@ static enum status run_stage(struct pipeline *pipeline, const struct tuple_table
                              size_t first)
 {
     TRY(eval_prepare_loop(pipeline->evaluation, table->count));
-    for (size_t i = 0; i < table->count; i++) {
+    for (size_t i = 0; i < table->count && !is_finished(pipeline); i++) {
         size_t row = table->order ? table->order[i] : i;
         struct tuple_mark mark = tuple_begin(pipeline);
         for (size_t k = 0; k < table->width; k++)
@@ -179,7 +195,9 @@ static enum status collect(struct pipeline *pipeline, struct tuple_table *table,
 enum status eval_flwor(struct evaluation *evaluation, const struct expr *flwor,
                        const struct focus *focus, struct items *out)
 {
-    struct pipeline pipeline = {evaluation, flwor, focus, .results = out};
+    size_t limit = planned(evaluation, flwor)->demand.limit;
+    struct pipeline pipeline = {evaluation, flwor, focus, out,
+                                .limit = limit && may_skip(evaluation, flwor) ? limit : SIZE_MAX};
     struct tuple_table table = {.count = 1};
     for (size_t first = 0;; first = pipeline.end + 1) {
         TRY(find_stage(&pipeline, first));

@@ -86,6 +86,10 @@ static enum status find_group(struct evaluation *evaluation, struct collector *c
             return OK;
         }
     }
+    /* Keys with different hashes may still be equal in the store's timezone. */
+    for (size_t i = 0; i < key_count; i++)
+        comparands_add(&collector->all_keys, &keys[i]);
+    TRY(comparands_check_same(evaluation->dialect, &collector->all_keys));
     collector->hashes[table->count] = hash;
     collector->buckets[at] = (uint32_t)table->count + 1;
     return add_group(evaluation, collector, keys, key_count, cells);

@@ -22,6 +22,7 @@ struct collector {
     uint64_t *hashes;
     uint32_t *buckets;
     size_t bucket_count;
+    struct comparands all_keys;
 };
 
 /* Keys are atomic, so a node can stand for the empty sequence. */

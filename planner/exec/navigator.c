@@ -216,6 +216,31 @@ static enum status take_step(struct navigator *base, const struct expr *step,
                : select_on_axis(base, step, from, count, arena, out);
 }
 
+static enum status take_some(struct navigator *base, const struct expr *step,
+                             const struct item *from, size_t limit, bool last, struct arena *arena,
+                             struct items *out)
+{
+    struct exec_navigator *self = from_base(base);
+    const struct pattern *pattern = self->state->matcher.pattern;
+    uint32_t segment = from->node.segment;
+    size_t first = out->count;
+    if (base->expr_flags[step->id] & FLAG_SHARED &&
+        (pattern->ignores_names || base->describe(base, from->node).kind == NODE_ATTRIBUTE))
+        return take_shared_step(base, step, from, 1, arena, out);
+    FOR_EACH_BIT(node, pattern->nodes_of[step->id]) {
+        if (self->state->segments[segment].matches[node].count == 0)
+            continue;
+        struct selection found;
+        TRY(open_index(self, segment, node));
+        TRY(axis_select_some(index_of(self, segment, node), step->step.axis,
+                             list_of(self, from->node), from->node.position, limit, last, arena,
+                             &found));
+        TRY(add_nodes(found, (struct node){segment, .label = GATHERED + (uint32_t)node}, first,
+                      arena, out));
+    }
+    return OK;
+}
+
 /* Consecutive items mostly have the same list and class, so those are looked up once per run. */
 enum status exec_navigator_locate(struct exec_navigator *navigator, const struct item *items,
                                   size_t *count, struct stored_node *out)
@@ -306,6 +331,7 @@ void exec_navigator_init(struct exec_navigator *navigator, struct exec_state *st
     *navigator = (struct exec_navigator){
         .base = {.documents = candidates,
                  .step = take_step,
+                 .step_some = take_some,
                  .candidates = candidates,
                  .string_value = string_value,
                  .describe = describe,
