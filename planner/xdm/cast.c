@@ -187,6 +187,8 @@ enum status atomic_cast_like(struct dialect dialect, struct item *untyped, const
     if (other->type == ITEM_QNAME)
         return fail(ERR_UNSUPPORTED,
                     "comparing an untyped value with an xs:QName is not supported");
+    if (other->type == ITEM_DURATION && dialect.basex && dialect.basex < 12)
+        return fail(ERR_UNSURE, "the store may refuse to compare an untyped value with a duration");
     if (other->type == ITEM_DURATION)
         return cast_text(dialect, untyped, atomic_type_of(other));
     if (other->type == ITEM_FLOAT && dialect.basex)

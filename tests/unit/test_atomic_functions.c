@@ -107,10 +107,10 @@ static void casts_check_forms_and_ranges(void **state)
 static void dates_are_compared_and_computed(void **state)
 {
     (void)state;
-    expect(
-        "/a/@d > xs:date('2024-02-28'), /a/@d < xs:date('2024-03-02Z'), "
-        "/a/@p = xs:dayTimeDuration('PT1H30M'), xs:time('01:00:00+01:00') eq xs:time('00:00:00Z')",
-        "true true true true");
+    expect("/a/@d > xs:date('2024-02-28'), /a/@d < xs:date('2024-03-02Z'), "
+           "xs:duration(/a/@p) = xs:dayTimeDuration('PT1H30M'), xs:time('01:00:00+01:00') eq "
+           "xs:time('00:00:00Z')",
+           "true true true true");
     expect("xs:date(/a/@d) + xs:yearMonthDuration('P1Y'), xs:date(/a/@d) - xs:date('2023-12-31'), "
            "xs:time('23:00:00') + xs:dayTimeDuration(/a/@p), xs:dayTimeDuration(/a/@p) * 1.5",
            "2025-02-28 P60D 00:30:00 PT2H15M");
@@ -120,6 +120,8 @@ static void dates_are_compared_and_computed(void **state)
     expect("adjust-dateTime-to-timezone(dateTime(/a/@d, xs:time('23:30:00Z')), "
            "xs:dayTimeDuration('PT1H')), month-from-date(/a/@d), minutes-from-duration(/a/@p)",
            "2024-03-01T00:30:00+01:00 2 30");
+    expect_under(12, "/a/@p > xs:dayTimeDuration('PT1H')", "true");
+    expect_under(11, "/a/@p > xs:dayTimeDuration('PT1H')", "store");
     expect_on_files("/a/@d = xs:date('2024-02-29Z')", "true");
     expect_on_files("count(distinct-values((xs:date(/a/@d), xs:date('2024-02-29Z'))))", "1");
     expect_on_files("xs:duration('P1D') lt xs:duration('P2D')", "[XPTY0004]");

@@ -1,6 +1,7 @@
 /* The functions that make a QName, or take one apart. */
 #include "planner/eval/fn/qnames.h"
 
+#include "planner/syntax/namespaces.h"
 #include "planner/xdm/xml_text.h"
 
 static enum status make_qname(struct evaluation *evaluation, struct xml_name name, struct item *out)
@@ -18,10 +19,9 @@ enum status cast_to_qname(struct evaluation *evaluation, const struct namespace_
 {
     struct xml_name name;
     bool valid = xml_split_qname(span_trim(item->text), &name);
-    while (namespaces && !span_equal(namespaces->prefix, name.prefix))
-        namespaces = namespaces->outer;
-    if (namespaces)
-        name.uri = namespaces->uri;
+    const struct namespace_scope *binding = namespace_find(namespaces, name.prefix);
+    if (binding)
+        name.uri = binding->uri;
     bool bound = name.uri.size || !name.prefix.size;
     if (evaluation->dialect.basex && !(valid && bound))
         return fail(ERR_UNSURE, "the store may know other forms of QNames, or other prefixes");
