@@ -75,6 +75,18 @@ static void functions_are_applied_to_items_and_members(void **state)
     expect_values("filter(1, function($x) { 1 })", "[XPTY0004]");
 }
 
+static void folds_that_a_store_ends_wrongly_go_to_it(void **state)
+{
+    (void)state;
+    const char *stays = "fold-right(1 to 9, 0, function($x, $a) { if ($a = 0) then $a else $x })";
+    const char *any =
+        "fold-left(1 to 9, false(), function($a, $x) { $a or $x = 20 or $x * $x = 9 })";
+    expect_values_under((struct dialect){.basex = 10}, stays, "0");
+    expect_values_under((struct dialect){.basex = 11}, stays, "unsure");
+    expect_values_under((struct dialect){.basex = 11}, any, "true");
+    expect_values_under((struct dialect){.basex = 12}, any, "unsure");
+}
+
 static void sequences_are_cut_and_searched(void **state)
 {
     (void)state;
@@ -131,6 +143,7 @@ int main(void)
     const struct CMUnitTest tests[] = {
         cmocka_unit_test(sort_is_a_stable_selection_of_the_least),
         cmocka_unit_test(functions_are_applied_to_items_and_members),
+        cmocka_unit_test(folds_that_a_store_ends_wrongly_go_to_it),
         cmocka_unit_test(sequences_are_cut_and_searched),
         cmocka_unit_test(slices_are_not_copied),
         cmocka_unit_test(strings_are_compared_and_encoded),

@@ -134,6 +134,33 @@ static bool move_to_room(struct items *value, struct inline_items *room)
     return true;
 }
 
+static bool may_be_same(const struct items *a, const struct items *b)
+{
+    if (a->count != b->count || !a->count)
+        return a->count == b->count;
+    if (a->at->type == ITEM_NODE && b->at->type == ITEM_NODE)
+        return node_rank(a->at) == node_rank(b->at);
+    if ((TYPE(a->at->type) | TYPE(b->at->type)) & ~ATOMIC_TYPES)
+        return a->at->type == b->at->type;
+    bool same;
+    return atomic_same((struct dialect){0}, a->at, b->at, &same) != OK || same;
+}
+
+/* From 11 on, BaseX splits a fold's function into a test that ends the fold early, and a step. It
+ * takes the first step from the right without the test. In 12 it also drops all operands of `and`
+ * or `or` after the second. */
+static enum status guard_early_exit(const struct builtin_call *call, bool from_right,
+                                    const struct items *first_result)
+{
+    uint32_t version = call->evaluation->dialect.basex;
+    const struct items *start = &call->operands[1];
+    bool on_truths = start->count == 1 && start->at->type == ITEM_BOOLEAN;
+    return (version >= 11 && from_right && may_be_same(start, first_result)) ||
+                   (version >= 12 && on_truths)
+               ? fail_rewriting("where a fold ends")
+               : OK;
+}
+
 enum status fn_fold(struct builtin_call *call, struct items *out)
 {
     struct evaluation *evaluation = call->evaluation;
@@ -150,6 +177,8 @@ enum status fn_fold(struct builtin_call *call, struct items *out)
         arguments[!from_right] = member_at(call, 0, from_right ? count - 1 - i : i);
         LOCAL_ITEMS(result);
         TRY(eval_apply(evaluation, last_operand(call), arguments, 2, &result));
+        if (!i)
+            TRY(guard_early_exit(call, from_right, &result));
         so_far = result;
         if (move_to_room(&so_far, &room)) {
             eval_rewind(evaluation, mark);
