@@ -83,8 +83,6 @@ struct backend {
     /* Whether `evaluate` can give this query's result only as one string. */
     bool (*joins_items)(const char *location, struct span query);
 
-    /* For a query that we cannot compile. True is a proof that it changes nothing. */
-    bool (*is_read_only)(struct span query);
     /* Fails with ERR_QUERY if the store would refuse the query. Otherwise it gives the
      * preconditions of a hit: what the store must confirm besides the token, as bits of its own
      * choice. `open` is the client's open database, or empty. */

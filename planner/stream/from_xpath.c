@@ -34,6 +34,11 @@ static const char *name_of(enum expr_kind kind)
         [EXPR_INTERSECT] = "`intersect` after a step",
         [EXPR_EXCEPT] = "`except` after a step",
         [EXPR_IF] = "`if` in this place",
+        [EXPR_SIMPLE_MAP] = "`!`",
+        [EXPR_CONSTRUCTOR] = "a constructor",
+        [EXPR_USER_CALL] = "a call of a declared function",
+        [EXPR_FUNCTION] = "an inline function",
+        [EXPR_TRY] = "`try`",
         [EXPR_FLWOR] = "`for`, `let`, `some` or `every`",
     };
     return kind < COUNT_OF(names) && names[kind] ? names[kind] : "this expression";
@@ -41,10 +46,14 @@ static const char *name_of(enum expr_kind kind)
 
 static enum status refuse_expr(const struct expr *expr)
 {
-    if (expr->kind == EXPR_CALL)
-        return fail(ERR_UNSUPPORTED, "%s() cannot be streamed",
-                    function_table[expr->function].name);
-    return refuse(name_of(expr->kind));
+    if (expr->kind != EXPR_CALL)
+        return refuse(name_of(expr->kind));
+    struct span name = span_of(function_table[expr->function].name);
+    bool is_operator = span_take_prefix(&name, SPAN("op:"));
+    return fail(ERR_UNSUPPORTED,
+                is_operator ? "the operator `%.*s` cannot be streamed"
+                            : "%.*s() cannot be streamed",
+                SPAN_ARG(name));
 }
 
 /* ---- Steps ---- */
@@ -282,7 +291,7 @@ static enum status test_value(struct xpath_translation *t, const struct expr *no
 static enum status truth_of_call(struct xpath_translation *t, const struct expr *call, formula *out)
 {
     enum string_match match = string_match_of(call);
-    if (match != MATCH_WHOLE)
+    if (match != MATCH_WHOLE && call->count == 2)
         return test_value(t, call->operands[0],
                           (struct value_test){EQUAL, match, call->operands[1], .one_string = true},
                           out);
@@ -302,8 +311,11 @@ static enum status truth_of_constant(struct xpath_translation *t, const struct e
 {
     struct items items = {0};
     TRY(evaluation_run(&t->evaluation, expr, &items));
+    if (items.count > 1 ||
+        items_types(&items) & ~(STRING_TYPES | NUMBER_TYPES | TYPE(ITEM_BOOLEAN)))
+        return refuse_expr(expr);
     *out = items.count && atomic_truth(items.at) ? ALWAYS : NEVER;
-    return items.count > 1 ? refuse_expr(expr) : OK;
+    return OK;
 }
 
 static enum status truth(struct xpath_translation *t, const struct expr *expr, formula *out)

@@ -1,7 +1,8 @@
 /* Parses FLWOR expressions, and the quantified ones that become them. */
 #include "planner/syntax/parser.h"
 
-/* Checks the type of each item of `*input`, as that of a variable which is bound to them in turn. */
+/* Checks the type of each item of `*input`, as that of a variable which is bound to them in turn.
+ */
 static enum status wrap_in_item_type(struct parser *parser, const struct sequence_type *type,
                                      bool allowing_empty, struct expr **input)
 {
@@ -16,11 +17,21 @@ static enum status wrap_in_item_type(struct parser *parser, const struct sequenc
     return expr_wrap_in_type(parser, FN_TYPED, many, input);
 }
 
+/* Takes `score` and the name after it, if they are there. */
+static enum status parse_score(struct parser *parser, struct written_name *name, bool *found)
+{
+    const char *start = parser->lexer.at;
+    if (!(*found = lexer_keyword(&parser->lexer, "score")))
+        return OK;
+    TRY(refuse_at(parser, start, "a score variable is not supported"));
+    return parse_variable_name(parser, name);
+}
+
 /* The variable of a quantified expression is `plain`: it has no more than a type. */
 static enum status parse_for(struct parser *parser, bool plain, struct expr *flwor)
 {
     struct lexer *lexer = &parser->lexer;
-    struct written_name name, position;
+    struct written_name name, position, score;
     const struct sequence_type *type;
     struct expr *clause;
     TRY(parse_variable_name(parser, &name));
@@ -32,6 +43,9 @@ static enum status parse_for(struct parser *parser, bool plain, struct expr *flw
     if (counted && name_is(&position, name.uri, name.local))
         TRY(reject_at(parser, position.text.data, "XQST0089",
                       "a variable and its position have the same name"));
+    bool scored = false;
+    if (!plain)
+        TRY(parse_score(parser, &score, &scored));
     TRY(lexer_expect(lexer, "in"));
     TRY(parse_single(parser, &clause));
     TRY(wrap_in_item_type(parser, type, allowing_empty, &clause));
@@ -39,7 +53,8 @@ static enum status parse_for(struct parser *parser, bool plain, struct expr *flw
     clause->allowing_empty = allowing_empty;
     if (counted)
         TRY(parser_declare_local(parser, &position, TYPE(ITEM_INTEGER), &clause->position));
-    return expr_add(parser, flwor, clause);
+    TRY(expr_add(parser, flwor, clause));
+    return scored ? expr_add_binding(parser, flwor, "score", &score, NULL) : OK;
 }
 
 /* The cursor is past the variable's name. */
@@ -61,8 +76,16 @@ static enum status parse_let_value(struct parser *parser, const struct written_n
 static enum status parse_let(struct parser *parser, struct expr *flwor)
 {
     struct written_name name;
-    TRY(parse_variable_name(parser, &name));
-    return parse_let_value(parser, &name, false, flwor);
+    struct expr *search;
+    bool scored;
+    TRY(parse_score(parser, &name, &scored));
+    if (!scored) {
+        TRY(parse_variable_name(parser, &name));
+        return parse_let_value(parser, &name, false, flwor);
+    }
+    TRY(lexer_expect(&parser->lexer, ":="));
+    TRY(parse_single(parser, &search));
+    return expr_add_binding(parser, flwor, "score", &name, search);
 }
 
 static enum status parse_bindings(struct parser *parser, enum expr_kind kind, struct expr *flwor)
@@ -134,8 +157,8 @@ static enum status parse_order_by(struct parser *parser, struct expr *flwor)
     return expr_add(parser, flwor, clause);
 }
 
-/* Adds the key to `clause`, but does not bring its new slot into scope. `outer` is what was in scope
- * before the FLWOR. */
+/* Adds the key to `clause`, but does not bring its new slot into scope. `outer` is what was in
+ * scope before the FLWOR. */
 static enum status parse_group_key(struct parser *parser, const struct local_name *outer,
                                    struct expr *flwor, struct expr *clause)
 {
@@ -216,7 +239,9 @@ static enum status parse_clauses(struct parser *parser, struct expr **out)
     const struct local_name *outer = parser->locals;
     TRY(expr_new(parser, EXPR_FLWOR, out));
     for (;;) {
-        if (lexer_keyword(lexer, "for"))
+        if (lexer_at_phrase(lexer, "for tumbling") || lexer_at_phrase(lexer, "for sliding"))
+            TRY(parse_window(parser, *out));
+        else if (lexer_keyword(lexer, "for"))
             TRY(parse_bindings(parser, EXPR_FOR, *out));
         else if (lexer_keyword(lexer, "let"))
             TRY(parse_bindings(parser, EXPR_LET, *out));

@@ -282,10 +282,8 @@ static const char *foreign_construct(const struct lexer *lexer)
 {
     /* Of XQuery 4 and of BaseX, by the word at which parsing stops. */
     static const char *const constructs[][2] = {
-        {"`", "a string template"},
-        {"finally", "'finally'"},
-        {"member", "'for member'"},
-        {"while", "a while clause"},
+        {"->", "the operator '->'"}, {"`", "a string template"},  {"finally", "'finally'"},
+        {"member", "'for member'"},  {"while", "a while clause"},
     };
     for (size_t i = 0; i < COUNT_OF(constructs); i++) {
         struct lexer ahead = *lexer;

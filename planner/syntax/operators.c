@@ -41,6 +41,7 @@ static const struct infix infixes[] = {
     {"gt", BINDS_COMPARISON, EXPR_VALUE_COMPARISON, GREATER},
     {"ge", BINDS_COMPARISON, EXPR_VALUE_COMPARISON, GREATER_EQUAL},
     {"is", BINDS_COMPARISON, EXPR_NODE_COMPARISON, EQUAL},
+    {"contains text", BINDS_CONTAINS_TEXT, EXPR_UNEVALUATED, CONSTRUCT_CONTAINS_TEXT},
     {"otherwise", BINDS_OTHERWISE, EXPR_UNEVALUATED, CONSTRUCT_OTHERWISE},
     {"||", BINDS_CONCATENATION, EXPR_CALL, FN_CONCAT},
     {"to", BINDS_RANGE, EXPR_CALL, FN_RANGE},
@@ -99,7 +100,11 @@ static enum status parse_signed(struct parser *parser, struct expr **out)
         has_sign = true;
         negative ^= *lexer->at == '-';
     }
-    TRY(parse_simple_map(parser, out));
+    if (lexer_at_phrase(lexer, "(#"))
+        TRY(parse_pragmas(parser, parse_enclosed, out));
+    else
+        TRY(parser_at_validate(parser) ? parse_validate(parser, out)
+                                       : parse_simple_map(parser, out));
     if (!has_sign)
         return OK;
     TRY(expr_wrap(parser, EXPR_SIGN, out));
@@ -148,10 +153,17 @@ static enum status parse_type_operators(struct parser *parser, struct expr **val
 /* An operand of the binary operators. */
 static enum status parse_term(struct parser *parser, struct expr **out)
 {
+    struct lexer *lexer = &parser->lexer;
     TRY(parse_signed(parser, out));
-    while (lexer_symbol(&parser->lexer, "=>"))
-        TRY(parse_arrow(parser, out));
-    return parse_type_operators(parser, out);
+    for (const char *start = lexer->at; *start == '=' || *start >= 'a'; start = lexer->at) {
+        if (lexer_symbol(lexer, "=>"))
+            TRY(parse_arrow(parser, out));
+        else if (lexer_phrase(lexer, "transform with") || lexer_keyword(lexer, "update"))
+            TRY(parse_transform(parser, start, out));
+        else
+            return parse_type_operators(parser, out);
+    }
+    return OK;
 }
 
 static enum status apply_infix(struct parser *parser, const struct infix *infix, const char *at,
@@ -169,6 +181,16 @@ static enum status apply_infix(struct parser *parser, const struct infix *infix,
     return OK;
 }
 
+static enum status parse_from(struct parser *parser, enum precedence weakest, struct expr **out);
+
+static enum status parse_right(struct parser *parser, enum precedence weakest,
+                               struct expr *operation)
+{
+    struct expr *right;
+    TRY(parse_from(parser, weakest, &right));
+    return expr_add(parser, operation, right);
+}
+
 static enum status parse_from(struct parser *parser, enum precedence weakest, struct expr **out)
 {
     struct lexer *lexer = &parser->lexer;
@@ -179,16 +201,16 @@ static enum status parse_from(struct parser *parser, enum precedence weakest, st
             return OK;
         enum precedence level = infix->precedence;
         bool repeated = previous && previous->precedence == level;
-        if (repeated && (level == BINDS_COMPARISON || level == BINDS_RANGE))
+        if (repeated &&
+            (level == BINDS_COMPARISON || level == BINDS_CONTAINS_TEXT || level == BINDS_RANGE))
             return fail_at(lexer, start, ERR_SYNTAX, "'%s' cannot follow '%s' without parentheses",
                            infix->word, previous->word);
         if (!repeated || (level != BINDS_OR && level != BINDS_AND && level != BINDS_CONCATENATION))
             TRY(apply_infix(parser, infix, start, out));
-        struct expr *right;
         TRY(parser_enter(parser));
-        TRY(parse_from(parser, level + 1, &right));
+        TRY(level == BINDS_CONTAINS_TEXT ? parse_contains_text(parser, *out)
+                                         : parse_right(parser, level + 1, *out));
         parser->nesting--;
-        TRY(expr_add(parser, *out, right));
     }
 }
 

@@ -45,9 +45,22 @@ enum status parse_single(struct parser *parser, struct expr **out)
         {"switch (", parse_switch},
         {"typeswitch (", parse_typeswitch},
         {"try {", parse_try},
+        {"for tumbling", parse_flwor},
+        {"for sliding", parse_flwor},
+        {"let score", parse_flwor},
+        {"copy $", parse_copy},
+        {"insert node", parse_update},
+        {"insert nodes", parse_update},
+        {"delete node", parse_update},
+        {"delete nodes", parse_update},
+        {"replace node", parse_update},
+        {"replace value", parse_update},
+        {"rename node", parse_update},
+        {"invoke updating", parse_updating_call},
+        {"updating $", parse_updating_call},
     };
     const struct local_name *outer = parser->locals;
-    size_t i = 0;
+    size_t i = *parser->lexer.at >= 'a' ? 0 : COUNT_OF(openings);
     while (i < COUNT_OF(openings) && !lexer_at_phrase(&parser->lexer, openings[i].phrase))
         i++;
     TRY(parser_enter(parser));

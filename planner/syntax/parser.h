@@ -194,9 +194,6 @@ MUST_USE enum status parser_check_globals(struct parser *parser);
 
 /* prolog.c */
 MUST_USE enum status parse_prolog(struct parser *parser);
-/* An unevaluated one, which is kept in xpath.declarations. It may gain only literal operands. */
-MUST_USE enum status parser_add_declaration(struct parser *parser, enum construct construct,
-                                            const char *at, struct expr **out);
 enum annotated { ANNOTATED_DECLARATION, ANNOTATED_INLINE_FUNCTION, ANNOTATED_TYPE };
 MUST_USE enum status parse_annotations(struct parser *parser, enum annotated annotated);
 
@@ -275,3 +272,26 @@ MUST_USE enum status parse_inline_function(struct parser *parser, struct expr **
 /* For a function that has its body, and whose last slot is the latest. */
 MUST_USE enum status expr_inline_function(struct parser *parser, struct user_function *function,
                                           struct expr **out);
+
+/* update.c. The cursor is on the first keyword, but past those of a transform, at `start`. */
+MUST_USE enum status parse_update(struct parser *parser, struct expr **out);
+MUST_USE enum status parse_updating_call(struct parser *parser, struct expr **out);
+MUST_USE enum status parse_copy(struct parser *parser, struct expr **out);
+MUST_USE enum status parse_transform(struct parser *parser, const char *start, struct expr **nodes);
+
+/* full_text.c. The cursor is past `contains text`, and past `using`. */
+MUST_USE enum status parse_contains_text(struct parser *parser, struct expr *search);
+MUST_USE enum status parse_match_option(struct parser *parser, struct expr *modifier);
+
+/* extensions.c */
+/* Adds an unevaluated binding of a new variable, which comes into scope. `value` may be NULL. */
+MUST_USE enum status expr_add_binding(struct parser *parser, struct expr *expr, const char *role,
+                                      const struct written_name *name, struct expr *value);
+MUST_USE enum status parse_window(struct parser *parser, struct expr *flwor);
+bool parser_at_validate(const struct parser *parser);
+MUST_USE enum status parse_validate(struct parser *parser, struct expr **out);
+/* One pragma or more, and then what they apply to. */
+MUST_USE enum status parse_pragmas(struct parser *parser,
+                                   enum status (*parse_operand)(struct parser *parser,
+                                                                struct expr **out),
+                                   struct expr **out);

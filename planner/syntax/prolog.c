@@ -1,16 +1,22 @@
 /* Parses the declarations before a query's body. Variables and functions are in globals.c. */
 #include "planner/syntax/parser.h"
 
-enum status parser_add_declaration(struct parser *parser, enum construct construct, const char *at,
-                                   struct expr **out)
+/* For one that is unevaluated. It may gain only literal operands afterwards. */
+static enum status keep_declaration(struct parser *parser, struct expr *declaration)
 {
     struct xpath *xpath = parser->xpath;
-    TRY(expr_unevaluated(parser, construct, at, out));
     if (parser->skimming)
         return OK;
     if (!xpath->declarations)
         TRY(expr_new(parser, EXPR_SEQUENCE, &xpath->declarations));
-    return expr_add(parser, xpath->declarations, *out);
+    return expr_add(parser, xpath->declarations, declaration);
+}
+
+static enum status add_declaration(struct parser *parser, enum construct construct, const char *at,
+                                   struct expr **out)
+{
+    TRY(expr_unevaluated(parser, construct, at, out));
+    return keep_declaration(parser, *out);
 }
 
 /* For a declaration that the cursor is past. */
@@ -19,7 +25,7 @@ static enum status refuse_setting(struct parser *parser, const char *start)
     struct span text = lexer_text_since(&parser->lexer, start);
     struct expr *setting;
     TRY(refuse_at(parser, start, "'%.*s' is not supported", SPAN_ARG(text)));
-    TRY(parser_add_declaration(parser, CONSTRUCT_SETTING, start, &setting));
+    TRY(add_declaration(parser, CONSTRUCT_SETTING, start, &setting));
     setting->unevaluated->text = text;
     return OK;
 }
@@ -175,11 +181,24 @@ static enum status parse_decimal_format(struct parser *parser, const char *start
     return parse_format_properties(parser, start);
 }
 
+static enum status parse_match_options(struct parser *parser, const char *start)
+{
+    struct expr *setting;
+    TRY(refuse_at(parser, start, "'declare ft-option' is not supported"));
+    TRY(expr_unevaluated(parser, CONSTRUCT_SETTING, start, &setting));
+    TRY(lexer_expect(&parser->lexer, "using"));
+    do
+        TRY(parse_match_option(parser, setting));
+    while (lexer_keyword(&parser->lexer, "using"));
+    setting->unevaluated->text = lexer_text_since(&parser->lexer, start);
+    return keep_declaration(parser, setting);
+}
+
 static enum status parse_import(struct parser *parser, enum construct construct, const char *start)
 {
     struct lexer *lexer = &parser->lexer;
     struct expr *import;
-    TRY(parser_add_declaration(parser, construct, start, &import));
+    TRY(add_declaration(parser, construct, start, &import));
     struct xml_name *name = &import->unevaluated->name;
     bool is_default =
         construct == CONSTRUCT_SCHEMA_IMPORT && lexer_phrase(lexer, "default element namespace");
@@ -218,8 +237,8 @@ static enum status parse_option(struct parser *parser, const char *start)
             : fail(ERR_UNSUPPORTED, "the option %.*s is not supported", SPAN_ARG(name.text));
     if (status == OK)
         return OK;
-    TRY(parser_keep_refusal(parser, start, status));
-    TRY(parser_add_declaration(parser, CONSTRUCT_OPTION, start, &option));
+    TRY(parser_keep_refusal(parser, name.text.data, status));
+    TRY(add_declaration(parser, CONSTRUCT_OPTION, name.text.data, &option));
     option->unevaluated->name = name_expanded(&name);
     option->unevaluated->text = value;
     return OK;
@@ -229,12 +248,13 @@ static enum status parse_context_item(struct parser *parser, const char *start)
 {
     const struct sequence_type *type;
     struct expr *item;
-    TRY(parser_add_declaration(parser, CONSTRUCT_CONTEXT_ITEM, start, &item));
+    TRY(expr_unevaluated(parser, CONSTRUCT_CONTEXT_ITEM, start, &item));
     TRY(parse_type_declaration(parser, &type));
-    if (lexer_keyword(&parser->lexer, "external") && *parser->lexer.at != ':')
-        return OK;
-    TRY(lexer_expect(&parser->lexer, ":="));
-    return parse_operand_of(parser, item);
+    if (!lexer_keyword(&parser->lexer, "external") || *parser->lexer.at == ':') {
+        TRY(lexer_expect(&parser->lexer, ":="));
+        TRY(parse_operand_of(parser, item));
+    }
+    return keep_declaration(parser, item);
 }
 
 static enum status parse_annotation_values(struct parser *parser, struct expr *annotation)
@@ -258,7 +278,7 @@ static enum status keep_annotation(struct parser *parser, const struct written_n
 {
     TRY(refuse_at(parser, name->text.data, "the annotation %%%.*s is not supported",
                   SPAN_ARG(name->text)));
-    TRY(parser_add_declaration(parser, CONSTRUCT_ANNOTATION, name->text.data, out));
+    TRY(add_declaration(parser, CONSTRUCT_ANNOTATION, name->text.data, out));
     (*out)->unevaluated->name = name_expanded(name);
     return OK;
 }
@@ -337,6 +357,7 @@ static const struct declaration_form {
     {"declare decimal-format", parse_decimal_format, .repeated = NULL},
     {"declare default decimal-format", parse_format_properties, .repeated = "XQST0111"},
     {"declare revalidation", parse_revalidation, .repeated = "XUST0003"},
+    {"declare ft-option", parse_match_options, .repeated = NULL},
     {"import module", parse_module_import, .repeated = NULL},
     {"import schema", parse_schema_import, .repeated = NULL},
 };
@@ -384,7 +405,7 @@ enum status parse_prolog(struct parser *parser)
     parser->is_library = lexer_phrase(lexer, "module namespace");
     if (parser->is_library) {
         struct expr *module;
-        TRY(parser_add_declaration(parser, CONSTRUCT_MODULE, start, &module));
+        TRY(add_declaration(parser, CONSTRUCT_MODULE, start, &module));
         TRY(parse_prefix_binding(parser, &module->unevaluated->name));
         TRY(lexer_expect(lexer, ";"));
     }

@@ -6,10 +6,10 @@
 #include "cache/backend/basex/binds.h"
 #include "cache/backend/basex/framing.h"
 #include "cache/backend/basex/prolog.h"
-#include "cache/backend/basex/read_only.h"
 #include "cache/proxy/basex_tcp/commands.h"
 #include "cache/proxy/basex_tcp/password_table.h"
 #include "cache/proxy/basex_tcp/session_options.h"
+#include "planner/syntax/effects.h"
 
 int LLVMFuzzerTestOneInput(const uint8_t *data, size_t size);
 
@@ -65,7 +65,7 @@ static void read_request(struct span request, struct buffer *binds)
     if (opcode == OP_COMMAND) {
         struct buffer scratch = {0};
         struct span text = span_take_until(&request, '\0');
-        xquery_is_read_only(command_classify(text, true, &scratch).argument);
+        xquery_may_write(command_classify(text, true, &scratch).argument);
         command_may_drop_user(text);
         buffer_free(&scratch);
     }

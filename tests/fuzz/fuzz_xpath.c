@@ -4,6 +4,8 @@
 #include <stdlib.h>
 
 #include "planner/pattern/pattern.h"
+#include "planner/syntax/effects.h"
+#include "planner/syntax/template.h"
 #include "planner/xdm/atomic.h"
 #include "tests/support/dom.h"
 
@@ -51,9 +53,16 @@ int LLVMFuzzerTestOneInput(const uint8_t *data, size_t size)
     struct arena arena = ARENA((size_t)1 << 26);
     struct xpath *xpath;
     size_t offset;
-    if (quirks_parse_xpath(&arena, (struct span){(const char *)data, size}, &xpath, &offset) == OK)
-        check(xpath, &arena);
-    else if (offset > size)
+    if (xpath_parse_any(&arena, (struct span){(const char *)data, size}, &xpath, &offset) == OK) {
+        bool may_write = xpath_may_write(xpath);
+        if (xpath_check_evaluable(xpath, &offset) == OK && quirks_find(&arena, xpath) == OK) {
+            if (may_write)
+                abort();
+            xpath_template_hash(xpath);
+            check(xpath, &arena);
+        }
+    }
+    if (offset > size)
         abort();
     arena_free(&arena);
     return 0;

@@ -341,7 +341,7 @@ static void syntax_errors_have_an_offset(void **state)
         {"declare namespace p = ^'" XML_NAMESPACE "'; 1", "reserved"},
         {"declare variable $v external; declare variable $^v external; 1", "already declared"},
         {"declare variable $v external; ^declare namespace p = 'u'; 1", "before variables"},
-        {"declare default element namespace ''; declare default element ^namespace 'u'; 1",
+        {"declare default element namespace ''; ^declare default element namespace 'u'; 1",
          "already declared"},
     };
     for (size_t i = 0; i < COUNT_OF(cases); i++)
@@ -352,27 +352,25 @@ static void other_xquery_is_refused_by_name(void **state)
 {
     (void)state;
     static const char *const cases[][2] = {
-        {"^<a/>", "a node constructor"},
-        {"text ^{ 1 }", "a constructor"},
-        {"//a ^! b", "'!'"},
-        {"//a ^=> count()", "'=>'"},
-        {"^[1]", "an array"},
-        {"count^#1", "a function reference"},
+        {"^namespace p { 'u' }", "a namespace constructor"},
         {"^(# db:x #) { 1 }", "a pragma"},
-        {"1 ^instance of item()", "'instance of'"},
-        {"1 ^cast as xs:string", "'cast as'"},
+        {"^validate lax { 1 }", "'validate'"},
         {"a ^otherwise b", "'otherwise'"},
         {"a ^contains text 'b'", "'contains text'"},
+        {"for $v ^score $s in a return $s", "a score variable"},
+        {"^for tumbling window $w in a start when 1 return $w", "a window"},
+        {"for $v in a order by $v ^collation 'c' return $v", "a collation"},
         {"//a/^namespace::*", "the axis namespace::"},
         {"//a/^following-sibling-or-self::*", "the axis following-sibling-or-self::"},
         {"child::^namespace-node()", "namespace-node()"},
-        {"document-node(^element(a))", "kind test"},
-        {"//a[^matches(., 'b')]", "the function matches()"},
-        {"^contains(., 'a', 'b')", "with 3 arguments"},
+        {"^document-node(element(a))", "kind test"},
+        {"element(a, ^xs:untyped)", "kind test"},
+        {"//a[^unparsed-text('b')]", "the function unparsed-text()"},
+        {"^job:list()", "the function job:list()"},
+        {"^not(1, 2, 3)", "with 3 arguments"},
         {"^count()", "with 0 arguments"},
-        {"for $v ^at $i in a return $i", "a positional variable"},
-        {"for $v in a ^group by $v return $v", "'group by'"},
-        {"for $v in a order by $v ^where 1 return $v", "after 'order by'"},
+        {"^name#0", "reads the focus"},
+        {"try { 1 } catch * { ^$err:module }", "$err:module"},
         {"^doc('http://example.org/a')", "plain database name"},
         {"^doc('d/../a')", "plain database name"},
         {"^collection('d/50% off')", "valid path"},
@@ -381,19 +379,18 @@ static void other_xquery_is_refused_by_name(void **state)
         {"^doc('d/a#b#c.xml')", "valid path"},
         {"^db:get('d/a')", "plain database name"},
         {"^db:get('d', 'a./1.xml')", "valid path"},
-        {"^doc(//a)", "plain database name"},
         {"xquery version ^'4.0'; 1", "version"},
-        {"^declare context item := 1; .", "'declare context'"},
-        {"^declare function local:f() { 1 }; 1", "'declare function'"},
+        {"^declare context item := 1; .", "'declare context item'"},
+        {"^declare base-uri 'u'; 1", "declare base-uri"},
+        {"declare function local:f() ^external; 1", "an external function"},
+        {"declare %^basex:lazy variable $v := 1; 1", "%basex:lazy"},
         {"declare option ^db:chop 'true'; 1", "the option db:chop"},
-        {"declare variable $v ^:= 1; 1", "not external"},
         {"declare variable $v external := ^//a; 1", "not a constant"},
-        {"declare variable $v as ^xs:date external; 1", "xs:date"},
-        {"^import module namespace m = 'u'; 1", "a module"},
-        /* A query that parses is taken to be read-only. */
-        {"delete ^node //a", "an update"},
-        {"insert ^nodes 'a' into //a", "an update"},
-        {"replace ^value of node //a with 'b'", "an update"},
+        {"declare variable $v as ^xs:NOTATION external; 1", "xs:NOTATION"},
+        {"^import module namespace m = 'u'; m:f($m:v)", "a module"},
+        {"^delete node //a", "an update"},
+        {"^insert nodes 'a' into //a", "an update"},
+        {"^replace value of node //a with 'b'", "an update"},
         {"//a ^update {}", "an update"},
         {"^copy $c := /a modify () return $c", "an update"},
         {"^db:drop('d')", "db:drop()"},
@@ -460,7 +457,12 @@ static void *find_unbounded_nesting(void *unused)
         {"", "1", "+1"},
         {"", ".", "|."},
         {"if (1) then ", "1", " else 1"},
-        {"let $v := 1 ", "return 1", ""},
+        {"for $v in 1 ", "return 1", ""},
+        {"<a>", "", "</a>"},
+        {"<a b='{", "1", "}' xmlns='u'/>"},
+        {"[", "1", "]"},
+        {"function() {", "1", "}()"},
+        {"", "1", "!1"},
         {"for $v in ", "1", " return $v"},
         {"some $v in 1 satisfies ", "1", ""},
     };
@@ -527,7 +529,7 @@ static void sizes_are_bounded(void **state)
     assert_ok(run_repeated(variables, XPATH_MAX_NAMES));
     assert_status(run_repeated(variables, XPATH_MAX_NAMES + 1), ERR_LIMIT);
     expect_refusal(ERR_LIMIT, "1 + ^9223372036854775808", "too large");
-    expect_refusal(ERR_LIMIT, "^0.1234567890123456789", "too many digits");
+    expect_refusal(ERR_LIMIT, "^0.1234567890123456789012345678901234567891", "too many digits");
     expect_refusal(ERR_LIMIT, "^1e999", "too large");
 }
 

@@ -1,13 +1,13 @@
 /* The parts of the proxy that decide without a socket. */
 #include "base/clock.h"
 #include "cache/backend/basex/framing.h"
-#include "cache/backend/basex/read_only.h"
 #include "cache/engine/query/reply_cache.h"
 #include "cache/engine/registry/lease.h"
 #include "cache/proxy/basex_tcp/commands.h"
 #include "cache/proxy/basex_tcp/password_table.h"
 #include "cache/proxy/basex_tcp/session_options.h"
 #include "cache/proxy/basex_tcp/throttle.h"
+#include "planner/syntax/effects.h"
 #include "tests/support/check.h"
 
 static void queries_that_only_read(void **state)
@@ -23,7 +23,7 @@ static void queries_that_only_read(void **state)
         "declare function local:f() { 1 }; local:f()",
     };
     for (size_t i = 0; i < COUNT_OF(texts); i++)
-        if (!xquery_is_read_only(span_of(texts[i])))
+        if (xquery_may_write(span_of(texts[i])))
             fail_msg("not recognized: %s", texts[i]);
 }
 
@@ -49,7 +49,7 @@ static void queries_that_may_write(void **state)
         "function-lookup(xs:QName('db:drop'), 1)('d')",
     };
     for (size_t i = 0; i < COUNT_OF(texts); i++)
-        if (xquery_is_read_only(span_of(texts[i])))
+        if (!xquery_may_write(span_of(texts[i])))
             fail_msg("taken for a read: %s", texts[i]);
 }
 

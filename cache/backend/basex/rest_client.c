@@ -14,9 +14,9 @@
 #include "base/http/url.h"
 #include "cache/backend/basex/items.h"
 #include "cache/backend/basex/prolog.h"
-#include "cache/backend/basex/read_only.h"
 #include "cache/backend/basex/token.h"
 #include "cache/backend/basex/transport.h"
+#include "planner/syntax/effects.h"
 
 enum { RANDOM_BYTES = 12, SEPARATOR_SIZE = 2 * RANDOM_BYTES, SERVER_BUFFER = 32 * 1024 };
 
@@ -329,7 +329,7 @@ static enum status run_for_items(struct call *call)
     call->take = take_items;
     enum status status = post(call, true);
     /* The wrapping may be what is wrong, and it shifts the position in a message. */
-    if (status == ERR_QUERY && (is_static_error(failure_message()) || xquery_is_read_only(text)))
+    if (status == ERR_QUERY && (is_static_error(failure_message()) || !xquery_may_write(text)))
         return run_unwrapped(call);
     if (status == OK && (call->in_item || !span_equal(buffer_span(&call->pending), SPAN("0"))))
         return fail(ERR_QUERY, "the query failed after its reply had begun; REST does not say why");

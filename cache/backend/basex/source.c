@@ -6,7 +6,6 @@
 #include "cache/backend/basex/precondition.h"
 #include "cache/backend/basex/prolog.h"
 #include "cache/backend/basex/pull.h"
-#include "cache/backend/basex/read_only.h"
 #include "cache/backend/basex/replay.h"
 #include "cache/backend/basex/token.h"
 
@@ -212,7 +211,6 @@ const struct backend basex_backend = {
     .version = version_major,
     .version_text = version_text,
     .joins_items = joins_items,
-    .is_read_only = xquery_is_read_only,
     .admit = admit,
     .given_preconditions = PRECONDITION_OPEN, /* we open no database but the shared one */
     .confirm = confirm,

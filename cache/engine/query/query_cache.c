@@ -33,7 +33,8 @@ static struct cached_query *compile(const struct backend *backend, struct span t
 {
     struct query *compiled = NULL;
     size_t offset = 0;
-    enum status status = query_compile(text, &compiled, &offset);
+    bool may_write;
+    enum status status = query_compile_with_effects(text, &compiled, &offset, &may_write);
     const char *error = status == OK ? "" : failure_message();
     size_t error_size = strlen(error) + 1;
     struct cached_query *query =
@@ -46,8 +47,7 @@ static struct cached_query *compile(const struct backend *backend, struct span t
                                    .reason = status == OK ? REASON_NONE : reason_for_pass(status),
                                    .status = status,
                                    .error_offset = offset,
-                                   .read_only = status == OK || !backend->is_store ||
-                                                backend->is_read_only(text),
+                                   .read_only = !may_write || !backend->is_store,
                                    .backend = backend,
                                    .references = 1,
                                    .size = text.size};
