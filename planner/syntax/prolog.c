@@ -226,6 +226,7 @@ static enum status parse_schema_import(struct parser *parser, const char *start)
 
 static enum status parse_option(struct parser *parser, const char *start)
 {
+    (void)start;
     struct written_name name;
     struct span value;
     struct expr *option;

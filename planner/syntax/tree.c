@@ -121,6 +121,8 @@ enum status expr_make_unevaluated(struct parser *parser, enum construct construc
                                         .variable = NO_VARIABLE};
     expr->kind = EXPR_UNEVALUATED;
     expr->unevaluated = unevaluated;
+    if (parser->xpath->refusal.status != OK)
+        return OK;
     return refuse_at(parser, at, "%s is not supported", descriptions[construct]);
 }
 

@@ -11,21 +11,32 @@
 
 int LLVMFuzzerTestOneInput(const uint8_t *data, size_t size);
 
+/* Values are written as string() has them, which is the same in every dialect. */
+static enum status run(struct evaluation *evaluation, struct buffer *out)
+{
+    const struct binding binding = {SPAN("v"), SPAN("1"), SPAN("")};
+    struct items items;
+    TRY(evaluation_bind(evaluation, &binding, 1));
+    TRY(evaluation_run(evaluation, evaluation->xpath->body, &items));
+    for (size_t i = 0; i < items.count; i++) {
+        const struct item *item = &items.at[i];
+        if (TYPE(item->type) & ATOMIC_TYPES)
+            TRY(atomic_append_string(evaluation->dialect, item, out));
+        else if (item->type == ITEM_NODE && item->node.segment < FIRST_TREE)
+            buffer_printf(out, "<%u>", item->node.begin);
+        else
+            buffer_printf(out, "<%s>", type_name(item->type));
+    }
+    return OK;
+}
+
 static enum status evaluate(struct dom *dom, const struct xpath *xpath, struct dialect dialect,
                             struct arena *arena, struct buffer *out)
 {
-    const struct binding binding = {SPAN("v"), SPAN("1"), SPAN("")};
     struct evaluation evaluation = {xpath, dialect, arena, &dom->navigator, .work.limit = 20000};
-    struct items items;
-    TRY(evaluation_bind(&evaluation, &binding, 1));
-    TRY(evaluation_run(&evaluation, xpath->body, &items));
-    for (size_t i = 0; i < items.count; i++) {
-        if (items.at[i].type == ITEM_NODE)
-            buffer_printf(out, "<%u>", items.at[i].node.begin);
-        else
-            TRY(atomic_serialize(dialect, &items.at[i], out));
-    }
-    return OK;
+    enum status status = run(&evaluation, out);
+    evaluation_end(&evaluation);
+    return status;
 }
 
 static void check(const struct xpath *xpath, struct arena *arena)
