@@ -232,9 +232,9 @@ static void a_copy_has_its_own_identity_and_parent(void **state)
            "return ($a/b[1] is $b, $a/b[1] is $a/b[2], $a/b[2] is $a/*[last()], count($b/..))",
            "false|false|true|0");
     expect("<a>{//e}</a>/e/../name(), <a>{//e}</a>/e is //e", "a|false");
-    expect("name(root(<a><b/></a>/b))", "a");
+    expect("root(<a><b/></a>/b)/b", "<b/>");
     expect_under(0, "<a/>/(/)", "[XPDY0050]");
-    expect_apart("name(root(<a>{/r}</a>/r/e))", "a", "unsure");
+    expect_apart("count(root(<a>{/r}</a>/r/e)/r)", "1", "unsure");
 }
 
 static void errors_have_the_codes_of_the_standard(void **state)
