@@ -19,6 +19,7 @@ enum { MOST_TREE_NODES = INT32_MAX - 1 };
 struct namespaces {
     struct xml_declaration *at;
     size_t count, capacity;
+    size_t unwritten; /* how many of an element's, at the end, are in scope but not in its tag */
 };
 
 struct subtree {
@@ -41,7 +42,7 @@ struct subtree {
                 struct span value;
                 struct {
                     struct subtree *first;
-                    /* Those that an element declares or uses, in the order of its tag; or NULL. */
+                    /* An element's, in the order of its tag; or NULL. */
                     const struct namespaces *namespaces;
                 };
             };

@@ -62,14 +62,15 @@ static enum status write_declarations(struct writer *writer, const struct subtre
                                       bool starts_copy)
 {
     uint32_t basex = writer->evaluation->dialect.basex;
-    bool backwards = element->copied ? basex && starts_copy && writer->copies % 2 : basex == 9;
+    bool backwards = element->copied ? starts_copy && writer->copies % 2 : basex == 9;
     if (basex && starts_copy)
         TRY(check_default_namespace(writer, element));
     if (element->copied)
         TRY(declare(writer, element->name->prefix, element->name->uri));
-    size_t count = element->namespaces ? element->namespaces->count : 0;
+    const struct namespaces *own = element->namespaces;
+    size_t count = own ? own->count - own->unwritten : 0;
     for (size_t i = 0; i < count; i++) {
-        struct xml_declaration declaration = element->namespaces->at[backwards ? count - 1 - i : i];
+        struct xml_declaration declaration = own->at[backwards ? count - 1 - i : i];
         TRY(declare(writer, declaration.prefix, declaration.uri));
     }
     return declare(writer, element->name->prefix, element->name->uri);
@@ -114,7 +115,7 @@ static enum status write_stored_markup(struct writer *writer, const struct subtr
         return store->markup(store, stored->node, writer->out);
     if (!writer->scope.count) {
         TRY(store->markup(store, stored->node, writer->out));
-        if (!evaluation->dialect.basex || writer->copies % 2 == 0 ||
+        if (writer->copies % 2 == 0 ||
             !may_reorder(stored->kind, span_after(buffer_span(writer->out), before)))
             return OK;
         writer->out->size = before;

@@ -1,7 +1,8 @@
 /* Which namespaces a constructed element has in scope.
  *
- * By the standard it has those of the tags around it, and inherits those of its ancestors. In BaseX
- * it has only those that its own tag declares or its names use. */
+ * Its markup is BaseX's in every dialect: it has only those that its own tag declares or its names
+ * use. By the standard it also has those of the tags around it, and inherits those of its
+ * ancestors. These are kept as *unwritten* ones, for the functions that ask. */
 #include <stdio.h>
 
 #include "base/xml/markup.h"
@@ -97,22 +98,24 @@ enum status tree_bind_names(struct evaluation *evaluation, const struct construc
          child = child->next)
         if (child->name->prefix.size)
             TRY(bind_attribute(evaluation, &own, child));
+    size_t written = own.count;
     for (const struct namespace_scope *scope = constructor->namespaces;
          !evaluation->dialect.basex && scope && scope != evaluation->xpath->namespaces;
          scope = scope->outer)
         if (!span_equal(scope->prefix, name->prefix))
             TRY(add_if_unbound(evaluation, &own, scope->prefix, scope->uri));
+    own.unwritten = own.count - written;
     return own.count ? keep(evaluation, own, element) : OK;
 }
 
-static enum status inherit(struct evaluation *evaluation, const struct subtree *element,
+static enum status inherit(struct evaluation *evaluation, const struct subtree *element, bool all,
                            struct namespaces *scope)
 {
-    for (size_t i = 0; element->namespaces && i < element->namespaces->count; i++)
-        TRY(add_if_unbound(evaluation, scope, element->namespaces->at[i].prefix,
-                           element->namespaces->at[i].uri));
+    const struct namespaces *own = element->namespaces;
+    for (size_t i = 0; own && i < own->count - (all ? 0 : own->unwritten); i++)
+        TRY(add_if_unbound(evaluation, scope, own->at[i].prefix, own->at[i].uri));
     /* A name in no namespace hides the default one. */
-    return element->name && !element->name->uri.size
+    return all && element->name && !element->name->uri.size
                ? add_if_unbound(evaluation, scope, SPAN(""), SPAN(""))
                : OK;
 }
@@ -125,7 +128,8 @@ enum status tree_detach(struct evaluation *evaluation, const struct tree_node *n
     out->next = NULL;
     if (out->kind != NODE_ELEMENT || (basex && !out->has_copies))
         return OK;
-    for (const struct tree_node *above = node->parent; above; above = above->parent) {
+    const struct tree_node *above;
+    for (above = node->parent; above; above = above->parent) {
         TRY(spend(evaluation, 1));
         if (basex && above->subtree->namespaces && !above->subtree->copied)
             return fail(ERR_UNSURE, "BaseX may give a copied element its new ancestors' prefixes");
@@ -136,9 +140,12 @@ enum status tree_detach(struct evaluation *evaluation, const struct tree_node *n
     if (out->stored)
         TRY(tree_expand(evaluation, out));
     struct namespaces scope = {0};
-    TRY(inherit(evaluation, out, &scope));
-    for (const struct tree_node *above = node->parent; above && (!basex || above->subtree->copied);
-         above = above->parent)
-        TRY(inherit(evaluation, above->subtree, &scope));
+    TRY(inherit(evaluation, out, false, &scope));
+    for (above = node->parent; above && above->subtree->copied; above = above->parent)
+        TRY(inherit(evaluation, above->subtree, false, &scope));
+    size_t written = scope.count;
+    for (above = node; above && !basex; above = above->parent)
+        TRY(inherit(evaluation, above == node ? out : above->subtree, true, &scope));
+    scope.unwritten = scope.count - written;
     return keep(evaluation, scope, out);
 }

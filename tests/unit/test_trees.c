@@ -271,7 +271,11 @@ static void namespaces_are_declared_where_they_are_needed(void **state)
            "<a xmlns=\"urn:d\"><e xmlns=\"\" xmlns:p=\"urn:p\"/></a>");
     expect("<a xmlns:p='urn:p'>{//e}</a>", "<a xmlns:p=\"urn:p\"><e/></a>");
     expect("<a>{attribute Q{urn:u}k {}}</a>", "<a xmlns:ns0=\"urn:u\" ns0:k=\"\"/>");
-    expect_apart("<a xmlns:q='urn:q'><b/></a>/b", "<b xmlns:q=\"urn:q\"/>", "<b/>");
+    expect("<a xmlns:q='urn:q'><b/></a>/b", "<b/>");
+    expect_apart(
+        "in-scope-prefixes(<c>{<q:a xmlns:q='urn:q' xmlns='urn:d'><b xmlns=''/></q:a>/b}</c>/b)",
+        "q|xml", "unsure");
+    expect_apart("in-scope-prefixes(<a xmlns:q='urn:q'>{//e}</a>/e)", "p|q|xml", "unsure");
     expect_apart("<a xmlns:p='urn:q'>{/r/@*}</a>",
                  "<a xmlns:p=\"urn:q\" xmlns:p_1=\"urn:p\" p_1:k=\"1\"/>", "unsure");
     expect_apart("<a xmlns='urn:d'>{//*:f}</a>", "<a xmlns=\"urn:d\"><p:f xmlns:p=\"urn:p\"/></a>",

@@ -105,21 +105,38 @@ enum status fn_outermost(struct builtin_call *call, struct items *out)
     return OK;
 }
 
-/* The prefixes that an element has in scope, `xml` last. */
-static enum status find_scope(struct evaluation *evaluation, const struct item *element,
-                              struct namespaces *out)
+static enum status read_start_tag(struct evaluation *evaluation, struct node node,
+                                  struct subtree *out)
 {
-    if (describe_node(evaluation, element).kind != NODE_ELEMENT)
-        return fail_query("XPTY0004", "only an element has namespaces in scope");
-    if (evaluation->dialect.basex && evaluation->xpath->constructs)
-        return fail(ERR_UNSURE, "BaseX has its own rules for the prefixes around constructors");
     struct span tag;
     struct subtree document;
-    TRY(first_markup(evaluation, element->node, &tag));
+    TRY(first_markup(evaluation, node, &tag));
     TRY(tree_parse(evaluation, tag, &document));
     if (!document.first || document.first->kind != NODE_ELEMENT)
         return fail(ERR_DAMAGED, "the markup of an element has no start tag");
-    *out = document.first->namespaces ? *document.first->namespaces : (struct namespaces){0};
+    *out = *document.first;
+    return OK;
+}
+
+/* The prefixes that an element has in scope, `xml` last. */
+static enum status find_scope(struct evaluation *evaluation, const struct item *item,
+                              struct namespaces *out)
+{
+    if (describe_node(evaluation, item).kind != NODE_ELEMENT)
+        return fail_query("XPTY0004", "only an element has namespaces in scope");
+    if (evaluation->dialect.basex && evaluation->xpath->constructs)
+        return fail(ERR_UNSURE, "BaseX has its own rules for the prefixes around constructors");
+    struct subtree element = {.stored = true, .node = item->node};
+    if (is_constructed(item->node))
+        TRY(tree_detach(evaluation, item->node.constructed, &element));
+    if (element.stored)
+        TRY(read_start_tag(evaluation, element.node, &element));
+    *out = (struct namespaces){0};
+    for (size_t i = 0; element.namespaces && i < element.namespaces->count; i++) {
+        struct xml_declaration binding = element.namespaces->at[i];
+        if (binding.uri.size)
+            TRY(namespaces_add(evaluation, out, binding.prefix, binding.uri));
+    }
     return namespaces_add(evaluation, out, SPAN("xml"), SPAN(XML_NAMESPACE));
 }
 
