@@ -1,5 +1,6 @@
 /* The names of constructed nodes: computes them, and checks that they are allowed. */
 #include "planner/eval/tree.h"
+#include "planner/syntax/namespaces.h"
 #include "planner/xdm/xml_text.h"
 
 static bool is_in_call(const struct evaluation *evaluation)
@@ -12,9 +13,7 @@ static enum status resolve_prefix(struct evaluation *evaluation,
 {
     if (constructor->kind == NODE_ATTRIBUTE && !name->prefix.size)
         return OK;
-    const struct namespace_scope *scope = constructor->namespaces;
-    for (; scope && !span_equal(scope->prefix, name->prefix); scope = scope->outer)
-        TRY(spend(evaluation, 1));
+    const struct namespace_scope *scope = namespace_find(constructor->namespaces, name->prefix);
     name->uri = scope ? scope->uri : SPAN("");
     if (!name->uri.size && name->prefix.size)
         return fail_query("XQDY0074", "the prefix '%.*s' is not declared", SPAN_ARG(name->prefix));
