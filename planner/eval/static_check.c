@@ -254,6 +254,8 @@ static enum status check_prolog(struct static_check *check)
 enum status static_check_query(struct evaluation *evaluation)
 {
     const struct xpath *xpath = evaluation->xpath;
+    if (xpath->disputed)
+        return fail(ERR_UNSURE, "the store may reject or misread %s", xpath->disputed);
     struct static_check check = {.evaluation = evaluation};
     check.types = ARENA_ARRAY(evaluation->arena, unsigned, xpath->variable_count);
     check.infos = ARENA_ARRAY(evaluation->arena, struct static_info, xpath->variable_count);

@@ -131,6 +131,8 @@ static enum status parse_error_tests(struct parser *parser, struct catch_clause 
         struct written_name name;
         if (!lexer_name(&parser->lexer, &name))
             return lexer_unexpected(&parser->lexer, "the name of an error, or '*'");
+        if (name.form == NAME_BARE && name.local.size && parser_element_namespace(parser).size)
+            parser->xpath->disputed = "the name of an error in the default namespace";
         TRY(ARENA_RESERVE(parser->arena, tests, capacity, clause->test_count + 1));
         tests[clause->test_count] = (struct node_test){.kinds = KIND(NODE_ELEMENT)};
         TRY(parser_set_name_test(parser, &name, &tests[clause->test_count++]));

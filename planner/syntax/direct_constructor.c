@@ -1,5 +1,5 @@
-/* Parses direct node constructors. They are XML, in which white space and `(:` are text, so here the
- * cursor moves by the byte and not by the word. */
+/* Parses direct node constructors. They are XML, in which white space and `(:` are text, so here
+ * the cursor moves by the byte and not by the word. */
 #include "planner/syntax/parser.h"
 
 enum { MOST_ATTRIBUTES = XPATH_MAX_NAMES };
@@ -80,8 +80,8 @@ static enum status read_character(struct parser *parser, bool in_attribute,
 static enum status add_text(struct parser *parser, struct expr *node, struct literal_text *text)
 {
     struct span part = {text->data, text->size};
-    bool kept = text->significant || parser->preserves_space ||
-                node->constructor->kind == NODE_ATTRIBUTE;
+    bool kept =
+        text->significant || parser->preserves_space || node->constructor->kind == NODE_ATTRIBUTE;
     *text = (struct literal_text){0};
     return kept && part.size ? expr_add_string(parser, node, part) : OK;
 }
@@ -164,7 +164,7 @@ static enum status check_declaration(struct parser *parser, const char *at, stru
     if (prefix.size && !uri.size)
         return reject_at(parser, at, "XQST0085", "a prefix cannot be undeclared");
     if (span_equal(prefix, SPAN("xml")))
-        return refuse_at(parser, at, "declaring the prefix xml is not supported");
+        parser->xpath->disputed = "a declaration of the prefix xml";
     /* The standard normalizes the URI, and BaseX does not. */
     if (span_has_any(uri, " \t\n\r"))
         return refuse_at(parser, at, "white space in a declared namespace is not supported");
@@ -178,16 +178,17 @@ static enum status declare(struct parser *parser, const struct attribute *attrib
     if (!attribute->literal)
         return reject_at(parser, at, "XQST0022", "a namespace declaration must be literal");
     struct span prefix = attribute->name.form == NAME_PREFIXED ? attribute->name.local : SPAN("");
-    struct span uri = attribute->expr->count ? attribute->expr->operands[0]->literal.text : SPAN("");
+    struct span uri =
+        attribute->expr->count ? attribute->expr->operands[0]->literal.text : SPAN("");
     TRY(check_declaration(parser, at, prefix, uri, outer));
     const struct span parts[] = {prefix, {"", 1}, uri, {"", 1}};
-    for (size_t i = 0; i < COUNT_OF(parts); i++)
+    for (size_t i = 0; i < COUNT_OF(parts) && !span_equal(prefix, SPAN("xml")); i++)
         TRY(append(parser, packed, parts[i]));
     return parser_bind_prefix(parser, prefix, uri);
 }
 
-/* A declaration holds for the whole tag, even for the expressions in attributes before it. So a copy
- * of the parser reads ahead for them. */
+/* A declaration holds for the whole tag, even for the expressions in attributes before it. So a
+ * copy of the parser reads ahead for them. */
 static enum status read_declarations(struct parser *parser, struct constructor *element)
 {
     if (parser->skimming || !parser->last_xmlns || parser->last_xmlns < parser->lexer.at)

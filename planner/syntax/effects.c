@@ -60,6 +60,7 @@ static bool construct_may_write(const struct unevaluated *unevaluated, bool on_c
     case CONSTRUCT_NAMESPACE:
     case CONSTRUCT_VALIDATE:
     case CONSTRUCT_OTHERWISE:
+    case CONSTRUCT_TERNARY:
     case CONSTRUCT_WINDOW:
     case CONSTRUCT_WINDOW_EDGE:
     case CONSTRUCT_BINDING:

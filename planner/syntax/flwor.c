@@ -157,6 +157,21 @@ static enum status parse_order_by(struct parser *parser, struct expr *flwor)
     return expr_add(parser, flwor, clause);
 }
 
+/* All keys of one name stand for the last variable that is bound to it. */
+static void drop_key(struct parser *parser, const struct written_name *name, struct expr *clause)
+{
+    for (size_t i = 0; i < clause->count; i++) {
+        const struct variable *key = &parser->xpath->variables[clause->operands[i]->variable];
+        if (!name_is(name, key->uri, key->name))
+            continue;
+        clause->count--;
+        memmove(clause->operands + i, clause->operands + i + 1,
+                (clause->count - i) * sizeof *clause->operands);
+        parser->xpath->disputed = "grouping by a variable twice";
+        return;
+    }
+}
+
 /* Adds the key to `clause`, but does not bring its new slot into scope. `outer` is what was in
  * scope before the FLWOR. */
 static enum status parse_group_key(struct parser *parser, const struct local_name *outer,
@@ -166,11 +181,7 @@ static enum status parse_group_key(struct parser *parser, const struct local_nam
     struct written_name name;
     struct expr *key;
     TRY(parse_variable_name(parser, &name));
-    for (size_t i = 0; i < clause->count; i++) {
-        const struct variable *other = &parser->xpath->variables[clause->operands[i]->variable];
-        if (name_is(&name, other->uri, other->name))
-            TRY(refuse_at(parser, name.text.data, "grouping by a variable twice is not supported"));
-    }
+    drop_key(parser, &name, clause);
     if (lexer_at_phrase(lexer, ":=") || lexer_at_phrase(lexer, "as"))
         TRY(parse_let_value(parser, &name, true, flwor));
     const struct local_name *bound = parser_find_local(parser, name.uri, name.local, outer);

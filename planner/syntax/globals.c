@@ -52,7 +52,7 @@ enum status parser_use_global(struct parser *parser, const struct written_name *
         return OK;
     if (!*out)
         TRY(add_global(parser, name, arity, out));
-    if (parser->declaring)
+    if (parser->declaring && parser->declaring != *out)
         set_bit(parser->declaring->uses, (*out)->index);
     return OK;
 }
@@ -98,7 +98,8 @@ static enum status parse_external(struct parser *parser, uint32_t slot,
         TRY(parse_single(parser, &value));
         types |= parser_types(parser, value);
         if (!is_plain(parser, value, slot))
-            TRY(refuse_at(parser, start, "a default value that is not a constant is not supported"));
+            TRY(refuse_at(parser, start,
+                          "a default value that is not a constant is not supported"));
     }
     struct variable *variable = &parser->xpath->variables[slot];
     variable->kind = VARIABLE_EXTERNAL;
@@ -136,6 +137,10 @@ static enum status check_function_name(struct parser *parser, const struct writt
     if (is_reserved_function_name(name))
         return fail_at(&parser->lexer, at, ERR_SYNTAX, "'%.*s' cannot name a function",
                        SPAN_ARG(name->text));
+    static const char *const keywords[] = {"enum", "fn", "get", "gnode", "jnode", "record"};
+    for (size_t i = 0; i < COUNT_OF(keywords); i++)
+        if (name_is(name, parser->function_namespace, span_of(keywords[i])))
+            parser->xpath->disputed = "a function whose name is a keyword of XQuery 4";
     if (!name->uri.size)
         return reject_at(parser, at, "XQST0060", "a function's name must have a namespace");
     if (namespace_is_reserved(name->uri))

@@ -1,8 +1,36 @@
 /* Reads names, and resolves their prefixes. */
+#include "planner/syntax/location.h"
 #include "planner/syntax/parser.h"
+
+#define LETTERS "abcdefghijklmnopqrstuvwxyzABCDEFGHIJKLMNOPQRSTUVWXYZ"
+#define DIGITS "0123456789"
+
+/* Whether its scheme and its authority, if it has those, are of the usual kind. */
+static bool is_plain_uri(struct span uri)
+{
+    struct span rest = uri, scheme = span_take_until(&rest, ':');
+    if (scheme.size == uri.size || span_has_any(scheme, "/?#"))
+        rest = uri;
+    else if (!scheme.size || !strchr(LETTERS, *scheme.data) ||
+             !span_has_only(scheme, LETTERS DIGITS "+-."))
+        return false;
+    if (!span_take_prefix(&rest, SPAN("//")))
+        return true;
+    struct span before_fragment = span_take_until(&rest, '#');
+    struct span port = span_take_until(&before_fragment, '/'), host = span_take_until(&port, ':');
+    return span_has_only(host, LETTERS DIGITS "-._") && span_has_only(port, DIGITS);
+}
+
+/* The standard leaves it open whether a namespace must be a valid URI. */
+void parser_note_namespace(struct parser *parser, struct span uri)
+{
+    if (!location_is_valid_uri(uri) || !is_plain_uri(uri))
+        parser->xpath->disputed = "a namespace that is no plain URI";
+}
 
 enum status parser_bind_prefix(struct parser *parser, struct span prefix, struct span uri)
 {
+    parser_note_namespace(parser, uri);
     if (parser->prefix_count++ == XPATH_MAX_NAMES)
         return fail_at(&parser->lexer, parser->lexer.at, ERR_LIMIT,
                        "the query declares more than %d prefixes", XPATH_MAX_NAMES);
@@ -50,6 +78,7 @@ enum status parser_resolve_name(struct parser *parser, struct written_name *name
         return OK;
     TRY(lexer_braced_uri(&parser->lexer, &name->uri));
     TRY(xml_normalize_space(parser->arena, &name->uri));
+    parser_note_namespace(parser, name->uri);
     if (span_equal(name->uri, SPAN(XMLNS_NAMESPACE)))
         return reject_at(parser, name->text.data, "XQST0070", "the xmlns namespace is reserved");
     return OK;

@@ -42,6 +42,7 @@ static const struct infix infixes[] = {
     {"ge", BINDS_COMPARISON, EXPR_VALUE_COMPARISON, GREATER_EQUAL},
     {"is", BINDS_COMPARISON, EXPR_NODE_COMPARISON, EQUAL},
     {"contains text", BINDS_CONTAINS_TEXT, EXPR_UNEVALUATED, CONSTRUCT_CONTAINS_TEXT},
+    {"?:", BINDS_OTHERWISE, EXPR_UNEVALUATED, CONSTRUCT_OTHERWISE},
     {"otherwise", BINDS_OTHERWISE, EXPR_UNEVALUATED, CONSTRUCT_OTHERWISE},
     {"||", BINDS_CONCATENATION, EXPR_CALL, FN_CONCAT},
     {"to", BINDS_RANGE, EXPR_CALL, FN_RANGE},
@@ -79,7 +80,7 @@ static enum status parse_simple_map(struct parser *parser, struct expr **out)
 {
     struct lexer *lexer = &parser->lexer;
     TRY(parse_path(parser, out));
-    while (lexer->at[0] == '!' && lexer->at[1] != '=') {
+    while (lexer->at[0] == '!' && lexer->at[1] != '=' && lexer->at[1] != '!') {
         struct parser_focus outer = parser->focus;
         struct expr *right;
         lexer_advance(lexer, 1);
@@ -216,7 +217,14 @@ static enum status parse_from(struct parser *parser, enum precedence weakest, st
 
 enum status parse_operators(struct parser *parser, struct expr **out)
 {
-    return parse_from(parser, BINDS_OR, out);
+    TRY(parse_from(parser, BINDS_OR, out));
+    const char *start = parser->lexer.at;
+    if (!lexer_symbol(&parser->lexer, "??"))
+        return OK;
+    TRY(expr_wrap_unevaluated(parser, CONSTRUCT_TERNARY, start, out));
+    TRY(parse_operand_of(parser, *out));
+    TRY(lexer_expect(&parser->lexer, "!!"));
+    return parse_operand_of(parser, *out);
 }
 
 enum status parse_additive(struct parser *parser, struct expr **out)

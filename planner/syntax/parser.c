@@ -58,6 +58,8 @@ enum status parse_single(struct parser *parser, struct expr **out)
         {"rename node", parse_update},
         {"invoke updating", parse_updating_call},
         {"updating $", parse_updating_call},
+        {"updating %", parse_updating_call},
+        {"updating function", parse_updating_call},
     };
     const struct local_name *outer = parser->locals;
     size_t i = *parser->lexer.at >= 'a' ? 0 : COUNT_OF(openings);

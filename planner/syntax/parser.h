@@ -3,7 +3,8 @@
  *
  * Only text outside the grammar stops it. A construct that we do not evaluate, or a static error,
  * becomes the tree's refusal, and parsing goes on. A query without a refusal may never reach the
- * store, so whatever some version of BaseX rejects or reads in another way must leave one. */
+ * store, so whatever some version of BaseX rejects or reads in another way must leave one, or be
+ * marked as disputed. */
 #pragma once
 
 #include "planner/syntax/lexer.h"
@@ -142,6 +143,7 @@ static inline unsigned parser_types(const struct parser *parser, const struct ex
 }
 
 /* names.c */
+void parser_note_namespace(struct parser *parser, struct span uri);
 MUST_USE enum status parser_bind_prefix(struct parser *parser, struct span prefix, struct span uri);
 struct span parser_element_namespace(const struct parser *parser);
 /* Sets the name's URI, which is `fallback` if it has no prefix. */

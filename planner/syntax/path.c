@@ -114,7 +114,8 @@ static enum status parse_postfixes(struct parser *parser, struct expr **value)
             TRY(parse_filter(parser, value));
         else if (lexer_at_phrase(lexer, "("))
             TRY(parse_dynamic_call(parser, NULL, value));
-        else if (lexer_symbol(lexer, "?"))
+        else if (!lexer_at_phrase(lexer, "??") && !lexer_at_phrase(lexer, "?:") &&
+                 lexer_symbol(lexer, "?"))
             TRY(parse_lookup(parser, value));
         else
             return OK;

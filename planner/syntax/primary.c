@@ -1,6 +1,8 @@
 /* Parses the primary expressions but calls and node constructors: literals, maps, arrays, lookups
  * and string constructors. */
+#include "base/dictionary.h"
 #include "planner/syntax/parser.h"
+#include "planner/xdm/atomic.h"
 
 static enum status parse_number(struct parser *parser, struct expr **out)
 {
@@ -34,6 +36,28 @@ static enum status parse_square_array(struct parser *parser, struct expr **out)
     return lexer_expect(lexer, "]");
 }
 
+/* From 11 on, BaseX rejects a repeated literal key even in a map that is never made. */
+static enum status note_repeated_keys(struct parser *parser, const struct expr *map)
+{
+    struct dictionary seen = {0};
+    enum status status = OK;
+    for (size_t i = 0; map->count > 2 && i < map->count && status == OK; i += 2) {
+        if (map->operands[i]->kind != EXPR_LITERAL)
+            continue;
+        const struct item *key = &map->operands[i]->literal;
+        double number = is_number(key) ? number_as_double(key) : 0;
+        struct span bytes =
+            is_number(key) ? (struct span){(const char *)&number, sizeof number} : key->text;
+        size_t count = seen.count;
+        uint32_t id;
+        status = dictionary_add(&seen, bytes, &id);
+        if (seen.count == count)
+            parser->xpath->disputed = "a map with a key twice";
+    }
+    dictionary_free(&seen);
+    return status;
+}
+
 static enum status parse_map(struct parser *parser, struct expr **out)
 {
     struct lexer *lexer = &parser->lexer;
@@ -44,6 +68,7 @@ static enum status parse_map(struct parser *parser, struct expr **out)
         TRY(lexer_expect(lexer, ":"));
         TRY(parse_operand_of(parser, *out));
     }
+    TRY(note_repeated_keys(parser, *out));
     return lexer_expect(lexer, "}");
 }
 

@@ -98,7 +98,9 @@ static enum status parse_element_namespace(struct parser *parser, const char *st
 static enum status parse_function_namespace(struct parser *parser, const char *start)
 {
     (void)start;
-    return parse_namespace_uri(parser, &parser->function_namespace);
+    TRY(parse_namespace_uri(parser, &parser->function_namespace));
+    parser_note_namespace(parser, parser->function_namespace);
+    return OK;
 }
 
 /* Takes one of two keywords. */

@@ -241,6 +241,9 @@ struct xpath {
     size_t database_count;
     unsigned document_forms; /* bit n is set if the form with value n occurs */
     struct output_parameters output;
+    /* Names a valid construct that some version of BaseX rejects or reads in another way, or is
+     * NULL. Only files and URLs get an answer from us then. */
+    const char *disputed;
     /* Why the query cannot be evaluated here: its first unevaluated construct or static error. The
      * status is OK in a tree from xpath_parse(). */
     struct refusal {

@@ -13,11 +13,12 @@
     X(CONSTRUCT_FOCUS, "the focus")       /* read where there is none */                          \
     X(CONSTRUCT_STEP, "a step")           /* text: its axis and test; the predicates */           \
     X(CONSTRUCT_COLLATION, "a collation") /* text: its URI; the key */                            \
-    X(CONSTRUCT_NAMESPACE, "a namespace constructor") /* the prefix, the URI */                   \
-    X(CONSTRUCT_VALIDATE, "'validate'")               /* text: the mode; the operand */           \
-    X(CONSTRUCT_PRAGMA, "a pragma")                   /* name, text; the operand */               \
-    X(CONSTRUCT_OTHERWISE, "'otherwise'")             /* both sides */                            \
-    X(CONSTRUCT_WINDOW, "a window clause")            /* text: its kind; input, edges, binding */ \
+    X(CONSTRUCT_NAMESPACE, "a namespace constructor")    /* the prefix, the URI */                \
+    X(CONSTRUCT_VALIDATE, "'validate'")                  /* text: the mode; the operand */        \
+    X(CONSTRUCT_PRAGMA, "a pragma")                      /* name, text; the operand */            \
+    X(CONSTRUCT_OTHERWISE, "'otherwise' or '?:'")        /* both sides */                         \
+    X(CONSTRUCT_TERNARY, "BaseX's conditional operator") /* as those of `if` */                   \
+    X(CONSTRUCT_WINDOW, "a window clause")        /* text: its kind; input, edges, binding */     \
     X(CONSTRUCT_WINDOW_EDGE, "a window clause")   /* text: start or end; bindings, condition */   \
     X(CONSTRUCT_BINDING, "a variable")            /* variable; text: its role; perhaps a value */ \
     X(CONSTRUCT_INSERT, "an update")              /* text: where; the source, the target */       \

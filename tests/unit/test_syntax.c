@@ -100,7 +100,7 @@ static const char *const reads[] = {
     "declare option output:cdata-section-elements 'a'; 'delete node, import', transform",
     "copy $c := a modify (delete node $c/b, rename node $c as 'c') return $c",
     "a update { insert node b as first into . }, a transform with { replace node b with c }",
-    "db:list() ! json:parse(.), 1e999, if (1) then 2",
+    "db:list() ! json:parse(.), 1e999, if (1) then 2, (a) ?: 1, 1 ?? 2 !! 3",
 };
 
 static const char *const writes[] = {
@@ -152,6 +152,25 @@ static void every_prefix_is_parsed_or_refused(void **state)
             arena_free(&arena);
         }
     }
+}
+
+static void what_a_store_may_reject_is_disputed(void **state)
+{
+    (void)state;
+    static const char *const disputed[] = {
+        "<a xmlns='1a:b'/>",
+        "Q{%}a",
+        "declare namespace p = 'http://a:b/'; 1",
+        "declare default function namespace 'u'; declare function get() { 1 }; 1",
+        "declare default element namespace 'u'; try { 1 } catch a { 2 }",
+        "if (1) then 1 else map { 1: a, 'b': b, 1.0: c }",
+        "for $a in 1 group by $b := 1, $b := 2 return $b",
+    };
+    for (size_t i = 0; i < COUNT_OF(disputed); i++)
+        if (!parse(disputed[i])->disputed)
+            fail_msg("not disputed: %s", disputed[i]);
+    assert_null(
+        parse("<a xmlns='http://a.b:80/c#' xmlns:p='urn:a:b'/>, map { 1: 1, '1': 1 }")->disputed);
 }
 
 static void an_unknown_function_keeps_its_name(void **state)
@@ -282,6 +301,7 @@ int main(void)
         cmocka_unit_test(static_errors_have_their_codes),
         cmocka_unit_test(writes_are_told_from_reads),
         cmocka_unit_test(every_prefix_is_parsed_or_refused),
+        cmocka_unit_test(what_a_store_may_reject_is_disputed),
         cmocka_unit_test(an_unknown_function_keeps_its_name),
         cmocka_unit_test(direct_constructors_are_read_as_xml),
         cmocka_unit_test(functions_capture_what_they_read),
