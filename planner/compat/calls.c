@@ -30,6 +30,14 @@ static bool may_spell_truth(struct quirk_search *search, const struct expr *expr
     return false;
 }
 
+/* Up to 10.7, it drops an earlier sort or reversal, which would decide the ties. */
+static void check_sort(struct quirk_search *search, const struct expr *call)
+{
+    const struct expr *input = expr_inlined(search, call->operands[0]);
+    if (is_call(input, FN_SORT) || is_call(input, FN_REVERSE))
+        quirks_forward(search, BASEX_9 | BASEX_10, "the order of ties in a second sort");
+}
+
 enum status quirks_in_call(struct quirk_search *search, struct expr *call, struct usage usage)
 {
     TRY(quirks_in_map(search, call));
@@ -50,6 +58,8 @@ enum status quirks_in_call(struct quirk_search *search, struct expr *call, struc
         quirks_in_own_value(search, call, usage.focus);
     if (function == FN_MATH_POW && is_call(expr_inlined(search, call->operands[0]), FN_MATH_POW))
         quirks_forward(search, ANY_BASEX, "a power of a power");
+    if (function == FN_SORT)
+        check_sort(search, call);
     if (function == FN_INSTANCE_OF || function == FN_TREAT)
         quirks_in_narrowing(search, call->operands[0]->kind == EXPR_CONTEXT ? usage.focus
                                                                             : call->operands[0]);

@@ -120,16 +120,28 @@ static enum status inline_call(struct expansion *expansion, struct expr *call,
     return OK;
 }
 
-/* For a copied call, of a function item or with one. */
+/* Turns `for $p in a return BODY` into `for $p in a where BODY return $p`. */
+static enum status make_filter(struct expansion *expansion, struct expr *flwor)
+{
+    struct expr **operands = flwor->operands, *condition = operands[1];
+    struct expr variable = {EXPR_VARIABLE, flwor->id, .variable = operands[0]->variable};
+    TRY(add_copy(expansion, &(struct expr){EXPR_WHERE, .id = flwor->id}, 1, &operands[1]));
+    operands[1]->operands[0] = condition;
+    return add_copy(expansion, &variable, 0, &operands[flwor->count++]);
+}
+
+/* For a copied call, which may be of a function item, or apply one to each item. */
 static enum status inline_function_item(struct expansion *expansion, struct expr *call)
 {
-    if (call->function != FN_DYNAMIC_CALL)
+    bool filters = call->function == FN_FILTER, loops = filters || call->function == FN_FOR_EACH;
+    if (!loops && call->function != FN_DYNAMIC_CALL)
         return OK;
-    const struct expr *item = function_of(expansion, call->operands[0]);
+    const struct expr *item = function_of(expansion, call->operands[loops]);
     if (!item || !may_inline(expansion, item->callee, call->count - 1))
         return OK;
-    return inline_call(expansion, call, item->callee, item->operands[0], EXPR_LET,
-                       call->operands + 1);
+    TRY(inline_call(expansion, call, item->callee, item->operands[0], loops ? EXPR_FOR : EXPR_LET,
+                    call->operands + !loops));
+    return filters ? make_filter(expansion, call) : OK;
 }
 
 /* Turns a copied `!` into a path. */

@@ -145,6 +145,8 @@ enum status guard_operand(struct evaluation *evaluation, const struct expr *call
 {
     if (call->kind != EXPR_CALL)
         return OK;
+    if (call->function == FN_FOR_EACH && call->guards & GUARD_NESTING)
+        TRY(guard_nesting(evaluation, items));
     if (call->function == FN_SUBSEQUENCE && call->guards & GUARD_LAST_ITEM)
         TRY(check_subsequence(evaluation, call, focus, items->count));
     if (call->guards & GUARD_INTEGERS)

@@ -38,6 +38,16 @@ static inline uint64_t count_up_to_two(const struct exec_state *state, int node)
     return count;
 }
 
+/* Whether the node, or one above it, stands for more than its step could reach. The pattern builder
+ * allows that where it runs out of nodes, or cannot tell where a step starts. */
+static inline bool is_widened(const struct pattern *pattern, int node)
+{
+    FOR_EACH_BIT(step, pattern_path(pattern, node) & ~pattern->roots)
+        if (pattern->nodes[step].axis != pattern->nodes[step].expr->step.axis)
+            return true;
+    return pattern->ignores_names;
+}
+
 /* pushdown_guard.c: a value test could meet a value that the store compares in another way. */
 MUST_USE enum status pushdown_guard_check(const struct exec_state *state);
 

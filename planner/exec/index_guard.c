@@ -300,6 +300,8 @@ static enum status check_lookup(struct exec_state *state, const struct evaluatio
     find_chain(state->matcher.pattern, node, &chain);
     if (!chain.count)
         return OK;
+    if (state->matcher.pattern->ignores_names)
+        return fail_rewriting("a lookup in a query with so many steps");
     for (int at = 1; at < chain.count; at++) {
         TRY(check_any_node(state, &chain, at));
         if (skips_needed_check(snapshot, &chain, at))
@@ -396,8 +398,11 @@ static enum status check_alternatives(const struct exec_state *state,
 
 static enum status check_own_attributes(const struct exec_state *state, int node)
 {
-    struct changed_node change = {node, state->matcher.pattern->nodes[node]};
-    change.node.axis = AXIS_CHILD;
+    const struct pattern *pattern = state->matcher.pattern;
+    struct changed_node change = {node, pattern->nodes[node]};
+    /* A shared node may hang below an ancestor of the node that the step starts from. */
+    if (!(pattern->expr_flags[change.node.expr->id] & FLAG_SHARED))
+        change.node.axis = AXIS_CHILD;
     for (size_t i = 0; i < state->params->snapshot->segment_count; i++) {
         struct selection classes;
         TRY(match_steps_to(&state->segments[i], node, &change, &classes));

@@ -62,7 +62,7 @@ bool name_guard_tests_element(const struct exec_state *state, int node)
     const struct pattern *pattern = state->matcher.pattern;
     if (!(pattern->nodes[node].test.kinds & KIND(NODE_ELEMENT)))
         return false;
-    if (pattern->nodes[node].test.has_local)
+    if (pattern->nodes[node].test.has_local || pattern->ignores_names)
         return true;
     node_set same = same_nodes(pattern, node);
     FOR_EACH_BIT(other, same)
@@ -207,7 +207,7 @@ enum status name_guard_check(const struct exec_state *state)
     FOR_EACH_BIT(node, pattern->all & ~pattern->roots) {
         struct node_test test = pattern->nodes[node].test;
         test.has_uri &= !pattern->nodes[node].expr->step.named_by_function;
-        if (test.has_local)
+        if (test.has_local || pattern->ignores_names)
             TRY(check_test(state, (int)node, test));
     }
     const struct quirks *quirks = state->params->query->xpath->quirks;

@@ -224,6 +224,8 @@ static enum status check_aggregate(const struct exec_state *state, struct evalua
     struct survey survey = {0};
     bool unlisted = true;
     FOR_EACH_BIT(node, nodes) {
+        if (is_widened(state->matcher.pattern, (int)node))
+            return fail_rewriting("an aggregate in a query with so many steps");
         size_t matches = 0;
         survey.unlisted = false;
         for (size_t i = 0; i < state->params->snapshot->segment_count; i++) {

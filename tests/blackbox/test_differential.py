@@ -1,6 +1,7 @@
 """Every query goes to a real BaseX twice, directly and through the proxy. The bytes must agree.
 
 TWIGCACHE_TEST_EFFORT multiplies the number of databases, and TWIGCACHE_TEST_SEED picks others.
+For a long run that reports every difference, see harness/differential.py.
 """
 
 import os
@@ -10,7 +11,7 @@ from random import Random
 
 import pytest
 
-from harness import generate, twigcache
+from harness import differential, generate, twigcache
 from harness.basex import EXECUTE, FULL, RESULTS
 from harness.pair import EVERYTHING, XQUERY, Pair, default_proxy
 
@@ -24,13 +25,6 @@ def proxy(basex, tmp_path_factory):
 
 def seeds(usual):
     return range(FIRST_SEED, FIRST_SEED + usual * twigcache.EFFORT)
-
-
-def random_documents(random, namespaces):
-    paths = random.choice([None, None, ["1.xml", "sub/2.xml"], ["sub/2.xml", "1.xml", "sub/3.xml"]])
-    if not paths:
-        return generate.document(random, namespaces)
-    return {path: generate.document(random, namespaces) for path in paths}
 
 
 def ask_in_some_way(pair, random, prolog, body):
@@ -49,7 +43,7 @@ def ask_in_some_way(pair, random, prolog, body):
 def test_any_query_on_a_view_of_everything(basex, proxy, seed):
     random = Random(seed)
     namespaces = seed % 3 == 0
-    documents = random_documents(random, namespaces)
+    documents = generate.documents(random, namespaces)
     with Pair(basex, proxy, documents, [EVERYTHING], optimize=random.random() < 0.5) as pair:
         roots = [""] * 12 + [f"collection('{pair.name}')", f"{basex.db_get}('{pair.name}', 'sub')",
                              f"doc('{pair.name}{'' if isinstance(documents, str) else '/1.xml'}')"]
@@ -88,7 +82,7 @@ def test_any_query_on_narrow_views(basex, proxy, seed):
     writer = generate.QueryWriter(random, namespaces)
     prolog = writer.prolog()
     paths = [writer.body("M", longest=40) for _ in range(30)]
-    with Pair(basex, proxy, random_documents(random, namespaces),
+    with Pair(basex, proxy, generate.documents(random, namespaces),
               [prolog + path for path in paths]) as pair:
         before = pair.hits()
         pair.skippable_errors = 5
@@ -97,6 +91,15 @@ def test_any_query_on_narrow_views(basex, proxy, seed):
                           f"count({path} | {random.choice(paths)})", writer.body()):
                 ask_in_some_way(pair, random, prolog, query)
         assert pair.hits() - before >= len(paths)
+
+
+@pytest.mark.parametrize("seed", seeds(6))
+def test_the_xquery_of_applications(basex, proxy, seed):
+    """On a view of everything, on narrow views, and on sparse documents, in turn."""
+    outcome = differential.run(basex, proxy, seed, 120, xpath_share=0)
+    assert not outcome.differences
+    assert outcome.skipped_errors <= 5
+    assert outcome.hits >= 0.3 * outcome.queries
 
 
 @pytest.mark.parametrize("xml, query, expected", [

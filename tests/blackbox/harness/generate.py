@@ -79,6 +79,14 @@ def document(random, namespaces):
     return writer.aside(12) + writer.element(0) + writer.aside(6)
 
 
+def documents(random, namespaces):
+    """One document, or {path: document}."""
+    paths = random.choice([None, None, ["1.xml", "sub/2.xml"], ["sub/2.xml", "1.xml", "sub/3.xml"]])
+    if not paths:
+        return document(random, namespaces)
+    return {path: document(random, namespaces) for path in paths}
+
+
 class SparseWriter:
     """Documents in which most names have one path and most values occur once, with no namespace or
     just a default one. A store takes the most shortcuts on these. Elements n hold numbers."""
@@ -125,8 +133,8 @@ def sparse_documents(random):
     default, prefix = ' xmlns="urn:p"', ' xmlns:p="urn:p"'
     roots = random.choice([[""]] * 8 + [["", ""], ["", ""], [default], [prefix], [default, default],
                                         [default, prefix], ["", default]])
-    documents = {f"{n + 1}.xml": writer.document(root) for n, root in enumerate(roots)}
-    return documents if len(roots) > 1 else documents["1.xml"]
+    by_path = {f"{n + 1}.xml": writer.document(root) for n, root in enumerate(roots)}
+    return by_path if len(roots) > 1 else by_path["1.xml"]
 
 
 # A rule is "WEIGHT TEXT", where `%` and a letter stand for another rule. The first rule of each
