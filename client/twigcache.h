@@ -178,7 +178,7 @@ enum twig_verdict { TWIG_HIT = 0, TWIG_MISS = 1, TWIG_PASS = 2 };
 
 /* The library allocates this, and may add fields at the end. */
 struct twig_item {
-    const char *type; /* such as "element", "attribute", "text" or "xs:integer" */
+    const char *type; /* such as "element", "attribute", "text", "map" or "xs:integer" */
     const char *data; /* serialized, with a terminator that `size` does not count */
     size_t size;
     size_t column;           /* its index in its tuple, from 0 to twig_width() - 1 */

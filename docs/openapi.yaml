@@ -440,7 +440,7 @@ components:
         type: object
         required: [type, value]
         properties:
-          type: {type: string, examples: [element, attribute, text, "xs:integer"]}
+          type: {type: string, examples: [element, attribute, text, map, array, "xs:integer"]}
           value: {type: string, description: Serialized.}
     Tuples: {type: array, items: {$ref: "#/components/schemas/Items"}}
     Value:

@@ -169,7 +169,7 @@ static enum status write_nested(struct serializer *serializer, const struct item
     case ITEM_ARRAY:
         return write_array(serializer, item->array, out);
     case ITEM_FUNCTION:
-        return fail_function(serializer, "SENR0001");
+        return fail_serializing(serializer->dialect, "SENR0001", "a function cannot be serialized");
     default:
         return write_literal(serializer, item, out);
     }

@@ -43,7 +43,7 @@ static enum status write_real(const struct serializer *serializer, const struct 
                               struct buffer *out)
 {
     if (!isfinite(item->real))
-        return fail_serializing(serializer, "SERE0020", "JSON has no infinity and no NaN");
+        return fail_serializing(serializer->dialect, "SERE0020", "JSON has no infinity and no NaN");
     if (serializer->dialect.basex >= 11)
         return atomic_serialize(serializer->dialect, &DOUBLE(item->real), out);
     return atomic_serialize(serializer->dialect, item, out);
@@ -55,7 +55,7 @@ static enum status write_node(struct serializer *serializer, const struct item *
     struct navigator *navigator = serializer->evaluation->navigator;
     struct node_facts facts = describe_node(serializer->evaluation, node);
     if (facts.kind == NODE_ATTRIBUTE)
-        return fail_serializing(serializer, "SENR0001", "an attribute cannot be serialized alone");
+        return fail_serializing(serializer->dialect, "SENR0001", "an attribute cannot be serialized alone");
     if (serializer->dialect.basex &&
         (facts.kind == NODE_DOCUMENT ||
          (!serializer->level && span_equal(facts.name.local, SPAN("json")))))
@@ -78,7 +78,7 @@ static enum status write_value(struct serializer *serializer, const struct items
                                struct buffer *out)
 {
     if (value->count > 1)
-        return fail_serializing(serializer, "SERE0023", "JSON has no sequences of several items");
+        return fail_serializing(serializer->dialect, "SERE0023", "JSON has no sequences of several items");
     if (value->count)
         return write_bounded(serializer, write_item, value->at, out);
     buffer_append(out, SPAN("null"));
@@ -134,7 +134,7 @@ static enum status check_names(struct serializer *serializer, const struct map_e
     TRY(eval_sort(evaluation, names, count, sizeof *names, compare_names, NULL));
     for (size_t i = 1; i < count; i++)
         if (span_equal(names[i - 1], names[i]))
-            return fail_serializing(serializer, "SERE0022", "two keys have the name \"%.*s\"",
+            return fail_serializing(serializer->dialect, "SERE0022", "two keys have the name \"%.*s\"",
                                     SPAN_ARG(names[i]));
     return OK;
 }
@@ -171,7 +171,7 @@ static enum status write_item(struct serializer *serializer, const struct item *
     case ITEM_ARRAY:
         return write_array(serializer, item->array, out);
     case ITEM_FUNCTION:
-        return fail_function(serializer, "SERE0021");
+        return fail_serializing(serializer->dialect, "SERE0021", "a function cannot be serialized");
     case ITEM_NODE:
         return write_node(serializer, item, out);
     case ITEM_DOUBLE:
@@ -197,7 +197,7 @@ enum status json_method_write(struct serializer *serializer, const struct item *
                               struct buffer *out)
 {
     if (serializer->has_item)
-        return fail_serializing(serializer, "SERE0023", "JSON has no sequences of several items");
+        return fail_serializing(serializer->dialect, "SERE0023", "JSON has no sequences of several items");
     serializer->has_item = true;
     return write_item(serializer, item, out);
 }

@@ -5,12 +5,6 @@
 #include "planner/serialize/serializer.h"
 #include "planner/xdm/map.h"
 
-/* BaseX's versions differ in their errors, which a query can catch. */
-#define fail_serializing(serializer, code, ...) \
-    fail((serializer)->dialect.basex ? ERR_UNSURE : ERR_QUERY, "[" code "] " __VA_ARGS__)
-#define fail_function(serializer, code) \
-    fail_serializing(serializer, code, "a function cannot be serialized")
-
 typedef enum status item_writer(struct serializer *serializer, const struct item *item,
                                 struct buffer *out);
 

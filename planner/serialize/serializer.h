@@ -11,6 +11,9 @@
 /* Of what is serialized in memory. */
 enum { LONGEST_SERIALIZATION = 1 << 30 };
 
+/* BaseX's versions differ in their errors, which a query can catch. */
+#define fail_serializing(dialect, code, ...) \
+    fail((dialect).basex ? ERR_UNSURE : ERR_QUERY, "[" code "] " __VA_ARGS__)
 #define fail_too_long() fail(ERR_LIMIT, "the serialized result is over 1 GiB")
 
 struct serializer {

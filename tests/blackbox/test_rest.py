@@ -146,12 +146,12 @@ def test_a_path_below_the_database_narrows_the_context(proxy):
 
 def test_whatever_could_change_the_reply_goes_to_the_store(proxy, database):
     session, query = "fwd=bypass; detail=session", f"{database}?query={quote(VARIABLE)}"
-    for more in ("&id=p1&method=text", "&id=p1&item-separator=-", "&id=p1&id=p2", "&id=p%011",
+    for more in ("&id=p1&method=html", "&id=p1&limit=9", "&id=p1&id=p2", "&id=p%011",
                  "&id=p1&SERIALIZE=false", "&id=p1&context=%3Ca/%3E", "&id=p1&indent=maybe",
                  "&id=p1&indent=yes&indent=no"):
         assert verdict(proxy.send("GET", query + more)) != HIT
     assert verdict(proxy.get(database, NAMES, headers={"Origin": "http://a.example"})) == session
-    for body in (query_body(NAMES, method="text"), query_body(NAMES, ("x", "a", "xs:integer")),
+    for body in (query_body(NAMES, method="html"), query_body(NAMES, ("x", "a", "xs:integer")),
                  query_body(VARIABLE, ("id", "p0"), ("id", "p1")),
                  "<query><text>//person<!-- -->/name</text></query>", "<query><text>//person"):
         assert verdict(proxy.send("POST", database, body)) != HIT

@@ -1,7 +1,11 @@
 /* serialize() and json:serialize(). The output methods are in planner/serialize. */
+#include "base/xml/reader.h"
 #include "planner/eval/fn/builtin.h"
 #include "planner/serialize/serializer.h"
+#include "planner/syntax/namespaces.h"
 #include "planner/xdm/map.h"
+
+enum { READER_WORK = 1000 };
 
 static bool takes_boolean(struct span name)
 {
@@ -30,15 +34,87 @@ static enum status set_from_entry(struct dialect dialect, const struct map_entry
                 SPAN_ARG(name));
 }
 
+struct element_reader {
+    struct xml_handler handler;
+    struct dialect dialect;
+    struct output_parameters *parameters;
+    unsigned depth;
+};
+
+#define fail_element() \
+    fail(ERR_UNSUPPORTED, "output options other than <output:NAME value=\"...\"/> are not supported")
+
+static enum status on_start(struct xml_handler *handler, const struct xml_start *element)
+{
+    struct element_reader *reader = CONTAINER_OF(handler, struct element_reader, handler);
+    struct xml_name name = xml_name_split(element->joined_name);
+    if (++reader->depth == 1)
+        return element->attribute_count ? fail_element() : OK;
+    if (reader->depth > 2 || !span_equal(name.uri, SPAN(OUTPUT_NAMESPACE)) ||
+        element->attribute_count != 1 || !span_equal(element->attributes->joined_name, SPAN("value")))
+        return fail_element();
+    struct span given = element->attributes->value, value = span_trim(given);
+    if (value.size != given.size && reader->dialect.basex)
+        return fail(ERR_UNSURE, "BaseX may trim the value of an output option");
+    if (span_equal(name.local, SPAN("item-separator")))
+        value = given;
+    enum status status = output_parameters_set(reader->parameters, name.local, value);
+    if (status != ERR_SYNTAX)
+        return status;
+    return fail_serializing(reader->dialect, "SEPM0019", "the option output:%.*s is given twice",
+                            SPAN_ARG(name.local));
+}
+
+static enum status on_end(struct xml_handler *handler)
+{
+    CONTAINER_OF(handler, struct element_reader, handler)->depth--;
+    return OK;
+}
+
+static enum status on_text(struct xml_handler *handler, struct span piece)
+{
+    (void)handler;
+    return span_trim(piece).size ? fail_element() : OK;
+}
+
+/* It is read from its markup, since a navigator offers nodes only to the query's own steps. */
+static enum status read_element(struct evaluation *evaluation, struct node element,
+                                struct output_parameters *out)
+{
+    struct element_reader reader = {
+        {on_start, on_end, .text = on_text}, evaluation->dialect, .parameters = out};
+    struct xml_reader *xml;
+    struct buffer markup = {0};
+    TRY(spend(evaluation, READER_WORK));
+    TRY(xml_reader_open(&(struct xml_origin){.path = SPAN("options")}, &reader.handler, &xml));
+    enum status status = evaluation->navigator->markup(evaluation->navigator, element, &markup);
+    if (status == OK)
+        status = xml_reader_feed(xml, buffer_span(&markup));
+    if (status == OK)
+        status = xml_reader_finish(xml);
+    xml_reader_close(xml);
+    buffer_free(&markup);
+    return status;
+}
+
+static bool is_element_of_parameters(const struct evaluation *evaluation, const struct item *item)
+{
+    if (item->type != ITEM_NODE)
+        return false;
+    struct node_facts facts = describe_node(evaluation, item);
+    return facts.kind == NODE_ELEMENT && span_equal(facts.name.uri, SPAN(OUTPUT_NAMESPACE)) &&
+           span_equal(facts.name.local, SPAN("serialization-parameters"));
+}
+
 static enum status read_parameters(struct evaluation *evaluation, const struct item *given,
                                    struct output_parameters *out)
 {
-    if (given->type == ITEM_NODE)
-        return fail(ERR_UNSUPPORTED, "output options in an element are not supported");
+    if (is_element_of_parameters(evaluation, given))
+        return read_element(evaluation, given->node, out);
     if (given->type != ITEM_MAP)
-        return evaluation->dialect.basex
-                   ? fail(ERR_UNSURE, "the output options are no map")
-                   : fail_query("XPTY0004", "the output options must be a map or an element");
+        return fail_serializing(evaluation->dialect, "XPTY0004",
+                                "the output options must be a map or an "
+                                "<output:serialization-parameters>");
     const struct map_entry *entries;
     /* Their order does not matter. */
     TRY(map_entries((struct dialect){0}, evaluation->arena, given->map, &entries));

@@ -8,6 +8,7 @@ import base64
 import http.client
 import http.server
 import os
+import re
 import secrets
 import socket
 import threading
@@ -19,6 +20,8 @@ from . import basex
 from .twigcache import Response
 
 REAL_URL = os.environ.get("TWIGCACHE_REST_URL")
+OUTPUT_PARAMETERS = ("encoding", "indent", "item-separator", "media-type", "method",
+                     "omit-xml-declaration")
 
 
 def authorization(user, password=basex.PASSWORD):
@@ -199,8 +202,7 @@ class Handler(http.server.BaseHTTPRequestHandler):
         given = dict(reversed(pairs))
         if "command" in given:
             return 200, "text/plain", self.session.execute(given["command"]).encode()
-        output = {name: given.pop(name) for name in ("indent", "method", "item-separator")
-                  if name in given}
+        output = {name: given.pop(name) for name in OUTPUT_PARAMETERS if name in given}
         text = given.pop("query", ".")
         return self.query(text, [(name, value, "") for name, value in given.items()], output)
 
@@ -231,12 +233,19 @@ class Handler(http.server.BaseHTTPRequestHandler):
         return 200, "text/plain", b""
 
     def query(self, text, variables, output):
-        self.session.execute("SET SERIALIZER " + ",".join(map("=".join, output.items())))
+        # One declaration voids the request's parameters, except for Content-Type, and lets the
+        # server's configuration apply.
+        declared = dict(re.findall(r"declare option output:([\w-]+) ['\"](.*?)['\"];", text))
+        if self.below or not declared:
+            self.session.execute("SET SERIALIZER " + "".join(
+                f"{name}={value.replace(',', ',,')}," for name, value in (declared or output).items()))
         if self.below:  # the other protocol cannot open a part of a database
             context = f'{self.server.basex.db_get}("{self.database}", {quoteattr(self.below)})'
             text = f'xquery:eval({quoteattr(text)}, map {{ "": {context} }})'
         reply = self.session.query(text, bindings=variables)
         if len(reply.result) < self.BUFFER:
             reply.checked()
-        media = "text/plain" if output.get("method") == "text" else "application/xml"
-        return 200, media, reply.result
+        typed = output | {name: value for name, value in declared.items()
+                          if value not in ("", "basex")}
+        usual = {"text": "text/plain", "json": "application/json"}.get(typed.get("method", ""))
+        return 200, typed.get("media-type") or usual or "application/xml", reply.result
