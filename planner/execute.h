@@ -24,8 +24,8 @@ MUST_USE enum status execution_continue(struct execution *execution);
 /* The views that covered it, as distinct indexes into snapshot->views. */
 const uint32_t *execution_views(const struct execution *execution, size_t *count);
 
-/* Finds where the items are stored, up to the first that is no stored node and at most `*count` of them.
- * Sets `*count` to how many it found. */
+/* Finds where the items are stored, up to the first that is no stored node and at most `*count` of
+ * them. Sets `*count` to how many it found. */
 MUST_USE enum status execution_locate(struct execution *execution, const struct item *items,
                                       size_t *count, struct stored_node *out);
 /* It pins the execution's data. Read the content of the items through it. */

@@ -80,7 +80,8 @@ static unsigned bind(struct binding_walk *walk, struct expr *expr)
 
 enum status quirks_bind(struct quirk_search *search)
 {
-    struct binding_walk walk = {search, .ordered = ARENA_ARRAY(search->arena, struct expr *, search->root_count)};
+    struct binding_walk walk = {
+        search, .ordered = ARENA_ARRAY(search->arena, struct expr *, search->root_count)};
     if (!walk.ordered)
         return arena_failure(search->arena);
     for (size_t slot = 0; slot < search->binder_count; slot++)

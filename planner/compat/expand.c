@@ -17,11 +17,11 @@ struct expansion {
     struct slot {
         uint32_t copied_as;
         const struct expr *function; /* the inline function that it is bound to, or NULL */
-    } *slots;
+    } * slots;
     size_t slot_capacity;
     struct function_state {
         bool being_copied, recursive;
-    } *functions;   /* by index */
+    } * functions;  /* by index */
     unsigned level; /* of the recursion */
 };
 
@@ -32,7 +32,8 @@ static enum status add_copy(struct expansion *expansion, const struct expr *mode
                             struct expr **out)
 {
     struct quirk_search *search = expansion->search;
-    TRY(ARENA_RESERVE(search->arena, search->copies, search->copy_capacity, search->copy_count + 1));
+    TRY(ARENA_RESERVE(search->arena, search->copies, search->copy_capacity,
+                      search->copy_count + 1));
     struct expr *added = ARENA_NEW(search->arena, struct expr);
     struct expr **operands = count ? ARENA_ARRAY(search->arena, struct expr *, count) : NULL;
     if (!added || (count && !operands))
@@ -78,7 +79,8 @@ static enum status copy_body(struct expansion *expansion, const struct user_func
     state->being_copied = true;
     TRY(copy(expansion, body, out));
     state->being_copied = was_being_copied;
-    for (uint32_t slot = function->first_slot; slot < function->first_slot + function->arity; slot++)
+    for (uint32_t slot = function->first_slot; slot < function->first_slot + function->arity;
+         slot++)
         expansion->slots[slot].copied_as = slot;
     return OK;
 }
@@ -103,7 +105,8 @@ static enum status inline_call(struct expansion *expansion, struct expr *call,
                                const struct user_function *function, const struct expr *body,
                                enum expr_kind kind, struct expr *const *arguments)
 {
-    struct expr **operands = ARENA_ARRAY(expansion->search->arena, struct expr *, function->arity + 2);
+    struct expr **operands =
+        ARENA_ARRAY(expansion->search->arena, struct expr *, function->arity + 2);
     if (!operands)
         return arena_failure(expansion->search->arena);
     for (uint32_t i = 0; i < function->arity; i++) {
@@ -148,13 +151,15 @@ static enum status inline_function_item(struct expansion *expansion, struct expr
 static enum status join_paths(struct expansion *expansion, struct expr *map)
 {
     struct quirk_search *search = expansion->search;
-    TRY(ARENA_RESERVE(search->arena, search->mapped, search->mapped_capacity, search->mapped_count + 1));
+    TRY(ARENA_RESERVE(search->arena, search->mapped, search->mapped_capacity,
+                      search->mapped_count + 1));
     search->mapped[search->mapped_count++] = map->operands[1];
     struct expr **operands = NULL;
     size_t count = 0, capacity = 0;
     for (int side = 0; side < 2; side++) {
         struct expr *operand = map->operands[side];
-        bool is_path = operand->kind == EXPR_PATH && (!side || operand->operands[0]->kind == EXPR_STEP);
+        bool is_path =
+            operand->kind == EXPR_PATH && (!side || operand->operands[0]->kind == EXPR_STEP);
         size_t more = is_path ? operand->count : 1;
         TRY(ARENA_RESERVE(search->arena, operands, capacity, count + more));
         memcpy(operands + count, is_path ? operand->operands : &operand, more * sizeof *operands);
@@ -210,8 +215,7 @@ enum status quirks_expand(struct quirk_search *search)
 {
     const struct xpath *xpath = search->xpath;
     struct expansion expansion = {.search = search};
-    expansion.functions =
-        ARENA_ARRAY(search->arena, struct function_state, xpath->function_count);
+    expansion.functions = ARENA_ARRAY(search->arena, struct function_state, xpath->function_count);
     search->originals = ARENA_ARRAY(search->arena, struct expr *, xpath->expr_count);
     if (!expansion.functions || !search->originals)
         return arena_failure(search->arena);
@@ -223,7 +227,8 @@ enum status quirks_expand(struct quirk_search *search)
         struct expr **root = &search->roots[i];
         const struct user_function *function = owner_of(xpath, *root);
         list_originals(search->originals, *root);
-        TRY(function ? copy_body(&expansion, function, *root, root) : copy(&expansion, *root, root));
+        TRY(function ? copy_body(&expansion, function, *root, root)
+                     : copy(&expansion, *root, root));
     }
     return ARENA_RESERVE(search->arena, search->binders, search->binder_capacity,
                          search->binder_count);

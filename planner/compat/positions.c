@@ -27,7 +27,8 @@ static unsigned optimizers_merging_predicates(const struct mergeable *a, const s
 /* Puts a guard on each position that comes after the mergeable at `index`. */
 static void guard_positions(struct quirk_search *search, size_t index, unsigned optimizers)
 {
-    for (const struct positional_predicate *p = search->positions; p && may_work(search); p = p->previous)
+    for (const struct positional_predicate *p = search->positions; p && may_work(search);
+         p = p->previous)
         if (p->mergeables_before > index &&
             may_be_same_nodes(search->mergeables[index].origin, p->nodes))
             p->predicate->guards |= optimizers == ANY_BASEX ? GUARD_POSITION : GUARD_POSITION_10_7;

@@ -64,8 +64,7 @@ static bool may_become_count(struct quirk_search *search, const struct expr *exp
     const struct expr *loop = clause_of(search, expr);
     if (loop)
         return is_call(loop->operands[0], FN_COUNT);
-    if (expr->kind == EXPR_ARITHMETIC && expr->arithmetic == ADD &&
-        may_work(search))
+    if (expr->kind == EXPR_ARITHMETIC && expr->arithmetic == ADD && may_work(search))
         return may_become_count(search, expr->operands[0]) &&
                may_become_count(search, expr->operands[1]);
     return is_call(expr, FN_COUNT);
@@ -211,7 +210,8 @@ static bool may_collect_terms(struct quirk_search *search, const struct expr *ex
         return true;
     if (is_call(inner, FN_MATH_POW))
         return expr->arithmetic > SUBTRACT && exprs_match(search, inner->operands[0], term);
-    if (inner->kind != EXPR_ARITHMETIC || (inner->arithmetic != ADD && inner->arithmetic != MULTIPLY))
+    if (inner->kind != EXPR_ARITHMETIC ||
+        (inner->arithmetic != ADD && inner->arithmetic != MULTIPLY))
         return false;
     int matches = exprs_match(search, inner->operands[0], term) +
                   exprs_match(search, inner->operands[1], term);
@@ -225,7 +225,8 @@ static bool may_have_constant_operand(struct quirk_search *search, const struct 
     return expr->kind == EXPR_ARITHMETIC && !expr->constant && expr->arithmetic <= DIVIDE &&
            (may_become_constant(search, expr->operands[1]) ||
             (may_become_constant(search, expr->operands[0]) &&
-             (expr->operands[0]->constant || expr->arithmetic == ADD || expr->arithmetic == MULTIPLY)));
+             (expr->operands[0]->constant || expr->arithmetic == ADD ||
+              expr->arithmetic == MULTIPLY)));
 }
 
 void quirks_in_arithmetic(struct quirk_search *search, const struct expr *expr)

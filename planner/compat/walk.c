@@ -73,7 +73,8 @@ static bool sorts_first_loop(const struct expr *flwor)
     return false;
 }
 
-static enum status walk_binding(struct quirk_search *search, struct expr *clause, struct usage usage)
+static enum status walk_binding(struct quirk_search *search, struct expr *clause,
+                                struct usage usage)
 {
     struct expr *operand = clause->operands[0];
     usage.extensible = true;
@@ -97,7 +98,9 @@ static enum status walk_flwor(struct quirk_search *search, struct expr *flwor, s
                 is_call(clause->operands[0], FN_NOT))
                 quirks_in_every(search, flwor);
         } else if (clause->kind == EXPR_FOR || clause->kind == EXPR_LET) {
-            TRY(walk_binding(search, clause, (struct usage){outer.focus, .unordered = !i && sorts_first_loop(flwor)}));
+            TRY(walk_binding(
+                search, clause,
+                (struct usage){outer.focus, .unordered = !i && sorts_first_loop(flwor)}));
         } else {
             TRY(walk(search, clause, usage, out));
         }

@@ -68,7 +68,7 @@ MUST_USE enum status index_guard_check(struct exec_state *state, struct evaluati
 /* After the join: a node in state->must_match has no match, and its value may occur just once. */
 MUST_USE enum status index_guard_check_matches(const struct exec_state *state);
 
-/* statistics_guard.c: the store could read an aggregate from its statistics, and get another result.
- * This needs the join's matches, and the evaluation's navigator. */
+/* statistics_guard.c: the store could read an aggregate from its statistics, and get another
+ * result. This needs the join's matches, and the evaluation's navigator. */
 MUST_USE enum status statistics_guard_check(const struct exec_state *state,
                                             struct evaluation *evaluation);

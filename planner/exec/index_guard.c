@@ -419,7 +419,8 @@ enum status index_guard_check(struct exec_state *state, struct evaluation *evalu
     unsigned optimizers = optimizers_of(evaluation->dialect);
     state->must_match = 0;
     TRY(check_alternatives(state, evaluation->xpath->quirks->lookups));
-    for (const struct attribute_search *s = evaluation->xpath->quirks->attribute_searches; s; s = s->next)
+    for (const struct attribute_search *s = evaluation->xpath->quirks->attribute_searches; s;
+         s = s->next)
         FOR_EACH_BIT(node, pattern->nodes_of[s->step->id])
             TRY(check_own_attributes(state, (int)node));
     for (const struct index_lookup *l = evaluation->xpath->quirks->lookups; l; l = l->next) {

@@ -91,8 +91,7 @@ static enum assumption assumption_of(const struct snapshot *snapshot)
         return NO_NAMESPACE;
     if (any_root(snapshot, has_xml_prefix))
         return ONE_NAMESPACE;
-    bool treated_alike =
-        documents == 1 ? !nested : optimizers_of(snapshot->dialect) & BASEX_9;
+    bool treated_alike = documents == 1 ? !nested : optimizers_of(snapshot->dialect) & BASEX_9;
     return outermost == documents && treated_alike && any_root(snapshot, declares_only_default)
                ? ONE_NAMESPACE
                : NOTHING_ASSUMED;

@@ -4,9 +4,9 @@
 
 #include "planner/plan/plan.h"
 
-/* A set of the loops around an expression: `for` clauses, foci and parameters. Each has two bits, by
- * its depth. The upper is for its item, and the lower for what anchors reach from that. All loops
- * past the last depth share its bits. */
+/* A set of the loops around an expression: `for` clauses, foci and parameters. Each has two bits,
+ * by its depth. The upper is for its item, and the lower for what anchors reach from that. All
+ * loops past the last depth share its bits. */
 typedef uint64_t loop_set;
 
 #define ANCHOR_BITS UINT64_C(0x5555555555555555)
@@ -14,8 +14,8 @@ typedef uint64_t loop_set;
 
 struct summary {
     loop_set reads; /* the loops on which its value depends */
-    /* The loops that begin with it, if it is a `for`, a `group by`, a function's body or has a focus
-     * of its own. */
+    /* The loops that begin with it, if it is a `for`, a `group by`, a function's body or has a
+     * focus of its own. */
     loop_set opens;
     uint32_t entered; /* variables that were bound before this time are from outside it */
     unsigned types;
@@ -39,7 +39,7 @@ struct planner {
     struct plan *plan;
     struct summary *summaries;          /* by expr.id */
     struct variable_summary *variables; /* by slot */
-    int64_t budget;                     /* for the search for inputs; at 0, nothing more is planned */
+    int64_t budget; /* for the search for inputs; at 0, nothing more is planned */
 };
 
 /* Where an expression stands. */

@@ -3,8 +3,8 @@
 
 struct summing {
     struct planner *planner;
-    bool *constructs;       /* by function: a call of it may make nodes */
-    bool items_construct;   /* a call of some function item may */
+    bool *constructs;     /* by function: a call of it may make nodes */
+    bool items_construct; /* a call of some function item may */
     uint32_t clock;
 };
 
@@ -216,7 +216,8 @@ static bool takes_operand_safely(const struct planner *planner, const struct exp
     }
 }
 
-static bool is_infallible(const struct planner *planner, const struct expr *expr, struct scope scope)
+static bool is_infallible(const struct planner *planner, const struct expr *expr,
+                          struct scope scope)
 {
     for (size_t i = 0; i < expr->count; i++)
         if (!takes_operand_safely(planner, expr, i))

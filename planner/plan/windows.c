@@ -18,7 +18,8 @@ enum status window_plan(struct planner *planner, struct expr *const *predicate,
                         const struct window **out)
 {
     const struct expr *expr = *predicate;
-    struct window window = {is_uniform(planner, expr), summary_of(planner, expr)->focus & FOCUS_SIZE,
+    struct window window = {is_uniform(planner, expr),
+                            summary_of(planner, expr)->focus & FOCUS_SIZE,
                             expr->kind == EXPR_AND ? expr->operands : predicate, 0};
     size_t most = expr->kind == EXPR_AND ? expr->count : 1;
     while (window.bound_count < most && bounds_position(planner, window.bounds[window.bound_count]))

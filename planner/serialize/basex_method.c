@@ -1,5 +1,5 @@
-/* BaseX's default output method. An atomic item is its bare text, but inside a map or an array it is
- * written like a literal: much as by the standard's adaptive method up to version 10, and more
+/* BaseX's default output method. An atomic item is its bare text, but inside a map or an array it
+ * is written like a literal: much as by the standard's adaptive method up to version 10, and more
  * tersely from 11 on. */
 #include "planner/serialize/private.h"
 #include "planner/xdm/digits.h"

@@ -5,9 +5,9 @@ static item_writer write_item;
 
 /* What follows the backslash, by the first byte of a character. The standard also wants \u for
  * U+007F to U+009F, which BaseX writes as they are. */
-static const char escapes[256] = {['\b'] = 'b', ['\t'] = 't', ['\n'] = 'n', ['\f'] = 'f',
-                                  ['\r'] = 'r', ['"'] = '"',  ['/'] = '/',  ['\\'] = '\\',
-                                  [0x7F] = 'u', [0xC2] = 'u'};
+static const char escapes[256] = {
+    ['\b'] = 'b', ['\t'] = 't', ['\n'] = 'n',  ['\f'] = 'f', ['\r'] = 'r',
+    ['"'] = '"',  ['/'] = '/',  ['\\'] = '\\', [0x7F] = 'u', [0xC2] = 'u'};
 
 /* Writes the character at `at`, and returns how many bytes it took. */
 static size_t write_escaped(const struct serializer *serializer, const uint8_t *at,
@@ -55,7 +55,8 @@ static enum status write_node(struct serializer *serializer, const struct item *
     struct navigator *navigator = serializer->evaluation->navigator;
     struct node_facts facts = describe_node(serializer->evaluation, node);
     if (facts.kind == NODE_ATTRIBUTE)
-        return fail_serializing(serializer->dialect, "SENR0001", "an attribute cannot be serialized alone");
+        return fail_serializing(serializer->dialect, "SENR0001",
+                                "an attribute cannot be serialized alone");
     if (serializer->dialect.basex &&
         (facts.kind == NODE_DOCUMENT ||
          (!serializer->level && span_equal(facts.name.local, SPAN("json")))))
@@ -78,7 +79,8 @@ static enum status write_value(struct serializer *serializer, const struct items
                                struct buffer *out)
 {
     if (value->count > 1)
-        return fail_serializing(serializer->dialect, "SERE0023", "JSON has no sequences of several items");
+        return fail_serializing(serializer->dialect, "SERE0023",
+                                "JSON has no sequences of several items");
     if (value->count)
         return write_bounded(serializer, write_item, value->at, out);
     buffer_append(out, SPAN("null"));
@@ -134,8 +136,8 @@ static enum status check_names(struct serializer *serializer, const struct map_e
     TRY(eval_sort(evaluation, names, count, sizeof *names, compare_names, NULL));
     for (size_t i = 1; i < count; i++)
         if (span_equal(names[i - 1], names[i]))
-            return fail_serializing(serializer->dialect, "SERE0022", "two keys have the name \"%.*s\"",
-                                    SPAN_ARG(names[i]));
+            return fail_serializing(serializer->dialect, "SERE0022",
+                                    "two keys have the name \"%.*s\"", SPAN_ARG(names[i]));
     return OK;
 }
 
@@ -197,7 +199,8 @@ enum status json_method_write(struct serializer *serializer, const struct item *
                               struct buffer *out)
 {
     if (serializer->has_item)
-        return fail_serializing(serializer->dialect, "SERE0023", "JSON has no sequences of several items");
+        return fail_serializing(serializer->dialect, "SERE0023",
+                                "JSON has no sequences of several items");
     serializer->has_item = true;
     return write_item(serializer, item, out);
 }

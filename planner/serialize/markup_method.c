@@ -30,7 +30,8 @@ static enum status write_node(struct serializer *serializer, const struct item *
     struct evaluation *evaluation = serializer->evaluation;
     enum node_kind kind = describe_node(evaluation, node).kind;
     if (kind == NODE_ATTRIBUTE)
-        return fail_serializing(serializer->dialect, "SENR0001", "an attribute cannot be serialized alone");
+        return fail_serializing(serializer->dialect, "SENR0001",
+                                "an attribute cannot be serialized alone");
     if (serializer->after_atomic && !serializer->dialect.basex)
         serializer->after_atomic = serializer->indentation.due = false;
     if (kind == NODE_TEXT || (kind == NODE_DOCUMENT && serializer->method == METHOD_XML))
@@ -65,7 +66,8 @@ enum status markup_method_write(struct serializer *serializer, const struct item
         return write_members(serializer, item->array, out);
     write_separator(serializer, out);
     if (item->type == ITEM_MAP)
-        return fail_serializing(serializer->dialect, "SENR0001", "only the method json can write a map");
+        return fail_serializing(serializer->dialect, "SENR0001",
+                                "only the method json can write a map");
     if (item->type == ITEM_FUNCTION)
         return fail_serializing(serializer->dialect, "SENR0001", "a function cannot be serialized");
     TRY(item->type == ITEM_ARRAY  ? write_members(serializer, item->array, out)

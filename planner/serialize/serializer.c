@@ -7,14 +7,14 @@ enum status serializer_open(struct serializer *serializer, struct evaluation *ev
 {
     enum output_method method = parameters->method ? parameters->method : METHOD_BASEX;
     struct dialect dialect = evaluation->dialect;
-    *serializer = (struct serializer){
-        evaluation,
-        dialect,
-        method,
-        parameters->encoding,
-        .indents = output_indents(parameters, dialect.basex),
-        .has_separator = parameters->item_separator.said || method == METHOD_BASEX,
-        .declares = parameters->declaration == DECLARATION_WRITTEN};
+    *serializer = (struct serializer){evaluation,
+                                      dialect,
+                                      method,
+                                      parameters->encoding,
+                                      .indents = output_indents(parameters, dialect.basex),
+                                      .has_separator =
+                                          parameters->item_separator.said || method == METHOD_BASEX,
+                                      .declares = parameters->declaration == DECLARATION_WRITTEN};
     struct span separator = output_text_span(&parameters->item_separator);
     /* The standard makes it a text node. */
     if (method == METHOD_XML && !dialect.basex)

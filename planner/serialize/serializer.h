@@ -1,6 +1,6 @@
-/* Writes items by an output method, for replies and for serialize(). Under a BaseX dialect the bytes
- * are that server's, and every error is ERR_UNSURE. Otherwise the methods xml, text and json are
- * those of the standard, and the default method is that of BaseX 10.
+/* Writes items by an output method, for replies and for serialize(). Under a BaseX dialect the
+ * bytes are that server's, and every error is ERR_UNSURE. Otherwise the methods xml, text and json
+ * are those of the standard, and the default method is that of BaseX 10.
  *
  *     serializer_open, serializer_begin, serializer_write*, serializer_end, serializer_close */
 #pragma once

@@ -3,8 +3,8 @@
 
 bool is_reserved_function_name(const struct written_name *name)
 {
-    static const char *const reserved[] = {"array", "empty-sequence", "function", "if",
-                                           "item",  "map",            "switch",   "typeswitch"};
+    static const char *const reserved[] = {"array", "empty-sequence", "function",  "if", "item",
+                                           "map",   "switch",         "typeswitch"};
     for (size_t i = 0; i < COUNT_OF(reserved); i++)
         if (*name->text.data == *reserved[i] && span_equal(name->text, span_of(reserved[i])))
             return true;

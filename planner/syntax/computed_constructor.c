@@ -2,7 +2,7 @@
 #include "planner/syntax/parser.h"
 
 enum status expr_constructor(struct parser *parser, enum node_kind kind, bool direct,
-                                   struct constructor **constructor, struct expr **out)
+                             struct constructor **constructor, struct expr **out)
 {
     TRY(expr_new(parser, EXPR_CONSTRUCTOR, out));
     if (!(*constructor = ARENA_NEW(parser->arena, struct constructor)))

@@ -94,11 +94,10 @@ enum { MOST_PARAMETERS = 5, MANY_OPERANDS = 1 << 20 };
  * fewest, most  How many operands it takes. With 0 and 1, the operand defaults to `.`.
  * parameters    For each operand, what it is converted to, ORed with its need. With MANY_OPERANDS,
  *               the first stands for all. */
-#define FUNCTIONS(X)                                                             \
-    CORE_FUNCTIONS(X)                                                            \
-    ATOMIC_FUNCTIONS(X)                                                          \
-    STRING_FUNCTIONS(X) SEQUENCE_FUNCTIONS(X) NODE_FUNCTIONS(X) MAP_FUNCTIONS(X) \
-        OUTPUT_FUNCTIONS(X)
+#define FUNCTIONS(X)    \
+    CORE_FUNCTIONS(X)   \
+    ATOMIC_FUNCTIONS(X) \
+    STRING_FUNCTIONS(X) SEQUENCE_FUNCTIONS(X) NODE_FUNCTIONS(X) MAP_FUNCTIONS(X) OUTPUT_FUNCTIONS(X)
 
 enum function {
 #define X(id, ...) id,

@@ -3,7 +3,10 @@
 #define EXPATH "http://expath.org/ns/"
 #define EXQUERY "http://exquery.org/ns/"
 
-#define TEXT(literal) {literal, sizeof(literal) - 1}
+#define TEXT(literal)                \
+    {                                \
+        literal, sizeof(literal) - 1 \
+    }
 #define PREFIX(index, prefix, uri) \
     [index] = {TEXT(prefix), TEXT(uri), &predeclared_namespaces[(index) + 1]}
 #define MODULE(index, prefix) PREFIX(index, prefix, BASEX_MODULES prefix)
@@ -74,12 +77,18 @@ const struct namespace_scope *namespace_find(const struct namespace_scope *scope
 bool namespace_find_versioned(struct span prefix, struct span *uri)
 {
     static const char *const versioned[][2] = {
-        {"ann", XQUERY_NAMESPACE},          {"cache", BASEX_MODULES "cache"},
-        {"geo", EXPATH "geo"},              {"hash", BASEX_MODULES "hash"},
-        {"job", BASEX_MODULES "job"},       {"jobs", BASEX_MODULES "jobs"},
-        {"out", BASEX_MODULES "out"},       {"store", BASEX_MODULES "store"},
-        {"string", BASEX_MODULES "string"}, {"strings", BASEX_MODULES "strings"},
-        {"xq", XQUERY_NAMESPACE},           {"zip", EXPATH "zip"},
+        {"ann", XQUERY_NAMESPACE},
+        {"cache", BASEX_MODULES "cache"},
+        {"geo", EXPATH "geo"},
+        {"hash", BASEX_MODULES "hash"},
+        {"job", BASEX_MODULES "job"},
+        {"jobs", BASEX_MODULES "jobs"},
+        {"out", BASEX_MODULES "out"},
+        {"store", BASEX_MODULES "store"},
+        {"string", BASEX_MODULES "string"},
+        {"strings", BASEX_MODULES "strings"},
+        {"xq", XQUERY_NAMESPACE},
+        {"zip", EXPATH "zip"},
     };
     for (size_t i = 0; i < COUNT_OF(versioned); i++) {
         if (span_equal(prefix, span_of(versioned[i][0]))) {

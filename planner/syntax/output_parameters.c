@@ -146,6 +146,7 @@ void output_parameters_append(struct buffer *out, const struct output_parameters
         buffer_append(out, name);
         buffer_push(out, '=');
         for (size_t i = 0; i < value.size; i++)
-            buffer_append(out, value.data[i] == ',' ? SPAN(",,") : (struct span){value.data + i, 1});
+            buffer_append(out,
+                          value.data[i] == ',' ? SPAN(",,") : (struct span){value.data + i, 1});
     }
 }

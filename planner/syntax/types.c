@@ -19,7 +19,8 @@ static const struct kind_test {
 
 static const struct kind_test *find_kind_test(const struct written_name *name)
 {
-    for (const struct kind_test *test = kind_tests; test < kind_tests + COUNT_OF(kind_tests); test++)
+    for (const struct kind_test *test = kind_tests; test < kind_tests + COUNT_OF(kind_tests);
+         test++)
         if (*name->text.data == *test->name && span_equal(name->text, span_of(test->name)))
             return test;
     return NULL;

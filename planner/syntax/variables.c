@@ -60,8 +60,8 @@ enum status parser_new_slot(struct parser *parser, const struct written_name *na
     TRY(ARENA_RESERVE(parser->arena, xpath->variables, parser->variable_capacity, *slot + 1));
     parser->variable_types[*slot] = types;
     parser->facts[*slot] = (struct variable_facts){0};
-    xpath->variables[*slot] = (struct variable){
-        VARIABLE_LOCAL, .uri = name ? name->uri : SPAN(""), .name = name ? name->local : SPAN("")};
+    xpath->variables[*slot] = (struct variable){VARIABLE_LOCAL, .uri = name ? name->uri : SPAN(""),
+                                                .name = name ? name->local : SPAN("")};
     return OK;
 }
 

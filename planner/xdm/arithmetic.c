@@ -11,14 +11,14 @@ static enum status fail_digits(void)
 }
 
 /* Leaves room to add two products, or to multiply one by 10. */
-static bool multiply(wide a, wide b, wide *out)
+static bool multiply(int128 a, int128 b, int128 *out)
 {
     unsigned __int128 size;
     if (__builtin_mul_overflow((unsigned __int128)magnitude(a), (unsigned __int128)magnitude(b),
                                &size) ||
         size >= (unsigned __int128)power_of_ten(WIDE_DIGITS - 1))
         return false;
-    *out = (a < 0) == (b < 0) ? (wide)size : -(wide)size;
+    *out = (a < 0) == (b < 0) ? (int128)size : -(int128)size;
     return true;
 }
 
@@ -33,9 +33,9 @@ static bool align(struct scaled *a, struct scaled *b)
 
 /* Long division, rounded half to even at QUOTIENT_PLACES, or sooner if no more digits fit. BaseX
  * rounds there too, unless an operand has more places. */
-static enum status divide(struct dialect dialect, wide x, wide y, int places, struct item *out)
+static enum status divide(struct dialect dialect, int128 x, int128 y, int places, struct item *out)
 {
-    wide divisor = magnitude(y), digits = magnitude(x) / divisor, rest = magnitude(x) % divisor;
+    int128 divisor = magnitude(y), digits = magnitude(x) / divisor, rest = magnitude(x) % divisor;
     int scale = 0;
     for (; rest && scale < QUOTIENT_PLACES && digits < power_of_ten(DECIMAL_DIGITS - 1); scale++) {
         digits = digits * 10 + rest * 10 / divisor;

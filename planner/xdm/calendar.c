@@ -49,10 +49,10 @@ struct calendar_fields fields_of(int64_t seconds)
     return (struct calendar_fields){year, month, day, time / 3600, time / 60 % 60, time % 60};
 }
 
-static bool is_within_years(wide seconds, int64_t first, int64_t last)
+static bool is_within_years(int128 seconds, int64_t first, int64_t last)
 {
-    return seconds >= (wide)start_of_year(first) * DAY_SECONDS &&
-           seconds < (wide)start_of_year(last + 1) * DAY_SECONDS;
+    return seconds >= (int128)start_of_year(first) * DAY_SECONDS &&
+           seconds < (int128)start_of_year(last + 1) * DAY_SECONDS;
 }
 
 static enum status fail_year(void)
@@ -80,7 +80,8 @@ enum status moment_make(struct dialect dialect, enum item_type type, struct mome
     return OK;
 }
 
-enum status duration_make(enum atomic_type type, wide months, wide nanoseconds, struct item *out)
+enum status duration_make(enum atomic_type type, int128 months, int128 nanoseconds,
+                          struct item *out)
 {
     months = type == XS_DAY_TIME_DURATION ? 0 : months;
     nanoseconds = type == XS_YEAR_MONTH_DURATION ? 0 : nanoseconds;
@@ -219,7 +220,7 @@ enum status temporal_apply(struct dialect dialect, enum arithmetic arithmetic, s
     if (sign < 0 && alike && TYPE(a.type) & MOMENT_TYPES)
         return subtract_moments(dialect, left, &b);
     if (sign && alike && is_ordered_duration(&a))
-        return duration_make(a.subtype, a.duration.months + (wide)sign * b.duration.months,
+        return duration_make(a.subtype, a.duration.months + (int128)sign * b.duration.months,
                              duration_length(a.duration) + sign * duration_length(b.duration),
                              left);
     if (arithmetic == DIVIDE && alike && is_ordered_duration(&a))

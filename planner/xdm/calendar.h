@@ -27,15 +27,15 @@ static inline int64_t moment_instant(struct moment moment)
     return moment.seconds - moment.zone * 60;
 }
 
-static inline wide moment_nanoseconds(struct moment moment)
+static inline int128 moment_nanoseconds(struct moment moment)
 {
-    return (wide)moment_instant(moment) * NANOSECONDS + moment.nanoseconds;
+    return (int128)moment_instant(moment) * NANOSECONDS + moment.nanoseconds;
 }
 
 /* In nanoseconds, without the months. */
-static inline wide duration_length(struct duration duration)
+static inline int128 duration_length(struct duration duration)
 {
-    return (wide)duration.seconds * NANOSECONDS + duration.nanoseconds;
+    return (int128)duration.seconds * NANOSECONDS + duration.nanoseconds;
 }
 
 static inline int64_t floor_modulo(int64_t value, int64_t divisor)
@@ -51,7 +51,7 @@ int64_t seconds_of(struct calendar_fields fields);
 MUST_USE enum status moment_make(struct dialect dialect, enum item_type type, struct moment moment,
                                  struct item *out);
 /* Makes one of the three durations, of the parts that the type has. */
-MUST_USE enum status duration_make(enum atomic_type type, wide months, wide nanoseconds,
+MUST_USE enum status duration_make(enum atomic_type type, int128 months, int128 nanoseconds,
                                    struct item *out);
 /* As atomic_apply(), where an operand is no number. */
 MUST_USE enum status temporal_apply(struct dialect dialect, enum arithmetic arithmetic,

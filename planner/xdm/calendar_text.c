@@ -125,7 +125,7 @@ static enum status parse_moment(struct dialect dialect, struct reader *reader,
 }
 
 /* A number and the letter, or 0 if they do not come next. */
-static wide read_part(struct reader *reader, char letter)
+static int128 read_part(struct reader *reader, char letter)
 {
     size_t count = digits_ahead(reader->rest);
     if (!count || count == reader->rest.size || reader->rest.data[count] != letter)
@@ -135,15 +135,15 @@ static wide read_part(struct reader *reader, char letter)
     return value;
 }
 
-static wide read_clock_parts(struct reader *reader)
+static int128 read_clock_parts(struct reader *reader)
 {
     require(reader, reader->rest.size > 0);
-    wide seconds = read_part(reader, 'H') * 3600;
+    int128 seconds = read_part(reader, 'H') * 3600;
     seconds += read_part(reader, 'M') * 60;
     if (!reader->rest.size)
         return seconds * NANOSECONDS;
     seconds += read_count(reader, 1, SIZE_MAX);
-    wide length = seconds * NANOSECONDS + read_nanoseconds(reader);
+    int128 length = seconds * NANOSECONDS + read_nanoseconds(reader);
     require(reader, take(reader, 'S'));
     return length;
 }
@@ -153,7 +153,7 @@ static enum status parse_duration(struct dialect dialect, struct reader *reader,
 {
     bool has_seconds = span_ends_with(reader->rest, SPAN("S"));
     int sign = take(reader, '-') ? -1 : 1;
-    wide months = 0, length = 0;
+    int128 months = 0, length = 0;
     require(reader, take(reader, 'P') && reader->rest.size);
     if (type != XS_DAY_TIME_DURATION) {
         months = read_part(reader, 'Y') * 12;

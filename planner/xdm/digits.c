@@ -6,7 +6,7 @@
 
 enum { NARROW_DIGITS = 19, MOST_FRACTION_BITS = 120 };
 
-wide power_of_ten(int exponent)
+int128 power_of_ten(int exponent)
 {
     /* clang-format off */
     static const uint64_t powers[NARROW_DIGITS + 1] = {
@@ -16,11 +16,11 @@ wide power_of_ten(int exponent)
     /* clang-format on */
     return exponent <= NARROW_DIGITS
                ? powers[exponent]
-               : (wide)powers[NARROW_DIGITS] * powers[exponent - NARROW_DIGITS];
+               : (int128)powers[NARROW_DIGITS] * powers[exponent - NARROW_DIGITS];
 }
 
 /* Division is much faster in 64 bits. */
-static bool drop_zero(wide *digits)
+static bool drop_zero(int128 *digits)
 {
     int64_t narrow = (int64_t)*digits;
     if (narrow == *digits ? narrow % 10 : *digits % 10)
@@ -46,7 +46,7 @@ int scaled_digit_count(struct scaled value)
 
 bool scaled_fits(struct scaled value, enum item_type type, struct item *out)
 {
-    wide limit = type == ITEM_INTEGER ? (wide)INT64_MAX + 1 : power_of_ten(DECIMAL_DIGITS);
+    int128 limit = type == ITEM_INTEGER ? (int128)INT64_MAX + 1 : power_of_ten(DECIMAL_DIGITS);
     value = scaled_trim(value);
     for (; value.scale < 0 && magnitude(value.digits) < limit; value.scale++)
         value.digits *= 10;
@@ -73,16 +73,16 @@ bool number_make_exact(struct item *number)
     /* m / 2^k is m * 5^k / 10^k. */
     for (int scale = 0; scale <= DECIMAL_DIGITS; scale++) {
         double whole = ldexp(number->real, scale);
-        wide power = power_of_ten(scale) >> scale;
+        int128 power = power_of_ten(scale) >> scale;
         if (!(fabs(whole) * (double)power < 1e35))
             break;
         if (whole == trunc(whole))
-            return scaled_fits((struct scaled){(wide)whole * power, scale}, ITEM_DECIMAL, number);
+            return scaled_fits((struct scaled){(int128)whole * power, scale}, ITEM_DECIMAL, number);
     }
     return false;
 }
 
-char *digits_write(wide value, char *end)
+char *digits_write(int128 value, char *end)
 {
     for (; value > UINT64_MAX; value /= 10)
         *--end = (char)('0' + value % 10);
@@ -96,7 +96,7 @@ char *digits_write(wide value, char *end)
 double scaled_to_binary(struct scaled value, bool single)
 {
     /* Where both operands are exact, the quotient is correctly rounded. */
-    if (!single && magnitude(value.digits) < (wide)1 << DBL_MANT_DIG && value.scale >= 0 &&
+    if (!single && magnitude(value.digits) < (int128)1 << DBL_MANT_DIG && value.scale >= 0 &&
         value.scale < NARROW_DIGITS)
         return (double)(int64_t)value.digits / (double)(int64_t)power_of_ten(value.scale);
     /* The text has no decimal point, so the locale does not matter. */
@@ -112,9 +112,9 @@ struct scaled scaled_round(struct scaled value, enum rounding rounding, int plac
     if (value.scale <= places)
         return value;
     int dropped = value.scale - places;
-    wide unit = power_of_ten(dropped < WIDE_DIGITS ? dropped : WIDE_DIGITS);
-    wide below = value.digits / unit - (value.digits % unit < 0);
-    wide rest = value.digits - below * unit;
+    int128 unit = power_of_ten(dropped < WIDE_DIGITS ? dropped : WIDE_DIGITS);
+    int128 below = value.digits / unit - (value.digits % unit < 0);
+    int128 rest = value.digits - below * unit;
     bool up = rounding == ROUND_DOWN ? false
               : rounding == ROUND_UP ? rest > 0
               : rest == unit / 2     ? rounding == ROUND_NEAREST || below % 2
@@ -127,9 +127,9 @@ struct scaled scaled_round(struct scaled value, enum rounding rounding, int plac
  * nearer to it than to a neighbour. All lengths are in quarters of a unit. */
 static struct scaled expand_fraction(uint64_t significand, int bits)
 {
-    wide one = (wide)4 << bits, rest = (wide)significand * 4 & (one - 1);
-    wide room_above = 2, room_below = significand & (significand - 1) ? 2 : 1;
-    struct scaled value = {(wide)significand >> bits, 0};
+    int128 one = (int128)4 << bits, rest = (int128)significand * 4 & (one - 1);
+    int128 room_above = 2, room_below = significand & (significand - 1) ? 2 : 1;
+    struct scaled value = {(int128)significand >> bits, 0};
     for (;; value.scale++) {
         bool down = rest < room_below, up = one - rest < room_above;
         if (down && up)

@@ -6,16 +6,16 @@
 
 /* digits / 10^scale. The scale may be any integer. */
 struct scaled {
-    wide digits;
+    int128 digits;
     int scale;
 };
 
 enum { WIDE_DIGITS = 38 };
 
 /* The exponent is from 0 to WIDE_DIGITS. */
-wide power_of_ten(int exponent);
+int128 power_of_ten(int exponent);
 
-static inline wide magnitude(wide value)
+static inline int128 magnitude(int128 value)
 {
     return value < 0 ? -value : value;
 }
@@ -46,7 +46,7 @@ double scaled_to_binary(struct scaled value, bool single);
 struct scaled scaled_round(struct scaled value, enum rounding rounding, int places);
 
 /* Writes the digits of a magnitude, so that they end before `end`. Returns where they begin. */
-char *digits_write(wide value, char *end);
+char *digits_write(int128 value, char *end);
 
 /* The fewest digits that read back as the finite double or float, and the nearest such. Their last
  * is not 0, unless the number is. */

@@ -22,14 +22,14 @@ struct node {
 
 #define FIRST_TREE (UINT32_C(1) << 31)
 
-typedef __int128 wide;
+typedef __int128 int128;
 
 enum { DECIMAL_DIGITS = 34, MOST_PLACES = 63 };
 
 /* digits / 10^scale, with no trailing zero after the point. Neither the number of digits nor the
  * scale exceeds DECIMAL_DIGITS. */
 struct __attribute__((packed, aligned(8))) decimal {
-    wide digits : 116;
+    int128 digits : 116;
     unsigned scale : 6;
     /* BaseX keeps trailing zeros, and rounds a quotient by them. With them it has at most this many
      * places, if that is more than the scale. MOST_PLACES stands for any number. */

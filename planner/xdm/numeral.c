@@ -37,7 +37,7 @@ static bool split(struct span text, struct numeral *out)
 }
 
 /* Fails beyond DECIMAL_DIGITS digits. */
-static bool accumulate(struct span digits, wide *value)
+static bool accumulate(struct span digits, int128 *value)
 {
     for (size_t i = 0; i < digits.size; i++) {
         if (*value >= power_of_ten(DECIMAL_DIGITS - 1))
@@ -56,7 +56,7 @@ static enum status parse_exact(struct span text, struct item *number)
     size_t places = numeral.fraction.size;
     while (span_ends_with(numeral.fraction, SPAN("0")))
         numeral.fraction.size--;
-    wide digits = 0;
+    int128 digits = 0;
     if (numeral.fraction.size > DECIMAL_DIGITS || !accumulate(numeral.whole, &digits) ||
         !accumulate(numeral.fraction, &digits))
         return ERR_LIMIT;
@@ -76,7 +76,7 @@ static bool read_exponent(struct span text, int64_t *out)
     if (!(span_take_prefix(&text, SPAN("e")) || span_take_prefix(&text, SPAN("E"))) ||
         !split(text, &power) || power.has_point || power.rest.size)
         return false;
-    wide size = 0;
+    int128 size = 0;
     if (!accumulate(power.whole, &size) || size > HUGE_EXPONENT)
         size = HUGE_EXPONENT;
     *out = (int64_t)(power.negative ? -size : size);

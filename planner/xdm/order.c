@@ -79,7 +79,7 @@ static enum order exact_order(struct scaled a, struct scaled b)
         return ORDER_OF(a.digits, b.digits);
     if (a.scale > b.scale)
         return -exact_order(b, a);
-    wide unit = power_of_ten(b.scale - a.scale), coarse = b.digits / unit;
+    int128 unit = power_of_ten(b.scale - a.scale), coarse = b.digits / unit;
     return a.digits != coarse ? ORDER_OF(a.digits, coarse) : ORDER_OF(0, b.digits % unit);
 }
 
@@ -101,7 +101,7 @@ enum order number_order(const struct item *a, const struct item *b)
 
 /* A date, a time or a duration, as two numbers that are compared in turn. */
 struct temporal_key {
-    wide months, nanoseconds;
+    int128 months, nanoseconds;
 };
 
 static struct temporal_key key_of(const struct item *item)

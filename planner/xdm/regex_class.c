@@ -118,7 +118,8 @@ bool regex_class_add_block(struct regex_class *class, struct span name, bool neg
     uc_all_blocks(&blocks, &count);
     for (size_t i = 0; i < count; i++)
         if (is_without_spaces(name, blocks[i].name)) {
-            add_ranges(class, &(struct character_range){blocks[i].start, blocks[i].end}, 1, negated);
+            add_ranges(class, &(struct character_range){blocks[i].start, blocks[i].end}, 1,
+                       negated);
             return true;
         }
     return false;
@@ -126,9 +127,19 @@ bool regex_class_add_block(struct regex_class *class, struct span name, bool neg
 
 bool regex_block_is_common(struct span name)
 {
-    static const char *const names[] = {
-        "BasicLatin", "Latin-1Supplement", "LatinExtended-A", "LatinExtended-B", "Greek", "Cyrillic",
-        "Hebrew", "Arabic", "Devanagari", "Thai", "Hiragana", "Katakana", "CJKUnifiedIdeographs"};
+    static const char *const names[] = {"BasicLatin",
+                                        "Latin-1Supplement",
+                                        "LatinExtended-A",
+                                        "LatinExtended-B",
+                                        "Greek",
+                                        "Cyrillic",
+                                        "Hebrew",
+                                        "Arabic",
+                                        "Devanagari",
+                                        "Thai",
+                                        "Hiragana",
+                                        "Katakana",
+                                        "CJKUnifiedIdeographs"};
     for (size_t i = 0; i < COUNT_OF(names); i++)
         if (span_equal(name, span_of(names[i])))
             return true;

@@ -20,7 +20,7 @@ static struct scaled leading_digits(double value)
     char text[LONGEST_DOUBLE + 16];
     snprintf(text, sizeof text, "%.*e", LONGEST_DOUBLE, value);
     const char *at = text;
-    wide digits = 0;
+    int128 digits = 0;
     for (int count = 0; count <= DECISIVE_DIGITS; at++) {
         if (*at >= '0' && *at <= '9') {
             digits = digits * 10 + (*at - '0');

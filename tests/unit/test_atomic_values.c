@@ -84,7 +84,7 @@ static void doubles_are_rounded_by_their_exact_value(void **state)
 
 static struct item random_decimal(struct random *random)
 {
-    struct scaled value = {(wide)random_bits(random, random_below(random, 24)) + 1,
+    struct scaled value = {(int128)random_bits(random, random_below(random, 24)) + 1,
                            (int)random_below(random, 5)};
     struct item number;
     value.digits *= random_chance(random, 50) ? 1 : -1;

@@ -74,7 +74,8 @@ static void json_follows_the_standard_on_files(void **state)
 {
     (void)state;
     expect(0, JSON "[(), 1.50, 1e6, true(), //b, '\"\\&#9;&#x7F;&#x85;&#xA0;', map { 1: [] }]",
-           "[null,1.5,1.0E6,true,\"<b>x\\/y<\\/b>\",\"\\\"\\\\\\t\\u007F\\u0085\xC2\xA0\",{\"1\":[]}]");
+           "[null,1.5,1.0E6,true,\"<b>x\\/y<\\/"
+           "b>\",\"\\\"\\\\\\t\\u007F\\u0085\xC2\xA0\",{\"1\":[]}]");
     expect(0, JSON "()", "null");
     expect(0, JSON INDENTED "map { 'a': [1, []] }", "{\n  \"a\": [\n    1,\n    []\n  ]\n}");
     expect(9, JSON "[[]]", "[\n  [\n  ]\n]");
@@ -120,7 +121,8 @@ static void errors_have_their_codes_on_files_and_are_left_to_a_store(void **stat
 static void a_late_failure_comes_before_the_first_byte(void **state)
 {
     (void)state;
-    expect_failure(0, "let $s := string-join((1 to 1000) ! 'x') return ((1 to 2000) ! $s, [true#0])",
+    expect_failure(0,
+                   "let $s := string-join((1 to 1000) ! 'x') return ((1 to 2000) ! $s, [true#0])",
                    ERR_QUERY, "SENR0001");
     expect_failure(0, "fold-left(1 to 300, [], function($a, $i) { [$a] })", ERR_LIMIT, "nested");
 }
@@ -131,8 +133,9 @@ static void serialize_takes_a_map_or_an_element(void **state)
     expect(0, "serialize((//c, 1, 2))", "<c><d/></c>1 2");
     expect(9, "serialize(//c)", "<c>\n  <d/>\n</c>");
     expect(0, "serialize(//c, map { 'indent': true(), 'method': () })", "<c>\n  <d/>\n</c>");
-    expect(0, "serialize((1, 2), <output:serialization-parameters><output:method value=' text '/>"
-              "<output:item-separator value=' , '/></output:serialization-parameters>)",
+    expect(0,
+           "serialize((1, 2), <output:serialization-parameters><output:method value=' text '/>"
+           "<output:item-separator value=' , '/></output:serialization-parameters>)",
            "1 , 2");
     expect(0, "serialize('&#13;', map { 'method': 'text' })", "\r");
     expect(10, "serialize('&#13;', map { 'method': 'text' })", "\n");

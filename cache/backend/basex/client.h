@@ -31,7 +31,7 @@ struct basex_query {
     /* One that executes. Over REST, only OP_RESULTS notices a reply that is cut short. */
     enum opcode opcode;
     struct output_parameters output; /* as a client would set them, outside the prolog */
-    struct stopwatch *stopwatch; /* may be NULL; times the one request that runs it */
+    struct stopwatch *stopwatch;     /* may be NULL; times the one request that runs it */
 };
 
 struct basex_client {

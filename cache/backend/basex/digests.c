@@ -55,7 +55,8 @@ enum status digests_fetch(struct basex_client *client, struct span database, uin
                   MOST_NODES_PER_DOCUMENT, sha256_of_text(major), sizeof(struct document_digest));
 
     struct listing listing = {{collect}, reply_framer(OP_RESULTS), out};
-    struct basex_query query = {.text = buffer_span(&text), .opcode = OP_RESULTS, .output.indent = INDENT_NO};
+    struct basex_query query = {
+        .text = buffer_span(&text), .opcode = OP_RESULTS, .output.indent = INDENT_NO};
     enum status status = buffer_status(&text);
     if (status == OK)
         status = basex_client_query(client, &query, &listing.reader);

@@ -222,7 +222,8 @@ static enum status download(struct pull *pull)
         buffer_append(&text, SPAN(" for $d in $all"));
     buffer_append(&text, SPAN(" return (document-uri($d), $d)"));
 
-    const struct basex_query query = {.text = buffer_span(&text), .opcode = OP_RESULTS, .output.indent = INDENT_NO};
+    const struct basex_query query = {
+        .text = buffer_span(&text), .opcode = OP_RESULTS, .output.indent = INDENT_NO};
     enum status status = buffer_status(&text);
     if (status == OK)
         status = basex_client_query(pull->client, &query, &pull->spooler);

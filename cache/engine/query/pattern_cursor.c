@@ -150,14 +150,13 @@ enum status pattern_cursor_open(const struct prepared_request *prepared,
     struct pattern_cursor *cursor = NEW(struct pattern_cursor);
     if (!cursor)
         return ERR_MEMORY;
-    *cursor = (struct pattern_cursor){
-        .base = {.fill = fill, .release = release},
-        .prepared = prepared,
-        .params = prepared_request_params(prepared, view_set),
-        .rendering = {prepared_request_output(prepared),
-                      .introduce = introduce,
-                      .context = &cursor->base},
-        .arena = ARENA(SIZE_MAX)};
+    *cursor =
+        (struct pattern_cursor){.base = {.fill = fill, .release = release},
+                                .prepared = prepared,
+                                .params = prepared_request_params(prepared, view_set),
+                                .rendering = {prepared_request_output(prepared),
+                                              .introduce = introduce, .context = &cursor->base},
+                                .arena = ARENA(SIZE_MAX)};
     enum status status = start(cursor, outcome);
     if (status == OK)
         *out = &cursor->base;

@@ -8,8 +8,8 @@
 /* The result is "other", or else: plain/version/serializer/database/bindings. The database is "*"
  * if the context is empty. Under an unusual serializer the result may be anything but that. */
 #define OPTIONS_QUERY                                                                            \
-    "XQUERY " AS_PLAIN_TEXT LET_OPTIONS "if (" OPTIONS_ARE_UNUSUAL ") then 'other' else "                      \
-    "string-join(('plain', " VERSION_IN_S ", encode-for-uri($o/serializer), "                                    \
+    "XQUERY " AS_PLAIN_TEXT LET_OPTIONS "if (" OPTIONS_ARE_UNUSUAL ") then 'other' else "        \
+    "string-join(('plain', " VERSION_IN_S ", encode-for-uri($o/serializer), "                    \
     "try { (head(.) ! db:name(.), '*')[1] } catch err:XPDY0002 { '' }, db:option('bindings')), " \
     "'/')\0"
 
@@ -39,7 +39,8 @@ void session_options_parse(struct session_options *options, struct span result, 
                      buffer_set(&options->database, is_empty ? SPAN("") : database) &&
                      binds_add_option(&options->binds, result) && info_has_timing(info) &&
                      span_ends_with(info, options->newline) && buffer_set(&options->info, info);
-    options->stable = options->plain ? !is_empty : span_equal(verdict, SPAN("other")) || !is_followed;
+    options->stable =
+        options->plain ? !is_empty : span_equal(verdict, SPAN("other")) || !is_followed;
 }
 
 void session_options_free(struct session_options *options)

@@ -41,8 +41,9 @@ struct element_reader {
     unsigned depth;
 };
 
-#define fail_element() \
-    fail(ERR_UNSUPPORTED, "output options other than <output:NAME value=\"...\"/> are not supported")
+#define fail_element()    \
+    fail(ERR_UNSUPPORTED, \
+         "output options other than <output:NAME value=\"...\"/> are not supported")
 
 static enum status on_start(struct xml_handler *handler, const struct xml_start *element)
 {
@@ -51,7 +52,8 @@ static enum status on_start(struct xml_handler *handler, const struct xml_start 
     if (++reader->depth == 1)
         return element->attribute_count ? fail_element() : OK;
     if (reader->depth > 2 || !span_equal(name.uri, SPAN(OUTPUT_NAMESPACE)) ||
-        element->attribute_count != 1 || !span_equal(element->attributes->joined_name, SPAN("value")))
+        element->attribute_count != 1 ||
+        !span_equal(element->attributes->joined_name, SPAN("value")))
         return fail_element();
     struct span given = element->attributes->value, value = span_trim(given);
     if (value.size != given.size && reader->dialect.basex)
