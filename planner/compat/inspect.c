@@ -41,6 +41,7 @@ static bool keeps_values(const struct expr *expr)
         return expr->operands[0]->kind == EXPR_CONTEXT;
     return is_cast(expr, XS_STRING) || is_cast(expr, XS_DOUBLE) ||
            is_call(expr, FN_DISTINCT_VALUES) || is_call(expr, FN_REVERSE) ||
+           is_call(expr, FN_OPTIONAL_NODE) || is_call(expr, FN_ONE_NODE) ||
            is_call(expr, FN_ZERO_OR_ONE) || is_call(expr, FN_EXACTLY_ONE) ||
            is_call(expr, FN_ONE_OR_MORE);
 }

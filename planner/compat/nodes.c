@@ -66,7 +66,8 @@ static bool may_be_unordered(struct quirk_search *search, const struct expr *exp
         expr = expr_inlined(search, expr->operands[0]);
     if (expr->kind == EXPR_CALL)
         return expr->function != FN_HEAD && expr->function != FN_EXACTLY_ONE &&
-               expr->function != FN_ZERO_OR_ONE;
+               expr->function != FN_ZERO_OR_ONE && expr->function != FN_OPTIONAL_NODE &&
+               expr->function != FN_ONE_NODE;
     if (expr->kind == EXPR_VARIABLE)
         return is_bound_variable(search, expr) && !clause_of(search, expr);
     return expr->kind == EXPR_SEQUENCE || expr->kind == EXPR_FLWOR || expr->kind == EXPR_IF ||

@@ -44,7 +44,7 @@ static enum status check_type(struct evaluation *evaluation, const struct variab
                                 SPAN_ARG(variable->name));
 }
 
-enum status eval_declared(struct evaluation *evaluation, uint32_t slot)
+static enum status evaluate_declared(struct evaluation *evaluation, uint32_t slot)
 {
     const struct variable *variable = &evaluation->xpath->variables[slot];
     if (!variable->value)
@@ -56,6 +56,13 @@ enum status eval_declared(struct evaluation *evaluation, uint32_t slot)
     eval_assign(evaluation, slot, value);
     eval_pin(evaluation);
     return OK;
+}
+
+enum status eval_declared(struct evaluation *evaluation, uint32_t slot)
+{
+    enum status status = evaluate_declared(evaluation, slot);
+    evaluation->prolog_failed |= status == ERR_QUERY;
+    return status;
 }
 
 static enum status bind_external(struct evaluation *evaluation, uint32_t slot,

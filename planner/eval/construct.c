@@ -276,8 +276,8 @@ static enum status build(struct evaluation *evaluation, const struct expr *expr,
                                   : build_leaf(evaluation, expr, focus, out);
 }
 
-enum status eval_constructor(struct evaluation *evaluation, const struct expr *expr,
-                             const struct focus *focus, struct items *out)
+enum status tree_yield(struct evaluation *evaluation, const struct expr *maker,
+                       const struct subtree *subtree, struct items *out)
 {
     struct {
         struct tree_node node;
@@ -285,12 +285,18 @@ enum status eval_constructor(struct evaluation *evaluation, const struct expr *e
     } *root = arena_allocate(evaluation->arena, 1, sizeof *root);
     if (!root)
         return arena_failure(evaluation->arena);
-    TRY(build(evaluation, expr, focus, &root->subtree));
-    if (!root->subtree.size)
-        return OK;
     if (evaluation->trees->tree_count == INT32_MAX)
         return fail(ERR_LIMIT, "the query constructs more than %d trees", INT32_MAX);
-    root->node = (struct tree_node){&root->subtree, .constructor = expr->id};
+    root->subtree = *subtree;
+    root->node = (struct tree_node){&root->subtree, .constructor = maker->id};
     struct node node = {FIRST_TREE + evaluation->trees->tree_count++, .constructed = &root->node};
     return yield(evaluation, out, (struct item){ITEM_NODE, .node = node});
+}
+
+enum status eval_constructor(struct evaluation *evaluation, const struct expr *expr,
+                             const struct focus *focus, struct items *out)
+{
+    struct subtree subtree;
+    TRY(build(evaluation, expr, focus, &subtree));
+    return subtree.size ? tree_yield(evaluation, expr, &subtree, out) : OK;
 }

@@ -38,7 +38,9 @@ struct evaluation {
     struct plan_state *plan_state;
     struct tree_navigator *trees;
     struct regex_cache *regexes;
+    struct map *sibling_positions; /* for path() */
     const struct raised_error *raised;
+    bool prolog_failed; /* a declared variable raised an error, which no `try` catches */
     /* If set, the query is ERR_UNSURE unless a comparison with GUARD_ASSUMED_MATCH finds its
      * value. */
     bool needs_match;

@@ -85,6 +85,10 @@ static inline bool subtree_is_parent(const struct subtree *subtree)
     return KIND(subtree->kind) & PARENT_KINDS;
 }
 
+/* construct.c. Yields the root of a new tree. */
+MUST_USE enum status tree_yield(struct evaluation *evaluation, const struct expr *maker,
+                                const struct subtree *subtree, struct items *out);
+
 /* tree_namespaces.c */
 MUST_USE enum status namespaces_add(struct evaluation *evaluation, struct namespaces *namespaces,
                                     struct span prefix, struct span uri);

@@ -77,7 +77,7 @@ enum status eval_try(struct evaluation *evaluation, const struct expr *expr,
 {
     struct items room = *out;
     enum status status = eval_expr(evaluation, expr->operands[0], focus, out);
-    if (status != ERR_QUERY)
+    if (status != ERR_QUERY || evaluation->prolog_failed)
         return status;
     *out = room;
     const struct raised_error *error = evaluation->raised;

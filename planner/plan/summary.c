@@ -95,7 +95,7 @@ struct anchor anchor_of(const struct expr *path)
     if (path->kind != EXPR_PATH)
         return anchor;
     const struct expr *head = path->operands[0];
-    if (is_call(head, FN_ZERO_OR_ONE)) /* as in root() */
+    if (is_call(head, FN_OPTIONAL_NODE)) /* as in root() */
         head = head->operands[0];
     size_t first = head->kind == EXPR_VARIABLE || head->kind == EXPR_CONTEXT, end = first;
     while (end < path->count && goes_up(path->operands[end]))

@@ -73,7 +73,7 @@ static bool names_documents(struct span uri, struct span local, struct documents
 }
 
 /* Takes the call's operand at `index`, or else the focus, as the start of a path. A path accepts
- * any number of nodes, so the operand is wrapped in `check`, such as exactly-one(). */
+ * any number of nodes, so the operand is wrapped in `check`. */
 static enum status take_node_operand(struct parser *parser, struct expr *call, size_t index,
                                      enum function check, struct expr **out)
 {
@@ -86,8 +86,39 @@ static enum status take_node_operand(struct parser *parser, struct expr *call, s
 
 static enum status rewrite_root(struct parser *parser, struct expr **call)
 {
-    TRY(take_node_operand(parser, *call, 0, FN_ZERO_OR_ONE, call));
+    TRY(take_node_operand(parser, *call, 0, FN_OPTIONAL_NODE, call));
     return expr_add_root(parser, call, ROOT_FUNCTION);
+}
+
+/* planner/eval/fn/path.c shows the result. */
+static enum status rewrite_path(struct parser *parser, struct expr **call)
+{
+    struct node_test any = {.kinds = ANY_KIND};
+    struct expr *step, *self, *siblings;
+    TRY(expr_new(parser, EXPR_CONTEXT, &self));
+    TRY(expr_new(parser, EXPR_CONTEXT, &siblings));
+    TRY(expr_add_step(parser, &siblings, AXIS_PARENT, (struct node_test){.kinds = PARENT_KINDS}));
+    TRY(expr_add_step(parser, &siblings, AXIS_CHILD, (struct node_test){.kinds = CHILD_KINDS}));
+    TRY(expr_call(parser, FN_PATH_STEP, &step));
+    TRY(expr_add(parser, step, self));
+    TRY(expr_add(parser, step, siblings));
+
+    TRY(take_node_operand(parser, *call, 0, FN_OPTIONAL_NODE, call));
+    TRY(expr_add_step(parser, call, AXIS_ANCESTOR_OR_SELF, any));
+    TRY(expr_wrap(parser, EXPR_SIMPLE_MAP, call));
+    TRY(expr_add(parser, *call, step));
+    TRY(expr_wrap_in_call(parser, FN_PATH, call));
+    return expr_add_string(parser, *call, SPAN("/"));
+}
+
+/* The call makes only the content. So the rest of the planner sees that its nodes are new. */
+static enum status wrap_analysis(struct parser *parser, struct expr **call)
+{
+    struct constructor *element;
+    struct expr *content = *call;
+    TRY(expr_constructor(parser, NODE_ELEMENT, false, &element, call));
+    element->name = (struct xml_name){SPAN(FN_NAMESPACE), .local = SPAN("analyze-string-result")};
+    return expr_add(parser, *call, content);
 }
 
 static enum status add_language_path(struct parser *parser, struct expr *call)
@@ -95,7 +126,7 @@ static enum status add_language_path(struct parser *parser, struct expr *call)
     struct node_test attribute = {KIND(NODE_ATTRIBUTE), true, true, SPAN(XML_NAMESPACE),
                                   SPAN("lang")};
     struct expr *path;
-    TRY(take_node_operand(parser, call, 1, FN_EXACTLY_ONE, &path));
+    TRY(take_node_operand(parser, call, 1, FN_ONE_NODE, &path));
     TRY(expr_add_step(parser, &path, AXIS_ANCESTOR_OR_SELF,
                       (struct node_test){.kinds = KIND(NODE_ELEMENT)}));
     TRY(expr_add_step(parser, &path, AXIS_CHILD, attribute));
@@ -160,9 +191,9 @@ enum status parser_resolve_call(struct parser *parser, const struct written_name
     struct global *global = NULL;
     if (find_in_table(name, &(*call)->function)) {
         TRY(spell_out_focus(parser, *call));
-        return function_takes((*call)->function, (*call)->count)
-                   ? OK
-                   : refuse_arity(parser, name, *call);
+        if (!function_takes((*call)->function, (*call)->count))
+            return refuse_arity(parser, name, *call);
+        return (*call)->function == FN_ANALYZE_STRING ? wrap_analysis(parser, call) : OK;
     }
     if (span_equal(name->uri, SPAN(XS_NAMESPACE)) && atomic_type_find(name->local, &atomic))
         return rewrite_cast(parser, name, atomic, call);
@@ -170,6 +201,8 @@ enum status parser_resolve_call(struct parser *parser, const struct written_name
         return rewrite_documents(parser, name, documents, call);
     if (name_is(name, SPAN(FN_NAMESPACE), SPAN("root")))
         return (*call)->count <= 1 ? rewrite_root(parser, call) : refuse_arity(parser, name, *call);
+    if (name_is(name, SPAN(FN_NAMESPACE), SPAN("path")))
+        return (*call)->count <= 1 ? rewrite_path(parser, call) : refuse_arity(parser, name, *call);
     if (!namespace_is_built_in(name->uri))
         TRY(parser_use_global(parser, name, (uint32_t)(*call)->count, &global));
     if (!global)

@@ -27,6 +27,7 @@ struct regex {
     pcre2_code *code;  /* NULL if the pattern is plain text */
     struct span plain; /* then this, in the cache's `key` */
     size_t groups;
+    uint8_t last_inside[REGEX_MOST_GROUPS + 1];
     unsigned features;
     size_t callout_work, class_work;
     int64_t work_before_jit; /* negative once that has been tried */
@@ -166,6 +167,7 @@ static enum status compile_translation(struct regex *regex, const struct regex_t
     TRY(work_spend(cache->work, 100 + from->text.size * 2 + from->cased));
     TRY(start_pcre2(cache));
     regex->groups = from->groups;
+    memcpy(regex->last_inside, from->last_inside, sizeof regex->last_inside);
     regex->features = from->features;
     regex->class_work = 1 + from->widest_class / 4;
     regex->callout_work = 2 + scanning_work(regex, from->longest_run);
@@ -357,6 +359,18 @@ struct span regex_group(const struct regex *regex, size_t group)
     const size_t *ends = pcre2_get_ovector_pointer(cache->match_data) + 2 * group;
     return ends[0] == PCRE2_UNSET ? SPAN("")
                                   : (struct span){cache->subject.data + ends[0], ends[1] - ends[0]};
+}
+
+bool regex_has_captured(const struct regex *regex, size_t group)
+{
+    return !group ||
+           (group <= regex->groups &&
+            pcre2_get_ovector_pointer(regex->cache->match_data)[2 * group] != PCRE2_UNSET);
+}
+
+size_t regex_last_inside(const struct regex *regex, size_t group)
+{
+    return group ? regex->last_inside[group] : regex->groups;
 }
 
 enum status regex_check_not_empty(struct regex *regex)

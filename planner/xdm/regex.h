@@ -20,6 +20,8 @@ MUST_USE enum status regex_compile(struct regex_cache *cache, struct span patter
                                    struct span flags, struct regex **out);
 
 size_t regex_group_count(const struct regex *regex);
+/* The last group that is written inside this one, or else this one. */
+size_t regex_last_inside(const struct regex *regex, size_t group);
 /* Whether it has the flag q. */
 bool regex_is_literal(const struct regex *regex);
 /* FORX0003 if it matches the empty string. */
@@ -34,3 +36,4 @@ MUST_USE enum status regex_search(struct regex *regex, size_t offset, bool *foun
 /* A part of the subject, after a search has found a match. Group 0 is the whole match. A group that
  * took no part in it, or does not exist, is empty. */
 struct span regex_group(const struct regex *regex, size_t group);
+bool regex_has_captured(const struct regex *regex, size_t group);

@@ -257,6 +257,7 @@ static enum status read_group(struct translator *t, bool *nullable)
     t->depth--;
     if (!take(t, ")"))
         return fail_pattern(t, "a '(' that is not closed");
+    t->out->last_inside[group] = (uint8_t)t->out->groups;
     if (captures)
         t->groups[group] = t->depth || is_next_in(t, "?*+{") ? GROUP_CLOSED : GROUP_CERTAIN;
     return OK;

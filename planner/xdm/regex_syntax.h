@@ -29,6 +29,7 @@ enum regex_feature {
 struct regex_translation {
     struct buffer text; /* for PCRE2_UTF | PCRE2_DOTALL | PCRE2_MATCH_UNSET_BACKREF */
     size_t groups;
+    uint8_t last_inside[REGEX_MOST_GROUPS + 1]; /* see regex_last_inside() */
     unsigned features;
     size_t longest_run;  /* the most characters that must be matched between two callouts */
     size_t widest_class; /* the most ranges in one class */

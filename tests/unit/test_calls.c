@@ -44,6 +44,35 @@ static void expect(const char *text, const char *wanted)
     query_free(query);
 }
 
+static void paths_count_the_siblings_of_one_name(void **state)
+{
+    (void)state;
+    expect("(/, //c, //d/text(), //a[2]/@id) ! path()",
+           "/ /Q{}r[1]/Q{}a[1]/Q{}b[1]/Q{}c[1] /Q{}r[1]/Q{}a[2]/Q{}c[1] "
+           "/Q{}r[1]/Q{}a[1]/Q{}b[1]/Q{}d[1]/text()[1] /Q{}r[1]/Q{}a[2]/@id");
+    expect("<a xmlns:p='u' p:x='1'><?t?><p:b/><?t?><!----></a>/(., @*, node()) "
+           "! substring-after(path(), 'root')",
+           "() ()/@Q{u}x ()/processing-instruction(t)[1] ()/Q{u}b[1] "
+           "()/processing-instruction(t)[2] ()/comment()[1]");
+    expect("path(()), path(//a)", "[XPTY0004]");
+    expect("root(//a)", "[XPTY0004]");
+    expect("lang('en', ())", "[XPTY0004]");
+}
+
+static void groups_nest_as_they_are_written(void **state)
+{
+    (void)state;
+    expect("analyze-string('a<b12', '(b)(x)?((\\d)(y*))(z*)')",
+           "<analyze-string-result xmlns=\"http://www.w3.org/2005/xpath-functions\">"
+           "<non-match>a&lt;</non-match><match><group nr=\"1\">b</group><group nr=\"3\">"
+           "<group nr=\"4\">1</group><group nr=\"5\"/></group><group nr=\"6\"/></match>"
+           "<non-match>2</non-match></analyze-string-result>");
+    expect("analyze-string('ba', '((a)|(b))+')//@nr/string()", "1 2");
+    expect("count(analyze-string('', 'a')/*), analyze-string('aXa', 'x', 'i')/* ! name()",
+           "0 non-match match non-match");
+    expect("analyze-string('a', 'b*')", "[FORX0003]");
+}
+
 static void each_call_has_a_frame_of_its_own(void **state)
 {
     (void)state;
@@ -144,6 +173,8 @@ static void large_queries_are_answered(void **state)
 int main(void)
 {
     const struct CMUnitTest tests[] = {
+        cmocka_unit_test(paths_count_the_siblings_of_one_name),
+        cmocka_unit_test(groups_nest_as_they_are_written),
         cmocka_unit_test(each_call_has_a_frame_of_its_own),
         cmocka_unit_test(arguments_and_results_are_converted),
         cmocka_unit_test(recursion_is_bounded),

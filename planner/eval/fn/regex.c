@@ -1,7 +1,6 @@
 /* matches(), replace() and tokenize(). */
-#include "planner/xdm/regex.h"
+#include "planner/eval/fn/regex.h"
 
-#include "planner/eval/fn/builtin.h"
 #include "planner/xdm/unicode.h"
 
 static void free_cache(void *cache)
@@ -35,15 +34,7 @@ enum status fn_matches(struct builtin_call *call, struct items *out)
     return yield(call->evaluation, out, BOOLEAN(found));
 }
 
-/* Splits a text at the matches of a pattern. */
-struct splitter {
-    struct regex *regex;
-    struct span text;
-    size_t offset;
-    bool found; /* a match ended the last piece */
-};
-
-static enum status splitter_begin(struct builtin_call *call, struct splitter *out)
+enum status splitter_begin(struct builtin_call *call, struct splitter *out)
 {
     *out = (struct splitter){.text = operand_text(call, 0)};
     TRY(compile_operands(call, &out->regex));
@@ -51,8 +42,7 @@ static enum status splitter_begin(struct builtin_call *call, struct splitter *ou
     return regex_begin(out->regex, out->text);
 }
 
-/* The text before the next match, or else the rest. */
-static enum status splitter_next(struct splitter *splitter, struct span *piece)
+enum status splitter_next(struct splitter *splitter, struct span *piece)
 {
     *piece = span_after(splitter->text, splitter->offset);
     TRY(regex_search(splitter->regex, splitter->offset, &splitter->found));

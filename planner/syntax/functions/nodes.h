@@ -1,4 +1,5 @@
-/* The functions on nodes and on the focus. functions.h explains the rows. */
+/* The functions on nodes and on the focus. FN_ONE_NODE and FN_OPTIONAL_NODE check the operand of a
+ * function that is rewritten as a path. functions.h explains the rows. */
 #pragma once
 
 #define NODE_FUNCTIONS(X)                                                                          \
@@ -19,7 +20,13 @@
     X(FN_NILLED, "nilled", fn_nilled, YIELDS_BOOLEAN, 0, 1, TAKES_OPTIONAL_NODE | NEED_NODES)      \
     X(FN_NODE_NAME, "node-name", fn_node_name, TYPE(ITEM_QNAME), 0, 1,                             \
       TAKES_OPTIONAL_NODE | NEED_NODES)                                                            \
+    X(FN_ONE_NODE, "op:one-node", fn_slice, YIELDS_OPERAND, 1, 1, TAKES_NODE | NEED_AS_RESULT)     \
+    X(FN_OPTIONAL_NODE, "op:optional-node", fn_slice, YIELDS_OPERAND, 1, 1,                        \
+      TAKES_OPTIONAL_NODE | NEED_AS_RESULT)                                                        \
     X(FN_OUTERMOST, "outermost", fn_outermost, YIELDS_OPERAND, 1, 1, TAKES_NODES | NEED_AS_RESULT) \
+    X(FN_PATH, "op:path", fn_path, TYPE(ITEM_STRING), 2, 2, TAKES_STRINGS, TAKES_STRING)           \
+    X(FN_PATH_STEP, "op:path-step", fn_path_step, TYPE(ITEM_STRING), 2, MANY_OPERANDS,             \
+      TAKES_NODES | NEED_NODES)                                                                    \
     X(FN_POSITION, "position", fn_focus, YIELDS_NUMBER, 0, 0, TAKES_NOTHING)                       \
     X(FN_RESOLVE_QNAME, "resolve-QName", fn_resolve_qname, TYPE(ITEM_QNAME), 2, 2,                 \
       TAKES_OPTIONAL_STRING, TAKES_NODE | NEED_CONTENT)

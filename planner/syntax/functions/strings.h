@@ -2,6 +2,8 @@
 #pragma once
 
 #define STRING_FUNCTIONS(X)                                                                        \
+    X(FN_ANALYZE_STRING, "analyze-string", fn_analyze_string, TYPE(ITEM_NODE), 2, 3,               \
+      TAKES_STRING_OR_EMPTY, TAKES_STRING, TAKES_STRING)                                           \
     X(FN_CODEPOINT_EQUAL, "codepoint-equal", fn_compare, YIELDS_BOOLEAN, 2, 2,                     \
       TAKES_OPTIONAL_STRING, TAKES_OPTIONAL_STRING)                                                \
     X(FN_CODEPOINTS_TO_STRING, "codepoints-to-string", fn_codepoints_to_string, YIELDS_TEXT, 1, 1, \
