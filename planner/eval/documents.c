@@ -23,7 +23,7 @@ enum status eval_documents(struct evaluation *evaluation, const struct expr *exp
     struct navigator *navigator = evaluation->navigator;
     TRY(navigator->documents(navigator, expr, evaluation->arena, out));
     TRY(spend(evaluation, out->count));
-    if (!expr->count || has_flag(evaluation, expr, FLAG_PUSHED_DOWN))
+    if (!expr->count || has_flag(evaluation, expr, FLAG_LOCATED))
         return OK;
     struct documents location = expr->documents;
     struct items *arguments;

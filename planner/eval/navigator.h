@@ -11,8 +11,7 @@
 /* Marks an expression whose work the join has done. */
 enum expr_flag {
     /* A predicate, a `where` condition or an operand of their `and` that holds for every
-     * candidate. It must not be evaluated: its steps have no candidates. Or documents whose
-     * arguments were evaluated before the join. */
+     * candidate. It must not be evaluated: its steps have no candidates. */
     FLAG_PUSHED_DOWN = 1,
     /* A step at which the evaluation of its path starts: candidates() is the value of the path up
      * to here, with only the pushed-down predicates applied. Earlier operands must not be
@@ -21,6 +20,8 @@ enum expr_flag {
     FLAG_JOINED = 2,
     /* A step whose pattern nodes may match nodes that it does not select. */
     FLAG_SHARED = 4,
+    /* Documents whose arguments were evaluated before the join. */
+    FLAG_LOCATED = 8,
 };
 
 struct node_facts {

@@ -87,7 +87,7 @@ static enum status translate_documents(struct pattern_builder *b, const struct e
         if (!(root.location = kept = ARENA_NEW(b->arena, struct location_arguments)))
             return arena_failure(b->arena);
         *kept = arguments;
-        b->pattern->expr_flags[expr->id] |= FLAG_PUSHED_DOWN;
+        b->pattern->expr_flags[expr->id] |= FLAG_LOCATED;
     }
     TRY(pattern_add_root(b, root, out));
     if (!is_known)

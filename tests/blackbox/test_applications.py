@@ -34,6 +34,10 @@ def pair(basex, proxy):
     "for $see in //see return doc('DB/' || $see/@href)/book[price = '5']/title",
     "collection('DB/')//part, collection('DB//books')/book/title",
     "declare variable $db := 'DB'; declare variable $all := GET($db); $all//book[@id = '2']/title",
+    "//title ! path(), //@id/path(), //part//text() ! path(.), path(//nope), //index/path(..)",
+    r"//see ! analyze-string(@href, '(\w+)/((\w) )?(\w)')",
+    r"<r>{ //see ! analyze-string(@href, '(b)|[.]')/fn:match }</r>",
+    r"analyze-string(string((//see)[1]/@href), '(\w+)[.](\w+)')//fn:group[@nr = '2']/string()",
     "//price ! (try { xs:integer(.) } catch * { $err:code })",
     "//price ! (if (. castable as xs:integer) then xs:integer(.) + 1 else 0)",
     "//book/* ! (typeswitch (.) case element(title) return string() case $p as element(part) "
@@ -43,6 +47,10 @@ def pair(basex, proxy):
     "{ upper-case(name($n)) } { $n/@*, $n/node() ! local:copy(.) } else $n }; //book ! local:copy(.)",
     "declare function local:find($id as xs:string) as element()? { GET('DB')//book[@id = $id] }; "
     "local:find('2')/title, local:find('1')/price",
+    "declare function local:has($path) { if (GET('DB', $path)) then 'yes' else 'no' }; "
+    "local:has('nope')",
+    "declare variable $path external := 'nope'; not(GET('DB', $path)), "
+    "//book[collection('DB/' || $path)], boolean(GET('DB', $path || '')) or //nope",
     "declare function local:need($n) { if ($n) then $n else error() }; local:need(//part)/title",
 ])
 def test_hits(basex, pair, query):
