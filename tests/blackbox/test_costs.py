@@ -1,5 +1,5 @@
-"""Work that does not pay is not repeated, and no view is learned for it. The store joins records
-with its index, where the views compare every pair."""
+"""Work that does not pay is not repeated, and no view is learned for it. The store sums a range by
+a formula, where the evaluator adds each term."""
 
 import contextlib
 import itertools
@@ -14,20 +14,19 @@ from harness.twigcache import in_time, wait_until
 from test_rest import RestProxy, verdict
 
 SLOW_STORE = 0.25  # seconds: a store that takes longer may rightly count as slower than the views
-JOIN = "for $o in //o[@n >= {}] return //c[@id = $o/@c]/name"
-BOUND_JOIN = "declare variable $from external; " + JOIN.format("number($from)")
+SUMS = "for $o in //o[@n >= {}] return sum(1 to 2 * count(//c/name) + xs:integer($o/@n))"
+BOUND_SUMS = "declare variable $from external; " + SUMS.format("number($from)")
 
 
 def records(count):
-    return "<r>" + "".join(f'<c id="c{i}"><name>n{i}</name></c><o n="{i}" c="c{i * 7 % count}"/>'
-                           for i in range(count)) + "</r>"
+    return "<r>" + "".join(f'<c id="c{i}"><name>n{i}</name></c><o n="{i}"/>' for i in range(count)) + "</r>"
 
 
 def warm_up(basex, name):
     with basex.connect() as client:
         client.execute(f"OPEN {name}")
         for _ in range(10):
-            client.xquery(JOIN.format(0))
+            client.xquery(SUMS.format(0))
 
 
 @pytest.fixture(scope="module")
@@ -50,29 +49,29 @@ def until_slower(server, name, ask):
         timings = re.findall(rf"{name}: timed a query: (\S+) ms at the store, (\S+) ms", server.log)
         return any(float(store) > max(8 * float(own), 1000 * SLOW_STORE) for store, own in timings)
 
-    wait_until(lambda: ask(JOIN.format(next(numbers) / 100))
+    wait_until(lambda: ask(SUMS.format(next(numbers) / 100))
                and (slower(server) > before or store_has_lost()))
     return slower(server) > before
 
 
-def test_a_join_that_the_store_does_faster_is_left_to_it(cache, basex, large):
+def test_a_query_that_the_store_does_faster_is_left_to_it(cache, basex, large):
     proxy = Proxy(cache, basex, max_stale="3600s")
     with proxy.twin() as twin:
         twin.execute(f"OPEN {large}")
-        twin.no_hit(JOIN.format(0))
+        twin.no_hit(SUMS.format(0))
         proxy.server.add_view(large, "/")
 
         def is_no_longer_tried(_):
             before = slower(proxy.server)
             for first in range(1, 7):
-                twin.no_hit(JOIN.format(first))
+                twin.no_hit(SUMS.format(first))
             assert slower(proxy.server) == before + 6
-            told = cache.json("explain", large, JOIN.format(9))
+            told = cache.json("explain", large, SUMS.format(9))
             assert (told["verdict"], told["reason"]) == ("miss", "slower")
             return "were answered sooner" in told["message"]
 
         in_time(SLOW_STORE, is_no_longer_tried)
-        assert proxy.server.ask(large, JOIN.format(9))[0] == "miss"
+        assert proxy.server.ask(large, SUMS.format(9))[0] == "miss"
         assert twin.hit("//c[@id = 'c7']/name/text()") == "n7"
 
 
@@ -85,7 +84,7 @@ def test_slow_hits_are_found_out_with_no_miss(cache, basex):
         warm_up(basex, name)
         with proxy.twin() as twin:
             twin.execute(f"OPEN {name}")
-            twin.hit(JOIN.format(0))
+            twin.hit(SUMS.format(0))
             return until_slower(proxy.server, name, twin.xquery)
 
     in_time(SLOW_STORE, attempt)
@@ -106,8 +105,8 @@ def test_a_store_that_is_slow_to_be_timed_holds_up_no_refresh(cache, basex, rela
     name = basex.new_database(records(300))
     proxy = Proxy(cache, basex, url=relay.url, result_cache=0)
     proxy.server.add_view(name, "/")
-    query = f"count({JOIN.format(0)}) || ' were joined'"
-    with proxy.connect() as client, relay.hold_back(b"300 were joined") as reached:
+    query = f"count(distinct-values({SUMS.format(0)})) || ' were summed'"
+    with proxy.connect() as client, relay.hold_back(b"300 were summed") as reached:
         client.execute(f"OPEN {name}")
         wait_until(lambda: proxy.server.ask(name, query)[0] == "hit" and reached.wait(0.2))
         client.xquery("insert node <new/> into /r")
@@ -139,14 +138,14 @@ def learned(cache):
 
 
 @pytest.mark.threads
-def test_no_view_is_learned_for_a_join_that_would_not_hit(cache, basex, large):
+def test_no_view_is_learned_for_a_query_that_would_not_hit(cache, basex, large):
     proxy = Proxy(cache, basex, learn="on", log_level="debug")
     with proxy.twin() as twin:
         twin.execute(f"OPEN {large}")
         for first in range(3):
-            twin.query(BOUND_JOIN, bindings=[("from", str(first), "")]).checked()
+            twin.query(BOUND_SUMS, bindings=[("from", str(first), "")]).checked()
         wait_until(lambda: "cannot hit" in proxy.server.log)
-        twin.query(BOUND_JOIN, bindings=[("from", "1", "")]).checked()
+        twin.query(BOUND_SUMS, bindings=[("from", "1", "")]).checked()
         assert cache.json("view", "suggest")["suggestions"] == []
 
         # Another query still gets its views, and only those.
