@@ -64,7 +64,8 @@ def test_a_database_and_a_path_from_variables(basex, proxy, pair, source):
     query = ("declare variable $db external; declare variable $path external; "
              + source.replace("GET", basex.db_get) + "/book/title")
     with Pair(basex, proxy, {"books/a.xml": "<book><title>Other</title></book>"},
-              [EVERYTHING]) as other:
+              [EVERYTHING]) as other, basex.connect() as third:
+        third.execute(f"OPEN {other.name}")  # The last session to close it changes its token.
         other.execute("CLOSE")
         for asking in (pair, other):
             for database, title in [(pair.name, "A"), (other.name, "Other")]:
@@ -82,7 +83,7 @@ def test_a_database_and_a_path_from_variables(basex, proxy, pair, source):
 
 def test_views_are_learned_for_a_database_that_a_variable_names(basex, cache):
     name = basex.new_database(DOCUMENTS)
-    server = cache.serve(basex.url)
+    server = cache.serve(basex.url, learn="on")
     query = ("declare variable $db external; declare function local:names($n) { name($n), "
              f"$n/* ! local:names(.) }}; <r>{{ {basex.db_get}($db)/book ! local:names(.) }}</r>")
     with server.connect() as client:

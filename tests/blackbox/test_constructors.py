@@ -45,7 +45,8 @@ def random_query(chance, namespaces):
         f"/{chance.choice(AXES if later else AXES[:3])}::{chance.choice(['*', 'node()'])}"
         + chance.choice(["", "", "[1]", "[last()]"])
         for later in range(chance.randrange(4)))
-    return PROLOG + random_element(chance, namespaces) + steps
+    # A query that reads no database is a pass.
+    return f"{PROLOG}count(/*), {random_element(chance, namespaces)}{steps}"
 
 
 def test_constructors_hit(basex, proxy):
@@ -71,7 +72,7 @@ def test_constructors_with_namespaces_hit(basex, proxy):
             "<x xmlns='urn:o' xmlns:p='urn:p'>{/*/*}</x>",
             "<x>{//*:a[1]/@*}</x>",
             "<x>{/}</x>//*:c",
-            "<z:x xmlns:z='urn:z' xmlns:y='urn:y'><y z:k='1'/></z:x>/(., y)",
+            "<z:x xmlns:z='urn:z' xmlns:y='urn:y'><y z:k='{count(/*)}'/></z:x>/(., y)",
             "for $e in /*/*[1]//* return element {node-name($e)} {$e/text()}",
             "namespace-uri-for-prefix('q', /*/*[2])",
         ]:
