@@ -38,6 +38,7 @@ struct evaluation {
     struct plan_state *plan_state;
     struct tree_navigator *trees;
     struct regex_cache *regexes;
+    struct path_index *path_indexes;
     struct map *sibling_positions; /* for path() */
     const struct raised_error *raised;
     bool prolog_failed; /* a declared variable raised an error, which no `try` catches */

@@ -2,21 +2,31 @@
 
 #include "planner/exec/guards.h"
 
-static uint32_t count_documents(const struct segment *segment, struct span path)
+/* Counts the document if it is at or under the path. */
+static enum status count_document(const struct snapshot *snapshot, const struct document *document,
+                                  struct span path, size_t *count)
 {
-    if (!path.size)
-        return segment->document_count;
-    uint32_t count = 0;
-    for (uint32_t i = 0; i < segment->document_count; i++)
-        count += document_is_under(&segment->documents[i], path);
-    return count;
+    if (!document_is_under(document, path))
+        return path_guard_check_other(snapshot->dialect, path, document->path);
+    ++*count;
+    return OK;
+}
+
+static enum status count_documents(const struct snapshot *snapshot, const struct segment *segment,
+                                   struct span path, size_t *out)
+{
+    *out = path.size ? 0 : segment->document_count;
+    for (uint32_t i = 0; path.size && i < segment->document_count; i++)
+        TRY(count_document(snapshot, &segment->documents[i], path, out));
+    return OK;
 }
 
 /* `count` is how many documents are at or under the location. */
 static enum status check_selection(const struct snapshot *snapshot,
                                    const struct documents *location, size_t count)
 {
-    TRY(path_guard_check(snapshot, location->path, count));
+    if (count == 0)
+        TRY(path_guard_check_empty(snapshot->dialect, location->path));
     if (location->form == DOCUMENTS_DOC && count != 1)
         return fail(ERR_QUERY, "[FODC0002] doc() needs one document, and \"%.*s%s%.*s\" has %zu",
                     SPAN_ARG(location->database), location->path.size ? "/" : "",
@@ -68,7 +78,8 @@ enum status documents_find_roots(struct exec_state *state, struct evaluation *ev
         paths[root] = location.path;
         size_t total = 0;
         for (size_t i = 0; i < snapshot->segment_count; i++) {
-            uint32_t count = count_documents(snapshot->segments[i], paths[root]);
+            size_t count;
+            TRY(count_documents(snapshot, snapshot->segments[i], paths[root], &count));
             if (count == 0)
                 summary_match_rule_out(&state->segments[i].summary, pattern, BIT(root));
             total += count;
@@ -102,8 +113,8 @@ enum status documents_select(const struct exec_state *state, const struct docume
     size_t kept = 0;
     for (size_t i = 0; i < documents->count; i++) {
         struct document named = {.path = documents_name(state, documents->at[i].node).path};
-        if (document_is_under(&named, location->path))
-            documents->at[kept++] = documents->at[i];
+        documents->at[kept] = documents->at[i];
+        TRY(count_document(state->params->snapshot, &named, location->path, &kept));
     }
     documents->count = kept;
     return check_selection(state->params->snapshot, location, kept);

@@ -51,10 +51,11 @@ static inline bool is_widened(const struct pattern *pattern, int node)
 /* pushdown_guard.c: a value test could meet a value that the store compares in another way. */
 MUST_USE enum status pushdown_guard_check(const struct exec_state *state);
 
-/* path_guard.c: the path of some documents selects others, or fails, on some of the systems that
- * BaseX runs on. `selected` is how many documents are at or under it. */
-MUST_USE enum status path_guard_check(const struct snapshot *snapshot, struct span path,
-                                      size_t selected);
+/* path_guard.c: on some of the systems that BaseX runs on, a path that selects nothing here fails,
+ * or a path also selects a document that is not under it. */
+MUST_USE enum status path_guard_check_empty(struct dialect dialect, struct span path);
+MUST_USE enum status path_guard_check_other(struct dialect dialect, struct span path,
+                                            struct span document);
 
 /* name_guard.c: the store could take a name in the query for another in the data. */
 MUST_USE enum status name_guard_check(const struct exec_state *state);

@@ -1,6 +1,8 @@
 #include "planner/syntax/location.h"
 
 #include <ctype.h>
+#include <unicase.h>
+#include <unistr.h>
 
 static bool is_plain_name(struct span name)
 {
@@ -108,4 +110,45 @@ struct span documents_database(const struct documents *documents, struct span st
         whole |= name.size && name.data + name.size < start.data + start.size;
     }
     return whole && is_plain_name(name) ? name : SPAN("");
+}
+
+/* The capital I with a dot is the one letter whose lower case is two characters: an i and this. */
+#define COMBINING_DOT "\xCC\x87"
+
+/* Takes a character, and returns one that is the same for all of its cases. */
+static ucs4_t take_folded(struct span *rest)
+{
+    ucs4_t c;
+    *rest = span_after(*rest, (size_t)u8_mbtouc(&c, (const uint8_t *)rest->data, rest->size));
+    while (span_starts_with(*rest, SPAN(COMBINING_DOT)))
+        *rest = span_after(*rest, strlen(COMBINING_DOT));
+    return uc_tolower(uc_toupper(c));
+}
+
+/* The usual case, and much quicker to see: they differ within ASCII, and not by case. */
+static bool differ_in_ascii(struct span a, struct span b)
+{
+    for (size_t i = 0; i < a.size && i < b.size && !((a.data[i] | b.data[i]) & 0x80); i++)
+        if ((a.data[i] | 0x20) != (b.data[i] | 0x20))
+            return true;
+    return false;
+}
+
+bool location_is_under_in_any_case(struct span document, struct span path)
+{
+    if (differ_in_ascii(document, path))
+        return false;
+    bool is_folder = span_ends_with(path, SPAN("/"));
+    while (path.size)
+        if (!document.size || take_folded(&document) != take_folded(&path))
+            return false;
+    return is_folder || !document.size || document.data[0] == '/';
+}
+
+uint32_t location_hash_next(uint32_t hash, struct span *path)
+{
+    enum { FNV_PRIME = 16777619 };
+    while (path->size && !span_take_prefix(path, SPAN("/")))
+        hash = (hash ^ take_folded(path)) * FNV_PRIME;
+    return (hash ^ '/') * FNV_PRIME;
 }

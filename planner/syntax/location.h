@@ -14,3 +14,8 @@ MUST_USE enum status documents_locate(struct arena *arena, const struct span *ar
                                       size_t count, struct documents *in_out);
 /* The database, if the start of the first argument settles it, or else an empty span. */
 struct span documents_database(const struct documents *documents, struct span start, bool whole);
+
+/* Whether the document is at or under the path where file names ignore case. In doubt it is. */
+bool location_is_under_in_any_case(struct span document, struct span path);
+/* Takes one name and its slash off a path, and adds it to a hash that ignores case. */
+uint32_t location_hash_next(uint32_t hash, struct span *path);

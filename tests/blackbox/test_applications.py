@@ -81,6 +81,19 @@ def test_a_database_and_a_path_from_variables(basex, proxy, pair, source):
         pair.compare(query, EXECUTE, [("db", pair.name, ""), ("path", path, "")])
 
 
+def test_paths_from_the_data_select_documents_and_folders(basex, proxy):
+    documents = {f"f{i % 3}/g{i % 2}/{i}.xml": f"<d>{i}</d>" for i in range(300)}
+    paths = ["f1", "f1/", "f", "f2/g0", "f2/g0/2.xml", "f2/g0/2", "", "g0"]
+    documents["list.xml"] = "<l>" + "".join(f"<p>{path}</p>" for path in paths) + "<q>F1</q></l>"
+    with Pair(basex, proxy, documents, [EVERYTHING]) as pair:
+        query = f"for $p in //{{}} return string-join({basex.db_get}('{pair.name}', $p)/d, ' ')"
+        assert [len(line.split()) for line in pair.hit(query.format("p")).text.split("\n")] == [
+            100, 100, 0, 50, 1, 0, 300, 0]
+        before = pair.hits()
+        pair.compare(query.format("q"))  # It would select f1 where file names ignore case.
+        assert pair.hits() == before
+
+
 def test_views_are_learned_for_a_database_that_a_variable_names(basex, cache):
     name = basex.new_database(DOCUMENTS)
     server = cache.serve(basex.url, learn="on")
