@@ -256,5 +256,8 @@ MUST_USE enum status guard_comparison(struct evaluation *evaluation, const struc
                                       const struct focus *focus, const struct items *left,
                                       const struct items *right);
 
+/* try_guard.c. Fails with ERR_UNSURE if BaseX might not have met the body's error. */
+MUST_USE enum status guard_catch(struct evaluation *evaluation, const struct expr *body);
+
 /* static_check.c. Fails with ERR_UNSURE if BaseX might reject the query while it compiles it. */
 MUST_USE enum status static_check_query(struct evaluation *evaluation);

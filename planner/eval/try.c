@@ -92,6 +92,7 @@ enum status eval_try(struct evaluation *evaluation, const struct expr *expr,
         if (!catches(clause->catches, &error->code))
             continue;
         evaluation->raised = NULL;
+        TRY(guard_catch(evaluation, expr->operands[0]));
         TRY(bind_error(evaluation, clause->catches, error));
         return eval_expr(evaluation, clause->operands[0], focus, out);
     }

@@ -55,9 +55,11 @@ struct pattern_builder {
     node_set shared, escaped;
     const struct expr **untracked_steps;
     size_t untracked_count, untracked_capacity;
-    bool repeated;  /* the walk is in a function's body that it may enter again */
-    unsigned depth; /* of the expressions around the bodies that it is in */
-    size_t inlined; /* how many bodies it has entered */
+    bool repeated;        /* the walk is in a function's body that it may enter again */
+    unsigned depth;       /* of the expressions around the bodies that it is in */
+    size_t inlined;       /* how many bodies it has entered */
+    unsigned tries;       /* how many `try` expressions it is in */
+    bool functions_raise; /* one of them calls error() */
 };
 
 static inline struct origin origin_among(node_set nodes, node_set open)
@@ -85,6 +87,8 @@ MUST_USE enum status pattern_condition(struct pattern_builder *b, const struct e
                                        node_set focus, node_set open, bool *pushed_down);
 
 /* functions.c */
+/* Whether it may raise an error that the query means to raise or to catch. */
+bool pattern_may_raise(const struct pattern_builder *b, const struct expr *expr);
 MUST_USE enum status pattern_translate_prolog(struct pattern_builder *b);
 MUST_USE enum status pattern_declared_variable(struct pattern_builder *b, uint32_t slot);
 MUST_USE enum status pattern_user_call(struct pattern_builder *b, const struct expr *call,

@@ -40,6 +40,18 @@ static enum status survey(struct pattern_builder *b, const struct expr *expr)
     return OK;
 }
 
+bool pattern_may_raise(const struct pattern_builder *b, const struct expr *expr)
+{
+    bool calls = expr->kind == EXPR_USER_CALL || is_call(expr, FN_DYNAMIC_CALL);
+    if (is_call(expr, FN_ERROR) || (calls && b->functions_raise) ||
+        (b->tries && (calls || is_call(expr, FN_CAST) || expr->kind == EXPR_ARITHMETIC)))
+        return true;
+    for (size_t i = 0; i < expr->count; i++)
+        if (pattern_may_raise(b, expr->operands[i]))
+            return true;
+    return false;
+}
+
 static bool is_inlined(const struct pattern_builder *b, const struct function_origin *function)
 {
     return !function->recursive && b->compression < COMPRESS_NAMES;
@@ -106,6 +118,8 @@ enum status pattern_translate_prolog(struct pattern_builder *b)
     const struct xpath *xpath = b->xpath;
     if (!(b->functions = ARENA_ARRAY(b->arena, struct function_origin, xpath->function_count)))
         return arena_failure(b->arena);
+    for (uint32_t i = 0; i < xpath->function_count; i++)
+        b->functions_raise |= pattern_may_raise(b, xpath->functions[i]->body);
     for (uint32_t slot = 0; slot < xpath->variable_count; slot++) {
         const struct variable *variable = &xpath->variables[slot];
         if (variable->kind == VARIABLE_DECLARED) {

@@ -2,14 +2,14 @@
 #include "planner/compat/quirks.h"
 #include "planner/pattern/builder.h"
 
-/* A position counts all nodes that reach it, so no later predicate may drop them in the join: they
- * are no longer open. */
+/* A position counts all nodes that reach it, and error() may fail for any. So no later predicate
+ * may drop them in the join: they are no longer open. */
 static enum status apply_predicates(struct pattern_builder *b, struct expr *const *predicates,
                                     size_t count, struct origin *origin)
 {
     for (size_t i = 0; i < count; i++) {
         b->pattern->filtered |= origin->nodes;
-        if (predicates[i]->positional)
+        if (predicates[i]->positional || pattern_may_raise(b, predicates[i]))
             origin->open = 0;
         bool pushed_down;
         TRY(pattern_condition(b, predicates[i], origin->nodes, origin->open, &pushed_down));
@@ -146,6 +146,8 @@ static enum status translate_flwor(struct pattern_builder *b, const struct expr 
     for (size_t i = 0; i + 1 < flwor->count; i++) {
         const struct expr *clause = flwor->operands[i];
         bool pushed_down;
+        if (pattern_may_raise(b, clause))
+            open = 0;
         if (clause->kind == EXPR_FOR)
             TRY(translate_for(b, clause, focus, &open));
         else if (clause->kind == EXPR_LET)
@@ -267,6 +269,11 @@ static enum status translate_by_kind(struct pattern_builder *b, const struct exp
     case EXPR_FUNCTION:
         *out = (struct origin){0};
         return pattern_function_item(b, expr);
+    case EXPR_TRY:
+        b->tries++;
+        TRY(translate_operands(b, expr, focus, out));
+        b->tries--;
+        return OK;
     case EXPR_CATCH:
         if (expr->catches->value != NO_VARIABLE)
             b->variables[expr->catches->value].origin.nodes = UNTRACKED;

@@ -39,6 +39,9 @@ def pair(basex, proxy):
     r"<r>{ //see ! analyze-string(@href, '(b)|[.]')/fn:match }</r>",
     r"analyze-string(string((//see)[1]/@href), '(\w+)[.](\w+)')//fn:group[@nr = '2']/string()",
     "//price ! (try { xs:integer(.) } catch * { $err:code })",
+    "//book ! (try { <p>{ format-number(xs:decimal(price) * 2, '0.0') }</p> } catch * { 'none' })",
+    "//book ! (try { if (xs:integer(price) > 1) then 'dear' else 'cheap' } catch * { 'none' })",
+    "try { for $b in //book[xs:integer(@id) > 1] return $b/title } catch * { 'caught' }",
     "//price ! (if (. castable as xs:integer) then xs:integer(.) + 1 else 0)",
     "//book/* ! (typeswitch (.) case element(title) return string() case $p as element(part) "
     "return $p/title default return 0)",
@@ -56,6 +59,27 @@ def pair(basex, proxy):
 def test_hits(basex, pair, query):
     for opcode in (EXECUTE, RESULTS):
         assert pair.hit(query.replace("GET", basex.db_get).replace("DB", pair.name), opcode).ok
+
+
+@pytest.mark.parametrize("query", [
+    # BaseX does not evaluate what fails here.
+    "try { (//price ! xs:integer(.))[1] } catch * { 'caught' }",
+    "try { some $p in //price satisfies xs:integer($p) = 5 } catch * { 'caught' }",
+    "//price ! (try { let $n := xs:integer(.) return 'valid' } catch * { 'caught' })",
+    "//price ! (try { exists(xs:date(string())) } catch * { 'caught' })",
+    "//price ! (try { count(<a>{ xs:integer(.) }</a>) } catch * { 'caught' })",
+    "//price ! (try { if (xs:integer(.) > 1) then 1 else 1 } catch * { 'caught' })",
+    "declare function local:f($n as xs:integer) { 1 }; //price ! (try { local:f(.) } catch * { 0 })",
+    # It does here, although the book that fails has no part.
+    "try { //book[xs:integer(price) > 1]/part } catch * { 'caught' }",
+    "try { //book[xs:integer(price) > 1 and @id = '1']/title } catch * { 'caught' }",
+    "//book[if (part) then true() else error()]/part",
+    "for $b in //book let $ok := $b/part or error() where $b/part return ($ok, $b/part)",
+    "declare function local:check($b) { $b/part or error() }; //book[local:check(.)]/part",
+    "declare variable $n := xs:integer(GET('DB')//book[@id = '2']/price); try { $n } catch * { 0 }",
+])
+def test_an_error_is_raised_and_caught_as_the_store_does(basex, pair, query):
+    pair.compare(query.replace("GET", basex.db_get).replace("DB", pair.name))
 
 
 @pytest.mark.parametrize("source", ["GET($db, $path)", "collection($db || '/' || $path)",
