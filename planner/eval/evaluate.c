@@ -19,12 +19,17 @@ enum status eval_truth(struct evaluation *evaluation, const struct expr *expr,
     *out = true;
     if (has_flag(evaluation, expr, FLAG_PUSHED_DOWN))
         return OK;
-    if ((expr->kind == EXPR_AND || expr->kind == EXPR_OR) && !planned(evaluation, expr)->hoisted)
+    bool direct = !planned(evaluation, expr)->hoisted;
+    if (direct && (expr->kind == EXPR_AND || expr->kind == EXPR_OR))
         return eval_connective(evaluation, expr, focus, out);
+    bool counts = direct && !expr->guards && (is_call(expr, FN_EXISTS) || is_call(expr, FN_EMPTY));
     struct eval_mark mark = eval_mark(evaluation);
     LOCAL_ITEMS(value);
-    TRY(eval_expr(evaluation, expr, focus, &value));
-    TRY(items_truth(&value, out));
+    TRY(eval_expr(evaluation, counts ? expr->operands[0] : expr, focus, &value));
+    if (counts)
+        *out = (value.count > 0) == (expr->function == FN_EXISTS);
+    else
+        TRY(items_truth(&value, out));
     eval_rewind(evaluation, mark);
     return OK;
 }

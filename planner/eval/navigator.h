@@ -37,6 +37,13 @@ struct document_name {
     bool may_have_base; /* some node in or near it has an xml:base attribute */
 };
 
+/* Steps in a row on the child and descendant axes, with no predicates. */
+struct descent {
+    struct expr *const *steps;
+    size_t count;
+    bool unread; /* as in struct demand */
+};
+
 /* Results are appended to `out`, growing it in `arena`, in document order without duplicates.
  * The navigator keeps nothing in that arena, so the caller may rewind it. */
 struct navigator {
@@ -51,6 +58,11 @@ struct navigator {
     enum status (*step_some)(struct navigator *self, const struct expr *step,
                              const struct item *from, size_t limit, bool last, struct arena *arena,
                              struct items *out);
+    /* As step() for each of the steps in turn, from one node into an empty sequence. It clears
+     * `*done` if it has no quicker way than that. May be NULL. */
+    enum status (*descend)(struct navigator *self, const struct descent *descent,
+                           const struct item *from, struct arena *arena, struct items *out,
+                           bool *done);
     enum status (*candidates)(struct navigator *self, const struct expr *step, struct arena *arena,
                               struct items *out);
     /* The bytes are in `arena`, or last as long as the navigator. */

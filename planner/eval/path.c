@@ -104,21 +104,15 @@ static enum status resume(const struct path_run *run, const struct cut *cut, str
                                           : step_resume(evaluation, rest, demand, hoist.kept, out);
 }
 
-/* `cut` is the last that is not past the end, or NULL. */
-static enum status run_path(const struct path_run *run, const struct cut *cut, struct items *out)
+/* Goes through the operands from `index` on. `from` is not `out`. */
+static enum status go_on(const struct path_run *run, size_t index, struct items from,
+                         struct items *out)
 {
     struct evaluation *evaluation = run->evaluation;
-    cut = cut && cut->place.operand >= run->start ? cut : NULL;
-    size_t index = cut ? cut->place.operand : run->start;
-    if (index == run->end.operand)
-        return cut ? resume(run, cut, out) : begin(run, out);
-
     struct inline_items rooms[2];
-    struct items from = {rooms[index % 2].at, 0, INLINE_ITEMS};
-    TRY(cut ? resume(run, cut, &from) : begin(run, &from));
-    while (from.count && ++index <= run->end.operand) {
+    for (; from.count && index <= run->end.operand; index++) {
         const struct expr *next = run->path->operands[index];
-        bool after_step = run->path->operands[index - 1]->kind == EXPR_STEP;
+        bool after_step = index && run->path->operands[index - 1]->kind == EXPR_STEP;
         struct items between = {rooms[index % 2].at, 0, INLINE_ITEMS};
         struct items *to = index == run->end.operand ? out : &between;
         if (!after_step && items_types(&from) != TYPE(ITEM_NODE))
@@ -131,6 +125,46 @@ static enum status run_path(const struct path_run *run, const struct cut *cut, s
         from = between;
     }
     return OK;
+}
+
+/* `cut` is the last that is not past the end, or NULL. */
+static enum status run_path(const struct path_run *run, const struct cut *cut, struct items *out)
+{
+    cut = cut && cut->place.operand >= run->start ? cut : NULL;
+    size_t index = cut ? cut->place.operand : run->start;
+    if (index == run->end.operand)
+        return cut ? resume(run, cut, out) : begin(run, out);
+    LOCAL_ITEMS(from);
+    TRY(cut ? resume(run, cut, &from) : begin(run, &from));
+    return go_on(run, index + 1, from, out);
+}
+
+/* For a path whose operands from `first` on just go down. Most paths in loops do, from one node. */
+static inline enum status run_descent(const struct path_run *run, const struct cut *cut,
+                                      size_t first, struct items *out)
+{
+    struct evaluation *evaluation = run->evaluation;
+    const struct expr *path = run->path, *head = path->operands[0];
+    LOCAL_ITEMS(room);
+    const struct items *from = &room;
+    if (!first) {
+        if (!run->focus)
+            return fail_without_focus();
+        room = items_borrow(run->focus->item, 1);
+    } else if (first == 1 && head->kind == EXPR_VARIABLE && evaluation->versions[head->variable]) {
+        from = &evaluation->variables[head->variable];
+    } else {
+        struct place end = {first - 1, predicates_at(path, first - 1).count};
+        TRY(run_path(&(struct path_run){evaluation, path, run->focus, run->start, .end = end}, cut,
+                     &room));
+    }
+    struct navigator *navigator = evaluation->navigator;
+    struct descent descent = {path->operands + first, path->count - first, run->demand.unread};
+    bool done = false;
+    if (from->count == 1 && from->at->type == ITEM_NODE && navigator->descend)
+        TRY(navigator->descend(navigator, &descent, from->at, evaluation->arena, out, &done));
+    return done ? spend(evaluation, 1 + (descent.unread ? 0 : out->count))
+                : go_on(run, first, *from, out);
 }
 
 static size_t find_start(const struct evaluation *evaluation, const struct expr *path, size_t last)
@@ -156,7 +190,10 @@ enum status eval_path(struct evaluation *evaluation, const struct expr *path,
     struct place end = end_of(path);
     struct path_run run = {evaluation,  path, focus, find_start(evaluation, path, end.operand), end,
                            plan->demand};
-    return run_path(&run, plan->cut, out);
+    size_t first = path->count - plan->descent;
+    return plan->descent && (!run.start || run.start < first)
+               ? run_descent(&run, plan->cut, first, out)
+               : run_path(&run, plan->cut, out);
 }
 
 enum status eval_simple_map(struct evaluation *evaluation, const struct expr *expr,

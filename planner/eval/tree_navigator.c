@@ -58,6 +58,15 @@ static enum status step_some(struct navigator *base, const struct expr *step,
                             : store->step(store, step, from, 1, arena, out);
 }
 
+static enum status descend(struct navigator *base, const struct descent *descent,
+                           const struct item *from, struct arena *arena, struct items *out,
+                           bool *done)
+{
+    struct navigator *store = from_base(base)->store;
+    *done = !is_constructed(from->node) && store->descend;
+    return *done ? store->descend(store, descent, from, arena, out, done) : OK;
+}
+
 static enum status string_value(struct navigator *base, struct node node, struct arena *arena,
                                 struct span *out)
 {
@@ -121,6 +130,7 @@ enum status construct_begin(struct evaluation *evaluation)
     self->base = (struct navigator){.documents = documents,
                                     .step = take_step,
                                     .step_some = step_some,
+                                    .descend = descend,
                                     .candidates = candidates,
                                     .string_value = string_value,
                                     .describe = describe,

@@ -21,6 +21,16 @@ static enum status select_documents(const struct segment_match *match, struct sp
     return selection_gather(chosen, arena, out);
 }
 
+/* How many nodes of the source are in the node's classes. */
+static uint64_t count_in_classes(const struct segment_match *match, int node)
+{
+    const struct selection *classes = &match->summary.classes[node];
+    uint64_t total = 0;
+    for (uint32_t i = 0; i < classes->count; i++)
+        total += selected_class(match->segment, classes, i)->total;
+    return total;
+}
+
 static enum status add_input(struct segment_match *match, struct join *join, int node)
 {
     const struct matcher *matcher = match->matcher;
@@ -32,6 +42,8 @@ static enum status add_input(struct segment_match *match, struct join *join, int
     TRY(match_conditions(match, matcher->conditions[node], &input));
     TRY(path_constraints_filter(match, node, &input.list));
     join_add(join, matcher->pattern, node, match->elided | match->on_summary, input.list);
+    if (match->summary.by_edges && matcher->pattern->nodes[node].children)
+        join->nodes[node].total = count_in_classes(match, node);
     return read_context_spend(matcher->reads, input.list->count / JOINED_PER_WORK);
 }
 

@@ -4,11 +4,14 @@
 
 #include <stdalign.h>
 
+#include "planner/eval/evaluator.h"
 #include "planner/exec/documents.h"
 #include "planner/exec/stored_markup.h"
 #include "storage/values.h"
 
 enum { GATHERED = PATTERN_MAX, FEW_NODES = 4, READ_AHEAD = 4 };
+/* A search that passes more nodes than the first costs as much as merging the second. */
+enum { NEAR_NODES = 8, JUMP_COST = 32 };
 
 static struct exec_navigator *from_base(struct navigator *base)
 {
@@ -122,42 +125,143 @@ static enum status step_in_segment(struct exec_navigator *self, const struct exp
     return OK;
 }
 
-/* The fast path, which a predicate takes for each node: a step down from one node, to a list that
- * is already gathered and does not nest. Returns NULL for any other step. */
-static struct axis_index *index_for_scan(const struct exec_navigator *self, const struct expr *step,
-                                         const struct item *from, size_t count)
+/* The fast path, which a loop takes for each node: some steps down from one node, as a scan of the
+ * last step's matches within it. Those all lie below matches of the node's own pattern node, by the
+ * same steps. So unless those nest, the steps in between need not be taken. */
+struct scan {
+    /* What it was prepared for. */
+    const struct expr *first;
+    uint32_t segment, label;
+
+    struct axis_index *index; /* NULL if there is no such way */
+    const struct node_list *from;
+    bool checks_parent;
+    uint32_t jumps;   /* how many scans began far from the last */
+    uint32_t *starts; /* by position in `from`, once there have been many */
+};
+
+/* The step's pattern node, or -1 unless it has just one. */
+static int only_node(const struct pattern *pattern, const struct expr *step)
 {
-    node_set nodes = self->state->matcher.pattern->nodes_of[step->id];
-    if (count != 1 || !self->indexes || !axis_descends(step->step.axis) || !nodes ||
-        nodes & (nodes - 1))
-        return NULL;
-    struct axis_index *index = index_of(self, from->node.segment, (size_t)__builtin_ctzll(nodes));
-    return index->list && !index->list->nests ? index : NULL;
+    node_set nodes = pattern->nodes_of[step->id];
+    return nodes && !(nodes & (nodes - 1)) ? __builtin_ctzll(nodes) : -1;
 }
 
-static enum status scan_below(const struct exec_navigator *self, const struct expr *step,
-                              struct axis_index *index, struct node from, struct arena *arena,
-                              struct items *out)
+/* Whether the steps are a chain of pattern nodes of their own, below the given one. */
+static bool is_chain(const struct pattern *pattern, const struct descent *descent, int parent)
 {
-    const struct node_list *list = index->list;
-    uint32_t end = list_of(self, from)->end[from.position];
-    uint32_t label = GATHERED + (uint32_t)(index - index_of(self, from.segment, 0));
-    for (uint32_t at = axis_seek(index, from.begin + 1); list->begin[at] <= end; at++)
-        if (step->step.axis == AXIS_DESCENDANT || list->parent[at] == from.begin)
-            TRY(items_add(arena, out,
-                          (struct item){ITEM_NODE, .node = {from.segment, list->begin[at],
-                                                            .label = label, .position = at}}));
+    for (size_t i = 0; i < descent->count; i++) {
+        int node = only_node(pattern, descent->steps[i]);
+        if (node < 0 || pattern->nodes[node].parent != parent ||
+            pattern->expr_flags[descent->steps[i]->id])
+            return false;
+        parent = node;
+    }
+    return true;
+}
+
+static enum status prepare_scan(struct exec_navigator *self, const struct descent *descent,
+                                struct node from, int node, struct scan *scan)
+{
+    const struct pattern *pattern = self->state->matcher.pattern;
+    *scan = (struct scan){*descent->steps, from.segment, from.label, .from = list_of(self, from)};
+    bool chained = !scan->from->nests && is_chain(pattern, descent, (int)(from.label % GATHERED));
+    if (!chained && descent->count > 1)
+        return OK;
+    TRY(open_index(self, from.segment, (size_t)node));
+    struct axis_index *index = index_of(self, from.segment, (size_t)node);
+    scan->checks_parent = !chained && scan->first->step.axis == AXIS_CHILD;
+    scan->index = scan->checks_parent && index->list->nests ? NULL : index;
     return OK;
+}
+
+static enum status find_starts(struct scan *scan)
+{
+    struct arena *arena = scan->index->arena;
+    const uint32_t *begin = scan->index->list->begin;
+    if (!(scan->starts = arena_allocate(arena, scan->from->count, sizeof *scan->starts)))
+        return arena_failure(arena);
+    for (uint32_t i = 0, at = 0; i < scan->from->count; scan->starts[i++] = at)
+        while (begin[at] <= scan->from->begin[i])
+            at++;
+    return OK;
+}
+
+/* The index of the first match that begins after the node does. */
+static inline enum status find_start(struct scan *scan, const struct node *from, uint32_t *out)
+{
+    struct axis_index *index = scan->index;
+    const uint32_t *begin = index->list->begin;
+    uint32_t at = *out = scan->starts ? scan->starts[from->position] : index->hint;
+    if (scan->starts || (begin[at] > from->begin && (!at || begin[at - 1] <= from->begin)))
+        return OK;
+    *out = axis_seek(index, from->begin + 1);
+    scan->jumps += *out - at > NEAR_NODES;
+    return scan->jumps > FEW_NODES + (scan->from->count + index->list->count) / JUMP_COST
+               ? find_starts(scan)
+               : OK;
+}
+
+static inline enum status run_scan(struct scan *scan, const struct node *from, uint32_t label,
+                                   bool unread, struct arena *arena, struct items *out)
+{
+    const struct node_list *list = scan->index->list;
+    uint32_t at, end = scan->from->end[from->position];
+    TRY(find_start(scan, from, &at));
+    if (unread && !scan->checks_parent && list->begin[at + INLINE_ITEMS] <= end) {
+        scan->index->hint = list_gallop(list->begin, at, list->count, end + 1);
+        *out = items_borrow(NULL, scan->index->hint - at);
+        return OK;
+    }
+    for (; list->begin[at] <= end; at++) {
+        if (scan->checks_parent && list->parent[at] != from->begin)
+            continue;
+        TRY(ARENA_RESERVE(arena, out->at, out->capacity, out->count + 1));
+        out->at[out->count++] = (struct item){
+            ITEM_NODE, .node = {from->segment, list->begin[at], .label = label, .position = at}};
+    }
+    scan->index->hint = at;
+    return OK;
+}
+
+/* For one step, it may yield more than that selects if the step is shared. */
+static enum status scan_below(struct exec_navigator *self, const struct descent *descent,
+                              const struct node *from, struct arena *arena, struct items *out,
+                              bool *done)
+{
+    const struct matcher *matcher = &self->state->matcher;
+    int node = only_node(matcher->pattern, descent->steps[descent->count - 1]);
+    if (!(*done = node >= 0))
+        return OK;
+    if (!self->scans &&
+        !(self->scans = ARENA_ARRAY(matcher->arena, struct scan, matcher->pattern->count)))
+        return arena_failure(matcher->arena);
+    struct scan *scan = &self->scans[node];
+    if (scan->first != *descent->steps || scan->segment != from->segment ||
+        scan->label != from->label)
+        TRY(prepare_scan(self, descent, *from, node, scan));
+    *done = scan->index;
+    return *done ? run_scan(scan, from, GATHERED + (uint32_t)node, descent->unread, arena, out)
+                 : OK;
+}
+
+static enum status descend(struct navigator *base, const struct descent *descent,
+                           const struct item *from, struct arena *arena, struct items *out,
+                           bool *done)
+{
+    *done = !base->expr_flags[descent->steps[0]->id];
+    return *done ? scan_below(from_base(base), descent, &from->node, arena, out, done) : OK;
 }
 
 static enum status select_on_axis(struct navigator *base, const struct expr *step,
                                   const struct item *from, size_t count, struct arena *arena,
                                   struct items *out)
 {
-    struct axis_index *index = index_for_scan(from_base(base), step, from, count);
-    if (index)
-        return scan_below(from_base(base), step, index, from->node, arena, out);
-    for (size_t first = 0, end = 0; first < count; first = end) {
+    struct descent descent = {(struct expr *const *)&step, .count = 1};
+    bool done = false;
+    if (count == 1 && axis_descends(step->step.axis))
+        TRY(scan_below(from_base(base), &descent, &from->node, arena, out, &done));
+    for (size_t first = 0, end = 0; !done && first < count; first = end) {
         while (end < count && from[end].node.segment == from[first].node.segment)
             end++;
         TRY(step_in_segment(from_base(base), step, from + first, end - first, arena, out));
@@ -332,6 +436,7 @@ void exec_navigator_init(struct exec_navigator *navigator, struct exec_state *st
         .base = {.documents = candidates,
                  .step = take_step,
                  .step_some = take_some,
+                 .descend = descend,
                  .candidates = candidates,
                  .string_value = string_value,
                  .describe = describe,

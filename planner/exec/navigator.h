@@ -8,6 +8,7 @@ struct exec_navigator {
     struct exec_state *state;
     /* By segment and then by pattern node: its matches as a list, once a step has searched them. */
     struct axis_index *indexes;
+    struct scan *scans; /* by pattern node */
     struct buffer value;
 };
 

@@ -53,7 +53,7 @@ enum status summary_match_labels(const struct segment *segment, const struct pat
                                  struct summary_match *out)
 {
     *out = (struct summary_match){
-        arena_allocate(arena, (size_t)pattern->count, sizeof *out->classes), 0};
+        arena_allocate(arena, (size_t)pattern->count, sizeof *out->classes), .empty = 0};
     if (!out->classes)
         return arena_failure(arena);
     FOR_EACH_BIT(node, pattern->all) {
@@ -82,6 +82,7 @@ enum status summary_match_paths(struct summary_match *summary, const struct patt
     struct join join;
     join_init(&join, NULL, summary->classes, arena);
     node_set absent = ~members;
+    summary->by_edges = members == pattern->all && !pattern->partial;
     join.wanted = members &= ~summary->empty;
     FOR_EACH_BIT(i, members) {
         const struct node_list *input;

@@ -11,6 +11,7 @@ struct summary_match {
     /* By node: the path classes that its matches can have, as nodes of the summary's tree. */
     struct selection *classes;
     node_set empty; /* those that have none */
+    bool by_edges;  /* they have been narrowed by every edge of the pattern */
 };
 
 static inline bool label_passes(const struct label *label, const struct node_test *test)

@@ -60,7 +60,9 @@ static enum status finish_downwards(struct join *join, int index)
     FOR_EACH_BIT(i, node->children & join->wanted) {
         struct join_node *child = &join->nodes[i];
         if (child->optional) {
-            TRY(narrow_input(join, child, child->axis, join->matches[index]));
+            if (!node->total || join->matches[index].count < node->total ||
+                !axis_descends(child->axis))
+                TRY(narrow_input(join, child, child->axis, join->matches[index]));
             TRY(match_upwards(join, (int)i));
         } else if (!joins_twig(child) || join->loose & BIT(index)) {
             uint32_t before = join->matches[i].count;

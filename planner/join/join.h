@@ -15,6 +15,9 @@ struct join_node {
     enum axis axis; /* from its parent */
     bool optional;
     node_set children;
+    /* If it has this many matches, the inputs of its children on the child and descendant axes are
+     * known to lie below them. 0 if there is no such number. */
+    uint64_t total;
 };
 
 /* Nodes are numbered as in a pattern, parents first. Only those reached from `roots` are read. */

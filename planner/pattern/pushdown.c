@@ -122,6 +122,15 @@ static enum status push_down_search(struct pattern_builder *b, const struct expr
         (struct value_test){EQUAL, string_match_of(expr), needle, .one_string = true});
 }
 
+/* A value without which the condition is false. */
+static const struct expr *tested_by(const struct expr *condition)
+{
+    if (is_call(condition, FN_NOT) && is_call(condition->operands[0], FN_EMPTY))
+        return condition->operands[0]->operands[0];
+    bool wrapped = is_call(condition, FN_EXISTS) || is_call(condition, FN_BOOLEAN);
+    return wrapped ? condition->operands[0] : condition;
+}
+
 enum status pattern_condition(struct pattern_builder *b, const struct expr *expr, node_set focus,
                               node_set open, bool *pushed_down)
 {
@@ -138,9 +147,8 @@ enum status pattern_condition(struct pattern_builder *b, const struct expr *expr
     } else if (compares_values(expr)) {
         TRY(compare(b, expr, focus, open, pushed_down));
     } else if (!*pushed_down) {
-        bool wrapped = is_call(expr, FN_EXISTS) || is_call(expr, FN_BOOLEAN);
         struct origin origin;
-        TRY(pattern_translate(b, wrapped ? expr->operands[0] : expr, focus, open, &origin));
+        TRY(pattern_translate(b, tested_by(expr), focus, open, &origin));
         *pushed_down = origin.exact;
     }
     if (*pushed_down) {

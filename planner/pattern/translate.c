@@ -138,11 +138,10 @@ static enum status translate_grouping(struct pattern_builder *b, const struct ex
 }
 
 /* A binding of `for` that fails a `where`, or that leads to nothing, adds nothing to the result,
- * unless it has been counted or grouped by then. */
+ * unless it has been counted or grouped by then. What is open around the FLWOR is open in it. */
 static enum status translate_flwor(struct pattern_builder *b, const struct expr *flwor,
-                                   node_set focus, struct origin *out)
+                                   node_set focus, node_set open, struct origin *out)
 {
-    node_set open = 0;
     for (size_t i = 0; i + 1 < flwor->count; i++) {
         const struct expr *clause = flwor->operands[i];
         bool pushed_down;
@@ -259,7 +258,7 @@ static enum status translate_by_kind(struct pattern_builder *b, const struct exp
         *out = (struct origin){.nodes = out->nodes};
         return OK;
     case EXPR_FLWOR:
-        return translate_flwor(b, expr, focus, out);
+        return translate_flwor(b, expr, focus, open, out);
     case EXPR_CONSTRUCTOR:
         TRY(translate_operands(b, expr, focus, out));
         out->nodes = UNJOINED;

@@ -54,7 +54,7 @@ static enum status hoist(struct planner *planner, const struct expr *expr, bool 
 static struct demand demand_of_truth(const struct planner *planner, const struct expr *condition)
 {
     bool nodes = summary_of(planner, condition)->types == TYPE(ITEM_NODE);
-    return (struct demand){nodes, nodes};
+    return (struct demand){nodes, .counted = nodes};
 }
 
 static enum status plan_with_focus(struct planner *planner, const struct expr *expr,
@@ -146,6 +146,17 @@ static enum status try_cut(struct path_planning *planning, struct place place)
     return inputs_add_up_to(&search, path, place, true);
 }
 
+static size_t count_descent(const struct expr *path, const struct cut *last)
+{
+    size_t count = 0, most = path->count - (last ? last->place.operand + 1 : 0);
+    for (; path->kind == EXPR_PATH && count < most; count++) {
+        const struct expr *step = path->operands[path->count - 1 - count];
+        if (step->kind != EXPR_STEP || !axis_descends(step->step.axis) || step->count)
+            break;
+    }
+    return count;
+}
+
 static enum status plan_path(struct planner *planner, const struct expr *path,
                              struct nesting nesting)
 {
@@ -162,16 +173,18 @@ static enum status plan_path(struct planner *planner, const struct expr *path,
             TRY(plan_predicate(planner, &predicates.at[k], stops_early, planning.nesting));
             TRY(try_cut(&planning, (struct place){i, k}));
         }
-        struct demand demand = {path->kind == EXPR_FILTER ? literal_reach(predicates.at[0]) : 0,
-                                false};
+        struct demand demand = {.limit = path->kind == EXPR_FILTER ? literal_reach(predicates.at[0])
+                                                                   : 0};
         if (operand->kind != EXPR_STEP)
             TRY((i ? plan_with_focus : plan_expr)(planner, operand, planning.nesting, demand));
     }
     struct expr_plan *plan;
-    if (!last)
+    size_t descent = count_descent(path, last);
+    if (!last && !descent)
         return OK;
     TRY(edit(planner, path, &plan));
     plan->cut = last;
+    plan->descent = descent;
     return OK;
 }
 
@@ -242,13 +255,15 @@ static struct demand demand_by_call(const struct planner *planner, const struct 
         const struct expr *start = call->operands[1], *length = call->operands[2];
         bool written = is_literal(start, ITEM_INTEGER) && is_literal(length, ITEM_INTEGER) &&
                        literal_reach(start) && literal_reach(length);
-        return (struct demand){written ? literal_reach(start) + literal_reach(length) - 1 : 0,
-                               false};
+        return (struct demand){.limit =
+                                   written ? literal_reach(start) + literal_reach(length) - 1 : 0};
     }
     if (function_parameter(call->function, 0) == TAKES_TRUTH)
         return demand_of_truth(planner, call->operands[0]);
     bool tests = call->function == FN_EXISTS || call->function == FN_EMPTY;
-    return (struct demand){tests || call->function == FN_HEAD, tests || call->function == FN_COUNT};
+    bool counted = tests || call->function == FN_COUNT;
+    return (struct demand){tests || call->function == FN_HEAD, counted,
+                           .unread = counted && call->operands[0]->kind == EXPR_PATH};
 }
 
 static struct demand demand_on(const struct planner *planner, const struct expr *expr, size_t index,
@@ -258,7 +273,8 @@ static struct demand demand_on(const struct planner *planner, const struct expr 
     case EXPR_CALL:
         return index ? (struct demand){0} : demand_by_call(planner, expr);
     case EXPR_LET:
-        return (struct demand){0, !planner->variables[expr->variable].items_used && !expr->guards};
+        return (struct demand){.counted =
+                                   !planner->variables[expr->variable].items_used && !expr->guards};
     case EXPR_IF:
         return index ? demand : demand_of_truth(planner, expr->operands[0]);
     case EXPR_OR:

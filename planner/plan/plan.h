@@ -32,6 +32,7 @@ struct inputs {
 struct demand {
     size_t limit; /* only this many items from the start; 0 for all */
     bool counted; /* only the number of items, so any will do */
+    bool unread;  /* and nothing looks at them, so they need not be in memory */
 };
 
 /* A place in a path: after an operand and some of its predicates. A filter has one operand. */
@@ -97,6 +98,7 @@ struct expr_plan {
     const struct cut *cut;                /* the last of a path or a filter */
     const struct window *window;          /* of a predicate */
     const struct value_join *join;        /* that starts at this `for` or predicate */
+    size_t descent; /* how many steps at the end of a path just go down, after any cut */
     struct demand demand;
     /* A predicate, or a FLWOR's clauses: leaving out some items cannot hide a failure of the store.
      * Where there is no store, XQuery allows that anyway. */
