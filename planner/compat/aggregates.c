@@ -134,7 +134,7 @@ static void check_order(struct quirk_search *search, struct expr *call, const st
     }
     for (size_t i = 1; i < expr->count && expr->kind == EXPR_FILTER; i++)
         if (compares_values(expr->operands[i]) && expr_has_call(expr->operands[i], FN_LAST))
-            quirks_forward(search, BASEX_12, "the order of these distinct values");
+            quirks_forward(search, BASEX_FROM_11, "the order of these distinct values");
     if (expr->kind == EXPR_PATH || expr->kind == EXPR_FLWOR)
         check_order(search, call, expr->operands[expr->count - 1]);
     else if (expr->kind == EXPR_FILTER || is_call(expr, FN_REVERSE))
@@ -195,6 +195,8 @@ enum status quirks_in_aggregate(struct quirk_search *search, struct expr *call, 
 /* `for $a in a group by $k := $a` becomes `for $k in distinct-values(a)`. */
 enum status quirks_in_grouping(struct quirk_search *search, const struct expr *clause, origin focus)
 {
+    if (clause->count == 1)
+        clause->operands[0]->guards |= GUARD_EMPTY;
     const struct expr *loop =
         clause_of(search, expr_inlined(search, clause->operands[0]->operands[0]));
     if (!loop || is_filtered(search, loop->operands[0]))

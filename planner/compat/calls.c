@@ -31,11 +31,28 @@ static bool may_spell_truth(struct quirk_search *search, const struct expr *expr
 }
 
 /* Up to 10.7, it drops an earlier sort or reversal, which would decide the ties. */
-static void check_sort(struct quirk_search *search, const struct expr *call)
+static void check_sort(struct quirk_search *search, struct expr *call)
 {
+    if (call->count == 1)
+        call->guards |= GUARD_RAW_SORT;
     const struct expr *input = expr_inlined(search, call->operands[0]);
     if (is_call(input, FN_SORT) || is_call(input, FN_REVERSE))
         quirks_forward(search, BASEX_9 | BASEX_10, "the order of ties in a second sort");
+}
+
+/* `a instance of text()?` is false, since no `a` is a text, even if there is none. */
+static bool may_exclude_type(struct quirk_search *search, const struct expr *call)
+{
+    const struct sequence_type *type = call->type;
+    if (!type->may_be_empty || !type->types || type->types == ANY_TYPE)
+        return false;
+    const struct expr *step = last_of(call->operands[0]);
+    const struct expr *let = clause_of(search, step);
+    step = let && let->kind == EXPR_LET ? last_of(let->operands[0]) : step;
+    return step->kind != EXPR_STEP || type->types != TYPE(ITEM_NODE) ||
+           step->step.test.kinds & ~type->test.kinds ||
+           node_tests_exclude(&step->step.test, &type->test) ||
+           (type->test.has_local && !step->step.test.has_local);
 }
 
 enum status quirks_in_call(struct quirk_search *search, struct expr *call, struct usage usage)
@@ -60,6 +77,12 @@ enum status quirks_in_call(struct quirk_search *search, struct expr *call, struc
         quirks_forward(search, ANY_BASEX, "a power of a power");
     if (function == FN_SORT)
         check_sort(search, call);
+    if (function == FN_INSTANCE_OF && may_exclude_type(search, call))
+        call->guards |= GUARD_EMPTY;
+    /* Version 11 gives `a[. instance of T]` the type T, and then finds the test needless. */
+    if (function == FN_INSTANCE_OF && usage.in_condition &&
+        !expr_inlined(search, call->operands[0])->count)
+        quirks_forward(search, BASEX_11, "a condition on the type of an item");
     if (function == FN_INSTANCE_OF || function == FN_TREAT)
         quirks_in_narrowing(search, call->operands[0]->kind == EXPR_CONTEXT ? usage.focus
                                                                             : call->operands[0]);

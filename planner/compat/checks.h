@@ -24,6 +24,7 @@ struct usage {
     bool in_condition;            /* of a predicate or a `where` */
     bool compared;                /* an operand of a comparison */
     bool extensible;              /* predicates may be added to its last step */
+    bool bound;                   /* it is the value of a variable */
     bool unordered;               /* the order of its items does not matter */
 };
 
@@ -63,8 +64,9 @@ struct binder {
     /* The `for` or `let`, which is made up for a declared variable. NULL for any other variable. */
     struct expr *clause;
     origin origin;
-    bool counts;    /* it is bound by `at` or `count` */
-    unsigned depth; /* of its value, with those of variables put in; 0 until that is known */
+    bool counts;      /* it is bound by `at` or `count` */
+    bool takes_nodes; /* it is a parameter that is declared to hold nodes */
+    unsigned depth;   /* of its value, with those of variables put in; 0 until that is known */
 };
 
 /* The maps of two or more entries that may become records. */
@@ -97,8 +99,10 @@ struct quirk_search {
     size_t mergeable_count, mergeable_capacity;
     const struct positional_predicate *positions;
     struct records records;
-    const struct expr *choice; /* as in struct index_lookup, for those found next */
-    bool may_negate;           /* the walk is below something that may become a not() */
+    const struct expr *choice;  /* as in struct index_lookup, for those found next */
+    unsigned constructed_kinds; /* of all constructors */
+    bool lost_types;            /* the walk has passed a step from items of unknown type */
+    bool may_negate;            /* the walk is below something that may become a not() */
     size_t work, hazard_count;
 };
 
@@ -229,13 +233,15 @@ MUST_USE enum status quirks_in_lookup(struct quirk_search *search, struct expr *
 /* nodes.c */
 MUST_USE enum status quirks_in_path(struct quirk_search *search, const struct expr *path,
                                     struct usage usage);
+MUST_USE enum status quirks_in_step(struct quirk_search *search, const struct step *step,
+                                    origin from);
 void quirks_in_simple_map(struct quirk_search *search, struct expr *mapped);
 void quirks_in_mixture(struct quirk_search *search, const struct expr *expr);
 void quirks_in_narrowing(struct quirk_search *search, origin nodes);
 void quirks_in_set_order(struct quirk_search *search, const struct expr *expr);
 /* Marks the loops whose nodes `expr` maps to their children, if it may. */
 void quirks_in_mapping(struct quirk_search *search, const struct expr *expr);
-void quirks_in_order_by(struct quirk_search *search, struct expr *clause);
+void quirks_in_order_by(struct quirk_search *search, const struct expr *flwor, struct expr *clause);
 void quirks_in_every(struct quirk_search *search, const struct expr *flwor);
 
 /* cuts.c */
@@ -246,6 +252,7 @@ void quirks_in_filter(struct quirk_search *search, const struct expr *filter);
 /* values.c */
 MUST_USE enum status quirks_in_comparison(struct quirk_search *search, struct expr *expr, int side,
                                           struct usage usage);
+void quirks_in_order(struct quirk_search *search, struct expr *comparison);
 void quirks_in_arithmetic(struct quirk_search *search, const struct expr *expr);
 void quirks_in_own_value(struct quirk_search *search, const struct expr *value, origin focus);
 

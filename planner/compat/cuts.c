@@ -83,7 +83,7 @@ static void check_range(struct quirk_search *search, struct expr *range, struct 
     if (cuts.trunk)
         quirks_forward(search, BASEX_9, "positions within a range of positions");
     if (cuts.list)
-        quirks_forward(search, BASEX_10 | BASEX_12, "a range of positions in a list");
+        quirks_forward(search, BASEX_10 | BASEX_FROM_11, "a range of positions in a list");
 }
 
 void quirks_in_cutting(struct quirk_search *search, struct expr *call)
@@ -115,7 +115,7 @@ static void check_predicate(struct quirk_search *search, struct expr *predicate,
                             struct earlier_cuts cuts)
 {
     if (drops_inner_position(predicate))
-        quirks_forward(search, BASEX_12, "all items but one");
+        quirks_forward(search, BASEX_FROM_11, "all items but one");
     if (!predicate->positional || picks_end(predicate))
         return;
     if (is_plain_range(predicate)) {
@@ -127,7 +127,7 @@ static void check_predicate(struct quirk_search *search, struct expr *predicate,
     if (cuts.trunk || (cuts.range && predicate->kind != EXPR_LITERAL))
         quirks_forward(search, BASEX_9, "positions within a range of positions");
     if (cuts.list && picks_range(search, predicate))
-        quirks_forward(search, BASEX_10 | BASEX_12, "a range of positions in a list");
+        quirks_forward(search, BASEX_10 | BASEX_FROM_11, "a range of positions in a list");
 }
 
 void quirks_in_filter(struct quirk_search *search, const struct expr *filter)

@@ -14,6 +14,8 @@ static enum status check_or_self(struct quirk_search *search, const struct expr 
         (reversed || (index + 1 == path->count && usage.extensible) ||
          (filtered && step->axis == AXIS_DESCENDANT_OR_SELF)))
         quirks_forward(search, ANY_BASEX, "an or-self axis under a condition");
+    /* A variable may bring the path into a condition. */
+    reversed |= usage.bound && path->operands[0]->kind != EXPR_DOCUMENTS;
     if (!reversed || step->axis != AXIS_DESCENDANT || step->test.kinds != KIND(NODE_ATTRIBUTE))
         return OK;
     struct attribute_search *added = ARENA_NEW(search->arena, struct attribute_search);
@@ -144,6 +146,59 @@ static void check_after_slash(struct quirk_search *search, struct expr *operand)
             quirks_forward(search, ANY_BASEX, "a path to values after a slash");
 }
 
+/* Whether the optimizer is sure to know that the items are nodes. */
+static bool is_typed_as_nodes(struct quirk_search *search, const struct expr *expr)
+{
+    if (!expr || !may_work(search))
+        return !expr;
+    const struct expr *clause = clause_of(search, expr);
+    switch (expr->kind) {
+    case EXPR_VARIABLE:
+        return clause ? is_typed_as_nodes(search, clause->operands[0])
+                      : search->binders[expr->variable].takes_nodes;
+    case EXPR_PATH:
+    case EXPR_FLWOR:
+        return is_typed_as_nodes(search, expr->operands[expr->count - 1]);
+    case EXPR_FILTER:
+        return is_typed_as_nodes(search, expr->operands[0]);
+    case EXPR_CALL:
+        if (!passes_items(expr))
+            return (unsigned)call_yield(expr) == TYPE(ITEM_NODE);
+        return expr->function != FN_INNERMOST && expr->function != FN_OUTERMOST &&
+               is_typed_as_nodes(search, expr->operands[0]);
+    case EXPR_UNION:
+    case EXPR_INTERSECT:
+    case EXPR_EXCEPT:
+    case EXPR_IF:
+    case EXPR_SEQUENCE:
+        for (size_t i = expr->kind == EXPR_IF; i < expr->count; i++)
+            if (!is_typed_as_nodes(search, expr->operands[i]))
+                return false;
+        return true;
+    default:
+        return expr->kind == EXPR_STEP || expr->kind == EXPR_DOCUMENTS ||
+               expr->kind == EXPR_CONSTRUCTOR;
+    }
+}
+
+enum status quirks_in_step(struct quirk_search *search, const struct step *step, origin from)
+{
+    bool has_self = step->axis == AXIS_SELF || step->axis == AXIS_DESCENDANT_OR_SELF ||
+                    step->axis == AXIS_ANCESTOR_OR_SELF;
+    /* The nodes that such a step yields are of unknown type too. */
+    search->lost_types = search->lost_types || !is_typed_as_nodes(search, from);
+    if (!search->lost_types || step->test.kinds != KIND(NODE_ELEMENT) ||
+        step->axis == AXIS_PARENT || step->axis == AXIS_ANCESTOR)
+        return OK;
+    struct untyped_step *added = ARENA_NEW(search->arena, struct untyped_step);
+    if (!added)
+        return arena_failure(search->arena);
+    *added = (struct untyped_step){step->test, search->quirks->untyped_steps};
+    added->test.kinds = KIND(NODE_INSTRUCTION) | (has_self ? KIND(NODE_ATTRIBUTE) : 0);
+    search->quirks->untyped_steps = added;
+    return OK;
+}
+
 enum status quirks_in_path(struct quirk_search *search, const struct expr *path, struct usage usage)
 {
     bool filtered = false;
@@ -165,7 +220,7 @@ enum status quirks_in_path(struct quirk_search *search, const struct expr *path,
         else if (i)
             check_after_slash(search, path->operands[i]);
         if (is_step_on(expr, AXIS_DESCENDANT_OR_SELF) && may_test_before_step(path, i, usage))
-            quirks_forward(search, BASEX_12, "a step after descendant-or-self with a test");
+            quirks_forward(search, BASEX_FROM_11, "a step after descendant-or-self with a test");
     }
     if (path->count > 1 && starts_with_self(path->operands[1]) &&
         may_be_unordered(search, path->operands[0]))
@@ -183,7 +238,7 @@ static void add_tested_kinds(struct quirk_search *search, const struct expr *exp
     if (expr->kind == EXPR_STEP && expr->step.test.kinds != KIND(NODE_ATTRIBUTE)) {
         unsigned *seen = &kinds[axis_descends(expr->step.axis) ? AXIS_CHILD : expr->step.axis];
         if (*seen && *seen != expr->step.test.kinds)
-            quirks_forward(search, BASEX_12, "a union of different kinds of node");
+            quirks_forward(search, BASEX_FROM_11, "a union of different kinds of node");
         *seen = expr->step.test.kinds;
     }
     size_t branches = expr->kind == EXPR_UNION || expr->kind == EXPR_SEQUENCE
@@ -219,7 +274,7 @@ void quirks_in_narrowing(struct quirk_search *search, origin nodes)
         if (nodes->kind == EXPR_UNION && is_choice_of_names(nodes, expr_source(search, nodes)))
             return;
         if (nodes->kind == EXPR_UNION || nodes->kind == EXPR_IF || nodes->kind == EXPR_SEQUENCE) {
-            quirks_forward(search, BASEX_12, "a test on the nodes of a union");
+            quirks_forward(search, BASEX_FROM_11, "a test on the nodes of a union");
             return;
         }
         if (nodes->kind == EXPR_FLWOR)
@@ -261,15 +316,31 @@ static bool may_become_loop_variable(struct quirk_search *search, const struct e
     return !loop || last_of(expr_inlined(search, loop->operands[0]))->kind != EXPR_STEP;
 }
 
-/* A loop that is ordered by its own variable becomes sort(). */
-void quirks_in_order_by(struct quirk_search *search, struct expr *clause)
+static bool reads_loop_variable(struct quirk_search *search, const struct expr *expr,
+                                const struct expr *loop)
 {
-    const struct expr *key = clause->operands[0], *sorted = expr_inlined(search, key->operands[0]);
+    for (size_t i = 0; i < expr->count && may_work(search); i++)
+        if (reads_loop_variable(search, expr->operands[i], loop))
+            return true;
+    return clause_of(search, expr) == loop;
+}
+
+/* A loop that is ordered by its own variable becomes sort(). A `let` takes the place of a loop
+ * whose variable nothing else reads. */
+void quirks_in_order_by(struct quirk_search *search, const struct expr *flwor, struct expr *clause)
+{
+    struct expr *key = clause->operands[0];
+    const struct expr *sorted = expr_inlined(search, key->operands[0]);
     const struct expr *loop = clause_of(search, sorted);
     if (clause->count > 1 || key->order.empty_greatest)
         return;
-    if (key->order.descending && may_become_loop_variable(search, key->operands[0]))
-        clause->guards |= GUARD_TIES;
+    if (may_become_loop_variable(search, key->operands[0])) {
+        key->guards |= GUARD_RAW_SORT;
+        clause->guards |= key->order.descending ? GUARD_TIES : 0;
+    }
+    if (key->operands[0]->kind == EXPR_VARIABLE &&
+        !reads_loop_variable(search, flwor->operands[flwor->count - 1], flwor->operands[0]))
+        key->guards |= GUARD_RAW_SORT;
     if (loop && expr_kinds(search, loop->operands[0]))
         quirks_forward(search, BASEX_12, "nodes that are sorted by their own value");
 }
@@ -285,5 +356,7 @@ void quirks_in_every(struct quirk_search *search, const struct expr *flwor)
             last->step.test.kinds != KIND(NODE_ATTRIBUTE))
             return;
     }
-    quirks_forward(search, BASEX_9 | BASEX_10, "'every'");
+    for (size_t i = 0; i + 1 < flwor->count; i++)
+        if (flwor->operands[i]->kind == EXPR_FOR)
+            flwor->operands[i]->guards |= GUARD_EMPTY;
 }

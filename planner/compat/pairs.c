@@ -84,7 +84,7 @@ static unsigned optimizers_merging_ranges(const struct fact *a, const struct fac
     if (are_joint_equations(a, b))
         ranges = expr_may_equal_range(a->constant, a->usage) +
                  expr_may_equal_range(b->constant, b->usage);
-    return ranges == 2 ? ANY_BASEX : ranges ? BASEX_10_7 | BASEX_12 : 0;
+    return ranges == 2 ? ANY_BASEX : ranges ? BASEX_10_7 | BASEX_FROM_11 : 0;
 }
 
 static bool has_written_constant(const struct fact *fact)
@@ -124,7 +124,8 @@ static enum status pair_comparisons(struct quirk_search *search, const struct fa
     if (a->lifted_from || b->lifted_from) {
         /* Before version 12, a comparison with a literal is a range too early to be lifted. */
         bool early = has_written_constant(a) && has_written_constant(b) && optimizers == ANY_BASEX;
-        quirks_forward(search, early ? BASEX_12 : optimizers, "two ranges in nested predicates");
+        quirks_forward(search, early ? BASEX_FROM_11 : optimizers,
+                       "two ranges in nested predicates");
         return OK;
     }
     double number;
@@ -229,7 +230,7 @@ void quirks_in_set_operation(struct quirk_search *search, const struct expr *exp
     bool parallel = x->kind == EXPR_STEP && is_step_on(y, x->step.axis);
     if (expr->kind == EXPR_INTERSECT && parallel &&
         (!exprs_are_alike(x, y) || !x->step.test.has_local))
-        quirks_forward(search, BASEX_12,
+        quirks_forward(search, BASEX_FROM_11,
                        "an intersection of steps that differ in their tests, or name nothing");
     for (int side = 0; side < 2 && expr->kind != EXPR_UNION; side++)
         quirks_in_narrowing(search, origins[side]);

@@ -21,7 +21,8 @@ static unsigned optimizers_merging_predicates(const struct mergeable *a, const s
         return 0;
     if (a->form == FORM_INEQUATION || b->form == FORM_INEQUATION)
         return 0;
-    return a->form == FORM_EQUATION || b->form == FORM_EQUATION ? BASEX_10_7 | BASEX_12 : ANY_BASEX;
+    return a->form == FORM_EQUATION || b->form == FORM_EQUATION ? BASEX_10_7 | BASEX_FROM_11
+                                                                : ANY_BASEX;
 }
 
 /* Puts a guard on each position that comes after the mergeable at `index`. */

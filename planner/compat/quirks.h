@@ -12,15 +12,19 @@
 #include "planner/syntax/syntax.h"
 #include "storage/dialect.h"
 
-/* Sets of the optimizers that we know: those of 9.7, 10.5, 10.7 and 12.4. */
-enum { BASEX_9 = 1, BASEX_10_5 = 2, BASEX_10_7 = 4, BASEX_12 = 8, OPTIMIZERS = 4 };
-enum { BASEX_10 = BASEX_10_5 | BASEX_10_7, ANY_BASEX = BASEX_9 | BASEX_10 | BASEX_12 };
+/* Sets of the optimizers that we know: those of 9.7, 10.5, 10.7, 11.9 and 12.4. */
+enum { BASEX_9 = 1, BASEX_10_5 = 2, BASEX_10_7 = 4, BASEX_11 = 8, BASEX_12 = 16, OPTIMIZERS = 5 };
+enum {
+    BASEX_10 = BASEX_10_5 | BASEX_10_7,
+    BASEX_FROM_11 = BASEX_11 | BASEX_12,
+    ANY_BASEX = BASEX_9 | BASEX_10 | BASEX_FROM_11,
+};
 
-/* Version 11 has been seen to go wrong only where 12 has a rule. One before 10.7 may be like either
- * of its neighbours. */
+/* A version 10 before 10.7 may be like either of its neighbours. */
 static inline unsigned optimizers_of(struct dialect dialect)
 {
-    return dialect.basex >= 11   ? BASEX_12
+    return dialect.basex >= 12   ? BASEX_12
+           : dialect.basex == 11 ? BASEX_11
            : dialect.basex == 10 ? (dialect.minor >= 7 ? BASEX_10_7 : BASEX_10)
            : dialect.basex == 9  ? BASEX_9
            : dialect.basex       ? ANY_BASEX
@@ -51,7 +55,9 @@ enum rewrite_guard {
     GUARD_STATISTICS = 16,
     /* A comparison that may look a computed value up in an index, which lacks empty elements. */
     GUARD_LOOKUP = 32,
-    /* A sum() in arithmetic, which is taken for a double even if it is the integer 0. */
+    /* What goes wrong if its operand is empty. A sum() in arithmetic is taken for a double, though
+     * it is the integer 0. `instance of T?` is false if no item could be a T. In version 9, the
+     * only key of a `group by` loses its group. Up to 10.7, `every` is false. */
     GUARD_EMPTY = 64,
     /* distinct-values() whose order shows. */
     GUARD_ORDER = 128,
@@ -70,9 +76,15 @@ enum rewrite_guard {
     GUARD_INTEGERS = 8192,
     /* A range of positions within another. It goes wrong if it drops the last item and no other. */
     GUARD_LAST_ITEM = 16384,
+    /* A comparison whose negation may become the opposite one. That is sound without NaN. */
+    GUARD_INVERSION = 32768,
+    /* sort() without a key, or the key of an `order by` that may become that. Version 12 may sort
+     * the bits: nodes by their place, -0 before 0, and NaN last. */
+    GUARD_RAW_SORT = 65536,
 
     GUARDS_ON_POSITION = GUARD_POSITION | GUARD_POSITION_10_7 | GUARD_LAST_ITEM,
-    GUARDS_ON_OPERAND = GUARD_NESTING | GUARD_INTEGERS | GUARD_LAST_ITEM,
+    GUARDS_ON_OPERAND =
+        GUARD_NESTING | GUARD_INTEGERS | GUARD_LAST_ITEM | GUARD_EMPTY | GUARD_RAW_SORT,
 };
 
 /* Two expressions that the optimizers may merge into one. That is sound for
@@ -131,6 +143,13 @@ struct attribute_search {
     const struct attribute_search *next;
 };
 
+/* A step to elements from items that the optimizer does not know to be nodes. Version 12 then tests
+ * the name alone, which an instruction or an attribute may have too. */
+struct untyped_step {
+    struct node_test test; /* with the other kinds in place of elements */
+    const struct untyped_step *next;
+};
+
 struct quirks {
     /* By optimizer: NULL, or the name of a construct in the query that it may get wrong on any
      * data. Such a query always goes to the store. */
@@ -140,6 +159,7 @@ struct quirks {
     const struct name_comparison *name_comparisons;
     const struct attribute_search *attribute_searches;
     const struct aggregate *aggregates;
+    const struct untyped_step *untyped_steps;
     /* An aggregate such as sum() starts from the open documents, or from some of the documents.
      * BaseX may answer it from statistics, which are of all documents. */
     bool aggregates_open, aggregates_some;

@@ -158,7 +158,7 @@ enum status quirks_in_comparison(struct quirk_search *search, struct expr *expr,
         return OK;
     if (is_call(subject, FN_POSITION) && expr->comparison != EQUAL &&
         (other->kind == EXPR_SEQUENCE || is_call(other, FN_RANGE)))
-        quirks_forward(search, BASEX_10 | BASEX_12, "position() against several numbers");
+        quirks_forward(search, BASEX_10 | BASEX_FROM_11, "position() against several numbers");
     check_count(search, expr, side, subject, usage);
     check_position(search, expr, subject, expr->operands[!side], usage);
     if (asks_for_missing_name(subject, usage.focus))
@@ -184,6 +184,17 @@ enum status quirks_in_comparison(struct quirk_search *search, struct expr *expr,
                                                      .relation = comparison_seen_from(expr, side)});
 }
 
+/* `not(a < b)` becomes `a >= b`, unless the comparison has become a range of numbers. */
+void quirks_in_order(struct quirk_search *search, struct expr *comparison)
+{
+    int side = comparison->operands[0]->constant;
+    bool is_range = comparison->kind == EXPR_GENERAL_COMPARISON &&
+                    comparison->operands[!side]->constant &&
+                    is_call(expr_inlined(search, comparison->operands[side]), FN_NUMBER);
+    if (comparison->comparison > NOT_EQUAL && !is_range)
+        comparison->guards |= GUARD_INVERSION;
+}
+
 /* `(x + y) - y` becomes x, even if y is NaN, or rounds the sum. */
 static bool may_cancel(struct quirk_search *search, const struct expr *expr)
 {
@@ -204,7 +215,7 @@ static bool may_cancel(struct quirk_search *search, const struct expr *expr)
 static bool may_collect_terms(struct quirk_search *search, const struct expr *expr)
 {
     const struct expr *inner = expr_inlined(search, expr->operands[0]), *term = expr->operands[1];
-    if (expr->constant || expr->arithmetic > DIVIDE)
+    if (term->constant || expr->arithmetic > DIVIDE)
         return false;
     if (expr->arithmetic == DIVIDE && exprs_match(search, inner, term))
         return true;

@@ -41,6 +41,7 @@ static enum status walk_path(struct quirk_search *search, struct expr *path, str
         }
         TRY(quirks_add_fact(search,
                             (struct fact){*out, usage, .steps = path->operands + i, .end = end}));
+        TRY(quirks_in_step(search, &operand->step, *out));
         if (operand->step.axis == AXIS_SELF) {
             quirks_in_narrowing(search, *out);
         } else {
@@ -77,7 +78,7 @@ static enum status walk_binding(struct quirk_search *search, struct expr *clause
                                 struct usage usage)
 {
     struct expr *operand = clause->operands[0];
-    usage.extensible = true;
+    usage.extensible = usage.bound = true;
     TRY(walk(search, operand, usage, &search->binders[clause->variable].origin));
     if (clause->kind == EXPR_FOR || operand->kind == EXPR_IF)
         quirks_in_mapping(search, operand);
@@ -105,8 +106,8 @@ static enum status walk_flwor(struct quirk_search *search, struct expr *flwor, s
             TRY(walk(search, clause, usage, out));
         }
         if (clause->kind == EXPR_ORDER_BY)
-            quirks_in_order_by(search, clause);
-        if (clause->kind == EXPR_GROUP_BY && i <= 2)
+            quirks_in_order_by(search, flwor, clause);
+        if (clause->kind == EXPR_GROUP_BY)
             TRY(quirks_in_grouping(search, clause, outer.focus));
     }
     /* Once the variables are inlined, the result is used as the whole was. */
@@ -123,6 +124,15 @@ static enum status walk_flwor(struct quirk_search *search, struct expr *flwor, s
     return OK;
 }
 
+/* Whether the optimizer may find that it is empty, from the statistics if need be. */
+static bool may_be_known_empty(const struct expr *expr)
+{
+    if (expr->kind == EXPR_FLWOR && expr->operands[0]->kind == EXPR_LET)
+        return may_be_known_empty(expr->operands[expr->count - 1]);
+    return expr->kind == EXPR_PATH || expr->kind == EXPR_FILTER || expr->kind == EXPR_FLWOR ||
+           (expr->kind == EXPR_SEQUENCE && !expr->count) || passes_items(expr);
+}
+
 /* The usage of an operand that has the same focus as `expr`. */
 static struct usage operand_usage(const struct expr *expr, size_t index, struct usage outer)
 {
@@ -136,11 +146,20 @@ static struct usage operand_usage(const struct expr *expr, size_t index, struct 
     bool compares = compares_values(expr);
     usage.compared =
         compares || (outer.compared && expr->kind != EXPR_CALL) || is_call(expr, FN_DATA);
-    usage.extensible = expr->kind != EXPR_CALL && !compares;
+    usage.extensible =
+        expr->kind == EXPR_CALL
+            ? outer.extensible && function_need(expr->function, index) == NEED_AS_RESULT
+            : !compares;
+    /* `if (c) then x else ()` may become a `where`, and that a predicate. */
+    if (expr->kind == EXPR_IF && !index)
+        usage.in_condition |=
+            may_be_known_empty(expr->operands[1]) || may_be_known_empty(expr->operands[2]);
     usage.among = expr->kind == EXPR_OR ? expr : NULL;
     usage.negated ^= negates;
     usage.alternative |= negates || expr->kind == EXPR_OR || expr->kind == EXPR_IF;
-    usage.unordered = asks || is_call(expr, FN_COUNT) || expr->kind == EXPR_GENERAL_COMPARISON;
+    usage.unordered = asks || is_call(expr, FN_COUNT) || expr->kind == EXPR_GENERAL_COMPARISON ||
+                      (is_call(expr, FN_SORT) && expr->count == 1 &&
+                       is_call(expr->operands[0], FN_DISTINCT_VALUES));
     if (expr->kind == EXPR_AND && usage.condition == expr)
         usage.condition = expr->operands[index];
     else if (!asks && expr->kind != EXPR_AND && expr->kind != EXPR_OR && expr->kind != EXPR_IF &&
@@ -181,6 +200,8 @@ static enum status walk_operands(struct quirk_search *search, struct expr *expr,
         TRY(quirks_in_comparison(search, expr, side, usage));
         TRY(quirks_in_lookup(search, expr, side, usage));
     }
+    if (compares_values(expr))
+        quirks_in_order(search, expr);
     TRY(quirks_in_merging(search, expr, usage));
     if (expr->kind == EXPR_ARITHMETIC)
         quirks_in_arithmetic(search, expr);
@@ -223,6 +244,9 @@ static enum status walk(struct quirk_search *search, struct expr *expr, struct u
         TRY(walk_predicates(search, expr, 1, *out));
         return quirks_in_lifting(search, *out,
                                  usage.in_condition ? expr_start(search, expr, usage.focus) : NULL);
+    case EXPR_CONSTRUCTOR:
+        search->constructed_kinds |= KIND(expr->constructor->kind);
+        return walk_operands(search, expr, usage, out);
     case EXPR_FLWOR:
         return walk_flwor(search, expr, usage, out);
     default:
@@ -240,6 +264,9 @@ static enum status walk_roots(struct quirk_search *search)
     }
     for (size_t i = 0; i < search->mapped_count; i++)
         quirks_in_simple_map(search, search->mapped[i]);
+    for (const struct untyped_step *step = search->quirks->untyped_steps; step; step = step->next)
+        if (step->test.kinds & search->constructed_kinds)
+            quirks_forward(search, BASEX_12, "a name test on items of unknown type");
     return OK;
 }
 

@@ -19,8 +19,9 @@ enum trait {
 };
 
 /* The guards of which that is true. */
-#define GUARDS_BY_TRAITS \
-    (GUARD_MERGING | GUARD_ROUNDING | GUARD_LOOKUP | GUARD_ASSUMED_MATCH | GUARD_COUNT)
+#define GUARDS_BY_TRAITS                                                                 \
+    (GUARD_MERGING | GUARD_ROUNDING | GUARD_LOOKUP | GUARD_ASSUMED_MATCH | GUARD_COUNT | \
+     GUARD_INVERSION)
 /* Relative to their size, numbers that are farther apart than this are not close. */
 #define CLOSE_NUMBERS 1e-8
 

@@ -168,6 +168,7 @@ static enum status add_stored(struct filling *filling, struct node node)
         *name = facts.name;
     }
     TRY(store->string_value(store, node, evaluation->arena, &child.value));
+    child.value = copied_value(evaluation->dialect, facts.kind, child.value);
     return add_child(filling, &child);
 }
 

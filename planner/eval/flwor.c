@@ -64,6 +64,8 @@ static enum status run_for(struct pipeline *pipeline, size_t index)
     const struct value_join *join = planned(evaluation, clause)->join;
     LOCAL_ITEMS(value);
     TRY(eval_expr(evaluation, clause->operands[0], pipeline->focus, &value));
+    if (!value.count && is_guarded(evaluation, clause, GUARD_EMPTY))
+        TRY(guard_operand(evaluation, clause, pipeline->focus, &value));
     if (!value.count && clause->allowing_empty)
         return run_iteration(pipeline, clause, NULL, 0, index + 1);
     struct narrowed found = {.rows.count = value.count};

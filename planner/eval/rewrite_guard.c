@@ -140,9 +140,36 @@ static enum status check_subsequence(struct evaluation *evaluation, const struct
     return check_last_item(first, first + number_as_double(length.at) - 1, size);
 }
 
+static enum status check_empty(const struct evaluation *evaluation, const struct expr *expr)
+{
+    unsigned optimizers = optimizers_of(evaluation->dialect);
+    if (expr->kind == EXPR_FOR)
+        return optimizers & (BASEX_9 | BASEX_10) ? fail_rewriting("'every' of no items") : OK;
+    if (expr->kind == EXPR_GROUP_KEY)
+        return optimizers & BASEX_9 ? fail_rewriting("a group without a key") : OK;
+    if (expr->function == FN_SUM)
+        return optimizers & BASEX_FROM_11 ? fail_rewriting("the type of an empty sum") : OK;
+    return fail_rewriting("the type of an empty sequence");
+}
+
+static enum status check_raw_sort(const struct expr *expr, const struct items *items)
+{
+    for (const struct item *item = items->at; item < items->at + items->count; item++) {
+        if (item->type == ITEM_NODE && expr->kind == EXPR_CALL && items->count > 1)
+            return fail_rewriting("nodes that are sorted by their own value");
+        if (is_nan(item) || (is_floating(item) && item->real == 0 && signbit(item->real)))
+            return fail_rewriting("the place of NaN or -0 in a sort");
+    }
+    return OK;
+}
+
 enum status guard_operand(struct evaluation *evaluation, const struct expr *call,
                           const struct focus *focus, const struct items *items)
 {
+    if (call->guards & GUARD_EMPTY && !items->count)
+        return check_empty(evaluation, call);
+    if (call->guards & GUARD_RAW_SORT && optimizers_of(evaluation->dialect) & BASEX_12)
+        TRY(check_raw_sort(call, items));
     if (call->kind != EXPR_CALL)
         return OK;
     if (call->function == FN_FOR_EACH && call->guards & GUARD_NESTING)
@@ -187,7 +214,7 @@ static enum status narrow_range(struct evaluation *evaluation, const struct expr
 enum status guard_position(struct evaluation *evaluation, const struct expr *predicate, size_t size)
 {
     unsigned optimizers = predicate->guards & GUARD_POSITION        ? ANY_BASEX
-                          : predicate->guards & GUARD_POSITION_10_7 ? BASEX_10_7 | BASEX_12
+                          : predicate->guards & GUARD_POSITION_10_7 ? BASEX_10_7 | BASEX_FROM_11
                                                                     : 0;
     if (size > 1 && optimizers & optimizers_of(evaluation->dialect))
         return fail_rewriting("like conditions before and after a position");
@@ -219,7 +246,7 @@ static enum status check_positions(const struct evaluation *evaluation, const st
     const struct items *bound = side ? left : right;
     enum comparison relation = comparison_seen_from(expr, side);
     bool includes_bound = relation == GREATER_EQUAL || relation == LESS;
-    if (!(optimizers_of(evaluation->dialect) & BASEX_12) || !is_number(bound->at))
+    if (!(optimizers_of(evaluation->dialect) & BASEX_FROM_11) || !is_number(bound->at))
         return OK;
     for (size_t i = 1; i < bound->count; i++)
         if (number_order(&bound->at[i - 1], &bound->at[i]) != BEFORE)
@@ -309,10 +336,8 @@ enum status guard_comparison(struct evaluation *evaluation, const struct expr *e
 {
     const struct expr *first = expr->operands[0], *second = expr->operands[1];
     bool orders = expr->comparison != EQUAL && expr->comparison != NOT_EQUAL;
-    const struct expr *subject = first->constant ? second : first;
-    bool is_range = expr->kind == EXPR_GENERAL_COMPARISON && !(expr->guards & GUARD_MERGING) &&
-                    is_call(subject, FN_NUMBER) && (first->constant || second->constant) &&
-                    left->count + right->count == 2;
+    bool is_range =
+        !(expr->guards & (GUARD_MERGING | GUARD_INVERSION)) && left->count + right->count == 2;
     if (expr->guards & GUARD_MERGING &&
         ((!first->constant && left->count > 1) || (!second->constant && right->count > 1)))
         return fail_rewriting("two comparisons of the same several nodes");

@@ -89,6 +89,13 @@ static inline bool subtree_is_parent(const struct subtree *subtree)
 MUST_USE enum status tree_yield(struct evaluation *evaluation, const struct expr *maker,
                                 const struct subtree *subtree, struct items *out);
 
+/* The value of a stored leaf in a constructor. BaseX trims an instruction that it copies. */
+static inline struct span copied_value(struct dialect dialect, enum node_kind kind,
+                                       struct span value)
+{
+    return kind == NODE_INSTRUCTION && dialect.basex ? span_trim(value) : value;
+}
+
 /* tree_namespaces.c */
 MUST_USE enum status namespaces_add(struct evaluation *evaluation, struct namespaces *namespaces,
                                     struct span prefix, struct span uri);

@@ -106,6 +106,17 @@ static bool may_reorder(enum node_kind kind, struct span markup)
     return first && span_contains(span_after(head, (size_t)(first - head.data) + mark.size), mark);
 }
 
+/* Whether the markup may have an instruction that ends in white space. */
+static bool may_trim(struct span markup)
+{
+    while (markup.size) {
+        struct span run = span_take_until(&markup, '?');
+        if (run.size && is_xml_space(run.data[run.size - 1]) && span_starts_with(markup, SPAN(">")))
+            return true;
+    }
+    return false;
+}
+
 static enum status write_stored_markup(struct writer *writer, const struct subtree *stored)
 {
     struct evaluation *evaluation = writer->evaluation;
@@ -115,8 +126,8 @@ static enum status write_stored_markup(struct writer *writer, const struct subtr
         return store->markup(store, stored->node, writer->out);
     if (!writer->scope.count) {
         TRY(store->markup(store, stored->node, writer->out));
-        if (writer->copies % 2 == 0 ||
-            !may_reorder(stored->kind, span_after(buffer_span(writer->out), before)))
+        struct span markup = span_after(buffer_span(writer->out), before);
+        if (!(writer->copies % 2 && may_reorder(stored->kind, markup)) && !may_trim(markup))
             return OK;
         writer->out->size = before;
     }

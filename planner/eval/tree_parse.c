@@ -16,6 +16,7 @@ struct markup_reader {
     size_t depth, capacity;
     struct namespaces scope;
     struct buffer scratch;
+    bool copies; /* the nodes are in a constructor */
 };
 
 #define fail_markup() fail(ERR_DAMAGED, "stored markup is not well-formed")
@@ -140,7 +141,7 @@ static enum status read_leaf(struct markup_reader *reader, enum node_kind kind, 
     TRY(add_node(reader, kind, &leaf));
     if (kind == NODE_INSTRUCTION)
         TRY(set_name(reader, leaf, span_take_until(&value, ' ')));
-    leaf->value = value;
+    leaf->value = reader->copies ? copied_value(reader->evaluation->dialect, kind, value) : value;
     return kind == NODE_TEXT ? unescape(reader, &leaf->value) : OK;
 }
 
@@ -164,11 +165,11 @@ static enum status read_piece(struct markup_reader *reader, struct span *markup)
     }
 }
 
-enum status tree_parse(struct evaluation *evaluation, struct span markup, struct subtree *document)
+static enum status read_markup(struct markup_reader reader, struct span markup,
+                               struct subtree *document)
 {
-    struct markup_reader reader = {.evaluation = evaluation};
     *document = (struct subtree){NODE_DOCUMENT, .size = 1};
-    TRY(spend(evaluation, markup.size / BYTES_PER_WORK));
+    TRY(spend(reader.evaluation, markup.size / BYTES_PER_WORK));
     enum status status = push(&reader, document);
     while (status == OK && markup.size)
         status = read_piece(&reader, &markup);
@@ -176,6 +177,11 @@ enum status tree_parse(struct evaluation *evaluation, struct span markup, struct
         status = pop(&reader);
     buffer_free(&reader.scratch);
     return status;
+}
+
+enum status tree_parse(struct evaluation *evaluation, struct span markup, struct subtree *document)
+{
+    return read_markup((struct markup_reader){.evaluation = evaluation}, markup, document);
 }
 
 enum status tree_expand(struct evaluation *evaluation, struct subtree *stored)
@@ -190,7 +196,7 @@ enum status tree_expand(struct evaluation *evaluation, struct subtree *stored)
     TRY(status);
 
     struct subtree document;
-    TRY(tree_parse(evaluation, markup, &document));
+    TRY(read_markup((struct markup_reader){evaluation, .copies = true}, markup, &document));
     struct subtree *last = document.first;
     if (!last || document.size - 1 != stored->size ||
         (stored->kind == NODE_ELEMENT && (last->kind != NODE_ELEMENT || last->next)))

@@ -115,7 +115,8 @@ static enum status check_any_node(const struct exec_state *state, const struct c
         return fail_rewriting("a node() step on the way to a comparison");
 
     /* `a/node()//b[@k = '1']` becomes `a/b`, and `a//node()//b` becomes `a//b`. */
-    if (at + 1 == chain->count || axis == AXIS_CHILD || !(optimizers & (BASEX_10_7 | BASEX_12)))
+    if (at + 1 == chain->count || axis == AXIS_CHILD ||
+        !(optimizers & (BASEX_10_7 | BASEX_FROM_11)))
         return OK;
     if (link->axis == AXIS_CHILD || or_self || link[1].test.kinds == CHILD_KINDS)
         return fail_rewriting("a node() step on the way to a comparison");
@@ -319,7 +320,7 @@ static enum status check_lookup(struct exec_state *state, const struct evaluatio
 static bool may_use_index(const struct index_lookup *lookup, unsigned optimizers)
 {
     return (lookup->comparison->comparison <= NOT_EQUAL && lookup->key != KEY_NUMBER) ||
-           lookup->comparison->guards & GUARD_MERGING || optimizers & BASEX_12;
+           lookup->comparison->guards & GUARD_MERGING || optimizers & BASEX_FROM_11;
 }
 
 /* ---- Alternatives ---- */

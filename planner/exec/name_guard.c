@@ -162,7 +162,7 @@ static enum status check_name(const struct exec_state *state, int node, struct n
     if (assumption == NOTHING_ASSUMED)
         return OK;
     /* Its statistics read a name that they lack as a wildcard. */
-    if (optimizers & BASEX_12 && (!test.has_local || (!found.plain && !found.in_namespace)))
+    if (optimizers & BASEX_FROM_11 && (!test.has_local || (!found.plain && !found.in_namespace)))
         return fail_rewriting("a name that may occur only with xml:");
     return check_steps(state, node, test, assumption);
 }
@@ -200,6 +200,18 @@ static enum status check_test(const struct exec_state *state, int node, struct n
     return test.has_uri && test.uri.size ? OK : check_name(state, node, test);
 }
 
+static enum status check_untyped_steps(const struct snapshot *snapshot,
+                                       const struct untyped_step *step)
+{
+    for (; step && optimizers_of(snapshot->dialect) & BASEX_12; step = step->next) {
+        struct namespaces_found found =
+            find_namespaces(snapshot, step->test.kinds, step->test.local);
+        if (found.plain || found.in_namespace || found.in_xml)
+            return fail_rewriting("a name test on items of unknown type");
+    }
+    return OK;
+}
+
 enum status name_guard_check(const struct exec_state *state)
 {
     const struct pattern *pattern = state->matcher.pattern;
@@ -217,5 +229,5 @@ enum status name_guard_check(const struct exec_state *state)
             TRY(check_test(state, (int)node, test));
         }
     }
-    return OK;
+    return check_untyped_steps(state->params->snapshot, quirks->untyped_steps);
 }

@@ -68,7 +68,7 @@ static unsigned call_types(const struct expr *call, unsigned focus, const unsign
         return types;
     types = types_atomized(types);
     if ((call->function == FN_MIN || call->function == FN_MAX) && types & TYPE(ITEM_UNTYPED))
-        return (types & ~TYPE(ITEM_UNTYPED)) | NUMBER_TYPES;
+        return keep_unknown((types & ~TYPE(ITEM_UNTYPED)) | NUMBER_TYPES, types);
     return types;
 }
 

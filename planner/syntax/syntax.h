@@ -186,8 +186,8 @@ struct expr {
      * calls position() or last(), or whose value could be a number. */
     bool positional;
     bool constant;   /* of literals, external variables and loops over those; see quirks_find() */
-    uint16_t guards; /* bits of enum rewrite_guard; see quirks_find() */
     uint16_t height; /* of the tree from here down, a FLWOR's clauses but a row of lets nested */
+    uint32_t guards; /* bits of enum rewrite_guard; see quirks_find() */
     struct expr **operands;
     size_t count;
     union {

@@ -21,9 +21,6 @@ enum status fn_sum(struct builtin_call *call, struct items *out)
     struct dialect dialect = evaluation->dialect;
     const struct items *terms = &call->operands[0], *zero = &call->operands[1];
     bool average = call->expr->function == FN_AVG;
-    if (!terms->count && is_guarded(evaluation, call->expr, GUARD_EMPTY) &&
-        optimizers_of(dialect) & BASEX_12)
-        return fail_rewriting("the type of an empty sum");
     if (!terms->count && call->expr->count == 2)
         return items_append(evaluation, out, zero->at, zero->count);
     if (!terms->count)

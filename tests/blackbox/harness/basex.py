@@ -25,6 +25,7 @@ PUT, PUT_BINARY, CONTEXT, UPDATING, FULL = 0x0C, 0x0D, 0x0E, 0x1E, 0x1F
 UPLOADS = (CREATE, ADD, PUT, PUT_BINARY)
 
 ESCAPED_STRING = re.compile(rb"(?:[^\0\xff]++|\xff.)*+", re.DOTALL)
+TIMING = re.compile(r"\d+(\.\d+)? ms")
 
 
 class BaseXError(Exception):
@@ -74,7 +75,7 @@ class Reply:
 
 
 def without_timings(text):
-    return re.sub(r"\d+(\.\d+)? ms", "N ms", text)
+    return TIMING.sub("N ms", text)
 
 
 class Client:
@@ -128,7 +129,7 @@ class Client:
             self.fill()
         string = bytes(self.unread[:end])
         del self.unread[:end + 1]
-        return re.sub(rb"\xff(.)", rb"\1", string, flags=re.DOTALL)
+        return re.sub(rb"(?s)\xff(.)", rb"\1", string) if 0xFF in string else string
 
     def read_text(self):
         return self.read_string().decode(errors="replace")
@@ -144,6 +145,8 @@ class Client:
         result, items = b"", []
         if opcode in (RESULTS, FULL):
             while kind := self.read_byte():
+                if kind == 1:  # no type: an error within the last item, whose end was the list's
+                    return Reply(False, result, items, self.read_text())
                 items.append((kind, self.read_string()))
         elif opcode == INFO:
             result = without_timings(self.read_text()).encode()

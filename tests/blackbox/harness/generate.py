@@ -262,8 +262,16 @@ GRAMMAR = {
           ; 1 @x = (%k, %n) ; 1 n %o %n ; 1 text() %o %w ; 1 @x %v %w ; 1 %x/@x %o %n
           ; 1 (every $v in %x satisfies $v/@x) ; 1 contains(., %w) ; 1 number(@x) %o %n""",
 }
-RULES = {symbol: [rule.strip().split(" ", 1) for rule in rules.split(";")]
-         for symbol, rules in GRAMMAR.items()}
+SYMBOL = re.compile(r"%(<[a-z ]+>|[\w/=])")
+
+
+def weighted(rules):
+    """Each rule as often as its weight says, split into text and symbols in turn."""
+    pairs = (rule.strip().split(" ", 1) for rule in rules)
+    return [SYMBOL.split(text) for weight, text in pairs for _ in range(int(weight))]
+
+
+RULES = {symbol: weighted(rules.split(";")) for symbol, rules in GRAMMAR.items()}
 
 # Symbols that stand for one of a few words.
 VOCABULARY = {
@@ -315,9 +323,10 @@ class QueryWriter:
     def expand(self, symbol, depth=0):
         if symbol in self.words:
             return self.random.choice(self.words[symbol])
-        rules = RULES[symbol][:1 if depth > DEEPEST_CHOICE else None]
-        _, text = self.random.choices(rules, [int(weight) for weight, _ in rules])[0]
-        return re.sub("%(.)", lambda found: self.expand(found[1], depth + 1), text)
+        rules = RULES[symbol]
+        parts = (rules[0] if depth > DEEPEST_CHOICE else self.random.choice(rules)).copy()
+        parts[1::2] = [self.expand(inner, depth + 1) for inner in parts[1::2]]
+        return "".join(parts)
 
     def prolog(self):
         if not self.namespaces:

@@ -5,8 +5,6 @@ in which `%<name>` stands for another rule. The first rule of each name leads to
 element wherever a rule uses it.
 """
 
-import re
-
 from . import generate
 
 GRAMMAR = {
@@ -297,6 +295,11 @@ GRAMMAR = {
         1 for $v in %M order by %<key>%d let $u := $v/%R where $u return <i>{$u}</i>
         1 for $v in %M order by %<key>%d for $u in $v/%R order by name($u) return $u
         1 for $v in %M let $k := %<key> order by $k%d return $k
+        1 for $v in %M let $k := %<key> where $k %o %n order by $k%d return %<result>
+        1 for $v in %M let $u := $v/%N where $u %o %w return $v
+        1 for $v in %M let $u := %<test> where $u return $v
+        1 for $v in %M return if (%<test>) then %<result> else ()
+        1 for $v in %M where not(%q $u in $v/%R satisfies $u %o %w) return $v
         1 for $k in %<values> order by $k%d return $k
         1 (for $v in %M order by %<key>%d return %<result>)%<cut>
         1 subsequence(for $v in %M order by %<key>%d return $v, %k, %<size>)
@@ -443,7 +446,7 @@ GRAMMAR = {
         1 collection('%<database>//sub')
         1 %<get>('%<database>')""",
 }
-RULES = {name: [line.strip().split(" ", 1) for line in rules.strip().splitlines()]
+RULES = {f"<{name}>": generate.weighted(rules.strip().splitlines())
          for name, rules in GRAMMAR.items()}
 
 VOCABULARY = {
@@ -479,20 +482,19 @@ class XQueryWriter(generate.QueryWriter):
 
     def __init__(self, random, namespaces, database, get, roots=("",)):
         super().__init__(random, namespaces, roots)
-        self.words |= VOCABULARY | {"database": [database], "get": [get]}
+        for name, words in (VOCABULARY | {"database": [database], "get": [get]}).items():
+            self.words[f"<{name}>"] = words
 
     def expand(self, symbol, depth=0):
         if symbol not in RULES:
             return super().expand(symbol, depth)
-        rules = RULES[symbol][:1 if depth > DEEPEST_CHOICE else None]
-        _, text = self.random.choices(rules, [int(weight) for weight, _ in rules])[0]
-
-        def replacement(found):
-            # Short paths select more, and these rules are about what is done with the nodes.
-            return (self.expand(found[1], depth + 1) if found[1]
-                    else self.expand(found[2], self.random.choice(PATH_DEPTHS)))
-
-        return re.sub(r"%(?:<([a-z ]+)>|(\w))", replacement, text)
+        rules = RULES[symbol]
+        parts = (rules[0] if depth > DEEPEST_CHOICE else self.random.choice(rules)).copy()
+        # Short paths select more, and these rules are about what is done with the nodes.
+        parts[1::2] = [
+            self.expand(inner, depth + 1 if inner in RULES else self.random.choice(PATH_DEPTHS))
+            for inner in parts[1::2]]
+        return "".join(parts)
 
     def query(self):
-        return "declare namespace p = 'urn:p'; " * self.namespaces + self.body("query", longest=330)
+        return "declare namespace p = 'urn:p'; " * self.namespaces + self.body("<query>", 330)
