@@ -6,9 +6,9 @@
  * 2. Define its `run` function in the file of its family in planner/eval/fn/. builtin.h there says
  *    what it is given, and declares it.
  * 3. List it in docs/queries.md, and test it in tests/unit/test_evaluator.c.
- * 4. A hit must equal what BaseX sends. Have tests/blackbox/harness/generate.py use the function,
- *    and run test_differential.py. Only if that shows BaseX's optimizer changing a result does the
- *    function need a rule in planner/compat/calls.c. */
+ * 4. A hit must equal what BaseX sends. Have tests/blackbox/harness/generate_xquery.py use the
+ *    function, and run test_differential.py. Only if that shows BaseX's optimizer changing a result
+ *    does the function need a rule in planner/compat/calls.c. */
 #pragma once
 
 #include "planner/syntax/functions/atomics.h"
