@@ -102,6 +102,7 @@ struct quirk_search {
     const struct expr *choice;  /* as in struct index_lookup, for those found next */
     unsigned constructed_kinds; /* of all constructors */
     bool lost_types;            /* the walk has passed a step from items of unknown type */
+    bool maps_positions;        /* the walk has passed a path such as `a ! position()` */
     bool may_negate;            /* the walk is below something that may become a not() */
     size_t work, hazard_count;
 };
@@ -245,6 +246,8 @@ void quirks_in_order_by(struct quirk_search *search, const struct expr *flwor, s
 void quirks_in_every(struct quirk_search *search, const struct expr *flwor);
 
 /* cuts.c */
+/* Whether it is a path such as `a ! position()` or `a/last()`. */
+bool path_maps_positions(const struct expr *path);
 void quirks_in_picking(struct quirk_search *search, const struct expr *from);
 void quirks_in_cutting(struct quirk_search *search, struct expr *call);
 void quirks_in_filter(struct quirk_search *search, const struct expr *filter);

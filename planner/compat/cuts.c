@@ -1,9 +1,32 @@
 /* Finds the quirks of *cuts*: filters and calls that select some positions of a sequence. */
 #include "planner/compat/checks.h"
 
-/* Up to 10.7, BaseX may pick the nodes instead of their values. */
+bool path_maps_positions(const struct expr *path)
+{
+    for (size_t i = 1; i < path->count && path->kind == EXPR_PATH; i++)
+        if (expr_has_call(path->operands[i], FN_POSITION) ||
+            expr_has_call(path->operands[i], FN_LAST))
+            return true;
+    return false;
+}
+
+static bool has_mapped_positions(struct quirk_search *search, const struct expr *expr)
+{
+    expr = expr_inlined(search, expr);
+    if (!may_work(search) || path_maps_positions(expr))
+        return true;
+    for (size_t i = 0; i < expr->count && expr->kind != EXPR_STEP; i++)
+        if (has_mapped_positions(search, expr->operands[i]))
+            return true;
+    return false;
+}
+
+/* Up to 10.7, BaseX may pick the nodes instead of their values. Version 9 turns `tail(a ! b)` into
+ * `tail(a) ! b` even if b reads its position. */
 void quirks_in_picking(struct quirk_search *search, const struct expr *from)
 {
+    if (search->maps_positions && has_mapped_positions(search, from))
+        quirks_forward(search, BASEX_9, "a position in what position() or last() has given");
     if (is_call(last_of(from), FN_DATA))
         quirks_forward(search, BASEX_9 | BASEX_10, "a position in data()");
 }

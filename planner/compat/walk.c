@@ -29,6 +29,7 @@ static enum status walk_path(struct quirk_search *search, struct expr *path, str
     bool compared = usage.compared;
     origin outer = usage.in_condition ? expr_start(search, path, usage.focus) : NULL;
     TRY(quirks_in_path(search, path, usage));
+    search->maps_positions |= path_maps_positions(path);
     *out = usage.focus;
     for (size_t i = 0; i < path->count; i++) {
         struct expr *operand = path->operands[i];
@@ -82,6 +83,9 @@ static enum status walk_binding(struct quirk_search *search, struct expr *clause
     TRY(walk(search, operand, usage, &search->binders[clause->variable].origin));
     if (clause->kind == EXPR_FOR || operand->kind == EXPR_IF)
         quirks_in_mapping(search, operand);
+    /* A condition on its position may become a predicate. */
+    if (clause->kind == EXPR_FOR && clause->position != NO_VARIABLE)
+        quirks_in_picking(search, operand);
     return OK;
 }
 

@@ -353,6 +353,16 @@ VERDICTS = {
         "(//b, //a)[1]": NONE,
         "(//a)[position() != 1]": NONE,
     }),
+    "mapped positions": (RECORDS, {
+        "reverse(//a ! position())": [9],
+        "tail(//a ! (position() + 1))": [9],
+        "(//a/last())[1]": [9],
+        "let $s := //a ! <n>{position()}</n> return subsequence($s, 2)": [9],
+        "(for $n in //a ! position() return $n * 2)[2]": [9],
+        "for $n at $i in //a ! position() where $i = 2 return $n": [9],
+        "subsequence(//a, 2) ! <n>{position()}</n>": NONE,
+        "reverse(//a[position() > 1] ! string(@k))": NONE,
+    }),
     "values": (RECORDS, {
         "//a/((number(@k) + number(b[1])) - number(b[1]))": ALL,
         "//a/number(string(exists(b)))": ALL,
