@@ -99,6 +99,9 @@ static enum status translate_for(struct pattern_builder *b, const struct expr *c
                                  node_set focus, node_set *open)
 {
     struct origin origin;
+    /* The guard must see the loops that have no item, so the join may not drop their nodes. */
+    if (clause->guards & GUARD_EMPTY)
+        *open = 0;
     TRY(pattern_translate(b, clause->operands[0], focus, clause->allowing_empty ? 0 : *open,
                           &origin));
     if (clause->allowing_empty || clause->position != NO_VARIABLE)

@@ -94,6 +94,11 @@ TWO_DOCUMENTS = {"1.xml": '<r><a k="1"/><a k="1"/><a k="1"/><b>1</b></r>',
                  "2.xml": '<r><a k="2"/><b>2</b></r>'}
 EXPONENTS = ('<r><a n="200" m="15"><s/><t>1e1</t></a><a n="150" m="12"><s>b</s>'
              f'<t>15</t></a><c id="1e3"/>{PADDING}</r>')
+FRACTIONS = ("<r><a><n>0.1</n><m>0.1</m></a><a><n>0.7</n><m>0.2</m></a>"
+             f"<a><n>0.1</n><m>0.3</m></a><a><n>0.1</n></a>{PADDING}</r>")
+MANY_FRACTIONS = "<r>" + "".join(f"<n>{n % 120}.1</n>" for n in range(300)) + "</r>"
+SEVERAL_PATHS = ("<r><x><k>u</k><k>v</k><m>1</m></x><y><k>w</k><m>2</m></y><x><m>3</m></x>"
+                 "<t>a</t><t/><s><s><e>1</e></s></s></r>")
 VERDICTS = {
     "names": ('<r><p id="b" k="1"/><p xml:id="a"/><q id="c" xml:lang="en"/><s lang="de"/></r>', {
         "//p/@id": ALL,
@@ -376,8 +381,7 @@ VERDICTS = {
         "//a/count(1 to count(b))": NONE,
         "distinct-values(//a/count(b))": NONE,
     }),
-    "sums": ("<r><a><n>0.1</n><m>0.1</m></a><a><n>0.7</n><m>0.2</m></a>"
-             f"<a><n>0.1</n><m>0.3</m></a><a><n>0.1</n></a>{PADDING}</r>", {
+    "sums": (FRACTIONS, {
         "sum(//n)": ALL,
         "sum(//n/text())": ALL,
         "sum(for $a in //a return $a/n)": ALL,
@@ -390,14 +394,11 @@ VERDICTS = {
         "avg(//a/count(m))": NONE,
         "avg(//a/count(nope))": ALL,
     }),
-    "sums of more values than the statistics list": (
-        "<r>" + "".join(f"<n>{n % 120}.1</n>" for n in range(300)) + "</r>", {
+    "sums of more values than the statistics list": (MANY_FRACTIONS, {
         "sum(//n)": NONE,
         "avg(//n)": NONE,
     }),
-    "distinct values of several paths": (
-        "<r><x><k>u</k><k>v</k><m>1</m></x><y><k>w</k><m>2</m></y><x><m>3</m></x>"
-        "<t>a</t><t/><s><s><e>1</e></s></s></r>", {
+    "distinct values of several paths": (SEVERAL_PATHS, {
         "distinct-values(//k)": NONE,
         "distinct-values(//k/text())": NONE,
         "distinct-values(data(//k))": NONE,
@@ -443,8 +444,7 @@ VERDICTS = {
         "count(//p/(@id | n)/.)": FROM_11,
         "//p/(* intersect n)": FROM_11,
     }),
-    "a predicate that the next steps repeat": (
-        "<r><e><k><b/><m/></k><k><b/></k></e></r>", {
+    "a predicate that the next steps repeat": ("<r><e><k><b/><m/></k><k><b/></k></e></r>", {
         "//e[.//k[.//b]//m]//k[.//b]//b": UP_TO_10_5,
     }),
     "long queries": (RECORDS, {
@@ -476,7 +476,7 @@ VERDICTS = {
         "map { 'k': //b }?k/a": [12],
         "map { 'k': //c }?k/../a": [12],
         "outermost(//b)/*": [12],
-        "count(map { 'k': //@k }?k/self::k)": [12],
+        "count(map { 'k': //@k }?k/ancestor-or-self::k)": [12],
         "declare function local:f($s) { $s/a, $s/* ! local:f(.) }; local:f(/r)": [12],
         "declare function local:f($s as node()) { $s/a, $s/* ! local:f(.) }; local:f(/r)": NONE,
         "map { 'k': //b }?k/c": NONE,
@@ -506,8 +506,8 @@ VERDICTS = {
     }),
     "everyday arithmetic": (RECORDS, {
         "for $a in //a return $a/@k * 10 + 2": NONE,
-        "declare function local:f($n as node()) { if ($n/*) then 1 + max($n/* ! local:f(.)) else 0 }; "
-        "local:f(/r)": NONE,
+        "declare function local:f($n as node()) "
+        "{ if ($n/*) then 1 + max($n/* ! local:f(.)) else 0 }; local:f(/r)": NONE,
     }),
     "tests of types": (RECORDS, {
         "//*[. instance of element(a)]": [11],
