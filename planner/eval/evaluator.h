@@ -32,6 +32,12 @@ MUST_USE static inline enum status spend(struct evaluation *evaluation, size_t w
     return work_spend(&evaluation->work, work);
 }
 
+/* The work of reading an item's text, if it has one. */
+static inline size_t text_work(const struct item *item)
+{
+    return has_text(item) ? item->text.size / BYTES_PER_WORK : 0;
+}
+
 static inline bool has_flag(const struct evaluation *evaluation, const struct expr *expr,
                             enum expr_flag flag)
 {

@@ -71,6 +71,8 @@ static enum status find_group(struct evaluation *evaluation, struct collector *c
 {
     struct tuple_table *table = &collector->table;
     const struct item *keys = collector->keys.at + table->count * key_count;
+    for (size_t i = 0; i < key_count; i++)
+        TRY(spend(evaluation, text_work(&keys[i])));
     uint64_t hash = hash_keys(keys, key_count);
     size_t mask = collector->bucket_count - 1, at = hash & mask;
     for (; collector->buckets[at]; at = (at + 1) & mask) {

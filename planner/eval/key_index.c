@@ -165,6 +165,7 @@ static enum status find_bucket(struct evaluation *evaluation, const struct key_o
                                const struct key *entries, const struct item *text,
                                struct bucket **out)
 {
+    TRY(spend(evaluation, text_work(text)));
     uint32_t hash = (uint32_t)atomic_hash(text);
     for (size_t at = hash & order->mask;; at = (at + 1) & order->mask) {
         struct bucket *bucket = *out = &order->buckets[at];

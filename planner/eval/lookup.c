@@ -37,6 +37,6 @@ enum status eval_lookup(struct evaluation *evaluation, const struct item *contai
 enum status eval_check_key(struct evaluation *evaluation, const struct item *key)
 {
     enum { SEARCH_WORK = 4 };
-    TRY(spend(evaluation, SEARCH_WORK + (has_text(key) ? key->text.size / BYTES_PER_WORK : 0)));
+    TRY(spend(evaluation, SEARCH_WORK + text_work(key)));
     return map_check_key(evaluation->dialect, key);
 }

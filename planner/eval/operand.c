@@ -118,7 +118,7 @@ static enum status atomize_onto(struct evaluation *evaluation, const struct item
             return fail_query("FOTY0013", "%s has no atomic value", type_name(item.type));
         if (item.type == ITEM_NODE)
             TRY(atomize(evaluation, true, &item));
-        TRY(spend(evaluation, 1 + (has_text(&item) ? item.text.size / BYTES_PER_WORK : 0)));
+        TRY(spend(evaluation, 1 + text_work(&item)));
         TRY(items_add(evaluation->arena, out, item));
     }
     return OK;
@@ -157,8 +157,7 @@ static enum status convert_item(struct evaluation *evaluation, const struct expr
                         (last->kind != EXPR_STEP || last->step.test.kinds & STRING_KINDS);
         TRY(atomize(evaluation, ask_kind, &items->at[at]));
     }
-    TRY(spend(evaluation,
-              1 + (has_text(&items->at[at]) ? items->at[at].text.size / BYTES_PER_WORK : 0)));
+    TRY(spend(evaluation, 1 + text_work(&items->at[at])));
     if (TYPE(items->at[at].type) & parameter_table[parameter].types)
         return OK;
     if (items->at[at].type != ITEM_UNTYPED || wanted == ITEM_UNTYPED)

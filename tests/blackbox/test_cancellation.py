@@ -62,6 +62,7 @@ LONG_TEXT = "let $t := string-join(1 to 400000) return "
 @pytest.mark.threads
 @pytest.mark.parametrize("call", ["translate($t, translate($t, '0', '') || '0', '')",
                                   "distinct-values(for $i in 1 to 1000000 return $t)",
+                                  "for $i in 1 to 1000000 group by $k := $t return 1",
                                   "for $i in 1 to 200000 order by $t return $i"])
 def test_one_long_call_ends_when_its_client_leaves(cache, tmp_path, call):
     server = serve_file(cache, tmp_path, "/")

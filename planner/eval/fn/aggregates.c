@@ -106,6 +106,7 @@ struct kept_values {
 static enum status keep_if_new(struct evaluation *evaluation, struct kept_values *kept,
                                const struct item *value)
 {
+    TRY(spend(evaluation, text_work(value)));
     size_t slot = atomic_hash_among(value, kept->types) & kept->mask;
     for (; kept->slots[slot]; slot = (slot + 1) & kept->mask) {
         bool same;

@@ -139,7 +139,7 @@ static enum status items_equal(struct evaluation *evaluation, const struct item 
     if (a->type == ITEM_FUNCTION || b->type == ITEM_FUNCTION)
         return fail_query("FOTY0015", "functions cannot be compared");
     if (TYPE(a->type) & ATOMIC_TYPES && TYPE(b->type) & ATOMIC_TYPES) {
-        TRY(spend(evaluation, has_text(a) ? a->text.size / BYTES_PER_WORK : 0));
+        TRY(spend(evaluation, text_work(a)));
         return atomic_same(evaluation->dialect, a, b, out);
     }
     if (!(*out = a->type == b->type))
