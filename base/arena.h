@@ -33,8 +33,9 @@ MUST_USE enum status arena_grow(struct arena *arena, void *array_pointer, size_t
 #define ARENA_ARRAY(arena, type, count) ((type *)arena_zeroed(arena, count, sizeof(type)))
 /* Makes room for `wanted` elements. The array may move; its old copy stays in the arena. */
 #define ARENA_RESERVE(arena, array, capacity, wanted) \
-    ((wanted) <= (capacity) ? OK                      \
-                            : arena_grow(arena, &(array), &(capacity), wanted, sizeof *(array)))
+    ((array) && (wanted) <= (capacity)                \
+         ? OK                                         \
+         : arena_grow(arena, &(array), &(capacity), wanted, sizeof *(array)))
 
 static inline enum status arena_failure(const struct arena *arena)
 {

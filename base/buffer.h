@@ -21,9 +21,10 @@ static inline bool buffer_reserve(struct buffer *buffer, size_t more)
 
 static inline void buffer_append(struct buffer *buffer, struct span bytes)
 {
-    if (bytes.size && buffer_reserve(buffer, bytes.size)) {
-        memcpy(buffer->data + buffer->size, bytes.data, bytes.size);
-        buffer->size += bytes.size;
+    size_t more = bytes.size;
+    if (more && buffer_reserve(buffer, more)) {
+        memcpy(buffer->data + buffer->size, bytes.data, more);
+        buffer->size += more;
     }
 }
 

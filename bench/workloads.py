@@ -64,6 +64,7 @@ def for_store(query: str) -> str:
 def lookup(person: int) -> str:
     return f"//person[@id = 'person{person}']/name"
 
+
 # Each takes time in the square of the records if it is evaluated as it is written.
 JOINS = Workload(
     unnamed("for $o in //o return //c[@id = $o/@c]/name",

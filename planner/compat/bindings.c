@@ -8,7 +8,7 @@ struct binding_walk {
     unsigned level; /* of the recursion */
 };
 
-static unsigned bind(struct binding_walk *walk, struct expr *expr);
+static unsigned bind_expr(struct binding_walk *walk, struct expr *expr);
 
 static bool may_be_constant(const struct expr *expr)
 {
@@ -31,7 +31,7 @@ static void bind_declared(struct binding_walk *walk, struct expr *clause)
     if (binder->depth || walk->level > XPATH_MAX_DEPTH)
         return;
     binder->depth = MOST_DEPTH;
-    bind(walk, clause);
+    bind_expr(walk, clause);
     walk->ordered[walk->done++] = clause;
 }
 
@@ -52,7 +52,7 @@ static unsigned bind_variable(struct binding_walk *walk, struct expr *variable)
 }
 
 /* Returns the depth, as in struct binder. */
-static unsigned bind(struct binding_walk *walk, struct expr *expr)
+static unsigned bind_expr(struct binding_walk *walk, struct expr *expr)
 {
     struct quirk_search *search = walk->search;
     if (expr->kind == EXPR_VARIABLE)
@@ -62,7 +62,7 @@ static unsigned bind(struct binding_walk *walk, struct expr *expr)
     expr->constant = may_be_constant(expr);
     walk->level++;
     for (size_t i = 0; i < expr->count; i++) {
-        unsigned below = bind(walk, expr->operands[i]);
+        unsigned below = bind_expr(walk, expr->operands[i]);
         depth = below > depth ? below : depth;
         expr->constant &= expr->operands[i]->constant;
     }
@@ -106,7 +106,7 @@ enum status quirks_bind(struct quirk_search *search)
         if (root->kind == EXPR_LET) {
             bind_declared(&walk, root);
         } else {
-            bind(&walk, root);
+            bind_expr(&walk, root);
             walk.ordered[walk.done++] = root;
         }
     }

@@ -35,8 +35,8 @@ static enum status add_copy(struct expansion *expansion, const struct expr *mode
     TRY(ARENA_RESERVE(search->arena, search->copies, search->copy_capacity,
                       search->copy_count + 1));
     struct expr *added = ARENA_NEW(search->arena, struct expr);
-    struct expr **operands = count ? ARENA_ARRAY(search->arena, struct expr *, count) : NULL;
-    if (!added || (count && !operands))
+    struct expr **operands = ARENA_ARRAY(search->arena, struct expr *, count);
+    if (!added || !operands)
         return arena_failure(search->arena);
     *added = *model;
     added->operands = operands;

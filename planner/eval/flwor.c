@@ -114,9 +114,9 @@ static enum status run_clauses(struct pipeline *pipeline, size_t index)
             continue;
         }
         struct items value = {0};
-        TRY(clause->kind == EXPR_LET
-                ? eval_expr(evaluation, clause->operands[0], pipeline->focus, &value)
-                : yield(evaluation, &value, INTEGER(++pipeline->counters[index])));
+        TRY(clause->kind == EXPR_COUNT && pipeline->counters
+                ? yield(evaluation, &value, INTEGER(++pipeline->counters[index]))
+                : eval_expr(evaluation, clause->operands[0], pipeline->focus, &value));
         if (is_guarded(evaluation, clause, GUARD_NESTING))
             TRY(guard_nesting(evaluation, &value));
         eval_assign(evaluation, clause->variable, value);
@@ -164,20 +164,14 @@ static enum status choose_columns(struct pipeline *pipeline, const struct tuple_
     return OK;
 }
 
-/* Sets the end of the stage that starts at `first`. */
-static enum status find_stage(struct pipeline *pipeline, size_t first)
+/* The end of the stage that starts at `first`. */
+static size_t stage_end(const struct expr *flwor, size_t first)
 {
-    struct arena *arena = pipeline->evaluation->arena;
-    const struct expr *flwor = pipeline->flwor;
-    for (pipeline->end = first; pipeline->end + 1 < flwor->count; pipeline->end++) {
-        enum expr_kind kind = flwor->operands[pipeline->end]->kind;
-        if (kind == EXPR_ORDER_BY || kind == EXPR_GROUP_BY)
-            break;
-        if (kind == EXPR_COUNT && !pipeline->counters &&
-            !(pipeline->counters = ARENA_ARRAY(arena, size_t, flwor->count)))
-            return arena_failure(arena);
-    }
-    return OK;
+    size_t end = first;
+    while (end + 1 < flwor->count && flwor->operands[end]->kind != EXPR_ORDER_BY &&
+           flwor->operands[end]->kind != EXPR_GROUP_BY)
+        end++;
+    return end;
 }
 
 /* Runs a stage that is not the last, and replaces the table by its output. */
@@ -201,8 +195,12 @@ enum status eval_flwor(struct evaluation *evaluation, const struct expr *flwor,
     struct pipeline pipeline = {evaluation, flwor, focus, out,
                                 .limit = limit && may_skip(evaluation, flwor) ? limit : SIZE_MAX};
     struct tuple_table table = {.count = 1};
+    for (size_t i = 0; i < flwor->count && !pipeline.counters; i++)
+        if (flwor->operands[i]->kind == EXPR_COUNT &&
+            !(pipeline.counters = ARENA_ARRAY(evaluation->arena, size_t, flwor->count)))
+            return arena_failure(evaluation->arena);
     for (size_t first = 0;; first = pipeline.end + 1) {
-        TRY(find_stage(&pipeline, first));
+        pipeline.end = stage_end(flwor, first);
         if (pipeline.end + 1 == flwor->count)
             return run_stage(&pipeline, &table, first);
         TRY(collect(&pipeline, &table, first));

@@ -396,8 +396,10 @@ static enum status string_value(struct navigator *base, struct node node, struct
 {
     struct exec_navigator *self = from_base(base);
     struct stored_node stored;
-    TRY(exec_navigator_locate(self, &(struct item){ITEM_NODE, .node = node}, &(size_t){1},
-                              &stored));
+    size_t count = 1;
+    TRY(exec_navigator_locate(self, &(struct item){ITEM_NODE, .node = node}, &count, &stored));
+    if (!count)
+        return fail(ERR_INVALID, "a constructed node has no stored value");
     TRY(read_ahead(self, node));
     TRY(read_string_value(self->state->matcher.reads, stored.segment,
                           class_label(stored.segment, stored.path_class)->kind, stored.range,

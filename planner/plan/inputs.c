@@ -69,7 +69,7 @@ static enum status search_path(struct input_search *search, const struct expr *p
         if (path->operands[i]->kind != EXPR_STEP)
             TRY(search_expr(search, path->operands[i], i ? inner : outside));
         struct predicates predicates = predicates_at(path, i);
-        for (size_t k = 0; k < (i < place.operand ? predicates.count : place.predicates); k++)
+        for (size_t k = 0; k < predicates.count && (i < place.operand || k < place.predicates); k++)
             TRY(search_expr(search, predicates.at[k], inner));
     }
     return OK;

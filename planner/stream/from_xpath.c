@@ -173,7 +173,7 @@ static enum status reaches(struct xpath_translation *t, const struct expr *expr,
     case EXPR_SEQUENCE:
         *out = NEVER;
         for (size_t i = 0; i < expr->count; i++) {
-            formula operand;
+            formula operand = NEVER;
             TRY(reaches(t, expr->operands[i], wanted, &operand));
             *out = rules_or(t->rules, *out, operand);
         }
@@ -191,7 +191,7 @@ static enum status selects_by_operands(struct xpath_translation *t, const struct
 {
     *out = NEVER;
     for (size_t i = 0; i < expr->count; i++) {
-        formula operand;
+        formula operand = NEVER;
         TRY(selects(t, expr->operands[i], expr->kind == EXPR_PATH && i ? out : focus, &operand));
         if (i && expr->kind == EXPR_EXCEPT)
             operand = rules_not(t->rules, operand);
@@ -208,7 +208,7 @@ static enum status selects(struct xpath_translation *t, const struct expr *expr,
                            const formula *focus, formula *out)
 {
     struct step_filter filter = {ALWAYS, NEVER};
-    formula reached;
+    formula reached = NEVER;
     if (expr->kind == EXPR_STEP || expr->kind == EXPR_FILTER)
         TRY(translate_filter(t, expr, &filter));
     if (expr->kind == EXPR_DOCUMENTS && !focus && expr->documents.form == DOCUMENTS_OPEN)

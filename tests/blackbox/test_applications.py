@@ -11,7 +11,8 @@ from harness.pair import EVERYTHING, Pair, default_proxy
 from harness.twigcache import wait_until
 
 DOCUMENTS = {
-    "books/a.xml": '<book id="1"><title>A</title><price>5</price><part><title>I</title></part></book>',
+    "books/a.xml": '<book id="1"><title>A</title><price>5</price>'
+                   '<part><title>I</title></part></book>',
     "books/b c.xml": '<book id="2"><title>B</title><price>n/a</price></book>',
     "index.xml": '<index><see href="books/b c.xml"/><see href="books/a.xml"/></index>',
 }
@@ -47,7 +48,8 @@ def pair(basex, proxy):
     "return $p/title default return 0)",
     "//book ! (switch (@id) case '1' return 'one' default return 'other')",
     "declare function local:copy($n) { if ($n instance of element()) then element "
-    "{ upper-case(name($n)) } { $n/@*, $n/node() ! local:copy(.) } else $n }; //book ! local:copy(.)",
+    "{ upper-case(name($n)) } { $n/@*, $n/node() ! local:copy(.) } else $n }; "
+    "//book ! local:copy(.)",
     "declare function local:find($id as xs:string) as element()? { GET('DB')//book[@id = $id] }; "
     "local:find('2')/title, local:find('1')/price",
     "declare function local:has($path) { if (GET('DB', $path)) then 'yes' else 'no' }; "
@@ -69,7 +71,8 @@ def test_hits(basex, pair, query):
     "//price ! (try { exists(xs:date(string())) } catch * { 'caught' })",
     "//price ! (try { count(<a>{ xs:integer(.) }</a>) } catch * { 'caught' })",
     "//price ! (try { if (xs:integer(.) > 1) then 1 else 1 } catch * { 'caught' })",
-    "declare function local:f($n as xs:integer) { 1 }; //price ! (try { local:f(.) } catch * { 0 })",
+    "declare function local:f($n as xs:integer) { 1 }; "
+    "//price ! (try { local:f(.) } catch * { 0 })",
     # It does here, although the book that fails has no part.
     "try { //book[xs:integer(price) > 1]/part } catch * { 'caught' }",
     "try { //book[xs:integer(price) > 1 and @id = '1']/title } catch * { 'caught' }",

@@ -19,7 +19,8 @@ BOUND_SUMS = "declare variable $from external; " + SUMS.format("number($from)")
 
 
 def records(count):
-    return "<r>" + "".join(f'<c id="c{i}"><name>n{i}</name></c><o n="{i}"/>' for i in range(count)) + "</r>"
+    pairs = (f'<c id="c{i}"><name>n{i}</name></c><o n="{i}"/>' for i in range(count))
+    return f"<r>{''.join(pairs)}</r>"
 
 
 def warm_up(basex, name):

@@ -14,8 +14,8 @@ from test_rest import HIT, RestProxy, verdict
 XML = ('<r xmlns:n="urn:n"><p id="1" n:k="a/b"><name>Ann "A" &amp; \\ é</name><age>31</age></p>'
        '<p id="2"><name>B&#9;o&#13;&#10;b&#x85;&#x2028;</name><age>4.5</age><e><f/></e></p>'
        '<m>t<i>u</i><j xml:space="preserve"><k/></j><j><k/></j></m><!--c--><?t d?></r>')
-ATOMICS = ["1", "-2.50", "1.5e0", "0e0", "-0e0", "0.015e0", "1200e0", "xs:float(0.5)", "true()", "''",
-           "'<&amp;\"/&#10;&#x7F;'", "xs:anyURI('a/b')", "xs:byte(3)", "xs:token('t')",
+ATOMICS = ["1", "-2.50", "1.5e0", "0e0", "-0e0", "0.015e0", "1200e0", "xs:float(0.5)", "true()",
+           "''", "'<&amp;\"/&#10;&#x7F;'", "xs:anyURI('a/b')", "xs:byte(3)", "xs:token('t')",
            "xs:date('2001-02-03')", "xs:dayTimeDuration('PT1H')", "xs:yearMonthDuration('P0M')",
            "QName('urn:q', 'q:n')", "xs:QName('n')", "data((//name)[1])", "string((//name)[2])",
            "number((//age)[2])", "string-join((1 to 201) ! 'é')"]
@@ -216,7 +216,8 @@ def test_a_file_gives_one_text_under_output_options(cache, tmp_path):
     cache.run("source", "add", "a", str(tmp_path / "a.xml"))
     for declared, body, wanted in [
             ("item-separator ';'", "//a", "<a>1</a>;<a>2</a>"), ("method 'text'", "//a", "12"),
-            ("method 'json'", "array { //a ! number() }", "[1,2]"), ("method 'json'", "//b", "null")]:
+            ("method 'json'", "array { //a ! number() }", "[1,2]"),
+            ("method 'json'", "//b", "null")]:
         items = cache.json("query", "a", "--", f"declare option output:{declared}; {body}")["items"]
         assert [(item["type"], item["value"]) for item in items] == [("xs:string", wanted)]
     items = cache.json("query", "a", "--", "[1], map { }, xs:byte(1), <a/>")["items"]

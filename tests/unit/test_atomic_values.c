@@ -193,10 +193,10 @@ static void a_verdict_for_a_store_holds_in_every_timezone(void **state)
         if (comparands_check((struct dialect){.basex = 10}, &both, true) != OK)
             continue;
         verdicts += a.moment.has_zone != b.moment.has_zone;
-        for (int16_t zone = -FARTHEST_ZONE; zone <= FARTHEST_ZONE; zone += 60) {
+        for (int zone = -FARTHEST_ZONE; zone <= FARTHEST_ZONE; zone += 60) {
             struct item x = a, y = b;
-            x.moment.zone = a.moment.has_zone ? a.moment.zone : zone;
-            y.moment.zone = b.moment.has_zone ? b.moment.zone : zone;
+            x.moment.zone = (int16_t)(a.moment.has_zone ? a.moment.zone : zone);
+            y.moment.zone = (int16_t)(b.moment.has_zone ? b.moment.zone : zone);
             assert_int_equal(atomic_order(&x, &y), atomic_order(&a, &b));
         }
     }

@@ -89,8 +89,7 @@ static const char *const *const phrases[128] = {
                "(let $m := map { 1: $a } return (1 to 9)[. = $m?1])",
                "$c[position() <= 3] ! (position() + last() + $a + count(../c))"),
     ['H'] = ANY_OF("for $a in 1 to 3, $b in 1 to 3 return %V",
-                   "for $b in (1, 1, 2), $a in (2, 2, 3) "
-                   "return (%V, %V)",
+                   "for $b in (1, 1, 2), $a in (2, 2, 3) return (%V, %V)",
                    "for $a in 1 to 3 let $v := %V for $b in 1 to 3 return ($v, %V)",
                    "(for $a in 1 to 3 return function($b) { %V }) ! (.(1), .(1), .(2))",
                    "for $b in 1 to 3 return local:twice(function($a) { %V }, 3)"),

@@ -29,7 +29,8 @@ DATABASES_PER_CACHE = 50
 SHOWN_PER_DATABASE = 3  # more differences than this mostly have one cause
 HANG_SECONDS = 4
 BATCH = 20  # so few that the requests fit into a socket's buffer
-SERIALIZERS = ["", "indent=yes", "indent=no"] * 3 + ["method=xml", "method=text", "item-separator=|"]
+SERIALIZERS = ["", "indent=yes", "indent=no"] * 3 + [
+    "method=xml", "method=text", "item-separator=|"]
 TOKEN = re.compile(r"'[^']*'|[$@]?[\w.-]+(?::[\w-]+)?|[:!<>]=|//|::|\S")
 
 
@@ -175,7 +176,8 @@ def run(store, proxy, seed, count, xpath_share, timeout=60):
     namespaces = not sparse and seed % 4 == 3
     documents = (generate.sparse_documents(random) if sparse
                  else generate.documents(random, namespaces))
-    views = narrow_views(random, generate.QueryWriter(random, namespaces)) if narrow else [EVERYTHING]
+    views = (narrow_views(random, generate.QueryWriter(random, namespaces)) if narrow
+             else [EVERYTHING])
     outcome = Outcome()
     with Pair(store, proxy, documents, views, optimize=random.random() < 0.7) as pair:
         roots = [""] * 20 + [f"collection('{pair.name}')"]

@@ -1,9 +1,11 @@
 """Random XQuery in the shapes that applications use, for the documents of generate.py.
 
-These rules add to the grammar there, and use its one-letter symbols. A rule is a line "WEIGHT TEXT",
-in which `%<name>` stands for another rule. The first rule of each name leads to an end. `$v` is an
-element wherever a rule uses it.
+These rules add to the grammar there, and use its one-letter symbols. A rule is "WEIGHT TEXT", and
+may go on in lines that are indented further. In it, `%<name>` stands for another rule. The first
+rule of each name leads to an end. `$v` is an element wherever a rule uses it.
 """
+
+import re
 
 from . import generate
 
@@ -146,8 +148,10 @@ GRAMMAR = {
         1 serialize(%<map of>, map { 'method': 'json' })
         1 if (%<test>) then %<result> else %<result>
         2 switch (%<key>) case %w return %<result> case %w case %k return %w default return %V
-        2 typeswitch ($v/%R) case %<node type> return 1 case $u as %<node type>+ return $u default $u return count($u)
-        1 $v/node() ! (typeswitch (.) case text() return string() case element(%x) return . default return ())
+        2 typeswitch ($v/%R) case %<node type> return 1 case $u as %<node type>+ return $u default
+          $u return count($u)
+        1 $v/node() ! (typeswitch (.) case text() return string() case element(%x) return . default
+          return ())
         1 try { %<value of> } catch * { 'failed' }
         1 try { xs:integer($v/@y) } catch err:FORG0001 { local-name-from-QName($err:code) }""",
     "mapped": """
@@ -210,7 +214,8 @@ GRAMMAR = {
         1 %<date part>-from-date(xs:date('2020-0' || count($v/@*) + 1 || '-15'))
         1 format-date(%<date>, %<date picture>)
         1 (xs:date('2020-01-1' || count($v/@*)) %o %<date>)
-        1 (xs:dateTime('2020-01-01T0' || count($v/@*) || ':00:00Z') - xs:dateTime('2019-12-31T12:30:00+01:00'))
+        1 (xs:dateTime('2020-01-01T0' || count($v/@*) || ':00:00Z') -
+          xs:dateTime('2019-12-31T12:30:00+01:00'))
         1 string(node-name($v))
         1 index-of($v/%R, %w)
         1 distinct-values($v/%R)
@@ -276,7 +281,8 @@ GRAMMAR = {
         1 (. * %n)""",
     # FLWOR clauses
     "clauses": """
-        4 for $v in %<nodes> let $k := %<key> group by $k order by $k%d return <g k="{$k}">{count($v)}</g>
+        4 for $v in %<nodes> let $k := %<key> group by $k order by $k%d return <g
+          k="{$k}">{count($v)}</g>
         4 for $v in %<nodes> group by $k := %<key> return %<group>
         1 for $v in %M group by $k := %<key>, $l := %<key> return ($k, $l, count($v))
         1 for $v in %M where %<test> group by $k := %<key> where count($v) %o %k return %<group>
@@ -318,7 +324,8 @@ GRAMMAR = {
     "join": """
         3 for $v in %M return %M[%<field> = $v/%<field>]/%<field>
         3 for $v in %M, $u in %M where $u/%<field> %o $v/%<field> return <i>{$u/@x, name($v)}</i>
-        2 for $v in %M let $s := for $u in %M where $u/%<field> = $v/%<field> return $u return <i>{count($s)}</i>
+        2 for $v in %M let $s := for $u in %M where $u/%<field> = $v/%<field> return $u return
+          <i>{count($s)}</i>
         1 for $v in %M let $s := %M[@x > $v/@x * %n] return count($s)
         1 for $v in %M, $u in %M where $v/@x > %n * $u/@x return name($u)
         1 for $v in %M, $u in %M where $u/@x eq $v/@x and $u << $v return name($u)
@@ -335,8 +342,10 @@ GRAMMAR = {
         1 %M/%<sideways>::%e[%k]
         1 %M[%<field> = (%w, %w, %w, %w, %w, %w, %w, %w, %w, %w)]
         2 for $k in distinct-values(%M/%<field>) return %g(%M[%<field> = $k]/@x)
-        1 for $k in distinct-values(%M/%<field>) let $s := %M[%<field> = $k] order by count($s)%d, $k return <g k="{$k}">{count($s)}</g>
-        1 let $m := map:merge(%M ! map:entry(string(@x), .), map { 'duplicates': 'combine' }) for $v in %M return count($m(string($v/@x)))""",
+        1 for $k in distinct-values(%M/%<field>) let $s := %M[%<field> = $k] order by count($s)%d,
+          $k return <g k="{$k}">{count($s)}</g>
+        1 let $m := map:merge(%M ! map:entry(string(@x), .), map { 'duplicates': 'combine' }) for $v
+          in %M return count($m(string($v/@x)))""",
     "field": """
         5 @x
         2 @y
@@ -366,15 +375,22 @@ GRAMMAR = {
         1 declare function local:f($s) { $s%<cut> }; local:f(%<nodes>)
         1 declare function local:f($d) { count($d//%E[%U]) }; local:f(/)
         1 declare function local:f($s) { %g($s) }; local:f(%Z)
-        1 declare function local:f($k as xs:string?) as xs:string { upper-case($k) || '!' }; %M/local:f(%z)
+        1 declare function local:f($k as xs:string?) as xs:string { upper-case($k) || '!' };
+          %M/local:f(%z)
         1 declare function local:f($k as xs:%T?) { $k %m %n }; %M ! local:f(@x)
-        1 declare function local:f($v) { <i x="{$v/@x}">{$v/%E ! local:f(.)}</i> }; (%M)[%k] ! local:f(.)
-        1 declare function local:f($v) { if ($v/*) then 1 + max($v/* ! local:f(.)) else 0 }; %M ! local:f(.)
-        1 declare function local:f($v) { if ($v/..) then (local:f($v/..), name($v)) else () }; %M ! string-join(local:f(.), '/')
-        2 declare function local:f($s) { for $v in $s return typeswitch ($v) case element(%x) return %<result> case element() return element { node-name($v) } { $v/@*, local:f($v/node()) } default return $v }; local:f(%M)
+        1 declare function local:f($v) { <i x="{$v/@x}">{$v/%E ! local:f(.)}</i> }; (%M)[%k] !
+          local:f(.)
+        1 declare function local:f($v) { if ($v/*) then 1 + max($v/* ! local:f(.)) else 0 }; %M !
+          local:f(.)
+        1 declare function local:f($v) { if ($v/..) then (local:f($v/..), name($v)) else () }; %M !
+          string-join(local:f(.), '/')
+        2 declare function local:f($s) { for $v in $s return typeswitch ($v) case element(%x) return
+          %<result> case element() return element { node-name($v) } { $v/@*, local:f($v/node()) }
+          default return $v }; local:f(%M)
         1 declare boundary-space preserve; %<built>
         1 declare default order empty greatest; for $v in %M order by %<key> return %<result>
-        1 declare default collation 'http://www.w3.org/2005/xpath-functions/collation/codepoint'; sort(%M/%s)
+        1 declare default collation 'http://www.w3.org/2005/xpath-functions/collation/codepoint';
+          sort(%M/%s)
         1 declare default element namespace 'urn:p'; %<built>""",
     "higher": """
         2 for-each(%<nodes>, function($v) { %<result> })
@@ -421,11 +437,13 @@ GRAMMAR = {
         1 serialize(%<built>, map { 'indent': %B })
         1 serialize(%<nodes>, map { 'method': '%<method>', 'item-separator': %w })
         2 declare option output:method 'json'; array { for $v in %M return %<map of> }
-        1 declare option output:method 'json'; declare option output:indent '%<yes>'; map { 'k': array { %<values> } }
+        1 declare option output:method 'json'; declare option output:indent '%<yes>'; map { 'k':
+          array { %<values> } }
         2 declare option output:method '%<method>'; %<plain>
         1 declare option output:indent '%<yes>'; %<plain>
         1 declare option output:item-separator ','; %<plain>
-        1 declare option output:method 'xml'; declare option output:omit-xml-declaration '%<yes>'; %<plain>""",
+        1 declare option output:method 'xml'; declare option output:omit-xml-declaration '%<yes>';
+          %<plain>""",
     "plain": """
         2 %<built>
         1 %<nodes>
@@ -446,7 +464,7 @@ GRAMMAR = {
         1 collection('%<database>//sub')
         1 %<get>('%<database>')""",
 }
-RULES = {f"<{name}>": generate.weighted(rules.strip().splitlines())
+RULES = {f"<{name}>": generate.weighted(re.sub(r"\n {9,}", " ", rules).strip().splitlines())
          for name, rules in GRAMMAR.items()}
 
 VOCABULARY = {

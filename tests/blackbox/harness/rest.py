@@ -238,7 +238,8 @@ class Handler(http.server.BaseHTTPRequestHandler):
         declared = dict(re.findall(r"declare option output:([\w-]+) ['\"](.*?)['\"];", text))
         if self.below or not declared:
             self.session.execute("SET SERIALIZER " + "".join(
-                f"{name}={value.replace(',', ',,')}," for name, value in (declared or output).items()))
+                f"{name}={value.replace(',', ',,')},"
+                for name, value in (declared or output).items()))
         if self.below:  # the other protocol cannot open a part of a database
             context = f'{self.server.basex.db_get}("{self.database}", {quoteattr(self.below)})'
             text = f'xquery:eval({quoteattr(text)}, map {{ "": {context} }})'
