@@ -43,21 +43,20 @@ const struct expr *pattern_constant(const struct pattern_builder *b, const struc
     return copy ? copy : expr;
 }
 
-/* What a path of child steps with no predicates starts from: `.` or a variable. NULL for any other
- * expression. */
-static const struct expr *start_of_child_path(const struct expr *expr)
+/* Whether it is `.` or a variable, or a path of child steps with no predicates from one of those.
+ */
+static bool is_child_path(const struct expr *expr)
 {
-    static const struct expr context = {.kind = EXPR_CONTEXT};
     if (expr->kind != EXPR_PATH)
-        return expr->kind == EXPR_CONTEXT || expr->kind == EXPR_VARIABLE ? expr : NULL;
+        return expr->kind == EXPR_CONTEXT || expr->kind == EXPR_VARIABLE;
     const struct expr *head = expr->operands[0];
-    bool has_head = head->kind == EXPR_CONTEXT || head->kind == EXPR_VARIABLE;
-    for (size_t i = has_head; i < expr->count; i++) {
+    for (size_t i = head->kind == EXPR_CONTEXT || head->kind == EXPR_VARIABLE; i < expr->count;
+         i++) {
         const struct expr *step = expr->operands[i];
         if (step->kind != EXPR_STEP || step->step.axis != AXIS_CHILD || step->count)
-            return NULL;
+            return false;
     }
-    return has_head ? head : &context;
+    return true;
 }
 
 /* Of some child steps, those that could select two nodes. */
@@ -84,7 +83,7 @@ static enum status compare(struct pattern_builder *b, const struct expr *expr, n
         b->pattern->compared |= origin.nodes;
         const struct expr *other = origin.exact ? pattern_constant(b, expr->operands[!side]) : NULL;
         if (b->level >= (single ? PUSHDOWN_SPECULATIVE : PUSHDOWN_COMPARISONS) && other &&
-            (general || start_of_child_path(expr->operands[side]))) {
+            (general || is_child_path(expr->operands[side]))) {
             struct value_test test = {comparison_seen_from(expr, side), MATCH_WHOLE, other,
                                       .one_string = !general};
             TRY(pattern_add_value_test(b->arena, b->pattern, origin.nodes, test));
@@ -106,15 +105,17 @@ static enum status push_down_search(struct pattern_builder *b, const struct expr
     if (b->level < PUSHDOWN_SPECULATIVE || b->compression || string_match_of(expr) == MATCH_WHOLE ||
         expr->count != 2)
         return OK;
-    const struct expr *start = start_of_child_path(expr->operands[0]);
-    const struct expr *needle = pattern_constant(b, expr->operands[1]);
-    struct origin origin = {0};
-    if (start && needle)
+    const struct expr *text = expr->operands[0], *needle = pattern_constant(b, expr->operands[1]);
+    if (!needle || !is_child_path(text))
+        return OK;
+    const struct expr *start = text->kind == EXPR_PATH ? text->operands[0] : text;
+    struct origin origin = origin_among(focus, open);
+    if (start->kind != EXPR_STEP)
         TRY(pattern_translate(b, start, focus, open, &origin));
     if (!origin.exact)
         return OK;
     node_set before = b->pattern->all;
-    TRY(pattern_translate(b, expr->operands[0], focus, open, &origin));
+    TRY(pattern_translate(b, text, focus, open, &origin));
     b->pattern->single |= repeatable(b->pattern, b->pattern->all & ~before);
     *pushed_down = true;
     return pattern_add_value_test(

@@ -57,6 +57,8 @@ def pair(basex, proxy):
     "declare variable $path external := 'nope'; not(GET('DB', $path)), "
     "//book[collection('DB/' || $path)], boolean(GET('DB', $path || '')) or //nope",
     "declare function local:need($n) { if ($n) then $n else error() }; local:need(//part)/title",
+    "/descendant::title[1][contains(text(), 'I')]",
+    "/descendant::*[2][starts-with(title, 'I')]",
 ])
 def test_hits(basex, pair, query):
     for opcode in (EXECUTE, RESULTS):
