@@ -111,6 +111,7 @@ def test_only_this_versions_functions_hit(proxy, basex, people):
     (["SET RUNQUERY false"], False),
     (["SET RUNS 2"], False),
     (["SET WITHDB false"], False),
+    (["SET COPYNODE false"], False),
     (["SET DEFAULTDB true"], False),
     (["SET BINDINGS =abc"], False),
     (["SET BINDINGS p:x=1"], False),

@@ -8,9 +8,9 @@
 /* Starts a query that knows the system as $s. Then a condition: whether any option changes what a
  * query gives. The options' names are the same in every language, but their section's is not. */
 #define LET_OPTIONS "let $s := db:system() let $o := $s/*[bindings] return "
-#define OPTIONS_ARE_UNUSUAL                                                          \
-    "$o/(serialize, runquery, withdb, checkstrings) != 'true' or $o/runs != '1' or " \
-    "$o/(queryinfo, xmlplan, defaultdb, enforceindex, mainmem) != 'false' or "       \
+#define OPTIONS_ARE_UNUSUAL                                                                      \
+    "$o/(serialize, runquery, withdb, checkstrings, copynode) != 'true' or "                     \
+    "$o/(queryinfo, xmlplan, defaultdb, enforceindex, mainmem) != 'false' or $o/runs != '1' or " \
     "not(matches($o/serializer, '^(" OUTPUT_PARAMETER_NAMES "=([^,]|,,)*,?)*$'))"
 /* Starts a query whose result is a string, so that none of those parameters changes the reply. */
 #define AS_PLAIN_TEXT "declare option output:method 'text'; "

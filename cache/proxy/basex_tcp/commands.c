@@ -19,7 +19,7 @@ static const struct {
     USUAL("SERIALIZE", "true"), USUAL("RUNS", "1"),          USUAL("QUERYINFO", "false"),
     USUAL("XMLPLAN", "false"),  USUAL("DEFAULTDB", "false"), USUAL("MAINMEM", "false"),
     {.name = "RUNQUERY"},       {.name = "WITHDB"},          {.name = "CHECKSTRINGS"},
-    {.name = "ENFORCEINDEX"},
+    {.name = "ENFORCEINDEX"},   {.name = "COPYNODE"},
 };
 
 static bool is_alphanumeric(struct span text)
