@@ -55,9 +55,10 @@ struct pattern_builder {
     node_set shared, escaped;
     const struct expr **untracked_steps;
     size_t untracked_count, untracked_capacity;
-    bool repeated;        /* the walk is in a function's body that it may enter again */
-    unsigned depth;       /* of the expressions around the bodies that it is in */
-    size_t inlined;       /* how many bodies it has entered */
+    bool repeated;  /* the walk is in a function's body that it may enter again */
+    unsigned depth; /* of the expressions around the bodies that it is in */
+    size_t inlined; /* how many bodies it has entered */
+    bool has_try;
     unsigned tries;       /* how many `try` expressions it is in */
     bool functions_raise; /* one of them calls error() */
 };

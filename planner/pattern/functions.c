@@ -25,6 +25,7 @@ static enum status survey(struct pattern_builder *b, const struct expr *expr)
 {
     for (size_t i = 0; i < expr->count; i++)
         TRY(survey(b, expr->operands[i]));
+    b->has_try |= expr->kind == EXPR_TRY;
     if (expr->kind != EXPR_USER_CALL)
         return OK;
     struct function_origin *function = &b->functions[expr->callee->index];
@@ -40,11 +41,36 @@ static enum status survey(struct pattern_builder *b, const struct expr *expr)
     return OK;
 }
 
+/* Whatever its operands are. A comparison that cannot convert a value is a miss in any case. */
+static bool never_fails(const struct expr *expr)
+{
+    switch (expr->kind) {
+    case EXPR_CALL:
+        return function_need(expr->function, 0) == NEED_EXISTENCE || expr->function == FN_COUNT;
+    case EXPR_LITERAL:
+    case EXPR_VARIABLE:
+    case EXPR_CONTEXT:
+    case EXPR_DOCUMENTS:
+    case EXPR_SEQUENCE:
+    case EXPR_PATH:
+    case EXPR_STEP:
+    case EXPR_GENERAL_COMPARISON:
+    case EXPR_AND:
+    case EXPR_OR:
+    case EXPR_FOR:
+    case EXPR_LET:
+    case EXPR_WHERE:
+        return true;
+    default:
+        return false;
+    }
+}
+
 bool pattern_may_raise(const struct pattern_builder *b, const struct expr *expr)
 {
     bool calls = expr->kind == EXPR_USER_CALL || is_call(expr, FN_DYNAMIC_CALL);
     if (is_call(expr, FN_ERROR) || (calls && b->functions_raise) ||
-        (b->tries && (calls || is_call(expr, FN_CAST) || expr->kind == EXPR_ARITHMETIC)))
+        (b->tries && !never_fails(expr)))
         return true;
     for (size_t i = 0; i < expr->count; i++)
         if (pattern_may_raise(b, expr->operands[i]))
@@ -96,7 +122,10 @@ static node_set convert(struct pattern_builder *b, const struct sequence_type *t
 static enum status translate_body(struct pattern_builder *b, const struct user_function *function,
                                   bool repeated, node_set *out)
 {
+    /* One translation may serve calls inside a `try` and outside it. */
+    b->tries += b->has_try;
     TRY(translate_elsewhere(b, function->body, repeated, out));
+    b->tries -= b->has_try;
     *out = convert(b, function->result_type, *out);
     return OK;
 }

@@ -78,6 +78,11 @@ def test_hits(basex, pair, query):
     # It does here, although the book that fails has no part.
     "try { //book[xs:integer(price) > 1]/part } catch * { 'caught' }",
     "try { //book[xs:integer(price) > 1 and @id = '1']/title } catch * { 'caught' }",
+    "try { //book[abs(price) > 0][part] } catch * { 'caught' }",
+    "try { //book[name(*)][nope] } catch * { 'caught' }",
+    "try { for $b in //book order by $b/* return $b/nope } catch * { 'caught' }",
+    "declare function local:f() { GET('DB')//book[xs:integer(price) > 0][part] }; "
+    "(if (//nope) then local:f() else (), try { local:f() } catch * { 'caught' })",
     "//book[if (part) then true() else error()]/part",
     "for $b in //book let $ok := $b/part or error() where $b/part return ($ok, $b/part)",
     "declare function local:check($b) { $b/part or error() }; //book[local:check(.)]/part",
