@@ -118,14 +118,20 @@ static enum status give_up(const struct exec_params *params, struct effort effor
     return fail(ERR_LIMIT, "the query takes too long to evaluate from views");
 }
 
+struct work_budget execution_budget(const struct exec_params *params)
+{
+    struct work_budget work = {allowed_work(params), .cancel = params->cancel};
+    if (params->allowance.work && params->allowance.work < work.limit)
+        work.limit = params->allowance.work;
+    return work;
+}
+
 enum status execution_open(const struct exec_params *params, struct execution **out)
 {
     struct execution *execution = NEW(struct execution);
     if (!execution)
         return ERR_MEMORY;
-    struct work_budget work = {allowed_work(params), .cancel = params->cancel};
-    if (params->allowance.work && params->allowance.work < work.limit)
-        work.limit = params->allowance.work;
+    struct work_budget work = execution_budget(params);
     execution->reads = (struct read_context){params->nonblocking, .work = work};
     execution->state_arena = execution->item_arena = ARENA(EXECUTION_MEMORY);
     execution->evaluation = (struct evaluation){params->query->xpath, params->snapshot->dialect,

@@ -10,6 +10,9 @@
 
 struct execution;
 
+/* The work that the join may do, and likewise the evaluator. */
+struct work_budget execution_budget(const struct exec_params *params);
+
 /* OK is a hit. The usual reasons for a miss are ERR_UNCOVERED, ERR_UNSURE, ERR_QUERY, ERR_SLOW and
  * ERR_LIMIT. After ERR_DAMAGED the snapshot must be rebuilt. */
 MUST_USE enum status execution_open(const struct exec_params *params, struct execution **out);

@@ -136,12 +136,14 @@ static enum status describe_state(const struct exec_params *params, struct read_
                                   struct explanation *out)
 {
     struct evaluation evaluation = {params->query->xpath, params->snapshot->dialect, scratch,
-                                    .work = UNLIMITED_WORK};
+                                    .work = execution_budget(params)};
     struct exec_state state = {params, {.reads = reads, .arena = scratch}, .explaining = true};
     enum status status = exec_cover(&state, &evaluation);
     evaluation_end(&evaluation);
     if (status != OK && status != ERR_UNCOVERED)
-        return status == ERR_MEMORY ? status : describe_pattern(params->query, arena, out);
+        return status == ERR_MEMORY || status == ERR_CANCELLED
+                   ? status
+                   : describe_pattern(params->query, arena, out);
     if (out->status == OK)
         TRY(exec_join(&state));
     TRY(describe_nodes(state.matcher.pattern, state.matcher.conditions, &state, arena, out));
