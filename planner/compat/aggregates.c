@@ -117,8 +117,8 @@ static bool is_computed(const struct quirk_search *search, const struct expr *ex
 }
 
 /* The store may simplify what yields the operand of distinct-values() as if order did not matter:
- * it sorts a list of constants, and drops a reversal. Up to 10.7, a descending order is one, and
- * in 11 the last few items are the reversed first of a reversal. */
+ * it sorts a list of constants, and drops a reversal. Up to 11, a descending order is one, and
+ * from 11 on the last few items are the reversed first of a reversal. */
 static void check_order(struct quirk_search *search, struct expr *call, const struct expr *expr)
 {
     expr = expr_inlined(search, expr);
@@ -130,7 +130,7 @@ static void check_order(struct quirk_search *search, struct expr *call, const st
         const struct expr *clause = expr->operands[i];
         if (clause->kind == EXPR_ORDER_BY && clause->operands[0]->order.descending &&
             clause->operands[0]->operands[0]->kind == EXPR_VARIABLE)
-            quirks_forward(search, BASEX_9 | BASEX_10, "the order of these distinct values");
+            quirks_forward(search, ANY_BASEX & ~BASEX_12, "the order of these distinct values");
     }
     for (size_t i = 1; i < expr->count && expr->kind == EXPR_FILTER; i++)
         if (compares_values(expr->operands[i]) && expr_has_call(expr->operands[i], FN_LAST))
@@ -142,6 +142,12 @@ static void check_order(struct quirk_search *search, struct expr *call, const st
     else if (expr->kind == EXPR_IF || expr->kind == EXPR_SEQUENCE)
         for (size_t i = expr->kind == EXPR_IF; i < expr->count; i++)
             check_order(search, call, expr->operands[i]);
+}
+
+/* Whether it is a step whose path the store reads as we do. `*[name() = 'a']` becomes `a`. */
+static bool is_final_step(const struct quirk_search *search, const struct expr *terms)
+{
+    return terms->kind == EXPR_STEP && !search->quirks->name_comparisons;
 }
 
 /* For an operand that is no path, but may become one. */
@@ -176,9 +182,9 @@ enum status quirks_in_aggregate(struct quirk_search *search, struct expr *call, 
     if (!distinct && !sums && expr_kinds(search, terms) & STRING_KINDS)
         quirks_forward(search, ANY_BASEX, "min() or max() of comments or instructions");
     bool mapped = as_written(search, expr_inlined(search, operand))->kind == EXPR_SIMPLE_MAP;
-    if (distinct && (mapped || terms->kind != EXPR_STEP))
+    if (distinct && (mapped || !is_final_step(search, terms)))
         check_distinct(search, call, usage);
-    else if (sums && terms->kind != EXPR_STEP)
+    else if (sums && !is_final_step(search, terms))
         call->guards |= GUARD_STATISTICS;
     if (is_filtered(search, operand))
         return OK;
@@ -195,13 +201,18 @@ enum status quirks_in_aggregate(struct quirk_search *search, struct expr *call, 
 /* `for $a in a group by $k := $a` becomes `for $k in distinct-values(a)`. */
 enum status quirks_in_grouping(struct quirk_search *search, const struct expr *clause, origin focus)
 {
+    const struct expr *key = expr_inlined(search, clause->operands[0]->operands[0]);
     if (clause->count == 1)
         clause->operands[0]->guards |= GUARD_EMPTY;
-    const struct expr *loop =
-        clause_of(search, expr_inlined(search, clause->operands[0]->operands[0]));
+    /* If it finds such a key to be empty, it may drop the group, or throw an exception. */
+    if (!expr_reads_bound_variable(search, key) && key->kind != EXPR_LITERAL)
+        quirks_forward(search, ANY_BASEX, "a key that is the same for all items");
+    const struct expr *loop = clause_of(search, key);
     if (!loop || is_filtered(search, loop->operands[0]))
         return OK;
     const struct expr *terms = terms_of(search, loop->operands[0], false);
+    if (clause->count == 1 && !is_computed(search, terms) && !is_final_step(search, terms))
+        quirks_forward(search, ANY_BASEX, "the order of these groups");
     return terms->kind == EXPR_STEP
                ? add_aggregate(search, loop->operands[0],
                                (struct aggregate){terms, .kind = AGGREGATE_LIST}, focus)

@@ -30,14 +30,12 @@ static bool may_spell_truth(struct quirk_search *search, const struct expr *expr
     return false;
 }
 
-/* Up to 10.7, it drops an earlier sort or reversal, which would decide the ties. */
 static void check_sort(struct quirk_search *search, struct expr *call)
 {
     if (call->count == 1)
         call->guards |= GUARD_RAW_SORT;
-    const struct expr *input = expr_inlined(search, call->operands[0]);
-    if (is_call(input, FN_SORT) || is_call(input, FN_REVERSE))
-        quirks_forward(search, BASEX_9 | BASEX_10, "the order of ties in a second sort");
+    if (is_reordering(search, call->operands[0]))
+        quirks_forward(search, BASEX_9 | BASEX_10 | BASEX_11, "the order of ties in a second sort");
 }
 
 /* `a instance of text()?` is false, since no `a` is a text, even if there is none. */
@@ -75,6 +73,8 @@ enum status quirks_in_call(struct quirk_search *search, struct expr *call, struc
         quirks_in_own_value(search, call, usage.focus);
     if (function == FN_MATH_POW && is_call(expr_inlined(search, call->operands[0]), FN_MATH_POW))
         quirks_forward(search, ANY_BASEX, "a power of a power");
+    if (function == FN_COUNT && is_array_constructor(expr_inlined(search, call->operands[0])))
+        quirks_forward(search, BASEX_9, "the count of an array constructor");
     if (function == FN_SORT)
         check_sort(search, call);
     if (function == FN_INSTANCE_OF && may_exclude_type(search, call))

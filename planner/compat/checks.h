@@ -142,6 +142,11 @@ static inline bool passes_items(const struct expr *expr)
            function_parameter(expr->function, 0) < TAKES_ATOMICS;
 }
 
+static inline bool is_array_constructor(const struct expr *expr)
+{
+    return is_call(expr, FN_SQUARE_ARRAY) || is_call(expr, FN_CURLY_ARRAY);
+}
+
 static inline bool has_constant_operand(const struct expr *expr)
 {
     return expr->kind == EXPR_ARITHMETIC && !expr->constant &&
@@ -242,6 +247,8 @@ void quirks_in_narrowing(struct quirk_search *search, origin nodes);
 void quirks_in_set_order(struct quirk_search *search, const struct expr *expr);
 /* Marks the loops whose nodes `expr` maps to their children, if it may. */
 void quirks_in_mapping(struct quirk_search *search, const struct expr *expr);
+/* Whether it is a sort or a reversal, which a later sort may drop although it decides the ties. */
+bool is_reordering(struct quirk_search *search, const struct expr *expr);
 void quirks_in_order_by(struct quirk_search *search, const struct expr *flwor, struct expr *clause);
 void quirks_in_every(struct quirk_search *search, const struct expr *flwor);
 

@@ -39,6 +39,9 @@ static bool keeps_values(const struct expr *expr)
     if (is_call(expr, FN_HEAD) || is_call(expr, FN_STRING_JOIN) || is_call(expr, FN_CONCAT) ||
         expr->kind == EXPR_FILTER)
         return expr->operands[0]->kind == EXPR_CONTEXT;
+    double start;
+    if (is_call(expr, FN_SUBSTRING))
+        return expr->count == 2 && expr_number(expr->operands[1], &start) && start <= 1;
     return is_cast(expr, XS_STRING) || is_cast(expr, XS_DOUBLE) ||
            is_call(expr, FN_DISTINCT_VALUES) || is_call(expr, FN_REVERSE) ||
            is_call(expr, FN_OPTIONAL_NODE) || is_call(expr, FN_ONE_NODE) ||

@@ -12,7 +12,7 @@ static enum status check_or_self(struct quirk_search *search, const struct expr 
     if ((step->axis == AXIS_DESCENDANT_OR_SELF || step->axis == AXIS_ANCESTOR_OR_SELF) &&
         !(step->test.kinds & KIND(NODE_DOCUMENT)) &&
         (reversed || (index + 1 == path->count && usage.extensible) ||
-         (filtered && step->axis == AXIS_DESCENDANT_OR_SELF)))
+         (filtered && (step->axis == AXIS_DESCENDANT_OR_SELF || usage.in_condition))))
         quirks_forward(search, ANY_BASEX, "an or-self axis under a condition");
     /* A variable may bring the path into a condition. */
     reversed |= usage.bound && path->operands[0]->kind != EXPR_DOCUMENTS;
@@ -111,6 +111,8 @@ static bool loops_over_children(struct quirk_search *search, const struct expr *
     expr = expr_inlined(search, expr);
     if (!may_work(search))
         return true;
+    if (is_array_constructor(expr) && expr->count == 1)
+        return loops_over_children(search, expr->operands[0]);
     if (expr->kind == EXPR_IF)
         return loops_over_children(search, expr->operands[1]) ||
                loops_over_children(search, expr->operands[2]);
@@ -199,6 +201,40 @@ enum status quirks_in_step(struct quirk_search *search, const struct step *step,
     return OK;
 }
 
+/* Whether the value is reached from a function's parameter: directly, or also through loops. */
+static bool is_from_parameter(struct quirk_search *search, const struct expr *expr, bool loops)
+{
+    expr = expr_source(search, expr);
+    while (loops && clause_of(search, expr) && may_work(search))
+        expr = expr_source(search, clause_of(search, expr)->operands[0]);
+    return is_variable_of(search, expr, VARIABLE_LOCAL) && !clause_of(search, expr);
+}
+
+/* Whether the optimizer may decide a call from what it knows of the focus. */
+static bool may_fold_focus(const struct expr *expr)
+{
+    for (size_t i = 0; i < expr->count && expr->kind == EXPR_CALL; i++) {
+        const struct expr *operand = expr->operands[i];
+        if (operand->kind == EXPR_CALL && operand->count &&
+            operand->operands[0]->kind == EXPR_CONTEXT)
+            return true;
+    }
+    return is_call(expr, FN_NAME) || is_call(expr, FN_LOCAL_NAME);
+}
+
+/* Where version 9 inlines a function, it takes the open database for the focus in `$p/name()`.
+ * Version 12 gives the `.` in `$p/.` the name that the first call passes. */
+static void check_path_from_parameter(struct quirk_search *search, const struct expr *path)
+{
+    const struct expr *head = path->operands[0], *next = path->operands[1];
+    if (as_written(search, path)->kind == EXPR_PATH && may_fold_focus(next) &&
+        is_from_parameter(search, head, false) && !is_typed_as_nodes(search, head))
+        quirks_forward(search, BASEX_9, "a call after a slash, on a parameter without a type");
+    if (is_step_on(next, AXIS_SELF) && next->step.test.kinds == ANY_KIND &&
+        is_from_parameter(search, head, true))
+        quirks_forward(search, BASEX_12, "a `.` after a parameter");
+}
+
 enum status quirks_in_path(struct quirk_search *search, const struct expr *path, struct usage usage)
 {
     bool filtered = false;
@@ -222,6 +258,8 @@ enum status quirks_in_path(struct quirk_search *search, const struct expr *path,
         if (is_step_on(expr, AXIS_DESCENDANT_OR_SELF) && may_test_before_step(path, i, usage))
             quirks_forward(search, BASEX_FROM_11, "a step after descendant-or-self with a test");
     }
+    if (path->count > 1)
+        check_path_from_parameter(search, path);
     if (path->count > 1 && starts_with_self(path->operands[1]) &&
         may_be_unordered(search, path->operands[0]))
         quirks_forward(search, ANY_BASEX, "a self step after nodes that may be out of order");
@@ -325,6 +363,12 @@ static bool reads_loop_variable(struct quirk_search *search, const struct expr *
     return clause_of(search, expr) == loop;
 }
 
+bool is_reordering(struct quirk_search *search, const struct expr *expr)
+{
+    expr = expr_inlined(search, expr);
+    return is_call(expr, FN_SORT) || is_call(expr, FN_REVERSE);
+}
+
 /* A loop that is ordered by its own variable becomes sort(). A `let` takes the place of a loop
  * whose variable nothing else reads. */
 void quirks_in_order_by(struct quirk_search *search, const struct expr *flwor, struct expr *clause)
@@ -336,7 +380,9 @@ void quirks_in_order_by(struct quirk_search *search, const struct expr *flwor, s
         return;
     if (may_become_loop_variable(search, key->operands[0])) {
         key->guards |= GUARD_RAW_SORT;
-        clause->guards |= key->order.descending ? GUARD_TIES : 0;
+        const struct expr *first = flwor->operands[0];
+        bool reordered = first->kind == EXPR_FOR && is_reordering(search, first->operands[0]);
+        clause->guards |= key->order.descending || reordered ? GUARD_TIES : 0;
     }
     if (key->operands[0]->kind == EXPR_VARIABLE &&
         !reads_loop_variable(search, flwor->operands[flwor->count - 1], flwor->operands[0]))

@@ -228,6 +228,8 @@ void quirks_in_set_operation(struct quirk_search *search, const struct expr *exp
     const struct expr *x = last_of(expr_inlined(search, expr->operands[0]));
     const struct expr *y = last_of(expr_inlined(search, expr->operands[1]));
     bool parallel = x->kind == EXPR_STEP && is_step_on(y, x->step.axis);
+    /* A self step is merged into the step before it. */
+    parallel |= is_step_on(x, AXIS_SELF) || is_step_on(y, AXIS_SELF);
     if (expr->kind == EXPR_INTERSECT && parallel &&
         (!exprs_are_alike(x, y) || !x->step.test.has_local))
         quirks_forward(search, BASEX_FROM_11,

@@ -4,18 +4,22 @@
 static enum status walk(struct quirk_search *search, struct expr *expr, struct usage usage,
                         origin *out);
 
-static enum status walk_condition(struct quirk_search *search, struct expr *expr, origin focus)
+static enum status walk_condition(struct quirk_search *search, struct expr *expr, origin focus,
+                                  bool alternative)
 {
     origin ignored;
-    return walk(search, expr, (struct usage){focus, expr, .in_condition = true}, &ignored);
+    return walk(search, expr,
+                (struct usage){focus, expr, .alternative = alternative, .in_condition = true},
+                &ignored);
 }
 
+/* `alternative` is for a filter on the item itself, since `.[a] or b` becomes `a or b`. */
 static enum status walk_predicates(struct quirk_search *search, const struct expr *expr,
-                                   size_t first, origin focus)
+                                   origin focus, bool alternative)
 {
-    for (size_t i = first; i < expr->count; i++) {
+    for (size_t i = expr->kind == EXPR_FILTER; i < expr->count; i++) {
         size_t earlier = search->mergeable_count;
-        TRY(walk_condition(search, expr->operands[i], focus));
+        TRY(walk_condition(search, expr->operands[i], focus, alternative));
         if (expr->operands[i]->positional)
             TRY(quirks_in_position(search, expr->operands[i], focus, earlier));
     }
@@ -49,7 +53,7 @@ static enum status walk_path(struct quirk_search *search, struct expr *path, str
             *out = operand;
             usage = (struct usage){0};
         }
-        TRY(walk_predicates(search, operand, 0, *out));
+        TRY(walk_predicates(search, operand, *out, usage.alternative));
         if (operand->step.axis != AXIS_SELF)
             TRY(quirks_in_step_end(search, operand, outer));
         TRY(quirks_in_lifting(search, *out, outer));
@@ -98,7 +102,7 @@ static enum status walk_flwor(struct quirk_search *search, struct expr *flwor, s
         struct expr *clause = flwor->operands[i];
         only_lets &= clause->kind == EXPR_LET;
         if (clause->kind == EXPR_WHERE) {
-            TRY(walk_condition(search, clause->operands[0], outer.focus));
+            TRY(walk_condition(search, clause->operands[0], outer.focus, false));
             if (flwor->operands[flwor->count - 1]->kind == EXPR_LITERAL &&
                 is_call(clause->operands[0], FN_NOT))
                 quirks_in_every(search, flwor);
@@ -245,7 +249,7 @@ static enum status walk(struct quirk_search *search, struct expr *expr, struct u
         usage.extensible = true;
         TRY(walk(search, expr->operands[0], usage, out));
         quirks_in_filter(search, expr);
-        TRY(walk_predicates(search, expr, 1, *out));
+        TRY(walk_predicates(search, expr, *out, usage.alternative && !expr->operands[0]->count));
         return quirks_in_lifting(search, *out,
                                  usage.in_condition ? expr_start(search, expr, usage.focus) : NULL);
     case EXPR_CONSTRUCTOR:

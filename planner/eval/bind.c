@@ -51,6 +51,8 @@ static enum status evaluate_declared(struct evaluation *evaluation, uint32_t slo
         return fail_query("XPDY0002", "the variable $%.*s has no value", SPAN_ARG(variable->name));
     struct items value = {0};
     TRY(eval_nested(evaluation, variable->value, &value));
+    if (evaluation->dialect.basex && items_types(&value) == TYPE(ITEM_NODE))
+        TRY(guard_known_nodes(&value));
     TRY(items_keep(evaluation, &value));
     TRY(check_type(evaluation, variable, &value));
     eval_assign(evaluation, slot, value);

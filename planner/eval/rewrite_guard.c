@@ -152,12 +152,38 @@ static enum status check_empty(const struct evaluation *evaluation, const struct
     return fail_rewriting("the type of an empty sequence");
 }
 
+static bool is_negative_zero(const struct item *item)
+{
+    return is_floating(item) && item->real == 0 && signbit(item->real);
+}
+
+/* Up to 10.7, it merges constants that compare as equal. */
+enum status guard_constant(const struct evaluation *evaluation, const struct items *value)
+{
+    return value->count == 1 && is_negative_zero(value->at) &&
+                   optimizers_of(evaluation->dialect) & (BASEX_9 | BASEX_10)
+               ? fail_rewriting("the sign of a constant zero")
+               : OK;
+}
+
+/* It knows these nodes while it compiles. It takes their reversal to be in document order, and
+ * their repetition for one node. */
+enum status guard_known_nodes(const struct items *nodes)
+{
+    bool descend = nodes->count > 1, repeat = false;
+    for (size_t i = 1; i < nodes->count; i++) {
+        descend &= node_rank(&nodes->at[i]) < node_rank(&nodes->at[i - 1]);
+        repeat |= node_rank(&nodes->at[i]) == node_rank(nodes->at);
+    }
+    return descend || repeat ? fail_rewriting("constant nodes that are reversed or repeated") : OK;
+}
+
 static enum status check_raw_sort(const struct expr *expr, const struct items *items)
 {
     for (const struct item *item = items->at; item < items->at + items->count; item++) {
         if (item->type == ITEM_NODE && expr->kind == EXPR_CALL && items->count > 1)
             return fail_rewriting("nodes that are sorted by their own value");
-        if (is_nan(item) || (is_floating(item) && item->real == 0 && signbit(item->real)))
+        if (is_nan(item) || is_negative_zero(item))
             return fail_rewriting("the place of NaN or -0 in a sort");
     }
     return OK;

@@ -65,6 +65,18 @@ static int by_rank(const void *a, const void *b, void *unused)
     return (node_rank(a) > node_rank(b)) - (node_rank(a) < node_rank(b));
 }
 
+/* Whether they are several different documents of a store. */
+static bool are_several_documents(const struct evaluation *evaluation, const struct items *nodes)
+{
+    bool several = false;
+    for (size_t i = 0; i < nodes->count && evaluation->dialect.basex; i++) {
+        if (describe_node(evaluation, &nodes->at[i]).kind != NODE_DOCUMENT)
+            return false;
+        several |= node_rank(&nodes->at[i]) != node_rank(nodes->at);
+    }
+    return several;
+}
+
 enum status items_sort_nodes(struct evaluation *evaluation, struct items *nodes)
 {
     if (nodes->count > 1)
@@ -75,6 +87,8 @@ enum status items_sort_nodes(struct evaluation *evaluation, struct items *nodes)
         sorted++;
     if (sorted >= nodes->count)
         return spend(evaluation, nodes->count);
+    if (are_several_documents(evaluation, nodes))
+        TRY(guard_known_nodes(nodes));
     TRY(items_own(evaluation, nodes));
     TRY(eval_sort(evaluation, nodes->at, nodes->count, sizeof *nodes->at, by_rank, NULL));
     size_t kept = 1;

@@ -220,6 +220,7 @@ static enum status check_expr(struct static_check *check, const struct expr *exp
     struct eval_mark mark = eval_mark(check->evaluation);
     LOCAL_ITEMS(value);
     TRY(error_as_unsure(eval_expr(check->evaluation, expr, NULL, &value)));
+    TRY(guard_constant(check->evaluation, &value));
     eval_rewind(check->evaluation, mark);
     return OK;
 }

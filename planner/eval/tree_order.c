@@ -66,11 +66,18 @@ enum status tree_check_order(struct evaluation *evaluation, const struct item *n
 {
     if (!evaluation->trees || !evaluation->dialect.basex)
         return OK;
-    bool constructed = false, several = false;
+    bool constructed = false, several = false, attributes = false, copies = false;
     for (size_t i = 0; i < count; i++) {
-        constructed |= is_constructed(nodes[i].node);
         several |= nodes[i].node.segment != nodes->node.segment;
+        if (!is_constructed(nodes[i].node))
+            continue;
+        const struct subtree *subtree = nodes[i].node.constructed->subtree;
+        constructed = true;
+        attributes |= subtree->kind == NODE_ATTRIBUTE && !subtree->copied;
+        copies |= subtree->copied;
     }
+    if (attributes && copies)
+        return fail(ERR_UNSURE, "BaseX may put a constructed attribute after a copied node");
     if (!constructed || !several)
         return OK;
     TRY(prepare_origins(evaluation));

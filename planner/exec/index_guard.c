@@ -325,6 +325,12 @@ static bool may_use_index(const struct index_lookup *lookup, unsigned optimizers
 
 /* ---- Alternatives ---- */
 
+/* Every version takes up an open range of numbers if its statistics show it to be empty. */
+static bool is_known_range(const struct index_lookup *lookup)
+{
+    return lookup->comparison->comparison > NOT_EQUAL && lookup->key != KEY_COMPUTED;
+}
+
 /* Whether the views show that some element with the node's name compares thus with the number. */
 static enum status find_number(const struct exec_state *state, const struct index_lookup *lookup,
                                int node, bool *found)
@@ -364,9 +370,8 @@ static enum status check_stale_state(const struct exec_state *state,
                         state->matcher.pattern->nodes[node].test.kinds & KIND(NODE_TEXT);
     if (!leaves_name && !leaves_index)
         return OK;
-    /* Every version takes up an open range of numbers if its statistics show it to be empty. */
     bool exempt = !may_use_index(lookup, optimizers);
-    if (exempt && lookup->comparison->comparison > NOT_EQUAL && lookup->key != KEY_COMPUTED)
+    if (exempt && is_known_range(lookup))
         TRY(find_number(state, lookup, node, &exempt));
     return exempt ? OK : fail_rewriting("an 'or' of comparisons of different kinds of node");
 }
@@ -389,7 +394,7 @@ static enum status check_alternatives(const struct exec_state *state,
             TRY(check_stale_state(state, l, (int)node, later));
             kinds |= pattern->nodes[node].test.kinds;
         }
-        later |= may_use_index(l, optimizers) ? kinds : 0;
+        later |= may_use_index(l, optimizers) || is_known_range(l) ? kinds : 0;
         later = l->next && l->next->choice == l->choice ? later : 0;
     }
     return OK;

@@ -6,6 +6,13 @@
 
 enum { BYTES_PER_COPY_WORK = 128 };
 
+static enum status check_prefix(const struct stored_node *node, bool match_store)
+{
+    return match_store && span_equal(node->segment->classes[node->path_class].prefix, SPAN("xml"))
+               ? fail(ERR_UNSURE, "BaseX may leave the default namespace off an xml: element")
+               : OK;
+}
+
 static enum status gather_namespaces(const struct stored_node *node, bool match_store,
                                      struct buffer *scope, struct buffer *in_scope)
 {
@@ -14,8 +21,7 @@ static enum status gather_namespaces(const struct stored_node *node, bool match_
     for (uint32_t id = own; id != DOCUMENT_CLASS; id = segment->classes[id].parent)
         buffer_append(scope, segment->classes[id].declarations);
     TRY(buffer_status(scope));
-    if (match_store && span_equal(segment->classes[own].prefix, SPAN("xml")))
-        return fail(ERR_UNSURE, "BaseX may leave the default namespace off an xml: element");
+    TRY(check_prefix(node, match_store));
     for (struct span rest = buffer_span(scope), prefix, uri;
          match_store && declarations_next(&rest, &prefix, &uri);)
         if (xml_is_ncname(uri))
@@ -51,10 +57,11 @@ enum status exec_navigator_markup(struct navigator *base, struct node node, stru
     TRY(exec_navigator_locate(self, &(struct item){ITEM_NODE, .node = node}, &(size_t){1},
                               &stored));
     TRY(read_context_spend(reads, 1 + stored.range.size / BYTES_PER_COPY_WORK));
+    bool match_store = self->state->params->snapshot->dialect.basex != 0;
+    TRY(check_prefix(&stored, match_store));
     if (stored_node_reopens(&stored)) {
         size_t replaced;
-        TRY(stored_node_opening(&stored, self->state->params->snapshot->dialect.basex != 0, out,
-                                &replaced));
+        TRY(stored_node_opening(&stored, match_store, out, &replaced));
         if (stored.range.size < replaced)
             return fail(ERR_DAMAGED, "a stored start tag is cut short");
         stored.range.offset += replaced;

@@ -45,7 +45,7 @@ def pair(basex, proxy):
     "try { for $b in //book[xs:integer(@id) > 1] return $b/title } catch * { 'caught' }",
     "//price ! (if (. castable as xs:integer) then xs:integer(.) + 1 else 0)",
     "//book/* ! (typeswitch (.) case element(title) return string() case $p as element(part) "
-    "return $p/title default return 0)",
+    "return data($p/title) default return 0)",
     "//book ! (switch (@id) case '1' return 'one' default return 'other')",
     "declare function local:copy($n) { if ($n instance of element()) then element "
     "{ upper-case(name($n)) } { $n/@*, $n/node() ! local:copy(.) } else $n }; "

@@ -72,6 +72,7 @@ def test_where_the_optimizer_departs_from_the_standard(basex, proxy):
             "//a/(2.5 - sum(nope))",
             "(//nope le '') <= true()",
             "//*[position() != (1, 0)]",
+            "for $v in //a where //a/ancestor-or-self::a[@x = $v/@x] return $v",
         ]:
             pair.compare(query, RESULTS)
     with Pair(basex, proxy, {"1.xml": "<r><n>1</n></r>", "2.xml": "<r><n>2</n></r>"}, [EVERYTHING],
@@ -87,7 +88,7 @@ def test_where_the_optimizer_departs_from_the_standard(basex, proxy):
 # others it must be a hit.
 NONE, ALL = (), range(9, 13)
 UP_TO_10, FROM_10, FROM_11 = range(9, 11), range(10, 13), range(11, 13)
-UP_TO_10_5, ONLY_10_5 = [9, "10.5"], ["10.5"]
+UP_TO_10_5, ONLY_10_5, UP_TO_11 = [9, "10.5"], ["10.5"], range(9, 12)
 PADDING = "<z/>" * 20
 RECORDS = f'<r><a k="1"><b>1</b></a><a k="2"/><a k="3"><b>2</b><b>3</b></a>{PADDING}</r>'
 TWO_DOCUMENTS = {"1.xml": '<r><a k="1"/><a k="1"/><a k="1"/><b>1</b></r>',
@@ -99,6 +100,7 @@ FRACTIONS = ("<r><a><n>0.1</n><m>0.1</m></a><a><n>0.7</n><m>0.2</m></a>"
 MANY_FRACTIONS = "<r>" + "".join(f"<n>{n % 120}.1</n>" for n in range(300)) + "</r>"
 SEVERAL_PATHS = ("<r><x><k>u</k><k>v</k><m>1</m></x><y><k>w</k><m>2</m></y><x><m>3</m></x>"
                  "<t>a</t><t/><s><s><e>1</e></s></s></r>")
+FOR_EACH_A = "declare function local:f({}) {{ <i>{{ {} }}</i> }}; for $a in //a return local:f($a)"
 VERDICTS = {
     "names": ('<r><p id="b" k="1"/><p xml:id="a"/><q id="c" xml:lang="en"/><s lang="de"/></r>', {
         "//p/@id": ALL,
@@ -227,6 +229,7 @@ VERDICTS = {
         "//a[n - 3 > 1 or @x = '2']": ALL,
         "//a[n > 1 or @x = '2']": FROM_11,
         "//a[c = 'u' or @x = 2]": FROM_11,
+        "//a[n = '2' or @x >= 3]": ALL,
         "//a[@x = '2' or c = 'u']": NONE,
         "//a[c = 'u' or n = '3']": NONE,
         "//a[c = 'u' or @x]": NONE,
@@ -251,6 +254,7 @@ VERDICTS = {
     "names below an xml: root": ('<xml:r xmlns="urn:p"><a xml:x="2"/><a x="3"/></xml:r>', {
         "//*:a/@x": ALL,
         "count(//*:a)": NONE,
+        "<o>{*}</o>": ALL,
     }),
     "a node() in brackets": ('<r x="3"><a><c x="2">3</c></a></r>', {
         "count(//(descendant::node())[node()/@x = '3'])": ALL,
@@ -275,6 +279,7 @@ VERDICTS = {
         "//a[(for $c in c return string($c)) = 'u' or @x = '2']": ALL,
         "//a[c = 'u' or distinct-values(@x) = '2']": ALL,
         "count(//c[./data() = 'w'])": ALL,
+        "count(//c[substring(., 1) = 'w'])": ALL,
         "count(//c[zero-or-one(.) = 'w'])": ALL,
         "count(//c[zero-or-one(.) = 'u'])": NONE,
         "//a[xs:string(@x) = '2']": NONE,
@@ -307,6 +312,8 @@ VERDICTS = {
         "//a[@k + 1 <= 10 or @k >= 2]": ALL,
         "//z[@k * 2 < 18 or (@k + 1) * 2 > 6]": ALL,
         "//z[10 - @k > 1 or @k > 2]": ALL,
+        "for $z in //z where $z[@k < 2] or $z/@k >= -1 return $z": ALL,
+        "//z[self::*[@k < 2] or @k >= -1]": ALL,
         "//a[@k > 1][1][@k + 1 > 3]": ALL,
         "//a[(@k + 1) * 2 > 4][1][@k * 2 > 4]": ALL,
         "//a[@k * 2 > 2 and @k < 3]": NONE,
@@ -372,8 +379,8 @@ VERDICTS = {
         "//a/((number(@k) + number(b[1])) - number(b[1]))": ALL,
         "//a/number(string(exists(b)))": ALL,
         "//a/count(b[1] to b[1])": ALL,
-        "distinct-values(//a/(3, 1, 2))": range(9, 12),
-        "distinct-values(for $k in //a/string(@k) order by $k descending return $k)": UP_TO_10,
+        "distinct-values(//a/(3, 1, 2))": UP_TO_11,
+        "distinct-values(for $k in //a/string(@k) order by $k descending return $k)": UP_TO_11,
         "//a[xs:double(@k div -1) > 2]": ALL,
         "//a[@k div -1 - 3 < 1]": [9],
         "distinct-values((//a[@k > 0]/@k)[position() >= last() - 1])": FROM_11,
@@ -403,12 +410,15 @@ VERDICTS = {
         "distinct-values(//k/text())": NONE,
         "distinct-values(data(//k))": NONE,
         "distinct-values(//m)": ALL,
+        "distinct-values(//*[name() = 'm'])": ALL,
         "count(distinct-values(//m))": NONE,
         "distinct-values(//m[. != '9']/string())": NONE,
         "count(distinct-values(//t/text()))": ALL,
     }),
     "ties": ("<r><p i='1'>2</p><p i='2'>2</p><p>1</p></r>", {
         "for $p in //p order by $p descending return $p": ALL,
+        "for $p in reverse(//p) order by $p return $p": ALL,
+        "sort(reverse(//p))": ALL,
         "for $p in //p order by number($p) descending return $p": NONE,
         "for $p in //p order by xs:decimal($p) descending return $p": NONE,
         "for $p in //p order by $p descending empty greatest return $p": NONE,
@@ -443,6 +453,9 @@ VERDICTS = {
         "count(//p/(n | text()))": FROM_11,
         "count(//p/(@id | n)/.)": FROM_11,
         "//p/(* intersect n)": FROM_11,
+        "//* intersect //n/self::*": FROM_11,
+        "<x>{//@id, //n}</x>/(@id | n)/name()": ALL,
+        "<x>{//@id}<n/></x>/(@id | n)/name()": NONE,
     }),
     "a predicate that the next steps repeat": ("<r><e><k><b/><m/></k><k><b/></k></e></r>", {
         "//e[.//k[.//b]//m]//k[.//b]//b": UP_TO_10_5,
@@ -503,6 +516,38 @@ VERDICTS = {
     "calls that vanish": (RECORDS, {
         "for $n in insert-before(//z, 0, /r/descendant-or-self::*) where $n/* return name($n)": ALL,
         "for $n in insert-before(//z, 0, //a) where $n/* return name($n)": NONE,
+    }),
+    "parameters without a type": (RECORDS, {
+        FOR_EACH_A.format("$p", "$p/name()"): [9],
+        FOR_EACH_A.format("$p", "$p[1]/upper-case(string())"): [9],
+        FOR_EACH_A.format("$p as node()", "$p/name()"): NONE,
+        FOR_EACH_A.format("$p", "name($p), $p ! name(), $p/string(), $p/b/name()"): NONE,
+        FOR_EACH_A.format("$p", "for $n in $p return count($n/.//b)"): [12],
+    }),
+    "groups": (RECORDS, {
+        "for $a in //a let $n := $a/nope group by $k := () return $n": ALL,
+        "for $a in //a let $n := $a/nope group by $k := @k return $n": ALL,
+        "for $v in reverse(//b) group by $k := $v return $k": ALL,
+        "for $v in (//b, //@k) group by $k := $v return $k": ALL,
+        "for $v in reverse(//b) group by $k := $v return count($v)": NONE,
+        "for $v in //b ! string() group by $k := $v return $k": NONE,
+    }),
+    "nodes that are constant": (TWO_DOCUMENTS, {
+        "(., .)//b": ALL,
+        "reverse(.)//b": ALL,
+        "declare variable $s := (//a, //a); $s/@k": ALL,
+        "declare variable $s := reverse(//..); for $n in $s return $n/a": ALL,
+        "for $d in reverse(.) return $d//b": NONE,
+        "let $s := reverse(//a) return $s/@k": NONE,
+    }),
+    "arrays as operands": (TRAPS, {
+        "string-join(//a/[b])": ALL,
+        "//a[boolean(count([c]))]/@x": [9],
+    }),
+    "zeros and empty operands": (RECORDS, {
+        "//a ! (if (b) then 0e0 else -0e0)": UP_TO_10,
+        "//a ! compare(b[1], '2')": FROM_11,
+        "//a ! compare(@k, '2')": NONE,
     }),
     "everyday arithmetic": (RECORDS, {
         "for $a in //a return $a/@k * 10 + 2": NONE,

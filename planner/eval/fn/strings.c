@@ -38,7 +38,9 @@ static struct span first_characters(struct span text, size_t count)
 enum status fn_compare(struct builtin_call *call, struct items *out)
 {
     if (!call->operands[0].count || !call->operands[1].count)
-        return OK;
+        return call->expr->function == FN_COMPARE && call->evaluation->dialect.basex >= 11
+                   ? fail(ERR_UNSURE, "the store may refuse to compare() an empty sequence")
+                   : OK;
     int order = span_compare(operand_text(call, 0), operand_text(call, 1));
     return yield(call->evaluation, out,
                  call->expr->function == FN_COMPARE ? INTEGER((order > 0) - (order < 0))
