@@ -78,14 +78,14 @@ static unsigned bind_expr(struct binding_walk *walk, struct expr *expr)
     return depth + 1;
 }
 
-static void mark_node_parameters(struct quirk_search *search)
+static void mark_parameters(struct quirk_search *search)
 {
     for (uint32_t i = 0; i < search->xpath->function_count; i++) {
         const struct user_function *function = search->xpath->functions[i];
         for (uint32_t k = 0; k < function->arity; k++) {
             const struct sequence_type *type = function->parameter_types[k];
-            search->binders[function->first_slot + k].takes_nodes =
-                type && type->types == TYPE(ITEM_NODE);
+            search->binders[function->first_slot + k] = (struct binder){
+                .is_parameter = true, .takes_nodes = type && type->types == TYPE(ITEM_NODE)};
         }
     }
 }
@@ -98,7 +98,7 @@ enum status quirks_bind(struct quirk_search *search)
         return arena_failure(search->arena);
     for (size_t slot = 0; slot < search->binder_count; slot++)
         search->binders[slot] = (struct binder){0};
-    mark_node_parameters(search);
+    mark_parameters(search);
     for (size_t i = 0; i < search->root_count && search->roots[i]->kind == EXPR_LET; i++)
         search->binders[search->roots[i]->variable].clause = search->roots[i];
     for (size_t i = 0; i < search->root_count; i++) {

@@ -80,7 +80,7 @@ enum status quirks_in_call(struct quirk_search *search, struct expr *call, struc
     if (function == FN_INSTANCE_OF && may_exclude_type(search, call))
         call->guards |= GUARD_EMPTY;
     /* Version 11 gives `a[. instance of T]` the type T, and then finds the test needless. */
-    if (function == FN_INSTANCE_OF && usage.in_condition &&
+    if (function == FN_INSTANCE_OF && (usage.in_condition || usage.bound) &&
         !expr_inlined(search, call->operands[0])->count)
         quirks_forward(search, BASEX_11, "a condition on the type of an item");
     if (function == FN_INSTANCE_OF || function == FN_TREAT)

@@ -64,7 +64,8 @@ struct binder {
     /* The `for` or `let`, which is made up for a declared variable. NULL for any other variable. */
     struct expr *clause;
     origin origin;
-    bool counts;      /* it is bound by `at` or `count` */
+    bool counts; /* it is bound by `at` or `count` */
+    bool is_parameter;
     bool takes_nodes; /* it is a parameter that is declared to hold nodes */
     unsigned depth;   /* of its value, with those of variables put in; 0 until that is known */
 };
@@ -242,11 +243,17 @@ MUST_USE enum status quirks_in_path(struct quirk_search *search, const struct ex
 MUST_USE enum status quirks_in_step(struct quirk_search *search, const struct step *step,
                                     origin from);
 void quirks_in_simple_map(struct quirk_search *search, struct expr *mapped);
+/* Marks the loops whose nodes `expr` maps to their children, if it may. */
+void quirks_in_mapping(struct quirk_search *search, const struct expr *expr);
+
+/* sets.c */
+/* Whether the nodes may be out of document order, or repeat. */
+bool may_be_unordered(struct quirk_search *search, const struct expr *expr);
 void quirks_in_mixture(struct quirk_search *search, const struct expr *expr);
 void quirks_in_narrowing(struct quirk_search *search, origin nodes);
 void quirks_in_set_order(struct quirk_search *search, const struct expr *expr);
-/* Marks the loops whose nodes `expr` maps to their children, if it may. */
-void quirks_in_mapping(struct quirk_search *search, const struct expr *expr);
+
+/* clauses.c */
 /* Whether it is a sort or a reversal, which a later sort may drop although it decides the ties. */
 bool is_reordering(struct quirk_search *search, const struct expr *expr);
 void quirks_in_order_by(struct quirk_search *search, const struct expr *flwor, struct expr *clause);

@@ -87,7 +87,9 @@ static struct earlier_cuts cuts_of(struct quirk_search *search, const struct exp
         cuts.trunk |= (bounded && !expr_inlined(search, from->operands[2])->constant) ||
                       (is_call(from, FN_TAIL) &&
                        is_call(expr_inlined(search, from->operands[0]), FN_REVERSE));
-        cuts.range |= cuts.trunk || is_call(from, FN_SUBSEQUENCE);
+        cuts.range |=
+            cuts.trunk || is_call(from, FN_SUBSEQUENCE) ||
+            (is_call(from, FN_TAIL) && is_call(expr_inlined(search, from->operands[0]), FN_TAIL));
         for (size_t i = 1; i < from->count && from->kind == EXPR_FILTER; i++)
             add_predicate(search, &cuts, from->operands[i]);
         if (from->kind != EXPR_FILTER && !is_call(from, FN_TAIL) && !is_call(from, FN_REVERSE))

@@ -1,4 +1,4 @@
-/* Finds the quirks of paths, filters, unions and loops. */
+/* Finds the quirks of paths, and of the loops that may become paths. */
 #include "planner/compat/checks.h"
 
 /* BaseX may drop the "or self" of a step, when it reverses the path to use an index or adds
@@ -9,8 +9,10 @@ static enum status check_or_self(struct quirk_search *search, const struct expr 
     const struct step *step = &path->operands[index]->step;
     bool reversed = usage.in_condition && path->operands[0]->kind != EXPR_DOCUMENTS &&
                     (usage.compared || filtered);
+    /* A predicate may narrow node() to elements. */
+    bool narrowed = usage.in_condition && path->operands[index]->count;
     if ((step->axis == AXIS_DESCENDANT_OR_SELF || step->axis == AXIS_ANCESTOR_OR_SELF) &&
-        !(step->test.kinds & KIND(NODE_DOCUMENT)) &&
+        (narrowed || !(step->test.kinds & KIND(NODE_DOCUMENT))) &&
         (reversed || (index + 1 == path->count && usage.extensible) ||
          (filtered && (step->axis == AXIS_DESCENDANT_OR_SELF || usage.in_condition))))
         quirks_forward(search, ANY_BASEX, "an or-self axis under a condition");
@@ -57,31 +59,6 @@ static bool may_test_before_step(const struct expr *path, size_t index, struct u
         return usage.extensible;
     return step->step.test.kinds != ANY_KIND || step->count ||
            starts_with_self(path->operands[index + 1]);
-}
-
-/* Whether the nodes may be out of document order, or repeat. */
-static bool may_be_unordered(struct quirk_search *search, const struct expr *expr)
-{
-    expr = expr_inlined(search, expr);
-    while (expr->kind == EXPR_FILTER || is_call(expr, FN_TAIL) || is_call(expr, FN_SUBSEQUENCE) ||
-           is_call(expr, FN_ONE_OR_MORE))
-        expr = expr_inlined(search, expr->operands[0]);
-    if (expr->kind == EXPR_CALL)
-        return expr->function != FN_HEAD && expr->function != FN_EXACTLY_ONE &&
-               expr->function != FN_ZERO_OR_ONE && expr->function != FN_OPTIONAL_NODE &&
-               expr->function != FN_ONE_NODE;
-    if (expr->kind == EXPR_VARIABLE)
-        return is_bound_variable(search, expr) && !clause_of(search, expr);
-    return expr->kind == EXPR_SEQUENCE || expr->kind == EXPR_FLWOR || expr->kind == EXPR_IF ||
-           expr->kind == EXPR_USER_CALL || expr->kind == EXPR_TRY ||
-           as_written(search, expr)->kind == EXPR_SIMPLE_MAP;
-}
-
-/* `$s[a] | $s[b]` becomes `$s[a or b]`, which sorts nothing. */
-void quirks_in_set_order(struct quirk_search *search, const struct expr *expr)
-{
-    if (may_be_unordered(search, expr->operands[0]) && may_be_unordered(search, expr->operands[1]))
-        quirks_forward(search, ANY_BASEX, "a set operation on nodes that may be out of order");
 }
 
 /* If `expr` may become a path of child steps, with or without more after it: what that starts from,
@@ -201,13 +178,20 @@ enum status quirks_in_step(struct quirk_search *search, const struct step *step,
     return OK;
 }
 
-/* Whether the value is reached from a function's parameter: directly, or also through loops. */
-static bool is_from_parameter(struct quirk_search *search, const struct expr *expr, bool loops)
+/* The parameter that the items are reached from, directly or also through `loops`; or NULL. */
+static const struct binder *parameter_behind(struct quirk_search *search, const struct expr *expr,
+                                             bool loops)
 {
-    expr = expr_source(search, expr);
-    while (loops && clause_of(search, expr) && may_work(search))
-        expr = expr_source(search, clause_of(search, expr)->operands[0]);
-    return is_variable_of(search, expr, VARIABLE_LOCAL) && !clause_of(search, expr);
+    while (may_work(search) && expr->kind != EXPR_STEP) {
+        const struct expr *clause = clause_of(search, expr), *written = as_written(search, expr);
+        if (written->kind == EXPR_VARIABLE && search->binders[written->variable].is_parameter)
+            return &search->binders[written->variable];
+        expr = clause && (loops || clause->kind == EXPR_LET) ? clause : expr;
+        if (!expr->count)
+            break;
+        expr = expr->operands[0];
+    }
+    return NULL;
 }
 
 /* Whether the optimizer may decide a call from what it knows of the focus. */
@@ -227,11 +211,12 @@ static bool may_fold_focus(const struct expr *expr)
 static void check_path_from_parameter(struct quirk_search *search, const struct expr *path)
 {
     const struct expr *head = path->operands[0], *next = path->operands[1];
-    if (as_written(search, path)->kind == EXPR_PATH && may_fold_focus(next) &&
-        is_from_parameter(search, head, false) && !is_typed_as_nodes(search, head))
+    bool folds = as_written(search, path)->kind == EXPR_PATH && may_fold_focus(next);
+    const struct binder *parameter = folds ? parameter_behind(search, head, false) : NULL;
+    if (parameter && !parameter->takes_nodes)
         quirks_forward(search, BASEX_9, "a call after a slash, on a parameter without a type");
     if (is_step_on(next, AXIS_SELF) && next->step.test.kinds == ANY_KIND &&
-        is_from_parameter(search, head, true))
+        parameter_behind(search, head, true))
         quirks_forward(search, BASEX_12, "a `.` after a parameter");
 }
 
@@ -269,64 +254,6 @@ enum status quirks_in_path(struct quirk_search *search, const struct expr *path,
     return OK;
 }
 
-/* Adds the kinds that the branches test for to `kinds`, which is by axis. */
-static void add_tested_kinds(struct quirk_search *search, const struct expr *expr, unsigned *kinds)
-{
-    expr = last_of(expr_inlined(search, expr));
-    if (expr->kind == EXPR_STEP && expr->step.test.kinds != KIND(NODE_ATTRIBUTE)) {
-        unsigned *seen = &kinds[axis_descends(expr->step.axis) ? AXIS_CHILD : expr->step.axis];
-        if (*seen && *seen != expr->step.test.kinds)
-            quirks_forward(search, BASEX_FROM_11, "a union of different kinds of node");
-        *seen = expr->step.test.kinds;
-    }
-    size_t branches = expr->kind == EXPR_UNION || expr->kind == EXPR_SEQUENCE
-                          ? expr->count
-                          : expr->kind == EXPR_FILTER;
-    for (size_t i = 0; i < branches && !expr->constant && may_work(search); i++)
-        add_tested_kinds(search, expr->operands[i], kinds);
-}
-
-/* Version 12 merges steps on one axis, and its statistics then take `a | text()` for node(). */
-void quirks_in_mixture(struct quirk_search *search, const struct expr *expr)
-{
-    add_tested_kinds(search, expr, (unsigned[AXIS_COUNT]){0});
-}
-
-/* Whether it is a union such as `a | b`, which is sure to become one step. */
-static bool is_choice_of_names(const struct expr *expr, const struct expr *first)
-{
-    if (expr->kind == EXPR_UNION)
-        return is_choice_of_names(expr->operands[0], first) &&
-               is_choice_of_names(expr->operands[1], first);
-    const struct expr *step = last_of(expr);
-    return expr->count == 1 && is_step_on(step, AXIS_CHILD) && !step->count &&
-           first->kind == EXPR_STEP && step->step.test.kinds == first->step.test.kinds;
-}
-
-/* Version 12 may give a union the type of only one operand, as in `//a | db:get('t')//b`, and then
- * drops the other's nodes from a self step, `intersect` or `except`. */
-void quirks_in_narrowing(struct quirk_search *search, origin nodes)
-{
-    while (nodes && may_work(search)) {
-        nodes = last_of(nodes);
-        if (nodes->kind == EXPR_UNION && is_choice_of_names(nodes, expr_source(search, nodes)))
-            return;
-        if (nodes->kind == EXPR_UNION || nodes->kind == EXPR_IF || nodes->kind == EXPR_SEQUENCE) {
-            quirks_forward(search, BASEX_FROM_11, "a test on the nodes of a union");
-            return;
-        }
-        if (nodes->kind == EXPR_FLWOR)
-            nodes = nodes->operands[nodes->count - 1];
-        else if (clause_of(search, nodes))
-            nodes = search->binders[nodes->variable].origin;
-        else if (nodes->kind == EXPR_FILTER || nodes->kind == EXPR_INTERSECT ||
-                 nodes->kind == EXPR_EXCEPT || passes_items(nodes) || is_call(nodes, FN_TYPED))
-            nodes = nodes->operands[0];
-        else
-            return;
-    }
-}
-
 void quirks_in_mapping(struct quirk_search *search, const struct expr *expr)
 {
     expr = expr_inlined(search, expr);
@@ -337,72 +264,4 @@ void quirks_in_mapping(struct quirk_search *search, const struct expr *expr)
     const struct expr *start = start_of_children(search, expr);
     if (start && clause_of(search, start))
         clause_of(search, start)->guards |= GUARD_NESTING;
-}
-
-/* Whether the optimizer may reduce a key to the variable of a loop. A `let` can become that loop,
- * and number() is dropped if it is given a number. */
-static bool may_become_loop_variable(struct quirk_search *search, const struct expr *key)
-{
-    const struct expr *sorted = expr_inlined(search, key);
-    if (expr_has_step(sorted))
-        return false;
-    if (sorted != key ||
-        !(is_call(key, FN_NUMBER) || is_call(key, FN_CAST) || is_call(key, FN_STRING_LENGTH)) ||
-        is_cast(key, XS_STRING) || is_cast(key, XS_UNTYPED_ATOMIC))
-        return true;
-    const struct expr *loop = clause_of(search, expr_inlined(search, key->operands[0]));
-    return !loop || last_of(expr_inlined(search, loop->operands[0]))->kind != EXPR_STEP;
-}
-
-static bool reads_loop_variable(struct quirk_search *search, const struct expr *expr,
-                                const struct expr *loop)
-{
-    for (size_t i = 0; i < expr->count && may_work(search); i++)
-        if (reads_loop_variable(search, expr->operands[i], loop))
-            return true;
-    return clause_of(search, expr) == loop;
-}
-
-bool is_reordering(struct quirk_search *search, const struct expr *expr)
-{
-    expr = expr_inlined(search, expr);
-    return is_call(expr, FN_SORT) || is_call(expr, FN_REVERSE);
-}
-
-/* A loop that is ordered by its own variable becomes sort(). A `let` takes the place of a loop
- * whose variable nothing else reads. */
-void quirks_in_order_by(struct quirk_search *search, const struct expr *flwor, struct expr *clause)
-{
-    struct expr *key = clause->operands[0];
-    const struct expr *sorted = expr_inlined(search, key->operands[0]);
-    const struct expr *loop = clause_of(search, sorted);
-    if (clause->count > 1 || key->order.empty_greatest)
-        return;
-    if (may_become_loop_variable(search, key->operands[0])) {
-        key->guards |= GUARD_RAW_SORT;
-        const struct expr *first = flwor->operands[0];
-        bool reordered = first->kind == EXPR_FOR && is_reordering(search, first->operands[0]);
-        clause->guards |= key->order.descending || reordered ? GUARD_TIES : 0;
-    }
-    if (key->operands[0]->kind == EXPR_VARIABLE &&
-        !reads_loop_variable(search, flwor->operands[flwor->count - 1], flwor->operands[0]))
-        key->guards |= GUARD_RAW_SORT;
-    if (loop && expr_kinds(search, loop->operands[0]))
-        quirks_forward(search, BASEX_12, "nodes that are sorted by their own value");
-}
-
-/* Up to 10.7, `every` is false for no items, if it is known that there cannot be two. */
-void quirks_in_every(struct quirk_search *search, const struct expr *flwor)
-{
-    for (size_t i = 0; i + 1 < flwor->count; i++) {
-        if (flwor->operands[i]->kind != EXPR_FOR)
-            continue;
-        const struct expr *last = last_of(expr_inlined(search, flwor->operands[i]->operands[0]));
-        if (last->kind == EXPR_STEP && axis_descends(last->step.axis) && !last->count &&
-            last->step.test.kinds != KIND(NODE_ATTRIBUTE))
-            return;
-    }
-    for (size_t i = 0; i + 1 < flwor->count; i++)
-        if (flwor->operands[i]->kind == EXPR_FOR)
-            flwor->operands[i]->guards |= GUARD_EMPTY;
 }

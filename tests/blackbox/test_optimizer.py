@@ -72,6 +72,7 @@ def test_where_the_optimizer_departs_from_the_standard(basex, proxy):
             "//a/(2.5 - sum(nope))",
             "(//nope le '') <= true()",
             "//*[position() != (1, 0)]",
+            "//*[descendant-or-self::node()[@x eq '3']]",
             "for $v in //a where //a/ancestor-or-self::a[@x = $v/@x] return $v",
         ]:
             pair.compare(query, RESULTS)
@@ -340,6 +341,9 @@ VERDICTS = {
         "count((for $b in //b return $b/..)/.)": ALL,
         "let $s := //a return $s except $s[@k = '2']": NONE,
         "reverse(//a) | //b": NONE,
+        "//*[b] | //*[a]": UP_TO_11,
+        "(//*[@k], //*[@j])/b": UP_TO_11,
+        "//a[b] | //b[text()]": NONE,
         "count((//a | //element(b))/.)": FROM_11,
         "for $n in //a | collection()//b return count($n/.//text())": ["10.5", *FROM_11],
         "count(collection()//b)": ONLY_10_5,
@@ -437,6 +441,7 @@ VERDICTS = {
         "(//a)[position() > 2][position() = 1 to 3]": ALL,
         "(//a)[position() > 2][position() < last()]": ALL,
         "subsequence(subsequence(//a, 3), 1, 3)": ALL,
+        "tail(tail(//a))[position() < last()]": ALL,
         "(//a)[position() > 2][position() <= 2]": NONE,
         "(//a)[position() > 2][position() <= 9]": NONE,
         "(//a)[position() > 2][2]": NONE,
@@ -520,6 +525,7 @@ VERDICTS = {
     "parameters without a type": (RECORDS, {
         FOR_EACH_A.format("$p", "$p/name()"): [9],
         FOR_EACH_A.format("$p", "$p[1]/upper-case(string())"): [9],
+        "for-each(//a, function($p) { <i>{ $p/name() }</i> })": [9],
         FOR_EACH_A.format("$p as node()", "$p/name()"): NONE,
         FOR_EACH_A.format("$p", "name($p), $p ! name(), $p/string(), $p/b/name()"): NONE,
         FOR_EACH_A.format("$p", "for $n in $p return count($n/.//b)"): [12],
@@ -558,6 +564,7 @@ VERDICTS = {
         "//*[. instance of element(a)]": [11],
         "for $n in //* return typeswitch ($n) case element(a) return $n default return ()": [11],
         "for $n in //* return typeswitch ($n) case element(a) return 1 default return $n": NONE,
+        "for $n in //* let $is := $n instance of element(a) where $is return $n": [11],
         "//*[b instance of element(b)]": NONE,
     }),
 }
