@@ -13,6 +13,7 @@ from ..report import Findings, duration, size, times
 from ..workloads import JOINS, Workload
 
 SMALL, LARGE = 10_000, 100_000
+WARM_SECONDS = 60  # A run that takes this long has warmed itself up.
 
 
 def cover_as_explained(folder: Folder, source: str, queries: Iterable[str]) -> None:
@@ -34,8 +35,10 @@ def xmark(lab: Lab, out: Findings) -> None:
     with lab.proxy(store, Workload({}, ["/site/categories"])) as cache:
         cover_as_explained(cache.folder, store.database, queries.values())
         for name, query in queries.items():
-            store.run([query], 2 * lab.seconds)  # The JVM needs longer than others to warm up.
-            theirs, ours = lab.warm(store, query), lab.warm(cache, query)
+            theirs = store.run([query], 2 * lab.seconds)  # The JVM needs longer to warm up.
+            if theirs.median < WARM_SECONDS:
+                theirs = lab.warm(store, query)
+            ours = lab.warm(cache, query)
             ours.require_answers_of(theirs)
             ratios.append(theirs.median / ours.median)
             lines.append([name, size(ours.reply_size), duration(theirs.median),
