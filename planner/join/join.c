@@ -53,23 +53,55 @@ static enum status match_upwards(struct join *join, int root)
     return twig_match(join, root);
 }
 
+/* Whether two subtrees that have not been matched yet are sure to have the same matches. */
+static bool are_equal(const struct join *join, int first, int second)
+{
+    const struct join_node *a = &join->nodes[first], *b = &join->nodes[second];
+    if (a->input != b->input || a->axis != b->axis || a->optional != b->optional ||
+        a->total != b->total || !(join->wanted & BIT(first)) != !(join->wanted & BIT(second)))
+        return false;
+    node_set one = a->children, other = b->children;
+    for (; one && other; one &= one - 1, other &= other - 1)
+        if (!are_equal(join, __builtin_ctzll(one), __builtin_ctzll(other)))
+            return false;
+    return one == other;
+}
+
+static void share_matches(struct join *join, int from, int to)
+{
+    join->matches[to] = join->matches[from];
+    node_set one = join->nodes[from].children & join->wanted;
+    for (node_set other = join->nodes[to].children & join->wanted; one && other;
+         one &= one - 1, other &= other - 1)
+        share_matches(join, __builtin_ctzll(one), __builtin_ctzll(other));
+}
+
 /* Filters the matches of the wanted nodes below a node by its own, which are final. */
 static enum status finish_downwards(struct join *join, int index)
 {
     const struct join_node *node = &join->nodes[index];
-    FOR_EACH_BIT(i, node->children & join->wanted) {
+    for (node_set left = node->children & join->wanted; left;) {
+        int i = __builtin_ctzll(left);
         struct join_node *child = &join->nodes[i];
+        /* A query often has one path twice, as in `order by $a/b return $a/b`. */
+        node_set equals = 0;
+        left &= ~BIT(i);
         if (child->optional) {
+            FOR_EACH_BIT(later, left)
+                equals |= are_equal(join, i, (int)later) ? BIT(later) : 0;
             if (!node->total || join->matches[index].count < node->total ||
                 !axis_descends(child->axis))
                 TRY(narrow_input(join, child, child->axis, join->matches[index]));
-            TRY(match_upwards(join, (int)i));
+            TRY(match_upwards(join, i));
         } else if (!joins_twig(child) || join->loose & BIT(index)) {
             uint32_t before = join->matches[i].count;
             TRY(restrict_to(join, &join->matches[i], child->axis, join->matches[index]));
             join->loose |= join->matches[i].count < before ? BIT(i) : 0;
         }
-        TRY(finish_downwards(join, (int)i));
+        TRY(finish_downwards(join, i));
+        FOR_EACH_BIT(equal, equals)
+            share_matches(join, i, (int)equal);
+        left &= ~equals;
     }
     return OK;
 }
