@@ -3,6 +3,8 @@
 import json
 import os
 from collections.abc import Iterable
+from functools import reduce
+from operator import add
 from pathlib import Path
 from statistics import geometric_mean
 
@@ -13,6 +15,7 @@ from ..report import Findings, duration, size, times
 from ..workloads import JOINS, Workload
 
 SMALL, LARGE = 10_000, 100_000
+TURNS = 10
 WARM_SECONDS = 60  # A run that takes this long has warmed itself up.
 
 
@@ -36,9 +39,11 @@ def xmark(lab: Lab, out: Findings) -> None:
         cover_as_explained(cache.folder, store.database, queries.values())
         for name, query in queries.items():
             theirs = store.run([query], 2 * lab.seconds)  # The JVM needs longer to warm up.
-            if theirs.median < WARM_SECONDS:
-                theirs = lab.warm(store, query)
             ours = lab.warm(cache, query)
+            if theirs.median < WARM_SECONDS:
+                turns = [(store.run([query], lab.seconds / TURNS),
+                          cache.run([query], lab.seconds / TURNS)) for _ in range(TURNS)]
+                theirs, ours = (reduce(add, runs) for runs in zip(*turns))
             ours.require_answers_of(theirs)
             ratios.append(theirs.median / ours.median)
             lines.append([name, size(ours.reply_size), duration(theirs.median),
@@ -69,7 +74,11 @@ def joins(lab: Lab, out: Findings) -> None:
     lines, ratios = [], []
     with small.planner() as few, large.planner() as many:
         for name, query in JOINS.queries.items():
-            runs = [lab.warm(planner, query) for planner in (few, many)]
+            for planner in few, many:
+                planner.run([query], lab.seconds / 4)
+            runs = [reduce(add, turns) for turns in zip(*(
+                [planner.run([query], lab.seconds / TURNS) for planner in (few, many)]
+                for _ in range(TURNS)))]
             require(all(run.answers[query] for run in runs), f"{name} was not a hit")
             ratios.append(runs[1].median / runs[0].median)
             lines.append([name, *(duration(run.median) for run in runs), times(ratios[-1])])
