@@ -126,6 +126,12 @@ struct work_budget execution_budget(const struct exec_params *params)
     return work;
 }
 
+bool execution_outgrew_loop(const struct execution *execution)
+{
+    return execution->reads.work.spent > NONBLOCKING_WORK ||
+           execution->evaluation.work.spent > NONBLOCKING_WORK;
+}
+
 enum status execution_open(const struct exec_params *params, struct execution **out)
 {
     struct execution *execution = NEW(struct execution);

@@ -19,6 +19,9 @@ MUST_USE enum status execution_open(const struct exec_params *params, struct exe
 /* Accepts NULL. */
 void execution_close(struct execution *execution);
 
+/* Whether it has done more work so far than a nonblocking execution may. */
+bool execution_outgrew_loop(const struct execution *execution);
+
 /* The result. A partial pattern's tuples come a batch at a time, flattened, and in document order
  * by their first column, then their second, and so on. Any other result is one batch. */
 const struct items *execution_items(const struct execution *execution);

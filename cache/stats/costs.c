@@ -76,10 +76,11 @@ struct allowance costs_allowance(struct costs *costs, uint64_t key, uint64_t vie
     struct allowance allowance = {0};
     pthread_mutex_lock(&costs->lock);
     const struct cost_entry *entry = find(costs, key, now);
-    if (entry)
-        allowance =
-            (struct allowance){.work = is_suspended(entry, view_set, now) ? TRIVIAL_WORK : 0,
-                               .time = entry->store_time + entry->store_time / 2};
+    if (entry) {
+        allowance.work = is_suspended(entry, view_set, now) ? TRIVIAL_WORK : 0;
+        allowance.time = entry->store_time + entry->store_time / 2;
+        allowance.too_long_for_loop = entry->too_long_for_loop && !allowance.work;
+    }
     pthread_mutex_unlock(&costs->lock);
     return allowance;
 }
@@ -168,6 +169,13 @@ unsigned costs_note_attempt(struct costs *costs, uint64_t key, uint64_t view_set
     }
     pthread_mutex_unlock(&costs->lock);
     return runs;
+}
+
+void costs_note_length(struct costs *costs, uint64_t key, bool too_long_for_loop, uint64_t now)
+{
+    pthread_mutex_lock(&costs->lock);
+    find_or_add(costs, key, now)->too_long_for_loop = too_long_for_loop;
+    pthread_mutex_unlock(&costs->lock);
 }
 
 void costs_note_store_time(struct costs *costs, uint64_t key, uint64_t duration, uint64_t now)

@@ -26,6 +26,7 @@ struct cost_entry {
     uint32_t untimed_hits;
     uint8_t suspended_runs; /* that are still to come before a suspension can end */
     uint8_t losses, cold_attempts, suspensions, timings, futile_trials;
+    bool too_long_for_loop;
 };
 
 /* A full set forgets the entry that was used least recently. */
@@ -46,6 +47,7 @@ struct allowance costs_allowance(struct costs *costs, uint64_t key, uint64_t vie
  * be run at the store to measure that. */
 unsigned costs_note_attempt(struct costs *costs, uint64_t key, uint64_t view_set,
                             enum status status, struct effort effort, uint64_t now);
+void costs_note_length(struct costs *costs, uint64_t key, bool too_long_for_loop, uint64_t now);
 void costs_note_store_time(struct costs *costs, uint64_t key, uint64_t duration, uint64_t now);
 /* Whether a hit that takes this long is so much faster that a closer look would change nothing. */
 bool beats_store_clearly(uint64_t own_time, uint64_t store_time);

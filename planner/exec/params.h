@@ -19,8 +19,9 @@ struct limit_clause {
 /* Past these bounds the store is likely to be faster, so the execution gives up with ERR_SLOW. 0
  * sets no bound. */
 struct allowance {
-    int64_t work;  /* for the join, and as much for the evaluator */
-    uint64_t time; /* for the evaluator alone: the join is linear, and caches its inputs */
+    int64_t work;           /* for the join, and as much for the evaluator */
+    uint64_t time;          /* for the evaluator alone: the join is linear, and caches its inputs */
+    bool too_long_for_loop; /* the template's last hit was, so a nonblocking try would be wasted */
 };
 
 /* What an execution cost, even if it failed. */

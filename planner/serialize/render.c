@@ -31,7 +31,7 @@ struct renderer {
     struct buffer head;
     size_t head_taken;
     struct opening opening;
-    bool done, loaded;
+    bool done, loaded, is_long;
 
     size_t next_item;
     /* The nodes from that item on, as far as they have been located. */
@@ -373,6 +373,7 @@ static enum status write_head(struct renderer *renderer)
     TRY(write_items(renderer, head, HEAD_SIZE));
     if (renderer->done)
         return OK;
+    renderer->is_long = true;
     if (renderer->reads->nonblocking)
         return fail(ERR_WOULD_BLOCK, "the reply is long");
     if (can_stream_rest(renderer))
@@ -403,6 +404,11 @@ enum status renderer_open(struct execution *execution, const struct rendering *r
 bool renderer_is_loaded(const struct renderer *renderer)
 {
     return renderer->loaded;
+}
+
+bool renderer_outgrew_loop(const struct renderer *renderer)
+{
+    return renderer->is_long || execution_outgrew_loop(renderer->execution);
 }
 
 /* A short head is handed over whole, with no copy if that can be. */

@@ -34,6 +34,8 @@ MUST_USE enum status renderer_open(struct execution *execution, const struct ren
                                    struct renderer **out);
 /* Whether all the output is in memory. If not, renderer_write() belongs on a worker thread. */
 bool renderer_is_loaded(const struct renderer *renderer);
+/* Whether executing the query and opening this would have been too much for an event loop. */
+bool renderer_outgrew_loop(const struct renderer *renderer);
 /* Appends until `out` holds at least `enough` bytes, or sets `*done`. */
 MUST_USE enum status renderer_write(struct renderer *renderer, struct buffer *out, size_t enough,
                                     bool *done);

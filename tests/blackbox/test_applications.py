@@ -57,6 +57,7 @@ def pair(basex, proxy):
     "declare variable $path external := 'nope'; not(GET('DB', $path)), "
     "//book[collection('DB/' || $path)], boolean(GET('DB', $path || '')) or //nope",
     "declare function local:need($n) { if ($n) then $n else error() }; local:need(//part)/title",
+    "for $b in //book order by $b/part/title return ($b/part/title, $b/part[title = 'x']/title)",
     "/descendant::title[1][contains(text(), 'I')]",
     "/descendant::*[2][starts-with(title, 'I')]",
 ])

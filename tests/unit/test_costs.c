@@ -89,6 +89,19 @@ static void a_suspension_ends_with_time_an_view_set_or_a_slower_store(void **sta
     assert_int_equal(allowance().work, 0);
 }
 
+static void a_long_template_skips_the_loop_unless_it_is_suspended(void **state)
+{
+    (void)state;
+    assert_false(allowance().too_long_for_loop);
+    costs_note_length(&costs, KEY, true, now);
+    assert_true(allowance().too_long_for_loop);
+    costs_note_length(&costs, KEY, false, now);
+    assert_false(allowance().too_long_for_loop);
+    costs_note_length(&costs, KEY, true, now);
+    lose_twice();
+    assert_false(allowance().too_long_for_loop);
+}
+
 static void cheap_cold_and_uncovered_attempts_are_no_losses(void **state)
 {
     (void)state;
@@ -253,6 +266,7 @@ int main(void)
     const struct CMUnitTest tests[] = {
         COSTS(the_deadline_follows_the_store_down_at_once_and_up_slowly),
         COSTS(a_suspension_ends_with_time_an_view_set_or_a_slower_store),
+        COSTS(a_long_template_skips_the_loop_unless_it_is_suspended),
         COSTS(cheap_cold_and_uncovered_attempts_are_no_losses),
         COSTS(hits_ask_for_the_stores_time_until_they_win_clearly),
         COSTS(a_time_from_a_store_that_was_warming_up_is_not_final),

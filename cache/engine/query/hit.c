@@ -29,6 +29,13 @@ static void close_execution(struct hit *hit)
     hit->execution = NULL;
 }
 
+static void note_length(const struct hit_request *request, bool too_long_for_loop)
+{
+    if (too_long_for_loop != request->params.allowance.too_long_for_loop)
+        costs_note_length(&request->engine->costs, cost_key(request->source, request->params.query),
+                          too_long_for_loop, clock_now());
+}
+
 static enum status execute(struct hit *hit, bool nonblocking)
 {
     struct hit_request *request = &hit->request;
@@ -38,6 +45,8 @@ static enum status execute(struct hit *hit, bool nonblocking)
         status = renderer_open(hit->execution, &request->rendering, &hit->renderer);
     if (request->has_store)
         account_attempt(request->engine, request->source, &request->params, status);
+    if (request->has_store && request->offload && !nonblocking)
+        note_length(request, status == OK && renderer_outgrew_loop(hit->renderer));
     return status;
 }
 
@@ -108,8 +117,9 @@ void hit_begin(struct hit *hit)
     if (hit->recording)
         hit->reply = reply_cache_find(cache, buffer_span(&hit->key));
     hit->has_batch = hit->reply;
+    bool skips_loop = request->offload && request->params.allowance.too_long_for_loop;
     if (!hit->reply)
-        set_status(hit, execute(hit, request->offload));
+        set_status(hit, skips_loop ? ERR_WOULD_BLOCK : execute(hit, request->offload));
     if (hit->status == ERR_WOULD_BLOCK && request->offload) {
         close_execution(hit);
         offload(hit);
