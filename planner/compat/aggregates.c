@@ -150,6 +150,11 @@ static bool is_final_step(const struct quirk_search *search, const struct expr *
     return terms->kind == EXPR_STEP && !search->quirks->name_comparisons;
 }
 
+static bool is_mapped(struct quirk_search *search, const struct expr *expr)
+{
+    return as_written(search, expr_inlined(search, expr))->kind == EXPR_SIMPLE_MAP;
+}
+
 /* For an operand that is no path, but may become one. */
 static void check_distinct(struct quirk_search *search, struct expr *call, struct usage usage)
 {
@@ -181,8 +186,7 @@ enum status quirks_in_aggregate(struct quirk_search *search, struct expr *call, 
         return OK;
     if (!distinct && !sums && expr_kinds(search, terms) & STRING_KINDS)
         quirks_forward(search, ANY_BASEX, "min() or max() of comments or instructions");
-    bool mapped = as_written(search, expr_inlined(search, operand))->kind == EXPR_SIMPLE_MAP;
-    if (distinct && (mapped || !is_final_step(search, terms)))
+    if (distinct && (is_mapped(search, operand) || !is_final_step(search, terms)))
         check_distinct(search, call, usage);
     else if (sums && !is_final_step(search, terms))
         call->guards |= GUARD_STATISTICS;
@@ -211,7 +215,8 @@ enum status quirks_in_grouping(struct quirk_search *search, const struct expr *c
     if (!loop || is_filtered(search, loop->operands[0]))
         return OK;
     const struct expr *terms = terms_of(search, loop->operands[0], false);
-    if (clause->count == 1 && !is_computed(search, terms) && !is_final_step(search, terms))
+    if (clause->count == 1 && !is_computed(search, terms) &&
+        (is_mapped(search, loop->operands[0]) || !is_final_step(search, terms)))
         quirks_forward(search, ANY_BASEX, "the order of these groups");
     return terms->kind == EXPR_STEP
                ? add_aggregate(search, loop->operands[0],

@@ -200,7 +200,7 @@ static bool may_fold_focus(const struct expr *expr)
     for (size_t i = 0; i < expr->count && expr->kind == EXPR_CALL; i++) {
         const struct expr *operand = expr->operands[i];
         if (operand->kind == EXPR_CALL && operand->count &&
-            operand->operands[0]->kind == EXPR_CONTEXT)
+            (operand->operands[0]->kind == EXPR_CONTEXT || may_fold_focus(operand)))
             return true;
     }
     return is_call(expr, FN_NAME) || is_call(expr, FN_LOCAL_NAME);
