@@ -37,7 +37,7 @@ static int64_t read_count(struct reader *reader, size_t fewest, size_t most)
     require(reader, count >= fewest && count <= most);
     for (size_t i = 0; i < count && !reader->too_long; i++) {
         reader->too_long = value >= power_of_ten(LONGEST_COUNT - 1);
-        value = value * 10 + (reader->rest.data[i] - '0');
+        value = reader->too_long ? value : value * 10 + (reader->rest.data[i] - '0');
     }
     reader->rest = span_after(reader->rest, count);
     return value;

@@ -14,8 +14,9 @@ from test_rest import HIT, RestProxy, verdict
 XML = ('<r xmlns:n="urn:n"><p id="1" n:k="a/b"><name>Ann "A" &amp; \\ é</name><age>31</age></p>'
        '<p id="2"><name>B&#9;o&#13;&#10;b&#x85;&#x2028;</name><age>4.5</age><e><f/></e></p>'
        '<m>t<i>u</i><j xml:space="preserve"><k/></j><j><k/></j></m><!--c--><?t d?></r>')
-ATOMICS = ["1", "-2.50", "1.5e0", "0e0", "-0e0", "0.015e0", "1200e0", "xs:float(0.5)", "true()",
-           "''", "'<&amp;\"/&#10;&#x7F;'", "xs:anyURI('a/b')", "xs:byte(3)", "xs:token('t')",
+ATOMICS = ["1", "-2.50", "1.5e0", "0e0", "-number(count(/*) - 1)", "0.015e0", "1200e0",
+           "xs:float(0.5)", "true()", "''",
+           "'<&amp;\"/&#10;&#x7F;'", "xs:anyURI('a/b')", "xs:byte(3)", "xs:token('t')",
            "xs:date('2001-02-03')", "xs:dayTimeDuration('PT1H')", "xs:yearMonthDuration('P0M')",
            "QName('urn:q', 'q:n')", "xs:QName('n')", "data((//name)[1])", "string((//name)[2])",
            "number((//age)[2])", "string-join((1 to 201) ! 'é')"]

@@ -61,8 +61,11 @@ static void expect_on_files(const char *query, const char *expected)
 static void doubles_are_written_as_each_version_does(void **state)
 {
     (void)state;
-    expect("0.1e0 + 0.2e0, -0e0, 1e0 div 0, 0.000001e0, xs:float(0.1), string(12345678.5e0)",
-           "0.30000000000000004 -0 INF 0.000001 0.1 1.23456785E7");
+    expect("0.1e0 + 0.2e0, 1e0 div 0, 0.000001e0, xs:float(0.1), string(12345678.5e0)",
+           "0.30000000000000004 INF 0.000001 0.1 1.23456785E7");
+    expect("(0e0, 1e0) ! (-.)", "-0 -1");
+    expect_under(10, "-0e0", "store");
+    expect_under(12, "-0e0", "-0");
     const char *query = "12345678.5e0, 1e6, 1e-7, 1e0 div 60";
     expect_under(0, query, "1.23456785E7 1.0E6 1.0E-7 0.016666666666666666");
     expect_under(10, query, "1.23456785E7 1.0E6 1.0E-7 0.01666666666666667");

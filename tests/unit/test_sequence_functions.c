@@ -118,8 +118,10 @@ static void slices_are_not_copied(void **state)
 static void strings_are_compared_and_encoded(void **state)
 {
     (void)state;
-    expect_values("compare('a', 'b'), compare('b', 'b', default-collation()), compare('a', ())",
-                  "-1|0");
+    expect_values("compare('a', 'b'), compare('b', 'b', default-collation())", "-1|0");
+    expect_values_under((struct dialect){0}, "count(compare('a', ()))", "0");
+    expect_values_under((struct dialect){.basex = 10}, "count(compare('a', ()))", "0");
+    expect_values_under((struct dialect){.basex = 11}, "count(compare('a', ()))", "unsure");
     expect_values("compare('&#x10000;', '&#xFFFD;'), codepoint-equal('a', 'a')", "1|true");
     expect_values("string-to-codepoints('a&#xE9;&#x10000;')", "97|233|65536");
     expect_values("codepoints-to-string((97, 233)), codepoints-to-string(())", "a\u00E9|");
