@@ -1,4 +1,4 @@
-"""Queries on which the views cannot beat the store."""
+"""Queries on which the views gain least against the store."""
 
 from functools import reduce
 from operator import add
@@ -15,7 +15,7 @@ TURNS = 10
 QUERIES = {"A join": "for $o in //o return //c[@id = $o/@c]/name",
            "A join of 50": "for $o in //o[@n < 50] return //c[@id = $o/@c]/name",
            "A count for each": "for $c in //c return count(//o[@c = $c/@id])",
-           "A late miss": "sum(//o/(@n * 7 + string-length(@c))) div 3e0"}
+           "A long sum": "sum(//o/(@n * 7 + string-length(@c))) div 3e0"}
 SETUPS = {"learning": None, "a view of `/`": Workload({}, ["/"])}
 
 
@@ -28,7 +28,7 @@ def records(lab: Lab, count: int) -> Path:
 
 
 def slower(lab: Lab, out: Findings) -> None:
-    """queries that BaseX answers faster than the views, after their first runs"""
+    """queries for which BaseX has a good plan, after their first runs"""
     lines, worst = [], 0.0
     hop = loopback_floor(1, lab.seconds / 10).median
     usual = round(RECORDS_AT_SCALE_1 * lab.scale)
