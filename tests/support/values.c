@@ -11,15 +11,20 @@ static const struct dialect stores[] = {{.basex = 9, .minor = 7},
                                         {.basex = 11, .minor = 9},
                                         {.basex = 12, .minor = 4}};
 
-static enum status evaluate(struct evaluation *evaluation, const char *query, struct buffer *out)
+enum status items_of(struct evaluation *evaluation, const char *query, struct items *out)
 {
     struct xpath *xpath;
-    struct items items;
     size_t offset;
     TRY(quirks_parse_xpath(evaluation->arena, span_of(query), &xpath, &offset));
     evaluation->xpath = xpath;
     TRY(evaluation_bind(evaluation, NULL, 0));
-    TRY(evaluation_run(evaluation, xpath->body, &items));
+    return evaluation_run(evaluation, xpath->body, out);
+}
+
+static enum status evaluate(struct evaluation *evaluation, const char *query, struct buffer *out)
+{
+    struct items items;
+    TRY(items_of(evaluation, query, &items));
     TRY(eval_atomize(evaluation, &items));
     for (size_t i = 0; i < items.count; i++) {
         buffer_append(out, span_of(i ? "|" : ""));

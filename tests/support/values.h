@@ -6,6 +6,12 @@
 #include "base/buffer.h"
 #include "storage/dialect.h"
 
+struct evaluation;
+struct items;
+
+/* Parses the query into the evaluation, and runs it with no bindings. */
+MUST_USE enum status items_of(struct evaluation *evaluation, const char *query, struct items *out);
+
 /* `work` limits the evaluation. Replaces the contents of `out`. */
 void values_of(struct dialect dialect, const char *query, int64_t work, struct buffer *out);
 

@@ -4,6 +4,7 @@
 #include "tests/support/check.h"
 #include "tests/support/dom.h"
 #include "tests/support/generate.h"
+#include "tests/support/values.h"
 
 #define ROOM ((size_t)1 << 28)
 
@@ -46,13 +47,8 @@ static enum status print_item(struct evaluation *evaluation, const struct item *
 static enum status print_result(struct evaluation *evaluation, const char *query,
                                 enum printing printing, struct buffer *out)
 {
-    struct xpath *xpath;
     struct items items;
-    size_t offset;
-    TRY(quirks_parse_xpath(evaluation->arena, span_of(query), &xpath, &offset));
-    evaluation->xpath = xpath;
-    TRY(evaluation_bind(evaluation, NULL, 0));
-    TRY(evaluation_run(evaluation, xpath->body, &items));
+    TRY(items_of(evaluation, query, &items));
     for (size_t i = 0; i < items.count; i++) {
         buffer_append(out, span_of(i ? "|" : ""));
         TRY(print_item(evaluation, &items.at[i], printing, out));
