@@ -130,7 +130,7 @@ static void check_order(struct quirk_search *search, struct expr *call, const st
         const struct expr *clause = expr->operands[i];
         if (clause->kind == EXPR_ORDER_BY && clause->operands[0]->order.descending &&
             clause->operands[0]->operands[0]->kind == EXPR_VARIABLE)
-            quirks_forward(search, ANY_BASEX & ~BASEX_12, "the order of these distinct values");
+            quirks_forward(search, BASEX_UP_TO_11, "the order of these distinct values");
     }
     for (size_t i = 1; i < expr->count && expr->kind == EXPR_FILTER; i++)
         if (compares_values(expr->operands[i]) && expr_has_call(expr->operands[i], FN_LAST))

@@ -35,7 +35,7 @@ static void check_sort(struct quirk_search *search, struct expr *call)
     if (call->count == 1)
         call->guards |= GUARD_RAW_SORT;
     if (is_reordering(search, call->operands[0]))
-        quirks_forward(search, BASEX_9 | BASEX_10 | BASEX_11, "the order of ties in a second sort");
+        quirks_forward(search, BASEX_UP_TO_11, "the order of ties in a second sort");
 }
 
 /* `a instance of text()?` is false, since no `a` is a text, even if there is none. */

@@ -77,7 +77,7 @@ void quirks_in_mixture(struct quirk_search *search, const struct expr *expr)
     add_tested_kinds(search, expr, (unsigned[AXIS_COUNT]){0});
     for (size_t i = 1; i < expr->count && !expr->constant; i++)
         if (filter_like_steps(search, expr->operands[0], expr->operands[i]))
-            quirks_forward(search, ANY_BASEX & ~BASEX_12, "a union of like steps with predicates");
+            quirks_forward(search, BASEX_UP_TO_11, "a union of like steps with predicates");
 }
 
 /* Whether it is a union such as `a | b`, which is sure to become one step. */

@@ -249,10 +249,10 @@ MUST_USE enum status guard_nesting(const struct evaluation *evaluation, const st
 MUST_USE enum status guard_distinct(const struct evaluation *evaluation, const struct expr *call,
                                     const struct items *items);
 MUST_USE enum status guard_empty_values(const struct items *values);
-/* `items` are the call's first operand, before it is converted. */
 MUST_USE enum status guard_constant(const struct evaluation *evaluation, const struct items *value);
 /* For documents, and for the nodes of a declared variable. */
 MUST_USE enum status guard_known_nodes(const struct items *nodes);
+/* `items` are the call's first operand, before it is converted. */
 MUST_USE enum status guard_operand(struct evaluation *evaluation, const struct expr *call,
                                    const struct focus *focus, const struct items *items);
 MUST_USE enum status guard_bounds(struct evaluation *evaluation, const struct expr *conjunction,

@@ -43,8 +43,7 @@ const struct expr *pattern_constant(const struct pattern_builder *b, const struc
     return copy ? copy : expr;
 }
 
-/* Whether it is `.` or a variable, or a path of child steps with no predicates from one of those.
- */
+/* Whether it is `.` or a variable, or child steps with no predicates from one of those. */
 static bool is_child_path(const struct expr *expr)
 {
     if (expr->kind != EXPR_PATH)
